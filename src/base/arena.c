@@ -1,0 +1,104 @@
+#include "base/arena.h"
+
+#include <stdint.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/bytes.h"
+#include "base/compiler.h"
+#include "base/limits.h"
+
+#define HUGE_PAGE (2 * MIB)
+#define LEAST_SLAB (128 * KIB)
+
+/* The first cache line of each mapping. */
+struct slab {
+    struct slab *older;
+    size_t size;
+};
+
+static void *map_pages(size_t size)
+{
+    void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    return pages == MAP_FAILED ? NULL : pages;
+}
+
+/* mmap promises no alignment beyond a page, so take too much and give the edges back. */
+static void *map_huge_pages(size_t size)
+{
+    char *wide = map_pages(size + HUGE_PAGE);
+
+    if (wide == NULL)
+        return NULL;
+
+    size_t lead = round_up((uintptr_t)wide, HUGE_PAGE) - (uintptr_t)wide;
+    if (lead > 0)
+        munmap(wide, lead);
+    munmap(wide + lead + size, HUGE_PAGE - lead);
+    madvise(wide + lead, size, MADV_HUGEPAGE);
+    return wide + lead;
+}
+
+static size_t next_slab_size(const struct arena *arena, size_t needed)
+{
+    size_t size = arena->used < 4 * HUGE_PAGE ? arena->used : arena->used / 4;
+
+    if (arena->expected > arena->used)
+        size = arena->expected - arena->used;
+    size = GREATER(size, needed + CACHE_LINE);
+    return round_up(size, size >= HUGE_PAGE / 2 ? HUGE_PAGE : LEAST_SLAB);
+}
+
+static bool add_slab(struct arena *arena, size_t needed)
+{
+    size_t size = next_slab_size(arena, needed);
+    struct slab *slab = size >= HUGE_PAGE ? map_huge_pages(size) : map_pages(size);
+
+    if (slab == NULL)
+        return false;
+    arena_trim(arena);
+    *slab = (struct slab){arena->slabs, size};
+    arena->slabs = slab;
+    arena->next = (char *)slab + CACHE_LINE;
+    arena->end = (char *)slab + size;
+    return true;
+}
+
+void *arena_alloc(struct arena *arena, size_t size)
+{
+    size = round_up(size, CACHE_LINE);
+    if ((arena->slabs == NULL || size > (size_t)(arena->end - arena->next)) &&
+        !add_slab(arena, size))
+        return NULL;
+    arena->used += size;
+    arena->next += size;
+    return arena->next - size;
+}
+
+void arena_trim(struct arena *arena)
+{
+    struct slab *slab = arena->slabs;
+
+    if (slab == NULL)
+        return;
+
+    /* Cutting a huge page would split it. */
+    size_t unit = slab->size >= HUGE_PAGE ? HUGE_PAGE : (size_t)sysconf(_SC_PAGESIZE);
+    size_t kept = round_up((size_t)(arena->next - (char *)slab), unit);
+    if (kept < slab->size && munmap((char *)slab + kept, slab->size - kept) == 0) {
+        slab->size = kept;
+        arena->end = (char *)slab + kept;
+    }
+}
+
+void arena_free(struct arena *arena)
+{
+    while (arena->slabs != NULL) {
+        struct slab *slab = arena->slabs;
+
+        arena->slabs = slab->older;
+        munmap(slab, slab->size);
+    }
+    *arena = (struct arena){0};
+}

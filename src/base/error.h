@@ -1,0 +1,33 @@
+/*
+ * A function that can fail returns false or NULL and explains itself in a struct error: the place,
+ * the cause and the remedy. The text is always one printable line of UTF-8, whatever went into it.
+ * Nothing here allocates, so running out of memory can be reported like anything else.
+ */
+#pragma once
+
+#include "base/compiler.h"
+#include "base/slice.h"
+
+struct error {
+    char text[5 * 1024]; /* a path of PATH_MAX bytes and a sentence */
+};
+
+PRINTF_LIKE(2, 3) void error_format(struct error *error, const char *format, ...);
+
+/* Is false, so that `return error_set(...)` ends a function. */
+#define error_set(error, ...) (error_format(error, __VA_ARGS__), false)
+
+/* Puts the place in front of an error that is already set. */
+#define error_prefix(error, format, ...) error_set(error, format "%s", __VA_ARGS__, (error)->text)
+
+#define error_no_memory(error) error_set(error, "out of memory")
+
+/* A user's text, in quotes and cut to a readable length. */
+struct quoted {
+    char text[128];
+};
+
+struct quoted quote_slice(struct slice text);
+
+/* For %s; valid to the end of the statement. */
+#define QUOTED(slice) (quote_slice(slice).text)

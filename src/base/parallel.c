@@ -1,0 +1,24 @@
+#include "base/parallel.h"
+
+#include <pthread.h>
+#include <sched.h>
+
+unsigned usable_cores(void)
+{
+    cpu_set_t cores;
+
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores) : 1;
+}
+
+void parallel_run(unsigned threads, void *(*work)(void *context), void *context)
+{
+    pthread_t others[MAX_BUILD_THREADS - 1];
+    unsigned started = 0;
+
+    while (started + 1 < threads && started + 1 < MAX_BUILD_THREADS &&
+           pthread_create(&others[started], NULL, work, context) == 0)
+        started++;
+    work(context);
+    while (started > 0)
+        pthread_join(others[--started], NULL);
+}

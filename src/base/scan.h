@@ -1,0 +1,64 @@
+/* Finding the next interesting byte, sixteen at a time. Nothing is read at or past `end`. */
+#pragma once
+
+#include "base/compiler.h"
+#include "base/slice.h"
+
+#if USE_SSE2
+static ALWAYS_INLINE __m128i vector_load(const void *at)
+{
+    return _mm_loadu_si128((const __m128i *)at);
+}
+
+static ALWAYS_INLINE unsigned vector_match(__m128i bytes, char byte)
+{
+    return (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte)));
+}
+
+/* Compares as signed bytes, so those above 0x7f are below any ASCII limit. */
+static ALWAYS_INLINE unsigned vector_below(__m128i bytes, char limit)
+{
+    return (unsigned)_mm_movemask_epi8(_mm_cmplt_epi8(bytes, _mm_set1_epi8(limit)));
+}
+#endif
+
+/* The first CR, LF or `other`; else `end`. */
+static ALWAYS_INLINE const char *scan_line_end_or(const char *at, const char *end, char other)
+{
+#if USE_SSE2
+    for (; end - at >= 16; at += 16) {
+        __m128i bytes = vector_load(at);
+        unsigned found =
+            vector_match(bytes, '\n') | vector_match(bytes, '\r') | vector_match(bytes, other);
+
+        if (found != 0)
+            return at + __builtin_ctz(found);
+    }
+#endif
+    while (at < end && *at != '\n' && *at != '\r' && *at != other)
+        at++;
+    return at;
+}
+
+/* The first byte that is a control, a quote, a backslash or not ASCII; else `end`. */
+static ALWAYS_INLINE const char *scan_plain(const char *at, const char *end)
+{
+#if USE_SSE2
+    for (; end - at >= 16; at += 16) {
+        __m128i bytes = vector_load(at);
+        unsigned found =
+            vector_below(bytes, ' ') | vector_match(bytes, '"') | vector_match(bytes, '\\');
+
+        if (found != 0)
+            return at + __builtin_ctz(found);
+    }
+#endif
+    while (at < end && (signed char)*at >= ' ' && *at != '"' && *at != '\\')
+        at++;
+    return at;
+}
+
+static inline bool is_plain(struct slice text)
+{
+    return scan_plain(text.data, slice_end(text)) == slice_end(text);
+}

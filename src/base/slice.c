@@ -1,0 +1,55 @@
+#include "base/slice.h"
+
+#include "base/compiler.h"
+
+int slice_compare(struct slice a, struct slice b)
+{
+    size_t shared = LESSER(a.len, b.len);
+    int order = shared > 0 ? memcmp(a.data, b.data, shared) : 0;
+
+    return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
+}
+
+bool slice_contains(struct slice s, struct slice part)
+{
+    return s.len > 0 && memmem(s.data, s.len, part.data, part.len) != NULL;
+}
+
+bool slice_ends_alike(struct slice s, struct slice suffix)
+{
+    return s.len >= suffix.len && slice_alike(slice_from(s, s.len - suffix.len), suffix);
+}
+
+bool slice_among(struct slice s, const char *words)
+{
+    for (struct slice rest = slice_of(words); rest.len > 0;)
+        if (slice_alike(s, slice_word(&rest)))
+            return true;
+    return false;
+}
+
+bool slice_to_number(struct slice s, uint64_t *number)
+{
+    uint64_t sum = 0;
+
+    for (size_t i = 0; i < s.len; i++)
+        if (!is_digit(s.data[i]) || __builtin_mul_overflow(sum, 10U, &sum) ||
+            __builtin_add_overflow(sum, (unsigned)(s.data[i] - '0'), &sum))
+            return false;
+    *number = sum;
+    return s.len > 0;
+}
+
+void slice_lower(struct slice s, char *out)
+{
+    for (size_t i = 0; i < s.len; i++)
+        out[i] = ascii_lower(s.data[i]);
+}
+
+int hex_digit(char c)
+{
+    if (is_digit(c))
+        return c - '0';
+    c = ascii_lower(c);
+    return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
+}

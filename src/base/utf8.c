@@ -1,0 +1,94 @@
+#include "base/utf8.h"
+
+#include <stdio.h>
+
+#include "base/bytes.h"
+
+size_t utf8_char_len(struct slice text)
+{
+    static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
+    const uint8_t *bytes = (const uint8_t *)text.data;
+
+    if (bytes[0] < 0x80)
+        return 1;
+
+    size_t len = (size_t)__builtin_clz(~((uint32_t)bytes[0] << 24));
+    if (len < 2 || len > UTF8_MAX || len > text.len)
+        return 0;
+
+    uint32_t code = bytes[0] & (0x7fU >> len);
+    for (size_t i = 1; i < len; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (bytes[i] & 0x3fU);
+    }
+    return code < least[len] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000) ? 0 : len;
+}
+
+static bool is_ascii_block(const char *at)
+{
+    return ((load64(at) | load64(at + 8) | load64(at + 16) | load64(at + 24)) &
+            0x8080808080808080) == 0;
+}
+
+size_t utf8_valid_len(struct slice text)
+{
+    enum {
+        BLOCK = 32
+    };
+    size_t at = 0;
+
+    while (at < text.len) {
+        while (text.len - at >= BLOCK && is_ascii_block(text.data + at))
+            at += BLOCK;
+        for (size_t stop = at + BLOCK; at < stop && at < text.len;) {
+            size_t len = utf8_char_len(slice_from(text, at));
+
+            if (len == 0)
+                return at;
+            at += len;
+        }
+    }
+    return at;
+}
+
+size_t utf8_encode(uint32_t code, char out[UTF8_MAX])
+{
+    static const uint8_t lead[] = {[1] = 0, [2] = 0xc0, [3] = 0xe0, [4] = 0xf0};
+    size_t len = (size_t)1 + (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+
+    for (size_t i = len - 1; i > 0; i--, code >>= 6)
+        out[i] = (char)(0x80 | (code & 0x3f));
+    out[0] = (char)(lead[len] | code);
+    return len;
+}
+
+/* C0, DEL and C1: a terminal obeys all three. */
+static bool is_control(const char *character, size_t len)
+{
+    const uint8_t *bytes = (const uint8_t *)character;
+
+    return bytes[0] < ' ' || bytes[0] == 0x7f || (len == 2 && bytes[0] == 0xc2 && bytes[1] < 0xa0);
+}
+
+size_t utf8_printable(struct slice text, char *out, size_t size)
+{
+    size_t taken = 0;
+    size_t written = 0;
+
+    while (taken < text.len && written + sizeof "\\xNN" <= size) {
+        const char *character = text.data + taken;
+        size_t len = utf8_char_len(slice_from(text, taken));
+
+        if (len == 0 || is_control(character, len)) {
+            written += (size_t)sprintf(out + written, "\\x%02X", (uint8_t)*character);
+            taken++;
+        } else {
+            memcpy(out + written, character, len);
+            written += len;
+            taken += len;
+        }
+    }
+    out[written] = '\0';
+    return taken;
+}

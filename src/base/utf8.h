@@ -1,0 +1,27 @@
+/* UTF-8 as RFC 3629 has it: no overlong forms, no surrogates, nothing above U+10FFFF. */
+#pragma once
+
+#include "base/slice.h"
+
+#define UTF8_MAX 4
+#define UTF8_BOM SLICE("\xEF\xBB\xBF")
+
+/* The length of the character that starts `text`, or 0 if it is malformed or cut short. */
+size_t utf8_char_len(struct slice text);
+
+/* The length of the longest valid prefix. */
+size_t utf8_valid_len(struct slice text);
+
+static inline bool utf8_valid(struct slice text)
+{
+    return utf8_valid_len(text) == text.len;
+}
+
+/* Returns how many bytes it wrote. */
+size_t utf8_encode(uint32_t code, char out[UTF8_MAX]);
+
+/*
+ * Copies as much of `text` as fits, as one NUL-terminated line that is safe to log or display:
+ * controls and malformed bytes become \xNN. Returns how many bytes of `text` that covers.
+ */
+size_t utf8_printable(struct slice text, char *out, size_t size);
