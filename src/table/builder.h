@@ -1,0 +1,40 @@
+/* Turns a stream of rows into a table, every key of which has been looked up once. */
+#pragma once
+
+#include "base/error.h"
+#include "base/progress.h"
+#include "table/table.h"
+
+/* What to do when a key comes again with another value. */
+enum duplicates {
+    DUPLICATES_ERROR,
+    DUPLICATES_FIRST,
+    DUPLICATES_LAST,
+    DUPLICATES_ALL, /* every value becomes a JSON array */
+};
+
+/* The policy's name; NULL past the last. */
+const char *duplicates_name(size_t policy);
+
+/* What the pointers point to must outlive the builder. */
+struct build_options {
+    const struct engine *engine;
+    enum duplicates duplicates;
+    bool fold_case;
+    uint64_t seed;
+    unsigned threads;
+    const char *origin; /* the path that errors name */
+    struct progress *progress;
+};
+
+/* NULL when memory has run out. */
+struct builder *builder_new(const struct build_options *options);
+
+/* Copies the row, whose key is not empty and which keeps to limits.h. Lines count from 1. */
+bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line,
+                 struct error *error);
+
+/* Call once. The table is the caller's. */
+struct table *builder_finish(struct builder *builder, struct error *error);
+
+void builder_free(struct builder *builder);

@@ -1,0 +1,226 @@
+#include "table/duplicates.h"
+
+#include <inttypes.h>
+
+#include "base/hash.h"
+#include "base/json.h"
+#include "base/limits.h"
+#include "base/utf8.h"
+#include "table/record.h"
+#include "table/staging.h"
+
+const char *duplicates_name(size_t policy)
+{
+    static const char *const names[] = {"error", "first", "last", "all"};
+
+    return policy < COUNT_OF(names) ? names[policy] : NULL;
+}
+
+/* An open-addressed set of entries. A cell holds an entry's position plus one. */
+struct set {
+    uint32_t *cells;
+    size_t mask;
+    const struct entry *entries;
+};
+
+static bool set_begin(struct set *set, struct resolver *resolver, const struct draft *draft)
+{
+    size_t size = 16;
+
+    while (size < 3 * draft->count)
+        size *= 2;
+    resolver->set.len = 0;
+    *set = (struct set){buf_add_zeros(&resolver->set, size * sizeof(uint32_t)), size - 1,
+                        draft->entries};
+    return set->cells != NULL;
+}
+
+static bool same_key(const struct entry *a, const struct entry *b)
+{
+    return a->hash == b->hash &&
+           slice_equal(record_read(a->record).key, record_read(b->record).key);
+}
+
+static bool same_record(const struct entry *a, const struct entry *b)
+{
+    return a->hash == b->hash && a->size == b->size && memcmp(a->record, b->record, a->size) == 0;
+}
+
+/* The cell that holds the entry's twin, or else the empty one where it belongs. */
+static ALWAYS_INLINE uint32_t *set_find(struct set *set, const struct entry *entry, uint64_t hash,
+                                        bool (*same)(const struct entry *, const struct entry *))
+{
+    uint32_t *cell;
+
+    while (*(cell = &set->cells[hash & set->mask]) != 0 && !same(&set->entries[*cell - 1], entry))
+        hash++;
+    return cell;
+}
+
+/* Keeps the earliest of the conflicts that it is shown. */
+static void note_conflict(const struct resolver *resolver, const struct entry *first,
+                          const struct entry *second, uint64_t *line, struct error *error)
+{
+    if (*line != 0 && *line < staging_line(second))
+        return;
+    *line = staging_line(second);
+    error_format(error,
+                 "%s:%" PRIu64 ": duplicate key %s has different values on lines %" PRIu64
+                 " and %" PRIu64 "; remove one, or set duplicates to first, last or all",
+                 resolver->origin, *line, QUOTED(record_read(first->record).key),
+                 staging_line(first), *line);
+}
+
+static bool keep_one(struct resolver *resolver, struct draft *draft, uint64_t *line,
+                     struct error *error)
+{
+    struct entry *entries = draft->entries;
+    struct set set;
+    uint32_t kept = 0;
+
+    if (!set_begin(&set, resolver, draft))
+        return error_no_memory(error);
+    for (size_t i = 0; i < draft->count; i++) {
+        uint32_t *cell = set_find(&set, &entries[i], entries[i].hash, same_key);
+
+        if (*cell == 0) {
+            entries[kept] = entries[i];
+            *cell = ++kept;
+        } else if (resolver->policy == DUPLICATES_LAST) {
+            entries[*cell - 1] = entries[i];
+        } else if (resolver->policy == DUPLICATES_ERROR &&
+                   !same_record(&entries[*cell - 1], &entries[i])) {
+            note_conflict(resolver, &entries[*cell - 1], &entries[i], line, error);
+        }
+    }
+    draft->count = kept;
+    return *line == 0;
+}
+
+static bool drop_repeated_rows(struct resolver *resolver, struct draft *draft)
+{
+    struct entry *entries = draft->entries;
+    struct set set;
+    uint32_t kept = 0;
+
+    if (!set_begin(&set, resolver, draft))
+        return false;
+    for (size_t i = 0; i < draft->count; i++) {
+        uint64_t hash =
+            hash_bytes((struct slice){entries[i].record, entries[i].size}, entries[i].hash);
+        uint32_t *cell = set_find(&set, &entries[i], hash, same_record);
+
+        if (*cell == 0) {
+            entries[kept] = entries[i];
+            *cell = ++kept;
+        }
+    }
+    draft->count = kept;
+    return true;
+}
+
+struct link {
+    uint32_t next; /* the key's next row, or 0 */
+    bool follows;  /* another row of the key came before */
+};
+
+static const struct link *link_rows(struct resolver *resolver, const struct draft *draft)
+{
+    struct set set;
+
+    resolver->links.len = 0;
+    struct link *links = buf_add_zeros(&resolver->links, draft->count * sizeof *links);
+    if (links == NULL || !set_begin(&set, resolver, draft))
+        return NULL;
+    for (uint32_t i = 0; i < draft->count; i++) {
+        uint32_t *cell = set_find(&set, &draft->entries[i], draft->entries[i].hash, same_key);
+
+        if (*cell != 0) {
+            links[*cell - 1].next = i;
+            links[i].follows = true;
+        }
+        *cell = i + 1;
+    }
+    return links;
+}
+
+static bool add_element(struct resolver *resolver, const struct entry *row, uint64_t *line,
+                        struct error *error)
+{
+    struct pair pair = record_read(row->record);
+    const char *fault = NULL;
+
+    buf_add_byte(&resolver->array, resolver->array.len == 0 ? '[' : ',');
+    if (pair.json)
+        buf_add(&resolver->array, pair.value);
+    else if (utf8_valid(pair.value))
+        json_add_string(&resolver->array, pair.value);
+    else
+        fault = "cannot hold bytes that are not UTF-8";
+    if (resolver->array.len >= MAX_VALUE)
+        fault = "passes the limit of 16 MiB for a value";
+    if (fault == NULL)
+        return true;
+    *line = staging_line(row);
+    return error_set(error,
+                     "%s:%" PRIu64 ": the JSON array of the values of key %s %s; set duplicates to "
+                     "first or last",
+                     resolver->origin, *line, QUOTED(pair.key), fault);
+}
+
+/* Gives the entry the array of values that add_element() has gathered. */
+static bool finish_array(struct resolver *resolver, struct entry *entry)
+{
+    buf_add_byte(&resolver->array, ']');
+
+    struct pair pair = {record_read(entry->record).key, buf_slice(&resolver->array), true};
+    char *record = arena_alloc(&resolver->merged, record_size(&pair));
+    if (record == NULL || resolver->array.failed)
+        return false;
+    entry->record = record;
+    entry->size = (uint32_t)(record_write(record, &pair) - record);
+    resolver->array.len = 0;
+    return true;
+}
+
+static bool keep_all(struct resolver *resolver, struct draft *draft, uint64_t *line,
+                     struct error *error)
+{
+    const struct link *links;
+    size_t kept = 0;
+
+    arena_free(&resolver->merged);
+    resolver->array.len = 0;
+    if (!drop_repeated_rows(resolver, draft) || (links = link_rows(resolver, draft)) == NULL)
+        return error_no_memory(error);
+    for (uint32_t i = 0; i < draft->count; i++) {
+        uint32_t row = i;
+
+        if (links[i].follows)
+            continue;
+        do {
+            if (!add_element(resolver, &draft->entries[row], line, error))
+                return false;
+        } while ((row = links[row].next) != 0);
+        draft->entries[kept] = draft->entries[i];
+        if (!finish_array(resolver, &draft->entries[kept++]))
+            return error_no_memory(error);
+    }
+    draft->count = kept;
+    return true;
+}
+
+bool duplicates_resolve(struct resolver *resolver, struct draft *draft, uint64_t *line,
+                        struct error *error)
+{
+    *line = 0;
+    return (resolver->policy == DUPLICATES_ALL ? keep_all : keep_one)(resolver, draft, line, error);
+}
+
+void resolver_free(struct resolver *resolver)
+{
+    buf_free(&resolver->set);
+    buf_free(&resolver->links);
+    buf_free(&resolver->array);
+    arena_free(&resolver->merged);
+}

@@ -1,0 +1,99 @@
+/*
+ * Makes an engine of a method that can only handle a few keys, by splitting a part into small
+ * groups with a function each. The index is the groups, then their slots: each a record's offset.
+ */
+#pragma once
+
+#include "base/random.h"
+#include "phf/search.h"
+#include "table/probe.h"
+#include "table/slots.h"
+
+#define MOST_GROUP_KEYS 64
+
+/* The method's own parameters follow it. */
+struct group {
+    uint32_t first_slot;
+    uint16_t size;
+    uint16_t salt; /* a key's number is 64 bits drawn from its hash and this */
+};
+
+struct group_method {
+    unsigned mean_keys;
+    size_t stride; /* the size of a group with its parameters: a multiple of four */
+
+    /* Sets the size and the parameters, or gives up on this salt. May reorder the numbers. */
+    enum search (*solve)(struct group *group, uint64_t *numbers, size_t count);
+
+    /* May be the size or more, for a number that is no key's. */
+    uint64_t (*slot)(const struct group *group, uint64_t number);
+
+    /* Whether slot() can be called on a group, not empty, that came from outside. */
+    bool (*is_sound)(const struct group *group);
+
+    /* Says how slot() gets its result. */
+    void (*explain)(const struct group *group, uint64_t number, struct buf *out);
+};
+
+static ALWAYS_INLINE const struct group *grouped_group(const struct group_method *method,
+                                                       const struct part *part, size_t number)
+{
+    return (const void *)(part->index + number * method->stride);
+}
+
+static ALWAYS_INLINE const uint32_t *grouped_slots(const struct group_method *method,
+                                                   const struct part *part)
+{
+    return (const void *)grouped_group(method, part, part->buckets);
+}
+
+static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *method,
+                                                  const struct part *part,
+                                                  const struct group *group, uint64_t hash)
+{
+    static const uint32_t none = EMPTY_SLOT;
+    uint64_t slot = group->size > 0 ? method->slot(group, random_nth(hash, group->salt)) : 0;
+
+    return slot < group->size ? &grouped_slots(method, part)[group->first_slot + slot] : &none;
+}
+
+enum build_result grouped_build(const struct group_method *method, struct draft *draft);
+bool grouped_check(const struct group_method *method, const struct part *part,
+                   struct record_starts starts);
+const char *grouped_explain(const struct group_method *method, const struct part *part,
+                            uint64_t hash, struct buf *out);
+
+/* Defines `name_engine` from a constant struct group_method, whose slot() is then inlined. */
+#define GROUPED_ENGINE(name, version, method)                                                      \
+    static inline const void *step_to_group(const struct part *part, uint64_t hash,                \
+                                            const void *at)                                        \
+    {                                                                                              \
+        (void)at;                                                                                  \
+        return grouped_group(&(method), part, hash_bucket(hash, part->buckets));                   \
+    }                                                                                              \
+    static inline const void *step_to_slot(const struct part *part, uint64_t hash, const void *at) \
+    {                                                                                              \
+        return grouped_slot(&(method), part, at, hash);                                            \
+    }                                                                                              \
+    static const struct probe_steps steps = {step_to_group, step_to_slot, step_from_slot};         \
+    static const char *find(const struct part *part, uint64_t hash)                                \
+    {                                                                                              \
+        return probe_find(part, hash, steps);                                                      \
+    }                                                                                              \
+    static void lookup(const struct table *table, struct lookup *lookups, size_t count)            \
+    {                                                                                              \
+        probe_batch(table, lookups, count, steps);                                                 \
+    }                                                                                              \
+    static enum build_result build(struct draft *draft)                                            \
+    {                                                                                              \
+        return grouped_build(&(method), draft);                                                    \
+    }                                                                                              \
+    static bool check(const struct part *part, struct record_starts starts)                        \
+    {                                                                                              \
+        return grouped_check(&(method), part, starts);                                             \
+    }                                                                                              \
+    static const char *explain(const struct part *part, uint64_t hash, struct buf *out)            \
+    {                                                                                              \
+        return grouped_explain(&(method), part, hash, out);                                        \
+    }                                                                                              \
+    const struct engine name##_engine = {#name, version, build, find, lookup, check, explain}

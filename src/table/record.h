@@ -1,0 +1,60 @@
+/*
+ * An entry as it lies in memory and in snapshots:
+ *
+ *     varint(key length)  varint(value length * 2 + is JSON)  key  value
+ *
+ * A key is never empty, so a zero byte between records is padding.
+ */
+#pragma once
+
+#include "base/bytes.h"
+#include "base/compiler.h"
+#include "base/pair.h"
+
+#define MAX_VARINT 10
+
+static inline size_t varint_size(uint64_t number)
+{
+    return (size_t)(70 - __builtin_clzll(number | 1)) / 7;
+}
+
+static inline char *varint_write(char *at, uint64_t number)
+{
+    for (; number >= 0x80; number >>= 7)
+        *at++ = (char)(number | 0x80);
+    *at++ = (char)number;
+    return at;
+}
+
+static inline const char *varint_read(const char *at, uint64_t *number)
+{
+    *number = (uint8_t)*at++;
+    for (unsigned shift = 7; UNLIKELY(at[-1] & 0x80); shift += 7)
+        *number ^= (((uint64_t)(uint8_t)*at++) ^ 1) << shift; /* the 1 clears the flag below */
+    return at;
+}
+
+static inline size_t record_size(const struct pair *pair)
+{
+    return varint_size(pair->key.len) + varint_size(pair->value.len * 2 + pair->json) +
+           pair->key.len + pair->value.len;
+}
+
+/* Returns the record's end. */
+static inline char *record_write(char *at, const struct pair *pair)
+{
+    at = varint_write(at, pair->key.len);
+    at = varint_write(at, pair->value.len * 2 + pair->json);
+    at = copy_bytes(at, pair->key.data, pair->key.len);
+    return copy_bytes(at, pair->value.data, pair->value.len);
+}
+
+/* The record must be sound. It ends where its value ends. */
+static inline struct pair record_read(const char *at)
+{
+    uint64_t key_len;
+    uint64_t value_word;
+
+    at = varint_read(varint_read(at, &key_len), &value_word);
+    return (struct pair){{at, key_len}, {at + key_len, value_word / 2}, value_word % 2};
+}

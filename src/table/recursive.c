@@ -1,0 +1,376 @@
+/*
+ * The recursive construction of Atici, Stinson and Wei, once for each small bucket. phf/recursive.c
+ * has it in general; this is the same function with q = 251 and j = 3 fixed.
+ *
+ * The construction needs q > C(w,2), which holds up to w = 22 keys. Then every d and every cut fits
+ * a byte, and a bucket's whole function fits one cache line with the offsets of its records. A
+ * lookup reads that line and one record.
+ */
+#include <assert.h>
+#include <inttypes.h>
+
+#include "base/random.h"
+#include "phf/recursive.h"
+#include "table/engine.h"
+#include "table/probe.h"
+
+#define Q1 251U
+#define Q2 (Q1 * Q1)
+#define Q4 (Q2 * Q2)
+
+#define MOST_KEYS 22
+#define MOST_D (MOST_KEYS * (MOST_KEYS - 1) / 2)
+#define MEAN_KEYS 12 /* three buckets in a thousand then overflow */
+
+#define NO_CUT UINT8_MAX
+#define SPLIT UINT8_MAX
+
+/*
+ * A bucket that overflows has SPLIT for its `keys`. Its keys go on to d[0] further buckets, from
+ * number `base` on, by their hash salted with d[1]. Those are never split.
+ */
+struct bucket {
+    uint8_t cuts[MOST_KEYS / 2]; /* ascending, then NO_CUT */
+    uint8_t d[3];
+    uint8_t keys;
+    uint8_t shift; /* offsets count in units of 1 << shift, so that large records fit */
+    uint32_t base;
+    uint16_t offsets[MOST_KEYS];
+};
+
+static_assert(sizeof(struct bucket) == CACHE_LINE, "a bucket is one cache line");
+
+/* The number that the construction sees is high * q^4 + low: its first split costs no division. */
+static inline uint32_t high_digit(uint64_t hash)
+{
+    return (uint32_t)(hash >> 31) & INT32_MAX;
+}
+
+static inline uint32_t low_digit(uint64_t hash)
+{
+    return (uint32_t)hash & INT32_MAX;
+}
+
+/* The three rounds of Algorithm 3.6: from below q^8 to below q^4, q^2 and q. */
+static inline uint32_t reduce_to_q4(uint64_t hash, uint32_t d)
+{
+    /* Hardly one bucket in fifty million needs a d here, and the low digit is below q^4. */
+    if (LIKELY(d == 0))
+        return low_digit(hash);
+    return (uint32_t)((low_digit(hash) + (uint64_t)d * high_digit(hash)) % Q4);
+}
+
+static inline uint32_t reduce_to_q2(uint64_t x, uint32_t d)
+{
+    return ((uint32_t)x % Q2 + d * ((uint32_t)x / Q2)) % Q2;
+}
+
+static inline uint32_t reduce_to_q1(uint64_t x, uint32_t d)
+{
+    return ((uint32_t)x + d * ((uint32_t)x / Q1)) % Q1;
+}
+
+/* Algorithm 3.4, with slots from 0: the cuts below y, plus the cuts up to y. */
+static inline unsigned slot_among_cuts(const struct bucket *bucket, uint32_t y)
+{
+#if USE_SSE2
+    __m128i cuts = _mm_load_si128((const __m128i *)bucket);
+    __m128i ys = _mm_set1_epi8((char)y);
+    unsigned from = (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_max_epu8(cuts, ys), cuts));
+    unsigned equal = (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(cuts, ys));
+    unsigned stop = 1U << sizeof bucket->cuts;
+
+    /* The cuts ascend, so counting them is finding the first that does not count. */
+    return (unsigned)(__builtin_ctz(from | stop) + __builtin_ctz((from & ~equal) | stop));
+#else
+    unsigned slot = 0;
+
+    for (size_t i = 0; i < sizeof bucket->cuts; i++)
+        slot += (unsigned)(bucket->cuts[i] < y) + (bucket->cuts[i] <= y);
+    return slot;
+#endif
+}
+
+static inline const struct bucket *buckets_of(const struct part *part)
+{
+    return (const void *)part->index;
+}
+
+static inline uint32_t split_way(uint64_t hash, uint32_t ways, uint32_t salt)
+{
+    return hash_bucket(random_nth(hash, salt), ways);
+}
+
+static inline const struct bucket *follow_split(const struct part *part, uint64_t hash,
+                                                const struct bucket *bucket)
+{
+    return &buckets_of(part)[bucket->base + split_way(hash, bucket->d[0], bucket->d[1])];
+}
+
+/* An absent key may fall past the last slot. */
+static inline const char *record_in(const struct part *part, const struct bucket *bucket,
+                                    unsigned slot)
+{
+    if (slot >= bucket->keys)
+        return NULL;
+    return part_records(part) + bucket->base + ((size_t)bucket->offsets[slot] << bucket->shift);
+}
+
+static inline const void *step_to_bucket(const struct part *part, uint64_t hash, const void *at)
+{
+    (void)at;
+    return &buckets_of(part)[hash_bucket(hash, part->buckets)];
+}
+
+static inline const void *step_to_record(const struct part *part, uint64_t hash, const void *at)
+{
+    const struct bucket *bucket = at;
+
+    if (UNLIKELY(bucket->keys == SPLIT))
+        bucket = follow_split(part, hash, bucket);
+
+    uint32_t y = reduce_to_q4(hash, bucket->d[0]);
+    y = reduce_to_q2(y, bucket->d[1]);
+    y = reduce_to_q1(y, bucket->d[2]);
+    return record_in(part, bucket, slot_among_cuts(bucket, y));
+}
+
+#define STEPS ((struct probe_steps){.first = step_to_bucket, .last = step_to_record})
+
+static const char *find(const struct part *part, uint64_t hash)
+{
+    return probe_find(part, hash, STEPS);
+}
+
+static void lookup(const struct table *table, struct lookup *lookups, size_t count)
+{
+    probe_batch(table, lookups, count, STEPS);
+}
+
+/* One round of Algorithm 3.5: the least d that keeps the numbers apart, which it then reduces. */
+static ALWAYS_INLINE bool choose_d(uint64_t *numbers, size_t count, uint8_t *chosen,
+                                   uint32_t (*reduce)(uint64_t x, uint32_t d))
+{
+    uint32_t reduced[MOST_KEYS];
+
+    for (uint32_t d = 0; d <= MOST_D; d++) {
+        uint64_t seen[4] = {0}; /* low bytes, which spare most of the comparisons */
+        bool clash = false;
+
+        for (size_t i = 0; i < count && !clash; i++) {
+            uint32_t y = reduced[i] = reduce(numbers[i], d);
+
+            if (seen[y / 64 % 4] >> y % 64 & 1)
+                for (size_t k = 0; k < i; k++)
+                    clash |= reduced[k] == y;
+            seen[y / 64 % 4] |= UINT64_C(1) << y % 64;
+        }
+        if (!clash) {
+            for (size_t i = 0; i < count; i++)
+                numbers[i] = reduced[i];
+            *chosen = (uint8_t)d;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Algorithm 3.3: puts the entries in the order of their numbers, of which every second is a cut. */
+static void choose_cuts(struct bucket *bucket, const uint64_t *numbers, struct entry *entries,
+                        struct entry **slots)
+{
+    uint8_t ys[32];
+
+    memset(bucket->cuts, NO_CUT, sizeof bucket->cuts);
+    memset(ys, NO_CUT, sizeof ys);
+    for (size_t i = 0; i < bucket->keys; i++)
+        ys[i] = (uint8_t)numbers[i];
+    for (size_t i = 0; i < bucket->keys; i++) {
+        uint8_t rank = 0;
+
+        for (size_t k = 0; k < sizeof ys; k++)
+            rank = (uint8_t)(rank + (ys[k] < ys[i]));
+        slots[rank] = &entries[i];
+    }
+    for (size_t rank = 1; rank < bucket->keys; rank += 2)
+        bucket->cuts[rank / 2] = ys[slots[rank] - entries];
+}
+
+static void place_records(struct draft *draft, struct bucket *bucket, struct entry **slots)
+{
+    size_t bytes = 0;
+
+    for (size_t slot = 0; slot < bucket->keys; slot++)
+        bytes += slots[slot]->size;
+    while ((bytes >> bucket->shift) + MOST_KEYS > UINT16_MAX)
+        bucket->shift++;
+    bucket->base = (uint32_t)draft->records_size;
+    for (size_t slot = 0; slot < bucket->keys; slot++) {
+        size_t offset = round_up(draft->records_size - bucket->base, (size_t)1 << bucket->shift);
+
+        bucket->offsets[slot] = (uint16_t)(offset >> bucket->shift);
+        draft->records_size = bucket->base + offset;
+        draft_place(draft, slots[slot]);
+    }
+}
+
+static struct bucket *draft_bucket(struct draft *draft, size_t number)
+{
+    return (struct bucket *)(void *)draft->index.data + number;
+}
+
+/* The construction fails only for two equal numbers. */
+static enum build_result fill_bucket(struct draft *draft, size_t number, struct entry *entries,
+                                     size_t count)
+{
+    struct bucket *bucket = draft_bucket(draft, number);
+    struct entry *slots[MOST_KEYS];
+    uint64_t numbers[MOST_KEYS];
+
+    for (size_t i = 0; i < count; i++)
+        numbers[i] = entries[i].hash;
+    if (!choose_d(numbers, count, &bucket->d[0], reduce_to_q4) ||
+        !choose_d(numbers, count, &bucket->d[1], reduce_to_q2) ||
+        !choose_d(numbers, count, &bucket->d[2], reduce_to_q1))
+        return BUILD_REHASH;
+    bucket->keys = (uint8_t)count;
+    choose_cuts(bucket, numbers, entries, slots);
+    place_records(draft, bucket, slots);
+    return BUILD_DONE;
+}
+
+static bool split_fits(const struct entry *entries, size_t count, uint32_t ways, uint32_t salt)
+{
+    uint8_t sizes[UINT8_MAX] = {0};
+
+    for (size_t i = 0; i < count; i++)
+        if (++sizes[split_way(entries[i].hash, ways, salt)] > MOST_KEYS)
+            return false;
+    return true;
+}
+
+/* Moves the entries that go one way to the front, and counts them. */
+static size_t gather_way(struct entry *entries, size_t count, const struct bucket *split,
+                         uint32_t way)
+{
+    size_t gathered = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        struct entry entry = entries[i];
+
+        if (split_way(entry.hash, split->d[0], split->d[1]) == way) {
+            entries[i] = entries[gathered];
+            entries[gathered++] = entry;
+        }
+    }
+    return gathered;
+}
+
+static enum build_result split_bucket(struct draft *draft, size_t number, struct entry *entries,
+                                      size_t count)
+{
+    uint32_t ways = (uint32_t)LESSER(count / MEAN_KEYS + 1, UINT8_MAX);
+    struct bucket split = {
+        .keys = SPLIT, .d = {(uint8_t)ways}, .base = (uint32_t)(draft->index.len / sizeof split)};
+    enum build_result result = BUILD_DONE;
+
+    while (!split_fits(entries, count, ways, split.d[1]))
+        if (++split.d[1] == 0)
+            return BUILD_REHASH;
+    if (buf_add_zeros(&draft->index, ways * sizeof split) == NULL)
+        return BUILD_NO_MEMORY;
+    *draft_bucket(draft, number) = split;
+    for (uint32_t way = 0; way < ways && result == BUILD_DONE; way++) {
+        size_t gathered = gather_way(entries, count, &split, way);
+
+        result = fill_bucket(draft, split.base + way, entries, gathered);
+        entries += gathered;
+        count -= gathered;
+    }
+    return result;
+}
+
+static enum build_result build(struct draft *draft)
+{
+    const uint32_t *starts = draft_distribute(draft, MEAN_KEYS);
+    enum build_result result = BUILD_DONE;
+
+    if (starts == NULL ||
+        buf_add_zeros(&draft->index, draft->buckets * sizeof(struct bucket)) == NULL)
+        return BUILD_NO_MEMORY;
+    for (size_t b = 0; b < draft->buckets && result == BUILD_DONE; b++) {
+        size_t count = starts[b + 1] - starts[b];
+
+        result = (count <= MOST_KEYS ? fill_bucket
+                                     : split_bucket)(draft, b, draft->entries + starts[b], count);
+    }
+    return result;
+}
+
+static bool check_bucket(const struct bucket *bucket, struct record_starts starts)
+{
+    bool sound = bucket->keys <= MOST_KEYS && bucket->shift < 32;
+
+    for (size_t slot = 0; sound && slot < bucket->keys; slot++)
+        sound = record_starts_at(starts,
+                                 bucket->base + ((uint64_t)bucket->offsets[slot] << bucket->shift));
+    return sound;
+}
+
+static bool check(const struct part *part, struct record_starts starts)
+{
+    size_t count = part->index_size / sizeof(struct bucket);
+    bool sound = part->buckets > 0 && part->buckets <= count;
+
+    for (size_t b = 0; sound && b < count; b++) {
+        const struct bucket *bucket = &buckets_of(part)[b];
+
+        if (bucket->keys == SPLIT && b < part->buckets)
+            sound = bucket->d[0] > 0 && bucket->base >= part->buckets &&
+                    (size_t)bucket->base + bucket->d[0] <= count;
+        else
+            sound = check_bucket(bucket, starts);
+    }
+    return sound;
+}
+
+static const char *explain(const struct part *part, uint64_t hash, struct buf *out)
+{
+    static const uint64_t moduli[] = {Q4, Q2, Q1};
+    const struct bucket *bucket = step_to_bucket(part, hash, NULL);
+    uint64_t x = (uint64_t)high_digit(hash) * Q4 + low_digit(hash);
+    uint64_t cuts[sizeof bucket->cuts];
+
+    buf_printf(out, "bucket     %td of %" PRIu32 "\n", bucket - buckets_of(part), part->buckets);
+    if (bucket->keys == SPLIT) {
+        bucket = follow_split(part, hash, bucket);
+        buf_printf(out, "split      on to bucket %td\n", bucket - buckets_of(part));
+    }
+    buf_printf(out, "number     x = %" PRIu64 ", below q^8 for q = %u\n", x, Q1);
+    for (size_t round = 0; round < COUNT_OF(moduli); round++) {
+        uint64_t n = moduli[round];
+
+        buf_printf(out, "reduce     (%" PRIu64 " + %u * %" PRIu64 ") mod %" PRIu64, x % n,
+                   bucket->d[round], x / n, n);
+        x = recursive_reduce(x, n, bucket->d[round]);
+        buf_printf(out, " = %" PRIu64 "\n", x);
+    }
+    buf_printf(out, "cuts      ");
+    for (size_t i = 0; i < bucket->keys / 2U; i++)
+        buf_printf(out, " %" PRIu64, cuts[i] = bucket->cuts[i]);
+
+    unsigned slot = (unsigned)interval_slot(cuts, bucket->keys / 2U, x);
+    buf_printf(out, "%s\nslot       %u of %u\n", bucket->keys < 2 ? " none" : "", slot,
+               bucket->keys);
+    return record_in(part, bucket, slot);
+}
+
+const struct engine recursive_engine = {
+    .name = "recursive",
+    .index_version = 1,
+    .build = build,
+    .find = find,
+    .lookup = lookup,
+    .check = check,
+    .explain = explain,
+};

@@ -1,0 +1,321 @@
+#include "table/snapshot.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/limits.h"
+#include "base/magic.h"
+#include "base/parallel.h"
+#include "table/engine.h"
+#include "table/record.h"
+
+#define FORMAT_VERSION 1
+#define FLAG_FOLD_CASE 1U
+#define CHECKSUM_SIZE 8
+
+/* Where the fields of the header lie. */
+enum {
+    HEAD_VERSION = 8,
+    HEAD_FLAGS = 12,
+    HEAD_ENGINE = 16,
+    HEAD_INDEX_VERSION = 32,
+    HEAD_PART_BITS = 36,
+    HEAD_SEED = 40,
+    HEAD_DIGEST = 48,
+    HEAD_SIZE = 56,
+};
+
+/* The same for a part's row of the directory. */
+enum {
+    ROW_SEED = 0,
+    ROW_CHECKSUM = 8,
+    ROW_KEYS = 16,
+    ROW_BUCKETS = 20,
+    ROW_INDEX_SIZE = 24,
+    ROW_RECORDS_SIZE = 28,
+    ROW_SIZE = 32,
+};
+
+/* An index is its engine's own structs, so other machines write none that counts, and rebuild. */
+#define INDEX_IS_PORTABLE (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)
+
+static struct slice block_of(const struct part *part)
+{
+    return (struct slice){part->index, (size_t)part->index_size + part->records_size};
+}
+
+static bool write_all(int fd, struct slice bytes)
+{
+    while (bytes.len > 0) {
+        ssize_t written = write(fd, bytes.data, bytes.len);
+
+        if (written < 0 && errno != EINTR)
+            return false;
+        bytes = slice_from(bytes, (size_t)GREATER(written, 0));
+    }
+    return true;
+}
+
+/* The section has room for its checksum after `size` bytes. */
+static bool write_section(int fd, char *section, size_t size)
+{
+    store64(section + size, hash_bytes((struct slice){section, size}, 0));
+    return write_all(fd, (struct slice){section, size + CHECKSUM_SIZE});
+}
+
+bool snapshot_write(const struct table *table, int fd)
+{
+    char head[HEAD_SIZE + CHECKSUM_SIZE] = SNAPSHOT_MAGIC;
+    char directory[MAX_PARTS * ROW_SIZE + CHECKSUM_SIZE];
+    size_t count = table_part_count(table);
+
+    store32(head + HEAD_VERSION, FORMAT_VERSION);
+    store32(head + HEAD_FLAGS, table->fold_case ? FLAG_FOLD_CASE : 0);
+    strncpy(head + HEAD_ENGINE, table->engine->name, HEAD_INDEX_VERSION - HEAD_ENGINE - 1);
+    store32(head + HEAD_INDEX_VERSION, INDEX_IS_PORTABLE ? table->engine->index_version : 0);
+    store32(head + HEAD_PART_BITS, table->part_bits);
+    store64(head + HEAD_SEED, table->seed);
+    store64(head + HEAD_DIGEST, table->digest);
+    for (size_t i = 0; i < count; i++) {
+        const struct part *part = &table->parts[i];
+        char *row = directory + i * ROW_SIZE;
+
+        store64(row + ROW_SEED, part->seed);
+        store64(row + ROW_CHECKSUM, hash_bytes(block_of(part), 0));
+        store32(row + ROW_KEYS, part->keys);
+        store32(row + ROW_BUCKETS, part->buckets);
+        store32(row + ROW_INDEX_SIZE, part->index_size);
+        store32(row + ROW_RECORDS_SIZE, part->records_size);
+    }
+
+    bool written =
+        write_section(fd, head, HEAD_SIZE) && write_section(fd, directory, count * ROW_SIZE);
+    for (size_t i = 0; written && i < count; i++)
+        written = write_all(fd, block_of(&table->parts[i]));
+    return written;
+}
+
+struct reading {
+    const struct snapshot_input *input;
+    struct table *table;
+    char directory[MAX_PARTS * ROW_SIZE + CHECKSUM_SIZE];
+    uint64_t offsets[MAX_PARTS + 1];
+    atomic_size_t next_part;
+
+    pthread_mutex_t lock; /* for the table's arena, and for what follows */
+    bool failed;
+    struct error *error;
+};
+
+static bool damaged(struct error *error, const char *how)
+{
+    return error_set(error, "the snapshot is damaged: %s; copy or build it again", how);
+}
+
+static bool read_exactly(const struct reading *reading, uint64_t offset, void *out, size_t size,
+                         struct error *error)
+{
+    size_t len = size;
+
+    if (!reading->input->read_at(reading->input->context, offset, out, &len, error))
+        return false;
+    return len == size || damaged(error, "it is cut short");
+}
+
+static bool section_is_whole(const char *section, size_t size)
+{
+    return load64(section + size) == hash_bytes((struct slice){section, size}, 0);
+}
+
+static const struct engine *usable_engine(const char *head)
+{
+    const char *name = head + HEAD_ENGINE;
+    const struct engine *engine =
+        engine_named((struct slice){name, strnlen(name, HEAD_INDEX_VERSION - HEAD_ENGINE)});
+
+    if (INDEX_IS_PORTABLE && engine != NULL &&
+        engine->index_version == load32(head + HEAD_INDEX_VERSION))
+        return engine;
+    return NULL;
+}
+
+static bool read_head(struct reading *reading, struct error *error)
+{
+    char head[HEAD_SIZE + CHECKSUM_SIZE];
+
+    if (!read_exactly(reading, 0, head, sizeof head, error))
+        return false;
+    if (!slice_starts((struct slice){head, sizeof head}, SLICE(SNAPSHOT_MAGIC)))
+        return error_set(error, "this is not a snapshot, or its start is damaged; make one with "
+                                "phfctl build, or set format");
+    if (!section_is_whole(head, HEAD_SIZE))
+        return damaged(error, "the checksum of its header is wrong");
+    if (load32(head + HEAD_VERSION) != FORMAT_VERSION)
+        return error_set(error,
+                         "the snapshot has format version %" PRIu32 " and this release reads "
+                         "version %d; upgrade phfd, or build it again with this release",
+                         load32(head + HEAD_VERSION), FORMAT_VERSION);
+    if (load32(head + HEAD_PART_BITS) > MAX_PART_BITS || load32(head + HEAD_FLAGS) > FLAG_FOLD_CASE)
+        return damaged(error, "its header makes no sense");
+
+    reading->table =
+        table_new(usable_engine(head), load64(head + HEAD_SEED), load32(head + HEAD_PART_BITS));
+    if (reading->table == NULL)
+        return error_no_memory(error);
+    reading->table->fold_case = load32(head + HEAD_FLAGS) & FLAG_FOLD_CASE;
+    reading->table->digest = load64(head + HEAD_DIGEST);
+    return true;
+}
+
+static bool read_directory(struct reading *reading, struct error *error)
+{
+    struct table *table = reading->table;
+    size_t count = table_part_count(table);
+    size_t size = count * ROW_SIZE;
+
+    if (!read_exactly(reading, HEAD_SIZE + CHECKSUM_SIZE, reading->directory, size + CHECKSUM_SIZE,
+                      error))
+        return false;
+    if (!section_is_whole(reading->directory, size))
+        return damaged(error, "the checksum of its directory is wrong");
+    reading->offsets[0] = HEAD_SIZE + CHECKSUM_SIZE + size + CHECKSUM_SIZE;
+    for (size_t i = 0; i < count; i++) {
+        const char *row = reading->directory + i * ROW_SIZE;
+
+        table->parts[i] = (struct part){
+            .seed = load64(row + ROW_SEED),
+            .keys = load32(row + ROW_KEYS),
+            .buckets = load32(row + ROW_BUCKETS),
+            .index_size = load32(row + ROW_INDEX_SIZE),
+            .records_size = load32(row + ROW_RECORDS_SIZE),
+        };
+        reading->offsets[i + 1] = reading->offsets[i] + block_of(&table->parts[i]).len;
+    }
+    table->arena.expected = reading->offsets[count] + count * CACHE_LINE;
+    return true;
+}
+
+/* As varint_read(), for a number of up to four bytes that must end before `end`; else NULL. */
+static const char *read_length(const char *at, const char *end, uint64_t *number)
+{
+    for (const char *last = at; last < end && last < at + 4; last++)
+        if ((*last & 0x80) == 0)
+            return varint_read(at, number);
+    return NULL;
+}
+
+/* Checks that the records lie end to end within their limits, and marks where each starts. */
+static bool check_records(const struct part *part, uint8_t *starts)
+{
+    const char *records = part_records(part);
+    const char *end = records + part->records_size;
+    size_t keys = 0;
+
+    for (const char *at = records; at < end;) {
+        size_t offset = (size_t)(at - records);
+        uint64_t key_len;
+        uint64_t value_word;
+
+        if (*at == 0) {
+            at++;
+            continue;
+        }
+        if ((at = read_length(at, end, &key_len)) == NULL ||
+            (at = read_length(at, end, &value_word)) == NULL || key_len == 0 || key_len > MAX_KEY ||
+            value_word / 2 > MAX_VALUE || key_len + value_word / 2 > (size_t)(end - at))
+            return false;
+        at += key_len + value_word / 2;
+        starts[offset / 8] |= (uint8_t)(1U << offset % 8);
+        keys++;
+    }
+    return keys == part->keys;
+}
+
+static bool check_part(const struct table *table, const struct part *part, struct buf *scratch,
+                       struct error *error)
+{
+    scratch->len = 0;
+
+    uint8_t *bits = buf_add_zeros(scratch, part->records_size / 8 + 1);
+    if (bits == NULL)
+        return error_no_memory(error);
+    if (!check_records(part, bits))
+        return damaged(error, "its records make no sense");
+    if (table->engine != NULL &&
+        !(table->engine->check(part, (struct record_starts){bits, part->records_size}) &&
+          part_verify(table, part)))
+        return damaged(error, "its index does not fit its records");
+    return true;
+}
+
+static bool read_part(struct reading *reading, size_t number, struct buf *scratch,
+                      struct error *error)
+{
+    struct part *part = &reading->table->parts[number];
+    size_t size = block_of(part).len;
+
+    pthread_mutex_lock(&reading->lock);
+    char *block = arena_alloc(&reading->table->arena, size);
+    pthread_mutex_unlock(&reading->lock);
+    if (block == NULL)
+        return error_no_memory(error);
+    part->index = block;
+    if (!read_exactly(reading, reading->offsets[number], block, size, error))
+        return false;
+    if (hash_bytes(block_of(part), 0) !=
+        load64(reading->directory + number * ROW_SIZE + ROW_CHECKSUM))
+        return damaged(error, "the checksum of its data is wrong");
+    reading->input->progress->rows += part->keys;
+    reading->input->progress->done++;
+    return check_part(reading->table, part, scratch, error);
+}
+
+static void *read_parts(void *context)
+{
+    struct reading *reading = context;
+    struct buf scratch = {0};
+    struct error error;
+
+    for (size_t number; (number = reading->next_part++) < table_part_count(reading->table);) {
+        if (read_part(reading, number, &scratch, &error))
+            continue;
+        reading->next_part = MAX_PARTS;
+        pthread_mutex_lock(&reading->lock);
+        reading->failed = true;
+        *reading->error = error;
+        pthread_mutex_unlock(&reading->lock);
+    }
+    buf_free(&scratch);
+    return NULL;
+}
+
+static bool read_body(struct reading *reading, struct error *error)
+{
+    const struct snapshot_input *input = reading->input;
+    size_t count = table_part_count(reading->table);
+    size_t extra = 1;
+    char byte;
+
+    progress_begin(input->progress, PHASE_READING, count);
+    parallel_run((unsigned)LESSER(input->threads, count), read_parts, reading);
+    if (reading->failed ||
+        !input->read_at(input->context, reading->offsets[count], &byte, &extra, error))
+        return false;
+    return extra == 0 || damaged(error, "there are bytes after its end");
+}
+
+struct table *snapshot_read(const struct snapshot_input *input, struct error *error)
+{
+    struct reading reading = {.input = input, .lock = PTHREAD_MUTEX_INITIALIZER, .error = error};
+
+    if (!read_head(&reading, error) || !read_directory(&reading, error) ||
+        !read_body(&reading, error)) {
+        table_free(reading.table);
+        return NULL;
+    }
+    table_seal(reading.table);
+    return reading.table;
+}

@@ -1,0 +1,23 @@
+/* A table as a .phf file. docs/snapshots.md has the format. */
+#pragma once
+
+#include "base/error.h"
+#include "base/progress.h"
+#include "table/table.h"
+
+struct snapshot_input {
+    /* Reads up to *len bytes, fewer only at the end, and sets *len. */
+    bool (*read_at)(void *context, uint64_t offset, void *out, size_t *len, struct error *error);
+    void *context;
+    unsigned threads; /* with one, reads come in order and without gaps */
+    struct progress *progress;
+};
+
+/*
+ * Trusts nothing in the file. If its index is of a kind that this release does not know, the table
+ * has no engine, and is good for table_facts() and table_next() only.
+ */
+struct table *snapshot_read(const struct snapshot_input *input, struct error *error);
+
+/* False with errno set. */
+bool snapshot_write(const struct table *table, int fd);

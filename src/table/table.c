@@ -1,0 +1,163 @@
+#include "table/table.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/error.h"
+#include "base/limits.h"
+#include "table/engine.h"
+#include "table/record.h"
+
+struct table *table_new(const struct engine *engine, uint64_t seed, unsigned part_bits)
+{
+    struct table *table = calloc(1, sizeof *table + (sizeof(struct part) << part_bits));
+
+    if (table == NULL)
+        return NULL;
+    table->engine = engine;
+    table->seed = seed;
+    table->part_bits = part_bits;
+    return table;
+}
+
+void table_seal(struct table *table)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < table_part_count(table); i++) {
+        table->keys += table->parts[i].keys;
+        bytes += table->parts[i].records_size;
+    }
+    if (table->keys > 0)
+        table->reach = (unsigned)LESSER(bytes / table->keys - 1, CACHE_LINE);
+    arena_trim(&table->arena);
+}
+
+void table_free(struct table *table)
+{
+    if (table == NULL)
+        return;
+    arena_free(&table->arena);
+    free(table);
+}
+
+struct table_facts table_facts(const struct table *table)
+{
+    return (struct table_facts){
+        .engine = table->engine != NULL ? table->engine->name : NULL,
+        .keys = table->keys,
+        .digest = table->digest,
+        .bytes = table->arena.used + table_part_count(table) * sizeof(struct part),
+        .fold_case = table->fold_case,
+    };
+}
+
+/* Folds as many of the keys as fit on the stack, looks those up, and says how many they were. */
+static size_t lookup_folded(const struct table *table, struct lookup *lookups, size_t count)
+{
+    struct slice asked[LOOKUP_BATCH];
+    char folded[2 * MAX_KEY];
+    size_t used = 0;
+    size_t taken = 0;
+
+    for (; taken < count && used <= MAX_KEY; taken++) {
+        struct slice key = asked[taken] = lookups[taken].key;
+
+        if (key.len > MAX_KEY)
+            continue; /* absent in any case */
+        slice_lower(key, folded + used);
+        lookups[taken].key.data = folded + used;
+        used += key.len;
+    }
+    table->engine->lookup(table, lookups, taken);
+    for (size_t i = 0; i < taken; i++)
+        lookups[i].key = asked[i];
+    return taken;
+}
+
+void table_lookup(const struct table *table, struct lookup *lookups, size_t count)
+{
+    while (count > 0) {
+        size_t taken = LESSER(count, LOOKUP_BATCH);
+
+        if (UNLIKELY(table->fold_case))
+            taken = lookup_folded(table, lookups, taken);
+        else
+            table->engine->lookup(table, lookups, taken);
+        lookups += taken;
+        count -= taken;
+    }
+}
+
+bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair)
+{
+    for (; cursor->part < table_part_count(table); cursor->part++, cursor->offset = 0)
+        if (part_next(&table->parts[cursor->part], &cursor->offset, pair) != NULL)
+            return true;
+    return false;
+}
+
+struct difference table_compare(const struct table *before, const struct table *after)
+{
+    struct difference difference = {0};
+    struct table_cursor cursor = {0};
+    struct lookup lookups[LOOKUP_BATCH];
+    struct pair pairs[LOOKUP_BATCH];
+    size_t count;
+
+    do {
+        for (count = 0; count < LOOKUP_BATCH && table_next(after, &cursor, &pairs[count]); count++)
+            lookups[count].key = pairs[count].key;
+        before->engine->lookup(before, lookups, count); /* stored keys, so no folding */
+        for (size_t i = 0; i < count; i++) {
+            if (!lookups[i].found)
+                difference.added++;
+            else if (lookups[i].json != pairs[i].json ||
+                     !slice_equal(lookups[i].value, pairs[i].value))
+                difference.changed++;
+        }
+    } while (count == LOOKUP_BATCH);
+    difference.removed = before->keys - (after->keys - difference.added);
+    return difference;
+}
+
+static void explain_outcome(const struct part *part, const char *record, struct slice key,
+                            struct buf *out)
+{
+    if (record == NULL) {
+        buf_printf(out, "result     miss: the slot holds no key\n");
+        return;
+    }
+
+    struct pair pair = record_read(record);
+    buf_printf(out, "record     at offset %td, with the key %s\n", record - part_records(part),
+               QUOTED(pair.key));
+    if (slice_equal(pair.key, key))
+        buf_printf(out, "result     hit: %s\n", QUOTED(pair.value));
+    else
+        buf_printf(out, "result     miss: the keys differ\n");
+}
+
+void table_explain(const struct table *table, struct slice key, struct buf *out)
+{
+    char folded[MAX_KEY];
+    uint64_t hash;
+
+    buf_printf(out, "engine     %s, %" PRIu64 " keys\n", table->engine->name, table->keys);
+    buf_printf(out, "key        %s\n", QUOTED(key));
+    if (table->fold_case && key.len <= sizeof folded) {
+        slice_lower(key, folded);
+        key.data = folded;
+        buf_printf(out, "folded     %s\n", QUOTED(key));
+    }
+
+    const struct part *part = table_route(table, key, &hash);
+    buf_printf(out, "hash       XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n", table->seed,
+               hash_bytes(key, table->seed));
+    buf_printf(out, "part       %td of %zu, by the top %u bits of the hash\n", part - table->parts,
+               table_part_count(table), table->part_bits);
+    if (part->seed != 0)
+        buf_printf(out, "rehash     XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n",
+                   part->seed, hash);
+    explain_outcome(part, table->engine->explain(part, hash, out), key, out);
+}

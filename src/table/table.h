@@ -1,0 +1,54 @@
+/*
+ * An immutable dictionary. Once built it may be read by any number of threads, and whoever built
+ * or loaded it frees it. Keys are split by hash into parts, each with a perfect hash function of
+ * its own that the table's engine finds.
+ */
+#pragma once
+
+#include "base/buf.h"
+#include "base/pair.h"
+
+struct table;
+
+/* How many lookups it pays to make in one call. More are allowed. */
+#define LOOKUP_BATCH 64
+
+/* The caller sets the key. A value that is found lives as long as the table. */
+struct lookup {
+    struct slice key;
+    struct slice value;
+    bool json;
+    bool found;
+};
+
+/* Compares each key with at most one stored key. Takes no lock and allocates nothing. */
+void table_lookup(const struct table *table, struct lookup *lookups, size_t count);
+
+struct table_facts {
+    const char *engine;
+    uint64_t keys;
+    uint64_t digest; /* of the keys and values alone: neither their order nor the engine counts */
+    size_t bytes;
+    bool fold_case;
+};
+
+struct table_facts table_facts(const struct table *table);
+
+/* Visits every entry once, in no useful order. Start with a zeroed cursor. */
+struct table_cursor {
+    size_t part;
+    size_t offset;
+};
+
+bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair);
+
+struct difference {
+    uint64_t added, removed, changed;
+};
+
+struct difference table_compare(const struct table *before, const struct table *after);
+
+/* Describes each step from the key to its slot, a line a step. */
+void table_explain(const struct table *table, struct slice key, struct buf *out);
+
+void table_free(struct table *table);
