@@ -1,0 +1,230 @@
+#include "source/columns.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/json.h"
+
+static struct slice list_of(const char *option)
+{
+    return slice_of(option != NULL ? option : "");
+}
+
+static bool is_number(struct slice text)
+{
+    uint64_t number;
+
+    return slice_to_number(text, &number);
+}
+
+/* The first column from `from` on with this name, or row->count. */
+static size_t find_column(const struct row *row, struct slice name, size_t from)
+{
+    while (from < row->count && !slice_alike(slice_trim(row->cells[from].text), name))
+        from++;
+    return from;
+}
+
+/* Takes the next column from the `value` list. A name may hold commas, if it stands last. */
+static struct slice next_item(struct slice *list, const struct row *row)
+{
+    struct slice rest = slice_trim(*list);
+
+    if (find_column(row, rest, 0) == row->count)
+        return slice_trim(slice_cut(list, ','));
+    list->len = 0;
+    return rest;
+}
+
+static bool lacks(const struct row *row, struct slice item)
+{
+    return item.len > 0 && !is_number(item) && find_column(row, item, 0) == row->count;
+}
+
+struct slice columns_missing(const struct source_options *options, const struct row *row)
+{
+    struct slice item = slice_trim(list_of(options->key));
+
+    for (struct slice list = list_of(options->value); !lacks(row, item);
+         item = next_item(&list, row))
+        if (list.len == 0)
+            return SLICE("");
+    return item;
+}
+
+bool columns_are_named(const struct source_options *options)
+{
+    return columns_missing(options, &(struct row){0}).len > 0;
+}
+
+static bool resolve(struct reader *reader, const struct row *row, uint64_t line, const char *option,
+                    struct slice item, size_t *column)
+{
+    uint64_t number;
+
+    if (slice_to_number(item, &number)) {
+        *column = number - 1;
+        return *column < row->count ||
+               reader_fail(reader, line,
+                           "%s picks column %" PRIu64 ", but the columns here go from 1 to %zu; "
+                           "check %s and delimiter",
+                           option, number, row->count, option);
+    }
+    *column = find_column(row, item, 0);
+    if (item.len == 0 || *column == row->count)
+        return reader_fail(reader, line, "%s picks no column with %s; give a name or a number",
+                           option, QUOTED(item));
+    return find_column(row, item, *column + 1) == row->count ||
+           reader_fail(reader, line, "two columns are named %s; set %s to the number of one",
+                       QUOTED(item), option);
+}
+
+static bool pick_values(struct columns *columns, struct reader *reader, const struct row *row)
+{
+    struct slice list = list_of(reader->options->value);
+
+    columns->values = calloc(row->count + list.len, sizeof *columns->values);
+    if (columns->values == NULL)
+        return reader_no_memory(reader);
+    if (list.len > 0) {
+        while (list.len > 0)
+            if (!resolve(reader, row, columns->line, "value", next_item(&list, row),
+                         &columns->values[columns->value_count++].column))
+                return false;
+        return true;
+    }
+    /* Spreadsheets pad their rows with columns that hold nothing. */
+    while (columns->named && columns->used > columns->key + 1 &&
+           row->cells[columns->used - 1].text.len == 0)
+        columns->used--;
+    for (size_t column = 0; column < columns->used; column++)
+        if (column != columns->key)
+            columns->values[columns->value_count++].column = column;
+    return true;
+}
+
+/* A column without a name goes by its number. */
+static struct slice keep_name(struct columns *columns, const struct row *row, size_t column)
+{
+    struct slice name = columns->named ? slice_trim(row->cells[column].text) : SLICE("");
+    size_t start = columns->names.len;
+
+    if (name.len > 0)
+        buf_add(&columns->names, name);
+    else
+        buf_add_number(&columns->names, column + 1);
+    return slice_from(buf_slice(&columns->names), start);
+}
+
+static bool keep_names(struct columns *columns, struct reader *reader, const struct row *row)
+{
+    size_t room = row->cells[columns->key].text.len + MAX_DIGITS;
+
+    /* Reserved at once, so that the names stay where they are put. */
+    for (size_t i = 0; i < columns->value_count; i++)
+        room += row->cells[columns->values[i].column].text.len + MAX_DIGITS;
+    if (room > 2 * MAX_FILE_LINE || buf_reserve(&columns->names, room) == NULL)
+        return reader_no_memory(reader);
+    columns->key_name = keep_name(columns, row, columns->key);
+    for (size_t i = 0; i < columns->value_count; i++) {
+        struct slice name = keep_name(columns, row, columns->values[i].column);
+
+        columns->values[i].name = name;
+        for (size_t k = 0; k < i && columns->named; k++)
+            if (slice_equal(name, columns->values[k].name))
+                return reader_fail(
+                    reader, columns->line,
+                    "two columns are named %s; rename one, or pick columns with value",
+                    QUOTED(name));
+    }
+    return true;
+}
+
+static void describe(const struct columns *columns, struct buf *layout)
+{
+    enum {
+        MOST_SHOWN = 12
+    };
+
+    buf_printf(layout, "%zu column%s, %s header; key %s", columns->count,
+               columns->count == 1 ? "" : "s", columns->named ? "a" : "no",
+               QUOTED(columns->key_name));
+    if (columns->value_count == 0)
+        buf_printf(layout, ", empty values");
+    for (size_t i = 0; i < LESSER(columns->value_count, MOST_SHOWN); i++)
+        buf_printf(layout, i == 0 ? ", value %s" : " %s", QUOTED(columns->values[i].name));
+    if (columns->value_count > MOST_SHOWN)
+        buf_printf(layout, " and %zu more", columns->value_count - MOST_SHOWN);
+}
+
+bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
+                    uint64_t line, bool is_header)
+{
+    struct slice key = slice_trim(list_of(reader->options->key));
+
+    *columns =
+        (struct columns){.count = row->count, .used = row->count, .line = line, .named = is_header};
+    if ((key.len > 0 && !resolve(reader, row, line, "key", key, &columns->key)) ||
+        !pick_values(columns, reader, row) || !keep_names(columns, reader, row))
+        return false;
+    describe(columns, &reader->facts.layout);
+    return true;
+}
+
+bool columns_repeat_header(const struct columns *columns, const struct row *row)
+{
+    bool repeats = columns->named && columns->value_count > 0 &&
+                   slice_equal(row->cells[columns->key].text, columns->key_name);
+
+    for (size_t i = 0; repeats && i < columns->value_count; i++)
+        repeats = slice_equal(row->cells[columns->values[i].column].text, columns->values[i].name);
+    return repeats;
+}
+
+/* An object if the columns have names, else an array. Stops once it is too long to be a value. */
+static struct slice gather_values(struct columns *columns, const struct row *row)
+{
+    struct buf *json = &columns->json;
+
+    json->len = 0;
+    buf_add_byte(json, columns->named ? '{' : '[');
+    for (size_t i = 0; i < columns->value_count && json->len <= MAX_VALUE; i++) {
+        if (i > 0)
+            buf_add_byte(json, ',');
+        if (columns->named) {
+            json_add_string(json, columns->values[i].name);
+            buf_add_byte(json, ':');
+        }
+        json_add_string(json, row->cells[columns->values[i].column].text);
+    }
+    buf_add_byte(json, columns->named ? '}' : ']');
+    return buf_slice(json);
+}
+
+bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
+                  uint64_t line)
+{
+    struct pair pair = {row->cells[columns->key].text, SLICE(""), columns->value_count > 1};
+
+    for (size_t column = columns->used; column < columns->count; column++)
+        if (row->cells[column].text.len > 0)
+            return reader_fail(reader, line,
+                               "column %zu holds %s but has no name on line %" PRIu64 "; name it, "
+                               "or pick columns with key and value (by name, if that is a title)",
+                               column + 1, QUOTED(row->cells[column].text), columns->line);
+    if (columns->value_count == 1)
+        pair.value = row->cells[columns->values[0].column].text;
+    if (pair.json) {
+        pair.value = gather_values(columns, row);
+        if (columns->json.failed)
+            return reader_no_memory(reader);
+    }
+    return reader_emit(reader, &pair, line);
+}
+
+void columns_free(struct columns *columns)
+{
+    free(columns->values);
+    buf_free(&columns->names);
+    buf_free(&columns->json);
+}

@@ -1,0 +1,43 @@
+/* Which cells of a row make its key and its value. */
+#pragma once
+
+#include "source/reader.h"
+#include "source/row.h"
+
+/* All zeros to begin with. */
+struct columns {
+    size_t count;  /* that every row must have */
+    size_t used;   /* any beyond these have no name, and must be empty */
+    uint64_t line; /* that settled this */
+    bool named;
+    size_t key;
+
+    struct pick {
+        size_t column;
+        struct slice name;
+    } * values;
+    size_t value_count;
+
+    struct slice key_name;
+    struct buf names;
+    struct buf json;
+};
+
+/* Whether `key` or `value` picks a column by name, which implies a header. */
+bool columns_are_named(const struct source_options *options);
+
+/* The first name in those options that the row lacks; empty if it has them all. */
+struct slice columns_missing(const struct source_options *options, const struct row *row);
+
+/* Settles the columns from the header, or else from the first row. */
+bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
+                    uint64_t line, bool is_header);
+
+/* Whether the row is the header again, as in files that were joined. */
+bool columns_repeat_header(const struct columns *columns, const struct row *row);
+
+/* The row must have columns->count cells. */
+bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
+                  uint64_t line);
+
+void columns_free(struct columns *columns);

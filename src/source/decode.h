@@ -1,0 +1,18 @@
+/* Any text encoding to valid UTF-8. */
+#pragma once
+
+#include "source/window.h"
+
+#define ENCODING_BYTES "bytes"
+
+/* The encoding that a byte-order mark declares, or NULL. */
+const char *decode_marked(struct slice start);
+
+/* Whether text in this encoding can be converted. */
+bool decode_knows(const char *encoding);
+
+/*
+ * Stacks a filter that delivers all that precedes a malformed byte before it fails, so that the
+ * reader can tell the line.
+ */
+bool decode_window(struct window *window, const char *encoding, struct error *error);

@@ -1,0 +1,215 @@
+#include "source/delimited.h"
+
+#include <inttypes.h>
+
+#include "source/columns.h"
+
+#define MOST_TITLE_ROWS 100
+
+struct sheet {
+    struct reader *reader;
+    struct dialect dialect;
+    struct columns columns;
+    struct row row;
+    uint64_t line; /* of the row; 0 at the end of the file */
+};
+
+struct dialect delimited_dialect(const struct source_options *options, char delimiter,
+                                 enum quoting quoting)
+{
+    if (options->quotes != CHOICE_UNSET)
+        quoting = options->quotes == CHOICE_YES ? QUOTING_RFC4180 : QUOTING_NONE;
+    if (options->delimiter != 0)
+        delimiter = options->delimiter;
+    return (struct dialect){delimiter, quoting, options->trim != CHOICE_NO};
+}
+
+struct quoted delimiter_name(char delimiter)
+{
+    return quote_slice(delimiter == '\t' ? SLICE("tab") : (struct slice){&delimiter, 1});
+}
+
+/* Either reads more of the row, or explains why it cannot be split. */
+static bool recover(struct sheet *sheet, enum split split)
+{
+    struct reader *reader = sheet->reader;
+    uint64_t line = reader->line + sheet->row.lines;
+
+    if (split == SPLIT_OPEN_QUOTE && reader->window.ended)
+        return reader_fail(reader, line, "quote never closed; close it, or set quotes = no");
+    if (split == SPLIT_OPEN_QUOTE && window_peek(&reader->window).len > MAX_FILE_LINE)
+        return reader_fail(reader, line,
+                           "quote never closed within the limit of 34 MiB; close it, or set "
+                           "quotes = no");
+    if (split == SPLIT_AFTER_QUOTE)
+        return reader_fail(reader, line,
+                           "text follows the quote that closes this cell, or the quote is never "
+                           "closed; double the quotes inside a cell, or set quotes = no");
+    if (split == SPLIT_TOO_WIDE)
+        return reader_fail(reader, line, "the row passes the limit of %d columns; check delimiter",
+                           MAX_COLUMNS);
+    return split == SPLIT_NO_MEMORY ? reader_no_memory(reader) : reader_widen(reader);
+}
+
+/* Moves to the next row that is not empty. */
+static bool next_row(struct sheet *sheet)
+{
+    struct reader *reader = sheet->reader;
+    struct window *window = &reader->window;
+
+    for (;;) {
+        reader_skip_mark(reader);
+
+        struct slice text = window_peek(window);
+        sheet->line = 0;
+        if (text.len == 0 && window->ended)
+            return true;
+
+        enum split split = row_split(&sheet->row, text, window->ended, sheet->dialect);
+        if (split != SPLIT_DONE) {
+            if (!recover(sheet, split))
+                return false;
+            continue;
+        }
+        sheet->line = reader->line;
+        reader->line += sheet->row.lines + 1;
+        window_take(window, sheet->row.size);
+        if (!row_is_empty(&sheet->row))
+            return true;
+        reader->facts.skipped++;
+    }
+}
+
+/* Skips titles, up to the first row that holds the named columns. */
+static bool find_header(struct sheet *sheet)
+{
+    struct reader *reader = sheet->reader;
+    struct error best; /* about the widest row, which is likeliest to be the header */
+    uint64_t best_line = sheet->line;
+    size_t widest = 0;
+
+    for (int titles = 0; sheet->line != 0 && titles <= MOST_TITLE_ROWS; titles++) {
+        const struct row *row = &sheet->row;
+        struct slice missing = columns_missing(reader->options, row);
+
+        if (missing.len == 0)
+            return true;
+        if (row->count > widest) {
+            widest = row->count;
+            best_line = sheet->line;
+            error_format(&best, "no header has a column named %s; this row has", QUOTED(missing));
+            for (size_t i = 0; i < LESSER(row->count, 20); i++)
+                error_format(&best, "%s %s", best.text, QUOTED(row->cells[i].text));
+        }
+        reader->facts.skipped++;
+        reader_note(reader, "line %" PRIu64 ": skipped the title %s above the header", sheet->line,
+                    QUOTED(row->cells[0].text));
+        if (!next_row(sheet))
+            return false;
+    }
+    return reader_fail(reader, best_line, "%s; check key, value and delimiter", best.text);
+}
+
+static bool has_digit(struct slice text)
+{
+    for (size_t i = 0; i < text.len; i++)
+        if (is_digit(text.data[i]))
+            return true;
+    return false;
+}
+
+/* A bit for each of the first columns that holds a digit. */
+static uint64_t digit_columns(const struct row *row)
+{
+    uint64_t columns = 0;
+
+    for (size_t i = 0; i < LESSER(row->count, 64); i++)
+        columns |= (uint64_t)has_digit(row->cells[i].text) << i;
+    return columns;
+}
+
+static bool has_usual_names(const struct row *row)
+{
+    static const char names[] = "key value id code name sku email domain word description";
+
+    for (size_t i = 0; i < row->count; i++)
+        if (slice_among(row->cells[i].text, names))
+            return true;
+    return false;
+}
+
+static bool take_row(struct sheet *sheet)
+{
+    struct reader *reader = sheet->reader;
+    const struct columns *columns = &sheet->columns;
+    size_t count = sheet->row.count;
+
+    if (count != columns->count)
+        return reader_fail(
+            reader, sheet->line,
+            "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix "
+            "the row, check delimiter and quotes, or name the key column to skip a title",
+            sheet->line, count, count == 1 ? "" : "s", columns->count, columns->line);
+    if (!columns_repeat_header(columns, &sheet->row))
+        return columns_emit(&sheet->columns, reader, &sheet->row, sheet->line);
+    reader->facts.skipped++;
+    reader_note(reader, "line %" PRIu64 ": skipped the header, repeated", sheet->line);
+    return true;
+}
+
+/* The first row is data, since guessing would lose some; but say so if it looks otherwise. */
+static bool take_first_row(struct sheet *sheet)
+{
+    bool wordy = digit_columns(&sheet->row) == 0;
+    bool usual = has_usual_names(&sheet->row);
+
+    if (!take_row(sheet) || !next_row(sheet))
+        return false;
+    if (sheet->reader->options->header == CHOICE_UNSET && wordy && sheet->line != 0 &&
+        (usual || digit_columns(&sheet->row) != 0))
+        reader_note(sheet->reader,
+                    "line %" PRIu64
+                    " looks like a header but is loaded as data; set header = yes to "
+                    "skip it, or header = no to silence this",
+                    sheet->columns.line);
+    return true;
+}
+
+static bool read_sheet(struct sheet *sheet)
+{
+    struct reader *reader = sheet->reader;
+    bool named = columns_are_named(reader->options);
+    bool header = named || reader->options->header == CHOICE_YES;
+
+    if (named && reader->options->header == CHOICE_NO)
+        return reader_fail(reader, 1,
+                           "a column is picked by name, but header = no; use its number");
+    if (!next_row(sheet))
+        return false;
+    if (sheet->line == 0)
+        return true;
+    buf_printf(&reader->facts.layout, "delimiter %s, ",
+               delimiter_name(sheet->dialect.delimiter).text);
+    if ((named && !find_header(sheet)) ||
+        !columns_choose(&sheet->columns, reader, &sheet->row, sheet->line, header))
+        return false;
+    if (sheet->columns.count == 1)
+        reader_note(reader,
+                    "there is one column, so each row is a key; check delimiter if it is not");
+    reader->facts.skipped += header;
+
+    bool going = header ? next_row(sheet) : take_first_row(sheet);
+    while (going && sheet->line != 0)
+        going = take_row(sheet) && next_row(sheet);
+    return going;
+}
+
+bool delimited_read(struct reader *reader, struct dialect dialect)
+{
+    struct sheet sheet = {.reader = reader, .dialect = dialect};
+    bool read = read_sheet(&sheet);
+
+    columns_free(&sheet.columns);
+    row_free(&sheet.row);
+    return read;
+}

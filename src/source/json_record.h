@@ -1,0 +1,22 @@
+/* Making a row out of a JSON object's members. */
+#pragma once
+
+#include "source/json_scan.h"
+
+/* Set scan.reader and zero the rest. */
+struct json_records {
+    struct json_scan scan;
+    struct buf members;
+    struct buf name, key, value; /* room for what must be decoded or assembled */
+};
+
+/*
+ * Reads the object that comes next and emits it. Its key is `key` if that is not NULL, and else the
+ * member that the options name.
+ */
+bool json_take_record(struct json_records *records, unsigned depth, const struct slice *key);
+
+/* A string stands for its text, and anything else for itself. */
+bool json_set_value(struct json_records *records, struct slice value, struct pair *pair);
+
+void json_records_free(struct json_records *records);

@@ -1,0 +1,29 @@
+/* Each line is a key with an empty value. */
+#include "source/format.h"
+
+static bool take_line(struct reader *reader, struct line line, void *context)
+{
+    struct slice key = reader_trims(reader) ? slice_trim(line.text) : line.text;
+
+    (void)context;
+    return reader_emit(reader, &(struct pair){key, SLICE(""), false}, line.number);
+}
+
+static bool read_list(struct reader *reader)
+{
+    return reader_each_line(reader, take_line, NULL);
+}
+
+/* Any text that is nothing else is a list. */
+static enum guess guess(const struct sample *sample)
+{
+    (void)sample;
+    return GUESS_YES;
+}
+
+const struct format list_format = {
+    .name = "list",
+    .extensions = ".list .lst",
+    .guess = guess,
+    .read = read_list,
+};

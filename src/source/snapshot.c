@@ -1,0 +1,15 @@
+/* Snapshots are only recognised here. They are tables already, and table/snapshot.c reads them. */
+#include "base/magic.h"
+#include "source/format.h"
+
+static enum guess guess(const struct sample *sample)
+{
+    return slice_starts(sample->bytes, SLICE(SNAPSHOT_MAGIC)) ? GUESS_YES : GUESS_NO;
+}
+
+const struct format snapshot_format = {
+    .name = "snapshot",
+    .extensions = ".phf",
+    .binary = true,
+    .guess = guess,
+};

@@ -1,0 +1,246 @@
+#include "source/source.h"
+
+#include <stdlib.h>
+
+#include "source/decode.h"
+#include "source/file.h"
+#include "source/foreign.h"
+#include "source/format.h"
+#include "source/unpack.h"
+
+#define MOST_TEXT (16 * MIB)
+
+struct source {
+    struct file file;
+    struct reader reader;
+    const struct format *format;
+};
+
+static bool is_bytes(const char *encoding)
+{
+    return encoding != NULL && slice_alike(slice_of(encoding), SLICE(ENCODING_BYTES));
+}
+
+static struct sample sample_of(const struct reader *reader)
+{
+    return (struct sample){window_peek(&reader->window), reader->window.ended, reader->options};
+}
+
+/* Places an error that concerns the file as a whole. */
+static bool name_the_file(const struct reader *reader)
+{
+    return error_prefix(reader->error, "%s: ", reader->path);
+}
+
+static bool open_bytes(struct source *source)
+{
+    struct reader *reader = &source->reader;
+    struct window *window = &reader->window;
+
+    if (!file_open(&source->file, reader->path, reader->progress, reader->error))
+        return name_the_file(reader);
+    window->stream = &source->file.stream;
+    if (!window_fill(window, WINDOW_STEP, reader->error) ||
+        !unpack_window(window, &reader->facts.compression, reader->error) ||
+        !window_fill(window, WINDOW_STEP, reader->error))
+        return name_the_file(reader);
+    reader->facts.seekable =
+        reader->facts.compression == NULL && S_ISREG(source->file.opened.st_mode);
+    return true;
+}
+
+/* What a file says of itself, by a byte-order mark, wins over the option. */
+static bool open_text(struct reader *reader)
+{
+    struct slice start = window_peek(&reader->window);
+    const char *marked = decode_marked(start);
+    const char *encoding = marked != NULL ? marked : reader->options->encoding;
+
+    if (is_bytes(reader->options->encoding))
+        return true;
+    if (!refuse_known_binary(start, reader->error) ||
+        (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
+        return name_the_file(reader);
+    reader->facts.encoding = encoding != NULL ? encoding : "UTF-8";
+    if (!decode_window(&reader->window, reader->facts.encoding, reader->error))
+        return name_the_file(reader);
+    reader->is_utf8 = true;
+    if (!reader_fill(reader, WINDOW_STEP))
+        return false;
+    reader_skip_mark(reader);
+    return true;
+}
+
+static void choose_before_decoding(struct source *source)
+{
+    struct reader *reader = &source->reader;
+    struct sample sample = sample_of(reader);
+    const char *name = reader->options->format;
+
+    reader->facts.chosen_by = "the format option";
+    if (name != NULL && (source->format = format_named(name)) != NULL)
+        return;
+    reader->facts.chosen_by = "its first bytes";
+    if (format_guess(&sample, true, &source->format) == GUESS_YES)
+        return;
+    reader->facts.chosen_by = "its extension";
+    source->format = format_by_extension(reader->path);
+}
+
+static bool choose_by_content(struct source *source)
+{
+    struct reader *reader = &source->reader;
+    struct sample sample = sample_of(reader);
+
+    reader->facts.chosen_by = "its content";
+    return format_guess(&sample, false, &source->format) == GUESS_YES ||
+           reader_fail(reader, 1,
+                       "cannot tell whether this is %s or text; set format to one of them",
+                       source->format->name);
+}
+
+static bool choose_format(struct source *source)
+{
+    struct reader *reader = &source->reader;
+
+    choose_before_decoding(source);
+    if ((source->format == NULL || !source->format->binary) && !open_text(reader))
+        return false;
+    if (source->format == NULL && !choose_by_content(source))
+        return false;
+    reader->facts.format = source->format->name;
+    reader->facts.snapshot = source->format->read == NULL;
+    reader->facts.folds_case = source->format->folds_case;
+
+    struct sample sample = sample_of(reader);
+    if (!source->format->has_fields && !reader->facts.snapshot && sample_wants_columns(&sample))
+        return error_set(reader->error,
+                         "%s: the %s format has no columns; remove key, value and delimiter, or "
+                         "set another format",
+                         reader->path, source->format->name);
+    return true;
+}
+
+static struct source *open_source(const char *path, const struct source_options *options,
+                                  struct progress *progress, struct error *error)
+{
+    struct source *source = calloc(1, sizeof *source);
+
+    if (source == NULL) {
+        error_format(error, "%s: out of memory", path);
+        return NULL;
+    }
+    source->reader = (struct reader){
+        .path = path,
+        .options = options,
+        .progress = progress,
+        .facts.encoding = ENCODING_BYTES,
+        .line = 1,
+        .error = error,
+    };
+    if (open_bytes(source))
+        return source;
+    source_close(source);
+    return NULL;
+}
+
+struct source *source_open(const char *path, const struct source_options *options,
+                           struct progress *progress, struct error *error)
+{
+    struct source *source = open_source(path, options, progress, error);
+
+    if (source == NULL || choose_format(source))
+        return source;
+    source_unchanged(source, error); /* if it has changed, that is the real cause */
+    source_close(source);
+    return NULL;
+}
+
+bool source_read(struct source *source, source_sink *sink, void *context, struct error *error)
+{
+    source->reader.sink = sink;
+    source->reader.context = context;
+    source->reader.error = error;
+    return source->format->read(&source->reader);
+}
+
+bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,
+                    struct error *error)
+{
+    size_t wanted = *len;
+    size_t got = 1;
+
+    for (*len = 0; *len < wanted && got > 0; *len += got) {
+        char *at = (char *)out + *len;
+
+        got = wanted - *len;
+        if (!(source->reader.facts.seekable
+                  ? file_read_at(&source->file, offset + *len, at, &got, error)
+                  : window_read(&source->reader.window, at, &got, error)))
+            return false;
+    }
+    return true;
+}
+
+bool source_unchanged(const struct source *source, struct error *error)
+{
+    return file_unchanged(&source->file) ||
+           error_set(error,
+                     "%s: the file changed while it was read; write it under another name, then "
+                     "rename it into place",
+                     source->reader.path);
+}
+
+struct source_facts *source_facts(struct source *source)
+{
+    return &source->reader.facts;
+}
+
+void source_close(struct source *source)
+{
+    if (source == NULL)
+        return;
+    window_close(&source->reader.window);
+    buf_free(&source->reader.facts.layout);
+    buf_free(&source->reader.facts.notes);
+    free(source);
+}
+
+static bool copy_lines(struct reader *reader, struct buf *text)
+{
+    struct line line;
+
+    while (reader_line(reader, &line)) {
+        if (line.number == 0)
+            return !text->failed || reader_no_memory(reader);
+        if (text->len + line.text.len > MOST_TEXT)
+            return reader_fail(reader, line.number, "the file passes 16 MiB; is it the right one?");
+        buf_add(text, line.text);
+        buf_add_byte(text, '\n');
+    }
+    return false;
+}
+
+bool source_read_text(const char *path, struct buf *text, struct error *error)
+{
+    struct source_options options = {0};
+    struct progress progress = {0};
+    struct source *source = open_source(path, &options, &progress, error);
+    bool read = source != NULL && open_text(&source->reader) && copy_lines(&source->reader, text) &&
+                source_unchanged(source, error);
+
+    source_close(source);
+    return read;
+}
+
+const char *source_format_name(size_t number)
+{
+    const struct format *format = format_at(number);
+
+    return format != NULL ? format->name : NULL;
+}
+
+bool source_knows_encoding(const char *name)
+{
+    return is_bytes(name) || decode_knows(name);
+}
