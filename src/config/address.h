@@ -1,0 +1,42 @@
+/* HOST:PORT, [V6]:PORT, unix:PATH or tls:HOST:PORT. Parsing looks no name up. */
+#pragma once
+
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include "base/error.h"
+
+struct address {
+    bool is_unix;
+    bool tls;
+    char host[256]; /* or the path */
+    char port[6];
+};
+
+bool address_parse(struct address *address, struct slice text, struct error *error);
+
+bool address_equal(const struct address *a, const struct address *b);
+
+struct endpoint {
+    union {
+        struct sockaddr any;
+        struct sockaddr_un local;
+        struct sockaddr_storage storage;
+    };
+    socklen_t len;
+};
+
+#define MAX_ENDPOINTS 8
+
+/* A name may stand for several endpoints. Returns how many, or 0 on failure. May block. */
+size_t address_resolve(const struct address *address, struct endpoint endpoints[MAX_ENDPOINTS],
+                       struct error *error);
+
+/* Only this machine can reach it: a Unix socket, or loopback. */
+bool endpoint_is_local(const struct endpoint *endpoint);
+
+struct endpoint_name {
+    char text[160];
+};
+
+struct endpoint_name endpoint_name(const struct endpoint *endpoint);

@@ -1,0 +1,137 @@
+#include "config/arguments.h"
+
+#include <stdlib.h>
+
+struct parse {
+    struct arguments *arguments;
+    char **next, **end;
+    struct error *error;
+};
+
+/* `attached` is what followed an equals sign, or NULL. */
+static bool take_value(struct parse *parse, const char *typed, const char *attached,
+                       const char **value)
+{
+    if (attached == NULL && parse->next == parse->end)
+        return error_set(parse->error, "%s needs a value", typed);
+    *value = attached != NULL ? attached : *parse->next++;
+    return true;
+}
+
+static bool take_own_flag(struct parse *parse, const struct flag *flag, const char *typed,
+                          const char *attached)
+{
+    if (flag->takes_value)
+        return take_value(parse, typed, attached, flag->value);
+    *flag->value = flag->name;
+    return attached == NULL || error_set(parse->error, "--%s takes no value", flag->name);
+}
+
+/* Sets the option somewhere harmless, to see whether its value will do. */
+static bool check_setting(const struct setting *setting, struct error *error)
+{
+    const struct option *option = setting->meaning.option;
+    struct slice value = slice_of(setting->value);
+    struct config scratch = {0};
+    struct table_config table;
+    bool good;
+
+    if (option == NULL)
+        good = config_add_listen(&scratch, 0, value, SLICE(""), error);
+    else
+        good =
+            option_set(option, option->section == SECTION_TABLE ? (void *)&table : &scratch.server,
+                       value, SLICE(""), &scratch.strings, error);
+    arena_free(&scratch.strings);
+    return good;
+}
+
+static bool is_flag(const struct meaning *meaning)
+{
+    return meaning->option != NULL && meaning->option->kind == OPTION_FLAG;
+}
+
+static bool take_option(struct parse *parse, struct slice name, const char *typed,
+                        const char *attached)
+{
+    struct arguments *arguments = parse->arguments;
+    struct setting *setting = &arguments->settings[arguments->setting_count];
+    bool negated = slice_starts(name, SLICE("no-"));
+
+    if (arguments->sections == 0)
+        return error_set(parse->error, "unknown option %s", QUOTED(slice_of(typed)));
+    if (!option_find(negated ? slice_from(name, 3) : name, arguments->sections, arguments->services,
+                     &setting->meaning, parse->error))
+        return false;
+    if (negated && (!is_flag(&setting->meaning) || attached != NULL))
+        return error_set(parse->error, "%s: only a yes/no option takes no-, and then no value",
+                         typed);
+    if (is_flag(&setting->meaning) && attached == NULL)
+        attached = negated ? "no" : "yes";
+    if (!take_value(parse, typed, attached, &setting->value) ||
+        !check_setting(setting, parse->error))
+        return false;
+    if (setting->meaning.option != NULL && strcmp(setting->meaning.option->name, "file") == 0)
+        arguments->words[arguments->word_count++] = setting->value;
+    else
+        arguments->setting_count++;
+    return true;
+}
+
+static bool take_flag(struct parse *parse, const char *typed)
+{
+    bool is_long = typed[1] == '-';
+    const char *equals = is_long ? strchr(typed, '=') : NULL;
+    const char *attached = equals != NULL ? equals + 1 : NULL;
+    struct slice name = equals != NULL ? slice_between(typed + 2, equals) : slice_of(typed + 2);
+
+    for (const struct flag *flag = parse->arguments->flags; flag->name != NULL; flag++) {
+        if (is_long && slice_equal(name, slice_of(flag->name)))
+            return take_own_flag(parse, flag, typed, attached);
+        if (!is_long && typed[1] == flag->letter)
+            return take_own_flag(parse, flag, typed, name.len > 0 ? name.data : NULL);
+    }
+    if (!is_long)
+        return error_set(parse->error, "unknown option %s; put -- before a word that starts with -",
+                         QUOTED(slice_of(typed)));
+    return take_option(parse, name, typed, attached);
+}
+
+bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct error *error)
+{
+    struct parse parse = {arguments, argv, argv + argc, error};
+    bool flags_ended = false;
+
+    arguments->settings = calloc((size_t)argc + 1, sizeof *arguments->settings);
+    arguments->words = calloc((size_t)argc + 1, sizeof *arguments->words);
+    if (arguments->settings == NULL || arguments->words == NULL)
+        return error_no_memory(error);
+    while (parse.next < parse.end) {
+        const char *typed = *parse.next++;
+
+        if (flags_ended || typed[0] != '-' || typed[1] == '\0')
+            arguments->words[arguments->word_count++] = typed;
+        else if (strcmp(typed, "--") == 0)
+            flags_ended = true;
+        else if (!take_flag(&parse, typed))
+            return false;
+    }
+    return true;
+}
+
+bool arguments_set_tables(const struct arguments *arguments)
+{
+    for (size_t i = 0; i < arguments->setting_count; i++) {
+        const struct option *option = arguments->settings[i].meaning.option;
+
+        if (option != NULL && option->section == SECTION_TABLE)
+            return true;
+    }
+    return false;
+}
+
+void arguments_free(struct arguments *arguments)
+{
+    free(arguments->settings);
+    free(arguments->words);
+}

@@ -1,0 +1,312 @@
+#include "config/options.h"
+
+#include <assert.h>
+#include <inttypes.h>
+#include <stddef.h>
+
+#include "table/builder.h"
+#include "table/engine.h"
+
+static const char *engine_word(size_t number)
+{
+    return engine_at(number) != NULL ? engine_at(number)->name : NULL;
+}
+
+static const char *fold_case_word(size_t number)
+{
+    return (const char *[]){"no", "ascii", NULL}[number];
+}
+
+#define SERVER(name, kind, member) \
+    name, SECTION_SERVER, OPTION_##kind, offsetof(struct server_config, member)
+#define TABLE(name, kind, member) \
+    name, SECTION_TABLE, OPTION_##kind, offsetof(struct table_config, member)
+
+static const struct option options[] = {
+    {SERVER("default-table", TEXT, default_table), "none",
+     .help = "the table for Redis and memcached keys, else TABLE:KEY", .needs_restart = true},
+    {SERVER("threads", NUMBER, threads), "usable cores", "event loops", .least = 1, .most = 1024,
+     .needs_restart = true},
+    {SERVER("watch", FLAG, watch), "no", .help = "reload a table once its file has changed"},
+    {SERVER("token-file", PATH, token_file), "none", .help = "holds the token that reading needs"},
+    {SERVER("admin-token-file", PATH, admin_token_file), "none",
+     .help = "holds the token that reload and rollback need"},
+    {SERVER("tls-cert", PATH, tls_cert), "none", .help = "certificate chain for tls: listeners"},
+    {SERVER("tls-key", PATH, tls_key), "none", .help = "its private key"},
+    {SERVER("tls-client-ca", PATH, tls_client_ca), "none",
+     .help = "demand client certificates from this authority"},
+    {SERVER("max-connections", NUMBER, max_connections), "10000", "refuse any more", .least = 1,
+     .most = 10000000, .needs_restart = true},
+    {SERVER("idle-timeout", NUMBER, idle_timeout), "300", "seconds without traffic; 0 is none",
+     .most = INT32_MAX, .needs_restart = true},
+    {SERVER("request-timeout", NUMBER, request_timeout), "10",
+     "seconds to send a whole request; 0 is none", .most = INT32_MAX, .needs_restart = true},
+    {SERVER("shards", TEXT, shards), "none", .help = "twemproxy's server names, comma-separated",
+     .needs_restart = true},
+    {SERVER("shard", TEXT, shard), "none", .help = "which of them this is", .needs_restart = true},
+
+    {TABLE("file", PATH, file), "none", .help = "opened afresh on each load"},
+    {TABLE("format", WORD, source.format), "auto", "one of", .word = source_format_name},
+    {TABLE("key", TEXT, source.key), "1", .help = "column number, column name or JSON member"},
+    {TABLE("value", TEXT, source.value), "the rest", .help = "the same; may list several"},
+    {TABLE("header", FLAG, source.header), "auto", .help = "the first row names the columns"},
+    {TABLE("delimiter", DELIMITER, source.delimiter), "auto",
+     .help = "a character, or comma semicolon tab bar space"},
+    {TABLE("quotes", FLAG, source.quotes), "auto", .help = "cells are quoted as in CSV"},
+    {TABLE("trim", FLAG, source.trim), "yes", .help = "drop blanks around unquoted cells"},
+    {TABLE("encoding", ENCODING, source.encoding), "auto", .help = "an iconv name, or bytes"},
+    {TABLE("records", TEXT, source.records), "none", .help = "the JSON member that holds the rows"},
+    {TABLE("duplicates", WORD, duplicates), "error",
+     "for a key with two values:", .word = duplicates_name},
+    {TABLE("fold-case", WORD, fold_case), "no",
+     "ignore letter case in keys:", .word = fold_case_word},
+    {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word},
+    {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .most = INT64_MAX},
+    {TABLE("max-shrink", NUMBER, max_shrink), "50", "percentage of keys that a reload may lose",
+     .most = 100},
+    {TABLE("keep-previous", FLAG, keep_previous), "no",
+     .help = "hold the last generation for rollback"},
+};
+
+#define OPTIONS_END (options + COUNT_OF(options))
+
+static_assert(COUNT_OF(options) <= MAX_OPTIONS, "raise MAX_OPTIONS");
+
+size_t option_number(const struct option *option)
+{
+    return (size_t)(option - options);
+}
+
+/* Levenshtein's distance, by the rules of option_find(). */
+static size_t distance(struct slice typed, const char *name)
+{
+    size_t costs[32];
+    size_t len = strlen(name);
+
+    assert(len < COUNT_OF(costs));
+    for (size_t k = 0; k <= len; k++)
+        costs[k] = k;
+    for (size_t i = 0; i < typed.len; i++) {
+        int c = typed.data[i] == '_' ? '-' : ascii_lower(typed.data[i]);
+        size_t diagonal = costs[0]++;
+
+        for (size_t k = 1; k <= len; k++) {
+            size_t changed = diagonal + (c != name[k - 1]);
+
+            diagonal = costs[k];
+            costs[k] = LESSER(changed, LESSER(costs[k], costs[k - 1]) + 1);
+        }
+    }
+    return costs[len];
+}
+
+struct nearest {
+    const char *name;
+    size_t distance;
+    enum section section;
+    struct meaning meaning;
+};
+
+static void consider(struct nearest *nearest, struct slice typed, struct nearest candidate)
+{
+    candidate.distance = distance(typed, candidate.name);
+    if (candidate.distance < nearest->distance)
+        *nearest = candidate;
+}
+
+static struct nearest find_nearest(struct slice typed, unsigned sections, service_list services)
+{
+    struct nearest nearest = {.name = "help", .distance = SIZE_MAX};
+
+    for (size_t i = 0; (sections & SECTION_SERVER) && services != NULL && services[i] != NULL; i++)
+        consider(&nearest, typed,
+                 (struct nearest){services[i]->name, 0, SECTION_SERVER, {NULL, i}});
+    for (const struct option *option = options; option < OPTIONS_END; option++)
+        if (sections & option->section)
+            consider(&nearest, typed,
+                     (struct nearest){option->name, 0, option->section, {option, 0}});
+    return nearest;
+}
+
+bool option_find(struct slice name, unsigned sections, service_list services,
+                 struct meaning *meaning, struct error *error)
+{
+    struct nearest nearest = find_nearest(name, sections, services);
+    struct nearest elsewhere = find_nearest(name, ~sections, services);
+
+    *meaning = nearest.meaning;
+    if (nearest.distance == 0)
+        return true;
+    if (elsewhere.distance == 0)
+        return error_set(error, "unknown option %s here; it belongs to %s", QUOTED(name),
+                         elsewhere.section == SECTION_SERVER ? "[server]" : "[table NAME]");
+    return error_set(error, "unknown option %s; the nearest is '%s'", QUOTED(name), nearest.name);
+}
+
+static void *place_of(const struct option *option, void *values)
+{
+    return (char *)values + option->offset;
+}
+
+void options_reset(enum section section, void *values)
+{
+    for (const struct option *option = options; option < OPTIONS_END; option++)
+        if (option->section == section && option->kind == OPTION_NUMBER)
+            slice_to_number(slice_of(option->usual), place_of(option, values));
+}
+
+static bool set_text(char **place, struct slice folder, struct slice text, struct arena *strings,
+                     struct error *error)
+{
+    *place = arena_alloc(strings, folder.len + text.len + 1);
+    if (*place == NULL)
+        return error_no_memory(error);
+    copy_bytes(copy_bytes(*place, folder.data, folder.len), text.data, text.len);
+    return true;
+}
+
+static bool set_word(const struct option *option, char **place, struct slice text,
+                     struct arena *strings, struct error *error)
+{
+    error_format(error, "%s cannot be %s; use one of:", option->name, QUOTED(text));
+    for (size_t i = 0; option->word(i) != NULL; i++) {
+        if (slice_alike(text, slice_of(option->word(i))))
+            return set_text(place, SLICE(""), slice_of(option->word(i)), strings, error);
+        error_format(error, "%s %s", error->text, option->word(i));
+    }
+    return false;
+}
+
+static bool set_number(const struct option *option, uint64_t *place, struct slice text,
+                       struct error *error)
+{
+    return (slice_to_number(text, place) && *place >= option->least && *place <= option->most) ||
+           error_set(error, "%s cannot be %s; use a whole number from %" PRIu64 " to %" PRIu64,
+                     option->name, QUOTED(text), option->least, option->most);
+}
+
+static bool set_flag(const struct option *option, enum choice *place, struct slice text,
+                     struct error *error)
+{
+    *place = slice_among(text, "yes true on 1") ? CHOICE_YES : CHOICE_NO;
+    return *place == CHOICE_YES || slice_among(text, "no false off 0") ||
+           error_set(error, "%s cannot be %s; use yes or no", option->name, QUOTED(text));
+}
+
+static bool set_delimiter(char *place, struct slice text, struct error *error)
+{
+    static const struct {
+        const char *names;
+        char delimiter;
+    } named[] = {
+        {"comma", ','}, {"semicolon", ';'}, {"tab \\t", '\t'}, {"bar pipe", '|'}, {"space", ' '}};
+
+    *place = text.data[0];
+    for (size_t i = 0; i < COUNT_OF(named); i++) {
+        if (slice_among(text, named[i].names)) {
+            *place = named[i].delimiter;
+            return true;
+        }
+    }
+    return (text.len == 1 && (*place & 0x80) == 0 && strchr("\"\r\n", *place) == NULL) ||
+           error_set(
+               error,
+               "delimiter cannot be %s; use one ASCII character, or comma, semicolon, tab, bar "
+               "or space",
+               QUOTED(text));
+}
+
+static size_t size_of(enum option_kind kind)
+{
+    if (kind == OPTION_NUMBER)
+        return sizeof(uint64_t);
+    if (kind == OPTION_FLAG)
+        return sizeof(enum choice);
+    return kind == OPTION_DELIMITER ? sizeof(char) : sizeof(char *);
+}
+
+bool option_set(const struct option *option, void *values, struct slice text, struct slice folder,
+                struct arena *strings, struct error *error)
+{
+    void *place = place_of(option, values);
+
+    if (text.len == 0 || slice_has(text, '\0'))
+        return error_set(error, "%s needs a value; give it one, or leave it out", option->name);
+    if (strcmp(option->usual, "auto") == 0 && slice_alike(text, SLICE("auto"))) {
+        memset(place, 0, size_of(option->kind));
+        return true;
+    }
+    switch (option->kind) {
+    case OPTION_TEXT:
+        return set_text(place, SLICE(""), text, strings, error);
+    case OPTION_PATH:
+        return set_text(place, text.data[0] == '/' ? SLICE("") : folder, text, strings, error);
+    case OPTION_WORD:
+        return set_word(option, place, text, strings, error);
+    case OPTION_ENCODING:
+        return set_text(place, SLICE(""), text, strings, error) &&
+               (source_knows_encoding(*(char **)place) ||
+                error_set(error, "encoding cannot be %s; use a name from iconv -l, or bytes",
+                          QUOTED(text)));
+    case OPTION_NUMBER:
+        return set_number(option, place, text, error);
+    case OPTION_FLAG:
+        return set_flag(option, place, text, error);
+    case OPTION_DELIMITER:
+        break;
+    }
+    return set_delimiter(place, text, error);
+}
+
+static bool values_equal(const struct option *option, const void *a, const void *b)
+{
+    a = (const char *)a + option->offset;
+    b = (const char *)b + option->offset;
+    if (option->kind >= OPTION_NUMBER)
+        return memcmp(a, b, size_of(option->kind)) == 0;
+
+    const char *x = *(char *const *)a;
+    const char *y = *(char *const *)b;
+    return x == NULL || y == NULL ? x == y : strcmp(x, y) == 0;
+}
+
+const struct option *options_differ(enum section section, const void *a, const void *b,
+                                    const struct option *after)
+{
+    for (const struct option *option = after ? after + 1 : options; option < OPTIONS_END; option++)
+        if (option->section == section && !values_equal(option, a, b))
+            return option;
+    return NULL;
+}
+
+static void print_flag(FILE *out, const char *prefix, const char *name, const char *value)
+{
+    int width = fprintf(out, "  --%s%s %s", prefix, name, value);
+
+    fprintf(out, "%*s", GREATER(28 - width, 1), "");
+}
+
+void options_print_help(FILE *out, enum section section, service_list services)
+{
+    static const char *const values[] = {
+        [OPTION_TEXT] = "TEXT",      [OPTION_PATH] = "PATH", [OPTION_WORD] = "WORD",
+        [OPTION_ENCODING] = "NAME",  [OPTION_NUMBER] = "N",  [OPTION_FLAG] = "",
+        [OPTION_DELIMITER] = "CHAR",
+    };
+
+    for (size_t i = 0; section == SECTION_SERVER && services[i] != NULL; i++) {
+        print_flag(out, "", services[i]->name, "ADDRESS");
+        fprintf(out, "%s (%s)\n", services[i]->help,
+                services[i]->address ? services[i]->address : "off");
+    }
+    for (const struct option *option = options; option < OPTIONS_END; option++) {
+        if (option->section != section)
+            continue;
+        print_flag(out, option->kind == OPTION_FLAG ? "[no-]" : "", option->name,
+                   values[option->kind]);
+        fputs(option->help, out);
+        for (size_t i = 0; option->word != NULL && option->word(i) != NULL; i++)
+            fprintf(out, " %s", option->word(i));
+        fprintf(out, " (%s)\n", option->usual);
+    }
+}

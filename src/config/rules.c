@@ -1,0 +1,86 @@
+#include "config/rules.h"
+
+#include "base/log.h"
+
+static bool check_listen(const struct server_config *server, const struct listen *listen,
+                         const struct service *service, struct error *error)
+{
+    const struct address *address = &listen->address;
+
+    if (address->tls && server->tls_cert == NULL)
+        return error_set(error,
+                         "%s listens with tls:, but has no certificate; set tls-cert and tls-key",
+                         service->name);
+    if (server->token_file == NULL || service->carries_token || address->is_unix ||
+        (address->tls && server->tls_client_ca != NULL))
+        return true;
+    return error_set(
+        error,
+        "token-file is set, but %s cannot carry a token; have it listen on unix:PATH, or "
+        "on tls: with tls-client-ca",
+        service->name);
+}
+
+static bool check_tables(const struct config *config, struct error *error)
+{
+    const char *chosen = config->server.default_table;
+
+    if (config->table_count == 0)
+        return error_set(error,
+                         "there is no table to serve; add a [table NAME] section, or name a file");
+    return chosen == NULL || config_table(config, slice_of(chosen)) != NULL ||
+           error_set(error,
+                     "default-table is %s, and no table has that name; name one that is served",
+                     QUOTED(slice_of(chosen)));
+}
+
+bool config_check(const struct config *config, service_list services, struct error *error)
+{
+    const struct server_config *server = &config->server;
+
+    if ((server->tls_cert == NULL) != (server->tls_key == NULL) ||
+        (server->tls_client_ca != NULL && server->tls_cert == NULL))
+        return error_set(error, "TLS needs both tls-cert and tls-key; set them");
+    if ((server->shards == NULL) != (server->shard == NULL))
+        return error_set(error, "shards and shard go together; set both or neither");
+    for (size_t i = 0; i < server->listen_count; i++)
+        if (!check_listen(server, &server->listens[i], services[server->listens[i].service], error))
+            return false;
+    return check_tables(config, error);
+}
+
+static bool has_all_listens(const struct server_config *a, const struct server_config *b,
+                            size_t service)
+{
+    for (const struct listen *wanted = b->listens; wanted < b->listens + b->listen_count;
+         wanted++) {
+        bool found = wanted->service != service;
+
+        for (size_t i = 0; !found && i < a->listen_count; i++)
+            found = a->listens[i].service == service &&
+                    address_equal(&a->listens[i].address, &wanted->address);
+        if (!found)
+            return false;
+    }
+    return true;
+}
+
+static void warn(const char *option)
+{
+    log_warning("%s has changed, which needs a restart; the old setting holds until then", option);
+}
+
+void config_warn_of_restart(const struct config *running, const struct config *wanted,
+                            service_list services)
+{
+    const struct server_config *a = &running->server;
+    const struct server_config *b = &wanted->server;
+
+    for (const struct option *option = NULL;
+         (option = options_differ(SECTION_SERVER, a, b, option));)
+        if (option->needs_restart)
+            warn(option->name);
+    for (size_t i = 0; services[i] != NULL; i++)
+        if (!has_all_listens(a, b, i) || !has_all_listens(b, a, i))
+            warn(services[i]->name);
+}
