@@ -1,0 +1,83 @@
+/* Postfix's socketmap_table(5): one netstring each way, and a request is "TABLE KEY". */
+#include "proto/session.h"
+
+#define MOST_REPLY 100000
+#define MOST_DIGITS 7
+
+/* TEMP is for what may pass by itself. Postfix defers mail on either, and on neither sees a miss.
+ */
+static void refuse(struct session *session, enum fault fault, const char *message)
+{
+    bool passing = fault == FAULT_NOT_READY || fault == FAULT_OVERLOADED || fault == FAULT_TIMEOUT;
+    const char *code = fault_code(fault);
+
+    buf_printf(&session->output.text, "%zu:%s %s %s,",
+               sizeof "PERM " + strlen(code) + strlen(message), passing ? "TEMP" : "PERM", code,
+               message);
+}
+
+static void answer(struct session *session, const struct ask *ask, const struct lookup *lookup)
+{
+    struct output *output = &session->output;
+
+    (void)ask;
+    if (!lookup->found) {
+        buf_add(&output->text, SLICE("9:NOTFOUND ,"));
+        return;
+    }
+
+    size_t size = SLICE("OK ").len + lookup->value.len;
+    if (size > MOST_REPLY) {
+        session_fail(session, FAULT_TOO_LARGE, "the value does not fit a reply of %d bytes",
+                     MOST_REPLY);
+        return;
+    }
+    buf_add_number(&output->text, size);
+    buf_add(&output->text, SLICE(":OK "));
+    output_value(output, lookup->value, dress_bare);
+    buf_add_byte(&output->text, ',');
+}
+
+static void look_up(struct session *session, struct slice request)
+{
+    struct slice key = request;
+    struct slice table = slice_cut(&key, ' ');
+    const struct served *served;
+
+    session_count(session);
+    if (table.len == request.len)
+        session_fail(session, FAULT_BAD_REQUEST, "send a table's name, a space and a key");
+    else if ((served = session_table(session, table)) != NULL &&
+             session_admits(session, served, key))
+        session_ask(session, key, (struct ask){.served = served, .answer = answer});
+}
+
+static size_t take(struct session *session, char *in, size_t len)
+{
+    size_t digits = 0;
+    size_t size = 0;
+
+    while (digits < len && digits <= MOST_DIGITS && is_digit(in[digits]))
+        size = size * 10 + (size_t)(in[digits++] - '0');
+    if (digits > MOST_DIGITS || size > MAX_REQUEST) {
+        session_abort(session, FAULT_TOO_LARGE, "a request may have 1 MiB");
+        return 0;
+    }
+
+    size_t whole = digits + size + 2;
+    if (digits < len &&
+        (digits == 0 || in[digits] != ':' || (whole <= len && in[whole - 1] != ','))) {
+        session_abort(session, FAULT_BAD_REQUEST, "send a netstring, such as 12:countries FR,");
+        return 0;
+    }
+    if (whole > len)
+        return 0;
+    look_up(session, (struct slice){in + digits + 1, size});
+    return whole;
+}
+
+const struct protocol socketmap_protocol = {
+    .service = {.name = "socketmap", .help = "Postfix socketmap tables"},
+    .take = take,
+    .refuse = refuse,
+};
