@@ -1,0 +1,138 @@
+#include "net/listener.h"
+
+#include <unistd.h>
+
+#include "base/log.h"
+#include "net/socket.h"
+
+#define UNCLAIMED SIZE_MAX
+
+static struct listener *add(struct listeners *listeners, int fd, bool inherited,
+                            struct error *error)
+{
+    struct listener *listener = &listeners->all[listeners->count];
+
+    if (listeners->count == COUNT_OF(listeners->all) || !socket_endpoint(fd, &listener->endpoint)) {
+        error_format(error, "descriptor %d is no socket, or one listener too many", fd);
+        close(fd);
+        return NULL;
+    }
+    listeners->count++;
+    listener->fd = fd;
+    listener->protocol = UNCLAIMED;
+    listener->inherited = inherited;
+    evutil_make_socket_nonblocking(fd);
+    return listener;
+}
+
+static struct listener *inherited_at(struct listeners *listeners, const struct endpoint *endpoint)
+{
+    for (struct listener *listener = listeners->all; listener < listeners->all + listeners->count;
+         listener++)
+        if (listener->inherited &&
+            strcmp(endpoint_name(&listener->endpoint).text, endpoint_name(endpoint).text) == 0)
+            return listener;
+    return NULL;
+}
+
+static void claim_by_name(struct listener *listener, const char *label)
+{
+    struct slice suffix = slice_of(label);
+    struct slice name = slice_cut(&suffix, '-');
+
+    for (size_t i = 0; i < PROTOCOL_COUNT; i++)
+        if (slice_equal(name, slice_of(protocols[i]->service.name)))
+            listener->protocol = i;
+    listener->tls = slice_equal(suffix, SLICE("tls"));
+}
+
+static bool has_inherited(const struct listeners *listeners, size_t protocol)
+{
+    for (size_t i = 0; i < listeners->count; i++)
+        if (listeners->all[i].inherited && listeners->all[i].protocol == protocol)
+            return true;
+    return false;
+}
+
+static bool open_listen(struct listeners *listeners, const struct listen *listen,
+                        struct error *error)
+{
+    struct endpoint endpoints[MAX_ENDPOINTS];
+    size_t count = address_resolve(&listen->address, endpoints, error);
+
+    for (size_t i = 0; i < count; i++) {
+        struct listener *listener = inherited_at(listeners, &endpoints[i]);
+        int fd;
+
+        if (listener == NULL && ((fd = socket_listen(&endpoints[i], error)) < 0 ||
+                                 (listener = add(listeners, fd, false, error)) == NULL))
+            return error_set(error, "%s; set %s to another address, or to off", error->text,
+                             protocols[listen->service]->service.name);
+        listener->protocol = listen->service;
+        listener->tls = listen->address.tls;
+    }
+    return count > 0;
+}
+
+static bool announce(const struct listener *listener, const struct server_config *config,
+                     struct error *error)
+{
+    struct endpoint_name name = endpoint_name(&listener->endpoint);
+
+    if (listener->protocol == UNCLAIMED)
+        return error_set(
+            error,
+            "the inherited socket %s is for no protocol; configure that address, or give "
+            "the socket a protocol's name with FileDescriptorName",
+            name.text);
+    if (listener->tls && config->tls_cert == NULL)
+        return error_set(error, "the socket %s is for TLS; set tls-cert and tls-key", name.text);
+
+    const char *protocol = protocols[listener->protocol]->service.name;
+    log_info("%s listening on %s%s%s", protocol, listener->tls ? "tls:" : "", name.text,
+             listener->inherited ? " (inherited)" : "");
+    if (!endpoint_is_local(&listener->endpoint) && config->token_file == NULL &&
+        !(listener->tls && config->tls_client_ca != NULL))
+        log_warning(
+            "the %s listener reaches beyond loopback with no token, so anyone who can connect "
+            "can read every table; set token-file",
+            protocol);
+    return true;
+}
+
+bool listeners_open(struct listeners *listeners, const struct server_setup *setup,
+                    struct error *error)
+{
+    const struct server_config *config = setup->config;
+
+    for (size_t i = 0; i < setup->inherited_count; i++) {
+        struct listener *listener = add(listeners, setup->inherited[i].fd, true, error);
+
+        if (listener == NULL)
+            return false;
+        claim_by_name(listener, setup->inherited[i].name);
+    }
+    for (const struct listen *listen = config->listens;
+         listen < config->listens + config->listen_count; listen++)
+        if (!(listen->by_default && has_inherited(listeners, listen->service)) &&
+            !open_listen(listeners, listen, error))
+            return false;
+    for (size_t i = 0; i < listeners->count; i++)
+        if (!announce(&listeners->all[i], config, error))
+            return false;
+    return listeners->count > 0 ||
+           error_set(error, "every listener is off; set line or http to an address");
+}
+
+void listeners_close(struct listeners *listeners)
+{
+    while (listeners->count > 0) {
+        struct listener *listener = &listeners->all[--listeners->count];
+
+        if (listener->event != NULL)
+            event_free(listener->event);
+        if (!listener->inherited && listener->endpoint.any.sa_family == AF_UNIX)
+            unlink(listener->endpoint.local.sun_path);
+        close(listener->fd);
+    }
+}

@@ -1,0 +1,293 @@
+#include "net/server.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "net/listener.h"
+#include "net/worker.h"
+
+#define ACCEPTS_PER_TURN 64
+
+/* Beyond this many at once, a refused client is not told why. */
+#define MOST_REFUSED 64
+
+/* Kept free of connections, so that a reload can always open its files. */
+#define SPARE_DESCRIPTORS 6
+
+static const struct timeval accept_pause = {.tv_usec = 50000};
+
+struct server {
+    const struct server_config *config;
+    struct listeners listeners;
+    struct event *resume;
+    uint64_t warned_at;
+    size_t descriptor_room;
+    struct census census;
+    struct traffic *traffic;
+
+    pthread_mutex_t tls_lock;
+    struct tls_context *tls;
+    struct tls_context *next_tls; /* the loader's own */
+
+    size_t next_worker;
+    size_t worker_count;
+    struct {
+        struct worker *worker;
+        uint64_t heartbeat;
+    } crew[];
+};
+
+static void count_refusal(struct server *server, enum refusal refusal)
+{
+    counter_add(&server->traffic->threads[server->traffic->workers].refusals[refusal], 1);
+}
+
+static void watch_listeners(struct server *server, bool watch)
+{
+    for (size_t i = 0; i < server->listeners.count; i++) {
+        if (watch)
+            event_add(server->listeners.all[i].event, NULL);
+        else
+            event_del(server->listeners.all[i].event);
+    }
+}
+
+static void on_resume(evutil_socket_t fd, short what, void *server)
+{
+    (void)fd;
+    (void)what;
+    watch_listeners(server, true);
+}
+
+/* The listener would stay readable and the loop would spin. Clients wait in the backlog. */
+static void pause_accepting(struct server *server)
+{
+    uint64_t now = clock_now();
+
+    count_refusal(server, REFUSAL_DESCRIPTORS);
+    if (server->warned_at == 0 || now - server->warned_at > 60 * SECOND) {
+        log_warning(
+            "out of file descriptors, so new connections must wait; raise the limit on open "
+            "files, or lower max-connections");
+        server->warned_at = now;
+    }
+    watch_listeners(server, false);
+    event_add(server->resume, &accept_pause);
+}
+
+static bool secure(struct server *server, struct arrival *arrival)
+{
+    pthread_mutex_lock(&server->tls_lock);
+    arrival->tls = tls_accept(server->tls, arrival->fd);
+    pthread_mutex_unlock(&server->tls_lock);
+    if (arrival->tls == NULL)
+        return false;
+    arrival->door.vouched |= tls_demands_certificate(arrival->tls);
+    return true;
+}
+
+static void admit(struct server *server, const struct listener *listener, int fd)
+{
+    bool is_unix = listener->endpoint.any.sa_family == AF_UNIX;
+    struct arrival arrival = {
+        .fd = fd,
+        .door = {listener->protocol, endpoint_is_local(&listener->endpoint), is_unix},
+        .refused = server->census.served >= server->config->max_connections,
+    };
+    int on = 1;
+
+    if (arrival.refused)
+        count_refusal(server, REFUSAL_MAX_CONNECTIONS);
+    if (arrival.refused ? listener->tls || server->census.refused >= MOST_REFUSED
+                        : listener->tls && !secure(server, &arrival)) {
+        close(fd);
+        return;
+    }
+    if (!is_unix)
+        setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    ++*(arrival.refused ? &server->census.refused : &server->census.served);
+    worker_hand_over(server->crew[server->next_worker++ % server->worker_count].worker, arrival);
+}
+
+static void accept_some(struct server *server, const struct listener *listener, size_t most)
+{
+    for (size_t i = 0; i < most; i++) {
+        bool full = server->census.served + server->census.refused >= server->descriptor_room;
+        int fd = full ? -1 : accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+
+        if (fd >= 0) {
+            admit(server, listener, fd);
+            continue;
+        }
+        /* Only the first try is known to have a client waiting. */
+        if (i == 0 &&
+            (full || errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM))
+            pause_accepting(server);
+        return;
+    }
+}
+
+static void on_connection(evutil_socket_t fd, short what, void *context)
+{
+    struct server *server = context;
+
+    (void)what;
+    for (size_t i = 0; i < server->listeners.count; i++)
+        if (server->listeners.all[i].fd == fd)
+            accept_some(server, &server->listeners.all[i], ACCEPTS_PER_TURN);
+}
+
+bool server_prepare_tls(void *context, const struct server_config *config, struct error *error)
+{
+    struct server *server = context;
+
+    return config->tls_cert == NULL ||
+           (server->next_tls = tls_server_context(config, error)) != NULL;
+}
+
+void server_settle_tls(void *context, bool commit)
+{
+    struct server *server = context;
+    struct tls_context *unwanted = server->next_tls;
+
+    if (commit && server->next_tls != NULL) {
+        pthread_mutex_lock(&server->tls_lock);
+        unwanted = server->tls;
+        server->tls = server->next_tls;
+        pthread_mutex_unlock(&server->tls_lock);
+    }
+    tls_context_free(unwanted);
+    server->next_tls = NULL;
+}
+
+void server_wake(void *context)
+{
+    struct server *server = context;
+
+    for (size_t i = 0; i < server->worker_count; i++)
+        worker_wake(server->crew[i].worker);
+}
+
+bool server_is_lively(struct server *server)
+{
+    for (size_t i = 0; i < server->worker_count; i++)
+        if (worker_heartbeat(server->crew[i].worker) == server->crew[i].heartbeat)
+            return false;
+    for (size_t i = 0; i < server->worker_count; i++)
+        server->crew[i].heartbeat = worker_heartbeat(server->crew[i].worker);
+    return true;
+}
+
+static size_t raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return SIZE_MAX;
+
+    struct rlimit raised = {limit.rlim_max, limit.rlim_max};
+    return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
+}
+
+/* Descriptors are given out lowest first, so the next one tells how many are in use. */
+static size_t descriptor_room(size_t limit, int any_fd)
+{
+    int next = fcntl(any_fd, F_DUPFD_CLOEXEC, 0);
+
+    if (next < 0)
+        return 1;
+    close(next);
+    return limit > (size_t)next + SPARE_DESCRIPTORS ? limit - (size_t)next - SPARE_DESCRIPTORS : 1;
+}
+
+static bool start_workers(struct server *server, const struct server_setup *setup,
+                          struct error *error)
+{
+    for (; server->worker_count < setup->workers; server->worker_count++) {
+        struct worker_setup worker = {server->worker_count, setup->catalog, server->traffic,
+                                      &server->census, setup->config};
+
+        if ((server->crew[server->worker_count].worker = worker_start(&worker, error)) == NULL)
+            return false;
+    }
+    return true;
+}
+
+static bool set_up(struct server *server, const struct server_setup *setup, struct error *error)
+{
+    size_t limit = raise_descriptor_limit();
+
+    server->traffic = traffic_new(setup->workers);
+    server->resume = evtimer_new(setup->base, on_resume, server);
+    if (server->traffic == NULL || server->resume == NULL)
+        return error_no_memory(error);
+    if (!server_prepare_tls(server, setup->config, error))
+        return false;
+    server_settle_tls(server, true);
+    if (!listeners_open(&server->listeners, setup, error) || !start_workers(server, setup, error))
+        return false;
+    server->descriptor_room = descriptor_room(limit, server->listeners.all[0].fd);
+    for (size_t i = 0; i < server->listeners.count; i++) {
+        struct listener *listener = &server->listeners.all[i];
+
+        listener->event =
+            event_new(setup->base, listener->fd, EV_READ | EV_PERSIST, on_connection, server);
+        if (listener->event == NULL || event_add(listener->event, NULL) != 0)
+            return error_no_memory(error);
+    }
+    return true;
+}
+
+static void close_down(struct server *server)
+{
+    listeners_close(&server->listeners);
+    for (size_t i = 0; i < server->worker_count; i++)
+        worker_stop(server->crew[i].worker);
+    for (size_t i = 0; i < server->worker_count; i++)
+        worker_join(server->crew[i].worker);
+}
+
+struct server *server_start(const struct server_setup *setup, struct error *error)
+{
+    struct server *server = calloc(1, sizeof *server + setup->workers * sizeof *server->crew);
+
+    if (server == NULL) {
+        error_format(error, "out of memory");
+        return NULL;
+    }
+    server->config = setup->config;
+    pthread_mutex_init(&server->tls_lock, NULL);
+    if (set_up(server, setup, error))
+        return server;
+    close_down(server);
+    server_free(server);
+    return NULL;
+}
+
+void server_stop(struct server *server)
+{
+    /* Closing would reset those in the backlog. On an inherited socket they wait for our successor.
+     */
+    for (size_t i = 0; i < server->listeners.count; i++)
+        if (!server->listeners.all[i].inherited)
+            accept_some(server, &server->listeners.all[i], server->config->max_connections);
+    close_down(server);
+}
+
+void server_free(struct server *server)
+{
+    for (size_t i = 0; i < server->worker_count; i++)
+        worker_free(server->crew[i].worker);
+    if (server->resume != NULL)
+        event_free(server->resume);
+    tls_context_free(server->tls);
+    pthread_mutex_destroy(&server->tls_lock);
+    free(server->traffic);
+    free(server);
+}

@@ -1,0 +1,41 @@
+/*
+ * The listeners and the workers. The caller's event loop accepts connections and deals them out in
+ * turn. Only the functions that say so may be called on another thread.
+ */
+#pragma once
+
+#include <event2/event.h>
+
+#include "catalog/catalog.h"
+#include "proto/protocol.h"
+
+/* A listening socket that we were started with. */
+struct inherited {
+    int fd;
+    const char *name; /* a protocol's, perhaps followed by "-tls" */
+};
+
+struct server_setup {
+    struct event_base *base;
+    struct catalog *catalog;
+    const struct server_config *config; /* must outlive the server */
+    size_t workers;
+    const struct inherited *inherited;
+    size_t inherited_count;
+};
+
+struct server *server_start(const struct server_setup *setup, struct error *error);
+
+/* The loader's hooks: see catalog.h. `server` is a struct server. */
+bool server_prepare_tls(void *server, const struct server_config *config, struct error *error);
+void server_settle_tls(void *server, bool commit);
+void server_wake(void *server);
+
+/* Whether every worker's loop has turned since the last call. */
+bool server_is_lively(struct server *server);
+
+/* Stops accepting, and waits until the replies that are owed have been sent. */
+void server_stop(struct server *server);
+
+/* After server_stop(), once the loader has ended. */
+void server_free(struct server *server);

@@ -1,0 +1,32 @@
+/* Opening sockets, and reading and writing them with or without TLS. */
+#pragma once
+
+#include <sys/socket.h>
+
+#include "net/tls.h"
+
+/* A listening socket that does not block, or -1. A Unix socket left by a dead process is replaced.
+ */
+int socket_listen(const struct endpoint *endpoint, struct error *error);
+
+/* A connected socket that blocks, or -1. */
+int socket_connect(const struct address *address, struct error *error);
+
+/* Where the socket is bound. */
+bool socket_endpoint(int fd, struct endpoint *endpoint);
+
+/* `tls` may be NULL. */
+static inline ssize_t socket_read(int fd, struct tls_stream *tls, void *out, size_t len)
+{
+    return tls != NULL ? tls_read(tls, out, len) : recv(fd, out, len, 0);
+}
+
+static inline ssize_t socket_write(int fd, struct tls_stream *tls, struct slice bytes)
+{
+    return tls != NULL ? tls_write(tls, bytes.data, bytes.len)
+                       : send(fd, bytes.data, bytes.len, MSG_NOSIGNAL);
+}
+
+/* Whether the kernel holds bytes that we have not read, or that the peer has not taken. */
+bool socket_has_unread(int fd);
+bool socket_has_unsent(int fd);

@@ -1,0 +1,45 @@
+/* TLS through OpenSSL. A build without it has tls_absent.c instead, which refuses to begin. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "config/config.h"
+
+/* Certificates and keys, loaded. Streams keep what they need of it, so it may be freed at any time.
+ */
+struct tls_context;
+
+struct tls_stream;
+
+struct tls_context *tls_server_context(const struct server_config *server, struct error *error);
+
+/* Each path is optional. Without `ca`, the system's authorities are trusted. */
+struct tls_context *tls_client_context(const char *ca, const char *cert, const char *key,
+                                       struct error *error);
+
+void tls_context_free(struct tls_context *context);
+
+/* The handshake happens in the first reads. NULL when memory has run out. */
+struct tls_stream *tls_accept(struct tls_context *context, int fd);
+
+/* Shakes hands on a blocking socket, and checks the certificate against `host`. */
+struct tls_stream *tls_connect(struct tls_context *context, int fd, const char *host,
+                               struct error *error);
+
+/* As read(2) and write(2). A failure of TLS itself sets errno to EPROTO. */
+ssize_t tls_read(struct tls_stream *stream, void *out, size_t len);
+ssize_t tls_write(struct tls_stream *stream, const void *bytes, size_t len);
+
+/*
+ * Whether to read again once the socket is writable: bytes that have left the socket are yet to be
+ * read, or the last read could not send its part of a handshake.
+ */
+bool tls_is_restless(const struct tls_stream *stream);
+
+bool tls_is_established(const struct tls_stream *stream);
+
+/* No byte gets through unless the client has shown a good certificate. */
+bool tls_demands_certificate(const struct tls_stream *stream);
+
+/* Says goodbye if that takes no waiting. Leaves the socket open. */
+void tls_close(struct tls_stream *stream);

@@ -1,0 +1,29 @@
+/* A thread with an event loop and its own connections. Others reach it only through a pipe. */
+#pragma once
+
+#include "net/connection.h"
+
+struct worker_setup {
+    size_t number;
+    struct catalog *catalog;
+    struct traffic *traffic;
+    struct census *census;
+    const struct server_config *server;
+};
+
+struct worker *worker_start(const struct worker_setup *setup, struct error *error);
+
+void worker_hand_over(struct worker *worker, struct arrival arrival);
+
+/* Has it look for a new view and for finished reloads. Any thread. */
+void worker_wake(struct worker *worker);
+
+/* Rises several times a second while the loop is turning. */
+uint64_t worker_heartbeat(const struct worker *worker);
+
+/* Has it send the replies that it owes, close its connections and end. */
+void worker_stop(struct worker *worker);
+void worker_join(struct worker *worker);
+
+/* After worker_join(), once nobody can wake it any more. */
+void worker_free(struct worker *worker);
