@@ -1,0 +1,150 @@
+AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src $(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
+	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
+AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
+AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
+ARFLAGS = cr
+LDADD = libphfd.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
+	$(OPENSSL_LIBS) $(SYSTEMD_LIBS)
+
+bin_PROGRAMS = phfd phfctl
+noinst_LIBRARIES = libphfd.a $(llhttp_archive)
+
+phfd_SOURCES = \
+	src/phfd/check.c \
+	src/phfd/daemon.c \
+	src/phfd/main.c \
+	src/phfd/systemd.c
+
+phfctl_SOURCES = \
+	src/phfctl/client.c \
+	src/phfctl/local.c \
+	src/phfctl/main.c \
+	src/phfctl/methods.c \
+	src/phfctl/remote.c \
+	src/phfctl/replace.c \
+	src/phfctl/solve.c \
+	src/phfctl/status.c
+
+libphfd_a_SOURCES = \
+	src/base/arena.c \
+	src/base/base64.c \
+	src/base/buf.c \
+	src/base/error.c \
+	src/base/json.c \
+	src/base/log.c \
+	src/base/parallel.c \
+	src/base/random.c \
+	src/base/slice.c \
+	src/base/utf8.c \
+	src/phf/cycles.c \
+	src/phf/fks.c \
+	src/phf/mincycle.c \
+	src/phf/quotient.c \
+	src/phf/recursive.c \
+	src/phf/remainder.c \
+	src/phf/search.c \
+	src/phf/two_level.c \
+	src/table/builder.c \
+	src/table/draft.c \
+	src/table/duplicates.c \
+	src/table/engine.c \
+	src/table/fks.c \
+	src/table/grouped.c \
+	src/table/mincycle.c \
+	src/table/part.c \
+	src/table/quotient.c \
+	src/table/recursive.c \
+	src/table/remainder.c \
+	src/table/snapshot.c \
+	src/table/staging.c \
+	src/table/table.c \
+	src/source/cdb.c \
+	src/source/columns.c \
+	src/source/csv.c \
+	src/source/decode.c \
+	src/source/delimited.c \
+	src/source/delimiter.c \
+	src/source/env.c \
+	src/source/file.c \
+	src/source/foreign.c \
+	src/source/format.c \
+	src/source/json.c \
+	src/source/json_record.c \
+	src/source/json_scan.c \
+	src/source/jsonl.c \
+	src/source/list.c \
+	src/source/postfix.c \
+	src/source/reader.c \
+	src/source/row.c \
+	src/source/snapshot.c \
+	src/source/source.c \
+	src/source/text.c \
+	src/source/tsv.c \
+	src/source/unpack.c \
+	src/source/window.c \
+	src/config/address.c \
+	src/config/arguments.c \
+	src/config/config.c \
+	src/config/file.c \
+	src/config/options.c \
+	src/config/rules.c \
+	src/config/token.c \
+	src/catalog/catalog.c \
+	src/catalog/load.c \
+	src/catalog/meter.c \
+	src/catalog/reload.c \
+	src/catalog/shard.c \
+	src/catalog/view.c \
+	src/catalog/watch.c \
+	src/proto/access.c \
+	src/proto/framing.c \
+	src/proto/http.c \
+	src/proto/http_keys.c \
+	src/proto/http_lookup.c \
+	src/proto/http_reply.c \
+	src/proto/http_request.c \
+	src/proto/http_routes.c \
+	src/proto/line.c \
+	src/proto/memcache.c \
+	src/proto/metrics.c \
+	src/proto/output.c \
+	src/proto/protocol.c \
+	src/proto/resp.c \
+	src/proto/resp_greeting.c \
+	src/proto/resp_keys.c \
+	src/proto/resp_wire.c \
+	src/proto/session.c \
+	src/proto/socketmap.c \
+	src/proto/status.c \
+	src/proto/traffic.c \
+	src/net/connection.c \
+	src/net/listener.c \
+	src/net/server.c \
+	src/net/socket.c \
+	src/net/worker.c
+
+if HAVE_OPENSSL
+libphfd_a_SOURCES += src/net/tls.c
+else
+libphfd_a_SOURCES += src/net/tls_absent.c
+endif
+
+# The status page and the API description are compiled in.
+assets = src/proto/status.html src/proto/openapi.json
+nodist_libphfd_a_SOURCES = assets.c
+assets.c: $(assets)
+	$(AM_V_GEN){ echo '#include "proto/assets.h"'; for file in $^; do \
+		echo "const unsigned char $$(basename $$file | tr . _)[] = {"; \
+		od -An -v -tu1 $$file | sed 's/[0-9]\{1,\}/&,/g'; echo '0};'; \
+	done; } >$@.tmp && mv $@.tmp $@
+
+# Someone else's code, so without our warnings.
+if BUILD_LLHTTP
+llhttp_archive = libllhttp.a
+nodist_libllhttp_a_SOURCES = llhttp-llhttp.c llhttp-api.c llhttp-http.c
+libllhttp_a_CFLAGS = $(HARDENING_CFLAGS) -w
+$(nodist_libllhttp_a_SOURCES): llhttp-%.c:
+	$(AM_V_GEN)echo '#include <$*.c>' >$@
+endif
+
+CLEANFILES = assets.c llhttp-*.c

@@ -1,0 +1,175 @@
+#include "phfctl/client.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "config/token.h"
+#include "net/socket.h"
+#include "proto/protocol.h"
+
+static enum exit_status unreachable(const struct client *client, const char *why)
+{
+    log_error(
+        "cannot reach phfd at %s: %s; check that it is running, and that --server is its line "
+        "listener",
+        client->server, why);
+    return EXIT_UNREACHABLE;
+}
+
+static enum exit_status send_request(struct client *client)
+{
+    buf_add_byte(&client->request, '\n');
+    if (client->request.failed)
+        return log_failure(EXIT_FAILED, "out of memory");
+    for (struct slice rest = buf_slice(&client->request); rest.len > 0;) {
+        ssize_t sent = socket_write(client->fd, client->tls, rest);
+
+        if (sent < 0)
+            return unreachable(client, strerror(errno));
+        rest = slice_from(rest, (size_t)sent);
+    }
+    client->request.len = 0;
+    return EXIT_DONE;
+}
+
+static enum exit_status read_line(struct client *client, struct slice *line)
+{
+    struct buf *input = &client->input;
+
+    buf_drop(input, client->taken);
+    for (size_t searched = 0; !slice_has(slice_from(buf_slice(input), searched), '\n');) {
+        char *room = buf_reserve(input, 64 * KIB);
+
+        if (room == NULL || input->len > 2 * MAX_VALUE)
+            return log_failure(EXIT_FAILED, "the reply is too long");
+
+        ssize_t got = socket_read(client->fd, client->tls, room, 64 * KIB);
+        if (got <= 0)
+            return unreachable(client, got == 0 ? "it closed the connection" : strerror(errno));
+        searched = input->len;
+        input->len += (size_t)got;
+    }
+
+    struct slice rest = buf_slice(input);
+    *line = slice_cut(&rest, '\n');
+    client->taken = line->len + 1;
+    return EXIT_DONE;
+}
+
+enum exit_status client_ask(struct client *client, struct slice *reply)
+{
+    enum exit_status status = send_request(client);
+
+    if (status != EXIT_DONE || (status = read_line(client, reply)) != EXIT_DONE)
+        return status;
+    if (slice_starts(*reply, SLICE("ERR "))) {
+        struct slice message = slice_from(*reply, 4);
+        struct slice code = slice_word(&message);
+
+        return log_failure(EXIT_FAILED, "%.*s (%.*s)", (int)message.len, message.data,
+                           (int)code.len, code.data);
+    }
+    if (!slice_starts(*reply, SLICE("OK ")) && !slice_starts(*reply, SLICE("OK64 ")) &&
+        !slice_equal(*reply, SLICE("MISS")))
+        return unreachable(client, "it answers in another protocol");
+    return EXIT_DONE;
+}
+
+enum exit_status client_ask_json(struct client *client, json_t **document)
+{
+    struct slice reply;
+    enum exit_status status = client_ask(client, &reply);
+
+    if (status != EXIT_DONE)
+        return status;
+    slice_word(&reply);
+    *document = json_loadb(reply.data, reply.len, 0, NULL);
+    return *document != NULL ? EXIT_DONE : unreachable(client, "its answer is not JSON");
+}
+
+enum exit_status client_add_table(struct client *client, const char *name)
+{
+    struct error error;
+
+    if (!config_check_name(slice_of(name), &error))
+        return log_failure(EXIT_USAGE, "%s", error.text);
+    buf_printf(&client->request, " %s", name);
+    return EXIT_DONE;
+}
+
+static enum exit_status secure(struct client *client, const struct invocation *invocation,
+                               const char *host)
+{
+    struct error error;
+    struct tls_context *context =
+        tls_client_context(invocation->tls_ca, invocation->tls_cert, invocation->tls_key, &error);
+
+    if (context == NULL)
+        return log_failure(EXIT_FAILED, "%s", error.text);
+    client->tls = tls_connect(context, client->fd, host, &error);
+    tls_context_free(context);
+    return client->tls != NULL ? EXIT_DONE : unreachable(client, error.text);
+}
+
+static enum exit_status open_client(struct client *client, const struct invocation *invocation)
+{
+    enum exit_status status = EXIT_DONE;
+    struct address address;
+    struct token token;
+    struct error error;
+    struct slice reply;
+
+    if (!address_parse(&address, slice_of(client->server), &error))
+        return log_failure(EXIT_USAGE, "%s", error.text);
+    if (!token_read(&token, invocation->token_file, &error))
+        return log_failure(EXIT_FAILED, "%s", error.text);
+    if ((client->fd = socket_connect(&address, &error)) < 0)
+        return unreachable(client, error.text);
+    if (address.tls)
+        status = secure(client, invocation, address.host);
+    if (status != EXIT_DONE || token.len == 0)
+        return status;
+    buf_printf(&client->request, "AUTH %.*s", (int)token.len, token.bytes);
+    return client_ask(client, &reply);
+}
+
+enum exit_status with_client(const struct invocation *invocation,
+                             enum exit_status (*talk)(struct client *client,
+                                                      const struct invocation *invocation))
+{
+    struct client client = {.server = invocation->server != NULL ? invocation->server
+                                                                 : line_protocol.service.address,
+                            .fd = -1};
+
+    signal(SIGPIPE, SIG_IGN);
+
+    enum exit_status status = open_client(&client, invocation);
+    if (status == EXIT_DONE)
+        status = talk(&client, invocation);
+    tls_close(client.tls);
+    if (client.fd >= 0)
+        close(client.fd);
+    buf_free(&client.request);
+    buf_free(&client.input);
+    return status;
+}
+
+json_int_t member_number(const json_t *object, const char *name)
+{
+    return (json_int_t)json_number_value(json_object_get(object, name));
+}
+
+const char *member_text(const json_t *object, const char *name)
+{
+    const char *text = json_string_value(json_object_get(object, name));
+
+    return text != NULL ? text : "";
+}
+
+void print_json(const json_t *document)
+{
+    json_dumpf(document, stdout, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    putchar('\n');
+}

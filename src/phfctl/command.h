@@ -1,0 +1,26 @@
+/* A subcommand of phfctl. It logs its own errors. */
+#pragma once
+
+#include "base/exit.h"
+#include "config/arguments.h"
+
+/* NULL for a flag that was not given. */
+struct invocation {
+    const struct arguments *arguments;
+    const char *const *words; /* those after the command's name; their number has been checked */
+    size_t count;
+
+    const char *server, *token_file, *tls_ca, *tls_cert, *tls_key;
+    const char *json, *dry_run, *force, *output, *size, *universe;
+};
+
+typedef enum exit_status command(const struct invocation *invocation);
+
+/* remote.c and status.c: these ask a daemon. */
+command run_get, run_reload, run_rollback, run_status;
+
+/* local.c: these read a file. */
+command run_dump, run_build, run_explain;
+
+/* solve.c */
+command run_solve;

@@ -1,0 +1,141 @@
+/* phfctl dump, build and explain. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "base/json.h"
+#include "base/log.h"
+#include "catalog/meter.h"
+#include "phfctl/command.h"
+#include "phfctl/replace.h"
+#include "table/snapshot.h"
+
+typedef bool table_user(const struct table *table, const struct invocation *invocation,
+                        struct error *error);
+
+static enum exit_status with_table(const struct invocation *invocation, table_user *use)
+{
+    struct loaded loaded = {0};
+    struct error error;
+    struct config *config = config_for_file(invocation->arguments, invocation->words[0], &error);
+    bool good = config != NULL && load_table_with_meter(config->tables, NULL, &loaded, &error);
+
+    loaded_warn(&loaded, invocation->words[0]);
+    good = good && use(loaded.table, invocation, &error);
+    loaded_free(&loaded);
+    config_drop(config);
+    return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
+}
+
+/* main() finds out whether standard output took it. */
+static bool print_and_empty(struct buf *text, struct error *error)
+{
+    if (text->failed)
+        return error_no_memory(error);
+    fwrite(buf_slice(text).data, 1, text->len, stdout);
+    text->len = 0;
+    return true;
+}
+
+static int compare_keys(const void *a, const void *b)
+{
+    return slice_compare(((const struct pair *)a)->key, ((const struct pair *)b)->key);
+}
+
+static void add_json_line(struct buf *out, const struct pair *pair)
+{
+    buf_add_byte(out, '{');
+    json_add_member(out, SLICE("key"), pair->key);
+    buf_add_byte(out, ',');
+    if (pair->json) {
+        buf_add(out, SLICE("\"value\":"));
+        buf_add(out, pair->value);
+    } else {
+        json_add_member(out, SLICE("value"), pair->value);
+    }
+    buf_add(out, SLICE("}\n"));
+}
+
+static bool dump(const struct table *table, const struct invocation *invocation,
+                 struct error *error)
+{
+    struct pair *pairs = calloc(table_facts(table).keys + 1, sizeof *pairs);
+    struct table_cursor cursor = {0};
+    struct buf line = {0};
+    size_t count = 0;
+    bool good = true;
+
+    (void)invocation;
+    if (pairs == NULL)
+        return error_no_memory(error);
+    while (table_next(table, &cursor, &pairs[count]))
+        count++;
+    qsort(pairs, count, sizeof *pairs, compare_keys);
+    for (size_t i = 0; good && i < count; i++) {
+        add_json_line(&line, &pairs[i]);
+        good = print_and_empty(&line, error);
+    }
+    buf_free(&line);
+    free(pairs);
+    return good;
+}
+
+static bool write_snapshot(const void *table, int fd)
+{
+    return snapshot_write(table, fd);
+}
+
+static bool build(const struct table *table, const struct invocation *invocation,
+                  struct error *error)
+{
+    struct table_facts facts = table_facts(table);
+
+    if (!replace_file(invocation->output, write_snapshot, table, error))
+        return false;
+    printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
+           facts.keys, facts.engine, facts.digest);
+    return true;
+}
+
+static bool explain(const struct table *table, const struct invocation *invocation,
+                    struct error *error)
+{
+    struct buf text = {0};
+
+    table_explain(table, slice_of(invocation->words[1]), &text);
+
+    bool good = print_and_empty(&text, error);
+    buf_free(&text);
+    return good;
+}
+
+enum exit_status run_dump(const struct invocation *invocation)
+{
+    return with_table(invocation, dump);
+}
+
+static bool is_same_file(const char *a, const char *b)
+{
+    struct stat x;
+    struct stat y;
+
+    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
+}
+
+enum exit_status run_build(const struct invocation *invocation)
+{
+    const char *output = invocation->output;
+
+    if (output == NULL)
+        return log_failure(EXIT_USAGE, "name the snapshot to write, with -o OUT.phf");
+    if (is_same_file(invocation->words[0], output) &&
+        !slice_ends_alike(slice_of(output), SLICE(".phf")))
+        return log_failure(
+            EXIT_USAGE, "%s: the snapshot would replace its own source; name another file", output);
+    return with_table(invocation, build);
+}
+
+enum exit_status run_explain(const struct invocation *invocation)
+{
+    return with_table(invocation, explain);
+}

@@ -1,0 +1,124 @@
+/* phfctl talks to a running phfd, and works on its files. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "phfctl/command.h"
+#include "phfctl/methods.h"
+
+#define MANY SIZE_MAX
+#define REMOTE "server token-file tls-ca tls-cert tls-key "
+
+static const struct subcommand {
+    const char *name;
+    const char *usage;
+    const char *help;
+    size_t least, most; /* words */
+    const char *flags;  /* that it takes; "table" stands for the table options */
+    command *run;
+} subcommands[] = {
+    {"get", "TABLE KEY...", "print each key's value", 2, MANY, REMOTE, run_get},
+    {"status", "[--json]", "show the daemon and its tables", 0, 0, REMOTE "json", run_status},
+    {"reload", "[TABLE...] [--dry-run] [--force] [--json]", "reload, and wait for the outcome", 0,
+     MANY, REMOTE "dry-run force json", run_reload},
+    {"rollback", "TABLE [--json]", "go back to the previous generation", 1, 1, REMOTE "json",
+     run_rollback},
+    {"dump", "[TABLE-OPTION...] FILE", "print a file as JSON Lines, sorted by key", 1, 1, "table",
+     run_dump},
+    {"build", "[TABLE-OPTION...] FILE -o OUT.phf", "write a snapshot", 1, 1, "table output",
+     run_build},
+    {"explain", "[TABLE-OPTION...] FILE KEY", "show each step from the key to its slot", 2, 2,
+     "table", run_explain},
+    {"solve", "METHOD [--size M] [--universe N] [--json] KEY...",
+     "find a perfect hash function; a KEY of - reads standard input", 2, MANY, "size universe json",
+     run_solve},
+};
+
+static void print_help(void)
+{
+    puts("Usage: phfctl [OPTION...] COMMAND ...\n");
+    for (size_t i = 0; i < COUNT_OF(subcommands); i++)
+        printf("  %s %s\n      %s\n", subcommands[i].name, subcommands[i].usage,
+               subcommands[i].help);
+    printf("\nMETHOD is one of:");
+    for (size_t i = 0; method_at(i) != NULL; i++)
+        printf(" %s", method_at(i)->name);
+    puts("\n\nTo reach the daemon:\n"
+         "  --server ADDRESS          its line listener (127.0.0.1:7400)\n"
+         "  --token-file PATH         holds the read or the admin token\n"
+         "  --tls-ca PATH             whom to trust at a tls: address (the system's authorities)\n"
+         "  --tls-cert PATH           a client certificate\n"
+         "  --tls-key PATH            its private key\n"
+         "\nTable options:");
+    options_print_help(stdout, SECTION_TABLE, NULL);
+    puts(
+        "\nExit status: 0 done, 1 failed or a key is absent, 2 wrong usage, 3 daemon unreachable.");
+}
+
+/* A flag that was ignored could be --dry-run. */
+static const char *stray_flag(const struct subcommand *subcommand,
+                              const struct arguments *arguments)
+{
+    for (const struct flag *flag = arguments->flags; flag->name != NULL; flag++)
+        if (*flag->value != NULL && !slice_among(slice_of(flag->name), subcommand->flags))
+            return flag->name;
+    if (arguments->setting_count > 0 && !slice_among(SLICE("table"), subcommand->flags))
+        return arguments->settings[0].meaning.option->name;
+    return NULL;
+}
+
+static enum exit_status dispatch(const struct arguments *arguments, struct invocation *invocation)
+{
+    const struct subcommand *subcommand = subcommands;
+
+    if (arguments->word_count == 0)
+        return log_failure(EXIT_USAGE, "name a command; see phfctl --help");
+    while (strcmp(arguments->words[0], subcommand->name) != 0)
+        if (++subcommand == subcommands + COUNT_OF(subcommands))
+            return log_failure(EXIT_USAGE, "unknown command %s; see phfctl --help",
+                               QUOTED(slice_of(arguments->words[0])));
+
+    const char *stray = stray_flag(subcommand, arguments);
+    invocation->words = arguments->words + 1;
+    invocation->count = arguments->word_count - 1;
+    if (stray != NULL)
+        return log_failure(EXIT_USAGE, "%s does not take --%s; see phfctl --help", subcommand->name,
+                           stray);
+    if (invocation->count < subcommand->least || invocation->count > subcommand->most)
+        return log_failure(EXIT_USAGE, "usage: phfctl %s %s", subcommand->name, subcommand->usage);
+    return subcommand->run(invocation);
+}
+
+int main(int argc, char **argv)
+{
+    struct arguments arguments = {.sections = SECTION_TABLE};
+    struct invocation call = {.arguments = &arguments};
+    const char *help = NULL;
+    const char *version = NULL;
+    const struct flag flags[] = {
+        {"server", 's', true, &call.server},   {"token-file", 0, true, &call.token_file},
+        {"tls-ca", 0, true, &call.tls_ca},     {"tls-cert", 0, true, &call.tls_cert},
+        {"tls-key", 0, true, &call.tls_key},   {"json", 0, false, &call.json},
+        {"dry-run", 0, false, &call.dry_run},  {"force", 0, false, &call.force},
+        {"output", 'o', true, &call.output},   {"size", 0, true, &call.size},
+        {"universe", 0, true, &call.universe}, {"help", 'h', false, &help},
+        {"version", 0, false, &version},       {0},
+    };
+    enum exit_status status = EXIT_DONE;
+    struct error error;
+
+    log_open("phfctl");
+    arguments.flags = flags;
+    if (!arguments_parse(&arguments, argc - 1, argv + 1, &error))
+        status = log_failure(EXIT_USAGE, "%s", error.text);
+    else if (help != NULL)
+        print_help();
+    else if (version != NULL)
+        puts("phfctl " PACKAGE_VERSION);
+    else
+        status = dispatch(&arguments, &call);
+    arguments_free(&arguments);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        status = log_failure(EXIT_FAILED, "cannot write the output: %s", strerror(errno));
+    return (int)status;
+}

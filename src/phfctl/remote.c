@@ -1,0 +1,107 @@
+/* phfctl get, reload and rollback. */
+#include "base/base64.h"
+#include "base/log.h"
+#include "phfctl/client.h"
+
+static enum exit_status get_one(struct client *client, const char *table, const char *key,
+                                bool *found)
+{
+    struct slice value;
+
+    buf_add(&client->request, SLICE("GET64"));
+
+    enum exit_status status = client_add_table(client, table);
+    buf_add_byte(&client->request, ' ');
+    base64_encode(&client->request, slice_of(key));
+    if (status != EXIT_DONE || (status = client_ask(client, &value)) != EXIT_DONE)
+        return status;
+
+    struct slice kind = slice_cut(&value, ' ');
+    *found = !slice_equal(kind, SLICE("MISS"));
+    if (!*found)
+        return EXIT_DONE;
+    if (slice_equal(kind, SLICE("OK64")) && !base64_decode(value, (char *)value.data, &value))
+        return log_failure(EXIT_FAILED, "the daemon sent broken base64");
+    fwrite(value.data, 1, value.len, stdout);
+    putchar('\n');
+    return EXIT_DONE;
+}
+
+static enum exit_status get(struct client *client, const struct invocation *invocation)
+{
+    enum exit_status outcome = EXIT_DONE;
+
+    for (size_t i = 1; i < invocation->count; i++) {
+        const char *key = invocation->words[i];
+        bool found = false;
+        enum exit_status status =
+            *key != '\0' ? get_one(client, invocation->words[0], key, &found) : EXIT_DONE;
+
+        if (status != EXIT_DONE)
+            return status;
+        if (!found) {
+            log_info("table %s has no key %s", invocation->words[0], QUOTED(slice_of(key)));
+            outcome = EXIT_FAILED;
+        }
+    }
+    return outcome;
+}
+
+static void print_outcome(const json_t *outcome)
+{
+    bool dry_run = json_is_true(json_object_get(outcome, "dry_run"));
+    json_t *table;
+    size_t i;
+
+    json_array_foreach (json_object_get(outcome, "tables"), i, table)
+        printf("%s: %s%s, generation %lld, %lld keys (%lld added, %lld removed, %lld changed)\n",
+               member_text(table, "name"), dry_run ? "would be " : "", member_text(table, "action"),
+               member_number(table, "generation"), member_number(table, "keys"),
+               member_number(table, "added"), member_number(table, "removed"),
+               member_number(table, "changed"));
+    if (dry_run)
+        puts("dry run: nothing was swapped");
+}
+
+/* Ends the request with the tables, and waits for its outcome. */
+static enum exit_status administer(struct client *client, const struct invocation *invocation)
+{
+    enum exit_status status = EXIT_DONE;
+    json_t *outcome;
+
+    for (size_t i = 0; status == EXIT_DONE && i < invocation->count; i++)
+        status = client_add_table(client, invocation->words[i]);
+    if (status != EXIT_DONE || (status = client_ask_json(client, &outcome)) != EXIT_DONE)
+        return status;
+    (invocation->json != NULL ? print_json : print_outcome)(outcome);
+    json_decref(outcome);
+    return EXIT_DONE;
+}
+
+static enum exit_status reload(struct client *client, const struct invocation *invocation)
+{
+    buf_printf(&client->request, "RELOAD%s%s", invocation->dry_run != NULL ? " --dry-run" : "",
+               invocation->force != NULL ? " --force" : "");
+    return administer(client, invocation);
+}
+
+static enum exit_status rollback(struct client *client, const struct invocation *invocation)
+{
+    buf_add(&client->request, SLICE("ROLLBACK"));
+    return administer(client, invocation);
+}
+
+enum exit_status run_get(const struct invocation *invocation)
+{
+    return with_client(invocation, get);
+}
+
+enum exit_status run_reload(const struct invocation *invocation)
+{
+    return with_client(invocation, reload);
+}
+
+enum exit_status run_rollback(const struct invocation *invocation)
+{
+    return with_client(invocation, rollback);
+}

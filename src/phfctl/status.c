@@ -1,0 +1,75 @@
+/* phfctl status. */
+#include "phfctl/client.h"
+
+static void print_size(json_int_t bytes, int width)
+{
+    static const char *const units[] = {"KiB", "MiB", "GiB", "TiB"};
+    double size = (double)bytes / 1024;
+    size_t unit = 0;
+
+    for (; size >= 1024 && unit + 1 < COUNT_OF(units); unit++)
+        size /= 1024;
+    printf("%*.1f %s", width, size, units[unit]);
+}
+
+static void print_tables(const json_t *tables)
+{
+    int width = (int)strlen("TABLE");
+    json_t *table;
+    size_t i;
+
+    json_array_foreach (tables, i, table)
+        width = GREATER(width, (int)strlen(member_text(table, "name")));
+    printf("\n%-*s %11s %10s %5s %12s %12s  %-9s  %s\n", width, "TABLE", "KEYS", "SIZE", "GEN",
+           "HITS", "MISSES", "ENGINE", "LOADED");
+    json_array_foreach (tables, i, table) {
+        printf("%-*s %11lld ", width, member_text(table, "name"), member_number(table, "keys"));
+        print_size(member_number(table, "bytes"), 6);
+        printf(" %5lld %12lld %12lld  %-9s  %s\n", member_number(table, "generation"),
+               member_number(table, "hits"), member_number(table, "misses"),
+               member_text(table, "engine"), member_text(table, "loaded_at"));
+        if (*member_text(table, "last_error") != '\0')
+            printf("  last error: %s\n", member_text(table, "last_error"));
+    }
+}
+
+static void print_status(const json_t *stats)
+{
+    const json_t *reloads = json_object_get(stats, "reloads");
+    const json_t *loading = json_object_get(stats, "loading");
+    json_int_t uptime = member_number(stats, "uptime_seconds");
+
+    printf("phfd %s, %s, up %lldd %02lld:%02lld:%02lld, ", member_text(stats, "version"),
+           json_is_true(json_object_get(stats, "ready")) ? "ready" : "not ready", uptime / 86400,
+           uptime / 3600 % 24, uptime / 60 % 60, uptime % 60);
+    print_size(member_number(json_object_get(stats, "memory"), "resident_bytes"), 0);
+    printf("\n%lld connections, %lld requests, %lld errors\n", member_number(stats, "connections"),
+           member_number(stats, "requests"), member_number(stats, "errors"));
+    printf("%lld reloads succeeded, %lld failed\n", member_number(reloads, "succeeded"),
+           member_number(reloads, "failed"));
+    if (*member_text(reloads, "last_error") != '\0')
+        printf("the last reload failed: %s\n", member_text(reloads, "last_error"));
+    if (json_is_object(loading))
+        printf("loading: %s, %lld rows\n", member_text(loading, "phase"),
+               member_number(loading, "rows"));
+    print_tables(json_object_get(stats, "tables"));
+}
+
+static enum exit_status show_status(struct client *client, const struct invocation *invocation)
+{
+    json_t *stats;
+
+    buf_add(&client->request, SLICE("STATS"));
+
+    enum exit_status status = client_ask_json(client, &stats);
+    if (status != EXIT_DONE)
+        return status;
+    (invocation->json != NULL ? print_json : print_status)(stats);
+    json_decref(stats);
+    return EXIT_DONE;
+}
+
+enum exit_status run_status(const struct invocation *invocation)
+{
+    return with_client(invocation, show_status);
+}

@@ -1,0 +1,223 @@
+#include "phfd/daemon.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/parallel.h"
+#include "catalog/meter.h"
+#include "phfd/systemd.h"
+
+static const int signals[] = {SIGHUP, SIGTERM, SIGINT};
+
+static const struct timeval progress_interval = {.tv_usec = 250000};
+
+struct daemon {
+    struct event_base *base;
+    struct event *events[COUNT_OF(signals) + 2];
+    size_t event_count;
+    struct catalog *catalog;
+    struct server *server;
+    bool drawn; /* there is a progress bar on the terminal */
+    atomic_bool stopping, failed;
+};
+
+static void mask_signals(int how)
+{
+    sigset_t set;
+
+    sigemptyset(&set);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        sigaddset(&set, signals[i]);
+    pthread_sigmask(how, &set, NULL);
+}
+
+void daemon_hold_signals(void)
+{
+    signal(SIGPIPE, SIG_IGN);
+    mask_signals(SIG_BLOCK);
+}
+
+static void on_signal(evutil_socket_t number, short what, void *context)
+{
+    struct daemon *daemon = context;
+
+    (void)what;
+    if (number == SIGHUP)
+        catalog_signal(daemon->catalog);
+    else
+        event_base_loopbreak(daemon->base);
+}
+
+static void on_watchdog(evutil_socket_t fd, short what, void *context)
+{
+    struct daemon *daemon = context;
+
+    (void)fd;
+    (void)what;
+    if (server_is_lively(daemon->server))
+        systemd_notify("WATCHDOG=1", NULL);
+}
+
+static void on_progress(evutil_socket_t fd, short what, void *context)
+{
+    struct daemon *daemon = context;
+    const struct progress *progress = catalog_progress(daemon->catalog);
+    bool loading = progress->phase != PHASE_IDLE;
+
+    (void)fd;
+    (void)what;
+    if (loading || daemon->drawn)
+        meter_draw(progress);
+    daemon->drawn = loading;
+}
+
+static void report_tables(const struct reload *reload, const struct view *view, const char *state)
+{
+    struct error status;
+    uint64_t keys = 0;
+
+    for (size_t i = 0; i < view->count; i++)
+        keys += view->tables[i].current->facts.keys;
+    error_format(&status, "serving %zu table%s, %" PRIu64 " keys%s%s", view->count,
+                 view->count == 1 ? "" : "s", keys,
+                 reload->ok ? "" : "; the last reload failed: ", reload->error.text);
+    systemd_notify(state, status.text);
+    if (state != NULL)
+        log_info("ready: %s", status.text);
+}
+
+/* The hooks run on the loader's thread. */
+
+static void on_finished(void *context, const struct reload *reload, const struct view *view)
+{
+    struct daemon *daemon = context;
+
+    if (reload->dry_run || daemon->stopping)
+        return;
+    if (view->ready) {
+        report_tables(reload, view, reload->trigger == TRIGGER_START ? "READY=1" : NULL);
+        return;
+    }
+    systemd_notify(NULL, reload->error.text);
+    daemon->failed = true;
+    kill(getpid(), SIGTERM);
+}
+
+static bool on_prepare(void *context, const struct server_config *config, struct error *error)
+{
+    return server_prepare_tls(((struct daemon *)context)->server, config, error);
+}
+
+static void on_settle(void *context, bool commit)
+{
+    server_settle_tls(((struct daemon *)context)->server, commit);
+}
+
+static void on_wake(void *context)
+{
+    server_wake(((struct daemon *)context)->server);
+}
+
+/* A signal if `interval` is NULL, else a timer. */
+static bool add_event(struct daemon *daemon, int number, const struct timeval *interval,
+                      event_callback_fn callback)
+{
+    struct event *event = event_new(
+        daemon->base, number, EV_PERSIST | (interval == NULL ? EV_SIGNAL : 0), callback, daemon);
+
+    if (event != NULL)
+        daemon->events[daemon->event_count++] = event;
+    return event != NULL && event_add(event, interval) == 0;
+}
+
+static bool add_events(struct daemon *daemon)
+{
+    uint64_t watchdog = systemd_watchdog_interval();
+    struct timeval interval = {(time_t)(watchdog / 1000000), (suseconds_t)(watchdog % 1000000)};
+    bool added = (watchdog == 0 || add_event(daemon, -1, &interval, on_watchdog)) &&
+                 (!isatty(STDERR_FILENO) || add_event(daemon, -1, &progress_interval, on_progress));
+
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        added = added && add_event(daemon, signals[i], NULL, on_signal);
+    return added;
+}
+
+static bool start_server(struct daemon *daemon, const struct config *config, size_t workers,
+                         struct error *error)
+{
+    struct inheritance inheritance;
+
+    if (systemd_inherit(&inheritance, error))
+        daemon->server =
+            server_start(&(struct server_setup){daemon->base, daemon->catalog, &config->server,
+                                                workers, inheritance.sockets, inheritance.count},
+                         error);
+    inheritance_free(&inheritance);
+    return daemon->server != NULL;
+}
+
+/* Listeners open before the first load, so that clients hear not_ready and not a refusal. */
+static bool start(struct daemon *daemon, const struct arguments *arguments, struct config *config,
+                  struct error *error)
+{
+    size_t workers = config->server.threads != 0 ? config->server.threads : usable_cores();
+    struct catalog_hooks hooks = {daemon, on_prepare, on_settle, on_wake, on_finished};
+
+    if ((daemon->base = event_base_new()) == NULL || !add_events(daemon))
+        return error_set(error, "cannot set up the event loop");
+    systemd_notify(NULL, "loading the tables");
+    return (daemon->catalog = catalog_new(arguments, config, workers, error)) != NULL &&
+           start_server(daemon, config, workers, error) &&
+           catalog_start(daemon->catalog, &hooks, error);
+}
+
+static void serve(struct daemon *daemon)
+{
+    /* Only now, so that the other threads have inherited the mask and this one gets every signal.
+     */
+    mask_signals(SIG_UNBLOCK);
+    event_base_dispatch(daemon->base);
+    mask_signals(SIG_BLOCK);
+    daemon->stopping = true;
+    if (!daemon->failed)
+        log_info("stopping");
+    systemd_notify("STOPPING=1", NULL);
+}
+
+/* False if the loader is stuck, and may yet use all of it. */
+static bool stop(struct daemon *daemon)
+{
+    if (daemon->catalog != NULL)
+        catalog_stop(daemon->catalog);
+    if (daemon->server != NULL)
+        server_stop(daemon->server);
+    if (daemon->catalog != NULL && !catalog_free(daemon->catalog))
+        return false;
+    if (daemon->server != NULL)
+        server_free(daemon->server);
+    while (daemon->event_count > 0)
+        event_free(daemon->events[--daemon->event_count]);
+    if (daemon->base != NULL)
+        event_base_free(daemon->base);
+    return true;
+}
+
+struct ending daemon_run(const struct arguments *arguments, struct config *config)
+{
+    static struct daemon daemon; /* a stuck loader outlives this call */
+    struct error error;
+
+    if (start(&daemon, arguments, config, &error)) {
+        serve(&daemon);
+    } else {
+        log_error("%s", error.text);
+        daemon.failed = true;
+    }
+
+    bool stuck = !stop(&daemon);
+    if (stuck)
+        log_warning("a load is blocked on its file; leaving without it");
+    return (struct ending){daemon.failed, stuck};
+}

@@ -1,0 +1,84 @@
+/* phfd serves key/value files. */
+#include <stdio.h>
+#include <unistd.h>
+
+#include "base/exit.h"
+#include "base/log.h"
+#include "phfd/check.h"
+#include "phfd/daemon.h"
+#include "proto/protocol.h"
+
+static void print_help(void)
+{
+    puts("Usage: phfd [OPTION...] [NAME=]FILE...\n"
+         "       phfd -c FILE [OPTION...]\n"
+         "Serves key/value files. SIGHUP reloads them, all together or not at all.\n"
+         "\n"
+         "  -c, --config FILE         read this configuration; flags win over it\n"
+         "  --check                   load and verify everything, report and exit\n"
+         "  -h, --help, --version\n"
+         "\n"
+         "Server options. ADDRESS is HOST:PORT, [V6]:PORT, unix:PATH, tls:HOST:PORT or off.");
+    options_print_help(stdout, SECTION_SERVER, protocol_services);
+    puts("\nTable options, for the files on the command line.");
+    options_print_help(stdout, SECTION_TABLE, NULL);
+}
+
+static enum exit_status run(const struct arguments *arguments, bool only_check)
+{
+    struct error error;
+
+    if (arguments->config_path == NULL && arguments->word_count == 0)
+        return log_failure(EXIT_USAGE,
+                           "name a file to serve, or a configuration with -c; see phfd --help");
+    if (arguments->word_count == 0 && arguments_set_tables(arguments))
+        log_warning("table flags apply only to files on the command line, and there are none");
+    if (!only_check)
+        daemon_hold_signals();
+
+    struct config *config = config_load(arguments, &error);
+    if (config == NULL)
+        return log_failure(arguments->config_path == NULL ? EXIT_USAGE : EXIT_FAILED, "%s",
+                           error.text);
+
+    struct ending ending = only_check ? (struct ending){.failed = !check_everything(config)}
+                                      : daemon_run(arguments, config);
+    enum exit_status status = ending.failed ? EXIT_FAILED : EXIT_DONE;
+    if (ending.stuck)
+        _exit((int)status);
+    config_drop(config);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    struct arguments arguments = {.sections = SECTION_SERVER | SECTION_TABLE,
+                                  .services = protocol_services};
+    const char *check = NULL;
+    const char *help = NULL;
+    const char *version = NULL;
+    const struct flag flags[] = {
+        {"config", 'c', true, &arguments.config_path},
+        {"check", 0, false, &check},
+        {"help", 'h', false, &help},
+        {"version", 0, false, &version},
+        {0},
+    };
+    enum exit_status status = EXIT_DONE;
+    struct error error;
+
+    log_open("phfd");
+    arguments.flags = flags;
+    if (!arguments_parse(&arguments, argc - 1, argv + 1, &error)) {
+        log_error("%s", error.text);
+        status = EXIT_USAGE;
+    } else if (help != NULL) {
+        print_help();
+    } else if (version != NULL) {
+        puts("phfd " PACKAGE_VERSION);
+    } else {
+        status = run(&arguments, check != NULL);
+    }
+    arguments_free(&arguments);
+    return (int)status;
+}

@@ -1,0 +1,64 @@
+#include "phfd/systemd.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#if HAVE_SYSTEMD
+#include <systemd/sd-daemon.h>
+
+void systemd_notify(const char *state, const char *status)
+{
+    char message[sizeof(struct error) + 64];
+
+    snprintf(message, sizeof message, "%s%s%s%s", state != NULL ? state : "",
+             state != NULL && status != NULL ? "\n" : "", status != NULL ? "STATUS=" : "",
+             status != NULL ? status : "");
+    sd_notify(0, message);
+}
+
+uint64_t systemd_watchdog_interval(void)
+{
+    uint64_t limit;
+
+    return sd_watchdog_enabled(0, &limit) > 0 ? limit / 3 : 0;
+}
+
+bool systemd_inherit(struct inheritance *inheritance, struct error *error)
+{
+    *inheritance = (struct inheritance){0};
+
+    int count = sd_listen_fds_with_names(0, &inheritance->names);
+    if (count < 0 || count > MAX_LISTENERS)
+        return error_set(error, "cannot take over the sockets in LISTEN_FDS: %s",
+                         strerror(count < 0 ? -count : E2BIG));
+    for (int i = 0; i < count; i++)
+        inheritance->sockets[inheritance->count++] =
+            (struct inherited){SD_LISTEN_FDS_START + i, inheritance->names[i]};
+    return true;
+}
+#else
+void systemd_notify(const char *state, const char *status)
+{
+    (void)state;
+    (void)status;
+}
+
+uint64_t systemd_watchdog_interval(void)
+{
+    return 0;
+}
+
+bool systemd_inherit(struct inheritance *inheritance, struct error *error)
+{
+    *inheritance = (struct inheritance){0};
+    return getenv("LISTEN_FDS") == NULL ||
+           error_set(error, "this build cannot take over sockets; configure it with libsystemd");
+}
+#endif
+
+void inheritance_free(struct inheritance *inheritance)
+{
+    for (size_t i = 0; inheritance->names != NULL && inheritance->names[i] != NULL; i++)
+        free(inheritance->names[i]);
+    free(inheritance->names);
+}
