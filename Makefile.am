@@ -148,3 +148,5 @@ $(nodist_libllhttp_a_SOURCES): llhttp-%.c:
 endif
 
 CLEANFILES = assets.c llhttp-*.c
+
+include tests/local.mk

@@ -1,0 +1,26 @@
+/* The configuration file. */
+#include "fuzz.h"
+
+#include "catalog/shard.h"
+#include "config/arguments.h"
+#include "proto/protocol.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct memory_file file = memory_file((struct slice){(const char *)data, size});
+    struct arguments arguments = {.services = protocol_services, .config_path = file.path};
+    struct shard *shard = NULL;
+    struct error error;
+    struct config *config = config_load(&arguments, &error);
+
+    if (config == NULL)
+        assert(slice_starts(slice_of(error.text), slice_of(file.path)));
+    else if (shard_new(&config->server, &shard, &error) && shard != NULL)
+        shard_owns(shard, "t", SLICE("key"));
+    for (size_t i = 0; config != NULL && i < config->table_count; i++)
+        assert(config->tables[i].file != NULL && config->tables[i].name[0] != '\0');
+    free(shard);
+    config_drop(config);
+    close(file.fd);
+    return 0;
+}

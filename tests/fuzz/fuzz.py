@@ -1,0 +1,113 @@
+#!/usr/bin/env python3
+"""Runs the libFuzzer targets: briefly from a fixed seed, or for --seconds each."""
+
+import argparse
+import gzip
+import os
+import struct
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+TOP = Path(__file__).resolve().parents[2]
+
+
+def resp(*commands: str) -> bytes:
+    words = [command.split() for command in commands]
+    return "".join(f"*{len(w)}\r\n" + "".join(f"${len(x)}\r\n{x}\r\n" for x in w)
+                   for w in words).encode()
+
+
+def http(line: str, headers: str = "", body: str = "") -> bytes:
+    length = f"Content-Length: {len(body)}\r\n" if body and "chunked" not in headers else ""
+    return f"{line} HTTP/1.1\r\nHost: localhost\r\n{headers}{length}\r\n{body}".encode()
+
+
+def cdb(*pairs: tuple[bytes, bytes]) -> bytes:
+    records = b"".join(struct.pack("<II", len(k), len(v)) + k + v for k, v in pairs)
+    return struct.pack("<II", 2048 + len(records), 0) * 256 + records
+
+
+PROTOCOLS = {
+    "line": [b"GET t k\nget t lines\r\nGET64 t aw==\nMGET t k x big\nPING\nHELP\nAUTH x\nQUIT\n",
+             b"HEALTH\nSTATS\nTABLES\n", b"RELOAD --dry-run --force t\nROLLBACK t\n"],
+    "http": [http("GET /v1/tables/t/keys/%6b?raw=1", 'If-None-Match: W/"x", *\r\n'),
+             http("HEAD http://h/v1/tables/t/keys?key=a+b", "Authorization: Bearer x\r\n"),
+             http("POST /v1/tables/t/lookup", "Expect: 100-continue\r\n", '{"keys":["k","x"]}'),
+             http("POST /v1/tables/t/lookup", "", '{"keys":["big","big",{"key_base64":"aw"}]}'),
+             http("POST /v1/tables/t/lookup", "Transfer-Encoding: chunked\r\n",
+                  '3;x=y\r\n{"k\r\nb\r\neys":["k"]}\r\n0\r\nA: b\r\n\r\n'),
+             http("POST /v1/tables/t/reload?dry_run=1", "Origin: http://localhost\r\n"),
+             http("GET /metrics") + http("GET /v1/tables/t") + b"GET /readyz HTTP/1.0\r\n\r\n"],
+    "resp": [resp("GET t:k", "MGET t:k t t:big", "HMGET t k x", "EXISTS t t:k", "TYPE t:k"),
+             resp("MULTI", "HGET t k", "STRLEN t:k", "DBSIZE", "EXEC", "DISCARD", "SET a b"),
+             resp("HELLO 3 AUTH u p SETNAME n", "CLIENT GETNAME", "CONFIG GET save", "INFO"),
+             b"PING\r\nECHO \"a\\x41\\n\" \r\nTTL 't:k'\nSELECT 0\nCOMMAND DOCS\nQUIT\n"],
+    "memcache": [b"get t:k t:x\r\ngets t:big\r\nmg t:k v k s t f c Oa q\r\nmg dDpr b k\r\nmn\r\n",
+                 b"set a 0 0 2 noreply\r\nhi\r\nms a 1\r\nx\r\ndelete a\r\nversion\r\nquit\r\n",
+                 b"stats\r\n"],
+    "socketmap": [b"3:t k,5:t big,3:u x,0:,"],
+}
+
+JSON = b'{"id":7,"key":"k\\u00e9\\ud83d\\ude00","a":[1.5e-3,true,{"b":null}],"b":"\\n"}'
+FORMATS = {
+    "csv": [b'sep=;\nid;a;b\nx;"1\n""2";3\n;;\n', b"Title\n\nid,a,b,\r\nx, 1 ,2,\r\n"],
+    "tsv": [b'id\ta\tb\n"x"\t"a""b"\t"open\n'],
+    "text": [b"# c\nkey  some words\nalone\n"],
+    "env": [b"# c\nexport A=1 # d\nB=\"x\\n\ny\"\nC='z'\n"],
+    "list": [b"\xef\xbb\xbfone\r two \r\n"],
+    "postfix": [b'Ann x\n#note\n  y\n"a b"\\ c d\n'],
+    "json": [JSON, b"[" + JSON + b"]", b'{"x":[],"a":{"b":[' + JSON + b"]}}"],
+    "jsonl": [JSON + b'\n{"key_base64":"/w==","value_base64":"/w"}\n{"key":1,"value":"v"}\n'],
+    "cdb": [cdb((b"k", b"v"), (b"a", b"")), cdb((b"k\0", b"v\0"))],
+}
+FORMATS["auto"] = [seed for seeds in FORMATS.values() for seed in seeds] + [
+    gzip.compress(b"a,1\nb,2\n", mtime=0), "a\t1\n".encode("utf-16"),
+    b"\x28\xb5\x2f\xfd\x20\x04\x21\x00\x00a,1\n"]
+
+
+def targets() -> dict[str, tuple[str, list[bytes]]]:
+    """Each target's program and seeds."""
+    found = {name: ("protocol", seeds) for name, seeds in PROTOCOLS.items()}
+    for name, seeds in FORMATS.items():
+        found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(12)])
+    config = (TOP / "conf/phfd.conf").read_bytes()
+    found["config"] = ("config", [(TOP / "conf/shard.conf").read_bytes() + b"[server]\nshard=a\n",
+                                  b"\n".join(line.lstrip(b"#") for line in config.splitlines()
+                                             if not line.startswith(b"# "))])
+    found["snapshot"] = ("snapshot", [p.read_bytes() for p in sorted(TOP.glob("tests/data/*/*.phf"))])
+    return found
+
+
+def fuzz(build: Path, name: str, limit: str) -> bool:
+    program, seeds = targets()[name]
+    corpus = build / "corpus" / name
+    corpus.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(seeds):
+        (corpus / f"seed-{number}").write_bytes(seed)
+    done = subprocess.run(
+        [str(build / f"tests/fuzz/{program}"), limit, "-seed=1", "-max_len=4096", "-timeout=60",
+         "-close_fd_mask=2", f"-artifact_prefix={corpus}-", str(corpus)],
+        env={**os.environ, "FUZZ_TARGET": name}, capture_output=True, text=True, errors="replace")
+    lines = done.stderr.splitlines()
+    print(f"fuzz {name}:", "\n".join(lines[-1 if done.returncode == 0 else -40:]), flush=True)
+    return done.returncode == 0
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("build", type=Path, help="a build with -fsanitize=fuzzer-no-link")
+    parser.add_argument("target", nargs="*", help=" ".join(targets()))
+    parser.add_argument("--seconds", type=int)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    options = parser.parse_intermixed_args()
+    limit = f"-max_total_time={options.seconds}" if options.seconds else "-runs=10000"
+    with ThreadPoolExecutor(options.jobs) as pool:
+        results = list(pool.map(lambda name: fuzz(options.build, name, limit),
+                                options.target or targets()))
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

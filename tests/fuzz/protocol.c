@@ -1,0 +1,134 @@
+/* One protocol, over a real catalog. The input must get the same replies whole as in pieces. */
+#include "fuzz.h"
+
+#include <sched.h>
+
+#include "proto/session.h"
+
+static struct desk desk;
+static struct door door = {.local = true};
+
+static bool prepare(void *context, const struct server_config *server, struct error *error)
+{
+    return (void)context, (void)server, (void)error, true;
+}
+
+static void settle(void *context, bool commit)
+{
+    (void)context, (void)commit;
+}
+
+static void wake(void *context)
+{
+    (void)context;
+}
+
+static void finished(void *context, const struct reload *reload, const struct view *view)
+{
+    (void)context, (void)reload, (void)view;
+}
+
+static void set_up(void)
+{
+    static char word[64];
+    static const char *words[] = {word};
+    static struct arguments arguments = {.services = protocol_services, .words = words, .word_count = 1};
+    struct buf table = {0};
+    struct error error;
+
+    buf_printf(&table, "{\"k\":\"v\",\"lines\":\"a\\n\\\"\",\"json\":[1],\"big\":\"%0*d\"}", 70000, 0);
+    snprintf(word, sizeof word, "t=%s", memory_file(buf_slice(&table)).path);
+    buf_free(&table);
+    while (strcmp(protocols[door.protocol]->service.name, fuzz_target()) != 0)
+        door.protocol++;
+
+    struct traffic *traffic = traffic_new(1);
+    desk.traffic = traffic;
+    desk.counts = traffic->threads;
+    desk.catalog = catalog_new(&arguments, config_load(&arguments, &error), 1, &error);
+    catalog_start(desk.catalog, &(struct catalog_hooks){NULL, prepare, settle, wake, finished}, &error);
+    while (catalog_serial(desk.catalog) == 0)
+        sched_yield();
+}
+
+static void drain(struct session *session, struct buf *replies)
+{
+    while (!output_is_empty(&session->output)) {
+        struct slice bytes = output_peek(&session->output);
+
+        buf_add(replies, bytes);
+        output_sent(&session->output, bytes.len);
+    }
+    session_drained(session);
+}
+
+/* Serves from a buffer of the exact size, so that reading past the input is caught. */
+static void serve(struct session *session, struct buf *input, struct buf *replies)
+{
+    for (bool paused = true; paused && input->len > 0 && !session->closing && replies->len < MIB;) {
+        char *exact = memcpy(malloc(input->len), input->data, input->len);
+        size_t used = session_serve(session, exact, input->len);
+
+        memcpy(input->data, exact, input->len);
+        free(exact);
+        buf_drop(input, used);
+        paused = session_is_paused(session);
+        drain(session, replies);
+        while (session->awaited != NULL) {
+            desk_refresh(&desk);
+            session_resume(session, false);
+        }
+        drain(session, replies);
+    }
+}
+
+static void converse(struct slice bytes, size_t piece, struct buf *replies)
+{
+    struct session session;
+    struct buf input = {0};
+
+    session_open(&session, &desk, door);
+    for (size_t at = 0; at < bytes.len && !session.closing; at += piece) {
+        buf_add(&input, (struct slice){bytes.data + at, LESSER(piece, bytes.len - at)});
+        serve(&session, &input, replies);
+    }
+    session_close(&session);
+    buf_free(&input);
+}
+
+/* Counters and clocks move; and how a large value is framed depends on what is ahead of it. */
+static bool is_comparable(struct slice replies)
+{
+    static const char *const moving[] = {"uptime", "hits", "duration_ms", "0000000000"};
+
+    for (size_t i = 0; i < COUNT_OF(moving); i++)
+        if (slice_contains(replies, slice_of(moving[i])))
+            return false;
+    return replies.len < OUTPUT_BUDGET;
+}
+
+static bool may_differ(struct slice input, time_t start)
+{
+    for (size_t i = 0; i + 5 <= input.len; i++) /* these report the client's number */
+        if (slice_among((struct slice){input.data + i, 5}, "hello clien"))
+            return true;
+    return time(NULL) != start;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct slice input = {(const char *)data, size};
+    struct buf whole = {0};
+    struct buf pieces = {0};
+    time_t start = time(NULL);
+
+    if (desk.catalog == NULL)
+        set_up();
+    converse(input, size, &whole);
+    converse(input, size % 3 + 1, &pieces);
+    if (is_comparable(buf_slice(&whole)) && !may_differ(input, start))
+        assert(slice_equal(buf_slice(&whole), buf_slice(&pieces)));
+    buf_free(&whole);
+    buf_free(&pieces);
+    return 0;
+}

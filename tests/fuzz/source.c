@@ -1,0 +1,59 @@
+/* One file format, or "auto" for detection, unpacking and decoding. The first byte picks options. */
+#include "fuzz.h"
+
+#include "base/limits.h"
+#include "base/utf8.h"
+#include "source/source.h"
+
+static bool check_row(void *context, const struct pair *pair, uint64_t line, struct error *error)
+{
+    bool is_text = *(bool *)context;
+
+    (void)error;
+    assert(line > 0 && pair->key.len > 0 && pair->key.len <= MAX_KEY);
+    assert(!pair->json || (pair->value.len > 0 && pair->value.data[0] != '"'));
+    assert(!pair->json || utf8_valid(pair->value));
+    assert(!is_text || (utf8_valid(pair->key) && utf8_valid(pair->value)));
+    return true;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static const struct source_options choices[] = {
+        {0},
+        {.header = CHOICE_YES},
+        {.key = "id"},
+        {.key = "id", .value = "a,b"},
+        {.key = "2", .value = "1", .delimiter = ';'},
+        {.quotes = CHOICE_YES, .trim = CHOICE_NO},
+        {.quotes = CHOICE_NO},
+        {.records = "a.b", .key = "id"},
+        {.value = "a"},
+        {.encoding = "bytes"},
+        {.encoding = "windows-1252"},
+        {.encoding = "utf-16le"},
+    };
+    struct progress progress = {0};
+    struct error error = {{0}};
+
+    if (size == 0)
+        return 0;
+
+    struct source_options options = choices[data[0] % COUNT_OF(choices)];
+    struct memory_file file = memory_file((struct slice){(const char *)data + 1, size - 1});
+    options.format = (char *)fuzz_target();
+
+    struct source *source = source_open(file.path, &options, &progress, &error);
+    bool good = source != NULL;
+    if (good && !source_facts(source)->snapshot) {
+        const struct source_facts *facts = source_facts(source);
+        /* JSON can carry any bytes in base64. */
+        bool is_text = strcmp(facts->encoding, "bytes") != 0 && strncmp(facts->format, "json", 4) != 0;
+
+        good = source_read(source, check_row, &is_text, &error);
+    }
+    assert(good || (slice_starts(slice_of(error.text), slice_of(file.path)) && utf8_valid(slice_of(error.text))));
+    source_close(source);
+    close(file.fd);
+    return 0;
+}
