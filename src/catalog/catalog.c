@@ -321,7 +321,7 @@ static struct reload *next_reload(struct catalog *catalog, bool *stop)
 static void step_back(void)
 {
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
-    setpriority(PRIO_PROCESS, (id_t)gettid(), 19);
+    setpriority(PRIO_PROCESS, (id_t)gettid(), 10);
 }
 
 static void *load_forever(void *context)

@@ -402,7 +402,8 @@ static void sweep(struct connection *connection, uint64_t now)
 {
     struct site *site = connection->site;
     const struct view *pinned = connection->session.pinned;
-    bool sending = !output_is_empty(&connection->session.output);
+    bool owed = !output_is_empty(&connection->session.output) ||
+                (connection->backlog && !connection->awaiting);
 
     if (has_passed(site->stopped_at, STOP_DEADLINE, now)) {
         destroy(connection);
@@ -410,7 +411,7 @@ static void sweep(struct connection *connection, uint64_t now)
         if (site->stopped_at != 0 ? !socket_has_unsent(connection->fd)
                                   : has_passed(connection->active_at, LINGER, now))
             destroy(connection);
-    } else if (sending) {
+    } else if (owed) {
         if (has_passed(connection->active_at, site->idle_timeout, now) ||
             (pinned != NULL && has_passed(pinned->retired_at, RETIRED_VIEW_GRACE, now)))
             cut_off(connection, REFUSAL_SLOW_READER);

@@ -2,12 +2,15 @@
 
 #include <stdlib.h>
 
+#include "base/compiler.h"
 #include "base/hash.h"
+#include "base/random.h"
 #include "phf/cycles.h"
 
 #define MOST_SEEDS 24
 #define SEEDS_PER_GRAPH_SIZE 8
-#define TRIALS_PER_WORD 400
+#define STARTS_PER_SEED 16
+#define TRIALS_PER_WORD 30
 
 /*
  * The search works with potentials p: g on the first half of the vertices, and -g on the second.
@@ -17,7 +20,7 @@ struct vertex {
     uint32_t potential;
     uint32_t component; /* named by the first vertex on its list */
     uint32_t next; /* on that list. A merge appends, so each older component stays in one piece */
-    uint32_t last, members; /* kept up to date in that first vertex */
+    uint32_t last, least, members; /* kept up to date in that first vertex */
 };
 
 struct word {
@@ -93,6 +96,7 @@ static size_t add_level(struct solver *solver, size_t start, size_t chosen)
         solver->vertices[v].component = edge.a;
     solver->vertices[a->last].next = edge.b;
     a->last = b->last;
+    a->least = LESSER(a->least, b->least);
     a->members += b->members;
     return end;
 }
@@ -149,54 +153,63 @@ static bool try_g(struct solver *solver, const struct level *level, uint32_t g)
     return true;
 }
 
-/* Part 2: the paper's Figure 1. */
-static bool assign_slots(struct solver *solver, uint64_t budget)
+/* Part 2: the paper's Figure 1. Each level counts its G from 0, or from where the seed says. */
+static bool assign_slots(struct solver *solver, uint64_t budget, uint64_t seed)
 {
     struct level *level = solver->levels;
 
+    memset(solver->taken, 0, solver->size * sizeof *solver->taken);
+    for (size_t i = 0; i < solver->level_count; i++)
+        level[i].next_g = 0;
     while (level < solver->levels + solver->level_count) {
+        uint32_t first_g = seed == 0 ? 0 : (uint32_t)random_nth(seed, level->start) % solver->size;
+
         if (!spend(&budget, 1) || (level == solver->levels && level->next_g == solver->size))
             return false;
         if (level->next_g == solver->size) {
             level->next_g = 0;
             level--;
             vacate(solver, level->start, level->end);
-        } else if (try_g(solver, level, level->next_g++)) {
+        } else if (try_g(solver, level, first_g + level->next_g++)) {
             level++;
         }
     }
     return true;
 }
 
-/* Of the many g that fit, the one that is 0 at the first vertex of each component. */
+/* Of the many g that fit, the one that is 0 at the least vertex of each component. */
 static void write_g(const struct solver *solver, uint32_t *g)
 {
     for (uint32_t v = 0; v < solver->vertex_count; v++) {
         const struct vertex *vertex = &solver->vertices[v];
-        uint32_t potential =
-            vertex->potential + solver->size - solver->vertices[vertex->component].potential;
+        const struct vertex *least = &solver->vertices[solver->vertices[vertex->component].least];
+        uint32_t potential = vertex->potential + solver->size - least->potential;
 
         g[v] = (v < solver->vertex_count / 2 ? potential : 2 * solver->size - potential) %
                solver->size;
     }
 }
 
-static enum search run(struct solver *solver, const struct triple *words, uint64_t budget,
+static enum search run(struct solver *solver, const struct triple *words, unsigned starts,
                        uint32_t *g)
 {
     for (uint32_t v = 0; v < solver->vertex_count; v++)
-        solver->vertices[v] = (struct vertex){.component = v, .last = v, .members = 1};
+        solver->vertices[v] = (struct vertex){.component = v, .last = v, .least = v, .members = 1};
     for (size_t i = 0; i < solver->count; i++)
         solver->words[i].hashes = words[i];
     order_words(solver);
-    if (!assign_slots(solver, budget))
-        return SEARCH_GAVE_UP;
-    write_g(solver, g);
-    return SEARCH_FOUND;
+    /* Backtracking seldom gets out of a choice that was made long before. Starting afresh does. */
+    for (uint64_t start = 0; start < starts; start++) {
+        if (assign_slots(solver, TRIALS_PER_WORD * solver->count, start)) {
+            write_g(solver, g);
+            return SEARCH_FOUND;
+        }
+    }
+    return SEARCH_GAVE_UP;
 }
 
 enum search mincycle_find_g(const struct triple *words, size_t count, uint32_t size,
-                            uint32_t vertices, uint64_t budget, uint32_t *g)
+                            uint32_t vertices, unsigned starts, uint32_t *g)
 {
     enum search result = SEARCH_NO_MEMORY;
     struct solver solver = {
@@ -213,7 +226,7 @@ enum search mincycle_find_g(const struct triple *words, size_t count, uint32_t s
 
     if (solver.vertices != NULL && solver.words != NULL && solver.levels != NULL &&
         solver.edges != NULL && solver.taken != NULL && solver.finder != NULL)
-        result = run(&solver, words, budget, g);
+        result = run(&solver, words, starts, g);
     free(solver.vertices);
     free(solver.words);
     free(solver.levels);
@@ -255,7 +268,7 @@ enum search mincycle_solve(struct mincycle *f, const struct slice *words, size_t
         f->vertices = least << seed / SEEDS_PER_GRAPH_SIZE; /* a sparser graph is easier */
         for (size_t i = 0; i < count; i++)
             triples[i] = hash_with(f, words[i]);
-        result = mincycle_find_g(triples, count, size, f->vertices, TRIALS_PER_WORD * count, f->g);
+        result = mincycle_find_g(triples, count, size, f->vertices, STARTS_PER_SEED, f->g);
     }
     free(triples);
     if (result != SEARCH_FOUND)

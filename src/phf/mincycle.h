@@ -28,9 +28,10 @@ static inline struct triple mincycle_hash_bits(uint64_t bits, uint32_t size, uin
                            half + ((uint32_t)(bits >> 16) & (half - 1))};
 }
 
-/* Both parts, with `budget` trials for the second. R is a power of two, and g has R members. */
+/* Both parts, the second bounded and begun up to `starts` times. R is a power of two, and g has R
+ * members. */
 enum search mincycle_find_g(const struct triple *words, size_t count, uint32_t size,
-                            uint32_t vertices, uint64_t budget, uint32_t *g);
+                            uint32_t vertices, unsigned starts, uint32_t *g);
 
 #define MINCYCLE_MOST_WORDS 5000
 #define MINCYCLE_MOST_SIZE (UINT32_C(1) << 24)

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/base64.h"
+#include "base/scan.h"
 #include "proto/framing.h"
 
 struct memcache_state {
@@ -98,7 +99,15 @@ static void add_meta_flags(struct buf *out, const struct ask *ask, const struct 
 {
     struct slice flags = ask->context;
     struct slice key = slice_word(&flags);
+    struct slice decoded = {slice_end(lookup->key) - ask->style, ask->style};
     bool encoded = has_flag(flags, 'b');
+
+    /* memcached gives a key back as it was stored, and one that needs no base64 is taken as text.
+     */
+    if (lookup->found && is_plain(decoded) && !slice_has(decoded, ' ')) {
+        key = decoded;
+        encoded = false;
+    }
 
     for (struct slice flag; (flag = slice_word(&flags)).len > 0;) {
         char letter = flag.data[0];
@@ -117,7 +126,7 @@ static void add_meta_flags(struct buf *out, const struct ask *ask, const struct 
     buf_add(out, SLICE("\r\n"));
 }
 
-/* The context is the key and the flags. */
+/* The context is the key and the flags. The style is the key's length, decoded, with its table. */
 static void answer_meta(struct session *session, const struct ask *ask, const struct lookup *lookup)
 {
     struct buf *out = &session->output.text;
@@ -171,9 +180,10 @@ static void meta_get(struct session *session, struct slice rest)
         return;
     }
 
+    unsigned whole_len = (unsigned)key.len;
     const struct served *served = session_route(session, &key);
     if (served != NULL)
-        session_ask(session, key, (struct ask){served, answer_meta, 0, rest});
+        session_ask(session, key, (struct ask){served, answer_meta, whole_len, rest});
     if (encoded)
         session_flush(session); /* while `decoded` lasts */
 }

@@ -5,7 +5,7 @@
 #include "table/grouped.h"
 
 #define VERTICES 32
-#define TRIALS 1000
+#define STARTS 1
 
 struct mincycle_group {
     struct group group;
@@ -35,7 +35,7 @@ static enum search solve(struct group *group, uint64_t *numbers, size_t count)
     for (size_t i = 0; i < count; i++)
         triples[i] = mincycle_hash_bits(numbers[i], group->size, VERTICES);
 
-    enum search result = mincycle_find_g(triples, count, group->size, VERTICES, TRIALS, g);
+    enum search result = mincycle_find_g(triples, count, group->size, VERTICES, STARTS, g);
     for (size_t v = 0; result == SEARCH_FOUND && v < VERTICES; v++)
         own->g[v] = (uint8_t)g[v];
     return result;
