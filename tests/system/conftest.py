@@ -1,0 +1,74 @@
+import itertools
+import subprocess
+
+import pytest
+
+from harness import PHFD, PROTOCOLS, Daemon, Process, accepts, publish, run
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts phfd, with every protocol that the arguments do not mention on a port of its choice."""
+    daemons = []
+
+    def start(*arguments, wait="ready:", listen=True, prefix=(), **options):
+        flags = [f"--{name}=127.0.0.1:0" for name in (PROTOCOLS if listen is True else listen or [])
+                 if f"--{name}" not in arguments]
+        daemons.append(Daemon([*prefix, PHFD, *flags, *arguments], tmp_path / f"phfd-{len(daemons)}.log",
+                              cwd=tmp_path, **options))
+        return daemons[-1].wait_for_log(wait)
+
+    yield start
+    statuses = [daemon.stop() for daemon in daemons]
+    assert not any(statuses), "".join(daemon.log[-5000:] for daemon in daemons)
+
+
+@pytest.fixture
+def peer(tmp_path):
+    """Starts another server, and waits until it listens."""
+    processes = []
+
+    def start(port, *command):
+        processes.append(Process(command, tmp_path / f"peer-{len(processes)}.log", cwd=tmp_path))
+        return processes[-1].wait_for(lambda: accepts(port))
+
+    yield start
+    for process in processes:
+        process.stop()
+
+
+@pytest.fixture
+def file(tmp_path):
+    return lambda name, content: publish(tmp_path / name, content)
+
+
+@pytest.fixture
+def sample(file):
+    return file("t.jsonl", r"""
+        {"key":"FR","value":"France"}
+        {"key":"a b","value":"007"}
+        {"key":"empty","value":""}
+        {"key":"lines","value":"x\ny"}
+        {"key":"é\"","value":"ü\\"}
+        {"key":"json","value":{"n": 1.10}}
+        {"key_base64":"/wo=","value_base64":"/v8="}""")
+
+
+@pytest.fixture
+def daemon(serve, sample):
+    return serve("--threads", "2", sample)
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    """Makes NAME.pem and NAME.key for 127.0.0.1, signed by themselves or by an earlier one."""
+    serials = itertools.count(1)
+
+    def make(name, signer=None):
+        signing = ["-CA", f"{signer}.pem", "-CAkey", f"{signer}.key"] if signer else []
+        run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
+            "-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1", "-set_serial", next(serials),
+            "-keyout", f"{name}.key", "-out", f"{name}.pem", *signing, cwd=tmp_path, stdin=subprocess.DEVNULL)
+        return tmp_path / f"{name}.pem", tmp_path / f"{name}.key"
+
+    return make

@@ -1,0 +1,235 @@
+"""The real programs, and plain clients for them. PHFD_BUILD is the folder that holds the programs."""
+
+import contextlib
+import http.client
+import json
+import os
+import random
+import re
+import signal
+import socket
+import subprocess
+import threading
+import time
+from pathlib import Path
+
+TOP = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("PHFD_BUILD", TOP / "build")).resolve()
+PHFD, PHFCTL = BUILD / "phfd", BUILD / "phfctl"
+SANITIZED = b"__asan_init" in PHFD.read_bytes()
+WORDS = Path("/usr/share/dict/american-english-insane")
+ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
+PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
+MIB = 1 << 20
+PATIENCE = 120  # seconds; only a hang takes this long
+
+os.environ["PATH"] += ":/usr/sbin"
+os.environ.update(ASAN_OPTIONS="exitcode=99:verify_asan_link_order=0", TSAN_OPTIONS="exitcode=99",
+                  UBSAN_OPTIONS="exitcode=99:print_stacktrace=1")
+
+
+def wait_until(condition, what="the condition"):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.01)
+    return result
+
+
+def wait_for_stop(process):
+    assert os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT).si_code == os.CLD_STOPPED
+
+
+def run(*command, status=0, **options):
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True,
+                          errors="surrogateescape", **{"timeout": PATIENCE, **options})
+    assert status is None or done.returncode == status, done.stdout[-2000:] + done.stderr[-4000:]
+    return done
+
+
+def dump(path, *flags):
+    lines = run(PHFCTL, "dump", *flags, path).stdout.split("\n")[:-1]
+    return {entry["key"]: entry["value"] for entry in map(json.loads, lines)}
+
+
+def refusal(path, *flags):
+    return run(PHFCTL, "dump", *flags, path, status=1).stderr
+
+
+def publish(path, content):
+    """Replaces a file by rename. A dict becomes TSV."""
+    if isinstance(content, dict):
+        content = "".join(f"{key}\t{value}\n" for key, value in content.items())
+    draft = path.with_name(path.name + ".new")
+    draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    return draft.replace(path)
+
+
+def free_port():
+    """Below the range that the kernel gives out, and apart from other test processes'."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 16
+    while True:
+        free_port.next = (free_port.next + 1) % 1000
+        port = 12000 + 1000 * worker + free_port.next
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+
+
+free_port.next = random.SystemRandom().randrange(1000)
+
+
+def connect(address):
+    if isinstance(address, int):
+        address = f"127.0.0.1:{address}"
+    if address.startswith("unix:"):
+        client = socket.socket(socket.AF_UNIX)
+        client.settimeout(PATIENCE)
+        client.connect(address[5:])
+        return client
+    host, port = address.removeprefix("tls:").rsplit(":", 1)
+    client = socket.create_connection((host.strip("[]"), int(port)), PATIENCE)
+    client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return client
+
+
+def accepts(address):
+    with contextlib.suppress(OSError), connect(address):
+        return True
+
+
+def read_all(client):
+    return b"".join(iter(lambda: client.recv(MIB), b""))
+
+
+def exchange(address, request):
+    """Sends it all, half-closes, and returns all that comes back."""
+    def send():
+        with contextlib.suppress(OSError):  # the server may have refused it already
+            client.sendall(request)
+            client.shutdown(socket.SHUT_WR)
+
+    with connect(address) as client:
+        sender = threading.Thread(target=send)
+        sender.start()
+        reply = read_all(client)
+        sender.join()
+        return reply
+
+
+def resp(*words):
+    words = [word.encode() if isinstance(word, str) else word for word in words]
+    return b"*%d\r\n" % len(words) + b"".join(b"$%d\r\n%s\r\n" % (len(word), word) for word in words)
+
+
+def netstring(data):
+    return b"%d:%s," % (len(data), data)
+
+
+class Line:
+    def __init__(self, client):
+        self.socket = client
+        self.file = client.makefile("rb")
+
+    def send(self, request):
+        self.socket.sendall(request.encode() + b"\n")
+
+    def read(self):
+        return self.file.readline().decode().removesuffix("\n")
+
+    def ask(self, request):
+        self.send(request)
+        return self.read()
+
+    def close(self):
+        self.file.close()
+        self.socket.close()
+
+
+class Process:
+    """A server of our own, ended by its id when the test is over."""
+
+    def __init__(self, command, log, **options):
+        self.log_path = log
+        with open(log, "wb") as out:
+            self.process = subprocess.Popen([str(word) for word in command], stdin=subprocess.DEVNULL,
+                                            stdout=out, stderr=out, **options)
+
+    @property
+    def log(self):
+        return self.log_path.read_text(errors="replace")
+
+    def wait_for(self, condition):
+        wait_until(lambda: self.process.poll() is not None or condition(), self.process.args)
+        assert condition(), self.log
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            return self.process.wait(PATIENCE)
+        finally:
+            self.process.kill()
+
+
+class Daemon(Process):
+    def wait_for_log(self, text, times=1):
+        return self.wait_for(lambda: self.log.count(text) >= times)
+
+    def address(self, protocol="line", nth=0):
+        return re.findall(rf"\b{protocol} listening on (\S+)", self.log)[nth]
+
+    def port(self, protocol="line"):
+        return int(self.address(protocol).rsplit(":", 1)[1])
+
+    def line(self):
+        return Line(connect(self.address()))
+
+    def talk(self, request, protocol="line"):
+        return exchange(self.address(protocol), request)
+
+    def ask(self, request):
+        return self.talk(request.encode() + b"\n").decode().removesuffix("\n")
+
+    def json(self, request):
+        reply = self.ask(request)
+        assert reply.startswith("OK "), reply
+        return json.loads(reply[3:])
+
+    def tables(self):
+        return {table["name"]: table for table in self.json("TABLES")["tables"]}
+
+    def stats(self):
+        return self.json("STATS")
+
+    def http(self, path, method="GET", body=None, headers={}):
+        connection = http.client.HTTPConnection("127.0.0.1", self.port("http"), timeout=PATIENCE)
+        with contextlib.closing(connection):
+            connection.request(method, path, json.dumps(body) if isinstance(body, dict) else body, headers)
+            reply = connection.getresponse()
+            reply.body = reply.read()
+        if reply.body and reply.getheader("Content-Type") == "application/json":
+            reply.json = json.loads(reply.body)
+        return reply
+
+    def ctl(self, *words, **options):
+        return run(PHFCTL, "--server", self.address(), *words, **options)
+
+    def hup(self):
+        done = self.log.count("reload by signal")
+        self.process.send_signal(signal.SIGHUP)
+        self.wait_for_log("reload by signal", done + 1)
+        wait_until(lambda: not self.stats()["reloads"]["in_progress"])
+
+    @contextlib.contextmanager
+    def suspended(self):
+        self.process.send_signal(signal.SIGSTOP)
+        wait_for_stop(self.process)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
+    def peak_memory(self):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024

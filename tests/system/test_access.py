@@ -1,0 +1,153 @@
+"""Who may do what: every command and route, with every kind of token."""
+
+import re
+
+import pytest
+
+from harness import PHFCTL, TOP, connect, Line, exchange, resp, run
+
+OPEN, READ, ADMIN = range(3)
+TOKENS = {None: OPEN, "wrong": OPEN, "read-secre": OPEN, "read-secret": READ, "admin-secret": ADMIN}
+
+LINE = {"GET t FR": READ, "GET64 t RlI=": READ, "MGET t FR": READ, "PING": OPEN, "HEALTH": READ, "STATS": READ,
+        "TABLES": READ, "RELOAD": ADMIN, "ROLLBACK t": ADMIN, "HELP": READ, "QUIT": OPEN,
+        "AUTH read-secret": OPEN}
+
+REDIS = {"GET t:FR": READ, "MGET t:FR": READ, "HGET t FR": READ, "HMGET t FR": READ, "EXISTS t": READ,
+         "HEXISTS t FR": READ, "STRLEN t:FR": READ, "HSTRLEN t FR": READ, "TYPE t": READ, "TTL t": READ,
+         "PTTL t": READ, "HLEN t": READ, "DBSIZE": READ, "MULTI": READ, "EXEC": READ, "DISCARD": READ,
+         "PING": OPEN, "ECHO x": READ, "HELLO 3": READ, "AUTH read-secret": OPEN, "SELECT 0": READ,
+         "CLIENT ID": READ, "CONFIG GET save": READ, "INFO": READ, "COMMAND": READ, "READONLY": READ,
+         "QUIT": OPEN}
+
+
+@pytest.fixture
+def guarded(serve, file, sample):
+    return serve("--token-file", file("read", "read-secret\n"), "--admin-token-file", file("admin", "admin-secret"),
+                 "--memcache", "unix:m", "--socketmap", "unix:s", sample)
+
+
+def verdict(has, needs):
+    return None if has >= needs else "forbidden" if has == READ else "unauthorized"
+
+
+def refusal_in(text):
+    found = re.search("unauthorized|forbidden", text[:40])
+    return found and found[0]
+
+
+def bearer(token):
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+def test_line_commands(guarded):
+    listed = guarded.ask("AUTH read-secret\nHELP").split("\nOK ")[1]
+    assert {usage.split()[0] for usage in listed.split(" | ")} == {command.split()[0] for command in LINE}
+    for token, has in TOKENS.items():
+        for command, needs in LINE.items():
+            line = guarded.line()
+            assert token is None or line.ask(f"AUTH {token}").startswith("OK" if has else "ERR unauthorized")
+            assert refusal_in(line.ask(command)) == verdict(has, needs), (token, command)
+    assert "secret" not in guarded.log
+
+
+def test_http_routes(guarded):
+    paths = guarded.http("/openapi.json", headers=bearer("read-secret")).json["paths"]
+    assert len(paths) == (TOP / "src/proto/http_routes.c").read_text().count("SLICE_INIT(")
+    for token, has in TOKENS.items():
+        for path, operations in paths.items():
+            needs = OPEN if path in ("/", "/healthz", "/readyz") else ADMIN if re.search("reload|rollback", path) \
+                else READ
+            reply = guarded.http(path.format(table="t", key="FR"), next(iter(operations)).upper(),
+                                 headers=bearer(token))
+            assert {401: "unauthorized", 403: "forbidden"}.get(reply.status) == verdict(has, needs), (token, path)
+    assert guarded.http("/v1/tables/absent").status == 401
+    assert b"France" not in guarded.http("/").body and "secret" not in guarded.log
+
+
+def test_a_token_lasts_for_one_http_request(guarded):
+    request = b"GET /v1/tables/t/keys/FR HTTP/1.1\r\n"
+    reply = guarded.talk(request + b"authorization: bearer read-secret\r\n\r\n" + request + b"\r\n", "http")
+    assert re.findall(rb"HTTP/1.1 (\d+)", reply) == [b"200", b"401"]
+
+
+def test_redis_commands(guarded):
+    known = re.findall(r'SLICE_INIT\("(\w+)"\)', (TOP / "src/proto/resp.c").read_text())
+    assert set(known) == {command.split()[0].lower() for command in REDIS}
+    for token, has in TOKENS.items():
+        for command, needs in REDIS.items():
+            reply = guarded.talk((resp("AUTH", token) if token else resp("PING")) + resp(*command.split()), "resp")
+            first, second = reply.decode().split("\r\n", 1)
+            assert first.startswith("-WRONGPASS") == (token is not None and has == OPEN)
+            assert second.startswith("-NOAUTH") == (has < needs), (token, command)
+    assert b"France" in guarded.talk(resp("HELLO", "3", "AUTH", "default", "read-secret") + resp("GET", "t:FR"),
+                                     "resp")
+
+
+def test_protocols_without_tokens_read_only_through_a_guarded_door(guarded, serve, file, sample, tmp_path):
+    assert b"France" in exchange(f"unix:{tmp_path}/m", b"get t:FR\r\n")
+    assert b"France" in exchange(f"unix:{tmp_path}/s", b"4:t FR,")
+
+    # Listeners stay open until a restart, but a token takes effect at once.
+    daemon = serve("-c", file("c.conf", "[server]\nmemcache = 127.0.0.1:0\nsocketmap = 127.0.0.1:0\n"), sample,
+                   listen=["line", "http"])
+    file("c.conf", "[server]\ntoken-file = read\n")
+    daemon.ctl("reload")
+    for command in (b"get t:FR", b"gets t:FR", b"mg t:FR v", b"mn", b"version", b"stats", b"set k 0 0 0"):
+        assert daemon.talk(command + b"\r\n", "memcache").startswith(b"SERVER_ERROR unauthorized")
+    assert b"PERM unauthorized" in daemon.talk(b"4:t FR,", "socketmap")
+
+
+def test_tokens_are_read_again_on_reload(guarded, file):
+    line = guarded.line()
+    assert line.ask("AUTH read-secret").startswith("OK") and line.ask("GET t FR") == "OK France"
+    assert "admin token" in guarded.ctl("--token-file", file("mine", "read-secret"), "reload", status=1).stderr
+    admin = ("--token-file", file("mine", "admin-secret"))
+
+    file("read", "\n")
+    assert "one word" in guarded.ctl(*admin, "reload", status=1).stderr
+    assert line.ask("GET t FR") == "OK France"
+
+    file("read", "rotated")
+    guarded.ctl(*admin, "reload")
+    assert line.ask("GET t FR").startswith("ERR unauthorized")
+    assert line.ask("AUTH rotated").startswith("OK") and line.ask("GET t FR") == "OK France"
+
+
+def test_an_admin_token_alone_leaves_reading_open(serve, file, sample):
+    daemon = serve("--admin-token-file", file("admin", "admin-secret"), sample)
+    assert daemon.ask("GET t FR") == "OK France" and daemon.ask("RELOAD").startswith("ERR unauthorized")
+    assert daemon.http("/v1/reload", "POST", headers=bearer("admin-secret")).status == 200
+
+
+def test_beyond_loopback_there_is_a_warning_and_no_admin(serve, sample):
+    daemon = serve("--line", "0.0.0.0:0", "--http", "0.0.0.0:0", sample)
+    assert daemon.log.count("beyond loopback with no token") == 2
+    line = Line(connect(daemon.port()))
+    assert line.ask("GET t FR") == "OK France"
+    assert line.ask("RELOAD").startswith("ERR forbidden") and line.ask("ROLLBACK t").startswith("ERR forbidden")
+    assert daemon.http("/v1/reload", "POST").status == 403
+    run(PHFCTL, "--server", f"127.0.0.1:{daemon.port()}", "reload", status=1)
+
+
+@pytest.mark.parametrize("headers, status", [
+    ({"Origin": "https://other.example"}, 403),
+    ({"Origin": "null"}, 403),
+    ({"Origin": "http://127.0.0.1:1", "Host": "127.0.0.1:2"}, 403),
+    ({"Origin": "http://rebound.example", "Host": "rebound.example", "Sec-Fetch-Site": "same-origin"}, 403),
+    ({"Sec-Fetch-Site": "cross-site"}, 403),
+    ({"Origin": "http://localhost:2", "Host": "localhost:2", "Sec-Fetch-Site": "same-origin"}, 200),
+])
+def test_pages_from_elsewhere_cannot_reload(daemon, headers, status):
+    for path in ("/v1/reload", "/v1/tables/t/reload"):
+        assert daemon.http(path, "POST", headers=headers).status == status
+    assert (daemon.http("/v1/tables/t/rollback", "POST", headers=headers).status == 403) == (status == 403)
+
+
+@pytest.mark.parametrize("protocol", ["line", "resp", "memcache", "socketmap"])
+@pytest.mark.parametrize("start", ["POST /", "GET /", "OPTIONS /", "POST /" + "x" * (1 << 20)], ids=range(4))
+def test_http_sent_to_another_port_runs_nothing(daemon, protocol, start):
+    body = "RELOAD\nGET t FR\r\nGET t:FR\r\nget t:FR\r\n"
+    reply = daemon.talk(f"{start} HTTP/1.1\r\nHost: x\r\n\r\n{body}".encode(), protocol)
+    assert reply and b"France" not in reply
+    assert daemon.stats()["reloads"]["succeeded"] == 0

@@ -1,0 +1,117 @@
+"""Failures at exact points, through faults.c."""
+
+import gzip
+import itertools
+import mmap
+import os
+import resource
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness import ENGINES, PHFCTL, dump, run, wait_for_stop
+
+ALLOCATIONS, TRANSFERS = 0, 1
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    path = tmp_path_factory.mktemp("faults") / "faults.so"
+    run("cc", "-shared", "-fPIC", "-o", path, Path(__file__).with_name("faults.c"))
+    return path
+
+
+@pytest.fixture
+def faults(library, file):
+    path = file("counters", bytes(8))
+    with open(path, "r+b") as shared:
+        counters = memoryview(mmap.mmap(shared.fileno(), 8)).cast("i")
+    return counters, {**os.environ, "LD_PRELOAD": str(library), "PHFD_FAULTS": str(path)}
+
+
+def fail_each_allocation(daemon, counters, publish, tables):
+    """Every reload, whichever of its allocations fails, takes effect wholly or not at all."""
+    line, served, failures = daemon.line(), 0, 0
+    for nth in itertools.count(1):
+        publish(served + 1)
+        counters[ALLOCATIONS] = nth
+        reply = line.ask("RELOAD")
+        reached, counters[ALLOCATIONS] = counters[ALLOCATIONS] <= 0, 0
+        if reply.startswith("OK "):
+            served += 1
+        else:
+            assert reached and reply.startswith("ERR reload_failed "), reply
+            failures += 1
+        for table in tables:
+            assert f"v{served}" in line.ask(f"GET {table} k"), (nth, table)
+        if not reached:
+            return failures
+
+
+def test_out_of_memory_in_each_format(serve, file, faults, tmp_path):
+    def publish(n):
+        file("a.csv.gz", gzip.compress(f'Title\nid;x;y\nk;"v{n}""";2\n'.encode("utf-16")))
+        file("b.json", f'[{{"key":"\\u006b","x":"v{n}","y":[]}}]')
+        file("c.env", f'k="v{n}"\n')
+        file("d.postfix", f"k v{n}\n more\n")
+        file("e.txt", f"k,v{n}\nk,other\n")
+
+    publish(0)
+    file("token", "secret")
+    options = {"a": "a.csv.gz\nkey = id", "b": "b.json\nvalue = x,y", "c": "c.env\nkeep-previous = yes",
+               "d": "d.postfix", "e": "e.txt\nduplicates = all"}
+    config = "".join(f"[table {name}]\nfile = {text}\n" for name, text in options.items())
+    daemon = serve("-c", file("c.conf", config), env=faults[1])
+    assert fail_each_allocation(daemon, faults[0], publish, options) > 80
+    assert "out of memory" in daemon.log
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_out_of_memory_in_each_engine(serve, file, faults, tmp_path, engine):
+    def publish(n):
+        run(PHFCTL, "build", "--engine", engine, file("a.tsv", {"k": f"v{n}", "other": ""}),
+            "-o", tmp_path / "b.phf")
+
+    publish(0)
+    daemon = serve("--engine", engine, "a.tsv", "b.phf", env=faults[1])
+    assert fail_each_allocation(daemon, faults[0], publish, "ab") > 20
+
+
+@pytest.mark.parametrize("mode", ["a", "w", "r+"])
+def test_a_file_that_changes_while_it_is_read_is_refused(serve, file, faults, mode):
+    counters, environment = faults
+    path = file("t.tsv", {"k": "old"})
+    daemon = serve(path, env=environment)
+    os.utime(file("t.tsv", {f"key{n}": "new" for n in range(100000)}), (0, 0))
+    counters[TRANSFERS] = 2
+    line = daemon.line()
+    line.send("RELOAD")
+    wait_for_stop(daemon.process)
+    with open(path, mode) as writer:
+        writer.write("key0\tNEW\n")
+    daemon.process.send_signal(signal.SIGCONT)
+    assert "t.tsv: the file changed while it was read" in line.read()
+    assert line.ask("GET t k") == "OK old"
+
+
+def test_a_build_that_is_killed_or_runs_out_of_space_leaves_the_old_output(file, faults, tmp_path):
+    counters, environment = faults
+    out = tmp_path / "out.phf"
+    run(PHFCTL, "build", file("t.tsv", {"k": "old"}), "-o", out)
+    command = [PHFCTL, "build", file("t.tsv", {f"key{n}": "new" for n in range(5000)}), "-o", out]
+    before = sorted(tmp_path.iterdir())
+
+    for transfer in (3, 4, 5):  # two reads of the source, then the header, the directory and the part
+        counters[TRANSFERS] = transfer
+        with subprocess.Popen(command, env=environment) as build:
+            wait_for_stop(build)
+            build.kill()
+        assert dump(out) == {"k": "old"}
+
+    full = run(*command, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)))
+    assert "out.phf: cannot write" in full.stderr
+    assert dump(out) == {"k": "old"} and sorted(tmp_path.iterdir()) == before
+    run(*command)
+    assert len(dump(out)) == 5000

@@ -1,0 +1,49 @@
+import gzip
+
+import pytest
+
+from harness import ENGINES, PHFCTL, TOP, dump, refusal, run
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_snapshots_of_format_1_open_whole(serve, engine):
+    """These files are never rebuilt: they stand for what users have stored."""
+    folder = TOP / "tests/data/snapshot-1"
+    assert run(PHFCTL, "dump", folder / f"{engine}.phf").stdout == (folder / "entries.jsonl").read_text()
+    daemon = serve(f"t={folder}/{engine}.phf")
+    table = daemon.tables()["t"]
+    assert (table["engine"], table["digest"]) == (engine, "d28049022fdbc80f")
+    assert daemon.ask("MGET t FR n139 absent") == "OK France\nOK 19321\nMISS"
+
+
+def test_a_snapshot_is_served_and_reloaded_like_any_file(serve, file, tmp_path):
+    out = tmp_path / "t.phf"
+    run(PHFCTL, "build", "--fold-case", "ascii", file("t.tsv", {"Key": "1"}), "-o", out)
+    out.chmod(0o640)
+    daemon = serve(out)
+    assert daemon.ask("GET t KEY") == "OK 1"
+    assert "folded to lower case" in refusal(out, "--fold-case", "no")
+
+    out.write_bytes(out.read_bytes()[:-1])
+    assert "t.phf: the snapshot is damaged: it is cut short" in daemon.ctl("reload", status=1).stderr
+    out.write_bytes(b"?" + out.read_bytes()[1:])
+    assert "not a snapshot" in daemon.ctl("reload", status=1).stderr
+    assert daemon.ask("GET t KEY") == "OK 1"
+
+    run(PHFCTL, "build", file("t.tsv", {"Key": "2"}), "-o", out)
+    daemon.ctl("reload")
+    assert daemon.ask("MGET t Key KEY") == "OK 2\nMISS" and out.stat().st_mode & 0o777 == 0o640
+
+
+def test_a_snapshot_under_any_name_compressed_or_for_another_engine(serve, file, tmp_path):
+    table = {f"k{n}": str(n) for n in range(100000)}
+    run(PHFCTL, "build", file("t.tsv", table), "-o", tmp_path / "t.csv")
+    assert dump(file("packed", gzip.compress((tmp_path / "t.csv").read_bytes(), 1))) == table
+    daemon = serve("--engine", "fks", "t.csv")
+    assert daemon.tables()["t"]["engine"] == "fks" and daemon.ask("GET t k77") == "OK 77"
+
+
+def test_build_spares_its_own_source(file):
+    path = file("t.tsv", {"k": "v"})
+    assert "its own source" in run(PHFCTL, "build", path, "-o", path, status=2).stderr
+    assert path.read_text() == "k\tv\n"

@@ -1,0 +1,52 @@
+import os
+import re
+import shutil
+import socket
+
+from harness import BUILD, PATIENCE, TOP, Line, connect, run
+
+
+def test_readiness_status_and_watchdog(serve, file, tmp_path):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        def expect(text):
+            while text not in (message := manager.recv(9000).decode()):
+                pass
+            return message
+
+        manager.bind(str(tmp_path / "notify"))
+        manager.settimeout(PATIENCE)
+        daemon = serve(file("t.tsv", {"k": "v"}),
+                       env={**os.environ, "NOTIFY_SOCKET": str(tmp_path / "notify"), "WATCHDOG_USEC": "1500000"})
+        assert expect("READY=1") == "READY=1\nSTATUS=serving 1 table, 1 keys"
+        expect("WATCHDOG=1")
+        file("t.tsv", "")
+        daemon.hup()
+        assert "t.tsv:1: " in expect("the last reload failed")
+        daemon.process.terminate()
+        expect("STOPPING=1")
+
+
+def test_with_socket_activation_a_restart_refuses_no_connection(serve, sample):
+    with socket.create_server(("127.0.0.1", 0)) as by_name, socket.create_server(("127.0.0.1", 0)) as by_address:
+        line_port, http_port = by_name.getsockname()[1], by_address.getsockname()[1]
+        handover = ["bash", "-c", f"exec 100<&{by_name.fileno()} 101<&{by_address.fileno()} 3<&100 4<&101; "
+                    'LISTEN_PID=$$ LISTEN_FDS=2 LISTEN_FDNAMES=line:phfd.socket exec "$@"', "bash"]
+        for _ in range(2):
+            early = Line(connect(line_port))
+            early.send("GET t FR")
+            daemon = serve("--http", f"127.0.0.1:{http_port}", sample, listen=False, prefix=handover,
+                           pass_fds=[by_name.fileno(), by_address.fileno()])
+            assert early.read() == "OK France"
+            assert daemon.log.count("listening") == daemon.log.count("(inherited)") == 2
+            assert daemon.http("/readyz").status == 200
+            daemon.stop()
+
+
+def test_the_units_are_valid_and_confined(tmp_path):
+    unit = tmp_path / "phfd.service"
+    unit.write_text((TOP / "systemd/phfd.service.in").read_text().replace("@bindir@", str(BUILD))
+                    .replace("@sysconfdir@", "/etc"))
+    shutil.copy(TOP / "systemd/phfd.socket", tmp_path)
+    assert "phfd" not in run("systemd-analyze", "verify", "--man=no", unit, tmp_path / "phfd.socket").stderr
+    report = run("systemd-analyze", "security", "--offline=true", unit).stdout
+    assert float(re.search(r"exposure level for phfd.service: ([\d.]+)", report)[1]) <= 2.0

@@ -1,0 +1,80 @@
+import ssl
+
+import pytest
+
+from harness import MIB, PHFD, Line, connect, run, wait_until
+
+pytestmark = pytest.mark.threads
+
+
+def secure(daemon, authority, protocol="line", identity=None):
+    context = ssl.create_default_context(cafile=authority)
+    if identity:
+        context.load_cert_chain(*identity)
+    return Line(context.wrap_socket(connect(daemon.address(protocol)), server_hostname="127.0.0.1"))
+
+
+def over_tls(*protocols):
+    return [word for name in protocols for word in (f"--{name}", "tls:127.0.0.1:0")] + [
+        "--tls-cert", "server.pem", "--tls-key", "server.key"]
+
+
+def test_clients_speak_tls(serve, file, certificate):
+    cert, _ = certificate("server")
+    daemon = serve(*over_tls("line", "http", "resp"), file("t.tsv", {"k": "v", "big": "x" * MIB}))
+    assert daemon.ctl("--tls-ca", cert, "get", "t", "k").stdout == "v\n"
+    assert "self-signed" in daemon.ctl("get", "t", "k", status=3).stderr
+    assert run("curl", "--noproxy", "*", "--cacert", cert,
+               f"https://127.0.0.1:{daemon.port('http')}/v1/tables/t/keys/big?raw=1").stdout == "x" * MIB
+    assert run("redis-cli", "--tls", "--cacert", cert, "-p", daemon.port("resp"), "GET", "t:k").stdout == "v\n"
+
+    line = secure(daemon, cert)
+    line.socket.sendall(b"GET t k\n" * 10000 + b"GET t big\n" * 30 + b"RELOAD\nPING\n")
+    assert [line.read() for _ in range(10030)] == ["OK v"] * 10000 + ["OK " + "x" * MIB] * 30
+    assert line.read().startswith("OK {") and line.read() == "OK PONG"
+
+
+def test_certificates_are_replaced_without_dropping_a_connection(serve, file, sample, certificate):
+    cert, key = certificate("server")
+    old_authority = file("old.pem", cert.read_bytes())
+    daemon = serve(*over_tls("line"), sample)
+    old = secure(daemon, old_authority)
+
+    file("server.key", certificate("other")[1].read_bytes())
+    assert "tls-key must be the key of tls-cert" in old.ask("RELOAD")
+    assert "tls-key" in run(PHFD, "--check", *over_tls(), sample, status=1, cwd=sample.parent).stderr
+    assert secure(daemon, old_authority).ask("PING") == "OK PONG"
+
+    certificate("server")
+    assert old.ask("RELOAD").startswith("OK ")
+    assert old.ask("GET t FR") == secure(daemon, cert).ask("GET t FR") == "OK France"
+    with pytest.raises(ssl.SSLCertVerificationError):
+        secure(daemon, old_authority)
+
+
+def test_client_certificates_stand_in_for_the_token_where_none_can_be_carried(serve, file, sample, certificate):
+    cert, _ = certificate("server")
+    certificate("authority")
+    member, stranger = certificate("member", "authority"), certificate("stranger")
+    token = file("token", "secret")
+    daemon = serve(*over_tls("line", "memcache"), "--tls-client-ca", "authority.pem", "--token-file", token,
+                   "--socketmap", "off", sample)
+    assert secure(daemon, cert, "memcache", member).ask("get t:FR") == "VALUE t:FR 0 6\r"
+    assert secure(daemon, cert, "line", member).ask("GET t FR").startswith("ERR unauthorized")
+    for identity in (None, stranger):
+        with pytest.raises(OSError):
+            if not secure(daemon, cert, "memcache", identity).ask("get t:FR"):
+                raise ConnectionError
+    assert daemon.ctl("--tls-ca", cert, "--tls-cert", member[0], "--tls-key", member[1], "--token-file", token,
+                      "get", "t", "FR").stdout == "France\n"
+    wait_until(lambda: daemon.http("/v1/stats", headers={"Authorization": "Bearer secret"})
+               .json["refusals"]["tls"] == 2)
+
+
+def test_a_stalled_handshake_times_out(serve, sample, certificate):
+    certificate("server")
+    daemon = serve(*over_tls("resp"), "--request-timeout", "1", sample)
+    with connect(daemon.address("resp")) as silent, connect(daemon.address("resp")) as slow:
+        slow.sendall(b"\x16\x03\x01\x02\x00\x01")
+        assert silent.recv(1) == slow.recv(1) == b""
+    assert daemon.stats()["refusals"]["request_timeout"] == 2
