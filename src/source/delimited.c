@@ -12,6 +12,7 @@ struct sheet {
     struct columns columns;
     struct row row;
     uint64_t line; /* of the row; 0 at the end of the file */
+    bool last_column_used;
 };
 
 struct dialect delimited_dialect(const struct source_options *options, char delimiter,
@@ -150,6 +151,7 @@ static bool take_row(struct sheet *sheet)
             "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix "
             "the row, check delimiter and quotes, or name the key column to skip a title",
             sheet->line, count, count == 1 ? "" : "s", columns->count, columns->line);
+    sheet->last_column_used |= sheet->row.cells[count - 1].text.len > 0;
     if (!columns_repeat_header(columns, &sheet->row))
         return columns_emit(&sheet->columns, reader, &sheet->row, sheet->line);
     reader->facts.skipped++;
@@ -157,22 +159,50 @@ static bool take_row(struct sheet *sheet)
     return true;
 }
 
+static bool has_lone_cell(const struct row *row)
+{
+    size_t filled = 0;
+
+    for (size_t i = 0; i < row->count; i++)
+        filled += row->cells[i].text.len > 0;
+    return filled == 1;
+}
+
 /* The first row is data, since guessing would lose some; but say so if it looks otherwise. */
 static bool take_first_row(struct sheet *sheet)
 {
     bool wordy = digit_columns(&sheet->row) == 0;
     bool usual = has_usual_names(&sheet->row);
+    bool lone = has_lone_cell(&sheet->row);
 
     if (!take_row(sheet) || !next_row(sheet))
         return false;
-    if (sheet->reader->options->header == CHOICE_UNSET && wordy && sheet->line != 0 &&
-        (usual || digit_columns(&sheet->row) != 0))
+    if (sheet->reader->options->header != CHOICE_UNSET || sheet->line == 0)
+        return true;
+    if (lone && !has_lone_cell(&sheet->row))
         reader_note(sheet->reader,
                     "line %" PRIu64
-                    " looks like a header but is loaded as data; set header = yes to "
-                    "skip it, or header = no to silence this",
+                    " looks like a title but is loaded as data; remove it, name the "
+                    "key column to skip it, or set header = no to silence this",
+                    sheet->columns.line);
+    else if (wordy && (usual || digit_columns(&sheet->row) != 0))
+        reader_note(sheet->reader,
+                    "line %" PRIu64 " looks like a header but is loaded as data; set header = yes "
+                    "to skip it, or header = no to silence this",
                     sheet->columns.line);
     return true;
+}
+
+static void note_idle_column(struct sheet *sheet)
+{
+    const struct columns *columns = &sheet->columns;
+
+    if (!sheet->last_column_used && !columns->named && columns->value_count > 1 &&
+        sheet->reader->options->value == NULL)
+        reader_note(sheet->reader,
+                    "column %zu is always empty, as if a delimiter ended each line; set value to "
+                    "leave it out",
+                    columns->count);
 }
 
 static bool read_sheet(struct sheet *sheet)
@@ -201,6 +231,7 @@ static bool read_sheet(struct sheet *sheet)
     bool going = header ? next_row(sheet) : take_first_row(sheet);
     while (going && sheet->line != 0)
         going = take_row(sheet) && next_row(sheet);
+    note_idle_column(sheet);
     return going;
 }
 

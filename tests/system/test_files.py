@@ -174,7 +174,9 @@ def test_check_tells_what_it_understood(file):
         assert fact in report
 
 
-def test_a_first_row_that_looks_like_a_header_is_pointed_out(file):
+def test_likely_mistakes_are_pointed_out(file):
+    assert "looks like a title" in run(PHFCTL, "dump", file("t.csv", "Report,\nx1,4\n")).stderr
+    assert "column 3 is always empty" in run(PHFCTL, "dump", file("t.csv", "x1,4,\nx2,5,\n")).stderr
     path = file("t.csv", "product,stock\nx1,4\n")
     assert "header = yes" in run(PHFCTL, "dump", path).stderr
     assert run(PHFCTL, "dump", "--no-header", path).stderr == ""
