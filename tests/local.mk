@@ -25,8 +25,9 @@ check-system: all
 
 # These are built only when they are asked for.
 fuzz_programs = tests/fuzz/config tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
+bench_programs = tests/bench/bare tests/bench/engines tests/bench/generate tests/bench/load
 
-EXTRA_PROGRAMS = $(fuzz_programs)
+EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs)
 CLEANFILES += $(EXTRA_PROGRAMS)
 
 tests_fuzz_config_LDFLAGS = -fsanitize=fuzzer
@@ -34,6 +35,16 @@ tests_fuzz_protocol_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_snapshot_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_source_LDFLAGS = -fsanitize=fuzzer
 
-fuzz-programs: $(fuzz_programs)
+tests_bench_engines_SOURCES = tests/bench/engines.c tests/bench/peers.c tests/bench/absl.cc
+tests_bench_engines_CXXFLAGS = -O3 -march=native -DNDEBUG
+# Asked for late: the peers may have been installed since configure ran.
+tests_bench_engines_LINK = $(CXX) $(AM_CFLAGS) $(CXXFLAGS) $(LDFLAGS) -o $@ -Wl,--no-as-needed \
+	$$($(PKG_CONFIG) --libs absl_flat_hash_map)
+tests_bench_engines_LDADD = $(LDADD) -lcmph -lcdb
+tests_bench_load_SOURCES = tests/bench/load.c tests/bench/script.c
+tests_bench_load_LDADD = $(LDADD) -lm
 
-.PHONY: check-system fuzz-programs
+fuzz-programs: $(fuzz_programs)
+bench-programs: $(bench_programs)
+
+.PHONY: check-system fuzz-programs bench-programs

@@ -1,0 +1,68 @@
+#!/usr/bin/env python3
+"""Measures phfd beside its peers. Keep the machine otherwise idle."""
+
+import argparse
+import dataclasses
+import json
+import re
+import tempfile
+from pathlib import Path
+
+import chart
+import loading
+import lookups
+import network
+import stamina
+from rig import Rig, Table
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+SECTIONS = {section.__name__: section for section in [
+    network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
+    loading.formats, loading.growth, stamina.reloads, stamina.idle, stamina.soak]}
+
+
+def markdown(table: Table) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in [table.head, ["---"] * len(table.head), *table.rows])
+
+
+def write_docs(results: dict[str, Table]) -> None:
+    for page in DOCS.glob("*.md"):
+        text = page.read_text()
+        for name, table in results.items():
+            text = re.sub(rf"(<!-- bench {name} -->\n)(\|.*\n)*", lambda found: found[1] + markdown(table), text)
+        page.write_text(text)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("section", nargs="*", help=f"all, unless some of: {' '.join(SECTIONS)}")
+    parser.add_argument("--build", type=Path, required=True)
+    parser.add_argument("--rounds", type=int, default=5, help="turns that each side takes")
+    parser.add_argument("--soak-seconds", type=int, default=600)
+    parser.add_argument("--docs", action="store_true", help="write the tables and the chart into docs/")
+    options = parser.parse_intermixed_args()
+    if unknown := set(options.section) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+
+    # Each section's latest result is kept, so that the chart is whole after a partial run.
+    build = options.build.resolve()
+    saved = build / "bench.json"
+    latest = json.loads(saved.read_text()) if saved.exists() else {}
+    results = {}
+    with tempfile.TemporaryDirectory(prefix="bench-", dir=build) as folder:
+        rig = Rig(build, Path(folder), options.rounds, options.soak_seconds)
+        for name in options.section or SECTIONS:
+            print(name, flush=True)
+            results[name] = SECTIONS[name](rig)
+            latest[name] = dataclasses.asdict(results[name])
+            saved.write_text(json.dumps(latest))
+
+    print("".join(f"\n## {name}\n\n{markdown(table)}" for name, table in results.items()))
+    bars = [bar for name in SECTIONS if name in latest for bar in latest[name]["bars"]]
+    ((DOCS if options.docs else build) / "benchmarks.svg").write_text(chart.draw(bars))
+    if options.docs:
+        write_docs(results)
+
+
+if __name__ == "__main__":
+    main()

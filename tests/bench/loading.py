@@ -1,0 +1,84 @@
+"""From start to ready, on every core, with the file in the page cache."""
+
+import statistics
+import time
+from pathlib import Path
+
+from lookups import measure
+from rig import MIB, MILLION, Rig, Table, median, ratios, spread
+
+BIG = 10 * MILLION
+DATA = 48  # bytes in a key and its value
+
+
+def load(rig: Rig, path: Path, *flags: str) -> tuple[float, float, float]:
+    """Seconds, and the resident and the peak bytes."""
+    start = time.monotonic()
+    with rig.phfd(path, *flags, core=None) as phfd:
+        return time.monotonic() - start, phfd.memory(), phfd.memory("VmHWM")
+
+
+def pipe_into_redis(rig: Rig, commands: Path) -> tuple[float, float]:
+    start = time.monotonic()
+    with rig.redis(core=None) as redis:
+        rig.fill_redis(redis, commands)
+        return time.monotonic() - start, redis.memory()
+
+
+def start(rig: Rig) -> Table:
+    table = Table(["10 million keys", "phfd", "beside", "its figure", "its ÷ phfd's"])
+    tsv, snapshot, commands = rig.rows(BIG), rig.rows(BIG, "phf"), rig.rows(BIG, "redis")
+    turns = [(*load(rig, tsv)[:2], load(rig, snapshot)[0], *pipe_into_redis(rig, commands))
+             for _ in range(rig.rounds)]
+    seconds, memory, snapshot_seconds, redis_seconds, redis_memory = zip(*turns)
+    table.add("TSV to ready, s", median(seconds, 2), "`redis-cli --pipe`", median(redis_seconds, 1),
+              spread(ratios(redis_seconds, seconds)))
+    table.add("snapshot to ready, s", median(snapshot_seconds, 2), "phfd, TSV", median(seconds, 2),
+              spread(ratios(seconds, snapshot_seconds)))
+    for name, theirs in [("Redis", redis_memory), ("the TSV file", [tsv.stat().st_size] * rig.rounds)]:
+        table.add("resident memory, MiB", median([m / MIB for m in memory]), name,
+                  median([m / MIB for m in theirs]), spread(ratios(theirs, memory)))
+    extra = [[m / BIG - DATA for m in side] for side in (memory, redis_memory)]
+    table.add("bytes a key beyond the data", median(extra[0], 1), "Redis", median(extra[1], 1),
+              spread(ratios(extra[1], extra[0])))
+    table.bars = [("load 10M keys: Redis", statistics.median(ratios(redis_seconds, seconds))),
+                  ("memory, 10M keys: Redis", statistics.median(ratios(redis_memory, memory)))]
+    return table
+
+
+def formats(rig: Rig) -> Table:
+    table = Table(["format", "1M rows, s", "10M rows, s", "growth", "10M ÷ TSV's", "1M, peak MiB",
+                   "10M, peak MiB", "growth"])
+    for name in ["tsv", "csv", "text", "env", "list", "postfix", "json", "jsonl", "cdb"]:
+        paths, flag = [rig.rows(count, name) for count in (MILLION, BIG)], f"--format={name}"
+        turns = [(*load(rig, paths[0], flag)[::2], *load(rig, paths[1], flag)[::2], load(rig, rig.rows(BIG))[0])
+                 for _ in range(min(rig.rounds, 3))]
+        small, small_peak, big, big_peak, tsv = zip(*turns)
+        table.add(name, median(small, 2), median(big, 2), median(ratios(big, small), 1), median(ratios(big, tsv), 2),
+                  median([m / MIB for m in small_peak]), median([m / MIB for m in big_peak]),
+                  median(ratios(big_peak, small_peak), 1))
+    return table
+
+
+def growth(rig: Rig) -> Table:
+    """Needs 12 GiB of memory and 6 GB of disk."""
+    table, huge = Table(["", "10M keys", "100M keys", "growth"]), 10 * BIG
+    small, large = zip(*[[load(rig, rig.rows(count))[0] * 1e9 / count for count in (BIG, huge)]
+                         for _ in range(min(rig.rounds, 3))])
+    table.add("load, ns a key", median(small), median(large), spread(ratios(large, small)))
+
+    figures = measure(rig, f"recursive:{BIG}", f"recursive:{huge}")
+    for how in ("batched", "singly"):
+        times = [figures[f"recursive:{count}", how] for count in (BIG, huge)]
+        table.add(f"lookup, {how}, ns", median(times[0]), median(times[1]), spread(ratios(times[1], times[0])))
+
+    sizes, checked = [], []
+    for count in (BIG, huge):
+        with rig.phfd(rig.rows(count), core=None) as phfd, rig.client(phfd, "line", rig.rows(count)) as client:
+            client.begin(2)
+            checked.append(client.finish()[0])
+            sizes.append(phfd.ask("TABLES")["tables"][0]["bytes"] / 1024 / MIB)
+    rig.rows(huge).unlink()
+    table.add("table, GiB", f"{sizes[0]:.2f}", f"{sizes[1]:.2f}", f"{sizes[1] / sizes[0]:.1f}")
+    table.add("replies checked, all right", f"{checked[0]:,}", f"{checked[1]:,}", "")
+    return table

@@ -1,0 +1,24 @@
+/* The contestants of the engine benchmark. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define BENCH_BATCH 64
+
+struct contestant {
+    const char *name;
+
+    /* From rows 0 to count - 1. */
+    void *(*build)(const char *name, size_t count);
+
+    /* Looks up packed keys, a multiple of BENCH_BATCH of them, and adds up the last word of each
+     * value. */
+    uint64_t (*singly)(void *table, const char *keys, size_t count);
+    uint64_t (*batched)(void *table, const char *keys, size_t count); /* optional */
+};
+
+/* Every row, a key then a value, in huge pages. */
+char *packed_rows(size_t count);
+
+extern const struct contestant absl_strings, absl_views, cmph_bdz, tinycdb;

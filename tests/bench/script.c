@@ -1,0 +1,115 @@
+#include "script.h"
+
+#include <fcntl.h>
+#include <math.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/limits.h"
+#include "rows.h"
+
+#define MOST_LOOKUPS 3000000
+#define MOST_BYTES (256 * MIB)
+
+struct dialect {
+    const char *name;
+    const char *request, *hit, *miss;   /* ^ key, ~ value, and #^ or #~ for their lengths */
+    const char *opens, *joins, *closes; /* a round that is one request */
+    const char *reply_opens, *reply_joins, *reply_closes;
+};
+
+#define HTTP_HIT "{\"key\":\"^\",\"found\":true,\"value\":\"~\"}"
+#define HTTP_MISS "{\"key\":\"^\",\"found\":false}"
+
+static const struct dialect dialects[] = {
+    {"line", "GET t ^\n", "OK ~\n", .miss = "MISS\n"},
+    {"bare", "GET t ^\n", .hit = "OK 00000000000000000000000000000000\n"},
+    {"resp", "*2\r\n$3\r\nGET\r\n$#^\r\n^\r\n", "$#~\r\n~\r\n", .miss = "$-1\r\n"},
+    {"memcache", "^", "VALUE ^ 0 #~\r\n~\r\n", "", "get ", " ", "\r\n", .reply_closes = "END\r\n"},
+    {"socketmap", "18:t ^,", "35:OK ~,", .miss = "9:NOTFOUND ,"},
+    {"http", "GET /v1/tables/t/keys/^ HTTP/1.1\r\nHost: bench\r\n\r\n", "200" HTTP_HIT,
+     .miss = "404" HTTP_MISS},
+    {"http-nginx", "GET /^ HTTP/1.1\r\nHost: bench\r\n\r\n", .hit = "200~"},
+    {"http-batch", "\"^\"", HTTP_HIT, HTTP_MISS, "{\"keys\":[", ",", "]}",
+     "200{\"generation\":1,\"results\":[", ",", "]}"},
+};
+
+static void expand(struct buf *out, const char *pattern, struct slice key, struct slice value)
+{
+    for (const char *at = pattern; at != NULL && *at != '\0'; at++) {
+        if (*at == '#')
+            buf_add_number(out, *++at == '^' ? key.len : value.len);
+        else if (*at == '^' || *at == '~')
+            buf_add(out, *at == '^' ? key : value);
+        else
+            buf_add_byte(out, *at);
+    }
+}
+
+/* The row at a random place. Skewed, the chance of the nth is about 1/n, as in Zipf's law. */
+static struct slice draw_row(struct slice file, bool skewed, uint64_t *random)
+{
+    double uniform = (double)(random_next(random) >> 11) / 0x1p53;
+    size_t at = (size_t)(skewed ? 50 * (pow((double)file.len / 50, uniform) - 1)
+                                : uniform * (double)file.len);
+
+    while (at > 0 && file.data[at - 1] != '\n')
+        at--;
+    file = slice_from(file, at);
+    return slice_cut(&file, '\n');
+}
+
+static void add_round(struct script *script, const struct dialect *dialect, struct slice file,
+                      size_t depth, const char *keys, uint64_t *random)
+{
+    bool missing = strcmp(keys, "misses") == 0;
+    size_t start = script->requests.len;
+    char absent[MAX_KEY];
+    char head[128];
+
+    for (size_t i = 0; i < depth; i++) {
+        struct slice value = draw_row(file, strcmp(keys, "skewed") == 0, random);
+        struct slice key = slice_cut(&value, '\t');
+
+        if (missing) {
+            copy_bytes(absent, key.data, key.len)[-1] = '_';
+            key.data = absent;
+        }
+        expand(&script->requests, i == 0 ? dialect->opens : dialect->joins, key, value);
+        expand(&script->requests, dialect->request, key, value);
+        expand(&script->replies, i == 0 ? dialect->reply_opens : dialect->reply_joins, key, value);
+        expand(&script->replies, missing ? dialect->miss : dialect->hit, key, value);
+    }
+    expand(&script->requests, dialect->closes, file, file);
+    expand(&script->replies, dialect->reply_closes, file, file);
+    if (script->http && dialect->opens != NULL) {
+        sprintf(head,
+                "POST /v1/tables/t/lookup HTTP/1.1\r\nHost: bench\r\nContent-Length: %zu\r\n\r\n",
+                script->requests.len - start);
+        buf_insert(&script->requests, start, slice_of(head));
+    }
+}
+
+struct script script_write(const char *protocol, const char *path, size_t depth, const char *keys)
+{
+    const struct dialect *dialect = dialects;
+    int fd = open(path, O_RDONLY);
+    size_t size = (size_t)lseek(fd, 0, SEEK_END);
+    struct slice file = {mmap(NULL, size, PROT_READ, MAP_SHARED, fd, 0), size};
+    size_t most = MOST_LOOKUPS / (depth == 1 ? 6 : depth);
+    struct script script = {.rounds = calloc(most + 1, sizeof *script.rounds),
+                            .http = protocol[0] == 'h'};
+    uint64_t random = 1;
+
+    REQUIRE(file.data != MAP_FAILED && script.rounds != NULL);
+    while (strcmp(dialect->name, protocol) != 0)
+        REQUIRE(++dialect < dialects + COUNT_OF(dialects));
+    while (script.count < most && script.replies.len < MOST_BYTES) {
+        add_round(&script, dialect, file, depth, keys, &random);
+        script.rounds[++script.count] = (struct round){script.requests.len, script.replies.len};
+    }
+    REQUIRE(!script.requests.failed && !script.replies.failed);
+    munmap((void *)file.data, size);
+    close(fd);
+    return script;
+}
