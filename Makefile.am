@@ -147,6 +147,43 @@ $(nodist_libllhttp_a_SOURCES): llhttp-%.c:
 	$(AM_V_GEN)echo '#include <$*.c>' >$@
 endif
 
-CLEANFILES = assets.c llhttp-*.c
+dist_man_MANS = docs/man/phfctl.1 docs/man/phfd.conf.5 docs/man/phfd.8
+dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
+
+examplesdir = $(docdir)/examples
+dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \
+	conf/shard.conf conf/twemproxy.yml
+
+unitdir = $(prefix)/lib/systemd/system
+unit_DATA = phfd.service
+dist_unit_DATA = systemd/phfd.socket
+
+completiondir = $(datadir)/bash-completion/completions
+settingsdir = $(sysconfdir)/phfd
+
+phfd.service: systemd/phfd.service.in Makefile
+	$(AM_V_GEN)sed -e 's|@bindir[@]|$(bindir)|' -e 's|@sysconfdir[@]|$(sysconfdir)|' $< >$@
+
+# A configuration that is there already is the user's, and so is one that they have changed.
+install-data-local:
+	$(MKDIR_P) "$(DESTDIR)$(completiondir)" "$(DESTDIR)$(settingsdir)"
+	for name in $(bin_PROGRAMS); do \
+		$(INSTALL_DATA) $(srcdir)/conf/completion.bash "$(DESTDIR)$(completiondir)/$$name" || exit; \
+	done
+	test -e "$(DESTDIR)$(settingsdir)/phfd.conf" || \
+		$(INSTALL_DATA) $(srcdir)/conf/phfd.conf $(srcdir)/conf/countries.tsv "$(DESTDIR)$(settingsdir)"
+
+uninstall-local:
+	for name in $(bin_PROGRAMS); do rm -f "$(DESTDIR)$(completiondir)/$$name"; done
+	for name in phfd.conf countries.tsv; do \
+		path="$(DESTDIR)$(settingsdir)/$$name"; \
+		! cmp -s $(srcdir)/conf/$$name "$$path" || rm -f "$$path"; \
+	done
+
+EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
+	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
+	$(wildcard $(srcdir)/tests/*/*.py) tests/system/faults.c tests/system/pytest.ini
+
+CLEANFILES = assets.c llhttp-*.c phfd.service
 
 include tests/local.mk

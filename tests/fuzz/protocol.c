@@ -32,11 +32,13 @@ static void set_up(void)
 {
     static char word[64];
     static const char *words[] = {word};
-    static struct arguments arguments = {.services = protocol_services, .words = words, .word_count = 1};
+    static struct arguments arguments = {
+        .services = protocol_services, .words = words, .word_count = 1};
     struct buf table = {0};
     struct error error;
 
-    buf_printf(&table, "{\"k\":\"v\",\"lines\":\"a\\n\\\"\",\"json\":[1],\"big\":\"%0*d\"}", 70000, 0);
+    buf_printf(&table, "{\"k\":\"v\",\"lines\":\"a\\n\\\"\",\"json\":[1],\"big\":\"%0*d\"}", 70000,
+               0);
     snprintf(word, sizeof word, "t=%s", memory_file(buf_slice(&table)).path);
     buf_free(&table);
     while (strcmp(protocols[door.protocol]->service.name, fuzz_target()) != 0)
@@ -46,7 +48,8 @@ static void set_up(void)
     desk.traffic = traffic;
     desk.counts = traffic->threads;
     desk.catalog = catalog_new(&arguments, config_load(&arguments, &error), 1, &error);
-    catalog_start(desk.catalog, &(struct catalog_hooks){NULL, prepare, settle, wake, finished}, &error);
+    catalog_start(desk.catalog, &(struct catalog_hooks){NULL, prepare, settle, wake, finished},
+                  &error);
     while (catalog_serial(desk.catalog) == 0)
         sched_yield();
 }

@@ -7,7 +7,11 @@
 
 static void reseal(char *file, size_t size)
 {
-    enum { HEAD = 56, DIRECTORY = 64, ROW = 32 };
+    enum {
+        HEAD = 56,
+        DIRECTORY = 64,
+        ROW = 32
+    };
 
     if (size < DIRECTORY)
         return;
@@ -67,7 +71,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     reseal(copy, size);
 
-    struct table *table = snapshot_read(&(struct snapshot_input){read_at, &file, 1, &progress}, &error);
+    struct table *table =
+        snapshot_read(&(struct snapshot_input){read_at, &file, 1, &progress}, &error);
     if (table != NULL && table_facts(table).engine != NULL)
         exercise(table);
     table_free(table);

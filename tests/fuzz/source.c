@@ -1,4 +1,5 @@
-/* One file format, or "auto" for detection, unpacking and decoding. The first byte picks options. */
+/* One file format, or "auto" for detection, unpacking and decoding. The first byte picks options.
+ */
 #include "fuzz.h"
 
 #include "base/limits.h"
@@ -48,11 +49,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (good && !source_facts(source)->snapshot) {
         const struct source_facts *facts = source_facts(source);
         /* JSON can carry any bytes in base64. */
-        bool is_text = strcmp(facts->encoding, "bytes") != 0 && strncmp(facts->format, "json", 4) != 0;
+        bool is_text =
+            strcmp(facts->encoding, "bytes") != 0 && strncmp(facts->format, "json", 4) != 0;
 
         good = source_read(source, check_row, &is_text, &error);
     }
-    assert(good || (slice_starts(slice_of(error.text), slice_of(file.path)) && utf8_valid(slice_of(error.text))));
+    assert(good || (slice_starts(slice_of(error.text), slice_of(file.path)) &&
+                    utf8_valid(slice_of(error.text))));
     source_close(source);
     close(file.fd);
     return 0;

@@ -1,0 +1,25 @@
+# shellcheck shell=bash
+# Bash completion for phfd and phfctl. The words come from the program's own --help.
+
+_phfd() {
+    local program=$1 current=$2 previous=$3 help words
+    help=$("$program" --help 2>/dev/null) || return
+    case $previous in
+    --format | --engine | --duplicates | --fold-case)
+        words=$(sed -n "s/^  $previous .*\\(one of\\|:\\) \\(.*\\) (.*/\\2/p" <<<"$help")
+        ;;
+    solve)
+        words=$(sed -n 's/^METHOD is one of://p' <<<"$help")
+        ;;
+    *)
+        if [[ $current == -* ]]; then
+            words=$(sed 's/--\[no-\]\([a-z-]*\)/--\1 --no-\1/' <<<"$help" | grep -o -- '--[a-z][a-z-]*')
+        elif [[ $program == *phfctl && $COMP_CWORD == 1 ]]; then
+            words=$(sed -n 's/^  \([a-z]\+\) .*/\1/p' <<<"$help")
+        fi
+        ;;
+    esac
+    mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current" | sort -u)
+}
+
+complete -o default -F _phfd phfd phfctl

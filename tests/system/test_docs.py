@@ -1,0 +1,60 @@
+"""The examples in docs/ are run, and the lists there are checked against the programs."""
+
+import os
+import re
+
+import pytest
+
+from harness import BUILD, PHFCTL, PHFD, PROTOCOLS, TOP, run
+
+PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda p: p.name)
+def test_console_examples(serve, file, tmp_path, page):
+    """Each page gets the sample table, with the protocols in order on ports 7400 to 7404."""
+    daemon = serve("--keep-previous", file("countries.tsv", (TOP / "conf/countries.tsv").read_text()))
+    file("main.cf", "")
+    environment = {**os.environ, "PATH": f"{BUILD}:/usr/bin:/usr/sbin:{os.environ['PATH']}", "no_proxy": "*",
+                   "NODE_PATH": str(TOP / "build/node/node_modules"), "MAIL_CONFIG": str(tmp_path),
+                   "NODE": run("sh", "-c", "command -v node").stdout.strip()}
+    for block in re.findall(r"```console\n(.*?)```", page.read_text(), re.S):
+        block = re.sub(r"\b740([0-4])\b", lambda found: str(daemon.port(PROTOCOLS[int(found[1])])), block)
+        for command, expected in re.findall(r"^\$ ((?:.*<<'END'\n(?:.*\n)*?END|.*)\n)((?:(?!\$ ).*\n)*)", block, re.M):
+            script = ('node() { "$NODE" "$@"; }; exec 2>&1\n'
+                      + re.sub(r"^phfctl (?=get|reload|rollback)", f"phfctl --server {daemon.address()} ", command))
+            output = run("bash", "-c", script, status=None, cwd=tmp_path, env=environment).stdout
+            assert output.replace("\r", "").strip() == expected.strip(), command
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_every_option_is_documented():
+    options = set(re.findall(r"^  --(?:\[no-\])?([a-z-]+)", run(PHFD, "--help").stdout, re.M)) - {"check"}
+    rows = re.findall(r"^\| (`[^|]*`) \|[^|]*\|[^|]*\|$", (TOP / "docs/configuration.md").read_text(), re.M)
+    assert set(re.findall(r"`([a-z-]+)`", " ".join(rows))) == options
+    terms = re.findall(r"^\.TP\n(.*)", (TOP / "docs/man/phfd.conf.5").read_text().replace("\\-", "-"), re.M)
+    assert set(re.findall(r"\\fB([a-z-]+)", " ".join(terms))) == options
+
+
+def test_the_manuals_are_sound_and_name_every_command():
+    for page in TOP.glob("docs/man/*"):
+        assert run("man", "--warnings", "-l", page).stderr == ""
+    manual = run("man", "-l", TOP / "docs/man/phfctl.1").stdout
+    for command in re.findall(r"^  ([a-z]+) ", run(PHFCTL, "--help").stdout, re.M):
+        assert re.search(rf"^ +{command} ", manual, re.M)
+
+
+@pytest.mark.parametrize("words, offered", [
+    ("phfd --no-h", "--no-header"), ("phfd --engine r", "recursive remainder"), ("phfctl r", "reload rollback"),
+    ("phfd --duplicates f", "first"), ("phfctl solve fk", "fks fks-prime"), ("phfctl reload --dr", "--dry-run")])
+def test_bash_completion(words, offered):
+    program, *_ = words = words.split()
+    script = (f"source {TOP}/conf/completion.bash; COMP_CWORD={len(words) - 1}; "
+              f"_phfd {BUILD / program} {words[-1]} {words[-2]}; echo ${{COMPREPLY[@]}}")
+    assert run("bash", "-c", script).stdout == offered + "\n"

@@ -1,0 +1,65 @@
+"""The tarball, the Debian package and a fresh clone, each outside the checkout."""
+
+import os
+import re
+
+import pytest
+
+from harness import BUILD, TOP, Daemon, run
+
+pytestmark = pytest.mark.packaging
+
+# Builds take long, and inherit nothing from a make that may be running these tests.
+BUILDING = {"timeout": 900, "env": {**{k: v for k, v in os.environ.items() if not k.startswith("MAKE")},
+                                    "MAKEFLAGS": "-j2", "CFLAGS": "-O0", "DEB_BUILD_OPTIONS": "nocheck noopt"}}
+
+
+def assert_serves(root, config, tmp_path):
+    daemon = Daemon([root / "bin/phfd", "-c", config, "--line=127.0.0.1:0", "--http=off"], tmp_path / "log", cwd="/")
+    try:
+        daemon.wait_for_log("ready:")
+        assert run(root / "bin/phfctl", "--server", daemon.address(), "get", "countries", "FR").stdout == "France\n"
+    finally:
+        daemon.stop()
+
+
+def test_the_tarball_and_the_debian_package(tmp_path):
+    run("make", "-C", BUILD, "distcheck", "DISTCHECK_CONFIGURE_FLAGS=CFLAGS=-O1", **BUILDING)
+    version = run(BUILD / "phfd", "--version").stdout.split()[1]
+    run("tar", "-xf", BUILD / f"phfd-{version}.tar.gz", "-C", tmp_path)
+    source, prefix = tmp_path / f"phfd-{version}", tmp_path / "prefix"
+
+    (tmp_path / "objects").mkdir()
+    run(source / "configure", f"--prefix={prefix}", cwd=tmp_path / "objects", **BUILDING)
+    run("make", "-C", tmp_path / "objects", "install", **BUILDING)
+    assert_serves(prefix, prefix / "etc/phfd/phfd.conf", tmp_path)
+    assert f"ExecStart={prefix}/bin/phfd -c {prefix}/etc/" in (prefix / "lib/systemd/system/phfd.service").read_text()
+    (prefix / "etc/phfd/phfd.conf").write_text("mine")
+    run("make", "-C", tmp_path / "objects", "install", "uninstall", "-j1", **BUILDING)
+    assert [path.name for path in prefix.rglob("*") if path.is_file()] == ["phfd.conf"]
+
+    run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=source, **BUILDING)
+    package, = tmp_path.glob(f"phfd_{version}_*.deb")
+    report = run("lintian", package, status=None, timeout=900).stdout
+    assert re.findall(r"^E: .*", report, re.M) == ["E: phfd: no-copyright-file"]
+    run("dpkg-deb", "--extract", package, tmp_path / "root")
+    assert_serves(tmp_path / "root/usr", tmp_path / "root/etc/phfd/phfd.conf", tmp_path)
+    assert {"phfd.service", "phfd.socket", "phfd.8.gz", "phfctl.1.gz", "phfd.conf.5.gz"} <= {
+        path.name for path in (tmp_path / "root").rglob("*")}
+
+
+def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
+    run("git", "clone", "--quiet", f"file://{TOP}", tmp_path / "clone")
+    run(tmp_path / "clone/bootstrap", "build", **BUILDING)
+
+    # This is the one test on the default ports.
+    daemon = Daemon([tmp_path / "clone/bootstrap", "run"], tmp_path / "log")
+    try:
+        commands = re.findall(r"^    (curl .*|echo .*)", daemon.wait_for_log("ready:").log, re.M)
+        assert [run("sh", "-c", command, env={"PATH": os.environ["PATH"]}).stdout for command in commands] == [
+            '{"key":"FR","found":true,"value":"France"}', "OK France\n"]
+    finally:
+        assert daemon.stop() == 0
+
+    run("make", "-C", tmp_path / "clone/build", "install", f"DESTDIR={tmp_path}/root", **BUILDING)
+    assert_serves(tmp_path / "root/usr/local", tmp_path / "root/usr/local/etc/phfd/phfd.conf", tmp_path)
