@@ -1,8 +1,11 @@
 #include "base/utf8.h"
 
+#include <locale.h>
 #include <stdio.h>
+#include <wctype.h>
 
 #include "base/bytes.h"
+#include "base/scan.h"
 
 size_t utf8_char_len(struct slice text)
 {
@@ -50,6 +53,32 @@ size_t utf8_valid_len(struct slice text)
         }
     }
     return at;
+}
+
+/* The text must be valid. */
+static wint_t take_char(struct slice *text)
+{
+    size_t len = utf8_char_len(*text);
+    wint_t code = (uint8_t)text->data[0] & (len == 1 ? 0x7fU : 0x7fU >> len);
+
+    for (size_t i = 1; i < len; i++)
+        code = code << 6 | ((uint8_t)text->data[i] & 0x3fU);
+    *text = slice_from(*text, len);
+    return code;
+}
+
+bool utf8_alike(struct slice a, struct slice b)
+{
+    if (slice_alike(a, b) || is_plain(a) || is_plain(b) || !utf8_valid(a) || !utf8_valid(b))
+        return slice_alike(a, b);
+
+    locale_t locale = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    bool alike = locale != NULL;
+    while (alike && a.len > 0 && b.len > 0)
+        alike = towupper_l(take_char(&a), locale) == towupper_l(take_char(&b), locale);
+    if (locale != NULL)
+        freelocale(locale);
+    return alike && a.len == b.len;
 }
 
 size_t utf8_encode(uint32_t code, char out[UTF8_MAX])

@@ -91,11 +91,11 @@ static struct table *build_from_table(struct load *load, const struct table *tab
     struct table_cursor cursor = {0};
     struct pair pair;
 
-    if (facts.fold_case && !folds_case(load->config, true)) {
+    if (folds_case(load->config, facts.fold_case) != facts.fold_case) {
         error_format(load->error,
-                     "%s: the snapshot's keys were folded to lower case; remove fold-case = no, or "
-                     "build it again",
-                     load->config->file);
+                     "%s: the snapshot's keys were %sfolded to lower case; remove fold-case, or "
+                     "build it again from its source with that option",
+                     load->config->file, facts.fold_case ? "" : "not ");
         return NULL;
     }
     if (!begin_build(load, facts.engine, facts.fold_case, DUPLICATES_ERROR))

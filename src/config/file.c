@@ -1,7 +1,7 @@
 /*
  * inih tells comments, sections and names apart. Left to itself it would also cut lines at 200
  * bytes, join indented ones, drop what follows " ;" and pass over empty sections; so it is fed
- * trimmed lines, and values are taken from the whole line.
+ * trimmed lines, and titles and values are taken from the whole line.
  */
 #include "config/file.h"
 
@@ -27,6 +27,21 @@ struct reading {
     struct error *error;
 };
 
+static bool is_remark(struct slice text)
+{
+    text = slice_trim_left(text);
+    return text.len == 0 || text.data[0] == '#' || text.data[0] == ';';
+}
+
+/* inih would take a form feed for indentation, and a NUL for the end of the line. */
+static bool is_readable(struct slice line)
+{
+    for (size_t i = 0; i < line.len; i++)
+        if ((unsigned char)line.data[i] < ' ' && line.data[i] != '\t')
+            return false;
+    return slice_has(line, line.data[0] == '[' ? ']' : '=') || slice_has(line, ':');
+}
+
 static char *feed_line(char *out, int size, void *context)
 {
     struct reading *reading = context;
@@ -40,8 +55,7 @@ static char *feed_line(char *out, int size, void *context)
         line = reading->line = slice_trim(slice_cut(&reading->rest, '\n'));
         reading->number++;
         reading->announce = slice_starts(line, SLICE("["));
-        if (line.len > 0 && !slice_has(SLICE("#;"), line.data[0]) &&
-            !slice_has(line, reading->announce ? ']' : '=') && !slice_has(line, ':')) {
+        if (!is_remark(line) && !is_readable(line)) {
             error_format(reading->error, "cannot read %s; write name = value, or [section]",
                          QUOTED(line));
             reading->failed = true;
@@ -55,12 +69,6 @@ static char *feed_line(char *out, int size, void *context)
 static bool is_quote(char c)
 {
     return c == '"' || c == '\'';
-}
-
-static bool is_remark(struct slice text)
-{
-    text = slice_trim_left(text);
-    return text.len == 0 || text.data[0] == '#' || text.data[0] == ';';
 }
 
 /* A comment may follow a quoted value, or a word. In bare text, # and ; are data. */
@@ -94,13 +102,18 @@ static bool finish_section(struct reading *reading)
     return error_set(reading->error, "table %s has no file; add file = PATH", reading->table->name);
 }
 
-static bool begin_section(struct reading *reading, struct slice title)
+static bool begin_section(struct reading *reading)
 {
-    struct slice name = title = slice_trim(title);
+    struct slice after = slice_from(reading->line, 1);
+    struct slice title = slice_trim(slice_cut(&after, ']'));
+    struct slice name = title;
     size_t len = 0;
 
     if (!finish_section(reading))
         return false;
+    if (!is_remark(after))
+        return error_set(reading->error, "%s follows the section's name; give it a line of its own",
+                         QUOTED(slice_trim(after)));
     while (len < title.len && !is_blank(title.data[len]))
         len++;
     name = slice_trim(slice_from(name, len));
@@ -156,9 +169,10 @@ static int handle(void *context, const char *section, const char *name, const ch
 {
     struct reading *reading = context;
 
+    (void)section;
     (void)value;
     reading->failed =
-        !(slice_starts(reading->line, SLICE("[")) ? begin_section(reading, slice_of(section))
+        !(slice_starts(reading->line, SLICE("[")) ? begin_section(reading)
                                                   : take_setting(reading, slice_of(name)));
     return !reading->failed;
 }

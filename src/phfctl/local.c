@@ -1,10 +1,12 @@
 /* phfctl dump, build and explain. */
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/json.h"
 #include "base/log.h"
+#include "base/magic.h"
 #include "catalog/meter.h"
 #include "phfctl/command.h"
 #include "phfctl/replace.h"
@@ -114,24 +116,27 @@ enum exit_status run_dump(const struct invocation *invocation)
     return with_table(invocation, dump);
 }
 
-static bool is_same_file(const char *a, const char *b)
+/* Anything but a snapshot, or a file named as one, may be someone's only copy of their data. */
+static bool holds_other_data(const char *path)
 {
-    struct stat x;
-    struct stat y;
+    char start[sizeof SNAPSHOT_MAGIC - 1];
+    int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    ssize_t got = fd >= 0 ? read(fd, start, sizeof start) : 0;
 
-    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
+    if (fd >= 0)
+        close(fd);
+    return got > 0 && !slice_equal((struct slice){start, (size_t)got}, SLICE(SNAPSHOT_MAGIC)) &&
+           !slice_ends_alike(slice_of(path), SLICE(".phf"));
 }
 
 enum exit_status run_build(const struct invocation *invocation)
 {
-    const char *output = invocation->output;
-
-    if (output == NULL)
+    if (invocation->output == NULL)
         return log_failure(EXIT_USAGE, "name the snapshot to write, with -o OUT.phf");
-    if (is_same_file(invocation->words[0], output) &&
-        !slice_ends_alike(slice_of(output), SLICE(".phf")))
-        return log_failure(
-            EXIT_USAGE, "%s: the snapshot would replace its own source; name another file", output);
+    if (holds_other_data(invocation->output))
+        return log_failure(EXIT_USAGE,
+                           "%s: this is no snapshot; remove it first, or name another file",
+                           invocation->output);
     return with_table(invocation, build);
 }
 

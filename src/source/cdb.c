@@ -3,6 +3,7 @@
  * the records matter here. They are streamed, where libcdb would map the file and die of SIGBUS if
  * someone cut it short. In errors, the line is the record's number.
  */
+#include "source/decode.h"
 #include "source/format.h"
 
 #define DIRECTORY_SIZE 2048
@@ -46,7 +47,7 @@ static bool strip_terminators(struct reader *reader, struct pair *pair, bool *te
 {
     bool strings = is_c_string(pair->key) && is_c_string(pair->value);
 
-    if (reader->line == 1 && strings && reader->options->encoding == NULL) {
+    if (reader->line == 1 && strings && !is_bytes(reader->options->encoding)) {
         *terminated = true;
         reader_note(reader,
                     "dropped the NUL that ends each key and value; encoding = bytes keeps it");
@@ -101,6 +102,10 @@ static bool skip_tables(struct reader *reader, uint64_t size)
 
 static bool read_cdb(struct reader *reader)
 {
+    const char *encoding = reader->options->encoding;
+
+    if (encoding != NULL && !is_bytes(encoding) && !slice_among(slice_of(encoding), "UTF-8"))
+        return reader_fail(reader, 1, "a cdb file is served byte for byte; remove encoding");
     if (!reader_fill(reader, DIRECTORY_SIZE))
         return false;
 

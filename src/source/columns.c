@@ -4,6 +4,9 @@
 #include <stdlib.h>
 
 #include "base/json.h"
+#include "base/utf8.h"
+
+#define NO_BREAK_SPACE SLICE("\xc2\xa0")
 
 static struct slice list_of(const char *option)
 {
@@ -17,10 +20,25 @@ static bool is_number(struct slice text)
     return slice_to_number(text, &number);
 }
 
+/* Spreadsheets leave line breaks and no-break spaces around names. */
+static struct slice name_in(struct slice cell)
+{
+    for (size_t before = SIZE_MAX; cell.len != before;) {
+        before = cell.len;
+        cell = skip_json_space(cell);
+        if (slice_starts(cell, NO_BREAK_SPACE))
+            cell = slice_from(cell, NO_BREAK_SPACE.len);
+        if (slice_ends_alike(cell, NO_BREAK_SPACE))
+            cell.len -= NO_BREAK_SPACE.len;
+        cell.len -= cell.len > 0 && skip_json_space(slice_from(cell, cell.len - 1)).len == 0;
+    }
+    return cell;
+}
+
 /* The first column from `from` on with this name, or row->count. */
 static size_t find_column(const struct row *row, struct slice name, size_t from)
 {
-    while (from < row->count && !slice_alike(slice_trim(row->cells[from].text), name))
+    while (from < row->count && !utf8_alike(name_in(row->cells[from].text), name))
         from++;
     return from;
 }
@@ -62,7 +80,9 @@ static bool resolve(struct reader *reader, const struct row *row, uint64_t line,
 {
     uint64_t number;
 
-    if (slice_to_number(item, &number)) {
+    /* A number too large to be a column's may be its name, such as a year. */
+    if (slice_to_number(item, &number) &&
+        (number <= row->count || find_column(row, item, 0) == row->count)) {
         *column = number - 1;
         return *column < row->count ||
                reader_fail(reader, line,
@@ -89,7 +109,7 @@ static bool pick_values(struct columns *columns, struct reader *reader, const st
     if (list.len > 0) {
         while (list.len > 0)
             if (!resolve(reader, row, columns->line, "value", next_item(&list, row),
-                         &columns->values[columns->value_count++].column))
+                         &columns->values[columns->value_count++]))
                 return false;
         return true;
     }
@@ -99,39 +119,37 @@ static bool pick_values(struct columns *columns, struct reader *reader, const st
         columns->used--;
     for (size_t column = 0; column < columns->used; column++)
         if (column != columns->key)
-            columns->values[columns->value_count++].column = column;
+            columns->values[columns->value_count++] = column;
     return true;
-}
-
-/* A column without a name goes by its number. */
-static struct slice keep_name(struct columns *columns, const struct row *row, size_t column)
-{
-    struct slice name = columns->named ? slice_trim(row->cells[column].text) : SLICE("");
-    size_t start = columns->names.len;
-
-    if (name.len > 0)
-        buf_add(&columns->names, name);
-    else
-        buf_add_number(&columns->names, column + 1);
-    return slice_from(buf_slice(&columns->names), start);
 }
 
 static bool keep_names(struct columns *columns, struct reader *reader, const struct row *row)
 {
-    size_t room = row->cells[columns->key].text.len + MAX_DIGITS;
+    struct buf *text = &columns->name_text;
 
     /* Reserved at once, so that the names stay where they are put. */
-    for (size_t i = 0; i < columns->value_count; i++)
-        room += row->cells[columns->values[i].column].text.len + MAX_DIGITS;
-    if (room > 2 * MAX_FILE_LINE || buf_reserve(&columns->names, room) == NULL)
+    columns->names = calloc(row->count, sizeof *columns->names);
+    if (columns->names == NULL ||
+        buf_reserve(text, (columns->named ? row->size : 0) + (row->count + 1) * MAX_DIGITS) == NULL)
         return reader_no_memory(reader);
-    columns->key_name = keep_name(columns, row, columns->key);
-    for (size_t i = 0; i < columns->value_count; i++) {
-        struct slice name = keep_name(columns, row, columns->values[i].column);
+    for (size_t i = 0; i < row->count; i++) {
+        size_t start = text->len;
 
-        columns->values[i].name = name;
-        for (size_t k = 0; k < i && columns->named; k++)
-            if (slice_equal(name, columns->values[k].name))
+        buf_add(text, columns->named ? name_in(row->cells[i].text) : SLICE(""));
+        if (text->len == start)
+            buf_add_number(text, i + 1);
+        columns->names[i] = slice_from(buf_slice(text), start);
+    }
+    return true;
+}
+
+static bool check_value_names(const struct columns *columns, struct reader *reader)
+{
+    for (size_t i = 0; i < columns->value_count && columns->named; i++) {
+        struct slice name = columns->names[columns->values[i]];
+
+        for (size_t k = 0; k < i; k++)
+            if (slice_equal(name, columns->names[columns->values[k]]))
                 return reader_fail(
                     reader, columns->line,
                     "two columns are named %s; rename one, or pick columns with value",
@@ -148,11 +166,12 @@ static void describe(const struct columns *columns, struct buf *layout)
 
     buf_printf(layout, "%zu column%s, %s header; key %s", columns->count,
                columns->count == 1 ? "" : "s", columns->named ? "a" : "no",
-               QUOTED(columns->key_name));
+               QUOTED(columns->names[columns->key]));
     if (columns->value_count == 0)
         buf_printf(layout, ", empty values");
     for (size_t i = 0; i < LESSER(columns->value_count, MOST_SHOWN); i++)
-        buf_printf(layout, i == 0 ? ", value %s" : " %s", QUOTED(columns->values[i].name));
+        buf_printf(layout, i == 0 ? ", value %s" : " %s",
+                   QUOTED(columns->names[columns->values[i]]));
     if (columns->value_count > MOST_SHOWN)
         buf_printf(layout, " and %zu more", columns->value_count - MOST_SHOWN);
 }
@@ -165,20 +184,36 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
     *columns =
         (struct columns){.count = row->count, .used = row->count, .line = line, .named = is_header};
     if ((key.len > 0 && !resolve(reader, row, line, "key", key, &columns->key)) ||
-        !pick_values(columns, reader, row) || !keep_names(columns, reader, row))
+        !pick_values(columns, reader, row) || !keep_names(columns, reader, row) ||
+        !check_value_names(columns, reader))
         return false;
     describe(columns, &reader->facts.layout);
     return true;
 }
 
-bool columns_repeat_header(const struct columns *columns, const struct row *row)
+static bool is_a_name(const struct columns *columns, struct slice cell)
 {
-    bool repeats = columns->named && columns->value_count > 0 &&
-                   slice_equal(row->cells[columns->key].text, columns->key_name);
+    for (size_t i = 0; i < columns->used; i++)
+        if (slice_alike(cell, columns->names[i]))
+            return true;
+    return false;
+}
 
-    for (size_t i = 0; repeats && i < columns->value_count; i++)
-        repeats = slice_equal(row->cells[columns->values[i].column].text, columns->values[i].name);
-    return repeats;
+enum repeat columns_repeat_header(const struct columns *columns, const struct row *row)
+{
+    bool same = true;
+
+    if (!columns->named || columns->used < 2 || !is_a_name(columns, row->cells[columns->key].text))
+        return REPEAT_NONE;
+    for (size_t i = 0; i < columns->used; i++) {
+        if (!is_a_name(columns, row->cells[i].text))
+            return REPEAT_NONE;
+        same &= slice_alike(row->cells[i].text, columns->names[i]);
+    }
+    /* With its key twice over, as in `id,id`, it is only a row. */
+    if (!same && slice_alike(row->cells[0].text, row->cells[1].text))
+        return REPEAT_NONE;
+    return same ? REPEAT_SAME : REPEAT_REORDERED;
 }
 
 /* An object if the columns have names, else an array. Stops once it is too long to be a value. */
@@ -192,10 +227,10 @@ static struct slice gather_values(struct columns *columns, const struct row *row
         if (i > 0)
             buf_add_byte(json, ',');
         if (columns->named) {
-            json_add_string(json, columns->values[i].name);
+            json_add_string(json, columns->names[columns->values[i]]);
             buf_add_byte(json, ':');
         }
-        json_add_string(json, row->cells[columns->values[i].column].text);
+        json_add_string(json, row->cells[columns->values[i]].text);
     }
     buf_add_byte(json, columns->named ? '}' : ']');
     return buf_slice(json);
@@ -213,7 +248,7 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
                                "or pick columns with key and value (by name, if that is a title)",
                                column + 1, QUOTED(row->cells[column].text), columns->line);
     if (columns->value_count == 1)
-        pair.value = row->cells[columns->values[0].column].text;
+        pair.value = row->cells[columns->values[0]].text;
     if (pair.json) {
         pair.value = gather_values(columns, row);
         if (columns->json.failed)
@@ -225,6 +260,7 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
 void columns_free(struct columns *columns)
 {
     free(columns->values);
-    buf_free(&columns->names);
+    free(columns->names);
+    buf_free(&columns->name_text);
     buf_free(&columns->json);
 }

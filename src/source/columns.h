@@ -12,14 +12,11 @@ struct columns {
     bool named;
     size_t key;
 
-    struct pick {
-        size_t column;
-        struct slice name;
-    } * values;
+    size_t *values;
     size_t value_count;
 
-    struct slice key_name;
-    struct buf names;
+    struct slice *names; /* of all the columns; one without a name goes by its number */
+    struct buf name_text;
     struct buf json;
 };
 
@@ -33,8 +30,14 @@ struct slice columns_missing(const struct source_options *options, const struct 
 bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
                     uint64_t line, bool is_header);
 
+enum repeat {
+    REPEAT_NONE,
+    REPEAT_SAME,
+    REPEAT_REORDERED,
+};
+
 /* Whether the row is the header again, as in files that were joined. */
-bool columns_repeat_header(const struct columns *columns, const struct row *row);
+enum repeat columns_repeat_header(const struct columns *columns, const struct row *row);
 
 /* The row must have columns->count cells. */
 bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,

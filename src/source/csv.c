@@ -10,10 +10,19 @@ static bool splits_first_word(struct slice line)
     return slice_has(word, ',') || slice_has(word, ';') || slice_has(word, '|');
 }
 
-static bool reads_as_prose(struct slice line)
+/* `New York,NY` and `postmaster root,admin` have the same shape. */
+static bool could_be_text(struct slice line)
 {
-    return !splits_first_word(line) && !slice_starts(line, SLICE("\"")) &&
-           (slice_contains(line, SLICE(", ")) || slice_contains(line, SLICE("; ")));
+    return !splits_first_word(line) && !slice_starts(line, SLICE("\""));
+}
+
+/* Prose puts a space after its punctuation. */
+static bool has_tight_delimiter(struct slice line)
+{
+    for (size_t i = 1; i < line.len; i++)
+        if (slice_has(SLICE(",;|"), line.data[i - 1]) && !is_blank(line.data[i]))
+            return true;
+    return false;
 }
 
 static enum guess guess(const struct sample *sample)
@@ -24,11 +33,17 @@ static enum guess guess(const struct sample *sample)
     struct verdict verdict = delimiter_find(sample);
     if (verdict.no_memory)
         return GUESS_YES; /* reading will say so */
-    if (!verdict.even || verdict.delimiter == '\t')
-        return tally_mostly(sample_tally(sample, splits_first_word)) ? GUESS_YES : GUESS_NO;
+    if (verdict.even && verdict.delimiter != '\t') {
+        struct tally text = sample_tally(sample, could_be_text);
 
-    struct tally prose = sample_tally(sample, reads_as_prose);
-    return prose.matching == prose.lines ? GUESS_MAYBE : GUESS_YES;
+        return text.lines > 0 && text.matching == text.lines ? GUESS_MAYBE : GUESS_YES;
+    }
+    if (tally_mostly(sample_tally(sample, splits_first_word)))
+        return GUESS_YES;
+
+    /* All the lines but one, which may be a title. */
+    struct tally tight = sample_tally(sample, has_tight_delimiter);
+    return tight.matching > 1 && tight.matching + 1 >= tight.lines ? GUESS_MAYBE : GUESS_NO;
 }
 
 static bool choose_delimiter(struct reader *reader, char *delimiter)
@@ -50,6 +65,11 @@ static bool choose_delimiter(struct reader *reader, char *delimiter)
         return reader_fail(
             reader, 1, "both %s and %s give every row the same number of columns; set delimiter",
             delimiter_name(verdict.delimiter).text, delimiter_name(verdict.rival).text);
+    if (verdict.even && verdict.runner_up != 0)
+        reader_note(
+            reader,
+            "nearly every row has %s too, but not equally often; set delimiter if that is it",
+            delimiter_name(verdict.runner_up).text);
     *delimiter = (char)(verdict.delimiter != 0 ? verdict.delimiter : ',');
     return true;
 }

@@ -47,11 +47,10 @@ bool decode_knows(const char *encoding)
 
 static bool malformed(const struct decoder *decoder, char byte, struct error *error)
 {
-    return error_set(
-        error,
-        "this line is not %s (byte 0x%02X); save the file as UTF-8, or set the table's "
-        "encoding, for example to windows-1252 or bytes",
-        decoder->encoding, (uint8_t)byte);
+    return error_set(error,
+                     "this line is not %s (byte 0x%02X); save the file as UTF-8 or, if it is a "
+                     "table, set encoding, for example to windows-1252 or bytes",
+                     decoder->encoding, (uint8_t)byte);
 }
 
 static bool read_checked(struct stream *stream, char *out, size_t *len, struct error *error)

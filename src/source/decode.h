@@ -5,6 +5,11 @@
 
 #define ENCODING_BYTES "bytes"
 
+static inline bool is_bytes(const char *encoding)
+{
+    return encoding != NULL && slice_alike(slice_of(encoding), SLICE(ENCODING_BYTES));
+}
+
 /* The encoding that a byte-order mark declares, or NULL. */
 const char *decode_marked(struct slice start);
 

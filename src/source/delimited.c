@@ -149,11 +149,17 @@ static bool take_row(struct sheet *sheet)
         return reader_fail(
             reader, sheet->line,
             "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix "
-            "the row, check delimiter and quotes, or name the key column to skip a title",
-            sheet->line, count, count == 1 ? "" : "s", columns->count, columns->line);
+            "the row, or check delimiter and quotes%s",
+            sheet->line, count, count == 1 ? "" : "s", columns->count, columns->line,
+            columns->count == 1 ? "; to skip a title, pick the key column by name" : "");
     sheet->last_column_used |= sheet->row.cells[count - 1].text.len > 0;
-    if (!columns_repeat_header(columns, &sheet->row))
+    enum repeat repeat = columns_repeat_header(columns, &sheet->row);
+    if (LIKELY(repeat == REPEAT_NONE))
         return columns_emit(&sheet->columns, reader, &sheet->row, sheet->line);
+    if (repeat == REPEAT_REORDERED)
+        return reader_fail(reader, sheet->line,
+                           "the header comes again with its columns in another order; put them in "
+                           "one order before joining the files");
     reader->facts.skipped++;
     reader_note(reader, "line %" PRIu64 ": skipped the header, repeated", sheet->line);
     return true;

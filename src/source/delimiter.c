@@ -9,6 +9,7 @@ struct trial {
     size_t split; /* rows of several columns */
     size_t columns;
     bool even;
+    bool broken; /* its quotes make no sense */
     bool no_memory;
 };
 
@@ -35,6 +36,7 @@ static struct trial try_delimiter(const struct sample *sample, char delimiter)
             /* A first row longer than the sample is all that there is to go by. */
             if (trial.rows == 0 && split != SPLIT_NO_MEMORY)
                 count_row(&trial, &row);
+            trial.broken = !cut;
             trial.even &= cut;
             trial.no_memory = split == SPLIT_NO_MEMORY;
             break;
@@ -58,6 +60,8 @@ static struct verdict judge(const struct sample *sample)
         verdict.no_memory |= trial.no_memory;
         if (trial.split == 0 || 2 * trial.split < trial.rows)
             continue;
+        if (!trial.even && !trial.broken && trial.split > 1 && trial.split + 1 >= trial.rows)
+            verdict.runner_up = *candidate;
         if (trial.even && verdict.even) {
             verdict.rival = *candidate;
         } else if (trial.even || (!verdict.even && trial.split > most_split)) {

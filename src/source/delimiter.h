@@ -6,6 +6,7 @@
 struct verdict {
     char delimiter; /* 0 if none splits most of the rows */
     char rival;     /* another that does as well, or 0 */
+    char runner_up; /* another that splits nearly every row, unevenly; or 0 */
     bool even;      /* every row has the same number of columns */
     bool no_memory;
 };

@@ -1,5 +1,6 @@
 /* `key=value`, as .env files and os-release have it. Nothing is expanded. */
 #include <ctype.h>
+#include <inttypes.h>
 
 #include "source/format.h"
 
@@ -94,6 +95,10 @@ static bool take_line(struct reader *reader, struct line line, void *row)
     struct slice bare = slice_trim_left(value);
     if (slice_starts(bare, SLICE("\"")) || slice_starts(bare, SLICE("'")))
         return take_quoted_row(reader, key, bare, line.number, row);
+    struct slice comment = slice_trim(slice_from(value, strip_comment(value).len));
+    if (comment.len > 1 && !is_blank(comment.data[1]))
+        reader_note(reader, "line %" PRIu64 ": dropped %s as a comment; quote the value to keep it",
+                    line.number, QUOTED(comment));
     value = strip_comment(value);
     return reader_emit(reader,
                        &(struct pair){key, reader_trims(reader) ? slice_trim(value) : value, false},
@@ -111,25 +116,31 @@ static bool read_env(struct reader *reader)
 
 static bool is_name_byte(char c)
 {
-    return isalnum((unsigned char)c) || (c & 0x80) || c == '_' || c == '.' || c == '-';
+    return isalnum((unsigned char)c) || (c & 0x80) || c == '_' || c == '.' || c == '-' || c == '/';
 }
 
-/* A value is asked for, so that a list of base64 is not taken for settings. */
 static bool is_setting(struct slice line)
 {
     struct slice value = skip_export(line);
+    bool assigns = slice_has(value, '=');
     struct slice key = slice_trim(slice_cut(&value, '='));
 
     for (size_t i = 0; i < key.len; i++)
         if (!is_name_byte(key.data[i]))
             return false;
-    return key.len > 0 && value.len > 0 && value.data[0] != '=' && value.data[0] != ',' &&
-           value.data[0] != '\t';
+    return assigns && key.len > 0 && (value.len == 0 || !slice_has(SLICE("=,\t"), value.data[0]));
+}
+
+/* Some line must be such, or a list of base64 would be taken for settings. */
+static bool sets_a_value(struct slice line)
+{
+    return is_setting(line) && slice_end(slice_trim(line))[-1] != '=';
 }
 
 static enum guess guess(const struct sample *sample)
 {
-    if (sample_wants_columns(sample) || slice_starts(sample->bytes, SLICE("sep=")))
+    if (sample_wants_columns(sample) || slice_starts(sample->bytes, SLICE("sep=")) ||
+        sample_tally(sample, sets_a_value).matching == 0)
         return GUESS_NO;
     return tally_mostly(sample_tally(sample, is_setting)) ? GUESS_YES : GUESS_NO;
 }

@@ -1,5 +1,6 @@
 #include "source/foreign.h"
 
+#include "base/json.h"
 #include "base/utf8.h"
 
 #define EXPORT "export it as CSV"
@@ -22,9 +23,6 @@ static const struct {
     KIND(0, "%PDF-1.", "a PDF document", EXPORT),
     KIND(0, "{\\rtf1", "a rich-text document", "save it as plain text, or " EXPORT),
     KIND(0, "<?xml ", "an XML document", EXPORT),
-    KIND(0, "<!DOCTYPE ", "a web page", "check the download, or " EXPORT),
-    KIND(0, "<!doctype ", "a web page", "check the download, or " EXPORT),
-    KIND(0, "<html>", "a web page", "check the download, or " EXPORT),
     KIND(0, "SQLite format 3\0", "an SQLite database", EXPORT),
     KIND(0, "PAR1\x15", "a Parquet file", EXPORT),
     KIND(12, "\x61\x15\x06\0", "a Berkeley DB file", "name the text that it was made from"),
@@ -38,8 +36,16 @@ static const struct {
     KIND(257, "ustar  \0", "a tar archive", "unpack it"),
 };
 
+static bool is_web_page(struct slice start)
+{
+    start = skip_json_space(start);
+    return start.len > 6 && slice_among((struct slice){start.data, 5}, "<html <!doc");
+}
+
 bool refuse_known_binary(struct slice start, struct error *error)
 {
+    if (is_web_page(start))
+        return error_set(error, "this file is a web page; check the download, or " EXPORT);
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (start.len > kinds[i].offset &&
             slice_starts(slice_from(start, kinds[i].offset), kinds[i].magic))

@@ -74,6 +74,11 @@ static inline bool tally_mostly(struct tally tally)
     return tally.matching > 0 && 2 * tally.matching >= tally.lines;
 }
 
+static inline bool has_blank(struct slice text)
+{
+    return slice_has(text, ' ') || slice_has(text, '\t');
+}
+
 static inline bool is_comment(struct slice line)
 {
     return slice_starts(slice_trim_left(line), SLICE("#"));

@@ -31,7 +31,8 @@ static bool take_member(struct json_records *records, unsigned depth)
         return reader_fail(
             reader, line,
             "key is set, but this is an object, whose names are the keys; remove key, "
-            "or set records to the member that holds the array (the first is %s)",
+            "set format = jsonl if each line is a record, or set records to the member "
+            "that holds the array (the first is %s)",
             QUOTED(pair.key));
     if (reader->options->value != NULL)
         return json_take_record(records, depth, &pair.key);
@@ -121,6 +122,7 @@ static bool read_json(struct reader *reader)
     if (read && next != JSON_END)
         read = json_unexpected(&records.scan, "the end of the file (for an object a line, set "
                                               "format = jsonl)");
+    read = read && json_records_finish(&records);
     json_records_free(&records);
     return read;
 }
@@ -134,7 +136,7 @@ static enum guess guess(const struct sample *sample)
 
     /* A GUID in braces or an address in brackets starts a line of text. */
     struct slice inside = skip_json_space(slice_from(text, 1));
-    return inside.len == 0 || slice_has(SLICE("\"{}]"), inside.data[0]) ? GUESS_YES : GUESS_NO;
+    return inside.len == 0 || slice_has(SLICE("\"{}[]"), inside.data[0]) ? GUESS_YES : GUESS_NO;
 }
 
 const struct format json_format = {

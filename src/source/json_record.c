@@ -137,14 +137,16 @@ bool json_set_value(struct json_records *records, struct slice value, struct pai
 static bool gather_members(struct json_records *records, struct slice list, struct pair *pair)
 {
     struct buf *object = &records->value;
+    uint64_t bit = 1;
 
     object->len = 0;
-    for (struct slice rest = list; rest.len > 0 && object->len <= MAX_VALUE;) {
+    for (struct slice rest = list; rest.len > 0 && object->len <= MAX_VALUE; bit <<= 1) {
         const struct member *member;
 
         if (!find_member(records, slice_trim(slice_cut(&rest, ',')), &member))
             return false;
         if (member != NULL) {
+            records->found |= bit;
             buf_add_byte(object, object->len == 0 ? '{' : ',');
             buf_add(object, span(records, member->name, member->end));
         }
@@ -207,6 +209,20 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
     return (value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
                           : default_value(records, key_member, &pair)) &&
            reader_emit(scan->reader, &pair, scan->line);
+}
+
+bool json_records_finish(struct json_records *records)
+{
+    struct reader *reader = records->scan.reader;
+    struct slice rest = records->found != 0 ? slice_of(reader->options->value) : SLICE("");
+
+    for (uint64_t bit = 1; rest.len > 0 && bit != 0; bit <<= 1) {
+        struct slice name = slice_trim(slice_cut(&rest, ','));
+
+        if ((records->found & bit) == 0)
+            return reader_fail(reader, 1, "no record has a member %s; check value", QUOTED(name));
+    }
+    return true;
 }
 
 void json_records_free(struct json_records *records)

@@ -7,6 +7,7 @@
 struct json_records {
     struct json_scan scan;
     struct buf members;
+    uint64_t found;              /* a bit for each member in the `value` list that has turned up */
     struct buf name, key, value; /* room for what must be decoded or assembled */
 };
 
@@ -18,5 +19,8 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
 
 /* A string stands for its text, and anything else for itself. */
 bool json_set_value(struct json_records *records, struct slice value, struct pair *pair);
+
+/* A member that `value` lists may be missing from some records, but not from all. */
+bool json_records_finish(struct json_records *records);
 
 void json_records_free(struct json_records *records);

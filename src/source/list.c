@@ -6,6 +6,10 @@ static bool take_line(struct reader *reader, struct line line, void *context)
     struct slice key = reader_trims(reader) ? slice_trim(line.text) : line.text;
 
     (void)context;
+    if (reader->guessed && (is_comment(key) || has_blank(slice_trim(key))))
+        return reader_fail(reader, line.number,
+                           "the file starts as a list, but this line reads as text; set format to "
+                           "one of them");
     return reader_emit(reader, &(struct pair){key, SLICE(""), false}, line.number);
 }
 

@@ -13,6 +13,7 @@ struct reader {
     struct window window;
     uint64_t line; /* where the window starts; a binary format counts records instead */
     bool is_utf8;  /* else the bytes are unchecked */
+    bool guessed;  /* the format was chosen by how the file starts */
 
     source_sink *sink;
     void *context;

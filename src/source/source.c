@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/utf8.h"
 #include "source/decode.h"
 #include "source/file.h"
 #include "source/foreign.h"
@@ -15,11 +16,6 @@ struct source {
     struct reader reader;
     const struct format *format;
 };
-
-static bool is_bytes(const char *encoding)
-{
-    return encoding != NULL && slice_alike(slice_of(encoding), SLICE(ENCODING_BYTES));
-}
 
 static struct sample sample_of(const struct reader *reader)
 {
@@ -56,8 +52,10 @@ static bool open_text(struct reader *reader)
     const char *marked = decode_marked(start);
     const char *encoding = marked != NULL ? marked : reader->options->encoding;
 
-    if (is_bytes(reader->options->encoding))
+    if (is_bytes(reader->options->encoding)) {
+        window_take(&reader->window, slice_starts(start, UTF8_BOM) ? UTF8_BOM.len : 0);
         return true;
+    }
     if (!refuse_known_binary(start, reader->error) ||
         (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
         return name_the_file(reader);
@@ -93,6 +91,7 @@ static bool choose_by_content(struct source *source)
     struct sample sample = sample_of(reader);
 
     reader->facts.chosen_by = "its content";
+    reader->guessed = true;
     return format_guess(&sample, false, &source->format) == GUESS_YES ||
            reader_fail(reader, 1,
                        "cannot tell whether this is %s or text; set format to one of them",

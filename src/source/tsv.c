@@ -13,6 +13,11 @@ static bool is_aligned_text(struct slice line)
     return has_tab(line) ? slice_contains(line, SLICE("\t\t")) : slice_has(slice_trim(line), ' ');
 }
 
+static bool has_spaced_key(struct slice line)
+{
+    return has_tab(line) && slice_has(slice_trim(slice_cut(&line, '\t')), ' ');
+}
+
 static enum guess guess(const struct sample *sample)
 {
     struct tally tabs = sample_tally(sample, has_tab);
@@ -21,8 +26,8 @@ static enum guess guess(const struct sample *sample)
         return GUESS_NO;
     if (sample_wants_columns(sample))
         return GUESS_YES;
-    if (tabs.comments > 0)
-        return GUESS_NO;
+    if (tabs.comments > 0) /* as text it reads the same, unless a key has a space */
+        return sample_tally(sample, has_spaced_key).matching > 0 ? GUESS_MAYBE : GUESS_NO;
     if (sample_tally(sample, is_aligned_text).matching == 0)
         return GUESS_YES;
 

@@ -44,6 +44,11 @@ static const char *gzip_step(struct unpacker *unpacker, struct slice in, size_t 
 {
     z_stream *z = unpacker->state;
 
+    if (unpacker->whole && slice_starts(in, SLICE("\0"))) { /* padding, which gzip(1) allows */
+        *taken = 1;
+        *len = 0;
+        return NULL;
+    }
     if (unpacker->whole)
         inflateReset(z);
     *len = LESSER(*len, WINDOW_STEP);

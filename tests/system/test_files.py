@@ -70,6 +70,13 @@ LOADS = [
     ("t.txt", '{"key":"a","value":"1"}\n{"key":"b","value":"2"}\n', "", TWO),
     ("t.txt", "[::1] local\n", "", {"[::1]": "local"}),
     ("t.txt", "YQ==\nYWI=\n", "", {"YQ==": "", "YWI=": ""}),
+    ("t.txt", "A=db\nB=\nC=\n", "", {"A": "db", "B": "", "C": ""}),
+    ("t.txt", "# cities\nNY\tNew York\n", "", {"NY": "New York"}),
+    ("t.txt", "a x, y\nb x, y, z\n", "", {"a": "x, y", "b": "x, y, z"}),
+    ("t.csv", "id,n\na,1\nID,N\nb,2\n", "--header", TWO),
+    ("t.csv", '"Écrit\u00a0\n",2023,2024\na,0,1\n', "--key éCRIT --value 2024", {"a": "1"}),
+    ("t.csv", "\ufeffa,1\nb,2\n", "--encoding bytes", TWO),
+    ("t.csv.gz", gzip.compress(b"a,1\nb,2\n") + bytes(9), "", TWO),
     ("t.list", "two words\n#tag\n", "", {"two words": "", "#tag": ""}),
     ("t.env", "# note\nexport A=x=y # note\nB = \"p\\n\\\"q # r\"\nC='\\n\nz'\nD=\nE=a#b\n", "",
      {"A": "x=y", "B": 'p\n"q # r', "C": "\\n\nz", "D": "", "E": "a#b"}),
@@ -107,6 +114,14 @@ FAILS = [
     ("t.csv", "Title,\nid,n\na,1\n", "--header", [":2: ", "title"]),
     ("t.tsv", "a,1\nb,2\n", "", ["no tab", "format"]),
     ("t.txt", "FR France, Republic\n", "", ["csv or text", "format"]),
+    ("t.txt", "postmaster root,admin\nabuse root,security\n", "", ["csv or text"]),
+    ("t.txt", "# cities\nNew York,NY\nSan Jose,CA\n", "", ["csv or text"]),
+    ("t.txt", "New York\t1\nBoston\t2\n# end\n", "", ["tsv or text"]),
+    ("t.txt", "".join(f"host{n}\n" for n in range(50000)) + "late REJECT\n", "", [":50001: ", "format"]),
+    ("t.txt", '[["a",1]]', "", ["an object for each record"]),
+    ("t.csv", '\n<HTML lang="en">\n', "", ["web page"]),
+    ("t.csv", "id,x,y\na,1,2\nid,y,x\nb,3,4\n", "--header", [":3: ", "another order"]),
+    ("t.json", '[{"id":1,"a":1}]', "--key id --value a,typo", ["no record has a member 'typo'"]),
     ("t.env", "A=1\nB\n", "", [":2: ", "'='"]),
     ("t.env", 'A=1\nB="x\nC=2\n', "", [":2: quote never closed"]),
     ("t.env", "A=1\n", "--key 2", ["no columns"]),
@@ -175,6 +190,9 @@ def test_check_tells_what_it_understood(file):
 
 
 def test_likely_mistakes_are_pointed_out(file):
+    assert "has ';' too" in run(PHFCTL, "dump", file("t.csv", "a;1,5\nb;2,5\nc;3,5;x\n")).stderr
+    assert "dropped '#fff'" in run(PHFCTL, "dump", file("t.env", "colour = #fff\n")).stderr
+    assert "skipped '#general'" in run(PHFCTL, "dump", file("t.txt", "#general\nlobby\n")).stderr
     assert "looks like a title" in run(PHFCTL, "dump", file("t.csv", "Report,\nx1,4\n")).stderr
     assert "column 3 is always empty" in run(PHFCTL, "dump", file("t.csv", "x1,4,\nx2,5,\n")).stderr
     path = file("t.csv", "product,stock\nx1,4\n")

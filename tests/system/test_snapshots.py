@@ -43,7 +43,7 @@ def test_a_snapshot_under_any_name_compressed_or_for_another_engine(serve, file,
     assert daemon.tables()["t"]["engine"] == "fks" and daemon.ask("GET t k77") == "OK 77"
 
 
-def test_build_spares_its_own_source(file):
+def test_build_overwrites_no_other_kind_of_file(file):
     path = file("t.tsv", {"k": "v"})
-    assert "its own source" in run(PHFCTL, "build", path, "-o", path, status=2).stderr
+    assert "no snapshot" in run(PHFCTL, "build", path, "-o", path, status=2).stderr
     assert path.read_text() == "k\tv\n"
