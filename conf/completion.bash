@@ -13,7 +13,7 @@ _phfd() {
         ;;
     *)
         if [[ $current == -* ]]; then
-            words=$(sed 's/--\[no-\]\([a-z-]*\)/--\1 --no-\1/' <<<"$help" | grep -o -- '--[a-z][a-z-]*')
+            words=$(grep -o -- '--[a-z][a-z-]*' <<<"${help//\[no-\]/} ${help//\[no-\]/no-}")
         elif [[ $program == *phfctl && $COMP_CWORD == 1 ]]; then
             words=$(sed -n 's/^  \([a-z]\+\) .*/\1/p' <<<"$help")
         fi

@@ -10,17 +10,23 @@
 #include "base/log.h"
 
 /* Each may cost a table's memory, so a load waits while slow clients hold this many. */
-#define MOST_RETIRED_VIEWS 4
+#define MOST_STALE_VIEWS 4
 
 /* Workers let go of a view at once, unless a slow client is being sent something from it. */
 #define RELEASE_PATIENCE (100 * MILLISECOND)
 
 #define STOP_PATIENCE (500 * MILLISECOND)
 
+/* Each has a client waiting, and those must leave room for lookups behind a file that blocks. */
+#define MOST_QUEUED 256
+
+#define WATCH_BACKOFF (5 * SECOND)
+
 struct catalog {
     _Alignas(CACHE_LINE) _Atomic uint64_t serial;
+    char apart[CACHE_LINE - sizeof(uint64_t)]; /* workers read that line on every turn */
 
-    _Alignas(CACHE_LINE) struct workbench bench;
+    struct workbench bench;
     struct catalog_hooks hooks;
     struct shard *shard;
     pthread_t loader;
@@ -32,6 +38,7 @@ struct catalog {
     pthread_cond_t news;
     struct view *current;
     struct reload *queue, **queue_end;
+    size_t queued;
     bool signalled, stopping, stopped;
     struct reload_record record;
 };
@@ -83,12 +90,20 @@ void catalog_release(struct catalog *catalog, struct view *view)
     unlock_and_tell(catalog);
 }
 
-void catalog_submit(struct catalog *catalog, struct reload *reload)
+bool catalog_submit(struct catalog *catalog, struct reload *reload)
 {
+    size_t most = LESSER(catalog->bench.first_config->server.max_connections / 4 + 1, MOST_QUEUED);
+
     catalog_lock(catalog);
-    *catalog->queue_end = reload_hold(reload);
-    catalog->queue_end = &reload->next;
+
+    bool room = catalog->queued < most;
+    if (room) {
+        *catalog->queue_end = reload_hold(reload);
+        catalog->queue_end = &reload->next;
+        catalog->queued++;
+    }
     unlock_and_tell(catalog);
+    return room;
 }
 
 void catalog_signal(struct catalog *catalog)
@@ -111,12 +126,22 @@ const struct progress *catalog_progress(const struct catalog *catalog)
     return &catalog->bench.progress;
 }
 
-static size_t count_retired(const struct catalog *catalog, bool held)
+static bool is_released(const struct view *view)
+{
+    return view->holders == 0;
+}
+
+static bool is_held_and_stale(const struct view *view)
+{
+    return !is_released(view) && view->stale_since != 0;
+}
+
+static size_t count_retired(const struct catalog *catalog, bool (*matches)(const struct view *view))
 {
     size_t count = 0;
 
     for (const struct view *view = catalog->retired; view != NULL; view = view->older)
-        count += (view->holders > 0) == held;
+        count += matches(view);
     return count;
 }
 
@@ -140,7 +165,7 @@ static void await_release(struct catalog *catalog, size_t most_held, uint64_t pa
     uint64_t deadline = clock_now() + patience;
 
     catalog_lock(catalog);
-    while (count_retired(catalog, true) > most_held && !catalog->stopping &&
+    while (count_retired(catalog, is_held_and_stale) > most_held && !catalog->stopping &&
            await_news(catalog, deadline))
         continue;
     catalog_unlock(catalog);
@@ -151,17 +176,19 @@ static void await_release(struct catalog *catalog, size_t most_held, uint64_t pa
 static void publish(struct catalog *catalog, struct view *view)
 {
     struct view *old = catalog->current;
-    size_t held_before = count_retired(catalog, true);
+    size_t held_before = count_retired(catalog, is_held_and_stale);
 
     catalog_lock(catalog);
     catalog->current = view_hold(view);
     catalog->serial = view->serial;
     catalog_unlock(catalog);
 
-    old->retired_at = clock_now();
     old->older = catalog->retired;
     catalog->retired = old;
     old->holders--;
+    for (struct view *retired = old; retired != NULL; retired = retired->older)
+        if (retired->stale_since == 0 && !view_is_within(retired, view))
+            retired->stale_since = clock_now();
     catalog->hooks.wake(catalog->hooks.context);
     await_release(catalog, held_before, RELEASE_PATIENCE);
 }
@@ -171,7 +198,7 @@ static bool carry_out(struct catalog *catalog, struct reload *reload)
     const struct catalog_hooks *hooks = &catalog->hooks;
 
     if (!reload->rollback)
-        await_release(catalog, MOST_RETIRED_VIEWS - 1, 2 * RETIRED_VIEW_GRACE);
+        await_release(catalog, MOST_STALE_VIEWS - 1, 2 * STALE_VIEW_GRACE);
     if (catalog->bench.progress.cancelled)
         return error_set(&reload->error, "phfd is stopping");
 
@@ -194,21 +221,22 @@ static bool carry_out(struct catalog *catalog, struct reload *reload)
 }
 
 /*
- * With the lock held. A failure is charged to the table that caused it; if none did, to all that
- * it covered. The others' files stay due for `watch`.
+ * With the lock held. A failure is charged to the table that caused it; if none did, to all that it
+ * covered. A file that is neither served nor to blame stays due for `watch`.
  */
 static void charge_tables(const struct view *view, const struct reload *reload)
 {
     for (const struct served *served = view->tables; served < view->tables + view->count;
          served++) {
         struct ledger *ledger = served->ledger;
-        bool blamed =
-            reload->culprit[0] != '\0' ? strcmp(reload->culprit, served->name.data) == 0 : true;
+        bool blamed = strcmp(reload->culprit, served->name.data) == 0;
 
-        if (!reload_covers(reload, served->name) || !blamed)
+        if (!reload_covers(reload, served->name))
             continue;
-        ledger->watch.tried = ledger->watch.trying;
-        ledger->last_error = reload->error;
+        if (reload->ok || blamed)
+            ledger->watch.tried = ledger->watch.trying;
+        if (blamed || reload->culprit[0] == '\0')
+            ledger->last_error = reload->error;
     }
 }
 
@@ -246,6 +274,8 @@ static void run(struct catalog *catalog, struct reload *reload)
     reload->ok = carry_out(catalog, reload);
     if (reload->ok)
         reload->error.text[0] = '\0';
+    else if (reload->trigger == TRIGGER_WATCH && reload->culprit[0] == '\0')
+        catalog->next_watch = clock_now() + WATCH_BACKOFF;
 #ifdef __GLIBC__
     malloc_trim(0);
 #endif
@@ -300,7 +330,7 @@ static struct reload *next_reload(struct catalog *catalog, bool *stop)
 
     catalog_lock(catalog);
     if (catalog->queue == NULL && !catalog->signalled && !catalog->stopping &&
-        count_retired(catalog, false) == 0)
+        count_retired(catalog, is_released) == 0)
         await_news(catalog, clock_now() + (watching ? WATCH_INTERVAL : 3600 * SECOND));
 
     /* A signal goes before commands, which could otherwise keep it waiting for ever. */
@@ -308,6 +338,7 @@ static struct reload *next_reload(struct catalog *catalog, bool *stop)
     struct reload *reload = signalled ? NULL : catalog->queue;
     if (reload != NULL && (catalog->queue = reload->next) == NULL)
         catalog->queue_end = &catalog->queue;
+    catalog->queued -= reload != NULL;
     catalog->signalled &= !signalled;
     *stop = catalog->stopping && reload == NULL;
     catalog_unlock(catalog);

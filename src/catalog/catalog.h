@@ -10,8 +10,8 @@
 
 #define RELOAD_HISTORY 20
 
-/* How long a slow client may hold on to a view that has been replaced. */
-#define RETIRED_VIEW_GRACE (30 * SECOND)
+/* How long a slow client may hold on to a generation that has been replaced. */
+#define STALE_VIEW_GRACE (30 * SECOND)
 
 /* All are called on the loader's thread. */
 struct catalog_hooks {
@@ -43,7 +43,7 @@ bool catalog_free(struct catalog *catalog);
 /* Cancels the load under way, and fails any other. */
 void catalog_stop(struct catalog *catalog);
 
-/* The serial of the newest view. Cheap enough to ask for each batch of requests. */
+/* The serial of the newest view; 0 until the first load is done. Cheap enough for every turn. */
 uint64_t catalog_serial(const struct catalog *catalog);
 
 /* The newest view, held. */
@@ -58,8 +58,8 @@ static inline struct view *view_hold(struct view *view)
 
 void catalog_release(struct catalog *catalog, struct view *view);
 
-/* Queues the reload, with a hold of its own. */
-void catalog_submit(struct catalog *catalog, struct reload *reload);
+/* Queues the reload, with a hold of its own. False if too many are waiting already. */
+bool catalog_submit(struct catalog *catalog, struct reload *reload);
 
 /* Queues a reload of everything, unless a signal's is waiting already. */
 void catalog_signal(struct catalog *catalog);

@@ -100,6 +100,13 @@ static bool admit(struct reload *reload, const struct served *old, struct served
     struct table_facts facts = table_facts(loaded->table);
     struct change *change = add_change(reload, served, old != NULL ? ACTION_SWAPPED : ACTION_ADDED);
 
+    /* A chmod or a new link looks like a change, and must not undo a rollback. */
+    if (reload->trigger == TRIGGER_WATCH && facts.keys > 0 &&
+        facts.digest == served->rejected_digest) {
+        change->action = ACTION_UNCHANGED;
+        change->keys = served->current->facts.keys;
+        return true;
+    }
     change->keys = change->difference.added = facts.keys;
     if (old != NULL) {
         progress_begin(progress, PHASE_COMPARING, 0);
@@ -156,7 +163,10 @@ static bool roll_back(struct reload *reload, struct served *served)
     change->keys = previous->facts.keys;
     change->difference = table_compare(served->current->table, previous->table);
     served->previous = NULL;
+
+    uint64_t rejected = served->current->facts.digest;
     served_swap(served, previous, false);
+    served->rejected_digest = rejected;
     return true;
 }
 
@@ -219,9 +229,11 @@ static struct config *choose_config(struct reload *reload, const struct view *cu
         return config_hold(current->config);
 
     struct config *config = config_load(bench->arguments, &reload->error);
-    if (config != NULL)
-        config_warn_of_restart(bench->first_config, config, bench->arguments->services);
-    return config;
+    if (config == NULL || config_may_follow(bench->first_config, current->config, config,
+                                            bench->arguments->services, &reload->error))
+        return config;
+    config_drop(config);
+    return NULL;
 }
 
 struct view *reload_prepare(struct reload *reload, const struct view *current,

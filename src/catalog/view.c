@@ -75,6 +75,7 @@ void served_swap(struct served *served, struct generation *generation, bool keep
         generation_drop(served->current);
     served->current = generation;
     served->number++;
+    served->rejected_digest = 0;
     snprintf(served->digest, sizeof served->digest, "%016" PRIx64, generation->facts.digest);
 }
 
@@ -137,15 +138,33 @@ struct view *view_after(const struct view *before, struct config *config, size_t
     return view;
 }
 
+static bool holds(const struct served *served, const struct generation *generation)
+{
+    return generation == NULL || generation == served->current || generation == served->previous;
+}
+
+bool view_is_within(const struct view *view, const struct view *newest)
+{
+    for (const struct served *old = view->tables; old < view->tables + view->count; old++) {
+        const struct served *served = view_find(newest, old->name);
+
+        if (served == NULL || !holds(served, old->current) || !holds(served, old->previous))
+            return false;
+    }
+    return true;
+}
+
 void view_free(struct view *view)
 {
     if (view == NULL)
         return;
     for (struct served *served = view->tables; served < view->tables + view->count; served++) {
+        /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not count holders */
         generation_drop(served->current);
         generation_drop(served->previous);
         if (--served->ledger->holders == 0)
             free(served->ledger);
+        /* NOLINTEND(clang-analyzer-unix.Malloc) */
     }
     config_drop(view->config);
     free(view);

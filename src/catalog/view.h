@@ -44,11 +44,12 @@ struct served {
     struct generation *current, *previous;
     struct ledger *ledger;
     char digest[17];
+    uint64_t rejected_digest; /* of what was rolled back from, until the next swap; else 0 */
 };
 
 struct view {
     atomic_uint holders;
-    _Atomic uint64_t retired_at; /* 0 while it is the newest */
+    _Atomic uint64_t stale_since; /* 0 until it holds a generation that the newest view does not */
     struct view *older;
 
     uint64_t serial;
@@ -88,6 +89,9 @@ struct view *view_new(struct config *config);
 
 /* The configuration's tables, each as `before` has it; those that are new have no generation. */
 struct view *view_after(const struct view *before, struct config *config, size_t workers);
+
+/* Whether every generation that `view` holds is held by `newest` too. */
+bool view_is_within(const struct view *view, const struct view *newest);
 
 void view_free(struct view *view);
 

@@ -70,17 +70,35 @@ static void warn(const char *option)
     log_warning("%s has changed, which needs a restart; the old setting holds until then", option);
 }
 
-void config_warn_of_restart(const struct config *running, const struct config *wanted,
-                            service_list services)
+static bool drops_a_guard(const struct server_config *before, const struct server_config *after)
 {
-    const struct server_config *a = &running->server;
+    return (before->token_file != NULL && after->token_file == NULL) ||
+           (before->admin_token_file != NULL && after->admin_token_file == NULL) ||
+           (before->tls_client_ca != NULL && after->tls_client_ca == NULL);
+}
+
+bool config_may_follow(const struct config *first, const struct config *current,
+                       const struct config *wanted, service_list services, struct error *error)
+{
+    const struct server_config *a = &first->server;
     const struct server_config *b = &wanted->server;
+    bool listeners_differ = false;
 
     for (const struct option *option = NULL;
          (option = options_differ(SECTION_SERVER, a, b, option));)
         if (option->needs_restart)
             warn(option->name);
-    for (size_t i = 0; services[i] != NULL; i++)
-        if (!has_all_listens(a, b, i) || !has_all_listens(b, a, i))
+    for (size_t i = 0; services[i] != NULL; i++) {
+        if (!has_all_listens(a, b, i) || !has_all_listens(b, a, i)) {
             warn(services[i]->name);
+            listeners_differ = true;
+        }
+    }
+    if (listeners_differ && drops_a_guard(&current->server, b))
+        return error_set(error, "the old listeners would stay open without their token or client "
+                                "certificates; restart phfd to make this change");
+    return a->default_table == NULL || config_table(wanted, slice_of(a->default_table)) != NULL ||
+           error_set(error,
+                     "table %s is the default-table until a restart; keep it, or restart phfd",
+                     a->default_table);
 }

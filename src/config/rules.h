@@ -6,6 +6,9 @@
 /* Whether the options agree with each other. */
 bool config_check(const struct config *config, service_list services, struct error *error);
 
-/* Logs each difference that a running daemon cannot take up. */
-void config_warn_of_restart(const struct config *running, const struct config *wanted,
-                            service_list services);
+/*
+ * Whether a daemon that started with `first` and now has `current` can take `wanted` up. Logs each
+ * difference that must wait for a restart.
+ */
+bool config_may_follow(const struct config *first, const struct config *current,
+                       const struct config *wanted, service_list services, struct error *error);

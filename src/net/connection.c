@@ -10,6 +10,7 @@
 
 #define TURN_OUTPUT (256 * KIB)
 #define MOST_SPARE (512 * KIB)
+#define MOST_DETACHED (4 * MIB)
 
 /* Closing on unread input sends a reset, which may overtake our last reply. */
 #define LINGER (2 * SECOND)
@@ -151,6 +152,14 @@ static void return_output(struct connection *connection)
     session_drained(&connection->session);
 }
 
+static void time_request(struct connection *connection, bool unfinished)
+{
+    if (!unfinished)
+        connection->request_since = 0;
+    else if (connection->request_since == 0)
+        connection->request_since = connection->active_at;
+}
+
 /* Serves what was left over and `len` new bytes in the site's buffer, and keeps what is left now.
  */
 static void serve(struct connection *connection, size_t len)
@@ -174,10 +183,9 @@ static void serve(struct connection *connection, size_t len)
     if (input->data != NULL && !input->failed && (input->len == 0 || session->closing))
         buf_free(input);
     connection->backlog = input->len > 0 && session_is_paused(session);
-    if (input->len == 0 || connection->backlog)
+    if (used > 0)
         connection->request_since = 0;
-    else if (used > 0 || connection->request_since == 0)
-        connection->request_since = connection->active_at;
+    time_request(connection, input->len > 0 && !connection->backlog);
 }
 
 /* False if the connection has failed. */
@@ -189,10 +197,11 @@ static bool receive(struct connection *connection)
     if (got < 0) {
         if (errno == EPROTO)
             count_refusal(site, REFUSAL_TLS);
-        if (connection->tls != NULL && connection->input.len == 0 && is_transient(errno) &&
-            tls_is_established(connection->tls))
-            connection->request_since = 0;
-        return is_transient(errno);
+        if (!is_transient(errno))
+            return false;
+        if (connection->tls != NULL && connection->input.len == 0)
+            time_request(connection, tls_is_midway(connection->tls));
+        return true;
     }
     connection->ended = got == 0;
     if (got > 0)
@@ -271,6 +280,8 @@ static void take_turn(struct connection *connection)
     bool sending = !output_is_empty(&connection->session.output);
 
     connection->active_at = clock_now();
+    if (sending && connection->request_since != 0) /* it is we who are not reading */
+        connection->request_since = connection->active_at;
     if (!sending && connection->backlog) {
         serve(connection, 0);
     } else if (!sending && !receive(connection)) {
@@ -290,6 +301,7 @@ static void keep_to_budget(struct site *site)
         uint64_t worst_cost = 0;
 
         LIST_FOREACH (connection, &site->connections, link) {
+            /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): destroy() unlinks what it frees */
             uint64_t since =
                 connection->request_since ? connection->request_since : connection->active_at;
             uint64_t cost = connection->memory * ((now - since) / MILLISECOND + 1);
@@ -370,7 +382,7 @@ static bool has_passed(uint64_t since, uint64_t limit, uint64_t now)
 
 static void time_out_request(struct connection *connection, const char *why)
 {
-    if (connection->input.len == 0) { /* a handshake, so it cannot be told */
+    if (connection->input.len == 0) { /* stuck inside TLS, so it cannot be told */
         cut_off(connection, REFUSAL_REQUEST_TIMEOUT);
         return;
     }
@@ -398,12 +410,25 @@ static void sweep_reader(struct connection *connection, uint64_t now)
     }
 }
 
+/* A client that holds a replaced generation gets a copy of what it is owed, if that is little. */
+static void sweep_writer(struct connection *connection, uint64_t now)
+{
+    struct session *session = &connection->session;
+    bool overdue =
+        session->pinned != NULL && has_passed(session->pinned->stale_since, STALE_VIEW_GRACE, now);
+
+    if (has_passed(connection->active_at, connection->site->idle_timeout, now) ||
+        (overdue && !output_detach(&session->output, MOST_DETACHED))) {
+        cut_off(connection, REFUSAL_SLOW_READER);
+    } else if (overdue) {
+        session_drained(session);
+        end_turn(connection);
+    }
+}
+
 static void sweep(struct connection *connection, uint64_t now)
 {
     struct site *site = connection->site;
-    const struct view *pinned = connection->session.pinned;
-    bool owed = !output_is_empty(&connection->session.output) ||
-                (connection->backlog && !connection->awaiting);
 
     if (has_passed(site->stopped_at, STOP_DEADLINE, now)) {
         destroy(connection);
@@ -411,10 +436,9 @@ static void sweep(struct connection *connection, uint64_t now)
         if (site->stopped_at != 0 ? !socket_has_unsent(connection->fd)
                                   : has_passed(connection->active_at, LINGER, now))
             destroy(connection);
-    } else if (owed) {
-        if (has_passed(connection->active_at, site->idle_timeout, now) ||
-            (pinned != NULL && has_passed(pinned->retired_at, RETIRED_VIEW_GRACE, now)))
-            cut_off(connection, REFUSAL_SLOW_READER);
+    } else if (!output_is_empty(&connection->session.output) ||
+               (connection->backlog && !connection->awaiting)) {
+        sweep_writer(connection, now);
     } else if (connection->awaiting) {
         resume(connection, has_passed(site->stopped_at, STOP_UNFINISHED, now));
     } else {
@@ -431,4 +455,5 @@ void site_sweep(struct site *site)
         next = LIST_NEXT(connection, link);
         sweep(connection, now);
     }
+    keep_to_budget(site);
 }

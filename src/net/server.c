@@ -24,6 +24,7 @@ static const struct timeval accept_pause = {.tv_usec = 50000};
 
 struct server {
     const struct server_config *config;
+    const struct catalog *catalog;
     struct listeners listeners;
     struct event *resume;
     uint64_t warned_at;
@@ -136,11 +137,18 @@ static void accept_some(struct server *server, const struct listener *listener, 
 static void on_connection(evutil_socket_t fd, short what, void *context)
 {
     struct server *server = context;
+    const struct listener *listener = server->listeners.all;
 
     (void)what;
-    for (size_t i = 0; i < server->listeners.count; i++)
-        if (server->listeners.all[i].fd == fd)
-            accept_some(server, &server->listeners.all[i], ACCEPTS_PER_TURN);
+    while (listener->fd != fd)
+        listener++;
+    if (listener->inherited && catalog_serial(server->catalog) == 0) {
+        /* Across a restart, these clients should see a delay and not an error. */
+        event_del(listener->event);
+        event_add(server->resume, &accept_pause);
+    } else {
+        accept_some(server, listener, ACCEPTS_PER_TURN);
+    }
 }
 
 bool server_prepare_tls(void *context, const struct server_config *config, struct error *error)
@@ -262,6 +270,7 @@ struct server *server_start(const struct server_setup *setup, struct error *erro
         return NULL;
     }
     server->config = setup->config;
+    server->catalog = setup->catalog;
     pthread_mutex_init(&server->tls_lock, NULL);
     if (set_up(server, setup, error))
         return server;

@@ -26,10 +26,10 @@ struct server_setup {
 
 struct server *server_start(const struct server_setup *setup, struct error *error);
 
-/* The loader's hooks: see catalog.h. `server` is a struct server. */
-bool server_prepare_tls(void *server, const struct server_config *config, struct error *error);
-void server_settle_tls(void *server, bool commit);
-void server_wake(void *server);
+/* The loader's hooks: see catalog.h. `context` is a struct server. */
+bool server_prepare_tls(void *context, const struct server_config *config, struct error *error);
+void server_settle_tls(void *context, bool commit);
+void server_wake(void *context);
 
 /* Whether every worker's loop has turned since the last call. */
 bool server_is_lively(struct server *server);

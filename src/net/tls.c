@@ -194,9 +194,12 @@ bool tls_is_restless(const struct tls_stream *stream)
     return SSL_want_write(ssl) || (SSL_has_pending(ssl) == 1 && !SSL_want_read(ssl));
 }
 
-bool tls_is_established(const struct tls_stream *stream)
+bool tls_is_midway(const struct tls_stream *stream)
 {
-    return SSL_is_init_finished(ssl_of(stream)) == 1;
+    const SSL *ssl = ssl_of(stream);
+
+    return SSL_is_init_finished(ssl) != 1 || SSL_has_pending(ssl) == 1 ||
+           strcmp(SSL_rstate_string(ssl), "RB") == 0; /* reading a record's body */
 }
 
 bool tls_demands_certificate(const struct tls_stream *stream)
@@ -208,7 +211,7 @@ void tls_close(struct tls_stream *stream)
 {
     if (stream == NULL)
         return;
-    if (tls_is_established(stream))
+    if (SSL_is_init_finished(ssl_of(stream)) == 1)
         SSL_shutdown(ssl_of(stream));
     ERR_clear_error();
     SSL_free(ssl_of(stream));

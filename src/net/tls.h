@@ -36,7 +36,8 @@ ssize_t tls_write(struct tls_stream *stream, const void *bytes, size_t len);
  */
 bool tls_is_restless(const struct tls_stream *stream);
 
-bool tls_is_established(const struct tls_stream *stream);
+/* After EAGAIN: part of a handshake or of a record has come, and not the rest. */
+bool tls_is_midway(const struct tls_stream *stream);
 
 /* No byte gets through unless the client has shown a good certificate. */
 bool tls_demands_certificate(const struct tls_stream *stream);

@@ -5,6 +5,7 @@
 #include "net/tls.h"
 
 #pragma GCC diagnostic ignored "-Wunused-parameter"
+/* NOLINTBEGIN(misc-unused-parameters) */
 
 static struct tls_context *refuse(struct error *error)
 {
@@ -43,5 +44,6 @@ NEVER_CALLED(struct tls_stream *tls_connect(struct tls_context *context, int fd,
 NEVER_CALLED(ssize_t tls_read(struct tls_stream *stream, void *out, size_t len))
 NEVER_CALLED(ssize_t tls_write(struct tls_stream *stream, const void *bytes, size_t len))
 NEVER_CALLED(bool tls_is_restless(const struct tls_stream *stream))
-NEVER_CALLED(bool tls_is_established(const struct tls_stream *stream))
+NEVER_CALLED(bool tls_is_midway(const struct tls_stream *stream))
 NEVER_CALLED(bool tls_demands_certificate(const struct tls_stream *stream))
+/* NOLINTEND(misc-unused-parameters) */

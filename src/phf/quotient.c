@@ -23,6 +23,8 @@ struct run {
 
 static int64_t modulo(int64_t x, int64_t n)
 {
+    assert(n > 0);
+
     int64_t rest = x % n;
 
     return rest < 0 ? rest + n : rest;

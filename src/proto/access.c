@@ -65,8 +65,13 @@ void session_reload(struct session *session, struct reload_request request)
     reload->force = request.force;
     for (size_t i = 0; i < request.count; i++)
         reload_add_name(reload, request.tables[i]);
-    catalog_submit(session->desk->catalog, reload);
-    session->awaited = reload;
+    if (catalog_submit(session->desk->catalog, reload)) {
+        session->awaited = reload;
+        return;
+    }
+    reload_drop(reload);
+    session_fail(session, FAULT_RELOAD_FAILED,
+                 "too many reloads are waiting; see whether a load is blocked on its file");
 }
 
 void session_resume(struct session *session, bool give_up)

@@ -152,6 +152,28 @@ void output_sent(struct output *output, size_t len)
     }
 }
 
+bool output_detach(struct output *output, size_t most)
+{
+    const struct splice *splice;
+    struct buf copy = {0};
+    size_t left = 0;
+
+    for (size_t at = output->next_splice; (splice = splice_at(output, at)); at += sizeof *splice)
+        left += splice->value.len;
+    if (left > most)
+        return false;
+    while (!output_is_empty(output) && !output_failed(output)) {
+        struct slice next = output_peek(output);
+
+        buf_add(&copy, next);
+        output_sent(output, next.len);
+    }
+    copy.failed |= output_failed(output);
+    output_free(output);
+    output->text = copy;
+    return true;
+}
+
 size_t output_memory(const struct output *output)
 {
     return output->text.capacity + output->splices.capacity + output->wire.capacity;

@@ -107,5 +107,8 @@ void output_insert(struct output *output, struct mark mark, struct slice bytes);
 struct slice output_peek(struct output *output);
 void output_sent(struct output *output, size_t len);
 
+/* Ends the borrowing by copying, if the values that are left come to at most `most` bytes. */
+bool output_detach(struct output *output, size_t most);
+
 size_t output_memory(const struct output *output);
 void output_free(struct output *output);

@@ -67,7 +67,8 @@ static void refuse_unknown(struct session *session, struct resp_command command)
     size_t count = LESSER(command.count, COUNT_OF(session->desk->words));
     struct error text;
 
-    if (frame_refuses_http(session, command.words[0], command.words[count - 1]))
+    if (command.is_inline &&
+        frame_refuses_http(session, command.words[0], command.words[count - 1]))
         return;
     /* Not -READONLY, which has some clients reconnect and try again. */
     if (is_write(command.words[0])) {

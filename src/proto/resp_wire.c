@@ -119,7 +119,8 @@ size_t resp_read(struct session *session, char *in, size_t len, struct resp_comm
     struct input input = {in, in, in + len};
 
     command->words = session->desk->words;
-    if (UNLIKELY(in[0] != '*'))
+    command->is_inline = in[0] != '*';
+    if (UNLIKELY(command->is_inline))
         return read_inline(session, in, len, &command->count);
 
     enum outcome outcome = read_array(&input, session->desk, &command->count);

@@ -20,6 +20,7 @@ struct resp_state {
 struct resp_command {
     const struct slice *words;
     size_t count;
+    bool is_inline;
 };
 
 /* As a protocol's take(), but only reads. A command may have no words. */

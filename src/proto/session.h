@@ -93,7 +93,7 @@ static inline bool session_is_paused(const struct session *session)
 /* Answers the awaited reload if it has finished, or in any case if `give_up` is set. */
 void session_resume(struct session *session, bool give_up);
 
-/* Call when the output has emptied. */
+/* Call when the output has stopped borrowing. */
 void session_drained(struct session *session);
 
 void session_close(struct session *session);

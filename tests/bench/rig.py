@@ -172,7 +172,7 @@ class Rig:
         listeners = [f"--{name}=127.0.0.1:{port}" for name, port in ports.items()]
         with self.start([self.program("phfd"), *listeners, "--default-table=t", *flags, f"t={path}"], ports,
                         core, None) as server:
-            server.wait_until(lambda: server.ask("HEALTH")["ready"])
+            server.wait_until(lambda: bool(server.ask("HEALTH")["ready"]))
             yield server
 
     def bare(self) -> contextlib.AbstractContextManager[Server]:

@@ -54,7 +54,8 @@ def reloads(rig: Rig) -> Table:
             durations.append(phfd.ask("STATS")["reloads"]["recent"][0]["duration_ms"] / 1000)
         table.add(f"p99 latency at {RATE:,} requests a second, µs", median(steady), median(busy),
                   spread(ratios(busy, steady)))
-        for what, after in [("peak memory, MiB", phfd.memory("VmHWM")), ("memory after 20 reloads, MiB", phfd.memory())]:
+        for what, after in [("peak memory, MiB", phfd.memory("VmHWM")),
+                            ("memory after 20 reloads, MiB", phfd.memory())]:
             table.add(what, f"{before / MIB:,.0f}", f"{after / MIB:,.0f}", f"{after / before:.2f}")
         table.add("time to reload, s", "", median(durations, 1), "")
     return table

@@ -4,7 +4,6 @@
  * only those on the loader's threads. The read or write that takes the second to zero stops the
  * process, counting only those of regular files other than standard error.
  */
-#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier) */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>

@@ -21,7 +21,7 @@ WORDS = Path("/usr/share/dict/american-english-insane")
 ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
 MIB = 1 << 20
-PATIENCE = 120  # seconds; only a hang takes this long
+PATIENCE = int(os.environ.get("PHFD_PATIENCE", 120))  # seconds; only a hang takes this long
 
 os.environ["PATH"] += ":/usr/sbin"
 os.environ.update(ASAN_OPTIONS="exitcode=99:verify_asan_link_order=0", TSAN_OPTIONS="exitcode=99",

@@ -19,7 +19,7 @@ ALLOCATIONS, TRANSFERS = 0, 1
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
     path = tmp_path_factory.mktemp("faults") / "faults.so"
-    run("cc", "-shared", "-fPIC", "-o", path, Path(__file__).with_name("faults.c"))
+    run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", path, Path(__file__).with_name("faults.c"))
     return path
 
 

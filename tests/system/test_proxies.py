@@ -93,7 +93,7 @@ def test_three_shards_behind_twemproxy(serve, peer, file, example, ports, prefix
     assert shards[0].http("/v1/tables/countries/lookup", "POST", {"keys": owned + foreign}).status == 421
 
     shards[0].stop()
+    assert client.get(prefix + foreign[0]) == table[foreign[0]]
     for ask in (lambda: client.get(prefix + owned[0]), lambda: client.mget(prefix + key for key in some)):
         with pytest.raises(redis.RedisError):
             ask()
-    assert client.get(prefix + foreign[0]) == table[foreign[0]]

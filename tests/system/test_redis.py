@@ -57,7 +57,7 @@ def test_a_default_table_takes_keys_whole(serve, file, real):
 def test_failures_are_errors_and_never_misses(daemon):
     for request, code in [(resp("GET", "u:k"), "no_such_table"), (resp("GET", "bare"), "no_such_table"),
                           (resp("MGET", "t:FR", "u:k"), "no_such_table"), (resp("HGET", "u", "k"), "no_such_table"),
-                          (resp("SET", "t:FR", "x"), "forbidden phfd is read-only"),
+                          (resp("SET", "t:FR", "GET / HTTP/1.1"), "forbidden phfd is read-only"),
                           (resp("GET", "t:" + "k" * 4097), "too_large"), (resp("MGET", *["t:k"] * 10001), "too_large"),
                           (resp("HMGET", "t", *["k"] * 20000), "too_large"),
                           (resp("CLIENT", "TRACKING", "on"), "unknown subcommand"),

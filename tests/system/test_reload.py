@@ -185,10 +185,12 @@ def test_watch_follows_every_kind_of_change(serve, file, tmp_path):
 
 
 def test_watch_does_not_undo_a_rollback(serve, file):
-    daemon = serve("--watch", "--keep-previous", file("t.tsv", {"k": "good"}), file("clock.tsv", {"k": 0}))
+    path = file("t.tsv", {"k": "good"})
+    daemon = serve("--watch", "--keep-previous", path, file("clock.tsv", {"k": 0}))
     file("t.tsv", {"k": "bad"})
     wait_until(lambda: daemon.ask("GET t k") == "OK bad")
     daemon.ctl("rollback", "t")
+    path.chmod(0o600)
     file("clock.tsv", {"k": 1})  # once this is taken up, the other has had its chance
     wait_until(lambda: daemon.ask("GET clock k") == "OK 1")
     assert daemon.ask("GET t k") == "OK good"
@@ -201,3 +203,39 @@ def test_the_digest_depends_only_on_keys_and_values(serve, file):
     daemon = serve("a.csv", file("b.json", '{"y":"2","x":"1"}'), "c.phf", file("d.csv", "x,2\ny,1\n"))
     a, b, c, d = (table["digest"] for table in daemon.tables().values())
     assert a == b == c != d
+
+
+def test_watch_keeps_a_change_that_a_failed_reload_had_read(serve, file):
+    config = "[server]\nwatch = yes\n[table t]\nfile = t.tsv\n"
+    file("t.tsv", {"k": "old"})
+    daemon = serve("-c", file("c.conf", config))
+    file("t.tsv", {"k": "new"})
+    daemon.ask("RELOAD --dry-run")
+    file("c.conf", config + "typo = 1\n")
+    assert daemon.ask("RELOAD").startswith("ERR ")
+    wait_until(lambda: daemon.ask("GET t k") == "OK new")
+
+
+def test_reloads_waiting_on_a_blocked_source_leave_room_for_lookups(serve, file):
+    path = file("t.tsv", {"k": "1"})
+    daemon = serve("--threads", "1", "--max-connections", "4", path)
+    with block_a_reload(daemon, path):
+        lines = [daemon.line() for _ in range(3)]
+        for line in lines[:2]:
+            assert line.ask("PING\nRELOAD") == "OK PONG"
+        assert "too many reloads are waiting" in lines[2].ask("RELOAD")
+        assert daemon.ask("GET t k") == "OK 1"
+        assert daemon.stop() == 0
+
+
+@pytest.mark.parametrize("before, after, cause", [
+    ("default-table = t\n[table t]", "default-table = u\n[table u]", "default-table until a restart"),
+    ("resp = 127.0.0.1:0\nadmin-token-file = token\n[table t]", "resp = unix:s\n[table t]", "would stay open"),
+])
+def test_a_change_that_is_unsafe_by_halves_is_refused(serve, file, before, after, cause):
+    file("t.tsv", {"k": "v"})
+    file("token", "secret")
+    daemon = serve("-c", file("c.conf", f"[server]\n{before}\nfile = t.tsv\n"), listen=["line", "http"])
+    file("c.conf", f"[server]\n{after}\nfile = t.tsv\n")
+    daemon.hup()
+    assert cause in daemon.tables()["t"]["last_error"]

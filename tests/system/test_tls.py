@@ -1,3 +1,4 @@
+import os
 import ssl
 
 import pytest
@@ -78,3 +79,12 @@ def test_a_stalled_handshake_times_out(serve, sample, certificate):
         slow.sendall(b"\x16\x03\x01\x02\x00\x01")
         assert silent.recv(1) == slow.recv(1) == b""
     assert daemon.stats()["refusals"]["request_timeout"] == 2
+
+
+def test_a_stalled_record_times_out(serve, sample, certificate):
+    cert, _ = certificate("server")
+    daemon = serve(*over_tls("resp"), "--request-timeout", "1", sample)
+    line = secure(daemon, cert, "resp")
+    assert line.ask("PING") == "+PONG\r"
+    os.write(line.socket.fileno(), b"\x17\x03\x03\x00\x40")
+    wait_until(lambda: daemon.stats()["refusals"]["request_timeout"] == 1)

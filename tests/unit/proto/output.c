@@ -28,17 +28,20 @@ TEST(spliced_values_come_out_as_copied_ones_would_in_little_memory)
     assert_true(output_borrows(&output));
 
     size_t sent = 0;
+    bool detached = false;
     while (!output_is_empty(&output)) {
+        if (output_borrows(&output) && !output_detach(&output, 500000))
+            assert_true(output_memory(&output) < 4 * OUTPUT_BUDGET);
+        detached |= !output_borrows(&output);
+
         struct slice next = output_peek(&output);
         size_t len = 1 + random_below(&random, next.len);
-
-        assert_true(output_memory(&output) < 4 * OUTPUT_BUDGET);
         assert_memory_equal(next.data, expected.data + sent, len);
         output_sent(&output, len);
         sent += len;
     }
     assert_int_equal(sent, expected.len);
-    assert_false(output_borrows(&output));
+    assert_true(detached);
     output_free(&output);
     buf_free(&expected);
 }
