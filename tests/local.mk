@@ -45,6 +45,6 @@ tests_bench_load_SOURCES = tests/bench/load.c tests/bench/script.c
 tests_bench_load_LDADD = $(LDADD) -lm
 
 fuzz-programs: $(fuzz_programs)
-bench-programs: $(bench_programs)
+bench-programs: $(bin_PROGRAMS) $(bench_programs)
 
 .PHONY: check-system fuzz-programs bench-programs

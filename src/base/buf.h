@@ -56,6 +56,12 @@ static inline char *write_number(char *at, uint64_t number)
 {
     char *end = at + 1;
 
+    if (number >= 10 && number < 100) { /* most lengths */
+        at[0] = (char)('0' + (uint32_t)number / 10);
+        at[1] = (char)('0' + (uint32_t)number % 10);
+        return at + 2;
+    }
+
     for (uint64_t rest = number; rest >= 10; rest /= 10)
         end++;
     for (char *digit = end; digit > at; number /= 10)

@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "base/compiler.h"
+
 static inline uint32_t load32(const void *at)
 {
     uint32_t word;
@@ -35,11 +37,14 @@ static inline void store64(void *at, uint64_t value)
 }
 
 /* Most keys and values are short enough for two overlapping moves. Returns the end of the copy. */
-static inline char *copy_bytes(char *to, const char *from, size_t len)
+static ALWAYS_INLINE char *copy_bytes(char *to, const char *from, size_t len)
 {
     if (len >= 16 && len <= 32) {
         memcpy(to, from, 16);
         memcpy(to + len - 16, from + len - 16, 16);
+    } else if (len > 32 && len <= 64) {
+        memcpy(to, from, 32);
+        memcpy(to + len - 32, from + len - 32, 32);
     } else if (len > 0) {
         memcpy(to, from, len);
     }
@@ -49,12 +54,14 @@ static inline char *copy_bytes(char *to, const char *from, size_t len)
 /* Writes a string literal without its NUL, and gives its end. */
 #define PUT(at, literal) ((char *)mempcpy(at, "" literal, sizeof(literal) - 1))
 
-static inline bool same_bytes(const char *a, const char *b, size_t len)
+static ALWAYS_INLINE bool same_bytes(const char *a, const char *b, size_t len)
 {
     if (len >= 8 && len <= 16)
         return ((load64(a) ^ load64(b)) | (load64(a + len - 8) ^ load64(b + len - 8))) == 0;
     if (len >= 4 && len < 8)
         return ((load32(a) ^ load32(b)) | (load32(a + len - 4) ^ load32(b + len - 4))) == 0;
+    if (len > 0 && len < 4)
+        return a[0] == b[0] && a[len / 2] == b[len / 2] && a[len - 1] == b[len - 1];
     return memcmp(a, b, len) == 0;
 }
 

@@ -3,6 +3,7 @@
 
 #define PRINTF_LIKE(format, first) __attribute__((__format__(__printf__, format, first)))
 #define ALWAYS_INLINE inline __attribute__((always_inline))
+#define NO_INLINE __attribute__((noinline)) /* keeps a rare path's frame out of a hot one */
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 

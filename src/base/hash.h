@@ -4,9 +4,14 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "base/compiler.h"
 #include "base/slice.h"
 
-static inline uint64_t hash_bytes(struct slice bytes, uint64_t seed)
+static ALWAYS_INLINE uint64_t hash_bytes(struct slice bytes, uint64_t seed)
 {
+#if XXH_VERSION_NUMBER < 900 /* whose insides we know: this spares short keys a call */
+    if (bytes.len <= 16)
+        return XXH3_len_0to16_64b((const xxh_u8 *)bytes.data, bytes.len, XXH3_kSecret, seed);
+#endif
     return XXH3_64bits_withSeed(bytes.data, bytes.len, seed);
 }

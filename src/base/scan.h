@@ -10,15 +10,15 @@ static ALWAYS_INLINE __m128i vector_load(const void *at)
     return _mm_loadu_si128((const __m128i *)at);
 }
 
-static ALWAYS_INLINE unsigned vector_match(__m128i bytes, char byte)
+static ALWAYS_INLINE __m128i vector_match(__m128i bytes, char byte)
 {
-    return (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte)));
+    return _mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte));
 }
 
-/* Compares as signed bytes, so those above 0x7f are below any ASCII limit. */
-static ALWAYS_INLINE unsigned vector_below(__m128i bytes, char limit)
+/* A bit for each byte that is set in either. */
+static ALWAYS_INLINE unsigned vector_either(__m128i a, __m128i b)
 {
-    return (unsigned)_mm_movemask_epi8(_mm_cmplt_epi8(bytes, _mm_set1_epi8(limit)));
+    return (unsigned)_mm_movemask_epi8(_mm_or_si128(a, b));
 }
 #endif
 
@@ -29,7 +29,8 @@ static ALWAYS_INLINE const char *scan_line_end_or(const char *at, const char *en
     for (; end - at >= 16; at += 16) {
         __m128i bytes = vector_load(at);
         unsigned found =
-            vector_match(bytes, '\n') | vector_match(bytes, '\r') | vector_match(bytes, other);
+            vector_either(_mm_or_si128(vector_match(bytes, '\n'), vector_match(bytes, '\r')),
+                          vector_match(bytes, other));
 
         if (found != 0)
             return at + __builtin_ctz(found);
@@ -46,8 +47,10 @@ static ALWAYS_INLINE const char *scan_plain(const char *at, const char *end)
 #if USE_SSE2
     for (; end - at >= 16; at += 16) {
         __m128i bytes = vector_load(at);
+        /* Compared as signed bytes, those above 0x7f are below a space too. */
         unsigned found =
-            vector_below(bytes, ' ') | vector_match(bytes, '"') | vector_match(bytes, '\\');
+            vector_either(_mm_or_si128(vector_match(bytes, '"'), vector_match(bytes, '\\')),
+                          _mm_cmplt_epi8(bytes, _mm_set1_epi8(' ')));
 
         if (found != 0)
             return at + __builtin_ctz(found);

@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "base/bytes.h"
+
 struct slice {
     const char *data;
     size_t len;
@@ -43,9 +45,9 @@ static inline bool slice_equal(struct slice a, struct slice b)
     return a.len == b.len && (a.len == 0 || memcmp(a.data, b.data, a.len) == 0);
 }
 
-static inline bool slice_starts(struct slice s, struct slice prefix)
+static ALWAYS_INLINE bool slice_starts(struct slice s, struct slice prefix)
 {
-    return s.len >= prefix.len && slice_equal((struct slice){s.data, prefix.len}, prefix);
+    return s.len >= prefix.len && (prefix.len == 0 || same_bytes(s.data, prefix.data, prefix.len));
 }
 
 static inline bool slice_has(struct slice s, char byte)

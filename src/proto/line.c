@@ -16,21 +16,25 @@ static struct dress dress_value(struct slice value)
     return (struct dress){SLICE("OK64 "), ENCODING_BASE64, SLICE("\n")};
 }
 
+static NO_INLINE void answer_in_general(struct output *output, const struct lookup *lookup)
+{
+    if (lookup->found)
+        output_value(output, lookup->value, dress_value);
+    else
+        buf_add(&output->text, SLICE("MISS\n"));
+}
+
 static void answer(struct session *session, const struct ask *ask, const struct lookup *lookup)
 {
-    struct output *output = &session->output;
+    struct buf *out = &session->output.text;
     struct slice value = lookup->value;
-    char *at;
 
     (void)ask;
-    if (!lookup->found) {
-        buf_add(&output->text, SLICE("MISS\n"));
-    } else if (!output_copies(output, value) || !fits_a_line(value)) {
-        output_value(output, value, dress_value);
-    } else if ((at = buf_reserve(&output->text, value.len + 4)) != NULL) {
-        at = copy_bytes(PUT(at, "OK "), value.data, value.len);
-        buf_commit(&output->text, PUT(at, "\n"));
-    }
+    if (lookup->found && output_has_room(&session->output, value.len + 4) && fits_a_line(value))
+        buf_commit(out,
+                   PUT(copy_bytes(PUT(out->data + out->len, "OK "), value.data, value.len), "\n"));
+    else
+        answer_in_general(&session->output, lookup);
 }
 
 static void refuse(struct session *session, enum fault fault, const char *message)
@@ -40,7 +44,7 @@ static void refuse(struct session *session, enum fault fault, const char *messag
 
 /* A command returns false if its arguments do not fit its usage. */
 
-static inline void get_key(struct session *session, struct slice table, struct slice key)
+static void get_key(struct session *session, struct slice table, struct slice key)
 {
     const struct served *served = session_table(session, table);
 
@@ -228,6 +232,25 @@ static void dispatch(struct session *session, struct slice line)
                      QUOTED(name));
 }
 
+/* Serves the lines at the start of `rest` that repeat `head`, which is "GET table ". */
+static size_t get_more(struct session *session, struct slice head, const struct served *served,
+                       struct slice rest)
+{
+    const char *end = slice_end(rest);
+    const char *at = rest.data;
+
+    for (bool more = true; more && slice_starts(slice_between(at, end), head);) {
+        struct slice key = slice_between(at + head.len, scan_line_end_or(at + head.len, end, '\n'));
+        const char *feed = slice_end(key) + (end - slice_end(key) > 1 && *slice_end(key) == '\r');
+
+        if (feed == end || *feed != '\n' || key.len > MAX_KEY)
+            break;
+        at = feed + 1;
+        more = session_ask_again(session, key, (struct ask){.served = served, .answer = answer});
+    }
+    return (size_t)(at - rest.data);
+}
+
 static size_t take(struct session *session, char *in, size_t len)
 {
     struct slice line;
@@ -236,9 +259,20 @@ static size_t take(struct session *session, char *in, size_t len)
     if (size == 0 || slice_trim_left(line).len == 0)
         return size;
     session_count(session);
-    if (!slice_starts(line, SLICE("GET ")) || !get(session, slice_from(line, 4)))
+
+    struct slice key = line;
+    struct slice name = slice_word(&key);
+    struct slice table = slice_word(&key);
+    const struct served *served = view_find(session->desk->view, table);
+    if (!slice_alike(name, SLICE("GET")) || served == NULL || key.len == 0 ||
+        session->role == ROLE_NONE) {
         dispatch(session, line);
-    return size;
+        return size;
+    }
+    if (session_admits(session, served, key))
+        session_ask(session, key, (struct ask){.served = served, .answer = answer});
+    return size + get_more(session, slice_between(in, key.data), served,
+                           (struct slice){in + size, len - size});
 }
 
 const struct protocol line_protocol = {

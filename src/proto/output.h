@@ -51,6 +51,12 @@ static inline bool output_copies(const struct output *output, struct slice value
     return value.len <= 64 || output->text.len + value.len <= OUTPUT_BUDGET;
 }
 
+/* Whether so many bytes can be written at the end of the text as it is, and within the budget. */
+static inline bool output_has_room(const struct output *output, size_t len)
+{
+    return output->text.len + len < LESSER(output->text.capacity, OUTPUT_BUDGET);
+}
+
 static ALWAYS_INLINE void output_value(struct output *output, struct slice value, dresser *choose)
 {
     if (UNLIKELY(!output_copies(output, value))) {

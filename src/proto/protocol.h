@@ -12,8 +12,8 @@ struct protocol {
     size_t state_size; /* of session->state, which starts as zeros */
 
     /*
-     * Serves the first request in the input and returns its size, or returns 0 if it is not all
-     * there yet. It may overwrite that request, which stays in place until the session is flushed.
+     * Serves the first request in the input, or more, and returns their size; or 0 if it is not
+     * all there yet. It may overwrite them, and they stay in place until the session is flushed.
      */
     size_t (*take)(struct session *session, char *in, size_t len);
 

@@ -203,12 +203,17 @@ static size_t take(struct session *session, char *in, size_t len)
     session_count(session);
 
     const struct command *known = look_up(session, command);
-    if (known == NULL)
+    if (known == NULL) {
         state->spoilt = state->queueing;
-    else if (UNLIKELY(state->queueing) && is_queued(known))
+        return size;
+    }
+    if (state->queueing && is_queued(known)) {
         enqueue(session, known, command);
-    else
-        known->run(session, command);
+        return size;
+    }
+    known->run(session, command);
+    if ((known->run == resp_get || known->run == resp_hget) && !command.is_inline && size < len)
+        size += resp_get_more(session, in, command, (struct slice){in + size, len - size});
     return size;
 }
 

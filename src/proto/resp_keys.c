@@ -3,21 +3,29 @@
 
 #define WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
 
-static void answer_value(struct session *session, const struct ask *ask,
-                         const struct lookup *lookup)
+static NO_INLINE void answer_in_general(struct session *session, const struct lookup *lookup)
 {
     struct output *output = &session->output;
 
-    (void)ask;
     if (!lookup->found) {
         resp_add_null(session);
-    } else if (LIKELY(output_copies(output, lookup->value))) {
-        resp_add_bulk(&output->text, lookup->value);
-    } else {
-        resp_add_head(&output->text, '$', lookup->value.len);
-        output_splice(output, lookup->value, dress_bare);
-        buf_add(&output->text, SLICE("\r\n"));
+        return;
     }
+    resp_add_head(&output->text, '$', lookup->value.len);
+    output_value(output, lookup->value, dress_bare);
+    buf_add(&output->text, SLICE("\r\n"));
+}
+
+static void answer_value(struct session *session, const struct ask *ask,
+                         const struct lookup *lookup)
+{
+    struct buf *out = &session->output.text;
+
+    (void)ask;
+    if (lookup->found && output_has_room(&session->output, lookup->value.len + RESP_BULK_EXTRA))
+        buf_commit(out, resp_write_bulk(out->data + out->len, lookup->value));
+    else
+        answer_in_general(session, lookup);
 }
 
 static void answer_length(struct session *session, const struct ask *ask,
@@ -189,4 +197,53 @@ void resp_dbsize(struct session *session, struct resp_command command)
     (void)command;
     if (session_is_ready(session))
         resp_add_head(session_reply(session), ':', view_reachable_keys(session->desk->view));
+}
+
+/* "$", one or two digits and CRLF, then that many bytes and CRLF: a short key, all there. */
+static ALWAYS_INLINE bool take_short_bulk(const char **at, const char *end, struct slice *bulk)
+{
+    const char *head = *at;
+
+    if (end - head < 7 || head[0] != '$' || !is_digit(head[1]))
+        return false;
+
+    bool two = is_digit(head[2]);
+    *bulk = (struct slice){head + 4 + two,
+                           (size_t)(two ? (head[1] - '0') * 10 + head[2] - '0' : head[1] - '0')};
+    if ((size_t)(end - bulk->data) < bulk->len + 2 || memcmp(bulk->data - 2, "\r\n", 2) != 0 ||
+        memcmp(slice_end(*bulk), "\r\n", 2) != 0)
+        return false;
+    *at = slice_end(*bulk) + 2;
+    return true;
+}
+
+size_t resp_get_more(struct session *session, const char *start, struct resp_command command,
+                     struct slice rest)
+{
+    const struct view *view = session->desk->view;
+    struct slice key = command.words[command.count - 1];
+    struct slice table = command.words[1];
+    struct slice prefix = {key.data, 0}; /* "TABLE:", where the key has it */
+    struct slice head = slice_between(start, slice_end(command.words[command.count - 2]) + 2);
+
+    if (command.count == 2 && view->default_table != NULL) {
+        table = slice_of(view->default_table);
+    } else if (command.count == 2) {
+        table = slice_cut(&key, ':');
+        prefix.len = table.len + 1;
+    }
+
+    struct ask ask = {.served = view_find(view, table), .answer = answer_value};
+    const char *end = slice_end(rest);
+    const char *at = rest.data;
+    bool more = ask.served != NULL && prefix.len <= command.words[1].len;
+    while (more && slice_starts(slice_between(at, end), head)) {
+        const char *next = at + head.len;
+
+        if (!take_short_bulk(&next, end, &key) || !slice_starts(key, prefix))
+            break;
+        at = next;
+        more = session_ask_again(session, slice_from(key, prefix.len), ask);
+    }
+    return (size_t)(at - rest.data);
 }

@@ -37,14 +37,21 @@ static inline void resp_add_head(struct buf *out, char type, uint64_t number)
     }
 }
 
+/* The most that a bulk string takes beyond its text. */
+#define RESP_BULK_EXTRA (MAX_DIGITS + 5)
+
+static ALWAYS_INLINE char *resp_write_bulk(char *at, struct slice text)
+{
+    at = PUT(write_number(PUT(at, "$"), text.len), "\r\n");
+    return PUT(copy_bytes(at, text.data, text.len), "\r\n");
+}
+
 static inline void resp_add_bulk(struct buf *out, struct slice text)
 {
-    char *at = buf_reserve(out, MAX_DIGITS + 5 + text.len);
+    char *at = buf_reserve(out, text.len + RESP_BULK_EXTRA);
 
-    if (at != NULL) {
-        at = PUT(write_number(PUT(at, "$"), text.len), "\r\n");
-        buf_commit(out, PUT(copy_bytes(at, text.data, text.len), "\r\n"));
-    }
+    if (at != NULL)
+        buf_commit(out, resp_write_bulk(at, text));
 }
 
 static inline void resp_add_null(struct session *session)

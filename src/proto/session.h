@@ -162,6 +162,19 @@ bool session_admits_count(struct session *session, size_t count);
 bool session_admits_all(struct session *session, const struct served *served,
                         const struct slice *keys, size_t count);
 
+/*
+ * Pipelines are mostly one request over and over, with another key. So once a lookup has been
+ * asked, a protocol may look for more that start with the same bytes, and skip to the key. This
+ * asks one, and is false when it is time to stop.
+ */
+static inline bool session_ask_again(struct session *session, struct slice key, struct ask ask)
+{
+    session_count(session);
+    if (session_admits(session, ask.served, key))
+        session_ask(session, key, ask);
+    return !output_is_full(&session->output);
+}
+
 /* For protocols with one namespace: the default table's key, or else TABLE:KEY. Admits the key. */
 const struct served *session_route(struct session *session, struct slice *key);
 

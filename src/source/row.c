@@ -7,8 +7,6 @@
 
 struct cursor {
     const char *at, *end;
-    bool ended;
-    bool escapes; /* some cell has them */
     struct dialect dialect;
 };
 
@@ -49,29 +47,32 @@ static enum split take_quoted(struct cursor *cursor, struct cell *cell, struct r
         return SPLIT_AFTER_QUOTE;
     cell->text = slice_between(cursor->at + 1, close);
     row->lines += count_line_ends(cell->text);
-    cursor->escapes |= cell->escaped;
     cursor->at = after;
     return SPLIT_DONE;
 }
 
-static ALWAYS_INLINE enum split take_cell(struct cursor *cursor, struct cell *cell, struct row *row)
+/* For a cell that starts with a blank or a quote. False leaves an unquoted one at cursor->at. */
+static bool take_dressed(struct cursor *cursor, struct cell *cell, struct row *row,
+                         enum split *split)
 {
-    const char *start = cursor->at = skip_padding(cursor, cursor->at);
+    cursor->at = skip_padding(cursor, cursor->at);
+    if (cursor->at == cursor->end || *cursor->at != '"' || cursor->dialect.quoting == QUOTING_NONE)
+        return false;
+    *cell = (struct cell){0};
+    *split = take_quoted(cursor, cell, row);
+    return *split == SPLIT_DONE || cursor->dialect.quoting == QUOTING_RFC4180;
+}
 
-    cell->escaped = false;
-    if (UNLIKELY(start < cursor->end && *start == '"' && cursor->dialect.quoting != QUOTING_NONE)) {
-        enum split split = take_quoted(cursor, cell, row);
+static ALWAYS_INLINE const char *take_bare(const char *start, const char *end,
+                                           struct dialect dialect, struct cell *cell)
+{
+    const char *after = scan_line_end_or(start, end, dialect.delimiter);
+    const char *last = after;
 
-        if (split == SPLIT_DONE || cursor->dialect.quoting == QUOTING_RFC4180)
-            return split;
-        cell->escaped = false;
-    }
-
-    const char *end = cursor->at = scan_line_end_or(start, cursor->end, cursor->dialect.delimiter);
-    while (end > start && is_blank(end[-1]) && cursor->dialect.trim)
-        end--;
-    cell->text = slice_between(start, end);
-    return SPLIT_DONE;
+    while (last > start && UNLIKELY(is_blank(last[-1])) && dialect.trim)
+        last--;
+    *cell = (struct cell){slice_between(start, last), false};
+    return after;
 }
 
 static enum split add_cells(struct row *row)
@@ -109,25 +110,38 @@ static enum split halve_quotes(struct row *row)
 
 enum split row_split(struct row *row, struct slice text, bool ended, struct dialect dialect)
 {
-    struct cursor cursor = {text.data, slice_end(text), ended, false, dialect};
-    enum split split;
+    const char *at = text.data;
+    const char *end = slice_end(text);
+    enum split split = SPLIT_DONE;
+    bool escapes = false;
 
     row->count = 0;
     row->lines = 0;
-    for (;; cursor.at++) {
+    for (;; at++) {
         if (UNLIKELY(row->count == row->capacity) && (split = add_cells(row)) != SPLIT_DONE)
             return split;
-        if ((split = take_cell(&cursor, &row->cells[row->count++], row)) != SPLIT_DONE)
-            return split;
-        if (cursor.at == cursor.end || *cursor.at != dialect.delimiter)
+
+        struct cell *cell = &row->cells[row->count++];
+        bool quoted = false;
+        if (at < end && UNLIKELY((uint8_t)*at <= '"')) {
+            struct cursor cursor = {at, end, dialect};
+
+            if ((quoted = take_dressed(&cursor, cell, row, &split)) && split != SPLIT_DONE)
+                return split;
+            escapes |= quoted && cell->escaped;
+            at = cursor.at;
+        }
+        if (!quoted)
+            at = take_bare(at, end, dialect, cell);
+        if (at == end || *at != dialect.delimiter)
             break;
     }
 
-    const char *next = skip_line_end(cursor.at, cursor.end, cursor.ended);
+    const char *next = skip_line_end(at, end, ended);
     if (next == NULL)
         return SPLIT_SHORT;
     row->size = (size_t)(next - text.data);
-    return cursor.escapes ? halve_quotes(row) : SPLIT_DONE;
+    return escapes ? halve_quotes(row) : SPLIT_DONE;
 }
 
 bool row_is_empty(const struct row *row)

@@ -139,8 +139,8 @@ static bool install(struct workshop *shop, struct part *part)
 
     char *records = copy_bytes(block, draft->index.data, draft->index.len);
     for (size_t i = 0; i < draft->count; i++)
-        memcpy(records + draft->entries[i].offset, draft->entries[i].record,
-               draft->entries[i].size);
+        copy_bytes(records + draft->entries[i].offset, draft->entries[i].record,
+                   draft->entries[i].size);
     part->index = block;
     part->index_size = (uint32_t)draft->index.len;
     part->records_size = (uint32_t)draft->records_size;

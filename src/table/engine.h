@@ -36,7 +36,8 @@ struct engine {
     /* The only record that can have this hash, or NULL. */
     const char *(*find)(const struct part *part, uint64_t hash);
 
-    /* table_lookup(), as probe_batch() makes it out of the steps of find(). */
+    /* table_lookup(), for one key and for a batch. PROBE_ROUTINES makes these two and find(). */
+    void (*lookup_one)(const struct table *table, struct lookup *lookup);
     void (*lookup)(const struct table *table, struct lookup *lookups, size_t count);
 
     /* Whether find() stays inside an index that came from outside, and ends only on records. */

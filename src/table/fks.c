@@ -108,17 +108,7 @@ static inline const void *step_to_slot(const struct part *part, uint64_t hash, c
     return bucket->keys < 2 ? &bucket->at : &slots_of(part)[bucket->at + slot_in(bucket, hash)];
 }
 
-#define STEPS ((struct probe_steps){step_to_bucket, step_to_slot, step_from_slot})
-
-static const char *find(const struct part *part, uint64_t hash)
-{
-    return probe_find(part, hash, STEPS);
-}
-
-static void lookup(const struct table *table, struct lookup *lookups, size_t count)
-{
-    probe_batch(table, lookups, count, STEPS);
-}
+PROBE_ROUTINES(step_to_bucket, step_to_slot, step_from_slot)
 
 /* Sorts the entries into buckets; on success *slots is how many the second level needs. */
 static enum build_result try_first_level(struct draft *draft, const struct head *head,
@@ -263,6 +253,7 @@ const struct engine fks_engine = {
     .index_version = 1,
     .build = build,
     .find = find,
+    .lookup_one = lookup_one,
     .lookup = lookup,
     .check = check,
     .explain = explain,

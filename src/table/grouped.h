@@ -75,15 +75,7 @@ const char *grouped_explain(const struct group_method *method, const struct part
     {                                                                                              \
         return grouped_slot(&(method), part, at, hash);                                            \
     }                                                                                              \
-    static const struct probe_steps steps = {step_to_group, step_to_slot, step_from_slot};         \
-    static const char *find(const struct part *part, uint64_t hash)                                \
-    {                                                                                              \
-        return probe_find(part, hash, steps);                                                      \
-    }                                                                                              \
-    static void lookup(const struct table *table, struct lookup *lookups, size_t count)            \
-    {                                                                                              \
-        probe_batch(table, lookups, count, steps);                                                 \
-    }                                                                                              \
+    PROBE_ROUTINES(step_to_group, step_to_slot, step_from_slot)                                    \
     static enum build_result build(struct draft *draft)                                            \
     {                                                                                              \
         return grouped_build(&(method), draft);                                                    \
@@ -96,4 +88,5 @@ const char *grouped_explain(const struct group_method *method, const struct part
     {                                                                                              \
         return grouped_explain(&(method), part, hash, out);                                        \
     }                                                                                              \
-    const struct engine name##_engine = {#name, version, build, find, lookup, check, explain}
+    const struct engine name##_engine = {#name,      version, build, find,                         \
+                                         lookup_one, lookup,  check, explain}

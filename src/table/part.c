@@ -3,6 +3,11 @@
 #include "table/engine.h"
 #include "table/record.h"
 
+NO_INLINE uint64_t part_rehash(const struct part *part, struct slice key)
+{
+    return hash_bytes(key, part->seed);
+}
+
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair)
 {
     const char *records = part_records(part);

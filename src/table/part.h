@@ -58,15 +58,17 @@ static inline const char *part_records(const struct part *part)
     return part->index + part->index_size;
 }
 
+uint64_t part_rehash(const struct part *part, struct slice key);
+
 /* Finds the part that a key belongs to, and the hash that its engine is to see. */
-static inline const struct part *table_route(const struct table *table, struct slice key,
-                                             uint64_t *hash)
+static ALWAYS_INLINE const struct part *table_route(const struct table *table, struct slice key,
+                                                    uint64_t *hash)
 {
     *hash = hash_bytes(key, table->seed);
 
     const struct part *part = &table->parts[hash_bin(*hash) >> (MAX_PART_BITS - table->part_bits)];
     if (UNLIKELY(part->seed != 0))
-        *hash = hash_bytes(key, part->seed);
+        *hash = part_rehash(part, key);
     return part;
 }
 

@@ -41,6 +41,19 @@ static ALWAYS_INLINE void probe_compare(struct lookup *lookup, const char *recor
                     same_bytes(pair.key.data, lookup->key.data, pair.key.len);
 }
 
+/* Kept short, so that the processor can begin the caller's next lookup while this one waits. */
+static ALWAYS_INLINE void probe_one(const struct table *table, struct lookup *lookup,
+                                    struct probe_steps steps)
+{
+    uint64_t hash;
+    const struct part *part = table_route(table, lookup->key, &hash);
+    const char *record = probe_find(part, hash, steps);
+
+    if (record != NULL)
+        __builtin_prefetch(record + table->reach);
+    probe_compare(lookup, record);
+}
+
 /* Takes at most LOOKUP_BATCH keys, folded already. */
 static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *lookups,
                                       size_t count, struct probe_steps steps)
@@ -51,16 +64,6 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
         const char *at;
     } probes[LOOKUP_BATCH];
 
-    if (count == 1) {
-        uint64_t hash;
-        const struct part *part = table_route(table, lookups->key, &hash);
-        const char *record = probe_find(part, hash, steps);
-
-        if (record != NULL)
-            __builtin_prefetch(record + table->reach);
-        probe_compare(lookups, record);
-        return;
-    }
     for (size_t i = 0; i < count; i++) {
         probes[i].part = table_route(table, lookups[i].key, &probes[i].hash);
         probes[i].at = steps.first(probes[i].part, probes[i].hash, NULL);
@@ -80,3 +83,18 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
     for (size_t i = 0; i < count; i++)
         probe_compare(&lookups[i], probes[i].at);
 }
+
+/* Defines an engine's find(), lookup_one() and lookup(), with its steps inlined in each. */
+#define PROBE_ROUTINES(first, middle, last)                                             \
+    static const char *find(const struct part *part, uint64_t hash)                     \
+    {                                                                                   \
+        return probe_find(part, hash, (struct probe_steps){first, middle, last});       \
+    }                                                                                   \
+    static void lookup_one(const struct table *table, struct lookup *one)               \
+    {                                                                                   \
+        probe_one(table, one, (struct probe_steps){first, middle, last});               \
+    }                                                                                   \
+    static void lookup(const struct table *table, struct lookup *lookups, size_t count) \
+    {                                                                                   \
+        probe_batch(table, lookups, count, (struct probe_steps){first, middle, last});  \
+    }

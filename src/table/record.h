@@ -11,16 +11,14 @@
 #include "base/compiler.h"
 #include "base/pair.h"
 
-#define MAX_VARINT 10
-
 static inline size_t varint_size(uint64_t number)
 {
-    return (size_t)(70 - __builtin_clzll(number | 1)) / 7;
+    return LIKELY(number < 0x80) ? 1 : (size_t)(70 - __builtin_clzll(number)) / 7;
 }
 
 static inline char *varint_write(char *at, uint64_t number)
 {
-    for (; number >= 0x80; number >>= 7)
+    for (; UNLIKELY(number >= 0x80); number >>= 7)
         *at++ = (char)(number | 0x80);
     *at++ = (char)number;
     return at;
@@ -50,11 +48,14 @@ static inline char *record_write(char *at, const struct pair *pair)
 }
 
 /* The record must be sound. It ends where its value ends. */
-static inline struct pair record_read(const char *at)
+static ALWAYS_INLINE struct pair record_read(const char *at)
 {
-    uint64_t key_len;
-    uint64_t value_word;
+    uint64_t key_len = (uint8_t)at[0];
+    uint64_t value_word = (uint8_t)at[1];
 
-    at = varint_read(varint_read(at, &key_len), &value_word);
+    if (LIKELY((key_len | value_word) < 0x80))
+        at += 2;
+    else
+        at = varint_read(varint_read(at, &key_len), &value_word);
     return (struct pair){{at, key_len}, {at + key_len, value_word / 2}, value_word % 2};
 }

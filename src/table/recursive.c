@@ -60,14 +60,18 @@ static inline uint32_t reduce_to_q4(uint64_t hash, uint32_t d)
     return (uint32_t)((low_digit(hash) + (uint64_t)d * high_digit(hash)) % Q4);
 }
 
-static inline uint32_t reduce_to_q2(uint64_t x, uint32_t d)
+static inline uint32_t reduce_to_q2(uint32_t x, uint32_t d)
 {
-    return ((uint32_t)x % Q2 + d * ((uint32_t)x / Q2)) % Q2;
+    /* One bucket in a thousand needs a d here. */
+    return LIKELY(d == 0) ? x % Q2 : (x % Q2 + d * (x / Q2)) % Q2;
 }
 
-static inline uint32_t reduce_to_q1(uint64_t x, uint32_t d)
+/* x fits 16 bits, and so does the sum, so a 32-bit product divides each by q. */
+static inline uint32_t reduce_to_q1(uint32_t x, uint32_t d)
 {
-    return ((uint32_t)x + d * ((uint32_t)x / Q1)) % Q1;
+    uint32_t high = (uint16_t)x / Q1;
+
+    return (uint16_t)(x - high * Q1 + d * high) % Q1;
 }
 
 /* Algorithm 3.4, with slots from 0: the cuts below y, plus the cuts up to y. */
@@ -101,8 +105,8 @@ static inline uint32_t split_way(uint64_t hash, uint32_t ways, uint32_t salt)
     return hash_bucket(random_nth(hash, salt), ways);
 }
 
-static inline const struct bucket *follow_split(const struct part *part, uint64_t hash,
-                                                const struct bucket *bucket)
+static NO_INLINE const struct bucket *follow_split(const struct part *part, uint64_t hash,
+                                                   const struct bucket *bucket)
 {
     return &buckets_of(part)[bucket->base + split_way(hash, bucket->d[0], bucket->d[1])];
 }
@@ -122,7 +126,8 @@ static inline const void *step_to_bucket(const struct part *part, uint64_t hash,
     return &buckets_of(part)[hash_bucket(hash, part->buckets)];
 }
 
-static inline const void *step_to_record(const struct part *part, uint64_t hash, const void *at)
+static ALWAYS_INLINE const void *step_to_record(const struct part *part, uint64_t hash,
+                                                const void *at)
 {
     const struct bucket *bucket = at;
 
@@ -135,63 +140,68 @@ static inline const void *step_to_record(const struct part *part, uint64_t hash,
     return record_in(part, bucket, slot_among_cuts(bucket, y));
 }
 
-#define STEPS ((struct probe_steps){.first = step_to_bucket, .last = step_to_record})
+PROBE_ROUTINES(step_to_bucket, NULL, step_to_record)
 
-static const char *find(const struct part *part, uint64_t hash)
+/* Whether the last round keeps the numbers apart; `ys` gets what it makes of them. */
+static bool try_last_round(const uint32_t *numbers, size_t count, uint32_t d, uint8_t *ys)
 {
-    return probe_find(part, hash, STEPS);
+    uint64_t seen[4] = {0};
+
+    for (size_t i = 0; i < count; i++) {
+        uint32_t y = reduce_to_q1(numbers[i], d);
+
+        if (seen[y / 64] >> y % 64 & 1)
+            return false;
+        seen[y / 64] |= UINT64_C(1) << y % 64;
+        ys[i] = (uint8_t)y;
+    }
+    return true;
 }
 
-static void lookup(const struct table *table, struct lookup *lookups, size_t count)
+static bool has_twins(const uint32_t *numbers, size_t count)
 {
-    probe_batch(table, lookups, count, STEPS);
+    for (size_t i = 1; i < count; i++)
+        for (size_t k = 0; k < i; k++)
+            if (numbers[i] == numbers[k])
+                return true;
+    return false;
 }
 
-/* One round of Algorithm 3.5: the least d that keeps the numbers apart, which it then reduces. */
-static ALWAYS_INLINE bool choose_d(uint64_t *numbers, size_t count, uint8_t *chosen,
-                                   uint32_t (*reduce)(uint64_t x, uint32_t d))
+/*
+ * Algorithm 3.5: for each round, the least d that keeps the numbers apart. In the first two that is
+ * nearly always 0, so they are looked into only when the last one fails. It fails for good only for
+ * two equal numbers.
+ */
+static bool choose_rounds(uint8_t d[3], const struct entry *entries, size_t count, uint8_t *ys)
 {
-    uint32_t reduced[MOST_KEYS];
+    uint32_t below_q4[MOST_KEYS];
+    uint32_t below_q2[MOST_KEYS];
 
-    for (uint32_t d = 0; d <= MOST_D; d++) {
-        uint64_t seen[4] = {0}; /* low bytes, which spare most of the comparisons */
-        bool clash = false;
-
-        for (size_t i = 0; i < count && !clash; i++) {
-            uint32_t y = reduced[i] = reduce(numbers[i], d);
-
-            if (seen[y / 64 % 4] >> y % 64 & 1)
-                for (size_t k = 0; k < i; k++)
-                    clash |= reduced[k] == y;
-            seen[y / 64 % 4] |= UINT64_C(1) << y % 64;
+    while (d[0] <= MOST_D && d[1] <= MOST_D) {
+        for (size_t i = 0; i < count; i++) {
+            below_q4[i] = reduce_to_q4(entries[i].hash, d[0]);
+            below_q2[i] = reduce_to_q2(below_q4[i], d[1]);
         }
-        if (!clash) {
-            for (size_t i = 0; i < count; i++)
-                numbers[i] = reduced[i];
-            *chosen = (uint8_t)d;
-            return true;
-        }
+        for (d[2] = 0; d[2] <= MOST_D; d[2]++)
+            if (try_last_round(below_q2, count, d[2], ys))
+                return true;
+        d[has_twins(below_q4, count) ? 0 : 1]++;
     }
     return false;
 }
 
 /* Algorithm 3.3: puts the entries in the order of their numbers, of which every second is a cut. */
-static void choose_cuts(struct bucket *bucket, const uint64_t *numbers, struct entry *entries,
+static void choose_cuts(struct bucket *bucket, const uint8_t ys[32], struct entry *entries,
                         struct entry **slots)
 {
-    uint8_t ys[32];
-
-    memset(bucket->cuts, NO_CUT, sizeof bucket->cuts);
-    memset(ys, NO_CUT, sizeof ys);
-    for (size_t i = 0; i < bucket->keys; i++)
-        ys[i] = (uint8_t)numbers[i];
     for (size_t i = 0; i < bucket->keys; i++) {
         uint8_t rank = 0;
 
-        for (size_t k = 0; k < sizeof ys; k++)
+        for (size_t k = 0; k < 32; k++)
             rank = (uint8_t)(rank + (ys[k] < ys[i]));
         slots[rank] = &entries[i];
     }
+    memset(bucket->cuts, NO_CUT, sizeof bucket->cuts);
     for (size_t rank = 1; rank < bucket->keys; rank += 2)
         bucket->cuts[rank / 2] = ys[slots[rank] - entries];
 }
@@ -219,22 +229,18 @@ static struct bucket *draft_bucket(struct draft *draft, size_t number)
     return (struct bucket *)(void *)draft->index.data + number;
 }
 
-/* The construction fails only for two equal numbers. */
 static enum build_result fill_bucket(struct draft *draft, size_t number, struct entry *entries,
                                      size_t count)
 {
     struct bucket *bucket = draft_bucket(draft, number);
     struct entry *slots[MOST_KEYS];
-    uint64_t numbers[MOST_KEYS];
+    uint8_t ys[32]; /* a whole number of vectors */
 
-    for (size_t i = 0; i < count; i++)
-        numbers[i] = entries[i].hash;
-    if (!choose_d(numbers, count, &bucket->d[0], reduce_to_q4) ||
-        !choose_d(numbers, count, &bucket->d[1], reduce_to_q2) ||
-        !choose_d(numbers, count, &bucket->d[2], reduce_to_q1))
+    memset(ys, NO_CUT, sizeof ys);
+    if (!choose_rounds(bucket->d, entries, count, ys))
         return BUILD_REHASH;
     bucket->keys = (uint8_t)count;
-    choose_cuts(bucket, numbers, entries, slots);
+    choose_cuts(bucket, ys, entries, slots);
     place_records(draft, bucket, slots);
     return BUILD_DONE;
 }
@@ -370,6 +376,7 @@ const struct engine recursive_engine = {
     .index_version = 1,
     .build = build,
     .find = find,
+    .lookup_one = lookup_one,
     .lookup = lookup,
     .check = check,
     .explain = explain,

@@ -3,10 +3,13 @@
 #include "base/limits.h"
 #include "table/record.h"
 
+#define LINE_SIZE 5 /* written and read as eight bytes, so a chunk has some to spare */
+#define SPARE 8
+
 #define LEAST_CHUNK 256
 #define MOST_CHUNK (16 * KIB)
 
-/* Holds rows: each a record, then its line as a varint. */
+/* Holds rows: each a record, then its line. */
 struct chunk {
     struct chunk *newer;
     char *end; /* set when a newer chunk takes over */
@@ -22,7 +25,7 @@ static bool add_chunk(struct staging *staging, size_t number, size_t row_size)
     size = GREATER(size / row_size, 1) * row_size;
 
     struct chunk *chunk =
-        arena_alloc(&staging->shelves[number / BINS_PER_SHELF].arena, sizeof *chunk + size);
+        arena_alloc(&staging->shelves[number / BINS_PER_SHELF].arena, sizeof *chunk + size + SPARE);
     if (chunk == NULL)
         return false;
     if (bin->last != NULL) {
@@ -41,11 +44,12 @@ bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair
 {
     struct bin *bin = &staging->bins[hash_bin(hash)];
     size_t size = record_size(pair);
-    size_t row_size = size + varint_size(line);
+    size_t row_size = size + LINE_SIZE;
 
     if (row_size > (size_t)(bin->end - bin->next) && !add_chunk(staging, hash_bin(hash), row_size))
         return false;
-    bin->next = varint_write(record_write(bin->next, pair), line);
+    store64(record_write(bin->next, pair), line);
+    bin->next += row_size;
     bin->rows++;
     bin->bytes += size;
     /* There are too many bins for the hardware to see each as a stream. */
@@ -57,7 +61,6 @@ static void collect_rows(const char *at, const char *end, uint64_t seed, struct 
 {
     while (at < end) {
         struct pair pair = record_read(at);
-        uint64_t line;
 
         __builtin_prefetch(at + KIB);
         draft->entries[draft->count++] = (struct entry){
@@ -65,7 +68,7 @@ static void collect_rows(const char *at, const char *end, uint64_t seed, struct 
             .record = at,
             .size = (uint32_t)(slice_end(pair.value) - at),
         };
-        at = varint_read(slice_end(pair.value), &line);
+        at = slice_end(pair.value) + LINE_SIZE;
     }
 }
 
@@ -88,10 +91,7 @@ bool staging_collect(const struct staging *staging, size_t first, size_t count, 
 
 uint64_t staging_line(const struct entry *entry)
 {
-    uint64_t line;
-
-    varint_read(entry->record + entry->size, &line);
-    return line;
+    return load64(entry->record + entry->size) & ((UINT64_C(1) << 8 * LINE_SIZE) - 1);
 }
 
 void staging_release(struct staging *staging, size_t first, size_t count)

@@ -75,18 +75,29 @@ static size_t lookup_folded(const struct table *table, struct lookup *lookups, s
     return taken;
 }
 
-void table_lookup(const struct table *table, struct lookup *lookups, size_t count)
+static NO_INLINE void lookup_in_batches(const struct table *table, struct lookup *lookups,
+                                        size_t count)
 {
     while (count > 0) {
         size_t taken = LESSER(count, LOOKUP_BATCH);
 
-        if (UNLIKELY(table->fold_case))
+        if (table->fold_case)
             taken = lookup_folded(table, lookups, taken);
         else
             table->engine->lookup(table, lookups, taken);
         lookups += taken;
         count -= taken;
     }
+}
+
+void table_lookup(const struct table *table, struct lookup *lookups, size_t count)
+{
+    if (UNLIKELY(table->fold_case || count > LOOKUP_BATCH))
+        lookup_in_batches(table, lookups, count);
+    else if (count == 1)
+        table->engine->lookup_one(table, lookups);
+    else
+        table->engine->lookup(table, lookups, count);
 }
 
 bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair)

@@ -119,9 +119,9 @@ static void run(struct load *load, uint64_t duration)
             send_round(load, load->idle[--load->idle_count], load->interval > 0 ? due : now);
 
         bool pacing = now < end && load->idle_count > 0;
-        struct timespec wait = clock_timespec(pacing ? due - now : 30 * SECOND);
+        struct timespec wait = clock_timespec(pacing ? due - now : 0);
         int ready = epoll_pwait2(load->poller, events, COUNT_OF(events), &wait, NULL);
-        REQUIRE(ready > 0 || pacing);
+        REQUIRE(now < end + 30 * SECOND);
         for (int i = 0; i < ready; i++)
             receive(load, events[i].data.ptr);
     }
