@@ -2,6 +2,11 @@
 
 #include <pthread.h>
 #include <sched.h>
+#include <stdbool.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+static _Thread_local bool stepped_back;
 
 unsigned usable_cores(void)
 {
@@ -21,4 +26,16 @@ void parallel_run(unsigned threads, void *(*work)(void *context), void *context)
     work(context);
     while (started > 0)
         pthread_join(others[--started], NULL);
+}
+
+void thread_step_back(void)
+{
+    pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+    setpriority(PRIO_PROCESS, (id_t)gettid(), 10);
+    stepped_back = true;
+}
+
+unsigned cores_for_work(void)
+{
+    return stepped_back ? (usable_cores() + 1) / 2 : usable_cores();
 }

@@ -11,3 +11,13 @@ unsigned usable_cores(void);
  * calls must divide the work themselves: if threads cannot be had, there are fewer.
  */
 void parallel_run(unsigned threads, void *(*work)(void *context), void *context);
+
+/*
+ * Has the calling thread, and those that it starts, give way to the others for good. It keeps about
+ * a tenth of a core that is fully busy: under SCHED_IDLE its work might never end.
+ */
+void thread_step_back(void);
+
+/* All the usable ones; or, after stepping back, half, so that a thread that wakes finds one free.
+ */
+unsigned cores_for_work(void);

@@ -2,12 +2,10 @@
 
 #include <errno.h>
 #include <malloc.h>
-#include <sched.h>
 #include <stdlib.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 #include "base/log.h"
+#include "base/parallel.h"
 
 /* Each may cost a table's memory, so a load waits while slow clients hold this many. */
 #define MOST_STALE_VIEWS 4
@@ -348,13 +346,6 @@ static struct reload *next_reload(struct catalog *catalog, bool *stop)
     return reload != NULL || *stop ? reload : watch_files(catalog);
 }
 
-/* From here on lookups come first. Threads that help with a build inherit this. */
-static void step_back(void)
-{
-    pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
-    setpriority(PRIO_PROCESS, (id_t)gettid(), 10);
-}
-
 static void *load_forever(void *context)
 {
     struct catalog *catalog = context;
@@ -370,7 +361,7 @@ static void *load_forever(void *context)
             continue;
         run(catalog, reload);
         if (reload->trigger == TRIGGER_START && reload->ok)
-            step_back();
+            thread_step_back(); /* from here on, lookups come first */
         else if (reload->trigger == TRIGGER_START)
             catalog_stop(catalog);
     }

@@ -58,7 +58,7 @@ static bool begin_build(struct load *load, const char *engine, bool fold_case,
         .duplicates = duplicates,
         .fold_case = folds_case(config, fold_case),
         .seed = random_seed(),
-        .threads = usable_cores(),
+        .threads = cores_for_work(),
         .origin = config->file,
         .progress = load->progress,
     };
@@ -123,7 +123,7 @@ static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struc
 static struct table *load_snapshot(struct load *load)
 {
     struct source_facts *facts = source_facts(load->source);
-    struct snapshot_input input = {read_at, load->source, facts->seekable ? usable_cores() : 1,
+    struct snapshot_input input = {read_at, load->source, facts->seekable ? cores_for_work() : 1,
                                    load->progress};
     struct table *table = snapshot_read(&input, load->error);
 

@@ -47,8 +47,10 @@ static ALWAYS_INLINE void probe_one(const struct table *table, struct lookup *lo
 {
     uint64_t hash;
     const struct part *part = table_route(table, lookup->key, &hash);
-    const char *record = probe_find(part, hash, steps);
+    /* Records mostly lie in the order of their hashes. A near guess starts the page walk early. */
+    __builtin_prefetch(part_records(part) + hash_bucket(hash, part->records_size));
 
+    const char *record = probe_find(part, hash, steps);
     if (record != NULL)
         __builtin_prefetch(record + table->reach);
     probe_compare(lookup, record);

@@ -59,9 +59,12 @@ def spread(samples: Sequence[float]) -> str:
     return f"{median(samples, digits)} ({min(samples):.{digits}f}–{max(samples):.{digits}f})"
 
 
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+def free_port(candidates: Iterator[int] = iter(range(29000, 32000))) -> int:
+    """Never the same twice, and below the range that the kernel gives to clients."""
+    for port in candidates:
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise RuntimeError("no port is free")
 
 
 def on_core(core: int | None) -> list[str]:
