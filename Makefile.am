@@ -91,6 +91,7 @@ libphfd_a_SOURCES = \
 	src/config/token.c \
 	src/catalog/catalog.c \
 	src/catalog/load.c \
+	src/catalog/loader.c \
 	src/catalog/meter.c \
 	src/catalog/reload.c \
 	src/catalog/shard.c \
@@ -120,6 +121,7 @@ libphfd_a_SOURCES = \
 	src/net/connection.c \
 	src/net/listener.c \
 	src/net/server.c \
+	src/net/site.c \
 	src/net/socket.c \
 	src/net/worker.c
 

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <event2/event.h>
-#include <event2/event_struct.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -10,36 +9,6 @@
 
 #define TURN_OUTPUT (256 * KIB)
 #define MOST_SPARE (512 * KIB)
-#define MOST_DETACHED (4 * MIB)
-
-/* Closing on unread input sends a reset, which may overtake our last reply. */
-#define LINGER (2 * SECOND)
-
-/* When stopping: the wait for a request that may be on its way, for the rest of one, and for all.
- */
-#define STOP_QUIET (100 * MILLISECOND)
-#define STOP_UNFINISHED SECOND
-#define STOP_DEADLINE (10 * SECOND)
-
-struct connection {
-    LIST_ENTRY(connection) link;
-    struct site *site;
-    struct event event;
-    short waiting_for; /* EV_READ, EV_WRITE or 0 */
-    int fd;
-    struct tls_stream *tls;
-    struct session session;
-    struct buf input; /* what has been read and not served */
-    size_t memory;
-
-    bool refused;
-    bool backlog; /* the input may hold whole requests */
-    bool ended;   /* the client will send no more */
-    bool lingering;
-    bool awaiting;
-    uint64_t active_at;
-    uint64_t request_since; /* 0 unless part of a request has come */
-};
 
 static void on_event(evutil_socket_t fd, short what, void *context);
 
@@ -50,7 +19,7 @@ static void release_arrival(struct site *site, int fd, struct tls_stream *tls, b
     close(fd);
 }
 
-static void destroy(struct connection *connection)
+void connection_destroy(struct connection *connection)
 {
     struct site *site = connection->site;
 
@@ -65,15 +34,10 @@ static void destroy(struct connection *connection)
     free(connection);
 }
 
-static void count_refusal(struct site *site, enum refusal refusal)
+void connection_cut_off(struct connection *connection, enum refusal refusal)
 {
-    counter_add(&site->desk.counts->refusals[refusal], 1);
-}
-
-static void cut_off(struct connection *connection, enum refusal refusal)
-{
-    count_refusal(connection->site, refusal);
-    destroy(connection);
+    site_count_refusal(connection->site, refusal);
+    connection_destroy(connection);
 }
 
 /* In the steady state nothing changes here, and so a turn makes no epoll_ctl. */
@@ -89,7 +53,7 @@ static void wait_for(struct connection *connection, short events)
     event_assign(&connection->event, connection->site->base, connection->fd,
                  (short)(events | EV_PERSIST), on_event, connection);
     if (event_add(&connection->event, NULL) != 0)
-        cut_off(connection, REFUSAL_MEMORY);
+        connection_cut_off(connection, REFUSAL_MEMORY);
 }
 
 static bool is_transient(int cause)
@@ -97,10 +61,10 @@ static bool is_transient(int cause)
     return cause == EAGAIN || cause == EINTR;
 }
 
-static void hang_up(struct connection *connection)
+void connection_hang_up(struct connection *connection)
 {
     if (connection->ended) {
-        destroy(connection);
+        connection_destroy(connection);
         return;
     }
     tls_close(connection->tls);
@@ -116,7 +80,7 @@ static void linger(struct connection *connection)
     ssize_t got = recv(connection->fd, connection->site->input, sizeof connection->site->input, 0);
 
     if (got == 0 || (got < 0 && !is_transient(errno)))
-        destroy(connection);
+        connection_destroy(connection);
 }
 
 /* TLS has work that no input will announce. */
@@ -125,7 +89,7 @@ static bool tls_needs_turn(const struct connection *connection)
     return connection->tls != NULL && tls_is_restless(connection->tls);
 }
 
-static bool has_unread(const struct connection *connection)
+bool connection_has_unread(const struct connection *connection)
 {
     return tls_needs_turn(connection) || socket_has_unread(connection->fd);
 }
@@ -170,7 +134,7 @@ static void serve(struct connection *connection, size_t len)
     size_t used;
 
     borrow_output(connection);
-    session->last_call = site->stopped_at != 0 && !has_unread(connection);
+    session->last_call = site->stopped_at != 0 && !connection_has_unread(connection);
     if (LIKELY(input->len == 0)) {
         used = session_serve(session, site->input, len);
         if (used < len)
@@ -196,7 +160,7 @@ static bool receive(struct connection *connection)
 
     if (got < 0) {
         if (errno == EPROTO)
-            count_refusal(site, REFUSAL_TLS);
+            site_count_refusal(site, REFUSAL_TLS);
         if (!is_transient(errno))
             return false;
         if (connection->tls != NULL && connection->input.len == 0)
@@ -245,17 +209,16 @@ static void take_stock(struct connection *connection)
     site->awaiting += connection->awaiting;
 }
 
-/* Sends what it can, and decides what the connection waits for next. It may be gone afterwards. */
-static void end_turn(struct connection *connection)
+void connection_end_turn(struct connection *connection)
 {
     struct session *session = &connection->session;
 
     if (!transmit(connection)) {
-        destroy(connection);
+        connection_destroy(connection);
         return;
     }
     if (UNLIKELY(output_failed(&session->output) || connection->input.failed)) {
-        cut_off(connection, REFUSAL_MEMORY);
+        connection_cut_off(connection, REFUSAL_MEMORY);
         return;
     }
 
@@ -264,12 +227,13 @@ static void end_turn(struct connection *connection)
         return_output(connection);
     take_stock(connection);
 
-    bool done = session->closing || connection->ended ||
-                (session->last_call && connection->input.len == 0 && !has_unread(connection));
+    bool done =
+        session->closing || connection->ended ||
+        (session->last_call && connection->input.len == 0 && !connection_has_unread(connection));
     if (sent && session->awaited != NULL)
         wait_for(connection, 0);
     else if (sent && done)
-        hang_up(connection);
+        connection_hang_up(connection);
     else /* a socket is nearly always writable, so waiting for that is waiting for another turn */
         wait_for(connection,
                  !sent || connection->backlog || tls_needs_turn(connection) ? EV_WRITE : EV_READ);
@@ -285,34 +249,10 @@ static void take_turn(struct connection *connection)
     if (!sending && connection->backlog) {
         serve(connection, 0);
     } else if (!sending && !receive(connection)) {
-        destroy(connection);
+        connection_destroy(connection);
         return;
     }
-    end_turn(connection);
-}
-
-/* Whoever has held the most for the longest goes first: a stalled client before a busy one. */
-static void keep_to_budget(struct site *site)
-{
-    while (UNLIKELY(site->memory > site->memory_budget)) {
-        struct connection *worst = LIST_FIRST(&site->connections);
-        struct connection *connection;
-        uint64_t now = clock_now();
-        uint64_t worst_cost = 0;
-
-        LIST_FOREACH (connection, &site->connections, link) {
-            /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): destroy() unlinks what it frees */
-            uint64_t since =
-                connection->request_since ? connection->request_since : connection->active_at;
-            uint64_t cost = connection->memory * ((now - since) / MILLISECOND + 1);
-
-            if (cost > worst_cost) {
-                worst = connection;
-                worst_cost = cost;
-            }
-        }
-        cut_off(worst, REFUSAL_MEMORY);
-    }
+    connection_end_turn(connection);
 }
 
 static void on_event(evutil_socket_t fd, short what, void *context)
@@ -326,7 +266,7 @@ static void on_event(evutil_socket_t fd, short what, void *context)
         linger(connection);
     else
         take_turn(connection);
-    keep_to_budget(site);
+    site_keep_to_budget(site);
 }
 
 void connection_open(struct site *site, struct arrival arrival)
@@ -334,7 +274,7 @@ void connection_open(struct site *site, struct arrival arrival)
     struct connection *connection = calloc(1, sizeof *connection);
 
     if (connection == NULL || !session_open(&connection->session, &site->desk, arrival.door)) {
-        count_refusal(site, REFUSAL_MEMORY);
+        site_count_refusal(site, REFUSAL_MEMORY);
         release_arrival(site, arrival.fd, arrival.tls, arrival.refused);
         free(connection);
         return;
@@ -350,110 +290,5 @@ void connection_open(struct site *site, struct arrival arrival)
     if (arrival.refused)
         session_abort(&connection->session, FAULT_OVERLOADED,
                       "too many connections; try again later");
-    end_turn(connection);
-}
-
-static void resume(struct connection *connection, bool give_up)
-{
-    if (!output_is_empty(&connection->session.output))
-        return;
-    session_resume(&connection->session, give_up);
-    if (connection->session.awaited == NULL) {
-        connection->active_at = clock_now();
-        end_turn(connection);
-    }
-}
-
-void site_resume(struct site *site)
-{
-    struct connection *next = LIST_FIRST(&site->connections);
-
-    for (struct connection *connection; site->awaiting > 0 && (connection = next) != NULL;) {
-        next = LIST_NEXT(connection, link);
-        if (connection->awaiting)
-            resume(connection, false);
-    }
-}
-
-static bool has_passed(uint64_t since, uint64_t limit, uint64_t now)
-{
-    return since != 0 && limit != 0 && now > since + limit;
-}
-
-static void time_out_request(struct connection *connection, const char *why)
-{
-    if (connection->input.len == 0) { /* stuck inside TLS, so it cannot be told */
-        cut_off(connection, REFUSAL_REQUEST_TIMEOUT);
-        return;
-    }
-    count_refusal(connection->site, REFUSAL_REQUEST_TIMEOUT);
-    session_abort(&connection->session, FAULT_TIMEOUT, "%s", why);
-    end_turn(connection);
-}
-
-static void sweep_reader(struct connection *connection, uint64_t now)
-{
-    struct site *site = connection->site;
-    bool unfinished = connection->request_since != 0;
-
-    if (has_passed(connection->request_since, site->request_timeout, now)) {
-        time_out_request(connection, "the request took longer than request-timeout to arrive");
-    } else if (unfinished && has_passed(site->stopped_at, STOP_UNFINISHED, now) &&
-               !has_unread(connection)) {
-        time_out_request(connection, "phfd is stopping, and the request is not complete");
-    } else if (has_passed(connection->active_at, site->idle_timeout, now)) {
-        count_refusal(site, REFUSAL_IDLE_TIMEOUT);
-        hang_up(connection);
-    } else if (!unfinished && has_passed(site->stopped_at, STOP_QUIET, now) &&
-               !has_unread(connection)) {
-        hang_up(connection);
-    }
-}
-
-/* A client that holds a replaced generation gets a copy of what it is owed, if that is little. */
-static void sweep_writer(struct connection *connection, uint64_t now)
-{
-    struct session *session = &connection->session;
-    bool overdue =
-        session->pinned != NULL && has_passed(session->pinned->stale_since, STALE_VIEW_GRACE, now);
-
-    if (has_passed(connection->active_at, connection->site->idle_timeout, now) ||
-        (overdue && !output_detach(&session->output, MOST_DETACHED))) {
-        cut_off(connection, REFUSAL_SLOW_READER);
-    } else if (overdue) {
-        session_drained(session);
-        end_turn(connection);
-    }
-}
-
-static void sweep(struct connection *connection, uint64_t now)
-{
-    struct site *site = connection->site;
-
-    if (has_passed(site->stopped_at, STOP_DEADLINE, now)) {
-        destroy(connection);
-    } else if (connection->lingering) {
-        if (site->stopped_at != 0 ? !socket_has_unsent(connection->fd)
-                                  : has_passed(connection->active_at, LINGER, now))
-            destroy(connection);
-    } else if (!output_is_empty(&connection->session.output) ||
-               (connection->backlog && !connection->awaiting)) {
-        sweep_writer(connection, now);
-    } else if (connection->awaiting) {
-        resume(connection, has_passed(site->stopped_at, STOP_UNFINISHED, now));
-    } else {
-        sweep_reader(connection, now);
-    }
-}
-
-void site_sweep(struct site *site)
-{
-    struct connection *next = LIST_FIRST(&site->connections);
-    uint64_t now = clock_now();
-
-    for (struct connection *connection; (connection = next) != NULL;) {
-        next = LIST_NEXT(connection, link);
-        sweep(connection, now);
-    }
-    keep_to_budget(site);
+    connection_end_turn(connection);
 }

@@ -5,31 +5,10 @@
  */
 #pragma once
 
-#include <sys/queue.h>
+#include <event2/event_struct.h>
 
+#include "net/site.h"
 #include "net/tls.h"
-#include "proto/session.h"
-
-/* What the daemon's threads count together. */
-struct census {
-    atomic_size_t served, refused; /* connections */
-};
-
-/* What the connections of one worker share. */
-struct site {
-    struct event_base *base;
-    struct census *census;
-    uint64_t idle_timeout, request_timeout; /* 0 for none */
-    size_t memory_budget;
-
-    LIST_HEAD(, connection) connections;
-    size_t memory;       /* that their buffers hold */
-    size_t awaiting;     /* how many wait for a reload */
-    uint64_t stopped_at; /* 0 until the daemon is told to stop */
-    struct buf spare;    /* an output buffer, lent for a turn */
-    struct desk desk;
-    char input[64 * KIB];
-};
 
 /* A socket that has just been accepted. */
 struct arrival {
@@ -42,8 +21,35 @@ struct arrival {
 /* Takes over the arrival, and its place in the census, whatever happens. */
 void connection_open(struct site *site, struct arrival arrival);
 
-/* Answers those whose reload has finished. */
-void site_resume(struct site *site);
+struct connection {
+    LIST_ENTRY(connection) link;
+    struct site *site;
+    struct event event;
+    short waiting_for; /* EV_READ, EV_WRITE or 0 */
+    int fd;
+    struct tls_stream *tls;
+    struct session session;
+    struct buf input; /* what has been read and not served */
+    size_t memory;
 
-/* Ends connections whose time is up. Call it several times a second. */
-void site_sweep(struct site *site);
+    bool refused;
+    bool backlog; /* the input may hold whole requests */
+    bool ended;   /* the client will send no more */
+    bool lingering;
+    bool awaiting;
+    uint64_t active_at;
+    uint64_t request_since; /* 0 unless part of a request has come */
+};
+
+bool connection_has_unread(const struct connection *connection);
+
+/* After any of the rest, the connection may be gone. */
+
+/* Sends what it can, and decides what the connection waits for next. */
+void connection_end_turn(struct connection *connection);
+
+/* Closes it gently: what has been sent still arrives. */
+void connection_hang_up(struct connection *connection);
+
+void connection_cut_off(struct connection *connection, enum refusal refusal);
+void connection_destroy(struct connection *connection);
