@@ -3,8 +3,6 @@
 #include <pthread.h>
 #include <sched.h>
 #include <stdbool.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 static _Thread_local bool stepped_back;
 
@@ -31,7 +29,6 @@ void parallel_run(unsigned threads, void *(*work)(void *context), void *context)
 void thread_step_back(void)
 {
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
-    setpriority(PRIO_PROCESS, (id_t)gettid(), 10);
     stepped_back = true;
 }
 

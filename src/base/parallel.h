@@ -13,8 +13,8 @@ unsigned usable_cores(void);
 void parallel_run(unsigned threads, void *(*work)(void *context), void *context);
 
 /*
- * Has the calling thread, and those that it starts, give way to the others for good. It keeps about
- * a tenth of a core that is fully busy: under SCHED_IDLE its work might never end.
+ * From now on the calling thread, and those that it starts, never preempt another on waking. They
+ * keep their share of a busy machine: at a lower priority, their work could take ten times as long.
  */
 void thread_step_back(void);
 

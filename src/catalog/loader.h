@@ -3,11 +3,12 @@
 
 #include "catalog/catalog.h"
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding) */
 struct catalog {
+    /* Workers read this on every turn, so it has a line to itself. */
     _Alignas(CACHE_LINE) _Atomic uint64_t serial;
-    char apart[CACHE_LINE - sizeof(uint64_t)]; /* workers read that line on every turn */
 
-    struct workbench bench;
+    _Alignas(CACHE_LINE) struct workbench bench;
     struct catalog_hooks hooks;
     struct shard *shard;
     pthread_t loader;
