@@ -222,10 +222,11 @@ class Rig:
 
     @contextlib.contextmanager
     def client(self, server: Server, protocol: str, path: Path, depth: int = 64, keys: str = "hits",
-               connections: int = 32, rate: int = 0, ca: Path | None = None) -> Iterator[Client]:
+               connections: int = 32, rate: int = 0, ca: Path | None = None,
+               core: int | None = CLIENT_CORE) -> Iterator[Client]:
         port = server.ports[protocol.split("-")[0]]
         words = [self.program("load"), protocol, port, path, connections, depth, keys, rate, ca or "-"]
-        with subprocess.Popen([*on_core(CLIENT_CORE), *map(str, words)], stdin=subprocess.PIPE,
+        with subprocess.Popen([*on_core(core), *map(str, words)], stdin=subprocess.PIPE,
                               stdout=subprocess.PIPE, text=True) as process:
             client = Client(process, server)
             client.cpu_per_lookup(0.3)  # warms both up

@@ -42,7 +42,7 @@ def reloads(rig: Rig) -> Table:
     steady, busy = [], []
     durations: list[float] = []
     with rig.phfd(link, "--threads=1", core=None) as phfd, ThreadPoolExecutor(1) as pool, \
-            rig.client(phfd, "line", rows, depth=1, rate=RATE) as client:
+            rig.client(phfd, "line", rows, depth=1, rate=RATE, core=None) as client:
         before = phfd.memory()
         for _ in range(20):
             client.begin(1)
