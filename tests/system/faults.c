@@ -1,8 +1,9 @@
 /*
  * Preloaded into a program to make things go wrong at an exact point. PHFD_FAULTS names a file of
- * two counters that the test shares. The allocation that takes the first to zero fails, counting
+ * three counters that the test shares. The allocation that takes the first to zero fails, counting
  * only those on the loader's threads. The read or write that takes the second to zero stops the
- * process, counting only those of regular files other than standard error.
+ * process, counting only those of regular files other than standard error. The third is a number of
+ * seconds that is added to the monotonic clock.
  */
 #include <dlfcn.h>
 #include <errno.h>
@@ -15,13 +16,16 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #define REAL(name) ((__typeof__(&(name)))dlsym(RTLD_NEXT, #name))
 
 enum {
     ALLOCATIONS,
-    TRANSFERS
+    TRANSFERS,
+    SKIPPED_SECONDS,
+    COUNTERS
 };
 
 static atomic_int *counters;
@@ -31,7 +35,8 @@ __attribute__((constructor)) static void share_counters(void)
     const char *path = getenv("PHFD_FAULTS");
     int fd = path != NULL ? open(path, O_RDWR) : -1;
 
-    counters = REAL(mmap)(NULL, 2 * sizeof *counters, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    counters =
+        REAL(mmap)(NULL, COUNTERS * sizeof *counters, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
     close(fd);
 }
 
@@ -96,5 +101,14 @@ ssize_t write(int fd, const void *bytes, size_t size)
 {
     count_transfer(fd);
     return REAL(write)(fd, bytes, size);
+}
+
+int clock_gettime(clockid_t clock, struct timespec *now)
+{
+    int result = REAL(clock_gettime)(clock, now);
+
+    if (clock == CLOCK_MONOTONIC && is_armed(SKIPPED_SECONDS))
+        now->tv_sec += counters[SKIPPED_SECONDS];
+    return result;
 }
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from harness import ENGINES, PHFCTL, dump, run, wait_for_stop
+from harness import ENGINES, MIB, PHFCTL, connect, dump, read_all, run, wait_for_stop, wait_until
 
-ALLOCATIONS, TRANSFERS = 0, 1
+ALLOCATIONS, TRANSFERS, SKIPPED_SECONDS = range(3)
 
 
 @pytest.fixture(scope="module")
@@ -25,9 +25,9 @@ def library(tmp_path_factory):
 
 @pytest.fixture
 def faults(library, file):
-    path = file("counters", bytes(8))
+    path = file("counters", bytes(12))
     with open(path, "r+b") as shared:
-        counters = memoryview(mmap.mmap(shared.fileno(), 8)).cast("i")
+        counters = memoryview(mmap.mmap(shared.fileno(), 12)).cast("i")
     return counters, {**os.environ, "LD_PRELOAD": str(library), "PHFD_FAULTS": str(path)}
 
 
@@ -115,3 +115,26 @@ def test_a_build_that_is_killed_or_runs_out_of_space_leaves_the_old_output(file,
     assert dump(out) == {"k": "old"} and sorted(tmp_path.iterdir()) == before
     run(*command)
     assert len(dump(out)) == 5000
+
+
+@pytest.mark.parametrize("owed_mib, cut_off", [(3, False), (6, True)])
+def test_a_slow_client_lets_go_of_a_replaced_generation_after_30_seconds(serve, file, faults, tmp_path, owed_mib,
+                                                                         cut_off):
+    """A Unix socket buffers little, so the daemon still owes nearly all of the reply."""
+    def resident():
+        return daemon.stats()["memory"]["resident_bytes"]
+
+    counters, environment = faults
+    daemon = serve("--line", f"unix:{tmp_path}/s", file("t.tsv", {f"k{n}": "v" * MIB for n in range(64)}),
+                   env=environment)
+    with connect(daemon.address()) as slow:
+        slow.sendall(b"MGET t" + b" k0" * owed_mib + b"\nQUIT\n")
+        wait_until(lambda: daemon.tables()["t"]["hits"] == owed_mib)
+        file("t.tsv", {"k0": "new"})
+        daemon.ctl("reload")
+        held = resident()
+        counters[SKIPPED_SECONDS] = 31
+        wait_until(lambda: resident() < held - 48 * MIB, "the old generation to be freed")
+        whole, received = (b"OK " + b"v" * MIB + b"\n") * owed_mib + b"OK bye\n", read_all(slow)
+    assert whole.startswith(received) and (received != whole) == cut_off
+    assert daemon.stats()["refusals"]["slow_reader"] == cut_off
