@@ -13,13 +13,15 @@ phfd_SOURCES = \
 	src/phfd/check.c \
 	src/phfd/daemon.c \
 	src/phfd/main.c \
-	src/phfd/systemd.c
+	src/phfd/systemd.c \
+	src/phfctl/progress_bar.c
 
 phfctl_SOURCES = \
 	src/phfctl/client.c \
 	src/phfctl/local.c \
 	src/phfctl/main.c \
 	src/phfctl/methods.c \
+	src/phfctl/progress_bar.c \
 	src/phfctl/remote.c \
 	src/phfctl/replace.c \
 	src/phfctl/solve.c \
@@ -32,6 +34,7 @@ libphfd_a_SOURCES = \
 	src/base/error.c \
 	src/base/json.c \
 	src/base/log.c \
+	src/base/memory.c \
 	src/base/parallel.c \
 	src/base/random.c \
 	src/base/slice.c \
@@ -45,84 +48,90 @@ libphfd_a_SOURCES = \
 	src/phf/search.c \
 	src/phf/two_level.c \
 	src/table/builder.c \
-	src/table/draft.c \
 	src/table/duplicates.c \
-	src/table/engine.c \
-	src/table/fks.c \
-	src/table/grouped.c \
-	src/table/mincycle.c \
 	src/table/part.c \
-	src/table/quotient.c \
-	src/table/recursive.c \
-	src/table/remainder.c \
+	src/table/part_builder.c \
 	src/table/snapshot.c \
 	src/table/staging.c \
 	src/table/table.c \
-	src/source/cdb.c \
+	src/table/verify.c \
+	src/table/engines/engines.c \
+	src/table/engines/fks.c \
+	src/table/engines/grouped.c \
+	src/table/engines/mincycle.c \
+	src/table/engines/quotient.c \
+	src/table/engines/recursive.c \
+	src/table/engines/remainder.c \
 	src/source/columns.c \
-	src/source/csv.c \
-	src/source/decode.c \
-	src/source/delimited.c \
-	src/source/delimiter.c \
-	src/source/env.c \
-	src/source/file.c \
-	src/source/foreign.c \
-	src/source/format.c \
-	src/source/json.c \
-	src/source/json_record.c \
-	src/source/json_scan.c \
-	src/source/jsonl.c \
-	src/source/list.c \
-	src/source/postfix.c \
 	src/source/reader.c \
-	src/source/row.c \
-	src/source/snapshot.c \
+	src/source/sample.c \
 	src/source/source.c \
-	src/source/text.c \
-	src/source/tsv.c \
-	src/source/unpack.c \
-	src/source/window.c \
+	src/source/csv/csv.c \
+	src/source/csv/delimited.c \
+	src/source/csv/delimiter.c \
+	src/source/csv/row.c \
+	src/source/csv/tsv.c \
+	src/source/formats/cdb.c \
+	src/source/formats/env.c \
+	src/source/formats/formats.c \
+	src/source/formats/list.c \
+	src/source/formats/postfix.c \
+	src/source/formats/snapshot.c \
+	src/source/formats/text.c \
+	src/source/io/binary_detect.c \
+	src/source/io/decode.c \
+	src/source/io/file.c \
+	src/source/io/unpack.c \
+	src/source/io/window.c \
+	src/source/json/json.c \
+	src/source/json/jsonl.c \
+	src/source/json/record.c \
+	src/source/json/scan.c \
 	src/config/address.c \
 	src/config/arguments.c \
 	src/config/config.c \
 	src/config/file.c \
+	src/config/load.c \
 	src/config/options.c \
 	src/config/rules.c \
 	src/config/token.c \
 	src/catalog/catalog.c \
-	src/catalog/load.c \
-	src/catalog/loader.c \
-	src/catalog/meter.c \
-	src/catalog/reload.c \
 	src/catalog/shard.c \
 	src/catalog/view.c \
-	src/catalog/watch.c \
+	src/reload/load.c \
+	src/reload/loader.c \
+	src/reload/prepare.c \
+	src/reload/reload.c \
+	src/reload/watch.c \
 	src/proto/access.c \
+	src/proto/admin.c \
 	src/proto/framing.c \
-	src/proto/http.c \
-	src/proto/http_keys.c \
-	src/proto/http_lookup.c \
-	src/proto/http_reply.c \
-	src/proto/http_request.c \
-	src/proto/http_routes.c \
 	src/proto/line.c \
-	src/proto/memcache.c \
-	src/proto/metrics.c \
 	src/proto/output.c \
-	src/proto/protocol.c \
-	src/proto/resp.c \
-	src/proto/resp_greeting.c \
-	src/proto/resp_keys.c \
-	src/proto/resp_wire.c \
+	src/proto/protocols.c \
 	src/proto/session.c \
 	src/proto/socketmap.c \
-	src/proto/status.c \
 	src/proto/traffic.c \
+	src/proto/http/batch_body.c \
+	src/proto/http/cross_origin.c \
+	src/proto/http/http.c \
+	src/proto/http/lookup.c \
+	src/proto/http/reply.c \
+	src/proto/http/request.c \
+	src/proto/http/routes.c \
+	src/proto/memcache/memcache.c \
+	src/proto/resp/handshake.c \
+	src/proto/resp/keys.c \
+	src/proto/resp/resp.c \
+	src/proto/resp/transaction.c \
+	src/proto/resp/wire.c \
+	src/proto/status/metrics.c \
+	src/proto/status/status.c \
 	src/net/connection.c \
 	src/net/listener.c \
 	src/net/server.c \
-	src/net/site.c \
 	src/net/socket.c \
+	src/net/sweep.c \
 	src/net/worker.c
 
 if HAVE_OPENSSL
@@ -132,10 +141,10 @@ libphfd_a_SOURCES += src/net/tls_absent.c
 endif
 
 # The status page and the API description are compiled in.
-assets = src/proto/status.html src/proto/openapi.json
+assets = src/proto/status/status.html src/proto/http/openapi.json
 nodist_libphfd_a_SOURCES = assets.c
 assets.c: $(assets)
-	$(AM_V_GEN){ echo '#include "proto/assets.h"'; for file in $^; do \
+	$(AM_V_GEN){ echo '#include "proto/http/assets.h"'; for file in $^; do \
 		echo "const unsigned char $$(basename $$file | tr . _)[] = {"; \
 		od -An -v -tu1 $$file | sed 's/[0-9]\{1,\}/&,/g'; echo '0};'; \
 	done; } >$@.tmp && mv $@.tmp $@
@@ -183,7 +192,7 @@ uninstall-local:
 	done
 
 EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
-	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
+	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.py) tests/system/faults.c tests/system/pytest.ini
 
 CLEANFILES = assets.c llhttp-*.c phfd.service

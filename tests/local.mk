@@ -4,12 +4,12 @@ tests_unit_unit_SOURCES = \
 	tests/unit/unit.c \
 	tests/unit/base/text.c \
 	tests/unit/catalog/shard.c \
-	tests/unit/catalog/watch.c \
 	tests/unit/phf/fks.c \
 	tests/unit/phf/mincycle.c \
 	tests/unit/phf/recursive.c \
 	tests/unit/phf/reduction.c \
 	tests/unit/proto/output.c \
+	tests/unit/reload/watch.c \
 	tests/unit/table/engines.c \
 	tests/unit/table/snapshot.c \
 	tests/unit/table/tables.c

@@ -9,7 +9,7 @@
 #include "base/limits.h"
 
 #define HUGE_PAGE (2 * MIB)
-#define LEAST_SLAB (128 * KIB)
+#define MIN_SLAB (128 * KIB)
 
 /* The first cache line of each mapping. */
 struct slab {
@@ -46,8 +46,8 @@ static size_t next_slab_size(const struct arena *arena, size_t needed)
 
     if (arena->expected > arena->used)
         size = arena->expected - arena->used;
-    size = GREATER(size, needed + CACHE_LINE);
-    return round_up(size, size >= HUGE_PAGE / 2 ? HUGE_PAGE : LEAST_SLAB);
+    size = MAX(size, needed + CACHE_LINE);
+    return round_up(size, size >= HUGE_PAGE / 2 ? HUGE_PAGE : MIN_SLAB);
 }
 
 static bool add_slab(struct arena *arena, size_t needed)

@@ -13,7 +13,7 @@ struct arena {
     size_t expected; /* optional: about how much will be asked for in all */
 };
 
-/* Aligned to a cache line; NULL when memory has run out. */
+/* The block is aligned to a cache line. Returns NULL when memory has run out. */
 void *arena_alloc(struct arena *arena, size_t size);
 
 /* Gives back the rest of the newest slab. */

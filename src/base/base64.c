@@ -9,7 +9,7 @@ void base64_encode(struct buf *out, struct slice bytes)
     if (at == NULL)
         return;
     for (size_t i = 0; i < bytes.len; i += 3) {
-        size_t taken = LESSER(bytes.len - i, 3);
+        size_t taken = MIN(bytes.len - i, 3);
         uint32_t group = 0;
 
         for (size_t k = 0; k < taken; k++)

@@ -6,7 +6,7 @@
 
 bool buf_grow(struct buf *buf, size_t more)
 {
-    size_t capacity = GREATER(buf->capacity + buf->capacity / 2, buf->len + more + 64);
+    size_t capacity = MAX(buf->capacity + buf->capacity / 2, buf->len + more + 64);
     char *data = buf->failed ? NULL : realloc(buf->data, capacity);
 
     if (data == NULL) {

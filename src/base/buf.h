@@ -17,7 +17,7 @@ struct buf {
 
 bool buf_grow(struct buf *buf, size_t more);
 
-/* Room for `more` bytes past the end, or NULL. Write there, then call buf_commit(). */
+/* Returns room for `more` bytes past the end, or NULL. Write there, then call buf_commit(). */
 static inline char *buf_reserve(struct buf *buf, size_t more)
 {
     if (UNLIKELY(buf->capacity - buf->len <= more) && !buf_grow(buf, more))
@@ -56,7 +56,7 @@ static inline char *write_number(char *at, uint64_t number)
 {
     char *end = at + 1;
 
-    if (number >= 10 && number < 100) { /* most lengths */
+    if (number >= 10 && number < 100) { /* most lengths have two digits */
         at[0] = (char)('0' + (uint32_t)number / 10);
         at[1] = (char)('0' + (uint32_t)number % 10);
         return at + 2;

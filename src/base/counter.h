@@ -1,4 +1,4 @@
-/* A count that one thread raises, at the price of a plain store, and any thread reads. */
+/* A counter that one thread raises and any thread reads. Raising it costs only a plain store. */
 #pragma once
 
 #include <stdatomic.h>

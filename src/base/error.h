@@ -14,7 +14,7 @@ struct error {
 
 PRINTF_LIKE(2, 3) void error_format(struct error *error, const char *format, ...);
 
-/* Is false, so that `return error_set(...)` ends a function. */
+/* Evaluates to false, so that `return error_set(...)` ends a function. */
 #define error_set(error, ...) (error_format(error, __VA_ARGS__), false)
 
 /* Puts the place in front of an error that is already set. */
@@ -29,5 +29,5 @@ struct quoted {
 
 struct quoted quote_slice(struct slice text);
 
-/* For %s; valid to the end of the statement. */
+/* Quotes a slice for printing with %s. The text is valid until the end of the statement. */
 #define QUOTED(slice) (quote_slice(slice).text)

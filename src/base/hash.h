@@ -9,7 +9,11 @@
 
 static ALWAYS_INLINE uint64_t hash_bytes(struct slice bytes, uint64_t seed)
 {
-#if XXH_VERSION_NUMBER < 900 /* whose insides we know: this spares short keys a call */
+/*
+ * Calling this internal routine saves a call for short keys. It is known to exist before version
+ * 0.9.
+ */
+#if XXH_VERSION_NUMBER < 900
     if (bytes.len <= 16)
         return XXH3_len_0to16_64b((const xxh_u8 *)bytes.data, bytes.len, XXH3_kSecret, seed);
 #endif

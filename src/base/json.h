@@ -3,10 +3,10 @@
 
 #include "base/buf.h"
 
-/* The inside of a string. `text` is UTF-8, or any piece of it. */
+/* Adds the text with JSON's escapes and without quotes. It must be UTF-8, or a piece of UTF-8. */
 void json_add_escaped(struct buf *out, struct slice text);
 
-/* The same, in its quotes. */
+/* Adds the text as a JSON string, with its quotes. */
 void json_add_string(struct buf *out, struct slice text);
 
 /* "name":"text", or "name_base64":"..." for bytes that are not UTF-8. */

@@ -14,5 +14,8 @@
 #define MAX_REQUEST MIB
 #define MAX_HTTP_HEAD (32 * KIB)
 
-/* A line or record of a file: room for the largest value with every byte of it doubled. */
+/*
+ * The limit for one line or record of a file. It fits the largest value even if every byte is
+ * escaped.
+ */
 #define MAX_FILE_LINE (34 * MIB)

@@ -4,7 +4,7 @@
 #include <sched.h>
 #include <stdbool.h>
 
-static _Thread_local bool stepped_back;
+static _Thread_local bool in_background;
 
 unsigned usable_cores(void)
 {
@@ -26,13 +26,13 @@ void parallel_run(unsigned threads, void *(*work)(void *context), void *context)
         pthread_join(others[--started], NULL);
 }
 
-void thread_step_back(void)
+void thread_enter_background(void)
 {
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
-    stepped_back = true;
+    in_background = true;
 }
 
 unsigned cores_for_work(void)
 {
-    return stepped_back ? (usable_cores() + 1) / 2 : usable_cores();
+    return in_background ? (usable_cores() + 1) / 2 : usable_cores();
 }

@@ -13,11 +13,14 @@ unsigned usable_cores(void);
 void parallel_run(unsigned threads, void *(*work)(void *context), void *context);
 
 /*
- * From now on the calling thread, and those that it starts, never preempt another on waking. They
- * keep their share of a busy machine: at a lower priority, their work could take ten times as long.
+ * From now on, the calling thread and those that it starts do not preempt other threads when they
+ * wake. Their priority stays the same: at a lower one, a load on a busy machine could take ten
+ * times as long.
  */
-void thread_step_back(void);
+void thread_enter_background(void);
 
-/* All the usable ones; or, after stepping back, half, so that a thread that wakes finds one free.
+/*
+ * How many threads a build should use: every usable core or, on a background thread, half of them,
+ * so that a worker that wakes up finds a core free.
  */
 unsigned cores_for_work(void);

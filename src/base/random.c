@@ -10,6 +10,9 @@ uint64_t random_seed(void)
 
     if (getrandom(&seed, sizeof seed, GRND_NONBLOCK) == sizeof seed)
         return seed;
-    /* Early in a boot. A guessable seed can slow a build down, but never make it wrong. */
+    /*
+     * The kernel has no entropy yet this early in a boot. A guessable seed can slow a build down,
+     * but never make it wrong.
+     */
     return random_nth(clock_now(), (uintptr_t)&seed);
 }

@@ -22,7 +22,7 @@ static ALWAYS_INLINE unsigned vector_either(__m128i a, __m128i b)
 }
 #endif
 
-/* The first CR, LF or `other`; else `end`. */
+/* Returns the first CR, LF or `other`, or `end` if there is none. */
 static ALWAYS_INLINE const char *scan_line_end_or(const char *at, const char *end, char other)
 {
 #if USE_SSE2
@@ -41,7 +41,10 @@ static ALWAYS_INLINE const char *scan_line_end_or(const char *at, const char *en
     return at;
 }
 
-/* The first byte that is a control, a quote, a backslash or not ASCII; else `end`. */
+/*
+ * Returns the first byte that is a control, a quote, a backslash or not ASCII, or `end` if there is
+ * none.
+ */
 static ALWAYS_INLINE const char *scan_plain(const char *at, const char *end)
 {
 #if USE_SSE2

@@ -4,7 +4,7 @@
 
 int slice_compare(struct slice a, struct slice b)
 {
-    size_t shared = LESSER(a.len, b.len);
+    size_t shared = MIN(a.len, b.len);
     int order = shared > 0 ? memcmp(a.data, b.data, shared) : 0;
 
     return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
@@ -15,15 +15,15 @@ bool slice_contains(struct slice s, struct slice part)
     return s.len > 0 && memmem(s.data, s.len, part.data, part.len) != NULL;
 }
 
-bool slice_ends_alike(struct slice s, struct slice suffix)
+bool slice_ends_nocase(struct slice s, struct slice suffix)
 {
-    return s.len >= suffix.len && slice_alike(slice_from(s, s.len - suffix.len), suffix);
+    return s.len >= suffix.len && slice_equal_nocase(slice_from(s, s.len - suffix.len), suffix);
 }
 
-bool slice_among(struct slice s, const char *words)
+bool slice_is_one_of(struct slice s, const char *words)
 {
     for (struct slice rest = slice_of(words); rest.len > 0;)
-        if (slice_alike(s, slice_word(&rest)))
+        if (slice_equal_nocase(s, slice_word(&rest)))
             return true;
     return false;
 }

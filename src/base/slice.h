@@ -71,7 +71,7 @@ static inline char ascii_lower(char c)
 }
 
 /* Equal but for the case of ASCII letters. */
-static inline bool slice_alike(struct slice a, struct slice b)
+static inline bool slice_equal_nocase(struct slice a, struct slice b)
 {
     if (a.len != b.len)
         return false;
@@ -123,14 +123,14 @@ int slice_compare(struct slice a, struct slice b);
 bool slice_contains(struct slice s, struct slice part);
 
 /* These two ignore the case of ASCII letters. `words` are separated by spaces. */
-bool slice_ends_alike(struct slice s, struct slice suffix);
-bool slice_among(struct slice s, const char *words);
+bool slice_ends_nocase(struct slice s, struct slice suffix);
+bool slice_is_one_of(struct slice s, const char *words);
 
-/* Decimal digits and nothing else; false on overflow too. */
+/* Accepts decimal digits and nothing else. Returns false on overflow too. */
 bool slice_to_number(struct slice s, uint64_t *number);
 
-/* Writes s.len bytes. */
+/* Writes the slice to `out` with its ASCII letters in lower case. */
 void slice_lower(struct slice s, char *out);
 
-/* 0 to 15, or -1. */
+/* Returns the digit's value, or -1 if it is not a hexadecimal digit. */
 int hex_digit(char c);

@@ -67,10 +67,10 @@ static wint_t take_char(struct slice *text)
     return code;
 }
 
-bool utf8_alike(struct slice a, struct slice b)
+bool utf8_equal_nocase(struct slice a, struct slice b)
 {
-    if (slice_alike(a, b) || is_plain(a) || is_plain(b) || !utf8_valid(a) || !utf8_valid(b))
-        return slice_alike(a, b);
+    if (slice_equal_nocase(a, b) || is_plain(a) || is_plain(b) || !utf8_valid(a) || !utf8_valid(b))
+        return slice_equal_nocase(a, b);
 
     locale_t locale = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
     bool alike = locale != NULL;
@@ -92,7 +92,7 @@ size_t utf8_encode(uint32_t code, char out[UTF8_MAX])
     return len;
 }
 
-/* C0, DEL and C1: a terminal obeys all three. */
+/* These are the C0 and C1 control characters and DEL. A terminal acts on all of them. */
 static bool is_control(const char *character, size_t len)
 {
     const uint8_t *bytes = (const uint8_t *)character;

@@ -18,7 +18,7 @@ static inline bool utf8_valid(struct slice text)
 }
 
 /* Equal but for letter case, in any script; in ASCII alone where the C.UTF-8 locale is missing. */
-bool utf8_alike(struct slice a, struct slice b);
+bool utf8_equal_nocase(struct slice a, struct slice b);
 
 /* Returns how many bytes it wrote. */
 size_t utf8_encode(uint32_t code, char out[UTF8_MAX]);

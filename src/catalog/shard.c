@@ -65,7 +65,10 @@ static bool md5(const char *text, uint8_t digest[DIGEST_SIZE])
 #endif
 }
 
-/* Forty, but for the rounding of twemproxy's floats, which makes it 39 for some counts. */
+/*
+ * twemproxy means to use 40 digests for each shard, but its floating-point rounding gives 39 for
+ * some numbers of shards. This repeats its arithmetic.
+ */
 static unsigned digests_per_shard(size_t shards)
 {
     volatile float share = 1.0F / (float)shards;

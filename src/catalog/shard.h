@@ -11,7 +11,7 @@ bool shard_new(const struct server_config *server, struct shard **shard, struct 
 /* The proxy hashes the key as the client wrote it: TABLE:KEY, unless there is a default table. */
 bool shard_owns(const struct shard *shard, const char *table, struct slice key);
 
-/* Goes on from `hash`, which is SHARD_HASH_START at first. */
+/* Adds the bytes to a running hash, which starts as SHARD_HASH_START. */
 uint32_t shard_hash(uint32_t hash, struct slice bytes);
 
 #define SHARD_HASH_START 0x84222325U

@@ -8,31 +8,33 @@ uint64_t view_reachable_keys(const struct view *view)
 {
     uint64_t keys = 0;
 
-    for (const struct served *served = view->tables; served < view->tables + view->count; served++)
-        if (view->default_table == NULL || strcmp(view->default_table, served->name.data) == 0)
-            keys += served->current->facts.keys;
+    for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
+         entry++)
+        if (view->default_table == NULL || strcmp(view->default_table, entry->name.data) == 0)
+            keys += entry->current->info.keys;
     return keys;
 }
 
-uint64_t served_hits(const struct served *served)
+uint64_t table_entry_hits(const struct table_entry *entry)
 {
     uint64_t sum = 0;
 
-    for (size_t i = 0; i < served->ledger->workers; i++)
-        sum += counter_get(&served->ledger->tallies[i].hits);
+    for (size_t i = 0; i < entry->state->workers; i++)
+        sum += counter_get(&entry->state->counters[i].hits);
     return sum;
 }
 
-uint64_t served_misses(const struct served *served)
+uint64_t table_entry_misses(const struct table_entry *entry)
 {
     uint64_t sum = 0;
 
-    for (size_t i = 0; i < served->ledger->workers; i++)
-        sum += counter_get(&served->ledger->tallies[i].misses);
+    for (size_t i = 0; i < entry->state->workers; i++)
+        sum += counter_get(&entry->state->counters[i].misses);
     return sum;
 }
 
-struct generation *generation_new(struct loaded *loaded, const char *source)
+struct generation *generation_new(struct table *table, const char *format, uint64_t build_time,
+                                  const char *source)
 {
     size_t size = strlen(source) + 1;
     struct generation *generation = malloc(sizeof *generation + size);
@@ -40,80 +42,80 @@ struct generation *generation_new(struct loaded *loaded, const char *source)
     if (generation == NULL)
         return NULL;
     *generation = (struct generation){
-        .holders = 1,
-        .table = loaded->table,
-        .facts = table_facts(loaded->table),
-        .format = loaded->format,
+        .refs = 1,
+        .table = table,
+        .info = table_info(table),
+        .format = format,
         .loaded_at = time(NULL),
-        .build_time = loaded->duration,
+        .build_time = build_time,
     };
     memcpy(generation->source, source, size);
-    loaded->table = NULL;
     return generation;
 }
 
-static struct generation *generation_hold(struct generation *generation)
+static struct generation *generation_ref(struct generation *generation)
 {
     if (generation != NULL)
-        generation->holders++;
+        generation->refs++;
     return generation;
 }
 
-void generation_drop(struct generation *generation)
+void generation_unref(struct generation *generation)
 {
-    if (generation == NULL || --generation->holders > 0)
+    if (generation == NULL || --generation->refs > 0)
         return;
     table_free(generation->table);
     free(generation);
 }
 
-void served_swap(struct served *served, struct generation *generation, bool keep_previous)
+void table_entry_swap(struct table_entry *entry, struct generation *generation, bool keep_previous)
 {
-    generation_drop(served->previous);
-    served->previous = keep_previous ? served->current : NULL;
+    generation_unref(entry->previous);
+    entry->previous = keep_previous ? entry->current : NULL;
     if (!keep_previous)
-        generation_drop(served->current);
-    served->current = generation;
-    served->number++;
-    served->rejected_digest = 0;
-    snprintf(served->digest, sizeof served->digest, "%016" PRIx64, generation->facts.digest);
+        generation_unref(entry->current);
+    entry->current = generation;
+    entry->number++;
+    entry->rejected_digest = 0;
+    snprintf(entry->digest, sizeof entry->digest, "%016" PRIx64, generation->info.digest);
 }
 
-static struct ledger *ledger_new(size_t workers)
+static struct table_state *table_state_new(size_t workers)
 {
-    size_t size = sizeof(struct ledger) + workers * sizeof(struct tally_line);
-    struct ledger *ledger = aligned_alloc(CACHE_LINE, size);
+    size_t size = sizeof(struct table_state) + workers * sizeof(struct lookup_counters);
+    struct table_state *state = aligned_alloc(CACHE_LINE, size);
 
-    if (ledger != NULL) {
-        memset(ledger, 0, size);
-        ledger->workers = workers;
+    if (state != NULL) {
+        memset(state, 0, size);
+        state->workers = workers;
     }
-    return ledger;
+    return state;
 }
 
 struct view *view_new(struct config *config)
 {
-    struct view *view = calloc(1, sizeof *view + config->table_count * sizeof(struct served));
+    struct view *view = calloc(1, sizeof *view + config->table_count * sizeof(struct table_entry));
 
     if (view != NULL)
-        view->config = config_hold(config);
+        view->config = config_ref(config);
     return view;
 }
 
-static bool add_served(struct view *view, const struct view *before, size_t workers)
+static bool add_entry(struct view *view, const struct view *before, size_t workers)
 {
     const struct table_config *config = &view->config->tables[view->count];
-    const struct served *old = view_find(before, slice_of(config->name));
-    struct served served = old != NULL ? *old : (struct served){.ledger = ledger_new(workers)};
+    const struct table_entry *old = view_find(before, slice_of(config->name));
+    struct table_entry entry =
+        old != NULL ? *old : (struct table_entry){.state = table_state_new(workers)};
 
-    if (served.ledger == NULL)
+    if (entry.state == NULL)
         return false;
-    served.config = config;
-    served.name = slice_of(config->name);
-    served.ledger->holders++;
-    generation_hold(served.current);
-    served.previous = config->keep_previous == CHOICE_YES ? generation_hold(served.previous) : NULL;
-    view->tables[view->count++] = served;
+    entry.config = config;
+    entry.name = slice_of(config->name);
+    entry.state->refs++;
+    generation_ref(entry.current);
+    entry.previous = config->keep_previous == CHOICE_YES ? generation_ref(entry.previous) : NULL;
+    view->tables[view->count++] = entry;
     return true;
 }
 
@@ -130,7 +132,7 @@ struct view *view_after(const struct view *before, struct config *config, size_t
     view->shard = before->shard;
     view->default_table = before->default_table;
     while (view->count < config->table_count) {
-        if (!add_served(view, before, workers)) {
+        if (!add_entry(view, before, workers)) {
             view_free(view);
             return NULL;
         }
@@ -138,17 +140,17 @@ struct view *view_after(const struct view *before, struct config *config, size_t
     return view;
 }
 
-static bool holds(const struct served *served, const struct generation *generation)
+static bool holds(const struct table_entry *entry, const struct generation *generation)
 {
-    return generation == NULL || generation == served->current || generation == served->previous;
+    return generation == NULL || generation == entry->current || generation == entry->previous;
 }
 
 bool view_is_within(const struct view *view, const struct view *newest)
 {
-    for (const struct served *old = view->tables; old < view->tables + view->count; old++) {
-        const struct served *served = view_find(newest, old->name);
+    for (const struct table_entry *old = view->tables; old < view->tables + view->count; old++) {
+        const struct table_entry *entry = view_find(newest, old->name);
 
-        if (served == NULL || !holds(served, old->current) || !holds(served, old->previous))
+        if (entry == NULL || !holds(entry, old->current) || !holds(entry, old->previous))
             return false;
     }
     return true;
@@ -158,14 +160,15 @@ void view_free(struct view *view)
 {
     if (view == NULL)
         return;
-    for (struct served *served = view->tables; served < view->tables + view->count; served++) {
+    assert(view->refs == 0);
+    for (struct table_entry *entry = view->tables; entry < view->tables + view->count; entry++) {
         /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not count holders */
-        generation_drop(served->current);
-        generation_drop(served->previous);
-        if (--served->ledger->holders == 0)
-            free(served->ledger);
+        generation_unref(entry->current);
+        generation_unref(entry->previous);
+        if (--entry->state->refs == 0)
+            free(entry->state);
         /* NOLINTEND(clang-analyzer-unix.Malloc) */
     }
-    config_drop(view->config);
+    config_unref(view->config);
     free(view);
 }

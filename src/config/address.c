@@ -6,8 +6,8 @@
 
 static bool take_prefix(struct slice *text, struct slice prefix)
 {
-    bool there =
-        text->len >= prefix.len && slice_alike((struct slice){text->data, prefix.len}, prefix);
+    bool there = text->len >= prefix.len &&
+                 slice_equal_nocase((struct slice){text->data, prefix.len}, prefix);
 
     if (there)
         *text = slice_from(*text, prefix.len);
@@ -34,10 +34,10 @@ bool address_parse(struct address *address, struct slice text, struct error *err
 
     *address = (struct address){.is_unix = take_prefix(&rest, SLICE("unix:"))};
     if (address->is_unix) {
-        size_t most = sizeof((struct sockaddr_un){0}.sun_path) - 1;
+        size_t max = sizeof((struct sockaddr_un){0}.sun_path) - 1;
 
-        if (rest.len == 0 || rest.len > most)
-            return error_set(error, "the path in %s must have 1 to %zu bytes", QUOTED(text), most);
+        if (rest.len == 0 || rest.len > max)
+            return error_set(error, "the path in %s must have 1 to %zu bytes", QUOTED(text), max);
         memcpy(address->host, rest.data, rest.len);
         return true;
     }

@@ -1,4 +1,7 @@
-/* HOST:PORT, [V6]:PORT, unix:PATH or tls:HOST:PORT. Parsing looks no name up. */
+/*
+ * An address is HOST:PORT, [V6]:PORT, unix:PATH or tls:HOST:PORT. Parsing one does not resolve
+ * names.
+ */
 #pragma once
 
 #include <sys/socket.h>
@@ -9,7 +12,7 @@
 struct address {
     bool is_unix;
     bool tls;
-    char host[256]; /* or the path */
+    char host[256]; /* for a Unix socket, the path */
     char port[6];
 };
 
@@ -32,7 +35,9 @@ struct endpoint {
 size_t address_resolve(const struct address *address, struct endpoint endpoints[MAX_ENDPOINTS],
                        struct error *error);
 
-/* Only this machine can reach it: a Unix socket, or loopback. */
+/*
+ * Whether only this machine can reach the endpoint, which is so for a Unix socket and for loopback.
+ */
 bool endpoint_is_local(const struct endpoint *endpoint);
 
 struct endpoint_name {

@@ -27,10 +27,10 @@ static bool take_own_flag(struct parse *parse, const struct flag *flag, const ch
     return attached == NULL || error_set(parse->error, "--%s takes no value", flag->name);
 }
 
-/* Sets the option somewhere harmless, to see whether its value will do. */
+/* Checks an option's value by setting it in a scratch configuration. */
 static bool check_setting(const struct setting *setting, struct error *error)
 {
-    const struct option *option = setting->meaning.option;
+    const struct option *option = setting->target.option;
     struct slice value = slice_of(setting->value);
     struct config scratch = {0};
     struct table_config table;
@@ -46,9 +46,9 @@ static bool check_setting(const struct setting *setting, struct error *error)
     return good;
 }
 
-static bool is_flag(const struct meaning *meaning)
+static bool is_flag(const struct option_target *target)
 {
-    return meaning->option != NULL && meaning->option->kind == OPTION_FLAG;
+    return target->option != NULL && target->option->kind == OPTION_FLAG;
 }
 
 static bool take_option(struct parse *parse, struct slice name, const char *typed,
@@ -61,17 +61,17 @@ static bool take_option(struct parse *parse, struct slice name, const char *type
     if (arguments->sections == 0)
         return error_set(parse->error, "unknown option %s", QUOTED(slice_of(typed)));
     if (!option_find(negated ? slice_from(name, 3) : name, arguments->sections, arguments->services,
-                     &setting->meaning, parse->error))
+                     &setting->target, parse->error))
         return false;
-    if (negated && (!is_flag(&setting->meaning) || attached != NULL))
+    if (negated && (!is_flag(&setting->target) || attached != NULL))
         return error_set(parse->error, "%s: only a yes/no option takes no-, and then no value",
                          typed);
-    if (is_flag(&setting->meaning) && attached == NULL)
+    if (is_flag(&setting->target) && attached == NULL)
         attached = negated ? "no" : "yes";
     if (!take_value(parse, typed, attached, &setting->value) ||
         !check_setting(setting, parse->error))
         return false;
-    if (setting->meaning.option != NULL && strcmp(setting->meaning.option->name, "file") == 0)
+    if (setting->target.option != NULL && strcmp(setting->target.option->name, "file") == 0)
         arguments->words[arguments->word_count++] = setting->value;
     else
         arguments->setting_count++;
@@ -122,7 +122,7 @@ bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct 
 bool arguments_set_tables(const struct arguments *arguments)
 {
     for (size_t i = 0; i < arguments->setting_count; i++) {
-        const struct option *option = arguments->settings[i].meaning.option;
+        const struct option *option = arguments->settings[i].target.option;
 
         if (option != NULL && option->section == SECTION_TABLE)
             return true;

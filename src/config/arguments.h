@@ -1,9 +1,12 @@
 /* A command line, taken apart once and laid over the configuration file at every reload. */
 #pragma once
 
-#include "config/options.h"
+#include "config/config.h"
 
-/* A flag of the program's own. *value becomes its argument, or its name if it takes none. */
+/*
+ * A flag that belongs to the program and is not an option of the configuration. When it is given,
+ * *value becomes its argument, or its name if it takes no argument.
+ */
 struct flag {
     const char *name;
     char letter;
@@ -12,20 +15,20 @@ struct flag {
 };
 
 struct setting {
-    struct meaning meaning;
+    struct option_target target;
     const char *value;
 };
 
 /* Set the first three members and zero the rest. Strings stay in argv. */
 struct arguments {
-    const struct flag *flags; /* ended by one without a name */
-    unsigned sections;        /* whose options are flags too */
+    const struct flag *flags; /* ends with a flag that has no name */
+    unsigned sections;        /* a mask of the sections whose options may be flags */
     service_list services;
 
-    const char *config_path; /* for one of the flags to set */
+    const char *config_path; /* the program points its --config flag here */
     struct setting *settings;
     size_t setting_count;
-    const char **words; /* what is no flag */
+    const char **words; /* the arguments that are not flags */
     size_t word_count;
 };
 

@@ -7,7 +7,9 @@
 
 #include <ini.h>
 
-struct reading {
+#include "source/source.h"
+
+struct ini_parser {
     struct config *config;
     const char *path;
     struct slice folder;
@@ -16,7 +18,7 @@ struct reading {
 
     struct slice rest, line;
     unsigned number;
-    bool announce; /* the line opens a section, and the handler has yet to hear of it */
+    bool section_pending; /* this line opens a section that handle() has not seen yet */
 
     enum section section; /* 0 before the first */
     struct table_config *table;
@@ -27,7 +29,7 @@ struct reading {
     struct error *error;
 };
 
-static bool is_remark(struct slice text)
+static bool is_blank_or_comment(struct slice text)
 {
     text = slice_trim_left(text);
     return text.len == 0 || text.data[0] == '#' || text.data[0] == ';';
@@ -44,25 +46,25 @@ static bool is_readable(struct slice line)
 
 static char *feed_line(char *out, int size, void *context)
 {
-    struct reading *reading = context;
+    struct ini_parser *parser = context;
     struct slice line = SLICE("=");
 
-    if (reading->failed || (reading->rest.len == 0 && !reading->announce))
+    if (parser->failed || (parser->rest.len == 0 && !parser->section_pending))
         return NULL;
-    if (reading->announce) {
-        reading->announce = false;
+    if (parser->section_pending) {
+        parser->section_pending = false;
     } else {
-        line = reading->line = slice_trim(slice_cut(&reading->rest, '\n'));
-        reading->number++;
-        reading->announce = slice_starts(line, SLICE("["));
-        if (!is_remark(line) && !is_readable(line)) {
-            error_format(reading->error, "cannot read %s; write name = value, or [section]",
+        line = parser->line = slice_trim(slice_cut(&parser->rest, '\n'));
+        parser->number++;
+        parser->section_pending = slice_starts(line, SLICE("["));
+        if (!is_blank_or_comment(line) && !is_readable(line)) {
+            error_format(parser->error, "cannot read %s; write name = value, or [section]",
                          QUOTED(line));
-            reading->failed = true;
+            parser->failed = true;
             return NULL;
         }
     }
-    snprintf(out, (size_t)size, "%.*s", (int)LESSER(line.len, (size_t)size - 3), line.data);
+    snprintf(out, (size_t)size, "%.*s", (int)MIN(line.len, (size_t)size - 3), line.data);
     return out;
 }
 
@@ -71,8 +73,11 @@ static bool is_quote(char c)
     return c == '"' || c == '\'';
 }
 
-/* A comment may follow a quoted value, or a word. In bare text, # and ; are data. */
-static bool unwrap(struct slice *value, bool is_text, struct error *error)
+/*
+ * Removes the quotes around a value and any comment after it. Unquoted text and paths cannot have a
+ * comment, because # and ; may be part of them.
+ */
+static bool unquote(struct slice *value, bool is_text, struct error *error)
 {
     struct slice rest = *value;
 
@@ -82,102 +87,104 @@ static bool unwrap(struct slice *value, bool is_text, struct error *error)
         rest = slice_from(rest, 1);
         bool closed = slice_has(rest, whole.data[0]);
         *value = slice_cut(&rest, whole.data[0]);
-        return (closed && is_remark(rest)) ||
+        return (closed && is_blank_or_comment(rest)) ||
                error_set(error,
                          "the quote in %s is never closed, or text follows it; quote the whole "
                          "value",
                          QUOTED(whole));
     }
     for (size_t i = 1; !is_text && i < value->len; i++)
-        if (is_blank(value->data[i]) && is_remark(slice_from(*value, i)))
+        if (is_blank(value->data[i]) && is_blank_or_comment(slice_from(*value, i)))
             value->len = i;
     return true;
 }
 
-static bool finish_section(struct reading *reading)
+static bool finish_section(struct ini_parser *parser)
 {
-    if (reading->section != SECTION_TABLE || reading->table->file != NULL)
+    if (parser->section != SECTION_TABLE || parser->table->file != NULL)
         return true;
-    reading->number = reading->section_line;
-    return error_set(reading->error, "table %s has no file; add file = PATH", reading->table->name);
+    parser->number = parser->section_line;
+    return error_set(parser->error, "table %s has no file; add file = PATH", parser->table->name);
 }
 
-static bool begin_section(struct reading *reading)
+static bool begin_section(struct ini_parser *parser)
 {
-    struct slice after = slice_from(reading->line, 1);
+    struct slice after = slice_from(parser->line, 1);
     struct slice title = slice_trim(slice_cut(&after, ']'));
     struct slice name = title;
     size_t len = 0;
 
-    if (!finish_section(reading))
+    if (!finish_section(parser))
         return false;
-    if (!is_remark(after))
-        return error_set(reading->error, "%s follows the section's name; give it a line of its own",
+    if (!is_blank_or_comment(after))
+        return error_set(parser->error, "%s follows the section's name; give it a line of its own",
                          QUOTED(slice_trim(after)));
     while (len < title.len && !is_blank(title.data[len]))
         len++;
     name = slice_trim(slice_from(name, len));
-    reading->section_line = reading->number;
-    if (slice_alike(title, SLICE("server"))) {
-        reading->section = SECTION_SERVER;
+    parser->section_line = parser->number;
+    if (slice_equal_nocase(title, SLICE("server"))) {
+        parser->section = SECTION_SERVER;
         return true;
     }
-    if (!slice_alike((struct slice){title.data, len}, SLICE("table")))
-        return error_set(reading->error, "unknown section %s; use [server] or [table NAME]",
+    if (!slice_equal_nocase((struct slice){title.data, len}, SLICE("table")))
+        return error_set(parser->error, "unknown section %s; use [server] or [table NAME]",
                          QUOTED(title));
-    reading->section = SECTION_TABLE;
-    return unwrap(&name, true, reading->error) &&
-           (reading->table = config_add_table(reading->config, name, reading->error)) != NULL;
+    parser->section = SECTION_TABLE;
+    return unquote(&name, true, parser->error) &&
+           (parser->table = config_add_table(parser->config, name, parser->error)) != NULL;
 }
 
-static bool set_option(struct reading *reading, const struct option *option, struct slice value)
+static bool set_option(struct ini_parser *parser, const struct option *option, struct slice value)
 {
-    unsigned *set_on = &reading->set_on[option_number(option)];
-    bool is_table = reading->section == SECTION_TABLE;
+    unsigned *set_on = &parser->set_on[option_number(option)];
+    bool is_table = parser->section == SECTION_TABLE;
 
-    if (*set_on > (is_table ? reading->section_line : 0))
-        return error_set(reading->error, "%s is set on line %u already; remove one", option->name,
+    if (*set_on > (is_table ? parser->section_line : 0))
+        return error_set(parser->error, "%s is set on line %u already; remove one", option->name,
                          *set_on);
-    *set_on = reading->number;
-    return unwrap(&value, option->kind == OPTION_TEXT || option->kind == OPTION_PATH,
-                  reading->error) &&
-           option_set(option, is_table ? (void *)reading->table : &reading->config->server, value,
-                      reading->folder, &reading->config->strings, reading->error);
+    *set_on = parser->number;
+    return unquote(&value, option->kind == OPTION_TEXT || option->kind == OPTION_PATH,
+                   parser->error) &&
+           option_set(option, is_table ? (void *)parser->table : &parser->config->server, value,
+                      parser->folder, &parser->config->strings, parser->error);
 }
 
-static bool take_setting(struct reading *reading, struct slice name)
+static bool take_setting(struct ini_parser *parser, struct slice name)
 {
-    struct slice value = slice_trim(slice_from(reading->line, name.len));
-    struct meaning meaning;
+    struct slice value = slice_trim(slice_from(parser->line, name.len));
+    struct option_target target;
 
     value = slice_trim(slice_from(value, value.len > 0)); /* past the = or : */
-    if (reading->section == 0)
-        return error_set(reading->error,
+    if (parser->section == 0)
+        return error_set(parser->error,
                          "%s is in no section; put [server] or [table NAME] above it",
                          QUOTED(name));
-    if (!option_find(name, reading->section, reading->services, &meaning, reading->error))
+    if (!option_find(name, parser->section, parser->services, &target, parser->error))
         return false;
-    if (meaning.option != NULL)
-        return set_option(reading, meaning.option, value);
-    *reading->mentioned |= UINT64_C(1) << meaning.service;
-    return unwrap(&value, false, reading->error) &&
-           config_add_listen(reading->config, meaning.service, value, reading->folder,
-                             reading->error);
+    if (target.option != NULL)
+        return set_option(parser, target.option, value);
+    *parser->mentioned |= UINT64_C(1) << target.service;
+    return unquote(&value, false, parser->error) &&
+           config_add_listen(parser->config, target.service, value, parser->folder, parser->error);
 }
 
 static int handle(void *context, const char *section, const char *name, const char *value)
 {
-    struct reading *reading = context;
+    struct ini_parser *parser = context;
 
     (void)section;
     (void)value;
-    reading->failed =
-        !(slice_starts(reading->line, SLICE("[")) ? begin_section(reading)
-                                                  : take_setting(reading, slice_of(name)));
-    return !reading->failed;
+    parser->failed =
+        !(slice_starts(parser->line, SLICE("[")) ? begin_section(parser)
+                                                 : take_setting(parser, slice_of(name)));
+    return !parser->failed;
 }
 
-/* inih counts the lines that we slipped in. */
+/*
+ * Converts inih's line number to the file's. feed_line() gives inih an extra line after each
+ * section title, and inih counts those too.
+ */
 static unsigned our_line(struct slice text, int theirs)
 {
     unsigned number = 0;
@@ -187,18 +194,18 @@ static unsigned our_line(struct slice text, int theirs)
     return number;
 }
 
-static bool parse(struct reading *reading, struct slice text)
+static bool parse(struct ini_parser *parser, struct slice text)
 {
-    reading->rest = text;
+    parser->rest = text;
 
-    int bad_line = ini_parse_stream(feed_line, reading, handle, reading);
+    int bad_line = ini_parse_stream(feed_line, parser, handle, parser);
     if (bad_line < 0)
-        return error_no_memory(reading->error);
-    if (bad_line > 0 && (!reading->failed || our_line(text, bad_line) < reading->number)) {
-        reading->number = our_line(text, bad_line);
-        return error_set(reading->error, "cannot read this line; write name = value, or [section]");
+        return error_no_memory(parser->error);
+    if (bad_line > 0 && (!parser->failed || our_line(text, bad_line) < parser->number)) {
+        parser->number = our_line(text, bad_line);
+        return error_set(parser->error, "cannot read this line; write name = value, or [section]");
     }
-    return !reading->failed && finish_section(reading);
+    return !parser->failed && finish_section(parser);
 }
 
 bool config_read_file(struct config *config, const char *path, service_list services,
@@ -206,7 +213,7 @@ bool config_read_file(struct config *config, const char *path, service_list serv
 {
     const char *slash = strrchr(path, '/');
     struct buf text = {0};
-    struct reading reading = {
+    struct ini_parser parser = {
         .config = config,
         .path = path,
         .folder = slice_between(path, slash != NULL ? slash + 1 : path),
@@ -216,7 +223,7 @@ bool config_read_file(struct config *config, const char *path, service_list serv
     };
     bool read =
         source_read_text(path, &text, error) &&
-        (parse(&reading, buf_slice(&text)) || error_prefix(error, "%s:%u: ", path, reading.number));
+        (parse(&parser, buf_slice(&text)) || error_prefix(error, "%s:%u: ", path, parser.number));
 
     buf_free(&text);
     return read;

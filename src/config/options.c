@@ -4,8 +4,9 @@
 #include <inttypes.h>
 #include <stddef.h>
 
-#include "table/builder.h"
-#include "table/engine.h"
+#include "source/source.h"
+#include "table/duplicates.h"
+#include "table/engines/engines.h"
 
 static const char *engine_word(size_t number)
 {
@@ -25,7 +26,7 @@ static const char *fold_case_word(size_t number)
 static const struct option options[] = {
     {SERVER("default-table", TEXT, default_table), "none",
      .help = "the table for Redis and memcached keys, else TABLE:KEY", .needs_restart = true},
-    {SERVER("threads", NUMBER, threads), "usable cores", "event loops", .least = 1, .most = 1024,
+    {SERVER("threads", NUMBER, threads), "usable cores", "event loops", .min = 1, .max = 1024,
      .needs_restart = true},
     {SERVER("watch", FLAG, watch), "no", .help = "reload a table once its file has changed"},
     {SERVER("token-file", PATH, token_file), "none", .help = "holds the token that reading needs"},
@@ -35,12 +36,12 @@ static const struct option options[] = {
     {SERVER("tls-key", PATH, tls_key), "none", .help = "its private key"},
     {SERVER("tls-client-ca", PATH, tls_client_ca), "none",
      .help = "demand client certificates from this authority"},
-    {SERVER("max-connections", NUMBER, max_connections), "10000", "refuse any more", .least = 1,
-     .most = 10000000, .needs_restart = true},
+    {SERVER("max-connections", NUMBER, max_connections), "10000", "refuse any more", .min = 1,
+     .max = 10000000, .needs_restart = true},
     {SERVER("idle-timeout", NUMBER, idle_timeout), "300", "seconds without traffic; 0 is none",
-     .most = INT32_MAX, .needs_restart = true},
+     .max = INT32_MAX, .needs_restart = true},
     {SERVER("request-timeout", NUMBER, request_timeout), "10",
-     "seconds to send a whole request; 0 is none", .most = INT32_MAX, .needs_restart = true},
+     "seconds to send a whole request; 0 is none", .max = INT32_MAX, .needs_restart = true},
     {SERVER("shards", TEXT, shards), "none", .help = "twemproxy's server names, comma-separated",
      .needs_restart = true},
     {SERVER("shard", TEXT, shard), "none", .help = "which of them this is", .needs_restart = true},
@@ -61,9 +62,9 @@ static const struct option options[] = {
     {TABLE("fold-case", WORD, fold_case), "no",
      "ignore letter case in keys:", .word = fold_case_word},
     {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word},
-    {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .most = INT64_MAX},
+    {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .max = INT64_MAX},
     {TABLE("max-shrink", NUMBER, max_shrink), "50", "percentage of keys that a reload may lose",
-     .most = 100},
+     .max = 100},
     {TABLE("keep-previous", FLAG, keep_previous), "no",
      .help = "hold the last generation for rollback"},
 };
@@ -77,7 +78,7 @@ size_t option_number(const struct option *option)
     return (size_t)(option - options);
 }
 
-/* Levenshtein's distance, by the rules of option_find(). */
+/* Levenshtein's distance, ignoring letter case and taking '_' for '-'. */
 static size_t distance(struct slice typed, const char *name)
 {
     size_t costs[32];
@@ -94,7 +95,7 @@ static size_t distance(struct slice typed, const char *name)
             size_t changed = diagonal + (c != name[k - 1]);
 
             diagonal = costs[k];
-            costs[k] = LESSER(changed, LESSER(costs[k], costs[k - 1]) + 1);
+            costs[k] = MIN(changed, MIN(costs[k], costs[k - 1]) + 1);
         }
     }
     return costs[len];
@@ -104,7 +105,7 @@ struct nearest {
     const char *name;
     size_t distance;
     enum section section;
-    struct meaning meaning;
+    struct option_target target;
 };
 
 static void consider(struct nearest *nearest, struct slice typed, struct nearest candidate)
@@ -129,12 +130,12 @@ static struct nearest find_nearest(struct slice typed, unsigned sections, servic
 }
 
 bool option_find(struct slice name, unsigned sections, service_list services,
-                 struct meaning *meaning, struct error *error)
+                 struct option_target *target, struct error *error)
 {
     struct nearest nearest = find_nearest(name, sections, services);
     struct nearest elsewhere = find_nearest(name, ~sections, services);
 
-    *meaning = nearest.meaning;
+    *target = nearest.target;
     if (nearest.distance == 0)
         return true;
     if (elsewhere.distance == 0)
@@ -152,7 +153,7 @@ void options_reset(enum section section, void *values)
 {
     for (const struct option *option = options; option < OPTIONS_END; option++)
         if (option->section == section && option->kind == OPTION_NUMBER)
-            slice_to_number(slice_of(option->usual), place_of(option, values));
+            slice_to_number(slice_of(option->default_text), place_of(option, values));
 }
 
 static bool set_text(char **place, struct slice folder, struct slice text, struct arena *strings,
@@ -170,7 +171,7 @@ static bool set_word(const struct option *option, char **place, struct slice tex
 {
     error_format(error, "%s cannot be %s; use one of:", option->name, QUOTED(text));
     for (size_t i = 0; option->word(i) != NULL; i++) {
-        if (slice_alike(text, slice_of(option->word(i))))
+        if (slice_equal_nocase(text, slice_of(option->word(i))))
             return set_text(place, SLICE(""), slice_of(option->word(i)), strings, error);
         error_format(error, "%s %s", error->text, option->word(i));
     }
@@ -180,16 +181,16 @@ static bool set_word(const struct option *option, char **place, struct slice tex
 static bool set_number(const struct option *option, uint64_t *place, struct slice text,
                        struct error *error)
 {
-    return (slice_to_number(text, place) && *place >= option->least && *place <= option->most) ||
+    return (slice_to_number(text, place) && *place >= option->min && *place <= option->max) ||
            error_set(error, "%s cannot be %s; use a whole number from %" PRIu64 " to %" PRIu64,
-                     option->name, QUOTED(text), option->least, option->most);
+                     option->name, QUOTED(text), option->min, option->max);
 }
 
 static bool set_flag(const struct option *option, enum choice *place, struct slice text,
                      struct error *error)
 {
-    *place = slice_among(text, "yes true on 1") ? CHOICE_YES : CHOICE_NO;
-    return *place == CHOICE_YES || slice_among(text, "no false off 0") ||
+    *place = slice_is_one_of(text, "yes true on 1") ? CHOICE_YES : CHOICE_NO;
+    return *place == CHOICE_YES || slice_is_one_of(text, "no false off 0") ||
            error_set(error, "%s cannot be %s; use yes or no", option->name, QUOTED(text));
 }
 
@@ -203,7 +204,7 @@ static bool set_delimiter(char *place, struct slice text, struct error *error)
 
     *place = text.data[0];
     for (size_t i = 0; i < COUNT_OF(named); i++) {
-        if (slice_among(text, named[i].names)) {
+        if (slice_is_one_of(text, named[i].names)) {
             *place = named[i].delimiter;
             return true;
         }
@@ -232,7 +233,7 @@ bool option_set(const struct option *option, void *values, struct slice text, st
 
     if (text.len == 0 || slice_has(text, '\0'))
         return error_set(error, "%s needs a value; give it one, or leave it out", option->name);
-    if (strcmp(option->usual, "auto") == 0 && slice_alike(text, SLICE("auto"))) {
+    if (strcmp(option->default_text, "auto") == 0 && slice_equal_nocase(text, SLICE("auto"))) {
         memset(place, 0, size_of(option->kind));
         return true;
     }
@@ -283,7 +284,7 @@ static void print_flag(FILE *out, const char *prefix, const char *name, const ch
 {
     int width = fprintf(out, "  --%s%s %s", prefix, name, value);
 
-    fprintf(out, "%*s", GREATER(28 - width, 1), "");
+    fprintf(out, "%*s", MAX(28 - width, 1), "");
 }
 
 void options_print_help(FILE *out, enum section section, service_list services)
@@ -307,6 +308,6 @@ void options_print_help(FILE *out, enum section section, service_list services)
         fputs(option->help, out);
         for (size_t i = 0; option->word != NULL && option->word(i) != NULL; i++)
             fprintf(out, " %s", option->word(i));
-        fprintf(out, " (%s)\n", option->usual);
+        fprintf(out, " (%s)\n", option->default_text);
     }
 }

@@ -3,7 +3,8 @@
 
 #include <stdio.h>
 
-#include "config/config.h"
+#include "base/arena.h"
+#include "config/settings.h"
 
 enum section {
     SECTION_SERVER = 1,
@@ -25,16 +26,19 @@ struct option {
     enum section section;
     enum option_kind kind;
     size_t offset;
-    const char *usual; /* the default, in words; "auto" may be given as a value too */
+    const char *default_text; /* the default, in words; "auto" may be given as a value too */
     const char *help;
 
-    const char *(*word)(size_t number); /* the list; NULL past its end */
-    uint64_t least, most;
+    const char *(*word)(size_t number); /* gives each allowed word, then NULL */
+    uint64_t min, max;
     bool needs_restart;
 };
 
-/* What a name in a file or a flag stands for: an option, or else a service. */
-struct meaning {
+/*
+ * What a name in the file or in a flag refers to: an option or, if `option` is NULL, a protocol's
+ * listener.
+ */
+struct option_target {
     const struct option *option;
     size_t service;
 };
@@ -43,11 +47,11 @@ struct meaning {
 typedef const struct service *const *service_list;
 
 /*
- * Looks in the sections of the mask. Letter case does not count, and '_' is '-'. The error names
- * the nearest option.
+ * Finds a name in the sections of the mask. Letter case is ignored, and '_' is taken for '-'. If
+ * there is no such name, the error suggests the nearest one.
  */
 bool option_find(struct slice name, unsigned sections, service_list services,
-                 struct meaning *meaning, struct error *error);
+                 struct option_target *target, struct error *error);
 
 /* `values` is a struct server_config or table_config, as the section says. */
 void options_reset(enum section section, void *values);
@@ -59,7 +63,7 @@ bool option_set(const struct option *option, void *values, struct slice text, st
 const struct option *options_differ(enum section section, const void *a, const void *b,
                                     const struct option *after);
 
-/* A small number that is this option's alone. */
+/* The option's position in the table, which is below MAX_OPTIONS. */
 size_t option_number(const struct option *option);
 
 #define MAX_OPTIONS 64

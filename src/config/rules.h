@@ -1,7 +1,7 @@
-/* What no single option can tell. */
+/* The checks that involve more than one option, or more than one configuration. */
 #pragma once
 
-#include "config/options.h"
+#include "config/config.h"
 
 /* Whether the options agree with each other. */
 bool config_check(const struct config *config, service_list services, struct error *error);

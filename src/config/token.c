@@ -42,7 +42,7 @@ bool token_matches(const struct token *token, struct slice offered)
 {
     volatile size_t difference = offered.len ^ token->len;
 
-    for (size_t i = 0; i < LESSER(offered.len, MAX_TOKEN); i++)
+    for (size_t i = 0; i < MIN(offered.len, MAX_TOKEN); i++)
         difference |= (uint8_t)(offered.data[i] ^ token->bytes[i]);
     return difference == 0 && token->len > 0;
 }

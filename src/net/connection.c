@@ -1,42 +1,45 @@
 #include "net/connection.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <event2/event.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "net/socket.h"
+#include "proto/protocols.h"
 
 #define TURN_OUTPUT (256 * KIB)
-#define MOST_SPARE (512 * KIB)
+#define MAX_SPARE_BUFFER (512 * KIB)
 
 static void on_event(evutil_socket_t fd, short what, void *context);
 
-static void release_arrival(struct site *site, int fd, struct tls_stream *tls, bool refused)
+static void close_socket(struct connection_set *set, int fd, struct tls_stream *tls, bool refused)
 {
     tls_close(tls);
-    --*(refused ? &site->census->refused : &site->census->served);
+    --*(refused ? &set->counts->refused : &set->counts->active);
     close(fd);
 }
 
 void connection_destroy(struct connection *connection)
 {
-    struct site *site = connection->site;
+    struct connection_set *set = connection->set;
 
     if (connection->waiting_for != 0)
         event_del(&connection->event);
     LIST_REMOVE(connection, link);
-    site->memory -= connection->memory;
-    site->awaiting -= connection->awaiting;
+    assert(set->memory >= connection->memory && set->awaiting >= connection->awaiting);
+    set->memory -= connection->memory;
+    set->awaiting -= connection->awaiting;
     session_close(&connection->session);
     buf_free(&connection->input);
-    release_arrival(site, connection->fd, connection->tls, connection->refused);
+    close_socket(set, connection->fd, connection->tls, connection->refused);
     free(connection);
 }
 
-void connection_cut_off(struct connection *connection, enum refusal refusal)
+void connection_abort(struct connection *connection, enum refusal refusal)
 {
-    site_count_refusal(connection->site, refusal);
+    connection_set_count_refusal(connection->set, refusal);
     connection_destroy(connection);
 }
 
@@ -50,10 +53,10 @@ static void wait_for(struct connection *connection, short events)
     connection->waiting_for = events;
     if (events == 0)
         return;
-    event_assign(&connection->event, connection->site->base, connection->fd,
+    event_assign(&connection->event, connection->set->base, connection->fd,
                  (short)(events | EV_PERSIST), on_event, connection);
     if (event_add(&connection->event, NULL) != 0)
-        connection_cut_off(connection, REFUSAL_MEMORY);
+        connection_abort(connection, REFUSAL_MEMORY);
 }
 
 static bool is_transient(int cause)
@@ -61,8 +64,9 @@ static bool is_transient(int cause)
     return cause == EAGAIN || cause == EINTR;
 }
 
-void connection_hang_up(struct connection *connection)
+void connection_shutdown(struct connection *connection)
 {
+    assert(output_is_empty(&connection->session.output)); /* every reply has been sent */
     if (connection->ended) {
         connection_destroy(connection);
         return;
@@ -77,16 +81,16 @@ void connection_hang_up(struct connection *connection)
 
 static void linger(struct connection *connection)
 {
-    ssize_t got = recv(connection->fd, connection->site->input, sizeof connection->site->input, 0);
+    ssize_t got = recv(connection->fd, connection->set->input, sizeof connection->set->input, 0);
 
     if (got == 0 || (got < 0 && !is_transient(errno)))
         connection_destroy(connection);
 }
 
-/* TLS has work that no input will announce. */
+/* Whether TLS has work to do that no event on the socket will announce. */
 static bool tls_needs_turn(const struct connection *connection)
 {
-    return connection->tls != NULL && tls_is_restless(connection->tls);
+    return connection->tls != NULL && tls_has_pending(connection->tls);
 }
 
 bool connection_has_unread(const struct connection *connection)
@@ -99,8 +103,8 @@ static void borrow_output(struct connection *connection)
     struct buf *text = &connection->session.output.text;
 
     if (text->data == NULL) {
-        *text = connection->site->spare;
-        connection->site->spare = (struct buf){0};
+        *text = connection->set->spare;
+        connection->set->spare = (struct buf){0};
     }
 }
 
@@ -108,8 +112,8 @@ static void return_output(struct connection *connection)
 {
     struct buf *text = &connection->session.output.text;
 
-    if (connection->site->spare.data == NULL && text->capacity <= MOST_SPARE) {
-        connection->site->spare = *text;
+    if (connection->set->spare.data == NULL && text->capacity <= MAX_SPARE_BUFFER) {
+        connection->set->spare = *text;
         *text = (struct buf){0};
     }
     buf_free(text);
@@ -124,23 +128,25 @@ static void time_request(struct connection *connection, bool unfinished)
         connection->request_since = connection->active_at;
 }
 
-/* Serves what was left over and `len` new bytes in the site's buffer, and keeps what is left now.
+/*
+ * Serves the input that was left over, followed by `len` new bytes in the set's buffer. What cannot
+ * be served yet is kept for the next turn.
  */
 static void serve(struct connection *connection, size_t len)
 {
-    struct site *site = connection->site;
+    struct connection_set *set = connection->set;
     struct session *session = &connection->session;
     struct buf *input = &connection->input;
     size_t used;
 
     borrow_output(connection);
-    session->last_call = site->stopped_at != 0 && !connection_has_unread(connection);
+    session->draining = set->stopped_at != 0 && !connection_has_unread(connection);
     if (LIKELY(input->len == 0)) {
-        used = session_serve(session, site->input, len);
+        used = session_serve(session, set->input, len);
         if (used < len)
-            buf_add(input, (struct slice){site->input + used, len - used});
+            buf_add(input, (struct slice){set->input + used, len - used});
     } else {
-        buf_add(input, (struct slice){site->input, len});
+        buf_add(input, (struct slice){set->input, len});
         used = input->failed ? 0 : session_serve(session, input->data, input->len);
         buf_drop(input, used);
     }
@@ -152,30 +158,35 @@ static void serve(struct connection *connection, size_t len)
     time_request(connection, input->len > 0 && !connection->backlog);
 }
 
-/* False if the connection has failed. */
+/* Reads once and serves what came. Returns false if the connection has failed. */
 static bool receive(struct connection *connection)
 {
-    struct site *site = connection->site;
-    ssize_t got = socket_read(connection->fd, connection->tls, site->input, sizeof site->input);
+    struct connection_set *set = connection->set;
 
+    /* Back-pressure: nothing is read while a reply is owed or a whole request is waiting. */
+    assert(output_is_empty(&connection->session.output) && !connection->backlog &&
+           connection->session.awaited == NULL);
+
+    ssize_t got = socket_read(connection->fd, connection->tls, set->input, sizeof set->input);
     if (got < 0) {
         if (errno == EPROTO)
-            site_count_refusal(site, REFUSAL_TLS);
+            connection_set_count_refusal(set, REFUSAL_TLS);
         if (!is_transient(errno))
             return false;
         if (connection->tls != NULL && connection->input.len == 0)
-            time_request(connection, tls_is_midway(connection->tls));
+            time_request(connection, tls_is_incomplete(connection->tls));
         return true;
     }
     connection->ended = got == 0;
     if (got > 0)
         serve(connection, (size_t)got);
-    else if (connection->input.len > 0) /* it may be a key cut short, so it gets no answer */
+    /* The last key may have been cut short, so it must not be looked up. */
+    else if (connection->input.len > 0)
         session_abort(&connection->session, FAULT_BAD_REQUEST, "the input ended inside a request");
     return true;
 }
 
-/* False if the connection has failed. */
+/* Sends a bounded part of the output. Returns false if the connection has failed. */
 static bool transmit(struct connection *connection)
 {
     struct output *output = &connection->session.output;
@@ -195,18 +206,18 @@ static bool transmit(struct connection *connection)
     return true;
 }
 
-static void take_stock(struct connection *connection)
+static void update_totals(struct connection *connection)
 {
-    struct site *site = connection->site;
+    struct connection_set *set = connection->set;
     const struct session *session = &connection->session;
 
-    site->memory -= connection->memory;
+    set->memory -= connection->memory;
     connection->memory =
         connection->input.capacity + output_memory(&session->output) + session->state_memory;
-    site->memory += connection->memory;
-    site->awaiting -= connection->awaiting;
+    set->memory += connection->memory;
+    set->awaiting -= connection->awaiting;
     connection->awaiting = session->awaited != NULL;
-    site->awaiting += connection->awaiting;
+    set->awaiting += connection->awaiting;
 }
 
 void connection_end_turn(struct connection *connection)
@@ -218,23 +229,27 @@ void connection_end_turn(struct connection *connection)
         return;
     }
     if (UNLIKELY(output_failed(&session->output) || connection->input.failed)) {
-        connection_cut_off(connection, REFUSAL_MEMORY);
+        connection_abort(connection, REFUSAL_MEMORY);
         return;
     }
+
+    /* Output that refers to a table's values keeps that table alive. */
+    assert(session->pinned != NULL || !output_borrows(&session->output));
 
     bool sent = output_is_empty(&session->output);
     if (sent)
         return_output(connection);
-    take_stock(connection);
+    update_totals(connection);
 
     bool done =
         session->closing || connection->ended ||
-        (session->last_call && connection->input.len == 0 && !connection_has_unread(connection));
+        (session->draining && connection->input.len == 0 && !connection_has_unread(connection));
     if (sent && session->awaited != NULL)
         wait_for(connection, 0);
     else if (sent && done)
-        connection_hang_up(connection);
-    else /* a socket is nearly always writable, so waiting for that is waiting for another turn */
+        connection_shutdown(connection);
+    /* A socket is nearly always writable, so waiting for EV_WRITE is a way to get another turn. */
+    else
         wait_for(connection,
                  !sent || connection->backlog || tls_needs_turn(connection) ? EV_WRITE : EV_READ);
 }
@@ -244,7 +259,10 @@ static void take_turn(struct connection *connection)
     bool sending = !output_is_empty(&connection->session.output);
 
     connection->active_at = clock_now();
-    if (sending && connection->request_since != 0) /* it is we who are not reading */
+    /*
+     * The delay is ours, since we do not read while sending, so the request's timer starts again.
+     */
+    if (sending && connection->request_since != 0)
         connection->request_since = connection->active_at;
     if (!sending && connection->backlog) {
         serve(connection, 0);
@@ -255,10 +273,36 @@ static void take_turn(struct connection *connection)
     connection_end_turn(connection);
 }
 
+/*
+ * The cost of a connection is its memory times how long it has held it, so a stalled client is cut
+ * off before a busy one.
+ */
+void enforce_memory_budget(struct connection_set *set)
+{
+    while (UNLIKELY(set->memory > set->memory_budget)) {
+        struct connection *worst = LIST_FIRST(&set->connections);
+        struct connection *connection;
+        uint64_t now = clock_now();
+        uint64_t worst_cost = 0;
+
+        LIST_FOREACH (connection, &set->connections, link) {
+            uint64_t since =
+                connection->request_since ? connection->request_since : connection->active_at;
+            uint64_t cost = connection->memory * ((now - since) / MILLISECOND + 1);
+
+            if (cost > worst_cost) {
+                worst = connection;
+                worst_cost = cost;
+            }
+        }
+        connection_abort(worst, REFUSAL_MEMORY);
+    }
+}
+
 static void on_event(evutil_socket_t fd, short what, void *context)
 {
     struct connection *connection = context;
-    struct site *site = connection->site;
+    struct connection_set *set = connection->set;
 
     (void)fd;
     (void)what;
@@ -266,28 +310,29 @@ static void on_event(evutil_socket_t fd, short what, void *context)
         linger(connection);
     else
         take_turn(connection);
-    site_keep_to_budget(site);
+    enforce_memory_budget(set);
 }
 
-void connection_open(struct site *site, struct arrival arrival)
+void connection_open(struct connection_set *set, struct accepted_socket accepted)
 {
     struct connection *connection = calloc(1, sizeof *connection);
 
-    if (connection == NULL || !session_open(&connection->session, &site->desk, arrival.door)) {
-        site_count_refusal(site, REFUSAL_MEMORY);
-        release_arrival(site, arrival.fd, arrival.tls, arrival.refused);
+    if (connection == NULL || !session_open(&connection->session, &set->context,
+                                            protocols[accepted.origin.protocol], accepted.origin)) {
+        connection_set_count_refusal(set, REFUSAL_MEMORY);
+        close_socket(set, accepted.fd, accepted.tls, accepted.refused);
         free(connection);
         return;
     }
-    connection->site = site;
-    connection->fd = arrival.fd;
-    connection->tls = arrival.tls;
-    connection->refused = arrival.refused;
+    connection->set = set;
+    connection->fd = accepted.fd;
+    connection->tls = accepted.tls;
+    connection->refused = accepted.refused;
     connection->active_at = clock_now();
-    if (arrival.tls != NULL) /* the handshake is timed like a request */
+    if (accepted.tls != NULL) /* the handshake is timed like a request */
         connection->request_since = connection->active_at;
-    LIST_INSERT_HEAD(&site->connections, connection, link);
-    if (arrival.refused)
+    LIST_INSERT_HEAD(&set->connections, connection, link);
+    if (accepted.refused)
         session_abort(&connection->session, FAULT_OVERLOADED,
                       "too many connections; try again later");
     connection_end_turn(connection);

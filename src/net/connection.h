@@ -1,29 +1,30 @@
 /*
  * One client's socket. A turn is at most one read, the requests that it completes, and a bounded
- * write; then the others have theirs. Nothing is read while replies wait to be sent, and that is
- * all the back-pressure there is. A connection that is waiting for a request holds no buffer.
+ * write; then other connections get their turns. Nothing is read while replies wait to be sent, and
+ * that is all the back-pressure there is. A connection that is waiting for a request holds no
+ * buffer.
  */
 #pragma once
 
 #include <event2/event_struct.h>
 
-#include "net/site.h"
+#include "net/connection_set.h"
 #include "net/tls.h"
 
 /* A socket that has just been accepted. */
-struct arrival {
+struct accepted_socket {
     int fd;
     struct tls_stream *tls;
-    struct door door;
-    bool refused; /* it is only to be told so */
+    struct origin origin;
+    bool refused; /* it is over max-connections, and only gets an error */
 };
 
-/* Takes over the arrival, and its place in the census, whatever happens. */
-void connection_open(struct site *site, struct arrival arrival);
+/* Takes over the socket, even if it fails. The caller has counted the socket in set->counts. */
+void connection_open(struct connection_set *set, struct accepted_socket accepted);
 
 struct connection {
     LIST_ENTRY(connection) link;
-    struct site *site;
+    struct connection_set *set;
     struct event event;
     short waiting_for; /* EV_READ, EV_WRITE or 0 */
     int fd;
@@ -43,13 +44,16 @@ struct connection {
 
 bool connection_has_unread(const struct connection *connection);
 
-/* After any of the rest, the connection may be gone. */
+/* Any of the functions below may free the connection. */
 
 /* Sends what it can, and decides what the connection waits for next. */
 void connection_end_turn(struct connection *connection);
 
-/* Closes it gently: what has been sent still arrives. */
-void connection_hang_up(struct connection *connection);
+/* Closes the connection in a way that lets the replies already sent reach the client. */
+void connection_shutdown(struct connection *connection);
 
-void connection_cut_off(struct connection *connection, enum refusal refusal);
+void connection_abort(struct connection *connection, enum refusal refusal);
 void connection_destroy(struct connection *connection);
+
+/* Aborts connections until the buffers of those that are left fit the set's budget. */
+void enforce_memory_budget(struct connection_set *set);

@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "net/socket.h"
+#include "proto/protocols.h"
 
 #define UNCLAIMED SIZE_MAX
 
@@ -74,8 +75,8 @@ static bool open_listen(struct listeners *listeners, const struct listen *listen
     return count > 0;
 }
 
-static bool announce(const struct listener *listener, const struct server_config *config,
-                     struct error *error)
+static bool check_and_log(const struct listener *listener, const struct server_config *config,
+                          struct error *error)
 {
     struct endpoint_name name = endpoint_name(&listener->endpoint);
 
@@ -100,17 +101,16 @@ static bool announce(const struct listener *listener, const struct server_config
     return true;
 }
 
-bool listeners_open(struct listeners *listeners, const struct server_setup *setup,
+bool listeners_open(struct listeners *listeners, const struct server_config *config,
+                    const struct inherited_socket *inherited, size_t inherited_count,
                     struct error *error)
 {
-    const struct server_config *config = setup->config;
-
-    for (size_t i = 0; i < setup->inherited_count; i++) {
-        struct listener *listener = add(listeners, setup->inherited[i].fd, true, error);
+    for (size_t i = 0; i < inherited_count; i++) {
+        struct listener *listener = add(listeners, inherited[i].fd, true, error);
 
         if (listener == NULL)
             return false;
-        claim_by_name(listener, setup->inherited[i].name);
+        claim_by_name(listener, inherited[i].name);
     }
     for (const struct listen *listen = config->listens;
          listen < config->listens + config->listen_count; listen++)
@@ -118,7 +118,7 @@ bool listeners_open(struct listeners *listeners, const struct server_setup *setu
             !open_listen(listeners, listen, error))
             return false;
     for (size_t i = 0; i < listeners->count; i++)
-        if (!announce(&listeners->all[i], config, error))
+        if (!check_and_log(&listeners->all[i], config, error))
             return false;
     return listeners->count > 0 ||
            error_set(error, "every listener is off; set line or http to an address");

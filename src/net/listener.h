@@ -1,7 +1,15 @@
 /* The sockets that we listen on: opened as configured, or inherited. */
 #pragma once
 
-#include "net/server.h"
+#include <event2/event.h>
+
+#include "config/settings.h"
+
+/* A listening socket that we were started with. */
+struct inherited_socket {
+    int fd;
+    const char *name; /* such as "http" or "http-tls" */
+};
 
 struct listener {
     int fd;
@@ -9,7 +17,7 @@ struct listener {
     bool tls;
     bool inherited;
     struct endpoint endpoint;
-    struct event *event; /* the server's */
+    struct event *event; /* the server creates it */
 };
 
 struct listeners {
@@ -18,10 +26,12 @@ struct listeners {
 };
 
 /*
- * An inherited socket stands in for the configured listener with its address. Failing that, its
- * name tells its protocol, and it replaces that protocol's default. Logs each listener.
+ * Opens and logs every listener. If an inherited socket has a configured address, it is used in
+ * place of a new one. Any other inherited socket must be named after its protocol, and it replaces
+ * that protocol's default address.
  */
-bool listeners_open(struct listeners *listeners, const struct server_setup *setup,
+bool listeners_open(struct listeners *listeners, const struct server_config *config,
+                    const struct inherited_socket *inherited, size_t inherited_count,
                     struct error *error);
 
 void listeners_close(struct listeners *listeners);

@@ -4,44 +4,45 @@
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include "base/log.h"
-#include "net/listener.h"
 #include "net/worker.h"
+#include "proto/protocols.h"
 
 #define ACCEPTS_PER_TURN 64
 
 /* Beyond this many at once, a refused client is not told why. */
-#define MOST_REFUSED 64
+#define MAX_REFUSED 64
 
-/* Kept free of connections, so that a reload can always open its files. */
+/* Connections may not use this many descriptors, so that a reload can always open its files. */
 #define SPARE_DESCRIPTORS 6
 
 static const struct timeval accept_pause = {.tv_usec = 50000};
 
 struct server {
     const struct server_config *config;
-    const struct catalog *catalog;
+    const struct loader *loader;
     struct listeners listeners;
     struct event *resume;
     uint64_t warned_at;
     size_t descriptor_room;
-    struct census census;
+    struct connection_counts connections;
     struct traffic *traffic;
 
     pthread_mutex_t tls_lock;
     struct tls_context *tls;
-    struct tls_context *next_tls; /* the loader's own */
+    struct tls_context *next_tls; /* only the loader's thread touches it */
 
     size_t next_worker;
     size_t worker_count;
     struct {
         struct worker *worker;
         uint64_t heartbeat;
-    } crew[];
+    } workers[];
 };
 
 static void count_refusal(struct server *server, enum refusal refusal)
@@ -66,7 +67,10 @@ static void on_resume(evutil_socket_t fd, short what, void *server)
     watch_listeners(server, true);
 }
 
-/* The listener would stay readable and the loop would spin. Clients wait in the backlog. */
+/*
+ * Without a pause, the listener would stay readable and the loop would spin. Meanwhile, clients
+ * wait in the kernel's backlog.
+ */
 static void pause_accepting(struct server *server)
 {
     uint64_t now = clock_now();
@@ -82,51 +86,53 @@ static void pause_accepting(struct server *server)
     event_add(server->resume, &accept_pause);
 }
 
-static bool secure(struct server *server, struct arrival *arrival)
+static bool start_tls(struct server *server, struct accepted_socket *accepted)
 {
     pthread_mutex_lock(&server->tls_lock);
-    arrival->tls = tls_accept(server->tls, arrival->fd);
+    accepted->tls = tls_accept(server->tls, accepted->fd);
     pthread_mutex_unlock(&server->tls_lock);
-    if (arrival->tls == NULL)
+    if (accepted->tls == NULL)
         return false;
-    arrival->door.vouched |= tls_demands_certificate(arrival->tls);
+    accepted->origin.peer_trusted |= tls_requires_certificate(accepted->tls);
     return true;
 }
 
-static void admit(struct server *server, const struct listener *listener, int fd)
+static void accept_connection(struct server *server, const struct listener *listener, int fd)
 {
     bool is_unix = listener->endpoint.any.sa_family == AF_UNIX;
-    struct arrival arrival = {
+    struct accepted_socket accepted = {
         .fd = fd,
-        .door = {listener->protocol, endpoint_is_local(&listener->endpoint), is_unix},
-        .refused = server->census.served >= server->config->max_connections,
+        .origin = {listener->protocol, endpoint_is_local(&listener->endpoint), is_unix},
+        .refused = server->connections.active >= server->config->max_connections,
     };
     int on = 1;
 
-    if (arrival.refused)
+    if (accepted.refused)
         count_refusal(server, REFUSAL_MAX_CONNECTIONS);
-    if (arrival.refused ? listener->tls || server->census.refused >= MOST_REFUSED
-                        : listener->tls && !secure(server, &arrival)) {
+    if (accepted.refused ? listener->tls || server->connections.refused >= MAX_REFUSED
+                         : listener->tls && !start_tls(server, &accepted)) {
         close(fd);
         return;
     }
     if (!is_unix)
         setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-    ++*(arrival.refused ? &server->census.refused : &server->census.served);
-    worker_hand_over(server->crew[server->next_worker++ % server->worker_count].worker, arrival);
+    ++*(accepted.refused ? &server->connections.refused : &server->connections.active);
+    worker_hand_over(server->workers[server->next_worker++ % server->worker_count].worker,
+                     accepted);
 }
 
-static void accept_some(struct server *server, const struct listener *listener, size_t most)
+static void accept_some(struct server *server, const struct listener *listener, size_t limit)
 {
-    for (size_t i = 0; i < most; i++) {
-        bool full = server->census.served + server->census.refused >= server->descriptor_room;
+    for (size_t i = 0; i < limit; i++) {
+        bool full =
+            server->connections.active + server->connections.refused >= server->descriptor_room;
         int fd = full ? -1 : accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
         if (fd >= 0) {
-            admit(server, listener, fd);
+            accept_connection(server, listener, fd);
             continue;
         }
-        /* Only the first try is known to have a client waiting. */
+        /* Only the first accept() of a turn is sure to have had a client waiting. */
         if (i == 0 &&
             (full || errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM))
             pause_accepting(server);
@@ -142,7 +148,7 @@ static void on_connection(evutil_socket_t fd, short what, void *context)
     (void)what;
     while (listener->fd != fd)
         listener++;
-    if (listener->inherited && catalog_serial(server->catalog) == 0) {
+    if (listener->inherited && catalog_serial(loader_catalog(server->loader)) == 0) {
         /* Across a restart, these clients should see a delay and not an error. */
         event_del(listener->event);
         event_add(server->resume, &accept_pause);
@@ -179,16 +185,16 @@ void server_wake(void *context)
     struct server *server = context;
 
     for (size_t i = 0; i < server->worker_count; i++)
-        worker_wake(server->crew[i].worker);
+        worker_wake(server->workers[i].worker);
 }
 
-bool server_is_lively(struct server *server)
+bool server_is_responsive(struct server *server)
 {
     for (size_t i = 0; i < server->worker_count; i++)
-        if (worker_heartbeat(server->crew[i].worker) == server->crew[i].heartbeat)
+        if (worker_heartbeat(server->workers[i].worker) == server->workers[i].heartbeat)
             return false;
     for (size_t i = 0; i < server->worker_count; i++)
-        server->crew[i].heartbeat = worker_heartbeat(server->crew[i].worker);
+        server->workers[i].heartbeat = worker_heartbeat(server->workers[i].worker);
     return true;
 }
 
@@ -218,10 +224,10 @@ static bool start_workers(struct server *server, const struct server_setup *setu
                           struct error *error)
 {
     for (; server->worker_count < setup->workers; server->worker_count++) {
-        struct worker_setup worker = {server->worker_count, setup->catalog, server->traffic,
-                                      &server->census, setup->config};
+        struct worker_setup worker = {server->worker_count, setup->loader, server->traffic,
+                                      &server->connections, setup->config};
 
-        if ((server->crew[server->worker_count].worker = worker_start(&worker, error)) == NULL)
+        if ((server->workers[server->worker_count].worker = worker_start(&worker, error)) == NULL)
             return false;
     }
     return true;
@@ -231,14 +237,16 @@ static bool set_up(struct server *server, const struct server_setup *setup, stru
 {
     size_t limit = raise_descriptor_limit();
 
-    server->traffic = traffic_new(setup->workers);
+    server->traffic = traffic_new(protocol_services, setup->workers);
     server->resume = evtimer_new(setup->base, on_resume, server);
     if (server->traffic == NULL || server->resume == NULL)
         return error_no_memory(error);
     if (!server_prepare_tls(server, setup->config, error))
         return false;
     server_settle_tls(server, true);
-    if (!listeners_open(&server->listeners, setup, error) || !start_workers(server, setup, error))
+    if (!listeners_open(&server->listeners, setup->config, setup->inherited, setup->inherited_count,
+                        error) ||
+        !start_workers(server, setup, error))
         return false;
     server->descriptor_room = descriptor_room(limit, server->listeners.all[0].fd);
     for (size_t i = 0; i < server->listeners.count; i++) {
@@ -252,47 +260,49 @@ static bool set_up(struct server *server, const struct server_setup *setup, stru
     return true;
 }
 
-static void close_down(struct server *server)
+static void stop_workers(struct server *server)
 {
     listeners_close(&server->listeners);
     for (size_t i = 0; i < server->worker_count; i++)
-        worker_stop(server->crew[i].worker);
+        worker_stop(server->workers[i].worker);
     for (size_t i = 0; i < server->worker_count; i++)
-        worker_join(server->crew[i].worker);
+        worker_join(server->workers[i].worker);
 }
 
 struct server *server_start(const struct server_setup *setup, struct error *error)
 {
-    struct server *server = calloc(1, sizeof *server + setup->workers * sizeof *server->crew);
+    struct server *server = calloc(1, sizeof *server + setup->workers * sizeof *server->workers);
 
     if (server == NULL) {
         error_format(error, "out of memory");
         return NULL;
     }
     server->config = setup->config;
-    server->catalog = setup->catalog;
+    server->loader = setup->loader;
     pthread_mutex_init(&server->tls_lock, NULL);
     if (set_up(server, setup, error))
         return server;
-    close_down(server);
+    stop_workers(server);
     server_free(server);
     return NULL;
 }
 
 void server_stop(struct server *server)
 {
-    /* Closing would reset those in the backlog. On an inherited socket they wait for our successor.
+    /*
+     * Closing a listener resets the clients in its backlog, so accept them first. An inherited
+     * listener stays open, and its clients wait for the next process.
      */
     for (size_t i = 0; i < server->listeners.count; i++)
         if (!server->listeners.all[i].inherited)
             accept_some(server, &server->listeners.all[i], server->config->max_connections);
-    close_down(server);
+    stop_workers(server);
 }
 
 void server_free(struct server *server)
 {
     for (size_t i = 0; i < server->worker_count; i++)
-        worker_free(server->crew[i].worker);
+        worker_free(server->workers[i].worker);
     if (server->resume != NULL)
         event_free(server->resume);
     tls_context_free(server->tls);

@@ -15,7 +15,7 @@ int socket_connect(const struct address *address, struct error *error);
 /* Where the socket is bound. */
 bool socket_endpoint(int fd, struct endpoint *endpoint);
 
-/* `tls` may be NULL. */
+/* In these two, `tls` is NULL for a plain connection. */
 static inline ssize_t socket_read(int fd, struct tls_stream *tls, void *out, size_t len)
 {
     return tls != NULL ? tls_read(tls, out, len) : recv(fd, out, len, 0);

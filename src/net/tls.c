@@ -5,7 +5,7 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 
-/* The opaque types are OpenSSL's own under other names. */
+/* struct tls_stream is OpenSSL's SSL, and struct tls_context is its SSL_CTX. */
 
 static SSL *ssl_of(const struct tls_stream *stream)
 {
@@ -57,16 +57,20 @@ static SSL_CTX *new_context(const SSL_METHOD *method, struct error *error)
         return NULL;
     }
     SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
-    SSL_CTX_set_default_passwd_cb_userdata(context, (char *)""); /* and so never prompt */
+    /* With an empty password, OpenSSL never prompts for one. */
+    SSL_CTX_set_default_passwd_cb_userdata(context, (char *)"");
 
-    /* Every request is framed, so an end without a goodbye cuts nothing short unnoticed. */
+    /*
+     * A client may close without TLS's close_notify. That is safe, because every protocol can tell
+     * when a request is incomplete.
+     */
     SSL_CTX_set_options(context,
                         SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET | SSL_OP_IGNORE_UNEXPECTED_EOF);
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
                                   SSL_MODE_RELEASE_BUFFERS);
     SSL_CTX_set_read_ahead(context, 1);
 
-    /* No resumption: each connection is checked against the certificates of the day. */
+    /* Sessions are not resumed, so every connection is checked against the current certificates. */
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_num_tickets(context, 0);
     return context;
@@ -165,7 +169,7 @@ static ssize_t outcome(SSL *ssl, int result)
     if (kind == SSL_ERROR_WANT_READ || kind == SSL_ERROR_WANT_WRITE) {
         errno = EAGAIN;
     } else {
-        SSL_set_quiet_shutdown(ssl, 1); /* it may not speak again */
+        SSL_set_quiet_shutdown(ssl, 1); /* OpenSSL forbids sending anything after a fatal error */
         errno = kind == SSL_ERROR_SYSCALL ? ECONNRESET : EPROTO;
     }
     return -1;
@@ -173,12 +177,12 @@ static ssize_t outcome(SSL *ssl, int result)
 
 ssize_t tls_read(struct tls_stream *stream, void *out, size_t len)
 {
-    return outcome(ssl_of(stream), SSL_read(ssl_of(stream), out, (int)LESSER(len, MIB)));
+    return outcome(ssl_of(stream), SSL_read(ssl_of(stream), out, (int)MIN(len, MIB)));
 }
 
 ssize_t tls_write(struct tls_stream *stream, const void *bytes, size_t len)
 {
-    ssize_t sent = outcome(ssl_of(stream), SSL_write(ssl_of(stream), bytes, (int)LESSER(len, MIB)));
+    ssize_t sent = outcome(ssl_of(stream), SSL_write(ssl_of(stream), bytes, (int)MIN(len, MIB)));
 
     if (sent != 0)
         return sent;
@@ -186,7 +190,7 @@ ssize_t tls_write(struct tls_stream *stream, const void *bytes, size_t len)
     return -1;
 }
 
-bool tls_is_restless(const struct tls_stream *stream)
+bool tls_has_pending(const struct tls_stream *stream)
 {
     const SSL *ssl = ssl_of(stream);
 
@@ -194,7 +198,7 @@ bool tls_is_restless(const struct tls_stream *stream)
     return SSL_want_write(ssl) || (SSL_has_pending(ssl) == 1 && !SSL_want_read(ssl));
 }
 
-bool tls_is_midway(const struct tls_stream *stream)
+bool tls_is_incomplete(const struct tls_stream *stream)
 {
     const SSL *ssl = ssl_of(stream);
 
@@ -202,7 +206,7 @@ bool tls_is_midway(const struct tls_stream *stream)
            strcmp(SSL_rstate_string(ssl), "RB") == 0; /* reading a record's body */
 }
 
-bool tls_demands_certificate(const struct tls_stream *stream)
+bool tls_requires_certificate(const struct tls_stream *stream)
 {
     return (SSL_get_verify_mode(ssl_of(stream)) & SSL_VERIFY_FAIL_IF_NO_PEER_CERT) != 0;
 }

@@ -1,11 +1,16 @@
-/* TLS through OpenSSL. A build without it has tls_absent.c instead, which refuses to begin. */
+/*
+ * TLS through OpenSSL. A build without OpenSSL has tls_absent.c instead, where making a context
+ * fails.
+ */
 #pragma once
 
 #include <sys/types.h>
 
 #include "config/config.h"
 
-/* Certificates and keys, loaded. Streams keep what they need of it, so it may be freed at any time.
+/*
+ * A context holds loaded certificates and keys. Streams keep their own references to those, so it
+ * may be freed at any time.
  */
 struct tls_context;
 
@@ -31,16 +36,19 @@ ssize_t tls_read(struct tls_stream *stream, void *out, size_t len);
 ssize_t tls_write(struct tls_stream *stream, const void *bytes, size_t len);
 
 /*
- * Whether to read again once the socket is writable: bytes that have left the socket are yet to be
- * read, or the last read could not send its part of a handshake.
+ * Whether tls_read() should be called again without waiting for input. That is so when OpenSSL has
+ * buffered bytes, or when it could not send its part of a handshake.
  */
-bool tls_is_restless(const struct tls_stream *stream);
+bool tls_has_pending(const struct tls_stream *stream);
 
 /* After EAGAIN: part of a handshake or of a record has come, and not the rest. */
-bool tls_is_midway(const struct tls_stream *stream);
+bool tls_is_incomplete(const struct tls_stream *stream);
 
 /* No byte gets through unless the client has shown a good certificate. */
-bool tls_demands_certificate(const struct tls_stream *stream);
+bool tls_requires_certificate(const struct tls_stream *stream);
 
-/* Says goodbye if that takes no waiting. Leaves the socket open. */
+/*
+ * Sends close_notify if that can be done without waiting, and frees the stream. The socket stays
+ * open.
+ */
 void tls_close(struct tls_stream *stream);

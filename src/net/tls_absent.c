@@ -1,4 +1,6 @@
-/* tls.h without OpenSSL. No context can be had, and so there is never a stream to call the rest on.
+/*
+ * This implements tls.h in a build without OpenSSL. Making a context fails, so no stream ever
+ * exists.
  */
 #include <stdlib.h>
 
@@ -43,7 +45,7 @@ NEVER_CALLED(struct tls_stream *tls_connect(struct tls_context *context, int fd,
                                             struct error *error))
 NEVER_CALLED(ssize_t tls_read(struct tls_stream *stream, void *out, size_t len))
 NEVER_CALLED(ssize_t tls_write(struct tls_stream *stream, const void *bytes, size_t len))
-NEVER_CALLED(bool tls_is_restless(const struct tls_stream *stream))
-NEVER_CALLED(bool tls_is_midway(const struct tls_stream *stream))
-NEVER_CALLED(bool tls_demands_certificate(const struct tls_stream *stream))
+NEVER_CALLED(bool tls_has_pending(const struct tls_stream *stream))
+NEVER_CALLED(bool tls_is_incomplete(const struct tls_stream *stream))
+NEVER_CALLED(bool tls_requires_certificate(const struct tls_stream *stream))
 /* NOLINTEND(misc-unused-parameters) */

@@ -3,33 +3,36 @@
 #include <errno.h>
 #include <event2/event.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-/* For all connections' buffers, shared out among the workers. */
+#include "net/sweep.h"
+
+/* The memory for the buffers of all connections. Each worker gets an equal share. */
 #define MEMORY_BUDGET (128 * MIB)
-#define LEAST_MEMORY_BUDGET (16 * MIB) /* the largest request and its reply */
+#define MIN_MEMORY_BUDGET (16 * MIB) /* the largest request and its reply */
 
 static const struct timeval sweep_interval = {.tv_usec = 250000};
 static const struct timeval stopping_interval = {.tv_usec = 20000};
 
-/* Small enough for a pipe to keep whole. */
+/* A message is smaller than PIPE_BUF, so it is written and read whole. */
 struct message {
     enum {
-        MESSAGE_ARRIVAL,
+        MESSAGE_ACCEPTED,
         MESSAGE_WAKE,
         MESSAGE_STOP
     } kind;
-    struct arrival arrival;
+    struct accepted_socket accepted;
 };
 
 struct worker {
     pthread_t thread;
     int pipe[2];
     atomic_bool woken; /* a MESSAGE_WAKE is in the pipe */
-    struct event *mail, *tick;
+    struct event *inbox, *tick;
     struct counter heartbeat;
-    struct site site;
+    struct connection_set set;
 };
 
 static void post(struct worker *worker, struct message message)
@@ -38,9 +41,9 @@ static void post(struct worker *worker, struct message message)
         continue;
 }
 
-void worker_hand_over(struct worker *worker, struct arrival arrival)
+void worker_hand_over(struct worker *worker, struct accepted_socket accepted)
 {
-    post(worker, (struct message){MESSAGE_ARRIVAL, arrival});
+    post(worker, (struct message){MESSAGE_ACCEPTED, accepted});
 }
 
 void worker_wake(struct worker *worker)
@@ -62,38 +65,38 @@ uint64_t worker_heartbeat(const struct worker *worker)
 static void on_tick(evutil_socket_t fd, short what, void *context)
 {
     struct worker *worker = context;
-    struct site *site = &worker->site;
+    struct connection_set *set = &worker->set;
 
     (void)fd;
     (void)what;
     counter_add(&worker->heartbeat, 1);
-    site_sweep(site);
-    if (site->stopped_at != 0 && LIST_EMPTY(&site->connections))
-        event_base_loopbreak(site->base);
+    connection_set_sweep(set);
+    if (set->stopped_at != 0 && LIST_EMPTY(&set->connections))
+        event_base_loopbreak(set->base);
 }
 
 static void handle(struct worker *worker, const struct message *message)
 {
-    struct site *site = &worker->site;
+    struct connection_set *set = &worker->set;
 
     switch (message->kind) {
-    case MESSAGE_ARRIVAL:
-        connection_open(site, message->arrival);
+    case MESSAGE_ACCEPTED:
+        connection_open(set, message->accepted);
         break;
     case MESSAGE_WAKE:
         worker->woken = false;
-        desk_refresh(&site->desk);
-        site_resume(site);
+        worker_context_refresh(&set->context);
+        connection_set_resume(set);
         break;
     case MESSAGE_STOP:
-        site->stopped_at = clock_now();
-        site->desk.stopping = true;
+        set->stopped_at = clock_now();
+        set->context.stopping = true;
         event_add(worker->tick, &stopping_interval);
         break;
     }
 }
 
-static void on_mail(evutil_socket_t fd, short what, void *context)
+static void on_messages(evutil_socket_t fd, short what, void *context)
 {
     struct message messages[64];
     ssize_t got = read(fd, messages, sizeof messages);
@@ -108,22 +111,23 @@ static void *work(void *context)
     struct worker *worker = context;
 
     pthread_setname_np(pthread_self(), "phfd-worker");
-    desk_refresh(&worker->site.desk);
-    event_base_dispatch(worker->site.base);
-    desk_close(&worker->site.desk);
+    worker_context_refresh(&worker->set.context);
+    event_base_dispatch(worker->set.base);
+    worker_context_close(&worker->set.context);
     return NULL;
 }
 
-static void furnish(struct site *site, const struct worker_setup *setup)
+static void init_connection_set(struct connection_set *set, const struct worker_setup *setup)
 {
-    site->census = setup->census;
-    site->idle_timeout = setup->server->idle_timeout * SECOND;
-    site->request_timeout = setup->server->request_timeout * SECOND;
-    site->memory_budget = GREATER(MEMORY_BUDGET / setup->traffic->workers, LEAST_MEMORY_BUDGET);
-    site->desk.catalog = setup->catalog;
-    site->desk.traffic = setup->traffic;
-    site->desk.counts = &setup->traffic->threads[setup->number];
-    site->desk.worker = setup->number;
+    set->counts = setup->connection_counts;
+    set->idle_timeout = setup->server->idle_timeout * SECOND;
+    set->request_timeout = setup->server->request_timeout * SECOND;
+    set->memory_budget = MAX(MEMORY_BUDGET / setup->traffic->workers, MIN_MEMORY_BUDGET);
+    set->context.loader = setup->loader;
+    set->context.catalog = loader_catalog(setup->loader);
+    set->context.traffic = setup->traffic;
+    set->context.counts = &setup->traffic->threads[setup->number];
+    set->context.index = setup->number;
 }
 
 static bool launch(struct worker *worker)
@@ -131,12 +135,12 @@ static bool launch(struct worker *worker)
     if (pipe2(worker->pipe, O_CLOEXEC) != 0 || fcntl(worker->pipe[0], F_SETFL, O_NONBLOCK) != 0)
         return false;
 
-    struct event_base *base = worker->site.base = event_base_new();
+    struct event_base *base = worker->set.base = event_base_new();
     if (base == NULL)
         return false;
-    worker->mail = event_new(base, worker->pipe[0], EV_READ | EV_PERSIST, on_mail, worker);
+    worker->inbox = event_new(base, worker->pipe[0], EV_READ | EV_PERSIST, on_messages, worker);
     worker->tick = event_new(base, -1, EV_PERSIST, on_tick, worker);
-    return worker->mail != NULL && worker->tick != NULL && event_add(worker->mail, NULL) == 0 &&
+    return worker->inbox != NULL && worker->tick != NULL && event_add(worker->inbox, NULL) == 0 &&
            event_add(worker->tick, &sweep_interval) == 0 &&
            (errno = pthread_create(&worker->thread, NULL, work, worker)) == 0;
 }
@@ -147,7 +151,7 @@ struct worker *worker_start(const struct worker_setup *setup, struct error *erro
 
     if (worker != NULL) {
         worker->pipe[0] = worker->pipe[1] = -1;
-        furnish(&worker->site, setup);
+        init_connection_set(&worker->set, setup);
         if (launch(worker))
             return worker;
     }
@@ -166,14 +170,14 @@ void worker_free(struct worker *worker)
 {
     if (worker == NULL)
         return;
-    if (worker->mail != NULL)
-        event_free(worker->mail);
+    if (worker->inbox != NULL)
+        event_free(worker->inbox);
     if (worker->tick != NULL)
         event_free(worker->tick);
-    if (worker->site.base != NULL)
-        event_base_free(worker->site.base);
+    if (worker->set.base != NULL)
+        event_base_free(worker->set.base);
     for (size_t i = 0; i < 2 && worker->pipe[i] >= 0; i++)
         close(worker->pipe[i]);
-    buf_free(&worker->site.spare);
+    buf_free(&worker->set.spare);
     free(worker);
 }

@@ -5,25 +5,25 @@
 
 struct worker_setup {
     size_t number;
-    struct catalog *catalog;
+    struct loader *loader;
     struct traffic *traffic;
-    struct census *census;
+    struct connection_counts *connection_counts;
     const struct server_config *server;
 };
 
 struct worker *worker_start(const struct worker_setup *setup, struct error *error);
 
-void worker_hand_over(struct worker *worker, struct arrival arrival);
+void worker_hand_over(struct worker *worker, struct accepted_socket accepted);
 
-/* Has it look for a new view and for finished reloads. Any thread. */
+/* Makes the worker look for a new view and for finished reloads. Any thread may call it. */
 void worker_wake(struct worker *worker);
 
 /* Rises several times a second while the loop is turning. */
 uint64_t worker_heartbeat(const struct worker *worker);
 
-/* Has it send the replies that it owes, close its connections and end. */
+/* Makes the worker send the replies that it owes, close its connections and end. */
 void worker_stop(struct worker *worker);
 void worker_join(struct worker *worker);
 
-/* After worker_join(), once nobody can wake it any more. */
+/* Call this after worker_join(), once no other thread can wake the worker. */
 void worker_free(struct worker *worker);

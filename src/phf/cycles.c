@@ -23,7 +23,7 @@ struct cycle_finder {
     struct vertex *vertices;
     uint32_t *next_end; /* edge e has the ends 2e and 2e + 1, listed by vertex */
     uint32_t *queue;
-    uint64_t *cycles; /* through each edge */
+    uint64_t *cycles; /* for each edge, how many shortest cycles pass through it */
 
     const struct edge *edges;
     size_t edge_count;

@@ -13,7 +13,7 @@ uint64_t fks_cell(struct linear f, uint64_t p, uint64_t m, uint64_t x);
 
 struct linear fks_linear_of(const struct level *level, uint64_t p);
 
-/* p becomes f->universe: the least prime above `largest`, which no key passes. */
+/* No key may exceed `largest`. The least prime above it is p, which is stored in f->universe. */
 enum search fks_solve(struct two_level *f, const uint64_t *keys, size_t count, uint64_t largest,
                       uint64_t seed);
 

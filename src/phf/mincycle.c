@@ -7,7 +7,7 @@
 #include "base/random.h"
 #include "phf/cycles.h"
 
-#define MOST_SEEDS 24
+#define MAX_SEEDS 24
 #define SEEDS_PER_GRAPH_SIZE 8
 #define STARTS_PER_SEED 16
 #define TRIALS_PER_WORD 30
@@ -19,13 +19,17 @@
 struct vertex {
     uint32_t potential;
     uint32_t component; /* named by the first vertex on its list */
-    uint32_t next; /* on that list. A merge appends, so each older component stays in one piece */
+    /*
+     * The next vertex of the component. Merging appends one list to the other, so the vertices of
+     * an earlier component stay together.
+     */
+    uint32_t next;
     uint32_t last, least, members; /* kept up to date in that first vertex */
 };
 
 struct word {
     struct triple hashes;
-    bool rises; /* with its level's G; else it falls */
+    bool rises; /* whether it rises with its level's G, or falls */
     uint32_t slot;
 };
 
@@ -96,7 +100,7 @@ static size_t add_level(struct solver *solver, size_t start, size_t chosen)
         solver->vertices[v].component = edge.a;
     solver->vertices[a->last].next = edge.b;
     a->last = b->last;
-    a->least = LESSER(a->least, b->least);
+    a->least = MIN(a->least, b->least);
     a->members += b->members;
     return end;
 }
@@ -260,10 +264,10 @@ enum search mincycle_solve(struct mincycle *f, const struct slice *words, size_t
     enum search result = SEARCH_GAVE_UP;
 
     *f = (struct mincycle){size,
-                           .g = calloc(least << MOST_SEEDS / SEEDS_PER_GRAPH_SIZE, sizeof *f->g)};
+                           .g = calloc(least << MAX_SEEDS / SEEDS_PER_GRAPH_SIZE, sizeof *f->g)};
     if (triples == NULL || f->g == NULL)
         result = SEARCH_NO_MEMORY;
-    for (uint64_t seed = 0; seed < MOST_SEEDS && result == SEARCH_GAVE_UP; seed++) {
+    for (uint64_t seed = 0; seed < MAX_SEEDS && result == SEARCH_GAVE_UP; seed++) {
         f->seed = seed;
         f->vertices = least << seed / SEEDS_PER_GRAPH_SIZE; /* a sparser graph is easier */
         for (size_t i = 0; i < count; i++)

@@ -19,7 +19,7 @@ struct triple {
 /* The paper's three functions. */
 struct triple mincycle_hash_word(struct slice word, uint32_t size, uint32_t vertices);
 
-/* Three that take their place, from 64 random bits. */
+/* Three functions that replace the paper's, made from 64 random bits. */
 static inline struct triple mincycle_hash_bits(uint64_t bits, uint32_t size, uint32_t vertices)
 {
     uint32_t half = vertices / 2;
@@ -28,13 +28,15 @@ static inline struct triple mincycle_hash_bits(uint64_t bits, uint32_t size, uin
                            half + ((uint32_t)(bits >> 16) & (half - 1))};
 }
 
-/* Both parts, the second bounded and begun up to `starts` times. R is a power of two, and g has R
- * members. */
+/*
+ * Runs both parts of the algorithm. Part 2 is bounded, and is started afresh up to `starts` times.
+ * R is a power of two, and g has R members.
+ */
 enum search mincycle_find_g(const struct triple *words, size_t count, uint32_t size,
                             uint32_t vertices, unsigned starts, uint32_t *g);
 
-#define MINCYCLE_MOST_WORDS 5000
-#define MINCYCLE_MOST_SIZE (UINT32_C(1) << 24)
+#define MINCYCLE_MAX_WORDS 5000
+#define MINCYCLE_MAX_SIZE (UINT32_C(1) << 24)
 
 struct mincycle {
     uint32_t size, vertices;

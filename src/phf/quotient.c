@@ -12,7 +12,7 @@
 
 #include "base/compiler.h"
 
-#define MOST_STEPS 100000000
+#define MAX_STEPS 100000000
 
 /* Keys that share one increment: all of them, or those on one side of a cut. */
 struct run {
@@ -35,11 +35,14 @@ static int64_t upper_bound(struct run run, int64_t n)
 {
     for (size_t i = 0; i < run.count && spend(run.budget, run.count - i); i++)
         for (size_t j = i + 2; j < run.count; j++)
-            n = LESSER(n, (run.w[j] - run.w[i] - 1) / (int64_t)(j - i - 1));
+            n = MIN(n, (run.w[j] - run.w[i] - 1) / (int64_t)(j - i - 1));
     return n;
 }
 
-/* Q(c2) and (c3): n if it has a multiple in [least, most], else the next number down that may. */
+/*
+ * Steps Q(c2) and (c3): returns n if it has a multiple in [least, most], and otherwise the next
+ * smaller number that might have one.
+ */
 static int64_t fit_multiple(int64_t n, int64_t least, int64_t most)
 {
     if (least <= 0 || most - least + 1 >= n)
@@ -60,7 +63,10 @@ static int64_t fit_pairs(struct run run, int64_t n)
     return n;
 }
 
-/* Q(f): n if the anchor is admissible, else the next number down for which it may be. */
+/*
+ * Step Q(f): returns n if the anchor is admissible for it, and otherwise the next smaller number
+ * for which it might be.
+ */
 static int64_t fit_anchor(struct run run, int64_t n, int64_t anchor)
 {
     const int64_t *w = run.w;
@@ -71,8 +77,10 @@ static int64_t fit_anchor(struct run run, int64_t n, int64_t anchor)
     return n;
 }
 
-/* Q(e) to (g). Admissible boundaries can slide right until one meets a key, so keys are anchors
- * enough. */
+/*
+ * Steps Q(e) to (g). Admissible boundaries can slide right until one meets a key, so it is enough
+ * to try the keys as anchors.
+ */
 static int64_t fit_run(struct run run, int64_t n)
 {
     int64_t best = 1;
@@ -81,7 +89,7 @@ static int64_t fit_run(struct run run, int64_t n)
     for (size_t i = 0; i < run.count && best < n && spend(run.budget, run.count); i++) {
         int64_t fitted = fit_anchor(run, n, run.w[i]);
 
-        best = GREATER(best, fitted);
+        best = MAX(best, fitted);
     }
     return best;
 }
@@ -129,7 +137,7 @@ static struct run whole_run(const uint64_t *keys, size_t count, uint64_t *budget
 /* With fewer than three keys in a run nothing bounds N, and this is as good as any larger. */
 static int64_t span_of(struct run run)
 {
-    return GREATER(run.w[run.count - 1] - run.w[0], 1);
+    return MAX(run.w[run.count - 1] - run.w[0], 1);
 }
 
 static enum search finish(struct quotient *f, struct run all)
@@ -140,7 +148,7 @@ static enum search finish(struct quotient *f, struct run all)
 
 enum search quotient_solve(struct quotient *f, const uint64_t *keys, size_t count)
 {
-    uint64_t budget = MOST_STEPS;
+    uint64_t budget = MAX_STEPS;
     struct run all = whole_run(keys, count, &budget);
 
     if (keys[count - 1] >= QUOTIENT_KEY_LIMIT)
@@ -168,17 +176,19 @@ static int64_t cut_upper_bound(struct run all, size_t t)
     return upper_bound(right_of(all, t), upper_bound(left_of(all, t), span_of(all)));
 }
 
-/* C(g). The paper says the minimum, but every pair across the cut has its say, so it is the
- * maximum. */
+/*
+ * Step C(g). The paper says the minimum, but the bound must hold for every pair across the cut, so
+ * it is the maximum.
+ */
 static int64_t least_gap(struct run all, size_t t, int64_t n)
 {
     int64_t left = 0;
     int64_t right = 0;
 
     for (size_t i = 0; i < t; i++)
-        left = GREATER(left, (int64_t)(t - 1 - i) * n - (all.w[t - 1] - all.w[i]));
+        left = MAX(left, (int64_t)(t - 1 - i) * n - (all.w[t - 1] - all.w[i]));
     for (size_t j = t; j < all.count; j++)
-        right = GREATER(right, (int64_t)(j - t) * n - (all.w[j] - all.w[t]));
+        right = MAX(right, (int64_t)(j - t) * n - (all.w[j] - all.w[t]));
     return left + right + 1;
 }
 
@@ -207,7 +217,7 @@ static enum search solve_for_cut(struct quotient *f, struct run all, size_t t)
 
 enum search quotient_cut_solve(struct quotient *f, const uint64_t *keys, size_t count)
 {
-    uint64_t budget = MOST_STEPS;
+    uint64_t budget = MAX_STEPS;
     struct run all = whole_run(keys, count, &budget);
     struct quotient candidate;
 
@@ -225,7 +235,7 @@ enum search quotient_cut_solve(struct quotient *f, const uint64_t *keys, size_t 
 
 enum search quotient_cut_fast_solve(struct quotient *f, const uint64_t *keys, size_t count)
 {
-    uint64_t budget = MOST_STEPS;
+    uint64_t budget = MAX_STEPS;
     struct run all = whole_run(keys, count, &budget);
     double shortest = 0;
     size_t best = 0;

@@ -5,9 +5,8 @@
 
 #include "base/compiler.h"
 
-/* Each d fails with a probability near 1 - 1/e at worst, unless the keys were chosen to spite it.
- */
-#define MOST_STEPS 30000000
+/* At worst, each d fails with a probability near 1 - 1/e, unless an adversary chose the keys. */
+#define MAX_STEPS 30000000
 
 uint64_t recursive_reduce(uint64_t x, uint64_t n, uint64_t d)
 {
@@ -18,7 +17,7 @@ uint64_t recursive_reduce(uint64_t x, uint64_t n, uint64_t d)
 static bool find_d(const uint64_t *numbers, size_t count, uint64_t n, uint64_t most,
                    uint64_t *scratch, uint64_t *d)
 {
-    uint64_t budget = MOST_STEPS;
+    uint64_t budget = MAX_STEPS;
 
     for (*d = 0; *d <= most && spend(&budget, count); ++*d) {
         for (size_t k = 0; k < count; k++)

@@ -17,9 +17,9 @@ struct recursive {
     uint64_t d[RECURSIVE_MAX_ROUNDS];
     uint64_t trials; /* values of d tried, as in Table 4.1 */
 
-    bool affine;    /* which base: */
-    int64_t r;      /* the affine plane's row, from -1 */
-    uint64_t *cuts; /* or the intervals' c, owned */
+    bool affine;    /* whether the base is the affine plane or intervals */
+    int64_t r;      /* for the affine base, the row, from -1 */
+    uint64_t *cuts; /* for the interval base, the paper's c; owned */
     size_t cut_count;
 };
 

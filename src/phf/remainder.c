@@ -6,7 +6,7 @@
 
 #define LARGEST_TABLE (UINT64_C(1) << 26)
 
-struct hunt {
+struct remainder_search {
     const uint64_t *keys;
     size_t count;
     uint64_t budget;
@@ -26,68 +26,68 @@ static uint32_t gcd(uint32_t a, uint32_t b)
     return a;
 }
 
-static bool is_perfect(struct hunt *hunt, struct remainder *f)
+static bool is_perfect(struct remainder_search *search, struct remainder *f)
 {
-    hunt->trial++;
+    search->trial++;
     f->size = 0;
-    for (size_t i = 0; i < hunt->count; i++) {
-        uint64_t slot = remainder_slot(f, hunt->residues[i]);
+    for (size_t i = 0; i < search->count; i++) {
+        uint64_t slot = remainder_slot(f, search->residues[i]);
 
-        spend(&hunt->budget, 1);
-        if (hunt->taken[slot] == hunt->trial)
+        spend(&search->budget, 1);
+        if (search->taken[slot] == search->trial)
             return false;
-        hunt->taken[slot] = hunt->trial;
-        f->size = GREATER(f->size, slot + 1);
+        search->taken[slot] = search->trial;
+        f->size = MAX(f->size, slot + 1);
     }
     return true;
 }
 
 /* Adding N to d only turns the table round by about a slot, so d stays below N. */
-static bool try_modulus(struct hunt *hunt, struct remainder *f)
+static bool try_modulus(struct remainder_search *search, struct remainder *f)
 {
-    for (size_t i = 0; i < hunt->count; i++)
-        hunt->residues[i] = hunt->keys[i] % f->m;
-    spend(&hunt->budget, hunt->count);
-    if (!all_distinct(hunt->residues, hunt->count))
+    for (size_t i = 0; i < search->count; i++)
+        search->residues[i] = search->keys[i] % f->m;
+    spend(&search->budget, search->count);
+    if (!all_distinct(search->residues, search->count))
         return false;
-    for (f->q = 1; f->q <= f->m && hunt->budget > 0; f->q++)
+    for (f->q = 1; f->q <= f->m && search->budget > 0; f->q++)
         if (gcd(f->q, f->m) == 1)
             for (f->d = 0; f->d < f->n; f->d++)
-                if (is_perfect(hunt, f))
+                if (is_perfect(search, f))
                     return true;
     return false;
 }
 
 /* The moduli that give `size` slots, the small ones first. */
-static bool try_size(struct hunt *hunt, struct remainder *f, uint64_t size)
+static bool try_size(struct remainder_search *search, struct remainder *f, uint64_t size)
 {
-    for (f->n = 1; size * f->n < UINT32_MAX && hunt->budget > 0; f->n++)
-        for (f->m = (uint32_t)(size * f->n); f->m > (size - 1) * f->n && hunt->budget > 0; f->m--)
-            if (try_modulus(hunt, f))
+    for (f->n = 1; size * f->n < UINT32_MAX && search->budget > 0; f->n++)
+        for (f->m = (uint32_t)(size * f->n); f->m > (size - 1) * f->n && search->budget > 0; f->m--)
+            if (try_modulus(search, f))
                 return true;
     return false;
 }
 
 enum search remainder_solve(struct remainder *f, const uint64_t *keys, size_t count,
-                            uint64_t most_size, uint64_t effort)
+                            uint64_t max_size, uint64_t effort)
 {
-    struct hunt hunt = {keys, count, .residues = malloc(count * sizeof *keys)};
+    struct remainder_search search = {keys, count, .residues = malloc(count * sizeof *keys)};
     enum search result = SEARCH_GAVE_UP;
 
-    most_size = LESSER(most_size, LARGEST_TABLE);
+    max_size = MIN(max_size, LARGEST_TABLE);
     for (uint64_t size = count, last = 0;
-         result == SEARCH_GAVE_UP && size > last && size <= most_size;) {
-        hunt.budget = effort;
-        hunt.trial = 0;
-        hunt.taken = calloc(size, sizeof *hunt.taken);
-        if (hunt.residues == NULL || hunt.taken == NULL)
+         result == SEARCH_GAVE_UP && size > last && size <= max_size;) {
+        search.budget = effort;
+        search.trial = 0;
+        search.taken = calloc(size, sizeof *search.taken);
+        if (search.residues == NULL || search.taken == NULL)
             result = SEARCH_NO_MEMORY;
-        else if (try_size(&hunt, f, size))
+        else if (try_size(&search, f, size))
             result = SEARCH_FOUND;
-        free(hunt.taken);
+        free(search.taken);
         last = size;
-        size = LESSER(size + 1 + (size - count) / 4, most_size);
+        size = MIN(size + 1 + (size - count) / 4, max_size);
     }
-    free(hunt.residues);
+    free(search.residues);
     return result;
 }

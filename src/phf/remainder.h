@@ -19,7 +19,7 @@ struct remainder {
  * for each size. Takes at least one key.
  */
 enum search remainder_solve(struct remainder *f, const uint64_t *keys, size_t count,
-                            uint64_t most_size, uint64_t effort);
+                            uint64_t max_size, uint64_t effort);
 
 static inline uint64_t remainder_slot(const struct remainder *f, uint64_t w)
 {

@@ -32,7 +32,7 @@ uint64_t largest_number(const uint64_t *numbers, size_t count)
     uint64_t largest = 0;
 
     for (size_t i = 0; i < count; i++)
-        largest = GREATER(largest, numbers[i]);
+        largest = MAX(largest, numbers[i]);
     return largest;
 }
 

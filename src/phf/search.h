@@ -24,7 +24,7 @@ static inline bool spend(uint64_t *budget, uint64_t steps)
 
 void sort_numbers(uint64_t *numbers, size_t count);
 
-/* Sorts them to find out. */
+/* Sorts the numbers as a side effect. */
 bool all_distinct(uint64_t *numbers, size_t count);
 
 uint64_t largest_number(const uint64_t *numbers, size_t count);

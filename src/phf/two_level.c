@@ -5,7 +5,7 @@
 
 #include "base/random.h"
 
-#define MOST_DRAWS 200
+#define MAX_DRAWS 200
 
 static struct level *bucket_of(const struct two_level *f, uint64_t x)
 {
@@ -50,7 +50,7 @@ static bool solve_bucket(struct two_level *f, struct level *bucket, const uint64
         return true;
     bucket->size = f->family->size_for(bucket->keys * bucket->keys, false);
     f->size += bucket->size;
-    for (int draws = 0; draws < MOST_DRAWS; draws++) {
+    for (int draws = 0; draws < MAX_DRAWS; draws++) {
         bucket->draw = random_next(seed);
         f->second_draws++;
         if (try_second_level(f, bucket, keys, scratch))
@@ -63,7 +63,7 @@ static bool solve_levels(struct two_level *f, const uint64_t *keys, size_t count
                          uint64_t seed)
 {
     do {
-        if (f->first_draws++ == MOST_DRAWS)
+        if (f->first_draws++ == MAX_DRAWS)
             return false;
         f->first.draw = random_next(&seed);
     } while (!try_first_level(f, keys, count));

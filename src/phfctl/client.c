@@ -7,7 +7,7 @@
 #include "base/log.h"
 #include "config/token.h"
 #include "net/socket.h"
-#include "proto/protocol.h"
+#include "proto/protocols.h"
 
 static enum exit_status unreachable(const struct client *client, const char *why)
 {
@@ -99,8 +99,8 @@ enum exit_status client_add_table(struct client *client, const char *name)
     return EXIT_DONE;
 }
 
-static enum exit_status secure(struct client *client, const struct invocation *invocation,
-                               const char *host)
+static enum exit_status start_tls(struct client *client, const struct invocation *invocation,
+                                  const char *host)
 {
     struct error error;
     struct tls_context *context =
@@ -128,7 +128,7 @@ static enum exit_status open_client(struct client *client, const struct invocati
     if ((client->fd = socket_connect(&address, &error)) < 0)
         return unreachable(client, error.text);
     if (address.tls)
-        status = secure(client, invocation, address.host);
+        status = start_tls(client, invocation, address.host);
     if (status != EXIT_DONE || token.len == 0)
         return status;
     buf_printf(&client->request, "AUTH %.*s", (int)token.len, token.bytes);

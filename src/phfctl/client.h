@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "base/buf.h"
 #include "net/tls.h"
 #include "phfctl/command.h"
 
@@ -15,10 +16,15 @@ struct client {
     size_t taken;
 };
 
-/* Adds a space and the name to the request, unless it cannot be a table's. */
+/*
+ * Adds a space and the name to the request. It is a usage error if no table could have that name.
+ */
 enum exit_status client_add_table(struct client *client, const char *name);
 
-/* Sends the request. A reply that is not an error lasts until the next call. */
+/*
+ * Sends the request and reads the reply, which stays valid until the next call. An ERR reply is
+ * logged, and is a failure.
+ */
 enum exit_status client_ask(struct client *client, struct slice *reply);
 
 /* The same for a reply of OK and JSON. The document is the caller's. */
@@ -33,5 +39,5 @@ enum exit_status with_client(const struct invocation *invocation,
 json_int_t member_number(const json_t *object, const char *name);
 const char *member_text(const json_t *object, const char *name);
 
-/* On one line. */
+/* Prints the document on one line. */
 void print_json(const json_t *document);

@@ -4,7 +4,7 @@
 #include "base/exit.h"
 #include "config/arguments.h"
 
-/* NULL for a flag that was not given. */
+/* What the user typed. A flag that was not given is NULL. */
 struct invocation {
     const struct arguments *arguments;
     const char *const *words; /* those after the command's name; their number has been checked */

@@ -7,8 +7,9 @@
 #include "base/json.h"
 #include "base/log.h"
 #include "base/magic.h"
-#include "catalog/meter.h"
+#include "config/load.h"
 #include "phfctl/command.h"
+#include "phfctl/progress_bar.h"
 #include "phfctl/replace.h"
 #include "table/snapshot.h"
 
@@ -20,16 +21,17 @@ static enum exit_status with_table(const struct invocation *invocation, table_us
     struct loaded loaded = {0};
     struct error error;
     struct config *config = config_for_file(invocation->arguments, invocation->words[0], &error);
-    bool good = config != NULL && load_table_with_meter(config->tables, NULL, &loaded, &error);
+    bool good =
+        config != NULL && load_table_with_progress_bar(config->tables, NULL, &loaded, &error);
 
     loaded_warn(&loaded, invocation->words[0]);
     good = good && use(loaded.table, invocation, &error);
     loaded_free(&loaded);
-    config_drop(config);
+    config_unref(config);
     return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
 }
 
-/* main() finds out whether standard output took it. */
+/* Errors on standard output are checked once, at the end of main(). */
 static bool print_and_empty(struct buf *text, struct error *error)
 {
     if (text->failed)
@@ -61,7 +63,7 @@ static void add_json_line(struct buf *out, const struct pair *pair)
 static bool dump(const struct table *table, const struct invocation *invocation,
                  struct error *error)
 {
-    struct pair *pairs = calloc(table_facts(table).keys + 1, sizeof *pairs);
+    struct pair *pairs = calloc(table_info(table).keys + 1, sizeof *pairs);
     struct table_cursor cursor = {0};
     struct buf line = {0};
     size_t count = 0;
@@ -90,12 +92,12 @@ static bool write_snapshot(const void *table, int fd)
 static bool build(const struct table *table, const struct invocation *invocation,
                   struct error *error)
 {
-    struct table_facts facts = table_facts(table);
+    struct table_info info = table_info(table);
 
     if (!replace_file(invocation->output, write_snapshot, table, error))
         return false;
     printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
-           facts.keys, facts.engine, facts.digest);
+           info.keys, info.engine, info.digest);
     return true;
 }
 
@@ -126,7 +128,7 @@ static bool holds_other_data(const char *path)
     if (fd >= 0)
         close(fd);
     return got > 0 && !slice_equal((struct slice){start, (size_t)got}, SLICE(SNAPSHOT_MAGIC)) &&
-           !slice_ends_alike(slice_of(path), SLICE(".phf"));
+           !slice_ends_nocase(slice_of(path), SLICE(".phf"));
 }
 
 enum exit_status run_build(const struct invocation *invocation)

@@ -13,8 +13,8 @@ static const struct subcommand {
     const char *name;
     const char *usage;
     const char *help;
-    size_t least, most; /* words */
-    const char *flags;  /* that it takes; "table" stands for the table options */
+    size_t min, max;   /* how many words may follow the name */
+    const char *flags; /* the flags that it takes, where "table" means all table options */
     command *run;
 } subcommands[] = {
     {"get", "TABLE KEY...", "print each key's value", 2, MANY, REMOTE, run_get},
@@ -55,15 +55,15 @@ static void print_help(void)
         "\nExit status: 0 done, 1 failed or a key is absent, 2 wrong usage, 3 daemon unreachable.");
 }
 
-/* A flag that was ignored could be --dry-run. */
+/* Finds a flag that the command does not take. Ignoring one is not safe: it could be --dry-run. */
 static const char *stray_flag(const struct subcommand *subcommand,
                               const struct arguments *arguments)
 {
     for (const struct flag *flag = arguments->flags; flag->name != NULL; flag++)
-        if (*flag->value != NULL && !slice_among(slice_of(flag->name), subcommand->flags))
+        if (*flag->value != NULL && !slice_is_one_of(slice_of(flag->name), subcommand->flags))
             return flag->name;
-    if (arguments->setting_count > 0 && !slice_among(SLICE("table"), subcommand->flags))
-        return arguments->settings[0].meaning.option->name;
+    if (arguments->setting_count > 0 && !slice_is_one_of(SLICE("table"), subcommand->flags))
+        return arguments->settings[0].target.option->name;
     return NULL;
 }
 
@@ -84,7 +84,7 @@ static enum exit_status dispatch(const struct arguments *arguments, struct invoc
     if (stray != NULL)
         return log_failure(EXIT_USAGE, "%s does not take --%s; see phfctl --help", subcommand->name,
                            stray);
-    if (invocation->count < subcommand->least || invocation->count > subcommand->most)
+    if (invocation->count < subcommand->min || invocation->count > subcommand->max)
         return log_failure(EXIT_USAGE, "usage: phfctl %s %s", subcommand->name, subcommand->usage);
     return subcommand->run(invocation);
 }

@@ -129,7 +129,7 @@ static void describe_recursive(const struct recursive *f, struct solution *solut
 static enum search solve_recursive(const struct problem *problem, struct solution *solution)
 {
     struct recursive f;
-    uint64_t size = GREATER(problem->size, problem->count);
+    uint64_t size = MAX(problem->size, problem->count);
     enum search result =
         recursive_solve(&f, problem->numbers, problem->count, problem->largest, size);
 
@@ -207,8 +207,8 @@ static enum search solve_mincycle(const struct problem *problem, struct solution
 {
     struct mincycle f;
 
-    solution->size = GREATER(problem->size, problem->count);
-    if (solution->size > MINCYCLE_MOST_SIZE)
+    solution->size = MAX(problem->size, problem->count);
+    if (solution->size > MINCYCLE_MAX_SIZE)
         return SEARCH_OVERFLOW;
 
     enum search result =
@@ -241,7 +241,7 @@ const struct method *method_at(size_t number)
         {"quotient-cut", solve_c, 500, .limit = QUOTIENT_LIMIT},
         {"quotient-cut-fast", solve_s, 500, .limit = QUOTIENT_LIMIT},
         {"remainder", solve_remainder, 5000, .limit = ""},
-        {"mincycle", solve_mincycle, MINCYCLE_MOST_WORDS, "the size must be at most 2^24",
+        {"mincycle", solve_mincycle, MINCYCLE_MAX_WORDS, "the size must be at most 2^24",
          .takes_words = true},
     };
 

@@ -10,12 +10,12 @@ struct problem {
     const uint64_t *numbers; /* unless the method takes words */
     size_t count;
     uint64_t size;    /* at least the count; 0 if not given */
-    uint64_t largest; /* member of the universe */
+    uint64_t largest; /* the largest member of the universe */
 };
 
 struct solution {
     uint64_t size;
-    uint64_t *slots;       /* room for one a key */
+    uint64_t *slots;       /* has room for one slot for each key */
     struct buf formula;    /* lines for people */
     struct buf parameters; /* the members of a JSON object */
 };
@@ -23,7 +23,7 @@ struct solution {
 struct method {
     const char *name;
     enum search (*solve)(const struct problem *problem, struct solution *solution);
-    size_t most_keys;
+    size_t max_keys;
     const char *limit; /* what SEARCH_OVERFLOW means */
     bool takes_words;
 };

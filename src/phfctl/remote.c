@@ -63,7 +63,7 @@ static void print_outcome(const json_t *outcome)
         puts("dry run: nothing was swapped");
 }
 
-/* Ends the request with the tables, and waits for its outcome. */
+/* Adds the tables' names to the request, sends it and prints the outcome. */
 static enum exit_status administer(struct client *client, const struct invocation *invocation)
 {
     enum exit_status status = EXIT_DONE;

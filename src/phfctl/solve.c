@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "phfctl/command.h"
 #include "phfctl/methods.h"
+#include "source/source.h"
 
 struct job {
     const struct method *method;
@@ -55,10 +56,10 @@ static bool gather_words(struct job *job, const struct invocation *invocation)
     if (job->words.failed || job->numbers == NULL)
         return error_no_memory(&job->error);
     job->solution.slots = job->numbers + problem->count;
-    return (problem->count > 0 && problem->count <= job->method->most_keys) ||
+    return (problem->count > 0 && problem->count <= job->method->max_keys) ||
            error_set(&job->error,
                      "%s takes 1 to %zu keys, not %zu; for more, serve them with an engine",
-                     job->method->name, job->method->most_keys, problem->count);
+                     job->method->name, job->method->max_keys, problem->count);
 }
 
 static bool read_number(const char *what, struct slice text, uint64_t *number, struct error *error)
@@ -175,7 +176,7 @@ static void print_as_text(struct job *job)
 {
     const struct solution *solution = &job->solution;
     size_t count = job->problem.count;
-    uint64_t *order = job->numbers; /* done with */
+    uint64_t *order = job->numbers; /* the numbers are no longer needed, so their array is reused */
 
     printf("%s: %zu keys in %" PRIu64 " slots%s\n\n%.*s\n", job->method->name, count,
            solution->size, solution->size == count ? " (minimal)" : "", (int)solution->formula.len,

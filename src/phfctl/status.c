@@ -19,7 +19,7 @@ static void print_tables(const json_t *tables)
     size_t i;
 
     json_array_foreach (tables, i, table)
-        width = GREATER(width, (int)strlen(member_text(table, "name")));
+        width = MAX(width, (int)strlen(member_text(table, "name")));
     printf("\n%-*s %11s %10s %5s %12s %12s  %-9s  %s\n", width, "TABLE", "KEYS", "SIZE", "GEN",
            "HITS", "MISSES", "ENGINE", "LOADED");
     json_array_foreach (tables, i, table) {

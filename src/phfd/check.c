@@ -6,13 +6,13 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "catalog/meter.h"
 #include "config/token.h"
 #include "net/tls.h"
+#include "phfctl/progress_bar.h"
 
 #define SHOWN 3
 
-/* The least keys, so that the same file always shows the same entries. */
+/* Picks the keys that sort first, so that the same file always shows the same entries. */
 static size_t pick_entries(const struct table *table, struct pair least[SHOWN + 1])
 {
     struct table_cursor cursor = {0};
@@ -41,7 +41,7 @@ static void print_lines(const char *label, const struct buf *text)
 
 static void report(const struct table_config *config, const struct loaded *loaded)
 {
-    struct table_facts facts = table_facts(loaded->table);
+    struct table_info info = table_info(loaded->table);
     struct pair entries[SHOWN + 1];
     struct error title;
 
@@ -52,12 +52,12 @@ static void report(const struct table_config *config, const struct loaded *loade
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
            loaded->rows, loaded->skipped);
     print_lines("note", &loaded->notes);
-    printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", facts.keys,
-           facts.fold_case ? " in any letter case" : "", facts.engine, facts.digest);
+    printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
+           info.fold_case ? " in any letter case" : "", info.engine, info.digest);
     for (size_t i = 0, count = pick_entries(loaded->table, entries); i < count; i++)
         printf("  entry    %s -> %s\n", QUOTED(entries[i].key), QUOTED(entries[i].value));
     fflush(stdout);
-    log_info("table %s takes %zu bytes and loaded in %" PRIu64 " ms", config->name, facts.bytes,
+    log_info("table %s takes %zu bytes and loaded in %" PRIu64 " ms", config->name, info.bytes,
              loaded->duration / MILLISECOND);
 }
 
@@ -65,7 +65,7 @@ static bool check_table(const struct table_config *config, const struct shard *s
 {
     struct loaded loaded;
     struct error error;
-    bool good = load_table_with_meter(config, shard, &loaded, &error);
+    bool good = load_table_with_progress_bar(config, shard, &loaded, &error);
 
     if (good)
         report(config, &loaded);

@@ -3,5 +3,5 @@
 
 #include "config/config.h"
 
-/* Goes on after a failure, so that one run shows every table's. */
+/* Goes on after a table has failed, so that one run reports all failures. */
 bool check_everything(const struct config *config);

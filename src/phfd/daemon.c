@@ -6,7 +6,7 @@
 
 #include "base/log.h"
 #include "base/parallel.h"
-#include "catalog/meter.h"
+#include "phfctl/progress_bar.h"
 #include "phfd/systemd.h"
 
 static const int signals[] = {SIGHUP, SIGTERM, SIGINT};
@@ -17,7 +17,7 @@ struct daemon {
     struct event_base *base;
     struct event *events[COUNT_OF(signals) + 2];
     size_t event_count;
-    struct catalog *catalog;
+    struct loader *loader;
     struct server *server;
     bool drawn; /* there is a progress bar on the terminal */
     atomic_bool stopping, failed;
@@ -45,7 +45,7 @@ static void on_signal(evutil_socket_t number, short what, void *context)
 
     (void)what;
     if (number == SIGHUP)
-        catalog_signal(daemon->catalog);
+        loader_signal(daemon->loader);
     else
         event_base_loopbreak(daemon->base);
 }
@@ -56,20 +56,20 @@ static void on_watchdog(evutil_socket_t fd, short what, void *context)
 
     (void)fd;
     (void)what;
-    if (server_is_lively(daemon->server))
+    if (server_is_responsive(daemon->server))
         systemd_notify("WATCHDOG=1", NULL);
 }
 
 static void on_progress(evutil_socket_t fd, short what, void *context)
 {
     struct daemon *daemon = context;
-    const struct progress *progress = catalog_progress(daemon->catalog);
+    const struct progress *progress = loader_progress(daemon->loader);
     bool loading = progress->phase != PHASE_IDLE;
 
     (void)fd;
     (void)what;
     if (loading || daemon->drawn)
-        meter_draw(progress);
+        progress_bar_draw(progress);
     daemon->drawn = loading;
 }
 
@@ -79,7 +79,7 @@ static void report_tables(const struct reload *reload, const struct view *view, 
     uint64_t keys = 0;
 
     for (size_t i = 0; i < view->count; i++)
-        keys += view->tables[i].current->facts.keys;
+        keys += view->tables[i].current->info.keys;
     error_format(&status, "serving %zu table%s, %" PRIu64 " keys%s%s", view->count,
                  view->count == 1 ? "" : "s", keys,
                  reload->ok ? "" : "; the last reload failed: ", reload->error.text);
@@ -147,14 +147,14 @@ static bool add_events(struct daemon *daemon)
 static bool start_server(struct daemon *daemon, const struct config *config, size_t workers,
                          struct error *error)
 {
-    struct inheritance inheritance;
+    struct inherited_sockets inherited;
 
-    if (systemd_inherit(&inheritance, error))
+    if (systemd_inherit(&inherited, error))
         daemon->server =
-            server_start(&(struct server_setup){daemon->base, daemon->catalog, &config->server,
-                                                workers, inheritance.sockets, inheritance.count},
+            server_start(&(struct server_setup){daemon->base, daemon->loader, &config->server,
+                                                workers, inherited.sockets, inherited.count},
                          error);
-    inheritance_free(&inheritance);
+    inherited_sockets_free(&inherited);
     return daemon->server != NULL;
 }
 
@@ -163,19 +163,21 @@ static bool start(struct daemon *daemon, const struct arguments *arguments, stru
                   struct error *error)
 {
     size_t workers = config->server.threads != 0 ? config->server.threads : usable_cores();
-    struct catalog_hooks hooks = {daemon, on_prepare, on_settle, on_wake, on_finished};
+    struct loader_hooks hooks = {daemon, on_prepare, on_settle, on_wake, on_finished};
 
     if ((daemon->base = event_base_new()) == NULL || !add_events(daemon))
         return error_set(error, "cannot set up the event loop");
     systemd_notify(NULL, "loading the tables");
-    return (daemon->catalog = catalog_new(arguments, config, workers, error)) != NULL &&
+    return (daemon->loader = loader_new(arguments, config, workers, error)) != NULL &&
            start_server(daemon, config, workers, error) &&
-           catalog_start(daemon->catalog, &hooks, error);
+           loader_start(daemon->loader, &hooks, error);
 }
 
 static void serve(struct daemon *daemon)
 {
-    /* Only now, so that the other threads have inherited the mask and this one gets every signal.
+    /*
+     * Signals are unblocked only now. The other threads have inherited the blocked mask, so this
+     * thread receives all of them.
      */
     mask_signals(SIG_UNBLOCK);
     event_base_dispatch(daemon->base);
@@ -186,14 +188,14 @@ static void serve(struct daemon *daemon)
     systemd_notify("STOPPING=1", NULL);
 }
 
-/* False if the loader is stuck, and may yet use all of it. */
+/* Returns false if the loader is stuck. It may still use everything, so nothing is freed then. */
 static bool stop(struct daemon *daemon)
 {
-    if (daemon->catalog != NULL)
-        catalog_stop(daemon->catalog);
+    if (daemon->loader != NULL)
+        loader_stop(daemon->loader);
     if (daemon->server != NULL)
         server_stop(daemon->server);
-    if (daemon->catalog != NULL && !catalog_free(daemon->catalog))
+    if (daemon->loader != NULL && !loader_free(daemon->loader))
         return false;
     if (daemon->server != NULL)
         server_free(daemon->server);
@@ -204,7 +206,7 @@ static bool stop(struct daemon *daemon)
     return true;
 }
 
-struct ending daemon_run(const struct arguments *arguments, struct config *config)
+struct daemon_result daemon_run(const struct arguments *arguments, struct config *config)
 {
     static struct daemon daemon; /* a stuck loader outlives this call */
     struct error error;
@@ -219,5 +221,5 @@ struct ending daemon_run(const struct arguments *arguments, struct config *confi
     bool stuck = !stop(&daemon);
     if (stuck)
         log_warning("a load is blocked on its file; leaving without it");
-    return (struct ending){daemon.failed, stuck};
+    return (struct daemon_result){daemon.failed, stuck};
 }

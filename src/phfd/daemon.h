@@ -3,13 +3,15 @@
 
 #include "config/arguments.h"
 
-/* Holds back the signals that daemon_run() handles. Call it first: a SIGHUP would kill us before.
+/*
+ * Blocks the signals that daemon_run() handles. Call it first, since an early SIGHUP would
+ * otherwise kill the process.
  */
 void daemon_hold_signals(void);
 
-struct ending {
+struct daemon_result {
     bool failed;
     bool stuck; /* the loader is blocked in a file, so leave with _exit() */
 };
 
-struct ending daemon_run(const struct arguments *arguments, struct config *config);
+struct daemon_result daemon_run(const struct arguments *arguments, struct config *config);

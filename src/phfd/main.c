@@ -4,9 +4,10 @@
 
 #include "base/exit.h"
 #include "base/log.h"
+#include "config/load.h"
 #include "phfd/check.h"
 #include "phfd/daemon.h"
-#include "proto/protocol.h"
+#include "proto/protocols.h"
 
 static void print_help(void)
 {
@@ -41,12 +42,13 @@ static enum exit_status run(const struct arguments *arguments, bool only_check)
         return log_failure(arguments->config_path == NULL ? EXIT_USAGE : EXIT_FAILED, "%s",
                            error.text);
 
-    struct ending ending = only_check ? (struct ending){.failed = !check_everything(config)}
+    struct daemon_result result = only_check
+                                      ? (struct daemon_result){.failed = !check_everything(config)}
                                       : daemon_run(arguments, config);
-    enum exit_status status = ending.failed ? EXIT_FAILED : EXIT_DONE;
-    if (ending.stuck)
+    enum exit_status status = result.failed ? EXIT_FAILED : EXIT_DONE;
+    if (result.stuck)
         _exit((int)status);
-    config_drop(config);
+    config_unref(config);
     return status;
 }
 

@@ -23,17 +23,17 @@ uint64_t systemd_watchdog_interval(void)
     return sd_watchdog_enabled(0, &limit) > 0 ? limit / 3 : 0;
 }
 
-bool systemd_inherit(struct inheritance *inheritance, struct error *error)
+bool systemd_inherit(struct inherited_sockets *inherited, struct error *error)
 {
-    *inheritance = (struct inheritance){0};
+    *inherited = (struct inherited_sockets){0};
 
-    int count = sd_listen_fds_with_names(0, &inheritance->names);
+    int count = sd_listen_fds_with_names(0, &inherited->names);
     if (count < 0 || count > MAX_LISTENERS)
         return error_set(error, "cannot take over the sockets in LISTEN_FDS: %s",
                          strerror(count < 0 ? -count : E2BIG));
     for (int i = 0; i < count; i++)
-        inheritance->sockets[inheritance->count++] =
-            (struct inherited){SD_LISTEN_FDS_START + i, inheritance->names[i]};
+        inherited->sockets[inherited->count++] =
+            (struct inherited_socket){SD_LISTEN_FDS_START + i, inherited->names[i]};
     return true;
 }
 #else
@@ -48,17 +48,17 @@ uint64_t systemd_watchdog_interval(void)
     return 0;
 }
 
-bool systemd_inherit(struct inheritance *inheritance, struct error *error)
+bool systemd_inherit(struct inherited_sockets *inherited, struct error *error)
 {
-    *inheritance = (struct inheritance){0};
+    *inherited = (struct inherited_sockets){0};
     return getenv("LISTEN_FDS") == NULL ||
            error_set(error, "this build cannot take over sockets; configure it with libsystemd");
 }
 #endif
 
-void inheritance_free(struct inheritance *inheritance)
+void inherited_sockets_free(struct inherited_sockets *inherited)
 {
-    for (size_t i = 0; inheritance->names != NULL && inheritance->names[i] != NULL; i++)
-        free(inheritance->names[i]);
-    free(inheritance->names);
+    for (size_t i = 0; inherited->names != NULL && inherited->names[i] != NULL; i++)
+        free(inherited->names[i]);
+    free(inherited->names);
 }

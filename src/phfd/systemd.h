@@ -3,19 +3,22 @@
 
 #include "net/server.h"
 
-/* Any thread. `state` is "READY=1" or the like, or NULL; `status` is one line for people. */
+/*
+ * Any thread may call it. `state` is "READY=1" or the like, or NULL. `status` is one line for
+ * people to read.
+ */
 void systemd_notify(const char *state, const char *status);
 
 /* How often to send WATCHDOG=1, in microseconds; 0 for never. */
 uint64_t systemd_watchdog_interval(void);
 
-struct inheritance {
-    struct inherited sockets[MAX_LISTENERS];
+struct inherited_sockets {
+    struct inherited_socket sockets[MAX_LISTENERS];
     size_t count;
     char **names;
 };
 
-bool systemd_inherit(struct inheritance *inheritance, struct error *error);
+bool systemd_inherit(struct inherited_sockets *inherited, struct error *error);
 
 /* Frees the names; the sockets are the server's by now. */
-void inheritance_free(struct inheritance *inheritance);
+void inherited_sockets_free(struct inherited_sockets *inherited);

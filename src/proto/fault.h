@@ -1,7 +1,7 @@
 /* Why a request, or a whole connection, is refused. The names are part of the interface. */
 #pragma once
 
-/* Constant, code, HTTP status. */
+/* Each row has the constant, the code that clients see, and the HTTP status. */
 #define FAULTS(X)                                    \
     X(BAD_REQUEST, "bad_request", 400)               \
     X(UNAUTHORIZED, "unauthorized", 401)             \

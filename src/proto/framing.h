@@ -21,7 +21,10 @@ static inline size_t frame_line(struct session *session, const char *in, size_t 
     return end != NULL ? (size_t)(end + 1 - in) : 0;
 }
 
-/* Puts the words into desk->words. The count goes one past what fits there, to show overflow. */
+/*
+ * Puts the words into worker->words and counts them. If they do not all fit, the count is one more
+ * than the array holds.
+ */
 size_t frame_words(struct session *session, struct slice text);
 
 /*

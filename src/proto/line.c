@@ -1,72 +1,86 @@
 /* The line protocol: a request is a line, and so is each reply. */
 #include "base/base64.h"
 #include "base/scan.h"
+#include "proto/admin.h"
 #include "proto/framing.h"
-#include "proto/status.h"
+#include "proto/status/status.h"
 
 static ALWAYS_INLINE bool fits_a_line(struct slice value)
 {
     return scan_line_end_or(value.data, slice_end(value), '\0') == slice_end(value);
 }
 
-static struct dress dress_value(struct slice value)
+static struct envelope envelope_for_value(struct slice value)
 {
     if (fits_a_line(value))
-        return (struct dress){SLICE("OK "), ENCODING_NONE, SLICE("\n")};
-    return (struct dress){SLICE("OK64 "), ENCODING_BASE64, SLICE("\n")};
+        return (struct envelope){SLICE("OK "), ENCODING_NONE, SLICE("\n")};
+    return (struct envelope){SLICE("OK64 "), ENCODING_BASE64, SLICE("\n")};
 }
 
-static NO_INLINE void answer_in_general(struct output *output, const struct lookup *lookup)
+static NO_INLINE void answer_slow_path(struct output *output, const struct lookup *lookup)
 {
     if (lookup->found)
-        output_value(output, lookup->value, dress_value);
+        output_value(output, lookup->value, envelope_for_value);
     else
         buf_add(&output->text, SLICE("MISS\n"));
 }
 
-static void answer(struct session *session, const struct ask *ask, const struct lookup *lookup)
+static void answer(struct session *session, const struct pending_lookup *pending,
+                   const struct lookup *lookup)
 {
     struct buf *out = &session->output.text;
     struct slice value = lookup->value;
 
-    (void)ask;
+    (void)pending;
     if (lookup->found && output_has_room(&session->output, value.len + 4) && fits_a_line(value))
         buf_commit(out,
                    PUT(copy_bytes(PUT(out->data + out->len, "OK "), value.data, value.len), "\n"));
     else
-        answer_in_general(&session->output, lookup);
+        answer_slow_path(&session->output, lookup);
 }
 
-static void refuse(struct session *session, enum fault fault, const char *message)
+static void write_error(struct session *session, enum fault fault, const char *message)
 {
     buf_printf(&session->output.text, "ERR %s %s\n", fault_code(fault), message);
 }
 
-/* A command returns false if its arguments do not fit its usage. */
+struct request {
+    struct slice args; /* what follows the command's name */
 
-static void get_key(struct session *session, struct slice table, struct slice key)
+    /* A GET of a known table sets these, so that more like it can take the fast path. */
+    const struct table_entry *entry;
+    const char *key;
+};
+
+/* Each command's function returns false if the arguments do not fit its usage. */
+
+static const struct table_entry *get_key(struct session *session, struct slice table,
+                                         struct slice key)
 {
-    const struct served *served = session_table(session, table);
+    const struct table_entry *entry = session_table(session, table);
 
-    if (served != NULL && session_admits(session, served, key))
-        session_ask(session, key, (struct ask){.served = served, .answer = answer});
+    if (entry != NULL && session_check_key(session, entry, key))
+        session_queue_lookup(session, key,
+                             (struct pending_lookup){.entry = entry, .reply = answer});
+    return entry;
 }
 
-static bool get(struct session *session, struct slice rest)
+static bool get(struct session *session, struct request *request)
 {
-    const char *end = slice_end(rest);
-    struct slice table = slice_word(&rest);
+    struct slice key = request->args;
+    struct slice table = slice_word(&key);
 
-    if (table.len == 0 || slice_end(table) == end)
+    if (table.len == 0 || slice_end(table) == slice_end(request->args))
         return false;
-    get_key(session, table, rest);
+    request->entry = get_key(session, table, key);
+    request->key = slice_end(table) + 1;
     return true;
 }
 
-static bool get64(struct session *session, struct slice rest)
+static bool get64(struct session *session, struct request *request)
 {
-    struct slice table = slice_word(&rest);
-    struct slice key = slice_trim(rest);
+    struct slice table = slice_word(&request->args);
+    struct slice key = slice_trim(request->args);
 
     if (key.len == 0 || !base64_decode(key, (char *)key.data, &key))
         return false;
@@ -74,90 +88,91 @@ static bool get64(struct session *session, struct slice rest)
     return true;
 }
 
-static bool mget(struct session *session, struct slice rest)
+static bool mget(struct session *session, struct request *request)
 {
-    struct slice table = slice_word(&rest);
-    const struct slice *keys = session->desk->words;
-    size_t count = frame_words(session, rest);
+    struct slice table = slice_word(&request->args);
+    const struct slice *keys = session->worker->words;
+    size_t count = frame_words(session, request->args);
 
     if (count == 0)
         return false;
 
-    const struct served *served = session_table(session, table);
-    if (served != NULL && session_admits_all(session, served, keys, count))
+    const struct table_entry *entry = session_table(session, table);
+    if (entry != NULL && session_check_keys(session, entry, keys, count))
         for (size_t i = 0; i < count; i++)
-            session_ask(session, keys[i], (struct ask){.served = served, .answer = answer});
+            session_queue_lookup(session, keys[i],
+                                 (struct pending_lookup){.entry = entry, .reply = answer});
     return true;
 }
 
-static bool say(struct session *session, struct slice rest, struct slice reply)
+static bool say(struct session *session, struct request *request, struct slice reply)
 {
-    if (slice_trim(rest).len > 0)
+    if (slice_trim(request->args).len > 0)
         return false;
     buf_add(session_reply(session), reply);
     return true;
 }
 
-static bool ping(struct session *session, struct slice rest)
+static bool ping(struct session *session, struct request *request)
 {
-    return say(session, rest, SLICE("OK PONG\n"));
+    return say(session, request, SLICE("OK PONG\n"));
 }
 
-static bool quit(struct session *session, struct slice rest)
+static bool quit(struct session *session, struct request *request)
 {
-    return session->closing = say(session, rest, SLICE("OK bye\n"));
+    return session->closing = say(session, request, SLICE("OK bye\n"));
 }
 
-static bool describe(struct session *session, struct slice rest,
-                     void (*write)(const struct desk *desk, struct buf *out))
+static bool describe(struct session *session, struct request *request,
+                     void (*write)(const struct worker_context *worker, struct buf *out))
 {
-    if (!say(session, rest, SLICE("OK ")))
+    if (!say(session, request, SLICE("OK ")))
         return false;
-    write(session->desk, &session->output.text);
+    write(session->worker, &session->output.text);
     buf_add_byte(&session->output.text, '\n');
     return true;
 }
 
-static bool health(struct session *session, struct slice rest)
+static bool health(struct session *session, struct request *request)
 {
-    return describe(session, rest, status_health);
+    return describe(session, request, status_health);
 }
 
-static bool stats(struct session *session, struct slice rest)
+static bool stats(struct session *session, struct request *request)
 {
-    return describe(session, rest, status_stats);
+    return describe(session, request, status_stats);
 }
 
-static bool tables(struct session *session, struct slice rest)
+static bool tables(struct session *session, struct request *request)
 {
-    return !session_is_ready(session) || describe(session, rest, status_tables);
+    return !session_check_ready(session) || describe(session, request, status_tables);
 }
 
-static bool reload(struct session *session, struct slice rest)
+static bool reload(struct session *session, struct request *request)
 {
-    struct slice *words = session->desk->words;
-    struct reload_request request = {.tables = words};
-    size_t count = frame_words(session, rest);
+    struct slice *words = session->worker->words;
+    struct reload_request wanted = {.tables = words};
+    size_t count = frame_words(session, request->args);
 
-    if (!session_admits_count(session, count))
+    if (!session_check_count(session, count))
         return true;
     for (size_t i = 0; i < count; i++) {
         if (slice_equal(words[i], SLICE("--dry-run")))
-            request.dry_run = true;
+            wanted.dry_run = true;
         else if (slice_equal(words[i], SLICE("--force")))
-            request.force = true;
+            wanted.force = true;
         else
-            words[request.count++] = words[i];
+            words[wanted.count++] = words[i];
     }
-    session_reload(session, request);
+    session_reload(session, wanted);
     return true;
 }
 
-static bool rollback(struct session *session, struct slice rest)
+static bool rollback(struct session *session, struct request *request)
 {
-    if (frame_words(session, rest) != 1)
+    if (frame_words(session, request->args) != 1)
         return false;
-    session_reload(session, (struct reload_request){session->desk->words, 1, .rollback = true});
+    session_reload(session, (struct reload_request){session->worker->words, 1, .rollback = true});
     return true;
 }
 
@@ -168,9 +183,9 @@ static void reloaded(struct session *session, const struct reload *outcome)
     buf_add_byte(&session->output.text, '\n');
 }
 
-static bool auth(struct session *session, struct slice rest)
+static bool auth(struct session *session, struct request *request)
 {
-    struct slice token = slice_trim(rest);
+    struct slice token = slice_trim(request->args);
 
     if (token.len == 0)
         return false;
@@ -181,50 +196,50 @@ static bool auth(struct session *session, struct slice rest)
     return true;
 }
 
-static bool help(struct session *session, struct slice rest);
+static bool help(struct session *session, struct request *request);
 
 static const struct command {
-    const char *name;
+    struct slice name;
     const char *usage;
     enum role role;
-    bool (*run)(struct session *session, struct slice rest);
+    bool (*run)(struct session *session, struct request *request);
 } commands[] = {
-    {"GET", " table key", ROLE_READ, get},
-    {"GET64", " table base64key", ROLE_READ, get64},
-    {"MGET", " table key...", ROLE_READ, mget},
-    {"PING", "", ROLE_NONE, ping},
-    {"HEALTH", "", ROLE_READ, health},
-    {"STATS", "", ROLE_READ, stats},
-    {"TABLES", "", ROLE_READ, tables},
-    {"RELOAD", " [--dry-run] [--force] [table...]", ROLE_ADMIN, reload},
-    {"ROLLBACK", " table", ROLE_ADMIN, rollback},
-    {"AUTH", " token", ROLE_NONE, auth},
-    {"HELP", "", ROLE_READ, help},
-    {"QUIT", "", ROLE_NONE, quit},
+    {SLICE_INIT("GET"), " table key", ROLE_READ, get},
+    {SLICE_INIT("GET64"), " table base64key", ROLE_READ, get64},
+    {SLICE_INIT("MGET"), " table key...", ROLE_READ, mget},
+    {SLICE_INIT("PING"), "", ROLE_NONE, ping},
+    {SLICE_INIT("HEALTH"), "", ROLE_READ, health},
+    {SLICE_INIT("STATS"), "", ROLE_READ, stats},
+    {SLICE_INIT("TABLES"), "", ROLE_READ, tables},
+    {SLICE_INIT("RELOAD"), " [--dry-run] [--force] [table...]", ROLE_ADMIN, reload},
+    {SLICE_INIT("ROLLBACK"), " table", ROLE_ADMIN, rollback},
+    {SLICE_INIT("AUTH"), " token", ROLE_NONE, auth},
+    {SLICE_INIT("HELP"), "", ROLE_READ, help},
+    {SLICE_INIT("QUIT"), "", ROLE_NONE, quit},
 };
 
-static bool help(struct session *session, struct slice rest)
+static bool help(struct session *session, struct request *request)
 {
     struct buf *out = session_reply(session);
 
-    (void)rest;
+    (void)request;
     for (size_t i = 0; i < COUNT_OF(commands); i++)
-        buf_printf(out, "%s %s%s", i == 0 ? "OK" : " |", commands[i].name, commands[i].usage);
+        buf_printf(out, "%s %s%s", i == 0 ? "OK" : " |", commands[i].name.data, commands[i].usage);
     buf_add_byte(out, '\n');
     return true;
 }
 
-static void dispatch(struct session *session, struct slice line)
+static void dispatch(struct session *session, struct slice line, struct request *request)
 {
-    struct slice rest = slice_trim_left(line);
-    struct slice name = slice_word(&rest);
+    struct slice name = slice_word(&request->args);
 
     for (const struct command *command = commands; command < commands + COUNT_OF(commands);
          command++) {
-        if (!slice_alike(name, slice_of(command->name)))
+        if (!slice_equal_nocase(name, command->name))
             continue;
-        if (session_may(session, command->role) && !command->run(session, rest))
-            session_fail(session, FAULT_BAD_REQUEST, "usage: %s%s", command->name, command->usage);
+        if (session_check_role(session, command->role) && !command->run(session, request))
+            session_fail(session, FAULT_BAD_REQUEST, "usage: %s%s", command->name.data,
+                         command->usage);
         return;
     }
     if (!frame_refuses_http(session, name, line))
@@ -233,7 +248,7 @@ static void dispatch(struct session *session, struct slice line)
 }
 
 /* Serves the lines at the start of `rest` that repeat `head`, which is "GET table ". */
-static size_t get_more(struct session *session, struct slice head, const struct served *served,
+static size_t get_more(struct session *session, struct slice head, const struct table_entry *entry,
                        struct slice rest)
 {
     const char *end = slice_end(rest);
@@ -246,7 +261,8 @@ static size_t get_more(struct session *session, struct slice head, const struct 
         if (feed == end || *feed != '\n' || key.len > MAX_KEY)
             break;
         at = feed + 1;
-        more = session_ask_again(session, key, (struct ask){.served = served, .answer = answer});
+        more = session_queue_repeat(session, key,
+                                    (struct pending_lookup){.entry = entry, .reply = answer});
     }
     return (size_t)(at - rest.data);
 }
@@ -260,24 +276,17 @@ static size_t take(struct session *session, char *in, size_t len)
         return size;
     session_count(session);
 
-    struct slice key = line;
-    struct slice name = slice_word(&key);
-    struct slice table = slice_word(&key);
-    const struct served *served = view_find(session->desk->view, table);
-    if (!slice_alike(name, SLICE("GET")) || served == NULL || key.len == 0 ||
-        session->role == ROLE_NONE) {
-        dispatch(session, line);
+    struct request request = {.args = slice_trim_left(line)};
+    dispatch(session, line, &request);
+    if (request.entry == NULL)
         return size;
-    }
-    if (session_admits(session, served, key))
-        session_ask(session, key, (struct ask){.served = served, .answer = answer});
-    return size + get_more(session, slice_between(in, key.data), served,
+    return size + get_more(session, slice_between(in, request.key), request.entry,
                            (struct slice){in + size, len - size});
 }
 
 const struct protocol line_protocol = {
     .service = {"line", "the line protocol", "127.0.0.1:7400", .carries_token = true},
     .take = take,
-    .refuse = refuse,
+    .write_error = write_error,
     .reloaded = reloaded,
 };

@@ -1,16 +1,16 @@
 #include "proto/output.h"
 
-#include "base/base64.h"
-#include "base/json.h"
-
 /* A multiple of three, so that pieces of base64 join up. */
 #define PIECE (48 * KIB)
 
-/* A value that goes at an offset of the text. Without a dresser, chunking starts or stops there. */
+/*
+ * A value that is to be inserted at an offset of the text. A splice without an envelope function
+ * marks where HTTP chunking starts or stops.
+ */
 struct splice {
     size_t at;
     struct slice value;
-    dresser *choose;
+    envelope_fn *choose;
 };
 
 static struct splice *splice_at(const struct output *output, size_t offset)
@@ -23,23 +23,7 @@ static struct slice bytes_of(const struct splice *splice)
     return (struct slice){(const char *)splice, sizeof *splice};
 }
 
-struct dress dress_bare(struct slice value)
-{
-    (void)value;
-    return (struct dress){0};
-}
-
-void output_encode(struct buf *out, enum encoding encoding, struct slice value)
-{
-    if (encoding == ENCODING_NONE)
-        buf_add(out, value);
-    else if (encoding == ENCODING_JSON)
-        json_add_escaped(out, value);
-    else
-        base64_encode(out, value);
-}
-
-void output_splice(struct output *output, struct slice value, dresser *choose)
+void output_splice(struct output *output, struct slice value, envelope_fn *choose)
 {
     buf_add(&output->splices, bytes_of(&(struct splice){output->text.len, value, choose}));
 }
@@ -68,22 +52,22 @@ void output_insert(struct output *output, struct mark mark, struct slice bytes)
 
 static void merge_value(struct output *output, struct splice *splice)
 {
-    struct slice piece = {splice->value.data, LESSER(splice->value.len, PIECE)};
+    struct slice piece = {splice->value.data, MIN(splice->value.len, PIECE)};
 
-    if (!output->dressed) {
-        output->dress = splice->choose(splice->value);
-        buf_add(&output->wire, output->dress.before);
+    if (!output->envelope_open) {
+        output->envelope = splice->choose(splice->value);
+        buf_add(&output->wire, output->envelope.before);
     }
-    output_encode(&output->wire, output->dress.encoding, piece);
+    output_encode(&output->wire, output->envelope.encoding, piece);
     splice->value = slice_from(splice->value, piece.len);
-    output->dressed = splice->value.len > 0;
-    if (!output->dressed) {
-        buf_add(&output->wire, output->dress.after);
+    output->envelope_open = splice->value.len > 0;
+    if (!output->envelope_open) {
+        buf_add(&output->wire, output->envelope.after);
         output->next_splice += sizeof *splice;
     }
 }
 
-/* Makes a chunk of the wire from `start` on. */
+/* Frames what output->wire holds from `start` on as one HTTP chunk. */
 static void close_chunk(struct output *output, size_t start)
 {
     char size[sizeof "ffffffffffffffff\r\n"];
@@ -110,8 +94,7 @@ static void merge(struct output *output)
     output->wire.len = output->wire_sent = 0;
     while (output->wire.len < PIECE && !all_merged(output) && !output_failed(output)) {
         struct splice *splice = splice_at(output, output->next_splice);
-        size_t text =
-            LESSER((splice != NULL ? splice->at : output->text.len) - output->sent, PIECE);
+        size_t text = MIN((splice != NULL ? splice->at : output->text.len) - output->sent, PIECE);
 
         if (text > 0 || splice == NULL) {
             buf_add(&output->wire, (struct slice){output->text.data + output->sent, text});
@@ -152,7 +135,7 @@ void output_sent(struct output *output, size_t len)
     }
 }
 
-bool output_detach(struct output *output, size_t most)
+bool output_detach(struct output *output, size_t limit)
 {
     const struct splice *splice;
     struct buf copy = {0};
@@ -160,7 +143,7 @@ bool output_detach(struct output *output, size_t most)
 
     for (size_t at = output->next_splice; (splice = splice_at(output, at)); at += sizeof *splice)
         left += splice->value.len;
-    if (left > most)
+    if (left > limit)
         return false;
     while (!output_is_empty(output) && !output_failed(output)) {
         struct slice next = output_peek(output);

@@ -6,7 +6,8 @@
  */
 #pragma once
 
-#include "base/buf.h"
+#include "base/base64.h"
+#include "base/json.h"
 #include "base/limits.h"
 
 #define OUTPUT_BUDGET (128 * KIB)
@@ -17,34 +18,53 @@ enum encoding {
     ENCODING_BASE64,
 };
 
-/* How a value goes on the wire. */
-struct dress {
+/* How a value is sent: what comes before it, how it is encoded, and what follows it. */
+struct envelope {
     struct slice before;
     enum encoding encoding;
     struct slice after;
 };
 
-/* Called once for a value, when its turn comes, as it may have to read all of it. */
-typedef struct dress dresser(struct slice value);
+/*
+ * Chooses a value's envelope. That may mean reading all of the value, so it is put off until the
+ * value is about to be sent.
+ */
+typedef struct envelope envelope_fn(struct slice value);
 
-struct dress dress_bare(struct slice value);
+static inline struct envelope envelope_none(struct slice value)
+{
+    (void)value;
+    return (struct envelope){0};
+}
 
-/* All zeros is empty. Nothing may be added between output_peek() and the output's emptying. */
+/*
+ * A zeroed output is empty. After output_peek(), nothing may be added until all of it has been
+ * sent.
+ */
 struct output {
     struct buf text; /* protocols add to this */
     size_t sent;
 
     struct buf splices;
     size_t next_splice;
-    bool dressed; /* that splice is under way, in this dress */
-    struct dress dress;
+    bool envelope_open; /* the next splice is partly merged, in `envelope` */
+    struct envelope envelope;
     bool chunking;
     struct buf wire; /* text and splices, merged */
     size_t wire_sent;
 };
 
-void output_encode(struct buf *out, enum encoding encoding, struct slice value);
-void output_splice(struct output *output, struct slice value, dresser *choose);
+static ALWAYS_INLINE void output_encode(struct buf *out, enum encoding encoding, struct slice value)
+{
+    if (encoding == ENCODING_NONE)
+        buf_add(out, value);
+    else if (encoding == ENCODING_JSON)
+        json_add_escaped(out, value);
+    else
+        base64_encode(out, value);
+}
+
+void output_splice(struct output *output, struct slice value, envelope_fn *choose);
 
 static inline bool output_copies(const struct output *output, struct slice value)
 {
@@ -54,20 +74,23 @@ static inline bool output_copies(const struct output *output, struct slice value
 /* Whether so many bytes can be written at the end of the text as it is, and within the budget. */
 static inline bool output_has_room(const struct output *output, size_t len)
 {
-    return output->text.len + len < LESSER(output->text.capacity, OUTPUT_BUDGET);
+    return output->text.len + len < MIN(output->text.capacity, OUTPUT_BUDGET);
 }
 
-static ALWAYS_INLINE void output_value(struct output *output, struct slice value, dresser *choose)
+static ALWAYS_INLINE void output_value(struct output *output, struct slice value,
+                                       envelope_fn *choose)
 {
     if (UNLIKELY(!output_copies(output, value))) {
         output_splice(output, value, choose);
         return;
     }
 
-    struct dress dress = choose(value);
-    buf_add(&output->text, dress.before);
-    output_encode(&output->text, dress.encoding, value);
-    buf_add(&output->text, dress.after);
+    struct envelope envelope = choose(value);
+    if (envelope.before.len > 0)
+        buf_add(&output->text, envelope.before);
+    output_encode(&output->text, envelope.encoding, value);
+    if (envelope.after.len > 0)
+        buf_add(&output->text, envelope.after);
 }
 
 static inline bool output_borrows(const struct output *output)
@@ -80,7 +103,7 @@ static inline bool output_is_empty(const struct output *output)
     return output->text.len == 0 && !output_borrows(output);
 }
 
-/* Serve no more requests until it has been sent. */
+/* A session serves no more requests until a full output has been sent. */
 static inline bool output_is_full(const struct output *output)
 {
     return output->text.len >= OUTPUT_BUDGET || output_borrows(output);
@@ -113,8 +136,11 @@ void output_insert(struct output *output, struct mark mark, struct slice bytes);
 struct slice output_peek(struct output *output);
 void output_sent(struct output *output, size_t len);
 
-/* Ends the borrowing by copying, if the values that are left come to at most `most` bytes. */
-bool output_detach(struct output *output, size_t most);
+/*
+ * Copies the values that are still to be sent, so that the output no longer refers to a table.
+ * Returns false if they have more than `limit` bytes.
+ */
+bool output_detach(struct output *output, size_t limit);
 
 size_t output_memory(const struct output *output);
 void output_free(struct output *output);

@@ -18,7 +18,7 @@ struct protocol {
     size_t (*take)(struct session *session, char *in, size_t len);
 
     /* Writes an error. The message is one printable line. */
-    void (*refuse)(struct session *session, enum fault fault, const char *message);
+    void (*write_error)(struct session *session, enum fault fault, const char *message);
 
     /* Optional: answers the request that called session_reload(), if that succeeded. */
     void (*reloaded)(struct session *session, const struct reload *reload);
@@ -26,25 +26,3 @@ struct protocol {
     /* Optional: frees what the state holds. */
     void (*close)(struct session *session);
 };
-
-/* Every protocol. `name` stands for `name_protocol`, defined in proto/name.c. */
-#define PROTOCOLS(X) \
-    X(line)          \
-    X(http)          \
-    X(resp)          \
-    X(memcache)      \
-    X(socketmap)
-
-#define X(name) extern const struct protocol name##_protocol;
-PROTOCOLS(X)
-#undef X
-
-#define X(name) PROTOCOL_##name,
-enum {
-    PROTOCOLS(X) PROTOCOL_COUNT
-};
-#undef X
-
-/* Both are in the order above. */
-extern const struct protocol *const protocols[PROTOCOL_COUNT];
-extern const struct service *const protocol_services[PROTOCOL_COUNT + 1];

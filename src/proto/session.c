@@ -1,33 +1,35 @@
 #include "proto/session.h"
 
+#include <assert.h>
 #include <stdarg.h>
 #include <stdlib.h>
 
 #include "base/utf8.h"
 
-void desk_refresh(struct desk *desk)
+void worker_context_refresh(struct worker_context *worker)
 {
-    struct view *old = desk->view;
+    struct view *old = worker->view;
 
-    if (LIKELY(old != NULL && old->serial == catalog_serial(desk->catalog)))
+    if (LIKELY(old != NULL && old->serial == catalog_serial(worker->catalog)))
         return;
-    desk->view = catalog_acquire(desk->catalog);
-    catalog_release(desk->catalog, old);
+    worker->view = catalog_acquire(worker->catalog);
+    catalog_release(worker->catalog, old);
 }
 
-void desk_close(struct desk *desk)
+void worker_context_close(struct worker_context *worker)
 {
-    catalog_release(desk->catalog, desk->view);
-    desk->view = NULL;
+    catalog_release(worker->catalog, worker->view);
+    worker->view = NULL;
 }
 
-bool session_open(struct session *session, struct desk *desk, struct door door)
+bool session_open(struct session *session, struct worker_context *worker,
+                  const struct protocol *protocol, struct origin origin)
 {
     *session = (struct session){
-        .desk = desk,
-        .protocol = protocols[door.protocol],
-        .counts = &desk->counts->protocols[door.protocol],
-        .door = door,
+        .worker = worker,
+        .protocol = protocol,
+        .counts = &worker->counts->protocols[origin.protocol],
+        .origin = origin,
         .role_serial = UINT64_MAX,
     };
     if (session->protocol->state_size > 0 &&
@@ -39,7 +41,8 @@ bool session_open(struct session *session, struct desk *desk, struct door door)
 
 void session_drained(struct session *session)
 {
-    catalog_release(session->desk->catalog, session->pinned);
+    assert(!output_borrows(&session->output));
+    catalog_release(session->worker->catalog, session->pinned);
     session->pinned = NULL;
 }
 
@@ -49,7 +52,7 @@ void session_close(struct session *session)
         session->protocol->close(session);
     output_free(&session->output);
     session_drained(session);
-    reload_drop(session->awaited);
+    reload_unref(session->awaited);
     buf_free(&session->token);
     free(session->state);
     counter_add(&session->counts->closed, 1);
@@ -57,46 +60,65 @@ void session_close(struct session *session)
 
 size_t session_serve(struct session *session, char *in, size_t len)
 {
-    struct desk *desk = session->desk;
+    struct worker_context *worker = session->worker;
     uint64_t requests = counter_get(&session->counts->requests);
     uint64_t start = clock_now();
     size_t used = 0;
 
-    desk_refresh(desk);
-    if (UNLIKELY(session->role_serial != desk->view->serial)) {
+    /* One call answers from one view, so nothing of an earlier call may be left over. */
+    assert(worker->pending_count == 0 && session->pinned == NULL &&
+           output_is_empty(&session->output));
+    worker_context_refresh(worker);
+    if (UNLIKELY(session->role_serial != worker->view->serial)) {
         session->role = session_role_for(session, buf_slice(&session->token));
-        session->role_serial = desk->view->serial;
+        session->role_serial = worker->view->serial;
     }
     for (size_t taken = 1; taken > 0 && used < len && !session_is_paused(session); used += taken)
         taken = session->protocol->take(session, in + used, len - used);
     session_flush(session);
     if (output_borrows(&session->output))
-        session->pinned = view_hold(desk->view);
+        session->pinned = view_ref(worker->view);
     counts_add_latency(session->counts, counter_get(&session->counts->requests) - requests,
                        clock_now() - start);
     return used;
 }
 
+void session_resume(struct session *session, bool give_up)
+{
+    struct reload *reload = session->awaited;
+    bool finished = reload != NULL && reload->finished;
+
+    if (reload == NULL || !(finished || give_up))
+        return;
+    session->awaited = NULL;
+    if (finished && reload->ok)
+        session->protocol->reloaded(session, reload);
+    else
+        session_fail(session, FAULT_RELOAD_FAILED, "%s",
+                     finished ? reload->error.text : "phfd is stopping");
+    reload_unref(reload);
+}
+
 void session_flush(struct session *session)
 {
-    struct desk *desk = session->desk;
-    size_t count = desk->pending;
+    struct worker_context *worker = session->worker;
+    size_t count = worker->pending_count;
 
-    desk->pending = 0;
+    worker->pending_count = 0;
     for (size_t first = 0, end = 0; first < count; first = end) {
-        const struct served *served = desk->asks[first].served;
-        struct tally_line *tally = &served->ledger->tallies[desk->worker];
+        const struct table_entry *entry = worker->pending[first].entry;
+        struct lookup_counters *counters = &entry->state->counters[worker->index];
         size_t hits = 0;
 
-        while (end < count && desk->asks[end].served == served)
+        while (end < count && worker->pending[end].entry == entry)
             end++;
-        table_lookup(served->current->table, desk->lookups + first, end - first);
+        table_lookup(entry->current->table, worker->lookups + first, end - first);
         for (size_t i = first; i < end; i++) {
-            hits += desk->lookups[i].found;
-            desk->asks[i].answer(session, &desk->asks[i], &desk->lookups[i]);
+            hits += worker->lookups[i].found;
+            worker->pending[i].reply(session, &worker->pending[i], &worker->lookups[i]);
         }
-        counter_add(&tally->hits, hits);
-        counter_add(&tally->misses, end - first - hits);
+        counter_add(&counters->hits, hits);
+        counter_add(&counters->misses, end - first - hits);
     }
 }
 
@@ -112,23 +134,49 @@ void session_fail(struct session *session, enum fault fault, const char *format,
     utf8_printable(slice_of(raw.text), message.text, sizeof message.text);
     session_flush(session);
     counter_add(&session->counts->faults[fault], 1);
-    session->protocol->refuse(session, fault, message.text);
+    session->protocol->write_error(session, fault, message.text);
 }
 
-bool session_is_ready(struct session *session)
+enum role session_role_for(const struct session *session, struct slice token)
 {
-    if (!session->desk->view->ready)
+    return access_role(session->worker->view, session->origin,
+                       session->protocol->service.carries_token, token);
+}
+
+bool session_authenticate(struct session *session, struct slice token)
+{
+    if (!access_accepts(session->worker->view, token))
+        return false;
+    session->token.len = 0;
+    buf_add(&session->token, (struct slice){token.data, MIN(token.len, MAX_TOKEN + 1)});
+    session->role = session_role_for(session, token);
+    return true;
+}
+
+bool session_check_role(struct session *session, enum role needed)
+{
+    if (session->role >= needed)
+        return true;
+
+    struct denial denial = access_denial(session->worker->view, session->role);
+    session_fail(session, denial.fault, "%s", denial.message);
+    return false;
+}
+
+bool session_check_ready(struct session *session)
+{
+    if (!session->worker->view->ready)
         session_fail(session, FAULT_NOT_READY, "the tables are still loading; try again shortly");
-    return session->desk->view->ready;
+    return session->worker->view->ready;
 }
 
-const struct served *session_table(struct session *session, struct slice name)
+const struct table_entry *session_table(struct session *session, struct slice name)
 {
-    const struct served *served = view_find(session->desk->view, name);
+    const struct table_entry *entry = view_find(session->worker->view, name);
 
-    if (LIKELY(served != NULL && session->role != ROLE_NONE))
-        return served;
-    if (session_may(session, ROLE_READ) && session_is_ready(session))
+    if (LIKELY(entry != NULL && session->role != ROLE_NONE))
+        return entry;
+    if (session_check_role(session, ROLE_READ) && session_check_ready(session))
         session_fail(session, FAULT_NO_SUCH_TABLE, "there is no table %s", QUOTED(name));
     return NULL;
 }
@@ -143,7 +191,7 @@ void session_refuse_key(struct session *session, struct slice key)
                      "key %s belongs to another shard; ask through the proxy", QUOTED(key));
 }
 
-bool session_admits_count(struct session *session, size_t count)
+bool session_check_count(struct session *session, size_t count)
 {
     if (count > MAX_REQUEST_KEYS)
         session_fail(session, FAULT_TOO_LARGE, "a request may have %d keys; split it",
@@ -151,30 +199,29 @@ bool session_admits_count(struct session *session, size_t count)
     return count <= MAX_REQUEST_KEYS;
 }
 
-bool session_admits_all(struct session *session, const struct served *served,
+bool session_check_keys(struct session *session, const struct table_entry *entry,
                         const struct slice *keys, size_t count)
 {
-    bool admitted = session_admits_count(session, count);
+    bool admitted = session_check_count(session, count);
 
     for (size_t i = 0; admitted && i < count; i++)
-        admitted = session_admits(session, served, keys[i]);
+        admitted = session_check_key(session, entry, keys[i]);
     return admitted;
 }
 
-const struct served *session_route(struct session *session, struct slice *key)
+const struct table_entry *session_route(struct session *session, struct slice *key)
 {
-    const char *fixed = session->desk->view->default_table;
     struct slice whole = *key;
-    struct slice name = fixed != NULL ? slice_of(fixed) : slice_cut(key, ':');
+    struct slice name = session_split_name(session, key);
 
-    if (UNLIKELY(fixed == NULL && name.len == whole.len)) {
-        if (session_may(session, ROLE_READ))
+    if (UNLIKELY(slice_end(name) == slice_end(whole))) {
+        if (session_check_role(session, ROLE_READ))
             session_fail(session, FAULT_NO_SUCH_TABLE,
                          "key %s names no table; write TABLE:KEY, or set default-table",
                          QUOTED(whole));
         return NULL;
     }
 
-    const struct served *served = session_table(session, name);
-    return served != NULL && session_admits(session, served, *key) ? served : NULL;
+    const struct table_entry *entry = session_table(session, name);
+    return entry != NULL && session_check_key(session, entry, *key) ? entry : NULL;
 }

@@ -1,90 +1,83 @@
 /*
- * One client's conversation, and what every protocol shares: the batched lookup, the checks before
- * it, errors and counters. A session and its desk belong to one thread.
+ * One client's conversation, and what all protocols share: the batched lookup, the checks before
+ * it, errors and counters. A session and its worker context belong to one thread.
  */
 #pragma once
 
-#include "catalog/catalog.h"
+#include "proto/access.h"
 #include "proto/output.h"
+#include "proto/protocol.h"
 #include "proto/traffic.h"
+#include "reload/loader.h"
 
-struct ask;
+struct pending_lookup;
 
 /* Writes the reply to one lookup, straight to session->output. */
-typedef void answerer(struct session *session, const struct ask *ask, const struct lookup *lookup);
+typedef void reply_fn(struct session *session, const struct pending_lookup *pending,
+                      const struct lookup *lookup);
 
-struct ask {
-    const struct served *served;
-    answerer *answer;
-    unsigned style;       /* the protocol's own, */
-    struct slice context; /* like this */
+struct pending_lookup {
+    const struct table_entry *entry;
+    reply_fn *reply;
+    unsigned style;       /* any number that the reply function needs */
+    struct slice context; /* any text that it needs, such as the key as it was sent */
 };
 
-/* What a worker serves its sessions with. Set the first four members and zero the rest. */
-struct desk {
+/* What all the sessions of one worker share. Set the first five members and zero the rest. */
+struct worker_context {
+    struct loader *loader;
     struct catalog *catalog;
     const struct traffic *traffic;
     struct counts *counts;
-    size_t worker;
+    size_t index;
 
-    struct view *view; /* held */
+    struct view *view; /* the worker has a reference to it */
     bool stopping;
 
-    size_t pending;
+    size_t pending_count;
     struct lookup lookups[LOOKUP_BATCH];
-    struct ask asks[LOOKUP_BATCH];
+    struct pending_lookup pending[LOOKUP_BATCH];
 
     time_t date_time;
-    char date[40]; /* as HTTP has it */
+    char date[40]; /* date_time, formatted for HTTP's Date header */
 
-    struct slice words[MAX_REQUEST_KEYS + 2]; /* of the request in hand: a command, a table, keys */
+    /* The words of the current request: a command, a table and its keys. */
+    struct slice words[MAX_REQUEST_KEYS + 2];
 };
 
 /* Takes up the newest view, and lets go of the old one. */
-void desk_refresh(struct desk *desk);
+void worker_context_refresh(struct worker_context *worker);
 
-void desk_close(struct desk *desk);
-
-enum role {
-    ROLE_NONE,
-    ROLE_READ,
-    ROLE_ADMIN,
-};
-
-/* How a client came in. */
-struct door {
-    size_t protocol;
-    bool local;   /* a loopback or Unix listener */
-    bool vouched; /* a Unix socket, or a client certificate */
-};
+void worker_context_close(struct worker_context *worker);
 
 struct session {
-    struct desk *desk;
+    struct worker_context *worker;
     const struct protocol *protocol;
     struct protocol_counts *counts;
-    struct door door;
+    struct origin origin;
     void *state;
-    size_t state_memory; /* what the state holds on the heap */
+    size_t state_memory; /* bytes that the state holds on the heap */
 
     enum role role;
-    uint64_t role_serial; /* of the view that it was worked out for */
+    uint64_t role_serial; /* the serial number of the view that gave `role` */
     struct buf token;
 
     struct output output;
     struct view *pinned;    /* held while the output borrows from it */
     struct reload *awaited; /* no request is served until this has finished */
-    bool closing;           /* none is served any more */
-    bool last_call;         /* the daemon is stopping, and has read all that this client sent */
+    bool closing;           /* no more requests will be served */
+    bool draining;          /* the daemon is stopping, and has read all that this client sent */
 };
 
-/* For the network. */
+/* These functions are for the network layer. */
 
-bool session_open(struct session *session, struct desk *desk, struct door door);
+bool session_open(struct session *session, struct worker_context *worker,
+                  const struct protocol *protocol, struct origin origin);
 
 /* Serves requests while it can. Call it with the output empty. Returns the bytes that it used. */
 size_t session_serve(struct session *session, char *in, size_t len);
 
-/* Whether it stopped for some other reason than the want of input. */
+/* Whether session_serve() stopped although it may have had more whole requests. */
 static inline bool session_is_paused(const struct session *session)
 {
     return session->closing || session->awaited != NULL || output_is_full(&session->output);
@@ -98,28 +91,37 @@ void session_drained(struct session *session);
 
 void session_close(struct session *session);
 
-/* For protocols. Those that return false or NULL have written an error. */
+/*
+ * The functions below are for protocols. When one returns false or NULL, it has written an error.
+ */
 
 static inline void session_count(struct session *session)
 {
     counter_add(&session->counts->requests, 1);
 }
 
-/* Looks up what has been asked, and writes the answers. */
+/* Makes the queued lookups, and writes their replies. */
 void session_flush(struct session *session);
 
-/* Queues a lookup that session_admits(). The key must stay in place until the next flush. */
-static inline void session_ask(struct session *session, struct slice key, struct ask ask)
+/*
+ * Queues a lookup whose key has passed session_check_key(). The key must stay in place until the
+ * next flush.
+ */
+static inline void session_queue_lookup(struct session *session, struct slice key,
+                                        struct pending_lookup pending)
 {
-    struct desk *desk = session->desk;
+    struct worker_context *worker = session->worker;
 
-    desk->lookups[desk->pending].key = key;
-    desk->asks[desk->pending] = ask;
-    if (++desk->pending == LOOKUP_BATCH)
+    worker->lookups[worker->pending_count].key = key;
+    worker->pending[worker->pending_count] = pending;
+    if (++worker->pending_count == LOOKUP_BATCH)
         session_flush(session);
 }
 
-/* Where to write any other reply: after the answers that are owed. */
+/*
+ * Returns the buffer for a reply that is not a lookup's. It flushes first, so that replies stay in
+ * order.
+ */
 static inline struct buf *session_reply(struct session *session)
 {
     session_flush(session);
@@ -129,7 +131,7 @@ static inline struct buf *session_reply(struct session *session)
 PRINTF_LIKE(3, 4)
 void session_fail(struct session *session, enum fault fault, const char *format, ...);
 
-/* The same, when framing is lost: nothing more is read. */
+/* Fails and ends the session. Use it when the start of the next request cannot be found. */
 #define session_abort(session, ...) ((session)->closing = true, session_fail(session, __VA_ARGS__))
 
 /* What the holder of this token may do here. */
@@ -138,51 +140,57 @@ enum role session_role_for(const struct session *session, struct slice token);
 /* Keeps the token if it is good. It is checked again after each reload. Writes no error. */
 bool session_authenticate(struct session *session, struct slice token);
 
-bool session_may(struct session *session, enum role needed);
+bool session_check_role(struct session *session, enum role needed);
 
-bool session_is_ready(struct session *session);
+bool session_check_ready(struct session *session);
 
-/* The table, if the client may read and the daemon is ready. */
-const struct served *session_table(struct session *session, struct slice name);
+/* Returns the table, if the client may read and the daemon is ready. */
+const struct table_entry *session_table(struct session *session, struct slice name);
 
 void session_refuse_key(struct session *session, struct slice key);
 
-/* Whether the key may be looked up: a miss would mean that it is not in the table. */
-static inline bool session_admits(struct session *session, const struct served *served,
-                                  struct slice key)
+/*
+ * Checks that the key is within the size limit and belongs to this shard. For any other key, a miss
+ * would be a false one.
+ */
+static inline bool session_check_key(struct session *session, const struct table_entry *entry,
+                                     struct slice key)
 {
-    if (LIKELY(key.len <= MAX_KEY && view_owns(session->desk->view, served, key)))
+    if (LIKELY(key.len <= MAX_KEY && view_owns(session->worker->view, entry, key)))
         return true;
     session_refuse_key(session, key);
     return false;
 }
 
-/* The same for a whole request, which is answered entirely or not at all. */
-bool session_admits_count(struct session *session, size_t count);
-bool session_admits_all(struct session *session, const struct served *served,
+/* These check a request of several keys, which is answered entirely or not at all. */
+bool session_check_count(struct session *session, size_t count);
+bool session_check_keys(struct session *session, const struct table_entry *entry,
                         const struct slice *keys, size_t count);
 
 /*
- * Pipelines are mostly one request over and over, with another key. So once a lookup has been
- * asked, a protocol may look for more that start with the same bytes, and skip to the key. This
- * asks one, and is false when it is time to stop.
+ * A pipeline is mostly one request repeated with different keys. So after a lookup, a protocol may
+ * look for requests that start with the same bytes, and skip straight to their keys. This counts,
+ * checks and queues one of those. It returns false when the output is full.
  */
-static inline bool session_ask_again(struct session *session, struct slice key, struct ask ask)
+static inline bool session_queue_repeat(struct session *session, struct slice key,
+                                        struct pending_lookup pending)
 {
     session_count(session);
-    if (session_admits(session, ask.served, key))
-        session_ask(session, key, ask);
+    if (session_check_key(session, pending.entry, key))
+        session_queue_lookup(session, key, pending);
     return !output_is_full(&session->output);
 }
 
-/* For protocols with one namespace: the default table's key, or else TABLE:KEY. Admits the key. */
-const struct served *session_route(struct session *session, struct slice *key);
+/*
+ * Redis and memcached have one name space for keys. A name there is a key of the default table or,
+ * if there is none, TABLE:KEY. This returns the table's name and leaves the key in *name.
+ */
+static inline struct slice session_split_name(const struct session *session, struct slice *name)
+{
+    const char *default_table = session->worker->view->default_table;
 
-struct reload_request {
-    const struct slice *tables;
-    size_t count;
-    bool rollback, dry_run, force;
-};
+    return default_table != NULL ? slice_of(default_table) : slice_cut(name, ':');
+}
 
-/* Has the loader carry it out; the protocol's reloaded() or refuse() is called when it has. */
-void session_reload(struct session *session, struct reload_request request);
+/* Splits such a name, and then does the work of session_table() and session_check_key(). */
+const struct table_entry *session_route(struct session *session, struct slice *key);

@@ -1,12 +1,14 @@
 /* Postfix's socketmap_table(5): one netstring each way, and a request is "TABLE KEY". */
 #include "proto/session.h"
 
-#define MOST_REPLY 100000
-#define MOST_DIGITS 7
+#define MAX_REPLY 100000
+#define MAX_LENGTH_DIGITS 7
 
-/* TEMP is for what may pass by itself. Postfix defers mail on either, and on neither sees a miss.
+/*
+ * TEMP is for errors that may go away without anyone's help. Postfix defers the mail on TEMP and on
+ * PERM, and takes neither for a miss.
  */
-static void refuse(struct session *session, enum fault fault, const char *message)
+static void write_error(struct session *session, enum fault fault, const char *message)
 {
     bool passing = fault == FAULT_NOT_READY || fault == FAULT_OVERLOADED || fault == FAULT_TIMEOUT;
     const char *code = fault_code(fault);
@@ -16,25 +18,26 @@ static void refuse(struct session *session, enum fault fault, const char *messag
                message);
 }
 
-static void answer(struct session *session, const struct ask *ask, const struct lookup *lookup)
+static void answer(struct session *session, const struct pending_lookup *pending,
+                   const struct lookup *lookup)
 {
     struct output *output = &session->output;
 
-    (void)ask;
+    (void)pending;
     if (!lookup->found) {
         buf_add(&output->text, SLICE("9:NOTFOUND ,"));
         return;
     }
 
     size_t size = SLICE("OK ").len + lookup->value.len;
-    if (size > MOST_REPLY) {
+    if (size > MAX_REPLY) {
         session_fail(session, FAULT_TOO_LARGE, "the value does not fit a reply of %d bytes",
-                     MOST_REPLY);
+                     MAX_REPLY);
         return;
     }
     buf_add_number(&output->text, size);
     buf_add(&output->text, SLICE(":OK "));
-    output_value(output, lookup->value, dress_bare);
+    output_value(output, lookup->value, envelope_none);
     buf_add_byte(&output->text, ',');
 }
 
@@ -42,14 +45,15 @@ static void look_up(struct session *session, struct slice request)
 {
     struct slice key = request;
     struct slice table = slice_cut(&key, ' ');
-    const struct served *served;
+    const struct table_entry *entry;
 
     session_count(session);
     if (table.len == request.len)
         session_fail(session, FAULT_BAD_REQUEST, "send a table's name, a space and a key");
-    else if ((served = session_table(session, table)) != NULL &&
-             session_admits(session, served, key))
-        session_ask(session, key, (struct ask){.served = served, .answer = answer});
+    else if ((entry = session_table(session, table)) != NULL &&
+             session_check_key(session, entry, key))
+        session_queue_lookup(session, key,
+                             (struct pending_lookup){.entry = entry, .reply = answer});
 }
 
 static size_t take(struct session *session, char *in, size_t len)
@@ -57,9 +61,9 @@ static size_t take(struct session *session, char *in, size_t len)
     size_t digits = 0;
     size_t size = 0;
 
-    while (digits < len && digits <= MOST_DIGITS && is_digit(in[digits]))
+    while (digits < len && digits <= MAX_LENGTH_DIGITS && is_digit(in[digits]))
         size = size * 10 + (size_t)(in[digits++] - '0');
-    if (digits > MOST_DIGITS || size > MAX_REQUEST) {
+    if (digits > MAX_LENGTH_DIGITS || size > MAX_REQUEST) {
         session_abort(session, FAULT_TOO_LARGE, "a request may have 1 MiB");
         return 0;
     }
@@ -79,5 +83,5 @@ static size_t take(struct session *session, char *in, size_t len)
 const struct protocol socketmap_protocol = {
     .service = {.name = "socketmap", .help = "Postfix socketmap tables"},
     .take = take,
-    .refuse = refuse,
+    .write_error = write_error,
 };

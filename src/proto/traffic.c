@@ -1,12 +1,10 @@
 #include "proto/traffic.h"
 
-#include <fcntl.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 
-struct traffic *traffic_new(size_t workers)
+struct traffic *traffic_new(service_list services, size_t workers)
 {
     size_t size = sizeof(struct traffic) + (workers + 1) * sizeof(struct counts);
     struct traffic *traffic = aligned_alloc(CACHE_LINE, size);
@@ -15,6 +13,9 @@ struct traffic *traffic_new(size_t workers)
         memset(traffic, 0, size);
         traffic->started = clock_now();
         traffic->workers = workers;
+        traffic->services = services;
+        while (services[traffic->protocol_count] != NULL)
+            traffic->protocol_count++;
     }
     return traffic;
 }
@@ -39,7 +40,7 @@ void traffic_total(const struct traffic *traffic, struct counts *total)
 {
     memset(total, 0, sizeof *total);
     for (size_t thread = 0; thread <= traffic->workers; thread++) {
-        for (size_t i = 0; i < PROTOCOL_COUNT; i++)
+        for (size_t i = 0; i < traffic->protocol_count; i++)
             add_protocol(&total->protocols[i], &traffic->threads[thread].protocols[i]);
         add_counters(total->refusals, traffic->threads[thread].refusals, REFUSAL_COUNT);
     }
@@ -59,22 +60,5 @@ uint64_t counts_open(const struct protocol_counts *counts)
 {
     uint64_t opened = counter_get(&counts->opened);
 
-    return opened - LESSER(counter_get(&counts->closed), opened);
-}
-
-uint64_t resident_bytes(void)
-{
-    int fd = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
-    char text[128];
-    uint64_t pages = 0;
-
-    if (fd < 0)
-        return 0;
-
-    ssize_t len = read(fd, text, sizeof text);
-    struct slice rest = {text, (size_t)GREATER(len, 0)};
-    close(fd);
-    slice_word(&rest);
-    slice_to_number(slice_word(&rest), &pages);
-    return pages * (uint64_t)sysconf(_SC_PAGESIZE);
+    return opened - MIN(counter_get(&counts->closed), opened);
 }

@@ -1,9 +1,15 @@
-/* What has been asked of the daemon. Each thread counts on lines of its own; readers add them up.
+/*
+ * The counters of requests and connections. Each thread writes to cache lines of its own, and
+ * readers add them up.
  */
 #pragma once
 
+#include "base/compiler.h"
 #include "base/counter.h"
-#include "proto/protocol.h"
+#include "config/options.h"
+#include "proto/fault.h"
+
+#define MAX_PROTOCOLS 8
 
 /* Bucket i holds times up to 4^i microseconds, and the last all that are longer. */
 #define LATENCY_BUCKETS 12
@@ -21,26 +27,25 @@ struct protocol_counts {
     struct counter latency_sum;
 };
 
-/* Nothing but counters. */
+/* The counters of one thread. */
 struct counts {
-    _Alignas(CACHE_LINE) struct protocol_counts protocols[PROTOCOL_COUNT];
+    _Alignas(CACHE_LINE) struct protocol_counts protocols[MAX_PROTOCOLS];
     struct counter refusals[REFUSAL_COUNT];
 };
 
 struct traffic {
     uint64_t started;
+    service_list services; /* the protocols, in the order of their counts */
+    size_t protocol_count;
     size_t workers;
-    struct counts threads[]; /* the workers', then the one that accepts */
+    struct counts threads[]; /* one for each worker, then one for the accepting thread */
 };
 
 /* NULL when memory has run out. Release it with free(). */
-struct traffic *traffic_new(size_t workers);
+struct traffic *traffic_new(service_list services, size_t workers);
 
 void traffic_total(const struct traffic *traffic, struct counts *total);
 
 void counts_add_latency(struct protocol_counts *counts, uint64_t requests, uint64_t time);
 
 uint64_t counts_open(const struct protocol_counts *counts);
-
-/* Of this process. */
-uint64_t resident_bytes(void);

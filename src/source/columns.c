@@ -28,7 +28,7 @@ static struct slice name_in(struct slice cell)
         cell = skip_json_space(cell);
         if (slice_starts(cell, NO_BREAK_SPACE))
             cell = slice_from(cell, NO_BREAK_SPACE.len);
-        if (slice_ends_alike(cell, NO_BREAK_SPACE))
+        if (slice_ends_nocase(cell, NO_BREAK_SPACE))
             cell.len -= NO_BREAK_SPACE.len;
         cell.len -= cell.len > 0 && skip_json_space(slice_from(cell, cell.len - 1)).len == 0;
     }
@@ -38,7 +38,7 @@ static struct slice name_in(struct slice cell)
 /* The first column from `from` on with this name, or row->count. */
 static size_t find_column(const struct row *row, struct slice name, size_t from)
 {
-    while (from < row->count && !utf8_alike(name_in(row->cells[from].text), name))
+    while (from < row->count && !utf8_equal_nocase(name_in(row->cells[from].text), name))
         from++;
     return from;
 }
@@ -161,7 +161,7 @@ static bool check_value_names(const struct columns *columns, struct reader *read
 static void describe(const struct columns *columns, struct buf *layout)
 {
     enum {
-        MOST_SHOWN = 12
+        MAX_SHOWN = 12
     };
 
     buf_printf(layout, "%zu column%s, %s header; key %s", columns->count,
@@ -169,11 +169,11 @@ static void describe(const struct columns *columns, struct buf *layout)
                QUOTED(columns->names[columns->key]));
     if (columns->value_count == 0)
         buf_printf(layout, ", empty values");
-    for (size_t i = 0; i < LESSER(columns->value_count, MOST_SHOWN); i++)
+    for (size_t i = 0; i < MIN(columns->value_count, MAX_SHOWN); i++)
         buf_printf(layout, i == 0 ? ", value %s" : " %s",
                    QUOTED(columns->names[columns->values[i]]));
-    if (columns->value_count > MOST_SHOWN)
-        buf_printf(layout, " and %zu more", columns->value_count - MOST_SHOWN);
+    if (columns->value_count > MAX_SHOWN)
+        buf_printf(layout, " and %zu more", columns->value_count - MAX_SHOWN);
 }
 
 bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
@@ -187,14 +187,14 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
         !pick_values(columns, reader, row) || !keep_names(columns, reader, row) ||
         !check_value_names(columns, reader))
         return false;
-    describe(columns, &reader->facts.layout);
+    describe(columns, &reader->info.layout);
     return true;
 }
 
 static bool is_a_name(const struct columns *columns, struct slice cell)
 {
     for (size_t i = 0; i < columns->used; i++)
-        if (slice_alike(cell, columns->names[i]))
+        if (slice_equal_nocase(cell, columns->names[i]))
             return true;
     return false;
 }
@@ -208,10 +208,10 @@ enum repeat columns_repeat_header(const struct columns *columns, const struct ro
     for (size_t i = 0; i < columns->used; i++) {
         if (!is_a_name(columns, row->cells[i].text))
             return REPEAT_NONE;
-        same &= slice_alike(row->cells[i].text, columns->names[i]);
+        same &= slice_equal_nocase(row->cells[i].text, columns->names[i]);
     }
-    /* With its key twice over, as in `id,id`, it is only a row. */
-    if (!same && slice_alike(row->cells[0].text, row->cells[1].text))
+    /* A row that has one name twice, such as `id,id`, is data and not a reordered header. */
+    if (!same && slice_equal_nocase(row->cells[0].text, row->cells[1].text))
         return REPEAT_NONE;
     return same ? REPEAT_SAME : REPEAT_REORDERED;
 }

@@ -1,21 +1,21 @@
 /* Which cells of a row make its key and its value. */
 #pragma once
 
+#include "source/csv/row.h"
 #include "source/reader.h"
-#include "source/row.h"
 
 /* All zeros to begin with. */
 struct columns {
-    size_t count;  /* that every row must have */
+    size_t count;  /* how many columns every row must have */
     size_t used;   /* any beyond these have no name, and must be empty */
-    uint64_t line; /* that settled this */
+    uint64_t line; /* the line of the row that the columns were chosen from */
     bool named;
     size_t key;
 
     size_t *values;
     size_t value_count;
 
-    struct slice *names; /* of all the columns; one without a name goes by its number */
+    struct slice *names; /* a name for each column, which is its number if it has no other */
     struct buf name_text;
     struct buf json;
 };

@@ -7,7 +7,7 @@
 #include "base/scan.h"
 #include "base/utf8.h"
 
-#define MOST_NOTES (8 * KIB)
+#define MAX_NOTES (8 * KIB)
 
 void reader_error(struct reader *reader, uint64_t line, const char *format, ...)
 {
@@ -25,12 +25,12 @@ void reader_note(struct reader *reader, const char *format, ...)
     char note[512];
     va_list args;
 
-    if (reader->facts.notes.len > MOST_NOTES)
+    if (reader->info.notes.len > MAX_NOTES)
         return;
     va_start(args, format);
     vsnprintf(note, sizeof note, format, args);
     va_end(args);
-    buf_printf(&reader->facts.notes, "%s\n", note);
+    buf_printf(&reader->info.notes, "%s\n", note);
 }
 
 uint64_t count_line_ends(struct slice text)
@@ -59,7 +59,7 @@ bool reader_widen(struct reader *reader)
     if (held > MAX_FILE_LINE)
         return reader_fail(reader, reader->line,
                            "this line passes the limit of 34 MiB; check the format and line ends");
-    return reader_fill(reader, LESSER(2 * held, MAX_FILE_LINE) + 1);
+    return reader_fill(reader, MIN(2 * held, MAX_FILE_LINE) + 1);
 }
 
 void reader_skip_mark(struct reader *reader)
@@ -102,10 +102,10 @@ bool reader_each_line(struct reader *reader,
         if (line.number == 0)
             return true;
         if (slice_trim_left(line.text).len == 0) {
-            reader->facts.skipped++;
+            reader->info.skipped++;
         } else if (header) {
             header = false;
-            reader->facts.skipped++;
+            reader->info.skipped++;
             reader_note(reader, "line %" PRIu64 ": skipped the header %s", line.number,
                         QUOTED(line.text));
         } else if (!take(reader, line, context)) {
@@ -131,6 +131,6 @@ bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line)
         return reader_fail(reader, line,
                            "a JSON value cannot hold bytes that are not UTF-8; set encoding to the "
                            "file's own, or value to one column");
-    atomic_store_explicit(&reader->progress->rows, ++reader->facts.rows, memory_order_relaxed);
+    atomic_store_explicit(&reader->progress->rows, ++reader->info.rows, memory_order_relaxed);
     return reader->sink(reader->context, pair, line, reader->error);
 }

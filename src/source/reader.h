@@ -1,14 +1,16 @@
 /* What a format reads through and reports to. */
 #pragma once
 
-#include "source/source.h"
-#include "source/window.h"
+#include "base/progress.h"
+#include "source/info.h"
+#include "source/io/window.h"
+#include "source/options.h"
 
 struct reader {
     const char *path;
     const struct source_options *options;
     struct progress *progress;
-    struct source_facts facts;
+    struct source_info info;
 
     struct window window;
     uint64_t line; /* where the window starts; a binary format counts records instead */
@@ -22,7 +24,7 @@ struct reader {
 
 PRINTF_LIKE(3, 4) void reader_error(struct reader *reader, uint64_t line, const char *format, ...);
 
-/* Sets the error, with the path and line in front, and is false. */
+/* Sets the error, with the path and the line in front, and evaluates to false. */
 #define reader_fail(reader, line, ...) (reader_error(reader, line, __VA_ARGS__), false)
 
 #define reader_no_memory(reader) reader_fail(reader, (reader)->line, "out of memory")
@@ -34,7 +36,7 @@ static inline bool reader_trims(const struct reader *reader)
     return reader->options->trim != CHOICE_NO;
 }
 
-/* window_fill(), with errors placed. */
+/* This is window_fill(), with the path and the line added to any error. */
 bool reader_fill(struct reader *reader, size_t len);
 
 /* Shows more of a line that has not ended yet, unless it has passed MAX_FILE_LINE. */
@@ -48,7 +50,10 @@ struct line {
     uint64_t number;
 };
 
-/* Calls `take` for each line that is not blank, save the first if `header` is set. */
+/*
+ * Calls `take` for each line that is not blank. If the `header` option is set, the first such line
+ * is skipped.
+ */
 bool reader_each_line(struct reader *reader,
                       bool (*take)(struct reader *reader, struct line line, void *context),
                       void *context);
@@ -63,8 +68,8 @@ bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line);
 uint64_t count_line_ends(struct slice text);
 
 /*
- * Steps over the LF, CRLF or CR at `at`, or over nothing at the end. NULL if it takes bytes past
- * `end` to tell, and there are some.
+ * Returns what follows the LF, CRLF or CR at `at`. If that cannot be told without bytes past `end`,
+ * and the file has not ended, it returns NULL.
  */
 static inline const char *skip_line_end(const char *at, const char *end, bool ended)
 {

@@ -3,13 +3,13 @@
 #include <stdlib.h>
 
 #include "base/utf8.h"
-#include "source/decode.h"
-#include "source/file.h"
-#include "source/foreign.h"
-#include "source/format.h"
-#include "source/unpack.h"
+#include "source/formats/formats.h"
+#include "source/io/binary_detect.h"
+#include "source/io/decode.h"
+#include "source/io/file.h"
+#include "source/io/unpack.h"
 
-#define MOST_TEXT (16 * MIB)
+#define MAX_TEXT (16 * MIB)
 
 struct source {
     struct file file;
@@ -17,12 +17,7 @@ struct source {
     const struct format *format;
 };
 
-static struct sample sample_of(const struct reader *reader)
-{
-    return (struct sample){window_peek(&reader->window), reader->window.ended, reader->options};
-}
-
-/* Places an error that concerns the file as a whole. */
+/* Puts the path in front of an error that concerns the whole file and no line of it. */
 static bool name_the_file(const struct reader *reader)
 {
     return error_prefix(reader->error, "%s: ", reader->path);
@@ -37,11 +32,11 @@ static bool open_bytes(struct source *source)
         return name_the_file(reader);
     window->stream = &source->file.stream;
     if (!window_fill(window, WINDOW_STEP, reader->error) ||
-        !unpack_window(window, &reader->facts.compression, reader->error) ||
+        !unpack_window(window, &reader->info.compression, reader->error) ||
         !window_fill(window, WINDOW_STEP, reader->error))
         return name_the_file(reader);
-    reader->facts.seekable =
-        reader->facts.compression == NULL && S_ISREG(source->file.opened.st_mode);
+    reader->info.seekable =
+        reader->info.compression == NULL && S_ISREG(source->file.opened.st_mode);
     return true;
 }
 
@@ -59,8 +54,8 @@ static bool open_text(struct reader *reader)
     if (!refuse_known_binary(start, reader->error) ||
         (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
         return name_the_file(reader);
-    reader->facts.encoding = encoding != NULL ? encoding : "UTF-8";
-    if (!decode_window(&reader->window, reader->facts.encoding, reader->error))
+    reader->info.encoding = encoding != NULL ? encoding : "UTF-8";
+    if (!decode_window(&reader->window, reader->info.encoding, reader->error))
         return name_the_file(reader);
     reader->is_utf8 = true;
     if (!reader_fill(reader, WINDOW_STEP))
@@ -75,13 +70,13 @@ static void choose_before_decoding(struct source *source)
     struct sample sample = sample_of(reader);
     const char *name = reader->options->format;
 
-    reader->facts.chosen_by = "the format option";
+    reader->info.chosen_by = "the format option";
     if (name != NULL && (source->format = format_named(name)) != NULL)
         return;
-    reader->facts.chosen_by = "its first bytes";
+    reader->info.chosen_by = "its first bytes";
     if (format_guess(&sample, true, &source->format) == GUESS_YES)
         return;
-    reader->facts.chosen_by = "its extension";
+    reader->info.chosen_by = "its extension";
     source->format = format_by_extension(reader->path);
 }
 
@@ -90,7 +85,7 @@ static bool choose_by_content(struct source *source)
     struct reader *reader = &source->reader;
     struct sample sample = sample_of(reader);
 
-    reader->facts.chosen_by = "its content";
+    reader->info.chosen_by = "its content";
     reader->guessed = true;
     return format_guess(&sample, false, &source->format) == GUESS_YES ||
            reader_fail(reader, 1,
@@ -107,12 +102,12 @@ static bool choose_format(struct source *source)
         return false;
     if (source->format == NULL && !choose_by_content(source))
         return false;
-    reader->facts.format = source->format->name;
-    reader->facts.snapshot = source->format->read == NULL;
-    reader->facts.folds_case = source->format->folds_case;
+    reader->info.format = source->format->name;
+    reader->info.snapshot = source->format->read == NULL;
+    reader->info.folds_case = source->format->folds_case;
 
     struct sample sample = sample_of(reader);
-    if (!source->format->has_fields && !reader->facts.snapshot && sample_wants_columns(&sample))
+    if (!source->format->has_fields && !reader->info.snapshot && sample_wants_columns(&sample))
         return error_set(reader->error,
                          "%s: the %s format has no columns; remove key, value and delimiter, or "
                          "set another format",
@@ -133,7 +128,7 @@ static struct source *open_source(const char *path, const struct source_options 
         .path = path,
         .options = options,
         .progress = progress,
-        .facts.encoding = ENCODING_BYTES,
+        .info.encoding = ENCODING_BYTES,
         .line = 1,
         .error = error,
     };
@@ -173,7 +168,7 @@ bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *l
         char *at = (char *)out + *len;
 
         got = wanted - *len;
-        if (!(source->reader.facts.seekable
+        if (!(source->reader.info.seekable
                   ? file_read_at(&source->file, offset + *len, at, &got, error)
                   : window_read(&source->reader.window, at, &got, error)))
             return false;
@@ -190,9 +185,9 @@ bool source_unchanged(const struct source *source, struct error *error)
                      source->reader.path);
 }
 
-struct source_facts *source_facts(struct source *source)
+struct source_info *source_info(struct source *source)
 {
-    return &source->reader.facts;
+    return &source->reader.info;
 }
 
 void source_close(struct source *source)
@@ -200,8 +195,8 @@ void source_close(struct source *source)
     if (source == NULL)
         return;
     window_close(&source->reader.window);
-    buf_free(&source->reader.facts.layout);
-    buf_free(&source->reader.facts.notes);
+    buf_free(&source->reader.info.layout);
+    buf_free(&source->reader.info.notes);
     free(source);
 }
 
@@ -212,7 +207,7 @@ static bool copy_lines(struct reader *reader, struct buf *text)
     while (reader_line(reader, &line)) {
         if (line.number == 0)
             return !text->failed || reader_no_memory(reader);
-        if (text->len + line.text.len > MOST_TEXT)
+        if (text->len + line.text.len > MAX_TEXT)
             return reader_fail(reader, line.number, "the file passes 16 MiB; is it the right one?");
         buf_add(text, line.text);
         buf_add_byte(text, '\n');

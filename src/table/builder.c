@@ -7,10 +7,10 @@
 #include "base/limits.h"
 #include "base/parallel.h"
 #include "base/random.h"
-#include "table/duplicates.h"
 #include "table/engine.h"
 #include "table/record.h"
 #include "table/staging.h"
+#include "table/verify.h"
 
 /* A part this large is built within a core's own cache. */
 #define PART_BYTES (512 * KIB)
@@ -23,16 +23,16 @@ struct builder {
     struct table *table;
     atomic_size_t next_part;
 
-    pthread_mutex_t lock; /* for the table's arena and digest, and for what follows */
+    pthread_mutex_t lock; /* guards the table's arena and digest, and the members below */
     bool failed;
     uint64_t error_line;
     struct error error;
 };
 
 /* What one thread builds with. */
-struct workshop {
+struct build_context {
     struct builder *builder;
-    struct draft draft;
+    struct part_builder part_builder;
     struct resolver resolver;
     struct error error;
 };
@@ -60,7 +60,7 @@ void builder_free(struct builder *builder)
 
 static bool out_of_memory(const struct builder *builder, struct error *error)
 {
-    return error_set(error, "%s: out of memory", builder->options.origin);
+    return error_set(error, "%s: out of memory", builder->options.path);
 }
 
 bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line,
@@ -80,33 +80,37 @@ bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line
            out_of_memory(builder, error);
 }
 
-static void rehash(struct draft *draft, uint64_t seed)
+static void rehash(struct part_builder *part_builder, uint64_t seed)
 {
-    for (size_t i = 0; i < draft->count; i++)
-        draft->entries[i].hash = hash_bytes(record_read(draft->entries[i].record).key, seed);
+    for (size_t i = 0; i < part_builder->count; i++)
+        part_builder->entries[i].hash =
+            hash_bytes(record_read(part_builder->entries[i].record).key, seed);
 }
 
-/* Has the engine lay the draft out. Two keys with one hash are among the reasons to try again. */
-static bool lay_out(struct workshop *shop, struct part *part)
+/*
+ * Has the engine build the part's index. If it cannot, as when two keys have the same hash, the
+ * keys are hashed again with another seed.
+ */
+static bool lay_out(struct build_context *build, struct part *part)
 {
-    const struct build_options *options = &shop->builder->options;
-    struct draft *draft = &shop->draft;
+    const struct build_options *options = &build->builder->options;
+    struct part_builder *part_builder = &build->part_builder;
 
     for (unsigned attempt = 0; attempt < MAX_REHASHES; attempt++) {
-        draft->index.len = 0;
-        draft->records_size = 0;
+        part_builder->index.len = 0;
+        part_builder->records_size = 0;
 
-        enum build_result result = options->engine->build(draft);
+        enum build_result result = options->engine->build(part_builder);
         if (result == BUILD_NO_MEMORY)
-            return out_of_memory(shop->builder, &shop->error);
+            return out_of_memory(build->builder, &build->error);
         if (result == BUILD_DONE)
             return true;
         part->seed = random_nth(options->seed, attempt) | 1;
-        rehash(draft, part->seed);
+        rehash(part_builder, part->seed);
     }
-    return error_set(&shop->error,
+    return error_set(&build->error,
                      "%s: the %s engine found no perfect hash function; try another engine",
-                     options->origin, options->engine->name);
+                     options->path, options->engine->name);
 }
 
 /* A sum, so that order does not count. Snapshots and replicas depend on it never changing. */
@@ -117,70 +121,74 @@ static uint64_t digest_of(const char *record)
     return hash_bytes(pair.value, hash_bytes(pair.key, pair.json));
 }
 
-/* Moves the draft into the table's own memory. */
-static bool install(struct workshop *shop, struct part *part)
+/* Copies the index and the records into the table's own memory. */
+static bool install(struct build_context *build, struct part *part)
 {
-    struct builder *builder = shop->builder;
-    const struct draft *draft = &shop->draft;
+    struct builder *builder = build->builder;
+    const struct part_builder *part_builder = &build->part_builder;
     uint64_t digest = 0;
 
-    if (draft->records_size >= UINT32_MAX || draft->index.len >= UINT32_MAX)
-        return error_set(&shop->error, "%s: the table passes 4 TiB; split it with shards",
-                         builder->options.origin);
-    for (size_t i = 0; i < draft->count; i++)
-        digest += digest_of(draft->entries[i].record);
+    if (part_builder->records_size >= UINT32_MAX || part_builder->index.len >= UINT32_MAX)
+        return error_set(&build->error, "%s: the table passes 4 TiB; split it with shards",
+                         builder->options.path);
+    for (size_t i = 0; i < part_builder->count; i++)
+        digest += digest_of(part_builder->entries[i].record);
 
     pthread_mutex_lock(&builder->lock);
-    char *block = arena_alloc(&builder->table->arena, draft->index.len + draft->records_size);
+    char *block =
+        arena_alloc(&builder->table->arena, part_builder->index.len + part_builder->records_size);
     builder->table->digest += digest;
     pthread_mutex_unlock(&builder->lock);
     if (block == NULL)
-        return out_of_memory(builder, &shop->error);
+        return out_of_memory(builder, &build->error);
 
-    char *records = copy_bytes(block, draft->index.data, draft->index.len);
-    for (size_t i = 0; i < draft->count; i++)
-        copy_bytes(records + draft->entries[i].offset, draft->entries[i].record,
-                   draft->entries[i].size);
+    char *records = copy_bytes(block, part_builder->index.data, part_builder->index.len);
+    for (size_t i = 0; i < part_builder->count; i++)
+        copy_bytes(records + part_builder->entries[i].offset, part_builder->entries[i].record,
+                   part_builder->entries[i].size);
     part->index = block;
-    part->index_size = (uint32_t)draft->index.len;
-    part->records_size = (uint32_t)draft->records_size;
-    part->buckets = draft->buckets;
-    part->keys = (uint32_t)draft->count;
+    part->index_size = (uint32_t)part_builder->index.len;
+    part->records_size = (uint32_t)part_builder->records_size;
+    part->buckets = part_builder->buckets;
+    part->keys = (uint32_t)part_builder->count;
     return true;
 }
 
-static bool verify(struct workshop *shop, const struct part *part)
+static bool verify(struct build_context *build, const struct part *part)
 {
-    const struct build_options *options = &shop->builder->options;
+    const struct build_options *options = &build->builder->options;
 
-    return part_verify(shop->builder->table, part) ||
-           error_set(&shop->error,
+    return part_verify(build->builder->table, part) ||
+           error_set(&build->error,
                      "%s: the %s engine lost a key; this is a bug, try another engine",
-                     options->origin, options->engine->name);
+                     options->path, options->engine->name);
 }
 
-/* A fault in the rows has a line; any other has 0. */
-static bool build_part(struct workshop *shop, size_t number, uint64_t *line)
+/* On failure, *line is the line of the row at fault, or 0 if no row is. */
+static bool build_part(struct build_context *build, size_t number, uint64_t *line)
 {
-    struct builder *builder = shop->builder;
+    struct builder *builder = build->builder;
     struct part *part = &builder->table->parts[number];
     size_t bins = MAX_PARTS >> builder->table->part_bits;
 
     *line = 0;
     if (builder->options.progress->cancelled)
-        return error_set(&shop->error, "%s: the load was cancelled", builder->options.origin);
+        return error_set(&build->error, "%s: the load was cancelled", builder->options.path);
     if (!staging_collect(&builder->staging, number * bins, bins, builder->options.seed,
-                         &shop->draft))
-        return out_of_memory(builder, &shop->error);
-    if (!duplicates_resolve(&shop->resolver, &shop->draft, line, &shop->error))
-        return *line == 0 && out_of_memory(builder, &shop->error);
-    if (!lay_out(shop, part) || !install(shop, part) || !verify(shop, part))
+                         &build->part_builder))
+        return out_of_memory(builder, &build->error);
+    if (!duplicates_resolve(&build->resolver, &build->part_builder, line, &build->error))
+        return *line == 0 && out_of_memory(builder, &build->error);
+    if (!lay_out(build, part) || !install(build, part) || !verify(build, part))
         return false;
     staging_release(&builder->staging, number * bins, bins);
     return true;
 }
 
-/* The earliest line wins, so that a file fails alike whatever the seed and the threads do. */
+/*
+ * Keeps the failure with the earliest line, so that a file always gives the same error, whatever
+ * the seed and the order of the threads.
+ */
 static void report_failure(struct builder *builder, uint64_t line, const struct error *error)
 {
     pthread_mutex_lock(&builder->lock);
@@ -197,20 +205,20 @@ static void report_failure(struct builder *builder, uint64_t line, const struct 
 static void *build_parts(void *context)
 {
     struct builder *builder = context;
-    struct workshop shop = {
+    struct build_context build = {
         .builder = builder,
-        .resolver = {.policy = builder->options.duplicates, .origin = builder->options.origin},
+        .resolver = {.policy = builder->options.duplicates, .path = builder->options.path},
     };
 
     for (size_t number; (number = builder->next_part++) < table_part_count(builder->table);) {
         uint64_t line;
 
-        if (!build_part(&shop, number, &line))
-            report_failure(builder, line, &shop.error);
+        if (!build_part(&build, number, &line))
+            report_failure(builder, line, &build.error);
         builder->options.progress->done++;
     }
-    draft_free(&shop.draft);
-    resolver_free(&shop.resolver);
+    part_builder_free(&build.part_builder);
+    resolver_free(&build.resolver);
     return NULL;
 }
 
@@ -244,7 +252,7 @@ struct table *builder_finish(struct builder *builder, struct error *error)
 
     size_t parts = table_part_count(table);
     progress_begin(builder->options.progress, PHASE_BUILDING, parts);
-    parallel_run((unsigned)LESSER(builder->options.threads, parts), build_parts, builder);
+    parallel_run((unsigned)MIN(builder->options.threads, parts), build_parts, builder);
     if (builder->failed) {
         *error = builder->error;
         return NULL;

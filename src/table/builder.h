@@ -3,18 +3,10 @@
 
 #include "base/error.h"
 #include "base/progress.h"
+#include "table/duplicates.h"
 #include "table/table.h"
 
-/* What to do when a key comes again with another value. */
-enum duplicates {
-    DUPLICATES_ERROR,
-    DUPLICATES_FIRST,
-    DUPLICATES_LAST,
-    DUPLICATES_ALL, /* every value becomes a JSON array */
-};
-
-/* The policy's name; NULL past the last. */
-const char *duplicates_name(size_t policy);
+struct engine;
 
 /* What the pointers point to must outlive the builder. */
 struct build_options {
@@ -23,7 +15,7 @@ struct build_options {
     bool fold_case;
     uint64_t seed;
     unsigned threads;
-    const char *origin; /* the path that errors name */
+    const char *path; /* the path that errors name */
     struct progress *progress;
 };
 

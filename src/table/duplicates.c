@@ -23,15 +23,16 @@ struct set {
     const struct entry *entries;
 };
 
-static bool set_begin(struct set *set, struct resolver *resolver, const struct draft *draft)
+static bool set_begin(struct set *set, struct resolver *resolver,
+                      const struct part_builder *builder)
 {
     size_t size = 16;
 
-    while (size < 3 * draft->count)
+    while (size < 3 * builder->count)
         size *= 2;
     resolver->set.len = 0;
     *set = (struct set){buf_add_zeros(&resolver->set, size * sizeof(uint32_t)), size - 1,
-                        draft->entries};
+                        builder->entries};
     return set->cells != NULL;
 }
 
@@ -46,7 +47,7 @@ static bool same_record(const struct entry *a, const struct entry *b)
     return a->hash == b->hash && a->size == b->size && memcmp(a->record, b->record, a->size) == 0;
 }
 
-/* The cell that holds the entry's twin, or else the empty one where it belongs. */
+/* Returns the cell that holds an equal entry, or else the empty cell where this one belongs. */
 static ALWAYS_INLINE uint32_t *set_find(struct set *set, const struct entry *entry, uint64_t hash,
                                         bool (*same)(const struct entry *, const struct entry *))
 {
@@ -67,20 +68,20 @@ static void note_conflict(const struct resolver *resolver, const struct entry *f
     error_format(error,
                  "%s:%" PRIu64 ": duplicate key %s has different values on lines %" PRIu64
                  " and %" PRIu64 "; remove one, or set duplicates to first, last or all",
-                 resolver->origin, *line, QUOTED(record_read(first->record).key),
-                 staging_line(first), *line);
+                 resolver->path, *line, QUOTED(record_read(first->record).key), staging_line(first),
+                 *line);
 }
 
-static bool keep_one(struct resolver *resolver, struct draft *draft, uint64_t *line,
+static bool keep_one(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
                      struct error *error)
 {
-    struct entry *entries = draft->entries;
+    struct entry *entries = builder->entries;
     struct set set;
     uint32_t kept = 0;
 
-    if (!set_begin(&set, resolver, draft))
+    if (!set_begin(&set, resolver, builder))
         return error_no_memory(error);
-    for (size_t i = 0; i < draft->count; i++) {
+    for (size_t i = 0; i < builder->count; i++) {
         uint32_t *cell = set_find(&set, &entries[i], entries[i].hash, same_key);
 
         if (*cell == 0) {
@@ -93,19 +94,19 @@ static bool keep_one(struct resolver *resolver, struct draft *draft, uint64_t *l
             note_conflict(resolver, &entries[*cell - 1], &entries[i], line, error);
         }
     }
-    draft->count = kept;
+    builder->count = kept;
     return *line == 0;
 }
 
-static bool drop_repeated_rows(struct resolver *resolver, struct draft *draft)
+static bool drop_repeated_rows(struct resolver *resolver, struct part_builder *builder)
 {
-    struct entry *entries = draft->entries;
+    struct entry *entries = builder->entries;
     struct set set;
     uint32_t kept = 0;
 
-    if (!set_begin(&set, resolver, draft))
+    if (!set_begin(&set, resolver, builder))
         return false;
-    for (size_t i = 0; i < draft->count; i++) {
+    for (size_t i = 0; i < builder->count; i++) {
         uint64_t hash =
             hash_bytes((struct slice){entries[i].record, entries[i].size}, entries[i].hash);
         uint32_t *cell = set_find(&set, &entries[i], hash, same_record);
@@ -115,7 +116,7 @@ static bool drop_repeated_rows(struct resolver *resolver, struct draft *draft)
             *cell = ++kept;
         }
     }
-    draft->count = kept;
+    builder->count = kept;
     return true;
 }
 
@@ -124,16 +125,16 @@ struct link {
     bool follows;  /* another row of the key came before */
 };
 
-static const struct link *link_rows(struct resolver *resolver, const struct draft *draft)
+static const struct link *link_rows(struct resolver *resolver, const struct part_builder *builder)
 {
     struct set set;
 
     resolver->links.len = 0;
-    struct link *links = buf_add_zeros(&resolver->links, draft->count * sizeof *links);
-    if (links == NULL || !set_begin(&set, resolver, draft))
+    struct link *links = buf_add_zeros(&resolver->links, builder->count * sizeof *links);
+    if (links == NULL || !set_begin(&set, resolver, builder))
         return NULL;
-    for (uint32_t i = 0; i < draft->count; i++) {
-        uint32_t *cell = set_find(&set, &draft->entries[i], draft->entries[i].hash, same_key);
+    for (uint32_t i = 0; i < builder->count; i++) {
+        uint32_t *cell = set_find(&set, &builder->entries[i], builder->entries[i].hash, same_key);
 
         if (*cell != 0) {
             links[*cell - 1].next = i;
@@ -165,7 +166,7 @@ static bool add_element(struct resolver *resolver, const struct entry *row, uint
     return error_set(error,
                      "%s:%" PRIu64 ": the JSON array of the values of key %s %s; set duplicates to "
                      "first or last",
-                     resolver->origin, *line, QUOTED(pair.key), fault);
+                     resolver->path, *line, QUOTED(pair.key), fault);
 }
 
 /* Gives the entry the array of values that add_element() has gathered. */
@@ -183,7 +184,7 @@ static bool finish_array(struct resolver *resolver, struct entry *entry)
     return true;
 }
 
-static bool keep_all(struct resolver *resolver, struct draft *draft, uint64_t *line,
+static bool keep_all(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
                      struct error *error)
 {
     const struct link *links;
@@ -191,30 +192,31 @@ static bool keep_all(struct resolver *resolver, struct draft *draft, uint64_t *l
 
     arena_free(&resolver->merged);
     resolver->array.len = 0;
-    if (!drop_repeated_rows(resolver, draft) || (links = link_rows(resolver, draft)) == NULL)
+    if (!drop_repeated_rows(resolver, builder) || (links = link_rows(resolver, builder)) == NULL)
         return error_no_memory(error);
-    for (uint32_t i = 0; i < draft->count; i++) {
+    for (uint32_t i = 0; i < builder->count; i++) {
         uint32_t row = i;
 
         if (links[i].follows)
             continue;
         do {
-            if (!add_element(resolver, &draft->entries[row], line, error))
+            if (!add_element(resolver, &builder->entries[row], line, error))
                 return false;
         } while ((row = links[row].next) != 0);
-        draft->entries[kept] = draft->entries[i];
-        if (!finish_array(resolver, &draft->entries[kept++]))
+        builder->entries[kept] = builder->entries[i];
+        if (!finish_array(resolver, &builder->entries[kept++]))
             return error_no_memory(error);
     }
-    draft->count = kept;
+    builder->count = kept;
     return true;
 }
 
-bool duplicates_resolve(struct resolver *resolver, struct draft *draft, uint64_t *line,
+bool duplicates_resolve(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
                         struct error *error)
 {
     *line = 0;
-    return (resolver->policy == DUPLICATES_ALL ? keep_all : keep_one)(resolver, draft, line, error);
+    return (resolver->policy == DUPLICATES_ALL ? keep_all : keep_one)(resolver, builder, line,
+                                                                      error);
 }
 
 void resolver_free(struct resolver *resolver)

@@ -4,12 +4,13 @@
  */
 #pragma once
 
-#include "table/draft.h"
+#include "table/lookup.h"
 #include "table/part.h"
+#include "table/part_builder.h"
 
 enum build_result {
     BUILD_DONE,
-    BUILD_REHASH, /* these hashes have no function within the search's bound: give me others */
+    BUILD_REHASH, /* no function was found for these hashes, so try another seed */
     BUILD_NO_MEMORY,
 };
 
@@ -30,8 +31,10 @@ struct engine {
     /* Raise it with any change to the index: older snapshots then have theirs rebuilt. */
     uint32_t index_version;
 
-    /* Writes draft->index and draft->buckets, and places every entry. Runs on any thread. */
-    enum build_result (*build)(struct draft *draft);
+    /*
+     * Writes builder->index and builder->buckets, and places every entry. It may run on any thread.
+     */
+    enum build_result (*build)(struct part_builder *builder);
 
     /* The only record that can have this hash, or NULL. */
     const char *(*find)(const struct part *part, uint64_t hash);
@@ -40,27 +43,12 @@ struct engine {
     void (*lookup_one)(const struct table *table, struct lookup *lookup);
     void (*lookup)(const struct table *table, struct lookup *lookups, size_t count);
 
-    /* Whether find() stays inside an index that came from outside, and ends only on records. */
+    /*
+     * Checks an index from a snapshot: find() must stay inside it, and return only the starts of
+     * records.
+     */
     bool (*check)(const struct part *part, struct record_starts starts);
 
-    /* What find() returns, but worked out aloud with the plain routines of phf/. */
+    /* Returns the same as find(), and describes each step. It uses the plain routines of phf/. */
     const char *(*explain)(const struct part *part, uint64_t hash, struct buf *out);
 };
-
-/* Every engine, the default first. `name` stands for `name_engine`, defined in table/name.c. */
-#define ENGINES(X) \
-    X(recursive)   \
-    X(fks)         \
-    X(quotient)    \
-    X(remainder)   \
-    X(mincycle)
-
-#define X(name) extern const struct engine name##_engine;
-ENGINES(X)
-#undef X
-
-/* NULL past the last. */
-const struct engine *engine_at(size_t number);
-
-/* NULL if there is none. */
-const struct engine *engine_named(struct slice name);

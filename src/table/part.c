@@ -1,7 +1,33 @@
 #include "table/part.h"
 
-#include "table/engine.h"
+#include <stdlib.h>
+
 #include "table/record.h"
+
+struct table *table_new(const struct engine *engine, uint64_t seed, unsigned part_bits)
+{
+    struct table *table = calloc(1, sizeof *table + (sizeof(struct part) << part_bits));
+
+    if (table == NULL)
+        return NULL;
+    table->engine = engine;
+    table->seed = seed;
+    table->part_bits = part_bits;
+    return table;
+}
+
+void table_seal(struct table *table)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < table_part_count(table); i++) {
+        table->keys += table->parts[i].keys;
+        bytes += table->parts[i].records_size;
+    }
+    if (table->keys > 0)
+        table->prefetch_offset = (unsigned)MIN(bytes / table->keys - 1, CACHE_LINE);
+    arena_trim(&table->arena);
+}
 
 NO_INLINE uint64_t part_rehash(const struct part *part, struct slice key)
 {
@@ -21,22 +47,4 @@ const char *part_next(const struct part *part, size_t *offset, struct pair *pair
     *pair = record_read(record);
     *offset = (size_t)(slice_end(pair->value) - records);
     return record;
-}
-
-bool part_verify(const struct table *table, const struct part *part)
-{
-    const char *record;
-    struct pair pair;
-    size_t offset = 0;
-    size_t keys = 0;
-
-    while ((record = part_next(part, &offset, &pair)) != NULL) {
-        uint64_t hash;
-
-        if (table_route(table, pair.key, &hash) != part ||
-            table->engine->find(part, hash) != record)
-            return false;
-        keys++;
-    }
-    return keys == part->keys;
 }

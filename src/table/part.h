@@ -1,9 +1,9 @@
-/* The inside of a table, for this folder only. */
+/* How a table is laid out in memory, as parts. Only this layer looks inside one. */
 #pragma once
 
 #include "base/arena.h"
 #include "base/hash.h"
-#include "table/table.h"
+#include "base/pair.h"
 
 #define MAX_PART_BITS 10
 #define MAX_PARTS (1U << MAX_PART_BITS)
@@ -19,10 +19,11 @@ struct part {
 };
 
 struct table {
-    const struct engine *engine; /* NULL in a snapshot that was read without its index */
+    const struct engine *engine; /* NULL if a snapshot's index was of an unknown kind */
     uint64_t seed;
     unsigned part_bits;
-    unsigned reach; /* from the first byte of a typical record to the last worth prefetching */
+    unsigned
+        prefetch_offset; /* from the first byte of a typical record to the last worth prefetching */
     bool fold_case;
     uint64_t keys;
     uint64_t digest;
@@ -74,9 +75,3 @@ static ALWAYS_INLINE const struct part *table_route(const struct table *table, s
 
 /* The first record at or after *offset, which moves past it; NULL at the end. */
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair);
-
-/*
- * Looks up every key of the part, which must lead to its own record. Reads no other part but to
- * route a key that does not belong here.
- */
-bool part_verify(const struct table *table, const struct part *part);

@@ -28,7 +28,8 @@ static inline const char *varint_read(const char *at, uint64_t *number)
 {
     *number = (uint8_t)*at++;
     for (unsigned shift = 7; UNLIKELY(at[-1] & 0x80); shift += 7)
-        *number ^= (((uint64_t)(uint8_t)*at++) ^ 1) << shift; /* the 1 clears the flag below */
+        /* The ^ 1 cancels the previous byte's continuation bit. */
+        *number ^= (((uint64_t)(uint8_t)*at++) ^ 1) << shift;
     return at;
 }
 
@@ -47,7 +48,7 @@ static inline char *record_write(char *at, const struct pair *pair)
     return copy_bytes(at, pair->value.data, pair->value.len);
 }
 
-/* The record must be sound. It ends where its value ends. */
+/* The record must be valid. It ends where its value ends. */
 static ALWAYS_INLINE struct pair record_read(const char *at)
 {
     uint64_t key_len = (uint8_t)at[0];

@@ -9,8 +9,9 @@
 #include "base/limits.h"
 #include "base/magic.h"
 #include "base/parallel.h"
-#include "table/engine.h"
+#include "table/engines/engines.h"
 #include "table/record.h"
+#include "table/verify.h"
 
 #define FORMAT_VERSION 1
 #define FLAG_FOLD_CASE 1U
@@ -39,7 +40,10 @@ enum {
     ROW_SIZE = 32,
 };
 
-/* An index is its engine's own structs, so other machines write none that counts, and rebuild. */
+/*
+ * An index is stored as its engine's structs, in little-endian order. A big-endian machine marks
+ * the index that it writes as unusable, and rebuilds any that it reads.
+ */
 #define INDEX_IS_PORTABLE (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)
 
 static struct slice block_of(const struct part *part)
@@ -54,7 +58,7 @@ static bool write_all(int fd, struct slice bytes)
 
         if (written < 0 && errno != EINTR)
             return false;
-        bytes = slice_from(bytes, (size_t)GREATER(written, 0));
+        bytes = slice_from(bytes, (size_t)MAX(written, 0));
     }
     return true;
 }
@@ -98,14 +102,14 @@ bool snapshot_write(const struct table *table, int fd)
     return written;
 }
 
-struct reading {
+struct snapshot_reader {
     const struct snapshot_input *input;
     struct table *table;
     char directory[MAX_PARTS * ROW_SIZE + CHECKSUM_SIZE];
     uint64_t offsets[MAX_PARTS + 1];
     atomic_size_t next_part;
 
-    pthread_mutex_t lock; /* for the table's arena, and for what follows */
+    pthread_mutex_t lock; /* guards the table's arena and the members below */
     bool failed;
     struct error *error;
 };
@@ -115,12 +119,12 @@ static bool damaged(struct error *error, const char *how)
     return error_set(error, "the snapshot is damaged: %s; copy or build it again", how);
 }
 
-static bool read_exactly(const struct reading *reading, uint64_t offset, void *out, size_t size,
-                         struct error *error)
+static bool read_exactly(const struct snapshot_reader *reader, uint64_t offset, void *out,
+                         size_t size, struct error *error)
 {
     size_t len = size;
 
-    if (!reading->input->read_at(reading->input->context, offset, out, &len, error))
+    if (!reader->input->read_at(reader->input->context, offset, out, &len, error))
         return false;
     return len == size || damaged(error, "it is cut short");
 }
@@ -142,11 +146,11 @@ static const struct engine *usable_engine(const char *head)
     return NULL;
 }
 
-static bool read_head(struct reading *reading, struct error *error)
+static bool read_head(struct snapshot_reader *reader, struct error *error)
 {
     char head[HEAD_SIZE + CHECKSUM_SIZE];
 
-    if (!read_exactly(reading, 0, head, sizeof head, error))
+    if (!read_exactly(reader, 0, head, sizeof head, error))
         return false;
     if (!slice_starts((struct slice){head, sizeof head}, SLICE(SNAPSHOT_MAGIC)))
         return error_set(error, "this is not a snapshot, or its start is damaged; make one with "
@@ -161,29 +165,29 @@ static bool read_head(struct reading *reading, struct error *error)
     if (load32(head + HEAD_PART_BITS) > MAX_PART_BITS || load32(head + HEAD_FLAGS) > FLAG_FOLD_CASE)
         return damaged(error, "its header makes no sense");
 
-    reading->table =
+    reader->table =
         table_new(usable_engine(head), load64(head + HEAD_SEED), load32(head + HEAD_PART_BITS));
-    if (reading->table == NULL)
+    if (reader->table == NULL)
         return error_no_memory(error);
-    reading->table->fold_case = load32(head + HEAD_FLAGS) & FLAG_FOLD_CASE;
-    reading->table->digest = load64(head + HEAD_DIGEST);
+    reader->table->fold_case = load32(head + HEAD_FLAGS) & FLAG_FOLD_CASE;
+    reader->table->digest = load64(head + HEAD_DIGEST);
     return true;
 }
 
-static bool read_directory(struct reading *reading, struct error *error)
+static bool read_directory(struct snapshot_reader *reader, struct error *error)
 {
-    struct table *table = reading->table;
+    struct table *table = reader->table;
     size_t count = table_part_count(table);
     size_t size = count * ROW_SIZE;
 
-    if (!read_exactly(reading, HEAD_SIZE + CHECKSUM_SIZE, reading->directory, size + CHECKSUM_SIZE,
+    if (!read_exactly(reader, HEAD_SIZE + CHECKSUM_SIZE, reader->directory, size + CHECKSUM_SIZE,
                       error))
         return false;
-    if (!section_is_whole(reading->directory, size))
+    if (!section_is_whole(reader->directory, size))
         return damaged(error, "the checksum of its directory is wrong");
-    reading->offsets[0] = HEAD_SIZE + CHECKSUM_SIZE + size + CHECKSUM_SIZE;
+    reader->offsets[0] = HEAD_SIZE + CHECKSUM_SIZE + size + CHECKSUM_SIZE;
     for (size_t i = 0; i < count; i++) {
-        const char *row = reading->directory + i * ROW_SIZE;
+        const char *row = reader->directory + i * ROW_SIZE;
 
         table->parts[i] = (struct part){
             .seed = load64(row + ROW_SEED),
@@ -192,9 +196,9 @@ static bool read_directory(struct reading *reading, struct error *error)
             .index_size = load32(row + ROW_INDEX_SIZE),
             .records_size = load32(row + ROW_RECORDS_SIZE),
         };
-        reading->offsets[i + 1] = reading->offsets[i] + block_of(&table->parts[i]).len;
+        reader->offsets[i + 1] = reader->offsets[i] + block_of(&table->parts[i]).len;
     }
-    table->arena.expected = reading->offsets[count] + count * CACHE_LINE;
+    table->arena.expected = reader->offsets[count] + count * CACHE_LINE;
     return true;
 }
 
@@ -251,71 +255,72 @@ static bool check_part(const struct table *table, const struct part *part, struc
     return true;
 }
 
-static bool read_part(struct reading *reading, size_t number, struct buf *scratch,
+static bool read_part(struct snapshot_reader *reader, size_t number, struct buf *scratch,
                       struct error *error)
 {
-    struct part *part = &reading->table->parts[number];
+    struct part *part = &reader->table->parts[number];
     size_t size = block_of(part).len;
 
-    pthread_mutex_lock(&reading->lock);
-    char *block = arena_alloc(&reading->table->arena, size);
-    pthread_mutex_unlock(&reading->lock);
+    pthread_mutex_lock(&reader->lock);
+    char *block = arena_alloc(&reader->table->arena, size);
+    pthread_mutex_unlock(&reader->lock);
     if (block == NULL)
         return error_no_memory(error);
     part->index = block;
-    if (!read_exactly(reading, reading->offsets[number], block, size, error))
+    if (!read_exactly(reader, reader->offsets[number], block, size, error))
         return false;
     if (hash_bytes(block_of(part), 0) !=
-        load64(reading->directory + number * ROW_SIZE + ROW_CHECKSUM))
+        load64(reader->directory + number * ROW_SIZE + ROW_CHECKSUM))
         return damaged(error, "the checksum of its data is wrong");
-    reading->input->progress->rows += part->keys;
-    reading->input->progress->done++;
-    return check_part(reading->table, part, scratch, error);
+    reader->input->progress->rows += part->keys;
+    reader->input->progress->done++;
+    return check_part(reader->table, part, scratch, error);
 }
 
 static void *read_parts(void *context)
 {
-    struct reading *reading = context;
+    struct snapshot_reader *reader = context;
     struct buf scratch = {0};
     struct error error;
 
-    for (size_t number; (number = reading->next_part++) < table_part_count(reading->table);) {
-        if (read_part(reading, number, &scratch, &error))
+    for (size_t number; (number = reader->next_part++) < table_part_count(reader->table);) {
+        if (read_part(reader, number, &scratch, &error))
             continue;
-        reading->next_part = MAX_PARTS;
-        pthread_mutex_lock(&reading->lock);
-        reading->failed = true;
-        *reading->error = error;
-        pthread_mutex_unlock(&reading->lock);
+        reader->next_part = MAX_PARTS;
+        pthread_mutex_lock(&reader->lock);
+        reader->failed = true;
+        *reader->error = error;
+        pthread_mutex_unlock(&reader->lock);
     }
     buf_free(&scratch);
     return NULL;
 }
 
-static bool read_body(struct reading *reading, struct error *error)
+static bool read_body(struct snapshot_reader *reader, struct error *error)
 {
-    const struct snapshot_input *input = reading->input;
-    size_t count = table_part_count(reading->table);
+    const struct snapshot_input *input = reader->input;
+    size_t count = table_part_count(reader->table);
     size_t extra = 1;
     char byte;
 
     progress_begin(input->progress, PHASE_READING, count);
-    parallel_run((unsigned)LESSER(input->threads, count), read_parts, reading);
-    if (reading->failed ||
-        !input->read_at(input->context, reading->offsets[count], &byte, &extra, error))
+    parallel_run((unsigned)MIN(input->threads, count), read_parts, reader);
+    if (reader->failed ||
+        !input->read_at(input->context, reader->offsets[count], &byte, &extra, error))
         return false;
     return extra == 0 || damaged(error, "there are bytes after its end");
 }
 
 struct table *snapshot_read(const struct snapshot_input *input, struct error *error)
 {
-    struct reading reading = {.input = input, .lock = PTHREAD_MUTEX_INITIALIZER, .error = error};
+    struct snapshot_reader reader = {
+        .input = input, .lock = PTHREAD_MUTEX_INITIALIZER, .error = error};
 
-    if (!read_head(&reading, error) || !read_directory(&reading, error) ||
-        !read_body(&reading, error)) {
-        table_free(reading.table);
+    if (!read_head(&reader, error) || !read_directory(&reader, error) ||
+        !read_body(&reader, error)) {
+        table_free(reader.table);
         return NULL;
     }
-    table_seal(reading.table);
-    return reading.table;
+    table_seal(reader.table);
+    return reader.table;
 }

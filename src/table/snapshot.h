@@ -19,5 +19,5 @@ struct snapshot_input {
  */
 struct table *snapshot_read(const struct snapshot_input *input, struct error *error);
 
-/* False with errno set. */
+/* Returns false with errno set if a write fails. */
 bool snapshot_write(const struct table *table, int fd);

@@ -3,11 +3,12 @@
 #include "base/limits.h"
 #include "table/record.h"
 
-#define LINE_SIZE 5 /* written and read as eight bytes, so a chunk has some to spare */
+/* The line is written and read as eight bytes, so each chunk ends in SPARE extra ones. */
+#define LINE_SIZE 5
 #define SPARE 8
 
-#define LEAST_CHUNK 256
-#define MOST_CHUNK (16 * KIB)
+#define MIN_CHUNK 256
+#define MAX_CHUNK (16 * KIB)
 
 /* Holds rows: each a record, then its line. */
 struct chunk {
@@ -19,13 +20,13 @@ struct chunk {
 static bool add_chunk(struct staging *staging, size_t number, size_t row_size)
 {
     struct bin *bin = &staging->bins[number];
-    size_t size = LESSER(LEAST_CHUNK + bin->bytes / 4, MOST_CHUNK);
+    size_t size = MIN(MIN_CHUNK + bin->bytes / 4, MAX_CHUNK);
 
-    /* Rows tend to be alike, so a whole number of this one wastes least. */
-    size = GREATER(size / row_size, 1) * row_size;
+    /* Rows tend to have similar sizes, so a multiple of this row's size wastes the least. */
+    size = MAX(size / row_size, 1) * row_size;
 
     struct chunk *chunk =
-        arena_alloc(&staging->shelves[number / BINS_PER_SHELF].arena, sizeof *chunk + size + SPARE);
+        arena_alloc(&staging->groups[number / BINS_PER_GROUP].arena, sizeof *chunk + size + SPARE);
     if (chunk == NULL)
         return false;
     if (bin->last != NULL) {
@@ -57,13 +58,14 @@ bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair
     return true;
 }
 
-static void collect_rows(const char *at, const char *end, uint64_t seed, struct draft *draft)
+static void collect_rows(const char *at, const char *end, uint64_t seed,
+                         struct part_builder *builder)
 {
     while (at < end) {
         struct pair pair = record_read(at);
 
         __builtin_prefetch(at + KIB);
-        draft->entries[draft->count++] = (struct entry){
+        builder->entries[builder->count++] = (struct entry){
             .hash = hash_bytes(pair.key, seed),
             .record = at,
             .size = (uint32_t)(slice_end(pair.value) - at),
@@ -73,19 +75,19 @@ static void collect_rows(const char *at, const char *end, uint64_t seed, struct 
 }
 
 bool staging_collect(const struct staging *staging, size_t first, size_t count, uint64_t seed,
-                     struct draft *draft)
+                     struct part_builder *builder)
 {
     const struct bin *bins = &staging->bins[first];
     size_t rows = 0;
 
     for (size_t i = 0; i < count; i++)
         rows += bins[i].rows;
-    if (rows > INT32_MAX || !draft_reserve(draft, rows))
+    if (rows > INT32_MAX || !part_builder_reserve(builder, rows))
         return false;
     for (size_t i = 0; i < count; i++)
         for (const struct chunk *chunk = bins[i].first; chunk != NULL; chunk = chunk->newer)
             collect_rows(chunk->rows, chunk->newer != NULL ? chunk->end : bins[i].next, seed,
-                         draft);
+                         builder);
     return true;
 }
 
@@ -97,15 +99,15 @@ uint64_t staging_line(const struct entry *entry)
 void staging_release(struct staging *staging, size_t first, size_t count)
 {
     for (size_t i = first; i < first + count; i++) {
-        struct shelf *shelf = &staging->shelves[i / BINS_PER_SHELF];
+        struct bin_group *group = &staging->groups[i / BINS_PER_GROUP];
 
-        if (++shelf->released == BINS_PER_SHELF)
-            arena_free(&shelf->arena);
+        if (++group->released == BINS_PER_GROUP)
+            arena_free(&group->arena);
     }
 }
 
 void staging_free(struct staging *staging)
 {
-    for (size_t i = 0; i < COUNT_OF(staging->shelves); i++)
-        arena_free(&staging->shelves[i].arena);
+    for (size_t i = 0; i < COUNT_OF(staging->groups); i++)
+        arena_free(&staging->groups[i].arena);
 }

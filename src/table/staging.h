@@ -7,10 +7,10 @@
 
 #include <stdatomic.h>
 
-#include "table/draft.h"
 #include "table/part.h"
+#include "table/part_builder.h"
 
-#define BINS_PER_SHELF 64
+#define BINS_PER_GROUP 64
 
 struct bin {
     char *next, *end; /* what is left of the last chunk */
@@ -21,23 +21,23 @@ struct bin {
 /* All zeros to begin with. */
 struct staging {
     struct bin bins[MAX_PARTS];
-    struct shelf {
+    struct bin_group {
         struct arena arena;
         atomic_uint released;
-    } shelves[MAX_PARTS / BINS_PER_SHELF];
+    } groups[MAX_PARTS / BINS_PER_GROUP];
 };
 
-/* One thread at a time. */
+/* Only one thread at a time may add rows. */
 bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair, uint64_t line);
 
-/* Makes the rows of `count` bins the draft's entries. Those of one key keep their order. */
+/* Makes the rows of `count` bins the builder's entries. Rows with the same key keep their order. */
 bool staging_collect(const struct staging *staging, size_t first, size_t count, uint64_t seed,
-                     struct draft *draft);
+                     struct part_builder *builder);
 
 /* The line that a collected entry came from. */
 uint64_t staging_line(const struct entry *entry);
 
-/* Declares bins finished with. Any thread. */
+/* Says that these bins are no longer needed. Any thread may call it. */
 void staging_release(struct staging *staging, size_t first, size_t count);
 
 void staging_free(struct staging *staging);

@@ -8,31 +8,6 @@
 #include "table/engine.h"
 #include "table/record.h"
 
-struct table *table_new(const struct engine *engine, uint64_t seed, unsigned part_bits)
-{
-    struct table *table = calloc(1, sizeof *table + (sizeof(struct part) << part_bits));
-
-    if (table == NULL)
-        return NULL;
-    table->engine = engine;
-    table->seed = seed;
-    table->part_bits = part_bits;
-    return table;
-}
-
-void table_seal(struct table *table)
-{
-    uint64_t bytes = 0;
-
-    for (size_t i = 0; i < table_part_count(table); i++) {
-        table->keys += table->parts[i].keys;
-        bytes += table->parts[i].records_size;
-    }
-    if (table->keys > 0)
-        table->reach = (unsigned)LESSER(bytes / table->keys - 1, CACHE_LINE);
-    arena_trim(&table->arena);
-}
-
 void table_free(struct table *table)
 {
     if (table == NULL)
@@ -41,9 +16,9 @@ void table_free(struct table *table)
     free(table);
 }
 
-struct table_facts table_facts(const struct table *table)
+struct table_info table_info(const struct table *table)
 {
-    return (struct table_facts){
+    return (struct table_info){
         .engine = table->engine != NULL ? table->engine->name : NULL,
         .keys = table->keys,
         .digest = table->digest,
@@ -64,7 +39,7 @@ static size_t lookup_folded(const struct table *table, struct lookup *lookups, s
         struct slice key = asked[taken] = lookups[taken].key;
 
         if (key.len > MAX_KEY)
-            continue; /* absent in any case */
+            continue; /* a key this long cannot be in the table */
         slice_lower(key, folded + used);
         lookups[taken].key.data = folded + used;
         used += key.len;
@@ -79,7 +54,7 @@ static NO_INLINE void lookup_in_batches(const struct table *table, struct lookup
                                         size_t count)
 {
     while (count > 0) {
-        size_t taken = LESSER(count, LOOKUP_BATCH);
+        size_t taken = MIN(count, LOOKUP_BATCH);
 
         if (table->fold_case)
             taken = lookup_folded(table, lookups, taken);

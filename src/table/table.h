@@ -7,24 +7,14 @@
 
 #include "base/buf.h"
 #include "base/pair.h"
+#include "table/lookup.h"
 
 struct table;
-
-/* How many lookups it pays to make in one call. More are allowed. */
-#define LOOKUP_BATCH 64
-
-/* The caller sets the key. A value that is found lives as long as the table. */
-struct lookup {
-    struct slice key;
-    struct slice value;
-    bool json;
-    bool found;
-};
 
 /* Compares each key with at most one stored key. Takes no lock and allocates nothing. */
 void table_lookup(const struct table *table, struct lookup *lookups, size_t count);
 
-struct table_facts {
+struct table_info {
     const char *engine;
     uint64_t keys;
     uint64_t digest; /* of the keys and values alone: neither their order nor the engine counts */
@@ -32,7 +22,7 @@ struct table_facts {
     bool fold_case;
 };
 
-struct table_facts table_facts(const struct table *table);
+struct table_info table_info(const struct table *table);
 
 /* Visits every entry once, in no useful order. Start with a zeroed cursor. */
 struct table_cursor {

@@ -9,7 +9,7 @@
 
 #include "base/clock.h"
 #include "table/builder.h"
-#include "table/engine.h"
+#include "table/engines/engines.h"
 
 #define LOOKUPS ((size_t)BENCH_BATCH << 15)
 
@@ -18,7 +18,7 @@ static void *build(const char *name, size_t count)
     struct progress progress = {0};
     struct builder *builder =
         builder_new(&(struct build_options){engine_named(slice_of(name)), .seed = 1, .threads = 1,
-                                            .origin = name, .progress = &progress});
+                                            .path = name, .progress = &progress});
     char key[KEY_SIZE];
     char value[VALUE_SIZE];
     struct error error;
@@ -88,7 +88,7 @@ static struct entrant enter(const char *label)
     printf("%s build %f\n", label, (double)(clock_now() - start) / (double)entrant.count);
     if (entrant.contestant.build == build)
         printf("%s bytes %f\n", label,
-               (double)table_facts(entrant.table).bytes / (double)entrant.count - KEY_SIZE -
+               (double)table_info(entrant.table).bytes / (double)entrant.count - KEY_SIZE -
                    VALUE_SIZE);
     return entrant;
 }

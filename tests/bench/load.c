@@ -97,7 +97,7 @@ static void receive(struct load *load, struct client *client)
         else
             expect(client, input);
         buf_drop(&client->input, input.len);
-    } while (client->tls != NULL && tls_is_restless(client->tls));
+    } while (client->tls != NULL && tls_has_pending(client->tls));
     if (client->expected.len == 0) {
         uint64_t time = clock_now() - client->due;
 

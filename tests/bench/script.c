@@ -8,8 +8,8 @@
 #include "base/limits.h"
 #include "rows.h"
 
-#define MOST_LOOKUPS 3000000
-#define MOST_BYTES (256 * MIB)
+#define MAX_LOOKUPS 3000000
+#define MAX_BYTES (256 * MIB)
 
 struct dialect {
     const char *name;
@@ -96,7 +96,7 @@ struct script script_write(const char *protocol, const char *path, size_t depth,
     int fd = open(path, O_RDONLY);
     size_t size = (size_t)lseek(fd, 0, SEEK_END);
     struct slice file = {mmap(NULL, size, PROT_READ, MAP_SHARED, fd, 0), size};
-    size_t most = MOST_LOOKUPS / (depth == 1 ? 6 : depth);
+    size_t most = MAX_LOOKUPS / (depth == 1 ? 6 : depth);
     struct script script = {.rounds = calloc(most + 1, sizeof *script.rounds),
                             .http = protocol[0] == 'h'};
     uint64_t random = 1;
@@ -104,7 +104,7 @@ struct script script_write(const char *protocol, const char *path, size_t depth,
     REQUIRE(file.data != MAP_FAILED && script.rounds != NULL);
     while (strcmp(dialect->name, protocol) != 0)
         REQUIRE(++dialect < dialects + COUNT_OF(dialects));
-    while (script.count < most && script.replies.len < MOST_BYTES) {
+    while (script.count < most && script.replies.len < MAX_BYTES) {
         add_round(&script, dialect, file, depth, keys, &random);
         script.rounds[++script.count] = (struct round){script.requests.len, script.replies.len};
     }

@@ -2,8 +2,8 @@
 #include "fuzz.h"
 
 #include "catalog/shard.h"
-#include "config/arguments.h"
-#include "proto/protocol.h"
+#include "config/load.h"
+#include "proto/protocols.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -20,7 +20,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (size_t i = 0; config != NULL && i < config->table_count; i++)
         assert(config->tables[i].file != NULL && config->tables[i].name[0] != '\0');
     free(shard);
-    config_drop(config);
+    config_unref(config);
     close(file.fd);
     return 0;
 }

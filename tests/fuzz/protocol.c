@@ -3,10 +3,12 @@
 
 #include <sched.h>
 
+#include "config/load.h"
+#include "proto/protocols.h"
 #include "proto/session.h"
 
-static struct desk desk;
-static struct door door = {.local = true};
+static struct worker_context worker;
+static struct origin origin = {.local = true};
 
 static bool prepare(void *context, const struct server_config *server, struct error *error)
 {
@@ -41,16 +43,17 @@ static void set_up(void)
                0);
     snprintf(word, sizeof word, "t=%s", memory_file(buf_slice(&table)).path);
     buf_free(&table);
-    while (strcmp(protocols[door.protocol]->service.name, fuzz_target()) != 0)
-        door.protocol++;
+    while (strcmp(protocols[origin.protocol]->service.name, fuzz_target()) != 0)
+        origin.protocol++;
 
-    struct traffic *traffic = traffic_new(1);
-    desk.traffic = traffic;
-    desk.counts = traffic->threads;
-    desk.catalog = catalog_new(&arguments, config_load(&arguments, &error), 1, &error);
-    catalog_start(desk.catalog, &(struct catalog_hooks){NULL, prepare, settle, wake, finished},
-                  &error);
-    while (catalog_serial(desk.catalog) == 0)
+    struct traffic *traffic = traffic_new(protocol_services, 1);
+    worker.traffic = traffic;
+    worker.counts = traffic->threads;
+    worker.loader = loader_new(&arguments, config_load(&arguments, &error), 1, &error);
+    loader_start(worker.loader, &(struct loader_hooks){NULL, prepare, settle, wake, finished},
+                 &error);
+    worker.catalog = loader_catalog(worker.loader);
+    while (catalog_serial(worker.catalog) == 0)
         sched_yield();
 }
 
@@ -78,7 +81,7 @@ static void serve(struct session *session, struct buf *input, struct buf *replie
         paused = session_is_paused(session);
         drain(session, replies);
         while (session->awaited != NULL) {
-            desk_refresh(&desk);
+            worker_context_refresh(&worker);
             session_resume(session, false);
         }
         drain(session, replies);
@@ -90,9 +93,9 @@ static void converse(struct slice bytes, size_t piece, struct buf *replies)
     struct session session;
     struct buf input = {0};
 
-    session_open(&session, &desk, door);
+    session_open(&session, &worker, protocols[origin.protocol], origin);
     for (size_t at = 0; at < bytes.len && !session.closing; at += piece) {
-        buf_add(&input, (struct slice){bytes.data + at, LESSER(piece, bytes.len - at)});
+        buf_add(&input, (struct slice){bytes.data + at, MIN(piece, bytes.len - at)});
         serve(&session, &input, replies);
     }
     session_close(&session);
@@ -113,7 +116,7 @@ static bool is_comparable(struct slice replies)
 static bool may_differ(struct slice input, time_t start)
 {
     for (size_t i = 0; i + 5 <= input.len; i++) /* these report the client's number */
-        if (slice_among((struct slice){input.data + i, 5}, "hello clien"))
+        if (slice_is_one_of((struct slice){input.data + i, 5}, "hello clien"))
             return true;
     return time(NULL) != start;
 }
@@ -125,7 +128,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct buf pieces = {0};
     time_t start = time(NULL);
 
-    if (desk.catalog == NULL)
+    if (worker.loader == NULL)
         set_up();
     converse(input, size, &whole);
     converse(input, size % 3 + 1, &pieces);

@@ -37,8 +37,8 @@ static bool read_at(void *context, uint64_t offset, void *out, size_t *len, stru
     const struct slice *file = context;
 
     (void)error;
-    offset = LESSER(offset, file->len);
-    *len = LESSER(*len, file->len - offset);
+    offset = MIN(offset, file->len);
+    *len = MIN(*len, file->len - offset);
     memcpy(out, file->data + offset, *len);
     return true;
 }
@@ -73,7 +73,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct table *table =
         snapshot_read(&(struct snapshot_input){read_at, &file, 1, &progress}, &error);
-    if (table != NULL && table_facts(table).engine != NULL)
+    if (table != NULL && table_info(table).engine != NULL)
         exercise(table);
     table_free(table);
     free(copy);

@@ -46,11 +46,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct source *source = source_open(file.path, &options, &progress, &error);
     bool good = source != NULL;
-    if (good && !source_facts(source)->snapshot) {
-        const struct source_facts *facts = source_facts(source);
+    if (good && !source_info(source)->snapshot) {
+        const struct source_info *info = source_info(source);
         /* JSON can carry any bytes in base64. */
         bool is_text =
-            strcmp(facts->encoding, "bytes") != 0 && strncmp(facts->format, "json", 4) != 0;
+            strcmp(info->encoding, "bytes") != 0 && strncmp(info->format, "json", 4) != 0;
 
         good = source_read(source, check_row, &is_text, &error);
     }

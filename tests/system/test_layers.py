@@ -1,16 +1,21 @@
 """The shape that docs/architecture.md describes."""
 
+import graphlib
 import re
+from collections import defaultdict
 
-from harness import PHFCTL, PHFD, TOP, run
+from harness import BUILD, PHFCTL, PHFD, TOP, run
 
-# What each folder may include, besides itself and base.
+SRC = TOP / "src"
+
+# What each folder may include, besides itself and base. A subfolder belongs to its parent's layer.
 LAYERS = {
-    "phfd": "net proto catalog config",
-    "phfctl": "net proto catalog config table phf",
-    "net": "proto catalog config",
-    "proto": "catalog config",
-    "catalog": "config source table",
+    "phfd": "phfctl net proto reload catalog config",
+    "phfctl": "net proto reload catalog config source table phf",
+    "net": "proto reload catalog config",
+    "proto": "reload catalog config",
+    "reload": "catalog config source table",
+    "catalog": "config table",
     "config": "source table",
     "source": "",
     "table": "phf",
@@ -20,20 +25,53 @@ LAYERS = {
 
 
 def sources(folder):
-    return {path: path.read_text() for path in (TOP / "src" / folder).glob("*.[ch]")}
+    return {path: path.read_text() for path in (SRC / folder).rglob("*.[ch]")}
+
+
+def module(path):
+    """A .c file and its header count as one."""
+    return str(path.relative_to(SRC).with_suffix(""))
+
+
+def dependencies():
+    """For each module, the others that it includes or whose symbols its object file uses."""
+    uses = defaultdict(set)
+    for path, text in sources("").items():
+        uses[module(path)] |= {module(SRC / name) for name in re.findall(r'#include "([^"]*)"', text)}
+
+    objects = {module(path): BUILD / "src" / f"{module(path)}.o" for path in SRC.rglob("*.c")}
+    assert len([path for path in objects.values() if not path.exists()]) <= 1  # tls.c or tls_absent.c
+    symbols = {name: re.findall(r"^(\w+) (\w)", run("nm", "--extern-only", "--portability", path).stdout, re.M)
+               for name, path in objects.items() if path.exists()}
+    homes = {symbol: name for name, listed in symbols.items() for symbol, kind in listed if kind in "BDRT"}
+    for name, listed in symbols.items():
+        uses[name] |= {homes[symbol] for symbol, kind in listed if kind == "U" and symbol in homes}
+    return {name: others - {name} for name, others in uses.items()}
 
 
 def test_includes_go_only_downwards():
     order = list(LAYERS)
-    assert sorted(order) == sorted(path.name for path in (TOP / "src").iterdir())
+    assert sorted(order) == sorted(path.name for path in SRC.iterdir())
     for folder, allowed in LAYERS.items():
         assert all(order.index(other) > order.index(folder) for other in allowed.split())
         for path, text in sources(folder).items():
             assert set(re.findall(r'#include "([^/"]*)', text)) <= {folder, "base", *allowed.split()}, path
 
 
+def test_no_files_depend_on_each_other():
+    uses = dependencies()
+    assert "proto/line" in uses["proto/protocols"]  # by a symbol alone, so the object files were read
+    graphlib.TopologicalSorter(uses).prepare()  # raises CycleError, which names the files
+
+
+def test_no_folder_is_crowded():
+    for folder in filter(lambda path: path.is_dir(), SRC.rglob("*")):
+        assert len(list(folder.glob("*.c"))) <= 13, folder
+
+
 def test_each_layer_keeps_to_its_job():
-    for folders, pattern in [("proto catalog source table phf", r"<(event2/|sys/socket|netinet/)"),
+    for folders, pattern in [("proto reload catalog source table phf", r"<(event2/|sys/socket|netinet/)"),
+                             ("net proto reload catalog config source table phf", r"\bisatty\("),
                              ("phf", r"<(stdio|unistd|fcntl)\.h>"),
                              ("net", r'#include "proto/(?!session|protocol)'),
                              (" ".join(LAYERS), r"\bexit\(")]:

@@ -97,7 +97,7 @@ TEST(errors_are_one_printable_line)
     assert_string_equal(error.text, "here: é\\x0A\\x1B\\xFF\\xC2\\x9B");
     memset(many, 'x', sizeof many);
     assert_true(
-        slice_ends_alike(slice_of(QUOTED(((struct slice){many, sizeof many}))), SLICE("x...'")));
+        slice_ends_nocase(slice_of(QUOTED(((struct slice){many, sizeof many}))), SLICE("x...'")));
 }
 
 TEST(numbers_that_overflow_are_refused)

@@ -72,7 +72,7 @@ TEST(mincycle_replaces_functions_that_agree_on_a_pair)
 
 enum {
     VERTICES = 9,
-    MOST_EDGES = 12
+    MAX_EDGES = 12
 };
 
 /* By brute force: the simple paths of this length between two vertices that avoid one edge. */
@@ -112,12 +112,12 @@ static size_t best_edge_by_brute_force(const struct edge *edges, size_t count)
 
 TEST(the_best_edge_is_the_one_that_brute_force_finds)
 {
-    struct cycle_finder *finder = cycle_finder_new(VERTICES, MOST_EDGES);
-    struct edge edges[MOST_EDGES];
+    struct cycle_finder *finder = cycle_finder_new(VERTICES, MAX_EDGES);
+    struct edge edges[MAX_EDGES];
     uint64_t random = 8;
 
     for (size_t graph = 0; graph < 6000; graph++) {
-        size_t count = 1 + graph % MOST_EDGES;
+        size_t count = 1 + graph % MAX_EDGES;
 
         for (size_t e = 0; e < count; e++) {
             uint64_t ends[2];

@@ -45,7 +45,7 @@ static uint64_t shortest_for(const uint64_t *keys, size_t count, uint64_t n)
         for (size_t i = 1; perfect && i < count; i++)
             perfect = (keys[i] + s) / n != (keys[i - 1] + s) / n;
         if (perfect)
-            shortest = LESSER(shortest, (keys[count - 1] + s) / n - (keys[0] + s) / n + 1);
+            shortest = MIN(shortest, (keys[count - 1] + s) / n - (keys[0] + s) / n + 1);
     }
     return shortest;
 }
@@ -60,7 +60,7 @@ static uint64_t shortest_table(const uint64_t *keys, size_t count, size_t least_
         for (uint64_t n = 1; n <= keys[count - 1] - keys[0] + 1; n++) {
             uint64_t size = shortest_for(keys, t, n) + shortest_for(keys + t, count - t, n);
 
-            shortest = LESSER(shortest, size);
+            shortest = MIN(shortest, size);
         }
     }
     return shortest;
@@ -103,7 +103,7 @@ TEST(algorithms_c_and_s_come_near_the_shortest_cut)
             assert_ascending(&f, keys, count);
             assert_true(f.size >= best);
             shortest[fast] += f.size == best;
-            worst[fast] = GREATER(worst[fast], f.size - best);
+            worst[fast] = MAX(worst[fast], f.size - best);
         }
     }
     assert_true(shortest[0] == 600 && worst[0] == 0);

@@ -2,10 +2,10 @@
 
 #include "proto/output.h"
 
-static struct dress in_base64(struct slice value)
+static struct envelope in_base64(struct slice value)
 {
     (void)value;
-    return (struct dress){SLICE("<"), ENCODING_BASE64, SLICE(">")};
+    return (struct envelope){SLICE("<"), ENCODING_BASE64, SLICE(">")};
 }
 
 TEST(spliced_values_come_out_as_copied_ones_would_in_little_memory)

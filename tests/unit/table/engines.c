@@ -13,8 +13,8 @@ static void check_all_engines(pair_maker *make, size_t count)
 
         assert_holds(table, make, count);
         if (engine_number > 0)
-            assert_int_equal(table_facts(table).digest, digest);
-        digest = table_facts(table).digest;
+            assert_int_equal(table_info(table).digest, digest);
+        digest = table_info(table).digest;
         table_free(table);
     }
 }
@@ -138,24 +138,24 @@ TEST(tuned_code_computes_the_papers_function)
 /* Lays out entries with chosen hashes, and checks that each leads to its own offset. */
 static enum build_result lay_out(const struct engine *engine, const uint64_t *hashes, size_t count)
 {
-    struct draft draft = {0};
+    struct part_builder builder = {0};
 
-    assert_true(draft_reserve(&draft, count));
-    while (draft.count < count) {
-        draft.entries[draft.count] = (struct entry){.hash = hashes[draft.count], .size = 1};
-        draft.count++;
+    assert_true(part_builder_reserve(&builder, count));
+    while (builder.count < count) {
+        builder.entries[builder.count] = (struct entry){.hash = hashes[builder.count], .size = 1};
+        builder.count++;
     }
 
-    enum build_result result = engine->build(&draft);
-    char *block = aligned_alloc(CACHE_LINE, round_up(draft.index.len + count, CACHE_LINE));
+    enum build_result result = engine->build(&builder);
+    char *block = aligned_alloc(CACHE_LINE, round_up(builder.index.len + count, CACHE_LINE));
     struct part part = {
-        block, 0, draft.buckets, (uint32_t)draft.index.len, (uint32_t)count, (uint32_t)count};
-    copy_bytes(block, draft.index.data, draft.index.len);
+        block, 0, builder.buckets, (uint32_t)builder.index.len, (uint32_t)count, (uint32_t)count};
+    copy_bytes(block, builder.index.data, builder.index.len);
     for (size_t i = 0; result == BUILD_DONE && i < count; i++)
-        assert_ptr_equal(engine->find(&part, draft.entries[i].hash),
-                         part_records(&part) + draft.entries[i].offset);
+        assert_ptr_equal(engine->find(&part, builder.entries[i].hash),
+                         part_records(&part) + builder.entries[i].offset);
     free(block);
-    draft_free(&draft);
+    part_builder_free(&builder);
     return result;
 }
 
@@ -233,7 +233,7 @@ TEST(a_table_that_loses_a_key_is_never_published)
     broken.find = find_nothing;
 
     struct builder *builder = builder_new(
-        &(struct build_options){.engine = &broken, .origin = "test", .progress = &progress});
+        &(struct build_options){.engine = &broken, .path = "test", .progress = &progress});
     assert_true(builder_add(builder, &(struct pair){SLICE("k"), SLICE("v"), false}, 1, &error));
     assert_null(builder_finish(builder, &error));
     assert_non_null(strstr(error.text, "lost a key"));

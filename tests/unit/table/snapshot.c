@@ -41,7 +41,7 @@ TEST(snapshots_come_back_whole)
             struct table *table = read_back(fd, &error);
 
             assert_non_null(table);
-            assert_string_equal(table_facts(table).engine, engine->name);
+            assert_string_equal(table_info(table).engine, engine->name);
             assert_holds(table, numbered_pair, counts[i]);
             table_free(table);
             close(fd);
@@ -96,7 +96,7 @@ TEST(records_are_readable_without_their_index)
 
     int fd = write_table(&later, 100);
     struct table *table = read_back(fd, &error);
-    assert_null(table_facts(table).engine);
+    assert_null(table_info(table).engine);
     while (table_next(table, &cursor, &pair))
         count++;
     assert_int_equal(count, 100);

@@ -11,7 +11,7 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
 {
     struct progress progress = {0};
     struct builder *builder = builder_new(&(struct build_options){
-        .engine = engine, .seed = seed, .threads = 2, .origin = "test", .progress = &progress});
+        .engine = engine, .seed = seed, .threads = 2, .path = "test", .progress = &progress});
     struct buf key = {0};
     struct buf value = {0};
     struct error error;
@@ -41,7 +41,7 @@ void assert_holds(const struct table *table, pair_maker *make, size_t count)
     struct buf keys[MOST] = {0};
     struct buf values[MOST] = {0};
 
-    assert_int_equal(table_facts(table).keys, count);
+    assert_int_equal(table_info(table).keys, count);
     for (size_t first = 0, batch = 1; first <= 2 * count;
          first += batch, batch = batch % MOST + 1) {
         for (size_t i = 0; i < batch; i++) {

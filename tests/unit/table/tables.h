@@ -4,7 +4,7 @@
 #include "../unit.h"
 
 #include "table/builder.h"
-#include "table/engine.h"
+#include "table/engines/engines.h"
 
 #define FOR_EACH_ENGINE(engine)                                                       \
     for (size_t engine##_number = 0; ((engine) = engine_at(engine##_number)) != NULL; \

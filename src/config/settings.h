@@ -1,0 +1,49 @@
+/* The values of the options, for the server and for one table. options.c describes each member. */
+#pragma once
+
+#include "base/limits.h"
+#include "config/address.h"
+#include "source/options.h"
+
+#define MAX_LISTENERS 32
+
+/*
+ * What the configuration needs to know about a protocol. The name is also that of the option that
+ * sets its addresses.
+ */
+struct service {
+    const char *name;
+    const char *help;
+    const char *address; /* the default; NULL for off */
+    bool carries_token;
+};
+
+struct listen {
+    size_t service; /* a position in the list of services */
+    struct address address;
+    bool by_default;
+};
+
+/* In this struct and the next, a text option that was not given is NULL. */
+struct server_config {
+    struct listen listens[MAX_LISTENERS];
+    size_t listen_count;
+    char *default_table;
+    uint64_t threads;
+    enum choice watch;
+    char *token_file, *admin_token_file;
+    char *tls_cert, *tls_key, *tls_client_ca;
+    uint64_t max_connections, idle_timeout, request_timeout;
+    char *shards, *shard;
+};
+
+struct table_config {
+    char name[MAX_TABLE_NAME + 1];
+    char *file;
+    struct source_options source;
+    char *duplicates;
+    char *fold_case;
+    char *engine;
+    uint64_t min_keys, max_shrink;
+    enum choice keep_previous;
+};

@@ -1,0 +1,32 @@
+/* The connections of one worker, taken together: their deadlines and their memory. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "proto/session.h"
+
+/* The open connections of all workers together. */
+struct connection_counts {
+    atomic_size_t active, refused; /* the refused ones are only being told so */
+};
+
+/* What the connections of one worker share. */
+struct connection_set {
+    struct event_base *base;
+    struct connection_counts *counts;
+    uint64_t idle_timeout, request_timeout; /* 0 for none */
+    size_t memory_budget;
+
+    LIST_HEAD(, connection) connections;
+    size_t memory;       /* bytes that the connections' buffers hold */
+    size_t awaiting;     /* how many wait for a reload */
+    uint64_t stopped_at; /* 0 until the daemon is told to stop */
+    struct buf spare;    /* an output buffer, lent for a turn */
+    struct worker_context context;
+    char input[64 * KIB];
+};
+
+static inline void connection_set_count_refusal(struct connection_set *set, enum refusal refusal)
+{
+    counter_add(&set->context.counts->refusals[refusal], 1);
+}

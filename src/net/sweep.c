@@ -1,0 +1,124 @@
+#include "net/sweep.h"
+
+#include "net/socket.h"
+
+#define MAX_DETACHED (4 * MIB)
+
+/* Closing on unread input sends a reset, which may overtake our last reply. */
+#define LINGER (2 * SECOND)
+
+/*
+ * When the daemon stops, these are how long it waits for a request that may be on its way, for the
+ * rest of an unfinished request, and for all connections to end.
+ */
+#define STOP_QUIET (100 * MILLISECOND)
+#define STOP_UNFINISHED SECOND
+#define STOP_DEADLINE (10 * SECOND)
+
+static void resume(struct connection *connection, bool give_up)
+{
+    if (!output_is_empty(&connection->session.output))
+        return;
+    session_resume(&connection->session, give_up);
+    if (connection->session.awaited == NULL) {
+        connection->active_at = clock_now();
+        connection_end_turn(connection);
+    }
+}
+
+void connection_set_resume(struct connection_set *set)
+{
+    struct connection *next = LIST_FIRST(&set->connections);
+
+    for (struct connection *connection; set->awaiting > 0 && (connection = next) != NULL;) {
+        next = LIST_NEXT(connection, link);
+        if (connection->awaiting)
+            resume(connection, false);
+    }
+}
+
+static bool has_passed(uint64_t since, uint64_t limit, uint64_t now)
+{
+    return since != 0 && limit != 0 && now > since + limit;
+}
+
+static void time_out_request(struct connection *connection, const char *why)
+{
+    if (connection->input.len == 0) { /* it has stalled inside TLS, where no error can be sent */
+        connection_abort(connection, REFUSAL_REQUEST_TIMEOUT);
+        return;
+    }
+    connection_set_count_refusal(connection->set, REFUSAL_REQUEST_TIMEOUT);
+    session_abort(&connection->session, FAULT_TIMEOUT, "%s", why);
+    connection_end_turn(connection);
+}
+
+static void sweep_reader(struct connection *connection, uint64_t now)
+{
+    struct connection_set *set = connection->set;
+    bool unfinished = connection->request_since != 0;
+
+    if (has_passed(connection->request_since, set->request_timeout, now)) {
+        time_out_request(connection, "the request took longer than request-timeout to arrive");
+    } else if (unfinished && has_passed(set->stopped_at, STOP_UNFINISHED, now) &&
+               !connection_has_unread(connection)) {
+        time_out_request(connection, "phfd is stopping, and the request is not complete");
+    } else if (has_passed(connection->active_at, set->idle_timeout, now)) {
+        connection_set_count_refusal(set, REFUSAL_IDLE_TIMEOUT);
+        connection_shutdown(connection);
+    } else if (!unfinished && has_passed(set->stopped_at, STOP_QUIET, now) &&
+               !connection_has_unread(connection)) {
+        connection_shutdown(connection);
+    }
+}
+
+/*
+ * A client that has held a replaced generation for too long gets a copy of the values that it is
+ * still owed. If those are too large to copy, it is cut off.
+ */
+static void sweep_writer(struct connection *connection, uint64_t now)
+{
+    struct session *session = &connection->session;
+    bool overdue =
+        session->pinned != NULL && has_passed(session->pinned->stale_since, STALE_VIEW_GRACE, now);
+
+    if (has_passed(connection->active_at, connection->set->idle_timeout, now) ||
+        (overdue && !output_detach(&session->output, MAX_DETACHED))) {
+        connection_abort(connection, REFUSAL_SLOW_READER);
+    } else if (overdue) {
+        session_drained(session);
+        connection_end_turn(connection);
+    }
+}
+
+static void sweep(struct connection *connection, uint64_t now)
+{
+    struct connection_set *set = connection->set;
+
+    if (has_passed(set->stopped_at, STOP_DEADLINE, now)) {
+        connection_destroy(connection);
+    } else if (connection->lingering) {
+        if (set->stopped_at != 0 ? !socket_has_unsent(connection->fd)
+                                 : has_passed(connection->active_at, LINGER, now))
+            connection_destroy(connection);
+    } else if (!output_is_empty(&connection->session.output) ||
+               (connection->backlog && !connection->awaiting)) {
+        sweep_writer(connection, now);
+    } else if (connection->awaiting) {
+        resume(connection, has_passed(set->stopped_at, STOP_UNFINISHED, now));
+    } else {
+        sweep_reader(connection, now);
+    }
+}
+
+void connection_set_sweep(struct connection_set *set)
+{
+    struct connection *next = LIST_FIRST(&set->connections);
+    uint64_t now = clock_now();
+
+    for (struct connection *connection; (connection = next) != NULL;) {
+        next = LIST_NEXT(connection, link);
+        sweep(connection, now);
+    }
+    enforce_memory_budget(set);
+}

@@ -1,0 +1,68 @@
+#include "phfctl/progress_bar.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+
+#define FRAME_TIME (100 * MILLISECOND)
+
+struct progress_bar {
+    struct progress progress;
+    sem_t done;
+};
+
+void progress_bar_draw(const struct progress *progress)
+{
+    static const char full[] = "##############################";
+    int width = (int)sizeof full - 1;
+    int percent = progress_percent(progress);
+    enum phase phase = progress->phase;
+
+    /* The cursor ends at the left, so a log line covers the bar and does not trail it. */
+    if (phase == PHASE_IDLE)
+        fputs("\r\033[K", stderr);
+    else if (percent < 0)
+        fprintf(stderr, "\r%-9s %" PRIu64 " rows\033[K\r", phase_name(phase), progress->rows);
+    else
+        fprintf(stderr, "\r%-9s [%-*.*s] %3d%%  %" PRIu64 " rows\033[K\r", phase_name(phase), width,
+                percent * width / 100, full, percent, progress->rows);
+}
+
+static void *draw_until_done(void *context)
+{
+    struct progress_bar *bar = context;
+    bool drawn = false;
+
+    for (;; drawn = true) {
+        struct timespec next = clock_timespec(clock_now() + FRAME_TIME);
+
+        if (sem_clockwait(&bar->done, CLOCK_MONOTONIC, &next) == 0)
+            break;
+        progress_bar_draw(&bar->progress);
+    }
+    if (drawn)
+        progress_bar_draw(&bar->progress);
+    return NULL;
+}
+
+bool load_table_with_progress_bar(const struct table_config *config, const struct shard *shard,
+                                  struct loaded *loaded, struct error *error)
+{
+    struct progress_bar bar = {0};
+    pthread_t draw_thread;
+
+    sem_init(&bar.done, 0, 0);
+
+    bool drawing =
+        isatty(STDERR_FILENO) && pthread_create(&draw_thread, NULL, draw_until_done, &bar) == 0;
+    bool good = load_table(config, shard, &bar.progress, loaded, error);
+    sem_post(&bar.done);
+    if (drawing)
+        pthread_join(draw_thread, NULL);
+    sem_destroy(&bar.done);
+    return good;
+}

@@ -1,0 +1,91 @@
+/* The HTTP protocol, versions 1.1 and 1.0. This file takes each request from parsing to routing. */
+#include "base/json.h"
+#include "proto/http/routes.h"
+#include "proto/status/status.h"
+
+static void write_error(struct session *session, enum fault fault, const char *message)
+{
+    const struct http_state *state = session->state;
+    struct mark body = http_begin(session);
+    struct buf *out = &session->output.text;
+    struct http_reply reply = {fault_status(fault), state->style, .type = HTTP_JSON};
+
+    if (session->closing)
+        reply.style |= HTTP_STYLE_CLOSE;
+    if (fault == FAULT_TOO_LARGE && state->too_large_status != 0)
+        reply.status = state->too_large_status;
+    if (fault == FAULT_METHOD_NOT_ALLOWED)
+        reply.headers = state->allow;
+    if (fault == FAULT_UNAUTHORIZED)
+        reply.headers = "WWW-Authenticate: Bearer realm=\"phfd\"\r\n";
+    buf_printf(out, "{\"error\":{\"code\":\"%s\",\"message\":", fault_code(fault));
+    json_add_string(out, slice_of(message));
+    buf_add(out, SLICE("}}"));
+    http_finish(session, body, reply);
+}
+
+static void reloaded(struct session *session, const struct reload *reload)
+{
+    const struct http_state *state = session->state;
+    struct mark body = http_begin(session);
+
+    status_reload(reload, &session->output.text);
+    http_finish(session, body, (struct http_reply){200, state->style, .type = HTTP_JSON});
+}
+
+static void send_continue(struct session *session, struct http_state *state)
+{
+    const struct http_request *request = &state->request;
+
+    if (!state->continued && request->parser.http_minor > 0 &&
+        slice_equal_nocase(http_header(request, HEADER_EXPECT), SLICE("100-continue")))
+        buf_add(session_reply(session), SLICE("HTTP/1.1 100 Continue\r\n\r\n"));
+    state->continued = true;
+}
+
+static size_t serve(struct session *session, struct http_state *state, size_t available)
+{
+    struct http_request *request = &state->request;
+    size_t size = request->size;
+
+    session->closing = !request->keep_alive || (session->draining && size == available);
+    state->style |= (session->closing ? HTTP_STYLE_CLOSE : 0) |
+                    (request->parser.http_minor == 0 ? HTTP_STYLE_1_0 : 0);
+    http_route(session);
+    *request = (struct http_request){0};
+    state->continued = false;
+    return size;
+}
+
+static size_t take(struct session *session, char *in, size_t len)
+{
+    struct http_state *state = session->state;
+    struct http_request *request = &state->request;
+
+    /* Some clients follow a body with a line end. */
+    if (request->size == 0 && (in[0] == '\r' || in[0] == '\n'))
+        return 1;
+
+    enum parsed parsed = http_request_parse(request, in, len);
+    state->style = request->parser.method == HTTP_HEAD ? HTTP_STYLE_HEAD : 0;
+    state->too_large_status = request->status;
+    if (UNLIKELY(http_has(request, HEADER_EXPECT)) && parsed != PARSED_BAD)
+        send_continue(session, state);
+    if (parsed == PARSED_PART)
+        return 0;
+    session_count(session);
+    if (parsed == PARSED_WHOLE)
+        return serve(session, state, len);
+    session_abort(session, request->status == 400 ? FAULT_BAD_REQUEST : FAULT_TOO_LARGE, "%s",
+                  request->problem);
+    return 0;
+}
+
+const struct protocol http_protocol = {
+    .service = {"http", "JSON over HTTP, metrics and the status page", "127.0.0.1:7401",
+                .carries_token = true},
+    .state_size = sizeof(struct http_state),
+    .take = take,
+    .write_error = write_error,
+    .reloaded = reloaded,
+};

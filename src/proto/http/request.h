@@ -1,0 +1,69 @@
+/*
+ * Parsing HTTP requests with llhttp. This adds our limits, and refuses the ambiguous framing that
+ * llhttp 8 lets through.
+ */
+#pragma once
+
+#include <llhttp.h>
+
+#include "base/slice.h"
+
+/* The headers that matter here. */
+enum header {
+    HEADER_AUTHORIZATION,
+    HEADER_EXPECT,
+    HEADER_FETCH_SITE,
+    HEADER_HOST,
+    HEADER_IF_NONE_MATCH,
+    HEADER_ORIGIN,
+    HEADER_COUNT,
+};
+
+/* The input may move between reads, so places in it are offsets from the request's first byte. */
+struct span {
+    uint32_t start, len;
+};
+
+/* All zeros before each request. */
+struct http_request {
+    llhttp_t parser;
+    char *base;
+    size_t available;
+
+    size_t size;      /* parsed so far */
+    size_t head_size; /* 0 until the head is whole */
+    size_t checked;   /* the end of the last piece of the body, before chunks were joined */
+    struct span target, body;
+    struct span headers[HEADER_COUNT]; /* absent ones start at 0 */
+    bool keep_alive;
+
+    unsigned status; /* for a refused request, the status and the reason */
+    const char *problem;
+};
+
+enum parsed {
+    PARSED_PART,
+    PARSED_WHOLE,
+    PARSED_BAD,
+};
+
+/*
+ * `in` must point to the request's first byte on every call. The chunks of a body are joined in
+ * place.
+ */
+enum parsed http_request_parse(struct http_request *request, char *in, size_t len);
+
+static inline struct slice http_span(const struct http_request *request, struct span span)
+{
+    return (struct slice){request->base + span.start, span.len};
+}
+
+static inline struct slice http_header(const struct http_request *request, enum header header)
+{
+    return http_span(request, request->headers[header]);
+}
+
+static inline bool http_has(const struct http_request *request, enum header header)
+{
+    return request->headers[header].start > 0;
+}

@@ -1,0 +1,325 @@
+#include "proto/http/routes.h"
+
+#include "proto/admin.h"
+#include "proto/http/assets.h"
+#include "proto/http/cross_origin.h"
+#include "proto/http/lookup.h"
+#include "proto/status/metrics.h"
+#include "proto/status/status.h"
+
+#define PAGE_HEADERS                                                                      \
+    "Content-Security-Policy: default-src 'none'; script-src 'unsafe-inline'; style-src " \
+    "'unsafe-inline'; connect-src 'self'; img-src data:; frame-ancestors 'none'\r\n"
+
+struct call {
+    struct session *session;
+    struct http_state *state;
+    const struct table_entry *entry; /* in a table's routes */
+    struct slice rest;               /* what follows the route's own part of the path */
+    struct slice query;
+};
+
+/* Decodes the text in place. */
+static bool percent_decode(struct call *call, struct slice *text, bool plus_is_space)
+{
+    char *out = (char *)text->data;
+    const char *end = slice_end(*text);
+
+    if (!plus_is_space && !slice_has(*text, '%'))
+        return true;
+    for (const char *at = text->data; at < end; at++) {
+        if (*at != '%') {
+            *out++ = (char)(*at == '+' && plus_is_space ? ' ' : *at);
+        } else if (end - at > 2 && hex_digit(at[1]) >= 0 && hex_digit(at[2]) >= 0) {
+            *out++ = (char)(hex_digit(at[1]) * 16 + hex_digit(at[2]));
+            at += 2;
+        } else {
+            session_fail(call->session, FAULT_BAD_REQUEST,
+                         "%% needs two hex digits; write %%25 for itself");
+            return false;
+        }
+    }
+    *text = slice_between(text->data, out);
+    return true;
+}
+
+static bool read_switch(struct call *call, struct slice name, struct slice value, bool *on)
+{
+    *on = value.len == 0 || slice_equal(value, SLICE("1")) ||
+          slice_equal_nocase(value, SLICE("true"));
+    if (*on || slice_equal(value, SLICE("0")) || slice_equal_nocase(value, SLICE("false")))
+        return true;
+    session_fail(call->session, FAULT_BAD_REQUEST, "%s must be 1 or 0", QUOTED(name));
+    return false;
+}
+
+static bool is_cached(const struct call *call)
+{
+    struct slice tags = http_header(&call->state->request, HEADER_IF_NONE_MATCH);
+
+    while (tags.len > 0) {
+        struct slice tag = slice_trim(slice_cut(&tags, ','));
+
+        if (slice_equal(tag, SLICE("*")))
+            return true;
+        slice_cut(&tag, '"');
+        if (slice_equal(slice_cut(&tag, '"'), slice_of(call->entry->digest)))
+            return true;
+    }
+    return false;
+}
+
+/* `key` is the one in the path, or NULL to take it from the query. */
+static void get_key(struct call *call, const struct slice *in_path)
+{
+    struct slice key = in_path != NULL ? *in_path : SLICE("");
+    size_t keys = in_path != NULL;
+    bool raw = false;
+
+    for (struct slice query = call->query; query.len > 0;) {
+        struct slice value = slice_cut(&query, '&');
+        struct slice name = slice_cut(&value, '=');
+
+        if (slice_equal(name, SLICE("raw")) && !read_switch(call, name, value, &raw))
+            return;
+        if (slice_equal(name, SLICE("key")) && in_path == NULL && keys++ == 0)
+            key = value;
+    }
+    call->state->too_large_status = 414;
+    if (keys != 1)
+        session_fail(call->session, FAULT_BAD_REQUEST, "give one key: /keys/KEY or /keys?key=KEY");
+    else if (percent_decode(call, &key, in_path == NULL))
+        http_lookup_key(call->session, call->entry, key,
+                        call->state->style | (raw ? HTTP_STYLE_RAW : 0) |
+                            (is_cached(call) ? HTTP_STYLE_CACHED : 0));
+}
+
+static void get_key_in_path(struct call *call)
+{
+    get_key(call, &call->rest);
+}
+
+static void get_key_in_query(struct call *call)
+{
+    get_key(call, NULL);
+}
+
+static void post_lookup(struct call *call)
+{
+    const struct http_request *request = &call->state->request;
+
+    http_lookup_batch(call->session, call->entry, http_span(request, request->body),
+                      call->state->style);
+}
+
+static void finish(struct call *call, struct mark body, const char *type, const char *headers)
+{
+    http_finish(call->session, body,
+                (struct http_reply){200, call->state->style, type, .headers = headers});
+}
+
+static void describe(struct call *call,
+                     void (*write)(const struct worker_context *worker, struct buf *out),
+                     const char *type)
+{
+    struct mark body = http_begin(call->session);
+
+    write(call->session->worker, &call->session->output.text);
+    finish(call, body, type, "Cache-Control: no-store\r\n");
+}
+
+static void get_table(struct call *call)
+{
+    struct mark body = http_begin(call->session);
+
+    status_table(call->session->worker, call->entry, &call->session->output.text);
+    finish(call, body, HTTP_JSON, "Cache-Control: no-store\r\n");
+}
+
+static void get_tables(struct call *call)
+{
+    if (session_check_ready(call->session))
+        describe(call, status_tables, HTTP_JSON);
+}
+
+static void get_stats(struct call *call)
+{
+    describe(call, status_stats, HTTP_JSON);
+}
+
+static void get_health(struct call *call)
+{
+    describe(call, status_health, HTTP_JSON);
+}
+
+static void get_readiness(struct call *call)
+{
+    if (call->session->worker->stopping)
+        session_fail(call->session, FAULT_NOT_READY, "phfd is stopping");
+    else if (session_check_ready(call->session))
+        get_health(call);
+}
+
+static void get_metrics(struct call *call)
+{
+    describe(call, metrics_write, "text/plain; version=0.0.4; charset=utf-8");
+}
+
+static void send_asset(struct call *call, const char *text, const char *type, const char *headers)
+{
+    struct mark body = http_begin(call->session);
+
+    buf_add(&call->session->output.text, slice_of(text));
+    finish(call, body, type, headers);
+}
+
+static void get_page(struct call *call)
+{
+    send_asset(call, (const char *)status_html, "text/html; charset=utf-8", PAGE_HEADERS);
+}
+
+static void get_openapi(struct call *call)
+{
+    send_asset(call, (const char *)openapi_json, HTTP_JSON, NULL);
+}
+
+/* A mistyped dry_run must not become a real one, so here no parameter is ignored. */
+static bool read_switches(struct call *call, struct reload_request *request)
+{
+    for (struct slice query = call->query; query.len > 0;) {
+        struct slice value = slice_cut(&query, '&');
+        struct slice name = slice_cut(&value, '=');
+        bool dry_run = slice_equal(name, SLICE("dry_run"));
+
+        if (!dry_run && !slice_equal(name, SLICE("force"))) {
+            session_fail(call->session, FAULT_BAD_REQUEST,
+                         "unknown parameter %s; use dry_run or force", QUOTED(name));
+            return false;
+        }
+        if (!read_switch(call, name, value, dry_run ? &request->dry_run : &request->force))
+            return false;
+    }
+    return true;
+}
+
+static void administer(struct call *call, bool rollback)
+{
+    struct reload_request request = {.rollback = rollback};
+
+    if (call->entry != NULL) {
+        request.tables = &call->entry->name;
+        request.count = 1;
+    }
+    if (http_is_cross_origin(&call->state->request))
+        session_fail(call->session, FAULT_FORBIDDEN,
+                     "a web page from another origin may not do this");
+    else if (read_switches(call, &request))
+        session_reload(call->session, request);
+}
+
+static void post_reload(struct call *call)
+{
+    administer(call, false);
+}
+
+static void post_rollback(struct call *call)
+{
+    administer(call, true);
+}
+
+#define TABLE_PREFIX SLICE("/v1/tables/")
+
+static const struct route {
+    bool of_table;     /* the path follows TABLE_PREFIX and a name */
+    struct slice path; /* a table's path that ends in a slash takes whatever follows */
+    llhttp_method_t method;
+    enum role role;
+    void (*handle)(struct call *call);
+} routes[] = {
+    {true, SLICE_INIT("/keys/"), HTTP_GET, ROLE_READ, get_key_in_path},
+    {true, SLICE_INIT("/keys"), HTTP_GET, ROLE_READ, get_key_in_query},
+    {true, SLICE_INIT("/lookup"), HTTP_POST, ROLE_READ, post_lookup},
+    {true, SLICE_INIT(""), HTTP_GET, ROLE_READ, get_table},
+    {true, SLICE_INIT("/reload"), HTTP_POST, ROLE_ADMIN, post_reload},
+    {true, SLICE_INIT("/rollback"), HTTP_POST, ROLE_ADMIN, post_rollback},
+    {false, SLICE_INIT("/v1/tables"), HTTP_GET, ROLE_READ, get_tables},
+    {false, SLICE_INIT("/v1/stats"), HTTP_GET, ROLE_READ, get_stats},
+    {false, SLICE_INIT("/v1/reload"), HTTP_POST, ROLE_ADMIN, post_reload},
+    {false, SLICE_INIT("/healthz"), HTTP_GET, ROLE_NONE, get_health},
+    {false, SLICE_INIT("/readyz"), HTTP_GET, ROLE_NONE, get_readiness},
+    {false, SLICE_INIT("/metrics"), HTTP_GET, ROLE_READ, get_metrics},
+    {false, SLICE_INIT("/"), HTTP_GET, ROLE_NONE, get_page},
+    {false, SLICE_INIT("/openapi.json"), HTTP_GET, ROLE_READ, get_openapi},
+};
+
+static const struct route *find_route(struct slice path, struct slice *table, struct slice *rest)
+{
+    bool of_table = slice_starts(path, TABLE_PREFIX);
+
+    if (of_table) {
+        const char *end = slice_end(path);
+
+        path = slice_from(path, TABLE_PREFIX.len);
+        *table = slice_cut(&path, '/');
+        path = slice_between(slice_end(*table), end);
+    }
+    for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++) {
+        bool open_ended = of_table && slice_ends_nocase(route->path, SLICE("/"));
+
+        if (route->of_table == of_table && slice_starts(path, route->path) &&
+            (open_ended || path.len == route->path.len)) {
+            *rest = slice_from(path, route->path.len);
+            return route;
+        }
+    }
+    return NULL;
+}
+
+/* Proxies may send the whole URL. */
+static struct slice without_authority(struct slice path)
+{
+    const char *end = slice_end(path);
+
+    if (LIKELY(path.len == 0 || path.data[0] == '/'))
+        return path;
+    slice_cut(&path, '/');
+    slice_cut(&path, '/');
+
+    const char *start = slice_end(slice_cut(&path, '/'));
+    return start < end ? slice_between(start, end) : SLICE("/");
+}
+
+static struct slice bearer_token(const struct http_request *request)
+{
+    struct slice value = http_header(request, HEADER_AUTHORIZATION);
+
+    return value.len > 0 && slice_equal_nocase(slice_word(&value), SLICE("Bearer"))
+               ? slice_trim(value)
+               : SLICE("");
+}
+
+void http_route(struct session *session)
+{
+    struct http_state *state = session->state;
+    const struct http_request *request = &state->request;
+    struct call call = {session, state, .query = http_span(request, request->target)};
+    struct slice path = without_authority(slice_cut(&call.query, '?'));
+    struct slice table = {0};
+    const struct route *route = find_route(path, &table, &call.rest);
+    unsigned method = request->parser.method == HTTP_HEAD ? HTTP_GET : request->parser.method;
+
+    session->role = session_role_for(session, bearer_token(request));
+    if (!session_check_role(session, route != NULL ? MIN(route->role, ROLE_READ) : ROLE_READ))
+        return;
+    if (route == NULL) {
+        session_fail(session, FAULT_NO_SUCH_ROUTE, "there is no route %s; see /openapi.json",
+                     QUOTED(path));
+    } else if (method != route->method) {
+        state->allow = route->method == HTTP_GET ? "Allow: GET, HEAD\r\n" : "Allow: POST\r\n";
+        session_fail(session, FAULT_METHOD_NOT_ALLOWED, "use %s",
+                     llhttp_method_name(route->method));
+    } else if (session_check_role(session, route->role) &&
+               (!route->of_table || (call.entry = session_table(session, table)) != NULL)) {
+        route->handle(&call);
+    }
+}

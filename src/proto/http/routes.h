@@ -1,0 +1,16 @@
+/* From a whole HTTP request to its reply. */
+#pragma once
+
+#include "proto/http/reply.h"
+#include "proto/http/request.h"
+
+/* This is session->state for HTTP. The members after `request` describe the reply that is owed. */
+struct http_state {
+    struct http_request request;
+    bool continued; /* "100 Continue" has been sent */
+    unsigned style;
+    unsigned too_large_status;
+    const char *allow; /* the header for a 405 */
+};
+
+void http_route(struct session *session);

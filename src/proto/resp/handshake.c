@@ -1,0 +1,199 @@
+#include "proto/resp/handshake.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+#define REDIS_VERSION "7.0.0"
+#define MAX_NAME 256
+
+static uint64_t client_id(struct session *session)
+{
+    static _Atomic uint64_t last_id;
+    struct resp_state *state = session->state;
+
+    if (state->id == 0)
+        state->id = ++last_id;
+    return state->id;
+}
+
+/* There are no users, so any user name will do. */
+static bool authenticate(struct session *session, struct slice token)
+{
+    bool good = session_authenticate(session, token);
+
+    if (!good)
+        resp_reply_error(session, FAULT_UNAUTHORIZED,
+                         "WRONGPASS invalid username-password pair or user is disabled.");
+    return good;
+}
+
+void resp_auth(struct session *session, struct resp_command command)
+{
+    if (authenticate(session, command.words[command.count - 1]))
+        resp_reply_ok(session);
+}
+
+static void set_name(struct session *session, struct slice name)
+{
+    struct resp_state *state = session->state;
+
+    state->name.len = 0;
+    buf_add(&state->name, (struct slice){name.data, MIN(name.len, MAX_NAME)});
+}
+
+static bool take_hello_options(struct session *session, struct resp_command command)
+{
+    for (size_t i = 2; i < command.count; i += 2) {
+        if (slice_is_one_of(command.words[i], "AUTH") && i + 2 < command.count) {
+            if (!authenticate(session, command.words[++i + 1]))
+                return false;
+        } else if (slice_is_one_of(command.words[i], "SETNAME") && i + 1 < command.count) {
+            set_name(session, command.words[i + 1]);
+        } else {
+            resp_reply_error(session, FAULT_BAD_REQUEST, "ERR Syntax error in HELLO option");
+            return false;
+        }
+    }
+    return true;
+}
+
+void resp_hello(struct session *session, struct resp_command command)
+{
+    struct resp_state *state = session->state;
+    struct buf *out = session_reply(session);
+
+    if (command.count > 1 && !slice_is_one_of(command.words[1], "2 3")) {
+        resp_reply_error(session, FAULT_BAD_REQUEST, "NOPROTO unsupported protocol version");
+        return;
+    }
+    if (!take_hello_options(session, command) || !session_check_role(session, ROLE_READ))
+        return;
+    if (command.count > 1)
+        state->resp3 = slice_is_one_of(command.words[1], "3");
+    resp_reply_map(session, 7);
+    buf_printf(out,
+               "$6\r\nserver\r\n$5\r\nredis\r\n$7\r\nversion\r\n$5\r\n" REDIS_VERSION "\r\n"
+               "$5\r\nproto\r\n:%d\r\n$2\r\nid\r\n:%" PRIu64
+               "\r\n$4\r\nmode\r\n$10\r\nstandalone\r\n"
+               "$4\r\nrole\r\n$6\r\nmaster\r\n$7\r\nmodules\r\n*0\r\n",
+               state->resp3 ? 3 : 2, client_id(session));
+}
+
+void resp_echo(struct session *session, struct resp_command command)
+{
+    resp_add_bulk(session_reply(session), command.words[1]);
+}
+
+void resp_ping(struct session *session, struct resp_command command)
+{
+    if (command.count > 1)
+        resp_echo(session, command);
+    else
+        buf_add(session_reply(session), SLICE("+PONG\r\n"));
+}
+
+void resp_accept(struct session *session, struct resp_command command)
+{
+    (void)command;
+    resp_reply_ok(session);
+}
+
+void resp_quit(struct session *session, struct resp_command command)
+{
+    resp_accept(session, command);
+    session->closing = true;
+}
+
+void resp_select(struct session *session, struct resp_command command)
+{
+    if (slice_is_one_of(command.words[1], "0"))
+        resp_reply_ok(session);
+    else
+        resp_reply_error(session, FAULT_BAD_REQUEST, "ERR DB index is out of range");
+}
+
+static void refuse_subcommand(struct session *session, struct resp_command command)
+{
+    struct error text;
+
+    error_format(&text, "ERR unknown subcommand %s", QUOTED(command.words[1]));
+    resp_reply_error(session, FAULT_BAD_REQUEST, text.text);
+}
+
+/* TRACKING is among those refused: a client that cached would never hear of a reload. */
+void resp_client(struct session *session, struct resp_command command)
+{
+    struct resp_state *state = session->state;
+    struct slice subcommand = command.words[1];
+    struct buf *out = session_reply(session);
+
+    if (slice_is_one_of(subcommand, "SETNAME") && command.count == 3) {
+        set_name(session, command.words[2]);
+        resp_reply_ok(session);
+    } else if (slice_is_one_of(subcommand, "GETNAME") && state->name.len > 0) {
+        resp_add_bulk(out, buf_slice(&state->name));
+    } else if (slice_is_one_of(subcommand, "GETNAME")) {
+        resp_add_null(session);
+    } else if (slice_is_one_of(subcommand, "ID")) {
+        resp_add_head(out, ':', client_id(session));
+    } else if (slice_is_one_of(subcommand, "SETINFO NO-EVICT NO-TOUCH")) {
+        resp_reply_ok(session);
+    } else {
+        refuse_subcommand(session, command);
+    }
+}
+
+static bool asks_for(struct resp_command command, const char *setting)
+{
+    for (size_t i = 2; i < command.count; i++)
+        if (slice_is_one_of(command.words[i], setting) || slice_is_one_of(command.words[i], "*"))
+            return true;
+    return false;
+}
+
+void resp_config(struct session *session, struct resp_command command)
+{
+    static const char *const settings[][2] = {
+        {"save", ""}, {"appendonly", "no"}, {"databases", "1"}};
+    size_t count = 0;
+
+    if (!slice_is_one_of(command.words[1], "GET")) {
+        refuse_subcommand(session, command);
+        return;
+    }
+    for (size_t i = 0; i < COUNT_OF(settings); i++)
+        count += asks_for(command, settings[i][0]);
+    resp_reply_map(session, count);
+    for (size_t i = 0; i < COUNT_OF(settings); i++)
+        for (size_t k = 0; k < 2 && asks_for(command, settings[i][0]); k++)
+            resp_add_bulk(&session->output.text, slice_of(settings[i][k]));
+}
+
+/* Clients use COMMAND only for hints, and they accept an empty answer. */
+void resp_command_list(struct session *session, struct resp_command command)
+{
+    if (command.count > 1 && slice_is_one_of(command.words[1], "DOCS"))
+        resp_reply_map(session, 0);
+    else if (command.count > 1 && slice_is_one_of(command.words[1], "COUNT"))
+        resp_add_head(session_reply(session), ':', 0);
+    else
+        resp_add_head(session_reply(session), '*', 0);
+}
+
+void resp_info(struct session *session, struct resp_command command)
+{
+    const struct worker_context *worker = session->worker;
+    char text[512];
+
+    (void)command;
+    snprintf(text, sizeof text,
+             "# Server\r\nredis_version:" REDIS_VERSION "\r\nredis_mode:standalone\r\n"
+             "phfd_version:" PACKAGE_VERSION "\r\nprocess_id:%d\r\nuptime_in_seconds:%" PRIu64
+             "\r\n\r\n"
+             "# Persistence\r\nloading:%d\r\n\r\n# Replication\r\nrole:master\r\n\r\n"
+             "# Cluster\r\ncluster_enabled:0\r\n\r\n"
+             "# Keyspace\r\ndb0:keys=%" PRIu64 ",expires=0,avg_ttl=0\r\n",
+             (int)getpid(), (clock_now() - worker->traffic->started) / SECOND, !worker->view->ready,
+             view_reachable_keys(worker->view));
+    resp_add_bulk(session_reply(session), slice_of(text));
+}

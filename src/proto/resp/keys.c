@@ -1,0 +1,253 @@
+#include "proto/resp/keys.h"
+
+#define WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
+
+static NO_INLINE void answer_slow_path(struct session *session, const struct lookup *lookup)
+{
+    struct output *output = &session->output;
+
+    if (!lookup->found) {
+        resp_add_null(session);
+        return;
+    }
+    resp_add_head(&output->text, '$', lookup->value.len);
+    output_value(output, lookup->value, envelope_none);
+    buf_add(&output->text, SLICE("\r\n"));
+}
+
+static void answer_value(struct session *session, const struct pending_lookup *pending,
+                         const struct lookup *lookup)
+{
+    struct buf *out = &session->output.text;
+
+    (void)pending;
+    if (lookup->found && output_has_room(&session->output, lookup->value.len + RESP_BULK_EXTRA))
+        buf_commit(out, resp_write_bulk(out->data + out->len, lookup->value));
+    else
+        answer_slow_path(session, lookup);
+}
+
+static void answer_length(struct session *session, const struct pending_lookup *pending,
+                          const struct lookup *lookup)
+{
+    (void)pending;
+    resp_add_head(&session->output.text, ':', lookup->found ? lookup->value.len : 0);
+}
+
+/* Here pending->context holds the reply for a hit, then '|', then the reply for a miss. */
+static void answer_either(struct session *session, const struct pending_lookup *pending,
+                          const struct lookup *lookup)
+{
+    struct slice miss = pending->context;
+    struct slice hit = slice_cut(&miss, '|');
+
+    buf_add(&session->output.text, lookup->found ? hit : miss);
+}
+
+static void add_to_sum(struct session *session, const struct pending_lookup *pending,
+                       const struct lookup *lookup)
+{
+    (void)pending;
+    ((struct resp_state *)session->state)->sum += lookup->found;
+}
+
+/*
+ * Whether the name is a table's, and so a hash. With a default table, it is always a key instead.
+ */
+static bool names_hash(const struct session *session, struct slice name)
+{
+    const struct view *view = session->worker->view;
+
+    return view->default_table == NULL && name.len <= MAX_TABLE_NAME &&
+           view_find(view, name) != NULL;
+}
+
+static void queue_string(struct session *session, struct slice key, struct pending_lookup pending)
+{
+    if ((pending.entry = session_route(session, &key)) != NULL)
+        session_queue_lookup(session, key, pending);
+}
+
+static void read_string(struct session *session, struct slice key, reply_fn *answer)
+{
+    if (UNLIKELY(names_hash(session, key)))
+        resp_reply_error(session, FAULT_BAD_REQUEST, WRONG_TYPE);
+    else
+        queue_string(session, key, (struct pending_lookup){.reply = answer});
+}
+
+void resp_get(struct session *session, struct resp_command command)
+{
+    read_string(session, command.words[1], answer_value);
+}
+
+void resp_strlen(struct session *session, struct resp_command command)
+{
+    read_string(session, command.words[1], answer_length);
+}
+
+static void describe_key(struct session *session, struct slice key, struct slice for_hash,
+                         struct slice for_string)
+{
+    if (names_hash(session, key))
+        buf_add(session_reply(session), for_hash);
+    else
+        queue_string(session, key,
+                     (struct pending_lookup){.reply = answer_either, .context = for_string});
+}
+
+void resp_type(struct session *session, struct resp_command command)
+{
+    describe_key(session, command.words[1], SLICE("+hash\r\n"), SLICE("+string\r\n|+none\r\n"));
+}
+
+void resp_ttl(struct session *session, struct resp_command command)
+{
+    describe_key(session, command.words[1], SLICE(":-1\r\n"), SLICE(":-1\r\n|:-2\r\n"));
+}
+
+static bool check_names(struct session *session, struct resp_command command)
+{
+    bool admitted = session_check_count(session, command.count - 1);
+
+    for (size_t i = 1; admitted && i < command.count; i++) {
+        struct slice key = command.words[i];
+
+        admitted = names_hash(session, key) || session_route(session, &key) != NULL;
+    }
+    return admitted;
+}
+
+void resp_mget(struct session *session, struct resp_command command)
+{
+    if (!check_names(session, command))
+        return;
+    resp_add_head(session_reply(session), '*', command.count - 1);
+    for (size_t i = 1; i < command.count; i++) {
+        if (names_hash(session, command.words[i])) {
+            session_flush(session);
+            resp_add_null(session);
+        } else {
+            queue_string(session, command.words[i], (struct pending_lookup){.reply = answer_value});
+        }
+    }
+}
+
+void resp_exists(struct session *session, struct resp_command command)
+{
+    struct resp_state *state = session->state;
+
+    if (!check_names(session, command))
+        return;
+    state->sum = 0;
+    for (size_t i = 1; i < command.count; i++) {
+        if (names_hash(session, command.words[i]))
+            state->sum++;
+        else
+            queue_string(session, command.words[i], (struct pending_lookup){.reply = add_to_sum});
+    }
+
+    struct buf *out = session_reply(session);
+    resp_add_head(out, ':', state->sum);
+}
+
+static void queue_fields(struct session *session, struct resp_command command, bool as_array,
+                         struct pending_lookup pending)
+{
+    const struct slice *fields = command.words + 2;
+    size_t count = command.count - 2;
+
+    pending.entry = session_table(session, command.words[1]);
+    if (pending.entry == NULL || !session_check_keys(session, pending.entry, fields, count))
+        return;
+    if (as_array)
+        resp_add_head(session_reply(session), '*', count);
+    for (size_t i = 0; i < count; i++)
+        session_queue_lookup(session, fields[i], pending);
+}
+
+void resp_hget(struct session *session, struct resp_command command)
+{
+    queue_fields(session, command, false, (struct pending_lookup){.reply = answer_value});
+}
+
+void resp_hmget(struct session *session, struct resp_command command)
+{
+    queue_fields(session, command, true, (struct pending_lookup){.reply = answer_value});
+}
+
+void resp_hexists(struct session *session, struct resp_command command)
+{
+    queue_fields(
+        session, command, false,
+        (struct pending_lookup){.reply = answer_either, .context = SLICE(":1\r\n|:0\r\n")});
+}
+
+void resp_hstrlen(struct session *session, struct resp_command command)
+{
+    queue_fields(session, command, false, (struct pending_lookup){.reply = answer_length});
+}
+
+void resp_hlen(struct session *session, struct resp_command command)
+{
+    const struct table_entry *entry = session_table(session, command.words[1]);
+
+    if (entry != NULL)
+        resp_add_head(session_reply(session), ':', entry->current->info.keys);
+}
+
+void resp_dbsize(struct session *session, struct resp_command command)
+{
+    (void)command;
+    if (session_check_ready(session))
+        resp_add_head(session_reply(session), ':', view_reachable_keys(session->worker->view));
+}
+
+/*
+ * Takes a bulk string of under 100 bytes, if all of it has arrived: "$", one or two digits, CRLF,
+ * the bytes and CRLF.
+ */
+static ALWAYS_INLINE bool take_short_bulk(const char **at, const char *end, struct slice *bulk)
+{
+    const char *head = *at;
+
+    if (end - head < 7 || head[0] != '$' || !is_digit(head[1]))
+        return false;
+
+    bool two = is_digit(head[2]);
+    *bulk = (struct slice){head + 4 + two,
+                           (size_t)(two ? (head[1] - '0') * 10 + head[2] - '0' : head[1] - '0')};
+    if ((size_t)(end - bulk->data) < bulk->len + 2 || memcmp(bulk->data - 2, "\r\n", 2) != 0 ||
+        memcmp(slice_end(*bulk), "\r\n", 2) != 0)
+        return false;
+    *at = slice_end(*bulk) + 2;
+    return true;
+}
+
+size_t resp_get_more(struct session *session, const char *start, struct resp_command command,
+                     struct slice rest)
+{
+    struct slice name = command.words[command.count - 1];
+    struct slice key = name;
+    struct slice table = command.count == 2 ? session_split_name(session, &key) : command.words[1];
+
+    /* A request qualifies if it repeats the bytes before the name, and the name's "TABLE:" if any.
+     */
+    struct slice head = slice_between(start, slice_end(command.words[command.count - 2]) + 2);
+    struct slice prefix = slice_between(name.data, key.data);
+
+    struct pending_lookup pending = {.entry = view_find(session->worker->view, table),
+                                     .reply = answer_value};
+    const char *end = slice_end(rest);
+    const char *at = rest.data;
+    bool more = pending.entry != NULL && key.len > 0;
+    while (more && slice_starts(slice_between(at, end), head)) {
+        const char *next = at + head.len;
+
+        if (!take_short_bulk(&next, end, &key) || !slice_starts(key, prefix))
+            break;
+        at = next;
+        more = session_queue_repeat(session, slice_from(key, prefix.len), pending);
+    }
+    return (size_t)(at - rest.data);
+}

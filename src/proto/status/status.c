@@ -1,0 +1,290 @@
+#include "proto/status/status.h"
+
+#include <jansson.h>
+
+#include "base/memory.h"
+#include "base/utf8.h"
+
+/*
+ * When memory runs out, a function here returns NULL. json_pack() then returns NULL too, and so the
+ * failure reaches write_document().
+ */
+
+static int add_to_buf(const char *text, size_t len, void *out)
+{
+    buf_add(out, (struct slice){text, len});
+    return 0;
+}
+
+static void write_document(json_t *document, struct buf *out)
+{
+    if (json_dump_callback(document, add_to_buf, out, JSON_COMPACT | JSON_REAL_PRECISION(12)) != 0)
+        out->failed = true;
+    json_decref(document);
+}
+
+static json_t *append(json_t *array, json_t *item)
+{
+    if (json_array_append_new(array, item) == 0)
+        return array;
+    json_decref(array);
+    return NULL;
+}
+
+static json_t *set(json_t *object, const char *name, json_t *member)
+{
+    if (json_object_set_new(object, name, member) == 0)
+        return object;
+    json_decref(object);
+    return NULL;
+}
+
+static json_int_t whole(uint64_t number)
+{
+    return (json_int_t)number;
+}
+
+static json_int_t count_of(const struct counter *counter)
+{
+    return whole(counter_get(counter));
+}
+
+static double milliseconds(uint64_t time)
+{
+    uint64_t microseconds = time / 1000;
+
+    return (double)microseconds / 1000;
+}
+
+/* A path need not be UTF-8. Empty text is null. */
+static json_t *text_or_null(const char *text)
+{
+    struct error printable;
+
+    utf8_printable(slice_of(text), printable.text, sizeof printable.text);
+    return *text != '\0' ? json_string(printable.text) : json_null();
+}
+
+static json_t *timestamp(time_t time)
+{
+    char text[32];
+    struct tm parts;
+
+    strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&time, &parts));
+    return json_string(text);
+}
+
+static json_t *table_json(const struct worker_context *worker, const struct table_entry *entry)
+{
+    const struct generation *current = entry->current;
+
+    loader_lock(worker->loader);
+    json_t *last_error = text_or_null(entry->state->last_error.text);
+    loader_unlock(worker->loader);
+
+    /* clang-format off */
+    return json_pack("{ss sI ss sI ss sI so so sf sI sI so ss sb}",
+                     "name", entry->name.data,
+                     "keys", whole(current->info.keys),
+                     "engine", current->info.engine,
+                     "generation", whole(entry->number),
+                     "digest", entry->digest,
+                     "bytes", whole(current->info.bytes),
+                     "source", text_or_null(current->source),
+                     "loaded_at", timestamp(current->loaded_at),
+                     "build_ms", milliseconds(current->build_time),
+                     "hits", whole(table_entry_hits(entry)),
+                     "misses", whole(table_entry_misses(entry)),
+                     "last_error", last_error,
+                     "format", current->format,
+                     "can_roll_back", entry->previous != NULL);
+    /* clang-format on */
+}
+
+static json_t *tables_json(const struct worker_context *worker)
+{
+    json_t *tables = json_array();
+
+    for (size_t i = 0; i < worker->view->count; i++)
+        tables = append(tables, table_json(worker, &worker->view->tables[i]));
+    return tables;
+}
+
+static json_t *change_json(const struct change *change)
+{
+    /* clang-format off */
+    return json_pack("{ss ss sI sI sI sI sI}",
+                     "name", change->name,
+                     "action", action_name(change->action),
+                     "generation", whole(change->generation),
+                     "keys", whole(change->keys),
+                     "added", whole(change->difference.added),
+                     "removed", whole(change->difference.removed),
+                     "changed", whole(change->difference.changed));
+    /* clang-format on */
+}
+
+static json_t *reload_json(const struct reload *reload)
+{
+    json_t *changes = json_array();
+
+    for (size_t i = 0; reload->ok && i < reload->change_count; i++)
+        changes = append(changes, change_json(&reload->changes[i]));
+    /* clang-format off */
+    return json_pack("{sb ss ss sb so sf so so}",
+                     "ok", reload->ok,
+                     "kind", reload->rollback ? "rollback" : "reload",
+                     "trigger", trigger_name(reload->trigger),
+                     "dry_run", reload->dry_run,
+                     "finished_at", timestamp(reload->at),
+                     "duration_ms", milliseconds(reload->duration),
+                     "tables", changes,
+                     "error", text_or_null(reload->error.text));
+    /* clang-format on */
+}
+
+static json_t *loading_json(const struct progress *progress)
+{
+    enum phase phase = progress->phase;
+    int percent = progress_percent(progress);
+
+    if (phase == PHASE_IDLE)
+        return json_null();
+    return json_pack("{ss sI so}", "phase", phase_name(phase), "rows", whole(progress->rows),
+                     "percent", percent < 0 ? json_null() : json_integer(percent));
+}
+
+static json_t *reloads_json(struct loader *loader)
+{
+    const struct reload_record *record = loader_lock(loader);
+    json_t *recent = json_array();
+
+    for (size_t i = 0; i < RELOAD_HISTORY && record->recent[i] != NULL; i++)
+        recent = append(recent, reload_json(record->recent[i]));
+
+    /* clang-format off */
+    json_t *reloads = json_pack("{sI sI sb so so}",
+                                "succeeded", whole(record->succeeded),
+                                "failed", whole(record->failed),
+                                "in_progress", record->busy,
+                                "last_error", text_or_null(record->last_error.text),
+                                "recent", recent);
+    /* clang-format on */
+    loader_unlock(loader);
+    return reloads;
+}
+
+/* The bound of the bucket that holds this share of the requests, in microseconds. */
+static json_int_t percentile(const struct protocol_counts *counts, uint64_t timed, unsigned percent)
+{
+    uint64_t seen = 0;
+    size_t bucket = 0;
+
+    while (bucket < LATENCY_BUCKETS - 1 &&
+           (seen += counter_get(&counts->latency[bucket])) * 100 < timed * percent)
+        bucket++;
+    return timed > 0 ? whole(latency_bound(bucket) / 1000) : 0;
+}
+
+static json_t *latency_json(const struct protocol_counts *counts)
+{
+    uint64_t timed = 0;
+
+    for (size_t i = 0; i < LATENCY_BUCKETS; i++)
+        timed += counter_get(&counts->latency[i]);
+    return json_pack("{sf sI sI}", "mean",
+                     milliseconds(counter_get(&counts->latency_sum) / MAX(timed, 1) * 1000), "p50",
+                     percentile(counts, timed, 50), "p99", percentile(counts, timed, 99));
+}
+
+struct sums {
+    json_int_t connections, requests, errors;
+};
+
+static json_t *protocol_json(const struct protocol_counts *counts, struct sums *sums)
+{
+    json_t *by_code = json_object();
+    json_int_t errors = 0;
+
+    for (enum fault fault = 0; fault < FAULT_COUNT; fault++) {
+        errors += count_of(&counts->faults[fault]);
+        by_code = set(by_code, fault_code(fault), json_integer(count_of(&counts->faults[fault])));
+    }
+    sums->connections += whole(counts_open(counts));
+    sums->requests += count_of(&counts->requests);
+    sums->errors += errors;
+    /* clang-format off */
+    return json_pack("{sI sI sI sI so so}",
+                     "connections", whole(counts_open(counts)),
+                     "connections_total", count_of(&counts->opened),
+                     "requests", count_of(&counts->requests),
+                     "errors", errors,
+                     "errors_by_code", by_code,
+                     "latency_us", latency_json(counts));
+    /* clang-format on */
+}
+
+static json_t *memory_json(const struct view *view)
+{
+    uint64_t bytes = 0;
+
+    for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
+         entry++)
+        bytes += entry->current->info.bytes + (entry->previous ? entry->previous->info.bytes : 0);
+    return json_pack("{sI sI}", "resident_bytes", whole(resident_bytes()), "table_bytes",
+                     whole(bytes));
+}
+
+void status_stats(const struct worker_context *worker, struct buf *out)
+{
+    json_t *by_protocol = json_object();
+    json_t *refusals = json_object();
+    struct sums sums = {0};
+    struct counts total;
+
+    traffic_total(worker->traffic, &total);
+    for (size_t i = 0; i < worker->traffic->protocol_count; i++)
+        by_protocol = set(by_protocol, worker->traffic->services[i]->name,
+                          protocol_json(&total.protocols[i], &sums));
+    for (enum refusal i = 0; i < REFUSAL_COUNT; i++)
+        refusals = set(refusals, refusal_reason(i), json_integer(count_of(&total.refusals[i])));
+    /* clang-format off */
+    write_document(json_pack("{ss sb sf sI sI sI sI so so so so so so}",
+                             "version", PACKAGE_VERSION,
+                             "ready", worker->view->ready,
+                             "uptime_seconds", milliseconds((clock_now() - worker->traffic->started) / 1000),
+                             "threads", whole(worker->traffic->workers),
+                             "connections", sums.connections,
+                             "requests", sums.requests,
+                             "errors", sums.errors,
+                             "protocols", by_protocol,
+                             "refusals", refusals,
+                             "loading", loading_json(loader_progress(worker->loader)),
+                             "reloads", reloads_json(worker->loader),
+                             "memory", memory_json(worker->view),
+                             "tables", tables_json(worker)),
+                   out);
+    /* clang-format on */
+}
+
+void status_health(const struct worker_context *worker, struct buf *out)
+{
+    buf_printf(out, "{\"status\":\"ok\",\"ready\":%s}",
+               worker->view->ready && !worker->stopping ? "true" : "false");
+}
+
+void status_tables(const struct worker_context *worker, struct buf *out)
+{
+    write_document(json_pack("{so}", "tables", tables_json(worker)), out);
+}
+
+void status_table(const struct worker_context *worker, const struct table_entry *entry,
+                  struct buf *out)
+{
+    write_document(table_json(worker, entry), out);
+}
+
+void status_reload(const struct reload *reload, struct buf *out)
+{
+    write_document(reload_json(reload), out);
+}

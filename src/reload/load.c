@@ -1,0 +1,216 @@
+#include "reload/load.h"
+
+#include <inttypes.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/parallel.h"
+#include "base/random.h"
+#include "source/source.h"
+#include "table/builder.h"
+#include "table/engines/engines.h"
+#include "table/snapshot.h"
+
+struct load {
+    const struct table_config *config;
+    const struct shard *shard;
+    struct progress *progress;
+    struct source *source;
+    struct builder *builder;
+    uint64_t elsewhere; /* rows that belong to other shards */
+    struct error *error;
+};
+
+static bool add_row(void *context, const struct pair *pair, uint64_t line, struct error *error)
+{
+    struct load *load = context;
+
+    if (load->shard == NULL || shard_owns(load->shard, load->config->name, pair->key))
+        return builder_add(load->builder, pair, line, error);
+    load->elsewhere++;
+    return true;
+}
+
+static enum duplicates policy_named(const char *name)
+{
+    size_t policy = 0;
+
+    while (name != NULL && strcmp(name, duplicates_name(policy)) != 0)
+        policy++;
+    return (enum duplicates)policy;
+}
+
+static bool folds_case(const struct table_config *config, bool otherwise)
+{
+    return config->fold_case != NULL ? strcmp(config->fold_case, "no") != 0 : otherwise;
+}
+
+/* `engine` and `fold_case` are what the file suggests. The table's options override them. */
+static bool begin_build(struct load *load, const char *engine, bool fold_case,
+                        enum duplicates duplicates)
+{
+    const struct table_config *config = load->config;
+
+    if (config->engine != NULL)
+        engine = config->engine;
+
+    struct build_options options = {
+        .engine = engine != NULL ? engine_named(slice_of(engine)) : engine_at(0),
+        .duplicates = duplicates,
+        .fold_case = folds_case(config, fold_case),
+        .seed = random_seed(),
+        .threads = cores_for_work(),
+        .path = config->file,
+        .progress = load->progress,
+    };
+    if (options.fold_case && load->shard != NULL)
+        return error_set(
+            load->error,
+            "%s: fold-case cannot go with shards, as the proxy hashes a key in the case "
+            "that it is asked in; set fold-case = no",
+            config->file);
+    load->builder = builder_new(&options);
+    return load->builder != NULL || error_set(load->error, "%s: out of memory", config->file);
+}
+
+static struct table *build_from_rows(struct load *load)
+{
+    if (!begin_build(load, NULL, source_info(load->source)->folds_case,
+                     policy_named(load->config->duplicates)))
+        return NULL;
+
+    /* A file that is being written fails in odd ways, so this error replaces any other. */
+    bool read = source_read(load->source, add_row, load, load->error);
+    if (!source_unchanged(load->source, load->error) || !read)
+        return NULL;
+    return builder_finish(load->builder, load->error);
+}
+
+static struct table *build_from_table(struct load *load, const struct table *table)
+{
+    struct table_info info = table_info(table);
+    struct table_cursor cursor = {0};
+    struct pair pair;
+
+    if (folds_case(load->config, info.fold_case) != info.fold_case) {
+        error_format(load->error,
+                     "%s: the snapshot's keys were %sfolded to lower case; remove fold-case, or "
+                     "build it again from its source with that option",
+                     load->config->file, info.fold_case ? "" : "not ");
+        return NULL;
+    }
+    if (!begin_build(load, info.engine, info.fold_case, DUPLICATES_ERROR))
+        return NULL;
+    for (uint64_t number = 1; table_next(table, &cursor, &pair); number++)
+        if (!add_row(load, &pair, number, load->error))
+            return NULL;
+    return builder_finish(load->builder, load->error);
+}
+
+static bool serves_as_it_is(const struct load *load, struct table_info info)
+{
+    const struct table_config *config = load->config;
+
+    return info.engine != NULL && load->shard == NULL &&
+           folds_case(config, info.fold_case) == info.fold_case &&
+           (config->engine == NULL || strcmp(config->engine, info.engine) == 0);
+}
+
+static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struct error *error)
+{
+    return source_read_at(source, offset, out, len, error);
+}
+
+static struct table *load_snapshot(struct load *load)
+{
+    struct source_info *info = source_info(load->source);
+    struct snapshot_input input = {read_at, load->source, info->seekable ? cores_for_work() : 1,
+                                   load->progress};
+    struct table *table = snapshot_read(&input, load->error);
+
+    if (table == NULL)
+        error_format(load->error, "%s: %s", load->config->file, load->error->text);
+    if (!source_unchanged(load->source, load->error) || table == NULL) {
+        table_free(table);
+        return NULL;
+    }
+    info->rows = table_info(table).keys;
+    if (serves_as_it_is(load, table_info(table)))
+        return table;
+
+    struct table *rebuilt = build_from_table(load, table);
+    table_free(table);
+    buf_printf(&info->layout, "its index rebuilt");
+    return rebuilt;
+}
+
+static bool describe(struct load *load, struct loaded *loaded)
+{
+    struct source_info *info = source_info(load->source);
+
+    loaded->format = info->format;
+    loaded->rows = info->rows;
+    loaded->skipped = info->skipped;
+    buf_printf(&loaded->reading, "format %s (by %s), encoding %s", info->format, info->chosen_by,
+               info->encoding);
+    if (info->compression != NULL)
+        buf_printf(&loaded->reading, ", %s", info->compression);
+    loaded->layout = info->layout;
+    loaded->notes = info->notes;
+    info->layout = info->notes = (struct buf){0};
+    return !(loaded->reading.failed || loaded->layout.failed || loaded->notes.failed) ||
+           error_set(load->error, "%s: out of memory", load->config->file);
+}
+
+/* The guard is about the file, so other shards' rows count. */
+static bool has_enough_keys(const struct load *load, const struct table *table)
+{
+    uint64_t keys = table_info(table).keys + load->elsewhere;
+
+    if (keys >= load->config->min_keys)
+        return true;
+    return error_set(load->error,
+                     "%s%s %" PRIu64 " key%s, fewer than min-keys = %" PRIu64
+                     "; check the file, or lower min-keys",
+                     load->config->file,
+                     keys == 0 ? ":1: the file is empty: it has" : ": the file has", keys,
+                     keys == 1 ? "" : "s", load->config->min_keys);
+}
+
+bool load_table(const struct table_config *config, const struct shard *shard,
+                struct progress *progress, struct loaded *loaded, struct error *error)
+{
+    struct load load = {.config = config, .shard = shard, .progress = progress, .error = error};
+    uint64_t start = clock_now();
+
+    *loaded = (struct loaded){0};
+    load.source = source_open(config->file, &config->source, progress, error);
+    if (load.source != NULL)
+        loaded->table =
+            (source_info(load.source)->snapshot ? load_snapshot : build_from_rows)(&load);
+
+    bool good =
+        loaded->table != NULL && describe(&load, loaded) && has_enough_keys(&load, loaded->table);
+    builder_free(load.builder);
+    source_close(load.source);
+    progress->phase = PHASE_IDLE;
+    loaded->duration = clock_now() - start;
+    return good;
+}
+
+void loaded_warn(const struct loaded *loaded, const char *path)
+{
+    for (struct slice rest = buf_slice(&loaded->notes); rest.len > 0;) {
+        struct slice note = slice_cut(&rest, '\n');
+
+        log_warning("%s: %.*s", path, (int)note.len, note.data);
+    }
+}
+
+void loaded_free(struct loaded *loaded)
+{
+    table_free(loaded->table);
+    buf_free(&loaded->reading);
+    buf_free(&loaded->layout);
+    buf_free(&loaded->notes);
+}

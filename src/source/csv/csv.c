@@ -1,0 +1,94 @@
+/* RFC 4180, with whichever delimiter the file turns out to use. */
+#include "source/csv/delimited.h"
+#include "source/csv/delimiter.h"
+
+/* Whether the first word holds a delimiter, as in `key,value` but not in `key some, words`. */
+static bool splits_first_word(struct slice line)
+{
+    struct slice word = slice_word(&line);
+
+    return slice_has(word, ',') || slice_has(word, ';') || slice_has(word, '|');
+}
+
+/*
+ * Whether the line may be a key, a blank and a value. The CSV `New York,NY` has the same shape as
+ * the text `postmaster root,admin`.
+ */
+static bool could_be_text(struct slice line)
+{
+    return !splits_first_word(line) && !slice_starts(line, SLICE("\""));
+}
+
+/* Whether a delimiter is followed directly by text. Prose would put a space there. */
+static bool has_tight_delimiter(struct slice line)
+{
+    for (size_t i = 1; i < line.len; i++)
+        if (slice_has(SLICE(",;|"), line.data[i - 1]) && !is_blank(line.data[i]))
+            return true;
+    return false;
+}
+
+static enum guess guess(const struct sample *sample)
+{
+    if (sample_wants_columns(sample) || delimiter_declared(sample->bytes) != 0)
+        return GUESS_YES;
+
+    struct delimiter_guess found = delimiter_find(sample);
+    if (found.no_memory)
+        return GUESS_YES; /* read_csv() will report the lack of memory */
+    if (found.even && found.delimiter != '\t') {
+        struct line_counts text = sample_count_lines(sample, could_be_text);
+
+        return text.lines > 0 && text.matching == text.lines ? GUESS_MAYBE : GUESS_YES;
+    }
+    if (most_lines_match(sample_count_lines(sample, splits_first_word)))
+        return GUESS_YES;
+
+    /* Every line but one must match. That one may be a title. */
+    struct line_counts tight = sample_count_lines(sample, has_tight_delimiter);
+    return tight.matching > 1 && tight.matching + 1 >= tight.lines ? GUESS_MAYBE : GUESS_NO;
+}
+
+static bool choose_delimiter(struct reader *reader, char *delimiter)
+{
+    struct sample sample = sample_of(reader);
+    struct line declaration;
+
+    if ((*delimiter = delimiter_declared(sample.bytes)) != 0) {
+        reader->info.skipped++;
+        return reader_line(reader, &declaration);
+    }
+    if (reader->options->delimiter != 0)
+        return true;
+
+    struct delimiter_guess found = delimiter_find(&sample);
+    if (found.no_memory)
+        return reader_no_memory(reader);
+    if (found.rival != 0)
+        return reader_fail(
+            reader, 1, "both %s and %s give every row the same number of columns; set delimiter",
+            delimiter_name(found.delimiter).text, delimiter_name(found.rival).text);
+    if (found.even && found.runner_up != 0)
+        reader_note(
+            reader,
+            "nearly every row has %s too, but not equally often; set delimiter if that is it",
+            delimiter_name(found.runner_up).text);
+    *delimiter = (char)(found.delimiter != 0 ? found.delimiter : ',');
+    return true;
+}
+
+static bool read_csv(struct reader *reader)
+{
+    char delimiter;
+
+    return choose_delimiter(reader, &delimiter) &&
+           delimited_read(reader, delimited_dialect(reader->options, delimiter, QUOTING_RFC4180));
+}
+
+const struct format csv_format = {
+    .name = "csv",
+    .extensions = ".csv .psv",
+    .has_fields = true,
+    .guess = guess,
+    .read = read_csv,
+};

@@ -1,0 +1,55 @@
+#include "source/formats/formats.h"
+
+const struct format *format_at(size_t number)
+{
+#define X(name) &name##_format,
+    static const struct format *const formats[] = {FORMATS(X)};
+#undef X
+
+    return number < COUNT_OF(formats) ? formats[number] : NULL;
+}
+
+const struct format *format_named(const char *name)
+{
+    const struct format *format;
+
+    for (size_t i = 0; (format = format_at(i)) != NULL; i++)
+        if (strcmp(name, format->name) == 0)
+            break;
+    return format;
+}
+
+static bool take_extension(struct slice *path, const char *extensions)
+{
+    for (struct slice rest = slice_of(extensions); rest.len > 0;) {
+        struct slice extension = slice_word(&rest);
+
+        if (slice_ends_nocase(*path, extension)) {
+            path->len -= extension.len;
+            return true;
+        }
+    }
+    return false;
+}
+
+const struct format *format_by_extension(const char *path)
+{
+    struct slice name = slice_of(path);
+    const struct format *format;
+
+    take_extension(&name, ".gz .zst .zstd");
+    for (size_t i = 0; (format = format_at(i)) != NULL; i++)
+        if (format->extensions != NULL && take_extension(&name, format->extensions))
+            break;
+    return format;
+}
+
+enum guess format_guess(const struct sample *sample, bool binary, const struct format **format)
+{
+    enum guess guess = GUESS_NO;
+
+    for (size_t i = 0; guess == GUESS_NO && (*format = format_at(i)) != NULL; i++)
+        if ((*format)->binary == binary && (*format)->guess != NULL)
+            guess = (*format)->guess(sample);
+    return guess;
+}

@@ -1,0 +1,23 @@
+/* Any text encoding to valid UTF-8. */
+#pragma once
+
+#include "source/io/window.h"
+
+#define ENCODING_BYTES "bytes"
+
+static inline bool is_bytes(const char *encoding)
+{
+    return encoding != NULL && slice_equal_nocase(slice_of(encoding), SLICE(ENCODING_BYTES));
+}
+
+/* The encoding that a byte-order mark declares, or NULL. */
+const char *decode_marked(struct slice start);
+
+/* Whether text in this encoding can be converted. */
+bool decode_knows(const char *encoding);
+
+/*
+ * Stacks a decoding filter on the window. The filter delivers everything before a malformed byte
+ * and only then fails, so that the reader can name the line.
+ */
+bool decode_window(struct window *window, const char *encoding, struct error *error);

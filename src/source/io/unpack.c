@@ -1,0 +1,176 @@
+#include "source/io/unpack.h"
+
+#include <stdlib.h>
+
+#if HAVE_ZLIB
+#define ZLIB_CONST
+#include <zlib.h>
+#endif
+#if HAVE_ZSTD
+#include <zstd.h>
+#endif
+
+struct unpacker {
+    struct stream stream;
+    struct window below;
+    const struct codec *codec;
+    void *state;
+    bool whole; /* the input so far ends with a whole member or frame, though another may follow */
+};
+
+struct codec {
+    const char *name;
+    void *(*open)(void); /* NULL if this build lacks the library */
+    /* Sets *taken, *len and `whole`, and returns NULL or what is wrong. */
+    const char *(*step)(struct unpacker *unpacker, struct slice in, size_t *taken, char *out,
+                        size_t *len);
+    void (*close)(void *state);
+};
+
+#if HAVE_ZLIB
+static void *gzip_open(void)
+{
+    z_stream *z = calloc(1, sizeof *z);
+
+    if (z != NULL && inflateInit2(z, 16 + MAX_WBITS) != Z_OK) {
+        free(z);
+        return NULL;
+    }
+    return z;
+}
+
+static const char *gzip_step(struct unpacker *unpacker, struct slice in, size_t *taken, char *out,
+                             size_t *len)
+{
+    z_stream *z = unpacker->state;
+
+    if (unpacker->whole && slice_starts(in, SLICE("\0"))) { /* padding, which gzip(1) allows */
+        *taken = 1;
+        *len = 0;
+        return NULL;
+    }
+    if (unpacker->whole)
+        inflateReset(z);
+    *len = MIN(*len, WINDOW_STEP);
+    z->next_in = (const Bytef *)in.data;
+    z->avail_in = (uInt)in.len;
+    z->next_out = (Bytef *)out;
+    z->avail_out = (uInt)*len;
+
+    int result = inflate(z, Z_NO_FLUSH);
+    *taken = in.len - z->avail_in;
+    *len -= z->avail_out;
+    unpacker->whole = result == Z_STREAM_END;
+    if (result == Z_OK || result == Z_STREAM_END || result == Z_BUF_ERROR)
+        return NULL;
+    return z->msg != NULL ? z->msg : "out of memory";
+}
+
+static void gzip_close(void *state)
+{
+    inflateEnd(state);
+    free(state);
+}
+
+static const struct codec gzip = {"gzip", gzip_open, gzip_step, gzip_close};
+#else
+static const struct codec gzip = {.name = "gzip"};
+#endif
+
+#if HAVE_ZSTD
+static void *zstd_open(void)
+{
+    return ZSTD_createDStream();
+}
+
+static const char *zstd_step(struct unpacker *unpacker, struct slice in, size_t *taken, char *out,
+                             size_t *len)
+{
+    ZSTD_inBuffer from = {in.data, in.len, 0};
+    ZSTD_outBuffer to = {out, *len, 0};
+    size_t result = ZSTD_decompressStream(unpacker->state, &to, &from);
+
+    *taken = from.pos;
+    *len = to.pos;
+    unpacker->whole = result == 0;
+    return ZSTD_isError(result) ? ZSTD_getErrorName(result) : NULL;
+}
+
+static void zstd_close(void *state)
+{
+    ZSTD_freeDStream(state);
+}
+
+static const struct codec zstd = {"zstd", zstd_open, zstd_step, zstd_close};
+#else
+static const struct codec zstd = {.name = "zstd"};
+#endif
+
+static bool read_unpacked(struct stream *stream, char *out, size_t *len, struct error *error)
+{
+    struct unpacker *unpacker = (struct unpacker *)stream;
+    const char *name = unpacker->codec->name;
+    size_t room = *len;
+
+    for (*len = 0; *len == 0;) {
+        if (!window_fill(&unpacker->below, 1, error))
+            return false;
+
+        struct slice in = window_peek(&unpacker->below);
+        if (in.len == 0 && unpacker->whole)
+            break;
+
+        size_t taken;
+        *len = room;
+        const char *fault = unpacker->codec->step(unpacker, in, &taken, out, len);
+        if (fault != NULL)
+            return error_set(error,
+                             "cannot unpack the %s data (%s); compress or copy the file again",
+                             name, fault);
+        if (in.len == 0 && *len == 0 && !unpacker->whole)
+            return error_set(error, "the %s data is truncated; copy the whole file again", name);
+        window_take(&unpacker->below, taken);
+    }
+    return true;
+}
+
+static void close_unpacker(struct stream *stream)
+{
+    struct unpacker *unpacker = (struct unpacker *)stream;
+
+    unpacker->codec->close(unpacker->state);
+    window_close(&unpacker->below);
+    free(unpacker);
+}
+
+static const struct codec *codec_for(struct slice start)
+{
+    if (slice_starts(start, SLICE("\x1f\x8b")))
+        return &gzip;
+    /* The second is the skippable frame that pzstd starts with. */
+    if (slice_starts(start, SLICE("\x28\xb5\x2f\xfd")) || slice_starts(start, SLICE("P*M\x18")))
+        return &zstd;
+    return NULL;
+}
+
+bool unpack_window(struct window *window, const char **name, struct error *error)
+{
+    const struct codec *codec = codec_for(window_peek(window));
+
+    if (codec == NULL)
+        return true;
+    if (codec->open == NULL)
+        return error_set(error, "this build of phfd cannot read %s; unpack the file first",
+                         codec->name);
+
+    struct unpacker *unpacker = malloc(sizeof *unpacker);
+    void *state = unpacker != NULL ? codec->open() : NULL;
+    if (state == NULL) {
+        free(unpacker);
+        return error_no_memory(error);
+    }
+    *unpacker = (struct unpacker){{read_unpacked, close_unpacker}, .codec = codec, .state = state};
+    window_stack(window, &unpacker->stream, &unpacker->below);
+    *name = codec->name;
+    return true;
+}

@@ -1,0 +1,241 @@
+#include "source/json/record.h"
+
+#include "base/base64.h"
+
+/* Offsets in the copied text, which may move while it grows. */
+struct member {
+    uint32_t name, value, end;
+};
+
+static size_t member_count(const struct json_records *records)
+{
+    return records->members.len / sizeof(struct member);
+}
+
+static struct slice span(const struct json_records *records, size_t start, size_t end)
+{
+    return (struct slice){records->scan.text.data + start, end - start};
+}
+
+static struct slice value_of(const struct json_records *records, const struct member *member)
+{
+    return span(records, member->value, member->end);
+}
+
+static bool copy_members(struct json_records *records, unsigned depth)
+{
+    struct json_scan *scan = &records->scan;
+    struct json_container container;
+    bool more;
+
+    records->members.len = 0;
+    if (!json_enter(scan, depth, &container))
+        return false;
+    buf_add_byte(&scan->text, '{');
+    while (json_next(scan, &container, &more)) {
+        struct member member;
+
+        if (!more) {
+            buf_add_byte(&scan->text, '}');
+            return !(records->members.failed || scan->text.failed) ||
+                   reader_no_memory(scan->reader);
+        }
+        if (container.count > 1)
+            buf_add_byte(&scan->text, ',');
+        member.name = (uint32_t)scan->text.len;
+        if (!json_copy_name(scan))
+            break;
+        member.value = (uint32_t)scan->text.len;
+        if (!json_copy_value(scan, container.depth))
+            break;
+        member.end = (uint32_t)scan->text.len;
+        buf_add(&records->members, (struct slice){(const char *)&member, sizeof member});
+    }
+    return false;
+}
+
+/*
+ * Finds the member with exactly this name, or else one that differs only in letter case. *found is
+ * NULL if there is neither.
+ */
+static bool find_member(struct json_records *records, struct slice wanted,
+                        const struct member **found)
+{
+    const struct member *members = (const void *)records->members.data;
+    int best = 0;
+    size_t ties = 0;
+
+    *found = NULL;
+    for (size_t i = 0; i < member_count(records); i++) {
+        struct slice name = span(records, members[i].name, members[i].value - 1);
+
+        if (!json_decode(&records->scan, name, &records->name, &name))
+            return false;
+
+        int likeness = slice_equal(name, wanted) ? 2 : slice_equal_nocase(name, wanted);
+        ties += likeness == best;
+        if (likeness > best) {
+            best = likeness;
+            ties = 0;
+            *found = &members[i];
+        }
+    }
+    return *found == NULL || ties == 0 ||
+           reader_fail(records->scan.reader, records->scan.line,
+                       "the record has two members named %s; remove one", QUOTED(wanted));
+}
+
+static bool no_member(struct json_records *records, struct slice name, const char *option)
+{
+    return reader_fail(records->scan.reader, records->scan.line,
+                       "the record %s has no member %s; set %s to one that every record has",
+                       QUOTED(buf_slice(&records->scan.text)), QUOTED(name), option);
+}
+
+/* For the members that `phfctl dump` writes in place of text that is not UTF-8. */
+static bool decode_base64(struct json_records *records, const struct member *member,
+                          struct buf *spare, struct slice *bytes)
+{
+    struct slice text = value_of(records, member);
+    bool is_string = text.data[0] == '"';
+
+    if (is_string && !json_decode(&records->scan, text, &records->name, &text))
+        return false;
+    spare->len = 0;
+    if (buf_reserve(spare, text.len) == NULL)
+        return reader_no_memory(records->scan.reader);
+    return (is_string && base64_decode(text, spare->data, bytes)) ||
+           reader_fail(records->scan.reader, records->scan.line, "%s is not base64", QUOTED(text));
+}
+
+static bool find_key(struct json_records *records, struct slice *key, const struct member **member)
+{
+    const char *option = records->scan.reader->options->key;
+    struct slice name = option != NULL ? slice_trim(slice_of(option)) : SLICE("key");
+
+    if (!find_member(records, name, member))
+        return false;
+    if (*member == NULL) {
+        if (slice_equal(name, SLICE("key")) && !find_member(records, SLICE("key_base64"), member))
+            return false;
+        return *member != NULL ? decode_base64(records, *member, &records->key, key)
+                               : no_member(records, name, "key");
+    }
+    *key = value_of(records, *member);
+    if (key->data[0] == '"')
+        return json_decode(&records->scan, *key, &records->key, key);
+    return strchr("{[n", key->data[0]) == NULL ||
+           reader_fail(records->scan.reader, records->scan.line,
+                       "the key is %s; it must be a string or a number", QUOTED(*key));
+}
+
+bool json_set_value(struct json_records *records, struct slice value, struct pair *pair)
+{
+    pair->value = value;
+    pair->json = value.data[0] != '"';
+    return pair->json || json_decode(&records->scan, value, &records->value, &pair->value);
+}
+
+/* An object of those members in the list that the record has. */
+static bool gather_members(struct json_records *records, struct slice list, struct pair *pair)
+{
+    struct buf *object = &records->value;
+    uint64_t bit = 1;
+
+    object->len = 0;
+    for (struct slice rest = list; rest.len > 0 && object->len <= MAX_VALUE; bit <<= 1) {
+        const struct member *member;
+
+        if (!find_member(records, slice_trim(slice_cut(&rest, ',')), &member))
+            return false;
+        if (member != NULL) {
+            records->found |= bit;
+            buf_add_byte(object, object->len == 0 ? '{' : ',');
+            buf_add(object, span(records, member->name, member->end));
+        }
+    }
+    buf_add_byte(object, '}');
+    if (object->failed)
+        return reader_no_memory(records->scan.reader);
+    pair->value = buf_slice(object);
+    pair->json = true;
+    return object->len > 1 || no_member(records, list, "value");
+}
+
+static bool pick_value(struct json_records *records, struct slice list, struct pair *pair)
+{
+    const struct member *member;
+
+    if (!find_member(records, list, &member))
+        return false;
+    if (member != NULL)
+        return json_set_value(records, value_of(records, member), pair);
+    return gather_members(records, list, pair);
+}
+
+/*
+ * The value is the member `value` if the record has only that and the key. Otherwise it is the
+ * whole record.
+ */
+static bool default_value(struct json_records *records, const struct member *key, struct pair *pair)
+{
+    const struct member *plain = NULL;
+    const struct member *encoded = NULL;
+
+    if (member_count(records) == 2 &&
+        (!find_member(records, SLICE("value"), &plain) ||
+         (plain == NULL && !find_member(records, SLICE("value_base64"), &encoded))))
+        return false;
+    if (plain != NULL && plain != key)
+        return json_set_value(records, value_of(records, plain), pair);
+    if (encoded != NULL && encoded != key)
+        return decode_base64(records, encoded, &records->value, &pair->value);
+    return json_set_value(records, buf_slice(&records->scan.text), pair);
+}
+
+bool json_take_record(struct json_records *records, unsigned depth, const struct slice *key)
+{
+    struct json_scan *scan = &records->scan;
+    const char *value = scan->reader->options->value;
+    const struct member *key_member = NULL;
+    struct pair pair = {0};
+    int next;
+
+    if (!json_peek(scan, &next))
+        return false;
+    if (next != '{')
+        return json_unexpected(scan, "an object for each record");
+    json_begin(scan);
+    if (!copy_members(records, depth))
+        return false;
+    if (key != NULL)
+        pair.key = *key;
+    else if (!find_key(records, &pair.key, &key_member))
+        return false;
+    return (value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
+                          : default_value(records, key_member, &pair)) &&
+           reader_emit(scan->reader, &pair, scan->line);
+}
+
+bool json_records_finish(struct json_records *records)
+{
+    struct reader *reader = records->scan.reader;
+    struct slice rest = records->found != 0 ? slice_of(reader->options->value) : SLICE("");
+
+    for (uint64_t bit = 1; rest.len > 0 && bit != 0; bit <<= 1) {
+        struct slice name = slice_trim(slice_cut(&rest, ','));
+
+        if ((records->found & bit) == 0)
+            return reader_fail(reader, 1, "no record has a member %s; check value", QUOTED(name));
+    }
+    return true;
+}
+
+void json_records_free(struct json_records *records)
+{
+    buf_free(&records->scan.text);
+    buf_free(&records->members);
+    buf_free(&records->name);
+    buf_free(&records->key);
+    buf_free(&records->value);
+}

@@ -1,0 +1,26 @@
+/* Making a row out of a JSON object's members. */
+#pragma once
+
+#include "source/json/scan.h"
+
+/* Set scan.reader and zero the rest. */
+struct json_records {
+    struct json_scan scan;
+    struct buf members;
+    uint64_t found;              /* a bit for each member in the `value` list that has turned up */
+    struct buf name, key, value; /* room for what must be decoded or assembled */
+};
+
+/*
+ * Reads the object that comes next and emits it. Its key is `key` if that is not NULL, and else the
+ * member that the options name.
+ */
+bool json_take_record(struct json_records *records, unsigned depth, const struct slice *key);
+
+/* Sets the pair's value. A JSON string gives its decoded text, and anything else stays JSON. */
+bool json_set_value(struct json_records *records, struct slice value, struct pair *pair);
+
+/* A member that `value` lists may be missing from some records, but not from all. */
+bool json_records_finish(struct json_records *records);
+
+void json_records_free(struct json_records *records);

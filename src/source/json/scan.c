@@ -1,0 +1,322 @@
+#include "source/json/scan.h"
+
+#include "base/scan.h"
+#include "base/utf8.h"
+
+void json_begin(struct json_scan *scan)
+{
+    scan->text.len = 0;
+    scan->escaping = 0;
+    scan->line = scan->reader->line;
+}
+
+/* Shows at least `len` bytes if the file has them. */
+static inline bool look(struct json_scan *scan, size_t len, struct slice *held)
+{
+    struct reader *reader = scan->reader;
+
+    *held = window_peek(&reader->window);
+    if (LIKELY(held->len >= len))
+        return true;
+    if (!reader_fill(reader, len))
+        return false;
+    *held = window_peek(&reader->window);
+    return true;
+}
+
+static inline bool copy(struct json_scan *scan, size_t len)
+{
+    struct reader *reader = scan->reader;
+
+    if (!scan->discarding)
+        buf_add(&scan->text, (struct slice){window_peek(&reader->window).data, len});
+    window_take(&reader->window, len);
+    if (UNLIKELY(scan->text.failed))
+        return reader_no_memory(reader);
+    return LIKELY(scan->text.len <= MAX_FILE_LINE + MIN(scan->escaping, 5 * MAX_VALUE)) ||
+           reader_fail(reader, scan->line,
+                       "this value passes the limit of 16 MiB; check for a quote never closed, or "
+                       "set records to the member that holds the rows");
+}
+
+bool json_peek(struct json_scan *scan, int *next)
+{
+    struct reader *reader = scan->reader;
+    struct slice held;
+
+    while (look(scan, UTF8_BOM.len, &held)) {
+        *next = held.len > 0 ? (uint8_t)held.data[0] : JSON_END;
+        if (*next == '\n' || *next == '\r') {
+            window_take(&reader->window,
+                        (size_t)(skip_line_end(held.data, slice_end(held), true) - held.data));
+            reader->line++;
+        } else if (*next == ' ' || *next == '\t') {
+            window_take(&reader->window, 1);
+        } else if (slice_starts(held, UTF8_BOM)) {
+            window_take(&reader->window, UTF8_BOM.len);
+        } else {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool json_unexpected(struct json_scan *scan, const char *expected)
+{
+    struct reader *reader = scan->reader;
+    struct slice held = window_peek(&reader->window);
+
+    if (held.len == 0)
+        return reader_fail(reader, reader->line,
+                           "the file ends where JSON needs %s; is it truncated?", expected);
+    held = slice_between(held.data, scan_line_end_or(held.data, held.data + MIN(held.len, 24), 0));
+    return reader_fail(reader, reader->line, "invalid JSON: expected %s, not %s", expected,
+                       QUOTED(held));
+}
+
+/* The number in the \uXXXX that starts the text, or -1. */
+static int32_t escaped_unit(struct slice text)
+{
+    int32_t unit = 0;
+
+    if (text.len < 6 || !slice_starts(text, SLICE("\\u")))
+        return -1;
+    for (size_t i = 2; i < 6; i++) {
+        if (hex_digit(text.data[i]) < 0)
+            return -1;
+        unit = unit * 16 + hex_digit(text.data[i]);
+    }
+    return unit;
+}
+
+/* What a backslash and this letter stand for, or 0. */
+static char escaped_letter(char letter)
+{
+    static const char letters[] = "\"\\/bfnrt";
+    const char *at = letter != 0 ? strchr(letters, letter) : NULL;
+
+    return (char)(at != NULL ? "\"\\/\b\f\n\r\t"[at - letters] : 0);
+}
+
+static bool copy_escape(struct json_scan *scan)
+{
+    struct slice held;
+
+    if (!look(scan, 6, &held))
+        return false;
+
+    size_t len = escaped_unit(held) >= 0 ? 6 : 2;
+    if (len == 2 && (held.len < 2 || escaped_letter(held.data[1]) == 0))
+        return json_unexpected(scan, "an escape such as \\\\ or \\u00e9");
+    scan->escaping += len - 1;
+    return copy(scan, len);
+}
+
+static bool copy_string(struct json_scan *scan)
+{
+    struct slice held;
+
+    for (size_t plain = 1; look(scan, 1, &held); plain = 0) {
+        const char *end = slice_end(held);
+        const char *at = held.data + plain;
+
+        if (held.len == 0)
+            return json_unexpected(scan, "a closing quote");
+        while ((at = scan_plain(at, end)) < end && (*at & 0x80))
+            at++;
+        if (at < end && *at == '"')
+            return copy(scan, (size_t)(at + 1 - held.data));
+        if (!copy(scan, (size_t)(at - held.data)))
+            return false;
+        if (at < end && *at != '\\')
+            return reader_fail(scan->reader, scan->reader->line,
+                               "invalid JSON: quote never closed, or a control character in a "
+                               "string; escape it");
+        if (at < end && !copy_escape(scan))
+            return false;
+    }
+    return false;
+}
+
+/* Copies the next byte if it is one of these. */
+static bool copy_one_of(struct json_scan *scan, const char *bytes, bool *copied)
+{
+    struct slice held;
+
+    if (!look(scan, 1, &held))
+        return false;
+    *copied = held.len > 0 && held.data[0] != 0 && strchr(bytes, held.data[0]) != NULL;
+    return !*copied || copy(scan, 1);
+}
+
+static bool copy_digits(struct json_scan *scan)
+{
+    struct slice held;
+
+    for (bool any = false; look(scan, 1, &held); any = true) {
+        size_t len = 0;
+
+        while (len < held.len && is_digit(held.data[len]))
+            len++;
+        if (len == 0)
+            return any || json_unexpected(scan, "a digit");
+        if (!copy(scan, len))
+            break;
+    }
+    return false;
+}
+
+static bool copy_number(struct json_scan *scan)
+{
+    bool sign;
+    bool zero;
+    bool fraction;
+    bool exponent;
+
+    return copy_one_of(scan, "-", &sign) && copy_one_of(scan, "0", &zero) &&
+           (zero || copy_digits(scan)) && copy_one_of(scan, ".", &fraction) &&
+           (!fraction || copy_digits(scan)) && copy_one_of(scan, "eE", &exponent) &&
+           (!exponent || (copy_one_of(scan, "+-", &sign) && copy_digits(scan)));
+}
+
+static bool copy_word(struct json_scan *scan)
+{
+    const struct slice words[] = {SLICE("true"), SLICE("false"), SLICE("null")};
+    struct slice held;
+
+    if (!look(scan, 5, &held))
+        return false;
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (slice_starts(held, words[i]))
+            return copy(scan, words[i].len);
+    return json_unexpected(scan, "a value");
+}
+
+bool json_enter(struct json_scan *scan, unsigned depth, struct json_container *container)
+{
+    struct reader *reader = scan->reader;
+
+    *container = (struct json_container){window_peek(&reader->window).data[0] == '{' ? '}' : ']',
+                                         depth + 1, 0};
+    window_take(&reader->window, 1);
+    return container->depth <= MAX_JSON_DEPTH ||
+           reader_fail(reader, reader->line, "the JSON passes the nesting limit of %d; flatten it",
+                       MAX_JSON_DEPTH);
+}
+
+bool json_next(struct json_scan *scan, struct json_container *container, bool *more)
+{
+    int next;
+
+    if (!json_peek(scan, &next))
+        return false;
+    *more = next != container->close;
+    if (*more && container->count++ == 0)
+        return true;
+    if (*more && next != ',')
+        return json_unexpected(scan, container->close == '}' ? "',' or '}'" : "',' or ']'");
+    window_take(&scan->reader->window, 1);
+    return !*more || json_peek(scan, &next);
+}
+
+bool json_copy_name(struct json_scan *scan)
+{
+    int next;
+
+    if (!json_peek(scan, &next))
+        return false;
+    if (next != '"')
+        return json_unexpected(scan, "a name in double quotes");
+    if (!copy_string(scan) || !json_peek(scan, &next))
+        return false;
+    return next == ':' ? copy(scan, 1) : json_unexpected(scan, "':'");
+}
+
+static void add_mark(struct json_scan *scan, char mark)
+{
+    if (!scan->discarding)
+        buf_add_byte(&scan->text, mark);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): json_enter() bounds it */
+static bool copy_container(struct json_scan *scan, unsigned depth)
+{
+    struct json_container container;
+    bool more;
+
+    if (!json_enter(scan, depth, &container))
+        return false;
+    add_mark(scan, container.close == '}' ? '{' : '[');
+    while (json_next(scan, &container, &more)) {
+        if (!more) {
+            add_mark(scan, container.close);
+            return copy(scan, 0);
+        }
+        if (container.count > 1)
+            add_mark(scan, ',');
+        if ((container.close == '}' && !json_copy_name(scan)) ||
+            !json_copy_value(scan, container.depth))
+            break;
+    }
+    return false;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion) */
+bool json_copy_value(struct json_scan *scan, unsigned depth)
+{
+    int next;
+
+    if (!json_peek(scan, &next))
+        return false;
+    if (next == '"')
+        return copy_string(scan);
+    if (next == '{' || next == '[')
+        return copy_container(scan, depth);
+    return next == '-' || is_digit((char)next) ? copy_number(scan) : copy_word(scan);
+}
+
+/* Takes one escape, or a pair of them. False for half of a surrogate pair. */
+static bool decode_escape(struct slice *rest, struct buf *out)
+{
+    int32_t code = escaped_unit(*rest);
+
+    if (code < 0) {
+        buf_add_byte(out, escaped_letter(rest->data[1]));
+        *rest = slice_from(*rest, 2);
+        return true;
+    }
+    *rest = slice_from(*rest, 6);
+    if (code >= 0xd800 && code < 0xe000) {
+        int32_t low = escaped_unit(*rest);
+
+        if (code >= 0xdc00 || low < 0xdc00 || low >= 0xe000)
+            return false;
+        code = 0x10000 + (code - 0xd800) * 0x400 + (low - 0xdc00);
+        *rest = slice_from(*rest, 6);
+    }
+
+    char *room = buf_reserve(out, UTF8_MAX);
+    if (room != NULL)
+        out->len += utf8_encode((uint32_t)code, room);
+    return true;
+}
+
+bool json_decode(struct json_scan *scan, struct slice string, struct buf *spare, struct slice *text)
+{
+    struct slice rest = *text = (struct slice){string.data + 1, string.len - 2};
+
+    if (LIKELY(scan->escaping == 0))
+        return true;
+    spare->len = 0;
+    for (const char *at; (at = memchr(rest.data, '\\', rest.len)) != NULL;) {
+        buf_add(spare, slice_between(rest.data, at));
+        rest = slice_between(at, slice_end(rest));
+        if (!decode_escape(&rest, spare))
+            return reader_fail(scan->reader, scan->line,
+                               "a \\u escape is half of a surrogate pair, and so no character; "
+                               "remove or complete it");
+    }
+    buf_add(spare, rest);
+    *text = buf_slice(spare);
+    return !spare->failed || reader_no_memory(scan->reader);
+}

@@ -1,0 +1,22 @@
+/* The list of engines. */
+#pragma once
+
+#include "table/engine.h"
+
+/* Every engine, the default first. `name` stands for `name_engine`, defined here in name.c. */
+#define ENGINES(X) \
+    X(recursive)   \
+    X(fks)         \
+    X(quotient)    \
+    X(remainder)   \
+    X(mincycle)
+
+#define X(name) extern const struct engine name##_engine;
+ENGINES(X)
+#undef X
+
+/* Returns NULL past the last engine. */
+const struct engine *engine_at(size_t number);
+
+/* Returns NULL if no engine has this name. */
+const struct engine *engine_named(struct slice name);

@@ -1,0 +1,103 @@
+/*
+ * The lookup loop, which each engine instantiates with its own steps. A lookup is a short chain of
+ * cache misses. A batch takes each link for all of its keys before the next, prefetching as it
+ * goes, so that the misses overlap.
+ */
+#pragma once
+
+#include "table/lookup.h"
+#include "table/part.h"
+#include "table/record.h"
+
+/* Says where a lookup reads next, given where it has just read (NULL at first). */
+typedef const void *probe_step(const struct part *part, uint64_t hash, const void *at);
+
+struct probe_steps {
+    probe_step *first;
+    probe_step *middle; /* optional */
+    probe_step *last;   /* gives the record, or NULL */
+};
+
+static ALWAYS_INLINE const char *probe_find(const struct part *part, uint64_t hash,
+                                            struct probe_steps steps)
+{
+    const void *at = steps.first(part, hash, NULL);
+
+    if (steps.middle != NULL)
+        at = steps.middle(part, hash, at);
+    return steps.last(part, hash, at);
+}
+
+/* The one key comparison. */
+static ALWAYS_INLINE void probe_compare(struct lookup *lookup, const char *record)
+{
+    lookup->found = false;
+    if (record == NULL)
+        return;
+
+    struct pair pair = record_read(record);
+    lookup->value = pair.value;
+    lookup->json = pair.json;
+    lookup->found = pair.key.len == lookup->key.len &&
+                    same_bytes(pair.key.data, lookup->key.data, pair.key.len);
+}
+
+/* Kept short, so that the processor can begin the caller's next lookup while this one waits. */
+static ALWAYS_INLINE void probe_one(const struct table *table, struct lookup *lookup,
+                                    struct probe_steps steps)
+{
+    uint64_t hash;
+    const struct part *part = table_route(table, lookup->key, &hash);
+    /* Records mostly lie in the order of their hashes. A near guess starts the page walk early. */
+    __builtin_prefetch(part_records(part) + hash_bucket(hash, part->records_size));
+
+    const char *record = probe_find(part, hash, steps);
+    if (record != NULL)
+        __builtin_prefetch(record + table->prefetch_offset);
+    probe_compare(lookup, record);
+}
+
+/* Takes at most LOOKUP_BATCH keys, folded already. */
+static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *lookups,
+                                      size_t count, struct probe_steps steps)
+{
+    struct {
+        const struct part *part;
+        uint64_t hash;
+        const char *at;
+    } probes[LOOKUP_BATCH];
+
+    for (size_t i = 0; i < count; i++) {
+        probes[i].part = table_route(table, lookups[i].key, &probes[i].hash);
+        probes[i].at = steps.first(probes[i].part, probes[i].hash, NULL);
+        __builtin_prefetch(probes[i].at);
+    }
+    for (size_t i = 0; steps.middle != NULL && i < count; i++) {
+        probes[i].at = steps.middle(probes[i].part, probes[i].hash, probes[i].at);
+        __builtin_prefetch(probes[i].at);
+    }
+    for (size_t i = 0; i < count; i++) {
+        probes[i].at = steps.last(probes[i].part, probes[i].hash, probes[i].at);
+        if (probes[i].at != NULL) {
+            __builtin_prefetch(probes[i].at);
+            __builtin_prefetch(probes[i].at + table->prefetch_offset);
+        }
+    }
+    for (size_t i = 0; i < count; i++)
+        probe_compare(&lookups[i], probes[i].at);
+}
+
+/* Defines an engine's find(), lookup_one() and lookup(), with its steps inlined in each. */
+#define PROBE_ROUTINES(first, middle, last)                                             \
+    static const char *find(const struct part *part, uint64_t hash)                     \
+    {                                                                                   \
+        return probe_find(part, hash, (struct probe_steps){first, middle, last});       \
+    }                                                                                   \
+    static void lookup_one(const struct table *table, struct lookup *one)               \
+    {                                                                                   \
+        probe_one(table, one, (struct probe_steps){first, middle, last});               \
+    }                                                                                   \
+    static void lookup(const struct table *table, struct lookup *lookups, size_t count) \
+    {                                                                                   \
+        probe_batch(table, lookups, count, (struct probe_steps){first, middle, last});  \
+    }

@@ -1,0 +1,47 @@
+/* A part while it is being built: its entries, and the layout that an engine gives them. */
+#pragma once
+
+#include "base/buf.h"
+
+struct entry {
+    uint64_t hash;
+    const char *record; /* points into the staging bins until the part is installed */
+    uint32_t size;
+    uint32_t offset; /* until the entry is placed, engines may keep its bucket here */
+};
+
+/* It starts zeroed. A thread reuses one builder for all the parts that it builds. */
+struct part_builder {
+    struct entry *entries; /* no two have the same key, but they may have the same hash */
+    size_t count;
+    size_t capacity;
+
+    struct buf index;
+    uint32_t buckets;
+    uint64_t records_size;
+
+    struct entry *spare;
+    struct buf starts;
+};
+
+/* Forgets the entries and makes room for `count`. */
+bool part_builder_reserve(struct part_builder *builder, size_t count);
+
+/*
+ * Sorts the entries by the bucket that each holds in `offset`. Bucket b is then entries[starts[b]]
+ * up to entries[starts[b + 1]]. Returns starts, or NULL when memory has run out.
+ */
+const uint32_t *part_builder_sort(struct part_builder *builder);
+
+/* Chooses enough buckets to hold `mean` entries each, and sorts into them by hash_bucket(). */
+const uint32_t *part_builder_distribute(struct part_builder *builder, unsigned mean);
+
+/* Gives the entry the next free offset, and returns it. */
+static inline uint32_t part_builder_place(struct part_builder *builder, struct entry *entry)
+{
+    entry->offset = (uint32_t)builder->records_size;
+    builder->records_size += entry->size;
+    return entry->offset;
+}
+
+void part_builder_free(struct part_builder *builder);
