@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Bash completion for phfd and phfctl. The words come from the program's own --help.
+# Bash completion for phfd and phfctl. The completions come from the program's own --help.
 
 _phfd() {
     local program=$1 current=$2 previous=$3 help words

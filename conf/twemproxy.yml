@@ -1,12 +1,13 @@
-# Three shards behind twemproxy: nutcracker -c twemproxy.yml. shard.conf starts the daemons.
-# phfd computes the same hash as the proxy, so keep the hash, the distribution and equal
-# weights, set no hash_tag, and list the same names in both files.
+# Three shards behind twemproxy. Start the shards as shard.conf describes, then run:
+#   nutcracker -c twemproxy.yml
+# phfd must assign keys to shards exactly as the proxy does. So do not change the hash or the
+# distribution, keep the weights equal, set no hash_tag, and list the same server names in both files.
 phfd:
   listen: 127.0.0.1:7420
   redis: true
   hash: fnv1a_64
   distribution: ketama
-  # An ejected shard's keys would go to shards that do not have them.
+  # If the proxy ejected a shard, it would send that shard's keys to shards that do not have them.
   auto_eject_hosts: false
   timeout: 5000
   servers:
