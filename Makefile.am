@@ -192,8 +192,9 @@ uninstall-local:
 	done
 
 EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
-	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
-	$(wildcard $(srcdir)/tests/*/*.py) tests/system/faults.c tests/system/pytest.ini
+	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h) \
+	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
+	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini
 
 CLEANFILES = assets.c llhttp-*.c phfd.service
 

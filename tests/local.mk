@@ -1,4 +1,4 @@
-# `make check` runs the unit tests, and `make check-system` drives the real programs.
+# `make check` runs the unit tests.
 check_PROGRAMS = tests/unit/unit
 tests_unit_unit_SOURCES = \
 	tests/unit/unit.c \
@@ -20,8 +20,19 @@ tests_unit_unit_LDADD = $(LDADD) $(CMOCKA_LIBS)
 check-local: $(check_PROGRAMS)
 	tests/unit/unit
 
+run_pytest = PHFD_BUILD=$(abs_builddir) $(PYTHON) -B -m pytest -n 3 $(PYTEST_FLAGS)
+
+# These tests drive the real programs, and need only a few small tools.
 check-system: all
-	PHFD_BUILD=$(abs_builddir) $(PYTHON) -B -m pytest -n 3 $(PYTEST_FLAGS) $(srcdir)/tests/system
+	$(run_pytest) $(srcdir)/tests/system
+
+# These need other people's servers, clients, data and packaging tools.
+check-interop: all
+	$(run_pytest) $(srcdir)/tests/interop
+
+# Both folders go to one pytest, which would fail if PYTEST_FLAGS selected nothing in a run of its own.
+check-system-interop: all
+	$(run_pytest) $(srcdir)/tests/interop $(srcdir)/tests/system
 
 # These are built only when they are asked for.
 fuzz_programs = tests/fuzz/config tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
@@ -47,4 +58,4 @@ tests_bench_load_LDADD = $(LDADD) -lm
 fuzz-programs: $(fuzz_programs)
 bench-programs: $(bin_PROGRAMS) $(bench_programs)
 
-.PHONY: check-system fuzz-programs bench-programs
+.PHONY: check-system check-interop check-system-interop fuzz-programs bench-programs

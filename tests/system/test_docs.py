@@ -1,30 +1,17 @@
 """The examples in docs/ are run, and the lists there are checked against the programs."""
 
-import os
 import re
 
 import pytest
 
-from harness import BUILD, PHFCTL, PHFD, PROTOCOLS, TOP, run
+from harness import BUILD, PAGES, PAGES_NEEDING_PEERS, PHFCTL, PHFD, TOP, run
 
-PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
+EXAMPLES = [page for page in PAGES if "```console" in page.read_text() and page not in PAGES_NEEDING_PEERS]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda p: p.name)
-def test_console_examples(serve, file, tmp_path, page):
-    """Each page gets the sample table, with the protocols in order on ports 7400 to 7404."""
-    daemon = serve("--keep-previous", file("countries.tsv", (TOP / "conf/countries.tsv").read_text()))
-    file("main.cf", "")
-    environment = {**os.environ, "PATH": f"{BUILD}:/usr/bin:/usr/sbin:{os.environ['PATH']}", "no_proxy": "*",
-                   "NODE_PATH": str(TOP / "build/node/node_modules"), "MAIL_CONFIG": str(tmp_path),
-                   "NODE": run("sh", "-c", "command -v node").stdout.strip()}
-    for block in re.findall(r"```console\n(.*?)```", page.read_text(), re.S):
-        block = re.sub(r"\b740([0-4])\b", lambda found: str(daemon.port(PROTOCOLS[int(found[1])])), block)
-        for command, expected in re.findall(r"^\$ ((?:.*<<'END'\n(?:.*\n)*?END|.*)\n)((?:(?!\$ ).*\n)*)", block, re.M):
-            script = ('node() { "$NODE" "$@"; }; exec 2>&1\n'
-                      + re.sub(r"^phfctl (?=get|reload|rollback)", f"phfctl --server {daemon.address()} ", command))
-            output = run("bash", "-c", script, status=None, cwd=tmp_path, env=environment).stdout
-            assert output.replace("\r", "").strip() == expected.strip(), command
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda p: p.name)
+def test_console_examples(check_examples, page):
+    check_examples(page)
 
 
 def test_links_lead_somewhere():

@@ -1,38 +1,8 @@
-import os
 import re
-import urllib.error
-import urllib.request
-
-import pytest
-from pymemcache.client.base import Client
-from pymemcache.exceptions import MemcacheServerError
-
-from harness import exchange, free_port
-
-DATA = {"FR": "France", "empty": "", "é": "ü", "big": "x" * 300000}
-
-READS = """get FR|get XX|get FR XX empty é big FR|gets FR XX|get|mg FR|mg FR v|mg FR s v t f k Oab|mg XX v
-mg XX v k Oab|mg XX v q|mg FR v q|mg big s v|mg empty v|mg RlI= b k v|mg FR c|mn|nonsense||quit|get FR"""
 
 
-@pytest.fixture
-def daemon(serve, file):
-    return serve("--default-table", "t", file("t.tsv", DATA))
-
-
-def test_replies_equal_those_of_memcached(daemon, peer):
-    port = free_port()
-    peer(port, "memcached", "-l", "127.0.0.1", "-p", port, *["-u", "root"] * (os.geteuid() == 0))
-    Client(("127.0.0.1", port), allow_unicode_keys=True, encoding="utf-8").set_many(DATA, noreply=False)
-    script = (READS.replace("\n", "|").replace("|", "\r\n") + "\r\n").encode()
-
-    def replies(address):
-        return re.sub(rb"(VALUE FR 0 6 |HD c)\d+", rb"\1CAS", exchange(address, script)).split(b"\r\n")
-
-    assert replies(daemon.address("memcache")) == replies(port)
-
-
-def test_a_refused_write_consumes_its_data_block(daemon):
+def test_a_refused_write_consumes_its_data_block(serve, sample):
+    daemon = serve("--default-table", "t", sample)
     block = b"get FR\r\n" * 200000
     reply = daemon.talk(b"set k 0 0 %d\r\n%s\r\n" % (len(block), block) + b"ms k 2 T0\r\nmn\r\n"
                         b"cas k 0 0 2 1 noreply\r\nmn\r\ndelete k\r\nmg k N30\r\nget XX\r\n", "memcache")
@@ -45,28 +15,3 @@ def test_failures_are_errors_and_never_misses(serve, sample):
     for request, code in [(b"get t:FR u:k", b"no_such_table"), (b"mg bare v q", b"no_such_table"),
                           (b"get" + b" t:k" * 10001, b"too_large"), (b"get t:" + b"k" * 4097, b"too_large")]:
         assert re.fullmatch(rb"\w+_ERROR %s [^\n]*\nMN\r\n" % code, daemon.talk(request + b"\r\nmn\r\n", "memcache"))
-
-
-def test_pymemcache(daemon):
-    client = Client(("127.0.0.1", daemon.port("memcache")))
-    client.set("FR", "ignored, as no reply is asked for")
-    assert client.get_many(["FR", "XX", "empty"]) == {"FR": b"France", "empty": b""}
-    assert client.gets("FR")[0] == b"France" and b"phfd" in client.version()
-    assert client.stats()[b"curr_items"] == len(DATA)
-    with pytest.raises(MemcacheServerError, match="read-only"):
-        client.set("FR", "x", noreply=False)
-
-
-def test_nginx_memcached_module(daemon, peer, file, tmp_path):
-    port = free_port()
-    folders = "".join(f"{kind}_temp_path {tmp_path};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    peer(port, "nginx", "-e", "stderr", "-c", file("nginx.conf", f"""
-        daemon off; pid {tmp_path}/pid; events {{}}
-        http {{ access_log off; {folders}
-            server {{ listen 127.0.0.1:{port};
-                location / {{ set $memcached_key $arg_key; memcached_pass {daemon.address("memcache")}; }} }} }}"""))
-    fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
-    for key in ("FR", "big"):
-        assert fetch(f"http://127.0.0.1:{port}/?key={key}").read().decode() == DATA[key]
-    with pytest.raises(urllib.error.HTTPError, match="404"):
-        fetch(f"http://127.0.0.1:{port}/?key=XX")

@@ -2,12 +2,7 @@ import re
 
 import jsonschema
 
-from harness import TOP, run
-
-
-def metrics(daemon):
-    text = daemon.http("/metrics").body.decode()
-    return {name: float(value) for name, value in re.findall(r"^(\w\S*) (\S+)$", text, re.M)}
+from harness import TOP, metrics
 
 
 def test_metrics_count_what_happened(serve, file):
@@ -30,13 +25,6 @@ def test_metrics_count_what_happened(serve, file):
         'phfd_reloads_total{result="succeeded"}': 1, 'phfd_reloads_total{result="failed"}': 1,
     }.items()
     assert found['phfd_table_bytes{table="t"}'] > 0 and "private" not in daemon.log
-
-
-def test_promtool_accepts_the_metrics_and_the_rules(daemon):
-    run("promtool", "check", "metrics", input=daemon.http("/metrics").body.decode())
-    run("promtool", "check", "rules", TOP / "conf/alerts.yml")
-    used = set(re.findall(r"phfd_\w+", (TOP / "conf/alerts.yml").read_text()))
-    assert used <= {name.split("{")[0] for name in metrics(daemon)}
 
 
 def test_every_metric_is_documented(daemon):

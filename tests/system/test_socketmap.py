@@ -1,19 +1,4 @@
-from harness import MIB, netstring, run
-
-
-def test_postmap(serve, file, tmp_path):
-    file("main.cf", "compatibility_level = 3.6\n")
-    daemon = serve(file("t.postfix", f"ann@example.org relay:[a b]\nfits {'x' * 99997}\nlong {'x' * 99998}\n"))
-
-    def query(key, table="t", **options):
-        return run("postmap", "-c", tmp_path, "-q", key, f"socketmap:inet:{daemon.address('socketmap')}:{table}",
-                   **options)
-
-    assert query("Ann@Example.org").stdout == "relay:[a b]\n"
-    assert query("fits").stdout == "x" * 99997 + "\n"
-    assert query("bob", status=1).stderr == ""
-    assert "too_large" in query("long", status=1).stderr
-    assert "no_such_table" in query("ann", "u", status=1).stderr
+from harness import MIB, netstring
 
 
 def test_framing(daemon):

@@ -1,9 +1,7 @@
 import os
-import re
-import shutil
 import socket
 
-from harness import BUILD, PATIENCE, TOP, Line, connect, run
+from harness import PATIENCE, Line, connect
 
 
 def test_readiness_status_and_watchdog(serve, file, tmp_path):
@@ -40,13 +38,3 @@ def test_with_socket_activation_a_restart_refuses_no_connection(serve, sample):
             assert daemon.log.count("listening") == daemon.log.count("(inherited)") == 2
             assert daemon.http("/readyz").status == 200
             daemon.stop()
-
-
-def test_the_units_are_valid_and_confined(tmp_path):
-    unit = tmp_path / "phfd.service"
-    unit.write_text((TOP / "systemd/phfd.service.in").read_text().replace("@bindir@", str(BUILD))
-                    .replace("@sysconfdir@", "/etc"))
-    shutil.copy(TOP / "systemd/phfd.socket", tmp_path)
-    assert "phfd" not in run("systemd-analyze", "verify", "--man=no", unit, tmp_path / "phfd.socket").stderr
-    report = run("systemd-analyze", "security", "--offline=true", unit).stdout
-    assert float(re.search(r"exposure level for phfd.service: ([\d.]+)", report)[1]) <= 2.0

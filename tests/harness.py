@@ -8,16 +8,19 @@ import random
 import re
 import signal
 import socket
+import ssl
 import subprocess
 import threading
 import time
 from pathlib import Path
 
-TOP = Path(__file__).resolve().parents[2]
+TOP = Path(__file__).resolve().parents[1]
 BUILD = Path(os.environ.get("PHFD_BUILD", TOP / "build")).resolve()
 PHFD, PHFCTL = BUILD / "phfd", BUILD / "phfctl"
 SANITIZED = b"__asan_init" in PHFD.read_bytes()
 WORDS = Path("/usr/share/dict/american-english-insane")
+PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
+PAGES_NEEDING_PEERS = [TOP / "docs/clients.md"]
 ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
 MIB = 1 << 20
@@ -233,3 +236,20 @@ class Daemon(Process):
     def peak_memory(self):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024
+
+
+def metrics(daemon):
+    text = daemon.http("/metrics").body.decode()
+    return {name: float(value) for name, value in re.findall(r"^(\w\S*) (\S+)$", text, re.M)}
+
+
+def over_tls(*protocols):
+    return [word for name in protocols for word in (f"--{name}", "tls:127.0.0.1:0")] + [
+        "--tls-cert", "server.pem", "--tls-key", "server.key"]
+
+
+def secure(daemon, authority, protocol="line", identity=None):
+    context = ssl.create_default_context(cafile=authority)
+    if identity:
+        context.load_cert_chain(*identity)
+    return Line(context.wrap_socket(connect(daemon.address(protocol)), server_hostname="127.0.0.1"))

@@ -1,9 +1,11 @@
 import itertools
+import os
+import re
 import subprocess
 
 import pytest
 
-from harness import PHFD, PROTOCOLS, Daemon, Process, accepts, publish, run
+from harness import BUILD, PHFD, PROTOCOLS, TOP, Daemon, Process, accepts, publish, run
 
 
 @pytest.fixture
@@ -72,3 +74,25 @@ def certificate(tmp_path):
         return tmp_path / f"{name}.pem", tmp_path / f"{name}.key"
 
     return make
+
+
+@pytest.fixture
+def check_examples(serve, file, tmp_path):
+    """Runs a page's console examples on the sample table, with the protocols in order on ports 7400 to 7404."""
+    daemon = serve("--keep-previous", file("countries.tsv", (TOP / "conf/countries.tsv").read_text()))
+
+    def examples(page):
+        for block in re.findall(r"```console\n(.*?)```", page.read_text(), re.S):
+            block = re.sub(r"\b740([0-4])\b", lambda found: str(daemon.port(PROTOCOLS[int(found[1])])), block)
+            yield from re.findall(r"^\$ ((?:.*<<'END'\n(?:.*\n)*?END|.*)\n)((?:(?!\$ ).*\n)*)", block, re.M)
+
+    def check(page, prelude="", **variables):
+        environment = {**os.environ, "PATH": f"{BUILD}:/usr/bin:/usr/sbin:{os.environ['PATH']}", "no_proxy": "*",
+                       **variables}
+        for command, expected in examples(page):
+            script = (f"{prelude}\nexec 2>&1\n"
+                      + re.sub(r"^phfctl (?=get|reload|rollback)", f"phfctl --server {daemon.address()} ", command))
+            output = run("bash", "-c", script, status=None, cwd=tmp_path, env=environment).stdout
+            assert output.replace("\r", "").strip() == expected.strip(), command
+
+    return check

@@ -1,0 +1,89 @@
+"""The Redis protocol, against Redis itself and its clients."""
+
+import json
+import os
+import re
+
+import pytest
+import redis
+
+from harness import TOP, exchange, free_port, resp, run
+
+DATA = {"FR": "France", "a b": "007", "empty": "", "lines": "x\ny", 'é"': "ü\\"}
+
+READS = """GET t:FR|GET t:XX|GET t:empty|get t:lines|GET t:|GET t|MGET t:FR t:XX t t:empty|STRLEN t:FR|STRLEN t:XX
+STRLEN t|EXISTS t:FR t:XX t:FR t|TYPE t:FR|TYPE t:XX|TYPE t|TTL t:FR|TTL t:XX|TTL t|PTTL t:FR|HGET t FR|HGET t XX
+HMGET t FR XX empty|HEXISTS t FR|HEXISTS t XX|HSTRLEN t FR|HLEN t|PING|PING x|ECHO x|SELECT 0|SELECT 99|GET|GET a b
+HMGET t|NONSENSE a b|EXEC|DISCARD|MULTI|MULTI|GET t:FR|HMGET t FR XX|GET t|EXISTS t:FR|PING|EXEC|MULTI|EXEC|MULTI
+GET t:FR|DISCARD|MULTI|NONSENSE|GET t:FR|EXEC|CLIENT GETNAME|CLIENT SETNAME me|CLIENT GETNAME|CONFIG GET appendonly
+CONFIG GET nothing|HELLO 4|QUIT|PING""".replace("\n", "|").split("|")
+
+
+@pytest.fixture
+def daemon(serve, file):
+    return serve(file("t.jsonl", "".join('{"key":%s,"value":%s}\n' % tuple(map(json.dumps, pair))
+                                         for pair in DATA.items())))
+
+
+@pytest.fixture
+def real(peer):
+    port = free_port()
+    peer(port, "redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "")
+    return port
+
+
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_replies_equal_those_of_redis(daemon, real, version):
+    client = redis.Redis(port=real)
+    client.hset("t", mapping=DATA)
+    client.mset({f"t:{key}": value for key, value in DATA.items()})
+    script = resp("HELLO", version) + b"GET 't:a b'\r\n\r\nECHO \"\\x41\\n\"\n" + resp("GET", 't:é"')
+    script += b"".join(resp(*command.split()) for command in READS)
+
+    def replies(address):
+        hello, rest = exchange(address, script).split(b"modules")
+        return re.sub(rb"\$\d\r\n7\.[\d.]+|id\r\n:\d+", b"", hello), rest.split(b"\r\n")
+
+    assert replies(daemon.address("resp")) == replies(real)
+
+
+def test_a_default_table_takes_keys_whole(serve, file, real):
+    table = {"t": "1", "a:b": "2"}
+    daemon = serve("--default-table", "t", file("t.tsv", table), file("u.tsv", {"k": "v"}))
+    redis.Redis(port=real).mset(table)
+    script = b"GET t\nGET a:b\nGET u:k\nTYPE t\nEXISTS u t\nDBSIZE\n"
+    assert daemon.talk(script, "resp") == exchange(real, script)
+    assert daemon.talk(b"HGET u k\n", "resp") == b"$1\r\nv\r\n"
+
+
+def test_redis_py(daemon):
+    client = redis.Redis(port=daemon.port("resp"), client_name="me", decode_responses=True)
+    assert client.mget(f"t:{key}" for key in DATA) == list(DATA.values())
+    assert client.pipeline().get("t:FR").hget("t", "XX").hlen("t").execute() == ["France", None, len(DATA)]
+    assert client.info()["loading"] == 0 and client.dbsize() == len(DATA)
+    with pytest.raises(redis.ResponseError, match="read-only"):
+        client.set("t:FR", "x")
+
+
+def test_redis_cli_and_redis_benchmark(daemon):
+    port = daemon.port("resp")
+    assert run("redis-cli", "-3", "-p", port, "HGET", "t", "FR").stdout == "France\n"
+    assert "errors: 0, replies: 2" in run("redis-cli", "-p", port, "--pipe", input="GET t:FR\r\nPING\r\n").stdout
+    for work in (["-t", "ping"], ["-P", "16", "GET", "t:FR"]):
+        done = run("redis-benchmark", "-p", port, "-n", 1600, "-c", 4, "-q", *work)
+        assert "requests per second" in done.stdout and done.stderr == ""
+    assert daemon.tables()["t"]["hits"] >= 1602 and daemon.stats()["errors"] == 0
+
+
+@pytest.mark.parametrize("script", [
+    """const client = await require("redis").createClient({socket: {host: "127.0.0.1", port}}).connect();
+       console.log(await client.get("t:FR"), await client.mGet(["t:XX"]),
+                   await client.multi().hGet("t", "FR").exec());""",
+    """const client = new (require("ioredis"))(port, "127.0.0.1");
+       console.log(await client.get("t:FR"), await client.mget("t:XX"),
+                   (await client.multi().hget("t", "FR").exec()).map(pair => pair[1]));""",
+], ids=["redis", "ioredis"])
+def test_node_clients(daemon, script):
+    program = f"(async port => {{ {script} await client.quit(); }})({daemon.port('resp')})"
+    modules = {**os.environ, "NODE_PATH": str(TOP / "build/node/node_modules")}
+    assert run("node", "-e", program, env=modules).stdout == "France [ null ] [ 'France' ]\n"
