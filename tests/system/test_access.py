@@ -53,7 +53,7 @@ def test_line_commands(guarded):
 
 def test_http_routes(guarded):
     paths = guarded.http("/openapi.json", headers=bearer("read-secret")).json["paths"]
-    assert len(paths) == (TOP / "src/proto/http_routes.c").read_text().count("SLICE_INIT(")
+    assert len(paths) == (TOP / "src/proto/http/routes.c").read_text().count("SLICE_INIT(")
     for token, has in TOKENS.items():
         for path, operations in paths.items():
             needs = OPEN if path in ("/", "/healthz", "/readyz") else ADMIN if re.search("reload|rollback", path) \
@@ -72,7 +72,7 @@ def test_a_token_lasts_for_one_http_request(guarded):
 
 
 def test_redis_commands(guarded):
-    known = re.findall(r'SLICE_INIT\("(\w+)"\)', (TOP / "src/proto/resp.c").read_text())
+    known = re.findall(r'SLICE_INIT\("(\w+)"\)', (TOP / "src/proto/resp/resp.c").read_text())
     assert set(known) == {command.split()[0].lower() for command in REDIS}
     for token, has in TOKENS.items():
         for command, needs in REDIS.items():
