@@ -1,10 +1,15 @@
 /*
- * load PROTOCOL PORT FILE CONNECTIONS DEPTH KEYS RATE CA
+ * load PROTOCOL PORT FILE CONNECTIONS DEPTH KEYS RATE CA [OTHER_FILE BOARD]
  *
  * A client on loopback that checks every reply. It runs for as many seconds as each line of its
  * input says, and answers with the lookups done and the 99th percentile of a round's time in ns.
  * With a RATE above 0, rounds fall due at that rate and are timed from then, so a stall counts in
  * full. With a CA other than "-", it speaks TLS.
+ *
+ * With the last two arguments, the server swaps between FILE, in odd generations, and OTHER_FILE,
+ * which has the same keys with other values. All rows of both have one length. BOARD is a file that
+ * holds a struct board. The client then also prints each new generation, once every connection has
+ * had a round that no other generation could rightly answer.
  */
 #include "rows.h"
 #include "script.h"
@@ -13,7 +18,9 @@
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <stdatomic.h>
 #include <sys/epoll.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
@@ -21,12 +28,40 @@
 #include "net/socket.h"
 #include "phf/search.h"
 
+#define MAX_LOOKUPS 3000000
+#define MAX_SWAPPING_LOOKUPS 600000 /* there are two scripts then, and many clients */
+
+/* Whoever swaps the table writes this. It begins no swap until the last has been printed. */
+struct board {
+    _Atomic uint64_t begun;    /* a generation, set before its RELOAD is sent */
+    _Atomic uint64_t answered; /* the same, set after its RELOAD has answered */
+    _Atomic uint64_t over;     /* above 0 once the clients should stop */
+};
+
+struct swaps {
+    const char *protocol;
+    const struct board *board; /* NULL if the table never changes */
+    struct script other;
+    size_t confirmations; /* connections that have confirmed the latest generation */
+};
+
+/* What one connection has seen of the swaps. */
+struct witness {
+    const struct round *round;
+    struct buf replies; /* the round's so far, in the form that a script has */
+    uint64_t answered;  /* the board's, just before the round was sent */
+    uint64_t named;     /* the generation that an HTTP batch says it is from, or 0 */
+    uint64_t shown;     /* the generation of the latest reply */
+    uint64_t confirmed;
+};
+
 struct client {
     int fd;
     struct tls_stream *tls;
     struct buf input;
     struct slice expected;
     uint64_t due;
+    struct witness witness;
 };
 
 struct load {
@@ -39,7 +74,61 @@ struct load {
     int poller;
     uint64_t interval;
     struct buf times;
+    struct swaps swaps;
 };
+
+static bool is_from(const struct load *load, uint64_t generation, size_t offset, struct slice reply)
+{
+    const struct script *script = generation % 2 == 1 ? &load->script : &load->swaps.other;
+
+    return memcmp(script->replies.data + offset, reply.data, reply.len) == 0;
+}
+
+static _Noreturn void reject(const struct load *load, const char *fault, uint64_t generation,
+                             struct slice reply)
+{
+    fprintf(stderr, "%s: %s, in generation %zu: %.*s\n", load->swaps.protocol, fault, generation,
+            (int)LESSER(reply.len, 200), reply.data);
+    exit(1);
+}
+
+/*
+ * Each reply must be wholly from one generation. That is no older than the last RELOAD to answer
+ * before the request was sent, nor than the connection's last reply, and its swap has begun.
+ */
+static void judge_round(struct load *load, struct witness *witness)
+{
+    uint64_t begun = load->swaps.board->begun;
+    size_t size = witness->replies.len / load->script.requests_per_round;
+
+    REQUIRE(!witness->replies.failed && witness->replies.len % size == 0);
+    witness->shown = GREATER(witness->shown, witness->answered);
+    for (size_t at = 0; at < witness->replies.len; at += size) {
+        struct slice reply = {witness->replies.data + at, size};
+        size_t offset = witness->round->reply + at;
+
+        if (is_from(load, witness->shown, offset, reply))
+            continue;
+        if (!is_from(load, witness->shown + 1, offset, reply))
+            reject(load, "a mixed or wrong reply", witness->shown, reply);
+        if (witness->shown == begun)
+            reject(load, "a stale reply", witness->shown, reply);
+        witness->shown++;
+    }
+    if (witness->named != 0 && witness->named != witness->shown)
+        reject(load, "a reply that names another generation", witness->shown,
+               buf_slice(&witness->replies));
+    witness->replies.len = 0;
+
+    if (witness->answered == begun && witness->confirmed < begun) {
+        witness->confirmed = begun;
+        if (++load->swaps.confirmations == load->count) {
+            load->swaps.confirmations = 0;
+            printf("%zu\n", begun);
+            fflush(stdout);
+        }
+    }
+}
 
 static void send_round(struct load *load, struct client *client, uint64_t due)
 {
@@ -51,17 +140,41 @@ static void send_round(struct load *load, struct client *client, uint64_t due)
     client->expected =
         (struct slice){script->replies.data + round->reply, round[1].reply - round->reply};
     client->due = due;
+    if (load->swaps.board != NULL) {
+        client->witness.round = round;
+        client->witness.answered = load->swaps.board->answered;
+    }
     REQUIRE(socket_write(client->fd, client->tls, request) == (ssize_t)request.len);
 }
 
-static void expect(struct client *client, struct slice bytes)
+/* Across swaps, the bytes are only gathered here, and are judged when the round is whole. */
+static void expect(const struct load *load, struct client *client, struct slice bytes)
 {
-    REQUIRE(slice_starts(client->expected, bytes));
+    if (LIKELY(load->swaps.board == NULL)) {
+        REQUIRE(slice_starts(client->expected, bytes));
+    } else {
+        REQUIRE(bytes.len <= client->expected.len);
+        buf_add(&client->witness.replies, bytes);
+    }
     client->expected = slice_from(client->expected, bytes.len);
 }
 
+/* Notes the generation that a batch names, puts the script's in its place, and returns the rest. */
+static struct slice take_generation(const struct load *load, struct client *client,
+                                    struct slice body)
+{
+    if (!slice_starts(body, SLICE(GENERATION_OPENS)))
+        return body;
+
+    struct slice rest = slice_from(body, strlen(GENERATION_OPENS));
+    struct slice digits = slice_cut(&rest, ',');
+    REQUIRE(slice_to_number(digits, &client->witness.named) && client->witness.named > 0);
+    expect(load, client, SLICE(FIRST_GENERATION ","));
+    return rest;
+}
+
 /* Returns how much of the input was whole replies. */
-static size_t check_http(struct client *client, struct slice input)
+static size_t check_http(const struct load *load, struct client *client, struct slice input)
 {
     struct slice rest = input;
 
@@ -73,8 +186,9 @@ static size_t check_http(struct client *client, struct slice input)
         struct slice body = {end + 4, number_argument(length + 16)};
         if (body.len > (size_t)(slice_end(rest) - body.data))
             break;
-        expect(client, (struct slice){rest.data + strlen("HTTP/1.1 "), 3});
-        expect(client, body);
+        expect(load, client, (struct slice){rest.data + strlen("HTTP/1.1 "), 3});
+        expect(load, client,
+               load->swaps.board != NULL ? take_generation(load, client, body) : body);
         rest = slice_between(slice_end(body), slice_end(rest));
     }
     return input.len - rest.len;
@@ -93,15 +207,17 @@ static void receive(struct load *load, struct client *client)
 
         struct slice input = buf_slice(&client->input);
         if (load->script.http)
-            input.len = check_http(client, input);
+            input.len = check_http(load, client, input);
         else
-            expect(client, input);
+            expect(load, client, input);
         buf_drop(&client->input, input.len);
     } while (client->tls != NULL && tls_has_pending(client->tls));
     if (client->expected.len == 0) {
         uint64_t time = clock_now() - client->due;
 
         REQUIRE(client->input.len == 0);
+        if (load->swaps.board != NULL)
+            judge_round(load, &client->witness);
         if (load->interval > 0)
             buf_add(&load->times, (struct slice){(const char *)&time, sizeof time});
         load->idle[load->idle_count++] = client;
@@ -124,6 +240,8 @@ static void run(struct load *load, uint64_t duration)
         REQUIRE(now < end + 30 * SECOND);
         for (int i = 0; i < ready; i++)
             receive(load, events[i].data.ptr);
+        if (load->swaps.board != NULL && load->swaps.board->over > 0)
+            end = LESSER(end, now);
     }
 }
 
@@ -133,6 +251,7 @@ static void add_client(struct load *load, const char *port, const char *ca)
     struct address address = {.host = "127.0.0.1"};
     struct error error;
 
+    client->witness.confirmed = 1; /* no swap leads to the first generation */
     snprintf(address.port, sizeof address.port, "%s", port);
     REQUIRE((client->fd = socket_connect(&address, &error)) >= 0);
     setsockopt(client->fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
@@ -148,6 +267,16 @@ static void add_client(struct load *load, const char *port, const char *ca)
               &(struct epoll_event){EPOLLIN, {.ptr = client}});
 }
 
+static const struct board *open_board(const char *path)
+{
+    int fd = open(path, O_RDONLY);
+    const struct board *board = mmap(NULL, sizeof *board, PROT_READ, MAP_SHARED, fd, 0);
+
+    REQUIRE(board != MAP_FAILED);
+    close(fd);
+    return board;
+}
+
 int main(int argc, char **argv)
 {
     static struct client clients[1024];
@@ -155,10 +284,19 @@ int main(int argc, char **argv)
     static struct load load = {.clients = clients, .idle = idle};
     char line[32];
 
-    REQUIRE(argc == 9 && number_argument(argv[4]) <= COUNT_OF(clients));
+    REQUIRE((argc == 9 || argc == 11) && number_argument(argv[4]) <= COUNT_OF(clients));
 
     size_t depth = number_argument(argv[5]);
-    load.script = script_write(argv[1], argv[3], depth, argv[6]);
+    size_t max_lookups = argc == 11 ? MAX_SWAPPING_LOOKUPS : MAX_LOOKUPS;
+    load.script = script_write(argv[1], argv[3], depth, argv[6], max_lookups);
+    if (argc == 11) {
+        load.swaps.protocol = argv[1];
+        load.swaps.board = open_board(argv[10]);
+        load.swaps.other = script_write(argv[1], argv[9], depth, argv[6], max_lookups);
+        REQUIRE(
+            slice_equal(buf_slice(&load.script.requests), buf_slice(&load.swaps.other.requests)) &&
+            load.script.replies.len == load.swaps.other.replies.len);
+    }
     load.poller = epoll_create1(0);
     load.interval = number_argument(argv[7]) > 0 ? SECOND / number_argument(argv[7]) : 0;
     prctl(PR_SET_TIMERSLACK, 1);

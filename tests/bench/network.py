@@ -25,12 +25,12 @@ def protocols(rig: Rig) -> Table:
             rig.memcached(MILLION) as memcached, rig.bare() as bare:
         rig.fill_redis(redis, rig.rows(MILLION, "redis"))
         peers = {"Redis": (redis, "resp"), "nginx map": (nginx, "http-nginx"), "bare epoll": (bare, "bare"),
-                 "memcached": (memcached, "memcache"), "phfd, line": (phfd, "line")}
+                 "memcached": (memcached, "memcache-mget"), "phfd, line": (phfd, "line")}
         for work, protocol, depth, peer in [
             ("line, 64 deep", "line", 64, "Redis"),
             ("RESP, 64 deep", "resp", 64, "Redis"),
             ("HTTP, 64 deep", "http", 64, "nginx map"),
-            ("memcached get of 64 keys", "memcache", 64, "memcached"),
+            ("memcached get of 64 keys", "memcache-mget", 64, "memcached"),
             ("line, unpipelined", "line", 1, "Redis"),
             ("HTTP, unpipelined", "http", 1, "nginx map"),
             ("line, 64 deep", "line", 64, "bare epoll"),

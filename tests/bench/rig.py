@@ -122,6 +122,11 @@ class Client:
         assert answer, "a reply was wrong or missing"
         return int(answer[0]), int(answer[1])
 
+    def confirm(self, generation: int) -> None:
+        """Waits until each of its connections has been checked against this generation alone."""
+        assert self.process.stdout is not None
+        assert self.process.stdout.readline() == f"{generation}\n", "a reply was wrong or missing"
+
     def cpu_per_lookup(self, seconds: float) -> float:
         before = self.server.cpu_ns()
         self.begin(seconds)
@@ -223,11 +228,15 @@ class Rig:
     @contextlib.contextmanager
     def client(self, server: Server, protocol: str, path: Path, depth: int = 64, keys: str = "hits",
                connections: int = 32, rate: int = 0, ca: Path | None = None,
-               core: int | None = CLIENT_CORE) -> Iterator[Client]:
+               core: int | None = CLIENT_CORE, swaps: tuple[Path, Path] | None = None) -> Iterator[Client]:
+        """`swaps` is the table's other version and the board, as load.c describes them."""
         port = server.ports[protocol.split("-")[0]]
-        words = [self.program("load"), protocol, port, path, connections, depth, keys, rate, ca or "-"]
+        words = [self.program("load"), protocol, port, path, connections, depth, keys, rate, ca or "-", *(swaps or ())]
         with subprocess.Popen([*on_core(core), *map(str, words)], stdin=subprocess.PIPE,
                               stdout=subprocess.PIPE, text=True) as process:
-            client = Client(process, server)
-            client.cpu_per_lookup(0.3)  # warms both up
-            yield client
+            try:
+                client = Client(process, server)
+                client.cpu_per_lookup(0.3)  # warms both up
+                yield client
+            finally:
+                process.terminate()  # after a failure elsewhere, it may be in the middle of a long turn

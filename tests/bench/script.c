@@ -8,13 +8,12 @@
 #include "base/limits.h"
 #include "rows.h"
 
-#define MAX_LOOKUPS 3000000
 #define MAX_BYTES (256 * MIB)
 
 struct dialect {
     const char *name;
     const char *request, *hit, *miss;   /* ^ key, ~ value, and #^ or #~ for their lengths */
-    const char *opens, *joins, *closes; /* a round that is one request */
+    const char *opens, *joins, *closes; /* a round that is one request; @ counts its words */
     const char *reply_opens, *reply_joins, *reply_closes;
 };
 
@@ -23,15 +22,20 @@ struct dialect {
 
 static const struct dialect dialects[] = {
     {"line", "GET t ^\n", "OK ~\n", .miss = "MISS\n"},
+    {"line-mget", "^", "OK ~\n", "MISS\n", "MGET t ", " ", .closes = "\n"},
     {"bare", "GET t ^\n", .hit = "OK 00000000000000000000000000000000\n"},
     {"resp", "*2\r\n$3\r\nGET\r\n$#^\r\n^\r\n", "$#~\r\n~\r\n", .miss = "$-1\r\n"},
-    {"memcache", "^", "VALUE ^ 0 #~\r\n~\r\n", "", "get ", " ", "\r\n", .reply_closes = "END\r\n"},
+    {"resp-mget", "$#^\r\n^\r\n", "$#~\r\n~\r\n", "$-1\r\n", "*@\r\n$4\r\nMGET\r\n",
+     .reply_opens = "*@\r\n"},
+    {"memcache", "get ^\r\n", "VALUE ^ 0 #~\r\n~\r\nEND\r\n", .miss = "END\r\n"},
+    {"memcache-mget", "^", "VALUE ^ 0 #~\r\n~\r\n", "", "get ", " ", "\r\n",
+     .reply_closes = "END\r\n"},
     {"socketmap", "18:t ^,", "35:OK ~,", .miss = "9:NOTFOUND ,"},
     {"http", "GET /v1/tables/t/keys/^ HTTP/1.1\r\nHost: bench\r\n\r\n", "200" HTTP_HIT,
      .miss = "404" HTTP_MISS},
     {"http-nginx", "GET /^ HTTP/1.1\r\nHost: bench\r\n\r\n", .hit = "200~"},
     {"http-batch", "\"^\"", HTTP_HIT, HTTP_MISS, "{\"keys\":[", ",", "]}",
-     "200{\"generation\":1,\"results\":[", ",", "]}"},
+     "200" FIRST_GENERATION ",\"results\":[", ",", "]}"},
 };
 
 static void expand(struct buf *out, const char *pattern, struct slice key, struct slice value)
@@ -41,6 +45,16 @@ static void expand(struct buf *out, const char *pattern, struct slice key, struc
             buf_add_number(out, *++at == '^' ? key.len : value.len);
         else if (*at == '^' || *at == '~')
             buf_add(out, *at == '^' ? key : value);
+        else
+            buf_add_byte(out, *at);
+    }
+}
+
+static void open_list(struct buf *out, const char *pattern, size_t words)
+{
+    for (const char *at = pattern; at != NULL && *at != '\0'; at++) {
+        if (*at == '@')
+            buf_add_number(out, words);
         else
             buf_add_byte(out, *at);
     }
@@ -67,6 +81,8 @@ static void add_round(struct script *script, const struct dialect *dialect, stru
     char absent[MAX_KEY];
     char head[128];
 
+    open_list(&script->requests, dialect->opens, 1 + depth);
+    open_list(&script->replies, dialect->reply_opens, depth);
     for (size_t i = 0; i < depth; i++) {
         struct slice value = draw_row(file, strcmp(keys, "skewed") == 0, random);
         struct slice key = slice_cut(&value, '\t');
@@ -75,9 +91,11 @@ static void add_round(struct script *script, const struct dialect *dialect, stru
             copy_bytes(absent, key.data, key.len)[-1] = '_';
             key.data = absent;
         }
-        expand(&script->requests, i == 0 ? dialect->opens : dialect->joins, key, value);
+        if (i > 0) {
+            expand(&script->requests, dialect->joins, key, value);
+            expand(&script->replies, dialect->reply_joins, key, value);
+        }
         expand(&script->requests, dialect->request, key, value);
-        expand(&script->replies, i == 0 ? dialect->reply_opens : dialect->reply_joins, key, value);
         expand(&script->replies, missing ? dialect->miss : dialect->hit, key, value);
     }
     expand(&script->requests, dialect->closes, file, file);
@@ -90,21 +108,23 @@ static void add_round(struct script *script, const struct dialect *dialect, stru
     }
 }
 
-struct script script_write(const char *protocol, const char *path, size_t depth, const char *keys)
+struct script script_write(const char *protocol, const char *path, size_t depth, const char *keys,
+                           size_t max_lookups)
 {
     const struct dialect *dialect = dialects;
     int fd = open(path, O_RDONLY);
     size_t size = (size_t)lseek(fd, 0, SEEK_END);
     struct slice file = {mmap(NULL, size, PROT_READ, MAP_SHARED, fd, 0), size};
-    size_t most = MAX_LOOKUPS / (depth == 1 ? 6 : depth);
-    struct script script = {.rounds = calloc(most + 1, sizeof *script.rounds),
+    size_t max_rounds = max_lookups / (depth == 1 ? 6 : depth);
+    struct script script = {.rounds = calloc(max_rounds + 1, sizeof *script.rounds),
                             .http = protocol[0] == 'h'};
     uint64_t random = 1;
 
     REQUIRE(file.data != MAP_FAILED && script.rounds != NULL);
     while (strcmp(dialect->name, protocol) != 0)
         REQUIRE(++dialect < dialects + COUNT_OF(dialects));
-    while (script.count < most && script.replies.len < MAX_BYTES) {
+    script.requests_per_round = dialect->opens != NULL ? 1 : depth;
+    while (script.count < max_rounds && script.replies.len < MAX_BYTES) {
         add_round(&script, dialect, file, depth, keys, &random);
         script.rounds[++script.count] = (struct round){script.requests.len, script.replies.len};
     }

@@ -2,27 +2,50 @@
 
 import contextlib
 import itertools
+import mmap
+import os
 import resource
 import shutil
 import socket
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from rig import MIB, MILLION, PROTOCOLS, Rig, Server, Table, median, ratios, spread
 
 RATE = 10_000
+MAX_SWAP_SECONDS = 60
+BEGUN, ANSWERED, OVER = range(3)  # the members of struct board in load.c
+
+# The soak's clients and their depths. A request of many keys has more than the daemon looks up at a time.
+SOAKERS = {**dict.fromkeys(PROTOCOLS, 16),
+           **dict.fromkeys(["line-mget", "resp-mget", "memcache-mget", "http-batch"], 200)}
 
 
-def two_versions(rig: Rig, count: int) -> tuple[Path, Callable[[Server], None]]:
-    """A path to serve, and a way to swap in the other version, which differs by one key."""
-    link, longer = rig.folder / "current.tsv", rig.folder / f"{count}-longer.tsv"
-    shutil.copy(rig.rows(count), longer)
-    with open(longer, "a") as out:
-        out.write("one more\tkey\n")
-    versions = itertools.cycle([rig.rows(count), longer])
+def with_one_more_key(rows: Path) -> Path:
+    path = rows.with_stem(f"{rows.stem}-longer")
+    if not path.exists():
+        shutil.copy(rows, path)
+        with open(path, "a") as out:
+            out.write("one more\tkey\n")
+        os.sync()
+    return path
+
+
+def with_other_values(rows: Path) -> Path:
+    """Every byte of every value differs, so that even a torn value belongs to neither version."""
+    path, shift = rows.with_stem(f"{rows.stem}-other"), bytes.maketrans(b"0123456789abcdef", b"123456789abcdef0")
+    with open(rows, "rb") as source, open(path, "wb") as out:
+        for key, value in (line.split(b"\t") for line in source):
+            out.write(key + b"\t" + value.translate(shift))
+    return path
+
+
+def two_versions(rig: Rig, first: Path, second: Path) -> tuple[Path, Callable[[Server], None]]:
+    """A path to serve, which leads to the first version, and a way to swap in the other."""
+    link, versions = rig.folder / "current.tsv", itertools.cycle([first, second])
 
     def flip() -> None:
         link.unlink(missing_ok=True)
@@ -38,7 +61,7 @@ def two_versions(rig: Rig, count: int) -> tuple[Path, Callable[[Server], None]]:
 
 def reloads(rig: Rig) -> Table:
     table, rows = Table(["10 million keys", "steady", "with reloads", "ratio"]), rig.rows(10 * MILLION)
-    link, swap = two_versions(rig, 10 * MILLION)
+    link, swap = two_versions(rig, rows, with_one_more_key(rows))
     steady, busy = [], []
     durations: list[float] = []
     with rig.phfd(link, "--threads=1", core=None) as phfd, ThreadPoolExecutor(1) as pool, \
@@ -77,23 +100,44 @@ def idle(rig: Rig) -> Table:
     return table
 
 
+@contextlib.contextmanager
+def new_board(path: Path) -> Iterator[memoryview]:
+    """Memory shared with the clients, which read it around every round."""
+    path.write_bytes(bytes(mmap.PAGESIZE))
+    with open(path, "r+b") as file, mmap.mmap(file.fileno(), 0) as page, memoryview(page).cast("Q") as board:
+        board[BEGUN] = board[ANSWERED] = 1
+        yield board
+
+
 def soak(rig: Rig) -> Table:
+    """Fails on a reply that mixes two versions, or that shows the old one after RELOAD has answered."""
     table = Table([f"soak of {rig.soak_seconds} s", "first quarter", "last quarter"])
-    rows, (link, swap) = rig.rows(200_000), two_versions(rig, 200_000)
+    rows, board_path = rig.rows(200_000), rig.folder / "board"
+    other = with_other_values(rows)
+    link, swap = two_versions(rig, rows, other)
     samples = []
-    with rig.phfd(link, "--threads=2", core=None) as phfd, contextlib.ExitStack() as stack:
-        clients = [stack.enter_context(rig.client(phfd, protocol, rows, depth=16, connections=8))
-                   for protocol in PROTOCOLS]
+    with rig.phfd(link, "--threads=2", core=None) as phfd, new_board(board_path) as board, \
+            contextlib.ExitStack() as stack:
+        # The daemon deals connections out in turn, and clients connect one after another, so each has every worker.
+        clients = [stack.enter_context(rig.client(phfd, protocol, rows, depth, connections=8,
+                                                  swaps=(other, board_path)))
+                   for protocol, depth in SOAKERS.items()]
         end = time.monotonic() + rig.soak_seconds
         for client in clients:
-            client.begin(rig.soak_seconds)
+            client.begin(rig.soak_seconds + MAX_SWAP_SECONDS)
         while time.monotonic() < end:
+            generation = board[BEGUN] = board[ANSWERED] + 1
             swap(phfd)
+            board[ANSWERED] = generation
             samples.append((phfd.memory() / MIB, phfd.descriptors()))
+            for client in clients:
+                client.confirm(generation)
+        board[OVER] = 1
         lookups = sum(client.finish()[0] for client in clients)
         assert phfd.ask("STATS")["errors"] == 0
-    quarter = len(samples) // 4
+    quarter = max(len(samples) // 4, 1)
     for what, series in zip(["resident MiB, median", "descriptors, median"], zip(*samples)):
         table.add(what, *(f"{round(statistics.median(part), 1):g}" for part in (series[:quarter], series[-quarter:])))
-    table.add(f"{lookups:,} replies in five protocols across {len(samples):,} swaps", "all right", "all right")
+    table.add(f"{lookups:,} lookups in five protocols across {len(samples):,} swaps",
+              *["none wrong, mixed or stale"] * 2)
     return table
