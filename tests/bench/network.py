@@ -25,13 +25,16 @@ def protocols(rig: Rig) -> Table:
             rig.memcached(MILLION) as memcached, rig.bare() as bare:
         rig.fill_redis(redis, rig.rows(MILLION, "redis"))
         peers = {"Redis": (redis, "resp"), "nginx map": (nginx, "http-nginx"), "bare epoll": (bare, "bare"),
-                 "memcached": (memcached, "memcache-mget"), "phfd, line": (phfd, "line")}
+                 "memcached": (memcached, "memcache-mget"), "phfd, line": (phfd, "line"),
+                 "Redis MGET": (redis, "resp-mget")}
         for work, protocol, depth, peer in [
             ("line, 64 deep", "line", 64, "Redis"),
             ("RESP, 64 deep", "resp", 64, "Redis"),
+            ("RESP MGET of 64 keys", "resp-mget", 64, "Redis MGET"),
             ("HTTP, 64 deep", "http", 64, "nginx map"),
             ("memcached get of 64 keys", "memcache-mget", 64, "memcached"),
             ("line, unpipelined", "line", 1, "Redis"),
+            ("RESP, unpipelined", "resp", 1, "Redis"),
             ("HTTP, unpipelined", "http", 1, "nginx map"),
             ("line, 64 deep", "line", 64, "bare epoll"),
             ("line, unpipelined", "line", 1, "bare epoll"),
