@@ -1,11 +1,14 @@
 """From start to ready, on every core, with the file in the page cache."""
 
+import contextlib
 import statistics
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from lookups import measure
-from rig import MIB, MILLION, Rig, Table, median, ratios, spread
+from rig import MIB, MILLION, Rig, Server, Table, median, ratios, spread
+from stamina import two_versions, with_one_more_key
 
 BIG = 10 * MILLION
 DATA = 48  # bytes in a key and its value
@@ -18,30 +21,71 @@ def load(rig: Rig, path: Path, *flags: str) -> tuple[float, float, float]:
         return time.monotonic() - start, phfd.memory(), phfd.memory("VmHWM")
 
 
-def pipe_into_redis(rig: Rig, commands: Path) -> tuple[float, float]:
+@contextlib.contextmanager
+def until_it_answers(pending: contextlib.AbstractContextManager[Server], tsv: Path) -> Iterator[tuple[Server, float]]:
+    """Starts a server, and gives the seconds until it has rightly answered a lookup of the file's first key."""
+    with open(tsv, "rb") as rows:
+        key, value = rows.readline().split()
+    start = time.monotonic()
+    with pending as server:
+        server.wait_until(lambda: server.serves(key, value))
+        yield server, time.monotonic() - start
+
+
+def load_and_reload(rig: Rig, tsv: Path) -> tuple[float, float, float]:
+    """Seconds to start, the resident bytes then, and the peak bytes across a swap."""
+    link, swap = two_versions(rig, tsv, with_one_more_key(tsv))
+    with until_it_answers(rig.phfd(link, core=None), tsv) as (phfd, seconds):
+        resident = phfd.memory()
+        swap(phfd)
+        return seconds, resident, phfd.memory("VmHWM")
+
+
+def restore(pending: contextlib.AbstractContextManager[Server], tsv: Path) -> tuple[float, float]:
+    """Seconds to start from a saved form of the file, and the resident bytes then."""
+    with until_it_answers(pending, tsv) as (server, seconds):
+        return seconds, server.memory()
+
+
+def pipe_into_redis(rig: Rig, commands: Path, rdb: Path) -> tuple[float, float]:
+    """Seconds, and the resident bytes. The first time, it then saves the RDB file."""
     start = time.monotonic()
     with rig.redis(core=None) as redis:
         rig.fill_redis(redis, commands)
-        return time.monotonic() - start, redis.memory()
+        figures = time.monotonic() - start, redis.memory()
+        if not rdb.exists():
+            rig.save_redis(redis, rdb)
+        return figures
 
 
 def start(rig: Rig) -> Table:
     table = Table(["10 million keys", "phfd", "beside", "its figure", "its ÷ phfd's"])
     tsv, snapshot, commands = rig.rows(BIG), rig.rows(BIG, "phf"), rig.rows(BIG, "redis")
-    turns = [(*load(rig, tsv)[:2], load(rig, snapshot)[0], *pipe_into_redis(rig, commands))
+    rdb = tsv.with_suffix(".rdb")
+    turns = [(*pipe_into_redis(rig, commands, rdb), *load_and_reload(rig, tsv),
+              restore(rig.phfd(snapshot, core=None), tsv)[0],
+              *restore(rig.redis("--dbfilename", rdb.name, core=None), tsv))
              for _ in range(rig.rounds)]
-    seconds, memory, snapshot_seconds, redis_seconds, redis_memory = zip(*turns)
+    redis_seconds, redis_memory, seconds, memory, peak, snapshot_seconds, rdb_seconds, rdb_memory = zip(*turns)
     table.add("TSV to ready, s", median(seconds, 2), "`redis-cli --pipe`", median(redis_seconds, 1),
               spread(ratios(redis_seconds, seconds)))
+    for work, ours in [("TSV to ready, s", seconds), ("snapshot to ready, s", snapshot_seconds)]:
+        table.add(work, median(ours, 2), "Redis, from its RDB file", median(rdb_seconds, 2),
+                  spread(ratios(rdb_seconds, ours)))
     table.add("snapshot to ready, s", median(snapshot_seconds, 2), "phfd, TSV", median(seconds, 2),
               spread(ratios(seconds, snapshot_seconds)))
     for name, theirs in [("Redis", redis_memory), ("the TSV file", [tsv.stat().st_size] * rig.rounds)]:
         table.add("resident memory, MiB", median([m / MIB for m in memory]), name,
                   median([m / MIB for m in theirs]), spread(ratios(theirs, memory)))
+    steady = [min(filled, restored) for filled, restored in zip(redis_memory, rdb_memory)]  # Redis at its leanest
+    table.add("peak memory in a reload, MiB", median([m / MIB for m in peak]), "Redis, steady",
+              median([m / MIB for m in steady]), spread(ratios(steady, peak)))
     extra = [[m / BIG - DATA for m in side] for side in (memory, redis_memory)]
     table.add("bytes a key beyond the data", median(extra[0], 1), "Redis", median(extra[1], 1),
               spread(ratios(extra[1], extra[0])))
     table.bars = [("load 10M keys: Redis", statistics.median(ratios(redis_seconds, seconds))),
+                  ("start from TSV: Redis from RDB", statistics.median(ratios(rdb_seconds, seconds))),
+                  ("start from snapshot: Redis from RDB", statistics.median(ratios(rdb_seconds, snapshot_seconds))),
                   ("memory, 10M keys: Redis", statistics.median(ratios(redis_memory, memory)))]
     return table
 

@@ -98,6 +98,16 @@ class Server:
         assert reply.startswith("OK "), reply
         return json.loads(reply[3:])
 
+    def serves(self, key: bytes, value: bytes) -> bool:
+        """Whether a RESP GET gives the value. Until then, the server must say that it is loading."""
+        with socket.create_connection(("127.0.0.1", self.ports["resp"])) as client, client.makefile("rb") as replies:
+            client.sendall(b"GET %s\r\n" % key)
+            head = replies.readline()
+            if head.startswith(b"-LOADING"):
+                return False
+            assert head == b"$%d\r\n" % len(value) and replies.readline() == value + b"\r\n", head
+        return True
+
     def wait_until(self, condition: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 600
         while True:
@@ -190,13 +200,20 @@ class Rig:
     def redis(self, *flags: object, core: int | None = SERVER_CORE) -> contextlib.AbstractContextManager[Server]:
         port = free_port()
         return self.start(["redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", "--disable-thp",
-                           "no", "--latency-tracking", "no", "--slowlog-log-slower-than", "-1", *flags],
-                          {"resp": port}, core)
+                           "no", "--latency-tracking", "no", "--slowlog-log-slower-than", "-1",
+                           "--rdbcompression", "no", "--rdbchecksum", "no", *flags], {"resp": port}, core)
 
     def fill_redis(self, redis: Server, commands: Path) -> None:
         with open(commands) as source:
             subprocess.run(["redis-cli", "-p", str(redis.ports["resp"]), "--pipe"], stdin=source, check=True,
                            stdout=subprocess.DEVNULL)
+
+    def save_redis(self, redis: Server, rdb: Path) -> None:
+        """The file is moved from its usual name, under which every later Redis would load it."""
+        subprocess.run(["redis-cli", "-e", "-p", str(redis.ports["resp"]), "SAVE"], check=True,
+                       stdout=subprocess.DEVNULL)
+        (self.folder / "dump.rdb").rename(rdb)
+        os.sync()
 
     @contextlib.contextmanager
     def memcached(self, count: int) -> Iterator[Server]:
