@@ -20,6 +20,9 @@ SECTIONS = {section.__name__: section for section in [
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.formats, loading.growth, stamina.reloads, stamina.idle, stamina.soak]}
 
+# These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
+COMPARISONS = {section.__name__: section for section in [network.baseline]}
+
 
 def markdown(table: Table) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in [table.head, ["---"] * len(table.head), *table.rows])
@@ -37,12 +40,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("section", nargs="*", help=f"all, unless some of: {' '.join(SECTIONS)}")
     parser.add_argument("--build", type=Path, required=True)
+    parser.add_argument("--baseline", type=Path, metavar="BUILD_FOLDER",
+                        help="compare with the phfd built there: the section baseline, alone unless others are named")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each side takes")
     parser.add_argument("--soak-seconds", type=int, default=600)
     parser.add_argument("--docs", action="store_true", help="write the tables and the chart into docs/")
     options = parser.parse_intermixed_args()
-    if unknown := set(options.section) - set(SECTIONS):
+    if unknown := set(options.section) - set(SECTIONS) - set(COMPARISONS):
         parser.error(f"there is no section {unknown.pop()}")
+    baseline = options.baseline.resolve() if options.baseline else None
+    if baseline is None and (needy := set(options.section) & set(COMPARISONS)):
+        parser.error(f"the section {needy.pop()} needs --baseline")
+    if baseline is not None and not (baseline / "phfd").is_file():
+        parser.error(f"there is no phfd in {baseline}")
+    names = dict.fromkeys([*options.section, "baseline"] if baseline else options.section or SECTIONS)
 
     # Each section's latest result is kept, so that the chart is whole after a partial run.
     build = options.build.resolve()
@@ -50,18 +61,22 @@ def main() -> None:
     latest = json.loads(saved.read_text()) if saved.exists() else {}
     results = {}
     with tempfile.TemporaryDirectory(prefix="bench-", dir=build) as folder:
-        rig = Rig(build, Path(folder), options.rounds, options.soak_seconds)
-        for name in options.section or SECTIONS:
+        rig = Rig(build, Path(folder), options.rounds, options.soak_seconds, baseline)
+        for name in names:
             print(name, flush=True)
-            results[name] = SECTIONS[name](rig)
-            latest[name] = dataclasses.asdict(results[name])
-            saved.write_text(json.dumps(latest))
+            results[name] = (SECTIONS | COMPARISONS)[name](rig)
+            if name in SECTIONS:
+                latest[name] = dataclasses.asdict(results[name])
+                saved.write_text(json.dumps(latest))
 
     print("".join(f"\n## {name}\n\n{markdown(table)}" for name, table in results.items()))
+    published = {name: table for name, table in results.items() if name in SECTIONS}
+    if not published:
+        return
     bars = [bar for name in SECTIONS if name in latest for bar in latest[name]["bars"]]
     ((DOCS if options.docs else build) / "benchmarks.svg").write_text(chart.draw(bars))
     if options.docs:
-        write_docs(results)
+        write_docs(published)
 
 
 if __name__ == "__main__":

@@ -47,6 +47,27 @@ def protocols(rig: Rig) -> Table:
     return table
 
 
+def baseline(rig: Rig) -> Table:
+    """This build beside another. A ratio above 1 means that this one is faster."""
+    assert rig.baseline is not None
+    table, rows = Table(HEAD), rig.rows(MILLION)
+    with rig.phfd(rows) as ours, rig.phfd(rows, build=rig.baseline) as theirs:
+        for work, protocol, depth in [
+            ("line, 64 deep", "line", 64),
+            ("RESP, 64 deep", "resp", 64),
+            ("HTTP, 64 deep", "http", 64),
+            ("memcached, 64 deep", "memcache", 64),
+            ("memcached get of 64 keys", "memcache-mget", 64),
+            ("RESP MGET of 64 keys", "resp-mget", 64),
+            ("HTTP batch of 100 keys", "http-batch", 100),
+            ("line, unpipelined", "line", 1),
+            ("HTTP, unpipelined", "http", 1),
+        ]:
+            compare(rig, table, work, rig.client(ours, protocol, rows, depth), "baseline",
+                    rig.client(theirs, protocol, rows, depth))
+    return table
+
+
 def as_redis_commands(rows: Path) -> Path:
     path = rows.with_suffix(".commands")
     with open(rows, "rb") as source, open(path, "wb") as out:

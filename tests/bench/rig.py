@@ -150,9 +150,10 @@ class Rig:
     folder: Path
     rounds: int
     soak_seconds: int
+    baseline: Path | None = None  # another build folder, to compare with
 
-    def program(self, name: str) -> str:
-        return str(self.build / (name if name.startswith("phf") else f"tests/bench/{name}"))
+    def program(self, name: str, build: Path | None = None) -> str:
+        return str((build or self.build) / (name if name.startswith("phf") else f"tests/bench/{name}"))
 
     def rows(self, count: int, layout: str = "tsv", value_size: int = 32) -> Path:
         path = self.folder / f"{count}-{value_size}.{layout}"
@@ -185,11 +186,13 @@ class Rig:
             process.wait()
 
     @contextlib.contextmanager
-    def phfd(self, path: Path, *flags: str, core: int | None = SERVER_CORE) -> Iterator[Server]:
+    def phfd(self, path: Path, *flags: str, core: int | None = SERVER_CORE,
+             build: Path | None = None) -> Iterator[Server]:
+        """This build's daemon, or the one in another build folder, such as the baseline."""
         ports = {name: free_port() for name in PROTOCOLS}
         listeners = [f"--{name}=127.0.0.1:{port}" for name, port in ports.items()]
-        with self.start([self.program("phfd"), *listeners, "--default-table=t", *flags, f"t={path}"], ports,
-                        core, None) as server:
+        with self.start([self.program("phfd", build), *listeners, "--default-table=t", *flags, f"t={path}"],
+                        ports, core, None) as server:
             server.wait_until(lambda: bool(server.ask("HEALTH")["ready"]))
             yield server
 
