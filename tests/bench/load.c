@@ -88,7 +88,7 @@ static _Noreturn void reject(const struct load *load, const char *fault, uint64_
                              struct slice reply)
 {
     fprintf(stderr, "%s: %s, in generation %zu: %.*s\n", load->swaps.protocol, fault, generation,
-            (int)LESSER(reply.len, 200), reply.data);
+            (int)MIN(reply.len, 200), reply.data);
     exit(1);
 }
 
@@ -102,7 +102,7 @@ static void judge_round(struct load *load, struct witness *witness)
     size_t size = witness->replies.len / load->script.requests_per_round;
 
     REQUIRE(!witness->replies.failed && witness->replies.len % size == 0);
-    witness->shown = GREATER(witness->shown, witness->answered);
+    witness->shown = MAX(witness->shown, witness->answered);
     for (size_t at = 0; at < witness->replies.len; at += size) {
         struct slice reply = {witness->replies.data + at, size};
         size_t offset = witness->round->reply + at;
@@ -241,7 +241,7 @@ static void run(struct load *load, uint64_t duration)
         for (int i = 0; i < ready; i++)
             receive(load, events[i].data.ptr);
         if (load->swaps.board != NULL && load->swaps.board->over > 0)
-            end = LESSER(end, now);
+            end = MIN(end, now);
     }
 }
 
