@@ -1,4 +1,5 @@
-AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src $(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
+AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(settingsdir)/phfd.conf"' \
+	$(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
 	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
@@ -23,7 +24,6 @@ phfctl_SOURCES = \
 	src/phfctl/methods.c \
 	src/phfctl/progress_bar.c \
 	src/phfctl/remote.c \
-	src/phfctl/replace.c \
 	src/phfctl/solve.c \
 	src/phfctl/status.c
 
@@ -31,12 +31,14 @@ libphfd_a_SOURCES = \
 	src/base/arena.c \
 	src/base/base64.c \
 	src/base/buf.c \
+	src/base/cgroup.c \
 	src/base/error.c \
 	src/base/json.c \
 	src/base/log.c \
 	src/base/memory.c \
 	src/base/parallel.c \
 	src/base/random.c \
+	src/base/replace.c \
 	src/base/slice.c \
 	src/base/utf8.c \
 	src/phf/cycles.c \
@@ -49,6 +51,7 @@ libphfd_a_SOURCES = \
 	src/phf/two_level.c \
 	src/table/builder.c \
 	src/table/duplicates.c \
+	src/table/key_counter.c \
 	src/table/part.c \
 	src/table/part_builder.c \
 	src/table/snapshot.c \
@@ -81,6 +84,7 @@ libphfd_a_SOURCES = \
 	src/source/io/binary_detect.c \
 	src/source/io/decode.c \
 	src/source/io/file.c \
+	src/source/io/stamp.c \
 	src/source/io/unpack.c \
 	src/source/io/window.c \
 	src/source/json/json.c \
@@ -90,19 +94,37 @@ libphfd_a_SOURCES = \
 	src/config/address.c \
 	src/config/arguments.c \
 	src/config/config.c \
+	src/config/defaults.c \
 	src/config/file.c \
 	src/config/load.c \
 	src/config/options.c \
 	src/config/rules.c \
 	src/config/token.c \
 	src/catalog/catalog.c \
+	src/catalog/generation.c \
 	src/catalog/shard.c \
 	src/catalog/view.c \
 	src/reload/load.c \
 	src/reload/loader.c \
-	src/reload/prepare.c \
+	src/reload/next_view.c \
 	src/reload/reload.c \
-	src/reload/watch.c \
+	src/reload/watcher.c \
+	src/reload/jobs/job.c \
+	src/reload/jobs/load_job.c \
+	src/reload/jobs/scan_job.c \
+	src/reload/jobs/settings_job.c \
+	src/reload/jobs/state_jobs.c \
+	src/reload/machine/guards.c \
+	src/reload/machine/inspect.c \
+	src/reload/machine/machine.c \
+	src/reload/machine/plan.c \
+	src/reload/machine/run.c \
+	src/reload/machine/schedule.c \
+	src/reload/machine/sources.c \
+	src/reload/machine/swap.c \
+	src/reload/machine/watch.c \
+	src/reload/state/manifest.c \
+	src/reload/state/state_dir.c \
 	src/proto/access.c \
 	src/proto/admin.c \
 	src/proto/framing.c \

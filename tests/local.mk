@@ -9,7 +9,6 @@ tests_unit_unit_SOURCES = \
 	tests/unit/phf/recursive.c \
 	tests/unit/phf/reduction.c \
 	tests/unit/proto/output.c \
-	tests/unit/reload/watch.c \
 	tests/unit/table/engines.c \
 	tests/unit/table/snapshot.c \
 	tests/unit/table/tables.c

@@ -7,9 +7,11 @@
 #include "base/bytes.h"
 #include "base/compiler.h"
 #include "base/limits.h"
+#include "base/memory.h"
 
 #define HUGE_PAGE (2 * MIB)
 #define MIN_SLAB (128 * KIB)
+#define SMALL_BLOCK (64 * KIB)
 
 /* The first cache line of each mapping. */
 struct slab {
@@ -53,8 +55,12 @@ static size_t next_slab_size(const struct arena *arena, size_t needed)
 static bool add_slab(struct arena *arena, size_t needed)
 {
     size_t size = next_slab_size(arena, needed);
-    struct slab *slab = size >= HUGE_PAGE ? map_huge_pages(size) : map_pages(size);
 
+    /* Writing the slab's header touches its first page. */
+    if (size >= HUGE_PAGE && !memory_admit(HUGE_PAGE))
+        return false;
+
+    struct slab *slab = size >= HUGE_PAGE ? map_huge_pages(size) : map_pages(size);
     if (slab == NULL)
         return false;
     arena_trim(arena);
@@ -65,11 +71,32 @@ static bool add_slab(struct arena *arena, size_t needed)
     return true;
 }
 
+/* Asks for the memory that filling the next `size` bytes will make resident. */
+static bool admit_block(const struct arena *arena, size_t size)
+{
+    uintptr_t start = (uintptr_t)arena->next;
+
+    if (arena->slabs->size < HUGE_PAGE)
+        return memory_admit(size);
+
+    size_t fresh = round_up(start + size, HUGE_PAGE) - round_up(start, HUGE_PAGE);
+    if (!memory_admit(fresh))
+        return false;
+
+    /* A small block may be filled much later, and until then the kernel would not count its page.
+     */
+    if (fresh > 0 && size <= SMALL_BLOCK)
+        ((volatile char *)arena->next)[size - 1] = 0;
+    return true;
+}
+
 void *arena_alloc(struct arena *arena, size_t size)
 {
     size = round_up(size, CACHE_LINE);
     if ((arena->slabs == NULL || size > (size_t)(arena->end - arena->next)) &&
         !add_slab(arena, size))
+        return NULL;
+    if (!admit_block(arena, size))
         return NULL;
     arena->used += size;
     arena->next += size;

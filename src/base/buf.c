@@ -4,10 +4,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/memory.h"
+
 bool buf_grow(struct buf *buf, size_t more)
 {
     size_t capacity = MAX(buf->capacity + buf->capacity / 2, buf->len + more + 64);
-    char *data = buf->failed ? NULL : realloc(buf->data, capacity);
+    char *data = buf->failed || !memory_admit(capacity) ? NULL : realloc(buf->data, capacity);
 
     if (data == NULL) {
         buf->failed = true;

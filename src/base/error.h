@@ -10,6 +10,10 @@
 
 struct error {
     char text[5 * 1024]; /* a path of PATH_MAX bytes and a sentence */
+
+    /* Trying again may succeed. Only error_transient() sets this, so a reader must clear it first.
+     */
+    bool transient;
 };
 
 PRINTF_LIKE(2, 3) void error_format(struct error *error, const char *format, ...);
@@ -20,7 +24,21 @@ PRINTF_LIKE(2, 3) void error_format(struct error *error, const char *format, ...
 /* Puts the place in front of an error that is already set. */
 #define error_prefix(error, format, ...) error_set(error, format "%s", __VA_ARGS__, (error)->text)
 
-#define error_no_memory(error) error_set(error, "out of memory")
+/* This is error_set() for a cause that may pass by itself, such as an I/O error. */
+#define error_transient(error, ...) ((error)->transient = true, error_set(error, __VA_ARGS__))
+
+#define error_no_memory(error) error_transient(error, "out of memory")
+
+static inline bool error_is_set(const struct error *error)
+{
+    return error->text[0] != '\0';
+}
+
+static inline void error_clear(struct error *error)
+{
+    error->text[0] = '\0';
+    error->transient = false;
+}
 
 /* A user's text, in quotes and cut to a readable length. */
 struct quoted {

@@ -1,7 +1,34 @@
-/* The memory of this process. */
+/*
+ * The memory of this process, and the limit on it. A load asks before it takes memory, and is
+ * refused if the process would pass the limit. Other threads are never refused, but what they hold
+ * counts, because the answer comes from the kernel's figure for the whole process.
+ */
 #pragma once
 
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* Returns 0 if the kernel does not tell. */
 uint64_t resident_bytes(void);
+
+/* A limit of 0 is none. Any thread may call these. */
+void memory_set_limit(uint64_t bytes);
+uint64_t memory_limit(void);
+
+/* The least limit under which loads may take the process to this size. */
+uint64_t memory_limit_for(uint64_t peak);
+
+/* What the threads of one load have asked for. It starts zeroed. */
+struct memory_account {
+    atomic_bool refused;
+    _Atomic uint64_t peak; /* of the process, including what was granted but not yet touched */
+};
+
+/* Makes the calling thread ask on behalf of this account, or stop asking if it is NULL. */
+void memory_use_account(struct memory_account *account);
+struct memory_account *memory_current_account(void);
+
+/* Whether this thread may take that many more bytes. It should touch them before it asks again. */
+bool memory_admit(size_t bytes);

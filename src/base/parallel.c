@@ -4,6 +4,8 @@
 #include <sched.h>
 #include <stdbool.h>
 
+#include "base/memory.h"
+
 static _Thread_local bool in_background;
 
 unsigned usable_cores(void)
@@ -13,13 +15,30 @@ unsigned usable_cores(void)
     return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores) : 1;
 }
 
+struct task {
+    void *(*work)(void *context);
+    void *context;
+    struct memory_account *account;
+};
+
+static void *help(void *context)
+{
+    const struct task *task = context;
+
+    memory_use_account(task->account);
+    task->work(task->context);
+    memory_use_account(NULL);
+    return NULL;
+}
+
 void parallel_run(unsigned threads, void *(*work)(void *context), void *context)
 {
+    struct task task = {work, context, memory_current_account()};
     pthread_t others[MAX_BUILD_THREADS - 1];
     unsigned started = 0;
 
     while (started + 1 < threads && started + 1 < MAX_BUILD_THREADS &&
-           pthread_create(&others[started], NULL, work, context) == 0)
+           pthread_create(&others[started], NULL, help, &task) == 0)
         started++;
     work(context);
     while (started > 0)

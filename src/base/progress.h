@@ -26,6 +26,12 @@ static inline void progress_begin(struct progress *progress, enum phase phase, u
     progress->phase = phase;
 }
 
+/* A number that changes whenever the load gets any further. */
+static inline uint64_t progress_mark(const struct progress *progress)
+{
+    return (progress->rows + progress->done) * 4 + progress->phase;
+}
+
 /* 0 to 100, or -1 when the total is unknown. */
 static inline int progress_percent(const struct progress *progress)
 {

@@ -70,12 +70,15 @@ const struct view *catalog_current(const struct catalog *catalog)
     return catalog->current;
 }
 
-/* Clients rely on a table's generation number to rise exactly when its data is swapped. */
+/* A table that has data never loses it, and its generation number rises with every change of data.
+ */
 static void assert_follows(const struct table_entry *entry, const struct table_entry *old)
 {
-    assert(entry->current != NULL && entry->current != entry->previous);
-    if (old != NULL)
-        assert(entry->number == old->number + (entry->current != old->current));
+    assert((entry->current != NULL) == (entry->number > 0));
+    if (old == NULL || old->current == NULL)
+        return;
+    assert(entry->current != NULL && entry->number >= old->number);
+    assert(entry->current->table == old->current->table || entry->number > old->number);
 }
 
 void catalog_publish(struct catalog *catalog, struct view *view)

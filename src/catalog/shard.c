@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/hash.h"
+
 #if HAVE_OPENSSL
 #include <openssl/evp.h>
 #endif
@@ -52,6 +54,24 @@ bool shard_owns(const struct shard *shard, const char *table, struct slice key)
             high = middle;
     }
     return shard->points[low < shard->count ? low : 0].shard == shard->own;
+}
+
+uint64_t shard_identity(const struct shard *shard)
+{
+    if (shard == NULL)
+        return 0;
+
+    /* The order in which the shards are listed does not decide who owns a key, so it does not
+     * count. */
+    uint64_t hash = shard->hashes_table_name;
+    for (const struct point *point = shard->points; point < shard->points + shard->count; point++) {
+        char bytes[8];
+
+        store32(bytes, point->place);
+        store32(bytes + 4, point->shard == shard->own);
+        hash = hash_bytes((struct slice){bytes, sizeof bytes}, hash);
+    }
+    return hash | 1;
 }
 
 static bool md5(const char *text, uint8_t digest[DIGEST_SIZE])

@@ -6,69 +6,58 @@
 #pragma once
 
 #include <assert.h>
-#include <time.h>
 
 #include "base/counter.h"
+#include "catalog/generation.h"
 #include "catalog/shard.h"
 #include "config/token.h"
-#include "table/table.h"
 
 #define DIGEST_TEXT_LEN 16 /* hexadecimal digits */
-
-/* One load of one table. */
-struct generation {
-    unsigned refs;
-    struct table *table;
-    struct table_info info;
-    const char *format;
-    time_t loaded_at;
-    uint64_t build_time;
-    char source[];
-};
 
 struct lookup_counters {
     _Alignas(CACHE_LINE) struct counter hits;
     struct counter misses;
 };
 
-/* A stamp stands for a file's identity, size and times. */
-struct watch {
-    uint64_t tried;  /* when it was last loaded, refused or rolled back from */
-    uint64_t trying; /* in the reload that is under way */
-    uint64_t seen;
-    uint64_t seen_since;
-};
-
 /* What stays with a table's name from one generation to the next. */
 struct table_state {
     unsigned refs;
-    struct watch watch;
-    struct error last_error; /* empty for none; guarded by loader_lock() */
     size_t workers;
     struct lookup_counters counters[]; /* each worker writes its own */
 };
 
 struct table_entry {
-    const struct table_config *config;
-    struct slice name;
-    uint64_t number; /* the generation number that users see */
-    struct generation *current, *previous;
+    struct slice name;          /* it ends with a NUL */
+    struct generation *current; /* NULL for an optional table that has not loaded yet */
     struct table_state *state;
+    uint64_t number; /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
-    uint64_t rejected_digest; /* of what was rolled back from, until the next swap; else 0 */
+
+    bool can_roll_back;
+    bool stale;  /* its source has failed, and older data is served */
+    char *error; /* why the table cannot be reloaded, or NULL */
+    char name_text[MAX_TABLE_NAME + 1];
 };
 
 struct view {
     atomic_uint refs;
-    _Atomic uint64_t stale_since; /* 0 until it holds a generation that the newest view does not */
+    _Atomic uint64_t stale_since; /* 0 until it serves a table that the newest view does not */
     struct view *older;
 
     uint64_t serial;
     bool ready; /* the first load is done; there are no tables before */
-    struct config *config;
     struct token read_token, admin_token;
     const struct shard *shard; /* NULL if every key is ours */
     const char *default_table; /* or NULL */
+
+    uint64_t previous_bytes; /* of the generations that are kept for rollback */
+    char *error;             /* every failure whose cause is still there, or NULL */
+    struct {
+        bool enabled;
+        bool saved;  /* it holds what this view serves */
+        char *error; /* why the last attempt to save failed, or NULL */
+    } state_dir;
+
     size_t count;
     struct table_entry tables[];
 };
@@ -104,33 +93,33 @@ static inline bool view_owns(const struct view *view, const struct table_entry *
  */
 uint64_t view_reachable_keys(const struct view *view);
 
+static inline uint64_t table_entry_keys(const struct table_entry *entry)
+{
+    return entry->current != NULL ? entry->current->info.keys : 0;
+}
+
+static inline uint64_t table_entry_bytes(const struct table_entry *entry)
+{
+    return entry->current != NULL ? entry->current->info.bytes : 0;
+}
+
 uint64_t table_entry_hits(const struct table_entry *entry);
 uint64_t table_entry_misses(const struct table_entry *entry);
 
-/*
- * The functions below are for the thread that makes views. Those that return a pointer return NULL
- * when memory has run out.
- */
+/* The functions below are for the thread that makes views. */
 
-/* Makes a view with no tables and serial number 0. */
-struct view *view_new(struct config *config);
+/* Makes a view with room for that many tables. Returns NULL when memory has run out. */
+struct view *view_new(size_t capacity);
 
 /*
- * Makes the view that follows `before`, with the tables of `config`. Each starts with the
- * generations that it has in `before`, and a new table has none.
+ * Adds a table, which goes on with the counters that it has in `before`. `current` may be NULL.
+ * Returns NULL when memory has run out.
  */
-struct view *view_after(const struct view *before, struct config *config, size_t workers);
+struct table_entry *view_add(struct view *view, const struct view *before, const char *name,
+                             struct generation *current, size_t workers);
 
-/* Whether every generation that `view` holds is held by `newest` too. */
+/* Whether every table that `view` serves is served by `newest` too. */
 bool view_is_within(const struct view *view, const struct view *newest);
 
+/* Frees the view and the error texts in it. */
 void view_free(struct view *view);
-
-/* Takes over the table, unless it fails. */
-struct generation *generation_new(struct table *table, const char *format, uint64_t build_time,
-                                  const char *source);
-
-void generation_unref(struct generation *generation);
-
-/* Makes the generation current, and takes over the caller's reference to it. */
-void table_entry_swap(struct table_entry *entry, struct generation *generation, bool keep_previous);

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stddef.h>
 
+#include "base/hash.h"
 #include "source/source.h"
 #include "table/duplicates.h"
 #include "table/engines/engines.h"
@@ -45,6 +46,12 @@ static const struct option options[] = {
     {SERVER("shards", TEXT, shards), "none", .help = "twemproxy's server names, comma-separated",
      .needs_restart = true},
     {SERVER("shard", TEXT, shard), "none", .help = "which of them this is", .needs_restart = true},
+    {SERVER("state-dir", PATH, state_dir), "$STATE_DIRECTORY",
+     .help = "keeps the last good copy of each table", .needs_restart = true},
+    {SERVER("max-memory", SIZE, max_memory), "the cgroup's limit",
+     .help = "a load that would pass it fails", .max = INT64_MAX, .none = "0"},
+    {SERVER("admin-socket", PATH, admin_socket), "in $RUNTIME_DIRECTORY",
+     .help = "lets phfd's own user in without a token", .needs_restart = true},
 
     {TABLE("file", PATH, file), "none", .help = "opened afresh on each load"},
     {TABLE("format", WORD, source.format), "auto", "one of", .word = source_format_name},
@@ -64,9 +71,15 @@ static const struct option options[] = {
     {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word},
     {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .max = INT64_MAX},
     {TABLE("max-shrink", NUMBER, max_shrink), "50", "percentage of keys that a reload may lose",
-     .max = 100},
+     .max = 100, .is_policy = true},
+    {TABLE("max-removed", NUMBER, max_removed), "none",
+     "percentage of keys that a reload may remove", .max = 100, .none = "100", .is_policy = true},
     {TABLE("keep-previous", FLAG, keep_previous), "no",
-     .help = "hold the last generation for rollback"},
+     .help = "hold the last generation for rollback", .is_policy = true},
+    {TABLE("optional", FLAG, optional), "no", .help = "start even if this table cannot be loaded",
+     .is_policy = true},
+    {TABLE("load-timeout", NUMBER, load_timeout), "300, or none for a pipe",
+     "seconds that a load may make no progress", .max = INT32_MAX, .none = "0", .is_policy = true},
 };
 
 #define OPTIONS_END (options + COUNT_OF(options))
@@ -149,11 +162,23 @@ static void *place_of(const struct option *option, void *values)
     return (char *)values + option->offset;
 }
 
+static struct slice spell_out_none(const struct option *option, struct slice text)
+{
+    return option->none != NULL && slice_equal_nocase(text, SLICE("none")) ? slice_of(option->none)
+                                                                           : text;
+}
+
 void options_reset(enum section section, void *values)
 {
-    for (const struct option *option = options; option < OPTIONS_END; option++)
-        if (option->section == section && option->kind == OPTION_NUMBER)
-            slice_to_number(slice_of(option->default_text), place_of(option, values));
+    for (const struct option *option = options; option < OPTIONS_END; option++) {
+        if (option->section != section ||
+            (option->kind != OPTION_NUMBER && option->kind != OPTION_SIZE))
+            continue;
+
+        uint64_t *place = place_of(option, values);
+        if (!slice_to_number(spell_out_none(option, slice_of(option->default_text)), place))
+            *place = option->none != NULL ? NUMBER_UNSET : 0;
+    }
 }
 
 static bool set_text(char **place, struct slice folder, struct slice text, struct arena *strings,
@@ -184,6 +209,23 @@ static bool set_number(const struct option *option, uint64_t *place, struct slic
     return (slice_to_number(text, place) && *place >= option->min && *place <= option->max) ||
            error_set(error, "%s cannot be %s; use a whole number from %" PRIu64 " to %" PRIu64,
                      option->name, QUOTED(text), option->min, option->max);
+}
+
+static bool set_size(const struct option *option, uint64_t *place, struct slice text,
+                     struct error *error)
+{
+    static const char units[] = "kmg";
+    const char *unit = strchr(units, ascii_lower(slice_end(text)[-1]));
+    unsigned shift = unit != NULL ? 10 * (unsigned)(unit - units + 1) : 0;
+
+    if (!slice_to_number(slice_trim((struct slice){text.data, text.len - (unit != NULL)}), place) ||
+        *place > option->max >> shift)
+        return error_set(error,
+                         "%s cannot be %s; use a whole number of bytes, with K, M or G if you "
+                         "like, such as 512M",
+                         option->name, QUOTED(text));
+    *place <<= shift;
+    return true;
 }
 
 static bool set_flag(const struct option *option, enum choice *place, struct slice text,
@@ -219,7 +261,7 @@ static bool set_delimiter(char *place, struct slice text, struct error *error)
 
 static size_t size_of(enum option_kind kind)
 {
-    if (kind == OPTION_NUMBER)
+    if (kind == OPTION_NUMBER || kind == OPTION_SIZE)
         return sizeof(uint64_t);
     if (kind == OPTION_FLAG)
         return sizeof(enum choice);
@@ -250,7 +292,9 @@ bool option_set(const struct option *option, void *values, struct slice text, st
                 error_set(error, "encoding cannot be %s; use a name from iconv -l, or bytes",
                           QUOTED(text)));
     case OPTION_NUMBER:
-        return set_number(option, place, text, error);
+        return set_number(option, place, spell_out_none(option, text), error);
+    case OPTION_SIZE:
+        return set_size(option, place, spell_out_none(option, text), error);
     case OPTION_FLAG:
         return set_flag(option, place, text, error);
     case OPTION_DELIMITER:
@@ -280,6 +324,25 @@ const struct option *options_differ(enum section section, const void *a, const v
     return NULL;
 }
 
+uint64_t options_fingerprint(const struct table_config *table)
+{
+    struct table_config defaults = {0};
+    uint64_t sum = 0;
+
+    options_reset(SECTION_TABLE, &defaults);
+    for (const struct option *option = NULL;
+         (option = options_differ(SECTION_TABLE, table, &defaults, option)) != NULL;) {
+        const char *place = (const char *)table + option->offset;
+        struct slice value = option->kind >= OPTION_NUMBER
+                                 ? (struct slice){place, size_of(option->kind)}
+                                 : slice_of(*(char *const *)(const void *)place);
+
+        if (!option->is_policy)
+            sum += hash_bytes(value, hash_bytes(slice_of(option->name), 0));
+    }
+    return sum;
+}
+
 static void print_flag(FILE *out, const char *prefix, const char *name, const char *value)
 {
     int width = fprintf(out, "  --%s%s %s", prefix, name, value);
@@ -292,7 +355,7 @@ void options_print_help(FILE *out, enum section section, service_list services)
     static const char *const values[] = {
         [OPTION_TEXT] = "TEXT",      [OPTION_PATH] = "PATH", [OPTION_WORD] = "WORD",
         [OPTION_ENCODING] = "NAME",  [OPTION_NUMBER] = "N",  [OPTION_FLAG] = "",
-        [OPTION_DELIMITER] = "CHAR",
+        [OPTION_DELIMITER] = "CHAR", [OPTION_SIZE] = "SIZE",
     };
 
     for (size_t i = 0; section == SECTION_SERVER && services[i] != NULL; i++) {

@@ -17,6 +17,7 @@ enum option_kind {
     OPTION_WORD,      /* char *, one of a list */
     OPTION_ENCODING,  /* char * */
     OPTION_NUMBER,    /* uint64_t */
+    OPTION_SIZE,      /* uint64_t, in bytes; it may be written with K, M or G */
     OPTION_FLAG,      /* enum choice */
     OPTION_DELIMITER, /* char */
 };
@@ -31,7 +32,9 @@ struct option {
 
     const char *(*word)(size_t number); /* gives each allowed word, then NULL */
     uint64_t min, max;
+    const char *none; /* the number that the word "none" stands for, if it may be given */
     bool needs_restart;
+    bool is_policy; /* it says when a table is served, and has no effect on what the table holds */
 };
 
 /*
@@ -62,6 +65,10 @@ bool option_set(const struct option *option, void *values, struct slice text, st
 /* The next option after `after` (NULL at first) that differs between the two, or NULL. */
 const struct option *options_differ(enum section section, const void *a, const void *b,
                                     const struct option *after);
+
+/* A hash of the table's options that decide what it holds. A new option leaves it as it is until it
+ * is set. */
+uint64_t options_fingerprint(const struct table_config *table);
 
 /* The option's position in the table, which is below MAX_OPTIONS. */
 size_t option_number(const struct option *option);

@@ -1,7 +1,5 @@
 #include "config/rules.h"
 
-#include "base/log.h"
-
 static bool check_listen(const struct server_config *server, const struct listen *listen,
                          const struct service *service, struct error *error)
 {
@@ -65,9 +63,10 @@ static bool has_all_listens(const struct server_config *a, const struct server_c
     return true;
 }
 
-static void warn(const char *option)
+static void warn(struct buf *warnings, const char *option)
 {
-    log_warning("%s has changed, which needs a restart; the old setting holds until then", option);
+    buf_printf(warnings,
+               "%s has changed, which needs a restart; the old setting holds until then\n", option);
 }
 
 static bool drops_a_guard(const struct server_config *before, const struct server_config *after)
@@ -78,7 +77,8 @@ static bool drops_a_guard(const struct server_config *before, const struct serve
 }
 
 bool config_may_follow(const struct config *first, const struct config *current,
-                       const struct config *wanted, service_list services, struct error *error)
+                       const struct config *wanted, service_list services, struct buf *warnings,
+                       struct error *error)
 {
     const struct server_config *a = &first->server;
     const struct server_config *b = &wanted->server;
@@ -87,10 +87,10 @@ bool config_may_follow(const struct config *first, const struct config *current,
     for (const struct option *option = NULL;
          (option = options_differ(SECTION_SERVER, a, b, option));)
         if (option->needs_restart)
-            warn(option->name);
+            warn(warnings, option->name);
     for (size_t i = 0; services[i] != NULL; i++) {
         if (!has_all_listens(a, b, i) || !has_all_listens(b, a, i)) {
-            warn(services[i]->name);
+            warn(warnings, services[i]->name);
             listeners_differ = true;
         }
     }

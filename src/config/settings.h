@@ -7,6 +7,9 @@
 
 #define MAX_LISTENERS 32
 
+/* The value of a number that was not given, where the default depends on the circumstances. */
+#define NUMBER_UNSET UINT64_MAX
+
 /*
  * What the configuration needs to know about a protocol. The name is also that of the option that
  * sets its addresses.
@@ -35,6 +38,9 @@ struct server_config {
     char *tls_cert, *tls_key, *tls_client_ca;
     uint64_t max_connections, idle_timeout, request_timeout;
     char *shards, *shard;
+    char *state_dir;
+    uint64_t max_memory;
+    char *admin_socket;
 };
 
 struct table_config {
@@ -44,6 +50,7 @@ struct table_config {
     char *duplicates;
     char *fold_case;
     char *engine;
-    uint64_t min_keys, max_shrink;
-    enum choice keep_previous;
+    uint64_t min_keys, max_shrink, max_removed;
+    enum choice keep_previous, optional;
+    uint64_t load_timeout;
 };

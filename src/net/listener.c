@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "config/defaults.h"
 #include "net/socket.h"
 #include "proto/protocols.h"
 
@@ -65,7 +66,7 @@ static bool open_listen(struct listeners *listeners, const struct listen *listen
         struct listener *listener = inherited_at(listeners, &endpoints[i]);
         int fd;
 
-        if (listener == NULL && ((fd = socket_listen(&endpoints[i], error)) < 0 ||
+        if (listener == NULL && ((fd = socket_listen(&endpoints[i], false, error)) < 0 ||
                                  (listener = add(listeners, fd, false, error)) == NULL))
             return error_set(error, "%s; set %s to another address, or to off", error->text,
                              protocols[listen->service]->service.name);
@@ -101,6 +102,39 @@ static bool check_and_log(const struct listener *listener, const struct server_c
     return true;
 }
 
+static bool open_admin_socket(struct listeners *listeners, const char *path, struct error *error)
+{
+    struct endpoint endpoints[MAX_ENDPOINTS];
+    struct listener *listener;
+    struct address address;
+    struct error text;
+    int fd;
+
+    error_format(&text, "unix:%s", path);
+    if (!address_parse(&address, slice_of(text.text), error) ||
+        address_resolve(&address, endpoints, error) == 0 ||
+        (fd = socket_listen(endpoints, true, error)) < 0 ||
+        (listener = add(listeners, fd, false, error)) == NULL)
+        return error_set(error, "%s; set admin-socket to another path", error->text);
+    listener->protocol = PROTOCOL_line;
+    listener->admin = true;
+    log_info("the admin socket is %s", text.text);
+    return true;
+}
+
+/* The daemon can do without an admin socket that its user has not asked for. */
+static bool add_admin_socket(struct listeners *listeners, const struct server_config *config,
+                             struct error *error)
+{
+    struct path path = config_admin_socket(config);
+
+    if (path.text[0] == '\0' || open_admin_socket(listeners, path.text, error))
+        return true;
+    if (config->admin_socket == NULL)
+        log_warning("%s", error->text);
+    return config->admin_socket == NULL;
+}
+
 bool listeners_open(struct listeners *listeners, const struct server_config *config,
                     const struct inherited_socket *inherited, size_t inherited_count,
                     struct error *error)
@@ -120,8 +154,9 @@ bool listeners_open(struct listeners *listeners, const struct server_config *con
     for (size_t i = 0; i < listeners->count; i++)
         if (!check_and_log(&listeners->all[i], config, error))
             return false;
-    return listeners->count > 0 ||
-           error_set(error, "every listener is off; set line or http to an address");
+    if (listeners->count == 0)
+        return error_set(error, "every listener is off; set line or http to an address");
+    return add_admin_socket(listeners, config, error);
 }
 
 void listeners_close(struct listeners *listeners)

@@ -16,6 +16,7 @@ struct listener {
     size_t protocol;
     bool tls;
     bool inherited;
+    bool admin; /* it is the admin socket */
     struct endpoint endpoint;
     struct event *event; /* the server creates it */
 };

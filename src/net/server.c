@@ -19,7 +19,7 @@
 #define MAX_REFUSED 64
 
 /* Connections may not use this many descriptors, so that a reload can always open its files. */
-#define SPARE_DESCRIPTORS 6
+#define SPARE_DESCRIPTORS 12
 
 static const struct timeval accept_pause = {.tv_usec = 50000};
 
@@ -35,7 +35,6 @@ struct server {
 
     pthread_mutex_t tls_lock;
     struct tls_context *tls;
-    struct tls_context *next_tls; /* only the loader's thread touches it */
 
     size_t next_worker;
     size_t worker_count;
@@ -102,8 +101,10 @@ static void accept_connection(struct server *server, const struct listener *list
     bool is_unix = listener->endpoint.any.sa_family == AF_UNIX;
     struct accepted_socket accepted = {
         .fd = fd,
-        .origin = {listener->protocol, endpoint_is_local(&listener->endpoint), is_unix},
-        .refused = server->connections.active >= server->config->max_connections,
+        .origin = {listener->protocol, endpoint_is_local(&listener->endpoint), listener->admin,
+                   is_unix},
+        .refused =
+            !listener->admin && server->connections.active >= server->config->max_connections,
     };
     int on = 1;
 
@@ -148,7 +149,7 @@ static void on_connection(evutil_socket_t fd, short what, void *context)
     (void)what;
     while (listener->fd != fd)
         listener++;
-    if (listener->inherited && catalog_serial(loader_catalog(server->loader)) == 0) {
+    if (listener->inherited && !loader_is_ready(server->loader)) {
         /* Across a restart, these clients should see a delay and not an error. */
         event_del(listener->event);
         event_add(server->resume, &accept_pause);
@@ -157,33 +158,21 @@ static void on_connection(evutil_socket_t fd, short what, void *context)
     }
 }
 
-bool server_prepare_tls(void *context, const struct server_config *config, struct error *error)
+void server_take_tls(struct server *server, struct tls_context *tls, bool use)
 {
-    struct server *server = context;
+    struct tls_context *unwanted = tls;
 
-    return config->tls_cert == NULL ||
-           (server->next_tls = tls_server_context(config, error)) != NULL;
-}
-
-void server_settle_tls(void *context, bool commit)
-{
-    struct server *server = context;
-    struct tls_context *unwanted = server->next_tls;
-
-    if (commit && server->next_tls != NULL) {
+    if (use) {
         pthread_mutex_lock(&server->tls_lock);
         unwanted = server->tls;
-        server->tls = server->next_tls;
+        server->tls = tls;
         pthread_mutex_unlock(&server->tls_lock);
     }
     tls_context_free(unwanted);
-    server->next_tls = NULL;
 }
 
-void server_wake(void *context)
+void server_wake(struct server *server)
 {
-    struct server *server = context;
-
     for (size_t i = 0; i < server->worker_count; i++)
         worker_wake(server->workers[i].worker);
 }
@@ -241,9 +230,9 @@ static bool set_up(struct server *server, const struct server_setup *setup, stru
     server->resume = evtimer_new(setup->base, on_resume, server);
     if (server->traffic == NULL || server->resume == NULL)
         return error_no_memory(error);
-    if (!server_prepare_tls(server, setup->config, error))
+    if (setup->config->tls_cert != NULL &&
+        (server->tls = tls_server_context(setup->config, error)) == NULL)
         return false;
-    server_settle_tls(server, true);
     if (!listeners_open(&server->listeners, setup->config, setup->inherited, setup->inherited_count,
                         error) ||
         !start_workers(server, setup, error))

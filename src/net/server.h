@@ -20,10 +20,9 @@ struct server_setup {
 
 struct server *server_start(const struct server_setup *setup, struct error *error);
 
-/* The loader's hooks: see loader.h. `context` is a struct server. */
-bool server_prepare_tls(void *context, const struct server_config *config, struct error *error);
-void server_settle_tls(void *context, bool commit);
-void server_wake(void *context);
+/* These two do the work of the loader's hooks, and may be called on its thread. */
+void server_take_tls(struct server *server, struct tls_context *tls, bool use);
+void server_wake(struct server *server);
 
 /* Whether every worker's loop has turned since the last call. */
 bool server_is_responsive(struct server *server);

@@ -38,12 +38,13 @@ static bool prepare(int fd, const struct endpoint *endpoint)
             setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on) == 0);
 }
 
-int socket_listen(const struct endpoint *endpoint, struct error *error)
+int socket_listen(const struct endpoint *endpoint, bool owner_only, struct error *error)
 {
     int fd = socket(endpoint->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
-    if (fd >= 0 && prepare(fd, endpoint) && bind(fd, &endpoint->any, endpoint->len) == 0 &&
-        listen(fd, BACKLOG) == 0)
+    /* Linux gives the socket's file the mode that the descriptor has when it is bound. */
+    if (fd >= 0 && (!owner_only || fchmod(fd, 0600) == 0) && prepare(fd, endpoint) &&
+        bind(fd, &endpoint->any, endpoint->len) == 0 && listen(fd, BACKLOG) == 0)
         return fd;
 
     int cause = errno;

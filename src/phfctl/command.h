@@ -17,7 +17,7 @@ struct invocation {
 typedef enum exit_status command(const struct invocation *invocation);
 
 /* remote.c and status.c: these ask a daemon. */
-command run_get, run_reload, run_rollback, run_status;
+command run_get, run_reload, run_rollback, run_cancel, run_status;
 
 /* local.c: these read a file. */
 command run_dump, run_build, run_explain;

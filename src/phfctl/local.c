@@ -7,10 +7,10 @@
 #include "base/json.h"
 #include "base/log.h"
 #include "base/magic.h"
+#include "base/replace.h"
 #include "config/load.h"
 #include "phfctl/command.h"
 #include "phfctl/progress_bar.h"
-#include "phfctl/replace.h"
 #include "table/snapshot.h"
 
 typedef bool table_user(const struct table *table, const struct invocation *invocation,
@@ -94,7 +94,7 @@ static bool build(const struct table *table, const struct invocation *invocation
 {
     struct table_info info = table_info(table);
 
-    if (!replace_file(invocation->output, write_snapshot, table, error))
+    if (!replace_file(invocation->output, 0666, write_snapshot, table, error))
         return false;
     printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
            info.keys, info.engine, info.digest);

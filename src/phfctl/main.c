@@ -23,6 +23,8 @@ static const struct subcommand {
      MANY, REMOTE "dry-run force json", run_reload},
     {"rollback", "TABLE [--json]", "go back to the previous generation", 1, 1, REMOTE "json",
      run_rollback},
+    {"cancel", "[TABLE...] [--json]", "end the loads that are running", 0, MANY, REMOTE "json",
+     run_cancel},
     {"dump", "[TABLE-OPTION...] FILE", "print a file as JSON Lines, sorted by key", 1, 1, "table",
      run_dump},
     {"build", "[TABLE-OPTION...] FILE -o OUT.phf", "write a snapshot", 1, 1, "table output",

@@ -15,21 +15,19 @@ struct progress_bar {
     sem_t done;
 };
 
-void progress_bar_draw(const struct progress *progress)
+void progress_bar_draw(enum phase phase, int percent, uint64_t rows)
 {
     static const char full[] = "##############################";
     int width = (int)sizeof full - 1;
-    int percent = progress_percent(progress);
-    enum phase phase = progress->phase;
 
     /* The cursor ends at the left, so a log line covers the bar and does not trail it. */
     if (phase == PHASE_IDLE)
         fputs("\r\033[K", stderr);
     else if (percent < 0)
-        fprintf(stderr, "\r%-9s %" PRIu64 " rows\033[K\r", phase_name(phase), progress->rows);
+        fprintf(stderr, "\r%-9s %" PRIu64 " rows\033[K\r", phase_name(phase), rows);
     else
         fprintf(stderr, "\r%-9s [%-*.*s] %3d%%  %" PRIu64 " rows\033[K\r", phase_name(phase), width,
-                percent * width / 100, full, percent, progress->rows);
+                percent * width / 100, full, percent, rows);
 }
 
 static void *draw_until_done(void *context)
@@ -42,10 +40,11 @@ static void *draw_until_done(void *context)
 
         if (sem_clockwait(&bar->done, CLOCK_MONOTONIC, &next) == 0)
             break;
-        progress_bar_draw(&bar->progress);
+        progress_bar_draw(bar->progress.phase, progress_percent(&bar->progress),
+                          bar->progress.rows);
     }
     if (drawn)
-        progress_bar_draw(&bar->progress);
+        progress_bar_draw(PHASE_IDLE, -1, 0);
     return NULL;
 }
 

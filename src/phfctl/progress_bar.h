@@ -7,4 +7,4 @@ bool load_table_with_progress_bar(const struct table_config *config, const struc
                                   struct loaded *loaded, struct error *error);
 
 /* Draws one frame of the bar over the last. When nothing is loading, it erases the bar. */
-void progress_bar_draw(const struct progress *progress);
+void progress_bar_draw(enum phase phase, int percent, uint64_t rows);

@@ -1,4 +1,4 @@
-/* phfctl get, reload and rollback. */
+/* phfctl get, reload, rollback and cancel. */
 #include "base/base64.h"
 #include "base/log.h"
 #include "phfctl/client.h"
@@ -47,18 +47,37 @@ static enum exit_status get(struct client *client, const struct invocation *invo
     return outcome;
 }
 
-static void print_outcome(const json_t *outcome)
+static void print_cancelled(const json_t *tables)
 {
-    bool dry_run = json_is_true(json_object_get(outcome, "dry_run"));
     json_t *table;
     size_t i;
 
+    json_array_foreach (tables, i, table)
+        printf("%s: the load was cancelled\n", member_text(table, "name"));
+    if (json_array_size(tables) == 0)
+        puts("no load was running");
+}
+
+static void print_outcome(const json_t *outcome)
+{
+    bool dry_run = json_is_true(json_object_get(outcome, "dry_run"));
+    json_t *warning;
+    json_t *table;
+    size_t i;
+
+    if (strcmp(member_text(outcome, "kind"), "cancel") == 0) {
+        print_cancelled(json_object_get(outcome, "tables"));
+        return;
+    }
     json_array_foreach (json_object_get(outcome, "tables"), i, table)
         printf("%s: %s%s, generation %lld, %lld keys (%lld added, %lld removed, %lld changed)\n",
                member_text(table, "name"), dry_run ? "would be " : "", member_text(table, "action"),
                member_number(table, "generation"), member_number(table, "keys"),
                member_number(table, "added"), member_number(table, "removed"),
                member_number(table, "changed"));
+    json_array_foreach (json_object_get(outcome, "warnings"), i, warning)
+        if (json_is_string(warning))
+            printf("warning: %s\n", json_string_value(warning));
     if (dry_run)
         puts("dry run: nothing was swapped");
 }
@@ -89,6 +108,17 @@ static enum exit_status rollback(struct client *client, const struct invocation 
 {
     buf_add(&client->request, SLICE("ROLLBACK"));
     return administer(client, invocation);
+}
+
+static enum exit_status cancel(struct client *client, const struct invocation *invocation)
+{
+    buf_add(&client->request, SLICE("CANCEL"));
+    return administer(client, invocation);
+}
+
+enum exit_status run_cancel(const struct invocation *invocation)
+{
+    return with_client(invocation, cancel);
 }
 
 enum exit_status run_get(const struct invocation *invocation)

@@ -28,15 +28,31 @@ static void print_tables(const json_t *tables)
         printf(" %5lld %12lld %12lld  %-9s  %s\n", member_number(table, "generation"),
                member_number(table, "hits"), member_number(table, "misses"),
                member_text(table, "engine"), member_text(table, "loaded_at"));
+        if (json_is_true(json_object_get(table, "stale")))
+            printf("  stale: this is the data of a file from %s\n",
+                   member_text(table, "source_modified_at"));
+        if (json_is_false(json_object_get(table, "ready")))
+            puts("  not loaded yet");
         if (*member_text(table, "last_error") != '\0')
             printf("  last error: %s\n", member_text(table, "last_error"));
     }
 }
 
+static void print_load(const json_t *load)
+{
+    printf("loading: %s, %lld rows of table %s", member_text(load, "phase"),
+           member_number(load, "rows"), member_text(load, "table"));
+    if (member_number(load, "idle_seconds") > 0)
+        printf("; no progress for %lld s", member_number(load, "idle_seconds"));
+    putchar('\n');
+}
+
 static void print_status(const json_t *stats)
 {
     const json_t *reloads = json_object_get(stats, "reloads");
-    const json_t *loading = json_object_get(stats, "loading");
+    const json_t *state_dir = json_object_get(stats, "state_dir");
+    json_t *load;
+    size_t i;
     json_int_t uptime = member_number(stats, "uptime_seconds");
 
     printf("phfd %s, %s, up %lldd %02lld:%02lld:%02lld, ", member_text(stats, "version"),
@@ -49,9 +65,10 @@ static void print_status(const json_t *stats)
            member_number(reloads, "failed"));
     if (*member_text(reloads, "last_error") != '\0')
         printf("the last reload failed: %s\n", member_text(reloads, "last_error"));
-    if (json_is_object(loading))
-        printf("loading: %s, %lld rows\n", member_text(loading, "phase"),
-               member_number(loading, "rows"));
+    if (*member_text(state_dir, "last_error") != '\0')
+        printf("state-dir is out of date: %s\n", member_text(state_dir, "last_error"));
+    json_array_foreach (json_object_get(stats, "loads"), i, load)
+        print_load(load);
     print_tables(json_object_get(stats, "tables"));
 }
 

@@ -6,11 +6,19 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/memory.h"
+#include "base/parallel.h"
+#include "config/defaults.h"
 #include "config/token.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
+#include "source/io/file.h"
 
 #define SHOWN 3
+
+/* What the daemon and each of its workers take beyond what this check has at its start. */
+#define DAEMON_MEMORY (4 * MIB)
+#define WORKER_MEMORY MIB
 
 /* Picks the keys that sort first, so that the same file always shows the same entries. */
 static size_t pick_entries(const struct table *table, struct pair least[SHOWN + 1])
@@ -61,16 +69,54 @@ static void report(const struct table_config *config, const struct loaded *loade
              loaded->duration / MILLISECOND);
 }
 
-static bool check_table(const struct table_config *config, const struct shard *shard)
+/* The memory that the daemon will need, added up table by table. */
+struct memory_needs {
+    uint64_t tables;      /* one generation of each table so far */
+    uint64_t serving;     /* the same, and the generations that are kept for rollback */
+    uint64_t reload_peak; /* what a reload of all the tables takes on top of that */
+};
+
+static void add_needs(struct memory_needs *needs, const struct table_config *config,
+                      const struct loaded *loaded)
+{
+    /* A table's last huge page is resident as a whole. */
+    uint64_t bytes = table_info(loaded->table).bytes;
+    bytes += bytes >= MIB ? 2 * MIB : 16 * KIB;
+
+    needs->reload_peak = MAX(needs->reload_peak, needs->tables + MAX(loaded->peak_memory, bytes));
+    needs->tables += bytes;
+    needs->serving += config->keep_previous == CHOICE_YES ? 2 * bytes : bytes;
+}
+
+static void report_needs(const struct memory_needs *needs, const struct server_config *server,
+                         uint64_t at_start)
+{
+    uint64_t threads = server->threads != 0 ? server->threads : usable_cores();
+    uint64_t serving = at_start + DAEMON_MEMORY + threads * WORKER_MEMORY + needs->serving;
+    uint64_t peak = round_up(memory_limit_for(serving + needs->reload_peak), MIB);
+
+    log_info("memory: %" PRIu64 " MiB to serve, and a peak of %" PRIu64 " MiB during a reload",
+             round_up(serving, MIB) / MIB, peak / MIB);
+    if (memory_limit() != 0 && peak > memory_limit())
+        log_warning("a reload may fail under the memory limit of %" PRIu64
+                    " MiB; raise the cgroup's limit if there is one, and set max-memory = %" PRIu64
+                    "M",
+                    memory_limit() / MIB, peak / MIB);
+}
+
+static bool check_table(const struct table_config *config, const struct shard *shard,
+                        struct memory_needs *needs)
 {
     struct loaded loaded;
     struct error error;
     bool good = load_table_with_progress_bar(config, shard, &loaded, &error);
 
-    if (good)
+    if (good) {
         report(config, &loaded);
-    else
+        add_needs(needs, config, &loaded);
+    } else {
         log_error("%s", error.text);
+    }
     loaded_free(&loaded);
     return good;
 }
@@ -90,8 +136,22 @@ static bool check_secrets(const struct server_config *server, struct error *erro
     return tls != NULL;
 }
 
-bool check_everything(const struct config *config)
+/* The check runs outside the service's confinement, and so sees files that the service cannot. */
+static void check_confinement(const struct config *config)
 {
+    for (size_t i = 0; i < config->table_count; i++)
+        if (file_is_temporary(config->tables[i].file))
+            log_warning("%s: " PRIVATE_TMP_ADVICE, config->tables[i].file);
+}
+
+static bool is_same_file(const char *a, const char *b)
+{
+    return a != NULL && stamp_of_path(a) != STAMP_MISSING && stamp_of_path(a) == stamp_of_path(b);
+}
+
+bool check_everything(const struct config *config, const char *path)
+{
+    struct memory_needs needs = {0};
     struct shard *shard = NULL;
     struct error error;
     bool good = true;
@@ -100,9 +160,16 @@ bool check_everything(const struct config *config)
         log_error("%s", error.text);
         return false;
     }
+    if (is_same_file(path, SERVICE_CONFIG))
+        check_confinement(config);
+    memory_set_limit(config_max_memory(&config->server));
+
+    uint64_t at_start = resident_bytes();
     for (size_t i = 0; i < config->table_count; i++)
-        good &= check_table(&config->tables[i], shard);
+        good &= check_table(&config->tables[i], shard, &needs);
     free(shard);
+    if (good)
+        report_needs(&needs, &config->server, at_start);
     if (good)
         printf("ok: %zu table%s\n", config->table_count, config->table_count == 1 ? "" : "s");
     return good;

@@ -3,5 +3,6 @@
 
 #include "config/config.h"
 
-/* Goes on after a table has failed, so that one run reports all failures. */
-bool check_everything(const struct config *config);
+/* Goes on after a table has failed, so that one run reports all failures. `path` is that of the
+ * configuration file, or NULL. */
+bool check_everything(const struct config *config, const char *path);

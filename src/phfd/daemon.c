@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "base/parallel.h"
+#include "net/tls.h"
 #include "phfctl/progress_bar.h"
 #include "phfd/systemd.h"
 
@@ -63,26 +64,27 @@ static void on_watchdog(evutil_socket_t fd, short what, void *context)
 static void on_progress(evutil_socket_t fd, short what, void *context)
 {
     struct daemon *daemon = context;
-    const struct progress *progress = loader_progress(daemon->loader);
-    bool loading = progress->phase != PHASE_IDLE;
+    struct load_status load = {0};
+    bool loading = loader_describe_loads(daemon->loader, &load, 1) > 0;
 
     (void)fd;
     (void)what;
     if (loading || daemon->drawn)
-        progress_bar_draw(progress);
+        progress_bar_draw(load.phase, load.percent, load.rows);
     daemon->drawn = loading;
 }
 
-static void report_tables(const struct reload *reload, const struct view *view, const char *state)
+static void report_tables(const struct view *view, const char *state)
 {
     struct error status;
     uint64_t keys = 0;
 
     for (size_t i = 0; i < view->count; i++)
-        keys += view->tables[i].current->info.keys;
+        keys += table_entry_keys(&view->tables[i]);
     error_format(&status, "serving %zu table%s, %" PRIu64 " keys%s%s", view->count,
                  view->count == 1 ? "" : "s", keys,
-                 reload->ok ? "" : "; the last reload failed: ", reload->error.text);
+                 view->error != NULL ? "; the last reload failed: " : "",
+                 view->error != NULL ? view->error : "");
     systemd_notify(state, status.text);
     if (state != NULL)
         log_info("ready: %s", status.text);
@@ -97,7 +99,7 @@ static void on_finished(void *context, const struct reload *reload, const struct
     if (reload->dry_run || daemon->stopping)
         return;
     if (view->ready) {
-        report_tables(reload, view, reload->trigger == TRIGGER_START ? "READY=1" : NULL);
+        report_tables(view, reload->trigger == TRIGGER_START ? "READY=1" : NULL);
         return;
     }
     systemd_notify(NULL, reload->error.text);
@@ -105,14 +107,9 @@ static void on_finished(void *context, const struct reload *reload, const struct
     kill(getpid(), SIGTERM);
 }
 
-static bool on_prepare(void *context, const struct server_config *config, struct error *error)
+static void on_tls(void *context, struct tls_context *tls, bool use)
 {
-    return server_prepare_tls(((struct daemon *)context)->server, config, error);
-}
-
-static void on_settle(void *context, bool commit)
-{
-    server_settle_tls(((struct daemon *)context)->server, commit);
+    server_take_tls(((struct daemon *)context)->server, tls, use);
 }
 
 static void on_wake(void *context)
@@ -163,7 +160,7 @@ static bool start(struct daemon *daemon, const struct arguments *arguments, stru
                   struct error *error)
 {
     size_t workers = config->server.threads != 0 ? config->server.threads : usable_cores();
-    struct loader_hooks hooks = {daemon, on_prepare, on_settle, on_wake, on_finished};
+    struct loader_hooks hooks = {daemon, tls_server_context, on_tls, on_wake, on_finished};
 
     if ((daemon->base = event_base_new()) == NULL || !add_events(daemon))
         return error_set(error, "cannot set up the event loop");
@@ -188,7 +185,7 @@ static void serve(struct daemon *daemon)
     systemd_notify("STOPPING=1", NULL);
 }
 
-/* Returns false if the loader is stuck. It may still use everything, so nothing is freed then. */
+/* Returns false if a job is stuck. It may still use everything, so nothing is freed then. */
 static bool stop(struct daemon *daemon)
 {
     if (daemon->loader != NULL)

@@ -42,9 +42,10 @@ static enum exit_status run(const struct arguments *arguments, bool only_check)
         return log_failure(arguments->config_path == NULL ? EXIT_USAGE : EXIT_FAILED, "%s",
                            error.text);
 
-    struct daemon_result result = only_check
-                                      ? (struct daemon_result){.failed = !check_everything(config)}
-                                      : daemon_run(arguments, config);
+    struct daemon_result result =
+        only_check
+            ? (struct daemon_result){.failed = !check_everything(config, arguments->config_path)}
+            : daemon_run(arguments, config);
     enum exit_status status = result.failed ? EXIT_FAILED : EXIT_DONE;
     if (result.stuck)
         _exit((int)status);

@@ -3,7 +3,7 @@
 enum role access_role(const struct view *view, struct origin origin, bool carries_token,
                       struct slice token)
 {
-    if (view->admin_token.len > 0 && token_matches(&view->admin_token, token))
+    if (origin.is_owner || (view->admin_token.len > 0 && token_matches(&view->admin_token, token)))
         return ROLE_ADMIN;
     if (view->read_token.len > 0 && !token_matches(&view->read_token, token) &&
         (carries_token || !origin.peer_trusted))

@@ -14,6 +14,7 @@ enum role {
 struct origin {
     size_t protocol;   /* a position in the list of protocols */
     bool local;        /* the listener is on loopback or on a Unix socket */
+    bool is_owner;     /* it came through the admin socket, which only our own user can open */
     bool peer_trusted; /* the client came over a Unix socket, or showed a certificate */
 };
 

@@ -1,28 +1,39 @@
 #include "proto/admin.h"
 
+/* The first load can be cancelled too, and so can that of a table that a new configuration adds. */
+static bool check_tables(struct session *session, struct reload_request request)
+{
+    struct error error;
+
+    if (request.kind != KIND_CANCEL && !session_check_ready(session))
+        return false;
+    for (size_t i = 0; i < request.count; i++) {
+        if (request.kind != KIND_CANCEL && session_find_table(session, request.tables[i]) == NULL)
+            return false;
+        if (!config_check_name(request.tables[i], &error)) {
+            session_fail(session, FAULT_NO_SUCH_TABLE, "%s", error.text);
+            return false;
+        }
+    }
+    return true;
+}
+
 void session_reload(struct session *session, struct reload_request request)
 {
-    if (!session_check_role(session, ROLE_ADMIN) || !session_check_ready(session))
+    if (!session_check_role(session, ROLE_ADMIN) || !check_tables(session, request))
         return;
-    for (size_t i = 0; i < request.count; i++)
-        if (session_table(session, request.tables[i]) == NULL)
-            return;
 
-    struct reload *reload = reload_new(TRIGGER_COMMAND);
+    struct reload *reload = reload_new(request.kind, TRIGGER_COMMAND);
     if (reload == NULL) {
         session_fail(session, FAULT_RELOAD_FAILED, "out of memory");
         return;
     }
-    reload->rollback = request.rollback;
     reload->dry_run = request.dry_run;
     reload->force = request.force;
+    if (request.kind == KIND_ROLLBACK)
+        reload->generation = view_find(session->worker->view, request.tables[0])->number;
     for (size_t i = 0; i < request.count; i++)
         reload_add_name(reload, request.tables[i]);
-    if (loader_submit(session->worker->loader, reload)) {
-        session->awaited = reload;
-        return;
-    }
-    reload_unref(reload);
-    session_fail(session, FAULT_RELOAD_FAILED,
-                 "too many reloads are waiting; see whether a load is blocked on its file");
+    loader_submit(session->worker->loader, reload);
+    session->awaited = reload;
 }

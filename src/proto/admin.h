@@ -1,15 +1,15 @@
-/* Handing a client's reload or rollback to the loader. */
+/* Handing a client's reload, rollback or cancel to the loader. */
 #pragma once
 
 #include "proto/session.h"
 
 struct reload_request {
-    const struct slice *tables;
+    enum reload_kind kind;
+    const struct slice *tables; /* a rollback has exactly one */
     size_t count;
-    bool rollback, dry_run, force;
+    bool dry_run, force;
 };
 
-/*
- * Submits the request. When it has finished, the protocol's reloaded() or write_error() is called.
+/* Submits the request. When it has finished, the protocol's reloaded() or write_error() is called.
  */
 void session_reload(struct session *session, struct reload_request request);

@@ -172,7 +172,18 @@ static bool rollback(struct session *session, struct request *request)
 {
     if (frame_words(session, request->args) != 1)
         return false;
-    session_reload(session, (struct reload_request){session->worker->words, 1, .rollback = true});
+    session_reload(session,
+                   (struct reload_request){KIND_ROLLBACK, session->worker->words, .count = 1});
+    return true;
+}
+
+static bool cancel(struct session *session, struct request *request)
+{
+    size_t count = frame_words(session, request->args);
+
+    if (session_check_count(session, count))
+        session_reload(
+            session, (struct reload_request){KIND_CANCEL, session->worker->words, .count = count});
     return true;
 }
 
@@ -213,6 +224,7 @@ static const struct command {
     {SLICE_INIT("TABLES"), "", ROLE_READ, tables},
     {SLICE_INIT("RELOAD"), " [--dry-run] [--force] [table...]", ROLE_ADMIN, reload},
     {SLICE_INIT("ROLLBACK"), " table", ROLE_ADMIN, rollback},
+    {SLICE_INIT("CANCEL"), " [table...]", ROLE_ADMIN, cancel},
     {SLICE_INIT("AUTH"), " token", ROLE_NONE, auth},
     {SLICE_INIT("HELP"), "", ROLE_READ, help},
     {SLICE_INIT("QUIT"), "", ROLE_NONE, quit},

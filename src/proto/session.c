@@ -91,11 +91,11 @@ void session_resume(struct session *session, bool give_up)
     if (reload == NULL || !(finished || give_up))
         return;
     session->awaited = NULL;
-    if (finished && reload->ok)
-        session->protocol->reloaded(session, reload);
+    if (finished && reload_outcome(reload)->ok)
+        session->protocol->reloaded(session, reload_outcome(reload));
     else
         session_fail(session, FAULT_RELOAD_FAILED, "%s",
-                     finished ? reload->error.text : "phfd is stopping");
+                     finished ? reload_outcome(reload)->error.text : "phfd is stopping");
     reload_unref(reload);
 }
 
@@ -170,7 +170,7 @@ bool session_check_ready(struct session *session)
     return session->worker->view->ready;
 }
 
-const struct table_entry *session_table(struct session *session, struct slice name)
+const struct table_entry *session_find_table(struct session *session, struct slice name)
 {
     const struct table_entry *entry = view_find(session->worker->view, name);
 
@@ -179,6 +179,21 @@ const struct table_entry *session_table(struct session *session, struct slice na
     if (session_check_role(session, ROLE_READ) && session_check_ready(session))
         session_fail(session, FAULT_NO_SUCH_TABLE, "there is no table %s", QUOTED(name));
     return NULL;
+}
+
+bool session_check_loaded(struct session *session, const struct table_entry *entry)
+{
+    if (UNLIKELY(entry->current == NULL))
+        session_fail(session, FAULT_NOT_READY,
+                     "table %s has not been loaded yet; phfctl status says why", entry->name.data);
+    return entry->current != NULL;
+}
+
+const struct table_entry *session_table(struct session *session, struct slice name)
+{
+    const struct table_entry *entry = session_find_table(session, name);
+
+    return entry != NULL && session_check_loaded(session, entry) ? entry : NULL;
 }
 
 void session_refuse_key(struct session *session, struct slice key)

@@ -144,7 +144,12 @@ bool session_check_role(struct session *session, enum role needed);
 
 bool session_check_ready(struct session *session);
 
-/* Returns the table, if the client may read and the daemon is ready. */
+/* Returns the table, if the client may read and the daemon is ready. It may have no data yet. */
+const struct table_entry *session_find_table(struct session *session, struct slice name);
+
+bool session_check_loaded(struct session *session, const struct table_entry *entry);
+
+/* Does the work of both, and so returns a table in which keys can be looked up. */
 const struct table_entry *session_table(struct session *session, struct slice name);
 
 void session_refuse_key(struct session *session, struct slice key);

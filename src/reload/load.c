@@ -3,12 +3,15 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
+#include "base/hash.h"
 #include "base/log.h"
+#include "base/memory.h"
 #include "base/parallel.h"
 #include "base/random.h"
 #include "source/source.h"
 #include "table/builder.h"
 #include "table/engines/engines.h"
+#include "table/key_counter.h"
 #include "table/snapshot.h"
 
 struct load {
@@ -17,7 +20,7 @@ struct load {
     struct progress *progress;
     struct source *source;
     struct builder *builder;
-    uint64_t elsewhere; /* rows that belong to other shards */
+    struct key_counter elsewhere; /* the keys of other shards, as far as min-keys needs them */
     struct error *error;
 };
 
@@ -27,8 +30,8 @@ static bool add_row(void *context, const struct pair *pair, uint64_t line, struc
 
     if (load->shard == NULL || shard_owns(load->shard, load->config->name, pair->key))
         return builder_add(load->builder, pair, line, error);
-    load->elsewhere++;
-    return true;
+    return key_counter_add(&load->elsewhere, pair->key) ||
+           error_transient(error, "%s: out of memory", load->config->file);
 }
 
 static enum duplicates policy_named(const char *name)
@@ -70,7 +73,7 @@ static bool begin_build(struct load *load, const char *engine, bool fold_case,
             "that it is asked in; set fold-case = no",
             config->file);
     load->builder = builder_new(&options);
-    return load->builder != NULL || error_set(load->error, "%s: out of memory", config->file);
+    return load->builder != NULL || error_transient(load->error, "%s: out of memory", config->file);
 }
 
 static struct table *build_from_rows(struct load *load)
@@ -131,7 +134,7 @@ static struct table *load_snapshot(struct load *load)
     if (table == NULL)
         error_format(load->error, "%s: %s", load->config->file, load->error->text);
     if (!source_unchanged(load->source, load->error) || table == NULL) {
-        table_free(table);
+        table_unref(table);
         return NULL;
     }
     info->rows = table_info(table).keys;
@@ -139,7 +142,7 @@ static struct table *load_snapshot(struct load *load)
         return table;
 
     struct table *rebuilt = build_from_table(load, table);
-    table_free(table);
+    table_unref(table);
     buf_printf(&info->layout, "its index rebuilt");
     return rebuilt;
 }
@@ -149,6 +152,7 @@ static bool describe(struct load *load, struct loaded *loaded)
     struct source_info *info = source_info(load->source);
 
     loaded->format = info->format;
+    loaded->file = source_summary(load->source);
     loaded->rows = info->rows;
     loaded->skipped = info->skipped;
     buf_printf(&loaded->reading, "format %s (by %s), encoding %s", info->format, info->chosen_by,
@@ -159,13 +163,13 @@ static bool describe(struct load *load, struct loaded *loaded)
     loaded->notes = info->notes;
     info->layout = info->notes = (struct buf){0};
     return !(loaded->reading.failed || loaded->layout.failed || loaded->notes.failed) ||
-           error_set(load->error, "%s: out of memory", load->config->file);
+           error_transient(load->error, "%s: out of memory", load->config->file);
 }
 
-/* The guard is about the file, so other shards' rows count. */
+/* The guard is about the file, so other shards' keys count. */
 static bool has_enough_keys(const struct load *load, const struct table *table)
 {
-    uint64_t keys = table_info(table).keys + load->elsewhere;
+    uint64_t keys = table_info(table).keys + load->elsewhere.count;
 
     if (keys >= load->config->min_keys)
         return true;
@@ -177,25 +181,70 @@ static bool has_enough_keys(const struct load *load, const struct table *table)
                      keys == 1 ? "" : "s", load->config->min_keys);
 }
 
+static void blame_memory_limit(const struct load *load, uint64_t before)
+{
+    (void)error_transient(load->error,
+                          "%s: loading this file would take phfd past its memory limit of %" PRIu64
+                          " MiB, of which %" PRIu64
+                          " MiB were in use before; raise max-memory or the cgroup's limit to what "
+                          "phfd --check says a reload needs",
+                          load->config->file, memory_limit() / MIB, before / MIB);
+}
+
 bool load_table(const struct table_config *config, const struct shard *shard,
                 struct progress *progress, struct loaded *loaded, struct error *error)
 {
-    struct load load = {.config = config, .shard = shard, .progress = progress, .error = error};
+    struct load load = {.config = config,
+                        .shard = shard,
+                        .progress = progress,
+                        .elsewhere.limit = config->min_keys,
+                        .error = error};
+    struct memory_account account = {0};
+    uint64_t before = resident_bytes();
     uint64_t start = clock_now();
 
     *loaded = (struct loaded){0};
+    error_clear(error);
+    memory_use_account(&account);
     load.source = source_open(config->file, &config->source, progress, error);
-    if (load.source != NULL)
+    if (load.source != NULL) {
+        loaded->stamp = source_stamp(load.source);
         loaded->table =
             (source_info(load.source)->snapshot ? load_snapshot : build_from_rows)(&load);
+    }
 
     bool good =
         loaded->table != NULL && describe(&load, loaded) && has_enough_keys(&load, loaded->table);
+    memory_use_account(NULL);
+    if (!good && account.refused)
+        blame_memory_limit(&load, before);
+    key_counter_free(&load.elsewhere);
     builder_free(load.builder);
     source_close(load.source);
     progress->phase = PHASE_IDLE;
     loaded->duration = clock_now() - start;
+    loaded->peak_memory = account.peak - MIN(before, account.peak);
     return good;
+}
+
+uint64_t load_fingerprint(const struct table_config *config)
+{
+    return hash_bytes(SLICE(PACKAGE_VERSION), options_fingerprint(config) + SOURCE_RULES_VERSION);
+}
+
+bool load_would_repeat(const struct table_config *config, uint64_t fingerprint,
+                       struct file_summary *file, struct progress *progress)
+{
+    struct error ignored;
+
+    /* Looking into a pipe would take bytes out of it. */
+    if (fingerprint != load_fingerprint(config) || stamp_of_path(config->file) == STAMP_PIPE)
+        return false;
+
+    struct source *source = source_open(config->file, &config->source, progress, &ignored);
+    bool same = source != NULL && source_matches(source, file);
+    source_close(source);
+    return same;
 }
 
 void loaded_warn(const struct loaded *loaded, const char *path)
@@ -209,7 +258,7 @@ void loaded_warn(const struct loaded *loaded, const char *path)
 
 void loaded_free(struct loaded *loaded)
 {
-    table_free(loaded->table);
+    table_unref(loaded->table);
     buf_free(&loaded->reading);
     buf_free(&loaded->layout);
     buf_free(&loaded->notes);

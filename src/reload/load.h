@@ -3,6 +3,7 @@
 
 #include "base/progress.h"
 #include "catalog/shard.h"
+#include "source/io/stamp.h"
 #include "table/table.h"
 
 struct loaded {
@@ -10,6 +11,9 @@ struct loaded {
     const char *format;
     uint64_t rows, skipped;
     uint64_t duration;
+    uint64_t peak_memory; /* the most by which the process grew */
+    uint64_t stamp;       /* of the file that was opened, if it could be */
+    struct file_summary file;
     struct buf reading; /* how the file was understood, in words */
     struct buf layout;  /* as in struct source_info */
     struct buf notes;
@@ -18,6 +22,16 @@ struct loaded {
 /* `shard` may be NULL. Call loaded_free() whatever the outcome. May block. */
 bool load_table(const struct table_config *config, const struct shard *shard,
                 struct progress *progress, struct loaded *loaded, struct error *error);
+
+/* A hash of everything besides the file's bytes that decides what load_table() makes of it. */
+uint64_t load_fingerprint(const struct table_config *config);
+
+/*
+ * Whether load_table() would give the same table as an earlier load, which had this fingerprint and
+ * this file. If so, the time in `file` is brought up to date. May block.
+ */
+bool load_would_repeat(const struct table_config *config, uint64_t fingerprint,
+                       struct file_summary *file, struct progress *progress);
 
 /* Logs the notes as warnings. */
 void loaded_warn(const struct loaded *loaded, const char *path);

@@ -2,39 +2,41 @@
 
 #include <errno.h>
 #include <malloc.h>
-#include <pthread.h>
 
 #include "base/log.h"
-#include "base/parallel.h"
-#include "reload/prepare.h"
-#include "reload/watch.h"
+#include "base/memory.h"
+#include "config/defaults.h"
+#include "reload/jobs/load_job.h"
+#include "reload/jobs/scan_job.h"
+#include "reload/jobs/settings_job.h"
+#include "reload/jobs/state_jobs.h"
+#include "reload/machine/inspect.h"
+#include "reload/next_view.h"
 
 /* Each may cost a table's memory, so a load waits while slow clients hold this many old views. */
 #define MAX_STALE_VIEWS 4
 
-/* Each queued reload has a client waiting, and those clients must leave room for lookups. */
-#define MAX_QUEUED 256
-
 /* Workers let go of a view at once, unless a slow client is being sent something from it. */
 #define RELEASE_TIMEOUT (100 * MILLISECOND)
 
+/* When the daemon stops, how long it waits for a cancelled job, and for a save that is not moving.
+ */
 #define STOP_TIMEOUT (500 * MILLISECOND)
-#define WATCH_BACKOFF (5 * SECOND)
+#define STOP_SAVE_TIMEOUT (10 * SECOND)
 
 struct loader {
-    struct catalog *catalog;
     struct loader_context context;
-    struct loader_hooks hooks;
-    struct shard *shard;
+    struct catalog *catalog;
+    struct scanner scanner;
     pthread_t thread;
     bool started;
-    uint64_t next_watch;
+    atomic_bool ready;
+    uint64_t stopped_at; /* 0 until the machine has been told to stop */
 
     pthread_mutex_t lock; /* guards the members below */
     pthread_cond_t changed;
-    struct reload *queue, **queue_end;
-    size_t queued;
-    bool signalled, released, stopping, stopped;
+    struct reload *inbox, **inbox_end;
+    bool woken, signalled, stopping;
     struct reload_record record;
 };
 
@@ -49,17 +51,17 @@ void loader_unlock(struct loader *loader)
     pthread_mutex_unlock(&loader->lock);
 }
 
-static void unlock_and_notify(struct loader *loader)
+static void unlock_and_wake(struct loader *loader)
 {
-    pthread_cond_broadcast(&loader->changed);
+    loader->woken = true;
+    pthread_cond_signal(&loader->changed);
     loader_unlock(loader);
 }
 
-static void set_flag(struct loader *loader, bool *flag)
+static void wake(void *loader)
 {
     loader_lock(loader);
-    *flag = true;
-    unlock_and_notify(loader);
+    unlock_and_wake(loader);
 }
 
 /* Call this with the lock held. It returns false once the deadline has passed. */
@@ -71,72 +73,35 @@ static bool wait_for_change(struct loader *loader, uint64_t deadline)
            ETIMEDOUT;
 }
 
-static void await_release(struct loader *loader, size_t max_stale, uint64_t timeout)
+/* The old tables are freed before anyone is answered, so that the next load finds their memory
+ * free. */
+static void publish(struct loader *loader)
 {
-    uint64_t deadline = clock_now() + timeout;
+    size_t stale_before = catalog_count_stale(loader->catalog);
+    struct view *view;
 
+    /* The machine has made its decision, and nothing else can happen until workers can see it. */
+    while ((view = next_view(&loader->context, catalog_current(loader->catalog))) == NULL) {
+        catalog_collect(loader->catalog);
+        nanosleep(&(struct timespec){.tv_nsec = 10 * MILLISECOND}, NULL);
+    }
+    catalog_publish(loader->catalog, view);
+    loader->ready = view->ready;
+    loader->context.hooks.wake(loader->context.hooks.context);
+
+    uint64_t deadline = clock_now() + RELEASE_TIMEOUT;
     loader_lock(loader);
-    while (catalog_count_stale(loader->catalog) > max_stale && !loader->stopping &&
-           wait_for_change(loader, deadline))
+    while (catalog_count_stale(loader->catalog) > stale_before && wait_for_change(loader, deadline))
         continue;
     loader_unlock(loader);
     catalog_collect(loader->catalog);
 }
 
-static void publish(struct loader *loader, struct view *view)
+/* Call this with the lock held. */
+static void update_busy(struct loader *loader)
 {
-    size_t stale_before = catalog_count_stale(loader->catalog);
-
-    catalog_publish(loader->catalog, view);
-    loader->hooks.wake(loader->hooks.context);
-    await_release(loader, stale_before, RELEASE_TIMEOUT);
-}
-
-static bool carry_out(struct loader *loader, struct reload *reload)
-{
-    const struct loader_hooks *hooks = &loader->hooks;
-
-    if (!reload->rollback)
-        await_release(loader, MAX_STALE_VIEWS - 1, 2 * STALE_VIEW_GRACE);
-    if (loader->context.progress.cancelled)
-        return error_set(&reload->error, "phfd is stopping");
-
-    struct view *view = reload_prepare(reload, catalog_current(loader->catalog), &loader->context);
-    bool ready =
-        view != NULL && (!reload_reads_secrets(reload) ||
-                         hooks->prepare(hooks->context, &view->config->server, &reload->error));
-    bool commit = ready && !reload->dry_run;
-    hooks->settle(hooks->context, commit);
-    if (!commit) {
-        view_free(view);
-        return ready;
-    }
-    for (size_t i = 0; i < reload->change_count; i++)
-        if (reload->changes[i].action == ACTION_SWAPPED ||
-            reload->changes[i].action == ACTION_ADDED)
-            reload->changes[i].generation++;
-    publish(loader, view);
-    return true;
-}
-
-/*
- * With the lock held. A failure is charged to the table that caused it; if none did, to all that it
- * covered. A file that is neither served nor to blame stays due for `watch`.
- */
-static void record_outcome(const struct view *view, const struct reload *reload)
-{
-    for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
-         entry++) {
-        struct table_state *state = entry->state;
-        bool blamed = strcmp(reload->failed_table, entry->name.data) == 0;
-
-        if (!reload_covers(reload, entry->name))
-            continue;
-        if (reload->ok || blamed)
-            state->watch.tried = state->watch.trying;
-        if (blamed || reload->failed_table[0] == '\0')
-            state->last_error = reload->error;
-    }
+    loader->record.busy =
+        machine_is_busy(loader->context.machine) || loader->inbox != NULL || loader->signalled;
 }
 
 static void record(struct loader *loader, struct reload *reload)
@@ -147,130 +112,163 @@ static void record(struct loader *loader, struct reload *reload)
     loader_lock(loader);
     for (size_t i = RELOAD_HISTORY - 1; i > 0; i--)
         record->recent[i] = record->recent[i - 1];
-    record->recent[0] = reload;
-    record->busy = false;
+    record->recent[0] = reload_ref(reload);
 
     /* A rollback that is refused says nothing about any file. */
-    if (!reload->dry_run && (reload->ok || !reload->rollback)) {
-        if (reload->trigger != TRIGGER_START)
-            ++*(reload->ok ? &record->succeeded : &record->failed);
-        record->last_error = reload->error;
-        record_outcome(catalog_current(loader->catalog), reload);
-    }
+    if (!reload->dry_run && reload->trigger != TRIGGER_START &&
+        (reload->ok || reload->kind == KIND_RELOAD))
+        ++*(reload->ok ? &record->succeeded : &record->failed);
+    update_busy(loader);
     loader_unlock(loader);
     reload_unref(oldest);
 }
 
-/* Takes over the caller's hold. */
-static void run(struct loader *loader, struct reload *reload)
+static void stop_machine(struct loader *loader)
 {
-    uint64_t start = clock_now();
+    if (loader->stopped_at == 0)
+        loader->stopped_at = clock_now();
+    machine_stop(loader->context.machine);
+}
 
-    loader_lock(loader);
-    loader->record.busy = true;
-    loader_unlock(loader);
+/* Takes over the caller's reference. */
+static void answer(struct loader *loader, struct reload *reload, bool worth_recording)
+{
+    const struct loader_hooks *hooks = &loader->context.hooks;
 
-    reload->ok = carry_out(loader, reload);
-    if (reload->ok)
-        reload->error.text[0] = '\0';
-    else if (reload->trigger == TRIGGER_WATCH && reload->failed_table[0] == '\0')
-        loader->next_watch = clock_now() + WATCH_BACKOFF;
 #ifdef __GLIBC__
     malloc_trim(0);
 #endif
     reload->at = time(NULL);
-    reload->duration = clock_now() - start;
-    reload_log(reload);
-    record(loader, reload);
-    reload->finished = true;
-    loader->hooks.wake(loader->hooks.context);
-    loader->hooks.finished(loader->hooks.context, reload, catalog_current(loader->catalog));
-}
-
-static struct reload *own_reload(struct loader *loader, enum trigger trigger)
-{
-    struct reload *reload = reload_new(trigger);
-
-    if (reload == NULL) {
-        log_error("reload by %s failed, nothing changed: out of memory", trigger_name(trigger));
-        loader_lock(loader);
-        loader->record.failed++;
-        error_format(&loader->record.last_error, "out of memory");
-        loader_unlock(loader);
+    if (worth_recording) {
+        reload_log(reload);
+        record(loader, reload);
     }
-    return reload;
+    reload_finish(reload);
+    hooks->wake(hooks->context);
+    if (worth_recording)
+        hooks->finished(hooks->context, reload, catalog_current(loader->catalog));
+    if (reload->trigger == TRIGGER_START && !loader->ready)
+        stop_machine(loader);
+    reload_unref(reload);
 }
 
-/* A reload of the tables whose files have changed and settled, or NULL. */
-static struct reload *watch_files(struct loader *loader)
+static void take_actions(struct loader *loader)
 {
-    const struct view *view = catalog_current(loader->catalog);
-    struct reload *reload = NULL;
-    uint64_t now = clock_now();
+    struct loader_context *context = &loader->context;
+    struct action action;
 
-    if (view->config->server.watch != CHOICE_YES || now < loader->next_watch)
-        return NULL;
-    loader->next_watch = now + WATCH_INTERVAL;
-    for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
-         entry++) {
-        if (!watch_is_due(&entry->state->watch, entry->config->file, now))
-            continue;
-        if (reload == NULL && (reload = own_reload(loader, TRIGGER_WATCH)) == NULL)
+    while (machine_next(context->machine, &action)) {
+        switch (action.kind) {
+        case ACTION_PUBLISH:
+            publish(loader);
             break;
-        reload_add_name(reload, entry->name);
+        case ACTION_ANSWER:
+            answer(loader, action.reload, action.worth_recording);
+            break;
+        case ACTION_READ_SETTINGS:
+            settings_job_start(context, action.task, &action.settings);
+            break;
+        case ACTION_LOAD:
+            load_job_start(context, action.task, &action.load);
+            break;
+        case ACTION_SAVE:
+            save_job_start(context, action.task);
+            break;
+        }
     }
-    return reload;
 }
 
-/* Waits for something to do. Returns NULL when there is no reload, but views may need freeing. */
-static struct reload *next_reload(struct loader *loader, bool *stop)
+/* Takes over the caller's reference. */
+static void submit(struct loader *loader, struct reload *reload)
 {
-    bool watching = catalog_current(loader->catalog)->config->server.watch == CHOICE_YES;
+    if (machine_submit(loader->context.machine, reload)) {
+        reload_unref(reload);
+        return;
+    }
+    error_format(&reload->error, "out of memory");
+    answer(loader, reload, true);
+}
 
+static void take_inbox(struct loader *loader)
+{
     loader_lock(loader);
-    if (loader->queue == NULL && !loader->signalled && !loader->stopping && !loader->released)
-        wait_for_change(loader, clock_now() + (watching ? WATCH_INTERVAL : 3600 * SECOND));
 
-    /* A signal goes before commands, which could otherwise keep it waiting for ever. */
-    bool signalled =
-        loader->signalled && catalog_current(loader->catalog)->ready && !loader->stopping;
-    struct reload *reload = signalled ? NULL : loader->queue;
-    if (reload != NULL && (loader->queue = reload->next) == NULL)
-        loader->queue_end = &loader->queue;
-    loader->queued -= reload != NULL;
-    loader->signalled &= !signalled;
-    loader->released = false;
-    *stop = loader->stopping && reload == NULL;
+    /* If there is no memory for a signal's request, the signal stays pending. */
+    struct reload *signal = loader->signalled ? reload_new(KIND_RELOAD, TRIGGER_SIGNAL) : NULL;
+    struct reload *next = loader->inbox;
+    bool stopping = loader->stopping;
+    loader->signalled &= signal == NULL;
+    loader->inbox = NULL;
+    loader->inbox_end = &loader->inbox;
     loader_unlock(loader);
 
-    if (signalled)
-        return own_reload(loader, TRIGGER_SIGNAL);
-    return reload != NULL || *stop ? reload : watch_files(loader);
+    if (stopping)
+        stop_machine(loader);
+    if (signal != NULL)
+        submit(loader, signal);
+    for (struct reload *reload; (reload = next) != NULL;) {
+        next = reload->next;
+        reload->next = NULL;
+        submit(loader, reload);
+    }
+}
+
+static void cancel_unwanted_jobs(struct loader *loader)
+{
+    struct job *job;
+
+    LIST_FOREACH (job, &loader->context.jobs.jobs, link)
+        if (job->task != 0 ? !machine_wants(loader->context.machine, job->task)
+                           : loader->stopped_at != 0)
+            job->progress.cancelled = true;
+}
+
+static bool has_job_to_wait_for(const struct loader *loader, uint64_t now)
+{
+    const struct job *job;
+
+    LIST_FOREACH (job, &loader->context.jobs.jobs, link)
+        if (now < MAX(job->progress_at, loader->stopped_at) +
+                      (job->progress.cancelled ? STOP_TIMEOUT : STOP_SAVE_TIMEOUT))
+            return true;
+    return false;
+}
+
+static void sleep_until_woken(struct loader *loader, uint64_t deadline)
+{
+    loader_lock(loader);
+    update_busy(loader);
+    while (!loader->woken && wait_for_change(loader, deadline))
+        continue;
+    loader->woken = false;
+    loader_unlock(loader);
 }
 
 static void *run_thread(void *context)
 {
     struct loader *loader = context;
-    bool stop = false;
 
     pthread_setname_np(pthread_self(), "phfd-loader");
-
-    while (!stop) {
-        struct reload *reload = next_reload(loader, &stop);
+    for (;;) {
+        uint64_t now = clock_now();
 
         catalog_collect(loader->catalog);
-        if (reload == NULL)
-            continue;
-        run(loader, reload);
-        if (reload->trigger == TRIGGER_START && reload->ok)
-            thread_enter_background(); /* from here on, lookups come first */
-        else if (reload->trigger == TRIGGER_START)
-            loader_stop(loader);
+        machine_time_passed(loader->context.machine, now,
+                            catalog_count_stale(loader->catalog) >= MAX_STALE_VIEWS);
+
+        /* Requests go first, so that a rollback is not overtaken by a load that has just finished.
+         */
+        take_inbox(loader);
+        job_list_poll(&loader->context.jobs, now);
+        take_actions(loader);
+        cancel_unwanted_jobs(loader);
+        scanner_poll(&loader->scanner, &loader->context, now);
+        if (loader->stopped_at != 0 && !machine_is_busy(loader->context.machine) &&
+            !has_job_to_wait_for(loader, now))
+            return NULL;
+        sleep_until_woken(loader, loader->scanner.next_scan > now ? loader->scanner.next_scan
+                                                                  : now + SCAN_INTERVAL);
     }
-    loader_lock(loader);
-    loader->stopped = true;
-    unlock_and_notify(loader);
-    return NULL;
 }
 
 struct catalog *loader_catalog(const struct loader *loader)
@@ -278,48 +276,44 @@ struct catalog *loader_catalog(const struct loader *loader)
     return loader->catalog;
 }
 
-const struct progress *loader_progress(const struct loader *loader)
+bool loader_is_ready(const struct loader *loader)
 {
-    return &loader->context.progress;
+    return loader->ready;
 }
 
-bool loader_submit(struct loader *loader, struct reload *reload)
+size_t loader_describe_loads(struct loader *loader, struct load_status *loads, size_t max)
 {
-    size_t limit = MIN(loader->context.first_config->server.max_connections / 4 + 1, MAX_QUEUED);
+    return job_list_describe(&loader->context.jobs, loads, max);
+}
 
+void loader_submit(struct loader *loader, struct reload *reload)
+{
     loader_lock(loader);
-
-    bool room = loader->queued < limit;
-    if (room) {
-        *loader->queue_end = reload_ref(reload);
-        loader->queue_end = &reload->next;
-        loader->queued++;
-    }
-    unlock_and_notify(loader);
-    return room;
+    *loader->inbox_end = reload_ref(reload);
+    loader->inbox_end = &reload->next;
+    loader->record.busy = true;
+    unlock_and_wake(loader);
 }
 
 void loader_signal(struct loader *loader)
 {
-    set_flag(loader, &loader->signalled);
+    loader_lock(loader);
+    loader->signalled = loader->record.busy = true;
+    unlock_and_wake(loader);
 }
 
 void loader_stop(struct loader *loader)
 {
-    loader->context.progress.cancelled = true;
-    set_flag(loader, &loader->stopping);
-}
-
-static void on_release(void *context)
-{
-    struct loader *loader = context;
-
-    set_flag(loader, &loader->released);
+    loader_lock(loader);
+    loader->stopping = true;
+    unlock_and_wake(loader);
 }
 
 bool loader_start(struct loader *loader, const struct loader_hooks *hooks, struct error *error)
 {
-    loader->hooks = *hooks;
+    loader->context.hooks = *hooks;
+    if (!start_first_load(&loader->context, error))
+        return false;
 
     int result = pthread_create(&loader->thread, NULL, run_thread, loader);
     loader->started = result == 0;
@@ -329,24 +323,26 @@ bool loader_start(struct loader *loader, const struct loader_hooks *hooks, struc
 /* The view that is served until the first load is done has no tables, but demands the tokens. */
 static bool set_up(struct loader *loader, struct config *config, struct error *error)
 {
-    struct view *view = view_new(config);
+    struct loader_context *context = &loader->context;
+    const struct server_config *server = &config->server;
+    struct path state_dir = config_state_dir(server);
+    struct view *view = NULL;
 
-    if (view == NULL || (loader->catalog = catalog_new(view, on_release, loader)) == NULL) {
-        view_free(view);
-        return error_no_memory(error);
-    }
-
-    struct reload *first = reload_new(TRIGGER_START);
-    if (first == NULL)
-        return error_no_memory(error);
-    loader_submit(loader, first);
-    reload_unref(first);
-    if (!shard_new(&config->server, &loader->shard, error))
+    if (!shard_new(server, &context->shard, error) ||
+        !token_read(&context->read_token, server->token_file, error) ||
+        !token_read(&context->admin_token, server->admin_token_file, error))
         return false;
-    view->shard = loader->shard;
-    view->default_table = config->server.default_table;
-    return token_read(&view->read_token, config->server.token_file, error) &&
-           token_read(&view->admin_token, config->server.admin_token_file, error);
+    if (state_dir.text[0] != '\0' &&
+        (context->state_dir =
+             state_dir_open(state_dir.text, shard_identity(context->shard), error)) == NULL)
+        return false;
+    memory_set_limit(config_max_memory(server));
+    if ((context->machine = machine_new(config, context->state_dir != NULL, clock_now())) != NULL &&
+        (view = next_view(context, NULL)) != NULL &&
+        (loader->catalog = catalog_new(view, wake, loader)) != NULL)
+        return true;
+    view_free(view);
+    return error_no_memory(error);
 }
 
 struct loader *loader_new(const struct arguments *arguments, struct config *config, size_t workers,
@@ -362,38 +358,34 @@ struct loader *loader_new(const struct arguments *arguments, struct config *conf
         .context = {.arguments = arguments, .first_config = config_ref(config), .workers = workers},
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
-        .queue_end = &loader->queue,
+        .inbox_end = &loader->inbox,
     };
+    loader->context.jobs =
+        (struct job_list){PTHREAD_MUTEX_INITIALIZER, .on_done = wake, .context = loader};
     if (set_up(loader, config, error))
         return loader;
     loader_free(loader);
     return NULL;
 }
 
-static bool join_thread(struct loader *loader)
-{
-    uint64_t deadline = clock_now() + STOP_TIMEOUT;
-
-    loader_lock(loader);
-    while (!loader->stopped && wait_for_change(loader, deadline))
-        continue;
-
-    bool stopped = loader->stopped;
-    loader_unlock(loader);
-    return stopped && pthread_join(loader->thread, NULL) == 0;
-}
-
 bool loader_free(struct loader *loader)
 {
-    if (loader->started && !join_thread(loader))
+    struct loader_context *context = &loader->context;
+
+    if (loader->started)
+        pthread_join(loader->thread, NULL);
+    if (!LIST_EMPTY(&context->jobs.jobs))
         return false;
-    catalog_free(loader->catalog);
-    for (struct reload *reload; (reload = loader->queue) != NULL; reload_unref(reload))
-        loader->queue = reload->next;
+    for (struct reload *reload; (reload = loader->inbox) != NULL; reload_unref(reload))
+        loader->inbox = reload->next;
     for (size_t i = 0; i < RELOAD_HISTORY; i++)
         reload_unref(loader->record.recent[i]);
-    config_unref(loader->context.first_config);
-    free(loader->shard);
+    scanner_free(&loader->scanner);
+    catalog_free(loader->catalog);
+    machine_free(context->machine);
+    state_dir_close(context->state_dir);
+    config_unref(context->first_config);
+    free(context->shard);
     free(loader);
     return true;
 }

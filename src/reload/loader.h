@@ -1,26 +1,15 @@
-/* The thread that carries out reloads and publishes their views. No call here waits for a load. */
+/*
+ * The thread that drives the state machine: it feeds it events, and carries out its actions. It
+ * leaves all that may block to jobs, so it is always free to answer. No call here waits for a load.
+ */
 #pragma once
 
-#include "base/progress.h"
 #include "catalog/catalog.h"
 #include "config/arguments.h"
-#include "reload/reload.h"
+#include "reload/hooks.h"
+#include "reload/jobs/job.h"
 
 #define RELOAD_HISTORY 20
-
-/* All of these are called on the loader's thread. */
-struct loader_hooks {
-    void *context;
-
-    /* Loads the certificates, which settle() then puts to use or drops. */
-    bool (*prepare)(void *context, const struct server_config *server, struct error *error);
-    void (*settle)(void *context, bool commit);
-
-    /* Tells the workers that there is a new view, or that a reload has finished. */
-    void (*wake)(void *context);
-
-    void (*finished)(void *context, const struct reload *reload, const struct view *view);
-};
 
 /* Takes a reference to `config`. `arguments` must outlive the loader. */
 struct loader *loader_new(const struct arguments *arguments, struct config *config, size_t workers,
@@ -29,33 +18,38 @@ struct loader *loader_new(const struct arguments *arguments, struct config *conf
 /* Starts the thread, and with it the first load. */
 bool loader_start(struct loader *loader, const struct loader_hooks *hooks, struct error *error);
 
-/* Cancels the load under way, and fails any other. */
+/* Cancels the loads that are under way, and fails any other. */
 void loader_stop(struct loader *loader);
 
 /*
- * Call this after loader_stop(), once every view has been released. If the thread is blocked on a
- * file, it frees nothing and returns false. The hooks may still be called then, so use _exit().
+ * Call this after loader_stop(), once every view has been released. It waits for the state
+ * directory to be brought up to date. If a job is blocked on a file, it frees nothing and returns
+ * false. That job may still use the hooks and the arguments, so leave with _exit().
  */
 bool loader_free(struct loader *loader);
 
+/* Any thread may call the functions below. */
+
 struct catalog *loader_catalog(const struct loader *loader);
 
-/* Queues the reload and takes a reference to it. Returns false if too many are waiting already. */
-bool loader_submit(struct loader *loader, struct reload *reload);
+bool loader_is_ready(const struct loader *loader);
 
-/* Queues a reload of everything, unless an earlier signal's reload is still waiting. */
+/* Takes a reference to the request. The `wake` hook is called when it has finished. */
+void loader_submit(struct loader *loader, struct reload *reload);
+
+/* Asks for a reload of everything. */
 void loader_signal(struct loader *loader);
 
-const struct progress *loader_progress(const struct loader *loader);
+/* Describes up to `max` of the loads that are under way, the latest first, and returns how many. */
+size_t loader_describe_loads(struct loader *loader, struct load_status *loads, size_t max);
 
-/* Dry runs show in `recent`, and change nothing else here. */
+/* Dry runs show in `recent`, and are not counted. */
 struct reload_record {
     uint64_t succeeded, failed;
     bool busy;
-    struct error last_error;               /* empty once a later reload has succeeded */
     struct reload *recent[RELOAD_HISTORY]; /* the newest first, then NULL */
 };
 
-/* The lock also guards each table's last_error. Hold it briefly. */
+/* Hold the lock briefly. */
 const struct reload_record *loader_lock(struct loader *loader);
 void loader_unlock(struct loader *loader);

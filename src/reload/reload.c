@@ -6,12 +6,13 @@
 
 #include "base/log.h"
 
-struct reload *reload_new(enum trigger trigger)
+struct reload *reload_new(enum reload_kind kind, enum trigger trigger)
 {
     struct reload *reload = calloc(1, sizeof *reload);
 
     if (reload == NULL)
         return NULL;
+    reload->kind = kind;
     reload->trigger = trigger;
     return reload_ref(reload);
 }
@@ -24,11 +25,16 @@ struct reload *reload_ref(struct reload *reload)
 
 void reload_unref(struct reload *reload)
 {
-    if (reload == NULL || --reload->refs > 0)
-        return;
-    buf_free(&reload->names);
-    free(reload->changes);
-    free(reload);
+    while (reload != NULL && --reload->refs == 0) {
+        struct reload *merged_into = reload->merged_into;
+
+        buf_free(&reload->names);
+        buf_free(&reload->failures);
+        buf_free(&reload->warnings);
+        free(reload->changes);
+        free(reload);
+        reload = merged_into;
+    }
 }
 
 bool reload_covers(const struct reload *reload, struct slice name)
@@ -47,34 +53,134 @@ void reload_add_name(struct reload *reload, struct slice name)
     buf_add_byte(&reload->names, ' ');
 }
 
+static bool covers_all(const struct reload *reload, struct slice names)
+{
+    while (names.len > 0)
+        if (!reload_covers(reload, slice_word(&names)))
+            return false;
+    return true;
+}
+
+bool reload_is_same_work(const struct reload *a, const struct reload *b)
+{
+    return a->kind == b->kind && a->trigger == b->trigger && a->dry_run == b->dry_run &&
+           a->force == b->force && a->names.len == b->names.len &&
+           covers_all(a, buf_slice(&b->names));
+}
+
+void reload_finish(struct reload *reload)
+{
+    while (reload->next != NULL) {
+        struct reload *merged = reload->next;
+
+        reload->next = merged->next;
+        merged->next = NULL;
+        merged->merged_into = reload_ref(reload);
+        merged->finished = true;
+        reload_unref(merged);
+    }
+    reload->finished = true;
+}
+
+void failures_add(struct buf *failures, const char *name, const struct error *error)
+{
+    buf_printf(failures, "%s %s\n", name, error->text);
+}
+
+static size_t count_lines(struct slice text)
+{
+    size_t count = 0;
+
+    for (; text.len > 0; count++)
+        slice_cut(&text, '\n');
+    return count;
+}
+
+static void append(struct error *summary, const char *separator, struct slice text)
+{
+    if (strlen(summary->text) + 16 < sizeof summary->text)
+        error_format(summary, "%s%s%.*s", summary->text, separator, (int)text.len, text.data);
+}
+
+void failures_summarize(const struct buf *failures, struct error *summary)
+{
+    size_t count = count_lines(buf_slice(failures));
+    const char *separator = "";
+
+    error_clear(summary);
+    if (count > 1) {
+        error_format(summary, "%zu failures (", count);
+        for (struct slice rest = buf_slice(failures); rest.len > 0; separator = ", ") {
+            struct slice line = slice_cut(&rest, '\n');
+
+            append(summary, separator, slice_word(&line));
+        }
+        separator = "): ";
+    }
+    for (struct slice rest = buf_slice(failures); rest.len > 0; separator = " | ") {
+        struct slice line = slice_cut(&rest, '\n');
+
+        slice_word(&line);
+        append(summary, separator, line);
+    }
+    if (failures->failed)
+        append(summary, count > 0 ? " | " : "", SLICE("out of memory"));
+}
+
+const char *reload_kind_name(enum reload_kind kind)
+{
+    return (const char *[]){"reload", "rollback", "cancel"}[kind];
+}
+
 const char *trigger_name(enum trigger trigger)
 {
     return (const char *[]){"start", "signal", "command", "watch"}[trigger];
 }
 
-const char *action_name(enum action action)
+const char *change_kind_name(enum change_kind kind)
 {
-    return (const char *[]){"unchanged", "swapped", "added", "removed"}[action];
+    return (const char *[]){"unchanged", "swapped", "added", "removed", "cancelled"}[kind];
+}
+
+static void log_failures(const struct reload *reload, const char *what)
+{
+    const char *outcome = reload->trigger == TRIGGER_START ? "" : ", nothing changed";
+    size_t count = count_lines(buf_slice(&reload->failures));
+
+    if (count < 2) {
+        log_error("%s failed%s: %s", what, outcome, reload->error.text);
+        return;
+    }
+    for (struct slice rest = buf_slice(&reload->failures); rest.len > 0;) {
+        struct slice cause = slice_cut(&rest, '\n');
+
+        slice_word(&cause);
+        log_error("%.*s", (int)cause.len, cause.data);
+    }
+    log_error("%s failed%s: see the %zu errors above", what, outcome, count);
 }
 
 void reload_log(const struct reload *reload)
 {
-    const char *kind = reload->rollback ? "rollback" : "reload";
     char what[64] = "first load";
 
     if (reload->trigger != TRIGGER_START)
-        snprintf(what, sizeof what, "%s by %s%s", kind, trigger_name(reload->trigger),
-                 reload->dry_run ? " (dry run)" : "");
+        snprintf(what, sizeof what, "%s by %s%s", reload_kind_name(reload->kind),
+                 trigger_name(reload->trigger), reload->dry_run ? " (dry run)" : "");
+    for (struct slice rest = buf_slice(&reload->warnings); rest.len > 0;) {
+        struct slice warning = slice_cut(&rest, '\n');
+
+        log_warning("%.*s", (int)warning.len, warning.data);
+    }
     if (!reload->ok) {
-        log_error("%s failed%s: %s", what,
-                  reload->trigger == TRIGGER_START ? "" : ", nothing changed", reload->error.text);
+        log_failures(reload, what);
         return;
     }
     for (const struct change *change = reload->changes;
          change < reload->changes + reload->change_count; change++)
         log_info("table %s %s%s: generation %" PRIu64 ", %" PRIu64 " keys (%" PRIu64
                  " added, %" PRIu64 " removed, %" PRIu64 " changed)",
-                 change->name, reload->dry_run ? "would be " : "", action_name(change->action),
+                 change->name, reload->dry_run ? "would be " : "", change_kind_name(change->kind),
                  change->generation, change->keys, change->difference.added,
                  change->difference.removed, change->difference.changed);
     log_info("%s done in %" PRIu64 " ms", what, reload->duration / MILLISECOND);

@@ -1,4 +1,4 @@
-/* One reload or rollback: what was asked, and how it went. */
+/* One reload, rollback or cancel: what was asked, and how it went. */
 #pragma once
 
 #include <stdatomic.h>
@@ -8,6 +8,12 @@
 #include "base/limits.h"
 #include "table/table.h"
 
+enum reload_kind {
+    KIND_RELOAD,
+    KIND_ROLLBACK,
+    KIND_CANCEL,
+};
+
 enum trigger {
     TRIGGER_START,
     TRIGGER_SIGNAL,
@@ -15,16 +21,17 @@ enum trigger {
     TRIGGER_WATCH,
 };
 
-enum action {
-    ACTION_UNCHANGED,
-    ACTION_SWAPPED,
-    ACTION_ADDED,
-    ACTION_REMOVED,
+enum change_kind {
+    CHANGE_UNCHANGED,
+    CHANGE_SWAPPED,
+    CHANGE_ADDED,
+    CHANGE_REMOVED,
+    CHANGE_CANCELLED,
 };
 
 struct change {
     char name[MAX_TABLE_NAME + 1];
-    enum action action;
+    enum change_kind kind;
     uint64_t generation; /* being served once this reload is over */
     uint64_t keys;
     struct difference difference;
@@ -32,17 +39,21 @@ struct change {
 
 struct reload {
     atomic_uint refs;
-    struct reload *next; /* in the loader's queue */
+    struct reload *next; /* in the loader's inbox, and later among the requests merged into one */
 
+    enum reload_kind kind;
     enum trigger trigger;
-    bool rollback, dry_run, force;
-    struct buf names; /* separated by spaces; none means the configuration and every table */
+    bool dry_run, force;
+    struct buf names;    /* separated by spaces; none means the configuration and every table */
+    uint64_t generation; /* for a rollback, the one that was live when it was sent */
 
     /* The loader writes the rest. Others may read it once they have seen `finished`. */
     atomic_bool finished;
+    struct reload *merged_into; /* if this is set, the outcome is in that reload instead */
     bool ok;
     struct error error;
-    char failed_table[MAX_TABLE_NAME + 1]; /* empty unless one table is to blame */
+    struct buf failures; /* a line for each: the table's name, a space and the cause */
+    struct buf warnings; /* each is ended by a line feed */
     time_t at;
     uint64_t duration;
     struct change *changes;
@@ -53,21 +64,40 @@ struct reload {
  * Returns a reload with one reference, or NULL when memory has run out. Any thread may take and
  * drop references.
  */
-struct reload *reload_new(enum trigger trigger);
+struct reload *reload_new(enum reload_kind kind, enum trigger trigger);
 struct reload *reload_ref(struct reload *reload);
 void reload_unref(struct reload *reload);
 
 void reload_add_name(struct reload *reload, struct slice name);
 bool reload_covers(const struct reload *reload, struct slice name);
 
-/* Tokens and certificates are read when someone asks for a reload, never of our own accord. */
-static inline bool reload_reads_secrets(const struct reload *reload)
+static inline bool reload_is_full(const struct reload *reload)
 {
-    return !reload->rollback &&
-           (reload->trigger == TRIGGER_SIGNAL || reload->trigger == TRIGGER_COMMAND);
+    return reload->names.len == 0;
 }
 
+/* Whether one reload can answer both requests. */
+bool reload_is_same_work(const struct reload *a, const struct reload *b);
+
+/* Lets those who wait for this reload, or for one that was merged into it, see the outcome. */
+void reload_finish(struct reload *reload);
+
+static inline const struct reload *reload_outcome(const struct reload *reload)
+{
+    return reload->merged_into != NULL ? reload->merged_into : reload;
+}
+
+/* These stand in a list of failures where a table's name would. No table can have them. */
+#define FAILED_CONFIG "[configuration]"
+#define FAILED_SECRETS "[secrets]"
+
+void failures_add(struct buf *failures, const char *name, const struct error *error);
+
+/* Makes one line of them. It names them all first, since their causes may not all fit. */
+void failures_summarize(const struct buf *failures, struct error *summary);
+
+const char *reload_kind_name(enum reload_kind kind);
 const char *trigger_name(enum trigger trigger);
-const char *action_name(enum action action);
+const char *change_kind_name(enum change_kind kind);
 
 void reload_log(const struct reload *reload);

@@ -27,7 +27,8 @@ PRINTF_LIKE(3, 4) void reader_error(struct reader *reader, uint64_t line, const 
 /* Sets the error, with the path and the line in front, and evaluates to false. */
 #define reader_fail(reader, line, ...) (reader_error(reader, line, __VA_ARGS__), false)
 
-#define reader_no_memory(reader) reader_fail(reader, (reader)->line, "out of memory")
+#define reader_no_memory(reader) \
+    ((reader)->error->transient = true, reader_fail(reader, (reader)->line, "out of memory"))
 
 PRINTF_LIKE(2, 3) void reader_note(struct reader *reader, const char *format, ...);
 

@@ -121,7 +121,7 @@ static struct source *open_source(const char *path, const struct source_options 
     struct source *source = calloc(1, sizeof *source);
 
     if (source == NULL) {
-        error_format(error, "%s: out of memory", path);
+        (void)error_transient(error, "%s: out of memory", path);
         return NULL;
     }
     source->reader = (struct reader){
@@ -183,6 +183,25 @@ bool source_unchanged(const struct source *source, struct error *error)
                      "%s: the file changed while it was read; write it under another name, then "
                      "rename it into place",
                      source->reader.path);
+}
+
+uint64_t source_stamp(const struct source *source)
+{
+    return stamp_of(&source->file.opened);
+}
+
+struct file_summary source_summary(const struct source *source)
+{
+    return file_summarize(&source->file);
+}
+
+bool source_matches(const struct source *source, struct file_summary *summary)
+{
+    if (summary->checked == 0 || !file_matches(&source->file, summary) ||
+        !file_unchanged(&source->file))
+        return false;
+    summary->modified_at = source_summary(source).modified_at;
+    return true;
 }
 
 struct source_info *source_info(struct source *source)

@@ -3,7 +3,11 @@
 
 #include "base/progress.h"
 #include "source/info.h"
+#include "source/io/stamp.h"
 #include "source/options.h"
+
+/* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
+#define SOURCE_RULES_VERSION 1
 
 /* Opens the file and settles its format. The arguments must outlive the source. May block. */
 struct source *source_open(const char *path, const struct source_options *options,
@@ -18,6 +22,16 @@ bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *l
 
 /* False if the file has been written to since it was opened. */
 bool source_unchanged(const struct source *source, struct error *error);
+
+/* The stamp that the file had when it was opened. */
+uint64_t source_stamp(const struct source *source);
+
+/* Call this once the source has been read. */
+struct file_summary source_summary(const struct source *source);
+
+/* Whether the file still has the bytes that the summary describes. If so, it updates the time in
+ * it. */
+bool source_matches(const struct source *source, struct file_summary *summary);
 
 struct source_info *source_info(struct source *source);
 

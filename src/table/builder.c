@@ -53,14 +53,14 @@ void builder_free(struct builder *builder)
     if (builder == NULL)
         return;
     staging_free(&builder->staging);
-    table_free(builder->table);
+    table_unref(builder->table);
     pthread_mutex_destroy(&builder->lock);
     free(builder);
 }
 
 static bool out_of_memory(const struct builder *builder, struct error *error)
 {
-    return error_set(error, "%s: out of memory", builder->options.path);
+    return error_transient(error, "%s: out of memory", builder->options.path);
 }
 
 bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line,

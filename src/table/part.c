@@ -10,6 +10,7 @@ struct table *table_new(const struct engine *engine, uint64_t seed, unsigned par
 
     if (table == NULL)
         return NULL;
+    table->refs = 1;
     table->engine = engine;
     table->seed = seed;
     table->part_bits = part_bits;

@@ -1,6 +1,8 @@
 /* How a table is laid out in memory, as parts. Only this layer looks inside one. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "base/arena.h"
 #include "base/hash.h"
 #include "base/pair.h"
@@ -28,6 +30,7 @@ struct table {
     uint64_t keys;
     uint64_t digest;
     struct arena arena;
+    atomic_uint refs;
     struct part parts[];
 };
 

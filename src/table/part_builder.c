@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/memory.h"
 #include "table/part.h"
 
 bool part_builder_reserve(struct part_builder *builder, size_t count)
@@ -11,6 +12,8 @@ bool part_builder_reserve(struct part_builder *builder, size_t count)
         return true;
 
     size_t capacity = count + count / 8 + 1;
+    if (!memory_admit(2 * capacity * sizeof(struct entry)))
+        return false;
     free(builder->entries);
     free(builder->spare);
     builder->entries = malloc(capacity * sizeof(struct entry));

@@ -1,14 +1,13 @@
 #include "table/snapshot.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "base/limits.h"
 #include "base/magic.h"
 #include "base/parallel.h"
+#include "base/replace.h"
 #include "table/engines/engines.h"
 #include "table/record.h"
 #include "table/verify.h"
@@ -51,26 +50,14 @@ static struct slice block_of(const struct part *part)
     return (struct slice){part->index, (size_t)part->index_size + part->records_size};
 }
 
-static bool write_all(int fd, struct slice bytes)
-{
-    while (bytes.len > 0) {
-        ssize_t written = write(fd, bytes.data, bytes.len);
-
-        if (written < 0 && errno != EINTR)
-            return false;
-        bytes = slice_from(bytes, (size_t)MAX(written, 0));
-    }
-    return true;
-}
-
 /* The section has room for its checksum after `size` bytes. */
-static bool write_section(int fd, char *section, size_t size)
+static bool write_section(snapshot_sink *sink, void *context, char *section, size_t size)
 {
     store64(section + size, hash_bytes((struct slice){section, size}, 0));
-    return write_all(fd, (struct slice){section, size + CHECKSUM_SIZE});
+    return sink(context, (struct slice){section, size + CHECKSUM_SIZE});
 }
 
-bool snapshot_write(const struct table *table, int fd)
+bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context)
 {
     char head[HEAD_SIZE + CHECKSUM_SIZE] = SNAPSHOT_MAGIC;
     char directory[MAX_PARTS * ROW_SIZE + CHECKSUM_SIZE];
@@ -95,11 +82,21 @@ bool snapshot_write(const struct table *table, int fd)
         store32(row + ROW_RECORDS_SIZE, part->records_size);
     }
 
-    bool written =
-        write_section(fd, head, HEAD_SIZE) && write_section(fd, directory, count * ROW_SIZE);
+    bool written = write_section(sink, context, head, HEAD_SIZE) &&
+                   write_section(sink, context, directory, count * ROW_SIZE);
     for (size_t i = 0; written && i < count; i++)
-        written = write_all(fd, block_of(&table->parts[i]));
+        written = sink(context, block_of(&table->parts[i]));
     return written;
+}
+
+static bool write_to_fd(void *fd, struct slice bytes)
+{
+    return write_all(*(int *)fd, bytes);
+}
+
+bool snapshot_write(const struct table *table, int fd)
+{
+    return snapshot_stream(table, write_to_fd, &fd);
 }
 
 struct snapshot_reader {
@@ -281,7 +278,7 @@ static void *read_parts(void *context)
 {
     struct snapshot_reader *reader = context;
     struct buf scratch = {0};
-    struct error error;
+    struct error error = {0};
 
     for (size_t number; (number = reader->next_part++) < table_part_count(reader->table);) {
         if (read_part(reader, number, &scratch, &error))
@@ -318,7 +315,7 @@ struct table *snapshot_read(const struct snapshot_input *input, struct error *er
 
     if (!read_head(&reader, error) || !read_directory(&reader, error) ||
         !read_body(&reader, error)) {
-        table_free(reader.table);
+        table_unref(reader.table);
         return NULL;
     }
     table_seal(reader.table);

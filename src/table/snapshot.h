@@ -21,3 +21,8 @@ struct table *snapshot_read(const struct snapshot_input *input, struct error *er
 
 /* Returns false with errno set if a write fails. */
 bool snapshot_write(const struct table *table, int fd);
+
+/* The same, but the bytes go to a function, one part at a time. It stops when that returns false.
+ */
+typedef bool snapshot_sink(void *context, struct slice bytes);
+bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context);

@@ -8,9 +8,15 @@
 #include "table/engine.h"
 #include "table/record.h"
 
-void table_free(struct table *table)
+struct table *table_ref(struct table *table)
 {
-    if (table == NULL)
+    table->refs++;
+    return table;
+}
+
+void table_unref(struct table *table)
+{
+    if (table == NULL || --table->refs > 0)
         return;
     arena_free(&table->arena);
     free(table);
@@ -83,7 +89,8 @@ bool table_next(const struct table *table, struct table_cursor *cursor, struct p
     return false;
 }
 
-struct difference table_compare(const struct table *before, const struct table *after)
+struct difference table_compare(const struct table *before, const struct table *after,
+                                struct progress *progress)
 {
     struct difference difference = {0};
     struct table_cursor cursor = {0};
@@ -91,7 +98,9 @@ struct difference table_compare(const struct table *before, const struct table *
     struct pair pairs[LOOKUP_BATCH];
     size_t count;
 
+    progress_begin(progress, PHASE_COMPARING, table_part_count(after));
     do {
+        atomic_store_explicit(&progress->done, cursor.part, memory_order_relaxed);
         for (count = 0; count < LOOKUP_BATCH && table_next(after, &cursor, &pairs[count]); count++)
             lookups[count].key = pairs[count].key;
         before->engine->lookup(before, lookups, count); /* stored keys, so no folding */
@@ -102,7 +111,7 @@ struct difference table_compare(const struct table *before, const struct table *
                      !slice_equal(lookups[i].value, pairs[i].value))
                 difference.changed++;
         }
-    } while (count == LOOKUP_BATCH);
+    } while (count == LOOKUP_BATCH && !progress->cancelled);
     difference.removed = before->keys - (after->keys - difference.added);
     return difference;
 }

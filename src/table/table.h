@@ -1,12 +1,12 @@
 /*
- * An immutable dictionary. Once built it may be read by any number of threads, and whoever built
- * or loaded it frees it. Keys are split by hash into parts, each with a perfect hash function of
- * its own that the table's engine finds.
+ * An immutable dictionary. Once built it may be read by any number of threads. Keys are split by
+ * hash into parts, each with a perfect hash function of its own that the table's engine finds.
  */
 #pragma once
 
 #include "base/buf.h"
 #include "base/pair.h"
+#include "base/progress.h"
 #include "table/lookup.h"
 
 struct table;
@@ -36,9 +36,14 @@ struct difference {
     uint64_t added, removed, changed;
 };
 
-struct difference table_compare(const struct table *before, const struct table *after);
+/* The result means nothing if the progress has been cancelled. */
+struct difference table_compare(const struct table *before, const struct table *after,
+                                struct progress *progress);
 
 /* Describes each step from the key to its slot, a line a step. */
 void table_explain(const struct table *table, struct slice key, struct buf *out);
 
-void table_free(struct table *table);
+/* A table starts with one reference, and is freed with its last. Any thread may take and drop them.
+ */
+struct table *table_ref(struct table *table);
+void table_unref(struct table *table);

@@ -10,16 +10,6 @@
 static struct worker_context worker;
 static struct origin origin = {.local = true};
 
-static bool prepare(void *context, const struct server_config *server, struct error *error)
-{
-    return (void)context, (void)server, (void)error, true;
-}
-
-static void settle(void *context, bool commit)
-{
-    (void)context, (void)commit;
-}
-
 static void wake(void *context)
 {
     (void)context;
@@ -50,10 +40,9 @@ static void set_up(void)
     worker.traffic = traffic;
     worker.counts = traffic->threads;
     worker.loader = loader_new(&arguments, config_load(&arguments, &error), 1, &error);
-    loader_start(worker.loader, &(struct loader_hooks){NULL, prepare, settle, wake, finished},
-                 &error);
+    loader_start(worker.loader, &(struct loader_hooks){.wake = wake, .finished = finished}, &error);
     worker.catalog = loader_catalog(worker.loader);
-    while (catalog_serial(worker.catalog) == 0)
+    while (!loader_is_ready(worker.loader))
         sched_yield();
 }
 

@@ -46,7 +46,7 @@ static bool read_at(void *context, uint64_t offset, void *out, size_t *len, stru
 /* Whatever is accepted must be safe to ask anything of, and agree with itself. */
 static void exercise(const struct table *table)
 {
-    struct difference difference = table_compare(table, table);
+    struct difference difference = table_compare(table, table, &(struct progress){0});
     struct buf text = {0};
 
     assert(difference.added + difference.removed + difference.changed == 0);
@@ -75,7 +75,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         snapshot_read(&(struct snapshot_input){read_at, &file, 1, &progress}, &error);
     if (table != NULL && table_info(table).engine != NULL)
         exercise(table);
-    table_free(table);
+    table_unref(table);
     free(copy);
     return 0;
 }

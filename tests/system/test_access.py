@@ -10,7 +10,7 @@ OPEN, READ, ADMIN = range(3)
 TOKENS = {None: OPEN, "wrong": OPEN, "read-secre": OPEN, "read-secret": READ, "admin-secret": ADMIN}
 
 LINE = {"GET t FR": READ, "GET64 t RlI=": READ, "MGET t FR": READ, "PING": OPEN, "HEALTH": READ, "STATS": READ,
-        "TABLES": READ, "RELOAD": ADMIN, "ROLLBACK t": ADMIN, "HELP": READ, "QUIT": OPEN,
+        "TABLES": READ, "RELOAD": ADMIN, "ROLLBACK t": ADMIN, "CANCEL": ADMIN, "HELP": READ, "QUIT": OPEN,
         "AUTH read-secret": OPEN}
 
 REDIS = {"GET t:FR": READ, "MGET t:FR": READ, "HGET t FR": READ, "HMGET t FR": READ, "EXISTS t": READ,
@@ -56,8 +56,8 @@ def test_http_routes(guarded):
     assert len(paths) == (TOP / "src/proto/http/routes.c").read_text().count("SLICE_INIT(")
     for token, has in TOKENS.items():
         for path, operations in paths.items():
-            needs = OPEN if path in ("/", "/healthz", "/readyz") else ADMIN if re.search("reload|rollback", path) \
-                else READ
+            needs = OPEN if path in ("/", "/healthz", "/readyz") else \
+                ADMIN if re.search("reload|rollback|cancel", path) else READ
             reply = guarded.http(path.format(table="t", key="FR"), next(iter(operations)).upper(),
                                  headers=bearer(token))
             assert {401: "unauthorized", 403: "forbidden"}.get(reply.status) == verdict(has, needs), (token, path)

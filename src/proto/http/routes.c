@@ -88,7 +88,8 @@ static void get_key(struct call *call, const struct slice *in_path)
     call->state->too_large_status = 414;
     if (keys != 1)
         session_fail(call->session, FAULT_BAD_REQUEST, "give one key: /keys/KEY or /keys?key=KEY");
-    else if (percent_decode(call, &key, in_path == NULL))
+    else if (session_check_loaded(call->session, call->entry) &&
+             percent_decode(call, &key, in_path == NULL))
         http_lookup_key(call->session, call->entry, key,
                         call->state->style | (raw ? HTTP_STYLE_RAW : 0) |
                             (is_cached(call) ? HTTP_STYLE_CACHED : 0));
@@ -108,8 +109,9 @@ static void post_lookup(struct call *call)
 {
     const struct http_request *request = &call->state->request;
 
-    http_lookup_batch(call->session, call->entry, http_span(request, request->body),
-                      call->state->style);
+    if (session_check_loaded(call->session, call->entry))
+        http_lookup_batch(call->session, call->entry, http_span(request, request->body),
+                          call->state->style);
 }
 
 static void finish(struct call *call, struct mark body, const char *type, const char *headers)
@@ -132,7 +134,7 @@ static void get_table(struct call *call)
 {
     struct mark body = http_begin(call->session);
 
-    status_table(call->session->worker, call->entry, &call->session->output.text);
+    status_table(call->entry, &call->session->output.text);
     finish(call, body, HTTP_JSON, "Cache-Control: no-store\r\n");
 }
 
@@ -202,9 +204,9 @@ static bool read_switches(struct call *call, struct reload_request *request)
     return true;
 }
 
-static void administer(struct call *call, bool rollback)
+static void administer(struct call *call, enum reload_kind kind)
 {
-    struct reload_request request = {.rollback = rollback};
+    struct reload_request request = {.kind = kind};
 
     if (call->entry != NULL) {
         request.tables = &call->entry->name;
@@ -219,12 +221,20 @@ static void administer(struct call *call, bool rollback)
 
 static void post_reload(struct call *call)
 {
-    administer(call, false);
+    administer(call, KIND_RELOAD);
 }
 
 static void post_rollback(struct call *call)
 {
-    administer(call, true);
+    administer(call, KIND_ROLLBACK);
+}
+
+static void post_cancel(struct call *call)
+{
+    if (call->query.len > 0)
+        session_fail(call->session, FAULT_BAD_REQUEST, "a cancel takes no parameters");
+    else
+        administer(call, KIND_CANCEL);
 }
 
 #define TABLE_PREFIX SLICE("/v1/tables/")
@@ -245,6 +255,7 @@ static const struct route {
     {false, SLICE_INIT("/v1/tables"), HTTP_GET, ROLE_READ, get_tables},
     {false, SLICE_INIT("/v1/stats"), HTTP_GET, ROLE_READ, get_stats},
     {false, SLICE_INIT("/v1/reload"), HTTP_POST, ROLE_ADMIN, post_reload},
+    {false, SLICE_INIT("/v1/cancel"), HTTP_POST, ROLE_ADMIN, post_cancel},
     {false, SLICE_INIT("/healthz"), HTTP_GET, ROLE_NONE, get_health},
     {false, SLICE_INIT("/readyz"), HTTP_GET, ROLE_NONE, get_readiness},
     {false, SLICE_INIT("/metrics"), HTTP_GET, ROLE_READ, get_metrics},
@@ -319,7 +330,7 @@ void http_route(struct session *session)
         session_fail(session, FAULT_METHOD_NOT_ALLOWED, "use %s",
                      llhttp_method_name(route->method));
     } else if (session_check_role(session, route->role) &&
-               (!route->of_table || (call.entry = session_table(session, table)) != NULL)) {
+               (!route->of_table || (call.entry = session_find_table(session, table)) != NULL)) {
         route->handle(&call);
     }
 }

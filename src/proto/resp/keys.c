@@ -198,8 +198,11 @@ void resp_hlen(struct session *session, struct resp_command command)
 
 void resp_dbsize(struct session *session, struct resp_command command)
 {
+    const char *default_table = session->worker->view->default_table;
+
     (void)command;
-    if (session_check_ready(session))
+    if (default_table != NULL ? session_table(session, slice_of(default_table)) != NULL
+                              : session_check_ready(session))
         resp_add_head(session_reply(session), ':', view_reachable_keys(session->worker->view));
 }
 
@@ -240,7 +243,7 @@ size_t resp_get_more(struct session *session, const char *start, struct resp_com
                                      .reply = answer_value};
     const char *end = slice_end(rest);
     const char *at = rest.data;
-    bool more = pending.entry != NULL && key.len > 0;
+    bool more = pending.entry != NULL && pending.entry->current != NULL && key.len > 0;
     while (more && slice_starts(slice_between(at, end), head)) {
         const char *next = at + head.len;
 

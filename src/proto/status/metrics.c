@@ -82,7 +82,7 @@ static void write_traffic(struct buf *out, const struct traffic *traffic,
         sample(family, "reason", refusal_reason(i), counter_get(&total->refusals[i]));
 }
 
-static void write_reloads(struct buf *out, struct loader *loader)
+static void write_reloads(struct buf *out, struct loader *loader, const struct view *view)
 {
     const struct reload_record *record = loader_lock(loader);
     struct family family =
@@ -90,20 +90,10 @@ static void write_reloads(struct buf *out, struct loader *loader)
 
     sample(family, "result", "succeeded", record->succeeded);
     sample(family, "result", "failed", record->failed);
-    single(out, "phfd_last_reload_failed", "1 if the last reload failed.",
-           record->last_error.text[0] != 0);
+    single(out, "phfd_last_reload_failed", "1 while the cause of a failed reload lasts.",
+           view->error != NULL);
     single(out, "phfd_reload_in_progress", "1 while a load is under way.", record->busy);
     loader_unlock(loader);
-}
-
-static uint64_t keys_of(const struct table_entry *entry)
-{
-    return entry->current->info.keys;
-}
-
-static uint64_t bytes_of(const struct table_entry *entry)
-{
-    return entry->current->info.bytes;
 }
 
 static uint64_t generation_of(const struct table_entry *entry)
@@ -113,14 +103,29 @@ static uint64_t generation_of(const struct table_entry *entry)
 
 static uint64_t age_of(const struct table_entry *entry)
 {
-    time_t age = time(NULL) - entry->current->loaded_at;
+    time_t age = entry->current != NULL ? time(NULL) - entry->current->loaded_at : 0;
 
     return (uint64_t)MAX(age, 0);
 }
 
+static uint64_t source_modified_at(const struct table_entry *entry)
+{
+    return entry->current != NULL ? (uint64_t)MAX(entry->current->file.modified_at, 0) : 0;
+}
+
 static uint64_t failure_of(const struct table_entry *entry)
 {
-    return entry->state->last_error.text[0] != 0;
+    return entry->error != NULL;
+}
+
+static uint64_t is_stale(const struct table_entry *entry)
+{
+    return entry->stale;
+}
+
+static uint64_t is_ready(const struct table_entry *entry)
+{
+    return entry->current != NULL;
 }
 
 static void write_tables(struct buf *out, const struct worker_context *worker)
@@ -132,14 +137,17 @@ static void write_tables(struct buf *out, const struct worker_context *worker)
     } metrics[] = {
         {"phfd_table_hits_total", table_entry_hits, "Keys looked up and found."},
         {"phfd_table_misses_total", table_entry_misses, "Keys looked up and not found."},
-        {"phfd_table_keys", keys_of, "Keys in the table."},
-        {"phfd_table_bytes", bytes_of, "Memory that the table takes."},
+        {"phfd_table_keys", table_entry_keys, "Keys in the table."},
+        {"phfd_table_bytes", table_entry_bytes, "Memory that the table takes."},
         {"phfd_table_generation", generation_of, "Rises with every swap of the table."},
         {"phfd_table_age_seconds", age_of, "Time since the data being served was loaded."},
         {"phfd_table_last_reload_failed", failure_of, "1 if the table's last reload failed."},
+        {"phfd_table_stale", is_stale, "1 while its source has failed and older data is served."},
+        {"phfd_table_ready", is_ready, "0 for an optional table that has not loaded yet."},
+        {"phfd_table_source_modified_timestamp_seconds", source_modified_at,
+         "When the file that is served was last modified; 0 for a pipe."},
     };
 
-    loader_lock(worker->loader);
     for (size_t m = 0; m < COUNT_OF(metrics); m++) {
         struct family family = begin(out, metrics[m].name, metrics[m].help);
 
@@ -147,7 +155,6 @@ static void write_tables(struct buf *out, const struct worker_context *worker)
             sample(family, "table", worker->view->tables[i].name.data,
                    metrics[m].value(&worker->view->tables[i]));
     }
-    loader_unlock(worker->loader);
 }
 
 void metrics_write(const struct worker_context *worker, struct buf *out)
@@ -160,8 +167,14 @@ void metrics_write(const struct worker_context *worker, struct buf *out)
     single(out, "phfd_uptime_seconds", "Time since the start.",
            (clock_now() - worker->traffic->started) / SECOND);
     single(out, "phfd_resident_memory_bytes", "Memory that the process holds.", resident_bytes());
+    single(out, "phfd_memory_limit_bytes", "The limit that loads keep to; 0 for none.",
+           memory_limit());
+    single(out, "phfd_state_unsaved", "1 while state-dir does not hold what is served.",
+           worker->view->state_dir.enabled && !worker->view->state_dir.saved);
+    single(out, "phfd_state_save_failed", "1 if the last write to state-dir failed.",
+           worker->view->state_dir.error != NULL);
     write_traffic(out, worker->traffic, &total);
     write_latency(out, worker->traffic, &total);
-    write_reloads(out, worker->loader);
+    write_reloads(out, worker->loader, worker->view);
     write_tables(out, worker);
 }

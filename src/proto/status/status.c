@@ -5,6 +5,8 @@
 #include "base/memory.h"
 #include "base/utf8.h"
 
+#define MAX_LOADS_SHOWN 32
+
 /*
  * When memory runs out, a function here returns NULL. json_pack() then returns NULL too, and so the
  * failure reaches write_document().
@@ -56,13 +58,18 @@ static double milliseconds(uint64_t time)
     return (double)microseconds / 1000;
 }
 
-/* A path need not be UTF-8. Empty text is null. */
-static json_t *text_or_null(const char *text)
+/* A path need not be UTF-8, so every text is made printable. */
+static json_t *line_json(struct slice line)
 {
     struct error printable;
 
-    utf8_printable(slice_of(text), printable.text, sizeof printable.text);
-    return *text != '\0' ? json_string(printable.text) : json_null();
+    utf8_printable(line, printable.text, sizeof printable.text);
+    return json_string(printable.text);
+}
+
+static json_t *text_or_null(const char *text)
+{
+    return text != NULL && *text != '\0' ? line_json(slice_of(text)) : json_null();
 }
 
 static json_t *timestamp(time_t time)
@@ -70,34 +77,38 @@ static json_t *timestamp(time_t time)
     char text[32];
     struct tm parts;
 
-    strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&time, &parts));
+    if (time == 0 || gmtime_r(&time, &parts) == NULL)
+        return json_null();
+    strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", &parts);
     return json_string(text);
 }
 
-static json_t *table_json(const struct worker_context *worker, const struct table_entry *entry)
+/* An optional table that has not loaded yet has no generation, and nulls for what one would tell.
+ */
+static json_t *table_json(const struct table_entry *entry)
 {
-    const struct generation *current = entry->current;
-
-    loader_lock(worker->loader);
-    json_t *last_error = text_or_null(entry->state->last_error.text);
-    loader_unlock(worker->loader);
+    static const struct generation none = {0};
+    const struct generation *current = entry->current != NULL ? entry->current : &none;
 
     /* clang-format off */
-    return json_pack("{ss sI ss sI ss sI so so sf sI sI so ss sb}",
+    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so}",
                      "name", entry->name.data,
                      "keys", whole(current->info.keys),
-                     "engine", current->info.engine,
+                     "engine", text_or_null(current->info.engine),
                      "generation", whole(entry->number),
-                     "digest", entry->digest,
+                     "digest", text_or_null(entry->digest),
                      "bytes", whole(current->info.bytes),
-                     "source", text_or_null(current->source),
+                     "source", text_or_null(current != &none ? current->source : NULL),
                      "loaded_at", timestamp(current->loaded_at),
                      "build_ms", milliseconds(current->build_time),
                      "hits", whole(table_entry_hits(entry)),
                      "misses", whole(table_entry_misses(entry)),
-                     "last_error", last_error,
-                     "format", current->format,
-                     "can_roll_back", entry->previous != NULL);
+                     "last_error", text_or_null(entry->error),
+                     "format", text_or_null(current->format),
+                     "can_roll_back", entry->can_roll_back,
+                     "ready", entry->current != NULL,
+                     "stale", entry->stale,
+                     "source_modified_at", timestamp(current->file.modified_at));
     /* clang-format on */
 }
 
@@ -106,7 +117,7 @@ static json_t *tables_json(const struct worker_context *worker)
     json_t *tables = json_array();
 
     for (size_t i = 0; i < worker->view->count; i++)
-        tables = append(tables, table_json(worker, &worker->view->tables[i]));
+        tables = append(tables, table_json(&worker->view->tables[i]));
     return tables;
 }
 
@@ -115,13 +126,29 @@ static json_t *change_json(const struct change *change)
     /* clang-format off */
     return json_pack("{ss ss sI sI sI sI sI}",
                      "name", change->name,
-                     "action", action_name(change->action),
+                     "action", change_kind_name(change->kind),
                      "generation", whole(change->generation),
                      "keys", whole(change->keys),
                      "added", whole(change->difference.added),
                      "removed", whole(change->difference.removed),
                      "changed", whole(change->difference.changed));
     /* clang-format on */
+}
+
+static json_t *failure_json(struct slice line)
+{
+    json_t *name = line_json(slice_word(&line));
+
+    return json_pack("{so so}", "name", name, "error", line_json(line));
+}
+
+static json_t *lines_json(const struct buf *lines, json_t *(*convert)(struct slice line))
+{
+    json_t *array = json_array();
+
+    for (struct slice rest = buf_slice(lines); rest.len > 0;)
+        array = append(array, convert(slice_cut(&rest, '\n')));
+    return array;
 }
 
 static json_t *reload_json(const struct reload *reload)
@@ -131,30 +158,54 @@ static json_t *reload_json(const struct reload *reload)
     for (size_t i = 0; reload->ok && i < reload->change_count; i++)
         changes = append(changes, change_json(&reload->changes[i]));
     /* clang-format off */
-    return json_pack("{sb ss ss sb so sf so so}",
+    return json_pack("{sb ss ss sb so sf so so so so}",
                      "ok", reload->ok,
-                     "kind", reload->rollback ? "rollback" : "reload",
+                     "kind", reload_kind_name(reload->kind),
                      "trigger", trigger_name(reload->trigger),
                      "dry_run", reload->dry_run,
                      "finished_at", timestamp(reload->at),
                      "duration_ms", milliseconds(reload->duration),
                      "tables", changes,
-                     "error", text_or_null(reload->error.text));
+                     "error", text_or_null(reload->error.text),
+                     "failures", lines_json(&reload->failures, failure_json),
+                     "warnings", lines_json(&reload->warnings, line_json));
     /* clang-format on */
 }
 
-static json_t *loading_json(const struct progress *progress)
+static json_t *load_json(const struct load_status *load)
 {
-    enum phase phase = progress->phase;
-    int percent = progress_percent(progress);
+    uint64_t now = clock_now();
 
-    if (phase == PHASE_IDLE)
-        return json_null();
-    return json_pack("{ss sI so}", "phase", phase_name(phase), "rows", whole(progress->rows),
-                     "percent", percent < 0 ? json_null() : json_integer(percent));
+    /* clang-format off */
+    return json_pack("{ss sI so ss sI}",
+                     "phase", phase_name(load->phase),
+                     "rows", whole(load->rows),
+                     "percent", load->percent < 0 ? json_null() : json_integer(load->percent),
+                     "table", load->table,
+                     "idle_seconds", whole((now - MIN(load->idle_since, now)) / SECOND));
+    /* clang-format on */
 }
 
-static json_t *reloads_json(struct loader *loader)
+static json_t *loads_json(struct loader *loader)
+{
+    struct load_status loads[MAX_LOADS_SHOWN];
+    size_t count = loader_describe_loads(loader, loads, COUNT_OF(loads));
+    json_t *array = json_array();
+
+    for (size_t i = 0; i < count; i++)
+        array = append(array, load_json(&loads[i]));
+    return array;
+}
+
+static json_t *state_dir_json(const struct view *view)
+{
+    if (!view->state_dir.enabled)
+        return json_null();
+    return json_pack("{sb so}", "saved", view->state_dir.saved, "last_error",
+                     text_or_null(view->state_dir.error));
+}
+
+static json_t *reloads_json(struct loader *loader, const struct view *view)
 {
     const struct reload_record *record = loader_lock(loader);
     json_t *recent = json_array();
@@ -167,7 +218,7 @@ static json_t *reloads_json(struct loader *loader)
                                 "succeeded", whole(record->succeeded),
                                 "failed", whole(record->failed),
                                 "in_progress", record->busy,
-                                "last_error", text_or_null(record->last_error.text),
+                                "last_error", text_or_null(view->error),
                                 "recent", recent);
     /* clang-format on */
     loader_unlock(loader);
@@ -226,19 +277,21 @@ static json_t *protocol_json(const struct protocol_counts *counts, struct sums *
 
 static json_t *memory_json(const struct view *view)
 {
-    uint64_t bytes = 0;
+    uint64_t bytes = view->previous_bytes;
+    uint64_t limit = memory_limit();
 
-    for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
-         entry++)
-        bytes += entry->current->info.bytes + (entry->previous ? entry->previous->info.bytes : 0);
-    return json_pack("{sI sI}", "resident_bytes", whole(resident_bytes()), "table_bytes",
-                     whole(bytes));
+    for (size_t i = 0; i < view->count; i++)
+        bytes += table_entry_bytes(&view->tables[i]);
+    return json_pack("{sI sI so}", "resident_bytes", whole(resident_bytes()), "table_bytes",
+                     whole(bytes), "limit_bytes",
+                     limit != 0 ? json_integer(whole(limit)) : json_null());
 }
 
 void status_stats(const struct worker_context *worker, struct buf *out)
 {
     json_t *by_protocol = json_object();
     json_t *refusals = json_object();
+    json_t *loads = loads_json(worker->loader);
     struct sums sums = {0};
     struct counts total;
 
@@ -249,7 +302,7 @@ void status_stats(const struct worker_context *worker, struct buf *out)
     for (enum refusal i = 0; i < REFUSAL_COUNT; i++)
         refusals = set(refusals, refusal_reason(i), json_integer(count_of(&total.refusals[i])));
     /* clang-format off */
-    write_document(json_pack("{ss sb sf sI sI sI sI so so so so so so}",
+    write_document(json_pack("{ss sb sf sI sI sI sI so so sO so so so so so}",
                              "version", PACKAGE_VERSION,
                              "ready", worker->view->ready,
                              "uptime_seconds", milliseconds((clock_now() - worker->traffic->started) / 1000),
@@ -259,8 +312,10 @@ void status_stats(const struct worker_context *worker, struct buf *out)
                              "errors", sums.errors,
                              "protocols", by_protocol,
                              "refusals", refusals,
-                             "loading", loading_json(loader_progress(worker->loader)),
-                             "reloads", reloads_json(worker->loader),
+                             "loading", json_array_size(loads) > 0 ? json_array_get(loads, 0) : json_null(),
+                             "loads", loads,
+                             "state_dir", state_dir_json(worker->view),
+                             "reloads", reloads_json(worker->loader, worker->view),
                              "memory", memory_json(worker->view),
                              "tables", tables_json(worker)),
                    out);
@@ -278,10 +333,9 @@ void status_tables(const struct worker_context *worker, struct buf *out)
     write_document(json_pack("{so}", "tables", tables_json(worker)), out);
 }
 
-void status_table(const struct worker_context *worker, const struct table_entry *entry,
-                  struct buf *out)
+void status_table(const struct table_entry *entry, struct buf *out)
 {
-    write_document(table_json(worker, entry), out);
+    write_document(table_json(entry), out);
 }
 
 void status_reload(const struct reload *reload, struct buf *out)

@@ -5,7 +5,6 @@
 
 void status_health(const struct worker_context *worker, struct buf *out);
 void status_tables(const struct worker_context *worker, struct buf *out);
-void status_table(const struct worker_context *worker, const struct table_entry *entry,
-                  struct buf *out);
+void status_table(const struct table_entry *entry, struct buf *out);
 void status_stats(const struct worker_context *worker, struct buf *out);
 void status_reload(const struct reload *reload, struct buf *out);

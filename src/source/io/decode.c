@@ -127,7 +127,7 @@ bool decode_window(struct window *window, const char *encoding, struct error *er
                                 .encoding = encoding};
     if (convert && !open_converter(encoding, &decoder->converter)) {
         free(decoder);
-        return error_set(error, "cannot convert from %s: %s", encoding, strerror(errno));
+        return error_transient(error, "cannot convert from %s: %s", encoding, strerror(errno));
     }
     window_stack(window, &decoder->stream, &decoder->below);
     return true;

@@ -2,22 +2,39 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
+#include <stdlib.h>
 #include <unistd.h>
 
+#include "base/hash.h"
+
 #define NEXT_BYTES ((off_t)-1)
+#define CANCEL_CHECK_MS 100
+
+/* Waits until a pipe has bytes or has ended, or until the load is cancelled. */
+static void await_input(const struct file *file)
+{
+    struct pollfd input = {.fd = file->fd, .events = POLLIN};
+
+    while (!file->progress->cancelled && poll(&input, 1, CANCEL_CHECK_MS) <= 0)
+        continue;
+}
 
 static bool read_bytes(const struct file *file, off_t offset, char *out, size_t *len,
                        struct error *error)
 {
+    bool regular = S_ISREG(file->opened.st_mode);
     ssize_t got;
 
-    if (file->progress->cancelled)
-        return error_set(error, "the load was cancelled");
-    do
+    do {
+        if (!regular)
+            await_input(file);
+        if (file->progress->cancelled)
+            return error_set(error, "the load was cancelled");
         got = offset == NEXT_BYTES ? read(file->fd, out, *len) : pread(file->fd, out, *len, offset);
-    while (got < 0 && errno == EINTR);
+    } while (got < 0 && (errno == EINTR || (errno == EAGAIN && !regular)));
     if (got < 0)
-        return error_set(error, "cannot read: %s", strerror(errno));
+        return error_transient(error, "cannot read: %s", strerror(errno));
     *len = (size_t)got;
     return true;
 }
@@ -28,6 +45,8 @@ static bool read_next(struct stream *stream, char *out, size_t *len, struct erro
 
     if (!read_bytes(file, NEXT_BYTES, out, len, error))
         return false;
+    XXH3_64bits_update(file->checksum, out, *len);
+    file->streamed += *len;
     file->progress->done += *len;
     return true;
 }
@@ -40,15 +59,54 @@ bool file_read_at(const struct file *file, uint64_t offset, char *out, size_t *l
 
 static void close_file(struct stream *stream)
 {
-    close(((struct file *)stream)->fd);
+    struct file *file = (struct file *)stream;
+
+    close(file->fd);
+    XXH3_freeState(file->checksum);
 }
 
-/* Standard input may be a socket, which cannot be opened again by its name. */
 static int open_path(const char *path)
 {
+    struct stat status;
+
+    /* Standard input may be a socket, which cannot be opened again by its name. */
     if (strcmp(path, "/dev/stdin") == 0)
         return fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
-    return open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+
+    /* Opening a FIFO would wait for its writer, and nothing could cancel that wait. */
+    bool fifo = stat(path, &status) == 0 && S_ISFIFO(status.st_mode);
+    return open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | (fifo ? O_NONBLOCK : 0));
+}
+
+bool file_is_temporary(const char *path)
+{
+    return slice_starts(slice_of(path), SLICE("/tmp/")) ||
+           slice_starts(slice_of(path), SLICE("/var/tmp/"));
+}
+
+static bool cannot_open(const char *path, int cause, struct error *error)
+{
+    /* systemd sets this variable for every service. */
+    if (cause == ENOENT && file_is_temporary(path) && getenv("INVOCATION_ID") != NULL)
+        return error_set(error, "cannot open: %s; " PRIVATE_TMP_ADVICE, strerror(cause));
+    if (cause == ENOENT || cause == EACCES || cause == ENOTDIR || cause == ELOOP ||
+        cause == ENAMETOOLONG)
+        return error_set(error, "cannot open: %s; check the path and its permissions",
+                         strerror(cause));
+    return error_transient(error, "cannot open: %s", strerror(cause));
+}
+
+static bool examine(struct file *file, const char *path, struct error *error)
+{
+    if (fstat(file->fd, &file->opened) != 0)
+        return cannot_open(path, errno, error);
+    if (S_ISDIR(file->opened.st_mode))
+        return error_set(error, "this is a directory; name a file");
+    if ((file->checksum = XXH3_createState()) == NULL)
+        return error_no_memory(error);
+    XXH3_64bits_reset(file->checksum);
+    file->progress->total = (uint64_t)file->opened.st_size;
+    return true;
 }
 
 bool file_open(struct file *file, const char *path, struct progress *progress, struct error *error)
@@ -61,26 +119,66 @@ bool file_open(struct file *file, const char *path, struct progress *progress, s
         .progress = progress,
     };
     if (file->fd < 0)
-        return error_set(error, "cannot open: %s; check the path and its permissions",
-                         strerror(errno));
-    if (fstat(file->fd, &file->opened) != 0 || S_ISDIR(file->opened.st_mode)) {
-        close(file->fd);
-        return error_set(error, "this is a directory; name a file");
-    }
-    progress->total = (uint64_t)file->opened.st_size;
-    return true;
+        return cannot_open(path, errno, error);
+    if (examine(file, path, error))
+        return true;
+    close_file(&file->stream);
+    return false;
 }
 
-/*
- * This ignores the change time. Renaming another file over the path changes that, but does no harm
- * to what we are reading.
- */
+struct file_summary file_summarize(const struct file *file)
+{
+    if (!S_ISREG(file->opened.st_mode))
+        return (struct file_summary){0};
+    return (struct file_summary){
+        .size = (uint64_t)file->opened.st_size,
+        .modified_at = file->opened.st_mtim.tv_sec,
+        .checked = file->streamed,
+        .checksum = XXH3_64bits_digest(file->checksum),
+    };
+}
+
+bool file_matches(const struct file *file, const struct file_summary *summary)
+{
+    char block[128 * KIB];
+    XXH3_state_t checksum;
+    struct error ignored;
+
+    if (!S_ISREG(file->opened.st_mode) || (uint64_t)file->opened.st_size != summary->size)
+        return false;
+    XXH3_INITSTATE(&checksum);
+    XXH3_64bits_reset(&checksum);
+    for (uint64_t offset = 0; offset < summary->checked;) {
+        size_t len = MIN(sizeof block, summary->checked - offset);
+
+        if (!file_read_at(file, offset, block, &len, &ignored) || len == 0)
+            return false;
+        XXH3_64bits_update(&checksum, block, len);
+        offset += len;
+        file->progress->done += len;
+    }
+    return XXH3_64bits_digest(&checksum) == summary->checksum;
+}
+
+static bool same_time(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
 bool file_unchanged(const struct file *file)
 {
+    struct file_summary summary = file_summarize(file);
     struct stat now;
 
-    return !S_ISREG(file->opened.st_mode) ||
-           (fstat(file->fd, &now) == 0 && now.st_size == file->opened.st_size &&
-            now.st_mtim.tv_sec == file->opened.st_mtim.tv_sec &&
-            now.st_mtim.tv_nsec == file->opened.st_mtim.tv_nsec);
+    if (!S_ISREG(file->opened.st_mode))
+        return true;
+    if (fstat(file->fd, &now) != 0 || now.st_size != file->opened.st_size ||
+        !same_time(now.st_mtim, file->opened.st_mtim))
+        return false;
+
+    /*
+     * The change time moves when another file is renamed over ours, which is harmless. It is also
+     * the only trace that `cp -p` leaves. Reading the bytes again tells the two apart.
+     */
+    return same_time(now.st_ctim, file->opened.st_ctim) || file_matches(file, &summary);
 }

@@ -1,9 +1,8 @@
 /* A file as a stream. It is read and never mapped, so cutting it short cannot kill the process. */
 #pragma once
 
-#include <sys/stat.h>
-
 #include "base/progress.h"
+#include "source/io/stamp.h"
 #include "source/io/window.h"
 
 struct file {
@@ -11,6 +10,8 @@ struct file {
     int fd;
     struct stat opened;
     struct progress *progress;
+    uint64_t streamed; /* bytes read through the stream so far */
+    void *checksum;    /* the running XXH3 of those bytes */
 };
 
 /* The errors of these functions do not name the file. The caller adds that. */
@@ -20,4 +21,19 @@ bool file_open(struct file *file, const char *path, struct progress *progress, s
 bool file_read_at(const struct file *file, uint64_t offset, char *out, size_t *len,
                   struct error *error);
 
+/* Describes the file and what has been streamed from it. */
+struct file_summary file_summarize(const struct file *file);
+
+/* Whether this is a regular file with the size and the checksum of the summary. It reads the file.
+ */
+bool file_matches(const struct file *file, const struct file_summary *summary);
+
+/* Whether what has been read is still what the file holds. */
 bool file_unchanged(const struct file *file);
+
+/* Whether the path is in one of the folders of which a confined service has its own copy. */
+bool file_is_temporary(const char *path);
+
+#define PRIVATE_TMP_ADVICE                                                                \
+    "phfd.service is confined with a /tmp and a /var/tmp of its own, and cannot see the " \
+    "machine's; move the file elsewhere, such as to /srv"

@@ -8,6 +8,7 @@
 #endif
 #if HAVE_ZSTD
 #include <zstd.h>
+#include <zstd_errors.h>
 #endif
 
 struct unpacker {
@@ -17,6 +18,9 @@ struct unpacker {
     void *state;
     bool whole; /* the input so far ends with a whole member or frame, though another may follow */
 };
+
+/* A codec's step() returns this when the fault is not in the data. */
+static const char no_memory[] = "out of memory";
 
 struct codec {
     const char *name;
@@ -63,7 +67,7 @@ static const char *gzip_step(struct unpacker *unpacker, struct slice in, size_t 
     unpacker->whole = result == Z_STREAM_END;
     if (result == Z_OK || result == Z_STREAM_END || result == Z_BUF_ERROR)
         return NULL;
-    return z->msg != NULL ? z->msg : "out of memory";
+    return z->msg != NULL ? z->msg : no_memory;
 }
 
 static void gzip_close(void *state)
@@ -93,6 +97,8 @@ static const char *zstd_step(struct unpacker *unpacker, struct slice in, size_t 
     *taken = from.pos;
     *len = to.pos;
     unpacker->whole = result == 0;
+    if (ZSTD_getErrorCode(result) == ZSTD_error_memory_allocation)
+        return no_memory;
     return ZSTD_isError(result) ? ZSTD_getErrorName(result) : NULL;
 }
 
@@ -123,6 +129,8 @@ static bool read_unpacked(struct stream *stream, char *out, size_t *len, struct 
         size_t taken;
         *len = room;
         const char *fault = unpacker->codec->step(unpacker, in, &taken, out, len);
+        if (fault == no_memory)
+            return error_no_memory(error);
         if (fault != NULL)
             return error_set(error,
                              "cannot unpack the %s data (%s); compress or copy the file again",

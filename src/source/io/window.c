@@ -1,5 +1,7 @@
 #include "source/io/window.h"
 
+#include "base/memory.h"
+
 bool window_fill(struct window *window, size_t len, struct error *error)
 {
     struct buf *bytes = &window->bytes;
@@ -11,7 +13,9 @@ bool window_fill(struct window *window, size_t len, struct error *error)
 
     /* A filter needs room for a whole character. */
     size_t room = MAX(len, WINDOW_STEP) + 64;
-    if (buf_reserve(bytes, room - bytes->len) == NULL)
+
+    /* The library beneath a filter does not ask for its memory, which can grow with its output. */
+    if (!memory_admit(room) || buf_reserve(bytes, room - bytes->len) == NULL)
         return error_no_memory(error);
     while (bytes->len < len && !window->ended) {
         size_t got = room - bytes->len;

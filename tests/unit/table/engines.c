@@ -15,7 +15,7 @@ static void check_all_engines(pair_maker *make, size_t count)
         if (engine_number > 0)
             assert_int_equal(table_info(table).digest, digest);
         digest = table_info(table).digest;
-        table_free(table);
+        table_unref(table);
     }
 }
 
@@ -106,7 +106,7 @@ TEST(a_lookup_compares_at_most_one_key)
                 assert_in_range(comparisons, n < KEYS ? batch : 0, batch);
             }
         }
-        table_free(table);
+        table_unref(table);
     }
     buf_free(&key);
 }
@@ -130,7 +130,7 @@ TEST(tuned_code_computes_the_papers_function)
             found += engine->find(table->parts, hash) != NULL;
         }
         assert_true(found > 10000);
-        table_free(table);
+        table_unref(table);
     }
     buf_free(&text);
 }
@@ -188,7 +188,7 @@ TEST(fks_keeps_to_its_space_bound)
              part++)
             assert_true(part->buckets == part->keys &&
                         part->index_size < 24 + (8 + 16) * part->keys);
-        table_free(table);
+        table_unref(table);
     }
 }
 
@@ -213,7 +213,7 @@ TEST(keys_with_one_hash_are_both_served)
 
         assert_true(table->parts[0].seed != 0);
         assert_holds(table, colliding_pair, 6);
-        table_free(table);
+        table_unref(table);
     }
 }
 

@@ -25,7 +25,7 @@ static int write_table(const struct engine *engine, size_t count)
     int fd = memfd_create("snapshot", 0);
 
     assert_true(snapshot_write(table, fd));
-    table_free(table);
+    table_unref(table);
     return fd;
 }
 
@@ -43,7 +43,7 @@ TEST(snapshots_come_back_whole)
             assert_non_null(table);
             assert_string_equal(table_info(table).engine, engine->name);
             assert_holds(table, numbered_pair, counts[i]);
-            table_free(table);
+            table_unref(table);
             close(fd);
         }
     }
@@ -100,6 +100,6 @@ TEST(records_are_readable_without_their_index)
     while (table_next(table, &cursor, &pair))
         count++;
     assert_int_equal(count, 100);
-    table_free(table);
+    table_unref(table);
     close(fd);
 }

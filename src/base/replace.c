@@ -1,4 +1,4 @@
-#include "phfctl/replace.h"
+#include "base/replace.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -23,18 +23,18 @@ struct temp_file {
  * Where the file system allows it, the file has no name until it is whole, so a process that is
  * killed leaves nothing behind.
  */
-static bool create(struct temp_file *temp, const char *path)
+static bool create(struct temp_file *temp, const char *path, mode_t mode)
 {
     char copy[PATH_MAX];
 
     snprintf(copy, sizeof copy, "%s", path);
-    snprintf(temp->name, sizeof temp->name, ".phfctl-%016" PRIx64, random_seed());
+    snprintf(temp->name, sizeof temp->name, REPLACE_TEMP_PREFIX "%016" PRIx64, random_seed());
     if ((temp->folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
         return false;
     if (access("/proc/self/fd", X_OK) == 0 &&
-        (temp->fd = openat(temp->folder, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666)) >= 0)
+        (temp->fd = openat(temp->folder, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, mode)) >= 0)
         return true;
-    temp->fd = openat(temp->folder, temp->name, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
+    temp->fd = openat(temp->folder, temp->name, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, mode);
     return temp->named = temp->fd >= 0;
 }
 
@@ -52,7 +52,19 @@ static bool put_in_place(struct temp_file *temp, const char *path)
     return !temp->named;
 }
 
-bool replace_file(const char *path, bool (*write)(const void *contents, int fd),
+bool write_all(int fd, struct slice bytes)
+{
+    while (bytes.len > 0) {
+        ssize_t written = write(fd, bytes.data, bytes.len);
+
+        if (written < 0 && errno != EINTR)
+            return false;
+        bytes = slice_from(bytes, (size_t)MAX(written, 0));
+    }
+    return true;
+}
+
+bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *contents, int fd),
                   const void *contents, struct error *error)
 {
     struct temp_file temp = {.folder = -1, .fd = -1};
@@ -63,8 +75,9 @@ bool replace_file(const char *path, bool (*write)(const void *contents, int fd),
         return error_set(error, "%s: this is no regular file; name another", path);
     signal(SIGXFSZ, SIG_IGN);
 
-    bool done = create(&temp, path) && (!replacing || fchmod(temp.fd, old.st_mode & 0777) == 0) &&
-                write(contents, temp.fd) && put_in_place(&temp, path);
+    bool done = create(&temp, path, mode) &&
+                (!replacing || fchmod(temp.fd, old.st_mode & (mode | 0111)) == 0) &&
+                fill(contents, temp.fd) && put_in_place(&temp, path);
     if (!done)
         error_format(error, "%s: cannot write: %s; nothing was changed, so mend that and try again",
                      path, strerror(errno));

@@ -1,0 +1,19 @@
+/* Writing a file so that its path holds the old contents or the new, and never anything else. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "base/error.h"
+
+/* A file that is being written may have this name, followed by 16 hexadecimal digits. */
+#define REPLACE_TEMP_PREFIX ".phfd-"
+
+/*
+ * `fill` writes the contents, or returns false with errno set. A new file gets `mode`, less the
+ * umask. A file that is replaced keeps those of its permissions that `mode` allows.
+ */
+bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *contents, int fd),
+                  const void *contents, struct error *error);
+
+/* Returns false with errno set. */
+bool write_all(int fd, struct slice bytes);

@@ -1,0 +1,53 @@
+#include "catalog/generation.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/random.h"
+
+struct generation *generation_new(const char *source, const char *format)
+{
+    size_t size = strlen(source) + 1;
+    struct generation *generation = calloc(1, sizeof *generation + size);
+
+    if (generation == NULL)
+        return NULL;
+    generation->refs = 1;
+    snprintf(generation->format, sizeof generation->format, "%s", format);
+    memcpy(generation->source, source, size);
+    return generation;
+}
+
+void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time)
+{
+    generation->id = random_seed();
+    generation->table = table;
+    generation->info = table_info(table);
+    generation->loaded_at = time(NULL);
+    generation->build_time = build_time;
+}
+
+void generation_share_table(struct generation *generation, const struct generation *other)
+{
+    table_unref(generation->table);
+    generation->id = other->id;
+    generation->table = table_ref(other->table);
+    generation->info = other->info;
+    generation->loaded_at = other->loaded_at;
+    generation->build_time = other->build_time;
+}
+
+struct generation *generation_ref(struct generation *generation)
+{
+    if (generation != NULL)
+        generation->refs++;
+    return generation;
+}
+
+void generation_unref(struct generation *generation)
+{
+    if (generation == NULL || --generation->refs > 0)
+        return;
+    table_unref(generation->table);
+    free(generation);
+}

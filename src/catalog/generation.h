@@ -1,0 +1,36 @@
+/* One version of one table, and where it came from. It does not change once it is shared. */
+#pragma once
+
+#include <time.h>
+
+#include "source/io/stamp.h"
+#include "table/table.h"
+
+struct generation {
+    unsigned refs; /* not atomic: only the loader's own thread shares generations */
+
+    /* A reload that finds the same data makes a generation that shares these with the last one. */
+    uint64_t id; /* random; it names the table's file in the state directory */
+    struct table *table;
+    struct table_info info;
+    time_t loaded_at;
+    uint64_t build_time;
+
+    uint64_t fingerprint; /* of the options and the rules by which the file was read */
+    struct file_summary file;
+    char format[16];
+    char source[];
+};
+
+/* Makes a generation with one reference and no table yet. Returns NULL when memory has run out. */
+struct generation *generation_new(const char *source, const char *format);
+
+/* Takes over the caller's reference to a table that has just been loaded. */
+void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time);
+
+/* Drops the generation's own table, if any, and uses the other's. */
+void generation_share_table(struct generation *generation, const struct generation *other);
+
+/* Both accept NULL. */
+struct generation *generation_ref(struct generation *generation);
+void generation_unref(struct generation *generation);

@@ -1,0 +1,34 @@
+#include "config/defaults.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/cgroup.h"
+
+uint64_t config_max_memory(const struct server_config *server)
+{
+    return server->max_memory != NUMBER_UNSET ? server->max_memory : cgroup_memory_limit("");
+}
+
+/* systemd sets these variables to the unit's directories, with colons between them. */
+static struct path choose_path(const char *option, const char *variable, const char *suffix)
+{
+    const char *list = getenv(variable);
+    struct path path = {""};
+
+    if (option != NULL)
+        snprintf(path.text, sizeof path.text, "%s", option);
+    else if (list != NULL && strcspn(list, ":") > 0)
+        snprintf(path.text, sizeof path.text, "%.*s%s", (int)strcspn(list, ":"), list, suffix);
+    return path;
+}
+
+struct path config_state_dir(const struct server_config *server)
+{
+    return choose_path(server->state_dir, "STATE_DIRECTORY", "");
+}
+
+struct path config_admin_socket(const struct server_config *server)
+{
+    return choose_path(server->admin_socket, "RUNTIME_DIRECTORY", "/admin.sock");
+}

@@ -1,0 +1,17 @@
+/* The server options whose defaults come from the environment that phfd runs in. */
+#pragma once
+
+#include <limits.h>
+
+#include "config/settings.h"
+
+/* Returns 0 if there is no limit. */
+uint64_t config_max_memory(const struct server_config *server);
+
+/* The text is empty if there is no such path. */
+struct path {
+    char text[PATH_MAX];
+};
+
+struct path config_state_dir(const struct server_config *server);
+struct path config_admin_socket(const struct server_config *server);

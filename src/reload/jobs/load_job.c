@@ -1,0 +1,181 @@
+#include "reload/jobs/load_job.h"
+
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "reload/load.h"
+
+struct load_job {
+    struct job job;
+    struct loader_context *context;
+    struct load_order order; /* the job has a reference to each thing in it */
+    _Atomic uint64_t stamp;  /* the file's, once the file system has answered */
+    uint64_t reported_mark, reported_stamp;
+    struct load_result result;
+};
+
+static struct generation *new_generation(struct load_job *job, const char *format,
+                                         struct file_summary file)
+{
+    const struct table_config *table = job->order.table;
+    struct generation *generation = job->result.generation = generation_new(table->file, format);
+
+    if (generation == NULL) {
+        (void)error_transient(&job->result.error, "%s: out of memory", table->file);
+        return NULL;
+    }
+    generation->fingerprint = load_fingerprint(table);
+    generation->file = file;
+    return generation;
+}
+
+/* A table that was restored from the state directory need not be built again from the same bytes.
+ */
+static bool reuse_live_table(struct load_job *job)
+{
+    const struct generation *live = job->order.live;
+
+    if (live == NULL || !job->order.first_load)
+        return false;
+
+    struct file_summary file = live->file;
+    if (!load_would_repeat(job->order.table, live->fingerprint, &file, &job->job.progress) ||
+        new_generation(job, live->format, file) == NULL)
+        return false;
+    generation_share_table(job->result.generation, live);
+    log_info("%s: unchanged, so the copy in state-dir is served", job->order.table->file);
+    return true;
+}
+
+static bool has_stamp(struct load_job *job, uint64_t stamp)
+{
+    job->result.stamp = stamp;
+    if (job->order.stamp == STAMP_UNKNOWN || job->order.stamp == stamp)
+        return true;
+    job->result.status = LOAD_UNSETTLED;
+    return false;
+}
+
+static bool load(struct load_job *job)
+{
+    const struct table_config *table = job->order.table;
+    struct loaded loaded;
+    bool good =
+        load_table(table, job->context->shard, &job->job.progress, &loaded, &job->result.error);
+
+    /* Someone may have begun to write the file between our look at its path and opening it. */
+    good = (loaded.stamp == STAMP_UNKNOWN || has_stamp(job, loaded.stamp)) && good &&
+           new_generation(job, loaded.format, loaded.file) != NULL;
+    if (good) {
+        log_info("%s: %s%s%.*s", table->file, loaded.reading.data,
+                 loaded.layout.len > 0 ? ", " : "", (int)loaded.layout.len,
+                 buf_slice(&loaded.layout).data);
+        loaded_warn(&loaded, table->file);
+        generation_set_table(job->result.generation, loaded.table, loaded.duration);
+        loaded.table = NULL;
+    }
+    loaded_free(&loaded);
+    return good;
+}
+
+/* Comparing may change the generation, so it works on a copy of the one that the machine holds. */
+static bool copy_loaded(struct load_job *job)
+{
+    const struct generation *loaded = job->order.loaded;
+
+    if (new_generation(job, loaded->format, loaded->file) == NULL)
+        return false;
+    generation_share_table(job->result.generation, loaded);
+    return true;
+}
+
+/* A table that would answer exactly as the live one does is freed at once, in favour of that one.
+ */
+static void compare(struct load_job *job)
+{
+    const struct generation *live = job->order.live;
+    struct generation *loaded = job->result.generation;
+    struct difference *difference = &job->result.difference;
+
+    if (live == NULL) {
+        difference->added = loaded->info.keys;
+    } else if (live->table != loaded->table) {
+        *difference = table_compare(live->table, loaded->table, &job->job.progress);
+        if (difference->added + difference->removed + difference->changed == 0 &&
+            loaded->info.engine == live->info.engine &&
+            loaded->info.fold_case == live->info.fold_case)
+            generation_share_table(loaded, live);
+    }
+}
+
+static bool read_source(struct load_job *job)
+{
+    job->stamp = stamp_of_path(job->order.table->file);
+    return has_stamp(job, job->stamp) && (reuse_live_table(job) || load(job));
+}
+
+static void work(struct job *base)
+{
+    struct load_job *job = (struct load_job *)base;
+
+    job->result.status = LOAD_FAILED;
+    if (job->order.loaded != NULL ? copy_loaded(job) : read_source(job)) {
+        compare(job);
+        job->result.status = LOAD_DONE;
+    }
+}
+
+static void report_progress(struct job *base)
+{
+    struct load_job *job = (struct load_job *)base;
+    uint64_t stamp = job->stamp;
+
+    if (base->mark != job->reported_mark || stamp != job->reported_stamp)
+        machine_load_progressed(job->context->machine, base->task, stamp);
+    job->reported_mark = base->mark;
+    job->reported_stamp = stamp;
+}
+
+static void finish(struct job *base)
+{
+    struct load_job *job = (struct load_job *)base;
+
+    machine_load_finished(job->context->machine, base->task, &job->result);
+    generation_unref(job->result.generation);
+    generation_unref(job->order.live);
+    generation_unref(job->order.loaded);
+    config_unref(job->order.config);
+    free(job);
+}
+
+static const struct job_type load_job_type = {"phfd-loader", work, report_progress, finish};
+
+void load_job_start(struct loader_context *context, uint64_t task, const struct load_order *order)
+{
+    bool stuck =
+        job_list_count_stuck(&context->jobs, &load_job_type, order->table->name) >= MAX_STUCK_JOBS;
+    struct load_job *job = stuck ? NULL : calloc(1, sizeof *job);
+
+    if (job == NULL) {
+        struct load_result result = {.status = LOAD_FAILED};
+
+        (void)error_transient(&result.error, "%s: %s", order->table->file,
+                              stuck
+                                  ? "earlier loads are still blocked on this file; check its mount"
+                                  : "out of memory");
+        machine_load_finished(context->machine, task, &result);
+        return;
+    }
+    job->job = (struct job){&load_job_type, task, .background = !order->first_load,
+                            .progress.phase = PHASE_READING};
+    memcpy(job->job.table, order->table->name, sizeof job->job.table);
+    job->context = context;
+    job->order = *order;
+    config_ref(order->config);
+    generation_ref(order->live);
+    generation_ref(order->loaded);
+    if (!job_start(&context->jobs, &job->job, &job->result.error)) {
+        job->result.status = LOAD_FAILED;
+        finish(&job->job);
+    }
+}

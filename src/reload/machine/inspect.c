@@ -1,0 +1,79 @@
+#include "reload/machine/inspect.h"
+
+#include "reload/machine/state.h"
+
+bool machine_is_ready(const struct machine *machine)
+{
+    return machine->ready;
+}
+
+bool machine_is_busy(const struct machine *machine)
+{
+    return !TAILQ_EMPTY(&machine->runs);
+}
+
+static const struct error *set_or_null(const struct error *error)
+{
+    return error_is_set(error) ? error : NULL;
+}
+
+/* The feed that the latest configuration has for this table, if that is another one. */
+static const struct feed *successor_of(const struct machine *machine, const struct feed *feed)
+{
+    const struct feed *successor = machine->wanted != machine->active
+                                       ? plan_find(machine->wanted, slice_of(feed_name(feed)))
+                                       : NULL;
+
+    return successor != feed ? successor : NULL;
+}
+
+size_t machine_table_count(const struct machine *machine)
+{
+    return machine->ready ? machine->active->count : 0;
+}
+
+struct table_status machine_table(const struct machine *machine, size_t number)
+{
+    const struct feed *feed = machine->active->feeds[number];
+    const struct feed *successor = successor_of(machine, feed);
+    const struct error *error = successor != NULL && error_is_set(&successor->error)
+                                    ? &successor->error
+                                    : set_or_null(&feed->error);
+
+    struct table_status status = {
+        .record = &feed->slot->record,
+        .number = feed->slot->number,
+        .error = error,
+        .stale = error != NULL && feed->slot->record.current != NULL,
+    };
+    if (error == NULL)
+        status.error = error_is_set(&machine->config_error) ? &machine->config_error
+                                                            : set_or_null(&machine->secrets_error);
+    return status;
+}
+
+void machine_list_failures(const struct machine *machine, struct buf *failures)
+{
+    const struct plan *active = machine->active;
+    const struct plan *wanted = machine->wanted;
+
+    if (error_is_set(&machine->config_error))
+        failures_add(failures, FAILED_CONFIG, &machine->config_error);
+    if (error_is_set(&machine->secrets_error))
+        failures_add(failures, FAILED_SECRETS, &machine->secrets_error);
+    for (size_t i = 0; i < active->count; i++)
+        if (error_is_set(&active->feeds[i]->error))
+            failures_add(failures, feed_name(active->feeds[i]), &active->feeds[i]->error);
+    for (size_t i = 0; wanted != active && i < wanted->count; i++) {
+        const struct feed *feed = wanted->feeds[i];
+
+        if (error_is_set(&feed->error) && plan_find(active, slice_of(feed_name(feed))) != feed)
+            failures_add(failures, feed_name(feed), &feed->error);
+    }
+}
+
+struct save_status machine_save_status(const struct machine *machine)
+{
+    return (struct save_status){machine->ready && machine->save.saved == machine->save.version,
+                                set_or_null(&machine->save.error)};
+}

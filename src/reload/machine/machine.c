@@ -1,0 +1,420 @@
+#include "reload/machine/machine.h"
+
+#include <assert.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "reload/machine/run.h"
+#include "reload/machine/schedule.h"
+#include "reload/machine/swap.h"
+
+#define DEFAULT_LOAD_TIMEOUT (300 * SECOND)
+#define SETTINGS_TIMEOUT (30 * SECOND)
+
+/* How long the answer to a rollback waits for the state directory. The swap itself does not wait.
+ */
+#define ROLLBACK_SAVE_TIMEOUT (2 * SECOND)
+
+/* Each waiting request holds a connection, and those must leave room for lookups. */
+#define MAX_BLOCKED_REQUESTS 256
+
+struct machine *machine_new(struct config *config, bool saves, uint64_t now)
+{
+    struct machine *machine = calloc(1, sizeof *machine);
+
+    if (machine == NULL || (machine->active = plan_for(config, NULL, NULL)) == NULL) {
+        free(machine);
+        return NULL;
+    }
+    machine->now = now;
+    machine->config = config_ref(config);
+    machine->wanted = plan_ref(machine->active);
+    machine->sources_serial = 1;
+    machine->save.enabled = saves;
+    TAILQ_INIT(&machine->runs);
+    return machine;
+}
+
+void machine_free(struct machine *machine)
+{
+    if (machine == NULL)
+        return;
+    assert(TAILQ_EMPTY(&machine->runs));
+    plan_unref(machine->active);
+    plan_unref(machine->wanted);
+    config_unref(machine->config);
+    free(machine);
+}
+
+static struct run *run_with_task(const struct machine *machine, uint64_t task)
+{
+    struct run *run;
+
+    TAILQ_FOREACH (run, &machine->runs, link)
+        if (run->task == task)
+            break;
+    return run;
+}
+
+bool machine_wants(const struct machine *machine, uint64_t task)
+{
+    return task == machine->save.task ? !machine->save.interrupted
+                                      : run_with_task(machine, task) != NULL;
+}
+
+void machine_restored(struct machine *machine, const struct table_record *record)
+{
+    struct feed *feed = plan_find(machine->active, slice_of(record->name));
+
+    assert(!machine->ready);
+    if (feed == NULL || feed->slot->record.current != NULL)
+        return;
+    feed->slot->record = *record;
+    generation_ref(record->current);
+    generation_ref(record->previous);
+}
+
+/* A cancelled reload does not go on to its other tables. The first load must, for them to be
+ * served. */
+static void cancel_load(struct machine *machine, struct run *run)
+{
+    struct error error = {0};
+
+    error_format(&error, "%s: the load was cancelled", run->loading->feed->options->file);
+    run_abandon_load(machine, run, &error);
+    for (struct step *step = run->steps;
+         machine->ready && run->failed && step < run->steps + run->step_count; step++)
+        if (step->state == STEP_TO_LOAD)
+            step->state = STEP_SKIPPED;
+}
+
+static void cancel(struct machine *machine, struct run *request)
+{
+    struct reload *reload = request->reload;
+    size_t count = 0;
+    struct run *run;
+
+    TAILQ_FOREACH (run, &machine->runs, link)
+        count++;
+    if ((reload->changes = calloc(count + 1, sizeof *reload->changes)) == NULL)
+        error_format(&reload->error, "out of memory");
+    TAILQ_FOREACH (run, &machine->runs, link) {
+        if (reload->changes == NULL || run->loading == NULL ||
+            !reload_covers(reload, slice_of(feed_name(run->loading->feed))))
+            continue;
+
+        struct change *change = &reload->changes[reload->change_count++];
+        const struct slot *slot = run->loading->feed->slot;
+        memcpy(change->name, slot->record.name, sizeof change->name);
+        change->kind = CHANGE_CANCELLED;
+        change->generation = slot->number;
+        change->keys = slot->record.current != NULL ? slot->record.current->info.keys : 0;
+        cancel_load(machine, run);
+    }
+    request->worth_recording = false;
+    run_end(machine, request);
+}
+
+/* A save that is under way holds the rejected data, and would delay the one that records this. */
+static void roll_back(struct machine *machine, struct run *run)
+{
+    swap_roll_back(machine, run);
+    if (!machine->save.enabled || !run->reload->ok || run->reload->dry_run)
+        return;
+    machine->save.interrupted = machine->save.task != 0;
+    run->stage = RUN_SAVING;
+    run->save_version = machine->save.version;
+}
+
+static void refuse(struct machine *machine, struct run *run, const char *why)
+{
+    run->worth_recording = false;
+    run_fail(machine, run, "%s", why);
+}
+
+bool machine_submit(struct machine *machine, struct reload *reload)
+{
+    struct run *run = reload->names.failed ? NULL : run_new(machine, reload);
+
+    if (run == NULL)
+        return false;
+    if (machine->stopping)
+        refuse(machine, run, "phfd is stopping");
+    else if (reload->kind == KIND_ROLLBACK)
+        roll_back(machine, run);
+    else if (reload->kind == KIND_CANCEL)
+        cancel(machine, run);
+    return true;
+}
+
+void machine_stop(struct machine *machine)
+{
+    struct run *run;
+
+    machine->stopping = true;
+    TAILQ_FOREACH (run, &machine->runs, link)
+        if (run->stage < RUN_SAVING)
+            refuse(machine, run, "phfd is stopping");
+}
+
+static bool are_too_many_waiting(const struct machine *machine)
+{
+    size_t waiting = 0;
+    const struct run *run;
+
+    TAILQ_FOREACH (run, &machine->runs, link)
+        if (run->reload->trigger == TRIGGER_COMMAND &&
+            (run->stage == RUN_WAITING || run->stage == RUN_LOADING))
+            waiting += run->requests;
+    return waiting > MIN(machine->config->server.max_connections / 4 + 1, MAX_BLOCKED_REQUESTS);
+}
+
+/* A reload that has not begun will read the files as they are by then, so it serves both. */
+static void merge(struct machine *machine, struct run *run)
+{
+    struct run *earlier = TAILQ_FIRST(&machine->runs);
+
+    while (earlier != run &&
+           !(earlier->stage == RUN_WAITING && reload_is_same_work(earlier->reload, run->reload)))
+        earlier = TAILQ_NEXT(earlier, link);
+    if (earlier == run)
+        return;
+
+    /* What was read for the later request is the newer, so it changes places with the earlier's. */
+    struct plan *plan = earlier->plan;
+    struct buf warnings = earlier->reload->warnings;
+    earlier->plan = run->plan;
+    earlier->reload->warnings = run->reload->warnings;
+    run->plan = plan;
+    run->reload->warnings = warnings;
+
+    earlier->requests++;
+    earlier->requested_at = run->requested_at;
+    run->reload->next = earlier->reload->next;
+    earlier->reload->next = run->reload;
+    run_free(machine, run);
+}
+
+/* Returns false when memory has run out. */
+static bool adopt_config(struct machine *machine, struct run *run, struct config *config)
+{
+    struct plan *plan = plan_for(config, machine->active, machine->wanted);
+
+    if (run->reload->dry_run) {
+        run->plan = plan;
+        return plan != NULL;
+    }
+
+    /* Its secrets are in force already, so its [server] section must be, even without a plan. */
+    config_ref(config);
+    config_unref(machine->config);
+    machine->config = config;
+    if (plan != NULL)
+        swap_plan(machine, &machine->wanted, plan);
+    plan_unref(plan);
+    return plan != NULL;
+}
+
+void machine_settings_read(struct machine *machine, uint64_t task,
+                           const struct settings_result *result)
+{
+    struct run *run = run_with_task(machine, task);
+
+    if (run == NULL)
+        return;
+
+    struct reload *reload = run->reload;
+    struct error config_error = result->config_error;
+    run->task = 0;
+    run->stage = RUN_WAITING;
+    buf_add(&reload->warnings, buf_slice(&result->warnings));
+    if (result->config != NULL && !adopt_config(machine, run, result->config))
+        error_format(&config_error, "out of memory");
+    if (!reload->dry_run) {
+        if (reload_is_full(reload))
+            machine->config_error = config_error;
+        machine->secrets_error = result->secrets_error;
+        machine->changed = true;
+    }
+    if (error_is_set(&config_error))
+        failures_add(&reload->failures, FAILED_CONFIG, &config_error);
+    if (error_is_set(&result->secrets_error))
+        failures_add(&reload->failures, FAILED_SECRETS, &result->secrets_error);
+    failures_summarize(&reload->failures, &reload->error);
+    if (error_is_set(&reload->error))
+        run_end(machine, run);
+    else if (reload->trigger == TRIGGER_COMMAND && run_is_blocked(machine, run) &&
+             are_too_many_waiting(machine))
+        refuse(machine, run,
+               "too many reloads are waiting; see whether a load is blocked on its file, and end "
+               "it with phfctl cancel");
+    else
+        merge(machine, run);
+}
+
+/* Nothing was read, so an error that the configuration already had is left as it is. */
+void machine_settings_failed(struct machine *machine, uint64_t task, const char *why)
+{
+    struct run *run = run_with_task(machine, task);
+
+    if (run == NULL)
+        return;
+    run_fail(machine, run, "%s", why);
+    if (!run->reload->dry_run) {
+        machine->secrets_error = run->reload->error;
+        machine->changed = true;
+    }
+}
+
+void machine_load_progressed(struct machine *machine, uint64_t task, uint64_t stamp)
+{
+    struct run *run = run_with_task(machine, task);
+
+    if (run == NULL || run->loading == NULL)
+        return;
+    run->progress_at = machine->now;
+    if (run->loading->state == STEP_TO_LOAD)
+        run->loading->stamp = stamp;
+}
+
+void machine_load_finished(struct machine *machine, uint64_t task, const struct load_result *result)
+{
+    struct run *run = run_with_task(machine, task);
+
+    if (run != NULL)
+        run_load_finished(machine, run, result);
+}
+
+void machine_save_finished(struct machine *machine, const struct error *error)
+{
+    if (!error_is_set(error)) {
+        machine->save.saved = machine->save.saving;
+        machine->save.retry = (struct backoff){0};
+        error_clear(&machine->save.error);
+    } else if (!machine->save.interrupted) {
+        machine->save.error = *error;
+        backoff_extend(&machine->save.retry, machine->now);
+        if (machine->save.saving != machine->save.version)
+            machine->save.retry.until = 0;
+    }
+    machine->save.task = 0;
+    machine->save.interrupted = false;
+    machine->changed = true;
+}
+
+static uint64_t load_timeout(const struct step *step)
+{
+    uint64_t seconds = step->feed->options->load_timeout;
+
+    if (seconds != NUMBER_UNSET)
+        return seconds * SECOND;
+    return step->stamp == STAMP_PIPE ? 0 : DEFAULT_LOAD_TIMEOUT;
+}
+
+static void time_out_load(struct machine *machine, struct run *run)
+{
+    uint64_t timeout = load_timeout(run->loading);
+    struct error error = {.transient = true};
+
+    if (timeout == 0 || machine->now - run->progress_at < timeout)
+        return;
+    error_format(&error,
+                 "%s: the load made no progress for %" PRIu64
+                 " s; check the file and its mount, or raise load-timeout",
+                 run->loading->feed->options->file, timeout / SECOND);
+    run_abandon_load(machine, run, &error);
+}
+
+void machine_time_passed(struct machine *machine, uint64_t now, bool memory_held)
+{
+    machine->now = now;
+    machine->memory_held = memory_held;
+}
+
+/* This waits for machine_next(), so that all news of progress has come in first. */
+static void time_out_tasks(struct machine *machine)
+{
+    struct run *run;
+
+    TAILQ_FOREACH (run, &machine->runs, link) {
+        if (run->loading != NULL)
+            time_out_load(machine, run);
+        else if (run->task != 0 && machine->now - run->progress_at >= SETTINGS_TIMEOUT)
+            machine_settings_failed(machine, run->task,
+                                    "reading the configuration, the tokens and the certificates "
+                                    "took over 30 s; check those files and their mounts");
+    }
+}
+
+static bool is_done(const struct machine *machine, const struct run *run)
+{
+    if (run->stage != RUN_SAVING)
+        return run->stage == RUN_DONE;
+    return machine->save.saved >= run->save_version || machine->now < machine->save.retry.until ||
+           machine->now - run->began_at >= ROLLBACK_SAVE_TIMEOUT;
+}
+
+static bool next_answer(struct machine *machine, struct action *action)
+{
+    struct run *run;
+
+    TAILQ_FOREACH (run, &machine->runs, link) {
+        if (!is_done(machine, run))
+            continue;
+        if (machine->save.saved < run->save_version)
+            buf_printf(&run->reload->warnings,
+                       "the rollback is not in state-dir yet, so a restart now would undo it\n");
+        action->kind = ACTION_ANSWER;
+        action->reload = run->reload;
+        action->worth_recording = run->worth_recording;
+        run_free(machine, run);
+        return true;
+    }
+    return false;
+}
+
+/* Settings are read as soon as a request comes, whatever is loading, and one request at a time. */
+static bool next_settings_read(struct machine *machine, struct action *action)
+{
+    struct run *run = TAILQ_FIRST(&machine->runs);
+
+    while (run != NULL && run->stage != RUN_NEEDS_SETTINGS)
+        run = TAILQ_NEXT(run, link);
+    if (run == NULL || run->task != 0)
+        return false;
+    run->progress_at = machine->now;
+    action->kind = ACTION_READ_SETTINGS;
+    action->task = run->task = ++machine->sequence;
+    action->settings =
+        (struct settings_order){machine->config, reload_is_full(run->reload), run->reload->dry_run};
+    return true;
+}
+
+static bool next_save(struct machine *machine, struct action *action)
+{
+    if (!machine->save.enabled || !machine->ready || machine->save.task != 0 ||
+        machine->save.saved == machine->save.version || machine->now < machine->save.retry.until)
+        return false;
+    machine->save.saving = machine->save.version;
+    action->kind = ACTION_SAVE;
+    action->task = machine->save.task = ++machine->sequence;
+    return true;
+}
+
+bool machine_next(struct machine *machine, struct action *action)
+{
+    *action = (struct action){.kind = ACTION_PUBLISH};
+    time_out_tasks(machine);
+    do {
+        if (action->task != 0)
+            return true;
+        if (machine->changed) {
+            machine->changed = false;
+            return true;
+        }
+        if (next_answer(machine, action) || next_settings_read(machine, action) ||
+            next_save(machine, action))
+            return true;
+    } while (schedule_step(machine, action));
+    return false;
+}

@@ -1,0 +1,118 @@
+#include "reload/machine/plan.h"
+
+#include <stdlib.h>
+
+struct feed *plan_find(const struct plan *plan, struct slice name)
+{
+    for (size_t i = 0; plan != NULL && i < plan->count; i++)
+        if (slice_equal(name, slice_of(feed_name(plan->feeds[i]))))
+            return plan->feeds[i];
+    return NULL;
+}
+
+static struct feed *feed_new(struct config *config, const struct table_config *options,
+                             struct slot *slot)
+{
+    struct feed *feed = calloc(1, sizeof *feed);
+
+    if (feed == NULL)
+        return NULL;
+    if (slot == NULL) {
+        if ((slot = calloc(1, sizeof *slot)) == NULL) {
+            free(feed);
+            return NULL;
+        }
+        memcpy(slot->record.name, options->name, sizeof slot->record.name);
+    }
+    slot->refs++;
+    feed->slot = slot;
+    feed->config = config_ref(config);
+    feed->options = options;
+    return feed;
+}
+
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not count references */
+static void feed_unref(struct feed *feed)
+{
+    struct slot *slot = feed->slot;
+
+    if (--feed->refs > 0)
+        return;
+    if (--slot->refs == 0) {
+        generation_unref(slot->record.current);
+        generation_unref(slot->record.previous);
+        free(slot);
+    }
+    config_unref(feed->config);
+    free(feed);
+}
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
+
+static struct feed *feed_for(struct config *config, const struct table_config *options,
+                             const struct plan *active, const struct plan *wanted)
+{
+    struct feed *known[] = {plan_find(active, slice_of(options->name)),
+                            plan_find(wanted, slice_of(options->name))};
+    struct slot *slot = NULL;
+
+    for (size_t i = 0; i < COUNT_OF(known); i++) {
+        if (known[i] == NULL)
+            continue;
+        if (options_differ(SECTION_TABLE, known[i]->options, options, NULL) == NULL)
+            return known[i];
+        slot = known[i]->slot;
+    }
+    return feed_new(config, options, slot);
+}
+
+static bool same_feeds(const struct plan *plan, const struct plan *other)
+{
+    if (other == NULL || other->count != plan->count)
+        return false;
+    for (size_t i = 0; i < plan->count; i++)
+        if (plan->feeds[i] != other->feeds[i])
+            return false;
+    return true;
+}
+
+struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted)
+{
+    struct plan *plan = calloc(1, sizeof *plan + config->table_count * sizeof(struct feed *));
+
+    if (plan == NULL)
+        return NULL;
+    plan->refs = 1;
+    while (plan->count < config->table_count) {
+        struct feed *feed = feed_for(config, &config->tables[plan->count], active, wanted);
+
+        if (feed == NULL) {
+            plan_unref(plan);
+            return NULL;
+        }
+        feed->refs++;
+        plan->feeds[plan->count++] = feed;
+    }
+
+    struct plan *same = same_feeds(plan, active)   ? active
+                        : same_feeds(plan, wanted) ? wanted
+                                                   : NULL;
+    if (same == NULL)
+        return plan;
+    plan_unref(plan);
+    return plan_ref(same);
+}
+
+struct plan *plan_ref(struct plan *plan)
+{
+    plan->refs++;
+    return plan;
+}
+
+void plan_unref(struct plan *plan)
+{
+    if (plan == NULL || --plan->refs > 0)
+        return;
+    for (size_t i = 0; i < plan->count; i++)
+        feed_unref(plan->feeds[i]);
+    free(plan);
+}

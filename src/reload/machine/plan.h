@@ -1,0 +1,63 @@
+/*
+ * The tables of a configuration, as the machine sees them. A plan has a feed for each table, and a
+ * feed leads to a slot. Plans share the feeds whose options are the same, and feeds share the slot
+ * of their table's name. So a failure stays with the file and the options that caused it, and the
+ * data stays with the name.
+ */
+#pragma once
+
+#include "reload/machine/types.h"
+#include "reload/machine/watch.h"
+
+/* Loads, requests and rollbacks are numbered in one sequence, which tells which came first. */
+typedef uint64_t sequence_number;
+
+struct slot {
+    unsigned refs;
+    struct table_record record;
+    uint64_t number;           /* the generation number that users see */
+    sequence_number loaded_by; /* the latest load that was committed */
+    sequence_number rolled_back_at;
+};
+
+struct feed {
+    unsigned refs;
+    struct slot *slot;
+    struct config *config; /* owns `options` */
+    const struct table_config *options;
+
+    bool loading;
+    sequence_number latest_load; /* only this one's outcome says anything about the file now */
+    struct watch watch;
+    bool refused_by_guard;
+    struct error error; /* set while the latest load has failed */
+};
+
+struct plan {
+    unsigned refs;
+    size_t count;
+    struct feed *feeds[];
+};
+
+/*
+ * Makes the plan for a configuration, sharing what it can with two others, which may be NULL. If it
+ * would be the same as one of them, that one is returned. Returns NULL when memory has run out.
+ */
+struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted);
+
+struct plan *plan_ref(struct plan *plan);
+void plan_unref(struct plan *plan);
+
+/* Returns NULL if the plan is NULL or has no such table. */
+struct feed *plan_find(const struct plan *plan, struct slice name);
+
+static inline const char *feed_name(const struct feed *feed)
+{
+    return feed->slot->record.name;
+}
+
+/* An optional table that has never had data does not hold back the others when it fails. */
+static inline bool feed_is_dispensable(const struct feed *feed)
+{
+    return feed->options->optional == CHOICE_YES && feed->slot->record.current == NULL;
+}

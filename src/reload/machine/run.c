@@ -1,0 +1,305 @@
+#include "reload/machine/run.h"
+
+#include <stdlib.h>
+
+#include "reload/machine/guards.h"
+
+/* After a failure that no file is to blame for, `watch` rests this long. */
+#define WATCH_PAUSE (5 * SECOND)
+
+struct run *run_new(struct machine *machine, struct reload *reload)
+{
+    struct run *run = calloc(1, sizeof *run);
+    bool asked_for = reload->trigger == TRIGGER_SIGNAL || reload->trigger == TRIGGER_COMMAND;
+
+    if (run == NULL)
+        return NULL;
+    run->reload = reload_ref(reload);
+    run->requests = 1;
+    run->requested_at = ++machine->sequence;
+    run->stage = asked_for ? RUN_NEEDS_SETTINGS : RUN_WAITING;
+    run->began_at = machine->now;
+    run->worth_recording = true;
+    TAILQ_INSERT_TAIL(&machine->runs, run, link);
+    return run;
+}
+
+void run_rewind(struct run *run)
+{
+    if (run->loading != NULL)
+        run->loading->feed->loading = false;
+    for (size_t i = 0; i < run->step_count; i++)
+        generation_unref(run->steps[i].loaded);
+    free(run->steps);
+    plan_unref(run->plan);
+    run->steps = run->loading = NULL;
+    run->step_count = run->task = 0;
+    run->plan = NULL;
+    run->failed = false;
+    run->stage = RUN_WAITING;
+}
+
+void run_end(struct machine *machine, struct run *run)
+{
+    run_rewind(run);
+    run->stage = RUN_DONE;
+    run->reload->ok = !error_is_set(&run->reload->error);
+    run->reload->duration = machine->now - run->began_at;
+}
+
+void run_free(struct machine *machine, struct run *run)
+{
+    run_rewind(run);
+    TAILQ_REMOVE(&machine->runs, run, link);
+    free(run);
+}
+
+static struct plan *plan_of(const struct machine *machine, const struct run *run)
+{
+    if (run->plan != NULL)
+        return run->plan;
+    return reload_is_full(run->reload) && machine->ready ? machine->wanted : machine->active;
+}
+
+bool run_is_blocked(const struct machine *machine, const struct run *run)
+{
+    const struct plan *plan = plan_of(machine, run);
+
+    for (size_t i = 0; i < plan->count; i++)
+        if (plan->feeds[i]->loading &&
+            reload_covers(run->reload, slice_of(feed_name(plan->feeds[i]))))
+            return true;
+    return false;
+}
+
+/* A table may have gone while the request waited its turn. */
+static bool check_names(struct reload *reload, const struct plan *plan)
+{
+    for (struct slice rest = buf_slice(&reload->names); rest.len > 0;) {
+        struct slice name = slice_word(&rest);
+
+        if (plan_find(plan, name) == NULL)
+            return error_set(&reload->error, "there is no table %s any more", QUOTED(name));
+    }
+    return true;
+}
+
+void run_begin(struct machine *machine, struct run *run)
+{
+    struct reload *reload = run->reload;
+    struct plan *plan = plan_of(machine, run);
+
+    if (run->plan == NULL)
+        run->plan = plan_ref(plan);
+    run->stage = RUN_LOADING;
+    run->began_at = machine->now;
+    reload->failures.len = 0;
+
+    /* With room for the whole report taken now, nothing can fail once the swap has begun. */
+    free(reload->changes);
+    reload->changes = calloc(plan->count + machine->active->count, sizeof *reload->changes);
+    run->steps = calloc(plan->count, sizeof *run->steps);
+    if (reload->changes == NULL || run->steps == NULL) {
+        machine->watch_paused_until = machine->now + WATCH_PAUSE;
+        run_fail(machine, run, "out of memory");
+        return;
+    }
+    if (!check_names(reload, plan)) {
+        run_end(machine, run);
+        return;
+    }
+    for (size_t i = 0; i < plan->count; i++)
+        if (reload_covers(reload, slice_of(feed_name(plan->feeds[i]))))
+            run->steps[run->step_count++].feed = plan->feeds[i];
+}
+
+/* A rollback or another reload may have swapped the table since the step's comparison. */
+static bool needs_comparing(const struct step *step)
+{
+    return step->loaded != NULL && step->compared_with != step->feed->slot->number;
+}
+
+struct step *run_next_step(const struct run *run)
+{
+    for (struct step *step = run->steps; step < run->steps + run->step_count; step++)
+        if (step->state == STEP_TO_LOAD || needs_comparing(step))
+            return step;
+    return NULL;
+}
+
+bool run_start_load(struct machine *machine, struct run *run, struct step *step,
+                    struct load_order *order)
+{
+    struct feed *feed = step->feed;
+    bool watching = run->reload->trigger == TRIGGER_WATCH;
+
+    /* The file was settled when the run was queued, but earlier steps may have taken a long time.
+     */
+    if (step->state == STEP_TO_LOAD && watching && !watch_is_settled(&feed->watch)) {
+        step->state = STEP_SKIPPED;
+        return false;
+    }
+    run->task = ++machine->sequence;
+    run->loading = step;
+    run->progress_at = machine->now;
+    feed->loading = true;
+    if (step->state == STEP_TO_LOAD) {
+        step->load = run->task;
+        if (!run->reload->dry_run)
+            feed->latest_load = step->load;
+    }
+    step->compared_with = feed->slot->number;
+    *order = (struct load_order){
+        .config = feed->config,
+        .table = feed->options,
+        .stamp = watching ? feed->watch.seen : STAMP_UNKNOWN,
+        .live = feed->slot->record.current,
+        .loaded = step->loaded,
+        .first_load = !machine->ready,
+    };
+    return true;
+}
+
+static void drop_loaded(struct step *step)
+{
+    generation_unref(step->loaded);
+    step->loaded = NULL;
+}
+
+static bool would_replace_data(const struct step *step)
+{
+    const struct generation *live = step->feed->slot->record.current;
+
+    return live != NULL && live->table != step->loaded->table;
+}
+
+/* A failed run changes nothing. But a failed first load still gives data to tables that have none.
+ */
+static void drop_what_is_held_back(const struct machine *machine, struct run *run)
+{
+    for (struct step *step = run->steps; run->failed && step < run->steps + run->step_count; step++)
+        if (step->state == STEP_ADMITTED && step->loaded != NULL &&
+            (machine->ready || would_replace_data(step)))
+            drop_loaded(step);
+}
+
+static void fail_step(struct machine *machine, struct run *run, struct step *step,
+                      const struct error *error, bool by_guard)
+{
+    struct feed *feed = step->feed;
+
+    drop_loaded(step);
+    step->state = STEP_FAILED;
+    run->failed |= !feed_is_dispensable(feed);
+    failures_add(&run->reload->failures, feed_name(feed), error);
+    if (step->load != feed->latest_load)
+        return;
+    feed->error = *error;
+    feed->refused_by_guard = by_guard;
+    feed->watch.handled = step->stamp != STAMP_UNKNOWN ? step->stamp : feed->watch.seen;
+    if (error->transient)
+        backoff_extend(&feed->watch.retry, machine->now);
+    else
+        feed->watch.retry = (struct backoff){0};
+    machine->changed = true;
+}
+
+/* The file is good. It stays due for `watch` until a run commits it, which this one may never do.
+ */
+static void clear_failure(struct machine *machine, const struct step *step)
+{
+    struct feed *feed = step->feed;
+
+    if (step->load != feed->latest_load || !error_is_set(&feed->error))
+        return;
+    error_clear(&feed->error);
+    feed->refused_by_guard = false;
+    feed->watch.handled = STAMP_UNKNOWN;
+    feed->watch.retry = (struct backoff){0};
+    machine->changed = true;
+}
+
+/* Only a reload that someone asks for after a rollback brings back the data that it rejected. */
+static bool is_rejected(const struct run *run, const struct step *step)
+{
+    const struct slot *slot = step->feed->slot;
+    enum trigger trigger = run->reload->trigger;
+    bool overrules = (trigger == TRIGGER_SIGNAL || trigger == TRIGGER_COMMAND) &&
+                     run->requested_at > slot->rolled_back_at;
+
+    return slot->record.rolled_back && step->loaded->info.digest == slot->record.rejected_digest &&
+           !overrules;
+}
+
+static void judge(struct machine *machine, struct run *run, struct step *step)
+{
+    const struct feed *feed = step->feed;
+    struct table_record *record = &feed->slot->record;
+    bool overtaken = feed->slot->loaded_by > step->load;
+    struct error error = {0};
+
+    if (record->rolled_back && !overtaken && !run->reload->dry_run &&
+        step->loaded->info.digest != record->rejected_digest) {
+        record->rolled_back = false;
+        records_changed(machine);
+    }
+    if (is_rejected(run, step) && record->current == NULL) {
+        error_format(&error,
+                     "%s: the file still holds the data that was rolled back from, and the saved "
+                     "copy cannot be used; publish a new file, or empty state-dir",
+                     feed->options->file);
+        fail_step(machine, run, step, &error, false);
+    } else if (overtaken || is_rejected(run, step)) {
+        drop_loaded(step);
+        step->state = STEP_KEPT;
+        clear_failure(machine, step);
+    } else if (record->current == NULL || run->reload->force ||
+               guards_admit(feed->options, record->current, step->loaded, step->difference,
+                            &error)) {
+        step->state = STEP_ADMITTED;
+        clear_failure(machine, step);
+    } else {
+        fail_step(machine, run, step, &error, true);
+    }
+}
+
+static struct step *take_loading(struct run *run)
+{
+    struct step *step = run->loading;
+
+    step->feed->loading = false;
+    run->loading = NULL;
+    run->task = 0;
+    return step;
+}
+
+void run_load_finished(struct machine *machine, struct run *run, const struct load_result *result)
+{
+    struct step *step = take_loading(run);
+    struct watch *watch = &step->feed->watch;
+
+    if (step->state == STEP_TO_LOAD)
+        step->stamp = result->stamp;
+    if (result->status == LOAD_UNSETTLED) {
+        watch_observe(watch, result->stamp, false, machine->now);
+        step->state = STEP_SKIPPED;
+    } else if (result->status == LOAD_FAILED) {
+        fail_step(machine, run, step, &result->error, false);
+    } else {
+        struct generation *loaded = generation_ref(result->generation);
+
+        drop_loaded(step);
+        step->loaded = loaded;
+        step->difference = result->difference;
+        step->state = STEP_LOADED;
+        if (!needs_comparing(step))
+            judge(machine, run, step);
+    }
+    drop_what_is_held_back(machine, run);
+}
+
+void run_abandon_load(struct machine *machine, struct run *run, const struct error *error)
+{
+    fail_step(machine, run, take_loading(run), error, false);
+    drop_what_is_held_back(machine, run);
+}

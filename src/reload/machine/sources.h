@@ -1,0 +1,18 @@
+/* The files that the state machine wants watched, and the event that tells it about them. */
+#pragma once
+
+#include "reload/machine/types.h"
+
+struct machine;
+
+/* Whether `watch` is on, and the first load is done. */
+bool machine_is_watching(const struct machine *machine);
+
+size_t machine_source_count(const struct machine *machine);
+const char *machine_source_path(const struct machine *machine, size_t source);
+
+/* Changes whenever the list of sources does. */
+uint64_t machine_sources_serial(const struct machine *machine);
+
+/* `whole` says that the file was renamed into place, and has not been written to since. */
+void machine_file_seen(struct machine *machine, size_t source, uint64_t stamp, bool whole);

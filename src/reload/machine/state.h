@@ -1,0 +1,88 @@
+/* The inside of the state machine, for the files of this folder. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "reload/machine/plan.h"
+
+/* A load that has made no progress for this long lets other reloads go ahead of it. */
+#define STALL_TIME SECOND
+
+/* One table's part in a run. */
+struct step {
+    struct feed *feed;
+    enum {
+        STEP_TO_LOAD,
+        STEP_LOADED, /* it has yet to be compared with what is live now */
+        STEP_ADMITTED,
+        STEP_KEPT,    /* the table stays as it is, whatever was loaded */
+        STEP_SKIPPED, /* the file has not settled, so `watch` will come back to it */
+        STEP_FAILED,
+    } state;
+    sequence_number load;
+    uint64_t stamp;
+    struct generation *loaded;
+    struct difference difference;
+    uint64_t compared_with; /* a generation number */
+};
+
+/* A request, from the moment that it is submitted until it is answered. */
+struct run {
+    TAILQ_ENTRY(run) link;
+    struct reload *reload; /* requests that were merged into it follow it */
+    size_t requests;
+    sequence_number requested_at; /* the latest of them */
+    enum {
+        RUN_NEEDS_SETTINGS,
+        RUN_WAITING,
+        RUN_LOADING,
+        RUN_SAVING, /* a rollback has been swapped in, and waits briefly to reach the disk */
+        RUN_DONE,
+    } stage;
+    uint64_t began_at;
+    bool worth_recording;
+
+    struct plan *plan; /* set while it is loading, and from the start for a dry run of a new one */
+    struct step *steps;
+    size_t step_count;
+    bool failed; /* a step has failed that holds back the rest */
+
+    uint64_t task;        /* the read of settings or the load that is under way, or 0 */
+    struct step *loading; /* that load's step */
+    uint64_t progress_at;
+    uint64_t save_version; /* that a rollback waits for */
+};
+
+struct machine {
+    uint64_t now;
+    sequence_number sequence;
+    bool ready, stopping, memory_held;
+    bool changed; /* what is served or shown has changed since the last ACTION_PUBLISH */
+
+    struct config *config; /* the latest that could be read; its [server] section is in force */
+    struct plan *active;   /* the tables that are served */
+    struct plan *wanted;   /* those of `config`; it differs from `active` until they all load */
+    uint64_t sources_serial;
+    struct error config_error, secrets_error;
+
+    TAILQ_HEAD(, run) runs; /* in the order of their requests */
+    uint64_t watch_paused_until;
+
+    struct {
+        bool enabled;
+        uint64_t version; /* rises with every change to a table_record */
+        uint64_t saved, saving;
+        uint64_t task;
+        bool interrupted;
+        struct backoff retry;
+        struct error error;
+    } save;
+};
+
+/* Call this after changing a table_record. */
+static inline void records_changed(struct machine *machine)
+{
+    machine->changed = true;
+    machine->save.version++;
+    machine->save.retry.until = 0;
+}

@@ -1,0 +1,255 @@
+#include "reload/machine/swap.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "reload/machine/run.h"
+
+void swap_plan(struct machine *machine, struct plan **place, struct plan *plan)
+{
+    struct plan *old = *place;
+    struct run *run;
+
+    if (plan == old)
+        return;
+    *place = plan_ref(plan);
+    machine->sources_serial++;
+    machine->changed = true;
+
+    /* A run must not swap in tables that were read with options that no longer hold. */
+    TAILQ_FOREACH (run, &machine->runs, link) {
+        if (run->stage != RUN_LOADING || run->reload->dry_run || run->plan == machine->active ||
+            (run->plan == machine->wanted && reload_is_full(run->reload)))
+            continue;
+        run_rewind(run);
+        if (run->reload->trigger == TRIGGER_WATCH) {
+            run->worth_recording = false;
+            run_end(machine, run);
+        }
+    }
+    plan_unref(old);
+}
+
+static struct change *report(struct reload *reload, const struct slot *slot, enum change_kind kind)
+{
+    struct change *change = &reload->changes[reload->change_count++];
+    const struct generation *current = slot->record.current;
+
+    *change = (struct change){
+        .kind = kind,
+        .generation = slot->number,
+        .keys = current != NULL && kind != CHANGE_REMOVED ? current->info.keys : 0,
+    };
+    memcpy(change->name, slot->record.name, sizeof change->name);
+    return change;
+}
+
+/*
+ * Only a change of data leaves a previous generation. If a change of options did too, a rollback
+ * after it would land on the very data that it was meant to get away from.
+ */
+static void install(struct slot *slot, const struct step *step)
+{
+    struct table_record *record = &slot->record;
+    struct generation *replaced = record->current;
+    struct difference difference = step->difference;
+
+    slot->number += replaced == NULL || replaced->table != step->loaded->table;
+    slot->loaded_by = step->load;
+    record->current = generation_ref(step->loaded);
+    record->rolled_back = false;
+    if (difference.added + difference.removed + difference.changed > 0) {
+        generation_unref(record->previous);
+        record->previous = generation_ref(replaced);
+        record->difference = difference;
+    }
+    generation_unref(replaced);
+}
+
+static void commit_step(struct run *run, const struct step *step)
+{
+    struct feed *feed = step->feed;
+    struct slot *slot = feed->slot;
+    const struct generation *live = slot->record.current;
+    bool installs = step->loaded != NULL && slot->loaded_by < step->load;
+    enum change_kind kind = CHANGE_UNCHANGED;
+
+    if (installs && (live == NULL || live->table != step->loaded->table))
+        kind = live == NULL ? CHANGE_ADDED : CHANGE_SWAPPED;
+    if (installs && !run->reload->dry_run)
+        install(slot, step);
+    if (step->load == feed->latest_load)
+        feed->watch.handled = step->stamp;
+
+    struct change *change = report(run->reload, slot, kind);
+    if (installs) {
+        change->keys = step->loaded->info.keys;
+        change->difference = step->difference;
+    }
+}
+
+static void report_removals(struct reload *reload, const struct plan *before,
+                            const struct plan *after)
+{
+    for (size_t i = 0; before != after && i < before->count; i++) {
+        const struct slot *slot = before->feeds[i]->slot;
+
+        if (plan_find(after, slice_of(slot->record.name)) == NULL)
+            report(reload, slot, CHANGE_REMOVED)->difference.removed =
+                slot->record.current != NULL ? slot->record.current->info.keys : 0;
+    }
+}
+
+static void drop_unkept_generations(const struct plan *plan)
+{
+    for (size_t i = 0; i < plan->count; i++) {
+        struct table_record *record = &plan->feeds[i]->slot->record;
+
+        if (plan->feeds[i]->options->keep_previous != CHOICE_YES) {
+            generation_unref(record->previous);
+            record->previous = NULL;
+        }
+    }
+}
+
+/* Every table starts at generation 1, whether it was restored, loaded, or first one and then the
+ * other. */
+static void number_first_generations(struct run *run)
+{
+    for (struct step *step = run->steps; step < run->steps + run->step_count; step++)
+        step->feed->slot->number = step->feed->slot->record.current != NULL;
+    for (size_t i = 0; i < run->reload->change_count; i++)
+        run->reload->changes[i].generation = 1;
+}
+
+static void commit(struct machine *machine, struct run *run)
+{
+    struct reload *reload = run->reload;
+
+    for (struct step *step = run->steps; step < run->steps + run->step_count; step++)
+        if (step->state == STEP_KEPT || step->loaded != NULL)
+            commit_step(run, step);
+    if (!machine->ready)
+        number_first_generations(run);
+    if (reload_is_full(reload))
+        report_removals(reload, machine->active, run->plan);
+    if (reload->dry_run)
+        return;
+    swap_plan(machine, &machine->active, run->plan);
+    drop_unkept_generations(machine->active);
+    machine->ready = true;
+    records_changed(machine);
+}
+
+static size_t count_steps(const struct run *run, unsigned state)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < run->step_count; i++)
+        count += run->steps[i].state == state;
+    return count;
+}
+
+/* The daemon can start in spite of a failure if every table that it needs has a saved copy. */
+static bool can_start(const struct run *run)
+{
+    for (const struct step *step = run->steps; step < run->steps + run->step_count; step++)
+        if (step->state == STEP_FAILED && step->feed->slot->record.current == NULL &&
+            !feed_is_dispensable(step->feed))
+            return false;
+    return true;
+}
+
+static void warn_of_optional_tables(struct reload *reload)
+{
+    for (struct slice rest = buf_slice(&reload->failures); rest.len > 0;) {
+        struct slice cause = slice_cut(&rest, '\n');
+        struct slice name = slice_word(&cause);
+
+        buf_printf(&reload->warnings, "the optional table %.*s is not loaded: %.*s\n",
+                   (int)name.len, name.data, (int)cause.len, cause.data);
+    }
+}
+
+void swap_conclude(struct machine *machine, struct run *run)
+{
+    struct reload *reload = run->reload;
+    size_t skipped = count_steps(run, STEP_SKIPPED);
+    size_t failed = count_steps(run, STEP_FAILED);
+    bool new_plan = run->plan != machine->active;
+    bool only_failures =
+        failed > 0 && failed + skipped == run->step_count && machine->ready && !new_plan;
+
+    if (run->failed || only_failures) {
+        failures_summarize(&reload->failures, &reload->error);
+        if (!machine->ready && can_start(run))
+            commit(machine, run);
+    } else if (skipped == run->step_count || (skipped > 0 && new_plan)) {
+        run->worth_recording = false;
+    } else {
+        warn_of_optional_tables(reload);
+        commit(machine, run);
+    }
+    run_end(machine, run);
+}
+
+static bool check_rollback(struct reload *reload, const struct feed *feed, struct slice name)
+{
+    if (feed == NULL)
+        return error_set(&reload->error, "there is no table %s any more", QUOTED(name));
+    if (feed->slot->number != reload->generation)
+        return error_set(&reload->error,
+                         "table %s went from generation %" PRIu64 " to %" PRIu64
+                         " just as the rollback was sent; look at it, and send the rollback again "
+                         "if it is still wrong",
+                         feed_name(feed), reload->generation, feed->slot->number);
+    if (feed->slot->record.previous == NULL)
+        return error_set(&reload->error, "table %s has no previous generation; %s", feed_name(feed),
+                         feed->options->keep_previous == CHOICE_YES
+                             ? "its next swap will leave one"
+                             : "set keep-previous = yes to hold one");
+    reload->changes = calloc(1, sizeof *reload->changes);
+    return reload->changes != NULL || error_no_memory(&reload->error);
+}
+
+/* What is rolled back from is dropped, so that a command sent twice cannot bring it back. */
+static void roll_back(struct machine *machine, struct slot *slot)
+{
+    struct table_record *record = &slot->record;
+
+    record->rolled_back = true;
+    record->rejected_digest = record->current->info.digest;
+    generation_unref(record->current);
+    record->current = record->previous;
+    record->previous = NULL;
+    slot->number++;
+    slot->rolled_back_at = ++machine->sequence;
+    records_changed(machine);
+
+    /* A fix that a guard refused was weighed against the bad data, so it gets another chance. */
+    struct feed *feeds[] = {plan_find(machine->active, slice_of(record->name)),
+                            plan_find(machine->wanted, slice_of(record->name))};
+    for (size_t i = 0; i < COUNT_OF(feeds); i++)
+        if (feeds[i] != NULL && feeds[i]->refused_by_guard)
+            feeds[i]->watch.handled = STAMP_UNKNOWN;
+}
+
+void swap_roll_back(struct machine *machine, struct run *run)
+{
+    struct reload *reload = run->reload;
+    struct slice names = buf_slice(&reload->names);
+    struct slice name = slice_word(&names);
+    struct feed *feed = plan_find(machine->active, name);
+
+    if (check_rollback(reload, feed, name)) {
+        struct difference forward = feed->slot->record.difference;
+        struct change *change = report(reload, feed->slot, CHANGE_SWAPPED);
+
+        change->keys = feed->slot->record.previous->info.keys;
+        change->difference = (struct difference){forward.removed, forward.added, forward.changed};
+        if (!reload->dry_run)
+            roll_back(machine, feed->slot);
+        change->generation = feed->slot->number;
+    }
+    run_end(machine, run);
+}

@@ -1,0 +1,81 @@
+/* What passes between the state machine and the code that drives it. */
+#pragma once
+
+#include "catalog/generation.h"
+#include "config/config.h"
+#include "reload/reload.h"
+
+/* All that is remembered about a table from one reload to the next, and across a restart. */
+struct table_record {
+    char name[MAX_TABLE_NAME + 1];
+    struct generation *current, *previous; /* either may be NULL */
+    struct difference difference;          /* from the previous generation to the current one */
+
+    /* A rollback is in force, and the source still holds the data that it rejected. */
+    bool rolled_back;
+    uint64_t rejected_digest;
+};
+
+struct table_status {
+    const struct table_record *record;
+    uint64_t number;           /* the generation number; 0 while it has no data */
+    const struct error *error; /* NULL unless something would stop its next reload */
+    bool stale;
+};
+
+struct save_status {
+    bool saved;                /* the state directory holds what is being served */
+    const struct error *error; /* NULL unless the last save failed */
+};
+
+/* Read the configuration if asked to, and then the tokens and certificates. */
+struct settings_order {
+    struct config *config; /* the one in force; it names the secrets unless a new one can be read */
+    bool read_config;
+    bool dry_run; /* if not, the secrets take effect at once */
+};
+
+struct settings_result {
+    struct config *config; /* NULL if it was not asked for, or could not be read */
+    struct error config_error, secrets_error;
+    struct buf warnings;
+};
+
+/* Load a table from its source, and compare it with the generation that is being served. */
+struct load_order {
+    struct config *config; /* owns `table` */
+    const struct table_config *table;
+    uint64_t stamp; /* unless it is STAMP_UNKNOWN, read the file only if it still has this stamp */
+    struct generation *live;   /* NULL if the table has no data yet */
+    struct generation *loaded; /* if set, it has been loaded already, and is only to be compared */
+    bool first_load;
+};
+
+struct load_result {
+    enum {
+        LOAD_DONE,
+        LOAD_FAILED,
+        LOAD_UNSETTLED, /* the file no longer had the stamp that was asked for */
+    } status;
+    uint64_t stamp;
+    struct generation *generation; /* it shares the live table if that would be no different */
+    struct difference difference;
+    struct error error;
+};
+
+struct action {
+    enum {
+        ACTION_PUBLISH, /* serve what machine_table() now gives, before doing anything else */
+        ACTION_ANSWER,
+        ACTION_READ_SETTINGS,
+        ACTION_LOAD,
+        ACTION_SAVE, /* write what machine_table() now gives to the state directory */
+    } kind;
+    uint64_t task; /* names a read, a load or a save in later events */
+    struct settings_order settings;
+    struct load_order load;
+
+    struct reload *reload; /* to answer; the caller takes over a reference to it */
+    bool worth_recording; /* false for a request that came to nothing, and says nothing about a file
+                           */
+};

@@ -1,0 +1,180 @@
+#include "reload/state/manifest.h"
+
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/hash.h"
+#include "base/utf8.h"
+
+#define MAGIC "phfd-state"
+#define FORMAT_VERSION 1
+
+/* JSON numbers do not reliably hold 64 bits, so hashes are written as text. */
+static json_t *hex_json(uint64_t number)
+{
+    return json_sprintf("%016" PRIx64, number);
+}
+
+static bool parse_hex(struct slice text, uint64_t *number)
+{
+    *number = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        if (hex_digit(text.data[i]) < 0)
+            return false;
+        *number = *number << 4 | (uint64_t)hex_digit(text.data[i]);
+    }
+    return text.len == 16;
+}
+
+static json_t *generation_json(const struct generation *generation)
+{
+    struct error source;
+
+    if (generation == NULL)
+        return json_null();
+    utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
+    /* clang-format off */
+    return json_pack("{so so sI sI ss ss so sI sI sI so}",
+                     "id", hex_json(generation->id),
+                     "digest", hex_json(generation->info.digest),
+                     "loaded_at", (json_int_t)generation->loaded_at,
+                     "build_ns", (json_int_t)generation->build_time,
+                     "source", source.text,
+                     "format", generation->format,
+                     "fingerprint", hex_json(generation->fingerprint),
+                     "size", (json_int_t)generation->file.size,
+                     "modified_at", (json_int_t)generation->file.modified_at,
+                     "checked", (json_int_t)generation->file.checked,
+                     "checksum", hex_json(generation->file.checksum));
+    /* clang-format on */
+}
+
+static json_t *record_json(const struct table_record *record)
+{
+    /* clang-format off */
+    return json_pack("{ss so so sI sI sI so}",
+                     "name", record->name,
+                     "current", generation_json(record->current),
+                     "previous", generation_json(record->previous),
+                     "added", (json_int_t)record->difference.added,
+                     "removed", (json_int_t)record->difference.removed,
+                     "changed", (json_int_t)record->difference.changed,
+                     "rejected", record->rolled_back ? hex_json(record->rejected_digest) : json_null());
+    /* clang-format on */
+}
+
+bool manifest_format(const struct manifest *manifest, struct buf *text)
+{
+    json_t *tables = json_array();
+    bool whole = true;
+
+    for (size_t i = 0; i < manifest->count; i++)
+        whole &= json_array_append_new(tables, record_json(&manifest->records[i])) == 0;
+
+    json_t *document = json_pack("{so so}", "shard", hex_json(manifest->shard), "tables", tables);
+    char *body = whole ? json_dumps(document, JSON_COMPACT | JSON_ENSURE_ASCII) : NULL;
+    if (body != NULL)
+        buf_printf(text, MAGIC " %d %016" PRIx64 "\n%s\n", FORMAT_VERSION,
+                   hash_bytes(slice_of(body), 0), body);
+    whole = body != NULL && !text->failed;
+    free(body);
+    json_decref(document);
+    return whole;
+}
+
+static bool get_hex(const json_t *object, const char *name, uint64_t *number)
+{
+    const char *text = json_string_value(json_object_get(object, name));
+
+    return text != NULL && parse_hex(slice_of(text), number);
+}
+
+static uint64_t get_number(const json_t *object, const char *name)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, name));
+}
+
+static bool parse_generation(const json_t *object, struct generation **place)
+{
+    const char *source = json_string_value(json_object_get(object, "source"));
+    const char *format = json_string_value(json_object_get(object, "format"));
+
+    if (json_is_null(object))
+        return true;
+    if (source == NULL || format == NULL || (*place = generation_new(source, format)) == NULL)
+        return false;
+
+    struct generation *generation = *place;
+    generation->loaded_at = (time_t)get_number(object, "loaded_at");
+    generation->build_time = get_number(object, "build_ns");
+    generation->file.size = get_number(object, "size");
+    generation->file.modified_at = (int64_t)get_number(object, "modified_at");
+    generation->file.checked = get_number(object, "checked");
+    return get_hex(object, "id", &generation->id) &&
+           get_hex(object, "digest", &generation->info.digest) &&
+           get_hex(object, "fingerprint", &generation->fingerprint) &&
+           get_hex(object, "checksum", &generation->file.checksum);
+}
+
+static bool parse_record(const json_t *object, struct table_record *record)
+{
+    const char *name = json_string_value(json_object_get(object, "name"));
+    struct error ignored;
+
+    /* The name becomes part of a path. */
+    if (name == NULL || !config_check_name(slice_of(name), &ignored))
+        return false;
+    snprintf(record->name, sizeof record->name, "%s", name);
+    record->difference = (struct difference){
+        get_number(object, "added"), get_number(object, "removed"), get_number(object, "changed")};
+    record->rolled_back = get_hex(object, "rejected", &record->rejected_digest);
+    return parse_generation(json_object_get(object, "current"), &record->current) &&
+           parse_generation(json_object_get(object, "previous"), &record->previous);
+}
+
+static bool parse_body(struct manifest *manifest, struct slice body)
+{
+    json_t *document = json_loadb(body.data, body.len, 0, NULL);
+    const json_t *tables = json_object_get(document, "tables");
+    bool good = json_is_array(tables) && get_hex(document, "shard", &manifest->shard) &&
+                (manifest->records =
+                     calloc(json_array_size(tables) + 1, sizeof *manifest->records)) != NULL;
+
+    for (size_t i = 0; good && i < json_array_size(tables); i++)
+        good = parse_record(json_array_get(tables, i), &manifest->records[manifest->count++]);
+    json_decref(document);
+    return good;
+}
+
+bool manifest_parse(struct manifest *manifest, struct slice text, struct error *error)
+{
+    struct slice head = slice_cut(&text, '\n');
+    struct slice body = slice_cut(&text, '\n');
+    uint64_t version;
+    uint64_t checksum;
+
+    *manifest = (struct manifest){0};
+    if (!slice_equal(slice_word(&head), SLICE(MAGIC)) ||
+        !slice_to_number(slice_word(&head), &version))
+        return error_set(error, "its first line is damaged");
+    if (version != FORMAT_VERSION)
+        return error_set(error,
+                         "it has format version %" PRIu64 ", and this release reads version %d",
+                         version, FORMAT_VERSION);
+    if (!parse_hex(head, &checksum) || checksum != hash_bytes(body, 0))
+        return error_set(error, "it is damaged: its checksum is wrong");
+    return parse_body(manifest, body) ||
+           error_set(error, "it makes no sense, or memory has run out");
+}
+
+void manifest_free(struct manifest *manifest)
+{
+    for (size_t i = 0; i < manifest->count; i++) {
+        generation_unref(manifest->records[i].current);
+        generation_unref(manifest->records[i].previous);
+    }
+    free(manifest->records);
+    *manifest = (struct manifest){0};
+}

@@ -1,0 +1,27 @@
+/*
+ * The last good copy of each table, on disk. Snapshots are written first, under names of their own,
+ * and then one rename of the manifest makes them all current. So whenever the daemon dies, the
+ * directory holds tables that were served together.
+ */
+#pragma once
+
+#include "reload/state/manifest.h"
+
+/*
+ * Makes the directory if need be. This fails only if another daemon is using it: any other trouble
+ * costs just the copies, and shows when they are saved.
+ */
+struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error *error);
+
+void state_dir_close(struct state_dir *dir);
+
+/*
+ * Reads the copies of the configuration's tables. One that cannot be used is logged and left out,
+ * and its record has no generation. Call manifest_free() afterwards. May block.
+ */
+void state_dir_restore(const struct state_dir *dir, const struct config *config,
+                       struct manifest *manifest, struct progress *progress);
+
+/* Saves these tables, and removes every other copy. It sets manifest->shard. May block. */
+bool state_dir_save(const struct state_dir *dir, struct manifest *manifest,
+                    struct progress *progress, struct error *error);

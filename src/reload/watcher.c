@@ -1,0 +1,160 @@
+#include "reload/watcher.h"
+
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/inotify.h>
+#include <unistd.h>
+
+#include "base/hash.h"
+#include "base/limits.h"
+
+#define EVENTS (IN_MOVED_TO | IN_MOVED_FROM | IN_CREATE | IN_DELETE | IN_MODIFY)
+#define MAX_READS_PER_SCAN 64
+
+/* A name in a directory, as inotify reports it. */
+struct dir_entry {
+    int watch;
+    uint64_t name_hash;
+};
+
+struct watched {
+    char *path;
+    bool blocked;
+    struct sighting sighting;
+    struct stat status;
+    struct dir_entry entries[2]; /* of the path itself, and of the file that links lead to */
+
+    bool replaced; /* this scan has found another inode at the path */
+    bool renamed;  /* the last event for either entry was a rename into place */
+};
+
+struct watcher {
+    int inotify; /* -1 if there is none to be had */
+    size_t count;
+    struct watched files[];
+};
+
+struct watcher *watcher_new(size_t capacity)
+{
+    struct watcher *watcher = calloc(1, sizeof *watcher + capacity * sizeof(struct watched));
+
+    if (watcher != NULL)
+        watcher->inotify = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+    return watcher;
+}
+
+bool watcher_add(struct watcher *watcher, const char *path, bool blocked)
+{
+    struct watched *file = &watcher->files[watcher->count++];
+
+    file->blocked = blocked;
+    file->sighting.stamp = blocked ? STAMP_BLOCKED : STAMP_UNKNOWN;
+    return (file->path = strdup(path)) != NULL;
+}
+
+static struct dir_entry subscribe(const struct watcher *watcher, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    char dir[PATH_MAX] = ".";
+
+    if (slash != NULL)
+        snprintf(dir, sizeof dir, "%.*s", (int)(slash + 1 - path), path);
+    return (struct dir_entry){inotify_add_watch(watcher->inotify, dir, EVENTS | IN_EXCL_UNLINK),
+                              hash_bytes(slice_of(slash != NULL ? slash + 1 : path), 0)};
+}
+
+static void look_at(const struct watcher *watcher, struct watched *file)
+{
+    struct stat status = {0};
+    uint64_t stamp = stat(file->path, &status) == 0 ? stamp_of(&status) : STAMP_MISSING;
+    char target[PATH_MAX];
+
+    if (stamp == file->sighting.stamp)
+        return;
+    file->replaced = S_ISREG(status.st_mode) &&
+                     (status.st_ino != file->status.st_ino || status.st_dev != file->status.st_dev);
+    file->status = status;
+    file->sighting = (struct sighting){stamp, false};
+    file->entries[0] = subscribe(watcher, file->path);
+    file->entries[1] =
+        realpath(file->path, target) != NULL ? subscribe(watcher, target) : file->entries[0];
+}
+
+static void take_event(struct watcher *watcher, const struct inotify_event *event)
+{
+    uint64_t name_hash = hash_bytes(slice_of(event->len > 0 ? event->name : ""), 0);
+
+    for (struct watched *file = watcher->files; file < watcher->files + watcher->count; file++) {
+        bool concerned = event->mask & IN_Q_OVERFLOW;
+
+        for (size_t i = 0; i < COUNT_OF(file->entries); i++)
+            concerned |=
+                file->entries[i].watch == event->wd && file->entries[i].name_hash == name_hash;
+        if (concerned) {
+            file->renamed = event->mask & IN_MOVED_TO;
+            file->sighting.whole &= file->renamed;
+        }
+    }
+}
+
+/* Returns false if there are more events than it has time for, so that some may concern any file.
+ */
+static bool take_events(struct watcher *watcher)
+{
+    _Alignas(struct inotify_event) char events[16 * KIB];
+
+    for (int reads = 0; reads < MAX_READS_PER_SCAN; reads++) {
+        ssize_t len = read(watcher->inotify, events, sizeof events);
+
+        if (len <= 0)
+            return true;
+        for (const char *at = events; at < events + len;) {
+            const struct inotify_event *event = (const void *)at;
+
+            take_event(watcher, event);
+            at += sizeof *event + event->len;
+        }
+    }
+    return false;
+}
+
+void watcher_scan(struct watcher *watcher, struct progress *progress)
+{
+    for (progress->done = 0; progress->done < watcher->count && !progress->cancelled;
+         progress->done++)
+        if (!watcher->files[progress->done].blocked)
+            look_at(watcher, &watcher->files[progress->done]);
+
+    /* Events are read after the looks, so that they include whatever made the files as they were
+     * seen. */
+    bool complete = take_events(watcher);
+    for (struct watched *file = watcher->files; file < watcher->files + watcher->count; file++) {
+        if (file->replaced) {
+            file->sighting.whole = file->renamed;
+            file->replaced = file->renamed = false;
+        }
+        file->sighting.whole &= complete;
+    }
+}
+
+struct sighting watcher_sighting(const struct watcher *watcher, size_t number)
+{
+    return watcher->files[number].sighting;
+}
+
+const char *watcher_path(const struct watcher *watcher, size_t number)
+{
+    return number < watcher->count ? watcher->files[number].path : NULL;
+}
+
+void watcher_free(struct watcher *watcher)
+{
+    if (watcher == NULL)
+        return;
+    for (size_t i = 0; i < watcher->count; i++)
+        free(watcher->files[i].path);
+    if (watcher->inotify >= 0)
+        close(watcher->inotify);
+    free(watcher);
+}
