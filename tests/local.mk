@@ -9,6 +9,9 @@ tests_unit_unit_SOURCES = \
 	tests/unit/phf/recursive.c \
 	tests/unit/phf/reduction.c \
 	tests/unit/proto/output.c \
+	tests/unit/reload/oracle.c \
+	tests/unit/reload/simulation.c \
+	tests/unit/reload/world.c \
 	tests/unit/table/engines.c \
 	tests/unit/table/snapshot.c \
 	tests/unit/table/tables.c

@@ -74,7 +74,8 @@ bool view_is_within(const struct view *view, const struct view *newest)
     for (const struct table_entry *old = view->tables; old < view->tables + view->count; old++) {
         const struct table_entry *entry = view_find(newest, old->name);
 
-        if (old->current != NULL && (entry == NULL || entry->current->table != old->current->table))
+        if (old->current != NULL && (entry == NULL || entry->current == NULL ||
+                                     entry->current->table != old->current->table))
             return false;
     }
     return true;

@@ -28,6 +28,7 @@ struct feed {
 
     bool loading;
     sequence_number latest_load; /* only this one's outcome says anything about the file now */
+    sequence_number committed_load;
     struct watch watch;
     bool refused_by_guard;
     struct error error; /* set while the latest load has failed */

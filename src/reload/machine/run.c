@@ -113,17 +113,40 @@ void run_begin(struct machine *machine, struct run *run)
             run->steps[run->step_count++].feed = plan->feeds[i];
 }
 
+static void drop_loaded(struct step *step)
+{
+    generation_unref(step->loaded);
+    step->loaded = NULL;
+}
+
 /* A rollback or another reload may have swapped the table since the step's comparison. */
 static bool needs_comparing(const struct step *step)
 {
     return step->loaded != NULL && step->compared_with != step->feed->slot->number;
 }
 
-struct step *run_next_step(const struct run *run)
+/*
+ * While a run is stalled, a later one may swap one of its tables. If that one had the same options,
+ * its data is simply newer. If not, neither its data nor ours will do, and we must read again.
+ */
+static bool needs_reading_again(const struct step *step)
 {
-    for (struct step *step = run->steps; step < run->steps + run->step_count; step++)
+    const struct feed *feed = step->feed;
+
+    return (step->loaded != NULL || step->state == STEP_KEPT) &&
+           feed->slot->loaded_by > step->load && feed->slot->loaded_by != feed->committed_load;
+}
+
+struct step *run_next_step(struct run *run)
+{
+    for (struct step *step = run->steps; step < run->steps + run->step_count; step++) {
+        if (needs_reading_again(step)) {
+            drop_loaded(step);
+            step->state = STEP_TO_LOAD;
+        }
         if (step->state == STEP_TO_LOAD || needs_comparing(step))
             return step;
+    }
     return NULL;
 }
 
@@ -158,12 +181,6 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .first_load = !machine->ready,
     };
     return true;
-}
-
-static void drop_loaded(struct step *step)
-{
-    generation_unref(step->loaded);
-    step->loaded = NULL;
 }
 
 static bool would_replace_data(const struct step *step)
@@ -236,9 +253,11 @@ static void judge(struct machine *machine, struct run *run, struct step *step)
     const struct feed *feed = step->feed;
     struct table_record *record = &feed->slot->record;
     bool overtaken = feed->slot->loaded_by > step->load;
+    bool is_in_force = plan_find(machine->active, slice_of(record->name)) == feed;
     struct error error = {0};
 
-    if (record->rolled_back && !overtaken && !run->reload->dry_run &&
+    /* A rollback ends when the file that it was about has changed. */
+    if (record->rolled_back && is_in_force && !overtaken && !run->reload->dry_run &&
         step->loaded->info.digest != record->rejected_digest) {
         record->rolled_back = false;
         records_changed(machine);

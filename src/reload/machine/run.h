@@ -25,7 +25,7 @@ void run_end(struct machine *machine, struct run *run);
     (error_format(&(run)->reload->error, __VA_ARGS__), run_end(machine, run))
 
 /* Returns the step that needs a load or a comparison next, or NULL when all have a verdict. */
-struct step *run_next_step(const struct run *run);
+struct step *run_next_step(struct run *run);
 
 /* Returns false, and skips the step, if `watch` should not read its file just now. */
 bool run_start_load(struct machine *machine, struct run *run, struct step *step,

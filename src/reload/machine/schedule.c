@@ -19,13 +19,13 @@ static bool has_busy_load(const struct machine *machine)
     return false;
 }
 
-static bool has_full_reload(const struct machine *machine)
+static bool is_wanted_plan_in_hand(const struct machine *machine)
 {
     const struct run *run;
 
     TAILQ_FOREACH (run, &machine->runs, link)
-        if (run->reload->kind == KIND_RELOAD && reload_is_full(run->reload) &&
-            !run->reload->dry_run)
+        if (reload_is_full(run->reload) && !run->reload->dry_run &&
+            (run->stage < RUN_LOADING || run->plan == machine->wanted))
             return true;
     return false;
 }
@@ -35,7 +35,7 @@ static bool has_full_reload(const struct machine *machine)
 static bool is_wanted_plan_due(const struct machine *machine)
 {
     if (machine->wanted == machine->active || error_is_set(&machine->config_error) ||
-        error_is_set(&machine->secrets_error) || has_full_reload(machine))
+        error_is_set(&machine->secrets_error) || is_wanted_plan_in_hand(machine))
         return false;
     for (size_t i = 0; i < machine->wanted->count; i++) {
         const struct feed *feed = machine->wanted->feeds[i];

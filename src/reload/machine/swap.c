@@ -44,29 +44,42 @@ static struct change *report(struct reload *reload, const struct slot *slot, enu
     return change;
 }
 
+/* A file that a guard refused was weighed against data that is now gone, so it gets another chance.
+ */
+static void reconsider_refusals(const struct machine *machine, const struct slot *slot)
+{
+    struct slice name = slice_of(slot->record.name);
+    struct feed *feeds[] = {plan_find(machine->active, name), plan_find(machine->wanted, name)};
+
+    for (size_t i = 0; i < COUNT_OF(feeds); i++)
+        if (feeds[i] != NULL && feeds[i]->refused_by_guard)
+            feeds[i]->watch.handled = STAMP_UNKNOWN;
+}
+
 /*
  * Only a change of data leaves a previous generation. If a change of options did too, a rollback
  * after it would land on the very data that it was meant to get away from.
  */
-static void install(struct slot *slot, const struct step *step)
+static void install(const struct machine *machine, struct slot *slot, const struct step *step)
 {
     struct table_record *record = &slot->record;
     struct generation *replaced = record->current;
     struct difference difference = step->difference;
 
     slot->number += replaced == NULL || replaced->table != step->loaded->table;
-    slot->loaded_by = step->load;
+    slot->loaded_by = step->feed->committed_load = step->load;
     record->current = generation_ref(step->loaded);
     record->rolled_back = false;
     if (difference.added + difference.removed + difference.changed > 0) {
         generation_unref(record->previous);
         record->previous = generation_ref(replaced);
         record->difference = difference;
+        reconsider_refusals(machine, slot);
     }
     generation_unref(replaced);
 }
 
-static void commit_step(struct run *run, const struct step *step)
+static void commit_step(const struct machine *machine, struct run *run, const struct step *step)
 {
     struct feed *feed = step->feed;
     struct slot *slot = feed->slot;
@@ -77,7 +90,7 @@ static void commit_step(struct run *run, const struct step *step)
     if (installs && (live == NULL || live->table != step->loaded->table))
         kind = live == NULL ? CHANGE_ADDED : CHANGE_SWAPPED;
     if (installs && !run->reload->dry_run)
-        install(slot, step);
+        install(machine, slot, step);
     if (step->load == feed->latest_load)
         feed->watch.handled = step->stamp;
 
@@ -128,7 +141,7 @@ static void commit(struct machine *machine, struct run *run)
 
     for (struct step *step = run->steps; step < run->steps + run->step_count; step++)
         if (step->state == STEP_KEPT || step->loaded != NULL)
-            commit_step(run, step);
+            commit_step(machine, run, step);
     if (!machine->ready)
         number_first_generations(run);
     if (reload_is_full(reload))
@@ -225,13 +238,7 @@ static void roll_back(struct machine *machine, struct slot *slot)
     slot->number++;
     slot->rolled_back_at = ++machine->sequence;
     records_changed(machine);
-
-    /* A fix that a guard refused was weighed against the bad data, so it gets another chance. */
-    struct feed *feeds[] = {plan_find(machine->active, slice_of(record->name)),
-                            plan_find(machine->wanted, slice_of(record->name))};
-    for (size_t i = 0; i < COUNT_OF(feeds); i++)
-        if (feeds[i] != NULL && feeds[i]->refused_by_guard)
-            feeds[i]->watch.handled = STAMP_UNKNOWN;
+    reconsider_refusals(machine, slot);
 }
 
 void swap_roll_back(struct machine *machine, struct run *run)

@@ -1,0 +1,369 @@
+#include "oracle.h"
+
+#include <inttypes.h>
+
+/* The oracle looks inside the machine for one thing only: which options a table is served with. */
+#include "reload/machine/state.h"
+
+#define PROMISE(oracle, condition, what) ((condition) ? (void)0 : broken(oracle, what))
+
+static void broken(const struct oracle *oracle, const char *what)
+{
+    fail_msg("history %" PRIu64 ", after %" PRIu64 " ms: %s", oracle->seed,
+             oracle->world.now / MILLISECOND, what);
+}
+
+static uint64_t version_of(const struct generation *generation)
+{
+    return generation != NULL ? generation->info.digest : 0;
+}
+
+static bool guards_refuse(uint64_t before, uint64_t after)
+{
+    return before != 0 &&
+           ((version_keys(before) >= 1000 && 2 * version_keys(after) < version_keys(before)) ||
+            10 * version_difference(before, after).removed > 9 * version_keys(before));
+}
+
+/* Whether someone is waiting for a real reload of the table that they asked for after that moment.
+ */
+static bool is_asked_for(const struct world *world, unsigned table, uint64_t after, bool with_force)
+{
+    for (const struct request *request = world->requests;
+         request < world->requests + world->request_count; request++) {
+        const struct reload *reload = request->reload;
+
+        if (reload->kind == KIND_RELOAD && reload->trigger != TRIGGER_START && !reload->dry_run &&
+            request->sent_at > after && reload->force >= with_force &&
+            reload_covers(reload, slice_of(table_name(table))))
+            return true;
+    }
+    return false;
+}
+
+static void check_swap(struct oracle *oracle, unsigned table, const struct generation *current)
+{
+    struct history *history = &oracle->tables[table];
+    uint64_t version = version_of(current);
+
+    PROMISE(oracle, version != 0, "a table lost its data");
+    PROMISE(oracle, version <= VERSIONS, "half of a file is served");
+    PROMISE(oracle, generation_read_at(current) > history->read_at, "older data replaced newer");
+    PROMISE(oracle,
+            !generation_was_guarded(current) || !guards_refuse(history->version, version) ||
+                is_asked_for(&oracle->world, table, 0, true),
+            "a version that the guards refuse is served");
+    PROMISE(oracle,
+            version != history->rejected || history->may_be_lifted ||
+                is_asked_for(&oracle->world, table, history->rolled_back_at, false),
+            "a rollback was undone");
+    *history = (struct history){version, history->version, .read_at = generation_read_at(current)};
+    oracle->coverage.swaps++;
+    for (size_t i = 0; i < oracle->world.task_count; i++)
+        oracle->coverage.passed_hangs += oracle->world.tasks[i].file.condition >= FILE_HUNG;
+}
+
+static void observe_table(struct oracle *oracle, struct table_status status, bool keeps_previous)
+{
+    unsigned table = table_number(status.record->name);
+    struct history *history = &oracle->tables[table];
+    uint64_t version = version_of(status.record->current);
+
+    if (oracle->rollback != NULL && reload_covers(oracle->rollback, slice_of(table_name(table)))) {
+        PROMISE(oracle, version == history->previous,
+                "a rollback did not go back to the data before");
+        *history = (struct history){
+            version, 0, history->read_at, history->version, oracle->world.moment, false};
+        oracle->rollback = NULL;
+    } else if (version != history->version) {
+        check_swap(oracle, table, status.record->current);
+    } else if (version != 0 &&
+               generation_read_at(status.record->current) > history->rolled_back_at) {
+        history->rejected = 0; /* the file holds the good data again */
+    }
+    if (!keeps_previous)
+        history->previous = 0;
+    PROMISE(oracle, version_of(status.record->previous) == history->previous,
+            "the wrong data is kept for rollback");
+}
+
+static bool is_configured(const struct oracle *oracle, unsigned file)
+{
+    return oracle->config.tables[file / 2].present && oracle->config.tables[file / 2].file == file;
+}
+
+static bool may_be_good(const struct fake_file *file)
+{
+    return file->condition != FILE_BROKEN && file->condition != FILE_MISSING;
+}
+
+static void observe_failures(struct oracle *oracle)
+{
+    struct buf failures = {0};
+
+    machine_list_failures(oracle->world.machine, &failures);
+    PROMISE(oracle, slice_contains(buf_slice(&failures), SLICE("typo")) == oracle->config_failed,
+            "a broken configuration must show until it is read again without fault");
+    for (unsigned f = 0; f < FILES; f++) {
+        bool shown = slice_contains(buf_slice(&failures), slice_of(file_path(f)));
+
+        PROMISE(oracle,
+                shown || !oracle->failure_shown[f] || oracle->may_recover[f] ||
+                    !is_configured(oracle, f) || may_be_good(&oracle->world.files[f]),
+                "a failure vanished while its cause lasts");
+        if (shown && !oracle->failure_shown[f])
+            oracle->may_recover[f] = false;
+        oracle->failure_shown[f] = shown;
+    }
+    buf_free(&failures);
+}
+
+static void observe_publish(struct oracle *oracle)
+{
+    const struct machine *machine = oracle->world.machine;
+    bool listed[TABLES] = {0};
+
+    for (size_t i = 0; i < machine_table_count(machine); i++) {
+        struct table_status status = machine_table(machine, i);
+
+        listed[table_number(status.record->name)] = true;
+        observe_table(oracle, status,
+                      machine->active->feeds[i]->options->keep_previous == CHOICE_YES);
+    }
+    for (unsigned t = 0; machine_is_ready(machine) && t < TABLES; t++)
+        if (!listed[t])
+            oracle->tables[t] = (struct history){0};
+    observe_failures(oracle);
+}
+
+/* After an answer of OK, every table that was asked for has been read since the request was sent.
+ */
+static void check_freshness(struct oracle *oracle, const struct request *request)
+{
+    const struct machine *machine = oracle->world.machine;
+
+    for (size_t i = 0; i < machine_table_count(machine); i++) {
+        const struct table_record *record = machine_table(machine, i).record;
+
+        if (record->current != NULL && reload_covers(request->reload, slice_of(record->name)) &&
+            oracle->tables[table_number(record->name)].rolled_back_at < request->sent_at)
+            PROMISE(oracle, generation_read_at(record->current) > request->sent_at,
+                    "a reload was answered with data from before it");
+    }
+}
+
+static void check_every_failure_is_named(struct oracle *oracle, const struct request *request)
+{
+    const struct reload *outcome = reload_outcome(request->reload);
+
+    if (!reload_is_full(outcome) || outcome->dry_run || oracle->config_failed ||
+        oracle->cancelled_at > request->sent_at || oracle->config_read_at > request->sent_at)
+        return;
+    for (unsigned t = 0; t < TABLES; t++) {
+        const struct fake_table *table = &oracle->config.tables[t];
+
+        if (table->present && oracle->last_good_at[table->file] < request->sent_at &&
+            outcome->failures.len > 0 &&
+            !slice_contains(buf_slice(&outcome->failures), SLICE("typo")))
+            PROMISE(oracle,
+                    slice_contains(buf_slice(&outcome->failures), slice_of(file_path(table->file))),
+                    "a reload did not name every table that failed");
+    }
+}
+
+/* If one table fails at the start, those that were saved together are all served as they were. */
+static void check_start(struct oracle *oracle, const struct reload *reload)
+{
+    bool ready = machine_is_ready(oracle->world.machine);
+    bool can_start = true;
+
+    for (unsigned t = 0; t < TABLES; t++) {
+        const struct fake_table *table = &oracle->started_with.tables[t];
+
+        if (table->present && oracle->saved[t].version != 0 && ready && !reload->ok)
+            PROMISE(oracle, oracle->tables[t].version == oracle->saved[t].version,
+                    "saved tables did not come back together");
+        can_start &=
+            !table->present || table->optional || oracle->saved[t].version != 0 ||
+            !slice_contains(buf_slice(&reload->failures), slice_of(file_path(table->file)));
+    }
+    PROMISE(oracle, ready == can_start,
+            "the daemon must start exactly if it has every table that it needs");
+    oracle->coverage.stale_starts += ready && !reload->ok;
+}
+
+static void observe_answer(struct oracle *oracle, const struct request *request)
+{
+    const struct reload *outcome = reload_outcome(request->reload);
+    struct slice names = buf_slice(&outcome->names);
+
+    oracle->coverage.merges += outcome != request->reload;
+    oracle->coverage.refusals += strstr(outcome->error.text, "more than max-") != NULL;
+    if (outcome->trigger == TRIGGER_START)
+        check_start(oracle, outcome);
+    else if (outcome->kind == KIND_RELOAD && outcome->ok && !outcome->dry_run)
+        check_freshness(oracle, request);
+    else if (outcome->kind == KIND_RELOAD)
+        check_every_failure_is_named(oracle, request);
+    else if (outcome->kind == KIND_ROLLBACK && outcome->ok && oracle->world.has_state_dir &&
+             outcome->warnings.len == 0 && oracle->tables[table_number(names.data)].rejected != 0)
+        PROMISE(oracle, oracle->saved[table_number(names.data)].rolled_back_at >= request->sent_at,
+                "a rollback was answered before it was saved, with no warning");
+}
+
+static void observe_action(struct world *world, const struct action *action)
+{
+    struct oracle *oracle = (struct oracle *)world;
+
+    if (action->kind == ACTION_PUBLISH)
+        observe_publish(oracle);
+    if (action->kind == ACTION_SAVE)
+        memcpy(oracle->saving, oracle->tables, sizeof oracle->saving);
+    for (size_t i = 0; action->kind == ACTION_ANSWER && i < world->request_count; i++)
+        if (world->requests[i].reload->finished)
+            observe_answer(oracle, &world->requests[i]);
+}
+
+static void observe_settings(struct world *world, const struct settings_order *order)
+{
+    struct oracle *oracle = (struct oracle *)world;
+
+    if (!order->read_config || order->dry_run)
+        return;
+    oracle->config_failed = world->config.broken;
+    if (world->config.broken || memcmp(&oracle->config, &world->config, sizeof oracle->config) == 0)
+        return;
+    oracle->config = world->config;
+    oracle->config_read_at = ++world->moment;
+    memset(oracle->may_recover, true, sizeof oracle->may_recover);
+}
+
+static void observe_save(struct world *world)
+{
+    struct oracle *oracle = (struct oracle *)world;
+
+    memcpy(oracle->saved, oracle->saving, sizeof oracle->saved);
+}
+
+/* A rollback is in force until the daemon has read something else from the table's source. */
+static void observe_load(struct world *world, unsigned table, uint64_t version)
+{
+    struct history *history = &((struct oracle *)world)->tables[table];
+
+    if (version != history->rejected)
+        history->may_be_lifted = true;
+}
+
+void oracle_begin(struct oracle *oracle, uint64_t seed)
+{
+    struct coverage coverage = oracle->coverage;
+
+    memset(oracle, 0, sizeof *oracle);
+    oracle->coverage = coverage;
+    oracle->seed = oracle->world.random = seed;
+    oracle->world.now = SECOND;
+    oracle->world.observer =
+        (struct observer){observe_action, observe_settings, observe_load, observe_save};
+}
+
+void oracle_look(struct oracle *oracle)
+{
+    struct world *world = &oracle->world;
+    bool unread = false;
+
+    for (unsigned f = 0; f < FILES; f++) {
+        if (may_be_good(&world->files[f])) {
+            oracle->last_good_at[f] = world->moment;
+            oracle->may_recover[f] = true;
+        }
+    }
+    if (world->machine == NULL)
+        return;
+
+    const struct run *run;
+    TAILQ_FOREACH (run, &world->machine->runs, link)
+        unread |= run->stage == RUN_NEEDS_SETTINGS;
+    for (size_t i = 0; i < world->task_count; i++)
+        unread &= world->tasks[i].action.kind != ACTION_READ_SETTINGS;
+    PROMISE(oracle, !unread, "the tokens wait for something else to be read");
+}
+
+void oracle_start_daemon(struct oracle *oracle)
+{
+    memcpy(oracle->tables, oracle->saved, sizeof oracle->tables);
+    memset(oracle->failure_shown, false, sizeof oracle->failure_shown);
+    for (unsigned t = 0; t < TABLES; t++) {
+        if (!oracle->world.config.tables[t].present)
+            oracle->tables[t] = (struct history){0};
+        if (!oracle->world.config.tables[t].keep_previous)
+            oracle->tables[t].previous = 0;
+    }
+    oracle->config = oracle->started_with = oracle->world.config;
+    oracle->config_failed = false;
+    world_start(&oracle->world);
+}
+
+void oracle_roll_back(struct oracle *oracle, unsigned table)
+{
+    const struct machine *machine = oracle->world.machine;
+    struct reload *reload = reload_new(KIND_ROLLBACK, TRIGGER_COMMAND);
+    bool possible = oracle->tables[table].previous != 0;
+
+    reload_add_name(reload, slice_of(table_name(table)));
+    for (size_t i = 0; i < machine_table_count(machine); i++)
+        if (table_number(machine_table(machine, i).record->name) == table)
+            reload->generation = machine_table(machine, i).number;
+    oracle->rollback = possible ? reload : NULL;
+    oracle->coverage.rollbacks += possible;
+    world_submit(&oracle->world, reload);
+    PROMISE(oracle, oracle->rollback == NULL, "a rollback did not act at once");
+}
+
+static bool can_be_served(const struct oracle *oracle, unsigned file, bool guarded)
+{
+    const struct fake_file *fake = &oracle->world.files[file];
+
+    return fake->condition == FILE_GOOD &&
+           !(guarded && guards_refuse(oracle->tables[file / 2].version, fake->version));
+}
+
+static void check_quiet_table(struct oracle *oracle, const struct table_config *options)
+{
+    unsigned file = file_number(options->file);
+    const struct fake_file *fake = &oracle->world.files[file];
+    const struct history *history = &oracle->tables[file / 2];
+    const struct fake_table *wanted = &oracle->config.tables[file / 2];
+    bool held = fake->condition == FILE_GOOD && fake->version == history->rejected;
+
+    /* Other options may be waiting to be taken up, and the file may fail under those. */
+    bool may_fail =
+        wanted->file == file && oracle->world.machine->wanted != oracle->world.machine->active;
+
+    if (can_be_served(oracle, file, options->max_shrink < 100)) {
+        PROMISE(oracle, history->version == fake->version || held,
+                "the newest good version is not served");
+        PROMISE(oracle, !oracle->failure_shown[file] || may_fail,
+                "a failure shows although its cause is gone");
+    } else if (fake->condition != FILE_PIPE && !held) {
+        PROMISE(oracle, oracle->failure_shown[file], "a failure does not show");
+    }
+}
+
+void oracle_check_quiet(struct oracle *oracle)
+{
+    const struct machine *machine = oracle->world.machine;
+    bool config_can_load = !oracle->config_failed && oracle->config.watch;
+
+    for (size_t i = 0; i < machine->active->count; i++)
+        check_quiet_table(oracle, machine->active->feeds[i]->options);
+    for (unsigned t = 0; t < TABLES; t++) {
+        const struct fake_table *table = &oracle->config.tables[t];
+
+        config_can_load &= !table->present || can_be_served(oracle, table->file, table->guarded);
+        if (oracle->world.has_state_dir)
+            PROMISE(oracle, oracle->saved[t].version == oracle->tables[t].version,
+                    "what is served has not been saved");
+    }
+    PROMISE(oracle, !config_can_load || machine->active == machine->wanted,
+            "a configuration that would load is not served");
+}

@@ -1,0 +1,48 @@
+/* Watches a simulated world, and fails the test as soon as the state machine breaks a promise. */
+#pragma once
+
+#include "world.h"
+
+/* What a table's users have been served, as the oracle has seen it. Versions are 0 for none. */
+struct history {
+    uint64_t version, previous;
+    uint64_t read_at;
+    uint64_t rejected; /* by a rollback that is still in force */
+    uint64_t rolled_back_at;
+    bool may_be_lifted; /* other data has been read from the source since */
+};
+
+struct oracle {
+    struct world world; /* first, so that the observer's functions can find the rest */
+    uint64_t seed;
+
+    struct history tables[TABLES];
+    struct history saving[TABLES], saved[TABLES];
+    struct fake_config config; /* as the daemon last read it */
+    struct fake_config started_with;
+    bool config_failed;
+    const struct reload *rollback; /* while it is being submitted */
+
+    bool failure_shown[FILES];
+    bool may_recover[FILES];      /* since its failure began to show */
+    uint64_t last_good_at[FILES]; /* a moment */
+    bool cancelled[FILES];
+    uint64_t config_read_at, cancelled_at;
+
+    /* How often the rarer things have happened, so that a test can demand that they do. */
+    struct coverage {
+        uint64_t swaps, rollbacks, merges, refusals, stale_starts, passed_hangs;
+    } coverage;
+};
+
+/* Resets everything but the coverage. */
+void oracle_begin(struct oracle *oracle, uint64_t seed);
+
+/* Call this after each change to the world, and each passage of time. */
+void oracle_look(struct oracle *oracle);
+
+void oracle_start_daemon(struct oracle *oracle);
+void oracle_roll_back(struct oracle *oracle, unsigned table);
+
+/* Call this once nothing has changed for a long time, and every file has had its chance to load. */
+void oracle_check_quiet(struct oracle *oracle);

@@ -1,0 +1,246 @@
+/*
+ * Random histories of everything that can happen to a daemon's files, played against the real state
+ * machine. PHFD_HISTORIES sets how many, and PHFD_FIRST_HISTORY the number of the first.
+ */
+#include "oracle.h"
+
+#include <inttypes.h>
+
+#define DEFAULT_HISTORIES 10000
+#define EVENTS_PER_HISTORY 30
+
+static struct oracle oracle;
+static struct world *const world = &oracle.world;
+
+static unsigned draw(unsigned bound)
+{
+    return (unsigned)random_below(&world->random, bound);
+}
+
+static void pass(uint64_t time, uint64_t step)
+{
+    for (uint64_t passed = 0; passed < time; passed += step) {
+        world_pass(world, step);
+        oracle_look(&oracle);
+    }
+}
+
+static bool is_ready(void)
+{
+    return world->machine != NULL && machine_is_ready(world->machine);
+}
+
+/* It is mostly a file that the configuration names. */
+static unsigned draw_file(void)
+{
+    return draw(6) == 0 ? draw(FILES) : world->config.tables[draw(TABLES)].file;
+}
+
+static void publish(void)
+{
+    world_change_file(world, draw_file(), FILE_GOOD, 1 + draw(VERSIONS), true);
+}
+
+static void write_in_place(void)
+{
+    world_change_file(world, draw_file(), FILE_BEING_WRITTEN, 1 + draw(VERSIONS), false);
+}
+
+static void touch(void)
+{
+    unsigned file = draw_file();
+
+    if (world->files[file].condition == FILE_GOOD)
+        world_change_file(world, file, FILE_GOOD, world->files[file].version, false);
+}
+
+static void break_file(void)
+{
+    enum condition condition = FILE_BROKEN + draw(FILE_PIPE - FILE_BROKEN + 1);
+
+    world_change_file(world, draw_file(), condition, 1 + draw(VERSIONS), true);
+}
+
+static void recover(struct fake_file *file)
+{
+    if (file->condition == FILE_FLAKY || file->condition == FILE_HUNG)
+        file->condition = FILE_GOOD;
+}
+
+static void recover_a_file(void)
+{
+    recover(&world->files[draw_file()]);
+}
+
+static void submit(enum reload_kind kind, enum trigger trigger, unsigned tables)
+{
+    struct reload *reload = reload_new(kind, trigger);
+
+    for (unsigned t = 0; t < TABLES; t++)
+        if (tables >> t & 1)
+            reload_add_name(reload, slice_of(table_name(t)));
+    if (kind == KIND_RELOAD && trigger == TRIGGER_COMMAND) {
+        reload->dry_run = draw(8) == 0;
+        reload->force = draw(8) == 0;
+    }
+    world_submit(world, reload);
+}
+
+static void send_signal(void)
+{
+    if (world->machine != NULL)
+        submit(KIND_RELOAD, TRIGGER_SIGNAL, 0);
+}
+
+static void send_reload(void)
+{
+    if (is_ready())
+        submit(KIND_RELOAD, TRIGGER_COMMAND, draw(2) == 0 ? 0 : draw(1U << TABLES));
+}
+
+static void send_rollback(void)
+{
+    if (is_ready())
+        oracle_roll_back(&oracle, draw(TABLES));
+}
+
+static void send_cancel(void)
+{
+    if (world->machine == NULL)
+        return;
+    oracle.cancelled_at = ++world->moment;
+    for (size_t i = 0; i < world->task_count; i++)
+        if (world->tasks[i].action.kind == ACTION_LOAD)
+            oracle.cancelled[file_number(world->tasks[i].action.load.table->file)] = true;
+    submit(KIND_CANCEL, TRIGGER_COMMAND, 0);
+}
+
+static void edit_config(void)
+{
+    struct fake_config *config = &world->config;
+    struct fake_table *table = &config->tables[draw(TABLES)];
+    bool *flags[] = {&config->broken,           &config->watch,   &table->guarded,
+                     &table->keep_previous,     &table->optional, &table->other_engine,
+                     &config->tables[2].present};
+    unsigned choice = draw(COUNT_OF(flags) + 3);
+
+    config->broken = false;
+    if (choice < COUNT_OF(flags))
+        *flags[choice] = !*flags[choice];
+    else
+        table->file ^= 1;
+    if (draw(4) > 0)
+        send_signal();
+}
+
+static void fill_or_free_the_disk(void)
+{
+    world->disk_full = !world->disk_full;
+}
+
+static void restart(void)
+{
+    world_crash(world);
+    oracle_start_daemon(&oracle);
+}
+
+static void wait_out_timeouts(void)
+{
+    pass(301 * SECOND, 301 * SECOND);
+}
+
+static void set_the_scene(void)
+{
+    world->has_state_dir = draw(3) > 0;
+    world->config.watch = draw(4) > 0;
+    for (unsigned f = 0; f < FILES; f++)
+        world_change_file(world, f, FILE_GOOD, 1 + draw(3), true);
+    for (unsigned t = 0; t < TABLES; t++)
+        world->config.tables[t] =
+            (struct fake_table){true, 2 * t, draw(4) > 0, draw(4) > 0, draw(4) == 0, false};
+    oracle_start_daemon(&oracle);
+}
+
+static void play_an_event(void)
+{
+    static void (*const events[])(void) = {
+        publish,        publish,
+        publish,        publish,
+        publish,        write_in_place,
+        write_in_place, touch,
+        break_file,     break_file,
+        recover_a_file, send_signal,
+        send_reload,    send_reload,
+        send_reload,    send_rollback,
+        send_rollback,  send_rollback,
+        send_cancel,    edit_config,
+        edit_config,    fill_or_free_the_disk,
+        restart,        wait_out_timeouts,
+    };
+
+    if (world->machine == NULL && draw(2) == 0)
+        restart();
+    events[draw(COUNT_OF(events))]();
+    oracle_look(&oracle);
+    if (draw(3) > 0)
+        pass(draw(draw(3) == 0 ? 2500 : 400) * MILLISECOND, 100 * MILLISECOND);
+}
+
+/* Without `watch`, someone has to ask. They ask for each table alone, so none holds back another.
+ */
+static void let_things_settle(void)
+{
+    world->disk_full = false;
+    for (unsigned f = 0; f < FILES; f++) {
+        struct fake_file *file = &world->files[f];
+
+        if (file->condition == FILE_FLAKY || draw(2) == 0)
+            recover(file);
+        if (oracle.cancelled[f] && file->condition == FILE_GOOD) /* `watch` respects a cancel */
+            world_change_file(world, f, FILE_GOOD, file->version, false);
+    }
+    for (int round = 0; round < 4; round++) {
+        wait_out_timeouts();
+        for (unsigned t = 0; round >= 2 && is_ready() && !oracle.config.watch && t < TABLES; t++) {
+            struct reload *reload = reload_new(KIND_RELOAD, TRIGGER_COMMAND);
+
+            reload_add_name(reload, slice_of(table_name(t)));
+            world_submit(world, reload);
+        }
+        pass(30 * SECOND, SECOND);
+    }
+}
+
+static uint64_t number_from_environment(const char *name, uint64_t otherwise)
+{
+    const char *text = getenv(name);
+
+    return text != NULL ? strtoull(text, NULL, 10) : otherwise;
+}
+
+TEST(the_state_machine_keeps_its_promises_through_random_histories)
+{
+    uint64_t first = number_from_environment("PHFD_FIRST_HISTORY", 0);
+    uint64_t count = number_from_environment("PHFD_HISTORIES", DEFAULT_HISTORIES);
+    const struct coverage *seen = &oracle.coverage;
+
+    for (uint64_t seed = first; seed < first + count; seed++) {
+        oracle_begin(&oracle, seed);
+        set_the_scene();
+        for (int i = 0; i < EVENTS_PER_HISTORY; i++)
+            play_an_event();
+        let_things_settle();
+        if (is_ready())
+            oracle_check_quiet(&oracle);
+        world_free(world);
+    }
+    print_message("%" PRIu64 " histories: %" PRIu64 " swaps (%" PRIu64
+                  " past a hung load), %" PRIu64 " rollbacks, %" PRIu64 " merged requests, %" PRIu64
+                  " refusals by a guard, %" PRIu64 " starts from a stale copy\n",
+                  count, seen->swaps, seen->passed_hangs, seen->rollbacks, seen->merges,
+                  seen->refusals, seen->stale_starts);
+
+    uint64_t rarest = MIN(MIN(seen->passed_hangs, seen->rollbacks),
+                          MIN(MIN(seen->merges, seen->refusals), seen->stale_starts));
+    assert_true(rarest >= count / 50);
+}

@@ -1,0 +1,428 @@
+#include "world.h"
+
+#include "reload/machine/sources.h"
+#include "table/part.h"
+
+#define SCAN_INTERVAL (250 * MILLISECOND)
+
+static char paths[FILES][3] = {"a0", "a1", "b0", "b1", "c0", "c1"};
+static char other_engine[] = "fks";
+
+const char *table_name(unsigned table)
+{
+    return (const char *[]){"a", "b", "c"}[table];
+}
+
+const char *file_path(unsigned file)
+{
+    return paths[file];
+}
+
+unsigned table_number(const char *name)
+{
+    return (unsigned)(name[0] - 'a');
+}
+
+unsigned file_number(const char *path)
+{
+    return 2 * table_number(path) + (unsigned)(path[1] - '0');
+}
+
+static uint64_t first_key(uint64_t version)
+{
+    return version == 5 ? 100000 : version % HALF_WRITTEN;
+}
+
+uint64_t version_keys(uint64_t version)
+{
+    if (version > HALF_WRITTEN)
+        return 1500;
+    return version == 4 ? 500 : version == 6 ? 9000 : 2000;
+}
+
+struct difference version_difference(uint64_t before, uint64_t after)
+{
+    uint64_t start = MAX(first_key(before), first_key(after));
+    uint64_t end =
+        MIN(first_key(before) + version_keys(before), first_key(after) + version_keys(after));
+    uint64_t shared = end > start ? end - start : 0;
+
+    return (struct difference){version_keys(after) - shared, version_keys(before) - shared, 0};
+}
+
+uint64_t generation_read_at(const struct generation *generation)
+{
+    return generation->file.checksum;
+}
+
+bool generation_was_guarded(const struct generation *generation)
+{
+    return generation->fingerprint;
+}
+
+static uint64_t draw(struct world *world, uint64_t bound)
+{
+    return random_below(&world->random, bound);
+}
+
+static uint64_t new_stamp(struct world *world)
+{
+    return ++world->moment + STAMP_BLOCKED;
+}
+
+void world_change_file(struct world *world, unsigned file, enum condition condition,
+                       unsigned version, bool by_rename)
+{
+    struct fake_file *fake = &world->files[file];
+
+    fake->condition = condition;
+    fake->version = version;
+    fake->inode += by_rename;
+    fake->renamed = by_rename && condition != FILE_MISSING && condition != FILE_PIPE;
+    fake->stamp = condition == FILE_MISSING ? STAMP_MISSING
+                  : condition == FILE_PIPE  ? STAMP_PIPE
+                                            : new_stamp(world);
+    fake->written_until = world->now + draw(world, 3000) * MILLISECOND;
+}
+
+static struct config *read_config(const struct fake_config *fake)
+{
+    struct error error;
+    struct config *config = config_new(&error);
+
+    config->server.watch = fake->watch ? CHOICE_YES : CHOICE_NO;
+    for (unsigned t = 0; t < TABLES; t++) {
+        const struct fake_table *table = &fake->tables[t];
+        struct table_config *options =
+            table->present ? config_add_table(config, slice_of(table_name(t)), &error) : NULL;
+
+        if (options == NULL)
+            continue;
+        options->file = paths[table->file];
+        options->max_shrink = table->guarded ? 50 : 100;
+        options->max_removed = table->guarded ? 90 : 100;
+        options->keep_previous = table->keep_previous ? CHOICE_YES : CHOICE_NO;
+        options->optional = table->optional ? CHOICE_YES : CHOICE_NO;
+        options->engine = table->other_engine ? other_engine : NULL;
+    }
+    return config;
+}
+
+static void clear_records(struct table_record records[TABLES])
+{
+    for (unsigned t = 0; t < TABLES; t++) {
+        generation_unref(records[t].current);
+        generation_unref(records[t].previous);
+        records[t] = (struct table_record){0};
+    }
+}
+
+static void start_task(struct world *world, const struct action *action)
+{
+    assert_true(world->task_count < MAX_TASKS);
+
+    struct task *task = &world->tasks[world->task_count++];
+    uint64_t longest = action->kind == ACTION_READ_SETTINGS ? 60 : draw(world, 3) == 0 ? 2500 : 150;
+    *task = (struct task){*action, .ends_at = world->now + draw(world, longest) * MILLISECOND};
+    if (action->kind == ACTION_LOAD) {
+        config_ref(action->load.config);
+        generation_ref(action->load.live);
+        generation_ref(action->load.loaded);
+    }
+    for (size_t i = 0; action->kind == ACTION_SAVE && i < machine_table_count(world->machine);
+         i++) {
+        const struct table_record *record = machine_table(world->machine, i).record;
+
+        task->records[table_number(record->name)] = *record;
+        generation_ref(record->current);
+        generation_ref(record->previous);
+    }
+}
+
+static void drop_task(struct world *world, struct task *task)
+{
+    if (task->action.kind == ACTION_LOAD) {
+        config_unref(task->action.load.config);
+        generation_unref(task->action.load.live);
+        generation_unref(task->action.load.loaded);
+    }
+    clear_records(task->records);
+    *task = world->tasks[--world->task_count];
+}
+
+static void forget_answered_requests(struct world *world)
+{
+    for (size_t i = world->request_count; i-- > 0;) {
+        if (world->requests[i].reload->finished) {
+            reload_unref(world->requests[i].reload);
+            world->requests[i] = world->requests[--world->request_count];
+        }
+    }
+}
+
+static void take_actions(struct world *world)
+{
+    struct action action;
+    bool failed_to_start = false;
+
+    for (unsigned count = 0; machine_next(world->machine, &action); count++) {
+        assert_true(count < 1000);
+        if (action.kind == ACTION_ANSWER)
+            reload_finish(action.reload);
+        world->observer.action(world, &action);
+        if (action.kind == ACTION_ANSWER) {
+            failed_to_start |=
+                action.reload->trigger == TRIGGER_START && !machine_is_ready(world->machine);
+            reload_unref(action.reload);
+            forget_answered_requests(world);
+        } else if (action.kind != ACTION_PUBLISH) {
+            start_task(world, &action);
+        }
+    }
+    if (failed_to_start)
+        world_crash(world);
+}
+
+void world_submit(struct world *world, struct reload *reload)
+{
+    assert_true(world->request_count < MAX_REQUESTS);
+    world->requests[world->request_count++] = (struct request){reload, ++world->moment};
+    assert_true(machine_submit(world->machine, reload));
+    take_actions(world);
+}
+
+void world_start(struct world *world)
+{
+    if (world->config.broken)
+        return;
+
+    struct config *config = read_config(&world->config);
+    world->machine = machine_new(config, world->has_state_dir, world->now);
+    config_unref(config);
+    for (unsigned t = 0; t < TABLES; t++) {
+        struct table_record record = world->saved[t];
+
+        if (!world->config.tables[t].keep_previous)
+            record.previous = NULL;
+        if (record.name[0] != '\0')
+            machine_restored(world->machine, &record);
+    }
+    world_submit(world, reload_new(KIND_RELOAD, TRIGGER_START));
+}
+
+/* Stopping is only the way to free the machine. Nobody hears its answers, and nothing is saved. */
+void world_crash(struct world *world)
+{
+    struct action action;
+
+    if (world->machine == NULL)
+        return;
+    machine_stop(world->machine);
+    machine_time_passed(world->machine, world->now + 3600 * SECOND, false);
+    while (machine_next(world->machine, &action)) {
+        if (action.kind == ACTION_ANSWER) {
+            reload_finish(action.reload);
+            reload_unref(action.reload);
+        }
+    }
+    forget_answered_requests(world);
+    assert_int_equal(world->request_count, 0);
+    while (world->task_count > 0)
+        drop_task(world, world->tasks);
+    machine_free(world->machine);
+    world->machine = NULL;
+}
+
+static void finish_settings(struct world *world, const struct task *task)
+{
+    static struct settings_result result;
+    const struct settings_order *order = &task->action.settings;
+
+    result.config =
+        order->read_config && !world->config.broken ? read_config(&world->config) : NULL;
+    strcpy(result.config_error.text,
+           order->read_config && world->config.broken ? "typo" : ""); /* NOLINT */
+    world->observer.settings_read(world, order);
+    machine_settings_read(world->machine, task->action.task, &result);
+    config_unref(result.config);
+}
+
+static void finish_save(struct world *world, struct task *task)
+{
+    static const struct error none;
+    static const struct error failure = {.text = "no space"};
+
+    if (world->disk_full ||
+        (!machine_wants(world->machine, task->action.task) && draw(world, 2) == 0)) {
+        machine_save_finished(world->machine, &failure);
+        return;
+    }
+    clear_records(world->saved);
+    memcpy(world->saved, task->records, sizeof world->saved);
+    memset(task->records, 0, sizeof task->records);
+    world->observer.saved(world);
+    machine_save_finished(world->machine, &none);
+}
+
+static bool has_request_to_read(const struct world *world)
+{
+    for (size_t i = 0; i < world->request_count; i++)
+        if (world->requests[i].reload->kind == KIND_RELOAD)
+            return true;
+    return false;
+}
+
+/*
+ * A small file that is being written can be read between two writes, and then looks whole. Nothing
+ * can save someone who asks for a reload at such a moment, so those loads always notice the writer.
+ */
+static uint64_t version_read(const struct world *world, const struct task *task)
+{
+    const struct fake_file *now = &world->files[file_number(task->action.load.table->file)];
+
+    if (task->file.condition == FILE_BEING_WRITTEN)
+        return has_request_to_read(world) ? 0 : task->file.version + HALF_WRITTEN;
+    if (task->file.condition != FILE_GOOD ||
+        (now->inode == task->file.inode && now->stamp != task->file.stamp))
+        return 0;
+    return task->file.version;
+}
+
+static struct generation *build(const struct task *task, uint64_t version)
+{
+    const struct load_order *order = &task->action.load;
+    struct generation *generation = generation_new(order->table->file, "fake");
+
+    if (order->loaded != NULL) {
+        generation_share_table(generation, order->loaded);
+        generation->file = order->loaded->file;
+    } else {
+        generation->table = table_new(NULL, 0, 0);
+        generation->info =
+            (struct table_info){order->table->engine, version_keys(version), .digest = version};
+        generation->file.checksum = task->opened_at;
+    }
+    generation->fingerprint = order->table->max_shrink < 100;
+    return generation;
+}
+
+static void finish_load(struct world *world, const struct task *task)
+{
+    static struct load_result result;
+    const struct load_order *order = &task->action.load;
+    uint64_t version =
+        order->loaded != NULL ? order->loaded->info.digest : version_read(world, task);
+
+    result.stamp = task->file.stamp;
+    result.generation = NULL;
+    if (order->loaded == NULL && order->stamp != STAMP_UNKNOWN &&
+        order->stamp != task->file.stamp) {
+        result.status = LOAD_UNSETTLED;
+    } else if (version == 0) {
+        result.status = LOAD_FAILED;
+        result.error.transient =
+            task->file.condition == FILE_FLAKY || task->file.condition == FILE_HUNG;
+        snprintf(result.error.text, sizeof result.error.text, "%s: failed", order->table->file);
+    } else {
+        result.status = LOAD_DONE;
+        world->observer.loaded(world, table_number(order->table->name), version);
+        result.generation = build(task, version);
+        result.difference = order->live != NULL
+                                ? version_difference(order->live->info.digest, version)
+                                : (struct difference){.added = version_keys(version)};
+        if (order->live != NULL && order->live->info.digest == version &&
+            order->live->info.engine == result.generation->info.engine)
+            generation_share_table(result.generation, order->live);
+    }
+    machine_load_finished(world->machine, task->action.task, &result);
+    generation_unref(result.generation);
+}
+
+/* Returns whether the load is blocked on its file. */
+static bool go_on_loading(struct world *world, struct task *task)
+{
+    const struct load_order *order = &task->action.load;
+    const struct fake_file *file = &world->files[file_number(order->table->file)];
+    bool first = !task->opened;
+
+    if (first) {
+        task->opened = true;
+        task->opened_at = ++world->moment;
+        task->file = *file;
+    }
+
+    bool blocked = order->loaded == NULL &&
+                   (order->stamp == STAMP_UNKNOWN || order->stamp == task->file.stamp) &&
+                   (task->file.condition == FILE_HUNG || task->file.condition == FILE_PIPE) &&
+                   file->condition == task->file.condition;
+    if (first || !blocked)
+        machine_load_progressed(world->machine, task->action.task, task->file.stamp);
+    return blocked;
+}
+
+static void run_tasks(struct world *world)
+{
+    for (size_t i = world->task_count; i-- > 0;) {
+        struct task *task = &world->tasks[i];
+        bool is_load = task->action.kind == ACTION_LOAD;
+
+        if (is_load && !machine_wants(world->machine, task->action.task)) {
+            drop_task(world, task);
+            continue;
+        }
+        if ((is_load && go_on_loading(world, task)) || world->now < task->ends_at)
+            continue;
+        if (is_load)
+            finish_load(world, task);
+        else if (task->action.kind == ACTION_SAVE)
+            finish_save(world, task);
+        else
+            finish_settings(world, task);
+        drop_task(world, task);
+    }
+}
+
+static void run_writers(struct world *world)
+{
+    for (struct fake_file *file = world->files; file < world->files + FILES; file++) {
+        if (file->condition != FILE_BEING_WRITTEN)
+            continue;
+        file->stamp = new_stamp(world);
+        if (world->now >= file->written_until)
+            file->condition = FILE_GOOD;
+    }
+}
+
+static void scan(struct world *world)
+{
+    if (world->now < world->next_scan || !machine_is_watching(world->machine))
+        return;
+    world->next_scan = world->now + SCAN_INTERVAL;
+    for (size_t i = 0; i < machine_source_count(world->machine); i++) {
+        const struct fake_file *file =
+            &world->files[file_number(machine_source_path(world->machine, i))];
+
+        machine_file_seen(world->machine, i, file->stamp, file->renamed);
+    }
+}
+
+void world_pass(struct world *world, uint64_t time)
+{
+    world->now += time;
+
+    /* A writer that is slower than this may still be at work without having changed the stamp. */
+    if (time >= SCAN_INTERVAL || world->now / SCAN_INTERVAL != (world->now - time) / SCAN_INTERVAL)
+        run_writers(world);
+    if (world->machine == NULL)
+        return;
+    machine_time_passed(world->machine, world->now, false);
+    run_tasks(world);
+    scan(world);
+    take_actions(world);
+}
+
+void world_free(struct world *world)
+{
+    world_crash(world);
+    clear_records(world->saved);
+}
