@@ -14,12 +14,36 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is serving old data; phfctl status says why"
+      - alert: PhfdSourceFailed
+        expr: phfd_table_stale == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Table {{ $labels.table }} is stale: its source has failed, and older data is served"
+      - alert: PhfdTableNotLoaded
+        expr: phfd_table_ready == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The optional table {{ $labels.table }} has no data, and answers not_ready"
+      - alert: PhfdSourceOld
+        # Set this to a little more than the time between updates of your files.
+        expr: time() - (phfd_table_source_modified_timestamp_seconds > 0) > 2 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The file that table {{ $labels.table }} serves is over two days old"
+      - alert: PhfdStateNotSaved
+        expr: phfd_state_save_failed == 1 or min_over_time(phfd_state_unsaved[30m]) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot keep its state-dir up to date; is the disk full?"
       - alert: PhfdReloadStuck
         expr: phfd_reload_in_progress == 1 and on (instance) sum by (instance) (increase(phfd_reloads_total[30m])) == 0
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: "A load on {{ $labels.instance }} is blocked, perhaps on a hung mount"
+          summary: "A load on {{ $labels.instance }} is blocked; phfctl status names it, and phfctl cancel ends it"
       - alert: PhfdTableStale
         # Set this to a little more than the time between changes to your files.
         expr: phfd_table_age_seconds > 2 * 86400

@@ -1,11 +1,12 @@
 import itertools
-import os
 import re
+import mmap
+import os
 import subprocess
 
 import pytest
 
-from harness import BUILD, PHFD, PROTOCOLS, TOP, Daemon, Process, accepts, publish, run
+from harness import BUILD, FAULT_COUNTERS, PHFD, PROTOCOLS, TOP, Daemon, Process, accepts, publish, run
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def serve(tmp_path):
         return daemons[-1].wait_for_log(wait)
 
     yield start
-    statuses = [daemon.stop() for daemon in daemons]
+    statuses = [daemon.stop() for daemon in daemons if not daemon.crashed]
     assert not any(statuses), "".join(daemon.log[-5000:] for daemon in daemons)
 
 
@@ -96,3 +97,19 @@ def check_examples(serve, file, tmp_path):
             assert output.replace("\r", "").strip() == expected.strip(), command
 
     return check
+
+
+@pytest.fixture(scope="session")
+def faults_library(tmp_path_factory):
+    path = tmp_path_factory.mktemp("faults") / "faults.so"
+    run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", path, TOP / "tests/system/faults.c")
+    return path
+
+
+@pytest.fixture
+def faults(faults_library, file):
+    """The counters of faults.c, and the environment that makes a program obey them."""
+    path = file("counters", bytes(4 * len(FAULT_COUNTERS)))
+    with open(path, "r+b") as shared:
+        counters = memoryview(mmap.mmap(shared.fileno(), 0)).cast("i")
+    return counters, {**os.environ, "LD_PRELOAD": str(faults_library), "PHFD_FAULTS": str(path)}

@@ -24,9 +24,12 @@ PAGES_NEEDING_PEERS = [TOP / "docs/clients.md"]
 ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
 MIB = 1 << 20
+ALLOCATIONS, TRANSFERS, SKIPPED_SECONDS, FAILED_READS, MOUNT_HANGS = FAULT_COUNTERS = range(5)  # as in faults.c
 PATIENCE = int(os.environ.get("PHFD_PATIENCE", 120))  # seconds; only a hang takes this long
 
 os.environ["PATH"] += ":/usr/sbin"
+for name in ("STATE_DIRECTORY", "RUNTIME_DIRECTORY", "INVOCATION_ID"):  # set if the tests run as a service
+    os.environ.pop(name, None)
 os.environ.update(ASAN_OPTIONS="exitcode=99:verify_asan_link_order=0", TSAN_OPTIONS="exitcode=99",
                   UBSAN_OPTIONS="exitcode=99:print_stacktrace=1")
 
@@ -66,6 +69,16 @@ def publish(path, content):
     draft = path.with_name(path.name + ".new")
     draft.write_bytes(content.encode() if isinstance(content, str) else content)
     return draft.replace(path)
+
+
+def make_fifo(path):
+    path.unlink(missing_ok=True)
+    os.mkfifo(path)
+    return path
+
+
+def numbered(count, value="v"):
+    return {f"k{n}": value for n in range(count)}
 
 
 def free_port():
@@ -176,6 +189,8 @@ class Process:
 
 
 class Daemon(Process):
+    crashed = False
+
     def wait_for_log(self, text, times=1):
         return self.wait_for(lambda: self.log.count(text) >= times)
 
@@ -205,6 +220,19 @@ class Daemon(Process):
     def stats(self):
         return self.json("STATS")
 
+    def metrics(self):
+        text = self.http("/metrics").body.decode()
+        return {name: float(value) for name, value in re.findall(r"^(\w\S*) (\S+)$", text, re.M)}
+
+    def wait_for_value(self, table, key, value):
+        wait_until(lambda: self.ask(f"GET {table} {key}") == f"OK {value}", f"{value} in table {table}")
+
+    def wait_for_load(self, table):
+        wait_until(lambda: table in [load["table"] for load in self.stats()["loads"]], f"the load of {table}")
+
+    def wait_until_saved(self):
+        wait_until(lambda: self.stats()["state_dir"]["saved"], "the tables to be saved")
+
     def http(self, path, method="GET", body=None, headers={}):
         connection = http.client.HTTPConnection("127.0.0.1", self.port("http"), timeout=PATIENCE)
         with contextlib.closing(connection):
@@ -217,6 +245,11 @@ class Daemon(Process):
 
     def ctl(self, *words, **options):
         return run(PHFCTL, "--server", self.address(), *words, **options)
+
+    def crash(self):
+        self.process.kill()
+        self.process.wait()
+        self.crashed = True
 
     def hup(self):
         done = self.log.count("reload by signal")
@@ -236,11 +269,6 @@ class Daemon(Process):
     def peak_memory(self):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024
-
-
-def metrics(daemon):
-    text = daemon.http("/metrics").body.decode()
-    return {name: float(value) for name, value in re.findall(r"^(\w\S*) (\S+)$", text, re.M)}
 
 
 def over_tls(*protocols):

@@ -2,6 +2,7 @@
 check_PROGRAMS = tests/unit/unit
 tests_unit_unit_SOURCES = \
 	tests/unit/unit.c \
+	tests/unit/base/cgroup.c \
 	tests/unit/base/text.c \
 	tests/unit/catalog/shard.c \
 	tests/unit/phf/fks.c \

@@ -1,9 +1,6 @@
 /*
  * Preloaded into a program to make things go wrong at an exact point. PHFD_FAULTS names a file of
- * three counters that the test shares. The allocation that takes the first to zero fails, counting
- * only those on the loader's threads. The read or write that takes the second to zero stops the
- * process, counting only those of regular files other than standard error. The third is a number of
- * seconds that is added to the monotonic clock.
+ * counters that the test shares. A counter of 0 does nothing.
  */
 #include <dlfcn.h>
 #include <errno.h>
@@ -22,9 +19,11 @@
 #define REAL(name) ((__typeof__(&(name)))dlsym(RTLD_NEXT, #name))
 
 enum {
-    ALLOCATIONS,
-    TRANSFERS,
-    SKIPPED_SECONDS,
+    ALLOCATIONS,     /* the allocation on a loader's thread that takes it to 0 fails */
+    TRANSFERS,       /* the read or write of a regular file that takes it to 0 stops the process */
+    SKIPPED_SECONDS, /* is added to the monotonic clock */
+    FAILED_READS,    /* this many reads of regular files fail with EIO */
+    MOUNT_HANGS,     /* meanwhile, stat() blocks on any path that starts with "mount/" */
     COUNTERS
 };
 
@@ -56,12 +55,16 @@ static bool allocation_fails(void)
     return true;
 }
 
-static void count_transfer(int fd)
+static bool is_data_file(int fd)
 {
     struct stat status;
 
-    if (is_armed(TRANSFERS) && fd > STDERR_FILENO && fstat(fd, &status) == 0 &&
-        S_ISREG(status.st_mode) && --counters[TRANSFERS] == 0)
+    return fd > STDERR_FILENO && fstat(fd, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+static void count_transfer(int fd)
+{
+    if (is_armed(TRANSFERS) && is_data_file(fd) && --counters[TRANSFERS] == 0)
         raise(SIGSTOP);
 }
 
@@ -94,6 +97,11 @@ void *mmap(void *at, size_t size, int protection, int flags, int fd, off_t offse
 ssize_t read(int fd, void *out, size_t size)
 {
     count_transfer(fd);
+    if (is_armed(FAILED_READS) && is_data_file(fd)) {
+        counters[FAILED_READS]--;
+        errno = EIO;
+        return -1;
+    }
     return REAL(read)(fd, out, size);
 }
 
@@ -101,6 +109,13 @@ ssize_t write(int fd, const void *bytes, size_t size)
 {
     count_transfer(fd);
     return REAL(write)(fd, bytes, size);
+}
+
+int stat(const char *path, struct stat *status)
+{
+    while (is_armed(MOUNT_HANGS) && strncmp(path, "mount/", strlen("mount/")) == 0)
+        usleep(10000);
+    return REAL(stat)(path, status);
 }
 
 int clock_gettime(clockid_t clock, struct timespec *now)

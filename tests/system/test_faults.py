@@ -2,33 +2,15 @@
 
 import gzip
 import itertools
-import mmap
 import os
 import resource
 import signal
 import subprocess
-from pathlib import Path
 
 import pytest
 
-from harness import ENGINES, MIB, PHFCTL, connect, dump, read_all, run, wait_for_stop, wait_until
-
-ALLOCATIONS, TRANSFERS, SKIPPED_SECONDS = range(3)
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    path = tmp_path_factory.mktemp("faults") / "faults.so"
-    run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", path, Path(__file__).with_name("faults.c"))
-    return path
-
-
-@pytest.fixture
-def faults(library, file):
-    path = file("counters", bytes(12))
-    with open(path, "r+b") as shared:
-        counters = memoryview(mmap.mmap(shared.fileno(), 12)).cast("i")
-    return counters, {**os.environ, "LD_PRELOAD": str(library), "PHFD_FAULTS": str(path)}
+from harness import (ALLOCATIONS, ENGINES, MIB, PHFCTL, SKIPPED_SECONDS, TRANSFERS, connect, dump, read_all, run,
+                     wait_for_stop, wait_until)
 
 
 def fail_each_allocation(daemon, counters, publish, tables):

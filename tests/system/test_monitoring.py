@@ -2,7 +2,7 @@ import re
 
 import jsonschema
 
-from harness import TOP, metrics
+from harness import TOP
 
 
 def test_metrics_count_what_happened(serve, file):
@@ -12,7 +12,7 @@ def test_metrics_count_what_happened(serve, file):
     daemon.ask("RELOAD")
     file("t.tsv", "")
     daemon.ask("RELOAD")
-    found = metrics(daemon)
+    found = daemon.metrics()
     assert found.items() >= {
         'phfd_requests_total{protocol="line"}': 5,
         'phfd_request_duration_seconds_count{protocol="line"}': 5,

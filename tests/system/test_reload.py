@@ -1,15 +1,10 @@
-import os
 import signal
 
 import pytest
 
-from harness import ENGINES, PHFCTL, connect, read_all, run, wait_until
+from harness import ENGINES, PHFCTL, connect, make_fifo, numbered, read_all, run, wait_until
 
 pytestmark = pytest.mark.threads
-
-
-def numbered(count):
-    return {f"k{n}": "v" for n in range(count)}
 
 
 def changes(outcome):
@@ -117,8 +112,7 @@ def test_sighup_adds_removes_and_reconfigures_tables(serve, file):
 
 
 def block_a_reload(daemon, path):
-    path.unlink()
-    os.mkfifo(path)
+    make_fifo(path)
     daemon.process.send_signal(signal.SIGHUP)
     return open(path, "w")
 

@@ -1,0 +1,87 @@
+"""`max-memory`: a load fails before the process passes it."""
+
+import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from harness import MIB, PHFD, SANITIZED, run
+
+
+def rows(version, count=1000000, width=40):
+    return "".join(f"{n:016x}\t{version}{n:0{width}}\n" for n in range(count))
+
+
+def peak_told_by_check(*arguments):
+    return int(re.search(r"a peak of (\d+) MiB during a reload", run(PHFD, "--check", *arguments).stderr)[1])
+
+
+def ask_until(stop, daemon, key, answer):
+    line, asked = daemon.line(), 0
+    while not stop.is_set() or asked == 0:
+        assert line.ask(f"GET t {key}") == answer
+        asked += 1
+
+
+@pytest.mark.parametrize("count, width", [(1000000, 40), (600, 100000)], ids=["small rows", "large rows"])
+def test_a_reload_that_does_not_fit_fails_and_lookups_go_on(serve, file, count, width):
+    file("t.tsv", rows("a", count, width))
+    config = "[server]\nthreads = 2\nmax-memory = %s\n[table t]\nfile = t.tsv\n"
+    daemon = serve("-c", file("c.conf", config % "none"))
+    steady = daemon.stats()["memory"]["resident_bytes"] // MIB
+    file("t.tsv", rows("b", count, width))
+    stop = threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        client = pool.submit(ask_until, stop, daemon, f"{7:016x}", f"OK a{7:0{width}}")
+        try:
+            for room, flags in [(12, []), (35, ["--dry-run"]), (55, [])]:
+                limit = steady + room
+                file("c.conf", config % f"{limit}M")
+                daemon.ctl("reload", status=1)  # which sets the limit
+                with open(f"/proc/{daemon.process.pid}/clear_refs", "w") as peak:
+                    peak.write("5")
+                error = daemon.ctl("reload", *flags, status=1).stderr
+                assert f"t.tsv: loading this file would take phfd past its memory limit of {limit} MiB" in error
+                assert daemon.peak_memory() < limit * MIB or SANITIZED  # whose own memory grows unasked
+                assert daemon.stats()["memory"]["limit_bytes"] == limit * MIB
+        finally:
+            stop.set()
+        client.result()
+    file("c.conf", config % "4G")
+    daemon.ctl("reload")
+    assert daemon.ask(f"GET t {7:016x}") == f"OK b{7:0{width}}"
+
+
+@pytest.mark.parametrize("flags", [[], ["--keep-previous", "--state-dir", "state"]])
+def test_check_tells_a_peak_that_is_enough_and_not_much_more(serve, file, flags):
+    def publish(version):
+        return [file("t.tsv", rows(version)), file("u.tsv", rows(version, 300000))]
+
+    arguments = ["--threads", "2", *flags, *publish("a")]
+    peak = peak_told_by_check(*arguments)
+    limit = peak + 1000 * SANITIZED  # the sanitizer holds on to memory that was freed
+    daemon = serve("--max-memory", f"{limit}M", *arguments)
+    for version in "bc":
+        publish(version)
+        daemon.ctl("reload")
+    assert 0.7 * peak * MIB < daemon.peak_memory() < limit * MIB or SANITIZED
+
+
+def test_check_warns_of_a_limit_that_is_too_low_and_a_start_keeps_to_it(file):
+    path = file("t.tsv", rows("a", 500000))
+    peak = peak_told_by_check(path)
+    assert "set max-memory = " in run(PHFD, "--check", "--max-memory", f"{peak - 20}M", path).stderr
+    start = run(PHFD, "--line=127.0.0.1:0", "--http=off", "--max-memory", "25M", path, status=1)
+    assert "memory limit of 25 MiB" in start.stderr
+
+
+@pytest.mark.parametrize("size, limit", [("4096M", 4 << 30), ("4 g", 4 << 30), ("4194304k", 4 << 30),
+                                         ("4294967297", (4 << 30) + 1), ("none", None), ("0", None)])
+def test_sizes(serve, sample, size, limit):
+    assert serve("--max-memory", size, sample).stats()["memory"]["limit_bytes"] == limit
+
+
+@pytest.mark.parametrize("size", ["1.5G", "G", "5T", "-1", "99999999999G"])
+def test_bad_sizes(sample, size):
+    assert "such as 512M" in run(PHFD, f"--max-memory={size}", sample, status=2).stderr

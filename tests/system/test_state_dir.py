@@ -1,0 +1,244 @@
+"""Restarts with the last good copy of each table in `state-dir`."""
+
+import os
+import random
+import resource
+import shutil
+import signal
+import time
+
+import pytest
+
+from harness import PHFCTL, PHFD, TOP, TRANSFERS, make_fifo, numbered, run, wait_until
+
+threads = pytest.mark.threads
+
+
+@pytest.fixture
+def start(serve):
+    return lambda *arguments, **options: serve("--state-dir", "state", *arguments, **options)
+
+
+@pytest.fixture
+def fail_to_start(tmp_path):
+    return lambda *arguments: run(PHFD, "--line=127.0.0.1:0", "--http=off", "--state-dir", "state", *arguments,
+                                  cwd=tmp_path, status=1).stderr
+
+
+@threads
+def test_one_broken_file_of_ten_takes_no_table_down(start, file):
+    paths = [file(f"t{n}.tsv", {"k": n}) for n in range(10)]
+    os.utime(paths[3], (0, 86400))
+    start(*paths).stop()
+    file("t3.tsv", "k\t1\nbroken\n")
+    daemon = start(*paths)
+    assert [daemon.ask(f"GET t{n} k") for n in range(10)] == [f"OK {n}" for n in range(10)]
+    tables = daemon.tables()
+    assert [name for name, table in tables.items() if table["stale"]] == ["t3"]
+    assert "t3.tsv:2: " in tables["t3"]["last_error"] and "t3.tsv:2: " in daemon.log
+    assert tables["t3"]["source_modified_at"] == "1970-01-02T00:00:00Z"
+    assert daemon.metrics().items() >= {'phfd_table_stale{table="t3"}': 1, "phfd_last_reload_failed": 1,
+                                        'phfd_table_source_modified_timestamp_seconds{table="t3"}': 86400}.items()
+    assert "stale: " in daemon.ctl("status").stdout
+
+    file("t3.tsv", {"k": "mended"})
+    daemon.ctl("reload")
+    assert daemon.ask("GET t3 k") == "OK mended" and not daemon.tables()["t3"]["stale"]
+
+
+@pytest.mark.parametrize("flags, content", [([], numbered(10)), (["--max-removed", "20"], {"v": 0, **numbered(3000)})])
+def test_the_guards_apply_at_a_restart(start, serve, file, flags, content):
+    start(*flags, file("t.tsv", numbered(5000))).stop()
+    daemon = start(*flags, file("t.tsv", content))
+    table = daemon.tables()["t"]
+    assert (table["keys"], table["stale"]) == (5000, True) and "more than max-" in table["last_error"]
+    assert serve(*flags, "t.tsv").tables()["t"]["keys"] == len(content)  # without state-dir
+    daemon.ctl("reload", "--force")
+    daemon.stop()
+    assert start(*flags, "t.tsv").tables()["t"]["keys"] == len(content)
+
+
+def test_a_restart_serves_a_changed_file_and_can_roll_it_back(start, file):
+    start("--keep-previous", file("t.tsv", {"k": "old"})).stop()
+    daemon = start("--keep-previous", file("t.tsv", {"k": "new"}))
+    assert daemon.ask("GET t k") == "OK new" and daemon.tables()["t"]["generation"] == 1
+    daemon.stop()
+    daemon = start("--keep-previous", "t.tsv")
+    assert daemon.json("ROLLBACK t")["tables"][0]["changed"] == 1 and daemon.ask("GET t k") == "OK old"
+
+
+@threads
+def test_a_rollback_stays_in_force_until_the_file_changes(start, file):
+    daemon = start("--keep-previous", file("t.tsv", {"k": "good"}))
+    file("t.tsv", {"k": "bad"})
+    daemon.ctl("reload")
+    if daemon.json("ROLLBACK t")["warnings"]:  # the disk is very slow
+        daemon.wait_until_saved()
+    daemon.crash()
+    for _ in range(2):
+        daemon = start("--keep-previous", file("t.tsv", {"k": "bad"}))
+        assert daemon.ask("GET t k") == "OK good"
+        daemon.stop()
+    daemon = start("--keep-previous", file("t.tsv", {"k": "fixed"}))
+    assert daemon.ask("GET t k") == "OK fixed"
+    daemon.stop()
+    assert start("--keep-previous", file("t.tsv", {"k": "bad"})).ask("GET t k") == "OK bad"
+
+
+def test_tables_that_were_swapped_together_come_back_together(start, file):
+    start(file("a.tsv", {"k": 1}), file("b.tsv", {"k": 1})).stop()
+    daemon = start(file("a.tsv", {"k": 2}), file("b.tsv", ""), file("new.tsv", {"k": 2}))
+    assert daemon.ask("GET a k\nGET b k\nGET new k") == "OK 1\nOK 1\nOK 2"
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.phf"])
+def test_an_unchanged_source_starts_from_its_copy(start, file, tmp_path, name):
+    def publish(text):
+        os.utime(file("t.csv", text), (0, 1))
+        run(PHFCTL, "build", "t.csv", "-o", "t.phf", cwd=tmp_path)
+
+    def restart(*flags):
+        daemon = start(*flags, name)
+        table, value = daemon.tables()["t"], daemon.ask("GET t k")
+        daemon.stop()
+        return "the copy in state-dir is served" in daemon.log, value, table["format"]
+
+    kind = {"t.csv": "csv", "t.phf": "snapshot"}[name]
+    publish("k,1\n")
+    assert restart() == (False, "OK 1", kind)
+    file(name, (tmp_path / name).read_bytes())
+    assert restart("--max-shrink", "10") == (True, "OK 1", kind)
+    publish("k,2\n")  # with the same size and time
+    assert restart() == (False, "OK 2", kind)
+    assert restart("--engine", "fks") == (False, "OK 2", kind)
+
+
+def flip_a_bit(path, position):
+    data = bytearray(path.read_bytes())
+    data[int(position * (len(data) - 2))] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize("pattern", ["table-a-*", "manifest"])
+@pytest.mark.parametrize("damage", [lambda path: flip_a_bit(path, 0), lambda path: flip_a_bit(path, 0.6),
+                                    lambda path: flip_a_bit(path, 1), lambda path: os.truncate(path, 70),
+                                    lambda path: shutil.copy(next(path.parent.glob("table-b-*")), path)],
+                         ids=["start", "middle", "end", "cut", "another table's"])
+def test_a_damaged_copy_is_never_served(start, fail_to_start, file, tmp_path, pattern, damage):
+    start(file("a.tsv", {"k": "a"}), file("b.tsv", {"k": "b"})).stop()
+    damage(next((tmp_path / "state").glob(pattern)))
+    log = fail_to_start(file("a.tsv", ""), "b.tsv")
+    assert "not used: " in log and "a.tsv:1: the file is empty" in log
+
+    start(file("a.tsv", {"k": "a"}), "b.tsv").stop()
+    assert start(file("a.tsv", ""), "b.tsv").ask("GET a k") == "OK a"
+
+
+def test_rejected_data_is_not_served_for_want_of_a_copy(start, fail_to_start, file, tmp_path):
+    daemon = start("--keep-previous", file("t.tsv", {"k": "good"}))
+    file("t.tsv", {"k": "bad"})
+    daemon.ask("RELOAD\nROLLBACK t")
+    daemon.stop()
+    next((tmp_path / "state").glob("table-*")).unlink()
+    assert "the data that was rolled back from" in fail_to_start("t.tsv")
+    shutil.rmtree(tmp_path / "state")
+    assert start("t.tsv").ask("GET t k") == "OK bad"
+
+
+@pytest.mark.parametrize("other", ["--shards a,b --shard b", "--shards a,b,c --shard a", "",
+                                   "--shards a,b --shard a --default-table t"])
+def test_a_copy_made_for_another_shard_is_never_served(start, fail_to_start, file, other):
+    start("--shards", "a,b", "--shard", "a", file("t.tsv", numbered(100))).stop()
+    assert "made for another shard" in fail_to_start(*other.split(), file("t.tsv", ""))
+    assert start("--shards", "b,a", "--shard", "a", "t.tsv").tables()["t"]["stale"]
+
+
+def test_a_full_disk_costs_the_copy_and_nothing_else(start, file, tmp_path):
+    daemon = start(file("t.tsv", {"k0": "old"}))
+    daemon.wait_until_saved()
+    before = sorted((tmp_path / "state").iterdir())
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (100000, resource.RLIM_INFINITY))
+    file("t.tsv", numbered(50000, "new"))
+    daemon.ctl("reload")
+    assert "cannot write" in wait_until(lambda: daemon.stats()["state_dir"]["last_error"])
+    assert daemon.metrics().items() >= {"phfd_state_save_failed": 1, "phfd_state_unsaved": 1,
+                                        "phfd_last_reload_failed": 0}.items()
+    assert daemon.ask("GET t k0") == "OK new" and sorted((tmp_path / "state").iterdir()) == before
+
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    daemon.wait_until_saved()
+    assert daemon.metrics()["phfd_state_save_failed"] == 0
+
+
+def test_the_copies_are_private_and_only_our_own_files_are_removed(serve, file, tmp_path):
+    state = tmp_path / "state"
+    daemon = serve(file("t.tsv", {"k": 0}), umask=0, env={**os.environ, "STATE_DIRECTORY": f"{state}:/unused"})
+    file("state/table-mine.phf", "mine").chmod(0o600)
+    file("state/.phfd-0123456789abcdef", "left by a crash")
+    for version in range(1, 4):
+        file("t.tsv", {"k": version})
+        daemon.ctl("reload")
+    daemon.wait_until_saved()
+    assert [path.name[:10] for path in sorted(state.iterdir())][:2] == ["manifest", "table-mine"]
+    assert [path.stat().st_mode & 0o777 for path in [state, *state.iterdir()]] == [0o700, 0o600, 0o600, 0o600]
+
+
+def test_two_daemons_cannot_share_a_state_dir(start, fail_to_start, file):
+    start(file("t.tsv", {"k": 1}))
+    assert "another phfd is using this state-dir" in fail_to_start("t.tsv")
+
+
+def test_a_source_that_hangs_at_the_start_leaves_the_copy_served(start, file):
+    start(path := file("t.tsv", {"k": 1})).stop()
+    daemon = start("--load-timeout", "1", make_fifo(path))
+    assert daemon.ask("GET t k") == "OK 1" and "no progress" in daemon.tables()["t"]["last_error"]
+
+
+def test_a_state_dir_of_format_1_opens_whole(start, file, tmp_path):
+    """Table a was swapped from 1 to 2. Table b was swapped from good to bad, and rolled back."""
+    shutil.copytree(TOP / "tests/data/state-1", tmp_path / "state")
+    daemon = start("--keep-previous", "a.tsv", file("b.tsv", {"k": "bad"}))
+    assert daemon.ask("GET a k\nGET b k") == "OK 2\nOK good" and "not used" not in daemon.log
+    daemon.ctl("rollback", "a")
+    assert daemon.ask("GET a k") == "OK 1"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crash_at_any_moment_leaves_a_whole_earlier_pair(start, file, faults, seed):
+    """Each seed has 50 crashes. Half come at an exact read or write, and half after a random time."""
+    def publish(version):
+        for table in "ab":
+            file(f"{table}.tsv", numbered(len(keys), f"{table}{version}"))
+
+    def is_stopped():
+        return os.waitid(os.P_PID, daemon.process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT)
+
+    def is_saved():
+        manifest = state / "manifest"
+        return manifest.stat().st_ino != saved_as
+
+    counters, environment = faults
+    rng, keys, served, outcomes = random.Random(seed), list(numbered(1500)), 0, set()
+    publish(served)
+    daemon = start("a.tsv", "b.tsv", listen=["line", "http"], env=environment)
+    state = daemon.log_path.with_name("state")
+    for version in range(1, 51):
+        daemon.wait_until_saved()
+        saved_as = (state / "manifest").stat().st_ino
+        publish(version)
+        counters[TRANSFERS] = exact = rng.randrange(1, 18) * (version % 2)
+        daemon.process.send_signal(signal.SIGHUP)
+        if exact:
+            wait_until(lambda: is_stopped() or is_saved())
+        else:
+            time.sleep(rng.random() ** 3 * 0.05)
+        daemon.crash()
+        counters[TRANSFERS] = 0
+
+        daemon = start(file("a.tsv", ""), file("b.tsv", "broken\tonce\nbroken\ttwice\n"), listen=["line", "http"],
+                       env=environment)
+        answers = [set(daemon.ask(f"MGET {table} {' '.join(keys)}").split("\n")) for table in "ab"]
+        assert answers in [[{f"OK a{pair}"}, {f"OK b{pair}"}] for pair in (served, version)]
+        outcomes.add(went_on := answers[0] == {f"OK a{version}"})
+        served = version if went_on else served
+    assert outcomes == {False, True}
