@@ -53,7 +53,7 @@ int main(int argc, char **argv)
     for (char *at = replies; at < replies + sizeof replies;)
         at = PUT(at, REPLY);
 
-    int listener = socket_listen(endpoints, &error);
+    int listener = socket_listen(endpoints, false, &error);
     int poller = epoll_create1(0);
     watch(poller, listener);
     for (;;) {

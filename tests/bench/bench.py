@@ -18,7 +18,7 @@ from rig import Rig, Table
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
-    loading.formats, loading.growth, stamina.reloads, stamina.idle, stamina.soak]}
+    loading.restart, loading.formats, loading.growth, stamina.reloads, stamina.idle, stamina.soak]}
 
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
 COMPARISONS = {section.__name__: section for section in [network.baseline]}

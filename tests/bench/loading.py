@@ -1,6 +1,7 @@
 """From start to ready, on every core, with the file in the page cache."""
 
 import contextlib
+import shutil
 import statistics
 import time
 from collections.abc import Iterator
@@ -87,6 +88,21 @@ def start(rig: Rig) -> Table:
                   ("start from TSV: Redis from RDB", statistics.median(ratios(rdb_seconds, seconds))),
                   ("start from snapshot: Redis from RDB", statistics.median(ratios(rdb_seconds, snapshot_seconds))),
                   ("memory, 10M keys: Redis", statistics.median(ratios(redis_memory, memory)))]
+    return table
+
+
+def restart(rig: Rig) -> Table:
+    """The source is touched before each restart, so that only its bytes show it to be unchanged."""
+    table = Table(["10 million keys, with `state-dir`", "first start, s", "restart, s", "first ÷ restart"])
+    tsv, state = rig.rows(BIG), rig.folder / "state"
+    turns = []
+    for _ in range(rig.rounds):
+        first = restore(rig.phfd(tsv, f"--state-dir={state}", core=None), tsv)[0]
+        tsv.touch()
+        turns.append((first, restore(rig.phfd(tsv, f"--state-dir={state}", core=None), tsv)[0]))
+        shutil.rmtree(state)
+    first_starts, restarts = zip(*turns)
+    table.add("unchanged TSV", median(first_starts, 2), median(restarts, 2), spread(ratios(first_starts, restarts)))
     return table
 
 

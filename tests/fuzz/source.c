@@ -35,7 +35,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         {.encoding = "utf-16le"},
     };
     struct progress progress = {0};
-    struct error error = {{0}};
+    struct error error = {0};
 
     if (size == 0)
         return 0;
