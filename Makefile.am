@@ -121,6 +121,7 @@ libphfd_a_SOURCES = \
 	src/reload/machine/run.c \
 	src/reload/machine/schedule.c \
 	src/reload/machine/sources.c \
+	src/reload/machine/start.c \
 	src/reload/machine/swap.c \
 	src/reload/machine/watch.c \
 	src/reload/state/manifest.c \

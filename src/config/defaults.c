@@ -16,6 +16,8 @@ static struct path choose_path(const char *option, const char *variable, const c
     const char *list = getenv(variable);
     struct path path = {""};
 
+    if (option != NULL && strcmp(option, PATH_NONE) == 0)
+        return path;
     if (option != NULL)
         snprintf(path.text, sizeof path.text, "%s", option);
     else if (list != NULL && strcspn(list, ":") > 0)

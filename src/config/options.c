@@ -47,11 +47,11 @@ static const struct option options[] = {
      .needs_restart = true},
     {SERVER("shard", TEXT, shard), "none", .help = "which of them this is", .needs_restart = true},
     {SERVER("state-dir", PATH, state_dir), "$STATE_DIRECTORY",
-     .help = "keeps the last good copy of each table", .needs_restart = true},
+     .help = "keeps the last good copy of each table", .none = PATH_NONE, .needs_restart = true},
     {SERVER("max-memory", SIZE, max_memory), "the cgroup's limit",
      .help = "a load that would pass it fails", .max = INT64_MAX, .none = "0"},
     {SERVER("admin-socket", PATH, admin_socket), "in $RUNTIME_DIRECTORY",
-     .help = "lets phfd's own user in without a token", .needs_restart = true},
+     .help = "lets phfd's own user in without a token", .none = PATH_NONE, .needs_restart = true},
 
     {TABLE("file", PATH, file), "none", .help = "opened afresh on each load"},
     {TABLE("format", WORD, source.format), "auto", "one of", .word = source_format_name},
@@ -283,7 +283,9 @@ bool option_set(const struct option *option, void *values, struct slice text, st
     case OPTION_TEXT:
         return set_text(place, SLICE(""), text, strings, error);
     case OPTION_PATH:
-        return set_text(place, text.data[0] == '/' ? SLICE("") : folder, text, strings, error);
+        if (text.data[0] == '/' || (option->none != NULL && slice_equal(text, SLICE(PATH_NONE))))
+            folder = SLICE("");
+        return set_text(place, folder, text, strings, error);
     case OPTION_WORD:
         return set_word(option, place, text, strings, error);
     case OPTION_ENCODING:

@@ -32,7 +32,7 @@ struct option {
 
     const char *(*word)(size_t number); /* gives each allowed word, then NULL */
     uint64_t min, max;
-    const char *none; /* the number that the word "none" stands for, if it may be given */
+    const char *none; /* what the word "none" stands for, if it may be given */
     bool needs_restart;
     bool is_policy; /* it says when a table is served, and has no effect on what the table holds */
 };

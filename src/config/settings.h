@@ -7,6 +7,9 @@
 
 #define MAX_LISTENERS 32
 
+/* The value that turns off a path which would otherwise come from the environment. */
+#define PATH_NONE "none"
+
 /* The value of a number that was not given, where the default depends on the circumstances. */
 #define NUMBER_UNSET UINT64_MAX
 

@@ -320,21 +320,31 @@ bool loader_start(struct loader *loader, const struct loader_hooks *hooks, struc
     return loader->started || error_set(error, "cannot start the loader: %s", strerror(result));
 }
 
+/* Several daemons may inherit one directory from the environment, without anyone asking for it. */
+static bool open_state_dir(struct loader_context *context, const struct server_config *server,
+                           struct error *error)
+{
+    struct path path = config_state_dir(server);
+
+    if (path.text[0] == '\0')
+        return true;
+    context->state_dir = state_dir_open(path.text, shard_identity(context->shard), error);
+    if (context->state_dir == NULL && server->state_dir == NULL)
+        log_warning("the tables will not be saved: %s", error->text);
+    return context->state_dir != NULL || server->state_dir == NULL;
+}
+
 /* The view that is served until the first load is done has no tables, but demands the tokens. */
 static bool set_up(struct loader *loader, struct config *config, struct error *error)
 {
     struct loader_context *context = &loader->context;
     const struct server_config *server = &config->server;
-    struct path state_dir = config_state_dir(server);
     struct view *view = NULL;
 
     if (!shard_new(server, &context->shard, error) ||
         !token_read(&context->read_token, server->token_file, error) ||
-        !token_read(&context->admin_token, server->admin_token_file, error))
-        return false;
-    if (state_dir.text[0] != '\0' &&
-        (context->state_dir =
-             state_dir_open(state_dir.text, shard_identity(context->shard), error)) == NULL)
+        !token_read(&context->admin_token, server->admin_token_file, error) ||
+        !open_state_dir(context, server, error))
         return false;
     memory_set_limit(config_max_memory(server));
     if ((context->machine = machine_new(config, context->state_dir != NULL, clock_now())) != NULL &&

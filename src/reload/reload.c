@@ -70,16 +70,19 @@ bool reload_is_same_work(const struct reload *a, const struct reload *b)
 
 void reload_finish(struct reload *reload)
 {
-    while (reload->next != NULL) {
-        struct reload *merged = reload->next;
+    struct reload *next = reload->next;
 
-        reload->next = merged->next;
+    reload->next = NULL;
+    reload->finished = true;
+    while (next != NULL) {
+        struct reload *merged = next;
+
+        next = merged->next;
         merged->next = NULL;
         merged->merged_into = reload_ref(reload);
         merged->finished = true;
         reload_unref(merged);
     }
-    reload->finished = true;
 }
 
 void failures_add(struct buf *failures, const char *name, const struct error *error)

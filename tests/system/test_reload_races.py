@@ -387,3 +387,35 @@ def test_the_admin_socket_needs_no_token_and_is_for_our_own_user(serve, file, sa
 def test_a_service_is_told_that_it_cannot_see_the_temporary_folder():
     done = run(PHFD, "--check", "/tmp/no-such-phfd-table.tsv", env={**os.environ, "INVOCATION_ID": "1"}, status=1)
     assert "is confined with a /tmp" in done.stderr and "permissions" not in done.stderr
+
+
+def test_a_configuration_that_hangs_does_not_stop_a_token_from_being_revoked(serve, file):
+    file("t.tsv", {"k": 1}), file("read", "old")
+    config = file("c.conf", "[server]\ntoken-file = read\n[table t]\nfile = t.tsv\n")
+    daemon = serve("-c", config, listen=["line", "http"])
+    make_fifo(config), file("read", "new")
+    daemon.process.send_signal(signal.SIGHUP)
+    wait_until(lambda: daemon.ask("AUTH new\nGET t k") == "OK authenticated\nOK 1")
+    assert daemon.ask("AUTH old").startswith("ERR")
+
+
+def test_a_blocked_dry_run_reports_tables_that_were_added_meanwhile(serve, file, tmp_path):
+    def configure(*names):
+        return file("c.conf", "".join(f"[table {name}]\nfile = {'f' if name == 'f' else 't'}.tsv\n" for name in names))
+
+    pipe, _ = make_fifo(tmp_path / "f.tsv"), file("t.tsv", {"k": 1})
+    daemon = serve("-c", configure("a"))
+    configure("a", "f")
+    dry_run = begin(daemon, "RELOAD --dry-run")
+    daemon.wait_for_load("f")
+    configure("a", *(f"t{n}" for n in range(50)))
+    daemon.ctl("reload")
+    pipe.write_text("k\t1\n")
+    assert dry_run.read().count('"removed",') == 50
+
+
+def test_watch_gives_up_on_a_pipe_that_a_file_has_replaced(watched, file, tmp_path):
+    make_fifo(tmp_path / "t.tsv")
+    watched.wait_for_load("t")
+    file("t.tsv", {"k": "mended"})
+    watched.wait_for_value("t", "k", "mended")

@@ -242,3 +242,49 @@ def test_a_crash_at_any_moment_leaves_a_whole_earlier_pair(start, file, faults, 
         outcomes.add(went_on := answers[0] == {f"OK a{version}"})
         served = version if went_on else served
     assert outcomes == {False, True}
+
+
+@threads
+def test_a_source_that_hangs_at_a_restart_takes_no_table_down(start, file):
+    paths = [file(f"{name}.tsv", {"k": "old"}) for name in "abc"]
+    start(*paths).stop()
+    file("a.tsv", {"k": "new"}), make_fifo(paths[1]), file("c.tsv", {"k": "new"})
+    daemon = start(*paths, file("d.tsv", {"k": "first"}))
+    assert [daemon.ask(f"GET {name} k") for name in "abcd"] == ["OK old"] * 3 + ["OK first"]
+    paths[1].write_text("k\tnew\n")
+    daemon.wait_for_value("a", "k", "new")
+    assert [daemon.ask(f"GET {name} k") for name in "bc"] == ["OK new"] * 2
+
+
+def test_an_optional_source_that_hangs_does_not_hold_up_the_start(serve, file, tmp_path):
+    pipe, _ = make_fifo(tmp_path / "a.tsv"), file("b.tsv", {"k": 1})
+    daemon = serve("-c", file("c.conf", "[table a]\nfile = a.tsv\noptional = yes\n[table b]\nfile = b.tsv\n"))
+    assert daemon.ask("GET b k") == "OK 1" and daemon.ask("GET a k").startswith("ERR not_ready")
+    pipe.write_text("k\t2\n")
+    daemon.wait_for_value("a", "k", 2)
+
+
+def test_max_shrink_applies_even_if_the_copy_cannot_be_read(start, fail_to_start, file, tmp_path):
+    start(file("t.tsv", numbered(5000))).stop()
+    copy, = tmp_path.glob("state/*.phf")
+    hidden = copy.rename(tmp_path / "hidden")
+    assert "would shrink from 5000 to 10 keys" in fail_to_start(file("t.tsv", numbered(10)))
+    hidden.rename(copy)
+    assert start("t.tsv").tables()["t"]["keys"] == 5000
+
+
+def test_tables_that_were_held_back_are_named_until_they_are_reloaded(start, file):
+    start(file("a.tsv", {"k": 1}), file("b.tsv", {"k": 1})).stop()
+    daemon = start(file("a.tsv", ""), file("b.tsv", {"k": 2}))
+    daemon.wait_for_log("table b serves older data")
+    file("a.tsv", {"k": 2})
+    assert "table b serves older data" in daemon.json("RELOAD a")["warnings"][0]
+    assert daemon.json("RELOAD")["warnings"] == [] and daemon.ask("GET b k") == "OK 2"
+
+
+def test_an_inherited_directory_can_be_refused_and_never_stops_a_start(serve, sample, tmp_path):
+    environment = {**os.environ, "STATE_DIRECTORY": str(tmp_path)}
+    assert serve("--state-dir", "none", sample, env=environment).stats()["state_dir"] is None
+    assert not (tmp_path / "none").exists()
+    serve(sample, env=environment).wait_until_saved()
+    assert "another phfd is using" in serve(sample, env=environment).log

@@ -12,14 +12,23 @@ struct new_token {
     struct token token;
 };
 
+struct new_tokens {
+    struct new_token read, admin;
+    struct error error;
+};
+
 struct settings_job {
     struct job job;
     struct loader_context *context;
     struct settings_order order; /* the job has a reference to its configuration */
     struct settings_result result;
 
+    /* These are read first, from the paths in force, in case another file then hangs. */
+    struct new_tokens early_tokens;
+    atomic_bool has_early_tokens;
+
     bool ran;
-    struct new_token read_token, admin_token;
+    struct new_tokens tokens;
     struct tls_context *tls;
     uint64_t max_memory;
 };
@@ -41,19 +50,24 @@ static void read_config(struct settings_job *job)
     config_unref(config);
 }
 
-static void note_failure(struct settings_job *job, const struct error *error)
+static void note_failure(struct error *all, const struct error *error)
 {
-    struct error *all = &job->result.secrets_error;
-
     error_format(all, "%s%s%s", all->text, error_is_set(all) ? " | " : "", error->text);
 }
 
-static void read_token(struct settings_job *job, struct new_token *token, const char *path)
+static void read_tokens(struct new_tokens *tokens, const struct server_config *server)
 {
     struct error error;
 
-    if (!(token->read = token_read(&token->token, path, &error)))
-        note_failure(job, &error);
+    if (!(tokens->read.read = token_read(&tokens->read.token, server->token_file, &error)))
+        note_failure(&tokens->error, &error);
+    if (!(tokens->admin.read = token_read(&tokens->admin.token, server->admin_token_file, &error)))
+        note_failure(&tokens->error, &error);
+}
+
+static bool is_same_path(const char *a, const char *b)
+{
+    return a == NULL || b == NULL ? a == b : strcmp(a, b) == 0;
 }
 
 /* Each secret is read whatever else has failed, so that nothing stops a token from being revoked.
@@ -62,33 +76,61 @@ static void work(struct job *base)
 {
     struct settings_job *job = (struct settings_job *)base;
     struct error error;
+    const struct server_config *before = &job->order.config->server;
 
+    read_tokens(&job->early_tokens, before);
+    job->has_early_tokens = true;
     if (job->order.read_config)
         read_config(job);
 
     const struct server_config *server =
         &(job->result.config != NULL ? job->result.config : job->order.config)->server;
-    read_token(job, &job->read_token, server->token_file);
-    read_token(job, &job->admin_token, server->admin_token_file);
+    if (is_same_path(server->token_file, before->token_file) &&
+        is_same_path(server->admin_token_file, before->admin_token_file))
+        job->tokens = job->early_tokens;
+    else
+        read_tokens(&job->tokens, server);
+    job->result.secrets_error = job->tokens.error;
     if (server->tls_cert != NULL &&
         (job->tls = job->context->hooks.load_tls(server, &error)) == NULL)
-        note_failure(job, &error);
+        note_failure(&job->result.secrets_error, &error);
     job->max_memory = config_max_memory(server);
     job->ran = true;
+}
+
+static bool takes_effect(const struct settings_job *job)
+{
+    return !job->order.dry_run && machine_wants(job->context->machine, job->job.task);
+}
+
+static void use_tokens(struct loader_context *context, const struct new_tokens *tokens)
+{
+    if (tokens->read.read)
+        context->read_token = tokens->read.token;
+    if (tokens->admin.read)
+        context->admin_token = tokens->admin.token;
+}
+
+static void use_early_tokens(struct job *base)
+{
+    struct settings_job *job = (struct settings_job *)base;
+
+    if (atomic_exchange(&job->has_early_tokens, false) && takes_effect(job)) {
+        use_tokens(job->context, &job->early_tokens);
+        machine_tokens_changed(job->context->machine);
+    }
 }
 
 static void finish(struct job *base)
 {
     struct settings_job *job = (struct settings_job *)base;
     struct loader_context *context = job->context;
-    bool use = job->ran && !job->order.dry_run && machine_wants(context->machine, base->task);
+    bool use = job->ran && takes_effect(job);
 
-    if (use && job->read_token.read)
-        context->read_token = job->read_token.token;
-    if (use && job->admin_token.read)
-        context->admin_token = job->admin_token.token;
-    if (use)
+    if (use) {
+        use_tokens(context, &job->tokens);
         memory_set_limit(job->max_memory);
+    }
     if (job->tls != NULL)
         context->hooks.take_tls(context->hooks.context, job->tls, use);
     machine_settings_read(context->machine, base->task, &job->result);
@@ -98,7 +140,7 @@ static void finish(struct job *base)
     free(job);
 }
 
-static const struct job_type settings_job_type = {"phfd-loader", work, NULL, finish};
+static const struct job_type settings_job_type = {"phfd-loader", work, use_early_tokens, finish};
 
 void settings_job_start(struct loader_context *context, uint64_t task,
                         const struct settings_order *order)

@@ -266,6 +266,11 @@ void machine_settings_failed(struct machine *machine, uint64_t task, const char 
     }
 }
 
+void machine_tokens_changed(struct machine *machine)
+{
+    machine->changed = true;
+}
+
 void machine_load_progressed(struct machine *machine, uint64_t task, uint64_t stamp)
 {
     struct run *run = run_with_task(machine, task);
@@ -311,17 +316,31 @@ static uint64_t load_timeout(const struct step *step)
     return step->stamp == STAMP_PIPE ? 0 : DEFAULT_LOAD_TIMEOUT;
 }
 
+/* Nobody can open a FIFO that has lost its name, so its writer may never come. */
+static bool is_pipe_replaced(const struct run *run)
+{
+    const struct watch *watch = &run->loading->feed->watch;
+
+    return run->loading->stamp == STAMP_PIPE && watch->seen != STAMP_PIPE &&
+           watch->seen != STAMP_MISSING && watch->seen_since > run->progress_at;
+}
+
 static void time_out_load(struct machine *machine, struct run *run)
 {
+    const char *file = run->loading->feed->options->file;
     uint64_t timeout = load_timeout(run->loading);
+    uint64_t idle = machine->now - run->progress_at;
     struct error error = {.transient = true};
 
-    if (timeout == 0 || machine->now - run->progress_at < timeout)
+    if (idle >= STALL_TIME && is_pipe_replaced(run))
+        error_format(&error, "%s: the pipe was replaced by a file while it was read", file);
+    else if (timeout != 0 && idle >= timeout)
+        error_format(&error,
+                     "%s: the load made no progress for %" PRIu64
+                     " s; check the file and its mount, or raise load-timeout",
+                     file, timeout / SECOND);
+    else
         return;
-    error_format(&error,
-                 "%s: the load made no progress for %" PRIu64
-                 " s; check the file and its mount, or raise load-timeout",
-                 run->loading->feed->options->file, timeout / SECOND);
     run_abandon_load(machine, run, &error);
 }
 

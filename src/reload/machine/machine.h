@@ -28,6 +28,9 @@ void machine_restored(struct machine *machine, const struct table_record *record
 /* Returns false when memory has run out. Otherwise the request comes back in an ACTION_ANSWER. */
 bool machine_submit(struct machine *machine, struct reload *reload);
 
+/* The tokens have been read ahead of the other settings, and must be published. */
+void machine_tokens_changed(struct machine *machine);
+
 /* A load has got further. The stamp is that of its file, or STAMP_UNKNOWN if it has none yet. */
 void machine_load_progressed(struct machine *machine, uint64_t task, uint64_t stamp);
 

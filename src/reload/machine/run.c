@@ -28,7 +28,7 @@ void run_rewind(struct run *run)
 {
     if (run->loading != NULL)
         run->loading->feed->loading = false;
-    for (size_t i = 0; i < run->step_count; i++)
+    for (size_t i = 0; run->steps != NULL && i < run->step_count; i++)
         generation_unref(run->steps[i].loaded);
     free(run->steps);
     plan_unref(run->plan);
@@ -45,6 +45,12 @@ void run_end(struct machine *machine, struct run *run)
     run->stage = RUN_DONE;
     run->reload->ok = !error_is_set(&run->reload->error);
     run->reload->duration = machine->now - run->began_at;
+}
+
+void run_fail_for_memory(struct machine *machine, struct run *run)
+{
+    machine->watch_paused_until = machine->now + WATCH_PAUSE;
+    run_fail(machine, run, "out of memory");
 }
 
 void run_free(struct machine *machine, struct run *run)
@@ -94,14 +100,8 @@ void run_begin(struct machine *machine, struct run *run)
     run->stage = RUN_LOADING;
     run->began_at = machine->now;
     reload->failures.len = 0;
-
-    /* With room for the whole report taken now, nothing can fail once the swap has begun. */
-    free(reload->changes);
-    reload->changes = calloc(plan->count + machine->active->count, sizeof *reload->changes);
-    run->steps = calloc(plan->count, sizeof *run->steps);
-    if (reload->changes == NULL || run->steps == NULL) {
-        machine->watch_paused_until = machine->now + WATCH_PAUSE;
-        run_fail(machine, run, "out of memory");
+    if ((run->steps = calloc(plan->count, sizeof *run->steps)) == NULL) {
+        run_fail_for_memory(machine, run);
         return;
     }
     if (!check_names(reload, plan)) {
@@ -194,10 +194,15 @@ static bool would_replace_data(const struct step *step)
  */
 static void drop_what_is_held_back(const struct machine *machine, struct run *run)
 {
-    for (struct step *step = run->steps; run->failed && step < run->steps + run->step_count; step++)
-        if (step->state == STEP_ADMITTED && step->loaded != NULL &&
-            (machine->ready || would_replace_data(step)))
+    for (struct step *step = run->steps; run->failed && step < run->steps + run->step_count;
+         step++) {
+        if (step->state != STEP_ADMITTED || step->loaded == NULL)
+            continue;
+        if (!run->reload->dry_run)
+            step->feed->slot->held_back = would_replace_data(step);
+        if (machine->ready || would_replace_data(step))
             drop_loaded(step);
+    }
 }
 
 static void fail_step(struct machine *machine, struct run *run, struct step *step,
@@ -272,9 +277,8 @@ static void judge(struct machine *machine, struct run *run, struct step *step)
         drop_loaded(step);
         step->state = STEP_KEPT;
         clear_failure(machine, step);
-    } else if (record->current == NULL || run->reload->force ||
-               guards_admit(feed->options, record->current, step->loaded, step->difference,
-                            &error)) {
+    } else if (run->reload->force ||
+               guards_admit(feed->options, record, step->loaded, step->difference, &error)) {
         step->state = STEP_ADMITTED;
         clear_failure(machine, step);
     } else {

@@ -9,6 +9,12 @@ struct run *run_new(struct machine *machine, struct reload *reload);
 /* The reload's reference must have been handed on. */
 void run_free(struct machine *machine, struct run *run);
 
+/* Whether this is the run that makes the daemon ready. */
+static inline bool run_is_first_load(const struct run *run)
+{
+    return run->reload->trigger == TRIGGER_START && reload_is_full(run->reload);
+}
+
 /* Whether a table that the run would cover is being loaded for another. */
 bool run_is_blocked(const struct machine *machine, const struct run *run);
 
@@ -23,6 +29,8 @@ void run_end(struct machine *machine, struct run *run);
 
 #define run_fail(machine, run, ...) \
     (error_format(&(run)->reload->error, __VA_ARGS__), run_end(machine, run))
+
+void run_fail_for_memory(struct machine *machine, struct run *run);
 
 /* Returns the step that needs a load or a comparison next, or NULL when all have a verdict. */
 struct step *run_next_step(struct run *run);

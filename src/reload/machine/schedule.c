@@ -2,6 +2,7 @@
 
 #include "reload/machine/run.h"
 #include "reload/machine/sources.h"
+#include "reload/machine/start.h"
 #include "reload/machine/swap.h"
 
 /* Without a limit, a steady stream of requests could keep a reload from ever beginning. */
@@ -114,11 +115,14 @@ bool schedule_step(struct machine *machine, struct action *action)
     struct run *run;
 
     TAILQ_FOREACH (run, &machine->runs, link) {
-        if (run->stage == RUN_LOADING && run->loading == NULL && run_next_step(run) == NULL) {
+        if (run->stage == RUN_LOADING && run->loading == NULL && run_next_step(run) == NULL &&
+            (machine->ready || run_is_first_load(run))) {
             swap_conclude(machine, run);
             return true;
         }
     }
+    if (start_without_stalled_load(machine))
+        return true;
 
     /* Loads take turns, so that they leave cores to lookups. Only one that is stalled is passed. */
     if (machine->memory_held || has_busy_load(machine))

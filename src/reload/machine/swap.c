@@ -89,8 +89,10 @@ static void commit_step(const struct machine *machine, struct run *run, const st
 
     if (installs && (live == NULL || live->table != step->loaded->table))
         kind = live == NULL ? CHANGE_ADDED : CHANGE_SWAPPED;
-    if (installs && !run->reload->dry_run)
+    if (installs && !run->reload->dry_run) {
         install(machine, slot, step);
+        slot->held_back = false;
+    }
     if (step->load == feed->latest_load)
         feed->watch.handled = step->stamp;
 
@@ -135,6 +137,18 @@ static void number_first_generations(struct run *run)
         run->reload->changes[i].generation = 1;
 }
 
+/* `watch` comes back to such tables by itself. Without it, someone has to. */
+static void warn_of_held_back_tables(const struct machine *machine, struct reload *reload)
+{
+    for (size_t i = 0; machine->config->server.watch != CHOICE_YES && i < machine->active->count;
+         i++)
+        if (machine->active->feeds[i]->slot->held_back)
+            buf_printf(&reload->warnings,
+                       "table %s serves older data than its file has, because another table "
+                       "failed; reload every table once that is mended\n",
+                       feed_name(machine->active->feeds[i]));
+}
+
 static void commit(struct machine *machine, struct run *run)
 {
     struct reload *reload = run->reload;
@@ -150,6 +164,7 @@ static void commit(struct machine *machine, struct run *run)
         return;
     swap_plan(machine, &machine->active, run->plan);
     drop_unkept_generations(machine->active);
+    warn_of_held_back_tables(machine, reload);
     machine->ready = true;
     records_changed(machine);
 }
@@ -193,6 +208,12 @@ void swap_conclude(struct machine *machine, struct run *run)
     bool only_failures =
         failed > 0 && failed + skipped == run->step_count && machine->ready && !new_plan;
 
+    /* With room for the whole report taken now, nothing can fail once the swap has begun. */
+    reload->changes = calloc(run->step_count + machine->active->count, sizeof *reload->changes);
+    if (reload->changes == NULL) {
+        run_fail_for_memory(machine, run);
+        return;
+    }
     if (run->failed || only_failures) {
         failures_summarize(&reload->failures, &reload->error);
         if (!machine->ready && can_start(run))

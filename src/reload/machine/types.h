@@ -11,6 +11,9 @@ struct table_record {
     struct generation *current, *previous; /* either may be NULL */
     struct difference difference;          /* from the previous generation to the current one */
 
+    /* How many keys the saved copy had, if it could not be read at the start. Otherwise 0. */
+    uint64_t lost_keys;
+
     /* A rollback is in force, and the source still holds the data that it rejected. */
     bool rolled_back;
     uint64_t rejected_digest;

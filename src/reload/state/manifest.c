@@ -36,9 +36,10 @@ static json_t *generation_json(const struct generation *generation)
         return json_null();
     utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
     /* clang-format off */
-    return json_pack("{so so sI sI ss ss so sI sI sI so}",
+    return json_pack("{so so sI sI sI ss ss so sI sI sI so}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
+                     "keys", (json_int_t)generation->info.keys,
                      "loaded_at", (json_int_t)generation->loaded_at,
                      "build_ns", (json_int_t)generation->build_time,
                      "source", source.text,
@@ -107,6 +108,7 @@ static bool parse_generation(const json_t *object, struct generation **place)
         return false;
 
     struct generation *generation = *place;
+    generation->info.keys = get_number(object, "keys");
     generation->loaded_at = (time_t)get_number(object, "loaded_at");
     generation->build_time = get_number(object, "build_ns");
     generation->file.size = get_number(object, "size");

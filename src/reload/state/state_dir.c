@@ -139,7 +139,10 @@ void state_dir_restore(const struct state_dir *dir, const struct config *config,
             generation_unref(record->current);
             record->current = NULL;
         }
+
+        uint64_t keys = record->current != NULL ? record->current->info.keys : 0;
         restore_copy(dir, record, &record->current, progress);
+        record->lost_keys = record->current == NULL ? keys : 0;
         if (table == NULL || record->current == NULL || table->keep_previous != CHOICE_YES) {
             generation_unref(record->previous);
             record->previous = NULL;

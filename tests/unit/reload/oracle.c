@@ -231,6 +231,7 @@ static void observe_settings(struct world *world, const struct settings_order *o
     if (!order->read_config || order->dry_run)
         return;
     oracle->config_failed = world->config.broken;
+    /* NOLINTNEXTLINE(*-memory-comparison,cert-*): the padding stays zero */
     if (world->config.broken || memcmp(&oracle->config, &world->config, sizeof oracle->config) == 0)
         return;
     oracle->config = world->config;

@@ -240,8 +240,9 @@ static void finish_settings(struct world *world, const struct task *task)
 
     result.config =
         order->read_config && !world->config.broken ? read_config(&world->config) : NULL;
-    strcpy(result.config_error.text,
-           order->read_config && world->config.broken ? "typo" : ""); /* NOLINT */
+    error_clear(&result.config_error);
+    if (order->read_config && world->config.broken)
+        error_format(&result.config_error, "typo");
     world->observer.settings_read(world, order);
     machine_settings_read(world->machine, task->action.task, &result);
     config_unref(result.config);
