@@ -1,11 +1,11 @@
 AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(settingsdir)/phfd.conf"' \
 	$(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
-	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
+	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(YAML_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
 ARFLAGS = cr
 LDADD = libphfd.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
-	$(OPENSSL_LIBS) $(SYSTEMD_LIBS)
+	$(YAML_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
 
 bin_PROGRAMS = phfd phfctl
 noinst_LIBRARIES = libphfd.a $(llhttp_archive)
@@ -14,6 +14,7 @@ phfd_SOURCES = \
 	src/phfd/check.c \
 	src/phfd/daemon.c \
 	src/phfd/main.c \
+	src/phfd/suggest.c \
 	src/phfd/systemd.c \
 	src/phfctl/progress_bar.c
 
@@ -51,6 +52,7 @@ libphfd_a_SOURCES = \
 	src/phf/two_level.c \
 	src/table/builder.c \
 	src/table/duplicates.c \
+	src/table/fold.c \
 	src/table/key_counter.c \
 	src/table/part.c \
 	src/table/part_builder.c \
@@ -65,20 +67,34 @@ libphfd_a_SOURCES = \
 	src/table/engines/quotient.c \
 	src/table/engines/recursive.c \
 	src/table/engines/remainder.c \
+	src/match/address.c \
 	src/source/columns.c \
+	src/source/comments.c \
+	src/source/emit.c \
+	src/source/escapes.c \
+	src/source/inspect.c \
+	src/source/lines.c \
+	src/source/not_a_table.c \
+	src/source/patterns.c \
 	src/source/reader.c \
 	src/source/sample.c \
 	src/source/source.c \
+	src/source/csv/advice.c \
 	src/source/csv/csv.c \
 	src/source/csv/delimited.c \
 	src/source/csv/delimiter.c \
+	src/source/csv/dialect.c \
 	src/source/csv/row.c \
+	src/source/csv/survey.c \
 	src/source/csv/tsv.c \
+	src/source/formats/aliases.c \
 	src/source/formats/cdb.c \
 	src/source/formats/env.c \
 	src/source/formats/formats.c \
+	src/source/formats/hosts.c \
 	src/source/formats/list.c \
 	src/source/formats/postfix.c \
+	src/source/formats/properties.c \
 	src/source/formats/snapshot.c \
 	src/source/formats/text.c \
 	src/source/io/binary_detect.c \
@@ -87,16 +103,22 @@ libphfd_a_SOURCES = \
 	src/source/io/stamp.c \
 	src/source/io/unpack.c \
 	src/source/io/window.c \
+	src/source/json/document.c \
 	src/source/json/json.c \
 	src/source/json/jsonl.c \
 	src/source/json/record.c \
 	src/source/json/scan.c \
+	src/source/json/yaml.c \
+	src/source/json/yaml_filter.c \
+	src/source/nginx/nginx.c \
+	src/source/nginx/statement.c \
 	src/config/address.c \
 	src/config/arguments.c \
 	src/config/config.c \
 	src/config/defaults.c \
 	src/config/file.c \
 	src/config/load.c \
+	src/config/names.c \
 	src/config/options.c \
 	src/config/rules.c \
 	src/config/token.c \

@@ -69,6 +69,7 @@ AM_CONDITIONAL([HAVE_$2], [test $have = 1])])
 
 PHFD_OPTIONAL([zlib], [ZLIB], [zlib], [gzip])
 PHFD_OPTIONAL([zstd], [ZSTD], [libzstd], [zstd])
+PHFD_OPTIONAL([yaml], [YAML], [yaml-0.1], [YAML])
 PHFD_OPTIONAL([openssl], [OPENSSL], [openssl >= 3.0], [TLS or shards])
 PHFD_OPTIONAL([systemd], [SYSTEMD], [libsystemd], [readiness notice or socket activation])
 

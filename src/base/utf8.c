@@ -1,6 +1,6 @@
 #include "base/utf8.h"
 
-#include <locale.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <wctype.h>
 
@@ -55,11 +55,10 @@ size_t utf8_valid_len(struct slice text)
     return at;
 }
 
-/* The text must be valid. */
-static wint_t take_char(struct slice *text)
+uint32_t utf8_take(struct slice *text)
 {
     size_t len = utf8_char_len(*text);
-    wint_t code = (uint8_t)text->data[0] & (len == 1 ? 0x7fU : 0x7fU >> len);
+    uint32_t code = (uint8_t)text->data[0] & (len == 1 ? 0x7fU : 0x7fU >> len);
 
     for (size_t i = 1; i < len; i++)
         code = code << 6 | ((uint8_t)text->data[i] & 0x3fU);
@@ -67,17 +66,73 @@ static wint_t take_char(struct slice *text)
     return code;
 }
 
+/* Whether the text is one character, and a reader would not see it. */
+static bool is_invisible(struct slice text)
+{
+    static const uint32_t ranges[][2] = {
+        {0x0000, 0x0020}, {0x007f, 0x00a0}, {0x00ad, 0x00ad}, {0x2000, 0x200f},
+        {0x2028, 0x202f}, {0x205f, 0x2069}, {0x3000, 0x3000}, {0xfeff, 0xfeff},
+    };
+
+    if (text.len == 0 || utf8_char_len(text) != text.len)
+        return false;
+
+    uint32_t code = utf8_take(&text);
+    for (size_t i = 0; i < COUNT_OF(ranges) && code >= ranges[i][0]; i++)
+        if (code <= ranges[i][1])
+            return true;
+    return false;
+}
+
+static struct slice first_char(struct slice text)
+{
+    return (struct slice){text.data, text.len > 0 ? utf8_char_len(text) : 0};
+}
+
+static struct slice last_char(struct slice text)
+{
+    size_t len = 1;
+
+    while (len < MIN(text.len, UTF8_MAX) && (text.data[text.len - len] & 0xc0) == 0x80)
+        len++;
+    return slice_from(text, text.len - len);
+}
+
+struct slice utf8_trim_invisible(struct slice text)
+{
+    struct slice rest = text;
+
+    while (is_invisible(first_char(rest)))
+        rest = slice_from(rest, first_char(rest).len);
+    while (rest.len > 0 && is_invisible(last_char(rest)))
+        rest.len -= last_char(rest).len;
+    return rest.len > 0 ? rest : text;
+}
+
+/* A failure is not remembered, since it may have been a lack of memory. */
+locale_t utf8_locale(void)
+{
+    static _Atomic(locale_t) shared;
+    locale_t known = shared;
+
+    if (known != NULL)
+        return known;
+
+    locale_t made = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    if (made != NULL && !atomic_compare_exchange_strong(&shared, &known, made))
+        freelocale(made);
+    return shared;
+}
+
 bool utf8_equal_nocase(struct slice a, struct slice b)
 {
     if (slice_equal_nocase(a, b) || is_plain(a) || is_plain(b) || !utf8_valid(a) || !utf8_valid(b))
         return slice_equal_nocase(a, b);
 
-    locale_t locale = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    locale_t locale = utf8_locale();
     bool alike = locale != NULL;
     while (alike && a.len > 0 && b.len > 0)
-        alike = towupper_l(take_char(&a), locale) == towupper_l(take_char(&b), locale);
-    if (locale != NULL)
-        freelocale(locale);
+        alike = towupper_l(utf8_take(&a), locale) == towupper_l(utf8_take(&b), locale);
     return alike && a.len == b.len;
 }
 

@@ -1,6 +1,8 @@
 /* UTF-8 as RFC 3629 has it: no overlong forms, no surrogates, nothing above U+10FFFF. */
 #pragma once
 
+#include <locale.h>
+
 #include "base/slice.h"
 
 #define UTF8_MAX 4
@@ -19,6 +21,16 @@ static inline bool utf8_valid(struct slice text)
 
 /* Equal but for letter case, in any script; in ASCII alone where the C.UTF-8 locale is missing. */
 bool utf8_equal_nocase(struct slice a, struct slice b);
+
+/* Takes the first character of the text, which must be valid. */
+uint32_t utf8_take(struct slice *text);
+
+/* Removes spaces, controls and characters of no width from both ends, unless nothing else is left.
+ */
+struct slice utf8_trim_invisible(struct slice text);
+
+/* The C.UTF-8 locale, which knows the case of every letter; NULL on a system that lacks it. */
+locale_t utf8_locale(void);
 
 /* Returns how many bytes it wrote. */
 size_t utf8_encode(uint32_t code, char out[UTF8_MAX]);

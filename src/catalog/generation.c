@@ -5,16 +5,17 @@
 
 #include "base/random.h"
 
-struct generation *generation_new(const char *source, const char *format)
+struct generation *generation_new(const char *source, const char *format, struct slice warnings)
 {
     size_t size = strlen(source) + 1;
-    struct generation *generation = calloc(1, sizeof *generation + size);
+    struct generation *generation = calloc(1, sizeof *generation + size + warnings.len + 1);
 
     if (generation == NULL)
         return NULL;
     generation->refs = 1;
     snprintf(generation->format, sizeof generation->format, "%s", format);
     memcpy(generation->source, source, size);
+    generation->warnings = memcpy(generation->source + size, warnings.data, warnings.len);
     return generation;
 }
 

@@ -18,12 +18,14 @@ struct generation {
 
     uint64_t fingerprint; /* of the options and the rules by which the file was read */
     struct file_summary file;
+    uint64_t bad_rows;
+    const char *warnings; /* about the file, each ended by a line feed */
     char format[16];
-    char source[];
+    char source[]; /* the warnings follow it */
 };
 
 /* Makes a generation with one reference and no table yet. Returns NULL when memory has run out. */
-struct generation *generation_new(const char *source, const char *format);
+struct generation *generation_new(const char *source, const char *format, struct slice warnings);
 
 /* Takes over the caller's reference to a table that has just been loaded. */
 void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time);

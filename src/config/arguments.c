@@ -1,6 +1,7 @@
 #include "config/arguments.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 struct parse {
     struct arguments *arguments;
@@ -51,6 +52,19 @@ static bool is_flag(const struct option_target *target)
     return target->option != NULL && target->option->kind == OPTION_FLAG;
 }
 
+/* In `--header yes` the word is the flag's value, unless it names a file or the command needs it.
+ */
+static bool is_answer_next(const struct parse *parse)
+{
+    const struct arguments *arguments = parse->arguments;
+
+    if (parse->next == parse->end || access(*parse->next, F_OK) == 0 ||
+        !slice_is_one_of(slice_of(*parse->next), YES_WORDS " " NO_WORDS " auto"))
+        return false;
+    return arguments->lacks_word == NULL || !arguments->lacks_word(arguments) ||
+           (parse->next + 1 < parse->end && parse->next[1][0] != '-');
+}
+
 static bool take_option(struct parse *parse, struct slice name, const char *typed,
                         const char *attached)
 {
@@ -66,11 +80,12 @@ static bool take_option(struct parse *parse, struct slice name, const char *type
     if (negated && (!is_flag(&setting->target) || attached != NULL))
         return error_set(parse->error, "%s: only a yes/no option takes no-, and then no value",
                          typed);
-    if (is_flag(&setting->target) && attached == NULL)
+    if (is_flag(&setting->target) && attached == NULL && (negated || !is_answer_next(parse)))
         attached = negated ? "no" : "yes";
     if (!take_value(parse, typed, attached, &setting->value) ||
         !check_setting(setting, parse->error))
         return false;
+    setting->words_before = arguments->word_count;
     if (setting->target.option != NULL && strcmp(setting->target.option->name, "file") == 0)
         arguments->words[arguments->word_count++] = setting->value;
     else
@@ -116,6 +131,33 @@ bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct 
         else if (!take_flag(&parse, typed))
             return false;
     }
+    return true;
+}
+
+/* A later flag may override an earlier one, but not if they seem meant for different files. */
+static bool check_repeat(const struct arguments *arguments, const struct setting *first,
+                         const struct setting *second, struct error *error)
+{
+    const struct option *option = first->target.option;
+    size_t between = second->words_before - first->words_before;
+
+    if (option == NULL || option->section != SECTION_TABLE || second->target.option != option ||
+        between == 0 || between == arguments->word_count ||
+        strcmp(first->value, second->value) == 0)
+        return true;
+    return error_set(
+        error,
+        "--%s is both %s and %s, but a table flag applies to every file on the command "
+        "line; give each file a [table NAME] section in a configuration, and use -c",
+        option->name, QUOTED(slice_of(first->value)), QUOTED(slice_of(second->value)));
+}
+
+bool arguments_check_files(const struct arguments *arguments, struct error *error)
+{
+    for (size_t i = 0; i < arguments->setting_count; i++)
+        for (size_t k = 0; k < i; k++)
+            if (!check_repeat(arguments, &arguments->settings[k], &arguments->settings[i], error))
+                return false;
     return true;
 }
 

@@ -17,13 +17,15 @@ struct flag {
 struct setting {
     struct option_target target;
     const char *value;
+    size_t words_before; /* on the command line */
 };
 
-/* Set the first three members and zero the rest. Strings stay in argv. */
+/* Set the first four members and zero the rest. Strings stay in argv. */
 struct arguments {
     const struct flag *flags; /* ends with a flag that has no name */
     unsigned sections;        /* a mask of the sections whose options may be flags */
     service_list services;
+    bool (*lacks_word)(const struct arguments *arguments); /* optional: too few have come so far */
 
     const char *config_path; /* the program points its --config flag here */
     struct setting *settings;
@@ -34,6 +36,9 @@ struct arguments {
 
 /* Checks each value too. Flags are never abbreviated: a new one must not break a script. */
 bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct error *error);
+
+/* For a command line whose words are files: fails if it seems to give them different flags. */
+bool arguments_check_files(const struct arguments *arguments, struct error *error);
 
 bool arguments_set_tables(const struct arguments *arguments);
 

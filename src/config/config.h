@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/arena.h"
-#include "config/options.h"
+#include "config/names.h"
 
 struct config {
     struct server_config server;

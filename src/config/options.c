@@ -5,18 +5,20 @@
 #include <stddef.h>
 
 #include "base/hash.h"
+#include "base/utf8.h"
 #include "source/source.h"
 #include "table/duplicates.h"
 #include "table/engines/engines.h"
+#include "table/fold.h"
 
 static const char *engine_word(size_t number)
 {
     return engine_at(number) != NULL ? engine_at(number)->name : NULL;
 }
 
-static const char *fold_case_word(size_t number)
+static const char *bad_rows_word(size_t number)
 {
-    return (const char *[]){"no", "ascii", NULL}[number];
+    return (const char *[]){"error", "skip", NULL}[number];
 }
 
 #define SERVER(name, kind, member) \
@@ -59,15 +61,26 @@ static const struct option options[] = {
     {TABLE("value", TEXT, source.value), "the rest", .help = "the same; may list several"},
     {TABLE("header", FLAG, source.header), "auto", .help = "the first row names the columns"},
     {TABLE("delimiter", DELIMITER, source.delimiter), "auto",
-     .help = "a character, or comma semicolon tab bar space"},
+     .help = "up to 8 bytes, or comma semicolon tab bar space blanks"},
+    {TABLE("comments", MARKER, source.comments), "auto",
+     .help = "a marker such as # ; or //, or no"},
+    {TABLE("escapes", FLAG, source.escapes), "no",
+     .help = "decode backslashes as PostgreSQL and MySQL write them"},
+    {TABLE("ragged", FLAG, source.ragged), "auto",
+     .help = "rows may differ in their number of columns"},
     {TABLE("quotes", FLAG, source.quotes), "auto", .help = "cells are quoted as in CSV"},
     {TABLE("trim", FLAG, source.trim), "yes", .help = "drop blanks around unquoted cells"},
+    {TABLE("trim-keys", FLAG, source.trim_keys), "no",
+     .help = "drop invisible characters around keys"},
     {TABLE("encoding", ENCODING, source.encoding), "auto", .help = "an iconv name, or bytes"},
     {TABLE("records", TEXT, source.records), "none", .help = "the JSON member that holds the rows"},
-    {TABLE("duplicates", WORD, duplicates), "error",
+    {TABLE("bad-rows", WORD, source.bad_rows), "error",
+     "for a row that cannot be served:", .word = bad_rows_word},
+    {TABLE("empty-value", TEXT, source.empty_value), "none",
+     .help = "the value for rows that have none"},
+    {TABLE("duplicates", WORD, source.duplicates), "auto",
      "for a key with two values:", .word = duplicates_name},
-    {TABLE("fold-case", WORD, fold_case), "no",
-     "ignore letter case in keys:", .word = fold_case_word},
+    {TABLE("fold-case", WORD, fold_case), "auto", "ignore letter case in keys:", .word = fold_name},
     {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word},
     {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .max = INT64_MAX},
     {TABLE("max-shrink", NUMBER, max_shrink), "50", "percentage of keys that a reload may lose",
@@ -86,75 +99,14 @@ static const struct option options[] = {
 
 static_assert(COUNT_OF(options) <= MAX_OPTIONS, "raise MAX_OPTIONS");
 
+const struct option *option_at(size_t number)
+{
+    return number < COUNT_OF(options) ? &options[number] : NULL;
+}
+
 size_t option_number(const struct option *option)
 {
     return (size_t)(option - options);
-}
-
-/* Levenshtein's distance, ignoring letter case and taking '_' for '-'. */
-static size_t distance(struct slice typed, const char *name)
-{
-    size_t costs[32];
-    size_t len = strlen(name);
-
-    assert(len < COUNT_OF(costs));
-    for (size_t k = 0; k <= len; k++)
-        costs[k] = k;
-    for (size_t i = 0; i < typed.len; i++) {
-        int c = typed.data[i] == '_' ? '-' : ascii_lower(typed.data[i]);
-        size_t diagonal = costs[0]++;
-
-        for (size_t k = 1; k <= len; k++) {
-            size_t changed = diagonal + (c != name[k - 1]);
-
-            diagonal = costs[k];
-            costs[k] = MIN(changed, MIN(costs[k], costs[k - 1]) + 1);
-        }
-    }
-    return costs[len];
-}
-
-struct nearest {
-    const char *name;
-    size_t distance;
-    enum section section;
-    struct option_target target;
-};
-
-static void consider(struct nearest *nearest, struct slice typed, struct nearest candidate)
-{
-    candidate.distance = distance(typed, candidate.name);
-    if (candidate.distance < nearest->distance)
-        *nearest = candidate;
-}
-
-static struct nearest find_nearest(struct slice typed, unsigned sections, service_list services)
-{
-    struct nearest nearest = {.name = "help", .distance = SIZE_MAX};
-
-    for (size_t i = 0; (sections & SECTION_SERVER) && services != NULL && services[i] != NULL; i++)
-        consider(&nearest, typed,
-                 (struct nearest){services[i]->name, 0, SECTION_SERVER, {NULL, i}});
-    for (const struct option *option = options; option < OPTIONS_END; option++)
-        if (sections & option->section)
-            consider(&nearest, typed,
-                     (struct nearest){option->name, 0, option->section, {option, 0}});
-    return nearest;
-}
-
-bool option_find(struct slice name, unsigned sections, service_list services,
-                 struct option_target *target, struct error *error)
-{
-    struct nearest nearest = find_nearest(name, sections, services);
-    struct nearest elsewhere = find_nearest(name, ~sections, services);
-
-    *target = nearest.target;
-    if (nearest.distance == 0)
-        return true;
-    if (elsewhere.distance == 0)
-        return error_set(error, "unknown option %s here; it belongs to %s", QUOTED(name),
-                         elsewhere.section == SECTION_SERVER ? "[server]" : "[table NAME]");
-    return error_set(error, "unknown option %s; the nearest is '%s'", QUOTED(name), nearest.name);
 }
 
 static void *place_of(const struct option *option, void *values)
@@ -231,32 +183,51 @@ static bool set_size(const struct option *option, uint64_t *place, struct slice 
 static bool set_flag(const struct option *option, enum choice *place, struct slice text,
                      struct error *error)
 {
-    *place = slice_is_one_of(text, "yes true on 1") ? CHOICE_YES : CHOICE_NO;
-    return *place == CHOICE_YES || slice_is_one_of(text, "no false off 0") ||
+    *place = slice_is_one_of(text, YES_WORDS) ? CHOICE_YES : CHOICE_NO;
+    return *place == CHOICE_YES || slice_is_one_of(text, NO_WORDS) ||
            error_set(error, "%s cannot be %s; use yes or no", option->name, QUOTED(text));
 }
 
-static bool set_delimiter(char *place, struct slice text, struct error *error)
-{
-    static const struct {
-        const char *names;
-        char delimiter;
-    } named[] = {
-        {"comma", ','}, {"semicolon", ';'}, {"tab \\t", '\t'}, {"bar pipe", '|'}, {"space", ' '}};
+static const struct {
+    const char *names;
+    const char *delimiter;
+} named_delimiters[] = {
+    {"comma", ","},    {"semicolon", ";"}, {"tab \\t", "\t"},
+    {"bar pipe", "|"}, {"space", " "},     {DELIMITER_BLANKS, DELIMITER_BLANKS},
+};
 
-    *place = text.data[0];
-    for (size_t i = 0; i < COUNT_OF(named); i++) {
-        if (slice_is_one_of(text, named[i].names)) {
-            *place = named[i].delimiter;
-            return true;
-        }
-    }
-    return (text.len == 1 && (*place & 0x80) == 0 && strchr("\"\r\n", *place) == NULL) ||
-           error_set(
-               error,
-               "delimiter cannot be %s; use one ASCII character, or comma, semicolon, tab, bar "
-               "or space",
-               QUOTED(text));
+static bool can_be_marker(struct slice text)
+{
+    return text.len <= MAX_MARKER && utf8_valid(text) && !slice_has(text, '"') &&
+           !slice_has(text, '\r') && !slice_has(text, '\n');
+}
+
+static bool set_delimiter(char **place, struct slice text, struct arena *strings,
+                          struct error *error)
+{
+    for (size_t i = 0; i < COUNT_OF(named_delimiters); i++)
+        if (slice_is_one_of(text, named_delimiters[i].names))
+            return set_text(place, SLICE(""), slice_of(named_delimiters[i].delimiter), strings,
+                            error);
+    if (!can_be_marker(text))
+        return error_set(error,
+                         "delimiter cannot be %s; use up to 8 bytes without a double quote, or "
+                         "comma, semicolon, tab, bar, space or blanks",
+                         QUOTED(text));
+    return set_text(place, SLICE(""), text, strings, error);
+}
+
+static bool set_marker(char **place, struct slice text, struct arena *strings, struct error *error)
+{
+    if (slice_is_one_of(text, NO_WORDS " none"))
+        text = SLICE("no");
+    if (!can_be_marker(text) || slice_has(text, ' ') || slice_has(text, '\t') ||
+        slice_is_one_of(text, YES_WORDS))
+        return error_set(error,
+                         "comments cannot be %s; use the marker that starts one, such as #, ; or "
+                         "//, or else no",
+                         QUOTED(text));
+    return set_text(place, SLICE(""), text, strings, error);
 }
 
 static size_t size_of(enum option_kind kind)
@@ -265,7 +236,7 @@ static size_t size_of(enum option_kind kind)
         return sizeof(uint64_t);
     if (kind == OPTION_FLAG)
         return sizeof(enum choice);
-    return kind == OPTION_DELIMITER ? sizeof(char) : sizeof(char *);
+    return sizeof(char *);
 }
 
 bool option_set(const struct option *option, void *values, struct slice text, struct slice folder,
@@ -299,10 +270,12 @@ bool option_set(const struct option *option, void *values, struct slice text, st
         return set_size(option, place, spell_out_none(option, text), error);
     case OPTION_FLAG:
         return set_flag(option, place, text, error);
+    case OPTION_MARKER:
+        return set_marker(place, text, strings, error);
     case OPTION_DELIMITER:
         break;
     }
-    return set_delimiter(place, text, error);
+    return set_delimiter(place, text, strings, error);
 }
 
 static bool values_equal(const struct option *option, const void *a, const void *b)
@@ -324,6 +297,22 @@ const struct option *options_differ(enum section section, const void *a, const v
         if (option->section == section && !values_equal(option, a, b))
             return option;
     return NULL;
+}
+
+void option_format(const struct option *option, const void *values, struct buf *out)
+{
+    const void *place = (const char *)values + option->offset;
+
+    if (option->kind == OPTION_FLAG) {
+        buf_add(out, *(const enum choice *)place == CHOICE_YES ? SLICE("yes") : SLICE("no"));
+    } else if (option->kind >= OPTION_NUMBER) {
+        buf_add_number(out, *(const uint64_t *)place);
+    } else {
+        struct slice text = slice_of(*(char *const *)place);
+        bool is_tab = option->kind == OPTION_DELIMITER && slice_equal(text, SLICE("\t"));
+
+        buf_add(out, is_tab ? SLICE("tab") : text);
+    }
 }
 
 uint64_t options_fingerprint(const struct table_config *table)
@@ -355,9 +344,9 @@ static void print_flag(FILE *out, const char *prefix, const char *name, const ch
 void options_print_help(FILE *out, enum section section, service_list services)
 {
     static const char *const values[] = {
-        [OPTION_TEXT] = "TEXT",      [OPTION_PATH] = "PATH", [OPTION_WORD] = "WORD",
-        [OPTION_ENCODING] = "NAME",  [OPTION_NUMBER] = "N",  [OPTION_FLAG] = "",
-        [OPTION_DELIMITER] = "CHAR", [OPTION_SIZE] = "SIZE",
+        [OPTION_TEXT] = "TEXT",      [OPTION_PATH] = "PATH",   [OPTION_WORD] = "WORD",
+        [OPTION_ENCODING] = "NAME",  [OPTION_NUMBER] = "N",    [OPTION_FLAG] = "",
+        [OPTION_DELIMITER] = "TEXT", [OPTION_MARKER] = "TEXT", [OPTION_SIZE] = "SIZE",
     };
 
     for (size_t i = 0; section == SECTION_SERVER && services[i] != NULL; i++) {

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/arena.h"
+#include "base/buf.h"
 #include "config/settings.h"
 
 enum section {
@@ -16,11 +17,15 @@ enum option_kind {
     OPTION_PATH,      /* char *, relative to the configuration's folder */
     OPTION_WORD,      /* char *, one of a list */
     OPTION_ENCODING,  /* char * */
+    OPTION_DELIMITER, /* char * */
+    OPTION_MARKER,    /* char *, which starts a comment */
     OPTION_NUMBER,    /* uint64_t */
     OPTION_SIZE,      /* uint64_t, in bytes; it may be written with K, M or G */
     OPTION_FLAG,      /* enum choice */
-    OPTION_DELIMITER, /* char */
 };
+
+#define YES_WORDS "yes true on 1"
+#define NO_WORDS "no false off 0"
 
 struct option {
     const char *name;
@@ -37,30 +42,17 @@ struct option {
     bool is_policy; /* it says when a table is served, and has no effect on what the table holds */
 };
 
-/*
- * What a name in the file or in a flag refers to: an option or, if `option` is NULL, a protocol's
- * listener.
- */
-struct option_target {
-    const struct option *option;
-    size_t service;
-};
-
 /* Ends with NULL. */
 typedef const struct service *const *service_list;
-
-/*
- * Finds a name in the sections of the mask. Letter case is ignored, and '_' is taken for '-'. If
- * there is no such name, the error suggests the nearest one.
- */
-bool option_find(struct slice name, unsigned sections, service_list services,
-                 struct option_target *target, struct error *error);
 
 /* `values` is a struct server_config or table_config, as the section says. */
 void options_reset(enum section section, void *values);
 
 bool option_set(const struct option *option, void *values, struct slice text, struct slice folder,
                 struct arena *strings, struct error *error);
+
+/* Adds the value of an option that is set, as option_set() would take it. */
+void option_format(const struct option *option, const void *values, struct buf *out);
 
 /* The next option after `after` (NULL at first) that differs between the two, or NULL. */
 const struct option *options_differ(enum section section, const void *a, const void *b,
@@ -69,6 +61,9 @@ const struct option *options_differ(enum section section, const void *a, const v
 /* A hash of the table's options that decide what it holds. A new option leaves it as it is until it
  * is set. */
 uint64_t options_fingerprint(const struct table_config *table);
+
+/* Returns each option in turn, and NULL past the last. */
+const struct option *option_at(size_t number);
 
 /* The option's position in the table, which is below MAX_OPTIONS. */
 size_t option_number(const struct option *option);

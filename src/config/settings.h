@@ -50,7 +50,6 @@ struct table_config {
     char name[MAX_TABLE_NAME + 1];
     char *file;
     struct source_options source;
-    char *duplicates;
     char *fold_case;
     char *engine;
     uint64_t min_keys, max_shrink, max_removed;

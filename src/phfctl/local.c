@@ -24,7 +24,8 @@ static enum exit_status with_table(const struct invocation *invocation, table_us
     bool good =
         config != NULL && load_table_with_progress_bar(config->tables, NULL, &loaded, &error);
 
-    loaded_warn(&loaded, invocation->words[0]);
+    log_findings(&loaded.findings.notes, invocation->words[0]);
+    log_findings(&loaded.findings.warnings, invocation->words[0]);
     good = good && use(loaded.table, invocation, &error);
     loaded_free(&loaded);
     config_unref(config);

@@ -69,6 +69,12 @@ static const char *stray_flag(const struct subcommand *subcommand,
     return NULL;
 }
 
+/* A key may be any word, such as `yes`. */
+static bool lacks_key(const struct arguments *arguments)
+{
+    return arguments->word_count == 2 && strcmp(arguments->words[0], "explain") == 0;
+}
+
 static enum exit_status dispatch(const struct arguments *arguments, struct invocation *invocation)
 {
     const struct subcommand *subcommand = subcommands;
@@ -93,7 +99,7 @@ static enum exit_status dispatch(const struct arguments *arguments, struct invoc
 
 int main(int argc, char **argv)
 {
-    struct arguments arguments = {.sections = SECTION_TABLE};
+    struct arguments arguments = {.sections = SECTION_TABLE, .lacks_word = lacks_key};
     struct invocation call = {.arguments = &arguments};
     const char *help = NULL;
     const char *version = NULL;

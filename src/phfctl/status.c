@@ -12,6 +12,18 @@ static void print_size(json_int_t bytes, int width)
     printf("%*.1f %s", width, size, units[unit]);
 }
 
+static void print_findings(const json_t *table)
+{
+    json_t *warning;
+    size_t i;
+
+    json_array_foreach (json_object_get(table, "warnings"), i, warning)
+        if (json_is_string(warning))
+            printf("  warning: %s\n", json_string_value(warning));
+    if (member_number(table, "bad_rows") > 0)
+        printf("  bad rows left out: %lld\n", member_number(table, "bad_rows"));
+}
+
 static void print_tables(const json_t *tables)
 {
     int width = (int)strlen("TABLE");
@@ -35,6 +47,7 @@ static void print_tables(const json_t *tables)
             puts("  not loaded yet");
         if (*member_text(table, "last_error") != '\0')
             printf("  last error: %s\n", member_text(table, "last_error"));
+        print_findings(table);
     }
 }
 

@@ -12,6 +12,7 @@
 #include "config/token.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
+#include "phfd/suggest.h"
 #include "source/io/file.h"
 
 #define SHOWN 3
@@ -59,9 +60,10 @@ static void report(const struct table_config *config, const struct loaded *loade
     print_lines("columns", &loaded->layout);
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
            loaded->rows, loaded->skipped);
-    print_lines("note", &loaded->notes);
+    print_lines("note", &loaded->findings.notes);
+    print_lines("warning", &loaded->findings.warnings);
     printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
-           info.fold_case ? " in any letter case" : "", info.engine, info.digest);
+           info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine, info.digest);
     for (size_t i = 0, count = pick_entries(loaded->table, entries); i < count; i++)
         printf("  entry    %s -> %s\n", QUOTED(entries[i].key), QUOTED(entries[i].value));
     fflush(stdout);
@@ -105,7 +107,7 @@ static void report_needs(const struct memory_needs *needs, const struct server_c
 }
 
 static bool check_table(const struct table_config *config, const struct shard *shard,
-                        struct memory_needs *needs)
+                        struct memory_needs *needs, bool as_flags, struct buf *suggested)
 {
     struct loaded loaded;
     struct error error;
@@ -115,7 +117,12 @@ static bool check_table(const struct table_config *config, const struct shard *s
         report(config, &loaded);
         add_needs(needs, config, &loaded);
     } else {
+        log_findings(&loaded.findings.warnings, config->file);
         log_error("%s", error.text);
+    }
+    if (loaded.findings.suggestions.len > 0) {
+        buf_add(suggested, suggested->len > 0 ? SLICE("\n") : SLICE("suggested:\n"));
+        suggest_table(config, &loaded.findings.suggestions, as_flags, suggested);
     }
     loaded_free(&loaded);
     return good;
@@ -149,8 +156,10 @@ static bool is_same_file(const char *a, const char *b)
     return a != NULL && stamp_of_path(a) != STAMP_MISSING && stamp_of_path(a) == stamp_of_path(b);
 }
 
-bool check_everything(const struct config *config, const char *path)
+bool check_everything(const struct config *config, const struct arguments *arguments)
 {
+    bool as_flags = arguments->config_path == NULL && config->table_count == 1;
+    struct buf suggested = {0};
     struct memory_needs needs = {0};
     struct shard *shard = NULL;
     struct error error;
@@ -160,17 +169,20 @@ bool check_everything(const struct config *config, const char *path)
         log_error("%s", error.text);
         return false;
     }
-    if (is_same_file(path, SERVICE_CONFIG))
+    if (is_same_file(arguments->config_path, SERVICE_CONFIG))
         check_confinement(config);
     memory_set_limit(config_max_memory(&config->server));
 
     uint64_t at_start = resident_bytes();
     for (size_t i = 0; i < config->table_count; i++)
-        good &= check_table(&config->tables[i], shard, &needs);
+        good &= check_table(&config->tables[i], shard, &needs, as_flags, &suggested);
     free(shard);
     if (good)
         report_needs(&needs, &config->server, at_start);
     if (good)
         printf("ok: %zu table%s\n", config->table_count, config->table_count == 1 ? "" : "s");
+    if (!suggested.failed)
+        fwrite(buf_slice(&suggested).data, 1, suggested.len, stdout);
+    buf_free(&suggested);
     return good;
 }

@@ -43,9 +43,8 @@ static enum exit_status run(const struct arguments *arguments, bool only_check)
                            error.text);
 
     struct daemon_result result =
-        only_check
-            ? (struct daemon_result){.failed = !check_everything(config, arguments->config_path)}
-            : daemon_run(arguments, config);
+        only_check ? (struct daemon_result){.failed = !check_everything(config, arguments)}
+                   : daemon_run(arguments, config);
     enum exit_status status = result.failed ? EXIT_FAILED : EXIT_DONE;
     if (result.stuck)
         _exit((int)status);
@@ -72,7 +71,8 @@ int main(int argc, char **argv)
 
     log_open("phfd");
     arguments.flags = flags;
-    if (!arguments_parse(&arguments, argc - 1, argv + 1, &error)) {
+    if (!arguments_parse(&arguments, argc - 1, argv + 1, &error) ||
+        !arguments_check_files(&arguments, &error)) {
         log_error("%s", error.text);
         status = EXIT_USAGE;
     } else if (help != NULL) {

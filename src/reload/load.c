@@ -34,22 +34,39 @@ static bool add_row(void *context, const struct pair *pair, uint64_t line, struc
            error_transient(error, "%s: out of memory", load->config->file);
 }
 
-static enum duplicates policy_named(const char *name)
+/* The position of an option's value among the words that it may have, if it is set. */
+static size_t word_number(const char *value, const char *(*word)(size_t), size_t otherwise)
 {
-    size_t policy = 0;
+    size_t number = 0;
 
-    while (name != NULL && strcmp(name, duplicates_name(policy)) != 0)
-        policy++;
-    return (enum duplicates)policy;
+    if (value == NULL)
+        return otherwise;
+    while (strcmp(value, word(number)) != 0)
+        number++;
+    return number;
 }
 
-static bool folds_case(const struct table_config *config, bool otherwise)
+static enum fold fold_of(const struct table_config *config, enum fold otherwise)
 {
-    return config->fold_case != NULL ? strcmp(config->fold_case, "no") != 0 : otherwise;
+    return (enum fold)word_number(config->fold_case, fold_name, otherwise);
+}
+
+static bool check_fold(const struct load *load, enum fold fold)
+{
+    if (fold != FOLD_NONE && load->shard != NULL)
+        return error_set(load->error,
+                         "%s: fold-case cannot go with shards, as the proxy hashes a key in the "
+                         "case that it is asked in; set fold-case = no",
+                         load->config->file);
+    return fold_is_available(fold) ||
+           error_transient(load->error,
+                           "%s: cannot load the C.UTF-8 locale, which knows the case of letters; "
+                           "install it, or set fold-case = ascii",
+                           load->config->file);
 }
 
 /* `engine` and `fold_case` are what the file suggests. The table's options override them. */
-static bool begin_build(struct load *load, const char *engine, bool fold_case,
+static bool begin_build(struct load *load, const char *engine, enum fold fold_case,
                         enum duplicates duplicates)
 {
     const struct table_config *config = load->config;
@@ -60,26 +77,26 @@ static bool begin_build(struct load *load, const char *engine, bool fold_case,
     struct build_options options = {
         .engine = engine != NULL ? engine_named(slice_of(engine)) : engine_at(0),
         .duplicates = duplicates,
-        .fold_case = folds_case(config, fold_case),
+        .fold_case = fold_of(config, fold_case),
         .seed = random_seed(),
         .threads = cores_for_work(),
         .path = config->file,
         .progress = load->progress,
+        .duplicate_advice = source_info(load->source)->duplicate_advice,
     };
-    if (options.fold_case && load->shard != NULL)
-        return error_set(
-            load->error,
-            "%s: fold-case cannot go with shards, as the proxy hashes a key in the case "
-            "that it is asked in; set fold-case = no",
-            config->file);
+    if (!check_fold(load, options.fold_case))
+        return false;
     load->builder = builder_new(&options);
     return load->builder != NULL || error_transient(load->error, "%s: out of memory", config->file);
 }
 
 static struct table *build_from_rows(struct load *load)
 {
-    if (!begin_build(load, NULL, source_info(load->source)->folds_case,
-                     policy_named(load->config->duplicates)))
+    const struct source_info *info = source_info(load->source);
+    size_t duplicates =
+        word_number(load->config->source.duplicates, duplicates_name, info->duplicates);
+
+    if (!begin_build(load, NULL, info->fold, (enum duplicates)duplicates))
         return NULL;
 
     /* A file that is being written fails in odd ways, so this error replaces any other. */
@@ -95,11 +112,13 @@ static struct table *build_from_table(struct load *load, const struct table *tab
     struct table_cursor cursor = {0};
     struct pair pair;
 
-    if (folds_case(load->config, info.fold_case) != info.fold_case) {
+    if (fold_of(load->config, info.fold_case) != info.fold_case) {
         error_format(load->error,
-                     "%s: the snapshot's keys were %sfolded to lower case; remove fold-case, or "
+                     "%s: the snapshot's keys were %sfolded to lower case (fold-case = %s); remove "
+                     "fold-case, or "
                      "build it again from its source with that option",
-                     load->config->file, info.fold_case ? "" : "not ");
+                     load->config->file, info.fold_case != FOLD_NONE ? "" : "not ",
+                     fold_name(info.fold_case));
         return NULL;
     }
     if (!begin_build(load, info.engine, info.fold_case, DUPLICATES_ERROR))
@@ -114,8 +133,8 @@ static bool serves_as_it_is(const struct load *load, struct table_info info)
 {
     const struct table_config *config = load->config;
 
-    return info.engine != NULL && load->shard == NULL &&
-           folds_case(config, info.fold_case) == info.fold_case &&
+    return info.engine != NULL && load->shard == NULL && fold_is_available(info.fold_case) &&
+           fold_of(config, info.fold_case) == info.fold_case &&
            (config->engine == NULL || strcmp(config->engine, info.engine) == 0);
 }
 
@@ -150,19 +169,21 @@ static struct table *load_snapshot(struct load *load)
 static bool describe(struct load *load, struct loaded *loaded)
 {
     struct source_info *info = source_info(load->source);
+    const struct findings *findings = &loaded->findings;
 
     loaded->format = info->format;
     loaded->file = source_summary(load->source);
     loaded->rows = info->rows;
     loaded->skipped = info->skipped;
+    loaded->bad_rows = info->bad_rows;
     buf_printf(&loaded->reading, "format %s (by %s), encoding %s", info->format, info->chosen_by,
                info->encoding);
     if (info->compression != NULL)
         buf_printf(&loaded->reading, ", %s", info->compression);
     loaded->layout = info->layout;
-    loaded->notes = info->notes;
-    info->layout = info->notes = (struct buf){0};
-    return !(loaded->reading.failed || loaded->layout.failed || loaded->notes.failed) ||
+    info->layout = (struct buf){0};
+    return !(loaded->reading.failed || loaded->layout.failed || findings->notes.failed ||
+             findings->warnings.failed || findings->suggestions.failed) ||
            error_transient(load->error, "%s: out of memory", load->config->file);
 }
 
@@ -211,6 +232,8 @@ bool load_table(const struct table_config *config, const struct shard *shard,
         loaded->stamp = source_stamp(load.source);
         loaded->table =
             (source_info(load.source)->snapshot ? load_snapshot : build_from_rows)(&load);
+        loaded->findings = source_info(load.source)->findings;
+        source_info(load.source)->findings = (struct findings){0};
     }
 
     bool good =
@@ -247,12 +270,12 @@ bool load_would_repeat(const struct table_config *config, uint64_t fingerprint,
     return same;
 }
 
-void loaded_warn(const struct loaded *loaded, const char *path)
+void log_findings(const struct buf *lines, const char *path)
 {
-    for (struct slice rest = buf_slice(&loaded->notes); rest.len > 0;) {
-        struct slice note = slice_cut(&rest, '\n');
+    for (struct slice rest = buf_slice(lines); rest.len > 0;) {
+        struct slice line = slice_cut(&rest, '\n');
 
-        log_warning("%s: %.*s", path, (int)note.len, note.data);
+        log_warning("%s: %.*s", path, (int)line.len, line.data);
     }
 }
 
@@ -261,5 +284,5 @@ void loaded_free(struct loaded *loaded)
     table_unref(loaded->table);
     buf_free(&loaded->reading);
     buf_free(&loaded->layout);
-    buf_free(&loaded->notes);
+    findings_free(&loaded->findings);
 }

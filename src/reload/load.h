@@ -3,20 +3,21 @@
 
 #include "base/progress.h"
 #include "catalog/shard.h"
+#include "source/info.h"
 #include "source/io/stamp.h"
 #include "table/table.h"
 
 struct loaded {
     struct table *table;
     const char *format;
-    uint64_t rows, skipped;
+    uint64_t rows, skipped, bad_rows;
     uint64_t duration;
     uint64_t peak_memory; /* the most by which the process grew */
     uint64_t stamp;       /* of the file that was opened, if it could be */
     struct file_summary file;
-    struct buf reading; /* how the file was understood, in words */
-    struct buf layout;  /* as in struct source_info */
-    struct buf notes;
+    struct buf reading;       /* how the file was understood, in words */
+    struct buf layout;        /* as in struct source_info */
+    struct findings findings; /* there may be some even if the load has failed */
 };
 
 /* `shard` may be NULL. Call loaded_free() whatever the outcome. May block. */
@@ -33,8 +34,8 @@ uint64_t load_fingerprint(const struct table_config *config);
 bool load_would_repeat(const struct table_config *config, uint64_t fingerprint,
                        struct file_summary *file, struct progress *progress);
 
-/* Logs the notes as warnings. */
-void loaded_warn(const struct loaded *loaded, const char *path);
+/* Logs each of the notes, or of the warnings, about a file. */
+void log_findings(const struct buf *lines, const char *path);
 
 /* To keep the table, set loaded->table to NULL first. */
 void loaded_free(struct loaded *loaded);

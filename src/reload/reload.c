@@ -74,12 +74,13 @@ void reload_finish(struct reload *reload)
 
     reload->next = NULL;
     reload->finished = true;
+    for (struct reload *merged = next; merged != NULL; merged = merged->next)
+        merged->merged_into = reload_ref(reload);
     while (next != NULL) {
         struct reload *merged = next;
 
         next = merged->next;
         merged->next = NULL;
-        merged->merged_into = reload_ref(reload);
         merged->finished = true;
         reload_unref(merged);
     }

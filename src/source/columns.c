@@ -5,6 +5,7 @@
 
 #include "base/json.h"
 #include "base/utf8.h"
+#include "source/emit.h"
 
 #define NO_BREAK_SPACE SLICE("\xc2\xa0")
 
@@ -187,6 +188,9 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
         !pick_values(columns, reader, row) || !keep_names(columns, reader, row) ||
         !check_value_names(columns, reader))
         return false;
+    columns->needed = columns->key + 1;
+    for (size_t i = 0; i < columns->value_count; i++)
+        columns->needed = MAX(columns->needed, columns->values[i] + 1);
     describe(columns, &reader->info.layout);
     return true;
 }
@@ -230,7 +234,10 @@ static struct slice gather_values(struct columns *columns, const struct row *row
             json_add_string(json, columns->names[columns->values[i]]);
             buf_add_byte(json, ':');
         }
-        json_add_string(json, row->cells[columns->values[i]].text);
+        if (row->cells[columns->values[i]].null)
+            buf_add(json, SLICE("null"));
+        else
+            json_add_string(json, row->cells[columns->values[i]].text);
     }
     buf_add_byte(json, columns->named ? '}' : ']');
     return buf_slice(json);
@@ -247,9 +254,12 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
                                "column %zu holds %s but has no name on line %" PRIu64 "; name it, "
                                "or pick columns with key and value (by name, if that is a title)",
                                column + 1, QUOTED(row->cells[column].text), columns->line);
-    if (columns->value_count == 1)
-        pair.value = row->cells[columns->values[0]].text;
-    if (pair.json) {
+    if (columns->value_count == 1) {
+        const struct cell *cell = &row->cells[columns->values[0]];
+
+        pair.json = cell->null;
+        pair.value = cell->null ? SLICE("null") : cell->text;
+    } else if (pair.json) {
         pair.value = gather_values(columns, row);
         if (columns->json.failed)
             return reader_no_memory(reader);

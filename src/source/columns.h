@@ -9,6 +9,7 @@ struct columns {
     size_t count;  /* how many columns every row must have */
     size_t used;   /* any beyond these have no name, and must be empty */
     uint64_t line; /* the line of the row that the columns were chosen from */
+    size_t needed; /* how many a row must have for its key and its value */
     bool named;
     size_t key;
 
@@ -39,7 +40,7 @@ enum repeat {
 /* Whether the row is the header again, as in files that were joined. */
 enum repeat columns_repeat_header(const struct columns *columns, const struct row *row);
 
-/* The row must have columns->count cells. */
+/* The row must have at least columns->count cells. */
 bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
                   uint64_t line);
 

@@ -1,6 +1,8 @@
 /* A file format: how to know it and how to read it. */
 #pragma once
 
+#include "source/emit.h"
+#include "source/lines.h"
 #include "source/sample.h"
 
 enum guess {
@@ -9,12 +11,23 @@ enum guess {
     GUESS_MAYBE, /* this format fits, but so does another, so the user must choose */
 };
 
+/* The options that only some formats take. */
+enum {
+    TAKES_COLUMNS = 1, /* key, value and delimiter */
+    TAKES_COMMENTS = 2,
+    TAKES_ESCAPES = 4,
+};
+
 struct format {
     const char *name;
-    const char *extensions; /* separated by spaces */
+    const char *extensions; /* separated by spaces; each settles the format, whatever the content */
     bool binary;            /* not decoded, and guessed before the extension is looked at */
-    bool has_fields;        /* `key` and `value` choose among them */
-    bool folds_case;
+    unsigned takes;
+
+    /* The defaults of the options `comments`, `fold-case` and `duplicates`. */
+    struct comment_rule comments;
+    enum fold fold;
+    enum duplicates duplicates;
 
     enum guess (*guess)(const struct sample *sample); /* optional */
 

@@ -4,6 +4,22 @@
 #include "base/buf.h"
 #include "base/error.h"
 #include "base/pair.h"
+#include "table/duplicates.h"
+#include "table/fold.h"
+
+/* What the user is told about a file. Each buffer holds lines that end with a line feed. */
+struct findings {
+    struct buf notes;       /* what was left out, as the format or the options ask */
+    struct buf warnings;    /* signs that the table is not what its owner meant */
+    struct buf suggestions; /* the options that would mend that: a name, a space and a value */
+};
+
+static inline void findings_free(struct findings *findings)
+{
+    buf_free(&findings->notes);
+    buf_free(&findings->warnings);
+    buf_free(&findings->suggestions);
+}
 
 /* What was understood. Complete once the source has been read. */
 struct source_info {
@@ -11,13 +27,21 @@ struct source_info {
     const char *chosen_by;   /* why that format */
     const char *compression; /* NULL for none */
     const char *encoding;
-    bool snapshot;   /* not rows: read it with source_read_at() */
-    bool seekable;   /* source_read_at() may be called in any order, on several threads */
-    bool folds_case; /* whether this format ignores letter case by default */
+    bool snapshot; /* not rows: read it with source_read_at() */
+    bool seekable; /* source_read_at() may be called in any order, on several threads */
+
+    /* What the format's own tool does, which is the default for these two options. */
+    enum fold fold;
+    enum duplicates duplicates;
+
     uint64_t rows;
     uint64_t skipped;  /* blank lines, comments, titles and headers */
+    uint64_t bad_rows; /* left out under bad-rows = skip */
     struct buf layout; /* the delimiter and columns, in words */
-    struct buf notes;  /* warnings for the user, each ended by a line feed */
+    struct findings findings;
+
+    /* Unless it is empty, this is a better remedy for a duplicate key than the usual one. */
+    char duplicate_advice[512];
 };
 
 /* Takes one row, which is valid only during the call. */

@@ -8,6 +8,12 @@ enum choice {
     CHOICE_YES,
 };
 
+/* The value of `delimiter` that stands for any run of spaces and tabs. */
+#define DELIMITER_BLANKS "blanks"
+
+/* The most bytes that a delimiter or a comment marker may have. */
+#define MAX_MARKER 8
+
 /* When it is zeroed, every option has its default. */
 struct source_options {
     char *format;
@@ -15,8 +21,15 @@ struct source_options {
     char *value;
     char *encoding;
     char *records;
-    char delimiter;
+    char *delimiter;
+    char *comments; /* a marker, or "no" */
+    char *bad_rows;
+    char *empty_value;
+    char *duplicates;
     enum choice header;
     enum choice quotes;
     enum choice trim;
+    enum choice trim_keys;
+    enum choice escapes;
+    enum choice ragged;
 };

@@ -7,7 +7,8 @@
 #include "base/scan.h"
 #include "base/utf8.h"
 
-#define MAX_NOTES (8 * KIB)
+#define MAX_FINDINGS (8 * KIB)
+#define MAX_BAD_ROWS_SHOWN 5
 
 void reader_error(struct reader *reader, uint64_t line, const char *format, ...)
 {
@@ -20,17 +21,68 @@ void reader_error(struct reader *reader, uint64_t line, const char *format, ...)
     error_format(reader->error, "%s:%" PRIu64 ": %s", reader->path, line, cause.text);
 }
 
-void reader_note(struct reader *reader, const char *format, ...)
+PRINTF_LIKE(3, 0)
+static void add_finding(struct buf *findings, uint64_t line, const char *format, va_list args)
 {
-    char note[512];
+    char text[768];
+
+    if (findings->len > MAX_FINDINGS)
+        return;
+    vsnprintf(text, sizeof text, format, args);
+    if (line != 0)
+        buf_printf(findings, "line %" PRIu64 ": ", line);
+    buf_printf(findings, "%s\n", text);
+}
+
+void reader_note(struct reader *reader, uint64_t line, const char *format, ...)
+{
     va_list args;
 
-    if (reader->info.notes.len > MAX_NOTES)
-        return;
     va_start(args, format);
-    vsnprintf(note, sizeof note, format, args);
+    add_finding(&reader->info.findings.notes, line, format, args);
     va_end(args);
-    buf_printf(&reader->info.notes, "%s\n", note);
+}
+
+void reader_warn(struct reader *reader, uint64_t line, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    add_finding(&reader->info.findings.warnings, line, format, args);
+    va_end(args);
+}
+
+void reader_suggest(struct reader *reader, const char *option, struct slice value)
+{
+    struct buf *suggestions = &reader->info.findings.suggestions;
+
+    for (struct slice rest = buf_slice(suggestions); rest.len > 0;) {
+        struct slice earlier = slice_cut(&rest, '\n');
+
+        if (slice_equal(slice_word(&earlier), slice_of(option)))
+            return;
+    }
+    buf_printf(suggestions, "%s %.*s\n", option, (int)value.len, value.data);
+}
+
+bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ...)
+{
+    const char *policy = reader->options->bad_rows;
+    bool skips = policy != NULL && strcmp(policy, "skip") == 0;
+    char cause[768];
+    va_list args;
+
+    if (skips && ++reader->info.bad_rows > MAX_BAD_ROWS_SHOWN)
+        return true;
+    va_start(args, format);
+    vsnprintf(cause, sizeof cause, format, args);
+    va_end(args);
+    if (skips) {
+        reader_note(reader, line, "left out: %s", cause);
+        return true;
+    }
+    reader_suggest(reader, "bad-rows", SLICE("skip"));
+    return reader_fail(reader, line, "%s; or set bad-rows = skip to leave out such rows", cause);
 }
 
 uint64_t count_line_ends(struct slice text)
@@ -68,69 +120,5 @@ void reader_skip_mark(struct reader *reader)
         return;
     window_take(&reader->window, UTF8_BOM.len);
     if (reader->line > 1)
-        reader_note(reader, "line %" PRIu64 ": skipped a byte-order mark", reader->line);
-}
-
-bool reader_line(struct reader *reader, struct line *line)
-{
-    struct window *window = &reader->window;
-
-    for (;;) {
-        reader_skip_mark(reader);
-
-        struct slice held = window_peek(window);
-        const char *end = scan_line_end_or(held.data, slice_end(held), '\n');
-        const char *next = skip_line_end(end, slice_end(held), window->ended);
-        if (next != NULL) {
-            *line = (struct line){slice_between(held.data, end), held.len > 0 ? reader->line++ : 0};
-            window_take(window, (size_t)(next - held.data));
-            return true;
-        }
-        if (!reader_widen(reader))
-            return false;
-    }
-}
-
-bool reader_each_line(struct reader *reader,
-                      bool (*take)(struct reader *reader, struct line line, void *context),
-                      void *context)
-{
-    bool header = reader->options->header == CHOICE_YES;
-    struct line line;
-
-    while (reader_line(reader, &line)) {
-        if (line.number == 0)
-            return true;
-        if (slice_trim_left(line.text).len == 0) {
-            reader->info.skipped++;
-        } else if (header) {
-            header = false;
-            reader->info.skipped++;
-            reader_note(reader, "line %" PRIu64 ": skipped the header %s", line.number,
-                        QUOTED(line.text));
-        } else if (!take(reader, line, context)) {
-            break;
-        }
-    }
-    return false;
-}
-
-bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line)
-{
-    if (pair->key.len == 0)
-        return reader_fail(reader, line, "empty key; give the row a key, or remove it");
-    if (pair->key.len > MAX_KEY)
-        return reader_fail(reader, line,
-                           "the key has %zu bytes, over the limit of 4 KiB; check format and key",
-                           pair->key.len);
-    if (pair->value.len > MAX_VALUE)
-        return reader_fail(reader, line,
-                           "the value of %s has %zu bytes, over the limit of 16 MiB; shorten it",
-                           QUOTED(pair->key), pair->value.len);
-    if (pair->json && !reader->is_utf8 && !utf8_valid(pair->value))
-        return reader_fail(reader, line,
-                           "a JSON value cannot hold bytes that are not UTF-8; set encoding to the "
-                           "file's own, or value to one column");
-    atomic_store_explicit(&reader->progress->rows, ++reader->info.rows, memory_order_relaxed);
-    return reader->sink(reader->context, pair, line, reader->error);
+        reader_note(reader, reader->line, "skipped a byte-order mark");
 }

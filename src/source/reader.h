@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/progress.h"
+#include "source/comments.h"
 #include "source/info.h"
 #include "source/io/window.h"
 #include "source/options.h"
@@ -16,6 +17,9 @@ struct reader {
     uint64_t line; /* where the window starts; a binary format counts records instead */
     bool is_utf8;  /* else the bytes are unchecked */
     bool guessed;  /* the format was chosen by how the file starts */
+    struct comment_rule comments;
+    bool comments_settled; /* by the option or by the file's own start, and not by the format */
+    struct inspection *inspection;
 
     source_sink *sink;
     void *context;
@@ -30,11 +34,25 @@ PRINTF_LIKE(3, 4) void reader_error(struct reader *reader, uint64_t line, const 
 #define reader_no_memory(reader) \
     ((reader)->error->transient = true, reader_fail(reader, (reader)->line, "out of memory"))
 
-PRINTF_LIKE(2, 3) void reader_note(struct reader *reader, const char *format, ...);
+/* These two add a line to the findings. A `line` of 0 stands for the whole file. */
+PRINTF_LIKE(3, 4) void reader_note(struct reader *reader, uint64_t line, const char *format, ...);
+PRINTF_LIKE(3, 4) void reader_warn(struct reader *reader, uint64_t line, const char *format, ...);
+
+/* Only the first suggestion for each option is kept. */
+void reader_suggest(struct reader *reader, const char *option, struct slice value);
+
+/* Reports a row that cannot be served. Returns true if the options say to go on without it. */
+PRINTF_LIKE(3, 4)
+bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ...);
 
 static inline bool reader_trims(const struct reader *reader)
 {
     return reader->options->trim != CHOICE_NO;
+}
+
+static inline bool reader_unescapes(const struct reader *reader)
+{
+    return reader->options->escapes == CHOICE_YES;
 }
 
 /* This is window_fill(), with the path and the line added to any error. */
@@ -45,25 +63,6 @@ bool reader_widen(struct reader *reader);
 
 /* Drops a byte-order mark from the start of a line: joined files have them anywhere. */
 void reader_skip_mark(struct reader *reader);
-
-struct line {
-    struct slice text; /* without its end; valid until the next read */
-    uint64_t number;
-};
-
-/*
- * Calls `take` for each line that is not blank. If the `header` option is set, the first such line
- * is skipped.
- */
-bool reader_each_line(struct reader *reader,
-                      bool (*take)(struct reader *reader, struct line line, void *context),
-                      void *context);
-
-/* At the end of the file, line->number is 0. */
-bool reader_line(struct reader *reader, struct line *line);
-
-/* Checks a row against the limits and hands it on. */
-bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line);
 
 /* How many lines end in the text. */
 uint64_t count_line_ends(struct slice text);

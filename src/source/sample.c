@@ -7,32 +7,96 @@ static bool is_set_unlike(const char *option, const char *usual)
     return option != NULL && strcmp(option, usual) != 0;
 }
 
+bool sample_picks_columns(const struct sample *sample)
+{
+    return is_set_unlike(sample->options->key, "1") || is_set_unlike(sample->options->value, "2");
+}
+
 bool sample_wants_columns(const struct sample *sample)
 {
-    const struct source_options *options = sample->options;
+    return sample->options->delimiter != NULL || sample_picks_columns(sample);
+}
 
-    return options->delimiter != 0 || is_set_unlike(options->key, "1") ||
-           is_set_unlike(options->value, "2");
+static bool take_ending(struct slice *path, const char *endings)
+{
+    for (struct slice rest = slice_of(endings); rest.len > 0;) {
+        struct slice ending = slice_word(&rest);
+
+        if (slice_ends_nocase(*path, ending)) {
+            path->len -= ending.len;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool path_ends_with(const char *path, const char *endings)
+{
+    struct slice name = slice_of(path);
+
+    take_ending(&name, ".gz .zst .zstd");
+    return take_ending(&name, endings);
+}
+
+struct slice sample_take_line(struct slice *rest)
+{
+    const char *end = slice_end(*rest);
+
+    while (rest->len > 0) {
+        struct slice line = slice_between(rest->data, scan_line_end_or(rest->data, end, '\n'));
+
+        *rest = slice_between(skip_line_end(slice_end(line), end, true), end);
+        if (slice_trim_left(line).len > 0)
+            return line;
+    }
+    return *rest;
+}
+
+static bool is_comment(const struct sample *sample, struct slice line)
+{
+    static const struct comment_rule usual = HASH_COMMENTS;
+
+    return comment_fills_line(sample->comments != NULL ? sample->comments : &usual, line);
+}
+
+struct slice sample_first_row(const struct sample *sample)
+{
+    struct slice rest = sample->bytes;
+    struct slice line = sample_take_line(&rest);
+
+    while (is_comment(sample, line))
+        line = sample_take_line(&rest);
+    return slice_trim(line);
 }
 
 struct line_counts sample_count_lines(const struct sample *sample,
                                       bool (*matches)(struct slice line))
 {
-    const char *end = slice_end(sample->bytes);
+    struct slice rest = sample->bytes;
     struct line_counts counts = {0};
 
-    for (const char *at = sample->bytes.data; at < end;) {
-        struct slice line = slice_between(at, scan_line_end_or(at, end, '\n'));
-
-        if (slice_end(line) == end && !sample->whole && counts.lines > 0)
+    for (struct slice line; (line = sample_take_line(&rest)).len > 0;) {
+        if (slice_end(line) == slice_end(sample->bytes) && !sample->whole && counts.lines > 0)
             break;
-        at = skip_line_end(slice_end(line), end, true);
-        if (is_comment(line)) {
-            counts.comments += !matches(line);
-        } else if (slice_trim(line).len > 0) {
+        if (!is_comment(sample, line)) {
             counts.lines++;
-            counts.matching += matches(line);
+            counts.matching +=
+                matches(sample->comments != NULL ? comment_strip(sample->comments, line) : line);
+        } else if (sample->comments == NULL) {
+            counts.comments++;
+            counts.matching_comments += matches(line);
         }
     }
     return counts;
+}
+
+struct slice take_word(struct slice *rest)
+{
+    struct slice text = slice_trim_left(*rest);
+    size_t len = 0;
+
+    while (len < text.len && !is_blank(text.data[len]))
+        len++;
+    *rest = slice_from(text, len);
+    return (struct slice){text.data, len};
 }

@@ -2,18 +2,22 @@
 
 #include <stdlib.h>
 
+#include "base/json.h"
 #include "base/utf8.h"
 #include "source/formats/formats.h"
+#include "source/inspect.h"
 #include "source/io/binary_detect.h"
 #include "source/io/decode.h"
 #include "source/io/file.h"
 #include "source/io/unpack.h"
+#include "source/not_a_table.h"
 
 #define MAX_TEXT (16 * MIB)
 
 struct source {
     struct file file;
     struct reader reader;
+    struct inspection inspection;
     const struct format *format;
 };
 
@@ -80,11 +84,40 @@ static void choose_before_decoding(struct source *source)
     source->format = format_by_extension(reader->path);
 }
 
+static bool starts_with_semicolon(struct slice line)
+{
+    return slice_starts(line, SLICE("; "));
+}
+
+static bool starts_with_slashes(struct slice line)
+{
+    return slice_starts(line, SLICE("// "));
+}
+
+/* One line that starts with "; " may be the row for that key, but several are comments. */
+static void guess_comments(struct reader *reader)
+{
+    struct sample sample = sample_of(reader);
+    struct slice marker = comment_usual_marker(skip_json_space(sample.bytes));
+
+    if (reader->comments_settled || sample_wants_columns(&sample) || marker.len == 0 ||
+        marker.data[0] == '#' ||
+        sample_count_lines(&sample, marker.len == 1 ? starts_with_semicolon : starts_with_slashes)
+                .matching < 2)
+        return;
+    reader->comments = comment_rule_named(marker.data);
+    reader->comments_settled = true;
+}
+
 static bool choose_by_content(struct source *source)
 {
     struct reader *reader = &source->reader;
-    struct sample sample = sample_of(reader);
 
+    guess_comments(reader);
+    if (!refuse_if_not_a_table(reader))
+        return false;
+
+    struct sample sample = sample_of(reader);
     reader->info.chosen_by = "its content";
     reader->guessed = true;
     return format_guess(&sample, false, &source->format) == GUESS_YES ||
@@ -93,10 +126,34 @@ static bool choose_by_content(struct source *source)
                        source->format->name);
 }
 
+/* An option that would have no effect is refused, so that nobody relies on it. */
+static bool check_options(const struct source *source)
+{
+    const struct reader *reader = &source->reader;
+    const struct format *format = source->format;
+    const char *comments = reader->options->comments;
+    struct sample sample = sample_of(reader);
+    const char *fault = NULL;
+
+    if (!(format->takes & TAKES_COLUMNS) && sample_wants_columns(&sample))
+        fault = "has no columns; remove key, value and delimiter";
+    else if (!(format->takes & TAKES_ESCAPES) && reader_unescapes(reader))
+        fault = "has its own rules for backslashes; remove escapes";
+    else if (!(format->takes & TAKES_COMMENTS) && comments != NULL && strcmp(comments, "#") != 0)
+        fault = "has its own rules for comments; remove comments";
+    return fault == NULL || reader->info.snapshot ||
+           error_set(reader->error, "%s: the %s format %s, or set another format", reader->path,
+                     format->name, fault);
+}
+
 static bool choose_format(struct source *source)
 {
     struct reader *reader = &source->reader;
 
+    if (reader->options->comments != NULL) {
+        reader->comments = comment_rule_named(reader->options->comments);
+        reader->comments_settled = true;
+    }
     choose_before_decoding(source);
     if ((source->format == NULL || !source->format->binary) && !open_text(reader))
         return false;
@@ -104,15 +161,11 @@ static bool choose_format(struct source *source)
         return false;
     reader->info.format = source->format->name;
     reader->info.snapshot = source->format->read == NULL;
-    reader->info.folds_case = source->format->folds_case;
-
-    struct sample sample = sample_of(reader);
-    if (!source->format->has_fields && !reader->info.snapshot && sample_wants_columns(&sample))
-        return error_set(reader->error,
-                         "%s: the %s format has no columns; remove key, value and delimiter, or "
-                         "set another format",
-                         reader->path, source->format->name);
-    return true;
+    reader->info.fold = source->format->fold;
+    reader->info.duplicates = source->format->duplicates;
+    if (!reader->comments_settled || !(source->format->takes & TAKES_COMMENTS))
+        reader->comments = source->format->comments;
+    return check_options(source);
 }
 
 static struct source *open_source(const char *path, const struct source_options *options,
@@ -130,6 +183,7 @@ static struct source *open_source(const char *path, const struct source_options 
         .progress = progress,
         .info.encoding = ENCODING_BYTES,
         .line = 1,
+        .inspection = &source->inspection,
         .error = error,
     };
     if (open_bytes(source))
@@ -155,7 +209,10 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
     source->reader.sink = sink;
     source->reader.context = context;
     source->reader.error = error;
-    return source->format->read(&source->reader);
+
+    bool read = source->format->read(&source->reader);
+    inspect_finish(&source->reader);
+    return read;
 }
 
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,
@@ -215,7 +272,7 @@ void source_close(struct source *source)
         return;
     window_close(&source->reader.window);
     buf_free(&source->reader.info.layout);
-    buf_free(&source->reader.info.notes);
+    findings_free(&source->reader.info.findings);
     free(source);
 }
 

@@ -7,7 +7,7 @@
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
-#define SOURCE_RULES_VERSION 1
+#define SOURCE_RULES_VERSION 2
 
 /* Opens the file and settles its format. The arguments must outlive the source. May block. */
 struct source *source_open(const char *path, const struct source_options *options,

@@ -70,9 +70,9 @@ bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line
     struct pair folded;
 
     assert(pair->key.len > 0 && pair->key.len <= MAX_KEY && pair->value.len <= MAX_VALUE);
-    if (builder->options.fold_case) {
-        slice_lower(pair->key, key);
-        folded = (struct pair){{key, pair->key.len}, pair->value, pair->json};
+    if (builder->options.fold_case != FOLD_NONE) {
+        folded = (struct pair){fold_key(builder->options.fold_case, pair->key, key), pair->value,
+                               pair->json};
         pair = &folded;
     }
     return staging_add(&builder->staging, hash_bytes(pair->key, builder->options.seed), pair,
@@ -207,7 +207,9 @@ static void *build_parts(void *context)
     struct builder *builder = context;
     struct build_context build = {
         .builder = builder,
-        .resolver = {.policy = builder->options.duplicates, .path = builder->options.path},
+        .resolver = {.policy = builder->options.duplicates,
+                     .path = builder->options.path,
+                     .advice = builder->options.duplicate_advice},
     };
 
     for (size_t number; (number = builder->next_part++) < table_part_count(builder->table);) {

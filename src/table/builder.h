@@ -12,11 +12,14 @@ struct engine;
 struct build_options {
     const struct engine *engine;
     enum duplicates duplicates;
-    bool fold_case;
+    enum fold fold_case;
     uint64_t seed;
     unsigned threads;
     const char *path; /* the path that errors name */
     struct progress *progress;
+
+    /* If this has text by the time of builder_finish(), it is the remedy for a duplicate key. */
+    const char *duplicate_advice;
 };
 
 /* NULL when memory has run out. */

@@ -67,9 +67,12 @@ static void note_conflict(const struct resolver *resolver, const struct entry *f
     *line = staging_line(second);
     error_format(error,
                  "%s:%" PRIu64 ": duplicate key %s has different values on lines %" PRIu64
-                 " and %" PRIu64 "; remove one, or set duplicates to first, last or all",
+                 " and %" PRIu64 "; %s",
                  resolver->path, *line, QUOTED(record_read(first->record).key), staging_line(first),
-                 *line);
+                 *line,
+                 resolver->advice != NULL && resolver->advice[0] != '\0'
+                     ? resolver->advice
+                     : "remove one, or set duplicates to first, last or all");
 }
 
 static bool keep_one(struct resolver *resolver, struct part_builder *builder, uint64_t *line,

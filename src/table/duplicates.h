@@ -16,10 +16,12 @@ enum duplicates {
 /* The policy's name; NULL past the last. */
 const char *duplicates_name(size_t policy);
 
-/* Set the first two members and zero the rest. One resolver serves a thread for part after part. */
+/* Set the first three members and zero the rest. One resolver serves a thread for part after part.
+ */
 struct resolver {
     enum duplicates policy;
     const char *path;
+    const char *advice; /* replaces the usual remedy, unless it is NULL or empty */
 
     struct buf set, links, array;
     struct arena merged; /* records made under DUPLICATES_ALL, until the next call */

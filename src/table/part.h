@@ -1,6 +1,7 @@
 /* How a table is laid out in memory, as parts. Only this layer looks inside one. */
 #pragma once
 
+#include "table/fold.h"
 #include <stdatomic.h>
 
 #include "base/arena.h"
@@ -26,7 +27,7 @@ struct table {
     unsigned part_bits;
     unsigned
         prefetch_offset; /* from the first byte of a typical record to the last worth prefetching */
-    bool fold_case;
+    enum fold fold_case;
     uint64_t keys;
     uint64_t digest;
     struct arena arena;

@@ -14,6 +14,9 @@
 
 #define FORMAT_VERSION 1
 #define FLAG_FOLD_CASE 1U
+#define FLAG_NEEDS_UNICODE                                                \
+    2U /* a reader that folds only ASCII would miss keys, and must refuse \
+        */
 #define CHECKSUM_SIZE 8
 
 /* Where the fields of the header lie. */
@@ -21,6 +24,7 @@ enum {
     HEAD_VERSION = 8,
     HEAD_FLAGS = 12,
     HEAD_ENGINE = 16,
+    HEAD_FOLDS_UNICODE = 31,
     HEAD_INDEX_VERSION = 32,
     HEAD_PART_BITS = 36,
     HEAD_SEED = 40,
@@ -57,6 +61,18 @@ static bool write_section(snapshot_sink *sink, void *context, char *section, siz
     return sink(context, (struct slice){section, size + CHECKSUM_SIZE});
 }
 
+static uint32_t flags_of(const struct table *table)
+{
+    struct table_cursor cursor = {0};
+    struct pair pair;
+
+    while (table->fold_case == FOLD_UNICODE && table_next(table, &cursor, &pair))
+        for (size_t i = 0; i < pair.key.len; i++)
+            if (pair.key.data[i] & 0x80)
+                return FLAG_FOLD_CASE | FLAG_NEEDS_UNICODE;
+    return table->fold_case != FOLD_NONE ? FLAG_FOLD_CASE : 0;
+}
+
 bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context)
 {
     char head[HEAD_SIZE + CHECKSUM_SIZE] = SNAPSHOT_MAGIC;
@@ -64,8 +80,9 @@ bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *conte
     size_t count = table_part_count(table);
 
     store32(head + HEAD_VERSION, FORMAT_VERSION);
-    store32(head + HEAD_FLAGS, table->fold_case ? FLAG_FOLD_CASE : 0);
-    strncpy(head + HEAD_ENGINE, table->engine->name, HEAD_INDEX_VERSION - HEAD_ENGINE - 1);
+    store32(head + HEAD_FLAGS, flags_of(table));
+    head[HEAD_FOLDS_UNICODE] = (char)(table->fold_case == FOLD_UNICODE);
+    strncpy(head + HEAD_ENGINE, table->engine->name, HEAD_FOLDS_UNICODE - HEAD_ENGINE - 1);
     store32(head + HEAD_INDEX_VERSION, INDEX_IS_PORTABLE ? table->engine->index_version : 0);
     store32(head + HEAD_PART_BITS, table->part_bits);
     store64(head + HEAD_SEED, table->seed);
@@ -159,14 +176,16 @@ static bool read_head(struct snapshot_reader *reader, struct error *error)
                          "the snapshot has format version %" PRIu32 " and this release reads "
                          "version %d; upgrade phfd, or build it again with this release",
                          load32(head + HEAD_VERSION), FORMAT_VERSION);
-    if (load32(head + HEAD_PART_BITS) > MAX_PART_BITS || load32(head + HEAD_FLAGS) > FLAG_FOLD_CASE)
+    if (load32(head + HEAD_PART_BITS) > MAX_PART_BITS ||
+        load32(head + HEAD_FLAGS) > (FLAG_FOLD_CASE | FLAG_NEEDS_UNICODE))
         return damaged(error, "its header makes no sense");
 
     reader->table =
         table_new(usable_engine(head), load64(head + HEAD_SEED), load32(head + HEAD_PART_BITS));
     if (reader->table == NULL)
         return error_no_memory(error);
-    reader->table->fold_case = load32(head + HEAD_FLAGS) & FLAG_FOLD_CASE;
+    if (load32(head + HEAD_FLAGS) & FLAG_FOLD_CASE)
+        reader->table->fold_case = head[HEAD_FOLDS_UNICODE] ? FOLD_UNICODE : FOLD_ASCII;
     reader->table->digest = load64(head + HEAD_DIGEST);
     return true;
 }

@@ -46,9 +46,8 @@ static size_t lookup_folded(const struct table *table, struct lookup *lookups, s
 
         if (key.len > MAX_KEY)
             continue; /* a key this long cannot be in the table */
-        slice_lower(key, folded + used);
-        lookups[taken].key.data = folded + used;
-        used += key.len;
+        lookups[taken].key = fold_key(table->fold_case, key, folded + used);
+        used += lookups[taken].key.len;
     }
     table->engine->lookup(table, lookups, taken);
     for (size_t i = 0; i < taken; i++)
@@ -62,7 +61,7 @@ static NO_INLINE void lookup_in_batches(const struct table *table, struct lookup
     while (count > 0) {
         size_t taken = MIN(count, LOOKUP_BATCH);
 
-        if (table->fold_case)
+        if (table->fold_case != FOLD_NONE)
             taken = lookup_folded(table, lookups, taken);
         else
             table->engine->lookup(table, lookups, taken);
@@ -73,7 +72,7 @@ static NO_INLINE void lookup_in_batches(const struct table *table, struct lookup
 
 void table_lookup(const struct table *table, struct lookup *lookups, size_t count)
 {
-    if (UNLIKELY(table->fold_case || count > LOOKUP_BATCH))
+    if (UNLIKELY(table->fold_case != FOLD_NONE || count > LOOKUP_BATCH))
         lookup_in_batches(table, lookups, count);
     else if (count == 1)
         table->engine->lookup_one(table, lookups);
@@ -140,9 +139,8 @@ void table_explain(const struct table *table, struct slice key, struct buf *out)
 
     buf_printf(out, "engine     %s, %" PRIu64 " keys\n", table->engine->name, table->keys);
     buf_printf(out, "key        %s\n", QUOTED(key));
-    if (table->fold_case && key.len <= sizeof folded) {
-        slice_lower(key, folded);
-        key.data = folded;
+    if (table->fold_case != FOLD_NONE) {
+        key = fold_key(table->fold_case, key, folded);
         buf_printf(out, "folded     %s\n", QUOTED(key));
     }
 

@@ -7,6 +7,7 @@
 #include "base/buf.h"
 #include "base/pair.h"
 #include "base/progress.h"
+#include "table/fold.h"
 #include "table/lookup.h"
 
 struct table;
@@ -19,7 +20,7 @@ struct table_info {
     uint64_t keys;
     uint64_t digest; /* of the keys and values alone: neither their order nor the engine counts */
     size_t bytes;
-    bool fold_case;
+    enum fold fold_case;
 };
 
 struct table_info table_info(const struct table *table);

@@ -53,12 +53,17 @@ PROTOCOLS = {
 JSON = b'{"id":7,"key":"k\\u00e9\\ud83d\\ude00","a":[1.5e-3,true,{"b":null}],"b":"\\n"}'
 FORMATS = {
     "csv": [b'sep=;\nid;a;b\nx;"1\n""2";3\n;;\n', b"Title\n\nid,a,b,\r\nx, 1 ,2,\r\n"],
-    "tsv": [b'id\ta\tb\n"x"\t"a""b"\t"open\n'],
+    "tsv": [b'id\ta\tb\n"x"\t"a""b"\t"open\n', b"# c\na\\\\\t\\N\t\\x41\\\n\\101 // d\n\\.\n"],
     "text": [b"# c\nkey  some words\nalone\n"],
-    "env": [b"# c\nexport A=1 # d\nB=\"x\\n\ny\"\nC='z'\n"],
+    "env": [b"# c\nexport A=1 # d\nB=\"x\\n\ny\"\nC='z'\n", b"'A'=`x\ny`\nB='it\\'s'\n"],
     "list": [b"\xef\xbb\xbfone\r two \r\n"],
     "postfix": [b'Ann x\n#note\n  y\n"a b"\\ c d\n'],
-    "json": [JSON, b"[" + JSON + b"]", b'{"x":[],"a":{"b":[' + JSON + b"]}}"],
+    "aliases": [b'# c\n"A b": x@y, (c (d)) "e\\"" <f>\n  [1] g\\ h\nroot: |"/bin/x y"\n'],
+    "hosts": [b"# c\n0.0.0.0 a B#x\n0.0.0.0 c\nfe80::1%lo d\n"],
+    "nginx": [b"map $a $b {\n default x; # c\n'a\\' b' \"c\nd\";\\~e ${f};~g h;\n}\n"],
+    "properties": [b"! c\na\\ b = \\u00e9\\ud83d\\ude00\\\n  \\t\nc:d\ne\n"],
+    "yaml": [b"a: &x {b: [1, 'c', &y d]}\n*y : *x\ne: |\n  f\n", b"---\n- id: 1\n  a: ~\n", b"- a\n- 1\n"],
+    "json": [b'["a",1]', JSON, b"[" + JSON + b"]", b'{"x":[],"a":{"b":[' + JSON + b"]}}"],
     "jsonl": [JSON + b'\n{"key_base64":"/w==","value_base64":"/w"}\n{"key":1,"value":"v"}\n'],
     "cdb": [cdb((b"k", b"v"), (b"a", b"")), cdb((b"k\0", b"v\0"))],
 }
@@ -71,7 +76,7 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
     """Each target's program and seeds."""
     found = {name: ("protocol", seeds) for name, seeds in PROTOCOLS.items()}
     for name, seeds in FORMATS.items():
-        found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(12)])
+        found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(17)])
     config = (TOP / "conf/phfd.conf").read_bytes()
     found["config"] = ("config", [(TOP / "conf/shard.conf").read_bytes() + b"[server]\nshard=a\n",
                                   b"\n".join(line.lstrip(b"#") for line in config.splitlines()

@@ -25,11 +25,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         {.header = CHOICE_YES},
         {.key = "id"},
         {.key = "id", .value = "a,b"},
-        {.key = "2", .value = "1", .delimiter = ';'},
+        {.key = "2", .value = "1", .delimiter = ";"},
         {.quotes = CHOICE_YES, .trim = CHOICE_NO},
         {.quotes = CHOICE_NO},
         {.records = "a.b", .key = "id"},
         {.value = "a"},
+        {.comments = "//", .escapes = CHOICE_YES, .bad_rows = "skip"},
+        {.comments = "#", .delimiter = "=>", .empty_value = "x"},
+        {.comments = "no", .trim_keys = CHOICE_YES, .ragged = CHOICE_YES},
+        {.delimiter = DELIMITER_BLANKS, .key = "2", .value = "1", .comments = "#"},
+        {.bad_rows = "skip"},
         {.encoding = "bytes"},
         {.encoding = "windows-1252"},
         {.encoding = "utf-16le"},
@@ -48,9 +53,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     bool good = source != NULL;
     if (good && !source_info(source)->snapshot) {
         const struct source_info *info = source_info(source);
-        /* JSON can carry any bytes in base64. */
-        bool is_text =
-            strcmp(info->encoding, "bytes") != 0 && strncmp(info->format, "json", 4) != 0;
+        /* JSON and YAML can carry any bytes in base64, and so can an escape. */
+        bool is_text = strcmp(info->encoding, "bytes") != 0 &&
+                       !slice_is_one_of(slice_of(info->format), "json jsonl yaml") &&
+                       options.escapes != CHOICE_YES;
 
         good = source_read(source, check_row, &is_text, &error);
     }

@@ -67,6 +67,15 @@ static json_t *line_json(struct slice line)
     return json_string(printable.text);
 }
 
+static json_t *lines_json(struct slice lines, json_t *(*convert)(struct slice line))
+{
+    json_t *array = json_array();
+
+    while (lines.len > 0)
+        array = append(array, convert(slice_cut(&lines, '\n')));
+    return array;
+}
+
 static json_t *text_or_null(const char *text)
 {
     return text != NULL && *text != '\0' ? line_json(slice_of(text)) : json_null();
@@ -87,11 +96,11 @@ static json_t *timestamp(time_t time)
  */
 static json_t *table_json(const struct table_entry *entry)
 {
-    static const struct generation none = {0};
+    static const struct generation none = {.warnings = ""};
     const struct generation *current = entry->current != NULL ? entry->current : &none;
 
     /* clang-format off */
-    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so}",
+    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so}",
                      "name", entry->name.data,
                      "keys", whole(current->info.keys),
                      "engine", text_or_null(current->info.engine),
@@ -108,7 +117,9 @@ static json_t *table_json(const struct table_entry *entry)
                      "can_roll_back", entry->can_roll_back,
                      "ready", entry->current != NULL,
                      "stale", entry->stale,
-                     "source_modified_at", timestamp(current->file.modified_at));
+                     "source_modified_at", timestamp(current->file.modified_at),
+                     "bad_rows", whole(current->bad_rows),
+                     "warnings", lines_json(slice_of(current->warnings), line_json));
     /* clang-format on */
 }
 
@@ -142,15 +153,6 @@ static json_t *failure_json(struct slice line)
     return json_pack("{so so}", "name", name, "error", line_json(line));
 }
 
-static json_t *lines_json(const struct buf *lines, json_t *(*convert)(struct slice line))
-{
-    json_t *array = json_array();
-
-    for (struct slice rest = buf_slice(lines); rest.len > 0;)
-        array = append(array, convert(slice_cut(&rest, '\n')));
-    return array;
-}
-
 static json_t *reload_json(const struct reload *reload)
 {
     json_t *changes = json_array();
@@ -167,8 +169,8 @@ static json_t *reload_json(const struct reload *reload)
                      "duration_ms", milliseconds(reload->duration),
                      "tables", changes,
                      "error", text_or_null(reload->error.text),
-                     "failures", lines_json(&reload->failures, failure_json),
-                     "warnings", lines_json(&reload->warnings, line_json));
+                     "failures", lines_json(buf_slice(&reload->failures), failure_json),
+                     "warnings", lines_json(buf_slice(&reload->warnings), line_json));
     /* clang-format on */
 }
 

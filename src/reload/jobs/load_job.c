@@ -15,10 +15,11 @@ struct load_job {
 };
 
 static struct generation *new_generation(struct load_job *job, const char *format,
-                                         struct file_summary file)
+                                         struct slice warnings, struct file_summary file)
 {
     const struct table_config *table = job->order.table;
-    struct generation *generation = job->result.generation = generation_new(table->file, format);
+    struct generation *generation = job->result.generation =
+        generation_new(table->file, format, warnings);
 
     if (generation == NULL) {
         (void)error_transient(&job->result.error, "%s: out of memory", table->file);
@@ -27,6 +28,17 @@ static struct generation *new_generation(struct load_job *job, const char *forma
     generation->fingerprint = load_fingerprint(table);
     generation->file = file;
     return generation;
+}
+
+/* Makes the job's result a generation that has the other's table, and was read in the same way. */
+static bool copy_generation(struct load_job *job, const struct generation *other,
+                            struct file_summary file)
+{
+    if (new_generation(job, other->format, slice_of(other->warnings), file) == NULL)
+        return false;
+    job->result.generation->bad_rows = other->bad_rows;
+    generation_share_table(job->result.generation, other);
+    return true;
 }
 
 /* A table that was restored from the state directory need not be built again from the same bytes.
@@ -40,9 +52,8 @@ static bool reuse_live_table(struct load_job *job)
 
     struct file_summary file = live->file;
     if (!load_would_repeat(job->order.table, live->fingerprint, &file, &job->job.progress) ||
-        new_generation(job, live->format, file) == NULL)
+        !copy_generation(job, live, file))
         return false;
-    generation_share_table(job->result.generation, live);
     log_info("%s: unchanged, so the copy in state-dir is served", job->order.table->file);
     return true;
 }
@@ -65,28 +76,21 @@ static bool load(struct load_job *job)
 
     /* Someone may have begun to write the file between our look at its path and opening it. */
     good = (loaded.stamp == STAMP_UNKNOWN || has_stamp(job, loaded.stamp)) && good &&
-           new_generation(job, loaded.format, loaded.file) != NULL;
+           new_generation(job, loaded.format, buf_slice(&loaded.findings.warnings), loaded.file) !=
+               NULL;
     if (good) {
         log_info("%s: %s%s%.*s", table->file, loaded.reading.data,
                  loaded.layout.len > 0 ? ", " : "", (int)loaded.layout.len,
                  buf_slice(&loaded.layout).data);
-        loaded_warn(&loaded, table->file);
+        log_findings(&loaded.findings.notes, table->file);
+        job->result.generation->bad_rows = loaded.bad_rows;
         generation_set_table(job->result.generation, loaded.table, loaded.duration);
         loaded.table = NULL;
+    } else if (job->result.status == LOAD_FAILED) {
+        log_findings(&loaded.findings.warnings, table->file); /* they may explain the failure */
     }
     loaded_free(&loaded);
     return good;
-}
-
-/* Comparing may change the generation, so it works on a copy of the one that the machine holds. */
-static bool copy_loaded(struct load_job *job)
-{
-    const struct generation *loaded = job->order.loaded;
-
-    if (new_generation(job, loaded->format, loaded->file) == NULL)
-        return false;
-    generation_share_table(job->result.generation, loaded);
-    return true;
 }
 
 /* A table that would answer exactly as the live one does is freed at once, in favour of that one.
@@ -117,9 +121,13 @@ static bool read_source(struct load_job *job)
 static void work(struct job *base)
 {
     struct load_job *job = (struct load_job *)base;
+    const struct generation *loaded = job->order.loaded;
 
     job->result.status = LOAD_FAILED;
-    if (job->order.loaded != NULL ? copy_loaded(job) : read_source(job)) {
+
+    /* Comparing may change the generation, so it works on a copy of the one that the machine holds.
+     */
+    if (loaded != NULL ? copy_generation(job, loaded, loaded->file) : read_source(job)) {
         compare(job);
         job->result.status = LOAD_DONE;
     }

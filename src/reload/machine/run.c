@@ -296,6 +296,19 @@ static struct step *take_loading(struct run *run)
     return step;
 }
 
+static void pass_on_warnings(struct reload *reload, const struct generation *loaded)
+{
+    struct error warning;
+
+    for (struct slice rest = slice_of(loaded->warnings); rest.len > 0;) {
+        struct slice line = slice_cut(&rest, '\n');
+
+        error_format(&warning, "%s: %.*s", loaded->source, (int)line.len, line.data);
+        if (!slice_contains(buf_slice(&reload->warnings), slice_of(warning.text)))
+            buf_printf(&reload->warnings, "%s\n", warning.text);
+    }
+}
+
 void run_load_finished(struct machine *machine, struct run *run, const struct load_result *result)
 {
     struct step *step = take_loading(run);
@@ -311,6 +324,8 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
     } else {
         struct generation *loaded = generation_ref(result->generation);
 
+        if (step->state == STEP_TO_LOAD)
+            pass_on_warnings(run->reload, loaded);
         drop_loaded(step);
         step->loaded = loaded;
         step->difference = result->difference;

@@ -36,7 +36,7 @@ static json_t *generation_json(const struct generation *generation)
         return json_null();
     utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss so sI sI sI so}",
+    return json_pack("{so so sI sI sI ss ss so sI sI sI so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
@@ -48,7 +48,9 @@ static json_t *generation_json(const struct generation *generation)
                      "size", (json_int_t)generation->file.size,
                      "modified_at", (json_int_t)generation->file.modified_at,
                      "checked", (json_int_t)generation->file.checked,
-                     "checksum", hex_json(generation->file.checksum));
+                     "checksum", hex_json(generation->file.checksum),
+                     "bad_rows", (json_int_t)generation->bad_rows,
+                     "warnings", utf8_valid(slice_of(generation->warnings)) ? generation->warnings : "");
     /* clang-format on */
 }
 
@@ -101,14 +103,18 @@ static bool parse_generation(const json_t *object, struct generation **place)
 {
     const char *source = json_string_value(json_object_get(object, "source"));
     const char *format = json_string_value(json_object_get(object, "format"));
+    const char *warnings = json_string_value(json_object_get(object, "warnings"));
 
     if (json_is_null(object))
         return true;
-    if (source == NULL || format == NULL || (*place = generation_new(source, format)) == NULL)
+    if (source == NULL || format == NULL ||
+        (*place = generation_new(source, format, slice_of(warnings != NULL ? warnings : ""))) ==
+            NULL)
         return false;
 
     struct generation *generation = *place;
     generation->info.keys = get_number(object, "keys");
+    generation->bad_rows = get_number(object, "bad_rows");
     generation->loaded_at = (time_t)get_number(object, "loaded_at");
     generation->build_time = get_number(object, "build_ns");
     generation->file.size = get_number(object, "size");

@@ -1,6 +1,7 @@
 /* RFC 4180, with whichever delimiter the file turns out to use. */
 #include "source/csv/delimited.h"
 #include "source/csv/delimiter.h"
+#include "source/format.h"
 
 /* Whether the first word holds a delimiter, as in `key,value` but not in `key some, words`. */
 static bool splits_first_word(struct slice line)
@@ -33,13 +34,13 @@ static enum guess guess(const struct sample *sample)
     if (sample_wants_columns(sample) || delimiter_declared(sample->bytes) != 0)
         return GUESS_YES;
 
-    struct delimiter_guess found = delimiter_find(sample);
+    struct delimiter_guess found = delimiter_find(sample, false);
     if (found.no_memory)
         return GUESS_YES; /* read_csv() will report the lack of memory */
-    if (found.even && found.delimiter != '\t') {
+    if (found.even && !slice_equal(found.delimiter, SLICE("\t"))) {
         struct line_counts text = sample_count_lines(sample, could_be_text);
 
-        return text.lines > 0 && text.matching == text.lines ? GUESS_MAYBE : GUESS_YES;
+        return all_lines_match(text) ? GUESS_MAYBE : GUESS_YES;
     }
     if (most_lines_match(sample_count_lines(sample, splits_first_word)))
         return GUESS_YES;
@@ -49,46 +50,50 @@ static enum guess guess(const struct sample *sample)
     return tight.matching > 1 && tight.matching + 1 >= tight.lines ? GUESS_MAYBE : GUESS_NO;
 }
 
-static bool choose_delimiter(struct reader *reader, char *delimiter)
+static bool find_delimiter(struct reader *reader, struct slice *delimiter)
 {
     struct sample sample = sample_of(reader);
-    struct line declaration;
+    struct delimiter_guess found = delimiter_find(&sample, false);
 
-    if ((*delimiter = delimiter_declared(sample.bytes)) != 0) {
-        reader->info.skipped++;
-        return reader_line(reader, &declaration);
-    }
-    if (reader->options->delimiter != 0)
-        return true;
-
-    struct delimiter_guess found = delimiter_find(&sample);
+    if (!found.even && !found.no_memory)
+        found = delimiter_find(&sample, true);
     if (found.no_memory)
         return reader_no_memory(reader);
-    if (found.rival != 0)
+    if (found.rival.len > 0)
         return reader_fail(
             reader, 1, "both %s and %s give every row the same number of columns; set delimiter",
             delimiter_name(found.delimiter).text, delimiter_name(found.rival).text);
-    if (found.even && found.runner_up != 0)
-        reader_note(
-            reader,
-            "nearly every row has %s too, but not equally often; set delimiter if that is it",
-            delimiter_name(found.runner_up).text);
-    *delimiter = (char)(found.delimiter != 0 ? found.delimiter : ',');
+    if (found.even && found.runner_up.len > 0)
+        reader_warn(
+            reader, 1,
+            "nearly every row has %s too, but not equally often; set delimiter to that or to %s",
+            delimiter_name(found.runner_up).text, delimiter_name(found.delimiter).text);
+    *delimiter = found.delimiter.len > 0 ? found.delimiter : SLICE(",");
     return true;
 }
 
 static bool read_csv(struct reader *reader)
 {
-    char delimiter;
+    char declared = delimiter_declared(window_peek(&reader->window));
+    struct slice delimiter = {&declared, 1};
 
-    return choose_delimiter(reader, &delimiter) &&
-           delimited_read(reader, delimited_dialect(reader->options, delimiter, QUOTING_RFC4180));
+    if (declared != 0) {
+        reader->info.skipped++;
+        if (!reader_line(reader, &(struct line){0}))
+            return false;
+    } else if (reader->options->delimiter == NULL && !find_delimiter(reader, &delimiter)) {
+        return false;
+    }
+
+    struct sample sample = sample_of(reader);
+    struct dialect dialect = dialect_for(&sample, delimiter, QUOTING_RFC4180);
+    return delimited_read(reader, &dialect);
 }
 
 const struct format csv_format = {
     .name = "csv",
     .extensions = ".csv .psv",
-    .has_fields = true,
+    .takes = TAKES_COLUMNS | TAKES_COMMENTS | TAKES_ESCAPES,
     .guess = guess,
     .read = read_csv,
 };

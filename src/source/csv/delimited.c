@@ -1,8 +1,12 @@
 #include "source/csv/delimited.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
-#include "source/columns.h"
+#include "source/csv/advice.h"
+#include "source/csv/survey.h"
+#include "source/inspect.h"
+#include "source/lines.h"
 
 #define MAX_TITLE_ROWS 100
 
@@ -11,23 +15,22 @@ struct delimited_reader {
     struct dialect dialect;
     struct columns columns;
     struct row row;
-    uint64_t line; /* of the row; 0 at the end of the file */
-    bool last_column_used;
+    struct slice text; /* the row as it stands in the file */
+    uint64_t line;     /* of the row; 0 at the end of the file */
+
+    size_t width;             /* the number of columns that rows are expected to have, or 0 */
+    uint64_t used_columns;    /* a bit for each of the first 64 that some row has filled */
+    uint64_t awaited_columns; /* the same for those that a warning is about if they stay empty */
+    bool may_have_escapes; /* the window shows a backslash, and the user should hear of escapes */
 };
 
-struct dialect delimited_dialect(const struct source_options *options, char delimiter,
-                                 enum quoting quoting)
+/* Looking through the window at once costs much less than looking at each row. */
+static void look_for_backslashes(struct delimited_reader *delimited)
 {
-    if (options->quotes != CHOICE_UNSET)
-        quoting = options->quotes == CHOICE_YES ? QUOTING_RFC4180 : QUOTING_NONE;
-    if (options->delimiter != 0)
-        delimiter = options->delimiter;
-    return (struct dialect){delimiter, quoting, options->trim != CHOICE_NO};
-}
+    const struct reader *reader = delimited->reader;
 
-struct quoted delimiter_name(char delimiter)
-{
-    return quote_slice(delimiter == '\t' ? SLICE("tab") : (struct slice){&delimiter, 1});
+    delimited->may_have_escapes =
+        dialect_has_tabs(&delimited->dialect) && slice_has(window_peek(&reader->window), '\\');
 }
 
 /* Either reads more of the row, or explains why it cannot be split. */
@@ -49,7 +52,25 @@ static bool recover(struct delimited_reader *delimited, enum split split)
     if (split == SPLIT_TOO_WIDE)
         return reader_fail(reader, line, "the row passes the limit of %d columns; check delimiter",
                            MAX_COLUMNS);
-    return split == SPLIT_NO_MEMORY ? reader_no_memory(reader) : reader_widen(reader);
+    if (split == SPLIT_NO_MEMORY)
+        return reader_no_memory(reader);
+    if (!reader_widen(reader))
+        return false;
+    look_for_backslashes(delimited);
+    return true;
+}
+
+/* A line that reads as a comment is one if it would otherwise fail the load. */
+static bool is_stray_comment(const struct delimited_reader *delimited, enum split split)
+{
+    const struct reader *reader = delimited->reader;
+    bool is_final =
+        split == SPLIT_AFTER_QUOTE || (split == SPLIT_OPEN_QUOTE && reader->window.ended);
+
+    return !reader->comments_settled &&
+           (split == SPLIT_DONE ? delimited->width != 0 && delimited->row.count != delimited->width
+                                : is_final) &&
+           dialect_may_be_comment(&delimited->dialect, window_peek(&reader->window));
 }
 
 /* Moves to the next row that is not empty. */
@@ -66,12 +87,19 @@ static bool next_row(struct delimited_reader *delimited)
         if (text.len == 0 && window->ended)
             return true;
 
-        enum split split = row_split(&delimited->row, text, window->ended, delimited->dialect);
+        enum split split = row_split(&delimited->row, text, window->ended, &delimited->dialect);
+        if (UNLIKELY(slice_starts(text, SLICE("#"))) && is_stray_comment(delimited, split)) {
+            reader->info.skipped++;
+            if (!reader_line(reader, &(struct line){0}))
+                return false;
+            continue;
+        }
         if (split != SPLIT_DONE) {
             if (!recover(delimited, split))
                 return false;
             continue;
         }
+        delimited->text = (struct slice){text.data, delimited->row.size};
         delimited->line = reader->line;
         reader->line += delimited->row.lines + 1;
         window_take(window, delimited->row.size);
@@ -89,7 +117,7 @@ static bool find_header(struct delimited_reader *delimited)
     uint64_t best_line = delimited->line;
     size_t widest = 0;
 
-    for (int titles = 0; delimited->line != 0 && titles <= MAX_TITLE_ROWS; titles++) {
+    for (int titles = 0; delimited->line != 0 && titles <= MAX_TITLE_ROWS;) {
         const struct row *row = &delimited->row;
         struct slice missing = columns_missing(reader->options, row);
 
@@ -103,115 +131,154 @@ static bool find_header(struct delimited_reader *delimited)
                 error_format(&best, "%s %s", best.text, QUOTED(row->cells[i].text));
         }
         reader->info.skipped++;
-        reader_note(reader, "line %" PRIu64 ": skipped the title %s above the header",
-                    delimited->line, QUOTED(row->cells[0].text));
+        if (!dialect_may_be_comment(&delimited->dialect, delimited->text)) {
+            titles++;
+            reader_note(reader, delimited->line, "skipped the title %s above the header",
+                        QUOTED(row->cells[0].text));
+        }
         if (!next_row(delimited))
             return false;
     }
     return reader_fail(reader, best_line, "%s; check key, value and delimiter", best.text);
 }
 
-static bool has_digit(struct slice text)
+/*
+ * A comma that is out of place may have shifted the columns, but a tab hardly ever is. So between
+ * tabs or blanks, the columns after those that are picked may come and go. An empty cell before
+ * them is not trusted, since it may come from tabs that align the columns.
+ */
+static bool may_be_ragged(const struct delimited_reader *delimited)
 {
-    for (size_t i = 0; i < text.len; i++)
-        if (is_digit(text.data[i]))
-            return true;
-    return false;
+    const struct source_options *options = delimited->reader->options;
+    const struct row *row = &delimited->row;
+    size_t needed = delimited->columns.needed;
+
+    if (options->ragged != CHOICE_UNSET)
+        return options->ragged == CHOICE_YES &&
+               (row->count < delimited->width || options->value != NULL);
+    if (options->value == NULL || row->count < needed ||
+        !(dialect_has_tabs(&delimited->dialect) || delimited->dialect.delimiter.len == 0))
+        return false;
+    for (size_t i = 0; i < needed; i++)
+        if (row->cells[i].text.len == 0)
+            return false;
+    return true;
 }
 
-/* A bit for each of the first columns that holds a digit. */
-static uint64_t digit_columns(const struct row *row)
+static bool report_wrong_width(struct delimited_reader *delimited)
 {
-    uint64_t columns = 0;
+    struct reader *reader = delimited->reader;
+    const struct columns *columns = &delimited->columns;
+    size_t count = delimited->row.count;
+    const char *remedy = "; if rows differ in length, set ragged = yes";
 
-    for (size_t i = 0; i < MIN(row->count, 64); i++)
-        columns |= (uint64_t)has_digit(row->cells[i].text) << i;
-    return columns;
+    if (columns->count == 1)
+        remedy = "; to skip a title, pick the key column by name";
+    else if (slice_starts(delimited->text, SLICE("#")) && !reader->comments_settled)
+        remedy = "; if it is a comment, set comments = #";
+    return reader_bad_row(reader, delimited->line,
+                          "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix "
+                          "the row, or check delimiter and quotes%s",
+                          delimited->line, count, count == 1 ? "" : "s", columns->count,
+                          columns->line, remedy);
 }
 
-static bool has_usual_names(const struct row *row)
+static void inspect_cells(struct delimited_reader *delimited)
 {
-    static const char names[] = "key value id code name sku email domain word description";
+    struct reader *reader = delimited->reader;
+    const struct row *row = &delimited->row;
+    struct slice text = delimited->text;
 
-    for (size_t i = 0; i < row->count; i++)
-        if (slice_is_one_of(row->cells[i].text, names))
-            return true;
-    return false;
+    if (row->cells[0].text.len > 0 && !row->cells[0].quoted)
+        inspect_line_start(reader, sample_take_line(&text), delimited->line);
+    for (size_t i = 0; i < row->count; i++) {
+        if (i < 64 && row->cells[i].text.len > 0)
+            delimited->used_columns |= UINT64_C(1) << i;
+        if (delimited->may_have_escapes)
+            inspect_escapes(reader, row->cells[i].text, delimited->line);
+    }
+}
+
+static bool needs_inspecting(const struct delimited_reader *delimited)
+{
+    char first = delimited->text.data[0];
+
+    return first == '#' || first == ';' ||
+           (first == '/' && delimited->row.cells[0].text.len > 1 &&
+            delimited->text.data[1] == '/') ||
+           delimited->may_have_escapes || delimited->awaited_columns & ~delimited->used_columns;
 }
 
 static bool take_row(struct delimited_reader *delimited)
 {
     struct reader *reader = delimited->reader;
-    const struct columns *columns = &delimited->columns;
-    size_t count = delimited->row.count;
 
-    if (count != columns->count)
-        return reader_fail(
-            reader, delimited->line,
-            "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix "
-            "the row, or check delimiter and quotes%s",
-            delimited->line, count, count == 1 ? "" : "s", columns->count, columns->line,
-            columns->count == 1 ? "; to skip a title, pick the key column by name" : "");
-    delimited->last_column_used |= delimited->row.cells[count - 1].text.len > 0;
-    enum repeat repeat = columns_repeat_header(columns, &delimited->row);
-    if (LIKELY(repeat == REPEAT_NONE))
+    if (UNLIKELY(delimited->row.count != delimited->width)) {
+        if (!may_be_ragged(delimited))
+            return report_wrong_width(delimited);
+        if (!row_pad(&delimited->row, delimited->width))
+            return reader_no_memory(reader);
+    }
+
+    enum repeat repeat = columns_repeat_header(&delimited->columns, &delimited->row);
+    if (LIKELY(repeat == REPEAT_NONE)) {
+        if (UNLIKELY(needs_inspecting(delimited)))
+            inspect_cells(delimited);
         return columns_emit(&delimited->columns, reader, &delimited->row, delimited->line);
+    }
     if (repeat == REPEAT_REORDERED)
         return reader_fail(reader, delimited->line,
                            "the header comes again with its columns in another order; put them in "
                            "one order before joining the files");
     reader->info.skipped++;
-    reader_note(reader, "line %" PRIu64 ": skipped the header, repeated", delimited->line);
+    reader_note(reader, delimited->line, "skipped the header, repeated");
     return true;
 }
 
-static bool has_lone_cell(const struct row *row)
-{
-    size_t filled = 0;
-
-    for (size_t i = 0; i < row->count; i++)
-        filled += row->cells[i].text.len > 0;
-    return filled == 1;
-}
-
-/*
- * Takes the first row as data, because a wrong guess that it is a header would lose a row. It adds
- * a note if the row looks like a header or a title.
- */
+/* Takes the first row as data, because a wrong guess that it is a header would lose a row. */
 static bool take_first_row(struct delimited_reader *delimited)
 {
-    bool wordy = digit_columns(&delimited->row) == 0;
-    bool usual = has_usual_names(&delimited->row);
-    bool lone = has_lone_cell(&delimited->row);
+    struct row_looks first = row_looks(&delimited->row);
 
     if (!take_row(delimited) || !next_row(delimited))
         return false;
-    if (delimited->reader->options->header != CHOICE_UNSET || delimited->line == 0)
-        return true;
-    if (lone && !has_lone_cell(&delimited->row))
-        reader_note(delimited->reader,
-                    "line %" PRIu64
-                    " looks like a title but is loaded as data; remove it, name the "
-                    "key column to skip it, or set header = no to silence this",
-                    delimited->columns.line);
-    else if (wordy && (usual || digit_columns(&delimited->row) != 0))
-        reader_note(delimited->reader,
-                    "line %" PRIu64 " looks like a header but is loaded as data; set header = yes "
-                    "to skip it, or header = no to silence this",
-                    delimited->columns.line);
+    if (delimited->line != 0)
+        advise_on_first_row(delimited->reader, delimited->columns.line, first,
+                            row_looks(&delimited->row));
     return true;
 }
 
-static void note_idle_column(struct delimited_reader *delimited)
+/* Moves to the header, or else to the first row, and settles the columns from it. */
+static bool choose_columns(struct delimited_reader *delimited, bool named, bool header)
 {
-    const struct columns *columns = &delimited->columns;
+    struct reader *reader = delimited->reader;
+    struct sample sample = sample_of(reader);
+    struct survey survey = survey_rows(&sample, &delimited->dialect);
+    bool widens = !header && reader->options->ragged == CHOICE_YES;
 
-    if (!delimited->last_column_used && !columns->named && columns->value_count > 1 &&
-        delimited->reader->options->value == NULL)
-        reader_note(delimited->reader,
-                    "column %zu is always empty, as if a delimiter ended each line; set value to "
-                    "leave it out",
-                    columns->count);
+    if (survey.no_memory)
+        return reader_no_memory(reader);
+    delimited->width = named ? 0 : survey.first_width;
+    if (!next_row(delimited))
+        return false;
+    if (delimited->line == 0)
+        return true;
+    if (named && !find_header(delimited))
+        return false;
+    if (widens && !row_pad(&delimited->row, survey.max_width))
+        return reader_no_memory(reader);
+    buf_printf(&reader->info.layout, "delimiter %s, ",
+               delimiter_name(delimited->dialect.delimiter).text);
+    if (!columns_choose(&delimited->columns, reader, &delimited->row, delimited->line, header))
+        return false;
+    delimited->width = delimited->columns.count;
+    delimited->awaited_columns = delimited->width < 3 || delimited->width > 64 || header
+                                     ? 0
+                                     : 2 | UINT64_C(1) << (delimited->width - 1);
+    if (delimited->width == 1)
+        reader_note(reader, 0,
+                    "there is one column, so each row is a key; check delimiter if it is not");
+    return advise_on_key(reader, &delimited->dialect, &delimited->columns, &delimited->row);
 }
 
 static bool read_rows(struct delimited_reader *delimited)
@@ -223,32 +290,31 @@ static bool read_rows(struct delimited_reader *delimited)
     if (named && reader->options->header == CHOICE_NO)
         return reader_fail(reader, 1,
                            "a column is picked by name, but header = no; use its number");
-    if (!next_row(delimited))
+    if (!choose_columns(delimited, named, header))
         return false;
     if (delimited->line == 0)
         return true;
-    buf_printf(&reader->info.layout, "delimiter %s, ",
-               delimiter_name(delimited->dialect.delimiter).text);
-    if ((named && !find_header(delimited)) ||
-        !columns_choose(&delimited->columns, reader, &delimited->row, delimited->line, header))
-        return false;
-    if (delimited->columns.count == 1)
-        reader_note(reader,
-                    "there is one column, so each row is a key; check delimiter if it is not");
     reader->info.skipped += header;
 
     bool going = header ? next_row(delimited) : take_first_row(delimited);
     while (going && delimited->line != 0)
         going = take_row(delimited) && next_row(delimited);
-    note_idle_column(delimited);
+    if (going && delimited->awaited_columns != 0)
+        advise_on_empty_columns(reader, &delimited->dialect, &delimited->columns,
+                                delimited->used_columns);
     return going;
 }
 
-bool delimited_read(struct reader *reader, struct dialect dialect)
+bool delimited_read(struct reader *reader, const struct dialect *dialect)
 {
-    struct delimited_reader delimited = {.reader = reader, .dialect = dialect};
-    bool read = read_rows(&delimited);
+    struct delimited_reader delimited = {.reader = reader, .dialect = *dialect};
+    struct patterns *patterns = &reader->inspection->patterns;
 
+    snprintf(patterns->delimiter, sizeof patterns->delimiter, "%.*s", (int)dialect->delimiter.len,
+             dialect->delimiter.data);
+    look_for_backslashes(&delimited);
+
+    bool read = read_rows(&delimited);
     columns_free(&delimited.columns);
     row_free(&delimited.row);
     return read;

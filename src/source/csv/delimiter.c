@@ -1,7 +1,7 @@
 #include "source/csv/delimiter.h"
 
 #include "source/columns.h"
-#include "source/csv/delimited.h"
+#include "source/csv/survey.h"
 
 /* How one delimiter does on the sample, from the header on if columns are named. */
 struct trial {
@@ -21,51 +21,48 @@ static void count_row(struct trial *trial, const struct row *row)
     trial->even &= row->count == trial->columns;
 }
 
-static struct trial try_delimiter(const struct sample *sample, char delimiter)
+static struct trial try_delimiter(const struct sample *sample, struct slice delimiter,
+                                  bool skips_comments)
 {
-    struct dialect dialect = delimited_dialect(sample->options, delimiter, QUOTING_RFC4180);
+    struct dialect dialect = dialect_for(sample, delimiter, QUOTING_RFC4180);
+    struct row_walk walk = {sample, &dialect, .skips_comments = skips_comments};
     struct trial trial = {.even = true};
-    struct row row = {0};
 
-    for (struct slice rest = sample->bytes; rest.len > 0; rest = slice_from(rest, row.size)) {
-        enum split split = row_split(&row, rest, sample->whole, dialect);
+    while (row_walk_next(&walk))
+        if (trial.rows > 0 || columns_missing(sample->options, &walk.row).len == 0)
+            count_row(&trial, &walk.row);
+    if (walk.split != SPLIT_DONE) {
+        bool cut = !sample->whole && (walk.split == SPLIT_SHORT || walk.split == SPLIT_OPEN_QUOTE);
 
-        if (split != SPLIT_DONE) {
-            bool cut = !sample->whole && (split == SPLIT_SHORT || split == SPLIT_OPEN_QUOTE);
-
-            /* A first row longer than the sample is all that there is to go by. */
-            if (trial.rows == 0 && split != SPLIT_NO_MEMORY)
-                count_row(&trial, &row);
-            trial.broken = !cut;
-            trial.even &= cut;
-            trial.no_memory = split == SPLIT_NO_MEMORY;
-            break;
-        }
-        if (!row_is_empty(&row) &&
-            (trial.rows > 0 || columns_missing(sample->options, &row).len == 0))
-            count_row(&trial, &row);
+        /* A first row longer than the sample is all that there is to go by. */
+        if (trial.rows == 0 && walk.split != SPLIT_NO_MEMORY)
+            count_row(&trial, &walk.row);
+        trial.broken = !cut;
+        trial.even &= cut;
+        trial.no_memory = walk.split == SPLIT_NO_MEMORY;
     }
-    row_free(&row);
+    row_free(&walk.row);
     return trial;
 }
 
-static struct delimiter_guess judge(const struct sample *sample)
+static struct delimiter_guess judge(const struct sample *sample, bool skips_comments)
 {
     struct delimiter_guess found = {0};
     size_t max_split = 0;
 
-    for (const char *candidate = ",;\t|"; *candidate != 0; candidate++) {
-        struct trial trial = try_delimiter(sample, *candidate);
+    for (struct slice rest = SLICE(",;\t|"); rest.len > 0; rest = slice_from(rest, 1)) {
+        struct slice candidate = {rest.data, 1};
+        struct trial trial = try_delimiter(sample, candidate, skips_comments);
 
         found.no_memory |= trial.no_memory;
         if (trial.split == 0 || 2 * trial.split < trial.rows)
             continue;
         if (!trial.even && !trial.broken && trial.split > 1 && trial.split + 1 >= trial.rows)
-            found.runner_up = *candidate;
+            found.runner_up = candidate;
         if (trial.even && found.even) {
-            found.rival = *candidate;
+            found.rival = candidate;
         } else if (trial.even || (!found.even && trial.split > max_split)) {
-            found.delimiter = *candidate;
+            found.delimiter = candidate;
             found.even = trial.even;
             max_split = trial.split;
         }
@@ -73,18 +70,20 @@ static struct delimiter_guess judge(const struct sample *sample)
     return found;
 }
 
-struct delimiter_guess delimiter_find(const struct sample *sample)
+struct delimiter_guess delimiter_find(const struct sample *sample, bool skips_comments)
 {
     struct source_options unnamed = *sample->options;
-    struct delimiter_guess found = judge(sample);
+    struct sample without_names = *sample;
+    struct delimiter_guess found = judge(sample, skips_comments);
 
-    if (found.delimiter != 0 || !columns_are_named(sample->options))
+    if (found.delimiter.len > 0 || !columns_are_named(sample->options))
         return found;
 
     /* Probably a name is wrong. Split the rows all the same, so that the error can list them. */
     unnamed.key = unnamed.value = NULL;
-    struct delimiter_guess fallback =
-        judge(&(struct sample){sample->bytes, sample->whole, &unnamed});
+    without_names.options = &unnamed;
+
+    struct delimiter_guess fallback = judge(&without_names, skips_comments);
     return (struct delimiter_guess){fallback.delimiter,
                                     .no_memory = found.no_memory || fallback.no_memory};
 }

@@ -3,17 +3,58 @@
 #include <stdlib.h>
 
 #include "base/scan.h"
-#include "source/reader.h"
+#include "source/escapes.h"
 
+/*
+ * Nearly every file is plain: it has a delimiter of one byte, no escapes and no comments. The
+ * functions here are compiled twice, so that a plain file does not pay for the rest.
+ */
 struct cursor {
     const char *at, *end;
-    struct dialect dialect;
+    bool ended; /* the file has nothing beyond `end` */
+    const struct dialect *dialect;
+    bool plain;
 };
+
+static bool is_line_end(char c)
+{
+    return c == '\n' || c == '\r';
+}
+
+static ALWAYS_INLINE bool is_at_delimiter(const struct cursor *cursor, const char *at)
+{
+    struct slice delimiter = cursor->dialect->delimiter;
+
+    if (at == cursor->end)
+        return false;
+    if (cursor->plain)
+        return *at == delimiter.data[0];
+    return delimiter.len > 0 ? slice_starts(slice_between(at, cursor->end), delimiter)
+                             : is_blank(*at);
+}
+
+static const char *skip_blanks(const struct cursor *cursor, const char *at)
+{
+    return slice_trim_left(slice_between(at, cursor->end)).data;
+}
+
+static bool is_comment_next(const struct cursor *cursor, const char *at)
+{
+    return comment_fills_line(&cursor->dialect->comments, slice_between(at, cursor->end));
+}
+
+/* A comment takes the blanks before it with it. Each run of blanks is looked past only once. */
+static ALWAYS_INLINE bool is_at_trailing_comment(const struct cursor *cursor, const char *start,
+                                                 const char *at)
+{
+    return !cursor->plain && cursor->dialect->comments.trailing && at < cursor->end &&
+           is_blank(*at) && (at == start || !is_blank(at[-1])) && is_comment_next(cursor, at);
+}
 
 static ALWAYS_INLINE const char *skip_padding(const struct cursor *cursor, const char *at)
 {
-    while (at < cursor->end && is_blank(*at) && cursor->dialect.trim &&
-           *at != cursor->dialect.delimiter)
+    while (at < cursor->end && is_blank(*at) && cursor->dialect->trim &&
+           !is_at_delimiter(cursor, at))
         at++;
     return at;
 }
@@ -25,12 +66,15 @@ static ALWAYS_INLINE const char *skip_padding(const struct cursor *cursor, const
 static const char *find_closing_quote(const struct cursor *cursor, struct cell *cell)
 {
     const char *end = cursor->end;
+    bool escapes = cursor->dialect->escapes;
 
-    for (const char *at = cursor->at + 1; (at = scan_line_end_or(at, end, '"')) < end; at++) {
-        if (*at == '"' && end - at > 1 && at[1] == '"') {
+    for (const char *at = cursor->at + 1;
+         (at = escapes ? at : scan_line_end_or(at, end, '"')) < end; at++) {
+        if (end - at > 1 && (*at == '\\' || (*at == '"' && at[1] == '"'))) {
             cell->escaped = true;
             at++;
-        } else if (*at == '"' || cursor->dialect.quoting == QUOTING_WHOLE_CELLS) {
+        } else if (*at == '"' ||
+                   (is_line_end(*at) && cursor->dialect->quoting == QUOTING_WHOLE_CELLS)) {
             return at;
         }
     }
@@ -44,10 +88,16 @@ static enum split take_quoted(struct cursor *cursor, struct cell *cell, struct r
     if (close == cursor->end || *close != '"')
         return SPLIT_OPEN_QUOTE;
 
-    const char *after = skip_padding(cursor, close + 1);
-    if (after < cursor->end && *after != cursor->dialect.delimiter && *after != '\n' &&
-        *after != '\r')
-        return SPLIT_AFTER_QUOTE;
+    const char *after = close + 1;
+    if (!is_at_trailing_comment(cursor, close, after)) {
+        after = skip_padding(cursor, after);
+
+        /* What follows may be the start of a delimiter or a marker that the text cuts short. */
+        if (after < cursor->end && !is_at_delimiter(cursor, after) && !is_line_end(*after))
+            return !cursor->plain && !cursor->ended && cursor->end - after < MAX_MARKER
+                       ? SPLIT_SHORT
+                       : SPLIT_AFTER_QUOTE;
+    }
     cell->text = slice_between(cursor->at + 1, close);
     row->lines += count_line_ends(cell->text);
     cursor->at = after;
@@ -61,24 +111,59 @@ static enum split take_quoted(struct cursor *cursor, struct cell *cell, struct r
 static bool take_padded_or_quoted(struct cursor *cursor, struct cell *cell, struct row *row,
                                   enum split *split)
 {
-    cursor->at = skip_padding(cursor, cursor->at);
-    if (cursor->at == cursor->end || *cursor->at != '"' || cursor->dialect.quoting == QUOTING_NONE)
+    if (is_at_trailing_comment(cursor, cursor->at, cursor->at))
         return false;
-    *cell = (struct cell){0};
+    cursor->at = skip_padding(cursor, cursor->at);
+    if (cursor->at == cursor->end || *cursor->at != '"' || cursor->dialect->quoting == QUOTING_NONE)
+        return false;
+    *cell = (struct cell){.quoted = true};
     *split = take_quoted(cursor, cell, row);
-    return *split == SPLIT_DONE || cursor->dialect.quoting == QUOTING_RFC4180;
+    return *split == SPLIT_DONE || cursor->dialect->quoting == QUOTING_RFC4180;
 }
 
-static ALWAYS_INLINE const char *take_bare(const char *start, const char *end,
-                                           struct dialect dialect, struct cell *cell)
+/* *kept is where the last escape ends, since a blank that is escaped must not be trimmed. */
+static const char *find_cell_end(const struct cursor *cursor, const char **kept, struct row *row)
 {
-    const char *after = scan_line_end_or(start, end, dialect.delimiter);
-    const char *last = after;
+    const char *at = cursor->at;
 
-    while (last > start && UNLIKELY(is_blank(last[-1])) && dialect.trim)
+    while (at < cursor->end && !is_line_end(*at) && !is_at_delimiter(cursor, at) &&
+           !is_at_trailing_comment(cursor, cursor->at, at)) {
+        if (*at++ == '\\' && cursor->dialect->escapes && at < cursor->end) {
+            row->lines += *at == '\n';
+            *kept = ++at;
+        }
+    }
+    return at;
+}
+
+static ALWAYS_INLINE void take_bare(struct cursor *cursor, struct cell *cell, struct row *row)
+{
+    const char *start = cursor->at;
+    const char *kept = start;
+    const char *last = cursor->at =
+        cursor->plain ? scan_line_end_or(start, cursor->end, cursor->dialect->delimiter.data[0])
+                      : find_cell_end(cursor, &kept, row);
+
+    while (last > kept && UNLIKELY(is_blank(last[-1])) && cursor->dialect->trim)
         last--;
-    *cell = (struct cell){slice_between(start, last), false};
-    return after;
+    *cell = (struct cell){slice_between(start, last), .escaped = kept != start};
+}
+
+/* Moves to the start of the next cell. If the row has no more, it moves to the end of the line. */
+static ALWAYS_INLINE bool take_delimiter(struct cursor *cursor, const char *row_start)
+{
+    const char *at = cursor->at;
+    size_t len = cursor->plain ? 1 : cursor->dialect->delimiter.len;
+
+    if (!cursor->plain &&
+        (!is_at_delimiter(cursor, at) || is_at_trailing_comment(cursor, row_start, at))) {
+        cursor->at = scan_line_end_or(at, cursor->end, '\n');
+        return false;
+    }
+    if (!is_at_delimiter(cursor, at))
+        return false;
+    cursor->at = len > 0 ? at + len : skip_blanks(cursor, at);
+    return len > 0 || (cursor->at < cursor->end && !is_line_end(*cursor->at));
 }
 
 static enum split add_cells(struct row *row)
@@ -96,7 +181,7 @@ static enum split add_cells(struct row *row)
     return SPLIT_DONE;
 }
 
-static enum split halve_quotes(struct row *row)
+static enum split decode_cells(struct row *row, bool escapes)
 {
     char *out = buf_reserve(&row->unescaped, row->size);
 
@@ -107,47 +192,88 @@ static enum split halve_quotes(struct row *row)
 
         if (!cell->escaped)
             continue;
-        for (const char *at = cell->text.data; at < slice_end(cell->text); at += 1 + (*at == '"'))
-            *out++ = *at;
-        *cell = (struct cell){slice_between(start, out), false};
+        cell->null = escapes && !cell->quoted && escape_is_null(cell->text);
+        for (struct slice rest = cell->text; rest.len > 0 && !cell->null;) {
+            if (escapes && rest.data[0] == '\\') {
+                *out++ = escape_take(&rest);
+            } else {
+                *out++ = rest.data[0];
+                rest = slice_from(rest, cell->quoted && rest.data[0] == '"' ? 2 : 1);
+            }
+        }
+        cell->text = slice_between(start, out);
     }
     return SPLIT_DONE;
 }
 
-enum split row_split(struct row *row, struct slice text, bool ended, struct dialect dialect)
+/* A line of only \. is how PostgreSQL marks the end of the data. */
+static const char *find_first_cell(const struct cursor *cursor)
 {
-    const char *at = text.data;
-    const char *end = slice_end(text);
+    const char *line_end = scan_line_end_or(cursor->at, cursor->end, '\n');
+
+    if (is_comment_next(cursor, cursor->at) ||
+        (cursor->dialect->escapes &&
+         slice_equal(slice_between(cursor->at, line_end), SLICE("\\."))))
+        return line_end;
+    return cursor->dialect->delimiter.len > 0 ? cursor->at : skip_blanks(cursor, cursor->at);
+}
+
+static ALWAYS_INLINE enum split split_cells(struct row *row, struct cursor cursor)
+{
+    const char *start = cursor.at;
     enum split split = SPLIT_DONE;
-    bool escapes = false;
+    bool escaped = false;
 
     row->count = 0;
     row->lines = 0;
-    for (;; at++) {
+    if (!cursor.plain)
+        cursor.at = find_first_cell(&cursor);
+    do {
         if (UNLIKELY(row->count == row->capacity) && (split = add_cells(row)) != SPLIT_DONE)
             return split;
 
         struct cell *cell = &row->cells[row->count++];
         bool quoted = false;
-        if (at < end && UNLIKELY((uint8_t)*at <= '"')) {
-            struct cursor cursor = {at, end, dialect};
+        if (cursor.at < cursor.end && UNLIKELY((uint8_t)*cursor.at <= '"')) {
+            struct cursor copy = cursor; /* so that the cursor itself can stay in registers */
 
-            if ((quoted = take_padded_or_quoted(&cursor, cell, row, &split)) && split != SPLIT_DONE)
+            if ((quoted = take_padded_or_quoted(&copy, cell, row, &split)) && split != SPLIT_DONE)
                 return split;
-            escapes |= quoted && cell->escaped;
-            at = cursor.at;
+            cursor.at = copy.at;
         }
         if (!quoted)
-            at = take_bare(at, end, dialect, cell);
-        if (at == end || *at != dialect.delimiter)
-            break;
-    }
+            take_bare(&cursor, cell, row);
+        escaped |= cell->escaped;
+    } while (take_delimiter(&cursor, start));
 
-    const char *next = skip_line_end(at, end, ended);
+    const char *next = skip_line_end(cursor.at, cursor.end, cursor.ended);
     if (next == NULL)
         return SPLIT_SHORT;
-    row->size = (size_t)(next - text.data);
-    return escapes ? halve_quotes(row) : SPLIT_DONE;
+    row->size = (size_t)(next - start);
+    return escaped ? decode_cells(row, cursor.dialect->escapes) : SPLIT_DONE;
+}
+
+static NO_INLINE enum split split_any(struct row *row, struct slice text, bool ended,
+                                      const struct dialect *dialect)
+{
+    return split_cells(row, (struct cursor){text.data, slice_end(text), ended, dialect, false});
+}
+
+enum split row_split(struct row *row, struct slice text, bool ended, const struct dialect *dialect)
+{
+    if (dialect->delimiter.len != 1 || dialect->escapes || dialect->comments.marker.len > 0)
+        return split_any(row, text, ended, dialect);
+    return split_cells(row, (struct cursor){text.data, slice_end(text), ended, dialect, true});
+}
+
+bool row_pad(struct row *row, size_t count)
+{
+    while (row->count < count) {
+        if (row->count == row->capacity && add_cells(row) != SPLIT_DONE)
+            return false;
+        row->cells[row->count++] = (struct cell){.text = SLICE("")};
+    }
+    return true;
 }
 
 bool row_is_empty(const struct row *row)

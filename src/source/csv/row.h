@@ -1,25 +1,15 @@
 /* Splitting one row of CSV or TSV into cells. The text is left as it is. */
 #pragma once
 
-#include "base/buf.h"
+#include "source/csv/dialect.h"
 
 #define MAX_COLUMNS 16384
 
-enum quoting {
-    QUOTING_NONE,
-    QUOTING_WHOLE_CELLS, /* a cell wholly quoted on one line; other quotes are data */
-    QUOTING_RFC4180,
-};
-
-struct dialect {
-    char delimiter;
-    enum quoting quoting;
-    bool trim;
-};
-
 struct cell {
     struct slice text;
-    bool escaped; /* its doubled quotes still have to be made single */
+    bool quoted;
+    bool escaped; /* its doubled quotes or its backslashes still have to be decoded */
+    bool null;    /* it was \N, and its text is empty */
 };
 
 /* All zeros to begin with. Cells point into the text or the row, until the next split. */
@@ -43,7 +33,11 @@ enum split {
     SPLIT_NO_MEMORY,
 };
 
-enum split row_split(struct row *row, struct slice text, bool ended, struct dialect dialect);
+/* A line that is a comment gives a row of one empty cell. */
+enum split row_split(struct row *row, struct slice text, bool ended, const struct dialect *dialect);
+
+/* Adds empty cells until the row has `count`. Returns false when memory has run out. */
+bool row_pad(struct row *row, size_t count);
 
 bool row_is_empty(const struct row *row);
 

@@ -49,7 +49,7 @@ static bool strip_terminators(struct reader *reader, struct pair *pair, bool *te
 
     if (reader->line == 1 && strings && !is_bytes(reader->options->encoding)) {
         *terminated = true;
-        reader_note(reader,
+        reader_note(reader, 0,
                     "dropped the NUL that ends each key and value; encoding = bytes keeps it");
     }
     if (!*terminated)

@@ -19,27 +19,12 @@ const struct format *format_named(const char *name)
     return format;
 }
 
-static bool take_extension(struct slice *path, const char *extensions)
-{
-    for (struct slice rest = slice_of(extensions); rest.len > 0;) {
-        struct slice extension = slice_word(&rest);
-
-        if (slice_ends_nocase(*path, extension)) {
-            path->len -= extension.len;
-            return true;
-        }
-    }
-    return false;
-}
-
 const struct format *format_by_extension(const char *path)
 {
-    struct slice name = slice_of(path);
     const struct format *format;
 
-    take_extension(&name, ".gz .zst .zstd");
     for (size_t i = 0; (format = format_at(i)) != NULL; i++)
-        if (format->extensions != NULL && take_extension(&name, format->extensions))
+        if (format->extensions != NULL && path_ends_with(path, format->extensions))
             break;
     return format;
 }

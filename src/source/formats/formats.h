@@ -12,6 +12,11 @@
     X(cdb)         \
     X(jsonl)       \
     X(json)        \
+    X(properties)  \
+    X(yaml)        \
+    X(aliases)     \
+    X(nginx)       \
+    X(hosts)       \
     X(env)         \
     X(tsv)         \
     X(csv)         \

@@ -1,40 +1,84 @@
-/* A key, blanks, and the rest of the line. */
-#include <inttypes.h>
-
+/* A key, blanks or a delimiter, and the rest of the line. HAProxy's maps are such files. */
+#include "source/csv/delimited.h"
 #include "source/format.h"
+#include "source/inspect.h"
+
+struct text_reader {
+    struct slice delimiter; /* empty for blanks */
+    struct buf spare;
+    bool may_be_continued; /* the line before was not indented, and was nothing like YAML */
+    bool warned_of_indent;
+};
+
+static struct pair split_line(const struct reader *reader, struct slice text,
+                              struct slice delimiter)
+{
+    size_t len = 0;
+
+    for (bool escapes = reader_unescapes(reader); len < text.len; len++) {
+        if (delimiter.len > 0 ? slice_starts(slice_from(text, len), delimiter)
+                              : is_blank(text.data[len]))
+            break;
+        len += escapes && text.data[len] == '\\' && len + 1 < text.len;
+    }
+
+    struct pair pair = {
+        {text.data, len}, slice_from(text, MIN(len + delimiter.len, text.len)), false};
+    if (reader_trims(reader) && delimiter.len > 0)
+        pair.key = slice_trim(pair.key);
+    if (reader_trims(reader))
+        pair.value = slice_trim(pair.value);
+    else if (delimiter.len == 0)
+        pair.value = slice_trim_left(pair.value);
+    return pair;
+}
+
+static void check_indent(struct reader *reader, struct text_reader *text, struct line line,
+                         struct slice key)
+{
+    bool indented = is_blank(line.text.data[0]);
+
+    if (indented && text->may_be_continued && !text->warned_of_indent && reader->guessed) {
+        text->warned_of_indent = true;
+        reader_warn(reader, line.number,
+                    "this indented line is loaded as a row of its own; set format = postfix if it "
+                    "continues the line before, or format = text if it does not");
+        reader_suggest(reader, "format", SLICE("postfix"));
+    }
+    text->may_be_continued = !indented && key.len > 0 && slice_end(key)[-1] != ':';
+}
 
 static bool take_line(struct reader *reader, struct line line, void *context)
 {
-    struct slice text = reader_trims(reader) ? slice_trim(line.text) : slice_trim_left(line.text);
-    bool *noted = context;
-    size_t len = 0;
-    if (is_comment(text)) {
-        if (reader->guessed && text.len > 1 && text.data[1] != '#' && !has_blank(text) && !*noted) {
-            reader_note(reader,
-                        "line %" PRIu64
-                        ": skipped %s as a comment; set format = list if it is a key",
-                        line.number, QUOTED(text));
-            *noted = true;
-        }
-        reader->info.skipped++;
-        return true;
-    }
-    while (len < text.len && !is_blank(text.data[len]))
-        len++;
-    return reader_emit(
-        reader, &(struct pair){{text.data, len}, slice_trim_left(slice_from(text, len)), false},
-        line.number);
+    struct text_reader *text = context;
+    struct slice row = comment_strip(&reader->comments, line.text);
+    struct pair pair =
+        split_line(reader, text->delimiter.len > 0 ? row : slice_trim_left(row), text->delimiter);
+
+    check_indent(reader, text, line, pair.key);
+    inspect_line_start(reader, slice_trim_left(row), line.number);
+    inspect_line_end(reader, row, line.number);
+    return reader_emit_text(reader, pair, line.number, &text->spare);
 }
 
 static bool read_text(struct reader *reader)
 {
-    return reader_each_line(reader, take_line, &(bool){false});
+    struct sample sample = sample_of(reader);
+    struct dialect dialect = dialect_for(&sample, SLICE(DELIMITER_BLANKS), QUOTING_NONE);
+    struct text_reader text = {.delimiter = dialect.delimiter};
+
+    dialect.comments = reader->comments;
+    if (sample_picks_columns(&sample))
+        return delimited_read(reader, &dialect);
+
+    bool read = reader_each_line(reader, take_line, &text);
+    buf_free(&text.spare);
+    return read;
 }
 
 static bool has_value(struct slice line)
 {
-    line = slice_trim(line);
-    return !is_comment(line) && has_blank(line);
+    return has_blank(slice_trim(line));
 }
 
 static enum guess guess(const struct sample *sample)
@@ -44,4 +88,10 @@ static enum guess guess(const struct sample *sample)
     return counts.matching > 0 || counts.comments > 0 ? GUESS_YES : GUESS_NO;
 }
 
-const struct format text_format = {.name = "text", .guess = guess, .read = read_text};
+const struct format text_format = {
+    .name = "text",
+    .takes = TAKES_COLUMNS | TAKES_COMMENTS | TAKES_ESCAPES,
+    .comments = HASH_COMMENTS,
+    .guess = guess,
+    .read = read_text,
+};

@@ -84,7 +84,13 @@ static const struct codec gzip = {.name = "gzip"};
 #if HAVE_ZSTD
 static void *zstd_open(void)
 {
-    return ZSTD_createDStream();
+    ZSTD_DStream *stream = ZSTD_createDStream();
+
+    /* By default the library refuses what zstd --long=28 and beyond have packed. */
+    if (stream != NULL)
+        ZSTD_DCtx_setParameter(stream, ZSTD_d_windowLogMax,
+                               ZSTD_dParam_getBounds(ZSTD_d_windowLogMax).upperBound);
+    return stream;
 }
 
 static const char *zstd_step(struct unpacker *unpacker, struct slice in, size_t *taken, char *out,
@@ -155,8 +161,9 @@ static const struct codec *codec_for(struct slice start)
 {
     if (slice_starts(start, SLICE("\x1f\x8b")))
         return &gzip;
-    /* The second is the skippable frame that pzstd starts with. */
-    if (slice_starts(start, SLICE("\x28\xb5\x2f\xfd")) || slice_starts(start, SLICE("P*M\x18")))
+    /* The second is a skippable frame, such as pzstd starts with. There are sixteen kinds. */
+    if (slice_starts(start, SLICE("\x28\xb5\x2f\xfd")) ||
+        (start.len >= 4 && (load32(start.data) & ~0xfU) == 0x184d2a50))
         return &zstd;
     return NULL;
 }

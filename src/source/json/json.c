@@ -1,131 +1,11 @@
-/* One JSON document: an object of keys and values, or an array of records. */
+/* One JSON document. */
+#include "base/json.h"
 #include "source/format.h"
-#include "source/json/record.h"
-
-/* Reads a member's name into records->key, where it outlasts the scan's text. */
-static bool take_name(struct json_records *records, struct slice *name)
-{
-    struct json_scan *scan = &records->scan;
-
-    json_begin(scan);
-    if (!json_copy_name(scan) ||
-        !json_decode(scan, (struct slice){scan->text.data, scan->text.len - 1}, &records->name,
-                     name))
-        return false;
-    records->key.len = 0;
-    buf_add(&records->key, *name);
-    *name = buf_slice(&records->key);
-    return !records->key.failed || reader_no_memory(scan->reader);
-}
-
-static bool take_member(struct json_records *records, unsigned depth)
-{
-    struct json_scan *scan = &records->scan;
-    struct reader *reader = scan->reader;
-    uint64_t line = reader->line;
-    struct pair pair;
-
-    if (!take_name(records, &pair.key))
-        return false;
-    if (reader->options->key != NULL)
-        return reader_fail(
-            reader, line,
-            "key is set, but this is an object, whose names are the keys; remove key, "
-            "set format = jsonl if each line is a record, or set records to the member "
-            "that holds the array (the first is %s)",
-            QUOTED(pair.key));
-    if (reader->options->value != NULL)
-        return json_take_record(records, depth, &pair.key);
-    json_begin(scan);
-    return json_copy_value(scan, depth) && json_set_value(records, buf_slice(&scan->text), &pair) &&
-           reader_emit(reader, &pair, line);
-}
-
-static bool enter(struct json_scan *scan, unsigned depth, bool arrays_too,
-                  struct json_container *container)
-{
-    int next;
-
-    if (!json_peek(scan, &next))
-        return false;
-    if (next == '{' || (next == '[' && arrays_too))
-        return json_enter(scan, depth, container);
-    return json_unexpected(scan,
-                           arrays_too ? "an object or an array" : "an object, as records is set");
-}
-
-static bool take_rows(struct json_records *records, unsigned depth)
-{
-    struct json_container container;
-    bool more;
-
-    if (!enter(&records->scan, depth, true, &container))
-        return false;
-    while (json_next(&records->scan, &container, &more)) {
-        if (!more)
-            return true;
-        if (!(container.close == '}' ? take_member(records, container.depth)
-                                     : json_take_record(records, container.depth, NULL)))
-            break;
-    }
-    return false;
-}
-
-static bool skip_member(struct json_scan *scan, struct slice name, unsigned depth)
-{
-    reader_note(scan->reader, "skipped the member %s, which records does not name", QUOTED(name));
-    scan->discarding = true;
-
-    bool skipped = json_copy_value(scan, depth);
-    scan->discarding = false;
-    return skipped;
-}
-
-/* Finds the rows in the member that `path` names, where dots lead into inner objects. */
-/* NOLINTNEXTLINE(misc-no-recursion): json_enter() bounds it */
-static bool take_nested_rows(struct json_records *records, unsigned depth, struct slice path)
-{
-    struct json_scan *scan = &records->scan;
-    uint64_t line = scan->reader->line;
-    struct json_container container;
-    bool found = false;
-    bool more;
-    bool going = enter(scan, depth, false, &container);
-
-    while (going && (going = json_next(scan, &container, &more)) && more) {
-        struct slice name;
-
-        if (!take_name(records, &name))
-            return false;
-        if (!slice_starts(path, name) || (path.len > name.len && path.data[name.len] != '.')) {
-            going = skip_member(scan, name, container.depth);
-            continue;
-        }
-        found = true;
-        going = path.len == name.len
-                    ? take_rows(records, container.depth)
-                    : take_nested_rows(records, container.depth, slice_from(path, name.len + 1));
-    }
-    return going &&
-           (found || reader_fail(scan->reader, line, "this object has no member %s; check records",
-                                 QUOTED(path)));
-}
+#include "source/json/document.h"
 
 static bool read_json(struct reader *reader)
 {
-    struct json_records records = {.scan.reader = reader};
-    const char *path = reader->options->records;
-    int next;
-    bool read =
-        (path != NULL ? take_nested_rows(&records, 0, slice_of(path)) : take_rows(&records, 0)) &&
-        json_peek(&records.scan, &next);
-
-    if (read && next != JSON_END)
-        read = json_unexpected(&records.scan, "the end of the file (for an object a line, set "
-                                              "format = jsonl)");
-    read = read && json_records_finish(&records);
-    json_records_free(&records);
-    return read;
+    return json_read_document(reader, false);
 }
 
 static enum guess guess(const struct sample *sample)
@@ -143,7 +23,7 @@ static enum guess guess(const struct sample *sample)
 const struct format json_format = {
     .name = "json",
     .extensions = ".json",
-    .has_fields = true,
+    .takes = TAKES_COLUMNS | TAKES_COMMENTS,
     .guess = guess,
     .read = read_json,
 };

@@ -40,7 +40,7 @@ static enum guess guess(const struct sample *sample)
 const struct format jsonl_format = {
     .name = "jsonl",
     .extensions = ".jsonl .ndjson",
-    .has_fields = true,
+    .takes = TAKES_COLUMNS | TAKES_COMMENTS,
     .guess = guess,
     .read = read_jsonl,
 };

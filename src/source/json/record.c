@@ -1,6 +1,7 @@
 #include "source/json/record.h"
 
 #include "base/base64.h"
+#include "source/emit.h"
 
 /* Offsets in the copied text, which may move while it grows. */
 struct member {
@@ -85,11 +86,14 @@ static bool find_member(struct json_records *records, struct slice wanted,
                        "the record has two members named %s; remove one", QUOTED(wanted));
 }
 
+/* Returns false in any case. If the record may be left out, records->left_out says so. */
 static bool no_member(struct json_records *records, struct slice name, const char *option)
 {
-    return reader_fail(records->scan.reader, records->scan.line,
+    records->left_out =
+        reader_bad_row(records->scan.reader, records->scan.line,
                        "the record %s has no member %s; set %s to one that every record has",
                        QUOTED(buf_slice(&records->scan.text)), QUOTED(name), option);
+    return false;
 }
 
 /* For the members that `phfctl dump` writes in place of text that is not UTF-8. */
@@ -124,9 +128,12 @@ static bool find_key(struct json_records *records, struct slice *key, const stru
     *key = value_of(records, *member);
     if (key->data[0] == '"')
         return json_decode(&records->scan, *key, &records->key, key);
-    return strchr("{[n", key->data[0]) == NULL ||
-           reader_fail(records->scan.reader, records->scan.line,
+    if (strchr("{[n", key->data[0]) == NULL)
+        return true;
+    records->left_out =
+        reader_bad_row(records->scan.reader, records->scan.line,
                        "the key is %s; it must be a string or a number", QUOTED(*key));
+    return false;
 }
 
 bool json_set_value(struct json_records *records, struct slice value, struct pair *pair)
@@ -159,7 +166,10 @@ static bool gather_members(struct json_records *records, struct slice list, stru
         return reader_no_memory(records->scan.reader);
     pair->value = buf_slice(object);
     pair->json = true;
-    return object->len > 1 || no_member(records, list, "value");
+    if (object->len > 1)
+        return true;
+    *pair = (struct pair){pair->key, SLICE(""), false};
+    return records->scan.reader->options->empty_value != NULL || no_member(records, list, "value");
 }
 
 static bool pick_value(struct json_records *records, struct slice list, struct pair *pair)
@@ -210,11 +220,12 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
         return false;
     if (key != NULL)
         pair.key = *key;
-    else if (!find_key(records, &pair.key, &key_member))
-        return false;
-    return (value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
-                          : default_value(records, key_member, &pair)) &&
-           reader_emit(scan->reader, &pair, scan->line);
+    records->left_out = false;
+    if ((key != NULL || find_key(records, &pair.key, &key_member)) &&
+        (value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
+                       : default_value(records, key_member, &pair)))
+        return reader_emit(scan->reader, &pair, scan->line);
+    return records->left_out;
 }
 
 bool json_records_finish(struct json_records *records)

@@ -2,6 +2,8 @@
 
 #include "base/scan.h"
 #include "base/utf8.h"
+#include "source/escapes.h"
+#include "source/lines.h"
 
 void json_begin(struct json_scan *scan)
 {
@@ -44,7 +46,7 @@ bool json_peek(struct json_scan *scan, int *next)
     struct reader *reader = scan->reader;
     struct slice held;
 
-    while (look(scan, UTF8_BOM.len, &held)) {
+    while (look(scan, MAX_MARKER, &held)) {
         *next = held.len > 0 ? (uint8_t)held.data[0] : JSON_END;
         if (*next == '\n' || *next == '\r') {
             window_take(&reader->window,
@@ -54,8 +56,10 @@ bool json_peek(struct json_scan *scan, int *next)
             window_take(&reader->window, 1);
         } else if (slice_starts(held, UTF8_BOM)) {
             window_take(&reader->window, UTF8_BOM.len);
-        } else {
+        } else if (LIKELY(!comment_starts(&reader->comments, held))) {
             return true;
+        } else if (!reader_line(reader, &(struct line){0})) {
+            break;
         }
     }
     return false;
@@ -70,33 +74,14 @@ bool json_unexpected(struct json_scan *scan, const char *expected)
         return reader_fail(reader, reader->line,
                            "the file ends where JSON needs %s; is it truncated?", expected);
     held = slice_between(held.data, scan_line_end_or(held.data, held.data + MIN(held.len, 24), 0));
-    return reader_fail(reader, reader->line, "invalid JSON: expected %s, not %s", expected,
-                       QUOTED(held));
+    if (scan->converted)
+        return reader_fail(reader, reader->line, "expected %s, not %s; check format and records",
+                           expected, QUOTED(held));
+    return reader_fail(reader, reader->line, "invalid JSON: expected %s, not %s%s", expected,
+                       QUOTED(held), slice_starts(held, SLICE("//")) ? "; set comments = //" : "");
 }
 
-/* The number in the \uXXXX that starts the text, or -1. */
-static int32_t escaped_unit(struct slice text)
-{
-    int32_t unit = 0;
-
-    if (text.len < 6 || !slice_starts(text, SLICE("\\u")))
-        return -1;
-    for (size_t i = 2; i < 6; i++) {
-        if (hex_digit(text.data[i]) < 0)
-            return -1;
-        unit = unit * 16 + hex_digit(text.data[i]);
-    }
-    return unit;
-}
-
-/* What a backslash and this letter stand for, or 0. */
-static char escaped_letter(char letter)
-{
-    static const char letters[] = "\"\\/bfnrt";
-    const char *at = letter != 0 ? strchr(letters, letter) : NULL;
-
-    return (char)(at != NULL ? "\"\\/\b\f\n\r\t"[at - letters] : 0);
-}
+#define ESCAPED_LETTERS "\"\\/bfnrt"
 
 static bool copy_escape(struct json_scan *scan)
 {
@@ -105,8 +90,8 @@ static bool copy_escape(struct json_scan *scan)
     if (!look(scan, 6, &held))
         return false;
 
-    size_t len = escaped_unit(held) >= 0 ? 6 : 2;
-    if (len == 2 && (held.len < 2 || escaped_letter(held.data[1]) == 0))
+    size_t len = escape_code_unit(held) >= 0 ? 6 : 2;
+    if (len == 2 && (held.len < 2 || escape_meaning(held.data[1], ESCAPED_LETTERS) == 0))
         return json_unexpected(scan, "an escape such as \\\\ or \\u00e9");
     scan->escaping += len - 1;
     return copy(scan, len);
@@ -278,26 +263,10 @@ bool json_copy_value(struct json_scan *scan, unsigned depth)
 /* Takes one escape, or a pair of them. False for half of a surrogate pair. */
 static bool decode_escape(struct slice *rest, struct buf *out)
 {
-    int32_t code = escaped_unit(*rest);
-
-    if (code < 0) {
-        buf_add_byte(out, escaped_letter(rest->data[1]));
-        *rest = slice_from(*rest, 2);
-        return true;
-    }
-    *rest = slice_from(*rest, 6);
-    if (code >= 0xd800 && code < 0xe000) {
-        int32_t low = escaped_unit(*rest);
-
-        if (code >= 0xdc00 || low < 0xdc00 || low >= 0xe000)
-            return false;
-        code = 0x10000 + (code - 0xd800) * 0x400 + (low - 0xdc00);
-        *rest = slice_from(*rest, 6);
-    }
-
-    char *room = buf_reserve(out, UTF8_MAX);
-    if (room != NULL)
-        out->len += utf8_encode((uint32_t)code, room);
+    if (rest->data[1] == 'u')
+        return escape_take_unicode(rest, out);
+    buf_add_byte(out, escape_meaning(rest->data[1], ESCAPED_LETTERS));
+    *rest = slice_from(*rest, 2);
     return true;
 }
 

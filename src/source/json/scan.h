@@ -17,6 +17,7 @@ struct json_scan {
     uint64_t line;   /* where that began */
     size_t escaping; /* how many bytes longer the copy is than its decoded text */
     bool discarding; /* nothing is copied, so no size limit applies */
+    bool converted;  /* the user wrote another format, so the JSON cannot be at fault */
 };
 
 void json_begin(struct json_scan *scan);

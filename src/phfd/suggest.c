@@ -1,0 +1,108 @@
+#include "phfd/suggest.h"
+
+#include <stdlib.h>
+
+static bool needs_quotes(struct slice word)
+{
+    for (size_t i = 0; i < word.len; i++)
+        if (!is_table_name_byte(word.data[i]) && !slice_has(SLICE("./,:+@%="), word.data[i]))
+            return true;
+    return slice_starts(word, SLICE("=")); /* zsh expands that */
+}
+
+static void add_shell_word(struct buf *out, struct slice word)
+{
+    bool quoted = needs_quotes(word);
+
+    buf_add(out, quoted ? SLICE(" '") : SLICE(" "));
+    for (size_t i = 0; i < word.len; i++)
+        buf_add(out, word.data[i] == '\'' ? SLICE("'\\''") : (struct slice){word.data + i, 1});
+    buf_add(out, quoted ? SLICE("'") : SLICE(""));
+}
+
+static void add_flag(struct buf *out, const struct option *option, struct slice value)
+{
+    bool is_flag = option->kind == OPTION_FLAG;
+
+    buf_printf(out, " --%s%s", is_flag && slice_equal(value, SLICE("no")) ? "no-" : "",
+               option->name);
+    if (!is_flag)
+        add_shell_word(out, value);
+}
+
+static void add_setting(struct buf *out, const char *name, struct slice value)
+{
+    const char *quote = "";
+
+    if (slice_has(value, ' ') || slice_has(value, '\t') || value.data[0] == '"' ||
+        value.data[0] == '\'')
+        quote = slice_has(value, '"') ? "'" : "\"";
+    buf_printf(out, "%s = %s%.*s%s\n", name, quote, (int)value.len, value.data, quote);
+}
+
+static struct slice find_suggestion(const struct buf *suggestions, const char *name)
+{
+    for (struct slice rest = buf_slice(suggestions); rest.len > 0;) {
+        struct slice line = slice_cut(&rest, '\n');
+
+        if (slice_equal(slice_word(&line), slice_of(name)))
+            return line;
+    }
+    return SLICE("");
+}
+
+static void add_options(const struct table_config *table, const struct buf *suggestions,
+                        bool as_flags, struct buf *out)
+{
+    struct table_config defaults = {.file = table->file};
+    struct buf own = {0};
+    const struct option *option;
+
+    options_reset(SECTION_TABLE, &defaults);
+
+    const struct option *next_set = options_differ(SECTION_TABLE, table, &defaults, NULL);
+    for (size_t i = 0; (option = option_at(i)) != NULL; i++) {
+        struct slice value = find_suggestion(suggestions, option->name);
+
+        own.len = 0;
+        if (option == next_set) {
+            option_format(option, table, &own);
+            next_set = options_differ(SECTION_TABLE, table, &defaults, option);
+        }
+        if (value.len == 0 && (value = buf_slice(&own)).len == 0)
+            continue;
+        if (as_flags)
+            add_flag(out, option, value);
+        else
+            add_setting(out, option->name, value);
+    }
+    out->failed |= own.failed;
+    buf_free(&own);
+}
+
+void suggest_table(const struct table_config *table, const struct buf *suggestions, bool as_flags,
+                   struct buf *out)
+{
+    struct buf word = {0};
+
+    if (!as_flags) {
+        /* A relative path in a configuration starts at its folder, and this one starts here. */
+        char *folder = table->file[0] != '/' ? realpath(".", NULL) : NULL;
+
+        buf_printf(&word, "%s%s%s", folder != NULL ? folder : "", folder != NULL ? "/" : "",
+                   table->file);
+        buf_printf(out, "[table %s]\n", table->name);
+        if (!word.failed)
+            add_setting(out, "file", buf_slice(&word));
+        add_options(table, suggestions, false, out);
+        free(folder);
+    } else {
+        buf_add(out, SLICE("phfd"));
+        add_options(table, suggestions, true, out);
+        buf_printf(&word, "%s=%s", table->name, table->file);
+        add_shell_word(out, buf_slice(&word));
+        buf_add_byte(out, '\n');
+    }
+    out->failed |= word.failed;
+    buf_free(&word);
+}

@@ -1,0 +1,48 @@
+#include "source/comments.h"
+
+struct comment_rule comment_rule_named(const char *option)
+{
+    if (strcmp(option, "no") == 0)
+        return (struct comment_rule){0};
+    return (struct comment_rule){.marker = slice_of(option), .trailing = true};
+}
+
+bool starts_with_spaced_marker(struct slice text, struct slice marker)
+{
+    return slice_starts(text, marker) &&
+           (text.len == marker.len || text.data[marker.len] == marker.data[0] ||
+            slice_has(SLICE(" \t\r\n"), text.data[marker.len]));
+}
+
+/* A quote counts only if it starts a word and is closed, so the one in `5" nail` does not. */
+static size_t skip_quoted(struct slice text, size_t at)
+{
+    if (text.data[at] != '"' || (at > 0 && !slice_has(SLICE(" \t=:,"), text.data[at - 1])))
+        return at;
+
+    const char *close = memchr(text.data + at + 1, '"', text.len - at - 1);
+    return close != NULL ? (size_t)(close - text.data) : at;
+}
+
+struct slice comment_strip(const struct comment_rule *rule, struct slice text)
+{
+    if (!rule->trailing || !slice_has(text, rule->marker.data[0]))
+        return text;
+    for (size_t at = 0; at < text.len; at++) {
+        if (is_blank(text.data[at]) && comment_starts(rule, slice_from(text, at + 1)))
+            return (struct slice){text.data, at};
+        if (!rule->ignores_quotes)
+            at = skip_quoted(text, at);
+    }
+    return text;
+}
+
+struct slice comment_usual_marker(struct slice text)
+{
+    static const struct slice markers[] = {SLICE_INIT("#"), SLICE_INIT(";"), SLICE_INIT("//")};
+
+    for (size_t i = 0; i < COUNT_OF(markers); i++)
+        if (slice_starts(text, markers[i]))
+            return markers[i];
+    return SLICE("");
+}

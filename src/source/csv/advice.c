@@ -1,0 +1,97 @@
+#include "source/csv/advice.h"
+
+#include <stdio.h>
+
+#include "source/csv/survey.h"
+
+struct row_looks row_looks(const struct row *row)
+{
+    static const char names[] = "key value id code name sku email domain word description";
+    struct row_looks looks = {0};
+    size_t filled = 0;
+
+    for (const struct cell *cell = row->cells; cell < row->cells + row->count; cell++) {
+        for (size_t i = 0; i < cell->text.len; i++)
+            looks.has_digits |= is_digit(cell->text.data[i]);
+        looks.has_usual_names |= slice_is_one_of(cell->text, names);
+        filled += cell->text.len > 0;
+    }
+    looks.has_lone_cell = filled == 1;
+    return looks;
+}
+
+void advise_on_first_row(struct reader *reader, uint64_t line, struct row_looks first,
+                         struct row_looks second)
+{
+    if (reader->options->header != CHOICE_UNSET)
+        return;
+    if (first.has_lone_cell && !second.has_lone_cell) {
+        reader_warn(reader, line,
+                    "this looks like a title but is loaded as data; remove it, name the key column "
+                    "to skip it, or set header = no to keep it");
+    } else if (!first.has_digits && (first.has_usual_names || second.has_digits)) {
+        reader_warn(reader, line,
+                    "this looks like a header but is loaded as data; set header = yes to skip it, "
+                    "or header = no to keep it");
+        reader_suggest(reader, "header", SLICE("yes"));
+    }
+}
+
+static void suggest_number(struct reader *reader, const char *option, size_t number)
+{
+    char digits[MAX_DIGITS];
+
+    reader_suggest(reader, option, slice_between(digits, write_number(digits, number)));
+}
+
+bool advise_on_key(struct reader *reader, const struct dialect *dialect,
+                   const struct columns *columns, const struct row *first)
+{
+    const struct source_options *options = reader->options;
+    struct source_info *info = &reader->info;
+    struct sample sample = sample_of(reader);
+
+    /* These options say that the keys are known to repeat. */
+    if (options->duplicates != NULL &&
+        (options->key != NULL || strcmp(options->duplicates, "all") == 0))
+        return true;
+
+    struct key_choice choice = survey_key(&sample, dialect, columns->key, columns->used);
+    if (choice.no_memory)
+        return reader_no_memory(reader);
+    if (choice.better == SIZE_MAX)
+        return true;
+    snprintf(info->duplicate_advice, sizeof info->duplicate_advice,
+             "column %zu is hardly ever unique (%zu value%s in %zu rows), but column %zu, which "
+             "starts with %s, is; set key = %zu",
+             columns->key + 1, choice.distinct, choice.distinct == 1 ? "" : "s", choice.rows,
+             choice.better + 1, QUOTED(first->cells[choice.better].text), choice.better + 1);
+    reader_warn(reader, columns->line, "%s, or duplicates = all to keep every row",
+                info->duplicate_advice);
+    suggest_number(reader, "key", choice.better + 1);
+    return true;
+}
+
+void advise_on_empty_columns(struct reader *reader, const struct dialect *dialect,
+                             const struct columns *columns, uint64_t used)
+{
+    size_t count = columns->count;
+    struct slice delimiter = dialect->delimiter;
+
+    if (columns->named || columns->value_count < 2 || reader->options->value != NULL)
+        return;
+    if (!(used >> (count - 1) & 1)) {
+        reader_warn(reader, columns->line,
+                    "column %zu is always empty, as if a delimiter ended each line; set value to "
+                    "leave it out",
+                    count);
+        if (count == 3 && columns->key < 2)
+            suggest_number(reader, "value", 2 - columns->key);
+    } else if (used == (1 | UINT64_C(1) << (count - 1)) && columns->key == 0) {
+        reader_warn(reader, columns->line,
+                    "column 2 is always empty, as if the delimiter %s were repeated; set value = "
+                    "%zu to serve only the last column",
+                    delimiter_name(delimiter).text, count);
+        suggest_number(reader, "value", count);
+    }
+}

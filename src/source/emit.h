@@ -1,0 +1,10 @@
+/* The last step for a row of any format: the options that apply to all, and the limits. */
+#pragma once
+
+#include "source/reader.h"
+
+/* Hands the row on, unless it is a bad row. */
+bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line);
+
+/* The same for a key and a text value, whose escapes are first decoded if the options say so. */
+bool reader_emit_text(struct reader *reader, struct pair pair, uint64_t line, struct buf *spare);

@@ -1,0 +1,167 @@
+#include "source/inspect.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/utf8.h"
+#include "source/escapes.h"
+
+static void check_invisible(struct reader *reader, struct slice key, uint64_t line)
+{
+    struct slice visible = utf8_trim_invisible(key);
+
+    if (visible.len == key.len || !reader->is_utf8 || !reader_trims(reader) ||
+        reader->options->trim_keys != CHOICE_UNSET || !utf8_valid(key))
+        return;
+
+    bool leads = visible.data != key.data;
+    struct slice hidden = leads ? key : slice_from(key, visible.len);
+    reader->inspection->warned_of_invisible = true;
+    reader_warn(reader, line,
+                "the key %s has the invisible character U+%04" PRIX32 " %s it, so a lookup without "
+                "that misses; set trim-keys = yes to remove such characters, or no to keep them",
+                QUOTED(visible), utf8_take(&hidden), leads ? "before" : "after");
+    reader_suggest(reader, "trim-keys", SLICE("yes"));
+}
+
+/* A spreadsheet shows a number of twelve digits or more as 4.00638E+12, and saves it so. */
+static bool is_rounded(struct slice key)
+{
+    struct slice mantissa = slice_cut(&key, 'E');
+    uint64_t number;
+
+    if (key.len != 3 || key.data[0] != '+' || !slice_to_number(slice_from(key, 1), &number) ||
+        number < 11 || mantissa.len == 0 || !is_digit(mantissa.data[0]))
+        return false;
+    return mantissa.len == 1 || (slice_has(SLICE(".,"), mantissa.data[1]) &&
+                                 slice_to_number(slice_from(mantissa, 2), &number));
+}
+
+static void check_rounding(struct reader *reader, struct slice key, uint64_t line)
+{
+    static const char advice[] = "a spreadsheet has rounded the keys; format that column as text, "
+                                 "fill it again from the original, and export it";
+
+    if (!is_rounded(key))
+        return;
+    reader->inspection->warned_of_rounding = true;
+    reader_warn(reader, line, "the key %s has lost digits: %s", QUOTED(key), advice);
+    snprintf(reader->info.duplicate_advice, sizeof reader->info.duplicate_advice, "%s", advice);
+}
+
+void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line)
+{
+    struct inspection *inspection = reader->inspection;
+
+    if (reader->info.rows < PATTERN_ROWS)
+        patterns_add(&inspection->patterns, pair, line);
+    if (!inspection->warned_of_invisible)
+        check_invisible(reader, pair->key, line);
+    if (!inspection->warned_of_rounding)
+        check_rounding(reader, pair->key, line);
+}
+
+void inspect_line_start(struct reader *reader, struct slice text, uint64_t line)
+{
+    struct inspection *inspection = reader->inspection;
+    struct slice marker = comment_usual_marker(text);
+
+    if (marker.len == 0 || reader->comments_settled)
+        return;
+
+    bool spaced = starts_with_spaced_marker(text, marker);
+    if (inspection->marked_rows++ == 0 || (spaced && !inspection->marker_is_spaced)) {
+        inspection->marked_line = line;
+        inspection->marker = marker;
+        inspection->marked_text = quote_slice(text);
+        inspection->marker_is_spaced = spaced;
+    }
+}
+
+void inspect_line_end(struct reader *reader, struct slice text, uint64_t line)
+{
+    if (reader->inspection->warned_of_trailing_comment || reader->comments_settled ||
+        (reader->info.rows >= PATTERN_ROWS && !slice_has(text, '#')))
+        return;
+    for (size_t at = 1; at < text.len; at++) {
+        struct slice rest = slice_from(text, at);
+        struct slice marker = is_blank(text.data[at - 1]) ? comment_usual_marker(rest) : SLICE("");
+
+        if (marker.len == 0 || rest.len == marker.len || !starts_with_spaced_marker(rest, marker))
+            continue;
+        reader->inspection->warned_of_trailing_comment = true;
+        reader_warn(reader, line,
+                    "%s looks like a comment but is loaded as data; set comments = %s to drop it, "
+                    "or comments = no if the file has none",
+                    QUOTED(rest), marker.data);
+        reader_suggest(reader, "comments", marker);
+        return;
+    }
+}
+
+void inspect_escapes(struct reader *reader, struct slice text, uint64_t line)
+{
+    if (reader->inspection->warned_of_escapes || reader->options->escapes != CHOICE_UNSET ||
+        !escape_seems_used(text))
+        return;
+    reader->inspection->warned_of_escapes = true;
+    reader_warn(reader, line,
+                "%s is loaded as it stands, but a database may have written it with escapes; set "
+                "escapes = yes to decode them, or escapes = no to keep the backslashes",
+                QUOTED(text));
+    reader_suggest(reader, "escapes", SLICE("yes"));
+}
+
+void inspect_comment(struct reader *reader, struct slice text, uint64_t line)
+{
+    struct inspection *inspection = reader->inspection;
+
+    if (starts_with_spaced_marker(text, reader->comments.marker)) {
+        inspection->has_prose_comment = true;
+    } else if (inspection->dropped_line == 0) {
+        inspection->dropped_line = line;
+        inspection->dropped_text = quote_slice(text);
+    }
+}
+
+/* In a list of hashtags or of colours, most rows start with a marker, and none is a comment. */
+static void warn_of_marked_rows(struct reader *reader)
+{
+    const struct inspection *inspection = reader->inspection;
+
+    if (inspection->marked_rows == 0 ||
+        (!inspection->marker_is_spaced && 2 * inspection->marked_rows > reader->info.rows))
+        return;
+    reader_warn(reader, inspection->marked_line,
+                "%s looks like a comment but is loaded as a row; set comments = %s to skip it, or "
+                "comments = no to keep it",
+                inspection->marked_text.text, inspection->marker.data);
+    reader_suggest(reader, "comments", inspection->marker);
+}
+
+/* The other formats have their own tool's rule, by which a commented-out row is no surprise. */
+static void warn_of_dropped_row(struct reader *reader)
+{
+    const struct inspection *inspection = reader->inspection;
+
+    if (inspection->dropped_line == 0 || reader->comments_settled ||
+        strcmp(reader->info.format, "text") != 0)
+        return;
+    reader_warn(reader, inspection->dropped_line,
+                "skipped %s as a comment; set comments = no if it is a row, or comments = # if it "
+                "is not",
+                inspection->dropped_text.text);
+    reader_suggest(reader, "comments", inspection->has_prose_comment ? SLICE("#") : SLICE("no"));
+}
+
+void inspect_finish(struct reader *reader)
+{
+    uint64_t bad_rows = reader->info.bad_rows;
+
+    warn_of_marked_rows(reader);
+    warn_of_dropped_row(reader);
+    patterns_warn(&reader->inspection->patterns, reader);
+    if (bad_rows > 0)
+        reader_note(reader, 0, "left out %" PRIu64 " bad row%s", bad_rows,
+                    bad_rows == 1 ? "" : "s");
+}

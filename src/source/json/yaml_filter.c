@@ -1,0 +1,316 @@
+#include "source/json/yaml_filter.h"
+
+#if HAVE_YAML
+#include <jansson.h>
+#include <stdlib.h>
+#include <yaml.h>
+
+#include "base/json.h"
+#include "base/memory.h"
+
+/* What anchors may hold in all, and by how much aliases may multiply the document beyond that. */
+#define MAX_ANCHORED (64 * MIB)
+#define MAX_EXPANSION 100
+
+/* A mapping or a sequence that is open. */
+struct level {
+    bool is_mapping;
+    size_t count; /* of its nodes so far; a key and its value are two */
+    char *anchor; /* or NULL */
+    size_t start; /* of its JSON in `anchored` */
+};
+
+struct yaml_filter {
+    struct stream stream;
+    struct window below;
+    yaml_parser_t parser;
+    uint64_t bytes_read, lines_read;
+    uint64_t read_at_event; /* bytes_read when the parser last gave an event */
+
+    struct buf json; /* what has been converted; the first `delivered` bytes have been handed on */
+    size_t delivered;
+    uint64_t line; /* where `json` ends, counting from 0 as libyaml does */
+    bool has_root, ended;
+    struct error error;
+
+    struct level levels[MAX_JSON_DEPTH];
+    size_t depth;
+
+    struct buf anchored; /* the JSON of every node that has an anchor */
+    size_t open_anchors;
+    json_t *anchors; /* for each name, the start in `anchored` times 2^32, plus the length */
+    uint64_t expanded;
+};
+
+static uint64_t count_line_feeds(struct slice text)
+{
+    uint64_t count = 0;
+
+    for (size_t i = 0; i < text.len; i++)
+        count += text.data[i] == '\n';
+    return count;
+}
+
+static void go_to_line(struct yaml_filter *filter, uint64_t line)
+{
+    for (; filter->line < line; filter->line++)
+        buf_add_byte(&filter->json, '\n');
+}
+
+/* libyaml holds a whole scalar in memory, so it is not given more than the largest needs. */
+static int read_input(void *context, unsigned char *out, size_t size, size_t *got)
+{
+    struct yaml_filter *filter = context;
+
+    if (filter->bytes_read - filter->read_at_event > MAX_FILE_LINE)
+        return error_set(&filter->error, "what follows passes the limit of 34 MiB for one value; "
+                                         "check for a quote never closed");
+    if (!window_fill(&filter->below, 1, &filter->error)) {
+        go_to_line(filter, filter->lines_read + count_line_feeds(window_peek(&filter->below)));
+        return false;
+    }
+
+    struct slice held = window_peek(&filter->below);
+    *got = held.len = MIN(held.len, size);
+    memcpy(out, held.data, held.len);
+    window_take(&filter->below, held.len);
+    filter->bytes_read += held.len;
+    filter->lines_read += count_line_feeds(held);
+    return true;
+}
+
+/* Call this after adding to `json`, with the length that it had before. */
+static void record(struct yaml_filter *filter, size_t from)
+{
+    if (filter->open_anchors > 0)
+        buf_add(&filter->anchored, slice_from(buf_slice(&filter->json), from));
+}
+
+static void add_byte(struct yaml_filter *filter, char byte)
+{
+    size_t from = filter->json.len;
+
+    buf_add_byte(&filter->json, byte);
+    record(filter, from);
+}
+
+/* Adds the punctuation that comes before a node. */
+static bool begin_node(struct yaml_filter *filter, const yaml_event_t *event, bool is_text)
+{
+    struct level *level = filter->depth > 0 ? &filter->levels[filter->depth - 1] : NULL;
+    bool is_key = level != NULL && level->is_mapping && level->count % 2 == 0;
+
+    if (level != NULL && level->count++ > 0)
+        add_byte(filter, level->is_mapping && !is_key ? ':' : ',');
+    go_to_line(filter, event->start_mark.line);
+    if (level == NULL && filter->has_root)
+        return error_set(&filter->error, "a second document starts here; keep one in each file");
+    filter->has_root = true;
+    return is_text || !is_key ||
+           error_set(&filter->error, "this key is a list or a mapping; put it in quotes");
+}
+
+static size_t open_anchor(struct yaml_filter *filter)
+{
+    filter->open_anchors++;
+    return filter->anchored.len;
+}
+
+static bool close_anchor(struct yaml_filter *filter, const char *name, size_t start)
+{
+    json_int_t place = (json_int_t)(start << 32 | (filter->anchored.len - start));
+
+    filter->open_anchors--;
+    return (memory_admit(strlen(name) + 128) &&
+            json_object_set_new_nocheck(filter->anchors, name, json_integer(place)) == 0) ||
+           error_no_memory(&filter->error);
+}
+
+static bool take_scalar(struct yaml_filter *filter, const yaml_event_t *event)
+{
+    struct slice text = {(const char *)event->data.scalar.value, event->data.scalar.length};
+    const char *anchor = (const char *)event->data.scalar.anchor;
+
+    if (filter->depth == 0 && text.len == 0) /* an empty document */
+        return true;
+    if (!begin_node(filter, event, true))
+        return false;
+
+    size_t start = anchor != NULL ? open_anchor(filter) : 0;
+    size_t from = filter->json.len;
+    json_add_string(&filter->json, text);
+    record(filter, from);
+    return anchor == NULL || close_anchor(filter, anchor, start);
+}
+
+static bool take_alias(struct yaml_filter *filter, const yaml_event_t *event)
+{
+    const char *name = (const char *)event->data.alias.anchor;
+    uint64_t place = (uint64_t)json_integer_value(json_object_get(filter->anchors, name));
+    struct slice node = {buf_slice(&filter->anchored).data + (place >> 32), (uint32_t)place};
+
+    if (!begin_node(filter, event, node.len == 0 || node.data[0] == '"'))
+        return false;
+    if (node.len == 0)
+        return error_set(&filter->error,
+                         "the alias %s has no anchor that ends before it; check the name",
+                         QUOTED(slice_of(name)));
+    if ((filter->expanded += node.len) > MAX_ANCHORED + MAX_EXPANSION * filter->bytes_read)
+        return error_set(&filter->error,
+                         "aliases make the document over %d times as large, which is the limit; "
+                         "write the values out",
+                         MAX_EXPANSION);
+
+    size_t from = filter->json.len;
+    buf_add(&filter->json, node);
+    record(filter, from);
+    return true;
+}
+
+static bool open_level(struct yaml_filter *filter, const yaml_event_t *event, bool is_mapping,
+                       const yaml_char_t *anchor)
+{
+    if (!begin_node(filter, event, false))
+        return false;
+    if (filter->depth == MAX_JSON_DEPTH)
+        return error_set(&filter->error, "this is nested past the limit of %d levels; flatten it",
+                         MAX_JSON_DEPTH);
+
+    /* No alias can follow the root, so the whole document is never kept. */
+    struct level *level = &filter->levels[filter->depth++];
+    *level = (struct level){.is_mapping = is_mapping};
+    if (anchor != NULL && filter->depth > 1) {
+        if ((level->anchor = strdup((const char *)anchor)) == NULL)
+            return error_no_memory(&filter->error);
+        level->start = open_anchor(filter);
+    }
+    add_byte(filter, is_mapping ? '{' : '[');
+    return true;
+}
+
+static bool close_level(struct yaml_filter *filter)
+{
+    struct level *level = &filter->levels[--filter->depth];
+
+    add_byte(filter, level->is_mapping ? '}' : ']');
+
+    bool closed = level->anchor == NULL || close_anchor(filter, level->anchor, level->start);
+    free(level->anchor);
+    return closed;
+}
+
+static bool take_event(struct yaml_filter *filter, const yaml_event_t *event)
+{
+    switch (event->type) {
+    case YAML_SCALAR_EVENT:
+        return take_scalar(filter, event);
+    case YAML_ALIAS_EVENT:
+        return take_alias(filter, event);
+    case YAML_MAPPING_START_EVENT:
+        return open_level(filter, event, true, event->data.mapping_start.anchor);
+    case YAML_SEQUENCE_START_EVENT:
+        return open_level(filter, event, false, event->data.sequence_start.anchor);
+    case YAML_MAPPING_END_EVENT:
+    case YAML_SEQUENCE_END_EVENT:
+        return close_level(filter);
+    case YAML_STREAM_END_EVENT:
+        buf_add(&filter->json, filter->has_root ? SLICE("") : SLICE("{}"));
+        return false;
+    default:
+        return true;
+    }
+}
+
+static bool explain_failure(struct yaml_filter *filter)
+{
+    const yaml_parser_t *parser = &filter->parser;
+
+    if (error_is_set(&filter->error))
+        return false;
+    if (parser->problem == NULL)
+        return error_no_memory(&filter->error);
+
+    /* A character that YAML forbids is found in what has been read ahead. */
+    struct slice ahead =
+        slice_between((const char *)parser->buffer.pointer, (const char *)parser->buffer.last);
+    go_to_line(filter, parser->error == YAML_READER_ERROR
+                           ? parser->mark.line + count_line_feeds(ahead)
+                           : parser->problem_mark.line);
+    return error_set(&filter->error, "invalid YAML: %s%s%s; check the indentation and the quotes",
+                     parser->problem, parser->context != NULL ? " " : "",
+                     parser->context != NULL ? parser->context : "");
+}
+
+/* Returns false at the end of the document, and at a fault. */
+static bool convert_event(struct yaml_filter *filter)
+{
+    yaml_event_t event;
+
+    if (!yaml_parser_parse(&filter->parser, &event))
+        return explain_failure(filter);
+    filter->read_at_event = filter->bytes_read;
+
+    bool going = take_event(filter, &event);
+    yaml_event_delete(&event);
+    if (filter->json.failed || filter->anchored.failed)
+        return error_no_memory(&filter->error);
+    if (filter->anchored.len > MAX_ANCHORED)
+        return error_set(&filter->error, "the anchors pass the limit of 64 MiB in all; use fewer");
+    return going;
+}
+
+static bool read_json(struct stream *stream, char *out, size_t *len, struct error *error)
+{
+    struct yaml_filter *filter = (struct yaml_filter *)stream;
+
+    if (filter->delivered == filter->json.len) {
+        filter->json.len = filter->delivered = 0;
+        while (!filter->ended && filter->json.len < *len)
+            filter->ended = !convert_event(filter);
+    }
+
+    struct slice ready = slice_from(buf_slice(&filter->json), filter->delivered);
+    if ((ready.len == 0 || filter->json.failed) && error_is_set(&filter->error)) {
+        *error = filter->error;
+        return false;
+    }
+    *len = MIN(*len, ready.len);
+    memcpy(out, ready.data, *len);
+    filter->delivered += *len;
+    return true;
+}
+
+static void close_filter(struct stream *stream)
+{
+    struct yaml_filter *filter = (struct yaml_filter *)stream;
+
+    while (filter->depth > 0)
+        free(filter->levels[--filter->depth].anchor);
+    yaml_parser_delete(&filter->parser);
+    json_decref(filter->anchors);
+    buf_free(&filter->json);
+    buf_free(&filter->anchored);
+    window_close(&filter->below);
+    free(filter);
+}
+
+bool yaml_convert_window(struct window *window, struct error *error)
+{
+    struct yaml_filter *filter = calloc(1, sizeof *filter);
+
+    if (filter == NULL || !yaml_parser_initialize(&filter->parser)) {
+        free(filter);
+        return error_no_memory(error);
+    }
+    filter->stream = (struct stream){read_json, close_filter};
+    yaml_parser_set_input(&filter->parser, read_input, filter);
+    window_stack(window, &filter->stream, &filter->below);
+    return (filter->anchors = json_object()) != NULL || error_no_memory(error);
+}
+#else
+bool yaml_convert_window(struct window *window, struct error *error)
+{
+    (void)window;
+    return error_set(error, "this build of phfd cannot read YAML; convert the file to JSON");
+}
+#endif

@@ -1,0 +1,204 @@
+#include "source/patterns.h"
+
+#include <stdio.h>
+
+#include "base/scan.h"
+#include "match/address.h"
+
+/* A longer one comes before any that it contains. */
+static const char *const separators[] = {"=>", "->", "::", "=", ":", "|", ";", ",", "\t"};
+
+/* IPv6 and MAC addresses, URLs and base64 have these characters for reasons of their own. */
+static bool holds_separator(struct slice key, const char *separator)
+{
+    const char *at = memmem(key.data, key.len, separator, strlen(separator));
+    const char *scheme_end = memmem(key.data, key.len, "://", 3);
+    size_t colons = 0;
+    size_t others = 0;
+
+    if (at == NULL || at == key.data || (scheme_end != NULL && scheme_end <= at))
+        return false;
+
+    struct slice after = slice_between(at + strlen(separator), slice_end(key));
+    for (size_t i = 0; i < key.len; i++) {
+        colons += key.data[i] == ':';
+        others += hex_digit(key.data[i]) < 0 && !slice_has(SLICE(":./"), key.data[i]);
+    }
+    return after.len > 0 && after.data[0] != '=' && (colons < 2 || others > 0);
+}
+
+static void add_value_start(struct patterns *patterns, struct slice value)
+{
+    char *start = patterns->value_start;
+    size_t len = 0;
+
+    while (len < MIN(value.len, MAX_MARKER / 2) && slice_has(SLICE("=>:|!-"), value.data[len]) &&
+           (patterns->rows == 0 || start[len] == value.data[len])) {
+        start[len] = value.data[len];
+        len++;
+    }
+
+    /* After a blank, punctuation is a delimiter only if it stands apart: "a -> 1", but not "a -1".
+     */
+    if (patterns->delimiter[0] == '\0' && (len == value.len || !is_blank(value.data[len])))
+        len = 0;
+    start[len] = '\0';
+}
+
+static void copy_name(char name[64], struct slice text)
+{
+    if (text.len < 64 && is_plain(text))
+        snprintf(name, 64, "%.*s", (int)text.len, text.data);
+}
+
+static void add_array(struct patterns *patterns, const struct pair *pair)
+{
+    struct slice value = pair->value;
+
+    if (slice_starts(value, SLICE("[\"")))
+        patterns->array = ARRAY_OF_TEXT;
+    if (slice_starts(value, SLICE("[{\""))) {
+        patterns->array = ARRAY_OF_RECORDS;
+        value = slice_from(value, 3);
+        copy_name(patterns->record_key, slice_cut(&value, '"'));
+    }
+    copy_name(patterns->array_name, pair->key);
+}
+
+static bool ends_with(struct slice text, char last)
+{
+    return text.len > 0 && text.data[text.len - 1] == last;
+}
+
+void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t line)
+{
+    struct slice key = pair->key;
+
+    if (patterns->rows == 0) {
+        patterns->first_line = line;
+        patterns->first_key = quote_slice(key);
+        if (pair->json)
+            add_array(patterns, pair);
+    }
+    for (size_t i = 0; i < COUNT_OF(separators); i++)
+        if (!(patterns->lacking_separators >> i & 1) && !holds_separator(key, separators[i]))
+            patterns->lacking_separators |= 1U << i;
+    add_value_start(patterns, pair->value);
+    patterns->empty_values += pair->value.len == 0;
+    patterns->colon_keys += ends_with(key, ':') && !is_ip_address(key);
+    patterns->dash_keys += slice_equal(key, SLICE("-"));
+    patterns->mail_aliases +=
+        slice_is_one_of(key, "postmaster: mailer-daemon: root:") || ends_with(pair->value, ',');
+    patterns->semicolon_values += ends_with(pair->value, ';');
+    patterns->hosts_lines += pair->value.len > 0 && is_ip_address(key);
+    patterns->blocked_hosts += pair->value.len > 0 && slice_equal(key, SLICE("0.0.0.0"));
+    patterns->rows++;
+}
+
+static bool has_format(const struct reader *reader, const char *names)
+{
+    return slice_is_one_of(slice_of(reader->info.format), names);
+}
+
+static void warn_of_delimiter(const struct patterns *patterns, struct reader *reader,
+                              const char *what, const char *shown, const char *delimiter)
+{
+    bool keeps_columns = has_format(reader, "csv tsv") && patterns->empty_values < patterns->rows;
+
+    if (strcmp(delimiter, "\t") == 0)
+        shown = delimiter = "tab";
+    reader_warn(reader, patterns->first_line,
+                "%s '%s'; set %sdelimiter = %s to split the lines there, or format = %s to keep "
+                "them as they are",
+                what, shown, keeps_columns ? "" : "format = text and ", delimiter,
+                reader->info.format);
+    if (!keeps_columns)
+        reader_suggest(reader, "format", SLICE("text"));
+    reader_suggest(reader, "delimiter", slice_of(delimiter));
+}
+
+static void check_delimiter(const struct patterns *patterns, struct reader *reader)
+{
+    const char *start = patterns->value_start;
+    char longer[2 * MAX_MARKER + 1];
+
+    for (size_t i = 0; i < COUNT_OF(separators) && patterns->empty_values == patterns->rows; i++) {
+        if (!(patterns->lacking_separators >> i & 1)) {
+            warn_of_delimiter(patterns, reader, "there are no values, and every key holds",
+                              separators[i], separators[i]);
+            return;
+        }
+    }
+
+    /* Directly after a delimiter, these two start a negative number and an IPv6 address. */
+    if (start[0] == '\0' || (patterns->delimiter[0] != '\0' && slice_has(SLICE("-:"), start[0])) ||
+        is_blank(patterns->delimiter[0]))
+        return;
+    snprintf(longer, sizeof longer, "%s%s", patterns->delimiter, start);
+    warn_of_delimiter(patterns, reader, "every value starts with", start, longer);
+}
+
+static void check_other_formats(const struct patterns *patterns, struct reader *reader)
+{
+    if (patterns->colon_keys > 0 &&
+        2 * (patterns->colon_keys + patterns->dash_keys) > patterns->rows) {
+        reader_warn(reader, patterns->first_line,
+                    "keys such as %s end in a colon; set format = yaml or format = aliases if it "
+                    "is such a file, or else format = text and delimiter = :",
+                    patterns->first_key.text);
+        reader_suggest(reader, "format",
+                       patterns->mail_aliases > 0 ? SLICE("aliases") : SLICE("yaml"));
+    } else if (patterns->semicolon_values == patterns->rows) {
+        reader_warn(reader, patterns->first_line,
+                    "every value ends in a semicolon; set format = nginx if this is an nginx map, "
+                    "or format = %s if it is not",
+                    reader->info.format);
+        reader_suggest(reader, "format", SLICE("nginx"));
+    } else if (patterns->blocked_hosts > 0 && patterns->hosts_lines == patterns->rows) {
+        reader_warn(reader, patterns->first_line,
+                    "the keys are addresses, and 0.0.0.0 is among them; set format = hosts to look "
+                    "up the names, or format = %s to look up the addresses",
+                    reader->info.format);
+        reader_suggest(reader, "format", SLICE("hosts"));
+    }
+}
+
+static void check_array(const struct patterns *patterns, struct reader *reader)
+{
+    bool of_records = patterns->array == ARRAY_OF_RECORDS;
+
+    if (patterns->array == ARRAY_NONE || patterns->rows > 1 || patterns->array_name[0] == '\0' ||
+        reader->options->records != NULL || reader->options->key != NULL ||
+        reader->options->value != NULL)
+        return;
+    reader_warn(
+        reader, patterns->first_line,
+        "the only key, %s, holds an array; set records = %s to make a row of each element%s",
+        patterns->first_key.text, patterns->array_name,
+        of_records ? ", and key to the member that tells them apart" : "");
+    reader_suggest(reader, "records", slice_of(patterns->array_name));
+    if (patterns->record_key[0] != '\0')
+        reader_suggest(reader, "key", slice_of(patterns->record_key));
+}
+
+void patterns_warn(const struct patterns *patterns, struct reader *reader)
+{
+    const struct source_options *options = reader->options;
+
+    if (patterns->rows == 0)
+        return;
+    if (has_format(reader, "json yaml"))
+        check_array(patterns, reader);
+    if (options->delimiter != NULL || options->key != NULL || options->value != NULL)
+        return;
+    if (has_format(reader, "text tsv") && patterns->hosts_lines == patterns->rows)
+        snprintf(reader->info.duplicate_advice, sizeof reader->info.duplicate_advice,
+                 "set format = hosts to look up the names, or duplicates = all to look up the "
+                 "addresses");
+    if (options->format != NULL)
+        return;
+    if (has_format(reader, "text list csv tsv env"))
+        check_delimiter(patterns, reader);
+    if (has_format(reader, "text") || (has_format(reader, "tsv") && reader->guessed))
+        check_other_formats(patterns, reader);
+}

@@ -1,0 +1,35 @@
+/* What the first rows of a table have in common, and the misreading that this points to. */
+#pragma once
+
+#include "source/reader.h"
+
+#define PATTERN_ROWS 1000
+
+/* It starts zeroed. Each count is of rows. */
+struct patterns {
+    size_t rows;
+    uint64_t first_line;
+    struct quoted first_key;
+
+    /* A format sets this to what it has split keys from values at, if that is not a blank. */
+    char delimiter[MAX_MARKER + 1];
+
+    unsigned lacking_separators;      /* a bit for each that some key does not hold */
+    char value_start[MAX_MARKER + 1]; /* the punctuation that every value starts with */
+    size_t empty_values;
+    size_t colon_keys, dash_keys, mail_aliases;
+    size_t semicolon_values;
+    size_t hosts_lines, blocked_hosts;
+
+    /* About the first value, if it is an array. */
+    enum {
+        ARRAY_NONE,
+        ARRAY_OF_TEXT,
+        ARRAY_OF_RECORDS,
+    } array;
+    char array_name[64], record_key[64];
+};
+
+void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t line);
+
+void patterns_warn(const struct patterns *patterns, struct reader *reader);

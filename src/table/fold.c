@@ -1,0 +1,75 @@
+#include "table/fold.h"
+
+#include <wctype.h>
+
+#include "base/scan.h"
+#include "base/utf8.h"
+
+#define DOTLESS_I 0x131
+
+const char *fold_name(size_t fold)
+{
+    static const char *const names[] = {"no", "ascii", "unicode"};
+
+    return fold < COUNT_OF(names) ? names[fold] : NULL;
+}
+
+bool fold_is_available(enum fold fold)
+{
+    return fold != FOLD_UNICODE || utf8_locale() != NULL;
+}
+
+/* The Latin letters that Unicode folds to several. The C library maps only one letter to one. */
+static const char *spell_out(uint32_t code)
+{
+    static const char *const ligatures[] = {"ff", "fi", "fl", "ffi", "ffl", "st", "st"};
+
+    if (code == 0xdf || code == 0x1e9e)
+        return "ss";
+    if (code == 0x130)
+        return "i\xcc\x87";
+    return code - 0xfb00 < COUNT_OF(ligatures) ? ligatures[code - 0xfb00] : NULL;
+}
+
+static struct slice fold_char(uint32_t code, char out[UTF8_MAX])
+{
+    const char *several = spell_out(code);
+
+    if (several != NULL)
+        return slice_of(several);
+
+    /* Going through the capital unites the forms of a small letter, such as the two of sigma. */
+    if (code != DOTLESS_I)
+        code = towlower_l(towupper_l(code, utf8_locale()), utf8_locale());
+    return (struct slice){out, utf8_encode(code, out)};
+}
+
+/* Returns the length of the result, or 0 if it would not fit. */
+static size_t fold_unicode(struct slice key, char out[MAX_KEY])
+{
+    size_t len = 0;
+
+    while (key.len > 0) {
+        char room[UTF8_MAX];
+        struct slice folded = fold_char(utf8_take(&key), room);
+
+        if (len + folded.len > MAX_KEY)
+            return 0;
+        memcpy(out + len, folded.data, folded.len);
+        len += folded.len;
+    }
+    return len;
+}
+
+struct slice fold_key(enum fold fold, struct slice key, char out[MAX_KEY])
+{
+    size_t len;
+
+    if (fold == FOLD_NONE || key.len > MAX_KEY)
+        return key;
+    if (fold == FOLD_UNICODE && !is_plain(key) && utf8_valid(key) &&
+        (len = fold_unicode(key, out)) > 0)
+        return (struct slice){out, len};
+    slice_lower(key, out);
+    return (struct slice){out, key.len};
+}

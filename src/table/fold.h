@@ -1,0 +1,21 @@
+/* Ignoring letter case in keys. A table stores its keys folded, and folds each key that is asked.
+ */
+#pragma once
+
+#include "base/limits.h"
+#include "base/slice.h"
+
+enum fold {
+    FOLD_NONE,
+    FOLD_ASCII,
+    FOLD_UNICODE,
+};
+
+/* The value of `fold-case` for each; NULL past the last. */
+const char *fold_name(size_t fold);
+
+/* Whether this system can do it. Call this before the first fold_key(). */
+bool fold_is_available(enum fold fold);
+
+/* Returns the folded key, which is in `out` or is the key itself. Allocates nothing. */
+struct slice fold_key(enum fold fold, struct slice key, char out[MAX_KEY]);
