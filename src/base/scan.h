@@ -41,6 +41,23 @@ static ALWAYS_INLINE const char *scan_line_end_or(const char *at, const char *en
     return at;
 }
 
+/* Returns the first space or tab, or `end` if there is none. */
+static ALWAYS_INLINE const char *scan_blank(const char *at, const char *end)
+{
+#if USE_SSE2
+    for (; end - at >= 16; at += 16) {
+        __m128i bytes = vector_load(at);
+        unsigned found = vector_either(vector_match(bytes, ' '), vector_match(bytes, '\t'));
+
+        if (found != 0)
+            return at + __builtin_ctz(found);
+    }
+#endif
+    while (at < end && !is_blank(*at))
+        at++;
+    return at;
+}
+
 /*
  * Returns the first byte that is a control, a quote, a backslash or not ASCII, or `end` if there is
  * none.

@@ -243,10 +243,21 @@ static struct slice gather_values(struct columns *columns, const struct row *row
     return buf_slice(json);
 }
 
+/*
+ * A cell has only just been stored, a word at a time. Copying its text with one wide load would
+ * wait for both stores to reach the cache, which costs a tenth of the time to read a file.
+ */
+static ALWAYS_INLINE struct slice text_of(const struct cell *cell)
+{
+    const volatile struct slice *text = &cell->text;
+
+    return (struct slice){text->data, text->len};
+}
+
 bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
                   uint64_t line)
 {
-    struct pair pair = {row->cells[columns->key].text, SLICE(""), columns->value_count > 1};
+    struct pair pair = {text_of(&row->cells[columns->key]), SLICE(""), columns->value_count > 1};
 
     for (size_t column = columns->used; column < columns->count; column++)
         if (row->cells[column].text.len > 0)
@@ -258,7 +269,7 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
         const struct cell *cell = &row->cells[columns->values[0]];
 
         pair.json = cell->null;
-        pair.value = cell->null ? SLICE("null") : cell->text;
+        pair.value = cell->null ? SLICE("null") : text_of(cell);
     } else if (pair.json) {
         pair.value = gather_values(columns, row);
         if (columns->json.failed)

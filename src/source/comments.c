@@ -36,13 +36,3 @@ struct slice comment_strip(const struct comment_rule *rule, struct slice text)
     }
     return text;
 }
-
-struct slice comment_usual_marker(struct slice text)
-{
-    static const struct slice markers[] = {SLICE_INIT("#"), SLICE_INIT(";"), SLICE_INIT("//")};
-
-    for (size_t i = 0; i < COUNT_OF(markers); i++)
-        if (slice_starts(text, markers[i]))
-            return markers[i];
-    return SLICE("");
-}

@@ -38,4 +38,11 @@ static inline bool comment_fills_line(const struct comment_rule *rule, struct sl
 struct slice comment_strip(const struct comment_rule *rule, struct slice text);
 
 /* Returns the usual marker that the text starts with, which is #, ; or //. Empty if none. */
-struct slice comment_usual_marker(struct slice text);
+static inline struct slice comment_usual_marker(struct slice text)
+{
+    if (text.len > 0 && text.data[0] == '#')
+        return SLICE("#");
+    if (text.len > 0 && text.data[0] == ';')
+        return SLICE(";");
+    return text.len > 1 && text.data[0] == '/' && text.data[1] == '/' ? SLICE("//") : SLICE("");
+}

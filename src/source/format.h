@@ -21,7 +21,9 @@ enum {
 struct format {
     const char *name;
     const char *extensions; /* separated by spaces; each settles the format, whatever the content */
-    bool binary;            /* not decoded, and guessed before the extension is looked at */
+    const char *usual_extensions; /* these only allow guess() to say yes; if it does not, that is a
+                                     warning */
+    bool binary;                  /* not decoded, and guessed before the extension is looked at */
     unsigned takes;
 
     /* The defaults of the options `comments`, `fold-case` and `duplicates`. */

@@ -3,7 +3,7 @@
 #include "base/scan.h"
 #include "source/inspect.h"
 
-bool reader_line(struct reader *reader, struct line *line)
+static ALWAYS_INLINE bool next_line(struct reader *reader, struct line *line)
 {
     struct window *window = &reader->window;
 
@@ -23,12 +23,17 @@ bool reader_line(struct reader *reader, struct line *line)
     }
 }
 
+bool reader_line(struct reader *reader, struct line *line)
+{
+    return next_line(reader, line);
+}
+
 bool reader_each_line(struct reader *reader, line_taker *take, void *context)
 {
     bool header = reader->options->header == CHOICE_YES;
     struct line line;
 
-    while (reader_line(reader, &line)) {
+    while (next_line(reader, &line)) {
         struct slice text = slice_trim_left(line.text);
         bool is_comment = comment_starts(&reader->comments, text);
 

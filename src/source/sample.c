@@ -1,7 +1,5 @@
 #include "source/sample.h"
 
-#include "base/scan.h"
-
 static bool is_set_unlike(const char *option, const char *usual)
 {
     return option != NULL && strcmp(option, usual) != 0;
@@ -88,15 +86,4 @@ struct line_counts sample_count_lines(const struct sample *sample,
         }
     }
     return counts;
-}
-
-struct slice take_word(struct slice *rest)
-{
-    struct slice text = slice_trim_left(*rest);
-    size_t len = 0;
-
-    while (len < text.len && !is_blank(text.data[len]))
-        len++;
-    *rest = slice_from(text, len);
-    return (struct slice){text.data, len};
 }

@@ -1,6 +1,7 @@
 /* The start of a file, from which its format is guessed. */
 #pragma once
 
+#include "base/scan.h"
 #include "source/reader.h"
 
 struct sample {
@@ -59,5 +60,12 @@ static inline bool has_blank(struct slice text)
     return slice_has(text, ' ') || slice_has(text, '\t');
 }
 
-/* Takes the next run of bytes that are neither spaces nor tabs. It is empty when none is left. */
-struct slice take_word(struct slice *rest);
+/* Takes the next run of bytes without a blank from a line. It is empty when none is left. */
+static inline struct slice take_word(struct slice *line)
+{
+    const char *start = slice_trim_left(*line).data;
+    const char *end = scan_blank(start, slice_end(*line));
+
+    *line = slice_between(end, slice_end(*line));
+    return slice_between(start, end);
+}

@@ -120,10 +120,18 @@ static bool choose_by_content(struct source *source)
     struct sample sample = sample_of(reader);
     reader->info.chosen_by = "its content";
     reader->guessed = true;
-    return format_guess(&sample, false, &source->format) == GUESS_YES ||
-           reader_fail(reader, 1,
-                       "cannot tell whether this is %s or text; set format to one of them",
-                       source->format->name);
+    if (format_guess(&sample, false, &source->format) != GUESS_YES)
+        return reader_fail(reader, 1,
+                           "cannot tell whether this is %s or text; set format to one of them",
+                           source->format->name);
+
+    const struct format *usual = format_usual_for(reader->path);
+    if (usual != NULL && usual != source->format && source->format != &json_format &&
+        reader->options->delimiter == NULL)
+        reader_warn(reader, 1,
+                    "the file is named like %s but reads as %s; set format to one of them",
+                    usual->name, source->format->name);
+    return true;
 }
 
 /* An option that would have no effect is refused, so that nobody relies on it. */

@@ -63,21 +63,30 @@ static bool out_of_memory(const struct builder *builder, struct error *error)
     return error_transient(error, "%s: out of memory", builder->options.path);
 }
 
-bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line,
-                 struct error *error)
+static ALWAYS_INLINE bool stage(struct builder *builder, const struct pair *pair, uint64_t line,
+                                struct error *error)
 {
-    char key[MAX_KEY];
-    struct pair folded;
-
-    assert(pair->key.len > 0 && pair->key.len <= MAX_KEY && pair->value.len <= MAX_VALUE);
-    if (builder->options.fold_case != FOLD_NONE) {
-        folded = (struct pair){fold_key(builder->options.fold_case, pair->key, key), pair->value,
-                               pair->json};
-        pair = &folded;
-    }
     return staging_add(&builder->staging, hash_bytes(pair->key, builder->options.seed), pair,
                        line) ||
            out_of_memory(builder, error);
+}
+
+static NO_INLINE bool stage_folded(struct builder *builder, struct pair pair, uint64_t line,
+                                   struct error *error)
+{
+    char folded[MAX_KEY];
+
+    pair.key = fold_key(builder->options.fold_case, pair.key, folded);
+    return stage(builder, &pair, line, error);
+}
+
+bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line,
+                 struct error *error)
+{
+    assert(pair->key.len > 0 && pair->key.len <= MAX_KEY && pair->value.len <= MAX_VALUE);
+    if (builder->options.fold_case != FOLD_NONE)
+        return stage_folded(builder, *pair, line, error);
+    return stage(builder, pair, line, error);
 }
 
 static void rehash(struct part_builder *part_builder, uint64_t seed)

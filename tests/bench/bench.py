@@ -21,7 +21,7 @@ SECTIONS = {section.__name__: section for section in [
     loading.restart, loading.formats, loading.growth, stamina.reloads, stamina.idle, stamina.soak]}
 
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
-COMPARISONS = {section.__name__: section for section in [network.baseline]}
+COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads]}
 
 
 def markdown(table: Table) -> str:
@@ -41,7 +41,7 @@ def main() -> None:
     parser.add_argument("section", nargs="*", help=f"all, unless some of: {' '.join(SECTIONS)}")
     parser.add_argument("--build", type=Path, required=True)
     parser.add_argument("--baseline", type=Path, metavar="BUILD_FOLDER",
-                        help="compare with the phfd built there: the section baseline, alone unless others are named")
+                        help=f"compare with the phfd built there, in the sections {' '.join(COMPARISONS)}")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each side takes")
     parser.add_argument("--soak-seconds", type=int, default=600)
     parser.add_argument("--docs", action="store_true", help="write the tables and the chart into docs/")
@@ -53,7 +53,7 @@ def main() -> None:
         parser.error(f"the section {needy.pop()} needs --baseline")
     if baseline is not None and not (baseline / "phfd").is_file():
         parser.error(f"there is no phfd in {baseline}")
-    names = dict.fromkeys([*options.section, "baseline"] if baseline else options.section or SECTIONS)
+    names = dict.fromkeys(options.section or (COMPARISONS if baseline else SECTIONS))
 
     # Each section's latest result is kept, so that the chart is whole after a partial run.
     build = options.build.resolve()

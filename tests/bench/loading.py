@@ -15,10 +15,10 @@ BIG = 10 * MILLION
 DATA = 48  # bytes in a key and its value
 
 
-def load(rig: Rig, path: Path, *flags: str) -> tuple[float, float, float]:
+def load(rig: Rig, path: Path, *flags: str, build: Path | None = None) -> tuple[float, float, float]:
     """Seconds, and the resident and the peak bytes."""
     start = time.monotonic()
-    with rig.phfd(path, *flags, core=None) as phfd:
+    with rig.phfd(path, *flags, core=None, build=build) as phfd:
         return time.monotonic() - start, phfd.memory(), phfd.memory("VmHWM")
 
 
@@ -109,7 +109,8 @@ def restart(rig: Rig) -> Table:
 def formats(rig: Rig) -> Table:
     table = Table(["format", "1M rows, s", "10M rows, s", "growth", "10M ÷ TSV's", "1M, peak MiB",
                    "10M, peak MiB", "growth"])
-    for name in ["tsv", "csv", "text", "env", "list", "postfix", "json", "jsonl", "cdb"]:
+    for name in ["tsv", "csv", "text", "env", "list", "postfix", "aliases", "hosts", "nginx", "properties", "yaml",
+                 "json", "jsonl", "cdb"]:
         paths, flag = [rig.rows(count, name) for count in (MILLION, BIG)], f"--format={name}"
         turns = [(*load(rig, paths[0], flag)[::2], *load(rig, paths[1], flag)[::2], load(rig, rig.rows(BIG))[0])
                  for _ in range(min(rig.rounds, 3))]
@@ -117,6 +118,16 @@ def formats(rig: Rig) -> Table:
         table.add(name, median(small, 2), median(big, 2), median(ratios(big, small), 1), median(ratios(big, tsv), 2),
                   median([m / MIB for m in small_peak]), median([m / MIB for m in big_peak]),
                   median(ratios(big_peak, small_peak), 1))
+    return table
+
+
+def baseline_loads(rig: Rig) -> Table:
+    table = Table(["first load of 10 million keys", "this build, s", "baseline, s", "this ÷ baseline"])
+    for name in ["tsv", "csv", "text", "json"]:
+        path = rig.rows(BIG, name)
+        load(rig, path)  # the first load after writing a file is slower, whichever build does it
+        ours, theirs = zip(*[(load(rig, path)[0], load(rig, path, build=rig.baseline)[0]) for _ in range(rig.rounds)])
+        table.add(name, median(ours, 2), median(theirs, 2), spread(ratios(ours, theirs)))
     return table
 
 

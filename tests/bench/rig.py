@@ -27,6 +27,8 @@ HUGE_PAGES = {**os.environ, "PATH": os.environ["PATH"] + ":/usr/sbin",
 LAYOUTS = {
     "tsv": ("", "^\t~", "\n", "\n"), "csv": ("", "^,~", "\n", "\n"), "text": ("", "^ ~", "\n", "\n"),
     "env": ("", "^=~", "\n", "\n"), "list": ("", "^", "\n", "\n"), "postfix": ("", "^ ~", "\n", "\n"),
+    "aliases": ("", "^: ~", "\n", "\n"), "hosts": ("", "0.0.0.0 ^", "\n", "\n"),
+    "properties": ("", "^=~", "\n", "\n"), "yaml": ("", "^: ~", "\n", "\n"),
     "json": ("{", '"^":"~"', ",\n", "}\n"), "jsonl": ("", '{"key":"^","value":"~"}', "\n", "\n"),
     "cdbmake": ("", "+16,32:^->~", "\n", "\n\n"), "nginx": ("", "/^ ~;", "\n", "\n"),
     "redis": ("", "*3\r\n$3\r\nSET\r\n$16\r\n^\r\n$32\r\n~", "\r\n", "\r\n"),

@@ -201,12 +201,8 @@ static void inspect_cells(struct delimited_reader *delimited)
 
 static bool needs_inspecting(const struct delimited_reader *delimited)
 {
-    char first = delimited->text.data[0];
-
-    return first == '#' || first == ';' ||
-           (first == '/' && delimited->row.cells[0].text.len > 1 &&
-            delimited->text.data[1] == '/') ||
-           delimited->may_have_escapes || delimited->awaited_columns & ~delimited->used_columns;
+    return comment_usual_marker(delimited->text).len > 0 || delimited->may_have_escapes ||
+           (delimited->awaited_columns & ~delimited->used_columns) != 0;
 }
 
 static bool take_row(struct delimited_reader *delimited)

@@ -5,30 +5,29 @@
 #include "base/scan.h"
 #include "source/escapes.h"
 
-/*
- * Nearly every file is plain: it has a delimiter of one byte, no escapes and no comments. The
- * functions here are compiled twice, so that a plain file does not pay for the rest.
- */
 struct cursor {
     const char *at, *end;
     bool ended; /* the file has nothing beyond `end` */
     const struct dialect *dialect;
-    bool plain;
 };
+
+/* Nearly every file is plain: it has a delimiter of one byte, no escapes and no comments. */
+static bool is_plain_dialect(const struct dialect *dialect)
+{
+    return dialect->delimiter.len == 1 && !dialect->escapes && dialect->comments.marker.len == 0;
+}
 
 static bool is_line_end(char c)
 {
     return c == '\n' || c == '\r';
 }
 
-static ALWAYS_INLINE bool is_at_delimiter(const struct cursor *cursor, const char *at)
+static bool is_at_delimiter(const struct cursor *cursor, const char *at)
 {
     struct slice delimiter = cursor->dialect->delimiter;
 
     if (at == cursor->end)
         return false;
-    if (cursor->plain)
-        return *at == delimiter.data[0];
     return delimiter.len > 0 ? slice_starts(slice_between(at, cursor->end), delimiter)
                              : is_blank(*at);
 }
@@ -44,14 +43,13 @@ static bool is_comment_next(const struct cursor *cursor, const char *at)
 }
 
 /* A comment takes the blanks before it with it. Each run of blanks is looked past only once. */
-static ALWAYS_INLINE bool is_at_trailing_comment(const struct cursor *cursor, const char *start,
-                                                 const char *at)
+static bool is_at_trailing_comment(const struct cursor *cursor, const char *start, const char *at)
 {
-    return !cursor->plain && cursor->dialect->comments.trailing && at < cursor->end &&
-           is_blank(*at) && (at == start || !is_blank(at[-1])) && is_comment_next(cursor, at);
+    return cursor->dialect->comments.trailing && at < cursor->end && is_blank(*at) &&
+           (at == start || !is_blank(at[-1])) && is_comment_next(cursor, at);
 }
 
-static ALWAYS_INLINE const char *skip_padding(const struct cursor *cursor, const char *at)
+static const char *skip_padding(const struct cursor *cursor, const char *at)
 {
     while (at < cursor->end && is_blank(*at) && cursor->dialect->trim &&
            !is_at_delimiter(cursor, at))
@@ -94,9 +92,8 @@ static enum split take_quoted(struct cursor *cursor, struct cell *cell, struct r
 
         /* What follows may be the start of a delimiter or a marker that the text cuts short. */
         if (after < cursor->end && !is_at_delimiter(cursor, after) && !is_line_end(*after))
-            return !cursor->plain && !cursor->ended && cursor->end - after < MAX_MARKER
-                       ? SPLIT_SHORT
-                       : SPLIT_AFTER_QUOTE;
+            return !cursor->ended && cursor->end - after < MAX_MARKER ? SPLIT_SHORT
+                                                                      : SPLIT_AFTER_QUOTE;
     }
     cell->text = slice_between(cursor->at + 1, close);
     row->lines += count_line_ends(cell->text);
@@ -104,12 +101,9 @@ static enum split take_quoted(struct cursor *cursor, struct cell *cell, struct r
     return SPLIT_DONE;
 }
 
-/*
- * Takes a cell that starts with a blank or a quote. Returns false if it turns out not to be quoted,
- * with cursor->at on its first byte.
- */
-static bool take_padded_or_quoted(struct cursor *cursor, struct cell *cell, struct row *row,
-                                  enum split *split)
+/* Returns false if the cell is not quoted, with cursor->at past any padding. */
+static bool take_if_quoted(struct cursor *cursor, struct cell *cell, struct row *row,
+                           enum split *split)
 {
     if (is_at_trailing_comment(cursor, cursor->at, cursor->at))
         return false;
@@ -136,13 +130,14 @@ static const char *find_cell_end(const struct cursor *cursor, const char **kept,
     return at;
 }
 
-static ALWAYS_INLINE void take_bare(struct cursor *cursor, struct cell *cell, struct row *row)
+static void take_bare(struct cursor *cursor, struct cell *cell, struct row *row)
 {
     const char *start = cursor->at;
     const char *kept = start;
     const char *last = cursor->at =
-        cursor->plain ? scan_line_end_or(start, cursor->end, cursor->dialect->delimiter.data[0])
-                      : find_cell_end(cursor, &kept, row);
+        is_plain_dialect(cursor->dialect)
+            ? scan_line_end_or(start, cursor->end, cursor->dialect->delimiter.data[0])
+            : find_cell_end(cursor, &kept, row);
 
     while (last > kept && UNLIKELY(is_blank(last[-1])) && cursor->dialect->trim)
         last--;
@@ -150,18 +145,15 @@ static ALWAYS_INLINE void take_bare(struct cursor *cursor, struct cell *cell, st
 }
 
 /* Moves to the start of the next cell. If the row has no more, it moves to the end of the line. */
-static ALWAYS_INLINE bool take_delimiter(struct cursor *cursor, const char *row_start)
+static bool take_delimiter(struct cursor *cursor, const char *row_start)
 {
     const char *at = cursor->at;
-    size_t len = cursor->plain ? 1 : cursor->dialect->delimiter.len;
+    size_t len = cursor->dialect->delimiter.len;
 
-    if (!cursor->plain &&
-        (!is_at_delimiter(cursor, at) || is_at_trailing_comment(cursor, row_start, at))) {
+    if (!is_at_delimiter(cursor, at) || is_at_trailing_comment(cursor, row_start, at)) {
         cursor->at = scan_line_end_or(at, cursor->end, '\n');
         return false;
     }
-    if (!is_at_delimiter(cursor, at))
-        return false;
     cursor->at = len > 0 ? at + len : skip_blanks(cursor, at);
     return len > 0 || (cursor->at < cursor->end && !is_line_end(*cursor->at));
 }
@@ -209,61 +201,86 @@ static enum split decode_cells(struct row *row, bool escapes)
 /* A line of only \. is how PostgreSQL marks the end of the data. */
 static const char *find_first_cell(const struct cursor *cursor)
 {
-    const char *line_end = scan_line_end_or(cursor->at, cursor->end, '\n');
+    struct slice rest = slice_between(cursor->at, cursor->end);
 
     if (is_comment_next(cursor, cursor->at) ||
-        (cursor->dialect->escapes &&
-         slice_equal(slice_between(cursor->at, line_end), SLICE("\\."))))
-        return line_end;
+        (cursor->dialect->escapes && slice_starts(rest, SLICE("\\.")) &&
+         (rest.len == 2 || is_line_end(rest.data[2]))))
+        return scan_line_end_or(cursor->at, cursor->end, '\n');
     return cursor->dialect->delimiter.len > 0 ? cursor->at : skip_blanks(cursor, cursor->at);
 }
 
-static ALWAYS_INLINE enum split split_cells(struct row *row, struct cursor cursor)
+static NO_INLINE enum split split_any_row(struct row *row, struct slice text, bool ended,
+                                          const struct dialect *dialect)
 {
-    const char *start = cursor.at;
+    struct cursor cursor = {text.data, slice_end(text), ended, dialect};
     enum split split = SPLIT_DONE;
     bool escaped = false;
 
     row->count = 0;
     row->lines = 0;
-    if (!cursor.plain)
-        cursor.at = find_first_cell(&cursor);
+    cursor.at = find_first_cell(&cursor);
     do {
-        if (UNLIKELY(row->count == row->capacity) && (split = add_cells(row)) != SPLIT_DONE)
+        if (row->count == row->capacity && (split = add_cells(row)) != SPLIT_DONE)
             return split;
 
         struct cell *cell = &row->cells[row->count++];
-        bool quoted = false;
-        if (cursor.at < cursor.end && UNLIKELY((uint8_t)*cursor.at <= '"')) {
-            struct cursor copy = cursor; /* so that the cursor itself can stay in registers */
-
-            if ((quoted = take_padded_or_quoted(&copy, cell, row, &split)) && split != SPLIT_DONE)
-                return split;
-            cursor.at = copy.at;
-        }
-        if (!quoted)
+        if (!take_if_quoted(&cursor, cell, row, &split))
             take_bare(&cursor, cell, row);
+        else if (split != SPLIT_DONE)
+            return split;
         escaped |= cell->escaped;
-    } while (take_delimiter(&cursor, start));
+    } while (take_delimiter(&cursor, text.data));
 
-    const char *next = skip_line_end(cursor.at, cursor.end, cursor.ended);
+    const char *next = skip_line_end(cursor.at, cursor.end, ended);
     if (next == NULL)
         return SPLIT_SHORT;
-    row->size = (size_t)(next - start);
-    return escaped ? decode_cells(row, cursor.dialect->escapes) : SPLIT_DONE;
+    row->size = (size_t)(next - text.data);
+    return escaped ? decode_cells(row, dialect->escapes) : SPLIT_DONE;
 }
 
-static NO_INLINE enum split split_any(struct row *row, struct slice text, bool ended,
-                                      const struct dialect *dialect)
+/*
+ * This is the fast way for nearly every row of a plain dialect. It returns false at anything that
+ * would need more care: padding, a quote or a line end inside quotes, or the end of the text.
+ */
+static ALWAYS_INLINE bool split_simple_row(struct row *row, struct slice text,
+                                           const struct dialect *dialect)
 {
-    return split_cells(row, (struct cursor){text.data, slice_end(text), ended, dialect, false});
+    const char delimiter = dialect->delimiter.data[0];
+    const char *at = text.data;
+    const char *end = slice_end(text);
+
+    for (struct cell *cell = row->cells, *limit = cell + row->capacity; cell < limit; cell++) {
+        const char *after;
+
+        if (LIKELY((uint8_t)*at > '"') || *at == delimiter || is_line_end(*at)) {
+            after = scan_line_end_or(at, end, delimiter);
+            if (UNLIKELY(end - after < 2 || (after > at && is_blank(after[-1]))))
+                return false;
+            *cell = (struct cell){.text = slice_between(at, after)};
+        } else {
+            after = scan_line_end_or(at + 1, end, '"');
+            if (*at != '"' || dialect->quoting == QUOTING_NONE || end - after < 3 || *after != '"')
+                return false;
+            *cell = (struct cell){slice_between(at + 1, after++), .quoted = true};
+        }
+        if (*after != delimiter) {
+            row->count = (size_t)(cell + 1 - row->cells);
+            row->lines = 0;
+            row->size = (size_t)(skip_line_end(after, end, true) - text.data);
+            return is_line_end(*after);
+        }
+        at = after + 1;
+    }
+    return false;
 }
 
 enum split row_split(struct row *row, struct slice text, bool ended, const struct dialect *dialect)
 {
-    if (dialect->delimiter.len != 1 || dialect->escapes || dialect->comments.marker.len > 0)
-        return split_any(row, text, ended, dialect);
-    return split_cells(row, (struct cursor){text.data, slice_end(text), ended, dialect, true});
+    if (LIKELY(is_plain_dialect(dialect) && text.len > 0 && row->capacity > 0 &&
+               split_simple_row(row, text, dialect)))
+        return SPLIT_DONE;
+    return split_any_row(row, text, ended, dialect);
 }
 
 bool row_pad(struct row *row, size_t count)

@@ -80,7 +80,7 @@ static bool refuse_csv(struct reader *reader)
         slice_has(sample.bytes, '\t'))
         return true;
 
-    struct delimiter_guess found = delimiter_find(&sample, false);
+    struct delimiter_guess found = delimiter_find(&sample, true);
     if (found.no_memory)
         return reader_no_memory(reader);
     return !found.even ||

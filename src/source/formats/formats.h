@@ -28,10 +28,11 @@
 FORMATS(X)
 #undef X
 
-/* These three return NULL if there is none. */
+/* These four return NULL if there is none. */
 const struct format *format_at(size_t number);
 const struct format *format_named(const char *name);
 const struct format *format_by_extension(const char *path);
+const struct format *format_usual_for(const char *path);
 
 /*
  * Asks the binary formats, or the text formats, in order, and stops at the first that does not say

@@ -117,14 +117,36 @@ static bool read_properties(struct reader *reader)
     return read;
 }
 
+static bool has_equals_sign(struct slice line)
+{
+    return slice_has(line, '=');
+}
+
+/* Java keeps quotes, a trailing comment and trailing blanks as part of a value. */
+static bool reads_otherwise_as_env(struct slice line)
+{
+    slice_cut(&line, '=');
+
+    struct slice value = slice_trim_left(line);
+    return value.len > 0 && (value.data[0] == '"' || value.data[0] == '\'' ||
+                             is_blank(slice_end(value)[-1]) || slice_contains(line, SLICE(" # ")));
+}
+
+/* Other programs use this extension for .env files. Escapes show that a file is Java's. */
 static enum guess guess(const struct sample *sample)
 {
-    return path_ends_with(sample->path, ".properties") && !sample_wants_columns(sample) ? GUESS_YES
-                                                                                        : GUESS_NO;
+    if (sample_wants_columns(sample))
+        return GUESS_NO;
+    return !slice_has(sample->bytes, '\\') &&
+                   all_lines_match(sample_count_lines(sample, has_equals_sign)) &&
+                   sample_count_lines(sample, reads_otherwise_as_env).matching > 0
+               ? GUESS_NO
+               : GUESS_YES;
 }
 
 const struct format properties_format = {
     .name = "properties",
+    .usual_extensions = ".properties",
     .duplicates = DUPLICATES_LAST,
     .guess = guess,
     .read = read_properties,

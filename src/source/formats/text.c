@@ -10,18 +10,25 @@ struct text_reader {
     bool warned_of_indent;
 };
 
-static struct pair split_line(const struct reader *reader, struct slice text,
-                              struct slice delimiter)
+static size_t key_length(const struct reader *reader, struct slice text, struct slice delimiter)
 {
     size_t len = 0;
 
-    for (bool escapes = reader_unescapes(reader); len < text.len; len++) {
+    if (delimiter.len == 0 && !reader_unescapes(reader))
+        return take_word(&text).len;
+    for (; len < text.len; len++) {
         if (delimiter.len > 0 ? slice_starts(slice_from(text, len), delimiter)
                               : is_blank(text.data[len]))
             break;
-        len += escapes && text.data[len] == '\\' && len + 1 < text.len;
+        len += reader_unescapes(reader) && text.data[len] == '\\' && len + 1 < text.len;
     }
+    return len;
+}
 
+static struct pair split_line(const struct reader *reader, struct slice text,
+                              struct slice delimiter)
+{
+    size_t len = key_length(reader, text, delimiter);
     struct pair pair = {
         {text.data, len}, slice_from(text, MIN(len + delimiter.len, text.len)), false};
     if (reader_trims(reader) && delimiter.len > 0)

@@ -48,6 +48,8 @@ bool json_peek(struct json_scan *scan, int *next)
 
     while (look(scan, MAX_MARKER, &held)) {
         *next = held.len > 0 ? (uint8_t)held.data[0] : JSON_END;
+        if (LIKELY(*next > ' ' && *next < 0x80 && reader->comments.marker.len == 0))
+            return true;
         if (*next == '\n' || *next == '\r') {
             window_take(&reader->window,
                         (size_t)(skip_line_end(held.data, slice_end(held), true) - held.data));
@@ -56,7 +58,7 @@ bool json_peek(struct json_scan *scan, int *next)
             window_take(&reader->window, 1);
         } else if (slice_starts(held, UTF8_BOM)) {
             window_take(&reader->window, UTF8_BOM.len);
-        } else if (LIKELY(!comment_starts(&reader->comments, held))) {
+        } else if (!comment_starts(&reader->comments, held)) {
             return true;
         } else if (!reader_line(reader, &(struct line){0})) {
             break;

@@ -15,7 +15,7 @@ static enum guess guess(const struct sample *sample)
 {
     struct slice line = sample_first_row(sample);
 
-    if (!path_ends_with(sample->path, ".yaml .yml") || sample->options->delimiter != NULL)
+    if (sample->options->delimiter != NULL)
         return GUESS_NO;
     return line.len == 0 || slice_has(SLICE("-{[%?&!"), line.data[0]) ||
                    slice_end(line)[-1] == ':' || slice_contains(line, SLICE(": ")) ||
@@ -26,6 +26,7 @@ static enum guess guess(const struct sample *sample)
 
 const struct format yaml_format = {
     .name = "yaml",
+    .usual_extensions = ".yaml .yml",
     .takes = TAKES_COLUMNS,
     .guess = guess,
     .read = read_yaml,
