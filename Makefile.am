@@ -1,11 +1,12 @@
 AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(settingsdir)/phfd.conf"' \
 	$(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
-	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(YAML_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
+	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(YAML_CFLAGS) $(IDN2_CFLAGS) $(MAXMINDDB_CFLAGS) \
+	$(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
 ARFLAGS = cr
 LDADD = libphfd.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
-	$(YAML_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
+	$(YAML_LIBS) $(IDN2_LIBS) $(MAXMINDDB_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
 
 bin_PROGRAMS = phfd phfctl
 noinst_LIBRARIES = libphfd.a $(llhttp_archive)
@@ -68,6 +69,24 @@ libphfd_a_SOURCES = \
 	src/table/engines/recursive.c \
 	src/table/engines/remainder.c \
 	src/match/address.c \
+	src/match/dictionary.c \
+	src/match/domain.c \
+	src/match/email.c \
+	src/match/exact.c \
+	src/match/ip.c \
+	src/match/kinds.c \
+	src/match/prefix.c \
+	src/match/range.c \
+	src/match/snapshot.c \
+	src/match/intervals/build.c \
+	src/match/intervals/flatten.c \
+	src/match/intervals/intervals.c \
+	src/match/intervals/segments.c \
+	src/match/intervals/sort.c \
+	src/match/intervals/values.c \
+	src/match/probes/host.c \
+	src/match/probes/names.c \
+	src/match/probes/probes.c \
 	src/source/columns.c \
 	src/source/comments.c \
 	src/source/emit.c \
@@ -87,6 +106,7 @@ libphfd_a_SOURCES = \
 	src/source/csv/row.c \
 	src/source/csv/survey.c \
 	src/source/csv/tsv.c \
+	src/source/formats/adblock.c \
 	src/source/formats/aliases.c \
 	src/source/formats/cdb.c \
 	src/source/formats/env.c \
@@ -110,6 +130,8 @@ libphfd_a_SOURCES = \
 	src/source/json/scan.c \
 	src/source/json/yaml.c \
 	src/source/json/yaml_filter.c \
+	src/source/mmdb/mmdb.c \
+	src/source/mmdb/record.c \
 	src/source/nginx/nginx.c \
 	src/source/nginx/statement.c \
 	src/config/address.c \
@@ -126,6 +148,7 @@ libphfd_a_SOURCES = \
 	src/catalog/generation.c \
 	src/catalog/shard.c \
 	src/catalog/view.c \
+	src/reload/build.c \
 	src/reload/load.c \
 	src/reload/loader.c \
 	src/reload/next_view.c \
@@ -239,7 +262,8 @@ uninstall-local:
 EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
 	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
-	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini
+	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini \
+	tests/interop/make_mmdb.pl
 
 CLEANFILES = assets.c llhttp-*.c phfd.service
 

@@ -70,6 +70,8 @@ AM_CONDITIONAL([HAVE_$2], [test $have = 1])])
 PHFD_OPTIONAL([zlib], [ZLIB], [zlib], [gzip])
 PHFD_OPTIONAL([zstd], [ZSTD], [libzstd], [zstd])
 PHFD_OPTIONAL([yaml], [YAML], [yaml-0.1], [YAML])
+PHFD_OPTIONAL([idn2], [IDN2], [libidn2], [host names that are not ASCII])
+PHFD_OPTIONAL([maxminddb], [MAXMINDDB], [libmaxminddb], [mmdb files])
 PHFD_OPTIONAL([openssl], [OPENSSL], [openssl >= 3.0], [TLS or shards])
 PHFD_OPTIONAL([systemd], [SYSTEMD], [libsystemd], [readiness notice or socket activation])
 

@@ -38,15 +38,17 @@ check-system-interop: all
 	$(run_pytest) $(srcdir)/tests/interop $(srcdir)/tests/system
 
 # These are built only when they are asked for.
-fuzz_programs = tests/fuzz/config tests/fuzz/manifest tests/fuzz/protocol tests/fuzz/snapshot \
-	tests/fuzz/source
-bench_programs = tests/bench/bare tests/bench/engines tests/bench/generate tests/bench/load
+fuzz_programs = tests/fuzz/config tests/fuzz/manifest tests/fuzz/match tests/fuzz/protocol \
+	tests/fuzz/snapshot tests/fuzz/source
+bench_programs = tests/bench/addresses tests/bench/bare tests/bench/engines tests/bench/generate \
+	tests/bench/load
 
 EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs)
 CLEANFILES += $(EXTRA_PROGRAMS)
 
 tests_fuzz_config_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_manifest_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_match_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_protocol_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_snapshot_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_source_LDFLAGS = -fsanitize=fuzzer

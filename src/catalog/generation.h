@@ -3,15 +3,15 @@
 
 #include <time.h>
 
+#include "match/dictionary.h"
 #include "source/io/stamp.h"
-#include "table/table.h"
 
 struct generation {
     unsigned refs; /* not atomic: only the loader's own thread shares generations */
 
     /* A reload that finds the same data makes a generation that shares these with the last one. */
     uint64_t id; /* random; it names the table's file in the state directory */
-    struct table *table;
+    struct dictionary *table;
     struct table_info info;
     time_t loaded_at;
     uint64_t build_time;
@@ -28,7 +28,8 @@ struct generation {
 struct generation *generation_new(const char *source, const char *format, struct slice warnings);
 
 /* Takes over the caller's reference to a table that has just been loaded. */
-void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time);
+void generation_set_table(struct generation *generation, struct dictionary *table,
+                          uint64_t build_time);
 
 /* Drops the generation's own table, if any, and uses the other's. */
 void generation_share_table(struct generation *generation, const struct generation *other);

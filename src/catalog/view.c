@@ -64,6 +64,8 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
     *entry = (struct table_entry){.current = generation_ref(current), .state = state};
     snprintf(entry->name_text, sizeof entry->name_text, "%s", name);
     entry->name = slice_of(entry->name_text);
+    if (current != NULL && !dictionary_is_exact(current->table))
+        entry->patterns = current->table;
     if (current != NULL)
         snprintf(entry->digest, sizeof entry->digest, "%016" PRIx64, current->info.digest);
     return entry;

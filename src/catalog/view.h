@@ -30,7 +30,8 @@ struct table_entry {
     struct slice name;          /* it ends with a NUL */
     struct generation *current; /* NULL for an optional table that has not loaded yet */
     struct table_state *state;
-    uint64_t number; /* the generation number that users see */
+    const struct dictionary *patterns; /* its dictionary, unless that is exact or there is none */
+    uint64_t number;                   /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
 
     bool can_roll_back;
@@ -81,6 +82,7 @@ static inline const struct table_entry *view_find(const struct view *view, struc
     return NULL;
 }
 
+/* This is for exact tables. Every shard holds the whole of any other. */
 static inline bool view_owns(const struct view *view, const struct table_entry *entry,
                              struct slice key)
 {

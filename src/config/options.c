@@ -6,6 +6,7 @@
 
 #include "base/hash.h"
 #include "base/utf8.h"
+#include "match/kinds.h"
 #include "source/source.h"
 #include "table/duplicates.h"
 #include "table/engines/engines.h"
@@ -81,6 +82,8 @@ static const struct option options[] = {
     {TABLE("duplicates", WORD, source.duplicates), "auto",
      "for a key with two values:", .word = duplicates_name},
     {TABLE("fold-case", WORD, fold_case), "auto", "ignore letter case in keys:", .word = fold_name},
+    {TABLE("match", WORD, source.match), "auto", "how a key finds its row:", .word = match_name},
+    {TABLE("subdomains", FLAG, subdomains), "yes", .help = "a bare name covers the names below it"},
     {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word},
     {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .max = INT64_MAX},
     {TABLE("max-shrink", NUMBER, max_shrink), "50", "percentage of keys that a reload may lose",

@@ -53,6 +53,6 @@ struct table_config {
     char *fold_case;
     char *engine;
     uint64_t min_keys, max_shrink, max_removed;
-    enum choice keep_previous, optional;
+    enum choice subdomains, keep_previous, optional;
     uint64_t load_timeout;
 };

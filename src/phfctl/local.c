@@ -4,16 +4,17 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/arena.h"
 #include "base/json.h"
 #include "base/log.h"
 #include "base/magic.h"
 #include "base/replace.h"
 #include "config/load.h"
+#include "match/snapshot.h"
 #include "phfctl/command.h"
 #include "phfctl/progress_bar.h"
-#include "table/snapshot.h"
 
-typedef bool table_user(const struct table *table, const struct invocation *invocation,
+typedef bool table_user(const struct dictionary *table, const struct invocation *invocation,
                         struct error *error);
 
 static enum exit_status with_table(const struct invocation *invocation, table_user *use)
@@ -61,39 +62,56 @@ static void add_json_line(struct buf *out, const struct pair *pair)
     buf_add(out, SLICE("}\n"));
 }
 
-static bool dump(const struct table *table, const struct invocation *invocation,
+/* A key that the dictionary had to write out lasts only until the next row, and so is copied. */
+static bool collect(const struct dictionary *table, struct pair *pairs, struct arena *keys)
+{
+    struct dictionary_cursor cursor = {0};
+
+    for (struct pair *pair = pairs; dictionary_next(table, &cursor, pair); pair++) {
+        if (pair->key.data != cursor.key.text)
+            continue;
+
+        char *copy = arena_alloc(keys, pair->key.len);
+        if (copy == NULL)
+            return false;
+        pair->key.data = memcpy(copy, pair->key.data, pair->key.len);
+    }
+    return true;
+}
+
+static bool dump(const struct dictionary *table, const struct invocation *invocation,
                  struct error *error)
 {
-    struct pair *pairs = calloc(table_info(table).keys + 1, sizeof *pairs);
-    struct table_cursor cursor = {0};
+    struct pair *pairs = calloc(table->info.keys + 1, sizeof *pairs);
+    struct arena keys = {0};
     struct buf line = {0};
-    size_t count = 0;
-    bool good = true;
+    size_t count = table->info.keys;
+    bool good = pairs != NULL && collect(table, pairs, &keys);
 
     (void)invocation;
-    if (pairs == NULL)
-        return error_no_memory(error);
-    while (table_next(table, &cursor, &pairs[count]))
-        count++;
-    qsort(pairs, count, sizeof *pairs, compare_keys);
+    if (good)
+        qsort(pairs, count, sizeof *pairs, compare_keys);
+    else
+        (void)error_no_memory(error);
     for (size_t i = 0; good && i < count; i++) {
         add_json_line(&line, &pairs[i]);
         good = print_and_empty(&line, error);
     }
     buf_free(&line);
+    arena_free(&keys);
     free(pairs);
     return good;
 }
 
 static bool write_snapshot(const void *table, int fd)
 {
-    return snapshot_write(table, fd);
+    return dictionary_write(table, fd);
 }
 
-static bool build(const struct table *table, const struct invocation *invocation,
+static bool build(const struct dictionary *table, const struct invocation *invocation,
                   struct error *error)
 {
-    struct table_info info = table_info(table);
+    struct table_info info = table->info;
 
     if (!replace_file(invocation->output, 0666, write_snapshot, table, error))
         return false;
@@ -102,12 +120,12 @@ static bool build(const struct table *table, const struct invocation *invocation
     return true;
 }
 
-static bool explain(const struct table *table, const struct invocation *invocation,
+static bool explain(const struct dictionary *table, const struct invocation *invocation,
                     struct error *error)
 {
     struct buf text = {0};
 
-    table_explain(table, slice_of(invocation->words[1]), &text);
+    dictionary_explain(table, slice_of(invocation->words[1]), &text);
 
     bool good = print_and_empty(&text, error);
     buf_free(&text);

@@ -43,6 +43,9 @@ static void print_tables(const json_t *tables)
         if (json_is_true(json_object_get(table, "stale")))
             printf("  stale: this is the data of a file from %s\n",
                    member_text(table, "source_modified_at"));
+        if (strcmp(member_text(table, "match"), "exact") != 0 &&
+            *member_text(table, "match") != '\0')
+            printf("  match: %s\n", member_text(table, "match"));
         if (json_is_false(json_object_get(table, "ready")))
             puts("  not loaded yet");
         if (*member_text(table, "last_error") != '\0')

@@ -21,19 +21,34 @@
 #define DAEMON_MEMORY (4 * MIB)
 #define WORKER_MEMORY MIB
 
-/* Picks the keys that sort first, so that the same file always shows the same entries. */
-static size_t pick_entries(const struct table *table, struct pair least[SHOWN + 1])
+struct shown_entry {
+    char key[MAX_KEY];
+    size_t len;
+    struct slice value;
+};
+
+static struct slice key_of(const struct shown_entry *entry)
 {
-    struct table_cursor cursor = {0};
+    return (struct slice){entry->key, entry->len};
+}
+
+/* Picks the keys that sort first, so that the same file always shows the same entries. */
+static size_t pick_entries(const struct dictionary *table, struct shown_entry least[SHOWN + 1])
+{
+    struct dictionary_cursor cursor = {0};
     struct pair pair;
     size_t count = 0;
 
-    while (table_next(table, &cursor, &pair)) {
+    while (dictionary_next(table, &cursor, &pair)) {
         size_t at = count;
 
-        for (; at > 0 && slice_compare(pair.key, least[at - 1].key) < 0; at--)
+        for (; at > 0 && slice_compare(pair.key, key_of(&least[at - 1])) < 0; at--)
             least[at] = least[at - 1];
-        least[at] = pair;
+        if (at < SHOWN) {
+            least[at].len = pair.key.len;
+            memcpy(least[at].key, pair.key.data, pair.key.len);
+            least[at].value = pair.value;
+        }
         count += count < SHOWN;
     }
     return count;
@@ -50,14 +65,16 @@ static void print_lines(const char *label, const struct buf *text)
 
 static void report(const struct table_config *config, const struct loaded *loaded)
 {
-    struct table_info info = table_info(loaded->table);
-    struct pair entries[SHOWN + 1];
+    struct table_info info = loaded->table->info;
+    struct shown_entry entries[SHOWN + 1];
     struct error title;
 
     error_format(&title, "table %s: %s", config->name, config->file);
     puts(title.text);
     print_lines("read as", &loaded->reading);
     print_lines("columns", &loaded->layout);
+    if (!dictionary_is_exact(loaded->table))
+        printf("  match    %s\n", loaded->table->match->name);
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
            loaded->rows, loaded->skipped);
     print_lines("note", &loaded->findings.notes);
@@ -65,7 +82,7 @@ static void report(const struct table_config *config, const struct loaded *loade
     printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
            info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine, info.digest);
     for (size_t i = 0, count = pick_entries(loaded->table, entries); i < count; i++)
-        printf("  entry    %s -> %s\n", QUOTED(entries[i].key), QUOTED(entries[i].value));
+        printf("  entry    %s -> %s\n", QUOTED(key_of(&entries[i])), QUOTED(entries[i].value));
     fflush(stdout);
     log_info("table %s takes %zu bytes and loaded in %" PRIu64 " ms", config->name, info.bytes,
              loaded->duration / MILLISECOND);
@@ -82,7 +99,7 @@ static void add_needs(struct memory_needs *needs, const struct table_config *con
                       const struct loaded *loaded)
 {
     /* A table's last huge page is resident as a whole. */
-    uint64_t bytes = table_info(loaded->table).bytes;
+    uint64_t bytes = loaded->table->info.bytes;
     bytes += bytes >= MIB ? 2 * MIB : 16 * KIB;
 
     needs->reload_peak = MAX(needs->reload_peak, needs->tables + MAX(loaded->peak_memory, bytes));

@@ -112,7 +112,7 @@ void session_flush(struct session *session)
 
         while (end < count && worker->pending[end].entry == entry)
             end++;
-        table_lookup(entry->current->table, worker->lookups + first, end - first);
+        dictionary_lookup(entry->current->table, worker->lookups + first, end - first);
         for (size_t i = first; i < end; i++) {
             hits += worker->lookups[i].found;
             worker->pending[i].reply(session, &worker->pending[i], &worker->lookups[i]);
@@ -196,11 +196,14 @@ const struct table_entry *session_table(struct session *session, struct slice na
     return entry != NULL && session_check_loaded(session, entry) ? entry : NULL;
 }
 
-void session_refuse_key(struct session *session, struct slice key)
+void session_refuse_key(struct session *session, const struct table_entry *entry, struct slice key)
 {
     if (key.len > MAX_KEY)
         session_fail(session, FAULT_TOO_LARGE, "the key has %zu bytes; the limit is 4 KiB",
                      key.len);
+    else if (entry->patterns != NULL)
+        session_fail(session, FAULT_BAD_REQUEST, "key %s is not %s, as table %s needs", QUOTED(key),
+                     entry->patterns->match->accepted, entry->name.data);
     else
         session_fail(session, FAULT_WRONG_SHARD,
                      "key %s belongs to another shard; ask through the proxy", QUOTED(key));

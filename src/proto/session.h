@@ -152,18 +152,20 @@ bool session_check_loaded(struct session *session, const struct table_entry *ent
 /* Does the work of both, and so returns a table in which keys can be looked up. */
 const struct table_entry *session_table(struct session *session, struct slice name);
 
-void session_refuse_key(struct session *session, struct slice key);
+void session_refuse_key(struct session *session, const struct table_entry *entry, struct slice key);
 
 /*
- * Checks that the key is within the size limit and belongs to this shard. For any other key, a miss
- * would be a false one.
+ * Checks that the key is within the size limit, belongs to this shard, and is of the kind that the
+ * table matches. For any other key, a miss would be a false one.
  */
 static inline bool session_check_key(struct session *session, const struct table_entry *entry,
                                      struct slice key)
 {
-    if (LIKELY(key.len <= MAX_KEY && view_owns(session->worker->view, entry, key)))
+    if (LIKELY(key.len <= MAX_KEY &&
+               (LIKELY(entry->patterns == NULL) ? view_owns(session->worker->view, entry, key)
+                                                : dictionary_accepts(entry->patterns, key))))
         return true;
-    session_refuse_key(session, key);
+    session_refuse_key(session, entry, key);
     return false;
 }
 

@@ -41,6 +41,12 @@ static void answer(struct session *session, const struct pending_lookup *pending
     buf_add_byte(&output->text, ',');
 }
 
+/* Postfix asks one table for a client's name and then for its address, and an error defers mail. */
+static bool misses_if_malformed(const struct table_entry *entry, struct slice key)
+{
+    return entry->patterns != NULL && !entry->patterns->match->hashes && key.len <= MAX_KEY;
+}
+
 static void look_up(struct session *session, struct slice request)
 {
     struct slice key = request;
@@ -51,7 +57,7 @@ static void look_up(struct session *session, struct slice request)
     if (table.len == request.len)
         session_fail(session, FAULT_BAD_REQUEST, "send a table's name, a space and a key");
     else if ((entry = session_table(session, table)) != NULL &&
-             session_check_key(session, entry, key))
+             (misses_if_malformed(entry, key) || session_check_key(session, entry, key)))
         session_queue_lookup(session, key,
                              (struct pending_lookup){.entry = entry, .reply = answer});
 }

@@ -3,12 +3,12 @@
 
 #include "base/progress.h"
 #include "catalog/shard.h"
+#include "match/dictionary.h"
 #include "source/info.h"
 #include "source/io/stamp.h"
-#include "table/table.h"
 
 struct loaded {
-    struct table *table;
+    struct dictionary *table;
     const char *format;
     uint64_t rows, skipped, bad_rows;
     uint64_t duration;

@@ -60,10 +60,28 @@ static bool lacks(const struct row *row, struct slice item)
     return item.len > 0 && !is_number(item) && find_column(row, item, 0) == row->count;
 }
 
+/* The `key` option names one column, or those of the two ends of a range. */
+static struct slice key_items(const struct source_options *options, const struct row *row,
+                              struct slice *end)
+{
+    *end = list_of(options->key);
+    if (options->key == NULL && options_match_is(options, "range") && row->count > 1)
+        *end = SLICE("1,2");
+    if (options_take_ranges(options))
+        return next_item(end, row);
+
+    struct slice whole = slice_trim(*end);
+    end->len = 0;
+    return whole;
+}
+
 struct slice columns_missing(const struct source_options *options, const struct row *row)
 {
-    struct slice item = slice_trim(list_of(options->key));
+    struct slice end;
+    struct slice item = key_items(options, row, &end);
 
+    if (!lacks(row, item))
+        item = slice_trim(end);
     for (struct slice list = list_of(options->value); !lacks(row, item);
          item = next_item(&list, row))
         if (list.len == 0)
@@ -115,11 +133,11 @@ static bool pick_values(struct columns *columns, struct reader *reader, const st
         return true;
     }
     /* Spreadsheets pad their rows with columns that hold nothing. */
-    while (columns->named && columns->used > columns->key + 1 &&
+    while (columns->named && columns->used > MAX(columns->key, columns->key_end) + 1 &&
            row->cells[columns->used - 1].text.len == 0)
         columns->used--;
     for (size_t column = 0; column < columns->used; column++)
-        if (column != columns->key)
+        if (column != columns->key && column != columns->key_end)
             columns->values[columns->value_count++] = column;
     return true;
 }
@@ -168,6 +186,8 @@ static void describe(const struct columns *columns, struct buf *layout)
     buf_printf(layout, "%zu column%s, %s header; key %s", columns->count,
                columns->count == 1 ? "" : "s", columns->named ? "a" : "no",
                QUOTED(columns->names[columns->key]));
+    if (columns->key_end != columns->key)
+        buf_printf(layout, " to %s", QUOTED(columns->names[columns->key_end]));
     if (columns->value_count == 0)
         buf_printf(layout, ", empty values");
     for (size_t i = 0; i < MIN(columns->value_count, MAX_SHOWN); i++)
@@ -177,18 +197,30 @@ static void describe(const struct columns *columns, struct buf *layout)
         buf_printf(layout, " and %zu more", columns->value_count - MAX_SHOWN);
 }
 
+static bool pick_key(struct columns *columns, struct reader *reader, const struct row *row)
+{
+    struct slice end;
+    struct slice key = key_items(reader->options, row, &end);
+
+    if (key.len > 0 && !resolve(reader, row, columns->line, "key", key, &columns->key))
+        return false;
+    columns->key_end = columns->key;
+    if (end.len > 0 &&
+        !resolve(reader, row, columns->line, "key", slice_trim(end), &columns->key_end))
+        return false;
+    reader->info.has_two_key_columns = columns->key_end != columns->key;
+    return true;
+}
+
 bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
                     uint64_t line, bool is_header)
 {
-    struct slice key = slice_trim(list_of(reader->options->key));
-
     *columns =
         (struct columns){.count = row->count, .used = row->count, .line = line, .named = is_header};
-    if ((key.len > 0 && !resolve(reader, row, line, "key", key, &columns->key)) ||
-        !pick_values(columns, reader, row) || !keep_names(columns, reader, row) ||
-        !check_value_names(columns, reader))
+    if (!pick_key(columns, reader, row) || !pick_values(columns, reader, row) ||
+        !keep_names(columns, reader, row) || !check_value_names(columns, reader))
         return false;
-    columns->needed = columns->key + 1;
+    columns->needed = MAX(columns->key, columns->key_end) + 1;
     for (size_t i = 0; i < columns->value_count; i++)
         columns->needed = MAX(columns->needed, columns->values[i] + 1);
     describe(columns, &reader->info.layout);
@@ -275,6 +307,9 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
         if (columns->json.failed)
             return reader_no_memory(reader);
     }
+    if (UNLIKELY(columns->key_end != columns->key))
+        return reader_emit_range(reader, &pair, row->cells[columns->key_end].text, line,
+                                 &columns->range);
     return reader_emit(reader, &pair, line);
 }
 
@@ -284,4 +319,5 @@ void columns_free(struct columns *columns)
     free(columns->names);
     buf_free(&columns->name_text);
     buf_free(&columns->json);
+    buf_free(&columns->range);
 }

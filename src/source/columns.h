@@ -12,13 +12,14 @@ struct columns {
     size_t needed; /* how many a row must have for its key and its value */
     bool named;
     size_t key;
+    size_t key_end; /* the column where a range ends, or else the same as `key` */
 
     size_t *values;
     size_t value_count;
 
     struct slice *names; /* a name for each column, which is its number if it has no other */
     struct buf name_text;
-    struct buf json;
+    struct buf json, range;
 };
 
 /* Whether `key` or `value` picks a column by name, which implies a header. */

@@ -69,3 +69,17 @@ bool reader_emit_text(struct reader *reader, struct pair pair, uint64_t line, st
     pair.value = slice_from(buf_slice(spare), key_len);
     return reader_emit(reader, &pair, line);
 }
+
+bool reader_emit_range(struct reader *reader, const struct pair *pair, struct slice last,
+                       uint64_t line, struct buf *spare)
+{
+    spare->len = 0;
+    buf_add(spare, pair->key);
+    buf_add_byte(spare, '-');
+    buf_add(spare, last);
+    if (spare->failed)
+        return reader_no_memory(reader);
+    if (pair->key.len == 0)
+        spare->len = 0; /* or else it would read as a negative number */
+    return reader_emit(reader, &(struct pair){buf_slice(spare), pair->value, pair->json}, line);
+}

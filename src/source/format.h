@@ -26,6 +26,8 @@ struct format {
     bool binary;                  /* not decoded, and guessed before the extension is looked at */
     unsigned takes;
 
+    const char *match; /* the kind of matching that it implies, or NULL */
+
     /* The defaults of the options `comments`, `fold-case` and `duplicates`. */
     struct comment_rule comments;
     enum fold fold;

@@ -4,8 +4,7 @@
 #include "base/buf.h"
 #include "base/error.h"
 #include "base/pair.h"
-#include "table/duplicates.h"
-#include "table/fold.h"
+#include "match/match.h"
 
 /* What the user is told about a file. Each buffer holds lines that end with a line feed. */
 struct findings {
@@ -27,12 +26,19 @@ struct source_info {
     const char *chosen_by;   /* why that format */
     const char *compression; /* NULL for none */
     const char *encoding;
-    bool snapshot; /* not rows: read it with source_read_at() */
-    bool seekable; /* source_read_at() may be called in any order, on several threads */
+    bool snapshot;          /* not rows: read it with source_read_at() */
+    bool snapshot_has_rows; /* it has format version 2 */
+    bool seekable;          /* source_read_at() may be called in any order, on several threads */
 
     /* What the format's own tool does, which is the default for these two options. */
     enum fold fold;
     enum duplicates duplicates;
+
+    /* What the file says about matching. A format may change these until it emits a row. */
+    const char *match; /* the kind that it implies, or NULL */
+    unsigned rules;
+    bool has_two_key_columns; /* they are emitted as FIRST-LAST */
+    bool first_row_wins;
 
     uint64_t rows;
     uint64_t skipped;  /* blank lines, comments, titles and headers */

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/utf8.h"
+#include "match/address.h"
 #include "source/escapes.h"
 
 static void check_invisible(struct reader *reader, struct slice key, uint64_t line)
@@ -49,6 +50,31 @@ static void check_rounding(struct reader *reader, struct slice key, uint64_t lin
     snprintf(reader->info.duplicate_advice, sizeof reader->info.duplicate_advice, "%s", advice);
 }
 
+static const char *kind_for(struct slice key)
+{
+    if (is_ip_network(key))
+        return "ip";
+
+    /* Both `*.txt` and `.txt` are likelier to be about files. */
+    struct slice name = slice_from(key, slice_starts(key, SLICE("*")));
+    if (!slice_starts(name, SLICE(".")) || !slice_has(slice_from(name, 1), '.') ||
+        slice_has(name, '/'))
+        return NULL;
+    return "domain";
+}
+
+static void check_pattern(struct reader *reader, struct slice key, uint64_t line)
+{
+    struct inspection *inspection = reader->inspection;
+
+    inspection->has_mail_keys |= slice_has(key, '@');
+    if (inspection->pattern_line != 0 || reader->options->match != NULL ||
+        reader->info.match != NULL || (inspection->pattern_kind = kind_for(key)) == NULL)
+        return;
+    inspection->pattern_line = line;
+    inspection->pattern_key = quote_slice(key);
+}
+
 void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line)
 {
     struct inspection *inspection = reader->inspection;
@@ -59,6 +85,7 @@ void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line)
         check_invisible(reader, pair->key, line);
     if (!inspection->warned_of_rounding)
         check_rounding(reader, pair->key, line);
+    check_pattern(reader, pair->key, line);
 }
 
 void inspect_line_start(struct reader *reader, struct slice text, uint64_t line)
@@ -145,7 +172,7 @@ static void warn_of_dropped_row(struct reader *reader)
     const struct inspection *inspection = reader->inspection;
 
     if (inspection->dropped_line == 0 || reader->comments_settled ||
-        strcmp(reader->info.format, "text") != 0)
+        reader_wants_patterns(reader) || strcmp(reader->info.format, "text") != 0)
         return;
     reader_warn(reader, inspection->dropped_line,
                 "skipped %s as a comment; set comments = no if it is a row, or comments = # if it "
@@ -154,12 +181,29 @@ static void warn_of_dropped_row(struct reader *reader)
     reader_suggest(reader, "comments", inspection->has_prose_comment ? SLICE("#") : SLICE("no"));
 }
 
+static void warn_of_patterns(struct reader *reader)
+{
+    const struct inspection *inspection = reader->inspection;
+    const char *kind = inspection->pattern_kind;
+
+    if (inspection->pattern_line == 0)
+        return;
+    if (inspection->has_mail_keys && strcmp(kind, "domain") == 0)
+        kind = "email";
+    reader_warn(reader, inspection->pattern_line,
+                "the key %s is found only if it is asked for as it is written; set match = %s to "
+                "find what it covers too, or match = exact to keep it so",
+                inspection->pattern_key.text, kind);
+    reader_suggest(reader, "match", slice_of(kind));
+}
+
 void inspect_finish(struct reader *reader)
 {
     uint64_t bad_rows = reader->info.bad_rows;
 
     warn_of_marked_rows(reader);
     warn_of_dropped_row(reader);
+    warn_of_patterns(reader);
     patterns_warn(&reader->inspection->patterns, reader);
     if (bad_rows > 0)
         reader_note(reader, 0, "left out %" PRIu64 " bad row%s", bad_rows,

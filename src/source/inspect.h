@@ -22,15 +22,24 @@ struct inspection {
     struct quoted dropped_text;
     bool has_prose_comment;
 
+    /* The first key that looks like a network or a wildcard, and the kind that would match it. */
+    uint64_t pattern_line;
+    struct quoted pattern_key;
+    const char *pattern_kind;
+    bool has_mail_keys;
+
     bool warned_of_invisible, warned_of_rounding, warned_of_trailing_comment, warned_of_escapes;
 };
 
 /* Whether inspect_row() has anything to do for a row with this key, which is not empty. */
 static ALWAYS_INLINE bool inspect_wants(const struct reader *reader, struct slice key)
 {
-    /* Adding 1 takes DEL and all that is not ASCII below zero. */
-    return (int8_t)(key.data[0] + 1) <= '!' || (int8_t)(key.data[key.len - 1] + 1) <= '!' ||
-           (key.len > 4 && key.data[key.len - 3] == '+') || reader->info.rows < PATTERN_ROWS;
+    /*
+     * Adding 1 takes DEL and all that is not ASCII below zero. A wildcard starts with '*' or '.'. A
+     * network ends like "/24", and a rounded number like "+12".
+     */
+    return (int8_t)(key.data[0] + 1) <= '/' || (int8_t)(key.data[key.len - 1] + 1) <= '!' ||
+           (key.len > 4 && (key.data[key.len - 3] | 4) == '/') || reader->info.rows < PATTERN_ROWS;
 }
 
 void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line);

@@ -1,6 +1,9 @@
 /* The options that say how a file is to be read. */
 #pragma once
 
+#include <stdbool.h>
+#include <string.h>
+
 /* A yes-or-no option whose default depends on the format. */
 enum choice {
     CHOICE_UNSET,
@@ -26,6 +29,7 @@ struct source_options {
     char *bad_rows;
     char *empty_value;
     char *duplicates;
+    char *match;
     enum choice header;
     enum choice quotes;
     enum choice trim;
@@ -33,3 +37,14 @@ struct source_options {
     enum choice escapes;
     enum choice ragged;
 };
+
+static inline bool options_match_is(const struct source_options *options, const char *kind)
+{
+    return options->match != NULL && strcmp(options->match, kind) == 0;
+}
+
+/* Whether `key` may name two columns, for the two ends of a range. */
+static inline bool options_take_ranges(const struct source_options *options)
+{
+    return options_match_is(options, "ip") || options_match_is(options, "range");
+}

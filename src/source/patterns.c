@@ -189,7 +189,8 @@ void patterns_warn(const struct patterns *patterns, struct reader *reader)
         return;
     if (has_format(reader, "json yaml"))
         check_array(patterns, reader);
-    if (options->delimiter != NULL || options->key != NULL || options->value != NULL)
+    if (reader_wants_patterns(reader) || options->delimiter != NULL || options->key != NULL ||
+        options->value != NULL)
         return;
     if (has_format(reader, "text tsv") && patterns->hosts_lines == patterns->rows)
         snprintf(reader->info.duplicate_advice, sizeof reader->info.duplicate_advice,

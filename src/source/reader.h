@@ -55,6 +55,15 @@ static inline bool reader_unescapes(const struct reader *reader)
     return reader->options->escapes == CHOICE_YES;
 }
 
+/* Whether the keys are addresses, integers or names, none of which can look like a comment. */
+static inline bool reader_wants_patterns(const struct reader *reader)
+{
+    const struct source_options *options = reader->options;
+
+    return options->match != NULL && !options_match_is(options, "exact") &&
+           !options_match_is(options, "prefix");
+}
+
 /* This is window_fill(), with the path and the line added to any error. */
 bool reader_fill(struct reader *reader, size_t len);
 

@@ -4,6 +4,7 @@
 
 #include "base/json.h"
 #include "base/utf8.h"
+#include "match/snapshot.h"
 #include "source/formats/formats.h"
 #include "source/inspect.h"
 #include "source/io/binary_detect.h"
@@ -103,7 +104,7 @@ static void guess_comments(struct reader *reader)
     if (reader->comments_settled || sample_wants_columns(&sample) || marker.len == 0 ||
         marker.data[0] == '#' ||
         sample_count_lines(&sample, marker.len == 1 ? starts_with_semicolon : starts_with_slashes)
-                .matching < 2)
+                .matching < (reader_wants_patterns(reader) ? 1U : 2U))
         return;
     reader->comments = comment_rule_named(marker.data);
     reader->comments_settled = true;
@@ -169,6 +170,8 @@ static bool choose_format(struct source *source)
         return false;
     reader->info.format = source->format->name;
     reader->info.snapshot = source->format->read == NULL;
+    reader->info.snapshot_has_rows = snapshot_has_rows(window_peek(&reader->window));
+    reader->info.match = source->format->match;
     reader->info.fold = source->format->fold;
     reader->info.duplicates = source->format->duplicates;
     if (!reader->comments_settled || !(source->format->takes & TAKES_COMMENTS))
@@ -190,6 +193,7 @@ static struct source *open_source(const char *path, const struct source_options 
         .options = options,
         .progress = progress,
         .info.encoding = ENCODING_BYTES,
+        .info.rules = RULE_SUBDOMAINS,
         .line = 1,
         .inspection = &source->inspection,
         .error = error,
@@ -221,6 +225,22 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
     bool read = source->format->read(&source->reader);
     inspect_finish(&source->reader);
     return read;
+}
+
+bool source_bad_row(struct source *source, uint64_t line, const char *cause)
+{
+    struct reader *reader = &source->reader;
+    bool may_be_header = reader->info.rows == 1 && reader->info.bad_rows == 0 &&
+                         (source->format->takes & TAKES_COLUMNS);
+
+    reader->info.rows--;
+    return reader_bad_row(reader, line, "%s%s", cause,
+                          may_be_header ? "; if this is a header, set header = yes" : "");
+}
+
+void source_warn(struct source *source, uint64_t line, const char *warning)
+{
+    reader_warn(&source->reader, line, "%s", warning);
 }
 
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,

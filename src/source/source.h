@@ -16,6 +16,10 @@ struct source *source_open(const char *path, const struct source_options *option
 /* Every key given to the sink is non-empty, and keys and values keep to limits.h. */
 bool source_read(struct source *source, source_sink *sink, void *context, struct error *error);
 
+/* The sink calls these for the row that it was given. The first is as reader_bad_row(). */
+bool source_bad_row(struct source *source, uint64_t line, const char *cause);
+void source_warn(struct source *source, uint64_t line, const char *warning);
+
 /* The unpacked bytes. Reads up to *len of them, fewer only at the end, and sets *len. */
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,
                     struct error *error);

@@ -12,4 +12,5 @@ struct lookup {
     struct slice value;
     bool json;
     bool found;
+    uint32_t row; /* for the layer above, which notes here which row has matched */
 };

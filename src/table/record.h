@@ -9,6 +9,7 @@
 
 #include "base/bytes.h"
 #include "base/compiler.h"
+#include "base/limits.h"
 #include "base/pair.h"
 
 static inline size_t varint_size(uint64_t number)
@@ -46,6 +47,28 @@ static inline char *record_write(char *at, const struct pair *pair)
     at = varint_write(at, pair->value.len * 2 + pair->json);
     at = copy_bytes(at, pair->key.data, pair->key.len);
     return copy_bytes(at, pair->value.data, pair->value.len);
+}
+
+/* As varint_read(), for a number of up to four bytes that must end before `end`; else NULL. */
+static inline const char *varint_check(const char *at, const char *end, uint64_t *number)
+{
+    for (const char *last = at; last < end && last < at + 4; last++)
+        if ((*last & 0x80) == 0)
+            return varint_read(at, number);
+    return NULL;
+}
+
+/* Returns the end of the record, or NULL unless it keeps to the limits and ends by `end`. */
+static inline const char *record_check(const char *at, const char *end)
+{
+    uint64_t key_len;
+    uint64_t value_word;
+
+    if ((at = varint_check(at, end, &key_len)) == NULL ||
+        (at = varint_check(at, end, &value_word)) == NULL || key_len == 0 || key_len > MAX_KEY ||
+        value_word / 2 > MAX_VALUE || key_len + value_word / 2 > (size_t)(end - at))
+        return NULL;
+    return at + key_len + value_word / 2;
 }
 
 /* The record must be valid. It ends where its value ends. */

@@ -7,16 +7,16 @@
 #include "base/limits.h"
 #include "base/magic.h"
 #include "base/parallel.h"
-#include "base/replace.h"
 #include "table/engines/engines.h"
 #include "table/record.h"
 #include "table/verify.h"
 
 #define FORMAT_VERSION 1
 #define FLAG_FOLD_CASE 1U
-#define FLAG_NEEDS_UNICODE                                                \
-    2U /* a reader that folds only ASCII would miss keys, and must refuse \
-        */
+
+/* A reader that folds only ASCII would miss keys of such a table, and must refuse it. */
+#define FLAG_NEEDS_UNICODE 2U
+
 #define CHECKSUM_SIZE 8
 
 /* Where the fields of the header lie. */
@@ -106,16 +106,6 @@ bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *conte
     return written;
 }
 
-static bool write_to_fd(void *fd, struct slice bytes)
-{
-    return write_all(*(int *)fd, bytes);
-}
-
-bool snapshot_write(const struct table *table, int fd)
-{
-    return snapshot_stream(table, write_to_fd, &fd);
-}
-
 struct snapshot_reader {
     const struct snapshot_input *input;
     struct table *table;
@@ -128,19 +118,28 @@ struct snapshot_reader {
     struct error *error;
 };
 
-static bool damaged(struct error *error, const char *how)
+bool snapshot_damaged(struct error *error, const char *how)
 {
     return error_set(error, "the snapshot is damaged: %s; copy or build it again", how);
 }
 
-static bool read_exactly(const struct snapshot_reader *reader, uint64_t offset, void *out,
-                         size_t size, struct error *error)
+bool snapshot_read_exactly(const struct snapshot_input *input, uint64_t offset, void *out,
+                           size_t size, struct error *error)
 {
     size_t len = size;
 
-    if (!reader->input->read_at(reader->input->context, offset, out, &len, error))
+    if (!input->read_at(input->context, offset, out, &len, error))
         return false;
-    return len == size || damaged(error, "it is cut short");
+    return len == size || snapshot_damaged(error, "it is cut short");
+}
+
+bool snapshot_check_end(const struct snapshot_input *input, uint64_t offset, struct error *error)
+{
+    size_t extra = 1;
+    char byte;
+
+    return input->read_at(input->context, offset, &byte, &extra, error) &&
+           (extra == 0 || snapshot_damaged(error, "there are bytes after its end"));
 }
 
 static bool section_is_whole(const char *section, size_t size)
@@ -164,21 +163,21 @@ static bool read_head(struct snapshot_reader *reader, struct error *error)
 {
     char head[HEAD_SIZE + CHECKSUM_SIZE];
 
-    if (!read_exactly(reader, 0, head, sizeof head, error))
+    if (!snapshot_read_exactly(reader->input, 0, head, sizeof head, error))
         return false;
     if (!slice_starts((struct slice){head, sizeof head}, SLICE(SNAPSHOT_MAGIC)))
         return error_set(error, "this is not a snapshot, or its start is damaged; make one with "
                                 "phfctl build, or set format");
     if (!section_is_whole(head, HEAD_SIZE))
-        return damaged(error, "the checksum of its header is wrong");
+        return snapshot_damaged(error, "the checksum of its header is wrong");
     if (load32(head + HEAD_VERSION) != FORMAT_VERSION)
         return error_set(error,
                          "the snapshot has format version %" PRIu32 " and this release reads "
-                         "version %d; upgrade phfd, or build it again with this release",
-                         load32(head + HEAD_VERSION), FORMAT_VERSION);
+                         "versions 1 and 2; upgrade phfd, or build it again with this release",
+                         load32(head + HEAD_VERSION));
     if (load32(head + HEAD_PART_BITS) > MAX_PART_BITS ||
         load32(head + HEAD_FLAGS) > (FLAG_FOLD_CASE | FLAG_NEEDS_UNICODE))
-        return damaged(error, "its header makes no sense");
+        return snapshot_damaged(error, "its header makes no sense");
 
     reader->table =
         table_new(usable_engine(head), load64(head + HEAD_SEED), load32(head + HEAD_PART_BITS));
@@ -196,11 +195,11 @@ static bool read_directory(struct snapshot_reader *reader, struct error *error)
     size_t count = table_part_count(table);
     size_t size = count * ROW_SIZE;
 
-    if (!read_exactly(reader, HEAD_SIZE + CHECKSUM_SIZE, reader->directory, size + CHECKSUM_SIZE,
-                      error))
+    if (!snapshot_read_exactly(reader->input, HEAD_SIZE + CHECKSUM_SIZE, reader->directory,
+                               size + CHECKSUM_SIZE, error))
         return false;
     if (!section_is_whole(reader->directory, size))
-        return damaged(error, "the checksum of its directory is wrong");
+        return snapshot_damaged(error, "the checksum of its directory is wrong");
     reader->offsets[0] = HEAD_SIZE + CHECKSUM_SIZE + size + CHECKSUM_SIZE;
     for (size_t i = 0; i < count; i++) {
         const char *row = reader->directory + i * ROW_SIZE;
@@ -218,15 +217,6 @@ static bool read_directory(struct snapshot_reader *reader, struct error *error)
     return true;
 }
 
-/* As varint_read(), for a number of up to four bytes that must end before `end`; else NULL. */
-static const char *read_length(const char *at, const char *end, uint64_t *number)
-{
-    for (const char *last = at; last < end && last < at + 4; last++)
-        if ((*last & 0x80) == 0)
-            return varint_read(at, number);
-    return NULL;
-}
-
 /* Checks that the records lie end to end within their limits, and marks where each starts. */
 static bool check_records(const struct part *part, uint8_t *starts)
 {
@@ -236,18 +226,13 @@ static bool check_records(const struct part *part, uint8_t *starts)
 
     for (const char *at = records; at < end;) {
         size_t offset = (size_t)(at - records);
-        uint64_t key_len;
-        uint64_t value_word;
 
         if (*at == 0) {
             at++;
             continue;
         }
-        if ((at = read_length(at, end, &key_len)) == NULL ||
-            (at = read_length(at, end, &value_word)) == NULL || key_len == 0 || key_len > MAX_KEY ||
-            value_word / 2 > MAX_VALUE || key_len + value_word / 2 > (size_t)(end - at))
+        if ((at = record_check(at, end)) == NULL)
             return false;
-        at += key_len + value_word / 2;
         starts[offset / 8] |= (uint8_t)(1U << offset % 8);
         keys++;
     }
@@ -263,11 +248,11 @@ static bool check_part(const struct table *table, const struct part *part, struc
     if (bits == NULL)
         return error_no_memory(error);
     if (!check_records(part, bits))
-        return damaged(error, "its records make no sense");
+        return snapshot_damaged(error, "its records make no sense");
     if (table->engine != NULL &&
         !(table->engine->check(part, (struct record_starts){bits, part->records_size}) &&
           part_verify(table, part)))
-        return damaged(error, "its index does not fit its records");
+        return snapshot_damaged(error, "its index does not fit its records");
     return true;
 }
 
@@ -283,11 +268,11 @@ static bool read_part(struct snapshot_reader *reader, size_t number, struct buf 
     if (block == NULL)
         return error_no_memory(error);
     part->index = block;
-    if (!read_exactly(reader, reader->offsets[number], block, size, error))
+    if (!snapshot_read_exactly(reader->input, reader->offsets[number], block, size, error))
         return false;
     if (hash_bytes(block_of(part), 0) !=
         load64(reader->directory + number * ROW_SIZE + ROW_CHECKSUM))
-        return damaged(error, "the checksum of its data is wrong");
+        return snapshot_damaged(error, "the checksum of its data is wrong");
     reader->input->progress->rows += part->keys;
     reader->input->progress->done++;
     return check_part(reader->table, part, scratch, error);
@@ -316,15 +301,10 @@ static bool read_body(struct snapshot_reader *reader, struct error *error)
 {
     const struct snapshot_input *input = reader->input;
     size_t count = table_part_count(reader->table);
-    size_t extra = 1;
-    char byte;
 
     progress_begin(input->progress, PHASE_READING, count);
     parallel_run((unsigned)MIN(input->threads, count), read_parts, reader);
-    if (reader->failed ||
-        !input->read_at(input->context, reader->offsets[count], &byte, &extra, error))
-        return false;
-    return extra == 0 || damaged(error, "there are bytes after its end");
+    return !reader->failed && snapshot_check_end(input, reader->offsets[count], error);
 }
 
 struct table *snapshot_read(const struct snapshot_input *input, struct error *error)

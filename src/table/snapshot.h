@@ -15,14 +15,16 @@ struct snapshot_input {
 
 /*
  * Trusts nothing in the file. If its index is of a kind that this release does not know, the table
- * has no engine, and is good for table_facts() and table_next() only.
+ * has no engine, and is good for table_info() and table_next() only.
  */
 struct table *snapshot_read(const struct snapshot_input *input, struct error *error);
 
-/* Returns false with errno set if a write fails. */
-bool snapshot_write(const struct table *table, int fd);
-
-/* The same, but the bytes go to a function, one part at a time. It stops when that returns false.
- */
+/* Hands the bytes to a function, one part at a time. It stops when that returns false. */
 typedef bool snapshot_sink(void *context, struct slice bytes);
 bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context);
+
+/* These three are for readers of any version. The first always returns false. */
+bool snapshot_damaged(struct error *error, const char *how);
+bool snapshot_read_exactly(const struct snapshot_input *input, uint64_t offset, void *out,
+                           size_t size, struct error *error);
+bool snapshot_check_end(const struct snapshot_input *input, uint64_t offset, struct error *error);

@@ -15,6 +15,12 @@ struct table;
 /* Compares each key with at most one stored key. Takes no lock and allocates nothing. */
 void table_lookup(const struct table *table, struct lookup *lookups, size_t count);
 
+/* The table's own copy of a key that has been found, which lies just before its value. */
+static inline struct slice table_key_before(struct slice value, size_t key_len)
+{
+    return (struct slice){value.data - key_len, key_len};
+}
+
 struct table_info {
     const char *engine;
     uint64_t keys;

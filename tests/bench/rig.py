@@ -232,7 +232,9 @@ class Rig:
             yield server
 
     @contextlib.contextmanager
-    def nginx(self, count: int) -> Iterator[Server]:
+    def nginx(self, count: int, block: str = "") -> Iterator[Server]:
+        """`block` sets $value, in place of a map of that many rows."""
+        block = block or f"map $request_uri $value {{ include {self.rows(count, 'nginx')}; }}"
         port = free_port()
         folders = " ".join(f"{kind}_temp_path {self.folder};"
                            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
@@ -241,7 +243,7 @@ class Rig:
             http {{ access_log off; server_tokens off; {folders}
                 keepalive_requests 2000000000; keepalive_timeout 1h; client_header_buffer_size 16k;
                 map_hash_max_size {4 * count}; map_hash_bucket_size 512;
-                map $request_uri $value {{ include {self.rows(count, "nginx")}; }}
+                {block}
                 server {{ listen 127.0.0.1:{port}; return 200 $value; }} }}""")
         with self.start(["nginx", "-e", "stderr", "-c", self.folder / "nginx.conf"], {"http": port},
                         SERVER_CORE) as server:

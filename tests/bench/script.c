@@ -34,6 +34,7 @@ static const struct dialect dialects[] = {
     {"http", "GET /v1/tables/t/keys/^ HTTP/1.1\r\nHost: bench\r\n\r\n", "200" HTTP_HIT,
      .miss = "404" HTTP_MISS},
     {"http-nginx", "GET /^ HTTP/1.1\r\nHost: bench\r\n\r\n", .hit = "200~"},
+    {"http-header", "GET / HTTP/1.1\r\nHost: bench\r\nKey: ^\r\n\r\n", .hit = "200~"},
     {"http-batch", "\"^\"", HTTP_HIT, HTTP_MISS, "{\"keys\":[", ",", "]}",
      "200" FIRST_GENERATION ",\"results\":[", ",", "]}"},
 };

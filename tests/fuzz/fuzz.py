@@ -59,8 +59,10 @@ FORMATS = {
     "list": [b"\xef\xbb\xbfone\r two \r\n"],
     "postfix": [b'Ann x\n#note\n  y\n"a b"\\ c d\n'],
     "aliases": [b'# c\n"A b": x@y, (c (d)) "e\\"" <f>\n  [1] g\\ h\nroot: |"/bin/x y"\n'],
+    "adblock": [b"[Adblock Plus]\n! c\n||a.b^\n@@||c.a.b^|\n/x$y\n"],
     "hosts": [b"# c\n0.0.0.0 a B#x\n0.0.0.0 c\nfe80::1%lo d\n"],
-    "nginx": [b"map $a $b {\n default x; # c\n'a\\' b' \"c\nd\";\\~e ${f};~g h;\n}\n"],
+    "nginx": [b"map $a $b {\n default x; # c\n'a\\' b' \"c\nd\";\\~e ${f};~g h;\n}\n",
+              b"geo $a {\nranges; 1.0.0.0-1.0.0.9 b;\n}\n", b"hostnames;\n.a b;\n"],
     "properties": [b"! c\na\\ b = \\u00e9\\ud83d\\ude00\\\n  \\t\nc:d\ne\n"],
     "yaml": [b"a: &x {b: [1, 'c', &y d]}\n*y : *x\ne: |\n  f\n", b"---\n- id: 1\n  a: ~\n", b"- a\n- 1\n"],
     "json": [b'["a",1]', JSON, b"[" + JSON + b"]", b'{"x":[],"a":{"b":[' + JSON + b"]}}"],
@@ -71,12 +73,22 @@ FORMATS["auto"] = [seed for seeds in FORMATS.values() for seed in seeds] + [
     gzip.compress(b"a,1\nb,2\n", mtime=0), "a\t1\n".encode("utf-16"),
     b"\x28\xb5\x2f\xfd\x20\x04\x21\x00\x00a,1\n"]
 
+KINDS = {
+    "ip": "10.1.2.3/8\n!::ffff:1.2.3.4\n[2001:db8::]/32\n::-::9\n0-4294967296\nfe80::1%a\n",
+    "range": "-9223372036854775808--1\n007\n+1-9223372036854775807\n",
+    "domain": "A.example.\n*.b\n!.c.b\n*\nbücher.example\n192.0.2\n192.0.2.1\n",
+    "email": "Ü+x@a.b\nu@\n@a\n!*.a\n*\n",
+    "prefix": "33\n336\nİß\n",
+}
+
 
 def targets() -> dict[str, tuple[str, list[bytes]]]:
     """Each target's program and seeds."""
     found = {name: ("protocol", seeds) for name, seeds in PROTOCOLS.items()}
     for name, seeds in FORMATS.items():
-        found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(17)])
+        found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(19)])
+    for name, rows in KINDS.items():
+        found[name] = ("match", [bytes([n]) + rows.encode() for n in (0, 1, 15)])
     config = (TOP / "conf/phfd.conf").read_bytes()
     found["config"] = ("config", [(TOP / "conf/shard.conf").read_bytes() + b"[server]\nshard=a\n",
                                   b"\n".join(line.lstrip(b"#") for line in config.splitlines()

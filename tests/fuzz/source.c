@@ -35,6 +35,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         {.comments = "no", .trim_keys = CHOICE_YES, .ragged = CHOICE_YES},
         {.delimiter = DELIMITER_BLANKS, .key = "2", .value = "1", .comments = "#"},
         {.bad_rows = "skip"},
+        {.match = "ip", .key = "1,2"},
+        {.match = "domain"},
         {.encoding = "bytes"},
         {.encoding = "windows-1252"},
         {.encoding = "utf-16le"},
@@ -55,7 +57,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         const struct source_info *info = source_info(source);
         /* JSON and YAML can carry any bytes in base64, and so can an escape. */
         bool is_text = strcmp(info->encoding, "bytes") != 0 &&
-                       !slice_is_one_of(slice_of(info->format), "json jsonl yaml") &&
+                       !slice_is_one_of(slice_of(info->format), "json jsonl yaml mmdb") &&
                        options.escapes != CHOICE_YES;
 
         good = source_read(source, check_row, &is_text, &error);

@@ -34,7 +34,8 @@ def postfix_agrees(serve, tmp_path, tool, path, asked):
 def test_postalias(serve, file, tmp_path):
     chance = random.Random(1)
     words = ["ann", "Bob", "@", "example.org", ",", ", ", " ", "\t", "\n  ", '"|/bin/x  y"', '"a\\"b"', "(note (x))",
-             "<c@d>", "[1.2.3.4]", "\\root", "a\\ b", ":include:/etc/list", "/var/log", "%", "!", "#", "\n# note\n ", "é"]
+             "<c@d>", "[1.2.3.4]", "\\root", "a\\ b", ":include:/etc/list", "/var/log", "%", "!", "#", "\n# note\n ",
+             "é"]
     names = ["n", "Mixed-Case", '"two words"', "first.last", "owner+", "x ", "a b", '"a:b"', "Ä"]
     path = file("aliases", "Ärger: x\n\nlone\nempty:\nÄRGER: y\n" + "".join(
         f"{chance.choice(names)}{n % 450}{chance.choice([':', ' : ', ': '])}{pieces(chance, words, 7)}\n"
@@ -46,7 +47,8 @@ def test_postmap(serve, file, tmp_path):
     chance = random.Random(2)
     words = ["OK", "550 no", " ", "\t", "\n\tmore", "#", "\n# note\n x", '"', "é"]
     names = ["a@Example.org", '"a b"@', "c\\ d", "Ärger", "STRAẞE", "İ", "ı", "ΟΔΟΣ", "ﬁ", "Ǆ", ".x"]
-    path = file("t.postfix", "".join(f"{chance.choice(names)}{n % 90} {pieces(chance, words, 5)}\n" for n in range(900)))
+    path = file("t.postfix",
+                "".join(f"{chance.choice(names)}{n % 90} {pieces(chance, words, 5)}\n" for n in range(900)))
     asked = ["ärger", "strasse", "Straße", "i̇", "I", "ı", "οδος", "οδοσ", "FI", "ǅ"]
     postfix_agrees(serve, tmp_path, "postmap", path, [f"{key}{n}" for key in asked for n in range(3)])
 
@@ -64,7 +66,7 @@ def answers_of(daemon, keys):
     return [reply["value"] if reply["found"] else "MISS" for reply in replies]
 
 
-def test_nginx(serve, peer, file, tmp_path):
+def test_nginx(serve, nginx, file):
     chance = random.Random(3)
     forms = [("/k{}", "/K{}"), ('"/a b{}"', "/a b{}"), ("'c\\'{}'", "c'{}"), ("\\~d{}", "~d{}"), ("e#{}", "e#{}"),
              ("f\\\\{}", "f\\{}"), ("g\\.{}", "g\\.{}"), ('"h;{{{}"', "h;{{{}"), ("i}}{}", "i}}{}"), ("*.j{}", "*.j{}")]
@@ -73,17 +75,9 @@ def test_nginx(serve, peer, file, tmp_path):
     block = file("t.conf", "map $http_key $value {\n  default MISS;\n" + "".join(
         written.format(n) + chance.choice([" ", "\t\t", "\n  "]) + chance.choice(values)
         + chance.choice([";\n", " ;", "; # it's a note;\n"]) for written, _, n in entries) + "}\n")
-    port = free_port()
-    peer(port, "nginx", "-e", "stderr", "-c", file("nginx.conf", f"""
-        daemon off; master_process off; pid {tmp_path}/pid; events {{}}
-        http {{
-            access_log off; client_body_temp_path {tmp_path}; proxy_temp_path {tmp_path};
-            fastcgi_temp_path {tmp_path}; uwsgi_temp_path {tmp_path}; scgi_temp_path {tmp_path};
-            include {block};
-            server {{ listen 127.0.0.1:{port}; return 200 "$value"; }}
-        }}"""))
+    ask = nginx(f"include {block};", 'return 200 "$value";')
     keys = [asked.format(n) for _, asked, n in entries] + ["default", "x.j1"]
-    theirs = list(answers_over_http(port, keys))
+    theirs = [ask("/", key) for key in keys]
     assert answers_of(serve(block), keys) == theirs and theirs.count("MISS") == 2
 
 
@@ -122,13 +116,15 @@ def test_pyyaml(file):
     for flow, style in [(False, None), (None, None), (True, '"'), (False, "|"), (False, ">")]:
         shared = []
         text = yaml.safe_dump({chance.choice([n, f"k {n}"]): random_node(chance, 0, shared) for n in range(400)},
-                              default_flow_style=flow, default_style=style, allow_unicode=style is None, sort_keys=False)
+                              default_flow_style=flow, default_style=style, allow_unicode=style is None,
+                              sort_keys=False)
         assert "*id" in text and dump(file("t.yaml", text), "--format", "yaml") == yaml.load(text, yaml.BaseLoader)
 
 
 def test_java_properties(file):
     chance = random.Random(6)
-    words = ["a", " ", "\t", "\f", "=", ":", "#", "!", "\\ ", "\\=", "\\\\", "\\n", "\\q", "\\u00e9", "\\ud83d\\ude00", "é",
+    words = ["a", " ", "\t", "\f", "=", ":", "#", "!", "\\ ", "\\=", "\\\\", "\\n", "\\q", "\\u00e9", "\\ud83d\\ude00",
+             "é",
              "\\\n  x", "\\\r\n#", "\\\n\nk", '"']
     text = "".join(chance.choice(["", "  ", "#", "!"]) + f"k{n % 900}" + pieces(chance, words, 8) + "\n"
                    for n in range(1000))

@@ -11,13 +11,13 @@ SRC = TOP / "src"
 # What each folder may include, besides itself and base. A subfolder belongs to its parent's layer.
 LAYERS = {
     "phfd": "phfctl net proto reload catalog config source",
-    "phfctl": "net proto reload catalog config source table phf",
+    "phfctl": "net proto reload catalog config source match table phf",
     "net": "proto reload catalog config",
     "proto": "reload catalog config",
-    "reload": "catalog config source table",
-    "catalog": "config source table",
-    "config": "source table",
-    "source": "match table",
+    "reload": "catalog config source match table",
+    "catalog": "config source match table",
+    "config": "source match table",
+    "source": "match",
     "match": "table",
     "table": "phf",
     "phf": "",
@@ -72,7 +72,7 @@ def test_no_folder_is_crowded():
 
 def test_each_layer_keeps_to_its_job():
     for folders, pattern in [("proto reload catalog source table phf", r"<(event2/|sys/socket|netinet/)"),
-                             ("net proto reload catalog config source table phf", r"\bisatty\("),
+                             ("net proto reload catalog config source match table phf", r"\bisatty\("),
                              ("reload/machine", r"<(stdio|unistd|fcntl|pthread)\.h>|base/log|clock_now|\btime\("),
                              ("phf", r"<(stdio|unistd|fcntl)\.h>"),
                              ("net", r'#include "proto/(?!session|protocol)'),

@@ -153,7 +153,8 @@ def test_rows_are_split_the_same_wherever_the_window_ends(file, delimiter, escap
             return "".join("\\" + c if c in "\\\n\t #" else c for c in value)
         return '"' + (value.replace("\\", "\\\\").replace('"', '\\"') if escapes else value.replace('"', '""')) + '"'
 
-    path = file("t.csv", "".join(f'{key}{delimiter}{write(value)}{delimiter}x # "{key}\n' for key, value in rows.items()))
+    path = file("t.csv",
+                "".join(f'{key}{delimiter}{write(value)}{delimiter}x # "{key}\n' for key, value in rows.items()))
     assert dump(path, "--delimiter", delimiter, "--escapes" if escapes else "--no-escapes", "--comments", "#",
                 "--value", "2") == rows
 
@@ -170,8 +171,8 @@ def test_mail_tables_ignore_case_in_every_script(serve, file, tmp_path):
     run(PHFCTL, "build", file("c.postfix", "strasse 3\n"), "-o", tmp_path / "c.phf")
     daemon = serve(path, "b.phf", "c.phf")
     for table in "ab":
-        assert daemon.ask(f"MGET {table} ärger@example.org ÄRGER@example.org σοφος Straße {'Ⱥ' * 2048} arger@example.org"
-                          ).split("\n") == ["OK 1", "OK 1", "OK 2", "OK 3", "OK 4", "MISS"]
+        keys = f"ärger@example.org ÄRGER@example.org σοφος Straße {'Ⱥ' * 2048} arger@example.org"
+        assert daemon.ask(f"MGET {table} {keys}").split("\n") == ["OK 1", "OK 1", "OK 2", "OK 3", "OK 4", "MISS"]
     assert daemon.ask("GET c Straße") == "OK 3"
     # A reader that folds only ASCII must refuse the first snapshot, and can serve the second.
     assert [(tmp_path / name).read_bytes()[12] for name in ("b.phf", "c.phf")] == [3, 1]

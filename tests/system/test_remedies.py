@@ -16,12 +16,14 @@ SKIP = "bad-rows = skip"
 
 # The file, its flags, what happens, a part of the message, the remedy, and the table after it.
 SUGGESTED = [
-    ("virtual", "a@x ann,\n  bob\nb@x cy\n", "", WARNS, "line 2", "format = postfix", {"a@x": "ann,  bob", "b@x": "cy"}),
+    ("virtual", "a@x ann,\n  bob\nb@x cy\n", "", WARNS, "line 2", "format = postfix",
+     {"a@x": "ann,  bob", "b@x": "cy"}),
     ("mail.txt", "postmaster: root\nsales: ann,\n  bob\n", "", WARNS, "colon", "format = aliases",
      {"postmaster": "root", "sales": "ann, bob"}),
     ("dict.txt", '"404": Not Found\nNO: Norway\n', "", WARNS, "colon", "format = yaml",
      {"404": "Not Found", "NO": "Norway"}),
-    ("dict.txt", "a:\n  - 1\nb:\n  - 2\n", "--duplicates first", WARNS, "colon", "format = yaml", {"a": ["1"], "b": ["2"]}),
+    ("dict.txt", "a:\n  - 1\nb:\n  - 2\n", "--duplicates first", WARNS, "colon", "format = yaml",
+     {"a": ["1"], "b": ["2"]}),
     ("moved.txt", "# moved\na 1;\nb 2;\n", "", WARNS, "semicolon", "format = nginx", TWO),
     ("ads.txt", "0.0.0.0 a b\n", "", WARNS, "0.0.0.0", "format = hosts", {"a": "0.0.0.0", "b": "0.0.0.0"}),
     ("moved.map", "/old /new;\n~^/(a|b)$ /c;\n", "", FAILS, "map:2: '~^/(a|b)$' is a regular", SKIP, {"/old": "/new"}),

@@ -23,13 +23,15 @@ static struct envelope envelope_for_json(struct slice value)
 }
 
 /* The size of the result if it needs no escaping, which is the usual case; else 0. */
-static ALWAYS_INLINE size_t plain_size(const struct output *output, const struct lookup *lookup)
+static ALWAYS_INLINE size_t plain_size(const struct output *output, const struct table_entry *entry,
+                                       const struct lookup *lookup)
 {
     if (!is_plain(lookup->key))
         return 0;
     if (!lookup->found)
         return sizeof KEY_OPENS NOT_FOUND - 1 + lookup->key.len;
-    if (lookup->json || !output_copies(output, lookup->value) || !is_plain(lookup->value))
+    if (lookup->json || entry->patterns != NULL || !output_copies(output, lookup->value) ||
+        !is_plain(lookup->value))
         return 0;
     return sizeof KEY_OPENS FOUND_TEXT "\"}" - 1 + lookup->key.len + lookup->value.len;
 }
@@ -43,11 +45,19 @@ static ALWAYS_INLINE char *write_plain(char *at, const struct lookup *lookup)
     return PUT(at, "\"}");
 }
 
-static void add_result(struct output *output, const struct lookup *lookup)
+static void add_result(struct output *output, const struct table_entry *entry,
+                       const struct lookup *lookup)
 {
+    struct key_text room;
+
     buf_add_byte(&output->text, '{');
     json_add_member(&output->text, SLICE("key"), lookup->key);
     buf_add(&output->text, lookup->found ? SLICE(",\"found\":true,") : SLICE(",\"found\":false}"));
+    if (lookup->found && entry->patterns != NULL) {
+        json_add_member(&output->text, SLICE("matched"),
+                        dictionary_matched(entry->patterns, lookup, &room));
+        buf_add_byte(&output->text, ',');
+    }
     if (lookup->found)
         output_value(output, lookup->value, lookup->json ? envelope_for_json : envelope_for_text);
 }
@@ -74,7 +84,7 @@ static void answer_slow_path(struct session *session, const struct pending_looku
         reply.spliced_len = output_copies(output, lookup->value) ? 0 : lookup->value.len;
         output_value(output, lookup->value, envelope_none);
     } else {
-        add_result(output, lookup);
+        add_result(output, pending->entry, lookup);
     }
     http_finish(session, body, reply);
 }
@@ -84,7 +94,7 @@ static void answer(struct session *session, const struct pending_lookup *pending
                    const struct lookup *lookup)
 {
     struct buf *out = &session->output.text;
-    size_t size = pending->style == 0 ? plain_size(&session->output, lookup) : 0;
+    size_t size = pending->style == 0 ? plain_size(&session->output, pending->entry, lookup) : 0;
     char *at = size > 0 ? buf_reserve(out, size + HTTP_MAX_REPLY_HEAD) : NULL;
 
     if (at == NULL) {
@@ -113,7 +123,7 @@ static void answer_in_batch(struct session *session, const struct pending_lookup
                             const struct lookup *lookup)
 {
     struct output *output = &session->output;
-    size_t size = plain_size(output, lookup);
+    size_t size = plain_size(output, pending->entry, lookup);
     char *at = buf_reserve(&output->text, size + 1);
 
     if (at == NULL)
@@ -122,7 +132,7 @@ static void answer_in_batch(struct session *session, const struct pending_lookup
         *at++ = ',';
     buf_commit(&output->text, size > 0 ? write_plain(at, lookup) : at);
     if (size == 0)
-        add_result(output, lookup);
+        add_result(output, pending->entry, lookup);
 }
 
 void http_lookup_batch(struct session *session, const struct table_entry *entry, struct slice body,

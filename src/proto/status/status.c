@@ -100,7 +100,7 @@ static json_t *table_json(const struct table_entry *entry)
     const struct generation *current = entry->current != NULL ? entry->current : &none;
 
     /* clang-format off */
-    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so}",
+    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so so}",
                      "name", entry->name.data,
                      "keys", whole(current->info.keys),
                      "engine", text_or_null(current->info.engine),
@@ -119,7 +119,8 @@ static json_t *table_json(const struct table_entry *entry)
                      "stale", entry->stale,
                      "source_modified_at", timestamp(current->file.modified_at),
                      "bad_rows", whole(current->bad_rows),
-                     "warnings", lines_json(slice_of(current->warnings), line_json));
+                     "warnings", lines_json(slice_of(current->warnings), line_json),
+                     "match", text_or_null(current != &none ? current->table->match->name : NULL));
     /* clang-format on */
 }
 

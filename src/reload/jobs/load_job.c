@@ -104,9 +104,9 @@ static void compare(struct load_job *job)
     if (live == NULL) {
         difference->added = loaded->info.keys;
     } else if (live->table != loaded->table) {
-        *difference = table_compare(live->table, loaded->table, &job->job.progress);
+        *difference = dictionary_compare(live->table, loaded->table, &job->job.progress);
         if (difference->added + difference->removed + difference->changed == 0 &&
-            loaded->info.engine == live->info.engine &&
+            loaded->info.digest == live->info.digest && loaded->info.engine == live->info.engine &&
             loaded->info.fold_case == live->info.fold_case)
             generation_share_table(loaded, live);
     }

@@ -12,9 +12,9 @@
 #include "base/log.h"
 #include "base/replace.h"
 #include "config/defaults.h"
+#include "match/snapshot.h"
 #include "reload/load.h"
 #include "source/source.h"
-#include "table/snapshot.h"
 
 #define MANIFEST "manifest"
 #define SIXTEEN_BYTES "????????????????"
@@ -91,10 +91,10 @@ static void restore_copy(const struct state_dir *dir, const struct table_record 
     struct loaded loaded;
     struct error error;
     if (load_table(&options, NULL, progress, &loaded, &error) &&
-        (table_info(loaded.table).digest == generation->info.digest ||
+        (loaded.table->info.digest == generation->info.digest ||
          error_set(&error, "%s: it holds other data than was saved", path.text))) {
-        generation->table = table_ref(loaded.table);
-        generation->info = table_info(loaded.table);
+        generation->table = dictionary_ref(loaded.table);
+        generation->info = loaded.table->info;
     } else {
         if (!progress->cancelled)
             log_warning("the saved copy of table %s is not used: %s", record->name, error.text);
@@ -152,7 +152,7 @@ void state_dir_restore(const struct state_dir *dir, const struct config *config,
 }
 
 struct copy {
-    const struct table *table;
+    const struct dictionary *table;
     struct progress *progress;
     int fd;
     size_t unflushed;
@@ -184,7 +184,7 @@ static bool write_copy(const void *contents, int fd)
     struct copy copy = *(const struct copy *)contents;
 
     copy.fd = fd;
-    return snapshot_stream(copy.table, write_part, &copy);
+    return dictionary_stream(copy.table, write_part, &copy);
 }
 
 static bool save_copy(const struct state_dir *dir, const struct table_record *record,

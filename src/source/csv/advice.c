@@ -51,6 +51,9 @@ bool advise_on_key(struct reader *reader, const struct dialect *dialect,
     struct source_info *info = &reader->info;
     struct sample sample = sample_of(reader);
 
+    if (reader->info.has_two_key_columns)
+        return true;
+
     /* These options say that the keys are known to repeat. */
     if (options->duplicates != NULL &&
         (options->key != NULL || strcmp(options->duplicates, "all") == 0))

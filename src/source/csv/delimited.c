@@ -60,15 +60,19 @@ static bool recover(struct delimited_reader *delimited, enum split split)
     return true;
 }
 
-/* A line that reads as a comment is one if it would otherwise fail the load. */
+/* A line that reads as a comment is one if it would otherwise fail the load. No pattern starts so.
+ */
 static bool is_stray_comment(const struct delimited_reader *delimited, enum split split)
 {
     const struct reader *reader = delimited->reader;
     bool is_final =
         split == SPLIT_AFTER_QUOTE || (split == SPLIT_OPEN_QUOTE && reader->window.ended);
 
+    bool cannot_be_row = reader_wants_patterns(reader) && delimited->width != 0;
+
     return !reader->comments_settled &&
-           (split == SPLIT_DONE ? delimited->width != 0 && delimited->row.count != delimited->width
+           (split == SPLIT_DONE ? cannot_be_row || (delimited->width != 0 &&
+                                                    delimited->row.count != delimited->width)
                                 : is_final) &&
            dialect_may_be_comment(&delimited->dialect, window_peek(&reader->window));
 }

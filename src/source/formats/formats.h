@@ -9,7 +9,9 @@
  */
 #define FORMATS(X) \
     X(snapshot)    \
+    X(mmdb)        \
     X(cdb)         \
+    X(adblock)     \
     X(jsonl)       \
     X(json)        \
     X(properties)  \
@@ -17,12 +19,12 @@
     X(aliases)     \
     X(nginx)       \
     X(hosts)       \
+    X(postfix)     \
     X(env)         \
     X(tsv)         \
     X(csv)         \
     X(text)        \
-    X(list)        \
-    X(postfix)
+    X(list)
 
 #define X(name) extern const struct format name##_format;
 FORMATS(X)

@@ -62,6 +62,7 @@ static bool blocks_name(struct slice line)
 static enum guess guess(const struct sample *sample)
 {
     if (sample_wants_columns(sample) || sample->options->duplicates != NULL ||
+        options_take_ranges(sample->options) ||
         !most_lines_match(sample_count_lines(sample, blocks_name)))
         return GUESS_NO;
     return sample_count_lines(sample, blocks_with_zeros).matching > 1 ||

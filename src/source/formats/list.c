@@ -31,7 +31,9 @@ static bool read_list(struct reader *reader)
     struct sample sample = sample_of(reader);
     struct buf spare = {0};
 
-    if (sample_count_lines(&sample, is_prose_comment).matching_comments > 0)
+    if (reader_wants_patterns(reader) && !reader->comments_settled)
+        reader->comments = comment_rule_named("#");
+    else if (sample_count_lines(&sample, is_prose_comment).matching_comments > 0)
         reader->comments = (struct comment_rule){SLICE("#"), .trailing = true, .spaced = true};
 
     bool read = reader_each_line(reader, take_line, &spare);

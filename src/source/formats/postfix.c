@@ -15,6 +15,20 @@ static size_t key_length(struct slice text, bool *quote_open)
     return len;
 }
 
+/* Leaving such a line out would change what the others mean, so it is no mere bad row. */
+static bool check_cidr_entry(struct reader *reader, struct slice key, uint64_t line)
+{
+    if (slice_starts(key, SLICE("!")))
+        return reader_fail(
+            reader, line,
+            "in a Postfix cidr table, '!' negates a pattern, which phfd does not do; "
+            "list the networks that it stands for");
+    return !slice_is_one_of(key, "if endif") ||
+           reader_fail(reader, line,
+                       "'if' and 'endif' in a Postfix cidr table are not supported; list the "
+                       "networks without them");
+}
+
 static bool take_entry(struct reader *reader, struct line line, void *context)
 {
     bool quote_open;
@@ -22,6 +36,8 @@ static bool take_entry(struct reader *reader, struct line line, void *context)
     struct slice value = slice_trim(slice_from(line.text, key.len));
 
     (void)context;
+    if (reader->info.first_row_wins && !check_cidr_entry(reader, key, line.number))
+        return false;
     if (quote_open)
         return reader_bad_row(reader, line.number, "quote never closed in the key; close it");
     if (value.len == 0 && reader->options->empty_value == NULL)
@@ -33,7 +49,21 @@ static bool take_entry(struct reader *reader, struct line line, void *context)
 
 static bool read_postfix(struct reader *reader)
 {
+    reader->info.rules |= RULE_PARTIAL_ADDRESSES;
+    if (options_match_is(reader->options, "ip")) {
+        reader->info.first_row_wins = true;
+        reader->info.duplicates = DUPLICATES_FIRST;
+    }
     return reader_each_logical_line(reader, take_entry, NULL);
+}
+
+static enum guess guess(const struct sample *sample)
+{
+    return options_match_is(sample->options, "ip") && path_ends_with(sample->path, ".cidr") &&
+                   !sample_wants_columns(sample) &&
+                   most_lines_match(sample_count_lines(sample, has_blank))
+               ? GUESS_YES
+               : GUESS_NO;
 }
 
 const struct format postfix_format = {
@@ -42,5 +72,6 @@ const struct format postfix_format = {
     .takes = TAKES_COMMENTS,
     .comments = HASH_COMMENTS,
     .fold = FOLD_UNICODE,
+    .guess = guess,
     .read = read_postfix,
 };

@@ -1,4 +1,4 @@
-/* Snapshots are only recognised here. They are tables already, and table/snapshot.c reads them. */
+/* Snapshots are only recognised here. The layers below read them. */
 #include "base/magic.h"
 #include "source/format.h"
 

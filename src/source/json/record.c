@@ -112,22 +112,20 @@ static bool decode_base64(struct json_records *records, const struct member *mem
            reader_fail(records->scan.reader, records->scan.line, "%s is not base64", QUOTED(text));
 }
 
-static bool find_key(struct json_records *records, struct slice *key, const struct member **member)
+static bool find_key(struct json_records *records, struct slice name, struct buf *spare,
+                     struct slice *key, const struct member **member)
 {
-    const char *option = records->scan.reader->options->key;
-    struct slice name = option != NULL ? slice_trim(slice_of(option)) : SLICE("key");
-
     if (!find_member(records, name, member))
         return false;
     if (*member == NULL) {
         if (slice_equal(name, SLICE("key")) && !find_member(records, SLICE("key_base64"), member))
             return false;
-        return *member != NULL ? decode_base64(records, *member, &records->key, key)
+        return *member != NULL ? decode_base64(records, *member, spare, key)
                                : no_member(records, name, "key");
     }
     *key = value_of(records, *member);
     if (key->data[0] == '"')
-        return json_decode(&records->scan, *key, &records->key, key);
+        return json_decode(&records->scan, *key, spare, key);
     if (strchr("{[n", key->data[0]) == NULL)
         return true;
     records->left_out =
@@ -203,12 +201,39 @@ static bool default_value(struct json_records *records, const struct member *key
     return json_set_value(records, buf_slice(&records->scan.text), pair);
 }
 
+/* For a range, `key` names two members, and *last is set to the second. */
+static bool find_keys(struct json_records *records, struct slice *key, struct slice *last,
+                      const struct member **member)
+{
+    struct reader *reader = records->scan.reader;
+    struct slice names =
+        reader->options->key != NULL ? slice_of(reader->options->key) : SLICE("key");
+    const struct member *last_member;
+
+    reader->info.has_two_key_columns =
+        options_take_ranges(reader->options) && slice_has(names, ',');
+    if (!reader->info.has_two_key_columns)
+        return find_key(records, slice_trim(names), &records->key, key, member);
+    return find_key(records, slice_trim(slice_cut(&names, ',')), &records->key, key, member) &&
+           find_key(records, slice_trim(names), &records->last, last, &last_member);
+}
+
+static bool emit(struct json_records *records, const struct pair *pair, struct slice last)
+{
+    struct reader *reader = records->scan.reader;
+
+    if (reader->info.has_two_key_columns)
+        return reader_emit_range(reader, pair, last, records->scan.line, &records->name);
+    return reader_emit(reader, pair, records->scan.line);
+}
+
 bool json_take_record(struct json_records *records, unsigned depth, const struct slice *key)
 {
     struct json_scan *scan = &records->scan;
     const char *value = scan->reader->options->value;
     const struct member *key_member = NULL;
     struct pair pair = {0};
+    struct slice last = SLICE("");
     int next;
 
     if (!json_peek(scan, &next))
@@ -221,10 +246,10 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
     if (key != NULL)
         pair.key = *key;
     records->left_out = false;
-    if ((key != NULL || find_key(records, &pair.key, &key_member)) &&
+    if ((key != NULL || find_keys(records, &pair.key, &last, &key_member)) &&
         (value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
                        : default_value(records, key_member, &pair)))
-        return reader_emit(scan->reader, &pair, scan->line);
+        return emit(records, &pair, last);
     return records->left_out;
 }
 
@@ -248,5 +273,6 @@ void json_records_free(struct json_records *records)
     buf_free(&records->members);
     buf_free(&records->name);
     buf_free(&records->key);
+    buf_free(&records->last);
     buf_free(&records->value);
 }

@@ -7,9 +7,9 @@
 struct json_records {
     struct json_scan scan;
     struct buf members;
-    uint64_t found;              /* a bit for each member in the `value` list that has turned up */
-    bool left_out;               /* the record is a bad row, and reading goes on */
-    struct buf name, key, value; /* room for what must be decoded or assembled */
+    uint64_t found; /* a bit for each member in the `value` list that has turned up */
+    bool left_out;  /* the record is a bad row, and reading goes on */
+    struct buf name, key, last, value; /* room for what must be decoded or assembled */
 };
 
 /*

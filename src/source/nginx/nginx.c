@@ -1,4 +1,4 @@
-/* An nginx map: a whole `map` block, or the list of entries that one includes. */
+/* An nginx map: a whole `map` or `geo` block, or the list of entries that one includes. */
 #include "source/format.h"
 #include "source/nginx/statement.h"
 
@@ -7,12 +7,28 @@ struct nginx_reader {
     uint64_t block_line; /* of the block that is open, or 0 */
     bool in_other_block; /* it is not the one that `records` names */
     size_t blocks_read;
-    bool warned_of_variables;
+    bool has_entries, warned_of_variables;
 };
 
 static bool is_word(struct slice text, const char *word)
 {
     return slice_equal(text, slice_of(word));
+}
+
+static bool matches(const struct reader *reader, const char *kind)
+{
+    return options_match_is(reader->options, kind) ||
+           (reader->info.match != NULL && strcmp(reader->info.match, kind) == 0);
+}
+
+/* In nginx a bare name stands for itself alone, and .example.com for example.com too. */
+static bool take_host_name(struct reader *reader, struct pair pair, uint64_t line)
+{
+    struct pair bare = {slice_from(pair.key, 1), pair.value, false};
+
+    if (slice_starts(pair.key, SLICE(".")) && !reader_emit(reader, &bare, line))
+        return false;
+    return reader_emit(reader, &pair, line);
 }
 
 static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct pair pair)
@@ -32,6 +48,14 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
         buf_printf(&reader->info.layout, "a miss in place of the default %s", QUOTED(pair.value));
         return true;
     }
+    if (matches(reader, "ip") && is_word(pair.key, "proxy"))
+        return true;
+    if (matches(reader, "ip") && is_word(pair.key, "delete"))
+        return reader_fail(reader, line,
+                           "delete is not supported; remove the network that it names instead");
+    nginx->has_entries = true;
+    if (matches(reader, "ip"))
+        return reader_emit(reader, &pair, line);
     if (slice_has(pair.value, '$') && !nginx->warned_of_variables) {
         nginx->warned_of_variables = true;
         reader_warn(reader, line,
@@ -39,7 +63,20 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
                     QUOTED(pair.value));
     }
     pair.key = slice_from(pair.key, slice_starts(pair.key, SLICE("\\")));
+    if (matches(reader, "domain") && pair.key.len > 0)
+        return take_host_name(reader, pair, line);
     return reader_emit(reader, &pair, line);
+}
+
+static bool imply_match(struct reader *reader, const struct nginx_reader *nginx, const char *kind)
+{
+    if (nginx->has_entries)
+        return reader_fail(reader, nginx->statement.line,
+                           "this changes how keys are matched; put it before every entry");
+    reader->info.match = kind;
+    if (matches(reader, "ip"))
+        reader->info.duplicates = DUPLICATES_LAST;
+    return true;
 }
 
 static bool take_entry(struct reader *reader, struct nginx_reader *nginx)
@@ -47,10 +84,13 @@ static bool take_entry(struct reader *reader, struct nginx_reader *nginx)
     const struct statement *statement = &nginx->statement;
     const struct slice *words = statement->words;
 
-    if (nginx->in_other_block || (statement->count == 1 && is_word(words[0], "volatile")) ||
+    if (nginx->in_other_block ||
+        (statement->count == 1 && slice_is_one_of(words[0], "volatile proxy_recursive")) ||
         (nginx->block_line == 0 && statement->count == 2 &&
          slice_is_one_of(words[0], "map_hash_bucket_size map_hash_max_size")))
         return true;
+    if (statement->count == 1 && slice_is_one_of(words[0], "hostnames ranges"))
+        return imply_match(reader, nginx, is_word(words[0], "ranges") ? "ip" : "domain");
     if (statement->count != 2)
         return reader_bad_row(reader, statement->line,
                               "this entry has %zu word%s; write a key, a value and a semicolon",
@@ -67,19 +107,23 @@ static bool open_block(struct reader *reader, struct nginx_reader *nginx)
 {
     const struct statement *statement = &nginx->statement;
     const char *wanted = reader->options->records;
+    bool is_map = statement->count == 3 && is_word(statement->words[0], "map");
+    bool is_geo =
+        (statement->count == 2 || statement->count == 3) && is_word(statement->words[0], "geo");
 
-    if (nginx->block_line != 0 || statement->count != 3 || !is_word(statement->words[0], "map"))
+    if (nginx->block_line != 0 || !(is_map || is_geo))
         return reader_fail(reader, statement->line,
                            "this block is not a map; put the map in a file of its own, and quote "
                            "any key that has a brace");
 
-    struct slice variable = without_dollar(statement->words[2]);
+    struct slice variable = without_dollar(statement->words[statement->count - 1]);
     nginx->block_line = statement->line;
     nginx->in_other_block =
         wanted != NULL && !slice_equal(variable, without_dollar(slice_of(wanted)));
     nginx->blocks_read += !nginx->in_other_block;
-    return nginx->blocks_read < 2 ||
-           reader_fail(reader, statement->line,
+    if (nginx->blocks_read < 2)
+        return nginx->in_other_block || is_map || imply_match(reader, nginx, "ip");
+    return reader_fail(reader, statement->line,
                        "this is a second map; set records to the variable of the one to serve, "
                        "such as %s",
                        QUOTED(variable));
@@ -111,6 +155,9 @@ static bool read_nginx(struct reader *reader)
     struct nginx_reader nginx = {.statement.reader = reader};
     bool going;
 
+    reader->info.rules = 0;
+    if (matches(reader, "ip"))
+        reader->info.duplicates = DUPLICATES_LAST;
     while ((going = statement_next(&nginx.statement)) && nginx.statement.end != 0) {
         char end = nginx.statement.end;
 
@@ -125,8 +172,11 @@ static bool read_nginx(struct reader *reader)
 
 static bool opens_map(struct slice line)
 {
-    return is_word(take_word(&line), "map") && take_word(&line).len > 0 &&
-           slice_starts(take_word(&line), SLICE("$"));
+    struct slice directive = take_word(&line);
+
+    if (is_word(directive, "map"))
+        take_word(&line);
+    return slice_is_one_of(directive, "map geo") && slice_starts(take_word(&line), SLICE("$"));
 }
 
 /* `a b;` is an entry, but `a b;c;` is a row of CSV. */
@@ -158,7 +208,7 @@ static enum guess guess(const struct sample *sample)
 
     if (sample_count_lines(sample, opens_map).matching > 0 && slice_has(sample->bytes, '{'))
         return GUESS_YES;
-    if (path_ends_with(sample->path, ".map .conf .nginx") &&
+    if (path_ends_with(sample->path, ".map .geo .conf .nginx") &&
         most_lines_match(sample_count_lines(sample, is_entry)))
         return GUESS_YES;
 

@@ -298,7 +298,7 @@ static struct generation *build(const struct task *task, uint64_t version)
         generation_share_table(generation, order->loaded);
         generation->file = order->loaded->file;
     } else {
-        generation->table = table_new(NULL, 0, 0);
+        generation->table = exact_dictionary(table_new(NULL, 0, 0));
         generation->info =
             (struct table_info){order->table->engine, version_keys(version), .digest = version};
         generation->file.checksum = task->opened_at;

@@ -3,7 +3,13 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/replace.h"
 #include "table/snapshot.h"
+
+static bool write_to_fd(void *fd, struct slice bytes)
+{
+    return write_all(*(int *)fd, bytes);
+}
 
 static bool read_at(void *fd, uint64_t offset, void *out, size_t *len, struct error *error)
 {
@@ -24,7 +30,7 @@ static int write_table(const struct engine *engine, size_t count)
     struct table *table = build_table(engine, numbered_pair, count, 14);
     int fd = memfd_create("snapshot", 0);
 
-    assert_true(snapshot_write(table, fd));
+    assert_true(snapshot_stream(table, write_to_fd, &fd));
     table_unref(table);
     return fd;
 }

@@ -1,0 +1,71 @@
+/* Building and using a dictionary of any kind. */
+#pragma once
+
+#include "match/exact.h"
+
+/* Returns NULL when memory has run out. */
+struct dictionary_builder *dictionary_builder_new(const struct dictionary_options *options);
+
+enum verdict dictionary_add_pattern(struct dictionary_builder *builder, struct pair pair,
+                                    uint64_t line, struct error *error);
+
+/* Copies the row, whose key is not empty and which keeps to limits.h. Lines count from 1. */
+static inline enum verdict dictionary_add(struct dictionary_builder *builder,
+                                          const struct pair *pair, uint64_t line,
+                                          struct error *error)
+{
+    if (builder->options.match != &exact_match)
+        return dictionary_add_pattern(builder, *pair, line, error);
+    return builder_add(builder->table, pair, line, error) ? ROW_TAKEN : ROW_NO_MEMORY;
+}
+
+/* Call this once. Every row of the dictionary has been looked up by the time that it returns. */
+struct dictionary *dictionary_finish(struct dictionary_builder *builder, struct error *error);
+
+void dictionary_builder_free(struct dictionary_builder *builder);
+
+static inline bool dictionary_is_exact(const struct dictionary *dictionary)
+{
+    return dictionary->match == &exact_match;
+}
+
+/* Whether a miss for this key would mean anything. One that is not accepted is never found. */
+static inline bool dictionary_accepts(const struct dictionary *dictionary, struct slice key)
+{
+    return dictionary->match->accepts == NULL || dictionary->match->accepts(key);
+}
+
+/* Looks up at most LOOKUP_BATCH keys. Takes no lock. */
+static inline void dictionary_lookup(const struct dictionary *dictionary, struct lookup *lookups,
+                                     size_t count)
+{
+    if (LIKELY(dictionary_is_exact(dictionary)))
+        table_lookup(dictionary->table, lookups, count);
+    else
+        dictionary->match->store->lookup(dictionary, lookups, count);
+}
+
+/* The key of the row that a lookup has found, in a dictionary that is not exact. */
+static inline struct slice dictionary_matched(const struct dictionary *dictionary,
+                                              const struct lookup *lookup, struct key_text *room)
+{
+    return dictionary->match->store->matched(dictionary, lookup, room);
+}
+
+/* Describes each step from the key to its row, a line a step. */
+void dictionary_explain(const struct dictionary *dictionary, struct slice key, struct buf *out);
+
+/*
+ * Visits every row once, in a form that dictionary_add() takes. The key is valid until the next
+ * call, and the value as long as the dictionary.
+ */
+bool dictionary_next(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
+                     struct pair *pair);
+
+/* The result means nothing if the progress has been cancelled. */
+struct difference dictionary_compare(const struct dictionary *before,
+                                     const struct dictionary *after, struct progress *progress);
+
+/* A dictionary starts with one reference. Any thread may take and drop them. */
+struct dictionary *dictionary_ref(struct dictionary *dictionary);
+void dictionary_unref(struct dictionary *dictionary);

@@ -1,0 +1,266 @@
+#include "match/intervals/build.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/hash.h"
+#include "base/json.h"
+#include "base/utf8.h"
+#include "match/intervals/flatten.h"
+#include "match/intervals/sort.h"
+#include "table/key_counter.h"
+
+/* Each row makes at most two segments, and those are counted in 32 bits. */
+#define MAX_ROWS (UINT32_MAX / 4)
+
+enum verdict intervals_add(struct dictionary_builder *base, const struct pair *pair, uint64_t line,
+                           struct error *error)
+{
+    struct interval_builder *builder = (struct interval_builder *)base;
+    struct interval interval;
+    enum verdict verdict = interval_kind_of(base->options.match)
+                               ->parse_row(&base->options, pair->key, &interval, error);
+
+    if (verdict == ROW_BAD)
+        return verdict;
+
+    struct interval_row row = {interval.first, interval.last,
+                               .line = (uint32_t)MIN(line, UINT32_MAX)};
+    struct buf *rows = &builder->rows[interval.space];
+    builder->values.seed = base->options.build.seed;
+    if (rows->len / sizeof row == MAX_ROWS ||
+        !values_add(&builder->values, pair->value, pair->json, &row.value))
+        return ROW_NO_MEMORY;
+    buf_add(rows, (struct slice){(const char *)&row, sizeof row});
+    return rows->failed ? ROW_NO_MEMORY : verdict;
+}
+
+/* The work on one space. */
+struct space_build {
+    struct interval_builder *builder;
+    const struct build_options *options;
+    enum space space;
+    struct error *error;
+};
+
+static bool out_of_memory(const struct space_build *build)
+{
+    return error_transient(build->error, "%s: out of memory", build->options->path);
+}
+
+static struct quoted name_row(const struct space_build *build, const struct interval_row *row)
+{
+    const struct interval_kind *kind = interval_kind_of(build->builder->base.options.match);
+    struct key_text room;
+
+    return quote_slice(kind->format((struct interval){row->first, row->last, build->space}, &room));
+}
+
+static bool add_element(struct space_build *build, const struct interval_row *row)
+{
+    struct buf *array = &build->builder->array;
+    struct pair pair = value_at(build->builder->values.bytes.data, row->value);
+
+    buf_add_byte(array, array->len == 0 ? '[' : ',');
+    if (pair.json)
+        buf_add(array, pair.value);
+    else if (utf8_valid(pair.value))
+        json_add_string(array, pair.value);
+    return (array->len < MAX_VALUE && utf8_valid(pair.value)) ||
+           error_set(build->error,
+                     "%s:%" PRIu32 ": the values of %s do not fit a JSON array, which is UTF-8 and "
+                     "has a limit of 16 MiB; set duplicates to first or last",
+                     build->options->path, row->line, name_row(build, row).text);
+}
+
+static bool merge_values(struct space_build *build, const struct interval_row *rows, size_t count,
+                         uint32_t *value)
+{
+    struct interval_builder *builder = build->builder;
+    struct key_counter distinct = {.limit = UINT64_MAX};
+    bool good = true;
+
+    builder->array.len = 0;
+    for (size_t i = 0; good && i < count; i++) {
+        uint64_t known = distinct.count;
+
+        if (count > 1 && !key_counter_add(&distinct, (struct slice){(const char *)&rows[i].value,
+                                                                    sizeof *value}))
+            good = out_of_memory(build);
+        else if (count == 1 || distinct.count > known)
+            good = add_element(build, &rows[i]);
+    }
+    key_counter_free(&distinct);
+    buf_add_byte(&builder->array, ']');
+    return good && ((!builder->array.failed &&
+                     values_add(&builder->values, buf_slice(&builder->array), true, value)) ||
+                    out_of_memory(build));
+}
+
+/* Makes one row of those that have the same ends. */
+static bool resolve(struct space_build *build, const struct interval_row *rows, size_t count,
+                    struct interval_row *kept)
+{
+    enum duplicates policy = build->options->duplicates;
+
+    *kept = rows[policy == DUPLICATES_LAST ? count - 1 : 0];
+    for (size_t i = 1; policy == DUPLICATES_ERROR && i < count; i++)
+        if (rows[i].value != rows[0].value)
+            return error_set(
+                build->error,
+                "%s:%" PRIu32 ": duplicate key %s has different values on lines %" PRIu32
+                " and %" PRIu32 "; remove one, or set duplicates to first, last or all",
+                build->options->path, rows[i].line, name_row(build, rows).text, rows[0].line,
+                rows[i].line);
+    return policy != DUPLICATES_ALL || merge_values(build, rows, count, &kept->value);
+}
+
+static bool resolve_duplicates(struct space_build *build, struct interval_row *rows, size_t *count)
+{
+    size_t kept = 0;
+
+    for (size_t first = 0, end = 0; first < *count; first = end) {
+        struct interval_row row;
+
+        while (end < *count && rows[end].first == rows[first].first &&
+               rows[end].last == rows[first].last)
+            end++;
+        if (!resolve(build, &rows[first], end - first, &row))
+            return false;
+        rows[kept++] = row;
+    }
+    *count = kept;
+    return true;
+}
+
+static bool report_crossing(const struct space_build *build, struct crossing rows)
+{
+    if (rows.first == NULL)
+        return out_of_memory(build);
+    if (rows.first->line > rows.second->line)
+        rows = (struct crossing){rows.second, rows.first};
+    return error_set(build->error,
+                     "%s:%" PRIu32 ": %s on line %" PRIu32 " overlaps %s on line %" PRIu32
+                     ", and their values differ; make one lie inside the other, or keep them apart",
+                     build->options->path, rows.second->line, name_row(build, rows.first).text,
+                     rows.first->line, name_row(build, rows.second).text, rows.second->line);
+}
+
+/* Looks up the first key of each row, which that row or one that ends no later must win. */
+static bool verify(const struct segments *segments)
+{
+    uint128 keys[LOOKUP_BATCH];
+    uint32_t found[LOOKUP_BATCH];
+
+    for (uint32_t done = 0; done < segments->row_count; done += LOOKUP_BATCH) {
+        const struct segment_row *rows = &segments->rows[done];
+        size_t count = MIN(LOOKUP_BATCH, segments->row_count - done);
+
+        for (size_t i = 0; i < count; i++)
+            keys[i] = segment_start(segments, rows[i].first);
+        segments_find(segments, keys, count, found);
+        for (size_t i = 0; i < count; i++) {
+            uint32_t winner = segments->winners[found[i]];
+
+            if (found[i] != rows[i].first || winner == NO_ROW ||
+                segments->rows[winner].last > rows[i].last)
+                return false;
+        }
+    }
+    return true;
+}
+
+static uint64_t digest_of(const struct segments *segments, const char *values)
+{
+    uint64_t digest = 0;
+
+    for (const struct segment_row *row = segments->rows;
+         row != NULL && row < segments->rows + segments->row_count; row++) {
+        struct interval interval = segment_interval(segments, row->first, row->last);
+        struct pair pair = value_at(values, row->value);
+        char ends[32];
+
+        store64(ends, (uint64_t)interval.first);
+        store64(ends + 8, (uint64_t)(interval.first >> 64));
+        store64(ends + 16, (uint64_t)interval.last);
+        store64(ends + 24, (uint64_t)(interval.last >> 64));
+        digest += hash_bytes(pair.value, hash_bytes((struct slice){ends, sizeof ends},
+                                                    2U * segments->space + pair.json));
+    }
+    return digest;
+}
+
+static bool build_space(struct space_build *build, struct interval_dictionary *dictionary)
+{
+    struct interval_builder *builder = build->builder;
+    struct buf *staged = &builder->rows[build->space];
+    struct interval_row *rows = (struct interval_row *)(void *)staged->data;
+    struct flatten_input input = {rows, staged->len / sizeof *rows,
+                                  builder->base.options.first_row_wins};
+    struct segments *segments = &dictionary->spaces[build->space];
+    struct crossing crossing;
+
+    if (build->options->progress->cancelled)
+        return error_set(build->error, "%s: the load was cancelled", build->options->path);
+    segments->space = build->space;
+    sort_rows(rows, input.count);
+    build->options->progress->done++;
+    if (!resolve_duplicates(build, rows, &input.count))
+        return false;
+    if (!flatten(&input, segments, &dictionary->arena, &crossing))
+        return report_crossing(build, crossing);
+    buf_free(staged);
+    build->options->progress->done++;
+    dictionary->base.info.keys += segments->row_count;
+    dictionary->base.info.digest += digest_of(segments, builder->values.bytes.data);
+    return verify(segments) ||
+           error_set(build->error, "%s: a range was lost; this is a bug", build->options->path);
+}
+
+static bool build_all(struct space_build *build, struct interval_dictionary *dictionary)
+{
+    struct values *values = &build->builder->values;
+
+    progress_begin(build->options->progress, PHASE_BUILDING, (uint64_t)2 * SPACES);
+    for (build->space = 0; build->space < SPACES; build->space++)
+        if (!build_space(build, dictionary))
+            return false;
+    buf_free(&values->set);
+    dictionary->arena.expected = dictionary->arena.used + values->bytes.len;
+
+    char *bytes = arena_alloc(&dictionary->arena, values->bytes.len);
+    if (bytes == NULL)
+        return out_of_memory(build);
+    dictionary->values = memcpy(bytes, buf_slice(&values->bytes).data, values->bytes.len);
+    arena_trim(&dictionary->arena);
+    dictionary->base.info.engine = "ranges";
+    dictionary->base.info.bytes = dictionary->arena.used;
+    return true;
+}
+
+struct dictionary *intervals_finish(struct dictionary_builder *base, struct error *error)
+{
+    struct interval_dictionary *dictionary = calloc(1, sizeof *dictionary);
+    struct space_build build = {(struct interval_builder *)base, &base->options.build,
+                                .error = error};
+
+    if (dictionary == NULL) {
+        out_of_memory(&build);
+        return NULL;
+    }
+    if (build_all(&build, dictionary))
+        return &dictionary->base;
+    arena_free(&dictionary->arena);
+    free(dictionary);
+    return NULL;
+}
+
+void intervals_free_builder(struct dictionary_builder *base)
+{
+    struct interval_builder *builder = (struct interval_builder *)base;
+
+    for (size_t space = 0; space < SPACES; space++)
+        buf_free(&builder->rows[space]);
+    values_free(&builder->values);
+    buf_free(&builder->array);
+}

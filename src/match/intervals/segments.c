@@ -1,0 +1,125 @@
+#include "match/intervals/segments.h"
+
+#include "base/compiler.h"
+
+static ALWAYS_INLINE uint128 start_in(const void *starts, size_t segment, enum space space)
+{
+    if (space == SPACE_IPV4)
+        return ((const uint32_t *)starts)[segment];
+    if (space == SPACE_INTEGER)
+        return ((const uint64_t *)starts)[segment];
+    return ((const uint128 *)starts)[segment];
+}
+
+uint128 segment_start(const struct segments *segments, uint32_t segment)
+{
+    return start_in(segments->starts, segment, segments->space);
+}
+
+struct interval segment_interval(const struct segments *segments, uint32_t first, uint32_t last)
+{
+    return (struct interval){
+        segment_start(segments, first),
+        last + 1 < segments->count ? segment_start(segments, last + 1) - 1
+                                   : space_max(segments->space),
+        segments->space,
+    };
+}
+
+/* This is a power of two, and gives between two and four segments to a cell. */
+uint32_t segments_index_size(uint32_t count)
+{
+    return 1U << (MAX(bit_length(count), 3) - 2);
+}
+
+/* The index spans only the part of the space in which segments start. */
+void segments_make_index(struct segments *segments, uint32_t *index)
+{
+    uint32_t last = segments->count - 1;
+    uint32_t cells = segments_index_size(segments->count);
+    uint128 low = segment_start(segments, MIN(1, last));
+    unsigned span_bits = bit_length(segment_start(segments, last) - low);
+    unsigned shift = span_bits - MIN(span_bits, bit_length(cells - 1));
+    uint32_t segment = 0;
+
+    /* index[cell] is the last segment that starts before the cell does. */
+    for (uint32_t cell = 0; cell < cells; cell++) {
+        while (segment < last && (segment_start(segments, segment + 1) - low) >> shift < cell)
+            segment++;
+        index[cell] = segment;
+    }
+    index[cells] = last;
+    segments->index = index;
+    segments->cells = cells;
+    segments->shift = shift;
+    segments->low = low;
+}
+
+static ALWAYS_INLINE uint32_t cell_of(const struct segments *segments, uint128 key,
+                                      enum space space)
+{
+    if (key < segments->low)
+        return 0;
+
+    uint128 cell = space == SPACE_IPV6 ? (key - segments->low) >> segments->shift
+                                       : (uint64_t)(key - segments->low) >> segments->shift;
+    return (uint32_t)MIN(cell, segments->cells - 1);
+}
+
+/* A compiler would otherwise branch on the comparison, which is wrong half of the time. */
+static ALWAYS_INLINE uint32_t if_at_most(uint128 start, uint128 key, uint32_t step,
+                                         enum space space)
+{
+    bool at_most = space == SPACE_IPV6 ? start <= key : (uint64_t)start <= (uint64_t)key;
+
+    return step & -(uint32_t)at_most;
+}
+
+static ALWAYS_INLINE void find_in(const struct segments *segments, const uint128 *keys,
+                                  size_t count, uint32_t *found, enum space space)
+{
+    const char *starts = segments->starts;
+    uint32_t choices[LOOKUP_BATCH]; /* how many segments, from found[i] on, may still be the one */
+    uint8_t open[LOOKUP_BATCH];     /* the keys that have more than one */
+    size_t open_count = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        found[i] = cell_of(segments, keys[i], space);
+        __builtin_prefetch(&segments->index[found[i]]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t *cell = &segments->index[found[i]];
+
+        found[i] = cell[0];
+        choices[i] = cell[1] - cell[0] + 1;
+        __builtin_prefetch(starts + (found[i] + choices[i] / 2) * space_bytes(space));
+        open[open_count] = (uint8_t)i;
+        open_count += choices[i] > 1;
+    }
+    while (open_count > 0) {
+        size_t still_open = 0;
+
+        for (size_t k = 0; k < open_count; k++) {
+            size_t i = open[k];
+            uint32_t half = choices[i] / 2;
+
+            found[i] += if_at_most(start_in(starts, found[i] + half, space), keys[i], half, space);
+            choices[i] -= half;
+            __builtin_prefetch(starts + (found[i] + choices[i] / 2) * space_bytes(space));
+            open[still_open] = (uint8_t)i;
+            still_open += choices[i] > 1;
+        }
+        open_count = still_open;
+    }
+}
+
+void segments_find(const struct segments *segments, const uint128 *keys, size_t count,
+                   uint32_t *found)
+{
+    if (segments->space == SPACE_IPV4)
+        find_in(segments, keys, count, found, SPACE_IPV4);
+    else if (segments->space == SPACE_INTEGER)
+        find_in(segments, keys, count, found, SPACE_INTEGER);
+    else
+        find_in(segments, keys, count, found, SPACE_IPV6);
+}

@@ -1,0 +1,8 @@
+/* Putting rows in the order in which a sweep meets them. */
+#pragma once
+
+#include "match/intervals/interval.h"
+
+/* Sorts by where they start, then the wider first, and then by line. Allocates little or nothing.
+ */
+void sort_rows(struct interval_row *rows, size_t count);

@@ -1,0 +1,35 @@
+/* A key is matched by the longest row that it starts with. A row's shape is its length. */
+#include "match/probes/probes.h"
+
+static bool store_key(const struct dictionary_options *options, struct slice key,
+                      struct stored_key *stored, struct error *error)
+{
+    (void)error;
+    stored->text = fold_key(options->build.fold_case, key, stored->room);
+    stored->shape = stored->text.len;
+    return true;
+}
+
+static void list_candidates(struct probes *probes, struct slice key)
+{
+    key = fold_key(probes->dictionary->info.fold_case, key, probes->free);
+    probes->free += key.len;
+    for (size_t word = key.len / 64 + 1; word-- > 0;) {
+        uint64_t lengths = probes->shapes->bits[word];
+
+        if (word == key.len / 64)
+            lengths &= UINT64_MAX >> (63 - key.len % 64);
+        while (lengths != 0) {
+            size_t bit = 63 - (size_t)__builtin_clzll(lengths);
+
+            probes_add(probes, (struct slice){key.data, 64 * word + bit}, 64 * word + bit);
+            lengths ^= UINT64_C(1) << bit;
+        }
+    }
+}
+
+const struct probe_kind prefix_kind = {
+    .match = {.name = "prefix", .store = &probe_store, .hashes = true, .takes_fold_case = true},
+    .store_key = store_key,
+    .list_candidates = list_candidates,
+};

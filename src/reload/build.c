@@ -1,0 +1,243 @@
+#include "reload/build.h"
+
+#include "base/parallel.h"
+#include "base/random.h"
+#include "match/kinds.h"
+#include "match/snapshot.h"
+#include "table/engines/engines.h"
+
+static bool out_of_memory(const struct build *build)
+{
+    return error_transient(build->error, "%s: out of memory", build->config->file);
+}
+
+/* The position of an option's value among the words that it may have, if it is set. */
+static size_t word_number(const char *value, const char *(*word)(size_t), size_t otherwise)
+{
+    size_t number = 0;
+
+    if (value == NULL)
+        return otherwise;
+    while (strcmp(value, word(number)) != 0)
+        number++;
+    return number;
+}
+
+static enum fold fold_of(const struct table_config *config, enum fold otherwise)
+{
+    return (enum fold)word_number(config->fold_case, fold_name, otherwise);
+}
+
+static bool check_fold(const struct build *build, enum fold fold)
+{
+    if (fold != FOLD_NONE && build->shard != NULL)
+        return error_set(build->error,
+                         "%s: fold-case cannot go with shards, as the proxy hashes a key in the "
+                         "case that it is asked in; set fold-case = no",
+                         build->config->file);
+    return fold_is_available(fold) ||
+           error_transient(build->error,
+                           "%s: cannot load the C.UTF-8 locale, which knows the case of letters; "
+                           "install it, or set fold-case = ascii",
+                           build->config->file);
+}
+
+static bool choose_match(const struct build *build, const char *implied, const struct match **match)
+{
+    const char *name = build->config->source.match;
+
+    if (name != NULL && implied != NULL && strcmp(name, implied) != 0)
+        return error_set(build->error, "%s: this file is for match = %s, and not %s; remove match",
+                         build->config->file, implied, name);
+    name = name != NULL ? name : implied;
+    *match = name != NULL ? match_named(slice_of(name)) : &exact_match;
+    return true;
+}
+
+/* The source's info has what the file suggests. The table's options override that. */
+static bool begin(struct build *build, const struct engine *engine)
+{
+    const struct table_config *config = build->config;
+    const struct source_info *info = source_info(build->source);
+    struct dictionary_options options = {
+        .build =
+            {
+                .engine = config->engine != NULL ? engine_named(slice_of(config->engine)) : engine,
+                .duplicates =
+                    (enum duplicates)word_number(info->snapshot ? NULL : config->source.duplicates,
+                                                 duplicates_name, info->duplicates),
+                .fold_case = fold_of(config, info->fold),
+                .seed = random_seed(),
+                .threads = cores_for_work(),
+                .path = config->file,
+                .progress = build->progress,
+                .duplicate_advice = info->duplicate_advice,
+            },
+        .rules = info->rules,
+        .integer_addresses = info->has_two_key_columns,
+        .first_row_wins = info->first_row_wins,
+    };
+
+    if (!choose_match(build, info->match, &options.match))
+        return false;
+    if (options.build.engine == NULL)
+        options.build.engine = engine_at(0);
+    if (config->subdomains != CHOICE_UNSET)
+        options.rules = (options.rules & ~(unsigned)RULE_SUBDOMAINS) |
+                        (config->subdomains == CHOICE_YES ? RULE_SUBDOMAINS : 0);
+
+    /* Which row a key needs cannot be told from its hash, so every shard holds them all. */
+    if (options.match != &exact_match)
+        build->shard = NULL;
+    if (!check_fold(build, options.match->folds_unicode ? FOLD_UNICODE : options.build.fold_case))
+        return false;
+    return (build->builder = dictionary_builder_new(&options)) != NULL || out_of_memory(build);
+}
+
+static NO_INLINE bool act_on(struct build *build, enum verdict verdict, uint64_t line)
+{
+    if (verdict == ROW_NO_MEMORY)
+        return out_of_memory(build);
+    if (verdict == ROW_BAD)
+        return source_bad_row(build->source, line, build->error->text);
+    if (!build->has_warned)
+        source_warn(build->source, line, build->error->text);
+    build->has_warned = true;
+    return true;
+}
+
+/* Building begins at the first row, because the lines before it may say how keys are matched. */
+static bool add_row(void *context, const struct pair *pair, uint64_t line, struct error *error)
+{
+    struct build *build = context;
+
+    if (UNLIKELY(build->builder == NULL) && !begin(build, NULL))
+        return false;
+    if (build->shard != NULL && !shard_owns(build->shard, build->config->name, pair->key))
+        return key_counter_add(&build->elsewhere, pair->key) || out_of_memory(build);
+
+    enum verdict verdict = dictionary_add(build->builder, pair, line, error);
+    return LIKELY(verdict == ROW_TAKEN) || act_on(build, verdict, line);
+}
+
+/* A file that is being written fails in odd ways, so that error replaces any other. */
+static struct dictionary *finish(struct build *build, bool read)
+{
+    if (!source_unchanged(build->source, build->error) || !read ||
+        (build->builder == NULL && !begin(build, NULL)))
+        return NULL;
+    return dictionary_finish(build->builder, build->error);
+}
+
+static bool name_the_file(const struct build *build)
+{
+    return error_prefix(build->error, "%s: ", build->config->file);
+}
+
+static bool begin_from_snapshot(struct build *build, const struct engine *engine, enum fold fold)
+{
+    if (fold_of(build->config, fold) != fold)
+        return error_set(build->error,
+                         "%s: the snapshot's keys were %sfolded to lower case (fold-case = %s); "
+                         "remove fold-case, or build it again from its source with that option",
+                         build->config->file, fold != FOLD_NONE ? "" : "not ", fold_name(fold));
+    source_info(build->source)->fold = fold;
+    return begin(build, engine);
+}
+
+static struct dictionary *build_from_table(struct build *build, const struct table *table)
+{
+    struct table_info info = table_info(table);
+    struct table_cursor cursor = {0};
+    struct pair pair;
+    bool going = begin_from_snapshot(
+        build, info.engine != NULL ? engine_named(slice_of(info.engine)) : NULL, info.fold_case);
+
+    for (uint64_t number = 1; going && table_next(table, &cursor, &pair); number++)
+        going = add_row(build, &pair, number, build->error);
+    buf_printf(&source_info(build->source)->layout, "its index rebuilt");
+    return finish(build, going);
+}
+
+static bool serves_as_it_is(const struct build *build, struct table_info info)
+{
+    const struct table_config *config = build->config;
+
+    return info.engine != NULL && build->shard == NULL && fold_is_available(info.fold_case) &&
+           fold_of(config, info.fold_case) == info.fold_case &&
+           word_number(config->source.match, match_name, 0) == 0 &&
+           (config->engine == NULL || strcmp(config->engine, info.engine) == 0);
+}
+
+static struct dictionary *load_table_snapshot(struct build *build,
+                                              const struct snapshot_input *input)
+{
+    struct table *table = snapshot_read(input, build->error);
+    struct dictionary *dictionary = NULL;
+
+    if (table == NULL)
+        name_the_file(build);
+    if (source_unchanged(build->source, build->error) && table != NULL) {
+        source_info(build->source)->rows = table_info(table).keys;
+        if (!serves_as_it_is(build, table_info(table)))
+            dictionary = build_from_table(build, table);
+        else if ((dictionary = exact_dictionary(table_ref(table))) == NULL)
+            out_of_memory(build);
+    }
+    table_unref(table);
+    return dictionary;
+}
+
+static bool add_snapshot_rows(struct build *build, struct row_snapshot *snapshot)
+{
+    struct source_info *info = source_info(build->source);
+    struct pair pair;
+
+    if (!row_snapshot_open(snapshot, build->error))
+        return name_the_file(build);
+    info->match = snapshot->match->name;
+    info->rules = snapshot->rules;
+    if (!begin_from_snapshot(build, snapshot->engine,
+                             snapshot->match->takes_fold_case ? snapshot->fold_case
+                                                              : fold_of(build->config, FOLD_NONE)))
+        return false;
+    while (row_snapshot_next(snapshot, &pair, build->error)) {
+        if (pair.key.len == 0)
+            return true;
+        if (build->progress->cancelled)
+            return error_set(build->error, "%s: the load was cancelled", build->config->file);
+        atomic_store_explicit(&build->progress->rows, ++info->rows, memory_order_relaxed);
+        if (!add_row(build, &pair, info->rows, build->error))
+            return false;
+    }
+    return name_the_file(build);
+}
+
+static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struct error *error)
+{
+    return source_read_at(source, offset, out, len, error);
+}
+
+struct dictionary *build_dictionary(struct build *build)
+{
+    const struct source_info *info = source_info(build->source);
+    struct snapshot_input input = {read_at, build->source, info->seekable ? cores_for_work() : 1,
+                                   build->progress};
+    struct row_snapshot snapshot = {.input = &input};
+
+    build->elsewhere.limit = build->config->min_keys;
+    if (!info->snapshot)
+        return finish(build, source_read(build->source, add_row, build, build->error));
+    if (!info->snapshot_has_rows)
+        return load_table_snapshot(build, &input);
+
+    bool read = add_snapshot_rows(build, &snapshot);
+    row_snapshot_close(&snapshot);
+    return finish(build, read);
+}
+
+void build_free(struct build *build)
+{
+    key_counter_free(&build->elsewhere);
+    dictionary_builder_free(build->builder);
+}

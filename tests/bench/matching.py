@@ -1,0 +1,97 @@
+"""Tables of networks, ranges, names and prefixes, beside exact tables and beside their peers."""
+
+import ipaddress
+import os
+import random
+import subprocess
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from loading import BIG, load
+from network import HEAD, compare
+from rig import MILLION, Rig, Table, median, ratios, spread
+
+ASKED = 64 << 13  # as in addresses.c
+FAMILIES: dict[str, tuple[str, Callable[[int | str], ipaddress.IPv4Address | ipaddress.IPv6Address]]] = {
+    "IPv4": ("geoip", ipaddress.IPv4Address), "IPv6": ("geoip6", ipaddress.IPv6Address)}
+
+
+def write(rig: Rig, name: str, lines: Iterable[str]) -> Path:
+    with open(rig.folder / name, "w") as out:
+        out.writelines(lines)
+    os.sync()
+    return rig.folder / name
+
+
+def tor_data(rig: Rig, family: str) -> tuple[Path, list[str], Path]:
+    """Tor's file; its rows with addresses for ends; and a TSV of addresses, each in a range drawn at random."""
+    name, address = FAMILIES[family]
+    path, chance = rig.build / "geoip" / name, random.Random(1)
+    rows = [line.split(",") for line in path.read_text().splitlines() if not line.startswith(("#", "2001::", "2002:"))]
+    ranges = [(address(int(a) if a.isdigit() else a), address(int(b) if b.isdigit() else b), code) for a, b,
+              code in rows]
+    asked = (f"{address(chance.randint(int(a), int(b)))}\t{code}\n" for a, b, code in chance.choices(ranges, k=ASKED))
+    return path, [f"{a},{b},{code}\n" for a, b, code in ranges], write(rig, f"asked-{name}.tsv", asked)
+
+
+def addresses(rig: Rig) -> Table:
+    table = Table(["Tor's ranges", "phfd, ns", "libmaxminddb, ns", "its time ÷ phfd's", "phfd, bytes a range"])
+    snapshot, mmdb = rig.folder / "geoip.phf", rig.folder / "geoip.mmdb"
+    for family in FAMILIES:
+        path, rows, asked = tor_data(rig, family)
+        subprocess.run([rig.program("phfctl"), "build", "--match=ip", "--key=1,2", path, "-o", snapshot], check=True,
+                       stdout=subprocess.DEVNULL)
+        subprocess.run(["perl", Path(__file__).parents[1] / "interop/make_mmdb.pl", mmdb, family[-1]], check=True,
+                       input="".join(rows), text=True)
+        output = subprocess.check_output([rig.program("addresses"), str(rig.rounds), snapshot, mmdb, asked], text=True)
+        ours, theirs = zip(*[map(float, line.split()) for line in output.splitlines()])
+        with rig.phfd(snapshot) as phfd:
+            status = phfd.ask("TABLES")["tables"][0]
+        table.add(family, median(ours), median(theirs), spread(ratios(theirs, ours)),
+                  median([status["bytes"] / status["keys"]], 1))
+    return table
+
+
+def patterns(rig: Rig) -> Table:
+    """Half of the million domains have two labels and half have three. Each asked name has four."""
+    table, exact = Table(HEAD), rig.rows(MILLION)
+    geoip, ranges, asked_addresses = tor_data(rig, "IPv4")
+    rows = [(f"{'cdn.' * (n % 2)}{key[:10]}{n}.example", value)
+            for n, (key, value) in enumerate(line.split() for line in exact.read_text().splitlines())]
+    domains = write(rig, "domains.tsv", (f"{name}\t{value}\n" for name, value in rows))
+    asked_names = write(rig, "names.tsv",
+                        (f"{'www.' * (3 - name.count('.'))}{name}\t{value}\n" for name, value in rows))
+    geo = write(rig, "geo", (row.replace(",", "-", 1).replace(",", " ").replace("\n", ";\n") for row in ranges))
+    hosts = write(rig, "hostnames", (f".{name} {value};\n" for name, value in rows))
+    for kind, flags, path, asked, peer, block in [
+        ("ip", ["--key=1,2"], geoip, asked_addresses, "nginx geo",
+         f"geo $http_key $value {{ ranges; include {geo}; }}"),
+        ("domain", [], domains, asked_names, "nginx hostnames",
+         f"map $http_key $value {{ hostnames; include {hosts}; }}"),
+    ]:
+        with rig.phfd(path, f"--match={kind}", *flags) as phfd, rig.phfd(exact) as plain, \
+                rig.nginx(MILLION, block) as nginx:
+            work = f"`{kind}`, line, 64 deep"
+            compare(rig, table, work, rig.client(phfd, "line", asked), "phfd, exact", rig.client(plain, "line", exact))
+            compare(rig, table, work, rig.client(phfd, "line", asked), peer, rig.client(nginx, "http-header", asked))
+    return table
+
+
+def kinds(rig: Rig) -> Table:
+    """The rows are in random order. Multiplying by an odd number shuffles the numbers below 2^32."""
+    table = Table(["10 million rows", "load, s", "exact table, s", "its time ÷ the exact table's"])
+    rows: dict[str, Callable[[int], str]] = {
+        "ip, IPv4": lambda n: f"{n >> 24}.{n >> 16 & 255}.{n >> 8 & 255}.{n & 255},v{n & 255}\n",
+        "ip, IPv6": lambda n: f"2001:{n >> 16:x}:{n & 65535:x}::/48,v{n & 255}\n",
+        "range, every value different": lambda n: f"{n}000,{n}499,{n:032x}\n",
+        "range, each inside the last": lambda n: f"-{n},{n},v{n & 255}\n",
+        "domain": lambda n: f"{n:08x}.example,{n:032x}\n",
+        "email": lambda n: f"{n:08x}@example.org,{n:032x}\n",
+        "prefix": lambda n: f"{n},{n:032x}\n",
+    }
+    for name, row in rows.items():
+        path = write(rig, "kind.csv", (row(n * 2654435761 & 0xffffffff) for n in range(BIG)))
+        ours, exact = zip(*[(load(rig, path, f"--match={name.split(',')[0]}")[0], load(rig, rig.rows(BIG, "csv"))[0])
+                            for _ in range(min(rig.rounds, 3))])
+        table.add(name, median(ours, 2), median(exact, 2), spread(ratios(ours, exact)))
+    return table

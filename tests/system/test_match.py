@@ -1,0 +1,223 @@
+"""Tables of networks, ranges, names and prefixes: their files, protocols, reloads and snapshots."""
+
+import shutil
+
+import pytest
+
+from harness import PHFCTL, PHFD, TOP, dump, netstring, refusal, resp, run
+
+LOADS = [
+    ("t.csv", "# from, to, code\n0,255,a\n16777216,16777217,b\n", "--match ip --key 1,2",
+     {"0.0.0.0/24": "a", "1.0.0.0/31": "b"}),
+    ("t.csv", '"0","281470681743359","-"\n"281470698520576","281470698520578","US"\n', "--match ip --key 1,2",
+     {"::-::fffe:ffff:ffff": "-", "1.0.0.0-1.0.0.2": "US"}),
+    ("t.csv", "cc,To,From\nFR,::2,::1\n", "--match ip --key from,to", {"::1-::2": "FR"}),
+    ("t.json", '[{"a":-5,"b":"-1","v":"x"}]', "--match range --key a,b --value v", {"-5--1": "x"}),
+    ("t.csv", "001,9,x,y\n", "--match range", {"1-9": ["x", "y"]}),
+    ("drop.txt", "; list\n192.0.2.0/24 ; SBL1\n", "--match ip", {"192.0.2.0/24": ""}),
+    ("t.list", "#old\n::ffff:10.0.0.0/104\n! 10.0.0.1 - 10.0.0.5 #x\n[2001:DB8::]/32\n", "--match ip --empty-value x",
+     {"10.0.0.0/8": "x", "!10.0.0.1-10.0.0.5": "", "2001:db8::/32": "x"}),
+    ("t.csv", "::1,a\n::1/128,b\n::1,a\n::2,c\n", "--match ip --duplicates all", {"::1": ["a", "b"], "::2": ["c"]}),
+    ("t.csv", "::1,a\n::1/128,b\n", "--match ip --duplicates last", {"::1": "b"}),
+    ("t.cidr", "10.1.0.0/16 a\n10.0.0.0/8 b\n10.2.0.0/16 c\n10.0.0.0/8 d\n", "--match ip",
+     {"10.1.0.0/16": "a", "10.0.0.0/8": "b"}),
+    ("t.list", "Bücher.example.\n.☃.example\n_dmarc.a\n", "--match domain",
+     {"xn--bcher-kva.example": "", "*.xn--n3h.example": "", "_dmarc.a": ""}),
+    ("hosts", "0.0.0.0 a.example\n0.0.0.0 b.example\n", "--match domain",
+     {"a.example": "0.0.0.0", "b.example": "0.0.0.0"}),
+    ("ads.txt", "[Adblock Plus]\n! note\n||a.example^\n@@||ok.a.example^\n", "",
+     {"a.example": "", "!ok.a.example": ""}),
+    ("ads.txt", "@@||a.example^|\n||a.example^\n||b.example^\n", "", {"b.example": "", "!a.example": ""}),
+    ("t.conf", "geo $x {\n default 0; proxy 10.0.0.1;\n ::/0 a; ::/0 b;\n}\n", "", {"::/0": "b"}),
+    ("t.conf", "map $host $x {\n hostnames;\n .a.example 1; b.example 2;\n}\n", "",
+     {"a.example": "1", "*.a.example": "1", "b.example": "2"}),
+    ("t.list", "10.0.0.0/8\n", "--match exact", {"10.0.0.0/8": ""}),
+    ("t.list", "*.txt\n.gitignore\n./a.b\n1/2\n", "", {"*.txt": "", ".gitignore": "", "./a.b": "", "1/2": ""}),
+]
+
+# After its first line, each of these has a bad row.
+BAD_ROWS = [
+    ("ip", "::1", key, cause) for key, cause in [
+        ("010.1.1.1", "octal"), ("10.1.1", "not an address"), ("10.0.0.256", "not an address"), ("!", "not an address"),
+        ("10.0.0.0/33", "0 to 32"), ("::/", "0 to 128"), ("10.0.0.2-10.0.0.1", "ends before"),
+        ("10.0.0.1-::2", "mixes"),
+        ("167772160", "key = 1,2"), ("1::2::3", "not an address"), ("1:2:3:4:5:6:7:8:9", "not an address")]
+] + [
+    ("range", "1-2", key, cause) for key, cause in [
+        ("9223372036854775808", "64 bits"), ("1-x", "'x'"), ("2-1", "ends before"), ("!1-2", "not an integer")]
+] + [
+    ("domain", "a", key, cause) for key, cause in [
+        ("a..b", "empty label"), ("*.", "empty label"), ("a.*", "*"), ("http://a", "letters"), ("a b", "letters"),
+        ("a@b", "letters"), ("a." * 127 + "a", "253")]
+] + [("email", "a", "@", "not a mail address"), ("email", "a", "a@*.b", "*"), ("email", "a", "a" * 600 + "@b", "mail")]
+
+FAILS = [
+    ("t.csv", "1,5,a\n9,9,c\n3,8,b\n", "--match range", [":3: ", "'1-5' on line 1", "'3-8' on line 3"]),
+    ("t.csv", "::/0,a\n!::/0,\n", "--match ip", ["duplicate key '::/0'", "lines 1 and 2"]),
+    ("t.csv", "*.a,1\n.A,2\n", "--match domain", ["duplicate key", "lines 1 and 2"]),
+    ("t.csv", "net,cc\n::1,a\n", "--match ip", [":1: ", "header = yes"]),
+    ("t.csv", ",5,a\n", "--match range", [":1: empty key"]),
+    ("t.list", "a\n!b\n", "--match domain --duplicates all", [":2: ", "exception"]),
+    ("t.cidr", "::1 a\n!10.0.0.0/8 b\n", "--match ip --bad-rows skip", [":2: ", "'!'"]),
+    ("t.cidr", "if 10.0.0.0/8\n10.1.0.0/16 b\nendif\n", "--match ip --bad-rows skip", [":1: ", "'if'"]),
+    ("t.txt", "[Adblock Plus]\n||a^\n||b^$third-party\n", "", [":3: ", "whole domain", "bad-rows"]),
+    ("t.txt", "[Adblock Plus]\n||a^\n", "--match exact", ["match = domain"]),
+    ("t.map", "hostnames;\nmail.* 1;\nb 2;\n", "", [":2: ", "bad-rows"]),
+    ("t.map", "a 1;\nhostnames;\n", "", [":2: ", "before every entry"]),
+    ("t.conf", "geo $x {\n::/0 a;\ndelete ::/0;\n}\n", "--bad-rows skip", [":3: ", "delete"]),
+    ("t.mmdb", "a,1\n", "", ["not a whole MaxMind database"]),
+    ("t.mmdb", "", "", ["not a whole MaxMind database"]),
+]
+
+# A file, a key that it covers, and the same file with one row changed, one gone and two new.
+KINDS = {
+    "ip": ("10.0.0.0/8,a\n::/0,b\n!10.9.0.0/16,\n", "10.1.2.3", "10.0.0.0/8,x\n!10.9.0.0/16,\n::/1,b\n1.1.1.1,b\n"),
+    "range": ("1,9,a\n20,29,b\n30,30,c\n", "05", "1,9,x\n20,28,b\n30,30,c\n-1,0,d\n"),
+    "domain": ("a.b,a\n*.c,b\n!d.a.b,\n", "x.a.b", "a.b,x\nc,b\n!d.a.b,\n!e,\n"),
+    "email": ("u@,a\n@c,b\nd,c\n", "u+1@a.b", "u@,x\nc,b\nd,c\nv@,d\n"),
+    "prefix": ("33,a\n44,b\n1,c\n", "3312", "33,x\n4,b\n1,c\n12,d\n"),
+}
+
+
+@pytest.mark.parametrize("name, content, flags, entries", LOADS, ids=range(len(LOADS)))
+def test_loads_without_a_warning(file, name, content, flags, entries):
+    path = file(name, content)
+    assert dump(path, *flags.split()) == entries
+    assert "  warning " not in run(PHFD, "--check", *flags.split(), path).stdout
+
+
+@pytest.mark.parametrize("match, good, bad, cause", BAD_ROWS, ids=range(len(BAD_ROWS)))
+def test_a_malformed_row_names_its_line_and_can_be_skipped(file, match, good, bad, cause):
+    path = file("t.list", f"{good}\n{bad}\n")
+    message = refusal(path, "--match", match)
+    assert "t.list:2: " in message and cause in message
+    assert dump(path, "--match", match, "--bad-rows", "skip") == {good: ""}
+
+
+@pytest.mark.parametrize("name, content, flags, causes", FAILS, ids=range(len(FAILS)))
+def test_fails(file, name, content, flags, causes):
+    message = refusal(file(name, content), *flags.split())
+    assert all(cause in message for cause in [name, *causes]), message
+
+
+@pytest.mark.parametrize("content, match", [("1.1.1.1\n" * 2000 + "10.0.0.0/24\n", "ip"), ("a\n*.b.c\n", "domain"),
+                                            (".b.c\nu@d\n", "email")])
+def test_an_exact_table_of_patterns_is_pointed_out(file, content, match):
+    report = run(PHFD, "--check", file("t.list", content)).stdout
+    assert f"set match = {match} " in report and f"\nphfd --match {match} " in report
+    assert "  warning " not in run(PHFD, "--check", "--match", match, file("t.list", content)).stdout
+
+
+def test_host_bits_are_cleared_with_a_warning(file):
+    done = run(PHFCTL, "dump", "--match", "ip", file("t.list", "10.1.2.3/8\n"))
+    assert '"10.0.0.0/8"' in done.stdout and "line 1: '10.1.2.3/8'" in done.stderr
+
+
+def test_every_protocol_matches_and_none_takes_a_bad_key_for_a_miss(serve, file):
+    daemon = serve("--match", "ip", file("t.csv", "10.0.0.0/8,office\n"))
+    assert daemon.ask("MGET t 10.1.2.3 11.0.0.0") == "OK office\nMISS"
+    assert daemon.http("/v1/tables/t/keys/10.1.2.3").body == (
+        b'{"key":"10.1.2.3","found":true,"matched":"10.0.0.0/8","value":"office"}')
+    assert daemon.talk(resp("GET", "t:::ffff:a01:203") + resp("HGET", "t", "::1"), "resp") == b"$6\r\noffice\r\n$-1\r\n"
+    assert daemon.talk(b"get t:10.1.2.3\r\n", "memcache") == b"VALUE t:10.1.2.3 0 6\r\noffice\r\nEND\r\n"
+    assert daemon.talk(netstring(b"t 10.1.2.3") + netstring(b"t a.b"), "socketmap") == b"9:OK office,9:NOTFOUND ,"
+
+    assert [line[:15] for line in daemon.ask("GET t 10.0.0.1\nGET t 010.0.0.1\nMGET t 10.0.0.1 x").split("\n")] == [
+        "OK office", "ERR bad_request", "ERR bad_request"]
+    assert daemon.http("/v1/tables/t/keys/x").status == 400
+    assert daemon.http("/v1/tables/t/lookup", "POST", {"keys": ["10.0.0.1", ""]}).status == 400
+    for request in (resp("GET", "t:x"), resp("MGET", "t:10.0.0.1", "t:x"), resp("HMGET", "t", "x"),
+                    resp("EXISTS", "t:x")):
+        assert b"bad_request" in daemon.talk(request, "resp").split(b"\r\n")[0]
+    assert b"bad_request" in daemon.talk(b"get t:10.0.0.1 t:x\r\n", "memcache").split(b"\r\n")[0]
+    assert daemon.tables()["t"]["match"] == "ip" and "match: ip" in daemon.ctl("status").stdout
+
+
+def test_names_are_found_in_either_spelling(serve, file):
+    daemon = serve("--match", "email", file("t.csv", "xn--bcher-kva.example,1\nÜ@ß.example,2\n"))
+    assert daemon.ask("MGET t BÜCHER.example a.bücher.example. a\u200d_ü.bu\u0308cher.example ü+1@xn--zca.example "
+                      "ü@ss.example").split("\n") == ["OK 1", "OK 1", "OK 1", "OK 2", "MISS"]
+
+
+def test_an_adblock_exception_wins_over_a_more_specific_rule(serve, file, tmp_path):
+    path = file("t.txt", "||ads.a.example^\n@@||a.example^\n||b.example^\n")
+    run(PHFCTL, "build", path, "-o", tmp_path / "s.phf")
+    daemon = serve(path, "s.phf")
+    assert [daemon.ask(f"MGET {table} ads.a.example x.b.example") for table in "ts"] == ["MISS\nOK "] * 2
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("match", KINDS)
+def test_reloads_guards_rollbacks_and_restarts(serve, file, match):
+    before, key, after = KINDS[match]
+    flags = ["--match", match, "--state-dir", "state", "--keep-previous", "--max-removed", "40", file("t.csv", before)]
+    daemon = serve(*flags)
+    file("t.csv", "".join(reversed(before.splitlines(True))))
+    assert daemon.json("RELOAD")["tables"][0]["action"] == "unchanged"
+    file("t.csv", before.splitlines()[0])
+    assert "would lose 2 of its 3 keys" in daemon.ask("RELOAD")
+    file("t.csv", after)
+    change, = daemon.json("RELOAD")["tables"]
+    assert [change[name] for name in ("keys", "added", "removed", "changed")] == [4, 2, 1, 1]
+    daemon.stop()
+
+    file("t.csv", "")
+    daemon = serve(*flags)
+    assert daemon.ask(f"GET t {key}") == "OK x" and daemon.tables()["t"]["stale"]
+    daemon.ctl("rollback", "t")
+    assert daemon.ask(f"GET t {key}") == "OK a"
+
+
+def test_a_change_of_matching_is_a_swap(serve, file):
+    def configure(options):
+        return file("c.conf", f"[table t]\nfile = t.csv\n{options}\n")
+
+    file("t.csv", "a.b,1\n")
+    daemon = serve("-c", configure(""))
+    for options, answer in [("match = domain", "OK 1"), ("match = domain\nsubdomains = no", "MISS"),
+                            ("match = email", "OK 1"), ("match = prefix", "MISS")]:
+        configure(options)
+        assert daemon.json("RELOAD")["tables"][0]["action"] == "swapped" and daemon.ask("GET t x.a.b") == answer
+
+
+@pytest.mark.parametrize("match", KINDS)
+def test_every_shard_holds_the_whole_table(serve, file, match):
+    content, key, _ = KINDS[match]
+    for shard in "ab":
+        daemon = serve("--match", match, "--shards", "a,b", "--shard", shard, file("t.csv", content))
+        assert daemon.ask(f"GET t {key}") == "OK a" and daemon.tables()["t"]["keys"] == 3
+
+
+@pytest.mark.parametrize("match", KINDS)
+def test_explain_names_the_row(file, match):
+    content, key, _ = KINDS[match]
+    assert "hit: 'a', by the row" in run(PHFCTL, "explain", "--match", match, file("t.csv", content), key).stdout
+
+
+@pytest.mark.parametrize("match", KINDS)
+def test_the_samples_of_snapshot_version_2_still_open(serve, file, match):
+    content, key, _ = KINDS[match]
+    path = TOP / f"tests/data/snapshot-2/{match}.phf"
+    assert dump(path) == dump(file("t.csv", content), "--match", match) and path.read_bytes()[8] == 2
+    assert serve(f"t={path}").ask(f"GET t {key}") == "OK a"
+
+
+def test_a_snapshot_that_is_changed_or_cut_at_any_byte_is_refused(file):
+    whole = (TOP / "tests/data/snapshot-2/ip.phf").read_bytes()
+    for at in range(len(whole)):
+        refusal(file("t.phf", whole[:at]))
+        refusal(file("t.phf", whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1:]))
+    assert "after its end" in refusal(file("t.phf", whole + b"\0"))
+
+
+def test_the_option_match_and_snapshots(serve, file, tmp_path):
+    run(PHFCTL, "build", file("t.csv", "10.0.0.0/8,a\n"), "-o", tmp_path / "exact.phf")
+    assert (tmp_path / "exact.phf").read_bytes()[8] == 1
+    assert serve("--match", "ip", "exact.phf").ask("GET exact 10.0.0.1") == "OK a"
+    assert "match = ip" in refusal(shutil.copy(TOP / "tests/data/snapshot-2/ip.phf", tmp_path), "--match", "exact")
+
+
+def test_a_million_nested_ranges(serve, file):
+    count = 1000000
+    daemon = serve("--match", "range", file("t.csv", "".join(f"{n},{2 * count - n},{n % 3}\n" for n in range(count))))
+    assert daemon.ask(f"MGET t 0 {count} {2 * count - 5} {2 * count + 1}") == "OK 0\nOK 0\nOK 2\nMISS"
