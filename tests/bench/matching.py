@@ -63,13 +63,13 @@ def patterns(rig: Rig) -> Table:
                         (f"{'www.' * (3 - name.count('.'))}{name}\t{value}\n" for name, value in rows))
     geo = write(rig, "geo", (row.replace(",", "-", 1).replace(",", " ").replace("\n", ";\n") for row in ranges))
     hosts = write(rig, "hostnames", (f".{name} {value};\n" for name, value in rows))
-    for kind, flags, path, asked, peer, block in [
-        ("ip", ["--key=1,2"], geoip, asked_addresses, "nginx geo",
+    for kind, flag, path, asked, peer, block in [
+        ("ip", "--key=1,2", geoip, asked_addresses, "nginx geo",
          f"geo $http_key $value {{ ranges; include {geo}; }}"),
-        ("domain", [], domains, asked_names, "nginx hostnames",
+        ("domain", "--key=1", domains, asked_names, "nginx hostnames",
          f"map $http_key $value {{ hostnames; include {hosts}; }}"),
     ]:
-        with rig.phfd(path, f"--match={kind}", *flags) as phfd, rig.phfd(exact) as plain, \
+        with rig.phfd(path, f"--match={kind}", flag) as phfd, rig.phfd(exact) as plain, \
                 rig.nginx(MILLION, block) as nginx:
             work = f"`{kind}`, line, 64 deep"
             compare(rig, table, work, rig.client(phfd, "line", asked), "phfd, exact", rig.client(plain, "line", exact))
