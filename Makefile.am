@@ -5,6 +5,8 @@ AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(setti
 AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
 ARFLAGS = cr
+# Without this, a parallel `make check` may compile a new file before config.h is up to date.
+BUILT_SOURCES = config.h
 LDADD = libphfd.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
 	$(YAML_LIBS) $(IDN2_LIBS) $(MAXMINDDB_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
 
