@@ -13,7 +13,7 @@ from harness import (ALLOCATIONS, ENGINES, MIB, PHFCTL, SKIPPED_SECONDS, TRANSFE
                      wait_for_stop, wait_until)
 
 
-def fail_each_allocation(daemon, counters, publish, tables):
+def fail_each_allocation(daemon, counters, publish, tables, key="k"):
     """Every reload, whichever of its allocations fails, takes effect wholly or not at all."""
     line, served, failures = daemon.line(), 0, 0
     for nth in itertools.count(1):
@@ -27,7 +27,7 @@ def fail_each_allocation(daemon, counters, publish, tables):
             assert reached and reply.startswith("ERR reload_failed "), reply
             failures += 1
         for table in tables:
-            assert f"v{served}" in line.ask(f"GET {table} k"), (nth, table)
+            assert f"v{served}" in line.ask(f"GET {table} {key}"), (nth, table)
         if not reached:
             return failures
 
@@ -48,6 +48,23 @@ def test_out_of_memory_in_each_format(serve, file, faults, tmp_path):
     daemon = serve("-c", file("c.conf", config), env=faults[1])
     assert fail_each_allocation(daemon, faults[0], publish, options) > 80
     assert "out of memory" in daemon.log
+
+
+@pytest.mark.parametrize("name, content, flags, key", [
+    ("aliases", "k: v{}\n", "", "k"),
+    ("t.map", "k 'v{}';\n", "", "k"),
+    ("t.properties", "k=v{}\n", "", "k"),
+    ("t.yaml", "a: &x [v{}]\nk: *x\n", "", "k"),
+    ("t.tsv", "k\tv{}\\t\n\tbad\n", "--escapes --bad-rows skip", "k"),
+    ("t.csv", "0,9,v{}\n0,9,x\n5,5,y\n", "--match ip --key 1,2 --duplicates all", "0.0.0.1"),
+    ("t.csv", "example,v{}\n!a.example,\n", "--match email", "k@example"),
+])
+def test_out_of_memory_in_maps_and_patterns(serve, file, faults, name, content, flags, key):
+    def publish(n):
+        return file(name, content.format(n))
+
+    daemon = serve(*flags.split(), f"t={publish(0)}", env=faults[1])
+    assert fail_each_allocation(daemon, faults[0], publish, "t", key) > 10
 
 
 @pytest.mark.parametrize("engine", ENGINES)
