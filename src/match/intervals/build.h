@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/arena.h"
-#include "match/intervals/intervals.h"
+#include "match/intervals/kind.h"
 #include "match/intervals/segments.h"
 #include "match/intervals/values.h"
 
@@ -19,11 +19,6 @@ struct interval_builder {
     struct values values;
     struct buf array; /* the values of one interval, under duplicates = all */
 };
-
-static inline const struct interval_kind *interval_kind_of(const struct match *match)
-{
-    return (const struct interval_kind *)match;
-}
 
 enum verdict intervals_add(struct dictionary_builder *base, const struct pair *pair, uint64_t line,
                            struct error *error);
