@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -28,6 +29,7 @@ enum {
 };
 
 static atomic_int *counters;
+static _Thread_local bool is_starting_thread;
 
 __attribute__((constructor)) static void share_counters(void)
 {
@@ -48,7 +50,7 @@ static bool allocation_fails(void)
 {
     char name[16];
 
-    if (!is_armed(ALLOCATIONS) || prctl(PR_GET_NAME, name) != 0 ||
+    if (!is_armed(ALLOCATIONS) || is_starting_thread || prctl(PR_GET_NAME, name) != 0 ||
         strcmp(name, "phfd-loader") != 0 || --counters[ALLOCATIONS] != 0)
         return false;
     errno = ENOMEM;
@@ -69,6 +71,16 @@ static void count_transfer(int fd)
 }
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
+/* AddressSanitizer calls this as each thread starts, and gives up if it fails. */
+int pthread_getattr_np(pthread_t thread, pthread_attr_t *attributes)
+{
+    is_starting_thread = true;
+
+    int result = REAL(pthread_getattr_np)(thread, attributes);
+    is_starting_thread = false;
+    return result;
+}
+
 void *malloc(size_t size)
 {
     return allocation_fails() ? NULL : REAL(malloc)(size);

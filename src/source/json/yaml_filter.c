@@ -147,10 +147,12 @@ static bool take_alias(struct yaml_filter *filter, const yaml_event_t *event)
 {
     const char *name = (const char *)event->data.alias.anchor;
     uint64_t place = (uint64_t)json_integer_value(json_object_get(filter->anchors, name));
-    struct slice node = {buf_slice(&filter->anchored).data + (place >> 32), (uint32_t)place};
 
-    if (!begin_node(filter, event, node.len == 0 || node.data[0] == '"'))
+    if (!begin_node(filter, event, place == 0 || filter->anchored.data[place >> 32] == '"'))
         return false;
+
+    /* That may have moved `anchored`, so the node is found only now. */
+    struct slice node = {buf_slice(&filter->anchored).data + (place >> 32), (uint32_t)place};
     if (node.len == 0)
         return error_set(&filter->error,
                          "the alias %s has no anchor that ends before it; check the name",

@@ -15,7 +15,7 @@
 /* Writes as few digits as give the same number back. */
 static void add_real(struct buf *out, double number, bool is_single)
 {
-    char text[32] = "null";
+    char text[40] = "null";
 
     for (int digits = is_single ? 6 : 15; isfinite(number) && digits <= 17; digits++) {
         snprintf(text, sizeof text, "%.*g", digits, number);
