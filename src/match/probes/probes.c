@@ -63,13 +63,14 @@ static NO_INLINE void trace(const struct probes *probes)
 
     for (const struct lookup *probe = probes->candidates;
          probe < probes->candidates + probes->count; probe++) {
-        const char *outcome = is_exception(probe->value, probe->json) ? "an exception" : "a row";
+        bool excepts = probe->found && is_exception(probe->value, probe->json);
+        const char *outcome = probe->found ? "a row" : "nothing";
         struct slice key = probe->key.len <= MAX_PATTERN
                                ? show(probes->dictionary, probe->key, &room)
                                : probe->key;
 
         buf_printf(probes->trace, "probe      %s: %s\n", QUOTED(key),
-                   probe->found ? outcome : "nothing");
+                   excepts ? "an exception" : outcome);
     }
 }
 
