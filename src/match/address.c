@@ -6,25 +6,59 @@
 
 #include "base/buf.h"
 
-/* A leading zero is refused, since some programs take it for octal. */
-static bool parse_ipv4(struct slice text, uint32_t *number)
+/* Gives a bit for each of eight bytes that is not a digit. */
+static unsigned find_others(uint64_t bytes)
 {
-    const char *at = text.data;
-    const char *end = slice_end(text);
+    const uint64_t ones = UINT64_C(0x0101010101010101);
+    uint64_t values = bytes ^ '0' * ones; /* a digit becomes a byte below 10 */
+    uint64_t high_bits = (((values & 0x7f * ones) + 0x76 * ones) | values) & 0x80 * ones;
 
-    *number = 0;
-    for (int part = 0; part < 4; part++) {
-        if ((part > 0 && (at == end || *at++ != '.')) || at == end || !is_digit(*at))
-            return false;
+    return (unsigned)((high_bits >> 7) * UINT64_C(0x0102040810204080) >> 56);
+}
 
-        uint32_t byte = (uint32_t)(*at++ - '0');
-        for (int more = byte != 0 ? 2 : 0; more > 0 && at < end && is_digit(*at); more--)
-            byte = byte * 10 + (uint32_t)(*at++ - '0');
-        if (byte > 255)
-            return false;
-        *number = *number << 8 | byte;
-    }
-    return at == end;
+/* Reads the digits from `start` to `end`. The result is above 255 if they are no part of an
+ * address. */
+static ALWAYS_INLINE uint32_t read_part(const uint8_t *text, unsigned start, unsigned end)
+{
+    static const uint8_t first_weight[] = {0, 0, 10, 100};
+    static const uint8_t middle_weight[] = {0, 0, 0, 10};
+    unsigned len = end - start;
+    uint32_t number = (text[start] & 15U) * first_weight[len & 3] +
+                      (text[start + (len > 1)] & 15U) * middle_weight[len & 3] +
+                      (text[end - 1] & 15U);
+
+    return number | (uint32_t)((len - 1 > 2) | (number < first_weight[len & 3])) << 8;
+}
+
+/*
+ * A leading zero is refused, since some programs take it for octal. How many digits a part has
+ * cannot be predicted, so the dots are found at once and each part is read without a branch.
+ */
+static ALWAYS_INLINE bool parse_ipv4(struct slice text, uint32_t *number)
+{
+    const uint8_t *bytes = (const uint8_t *)text.data;
+    unsigned len = (unsigned)text.len;
+
+    if (text.len < 7 || text.len > 15)
+        return false;
+
+    unsigned others = len == 7 ? find_others(load32(bytes) | (uint64_t)load32(bytes + 3) << 24)
+                               : find_others(load64(bytes)) | find_others(load64(bytes + len - 8))
+                                                                  << (len - 8);
+    unsigned ends[4];
+    others |= ~0U << len;
+    for (size_t i = 0; i < 4; i++, others &= others - 1)
+        ends[i] = (unsigned)__builtin_ctz(others);
+    if (ends[0] == 0 || ends[3] != len || ends[2] + 1 == len || bytes[ends[0]] != '.' ||
+        bytes[ends[1]] != '.' || bytes[ends[2]] != '.')
+        return false;
+
+    uint32_t a = read_part(bytes, 0, ends[0]);
+    uint32_t b = read_part(bytes, ends[0] + 1, ends[1]);
+    uint32_t c = read_part(bytes, ends[1] + 1, ends[2]);
+    uint32_t d = read_part(bytes, ends[2] + 1, len);
+    *number = a << 24 | b << 16 | c << 8 | d;
+    return (a | b | c | d) <= 255;
 }
 
 /* The value of each hexadecimal digit plus one, and 0 for any other byte. */

@@ -183,3 +183,25 @@ def test_prefix(check, seed):
     keys = ["", *(stem[:length] + end for stem in stems for length in lengths[:-1] for end in ("", "a"))]
     check(rows.items(), ["--match", "prefix", "--fold-case", "ascii" if seed % 2 else "no"], keys,
           lambda key: first_row(rows, [fold(key)[:n] for n in range(len(key), 0, -1)]))
+
+
+def test_addresses_are_accepted_exactly_as_python_accepts_them(serve, file):
+    chance = random.Random(1)
+    parts = ["0", "1", "9", "10", "99", "100", "255", "256", "999", "01", "1000", "", "a", "ffff", "12345", "/", "é"]
+    keys = ["".join(chance.choices(parts, [9] * 7 + [1] * 10)[0] + chance.choices(marks, [40, 3, 1])[0]
+                    for _ in range(count))[:-1]
+            for marks, counts in [([".", ":", "x"], [3, 4, 4, 5]), ([":", "::", "."], [2, 5, 7, 8, 9])]
+            for count in counts for _ in range(2000)]
+    keys += [f"::{key}" for key in keys[::5]]
+
+    def reply(key):
+        try:
+            return f"OK {ipaddress.ip_address(key).version}"
+        except ValueError:
+            return "ERR "
+
+    keys = [key for key in keys if key and not key.startswith("::ffff:")]
+    daemon = serve("--match", "ip", file("t.csv", "0.0.0.0/0,4\n::/0,6\n"))
+    replies = [line[:4] for line in daemon.ask("\n".join(f"GET t {key}" for key in keys)).split("\n")]
+    assert list(zip(keys, replies)) == [(key, reply(key)) for key in keys]
+    assert min(replies.count(kind) for kind in ("OK 4", "OK 6", "ERR ")) > 1000

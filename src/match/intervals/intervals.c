@@ -60,7 +60,9 @@ static void lookup(const struct dictionary *base, struct lookup *lookups, size_t
             continue;
 
         struct space_batch *batch = &batches[point.space];
-        batch->keys[batch->count] = point.number;
+
+        /* It has just been stored as two words, and one wide load would have to wait for both. */
+        batch->keys[batch->count] = ((volatile struct point *)&point)->number;
         batch->lookups[batch->count++] = &lookups[i];
     }
     for (size_t space = 0; space < SPACES; space++)

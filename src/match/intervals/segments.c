@@ -26,10 +26,10 @@ struct interval segment_interval(const struct segments *segments, uint32_t first
     };
 }
 
-/* This is a power of two, and gives between two and four segments to a cell. */
+/* This is a power of two, and gives between one and two segments to a cell. */
 uint32_t segments_index_size(uint32_t count)
 {
-    return 1U << (MAX(bit_length(count), 3) - 2);
+    return 1U << (MAX(bit_length(count), 2) - 1);
 }
 
 /* The index spans only the part of the space in which segments start. */
@@ -58,7 +58,7 @@ void segments_make_index(struct segments *segments, uint32_t *index)
 static ALWAYS_INLINE uint32_t cell_of(const struct segments *segments, uint128 key,
                                       enum space space)
 {
-    if (key < segments->low)
+    if (UNLIKELY(key < segments->low))
         return 0;
 
     uint128 cell = space == SPACE_IPV6 ? (key - segments->low) >> segments->shift
@@ -79,9 +79,10 @@ static ALWAYS_INLINE void find_in(const struct segments *segments, const uint128
                                   size_t count, uint32_t *found, enum space space)
 {
     const char *starts = segments->starts;
-    uint32_t choices[LOOKUP_BATCH]; /* how many segments, from found[i] on, may still be the one */
-    uint8_t open[LOOKUP_BATCH];     /* the keys that have more than one */
-    size_t open_count = 0;
+    struct search {
+        uint32_t first, choices; /* the segments that may still be the one */
+        size_t key;
+    } open[LOOKUP_BATCH];
 
     for (size_t i = 0; i < count; i++) {
         found[i] = cell_of(segments, keys[i], space);
@@ -90,26 +91,26 @@ static ALWAYS_INLINE void find_in(const struct segments *segments, const uint128
     for (size_t i = 0; i < count; i++) {
         const uint32_t *cell = &segments->index[found[i]];
 
-        found[i] = cell[0];
-        choices[i] = cell[1] - cell[0] + 1;
-        __builtin_prefetch(starts + (found[i] + choices[i] / 2) * space_bytes(space));
-        open[open_count] = (uint8_t)i;
-        open_count += choices[i] > 1;
+        open[i] = (struct search){cell[0], cell[1] - cell[0] + 1, i};
+        __builtin_prefetch(starts + (open[i].first + open[i].choices / 2) * space_bytes(space));
     }
-    while (open_count > 0) {
-        size_t still_open = 0;
+    while (count > 0) {
+        struct search *kept = open;
 
-        for (size_t k = 0; k < open_count; k++) {
-            size_t i = open[k];
-            uint32_t half = choices[i] / 2;
+        for (const struct search *search = open; search < open + count; search++) {
+            size_t key = search->key;
+            uint32_t half = search->choices / 2;
+            uint32_t choices = search->choices - half;
+            uint32_t first =
+                search->first +
+                if_at_most(start_in(starts, search->first + half, space), keys[key], half, space);
 
-            found[i] += if_at_most(start_in(starts, found[i] + half, space), keys[i], half, space);
-            choices[i] -= half;
-            __builtin_prefetch(starts + (found[i] + choices[i] / 2) * space_bytes(space));
-            open[still_open] = (uint8_t)i;
-            still_open += choices[i] > 1;
+            __builtin_prefetch(starts + (first + choices / 2) * space_bytes(space));
+            found[key] = first;
+            *kept = (struct search){first, choices, key};
+            kept += choices > 1;
         }
-        open_count = still_open;
+        count = (size_t)(kept - open);
     }
 }
 
