@@ -9,7 +9,6 @@
 #include "base/limits.h"
 #include "base/memory.h"
 
-#define HUGE_PAGE (2 * MIB)
 #define MIN_SLAB (128 * KIB)
 #define SMALL_BLOCK (64 * KIB)
 
@@ -83,7 +82,8 @@ static bool admit_block(const struct arena *arena, size_t size)
     if (!memory_admit(fresh))
         return false;
 
-    /* A small block may be filled much later, and until then the kernel would not count its page.
+    /*
+     * A small block may be filled much later, and until then the kernel would not count its page.
      */
     if (fresh > 0 && size <= SMALL_BLOCK)
         ((volatile char *)arena->next)[size - 1] = 0;

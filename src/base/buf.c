@@ -3,14 +3,42 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "base/memory.h"
+
+static bool is_mapped(const struct buf *buf, size_t capacity)
+{
+    return buf->huge && capacity >= 2 * HUGE_PAGE;
+}
+
+/* Filling memory that came from malloc takes a page fault for every 4 KiB. */
+static char *remap(const struct buf *buf, size_t capacity)
+{
+    bool was_mapped = is_mapped(buf, buf->capacity);
+    char *data = was_mapped ? mremap(buf->data, buf->capacity, capacity, MREMAP_MAYMOVE)
+                            : mmap(NULL, capacity, PROT_READ | PROT_WRITE,
+                                   MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (data == MAP_FAILED)
+        return NULL;
+    if (!was_mapped) {
+        madvise(data, capacity, MADV_HUGEPAGE);
+        memcpy(data, buf_slice(buf).data, buf->len);
+        free(buf->data);
+    }
+    return data;
+}
 
 bool buf_grow(struct buf *buf, size_t more)
 {
     size_t capacity = MAX(buf->capacity + buf->capacity / 2, buf->len + more + 64);
-    char *data = buf->failed || !memory_admit(capacity) ? NULL : realloc(buf->data, capacity);
+    char *data = NULL;
 
+    if (is_mapped(buf, capacity))
+        capacity = round_up(capacity, HUGE_PAGE);
+    if (!buf->failed && memory_admit(capacity))
+        data = is_mapped(buf, capacity) ? remap(buf, capacity) : realloc(buf->data, capacity);
     if (data == NULL) {
         buf->failed = true;
         return false;
@@ -73,6 +101,9 @@ void buf_drop(struct buf *buf, size_t len)
 
 void buf_free(struct buf *buf)
 {
-    free(buf->data);
-    *buf = (struct buf){0};
+    if (is_mapped(buf, buf->capacity))
+        munmap(buf->data, buf->capacity);
+    else
+        free(buf->data);
+    *buf = (struct buf){.huge = buf->huge};
 }

@@ -13,6 +13,7 @@ struct buf {
     size_t len;
     size_t capacity;
     bool failed;
+    bool huge; /* set this before first use if it may reach gigabytes, to get huge pages then */
 };
 
 bool buf_grow(struct buf *buf, size_t more);

@@ -11,7 +11,8 @@
 struct error {
     char text[5 * 1024]; /* a path of PATH_MAX bytes and a sentence */
 
-    /* Trying again may succeed. Only error_transient() sets this, so a reader must clear it first.
+    /*
+     * Trying again may succeed. Only error_transient() sets this, so a reader must clear it first.
      */
     bool transient;
 };
@@ -28,6 +29,10 @@ PRINTF_LIKE(2, 3) void error_format(struct error *error, const char *format, ...
 #define error_transient(error, ...) ((error)->transient = true, error_set(error, __VA_ARGS__))
 
 #define error_no_memory(error) error_transient(error, "out of memory")
+#define error_no_memory_for(error, path) error_transient(error, "%s: out of memory", path)
+
+/* Puts the path in front of an error that concerns a whole file and no line of it. */
+#define error_in_file(error, path) error_prefix(error, "%s: ", path)
 
 static inline bool error_is_set(const struct error *error)
 {

@@ -51,7 +51,8 @@ uint64_t memory_limit_for(uint64_t peak)
     return peak + peak / MARGIN_DIVISOR + FIXED_MARGIN;
 }
 
-/* The thread has touched its last grant by now, so the kernel counts it and we no longer need to.
+/*
+ * The thread has touched its last grant by now, so the kernel counts it and we no longer need to.
  */
 static void replace_grant(size_t bytes)
 {

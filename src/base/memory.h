@@ -10,6 +10,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define HUGE_PAGE ((size_t)2 << 20)
+
 /* Returns 0 if the kernel does not tell. */
 uint64_t resident_bytes(void);
 

@@ -25,7 +25,8 @@ bool utf8_equal_nocase(struct slice a, struct slice b);
 /* Takes the first character of the text, which must be valid. */
 uint32_t utf8_take(struct slice *text);
 
-/* Removes spaces, controls and characters of no width from both ends, unless nothing else is left.
+/*
+ * Removes spaces, controls and characters of no width from both ends, unless nothing else is left.
  */
 struct slice utf8_trim_invisible(struct slice text);
 

@@ -70,7 +70,8 @@ const struct view *catalog_current(const struct catalog *catalog)
     return catalog->current;
 }
 
-/* A table that has data never loses it, and its generation number rises with every change of data.
+/*
+ * A table that has data never loses it, and its generation number rises with every change of data.
  */
 static void assert_follows(const struct table_entry *entry, const struct table_entry *old)
 {

@@ -61,8 +61,10 @@ uint64_t shard_identity(const struct shard *shard)
     if (shard == NULL)
         return 0;
 
-    /* The order in which the shards are listed does not decide who owns a key, so it does not
-     * count. */
+    /*
+     * The order in which the shards are listed does not decide who owns a key, so it does not
+     * count.
+     */
     uint64_t hash = shard->hashes_table_name;
     for (const struct point *point = shard->points; point < shard->points + shard->count; point++) {
         char bytes[8];

@@ -52,7 +52,8 @@ static bool is_flag(const struct option_target *target)
     return target->option != NULL && target->option->kind == OPTION_FLAG;
 }
 
-/* In `--header yes` the word is the flag's value, unless it names a file or the command needs it.
+/*
+ * In `--header yes` the word is the flag's value, unless it names a file or the command needs it.
  */
 static bool is_answer_next(const struct parse *parse)
 {

@@ -58,8 +58,10 @@ void option_format(const struct option *option, const void *values, struct buf *
 const struct option *options_differ(enum section section, const void *a, const void *b,
                                     const struct option *after);
 
-/* A hash of the table's options that decide what it holds. A new option leaves it as it is until it
- * is set. */
+/*
+ * A hash of the table's options that decide what it holds. A new option leaves it as it is until it
+ * is set.
+ */
 uint64_t options_fingerprint(const struct table_config *table);
 
 /* Returns each option in turn, and NULL past the last. */

@@ -1,5 +1,7 @@
-/* inet_pton() needs a copy of the text and is several times slower, and each lookup comes through
- * here. */
+/*
+ * inet_pton() needs a copy of the text and is several times slower, and each lookup comes through
+ * here.
+ */
 #include "match/address.h"
 
 #include <arpa/inet.h>
@@ -16,8 +18,10 @@ static unsigned find_others(uint64_t bytes)
     return (unsigned)((high_bits >> 7) * UINT64_C(0x0102040810204080) >> 56);
 }
 
-/* Reads the digits from `start` to `end`. The result is above 255 if they are no part of an
- * address. */
+/*
+ * Reads the digits from `start` to `end`. The result is above 255 if they are no part of an
+ * address.
+ */
 static ALWAYS_INLINE uint32_t read_part(const uint8_t *text, unsigned start, unsigned end)
 {
     static const uint8_t first_weight[] = {0, 0, 10, 100};

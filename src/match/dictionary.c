@@ -19,6 +19,8 @@ struct dictionary_builder *dictionary_builder_new(const struct dictionary_option
         builder->options.build.fold_case = FOLD_NONE;
     if (match != &exact_match)
         build.fold_case = FOLD_NONE; /* the kind folds keys before the hash table sees them */
+    if (match->store->begin != NULL)
+        match->store->begin(builder);
     if (!match->hashes || (builder->table = builder_new(&build)) != NULL)
         return builder;
     free(builder);

@@ -55,7 +55,8 @@ static void list_candidates(struct probes *probes, struct slice key)
         return;
     }
 
-    /* Both "user+ext@" and "user@" are followed by the domain, so each candidate is in one piece.
+    /*
+     * Both "user+ext@" and "user@" are followed by the domain, so each candidate is in one piece.
      */
     struct slice user =
         slice_between(probes->free, write_user(slice_between(key.data, at), probes->free));

@@ -19,7 +19,7 @@ static struct dictionary *finish(struct dictionary_builder *builder, struct erro
     struct dictionary *dictionary = table != NULL ? exact_dictionary(table) : NULL;
 
     if (table != NULL && dictionary == NULL)
-        (void)error_transient(error, "%s: out of memory", builder->options.build.path);
+        (void)error_no_memory_for(error, builder->options.build.path);
     return dictionary;
 }
 

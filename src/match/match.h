@@ -73,6 +73,7 @@ static inline bool is_exception(struct slice value, bool json)
 /* These do what the functions of the same names in dictionary.h say. */
 struct store {
     size_t builder_size;
+    void (*begin)(struct dictionary_builder *builder); /* optional: sets up its members */
     enum verdict (*add)(struct dictionary_builder *builder, const struct pair *pair, uint64_t line,
                         struct error *error);
     struct dictionary *(*finish)(struct dictionary_builder *builder, struct error *error);

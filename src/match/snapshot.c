@@ -13,26 +13,22 @@
 #define FORMAT_VERSION 2
 #define NAME_SIZE 16
 #define SIZE_SIZE 4
-#define CHECKSUM_SIZE 8
 
 /* A block ends with the row that takes it past this size. */
 #define BLOCK_SIZE (256 * KIB)
 #define MAX_BLOCK (BLOCK_SIZE + MAX_KEY + MAX_VALUE + 16)
 
-/* Where the fields of the header lie. It has the size and the checksum of version 1's. */
+/* Where the other fields of the header lie. */
 enum {
-    HEAD_VERSION = 8,
     HEAD_RULES = 12,
-    HEAD_ENGINE = 16,
     HEAD_MATCH = 32,
     HEAD_FOLD_CASE = 48,
-    HEAD_SIZE = 56,
 };
 
 /* Each checksum is the seed of the next, so that blocks cannot go missing or change places. */
 static bool write_checked(struct buf *bytes, uint64_t *checksum, snapshot_sink *sink, void *context)
 {
-    char *at = buf_add_zeros(bytes, CHECKSUM_SIZE);
+    char *at = buf_add_zeros(bytes, SNAPSHOT_CHECKSUM_SIZE);
 
     if (bytes->failed) {
         errno = ENOMEM;
@@ -44,7 +40,7 @@ static bool write_checked(struct buf *bytes, uint64_t *checksum, snapshot_sink *
 
 static void add_head(const struct dictionary *dictionary, struct buf *out)
 {
-    char head[HEAD_SIZE] = SNAPSHOT_MAGIC;
+    char head[SNAPSHOT_HEAD_SIZE] = SNAPSHOT_MAGIC;
 
     store32(head + HEAD_VERSION, FORMAT_VERSION);
     store32(head + HEAD_RULES, dictionary->rules);
@@ -83,7 +79,8 @@ bool dictionary_stream(const struct dictionary *dictionary, snapshot_sink *sink,
     add_head(dictionary, &block);
 
     bool written = write_checked(&block, &checksum, sink, context);
-    while (written && block.len > SIZE_SIZE + CHECKSUM_SIZE) { /* an empty block ends the file */
+    while (written &&
+           block.len > SIZE_SIZE + SNAPSHOT_CHECKSUM_SIZE) { /* an empty block ends the file */
         fill_block(dictionary, &cursor, &block);
         written = write_checked(&block, &checksum, sink, context);
     }
@@ -122,10 +119,10 @@ static bool read_more(struct row_snapshot *snapshot, size_t size, struct error *
 
 static bool read_checked(struct row_snapshot *snapshot, size_t size, struct error *error)
 {
-    if (!read_more(snapshot, size + CHECKSUM_SIZE, error))
+    if (!read_more(snapshot, size + SNAPSHOT_CHECKSUM_SIZE, error))
         return false;
 
-    struct slice bytes = {snapshot->block.data, snapshot->block.len - CHECKSUM_SIZE};
+    struct slice bytes = {snapshot->block.data, snapshot->block.len - SNAPSHOT_CHECKSUM_SIZE};
     snapshot->checksum = hash_bytes(bytes, snapshot->checksum);
     return snapshot->checksum == load64(slice_end(bytes)) ||
            snapshot_damaged(error, "a checksum is wrong");
@@ -138,7 +135,7 @@ static struct slice name_at(const char *field)
 
 bool row_snapshot_open(struct row_snapshot *snapshot, struct error *error)
 {
-    if (!read_checked(snapshot, HEAD_SIZE, error))
+    if (!read_checked(snapshot, SNAPSHOT_HEAD_SIZE, error))
         return false;
 
     const char *head = snapshot->block.data;

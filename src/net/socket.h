@@ -5,7 +5,8 @@
 
 #include "net/tls.h"
 
-/* A listening socket that does not block, or -1. A Unix socket left by a dead process is replaced.
+/*
+ * A listening socket that does not block, or -1. A Unix socket left by a dead process is replaced.
  * With `owner_only`, no other user can connect to a Unix socket, whatever the umask.
  */
 int socket_listen(const struct endpoint *endpoint, bool owner_only, struct error *error);

@@ -79,7 +79,8 @@ static void bring_forward(struct solver *solver, size_t from, size_t to, bool ri
     solver->words[to] = word;
 }
 
-/* Step 2: makes a level of all the words between the chosen word's two components, and merges them.
+/*
+ * Step 2: makes a level of all the words between the chosen word's two components, and merges them.
  */
 static size_t add_level(struct solver *solver, size_t start, size_t chosen)
 {

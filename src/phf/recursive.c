@@ -64,7 +64,8 @@ uint64_t interval_slot(const uint64_t *cuts, size_t cut_count, uint64_t x)
     return 2 * below + (below < cut_count && cuts[below] == x);
 }
 
-/* The rounds are modulo n0^(2^(j-1)), ..., n0^2, n0, for the least j whose square holds every key.
+/*
+ * The rounds are modulo n0^(2^(j-1)), ..., n0^2, n0, for the least j whose square holds every key.
  */
 static void plan_rounds(struct recursive *f, uint64_t n0, uint64_t largest)
 {

@@ -3,6 +3,8 @@
 
 #include "config/arguments.h"
 
-/* Goes on after a table has failed, so that one run reports all failures. `path` is that of the
- * configuration file, or NULL. */
+/*
+ * Goes on after a table has failed, so that one run reports all failures. `path` is that of the
+ * configuration file, or NULL.
+ */
 bool check_everything(const struct config *config, const struct arguments *arguments);

@@ -22,7 +22,8 @@ struct origin {
 enum role access_role(const struct view *view, struct origin origin, bool carries_token,
                       struct slice token);
 
-/* Whether AUTH succeeds. Where no token is set any will do, so clients can be given theirs first.
+/*
+ * Whether AUTH succeeds. Where no token is set any will do, so clients can be given theirs first.
  */
 bool access_accepts(const struct view *view, struct slice token);
 

@@ -10,6 +10,7 @@ struct reload_request {
     bool dry_run, force;
 };
 
-/* Submits the request. When it has finished, the protocol's reloaded() or write_error() is called.
+/*
+ * Submits the request. When it has finished, the protocol's reloaded() or write_error() is called.
  */
 void session_reload(struct session *session, struct reload_request request);

@@ -8,7 +8,7 @@
 
 static bool out_of_memory(const struct build *build)
 {
-    return error_transient(build->error, "%s: out of memory", build->config->file);
+    return error_no_memory_for(build->error, build->config->file);
 }
 
 /* The position of an option's value among the words that it may have, if it is set. */
@@ -129,11 +129,6 @@ static struct dictionary *finish(struct build *build, bool read)
     return dictionary_finish(build->builder, build->error);
 }
 
-static bool name_the_file(const struct build *build)
-{
-    return error_prefix(build->error, "%s: ", build->config->file);
-}
-
 static bool begin_from_snapshot(struct build *build, const struct engine *engine, enum fold fold)
 {
     if (fold_of(build->config, fold) != fold)
@@ -176,7 +171,7 @@ static struct dictionary *load_table_snapshot(struct build *build,
     struct dictionary *dictionary = NULL;
 
     if (table == NULL)
-        name_the_file(build);
+        (void)error_in_file(build->error, build->config->file);
     if (source_unchanged(build->source, build->error) && table != NULL) {
         source_info(build->source)->rows = table_info(table).keys;
         if (!serves_as_it_is(build, table_info(table)))
@@ -194,7 +189,7 @@ static bool add_snapshot_rows(struct build *build, struct row_snapshot *snapshot
     struct pair pair;
 
     if (!row_snapshot_open(snapshot, build->error))
-        return name_the_file(build);
+        return error_in_file(build->error, build->config->file);
     info->match = snapshot->match->name;
     info->rules = snapshot->rules;
     if (!begin_from_snapshot(build, snapshot->engine,
@@ -210,7 +205,7 @@ static bool add_snapshot_rows(struct build *build, struct row_snapshot *snapshot
         if (!add_row(build, &pair, info->rows, build->error))
             return false;
     }
-    return name_the_file(build);
+    return error_in_file(build->error, build->config->file);
 }
 
 static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struct error *error)

@@ -12,7 +12,8 @@ struct loader_hooks {
     /* Loads the certificates. It is called on a thread that may block. */
     struct tls_context *(*load_tls)(const struct server_config *server, struct error *error);
 
-    /* The rest are called on the loader's thread. This one puts certificates to use, or frees them.
+    /*
+     * The rest are called on the loader's thread. This one puts certificates to use, or frees them.
      */
     void (*take_tls)(void *context, struct tls_context *tls, bool use);
 

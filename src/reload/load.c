@@ -26,7 +26,7 @@ static bool describe(struct build *build, struct loaded *loaded)
     info->layout = (struct buf){0};
     return !(loaded->reading.failed || loaded->layout.failed || findings->notes.failed ||
              findings->warnings.failed || findings->suggestions.failed) ||
-           error_transient(build->error, "%s: out of memory", build->config->file);
+           error_no_memory_for(build->error, build->config->file);
 }
 
 /* The guard is about the file, so other shards' keys count. */

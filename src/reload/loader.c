@@ -19,7 +19,8 @@
 /* Workers let go of a view at once, unless a slow client is being sent something from it. */
 #define RELEASE_TIMEOUT (100 * MILLISECOND)
 
-/* When the daemon stops, how long it waits for a cancelled job, and for a save that is not moving.
+/*
+ * When the daemon stops, how long it waits for a cancelled job, and for a save that is not moving.
  */
 #define STOP_TIMEOUT (500 * MILLISECOND)
 #define STOP_SAVE_TIMEOUT (10 * SECOND)
@@ -73,8 +74,10 @@ static bool wait_for_change(struct loader *loader, uint64_t deadline)
            ETIMEDOUT;
 }
 
-/* The old tables are freed before anyone is answered, so that the next load finds their memory
- * free. */
+/*
+ * The old tables are freed before anyone is answered, so that the next load finds their memory
+ * free.
+ */
 static void publish(struct loader *loader)
 {
     size_t stale_before = catalog_count_stale(loader->catalog);
@@ -256,7 +259,8 @@ static void *run_thread(void *context)
         machine_time_passed(loader->context.machine, now,
                             catalog_count_stale(loader->catalog) >= MAX_STALE_VIEWS);
 
-        /* Requests go first, so that a rollback is not overtaken by a load that has just finished.
+        /*
+         * Requests go first, so that a rollback is not overtaken by a load that has just finished.
          */
         take_inbox(loader);
         job_list_poll(&loader->context.jobs, now);

@@ -98,7 +98,8 @@ static void take_event(struct watcher *watcher, const struct inotify_event *even
     }
 }
 
-/* Returns false if there are more events than it has time for, so that some may concern any file.
+/*
+ * Returns false if there are more events than it has time for, so that some may concern any file.
  */
 static bool take_events(struct watcher *watcher)
 {
@@ -126,8 +127,10 @@ void watcher_scan(struct watcher *watcher, struct progress *progress)
         if (!watcher->files[progress->done].blocked)
             look_at(watcher, &watcher->files[progress->done]);
 
-    /* Events are read after the looks, so that they include whatever made the files as they were
-     * seen. */
+    /*
+     * Events are read after the looks, so that they include whatever made the files as they were
+     * seen.
+     */
     bool complete = take_events(watcher);
     for (struct watched *file = watcher->files; file < watcher->files + watcher->count; file++) {
         if (file->replaced) {

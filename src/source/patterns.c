@@ -38,7 +38,8 @@ static void add_value_start(struct patterns *patterns, struct slice value)
         len++;
     }
 
-    /* After a blank, punctuation is a delimiter only if it stands apart: "a -> 1", but not "a -1".
+    /*
+     * After a blank, punctuation is a delimiter only if it stands apart: "a -> 1", but not "a -1".
      */
     if (patterns->delimiter[0] == '\0' && (len == value.len || !is_blank(value.data[len])))
         len = 0;

@@ -22,24 +22,18 @@ struct source {
     const struct format *format;
 };
 
-/* Puts the path in front of an error that concerns the whole file and no line of it. */
-static bool name_the_file(const struct reader *reader)
-{
-    return error_prefix(reader->error, "%s: ", reader->path);
-}
-
 static bool open_bytes(struct source *source)
 {
     struct reader *reader = &source->reader;
     struct window *window = &reader->window;
 
     if (!file_open(&source->file, reader->path, reader->progress, reader->error))
-        return name_the_file(reader);
+        return error_in_file(reader->error, reader->path);
     window->stream = &source->file.stream;
     if (!window_fill(window, WINDOW_STEP, reader->error) ||
         !unpack_window(window, &reader->info.compression, reader->error) ||
         !window_fill(window, WINDOW_STEP, reader->error))
-        return name_the_file(reader);
+        return error_in_file(reader->error, reader->path);
     reader->info.seekable =
         reader->info.compression == NULL && S_ISREG(source->file.opened.st_mode);
     return true;
@@ -58,10 +52,10 @@ static bool open_text(struct reader *reader)
     }
     if (!refuse_known_binary(start, reader->error) ||
         (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
-        return name_the_file(reader);
+        return error_in_file(reader->error, reader->path);
     reader->info.encoding = encoding != NULL ? encoding : "UTF-8";
     if (!decode_window(&reader->window, reader->info.encoding, reader->error))
-        return name_the_file(reader);
+        return error_in_file(reader->error, reader->path);
     reader->is_utf8 = true;
     if (!reader_fill(reader, WINDOW_STEP))
         return false;
@@ -185,7 +179,7 @@ static struct source *open_source(const char *path, const struct source_options 
     struct source *source = calloc(1, sizeof *source);
 
     if (source == NULL) {
-        (void)error_transient(error, "%s: out of memory", path);
+        (void)error_no_memory_for(error, path);
         return NULL;
     }
     source->reader = (struct reader){

@@ -33,8 +33,10 @@ uint64_t source_stamp(const struct source *source);
 /* Call this once the source has been read. */
 struct file_summary source_summary(const struct source *source);
 
-/* Whether the file still has the bytes that the summary describes. If so, it updates the time in
- * it. */
+/*
+ * Whether the file still has the bytes that the summary describes. If so, it updates the time in
+ * it.
+ */
 bool source_matches(const struct source *source, struct file_summary *summary);
 
 struct source_info *source_info(struct source *source);

@@ -60,7 +60,7 @@ void builder_free(struct builder *builder)
 
 static bool out_of_memory(const struct builder *builder, struct error *error)
 {
-    return error_transient(error, "%s: out of memory", builder->options.path);
+    return error_no_memory_for(error, builder->options.path);
 }
 
 static ALWAYS_INLINE bool stage(struct builder *builder, const struct pair *pair, uint64_t line,

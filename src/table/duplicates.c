@@ -16,6 +16,38 @@ const char *duplicates_name(size_t policy)
     return policy < COUNT_OF(names) ? names[policy] : NULL;
 }
 
+bool duplicates_error(struct error *error, const char *path, struct quoted key, uint64_t first_line,
+                      uint64_t line, const char *advice)
+{
+    if (advice == NULL || advice[0] == '\0')
+        advice = "remove one, or set duplicates to first, last or all";
+    return error_set(error,
+                     "%s:%" PRIu64 ": duplicate key %s has different values on lines %" PRIu64
+                     " and %" PRIu64 "; %s",
+                     path, line, key.text, first_line, line, advice);
+}
+
+const char *duplicates_add_element(struct buf *array, struct pair pair)
+{
+    buf_add_byte(array, array->len == 0 ? '[' : ',');
+    if (pair.json)
+        buf_add(array, pair.value);
+    else if (utf8_valid(pair.value))
+        json_add_string(array, pair.value);
+    else
+        return "cannot hold bytes that are not UTF-8";
+    return array->len < MAX_VALUE ? NULL : "passes the limit of 16 MiB for a value";
+}
+
+bool duplicates_array_error(struct error *error, const char *path, uint64_t line, struct quoted key,
+                            const char *fault)
+{
+    return error_set(error,
+                     "%s:%" PRIu64
+                     ": the JSON array of the values of key %s %s; set duplicates to first or last",
+                     path, line, key.text, fault);
+}
+
 /* An open-addressed set of entries. A cell holds an entry's position plus one. */
 struct set {
     uint32_t *cells;
@@ -65,14 +97,8 @@ static void note_conflict(const struct resolver *resolver, const struct entry *f
     if (*line != 0 && *line < staging_line(second))
         return;
     *line = staging_line(second);
-    error_format(error,
-                 "%s:%" PRIu64 ": duplicate key %s has different values on lines %" PRIu64
-                 " and %" PRIu64 "; %s",
-                 resolver->path, *line, QUOTED(record_read(first->record).key), staging_line(first),
-                 *line,
-                 resolver->advice != NULL && resolver->advice[0] != '\0'
-                     ? resolver->advice
-                     : "remove one, or set duplicates to first, last or all");
+    duplicates_error(error, resolver->path, quote_slice(record_read(first->record).key),
+                     staging_line(first), *line, resolver->advice);
 }
 
 static bool keep_one(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
@@ -152,24 +178,12 @@ static bool add_element(struct resolver *resolver, const struct entry *row, uint
                         struct error *error)
 {
     struct pair pair = record_read(row->record);
-    const char *fault = NULL;
+    const char *fault = duplicates_add_element(&resolver->array, pair);
 
-    buf_add_byte(&resolver->array, resolver->array.len == 0 ? '[' : ',');
-    if (pair.json)
-        buf_add(&resolver->array, pair.value);
-    else if (utf8_valid(pair.value))
-        json_add_string(&resolver->array, pair.value);
-    else
-        fault = "cannot hold bytes that are not UTF-8";
-    if (resolver->array.len >= MAX_VALUE)
-        fault = "passes the limit of 16 MiB for a value";
     if (fault == NULL)
         return true;
     *line = staging_line(row);
-    return error_set(error,
-                     "%s:%" PRIu64 ": the JSON array of the values of key %s %s; set duplicates to "
-                     "first or last",
-                     resolver->path, *line, QUOTED(pair.key), fault);
+    return duplicates_array_error(error, resolver->path, *line, quote_slice(pair.key), fault);
 }
 
 /* Gives the entry the array of values that add_element() has gathered. */

@@ -3,6 +3,7 @@
 
 #include "base/arena.h"
 #include "base/error.h"
+#include "base/pair.h"
 #include "table/part_builder.h"
 
 /* What to do when a key comes again with another value. */
@@ -16,8 +17,19 @@ enum duplicates {
 /* The policy's name; NULL past the last. */
 const char *duplicates_name(size_t policy);
 
-/* Set the first three members and zero the rest. One resolver serves a thread for part after part.
+/* Reports a key with two values, and returns false. The advice may be NULL or empty. */
+bool duplicates_error(struct error *error, const char *path, struct quoted key, uint64_t first_line,
+                      uint64_t line, const char *advice);
+
+/*
+ * Adds a value to a JSON array that is still open. Returns NULL, or the fault for the next
+ * function.
  */
+const char *duplicates_add_element(struct buf *array, struct pair pair);
+bool duplicates_array_error(struct error *error, const char *path, uint64_t line, struct quoted key,
+                            const char *fault);
+
+/* Set the first three members and zero the rest. A thread uses one for all of its parts. */
 struct resolver {
     enum duplicates policy;
     const char *path;

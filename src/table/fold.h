@@ -1,4 +1,5 @@
-/* Ignoring letter case in keys. A table stores its keys folded, and folds each key that is asked.
+/*
+ * Ignoring letter case in keys. A table stores its keys folded, and folds each key that is asked.
  */
 #pragma once
 

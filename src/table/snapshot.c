@@ -17,19 +17,14 @@
 /* A reader that folds only ASCII would miss keys of such a table, and must refuse it. */
 #define FLAG_NEEDS_UNICODE 2U
 
-#define CHECKSUM_SIZE 8
-
-/* Where the fields of the header lie. */
+/* Where the other fields of the header lie. */
 enum {
-    HEAD_VERSION = 8,
     HEAD_FLAGS = 12,
-    HEAD_ENGINE = 16,
     HEAD_FOLDS_UNICODE = 31,
     HEAD_INDEX_VERSION = 32,
     HEAD_PART_BITS = 36,
     HEAD_SEED = 40,
     HEAD_DIGEST = 48,
-    HEAD_SIZE = 56,
 };
 
 /* The same for a part's row of the directory. */
@@ -58,7 +53,7 @@ static struct slice block_of(const struct part *part)
 static bool write_section(snapshot_sink *sink, void *context, char *section, size_t size)
 {
     store64(section + size, hash_bytes((struct slice){section, size}, 0));
-    return sink(context, (struct slice){section, size + CHECKSUM_SIZE});
+    return sink(context, (struct slice){section, size + SNAPSHOT_CHECKSUM_SIZE});
 }
 
 static uint32_t flags_of(const struct table *table)
@@ -75,8 +70,8 @@ static uint32_t flags_of(const struct table *table)
 
 bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context)
 {
-    char head[HEAD_SIZE + CHECKSUM_SIZE] = SNAPSHOT_MAGIC;
-    char directory[MAX_PARTS * ROW_SIZE + CHECKSUM_SIZE];
+    char head[SNAPSHOT_HEAD_SIZE + SNAPSHOT_CHECKSUM_SIZE] = SNAPSHOT_MAGIC;
+    char directory[MAX_PARTS * ROW_SIZE + SNAPSHOT_CHECKSUM_SIZE];
     size_t count = table_part_count(table);
 
     store32(head + HEAD_VERSION, FORMAT_VERSION);
@@ -99,7 +94,7 @@ bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *conte
         store32(row + ROW_RECORDS_SIZE, part->records_size);
     }
 
-    bool written = write_section(sink, context, head, HEAD_SIZE) &&
+    bool written = write_section(sink, context, head, SNAPSHOT_HEAD_SIZE) &&
                    write_section(sink, context, directory, count * ROW_SIZE);
     for (size_t i = 0; written && i < count; i++)
         written = sink(context, block_of(&table->parts[i]));
@@ -109,7 +104,7 @@ bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *conte
 struct snapshot_reader {
     const struct snapshot_input *input;
     struct table *table;
-    char directory[MAX_PARTS * ROW_SIZE + CHECKSUM_SIZE];
+    char directory[MAX_PARTS * ROW_SIZE + SNAPSHOT_CHECKSUM_SIZE];
     uint64_t offsets[MAX_PARTS + 1];
     atomic_size_t next_part;
 
@@ -161,14 +156,14 @@ static const struct engine *usable_engine(const char *head)
 
 static bool read_head(struct snapshot_reader *reader, struct error *error)
 {
-    char head[HEAD_SIZE + CHECKSUM_SIZE];
+    char head[SNAPSHOT_HEAD_SIZE + SNAPSHOT_CHECKSUM_SIZE];
 
     if (!snapshot_read_exactly(reader->input, 0, head, sizeof head, error))
         return false;
     if (!slice_starts((struct slice){head, sizeof head}, SLICE(SNAPSHOT_MAGIC)))
         return error_set(error, "this is not a snapshot, or its start is damaged; make one with "
                                 "phfctl build, or set format");
-    if (!section_is_whole(head, HEAD_SIZE))
+    if (!section_is_whole(head, SNAPSHOT_HEAD_SIZE))
         return snapshot_damaged(error, "the checksum of its header is wrong");
     if (load32(head + HEAD_VERSION) != FORMAT_VERSION)
         return error_set(error,
@@ -195,12 +190,13 @@ static bool read_directory(struct snapshot_reader *reader, struct error *error)
     size_t count = table_part_count(table);
     size_t size = count * ROW_SIZE;
 
-    if (!snapshot_read_exactly(reader->input, HEAD_SIZE + CHECKSUM_SIZE, reader->directory,
-                               size + CHECKSUM_SIZE, error))
+    if (!snapshot_read_exactly(reader->input, SNAPSHOT_HEAD_SIZE + SNAPSHOT_CHECKSUM_SIZE,
+                               reader->directory, size + SNAPSHOT_CHECKSUM_SIZE, error))
         return false;
     if (!section_is_whole(reader->directory, size))
         return snapshot_damaged(error, "the checksum of its directory is wrong");
-    reader->offsets[0] = HEAD_SIZE + CHECKSUM_SIZE + size + CHECKSUM_SIZE;
+    reader->offsets[0] =
+        SNAPSHOT_HEAD_SIZE + SNAPSHOT_CHECKSUM_SIZE + size + SNAPSHOT_CHECKSUM_SIZE;
     for (size_t i = 0; i < count; i++) {
         const char *row = reader->directory + i * ROW_SIZE;
 

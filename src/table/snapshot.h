@@ -5,6 +5,16 @@
 #include "base/progress.h"
 #include "table/table.h"
 
+/* Every format version starts with a header of this size, which its checksum follows. */
+#define SNAPSHOT_HEAD_SIZE 56
+#define SNAPSHOT_CHECKSUM_SIZE 8
+
+/* These two fields lie at the same place in each of them. */
+enum {
+    HEAD_VERSION = 8,
+    HEAD_ENGINE = 16,
+};
+
 struct snapshot_input {
     /* Reads up to *len bytes, fewer only at the end, and sets *len. */
     bool (*read_at)(void *context, uint64_t offset, void *out, size_t *len, struct error *error);

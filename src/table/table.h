@@ -50,7 +50,8 @@ struct difference table_compare(const struct table *before, const struct table *
 /* Describes each step from the key to its slot, a line a step. */
 void table_explain(const struct table *table, struct slice key, struct buf *out);
 
-/* A table starts with one reference, and is freed with its last. Any thread may take and drop them.
+/*
+ * A table starts with one reference, and is freed with its last. Any thread may take and drop them.
  */
 struct table *table_ref(struct table *table);
 void table_unref(struct table *table);

@@ -1,5 +1,7 @@
-/* generate ROWS VALUE_SIZE HEAD ROW SEPARATOR TAIL: prints rows, ROW with ^ for a key and ~ for a
- * value. */
+/*
+ * generate ROWS VALUE_SIZE HEAD ROW SEPARATOR TAIL: prints rows, ROW with ^ for a key and ~ for a
+ * value.
+ */
 #include "rows.h"
 
 #include "base/buf.h"

@@ -32,7 +32,8 @@ char *packed_rows(size_t count)
     return rows;
 }
 
-/* The rows have one size, so the function's result is their place: no array of offsets is needed.
+/*
+ * The rows have one size, so the function's result is their place: no array of offsets is needed.
  */
 static struct {
     void *function;

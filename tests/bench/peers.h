@@ -12,8 +12,10 @@ struct contestant {
     /* From rows 0 to count - 1. */
     void *(*build)(const char *name, size_t count);
 
-    /* Looks up packed keys, a multiple of BENCH_BATCH of them, and adds up the last word of each
-     * value. */
+    /*
+     * Looks up packed keys, a multiple of BENCH_BATCH of them, and adds up the last word of each
+     * value.
+     */
     uint64_t (*singly)(void *table, const char *keys, size_t count);
     uint64_t (*batched)(void *table, const char *keys, size_t count); /* optional */
 };

@@ -1,5 +1,7 @@
-/* Requests and the replies that they must get, written out ahead so that the client only copies and
- * compares. */
+/*
+ * Requests and the replies that they must get, written out ahead so that the client only copies and
+ * compares.
+ */
 #pragma once
 
 #include "base/buf.h"

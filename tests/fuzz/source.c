@@ -1,4 +1,5 @@
-/* One file format, or "auto" for detection, unpacking and decoding. The first byte picks options.
+/*
+ * One file format, or "auto" for detection, unpacking and decoding. The first byte picks options.
  */
 #include "fuzz.h"
 

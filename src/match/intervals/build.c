@@ -4,14 +4,44 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
-#include "base/json.h"
-#include "base/utf8.h"
 #include "match/intervals/flatten.h"
 #include "match/intervals/sort.h"
 #include "table/key_counter.h"
 
 /* Each row makes at most two segments, and those are counted in 32 bits. */
 #define MAX_ROWS (UINT32_MAX / 4)
+
+void intervals_begin(struct dictionary_builder *base)
+{
+    struct interval_builder *builder = (struct interval_builder *)base;
+
+    builder->values = values_new(base->options.build.seed);
+    for (size_t space = 0; space < SPACES; space++)
+        builder->rows[space].huge = true;
+}
+
+static bool add_waiting_rows(struct interval_builder *builder)
+{
+    const char *text = buf_slice(&builder->waiting_values).data;
+
+    if (builder->waiting_values.failed)
+        return false;
+    for (size_t i = 0; i < builder->waiting_count; i++) {
+        struct waiting_row *waiting = &builder->waiting[i];
+        struct pair pair = {.value = {text, waiting->value_len}, .json = waiting->json};
+        struct buf *rows = &builder->rows[waiting->space];
+
+        if (rows->len / sizeof waiting->row == MAX_ROWS ||
+            !values_add(&builder->values, &pair, waiting->hash, &waiting->row.value))
+            return false;
+        buf_add(rows, (struct slice){(const char *)&waiting->row, sizeof waiting->row});
+        if (rows->failed)
+            return false;
+        text += waiting->value_len;
+    }
+    builder->waiting_count = builder->waiting_values.len = 0;
+    return true;
+}
 
 enum verdict intervals_add(struct dictionary_builder *base, const struct pair *pair, uint64_t line,
                            struct error *error)
@@ -23,16 +53,18 @@ enum verdict intervals_add(struct dictionary_builder *base, const struct pair *p
 
     if (verdict == ROW_BAD)
         return verdict;
-
-    struct interval_row row = {interval.first, interval.last,
-                               .line = (uint32_t)MIN(line, UINT32_MAX)};
-    struct buf *rows = &builder->rows[interval.space];
-    builder->values.seed = base->options.build.seed;
-    if (rows->len / sizeof row == MAX_ROWS ||
-        !values_add(&builder->values, pair->value, pair->json, &row.value))
+    if ((builder->waiting_count == WAITING_ROWS || builder->waiting_values.len > MIB) &&
+        !add_waiting_rows(builder))
         return ROW_NO_MEMORY;
-    buf_add(rows, (struct slice){(const char *)&row, sizeof row});
-    return rows->failed ? ROW_NO_MEMORY : verdict;
+    buf_add(&builder->waiting_values, pair->value);
+    builder->waiting[builder->waiting_count++] = (struct waiting_row){
+        .row = {interval.first, interval.last, .line = (uint32_t)MIN(line, UINT32_MAX)},
+        .space = interval.space,
+        .hash = values_prepare(&builder->values, pair->value),
+        .value_len = (uint32_t)pair->value.len,
+        .json = pair->json,
+    };
+    return verdict;
 }
 
 /* The work on one space. */
@@ -45,7 +77,7 @@ struct space_build {
 
 static bool out_of_memory(const struct space_build *build)
 {
-    return error_transient(build->error, "%s: out of memory", build->options->path);
+    return error_no_memory_for(build->error, build->options->path);
 }
 
 static struct quoted name_row(const struct space_build *build, const struct interval_row *row)
@@ -58,19 +90,12 @@ static struct quoted name_row(const struct space_build *build, const struct inte
 
 static bool add_element(struct space_build *build, const struct interval_row *row)
 {
-    struct buf *array = &build->builder->array;
-    struct pair pair = value_at(build->builder->values.bytes.data, row->value);
+    struct interval_builder *builder = build->builder;
+    const char *fault =
+        duplicates_add_element(&builder->array, value_at(builder->values.bytes.data, row->value));
 
-    buf_add_byte(array, array->len == 0 ? '[' : ',');
-    if (pair.json)
-        buf_add(array, pair.value);
-    else if (utf8_valid(pair.value))
-        json_add_string(array, pair.value);
-    return (array->len < MAX_VALUE && utf8_valid(pair.value)) ||
-           error_set(build->error,
-                     "%s:%" PRIu32 ": the values of %s do not fit a JSON array, which is UTF-8 and "
-                     "has a limit of 16 MiB; set duplicates to first or last",
-                     build->options->path, row->line, name_row(build, row).text);
+    return fault == NULL || duplicates_array_error(build->error, build->options->path, row->line,
+                                                   name_row(build, row), fault);
 }
 
 static bool merge_values(struct space_build *build, const struct interval_row *rows, size_t count,
@@ -92,9 +117,13 @@ static bool merge_values(struct space_build *build, const struct interval_row *r
     }
     key_counter_free(&distinct);
     buf_add_byte(&builder->array, ']');
-    return good && ((!builder->array.failed &&
-                     values_add(&builder->values, buf_slice(&builder->array), true, value)) ||
-                    out_of_memory(build));
+    if (!good)
+        return false;
+
+    struct pair merged = {.value = buf_slice(&builder->array), .json = true};
+    uint32_t hash = values_prepare(&builder->values, merged.value);
+    return (!builder->array.failed && values_add(&builder->values, &merged, hash, value)) ||
+           out_of_memory(build);
 }
 
 /* Makes one row of those that have the same ends. */
@@ -106,12 +135,8 @@ static bool resolve(struct space_build *build, const struct interval_row *rows, 
     *kept = rows[policy == DUPLICATES_LAST ? count - 1 : 0];
     for (size_t i = 1; policy == DUPLICATES_ERROR && i < count; i++)
         if (rows[i].value != rows[0].value)
-            return error_set(
-                build->error,
-                "%s:%" PRIu32 ": duplicate key %s has different values on lines %" PRIu32
-                " and %" PRIu32 "; remove one, or set duplicates to first, last or all",
-                build->options->path, rows[i].line, name_row(build, rows).text, rows[0].line,
-                rows[i].line);
+            return duplicates_error(build->error, build->options->path, name_row(build, rows),
+                                    rows[0].line, rows[i].line, NULL);
     return policy != DUPLICATES_ALL || merge_values(build, rows, count, &kept->value);
 }
 
@@ -180,6 +205,7 @@ static uint64_t digest_of(const struct segments *segments, const char *values)
         struct pair pair = value_at(values, row->value);
         char ends[32];
 
+        prefetch_later_value(segments, (size_t)(row - segments->rows), values);
         store64(ends, (uint64_t)interval.first);
         store64(ends + 8, (uint64_t)(interval.first >> 64));
         store64(ends + 16, (uint64_t)interval.last);
@@ -203,7 +229,7 @@ static bool build_space(struct space_build *build, struct interval_dictionary *d
     if (build->options->progress->cancelled)
         return error_set(build->error, "%s: the load was cancelled", build->options->path);
     segments->space = build->space;
-    sort_rows(rows, input.count);
+    sort_rows(rows, input.count, build->options->threads);
     build->options->progress->done++;
     if (!resolve_duplicates(build, rows, &input.count))
         return false;
@@ -221,6 +247,8 @@ static bool build_all(struct space_build *build, struct interval_dictionary *dic
 {
     struct values *values = &build->builder->values;
 
+    if (!add_waiting_rows(build->builder))
+        return out_of_memory(build);
     progress_begin(build->options->progress, PHASE_BUILDING, (uint64_t)2 * SPACES);
     for (build->space = 0; build->space < SPACES; build->space++)
         if (!build_space(build, dictionary))
@@ -262,5 +290,6 @@ void intervals_free_builder(struct dictionary_builder *base)
     for (size_t space = 0; space < SPACES; space++)
         buf_free(&builder->rows[space]);
     values_free(&builder->values);
+    buf_free(&builder->waiting_values);
     buf_free(&builder->array);
 }

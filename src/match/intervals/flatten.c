@@ -22,7 +22,12 @@ struct layer {
 struct sweep {
     const struct flatten_input *input;
     enum space space;
-    struct buf heap;   /* of open rows; the top one ends first, and is the one that wins */
+
+    /*
+     * Of the open rows, the one that ends first wins. A row that wins as it opens, as a nested one
+     * does, goes on the stack. Only the others need the heap.
+     */
+    struct buf stack, heap;
     struct buf layers; /* the innermost is the last */
     struct buf starts, winners, rows;
     uint32_t segment_count;
@@ -31,6 +36,7 @@ struct sweep {
 
 #define ITEMS(type, buf) ((type *)(void *)(buf).data)
 #define ITEM_COUNT(type, buf) ((buf).len / sizeof(type))
+#define LAST_ITEM(type, buf) (ITEMS(type, buf) + ITEM_COUNT(type, buf) - 1)
 #define APPEND(buf, item) buf_add(&(buf), (struct slice){(const char *)&(item), sizeof(item)})
 
 static bool wins_over(const struct open_row *a, const struct open_row *b)
@@ -40,13 +46,23 @@ static bool wins_over(const struct open_row *a, const struct open_row *b)
 
 static const struct open_row *top_row(const struct sweep *sweep)
 {
-    return sweep->heap.len > 0 ? ITEMS(struct open_row, sweep->heap) : NULL;
+    const struct open_row *heap = sweep->heap.len > 0 ? ITEMS(struct open_row, sweep->heap) : NULL;
+
+    if (sweep->stack.len == 0)
+        return heap;
+
+    const struct open_row *stack = LAST_ITEM(struct open_row, sweep->stack);
+    return heap == NULL || wins_over(stack, heap) ? stack : heap;
 }
 
 static void push_row(struct sweep *sweep, struct open_row row)
 {
     size_t at = ITEM_COUNT(struct open_row, sweep->heap);
 
+    if (sweep->stack.len == 0 || wins_over(&row, LAST_ITEM(struct open_row, sweep->stack))) {
+        APPEND(sweep->stack, row);
+        return;
+    }
     APPEND(sweep->heap, row);
     if (sweep->heap.failed)
         return;
@@ -63,6 +79,10 @@ static void pop_row(struct sweep *sweep)
     size_t count = ITEM_COUNT(struct open_row, sweep->heap) - 1;
     size_t at = 0;
 
+    if (top_row(sweep) != heap) {
+        sweep->stack.len -= sizeof *heap;
+        return;
+    }
     sweep->heap.len -= sizeof *heap;
     for (size_t child; (child = 2 * at + 1) < count; at = child) {
         child += child + 1 < count && wins_over(&heap[child + 1], &heap[child]);
@@ -97,18 +117,18 @@ static void cut_at(struct sweep *sweep, uint128 start)
 
 static struct layer *inner_layer(const struct sweep *sweep)
 {
-    return ITEMS(struct layer, sweep->layers) + ITEM_COUNT(struct layer, sweep->layers) - 1;
+    return LAST_ITEM(struct layer, sweep->layers);
 }
 
 /* Ends the rows that reach no further than `limit`. */
 static void close_rows(struct sweep *sweep, uint128 limit)
 {
     while (top_row(sweep) != NULL && top_row(sweep)->last <= limit) {
+        struct segment_row *rows = ITEMS(struct segment_row, sweep->rows);
         uint128 last = top_row(sweep)->last;
 
         for (; top_row(sweep) != NULL && top_row(sweep)->last == last; pop_row(sweep))
-            ITEMS(struct segment_row, sweep->rows)
-        [top_row(sweep)->row].last = sweep->segment_count - 1;
+            rows[top_row(sweep)->row].last = sweep->segment_count - 1;
         if (last < space_max(sweep->space))
             cut_at(sweep, last + 1);
     }
@@ -116,8 +136,7 @@ static void close_rows(struct sweep *sweep, uint128 limit)
         sweep->layers.len -= sizeof(struct layer);
 }
 
-/* Puts the row in a layer, and returns NULL. If it fits none, it returns the row that it crosses.
- */
+/* Puts the row in a layer and returns NULL or, if it fits none, the row that it crosses. */
 static const struct interval_row *join_layer(struct sweep *sweep, const struct interval_row *row)
 {
     const struct interval_row *rows = sweep->input->rows;
@@ -145,8 +164,8 @@ static bool is_shadowed(const struct sweep *sweep, const struct interval_row *ro
 
 static bool has_failed(const struct sweep *sweep)
 {
-    return sweep->heap.failed || sweep->layers.failed || sweep->starts.failed ||
-           sweep->winners.failed || sweep->rows.failed;
+    return sweep->stack.failed || sweep->heap.failed || sweep->layers.failed ||
+           sweep->starts.failed || sweep->winners.failed || sweep->rows.failed;
 }
 
 static bool run_sweep(struct sweep *sweep, struct crossing *crossing)
@@ -209,11 +228,14 @@ static bool keep(struct sweep *sweep, struct segments *segments, struct arena *a
 bool flatten(const struct flatten_input *input, struct segments *segments, struct arena *arena,
              struct crossing *crossing)
 {
-    struct sweep sweep = {input, .space = segments->space};
+    const struct buf huge = {.huge = true};
+    struct sweep sweep = {input,          segments->space, .stack = huge,   .heap = huge,
+                          .layers = huge, .starts = huge,  .winners = huge, .rows = huge};
 
     *crossing = (struct crossing){0};
 
     bool done = input->count == 0 || (run_sweep(&sweep, crossing) && keep(&sweep, segments, arena));
+    buf_free(&sweep.stack);
     buf_free(&sweep.heap);
     buf_free(&sweep.layers);
     buf_free(&sweep.starts);

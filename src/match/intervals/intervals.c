@@ -77,6 +77,7 @@ static struct interval row_interval(const struct segments *segments, size_t row)
 
 static struct pair row_value(const struct interval_dictionary *dictionary, size_t space, size_t row)
 {
+    prefetch_later_value(&dictionary->spaces[space], row, dictionary->values);
     return value_at(dictionary->values, dictionary->spaces[space].rows[row].value);
 }
 
@@ -180,6 +181,7 @@ static void free_members(struct dictionary *base)
 
 const struct store interval_store = {
     .builder_size = sizeof(struct interval_builder),
+    .begin = intervals_begin,
     .add = intervals_add,
     .finish = intervals_finish,
     .free_builder = intervals_free_builder,

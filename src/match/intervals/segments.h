@@ -42,7 +42,8 @@ uint32_t segments_index_size(uint32_t count);
 /* Fills in the index, which has room for one more cell than that. */
 void segments_make_index(struct segments *segments, uint32_t *index);
 
-/* Finds the segments of at most LOOKUP_BATCH keys, all in step, so that their cache misses overlap.
+/*
+ * Finds the segments of at most LOOKUP_BATCH keys, all in step, so that their cache misses overlap.
  */
 void segments_find(const struct segments *segments, const uint128 *keys, size_t count,
                    uint32_t *found);

@@ -1,10 +1,14 @@
 #include "match/intervals/sort.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
+
+#include "base/parallel.h"
 
 #define BUCKET_BITS 8
 #define BUCKETS (1U << BUCKET_BITS)
 #define FEW_ROWS 24
+#define MIN_SHARED_ROWS 100000
 
 static inline bool comes_before(const struct interval_row *a, const struct interval_row *b)
 {
@@ -30,8 +34,7 @@ static void insertion_sort(struct interval_row *rows, size_t count)
     }
 }
 
-/* Rows are spread by where they start. If they all start together, they are spread by their ends.
- */
+/* Rows are spread by where they start or, if they all start together, by where they end. */
 struct digit {
     bool by_last;
     uint128 low;
@@ -89,10 +92,32 @@ static void distribute(struct interval_row *rows, size_t count, const struct dig
     }
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): each level takes eight of 256 bits */
-static void radix_sort(struct interval_row *rows, size_t count)
-{
+/* Rows that have been spread, and whose buckets are still to be sorted. */
+struct spread {
+    struct interval_row *rows;
     size_t ends[BUCKETS];
+    atomic_size_t next_bucket;
+};
+
+static void radix_sort(struct interval_row *rows, size_t count, unsigned threads);
+
+/* NOLINTNEXTLINE(misc-no-recursion): each level takes eight of 256 bits */
+static void *sort_buckets(void *context)
+{
+    struct spread *spread = context;
+
+    for (size_t bucket; (bucket = spread->next_bucket++) < BUCKETS;) {
+        size_t start = bucket > 0 ? spread->ends[bucket - 1] : 0;
+
+        radix_sort(spread->rows + start, spread->ends[bucket] - start, 1);
+    }
+    return NULL;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): as above */
+static void radix_sort(struct interval_row *rows, size_t count, unsigned threads)
+{
+    struct spread spread;
     struct digit digit;
 
     if (count <= FEW_ROWS) {
@@ -101,18 +126,22 @@ static void radix_sort(struct interval_row *rows, size_t count)
                !choose_digit(rows, count, true, &digit)) {
         qsort(rows, count, sizeof *rows, compare_rows);
     } else {
-        distribute(rows, count, &digit, ends);
-        for (size_t bucket = 0, start = 0; bucket < BUCKETS; start = ends[bucket++])
-            radix_sort(rows + start, ends[bucket] - start);
+        spread.rows = rows;
+        atomic_init(&spread.next_bucket, 0);
+        distribute(rows, count, &digit, spread.ends);
+        if (threads > 1 && count >= MIN_SHARED_ROWS)
+            parallel_run(threads, sort_buckets, &spread);
+        else
+            sort_buckets(&spread);
     }
 }
 
-void sort_rows(struct interval_row *rows, size_t count)
+void sort_rows(struct interval_row *rows, size_t count, unsigned threads)
 {
     size_t sorted = 1;
 
     while (sorted < count && !comes_before(&rows[sorted], &rows[sorted - 1]))
         sorted++;
     if (sorted < count)
-        radix_sort(rows, count);
+        radix_sort(rows, count, threads);
 }

@@ -3,6 +3,5 @@
 
 #include "match/intervals/interval.h"
 
-/* Sorts by where they start, then the wider first, and then by line. Allocates little or nothing.
- */
-void sort_rows(struct interval_row *rows, size_t count);
+/* Sorts in place: by where they start, then the wider first, and then by line. */
+void sort_rows(struct interval_row *rows, size_t count, unsigned threads);

@@ -14,7 +14,7 @@ static uint64_t *cell_for(const struct buf *set, uint64_t position)
 
 static bool grow_set(struct values *values)
 {
-    struct buf larger = {0};
+    struct buf larger = {.huge = true};
 
     if (buf_add_zeros(&larger, MAX(2 * values->set.len, 1024)) == NULL)
         return false;
@@ -46,9 +46,17 @@ static bool append(struct values *values, struct slice text, bool json, uint32_t
     return true;
 }
 
-bool values_add(struct values *values, struct slice text, bool json, uint32_t *number)
+uint32_t values_prepare(const struct values *values, struct slice text)
 {
-    uint64_t hash = hash_bytes(text, values->seed) >> 32;
+    uint32_t hash = (uint32_t)hash_bytes(text, values->seed);
+
+    if (values->count > 0)
+        __builtin_prefetch(cell_for(&values->set, hash), 1);
+    return hash;
+}
+
+bool values_add(struct values *values, const struct pair *pair, uint32_t hash, uint32_t *number)
+{
     uint64_t *cell;
 
     if (2 * values->count >= cell_count(&values->set) && !grow_set(values))
@@ -59,12 +67,12 @@ bool values_add(struct values *values, struct slice text, bool json, uint32_t *n
         *number = (uint32_t)*cell - 1;
 
         struct pair known = value_at(values->bytes.data, *number);
-        if (known.json == json && slice_equal(known.value, text))
+        if (known.json == pair->json && slice_equal(known.value, pair->value))
             return true;
     }
-    if (!append(values, text, json, number))
+    if (!append(values, pair->value, pair->json, number))
         return false;
-    *cell = hash << 32 | (*number + 1);
+    *cell = (uint64_t)hash << 32 | (*number + 1);
     return true;
 }
 

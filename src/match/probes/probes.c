@@ -37,7 +37,7 @@ static struct dictionary *finish(struct dictionary_builder *base, struct error *
     struct probe_dictionary *dictionary = calloc(1, sizeof *dictionary);
 
     if (dictionary == NULL) {
-        (void)error_transient(error, "%s: out of memory", base->options.build.path);
+        (void)error_no_memory_for(error, base->options.build.path);
         return NULL;
     }
     if ((dictionary->base.table = builder_finish(base->table, error)) == NULL) {

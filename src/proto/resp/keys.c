@@ -234,7 +234,8 @@ size_t resp_get_more(struct session *session, const char *start, struct resp_com
     struct slice key = name;
     struct slice table = command.count == 2 ? session_split_name(session, &key) : command.words[1];
 
-    /* A request qualifies if it repeats the bytes before the name, and the name's "TABLE:" if any.
+    /*
+     * A request qualifies if it repeats the bytes before the name, and the name's "TABLE:" if any.
      */
     struct slice head = slice_between(start, slice_end(command.words[command.count - 2]) + 2);
     struct slice prefix = slice_between(name.data, key.data);

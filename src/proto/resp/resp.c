@@ -111,7 +111,8 @@ static bool is_queued(const struct command *known)
            known->run != resp_quit;
 }
 
-/* In a command on a hash, the first argument names the table. Every command counts at least once.
+/*
+ * In a command on a hash, the first argument names the table. Every command counts at least once.
  */
 static size_t count_keys(const struct command *known, struct resp_command command)
 {

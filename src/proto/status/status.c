@@ -92,7 +92,8 @@ static json_t *timestamp(time_t time)
     return json_string(text);
 }
 
-/* An optional table that has not loaded yet has no generation, and nulls for what one would tell.
+/*
+ * An optional table that has not loaded yet has no generation, and nulls for what one would tell.
  */
 static json_t *table_json(const struct table_entry *entry)
 {

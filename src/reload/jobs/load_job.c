@@ -22,7 +22,7 @@ static struct generation *new_generation(struct load_job *job, const char *forma
         generation_new(table->file, format, warnings);
 
     if (generation == NULL) {
-        (void)error_transient(&job->result.error, "%s: out of memory", table->file);
+        (void)error_no_memory_for(&job->result.error, table->file);
         return NULL;
     }
     generation->fingerprint = load_fingerprint(table);
@@ -41,7 +41,8 @@ static bool copy_generation(struct load_job *job, const struct generation *other
     return true;
 }
 
-/* A table that was restored from the state directory need not be built again from the same bytes.
+/*
+ * A table that was restored from the state directory need not be built again from the same bytes.
  */
 static bool reuse_live_table(struct load_job *job)
 {
@@ -93,7 +94,8 @@ static bool load(struct load_job *job)
     return good;
 }
 
-/* A table that would answer exactly as the live one does is freed at once, in favour of that one.
+/*
+ * A table that would answer exactly as the live one does is freed at once, in favour of that one.
  */
 static void compare(struct load_job *job)
 {
@@ -125,7 +127,8 @@ static void work(struct job *base)
 
     job->result.status = LOAD_FAILED;
 
-    /* Comparing may change the generation, so it works on a copy of the one that the machine holds.
+    /*
+     * Comparing may change the generation, so it works on a copy of the one that the machine holds.
      */
     if (loaded != NULL ? copy_generation(job, loaded, loaded->file) : read_source(job)) {
         compare(job);

@@ -5,7 +5,8 @@
 #include "reload/machine/sources.h"
 #include "reload/watcher.h"
 
-/* A path that does not answer for this long is left out of scans, so that the others are watched.
+/*
+ * A path that does not answer for this long is left out of scans, so that the others are watched.
  */
 #define SCAN_TIMEOUT (2 * SECOND)
 

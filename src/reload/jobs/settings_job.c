@@ -70,7 +70,8 @@ static bool is_same_path(const char *a, const char *b)
     return a == NULL || b == NULL ? a == b : strcmp(a, b) == 0;
 }
 
-/* Each secret is read whatever else has failed, so that nothing stops a token from being revoked.
+/*
+ * Each secret is read whatever else has failed, so that nothing stops a token from being revoked.
  */
 static void work(struct job *base)
 {

@@ -3,10 +3,13 @@
 
 #include "reload/jobs/context.h"
 
-/* Gives the machine the saved tables, if there is a state directory, and then submits the first
- * load. */
+/*
+ * Gives the machine the saved tables, if there is a state directory, and then submits the first
+ * load.
+ */
 bool start_first_load(struct loader_context *context, struct error *error);
 
-/* Carries out an ACTION_SAVE. The machine hears of the result, even if the job cannot be started.
+/*
+ * Carries out an ACTION_SAVE. The machine hears of the result, even if the job cannot be started.
  */
 void save_job_start(struct loader_context *context, uint64_t task);

@@ -11,7 +11,8 @@
 #define DEFAULT_LOAD_TIMEOUT (300 * SECOND)
 #define SETTINGS_TIMEOUT (30 * SECOND)
 
-/* How long the answer to a rollback waits for the state directory. The swap itself does not wait.
+/*
+ * How long the answer to a rollback waits for the state directory. The swap itself does not wait.
  */
 #define ROLLBACK_SAVE_TIMEOUT (2 * SECOND)
 
@@ -74,8 +75,10 @@ void machine_restored(struct machine *machine, const struct table_record *record
     generation_ref(record->previous);
 }
 
-/* A cancelled reload does not go on to its other tables. The first load must, for them to be
- * served. */
+/*
+ * A cancelled reload does not go on to its other tables. The first load must, for them to be
+ * served.
+ */
 static void cancel_load(struct machine *machine, struct run *run)
 {
     struct error error = {0};

@@ -47,7 +47,8 @@ void machine_stop(struct machine *machine);
 
 /* Actions. */
 
-/* Returns false when there is nothing to do until the next event. The action is valid until then.
+/*
+ * Returns false when there is nothing to do until the next event. The action is valid until then.
  */
 bool machine_next(struct machine *machine, struct action *action);
 

@@ -156,7 +156,8 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
     struct feed *feed = step->feed;
     bool watching = run->reload->trigger == TRIGGER_WATCH;
 
-    /* The file was settled when the run was queued, but earlier steps may have taken a long time.
+    /*
+     * The file was settled when the run was queued, but earlier steps may have taken a long time.
      */
     if (step->state == STEP_TO_LOAD && watching && !watch_is_settled(&feed->watch)) {
         step->state = STEP_SKIPPED;
@@ -190,7 +191,8 @@ static bool would_replace_data(const struct step *step)
     return live != NULL && live->table != step->loaded->table;
 }
 
-/* A failed run changes nothing. But a failed first load still gives data to tables that have none.
+/*
+ * A failed run changes nothing. But a failed first load still gives data to tables that have none.
  */
 static void drop_what_is_held_back(const struct machine *machine, struct run *run)
 {
@@ -226,7 +228,8 @@ static void fail_step(struct machine *machine, struct run *run, struct step *ste
     machine->changed = true;
 }
 
-/* The file is good. It stays due for `watch` until a run commits it, which this one may never do.
+/*
+ * The file is good. It stays due for `watch` until a run commits it, which this one may never do.
  */
 static void clear_failure(struct machine *machine, const struct step *step)
 {

@@ -31,7 +31,8 @@ static bool is_wanted_plan_in_hand(const struct machine *machine)
     return false;
 }
 
-/* A configuration that failed to load is tried again once every file that stopped it has changed.
+/*
+ * A configuration that failed to load is tried again once every file that stopped it has changed.
  */
 static bool is_wanted_plan_due(const struct machine *machine)
 {

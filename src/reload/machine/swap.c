@@ -44,7 +44,8 @@ static struct change *report(struct reload *reload, const struct slot *slot, enu
     return change;
 }
 
-/* A file that a guard refused was weighed against data that is now gone, so it gets another chance.
+/*
+ * A file that a guard refused was weighed against data that is now gone, so it gets another chance.
  */
 static void reconsider_refusals(const struct machine *machine, const struct slot *slot)
 {
@@ -127,8 +128,10 @@ static void drop_unkept_generations(const struct plan *plan)
     }
 }
 
-/* Every table starts at generation 1, whether it was restored, loaded, or first one and then the
- * other. */
+/*
+ * Every table starts at generation 1, whether it was restored, loaded, or first one and then the
+ * other.
+ */
 static void number_first_generations(struct run *run)
 {
     for (struct step *step = run->steps; step < run->steps + run->step_count; step++)

@@ -60,7 +60,8 @@ static bool recover(struct delimited_reader *delimited, enum split split)
     return true;
 }
 
-/* A line that reads as a comment is one if it would otherwise fail the load. No pattern starts so.
+/*
+ * A line that reads as a comment is one if it would otherwise fail the load. No pattern starts so.
  */
 static bool is_stray_comment(const struct delimited_reader *delimited, enum split split)
 {

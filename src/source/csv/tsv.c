@@ -26,7 +26,8 @@ static bool has_double_tab(struct slice line)
     return slice_contains(line, SLICE("\t\t"));
 }
 
-/* Whether the line is a word, blanks, and a value without tabs. Only alignment explains more tabs.
+/*
+ * Whether the line is a word, blanks, and a value without tabs. Only alignment explains more tabs.
  */
 static bool is_pair(struct slice line)
 {

@@ -1,8 +1,11 @@
-/* The rules for whole domains in an Adblock list: ||example.com^ and its exception
- * @@||example.com^. */
+/*
+ * The rules for whole domains in an Adblock list: ||example.com^ and its exception
+ * @@||example.com^.
+ */
 #include "source/format.h"
 
-/* An exception undoes a rule for the same name wherever it stands, so exceptions are emitted last.
+/*
+ * An exception undoes a rule for the same name wherever it stands, so exceptions are emitted last.
  */
 struct adblock_reader {
     struct buf exceptions; /* for each: its line number, a space, a "!", its name and a line feed */

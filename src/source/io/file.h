@@ -24,7 +24,8 @@ bool file_read_at(const struct file *file, uint64_t offset, char *out, size_t *l
 /* Describes the file and what has been streamed from it. */
 struct file_summary file_summarize(const struct file *file);
 
-/* Whether this is a regular file with the size and the checksum of the summary. It reads the file.
+/*
+ * Whether this is a regular file with the size and the checksum of the summary. It reads the file.
  */
 bool file_matches(const struct file *file, const struct file_summary *summary);
 

@@ -25,7 +25,8 @@ static bool guards_refuse(uint64_t before, uint64_t after)
             10 * version_difference(before, after).removed > 9 * version_keys(before));
 }
 
-/* Whether someone is waiting for a real reload of the table that they asked for after that moment.
+/*
+ * Whether someone is waiting for a real reload of the table that they asked for after that moment.
  */
 static bool is_asked_for(const struct world *world, unsigned table, uint64_t after, bool with_force)
 {
@@ -136,7 +137,8 @@ static void observe_publish(struct oracle *oracle)
     observe_failures(oracle);
 }
 
-/* After an answer of OK, every table that was asked for has been read since the request was sent.
+/*
+ * After an answer of OK, every table that was asked for has been read since the request was sent.
  */
 static void check_freshness(struct oracle *oracle, const struct request *request)
 {

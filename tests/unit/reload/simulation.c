@@ -186,7 +186,8 @@ static void play_an_event(void)
         pass(draw(draw(3) == 0 ? 2500 : 400) * MILLISECOND, 100 * MILLISECOND);
 }
 
-/* Without `watch`, someone has to ask. They ask for each table alone, so none holds back another.
+/*
+ * Without `watch`, someone has to ask. They ask for each table alone, so none holds back another.
  */
 static void let_things_settle(void)
 {

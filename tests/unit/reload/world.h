@@ -92,7 +92,8 @@ const char *file_path(unsigned file);
 unsigned table_number(const char *name);
 unsigned file_number(const char *path);
 
-/* Versions are overlapping ranges of keys. Some are small enough, or far enough off, to be refused.
+/*
+ * Versions are overlapping ranges of keys. Some are small enough, or far enough off, to be refused.
  */
 uint64_t version_keys(uint64_t version);
 struct difference version_difference(uint64_t before, uint64_t after);
