@@ -148,7 +148,9 @@ libphfd_a_SOURCES = \
 	src/config/token.c \
 	src/catalog/catalog.c \
 	src/catalog/generation.c \
+	src/catalog/ketama.c \
 	src/catalog/shard.c \
+	src/catalog/slots.c \
 	src/catalog/view.c \
 	src/reload/build.c \
 	src/reload/load.c \
@@ -183,22 +185,32 @@ libphfd_a_SOURCES = \
 	src/proto/socketmap.c \
 	src/proto/traffic.c \
 	src/proto/http/batch_body.c \
+	src/proto/http/conditions.c \
 	src/proto/http/cross_origin.c \
 	src/proto/http/http.c \
 	src/proto/http/lookup.c \
 	src/proto/http/reply.c \
 	src/proto/http/request.c \
 	src/proto/http/routes.c \
+	src/proto/memcache/binary.c \
+	src/proto/memcache/common.c \
 	src/proto/memcache/memcache.c \
+	src/proto/memcache/text.c \
+	src/proto/resp/cluster.c \
+	src/proto/resp/commands.c \
+	src/proto/resp/glob.c \
 	src/proto/resp/handshake.c \
+	src/proto/resp/info.c \
 	src/proto/resp/keys.c \
 	src/proto/resp/resp.c \
+	src/proto/resp/scan.c \
 	src/proto/resp/transaction.c \
 	src/proto/resp/wire.c \
 	src/proto/status/metrics.c \
 	src/proto/status/status.c \
 	src/net/connection.c \
 	src/net/listener.c \
+	src/net/read_ahead.c \
 	src/net/server.c \
 	src/net/socket.c \
 	src/net/sweep.c \
@@ -233,7 +245,7 @@ dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \
-	conf/shard.conf conf/twemproxy.yml
+	conf/cluster.conf conf/cluster-haproxy.cfg conf/shard.conf conf/twemproxy.yml
 
 unitdir = $(prefix)/lib/systemd/system
 unit_DATA = phfd.service
@@ -265,7 +277,7 @@ EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests
 	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
 	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini \
-	tests/interop/make_mmdb.pl
+	tests/interop/make_mmdb.pl tests/interop/clients
 
 CLEANFILES = assets.c llhttp-*.c phfd.service
 

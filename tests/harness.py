@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import io
 import json
 import os
 import random
@@ -9,6 +10,7 @@ import re
 import signal
 import socket
 import ssl
+import struct
 import subprocess
 import threading
 import time
@@ -25,6 +27,7 @@ ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
 MIB = 1 << 20
 ALLOCATIONS, TRANSFERS, SKIPPED_SECONDS, FAILED_READS, MOUNT_HANGS = FAULT_COUNTERS = range(5)  # as in faults.c
+GET, SET, QUIT, GETQ, NOOP, VERSION, GETK, GETKQ, STAT = 0, 1, 7, 9, 10, 11, 12, 13, 16  # memcached's opcodes
 PATIENCE = int(os.environ.get("PHFD_PATIENCE", 120))  # seconds; only a hang takes this long
 
 os.environ["PATH"] += ":/usr/sbin"
@@ -138,6 +141,22 @@ def resp(*words):
     return b"*%d\r\n" % len(words) + b"".join(b"$%d\r\n%s\r\n" % (len(word), word) for word in words)
 
 
+def binary(opcode, key="", opaque=0, extras=b"", value=b""):
+    """A request of memcached's binary protocol."""
+    body = extras + key.encode() + value
+    return struct.pack(">BBHBBHIIQ", 0x80, opcode, len(key.encode()), len(extras), 0, 0, len(body), opaque, 0) + body
+
+
+def read_resp(replies):
+    """One reply of RESP2 from a file. An error stays the line that it is."""
+    line = replies.readline()
+    if line[:1] == b"*":
+        return [read_resp(replies) for _ in range(int(line[1:]))]
+    if line[:1] == b"$":
+        return None if line == b"$-1\r\n" else replies.read(int(line[1:]) + 2)[:-2].decode(errors="surrogateescape")
+    return int(line[1:]) if line[:1] == b":" else line.decode().rstrip()
+
+
 def netstring(data):
     return b"%d:%s," % (len(data), data)
 
@@ -208,6 +227,9 @@ class Daemon(Process):
 
     def ask(self, request):
         return self.talk(request.encode() + b"\n").decode().removesuffix("\n")
+
+    def redis(self, *words):
+        return read_resp(io.BytesIO(self.talk(resp(*words), "resp")))
 
     def json(self, request):
         reply = self.ask(request)
@@ -281,3 +303,21 @@ def secure(daemon, authority, protocol="line", identity=None):
     if identity:
         context.load_cert_chain(*identity)
     return Line(context.wrap_socket(connect(daemon.address(protocol)), server_hostname="127.0.0.1"))
+
+
+def assert_within(daemon, before, budget):
+    """The sanitizer keeps freed memory for a while, up to 256 MiB, and shadows the rest."""
+    assert daemon.peak_memory() - before < (1.5 * budget + 400 * MIB if SANITIZED else budget)
+
+
+def assert_sleeps(daemon):
+    """A loop that spins is never seen asleep, or else switches thousands of times between two looks."""
+    def look():
+        return [re.findall(r"State:\s*(\w)|ctxt_switches:\s*(\d+)", path.read_text())
+                for path in Path(f"/proc/{daemon.process.pid}/task").glob("*/status")]
+
+    def is_still():
+        first = look()
+        return all(thread[0][0] == "S" for thread in first) and look() == first
+
+    wait_until(is_still, "every thread to sleep")

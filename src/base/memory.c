@@ -51,6 +51,13 @@ uint64_t memory_limit_for(uint64_t peak)
     return peak + peak / MARGIN_DIVISOR + FIXED_MARGIN;
 }
 
+bool memory_has_room(size_t bytes)
+{
+    uint64_t max = limit;
+
+    return max == 0 || memory_limit_for(granted + resident_bytes() + bytes) <= max;
+}
+
 /*
  * The thread has touched its last grant by now, so the kernel counts it and we no longer need to.
  */

@@ -22,6 +22,9 @@ uint64_t memory_limit(void);
 /* The least limit under which loads may take the process to this size. */
 uint64_t memory_limit_for(uint64_t peak);
 
+/* Whether the process could grow by so much and stay within the limit. */
+bool memory_has_room(size_t bytes);
+
 /* What the threads of one load have asked for. It starts zeroed. */
 struct memory_account {
     atomic_bool refused;

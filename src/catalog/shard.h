@@ -1,20 +1,38 @@
-/* Which keys twemproxy sends to this daemon, with its defaults: fnv1a_64, ketama, equal weights. */
+/* Which keys this daemon holds, as one shard of a Redis cluster or of twemproxy's pool. */
 #pragma once
 
+#include "catalog/slots.h"
 #include "config/config.h"
 
-struct shard;
+struct shard {
+    size_t own, count;
+    bool hashes_table_name; /* keys are routed as clients write them, which may be TABLE:KEY */
+    struct ketama *ring;    /* behind twemproxy; else NULL */
+    struct address *nodes;  /* in a cluster, where clients reach each shard; else NULL */
+};
 
-/* Sets *shard to NULL if the configuration has no shards. Release it with free(). */
+/* Sets *shard to NULL if the configuration has no shards. */
 bool shard_new(const struct server_config *server, struct shard **shard, struct error *error);
+void shard_free(struct shard *shard);
 
-/* The proxy hashes the key as the client wrote it: TABLE:KEY, unless there is a default table. */
-bool shard_owns(const struct shard *shard, const char *table, struct slice key);
+/* The position, in the list of shards, of the one that holds the key. */
+size_t shard_owner(const struct shard *shard, const char *table, struct slice key);
 
-/* A number that differs between shards that hold different keys. It is 0 if `shard` is NULL. */
+static inline bool shard_owns(const struct shard *shard, const char *table, struct slice key)
+{
+    return shard_owner(shard, table, key) == shard->own;
+}
+
+static inline unsigned shard_slot(const struct shard *shard, const char *table, struct slice key)
+{
+    return slot_of(shard->hashes_table_name ? table : NULL, key);
+}
+
+/* These two accept NULL. */
+static inline bool shard_is_in_cluster(const struct shard *shard)
+{
+    return shard != NULL && shard->nodes != NULL;
+}
+
+/* A number that differs between shards that hold different keys. It is 0 for NULL. */
 uint64_t shard_identity(const struct shard *shard);
-
-/* Adds the bytes to a running hash, which starts as SHARD_HASH_START. */
-uint32_t shard_hash(uint32_t hash, struct slice bytes);
-
-#define SHARD_HASH_START 0x84222325U

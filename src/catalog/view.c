@@ -10,9 +10,18 @@ uint64_t view_reachable_keys(const struct view *view)
 
     for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
          entry++)
-        if (view->default_table == NULL || strcmp(view->default_table, entry->name.data) == 0)
+        if (view_reaches(view, entry))
             keys += table_entry_keys(entry);
     return keys;
+}
+
+uint64_t view_sum(const struct view *view, uint64_t (*figure)(const struct table_entry *entry))
+{
+    uint64_t sum = 0;
+
+    for (size_t i = 0; i < view->count; i++)
+        sum += figure(&view->tables[i]);
+    return sum;
 }
 
 uint64_t table_entry_hits(const struct table_entry *entry)

@@ -89,10 +89,12 @@ static inline bool view_owns(const struct view *view, const struct table_entry *
     return LIKELY(view->shard == NULL) || shard_owns(view->shard, entry->name.data, key);
 }
 
-/*
- * Counts the keys that a Redis or memcached client can reach: the default table's, or else those of
- * all tables.
- */
+/* A Redis or memcached key names a row of the default table or, if there is none, of any table. */
+static inline bool view_reaches(const struct view *view, const struct table_entry *entry)
+{
+    return view->default_table == NULL || strcmp(view->default_table, entry->name.data) == 0;
+}
+
 uint64_t view_reachable_keys(const struct view *view);
 
 static inline uint64_t table_entry_keys(const struct table_entry *entry)
@@ -107,6 +109,14 @@ static inline uint64_t table_entry_bytes(const struct table_entry *entry)
 
 uint64_t table_entry_hits(const struct table_entry *entry);
 uint64_t table_entry_misses(const struct table_entry *entry);
+
+/* Adds up one of those figures over all tables. */
+uint64_t view_sum(const struct view *view, uint64_t (*figure)(const struct table_entry *entry));
+
+static inline uint64_t view_table_bytes(const struct view *view)
+{
+    return view->previous_bytes + view_sum(view, table_entry_bytes);
+}
 
 /* The functions below are for the thread that makes views. */
 

@@ -22,6 +22,11 @@ static const char *bad_rows_word(size_t number)
     return (const char *[]){"error", "skip", NULL}[number];
 }
 
+static const char *memcache_errors_word(size_t number)
+{
+    return (const char *[]){"reply", "close", NULL}[number];
+}
+
 #define SERVER(name, kind, member) \
     name, SECTION_SERVER, OPTION_##kind, offsetof(struct server_config, member)
 #define TABLE(name, kind, member) \
@@ -42,13 +47,19 @@ static const struct option options[] = {
      .help = "demand client certificates from this authority"},
     {SERVER("max-connections", NUMBER, max_connections), "10000", "refuse any more", .min = 1,
      .max = 10000000, .needs_restart = true},
-    {SERVER("idle-timeout", NUMBER, idle_timeout), "300", "seconds without traffic; 0 is none",
-     .max = INT32_MAX, .needs_restart = true},
+    {SERVER("idle-timeout", NUMBER, idle_timeout), "300, or none for resp and memcache",
+     "seconds without traffic", .max = INT32_MAX, .none = "0", .needs_restart = true},
     {SERVER("request-timeout", NUMBER, request_timeout), "10",
      "seconds to send a whole request; 0 is none", .max = INT32_MAX, .needs_restart = true},
+    {SERVER("memcache-errors", WORD, memcache_errors), "auto",
+     "how a failed get is told:", .word = memcache_errors_word, .needs_restart = true},
+    {SERVER("cluster", TEXT, cluster), "none",
+     .help = "each shard's HOST:PORT for Redis Cluster clients, comma-separated",
+     .needs_restart = true},
     {SERVER("shards", TEXT, shards), "none", .help = "twemproxy's server names, comma-separated",
      .needs_restart = true},
-    {SERVER("shard", TEXT, shard), "none", .help = "which of them this is", .needs_restart = true},
+    {SERVER("shard", TEXT, shard), "none", .help = "which one of cluster or shards this is",
+     .needs_restart = true},
     {SERVER("state-dir", PATH, state_dir), "$STATE_DIRECTORY",
      .help = "keeps the last good copy of each table", .none = PATH_NONE, .needs_restart = true},
     {SERVER("max-memory", SIZE, max_memory), "the cgroup's limit",

@@ -39,8 +39,14 @@ bool config_check(const struct config *config, service_list services, struct err
     if ((server->tls_cert == NULL) != (server->tls_key == NULL) ||
         (server->tls_client_ca != NULL && server->tls_cert == NULL))
         return error_set(error, "TLS needs both tls-cert and tls-key; set them");
-    if ((server->shards == NULL) != (server->shard == NULL))
-        return error_set(error, "shards and shard go together; set both or neither");
+    if (server->cluster != NULL && server->shards != NULL)
+        return error_set(error, "cluster and shards are two ways to shard; remove one");
+    if (server->cluster != NULL && server->shard == NULL)
+        return error_set(
+            error, "cluster and shard go together; set shard to this one's address in that list");
+    if (server->cluster == NULL && (server->shards == NULL) != (server->shard == NULL))
+        return error_set(error,
+                         "shards and shard go together; set both or neither, or set cluster");
     for (size_t i = 0; i < server->listen_count; i++)
         if (!check_listen(server, &server->listens[i], services[server->listens[i].service], error))
             return false;

@@ -40,7 +40,8 @@ struct server_config {
     char *token_file, *admin_token_file;
     char *tls_cert, *tls_key, *tls_client_ca;
     uint64_t max_connections, idle_timeout, request_timeout;
-    char *shards, *shard;
+    char *memcache_errors;
+    char *cluster, *shards, *shard;
     char *state_dir;
     uint64_t max_memory;
     char *admin_socket;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
+#include "base/random.h"
 
 struct dictionary_builder *dictionary_builder_new(const struct dictionary_options *options)
 {
@@ -54,6 +55,7 @@ struct dictionary *dictionary_finish(struct dictionary_builder *builder, struct 
     dictionary->match = options->match;
     dictionary->rules = options->rules;
     dictionary->refs = 1;
+    dictionary->id = random_seed();
     dictionary->info.fold_case = options->build.fold_case;
 
     /* The same rows give other answers under another kind or other rules. */
@@ -107,6 +109,29 @@ bool dictionary_next(const struct dictionary *dictionary, struct dictionary_curs
         *pair = (struct pair){{cursor->key.text, pair->key.len + 1}, SLICE(""), false};
     }
     return true;
+}
+
+/* A table has at most this many parts. */
+#define PART_BITS 10
+
+bool dictionary_bookmark(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
+                         uint64_t *bookmark)
+{
+    bool more = dictionary->match->hashes
+                    ? table_seek_row(dictionary->table, &cursor->at)
+                    : dictionary->match->store->seek_row(dictionary, &cursor->at);
+
+    *bookmark = (uint64_t)cursor->at.offset << PART_BITS | cursor->at.part;
+    return more;
+}
+
+bool dictionary_resume(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
+                       uint64_t bookmark)
+{
+    cursor->at = (struct table_cursor){.part = bookmark % (1U << PART_BITS),
+                                       .offset = bookmark >> PART_BITS};
+    return dictionary->match->hashes ? table_has_row_at(dictionary->table, cursor->at)
+                                     : dictionary->match->store->has_row_at(dictionary, cursor->at);
 }
 
 struct difference dictionary_compare(const struct dictionary *before,

@@ -62,6 +62,14 @@ void dictionary_explain(const struct dictionary *dictionary, struct slice key, s
 bool dictionary_next(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
                      struct pair *pair);
 
+/* Gives the place of the cursor's next row, as a number below 2^48. False if no row is left. */
+bool dictionary_bookmark(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
+                         uint64_t *bookmark);
+
+/* Sets the cursor to a bookmark, which may be any number. False if no row is there. */
+bool dictionary_resume(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
+                       uint64_t bookmark);
+
 /* The result means nothing if the progress has been cancelled. */
 struct difference dictionary_compare(const struct dictionary *before,
                                      const struct dictionary *after, struct progress *progress);

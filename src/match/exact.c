@@ -2,12 +2,15 @@
 
 #include <stdlib.h>
 
+#include "base/random.h"
+
 struct dictionary *exact_dictionary(struct table *table)
 {
     struct dictionary *dictionary = malloc(sizeof *dictionary);
 
     if (dictionary != NULL)
-        *dictionary = (struct dictionary){&exact_match, 0, table_info(table), table, 1};
+        *dictionary =
+            (struct dictionary){&exact_match, 0, table_info(table), table, 1, random_seed()};
     else
         table_unref(table);
     return dictionary;

@@ -26,6 +26,7 @@ struct dictionary {
     struct table_info info;
     struct table *table; /* the hash table that it owns, unless it is of intervals */
     atomic_uint refs;
+    uint64_t id; /* random; the same rows may lie in another order in another dictionary */
 };
 
 struct dictionary_options {
@@ -85,8 +86,11 @@ struct store {
     void (*explain)(const struct dictionary *dictionary, struct slice key, struct buf *out);
     bool (*next)(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
                  struct pair *pair);
+    bool (*has_row_at)(const struct dictionary *dictionary,
+                       struct table_cursor at); /* optional if it has a hash table */
+    bool (*seek_row)(const struct dictionary *dictionary, struct table_cursor *at); /* the same */
     struct difference (*compare)(const struct dictionary *before, const struct dictionary *after,
-                                 struct progress *progress); /* optional if it has a hash table */
+                                 struct progress *progress); /* the same */
     void (*free)(struct dictionary *dictionary);             /* optional: frees its members */
 };
 

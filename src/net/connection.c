@@ -33,6 +33,7 @@ void connection_destroy(struct connection *connection)
     set->awaiting -= connection->awaiting;
     session_close(&connection->session);
     buf_free(&connection->input);
+    read_ahead_free(&connection->ahead);
     close_socket(set, connection->fd, connection->tls, connection->refused);
     free(connection);
 }
@@ -73,6 +74,7 @@ void connection_shutdown(struct connection *connection)
     }
     tls_close(connection->tls);
     connection->tls = NULL;
+    read_ahead_free(&connection->ahead);
     shutdown(connection->fd, SHUT_WR);
     connection->lingering = true;
     connection->active_at = clock_now();
@@ -93,9 +95,14 @@ static bool tls_needs_turn(const struct connection *connection)
     return connection->tls != NULL && tls_has_pending(connection->tls);
 }
 
+static bool needs_turn(const struct connection *connection)
+{
+    return !read_ahead_is_empty(&connection->ahead) || tls_needs_turn(connection);
+}
+
 bool connection_has_unread(const struct connection *connection)
 {
-    return tls_needs_turn(connection) || socket_has_unread(connection->fd);
+    return needs_turn(connection) || socket_has_unread(connection->fd);
 }
 
 static void borrow_output(struct connection *connection)
@@ -158,16 +165,42 @@ static void serve(struct connection *connection, size_t len)
     time_request(connection, input->len > 0 && !connection->backlog);
 }
 
+/* Returns false if the connection has failed. */
+static bool read_ahead(struct connection *connection)
+{
+    ssize_t got = read_ahead_fill(&connection->ahead, connection->fd, connection->tls);
+
+    if (got > 0)
+        connection->active_at = clock_now();
+    else if (got == 0)
+        connection->reading = READING_DONE; /* receive() will see the end again, in its turn */
+    else if (errno == ENOMEM)
+        connection->reading = READING_OVER_BUDGET;
+    else
+        return is_transient(errno);
+    return true;
+}
+
+static ssize_t next_input(struct connection *connection)
+{
+    struct connection_set *set = connection->set;
+
+    if (UNLIKELY(!read_ahead_is_empty(&connection->ahead)))
+        return (ssize_t)read_ahead_take(&connection->ahead, set->input);
+    connection->reading = READING_AHEAD;
+    return socket_read(connection->fd, connection->tls, set->input, sizeof set->input);
+}
+
 /* Reads once and serves what came. Returns false if the connection has failed. */
 static bool receive(struct connection *connection)
 {
     struct connection_set *set = connection->set;
 
-    /* Back-pressure: nothing is read while a reply is owed or a whole request is waiting. */
+    /* Nothing new is served while a reply is owed or a whole request is waiting. */
     assert(output_is_empty(&connection->session.output) && !connection->backlog &&
            connection->session.awaited == NULL);
 
-    ssize_t got = socket_read(connection->fd, connection->tls, set->input, sizeof set->input);
+    ssize_t got = next_input(connection);
     if (got < 0) {
         if (errno == EPROTO)
             connection_set_count_refusal(set, REFUSAL_TLS);
@@ -249,9 +282,10 @@ void connection_end_turn(struct connection *connection)
     else if (sent && done)
         connection_shutdown(connection);
     /* A socket is nearly always writable, so waiting for EV_WRITE is a way to get another turn. */
+    else if (!sent || connection->backlog || needs_turn(connection))
+        wait_for(connection, connection->reading == READING_AHEAD ? EV_WRITE | EV_READ : EV_WRITE);
     else
-        wait_for(connection,
-                 !sent || connection->backlog || tls_needs_turn(connection) ? EV_WRITE : EV_READ);
+        wait_for(connection, EV_READ);
 }
 
 static void take_turn(struct connection *connection)
@@ -260,10 +294,12 @@ static void take_turn(struct connection *connection)
 
     connection->active_at = clock_now();
     /*
-     * The delay is ours, since we do not read while sending, so the request's timer starts again.
+     * The delay is ours, since we serve nothing while sending, so the request's timer starts again.
      */
     if (sending && connection->request_since != 0)
         connection->request_since = connection->active_at;
+    if (UNLIKELY(!read_ahead_is_empty(&connection->ahead)))
+        connection->reading = READING_PAUSED;
     if (!sending && connection->backlog) {
         serve(connection, 0);
     } else if (!sending && !receive(connection)) {
@@ -305,11 +341,14 @@ static void on_event(evutil_socket_t fd, short what, void *context)
     struct connection_set *set = connection->set;
 
     (void)fd;
-    (void)what;
     if (connection->lingering)
         linger(connection);
-    else
+    else if (LIKELY(connection->waiting_for == EV_READ) || (what & EV_WRITE))
         take_turn(connection);
+    else if (!read_ahead(connection))
+        connection_destroy(connection);
+    else if (connection->reading != READING_AHEAD)
+        wait_for(connection, EV_WRITE);
     enforce_memory_budget(set);
 }
 
@@ -327,13 +366,13 @@ void connection_open(struct connection_set *set, struct accepted_socket accepted
     connection->set = set;
     connection->fd = accepted.fd;
     connection->tls = accepted.tls;
-    connection->refused = accepted.refused;
+    connection->refused = connection->session.refused = accepted.refused;
+    connection->ahead.total = &set->counts->read_ahead;
     connection->active_at = clock_now();
     if (accepted.tls != NULL) /* the handshake is timed like a request */
         connection->request_since = connection->active_at;
     LIST_INSERT_HEAD(&set->connections, connection, link);
-    if (accepted.refused)
-        session_abort(&connection->session, FAULT_OVERLOADED,
-                      "too many connections; try again later");
+    if (accepted.refused && !connection->session.protocol->refuses_in_reply)
+        session_refuse(&connection->session);
     connection_end_turn(connection);
 }

@@ -1,8 +1,7 @@
 /*
  * One client's socket. A turn is at most one read, the requests that it completes, and a bounded
- * write; then other connections get their turns. Nothing is read while replies wait to be sent, and
- * that is all the back-pressure there is. A connection that is waiting for a request holds no
- * buffer.
+ * write; then other connections get their turns. No request is served while replies wait to be
+ * sent. A connection that is waiting for a request holds no buffer.
  */
 #pragma once
 
@@ -10,6 +9,14 @@
 
 #include "net/connection_set.h"
 #include "net/tls.h"
+
+/* Whether to go on reading while we cannot send. */
+enum reading {
+    READING_AHEAD,
+    READING_PAUSED, /* the client is taking replies, so back-pressure cannot deadlock it */
+    READING_OVER_BUDGET,
+    READING_DONE, /* the end of the input has been seen */
+};
 
 /* A socket that has just been accepted. */
 struct accepted_socket {
@@ -26,12 +33,14 @@ struct connection {
     LIST_ENTRY(connection) link;
     struct connection_set *set;
     struct event event;
-    short waiting_for; /* EV_READ, EV_WRITE or 0 */
+    short waiting_for; /* EV_READ, EV_WRITE, both or 0 */
     int fd;
     struct tls_stream *tls;
     struct session session;
     struct buf input; /* what has been read and not served */
     size_t memory;
+    struct read_ahead ahead; /* what has been read after that */
+    enum reading reading;
 
     bool refused;
     bool backlog; /* the input may hold whole requests */

@@ -3,11 +3,13 @@
 
 #include <sys/queue.h>
 
+#include "net/read_ahead.h"
 #include "proto/session.h"
 
 /* The open connections of all workers together. */
 struct connection_counts {
     atomic_size_t active, refused; /* the refused ones are only being told so */
+    atomic_size_t read_ahead;      /* the bytes that their queues hold */
 };
 
 /* What the connections of one worker share. */
@@ -15,6 +17,7 @@ struct connection_set {
     struct event_base *base;
     struct connection_counts *counts;
     uint64_t idle_timeout, request_timeout; /* 0 for none */
+    bool idle_timeout_is_default;           /* then some protocols' clients may stay idle */
     size_t memory_budget;
 
     LIST_HEAD(, connection) connections;
@@ -23,7 +26,7 @@ struct connection_set {
     uint64_t stopped_at; /* 0 until the daemon is told to stop */
     struct buf spare;    /* an output buffer, lent for a turn */
     struct worker_context context;
-    char input[64 * KIB];
+    char input[READ_AHEAD_BLOCK];
 };
 
 static inline void connection_set_count_refusal(struct connection_set *set, enum refusal refusal)

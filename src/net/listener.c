@@ -19,6 +19,15 @@ static struct listener *add(struct listeners *listeners, int fd, bool inherited,
         close(fd);
         return NULL;
     }
+    if (!socket_is_listening_stream(fd)) {
+        error_format(
+            error,
+            "the inherited socket %s takes no stream connections; use ListenStream, with Accept=no",
+            endpoint_name(&listener->endpoint).text);
+        close(fd);
+        return NULL;
+    }
+    socket_keep_alive(fd);
     listeners->count++;
     listener->fd = fd;
     listener->protocol = UNCLAIMED;

@@ -149,8 +149,9 @@ static void on_connection(evutil_socket_t fd, short what, void *context)
     (void)what;
     while (listener->fd != fd)
         listener++;
-    if (listener->inherited && !loader_is_ready(server->loader)) {
-        /* Across a restart, these clients should see a delay and not an error. */
+    if ((listener->inherited || protocols[listener->protocol]->waits_for_tables) &&
+        !loader_is_ready(server->loader)) {
+        /* These clients should see a delay and not an error, so they stay in the backlog. */
         event_del(listener->event);
         event_add(server->resume, &accept_pause);
     } else {

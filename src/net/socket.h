@@ -14,6 +14,11 @@ int socket_listen(const struct endpoint *endpoint, bool owner_only, struct error
 /* A connected socket that blocks, or -1. */
 int socket_connect(const struct address *address, struct error *error);
 
+bool socket_is_listening_stream(int fd);
+
+/* Has the kernel find out when the peer of an idle TCP connection to this listener has gone. */
+void socket_keep_alive(int fd);
+
 /* Where the socket is bound. */
 bool socket_endpoint(int fd, struct endpoint *endpoint);
 

@@ -1,5 +1,7 @@
 #include "net/sweep.h"
 
+#include <event2/event.h>
+
 #include "net/socket.h"
 
 #define MAX_DETACHED (4 * MIB)
@@ -14,6 +16,16 @@
 #define STOP_QUIET (100 * MILLISECOND)
 #define STOP_UNFINISHED SECOND
 #define STOP_DEADLINE (10 * SECOND)
+
+/* A refused client that has sent no request in this time is told without one. */
+#define REFUSAL_WAIT (200 * MILLISECOND)
+
+/*
+ * A client that has taken no reply for the first of these times may be blocked in sending, so we
+ * read ahead again. If there is still no room for that after the second, it would wait for ever.
+ */
+#define STALL (100 * MILLISECOND)
+#define DEADLOCK (5 * SECOND)
 
 static void resume(struct connection *connection, bool give_up)
 {
@@ -57,19 +69,28 @@ static void sweep_reader(struct connection *connection, uint64_t now)
 {
     struct connection_set *set = connection->set;
     bool unfinished = connection->request_since != 0;
+    bool may_idle = set->idle_timeout_is_default && connection->session.protocol->may_idle;
 
-    if (has_passed(connection->request_since, set->request_timeout, now)) {
+    if (connection->refused && has_passed(connection->active_at, REFUSAL_WAIT, now)) {
+        session_refuse(&connection->session);
+        connection_end_turn(connection);
+    } else if (has_passed(connection->request_since, set->request_timeout, now)) {
         time_out_request(connection, "the request took longer than request-timeout to arrive");
     } else if (unfinished && has_passed(set->stopped_at, STOP_UNFINISHED, now) &&
                !connection_has_unread(connection)) {
         time_out_request(connection, "phfd is stopping, and the request is not complete");
-    } else if (has_passed(connection->active_at, set->idle_timeout, now)) {
+    } else if (!may_idle && has_passed(connection->active_at, set->idle_timeout, now)) {
         connection_set_count_refusal(set, REFUSAL_IDLE_TIMEOUT);
         connection_shutdown(connection);
     } else if (!unfinished && has_passed(set->stopped_at, STOP_QUIET, now) &&
                !connection_has_unread(connection)) {
         connection_shutdown(connection);
     }
+}
+
+static bool is_held_back(const struct connection *connection)
+{
+    return connection->reading == READING_PAUSED || connection->reading == READING_OVER_BUDGET;
 }
 
 /*
@@ -88,6 +109,12 @@ static void sweep_writer(struct connection *connection, uint64_t now)
     } else if (overdue) {
         session_drained(session);
         connection_end_turn(connection);
+    } else if (connection->reading == READING_OVER_BUDGET &&
+               has_passed(connection->active_at, DEADLOCK, now)) {
+        connection_abort(connection, REFUSAL_MEMORY);
+    } else if (is_held_back(connection) && has_passed(connection->active_at, STALL, now)) {
+        connection->reading = READING_AHEAD;
+        connection_end_turn(connection);
     }
 }
 
@@ -101,8 +128,7 @@ static void sweep(struct connection *connection, uint64_t now)
         if (set->stopped_at != 0 ? !socket_has_unsent(connection->fd)
                                  : has_passed(connection->active_at, LINGER, now))
             connection_destroy(connection);
-    } else if (!output_is_empty(&connection->session.output) ||
-               (connection->backlog && !connection->awaiting)) {
+    } else if (connection->waiting_for & EV_WRITE) {
         sweep_writer(connection, now);
     } else if (connection->awaiting) {
         resume(connection, has_passed(set->stopped_at, STOP_UNFINISHED, now));

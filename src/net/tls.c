@@ -5,6 +5,8 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 
+#define CA_REMEDY "it must hold an authority's certificates in PEM"
+
 /* struct tls_stream is OpenSSL's SSL, and struct tls_context is its SSL_CTX. */
 
 static SSL *ssl_of(const struct tls_stream *stream)
@@ -44,8 +46,22 @@ static bool trust(SSL_CTX *context, const char *ca, int mode, struct error *erro
     if (ca == NULL)
         return SSL_CTX_set_default_verify_paths(context) == 1 ||
                error_set(error, "%s", last_reason());
+
+    /* The file names the authorities to trust, and they need not be roots. */
+    X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
     return SSL_CTX_load_verify_locations(context, ca, NULL) == 1 ||
-           cannot_use(ca, "it must hold an authority's certificates in PEM", error);
+           cannot_use(ca, CA_REMEDY, error);
+}
+
+/* A client that has several certificates chooses one by the names that we send. */
+static bool demand_certificates(SSL_CTX *context, const char *ca, struct error *error)
+{
+    if (!trust(context, ca, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, error))
+        return false;
+
+    STACK_OF(X509_NAME) *names = SSL_load_client_CA_file(ca);
+    SSL_CTX_set_client_CA_list(context, names);
+    return names != NULL || cannot_use(ca, CA_REMEDY, error);
 }
 
 static SSL_CTX *new_context(const SSL_METHOD *method, struct error *error)
@@ -91,8 +107,7 @@ struct tls_context *tls_server_context(const struct server_config *server, struc
     return keep_if(context != NULL &&
                        use_identity(context, server->tls_cert, server->tls_key, error) &&
                        (server->tls_client_ca == NULL ||
-                        trust(context, server->tls_client_ca,
-                              SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, error)),
+                        demand_certificates(context, server->tls_client_ca, error)),
                    context);
 }
 

@@ -13,6 +13,8 @@
 #define MEMORY_BUDGET (128 * MIB)
 #define MIN_MEMORY_BUDGET (16 * MIB) /* the largest request and its reply */
 
+#define DEFAULT_IDLE_TIMEOUT (300 * SECOND)
+
 static const struct timeval sweep_interval = {.tv_usec = 250000};
 static const struct timeval stopping_interval = {.tv_usec = 20000};
 
@@ -120,13 +122,16 @@ static void *work(void *context)
 static void init_connection_set(struct connection_set *set, const struct worker_setup *setup)
 {
     set->counts = setup->connection_counts;
-    set->idle_timeout = setup->server->idle_timeout * SECOND;
+    set->idle_timeout_is_default = setup->server->idle_timeout == NUMBER_UNSET;
+    set->idle_timeout =
+        set->idle_timeout_is_default ? DEFAULT_IDLE_TIMEOUT : setup->server->idle_timeout * SECOND;
     set->request_timeout = setup->server->request_timeout * SECOND;
     set->memory_budget = MAX(MEMORY_BUDGET / setup->traffic->workers, MIN_MEMORY_BUDGET);
     set->context.loader = setup->loader;
     set->context.catalog = loader_catalog(setup->loader);
     set->context.traffic = setup->traffic;
     set->context.counts = &setup->traffic->threads[setup->number];
+    set->context.server = setup->server;
     set->context.index = setup->number;
 }
 

@@ -193,7 +193,7 @@ bool check_everything(const struct config *config, const struct arguments *argum
     uint64_t at_start = resident_bytes();
     for (size_t i = 0; i < config->table_count; i++)
         good &= check_table(&config->tables[i], shard, &needs, as_flags, &suggested);
-    free(shard);
+    shard_free(shard);
     if (good)
         report_needs(&needs, &config->server, at_start);
     if (good)

@@ -14,7 +14,8 @@
     X(WRONG_SHARD, "wrong_shard", 421)               \
     X(RELOAD_FAILED, "reload_failed", 422)           \
     X(NOT_READY, "not_ready", 503)                   \
-    X(OVERLOADED, "overloaded", 503)
+    X(OVERLOADED, "overloaded", 503)                 \
+    X(PRECONDITION_FAILED, "precondition_failed", 412)
 
 #define X(constant, code, status) FAULT_##constant,
 enum fault {
@@ -39,6 +40,8 @@ static inline unsigned fault_status(enum fault fault)
 
     return statuses[fault];
 }
+
+#define READ_ONLY "phfd is read-only; change the table's file and reload"
 
 #define REFUSALS(X)                       \
     X(MAX_CONNECTIONS, "max_connections") \

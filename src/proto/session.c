@@ -137,6 +137,11 @@ void session_fail(struct session *session, enum fault fault, const char *format,
     session->protocol->write_error(session, fault, message.text);
 }
 
+void session_refuse(struct session *session)
+{
+    session_abort(session, FAULT_OVERLOADED, "too many connections; try again later");
+}
+
 enum role session_role_for(const struct session *session, struct slice token)
 {
     return access_role(session->worker->view, session->origin,
@@ -196,6 +201,23 @@ const struct table_entry *session_table(struct session *session, struct slice na
     return entry != NULL && session_check_loaded(session, entry) ? entry : NULL;
 }
 
+static void refuse_foreign_key(struct session *session, const char *table, struct slice key)
+{
+    const struct shard *shard = session->worker->view->shard;
+
+    if (!shard_is_in_cluster(shard)) {
+        session_fail(session, FAULT_WRONG_SHARD,
+                     "key %s belongs to another shard; ask through the proxy", QUOTED(key));
+    } else if (session->protocol->redirect != NULL) {
+        session->protocol->redirect(session, table, key);
+    } else {
+        const struct address *node = &shard->nodes[shard_owner(shard, table, key)];
+
+        session_fail(session, FAULT_WRONG_SHARD, "key %s belongs to the shard %s:%s; ask that one",
+                     QUOTED(key), node->host, node->port);
+    }
+}
+
 void session_refuse_key(struct session *session, const struct table_entry *entry, struct slice key)
 {
     if (key.len > MAX_KEY)
@@ -205,8 +227,7 @@ void session_refuse_key(struct session *session, const struct table_entry *entry
         session_fail(session, FAULT_BAD_REQUEST, "key %s is not %s, as table %s needs", QUOTED(key),
                      entry->patterns->match->accepted, entry->name.data);
     else
-        session_fail(session, FAULT_WRONG_SHARD,
-                     "key %s belongs to another shard; ask through the proxy", QUOTED(key));
+        refuse_foreign_key(session, entry->name.data, key);
 }
 
 bool session_check_count(struct session *session, size_t count)

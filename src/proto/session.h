@@ -23,12 +23,13 @@ struct pending_lookup {
     struct slice context; /* any text that it needs, such as the key as it was sent */
 };
 
-/* What all the sessions of one worker share. Set the first five members and zero the rest. */
+/* What all the sessions of one worker share. Set the first six members and zero the rest. */
 struct worker_context {
     struct loader *loader;
     struct catalog *catalog;
     const struct traffic *traffic;
     struct counts *counts;
+    const struct server_config *server; /* as it was at the start */
     size_t index;
 
     struct view *view; /* the worker has a reference to it */
@@ -65,6 +66,7 @@ struct session {
     struct output output;
     struct view *pinned;    /* held while the output borrows from it */
     struct reload *awaited; /* no request is served until this has finished */
+    bool refused;           /* it is over max-connections */
     bool closing;           /* no more requests will be served */
     bool draining;          /* the daemon is stopping, and has read all that this client sent */
 };
@@ -88,6 +90,9 @@ void session_resume(struct session *session, bool give_up);
 
 /* Call when the output has stopped borrowing. */
 void session_drained(struct session *session);
+
+/* Tells the client that there are too many connections, and ends the session. */
+void session_refuse(struct session *session);
 
 void session_close(struct session *session);
 

@@ -32,7 +32,7 @@ static bool check_fold(const struct build *build, enum fold fold)
 {
     if (fold != FOLD_NONE && build->shard != NULL)
         return error_set(build->error,
-                         "%s: fold-case cannot go with shards, as the proxy hashes a key in the "
+                         "%s: fold-case cannot go with shards, as a key is routed in the "
                          "case that it is asked in; set fold-case = no",
                          build->config->file);
     return fold_is_available(fold) ||

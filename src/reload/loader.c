@@ -399,7 +399,7 @@ bool loader_free(struct loader *loader)
     machine_free(context->machine);
     state_dir_close(context->state_dir);
     config_unref(context->first_config);
-    free(context->shard);
+    shard_free(context->shard);
     free(loader);
     return true;
 }

@@ -88,6 +88,34 @@ bool table_next(const struct table *table, struct table_cursor *cursor, struct p
     return false;
 }
 
+bool table_has_row_at(const struct table *table, struct table_cursor cursor)
+{
+    if (cursor.part >= table_part_count(table) ||
+        cursor.offset >= table->parts[cursor.part].records_size)
+        return false;
+
+    const struct part *part = &table->parts[cursor.part];
+    const char *record = part_records(part) + cursor.offset;
+    if (record_check(record, part_records(part) + part->records_size) == NULL)
+        return false;
+
+    struct pair pair = record_read(record);
+    struct lookup lookup = {.key = pair.key};
+    table->engine->lookup_one(table, &lookup);
+    return lookup.found && lookup.value.data == pair.value.data &&
+           lookup.value.len == pair.value.len;
+}
+
+bool table_seek_row(const struct table *table, struct table_cursor *cursor)
+{
+    struct pair pair;
+
+    if (!table_next(table, cursor, &pair))
+        return false;
+    cursor->offset -= record_size(&pair);
+    return true;
+}
+
 struct difference table_compare(const struct table *before, const struct table *after,
                                 struct progress *progress)
 {

@@ -39,6 +39,12 @@ struct table_cursor {
 
 bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair);
 
+/* Whether a row starts at the cursor, which may have come from anywhere. */
+bool table_has_row_at(const struct table *table, struct table_cursor cursor);
+
+/* Moves the cursor to the start of the row that table_next() would give. False if there is none. */
+bool table_seek_row(const struct table *table, struct table_cursor *cursor);
+
 struct difference {
     uint64_t added, removed, changed;
 };

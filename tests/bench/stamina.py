@@ -87,7 +87,7 @@ def reloads(rig: Rig) -> Table:
 def idle(rig: Rig) -> Table:
     table, count = Table(["10,000 idle connections, each after one request", "daemon's bytes each"]), 10_000
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    for protocol, request in [("line", b"GET t k\n"), ("http", b"GET /v1/tables/t/keys/k HTTP/1.1\r\n\r\n"),
+    for protocol, request in [("line", b"GET t k\n"), ("http", b"GET /v1/tables/t/keys/k HTTP/1.1\r\nHost: x\r\n\r\n"),
                               ("resp", b"GET k\r\n")]:
         with rig.phfd(rig.rows(1000), f"--max-connections={2 * count}") as phfd, contextlib.ExitStack() as stack:
             before = phfd.memory()

@@ -19,7 +19,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         shard_owns(shard, "t", SLICE("key"));
     for (size_t i = 0; config != NULL && i < config->table_count; i++)
         assert(config->tables[i].file != NULL && config->tables[i].name[0] != '\0');
-    free(shard);
+    shard_free(shard);
     config_unref(config);
     close(file.fd);
     return 0;

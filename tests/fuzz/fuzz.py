@@ -19,6 +19,10 @@ def resp(*commands: str) -> bytes:
                    for w in words).encode()
 
 
+def binary(opcode: int, key: bytes = b"", rest: bytes = b"") -> bytes:
+    return struct.pack(">BBHBBHIIQ", 0x80, opcode, len(key), 0, 0, 0, len(key + rest), 7, 0) + key + rest
+
+
 def http(line: str, headers: str = "", body: str = "") -> bytes:
     length = f"Content-Length: {len(body)}\r\n" if body and "chunked" not in headers else ""
     return f"{line} HTTP/1.1\r\nHost: localhost\r\n{headers}{length}\r\n{body}".encode()
@@ -43,10 +47,17 @@ PROTOCOLS = {
     "resp": [resp("GET t:k", "MGET t:k t t:big", "HMGET t k x", "EXISTS t t:k", "TYPE t:k"),
              resp("MULTI", "HGET t k", "STRLEN t:k", "DBSIZE", "EXEC", "DISCARD", "SET a b"),
              resp("HELLO 3 AUTH u p SETNAME n", "CLIENT GETNAME", "CONFIG GET save", "INFO"),
+             resp("SISMEMBER t k", "SISMEMBER t x", "SMISMEMBER t k x", "SCARD t", "CLUSTER SLOTS"),
+             resp("SCAN 0 MATCH t:[^a-c\\]]*?g COUNT 9", "HSCAN t 0 COUNT 1 NOVALUES", "SSCAN t 4503599627370496"),
+             resp("COMMAND", "COMMAND INFO get x", "COMMAND GETKEYS mget a b", "INFO keyspace"),
              b"PING\r\nECHO \"a\\x41\\n\" \r\nTTL 't:k'\nSELECT 0\nCOMMAND DOCS\nQUIT\n"],
     "memcache": [b"get t:k t:x\r\ngets t:big\r\nmg t:k v k s t f c Oa q\r\nmg dDpr b k\r\nmn\r\n",
                  b"set a 0 0 2 noreply\r\nhi\r\nms a 1\r\nx\r\ndelete a\r\nversion\r\nquit\r\n",
                  b"stats\r\n"],
+    "memcache-binary": [b"".join(binary(opcode, b"t:k") for opcode in (0, 9, 12, 13)) + binary(10) + binary(7),
+                        binary(1, b"a", b"data") + binary(12, b"t:x") + binary(11) + binary(16) + binary(0, b"t:big")],
+    "resp-cluster": [resp("GET t:k", "GET t:{a}b", "MGET t:k t:{} t", "HGET t k", "SCAN 0", "HLEN t", "HELLO 3"),
+                     resp(*(f"CLUSTER {word}" for word in ("SLOTS", "SHARDS", "NODES", "INFO", "KEYSLOT {a}")))],
     "socketmap": [b"3:t k,5:t big,3:u x,0:,"],
 }
 
@@ -91,6 +102,7 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
         found[name] = ("match", [bytes([n]) + rows.encode() for n in (0, 1, 15)])
     config = (TOP / "conf/phfd.conf").read_bytes()
     found["config"] = ("config", [(TOP / "conf/shard.conf").read_bytes() + b"[server]\nshard=a\n",
+                                  (TOP / "conf/cluster.conf").read_bytes() + b"[server]\nshard=127.0.0.1:7430\n",
                                   b"\n".join(line.lstrip(b"#") for line in config.splitlines()
                                              if not line.startswith(b"# "))])
     found["snapshot"] = ("snapshot", [p.read_bytes() for p in sorted(TOP.glob("tests/data/*/*.phf"))])

@@ -8,6 +8,7 @@
 #include "proto/session.h"
 
 static struct worker_context worker;
+static struct server_config server;
 static struct origin origin = {.local = true};
 
 static void wake(void *context)
@@ -33,13 +34,21 @@ static void set_up(void)
                0);
     snprintf(word, sizeof word, "t=%s", memory_file(buf_slice(&table)).path);
     buf_free(&table);
-    while (strcmp(protocols[origin.protocol]->service.name, fuzz_target()) != 0)
+    while (
+        !slice_starts(slice_of(fuzz_target()), slice_of(protocols[origin.protocol]->service.name)))
         origin.protocol++;
 
     struct traffic *traffic = traffic_new(protocol_services, 1);
+    worker.server = &server;
     worker.traffic = traffic;
     worker.counts = traffic->threads;
-    worker.loader = loader_new(&arguments, config_load(&arguments, &error), 1, &error);
+
+    struct config *config = config_load(&arguments, &error);
+    if (strcmp(fuzz_target(), "resp-cluster") == 0) {
+        config->server.cluster = (char *)"a:1,[::2]:2";
+        config->server.shard = (char *)"a:1";
+    }
+    worker.loader = loader_new(&arguments, config, 1, &error);
     loader_start(worker.loader, &(struct loader_hooks){.wake = wake, .finished = finished}, &error);
     worker.catalog = loader_catalog(worker.loader);
     while (!loader_is_ready(worker.loader))
@@ -94,7 +103,8 @@ static void converse(struct slice bytes, size_t piece, struct buf *replies)
 /* Counters and clocks move; and how a large value is framed depends on what is ahead of it. */
 static bool is_comparable(struct slice replies)
 {
-    static const char *const moving[] = {"uptime", "hits", "duration_ms", "0000000000"};
+    static const char *const moving[] = {
+        "uptime", "hits", "used_memory", "connected_clients", "duration_ms", "0000000000"};
 
     for (size_t i = 0; i < COUNT_OF(moving); i++)
         if (slice_contains(replies, slice_of(moving[i])))

@@ -1,8 +1,10 @@
 import http.client
+import re
+from collections import defaultdict
 
 import pytest
 
-from harness import PATIENCE, free_port
+from harness import PATIENCE, TOP, free_port
 
 
 @pytest.fixture
@@ -27,3 +29,14 @@ def nginx(peer, file, tmp_path):
     yield start
     for connection in connections:
         connection.close()
+
+
+@pytest.fixture
+def ports():
+    return defaultdict(free_port)
+
+
+@pytest.fixture
+def example(file, ports):
+    return lambda name: file(name, re.sub(r"\b74\d\d\b", lambda port: str(ports[int(port[0])]),
+                                          (TOP / "conf" / name).read_text()))

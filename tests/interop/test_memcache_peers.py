@@ -2,6 +2,7 @@
 
 import os
 import re
+import struct
 import urllib.error
 import urllib.request
 
@@ -9,7 +10,7 @@ import pytest
 from pymemcache.client.base import Client
 from pymemcache.exceptions import MemcacheServerError
 
-from harness import exchange, free_port
+from harness import GET, GETK, GETKQ, GETQ, NOOP, QUIT, binary, exchange, free_port, run
 
 DATA = {"FR": "France", "empty": "", "é": "ü", "big": "x" * 300000}
 
@@ -31,7 +32,23 @@ def test_replies_equal_those_of_memcached(daemon, peer):
     def replies(address):
         return re.sub(rb"(VALUE FR 0 6 |HD c)\d+", rb"\1CAS", exchange(address, script)).split(b"\r\n")
 
+    def packets(address):
+        rest = exchange(address, b"".join(binary(opcode, key, opaque) for opaque, key in enumerate([*DATA, "XX"])
+                                          for opcode in (GET, GETQ, GETK, GETKQ)) + binary(NOOP, "", 9) + binary(QUIT))
+        while rest:
+            size = 24 + struct.unpack(">I", rest[8:12])[0]
+            yield rest[:16], any(rest[16:24]), rest[24:size]  # the CAS values differ
+            rest = rest[size:]
+
     assert replies(daemon.address("memcache")) == replies(port)
+    assert list(packets(daemon.address("memcache"))) == list(packets(port))
+
+
+def test_dalli(daemon):
+    script = """client = Dalli::Client.new(ARGV[0])
+                p client.get_multi("FR", "XX", "empty"), client.get("FR"), client.stats.values[0]["curr_items"]"""
+    assert run("ruby", "-rdalli", "-e", script, daemon.address("memcache")).stdout.replace(" ", "").split() == [
+        '{"FR"=>"France","empty"=>""}', '"France"', '"4"']
 
 
 def test_pymemcache(daemon):

@@ -2,26 +2,13 @@
 
 import http.client
 import json
-import re
 import threading
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import redis
 
 from harness import TOP, free_port, wait_until
-
-
-@pytest.fixture
-def ports():
-    return defaultdict(free_port)
-
-
-@pytest.fixture
-def example(file, ports):
-    return lambda name: file(name, re.sub(r"(?<=127\.0\.0\.1:)74\d\d", lambda port: str(ports[int(port[0])]),
-                                          (TOP / "conf" / name).read_text()))
 
 
 def test_replicas_restart_in_turn_behind_haproxy_and_no_request_is_lost(serve, peer, example, ports):
@@ -84,6 +71,7 @@ def test_three_shards_behind_twemproxy(serve, peer, file, example, ports, prefix
             pipeline.get(key)
         assert pipeline.execute() == client.mget(keys[start:start + 2000]) == expected
     assert client.mget(f"{prefix}absent{n}" for n in range(100)) == [None] * 100
+    assert client.mget(prefix, keys[0]) == [None, "0"]
 
     some = list(table)[::1000]
     answers = shards[0].ask("\n".join(f"GET countries {key}" for key in some)).split("\n")

@@ -2,12 +2,15 @@
 
 import json
 import os
+import random
 import re
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import redis
 
-from harness import TOP, exchange, free_port, resp, run
+from harness import PATIENCE, TOP, exchange, free_port, numbered, resp, run
 
 DATA = {"FR": "France", "a b": "007", "empty": "", "lines": "x\ny", 'é"': "ü\\"}
 
@@ -16,7 +19,8 @@ STRLEN t|EXISTS t:FR t:XX t:FR t|TYPE t:FR|TYPE t:XX|TYPE t|TTL t:FR|TTL t:XX|TT
 HMGET t FR XX empty|HEXISTS t FR|HEXISTS t XX|HSTRLEN t FR|HLEN t|PING|PING x|ECHO x|SELECT 0|SELECT 99|GET|GET a b
 HMGET t|NONSENSE a b|EXEC|DISCARD|MULTI|MULTI|GET t:FR|HMGET t FR XX|GET t|EXISTS t:FR|PING|EXEC|MULTI|EXEC|MULTI
 GET t:FR|DISCARD|MULTI|NONSENSE|GET t:FR|EXEC|CLIENT GETNAME|CLIENT SETNAME me|CLIENT GETNAME|CONFIG GET appendonly
-CONFIG GET nothing|HELLO 4|QUIT|PING""".replace("\n", "|").split("|")
+CONFIG GET nothing|CLUSTER INFO|COMMAND INFO nothing|COMMAND GETKEYS MGET a b|COMMAND GETKEYS ECHO x
+HELLO 4|QUIT|PING""".replace("\n", "|").split("|")
 
 
 @pytest.fixture
@@ -54,6 +58,56 @@ def test_a_default_table_takes_keys_whole(serve, file, real):
     script = b"GET t\nGET a:b\nGET u:k\nTYPE t\nEXISTS u t\nDBSIZE\n"
     assert daemon.talk(script, "resp") == exchange(real, script)
     assert daemon.talk(b"HGET u k\n", "resp") == b"$1\r\nv\r\n"
+
+
+def test_a_table_is_a_set_and_is_matched_as_redis_does(serve, file, real):
+    chance = random.Random(1)
+    keys = sorted({"".join(chance.choices("ab-]^\\*", k=chance.randint(1, 4))) for _ in range(300)})
+    daemon = serve(file("t.json", json.dumps(keys)))
+    ours, theirs = redis.Redis(port=daemon.port("resp")), redis.Redis(port=real)
+    theirs.sadd("t", *keys)
+    script = b"SISMEMBER t a\nSISMEMBER t x\nSMISMEMBER t a x b\nSCARD t\nSMISMEMBER t\n"
+    assert daemon.talk(script, "resp") == exchange(real, script)
+    for _ in range(1000):
+        pattern = "".join(chance.choices("ab-[[]^\\**?", k=chance.randint(1, 6)))
+        assert sorted(ours.sscan_iter("t", pattern, 999)) == sorted(theirs.sscan_iter("t", pattern, 999)), pattern
+
+
+def test_command_gives_the_arity_and_keys_that_redis_gives(daemon, real):
+    def described(port):
+        return {name: ([command[member] for member in ("arity", "first_key_pos", "last_key_pos", "step_count")],
+                       "readonly" in command["flags"]) for name, command in redis.Redis(port=port).command().items()}
+
+    ours = described(daemon.port("resp"))
+    assert len(ours) == daemon.redis("COMMAND", "COUNT") > 30 and ours.items() <= described(real).items()
+
+
+@pytest.mark.parametrize("unix", [False, True], ids=["tcp", "unix"])
+def test_redis_py_completes_a_pipeline_of_a_million(serve, file, tmp_path, unix):
+    table = {f"key-{n}": n for n in range(1000)}
+    daemon = serve("--threads", "1", "--resp", f"unix:{tmp_path}/s" if unix else "127.0.0.1:0", file("t.tsv", table))
+    where = {"unix_socket_path": f"{tmp_path}/s"} if unix else {"port": daemon.port("resp")}
+    pipeline = redis.Redis(**where, socket_timeout=PATIENCE).pipeline(transaction=False)
+    for key in [f"t:{key}" for key in table] * 1000:
+        pipeline.get(key)
+    other = daemon.line()
+    with ThreadPoolExecutor(1) as pool:
+        replies = pool.submit(pipeline.execute)
+        while not replies.done():
+            assert other.ask("GET t key-7") == "OK 7"
+    assert replies.result() == [b"%d" % n for n in range(1000)] * 1000
+
+
+def test_redis_cli_scans_and_watches(serve, file):
+    port = serve(file("t.tsv", numbered(5000)), file("u.tsv", {"k": "long"})).port("resp")
+    assert sorted(run("redis-cli", "-p", port, "--scan").stdout.split()) == sorted(
+        [f"t:{key}" for key in numbered(5000)] + ["u:k"])
+    assert run("redis-cli", "-p", port, "--scan", "--pattern", "u*").stdout == "u:k\n"
+    assert "Biggest string found '\"u:k\"' has 4 bytes" in run("redis-cli", "-p", port, "--bigkeys").stdout
+    with subprocess.Popen(["stdbuf", "-oL", "redis-cli", "-p", str(port), "--stat"], stdout=subprocess.PIPE) as stat:
+        row = [stat.stdout.readline() for _ in range(3)][2]
+        stat.terminate()
+    assert re.fullmatch(rb"5001 +[\d.]+M +[1-9] +0 +\d{3,} \(\+0\) +4 *\n", row)
 
 
 def test_redis_py(daemon):

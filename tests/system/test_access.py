@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from harness import PHFCTL, TOP, connect, Line, exchange, resp, run
+from harness import GET, PHFCTL, TOP, connect, Line, binary, exchange, resp, run
 
 OPEN, READ, ADMIN = range(3)
 TOKENS = {None: OPEN, "wrong": OPEN, "read-secre": OPEN, "read-secret": READ, "admin-secret": ADMIN}
@@ -19,6 +19,8 @@ REDIS = {"GET t:FR": READ, "MGET t:FR": READ, "HGET t FR": READ, "HMGET t FR": R
          "PING": OPEN, "ECHO x": READ, "HELLO 3": READ, "AUTH read-secret": OPEN, "SELECT 0": READ,
          "CLIENT ID": READ, "CONFIG GET save": READ, "INFO": READ, "COMMAND": READ, "READONLY": READ,
          "QUIT": OPEN}
+REDIS |= dict.fromkeys(["SISMEMBER t FR", "SMISMEMBER t FR", "SCARD t", "CLUSTER INFO", "READWRITE", "ASKING"], READ)
+REDIS |= dict.fromkeys(["SCAN 0", "HSCAN t 0", "SSCAN t 0"], ADMIN)
 
 
 @pytest.fixture
@@ -66,20 +68,21 @@ def test_http_routes(guarded):
 
 
 def test_a_token_lasts_for_one_http_request(guarded):
-    request = b"GET /v1/tables/t/keys/FR HTTP/1.1\r\n"
+    request = b"GET /v1/tables/t/keys/FR HTTP/1.1\r\nHost: x\r\n"
     reply = guarded.talk(request + b"authorization: bearer read-secret\r\n\r\n" + request + b"\r\n", "http")
     assert re.findall(rb"HTTP/1.1 (\d+)", reply) == [b"200", b"401"]
 
 
 def test_redis_commands(guarded):
-    known = re.findall(r'SLICE_INIT\("(\w+)"\)', (TOP / "src/proto/resp/resp.c").read_text())
+    known = re.findall(r'SLICE_INIT\("(\w+)"\)', (TOP / "src/proto/resp/commands.c").read_text())
     assert set(known) == {command.split()[0].lower() for command in REDIS}
     for token, has in TOKENS.items():
         for command, needs in REDIS.items():
             reply = guarded.talk((resp("AUTH", token) if token else resp("PING")) + resp(*command.split()), "resp")
-            first, second = reply.decode().split("\r\n", 1)
+            first, second = reply.decode(errors="replace").split("\r\n", 1)
             assert first.startswith("-WRONGPASS") == (token is not None and has == OPEN)
-            assert second.startswith("-NOAUTH") == (has < needs), (token, command)
+            assert second.startswith("-NOAUTH") == (has == OPEN and needs > OPEN), (token, command)
+            assert second.startswith("-FAILED forbidden") == (OPEN < has < needs), (token, command)
     assert b"France" in guarded.talk(resp("HELLO", "3", "AUTH", "default", "read-secret") + resp("GET", "t:FR"),
                                      "resp")
 
@@ -93,7 +96,9 @@ def test_protocols_without_tokens_read_only_through_a_guarded_door(guarded, serv
                    listen=["line", "http"])
     file("c.conf", "[server]\ntoken-file = read\n")
     daemon.ctl("reload")
-    for command in (b"get t:FR", b"gets t:FR", b"mg t:FR v", b"mn", b"version", b"stats", b"set k 0 0 0"):
+    assert daemon.talk(b"get t:FR\r\n", "memcache") == daemon.talk(b"gets t:FR\r\n", "memcache") == b""
+    assert b"unauthorized" in daemon.talk(binary(GET, "t:FR"), "memcache")
+    for command in (b"mg t:FR v", b"mn", b"version", b"stats", b"set k 0 0 0"):
         assert daemon.talk(command + b"\r\n", "memcache").startswith(b"SERVER_ERROR unauthorized")
     assert b"PERM unauthorized" in daemon.talk(b"4:t FR,", "socketmap")
 

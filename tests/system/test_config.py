@@ -50,6 +50,11 @@ def test_files_as_people_save_them(file, text):
     ("[server]\ntoken-file = x\nmemcache = 127.0.0.1:0\n" + TABLE, "memcache cannot carry a token"),
     ("[server]\nshards = a,b\n" + TABLE, "shards and shard go together"),
     ("[server]\nshards = a,b\nshard = c\n" + TABLE, "shards does not list"),
+    ("[server]\ncluster = a:1\n" + TABLE, "cluster and shard go together"),
+    ("[server]\ncluster = a:1\nshards = a\nshard = a\n" + TABLE, "two ways to shard"),
+    ("[server]\ncluster = a:1,b:2\nshard = b\n" + TABLE, "cluster does not list"),
+    ("[server]\ncluster = a:1,b\nshard = a:1\n" + TABLE, "cluster cannot list 'b'"),
+    ("[server]\ncluster = 0.0.0.0:1\nshard = 0.0.0.0:1\n" + TABLE, "at which clients reach"),
     ("[server]\nshards = a,a\nshard = a\n" + TABLE, "lists 'a' twice"),
     ("[server]\nshards = a,b\nshard = a\n" + TABLE + "fold-case = ascii\n", "fold-case cannot go with shards"),
 ])

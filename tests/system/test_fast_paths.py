@@ -16,6 +16,7 @@ SETTINGS = {
     "plain": [],
     "tokens": ["--token-file", "token"],
     "shards": ["--shards", "one,two", "--shard", "one"],
+    "cluster": ["--cluster", "one:1,two:2", "--shard", "one:1"],
     "fold-case": ["--fold-case", "ascii"],
     "default-table": ["--default-table", "b"],
     "shards and default-table": ["--shards", "one,two", "--shard", "two", "--default-table", "b"],
@@ -24,12 +25,12 @@ SETTINGS = {
 
 
 def line_request(form, table, key):
-    return f"{['GET', 'GET', 'get', ' GET'][form]} {table} {key}{chr(13) * (form == 1)}\n".encode()
+    return f"{['GET', 'GET', 'get', ' GET', 'Get'][form]} {table} {key}{chr(13) * (form == 1)}\n".encode()
 
 
 def resp_request(form, table, key):
     return [resp("GET", f"{table}:{key}"), resp("get", f"{table}:{key}"), resp("GET", key),
-            resp("HGET", table, key)][form]
+            resp("HGET", table, key), resp("SISMEMBER", table, key)][form]
 
 
 PROTOCOLS = {
@@ -42,7 +43,7 @@ def draw_requests(rng, write, auth):
     """Runs of one command, in which the table changes now and then. The token comes after the first few."""
     requests = []
     for number in range(200):
-        form, table = rng.randrange(4), rng.choice(TABLES)
+        form, table = rng.randrange(5), rng.choice(TABLES)
         for _ in range(rng.choice([1, 2, 5, 70])):
             if rng.random() < 0.2:
                 table = rng.choice(TABLES + ["none"])

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import re
 import resource
 import socket
 import struct
@@ -10,28 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from harness import MIB, SANITIZED, connect, netstring, read_all, resp, wait_until
+from harness import MIB, assert_sleeps, assert_within, connect, netstring, read_all, resp, wait_until
 
 UNFINISHED = {"line": b"GET t ", "http": b"GET / HTTP/1.1\r\nX: ", "resp": b"*2\r\n$3\r\nGET\r\n$9999\r\n",
               "memcache": b"get ", "socketmap": b"9999:t "}
-
-
-def assert_within(daemon, before, budget):
-    """The sanitizer keeps freed memory for a while, up to 256 MiB, and shadows the rest."""
-    assert daemon.peak_memory() - before < (1.5 * budget + 400 * MIB if SANITIZED else budget)
-
-
-def assert_sleeps(daemon):
-    """A loop that spins is never seen asleep, or else switches thousands of times between two looks."""
-    def look():
-        return [re.findall(r"State:\s*(\w)|ctxt_switches:\s*(\d+)", path.read_text())
-                for path in Path(f"/proc/{daemon.process.pid}/task").glob("*/status")]
-
-    def is_still():
-        first = look()
-        return all(thread[0][0] == "S" for thread in first) and look() == first
-
-    wait_until(is_still, "every thread to sleep")
 
 
 def test_clients_that_drip_time_out(serve, sample):
@@ -61,31 +42,15 @@ def test_idle_and_stalled_clients_time_out(serve, file):
     assert daemon.stats()["refusals"]["idle_timeout"] == 1
 
 
-def test_a_client_that_never_reads_meets_back_pressure(serve, sample, tmp_path):
-    daemon = serve("--threads", "1", "--line", f"unix:{tmp_path}/s", sample)
-    before, sent = daemon.peak_memory(), 0
-    with connect(daemon.address()) as flood:
-        flood.setblocking(False)
-        for _ in range(200):
-            with contextlib.suppress(BlockingIOError):
-                sent += flood.send((b"GET t FR\n" * 50001)[sent % 9:])
-            assert daemon.ask("GET t FR") == "OK France"
-        assert sent < 8 * MIB
-        assert_sleeps(daemon)
-        assert_within(daemon, before, 8 * MIB)
-        flood.settimeout(60)
-        flood.shutdown(socket.SHUT_WR)
-        assert read_all(flood).count(b"OK France\n") == sent // 9
-
-
 def test_ten_thousand_keys_of_16_mib(serve, file):
     daemon = serve("--threads", "1", "--default-table", "t", file("t.tsv", {"k": "v" * (16 * MIB), "s": "small"}))
     body = json.dumps({"keys": ["k"] * 10000}).encode()
     requests = [("line", b"MGET t" + b" k" * 10000 + b"\n"), ("line", b"GET t k\n" * 10000),
                 ("resp", resp("MGET", *["k"] * 10000)), ("memcache", b"get" + b" k" * 10000 + b"\r\n"),
                 ("resp", resp("MULTI") + resp("GET", "k") * 10000 + resp("EXEC")),
-                ("http", b"POST /v1/tables/t/lookup HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % len(body) + body),
-                ("http", b"GET /v1/tables/t/keys/k HTTP/1.1\r\n\r\n" * 1000)]
+                ("http", b"POST /v1/tables/t/lookup HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(body)
+                 + body),
+                ("http", b"GET /v1/tables/t/keys/k HTTP/1.1\r\nHost: x\r\n\r\n" * 1000)]
     Path(f"/proc/{daemon.process.pid}/clear_refs").write_text("5")  # forget the peak of the load
     before = daemon.peak_memory()
     with contextlib.ExitStack() as stack:
@@ -127,10 +92,13 @@ def test_max_connections(serve, sample):
     daemon = serve("--max-connections", "3", sample)
     lines = [daemon.line() for _ in range(3)]
     assert [line.ask("PING") for line in lines] == ["OK PONG"] * 3
-    for protocol in UNFINISHED:
+    for protocol in ("line", "http", "socketmap"):
         with connect(daemon.address(protocol)) as client:
             assert b"overloaded" in read_all(client)
-    assert json.loads(lines[0].ask("STATS")[3:])["refusals"]["max_connections"] == len(UNFINISHED)
+    with connect(daemon.address("resp")) as client:
+        assert read_all(client) == daemon.talk(resp("HELLO", "3"), "resp") == b"-ERR max number of clients reached\r\n"
+    assert daemon.talk(b"get t:FR\r\n", "memcache") == b""
+    assert json.loads(lines[0].ask("STATS")[3:])["refusals"]["max_connections"] == 6
     lines.pop().close()
     wait_until(lambda: daemon.ask("GET t FR") == "OK France")
 

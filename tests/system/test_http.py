@@ -61,6 +61,36 @@ def test_etag_is_the_digest(daemon):
     assert daemon.http(f"{KEYS}/XX", headers={"If-None-Match": tag}).status == 404
 
 
+def test_conditions_may_come_on_several_lines(daemon):
+    tag = daemon.tables()["t"]["digest"].encode()
+    for headers, status in [(b'If-None-Match: "x"\r\nA: b\r\nif-none-match: "%s"\r\n' % tag, 304),
+                            (b'If-Match: "x"\r\nIf-Match: "y", "%s"\r\n' % tag, 200), (b"If-Match: *\r\n", 200),
+                            (b'If-Match: "x"\r\n', 412), (b'If-Match: W/"%s"\r\n' % tag, 412),
+                            (b'If-Match: "x"\r\nIf-None-Match: *\r\n', 412)]:
+        assert statuses(daemon.talk(GET + headers + b"\r\n" + GET + b"\r\n", "http")) == [status, 200], headers
+
+
+def test_if_match_guards_batches_and_commands(daemon):
+    right, wrong = {"If-Match": '"%s"' % daemon.tables()["t"]["digest"]}, {"If-Match": '"x"'}
+    for path, body in [(LOOKUP, BODY), ("/v1/tables/t/reload", None)]:
+        assert daemon.http(path, "POST", body, wrong).json["error"]["code"] == "precondition_failed"
+        assert daemon.http(path, "POST", body, right).status == 200
+    assert daemon.stats()["reloads"]["succeeded"] == 1
+    assert daemon.http(f"{KEYS}/XX", headers=wrong).json["found"] is False
+
+
+def test_what_llhttp_8_and_9_would_treat_differently(serve, file):
+    daemon = serve(file("t.csv", "é,1\na\tb,2\n"))
+    for target, value in [("?key=é", b'"1"'), ("/é", b'"1"'), ("/a\tb", b'"2"')]:
+        assert daemon.talk(f"GET {KEYS}{target} HTTP/1.1\r\nHost: x\r\n\r\n".encode(), "http").endswith(value + b"}")
+    assert statuses(daemon.talk(b"GET /healthz HTTP/1.0\n\n", "http")) == [200]
+
+
+@pytest.mark.parametrize("header", [b"Transfer-Encoding: gzip, chunked\r\n", b"Transfer-Encoding: gzip\r\n" + CHUNKED])
+def test_a_packed_body_is_not_taken_undecoded(daemon, header):
+    assert statuses(daemon.talk(POST + header + b"\r\nf\r\n" + BODY + b"\r\n0\r\n\r\n", "http")) == [501]
+
+
 def test_batch(daemon):
     keys = ["FR", "XX", 'é"', "", "json", {"key_base64": "/wo="}, "a\0"]
     single = [daemon.http(f"{KEYS}/{path}").json for path in ("FR", "XX", "%C3%A9%22", "", "json", "%FF%0A",
@@ -125,6 +155,14 @@ def test_size_limits_close_the_connection(daemon):
     POST.replace(b"1.1", b"1.0") + CHUNKED + b"\r\n0\r\n\r\n",
     GET + b"A: b\rC: d\r\n\r\n",
     GET + b"\rX",
+    GET + b"A: b\nC: d\r\n\r\n",
+    GET + b"Host: y\r\n\r\n",
+    b"GET /healthz HTTP/1.1\r\n\r\n",
+    b"G\xffET /healthz HTTP/1.0\r\n\r\n",
+    b"GET /healthz HTTP/1.\t0\r\n\r\n",
+    b"QUERY /healthz HTTP/1.0\r\n\r\n",
+    POST + CHUNKED + b"\r\n0\r\nContent-Length: 5\r\n\r\n",
+    POST + CHUNKED + b"\r\n0\r\nA: b\r\n folded\r\n\r\n",
     GET + b"Name : value\r\n\r\n",
     GET + b"A: b\r\n folded\r\n\r\n",
     b"GET / HTTP/1.1\rHost: x\r\n\r\n",
@@ -138,7 +176,7 @@ def test_ambiguous_framing_gets_400_and_a_closed_connection(daemon, sent):
 
 
 def test_pipelining_keeps_the_order(daemon):
-    reply = daemon.talk(GET + b"\r\nPOST /v1/reload HTTP/1.1\r\n\r\n" + GET.replace(b"FR", b"XX") + b"\r\n"
+    reply = daemon.talk(GET + b"\r\nPOST /v1/reload HTTP/1.1\r\nHost: x\r\n\r\n" + GET.replace(b"FR", b"XX") + b"\r\n"
                         + POST + CHUNKED + b"\r\n3\r\n{\"k\r\nc;x=y\r\neys\":[\"FR\"]}\r\n0\r\nA: b\r\n\r\n\r\n"
                         + GET.replace(b"GET /", b"HEAD http://x/") + b"Connection: Upgrade\r\nUpgrade: h2c\r\n\r\n"
                         + GET + b"Connection: close\r\n\r\n" + GET + b"\r\n", "http")
@@ -172,5 +210,5 @@ def test_large_values(serve, file):
     assert raw.body == binary and raw.getheader("Content-Length") == str(len(binary))
     old = daemon.talk(f"GET {KEYS}/a HTTP/1.0\r\nConnection: keep-alive\r\n\r\n".encode() * 2, "http")
     assert json.loads(old.split(b"\r\n\r\n")[1]) == a
-    head = daemon.talk(f"HEAD {KEYS}/a HTTP/1.1\r\n\r\n".encode() * 2, "http")
+    head = daemon.talk(f"HEAD {KEYS}/a HTTP/1.1\r\nHost: x\r\n\r\n".encode() * 2, "http")
     assert statuses(head) == [200, 200] and len(head) < 1000

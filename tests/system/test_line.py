@@ -106,7 +106,8 @@ def test_listeners_open_before_the_first_load(serve, tmp_path):
     assert [daemon.http(path).status for path in ("/healthz", "/readyz", "/v1/tables/t/keys/k")] == [
         200, 503, 503]
     assert daemon.talk(b"GET t:k\r\n", "resp").startswith(b"-LOADING ")
-    assert daemon.talk(b"get t:k\r\n", "memcache").startswith(b"SERVER_ERROR not_ready ")
+    held = Line(connect(daemon.address("memcache")))
+    held.send("get t:7")
     assert b":TEMP not_ready " in daemon.talk(b"3:t k,", "socketmap")
     with open(tmp_path / "t.tsv", "w") as fifo:
         fifo.write("".join(f"{n}\tv\n" for n in range(200000)))
@@ -114,6 +115,7 @@ def test_listeners_open_before_the_first_load(serve, tmp_path):
         wait_until(lambda: daemon.stats()["loading"]["rows"] > 0)
         assert "loading: reading" in daemon.ctl("status").stdout
     daemon.wait_for_log("ready:")
+    assert held.read() == "VALUE t:7 0 1\r"
     assert line.ask("GET t 7") == "OK v" and daemon.http("/readyz").status == 200
 
 

@@ -356,7 +356,7 @@ def test_an_optional_table_is_not_ready_until_it_loads(serve, file):
     assert daemon.http("/readyz").status == 200
     assert [line[:14] for line in daemon.ask("GET o k\nGET o k\nMGET o k").split("\n")] == ["ERR not_ready "] * 3
     assert daemon.talk(b"*2\r\n$3\r\nGET\r\n$3\r\no:k\r\n" * 3 + b"HLEN o\r\n", "resp").count(b"-LOADING ") == 4
-    assert daemon.talk(b"get o:k\r\n", "memcache").startswith(b"SERVER_ERROR not_ready ")
+    assert daemon.talk(b"mg o:k\r\n", "memcache").startswith(b"SERVER_ERROR not_ready ")
     assert b":TEMP not_ready " in daemon.talk(b"3:o k,", "socketmap")
     assert daemon.http("/v1/tables/o/keys/k").status == 503
     assert daemon.http("/v1/tables/o/lookup", "POST", {"keys": ["k"]}).status == 503

@@ -146,7 +146,7 @@ def test_rejected_data_is_not_served_for_want_of_a_copy(start, fail_to_start, fi
 
 
 @pytest.mark.parametrize("other", ["--shards a,b --shard b", "--shards a,b,c --shard a", "",
-                                   "--shards a,b --shard a --default-table t"])
+                                   "--shards a,b --shard a --default-table t", "--cluster a:1,b:1 --shard a:1"])
 def test_a_copy_made_for_another_shard_is_never_served(start, fail_to_start, file, other):
     start("--shards", "a,b", "--shard", "a", file("t.tsv", numbered(100))).stop()
     assert "made for another shard" in fail_to_start(*other.split(), file("t.tsv", ""))

@@ -1,7 +1,9 @@
 import os
 import socket
 
-from harness import PATIENCE, Line, connect
+import pytest
+
+from harness import PATIENCE, PHFD, Line, connect, run
 
 
 def test_readiness_status_and_watchdog(serve, file, tmp_path):
@@ -38,3 +40,13 @@ def test_with_socket_activation_a_restart_refuses_no_connection(serve, sample):
             assert daemon.log.count("listening") == daemon.log.count("(inherited)") == 2
             assert daemon.http("/readyz").status == 200
             daemon.stop()
+
+
+@pytest.mark.parametrize("kind", [socket.SOCK_DGRAM, socket.SOCK_STREAM])
+def test_an_inherited_socket_that_cannot_accept_is_refused(sample, kind):
+    with socket.socket(type=kind) as inherited:
+        inherited.bind(("127.0.0.1", 0))
+        done = run("bash", "-c",
+                   f'exec 3<&{inherited.fileno()}; LISTEN_PID=$$ LISTEN_FDS=1 LISTEN_FDNAMES=line exec "$@"',
+                   "bash", PHFD, "--http", "off", sample, pass_fds=[inherited.fileno()], status=1)
+    assert "takes no stream connections; use ListenStream" in done.stderr

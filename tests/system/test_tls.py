@@ -1,4 +1,5 @@
 import os
+import re
 import ssl
 
 import pytest
@@ -61,3 +62,18 @@ def test_a_stalled_record_times_out(serve, sample, certificate):
     assert line.ask("PING") == "+PONG\r"
     os.write(line.socket.fileno(), b"\x17\x03\x03\x00\x40")
     wait_until(lambda: daemon.stats()["refusals"]["request_timeout"] == 1)
+
+
+def test_the_client_authority_may_be_an_intermediate_and_is_named_to_clients(serve, sample, certificate, tmp_path):
+    cert, _ = certificate("server")
+    certificate("root")
+    certificate("branch", "root")
+    member, cousin = certificate("member", "branch"), certificate("cousin", "root")
+    daemon = serve(*over_tls("line"), "--tls-client-ca", "branch.pem", sample)
+    assert secure(daemon, cert, "line", member).ask("GET t FR") == "OK France"
+    with pytest.raises(OSError):
+        if not secure(daemon, cert, "line", cousin).ask("GET t FR"):
+            raise ConnectionError
+    shown = run("openssl", "s_client", "-connect", daemon.address()[4:], "-cert", member[0], "-key", member[1],
+                input="")
+    assert re.search(r"Acceptable client certificate CA names\nCN ?= ?branch\n", shown.stdout)

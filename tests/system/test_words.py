@@ -24,7 +24,7 @@ def test_every_word_is_right_and_as_many_others_miss(serve, file, words, engine)
     replies = daemon.talk("".join(f"GET w {key}\n" for key in words + absent).encode()).decode()
     assert replies.split("\n") == [f"OK {number}" for number in numbers] + ["MISS"] * len(absent) + [""]
 
-    requests = "".join(f"GET /v1/tables/w/keys/{key if key.isascii() else quote(key)} HTTP/1.1\r\n\r\n"
+    requests = "".join(f"GET /v1/tables/w/keys/{key if key.isascii() else quote(key)} HTTP/1.1\r\nHost: x\r\n\r\n"
                        for key in words + absent)
     replies = daemon.talk(requests.encode(), "http").decode()
     assert replies.count("HTTP/1.1 200 ") == replies.count("HTTP/1.1 404 ") == len(words)

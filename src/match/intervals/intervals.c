@@ -119,19 +119,26 @@ static void explain(const struct dictionary *base, struct slice key, struct buf 
                is_exception(pair.value, pair.json) ? ", an exception" : "");
 }
 
+/* In a cursor, the part is a space and the offset is a row's number. */
+static bool has_row_at(const struct dictionary *base, struct table_cursor at)
+{
+    return at.part < SPACES && at.offset < intervals_of(base)->spaces[at.part].row_count;
+}
+
+static bool seek_row(const struct dictionary *base, struct table_cursor *at)
+{
+    while (at->part < SPACES && !has_row_at(base, *at))
+        *at = (struct table_cursor){.part = at->part + 1};
+    return at->part < SPACES;
+}
+
 static bool next(const struct dictionary *base, struct dictionary_cursor *cursor, struct pair *pair)
 {
-    size_t *space = &cursor->at.part;
-    size_t *row = &cursor->at.offset;
-
-    for (; *space < SPACES; ++*space, *row = 0) {
-        if (*row < intervals_of(base)->spaces[*space].row_count) {
-            *pair = row_value(intervals_of(base), *space, *row);
-            pair->key = row_key(base, *space, (*row)++, &cursor->key);
-            return true;
-        }
-    }
-    return false;
+    if (!seek_row(base, &cursor->at))
+        return false;
+    *pair = row_value(intervals_of(base), cursor->at.part, cursor->at.offset);
+    pair->key = row_key(base, cursor->at.part, cursor->at.offset++, &cursor->key);
+    return true;
 }
 
 /* Both have their rows in the same order, so this walks them side by side. */
@@ -189,6 +196,8 @@ const struct store interval_store = {
     .matched = matched,
     .explain = explain,
     .next = next,
+    .has_row_at = has_row_at,
+    .seek_row = seek_row,
     .compare = compare,
     .free = free_members,
 };

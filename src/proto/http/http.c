@@ -1,5 +1,4 @@
 /* The HTTP protocol, versions 1.1 and 1.0. This file takes each request from parsing to routing. */
-#include "base/json.h"
 #include "proto/http/routes.h"
 #include "proto/status/status.h"
 
@@ -7,20 +6,19 @@ static void write_error(struct session *session, enum fault fault, const char *m
 {
     const struct http_state *state = session->state;
     struct mark body = http_begin(session);
-    struct buf *out = &session->output.text;
     struct http_reply reply = {fault_status(fault), state->style, .type = HTTP_JSON};
 
     if (session->closing)
         reply.style |= HTTP_STYLE_CLOSE;
     if (fault == FAULT_TOO_LARGE && state->too_large_status != 0)
         reply.status = state->too_large_status;
+    if (fault == FAULT_BAD_REQUEST && state->request.status != 0)
+        reply.status = state->request.status;
     if (fault == FAULT_METHOD_NOT_ALLOWED)
         reply.headers = state->allow;
     if (fault == FAULT_UNAUTHORIZED)
         reply.headers = "WWW-Authenticate: Bearer realm=\"phfd\"\r\n";
-    buf_printf(out, "{\"error\":{\"code\":\"%s\",\"message\":", fault_code(fault));
-    json_add_string(out, slice_of(message));
-    buf_add(out, SLICE("}}"));
+    http_add_error(&session->output.text, fault, message);
     http_finish(session, body, reply);
 }
 
@@ -76,8 +74,10 @@ static size_t take(struct session *session, char *in, size_t len)
     session_count(session);
     if (parsed == PARSED_WHOLE)
         return serve(session, state, len);
-    session_abort(session, request->status == 400 ? FAULT_BAD_REQUEST : FAULT_TOO_LARGE, "%s",
-                  request->problem);
+    session_abort(session,
+                  request->status == 400 || request->status == 501 ? FAULT_BAD_REQUEST
+                                                                   : FAULT_TOO_LARGE,
+                  "%s", request->problem);
     return 0;
 }
 

@@ -4,6 +4,7 @@
 #include "base/scan.h"
 #include "base/utf8.h"
 #include "proto/http/batch_body.h"
+#include "proto/http/conditions.h"
 
 #define KEY_OPENS "{\"key\":\""
 #define FOUND_TEXT "\",\"found\":true,\"value\":\""
@@ -75,7 +76,11 @@ static void answer_slow_path(struct session *session, const struct pending_looku
     struct mark body = output_mark(output);
     struct http_reply reply = lookup_reply(pending->entry, lookup, pending->style);
 
-    if (lookup->found && (pending->style & HTTP_STYLE_CACHED)) {
+    if (lookup->found && (pending->style & HTTP_STYLE_OUTDATED)) {
+        counter_add(&session->counts->faults[FAULT_PRECONDITION_FAILED], 1);
+        reply.status = fault_status(FAULT_PRECONDITION_FAILED);
+        http_add_error(&output->text, FAULT_PRECONDITION_FAILED, HTTP_OUTDATED);
+    } else if (lookup->found && (pending->style & HTTP_STYLE_CACHED)) {
         reply.status = 304;
         reply.type = NULL;
     } else if (lookup->found && (pending->style & HTTP_STYLE_RAW)) {

@@ -13,6 +13,13 @@ const char *http_date(struct worker_context *worker)
     return worker->date;
 }
 
+void http_add_error(struct buf *out, enum fault fault, const char *message)
+{
+    buf_printf(out, "{\"error\":{\"code\":\"%s\",\"message\":", fault_code(fault));
+    json_add_string(out, slice_of(message));
+    buf_add(out, SLICE("}}"));
+}
+
 void http_finish(struct session *session, struct mark body, struct http_reply reply)
 {
     struct output *output = &session->output;

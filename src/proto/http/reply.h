@@ -11,7 +11,8 @@ enum http_style {
     HTTP_STYLE_CLOSE = 1 << 1,
     HTTP_STYLE_1_0 = 1 << 2, /* HTTP/1.0 */
     HTTP_STYLE_RAW = 1 << 3,
-    HTTP_STYLE_CACHED = 1 << 4, /* If-None-Match matched */
+    HTTP_STYLE_CACHED = 1 << 4,   /* If-None-Match matched */
+    HTTP_STYLE_OUTDATED = 1 << 5, /* If-Match did not */
 };
 
 #define HTTP_JSON "application/json"
@@ -31,6 +32,9 @@ static inline struct mark http_begin(struct session *session)
     session_flush(session);
     return output_mark(&session->output);
 }
+
+/* Writes the body of an error. */
+void http_add_error(struct buf *out, enum fault fault, const char *message);
 
 /* Puts the head in front. A body of unknown length is chunked. */
 void http_finish(struct session *session, struct mark body, struct http_reply reply);
@@ -58,6 +62,8 @@ static ALWAYS_INLINE struct slice http_status_text(unsigned status)
         return SLICE("405 Method Not Allowed");
     case 408:
         return SLICE("408 Request Timeout");
+    case 412:
+        return SLICE("412 Precondition Failed");
     case 413:
         return SLICE("413 Content Too Large");
     case 414:
@@ -68,6 +74,8 @@ static ALWAYS_INLINE struct slice http_status_text(unsigned status)
         return SLICE("422 Unprocessable Content");
     case 431:
         return SLICE("431 Request Header Fields Too Large");
+    case 501:
+        return SLICE("501 Not Implemented");
     default:
         return SLICE("503 Service Unavailable");
     }

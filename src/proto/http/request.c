@@ -9,6 +9,17 @@
 #define AMBIGUOUS "a line has a bare CR or LF, is folded, or has a blank before its colon"
 #define BODY_TOO_LARGE "the body may have 1 MiB; split the request"
 
+static const struct slice header_names[] = {
+    [HEADER_AUTHORIZATION] = SLICE_INIT("authorization"),
+    [HEADER_EXPECT] = SLICE_INIT("expect"),
+    [HEADER_FETCH_SITE] = SLICE_INIT("sec-fetch-site"),
+    [HEADER_HOST] = SLICE_INIT("host"),
+    [HEADER_IF_MATCH] = SLICE_INIT("if-match"),
+    [HEADER_IF_NONE_MATCH] = SLICE_INIT("if-none-match"),
+    [HEADER_ORIGIN] = SLICE_INIT("origin"),
+    [HEADER_TRANSFER_ENCODING] = SLICE_INIT("transfer-encoding"),
+};
+
 static int reject(struct http_request *request, unsigned status, const char *problem)
 {
     request->status = status;
@@ -19,16 +30,6 @@ static int reject(struct http_request *request, unsigned status, const char *pro
 static struct span span_of(const struct http_request *request, struct slice text)
 {
     return (struct span){(uint32_t)(text.data - request->base), (uint32_t)text.len};
-}
-
-static int on_url(llhttp_t *parser, const char *at, size_t len)
-{
-    struct http_request *request = (struct http_request *)parser;
-
-    if (request->target.len == 0)
-        request->target.start = (uint32_t)(at - request->base);
-    request->target.len += (uint32_t)len;
-    return 0;
 }
 
 /* Takes a line that ends in CRLF or LF. False for a CR on its own, or no end at all. */
@@ -45,26 +46,82 @@ static inline bool take_line(struct slice *rest, struct slice *line)
     return true;
 }
 
+/* The name is empty unless the line is a well-formed header that ends with CRLF. */
+static struct slice header_name(struct slice line)
+{
+    size_t len = 0;
+
+    while (len < line.len && line.data[len] > ' ' && line.data[len] != ':')
+        len++;
+    return (struct slice){line.data, line.data[len] == ':' && *slice_end(line) == '\r' ? len : 0};
+}
+
 static bool take_header(struct http_request *request, struct slice line)
 {
-    static const struct slice names[] = {
-        [HEADER_AUTHORIZATION] = SLICE_INIT("authorization"),
-        [HEADER_EXPECT] = SLICE_INIT("expect"),
-        [HEADER_FETCH_SITE] = SLICE_INIT("sec-fetch-site"),
-        [HEADER_HOST] = SLICE_INIT("host"),
-        [HEADER_IF_NONE_MATCH] = SLICE_INIT("if-none-match"),
-        [HEADER_ORIGIN] = SLICE_INIT("origin"),
-    };
-    struct slice name = {line.data, 0};
+    struct slice name = header_name(line);
 
-    while (name.len < line.len && line.data[name.len] > ' ' && line.data[name.len] != ':')
-        name.len++;
-    if (name.len == 0 || name.len == line.len || line.data[name.len] != ':')
+    if (name.len == 0)
         return false;
-    for (enum header header = 0; header < HEADER_COUNT; header++)
-        if (slice_equal_nocase(name, names[header]) && !http_has(request, header))
+    for (enum header header = 0; header < HEADER_COUNT; header++) {
+        if (!slice_equal_nocase(name, header_names[header]))
+            continue;
+        if (http_has(request, header))
+            request->repeated |= 1U << header;
+        else
             request->headers[header] = span_of(request, slice_trim(slice_from(line, name.len + 1)));
+    }
     return true;
+}
+
+bool http_next_header(const struct http_request *request, enum header header, struct slice *value)
+{
+    struct slice rest = {request->base, request->head_size};
+
+    if (value->data != NULL)
+        rest = slice_between(slice_end(*value), slice_end(rest));
+    slice_cut(&rest, '\n');
+    for (struct slice line; take_line(&rest, &line);) {
+        if (slice_equal_nocase(slice_cut(&line, ':'), header_names[header])) {
+            *value = line;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* llhttp has checked the line, except for the bytes that feed_first_line() kept from it. */
+static bool take_request_line(struct http_request *request, struct slice line)
+{
+    struct slice method = slice_word(&line);
+    struct slice target = slice_word(&line);
+
+    request->target = span_of(request, target);
+    while (slice_starts(line, SLICE(" ")))
+        line = slice_from(line, 1);
+    return line.len == SLICE("HTTP/1.1").len && slice_starts(line, SLICE("HTTP/1.")) &&
+           (line.data[7] == '1' || line.data[7] == '0') &&
+           request->parser.method <= HTTP_FLUSH && /* the last method that version 8 knows */
+           method.len == strlen(llhttp_method_name(request->parser.method));
+}
+
+static int check_headers(struct http_request *request)
+{
+    const llhttp_t *parser = &request->parser;
+
+    if ((parser->http_minor > 0 && !http_has(request, HEADER_HOST)) ||
+        (request->repeated & 1U << HEADER_HOST))
+        return reject(request, 400, "send one Host header");
+    if ((parser->flags & F_CONTENT_LENGTH) && parser->content_length > MAX_REQUEST)
+        return reject(request, 413, BODY_TOO_LARGE);
+    if (!http_has(request, HEADER_TRANSFER_ENCODING))
+        return 0;
+    if (parser->http_minor == 0 || (parser->flags & (F_CHUNKED | F_CONTENT_LENGTH)) != F_CHUNKED)
+        return reject(request, 400, "send either Content-Length or, in HTTP/1.1, a chunked body");
+    if ((request->repeated & 1U << HEADER_TRANSFER_ENCODING) ||
+        !slice_equal_nocase(http_header(request, HEADER_TRANSFER_ENCODING), SLICE("chunked")))
+        return reject(request, 501,
+                      "the only transfer coding here is chunked; send the body unpacked");
+    return 0;
 }
 
 static int reject_long_head(struct http_request *request)
@@ -82,6 +139,8 @@ static int on_headers_complete(llhttp_t *parser)
     struct slice line;
     bool valid = take_line(&rest, &line);
 
+    if (valid && !take_request_line(request, line))
+        return reject(request, 400, "send a method, a target, and HTTP/1.1 or HTTP/1.0");
     while (valid && (valid = take_line(&rest, &line)) && line.len > 0)
         valid = take_header(request, line);
     if (!valid)
@@ -90,25 +149,30 @@ static int on_headers_complete(llhttp_t *parser)
     request->body.start = (uint32_t)request->head_size;
     if (request->head_size > MAX_HTTP_HEAD)
         return reject_long_head(request);
-    if (parser->http_major != 1)
-        return reject(request, 400, "use HTTP/1.1 or HTTP/1.0");
-    if ((parser->flags & F_TRANSFER_ENCODING) &&
-        (parser->http_minor == 0 || (parser->flags & (F_CHUNKED | F_CONTENT_LENGTH)) != F_CHUNKED))
-        return reject(request, 400, "send either Content-Length or, in HTTP/1.1, a chunked body");
-    if ((parser->flags & F_CONTENT_LENGTH) && parser->content_length > MAX_REQUEST)
-        return reject(request, 413, BODY_TOO_LARGE);
     parser->upgrade = 0; /* we decline an Upgrade header by answering as usual */
-    return 0;
+    return check_headers(request);
 }
 
-/* What lies between two pieces of a body is chunk framing: whole lines, each ended by CRLF. */
+static bool is_harmless_trailer(struct slice line)
+{
+    struct slice name = header_name(line);
+
+    return line.len == 0 ||
+           (name.len > 0 && !slice_is_one_of(name, "content-length transfer-encoding connection"));
+}
+
+/*
+ * What lies between two pieces of a body is chunk framing: whole lines, each ended by CRLF. An
+ * empty one ends the data before, the next has a size, and any others are trailers.
+ */
 static bool check_framing(struct http_request *request, const char *end)
 {
     struct slice rest = slice_between(request->base + request->checked, end);
     struct slice line;
 
-    for (bool after_data = request->body.len > 0; rest.len > 0; after_data = false)
-        if (!take_line(&rest, &line) || *slice_end(line) != '\r' || (after_data && line.len > 0))
+    for (size_t number = request->body.len == 0; rest.len > 0; number++)
+        if (!take_line(&rest, &line) || *slice_end(line) != '\r' || (number == 0 && line.len > 0) ||
+            (number == 1 && slice_has(line, '\\')) || (number > 1 && !is_harmless_trailer(line)))
             return false;
     return true;
 }
@@ -143,10 +207,42 @@ static void check_part(struct http_request *request)
         reject(request, 413, BODY_TOO_LARGE);
 }
 
+/*
+ * llhttp 8 takes a target with tabs, or with UTF-8 as curl sends it, and a request line that ends
+ * with a bare LF. Version 9 does not, so neither is shown these bytes. This feeds the parser up to
+ * the last of them in the first line, and moves *at past it.
+ */
+static llhttp_errno_t feed_first_line(struct http_request *request, const char **at,
+                                      const char *end)
+{
+    llhttp_errno_t result = HPE_OK;
+
+    for (const char *next = *at;
+         result == HPE_OK && !request->past_first_line && (next = scan_plain(next, end)) < end;
+         next++) {
+        request->past_first_line = *next == '\r' || *next == '\n';
+        if (*next != '\n' && *next != '\t' && *next != '\f' && !(*next & 0x80))
+            continue;
+        result = llhttp_execute(&request->parser, *at, (size_t)(next - *at));
+        if (result == HPE_OK && *next == '\n')
+            result = llhttp_execute(&request->parser, "\r\n", 2);
+        *at = next + 1;
+    }
+    return result;
+}
+
+static void begin(llhttp_t *parser, const llhttp_settings_t *settings)
+{
+    llhttp_init(parser, HTTP_REQUEST, settings);
+#if LLHTTP_VERSION_MAJOR >= 9
+    /* Version 8 lets the blank line after the headers end with a bare LF. */
+    llhttp_set_lenient_optional_cr_before_lf(parser, 1);
+#endif
+}
+
 enum parsed http_request_parse(struct http_request *request, char *in, size_t len)
 {
     static const llhttp_settings_t settings = {
-        .on_url = on_url,
         .on_headers_complete = on_headers_complete,
         .on_body = on_body,
         .on_message_complete = on_message_complete,
@@ -154,11 +250,14 @@ enum parsed http_request_parse(struct http_request *request, char *in, size_t le
     llhttp_t *parser = &request->parser;
 
     if (request->size == 0)
-        llhttp_init(parser, HTTP_REQUEST, &settings);
+        begin(parser, &settings);
     request->base = in;
     request->available = len;
 
-    llhttp_errno_t result = llhttp_execute(parser, in + request->size, len - request->size);
+    const char *at = in + request->size;
+    llhttp_errno_t result = feed_first_line(request, &at, in + len);
+    if (result == HPE_OK)
+        result = llhttp_execute(parser, at, (size_t)(in + len - at));
     if (result == HPE_PAUSED) {
         request->size = (size_t)(llhttp_get_error_pos(parser) - in);
         if (request->size >= request->checked && check_framing(request, in + request->size))

@@ -1,6 +1,6 @@
 /*
- * Parsing HTTP requests with llhttp. This adds our limits, and refuses the ambiguous framing that
- * llhttp 8 lets through.
+ * Parsing HTTP requests with llhttp. This adds our limits, refuses the ambiguous framing that
+ * llhttp 8 lets through, and evens out the differences between versions 8 and 9.
  */
 #pragma once
 
@@ -14,8 +14,10 @@ enum header {
     HEADER_EXPECT,
     HEADER_FETCH_SITE,
     HEADER_HOST,
+    HEADER_IF_MATCH,
     HEADER_IF_NONE_MATCH,
     HEADER_ORIGIN,
+    HEADER_TRANSFER_ENCODING,
     HEADER_COUNT,
 };
 
@@ -35,6 +37,8 @@ struct http_request {
     size_t checked;   /* the end of the last piece of the body, before chunks were joined */
     struct span target, body;
     struct span headers[HEADER_COUNT]; /* absent ones start at 0 */
+    unsigned repeated;                 /* a bit for each of them that has come more than once */
+    bool past_first_line;
     bool keep_alive;
 
     unsigned status; /* for a refused request, the status and the reason */
@@ -52,6 +56,9 @@ enum parsed {
  * place.
  */
 enum parsed http_request_parse(struct http_request *request, char *in, size_t len);
+
+/* Gives the value on each line that has this header in turn. Start with a zeroed slice. */
+bool http_next_header(const struct http_request *request, enum header header, struct slice *value);
 
 static inline struct slice http_span(const struct http_request *request, struct span span)
 {

@@ -2,6 +2,7 @@
 
 #include "proto/admin.h"
 #include "proto/http/assets.h"
+#include "proto/http/conditions.h"
 #include "proto/http/cross_origin.h"
 #include "proto/http/lookup.h"
 #include "proto/status/metrics.h"
@@ -53,20 +54,12 @@ static bool read_switch(struct call *call, struct slice name, struct slice value
     return false;
 }
 
-static bool is_cached(const struct call *call)
+static unsigned conditions_of(const struct call *call)
 {
-    struct slice tags = http_header(&call->state->request, HEADER_IF_NONE_MATCH);
+    const struct http_request *request = &call->state->request;
 
-    while (tags.len > 0) {
-        struct slice tag = slice_trim(slice_cut(&tags, ','));
-
-        if (slice_equal(tag, SLICE("*")))
-            return true;
-        slice_cut(&tag, '"');
-        if (slice_equal(slice_cut(&tag, '"'), slice_of(call->entry->digest)))
-            return true;
-    }
-    return false;
+    return (http_is_cached(request, call->entry->digest) ? HTTP_STYLE_CACHED : 0) |
+           (http_is_outdated(request, call->entry->digest) ? HTTP_STYLE_OUTDATED : 0);
 }
 
 /* `key` is the one in the path, or NULL to take it from the query. */
@@ -91,8 +84,7 @@ static void get_key(struct call *call, const struct slice *in_path)
     else if (session_check_loaded(call->session, call->entry) &&
              percent_decode(call, &key, in_path == NULL))
         http_lookup_key(call->session, call->entry, key,
-                        call->state->style | (raw ? HTTP_STYLE_RAW : 0) |
-                            (is_cached(call) ? HTTP_STYLE_CACHED : 0));
+                        call->state->style | (raw ? HTTP_STYLE_RAW : 0) | conditions_of(call));
 }
 
 static void get_key_in_path(struct call *call)
@@ -309,6 +301,16 @@ static struct slice bearer_token(const struct http_request *request)
                : SLICE("");
 }
 
+/* Conditions count only where the answer would be 200, so that of a lookup waits for its result. */
+static void handle(struct call *call, const struct route *route)
+{
+    if (route->handle != get_key_in_path && route->handle != get_key_in_query &&
+        http_is_outdated(&call->state->request, call->entry != NULL ? call->entry->digest : NULL))
+        session_fail(call->session, FAULT_PRECONDITION_FAILED, HTTP_OUTDATED);
+    else
+        route->handle(call);
+}
+
 void http_route(struct session *session)
 {
     struct http_state *state = session->state;
@@ -331,6 +333,6 @@ void http_route(struct session *session)
                      llhttp_method_name(route->method));
     } else if (session_check_role(session, route->role) &&
                (!route->of_table || (call.entry = session_find_table(session, table)) != NULL)) {
-        route->handle(&call);
+        handle(&call, route);
     }
 }

@@ -1,9 +1,9 @@
 #include "proto/resp/handshake.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
-#define REDIS_VERSION "7.0.0"
+#include "proto/resp/info.h"
+
 #define MAX_NAME 256
 
 static uint64_t client_id(struct session *session)
@@ -73,10 +73,10 @@ void resp_hello(struct session *session, struct resp_command command)
     resp_reply_map(session, 7);
     buf_printf(out,
                "$6\r\nserver\r\n$5\r\nredis\r\n$7\r\nversion\r\n$5\r\n" REDIS_VERSION "\r\n"
-               "$5\r\nproto\r\n:%d\r\n$2\r\nid\r\n:%" PRIu64
-               "\r\n$4\r\nmode\r\n$10\r\nstandalone\r\n"
-               "$4\r\nrole\r\n$6\r\nmaster\r\n$7\r\nmodules\r\n*0\r\n",
+               "$5\r\nproto\r\n:%d\r\n$2\r\nid\r\n:%" PRIu64 "\r\n$4\r\nmode\r\n",
                state->resp3 ? 3 : 2, client_id(session));
+    resp_add_bulk(out, slice_of(resp_mode(session->worker->view)));
+    buf_add(out, SLICE("$4\r\nrole\r\n$6\r\nmaster\r\n$7\r\nmodules\r\n*0\r\n"));
 }
 
 void resp_echo(struct session *session, struct resp_command command)
@@ -112,14 +112,6 @@ void resp_select(struct session *session, struct resp_command command)
         resp_reply_error(session, FAULT_BAD_REQUEST, "ERR DB index is out of range");
 }
 
-static void refuse_subcommand(struct session *session, struct resp_command command)
-{
-    struct error text;
-
-    error_format(&text, "ERR unknown subcommand %s", QUOTED(command.words[1]));
-    resp_reply_error(session, FAULT_BAD_REQUEST, text.text);
-}
-
 /* TRACKING is among those refused: a client that cached would never hear of a reload. */
 void resp_client(struct session *session, struct resp_command command)
 {
@@ -139,7 +131,7 @@ void resp_client(struct session *session, struct resp_command command)
     } else if (slice_is_one_of(subcommand, "SETINFO NO-EVICT NO-TOUCH")) {
         resp_reply_ok(session);
     } else {
-        refuse_subcommand(session, command);
+        resp_refuse_subcommand(session, command);
     }
 }
 
@@ -158,7 +150,7 @@ void resp_config(struct session *session, struct resp_command command)
     size_t count = 0;
 
     if (!slice_is_one_of(command.words[1], "GET")) {
-        refuse_subcommand(session, command);
+        resp_refuse_subcommand(session, command);
         return;
     }
     for (size_t i = 0; i < COUNT_OF(settings); i++)
@@ -167,33 +159,4 @@ void resp_config(struct session *session, struct resp_command command)
     for (size_t i = 0; i < COUNT_OF(settings); i++)
         for (size_t k = 0; k < 2 && asks_for(command, settings[i][0]); k++)
             resp_add_bulk(&session->output.text, slice_of(settings[i][k]));
-}
-
-/* Clients use COMMAND only for hints, and they accept an empty answer. */
-void resp_command_list(struct session *session, struct resp_command command)
-{
-    if (command.count > 1 && slice_is_one_of(command.words[1], "DOCS"))
-        resp_reply_map(session, 0);
-    else if (command.count > 1 && slice_is_one_of(command.words[1], "COUNT"))
-        resp_add_head(session_reply(session), ':', 0);
-    else
-        resp_add_head(session_reply(session), '*', 0);
-}
-
-void resp_info(struct session *session, struct resp_command command)
-{
-    const struct worker_context *worker = session->worker;
-    char text[512];
-
-    (void)command;
-    snprintf(text, sizeof text,
-             "# Server\r\nredis_version:" REDIS_VERSION "\r\nredis_mode:standalone\r\n"
-             "phfd_version:" PACKAGE_VERSION "\r\nprocess_id:%d\r\nuptime_in_seconds:%" PRIu64
-             "\r\n\r\n"
-             "# Persistence\r\nloading:%d\r\n\r\n# Replication\r\nrole:master\r\n\r\n"
-             "# Cluster\r\ncluster_enabled:0\r\n\r\n"
-             "# Keyspace\r\ndb0:keys=%" PRIu64 ",expires=0,avg_ttl=0\r\n",
-             (int)getpid(), (clock_now() - worker->traffic->started) / SECOND, !worker->view->ready,
-             view_reachable_keys(worker->view));
-    resp_add_bulk(session_reply(session), slice_of(text));
 }

@@ -1,7 +1,7 @@
-/* The commands that clients send when they connect, answered as Redis 7.0 would answer them. */
+/* The commands with which clients set up a connection. */
 #pragma once
 
 #include "proto/resp/wire.h"
 
-resp_handler resp_hello, resp_auth, resp_ping, resp_echo, resp_select, resp_client;
-resp_handler resp_config, resp_info, resp_command_list, resp_accept, resp_quit;
+resp_handler resp_hello, resp_auth, resp_ping, resp_echo, resp_select, resp_client, resp_config;
+resp_handler resp_accept, resp_quit;

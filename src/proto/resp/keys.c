@@ -1,18 +1,14 @@
 #include "proto/resp/keys.h"
 
 #define WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
+#define ONE_OR_ZERO SLICE(":1\r\n|:0\r\n")
 
 static NO_INLINE void answer_slow_path(struct session *session, const struct lookup *lookup)
 {
-    struct output *output = &session->output;
-
-    if (!lookup->found) {
+    if (lookup->found)
+        resp_add_value(&session->output, lookup->value);
+    else
         resp_add_null(session);
-        return;
-    }
-    resp_add_head(&output->text, '$', lookup->value.len);
-    output_value(output, lookup->value, envelope_none);
-    buf_add(&output->text, SLICE("\r\n"));
 }
 
 static void answer_value(struct session *session, const struct pending_lookup *pending,
@@ -106,9 +102,37 @@ void resp_ttl(struct session *session, struct resp_command command)
     describe_key(session, command.words[1], SLICE(":-1\r\n"), SLICE(":-1\r\n|:-2\r\n"));
 }
 
+/*
+ * MOVED sends a whole request to one shard, so it is no help if the keys belong to several. Unlike
+ * Redis, we mind only the shards and not the slots.
+ */
+static bool check_one_shard(struct session *session, struct resp_command command)
+{
+    const struct view *view = session->worker->view;
+    size_t first_owner = 0;
+    bool has_foreign = false;
+    bool has_several = false;
+
+    for (size_t i = 1; i < command.count; i++) {
+        struct slice key = command.words[i];
+        size_t owner = slot_owner(slot_of(NULL, key), view->shard->count);
+        const struct table_entry *entry = view_find(view, session_split_name(session, &key));
+
+        first_owner = i == 1 ? owner : first_owner;
+        has_several |= owner != first_owner;
+        has_foreign |= owner != view->shard->own && entry != NULL && entry->patterns == NULL;
+    }
+    if (has_foreign && has_several)
+        resp_reply_error(session, FAULT_WRONG_SHARD,
+                         "CROSSSLOT Keys in request don't hash to the same slot");
+    return !(has_foreign && has_several);
+}
+
 static bool check_names(struct session *session, struct resp_command command)
 {
-    bool admitted = session_check_count(session, command.count - 1);
+    bool admitted =
+        session_check_count(session, command.count - 1) &&
+        (!shard_is_in_cluster(session->worker->view->shard) || check_one_shard(session, command));
 
     for (size_t i = 1; admitted && i < command.count; i++) {
         struct slice key = command.words[i];
@@ -151,6 +175,25 @@ void resp_exists(struct session *session, struct resp_command command)
     resp_add_head(out, ':', state->sum);
 }
 
+/* A cluster client picks the shard by the table's name, so MOVED would send it round in circles. */
+static bool check_fields_are_here(struct session *session, const struct table_entry *entry,
+                                  const struct slice *fields, size_t count)
+{
+    const struct view *view = session->worker->view;
+
+    for (size_t i = 0; shard_is_in_cluster(view->shard) && entry->patterns == NULL && i < count;
+         i++) {
+        if (!view_owns(view, entry, fields[i])) {
+            session_fail(session, FAULT_WRONG_SHARD,
+                         "key %s belongs to another shard, and this command is routed by the "
+                         "table's name; use GET, MGET or EXISTS",
+                         QUOTED(fields[i]));
+            return false;
+        }
+    }
+    return true;
+}
+
 static void queue_fields(struct session *session, struct resp_command command, bool as_array,
                          struct pending_lookup pending)
 {
@@ -158,7 +201,9 @@ static void queue_fields(struct session *session, struct resp_command command, b
     size_t count = command.count - 2;
 
     pending.entry = session_table(session, command.words[1]);
-    if (pending.entry == NULL || !session_check_keys(session, pending.entry, fields, count))
+    if (pending.entry == NULL || !session_check_count(session, count) ||
+        !check_fields_are_here(session, pending.entry, fields, count) ||
+        !session_check_keys(session, pending.entry, fields, count))
         return;
     if (as_array)
         resp_add_head(session_reply(session), '*', count);
@@ -178,9 +223,14 @@ void resp_hmget(struct session *session, struct resp_command command)
 
 void resp_hexists(struct session *session, struct resp_command command)
 {
-    queue_fields(
-        session, command, false,
-        (struct pending_lookup){.reply = answer_either, .context = SLICE(":1\r\n|:0\r\n")});
+    queue_fields(session, command, false,
+                 (struct pending_lookup){.reply = answer_either, .context = ONE_OR_ZERO});
+}
+
+void resp_smismember(struct session *session, struct resp_command command)
+{
+    queue_fields(session, command, true,
+                 (struct pending_lookup){.reply = answer_either, .context = ONE_OR_ZERO});
 }
 
 void resp_hstrlen(struct session *session, struct resp_command command)
@@ -188,12 +238,37 @@ void resp_hstrlen(struct session *session, struct resp_command command)
     queue_fields(session, command, false, (struct pending_lookup){.reply = answer_length});
 }
 
-void resp_hlen(struct session *session, struct resp_command command)
+const struct table_entry *resp_whole_table(struct session *session, struct slice name)
 {
-    const struct table_entry *entry = session_table(session, command.words[1]);
+    const struct table_entry *entry = session_table(session, name);
+    const struct shard *shard = session->worker->view->shard;
 
+    if (entry == NULL || entry->patterns != NULL || shard == NULL || shard->count == 1)
+        return entry;
+    session_fail(session, FAULT_WRONG_SHARD,
+                 "this shard has only a part of table %s; send DBSIZE or SCAN to each shard",
+                 entry->name.data);
+    return NULL;
+}
+
+static void reply_size(struct session *session, const struct table_entry *entry)
+{
     if (entry != NULL)
         resp_add_head(session_reply(session), ':', entry->current->info.keys);
+}
+
+void resp_scard(struct session *session, struct resp_command command)
+{
+    reply_size(session, resp_whole_table(session, command.words[1]));
+}
+
+/* A shard of twemproxy's pool gives the size of its own part. */
+void resp_hlen(struct session *session, struct resp_command command)
+{
+    if (shard_is_in_cluster(session->worker->view->shard))
+        resp_scard(session, command);
+    else
+        reply_size(session, session_table(session, command.words[1]));
 }
 
 void resp_dbsize(struct session *session, struct resp_command command)
@@ -228,8 +303,11 @@ static ALWAYS_INLINE bool take_short_bulk(const char **at, const char *end, stru
 }
 
 size_t resp_get_more(struct session *session, const char *start, struct resp_command command,
-                     struct slice rest)
+                     struct slice rest, bool asks_value)
 {
+    if (command.count > 2 && shard_is_in_cluster(session->worker->view->shard))
+        return 0; /* a field of another shard must not get MOVED */
+
     struct slice name = command.words[command.count - 1];
     struct slice key = name;
     struct slice table = command.count == 2 ? session_split_name(session, &key) : command.words[1];
@@ -240,8 +318,9 @@ size_t resp_get_more(struct session *session, const char *start, struct resp_com
     struct slice head = slice_between(start, slice_end(command.words[command.count - 2]) + 2);
     struct slice prefix = slice_between(name.data, key.data);
 
-    struct pending_lookup pending = {.entry = view_find(session->worker->view, table),
-                                     .reply = answer_value};
+    struct pending_lookup pending = {view_find(session->worker->view, table),
+                                     asks_value ? answer_value : answer_either,
+                                     .context = ONE_OR_ZERO};
     const char *end = slice_end(rest);
     const char *at = rest.data;
     bool more = pending.entry != NULL && pending.entry->current != NULL && key.len > 0;

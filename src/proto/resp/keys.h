@@ -1,15 +1,19 @@
-/* The commands that read keys. An entry is a string named TABLE:KEY, and a table is also a hash. */
+/* The commands that read keys. A row is the string TABLE:KEY, and a table is a hash and a set. */
 #pragma once
 
 #include "proto/resp/wire.h"
 
 resp_handler resp_get, resp_mget, resp_exists, resp_strlen, resp_type, resp_ttl;
 resp_handler resp_hget, resp_hmget, resp_hexists, resp_hstrlen, resp_hlen, resp_dbsize;
+resp_handler resp_smismember, resp_scard;
+
+/* This is session_table(), but it also fails if other shards have a part of the table. */
+const struct table_entry *resp_whole_table(struct session *session, struct slice name);
 
 /*
- * The fast path for pipelines. `command` is a GET or HGET that has just been served, and that began
- * at `start`. This serves the requests at the front of `rest` that differ from it only in their
- * key, and returns their size.
+ * The fast path for pipelines. `command` is a GET, HGET, HEXISTS or SISMEMBER that has just been
+ * served, and that began at `start`. This serves the requests at the front of `rest` that differ
+ * from it only in their key, and returns their size.
  */
 size_t resp_get_more(struct session *session, const char *start, struct resp_command command,
-                     struct slice rest);
+                     struct slice rest, bool asks_value);

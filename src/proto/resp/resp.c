@@ -1,53 +1,45 @@
-/* The Redis protocol, read-only: the table of commands, and the dispatch of each request. */
+/* The Redis protocol, read-only: the dispatch of each request, and the wording of errors. */
 #include "proto/framing.h"
+#include "proto/resp/cluster.h"
+#include "proto/resp/commands.h"
 #include "proto/resp/handshake.h"
 #include "proto/resp/keys.h"
 #include "proto/resp/transaction.h"
 
-#define ANY SIZE_MAX
+#define TOO_MANY_CLIENTS "max number of clients reached"
 
-static const struct command {
-    struct slice name;
-    size_t min, max; /* how many words it takes, counting its name */
-    enum role role;
-    resp_handler *run;
-} commands[] = {
-    {SLICE_INIT("get"), 2, 2, ROLE_READ, resp_get},
-    {SLICE_INIT("mget"), 2, ANY, ROLE_READ, resp_mget},
-    {SLICE_INIT("hget"), 3, 3, ROLE_READ, resp_hget},
-    {SLICE_INIT("hmget"), 3, ANY, ROLE_READ, resp_hmget},
-    {SLICE_INIT("exists"), 2, ANY, ROLE_READ, resp_exists},
-    {SLICE_INIT("hexists"), 3, 3, ROLE_READ, resp_hexists},
-    {SLICE_INIT("strlen"), 2, 2, ROLE_READ, resp_strlen},
-    {SLICE_INIT("hstrlen"), 3, 3, ROLE_READ, resp_hstrlen},
-    {SLICE_INIT("type"), 2, 2, ROLE_READ, resp_type},
-    {SLICE_INIT("ttl"), 2, 2, ROLE_READ, resp_ttl},
-    {SLICE_INIT("pttl"), 2, 2, ROLE_READ, resp_ttl},
-    {SLICE_INIT("hlen"), 2, 2, ROLE_READ, resp_hlen},
-    {SLICE_INIT("dbsize"), 1, 1, ROLE_READ, resp_dbsize},
-    {SLICE_INIT("multi"), 1, 1, ROLE_READ, resp_multi},
-    {SLICE_INIT("exec"), 1, 1, ROLE_READ, resp_exec},
-    {SLICE_INIT("discard"), 1, 1, ROLE_READ, resp_discard},
-    {SLICE_INIT("ping"), 1, 2, ROLE_NONE, resp_ping},
-    {SLICE_INIT("echo"), 2, 2, ROLE_READ, resp_echo},
-    {SLICE_INIT("hello"), 1, 7, ROLE_NONE, resp_hello},
-    {SLICE_INIT("auth"), 2, 3, ROLE_NONE, resp_auth},
-    {SLICE_INIT("select"), 2, 2, ROLE_READ, resp_select},
-    {SLICE_INIT("client"), 2, 64, ROLE_READ, resp_client},
-    {SLICE_INIT("config"), 2, 64, ROLE_READ, resp_config},
-    {SLICE_INIT("info"), 1, 64, ROLE_READ, resp_info},
-    {SLICE_INIT("command"), 1, ANY, ROLE_READ, resp_command_list},
-    {SLICE_INIT("readonly"), 1, 1, ROLE_READ, resp_accept},
-    {SLICE_INIT("quit"), 1, ANY, ROLE_NONE, resp_quit},
-};
-
-/* Clients recognise the prefixes LOADING and NOAUTH, and act on them. */
+/*
+ * Clients recognise LOADING and NOAUTH, and act on them. phpredis hands any ERR to its caller as a
+ * miss, so that is only for input that is no command at all.
+ */
 static void write_error(struct session *session, enum fault fault, const char *message)
 {
-    const char *kind = fault == FAULT_NOT_READY ? "LOADING" : "ERR";
+    const char *kind = "FAILED";
 
-    buf_printf(&session->output.text, "-%s %s %s\r\n",
-               fault == FAULT_UNAUTHORIZED ? "NOAUTH" : kind, fault_code(fault), message);
+    if (fault == FAULT_OVERLOADED) {
+        buf_add(&session->output.text, SLICE("-ERR " TOO_MANY_CLIENTS "\r\n"));
+        return;
+    }
+    if (fault == FAULT_NOT_READY)
+        kind = "LOADING";
+    else if (fault == FAULT_UNAUTHORIZED)
+        kind = "NOAUTH";
+    else if (fault == FAULT_BAD_REQUEST && session->closing)
+        kind = "ERR";
+    buf_printf(&session->output.text, "-%s %s %s\r\n", kind, fault_code(fault), message);
+}
+
+/* Clients try again after LOADING as they do after Redis's own error, and none takes it for a miss.
+ */
+static void refuse_connection(struct session *session, struct resp_command command)
+{
+    const struct command *known = resp_command_named(command.words[0]);
+
+    session->closing = true;
+    if (known != NULL && known->operands != ON_NOTHING)
+        resp_reply_error(session, FAULT_OVERLOADED, "LOADING overloaded " TOO_MANY_CLIENTS);
+    else
+        session_refuse(session);
 }
 
 static bool is_write(struct slice name)
@@ -72,8 +64,7 @@ static void refuse_unknown(struct session *session, struct resp_command command)
         return;
     /* Redis's own -READONLY would make some clients reconnect and try again. */
     if (is_write(command.words[0])) {
-        session_fail(session, FAULT_FORBIDDEN,
-                     "phfd is read-only; change the table's file and reload");
+        resp_reply_error(session, FAULT_FORBIDDEN, "ERR forbidden " READ_ONLY);
         return;
     }
     error_format(&text,
@@ -89,19 +80,18 @@ static void refuse_unknown(struct session *session, struct resp_command command)
  */
 static const struct command *find_command(struct session *session, struct resp_command command)
 {
+    const struct command *known = resp_command_named(command.words[0]);
     struct error text;
 
-    for (const struct command *known = commands; known < commands + COUNT_OF(commands); known++) {
-        if (!slice_equal_nocase(command.words[0], known->name))
-            continue;
-        if (LIKELY(command.count >= known->min && command.count <= known->max))
-            return session->role >= known->role || session_check_role(session, known->role) ? known
-                                                                                            : NULL;
-        error_format(&text, "ERR wrong number of arguments for '%s' command", known->name.data);
-        resp_reply_error(session, FAULT_BAD_REQUEST, text.text);
+    if (known == NULL) {
+        refuse_unknown(session, command);
         return NULL;
     }
-    refuse_unknown(session, command);
+    if (LIKELY(command.count >= known->min && command.count <= known->max))
+        return session->role >= known->role || session_check_role(session, known->role) ? known
+                                                                                        : NULL;
+    error_format(&text, "ERR wrong number of arguments for '%s' command", known->name.data);
+    resp_reply_error(session, FAULT_BAD_REQUEST, text.text);
     return NULL;
 }
 
@@ -111,13 +101,13 @@ static bool is_queued(const struct command *known)
            known->run != resp_quit;
 }
 
-/*
- * In a command on a hash, the first argument names the table. Every command counts at least once.
- */
+/* What a command counts for in a transaction. One that has a long reply counts as many keys. */
 static size_t count_keys(const struct command *known, struct resp_command command)
 {
-    size_t before_keys = known->name.data[0] == 'h' ? 2 : 1;
+    size_t before_keys = known->operands >= ON_HASH ? 2 : 1;
 
+    if (slice_is_one_of(known->name, "scan hscan sscan command cluster"))
+        return MAX_REQUEST_KEYS / 10;
     return command.count > before_keys ? command.count - before_keys : 1;
 }
 
@@ -129,6 +119,10 @@ static size_t take(struct session *session, char *in, size_t len)
 
     if (size == 0 || command.count == 0)
         return size;
+    if (UNLIKELY(session->refused)) {
+        refuse_connection(session, command);
+        return size;
+    }
     session_count(session);
 
     const struct command *known = find_command(session, command);
@@ -141,8 +135,11 @@ static size_t take(struct session *session, char *in, size_t len)
         return size;
     }
     known->run(session, command);
-    if ((known->run == resp_get || known->run == resp_hget) && !command.is_inline && size < len)
-        size += resp_get_more(session, in, command, (struct slice){in + size, len - size});
+
+    bool asks_value = known->run == resp_get || known->run == resp_hget;
+    if ((asks_value || known->run == resp_hexists) && !command.is_inline && size < len)
+        size +=
+            resp_get_more(session, in, command, (struct slice){in + size, len - size}, asks_value);
     return size;
 }
 
@@ -155,7 +152,10 @@ static void close_state(struct session *session)
 const struct protocol resp_protocol = {
     .service = {"resp", "Redis clients", .carries_token = true},
     .state_size = sizeof(struct resp_state),
+    .may_idle = true,
+    .refuses_in_reply = true,
     .take = take,
     .write_error = write_error,
+    .redirect = resp_redirect,
     .close = close_state,
 };

@@ -139,8 +139,37 @@ void resp_reply_map(struct session *session, size_t pairs)
                   state->resp3 ? pairs : 2 * pairs);
 }
 
+void resp_reply_set(struct session *session, size_t members)
+{
+    const struct resp_state *state = session->state;
+
+    resp_add_head(session_reply(session), state->resp3 ? '~' : '*', members);
+}
+
+void resp_reply_text(struct session *session, struct buf *text)
+{
+    const struct resp_state *state = session->state;
+    struct slice kind = state->resp3 ? SLICE("txt:") : SLICE("");
+    struct buf *out = session_reply(session);
+
+    resp_add_head(out, state->resp3 ? '=' : '$', kind.len + text->len);
+    buf_add(out, kind);
+    buf_add(out, buf_slice(text));
+    buf_add(out, SLICE("\r\n"));
+    out->failed |= text->failed;
+    buf_free(text);
+}
+
 void resp_reply_error(struct session *session, enum fault fault, const char *text)
 {
     counter_add(&session->counts->faults[fault], 1);
     buf_printf(session_reply(session), "-%s\r\n", text);
+}
+
+void resp_refuse_subcommand(struct session *session, struct resp_command command)
+{
+    struct error text;
+
+    error_format(&text, "ERR unknown subcommand %s", QUOTED(command.words[1]));
+    resp_reply_error(session, FAULT_BAD_REQUEST, text.text);
 }

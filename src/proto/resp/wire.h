@@ -61,6 +61,14 @@ static inline void resp_add_bulk(struct buf *out, struct slice text)
         buf_commit(out, resp_write_bulk(at, text));
 }
 
+/* A bulk string whose text lies in a table, and so need not be copied. */
+static inline void resp_add_value(struct output *output, struct slice value)
+{
+    resp_add_head(&output->text, '$', value.len);
+    output_value(output, value, envelope_none);
+    buf_add(&output->text, SLICE("\r\n"));
+}
+
 static inline void resp_add_null(struct session *session)
 {
     const struct resp_state *state = session->state;
@@ -68,8 +76,12 @@ static inline void resp_add_null(struct session *session)
     buf_add(&session->output.text, state->resp3 ? SLICE("_\r\n") : SLICE("$-1\r\n"));
 }
 
-/* These two first write the answers to any queued lookups, so that replies stay in order. */
+/* These first write the answers to any queued lookups, so that replies stay in order. */
 void resp_reply_map(struct session *session, size_t pairs);
+void resp_reply_set(struct session *session, size_t members);
+
+/* Sends text that is meant for people, as a verbatim string in RESP3, and frees it. */
+void resp_reply_text(struct session *session, struct buf *text);
 
 static inline void resp_reply_ok(struct session *session)
 {
@@ -78,3 +90,5 @@ static inline void resp_reply_ok(struct session *session)
 
 /* An error in Redis's own words, which clients match on. `text` is printable. */
 void resp_reply_error(struct session *session, enum fault fault, const char *text);
+
+void resp_refuse_subcommand(struct session *session, struct resp_command command);

@@ -281,13 +281,10 @@ static json_t *protocol_json(const struct protocol_counts *counts, struct sums *
 
 static json_t *memory_json(const struct view *view)
 {
-    uint64_t bytes = view->previous_bytes;
     uint64_t limit = memory_limit();
 
-    for (size_t i = 0; i < view->count; i++)
-        bytes += table_entry_bytes(&view->tables[i]);
     return json_pack("{sI sI so}", "resident_bytes", whole(resident_bytes()), "table_bytes",
-                     whole(bytes), "limit_bytes",
+                     whole(view_table_bytes(view)), "limit_bytes",
                      limit != 0 ? json_integer(whole(limit)) : json_null());
 }
 

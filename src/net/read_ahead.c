@@ -1,0 +1,84 @@
+#include "net/read_ahead.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "net/socket.h"
+
+struct block {
+    struct block *next;
+    size_t len;
+    char data[READ_AHEAD_BLOCK];
+};
+
+static void free_block(struct read_ahead *queue, struct block *block)
+{
+    *queue->total -= READ_AHEAD_BLOCK;
+    free(block);
+}
+
+static struct block *new_block(struct read_ahead *queue)
+{
+    bool allowed = atomic_fetch_add(queue->total, READ_AHEAD_BLOCK) < READ_AHEAD_BUDGET &&
+                   memory_has_room(MIB);
+    struct block *block = allowed ? malloc(sizeof *block) : NULL;
+
+    if (block == NULL) {
+        free_block(queue, NULL);
+        errno = ENOMEM;
+        return NULL;
+    }
+    block->next = NULL;
+    block->len = 0;
+    return block;
+}
+
+ssize_t read_ahead_fill(struct read_ahead *queue, int fd, struct tls_stream *tls)
+{
+    bool has_room = queue->last != NULL && queue->last->len < READ_AHEAD_BLOCK;
+    struct block *block = has_room ? queue->last : new_block(queue);
+
+    if (block == NULL)
+        return -1;
+
+    ssize_t got = socket_read(fd, tls, block->data + block->len, READ_AHEAD_BLOCK - block->len);
+    if (got > 0)
+        block->len += (size_t)got;
+    if (has_room)
+        return got;
+    if (got > 0) {
+        *(queue->last != NULL ? &queue->last->next : &queue->first) = block;
+        queue->last = block;
+    } else {
+        int cause = errno;
+
+        free_block(queue, block);
+        errno = cause;
+    }
+    return got;
+}
+
+static void drop_first(struct read_ahead *queue)
+{
+    struct block *block = queue->first;
+
+    if ((queue->first = block->next) == NULL)
+        queue->last = NULL;
+    free_block(queue, block);
+}
+
+size_t read_ahead_take(struct read_ahead *queue, char out[READ_AHEAD_BLOCK])
+{
+    size_t len = queue->first->len;
+
+    memcpy(out, queue->first->data, len);
+    drop_first(queue);
+    return len;
+}
+
+void read_ahead_free(struct read_ahead *queue)
+{
+    while (!read_ahead_is_empty(queue))
+        drop_first(queue);
+}

@@ -1,0 +1,7 @@
+/* memcached's text protocol: the classic retrievals, and `mg` of the meta commands. */
+#pragma once
+
+#include "proto/memcache/common.h"
+
+size_t memcache_take_text(struct session *session, char *in, size_t len);
+void memcache_write_text_error(struct session *session, enum fault fault, const char *message);

@@ -1,0 +1,13 @@
+/* INFO, with the fields that Redis's clients and tools read. */
+#pragma once
+
+#include "proto/resp/wire.h"
+
+#define REDIS_VERSION "7.0.0"
+
+resp_handler resp_info;
+
+static inline const char *resp_mode(const struct view *view)
+{
+    return shard_is_in_cluster(view->shard) ? "cluster" : "standalone";
+}

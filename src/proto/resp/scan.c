@@ -1,0 +1,200 @@
+#include "proto/resp/scan.h"
+
+#include "base/random.h"
+#include "proto/resp/glob.h"
+#include "proto/resp/keys.h"
+
+#define DEFAULT_COUNT 10
+#define MAX_COUNT 10000
+#define MAX_GLOB KIB
+
+/* A call ends early after this many steps of matching or bytes of reply. */
+#define MAX_WORK (4 * MIB)
+
+/*
+ * A cursor is a bookmark, XORed with a mask that depends on the dictionaries being listed. Under
+ * any other mask it is a random number, which is the place of a row only with a chance of rows /
+ * 2^52. It stays below 2^53 because some clients keep it in a double.
+ */
+#define CURSOR_BIT (UINT64_C(1) << 52)
+
+struct scan {
+    struct session *session;
+    const struct table_entry *tables, *tables_end;
+    bool of_key_space; /* it is SCAN, which goes through all the tables that keys can name */
+    bool with_values;
+    bool wants_other_type;
+    struct slice pattern;
+    uint64_t rows_left;
+
+    uint64_t seed;
+    const struct table_entry *entry;
+    struct dictionary_cursor cursor;
+    size_t work, elements;
+};
+
+static bool covers(const struct scan *scan, const struct table_entry *entry)
+{
+    return !scan->of_key_space || view_reaches(scan->session->worker->view, entry);
+}
+
+static uint64_t mask_of(const struct scan *scan)
+{
+    return CURSOR_BIT | random_nth(scan->seed, (uint64_t)(scan->entry - scan->tables)) % CURSOR_BIT;
+}
+
+static bool read_option(struct scan *scan, struct slice name, struct slice value)
+{
+    if (slice_is_one_of(name, "MATCH"))
+        return (scan->pattern = value).len <= MAX_GLOB;
+    if (slice_is_one_of(name, "COUNT"))
+        return slice_to_number(value, &scan->rows_left) && scan->rows_left > 0;
+    scan->wants_other_type = !slice_is_one_of(value, "string");
+    return scan->of_key_space && slice_is_one_of(name, "TYPE");
+}
+
+static bool read_options(struct scan *scan, const struct slice *word, const struct slice *end)
+{
+    scan->pattern = SLICE("*");
+    scan->rows_left = DEFAULT_COUNT;
+    for (; word < end; word++) {
+        if (scan->with_values && slice_is_one_of(*word, "NOVALUES")) {
+            scan->with_values = false;
+        } else if (end - word > 1 && read_option(scan, word[0], word[1])) {
+            word++;
+        } else {
+            session_fail(scan->session, FAULT_BAD_REQUEST,
+                         "cannot use the option %s; give MATCH with up to 1 KiB, or COUNT from 1",
+                         QUOTED(*word));
+            return false;
+        }
+    }
+    scan->rows_left = MIN(scan->rows_left, MAX_COUNT);
+    return true;
+}
+
+static bool resume(struct scan *scan, struct slice cursor)
+{
+    uint64_t number;
+    bool is_number = slice_to_number(cursor, &number);
+
+    for (const struct table_entry *entry = scan->tables; entry < scan->tables_end; entry++) {
+        if (!covers(scan, entry))
+            continue;
+        if (!session_check_loaded(scan->session, entry))
+            return false;
+        scan->seed = random_nth(scan->seed, entry->current->table->id);
+    }
+    for (scan->entry = scan->tables; is_number && scan->entry < scan->tables_end; scan->entry++)
+        if (number == 0 ||
+            (covers(scan, scan->entry) &&
+             dictionary_resume(scan->entry->current->table, &scan->cursor, number ^ mask_of(scan))))
+            return true;
+    session_fail(
+        scan->session, FAULT_BAD_REQUEST,
+        "cursor %s is not from the generation that this daemon serves now; start again from 0",
+        QUOTED(cursor));
+    return false;
+}
+
+/* Moves on to the next row, in whichever table, and returns its cursor. That is 0 at the end. */
+static uint64_t seek_row(struct scan *scan)
+{
+    uint64_t bookmark;
+
+    for (; scan->entry < scan->tables_end;
+         scan->entry++, scan->cursor.at = (struct table_cursor){0})
+        if (covers(scan, scan->entry) &&
+            dictionary_bookmark(scan->entry->current->table, &scan->cursor, &bookmark))
+            return bookmark ^ mask_of(scan);
+    return 0;
+}
+
+/* Every shard holds all of a table that is not exact, but only one of them may list each row. */
+static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
+{
+    const struct shard *shard = scan->session->worker->view->shard;
+
+    return scan->of_key_space && scan->entry->patterns != NULL && shard != NULL &&
+           !shard_owns(shard, scan->entry->name.data, key);
+}
+
+static void visit(struct scan *scan, struct pair pair)
+{
+    struct output *output = &scan->session->output;
+    char name[MAX_TABLE_NAME + 1 + MAX_KEY];
+
+    if (scan->wants_other_type || is_listed_elsewhere(scan, pair.key))
+        return;
+    if (scan->of_key_space && scan->session->worker->view->default_table == NULL) {
+        char *end = PUT(copy_bytes(name, scan->entry->name.data, scan->entry->name.len), ":");
+
+        pair.key = slice_between(name, copy_bytes(end, pair.key.data, pair.key.len));
+    }
+    scan->work += (scan->pattern.len + 1) * pair.key.len;
+    if (!glob_matches(scan->pattern, pair.key))
+        return;
+    resp_add_bulk(&output->text, pair.key);
+    if (scan->with_values) {
+        resp_add_value(output, pair.value);
+        scan->work += pair.value.len;
+    }
+    scan->elements += scan->with_values ? 2 : 1;
+}
+
+/* `cursor` points among the command's words, and the options follow it. */
+static void run(struct scan *scan, const struct slice *cursor, struct resp_command command)
+{
+    struct output *output = &scan->session->output;
+    struct buf head = {0};
+    struct pair pair;
+
+    if (!read_options(scan, cursor + 1, command.words + command.count) || !resume(scan, *cursor))
+        return;
+    session_flush(scan->session);
+
+    struct mark start = output_mark(output);
+    uint64_t next;
+    for (; (next = seek_row(scan)) != 0 && scan->rows_left > 0 && scan->work < MAX_WORK;
+         scan->rows_left--)
+        if (dictionary_next(scan->entry->current->table, &scan->cursor, &pair))
+            visit(scan, pair);
+
+    char digits[MAX_DIGITS];
+    resp_add_head(&head, '*', 2);
+    resp_add_bulk(&head, slice_between(digits, write_number(digits, next)));
+    resp_add_head(&head, '*', scan->elements);
+    output_insert(output, start, buf_slice(&head));
+    output->text.failed |= head.failed;
+    buf_free(&head);
+}
+
+void resp_scan(struct session *session, struct resp_command command)
+{
+    const struct view *view = session->worker->view;
+    struct scan scan = {session, view->tables, view->tables + view->count, .of_key_space = true};
+
+    if (session_check_role(session, ROLE_ADMIN) && session_check_ready(session))
+        run(&scan, &command.words[1], command);
+}
+
+static void scan_table(struct session *session, struct resp_command command, bool with_values)
+{
+    const struct table_entry *entry = session_check_role(session, ROLE_ADMIN)
+                                          ? resp_whole_table(session, command.words[1])
+                                          : NULL;
+
+    if (entry != NULL)
+        run(&(struct scan){session, entry, entry + 1, .with_values = with_values},
+            &command.words[2], command);
+}
+
+void resp_hscan(struct session *session, struct resp_command command)
+{
+    scan_table(session, command, true);
+}
+
+void resp_sscan(struct session *session, struct resp_command command)
+{
+    scan_table(session, command, false);
+}

@@ -1,0 +1,80 @@
+"""Clients that send everything before they read anything, and clients that stay idle."""
+
+import socket
+from pathlib import Path
+
+import pytest
+
+from harness import (GET, MIB, SANITIZED, SKIPPED_SECONDS, Line, assert_sleeps, assert_within, binary, connect,
+                     netstring, over_tls, read_all, resp, secure, wait_until)
+
+REQUESTS = [("line", b"GET t FR\n"), ("resp", resp("GET", "t:FR")), ("memcache", b"get t:FR\r\n"),
+            ("memcache", binary(GET, "t:FR")), ("socketmap", netstring(b"t FR")),
+            ("http", b"GET /v1/tables/t/keys/FR HTTP/1.1\r\nHost: x\r\n\r\n")]
+
+
+@pytest.mark.parametrize("protocol, asked", REQUESTS)
+def test_a_whole_pipeline_is_read_before_any_reply_is(serve, sample, tmp_path, protocol, asked):
+    daemon = serve("--threads", "16", f"--{protocol}", f"unix:{tmp_path}/s", sample)
+    count = 4 * MIB // len(asked)
+    with connect(daemon.address(protocol)) as client:
+        client.sendall(asked * count)
+        client.shutdown(socket.SHUT_WR)
+        assert b"France" in daemon.talk(asked, protocol)
+        assert_sleeps(daemon)
+        assert read_all(client).count(b"France") == count
+
+
+@pytest.mark.threads
+def test_a_pipeline_keeps_its_order_over_tls(serve, file, certificate):
+    cert, _ = certificate("server")
+    daemon = serve(*over_tls("line"), file("t.tsv", {f"{n:0200}": f"{n:0200}" for n in range(1000)}))
+    line = secure(daemon, cert)
+    line.socket.sendall(b"".join(b"GET t %0200d\n" % n for n in range(1000)) * 100)
+    assert [line.read() for _ in range(100000)] == [f"OK {n:0200}" for n in range(1000)] * 100
+
+
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer's own memory would count")
+def test_reading_ahead_keeps_to_max_memory(serve, sample, tmp_path):
+    daemon = serve("--max-memory", "48M", "--line", f"unix:{tmp_path}/s", sample)
+    with connect(daemon.address()) as flood, pytest.raises(ConnectionError):
+        flood.sendall(b"GET t FR\n" * (10 * MIB))
+    assert daemon.peak_memory() < 48 * MIB
+
+
+def test_a_pipeline_past_the_budget_is_closed_and_its_memory_freed(serve, sample, tmp_path):
+    daemon = serve("--threads", "1", "--idle-timeout", "0", "--line", f"unix:{tmp_path}/s", sample)
+    before, good, sent = daemon.peak_memory(), daemon.line(), 0
+    with connect(daemon.address()) as flood, pytest.raises(ConnectionError):
+        for sent in range(200):
+            flood.sendall(b"GET t FR\n" * (MIB // 9))
+            assert good.ask("GET t FR") == "OK France"
+    assert 120 < sent < 140 and daemon.stats()["refusals"]["memory"] == 1
+    assert_within(daemon, before, 140 * MIB)
+    with connect(daemon.address()) as client:
+        client.sendall(b"GET t FR\n" * 500000 + b"QUIT\n")
+        assert read_all(client).count(b"France") == 500000
+
+
+@pytest.mark.parametrize("flags, closed", [([], {"line"}), (["--idle-timeout", "300"], {"line", "resp", "memcache"})])
+def test_redis_and_memcached_clients_may_stay_idle(serve, sample, faults, flags, closed):
+    counters, environment = faults
+    daemon = serve("--threads", "1", *flags, sample, env=environment)
+    clients = {name: Line(connect(daemon.address(name))) for name in ("line", "resp", "memcache")}
+    assert all(client.ask("version") for client in clients.values())
+    counters[SKIPPED_SECONDS] = 301
+    assert clients["line"].read() == ""
+    wait_until(lambda: daemon.stats()["refusals"]["idle_timeout"] >= len(closed))
+    assert {name for name, client in clients.items() if client.ask("version") == ""} == closed
+
+
+def test_an_idle_connection_has_a_keep_alive_timer(daemon):
+    def timer():
+        rows = [row.split() for row in Path("/proc/net/tcp").read_text().splitlines()]
+        ends = [f"0100007F:{port:04X}" for port in (daemon.port("resp"), client.socket.getsockname()[1])]
+        return next(row[5].split(":") for row in rows if row[1:3] == ends)
+
+    client = Line(connect(daemon.address("resp")))
+    assert client.ask("PING") == "+PONG\r"
+    wait_until(lambda: timer()[0] == "02")
+    assert int(timer()[1], 16) <= 300 * 100
