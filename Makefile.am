@@ -1,14 +1,14 @@
 AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(settingsdir)/phfd.conf"' \
 	$(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
 	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(YAML_CFLAGS) $(IDN2_CFLAGS) $(MAXMINDDB_CFLAGS) \
-	$(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
+	$(CURL_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
 ARFLAGS = cr
 # Without this, a parallel `make check` may compile a new file before config.h is up to date.
 BUILT_SOURCES = config.h
 LDADD = libphfd.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
-	$(YAML_LIBS) $(IDN2_LIBS) $(MAXMINDDB_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
+	$(YAML_LIBS) $(IDN2_LIBS) $(MAXMINDDB_LIBS) $(CURL_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
 
 bin_PROGRAMS = phfd phfctl
 noinst_LIBRARIES = libphfd.a $(llhttp_archive)
@@ -121,9 +121,11 @@ libphfd_a_SOURCES = \
 	src/source/formats/text.c \
 	src/source/io/binary_detect.c \
 	src/source/io/decode.c \
+	src/source/io/download.c \
 	src/source/io/file.c \
 	src/source/io/stamp.c \
 	src/source/io/unpack.c \
+	src/source/io/url.c \
 	src/source/io/window.c \
 	src/source/json/document.c \
 	src/source/json/json.c \
@@ -141,6 +143,7 @@ libphfd_a_SOURCES = \
 	src/config/config.c \
 	src/config/defaults.c \
 	src/config/file.c \
+	src/config/folders.c \
 	src/config/load.c \
 	src/config/names.c \
 	src/config/options.c \
@@ -163,10 +166,12 @@ libphfd_a_SOURCES = \
 	src/reload/jobs/scan_job.c \
 	src/reload/jobs/settings_job.c \
 	src/reload/jobs/state_jobs.c \
+	src/reload/machine/folders.c \
 	src/reload/machine/guards.c \
 	src/reload/machine/inspect.c \
 	src/reload/machine/machine.c \
 	src/reload/machine/plan.c \
+	src/reload/machine/polls.c \
 	src/reload/machine/run.c \
 	src/reload/machine/schedule.c \
 	src/reload/machine/sources.c \
@@ -216,6 +221,12 @@ libphfd_a_SOURCES = \
 	src/net/sweep.c \
 	src/net/worker.c
 
+if HAVE_CURL
+libphfd_a_SOURCES += src/source/fetch/fetch.c src/source/fetch/response.c src/source/fetch/transfer.c
+else
+libphfd_a_SOURCES += src/source/fetch/fetch_absent.c
+endif
+
 if HAVE_OPENSSL
 libphfd_a_SOURCES += src/net/tls.c
 else
@@ -245,7 +256,7 @@ dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \
-	conf/cluster.conf conf/cluster-haproxy.cfg conf/shard.conf conf/twemproxy.yml
+	conf/Containerfile conf/kubernetes.yaml conf/cluster.conf conf/cluster-haproxy.cfg conf/shard.conf conf/twemproxy.yml
 
 unitdir = $(prefix)/lib/systemd/system
 unit_DATA = phfd.service

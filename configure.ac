@@ -72,6 +72,7 @@ PHFD_OPTIONAL([zstd], [ZSTD], [libzstd], [zstd])
 PHFD_OPTIONAL([yaml], [YAML], [yaml-0.1], [YAML])
 PHFD_OPTIONAL([idn2], [IDN2], [libidn2], [host names that are not ASCII])
 PHFD_OPTIONAL([maxminddb], [MAXMINDDB], [libmaxminddb], [mmdb files])
+PHFD_OPTIONAL([curl], [CURL], [libcurl >= 7.84], [fetching of URLs])
 PHFD_OPTIONAL([openssl], [OPENSSL], [openssl >= 3.0], [TLS or shards])
 PHFD_OPTIONAL([systemd], [SYSTEMD], [libsystemd], [readiness notice or socket activation])
 

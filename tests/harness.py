@@ -33,6 +33,9 @@ PATIENCE = int(os.environ.get("PHFD_PATIENCE", 120))  # seconds; only a hang tak
 os.environ["PATH"] += ":/usr/sbin"
 for name in ("STATE_DIRECTORY", "RUNTIME_DIRECTORY", "INVOCATION_ID"):  # set if the tests run as a service
     os.environ.pop(name, None)
+for name in ("PHFD_SERVER", "PHFD_TOKEN_FILE"):
+    os.environ.pop(name, None)
+os.environ["no_proxy"] = "*"
 os.environ.update(ASAN_OPTIONS="exitcode=99:verify_asan_link_order=0", TSAN_OPTIONS="exitcode=99",
                   UBSAN_OPTIONS="exitcode=99:print_stacktrace=1")
 

@@ -9,16 +9,19 @@
 /* Version 1 has no word for "no limit", and shows a number near 2^63 instead. */
 #define UNLIMITED (UINT64_C(1) << 62)
 
+struct search;
+
 struct hierarchy {
     const char *file_system;
     const char *controller; /* empty in version 2, which has one hierarchy for all controllers */
-    const char *limit_file;
+    void (*read_limit)(struct search *search, const char *folder);
 };
 
 struct search {
     const char *root;
     const struct hierarchy *hierarchy;
     char group[PATH_MAX]; /* our group's path within the hierarchy */
+    uint64_t numbers[2];  /* the first two words of the line that was read last */
     uint64_t limit;
 };
 
@@ -61,12 +64,48 @@ static void take_group(struct search *search, char *line)
         snprintf(search->group, sizeof search->group, "%.*s", (int)rest.len, rest.data);
 }
 
-static void take_limit(struct search *search, char *line)
+static void take_numbers(struct search *search, char *line)
 {
-    uint64_t limit;
+    struct slice rest = slice_of(line);
 
-    if (slice_to_number(slice_of(line), &limit) && limit < search->limit)
-        search->limit = limit;
+    for (size_t i = 0; i < 2; i++)
+        if (!slice_to_number(slice_word(&rest), &search->numbers[i]))
+            search->numbers[i] = UNLIMITED;
+}
+
+/* Returns the file's first number. It is UNLIMITED for "max", for -1, and if there is no file. */
+static uint64_t read_number(struct search *search, const char *folder, const char *name)
+{
+    char path[PATH_MAX + 32];
+
+    search->numbers[0] = search->numbers[1] = UNLIMITED;
+    snprintf(path, sizeof path, "%s/%s", folder, name);
+    each_line(search, path, take_numbers);
+    return search->numbers[0];
+}
+
+static bool is_version_2(const struct search *search)
+{
+    return *search->hierarchy->controller == '\0';
+}
+
+static void read_memory_limit(struct search *search, const char *folder)
+{
+    uint64_t limit =
+        read_number(search, folder, is_version_2(search) ? "memory.max" : "memory.limit_in_bytes");
+
+    search->limit = MIN(search->limit, limit);
+}
+
+static void read_cpu_limit(struct search *search, const char *folder)
+{
+    uint64_t quota =
+        read_number(search, folder, is_version_2(search) ? "cpu.max" : "cpu.cfs_quota_us");
+    uint64_t period = is_version_2(search) ? search->numbers[1]
+                                           : read_number(search, folder, "cpu.cfs_period_us");
+
+    if (quota < UNLIMITED && period > 0 && period < UNLIMITED)
+        search->limit = MIN(search->limit, (quota + period - 1) / period);
 }
 
 /* The kernel writes a space in a path as \040, and a backslash as \134. This decodes in place. */
@@ -89,9 +128,9 @@ static void read_limits(struct search *search, struct slice mount_point, struct 
     for (;;) {
         char path[PATH_MAX];
 
-        snprintf(path, sizeof path, "%.*s%.*s/%s", (int)mount_point.len, mount_point.data,
-                 (int)group.len, group.data, search->hierarchy->limit_file);
-        each_line(search, path, take_limit);
+        snprintf(path, sizeof path, "%.*s%.*s", (int)mount_point.len, mount_point.data,
+                 (int)group.len, group.data);
+        search->hierarchy->read_limit(search, path);
         if (group.len == 0)
             return;
         group = slice_between(group.data, memrchr(group.data, '/', group.len));
@@ -123,12 +162,11 @@ static void take_mount(struct search *search, char *line)
         read_limits(search, unescape(slice_word(&before)), slice_from(group, mounted.len));
 }
 
-uint64_t cgroup_memory_limit(const char *root)
+static uint64_t lowest_limit(const char *root, const char *controller,
+                             void (*read_limit)(struct search *search, const char *folder))
 {
-    static const struct hierarchy hierarchies[] = {
-        {"cgroup2", "", "memory.max"},
-        {"cgroup", "memory", "memory.limit_in_bytes"},
-    };
+    const struct hierarchy hierarchies[] = {{"cgroup2", "", read_limit},
+                                            {"cgroup", controller, read_limit}};
     struct search search = {.root = root, .limit = UNLIMITED};
 
     for (size_t i = 0; i < COUNT_OF(hierarchies); i++) {
@@ -139,4 +177,14 @@ uint64_t cgroup_memory_limit(const char *root)
             each_line(&search, "/proc/self/mountinfo", take_mount);
     }
     return search.limit < UNLIMITED ? search.limit : 0;
+}
+
+uint64_t cgroup_memory_limit(const char *root)
+{
+    return lowest_limit(root, "memory", read_memory_limit);
+}
+
+uint64_t cgroup_cpu_limit(const char *root)
+{
+    return lowest_limit(root, "cpu", read_cpu_limit);
 }

@@ -8,3 +8,6 @@
  * there is none. `root` goes in front of every path that is read. It is "" except in tests.
  */
 uint64_t cgroup_memory_limit(const char *root);
+
+/* The same for the CPU quota, in cores and rounded up. */
+uint64_t cgroup_cpu_limit(const char *root);

@@ -1,6 +1,8 @@
 /* One event, one line, one write to standard error. Any thread may log; none allocates to do so. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "base/compiler.h"
 
 /* The values are syslog's. */
@@ -12,6 +14,9 @@ enum log_level {
 
 /* Call before starting threads. Under journald, lines carry a priority instead of the name. */
 void log_open(const char *program);
+
+/* Any thread may call this. Events that are less serious than `level` are left out. */
+void log_configure(enum log_level level, bool as_json);
 
 PRINTF_LIKE(2, 3) void log_line(enum log_level level, const char *format, ...);
 

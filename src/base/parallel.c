@@ -4,15 +4,28 @@
 #include <sched.h>
 #include <stdbool.h>
 
+#include "base/cgroup.h"
+#include "base/compiler.h"
 #include "base/memory.h"
 
 static _Thread_local bool in_background;
 
+static uint64_t cpu_quota;
+
+static void read_cpu_quota(void)
+{
+    cpu_quota = cgroup_cpu_limit("");
+}
+
 unsigned usable_cores(void)
 {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
     cpu_set_t cores;
+    unsigned count =
+        sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores) : 1;
 
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores) : 1;
+    pthread_once(&once, read_cpu_quota);
+    return cpu_quota != 0 ? (unsigned)MIN(count, cpu_quota) : count;
 }
 
 struct task {

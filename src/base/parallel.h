@@ -3,7 +3,7 @@
 
 #define MAX_BUILD_THREADS 8
 
-/* The cores that this process may run on. */
+/* The cores that this process may run on, or its CPU quota if that is less. */
 unsigned usable_cores(void);
 
 /*

@@ -10,6 +10,7 @@ enum phase {
     PHASE_READING,
     PHASE_BUILDING,
     PHASE_COMPARING,
+    PHASE_FETCHING,
 };
 
 struct progress {
@@ -29,7 +30,7 @@ static inline void progress_begin(struct progress *progress, enum phase phase, u
 /* A number that changes whenever the load gets any further. */
 static inline uint64_t progress_mark(const struct progress *progress)
 {
-    return (progress->rows + progress->done) * 4 + progress->phase;
+    return (progress->rows + progress->done) * 8 + progress->phase;
 }
 
 /* 0 to 100, or -1 when the total is unknown. */
@@ -45,5 +46,5 @@ static inline int progress_percent(const struct progress *progress)
 
 static inline const char *phase_name(enum phase phase)
 {
-    return (const char *[]){"idle", "reading", "building", "comparing"}[phase];
+    return (const char *[]){"idle", "reading", "building", "comparing", "fetching"}[phase];
 }

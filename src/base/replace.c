@@ -89,3 +89,10 @@ bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *conten
         close(temp.folder);
     return done;
 }
+
+/* An error that this reports is not reported again by fsync(). */
+bool start_writeback(int fd)
+{
+    return sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE) == 0 ||
+           (errno != EIO && errno != ENOSPC && errno != EDQUOT);
+}

@@ -17,3 +17,11 @@ bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *conten
 
 /* Returns false with errno set. */
 bool write_all(int fd, struct slice bytes);
+
+/* Pages that wait to be written count against a cgroup's limit, so no more than this should wait.
+ */
+#define MAX_UNFLUSHED ((size_t)8 << 20)
+
+/* Waits for the pages that are being written, and starts on the rest. Returns false with errno set.
+ */
+bool start_writeback(int fd);

@@ -4,6 +4,27 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/hash.h"
+
+/* Returns the cell for this name, which holds 0 if there is no such table. */
+static uint32_t *cell_for(const struct view *view, struct slice name)
+{
+    for (uint64_t hash = hash_bytes(name, 0);; hash++) {
+        uint32_t *cell = &view->by_name[hash & view->index_mask];
+
+        if (*cell == 0 || (view->tables[*cell - 1].name.len == name.len &&
+                           same_bytes(view->tables[*cell - 1].name_text, name.data, name.len)))
+            return cell;
+    }
+}
+
+const struct table_entry *view_find_in_index(const struct view *view, struct slice name)
+{
+    uint32_t cell = *cell_for(view, name);
+
+    return cell != 0 ? &view->tables[cell - 1] : NULL;
+}
+
 uint64_t view_reachable_keys(const struct view *view)
 {
     uint64_t keys = 0;
@@ -56,7 +77,18 @@ static struct table_state *table_state_new(size_t workers)
 
 struct view *view_new(size_t capacity)
 {
-    return calloc(1, sizeof(struct view) + capacity * sizeof(struct table_entry));
+    size_t cells = 1;
+
+    while (cells < 4 * capacity)
+        cells *= 2;
+
+    struct view *view =
+        calloc(1, sizeof *view + capacity * sizeof *view->tables + cells * sizeof *view->by_name);
+    if (view != NULL) {
+        view->by_name = (void *)&view->tables[capacity];
+        view->index_mask = cells - 1;
+    }
+    return view;
 }
 
 struct table_entry *view_add(struct view *view, const struct view *before, const char *name,
@@ -73,6 +105,7 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
     *entry = (struct table_entry){.current = generation_ref(current), .state = state};
     snprintf(entry->name_text, sizeof entry->name_text, "%s", name);
     entry->name = slice_of(entry->name_text);
+    *cell_for(view, entry->name) = (uint32_t)view->count;
     if (current != NULL && !dictionary_is_exact(current->table))
         entry->patterns = current->table;
     if (current != NULL)

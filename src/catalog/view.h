@@ -59,6 +59,10 @@ struct view {
         char *error; /* why the last attempt to save failed, or NULL */
     } state_dir;
 
+    /* This open-addressed index lies after the tables. A cell holds a position plus one. */
+    uint32_t *by_name;
+    size_t index_mask;
+
     size_t count;
     struct table_entry tables[];
 };
@@ -72,9 +76,13 @@ static inline struct view *view_ref(struct view *view)
     return view;
 }
 
-/* Returns NULL if no table has this name. */
+const struct table_entry *view_find_in_index(const struct view *view, struct slice name);
+
+/* Returns NULL if no table has this name. A few names are compared faster than one is hashed. */
 static inline const struct table_entry *view_find(const struct view *view, struct slice name)
 {
+    if (UNLIKELY(view->count > 4))
+        return view_find_in_index(view, name);
     for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
          entry++)
         if (entry->name.len == name.len && same_bytes(entry->name.data, name.data, name.len))

@@ -21,7 +21,7 @@ static bool split_host_and_port(struct address *address, struct slice text)
     uint64_t port;
 
     if ((bracketed && !take_prefix(&text, SLICE(":"))) || !slice_to_number(text, &port) ||
-        port > UINT16_MAX || host.len == 0 || host.len >= sizeof address->host)
+        port > UINT16_MAX || (bracketed && host.len == 0) || host.len >= sizeof address->host)
         return false;
     memcpy(address->host, host.data, host.len);
     snprintf(address->port, sizeof address->port, "%u", (uint16_t)port);
@@ -43,9 +43,10 @@ bool address_parse(struct address *address, struct slice text, struct error *err
     }
     address->tls = take_prefix(&rest, SLICE("tls:"));
     return split_host_and_port(address, rest) ||
-           error_set(error,
-                     "%s is no address; write HOST:PORT, [V6]:PORT, unix:PATH or tls:HOST:PORT",
-                     QUOTED(text));
+           error_set(
+               error,
+               "%s is no address; write HOST:PORT, :PORT, [V6]:PORT, unix:PATH or tls:HOST:PORT",
+               QUOTED(text));
 }
 
 bool address_equal(const struct address *a, const struct address *b)
@@ -67,7 +68,7 @@ static size_t add_endpoint(struct endpoint *endpoints, size_t count, const struc
 size_t address_resolve(const struct address *address, struct endpoint endpoints[MAX_ENDPOINTS],
                        struct error *error)
 {
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV | AI_PASSIVE};
     struct addrinfo *list;
     size_t count = 0;
 
@@ -78,7 +79,8 @@ size_t address_resolve(const struct address *address, struct endpoint endpoints[
         return 1;
     }
 
-    int result = getaddrinfo(address->host, address->port, &hints, &list);
+    int result =
+        getaddrinfo(address->host[0] != '\0' ? address->host : NULL, address->port, &hints, &list);
     if (result != 0) {
         error_format(error, "cannot resolve %s: %s; use a numeric address", address->host,
                      gai_strerror(result));

@@ -1,6 +1,6 @@
 /*
- * An address is HOST:PORT, [V6]:PORT, unix:PATH or tls:HOST:PORT. Parsing one does not resolve
- * names.
+ * An address is HOST:PORT, :PORT, [V6]:PORT, unix:PATH or tls:HOST:PORT. Parsing one does not
+ * resolve names.
  */
 #pragma once
 
@@ -12,7 +12,7 @@
 struct address {
     bool is_unix;
     bool tls;
-    char host[256]; /* for a Unix socket, the path */
+    char host[256]; /* empty for every address; for a Unix socket, the path */
     char port[6];
 };
 

@@ -143,7 +143,7 @@ static bool check_repeat(const struct arguments *arguments, const struct setting
     size_t between = second->words_before - first->words_before;
 
     if (option == NULL || option->section != SECTION_TABLE || second->target.option != option ||
-        between == 0 || between == arguments->word_count ||
+        setting_is_glob(first) || between == 0 || between == arguments->word_count ||
         strcmp(first->value, second->value) == 0)
         return true;
     return error_set(
@@ -160,6 +160,14 @@ bool arguments_check_files(const struct arguments *arguments, struct error *erro
             if (!check_repeat(arguments, &arguments->settings[k], &arguments->settings[i], error))
                 return false;
     return true;
+}
+
+bool arguments_name_tables(const struct arguments *arguments)
+{
+    for (size_t i = 0; i < arguments->setting_count; i++)
+        if (setting_is_glob(&arguments->settings[i]))
+            return true;
+    return arguments->word_count > 0;
 }
 
 bool arguments_set_tables(const struct arguments *arguments)

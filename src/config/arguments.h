@@ -20,6 +20,11 @@ struct setting {
     size_t words_before; /* on the command line */
 };
 
+static inline bool setting_is_glob(const struct setting *setting)
+{
+    return setting->target.option != NULL && setting->target.option->kind == OPTION_GLOB;
+}
+
 /* Set the first four members and zero the rest. Strings stay in argv. */
 struct arguments {
     const struct flag *flags; /* ends with a flag that has no name */
@@ -39,6 +44,9 @@ bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct 
 
 /* For a command line whose words are files: fails if it seems to give them different flags. */
 bool arguments_check_files(const struct arguments *arguments, struct error *error);
+
+/* Whether they name a file, a folder or a glob. */
+bool arguments_name_tables(const struct arguments *arguments);
 
 bool arguments_set_tables(const struct arguments *arguments);
 

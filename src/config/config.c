@@ -21,11 +21,14 @@ struct config *config_ref(struct config *config)
     return config;
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): a parent has no parent */
 void config_unref(struct config *config)
 {
     if (config == NULL || --config->refs > 0)
         return;
     arena_free(&config->strings);
+    config_unref(config->parent);
+    free(config->folders);
     free(config->tables);
     free(config);
 }
@@ -41,6 +44,19 @@ const struct table_config *config_table(const struct config *config, struct slic
 bool is_table_name_byte(char c)
 {
     return isalnum((unsigned char)c) || c == '_' || c == '-';
+}
+
+struct file_name config_name_for(const char *path)
+{
+    const char *at = strrchr(path, '/');
+    struct file_name name = {""};
+    size_t len = 0;
+
+    at = at != NULL ? at + 1 : path;
+    for (at += strspn(at, "."); *at != '\0' && *at != '.' && len <= MAX_TABLE_NAME; at++)
+        if ((*at & 0xc0) != 0x80) /* a character of several bytes becomes one underscore */
+            name.text[len++] = (char)(is_table_name_byte(*at) ? *at : '_');
+    return name;
 }
 
 bool config_check_name(struct slice name, struct error *error)
@@ -60,24 +76,51 @@ static bool check_name(const struct config *config, struct slice name, struct er
             error_set(error, "two tables are named %s; rename one", QUOTED(name)));
 }
 
-struct table_config *config_add_table(struct config *config, struct slice name, struct error *error)
+static struct table_config *append(struct table_config **list, size_t *count, struct error *error)
 {
-    if (!check_name(config, name, error))
-        return NULL;
+    struct table_config *longer = realloc(*list, (*count + 1) * sizeof *longer);
 
-    struct table_config *tables =
-        realloc(config->tables, (config->table_count + 1) * sizeof *tables);
-    if (tables == NULL) {
+    if (longer == NULL) {
         error_format(error, "out of memory");
         return NULL;
     }
-    config->tables = tables;
+    *list = longer;
 
-    struct table_config *table = &tables[config->table_count++];
+    struct table_config *table = &longer[(*count)++];
     *table = (struct table_config){0};
-    memcpy(table->name, name.data, name.len);
     options_reset(SECTION_TABLE, table);
     return table;
+}
+
+struct table_config *config_add_table(struct config *config, struct slice name, struct error *error)
+{
+    struct table_config *table = check_name(config, name, error)
+                                     ? append(&config->tables, &config->table_count, error)
+                                     : NULL;
+
+    if (table != NULL)
+        memcpy(table->name, name.data, name.len);
+    return table;
+}
+
+struct table_config *config_add_folder(struct config *config, struct error *error)
+{
+    return append(&config->folders, &config->folder_count, error);
+}
+
+struct config *config_of_table(struct config *parent, const struct table_config *table)
+{
+    size_t size = strlen(table->file) + 1;
+    struct config *config = calloc(1, sizeof *config);
+
+    if (config == NULL || (config->tables = malloc(sizeof *table + size)) == NULL) {
+        free(config);
+        return NULL;
+    }
+    config->tables[config->table_count++] = *table;
+    config->tables->file = memcpy(config->tables + 1, table->file, size);
+    config->parent = config_ref(parent);
+    return config_ref(config);
 }
 
 bool config_add_listen(struct config *config, size_t service, struct slice text,

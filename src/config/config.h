@@ -1,6 +1,8 @@
 /* What to serve and how, from a configuration file and the command line. Immutable once loaded. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "base/arena.h"
 #include "config/names.h"
 
@@ -9,8 +11,12 @@ struct config {
     struct table_config *tables;
     size_t table_count;
 
+    struct table_config *folders; /* the [tables] sections, whose files are among the tables */
+    size_t folder_count;
+
     struct arena strings;
-    unsigned refs; /* not atomic, so only one thread at a time may change it */
+    struct config *parent; /* if it is not NULL, it owns some of the strings */
+    atomic_uint refs;
 };
 
 /* Makes a configuration with every default and no table. The caller has its one reference. */
@@ -27,11 +33,28 @@ bool config_check_name(struct slice name, struct error *error);
 
 bool is_table_name_byte(char c);
 
+#define TWO_FILES_ONE_NAME "%s and %s would both be table %s; rename or remove one"
+
+/* The name may be empty or too long for a table. */
+struct file_name {
+    char text[MAX_TABLE_NAME + 2];
+};
+
+/* A file's name up to its first dot, with "_" for each character that a table's name cannot have.
+ */
+struct file_name config_name_for(const char *path);
+
+/* Makes a configuration of one table. Its file's path is copied, and its other strings are the
+ * parent's. */
+struct config *config_of_table(struct config *parent, const struct table_config *table);
+
 /* The functions below are for the files that fill a configuration in. */
 
-/* The pointer is valid until the next call. */
+/* The pointer that these two return is valid until the next call. */
 struct table_config *config_add_table(struct config *config, struct slice name,
                                       struct error *error);
+
+struct table_config *config_add_folder(struct config *config, struct error *error);
 
 /* `folder` is where a relative path starts: empty, or ending in a slash. */
 bool config_add_listen(struct config *config, size_t service, struct slice text,

@@ -4,6 +4,16 @@
 #include <stdlib.h>
 
 #include "base/cgroup.h"
+#include "base/clock.h"
+#include "base/log.h"
+
+#define DEFAULT_LOAD_TIMEOUT 300
+
+uint64_t config_load_timeout(const struct table_config *table)
+{
+    return (table->load_timeout != NUMBER_UNSET ? table->load_timeout : DEFAULT_LOAD_TIMEOUT) *
+           SECOND;
+}
 
 uint64_t config_max_memory(const struct server_config *server)
 {
@@ -33,4 +43,17 @@ struct path config_state_dir(const struct server_config *server)
 struct path config_admin_socket(const struct server_config *server)
 {
     return choose_path(server->admin_socket, "RUNTIME_DIRECTORY", "/admin.sock");
+}
+
+static bool is_set_to(const char *option, const char *word)
+{
+    return option != NULL && strcmp(option, word) == 0;
+}
+
+void config_set_up_log(const struct server_config *server)
+{
+    enum log_level level = is_set_to(server->log_level, "warning") ? LEVEL_WARNING : LEVEL_INFO;
+
+    log_configure(is_set_to(server->log_level, "error") ? LEVEL_ERROR : level,
+                  is_set_to(server->log_format, "json"));
 }

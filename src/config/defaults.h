@@ -15,3 +15,9 @@ struct path {
 
 struct path config_state_dir(const struct server_config *server);
 struct path config_admin_socket(const struct server_config *server);
+
+/* Puts log-level and log-format into effect. */
+void config_set_up_log(const struct server_config *server);
+
+/* In nanoseconds, for any source but a pipe; 0 is none. */
+uint64_t config_load_timeout(const struct table_config *table);

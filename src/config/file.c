@@ -7,6 +7,7 @@
 
 #include <ini.h>
 
+#include "source/io/url.h"
 #include "source/source.h"
 
 struct ini_parser {
@@ -86,6 +87,8 @@ static bool unquote(struct slice *value, bool is_text, struct error *error)
 
         rest = slice_from(rest, 1);
         bool closed = slice_has(rest, whole.data[0]);
+        if (is_url(rest))
+            whole.len = strlen("'http"); /* what follows may be secret */
         *value = slice_cut(&rest, whole.data[0]);
         return (closed && is_blank_or_comment(rest)) ||
                error_set(error,
@@ -99,11 +102,20 @@ static bool unquote(struct slice *value, bool is_text, struct error *error)
     return true;
 }
 
+static bool is_in_folder_section(const struct ini_parser *parser)
+{
+    return parser->section == SECTION_TABLE && parser->table->name[0] == '\0';
+}
+
 static bool finish_section(struct ini_parser *parser)
 {
-    if (parser->section != SECTION_TABLE || parser->table->file != NULL)
+    if (parser->section != SECTION_TABLE || parser->table->file != NULL ||
+        parser->table->files != NULL)
         return true;
     parser->number = parser->section_line;
+    if (is_in_folder_section(parser))
+        return error_set(parser->error,
+                         "[tables] has no files; add files = GLOB, such as lists/*.csv");
     return error_set(parser->error, "table %s has no file; add file = PATH", parser->table->name);
 }
 
@@ -127,9 +139,15 @@ static bool begin_section(struct ini_parser *parser)
         parser->section = SECTION_SERVER;
         return true;
     }
+    if (slice_equal_nocase(title, SLICE("tables"))) {
+        parser->section = SECTION_TABLE;
+        return (parser->table = config_add_folder(parser->config, parser->error)) != NULL;
+    }
     if (!slice_equal_nocase((struct slice){title.data, len}, SLICE("table")))
-        return error_set(parser->error, "unknown section %s; use [server] or [table NAME]",
-                         QUOTED(title));
+        return error_set(
+            parser->error,
+            "unknown section %s; use [server] or [table NAME], or [tables] for a folder",
+            QUOTED(title));
     parser->section = SECTION_TABLE;
     return unquote(&name, true, parser->error) &&
            (parser->table = config_add_table(parser->config, name, parser->error)) != NULL;
@@ -143,9 +161,13 @@ static bool set_option(struct ini_parser *parser, const struct option *option, s
     if (*set_on > (is_table ? parser->section_line : 0))
         return error_set(parser->error, "%s is set on line %u already; remove one", option->name,
                          *set_on);
+    if (option->kind == (is_in_folder_section(parser) ? OPTION_SOURCE : OPTION_GLOB))
+        return error_set(
+            parser->error,
+            "%s does not belong here; [table NAME] takes file, and [tables] takes files",
+            option->name);
     *set_on = parser->number;
-    return unquote(&value, option->kind == OPTION_TEXT || option->kind == OPTION_PATH,
-                   parser->error) &&
+    return unquote(&value, option->kind <= OPTION_GLOB, parser->error) &&
            option_set(option, is_table ? (void *)parser->table : &parser->config->server, value,
                       parser->folder, &parser->config->strings, parser->error);
 }

@@ -1,7 +1,14 @@
 #include "config/load.h"
 
+#include <ctype.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "config/defaults.h"
 #include "config/file.h"
+#include "config/folders.h"
 #include "config/rules.h"
+#include "source/io/url.h"
 
 static void drop_listens(struct server_config *server, size_t service)
 {
@@ -13,12 +20,66 @@ static void drop_listens(struct server_config *server, size_t service)
     server->listen_count = kept;
 }
 
+struct variable {
+    char name[48];
+    const char *value; /* NULL if it is unset or empty */
+};
+
+/* The variable for tls-cert is PHFD_TLS_CERT. */
+static struct variable variable_for(const char *option)
+{
+    struct variable variable;
+
+    snprintf(variable.name, sizeof variable.name, "PHFD_%s", option);
+    for (char *at = variable.name; *at != '\0'; at++)
+        *at = (char)(*at == '-' ? '_' : toupper((unsigned char)*at));
+    variable.value = getenv(variable.name);
+    if (variable.value != NULL && *variable.value == '\0')
+        variable.value = NULL;
+    return variable;
+}
+
+static bool apply_option_variables(struct config *config, struct error *error)
+{
+    const struct option *option;
+    bool good = true;
+
+    for (size_t i = 0; (option = option_at(i)) != NULL; i++) {
+        struct variable variable = variable_for(option->name);
+
+        if (option->section == SECTION_SERVER && variable.value != NULL &&
+            !option_set(option, &config->server, slice_of(variable.value), SLICE(""),
+                        &config->strings, error))
+            good = error_prefix(error, "$%s: ", variable.name);
+    }
+    return good;
+}
+
+/* A variable cannot be repeated, so it has commas between its addresses. */
+static bool apply_listen_variables(struct config *config, service_list services,
+                                   uint64_t *mentioned, struct error *error)
+{
+    for (size_t service = 0; services[service] != NULL; service++) {
+        struct variable variable = variable_for(services[service]->name);
+
+        if (variable.value == NULL)
+            continue;
+        drop_listens(&config->server, service);
+        *mentioned |= UINT64_C(1) << service;
+        for (struct slice rest = slice_of(variable.value); rest.len > 0;)
+            if (!config_add_listen(config, service, slice_trim(slice_cut(&rest, ',')), SLICE(""),
+                                   error))
+                return error_prefix(error, "$%s: ", variable.name);
+    }
+    return true;
+}
+
 /*
- * For each protocol, addresses on the command line replace those in the file, and either replaces
- * the default address.
+ * For each protocol, addresses on the command line replace those that were mentioned before, and
+ * either replaces the default address.
  */
 static bool apply_listens(struct config *config, const struct arguments *arguments,
-                          uint64_t in_file, struct error *error)
+                          uint64_t mentioned, struct error *error)
 {
     struct server_config *server = &config->server;
 
@@ -37,7 +98,7 @@ static bool apply_listens(struct config *config, const struct arguments *argumen
             if (!config_add_listen(config, service, slice_of(setting->value), SLICE(""), error))
                 return false;
         }
-        if (flagged || (in_file >> service & 1) || default_address == NULL)
+        if (flagged || (mentioned >> service & 1) || default_address == NULL)
             continue;
         if (!config_add_listen(config, service, slice_of(default_address), SLICE(""), error))
             return false;
@@ -53,7 +114,7 @@ static bool apply_settings(struct config *config, const struct arguments *argume
         const struct setting *setting = &arguments->settings[i];
         const struct option *option = setting->target.option;
 
-        if (option != NULL && option->section == section &&
+        if (option != NULL && option->section == section && option->kind != OPTION_GLOB &&
             !option_set(option, values, slice_of(setting->value), SLICE(""), &config->strings,
                         error))
             return false;
@@ -61,48 +122,77 @@ static bool apply_settings(struct config *config, const struct arguments *argume
     return true;
 }
 
-static bool add_file(struct config *config, const struct arguments *arguments, struct slice name,
-                     const char *file, struct error *error)
+/* Unless the name is given, it comes from the file's. */
+static bool add_file(struct config *config, const struct arguments *arguments,
+                     const struct slice *name, const char *file, struct error *error)
 {
-    struct table_config *table = config_add_table(config, name, error);
+    struct table_config source;
     struct option_target target;
 
+    if (!option_find(SLICE("file"), SECTION_TABLE, NULL, &target, error) ||
+        !option_set(target.option, &source, slice_of(file), SLICE(""), &config->strings, error))
+        return false;
+
+    struct file_name own = config_name_for(source.file);
+    struct table_config *table =
+        config_add_table(config, name != NULL ? *name : slice_of(own.text), error);
     if (table == NULL)
-        return error_set(error, "%s: %s, with NAME=FILE", file, error->text);
-    return option_find(SLICE("file"), SECTION_TABLE, NULL, &target, error) &&
-           option_set(target.option, table, slice_of(file), SLICE(""), &config->strings, error) &&
-           apply_settings(config, arguments, SECTION_TABLE, table, error);
+        return error_set(error, "%s: %s, with NAME=FILE", source.file, error->text);
+    table->file = source.file;
+    table->url = source.url;
+    return apply_settings(config, arguments, SECTION_TABLE, table, error);
 }
 
-/* The word is NAME=FILE, or a FILE whose name up to the first dot names the table. */
+static bool add_folder(struct config *config, const struct arguments *arguments, struct slice path,
+                       const char *glob, struct error *error)
+{
+    struct table_config *folder = config_add_folder(config, error);
+
+    return folder != NULL &&
+           option_set_glob(&folder->files, path, slice_of(glob), &config->strings, error) &&
+           apply_settings(config, arguments, SECTION_TABLE, folder, error);
+}
+
+/* The word is NAME=FILE, a FILE, or a folder. */
 static bool add_word(struct config *config, const struct arguments *arguments, const char *word,
                      struct error *error)
 {
     const char *mark = strpbrk(word, "=/.");
-    const char *at = strrchr(word, '/');
-    char name[MAX_TABLE_NAME + 1];
-    size_t len = 0;
+    struct stat status;
 
     if (mark != NULL && *mark == '=')
-        return add_file(config, arguments, slice_between(word, mark), mark + 1, error);
-    at = at != NULL ? at + 1 : word;
-    for (at += strspn(at, "."); *at != '\0' && *at != '.' && len < sizeof name; at++)
-        if ((*at & 0xc0) != 0x80) /* a character of several bytes becomes one underscore */
-            name[len++] = (char)(is_table_name_byte(*at) ? *at : '_');
-    return add_file(config, arguments, (struct slice){name, len}, word, error);
+        return add_file(config, arguments, &(struct slice){word, (size_t)(mark - word)}, mark + 1,
+                        error);
+    if (!is_url(slice_of(word)) && stat(word, &status) == 0 && S_ISDIR(status.st_mode))
+        return add_folder(config, arguments, slice_of(word),
+                          word[strlen(word) - 1] == '/' ? "*" : "/*", error);
+    return add_file(config, arguments, NULL, word, error);
+}
+
+static bool add_tables(struct config *config, const struct arguments *arguments,
+                       struct error *error)
+{
+    for (size_t i = 0; i < arguments->word_count; i++)
+        if (!add_word(config, arguments, arguments->words[i], error))
+            return false;
+    for (const struct setting *setting = arguments->settings;
+         setting < arguments->settings + arguments->setting_count; setting++)
+        if (setting_is_glob(setting) &&
+            !add_folder(config, arguments, SLICE(""), setting->value, error))
+            return false;
+    return folders_list(config, config, error);
 }
 
 static bool assemble(struct config *config, const struct arguments *arguments, struct error *error)
 {
     const char *path = arguments->config_path;
-    uint64_t in_file = 0;
+    uint64_t mentioned = 0;
 
-    if (path != NULL && !config_read_file(config, path, arguments->services, &in_file, error))
+    if (path != NULL && !config_read_file(config, path, arguments->services, &mentioned, error))
         return false;
-    for (size_t i = 0; i < arguments->word_count; i++)
-        if (!add_word(config, arguments, arguments->words[i], error))
-            return false;
-    if (!apply_listens(config, arguments, in_file, error) ||
+    if (!add_tables(config, arguments, error) || !apply_option_variables(config, error) ||
+        !apply_listen_variables(config, arguments->services, &mentioned, error) ||
+        !apply_listens(config, arguments, mentioned, error) ||
         !apply_settings(config, arguments, SECTION_SERVER, &config->server, error))
         return false;
     return config_check(config, arguments->services, error) ||
@@ -119,12 +209,23 @@ struct config *config_load(const struct arguments *arguments, struct error *erro
     return NULL;
 }
 
+void config_set_up_early_log(const struct arguments *arguments)
+{
+    struct config scratch = {0};
+    struct error ignored;
+
+    apply_option_variables(&scratch, &ignored);
+    apply_settings(&scratch, arguments, SECTION_SERVER, &scratch.server, &ignored);
+    config_set_up_log(&scratch.server);
+    arena_free(&scratch.strings);
+}
+
 struct config *config_for_file(const struct arguments *arguments, const char *file,
                                struct error *error)
 {
     struct config *config = config_new(error);
 
-    if (config == NULL || add_file(config, arguments, SLICE("table"), file, error))
+    if (config == NULL || add_file(config, arguments, &SLICE("table"), file, error))
         return config;
     config_unref(config);
     return NULL;

@@ -9,3 +9,7 @@ struct config *config_load(const struct arguments *arguments, struct error *erro
 /* Makes a configuration with one table and no server, for the commands that read one file. */
 struct config *config_for_file(const struct arguments *arguments, const char *file,
                                struct error *error);
+
+/* Sets the log up by the environment and the flags alone, so that an error in the file obeys them.
+ */
+void config_set_up_early_log(const struct arguments *arguments);

@@ -7,6 +7,7 @@
 #include "base/hash.h"
 #include "base/utf8.h"
 #include "match/kinds.h"
+#include "source/io/url.h"
 #include "source/source.h"
 #include "table/duplicates.h"
 #include "table/engines/engines.h"
@@ -27,6 +28,16 @@ static const char *memcache_errors_word(size_t number)
     return (const char *[]){"reply", "close", NULL}[number];
 }
 
+static const char *log_format_word(size_t number)
+{
+    return (const char *[]){"text", "json", NULL}[number];
+}
+
+static const char *log_level_word(size_t number)
+{
+    return (const char *[]){"error", "warning", "info", NULL}[number];
+}
+
 #define SERVER(name, kind, member) \
     name, SECTION_SERVER, OPTION_##kind, offsetof(struct server_config, member)
 #define TABLE(name, kind, member) \
@@ -35,8 +46,8 @@ static const char *memcache_errors_word(size_t number)
 static const struct option options[] = {
     {SERVER("default-table", TEXT, default_table), "none",
      .help = "the table for Redis and memcached keys, else TABLE:KEY", .needs_restart = true},
-    {SERVER("threads", NUMBER, threads), "usable cores", "event loops", .min = 1, .max = 1024,
-     .needs_restart = true},
+    {SERVER("threads", NUMBER, threads), "usable cores, within the CPU quota", "event loops",
+     .min = 1, .max = 1024, .needs_restart = true},
     {SERVER("watch", FLAG, watch), "no", .help = "reload a table once its file has changed"},
     {SERVER("token-file", PATH, token_file), "none", .help = "holds the token that reading needs"},
     {SERVER("admin-token-file", PATH, admin_token_file), "none",
@@ -66,8 +77,20 @@ static const struct option options[] = {
      .help = "a load that would pass it fails", .max = INT64_MAX, .none = "0"},
     {SERVER("admin-socket", PATH, admin_socket), "in $RUNTIME_DIRECTORY",
      .help = "lets phfd's own user in without a token", .none = PATH_NONE, .needs_restart = true},
+    {SERVER("log-format", WORD, log_format), "text", "one of", .word = log_format_word},
+    {SERVER("log-level", WORD, log_level), "info",
+     "the least that is logged:", .word = log_level_word},
 
-    {TABLE("file", PATH, file), "none", .help = "opened afresh on each load"},
+    {TABLE("file", SOURCE, file), "none", .help = "a path or a URL, opened afresh on each load"},
+    {TABLE("files", GLOB, files), "none", .help = "makes a table of each file that matches"},
+    {TABLE("refresh", NUMBER, refresh), "300", "seconds between polls of a URL; 0 is none",
+     .max = INT32_MAX, .is_policy = true},
+    {TABLE("header-file", PATH, header_file), "none",
+     .help = "request headers for a URL, one a line"},
+    {TABLE("ca-file", PATH, ca_file), "the system's", .help = "the authorities to trust for a URL",
+     .is_policy = true},
+    {TABLE("max-download", SIZE, max_download), "16G", "a larger download fails", .max = INT64_MAX,
+     .is_policy = true},
     {TABLE("format", WORD, source.format), "auto", "one of", .word = source_format_name},
     {TABLE("key", TEXT, source.key), "1", .help = "column number, column name or JSON member"},
     {TABLE("value", TEXT, source.value), "the rest", .help = "the same; may list several"},
@@ -134,6 +157,19 @@ static struct slice spell_out_none(const struct option *option, struct slice tex
                                                                            : text;
 }
 
+static bool parse_size(struct slice text, uint64_t max, uint64_t *size)
+{
+    static const char units[] = "kmg";
+    const char *unit = strchr(units, ascii_lower(slice_end(text)[-1]));
+    unsigned shift = unit != NULL ? 10 * (unsigned)(unit - units + 1) : 0;
+
+    if (!slice_to_number(slice_trim((struct slice){text.data, text.len - (unit != NULL)}), size) ||
+        *size > max >> shift)
+        return false;
+    *size <<= shift;
+    return true;
+}
+
 void options_reset(enum section section, void *values)
 {
     for (const struct option *option = options; option < OPTIONS_END; option++) {
@@ -142,7 +178,7 @@ void options_reset(enum section section, void *values)
             continue;
 
         uint64_t *place = place_of(option, values);
-        if (!slice_to_number(spell_out_none(option, slice_of(option->default_text)), place))
+        if (!parse_size(spell_out_none(option, slice_of(option->default_text)), UINT64_MAX, place))
             *place = option->none != NULL ? NUMBER_UNSET : 0;
     }
 }
@@ -154,6 +190,33 @@ static bool set_text(char **place, struct slice folder, struct slice text, struc
     if (*place == NULL)
         return error_no_memory(error);
     copy_bytes(copy_bytes(*place, folder.data, folder.len), text.data, text.len);
+    return true;
+}
+
+static bool set_source(struct table_config *table, struct slice folder, struct slice text,
+                       struct arena *strings, struct error *error)
+{
+    table->url = NULL;
+    if (!is_url(text))
+        return set_text(&table->file, folder, text, strings, error);
+    return set_text(&table->url, SLICE(""), text, strings, error) &&
+           set_text(&table->file, SLICE(""), text, strings, error) &&
+           (url_show(text, table->file) ||
+            error_set(error, "the URL has no proper host and port; in a password, write / ? # as "
+                             "%%2F %%3F %%23"));
+}
+
+bool option_set_glob(char **place, struct slice folder, struct slice glob, struct arena *strings,
+                     struct error *error)
+{
+    char *at = *place = arena_alloc(strings, 2 * folder.len + glob.len + 1);
+
+    if (at == NULL)
+        return error_no_memory(error);
+    for (size_t i = 0; i < folder.len; *at++ = folder.data[i++])
+        if (slice_has(SLICE("*?[\\"), folder.data[i]))
+            *at++ = '\\';
+    copy_bytes(at, glob.data, glob.len);
     return true;
 }
 
@@ -180,18 +243,11 @@ static bool set_number(const struct option *option, uint64_t *place, struct slic
 static bool set_size(const struct option *option, uint64_t *place, struct slice text,
                      struct error *error)
 {
-    static const char units[] = "kmg";
-    const char *unit = strchr(units, ascii_lower(slice_end(text)[-1]));
-    unsigned shift = unit != NULL ? 10 * (unsigned)(unit - units + 1) : 0;
-
-    if (!slice_to_number(slice_trim((struct slice){text.data, text.len - (unit != NULL)}), place) ||
-        *place > option->max >> shift)
-        return error_set(error,
-                         "%s cannot be %s; use a whole number of bytes, with K, M or G if you "
-                         "like, such as 512M",
-                         option->name, QUOTED(text));
-    *place <<= shift;
-    return true;
+    return parse_size(text, option->max, place) ||
+           error_set(error,
+                     "%s cannot be %s; use a whole number of bytes, with K, M or G if you like, "
+                     "such as 512M",
+                     option->name, QUOTED(text));
 }
 
 static bool set_flag(const struct option *option, enum choice *place, struct slice text,
@@ -271,6 +327,13 @@ bool option_set(const struct option *option, void *values, struct slice text, st
         if (text.data[0] == '/' || (option->none != NULL && slice_equal(text, SLICE(PATH_NONE))))
             folder = SLICE("");
         return set_text(place, folder, text, strings, error);
+    case OPTION_SOURCE:
+        return set_source(values, text.data[0] == '/' ? SLICE("") : folder, text, strings, error);
+    case OPTION_GLOB:
+        return is_url(text)
+                   ? error_set(error, "files cannot be a URL; give each URL a [table NAME] section")
+                   : option_set_glob(place, text.data[0] == '/' ? SLICE("") : folder, text, strings,
+                                     error);
     case OPTION_WORD:
         return set_word(option, place, text, strings, error);
     case OPTION_ENCODING:
@@ -292,15 +355,24 @@ bool option_set(const struct option *option, void *values, struct slice text, st
     return set_delimiter(place, text, strings, error);
 }
 
+/* This includes the secrets in a URL, so it is only for comparing. */
+static const char *text_of(const struct option *option, const void *values)
+{
+    const struct table_config *table = values;
+
+    if (option->kind == OPTION_SOURCE && table->url != NULL)
+        return table->url;
+    return *(char *const *)(const void *)((const char *)values + option->offset);
+}
+
 static bool values_equal(const struct option *option, const void *a, const void *b)
 {
-    a = (const char *)a + option->offset;
-    b = (const char *)b + option->offset;
     if (option->kind >= OPTION_NUMBER)
-        return memcmp(a, b, size_of(option->kind)) == 0;
+        return memcmp((const char *)a + option->offset, (const char *)b + option->offset,
+                      size_of(option->kind)) == 0;
 
-    const char *x = *(char *const *)a;
-    const char *y = *(char *const *)b;
+    const char *x = text_of(option, a);
+    const char *y = text_of(option, b);
     return x == NULL || y == NULL ? x == y : strcmp(x, y) == 0;
 }
 
@@ -340,7 +412,7 @@ uint64_t options_fingerprint(const struct table_config *table)
         const char *place = (const char *)table + option->offset;
         struct slice value = option->kind >= OPTION_NUMBER
                                  ? (struct slice){place, size_of(option->kind)}
-                                 : slice_of(*(char *const *)(const void *)place);
+                                 : slice_of(text_of(option, table));
 
         if (!option->is_policy)
             sum += hash_bytes(value, hash_bytes(slice_of(option->name), 0));
@@ -361,6 +433,7 @@ void options_print_help(FILE *out, enum section section, service_list services)
         [OPTION_TEXT] = "TEXT",      [OPTION_PATH] = "PATH",   [OPTION_WORD] = "WORD",
         [OPTION_ENCODING] = "NAME",  [OPTION_NUMBER] = "N",    [OPTION_FLAG] = "",
         [OPTION_DELIMITER] = "TEXT", [OPTION_MARKER] = "TEXT", [OPTION_SIZE] = "SIZE",
+        [OPTION_SOURCE] = "PATH",    [OPTION_GLOB] = "GLOB",
     };
 
     for (size_t i = 0; section == SECTION_SERVER && services[i] != NULL; i++) {

@@ -12,9 +12,12 @@ enum section {
     SECTION_TABLE = 2,
 };
 
+/* Those up to OPTION_GLOB are free text, and those from OPTION_NUMBER on are not text at all. */
 enum option_kind {
     OPTION_TEXT,      /* char * */
     OPTION_PATH,      /* char *, relative to the configuration's folder */
+    OPTION_SOURCE,    /* the same, or a URL; it sets both `file` and `url` */
+    OPTION_GLOB,      /* char *, a path with wildcards */
     OPTION_WORD,      /* char *, one of a list */
     OPTION_ENCODING,  /* char * */
     OPTION_DELIMITER, /* char * */
@@ -51,6 +54,10 @@ void options_reset(enum section section, void *values);
 bool option_set(const struct option *option, void *values, struct slice text, struct slice folder,
                 struct arena *strings, struct error *error);
 
+/* Sets a glob within a folder, in whose name no character is a wildcard. */
+bool option_set_glob(char **place, struct slice folder, struct slice glob, struct arena *strings,
+                     struct error *error);
+
 /* Adds the value of an option that is set, as option_set() would take it. */
 void option_format(const struct option *option, const void *values, struct buf *out);
 
@@ -70,6 +77,6 @@ const struct option *option_at(size_t number);
 /* The option's position in the table, which is below MAX_OPTIONS. */
 size_t option_number(const struct option *option);
 
-#define MAX_OPTIONS 64
+#define MAX_OPTIONS 96
 
 void options_print_help(FILE *out, enum section section, service_list services);

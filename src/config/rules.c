@@ -23,7 +23,10 @@ static bool check_tables(const struct config *config, struct error *error)
 {
     const char *chosen = config->server.default_table;
 
-    if (config->table_count == 0)
+    if (config->table_count == 0 && config->folder_count > 0 && config->server.watch != CHOICE_YES)
+        return error_set(error, "no file matches %s; add one, or set watch = yes to wait for some",
+                         config->folders->files);
+    if (config->table_count + config->folder_count == 0)
         return error_set(error,
                          "there is no table to serve; add a [table NAME] section, or name a file");
     return chosen == NULL || config_table(config, slice_of(chosen)) != NULL ||

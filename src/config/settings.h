@@ -45,11 +45,16 @@ struct server_config {
     char *state_dir;
     uint64_t max_memory;
     char *admin_socket;
+    char *log_format, *log_level;
 };
 
 struct table_config {
     char name[MAX_TABLE_NAME + 1];
-    char *file;
+    char *file;  /* a path, or the URL without its secrets; this is what messages show */
+    char *url;   /* the whole URL, or NULL */
+    char *files; /* in a [tables] section, the glob; it then has neither a name nor a file */
+    char *header_file, *ca_file;
+    uint64_t refresh, max_download;
     struct source_options source;
     char *fold_case;
     char *engine;

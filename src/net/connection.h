@@ -41,6 +41,7 @@ struct connection {
     size_t memory;
     struct read_ahead ahead; /* what has been read after that */
     enum reading reading;
+    size_t unsent; /* what the kernel held for the client at the last sweep */
 
     bool refused;
     bool backlog; /* the input may hold whole requests */

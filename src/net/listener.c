@@ -75,6 +75,8 @@ static bool open_listen(struct listeners *listeners, const struct listen *listen
         struct listener *listener = inherited_at(listeners, &endpoints[i]);
         int fd;
 
+        if (listen->address.host[0] == '\0' && !socket_has_family(&endpoints[i]))
+            continue; /* "every address" has none of IPv6 on a machine without it */
         if (listener == NULL && ((fd = socket_listen(&endpoints[i], false, error)) < 0 ||
                                  (listener = add(listeners, fd, false, error)) == NULL))
             return error_set(error, "%s; set %s to another address, or to off", error->text,

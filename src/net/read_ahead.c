@@ -15,13 +15,16 @@ struct block {
 static void free_block(struct read_ahead *queue, struct block *block)
 {
     *queue->total -= READ_AHEAD_BLOCK;
+    queue->size -= READ_AHEAD_BLOCK;
     free(block);
 }
 
 static struct block *new_block(struct read_ahead *queue)
 {
-    bool allowed = atomic_fetch_add(queue->total, READ_AHEAD_BLOCK) < READ_AHEAD_BUDGET &&
-                   memory_has_room(MIB);
+    size_t budget = (queue->size += READ_AHEAD_BLOCK) <= READ_AHEAD_SMALL ? READ_AHEAD_BUDGET
+                                                                          : READ_AHEAD_SHARED;
+    bool allowed =
+        atomic_fetch_add(queue->total, READ_AHEAD_BLOCK) < budget && memory_has_room(MIB);
     struct block *block = allowed ? malloc(sizeof *block) : NULL;
 
     if (block == NULL) {

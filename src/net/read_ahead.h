@@ -15,10 +15,15 @@
 /* This is for all connections together, whichever workers they are on. */
 #define READ_AHEAD_BUDGET (128 * MIB)
 
+/* Past the first of these, only queues within the second may grow, so that none can take it all. */
+#define READ_AHEAD_SHARED (96 * MIB)
+#define READ_AHEAD_SMALL (8 * MIB)
+
 /* A queue of blocks. Set `total` and zero the rest. */
 struct read_ahead {
     atomic_size_t *total; /* the bytes that all queues hold */
     struct block *first, *last;
+    size_t size;
 };
 
 static inline bool read_ahead_is_empty(const struct read_ahead *queue)

@@ -72,6 +72,16 @@ int socket_connect(const struct address *address, struct error *error)
     return -1;
 }
 
+bool socket_has_family(const struct endpoint *endpoint)
+{
+    int fd = socket(endpoint->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return errno != EAFNOSUPPORT;
+    close(fd);
+    return true;
+}
+
 static int option_of(int fd, int name)
 {
     int value = 0;
@@ -100,19 +110,19 @@ bool socket_endpoint(int fd, struct endpoint *endpoint)
     return getsockname(fd, &endpoint->any, &endpoint->len) == 0;
 }
 
-static bool is_queued(int fd, unsigned long queue)
+static size_t queued(int fd, unsigned long queue)
 {
     int bytes = 0;
 
-    return ioctl(fd, queue, &bytes) == 0 && bytes > 0;
+    return ioctl(fd, queue, &bytes) == 0 ? (size_t)bytes : 0;
 }
 
 bool socket_has_unread(int fd)
 {
-    return is_queued(fd, SIOCINQ);
+    return queued(fd, SIOCINQ) > 0;
 }
 
-bool socket_has_unsent(int fd)
+size_t socket_unsent(int fd)
 {
-    return is_queued(fd, SIOCOUTQ);
+    return queued(fd, SIOCOUTQ);
 }

@@ -14,6 +14,8 @@ int socket_listen(const struct endpoint *endpoint, bool owner_only, struct error
 /* A connected socket that blocks, or -1. */
 int socket_connect(const struct address *address, struct error *error);
 
+bool socket_has_family(const struct endpoint *endpoint);
+
 bool socket_is_listening_stream(int fd);
 
 /* Has the kernel find out when the peer of an idle TCP connection to this listener has gone. */
@@ -34,6 +36,8 @@ static inline ssize_t socket_write(int fd, struct tls_stream *tls, struct slice 
                        : send(fd, bytes.data, bytes.len, MSG_NOSIGNAL);
 }
 
-/* Whether the kernel holds bytes that we have not read, or that the peer has not taken. */
+/* Whether the kernel holds bytes that we have not read. */
 bool socket_has_unread(int fd);
-bool socket_has_unsent(int fd);
+
+/* How many bytes the peer has not taken. */
+size_t socket_unsent(int fd);

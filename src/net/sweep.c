@@ -25,7 +25,7 @@
  * read ahead again. If there is still no room for that after the second, it would wait for ever.
  */
 #define STALL (100 * MILLISECOND)
-#define DEADLOCK (5 * SECOND)
+#define DEADLOCK (20 * SECOND)
 
 static void resume(struct connection *connection, bool give_up)
 {
@@ -93,6 +93,23 @@ static bool is_held_back(const struct connection *connection)
     return connection->reading == READING_PAUSED || connection->reading == READING_OVER_BUDGET;
 }
 
+/* The kernel calls a socket writable only when much of its buffer is free, which may take long. */
+static void notice_slow_reading(struct connection *connection, uint64_t now)
+{
+    size_t unsent = socket_unsent(connection->fd);
+
+    if (unsent < connection->unsent)
+        connection->active_at = now;
+    connection->unsent = unsent;
+}
+
+/* It holds much of the budget and does nothing, so it must not keep others from their share. */
+static bool is_hoarding(const struct connection *connection)
+{
+    return connection->ahead.size > READ_AHEAD_SMALL &&
+           *connection->ahead.total >= READ_AHEAD_SHARED;
+}
+
 /*
  * A client that has held a replaced generation for too long gets a copy of the values that it is
  * still owed. If those are too large to copy, it is cut off.
@@ -103,13 +120,14 @@ static void sweep_writer(struct connection *connection, uint64_t now)
     bool overdue =
         session->pinned != NULL && has_passed(session->pinned->stale_since, STALE_VIEW_GRACE, now);
 
+    notice_slow_reading(connection, now);
     if (has_passed(connection->active_at, connection->set->idle_timeout, now) ||
         (overdue && !output_detach(&session->output, MAX_DETACHED))) {
         connection_abort(connection, REFUSAL_SLOW_READER);
     } else if (overdue) {
         session_drained(session);
         connection_end_turn(connection);
-    } else if (connection->reading == READING_OVER_BUDGET &&
+    } else if ((connection->reading == READING_OVER_BUDGET || is_hoarding(connection)) &&
                has_passed(connection->active_at, DEADLOCK, now)) {
         connection_abort(connection, REFUSAL_MEMORY);
     } else if (is_held_back(connection) && has_passed(connection->active_at, STALL, now)) {
@@ -125,7 +143,7 @@ static void sweep(struct connection *connection, uint64_t now)
     if (has_passed(set->stopped_at, STOP_DEADLINE, now)) {
         connection_destroy(connection);
     } else if (connection->lingering) {
-        if (set->stopped_at != 0 ? !socket_has_unsent(connection->fd)
+        if (set->stopped_at != 0 ? socket_unsent(connection->fd) == 0
                                  : has_passed(connection->active_at, LINGER, now))
             connection_destroy(connection);
     } else if (connection->waiting_for & EV_WRITE) {

@@ -2,12 +2,52 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "config/token.h"
 #include "net/socket.h"
 #include "proto/protocols.h"
+
+#define DEFAULT_TIMEOUT "10"
+
+static struct error timeout_message;
+static size_t timeout_message_len;
+
+/* An alarm bounds all that can block, including the resolver and a TLS handshake. */
+static void give_up(int number)
+{
+    ssize_t written = write(STDERR_FILENO, timeout_message.text, timeout_message_len);
+
+    (void)number, (void)written;
+    _exit(EXIT_UNREACHABLE);
+}
+
+static enum exit_status set_up_timeout(struct client *client, const char *text)
+{
+    uint64_t seconds;
+
+    if (!slice_to_number(slice_of(text), &seconds) || seconds > INT32_MAX)
+        return log_failure(EXIT_USAGE, "--timeout cannot be %s; use whole seconds, or 0 for none",
+                           QUOTED(slice_of(text)));
+    client->timeout = (unsigned)seconds;
+    error_format(&timeout_message,
+                 "phfctl: error: phfd at %.300s did not answer within %u s; check that it is "
+                 "running, or raise --timeout",
+                 client->server, client->timeout);
+    timeout_message_len = strlen(timeout_message.text);
+    timeout_message.text[timeout_message_len++] = '\n';
+    signal(SIGALRM, give_up);
+    return EXIT_DONE;
+}
+
+static const char *flag_or_variable(const char *flag, const char *name)
+{
+    const char *variable = getenv(name);
+
+    return flag == NULL && variable != NULL && *variable != '\0' ? variable : flag;
+}
 
 static enum exit_status unreachable(const struct client *client, const char *why)
 {
@@ -60,9 +100,14 @@ static enum exit_status read_line(struct client *client, struct slice *line)
 
 enum exit_status client_ask(struct client *client, struct slice *reply)
 {
-    enum exit_status status = send_request(client);
+    fflush(stdout); /* a timeout would lose what is buffered */
+    alarm(client->timeout);
 
-    if (status != EXIT_DONE || (status = read_line(client, reply)) != EXIT_DONE)
+    enum exit_status status = send_request(client);
+    if (status == EXIT_DONE)
+        status = read_line(client, reply);
+    alarm(0);
+    if (status != EXIT_DONE)
         return status;
     if (slice_starts(*reply, SLICE("ERR "))) {
         struct slice message = slice_from(*reply, 4);
@@ -123,8 +168,9 @@ static enum exit_status open_client(struct client *client, const struct invocati
 
     if (!address_parse(&address, slice_of(client->server), &error))
         return log_failure(EXIT_USAGE, "%s", error.text);
-    if (!token_read(&token, invocation->token_file, &error))
+    if (!token_read(&token, flag_or_variable(invocation->token_file, "PHFD_TOKEN_FILE"), &error))
         return log_failure(EXIT_FAILED, "%s", error.text);
+    alarm(client->timeout);
     if ((client->fd = socket_connect(&address, &error)) < 0)
         return unreachable(client, error.text);
     if (address.tls)
@@ -139,13 +185,15 @@ enum exit_status with_client(const struct invocation *invocation,
                              enum exit_status (*talk)(struct client *client,
                                                       const struct invocation *invocation))
 {
-    struct client client = {.server = invocation->server != NULL ? invocation->server
-                                                                 : line_protocol.service.address,
-                            .fd = -1};
+    const char *server = flag_or_variable(invocation->server, "PHFD_SERVER");
+    struct client client = {server != NULL ? server : line_protocol.service.address, .fd = -1};
+    enum exit_status status = set_up_timeout(
+        &client, invocation->timeout != NULL ? invocation->timeout : DEFAULT_TIMEOUT);
 
     signal(SIGPIPE, SIG_IGN);
-
-    enum exit_status status = open_client(&client, invocation);
+    if (status == EXIT_DONE)
+        status = open_client(&client, invocation);
+    alarm(0);
     if (status == EXIT_DONE)
         status = talk(&client, invocation);
     tls_close(client.tls);

@@ -9,6 +9,7 @@
 
 struct client {
     const char *server;
+    unsigned timeout; /* in seconds, for connecting and for each answer; 0 is none */
     int fd;
     struct tls_stream *tls;
     struct buf request; /* the caller writes the next one here, without its line end */

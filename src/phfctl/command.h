@@ -10,14 +10,14 @@ struct invocation {
     const char *const *words; /* those after the command's name; their number has been checked */
     size_t count;
 
-    const char *server, *token_file, *tls_ca, *tls_cert, *tls_key;
+    const char *server, *timeout, *token_file, *tls_ca, *tls_cert, *tls_key;
     const char *json, *dry_run, *force, *output, *size, *universe;
 };
 
 typedef enum exit_status command(const struct invocation *invocation);
 
 /* remote.c and status.c: these ask a daemon. */
-command run_get, run_reload, run_rollback, run_cancel, run_status;
+command run_get, run_reload, run_rollback, run_cancel, run_health, run_status;
 
 /* local.c: these read a file. */
 command run_dump, run_build, run_explain;

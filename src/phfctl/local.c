@@ -25,8 +25,10 @@ static enum exit_status with_table(const struct invocation *invocation, table_us
     bool good =
         config != NULL && load_table_with_progress_bar(config->tables, NULL, &loaded, &error);
 
-    log_findings(&loaded.findings.notes, invocation->words[0]);
-    log_findings(&loaded.findings.warnings, invocation->words[0]);
+    if (config != NULL) {
+        log_findings(&loaded.findings.notes, config->tables->file);
+        log_findings(&loaded.findings.warnings, config->tables->file);
+    }
     good = good && use(loaded.table, invocation, &error);
     loaded_free(&loaded);
     config_unref(config);

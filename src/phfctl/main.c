@@ -7,7 +7,7 @@
 #include "phfctl/methods.h"
 
 #define MANY SIZE_MAX
-#define REMOTE "server token-file tls-ca tls-cert tls-key "
+#define REMOTE "server timeout token-file tls-ca tls-cert tls-key "
 
 static const struct subcommand {
     const char *name;
@@ -19,6 +19,8 @@ static const struct subcommand {
 } subcommands[] = {
     {"get", "TABLE KEY...", "print each key's value", 2, MANY, REMOTE, run_get},
     {"status", "[--json]", "show the daemon and its tables", 0, 0, REMOTE "json", run_status},
+    {"health", "", "exit with 0 if the daemon is ready, and 1 if it is not", 0, 0, REMOTE,
+     run_health},
     {"reload", "[TABLE...] [--dry-run] [--force] [--json]", "reload, and wait for the outcome", 0,
      MANY, REMOTE "dry-run force json", run_reload},
     {"rollback", "TABLE [--json]", "go back to the previous generation", 1, 1, REMOTE "json",
@@ -46,8 +48,9 @@ static void print_help(void)
     for (size_t i = 0; method_at(i) != NULL; i++)
         printf(" %s", method_at(i)->name);
     puts("\n\nTo reach the daemon:\n"
-         "  --server ADDRESS          its line listener (127.0.0.1:7400)\n"
-         "  --token-file PATH         holds the read or the admin token\n"
+         "  --server ADDRESS          its line listener ($PHFD_SERVER, else 127.0.0.1:7400)\n"
+         "  --timeout SECONDS         for each answer; 0 is none (10, and none for reload)\n"
+         "  --token-file PATH         holds the read or the admin token ($PHFD_TOKEN_FILE)\n"
          "  --tls-ca PATH             whom to trust at a tls: address (the system's authorities)\n"
          "  --tls-cert PATH           a client certificate\n"
          "  --tls-key PATH            its private key\n"
@@ -66,6 +69,9 @@ static const char *stray_flag(const struct subcommand *subcommand,
             return flag->name;
     if (arguments->setting_count > 0 && !slice_is_one_of(SLICE("table"), subcommand->flags))
         return arguments->settings[0].target.option->name;
+    for (size_t i = 0; i < arguments->setting_count; i++)
+        if (setting_is_glob(&arguments->settings[i]))
+            return arguments->settings[i].target.option->name;
     return NULL;
 }
 
@@ -104,13 +110,21 @@ int main(int argc, char **argv)
     const char *help = NULL;
     const char *version = NULL;
     const struct flag flags[] = {
-        {"server", 's', true, &call.server},   {"token-file", 0, true, &call.token_file},
-        {"tls-ca", 0, true, &call.tls_ca},     {"tls-cert", 0, true, &call.tls_cert},
-        {"tls-key", 0, true, &call.tls_key},   {"json", 0, false, &call.json},
-        {"dry-run", 0, false, &call.dry_run},  {"force", 0, false, &call.force},
-        {"output", 'o', true, &call.output},   {"size", 0, true, &call.size},
-        {"universe", 0, true, &call.universe}, {"help", 'h', false, &help},
-        {"version", 0, false, &version},       {0},
+        {"server", 's', true, &call.server},
+        {"token-file", 0, true, &call.token_file},
+        {"tls-ca", 0, true, &call.tls_ca},
+        {"tls-cert", 0, true, &call.tls_cert},
+        {"tls-key", 0, true, &call.tls_key},
+        {"json", 0, false, &call.json},
+        {"dry-run", 0, false, &call.dry_run},
+        {"force", 0, false, &call.force},
+        {"output", 'o', true, &call.output},
+        {"size", 0, true, &call.size},
+        {"universe", 0, true, &call.universe},
+        {"help", 'h', false, &help},
+        {"timeout", 0, true, &call.timeout},
+        {"version", 0, false, &version},
+        {0},
     };
     enum exit_status status = EXIT_DONE;
     struct error error;

@@ -23,6 +23,11 @@ void progress_bar_draw(enum phase phase, int percent, uint64_t rows)
     /* The cursor ends at the left, so a log line covers the bar and does not trail it. */
     if (phase == PHASE_IDLE)
         fputs("\r\033[K", stderr);
+    else if (phase == PHASE_FETCHING && percent < 0)
+        fputs("\rfetching\033[K\r", stderr);
+    else if (phase == PHASE_FETCHING)
+        fprintf(stderr, "\rfetching  [%-*.*s] %3d%%\033[K\r", width, percent * width / 100, full,
+                percent);
     else if (percent < 0)
         fprintf(stderr, "\r%-9s %" PRIu64 " rows\033[K\r", phase_name(phase), rows);
     else
@@ -58,7 +63,7 @@ bool load_table_with_progress_bar(const struct table_config *config, const struc
 
     bool drawing =
         isatty(STDERR_FILENO) && pthread_create(&draw_thread, NULL, draw_until_done, &bar) == 0;
-    bool good = load_table(config, shard, &bar.progress, loaded, error);
+    bool good = load_table(config, NULL, shard, &bar.progress, loaded, error);
     sem_post(&bar.done);
     if (drawing)
         pthread_join(draw_thread, NULL);

@@ -1,4 +1,4 @@
-/* phfctl get, reload, rollback and cancel. */
+/* phfctl get, reload, rollback, cancel and health. */
 #include "base/base64.h"
 #include "base/log.h"
 #include "phfctl/client.h"
@@ -99,6 +99,8 @@ static enum exit_status administer(struct client *client, const struct invocatio
 
 static enum exit_status reload(struct client *client, const struct invocation *invocation)
 {
+    if (invocation->timeout == NULL)
+        client->timeout = 0;
     buf_printf(&client->request, "RELOAD%s%s", invocation->dry_run != NULL ? " --dry-run" : "",
                invocation->force != NULL ? " --force" : "");
     return administer(client, invocation);
@@ -114,6 +116,28 @@ static enum exit_status cancel(struct client *client, const struct invocation *i
 {
     buf_add(&client->request, SLICE("CANCEL"));
     return administer(client, invocation);
+}
+
+static enum exit_status health(struct client *client, const struct invocation *invocation)
+{
+    json_t *document;
+
+    (void)invocation;
+    buf_add(&client->request, SLICE("HEALTH"));
+
+    enum exit_status status = client_ask_json(client, &document);
+    if (status != EXIT_DONE)
+        return status;
+
+    bool ready = json_is_true(json_object_get(document, "ready"));
+    json_decref(document);
+    puts(ready ? "ready" : "not ready");
+    return ready ? EXIT_DONE : EXIT_FAILED;
+}
+
+enum exit_status run_health(const struct invocation *invocation)
+{
+    return with_client(invocation, health);
 }
 
 enum exit_status run_cancel(const struct invocation *invocation)

@@ -175,7 +175,8 @@ static bool is_same_file(const char *a, const char *b)
 
 bool check_everything(const struct config *config, const struct arguments *arguments)
 {
-    bool as_flags = arguments->config_path == NULL && config->table_count == 1;
+    bool as_flags =
+        arguments->config_path == NULL && config->table_count == 1 && config->folder_count == 0;
     struct buf suggested = {0};
     struct memory_needs needs = {0};
     struct shard *shard = NULL;

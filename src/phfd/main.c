@@ -4,6 +4,7 @@
 
 #include "base/exit.h"
 #include "base/log.h"
+#include "config/defaults.h"
 #include "config/load.h"
 #include "phfd/check.h"
 #include "phfd/daemon.h"
@@ -11,15 +12,18 @@
 
 static void print_help(void)
 {
-    puts("Usage: phfd [OPTION...] [NAME=]FILE...\n"
-         "       phfd -c FILE [OPTION...]\n"
-         "Serves key/value files. SIGHUP reloads them, all together or not at all.\n"
-         "\n"
-         "  -c, --config FILE         read this configuration; flags win over it\n"
-         "  --check                   load and verify everything, report and exit\n"
-         "  -h, --help, --version\n"
-         "\n"
-         "Server options. ADDRESS is HOST:PORT, [V6]:PORT, unix:PATH, tls:HOST:PORT or off.");
+    puts(
+        "Usage: phfd [OPTION...] [NAME=]FILE...\n"
+        "       phfd -c FILE [OPTION...]\n"
+        "Serves key/value files. SIGHUP reloads them, all together or not at all.\n"
+        "FILE may be a folder, or an HTTP or HTTPS URL.\n"
+        "\n"
+        "  -c, --config FILE         read this configuration; flags win over it\n"
+        "  --check                   load and verify everything, report and exit\n"
+        "  -h, --help, --version\n"
+        "\n"
+        "Server options. ADDRESS is HOST:PORT, :PORT, [V6]:PORT, unix:PATH, tls:HOST:PORT or off.\n"
+        "A variable such as PHFD_STATE_DIR sets one too, below a flag and above the file.");
     options_print_help(stdout, SECTION_SERVER, protocol_services);
     puts("\nTable options, for the files on the command line.");
     options_print_help(stdout, SECTION_TABLE, NULL);
@@ -29,10 +33,10 @@ static enum exit_status run(const struct arguments *arguments, bool only_check)
 {
     struct error error;
 
-    if (arguments->config_path == NULL && arguments->word_count == 0)
+    if (arguments->config_path == NULL && !arguments_name_tables(arguments))
         return log_failure(EXIT_USAGE,
                            "name a file to serve, or a configuration with -c; see phfd --help");
-    if (arguments->word_count == 0 && arguments_set_tables(arguments))
+    if (!arguments_name_tables(arguments) && arguments_set_tables(arguments))
         log_warning("table flags apply only to files on the command line, and there are none");
     if (!only_check)
         daemon_hold_signals();
@@ -41,6 +45,8 @@ static enum exit_status run(const struct arguments *arguments, bool only_check)
     if (config == NULL)
         return log_failure(arguments->config_path == NULL ? EXIT_USAGE : EXIT_FAILED, "%s",
                            error.text);
+
+    config_set_up_log(&config->server);
 
     struct daemon_result result =
         only_check ? (struct daemon_result){.failed = !check_everything(config, arguments)}
@@ -71,8 +77,11 @@ int main(int argc, char **argv)
 
     log_open("phfd");
     arguments.flags = flags;
-    if (!arguments_parse(&arguments, argc - 1, argv + 1, &error) ||
-        !arguments_check_files(&arguments, &error)) {
+
+    bool parsed = arguments_parse(&arguments, argc - 1, argv + 1, &error) &&
+                  arguments_check_files(&arguments, &error);
+    config_set_up_early_log(&arguments);
+    if (!parsed) {
         log_error("%s", error.text);
         status = EXIT_USAGE;
     } else if (help != NULL) {

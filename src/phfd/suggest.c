@@ -54,7 +54,7 @@ static struct slice find_suggestion(const struct buf *suggestions, const char *n
 static void add_options(const struct table_config *table, const struct buf *suggestions,
                         bool as_flags, struct buf *out)
 {
-    struct table_config defaults = {.file = table->file};
+    struct table_config defaults = {.file = table->file, .url = table->url};
     struct buf own = {0};
     const struct option *option;
 
@@ -87,7 +87,7 @@ void suggest_table(const struct table_config *table, const struct buf *suggestio
 
     if (!as_flags) {
         /* A relative path in a configuration starts at its folder, and this one starts here. */
-        char *folder = table->file[0] != '/' ? realpath(".", NULL) : NULL;
+        char *folder = table->file[0] != '/' && table->url == NULL ? realpath(".", NULL) : NULL;
 
         buf_printf(&word, "%s%s%s", folder != NULL ? folder : "", folder != NULL ? "/" : "",
                    table->file);

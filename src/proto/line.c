@@ -219,7 +219,7 @@ static const struct command {
     {SLICE_INIT("GET64"), " table base64key", ROLE_READ, get64},
     {SLICE_INIT("MGET"), " table key...", ROLE_READ, mget},
     {SLICE_INIT("PING"), "", ROLE_NONE, ping},
-    {SLICE_INIT("HEALTH"), "", ROLE_READ, health},
+    {SLICE_INIT("HEALTH"), "", ROLE_NONE, health},
     {SLICE_INIT("STATS"), "", ROLE_READ, stats},
     {SLICE_INIT("TABLES"), "", ROLE_READ, tables},
     {SLICE_INIT("RELOAD"), " [--dry-run] [--force] [table...]", ROLE_ADMIN, reload},

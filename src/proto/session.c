@@ -69,6 +69,7 @@ size_t session_serve(struct session *session, char *in, size_t len)
     assert(worker->pending_count == 0 && session->pinned == NULL &&
            output_is_empty(&session->output));
     worker_context_refresh(worker);
+    session->yielding = false;
     if (UNLIKELY(session->role_serial != worker->view->serial)) {
         session->role = session_role_for(session, buf_slice(&session->token));
         session->role_serial = worker->view->serial;

@@ -67,6 +67,7 @@ struct session {
     struct view *pinned;    /* held while the output borrows from it */
     struct reload *awaited; /* no request is served until this has finished */
     bool refused;           /* it is over max-connections */
+    bool yielding;          /* it has had its share of this turn */
     bool closing;           /* no more requests will be served */
     bool draining;          /* the daemon is stopping, and has read all that this client sent */
 };
@@ -82,7 +83,8 @@ size_t session_serve(struct session *session, char *in, size_t len);
 /* Whether session_serve() stopped although it may have had more whole requests. */
 static inline bool session_is_paused(const struct session *session)
 {
-    return session->closing || session->awaited != NULL || output_is_full(&session->output);
+    return session->closing || session->yielding || session->awaited != NULL ||
+           output_is_full(&session->output);
 }
 
 /* Answers the awaited reload if it has finished, or in any case if `give_up` is set. */

@@ -6,7 +6,9 @@
 #include "base/hash.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "config/defaults.h"
 #include "reload/build.h"
+#include "source/fetch/fetch.h"
 
 static bool describe(struct build *build, struct loaded *loaded)
 {
@@ -54,18 +56,18 @@ static void blame_memory_limit(const struct build *build, uint64_t before)
                           build->config->file, memory_limit() / MIB, before / MIB);
 }
 
-bool load_table(const struct table_config *config, const struct shard *shard,
-                struct progress *progress, struct loaded *loaded, struct error *error)
+static bool load_source(const struct table_config *config, const struct download *download,
+                        const struct shard *shard, struct progress *progress, struct loaded *loaded,
+                        struct error *error)
 {
     struct build build = {config, shard, progress, .error = error};
     struct memory_account account = {0};
     uint64_t before = resident_bytes();
     uint64_t start = clock_now();
 
-    *loaded = (struct loaded){0};
     error_clear(error);
     memory_use_account(&account);
-    build.source = source_open(config->file, &config->source, progress, error);
+    build.source = source_open(config->file, download, &config->source, progress, error);
     if (build.source != NULL) {
         loaded->stamp = source_stamp(build.source);
         loaded->table = build_dictionary(&build);
@@ -86,21 +88,58 @@ bool load_table(const struct table_config *config, const struct shard *shard,
     return good;
 }
 
+bool load_fetch(const struct table_config *config, const struct url_version *known,
+                const char *spool_folder, struct progress *progress, struct download **download,
+                struct error *error)
+{
+    struct fetch_request request = {
+        .url = config->url,
+        .header_file = config->header_file,
+        .ca_file = config->ca_file,
+        .spool_folder = spool_folder,
+        .max_size = config->max_download,
+        .timeout = config_load_timeout(config),
+        .known = known,
+        .progress = progress,
+    };
+
+    return fetch(&request, download, error) || error_in_file(error, config->file);
+}
+
+bool load_table(const struct table_config *config, const struct download *download,
+                const struct shard *shard, struct progress *progress, struct loaded *loaded,
+                struct error *error)
+{
+    struct download *fetched = NULL;
+
+    *loaded = (struct loaded){0};
+    if (config->url != NULL && download == NULL &&
+        !load_fetch(config, NULL, NULL, progress, &fetched, error))
+        return false;
+
+    bool good =
+        load_source(config, fetched != NULL ? fetched : download, shard, progress, loaded, error);
+    download_unref(fetched);
+    return good;
+}
+
 uint64_t load_fingerprint(const struct table_config *config)
 {
     return hash_bytes(SLICE(PACKAGE_VERSION), options_fingerprint(config) + SOURCE_RULES_VERSION);
 }
 
-bool load_would_repeat(const struct table_config *config, uint64_t fingerprint,
-                       struct file_summary *file, struct progress *progress)
+bool load_would_repeat(const struct table_config *config, const struct download *download,
+                       uint64_t fingerprint, struct file_summary *file, struct progress *progress)
 {
     struct error ignored;
 
     /* Looking into a pipe would take bytes out of it. */
-    if (fingerprint != load_fingerprint(config) || stamp_of_path(config->file) == STAMP_PIPE)
+    if (fingerprint != load_fingerprint(config) ||
+        (download == NULL && stamp_of_path(config->file) == STAMP_PIPE))
         return false;
 
-    struct source *source = source_open(config->file, &config->source, progress, &ignored);
+    struct source *source =
+        source_open(config->file, download, &config->source, progress, &ignored);
     bool same = source != NULL && source_matches(source, file);
     source_close(source);
     return same;

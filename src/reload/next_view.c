@@ -11,8 +11,11 @@ static bool add_table(struct view *view, const struct view *before, struct table
                       size_t workers)
 {
     const struct table_record *record = status.record;
-    struct table_entry *entry = view_add(view, before, record->name, record->current, workers);
 
+    if (status.hidden)
+        return true;
+
+    struct table_entry *entry = view_add(view, before, record->name, record->current, workers);
     if (entry == NULL)
         return false;
     entry->number = status.number;

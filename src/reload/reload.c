@@ -138,7 +138,7 @@ const char *reload_kind_name(enum reload_kind kind)
 
 const char *trigger_name(enum trigger trigger)
 {
-    return (const char *[]){"start", "signal", "command", "watch"}[trigger];
+    return (const char *[]){"start", "signal", "command", "watch", "poll"}[trigger];
 }
 
 const char *change_kind_name(enum change_kind kind)

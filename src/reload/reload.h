@@ -19,6 +19,7 @@ enum trigger {
     TRIGGER_SIGNAL,
     TRIGGER_COMMAND,
     TRIGGER_WATCH,
+    TRIGGER_POLL,
 };
 
 enum change_kind {
@@ -90,6 +91,7 @@ static inline const struct reload *reload_outcome(const struct reload *reload)
 /* These stand in a list of failures where a table's name would. No table can have them. */
 #define FAILED_CONFIG "[configuration]"
 #define FAILED_SECRETS "[secrets]"
+#define FAILED_FOLDERS "[folders]"
 
 void failures_add(struct buf *failures, const char *name, const struct error *error);
 

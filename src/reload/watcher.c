@@ -48,9 +48,9 @@ bool watcher_add(struct watcher *watcher, const char *path, bool blocked)
 {
     struct watched *file = &watcher->files[watcher->count++];
 
-    file->blocked = blocked;
+    file->blocked = blocked || path == NULL;
     file->sighting.stamp = blocked ? STAMP_BLOCKED : STAMP_UNKNOWN;
-    return (file->path = strdup(path)) != NULL;
+    return (file->path = strdup(path != NULL ? path : "")) != NULL;
 }
 
 static struct dir_entry subscribe(const struct watcher *watcher, const char *path)
@@ -64,21 +64,25 @@ static struct dir_entry subscribe(const struct watcher *watcher, const char *pat
                               hash_bytes(slice_of(slash != NULL ? slash + 1 : path), 0)};
 }
 
-static void look_at(const struct watcher *watcher, struct watched *file)
+/* Returns whether it has changed. */
+static bool look_at(const struct watcher *watcher, struct watched *file)
 {
     struct stat status = {0};
     uint64_t stamp = stat(file->path, &status) == 0 ? stamp_of(&status) : STAMP_MISSING;
     char target[PATH_MAX];
 
     if (stamp == file->sighting.stamp)
-        return;
+        return false;
     file->replaced = S_ISREG(status.st_mode) &&
                      (status.st_ino != file->status.st_ino || status.st_dev != file->status.st_dev);
     file->status = status;
-    file->sighting = (struct sighting){stamp, false};
-    file->entries[0] = subscribe(watcher, file->path);
-    file->entries[1] =
-        realpath(file->path, target) != NULL ? subscribe(watcher, target) : file->entries[0];
+    file->sighting = (struct sighting){.stamp = stamp};
+    file->entries[1] = file->entries[0] = subscribe(watcher, file->path);
+    if (realpath(file->path, target) != NULL) {
+        file->entries[1] = subscribe(watcher, target);
+        file->sighting.volume = volume_of(target);
+    }
+    return true;
 }
 
 static void take_event(struct watcher *watcher, const struct inotify_event *event)
@@ -120,12 +124,25 @@ static bool take_events(struct watcher *watcher)
     return false;
 }
 
+/* Returns whether a file in a volume has changed. */
+static bool look_at_all(struct watcher *watcher, struct progress *progress)
+{
+    bool changed = false;
+
+    for (progress->done = 0; progress->done < watcher->count && !progress->cancelled;
+         progress->done++) {
+        struct watched *file = &watcher->files[progress->done];
+
+        changed |= !file->blocked && look_at(watcher, file) && file->sighting.volume.id != 0;
+    }
+    return changed;
+}
+
 void watcher_scan(struct watcher *watcher, struct progress *progress)
 {
-    for (progress->done = 0; progress->done < watcher->count && !progress->cancelled;
-         progress->done++)
-        if (!watcher->files[progress->done].blocked)
-            look_at(watcher, &watcher->files[progress->done]);
+    /* A volume may have been updated in the middle of a pass, after some of its files were seen. */
+    if (look_at_all(watcher, progress))
+        look_at_all(watcher, progress);
 
     /*
      * Events are read after the looks, so that they include whatever made the files as they were

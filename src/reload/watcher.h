@@ -10,15 +10,10 @@
 #include "base/progress.h"
 #include "source/io/stamp.h"
 
-struct sighting {
-    uint64_t stamp;
-    bool whole; /* it was renamed into place, and has not been written to since */
-};
-
 /* Makes room for that many paths. Returns NULL when memory has run out. */
 struct watcher *watcher_new(size_t capacity);
 
-/* A path that is `blocked` is not looked at. Returns false when memory has run out. */
+/* A path that is NULL or `blocked` is not looked at. Returns false when memory has run out. */
 bool watcher_add(struct watcher *watcher, const char *path, bool blocked);
 
 /* Looks at each path. progress->done is the number of the one that it is at. May block. */

@@ -71,6 +71,21 @@ static bool ends_with(struct slice text, char last)
     return text.len > 0 && text.data[text.len - 1] == last;
 }
 
+/* The value of a row with three columns or more is a JSON array or object of the others. */
+static bool is_address_pair(const struct pair *pair)
+{
+    struct slice rest = pair->value;
+    struct point first;
+    struct point last;
+
+    if (!pair->json || !address_parse_ip(pair->key, &first))
+        return false;
+    for (size_t quotes = slice_starts(rest, SLICE("{")) ? 3 : 1; quotes > 0; quotes--)
+        slice_cut(&rest, '"');
+    return address_parse_ip(slice_cut(&rest, '"'), &last) && last.space == first.space &&
+           last.number >= first.number;
+}
+
 void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t line)
 {
     struct slice key = pair->key;
@@ -85,6 +100,7 @@ void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t l
         if (!(patterns->lacking_separators >> i & 1) && !holds_separator(key, separators[i]))
             patterns->lacking_separators |= 1U << i;
     add_value_start(patterns, pair->value);
+    patterns->address_pairs += is_address_pair(pair);
     patterns->empty_values += pair->value.len == 0;
     patterns->colon_keys += ends_with(key, ':') && !is_ip_address(key);
     patterns->dash_keys += slice_equal(key, SLICE("-"));
@@ -190,6 +206,13 @@ void patterns_warn(const struct patterns *patterns, struct reader *reader)
         return;
     if (has_format(reader, "json yaml"))
         check_array(patterns, reader);
+    if (options_match_is(options, "ip") && options->key == NULL && options->value == NULL &&
+        patterns->address_pairs == patterns->rows && has_format(reader, "csv tsv")) {
+        reader_warn(reader, patterns->first_line,
+                    "each row starts with two addresses; set key = 1,2 if they are the ends of a "
+                    "range, or key = 1 if they are not");
+        reader_suggest(reader, "key", SLICE("1,2"));
+    }
     if (reader_wants_patterns(reader) || options->delimiter != NULL || options->key != NULL ||
         options->value != NULL)
         return;

@@ -19,6 +19,7 @@ struct patterns {
     size_t empty_values;
     size_t colon_keys, dash_keys, mail_aliases;
     size_t semicolon_values;
+    size_t address_pairs; /* the key is an address, and the value starts with a later one */
     size_t hosts_lines, blocked_hosts;
 
     /* About the first value, if it is an array. */

@@ -22,12 +22,12 @@ struct source {
     const struct format *format;
 };
 
-static bool open_bytes(struct source *source)
+static bool open_bytes(struct source *source, const struct download *download)
 {
     struct reader *reader = &source->reader;
     struct window *window = &reader->window;
 
-    if (!file_open(&source->file, reader->path, reader->progress, reader->error))
+    if (!file_open(&source->file, reader->path, download, reader->progress, reader->error))
         return error_in_file(reader->error, reader->path);
     window->stream = &source->file.stream;
     if (!window_fill(window, WINDOW_STEP, reader->error) ||
@@ -173,8 +173,9 @@ static bool choose_format(struct source *source)
     return check_options(source);
 }
 
-static struct source *open_source(const char *path, const struct source_options *options,
-                                  struct progress *progress, struct error *error)
+static struct source *open_source(const char *path, const struct download *download,
+                                  const struct source_options *options, struct progress *progress,
+                                  struct error *error)
 {
     struct source *source = calloc(1, sizeof *source);
 
@@ -192,16 +193,17 @@ static struct source *open_source(const char *path, const struct source_options 
         .inspection = &source->inspection,
         .error = error,
     };
-    if (open_bytes(source))
+    if (open_bytes(source, download))
         return source;
     source_close(source);
     return NULL;
 }
 
-struct source *source_open(const char *path, const struct source_options *options,
-                           struct progress *progress, struct error *error)
+struct source *source_open(const char *path, const struct download *download,
+                           const struct source_options *options, struct progress *progress,
+                           struct error *error)
 {
-    struct source *source = open_source(path, options, progress, error);
+    struct source *source = open_source(path, download, options, progress, error);
 
     if (source == NULL || choose_format(source))
         return source;
@@ -266,7 +268,9 @@ bool source_unchanged(const struct source *source, struct error *error)
 
 uint64_t source_stamp(const struct source *source)
 {
-    return stamp_of(&source->file.opened);
+    uint64_t fetched = source->file.download.stamp;
+
+    return fetched != STAMP_UNKNOWN ? fetched : stamp_of(&source->file.opened);
 }
 
 struct file_summary source_summary(const struct source *source)
@@ -280,6 +284,7 @@ bool source_matches(const struct source *source, struct file_summary *summary)
         !file_unchanged(&source->file))
         return false;
     summary->modified_at = source_summary(source).modified_at;
+    summary->download = source->file.download;
     return true;
 }
 
@@ -317,7 +322,7 @@ bool source_read_text(const char *path, struct buf *text, struct error *error)
 {
     struct source_options options = {0};
     struct progress progress = {0};
-    struct source *source = open_source(path, &options, &progress, error);
+    struct source *source = open_source(path, NULL, &options, &progress, error);
     bool read = source != NULL && open_text(&source->reader) && copy_lines(&source->reader, text) &&
                 source_unchanged(source, error);
 

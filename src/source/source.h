@@ -3,15 +3,17 @@
 
 #include "base/progress.h"
 #include "source/info.h"
-#include "source/io/stamp.h"
+#include "source/io/download.h"
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
 #define SOURCE_RULES_VERSION 2
 
-/* Opens the file and settles its format. The arguments must outlive the source. May block. */
-struct source *source_open(const char *path, const struct source_options *options,
-                           struct progress *progress, struct error *error);
+/* Opens the file, or the download if there is one, and settles its format. The arguments must
+ * outlive the source. May block. */
+struct source *source_open(const char *path, const struct download *download,
+                           const struct source_options *options, struct progress *progress,
+                           struct error *error);
 
 /* Every key given to the sink is non-empty, and keys and values keep to limits.h. */
 bool source_read(struct source *source, source_sink *sink, void *context, struct error *error);
@@ -34,7 +36,7 @@ uint64_t source_stamp(const struct source *source);
 struct file_summary source_summary(const struct source *source);
 
 /*
- * Whether the file still has the bytes that the summary describes. If so, it updates the time in
+ * Whether the file still has the bytes that the summary describes. If so, it updates the times in
  * it.
  */
 bool source_matches(const struct source *source, struct file_summary *summary);

@@ -153,3 +153,32 @@ def growth(rig: Rig) -> Table:
     table.add("table, GiB", f"{sizes[0]:.2f}", f"{sizes[1]:.2f}", f"{sizes[1] / sizes[0]:.1f}")
     table.add("replies checked, all right", f"{checked[0]:,}", f"{checked[1]:,}", "")
     return table
+
+
+def folder(rig: Rig) -> Table:
+    table = Table(["", "1,000 tables", "one table", "ratio"])
+    many, rows = rig.folder / "many", rig.rows(100)
+    many.mkdir()
+    for number in range(999):
+        (many / f"list-{number}.tsv").write_bytes(rows.read_bytes())
+
+    def start_and_watch(*flags: str) -> tuple[float, float]:
+        began = time.monotonic()
+        with rig.phfd(rows, "--watch", *flags, core=None) as server:
+            took = time.monotonic() - began
+            time.sleep(2)
+            before = server.process_cpu_ns()
+            time.sleep(10)
+            return took, (server.process_cpu_ns() - before) / 1e8
+
+    turns = [(*start_and_watch(str(many)), *start_and_watch()) for _ in range(min(rig.rounds, 3))]
+    table.add("start, s", median([turn[0] for turn in turns], 2), median([turn[2] for turn in turns], 2), "")
+    table.add("watching, % of a core", median([turn[1] for turn in turns], 2), median([turn[3] for turn in turns], 2),
+              "")
+    with rig.phfd(rows, str(many)) as crowded, rig.phfd(rows) as alone:
+        for protocol, depth in [("line", 64), ("http", 64), ("line", 1)]:
+            with rig.client(crowded, protocol, rows, depth) as one, rig.client(alone, protocol, rows, depth) as other:
+                ours, theirs = zip(*[(one.cpu_per_lookup(0.5), other.cpu_per_lookup(0.5))
+                                     for _ in range(2 * rig.rounds)])
+            table.add(f"{protocol}, {depth} deep, ns", median(ours), median(theirs), spread(ratios(ours, theirs)))
+    return table

@@ -52,7 +52,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct memory_file file = memory_file((struct slice){(const char *)data + 1, size - 1});
     options.format = (char *)fuzz_target();
 
-    struct source *source = source_open(file.path, &options, &progress, &error);
+    struct source *source = source_open(file.path, NULL, &options, &progress, &error);
     bool good = source != NULL;
     if (good && !source_info(source)->snapshot) {
         const struct source_info *info = source_info(source);

@@ -68,6 +68,12 @@ def test_an_mmdb_file_agrees_with_mmdblookup(serve, tmp_path):
     assert "not a whole MaxMind database" in daemon.ask("RELOAD") and ask_all(daemon, "t", keys) == expected
 
 
+def test_an_mmdb_file_may_keep_ipv4_under_the_mapped_prefix(tmp_path, monkeypatch):
+    monkeypatch.setenv("NO_ALIASES", "1")
+    path = make_mmdb(tmp_path / "t.mmdb", 6, ["::ffff:1.2.3.0,::ffff:1.2.3.255,AU"])
+    assert dump(path, "--value", "country.iso_code") == {"1.2.3.0/24": "AU"}
+
+
 def test_mmdb_records_become_json(file, tmp_path):
     path = make_mmdb(tmp_path / "t.mmdb", 4, ["10.0.0.0,10.0.0.255,é,full", "11.0.0.0,11.0.0.0,b"])
     extras = {"list": [1.1, 0.1], "single": 0.1, "on": True, "low": -7, "huge": 2**100, "raw": "/wA="}

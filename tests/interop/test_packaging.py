@@ -4,8 +4,9 @@ import os
 import re
 
 import pytest
+import yaml
 
-from harness import BUILD, TOP, Daemon, run
+from harness import BUILD, TOP, Daemon, exchange, run
 
 pytestmark = pytest.mark.packaging
 
@@ -63,3 +64,19 @@ def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
 
     run("make", "-C", tmp_path / "clone/build", "install", f"DESTDIR={tmp_path}/root", **BUILDING)
     assert_serves(tmp_path / "root/usr/local", tmp_path / "root/usr/local/etc/phfd/phfd.conf", tmp_path)
+
+
+def test_the_kubernetes_example_starts_phfd_as_written(serve, tmp_path):
+    tables, deployment, _ = yaml.safe_load_all((TOP / "conf/kubernetes.yaml").read_text())
+    container, = deployment["spec"]["template"]["spec"]["containers"]
+    (tmp_path / "data").mkdir()
+    for name, text in tables["data"].items():
+        (tmp_path / "data" / name).write_text(text)
+    variables = {each["name"]: re.sub(r":\d+", "127.0.0.1:0", each["value"]).replace("/var/lib/", "")
+                 for each in container["env"]}
+    daemon = serve(*(path.lstrip("/") for path in container["args"]), listen=["line"], env={**os.environ, **variables})
+    port = re.search(r"http listening on 127.0.0.1:(\d+)", daemon.log)[1]
+    for probe in ("readinessProbe", "livenessProbe"):
+        assert exchange(int(port),
+                        f"GET {container[probe]['httpGet']['path']} HTTP/1.0\r\n\r\n".encode())[9:12] == b"200"
+    assert daemon.ask("GET countries JP") == "OK Japan" and daemon.log.startswith('{"time"')

@@ -9,7 +9,7 @@ from harness import GET, PHFCTL, TOP, connect, Line, binary, exchange, resp, run
 OPEN, READ, ADMIN = range(3)
 TOKENS = {None: OPEN, "wrong": OPEN, "read-secre": OPEN, "read-secret": READ, "admin-secret": ADMIN}
 
-LINE = {"GET t FR": READ, "GET64 t RlI=": READ, "MGET t FR": READ, "PING": OPEN, "HEALTH": READ, "STATS": READ,
+LINE = {"GET t FR": READ, "GET64 t RlI=": READ, "MGET t FR": READ, "PING": OPEN, "HEALTH": OPEN, "STATS": READ,
         "TABLES": READ, "RELOAD": ADMIN, "ROLLBACK t": ADMIN, "CANCEL": ADMIN, "HELP": READ, "QUIT": OPEN,
         "AUTH read-secret": OPEN}
 

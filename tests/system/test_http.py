@@ -79,6 +79,12 @@ def test_if_match_guards_batches_and_commands(daemon):
     assert daemon.http(f"{KEYS}/XX", headers=wrong).json["found"] is False
 
 
+def test_a_decoded_key_is_not_taken_for_a_header(serve, file):
+    daemon = serve(file("t.json", json.dumps({"a\nb\rc": 1})))
+    tag = '"%s"' % daemon.tables()["t"]["digest"]
+    assert daemon.http(f"{KEYS}/a%0Ab%0Dc", headers={"If-Match": tag}).status == 200
+
+
 def test_what_llhttp_8_and_9_would_treat_differently(serve, file):
     daemon = serve(file("t.csv", "é,1\na\tb,2\n"))
     for target, value in [("?key=é", b'"1"'), ("/é", b'"1"'), ("/a\tb", b'"2"')]:

@@ -41,7 +41,7 @@ def dependencies():
         uses[module(path)] |= {module(SRC / name) for name in re.findall(r'#include "([^"]*)"', text)}
 
     objects = {module(path): BUILD / "src" / f"{module(path)}.o" for path in SRC.rglob("*.c")}
-    assert len([path for path in objects.values() if not path.exists()]) <= 1  # tls.c or tls_absent.c
+    assert all(path.exists() or name.startswith(("net/tls", "source/fetch/")) for name, path in objects.items())
     symbols = {name: re.findall(r"^(\w+) (\w)", run("nm", "--extern-only", "--portability", path).stdout, re.M)
                for name, path in objects.items() if path.exists()}
     homes = {symbol: name for name, listed in symbols.items() for symbol, kind in listed if kind in "BDRT"}

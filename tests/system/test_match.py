@@ -221,3 +221,11 @@ def test_a_million_nested_ranges(serve, file):
     count = 1000000
     daemon = serve("--match", "range", file("t.csv", "".join(f"{n},{2 * count - n},{n % 3}\n" for n in range(count))))
     assert daemon.ask(f"MGET t 0 {count} {2 * count - 5} {2 * count + 1}") == "OK 0\nOK 0\nOK 2\nMISS"
+
+
+@pytest.mark.parametrize("header, flags", [("", []), ("first,last,code\n", ["--header"])])
+def test_two_columns_of_addresses_are_pointed_out(file, header, flags):
+    path = file("t.csv", header + "10.0.0.0,10.0.0.255,a\n::1,::9,b\n")
+    assert "set key = 1,2" in run(PHFCTL, "dump", "--match", "ip", *flags, path).stderr
+    for key in ("1", "1,2"):
+        assert run(PHFCTL, "dump", "--match", "ip", "--key", key, *flags, path).stderr == ""

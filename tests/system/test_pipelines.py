@@ -1,6 +1,8 @@
 """Clients that send everything before they read anything, and clients that stay idle."""
 
+import json
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -34,26 +36,55 @@ def test_a_pipeline_keeps_its_order_over_tls(serve, file, certificate):
     assert [line.read() for _ in range(100000)] == [f"OK {n:0200}" for n in range(1000)] * 100
 
 
+def flood(daemon, counters, size, meanwhile=lambda: None):
+    """Sends that much and reads nothing, while the daemon's clock races. Returns what the sending raised."""
+    def has_ended():
+        meanwhile()
+        if daemon.peak_memory() == peaks[-1]:
+            counters[SKIPPED_SECONDS] += 1
+        peaks.append(daemon.peak_memory())
+        return sending.done()
+
+    peaks = [0]
+    with connect(daemon.address()) as client, ThreadPoolExecutor(1) as pool:
+        sending = pool.submit(client.sendall, b"GET t FR\n" * (size // 9))
+        wait_until(has_ended)
+    return sending.exception()
+
+
 @pytest.mark.skipif(SANITIZED, reason="the sanitizer's own memory would count")
-def test_reading_ahead_keeps_to_max_memory(serve, sample, tmp_path):
-    daemon = serve("--max-memory", "48M", "--line", f"unix:{tmp_path}/s", sample)
-    with connect(daemon.address()) as flood, pytest.raises(ConnectionError):
-        flood.sendall(b"GET t FR\n" * (10 * MIB))
-    assert daemon.peak_memory() < 48 * MIB
+def test_reading_ahead_keeps_to_max_memory(serve, sample, tmp_path, faults):
+    daemon = serve("--max-memory", "48M", "--line", f"unix:{tmp_path}/s", sample, env=faults[1])
+    assert isinstance(flood(daemon, faults[0], 90 * MIB), ConnectionError) and daemon.peak_memory() < 48 * MIB
 
 
-def test_a_pipeline_past_the_budget_is_closed_and_its_memory_freed(serve, sample, tmp_path):
-    daemon = serve("--threads", "1", "--idle-timeout", "0", "--line", f"unix:{tmp_path}/s", sample)
-    before, good, sent = daemon.peak_memory(), daemon.line(), 0
-    with connect(daemon.address()) as flood, pytest.raises(ConnectionError):
-        for sent in range(200):
-            flood.sendall(b"GET t FR\n" * (MIB // 9))
-            assert good.ask("GET t FR") == "OK France"
-    assert 120 < sent < 140 and daemon.stats()["refusals"]["memory"] == 1
+def test_a_pipeline_past_the_budget_is_closed_and_leaves_room_for_others(serve, sample, tmp_path, faults):
+    def send_another():
+        with connect(daemon.address()) as client:
+            client.sendall(b"GET t FR\n" * 100000 + b"QUIT\n")
+            assert read_all(client).count(b"France") == 100000
+
+    daemon = serve("--threads", "1", "--idle-timeout", "0", "--request-timeout", "0", "--line", f"unix:{tmp_path}/s",
+                   sample, env=faults[1])
+    before = daemon.peak_memory()
+    with connect(daemon.address()) as hoarder:
+        hoarder.sendall(b"GET t FR\n" * (95 * MIB // 9))
+        send_another()
+        assert daemon.stats()["refusals"]["memory"] == 0
+        assert isinstance(flood(daemon, faults[0], 200 * MIB), ConnectionError)
+    assert daemon.stats()["refusals"]["memory"] >= 1
+    send_another()
     assert_within(daemon, before, 140 * MIB)
-    with connect(daemon.address()) as client:
-        client.sendall(b"GET t FR\n" * 500000 + b"QUIT\n")
-        assert read_all(client).count(b"France") == 500000
+
+
+def test_a_pipeline_of_scans_takes_turns(serve, file, tmp_path):
+    daemon = serve("--threads", "1", "--resp", f"unix:{tmp_path}/s", file("t.tsv", {"k": "v"}))
+    scanner, other = Line(connect(daemon.address("resp"))), daemon.line()
+    assert scanner.ask("PING") == "+PONG\r" and other.ask("PING") == "OK PONG"
+    with daemon.suspended():
+        scanner.socket.sendall(b"SCAN 0 MATCH x\r\n" * 1000)
+        other.send("STATS")
+    assert json.loads(other.read()[3:])["protocols"]["resp"]["requests"] < 10
 
 
 @pytest.mark.parametrize("flags, closed", [([], {"line"}), (["--idle-timeout", "300"], {"line", "resp", "memcache"})])

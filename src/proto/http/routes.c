@@ -62,11 +62,12 @@ static unsigned conditions_of(const struct call *call)
            (http_is_outdated(request, call->entry->digest) ? HTTP_STYLE_OUTDATED : 0);
 }
 
-/* `key` is the one in the path, or NULL to take it from the query. */
-static void get_key(struct call *call, const struct slice *in_path)
+/* The key is the rest of the path, or else a parameter of the query. */
+static void get_key(struct call *call, bool in_path)
 {
-    struct slice key = in_path != NULL ? *in_path : SLICE("");
-    size_t keys = in_path != NULL;
+    struct slice key = in_path ? call->rest : SLICE("");
+    size_t keys = in_path;
+    unsigned conditions = conditions_of(call); /* decoding the key will overwrite the head */
     bool raw = false;
 
     for (struct slice query = call->query; query.len > 0;) {
@@ -75,26 +76,26 @@ static void get_key(struct call *call, const struct slice *in_path)
 
         if (slice_equal(name, SLICE("raw")) && !read_switch(call, name, value, &raw))
             return;
-        if (slice_equal(name, SLICE("key")) && in_path == NULL && keys++ == 0)
+        if (slice_equal(name, SLICE("key")) && !in_path && keys++ == 0)
             key = value;
     }
     call->state->too_large_status = 414;
     if (keys != 1)
         session_fail(call->session, FAULT_BAD_REQUEST, "give one key: /keys/KEY or /keys?key=KEY");
     else if (session_check_loaded(call->session, call->entry) &&
-             percent_decode(call, &key, in_path == NULL))
+             percent_decode(call, &key, !in_path))
         http_lookup_key(call->session, call->entry, key,
-                        call->state->style | (raw ? HTTP_STYLE_RAW : 0) | conditions_of(call));
+                        call->state->style | (raw ? HTTP_STYLE_RAW : 0) | conditions);
 }
 
 static void get_key_in_path(struct call *call)
 {
-    get_key(call, &call->rest);
+    get_key(call, true);
 }
 
 static void get_key_in_query(struct call *call)
 {
-    get_key(call, NULL);
+    get_key(call, false);
 }
 
 static void post_lookup(struct call *call)

@@ -152,6 +152,7 @@ static void run(struct scan *scan, const struct slice *cursor, struct resp_comma
     if (!read_options(scan, cursor + 1, command.words + command.count) || !resume(scan, *cursor))
         return;
     session_flush(scan->session);
+    scan->session->yielding = true; /* a scan may take long and yet have a short reply */
 
     struct mark start = output_mark(output);
     uint64_t next;

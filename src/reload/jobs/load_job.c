@@ -1,5 +1,6 @@
 #include "reload/jobs/load_job.h"
 
+#include <limits.h>
 #include <stdlib.h>
 
 #include "base/log.h"
@@ -42,20 +43,22 @@ static bool copy_generation(struct load_job *job, const struct generation *other
 }
 
 /*
- * A table that was restored from the state directory need not be built again from the same bytes.
+ * A table that was restored or fetched need not be built again from the same bytes.
  */
 static bool reuse_live_table(struct load_job *job)
 {
     const struct generation *live = job->order.live;
 
-    if (live == NULL || !job->order.first_load)
+    if (live == NULL || !(job->order.first_load || job->order.download != NULL))
         return false;
 
     struct file_summary file = live->file;
-    if (!load_would_repeat(job->order.table, live->fingerprint, &file, &job->job.progress) ||
+    if (!load_would_repeat(job->order.table, job->order.download, live->fingerprint, &file,
+                           &job->job.progress) ||
         !copy_generation(job, live, file))
         return false;
-    log_info("%s: unchanged, so the copy in state-dir is served", job->order.table->file);
+    if (job->order.first_load)
+        log_info("%s: unchanged, so the copy in state-dir is served", job->order.table->file);
     return true;
 }
 
@@ -72,8 +75,8 @@ static bool load(struct load_job *job)
 {
     const struct table_config *table = job->order.table;
     struct loaded loaded;
-    bool good =
-        load_table(table, job->context->shard, &job->job.progress, &loaded, &job->result.error);
+    bool good = load_table(table, job->order.download, job->context->shard, &job->job.progress,
+                           &loaded, &job->result.error);
 
     /* Someone may have begun to write the file between our look at its path and opening it. */
     good = (loaded.stamp == STAMP_UNKNOWN || has_stamp(job, loaded.stamp)) && good &&
@@ -114,10 +117,62 @@ static void compare(struct load_job *job)
     }
 }
 
+static struct volume find_volume(const char *path)
+{
+    char real_path[PATH_MAX];
+
+    return realpath(path, real_path) != NULL ? volume_of(real_path) : (struct volume){0};
+}
+
+static bool read_file(struct load_job *job)
+{
+    const char *path = job->order.table->file;
+
+    job->stamp = stamp_of_path(path);
+    job->result.volume = find_volume(path);
+
+    bool read = has_stamp(job, job->stamp) && (reuse_live_table(job) || load(job));
+    if (job->result.stamp != job->stamp) /* another file had taken its place when it was opened */
+        job->result.volume = find_volume(path);
+    return read;
+}
+
+/* Returns true only if the server still has what the live table was made from. */
+static bool fetch_url(struct load_job *job)
+{
+    const struct load_order *order = &job->order;
+    const struct generation *live = order->live;
+    struct load_result *result = &job->result;
+    const struct url_version *known = order->known.stamp != STAMP_UNKNOWN ? &order->known : NULL;
+
+    if (known == NULL && live != NULL && !order->unconditional &&
+        live->fingerprint == load_fingerprint(order->table))
+        known = &live->file.download;
+    if (!load_fetch(order->table, known, state_dir_path(job->context->state_dir),
+                    &job->job.progress, &result->download, &result->error))
+        return false;
+
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): without `known`, there is a download */
+    result->version = result->download != NULL ? result->download->version : *known;
+    result->stamp = result->version.stamp;
+    if (result->stamp == order->known.stamp)
+        result->status = LOAD_KNOWN;
+    else if (result->download != NULL)
+        result->status = LOAD_FETCHED;
+    return result->status == LOAD_FAILED && live != NULL && copy_generation(job, live, live->file);
+}
+
 static bool read_source(struct load_job *job)
 {
-    job->stamp = stamp_of_path(job->order.table->file);
-    return has_stamp(job, job->stamp) && (reuse_live_table(job) || load(job));
+    if (job->order.fetch)
+        return fetch_url(job);
+    if (job->order.download == NULL)
+        return read_file(job);
+
+    bool read = reuse_live_table(job) || load(job);
+    download_unref(job->order.download); /* removing a large file takes time */
+    job->order.download = NULL;
+    return read;
 }
 
 static void work(struct job *base)
@@ -153,6 +208,8 @@ static void finish(struct job *base)
 
     machine_load_finished(job->context->machine, base->task, &job->result);
     generation_unref(job->result.generation);
+    download_unref(job->result.download);
+    download_unref(job->order.download);
     generation_unref(job->order.live);
     generation_unref(job->order.loaded);
     config_unref(job->order.config);
@@ -175,6 +232,7 @@ void load_job_start(struct loader_context *context, uint64_t task, const struct 
                                   ? "earlier loads are still blocked on this file; check its mount"
                                   : "out of memory");
         machine_load_finished(context->machine, task, &result);
+        download_unref(order->download);
         return;
     }
     job->job = (struct job){&load_job_type, task, .background = !order->first_load,

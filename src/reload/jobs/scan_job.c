@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "config/folders.h"
+#include "reload/machine/folders.h"
 #include "reload/machine/sources.h"
 #include "reload/watcher.h"
 
@@ -9,6 +11,10 @@
  * A path that does not answer for this long is left out of scans, so that the others are watched.
  */
 #define SCAN_TIMEOUT (2 * SECOND)
+
+/* A name may come to be a file without the folder changing, as a link does when its target appears.
+ */
+#define RELIST_INTERVAL (10 * SECOND)
 
 /* One job is started again and again, for as long as the list of sources stays the same. */
 struct scan_job {
@@ -18,18 +24,51 @@ struct scan_job {
     struct watcher *watcher;
     uint64_t sources_serial;
     bool outdated; /* a path that it leaves out has answered at last */
+
+    struct config *config; /* whose folders are listed; NULL while an earlier listing hangs */
+    uint64_t folders_stamp, listed_at;
+    struct config *found;
+    struct error folders_error;
 };
 
 static void free_job(struct scan_job *job)
 {
-    if (job != NULL)
-        watcher_free(job->watcher);
+    if (job == NULL)
+        return;
+    watcher_free(job->watcher);
+    config_unref(job->config);
+    config_unref(job->found);
     free(job);
+}
+
+static void list_folders(struct scan_job *job)
+{
+    uint64_t stamp = folders_stamp(job->config);
+
+    if (job->listed_at != 0 && stamp == job->folders_stamp &&
+        clock_now() < job->listed_at + RELIST_INTERVAL)
+        return;
+    error_clear(&job->folders_error);
+    if ((job->found = config_new(&job->folders_error)) == NULL)
+        return;
+    folders_list(job->config, job->found, &job->folders_error);
+    job->folders_stamp = stamp;
+    job->listed_at = clock_now();
 }
 
 static void work(struct job *base)
 {
-    watcher_scan(((struct scan_job *)base)->watcher, &base->progress);
+    struct scan_job *job = (struct scan_job *)base;
+
+    watcher_scan(job->watcher, &base->progress);
+    if (job->config != NULL && job->config->folder_count > 0)
+        list_folders(job);
+}
+
+static bool is_current(const struct scan_job *job)
+{
+    return !job->job.progress.cancelled &&
+           job->sources_serial == machine_sources_serial(job->context->machine);
 }
 
 static void finish(struct job *base)
@@ -45,28 +84,34 @@ static void finish(struct job *base)
         return;
     }
     scanner->scanning = false;
-    if (base->progress.cancelled || job->sources_serial != machine_sources_serial(machine))
-        return;
-    for (size_t i = 0; i < machine_source_count(machine); i++) {
-        struct sighting sighting = watcher_sighting(job->watcher, i);
 
-        machine_file_seen(machine, i, sighting.stamp, sighting.whole);
-    }
+    /* New files come first. The sightings are then dropped, so that none gets ahead of those files.
+     */
+    if (job->found != NULL && is_current(job) &&
+        !machine_folders_listed(machine, job->found, &job->folders_error))
+        job->listed_at = 0;
+    config_unref(job->found);
+    job->found = NULL;
+    if (!is_current(job))
+        return;
+    for (size_t i = 0; i < machine_source_count(machine); i++)
+        machine_file_seen(machine, i, watcher_sighting(job->watcher, i));
 }
 
 static const struct job_type scan_job_type = {"phfd-watch", work, NULL, finish};
 
+/* A path of NULL stands for the folders, which a scan lists when it is past the last file. */
 static bool is_blocked(const struct job_list *list, const char *path)
 {
     const struct job *job;
 
     LIST_FOREACH (job, &list->jobs, link) {
-        const char *stuck_on =
-            job->type == &scan_job_type
-                ? watcher_path(((const struct scan_job *)job)->watcher, job->progress.done)
-                : NULL;
+        if (job->type != &scan_job_type)
+            continue;
 
-        if (stuck_on != NULL && strcmp(stuck_on, path) == 0)
+        const char *stuck_on =
+            watcher_path(((const struct scan_job *)job)->watcher, job->progress.done);
+        if (stuck_on == NULL || path == NULL ? stuck_on == path : strcmp(stuck_on, path) == 0)
             return true;
     }
     return false;
@@ -81,12 +126,14 @@ static struct scan_job *new_job(struct scanner *scanner, struct loader_context *
     for (size_t i = 0; good && i < count; i++) {
         const char *path = machine_source_path(context->machine, i);
 
-        good = watcher_add(job->watcher, path, is_blocked(&context->jobs, path));
+        good = watcher_add(job->watcher, path, path != NULL && is_blocked(&context->jobs, path));
     }
     if (!good) {
         free_job(job);
         return NULL;
     }
+    if (!is_blocked(&context->jobs, NULL))
+        job->config = config_ref(machine_folders(context->machine));
     job->context = context;
     job->scanner = scanner;
     job->sources_serial = machine_sources_serial(context->machine);

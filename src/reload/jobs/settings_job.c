@@ -131,6 +131,8 @@ static void finish(struct job *base)
     if (use) {
         use_tokens(context, &job->tokens);
         memory_set_limit(job->max_memory);
+        if (job->result.config != NULL)
+            config_set_up_log(&job->result.config->server);
     }
     if (job->tls != NULL)
         context->hooks.take_tls(context->hooks.context, job->tls, use);

@@ -84,7 +84,7 @@ static void finish_save(struct job *base)
 
 static bool list_tables(const struct machine *machine, struct manifest *manifest)
 {
-    if ((manifest->records = calloc(machine_table_count(machine), sizeof *manifest->records)) ==
+    if ((manifest->records = calloc(machine_table_count(machine) + 1, sizeof *manifest->records)) ==
         NULL)
         return false;
     for (; manifest->count < machine_table_count(machine); manifest->count++) {

@@ -45,6 +45,7 @@ struct table_status machine_table(const struct machine *machine, size_t number)
         .number = feed->slot->number,
         .error = error,
         .stale = error != NULL && feed->slot->record.current != NULL,
+        .hidden = feed->found && error == NULL && feed->slot->record.current == NULL,
     };
     if (error == NULL)
         status.error = error_is_set(&machine->config_error) ? &machine->config_error
@@ -61,6 +62,8 @@ void machine_list_failures(const struct machine *machine, struct buf *failures)
         failures_add(failures, FAILED_CONFIG, &machine->config_error);
     if (error_is_set(&machine->secrets_error))
         failures_add(failures, FAILED_SECRETS, &machine->secrets_error);
+    if (error_is_set(&machine->folders_error))
+        failures_add(failures, FAILED_FOLDERS, &machine->folders_error);
     for (size_t i = 0; i < active->count; i++)
         if (error_is_set(&active->feeds[i]->error))
             failures_add(failures, feed_name(active->feeds[i]), &active->feeds[i]->error);

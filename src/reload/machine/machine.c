@@ -4,11 +4,11 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "config/defaults.h"
 #include "reload/machine/run.h"
 #include "reload/machine/schedule.h"
 #include "reload/machine/swap.h"
 
-#define DEFAULT_LOAD_TIMEOUT (300 * SECOND)
 #define SETTINGS_TIMEOUT (30 * SECOND)
 
 /*
@@ -27,7 +27,7 @@ struct machine *machine_new(struct config *config, bool saves, uint64_t now)
         free(machine);
         return NULL;
     }
-    machine->now = now;
+    machine->now = machine->random = now;
     machine->config = config_ref(config);
     machine->wanted = plan_ref(machine->active);
     machine->sources_serial = 1;
@@ -81,13 +81,17 @@ void machine_restored(struct machine *machine, const struct table_record *record
  */
 static void cancel_load(struct machine *machine, struct run *run)
 {
+    struct feed *feed = run->loading->feed;
     struct error error = {0};
 
-    error_format(&error, "%s: the load was cancelled", run->loading->feed->options->file);
+    error_format(&error, "%s: the load was cancelled", feed->options->file);
     run_abandon_load(machine, run, &error);
+    if (feed_is_url(feed))
+        feed->watch.handled =
+            STAMP_UNKNOWN; /* it cannot be touched, so the next poll tries again */
     for (struct step *step = run->steps;
          machine->ready && run->failed && step < run->steps + run->step_count; step++)
-        if (step->state == STEP_TO_LOAD)
+        if (step->state == STEP_TO_LOAD || step->state == STEP_FETCHED)
             step->state = STEP_SKIPPED;
 }
 
@@ -212,6 +216,8 @@ static bool adopt_config(struct machine *machine, struct run *run, struct config
     config_ref(config);
     config_unref(machine->config);
     machine->config = config;
+    machine->sources_serial++;
+    error_clear(&machine->folders_error);
     if (plan != NULL)
         swap_plan(machine, &machine->wanted, plan);
     plan_unref(plan);
@@ -310,13 +316,15 @@ void machine_save_finished(struct machine *machine, const struct error *error)
     machine->changed = true;
 }
 
-static uint64_t load_timeout(const struct step *step)
+/* A fetch times itself out, with a better message. Ours is for one that is stuck even so. */
+static uint64_t load_timeout(const struct run *run)
 {
-    uint64_t seconds = step->feed->options->load_timeout;
+    const struct table_config *options = run->loading->feed->options;
+    uint64_t timeout = config_load_timeout(options);
 
-    if (seconds != NUMBER_UNSET)
-        return seconds * SECOND;
-    return step->stamp == STAMP_PIPE ? 0 : DEFAULT_LOAD_TIMEOUT;
+    if (run->loading->stamp == STAMP_PIPE && options->load_timeout == NUMBER_UNSET)
+        return 0;
+    return run_is_fetching(run) && timeout != 0 ? timeout + 2 * STALL_TIME : timeout;
 }
 
 /* Nobody can open a FIFO that has lost its name, so its writer may never come. */
@@ -331,7 +339,7 @@ static bool is_pipe_replaced(const struct run *run)
 static void time_out_load(struct machine *machine, struct run *run)
 {
     const char *file = run->loading->feed->options->file;
-    uint64_t timeout = load_timeout(run->loading);
+    uint64_t timeout = load_timeout(run);
     uint64_t idle = machine->now - run->progress_at;
     struct error error = {.transient = true};
 

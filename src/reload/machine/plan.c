@@ -65,6 +65,42 @@ static struct feed *feed_for(struct config *config, const struct table_config *o
     return feed_new(config, options, slot);
 }
 
+static struct feed *add_feed(struct plan *plan, struct config *config,
+                             const struct table_config *options, const struct plan *active,
+                             const struct plan *wanted)
+{
+    struct feed **feeds = realloc(plan->feeds, (plan->count + 1) * sizeof(struct feed *));
+
+    if (feeds == NULL)
+        return NULL;
+    plan->feeds = feeds;
+
+    struct feed *feed = feed_for(config, options, active, wanted);
+    if (feed != NULL) {
+        feed->refs++;
+        plan->feeds[plan->count++] = feed;
+    }
+    return feed;
+}
+
+struct feed *plan_add(struct plan *plan, struct config *config, const struct table_config *options,
+                      const struct plan *other)
+{
+    return add_feed(plan, config, options, other, NULL);
+}
+
+void plan_remove(struct plan *plan, struct feed *feed)
+{
+    size_t before = plan->count;
+
+    plan->count = 0;
+    for (size_t i = 0; i < before; i++)
+        if (plan->feeds[i] != feed)
+            plan->feeds[plan->count++] = plan->feeds[i];
+    if (plan->count < before)
+        feed_unref(feed);
+}
+
 static bool same_feeds(const struct plan *plan, const struct plan *other)
 {
     if (other == NULL || other->count != plan->count)
@@ -77,20 +113,16 @@ static bool same_feeds(const struct plan *plan, const struct plan *other)
 
 struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted)
 {
-    struct plan *plan = calloc(1, sizeof *plan + config->table_count * sizeof(struct feed *));
+    struct plan *plan = calloc(1, sizeof *plan);
 
     if (plan == NULL)
         return NULL;
     plan->refs = 1;
-    while (plan->count < config->table_count) {
-        struct feed *feed = feed_for(config, &config->tables[plan->count], active, wanted);
-
-        if (feed == NULL) {
+    for (size_t i = 0; i < config->table_count; i++) {
+        if (add_feed(plan, config, &config->tables[i], active, wanted) == NULL) {
             plan_unref(plan);
             return NULL;
         }
-        feed->refs++;
-        plan->feeds[plan->count++] = feed;
     }
 
     struct plan *same = same_feeds(plan, active)   ? active
@@ -114,5 +146,6 @@ void plan_unref(struct plan *plan)
         return;
     for (size_t i = 0; i < plan->count; i++)
         feed_unref(plan->feeds[i]);
+    free(plan->feeds);
     free(plan);
 }

@@ -31,6 +31,9 @@ struct feed {
     sequence_number latest_load; /* only this one's outcome says anything about the file now */
     sequence_number committed_load;
     struct watch watch;
+    struct url_version fetched; /* the latest */
+    uint64_t poll_at;
+    bool found; /* by `watch`, in a folder */
     bool refused_by_guard;
     struct error error; /* set while the latest load has failed */
 };
@@ -38,7 +41,7 @@ struct feed {
 struct plan {
     unsigned refs;
     size_t count;
-    struct feed *feeds[];
+    struct feed **feeds;
 };
 
 /*
@@ -46,6 +49,14 @@ struct plan {
  * would be the same as one of them, that one is returned. Returns NULL when memory has run out.
  */
 struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted);
+
+/* Adds a table to a plan that is in use, as plan_for() would. Returns NULL when memory has run out.
+ */
+struct feed *plan_add(struct plan *plan, struct config *config, const struct table_config *options,
+                      const struct plan *other);
+
+/* No run may have a step for the feed. The plan need not have it. */
+void plan_remove(struct plan *plan, struct feed *feed);
 
 struct plan *plan_ref(struct plan *plan);
 void plan_unref(struct plan *plan);
@@ -56,6 +67,11 @@ struct feed *plan_find(const struct plan *plan, struct slice name);
 static inline const char *feed_name(const struct feed *feed)
 {
     return feed->slot->record.name;
+}
+
+static inline bool feed_is_url(const struct feed *feed)
+{
+    return feed->options->url != NULL;
 }
 
 /* An optional table that has never had data does not hold back the others when it fails. */

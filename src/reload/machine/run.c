@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "reload/machine/guards.h"
+#include "reload/machine/polls.h"
 
 /* After a failure that no file is to blame for, `watch` rests this long. */
 #define WATCH_PAUSE (5 * SECOND)
@@ -28,8 +29,10 @@ void run_rewind(struct run *run)
 {
     if (run->loading != NULL)
         run->loading->feed->loading = false;
-    for (size_t i = 0; run->steps != NULL && i < run->step_count; i++)
+    for (size_t i = 0; run->steps != NULL && i < run->step_count; i++) {
         generation_unref(run->steps[i].loaded);
+        download_unref(run->steps[i].download);
+    }
     free(run->steps);
     plan_unref(run->plan);
     run->steps = run->loading = NULL;
@@ -41,6 +44,10 @@ void run_rewind(struct run *run)
 
 void run_end(struct machine *machine, struct run *run)
 {
+    /* Counted from here, the wait leaves room for other runs however long this one took. */
+    for (size_t i = 0; run->steps != NULL && i < run->step_count; i++)
+        if (run->steps[i].state == STEP_FAILED)
+            poll_schedule(machine, run->steps[i].feed);
     run_rewind(run);
     run->stage = RUN_DONE;
     run->reload->ok = !error_is_set(&run->reload->error);
@@ -100,7 +107,7 @@ void run_begin(struct machine *machine, struct run *run)
     run->stage = RUN_LOADING;
     run->began_at = machine->now;
     reload->failures.len = 0;
-    if ((run->steps = calloc(plan->count, sizeof *run->steps)) == NULL) {
+    if ((run->steps = calloc(plan->count + 1, sizeof *run->steps)) == NULL) {
         run_fail_for_memory(machine, run);
         return;
     }
@@ -144,28 +151,52 @@ struct step *run_next_step(struct run *run)
             drop_loaded(step);
             step->state = STEP_TO_LOAD;
         }
-        if (step->state == STEP_TO_LOAD || needs_comparing(step))
+        if (step->state == STEP_TO_LOAD || step->state == STEP_FETCHED || needs_comparing(step))
             return step;
     }
     return NULL;
+}
+
+/*
+ * The files of a volume must come from one version of it. So what was read from another version
+ * than this step's is read again, and if `watch` has skipped this step, it skips the others too.
+ */
+static void keep_volume_together(struct run *run, const struct step *latest)
+{
+    for (struct step *step = run->steps;
+         latest->volume.id != 0 && step < run->steps + run->step_count; step++) {
+        uint64_t id = step->state == STEP_TO_LOAD ? step->feed->watch.volume.id : step->volume.id;
+
+        if (id != latest->volume.id || step->state == STEP_FAILED)
+            continue;
+        if (latest->state == STEP_SKIPPED) {
+            drop_loaded(step);
+            step->state = STEP_SKIPPED;
+        } else if (step->loaded != NULL && step->volume.version != latest->volume.version) {
+            drop_loaded(step);
+            step->state = STEP_TO_LOAD;
+        }
+    }
 }
 
 bool run_start_load(struct machine *machine, struct run *run, struct step *step,
                     struct load_order *order)
 {
     struct feed *feed = step->feed;
-    bool watching = run->reload->trigger == TRIGGER_WATCH;
+    bool watching = run->reload->trigger == TRIGGER_WATCH && !feed_is_url(feed);
 
     /*
      * The file was settled when the run was queued, but earlier steps may have taken a long time.
      */
     if (step->state == STEP_TO_LOAD && watching && !watch_is_settled(&feed->watch)) {
         step->state = STEP_SKIPPED;
+        step->volume = feed->watch.volume;
+        keep_volume_together(run, step);
         return false;
     }
     run->task = ++machine->sequence;
     run->loading = step;
-    run->progress_at = machine->now;
+    run->task_began_at = run->progress_at = machine->now;
     feed->loading = true;
     if (step->state == STEP_TO_LOAD) {
         step->load = run->task;
@@ -180,7 +211,13 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .live = feed->slot->record.current,
         .loaded = step->loaded,
         .first_load = !machine->ready,
+        .fetch = run_is_fetching(run),
+        .unconditional = run->reload->force,
+        .download = step->download,
     };
+    step->download = NULL;
+    if (run->reload->trigger == TRIGGER_POLL)
+        order->known = poll_known_version(feed);
     return true;
 }
 
@@ -225,6 +262,7 @@ static void fail_step(struct machine *machine, struct run *run, struct step *ste
         backoff_extend(&feed->watch.retry, machine->now);
     else
         feed->watch.retry = (struct backoff){0};
+    poll_schedule(machine, feed);
     machine->changed = true;
 }
 
@@ -241,6 +279,7 @@ static void clear_failure(struct machine *machine, const struct step *step)
     feed->refused_by_guard = false;
     feed->watch.handled = STAMP_UNKNOWN;
     feed->watch.retry = (struct backoff){0};
+    poll_schedule(machine, feed);
     machine->changed = true;
 }
 
@@ -312,22 +351,39 @@ static void pass_on_warnings(struct reload *reload, const struct generation *loa
     }
 }
 
+static void note_source(struct machine *machine, struct run *run, struct step *step,
+                        const struct load_result *result)
+{
+    step->stamp = result->stamp;
+    step->volume = result->volume;
+    if (feed_is_url(step->feed) && !run->reload->dry_run) {
+        step->feed->fetched = result->version;
+        poll_schedule(machine, step->feed);
+    }
+}
+
 void run_load_finished(struct machine *machine, struct run *run, const struct load_result *result)
 {
     struct step *step = take_loading(run);
-    struct watch *watch = &step->feed->watch;
+    bool has_read = step->state == STEP_TO_LOAD || step->state == STEP_FETCHED;
 
     if (step->state == STEP_TO_LOAD)
-        step->stamp = result->stamp;
+        note_source(machine, run, step, result);
     if (result->status == LOAD_UNSETTLED) {
-        watch_observe(watch, result->stamp, false, machine->now);
+        watch_observe(&step->feed->watch, (struct sighting){result->stamp, false, result->volume},
+                      machine->now);
         step->state = STEP_SKIPPED;
+    } else if (result->status == LOAD_KNOWN) {
+        step->state = STEP_SKIPPED;
+    } else if (result->status == LOAD_FETCHED) {
+        step->download = download_ref(result->download);
+        step->state = STEP_FETCHED;
     } else if (result->status == LOAD_FAILED) {
         fail_step(machine, run, step, &result->error, false);
     } else {
         struct generation *loaded = generation_ref(result->generation);
 
-        if (step->state == STEP_TO_LOAD)
+        if (has_read)
             pass_on_warnings(run->reload, loaded);
         drop_loaded(step);
         step->loaded = loaded;
@@ -336,6 +392,8 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
         if (!needs_comparing(step))
             judge(machine, run, step);
     }
+    if (has_read)
+        keep_volume_together(run, step);
     drop_what_is_held_back(machine, run);
 }
 

@@ -1,5 +1,6 @@
 #include "reload/machine/schedule.h"
 
+#include "reload/machine/polls.h"
 #include "reload/machine/run.h"
 #include "reload/machine/sources.h"
 #include "reload/machine/start.h"
@@ -8,13 +9,13 @@
 /* Without a limit, a steady stream of requests could keep a reload from ever beginning. */
 #define MAX_AWAITED_MERGES 64
 
-/* A pipe goes at its writer's pace, so nothing waits for one. */
+/* A pipe goes at its writer's pace and a fetch at its server's, so nothing waits for those. */
 static bool has_busy_load(const struct machine *machine)
 {
     const struct run *run;
 
     TAILQ_FOREACH (run, &machine->runs, link)
-        if (run->loading != NULL && run->loading->stamp != STAMP_PIPE &&
+        if (run->loading != NULL && run->loading->stamp != STAMP_PIPE && !run_is_fetching(run) &&
             machine->now - run->progress_at < STALL_TIME)
             return true;
     return false;
@@ -31,6 +32,14 @@ static bool is_wanted_plan_in_hand(const struct machine *machine)
     return false;
 }
 
+/* A URL that is being served has polls of its own, which end its failure when it has been mended.
+ */
+static bool is_worth_fetching(const struct machine *machine, const struct feed *feed)
+{
+    return poll_is_due(feed, machine->now) &&
+           plan_find(machine->active, slice_of(feed_name(feed))) != feed;
+}
+
 /*
  * A configuration that failed to load is tried again once every file that stopped it has changed.
  */
@@ -42,9 +51,26 @@ static bool is_wanted_plan_due(const struct machine *machine)
     for (size_t i = 0; i < machine->wanted->count; i++) {
         const struct feed *feed = machine->wanted->feeds[i];
         bool stops_it = error_is_set(&feed->error) && !feed_is_dispensable(feed);
+        bool is_ready = feed_is_url(feed) ? !stops_it || is_worth_fetching(machine, feed)
+                        : stops_it        ? watch_is_due(&feed->watch, machine->now)
+                                          : watch_is_settled(&feed->watch);
 
-        if (feed->loading ||
-            !(stops_it ? watch_is_due(&feed->watch, machine->now) : watch_is_settled(&feed->watch)))
+        if (feed->loading || !is_ready)
+            return false;
+    }
+    return true;
+}
+
+/* The files of a volume go together, so one that is unsettled, or stays refused, holds all back. */
+static bool is_volume_ready(const struct machine *machine, uint64_t id)
+{
+    for (size_t i = 0; id != 0 && i < machine->active->count; i++) {
+        const struct feed *feed = machine->active->feeds[i];
+
+        if (feed->watch.volume.id == id &&
+            (feed->loading || !watch_is_settled(&feed->watch) ||
+             (error_is_set(&feed->error) && !feed_is_dispensable(feed) &&
+              !watch_is_loadable(&feed->watch, machine->now))))
             return false;
     }
     return true;
@@ -52,10 +78,47 @@ static bool is_wanted_plan_due(const struct machine *machine)
 
 static bool is_any_file_due(const struct machine *machine)
 {
-    for (size_t i = 0; i < machine->active->count; i++)
-        if (!machine->active->feeds[i]->loading &&
-            watch_is_due(&machine->active->feeds[i]->watch, machine->now))
+    uint64_t held_volume = 0;
+
+    for (size_t i = 0; i < machine->active->count; i++) {
+        const struct feed *feed = machine->active->feeds[i];
+        uint64_t volume = feed->watch.volume.id;
+
+        if (feed->loading || !watch_is_due(&feed->watch, machine->now) ||
+            (volume != 0 && volume == held_volume))
+            continue;
+        if (is_volume_ready(machine, volume))
             return true;
+        held_volume = volume;
+    }
+    return false;
+}
+
+/* Takes over the reference. */
+static bool queue(struct machine *machine, struct reload *reload)
+{
+    bool queued = !reload->names.failed && run_new(machine, reload) != NULL;
+
+    reload_unref(reload);
+    return queued;
+}
+
+/* Each URL is polled in a run of its own, so that a slow or broken one affects no other. */
+static bool queue_poll(struct machine *machine)
+{
+    if (!machine->ready || machine->stopping || machine->now < machine->watch_paused_until)
+        return false;
+    for (size_t i = 0; i < machine->active->count; i++) {
+        struct feed *feed = machine->active->feeds[i];
+        struct reload *reload =
+            poll_is_due(feed, machine->now) ? reload_new(KIND_RELOAD, TRIGGER_POLL) : NULL;
+
+        if (reload != NULL) {
+            poll_schedule(machine, feed);
+            reload_add_name(reload, slice_of(feed_name(feed)));
+            return queue(machine, reload);
+        }
+    }
     return false;
 }
 
@@ -72,13 +135,11 @@ static bool queue_watch_run(struct machine *machine)
     for (size_t i = 0; !full && i < machine->active->count; i++) {
         const struct feed *feed = machine->active->feeds[i];
 
-        if (!feed->loading && watch_is_loadable(&feed->watch, machine->now))
+        if (!feed->loading && watch_is_loadable(&feed->watch, machine->now) &&
+            is_volume_ready(machine, feed->watch.volume.id))
             reload_add_name(reload, slice_of(feed_name(feed)));
     }
-
-    bool queued = !reload->names.failed && run_new(machine, reload) != NULL;
-    reload_unref(reload);
-    return queued;
+    return queue(machine, reload);
 }
 
 /* A request for the same work is about to be merged into this run, once its settings are read. */
@@ -131,5 +192,5 @@ bool schedule_step(struct machine *machine, struct action *action)
     TAILQ_FOREACH (run, &machine->runs, link)
         if (advance(machine, run, action))
             return true;
-    return queue_watch_run(machine);
+    return queue_watch_run(machine) || queue_poll(machine);
 }

@@ -24,7 +24,9 @@ static struct feed *feed_at(const struct machine *machine, size_t source)
 
 const char *machine_source_path(const struct machine *machine, size_t source)
 {
-    return feed_at(machine, source)->options->file;
+    const struct feed *feed = feed_at(machine, source);
+
+    return feed_is_url(feed) ? NULL : feed->options->file;
 }
 
 uint64_t machine_sources_serial(const struct machine *machine)
@@ -32,7 +34,10 @@ uint64_t machine_sources_serial(const struct machine *machine)
     return machine->sources_serial;
 }
 
-void machine_file_seen(struct machine *machine, size_t source, uint64_t stamp, bool whole)
+void machine_file_seen(struct machine *machine, size_t source, struct sighting sighting)
 {
-    watch_observe(&feed_at(machine, source)->watch, stamp, whole, machine->now);
+    struct feed *feed = feed_at(machine, source);
+
+    if (!feed_is_url(feed))
+        watch_observe(&feed->watch, sighting, machine->now);
 }

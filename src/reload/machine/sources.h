@@ -9,10 +9,11 @@ struct machine;
 bool machine_is_watching(const struct machine *machine);
 
 size_t machine_source_count(const struct machine *machine);
+
+/* Returns NULL for a URL. */
 const char *machine_source_path(const struct machine *machine, size_t source);
 
 /* Changes whenever the list of sources does. */
 uint64_t machine_sources_serial(const struct machine *machine);
 
-/* `whole` says that the file was renamed into place, and has not been written to since. */
-void machine_file_seen(struct machine *machine, size_t source, uint64_t stamp, bool whole);
+void machine_file_seen(struct machine *machine, size_t source, struct sighting sighting);

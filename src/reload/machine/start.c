@@ -67,7 +67,9 @@ bool start_without_stalled_load(struct machine *machine)
     TAILQ_FOREACH (first, &machine->runs, link)
         if (run_is_first_load(first))
             break;
-    if (first == NULL || first->loading == NULL || machine->now - first->progress_at < STALL_TIME ||
+    if (first == NULL || first->loading == NULL ||
+        machine->now - (run_is_fetching(first) ? first->task_began_at : first->progress_at) <
+            STALL_TIME ||
         !(has_copy(first->loading) || feed_is_dispensable(first->loading->feed)))
         return false;
 

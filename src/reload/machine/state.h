@@ -13,6 +13,7 @@ struct step {
     struct feed *feed;
     enum {
         STEP_TO_LOAD,
+        STEP_FETCHED,
         STEP_LOADED, /* it has yet to be compared with what is live now */
         STEP_ADMITTED,
         STEP_KEPT,    /* the table stays as it is, whatever was loaded */
@@ -21,6 +22,8 @@ struct step {
     } state;
     sequence_number load;
     uint64_t stamp;
+    struct volume volume;
+    struct download *download;
     struct generation *loaded;
     struct difference difference;
     uint64_t compared_with; /* a generation number */
@@ -49,12 +52,13 @@ struct run {
 
     uint64_t task;        /* the read of settings or the load that is under way, or 0 */
     struct step *loading; /* that load's step */
-    uint64_t progress_at;
+    uint64_t task_began_at, progress_at;
     uint64_t save_version; /* that a rollback waits for */
 };
 
 struct machine {
     uint64_t now;
+    uint64_t random;
     sequence_number sequence;
     bool ready, stopping, memory_held;
     bool changed; /* what is served or shown has changed since the last ACTION_PUBLISH */
@@ -63,7 +67,7 @@ struct machine {
     struct plan *active;   /* the tables that are served */
     struct plan *wanted;   /* those of `config`; it differs from `active` until they all load */
     uint64_t sources_serial;
-    struct error config_error, secrets_error;
+    struct error config_error, secrets_error, folders_error;
 
     TAILQ_HEAD(, run) runs; /* in the order of their requests */
     uint64_t watch_paused_until;
@@ -78,6 +82,13 @@ struct machine {
         struct error error;
     } save;
 };
+
+/* A fetch goes at its server's pace, and takes neither a core nor much memory. */
+static inline bool run_is_fetching(const struct run *run)
+{
+    return run->loading != NULL && run->loading->state == STEP_TO_LOAD &&
+           feed_is_url(run->loading->feed);
+}
 
 /* Call this after changing a table_record. */
 static inline void records_changed(struct machine *machine)

@@ -5,6 +5,13 @@
 
 #include "reload/machine/run.h"
 
+/* A long download need not start again because some other table has come or gone. */
+static bool is_poll_within(const struct run *run, const struct plan *plan)
+{
+    return run->reload->trigger == TRIGGER_POLL &&
+           plan_find(plan, slice_of(feed_name(run->steps->feed))) == run->steps->feed;
+}
+
 void swap_plan(struct machine *machine, struct plan **place, struct plan *plan)
 {
     struct plan *old = *place;
@@ -21,8 +28,13 @@ void swap_plan(struct machine *machine, struct plan **place, struct plan *plan)
         if (run->stage != RUN_LOADING || run->reload->dry_run || run->plan == machine->active ||
             (run->plan == machine->wanted && reload_is_full(run->reload)))
             continue;
+        if (place == &machine->active && is_poll_within(run, plan)) {
+            plan_unref(run->plan);
+            run->plan = plan_ref(plan);
+            continue;
+        }
         run_rewind(run);
-        if (run->reload->trigger == TRIGGER_WATCH) {
+        if (run->reload->trigger == TRIGGER_WATCH || run->reload->trigger == TRIGGER_POLL) {
             run->worth_recording = false;
             run_end(machine, run);
         }
@@ -80,6 +92,20 @@ static void install(const struct machine *machine, struct slot *slot, const stru
     generation_unref(replaced);
 }
 
+/* Since this step read the file, it may have changed and failed under the options that go now. */
+static void inherit_failure(const struct machine *machine, const struct step *step)
+{
+    struct feed *feed = step->feed;
+    const struct feed *old = plan_find(machine->active, slice_of(feed_name(feed)));
+
+    if (old != NULL && old != feed && error_is_set(&old->error) && !old->refused_by_guard &&
+        old->latest_load > feed->latest_load && old->watch.handled != step->stamp &&
+        strcmp(old->options->file, feed->options->file) == 0) {
+        feed->error = old->error;
+        feed->watch.handled = STAMP_UNKNOWN;
+    }
+}
+
 static void commit_step(const struct machine *machine, struct run *run, const struct step *step)
 {
     struct feed *feed = step->feed;
@@ -96,6 +122,10 @@ static void commit_step(const struct machine *machine, struct run *run, const st
     }
     if (step->load == feed->latest_load)
         feed->watch.handled = step->stamp;
+    else if (installs && feed_is_url(feed) && !run->reload->dry_run)
+        feed->watch.handled = STAMP_UNKNOWN; /* the server may have gone back to that version */
+    if (run->plan != machine->active && !run->reload->dry_run)
+        inherit_failure(machine, step);
 
     struct change *change = report(run->reload, slot, kind);
     if (installs) {
@@ -212,16 +242,21 @@ void swap_conclude(struct machine *machine, struct run *run)
         failed > 0 && failed + skipped == run->step_count && machine->ready && !new_plan;
 
     /* With room for the whole report taken now, nothing can fail once the swap has begun. */
-    reload->changes = calloc(run->step_count + machine->active->count, sizeof *reload->changes);
+    reload->changes = calloc(run->step_count + machine->active->count + 1, sizeof *reload->changes);
     if (reload->changes == NULL) {
         run_fail_for_memory(machine, run);
         return;
     }
+
+    /* An optional table that failed here may have got its first data from an earlier run since. */
+    for (size_t i = 0; i < run->step_count; i++)
+        run->failed |=
+            run->steps[i].state == STEP_FAILED && !feed_is_dispensable(run->steps[i].feed);
     if (run->failed || only_failures) {
         failures_summarize(&reload->failures, &reload->error);
         if (!machine->ready && can_start(run))
             commit(machine, run);
-    } else if (skipped == run->step_count || (skipped > 0 && new_plan)) {
+    } else if (skipped > 0 && (skipped == run->step_count || new_plan)) {
         run->worth_recording = false;
     } else {
         warn_of_optional_tables(reload);

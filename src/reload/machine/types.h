@@ -4,6 +4,7 @@
 #include "catalog/generation.h"
 #include "config/config.h"
 #include "reload/reload.h"
+#include "source/io/download.h"
 
 /* All that is remembered about a table from one reload to the next, and across a restart. */
 struct table_record {
@@ -24,6 +25,7 @@ struct table_status {
     uint64_t number;           /* the generation number; 0 while it has no data */
     const struct error *error; /* NULL unless something would stop its next reload */
     bool stale;
+    bool hidden; /* `watch` has just found its file, and has yet to read it */
 };
 
 struct save_status {
@@ -44,7 +46,10 @@ struct settings_result {
     struct buf warnings;
 };
 
-/* Load a table from its source, and compare it with the generation that is being served. */
+/*
+ * Load a table from its source, and compare it with the generation that is being served. A URL
+ * takes two orders, so that others need not wait while it is fetched. The second has the download.
+ */
 struct load_order {
     struct config *config; /* owns `table` */
     const struct table_config *table;
@@ -52,6 +57,11 @@ struct load_order {
     struct generation *live;   /* NULL if the table has no data yet */
     struct generation *loaded; /* if set, it has been loaded already, and is only to be compared */
     bool first_load;
+
+    bool fetch;
+    bool unconditional;        /* fetch it even if the server still has what `live` was made from */
+    struct url_version known;  /* if the server still has this, there is nothing to do */
+    struct download *download; /* the caller takes over a reference to it */
 };
 
 struct load_result {
@@ -59,8 +69,13 @@ struct load_result {
         LOAD_DONE,
         LOAD_FAILED,
         LOAD_UNSETTLED, /* the file no longer had the stamp that was asked for */
+        LOAD_FETCHED,
+        LOAD_KNOWN, /* the server has the version that the order knew */
     } status;
     uint64_t stamp;
+    struct volume volume;
+    struct url_version version; /* what the server has, if a fetch has succeeded */
+    struct download *download;
     struct generation *generation; /* it shares the live table if that would be no different */
     struct difference difference;
     struct error error;

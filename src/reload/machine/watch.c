@@ -11,15 +11,16 @@ void backoff_extend(struct backoff *backoff, uint64_t now)
     backoff->until = now + backoff->delay;
 }
 
-void watch_observe(struct watch *watch, uint64_t stamp, bool whole, uint64_t now)
+void watch_observe(struct watch *watch, struct sighting sighting, uint64_t now)
 {
-    if (stamp != watch->seen) {
+    if (sighting.stamp != watch->seen) {
         if (watch->seen == watch->handled)
             watch->changed_at = now;
-        watch->seen = stamp;
+        watch->seen = sighting.stamp;
         watch->seen_since = now;
     }
-    watch->whole = whole;
+    watch->whole = sighting.whole;
+    watch->volume = sighting.volume;
     watch->looked_at = now;
 }
 

@@ -22,6 +22,7 @@ struct watch {
     uint64_t handled; /* the stamp of the version that was last served or refused */
     uint64_t seen;    /* the stamp at the last look */
     bool whole;       /* that version arrived by rename */
+    struct volume volume;
 
     uint64_t looked_at;
     uint64_t seen_since;
@@ -29,7 +30,7 @@ struct watch {
     struct backoff retry;
 };
 
-void watch_observe(struct watch *watch, uint64_t stamp, bool whole, uint64_t now);
+void watch_observe(struct watch *watch, struct sighting sighting, uint64_t now);
 
 /* Whether nobody seems to be writing the version that was last seen. */
 bool watch_is_settled(const struct watch *watch);

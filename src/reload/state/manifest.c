@@ -28,6 +28,15 @@ static bool parse_hex(struct slice text, uint64_t *number)
     return text.len == 16;
 }
 
+static json_t *download_json(const struct url_version *version)
+{
+    if (version->stamp == STAMP_UNKNOWN)
+        return json_null();
+    return json_pack("{so so ss ss}", "stamp", hex_json(version->stamp), "place",
+                     hex_json(version->place), "etag", version->etag, "last_modified",
+                     version->last_modified);
+}
+
 static json_t *generation_json(const struct generation *generation)
 {
     struct error source;
@@ -36,7 +45,7 @@ static json_t *generation_json(const struct generation *generation)
         return json_null();
     utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss so sI sI sI so sI ss}",
+    return json_pack("{so so sI sI sI ss ss so sI sI sI so so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
@@ -49,6 +58,7 @@ static json_t *generation_json(const struct generation *generation)
                      "modified_at", (json_int_t)generation->file.modified_at,
                      "checked", (json_int_t)generation->file.checked,
                      "checksum", hex_json(generation->file.checksum),
+                     "download", download_json(&generation->file.download),
                      "bad_rows", (json_int_t)generation->bad_rows,
                      "warnings", utf8_valid(slice_of(generation->warnings)) ? generation->warnings : "");
     /* clang-format on */
@@ -99,6 +109,18 @@ static uint64_t get_number(const json_t *object, const char *name)
     return (uint64_t)json_integer_value(json_object_get(object, name));
 }
 
+static void parse_download(const json_t *object, struct url_version *version)
+{
+    const char *etag = json_string_value(json_object_get(object, "etag"));
+    const char *last_modified = json_string_value(json_object_get(object, "last_modified"));
+
+    if (etag == NULL || last_modified == NULL || !get_hex(object, "place", &version->place) ||
+        !get_hex(object, "stamp", &version->stamp))
+        return;
+    snprintf(version->etag, sizeof version->etag, "%s", etag);
+    snprintf(version->last_modified, sizeof version->last_modified, "%s", last_modified);
+}
+
 static bool parse_generation(const json_t *object, struct generation **place)
 {
     const char *source = json_string_value(json_object_get(object, "source"));
@@ -120,6 +142,7 @@ static bool parse_generation(const json_t *object, struct generation **place)
     generation->file.size = get_number(object, "size");
     generation->file.modified_at = (int64_t)get_number(object, "modified_at");
     generation->file.checked = get_number(object, "checked");
+    parse_download(json_object_get(object, "download"), &generation->file.download);
     return get_hex(object, "id", &generation->id) &&
            get_hex(object, "digest", &generation->info.digest) &&
            get_hex(object, "fingerprint", &generation->fingerprint) &&

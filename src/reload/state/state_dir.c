@@ -19,9 +19,6 @@
 #define MANIFEST "manifest"
 #define SIXTEEN_BYTES "????????????????"
 
-/* Pages that wait to be written count against a cgroup's limit, so no more than this may wait. */
-#define MAX_UNFLUSHED (8 * MIB)
-
 struct state_dir {
     int lock;
     uint64_t shard;
@@ -53,6 +50,11 @@ void state_dir_close(struct state_dir *dir)
     if (dir != NULL && dir->lock >= 0)
         close(dir->lock);
     free(dir);
+}
+
+const char *state_dir_path(const struct state_dir *dir)
+{
+    return dir != NULL ? dir->path : NULL;
 }
 
 static struct path path_in(const struct state_dir *dir, const char *name)
@@ -90,7 +92,7 @@ static void restore_copy(const struct state_dir *dir, const struct table_record 
     struct table_config options = {.file = path.text, .source.format = format};
     struct loaded loaded;
     struct error error;
-    if (load_table(&options, NULL, progress, &loaded, &error) &&
+    if (load_table(&options, NULL, NULL, progress, &loaded, &error) &&
         (loaded.table->info.digest == generation->info.digest ||
          error_set(&error, "%s: it holds other data than was saved", path.text))) {
         generation->table = dictionary_ref(loaded.table);
@@ -172,11 +174,7 @@ static bool write_part(void *context, struct slice bytes)
     if ((copy->unflushed += bytes.len) < MAX_UNFLUSHED)
         return true;
     copy->unflushed = 0;
-
-    /* An error that this reports is not reported again by fsync(). */
-    return sync_file_range(copy->fd, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE) ==
-               0 ||
-           (errno != EIO && errno != ENOSPC && errno != EDQUOT);
+    return start_writeback(copy->fd);
 }
 
 static bool write_copy(const void *contents, int fd)
@@ -210,6 +208,8 @@ static bool is_listed(const struct manifest *manifest, const char *name)
     for (size_t i = 0; i < manifest->count; i++) {
         const struct table_record *record = &manifest->records[i];
 
+        if (!slice_starts(slice_of(name + strlen("table-")), slice_of(record->name)))
+            continue;
         if ((record->current != NULL &&
              strcmp(name, copy_name(record, record->current).text) == 0) ||
             (record->previous != NULL &&

@@ -15,6 +15,9 @@ struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error 
 
 void state_dir_close(struct state_dir *dir);
 
+/* Returns NULL for NULL. */
+const char *state_dir_path(const struct state_dir *dir);
+
 /*
  * Reads the copies of the configuration's tables. One that cannot be used is logged and left out,
  * and its record has no generation. Call manifest_free() afterwards. May block.

@@ -109,13 +109,20 @@ static bool examine(struct file *file, const char *path, struct error *error)
     return true;
 }
 
-bool file_open(struct file *file, const char *path, struct progress *progress, struct error *error)
+static int open_download(const struct download *download)
+{
+    return lseek(download->fd, 0, SEEK_SET) == 0 ? fcntl(download->fd, F_DUPFD_CLOEXEC, 0) : -1;
+}
+
+bool file_open(struct file *file, const char *path, const struct download *download,
+               struct progress *progress, struct error *error)
 {
     progress->rows = 0;
     progress_begin(progress, PHASE_READING, 0);
     *file = (struct file){
         .stream = {read_next, close_file},
-        .fd = open_path(path),
+        .fd = download != NULL ? open_download(download) : open_path(path),
+        .download = download != NULL ? download->version : (struct url_version){0},
         .progress = progress,
     };
     if (file->fd < 0)
@@ -135,6 +142,7 @@ struct file_summary file_summarize(const struct file *file)
         .modified_at = file->opened.st_mtim.tv_sec,
         .checked = file->streamed,
         .checksum = XXH3_64bits_digest(file->checksum),
+        .download = file->download,
     };
 }
 

@@ -2,20 +2,23 @@
 #pragma once
 
 #include "base/progress.h"
-#include "source/io/stamp.h"
+#include "source/io/download.h"
 #include "source/io/window.h"
 
 struct file {
     struct stream stream;
     int fd;
     struct stat opened;
+    struct url_version download;
     struct progress *progress;
     uint64_t streamed; /* bytes read through the stream so far */
     void *checksum;    /* the running XXH3 of those bytes */
 };
 
-/* The errors of these functions do not name the file. The caller adds that. */
-bool file_open(struct file *file, const char *path, struct progress *progress, struct error *error);
+/* The errors of these functions do not name the file. The caller adds that. If there is a download,
+ * it is read in place of the path. */
+bool file_open(struct file *file, const char *path, const struct download *download,
+               struct progress *progress, struct error *error);
 
 /* For regular files, on any thread. */
 bool file_read_at(const struct file *file, uint64_t offset, char *out, size_t *len,

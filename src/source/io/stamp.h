@@ -1,6 +1,7 @@
 /* Telling whether a file has changed: cheaply by its metadata, or surely by its bytes. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 #include <sys/stat.h>
 
@@ -12,10 +13,39 @@ enum {
     STAMP_BLOCKED, /* the file system has not answered */
 };
 
+/* This is set in every hash, so that none is taken for one of those. */
+#define STAMP_HASH_BIT (UINT64_C(1) << 63)
+
 uint64_t stamp_of(const struct stat *status);
 
 /* May block. */
 uint64_t stamp_of_path(const char *path);
+
+/*
+ * Kubernetes keeps the files of a ConfigMap in a folder named like ..2030_01_01_00_00_00.1, and
+ * updates them together by pointing a link at another such folder.
+ */
+struct volume {
+    uint64_t id; /* 0 for a file that lies in none */
+    uint64_t version;
+};
+
+/* Takes a path in which the links have been resolved. */
+struct volume volume_of(const char *real_path);
+
+/* What one look at a path has found. */
+struct sighting {
+    uint64_t stamp;
+    bool whole; /* it was renamed into place, and has not been written to since */
+    struct volume volume;
+};
+
+/* One version of what a URL serves, and how to ask its server whether that has changed. */
+struct url_version {
+    uint64_t stamp; /* a hash of the body; STAMP_UNKNOWN if there is no version */
+    uint64_t place; /* a hash of the URL that gave it, after any redirects */
+    char etag[128], last_modified[32]; /* empty if there is none that can be relied on */
+};
 
 /* A regular file as it was when it was read. It is all zeros for any other kind of file. */
 struct file_summary {
@@ -27,4 +57,6 @@ struct file_summary {
      * whose first bytes hold the checksums of the rest.
      */
     uint64_t checked, checksum;
+
+    struct url_version download; /* all zeros unless it was fetched */
 };

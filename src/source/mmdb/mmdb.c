@@ -29,6 +29,7 @@ struct mmdb_reader {
     unsigned width;     /* of an address, in bits */
     uint64_t visits;    /* of nodes */
     uint64_t ipv4_node; /* the one at ::/96, once it has been met; 0 before */
+    bool has_ipv4;
     struct cached_record cache[CACHED_RECORDS];
 };
 
@@ -117,6 +118,7 @@ static bool take_leaf(struct mmdb_reader *db, uint128 first, unsigned bits, MMDB
 {
     if (db->width == 32)
         return emit_network(db, (struct point){first, SPACE_IPV4}, bits, entry);
+    db->has_ipv4 |= first <= UINT32_MAX;
     if (first <= UINT32_MAX &&
         !emit_network(db, (struct point){first, SPACE_IPV4}, MAX(bits, 96) - 96, entry))
         return false;
@@ -134,8 +136,10 @@ static bool is_alias(struct mmdb_reader *db, uint8_t type, uint64_t record, uint
         return false;
     if (is_node && first == 0 && bits == 96)
         db->ipv4_node = record;
-    return (bits == 96 && first >> 32 == MAPPED_PREFIX) ||
-           (is_node && first != 0 && db->ipv4_node != 0 && record == db->ipv4_node);
+    if (bits == 96 && first >> 32 == MAPPED_PREFIX)
+        return db->has_ipv4; /* a mapped address is looked up as IPv4, so these stand in only if
+                                there are no such rows */
+    return is_node && first != 0 && db->ipv4_node != 0 && record == db->ipv4_node;
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): an address has at most 128 bits */

@@ -39,9 +39,10 @@ static int remove_entry(const char *path, const struct stat *status, int type, s
 }
 
 /* The arguments are each file's path and its text in turn. */
-#define LIMIT_WITH(...) limit_with((const char *[]){__VA_ARGS__, NULL})
+#define LIMIT_WITH(...) limit_with(cgroup_memory_limit, (const char *[]){__VA_ARGS__, NULL})
+#define CORES_WITH(...) limit_with(cgroup_cpu_limit, (const char *[]){__VA_ARGS__, NULL})
 
-static uint64_t limit_with(const char *const *files)
+static uint64_t limit_with(uint64_t (*read)(const char *root), const char *const *files)
 {
     char root[] = "/tmp/phfd-cgroup-XXXXXX";
 
@@ -49,7 +50,7 @@ static uint64_t limit_with(const char *const *files)
     for (; *files != NULL; files += 2)
         write_sample(root, files[0], files[1]);
 
-    uint64_t limit = cgroup_memory_limit(root);
+    uint64_t limit = read(root);
     nftw(root, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
     return limit;
 }
@@ -106,6 +107,21 @@ TEST(without_a_limit_that_can_be_read_there_is_none)
     assert_int_equal(LIMIT_WITH(GROUPS, "4:memory:/docker/4f2e99\n", MOUNTS,
                                 VERSION_1("/docker/4f2e"),
                                 "sys/fs/cgroup/memory/memory.limit_in_bytes", "1\n"),
+                     0);
+}
+
+TEST(a_cpu_quota_is_rounded_up_to_whole_cores)
+{
+    assert_int_equal(CORES_WITH(GROUPS, "0::/a/b\n", MOUNTS, VERSION_2, "sys/fs/cgroup/a/b/cpu.max",
+                                "max 100000\n", "sys/fs/cgroup/a/cpu.max", "250000 100000\n"),
+                     3);
+    assert_int_equal(CORES_WITH(GROUPS, "3:cpu,cpuacct:/\n", MOUNTS, VERSION_1("/"),
+                                "sys/fs/cgroup/cpu/cpu.cfs_quota_us", "10000\n",
+                                "sys/fs/cgroup/cpu/cpu.cfs_period_us", "50000\n"),
+                     1);
+    assert_int_equal(CORES_WITH(GROUPS, "3:cpu,cpuacct:/\n", MOUNTS, VERSION_1("/"),
+                                "sys/fs/cgroup/cpu/cpu.cfs_quota_us", "-1\n",
+                                "sys/fs/cgroup/cpu/cpu.cfs_period_us", "50000\n"),
                      0);
 }
 /* NOLINTEND(bugprone-suspicious-missing-comma) */

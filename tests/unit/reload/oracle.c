@@ -219,6 +219,13 @@ static void observe_action(struct world *world, const struct action *action)
 
     if (action->kind == ACTION_PUBLISH)
         observe_publish(oracle);
+    if (action->kind == ACTION_ANSWER && action->reload->ok && action->reload->change_count > 0) {
+        enum change_kind kind = action->reload->changes->kind;
+
+        oracle->coverage.polls += action->reload->trigger == TRIGGER_POLL && kind == CHANGE_SWAPPED;
+        oracle->coverage.finds +=
+            world->has_folder && action->reload->trigger == TRIGGER_WATCH && kind == CHANGE_ADDED;
+    }
     if (action->kind == ACTION_SAVE)
         memcpy(oracle->saving, oracle->tables, sizeof oracle->saving);
     for (size_t i = 0; action->kind == ACTION_ANSWER && i < world->request_count; i++)
@@ -361,8 +368,12 @@ void oracle_check_quiet(struct oracle *oracle)
         check_quiet_table(oracle, machine->active->feeds[i]->options);
     for (unsigned t = 0; t < TABLES; t++) {
         const struct fake_table *table = &oracle->config.tables[t];
+        bool is_wanted = plan_find(machine->wanted, slice_of(table_name(t))) != NULL;
 
-        config_can_load &= !table->present || can_be_served(oracle, table->file, table->guarded);
+        if (oracle->world.has_folder && t == FOLDER_TABLE && oracle->config.watch)
+            PROMISE(oracle, is_wanted || !oracle->world.config.tables[t].present,
+                    "a file in a folder has not become a table");
+        config_can_load &= !is_wanted || can_be_served(oracle, table->file, table->guarded);
         if (oracle->world.has_state_dir)
             PROMISE(oracle, oracle->saved[t].version == oracle->tables[t].version,
                     "what is served has not been saved");

@@ -31,7 +31,7 @@ struct oracle {
 
     /* How often the rarer things have happened, so that a test can demand that they do. */
     struct coverage {
-        uint64_t swaps, rollbacks, merges, refusals, stale_starts, passed_hangs;
+        uint64_t swaps, rollbacks, merges, refusals, stale_starts, passed_hangs, polls, finds;
     } coverage;
 };
 

@@ -129,6 +129,10 @@ static void edit_config(void)
         *flags[choice] = !*flags[choice];
     else
         table->file ^= 1;
+    if (world->has_folder) {
+        config->tables[FOLDER_TABLE].file = FOLDER_FILE;
+        config->tables[FOLDER_TABLE].present = world->files[FOLDER_FILE].condition != FILE_MISSING;
+    }
     if (draw(4) > 0)
         send_signal();
 }
@@ -153,11 +157,18 @@ static void set_the_scene(void)
 {
     world->has_state_dir = draw(3) > 0;
     world->config.watch = draw(4) > 0;
-    for (unsigned f = 0; f < FILES; f++)
+    world->has_folder = draw(3) == 0;
+
+    bool has_urls = draw(2) == 0;
+    for (unsigned f = 0; f < FILES; f++) {
+        world->is_url[f] = has_urls && draw(2) == 0 && !(world->has_folder && f == FOLDER_FILE);
         world_change_file(world, f, FILE_GOOD, 1 + draw(3), true);
+    }
     for (unsigned t = 0; t < TABLES; t++)
         world->config.tables[t] =
             (struct fake_table){true, 2 * t, draw(4) > 0, draw(4) > 0, draw(4) == 0, false};
+    if (world->has_folder && draw(2) == 0)
+        world_change_file(world, FOLDER_FILE, FILE_MISSING, 0, true);
     oracle_start_daemon(&oracle);
 }
 
@@ -237,11 +248,63 @@ TEST(the_state_machine_keeps_its_promises_through_random_histories)
     }
     print_message("%" PRIu64 " histories: %" PRIu64 " swaps (%" PRIu64
                   " past a hung load), %" PRIu64 " rollbacks, %" PRIu64 " merged requests, %" PRIu64
-                  " refusals by a guard, %" PRIu64 " starts from a stale copy\n",
+                  " refusals by a guard, %" PRIu64 " starts from a stale copy, %" PRIu64
+                  " swaps by a poll, %" PRIu64 " tables found in a folder\n",
                   count, seen->swaps, seen->passed_hangs, seen->rollbacks, seen->merges,
-                  seen->refusals, seen->stale_starts);
+                  seen->refusals, seen->stale_starts, seen->polls, seen->finds);
 
     uint64_t rarest = MIN(MIN(seen->passed_hangs, seen->rollbacks),
                           MIN(MIN(seen->merges, seen->refusals), seen->stale_starts));
-    assert_true(rarest >= count / 50);
+    assert_true(MIN(rarest, MIN(seen->polls, seen->finds)) >= count / 50);
+}
+
+/* Every file gets a new inode, and none is seen to be renamed. One may be broken, or be left out.
+ */
+static void update_volume(unsigned version)
+{
+    unsigned broken = draw(4 * TABLES);
+    bool has_last = world->files[FOLDER_FILE].condition != FILE_MISSING || draw(3) == 0;
+    struct volume volume = {1, ++world->moment};
+
+    for (unsigned t = 0; t < (has_last ? TABLES : FOLDER_TABLE); t++) {
+        unsigned file = 2 * t;
+
+        world_change_file(world, file, t == broken ? FILE_BROKEN : FILE_GOOD, version, true);
+        world->files[file].renamed = false;
+        world->files[file].volume = volume;
+    }
+}
+
+static void assert_one_version(void)
+{
+    for (unsigned t = 1; t < TABLES; t++)
+        if (oracle.tables[t].version != 0 && oracle.tables[t].version != oracle.tables[0].version)
+            fail_msg("history %" PRIu64 ": a volume was served in two versions", oracle.seed);
+}
+
+TEST(the_state_machine_swaps_the_files_of_a_volume_together)
+{
+    uint64_t swaps = oracle.coverage.swaps;
+
+    for (uint64_t seed = 0; seed < 2000; seed++) {
+        oracle_begin(&oracle, seed);
+        world->has_folder = world->config.watch = true;
+        for (unsigned t = 0; t < TABLES; t++) {
+            world->config.tables[t] = (struct fake_table){.present = true, .file = 2 * t};
+            world_change_file(world, 2 * t, t == FOLDER_TABLE ? FILE_MISSING : FILE_GOOD, 1, true);
+            world->files[(size_t)2 * t].volume.id = t != FOLDER_TABLE;
+        }
+        oracle_start_daemon(&oracle);
+        pass(10 * SECOND, SECOND);
+        for (unsigned step = 0; step < 300; step++) {
+            if (draw(25) == 0)
+                update_volume(1 + draw(VERSIONS));
+            if (draw(100) == 0)
+                send_signal();
+            pass(100 * MILLISECOND, 100 * MILLISECOND);
+            assert_one_version();
+        }
+        world_free(world);
+    }
+    assert_true(oracle.coverage.swaps - swaps > 10000);
 }

@@ -1,5 +1,6 @@
 #include "world.h"
 
+#include "reload/machine/folders.h"
 #include "reload/machine/sources.h"
 #include "table/part.h"
 
@@ -83,28 +84,36 @@ void world_change_file(struct world *world, unsigned file, enum condition condit
                   : condition == FILE_PIPE  ? STAMP_PIPE
                                             : new_stamp(world);
     fake->written_until = world->now + draw(world, 3000) * MILLISECOND;
+    if (world->has_folder && file == FOLDER_FILE)
+        world->config.tables[FOLDER_TABLE].present = condition != FILE_MISSING;
 }
 
-static struct config *read_config(const struct fake_config *fake)
+static void set_options(const struct world *world, const struct fake_table *table,
+                        struct table_config *options)
 {
+    options->file = paths[table->file];
+    options->url = world->is_url[table->file] ? options->file : NULL;
+    options->refresh = 5;
+    options->max_shrink = table->guarded ? 50 : 100;
+    options->max_removed = table->guarded ? 90 : 100;
+    options->keep_previous = table->keep_previous ? CHOICE_YES : CHOICE_NO;
+    options->optional = table->optional ? CHOICE_YES : CHOICE_NO;
+    options->engine = table->other_engine ? other_engine : NULL;
+}
+
+static struct config *read_config(const struct world *world)
+{
+    const struct fake_config *fake = &world->config;
     struct error error;
     struct config *config = config_new(&error);
 
     config->server.watch = fake->watch ? CHOICE_YES : CHOICE_NO;
-    for (unsigned t = 0; t < TABLES; t++) {
-        const struct fake_table *table = &fake->tables[t];
-        struct table_config *options =
-            table->present ? config_add_table(config, slice_of(table_name(t)), &error) : NULL;
-
-        if (options == NULL)
-            continue;
-        options->file = paths[table->file];
-        options->max_shrink = table->guarded ? 50 : 100;
-        options->max_removed = table->guarded ? 90 : 100;
-        options->keep_previous = table->keep_previous ? CHOICE_YES : CHOICE_NO;
-        options->optional = table->optional ? CHOICE_YES : CHOICE_NO;
-        options->engine = table->other_engine ? other_engine : NULL;
-    }
+    for (unsigned t = 0; t < TABLES; t++)
+        if (fake->tables[t].present)
+            set_options(world, &fake->tables[t],
+                        config_add_table(config, slice_of(table_name(t)), &error));
+    if (world->has_folder)
+        set_options(world, &fake->tables[FOLDER_TABLE], config_add_folder(config, &error));
     return config;
 }
 
@@ -115,6 +124,13 @@ static void clear_records(struct table_record records[TABLES])
         generation_unref(records[t].previous);
         records[t] = (struct table_record){0};
     }
+}
+
+static void open_file(struct world *world, struct task *task)
+{
+    task->opened = true;
+    task->opened_at = ++world->moment;
+    task->file = world->files[file_number(task->action.load.table->file)];
 }
 
 static void start_task(struct world *world, const struct action *action)
@@ -128,6 +144,8 @@ static void start_task(struct world *world, const struct action *action)
         config_ref(action->load.config);
         generation_ref(action->load.live);
         generation_ref(action->load.loaded);
+        if (action->load.fetch)
+            open_file(world, task); /* so that it comes before any load that starts after it */
     }
     for (size_t i = 0; action->kind == ACTION_SAVE && i < machine_table_count(world->machine);
          i++) {
@@ -145,6 +163,7 @@ static void drop_task(struct world *world, struct task *task)
         config_unref(task->action.load.config);
         generation_unref(task->action.load.live);
         generation_unref(task->action.load.loaded);
+        download_unref(task->action.load.download);
     }
     clear_records(task->records);
     *task = world->tasks[--world->task_count];
@@ -173,6 +192,8 @@ static void take_actions(struct world *world)
         if (action.kind == ACTION_ANSWER) {
             failed_to_start |=
                 action.reload->trigger == TRIGGER_START && !machine_is_ready(world->machine);
+            world->started_early |=
+                slice_contains(buf_slice(&action.reload->warnings), SLICE("slow to read"));
             reload_unref(action.reload);
             forget_answered_requests(world);
         } else if (action.kind != ACTION_PUBLISH) {
@@ -196,7 +217,8 @@ void world_start(struct world *world)
     if (world->config.broken)
         return;
 
-    struct config *config = read_config(&world->config);
+    struct config *config = read_config(world);
+    world->started_early = false;
     world->machine = machine_new(config, world->has_state_dir, world->now);
     config_unref(config);
     for (unsigned t = 0; t < TABLES; t++) {
@@ -238,8 +260,7 @@ static void finish_settings(struct world *world, const struct task *task)
     static struct settings_result result;
     const struct settings_order *order = &task->action.settings;
 
-    result.config =
-        order->read_config && !world->config.broken ? read_config(&world->config) : NULL;
+    result.config = order->read_config && !world->config.broken ? read_config(world) : NULL;
     error_clear(&result.config_error);
     if (order->read_config && world->config.broken)
         error_format(&result.config_error, "typo");
@@ -275,14 +296,17 @@ static bool has_request_to_read(const struct world *world)
 
 /*
  * A small file that is being written can be read between two writes, and then looks whole. Nothing
- * can save someone who asks for a reload at such a moment, so those loads always notice the writer.
+ * can save someone who starts or reloads at such a moment, so those loads always notice the writer.
  */
 static uint64_t version_read(const struct world *world, const struct task *task)
 {
     const struct fake_file *now = &world->files[file_number(task->action.load.table->file)];
 
     if (task->file.condition == FILE_BEING_WRITTEN)
-        return has_request_to_read(world) ? 0 : task->file.version + HALF_WRITTEN;
+        return has_request_to_read(world) ||
+                       (world->started_early && task->action.load.stamp == STAMP_UNKNOWN)
+                   ? 0
+                   : task->file.version + HALF_WRITTEN;
     if (task->file.condition != FILE_GOOD ||
         (now->inode == task->file.inode && now->stamp != task->file.stamp))
         return 0;
@@ -301,28 +325,70 @@ static struct generation *build(const struct task *task, uint64_t version)
         generation->table = exact_dictionary(table_new(NULL, 0, 0));
         generation->info =
             (struct table_info){order->table->engine, version_keys(version), .digest = version};
-        generation->file.checksum = task->opened_at;
+        generation->file.checksum =
+            order->download != NULL ? order->download->version.place : task->opened_at;
+        generation->file.download.stamp = STAMP_HASH_BIT | version;
     }
     generation->fingerprint = order->table->max_shrink < 100;
     return generation;
+}
+
+/*
+ * A body's stamp holds its version, which is 0 if it is broken, and its place holds when it was
+ * fetched. Returns false if the server has what the live table was made from, and the load goes on.
+ */
+static bool finish_fetch(struct world *world, const struct task *task, struct load_result *result)
+{
+    const struct load_order *order = &task->action.load;
+    const struct generation *live = order->live;
+    bool is_good = task->file.condition == FILE_GOOD;
+
+    result->version = (struct url_version){STAMP_HASH_BIT | (is_good ? task->file.version : 0),
+                                           .place = task->opened_at};
+    if (!is_good && task->file.condition != FILE_BROKEN) {
+        result->version = (struct url_version){0};
+        result->status = LOAD_FAILED;
+        result->error.transient = true;
+        snprintf(result->error.text, sizeof result->error.text, "%s: down", order->table->file);
+    } else if (result->version.stamp == order->known.stamp) {
+        result->status = LOAD_KNOWN;
+    } else if (order->known.stamp == STAMP_UNKNOWN && live != NULL &&
+               live->file.download.stamp == result->version.stamp && !order->unconditional) {
+        result->stamp = result->version.stamp;
+        return false;
+    } else {
+        result->status = LOAD_FETCHED;
+        result->download = calloc(1, sizeof *result->download);
+        *result->download = (struct download){1, -1, result->version};
+    }
+    result->stamp = result->version.stamp;
+    machine_load_finished(world->machine, task->action.task, result);
+    download_unref(result->download);
+    result->download = NULL;
+    return true;
 }
 
 static void finish_load(struct world *world, const struct task *task)
 {
     static struct load_result result;
     const struct load_order *order = &task->action.load;
-    uint64_t version =
-        order->loaded != NULL ? order->loaded->info.digest : version_read(world, task);
+    uint64_t version = order->loaded != NULL     ? order->loaded->info.digest
+                       : order->download != NULL ? order->download->version.stamp & ~STAMP_HASH_BIT
+                       : order->fetch            ? task->file.version
+                                                 : version_read(world, task);
 
     result.stamp = task->file.stamp;
+    result.volume = task->file.volume;
     result.generation = NULL;
+    if (order->fetch && finish_fetch(world, task, &result))
+        return;
     if (order->loaded == NULL && order->stamp != STAMP_UNKNOWN &&
         order->stamp != task->file.stamp) {
         result.status = LOAD_UNSETTLED;
     } else if (version == 0) {
         result.status = LOAD_FAILED;
-        result.error.transient =
-            task->file.condition == FILE_FLAKY || task->file.condition == FILE_HUNG;
+        result.error.transient = order->download == NULL && (task->file.condition == FILE_FLAKY ||
+                                                             task->file.condition == FILE_HUNG);
         snprintf(result.error.text, sizeof result.error.text, "%s: failed", order->table->file);
     } else {
         result.status = LOAD_DONE;
@@ -346,18 +412,16 @@ static bool go_on_loading(struct world *world, struct task *task)
     const struct fake_file *file = &world->files[file_number(order->table->file)];
     bool first = !task->opened;
 
-    if (first) {
-        task->opened = true;
-        task->opened_at = ++world->moment;
-        task->file = *file;
-    }
+    if (first)
+        open_file(world, task);
 
-    bool blocked = order->loaded == NULL &&
+    bool blocked = order->loaded == NULL && order->download == NULL &&
                    (order->stamp == STAMP_UNKNOWN || order->stamp == task->file.stamp) &&
                    (task->file.condition == FILE_HUNG || task->file.condition == FILE_PIPE) &&
                    file->condition == task->file.condition;
-    if (first || !blocked)
-        machine_load_progressed(world->machine, task->action.task, task->file.stamp);
+    if (first || !blocked || (order->fetch && task->file.condition == FILE_PIPE))
+        machine_load_progressed(world->machine, task->action.task,
+                                order->table->url != NULL ? STAMP_UNKNOWN : task->file.stamp);
     return blocked;
 }
 
@@ -394,16 +458,37 @@ static void run_writers(struct world *world)
     }
 }
 
+static void list_folder(struct world *world)
+{
+    static const struct error none;
+    static struct config found;
+    struct table_config table = *machine_folders(world->machine)->folders;
+
+    snprintf(table.name, sizeof table.name, "%s", table_name(FOLDER_TABLE));
+    found.tables = &table;
+    found.table_count = world->files[FOLDER_FILE].condition != FILE_MISSING;
+    machine_folders_listed(world->machine, &found, &none);
+    found.tables = NULL;
+}
+
 static void scan(struct world *world)
 {
     if (world->now < world->next_scan || !machine_is_watching(world->machine))
         return;
     world->next_scan = world->now + SCAN_INTERVAL;
-    for (size_t i = 0; i < machine_source_count(world->machine); i++) {
-        const struct fake_file *file =
-            &world->files[file_number(machine_source_path(world->machine, i))];
 
-        machine_file_seen(world->machine, i, file->stamp, file->renamed);
+    uint64_t serial = machine_sources_serial(world->machine);
+    if (world->has_folder)
+        list_folder(world);
+    for (size_t i = 0; serial == machine_sources_serial(world->machine) &&
+                       i < machine_source_count(world->machine);
+         i++) {
+        const char *path = machine_source_path(world->machine, i);
+        const struct fake_file *file = path != NULL ? &world->files[file_number(path)] : NULL;
+
+        if (file != NULL)
+            machine_file_seen(world->machine, i,
+                              (struct sighting){file->stamp, file->renamed, file->volume});
     }
 }
 

@@ -15,9 +15,13 @@
 #define VERSIONS 6
 #define HALF_WRITTEN 100 /* is added to the number of a version that was read unfinished */
 
+#define FOLDER_TABLE (TABLES - 1)
+#define FOLDER_FILE (FILES - 2)
+
 #define MAX_TASKS 64
 #define MAX_REQUESTS 64
 
+/* For a URL, the pipe is a body that drips for ever, and a writer cuts the body short. */
 enum condition {
     FILE_GOOD,
     FILE_BEING_WRITTEN,
@@ -34,6 +38,7 @@ struct fake_file {
     uint64_t inode, stamp;
     bool renamed;
     uint64_t written_until;
+    struct volume volume;
 };
 
 struct fake_table {
@@ -76,6 +81,8 @@ struct world {
     uint64_t moment; /* rises with every event, to tell which of two came first */
     struct fake_file files[FILES];
     struct fake_config config;
+    bool is_url[FILES];
+    bool has_folder; /* the last table is there whenever its first file is */
     bool has_state_dir, disk_full;
     struct table_record saved[TABLES];
 
@@ -84,6 +91,7 @@ struct world {
     size_t task_count;
     struct request requests[MAX_REQUESTS]; /* those that are unanswered */
     size_t request_count;
+    bool started_early; /* the start has left a slow load and what goes with it to a later run */
     struct observer observer;
 };
 

@@ -1,0 +1,112 @@
+/*
+ * A file that appears joins the plans that are in use, as a table with no data. From then on it is
+ * like any other file that `watch` has not read yet, so a broken one holds back nothing else.
+ */
+#include "reload/machine/folders.h"
+
+#include "reload/machine/run.h"
+
+struct config *machine_folders(const struct machine *machine)
+{
+    return machine->config;
+}
+
+static void sources_changed(struct machine *machine)
+{
+    machine->sources_serial++;
+    machine->changed = true;
+}
+
+/* A reload that was about to remove the table will now keep it, and so has to read it too. */
+static void restart_full_reloads(struct machine *machine)
+{
+    struct run *run;
+
+    TAILQ_FOREACH (run, &machine->runs, link)
+        if (run->stage == RUN_LOADING && run->plan == machine->wanted && !run->reload->dry_run)
+            run_rewind(run);
+}
+
+/* A table of that name that is served from another file goes when the wanted plan is swapped in. */
+static bool add_table(struct machine *machine, const struct table_config *table)
+{
+    struct config *config = config_of_table(machine->config, table);
+    struct plan *active = machine->active;
+    bool is_new = plan_find(active, slice_of(table->name)) == NULL;
+    struct feed *feed =
+        config != NULL ? plan_add(machine->wanted, config, config->tables, active) : NULL;
+
+    if (feed != NULL && is_new && active != machine->wanted &&
+        plan_add(active, config, config->tables, machine->wanted) == NULL) {
+        plan_remove(machine->wanted, feed);
+        feed = NULL;
+    }
+    if (feed != NULL)
+        feed->found |= is_new;
+    if (!is_new)
+        restart_full_reloads(machine);
+    config_unref(config);
+    sources_changed(machine);
+    return feed != NULL;
+}
+
+static bool is_in_a_run(const struct machine *machine, const struct feed *feed)
+{
+    const struct run *run;
+
+    TAILQ_FOREACH (run, &machine->runs, link)
+        if (reload_covers(run->reload, slice_of(feed_name(feed))))
+            return true;
+    return false;
+}
+
+/* A file that goes before it has ever loaded leaves nothing that could be stale. */
+static bool drop_unloaded_tables(struct machine *machine, const struct config *found)
+{
+    bool all = true;
+
+    for (size_t i = machine->active->count; i-- > 0;) {
+        struct feed *feed = machine->active->feeds[i];
+
+        if (!feed->found || feed->slot->record.current != NULL)
+            continue;
+
+        const struct table_config *table = config_table(found, slice_of(feed_name(feed)));
+        if (table != NULL && table->file != NULL && strcmp(table->file, feed->options->file) == 0)
+            continue;
+        if (config_table(machine->config, slice_of(feed_name(feed))) != NULL)
+            continue; /* a reload has asked for it since, and only another can take that back */
+        if (is_in_a_run(machine, feed)) {
+            all = false;
+            continue;
+        }
+        if (machine->wanted != machine->active)
+            plan_remove(machine->wanted, feed);
+        plan_remove(machine->active, feed);
+        sources_changed(machine);
+    }
+    return all;
+}
+
+bool machine_folders_listed(struct machine *machine, const struct config *found,
+                            const struct error *error)
+{
+    struct error failure = *error;
+    bool whole = drop_unloaded_tables(machine, found);
+
+    for (const struct table_config *table = found->tables;
+         table != NULL && table < found->tables + found->table_count; table++) {
+        const struct feed *feed = plan_find(machine->wanted, slice_of(table->name));
+
+        if (table->file == NULL)
+            continue;
+        if (feed == NULL)
+            whole &= add_table(machine, table);
+        else if (strcmp(feed->options->file, table->file) != 0)
+            error_format(&failure, TWO_FILES_ONE_NAME ", and reload every table",
+                         feed->options->file, table->file, table->name);
+    }
+    machine->changed |= strcmp(failure.text, machine->folders_error.text) != 0;
+    machine->folders_error = failure;
+    return whole;
+}

@@ -1,0 +1,12 @@
+/* When a URL is fetched, and what its server is told that we have already. */
+#pragma once
+
+#include "reload/machine/state.h"
+
+bool poll_is_due(const struct feed *feed, uint64_t now);
+
+/* Call this whenever something has been tried for the feed. For a file it means nothing. */
+void poll_schedule(struct machine *machine, struct feed *feed);
+
+/* The version that a poll need not look at again. It is all zeros if there is none. */
+struct url_version poll_known_version(const struct feed *feed);

@@ -1,0 +1,219 @@
+#include "source/fetch/fetch.h"
+
+#include <stdio.h>
+
+#include "base/buf.h"
+#include "base/hash.h"
+#include "source/fetch/response.h"
+#include "source/source.h"
+
+#define MAX_REDIRECTS 5
+
+/* The parts of a URL that decide what may be sent to it. */
+struct target {
+    bool is_secure;
+    char host[256];
+    char port[8];
+    uint64_t place; /* a hash of these and the path; a signed query differs each time */
+};
+
+struct fetcher {
+    struct transfer transfer;
+    struct buf own_headers; /* the lines of header-file */
+    struct target first, current;
+    CURLU *url;
+    bool is_conditional;
+};
+
+static bool is_header(struct slice line)
+{
+    size_t len = 0;
+
+    for (size_t i = 0; i < line.len; i++)
+        if ((uint8_t)line.data[i] < ' ' && line.data[i] != '\t')
+            return false;
+    while (len < line.len && line.data[len] > ' ' && line.data[len] != ':')
+        len++;
+    return len > 0 && len < line.len && line.data[len] == ':';
+}
+
+static bool is_blank_or_comment(struct slice line)
+{
+    return line.len == 0 || line.data[0] == '#';
+}
+
+static bool read_header_file(const char *path, struct buf *text, struct error *error)
+{
+    unsigned number = 1;
+
+    if (path != NULL && !source_read_text(path, text, error))
+        return false;
+    for (struct slice rest = buf_slice(text); rest.len > 0; number++) {
+        struct slice line = slice_trim(slice_cut(&rest, '\n'));
+
+        if (!is_blank_or_comment(line) && !is_header(line))
+            return error_set(error,
+                             "%s:%u: this is no header; write one on each line, as in "
+                             "Authorization: Bearer TOKEN",
+                             path, number);
+    }
+    return true;
+}
+
+static bool copy_part(CURLU *url, CURLUPart name, char *out, size_t size)
+{
+    char *part = NULL;
+    bool fits = curl_url_get(url, name, &part, CURLU_DEFAULT_PORT) == CURLUE_OK &&
+                (size_t)snprintf(out, size, "%s", part) < size;
+
+    curl_free(part);
+    return fits;
+}
+
+/* The URL may be relative to the last one, whose user and password it then keeps. */
+static bool go_to(struct fetcher *fetcher, const char *url)
+{
+    struct target *target = &fetcher->current;
+    char scheme[8];
+    char *path = NULL;
+
+    if (curl_url_set(fetcher->url, CURLUPART_URL, url, 0) != CURLUE_OK ||
+        !copy_part(fetcher->url, CURLUPART_SCHEME, scheme, sizeof scheme) ||
+        !slice_is_one_of(slice_of(scheme), "http https") ||
+        !copy_part(fetcher->url, CURLUPART_HOST, target->host, sizeof target->host) ||
+        !copy_part(fetcher->url, CURLUPART_PORT, target->port, sizeof target->port) ||
+        curl_url_get(fetcher->url, CURLUPART_PATH, &path, 0) != CURLUE_OK)
+        return false;
+    target->is_secure = strcmp(scheme, "https") == 0;
+    target->place = hash_bytes(
+        slice_of(path), hash_bytes(slice_of(target->host), hash_bytes(slice_of(target->port), 0)));
+    curl_free(path);
+    return true;
+}
+
+/* Secrets go only to the server that was named, which may send us from its HTTP to its HTTPS. */
+static bool is_trusted(const struct target *first, const struct target *now)
+{
+    return slice_equal_nocase(slice_of(first->host), slice_of(now->host)) &&
+           (strcmp(first->port, now->port) == 0 ||
+            (now->is_secure && strcmp(first->port, "80") == 0 && strcmp(now->port, "443") == 0));
+}
+
+static bool add_header(struct curl_slist **headers, const char *name, struct slice rest)
+{
+    struct buf line = {0};
+
+    buf_printf(&line, "%s%.*s", name, (int)rest.len, rest.data);
+
+    struct curl_slist *longer = line.failed ? NULL : curl_slist_append(*headers, line.data);
+    if (longer != NULL)
+        *headers = longer;
+    buf_free(&line);
+    return longer != NULL;
+}
+
+static bool list_headers(struct fetcher *fetcher, struct curl_slist **headers)
+{
+    const struct url_version *known = fetcher->transfer.request->known;
+    struct slice rest = is_trusted(&fetcher->first, &fetcher->current)
+                            ? buf_slice(&fetcher->own_headers)
+                            : SLICE("");
+
+    while (rest.len > 0) {
+        struct slice line = slice_trim(slice_cut(&rest, '\n'));
+
+        if (!is_blank_or_comment(line) && !add_header(headers, "", line))
+            return false;
+    }
+
+    /* If a redirect now leads to another file, the old one's time and tag say nothing about it. */
+    fetcher->is_conditional = known != NULL && known->place == fetcher->current.place &&
+                              (known->etag[0] != '\0' || known->last_modified[0] != '\0');
+    return !fetcher->is_conditional ||
+           ((known->etag[0] == '\0' ||
+             add_header(headers, "If-None-Match: ", slice_of(known->etag))) &&
+            (known->last_modified[0] == '\0' ||
+             add_header(headers, "If-Modified-Since: ", slice_of(known->last_modified))));
+}
+
+static bool ask(struct fetcher *fetcher)
+{
+    struct curl_slist *headers = NULL;
+    char *url = NULL;
+    bool answered = list_headers(fetcher, &headers) &&
+                            curl_url_get(fetcher->url, CURLUPART_URL, &url, 0) == CURLUE_OK
+                        ? transfer_run(&fetcher->transfer, url, headers)
+                        : error_no_memory(fetcher->transfer.error);
+
+    curl_slist_free_all(headers);
+    curl_free(url);
+    return answered;
+}
+
+static bool follow_redirects(struct fetcher *fetcher)
+{
+    struct error *error = fetcher->transfer.error;
+
+    for (unsigned redirects = 0; ask(fetcher); redirects++) {
+        bool was_secure = fetcher->current.is_secure;
+        const char *location = transfer_header(&fetcher->transfer, "Location");
+
+        if (*location == '\0' || fetcher->transfer.status == 304 ||
+            fetcher->transfer.status / 100 != 3)
+            return true;
+        if (redirects == MAX_REDIRECTS)
+            return error_set(error,
+                             "there are more than %d redirects; use the URL that they end at",
+                             MAX_REDIRECTS);
+        if (!go_to(fetcher, location))
+            return error_set(
+                error,
+                "a redirect leads to something other than an HTTP or HTTPS URL; check the server");
+        if (was_secure && !fetcher->current.is_secure)
+            return error_set(error, "a redirect leads from HTTPS to HTTP, which anyone on the way "
+                                    "could change; check the server");
+    }
+    return false;
+}
+
+static bool run(struct fetcher *fetcher, struct download *download, bool *changed)
+{
+    struct transfer *transfer = &fetcher->transfer;
+
+    if (!read_header_file(transfer->request->header_file, &fetcher->own_headers, transfer->error) ||
+        !transfer_open(transfer))
+        return false;
+    if ((fetcher->url = curl_url()) == NULL)
+        return error_no_memory(transfer->error);
+    if (!go_to(fetcher, transfer->request->url))
+        return error_set(transfer->error,
+                         "this is no valid URL; write blanks and other such characters with %%");
+    fetcher->first = fetcher->current;
+    if (!follow_redirects(fetcher))
+        return false;
+    *changed = !(fetcher->is_conditional && transfer->status == 304);
+    download->version.place = fetcher->current.place;
+    return !*changed || response_accept(transfer, download);
+}
+
+bool fetch(const struct fetch_request *request, struct download **download, struct error *error)
+{
+    bool changed = false;
+
+    error_clear(error);
+    progress_begin(request->progress, PHASE_FETCHING, 0);
+    if ((*download = download_new(request->spool_folder, error)) == NULL)
+        return false;
+
+    struct fetcher fetcher = {.transfer = {request, .spool = (*download)->fd, .error = error}};
+    bool fetched = run(&fetcher, *download, &changed);
+    transfer_close(&fetcher.transfer);
+    curl_url_cleanup(fetcher.url);
+    buf_free(&fetcher.own_headers);
+    if (!fetched || !changed) {
+        download_unref(*download);
+        *download = NULL;
+    }
+    error->transient = !fetched; /* a server may mend anything, and we are not told */
+    return fetched;
+}

@@ -1,0 +1,92 @@
+#include "source/fetch/response.h"
+
+#include <unistd.h>
+
+#include "base/utf8.h"
+
+static const char *remedy_for(long status)
+{
+    if (status == 401 || status == 403)
+        return "check the credentials in the URL or in header-file";
+    return status >= 500 || status == 429 ? "check the server" : "check the URL";
+}
+
+/* A body that only the end of the connection ends looks the same when it is cut short. */
+static bool has_known_end(const struct transfer *transfer)
+{
+    curl_off_t length = -1;
+    long version = 0;
+
+    curl_easy_getinfo(transfer->curl, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &length);
+    curl_easy_getinfo(transfer->curl, CURLINFO_HTTP_VERSION, &version);
+    return length >= 0 || version >= CURL_HTTP_VERSION_2_0 ||
+           slice_ends_nocase(slice_of(transfer_header(transfer, "Transfer-Encoding")),
+                             SLICE("chunked"));
+}
+
+/* Some servers call any file HTML, so the type alone does not settle it. */
+static bool is_web_page(const struct transfer *transfer)
+{
+    char start[256];
+    ssize_t got = pread(transfer->spool, start, sizeof start, 0);
+    struct slice text = {start, (size_t)MAX(got, 0)};
+    struct slice type = slice_of(transfer_header(transfer, "Content-Type"));
+
+    slice_lower(text, start);
+    if (slice_starts(text, UTF8_BOM))
+        text = slice_from(text, UTF8_BOM.len);
+    while (text.len > 0 && slice_has(SLICE(" \t\r\n"), text.data[0]))
+        text = slice_from(text, 1);
+    type = slice_trim(slice_cut(&type, ';'));
+    return slice_starts(text, SLICE("<!doctype html")) || slice_starts(text, SLICE("<html")) ||
+           slice_starts(text, SLICE("<?xml")) ||
+           (slice_starts(text, SLICE("<")) &&
+            (slice_ends_nocase(type, SLICE("html")) || slice_ends_nocase(type, SLICE("xml"))));
+}
+
+static void keep_header(const struct transfer *transfer, const char *name, char *out, size_t size)
+{
+    struct slice value = slice_of(transfer_header(transfer, name));
+
+    for (size_t i = 0; i < value.len; i++)
+        if (value.data[i] < ' ' || value.data[i] > '~')
+            return;
+    if (value.len < size)
+        memcpy(out, value.data, value.len + 1);
+}
+
+/*
+ * A file that was fetched in the second in which it was written may be replaced in that same
+ * second. Its time would not show that, and neither would nginx's ETag, which is made from the
+ * time.
+ */
+static void describe(const struct transfer *transfer, struct download *download)
+{
+    struct url_version *version = &download->version;
+    time_t modified = curl_getdate(transfer_header(transfer, "Last-Modified"), NULL);
+    time_t sent = curl_getdate(transfer_header(transfer, "Date"), NULL);
+
+    version->stamp = transfer_checksum(transfer) | STAMP_HASH_BIT;
+    if (modified > 0)
+        futimens(download->fd, (struct timespec[]){{.tv_sec = modified}, {.tv_sec = modified}});
+    if (modified > 0 && (modified == sent || modified == sent - 1))
+        return;
+    keep_header(transfer, "ETag", version->etag, sizeof version->etag);
+    keep_header(transfer, "Last-Modified", version->last_modified, sizeof version->last_modified);
+}
+
+bool response_accept(const struct transfer *transfer, struct download *download)
+{
+    if (transfer->status != 200)
+        return error_set(transfer->error, "the server answered with status %ld; %s",
+                         transfer->status, remedy_for(transfer->status));
+    if (!has_known_end(transfer))
+        return error_set(transfer->error,
+                         "the response does not say where it ends, so it may be cut short; have "
+                         "the server send Content-Length or chunks");
+    if (is_web_page(transfer))
+        return error_set(transfer->error, "the server sent a web page, which may be an error or a "
+                                          "login form; use the URL of the raw file");
+    describe(transfer, download);
+    return true;
+}

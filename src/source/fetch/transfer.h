@@ -1,0 +1,31 @@
+/* One request and its response, through libcurl. Redirects are left to the caller. */
+#pragma once
+
+#include <curl/curl.h>
+
+#include "source/fetch/fetch.h"
+
+struct transfer {
+    const struct fetch_request *request;
+    CURL *curl;
+    int spool;      /* only the body of a 200 is written to it */
+    void *checksum; /* the running XXH3 of that body */
+    uint64_t size;
+
+    long status;
+    struct error *error;
+    char curl_error[CURL_ERROR_SIZE];
+};
+
+/* Set `request`, `spool` and `error` first. Call transfer_close() whatever the outcome. */
+bool transfer_open(struct transfer *transfer);
+
+/* Returns false unless a whole response has come, whatever its status. */
+bool transfer_run(struct transfer *transfer, const char *url, struct curl_slist *headers);
+
+/* The value of one of the response's headers, or "". */
+const char *transfer_header(const struct transfer *transfer, const char *name);
+
+uint64_t transfer_checksum(const struct transfer *transfer);
+
+void transfer_close(struct transfer *transfer);
