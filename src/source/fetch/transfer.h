@@ -3,7 +3,7 @@
 
 #include <curl/curl.h>
 
-#include "source/fetch/fetch.h"
+#include "source/fetch/request.h"
 
 struct transfer {
     const struct fetch_request *request;
