@@ -217,7 +217,7 @@ class Daemon(Process):
         return self.wait_for(lambda: self.log.count(text) >= times)
 
     def address(self, protocol="line", nth=0):
-        return re.findall(rf"\b{protocol} listening on (\S+)", self.log)[nth]
+        return re.findall(rf'\b{protocol} listening on ([^\s"]+)', self.log)[nth]
 
     def port(self, protocol="line"):
         return int(self.address(protocol).rsplit(":", 1)[1])
