@@ -53,6 +53,7 @@ libphfd_a_SOURCES = \
 	src/phf/remainder.c \
 	src/phf/search.c \
 	src/phf/two_level.c \
+	src/table/assemble.c \
 	src/table/builder.c \
 	src/table/duplicates.c \
 	src/table/fold.c \
@@ -63,6 +64,7 @@ libphfd_a_SOURCES = \
 	src/table/staging.c \
 	src/table/table.c \
 	src/table/verify.c \
+	src/table/engines/bucket.c \
 	src/table/engines/engines.c \
 	src/table/engines/fks.c \
 	src/table/engines/grouped.c \
@@ -70,6 +72,9 @@ libphfd_a_SOURCES = \
 	src/table/engines/quotient.c \
 	src/table/engines/recursive.c \
 	src/table/engines/remainder.c \
+	src/table/patch/marks.c \
+	src/table/patch/patch.c \
+	src/table/patch/plan.c \
 	src/match/address.c \
 	src/match/dictionary.c \
 	src/match/domain.c \

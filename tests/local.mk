@@ -14,6 +14,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/reload/simulation.c \
 	tests/unit/reload/world.c \
 	tests/unit/table/engines.c \
+	tests/unit/table/patch.c \
 	tests/unit/table/snapshot.c \
 	tests/unit/table/tables.c
 tests_unit_unit_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/data"'

@@ -48,6 +48,10 @@ static size_t next_slab_size(const struct arena *arena, size_t needed)
     if (arena->expected > arena->used)
         size = arena->expected - arena->used;
     size = MAX(size, needed + CACHE_LINE);
+
+    /* A large slab whose size is known ends in small pages, so that little of it is wasted. */
+    if (arena->expected > arena->used && size >= 4 * HUGE_PAGE)
+        return round_up(size + CACHE_LINE, MIN_SLAB);
     return round_up(size, size >= HUGE_PAGE / 2 ? HUGE_PAGE : MIN_SLAB);
 }
 

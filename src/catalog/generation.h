@@ -6,6 +6,16 @@
 #include "match/dictionary.h"
 #include "source/io/stamp.h"
 
+/* How much a load had to build. */
+struct effort {
+    enum {
+        BUILT_NOTHING,
+        BUILT_INCREMENTALLY,
+        BUILT_FULLY
+    } built;
+    const char *why_full; /* static text; NULL unless it was built fully */
+};
+
 struct generation {
     unsigned refs; /* not atomic: only the loader's own thread shares generations */
 
@@ -18,6 +28,7 @@ struct generation {
 
     uint64_t fingerprint; /* of the options and the rules by which the file was read */
     struct file_summary file;
+    struct effort effort; /* of the load that made this generation */
     uint64_t bad_rows;
     const char *warnings; /* about the file, each ended by a line feed */
     char format[16];

@@ -51,7 +51,7 @@ struct view {
     const struct shard *shard; /* NULL if every key is ours */
     const char *default_table; /* or NULL */
 
-    uint64_t previous_bytes; /* of the generations that are kept for rollback */
+    uint64_t previous_bytes; /* what the generations that are kept for rollback add */
     char *error;             /* every failure whose cause is still there, or NULL */
     struct {
         bool enabled;

@@ -150,6 +150,11 @@ struct difference dictionary_compare(const struct dictionary *before,
     return difference;
 }
 
+size_t dictionary_shared_bytes(const struct dictionary *a, const struct dictionary *b)
+{
+    return a->table != NULL && b->table != NULL ? table_shared_bytes(a->table, b->table) : 0;
+}
+
 struct dictionary *dictionary_ref(struct dictionary *dictionary)
 {
     dictionary->refs++;

@@ -74,6 +74,9 @@ bool dictionary_resume(const struct dictionary *dictionary, struct dictionary_cu
 struct difference dictionary_compare(const struct dictionary *before,
                                      const struct dictionary *after, struct progress *progress);
 
+/* How many of their bytes the two have in common. */
+size_t dictionary_shared_bytes(const struct dictionary *a, const struct dictionary *b);
+
 /* A dictionary starts with one reference. Any thread may take and drop them. */
 struct dictionary *dictionary_ref(struct dictionary *dictionary);
 void dictionary_unref(struct dictionary *dictionary);

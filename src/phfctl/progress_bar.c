@@ -63,7 +63,8 @@ bool load_table_with_progress_bar(const struct table_config *config, const struc
 
     bool drawing =
         isatty(STDERR_FILENO) && pthread_create(&draw_thread, NULL, draw_until_done, &bar) == 0;
-    bool good = load_table(config, NULL, shard, &bar.progress, loaded, error);
+    bool good =
+        load_table((struct load_input){config, .shard = shard}, &bar.progress, loaded, error);
     sem_post(&bar.done);
     if (drawing)
         pthread_join(draw_thread, NULL);

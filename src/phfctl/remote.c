@@ -1,4 +1,6 @@
 /* phfctl get, reload, rollback, cancel and health. */
+#include <unistd.h>
+
 #include "base/base64.h"
 #include "base/log.h"
 #include "phfctl/client.h"
@@ -58,6 +60,25 @@ static void print_cancelled(const json_t *tables)
         puts("no load was running");
 }
 
+/* Scripts rely on the form of the first line, so only a terminal is told the kind of build. */
+static void print_change(const json_t *table, bool dry_run)
+{
+    const char *name = member_text(table, "name");
+    const char *build = member_text(table, "build");
+
+    printf("%s: %s%s, generation %lld, %lld keys (%lld added, %lld removed, %lld changed)\n", name,
+           dry_run ? "would be " : "", member_text(table, "action"),
+           member_number(table, "generation"), member_number(table, "keys"),
+           member_number(table, "added"), member_number(table, "removed"),
+           member_number(table, "changed"));
+    if (!isatty(STDOUT_FILENO))
+        return;
+    if (strcmp(build, "incremental") == 0)
+        printf("%s: incremental build\n", name);
+    else if (strcmp(build, "full") == 0)
+        printf("%s: full build, because %s\n", name, member_text(table, "build_reason"));
+}
+
 static void print_outcome(const json_t *outcome)
 {
     bool dry_run = json_is_true(json_object_get(outcome, "dry_run"));
@@ -70,11 +91,7 @@ static void print_outcome(const json_t *outcome)
         return;
     }
     json_array_foreach (json_object_get(outcome, "tables"), i, table)
-        printf("%s: %s%s, generation %lld, %lld keys (%lld added, %lld removed, %lld changed)\n",
-               member_text(table, "name"), dry_run ? "would be " : "", member_text(table, "action"),
-               member_number(table, "generation"), member_number(table, "keys"),
-               member_number(table, "added"), member_number(table, "removed"),
-               member_number(table, "changed"));
+        print_change(table, dry_run);
     json_array_foreach (json_object_get(outcome, "warnings"), i, warning)
         if (json_is_string(warning))
             printf("warning: %s\n", json_string_value(warning));

@@ -6,6 +6,8 @@
 #include "match/snapshot.h"
 #include "table/engines/engines.h"
 
+#define FIRST_LOAD "the table had no data yet"
+
 static bool out_of_memory(const struct build *build)
 {
     return error_no_memory_for(build->error, build->config->file);
@@ -54,6 +56,20 @@ static bool choose_match(const struct build *build, const char *implied, const s
     return true;
 }
 
+static void offer_live_table(struct build *build, struct dictionary_options *options)
+{
+    if (build->live == NULL) {
+        build->report.why_full = FIRST_LOAD;
+    } else if (build->live->match != options->match) {
+        build->report.why_full = OPTIONS_HAVE_CHANGED;
+    } else if (!options->match->hashes) {
+        build->report.why_full = "networks and ranges are always built whole";
+    } else {
+        options->build.live = build->live->table;
+        options->build.report = &build->report;
+    }
+}
+
 /* The source's info has what the file suggests. The table's options override that. */
 static bool begin(struct build *build, const struct engine *engine)
 {
@@ -91,6 +107,7 @@ static bool begin(struct build *build, const struct engine *engine)
         build->shard = NULL;
     if (!check_fold(build, options.match->folds_unicode ? FOLD_UNICODE : options.build.fold_case))
         return false;
+    offer_live_table(build, &options);
     return (build->builder = dictionary_builder_new(&options)) != NULL || out_of_memory(build);
 }
 
@@ -170,6 +187,7 @@ static struct dictionary *load_table_snapshot(struct build *build,
     struct table *table = snapshot_read(input, build->error);
     struct dictionary *dictionary = NULL;
 
+    build->report.why_full = build->live != NULL ? "a snapshot is read whole" : FIRST_LOAD;
     if (table == NULL)
         (void)error_in_file(build->error, build->config->file);
     if (source_unchanged(build->source, build->error) && table != NULL) {

@@ -6,14 +6,16 @@
 #include "source/source.h"
 #include "table/key_counter.h"
 
-/* Set the first five members and zero the rest. */
+/* Set the first six members and zero the rest. */
 struct build {
     const struct table_config *config;
     const struct shard *shard; /* NULL if every key is ours */
+    struct dictionary *live;   /* NULL unless this is a reload */
     struct progress *progress;
     struct source *source;
     struct error *error;
 
+    struct build_report report;
     struct dictionary_builder *builder;
     struct key_counter elsewhere; /* the keys of other shards, as far as min-keys needs them */
     bool has_warned;

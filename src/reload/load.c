@@ -9,6 +9,7 @@
 #include "config/defaults.h"
 #include "reload/build.h"
 #include "source/fetch/fetch.h"
+#include "source/io/file.h"
 
 static bool describe(struct build *build, struct loaded *loaded)
 {
@@ -56,21 +57,23 @@ static void blame_memory_limit(const struct build *build, uint64_t before)
                           build->config->file, memory_limit() / MIB, before / MIB);
 }
 
-static bool load_source(const struct table_config *config, const struct download *download,
-                        const struct shard *shard, struct progress *progress, struct loaded *loaded,
+static bool load_source(struct load_input input, struct progress *progress, struct loaded *loaded,
                         struct error *error)
 {
-    struct build build = {config, shard, progress, .error = error};
+    const struct table_config *config = input.config;
+    struct build build = {config,   input.shard,    input.live,
+                          progress, .error = error, .report = loaded->report};
     struct memory_account account = {0};
     uint64_t before = resident_bytes();
     uint64_t start = clock_now();
 
     error_clear(error);
     memory_use_account(&account);
-    build.source = source_open(config->file, download, &config->source, progress, error);
+    build.source = source_open(config->file, input.download, &config->source, progress, error);
     if (build.source != NULL) {
         loaded->stamp = source_stamp(build.source);
         loaded->table = build_dictionary(&build);
+        loaded->report = build.report;
         loaded->findings = source_info(build.source)->findings;
         source_info(build.source)->findings = (struct findings){0};
     }
@@ -106,19 +109,26 @@ bool load_fetch(const struct table_config *config, const struct url_version *kno
     return fetch(&request, download, error) || error_in_file(error, config->file);
 }
 
-bool load_table(const struct table_config *config, const struct download *download,
-                const struct shard *shard, struct progress *progress, struct loaded *loaded,
+bool load_table(struct load_input input, struct progress *progress, struct loaded *loaded,
                 struct error *error)
 {
     struct download *fetched = NULL;
 
     *loaded = (struct loaded){0};
-    if (config->url != NULL && download == NULL &&
-        !load_fetch(config, NULL, NULL, progress, &fetched, error))
-        return false;
+    if (input.config->url != NULL && input.download == NULL) {
+        if (!load_fetch(input.config, NULL, NULL, progress, &fetched, error))
+            return false;
+        input.download = fetched;
+    }
 
-    bool good =
-        load_source(config, fetched != NULL ? fetched : download, shard, progress, loaded, error);
+    bool good = load_source(input, progress, loaded, error);
+
+    /* A second reading finds the first line of a duplicate key, so that the error can name it. */
+    if (!good && loaded->report.suspect != 0 && loaded->stamp != STAMP_PIPE) {
+        loaded_free(loaded);
+        *loaded = (struct loaded){.report = loaded->report};
+        good = load_source(input, progress, loaded, error);
+    }
     download_unref(fetched);
     return good;
 }
@@ -131,18 +141,8 @@ uint64_t load_fingerprint(const struct table_config *config)
 bool load_would_repeat(const struct table_config *config, const struct download *download,
                        uint64_t fingerprint, struct file_summary *file, struct progress *progress)
 {
-    struct error ignored;
-
-    /* Looking into a pipe would take bytes out of it. */
-    if (fingerprint != load_fingerprint(config) ||
-        (download == NULL && stamp_of_path(config->file) == STAMP_PIPE))
-        return false;
-
-    struct source *source =
-        source_open(config->file, download, &config->source, progress, &ignored);
-    bool same = source != NULL && source_matches(source, file);
-    source_close(source);
-    return same;
+    return fingerprint == load_fingerprint(config) &&
+           file_still_matches(config->file, download, file, progress);
 }
 
 void log_findings(const struct buf *lines, const char *path)

@@ -7,8 +7,17 @@
 #include "source/info.h"
 #include "source/io/download.h"
 
+/* All but the first may be NULL. */
+struct load_input {
+    const struct table_config *config;
+    const struct download *download; /* without it, a URL is fetched first */
+    const struct shard *shard;
+    struct dictionary *live; /* the new table may share memory with it */
+};
+
 struct loaded {
     struct dictionary *table;
+    struct build_report report;
     const char *format;
     uint64_t rows, skipped, bad_rows;
     uint64_t duration;
@@ -25,12 +34,8 @@ bool load_fetch(const struct table_config *config, const struct url_version *kno
                 const char *spool_folder, struct progress *progress, struct download **download,
                 struct error *error);
 
-/*
- * `shard` may be NULL. So may `download`, and a URL is then fetched first. Call loaded_free()
- * whatever the outcome. May block.
- */
-bool load_table(const struct table_config *config, const struct download *download,
-                const struct shard *shard, struct progress *progress, struct loaded *loaded,
+/* Call loaded_free() whatever the outcome. May block. */
+bool load_table(struct load_input input, struct progress *progress, struct loaded *loaded,
                 struct error *error);
 
 /* A hash of everything besides the file's bytes that decides what load_table() makes of it. */

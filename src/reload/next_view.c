@@ -23,6 +23,9 @@ static bool add_table(struct view *view, const struct view *before, struct table
     entry->stale = status.stale;
     if (record->previous != NULL)
         view->previous_bytes += record->previous->info.bytes;
+    if (record->previous != NULL && record->current != NULL)
+        view->previous_bytes -=
+            dictionary_shared_bytes(record->previous->table, record->current->table);
     return copy_error(&entry->error, status.error);
 }
 

@@ -141,6 +141,11 @@ const char *trigger_name(enum trigger trigger)
     return (const char *[]){"start", "signal", "command", "watch", "poll"}[trigger];
 }
 
+const char *effort_name(struct effort effort)
+{
+    return (const char *[]){"none", "incremental", "full"}[effort.built];
+}
+
 const char *change_kind_name(enum change_kind kind)
 {
     return (const char *[]){"unchanged", "swapped", "added", "removed", "cancelled"}[kind];

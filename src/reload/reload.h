@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/error.h"
 #include "base/limits.h"
-#include "table/table.h"
+#include "catalog/generation.h"
 
 enum reload_kind {
     KIND_RELOAD,
@@ -36,6 +36,7 @@ struct change {
     uint64_t generation; /* being served once this reload is over */
     uint64_t keys;
     struct difference difference;
+    struct effort effort;
 };
 
 struct reload {
@@ -101,5 +102,6 @@ void failures_summarize(const struct buf *failures, struct error *summary);
 const char *reload_kind_name(enum reload_kind kind);
 const char *trigger_name(enum trigger trigger);
 const char *change_kind_name(enum change_kind kind);
+const char *effort_name(struct effort effort);
 
 void reload_log(const struct reload *reload);

@@ -165,6 +165,8 @@ static bool choose_format(struct source *source)
     reader->info.format = source->format->name;
     reader->info.snapshot = source->format->read == NULL;
     reader->info.snapshot_has_rows = snapshot_has_rows(window_peek(&reader->window));
+    reader->info.seekable &=
+        !reader->info.snapshot_has_rows; /* so the file's checksum covers them */
     reader->info.match = source->format->match;
     reader->info.fold = source->format->fold;
     reader->info.duplicates = source->format->duplicates;
@@ -276,16 +278,6 @@ uint64_t source_stamp(const struct source *source)
 struct file_summary source_summary(const struct source *source)
 {
     return file_summarize(&source->file);
-}
-
-bool source_matches(const struct source *source, struct file_summary *summary)
-{
-    if (summary->checked == 0 || !file_matches(&source->file, summary) ||
-        !file_unchanged(&source->file))
-        return false;
-    summary->modified_at = source_summary(source).modified_at;
-    summary->download = source->file.download;
-    return true;
 }
 
 struct source_info *source_info(struct source *source)

@@ -7,7 +7,7 @@
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
-#define SOURCE_RULES_VERSION 2
+#define SOURCE_RULES_VERSION 3
 
 /* Opens the file, or the download if there is one, and settles its format. The arguments must
  * outlive the source. May block. */
@@ -34,12 +34,6 @@ uint64_t source_stamp(const struct source *source);
 
 /* Call this once the source has been read. */
 struct file_summary source_summary(const struct source *source);
-
-/*
- * Whether the file still has the bytes that the summary describes. If so, it updates the times in
- * it.
- */
-bool source_matches(const struct source *source, struct file_summary *summary);
 
 struct source_info *source_info(struct source *source);
 

@@ -2,25 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "base/progress.h"
-#include "table/duplicates.h"
-#include "table/table.h"
-
-struct engine;
-
-/* What the pointers point to must outlive the builder. */
-struct build_options {
-    const struct engine *engine;
-    enum duplicates duplicates;
-    enum fold fold_case;
-    uint64_t seed;
-    unsigned threads;
-    const char *path; /* the path that errors name */
-    struct progress *progress;
-
-    /* If this has text by the time of builder_finish(), it is the remedy for a duplicate key. */
-    const char *duplicate_advice;
-};
+#include "table/build_options.h"
 
 /* NULL when memory has run out. */
 struct builder *builder_new(const struct build_options *options);
@@ -29,7 +11,7 @@ struct builder *builder_new(const struct build_options *options);
 bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line,
                  struct error *error);
 
-/* Call once. The table is the caller's. */
+/* Call once. The caller gets a reference to the table, which is the live one if no row differs. */
 struct table *builder_finish(struct builder *builder, struct error *error);
 
 void builder_free(struct builder *builder);

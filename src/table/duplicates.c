@@ -21,6 +21,10 @@ bool duplicates_error(struct error *error, const char *path, struct quoted key, 
 {
     if (advice == NULL || advice[0] == '\0')
         advice = "remove one, or set duplicates to first, last or all";
+    if (first_line == 0)
+        return error_set(
+            error, "%s:%" PRIu64 ": duplicate key %s has a different value on an earlier line; %s",
+            path, line, key.text, advice);
     return error_set(error,
                      "%s:%" PRIu64 ": duplicate key %s has different values on lines %" PRIu64
                      " and %" PRIu64 "; %s",
@@ -91,12 +95,13 @@ static ALWAYS_INLINE uint32_t *set_find(struct set *set, const struct entry *ent
 }
 
 /* Keeps the earliest of the conflicts that it is shown. */
-static void note_conflict(const struct resolver *resolver, const struct entry *first,
+static void note_conflict(struct resolver *resolver, const struct entry *first,
                           const struct entry *second, uint64_t *line, struct error *error)
 {
     if (*line != 0 && *line < staging_line(second))
         return;
     *line = staging_line(second);
+    resolver->suspect = first->kept ? first->hash : 0;
     duplicates_error(error, resolver->path, quote_slice(record_read(first->record).key),
                      staging_line(first), *line, resolver->advice);
 }

@@ -17,7 +17,8 @@ enum duplicates {
 /* The policy's name; NULL past the last. */
 const char *duplicates_name(size_t policy);
 
-/* Reports a key with two values, and returns false. The advice may be NULL or empty. */
+/* Reports a key with two values, and returns false. The first line is 0 if it is not known. The
+ * advice may be NULL or empty. */
 bool duplicates_error(struct error *error, const char *path, struct quoted key, uint64_t first_line,
                       uint64_t line, const char *advice);
 
@@ -35,6 +36,7 @@ struct resolver {
     const char *path;
     const char *advice; /* replaces the usual remedy, unless it is NULL or empty */
 
+    uint64_t suspect; /* after a conflict whose first line is not known, the hash of its key */
     struct buf set, links, array;
     struct arena merged; /* records made under DUPLICATES_ALL, until the next call */
 };

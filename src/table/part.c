@@ -6,6 +6,7 @@
 
 struct table *table_new(const struct engine *engine, uint64_t seed, unsigned part_bits)
 {
+    static _Atomic uint64_t last_serial;
     struct table *table = calloc(1, sizeof *table + (sizeof(struct part) << part_bits));
 
     if (table == NULL)
@@ -14,7 +15,66 @@ struct table *table_new(const struct engine *engine, uint64_t seed, unsigned par
     table->engine = engine;
     table->seed = seed;
     table->part_bits = part_bits;
+    table->serial = ++last_serial;
+    for (size_t i = 0; i < table_segment_count(table); i++) {
+        if ((table->segments[i] = calloc(1, sizeof(struct segment))) == NULL) {
+            table_free(table);
+            return NULL;
+        }
+        table->segments[i]->refs = 1;
+    }
     return table;
+}
+
+static void segment_unref(struct segment *segment)
+{
+    if (segment == NULL || --segment->refs > 0)
+        return;
+    arena_free(&segment->arena);
+    free(segment);
+}
+
+void table_free(struct table *table)
+{
+    for (size_t i = 0; i < MAX_SEGMENTS; i++)
+        segment_unref(table->segments[i]);
+    arena_free(&table->arena);
+    free(table);
+}
+
+void table_share_segment(struct table *table, const struct table *other, size_t number)
+{
+    segment_unref(table->segments[number]);
+    table->segments[number] = other->segments[number];
+    table->segments[number]->refs++;
+}
+
+static struct arena *arena_of_part(struct table *table, size_t number)
+{
+    return &table->segments[number / PARTS_PER_SEGMENT]->arena;
+}
+
+void table_expect_part(struct table *table, size_t number, size_t index_size, size_t records_size)
+{
+    table->arena.expected += index_size + CACHE_LINE;
+    if (records_size > 0)
+        arena_of_part(table, number)->expected += records_size + CACHE_LINE;
+}
+
+bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory)
+{
+    struct part *part = &table->parts[number];
+
+    part->index = memory->index =
+        arena_alloc(&table->arena, (size_t)part->index_size + part->extra_size);
+    if (memory->index == NULL)
+        return false;
+    if (part->records != NULL)
+        memory->records = memory->index + part->index_size;
+    else
+        part->records = memory->records =
+            arena_alloc(arena_of_part(table, number), part->records_size);
+    return memory->records != NULL;
 }
 
 void table_seal(struct table *table)
@@ -23,11 +83,14 @@ void table_seal(struct table *table)
 
     for (size_t i = 0; i < table_part_count(table); i++) {
         table->keys += table->parts[i].keys;
-        bytes += table->parts[i].records_size;
+        bytes += part_end(&table->parts[i]) - table->parts[i].dead_size;
     }
     if (table->keys > 0)
         table->prefetch_offset = (unsigned)MIN(bytes / table->keys - 1, CACHE_LINE);
     arena_trim(&table->arena);
+    for (size_t i = 0; i < table_segment_count(table); i++)
+        if (table->segments[i]->refs == 1)
+            arena_trim(&table->segments[i]->arena);
 }
 
 NO_INLINE uint64_t part_rehash(const struct part *part, struct slice key)
@@ -37,15 +100,14 @@ NO_INLINE uint64_t part_rehash(const struct part *part, struct slice key)
 
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair)
 {
-    const char *records = part_records(part);
+    for (; *offset < part_end(part); ++*offset) {
+        const char *record = part_record(part, *offset);
 
-    while (*offset < part->records_size && records[*offset] == 0)
-        ++*offset;
-    if (*offset >= part->records_size)
-        return NULL;
-
-    const char *record = records + *offset;
-    *pair = record_read(record);
-    *offset = (size_t)(slice_end(pair->value) - records);
-    return record;
+        if (*record != 0) {
+            *pair = record_read(record);
+            *offset += (size_t)(slice_end(pair->value) - record);
+            return record;
+        }
+    }
+    return NULL;
 }

@@ -1,42 +1,74 @@
 /* How a table is laid out in memory, as parts. Only this layer looks inside one. */
 #pragma once
 
-#include "table/fold.h"
 #include <stdatomic.h>
 
 #include "base/arena.h"
 #include "base/hash.h"
 #include "base/pair.h"
+#include "table/fold.h"
 
 #define MAX_PART_BITS 10
 #define MAX_PARTS (1U << MAX_PART_BITS)
 
-/* A part is one block: its engine's index, then its records. Offsets count from the records. */
+#define PARTS_PER_SEGMENT 64
+#define MAX_SEGMENTS (MAX_PARTS / PARTS_PER_SEGMENT)
+
+/*
+ * A part is its engine's index, and the records that the index has offsets of. A part that was
+ * built whole has only base records. One that was patched shares those with an older table, and has
+ * the records of its rebuilt buckets as extra ones, whose offsets go on from records_size.
+ */
 struct part {
-    const char *index; /* aligned to a cache line */
-    uint64_t seed;     /* 0, unless the table's own hash did not suit the engine */
-    uint32_t buckets;  /* how many cells the first level of the index has */
+    const char *index; /* aligned to a cache line; the extra records follow it */
+    const char *records;
+    uint64_t seed;    /* 0, unless the table's own hash did not suit the engine */
+    uint32_t buckets; /* how many cells the first level of the index has */
     uint32_t index_size;
     uint32_t records_size;
     uint32_t keys;
+    uint32_t extra_size;
+    uint32_t dead_size; /* of the base records that the index no longer leads to */
+};
+
+/* The memory of the base records of neighbouring parts. It is the unit that tables share. */
+struct segment {
+    struct arena arena;
+    atomic_uint refs;
 };
 
 struct table {
     const struct engine *engine; /* NULL if a snapshot's index was of an unknown kind */
     uint64_t seed;
     unsigned part_bits;
-    unsigned
-        prefetch_offset; /* from the first byte of a typical record to the last worth prefetching */
+    unsigned prefetch_offset; /* from a typical record's start to the last byte worth prefetching */
     enum fold fold_case;
     uint64_t keys;
     uint64_t digest;
-    struct arena arena;
+    uint64_t serial, patched_from; /* no two tables have the same serial number, and none has 0 */
+    struct arena arena;            /* holds the indexes and the extra records */
+    struct segment *segments[MAX_SEGMENTS];
     atomic_uint refs;
     struct part parts[];
 };
 
-/* Zeroed but for its arguments; NULL when memory has run out. */
+/* It has empty segments and zeroed parts. Returns NULL when memory has run out. */
 struct table *table_new(const struct engine *engine, uint64_t seed, unsigned part_bits);
+void table_free(struct table *table);
+
+/* Replaces a segment that is still empty with the other table's. */
+void table_share_segment(struct table *table, const struct table *other, size_t number);
+
+/* Tells the arenas beforehand about how much a part will take. */
+void table_expect_part(struct table *table, size_t number, size_t index_size, size_t records_size);
+
+/* Where to write a part. `records` is for its extra records if it has base records already. */
+struct part_memory {
+    char *index, *records;
+};
+
+/* Gives the part memory for the sizes that it states. Only one thread at a time may call it. */
+bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory);
 
 /* Call once every part is in place. */
 void table_seal(struct table *table);
@@ -46,10 +78,37 @@ static inline size_t table_part_count(const struct table *table)
     return (size_t)1 << table->part_bits;
 }
 
+static inline size_t table_segment_count(const struct table *table)
+{
+    return (table_part_count(table) + PARTS_PER_SEGMENT - 1) / PARTS_PER_SEGMENT;
+}
+
+static inline bool table_shares_part(const struct table *a, const struct table *b, size_t number)
+{
+    return a->segments[number / PARTS_PER_SEGMENT] == b->segments[number / PARTS_PER_SEGMENT];
+}
+
 /* Parts are chosen by the top bits of the hash. */
 static inline size_t hash_bin(uint64_t hash)
 {
     return hash >> (64 - MAX_PART_BITS);
+}
+
+/* A part has the keys of one bin, or of several neighbouring ones. */
+struct bins {
+    size_t first, end;
+};
+
+static inline struct bins table_bins(const struct table *table, size_t part)
+{
+    size_t count = MAX_PARTS >> table->part_bits;
+
+    return (struct bins){part * count, (part + 1) * count};
+}
+
+static inline size_t table_part_of_bin(const struct table *table, size_t bin)
+{
+    return bin >> (MAX_PART_BITS - table->part_bits);
 }
 
 /* Buckets are chosen by the bits below those. */
@@ -58,9 +117,23 @@ static inline uint32_t hash_bucket(uint64_t hash, uint32_t buckets)
     return (uint32_t)((hash << MAX_PART_BITS >> 32) * buckets >> 32);
 }
 
-static inline const char *part_records(const struct part *part)
+static inline const char *part_record(const struct part *part, size_t offset)
 {
-    return part->index + part->index_size;
+    bool extra = offset >= part->records_size;
+    const char *block = extra ? part->index : part->records;
+
+    return block + (extra ? offset - part->records_size + part->index_size : offset);
+}
+
+/* The offset just past the last record. */
+static inline size_t part_end(const struct part *part)
+{
+    return (size_t)part->records_size + part->extra_size;
+}
+
+static inline bool part_is_patched(const struct part *part)
+{
+    return part->extra_size > 0 || part->dead_size > 0;
 }
 
 uint64_t part_rehash(const struct part *part, struct slice key);
@@ -71,11 +144,12 @@ static ALWAYS_INLINE const struct part *table_route(const struct table *table, s
 {
     *hash = hash_bytes(key, table->seed);
 
-    const struct part *part = &table->parts[hash_bin(*hash) >> (MAX_PART_BITS - table->part_bits)];
+    const struct part *part = &table->parts[table_part_of_bin(table, hash_bin(*hash))];
     if (UNLIKELY(part->seed != 0))
         *hash = part_rehash(part, key);
     return part;
 }
 
-/* The first record at or after *offset, which moves past it; NULL at the end. */
+/* The first record at or after *offset, even a dead one. The offset moves past it. NULL at the end.
+ */
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/bytes.h"
 #include "base/memory.h"
 #include "table/part.h"
 
@@ -12,7 +13,7 @@ bool part_builder_reserve(struct part_builder *builder, size_t count)
         return true;
 
     size_t capacity = count + count / 8 + 1;
-    if (!memory_admit(2 * capacity * sizeof(struct entry)))
+    if (count > INT32_MAX || !memory_admit(2 * capacity * sizeof(struct entry)))
         return false;
     free(builder->entries);
     free(builder->spare);
@@ -49,12 +50,30 @@ const uint32_t *part_builder_sort(struct part_builder *builder)
     return starts;
 }
 
-const uint32_t *part_builder_distribute(struct part_builder *builder, unsigned mean)
+const uint32_t *part_builder_sort_by_hash(struct part_builder *builder)
 {
-    builder->buckets = (uint32_t)(builder->count / mean + 1);
     for (size_t i = 0; i < builder->count; i++)
         builder->entries[i].offset = hash_bucket(builder->entries[i].hash, builder->buckets);
     return part_builder_sort(builder);
+}
+
+const uint32_t *part_builder_distribute(struct part_builder *builder, unsigned mean)
+{
+    builder->buckets = (uint32_t)(builder->count / mean + 1);
+    return part_builder_sort_by_hash(builder);
+}
+
+void part_builder_write(const struct part_builder *builder, size_t start, char *out)
+{
+    const struct entry *end = builder->entries + builder->count;
+    size_t padding = builder->records_size - start;
+
+    for (const struct entry *entry = builder->entries; entry < end; entry++)
+        padding -= entry->size;
+    if (padding > 0)
+        memset(out, 0, builder->records_size - start);
+    for (const struct entry *entry = builder->entries; entry < end; entry++)
+        copy_bytes(out + (entry->offset - start), entry->record, entry->size);
 }
 
 void part_builder_free(struct part_builder *builder)

@@ -2,13 +2,26 @@
 #pragma once
 
 #include "base/buf.h"
+#include "table/record.h"
 
 struct entry {
     uint64_t hash;
-    const char *record; /* points into the staging bins until the part is installed */
+    const char *record; /* points into the staging bins, or into the live table */
     uint32_t size;
-    uint32_t offset; /* until the entry is placed, engines may keep its bucket here */
+    union {
+        uint32_t offset; /* until the entry is placed, engines may keep its bucket here */
+        bool kept;       /* before that: it is from the live table, and so has no line */
+    };
 };
+
+static ALWAYS_INLINE struct entry entry_of(const char *record, uint64_t seed)
+{
+    struct pair pair = record_read(record);
+
+    return (struct entry){.hash = hash_bytes(pair.key, seed),
+                          .record = record,
+                          .size = (uint32_t)(slice_end(pair.value) - record)};
+}
 
 /* It starts zeroed. A thread reuses one builder for all the parts that it builds. */
 struct part_builder {
@@ -33,6 +46,9 @@ bool part_builder_reserve(struct part_builder *builder, size_t count);
  */
 const uint32_t *part_builder_sort(struct part_builder *builder);
 
+/* The same, for buckets that hash_bucket() chooses. */
+const uint32_t *part_builder_sort_by_hash(struct part_builder *builder);
+
 /* Chooses enough buckets to hold `mean` entries each, and sorts into them by hash_bucket(). */
 const uint32_t *part_builder_distribute(struct part_builder *builder, unsigned mean);
 
@@ -43,5 +59,8 @@ static inline uint32_t part_builder_place(struct part_builder *builder, struct e
     builder->records_size += entry->size;
     return entry->offset;
 }
+
+/* Writes the records where they were placed. The first byte of `out` has the offset `start`. */
+void part_builder_write(const struct part_builder *builder, size_t start, char *out);
 
 void part_builder_free(struct part_builder *builder);

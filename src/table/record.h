@@ -9,6 +9,7 @@
 
 #include "base/bytes.h"
 #include "base/compiler.h"
+#include "base/hash.h"
 #include "base/limits.h"
 #include "base/pair.h"
 
@@ -82,4 +83,18 @@ static ALWAYS_INLINE struct pair record_read(const char *at)
     else
         at = varint_read(varint_read(at, &key_len), &value_word);
     return (struct pair){{at, key_len}, {at + key_len, value_word / 2}, value_word % 2};
+}
+
+static inline uint32_t record_size_at(const char *record)
+{
+    return (uint32_t)(slice_end(record_read(record).value) - record);
+}
+
+/*
+ * A table's digest is the sum of these, so that order does not count. Snapshots and replicas depend
+ * on it never changing.
+ */
+static inline uint64_t pair_digest(struct pair pair)
+{
+    return hash_bytes(pair.value, hash_bytes(pair.key, pair.json));
 }

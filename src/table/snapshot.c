@@ -1,5 +1,6 @@
 #include "table/snapshot.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -8,6 +9,7 @@
 #include "base/magic.h"
 #include "base/parallel.h"
 #include "table/engines/engines.h"
+#include "table/patch/patch.h"
 #include "table/record.h"
 #include "table/verify.h"
 
@@ -44,9 +46,50 @@ enum {
  */
 #define INDEX_IS_PORTABLE (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)
 
-static struct slice block_of(const struct part *part)
+/* A part's block in the file is its index, and then its records. */
+struct block {
+    struct slice index, records;
+};
+
+static struct block block_of(const struct part *part)
 {
-    return (struct slice){part->index, (size_t)part->index_size + part->records_size};
+    return (struct block){{part->index, part->index_size}, {part->records, part->records_size}};
+}
+
+static uint64_t checksum_of(struct block block)
+{
+    XXH3_state_t state;
+
+    XXH3_INITSTATE(&state);
+    XXH3_64bits_reset(&state);
+    XXH3_64bits_update(&state, block.index.data, block.index.len);
+    XXH3_64bits_update(&state, block.records.data, block.records.len);
+    return XXH3_64bits_digest(&state);
+}
+
+/* It starts zeroed. */
+struct flattener {
+    struct part_builder builder;
+    struct buf records;
+};
+
+/* A patched part is written as if it had been built whole. Its block lasts until the next call. */
+static bool block_to_write(struct flattener *flattener, const struct part *part,
+                           struct block *block)
+{
+    *block = block_of(part);
+    if (!part_is_patched(part))
+        return true;
+    flattener->records.len = 0;
+    if (!patch_flatten(&flattener->builder, part) ||
+        buf_reserve(&flattener->records, flattener->builder.records_size + 1) == NULL) {
+        errno = ENOMEM;
+        return false;
+    }
+    part_builder_write(&flattener->builder, 0, flattener->records.data);
+    *block = (struct block){buf_slice(&flattener->builder.index),
+                            {flattener->records.data, flattener->builder.records_size}};
+    return true;
 }
 
 /* The section has room for its checksum after `size` bytes. */
@@ -68,11 +111,9 @@ static uint32_t flags_of(const struct table *table)
     return table->fold_case != FOLD_NONE ? FLAG_FOLD_CASE : 0;
 }
 
-bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context)
+static bool write_head(const struct table *table, snapshot_sink *sink, void *context)
 {
     char head[SNAPSHOT_HEAD_SIZE + SNAPSHOT_CHECKSUM_SIZE] = SNAPSHOT_MAGIC;
-    char directory[MAX_PARTS * ROW_SIZE + SNAPSHOT_CHECKSUM_SIZE];
-    size_t count = table_part_count(table);
 
     store32(head + HEAD_VERSION, FORMAT_VERSION);
     store32(head + HEAD_FLAGS, flags_of(table));
@@ -82,22 +123,43 @@ bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *conte
     store32(head + HEAD_PART_BITS, table->part_bits);
     store64(head + HEAD_SEED, table->seed);
     store64(head + HEAD_DIGEST, table->digest);
-    for (size_t i = 0; i < count; i++) {
+    return write_section(sink, context, head, SNAPSHOT_HEAD_SIZE);
+}
+
+static bool write_directory(const struct table *table, struct flattener *flattener,
+                            snapshot_sink *sink, void *context)
+{
+    char directory[MAX_PARTS * ROW_SIZE + SNAPSHOT_CHECKSUM_SIZE];
+
+    for (size_t i = 0; i < table_part_count(table); i++) {
         const struct part *part = &table->parts[i];
         char *row = directory + i * ROW_SIZE;
+        struct block block;
 
+        if (!block_to_write(flattener, part, &block))
+            return false;
         store64(row + ROW_SEED, part->seed);
-        store64(row + ROW_CHECKSUM, hash_bytes(block_of(part), 0));
+        store64(row + ROW_CHECKSUM, checksum_of(block));
         store32(row + ROW_KEYS, part->keys);
         store32(row + ROW_BUCKETS, part->buckets);
-        store32(row + ROW_INDEX_SIZE, part->index_size);
-        store32(row + ROW_RECORDS_SIZE, part->records_size);
+        store32(row + ROW_INDEX_SIZE, (uint32_t)block.index.len);
+        store32(row + ROW_RECORDS_SIZE, (uint32_t)block.records.len);
     }
+    return write_section(sink, context, directory, table_part_count(table) * ROW_SIZE);
+}
 
-    bool written = write_section(sink, context, head, SNAPSHOT_HEAD_SIZE) &&
-                   write_section(sink, context, directory, count * ROW_SIZE);
-    for (size_t i = 0; written && i < count; i++)
-        written = sink(context, block_of(&table->parts[i]));
+bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context)
+{
+    struct flattener flattener = {0};
+    struct block block;
+    bool written =
+        write_head(table, sink, context) && write_directory(table, &flattener, sink, context);
+
+    for (size_t i = 0; written && i < table_part_count(table); i++)
+        written = block_to_write(&flattener, &table->parts[i], &block) &&
+                  sink(context, block.index) && sink(context, block.records);
+    part_builder_free(&flattener.builder);
+    buf_free(&flattener.records);
     return written;
 }
 
@@ -108,7 +170,7 @@ struct snapshot_reader {
     uint64_t offsets[MAX_PARTS + 1];
     atomic_size_t next_part;
 
-    pthread_mutex_t lock; /* guards the table's arena and the members below */
+    pthread_mutex_t lock; /* guards the table's arenas and the members below */
     bool failed;
     struct error *error;
 };
@@ -199,24 +261,25 @@ static bool read_directory(struct snapshot_reader *reader, struct error *error)
         SNAPSHOT_HEAD_SIZE + SNAPSHOT_CHECKSUM_SIZE + size + SNAPSHOT_CHECKSUM_SIZE;
     for (size_t i = 0; i < count; i++) {
         const char *row = reader->directory + i * ROW_SIZE;
+        struct part *part = &table->parts[i];
 
-        table->parts[i] = (struct part){
+        *part = (struct part){
             .seed = load64(row + ROW_SEED),
             .keys = load32(row + ROW_KEYS),
             .buckets = load32(row + ROW_BUCKETS),
             .index_size = load32(row + ROW_INDEX_SIZE),
             .records_size = load32(row + ROW_RECORDS_SIZE),
         };
-        reader->offsets[i + 1] = reader->offsets[i] + block_of(&table->parts[i]).len;
+        reader->offsets[i + 1] = reader->offsets[i] + part->index_size + part->records_size;
+        table_expect_part(table, i, part->index_size, part->records_size);
     }
-    table->arena.expected = reader->offsets[count] + count * CACHE_LINE;
     return true;
 }
 
 /* Checks that the records lie end to end within their limits, and marks where each starts. */
 static bool check_records(const struct part *part, uint8_t *starts)
 {
-    const char *records = part_records(part);
+    const char *records = part->records;
     const char *end = records + part->records_size;
     size_t keys = 0;
 
@@ -247,7 +310,7 @@ static bool check_part(const struct table *table, const struct part *part, struc
         return snapshot_damaged(error, "its records make no sense");
     if (table->engine != NULL &&
         !(table->engine->check(part, (struct record_starts){bits, part->records_size}) &&
-          part_verify(table, part)))
+          part_verify(table, part, 0, part->keys)))
         return snapshot_damaged(error, "its index does not fit its records");
     return true;
 }
@@ -256,18 +319,19 @@ static bool read_part(struct snapshot_reader *reader, size_t number, struct buf 
                       struct error *error)
 {
     struct part *part = &reader->table->parts[number];
-    size_t size = block_of(part).len;
+    uint64_t offset = reader->offsets[number];
+    struct part_memory memory;
 
     pthread_mutex_lock(&reader->lock);
-    char *block = arena_alloc(&reader->table->arena, size);
+    bool allocated = table_allocate_part(reader->table, number, &memory);
     pthread_mutex_unlock(&reader->lock);
-    if (block == NULL)
+    if (!allocated)
         return error_no_memory(error);
-    part->index = block;
-    if (!snapshot_read_exactly(reader->input, reader->offsets[number], block, size, error))
+    if (!snapshot_read_exactly(reader->input, offset, memory.index, part->index_size, error) ||
+        !snapshot_read_exactly(reader->input, offset + part->index_size, memory.records,
+                               part->records_size, error))
         return false;
-    if (hash_bytes(block_of(part), 0) !=
-        load64(reader->directory + number * ROW_SIZE + ROW_CHECKSUM))
+    if (checksum_of(block_of(part)) != load64(reader->directory + number * ROW_SIZE + ROW_CHECKSUM))
         return snapshot_damaged(error, "the checksum of its data is wrong");
     reader->input->progress->rows += part->keys;
     reader->input->progress->done++;

@@ -29,7 +29,8 @@ struct snapshot_input {
  */
 struct table *snapshot_read(const struct snapshot_input *input, struct error *error);
 
-/* Hands the bytes to a function, one part at a time. It stops when that returns false. */
+/* Hands the bytes to a function, one part at a time. It fails when that returns false, or with
+ * errno set when memory has run out. */
 typedef bool snapshot_sink(void *context, struct slice bytes);
 bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context);
 

@@ -62,43 +62,43 @@ static void collect_rows(const char *at, const char *end, uint64_t seed,
                          struct part_builder *builder)
 {
     while (at < end) {
-        struct pair pair = record_read(at);
+        struct entry entry = entry_of(at, seed);
 
         __builtin_prefetch(at + KIB);
-        builder->entries[builder->count++] = (struct entry){
-            .hash = hash_bytes(pair.key, seed),
-            .record = at,
-            .size = (uint32_t)(slice_end(pair.value) - at),
-        };
-        at = slice_end(pair.value) + LINE_SIZE;
+        builder->entries[builder->count++] = entry;
+        at += entry.size + LINE_SIZE;
     }
 }
 
-bool staging_collect(const struct staging *staging, size_t first, size_t count, uint64_t seed,
+struct amount staging_amount(const struct staging *staging, struct bins bins)
+{
+    struct amount sum = {0};
+
+    for (size_t i = bins.first; i < bins.end; i++) {
+        sum.rows += staging->bins[i].rows;
+        sum.bytes += staging->bins[i].bytes;
+    }
+    return sum;
+}
+
+void staging_collect(const struct staging *staging, struct bins bins, uint64_t seed,
                      struct part_builder *builder)
 {
-    const struct bin *bins = &staging->bins[first];
-    size_t rows = 0;
-
-    for (size_t i = 0; i < count; i++)
-        rows += bins[i].rows;
-    if (rows > INT32_MAX || !part_builder_reserve(builder, rows))
-        return false;
-    for (size_t i = 0; i < count; i++)
-        for (const struct chunk *chunk = bins[i].first; chunk != NULL; chunk = chunk->newer)
-            collect_rows(chunk->rows, chunk->newer != NULL ? chunk->end : bins[i].next, seed,
-                         builder);
-    return true;
+    for (const struct bin *bin = staging->bins + bins.first; bin < staging->bins + bins.end; bin++)
+        for (const struct chunk *chunk = bin->first; chunk != NULL; chunk = chunk->newer)
+            collect_rows(chunk->rows, chunk->newer != NULL ? chunk->end : bin->next, seed, builder);
 }
 
 uint64_t staging_line(const struct entry *entry)
 {
+    if (entry->kept)
+        return 0;
     return load64(entry->record + entry->size) & ((UINT64_C(1) << 8 * LINE_SIZE) - 1);
 }
 
-void staging_release(struct staging *staging, size_t first, size_t count)
+void staging_release(struct staging *staging, struct bins bins)
 {
-    for (size_t i = first; i < first + count; i++) {
+    for (size_t i = bins.first; i < bins.end; i++) {
         struct bin_group *group = &staging->groups[i / BINS_PER_GROUP];
 
         if (++group->released == BINS_PER_GROUP)

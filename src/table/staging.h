@@ -30,14 +30,21 @@ struct staging {
 /* Only one thread at a time may add rows. */
 bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair, uint64_t line);
 
-/* Makes the rows of `count` bins the builder's entries. Rows with the same key keep their order. */
-bool staging_collect(const struct staging *staging, size_t first, size_t count, uint64_t seed,
+struct amount {
+    size_t rows, bytes;
+};
+
+struct amount staging_amount(const struct staging *staging, struct bins bins);
+
+/* Adds the bins' rows to the builder's entries, which has room for them. Rows with the same key
+ * keep their order. */
+void staging_collect(const struct staging *staging, struct bins bins, uint64_t seed,
                      struct part_builder *builder);
 
-/* The line that a collected entry came from. */
+/* The line that a collected entry came from, or 0 if it was kept and not staged. */
 uint64_t staging_line(const struct entry *entry);
 
 /* Says that these bins are no longer needed. Any thread may call it. */
-void staging_release(struct staging *staging, size_t first, size_t count);
+void staging_release(struct staging *staging, struct bins bins);
 
 void staging_free(struct staging *staging);

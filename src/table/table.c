@@ -1,12 +1,12 @@
 #include "table/table.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "base/error.h"
 #include "base/limits.h"
 #include "table/engine.h"
 #include "table/record.h"
+#include "table/verify.h"
 
 struct table *table_ref(struct table *table)
 {
@@ -16,10 +16,18 @@ struct table *table_ref(struct table *table)
 
 void table_unref(struct table *table)
 {
-    if (table == NULL || --table->refs > 0)
-        return;
-    arena_free(&table->arena);
-    free(table);
+    if (table != NULL && --table->refs == 0)
+        table_free(table);
+}
+
+size_t table_shared_bytes(const struct table *a, const struct table *b)
+{
+    size_t bytes = 0;
+
+    for (size_t i = 0; i < table_segment_count(a); i++)
+        if (a->segments[i] == b->segments[i])
+            bytes += a->segments[i]->arena.used;
+    return bytes;
 }
 
 struct table_info table_info(const struct table *table)
@@ -28,7 +36,8 @@ struct table_info table_info(const struct table *table)
         .engine = table->engine != NULL ? table->engine->name : NULL,
         .keys = table->keys,
         .digest = table->digest,
-        .bytes = table->arena.used + table_part_count(table) * sizeof(struct part),
+        .bytes = table->arena.used + table_shared_bytes(table, table) +
+                 table_part_count(table) * sizeof(struct part),
         .fold_case = table->fold_case,
     };
 }
@@ -80,10 +89,21 @@ void table_lookup(const struct table *table, struct lookup *lookups, size_t coun
         table->engine->lookup(table, lookups, count);
 }
 
+static bool next_in_part(const struct table *table, struct table_cursor *cursor, struct pair *pair)
+{
+    const struct part *part = &table->parts[cursor->part];
+
+    for (const char *record; (record = part_next(part, &cursor->offset, pair)) != NULL;)
+        if (part->dead_size == 0 || cursor->offset > part->records_size ||
+            part_leads_to(table, part, record, pair->key))
+            return true;
+    return false;
+}
+
 bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair)
 {
     for (; cursor->part < table_part_count(table); cursor->part++, cursor->offset = 0)
-        if (part_next(&table->parts[cursor->part], &cursor->offset, pair) != NULL)
+        if (next_in_part(table, cursor, pair))
             return true;
     return false;
 }
@@ -91,19 +111,16 @@ bool table_next(const struct table *table, struct table_cursor *cursor, struct p
 bool table_has_row_at(const struct table *table, struct table_cursor cursor)
 {
     if (cursor.part >= table_part_count(table) ||
-        cursor.offset >= table->parts[cursor.part].records_size)
+        cursor.offset >= part_end(&table->parts[cursor.part]))
         return false;
 
     const struct part *part = &table->parts[cursor.part];
-    const char *record = part_records(part) + cursor.offset;
-    if (record_check(record, part_records(part) + part->records_size) == NULL)
+    const char *record = part_record(part, cursor.offset);
+    size_t end = cursor.offset < part->records_size ? part->records_size : part_end(part);
+    if (record_check(record, record + (end - cursor.offset)) == NULL)
         return false;
 
-    struct pair pair = record_read(record);
-    struct lookup lookup = {.key = pair.key};
-    table->engine->lookup_one(table, &lookup);
-    return lookup.found && lookup.value.data == pair.value.data &&
-           lookup.value.len == pair.value.len;
+    return part_leads_to(table, part, record, record_read(record).key);
 }
 
 bool table_seek_row(const struct table *table, struct table_cursor *cursor)
@@ -116,29 +133,45 @@ bool table_seek_row(const struct table *table, struct table_cursor *cursor)
     return true;
 }
 
-struct difference table_compare(const struct table *before, const struct table *after,
-                                struct progress *progress)
+/* Counts the rows from the cursor to the end of its part that are new or have another value. */
+static void compare_part(const struct table *before, const struct table *after,
+                         struct table_cursor cursor, struct difference *difference)
 {
-    struct difference difference = {0};
-    struct table_cursor cursor = {0};
     struct lookup lookups[LOOKUP_BATCH];
     struct pair pairs[LOOKUP_BATCH];
     size_t count;
 
-    progress_begin(progress, PHASE_COMPARING, table_part_count(after));
     do {
-        atomic_store_explicit(&progress->done, cursor.part, memory_order_relaxed);
-        for (count = 0; count < LOOKUP_BATCH && table_next(after, &cursor, &pairs[count]); count++)
+        for (count = 0; count < LOOKUP_BATCH && next_in_part(after, &cursor, &pairs[count]);
+             count++)
             lookups[count].key = pairs[count].key;
         before->engine->lookup(before, lookups, count); /* stored keys, so no folding */
         for (size_t i = 0; i < count; i++) {
             if (!lookups[i].found)
-                difference.added++;
+                difference->added++;
             else if (lookups[i].json != pairs[i].json ||
                      !slice_equal(lookups[i].value, pairs[i].value))
-                difference.changed++;
+                difference->changed++;
         }
-    } while (count == LOOKUP_BATCH && !progress->cancelled);
+    } while (count == LOOKUP_BATCH);
+}
+
+struct difference table_compare(const struct table *before, const struct table *after,
+                                struct progress *progress)
+{
+    struct difference difference = {0};
+
+    if (before == after)
+        return difference;
+    progress_begin(progress, PHASE_COMPARING, table_part_count(after));
+    for (size_t i = 0; i < table_part_count(after) && !progress->cancelled; i++, progress->done++) {
+        /* The base records that a patch has left alive are rows of both tables. */
+        bool patched = after->patched_from == before->serial && table_shares_part(before, after, i);
+
+        compare_part(before, after,
+                     (struct table_cursor){i, patched ? after->parts[i].records_size : 0},
+                     &difference);
+    }
     difference.removed = before->keys - (after->keys - difference.added);
     return difference;
 }
@@ -152,8 +185,10 @@ static void explain_outcome(const struct part *part, const char *record, struct 
     }
 
     struct pair pair = record_read(record);
-    buf_printf(out, "record     at offset %td, with the key %s\n", record - part_records(part),
-               QUOTED(pair.key));
+    size_t offset = (uintptr_t)record - (uintptr_t)part->records;
+    if (offset >= part->records_size)
+        offset = part->records_size + (size_t)(record - part_record(part, part->records_size));
+    buf_printf(out, "record     at offset %zu, with the key %s\n", offset, QUOTED(pair.key));
     if (slice_equal(pair.key, key))
         buf_printf(out, "result     hit: %s\n", QUOTED(pair.value));
     else

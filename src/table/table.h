@@ -31,6 +31,9 @@ struct table_info {
 
 struct table_info table_info(const struct table *table);
 
+/* How many of their bytes two tables have in common, because one was patched from the other. */
+size_t table_shared_bytes(const struct table *a, const struct table *b);
+
 /* Visits every entry once, in no useful order. Start with a zeroed cursor. */
 struct table_cursor {
     size_t part;

@@ -2,20 +2,22 @@
 
 #include "table/engine.h"
 
-bool part_verify(const struct table *table, const struct part *part)
+bool part_leads_to(const struct table *table, const struct part *part, const char *record,
+                   struct slice key)
+{
+    uint64_t hash;
+
+    return table_route(table, key, &hash) == part && table->engine->find(part, hash) == record;
+}
+
+bool part_verify(const struct table *table, const struct part *part, size_t offset, size_t records)
 {
     const char *record;
     struct pair pair;
-    size_t offset = 0;
-    size_t keys = 0;
+    size_t found = 0;
 
-    while ((record = part_next(part, &offset, &pair)) != NULL) {
-        uint64_t hash;
-
-        if (table_route(table, pair.key, &hash) != part ||
-            table->engine->find(part, hash) != record)
+    for (; (record = part_next(part, &offset, &pair)) != NULL; found++)
+        if (!part_leads_to(table, part, record, pair.key))
             return false;
-        keys++;
-    }
-    return keys == part->keys;
+    return found == records;
 }

@@ -1,10 +1,14 @@
-/* The check that every table passes before it is served, whether it was built or read. */
+/* The check that every table passes before it is served, whether it was built, patched or read. */
 #pragma once
 
 #include "table/part.h"
 
+/* Whether looking up the key leads to this very record of this part. */
+bool part_leads_to(const struct table *table, const struct part *part, const char *record,
+                   struct slice key);
+
 /*
- * Looks up every key of the part, and demands that each leads to its own record. The other parts
- * need not be in place yet, so threads can verify parts as they finish them.
+ * Demands that the part has so many records from the offset on, and that the key of each leads to
+ * it. The other parts need not be in place yet, so threads can verify parts as they finish them.
  */
-bool part_verify(const struct table *table, const struct part *part);
+bool part_verify(const struct table *table, const struct part *part, size_t offset, size_t records);

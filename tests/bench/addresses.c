@@ -75,8 +75,8 @@ int main(int argc, char **argv)
     MMDB_s mmdb;
 
     REQUIRE(argc == 5 && MMDB_open(argv[3], MMDB_MODE_MMAP, &mmdb) == MMDB_SUCCESS);
-    REQUIRE(load_table(&(struct table_config){.file = argv[2]}, NULL, NULL, &(struct progress){0},
-                       &loaded, &error));
+    REQUIRE(load_table((struct load_input){.config = &(struct table_config){.file = argv[2]}},
+                       &(struct progress){0}, &loaded, &error));
     read_rows(argv[4]);
     ask_maxminddb(&mmdb); /* so that its pages are mapped */
     for (uint64_t round = number_argument(argv[1]); round > 0; round--) {

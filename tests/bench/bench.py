@@ -13,6 +13,7 @@ import loading
 import lookups
 import matching
 import network
+import reloading
 import stamina
 from rig import Rig, Table
 
@@ -20,10 +21,11 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
-    matching.kinds, stamina.reloads, stamina.idle, stamina.soak]}
+    matching.kinds, reloading.reloads, reloading.latency, stamina.idle, stamina.soak]}
 
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
-COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads]}
+COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads,
+                                                         reloading.baseline_reloads]}
 
 
 def markdown(table: Table) -> str:

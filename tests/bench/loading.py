@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lookups import measure
 from rig import MIB, MILLION, Rig, Server, Table, median, ratios, spread
-from stamina import two_versions, with_one_more_key
+from stamina import two_versions, with_other_values
 
 BIG = 10 * MILLION
 DATA = 48  # bytes in a key and its value
@@ -34,8 +34,8 @@ def until_it_answers(pending: contextlib.AbstractContextManager[Server], tsv: Pa
 
 
 def load_and_reload(rig: Rig, tsv: Path) -> tuple[float, float, float]:
-    """Seconds to start, the resident bytes then, and the peak bytes across a swap."""
-    link, swap = two_versions(rig, tsv, with_one_more_key(tsv))
+    """Seconds to start, the resident bytes then, and the peak bytes across a full build."""
+    link, swap = two_versions(rig, tsv, with_other_values(tsv), "full")
     with until_it_answers(rig.phfd(link, core=None), tsv) as (phfd, seconds):
         resident = phfd.memory()
         swap(phfd)
@@ -79,7 +79,7 @@ def start(rig: Rig) -> Table:
         table.add("resident memory, MiB", median([m / MIB for m in memory]), name,
                   median([m / MIB for m in theirs]), spread(ratios(theirs, memory)))
     steady = [min(filled, restored) for filled, restored in zip(redis_memory, rdb_memory)]  # Redis at its leanest
-    table.add("peak memory in a reload, MiB", median([m / MIB for m in peak]), "Redis, steady",
+    table.add("peak memory in a full reload, MiB", median([m / MIB for m in peak]), "Redis, steady",
               median([m / MIB for m in steady]), spread(ratios(steady, peak)))
     extra = [[m / BIG - DATA for m in side] for side in (memory, redis_memory)]
     table.add("bytes a key beyond the data", median(extra[0], 1), "Redis", median(extra[1], 1),

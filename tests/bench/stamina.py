@@ -1,21 +1,18 @@
-"""Reloads under load, idle connections, and a soak."""
+"""Idle connections, and a soak."""
 
 import contextlib
 import itertools
 import mmap
 import os
 import resource
-import shutil
 import socket
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from rig import MIB, MILLION, PROTOCOLS, Rig, Server, Table, median, ratios, spread
+from rig import MIB, PROTOCOLS, Rig, Server, Table
 
-RATE = 10_000
 MAX_SWAP_SECONDS = 60
 BEGUN, ANSWERED, OVER = range(3)  # the members of struct board in load.c
 
@@ -24,27 +21,20 @@ SOAKERS = {**dict.fromkeys(PROTOCOLS, 16),
            **dict.fromkeys(["line-mget", "resp-mget", "memcache-mget", "http-batch"], 200)}
 
 
-def with_one_more_key(rows: Path) -> Path:
-    path = rows.with_stem(f"{rows.stem}-longer")
-    if not path.exists():
-        shutil.copy(rows, path)
-        with open(path, "a") as out:
-            out.write("one more\tkey\n")
-        os.sync()
-    return path
-
-
 def with_other_values(rows: Path) -> Path:
     """Every byte of every value differs, so that even a torn value belongs to neither version."""
     path, shift = rows.with_stem(f"{rows.stem}-other"), bytes.maketrans(b"0123456789abcdef", b"123456789abcdef0")
+    if path.exists():
+        return path
     with open(rows, "rb") as source, open(path, "wb") as out:
         for key, value in (line.split(b"\t") for line in source):
             out.write(key + b"\t" + value.translate(shift))
+    os.sync()
     return path
 
 
-def two_versions(rig: Rig, first: Path, second: Path) -> tuple[Path, Callable[[Server], None]]:
-    """A path to serve, which leads to the first version, and a way to swap in the other."""
+def two_versions(rig: Rig, first: Path, second: Path, build: str) -> tuple[Path, Callable[[Server], None]]:
+    """A path to serve, which leads to the first version, and a way to swap in the other by this kind of build."""
     link, versions = rig.folder / "current.tsv", itertools.cycle([first, second])
 
     def flip() -> None:
@@ -53,35 +43,11 @@ def two_versions(rig: Rig, first: Path, second: Path) -> tuple[Path, Callable[[S
 
     def swap(phfd: Server) -> None:
         flip()
-        assert phfd.ask("RELOAD")["tables"][0]["action"] == "swapped"
+        change = phfd.ask("RELOAD")["tables"][0]
+        assert (change["action"], change["build"]) == ("swapped", build)
 
     flip()
     return link, swap
-
-
-def reloads(rig: Rig) -> Table:
-    table, rows = Table(["10 million keys", "steady", "with reloads", "ratio"]), rig.rows(10 * MILLION)
-    link, swap = two_versions(rig, rows, with_one_more_key(rows))
-    steady, busy = [], []
-    durations: list[float] = []
-    with rig.phfd(link, "--threads=1", core=None) as phfd, ThreadPoolExecutor(1) as pool, \
-            rig.client(phfd, "line", rows, depth=1, rate=RATE, core=None) as client:
-        before = phfd.memory()
-        for _ in range(20):
-            client.begin(1)
-            steady.append(client.finish()[1] / 1000)
-            reload = pool.submit(swap, phfd)
-            client.begin(0.9 * min(durations, default=1))
-            busy.append(client.finish()[1] / 1000)
-            reload.result()
-            durations.append(phfd.ask("STATS")["reloads"]["recent"][0]["duration_ms"] / 1000)
-        table.add(f"p99 latency at {RATE:,} requests a second, µs", median(steady), median(busy),
-                  spread(ratios(busy, steady)))
-        for what, after in [("peak memory, MiB", phfd.memory("VmHWM")),
-                            ("memory after 20 reloads, MiB", phfd.memory())]:
-            table.add(what, f"{before / MIB:,.0f}", f"{after / MIB:,.0f}", f"{after / before:.2f}")
-        table.add("time to reload, s", "", median(durations, 1), "")
-    return table
 
 
 def idle(rig: Rig) -> Table:
@@ -109,12 +75,16 @@ def new_board(path: Path) -> Iterator[memoryview]:
         yield board
 
 
-def soak(rig: Rig) -> Table:
-    """Fails on a reply that mixes two versions, or that shows the old one after RELOAD has answered."""
-    table = Table([f"soak of {rig.soak_seconds} s", "first quarter", "last quarter"])
-    rows, board_path = rig.rows(200_000), rig.folder / "board"
-    other = with_other_values(rows)
-    link, swap = two_versions(rig, rows, other)
+def with_ballast(rows: Path, ballast: Path) -> Path:
+    """The rows, followed by the other rows of a longer file."""
+    path, start = rows.with_stem(f"{rows.stem}-ballast"), rows.read_bytes()
+    path.write_bytes(start + ballast.read_bytes()[len(start):])
+    return path
+
+
+def soak_once(rig: Rig, table: Table, build: str, rows: Path, ballast: Path) -> None:
+    other, board_path, seconds = with_other_values(rows), rig.folder / "board", rig.soak_seconds / 2
+    link, swap = two_versions(rig, with_ballast(rows, ballast), with_ballast(other, ballast), build)
     samples = []
     with rig.phfd(link, "--threads=2", core=None) as phfd, new_board(board_path) as board, \
             contextlib.ExitStack() as stack:
@@ -122,9 +92,9 @@ def soak(rig: Rig) -> Table:
         clients = [stack.enter_context(rig.client(phfd, protocol, rows, depth, connections=8,
                                                   swaps=(other, board_path)))
                    for protocol, depth in SOAKERS.items()]
-        end = time.monotonic() + rig.soak_seconds
+        end = time.monotonic() + seconds
         for client in clients:
-            client.begin(rig.soak_seconds + MAX_SWAP_SECONDS)
+            client.begin(seconds + MAX_SWAP_SECONDS)
         while time.monotonic() < end:
             generation = board[BEGUN] = board[ANSWERED] + 1
             swap(phfd)
@@ -136,8 +106,14 @@ def soak(rig: Rig) -> Table:
         lookups = sum(client.finish()[0] for client in clients)
         assert phfd.ask("STATS")["errors"] == 0
     quarter = max(len(samples) // 4, 1)
-    for what, series in zip(["resident MiB, median", "descriptors, median"], zip(*samples)):
-        table.add(what, *(f"{round(statistics.median(part), 1):g}" for part in (series[:quarter], series[-quarter:])))
-    table.add(f"{lookups:,} lookups in five protocols across {len(samples):,} swaps",
-              *["none wrong, mixed or stale"] * 2)
+    table.add(f"{build} builds", f"{len(samples):,}", f"{lookups:,}",
+              *(" → ".join(f"{round(statistics.median(part), 1):g}" for part in (series[:quarter], series[-quarter:]))
+                for series in zip(*samples)))
+
+
+def soak(rig: Rig) -> Table:
+    """Fails on a reply that mixes two versions, or that shows the old one after RELOAD has answered."""
+    table = Table([f"soak of {rig.soak_seconds} s", "swaps", "lookups, all right", "resident MiB", "descriptors"])
+    soak_once(rig, table, "full", rig.rows(200_000), rig.rows(200_000))
+    soak_once(rig, table, "incremental", rig.rows(10_000), rig.rows(1_400_000))
     return table

@@ -67,6 +67,18 @@ def test_out_of_memory_in_maps_and_patterns(serve, file, faults, name, content, 
     assert fail_each_allocation(daemon, faults[0], publish, "t", key) > 10
 
 
+def test_out_of_memory_in_an_incremental_build(serve, file, faults):
+    ballast = {f"key{n}": "same" for n in range(3000)}
+
+    def publish(n):
+        return file("t.tsv", {**ballast, "k": f"v{n}", f"new{n % 2}": "x" * 600})
+
+    daemon = serve("--keep-previous", publish(0), env=faults[1])
+    assert fail_each_allocation(daemon, faults[0], publish, "t") > 20
+    assert "incremental build" in daemon.log and "full build" not in daemon.log
+    assert daemon.talk("".join(f"GET t {key}\n" for key in ballast).encode()) == b"OK same\n" * len(ballast)
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_out_of_memory_in_each_engine(serve, file, faults, tmp_path, engine):
     def publish(n):

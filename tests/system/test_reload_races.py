@@ -311,7 +311,7 @@ def test_the_answer_says_what_needs_a_restart(serve, file):
                                                     (ALLOCATIONS, range(9, 24, 4), "out of memory")])
 def test_watch_tries_again_after_a_failure_that_may_pass(serve, file, faults, counter, counts, cause):
     counters, environment = faults
-    daemon = serve("--watch", file("t.tsv", {"k": 0}), env=environment)
+    daemon = serve("--watch", file("t.tsv", {"k": "first"}), env=environment)
     for count in counts:
         counters[counter] = count
         file("t.tsv", {"k": count})

@@ -8,13 +8,13 @@ import pytest
 
 from harness import resp, connect, wait_until
 
-KEYS = [f"key{n}" for n in range(2000)]
-BATCH = KEYS[::20]
+BATCH = [f"key{n}" for n in range(0, 2000, 20)]
 RELOADS = 120
 
 
-def version(table, letter):
-    return {key: f"{letter}-{table}-{key}" for key in KEYS}
+def version(table, letter, ballast):
+    """Every key that the clients ask for changes. With enough other rows, that is a small change."""
+    return {**{key: f"{letter}-{table}-{key}" for key in ["key1", *BATCH]}, **ballast}
 
 
 def one_version(values, table):
@@ -63,8 +63,10 @@ def transaction_client(daemon, stop):
 
 
 @pytest.mark.threads
-def test_reloads_under_pipelined_load(serve, file):
-    daemon = serve("--threads", "4", *(file(f"{table}.tsv", version(table, "x")) for table in "ab"))
+@pytest.mark.parametrize("build, other_rows", [("full", 1000), ("incremental", 12000)])
+def test_reloads_under_pipelined_load(serve, file, build, other_rows):
+    ballast = {f"other{n}": "the same in both versions" for n in range(other_rows)}
+    daemon = serve("--threads", "4", *(file(f"{table}.tsv", version(table, "x", ballast)) for table in "ab"))
     stop = threading.Event()
     with ThreadPoolExecutor(8) as pool:
         clients = [pool.submit(client, daemon, stop)
@@ -73,12 +75,13 @@ def test_reloads_under_pipelined_load(serve, file):
             for generation in range(2, RELOADS + 2):
                 letter = "yx"[generation % 2]
                 for table in "ab":
-                    file(f"{table}.tsv", version(table, letter))
+                    file(f"{table}.tsv", version(table, letter, ballast))
                 if generation % 3:
                     daemon.process.send_signal(signal.SIGHUP)
                     wait_until(lambda: daemon.tables()["b"]["generation"] == generation)
                 else:
-                    assert daemon.json("RELOAD")["tables"][0]["generation"] == generation
+                    change = daemon.json("RELOAD")["tables"][0]
+                    assert (change["generation"], change["build"]) == (generation, build)
                 assert daemon.ask("GET a key1") == f"OK {letter}-a-key1"
         finally:
             stop.set()

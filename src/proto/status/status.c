@@ -137,14 +137,16 @@ static json_t *tables_json(const struct worker_context *worker)
 static json_t *change_json(const struct change *change)
 {
     /* clang-format off */
-    return json_pack("{ss ss sI sI sI sI sI}",
+    return json_pack("{ss ss sI sI sI sI sI ss ss?}",
                      "name", change->name,
                      "action", change_kind_name(change->kind),
                      "generation", whole(change->generation),
                      "keys", whole(change->keys),
                      "added", whole(change->difference.added),
                      "removed", whole(change->difference.removed),
-                     "changed", whole(change->difference.changed));
+                     "changed", whole(change->difference.changed),
+                     "build", effort_name(change->effort),
+                     "build_reason", change->effort.why_full);
     /* clang-format on */
 }
 

@@ -42,14 +42,12 @@ static bool copy_generation(struct load_job *job, const struct generation *other
     return true;
 }
 
-/*
- * A table that was restored or fetched need not be built again from the same bytes.
- */
+/* A table need not be built again from the same bytes and options. */
 static bool reuse_live_table(struct load_job *job)
 {
     const struct generation *live = job->order.live;
 
-    if (live == NULL || !(job->order.first_load || job->order.download != NULL))
+    if (live == NULL)
         return false;
 
     struct file_summary file = live->file;
@@ -57,8 +55,8 @@ static bool reuse_live_table(struct load_job *job)
                            &job->job.progress) ||
         !copy_generation(job, live, file))
         return false;
-    if (job->order.first_load)
-        log_info("%s: unchanged, so the copy in state-dir is served", job->order.table->file);
+    log_info("%s: unchanged, so %s", job->order.table->file,
+             job->order.first_load ? "the copy in state-dir is served" : "nothing is built");
     return true;
 }
 
@@ -71,12 +69,25 @@ static bool has_stamp(struct load_job *job, uint64_t stamp)
     return false;
 }
 
+static void note_effort(struct load_job *job, const char *why_full)
+{
+    const char *path = job->order.table->file;
+
+    job->result.generation->effort =
+        (struct effort){why_full != NULL ? BUILT_FULLY : BUILT_INCREMENTALLY, why_full};
+    if (why_full == NULL)
+        log_info("%s: incremental build", path);
+    else if (job->order.live != NULL)
+        log_info("%s: full build, because %s", path, why_full);
+}
+
 static bool load(struct load_job *job)
 {
     const struct table_config *table = job->order.table;
+    struct load_input input = {table, job->order.download, job->context->shard,
+                               job->order.live != NULL ? job->order.live->table : NULL};
     struct loaded loaded;
-    bool good = load_table(table, job->order.download, job->context->shard, &job->job.progress,
-                           &loaded, &job->result.error);
+    bool good = load_table(input, &job->job.progress, &loaded, &job->result.error);
 
     /* Someone may have begun to write the file between our look at its path and opening it. */
     good = (loaded.stamp == STAMP_UNKNOWN || has_stamp(job, loaded.stamp)) && good &&
@@ -87,6 +98,7 @@ static bool load(struct load_job *job)
                  loaded.layout.len > 0 ? ", " : "", (int)loaded.layout.len,
                  buf_slice(&loaded.layout).data);
         log_findings(&loaded.findings.notes, table->file);
+        note_effort(job, loaded.report.why_full);
         job->result.generation->bad_rows = loaded.bad_rows;
         generation_set_table(job->result.generation, loaded.table, loaded.duration);
         loaded.table = NULL;
@@ -186,6 +198,8 @@ static void work(struct job *base)
      * Comparing may change the generation, so it works on a copy of the one that the machine holds.
      */
     if (loaded != NULL ? copy_generation(job, loaded, loaded->file) : read_source(job)) {
+        if (loaded != NULL)
+            job->result.generation->effort = loaded->effort;
         compare(job);
         job->result.status = LOAD_DONE;
     }

@@ -131,6 +131,7 @@ static void commit_step(const struct machine *machine, struct run *run, const st
     if (installs) {
         change->keys = step->loaded->info.keys;
         change->difference = step->difference;
+        change->effort = step->loaded->effort;
     }
 }
 

@@ -92,7 +92,7 @@ static void restore_copy(const struct state_dir *dir, const struct table_record 
     struct table_config options = {.file = path.text, .source.format = format};
     struct loaded loaded;
     struct error error;
-    if (load_table(&options, NULL, NULL, progress, &loaded, &error) &&
+    if (load_table((struct load_input){.config = &options}, progress, &loaded, &error) &&
         (loaded.table->info.digest == generation->info.digest ||
          error_set(&error, "%s: it holds other data than was saved", path.text))) {
         generation->table = dictionary_ref(loaded.table);

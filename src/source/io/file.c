@@ -10,6 +10,12 @@
 
 #define NEXT_BYTES ((off_t)-1)
 #define CANCEL_CHECK_MS 100
+#define OPENING_SIZE (64 * KIB)
+
+static uint64_t opening_of(struct slice start)
+{
+    return start.len >= OPENING_SIZE ? hash_bytes((struct slice){start.data, OPENING_SIZE}, 0) : 0;
+}
 
 /* Waits until a pipe has bytes or has ended, or until the load is cancelled. */
 static void await_input(const struct file *file)
@@ -45,6 +51,8 @@ static bool read_next(struct stream *stream, char *out, size_t *len, struct erro
 
     if (!read_bytes(file, NEXT_BYTES, out, len, error))
         return false;
+    if (file->streamed == 0)
+        file->opening = opening_of((struct slice){out, *len});
     XXH3_64bits_update(file->checksum, out, *len);
     file->streamed += *len;
     file->progress->done += *len;
@@ -142,11 +150,20 @@ struct file_summary file_summarize(const struct file *file)
         .modified_at = file->opened.st_mtim.tv_sec,
         .checked = file->streamed,
         .checksum = XXH3_64bits_digest(file->checksum),
+        .opening = file->opening,
         .download = file->download,
     };
 }
 
-bool file_matches(const struct file *file, const struct file_summary *summary)
+static bool keeps_opening(struct file_summary *summary, uint64_t opening)
+{
+    if (summary->opening == 0)
+        summary->opening = opening;
+    return opening == 0 || opening == summary->opening;
+}
+
+/* Whether this is a regular file with the size and the checksum of the summary. */
+static bool matches(const struct file *file, struct file_summary *summary)
 {
     char block[128 * KIB];
     XXH3_state_t checksum;
@@ -160,6 +177,8 @@ bool file_matches(const struct file *file, const struct file_summary *summary)
         size_t len = MIN(sizeof block, summary->checked - offset);
 
         if (!file_read_at(file, offset, block, &len, &ignored) || len == 0)
+            return false;
+        if (offset == 0 && !keeps_opening(summary, opening_of((struct slice){block, len})))
             return false;
         XXH3_64bits_update(&checksum, block, len);
         offset += len;
@@ -188,5 +207,23 @@ bool file_unchanged(const struct file *file)
      * The change time moves when another file is renamed over ours, which is harmless. It is also
      * the only trace that `cp -p` leaves. Reading the bytes again tells the two apart.
      */
-    return same_time(now.st_ctim, file->opened.st_ctim) || file_matches(file, &summary);
+    return same_time(now.st_ctim, file->opened.st_ctim) || matches(file, &summary);
+}
+
+bool file_still_matches(const char *path, const struct download *download,
+                        struct file_summary *summary, struct progress *progress)
+{
+    struct error ignored;
+    struct file file;
+
+    /* Opening a pipe would wake its writer. */
+    if (summary->checked == 0 || (download == NULL && stamp_of_path(path) == STAMP_PIPE) ||
+        !file_open(&file, path, download, progress, &ignored))
+        return false;
+
+    bool same = matches(&file, summary) && file_unchanged(&file);
+    summary->modified_at = file.opened.st_mtim.tv_sec;
+    summary->download = file.download;
+    close_file(&file.stream);
+    return same;
 }

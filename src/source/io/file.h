@@ -12,6 +12,7 @@ struct file {
     struct url_version download;
     struct progress *progress;
     uint64_t streamed; /* bytes read through the stream so far */
+    uint64_t opening;  /* as in struct file_summary */
     void *checksum;    /* the running XXH3 of those bytes */
 };
 
@@ -28,9 +29,11 @@ bool file_read_at(const struct file *file, uint64_t offset, char *out, size_t *l
 struct file_summary file_summarize(const struct file *file);
 
 /*
- * Whether this is a regular file with the size and the checksum of the summary. It reads the file.
+ * Whether the file at the path, or the download, has the bytes that the summary describes. If so,
+ * the rest of the summary is brought up to date; if not, it is spoilt. May block.
  */
-bool file_matches(const struct file *file, const struct file_summary *summary);
+bool file_still_matches(const char *path, const struct download *download,
+                        struct file_summary *summary, struct progress *progress);
 
 /* Whether what has been read is still what the file holds. */
 bool file_unchanged(const struct file *file);

@@ -53,10 +53,14 @@ struct file_summary {
     int64_t modified_at;
 
     /*
-     * The checksum covers the first `checked` bytes. That is all of them, except in a snapshot,
-     * whose first bytes hold the checksums of the rest.
+     * The checksum covers the first `checked` bytes. That is all of them, except in a snapshot of
+     * version 1, whose first bytes hold the checksums of the rest.
      */
     uint64_t checked, checksum;
+
+    /* A hash of its first bytes, which tells most changed files at once. 0 if it is not
+     * known. */
+    uint64_t opening;
 
     struct url_version download; /* all zeros unless it was fetched */
 };

@@ -49,7 +49,7 @@ static ALWAYS_INLINE void probe_one(const struct table *table, struct lookup *lo
     uint64_t hash;
     const struct part *part = table_route(table, lookup->key, &hash);
     /* Records mostly lie in the order of their hashes. A near guess starts the page walk early. */
-    __builtin_prefetch(part_records(part) + hash_bucket(hash, part->records_size));
+    __builtin_prefetch(part->records + hash_bucket(hash, part->records_size));
 
     const char *record = probe_find(part, hash, steps);
     if (record != NULL)

@@ -11,7 +11,7 @@ static inline const void *step_from_slot(const struct part *part, uint64_t hash,
     uint32_t offset = *(const uint32_t *)slot;
 
     (void)hash;
-    return offset == EMPTY_SLOT ? NULL : part_records(part) + offset;
+    return offset == EMPTY_SLOT ? NULL : part->records + offset;
 }
 
 static inline bool slots_are_valid(const uint32_t *slots, size_t count, struct record_starts starts)

@@ -148,12 +148,19 @@ static enum build_result lay_out(const struct engine *engine, const uint64_t *ha
 
     enum build_result result = engine->build(&builder);
     char *block = aligned_alloc(CACHE_LINE, round_up(builder.index.len + count, CACHE_LINE));
-    struct part part = {
-        block, 0, builder.buckets, (uint32_t)builder.index.len, (uint32_t)count, (uint32_t)count};
+    struct part part = {block,
+                        block + builder.index.len,
+                        0,
+                        builder.buckets,
+                        (uint32_t)builder.index.len,
+                        (uint32_t)count,
+                        (uint32_t)count,
+                        0,
+                        0};
     copy_bytes(block, builder.index.data, builder.index.len);
     for (size_t i = 0; result == BUILD_DONE && i < count; i++)
         assert_ptr_equal(engine->find(&part, builder.entries[i].hash),
-                         part_records(&part) + builder.entries[i].offset);
+                         part.records + builder.entries[i].offset);
     free(block);
     part_builder_free(&builder);
     return result;

@@ -1,0 +1,272 @@
+#include "table/patch/marks.h"
+
+#include <stdlib.h>
+
+#include "table/engines/bucket.h"
+#include "table/record.h"
+
+/*
+ * Comparing a row takes two cache misses: its bucket, then its record. So it goes through a ring,
+ * and each is prefetched LAG rows before it is needed.
+ */
+#define LAG 12
+#define RING 32
+
+/* A larger row is compared at once, where it lies. */
+#define MAX_COPY 512
+
+/* Comparing is futile once more than one bucket in so many is dirty. */
+#define FUTILE_DIVISOR 4
+
+struct pending_row {
+    struct pair pair;
+    uint64_t hash, line;
+    const struct part *part;
+    uint32_t *masks; /* those of its part */
+    uint32_t bucket; /* the one that its hash chooses */
+    uint32_t leaf, slot;
+    const char *record; /* the only one that can be equal to it, or NULL */
+    char copy[MAX_COPY];
+};
+
+struct marks {
+    const struct table *live;
+    struct staging *staging;
+    size_t buckets, dirty_buckets;
+    size_t added, located, settled; /* how many rows have passed each step */
+    struct pending_row ring[RING];
+    struct kept bins[MAX_PARTS];
+    struct part_marks parts[MAX_PARTS];
+    struct arena arena;
+};
+
+static size_t mask_count(const struct part *part)
+{
+    return part->index_size / sizeof(struct bucket);
+}
+
+struct marks *marks_new(const struct table *live, struct staging *staging)
+{
+    struct marks *marks = calloc(1, sizeof *marks);
+
+    if (marks == NULL)
+        return NULL;
+    marks->live = live;
+    marks->staging = staging;
+    for (size_t i = 0; i < table_part_count(live); i++)
+        marks->buckets += mask_count(&live->parts[i]);
+
+    uint32_t *masks = arena_alloc(&marks->arena, marks->buckets * sizeof *masks);
+    if (masks == NULL) {
+        marks_free(marks);
+        return NULL;
+    }
+    for (size_t i = 0; i < table_part_count(live); masks += mask_count(&live->parts[i++]))
+        marks->parts[i].masks = masks;
+    return marks;
+}
+
+void marks_free(struct marks *marks)
+{
+    if (marks != NULL)
+        arena_free(&marks->arena);
+    free(marks);
+}
+
+void marks_distrust(struct marks *marks, uint64_t hash)
+{
+    size_t part = table_part_of_bin(marks->live, hash_bin(hash));
+
+    marks->parts[part].masks[hash_bucket(hash, marks->live->parts[part].buckets)] |= MARK_DIRTY;
+}
+
+static ALWAYS_INLINE void locate_next(struct marks *marks)
+{
+    struct pending_row *row = &marks->ring[marks->located++ % RING];
+    const struct bucket *buckets = buckets_of(row->part);
+    const struct bucket *leaf = leaf_for(row->part, row->hash, &buckets[row->bucket]);
+
+    row->leaf = (uint32_t)(leaf - buckets);
+    row->slot = slot_for(leaf, row->hash);
+    row->record = record_in(row->part, leaf, row->slot);
+    if (row->record != NULL) {
+        __builtin_prefetch(row->record);
+        __builtin_prefetch(row->record + marks->live->prefetch_offset);
+    }
+}
+
+static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
+{
+    struct pair stored = record_read(record);
+
+    return stored.key.len == pair.key.len && stored.value.len == pair.value.len &&
+           stored.json == pair.json && same_bytes(stored.key.data, pair.key.data, pair.key.len) &&
+           same_bytes(stored.value.data, pair.value.data, pair.value.len);
+}
+
+static ALWAYS_INLINE bool settle_next(struct marks *marks)
+{
+    const struct pending_row *row = &marks->ring[marks->settled++ % RING];
+    bool dirty = row->masks[row->bucket] & MARK_DIRTY;
+
+    if (UNLIKELY(dirty || row->record == NULL || !is_record_of(row->record, row->pair))) {
+        marks->dirty_buckets += !dirty;
+        row->masks[row->bucket] |= MARK_DIRTY;
+        return staging_add(marks->staging, row->hash, &row->pair, row->line);
+    }
+    if (LIKELY((row->masks[row->leaf] >> row->slot & 1) == 0)) {
+        struct kept *kept = &marks->bins[hash_bin(row->hash)];
+
+        row->masks[row->leaf] |= UINT32_C(1) << row->slot;
+        kept->amount.rows++;
+        kept->amount.bytes += record_size(&row->pair);
+        kept->digest += pair_digest(row->pair);
+    }
+    return true;
+}
+
+bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint64_t line)
+{
+    struct pending_row *row = &marks->ring[marks->added++ % RING];
+    size_t part = table_part_of_bin(marks->live, hash_bin(hash));
+
+    row->pair = *pair;
+    row->hash = hash;
+    row->line = line;
+    row->part = &marks->live->parts[part];
+    row->masks = marks->parts[part].masks;
+    row->bucket = hash_bucket(hash, row->part->buckets);
+    if (UNLIKELY(pair->key.len + pair->value.len > MAX_COPY))
+        return marks_flush(marks);
+
+    __builtin_prefetch(&buckets_of(row->part)[row->bucket]);
+    __builtin_prefetch(&row->masks[row->bucket], 1);
+
+    char *value = copy_bytes(row->copy, pair->key.data, pair->key.len);
+    copy_bytes(value, pair->value.data, pair->value.len);
+    row->pair.key.data = row->copy;
+    row->pair.value.data = value;
+    if (marks->added - marks->located > LAG)
+        locate_next(marks);
+    return marks->located - marks->settled <= LAG || settle_next(marks);
+}
+
+bool marks_flush(struct marks *marks)
+{
+    bool going = true;
+
+    while (marks->located < marks->added)
+        locate_next(marks);
+    while (going && marks->settled < marks->added)
+        going = settle_next(marks);
+    return going;
+}
+
+bool marks_are_futile(const struct marks *marks)
+{
+    return marks->dirty_buckets > marks->buckets / FUTILE_DIVISOR;
+}
+
+static bool is_all_kept(const struct part *part, const uint32_t *masks, struct leaves leaves)
+{
+    for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
+        if (masks[leaf] != (UINT32_C(1) << buckets_of(part)[leaf].keys) - 1)
+            return false;
+    return true;
+}
+
+/* Accounts for a bucket that will be rebuilt. Returns the digest of its rows that are not kept. */
+static uint64_t give_up_leaf(const struct part *part, struct part_marks *marks, size_t leaf)
+{
+    const struct bucket *bucket = &buckets_of(part)[leaf];
+    uint64_t digest = 0;
+
+    for (unsigned slot = 0; slot < bucket->keys; slot++) {
+        struct pair pair = record_read(record_in(part, bucket, slot));
+
+        if (bucket->base < part->records_size)
+            marks->dying_size += record_size(&pair);
+        if ((marks->masks[leaf] >> slot & 1) == 0)
+            digest += pair_digest(pair);
+    }
+    return digest;
+}
+
+static uint64_t close_part(const struct part *part, struct part_marks *marks)
+{
+    uint64_t digest = 0;
+
+    for (size_t b = 0; b < part->buckets; b++) {
+        struct leaves leaves = leaves_of(part, b);
+
+        if (!(marks->masks[b] & MARK_DIRTY) && is_all_kept(part, marks->masks, leaves))
+            continue;
+        marks->masks[b] |= MARK_DIRTY;
+        marks->dirty_buckets++;
+        for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
+            digest += give_up_leaf(part, marks, leaf);
+    }
+    return digest;
+}
+
+bool marks_close(struct marks *marks)
+{
+    uint64_t digest = marks_kept(marks, (struct bins){0, MAX_PARTS}).digest;
+
+    for (size_t i = 0; i < table_part_count(marks->live); i++)
+        digest += close_part(&marks->live->parts[i], &marks->parts[i]);
+    return digest == marks->live->digest;
+}
+
+const struct part_marks *marks_of_part(const struct marks *marks, size_t number)
+{
+    return &marks->parts[number];
+}
+
+struct kept marks_kept(const struct marks *marks, struct bins bins)
+{
+    struct kept sum = {0};
+
+    for (size_t i = bins.first; i < bins.end; i++) {
+        sum.amount.rows += marks->bins[i].amount.rows;
+        sum.amount.bytes += marks->bins[i].amount.bytes;
+        sum.digest += marks->bins[i].digest;
+    }
+    return sum;
+}
+
+/* A part of the new table may have fewer bins than the live part has. */
+static void collect_leaf(const struct marks *marks, size_t number, size_t leaf, struct bins bins,
+                         struct part_builder *builder)
+{
+    const struct part *part = &marks->live->parts[number];
+
+    for (uint32_t slots = marks->parts[number].masks[leaf] & ~MARK_DIRTY; slots != 0;
+         slots &= slots - 1) {
+        const char *record =
+            record_in(part, &buckets_of(part)[leaf], (unsigned)__builtin_ctz(slots));
+        struct entry entry = entry_of(record, marks->live->seed);
+
+        entry.kept = true;
+        if (hash_bin(entry.hash) >= bins.first && hash_bin(entry.hash) < bins.end)
+            builder->entries[builder->count++] = entry;
+    }
+}
+
+void marks_collect(const struct marks *marks, struct bins bins, bool only_dirty,
+                   struct part_builder *builder)
+{
+    const struct table *live = marks->live;
+
+    for (size_t i = table_part_of_bin(live, bins.first); i <= table_part_of_bin(live, bins.end - 1);
+         i++) {
+        for (size_t b = 0; b < live->parts[i].buckets; b++) {
+            if (only_dirty && !(marks->parts[i].masks[b] & MARK_DIRTY))
+                continue;
+
+            struct leaves leaves = leaves_of(&live->parts[i], b);
+            for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
+                collect_leaf(marks, i, leaf, bins, builder);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+#include "table/patch/plan.h"
+
+#include "table/engines/engines.h"
+
+/* A segment is rebuilt when a patch would leave it with more waste than this. */
+#define MAX_WASTE 0.25
+
+/*
+ * Changes spread evenly, so all segments would get there in the same reload. To spread that work
+ * and its memory over many reloads, the worst segment of a large table is rebuilt sooner.
+ */
+#define EARLY_WASTE 0.06
+#define MIN_SEGMENTS_FOR_EARLY 4
+
+const char *patch_obstacle(const struct build_options *options)
+{
+    const struct table *live = options->live;
+
+    if (options->engine != &recursive_engine)
+        return "only the recursive engine builds incrementally";
+    if (options->duplicates == DUPLICATES_ALL)
+        return "duplicates = all needs every row";
+    if (live->engine != options->engine || live->fold_case != options->fold_case)
+        return OPTIONS_HAVE_CHANGED;
+    for (size_t i = 0; i < table_part_count(live); i++)
+        if (live->parts[i].seed != 0)
+            return "the table needs a new seed";
+    return NULL;
+}
+
+/* Dead records take memory, and extra ones are copied by every patch. */
+struct waste {
+    size_t base, dead, extra;
+};
+
+static double share_of(struct waste waste)
+{
+    return (double)MAX(waste.dead, waste.extra) / (double)MAX(waste.base, 1);
+}
+
+static size_t choose_rebuilds(const struct waste *wastes, size_t segments, bool *rebuilds)
+{
+    size_t worst = 0;
+    size_t count = 0;
+
+    for (size_t i = 0; i < segments; i++) {
+        rebuilds[i] = share_of(wastes[i]) > MAX_WASTE;
+        count += rebuilds[i];
+        if (share_of(wastes[i]) > share_of(wastes[worst]))
+            worst = i;
+    }
+    if (segments >= MIN_SEGMENTS_FOR_EARLY && share_of(wastes[worst]) > EARLY_WASTE)
+        rebuilds[worst] = true;
+    return count;
+}
+
+const char *patch_plan(const struct table *live, struct marks *marks, const struct staging *staging,
+                       unsigned part_bits, struct patch_plan *plan)
+{
+    struct waste wastes[MAX_SEGMENTS] = {0};
+    size_t segments = table_segment_count(live);
+    size_t buckets = 0;
+    size_t dirty_buckets = 0;
+
+    if (part_bits > live->part_bits + 1 || part_bits + 1 < live->part_bits)
+        return "the table has grown or shrunk too much";
+    if (!marks_close(marks))
+        return "the live table does not match its digest";
+    for (size_t i = 0; i < table_part_count(live); i++) {
+        const struct part *part = &live->parts[i];
+        struct waste *waste = &wastes[i / PARTS_PER_SEGMENT];
+
+        waste->base += part->records_size;
+        waste->dead += part->dead_size + marks_of_part(marks, i)->dying_size;
+        waste->extra += part->extra_size + staging_amount(staging, table_bins(live, i)).bytes;
+        buckets += part->buckets;
+        dirty_buckets += marks_of_part(marks, i)->dirty_buckets;
+    }
+    *plan = (struct patch_plan){.unchanged = dirty_buckets == 0};
+    if (plan->unchanged || choose_rebuilds(wastes, segments, plan->rebuilds) <= segments / 2)
+        return NULL;
+    return (double)dirty_buckets > MAX_WASTE / 2 * (double)buckets
+               ? TOO_MUCH_HAS_CHANGED
+               : "too much dead space has built up";
+}
