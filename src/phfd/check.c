@@ -92,6 +92,7 @@ static void report(const struct table_config *config, const struct loaded *loade
 struct memory_needs {
     uint64_t tables;      /* one generation of each table so far */
     uint64_t serving;     /* the same, and the generations that are kept for rollback */
+    uint64_t dead;        /* the most dead space that incremental builds leave in them */
     uint64_t reload_peak; /* what a reload of all the tables takes on top of that */
 };
 
@@ -105,6 +106,8 @@ static void add_needs(struct memory_needs *needs, const struct table_config *con
     needs->reload_peak = MAX(needs->reload_peak, needs->tables + MAX(loaded->peak_memory, bytes));
     needs->tables += bytes;
     needs->serving += config->keep_previous == CHOICE_YES ? 2 * bytes : bytes;
+    if (loaded->table->table != NULL)
+        needs->dead += bytes / 4;
 }
 
 static void report_needs(const struct memory_needs *needs, const struct server_config *server,
@@ -112,7 +115,7 @@ static void report_needs(const struct memory_needs *needs, const struct server_c
 {
     uint64_t threads = server->threads != 0 ? server->threads : usable_cores();
     uint64_t serving = at_start + DAEMON_MEMORY + threads * WORKER_MEMORY + needs->serving;
-    uint64_t peak = round_up(memory_limit_for(serving + needs->reload_peak), MIB);
+    uint64_t peak = round_up(memory_limit_for(serving + needs->dead + needs->reload_peak), MIB);
 
     log_info("memory: %" PRIu64 " MiB to serve, and a peak of %" PRIu64 " MiB during a reload",
              round_up(serving, MIB) / MIB, peak / MIB);

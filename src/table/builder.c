@@ -101,7 +101,7 @@ static struct row_supply supply_of(struct builder *builder)
     return (struct row_supply){&builder->staging, builder->marks};
 }
 
-static unsigned choose_part_bits(struct builder *builder)
+static struct full_size full_size_of(struct builder *builder)
 {
     struct amount all = supply_amount(supply_of(builder), (struct bins){0, MAX_PARTS});
     size_t part_size = builder->options.part_size != 0 ? builder->options.part_size : PART_SIZE;
@@ -110,7 +110,7 @@ static unsigned choose_part_bits(struct builder *builder)
 
     while (part_bits < MAX_PART_BITS && bytes >> part_bits > part_size)
         part_bits++;
-    return part_bits;
+    return (struct full_size){bytes, part_bits};
 }
 
 static void expect_parts(struct builder *builder, struct table *table)
@@ -135,7 +135,7 @@ static enum assembled make_table(struct builder *builder, const struct patch_pla
     const struct build_options *options = &builder->options;
     struct table *table =
         table_new(options->engine, options->seed,
-                  plan != NULL ? options->live->part_bits : choose_part_bits(builder));
+                  plan != NULL ? options->live->part_bits : full_size_of(builder).part_bits);
 
     *made = NULL;
     if (table == NULL) {
@@ -163,7 +163,7 @@ static const char *try_to_patch(struct builder *builder, struct table **table, s
     struct table *live = builder->options.live;
     struct patch_plan plan;
     const char *why_not =
-        patch_plan(live, builder->marks, &builder->staging, choose_part_bits(builder), &plan);
+        patch_plan(live, builder->marks, &builder->staging, full_size_of(builder), &plan);
 
     if (why_not != NULL)
         return why_not;

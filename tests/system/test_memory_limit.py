@@ -1,5 +1,6 @@
 """`max-memory`: a load fails before the process passes it."""
 
+import itertools
 import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -85,3 +86,21 @@ def test_sizes(serve, sample, size, limit):
 @pytest.mark.parametrize("size", ["1.5G", "G", "5T", "-1", "99999999999G"])
 def test_bad_sizes(sample, size):
     assert "such as 512M" in run(PHFD, f"--max-memory={size}", sample, status=2).stderr
+
+
+@pytest.mark.skipif(SANITIZED, reason="a sanitizer's own memory grows unasked")
+def test_a_small_change_needs_little_room_and_never_uses_up_that_of_a_full_build(serve, file):
+    def reload_with(room, version):
+        file("c.conf", config % f"{int(steady + room * size) // MIB}M")
+        file("t.tsv", "".join(f"{n:016x}\t{version}\n" for n in range(0, 1000000, 100)) + others)
+        change, = daemon.json("RELOAD")["tables"]
+        assert daemon.ask(f"GET t {100:016x}") == f"OK {version}"
+        return change["build_reason"]
+
+    config = "[server]\nthreads = 2\nmax-memory = %s\n[table t]\nfile = t.tsv\nduplicates = first\n"
+    file("t.tsv", others := rows("a"))
+    daemon = serve("-c", file("c.conf", config % "none"))
+    steady, size = daemon.stats()["memory"]["resident_bytes"], daemon.tables()["t"]["bytes"]
+    reasons = [reload_with(percent / 100, f"v{percent}") for percent in range(170, 80, -8)]
+    assert [reason for reason, _ in itertools.groupby(reasons)] == [
+        None, "max-memory leaves no room for dead space", None]

@@ -1,5 +1,6 @@
 #include "table/patch/plan.h"
 
+#include "base/memory.h"
 #include "table/engines/engines.h"
 
 /* A segment is rebuilt when a patch would leave it with more waste than this. */
@@ -54,15 +55,26 @@ static size_t choose_rebuilds(const struct waste *wastes, size_t segments, bool 
     return count;
 }
 
+/*
+ * Whether a full build fits under the memory limit now, and might not fit beside more dead space.
+ * One that stages every row takes up to an eighth more than its table.
+ */
+static bool uses_up_room(struct full_size full, size_t dying_size)
+{
+    return memory_has_room(full.bytes + full.bytes / 32 + 3 * HUGE_PAGE) &&
+           !memory_has_room(full.bytes + full.bytes / 8 + 3 * HUGE_PAGE + dying_size);
+}
+
 const char *patch_plan(const struct table *live, struct marks *marks, const struct staging *staging,
-                       unsigned part_bits, struct patch_plan *plan)
+                       struct full_size full, struct patch_plan *plan)
 {
     struct waste wastes[MAX_SEGMENTS] = {0};
     size_t segments = table_segment_count(live);
+    size_t dying_size = 0;
     size_t buckets = 0;
     size_t dirty_buckets = 0;
 
-    if (part_bits > live->part_bits + 1 || part_bits + 1 < live->part_bits)
+    if (full.part_bits > live->part_bits + 1 || full.part_bits + 1 < live->part_bits)
         return "the table has grown or shrunk too much";
     if (!marks_close(marks))
         return "the live table does not match its digest";
@@ -73,11 +85,16 @@ const char *patch_plan(const struct table *live, struct marks *marks, const stru
         waste->base += part->records_size;
         waste->dead += part->dead_size + marks_of_part(marks, i)->dying_size;
         waste->extra += part->extra_size + staging_amount(staging, table_bins(live, i)).bytes;
+        dying_size += marks_of_part(marks, i)->dying_size;
         buckets += part->buckets;
         dirty_buckets += marks_of_part(marks, i)->dirty_buckets;
     }
     *plan = (struct patch_plan){.unchanged = dirty_buckets == 0};
-    if (plan->unchanged || choose_rebuilds(wastes, segments, plan->rebuilds) <= segments / 2)
+    if (plan->unchanged)
+        return NULL;
+    if (uses_up_room(full, dying_size))
+        return "max-memory leaves no room for dead space";
+    if (choose_rebuilds(wastes, segments, plan->rebuilds) <= segments / 2)
         return NULL;
     return (double)dirty_buckets > MAX_WASTE / 2 * (double)buckets
                ? TOO_MUCH_HAS_CHANGED

@@ -12,6 +12,12 @@ struct patch_plan {
     bool rebuilds[MAX_SEGMENTS];
 };
 
-/* Call this once all rows have been compared. `part_bits` is what a full build would choose. */
+/* What a full build would make. */
+struct full_size {
+    size_t bytes;
+    unsigned part_bits;
+};
+
+/* Call this once all rows have been compared. */
 const char *patch_plan(const struct table *live, struct marks *marks, const struct staging *staging,
-                       unsigned part_bits, struct patch_plan *plan);
+                       struct full_size full, struct patch_plan *plan);
