@@ -40,11 +40,12 @@ libphfd_a_SOURCES = \
 	src/base/json.c \
 	src/base/log.c \
 	src/base/memory.c \
-	src/base/parallel.c \
 	src/base/random.c \
 	src/base/replace.c \
 	src/base/slice.c \
 	src/base/utf8.c \
+	src/base/threads/parallel.c \
+	src/base/threads/relay.c \
 	src/phf/cycles.c \
 	src/phf/fks.c \
 	src/phf/mincycle.c \
@@ -61,6 +62,7 @@ libphfd_a_SOURCES = \
 	src/table/part.c \
 	src/table/part_builder.c \
 	src/table/snapshot.c \
+	src/table/stager.c \
 	src/table/staging.c \
 	src/table/table.c \
 	src/table/verify.c \
@@ -128,6 +130,7 @@ libphfd_a_SOURCES = \
 	src/source/io/decode.c \
 	src/source/io/download.c \
 	src/source/io/file.c \
+	src/source/io/read_ahead.c \
 	src/source/io/stamp.c \
 	src/source/io/unpack.c \
 	src/source/io/url.c \

@@ -69,7 +69,7 @@ static bool add_slab(struct arena *arena, size_t needed)
     arena_trim(arena);
     *slab = (struct slab){arena->slabs, size};
     arena->slabs = slab;
-    arena->next = (char *)slab + CACHE_LINE;
+    arena->adopted = arena->next = (char *)slab + CACHE_LINE;
     arena->end = (char *)slab + size;
     return true;
 }
@@ -105,6 +105,47 @@ void *arena_alloc(struct arena *arena, size_t size)
     arena->used += size;
     arena->next += size;
     return arena->next - size;
+}
+
+void arena_merge(struct arena *arena, struct arena *other)
+{
+    while (other->slabs != NULL) {
+        struct slab *slab = other->slabs;
+
+        other->slabs = slab->older;
+        slab->older = arena->slabs;
+        arena->slabs = slab;
+    }
+    *other = (struct arena){0};
+}
+
+bool arena_adopt(struct arena *arena, struct arena *spent)
+{
+    char *start = (char *)arena->slabs;
+    size_t offset = round_up((size_t)(MAX(arena->next, arena->adopted) - start), HUGE_PAGE);
+    size_t end = arena->slabs->size / HUGE_PAGE * HUGE_PAGE;
+    bool moved = true;
+
+    while (moved && spent->slabs != NULL) {
+        struct slab slab = *spent->slabs;
+        char *pages = (char *)spent->slabs;
+        size_t size = offset < end ? MIN(slab.size / HUGE_PAGE * HUGE_PAGE, end - offset) : 0;
+
+        if (size > 0)
+            moved = mremap(pages, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, start + offset) !=
+                    MAP_FAILED;
+        if (!moved)
+            size = 0;
+        if (size < slab.size)
+            munmap(pages + size, slab.size - size);
+        spent->slabs = slab.older;
+        offset += size;
+        arena->adopted = start + MIN(offset, end);
+    }
+    if (!moved)
+        arena->end = arena->next;
+    arena_free(spent);
+    return moved;
 }
 
 void arena_trim(struct arena *arena)

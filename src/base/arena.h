@@ -4,17 +4,30 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 struct arena {
     struct slab *slabs;
     char *next, *end; /* what is left of the newest slab */
+    char *adopted;    /* how far arena_adopt() has filled it */
     size_t used;
     size_t expected; /* optional: about how much will be asked for in all */
 };
 
 /* The block is aligned to a cache line. Returns NULL when memory has run out. */
 void *arena_alloc(struct arena *arena, size_t size);
+
+/* Adds the other arena's memory to this one's, and leaves it empty. Neither is used again, except
+ * to be adopted or freed. */
+void arena_merge(struct arena *arena, struct arena *other);
+
+/*
+ * Frees a spent arena, but first moves its huge pages into the rest of this one's newest slab,
+ * which saves the kernel from clearing new ones. Later blocks are then not zeroed. Returns false
+ * when memory has run out.
+ */
+bool arena_adopt(struct arena *arena, struct arena *spent);
 
 /* Gives back the rest of the newest slab. */
 void arena_trim(struct arena *arena);

@@ -175,10 +175,9 @@ static bool add_tables(struct config *config, const struct arguments *arguments,
     for (size_t i = 0; i < arguments->word_count; i++)
         if (!add_word(config, arguments, arguments->words[i], error))
             return false;
-    for (const struct setting *setting = arguments->settings;
-         setting < arguments->settings + arguments->setting_count; setting++)
-        if (setting_is_glob(setting) &&
-            !add_folder(config, arguments, SLICE(""), setting->value, error))
+    for (size_t i = 0; i < arguments->setting_count; i++)
+        if (setting_is_glob(&arguments->settings[i]) &&
+            !add_folder(config, arguments, SLICE(""), arguments->settings[i].value, error))
             return false;
     return folders_list(config, config, error);
 }

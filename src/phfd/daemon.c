@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
-#include "base/parallel.h"
+#include "base/threads/parallel.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
 #include "phfd/systemd.h"

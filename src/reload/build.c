@@ -1,7 +1,7 @@
 #include "reload/build.h"
 
-#include "base/parallel.h"
 #include "base/random.h"
+#include "base/threads/parallel.h"
 #include "match/kinds.h"
 #include "match/snapshot.h"
 #include "table/engines/engines.h"

@@ -239,7 +239,7 @@ enum repeat columns_repeat_header(const struct columns *columns, const struct ro
 {
     bool same = true;
 
-    if (!columns->named || columns->used < 2 || !is_a_name(columns, row->cells[columns->key].text))
+    if (columns->used < 2 || !is_a_name(columns, row->cells[columns->key].text))
         return REPEAT_NONE;
     for (size_t i = 0; i < columns->used; i++) {
         if (!is_a_name(columns, row->cells[i].text))

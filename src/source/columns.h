@@ -38,7 +38,7 @@ enum repeat {
     REPEAT_REORDERED,
 };
 
-/* Whether the row is the header again, as in files that were joined. */
+/* Whether the row is the header again, as in files that were joined. The columns must be named. */
 enum repeat columns_repeat_header(const struct columns *columns, const struct row *row);
 
 /* The row must have at least columns->count cells. */

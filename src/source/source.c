@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/json.h"
+#include "base/threads/parallel.h"
 #include "base/utf8.h"
 #include "match/snapshot.h"
 #include "source/formats/formats.h"
@@ -10,10 +11,12 @@
 #include "source/io/binary_detect.h"
 #include "source/io/decode.h"
 #include "source/io/file.h"
+#include "source/io/read_ahead.h"
 #include "source/io/unpack.h"
 #include "source/not_a_table.h"
 
 #define MAX_TEXT (16 * MIB)
+#define MIN_READ_AHEAD ((off_t)(4 * MIB))
 
 struct source {
     struct file file;
@@ -220,7 +223,10 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
     source->reader.context = context;
     source->reader.error = error;
 
+    bool is_worth_a_thread = source->file.opened.st_size >= MIN_READ_AHEAD && cores_for_work() > 1;
+    struct read_ahead *ahead = is_worth_a_thread ? read_ahead_start(&source->reader.window) : NULL;
     bool read = source->format->read(&source->reader);
+    read_ahead_stop(ahead);
     inspect_finish(&source->reader);
     return read;
 }

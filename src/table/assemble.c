@@ -2,8 +2,8 @@
 
 #include <pthread.h>
 
-#include "base/parallel.h"
 #include "base/random.h"
+#include "base/threads/parallel.h"
 #include "table/patch/patch.h"
 #include "table/verify.h"
 
@@ -17,6 +17,7 @@ struct assembly {
     atomic_bool unpatchable;
 
     pthread_mutex_t lock; /* guards the table's arenas and digest, and the members below */
+    struct arena spent;   /* the memory of bins that are no longer needed */
     bool failed;
     uint64_t error_line;
     struct error *error;
@@ -120,7 +121,9 @@ static bool install(struct assembler *assembler, size_t number, size_t start, ui
     assembly->table->parts[number].buckets = builder->buckets;
 
     pthread_mutex_lock(&assembly->lock);
-    bool allocated = table_allocate_part(assembly->table, number, &memory);
+    bool allocated = table_allocate_part(assembly->table, number, &memory) &&
+                     (assembly->spent.slabs == NULL ||
+                      arena_adopt(table_records_arena(assembly->table, number), &assembly->spent));
     assembly->table->digest += digest;
     pthread_mutex_unlock(&assembly->lock);
     if (!allocated)
@@ -132,28 +135,34 @@ static bool install(struct assembler *assembler, size_t number, size_t start, ui
 
 static bool build_part(struct assembler *assembler, size_t number)
 {
-    const struct assembly *assembly = assembler->assembly;
+    struct assembly *assembly = assembler->assembly;
     const struct part_builder *builder = &assembler->builder;
     struct table *table = assembly->table;
     struct part *part = &table->parts[number];
     struct bins bins = table_bins(table, number);
 
-    if (!collect_kept(assembler, bins, false) || !collect_staged(assembler, bins) ||
-        !lay_out(assembler, part))
+    if (!collect_kept(assembler, bins, false) || !collect_staged(assembler, bins))
+        return false;
+
+    uint64_t digest = digest_of_entries(builder); /* while they are in the order of memory */
+    if (!lay_out(assembler, part))
         return false;
     if (!fits_offsets(builder))
         return error_set(&assembler->error, "%s: the table passes 4 TiB; split it with shards",
                          assembly->options->path);
     part->records_size = (uint32_t)builder->records_size;
     part->keys = (uint32_t)builder->count;
-    if (!install(assembler, number, 0, digest_of_entries(builder)))
+    if (!install(assembler, number, 0, digest))
         return false;
     if (!part_verify(table, part, 0, part->keys))
         return error_set(&assembler->error,
                          "%s: the %s engine lost a key; this is a bug, try another engine",
                          assembly->options->path, table->engine->name);
-    if (table->patched_from == 0) /* a patch that fails needs the rows again */
-        staging_release(assembly->supply.staging, bins);
+    if (table->patched_from == 0) { /* a patch that fails needs the rows again */
+        pthread_mutex_lock(&assembly->lock);
+        staging_release(assembly->supply.staging, bins, &assembly->spent);
+        pthread_mutex_unlock(&assembly->lock);
+    }
     return true;
 }
 
@@ -263,6 +272,7 @@ enum assembled assemble(struct table *table, const struct build_options *options
 
     progress_begin(options->progress, PHASE_BUILDING, parts);
     parallel_run((unsigned)MIN(options->threads, parts), fill_parts, &assembly);
+    arena_free(&assembly.spent);
     if (assembly.unpatchable)
         return ASSEMBLY_UNPATCHABLE;
     return assembly.failed ? ASSEMBLY_FAILED : ASSEMBLED;

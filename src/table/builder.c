@@ -6,17 +6,23 @@
 #include "base/limits.h"
 #include "table/assemble.h"
 #include "table/patch/plan.h"
+#include "table/stager.h"
 
 /* A part this large is built within a core's own cache. */
 #define PART_SIZE (512 * KIB)
+
+/* A smaller table is staged in cache, and gains nothing from a stager. */
+#define ROWS_BEFORE_STAGER 50000
 
 /* About what an index takes. */
 #define INDEX_BYTES_PER_KEY 8
 
 struct builder {
     struct build_options options;
-    struct marks *marks; /* NULL if no row has been compared with the live table */
+    struct marks *marks; /* NULL if no row can be kept from the live table */
     bool comparing;
+    size_t staged_alone; /* rows that were staged without a stager */
+    struct stager *stager;
     struct staging staging;
 };
 
@@ -52,6 +58,7 @@ void builder_free(struct builder *builder)
 {
     if (builder == NULL)
         return;
+    stager_free(builder->stager);
     marks_free(builder->marks);
     staging_free(&builder->staging);
     free(builder);
@@ -66,15 +73,30 @@ static NO_INLINE bool stop_comparing(struct builder *builder)
 {
     builder->comparing = false;
     builder->options.report->why_full = TOO_MUCH_HAS_CHANGED;
-    return marks_flush(builder->marks);
+    if (!marks_flush(builder->marks))
+        return false;
+    if (marks_kept(builder->marks, ALL_BINS).amount.rows == 0) {
+        marks_free(builder->marks);
+        builder->marks = NULL;
+    }
+    return true;
+}
+
+static NO_INLINE bool start_stager(struct builder *builder)
+{
+    builder->stager = stager_new(&builder->staging, builder->options.threads > 1);
+    return builder->stager != NULL;
 }
 
 static ALWAYS_INLINE bool take(struct builder *builder, const struct pair *pair, uint64_t line)
 {
     uint64_t hash = hash_bytes(pair->key, builder->options.seed);
 
+    if (builder->stager != NULL)
+        return stager_add(builder->stager, hash, pair, line);
     if (!builder->comparing)
-        return staging_add(&builder->staging, hash, pair, line);
+        return staging_add(&builder->staging, hash, pair, line) &&
+               (++builder->staged_alone < ROWS_BEFORE_STAGER || start_stager(builder));
     return marks_add(builder->marks, hash, pair, line) &&
            (!marks_are_futile(builder->marks) || stop_comparing(builder));
 }
@@ -103,7 +125,7 @@ static struct row_supply supply_of(struct builder *builder)
 
 static struct full_size full_size_of(struct builder *builder)
 {
-    struct amount all = supply_amount(supply_of(builder), (struct bins){0, MAX_PARTS});
+    struct amount all = supply_amount(supply_of(builder), ALL_BINS);
     size_t part_size = builder->options.part_size != 0 ? builder->options.part_size : PART_SIZE;
     size_t bytes = all.bytes + INDEX_BYTES_PER_KEY * all.rows;
     unsigned part_bits = 0;
@@ -178,14 +200,14 @@ struct table *builder_finish(struct builder *builder, struct error *error)
 {
     struct table *table = NULL;
 
-    if (builder->comparing) {
-        if (!marks_flush(builder->marks)) {
-            out_of_memory(builder, error);
-            return NULL;
-        }
-        if ((builder->options.report->why_full = try_to_patch(builder, &table, error)) == NULL)
-            return table;
+    if ((builder->stager != NULL && !stager_finish(builder->stager)) ||
+        (builder->comparing && !marks_flush(builder->marks))) {
+        out_of_memory(builder, error);
+        return NULL;
     }
+    if (builder->comparing &&
+        (builder->options.report->why_full = try_to_patch(builder, &table, error)) == NULL)
+        return table;
     make_table(builder, NULL, &table, error);
     return table;
 }

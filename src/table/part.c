@@ -49,16 +49,11 @@ void table_share_segment(struct table *table, const struct table *other, size_t 
     table->segments[number]->refs++;
 }
 
-static struct arena *arena_of_part(struct table *table, size_t number)
-{
-    return &table->segments[number / PARTS_PER_SEGMENT]->arena;
-}
-
 void table_expect_part(struct table *table, size_t number, size_t index_size, size_t records_size)
 {
     table->arena.expected += index_size + CACHE_LINE;
     if (records_size > 0)
-        arena_of_part(table, number)->expected += records_size + CACHE_LINE;
+        table_records_arena(table, number)->expected += records_size + CACHE_LINE;
 }
 
 bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory)
@@ -73,7 +68,7 @@ bool table_allocate_part(struct table *table, size_t number, struct part_memory 
         memory->records = memory->index + part->index_size;
     else
         part->records = memory->records =
-            arena_alloc(arena_of_part(table, number), part->records_size);
+            arena_alloc(table_records_arena(table, number), part->records_size);
     return memory->records != NULL;
 }
 

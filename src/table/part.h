@@ -83,6 +83,11 @@ static inline size_t table_segment_count(const struct table *table)
     return (table_part_count(table) + PARTS_PER_SEGMENT - 1) / PARTS_PER_SEGMENT;
 }
 
+static inline struct arena *table_records_arena(struct table *table, size_t part)
+{
+    return &table->segments[part / PARTS_PER_SEGMENT]->arena;
+}
+
 static inline bool table_shares_part(const struct table *a, const struct table *b, size_t number)
 {
     return a->segments[number / PARTS_PER_SEGMENT] == b->segments[number / PARTS_PER_SEGMENT];
@@ -98,6 +103,8 @@ static inline size_t hash_bin(uint64_t hash)
 struct bins {
     size_t first, end;
 };
+
+#define ALL_BINS ((struct bins){0, MAX_PARTS})
 
 static inline struct bins table_bins(const struct table *table, size_t part)
 {

@@ -6,6 +6,8 @@
 #include "base/memory.h"
 #include "table/part.h"
 
+#define PREFETCH_ENTRIES 16
+
 bool part_builder_reserve(struct part_builder *builder, size_t count)
 {
     builder->count = 0;
@@ -72,8 +74,11 @@ void part_builder_write(const struct part_builder *builder, size_t start, char *
         padding -= entry->size;
     if (padding > 0)
         memset(out, 0, builder->records_size - start);
-    for (const struct entry *entry = builder->entries; entry < end; entry++)
+    for (const struct entry *entry = builder->entries; entry < end; entry++) {
+        if (end - entry > PREFETCH_ENTRIES)
+            __builtin_prefetch(entry[PREFETCH_ENTRIES].record);
         copy_bytes(out + (entry->offset - start), entry->record, entry->size);
+    }
 }
 
 void part_builder_free(struct part_builder *builder)

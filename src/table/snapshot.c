@@ -7,7 +7,7 @@
 
 #include "base/limits.h"
 #include "base/magic.h"
-#include "base/parallel.h"
+#include "base/threads/parallel.h"
 #include "table/engines/engines.h"
 #include "table/patch/patch.h"
 #include "table/record.h"

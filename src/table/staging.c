@@ -3,10 +3,6 @@
 #include "base/limits.h"
 #include "table/record.h"
 
-/* The line is written and read as eight bytes, so each chunk ends in SPARE extra ones. */
-#define LINE_SIZE 5
-#define SPARE 8
-
 #define MIN_CHUNK 256
 #define MAX_CHUNK (16 * KIB)
 
@@ -17,7 +13,7 @@ struct chunk {
     char rows[];
 };
 
-static bool add_chunk(struct staging *staging, size_t number, size_t row_size)
+bool staging_add_chunk(struct staging *staging, size_t number, size_t row_size)
 {
     struct bin *bin = &staging->bins[number];
     size_t size = MIN(MIN_CHUNK + bin->bytes / 4, MAX_CHUNK);
@@ -26,7 +22,7 @@ static bool add_chunk(struct staging *staging, size_t number, size_t row_size)
     size = MAX(size / row_size, 1) * row_size;
 
     struct chunk *chunk =
-        arena_alloc(&staging->groups[number / BINS_PER_GROUP].arena, sizeof *chunk + size + SPARE);
+        arena_alloc(&staging->groups[number / BINS_PER_GROUP].arena, sizeof *chunk + size);
     if (chunk == NULL)
         return false;
     if (bin->last != NULL) {
@@ -43,19 +39,11 @@ static bool add_chunk(struct staging *staging, size_t number, size_t row_size)
 
 bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair, uint64_t line)
 {
-    struct bin *bin = &staging->bins[hash_bin(hash)];
-    size_t size = record_size(pair);
-    size_t row_size = size + LINE_SIZE;
+    char *room = staging_reserve(staging, staging_place_of(hash, pair, line));
 
-    if (row_size > (size_t)(bin->end - bin->next) && !add_chunk(staging, hash_bin(hash), row_size))
-        return false;
-    store64(record_write(bin->next, pair), line);
-    bin->next += row_size;
-    bin->rows++;
-    bin->bytes += size;
-    /* There are too many bins for the hardware to see each as a stream. */
-    __builtin_prefetch(bin->next + CACHE_LINE, 1);
-    return true;
+    if (room != NULL)
+        staging_write_row(room, pair, line);
+    return room != NULL;
 }
 
 static void collect_rows(const char *at, const char *end, uint64_t seed,
@@ -66,7 +54,8 @@ static void collect_rows(const char *at, const char *end, uint64_t seed,
 
         __builtin_prefetch(at + KIB);
         builder->entries[builder->count++] = entry;
-        at += entry.size + LINE_SIZE;
+        for (at += entry.size; *at++ & 0x80;) /* past the line */
+            continue;
     }
 }
 
@@ -91,18 +80,20 @@ void staging_collect(const struct staging *staging, struct bins bins, uint64_t s
 
 uint64_t staging_line(const struct entry *entry)
 {
-    if (entry->kept)
-        return 0;
-    return load64(entry->record + entry->size) & ((UINT64_C(1) << 8 * LINE_SIZE) - 1);
+    uint64_t line = 0;
+
+    if (!entry->kept)
+        varint_read(entry->record + entry->size, &line);
+    return line;
 }
 
-void staging_release(struct staging *staging, struct bins bins)
+void staging_release(struct staging *staging, struct bins bins, struct arena *spent)
 {
     for (size_t i = bins.first; i < bins.end; i++) {
         struct bin_group *group = &staging->groups[i / BINS_PER_GROUP];
 
         if (++group->released == BINS_PER_GROUP)
-            arena_free(&group->arena);
+            arena_merge(spent, &group->arena);
     }
 }
 

@@ -1,11 +1,9 @@
 /*
  * Rows waiting to be built into a table, sorted into bins by hash as they arrive. A part is built
- * from whole bins, so its work stays in cache, and the bins' memory goes back while the table's is
- * taken: a load needs little more than the table does.
+ * from whole bins, so its work stays in cache, and the bins' memory becomes the table's: a load
+ * needs little more than the table does.
  */
 #pragma once
-
-#include <stdatomic.h>
 
 #include "table/part.h"
 #include "table/part_builder.h"
@@ -23,12 +21,46 @@ struct staging {
     struct bin bins[MAX_PARTS];
     struct bin_group {
         struct arena arena;
-        atomic_uint released;
+        unsigned released;
     } groups[MAX_PARTS / BINS_PER_GROUP];
 };
 
 /* Only one thread at a time may add rows. */
 bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair, uint64_t line);
+
+/* A row is a record, and then its line as a varint. The functions below are the steps of
+ * staging_add(). */
+struct row_place {
+    uint32_t size;
+    uint16_t bin, line_size;
+};
+
+static inline struct row_place staging_place_of(uint64_t hash, const struct pair *pair,
+                                                uint64_t line)
+{
+    return (struct row_place){(uint32_t)(record_size(pair) + varint_size(line)),
+                              (uint16_t)hash_bin(hash), (uint16_t)varint_size(line)};
+}
+
+bool staging_add_chunk(struct staging *staging, size_t number, size_t row_size);
+
+static inline char *staging_reserve(struct staging *staging, struct row_place place)
+{
+    struct bin *bin = &staging->bins[place.bin];
+
+    if (UNLIKELY(place.size > (size_t)(bin->end - bin->next)) &&
+        !staging_add_chunk(staging, place.bin, place.size))
+        return NULL;
+    bin->next += place.size;
+    bin->rows++;
+    bin->bytes += place.size - place.line_size;
+    return bin->next - place.size;
+}
+
+static inline void staging_write_row(char *at, const struct pair *pair, uint64_t line)
+{
+    varint_write(record_write(at, pair), line);
+}
 
 struct amount {
     size_t rows, bytes;
@@ -44,7 +76,8 @@ void staging_collect(const struct staging *staging, struct bins bins, uint64_t s
 /* The line that a collected entry came from, or 0 if it was kept and not staged. */
 uint64_t staging_line(const struct entry *entry);
 
-/* Says that these bins are no longer needed. Any thread may call it. */
-void staging_release(struct staging *staging, struct bins bins);
+/* Says that these bins are no longer needed. Their memory goes to `spent`. One thread at a time may
+ * call it. */
+void staging_release(struct staging *staging, struct bins bins, struct arena *spent);
 
 void staging_free(struct staging *staging);

@@ -3,7 +3,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-#include "base/parallel.h"
+#include "base/threads/parallel.h"
 
 #define BUCKET_BITS 8
 #define BUCKETS (1U << BUCKET_BITS)

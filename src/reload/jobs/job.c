@@ -1,7 +1,7 @@
 #include "reload/jobs/job.h"
 
 #include "base/clock.h"
-#include "base/parallel.h"
+#include "base/threads/parallel.h"
 
 static void *run_job(void *context)
 {

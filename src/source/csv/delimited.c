@@ -221,7 +221,9 @@ static bool take_row(struct delimited_reader *delimited)
             return reader_no_memory(reader);
     }
 
-    enum repeat repeat = columns_repeat_header(&delimited->columns, &delimited->row);
+    enum repeat repeat = delimited->columns.named
+                             ? columns_repeat_header(&delimited->columns, &delimited->row)
+                             : REPEAT_NONE;
     if (LIKELY(repeat == REPEAT_NONE)) {
         if (UNLIKELY(needs_inspecting(delimited)))
             inspect_cells(delimited);

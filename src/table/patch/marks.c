@@ -6,14 +6,12 @@
 #include "table/record.h"
 
 /*
- * Comparing a row takes two cache misses: its bucket, then its record. So it goes through a ring,
- * and each is prefetched LAG rows before it is needed.
+ * Comparing a row takes two misses of the cache and of the TLB: its bucket, then its record. Page
+ * walks overlap only if they start close together, so rows wait for a batch, and the prefetches
+ * have loops of their own.
  */
-#define LAG 12
-#define RING 32
-
-/* A larger row is compared at once, where it lies. */
-#define MAX_COPY 512
+#define BATCH_ROWS 256
+#define BATCH_SIZE (32 * KIB)
 
 /* Comparing is futile once more than one bucket in so many is dirty. */
 #define FUTILE_DIVISOR 4
@@ -26,15 +24,15 @@ struct pending_row {
     uint32_t bucket; /* the one that its hash chooses */
     uint32_t leaf, slot;
     const char *record; /* the only one that can be equal to it, or NULL */
-    char copy[MAX_COPY];
 };
 
 struct marks {
     const struct table *live;
     struct staging *staging;
     size_t buckets, dirty_buckets;
-    size_t added, located, settled; /* how many rows have passed each step */
-    struct pending_row ring[RING];
+    size_t count, copied; /* the rows in the batch, and their bytes */
+    struct pending_row rows[BATCH_ROWS];
+    char copies[BATCH_SIZE];
     struct kept bins[MAX_PARTS];
     struct part_marks parts[MAX_PARTS];
     struct arena arena;
@@ -80,19 +78,14 @@ void marks_distrust(struct marks *marks, uint64_t hash)
     marks->parts[part].masks[hash_bucket(hash, marks->live->parts[part].buckets)] |= MARK_DIRTY;
 }
 
-static ALWAYS_INLINE void locate_next(struct marks *marks)
+static ALWAYS_INLINE void locate(struct pending_row *row)
 {
-    struct pending_row *row = &marks->ring[marks->located++ % RING];
     const struct bucket *buckets = buckets_of(row->part);
     const struct bucket *leaf = leaf_for(row->part, row->hash, &buckets[row->bucket]);
 
     row->leaf = (uint32_t)(leaf - buckets);
     row->slot = slot_for(leaf, row->hash);
     row->record = record_in(row->part, leaf, row->slot);
-    if (row->record != NULL) {
-        __builtin_prefetch(row->record);
-        __builtin_prefetch(row->record + marks->live->prefetch_offset);
-    }
 }
 
 static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
@@ -104,9 +97,8 @@ static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
            same_bytes(stored.value.data, pair.value.data, pair.value.len);
 }
 
-static ALWAYS_INLINE bool settle_next(struct marks *marks)
+static ALWAYS_INLINE bool settle(struct marks *marks, const struct pending_row *row)
 {
-    const struct pending_row *row = &marks->ring[marks->settled++ % RING];
     bool dirty = row->masks[row->bucket] & MARK_DIRTY;
 
     if (UNLIKELY(dirty || row->record == NULL || !is_record_of(row->record, row->pair))) {
@@ -127,7 +119,7 @@ static ALWAYS_INLINE bool settle_next(struct marks *marks)
 
 bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint64_t line)
 {
-    struct pending_row *row = &marks->ring[marks->added++ % RING];
+    struct pending_row *row = &marks->rows[marks->count++];
     size_t part = table_part_of_bin(marks->live, hash_bin(hash));
 
     row->pair = *pair;
@@ -136,29 +128,41 @@ bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint
     row->part = &marks->live->parts[part];
     row->masks = marks->parts[part].masks;
     row->bucket = hash_bucket(hash, row->part->buckets);
-    if (UNLIKELY(pair->key.len + pair->value.len > MAX_COPY))
+
+    /* A row that does not fit is compared now, where it lies. */
+    if (UNLIKELY(marks->count == BATCH_ROWS ||
+                 pair->key.len + pair->value.len > BATCH_SIZE - marks->copied))
         return marks_flush(marks);
 
-    __builtin_prefetch(&buckets_of(row->part)[row->bucket]);
-    __builtin_prefetch(&row->masks[row->bucket], 1);
-
-    char *value = copy_bytes(row->copy, pair->key.data, pair->key.len);
-    copy_bytes(value, pair->value.data, pair->value.len);
-    row->pair.key.data = row->copy;
+    char *key = marks->copies + marks->copied;
+    char *value = copy_bytes(key, pair->key.data, pair->key.len);
+    marks->copied = (size_t)(copy_bytes(value, pair->value.data, pair->value.len) - marks->copies);
+    row->pair.key.data = key;
     row->pair.value.data = value;
-    if (marks->added - marks->located > LAG)
-        locate_next(marks);
-    return marks->located - marks->settled <= LAG || settle_next(marks);
+    return true;
 }
 
 bool marks_flush(struct marks *marks)
 {
+    struct pending_row *end = marks->rows + marks->count;
+    unsigned reach = marks->live->prefetch_offset;
     bool going = true;
 
-    while (marks->located < marks->added)
-        locate_next(marks);
-    while (going && marks->settled < marks->added)
-        going = settle_next(marks);
+    for (const struct pending_row *row = marks->rows; row < end; row++) {
+        __builtin_prefetch(&buckets_of(row->part)[row->bucket]);
+        __builtin_prefetch(&row->masks[row->bucket], 1);
+    }
+    for (struct pending_row *row = marks->rows; row < end; row++)
+        locate(row);
+    for (const struct pending_row *row = marks->rows; row < end; row++) {
+        if (row->record != NULL) {
+            __builtin_prefetch(row->record);
+            __builtin_prefetch(row->record + reach);
+        }
+    }
+    for (const struct pending_row *row = marks->rows; going && row < end; row++)
+        going = settle(marks, row);
+    marks->count = marks->copied = 0;
     return going;
 }
 
@@ -211,7 +215,7 @@ static uint64_t close_part(const struct part *part, struct part_marks *marks)
 
 bool marks_close(struct marks *marks)
 {
-    uint64_t digest = marks_kept(marks, (struct bins){0, MAX_PARTS}).digest;
+    uint64_t digest = marks_kept(marks, ALL_BINS).digest;
 
     for (size_t i = 0; i < table_part_count(marks->live); i++)
         digest += close_part(&marks->live->parts[i], &marks->parts[i]);

@@ -56,8 +56,7 @@ static struct pair pair_of(const struct chain *chain, struct row row)
     size_t len = row.version % 40 + 4;
 
     if (row.version % 97 == 0)
-        len = row.version % 9700 == 0 ? 70000
-                                      : 600; /* too large for a bucket's offsets, or the ring */
+        len = row.version % 9700 == 0 ? 70000 : 600; /* 70000 passes a bucket's offsets */
     memset(text, 'v', len);
     memcpy(text, &row.version, sizeof row.version);
     return (struct pair){key_of(chain, row.key), {text, len}, row.version % 2};

@@ -1,10 +1,25 @@
 /* Sharing one piece of work among threads. */
 #pragma once
 
+#include <pthread.h>
+#include <stdbool.h>
+
 #define MAX_BUILD_THREADS 8
 
 /* The cores that this process may run on, or its CPU quota if that is less. */
 unsigned usable_cores(void);
+
+/* A thread that takes memory on the account of the one that started it. It must not move until it
+ * is joined. */
+struct helper {
+    pthread_t thread;
+    void *(*work)(void *context);
+    void *context;
+    struct memory_account *account;
+};
+
+bool helper_start(struct helper *helper, void *(*work)(void *context), void *context);
+void helper_join(struct helper *helper);
 
 /*
  * Calls work(context) on up to `threads` threads, the caller's among them, and waits for all. The

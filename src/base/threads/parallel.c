@@ -1,8 +1,6 @@
-#include "base/parallel.h"
+#include "base/threads/parallel.h"
 
-#include <pthread.h>
 #include <sched.h>
-#include <stdbool.h>
 
 #include "base/cgroup.h"
 #include "base/compiler.h"
@@ -28,34 +26,39 @@ unsigned usable_cores(void)
     return cpu_quota != 0 ? (unsigned)MIN(count, cpu_quota) : count;
 }
 
-struct task {
-    void *(*work)(void *context);
-    void *context;
-    struct memory_account *account;
-};
-
 static void *help(void *context)
 {
-    const struct task *task = context;
+    const struct helper *helper = context;
 
-    memory_use_account(task->account);
-    task->work(task->context);
+    memory_use_account(helper->account);
+    helper->work(helper->context);
     memory_use_account(NULL);
     return NULL;
 }
 
+bool helper_start(struct helper *helper, void *(*work)(void *context), void *context)
+{
+    *helper =
+        (struct helper){.work = work, .context = context, .account = memory_current_account()};
+    return pthread_create(&helper->thread, NULL, help, helper) == 0;
+}
+
+void helper_join(struct helper *helper)
+{
+    pthread_join(helper->thread, NULL);
+}
+
 void parallel_run(unsigned threads, void *(*work)(void *context), void *context)
 {
-    struct task task = {work, context, memory_current_account()};
-    pthread_t others[MAX_BUILD_THREADS - 1];
+    struct helper helpers[MAX_BUILD_THREADS - 1];
     unsigned started = 0;
 
     while (started + 1 < threads && started + 1 < MAX_BUILD_THREADS &&
-           pthread_create(&others[started], NULL, help, &task) == 0)
+           helper_start(&helpers[started], work, context))
         started++;
     work(context);
     while (started > 0)
-        pthread_join(others[--started], NULL);
+        helper_join(&helpers[--started]);
 }
 
 void thread_enter_background(void)
