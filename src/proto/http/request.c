@@ -62,6 +62,7 @@ static bool take_header(struct http_request *request, struct slice line)
 
     if (name.len == 0)
         return false;
+#pragma GCC unroll 16
     for (enum header header = 0; header < HEADER_COUNT; header++) {
         if (!slice_equal_nocase(name, header_names[header]))
             continue;
@@ -87,6 +88,18 @@ bool http_next_header(const struct http_request *request, enum header header, st
         }
     }
     return false;
+}
+
+/* Nearly every request line has this form, and needs no further checks. */
+static bool take_usual_request_line(struct http_request *request, struct slice line)
+{
+    if (!slice_starts(line, SLICE("GET /")))
+        return false;
+
+    const char *target = line.data + SLICE("GET ").len;
+    const char *space = scan_line_end_or(target, request->base + request->available, ' ');
+    request->target = span_of(request, slice_between(target, space));
+    return slice_equal(slice_between(space, slice_end(line)), SLICE(" HTTP/1.1"));
 }
 
 /* llhttp has checked the line, except for the bytes that feed_first_line() kept from it. */
@@ -139,7 +152,7 @@ static int on_headers_complete(llhttp_t *parser)
     struct slice line;
     bool valid = take_line(&rest, &line);
 
-    if (valid && !take_request_line(request, line))
+    if (valid && !take_usual_request_line(request, line) && !take_request_line(request, line))
         return reject(request, 400, "send a method, a target, and HTTP/1.1 or HTTP/1.0");
     while (valid && (valid = take_line(&rest, &line)) && line.len > 0)
         valid = take_header(request, line);
