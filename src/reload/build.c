@@ -231,6 +231,12 @@ static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struc
     return source_read_at(source, offset, out, len, error);
 }
 
+bool is_intact_snapshot(struct source *source, struct progress *progress)
+{
+    return source_info(source)->seekable &&
+           snapshot_is_intact(&(struct snapshot_input){read_at, source, 1, progress});
+}
+
 struct dictionary *build_dictionary(struct build *build)
 {
     const struct source_info *info = source_info(build->source);

@@ -25,3 +25,6 @@ struct build {
 struct dictionary *build_dictionary(struct build *build);
 
 void build_free(struct build *build);
+
+/* Whether the source is a snapshot of version 1 whose checksums are right. */
+bool is_intact_snapshot(struct source *source, struct progress *progress);

@@ -141,8 +141,21 @@ uint64_t load_fingerprint(const struct table_config *config)
 bool load_would_repeat(const struct table_config *config, const struct download *download,
                        uint64_t fingerprint, struct file_summary *file, struct progress *progress)
 {
-    return fingerprint == load_fingerprint(config) &&
-           file_still_matches(config->file, download, file, progress);
+    struct error ignored;
+
+    if (fingerprint != load_fingerprint(config) ||
+        !file_still_matches(config->file, download, file, progress))
+        return false;
+    if (file->checked == file->size)
+        return true;
+
+    /* The start of a snapshot is the same. It has the checksums of the rest, which may be damaged.
+     */
+    struct source *source =
+        source_open(config->file, download, &config->source, progress, &ignored);
+    bool intact = source != NULL && is_intact_snapshot(source, progress);
+    source_close(source);
+    return intact;
 }
 
 void log_findings(const struct buf *lines, const char *path)

@@ -32,7 +32,7 @@ static bool begin_comparing(struct builder *builder)
 
     if (options->live == NULL || (options->report->why_full = patch_obstacle(options)) != NULL)
         return true;
-    if ((builder->marks = marks_new(options->live, &builder->staging)) == NULL)
+    if ((builder->marks = marks_new(options->live, &builder->staging, options->duplicates)) == NULL)
         return false;
     if (options->report->suspect != 0)
         marks_distrust(builder->marks, options->report->suspect);

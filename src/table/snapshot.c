@@ -380,3 +380,35 @@ struct table *snapshot_read(const struct snapshot_input *input, struct error *er
     table_seal(reader.table);
     return reader.table;
 }
+
+static bool part_is_intact(const struct snapshot_reader *reader, size_t number, struct error *error)
+{
+    char bytes[128 * KIB];
+    XXH3_state_t state;
+
+    XXH3_INITSTATE(&state);
+    XXH3_64bits_reset(&state);
+    for (uint64_t at = reader->offsets[number], end = reader->offsets[number + 1]; at < end;
+         at += sizeof bytes) {
+        size_t len = MIN(sizeof bytes, end - at);
+
+        if (!snapshot_read_exactly(reader->input, at, bytes, len, error))
+            return false;
+        XXH3_64bits_update(&state, bytes, len);
+        reader->input->progress->done += len;
+    }
+    return XXH3_64bits_digest(&state) ==
+           load64(reader->directory + number * ROW_SIZE + ROW_CHECKSUM);
+}
+
+bool snapshot_is_intact(const struct snapshot_input *input)
+{
+    struct snapshot_reader reader = {.input = input};
+    struct error ignored;
+    bool intact = read_head(&reader, &ignored) && read_directory(&reader, &ignored);
+
+    for (size_t i = 0; intact && i < table_part_count(reader.table); i++)
+        intact = part_is_intact(&reader, i, &ignored);
+    table_unref(reader.table);
+    return intact;
+}

@@ -29,6 +29,9 @@ struct snapshot_input {
  */
 struct table *snapshot_read(const struct snapshot_input *input, struct error *error);
 
+/* Whether every checksum in it is right. This takes hardly any memory. */
+bool snapshot_is_intact(const struct snapshot_input *input);
+
 /* Hands the bytes to a function, one part at a time. It fails when that returns false, or with
  * errno set when memory has run out. */
 typedef bool snapshot_sink(void *context, struct slice bytes);

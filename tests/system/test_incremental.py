@@ -2,6 +2,7 @@
 
 import os
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -57,12 +58,32 @@ def test_one_byte_at_the_end_of_a_file_with_the_same_size_and_time_is_noticed(se
     assert reload(daemon)["changed"] == 1 and daemon.ask("GET t last") == "OK b"
 
 
-def test_a_snapshot_of_rows_that_is_damaged_at_its_end_is_noticed(serve, file, tmp_path):
+@pytest.mark.parametrize("match", ["exact", "prefix"])
+def test_a_snapshot_that_is_damaged_at_its_end_is_noticed(serve, file, tmp_path, match):
     path = tmp_path / "t.phf"
-    run(PHFCTL, "build", "--match", "prefix", file("t.tsv", {f"{n:08}": "v" * 30 for n in range(30000)}), "-o", path)
+    run(PHFCTL, "build", "--match", match, file("t.tsv", {f"{n:08}": "v" * 30 for n in range(30000)}), "-o", path)
     daemon = serve(path)
     path.write_bytes(path.read_bytes()[:-100] + bytes(100))
     assert "damaged" in daemon.ask("RELOAD")
+
+
+def test_a_file_that_is_longer_than_its_size_is_read_again(serve):
+    name = Path(f"/proc/self/task/{os.getpid()}/comm").resolve()
+    before = name.read_text()
+    daemon = serve("--format", "list", f"t={name}")
+    try:
+        name.write_text(before.strip()[:9] + "\nmore")
+        assert reload(daemon)["build"] != "none" and daemon.ask("GET t more").startswith("OK")
+    finally:
+        name.write_text(before.strip())
+
+
+def test_rows_that_lose_to_an_earlier_one_are_no_change(serve, file):
+    losers = text({key: "loses" for key in list(ROWS)[2::3]})
+    daemon = serve("--duplicates", "first", file("t.tsv", text(ROWS) + losers))
+    file("t.tsv", text(EDITED) + losers)
+    assert built(daemon) == ("swapped", "incremental", None)
+    assert_serves(daemon, EDITED)
 
 
 def test_other_options_read_the_same_bytes_again(serve, file):

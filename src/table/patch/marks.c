@@ -29,6 +29,7 @@ struct pending_row {
 struct marks {
     const struct table *live;
     struct staging *staging;
+    bool first_wins;
     size_t buckets, dirty_buckets;
     size_t count, copied; /* the rows in the batch, and their bytes */
     struct pending_row rows[BATCH_ROWS];
@@ -43,7 +44,8 @@ static size_t mask_count(const struct part *part)
     return part->index_size / sizeof(struct bucket);
 }
 
-struct marks *marks_new(const struct table *live, struct staging *staging)
+struct marks *marks_new(const struct table *live, struct staging *staging,
+                        enum duplicates duplicates)
 {
     struct marks *marks = calloc(1, sizeof *marks);
 
@@ -51,6 +53,7 @@ struct marks *marks_new(const struct table *live, struct staging *staging)
         return NULL;
     marks->live = live;
     marks->staging = staging;
+    marks->first_wins = duplicates == DUPLICATES_FIRST;
     for (size_t i = 0; i < table_part_count(live); i++)
         marks->buckets += mask_count(&live->parts[i]);
 
@@ -97,16 +100,29 @@ static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
            same_bytes(stored.value.data, pair.value.data, pair.value.len);
 }
 
+static bool is_kept(const struct pending_row *row)
+{
+    return row->masks[row->leaf] >> row->slot & 1;
+}
+
+static bool loses_to_kept_row(const struct marks *marks, const struct pending_row *row)
+{
+    return marks->first_wins && row->record != NULL && is_kept(row) &&
+           slice_equal(record_read(row->record).key, row->pair.key);
+}
+
 static ALWAYS_INLINE bool settle(struct marks *marks, const struct pending_row *row)
 {
     bool dirty = row->masks[row->bucket] & MARK_DIRTY;
 
     if (UNLIKELY(dirty || row->record == NULL || !is_record_of(row->record, row->pair))) {
+        if (loses_to_kept_row(marks, row))
+            return true;
         marks->dirty_buckets += !dirty;
         row->masks[row->bucket] |= MARK_DIRTY;
         return staging_add(marks->staging, row->hash, &row->pair, row->line);
     }
-    if (LIKELY((row->masks[row->leaf] >> row->slot & 1) == 0)) {
+    if (LIKELY(!is_kept(row))) {
         struct kept *kept = &marks->bins[hash_bin(row->hash)];
 
         row->masks[row->leaf] |= UINT32_C(1) << row->slot;

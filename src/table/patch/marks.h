@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "table/duplicates.h"
 #include "table/staging.h"
 
 /* Each bucket has a mask, with a bit for each slot whose row is kept, and this one. */
@@ -17,7 +18,8 @@ struct marks;
 
 /* The table must use the recursive engine, and no part may have its own seed. Returns NULL when
  * memory has run out. */
-struct marks *marks_new(const struct table *live, struct staging *staging);
+struct marks *marks_new(const struct table *live, struct staging *staging,
+                        enum duplicates duplicates);
 void marks_free(struct marks *marks);
 
 /* Makes the bucket of this hash dirty, so that its rows will be staged with their lines. */
