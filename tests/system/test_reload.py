@@ -126,6 +126,7 @@ def test_signals_during_a_load_queue_exactly_one_more(serve, file):
             daemon.process.send_signal(signal.SIGHUP)
             for _ in range(3):  # the thread that takes signals also accepts these
                 assert daemon.ask("GET t k") == "OK 1"
+        assert daemon.ask("ROLLBACK t").startswith("ERR ")  # the loader answers after taking the signals
         fifo.write("k\t2\n")
     daemon.wait_for_log("reload by signal done", 2)
     daemon.ctl("reload")
