@@ -36,8 +36,8 @@ struct engine {
      */
     enum build_result (*build)(struct part_builder *builder);
 
-    /* The only record that can have this hash, or NULL. */
-    const char *(*find)(const struct part *part, uint64_t hash);
+    /* The offset of the only record that can have this hash, or NO_RECORD. It reads no record. */
+    size_t (*find)(const struct part *part, uint64_t hash);
 
     /* table_lookup(), for one key and for a batch. PROBE_ROUTINES makes these two and find(). */
     void (*lookup_one)(const struct table *table, struct lookup *lookup);
@@ -50,5 +50,5 @@ struct engine {
     bool (*check)(const struct part *part, struct record_starts starts);
 
     /* Returns the same as find(), and describes each step. It uses the plain routines of phf/. */
-    const char *(*explain)(const struct part *part, uint64_t hash, struct buf *out);
+    size_t (*explain)(const struct part *part, uint64_t hash, struct buf *out);
 };

@@ -132,6 +132,14 @@ static inline const char *part_record(const struct part *part, size_t offset)
     return block + (extra ? offset - part->records_size + part->index_size : offset);
 }
 
+/* What an index gives for a key that leads to no record. */
+#define NO_RECORD SIZE_MAX
+
+static inline const char *part_record_or_null(const struct part *part, size_t offset)
+{
+    return offset != NO_RECORD ? part_record(part, offset) : NULL;
+}
+
 /* The offset just past the last record. */
 static inline size_t part_end(const struct part *part)
 {

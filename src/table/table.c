@@ -215,5 +215,6 @@ void table_explain(const struct table *table, struct slice key, struct buf *out)
     if (part->seed != 0)
         buf_printf(out, "rehash     XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n",
                    part->seed, hash);
-    explain_outcome(part, table->engine->explain(part, hash, out), key, out);
+    explain_outcome(part, part_record_or_null(part, table->engine->explain(part, hash, out)), key,
+                    out);
 }

@@ -7,7 +7,8 @@ bool part_leads_to(const struct table *table, const struct part *part, const cha
 {
     uint64_t hash;
 
-    return table_route(table, key, &hash) == part && table->engine->find(part, hash) == record;
+    return table_route(table, key, &hash) == part &&
+           part_record_or_null(part, table->engine->find(part, hash)) == record;
 }
 
 bool part_verify(const struct table *table, const struct part *part, size_t offset, size_t records)

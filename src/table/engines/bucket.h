@@ -138,12 +138,17 @@ static ALWAYS_INLINE unsigned slot_for(const struct bucket *bucket, uint64_t has
 }
 
 /* An absent key may fall past the last slot. */
+static inline size_t offset_in(const struct bucket *bucket, unsigned slot)
+{
+    if (slot >= bucket->keys)
+        return NO_RECORD;
+    return bucket->base + ((size_t)bucket->offsets[slot] << bucket->shift);
+}
+
 static inline const char *record_in(const struct part *part, const struct bucket *bucket,
                                     unsigned slot)
 {
-    if (slot >= bucket->keys)
-        return NULL;
-    return part_record(part, bucket->base + ((size_t)bucket->offsets[slot] << bucket->shift));
+    return part_record_or_null(part, offset_in(bucket, slot));
 }
 
 static inline struct bucket *bucket_at(struct part_builder *builder, size_t number)

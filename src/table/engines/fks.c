@@ -231,7 +231,7 @@ static uint64_t explain_level(const char *name, struct linear f, uint64_t x, uin
     return cell;
 }
 
-static const char *explain(const struct part *part, uint64_t hash, struct buf *out)
+static size_t explain(const struct part *part, uint64_t hash, struct buf *out)
 {
     uint64_t x = number_of(hash);
 

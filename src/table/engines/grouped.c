@@ -80,8 +80,8 @@ bool grouped_check(const struct group_method *method, const struct part *part,
     return valid && slots_are_valid(grouped_slots(method, part), slots, starts);
 }
 
-const char *grouped_explain(const struct group_method *method, const struct part *part,
-                            uint64_t hash, struct buf *out)
+size_t grouped_explain(const struct group_method *method, const struct part *part, uint64_t hash,
+                       struct buf *out)
 {
     uint32_t number = hash_bucket(hash, part->buckets);
     const struct group *group = grouped_group(method, part, number);

@@ -63,8 +63,8 @@ static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *met
 enum build_result grouped_build(const struct group_method *method, struct part_builder *builder);
 bool grouped_check(const struct group_method *method, const struct part *part,
                    struct record_starts starts);
-const char *grouped_explain(const struct group_method *method, const struct part *part,
-                            uint64_t hash, struct buf *out);
+size_t grouped_explain(const struct group_method *method, const struct part *part, uint64_t hash,
+                       struct buf *out);
 
 /* Defines `name_engine` from a constant struct group_method, whose slot() is then inlined. */
 #define GROUPED_ENGINE(name, version, method)                                                      \
@@ -87,7 +87,7 @@ const char *grouped_explain(const struct group_method *method, const struct part
     {                                                                                              \
         return grouped_check(&(method), part, starts);                                             \
     }                                                                                              \
-    static const char *explain(const struct part *part, uint64_t hash, struct buf *out)            \
+    static size_t explain(const struct part *part, uint64_t hash, struct buf *out)                 \
     {                                                                                              \
         return grouped_explain(&(method), part, hash, out);                                        \
     }                                                                                              \

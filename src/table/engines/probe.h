@@ -14,12 +14,12 @@ typedef const void *probe_step(const struct part *part, uint64_t hash, const voi
 
 struct probe_steps {
     probe_step *first;
-    probe_step *middle; /* optional */
-    probe_step *last;   /* gives the record, or NULL */
+    probe_step *middle;                                                     /* optional */
+    size_t (*last)(const struct part *part, uint64_t hash, const void *at); /* as find() */
 };
 
-static ALWAYS_INLINE const char *probe_find(const struct part *part, uint64_t hash,
-                                            struct probe_steps steps)
+static ALWAYS_INLINE size_t probe_find(const struct part *part, uint64_t hash,
+                                       struct probe_steps steps)
 {
     const void *at = steps.first(part, hash, NULL);
 
@@ -51,7 +51,7 @@ static ALWAYS_INLINE void probe_one(const struct table *table, struct lookup *lo
     /* Records mostly lie in the order of their hashes. A near guess starts the page walk early. */
     __builtin_prefetch(part->records + hash_bucket(hash, part->records_size));
 
-    const char *record = probe_find(part, hash, steps);
+    const char *record = part_record_or_null(part, probe_find(part, hash, steps));
     if (record != NULL)
         __builtin_prefetch(record + table->prefetch_offset);
     probe_compare(lookup, record);
@@ -77,7 +77,8 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
         __builtin_prefetch(probes[i].at);
     }
     for (size_t i = 0; i < count; i++) {
-        probes[i].at = steps.last(probes[i].part, probes[i].hash, probes[i].at);
+        probes[i].at = part_record_or_null(
+            probes[i].part, steps.last(probes[i].part, probes[i].hash, probes[i].at));
         if (probes[i].at != NULL) {
             __builtin_prefetch(probes[i].at);
             __builtin_prefetch(probes[i].at + table->prefetch_offset);
@@ -89,7 +90,7 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
 
 /* Defines an engine's find(), lookup_one() and lookup(), with its steps inlined in each. */
 #define PROBE_ROUTINES(first, middle, last)                                             \
-    static const char *find(const struct part *part, uint64_t hash)                     \
+    static size_t find(const struct part *part, uint64_t hash)                          \
     {                                                                                   \
         return probe_find(part, hash, (struct probe_steps){first, middle, last});       \
     }                                                                                   \

@@ -11,12 +11,11 @@ static inline const void *step_to_bucket(const struct part *part, uint64_t hash,
     return &buckets_of(part)[hash_bucket(hash, part->buckets)];
 }
 
-static ALWAYS_INLINE const void *step_to_record(const struct part *part, uint64_t hash,
-                                                const void *at)
+static ALWAYS_INLINE size_t step_to_record(const struct part *part, uint64_t hash, const void *at)
 {
     const struct bucket *bucket = leaf_for(part, hash, at);
 
-    return record_in(part, bucket, slot_for(bucket, hash));
+    return offset_in(bucket, slot_for(bucket, hash));
 }
 
 PROBE_ROUTINES(step_to_bucket, NULL, step_to_record)
@@ -66,7 +65,7 @@ static bool check(const struct part *part, struct record_starts starts)
     return valid && next_leaf == count && slots == part->keys;
 }
 
-static const char *explain(const struct part *part, uint64_t hash, struct buf *out)
+static size_t explain(const struct part *part, uint64_t hash, struct buf *out)
 {
     static const uint64_t moduli[] = {Q4, Q2, Q1};
     const struct bucket *bucket = step_to_bucket(part, hash, NULL);
@@ -94,7 +93,7 @@ static const char *explain(const struct part *part, uint64_t hash, struct buf *o
     unsigned slot = (unsigned)interval_slot(cuts, bucket->keys / 2U, x);
     buf_printf(out, "%s\nslot       %u of %u\n", bucket->keys < 2 ? " none" : "", slot,
                bucket->keys);
-    return record_in(part, bucket, slot);
+    return offset_in(bucket, slot);
 }
 
 const struct engine recursive_engine = {

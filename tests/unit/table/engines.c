@@ -125,9 +125,9 @@ TEST(tuned_code_computes_the_papers_function)
             uint64_t hash = random_nth(12, i);
 
             text.len = 0;
-            assert_ptr_equal(engine->explain(table->parts, hash, &text),
+            assert_int_equal(engine->explain(table->parts, hash, &text),
                              engine->find(table->parts, hash));
-            found += engine->find(table->parts, hash) != NULL;
+            found += engine->find(table->parts, hash) != NO_RECORD;
         }
         assert_true(found > 10000);
         table_unref(table);
@@ -159,8 +159,7 @@ static enum build_result lay_out(const struct engine *engine, const uint64_t *ha
                         0};
     copy_bytes(block, builder.index.data, builder.index.len);
     for (size_t i = 0; result == BUILD_DONE && i < count; i++)
-        assert_ptr_equal(engine->find(&part, builder.entries[i].hash),
-                         part.records + builder.entries[i].offset);
+        assert_int_equal(engine->find(&part, builder.entries[i].hash), builder.entries[i].offset);
     free(block);
     part_builder_free(&builder);
     return result;
