@@ -42,9 +42,12 @@ libphfd_a_SOURCES = \
 	src/base/memory.c \
 	src/base/random.c \
 	src/base/replace.c \
+	src/base/scratch.c \
 	src/base/slice.c \
 	src/base/utf8.c \
+	src/base/threads/fiber.c \
 	src/base/threads/parallel.c \
+	src/base/threads/readers.c \
 	src/base/threads/relay.c \
 	src/phf/cycles.c \
 	src/phf/fks.c \
@@ -57,11 +60,11 @@ libphfd_a_SOURCES = \
 	src/table/assemble.c \
 	src/table/builder.c \
 	src/table/duplicates.c \
+	src/table/explain.c \
 	src/table/fold.c \
 	src/table/key_counter.c \
 	src/table/part.c \
 	src/table/part_builder.c \
-	src/table/snapshot.c \
 	src/table/stager.c \
 	src/table/staging.c \
 	src/table/table.c \
@@ -77,6 +80,17 @@ libphfd_a_SOURCES = \
 	src/table/patch/marks.c \
 	src/table/patch/patch.c \
 	src/table/patch/plan.c \
+	src/table/snapshot/file.c \
+	src/table/snapshot/front.c \
+	src/table/snapshot/read.c \
+	src/table/snapshot/stream.c \
+	src/table/storage/access.c \
+	src/table/storage/codec.c \
+	src/table/storage/compare.c \
+	src/table/storage/spill.c \
+	src/table/storage/storage.c \
+	src/table/storage/workspace.c \
+	src/table/storage/wrap.c \
 	src/match/address.c \
 	src/match/dictionary.c \
 	src/match/domain.c \
@@ -227,6 +241,7 @@ libphfd_a_SOURCES = \
 	src/net/server.c \
 	src/net/socket.c \
 	src/net/sweep.c \
+	src/net/task.c \
 	src/net/worker.c
 
 if HAVE_CURL

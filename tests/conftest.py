@@ -6,17 +6,33 @@ import subprocess
 
 import pytest
 
-from harness import BUILD, FAULT_COUNTERS, PHFD, PROTOCOLS, TOP, Daemon, Process, accepts, publish, run
+from harness import BUILD, FAULT_COUNTERS, PHFD, PROTOCOLS, STORAGES, TOP, Daemon, Process, accepts, publish, run
+
+
+def pytest_generate_tests(metafunc):
+    mark = metafunc.definition.get_closest_marker("storages")
+    own = [name for given in metafunc.definition.iter_markers("parametrize") for name in given.args[0].split(", ")]
+    if mark and "storage" in metafunc.fixturenames and "storage" not in own:
+        metafunc.parametrize("storage", mark.args or STORAGES)
 
 
 @pytest.fixture
-def serve(tmp_path):
+def storage():
+    """How `serve` has tables kept. A test with the mark `storages` runs once for each that it names."""
+    return "plain"
+
+
+@pytest.fixture
+def serve(tmp_path, storage):
     """Starts phfd, with every protocol that the arguments do not mention on a port of its choice."""
     daemons = []
 
-    def start(*arguments, wait="ready:", listen=True, prefix=(), **options):
+    def start(*arguments, wait="ready:", listen=True, prefix=(), with_storage=True, **options):
         flags = [f"--{name}=127.0.0.1:0" for name in (PROTOCOLS if listen is True else listen or [])
                  if f"--{name}" not in arguments]
+        flags += STORAGES[storage] if with_storage else []
+        if "disk" in storage and "--state-dir" not in arguments:
+            flags.append(f"--state-dir=state-{len(daemons)}")
         daemons.append(Daemon([*prefix, PHFD, *flags, *arguments], tmp_path / f"phfd-{len(daemons)}.log",
                               cwd=tmp_path, **options))
         return daemons[-1].wait_for_log(wait)

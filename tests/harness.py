@@ -25,8 +25,11 @@ PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 PAGES_NEEDING_PEERS = [TOP / "docs/clients.md"]
 ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
+STORAGES = {"plain": [], "zstd": ["--compress=zstd"], "disk": ["--storage=disk"],
+            "disk-zstd": ["--storage=disk", "--compress=zstd"]}
 MIB = 1 << 20
-ALLOCATIONS, TRANSFERS, SKIPPED_SECONDS, FAILED_READS, MOUNT_HANGS = FAULT_COUNTERS = range(5)  # as in faults.c
+(ALLOCATIONS, TRANSFERS, SKIPPED_SECONDS, FAILED_READS, MOUNT_HANGS, DISK_FAILS, DISK_HANGS, DISK_REQUESTS,
+ PLAIN_FILE_SYSTEM, SCRATCH_TRANSFERS) = FAULT_COUNTERS = range(10)  # as in faults.c
 GET, SET, QUIT, GETQ, NOOP, VERSION, GETK, GETKQ, STAT = 0, 1, 7, 9, 10, 11, 12, 13, 16  # memcached's opcodes
 PATIENCE = int(os.environ.get("PHFD_PATIENCE", 120))  # seconds; only a hang takes this long
 
@@ -313,11 +316,11 @@ def assert_within(daemon, before, budget):
     assert daemon.peak_memory() - before < (1.5 * budget + 400 * MIB if SANITIZED else budget)
 
 
-def assert_sleeps(daemon):
+def assert_sleeps(daemon, name=""):
     """A loop that spins is never seen asleep, or else switches thousands of times between two looks."""
     def look():
         return [re.findall(r"State:\s*(\w)|ctxt_switches:\s*(\d+)", path.read_text())
-                for path in Path(f"/proc/{daemon.process.pid}/task").glob("*/status")]
+                for path in Path(f"/proc/{daemon.process.pid}/task").glob("*/status") if name in path.read_text()]
 
     def is_still():
         first = look()

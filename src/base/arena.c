@@ -148,6 +148,16 @@ bool arena_adopt(struct arena *arena, struct arena *spent)
     return moved;
 }
 
+void arena_reuse(struct arena *arena, size_t size)
+{
+    if (arena->slabs != NULL && arena->slabs->older == NULL && arena->used <= size)
+        arena->next = (char *)arena->slabs + CACHE_LINE;
+    else
+        arena_free(arena);
+    arena->used = 0;
+    arena->expected = size;
+}
+
 void arena_trim(struct arena *arena)
 {
     struct slab *slab = arena->slabs;

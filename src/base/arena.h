@@ -29,6 +29,12 @@ void arena_merge(struct arena *arena, struct arena *other);
  */
 bool arena_adopt(struct arena *arena, struct arena *spent);
 
+/*
+ * Forgets every block. If they came to at most `size` bytes, their pages are used again, and later
+ * blocks are not zeroed. About that much is expected next.
+ */
+void arena_reuse(struct arena *arena, size_t size);
+
 /* Gives back the rest of the newest slab. */
 void arena_trim(struct arena *arena);
 

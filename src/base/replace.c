@@ -19,17 +19,22 @@ struct temp_file {
     bool named;
 };
 
+static bool open_folder(struct temp_file *temp, const char *path)
+{
+    char copy[PATH_MAX];
+
+    snprintf(copy, sizeof copy, "%s", path);
+    snprintf(temp->name, sizeof temp->name, REPLACE_TEMP_PREFIX "%016" PRIx64, random_seed());
+    return (temp->folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) >= 0;
+}
+
 /*
  * Where the file system allows it, the file has no name until it is whole, so a process that is
  * killed leaves nothing behind.
  */
 static bool create(struct temp_file *temp, const char *path, mode_t mode)
 {
-    char copy[PATH_MAX];
-
-    snprintf(copy, sizeof copy, "%s", path);
-    snprintf(temp->name, sizeof temp->name, REPLACE_TEMP_PREFIX "%016" PRIx64, random_seed());
-    if ((temp->folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
+    if (!open_folder(temp, path))
         return false;
     if (access("/proc/self/fd", X_OK) == 0 &&
         (temp->fd = openat(temp->folder, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, mode)) >= 0)
@@ -50,6 +55,14 @@ static bool put_in_place(struct temp_file *temp, const char *path)
     if (!temp->named)
         fsync(temp->folder); /* the file is in place even if this fails */
     return !temp->named;
+}
+
+static void clean_up(const struct temp_file *temp)
+{
+    if (temp->named)
+        unlinkat(temp->folder, temp->name, 0);
+    if (temp->folder >= 0)
+        close(temp->folder);
 }
 
 bool write_all(int fd, struct slice bytes)
@@ -81,12 +94,22 @@ bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *conten
     if (!done)
         error_format(error, "%s: cannot write: %s; nothing was changed, so mend that and try again",
                      path, strerror(errno));
-    if (temp.named)
-        unlinkat(temp.folder, temp.name, 0);
+    clean_up(&temp);
     if (temp.fd >= 0)
         close(temp.fd);
-    if (temp.folder >= 0)
-        close(temp.folder);
+    return done;
+}
+
+bool replace_by_link(const char *path, mode_t mode, int fd)
+{
+    struct temp_file temp = {.folder = -1, .fd = fd};
+    struct stat old;
+    bool replacing = stat(path, &old) == 0;
+    bool done = (!replacing || S_ISREG(old.st_mode)) && open_folder(&temp, path) &&
+                fchmod(fd, replacing ? old.st_mode & (mode | 0111) : mode) == 0 &&
+                put_in_place(&temp, path);
+
+    clean_up(&temp);
     return done;
 }
 

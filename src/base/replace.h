@@ -15,6 +15,13 @@
 bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *contents, int fd),
                   const void *contents, struct error *error);
 
+/*
+ * Does the same for a file that is whole already, by giving it the name. The umask is not applied.
+ * This fails, and changes nothing, unless the file is from scratch_open() on the same file system
+ * and that allows it.
+ */
+bool replace_by_link(const char *path, mode_t mode, int fd);
+
 /* Returns false with errno set. */
 bool write_all(int fd, struct slice bytes);
 

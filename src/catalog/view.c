@@ -106,10 +106,14 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
     snprintf(entry->name_text, sizeof entry->name_text, "%s", name);
     entry->name = slice_of(entry->name_text);
     *cell_for(view, entry->name) = (uint32_t)view->count;
-    if (current != NULL && !dictionary_is_exact(current->table))
+    if (current == NULL)
+        return entry;
+    if (!dictionary_is_exact(current->table))
         entry->patterns = current->table;
-    if (current != NULL)
-        snprintf(entry->digest, sizeof entry->digest, "%016" PRIx64, current->info.digest);
+    entry->is_plain = dictionary_is_plain(current->table);
+    view->may_fail |= !entry->is_plain;
+    view->may_wait |= current->info.on_disk;
+    snprintf(entry->digest, sizeof entry->digest, "%016" PRIx64, current->info.digest);
     return entry;
 }
 

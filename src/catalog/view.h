@@ -31,6 +31,7 @@ struct table_entry {
     struct generation *current; /* NULL for an optional table that has not loaded yet */
     struct table_state *state;
     const struct dictionary *patterns; /* its dictionary, unless that is exact or there is none */
+    bool is_plain;                     /* as dictionary_is_plain() says */
     uint64_t number;                   /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
 
@@ -46,7 +47,9 @@ struct view {
     struct view *older;
 
     uint64_t serial;
-    bool ready; /* the first load is done; there are no tables before */
+    bool ready;    /* the first load is done; there are no tables before */
+    bool may_fail; /* some table is not plain, and so a lookup may fail */
+    bool may_wait; /* some table is on disk */
     struct token read_token, admin_token;
     const struct shard *shard; /* NULL if every key is ours */
     const char *default_table; /* or NULL */
@@ -113,6 +116,12 @@ static inline uint64_t table_entry_keys(const struct table_entry *entry)
 static inline uint64_t table_entry_bytes(const struct table_entry *entry)
 {
     return entry->current != NULL ? entry->current->info.bytes : 0;
+}
+
+static inline struct read_failures table_entry_failures(const struct table_entry *entry)
+{
+    return entry->current != NULL ? dictionary_failures(entry->current->table)
+                                  : (struct read_failures){0};
 }
 
 uint64_t table_entry_hits(const struct table_entry *entry);

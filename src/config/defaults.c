@@ -45,15 +45,15 @@ struct path config_admin_socket(const struct server_config *server)
     return choose_path(server->admin_socket, "RUNTIME_DIRECTORY", "/admin.sock");
 }
 
-static bool is_set_to(const char *option, const char *word)
+bool option_is(const char *option, const char *word)
 {
     return option != NULL && strcmp(option, word) == 0;
 }
 
 void config_set_up_log(const struct server_config *server)
 {
-    enum log_level level = is_set_to(server->log_level, "warning") ? LEVEL_WARNING : LEVEL_INFO;
+    enum log_level level = option_is(server->log_level, "warning") ? LEVEL_WARNING : LEVEL_INFO;
 
-    log_configure(is_set_to(server->log_level, "error") ? LEVEL_ERROR : level,
-                  is_set_to(server->log_format, "json"));
+    log_configure(option_is(server->log_level, "error") ? LEVEL_ERROR : level,
+                  option_is(server->log_format, "json"));
 }

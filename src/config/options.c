@@ -23,6 +23,16 @@ static const char *bad_rows_word(size_t number)
     return (const char *[]){"error", "skip", NULL}[number];
 }
 
+static const char *storage_word(size_t number)
+{
+    return (const char *[]){"memory", "disk", NULL}[number];
+}
+
+static const char *compress_word(size_t number)
+{
+    return (const char *[]){"no", "zstd", NULL}[number];
+}
+
 static const char *memcache_errors_word(size_t number)
 {
     return (const char *[]){"reply", "close", NULL}[number];
@@ -119,6 +129,9 @@ static const struct option options[] = {
     {TABLE("match", WORD, source.match), "auto", "how a key finds its row:", .word = match_name},
     {TABLE("subdomains", FLAG, subdomains), "yes", .help = "a bare name covers the names below it"},
     {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word},
+    {TABLE("storage", WORD, storage), "memory",
+     "where the records are kept:", .word = storage_word},
+    {TABLE("compress", WORD, compress), "no", "how values are packed:", .word = compress_word},
     {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .max = INT64_MAX},
     {TABLE("max-shrink", NUMBER, max_shrink), "50", "percentage of keys that a reload may lose",
      .max = 100, .is_policy = true},

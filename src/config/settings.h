@@ -58,6 +58,7 @@ struct table_config {
     struct source_options source;
     char *fold_case;
     char *engine;
+    char *storage, *compress;
     uint64_t min_keys, max_shrink, max_removed;
     enum choice subdomains, keep_previous, optional;
     uint64_t load_timeout;

@@ -5,6 +5,7 @@
 
 #include "base/hash.h"
 #include "base/random.h"
+#include "table/storage/compare.h"
 
 struct dictionary_builder *dictionary_builder_new(const struct dictionary_options *options)
 {
@@ -73,6 +74,28 @@ void dictionary_builder_free(struct dictionary_builder *builder)
     free(builder);
 }
 
+size_t dictionary_begin_lookups(const struct dictionary *dictionary, struct lookup *lookups,
+                                size_t count, struct workspace *workspace)
+{
+    if (!dictionary_is_plain(dictionary))
+        return access_begin_lookups(dictionary->table, lookups, count, workspace);
+    dictionary_lookup(dictionary, lookups, count);
+    return count;
+}
+
+bool dictionary_end_lookup(const struct dictionary *dictionary, struct lookup *lookup,
+                           size_t wanted, struct workspace *workspace)
+{
+    return dictionary_is_plain(dictionary) ||
+           access_end_lookup(dictionary->table, lookup, wanted, workspace);
+}
+
+struct read_failures dictionary_failures(const struct dictionary *dictionary)
+{
+    return dictionary_is_plain(dictionary) ? (struct read_failures){0}
+                                           : access_failures(dictionary->table);
+}
+
 void dictionary_explain(const struct dictionary *dictionary, struct slice key, struct buf *out)
 {
     const struct match *match = dictionary->match;
@@ -118,7 +141,7 @@ bool dictionary_bookmark(const struct dictionary *dictionary, struct dictionary_
                          uint64_t *bookmark)
 {
     bool more = dictionary->match->hashes
-                    ? table_seek_row(dictionary->table, &cursor->at)
+                    ? access_seek_row(dictionary->table, &cursor->at, cursor->workspace)
                     : dictionary->match->store->seek_row(dictionary, &cursor->at);
 
     *bookmark = (uint64_t)cursor->at.offset << PART_BITS | cursor->at.part;
@@ -130,12 +153,14 @@ bool dictionary_resume(const struct dictionary *dictionary, struct dictionary_cu
 {
     cursor->at = (struct table_cursor){.part = bookmark % (1U << PART_BITS),
                                        .offset = bookmark >> PART_BITS};
-    return dictionary->match->hashes ? table_has_row_at(dictionary->table, cursor->at)
-                                     : dictionary->match->store->has_row_at(dictionary, cursor->at);
+    return dictionary->match->hashes
+               ? access_has_row_at(dictionary->table, cursor->at, cursor->workspace)
+               : dictionary->match->store->has_row_at(dictionary, cursor->at);
 }
 
-struct difference dictionary_compare(const struct dictionary *before,
-                                     const struct dictionary *after, struct progress *progress)
+static struct difference compare_in_memory(const struct dictionary *before,
+                                           const struct dictionary *after,
+                                           struct progress *progress)
 {
     const struct match *match = after->match;
 
@@ -148,6 +173,17 @@ struct difference dictionary_compare(const struct dictionary *before,
     if (before->rules != after->rules)
         difference.changed = after->info.keys - difference.added;
     return difference;
+}
+
+bool dictionary_compare(const struct dictionary *before, const struct dictionary *after,
+                        const char *folder, struct progress *progress,
+                        struct difference *difference, struct error *error)
+{
+    if (before->match == after->match &&
+        !(dictionary_is_plain(before) && dictionary_is_plain(after)))
+        return storage_compare(before->table, after->table, folder, progress, difference, error);
+    *difference = compare_in_memory(before, after, progress);
+    return true;
 }
 
 size_t dictionary_shared_bytes(const struct dictionary *a, const struct dictionary *b)

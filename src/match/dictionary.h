@@ -2,6 +2,8 @@
 #pragma once
 
 #include "match/exact.h"
+#include "table/storage/access.h"
+#include "table/storage/storage.h"
 
 /* Returns NULL when memory has run out. */
 struct dictionary_builder *dictionary_builder_new(const struct dictionary_options *options);
@@ -16,7 +18,7 @@ static inline enum verdict dictionary_add(struct dictionary_builder *builder,
 {
     if (builder->options.match != &exact_match)
         return dictionary_add_pattern(builder, *pair, line, error);
-    return builder_add(builder->table, pair, line, error) ? ROW_TAKEN : ROW_NO_MEMORY;
+    return builder_add(builder->table, pair, line, error) ? ROW_TAKEN : ROW_FAILED;
 }
 
 /* Call this once. Every row of the dictionary has been looked up by the time that it returns. */
@@ -35,7 +37,13 @@ static inline bool dictionary_accepts(const struct dictionary *dictionary, struc
     return dictionary->match->accepts == NULL || dictionary->match->accepts(key);
 }
 
-/* Looks up at most LOOKUP_BATCH keys. Takes no lock. */
+/* Whether its values lie in memory just as they are served. Only an exact one can be otherwise. */
+static inline bool dictionary_is_plain(const struct dictionary *dictionary)
+{
+    return !dictionary->info.on_disk && !dictionary->info.packed;
+}
+
+/* Looks up at most LOOKUP_BATCH keys in a plain dictionary. Takes no lock. */
 static inline void dictionary_lookup(const struct dictionary *dictionary, struct lookup *lookups,
                                      size_t count)
 {
@@ -44,6 +52,14 @@ static inline void dictionary_lookup(const struct dictionary *dictionary, struct
     else
         dictionary->match->store->lookup(dictionary, lookups, count);
 }
+
+/* These two do the same for any dictionary, in the steps that table/storage/access.h describes. */
+size_t dictionary_begin_lookups(const struct dictionary *dictionary, struct lookup *lookups,
+                                size_t count, struct workspace *workspace);
+bool dictionary_end_lookup(const struct dictionary *dictionary, struct lookup *lookup,
+                           size_t wanted, struct workspace *workspace);
+
+struct read_failures dictionary_failures(const struct dictionary *dictionary);
 
 /* The key of the row that a lookup has found, in a dictionary that is not exact. */
 static inline struct slice dictionary_matched(const struct dictionary *dictionary,
@@ -57,7 +73,8 @@ void dictionary_explain(const struct dictionary *dictionary, struct slice key, s
 
 /*
  * Visits every row once, in a form that dictionary_add() takes. The key is valid until the next
- * call, and the value as long as the dictionary.
+ * call. So is the value, or as long as the dictionary if that is plain. This function and the next
+ * two also return false if a read fails, which sets the failure in the cursor's workspace.
  */
 bool dictionary_next(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
                      struct pair *pair);
@@ -70,9 +87,10 @@ bool dictionary_bookmark(const struct dictionary *dictionary, struct dictionary_
 bool dictionary_resume(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
                        uint64_t bookmark);
 
-/* The result means nothing if the progress has been cancelled. */
-struct difference dictionary_compare(const struct dictionary *before,
-                                     const struct dictionary *after, struct progress *progress);
+/* As storage_compare(), which is the only way in which it can fail. */
+bool dictionary_compare(const struct dictionary *before, const struct dictionary *after,
+                        const char *folder, struct progress *progress,
+                        struct difference *difference, struct error *error);
 
 /* How many of their bytes the two have in common. */
 size_t dictionary_shared_bytes(const struct dictionary *a, const struct dictionary *b);

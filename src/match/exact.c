@@ -3,6 +3,8 @@
 #include <stdlib.h>
 
 #include "base/random.h"
+#include "table/explain.h"
+#include "table/storage/access.h"
 
 struct dictionary *exact_dictionary(struct table *table)
 {
@@ -34,7 +36,7 @@ static void explain(const struct dictionary *dictionary, struct slice key, struc
 static bool next(const struct dictionary *dictionary, struct dictionary_cursor *cursor,
                  struct pair *pair)
 {
-    return table_next(dictionary->table, &cursor->at, pair);
+    return access_next(dictionary->table, &cursor->at, pair, cursor->workspace);
 }
 
 /* dictionary.h adds rows and looks keys up directly, to save a call. */

@@ -7,6 +7,7 @@
 #include <stdatomic.h>
 
 #include "table/builder.h"
+#include "table/storage/workspace.h"
 
 /* The longest key of a row, as text, in a table that is neither exact nor of prefixes. */
 #define MAX_PATTERN 1024
@@ -49,6 +50,7 @@ enum verdict {
     ROW_DOUBTFUL, /* it is taken, but deserves a warning */
     ROW_BAD,
     ROW_NO_MEMORY,
+    ROW_FAILED, /* the load cannot go on, and here the error is complete */
 };
 
 /* Room for a row's key, where it is not stored as text. It has space for a leading "!". */
@@ -56,8 +58,9 @@ struct key_text {
     char text[MAX_PATTERN + 8];
 };
 
-/* It starts zeroed. */
+/* It starts zeroed, but for the workspace, which a dictionary needs unless it is plain. */
 struct dictionary_cursor {
+    struct workspace *workspace;
     struct table_cursor at;
     struct key_text key;
 };

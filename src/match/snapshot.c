@@ -88,6 +88,13 @@ bool dictionary_stream(const struct dictionary *dictionary, snapshot_sink *sink,
     return written;
 }
 
+bool dictionary_link(const struct dictionary *dictionary, const char *path, mode_t mode)
+{
+    int fd = dictionary_is_exact(dictionary) ? snapshot_file(dictionary->table) : -1;
+
+    return fd >= 0 && replace_by_link(path, mode, fd);
+}
+
 static bool write_to_fd(void *fd, struct slice bytes)
 {
     return write_all(*(int *)fd, bytes);
@@ -175,7 +182,7 @@ bool row_snapshot_next(struct row_snapshot *snapshot, struct pair *pair, struct 
     if (rest->len == 0)
         return true;
 
-    const char *end = record_check(rest->data, slice_end(*rest));
+    const char *end = record_check(rest->data, slice_end(*rest), MAX_VALUE);
     if (end != NULL)
         *pair = record_read(rest->data);
     if (end == NULL || is_exception(pair->value, pair->json))

@@ -1,13 +1,19 @@
 /*
- * A dictionary as a .phf file. An exact one has format version 1, which is its hash table. Any
- * other has version 2, which is its rows. docs/snapshots.md has both.
+ * A dictionary as a .phf file. An exact one is its hash table, in format version 1 if that is plain
+ * and otherwise in version 3. Any other has version 2, which is its rows. docs/snapshots.md has all
+ * three.
  */
 #pragma once
+
+#include <sys/types.h>
 
 #include "match/match.h"
 #include "table/snapshot.h"
 
 bool dictionary_stream(const struct dictionary *dictionary, snapshot_sink *sink, void *context);
+
+/* Saves a dictionary that has a file by naming that. If it returns false, write a copy instead. */
+bool dictionary_link(const struct dictionary *dictionary, const char *path, mode_t mode);
 
 /* Returns false with errno set if a write fails. */
 bool dictionary_write(const struct dictionary *dictionary, int fd);

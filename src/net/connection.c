@@ -11,6 +11,7 @@
 
 #define TURN_OUTPUT (256 * KIB)
 #define MAX_SPARE_BUFFER (512 * KIB)
+#define MIN_HELD_BUDGET (4 * MAX_VALUE)
 
 static void on_event(evutil_socket_t fd, short what, void *context);
 
@@ -25,11 +26,16 @@ void connection_destroy(struct connection *connection)
 {
     struct connection_set *set = connection->set;
 
+    if (connection->task != NULL) {
+        connection->session.closing = true;
+        task_give_up(connection->task, ECANCELED);
+    }
     if (connection->waiting_for != 0)
         event_del(&connection->event);
     LIST_REMOVE(connection, link);
     assert(set->memory >= connection->memory && set->awaiting >= connection->awaiting);
     set->memory -= connection->memory;
+    set->held -= connection->held;
     set->awaiting -= connection->awaiting;
     session_close(&connection->session);
     buf_free(&connection->input);
@@ -135,6 +141,39 @@ static void time_request(struct connection *connection, bool unfinished)
         connection->request_since = connection->active_at;
 }
 
+static void note_served(struct connection *connection, size_t used)
+{
+    const struct session *session = &connection->session;
+    struct buf *input = &connection->input;
+
+    if (input->data != NULL && !input->failed && (input->len == 0 || session->closing))
+        buf_free(input);
+    connection->backlog = input->len > 0 && session_is_paused(session);
+    if (used > 0)
+        connection->request_since = 0;
+    time_request(connection, input->len > 0 && !connection->backlog);
+}
+
+static void serve_own_input(void *context)
+{
+    struct connection *connection = context;
+    struct buf *input = &connection->input;
+    size_t used = input->failed ? 0 : session_serve(&connection->session, input->data, input->len);
+
+    buf_drop(input, used);
+    note_served(connection, used);
+}
+
+static void start_task(struct connection *connection, void (*work)(void *connection))
+{
+    struct task *task = task_new(&connection->set->tasks, &connection->session, work, connection);
+
+    if (task == NULL)
+        connection->session.output.text.failed = true;
+    else if (!task_run(task))
+        connection->task = task;
+}
+
 /*
  * Serves the input that was left over, followed by `len` new bytes in the set's buffer. What cannot
  * be served yet is kept for the next turn.
@@ -143,26 +182,23 @@ static void serve(struct connection *connection, size_t len)
 {
     struct connection_set *set = connection->set;
     struct session *session = &connection->session;
-    struct buf *input = &connection->input;
-    size_t used;
 
     borrow_output(connection);
+    worker_context_refresh(&set->context);
     session->draining = set->stopped_at != 0 && !connection_has_unread(connection);
-    if (LIKELY(input->len == 0)) {
-        used = session_serve(session, set->input, len);
+    if (LIKELY(connection->input.len == 0 && !set->context.view->may_wait)) {
+        size_t used = session_serve(session, set->input, len);
+
         if (used < len)
-            buf_add(input, (struct slice){set->input + used, len - used});
-    } else {
-        buf_add(input, (struct slice){set->input, len});
-        used = input->failed ? 0 : session_serve(session, input->data, input->len);
-        buf_drop(input, used);
+            buf_add(&connection->input, (struct slice){set->input + used, len - used});
+        note_served(connection, used);
+        return;
     }
-    if (input->data != NULL && !input->failed && (input->len == 0 || session->closing))
-        buf_free(input);
-    connection->backlog = input->len > 0 && session_is_paused(session);
-    if (used > 0)
-        connection->request_since = 0;
-    time_request(connection, input->len > 0 && !connection->backlog);
+    buf_add(&connection->input, (struct slice){set->input, len});
+    if (set->context.view->may_wait)
+        start_task(connection, serve_own_input);
+    else
+        serve_own_input(connection);
 }
 
 /* Returns false if the connection has failed. */
@@ -227,7 +263,7 @@ static bool transmit(struct connection *connection)
     for (size_t total = 0; !output_is_empty(output) && total < TURN_OUTPUT;) {
         struct slice bytes = output_peek(output);
 
-        if (output_failed(output))
+        if (output_failed(output) || bytes.len == 0)
             break;
 
         ssize_t sent = socket_write(connection->fd, connection->tls, bytes);
@@ -248,6 +284,9 @@ static void update_totals(struct connection *connection)
     connection->memory =
         connection->input.capacity + output_memory(&session->output) + session->state_memory;
     set->memory += connection->memory;
+    set->held -= connection->held;
+    connection->held = session->output.held;
+    set->held += connection->held;
     set->awaiting -= connection->awaiting;
     connection->awaiting = session->awaited != NULL;
     set->awaiting += connection->awaiting;
@@ -257,7 +296,12 @@ void connection_end_turn(struct connection *connection)
 {
     struct session *session = &connection->session;
 
-    if (!transmit(connection)) {
+    /* Its event is left as it is, since that seldom fires before the reads are done. */
+    if (UNLIKELY(connection->task != NULL)) {
+        update_totals(connection);
+        return;
+    }
+    if (UNLIKELY(connection->broken) || !transmit(connection)) {
         connection_destroy(connection);
         return;
     }
@@ -288,6 +332,30 @@ void connection_end_turn(struct connection *connection)
         wait_for(connection, EV_READ);
 }
 
+void connection_continue(struct connection *connection)
+{
+    connection->active_at = clock_now();
+    if (task_run(connection->task))
+        connection->task = NULL;
+    connection_end_turn(connection);
+}
+
+void connection_give_up(struct connection *connection)
+{
+    connection->active_at = clock_now();
+    task_give_up(connection->task, ETIMEDOUT);
+    connection->task = NULL;
+    connection_end_turn(connection);
+}
+
+static void refill(void *context)
+{
+    struct connection *connection = context;
+    struct session *session = &connection->session;
+
+    connection->broken = !output_refill(&session->output, &session->worker->workspace);
+}
+
 static void take_turn(struct connection *connection)
 {
     bool sending = !output_is_empty(&connection->session.output);
@@ -300,7 +368,9 @@ static void take_turn(struct connection *connection)
         connection->request_since = connection->active_at;
     if (UNLIKELY(!read_ahead_is_empty(&connection->ahead)))
         connection->reading = READING_PAUSED;
-    if (!sending && connection->backlog) {
+    if (UNLIKELY(sending) && output_is_starved(&connection->session.output)) {
+        start_task(connection, refill);
+    } else if (!sending && connection->backlog) {
         serve(connection, 0);
     } else if (!sending && !receive(connection)) {
         connection_destroy(connection);
@@ -309,12 +379,30 @@ static void take_turn(struct connection *connection)
     connection_end_turn(connection);
 }
 
+/* Nobody is cut off for these: the client that has been quiet longest has its values read again. */
+static void shed_values(struct connection_set *set)
+{
+    while (UNLIKELY(set->held > MAX(set->memory_budget, MIN_HELD_BUDGET))) {
+        struct connection *quietest = NULL;
+        struct connection *connection;
+
+        LIST_FOREACH (connection, &set->connections, link)
+            if (connection->held > 0 &&
+                (quietest == NULL || connection->active_at < quietest->active_at))
+                quietest = connection;
+        assert(quietest != NULL);
+        output_shed(&quietest->session.output);
+        update_totals(quietest);
+    }
+}
+
 /*
  * The cost of a connection is its memory times how long it has held it, so a stalled client is cut
  * off before a busy one.
  */
 void enforce_memory_budget(struct connection_set *set)
 {
+    shed_values(set);
     while (UNLIKELY(set->memory > set->memory_budget)) {
         struct connection *worst = LIST_FIRST(&set->connections);
         struct connection *connection;
@@ -341,7 +429,9 @@ static void on_event(evutil_socket_t fd, short what, void *context)
     struct connection_set *set = connection->set;
 
     (void)fd;
-    if (connection->lingering)
+    if (UNLIKELY(connection->task != NULL))
+        wait_for(connection, 0);
+    else if (connection->lingering)
         linger(connection);
     else if (LIKELY(connection->waiting_for == EV_READ) || (what & EV_WRITE))
         take_turn(connection);

@@ -38,14 +38,17 @@ struct connection {
     struct tls_stream *tls;
     struct session session;
     struct buf input; /* what has been read and not served */
-    size_t memory;
+    size_t memory, held;
     struct read_ahead ahead; /* what has been read after that */
     enum reading reading;
     size_t unsent; /* what the kernel held for the client at the last sweep */
 
+    struct task *task; /* while it waits for the disk, the task alone may use the session */
+
     bool refused;
     bool backlog; /* the input may hold whole requests */
     bool ended;   /* the client will send no more */
+    bool broken;  /* a reply that has begun cannot be finished */
     bool lingering;
     bool awaiting;
     uint64_t active_at;
@@ -58,6 +61,12 @@ bool connection_has_unread(const struct connection *connection);
 
 /* Sends what it can, and decides what the connection waits for next. */
 void connection_end_turn(struct connection *connection);
+
+/* Goes on with a task whose reads are done. */
+void connection_continue(struct connection *connection);
+
+/* Stops waiting for those reads, and answers with errors. */
+void connection_give_up(struct connection *connection);
 
 /* Closes the connection in a way that lets the replies already sent reach the client. */
 void connection_shutdown(struct connection *connection);

@@ -27,9 +27,13 @@
 #define STALL (100 * MILLISECOND)
 #define DEADLOCK (20 * SECOND)
 
+/* After this long, a read from the disk is taken for failed. */
+#define DISK_PATIENCE (30 * SECOND)
+#define STOP_DISK_PATIENCE (5 * SECOND)
+
 static void resume(struct connection *connection, bool give_up)
 {
-    if (!output_is_empty(&connection->session.output))
+    if (connection->task != NULL || !output_is_empty(&connection->session.output))
         return;
     session_resume(&connection->session, give_up);
     if (connection->session.awaited == NULL) {
@@ -142,6 +146,10 @@ static void sweep(struct connection *connection, uint64_t now)
 
     if (has_passed(set->stopped_at, STOP_DEADLINE, now)) {
         connection_destroy(connection);
+    } else if (connection->task != NULL) {
+        if (has_passed(connection->active_at,
+                       set->stopped_at != 0 ? STOP_DISK_PATIENCE : DISK_PATIENCE, now))
+            connection_give_up(connection);
     } else if (connection->lingering) {
         if (set->stopped_at != 0 ? socket_unsent(connection->fd) == 0
                                  : has_passed(connection->active_at, LINGER, now))

@@ -32,7 +32,7 @@ struct worker {
     pthread_t thread;
     int pipe[2];
     atomic_bool woken; /* a MESSAGE_WAKE is in the pipe */
-    struct event *inbox, *tick;
+    struct event *inbox, *reads, *tick;
     struct counter heartbeat;
     struct connection_set set;
 };
@@ -108,6 +108,19 @@ static void on_messages(evutil_socket_t fd, short what, void *context)
         handle(context, &messages[i]);
 }
 
+static void on_reads(evutil_socket_t fd, short what, void *context)
+{
+    struct connection_set *set = context;
+    struct connection *connection = read_inbox_take(&set->tasks.inbox);
+
+    /* The inbox stays readable while there are more, and other sockets get turns in between. */
+    (void)fd;
+    (void)what;
+    if (connection != NULL)
+        connection_continue(connection);
+    enforce_memory_budget(set);
+}
+
 static void *work(void *context)
 {
     struct worker *worker = context;
@@ -137,15 +150,19 @@ static void init_connection_set(struct connection_set *set, const struct worker_
 
 static bool launch(struct worker *worker)
 {
-    if (pipe2(worker->pipe, O_CLOEXEC) != 0 || fcntl(worker->pipe[0], F_SETFL, O_NONBLOCK) != 0)
+    if (pipe2(worker->pipe, O_CLOEXEC) != 0 || fcntl(worker->pipe[0], F_SETFL, O_NONBLOCK) != 0 ||
+        !read_inbox_open(&worker->set.tasks.inbox))
         return false;
 
     struct event_base *base = worker->set.base = event_base_new();
     if (base == NULL)
         return false;
     worker->inbox = event_new(base, worker->pipe[0], EV_READ | EV_PERSIST, on_messages, worker);
+    worker->reads =
+        event_new(base, worker->set.tasks.inbox.fd, EV_READ | EV_PERSIST, on_reads, &worker->set);
     worker->tick = event_new(base, -1, EV_PERSIST, on_tick, worker);
-    return worker->inbox != NULL && worker->tick != NULL && event_add(worker->inbox, NULL) == 0 &&
+    return worker->inbox != NULL && worker->reads != NULL && worker->tick != NULL &&
+           event_add(worker->inbox, NULL) == 0 && event_add(worker->reads, NULL) == 0 &&
            event_add(worker->tick, &sweep_interval) == 0 &&
            (errno = pthread_create(&worker->thread, NULL, work, worker)) == 0;
 }
@@ -155,7 +172,7 @@ struct worker *worker_start(const struct worker_setup *setup, struct error *erro
     struct worker *worker = calloc(1, sizeof *worker);
 
     if (worker != NULL) {
-        worker->pipe[0] = worker->pipe[1] = -1;
+        worker->pipe[0] = worker->pipe[1] = worker->set.tasks.inbox.fd = -1;
         init_connection_set(&worker->set, setup);
         if (launch(worker))
             return worker;
@@ -177,12 +194,15 @@ void worker_free(struct worker *worker)
         return;
     if (worker->inbox != NULL)
         event_free(worker->inbox);
+    if (worker->reads != NULL)
+        event_free(worker->reads);
     if (worker->tick != NULL)
         event_free(worker->tick);
     if (worker->set.base != NULL)
         event_base_free(worker->set.base);
     for (size_t i = 0; i < 2 && worker->pipe[i] >= 0; i++)
         close(worker->pipe[i]);
+    task_pool_close(&worker->set.tasks);
     buf_free(&worker->set.spare);
     free(worker);
 }

@@ -1,14 +1,19 @@
 /* phfctl dump, build and explain. */
 #include <fcntl.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/arena.h"
 #include "base/json.h"
 #include "base/log.h"
 #include "base/magic.h"
+#include "base/memory.h"
 #include "base/replace.h"
+#include "base/scratch.h"
+#include "config/defaults.h"
 #include "config/load.h"
 #include "match/snapshot.h"
 #include "phfctl/command.h"
@@ -17,13 +22,24 @@
 typedef bool table_user(const struct dictionary *table, const struct invocation *invocation,
                         struct error *error);
 
-static enum exit_status with_table(const struct invocation *invocation, table_user *use)
+static enum exit_status with_table(const struct invocation *invocation, struct load_place place,
+                                   table_user *use)
 {
     struct loaded loaded = {0};
     struct error error;
     struct config *config = config_for_file(invocation->arguments, invocation->words[0], &error);
-    bool good =
-        config != NULL && load_table_with_progress_bar(config->tables, NULL, &loaded, &error);
+    char memory[] = "memory";
+    char no[] = "no";
+
+    /* Without a folder the table is plain, which changes none of its rows. */
+    if (config != NULL && place.folder == NULL) {
+        config->tables->storage = memory;
+        config->tables->compress = no;
+    }
+
+    bool good = config != NULL &&
+                load_table_with_progress_bar((struct load_input){config->tables, .place = place},
+                                             &loaded, &error);
 
     if (config != NULL) {
         log_findings(&loaded.findings.notes, config->tables->file);
@@ -114,8 +130,11 @@ static bool build(const struct dictionary *table, const struct invocation *invoc
                   struct error *error)
 {
     struct table_info info = table->info;
+    mode_t mask = umask(0);
 
-    if (!replace_file(invocation->output, 0666, write_snapshot, table, error))
+    umask(mask);
+    if (!dictionary_link(table, invocation->output, 0666 & ~mask) &&
+        !replace_file(invocation->output, 0666, write_snapshot, table, error))
         return false;
     printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
            info.keys, info.engine, info.digest);
@@ -136,7 +155,7 @@ static bool explain(const struct dictionary *table, const struct invocation *inv
 
 enum exit_status run_dump(const struct invocation *invocation)
 {
-    return with_table(invocation, dump);
+    return with_table(invocation, (struct load_place){0}, dump);
 }
 
 /* Anything but a snapshot, or a file named as one, may be someone's only copy of their data. */
@@ -152,18 +171,41 @@ static bool holds_other_data(const char *path)
            !slice_ends_nocase(slice_of(path), SLICE(".phf"));
 }
 
+static bool limit_memory(const char *text, struct error *error)
+{
+    struct server_config server = {.max_memory = NUMBER_UNSET};
+    struct option_target target;
+
+    if (text != NULL &&
+        !(option_find(SLICE("max-memory"), SECTION_SERVER, (const struct service *[]){NULL},
+                      &target, error) &&
+          option_set(target.option, &server, slice_of(text), SLICE(""), NULL, error)))
+        return false;
+    memory_set_limit(config_max_memory(&server));
+    return true;
+}
+
 enum exit_status run_build(const struct invocation *invocation)
 {
+    struct path output;
+    struct error error;
+
+    if (!limit_memory(invocation->max_memory, &error))
+        return log_failure(EXIT_USAGE, "%s", error.text);
     if (invocation->output == NULL)
         return log_failure(EXIT_USAGE, "name the snapshot to write, with -o OUT.phf");
     if (holds_other_data(invocation->output))
         return log_failure(EXIT_USAGE,
                            "%s: this is no snapshot; remove it first, or name another file",
                            invocation->output);
-    return with_table(invocation, build);
+    snprintf(output.text, sizeof output.text, "%s", invocation->output);
+
+    const char *folder =
+        invocation->state_dir != NULL ? invocation->state_dir : dirname(output.text);
+    return with_table(invocation, (struct load_place){folder, LOAD_TO_SAVE}, build);
 }
 
 enum exit_status run_explain(const struct invocation *invocation)
 {
-    return with_table(invocation, explain);
+    return with_table(invocation, (struct load_place){.folder = scratch_folder(NULL)}, explain);
 }

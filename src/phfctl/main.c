@@ -29,8 +29,8 @@ static const struct subcommand {
      run_cancel},
     {"dump", "[TABLE-OPTION...] FILE", "print a file as JSON Lines, sorted by key", 1, 1, "table",
      run_dump},
-    {"build", "[TABLE-OPTION...] FILE -o OUT.phf", "write a snapshot", 1, 1, "table output",
-     run_build},
+    {"build", "[TABLE-OPTION...] FILE -o OUT.phf", "write a snapshot", 1, 1,
+     "table output max-memory state-dir", run_build},
     {"explain", "[TABLE-OPTION...] FILE KEY", "show each step from the key to its slot", 2, 2,
      "table", run_explain},
     {"solve", "METHOD [--size M] [--universe N] [--json] KEY...",
@@ -54,6 +54,9 @@ static void print_help(void)
          "  --tls-ca PATH             whom to trust at a tls: address (the system's authorities)\n"
          "  --tls-cert PATH           a client certificate\n"
          "  --tls-key PATH            its private key\n"
+         "\nFor build:\n"
+         "  --max-memory SIZE         keep within it, by spilling to disk (the cgroup's limit)\n"
+         "  --state-dir PATH          where to spill (the folder of the output)\n"
          "\nTable options:");
     options_print_help(stdout, SECTION_TABLE, NULL);
     puts(
@@ -119,6 +122,8 @@ int main(int argc, char **argv)
         {"dry-run", 0, false, &call.dry_run},
         {"force", 0, false, &call.force},
         {"output", 'o', true, &call.output},
+        {"max-memory", 0, true, &call.max_memory},
+        {"state-dir", 0, true, &call.state_dir},
         {"size", 0, true, &call.size},
         {"universe", 0, true, &call.universe},
         {"help", 'h', false, &help},

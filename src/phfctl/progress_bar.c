@@ -53,8 +53,8 @@ static void *draw_until_done(void *context)
     return NULL;
 }
 
-bool load_table_with_progress_bar(const struct table_config *config, const struct shard *shard,
-                                  struct loaded *loaded, struct error *error)
+bool load_table_with_progress_bar(struct load_input input, struct loaded *loaded,
+                                  struct error *error)
 {
     struct progress_bar bar = {0};
     pthread_t draw_thread;
@@ -63,8 +63,7 @@ bool load_table_with_progress_bar(const struct table_config *config, const struc
 
     bool drawing =
         isatty(STDERR_FILENO) && pthread_create(&draw_thread, NULL, draw_until_done, &bar) == 0;
-    bool good =
-        load_table((struct load_input){config, .shard = shard}, &bar.progress, loaded, error);
+    bool good = load_table(input, &bar.progress, loaded, error);
     sem_post(&bar.done);
     if (drawing)
         pthread_join(draw_thread, NULL);

@@ -3,8 +3,8 @@
 
 #include "reload/load.h"
 
-bool load_table_with_progress_bar(const struct table_config *config, const struct shard *shard,
-                                  struct loaded *loaded, struct error *error);
+bool load_table_with_progress_bar(struct load_input input, struct loaded *loaded,
+                                  struct error *error);
 
 /* Draws one frame of the bar over the last. When nothing is loading, it erases the bar. */
 void progress_bar_draw(enum phase phase, int percent, uint64_t rows);

@@ -24,6 +24,20 @@ static void print_findings(const json_t *table)
         printf("  bad rows left out: %lld\n", member_number(table, "bad_rows"));
 }
 
+static void print_storage(const json_t *table)
+{
+    if (strcmp(member_text(table, "storage"), "disk") == 0) {
+        printf("  on disk: ");
+        print_size(member_number(table, "disk_bytes"), 0);
+        putchar('\n');
+    }
+    if (strcmp(member_text(table, "compress"), "zstd") == 0)
+        puts("  compressed with zstd");
+    if (member_number(table, "read_errors") > 0)
+        printf("  failed reads: %lld; the last: %s\n", member_number(table, "read_errors"),
+               member_text(table, "last_read_error"));
+}
+
 static void print_tables(const json_t *tables)
 {
     int width = (int)strlen("TABLE");
@@ -50,6 +64,7 @@ static void print_tables(const json_t *tables)
             puts("  not loaded yet");
         if (*member_text(table, "last_error") != '\0')
             printf("  last error: %s\n", member_text(table, "last_error"));
+        print_storage(table);
         print_findings(table);
     }
 }

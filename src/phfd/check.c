@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/scratch.h"
 #include "base/threads/parallel.h"
 #include "config/defaults.h"
 #include "config/token.h"
@@ -24,7 +25,7 @@
 struct shown_entry {
     char key[MAX_KEY];
     size_t len;
-    struct slice value;
+    struct quoted value;
 };
 
 static struct slice key_of(const struct shown_entry *entry)
@@ -35,7 +36,8 @@ static struct slice key_of(const struct shown_entry *entry)
 /* Picks the keys that sort first, so that the same file always shows the same entries. */
 static size_t pick_entries(const struct dictionary *table, struct shown_entry least[SHOWN + 1])
 {
-    struct dictionary_cursor cursor = {0};
+    struct workspace workspace = {.window_size = MIB};
+    struct dictionary_cursor cursor = {.workspace = &workspace};
     struct pair pair;
     size_t count = 0;
 
@@ -47,10 +49,11 @@ static size_t pick_entries(const struct dictionary *table, struct shown_entry le
         if (at < SHOWN) {
             least[at].len = pair.key.len;
             memcpy(least[at].key, pair.key.data, pair.key.len);
-            least[at].value = pair.value;
+            least[at].value = quote_slice(pair.value);
         }
         count += count < SHOWN;
     }
+    workspace_free(&workspace);
     return count;
 }
 
@@ -75,6 +78,9 @@ static void report(const struct table_config *config, const struct loaded *loade
     print_lines("columns", &loaded->layout);
     if (!dictionary_is_exact(loaded->table))
         printf("  match    %s\n", loaded->table->match->name);
+    if (!dictionary_is_plain(loaded->table))
+        printf("  storage  %s%s\n", info.on_disk ? "disk" : "memory",
+               info.packed ? ", compressed with zstd" : "");
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
            loaded->rows, loaded->skipped);
     print_lines("note", &loaded->findings.notes);
@@ -82,10 +88,14 @@ static void report(const struct table_config *config, const struct loaded *loade
     printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
            info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine, info.digest);
     for (size_t i = 0, count = pick_entries(loaded->table, entries); i < count; i++)
-        printf("  entry    %s -> %s\n", QUOTED(key_of(&entries[i])), QUOTED(entries[i].value));
+        printf("  entry    %s -> %s\n", QUOTED(key_of(&entries[i])), entries[i].value.text);
     fflush(stdout);
     log_info("table %s takes %zu bytes and loaded in %" PRIu64 " ms", config->name, info.bytes,
              loaded->duration / MILLISECOND);
+    if (info.on_disk)
+        log_info("table %s takes %" PRIu64
+                 " MiB in state-dir, and about 2.1 times that during a reload",
+                 config->name, round_up(info.disk_bytes, MIB) / MIB);
 }
 
 /* The memory that the daemon will need, added up table by table. */
@@ -106,7 +116,7 @@ static void add_needs(struct memory_needs *needs, const struct table_config *con
     needs->reload_peak = MAX(needs->reload_peak, needs->tables + MAX(loaded->peak_memory, bytes));
     needs->tables += bytes;
     needs->serving += config->keep_previous == CHOICE_YES ? 2 * bytes : bytes;
-    if (loaded->table->table != NULL)
+    if (loaded->table->table != NULL && dictionary_is_plain(loaded->table))
         needs->dead += bytes / 4;
 }
 
@@ -126,12 +136,13 @@ static void report_needs(const struct memory_needs *needs, const struct server_c
                     memory_limit() / MIB, peak / MIB);
 }
 
-static bool check_table(const struct table_config *config, const struct shard *shard,
-                        struct memory_needs *needs, bool as_flags, struct buf *suggested)
+static bool check_table(struct load_input input, struct memory_needs *needs, bool as_flags,
+                        struct buf *suggested)
 {
+    const struct table_config *config = input.config;
     struct loaded loaded;
     struct error error;
-    bool good = load_table_with_progress_bar(config, shard, &loaded, &error);
+    bool good = load_table_with_progress_bar(input, &loaded, &error);
 
     if (good) {
         report(config, &loaded);
@@ -190,13 +201,21 @@ bool check_everything(const struct config *config, const struct arguments *argum
         log_error("%s", error.text);
         return false;
     }
-    if (is_same_file(arguments->config_path, SERVICE_CONFIG))
+
+    /* The service gets a state-dir from systemd. This check may not be allowed to write in one. */
+    bool is_service = is_same_file(arguments->config_path, SERVICE_CONFIG);
+    struct path state_dir = config_state_dir(&config->server);
+    struct load_place place = {0};
+    if (state_dir.text[0] != '\0' || (is_service && config->server.state_dir == NULL))
+        place.folder = scratch_folder(state_dir.text[0] != '\0' ? state_dir.text : NULL);
+    if (is_service)
         check_confinement(config);
     memory_set_limit(config_max_memory(&config->server));
 
     uint64_t at_start = resident_bytes();
     for (size_t i = 0; i < config->table_count; i++)
-        good &= check_table(&config->tables[i], shard, &needs, as_flags, &suggested);
+        good &= check_table((struct load_input){&config->tables[i], .shard = shard, .place = place},
+                            &needs, as_flags, &suggested);
     shard_free(shard);
     if (good)
         report_needs(&needs, &config->server, at_start);

@@ -2,20 +2,21 @@
 #pragma once
 
 /* Each row has the constant, the code that clients see, and the HTTP status. */
-#define FAULTS(X)                                    \
-    X(BAD_REQUEST, "bad_request", 400)               \
-    X(UNAUTHORIZED, "unauthorized", 401)             \
-    X(FORBIDDEN, "forbidden", 403)                   \
-    X(NO_SUCH_TABLE, "no_such_table", 404)           \
-    X(NO_SUCH_ROUTE, "no_such_route", 404)           \
-    X(METHOD_NOT_ALLOWED, "method_not_allowed", 405) \
-    X(TIMEOUT, "timeout", 408)                       \
-    X(TOO_LARGE, "too_large", 413)                   \
-    X(WRONG_SHARD, "wrong_shard", 421)               \
-    X(RELOAD_FAILED, "reload_failed", 422)           \
-    X(NOT_READY, "not_ready", 503)                   \
-    X(OVERLOADED, "overloaded", 503)                 \
-    X(PRECONDITION_FAILED, "precondition_failed", 412)
+#define FAULTS(X)                                      \
+    X(BAD_REQUEST, "bad_request", 400)                 \
+    X(UNAUTHORIZED, "unauthorized", 401)               \
+    X(FORBIDDEN, "forbidden", 403)                     \
+    X(NO_SUCH_TABLE, "no_such_table", 404)             \
+    X(NO_SUCH_ROUTE, "no_such_route", 404)             \
+    X(METHOD_NOT_ALLOWED, "method_not_allowed", 405)   \
+    X(TIMEOUT, "timeout", 408)                         \
+    X(TOO_LARGE, "too_large", 413)                     \
+    X(WRONG_SHARD, "wrong_shard", 421)                 \
+    X(RELOAD_FAILED, "reload_failed", 422)             \
+    X(NOT_READY, "not_ready", 503)                     \
+    X(OVERLOADED, "overloaded", 503)                   \
+    X(PRECONDITION_FAILED, "precondition_failed", 412) \
+    X(READ_FAILED, "read_failed", 503)
 
 #define X(constant, code, status) FAULT_##constant,
 enum fault {

@@ -98,10 +98,13 @@ static bool mget(struct session *session, struct request *request)
         return false;
 
     const struct table_entry *entry = session_table(session, table);
-    if (entry != NULL && session_check_keys(session, entry, keys, count))
-        for (size_t i = 0; i < count; i++)
-            session_queue_lookup(session, keys[i],
-                                 (struct pending_lookup){.entry = entry, .reply = answer});
+    if (entry == NULL || !session_check_keys(session, entry, keys, count))
+        return true;
+    session_begin_batch(session);
+    for (size_t i = 0; i < count; i++)
+        session_queue_lookup(session, keys[i],
+                             (struct pending_lookup){.entry = entry, .reply = answer});
+    session_end_batch(session);
     return true;
 }
 

@@ -1,5 +1,7 @@
 #include "proto/output.h"
 
+#include <stdlib.h>
+
 /* A multiple of three, so that pieces of base64 join up. */
 #define PIECE (48 * KIB)
 
@@ -9,8 +11,17 @@
  */
 struct splice {
     size_t at;
-    struct slice value;
+    struct slice value; /* its data is NULL while it has to be looked up again */
     envelope_fn *choose;
+    size_t merged;       /* how much of the value */
+    struct claim *claim; /* NULL if the value lies in a table */
+};
+
+/* How to get a value again. A splice with a claim owns its value. */
+struct claim {
+    const struct dictionary *dictionary;
+    size_t key_len;
+    char key[];
 };
 
 static struct splice *splice_at(const struct output *output, size_t offset)
@@ -23,13 +34,78 @@ static struct slice bytes_of(const struct splice *splice)
     return (struct slice){(const char *)splice, sizeof *splice};
 }
 
+static bool is_missing(const struct splice *splice)
+{
+    return splice->claim != NULL && splice->value.data == NULL;
+}
+
+static bool hold(struct output *output, struct splice *splice, struct slice value)
+{
+    char *copy = malloc(value.len);
+
+    if (copy == NULL)
+        return false;
+    splice->value.data = memcpy(copy, value.data, value.len);
+    output->held += value.len;
+    return true;
+}
+
+static void release(struct output *output, struct splice *splice)
+{
+    if (splice->claim == NULL || is_missing(splice))
+        return;
+    free((char *)splice->value.data);
+    splice->value.data = NULL;
+    output->held -= splice->value.len;
+}
+
+static void add_claim(struct output *output, struct splice *splice)
+{
+    struct slice key = output->source->key;
+    struct slice value = splice->value;
+
+    if ((splice->claim = malloc(sizeof *splice->claim + key.len)) == NULL) {
+        output->splices.failed = true;
+        return;
+    }
+    *splice->claim = (struct claim){output->source->dictionary, key.len};
+    copy_bytes(splice->claim->key, key.data, key.len);
+    output->key_bytes += sizeof *splice->claim + key.len;
+    splice->value.data = NULL;
+    if (value.data != NULL && output->held < HELD_BUDGET)
+        hold(output, splice, value);
+}
+
+static void drop_claim(struct output *output, struct splice *splice)
+{
+    if (splice->claim == NULL)
+        return;
+    release(output, splice);
+    output->key_bytes -= sizeof *splice->claim + splice->claim->key_len;
+    free(splice->claim);
+    splice->claim = NULL;
+}
+
+static void drop_splices(struct output *output, size_t at)
+{
+    for (struct splice *splice; (splice = splice_at(output, at)); at += sizeof *splice)
+        drop_claim(output, splice);
+}
+
 void output_splice(struct output *output, struct slice value, envelope_fn *choose)
 {
-    buf_add(&output->splices, bytes_of(&(struct splice){output->text.len, value, choose}));
+    struct splice *splice = buf_add_zeros(&output->splices, sizeof *splice);
+
+    if (splice == NULL)
+        return;
+    *splice = (struct splice){output->text.len, value, .choose = choose};
+    if (output->source != NULL && choose != NULL)
+        add_claim(output, splice);
 }
 
 void output_rewind(struct output *output, struct mark mark)
 {
+    drop_splices(output, mark.splices);
     output->text.len = mark.text;
     output->splices.len = mark.splices;
 }
@@ -52,17 +128,18 @@ void output_insert(struct output *output, struct mark mark, struct slice bytes)
 
 static void merge_value(struct output *output, struct splice *splice)
 {
-    struct slice piece = {splice->value.data, MIN(splice->value.len, PIECE)};
+    struct slice piece = slice_from(splice->value, splice->merged);
 
-    if (!output->envelope_open) {
+    piece.len = MIN(piece.len, PIECE);
+    if (splice->merged == 0) {
         output->envelope = splice->choose(splice->value);
         buf_add(&output->wire, output->envelope.before);
     }
     output_encode(&output->wire, output->envelope.encoding, piece);
-    splice->value = slice_from(splice->value, piece.len);
-    output->envelope_open = splice->value.len > 0;
-    if (!output->envelope_open) {
+    splice->merged += piece.len;
+    if (splice->merged == splice->value.len) {
         buf_add(&output->wire, output->envelope.after);
+        drop_claim(output, splice);
         output->next_splice += sizeof *splice;
     }
 }
@@ -99,6 +176,8 @@ static void merge(struct output *output)
         if (text > 0 || splice == NULL) {
             buf_add(&output->wire, (struct slice){output->text.data + output->sent, text});
             output->sent += text;
+        } else if (is_missing(splice)) {
+            break;
         } else if (splice->choose != NULL) {
             merge_value(output, splice);
         } else {
@@ -135,14 +214,75 @@ void output_sent(struct output *output, size_t len)
     }
 }
 
+bool output_is_starved(const struct output *output)
+{
+    const struct splice *splice = splice_at(output, output->next_splice);
+
+    return splice != NULL && is_missing(splice) && splice->at == output->sent &&
+           output->wire_sent == output->wire.len;
+}
+
+/* Looks up the values of one batch of splices, from *at on, and moves that past them. */
+static bool refill_some(struct output *output, size_t *at, struct workspace *workspace)
+{
+    struct lookup lookups[LOOKUP_BATCH];
+    struct splice *splices[LOOKUP_BATCH];
+    struct splice *splice;
+    size_t held = output->held;
+    size_t count = 0;
+
+    workspace_begin(workspace);
+    for (; count < LOOKUP_BATCH && (count == 0 || held < HELD_BUDGET) &&
+           workspace_has_room(workspace) && (splice = splice_at(output, *at)) != NULL;
+         *at += sizeof *splice) {
+        if (!is_missing(splice))
+            continue;
+        lookups[count].key = (struct slice){splice->claim->key, splice->claim->key_len};
+        dictionary_begin_lookups(splice->claim->dictionary, &lookups[count], 1, workspace);
+        splices[count++] = splice;
+        held += splice->value.len;
+    }
+    workspace_read(workspace);
+    for (size_t i = 0; i < count; i++)
+        if (!dictionary_end_lookup(splices[i]->claim->dictionary, &lookups[i], MAX_VALUE,
+                                   workspace) ||
+            !lookups[i].found || lookups[i].value.len != splices[i]->value.len ||
+            !hold(output, splices[i], lookups[i].value))
+            return false;
+    return true;
+}
+
+bool output_refill(struct output *output, struct workspace *workspace)
+{
+    size_t at = output->next_splice;
+    bool refilled;
+
+    do
+        refilled = refill_some(output, &at, workspace);
+    while (refilled && at < output->splices.len && output->held < HELD_BUDGET);
+    workspace_end(workspace);
+    return refilled;
+}
+
+void output_shed(struct output *output)
+{
+    struct splice *splice;
+
+    for (size_t at = output->next_splice; (splice = splice_at(output, at)); at += sizeof *splice)
+        release(output, splice);
+}
+
 bool output_detach(struct output *output, size_t limit)
 {
     const struct splice *splice;
     struct buf copy = {0};
     size_t left = 0;
 
-    for (size_t at = output->next_splice; (splice = splice_at(output, at)); at += sizeof *splice)
-        left += splice->value.len;
+    for (size_t at = output->next_splice; (splice = splice_at(output, at)); at += sizeof *splice) {
+        if (is_missing(splice))
+            return false;
+        left += splice->value.len - splice->merged;
+    }
     if (left > limit)
         return false;
     while (!output_is_empty(output) && !output_failed(output)) {
@@ -159,11 +299,13 @@ bool output_detach(struct output *output, size_t limit)
 
 size_t output_memory(const struct output *output)
 {
-    return output->text.capacity + output->splices.capacity + output->wire.capacity;
+    return output->text.capacity + output->splices.capacity + output->wire.capacity +
+           output->key_bytes;
 }
 
 void output_free(struct output *output)
 {
+    drop_splices(output, 0);
     buf_free(&output->text);
     buf_free(&output->splices);
     buf_free(&output->wire);

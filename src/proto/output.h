@@ -3,14 +3,20 @@
  * reference, and encoded piece by piece as the client reads. So a request for ten thousand huge
  * values costs little memory, and protocols need no state to resume from. The table must stay
  * alive while output_borrows() says so.
+ *
+ * A table that is not plain has no value to refer to. There the output holds copies, up to a second
+ * budget. Past that it keeps only the key, and the value is looked up again when its turn comes.
  */
 #pragma once
 
 #include "base/base64.h"
 #include "base/json.h"
 #include "base/limits.h"
+#include "catalog/generation.h"
 
 #define OUTPUT_BUDGET (128 * KIB)
+#define HELD_BUDGET (4 * MIB)
+#define SHORT_VALUE 64 /* is copied whatever the budget */
 
 enum encoding {
     ENCODING_NONE,
@@ -37,6 +43,11 @@ static inline struct envelope envelope_none(struct slice value)
     return (struct envelope){0};
 }
 
+struct row_source {
+    const struct dictionary *dictionary;
+    struct slice key;
+};
+
 /*
  * A zeroed output is empty. After output_peek(), nothing may be added until all of it has been
  * sent.
@@ -47,11 +58,13 @@ struct output {
 
     struct buf splices;
     size_t next_splice;
-    bool envelope_open; /* the next splice is partly merged, in `envelope` */
-    struct envelope envelope;
+    struct envelope envelope; /* of the next splice, if that is partly merged */
     bool chunking;
     struct buf wire; /* text and splices, merged */
     size_t wire_sent;
+
+    const struct row_source *source; /* set this while adding a value that will not last */
+    size_t held, key_bytes;          /* what the copies of such values and of their keys take */
 };
 
 static ALWAYS_INLINE void output_encode(struct buf *out, enum encoding encoding, struct slice value)
@@ -68,7 +81,13 @@ void output_splice(struct output *output, struct slice value, envelope_fn *choos
 
 static inline bool output_copies(const struct output *output, struct slice value)
 {
-    return value.len <= 64 || output->text.len + value.len <= OUTPUT_BUDGET;
+    return value.len <= SHORT_VALUE || output->text.len + value.len <= OUTPUT_BUDGET;
+}
+
+/* A longer value than this is spliced. With a source, that may be done without its data. */
+static inline size_t output_copy_limit(const struct output *output)
+{
+    return MAX(OUTPUT_BUDGET - MIN(output->text.len, OUTPUT_BUDGET), SHORT_VALUE);
 }
 
 /* Whether so many bytes can be written at the end of the text as it is, and within the budget. */
@@ -132,15 +151,26 @@ void output_chunk(struct output *output, struct mark mark);
 
 void output_insert(struct output *output, struct mark mark, struct slice bytes);
 
-/* The next bytes to send; the same ones until output_sent() says otherwise. */
+/* The next bytes to send; the same ones until output_sent() says otherwise. None if it is starved.
+ */
 struct slice output_peek(struct output *output);
 void output_sent(struct output *output, size_t len);
 
+/* Whether nothing more can be sent until output_refill() has been called. */
+bool output_is_starved(const struct output *output);
+
+/* Looks up the next values again. If it fails, the replies cannot be finished. */
+bool output_refill(struct output *output, struct workspace *workspace);
+
+/* Frees the copies of values, all of which can be looked up again. */
+void output_shed(struct output *output);
+
 /*
  * Copies the values that are still to be sent, so that the output no longer refers to a table.
- * Returns false if they have more than `limit` bytes.
+ * Returns false if they have more than `limit` bytes, or are not all at hand.
  */
 bool output_detach(struct output *output, size_t limit);
 
+/* It leaves out output->held. */
 size_t output_memory(const struct output *output);
 void output_free(struct output *output);

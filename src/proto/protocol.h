@@ -6,6 +6,7 @@
 
 struct session;
 struct reload;
+struct pending_lookup;
 
 struct protocol {
     struct service service;
@@ -23,6 +24,13 @@ struct protocol {
 
     /* Writes an error. The message is one printable line. */
     void (*write_error)(struct session *session, enum fault fault, const char *message);
+
+    /*
+     * Optional: does the same for a lookup that was queued, if the wording depends on the request.
+     * Returns false if no later reply may be sent.
+     */
+    bool (*write_late_error)(struct session *session, const struct pending_lookup *pending,
+                             enum fault fault, const char *message);
 
     /* Optional: in a cluster, sends the client to the shard that has the key. */
     void (*redirect)(struct session *session, const char *table, struct slice key);

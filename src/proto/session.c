@@ -1,9 +1,11 @@
 #include "proto/session.h"
 
 #include <assert.h>
+#include <errno.h>
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "base/log.h"
 #include "base/utf8.h"
 
 void worker_context_refresh(struct worker_context *worker)
@@ -16,10 +18,23 @@ void worker_context_refresh(struct worker_context *worker)
     catalog_release(worker->catalog, old);
 }
 
+void worker_context_follow(struct worker_context *worker, const struct worker_context *other)
+{
+    worker->loader = other->loader;
+    worker->catalog = other->catalog;
+    worker->traffic = other->traffic;
+    worker->counts = other->counts;
+    worker->server = other->server;
+    worker->index = other->index;
+    worker->view = other->view;
+    worker->stopping = other->stopping;
+}
+
 void worker_context_close(struct worker_context *worker)
 {
     catalog_release(worker->catalog, worker->view);
     worker->view = NULL;
+    workspace_free(&worker->workspace);
 }
 
 bool session_open(struct session *session, struct worker_context *worker,
@@ -68,8 +83,8 @@ size_t session_serve(struct session *session, char *in, size_t len)
     /* One call answers from one view, so nothing of an earlier call may be left over. */
     assert(worker->pending_count == 0 && session->pinned == NULL &&
            output_is_empty(&session->output));
-    worker_context_refresh(worker);
     session->yielding = false;
+    worker->value_bytes = 0;
     if (UNLIKELY(session->role_serial != worker->view->serial)) {
         session->role = session_role_for(session, buf_slice(&session->token));
         session->role_serial = worker->view->serial;
@@ -77,6 +92,11 @@ size_t session_serve(struct session *session, char *in, size_t len)
     for (size_t taken = 1; taken > 0 && used < len && !session_is_paused(session); used += taken)
         taken = session->protocol->take(session, in + used, len - used);
     session_flush(session);
+    if (UNLIKELY(worker->is_cut)) {
+        output_rewind(&session->output, worker->cut);
+        session->closing = true;
+        worker->is_cut = false;
+    }
     if (output_borrows(&session->output))
         session->pinned = view_ref(worker->view);
     counts_add_latency(session->counts, counter_get(&session->counts->requests) - requests,
@@ -100,6 +120,101 @@ void session_resume(struct session *session, bool give_up)
     reload_unref(reload);
 }
 
+static void describe_failure(const struct table_entry *entry, int cause, struct error *message)
+{
+    error_format(message, "table %s cannot be read: %s; try again, or reload the table",
+                 entry->name.data, storage_cause(cause));
+
+    /* Its status has the rest. */
+    if (cause != ECANCELED && table_entry_failures(entry).count == 1)
+        log_error("%s", message->text);
+}
+
+static void fail_lookup(struct session *session, const struct pending_lookup *pending)
+{
+    struct worker_context *worker = session->worker;
+    const struct protocol *protocol = session->protocol;
+    struct error message;
+
+    if (worker->batch.is_open) {
+        worker->batch.failed_in = pending->entry;
+        worker->batch.cause = worker->workspace.failure;
+        return;
+    }
+    describe_failure(pending->entry, worker->workspace.failure, &message);
+    counter_add(&session->counts->faults[FAULT_READ_FAILED], 1);
+    if (protocol->write_late_error == NULL) {
+        protocol->write_error(session, FAULT_READ_FAILED, message.text);
+    } else if (!protocol->write_late_error(session, pending, FAULT_READ_FAILED, message.text)) {
+        worker->cut = output_mark(&session->output);
+        worker->is_cut = session->closing = true;
+    }
+}
+
+/* Unpacking takes time, so past a budget it is left until the value is about to be sent. */
+static size_t wanted_size(const struct session *session, const struct pending_lookup *pending)
+{
+    if (pending->needs_no_data)
+        return 0;
+    return session->worker->value_bytes < HELD_BUDGET ? MAX_VALUE
+                                                      : output_copy_limit(&session->output);
+}
+
+static void answer_lookup(struct session *session, const struct pending_lookup *pending,
+                          struct lookup *lookup)
+{
+    struct worker_context *worker = session->worker;
+    struct lookup_counters *counters = &pending->entry->state->counters[worker->index];
+    struct row_source source = {pending->entry->current->table, lookup->key};
+
+    if (!dictionary_end_lookup(source.dictionary, lookup, wanted_size(session, pending),
+                               &worker->workspace)) {
+        fail_lookup(session, pending);
+        return;
+    }
+    counter_add(lookup->found ? &counters->hits : &counters->misses, 1);
+    if (lookup->found && !pending->entry->is_plain && !pending->needs_no_data)
+        session->yielding |= (worker->value_bytes += lookup->value.len) >= HELD_BUDGET;
+    session->output.source = pending->entry->is_plain ? NULL : &source;
+    pending->reply(session, pending, lookup);
+    session->output.source = NULL;
+}
+
+/* Begins as many of the queued lookups as the workspace has room for. Returns where they end. */
+static size_t begin_lookups(struct worker_context *worker, size_t first, size_t count)
+{
+    workspace_begin(&worker->workspace);
+    while (first < count && workspace_has_room(&worker->workspace)) {
+        const struct table_entry *entry = worker->pending[first].entry;
+        size_t end = first;
+
+        while (end < count && worker->pending[end].entry == entry)
+            end++;
+        first += dictionary_begin_lookups(entry->current->table, worker->lookups + first,
+                                          end - first, &worker->workspace);
+    }
+    return first;
+}
+
+static bool wants_answers(const struct worker_context *worker)
+{
+    return !worker->is_cut && worker->batch.failed_in == NULL;
+}
+
+static NO_INLINE void answer_any_tables(struct session *session, size_t first, size_t count)
+{
+    struct worker_context *worker = session->worker;
+
+    while (first < count && wants_answers(worker)) {
+        size_t end = begin_lookups(worker, first, count);
+
+        workspace_read(&worker->workspace);
+        for (; first < end && wants_answers(worker); first++)
+            answer_lookup(session, &worker->pending[first], &worker->lookups[first]);
+    }
+    workspace_end(&worker->workspace);
+}
+
 void session_flush(struct session *session)
 {
     struct worker_context *worker = session->worker;
@@ -111,6 +226,10 @@ void session_flush(struct session *session)
         struct lookup_counters *counters = &entry->state->counters[worker->index];
         size_t hits = 0;
 
+        if (UNLIKELY(!entry->is_plain)) {
+            answer_any_tables(session, first, count);
+            return;
+        }
         while (end < count && worker->pending[end].entry == entry)
             end++;
         dictionary_lookup(entry->current->table, worker->lookups + first, end - first);
@@ -136,6 +255,37 @@ void session_fail(struct session *session, enum fault fault, const char *format,
     session_flush(session);
     counter_add(&session->counts->faults[fault], 1);
     session->protocol->write_error(session, fault, message.text);
+}
+
+void session_fail_read(struct session *session, const struct table_entry *entry, int cause)
+{
+    struct error message;
+
+    describe_failure(entry, cause, &message);
+    session_fail(session, FAULT_READ_FAILED, "%s", message.text);
+}
+
+void session_begin_batch(struct session *session)
+{
+    if (LIKELY(!session->worker->view->may_fail))
+        return;
+    session_flush(session);
+    session->worker->batch = (struct batch_state){true, .start = output_mark(&session->output)};
+}
+
+bool session_end_batch(struct session *session)
+{
+    if (LIKELY(!session->worker->batch.is_open))
+        return true;
+    session_flush(session);
+
+    struct batch_state batch = session->worker->batch;
+    session->worker->batch = (struct batch_state){0};
+    if (batch.failed_in == NULL)
+        return true;
+    output_rewind(&session->output, batch.start);
+    session_fail_read(session, batch.failed_in, batch.cause);
+    return false;
 }
 
 void session_refuse(struct session *session)

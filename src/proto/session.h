@@ -20,6 +20,7 @@ struct pending_lookup {
     const struct table_entry *entry;
     reply_fn *reply;
     unsigned style;       /* any number that the reply function needs */
+    bool needs_no_data;   /* the reply tells at most the value's length */
     struct slice context; /* any text that it needs, such as the key as it was sent */
 };
 
@@ -39,6 +40,18 @@ struct worker_context {
     struct lookup lookups[LOOKUP_BATCH];
     struct pending_lookup pending[LOOKUP_BATCH];
 
+    /* These are for tables that are not plain, and are of use only within one call. */
+    struct workspace workspace;
+    size_t value_bytes; /* of the values that have been found */
+    struct batch_state {
+        bool is_open;
+        struct mark start;
+        const struct table_entry *failed_in; /* NULL unless a lookup has failed */
+        int cause;
+    } batch;
+    bool is_cut; /* a failure has ended the session, and what follows `cut` must not be sent */
+    struct mark cut;
+
     time_t date_time;
     char date[40]; /* date_time, formatted for HTTP's Date header */
 
@@ -48,6 +61,9 @@ struct worker_context {
 
 /* Takes up the newest view, and lets go of the old one. */
 void worker_context_refresh(struct worker_context *worker);
+
+/* Makes a context stand in for another of the same thread. It takes no reference to the view. */
+void worker_context_follow(struct worker_context *worker, const struct worker_context *other);
 
 void worker_context_close(struct worker_context *worker);
 
@@ -77,7 +93,10 @@ struct session {
 bool session_open(struct session *session, struct worker_context *worker,
                   const struct protocol *protocol, struct origin origin);
 
-/* Serves requests while it can. Call it with the output empty. Returns the bytes that it used. */
+/*
+ * Serves requests while it can, from the worker's view as it is. Call it with the output empty.
+ * Returns the bytes that it used.
+ */
 size_t session_serve(struct session *session, char *in, size_t len);
 
 /* Whether session_serve() stopped although it may have had more whole requests. */
@@ -134,6 +153,16 @@ static inline struct buf *session_reply(struct session *session)
     session_flush(session);
     return &session->output.text;
 }
+
+/*
+ * A request of several keys writes its reply between these two. If a lookup fails, the second puts
+ * one error in the place of all that, since a client might take a part of a reply for a miss.
+ */
+void session_begin_batch(struct session *session);
+bool session_end_batch(struct session *session);
+
+/* `cause` is an errno value. */
+void session_fail_read(struct session *session, const struct table_entry *entry, int cause);
 
 PRINTF_LIKE(3, 4)
 void session_fail(struct session *session, enum fault fault, const char *format, ...);

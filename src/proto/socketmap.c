@@ -10,7 +10,8 @@
  */
 static void write_error(struct session *session, enum fault fault, const char *message)
 {
-    bool passing = fault == FAULT_NOT_READY || fault == FAULT_OVERLOADED || fault == FAULT_TIMEOUT;
+    bool passing = fault == FAULT_NOT_READY || fault == FAULT_OVERLOADED ||
+                   fault == FAULT_TIMEOUT || fault == FAULT_READ_FAILED;
     const char *code = fault_code(fault);
 
     buf_printf(&session->output.text, "%zu:%s %s %s,",

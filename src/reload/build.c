@@ -1,7 +1,9 @@
 #include "reload/build.h"
 
+#include "base/memory.h"
 #include "base/random.h"
 #include "base/threads/parallel.h"
+#include "config/defaults.h"
 #include "match/kinds.h"
 #include "match/snapshot.h"
 #include "table/engines/engines.h"
@@ -56,6 +58,38 @@ static bool choose_match(const struct build *build, const char *implied, const s
     return true;
 }
 
+/*
+ * Rows are spilled for a table that is to be in memory too, if they might pass the memory limit
+ * although the table will not.
+ */
+static bool choose_storage(const struct build *build, const struct match *match,
+                           struct storage_options *storage)
+{
+    const struct table_config *config = build->config;
+    bool is_limited = memory_limit() != 0 && match == &exact_match;
+
+    *storage = (struct storage_options){
+        .on_disk =
+            config->storage != NULL ? option_is(config->storage, "disk") : build->was_on_disk,
+        .packed =
+            config->compress != NULL ? option_is(config->compress, "zstd") : build->was_packed,
+    };
+    storage->only_saved = build->place.purpose == LOAD_TO_SAVE && (storage->on_disk || is_limited);
+    if (storage_needs_file(*storage) || (storage->packed && is_limited))
+        storage->folder = build->place.folder;
+    if (match != &exact_match && (storage->on_disk || storage->packed))
+        return error_set(
+            build->error, "%s: %s is for exact tables, and this one has match = %s; remove it",
+            config->file, storage->on_disk ? "storage = disk" : "compress = zstd", match->name);
+    if (storage->on_disk && storage->folder == NULL)
+        return error_set(build->error,
+                         "%s: storage = disk keeps the records in state-dir, and there is none; "
+                         "start phfd with state-dir set",
+                         config->file);
+    return HAVE_ZSTD || !storage->packed ||
+           error_set(build->error, "%s: " NO_ZSTD ", or remove compress", config->file);
+}
+
 static void offer_live_table(struct build *build, struct dictionary_options *options)
 {
     if (build->live == NULL) {
@@ -94,7 +128,8 @@ static bool begin(struct build *build, const struct engine *engine)
         .first_row_wins = info->first_row_wins,
     };
 
-    if (!choose_match(build, info->match, &options.match))
+    if (!choose_match(build, info->match, &options.match) ||
+        !choose_storage(build, options.match, &options.build.storage))
         return false;
     if (options.build.engine == NULL)
         options.build.engine = engine_at(0);
@@ -115,6 +150,8 @@ static NO_INLINE bool act_on(struct build *build, enum verdict verdict, uint64_t
 {
     if (verdict == ROW_NO_MEMORY)
         return out_of_memory(build);
+    if (verdict == ROW_FAILED)
+        return false;
     if (verdict == ROW_BAD)
         return source_bad_row(build->source, line, build->error->text);
     if (!build->has_warned)
@@ -157,47 +194,77 @@ static bool begin_from_snapshot(struct build *build, const struct engine *engine
     return begin(build, engine);
 }
 
-static struct dictionary *build_from_table(struct build *build, const struct table *table)
+static bool add_table_rows(struct build *build, struct snapshot_reader *snapshot)
 {
-    struct table_info info = table_info(table);
-    struct table_cursor cursor = {0};
+    struct table_info info = snapshot_info(snapshot);
     struct pair pair;
-    bool going = begin_from_snapshot(
-        build, info.engine != NULL ? engine_named(slice_of(info.engine)) : NULL, info.fold_case);
 
-    for (uint64_t number = 1; going && table_next(table, &cursor, &pair); number++)
-        going = add_row(build, &pair, number, build->error);
     buf_printf(&source_info(build->source)->layout, "its index rebuilt");
-    return finish(build, going);
+    if (!begin_from_snapshot(build,
+                             info.engine != NULL ? engine_named(slice_of(info.engine)) : NULL,
+                             info.fold_case))
+        return false;
+    while (snapshot_next(snapshot, &pair, build->error)) {
+        if (pair.key.len == 0)
+            return true;
+        if (!add_row(build, &pair, ++source_info(build->source)->rows, build->error))
+            return false;
+    }
+    return error_in_file(build->error, build->config->file);
 }
 
-static bool serves_as_it_is(const struct build *build, struct table_info info)
+static bool serves_as_it_is(const struct build *build, struct table_info info,
+                            struct storage_options storage)
 {
     const struct table_config *config = build->config;
 
     return info.engine != NULL && build->shard == NULL && fold_is_available(info.fold_case) &&
            fold_of(config, info.fold_case) == info.fold_case &&
            word_number(config->source.match, match_name, 0) == 0 &&
-           (config->engine == NULL || strcmp(config->engine, info.engine) == 0);
+           (config->engine == NULL || strcmp(config->engine, info.engine) == 0) &&
+           info.on_disk == storage.on_disk && info.packed == storage.packed;
+}
+
+static struct dictionary *take_table(struct build *build, struct snapshot_reader *snapshot,
+                                     struct storage_options storage)
+{
+    bool is_ours = build->place.purpose == LOAD_SAVED_COPY && source_info(build->source)->seekable;
+    struct table *table =
+        snapshot_take(snapshot, storage, is_ours ? source_fd(build->source) : -1, build->error);
+
+    if (table == NULL)
+        (void)error_in_file(build->error, build->config->file);
+    if (!source_unchanged(build->source, build->error) || table == NULL) {
+        table_unref(table);
+        return NULL;
+    }
+    source_info(build->source)->rows = table_info(table).keys;
+
+    struct dictionary *dictionary = exact_dictionary(table);
+    if (dictionary == NULL)
+        out_of_memory(build);
+    return dictionary;
 }
 
 static struct dictionary *load_table_snapshot(struct build *build,
                                               const struct snapshot_input *input)
 {
-    struct table *table = snapshot_read(input, build->error);
+    struct snapshot_reader *snapshot = snapshot_open(input, build->error);
     struct dictionary *dictionary = NULL;
+    struct storage_options storage;
 
     build->report.why_full = build->live != NULL ? "a snapshot is read whole" : FIRST_LOAD;
-    if (table == NULL)
-        (void)error_in_file(build->error, build->config->file);
-    if (source_unchanged(build->source, build->error) && table != NULL) {
-        source_info(build->source)->rows = table_info(table).keys;
-        if (!serves_as_it_is(build, table_info(table)))
-            dictionary = build_from_table(build, table);
-        else if ((dictionary = exact_dictionary(table_ref(table))) == NULL)
-            out_of_memory(build);
-    }
-    table_unref(table);
+    if (snapshot == NULL)
+        return finish(build, error_in_file(build->error, build->config->file));
+
+    struct table_info info = snapshot_info(snapshot);
+    build->was_packed = info.packed && word_number(build->config->source.match, match_name, 0) == 0;
+    build->was_on_disk = info.on_disk && build->place.purpose == LOAD_SAVED_COPY;
+    if (choose_storage(build, &exact_match, &storage))
+        dictionary = serves_as_it_is(build, info, storage)
+                         ? take_table(build, snapshot, storage)
+                         : finish(build, add_table_rows(build, snapshot));
+    snapshot_close(snapshot);
     return dictionary;
 }
 

@@ -6,11 +6,22 @@
 #include "source/source.h"
 #include "table/key_counter.h"
 
-/* Set the first six members and zero the rest. */
+/* Where a load may keep files, and what its table is for. */
+struct load_place {
+    const char *folder; /* NULL if there is no state-dir */
+    enum {
+        LOAD_TO_SERVE,
+        LOAD_TO_SAVE,    /* no key will be looked up */
+        LOAD_SAVED_COPY, /* the source is the daemon's own snapshot, and is served as it was */
+    } purpose;
+};
+
+/* Set the first seven members and zero the rest. */
 struct build {
     const struct table_config *config;
     const struct shard *shard; /* NULL if every key is ours */
     struct dictionary *live;   /* NULL unless this is a reload */
+    struct load_place place;
     struct progress *progress;
     struct source *source;
     struct error *error;
@@ -19,6 +30,7 @@ struct build {
     struct dictionary_builder *builder;
     struct key_counter elsewhere; /* the keys of other shards, as far as min-keys needs them */
     bool has_warned;
+    bool was_on_disk, was_packed; /* what a snapshot suggests, as the default for the options */
 };
 
 /* Call build_free() whatever the outcome. */
@@ -26,5 +38,5 @@ struct dictionary *build_dictionary(struct build *build);
 
 void build_free(struct build *build);
 
-/* Whether the source is a snapshot of version 1 whose checksums are right. */
+/* Whether the source is a snapshot of a hash table whose checksums are right. */
 bool is_intact_snapshot(struct source *source, struct progress *progress);

@@ -61,8 +61,13 @@ static bool load_source(struct load_input input, struct progress *progress, stru
                         struct error *error)
 {
     const struct table_config *config = input.config;
-    struct build build = {config,   input.shard,    input.live,
-                          progress, .error = error, .report = loaded->report};
+    struct build build = {config,
+                          input.shard,
+                          input.live,
+                          input.place,
+                          progress,
+                          .error = error,
+                          .report = loaded->report};
     struct memory_account account = {0};
     uint64_t before = resident_bytes();
     uint64_t start = clock_now();

@@ -4,15 +4,17 @@
 #include "base/progress.h"
 #include "catalog/shard.h"
 #include "match/dictionary.h"
+#include "reload/build.h"
 #include "source/info.h"
 #include "source/io/download.h"
 
-/* All but the first may be NULL. */
+/* All but the first may be zero. */
 struct load_input {
     const struct table_config *config;
     const struct download *download; /* without it, a URL is fetched first */
     const struct shard *shard;
     struct dictionary *live; /* the new table may share memory with it */
+    struct load_place place;
 };
 
 struct loaded {

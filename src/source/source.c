@@ -265,6 +265,11 @@ bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *l
     return true;
 }
 
+int source_fd(const struct source *source)
+{
+    return source->file.fd;
+}
+
 bool source_unchanged(const struct source *source, struct error *error)
 {
     return file_unchanged(&source->file) ||

@@ -26,6 +26,9 @@ void source_warn(struct source *source, uint64_t line, const char *warning);
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,
                     struct error *error);
 
+/* Its descriptor, which is of use only if the source is seekable. */
+int source_fd(const struct source *source);
+
 /* False if the file has been written to since it was opened. */
 bool source_unchanged(const struct source *source, struct error *error);
 

@@ -1,10 +1,14 @@
 #include "table/assemble.h"
 
+#include <errno.h>
 #include <pthread.h>
 
+#include "base/memory.h"
 #include "base/random.h"
 #include "base/threads/parallel.h"
 #include "table/patch/patch.h"
+#include "table/snapshot/file.h"
+#include "table/storage/wrap.h"
 #include "table/verify.h"
 
 #define MAX_REHASHES 64
@@ -13,10 +17,13 @@ struct assembly {
     struct table *table;
     const struct build_options *options;
     struct row_supply supply;
+    struct table_file *file; /* NULL if the records stay in memory */
     atomic_size_t next_part;
     atomic_bool unpatchable;
 
-    pthread_mutex_t lock; /* guards the table's arenas and digest, and the members below */
+    _Atomic uint64_t digest;
+
+    pthread_mutex_t lock; /* guards the table's arenas, and the members below */
     struct arena spent;   /* the memory of bins that are no longer needed */
     bool failed;
     uint64_t error_line;
@@ -28,6 +35,8 @@ struct assembler {
     struct assembly *assembly;
     struct part_builder builder;
     struct resolver resolver;
+    struct wrapper wrapper;
+    struct buf scratch;  /* the rows that were spilled, and then a part that goes to the file */
     uint64_t error_line; /* of the row at fault, or 0 if no row is */
     struct error error;
 };
@@ -46,6 +55,13 @@ static bool out_of_memory(struct assembler *assembler)
     return error_no_memory_for(&assembler->error, assembler->assembly->options->path);
 }
 
+/* `failure` is an errno value from the files in the folder, or 0. */
+static bool files_are_fine(const struct build_options *options, int failure, struct error *error)
+{
+    return failure == 0 || storage_error(error, options->storage.folder, failure) ||
+           error_in_file(error, options->path);
+}
+
 /* Makes the kept rows the builder's first entries, and leaves room for the staged ones. */
 static bool collect_kept(struct assembler *assembler, struct bins bins, bool only_dirty)
 {
@@ -62,8 +78,11 @@ static bool collect_kept(struct assembler *assembler, struct bins bins, bool onl
 static bool collect_staged(struct assembler *assembler, struct bins bins)
 {
     const struct assembly *assembly = assembler->assembly;
+    int failure = staging_collect(assembly->supply.staging, bins, assembly->table->seed,
+                                  &assembler->builder, &assembler->scratch);
 
-    staging_collect(assembly->supply.staging, bins, assembly->table->seed, &assembler->builder);
+    if (!files_are_fine(assembly->options, failure, &assembler->error))
+        return false;
     return duplicates_resolve(&assembler->resolver, &assembler->builder, &assembler->error_line,
                               &assembler->error) ||
            (assembler->error_line == 0 && out_of_memory(assembler));
@@ -110,21 +129,23 @@ static bool fits_offsets(const struct part_builder *builder)
     return builder->records_size < UINT32_MAX && builder->index.len < UINT32_MAX;
 }
 
+static void describe_index(struct part *part, const struct part_builder *builder)
+{
+    part->index_size = (uint32_t)builder->index.len;
+    part->buckets = builder->buckets;
+}
+
 /* Copies the index, and the records that were placed from `start` on, into the table's memory. */
-static bool install(struct assembler *assembler, size_t number, size_t start, uint64_t digest)
+static bool install(struct assembler *assembler, size_t number, size_t start)
 {
     struct assembly *assembly = assembler->assembly;
     const struct part_builder *builder = &assembler->builder;
     struct part_memory memory;
 
-    assembly->table->parts[number].index_size = (uint32_t)builder->index.len;
-    assembly->table->parts[number].buckets = builder->buckets;
-
     pthread_mutex_lock(&assembly->lock);
     bool allocated = table_allocate_part(assembly->table, number, &memory) &&
                      (assembly->spent.slabs == NULL ||
                       arena_adopt(table_records_arena(assembly->table, number), &assembly->spent));
-    assembly->table->digest += digest;
     pthread_mutex_unlock(&assembly->lock);
     if (!allocated)
         return out_of_memory(assembler);
@@ -133,18 +154,60 @@ static bool install(struct assembler *assembler, size_t number, size_t start, ui
     return true;
 }
 
-static bool build_part(struct assembler *assembler, size_t number)
+static bool verify(struct assembler *assembler, size_t number, const struct part *part)
+{
+    const struct table *table = assembler->assembly->table;
+
+    return part_verify(table, number, part, 0, part->keys) ||
+           error_set(&assembler->error,
+                     "%s: the %s engine lost a key; this is a bug, try another engine",
+                     assembler->assembly->options->path, table->engine->name);
+}
+
+/* Entries that have been wrapped no longer point into the rows, so the part can take their place.
+ */
+static bool write_to_file(struct assembler *assembler, size_t number)
 {
     struct assembly *assembly = assembler->assembly;
     const struct part_builder *builder = &assembler->builder;
+    struct part part = assembly->table->parts[number];
+    struct part_memory memory = part_borrow(
+        &part, table_wraps(assembly->table) ? &assembler->scratch : &assembler->wrapper.records);
+
+    if (memory.index == NULL)
+        return out_of_memory(assembler);
+    part.index = memcpy(memory.index, builder->index.data, builder->index.len);
+    part.records = memory.records;
+    part_builder_write(builder, 0, memory.records);
+    if (assembly->table->storage->checked)
+        seal_records(assembly->table, number, memory.records, part.records_size);
+    return verify(assembler, number, &part) &&
+           files_are_fine(assembly->options, table_file_add(assembly->file, number, &part),
+                          &assembler->error);
+}
+
+static void release_rows(struct assembly *assembly, struct bins bins)
+{
+    pthread_mutex_lock(&assembly->lock);
+    staging_release(assembly->supply.staging, bins, &assembly->spent);
+    if (assembly->table->storage != NULL) /* it takes too little memory to adopt these pages */
+        arena_free(&assembly->spent);
+    pthread_mutex_unlock(&assembly->lock);
+}
+
+static bool build_part(struct assembler *assembler, size_t number)
+{
+    struct assembly *assembly = assembler->assembly;
+    struct part_builder *builder = &assembler->builder;
     struct table *table = assembly->table;
     struct part *part = &table->parts[number];
     struct bins bins = table_bins(table, number);
 
     if (!collect_kept(assembler, bins, false) || !collect_staged(assembler, bins))
         return false;
-
-    uint64_t digest = digest_of_entries(builder); /* while they are in the order of memory */
+    assembly->digest += digest_of_entries(builder); /* while they are in the order of memory */
+    if (table_wraps(table) && !wrap_entries(&assembler->wrapper, table->storage, builder))
+        return out_of_memory(assembler);
     if (!lay_out(assembler, part))
         return false;
     if (!fits_offsets(builder))
@@ -152,17 +215,12 @@ static bool build_part(struct assembler *assembler, size_t number)
                          assembly->options->path);
     part->records_size = (uint32_t)builder->records_size;
     part->keys = (uint32_t)builder->count;
-    if (!install(assembler, number, 0, digest))
+    describe_index(part, builder);
+    if (assembly->file != NULL ? !write_to_file(assembler, number)
+                               : !install(assembler, number, 0) || !verify(assembler, number, part))
         return false;
-    if (!part_verify(table, part, 0, part->keys))
-        return error_set(&assembler->error,
-                         "%s: the %s engine lost a key; this is a bug, try another engine",
-                         assembly->options->path, table->engine->name);
-    if (table->patched_from == 0) { /* a patch that fails needs the rows again */
-        pthread_mutex_lock(&assembly->lock);
-        staging_release(assembly->supply.staging, bins, &assembly->spent);
-        pthread_mutex_unlock(&assembly->lock);
-    }
+    if (table->patched_from == 0) /* a patch that fails needs the rows again */
+        release_rows(assembly, bins);
     return true;
 }
 
@@ -193,17 +251,19 @@ static bool patch_part(struct assembler *assembler, size_t number)
     part->keys = (uint32_t)(clean.amount.rows + builder->count);
     part->dead_size += (uint32_t)marks->dying_size;
 
-    uint64_t digest = clean.digest + digest_of_entries(builder);
+    assembly->digest += clean.digest + digest_of_entries(builder);
+
     enum build_result result = patch_lay_out(builder, old, marks->masks);
     if (result == BUILD_NO_MEMORY)
         return out_of_memory(assembler);
     if (result == BUILD_REHASH || !fits_offsets(builder))
         return give_up_patching(assembly);
     part->extra_size = (uint32_t)(builder->records_size - old->records_size);
+    describe_index(part, builder);
 
     /* Each row of the other buckets has been looked up already, when it was read. */
-    return install(assembler, number, old->records_size, digest) &&
-           (part_verify(assembly->table, part, old->records_size, builder->count) ||
+    return install(assembler, number, old->records_size) &&
+           (part_verify(assembly->table, number, part, old->records_size, builder->count) ||
             give_up_patching(assembly));
 }
 
@@ -240,6 +300,8 @@ static void report_failure(const struct assembler *assembler)
     pthread_mutex_unlock(&assembly->lock);
     if (line == 0)
         assembly->next_part = MAX_PARTS;
+    if (assembly->file != NULL)
+        table_file_give_up(assembly->file);
 }
 
 static void *fill_parts(void *context)
@@ -251,6 +313,8 @@ static void *fill_parts(void *context)
         .resolver = {.policy = options->duplicates,
                      .path = options->path,
                      .advice = options->duplicate_advice},
+        .wrapper.records.huge = true,
+        .scratch.huge = true,
     };
 
     for (size_t number; (number = assembly->next_part++) < table_part_count(assembly->table);) {
@@ -260,20 +324,78 @@ static void *fill_parts(void *context)
     }
     part_builder_free(&assembler.builder);
     resolver_free(&assembler.resolver);
+    wrapper_free(&assembler.wrapper);
+    buf_free(&assembler.scratch);
     return NULL;
+}
+
+static bool add_sample(void *samples, const struct pair *row)
+{
+    return samples_add(samples, row->value);
+}
+
+/* Rows are in their bins by hash, so the first bins are a fair sample of the whole file. */
+static int train(const struct staging *staging, struct codec **codec)
+{
+    struct samples samples = {0};
+    int failure = staging_visit(staging, add_sample, &samples);
+
+    if (failure == 0 && (*codec = codec_train(&samples)) == NULL)
+        failure = ENOMEM;
+    samples_free(&samples);
+    return failure;
+}
+
+/* Trains the codec, and opens the file, of a table that needs them. */
+static int set_up_storage(struct assembly *assembly)
+{
+    struct storage_options options = assembly->options->storage;
+    int failure = 0;
+
+    if (options.packed)
+        failure = train(assembly->supply.staging, &assembly->table->storage->codec);
+    if (failure == 0 && assembly->file != NULL)
+        failure = table_file_begin(assembly->file, assembly->table, options, -1);
+    return failure;
+}
+
+/* The parts of a table on disk may be large, so it gets fewer threads if memory is short. */
+static unsigned threads_for(const struct table *table, const struct build_options *options,
+                            struct row_supply supply)
+{
+    struct amount all = supply_amount(supply, ALL_BINS);
+    size_t index = sizeof(uint64_t) * all.rows;
+    size_t working = 3 * (all.bytes + all.rows * sizeof(struct entry)) >> table->part_bits;
+    unsigned threads = (unsigned)MIN(options->threads, table_part_count(table));
+
+    while (storage_needs_file(options->storage) && threads > 1 &&
+           !memory_has_room(index + threads * (working + 2 * HUGE_PAGE)))
+        threads--;
+    return threads;
 }
 
 enum assembled assemble(struct table *table, const struct build_options *options,
                         struct row_supply supply, struct error *error)
 {
-    struct assembly assembly = {table, options, supply, .lock = PTHREAD_MUTEX_INITIALIZER,
+    struct table_file file;
+    struct assembly assembly = {table,
+                                options,
+                                supply,
+                                storage_needs_file(options->storage) ? &file : NULL,
+                                .lock = PTHREAD_MUTEX_INITIALIZER,
                                 .error = error};
     size_t parts = table_part_count(table);
 
     progress_begin(options->progress, PHASE_BUILDING, parts);
-    parallel_run((unsigned)MIN(options->threads, parts), fill_parts, &assembly);
+    if (!files_are_fine(options, set_up_storage(&assembly), error))
+        return ASSEMBLY_FAILED;
+    parallel_run(threads_for(table, options, supply), fill_parts, &assembly);
     arena_free(&assembly.spent);
+    table->digest = assembly.digest;
     if (assembly.unpatchable)
         return ASSEMBLY_UNPATCHABLE;
-    return assembly.failed ? ASSEMBLY_FAILED : ASSEMBLED;
+    if (assembly.failed ||
+        (assembly.file != NULL && !files_are_fine(options, table_file_finish(&file), error)))
+        return ASSEMBLY_FAILED;
+    return ASSEMBLED;
 }

@@ -3,6 +3,7 @@
 
 #include "base/progress.h"
 #include "table/duplicates.h"
+#include "table/storage/options.h"
 #include "table/table.h"
 
 struct engine;
@@ -25,7 +26,8 @@ struct build_options {
     const struct engine *engine;
     enum duplicates duplicates;
     enum fold fold_case;
-    uint64_t seed; /* the live table's is used instead, if rows are compared with it */
+    struct storage_options storage;
+    uint64_t seed; /* the live table's is used instead, if that helps to compare them */
     unsigned threads;
     const char *path; /* the path that errors name */
     struct progress *progress;

@@ -7,6 +7,7 @@
 #include "table/assemble.h"
 #include "table/patch/plan.h"
 #include "table/stager.h"
+#include "table/storage/storage.h"
 
 /* A part this large is built within a core's own cache. */
 #define PART_SIZE (512 * KIB)
@@ -48,6 +49,10 @@ struct builder *builder_new(const struct build_options *options)
     if (builder == NULL)
         return NULL;
     builder->options = *options;
+    if (options->storage.folder != NULL)
+        staging_allow_spills(&builder->staging, options->storage.folder);
+    if (options->live != NULL && options->storage.on_disk)
+        builder->options.seed = options->live->seed;
     if (begin_comparing(builder))
         return builder;
     free(builder);
@@ -64,9 +69,13 @@ void builder_free(struct builder *builder)
     free(builder);
 }
 
-static bool out_of_memory(const struct builder *builder, struct error *error)
+/* This is for lack of memory, unless a spill has failed. */
+static bool out_of_room(const struct builder *builder, struct error *error)
 {
-    return error_no_memory_for(error, builder->options.path);
+    if (builder->staging.failure == 0)
+        return error_no_memory_for(error, builder->options.path);
+    storage_error(error, builder->options.storage.folder, builder->staging.failure);
+    return error_in_file(error, builder->options.path);
 }
 
 static NO_INLINE bool stop_comparing(struct builder *builder)
@@ -115,7 +124,7 @@ bool builder_add(struct builder *builder, const struct pair *pair, uint64_t line
     assert(pair->key.len > 0 && pair->key.len <= MAX_KEY && pair->value.len <= MAX_VALUE);
     return (builder->options.fold_case != FOLD_NONE ? take_folded(builder, *pair, line)
                                                     : take(builder, pair, line)) ||
-           out_of_memory(builder, error);
+           out_of_room(builder, error);
 }
 
 static struct row_supply supply_of(struct builder *builder)
@@ -143,11 +152,23 @@ static void expect_parts(struct builder *builder, struct table *table)
         struct amount amount = supply_amount(supply_of(builder), table_bins(table, i));
         size_t index_size = INDEX_BYTES_PER_KEY * amount.rows;
 
-        if (table->patched_from != 0 && table_shares_part(table, live, i))
+        if (table->storage != NULL) /* the records go to a file, or have no known size yet */
+            table_expect_part(table, i, index_size, 0);
+        else if (table->patched_from != 0 && table_shares_part(table, live, i))
             table_expect_part(table, i, index_size + live->parts[i].extra_size, 0);
         else
             table_expect_part(table, i, index_size, amount.bytes);
     }
+}
+
+static bool add_storage(struct table *table, struct storage_options options)
+{
+    if (!storage_needs_file(options) && !options.packed)
+        return true;
+    if ((table->storage = storage_new(table_part_count(table))) == NULL)
+        return false;
+    table->storage->checked = options.on_disk;
+    return true;
 }
 
 /* Without a plan, this is a full build. *made is NULL unless it succeeds. */
@@ -160,8 +181,9 @@ static enum assembled make_table(struct builder *builder, const struct patch_pla
                   plan != NULL ? options->live->part_bits : full_size_of(builder).part_bits);
 
     *made = NULL;
-    if (table == NULL) {
-        out_of_memory(builder, error);
+    if (table == NULL || !add_storage(table, options->storage)) {
+        table_unref(table);
+        out_of_room(builder, error);
         return ASSEMBLY_FAILED;
     }
     table->fold_case = options->fold_case;
@@ -202,7 +224,7 @@ struct table *builder_finish(struct builder *builder, struct error *error)
 
     if ((builder->stager != NULL && !stager_finish(builder->stager)) ||
         (builder->comparing && !marks_flush(builder->marks))) {
-        out_of_memory(builder, error);
+        out_of_room(builder, error);
         return NULL;
     }
     if (builder->comparing &&

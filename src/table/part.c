@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "table/record.h"
+#include "table/storage/storage.h"
 
 struct table *table_new(const struct engine *engine, uint64_t seed, unsigned part_bits)
 {
@@ -39,6 +40,7 @@ void table_free(struct table *table)
     for (size_t i = 0; i < MAX_SEGMENTS; i++)
         segment_unref(table->segments[i]);
     arena_free(&table->arena);
+    storage_free(table->storage);
     free(table);
 }
 
@@ -70,6 +72,17 @@ bool table_allocate_part(struct table *table, size_t number, struct part_memory 
         part->records = memory->records =
             arena_alloc(table_records_arena(table, number), part->records_size);
     return memory->records != NULL;
+}
+
+struct part_memory part_borrow(const struct part *part, struct buf *buf)
+{
+    buf->len = 0;
+
+    char *room = buf_reserve(buf, (size_t)part->index_size + part->records_size + CACHE_LINE);
+    if (room == NULL)
+        return (struct part_memory){0};
+    room += -(uintptr_t)room % CACHE_LINE;
+    return (struct part_memory){room, room + part->index_size};
 }
 
 void table_seal(struct table *table)

@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 
 #include "base/arena.h"
+#include "base/buf.h"
 #include "base/hash.h"
 #include "base/pair.h"
 #include "table/fold.h"
@@ -20,10 +21,10 @@
  * the records of its rebuilt buckets as extra ones, whose offsets go on from records_size.
  */
 struct part {
-    const char *index; /* aligned to a cache line; the extra records follow it */
-    const char *records;
-    uint64_t seed;    /* 0, unless the table's own hash did not suit the engine */
-    uint32_t buckets; /* how many cells the first level of the index has */
+    const char *index;   /* aligned to a cache line; the extra records follow it */
+    const char *records; /* NULL if they are in a file */
+    uint64_t seed;       /* 0, unless the table's own hash did not suit the engine */
+    uint32_t buckets;    /* how many cells the first level of the index has */
     uint32_t index_size;
     uint32_t records_size;
     uint32_t keys;
@@ -48,6 +49,7 @@ struct table {
     uint64_t serial, patched_from; /* no two tables have the same serial number, and none has 0 */
     struct arena arena;            /* holds the indexes and the extra records */
     struct segment *segments[MAX_SEGMENTS];
+    struct storage *storage; /* NULL if the table is plain */
     atomic_uint refs;
     struct part parts[];
 };
@@ -69,6 +71,9 @@ struct part_memory {
 
 /* Gives the part memory for the sizes that it states. Only one thread at a time may call it. */
 bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory);
+
+/* Finds such memory in a buffer, for a part that the table does not keep. It is NULL on failure. */
+struct part_memory part_borrow(const struct part *part, struct buf *buf);
 
 /* Call once every part is in place. */
 void table_seal(struct table *table);

@@ -60,14 +60,14 @@ static inline const char *varint_check(const char *at, const char *end, uint64_t
 }
 
 /* Returns the end of the record, or NULL unless it keeps to the limits and ends by `end`. */
-static inline const char *record_check(const char *at, const char *end)
+static inline const char *record_check(const char *at, const char *end, size_t max_value)
 {
     uint64_t key_len;
     uint64_t value_word;
 
     if ((at = varint_check(at, end, &key_len)) == NULL ||
         (at = varint_check(at, end, &value_word)) == NULL || key_len == 0 || key_len > MAX_KEY ||
-        value_word / 2 > MAX_VALUE || key_len + value_word / 2 > (size_t)(end - at))
+        value_word / 2 > max_value || key_len + value_word / 2 > (size_t)(end - at))
         return NULL;
     return at + key_len + value_word / 2;
 }

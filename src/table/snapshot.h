@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "base/progress.h"
+#include "table/storage/options.h"
 #include "table/table.h"
 
 /* Every format version starts with a header of this size, which its checksum follows. */
@@ -24,10 +25,29 @@ struct snapshot_input {
 };
 
 /*
- * Trusts nothing in the file. If its index is of a kind that this release does not know, the table
- * has no engine, and is good for table_info() and table_next() only.
+ * Reads up to the first part. Nothing in the file is trusted. The errors of this function and the
+ * next ones do not name it.
  */
-struct table *snapshot_read(const struct snapshot_input *input, struct error *error);
+struct snapshot_reader *snapshot_open(const struct snapshot_input *input, struct error *error);
+
+/* It has no engine if the index is of a kind that this release does not know, and no sizes. */
+struct table_info snapshot_info(const struct snapshot_reader *reader);
+
+/*
+ * Makes the table that the snapshot is, which needs an engine. The options must agree with
+ * snapshot_info(). A table that needs a file gets a copy, unless `own_file` is other than -1: that
+ * is a descriptor of this very snapshot, which nobody else will write to.
+ */
+struct table *snapshot_take(struct snapshot_reader *reader, struct storage_options options,
+                            int own_file, struct error *error);
+
+/*
+ * Gives the rows instead, with only one part in memory at a time. Each is valid until the next
+ * call. At the end of the file, its key is empty.
+ */
+bool snapshot_next(struct snapshot_reader *reader, struct pair *pair, struct error *error);
+
+void snapshot_close(struct snapshot_reader *reader);
 
 /* Whether every checksum in it is right. This takes hardly any memory. */
 bool snapshot_is_intact(const struct snapshot_input *input);
@@ -36,6 +56,9 @@ bool snapshot_is_intact(const struct snapshot_input *input);
  * errno set when memory has run out. */
 typedef bool snapshot_sink(void *context, struct slice bytes);
 bool snapshot_stream(const struct table *table, snapshot_sink *sink, void *context);
+
+/* A table that has a file needs no writing, since that is a snapshot. Returns it, or else -1. */
+int snapshot_file(const struct table *table);
 
 /* These three are for readers of any version. The first always returns false. */
 bool snapshot_damaged(struct error *error, const char *how);

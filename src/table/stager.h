@@ -9,7 +9,7 @@
 
 struct stager;
 
-/* These fail only when memory has run out. */
+/* These fail only when memory has run out, or a spill has failed. */
 struct stager *stager_new(struct staging *staging, bool with_thread);
 bool stager_add(struct stager *stager, uint64_t hash, const struct pair *pair, uint64_t line);
 

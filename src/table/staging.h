@@ -1,14 +1,14 @@
 /*
  * Rows waiting to be built into a table, sorted into bins by hash as they arrive. A part is built
  * from whole bins, so its work stays in cache, and the bins' memory becomes the table's: a load
- * needs little more than the table does.
+ * needs little more than the table does. Given a folder, the bins keep to a fixed amount of memory,
+ * and spill the rest to files there.
  */
 #pragma once
 
 #include "table/part.h"
 #include "table/part_builder.h"
-
-#define BINS_PER_GROUP 64
+#include "table/storage/spill.h"
 
 struct bin {
     char *next, *end; /* what is left of the last chunk */
@@ -21,9 +21,17 @@ struct staging {
     struct bin bins[MAX_PARTS];
     struct bin_group {
         struct arena arena;
+        struct spill spill;
         unsigned released;
     } groups[MAX_PARTS / BINS_PER_GROUP];
+
+    const char *folder; /* NULL if nothing is spilled */
+    size_t group_limit; /* a group that would take more memory is spilled */
+    struct buf run;
+    int failure; /* the errno value of a spill that has failed */
 };
+
+void staging_allow_spills(struct staging *staging, const char *folder);
 
 /* Only one thread at a time may add rows. */
 bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair, uint64_t line);
@@ -68,10 +76,16 @@ struct amount {
 
 struct amount staging_amount(const struct staging *staging, struct bins bins);
 
-/* Adds the bins' rows to the builder's entries, which has room for them. Rows with the same key
- * keep their order. */
-void staging_collect(const struct staging *staging, struct bins bins, uint64_t seed,
-                     struct part_builder *builder);
+/*
+ * Adds the bins' rows to the builder's entries, which has room for them. Rows with the same key
+ * keep their order. Those that were spilled are read into `spilled`. Returns 0 or an errno value.
+ */
+int staging_collect(const struct staging *staging, struct bins bins, uint64_t seed,
+                    struct part_builder *builder, struct buf *spilled);
+
+/* Shows the rows bin by bin, for as long as `visit` returns true. Returns 0 or an errno value. */
+int staging_visit(const struct staging *staging,
+                  bool (*visit)(void *context, const struct pair *row), void *context);
 
 /* The line that a collected entry came from, or 0 if it was kept and not staged. */
 uint64_t staging_line(const struct entry *entry);

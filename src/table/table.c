@@ -1,11 +1,8 @@
 #include "table/table.h"
 
-#include <inttypes.h>
-
-#include "base/error.h"
 #include "base/limits.h"
 #include "table/engine.h"
-#include "table/record.h"
+#include "table/storage/wrap.h"
 #include "table/verify.h"
 
 struct table *table_ref(struct table *table)
@@ -32,13 +29,20 @@ size_t table_shared_bytes(const struct table *a, const struct table *b)
 
 struct table_info table_info(const struct table *table)
 {
+    static const struct storage plain;
+    const struct storage *storage = table->storage != NULL ? table->storage : &plain;
+
     return (struct table_info){
         .engine = table->engine != NULL ? table->engine->name : NULL,
         .keys = table->keys,
         .digest = table->digest,
         .bytes = table->arena.used + table_shared_bytes(table, table) +
-                 table_part_count(table) * sizeof(struct part),
+                 table_part_count(table) * sizeof(struct part) +
+                 (storage->codec != NULL ? codec_memory(storage->codec) : 0),
         .fold_case = table->fold_case,
+        .on_disk = storage->checked,
+        .packed = storage->codec != NULL,
+        .disk_bytes = storage->file_size,
     };
 }
 
@@ -95,7 +99,7 @@ static bool next_in_part(const struct table *table, struct table_cursor *cursor,
 
     for (const char *record; (record = part_next(part, &cursor->offset, pair)) != NULL;)
         if (part->dead_size == 0 || cursor->offset > part->records_size ||
-            part_leads_to(table, part, record, pair->key))
+            part_leads_to(table, cursor->part, part, record, pair->key))
             return true;
     return false;
 }
@@ -117,10 +121,10 @@ bool table_has_row_at(const struct table *table, struct table_cursor cursor)
     const struct part *part = &table->parts[cursor.part];
     const char *record = part_record(part, cursor.offset);
     size_t end = cursor.offset < part->records_size ? part->records_size : part_end(part);
-    if (record_check(record, record + (end - cursor.offset)) == NULL)
+    if (record_check(record, record + (end - cursor.offset), table_max_value(table)) == NULL)
         return false;
 
-    return part_leads_to(table, part, record, record_read(record).key);
+    return part_leads_to(table, cursor.part, part, record, record_read(record).key);
 }
 
 bool table_seek_row(const struct table *table, struct table_cursor *cursor)
@@ -174,47 +178,4 @@ struct difference table_compare(const struct table *before, const struct table *
     }
     difference.removed = before->keys - (after->keys - difference.added);
     return difference;
-}
-
-static void explain_outcome(const struct part *part, const char *record, struct slice key,
-                            struct buf *out)
-{
-    if (record == NULL) {
-        buf_printf(out, "result     miss: the slot holds no key\n");
-        return;
-    }
-
-    struct pair pair = record_read(record);
-    size_t offset = (uintptr_t)record - (uintptr_t)part->records;
-    if (offset >= part->records_size)
-        offset = part->records_size + (size_t)(record - part_record(part, part->records_size));
-    buf_printf(out, "record     at offset %zu, with the key %s\n", offset, QUOTED(pair.key));
-    if (slice_equal(pair.key, key))
-        buf_printf(out, "result     hit: %s\n", QUOTED(pair.value));
-    else
-        buf_printf(out, "result     miss: the keys differ\n");
-}
-
-void table_explain(const struct table *table, struct slice key, struct buf *out)
-{
-    char folded[MAX_KEY];
-    uint64_t hash;
-
-    buf_printf(out, "engine     %s, %" PRIu64 " keys\n", table->engine->name, table->keys);
-    buf_printf(out, "key        %s\n", QUOTED(key));
-    if (table->fold_case != FOLD_NONE) {
-        key = fold_key(table->fold_case, key, folded);
-        buf_printf(out, "folded     %s\n", QUOTED(key));
-    }
-
-    const struct part *part = table_route(table, key, &hash);
-    buf_printf(out, "hash       XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n", table->seed,
-               hash_bytes(key, table->seed));
-    buf_printf(out, "part       %td of %zu, by the top %u bits of the hash\n", part - table->parts,
-               table_part_count(table), table->part_bits);
-    if (part->seed != 0)
-        buf_printf(out, "rehash     XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n",
-                   part->seed, hash);
-    explain_outcome(part, part_record_or_null(part, table->engine->explain(part, hash, out)), key,
-                    out);
 }

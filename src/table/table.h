@@ -1,6 +1,9 @@
 /*
  * An immutable dictionary. Once built it may be read by any number of threads. Keys are split by
  * hash into parts, each with a perfect hash function of its own that the table's engine finds.
+ *
+ * The functions here that give rows or compare them are for plain tables. storage/ has them for
+ * all.
  */
 #pragma once
 
@@ -25,8 +28,10 @@ struct table_info {
     const char *engine;
     uint64_t keys;
     uint64_t digest; /* of the keys and values alone: neither their order nor the engine counts */
-    size_t bytes;
+    size_t bytes;    /* of memory */
     enum fold fold_case;
+    bool on_disk, packed; /* a table with neither is plain */
+    uint64_t disk_bytes;
 };
 
 struct table_info table_info(const struct table *table);
@@ -55,9 +60,6 @@ struct difference {
 /* The result means nothing if the progress has been cancelled. */
 struct difference table_compare(const struct table *before, const struct table *after,
                                 struct progress *progress);
-
-/* Describes each step from the key to its slot, a line a step. */
-void table_explain(const struct table *table, struct slice key, struct buf *out);
 
 /*
  * A table starts with one reference, and is freed with its last. Any thread may take and drop them.

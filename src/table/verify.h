@@ -3,12 +3,15 @@
 
 #include "table/part.h"
 
-/* Whether looking up the key leads to this very record of this part. */
-bool part_leads_to(const struct table *table, const struct part *part, const char *record,
-                   struct slice key);
+/* In both, `part` is the table's part of that number, or a copy that has its records in memory. */
+
+/* Whether looking up the key leads to this very record. */
+bool part_leads_to(const struct table *table, size_t number, const struct part *part,
+                   const char *record, struct slice key);
 
 /*
  * Demands that the part has so many records from the offset on, and that the key of each leads to
  * it. The other parts need not be in place yet, so threads can verify parts as they finish them.
  */
-bool part_verify(const struct table *table, const struct part *part, size_t offset, size_t records);
+bool part_verify(const struct table *table, size_t number, const struct part *part, size_t offset,
+                 size_t records);

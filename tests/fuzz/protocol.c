@@ -71,6 +71,9 @@ static void serve(struct session *session, struct buf *input, struct buf *replie
 {
     for (bool paused = true; paused && input->len > 0 && !session->closing && replies->len < MIB;) {
         char *exact = memcpy(malloc(input->len), input->data, input->len);
+
+        worker_context_refresh(&worker);
+
         size_t used = session_serve(session, exact, input->len);
 
         memcpy(input->data, exact, input->len);

@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdarg.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -14,6 +15,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -25,6 +27,11 @@ enum {
     SKIPPED_SECONDS, /* is added to the monotonic clock */
     FAILED_READS,    /* this many reads of regular files fail with EIO */
     MOUNT_HANGS,     /* meanwhile, stat() blocks on any path that starts with "mount/" */
+    DISK_FAILS,      /* meanwhile, the reads of lookups fail with EIO */
+    DISK_HANGS,      /* meanwhile, nothing is cached, and the reads of lookups block */
+    DISK_REQUESTS,   /* goes up with each read that the hanging disk is asked for */
+    PLAIN_FILE_SYSTEM, /* meanwhile, there is no O_TMPFILE, RWF_NOWAIT or advice */
+    SCRATCH_TRANSFERS, /* the pread() or pwrite() of a nameless file that takes it to 0 fails */
     COUNTERS
 };
 
@@ -46,12 +53,17 @@ static bool is_armed(int counter)
     return counters != NULL && counters[counter] > 0;
 }
 
-static bool allocation_fails(void)
+static bool is_on_thread(const char *wanted)
 {
     char name[16];
 
-    if (!is_armed(ALLOCATIONS) || is_starting_thread || prctl(PR_GET_NAME, name) != 0 ||
-        strcmp(name, "phfd-loader") != 0 || --counters[ALLOCATIONS] != 0)
+    return prctl(PR_GET_NAME, name) == 0 && strcmp(name, wanted) == 0;
+}
+
+static bool allocation_fails(void)
+{
+    if (!is_armed(ALLOCATIONS) || is_starting_thread || !is_on_thread("phfd-loader") ||
+        --counters[ALLOCATIONS] != 0)
         return false;
     errno = ENOMEM;
     return true;
@@ -68,6 +80,20 @@ static void count_transfer(int fd)
 {
     if (is_armed(TRANSFERS) && is_data_file(fd) && --counters[TRANSFERS] == 0)
         raise(SIGSTOP);
+}
+
+static bool scratch_fails(int fd)
+{
+    struct stat status;
+
+    return is_armed(SCRATCH_TRANSFERS) && fstat(fd, &status) == 0 && status.st_nlink == 0 &&
+           --counters[SCRATCH_TRANSFERS] == 0;
+}
+
+static int fail_with(int cause)
+{
+    errno = cause;
+    return -1;
 }
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
@@ -111,8 +137,7 @@ ssize_t read(int fd, void *out, size_t size)
     count_transfer(fd);
     if (is_armed(FAILED_READS) && is_data_file(fd)) {
         counters[FAILED_READS]--;
-        errno = EIO;
-        return -1;
+        return fail_with(EIO);
     }
     return REAL(read)(fd, out, size);
 }
@@ -121,6 +146,59 @@ ssize_t write(int fd, const void *bytes, size_t size)
 {
     count_transfer(fd);
     return REAL(write)(fd, bytes, size);
+}
+
+ssize_t pwrite(int fd, const void *bytes, size_t size, off_t offset)
+{
+    count_transfer(fd);
+    return scratch_fails(fd) ? fail_with(ENOSPC) : REAL(pwrite)(fd, bytes, size, offset);
+}
+
+/* A worker that waited for the disk would hang here too, and its other clients would notice. */
+ssize_t pread(int fd, void *out, size_t size, off_t offset)
+{
+    struct stat status;
+    bool is_lookup = (is_on_thread("phfd-reader") || is_on_thread("phfd-worker")) &&
+                     fstat(fd, &status) == 0 && status.st_size > 0; /* not a file in /proc */
+
+    if (is_lookup && is_armed(DISK_HANGS))
+        counters[DISK_REQUESTS]++;
+    while (is_lookup && is_armed(DISK_HANGS))
+        usleep(10000);
+    if (is_lookup ? is_armed(DISK_FAILS) : scratch_fails(fd))
+        return fail_with(EIO);
+    return REAL(pread)(fd, out, size, offset);
+}
+
+ssize_t preadv2(int fd, const struct iovec *into, int count, off_t offset, int flags)
+{
+    if (is_armed(PLAIN_FILE_SYSTEM))
+        return fail_with(EOPNOTSUPP);
+    if (is_armed(DISK_HANGS) || is_armed(DISK_FAILS))
+        return fail_with(EAGAIN);
+    return REAL(preadv2)(fd, into, count, offset, flags);
+}
+
+int posix_fadvise(int fd, off_t offset, off_t size, int advice)
+{
+    if (is_armed(PLAIN_FILE_SYSTEM))
+        return 0;
+    if (is_armed(DISK_HANGS) && advice == POSIX_FADV_WILLNEED)
+        counters[DISK_REQUESTS]++;
+    return REAL(posix_fadvise)(fd, offset, size, advice);
+}
+
+int open(const char *path, int flags, ...)
+{
+    va_list args;
+
+    va_start(args, flags);
+
+    int mode = (flags & O_CREAT) || (flags & O_TMPFILE) == O_TMPFILE ? va_arg(args, int) : 0;
+    va_end(args);
+    if (is_armed(PLAIN_FILE_SYSTEM) && (flags & O_TMPFILE) == O_TMPFILE)
+        return fail_with(EOPNOTSUPP);
+    return REAL(open)(path, flags, mode);
 }
 
 int stat(const char *path, struct stat *status)

@@ -7,6 +7,8 @@ import pytest
 
 from harness import resp
 
+pytestmark = pytest.mark.storages
+
 # Every table has the same keys with other values, and one name starts with another.
 TABLES = ["a", "b", "ab"]
 KEYS = [f"k{n}" for n in range(40)] + ["a:k1", "b:k1", "Mixed", "x" * 120]

@@ -9,8 +9,8 @@ import subprocess
 
 import pytest
 
-from harness import (ALLOCATIONS, ENGINES, MIB, PHFCTL, SKIPPED_SECONDS, TRANSFERS, connect, dump, read_all, run,
-                     wait_for_stop, wait_until)
+from harness import (ALLOCATIONS, ENGINES, MIB, PHFCTL, SKIPPED_SECONDS, STORAGES, TRANSFERS, connect, dump,
+                     read_all, run, wait_for_stop, wait_until)
 
 
 def fail_each_allocation(daemon, counters, publish, tables, key="k"):
@@ -77,6 +77,18 @@ def test_out_of_memory_in_an_incremental_build(serve, file, faults):
     assert fail_each_allocation(daemon, faults[0], publish, "t") > 20
     assert "incremental build" in daemon.log and "full build" not in daemon.log
     assert daemon.talk("".join(f"GET t {key}\n" for key in ballast).encode()) == b"OK same\n" * len(ballast)
+
+
+@pytest.mark.storages("zstd", "disk", "disk-zstd")
+def test_out_of_memory_in_each_storage(serve, file, faults, tmp_path, storage):
+    def publish(n):
+        rows = {"k": f"v{n}", "other": "long enough to be packed " * 9}
+        run(PHFCTL, "build", *STORAGES[storage], file("a.tsv", rows), "-o", tmp_path / "b.phf")
+
+    publish(0)
+    daemon = serve("a.tsv", "b.phf", env=faults[1])
+    assert fail_each_allocation(daemon, faults[0], publish, "ab") > 20
+    assert [table["read_errors"] for table in daemon.tables().values()] == [0, 0]
 
 
 @pytest.mark.parametrize("engine", ENGINES)

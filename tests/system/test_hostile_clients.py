@@ -11,6 +11,8 @@ import pytest
 
 from harness import MIB, assert_sleeps, assert_within, connect, netstring, read_all, resp, wait_until
 
+pytestmark = pytest.mark.storages("plain", "disk-zstd")
+
 UNFINISHED = {"line": b"GET t ", "http": b"GET / HTTP/1.1\r\nX: ", "resp": b"*2\r\n$3\r\nGET\r\n$9999\r\n",
               "memcache": b"get ", "socketmap": b"9999:t "}
 
@@ -42,7 +44,8 @@ def test_idle_and_stalled_clients_time_out(serve, file):
     assert daemon.stats()["refusals"]["idle_timeout"] == 1
 
 
-def test_ten_thousand_keys_of_16_mib(serve, file):
+@pytest.mark.storages("plain", "zstd")
+def test_ten_thousand_keys_of_16_mib(serve, file, storage):
     daemon = serve("--threads", "1", "--default-table", "t", file("t.tsv", {"k": "v" * (16 * MIB), "s": "small"}))
     body = json.dumps({"keys": ["k"] * 10000}).encode()
     requests = [("line", b"MGET t" + b" k" * 10000 + b"\n"), ("line", b"GET t k\n" * 10000),
@@ -60,7 +63,7 @@ def test_ten_thousand_keys_of_16_mib(serve, file):
             assert client.makefile("rb").read(20 * MIB).count(b"v") > 19 * MIB
             assert daemon.ask("GET t s") == "OK small"
         assert_sleeps(daemon)
-    assert_within(daemon, before, 24 * MIB)
+    assert_within(daemon, before, (24 if storage == "plain" else 200) * MIB)
 
 
 def test_buffers_are_bounded_in_total(serve, sample):

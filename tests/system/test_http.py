@@ -7,6 +7,8 @@ import pytest
 
 from harness import MIB, connect, read_all
 
+pytestmark = pytest.mark.storages
+
 KEYS = "/v1/tables/t/keys"
 LOOKUP = "/v1/tables/t/lookup"
 GET = f"GET {KEYS}/FR HTTP/1.1\r\nHost: x\r\n".encode()

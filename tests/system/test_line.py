@@ -8,6 +8,8 @@ import pytest
 
 from harness import MIB, PHFD, Line, accepts, connect, exchange, read_all, run, wait_until
 
+pytestmark = pytest.mark.storages
+
 
 @pytest.mark.parametrize("sent, reply", [
     (b"GET t FR\n", b"OK France\n"),

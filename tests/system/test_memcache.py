@@ -4,6 +4,8 @@ import pytest
 
 from harness import GET, GETK, GETKQ, NOOP, SET, binary
 
+pytestmark = pytest.mark.storages
+
 
 def test_a_refused_write_consumes_its_data_block(serve, sample):
     daemon = serve("--default-table", "t", sample)

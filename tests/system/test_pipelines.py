@@ -10,6 +10,8 @@ import pytest
 from harness import (GET, MIB, SANITIZED, SKIPPED_SECONDS, Line, assert_sleeps, assert_within, binary, connect,
                      netstring, over_tls, read_all, resp, secure, wait_until)
 
+pytestmark = pytest.mark.storages("plain", "disk-zstd")
+
 REQUESTS = [("line", b"GET t FR\n"), ("resp", resp("GET", "t:FR")), ("memcache", b"get t:FR\r\n"),
             ("memcache", binary(GET, "t:FR")), ("socketmap", netstring(b"t FR")),
             ("http", b"GET /v1/tables/t/keys/FR HTTP/1.1\r\nHost: x\r\n\r\n")]

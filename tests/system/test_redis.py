@@ -2,6 +2,8 @@ import pytest
 
 from harness import MIB, numbered, resp
 
+pytestmark = pytest.mark.storages
+
 
 def test_failures_are_errors_and_never_misses(daemon):
     for request, code in [(resp("GET", "u:k"), "no_such_table"), (resp("GET", "bare"), "no_such_table"),
@@ -59,6 +61,7 @@ def test_a_scan_gives_each_key_once(serve, file, engine):
 
 @pytest.mark.parametrize("match, rows", [("ip", ["10.0.0.0/8", "!10.1.1.1", "::1", "2001:db8::/32"]),
                                          ("domain", ["a.example", "*.b.example", "!c.a.example"])])
+@pytest.mark.storages("plain")
 def test_a_scan_lists_the_rows_of_patterns(serve, file, match, rows):
     daemon = serve("--match", match, "--default-table", "t", file("t.list", "\n".join(rows)))
     assert sorted(scan(daemon, "SCAN", options=("COUNT", "1"))) == sorted(rows)
@@ -103,6 +106,7 @@ def test_a_shard_never_answers_nil_for_a_key_of_another(serve, file):
     assert daemon.redis("CLUSTER", "NODES").startswith(daemon.redis("CLUSTER", "MYID") + " one:1@0 myself,master ")
 
 
+@pytest.mark.storages("plain")
 def test_each_row_of_patterns_is_listed_by_one_shard_and_answered_by_all(serve, file):
     rows = [f"10.{n}.0.0/16" for n in range(50)]
     shards = [serve("--cluster", "a:1,b:1", "--shard", name, "--match", "ip", file("t.list", "\n".join(rows)))

@@ -9,7 +9,6 @@ import pytest
 from harness import resp, connect, wait_until
 
 BATCH = [f"key{n}" for n in range(0, 2000, 20)]
-RELOADS = 120
 
 
 def version(table, letter, ballast):
@@ -63,8 +62,10 @@ def transaction_client(daemon, stop):
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("build, other_rows", [("full", 1000), ("incremental", 12000)])
-def test_reloads_under_pipelined_load(serve, file, build, other_rows):
+@pytest.mark.parametrize("storage, build, other_rows, reloads", [
+    ("plain", "full", 1000, 120), ("plain", "incremental", 12000, 120),
+    ("zstd", "full", 300, 15), ("disk", "full", 1000, 30), ("disk-zstd", "full", 300, 15)])
+def test_reloads_under_pipelined_load(serve, file, build, other_rows, reloads):
     ballast = {f"other{n}": "the same in both versions" for n in range(other_rows)}
     daemon = serve("--threads", "4", *(file(f"{table}.tsv", version(table, "x", ballast)) for table in "ab"))
     stop = threading.Event()
@@ -72,7 +73,7 @@ def test_reloads_under_pipelined_load(serve, file, build, other_rows):
         clients = [pool.submit(client, daemon, stop)
                    for client in [line_client] * 4 + [http_client, transaction_client]]
         try:
-            for generation in range(2, RELOADS + 2):
+            for generation in range(2, reloads + 2):
                 letter = "yx"[generation % 2]
                 for table in "ab":
                     file(f"{table}.tsv", version(table, letter, ballast))
@@ -88,4 +89,4 @@ def test_reloads_under_pipelined_load(serve, file, build, other_rows):
         assert [client.result() for client in clients] == [{"x", "y"}] * 6
     stats = daemon.stats()
     assert (stats["errors"], stats["reloads"]["failed"]) == (0, 0)
-    assert [(table["generation"], table["misses"]) for table in stats["tables"]] == [(RELOADS + 1, 0)] * 2
+    assert [(table["generation"], table["misses"]) for table in stats["tables"]] == [(reloads + 1, 0)] * 2

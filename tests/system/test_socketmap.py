@@ -1,4 +1,8 @@
+import pytest
+
 from harness import MIB, netstring
+
+pytestmark = pytest.mark.storages
 
 
 def test_framing(daemon):

@@ -9,6 +9,8 @@ import pytest
 
 from harness import GETK, GETKQ, SET, binary, connect, netstring, read_all, resp, wait_until
 
+pytestmark = pytest.mark.storages("plain", "disk-zstd")
+
 CONVERSATIONS = {
     "line": b"GET t FR\r\n\nMGET t XX lines\nGET64 t /wo=\nnonsense\nPING\n",
     "http": b"GET /v1/tables/t/keys/a%20b HTTP/1.1\r\nHost: x\r\nIf-None-Match: \"1\"\r\n\r\n"

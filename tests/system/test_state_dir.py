@@ -11,6 +11,8 @@ import pytest
 
 from harness import PHFCTL, PHFD, TOP, TRANSFERS, make_fifo, numbered, run, wait_until
 
+pytestmark = pytest.mark.storages
+
 threads = pytest.mark.threads
 
 
@@ -153,6 +155,7 @@ def test_a_copy_made_for_another_shard_is_never_served(start, fail_to_start, fil
     assert start("--shards", "b,a", "--shard", "a", "t.tsv").tables()["t"]["stale"]
 
 
+@pytest.mark.storages("plain")
 def test_a_full_disk_costs_the_copy_and_nothing_else(start, file, tmp_path):
     daemon = start(file("t.tsv", {"k0": "old"}))
     daemon.wait_until_saved()
@@ -170,6 +173,7 @@ def test_a_full_disk_costs_the_copy_and_nothing_else(start, file, tmp_path):
     assert daemon.metrics()["phfd_state_save_failed"] == 0
 
 
+@pytest.mark.storages("plain")
 def test_the_copies_are_private_and_only_our_own_files_are_removed(serve, file, tmp_path):
     state = tmp_path / "state"
     daemon = serve(file("t.tsv", {"k": 0}), umask=0, env={**os.environ, "STATE_DIRECTORY": f"{state}:/unused"})
@@ -203,7 +207,7 @@ def test_a_state_dir_of_format_1_opens_whole(start, file, tmp_path):
     assert daemon.ask("GET a k") == "OK 1"
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("storage, seed", [("plain", 0), ("plain", 1), ("zstd", 2), ("disk", 3), ("disk-zstd", 4)])
 def test_a_crash_at_any_moment_leaves_a_whole_earlier_pair(start, file, faults, seed):
     """Each seed has 50 crashes. Half come at an exact read or write, and half after a random time."""
     def publish(version):
@@ -282,6 +286,7 @@ def test_tables_that_were_held_back_are_named_until_they_are_reloaded(start, fil
     assert daemon.json("RELOAD")["warnings"] == [] and daemon.ask("GET b k") == "OK 2"
 
 
+@pytest.mark.storages("plain")
 def test_an_inherited_directory_can_be_refused_and_never_stops_a_start(serve, sample, tmp_path):
     environment = {**os.environ, "STATE_DIRECTORY": str(tmp_path)}
     assert serve("--state-dir", "none", sample, env=environment).stats()["state_dir"] is None

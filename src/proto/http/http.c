@@ -22,6 +22,17 @@ static void write_error(struct session *session, enum fault fault, const char *m
     http_finish(session, body, reply);
 }
 
+static bool write_late_error(struct session *session, const struct pending_lookup *pending,
+                             enum fault fault, const char *message)
+{
+    struct mark body = output_mark(&session->output);
+
+    http_add_error(&session->output.text, fault, message);
+    http_finish(session, body,
+                (struct http_reply){fault_status(fault), pending->style, .type = HTTP_JSON});
+    return true;
+}
+
 static void reloaded(struct session *session, const struct reload *reload)
 {
     const struct http_state *state = session->state;
@@ -87,5 +98,6 @@ const struct protocol http_protocol = {
     .state_size = sizeof(struct http_state),
     .take = take,
     .write_error = write_error,
+    .write_late_error = write_late_error,
     .reloaded = reloaded,
 };

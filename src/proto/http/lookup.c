@@ -151,6 +151,7 @@ void http_lookup_batch(struct session *session, const struct table_entry *entry,
 
     struct mark start = http_begin(session);
     struct buf *out = &session->output.text;
+    session_begin_batch(session);
     buf_add(out, SLICE("{\"generation\":"));
     buf_add_number(out, entry->number);
     buf_add(out, SLICE(",\"results\":["));
@@ -158,6 +159,8 @@ void http_lookup_batch(struct session *session, const struct table_entry *entry,
         session_queue_lookup(
             session, keys[i],
             (struct pending_lookup){.entry = entry, .reply = answer_in_batch, .style = i});
+    if (!session_end_batch(session))
+        return;
     buf_add(session_reply(session), SLICE("]}"));
     http_finish(session, start, (struct http_reply){200, style, .type = HTTP_JSON});
 }

@@ -141,6 +141,21 @@ static void answer(struct session *session, const struct pending_lookup *pending
     output_value(output, value, envelope_none);
 }
 
+static void describe_request(struct memcache_state *state, const struct header *header)
+{
+    state->opcode = header->opcode;
+    state->opaque = header->opaque;
+    state->may_be_libmemcached = echoes_key(header->opcode);
+}
+
+void memcache_recall_binary(struct memcache_state *state, const struct pending_lookup *pending)
+{
+    struct header request;
+
+    memcpy(&request, pending->context.data, sizeof request);
+    describe_request(state, &request);
+}
+
 static void get(struct session *session, struct slice request)
 {
     struct slice key = slice_from(request, sizeof(struct header));
@@ -185,9 +200,7 @@ size_t memcache_take_binary(struct session *session, char *in, size_t len)
     if (len < sizeof header)
         return 0;
     memcpy(&header, in, sizeof header);
-    state->opcode = header.opcode;
-    state->opaque = header.opaque;
-    state->may_be_libmemcached = echoes_key(header.opcode);
+    describe_request(state, &header);
 
     size_t body_len = be32toh(header.body_len);
     bool has_key = is_get(header.opcode) || header.opcode == OP_STAT;

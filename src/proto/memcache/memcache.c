@@ -30,6 +30,25 @@ static void write_error(struct session *session, enum fault fault, const char *m
         memcache_write_text_error(session, fault, message);
 }
 
+/* Later requests may have been taken since, so the state goes back to this one for a moment. */
+static bool write_late_error(struct session *session, const struct pending_lookup *pending,
+                             enum fault fault, const char *message)
+{
+    struct memcache_state *state = session->state;
+    struct memcache_state latest = *state;
+    bool was_closing = session->closing;
+
+    (state->dialect == MEMCACHE_TEXT ? memcache_recall_text : memcache_recall_binary)(state,
+                                                                                      pending);
+    session->closing = false;
+    write_error(session, fault, message);
+
+    bool goes_on = !session->closing;
+    *state = latest;
+    session->closing = was_closing;
+    return goes_on;
+}
+
 static size_t take(struct session *session, char *in, size_t len)
 {
     struct memcache_state *state = session->state;
@@ -52,4 +71,5 @@ const struct protocol memcache_protocol = {
     .waits_for_tables = true,
     .take = take,
     .write_error = write_error,
+    .write_late_error = write_late_error,
 };

@@ -61,17 +61,25 @@ static void retrieve(struct session *session, struct slice rest, unsigned style)
     for (size_t i = 1; i < count; i++)
         if (session_route(session, &(struct slice){names[i].data, names[i].len}) == NULL)
             return;
+    if (count > 1)
+        session_begin_batch(session);
     for (size_t i = 0; i < count; i++) {
         struct slice key = names[i];
         const struct table_entry *entry = session_route(session, &key);
 
         if (entry == NULL)
-            return;
+            break;
         session_queue_lookup(session, key,
                              (struct pending_lookup){entry, answer,
                                                      style | (i + 1 == count ? STYLE_LAST : 0),
-                                                     names[i]});
+                                                     .context = names[i]});
     }
+    session_end_batch(session);
+}
+
+void memcache_recall_text(struct memcache_state *state, const struct pending_lookup *pending)
+{
+    state->may_be_libmemcached = pending->reply == answer;
 }
 
 static bool has_flag(struct slice flags, char letter)
@@ -174,8 +182,8 @@ static void meta_get(struct session *session, struct slice rest)
     unsigned whole_len = (unsigned)key.len;
     const struct table_entry *entry = session_route(session, &key);
     if (entry != NULL)
-        session_queue_lookup(session, key,
-                             (struct pending_lookup){entry, answer_meta, whole_len, rest});
+        session_queue_lookup(
+            session, key, (struct pending_lookup){entry, answer_meta, whole_len, .context = rest});
     if (encoded)
         session_flush(session); /* the key is in `decoded`, which ends with this call */
 }

@@ -40,6 +40,12 @@ static void answer_either(struct session *session, const struct pending_lookup *
     buf_add(&session->output.text, lookup->found ? hit : miss);
 }
 
+static struct pending_lookup either(struct slice replies)
+{
+    return (struct pending_lookup){
+        .reply = answer_either, .context = replies, .needs_no_data = true};
+}
+
 static void add_to_sum(struct session *session, const struct pending_lookup *pending,
                        const struct lookup *lookup)
 {
@@ -69,7 +75,9 @@ static void read_string(struct session *session, struct slice key, reply_fn *ans
     if (UNLIKELY(names_hash(session, key)))
         resp_reply_error(session, FAULT_BAD_REQUEST, WRONG_TYPE);
     else
-        queue_string(session, key, (struct pending_lookup){.reply = answer});
+        queue_string(
+            session, key,
+            (struct pending_lookup){.reply = answer, .needs_no_data = answer != answer_value});
 }
 
 void resp_get(struct session *session, struct resp_command command)
@@ -88,8 +96,7 @@ static void describe_key(struct session *session, struct slice key, struct slice
     if (names_hash(session, key))
         buf_add(session_reply(session), for_hash);
     else
-        queue_string(session, key,
-                     (struct pending_lookup){.reply = answer_either, .context = for_string});
+        queue_string(session, key, either(for_string));
 }
 
 void resp_type(struct session *session, struct resp_command command)
@@ -146,6 +153,7 @@ void resp_mget(struct session *session, struct resp_command command)
 {
     if (!check_names(session, command))
         return;
+    session_begin_batch(session);
     resp_add_head(session_reply(session), '*', command.count - 1);
     for (size_t i = 1; i < command.count; i++) {
         if (names_hash(session, command.words[i])) {
@@ -155,6 +163,7 @@ void resp_mget(struct session *session, struct resp_command command)
             queue_string(session, command.words[i], (struct pending_lookup){.reply = answer_value});
         }
     }
+    session_end_batch(session);
 }
 
 void resp_exists(struct session *session, struct resp_command command)
@@ -163,13 +172,17 @@ void resp_exists(struct session *session, struct resp_command command)
 
     if (!check_names(session, command))
         return;
+    session_begin_batch(session);
     state->sum = 0;
     for (size_t i = 1; i < command.count; i++) {
         if (names_hash(session, command.words[i]))
             state->sum++;
         else
-            queue_string(session, command.words[i], (struct pending_lookup){.reply = add_to_sum});
+            queue_string(session, command.words[i],
+                         (struct pending_lookup){.reply = add_to_sum, .needs_no_data = true});
     }
+    if (!session_end_batch(session))
+        return;
 
     struct buf *out = session_reply(session);
     resp_add_head(out, ':', state->sum);
@@ -205,10 +218,13 @@ static void queue_fields(struct session *session, struct resp_command command, b
         !check_fields_are_here(session, pending.entry, fields, count) ||
         !session_check_keys(session, pending.entry, fields, count))
         return;
-    if (as_array)
+    if (as_array) {
+        session_begin_batch(session);
         resp_add_head(session_reply(session), '*', count);
+    }
     for (size_t i = 0; i < count; i++)
         session_queue_lookup(session, fields[i], pending);
+    session_end_batch(session);
 }
 
 void resp_hget(struct session *session, struct resp_command command)
@@ -223,19 +239,18 @@ void resp_hmget(struct session *session, struct resp_command command)
 
 void resp_hexists(struct session *session, struct resp_command command)
 {
-    queue_fields(session, command, false,
-                 (struct pending_lookup){.reply = answer_either, .context = ONE_OR_ZERO});
+    queue_fields(session, command, false, either(ONE_OR_ZERO));
 }
 
 void resp_smismember(struct session *session, struct resp_command command)
 {
-    queue_fields(session, command, true,
-                 (struct pending_lookup){.reply = answer_either, .context = ONE_OR_ZERO});
+    queue_fields(session, command, true, either(ONE_OR_ZERO));
 }
 
 void resp_hstrlen(struct session *session, struct resp_command command)
 {
-    queue_fields(session, command, false, (struct pending_lookup){.reply = answer_length});
+    queue_fields(session, command, false,
+                 (struct pending_lookup){.reply = answer_length, .needs_no_data = true});
 }
 
 const struct table_entry *resp_whole_table(struct session *session, struct slice name)
@@ -320,7 +335,7 @@ size_t resp_get_more(struct session *session, const char *start, struct resp_com
 
     struct pending_lookup pending = {view_find(session->worker->view, table),
                                      asks_value ? answer_value : answer_either,
-                                     .context = ONE_OR_ZERO};
+                                     .context = ONE_OR_ZERO, .needs_no_data = !asks_value};
     const char *end = slice_end(rest);
     const char *at = rest.data;
     bool more = pending.entry != NULL && pending.entry->current != NULL && key.len > 0;

@@ -73,6 +73,11 @@ static bool read_options(struct scan *scan, const struct slice *word, const stru
     return true;
 }
 
+static bool has_failed(const struct scan *scan)
+{
+    return scan->cursor.workspace->failure != 0;
+}
+
 static bool resume(struct scan *scan, struct slice cursor)
 {
     uint64_t number;
@@ -85,11 +90,14 @@ static bool resume(struct scan *scan, struct slice cursor)
             return false;
         scan->seed = random_nth(scan->seed, entry->current->table->id);
     }
-    for (scan->entry = scan->tables; is_number && scan->entry < scan->tables_end; scan->entry++)
+    for (scan->entry = scan->tables; is_number && scan->entry < scan->tables_end; scan->entry++) {
         if (number == 0 ||
             (covers(scan, scan->entry) &&
-             dictionary_resume(scan->entry->current->table, &scan->cursor, number ^ mask_of(scan))))
+             dictionary_resume(scan->entry->current->table, &scan->cursor,
+                               number ^ mask_of(scan))) ||
+            has_failed(scan))
             return true;
+    }
     session_fail(
         scan->session, FAULT_BAD_REQUEST,
         "cursor %s is not from the generation that this daemon serves now; start again from 0",
@@ -97,16 +105,19 @@ static bool resume(struct scan *scan, struct slice cursor)
     return false;
 }
 
-/* Moves on to the next row, in whichever table, and returns its cursor. That is 0 at the end. */
+/* Moves on to the next row, in whichever table, and returns its cursor. That is 0 at the end, or
+ * after a failure. */
 static uint64_t seek_row(struct scan *scan)
 {
     uint64_t bookmark;
 
-    for (; scan->entry < scan->tables_end;
-         scan->entry++, scan->cursor.at = (struct table_cursor){0})
+    while (scan->entry < scan->tables_end && !has_failed(scan)) {
         if (covers(scan, scan->entry) &&
             dictionary_bookmark(scan->entry->current->table, &scan->cursor, &bookmark))
             return bookmark ^ mask_of(scan);
+        scan->entry += !has_failed(scan);
+        scan->cursor.at = (struct table_cursor){0};
+    }
     return 0;
 }
 
@@ -122,8 +133,11 @@ static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
 static void visit(struct scan *scan, struct pair pair)
 {
     struct output *output = &scan->session->output;
+    struct row_source source = {scan->entry->current->table, pair.key};
     char name[MAX_TABLE_NAME + 1 + MAX_KEY];
 
+    if (!scan->entry->is_plain) /* it has been read or unpacked, whether it is wanted or not */
+        scan->work += pair.value.len;
     if (scan->wants_other_type || is_listed_elsewhere(scan, pair.key))
         return;
     if (scan->of_key_space && scan->session->worker->view->default_table == NULL) {
@@ -136,30 +150,31 @@ static void visit(struct scan *scan, struct pair pair)
         return;
     resp_add_bulk(&output->text, pair.key);
     if (scan->with_values) {
+        output->source = scan->entry->is_plain ? NULL : &source;
         resp_add_value(output, pair.value);
+        output->source = NULL;
         scan->work += pair.value.len;
     }
     scan->elements += scan->with_values ? 2 : 1;
 }
 
-/* `cursor` points among the command's words, and the options follow it. */
-static void run(struct scan *scan, const struct slice *cursor, struct resp_command command)
+static void list_rows(struct scan *scan)
 {
     struct output *output = &scan->session->output;
+    struct mark start = output_mark(output);
     struct buf head = {0};
     struct pair pair;
-
-    if (!read_options(scan, cursor + 1, command.words + command.count) || !resume(scan, *cursor))
-        return;
-    session_flush(scan->session);
-    scan->session->yielding = true; /* a scan may take long and yet have a short reply */
-
-    struct mark start = output_mark(output);
     uint64_t next;
+
     for (; (next = seek_row(scan)) != 0 && scan->rows_left > 0 && scan->work < MAX_WORK;
          scan->rows_left--)
         if (dictionary_next(scan->entry->current->table, &scan->cursor, &pair))
             visit(scan, pair);
+    if (has_failed(scan)) {
+        output_rewind(output, start);
+        session_fail_read(scan->session, scan->entry, scan->cursor.workspace->failure);
+        return;
+    }
 
     char digits[MAX_DIGITS];
     resp_add_head(&head, '*', 2);
@@ -168,6 +183,17 @@ static void run(struct scan *scan, const struct slice *cursor, struct resp_comma
     output_insert(output, start, buf_slice(&head));
     output->text.failed |= head.failed;
     buf_free(&head);
+}
+
+/* `cursor` points among the command's words, and the options follow it. */
+static void run(struct scan *scan, const struct slice *cursor, struct resp_command command)
+{
+    session_flush(scan->session);
+    scan->session->yielding = true; /* a scan may take long and yet have a short reply */
+    scan->cursor.workspace = &scan->session->worker->workspace;
+    if (read_options(scan, cursor + 1, command.words + command.count) && resume(scan, *cursor))
+        list_rows(scan);
+    workspace_end(scan->cursor.workspace);
 }
 
 void resp_scan(struct session *session, struct resp_command command)

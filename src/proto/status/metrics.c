@@ -118,6 +118,16 @@ static uint64_t failure_of(const struct table_entry *entry)
     return entry->error != NULL;
 }
 
+static uint64_t disk_bytes_of(const struct table_entry *entry)
+{
+    return entry->current != NULL ? entry->current->info.disk_bytes : 0;
+}
+
+static uint64_t read_errors_of(const struct table_entry *entry)
+{
+    return table_entry_failures(entry).count;
+}
+
 static uint64_t is_stale(const struct table_entry *entry)
 {
     return entry->stale;
@@ -139,6 +149,9 @@ static void write_tables(struct buf *out, const struct worker_context *worker)
         {"phfd_table_misses_total", table_entry_misses, "Keys looked up and not found."},
         {"phfd_table_keys", table_entry_keys, "Keys in the table."},
         {"phfd_table_bytes", table_entry_bytes, "Memory that the table takes."},
+        {"phfd_table_disk_bytes", disk_bytes_of, "The size of its file, for a table on disk."},
+        {"phfd_table_read_errors", read_errors_of,
+         "Failed reads of the generation that is served."},
         {"phfd_table_generation", generation_of, "Rises with every swap of the table."},
         {"phfd_table_age_seconds", age_of, "Time since the data being served was loaded."},
         {"phfd_table_last_reload_failed", failure_of, "1 if the table's last reload failed."},

@@ -99,9 +99,12 @@ static json_t *table_json(const struct table_entry *entry)
 {
     static const struct generation none = {.warnings = ""};
     const struct generation *current = entry->current != NULL ? entry->current : &none;
+    const char *storage = current->info.on_disk ? "disk" : "memory";
+    const char *compress = current->info.packed ? "zstd" : "no";
+    struct read_failures failures = table_entry_failures(entry);
 
     /* clang-format off */
-    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so so}",
+    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so so so so sI sI so}",
                      "name", entry->name.data,
                      "keys", whole(current->info.keys),
                      "engine", text_or_null(current->info.engine),
@@ -121,7 +124,12 @@ static json_t *table_json(const struct table_entry *entry)
                      "source_modified_at", timestamp(current->file.modified_at),
                      "bad_rows", whole(current->bad_rows),
                      "warnings", lines_json(slice_of(current->warnings), line_json),
-                     "match", text_or_null(current != &none ? current->table->match->name : NULL));
+                     "match", text_or_null(current != &none ? current->table->match->name : NULL),
+                     "storage", text_or_null(current != &none ? storage : NULL),
+                     "compress", text_or_null(current != &none ? compress : NULL),
+                     "disk_bytes", whole(current->info.disk_bytes),
+                     "read_errors", whole(failures.count),
+                     "last_read_error", text_or_null(failures.last));
     /* clang-format on */
 }
 

@@ -42,12 +42,18 @@ static bool copy_generation(struct load_job *job, const struct generation *other
     return true;
 }
 
+/* Such a table is replaced even by one with the same rows. That is how a reload mends it. */
+static bool has_failed_reads(const struct generation *generation)
+{
+    return dictionary_failures(generation->table).count > 0;
+}
+
 /* A table need not be built again from the same bytes and options. */
 static bool reuse_live_table(struct load_job *job)
 {
     const struct generation *live = job->order.live;
 
-    if (live == NULL)
+    if (live == NULL || has_failed_reads(live))
         return false;
 
     struct file_summary file = live->file;
@@ -85,7 +91,8 @@ static bool load(struct load_job *job)
 {
     const struct table_config *table = job->order.table;
     struct load_input input = {table, job->order.download, job->context->shard,
-                               job->order.live != NULL ? job->order.live->table : NULL};
+                               job->order.live != NULL ? job->order.live->table : NULL,
+                               .place.folder = state_dir_path(job->context->state_dir)};
     struct loaded loaded;
     bool good = load_table(input, &job->job.progress, &loaded, &job->result.error);
 
@@ -109,24 +116,32 @@ static bool load(struct load_job *job)
     return good;
 }
 
+static bool are_alike(struct table_info a, struct table_info b)
+{
+    return a.digest == b.digest && a.engine == b.engine && a.fold_case == b.fold_case &&
+           a.on_disk == b.on_disk && a.packed == b.packed;
+}
+
 /*
  * A table that would answer exactly as the live one does is freed at once, in favour of that one.
  */
-static void compare(struct load_job *job)
+static bool compare(struct load_job *job)
 {
     const struct generation *live = job->order.live;
     struct generation *loaded = job->result.generation;
     struct difference *difference = &job->result.difference;
 
-    if (live == NULL) {
+    if (live == NULL)
         difference->added = loaded->info.keys;
-    } else if (live->table != loaded->table) {
-        *difference = dictionary_compare(live->table, loaded->table, &job->job.progress);
-        if (difference->added + difference->removed + difference->changed == 0 &&
-            loaded->info.digest == live->info.digest && loaded->info.engine == live->info.engine &&
-            loaded->info.fold_case == live->info.fold_case)
-            generation_share_table(loaded, live);
-    }
+    if (live == NULL || live->table == loaded->table)
+        return true;
+    if (!dictionary_compare(live->table, loaded->table, state_dir_path(job->context->state_dir),
+                            &job->job.progress, difference, &job->result.error))
+        return error_in_file(&job->result.error, job->order.table->file);
+    if (difference->added + difference->removed + difference->changed == 0 &&
+        are_alike(loaded->info, live->info) && !has_failed_reads(live))
+        generation_share_table(loaded, live);
+    return true;
 }
 
 static struct volume find_volume(const char *path)
@@ -157,7 +172,7 @@ static bool fetch_url(struct load_job *job)
     struct load_result *result = &job->result;
     const struct url_version *known = order->known.stamp != STAMP_UNKNOWN ? &order->known : NULL;
 
-    if (known == NULL && live != NULL && !order->unconditional &&
+    if (known == NULL && live != NULL && !order->unconditional && !has_failed_reads(live) &&
         live->fingerprint == load_fingerprint(order->table))
         known = &live->file.download;
     if (!load_fetch(order->table, known, state_dir_path(job->context->state_dir),
@@ -200,8 +215,8 @@ static void work(struct job *base)
     if (loaded != NULL ? copy_generation(job, loaded, loaded->file) : read_source(job)) {
         if (loaded != NULL)
             job->result.generation->effort = loaded->effort;
-        compare(job);
-        job->result.status = LOAD_DONE;
+        if (compare(job))
+            job->result.status = LOAD_DONE;
     }
 }
 

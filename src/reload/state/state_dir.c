@@ -54,7 +54,10 @@ void state_dir_close(struct state_dir *dir)
 
 const char *state_dir_path(const struct state_dir *dir)
 {
-    return dir != NULL ? dir->path : NULL;
+    if (dir == NULL)
+        return NULL;
+    mkdir(dir->path, 0700);
+    return dir->path;
 }
 
 static struct path path_in(const struct state_dir *dir, const char *name)
@@ -92,7 +95,8 @@ static void restore_copy(const struct state_dir *dir, const struct table_record 
     struct table_config options = {.file = path.text, .source.format = format};
     struct loaded loaded;
     struct error error;
-    if (load_table((struct load_input){.config = &options}, progress, &loaded, &error) &&
+    if (load_table((struct load_input){&options, .place = {dir->path, LOAD_SAVED_COPY}}, progress,
+                   &loaded, &error) &&
         (loaded.table->info.digest == generation->info.digest ||
          error_set(&error, "%s: it holds other data than was saved", path.text))) {
         generation->table = dictionary_ref(loaded.table);
@@ -124,12 +128,49 @@ static bool read_manifest(const struct state_dir *dir, struct manifest *manifest
     return read;
 }
 
+static bool is_listed(const struct manifest *manifest, const char *name)
+{
+    for (size_t i = 0; i < manifest->count; i++) {
+        const struct table_record *record = &manifest->records[i];
+
+        if (!slice_starts(slice_of(name + strlen("table-")), slice_of(record->name)))
+            continue;
+        if ((record->current != NULL &&
+             strcmp(name, copy_name(record, record->current).text) == 0) ||
+            (record->previous != NULL &&
+             strcmp(name, copy_name(record, record->previous).text) == 0))
+            return true;
+    }
+    return false;
+}
+
+/* Only names of our own making are removed, in case the directory holds a user's files too. */
+static void remove_unlisted(const struct state_dir *dir, const struct manifest *manifest,
+                            const struct manifest *other)
+{
+    DIR *listing = opendir(dir->path);
+
+    if (listing == NULL)
+        return;
+    for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {
+        const char *name = entry->d_name;
+
+        if (fnmatch(REPLACE_TEMP_PREFIX SIXTEEN_BYTES, name, 0) == 0 ||
+            (fnmatch("table-*-" SIXTEEN_BYTES ".phf", name, 0) == 0 && !is_listed(manifest, name) &&
+             !is_listed(other, name)))
+            unlinkat(dirfd(listing), name, 0);
+    }
+    closedir(listing);
+}
+
 void state_dir_restore(const struct state_dir *dir, const struct config *config,
                        struct manifest *manifest, struct progress *progress)
 {
     struct error error;
 
-    if (!read_manifest(dir, manifest, &error)) {
+    if (read_manifest(dir, manifest, &error)) {
+        remove_unlisted(dir, manifest, manifest); /* the first load may need the room */
+    } else {
         log_warning("the saved tables are not used: %s", error.text);
         manifest_free(manifest);
     }
@@ -193,7 +234,7 @@ static bool save_copy(const struct state_dir *dir, const struct table_record *re
         return true;
 
     struct path path = path_in(dir, copy_name(record, generation).text);
-    return access(path.text, F_OK) == 0 ||
+    return access(path.text, F_OK) == 0 || dictionary_link(generation->table, path.text, 0600) ||
            replace_file(path.text, 0600, write_copy,
                         &(struct copy){generation->table, .progress = progress}, error);
 }
@@ -201,41 +242,6 @@ static bool save_copy(const struct state_dir *dir, const struct table_record *re
 static bool write_text(const void *text, int fd)
 {
     return write_all(fd, buf_slice(text));
-}
-
-static bool is_listed(const struct manifest *manifest, const char *name)
-{
-    for (size_t i = 0; i < manifest->count; i++) {
-        const struct table_record *record = &manifest->records[i];
-
-        if (!slice_starts(slice_of(name + strlen("table-")), slice_of(record->name)))
-            continue;
-        if ((record->current != NULL &&
-             strcmp(name, copy_name(record, record->current).text) == 0) ||
-            (record->previous != NULL &&
-             strcmp(name, copy_name(record, record->previous).text) == 0))
-            return true;
-    }
-    return false;
-}
-
-/* Only names of our own making are removed, in case the directory holds a user's files too. */
-static void remove_unlisted(const struct state_dir *dir, const struct manifest *manifest,
-                            const struct manifest *other)
-{
-    DIR *listing = opendir(dir->path);
-
-    if (listing == NULL)
-        return;
-    for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {
-        const char *name = entry->d_name;
-
-        if (fnmatch(REPLACE_TEMP_PREFIX SIXTEEN_BYTES, name, 0) == 0 ||
-            (fnmatch("table-*-" SIXTEEN_BYTES ".phf", name, 0) == 0 && !is_listed(manifest, name) &&
-             !is_listed(other, name)))
-            unlinkat(dirfd(listing), name, 0);
-    }
-    closedir(listing);
 }
 
 /* What a crash or a failed save has left behind may be just what keeps the disk full. */

@@ -15,7 +15,7 @@ struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error 
 
 void state_dir_close(struct state_dir *dir);
 
-/* Returns NULL for NULL. */
+/* Makes the directory again if someone has removed it. Returns NULL for NULL. May block. */
 const char *state_dir_path(const struct state_dir *dir);
 
 /*

@@ -17,11 +17,14 @@ const char *patch_obstacle(const struct build_options *options)
 {
     const struct table *live = options->live;
 
+    if (options->storage.on_disk || options->storage.packed)
+        return "tables on disk and compressed ones are always built whole";
     if (options->engine != &recursive_engine)
         return "only the recursive engine builds incrementally";
     if (options->duplicates == DUPLICATES_ALL)
         return "duplicates = all needs every row";
-    if (live->engine != options->engine || live->fold_case != options->fold_case)
+    if (live->engine != options->engine || live->fold_case != options->fold_case ||
+        live->storage != NULL)
         return OPTIONS_HAVE_CHANGED;
     for (size_t i = 0; i < table_part_count(live); i++)
         if (live->parts[i].seed != 0)

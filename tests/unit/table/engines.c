@@ -223,11 +223,11 @@ TEST(keys_with_one_hash_are_both_served)
     }
 }
 
-static const char *find_nothing(const struct part *part, uint64_t hash)
+static size_t find_nothing(const struct part *part, uint64_t hash)
 {
     (void)part;
     (void)hash;
-    return NULL;
+    return NO_RECORD;
 }
 
 TEST(a_table_that_loses_a_key_is_never_published)

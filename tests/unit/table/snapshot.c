@@ -22,7 +22,7 @@ static struct table *read_back(int fd, struct error *error)
 {
     struct progress progress = {0};
 
-    return snapshot_read(&(struct snapshot_input){read_at, &fd, 2, &progress}, error);
+    return read_snapshot(&(struct snapshot_input){read_at, &fd, 2, &progress}, error);
 }
 
 static int write_table(const struct engine *engine, size_t count)
@@ -93,7 +93,6 @@ TEST(a_snapshot_changed_or_cut_at_any_byte_is_refused)
 TEST(records_are_readable_without_their_index)
 {
     struct engine later = recursive_engine;
-    struct table_cursor cursor = {0};
     struct error error;
     struct pair pair;
     size_t count = 0;
@@ -101,11 +100,12 @@ TEST(records_are_readable_without_their_index)
     later.index_version++;
 
     int fd = write_table(&later, 100);
-    struct table *table = read_back(fd, &error);
-    assert_null(table_info(table).engine);
-    while (table_next(table, &cursor, &pair))
+    struct snapshot_input input = {read_at, &fd, 1, &(struct progress){0}};
+    struct snapshot_reader *reader = snapshot_open(&input, &error);
+    assert_null(snapshot_info(reader).engine);
+    while (snapshot_next(reader, &pair, &error) && pair.key.len > 0)
         count++;
     assert_int_equal(count, 100);
-    table_unref(table);
+    snapshot_close(reader);
     close(fd);
 }

@@ -63,3 +63,13 @@ void assert_holds(const struct table *table, pair_maker *make, size_t count)
         buf_free(&values[i]);
     }
 }
+
+struct table *read_snapshot(const struct snapshot_input *input, struct error *error)
+{
+    struct snapshot_reader *reader = snapshot_open(input, error);
+    struct table *table =
+        reader != NULL ? snapshot_take(reader, (struct storage_options){0}, -1, error) : NULL;
+
+    snapshot_close(reader);
+    return table;
+}

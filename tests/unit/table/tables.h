@@ -5,6 +5,7 @@
 
 #include "table/builder.h"
 #include "table/engines/engines.h"
+#include "table/snapshot.h"
 
 #define FOR_EACH_ENGINE(engine)                                                       \
     for (size_t engine##_number = 0; ((engine) = engine_at(engine##_number)) != NULL; \
@@ -20,3 +21,6 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
 
 /* The first `count` pairs are found, singly and in batches, and as many after them are not. */
 void assert_holds(const struct table *table, pair_maker *make, size_t count);
+
+/* Reads a snapshot into memory as it is. Returns NULL if it is refused. */
+struct table *read_snapshot(const struct snapshot_input *input, struct error *error);

@@ -1,0 +1,87 @@
+#include "base/scratch.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/random.h"
+#include "base/replace.h"
+
+const char *scratch_folder(const char *wanted)
+{
+    const char *folders[] = {wanted, getenv("TMPDIR"), "/var/tmp"};
+
+    for (size_t i = 0; i < COUNT_OF(folders); i++) {
+        int fd = folders[i] != NULL ? scratch_open(folders[i]) : -1;
+
+        if (fd >= 0) {
+            close(fd);
+            return folders[i];
+        }
+    }
+    return "/tmp";
+}
+
+int scratch_open(const char *folder)
+{
+    char path[PATH_MAX];
+    int fd = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+
+    signal(SIGXFSZ, SIG_IGN);
+    if (fd >= 0 || (errno != EOPNOTSUPP && errno != EISDIR))
+        return fd;
+    snprintf(path, sizeof path, "%s/" REPLACE_TEMP_PREFIX "%016" PRIx64, folder, random_seed());
+    if ((fd = open(path, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, 0600)) >= 0)
+        unlink(path);
+    return fd;
+}
+
+bool read_all_at(int fd, uint64_t offset, void *out, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t got = pread(fd, (char *)out + done, size - done, (off_t)(offset + done));
+
+        if (got == 0)
+            errno = ENODATA;
+        if (got <= 0 && errno != EINTR)
+            return false;
+        done += (size_t)MAX(got, 0);
+    }
+    return true;
+}
+
+bool write_all_at(int fd, uint64_t offset, struct slice bytes)
+{
+    for (size_t done = 0; done < bytes.len;) {
+        ssize_t written = pwrite(fd, bytes.data + done, bytes.len - done, (off_t)(offset + done));
+
+        if (written < 0 && errno != EINTR)
+            return false;
+        done += (size_t)MAX(written, 0);
+    }
+    return true;
+}
+
+struct shared_file *shared_file_new(int fd)
+{
+    struct shared_file *file = malloc(sizeof *file);
+
+    if (file != NULL)
+        *file = (struct shared_file){fd, 1, false};
+    else
+        close(fd);
+    return file;
+}
+
+void shared_file_unref(struct shared_file *file)
+{
+    if (file == NULL || --file->refs > 0)
+        return;
+    close(file->fd);
+    free(file);
+}

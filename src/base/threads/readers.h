@@ -1,0 +1,63 @@
+/*
+ * Reading from files without making an event loop wait. What is in the page cache is read at once.
+ * The rest goes to a pool of threads, which tell the loop through its inbox when they are done.
+ * Only ordinary system calls are used, since containers often forbid io_uring.
+ */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "base/buf.h"
+#include "base/scratch.h"
+
+#define MAX_READS 64
+
+struct read {
+    struct shared_file *file;
+    uint64_t offset;
+    size_t size;
+    size_t at; /* where it goes in the batch's bytes */
+    int error; /* an errno value, or 0 */
+};
+
+/* It starts zeroed, on the heap. */
+struct read_batch {
+    struct read reads[MAX_READS];
+    size_t count;
+    size_t done; /* the reads before this one have been made */
+    struct buf bytes;
+
+    /* These belong to the pool. */
+    TAILQ_ENTRY(read_batch) link;
+    size_t claimed;
+    struct read_inbox *inbox; /* NULL once the batch has been abandoned */
+    void *owner;
+};
+
+void read_batch_free(struct read_batch *batch);
+
+/* Makes the reads on this thread, however long they take. */
+void reads_make(struct read_batch *batch);
+
+/* Makes reads until one would have to wait. Returns whether all are done. */
+bool reads_try(struct read_batch *batch);
+
+/* Where the pool puts the batches of one thread. */
+struct read_inbox {
+    int fd; /* is readable when there may be some */
+    TAILQ_HEAD(, read_batch) batches;
+};
+
+/* Returns false with errno set. Call read_inbox_close() whatever the outcome. */
+bool read_inbox_open(struct read_inbox *inbox);
+void read_inbox_close(struct read_inbox *inbox);
+
+/* Returns the owner of a batch that is done, or NULL if there is none. */
+void *read_inbox_take(struct read_inbox *inbox);
+
+/* Gives the pool the reads that are left. Returns false if it has no thread and cannot start one.
+ */
+bool reads_submit(struct read_batch *batch, struct read_inbox *inbox, void *owner);
+
+/* Gives up a submitted batch that has not been taken from the inbox. The pool frees it. */
+void reads_abandon(struct read_batch *batch);

@@ -1,0 +1,139 @@
+#include "net/task.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/threads/fiber.h"
+
+#define MAX_SPARE_TASKS 64
+
+/* Even reading the page cache takes a while. After so many pages, other clients get their turns. */
+#define PAGES_PER_TURN 256
+
+struct task {
+    SLIST_ENTRY(task) link;
+    struct task_pool *pool;
+    struct fiber *fiber;
+
+    struct session *session;
+    struct worker_context *home; /* the session's own */
+    void (*work)(void *owner);
+    void *owner;
+
+    bool is_done;
+    bool holds_view;
+    int given_up; /* an errno value, or 0 */
+    size_t pages; /* read since it last paused */
+    struct worker_context context;
+};
+
+static int read_or_pause(void *context, struct read_batch **batch)
+{
+    struct task *task = context;
+
+    if (task->given_up != 0)
+        return task->given_up;
+    task->pages += (*batch)->count + (*batch)->bytes.len / DISK_PAGE;
+    if (task->pages <= PAGES_PER_TURN && reads_try(*batch))
+        return 0;
+    if (!reads_submit(*batch, &task->pool->inbox, task->owner))
+        return ENOMEM;
+    if (!task->holds_view)
+        view_ref(task->context.view);
+    task->holds_view = true;
+    fiber_pause(task->fiber);
+    if (task->given_up != 0) {
+        reads_abandon(*batch);
+        *batch = NULL;
+    }
+    return task->given_up;
+}
+
+static void do_work(void *context)
+{
+    struct task *task = context;
+
+    task->work(task->owner);
+    task->is_done = true;
+}
+
+static struct task *take_task(struct task_pool *pool)
+{
+    struct task *task = SLIST_FIRST(&pool->spare);
+
+    if (task != NULL) {
+        SLIST_REMOVE_HEAD(&pool->spare, link);
+        pool->spare_count--;
+        return task;
+    }
+
+    /* Most of it is the room for a request's words, which need not be touched. */
+    if ((task = malloc(sizeof *task)) == NULL)
+        return NULL;
+    memset(task, 0, offsetof(struct task, context.words));
+    task->pool = pool;
+    task->context.workspace.read = read_or_pause;
+    task->context.workspace.context = task;
+    if ((task->fiber = fiber_new(do_work, task)) != NULL)
+        return task;
+    free(task);
+    return NULL;
+}
+
+static void free_task(struct task *task)
+{
+    fiber_free(task->fiber);
+    workspace_free(&task->context.workspace);
+    free(task);
+}
+
+struct task *task_new(struct task_pool *pool, struct session *session, void (*work)(void *owner),
+                      void *owner)
+{
+    struct task *task = take_task(pool);
+
+    if (task == NULL)
+        return NULL;
+    task->session = session;
+    task->home = session->worker;
+    task->work = work;
+    task->owner = owner;
+    task->is_done = task->holds_view = false;
+    task->given_up = 0;
+    worker_context_follow(&task->context, task->home);
+    session->worker = &task->context;
+    return task;
+}
+
+bool task_run(struct task *task)
+{
+    struct task_pool *pool = task->pool;
+
+    task->pages = 0;
+    fiber_resume(task->fiber);
+    if (!task->is_done)
+        return false;
+    task->session->worker = task->home;
+    if (task->holds_view)
+        catalog_release(task->context.catalog, task->context.view);
+    if (pool->spare_count == MAX_SPARE_TASKS) {
+        free_task(task);
+    } else {
+        SLIST_INSERT_HEAD(&pool->spare, task, link);
+        pool->spare_count++;
+    }
+    return true;
+}
+
+void task_give_up(struct task *task, int cause)
+{
+    task->given_up = cause;
+    task_run(task);
+}
+
+void task_pool_close(struct task_pool *pool)
+{
+    while (!SLIST_EMPTY(&pool->spare))
+        free_task(take_task(pool));
+    read_inbox_close(&pool->inbox);
+}

@@ -1,0 +1,79 @@
+#include "table/storage/workspace.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+/* A batch ends with the read that takes it past this size. */
+#define BATCH_SIZE (256 * KIB)
+
+#define MAX_SPARE_BUFFER (512 * KIB)
+
+void workspace_begin(struct workspace *workspace)
+{
+    workspace->window.serial = 0;
+    workspace->batch_failure = 0;
+    if (workspace->batch != NULL) {
+        workspace->batch->count = workspace->batch->done = workspace->batch->bytes.len = 0;
+        workspace->batch->bytes.failed = false;
+    }
+}
+
+bool workspace_has_room(const struct workspace *workspace)
+{
+    const struct read_batch *batch = workspace->batch;
+
+    return batch == NULL || (batch->count < MAX_READS && batch->bytes.len < BATCH_SIZE);
+}
+
+uint32_t workspace_add(struct workspace *workspace, struct shared_file *file, uint64_t offset,
+                       size_t size)
+{
+    if (workspace->batch == NULL)
+        workspace->batch = calloc(1, sizeof *workspace->batch);
+
+    struct read_batch *batch = workspace->batch;
+    if (batch == NULL || buf_reserve(&batch->bytes, size) == NULL) {
+        workspace->batch_failure = ENOMEM;
+        return 0;
+    }
+    batch->reads[batch->count] = (struct read){file, offset, size, batch->bytes.len, 0};
+    batch->bytes.len += size;
+    return (uint32_t)batch->count++;
+}
+
+void workspace_read(struct workspace *workspace)
+{
+    if (workspace->batch == NULL || workspace->batch->count == 0 || workspace->batch_failure != 0)
+        return;
+    if (workspace->read != NULL)
+        workspace->batch_failure = workspace->read(workspace->context, &workspace->batch);
+    else
+        reads_make(workspace->batch);
+}
+
+int workspace_result(const struct workspace *workspace, uint32_t number, struct slice *bytes)
+{
+    if (workspace->batch_failure != 0)
+        return workspace->batch_failure;
+
+    const struct read *read = &workspace->batch->reads[number];
+    *bytes = (struct slice){workspace->batch->bytes.data + read->at, read->size};
+    return read->error;
+}
+
+void workspace_end(struct workspace *workspace)
+{
+    workspace_begin(workspace);
+    workspace->failure = 0;
+    if (workspace->batch != NULL && workspace->batch->bytes.capacity > MAX_SPARE_BUFFER)
+        buf_free(&workspace->batch->bytes);
+    if (workspace->unpacker.bytes.capacity > MAX_SPARE_BUFFER)
+        buf_free(&workspace->unpacker.bytes);
+}
+
+void workspace_free(struct workspace *workspace)
+{
+    read_batch_free(workspace->batch);
+    workspace->batch = NULL;
+    unpacker_free(&workspace->unpacker);
+}

@@ -1,0 +1,49 @@
+/* What one thread needs in order to read tables that are not plain. */
+#pragma once
+
+#include "base/threads/readers.h"
+#include "table/storage/codec.h"
+
+/*
+ * Makes a batch's reads. If it gives up, it returns an errno value, and may then take the batch
+ * away and leave NULL.
+ */
+typedef int read_fn(void *context, struct read_batch **batch);
+
+/* Set the first three members or leave them, and zero the rest. */
+struct workspace {
+    read_fn *read; /* without it, the thread itself waits for the disk */
+    void *context;
+    size_t window_size; /* about how much a walk through a table reads at a time */
+
+    int failure; /* the errno value of the latest failure; the user clears it */
+
+    struct read_batch *batch;
+    int batch_failure;
+    uint64_t seeds[MAX_READS]; /* for the checksum of each read's record */
+    struct window_place {
+        uint64_t serial; /* of the table, or 0 if the batch holds no window */
+        size_t part, start, end;
+    } window;
+    struct unpacker unpacker;
+};
+
+/* Forgets what has been read, in order to begin another batch. */
+void workspace_begin(struct workspace *workspace);
+
+/* Whether the batch can take another read. */
+bool workspace_has_room(const struct workspace *workspace);
+
+/* Returns the read's number. */
+uint32_t workspace_add(struct workspace *workspace, struct shared_file *file, uint64_t offset,
+                       size_t size);
+
+void workspace_read(struct workspace *workspace);
+
+/* What that read has brought. Returns 0 or an errno value. */
+int workspace_result(const struct workspace *workspace, uint32_t number, struct slice *bytes);
+
+/* Says that nothing in it is needed any more, so that it can give back what a large value took. */
+void workspace_end(struct workspace *workspace);
+
+void workspace_free(struct workspace *workspace);
