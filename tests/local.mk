@@ -42,7 +42,7 @@ check-system-interop: all
 fuzz_programs = tests/fuzz/config tests/fuzz/manifest tests/fuzz/match tests/fuzz/protocol \
 	tests/fuzz/snapshot tests/fuzz/source
 bench_programs = tests/bench/addresses tests/bench/bare tests/bench/engines tests/bench/generate \
-	tests/bench/load
+	tests/bench/load tests/bench/stores
 
 EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs)
 CLEANFILES += $(EXTRA_PROGRAMS)
@@ -62,6 +62,7 @@ tests_bench_engines_LINK = $(CXX) $(AM_CFLAGS) $(CXXFLAGS) $(LDFLAGS) -o $@ -Wl,
 tests_bench_engines_LDADD = $(LDADD) -lcmph -lcdb
 tests_bench_load_SOURCES = tests/bench/load.c tests/bench/script.c
 tests_bench_load_LDADD = $(LDADD) -lm
+tests_bench_stores_LDADD = $(LDADD) -llmdb -lcdb
 
 fuzz-programs: $(fuzz_programs)
 bench-programs: $(bin_PROGRAMS) $(bench_programs)

@@ -15,13 +15,15 @@ import matching
 import network
 import reloading
 import stamina
+import storage
 from rig import Rig, Table
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
-    matching.kinds, reloading.reloads, reloading.latency, stamina.idle, stamina.soak]}
+    matching.kinds, reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression,
+    stamina.idle, stamina.soak]}
 
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
 COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads,

@@ -193,13 +193,13 @@ class Rig:
             process.wait()
 
     @contextlib.contextmanager
-    def phfd(self, path: Path, *flags: str, core: int | None = SERVER_CORE,
+    def phfd(self, path: Path | None, *flags: str, core: int | None = SERVER_CORE,
              build: Path | None = None) -> Iterator[Server]:
-        """This build's daemon, or the one in another build folder, such as the baseline."""
+        """This build's daemon, or the one in another build folder, such as the baseline. `path` is table t."""
         ports = {name: free_port() for name in PROTOCOLS}
         listeners = [f"--{name}=127.0.0.1:{port}" for name, port in ports.items()]
-        with self.start([self.program("phfd", build), *listeners, "--default-table=t", *flags, f"t={path}"],
-                        ports, core, None) as server:
+        with self.start([self.program("phfd", build), *listeners, "--default-table=t", *flags,
+                         *([f"t={path}"] if path else [])], ports, core, None) as server:
             server.wait_until(lambda: bool(server.ask("HEALTH")["ready"]))
             yield server
 
