@@ -4,7 +4,8 @@
  * A client on loopback that checks every reply. It runs for as many seconds as each line of its
  * input says, and answers with the lookups done and the 99th percentile of a round's time in ns.
  * With a RATE above 0, rounds fall due at that rate and are timed from then, so a stall counts in
- * full. With a CA other than "-", it speaks TLS.
+ * full. The client then sleeps while it waits, and otherwise it polls. With a CA other than "-", it
+ * speaks TLS.
  *
  * With the last two arguments, the server swaps between FILE, in odd generations, and OTHER_FILE,
  * which has the same keys with other values. All rows of both have one length. BOARD is a file that
@@ -235,7 +236,8 @@ static void run(struct load *load, uint64_t duration)
             send_round(load, load->idle[--load->idle_count], load->interval > 0 ? due : now);
 
         bool pacing = now < end && load->idle_count > 0;
-        struct timespec wait = clock_timespec(pacing ? due - now : 0);
+        uint64_t patience = load->interval > 0 ? MILLISECOND : 0;
+        struct timespec wait = clock_timespec(pacing ? due - now : patience);
         int ready = epoll_pwait2(load->poller, events, COUNT_OF(events), &wait, NULL);
         REQUIRE(now < end + 30 * SECOND);
         for (int i = 0; i < ready; i++)

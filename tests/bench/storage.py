@@ -10,10 +10,11 @@ import socket
 import statistics
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from rig import MIB, MILLION, Client, Rig, Server, Table, median, ratios, spread
+from rig import CLIENT_CORE, MIB, MILLION, Client, Rig, Server, Table, median, ratios, spread
 
 LARGE = 200 * MILLION
 BESIDE_PEERS = 50 * MILLION  # a cdb file cannot pass 4 GiB
@@ -21,6 +22,7 @@ ROW_SIZE = 50
 DEPTH = 64
 COLD_SECONDS = 0.5  # so short that hardly any page is asked for twice
 RATE = 5000
+FLAT_OUT = MILLION  # a rate that is never reached, so that the client sleeps and does not poll
 OUI = Path("/usr/share/ieee-data/oui.csv")
 
 
@@ -86,20 +88,34 @@ def fio(path: Path) -> float:
     return float(json.loads(output)["jobs"][0]["read"]["iops"])
 
 
-def tail_latencies(small: Client, large: Client, path: Path, windows: int) -> tuple[list[float], list[float]]:
-    """The p99 of the small table, in µs, with cold lookups of the large one and without."""
-    def window(busy: bool) -> float:
-        evict(path)
-        if busy:
-            large.begin(2 * COLD_SECONDS)
-        small.begin(2 * COLD_SECONDS)
+def p99_during(small: Client, work: Callable[[], object]) -> float:
+    """In µs. The work takes about a second."""
+    with ThreadPoolExecutor(1) as pool:
+        working = pool.submit(work)
+        time.sleep(0.2)
+        small.begin(0.7)
         p99 = small.finish()[1] / 1000
-        if busy:
-            large.finish()
-        return p99
+        working.result()
+    return p99
 
-    turns = [(window(True), window(False)) for _ in range(windows)]
-    return [turn[0] for turn in turns], [turn[1] for turn in turns]
+
+def add_tail_latencies(rig: Rig, table: Table, small: Client, large: Client, path: Path) -> None:
+    """On a virtual machine the disk may need a core too, so it matters whether one is left free."""
+    def add(where: str, other_name: str, other: Callable[[], object]) -> None:
+        busy, beside = [], []
+        for _ in range(4 * rig.rounds):
+            evict(path)
+            busy.append(p99_during(small, lambda: rate_of(large, 1)))
+            beside.append(p99_during(small, other))
+        table.add(f"p99 of a table in memory meanwhile, {where}, µs", median(busy), other_name, median(beside),
+                  f"{statistics.median(busy) / statistics.median(beside):.2f}")
+
+    add("on both cores", "while fio reads instead", lambda: fio(path))
+    for thread in os.listdir(f"/proc/{small.server.process.pid}/task"):
+        os.sched_setaffinity(int(thread), {CLIENT_CORE})
+    add("all on one core", "with no reads", lambda: None)
+    for thread in os.listdir(f"/proc/{small.server.process.pid}/task"):
+        os.sched_setaffinity(int(thread), os.sched_getaffinity(0))
 
 
 def disk(rig: Rig) -> Table:
@@ -120,18 +136,14 @@ def disk(rig: Rig) -> Table:
         assert count_right(server, sample) == MILLION
         table.add("resident memory, bytes a key", f"{server.memory() / LARGE:.1f}", "in memory",
                   f"{in_memory / LARGE:.1f}", f"{server.memory() / in_memory:.2f}")
-        with rig.client(server, "line", sample, DEPTH, connections=1) as large:
+        with rig.client(server, "line", sample, DEPTH, connections=1, rate=FLAT_OUT) as large:
             turns = [(cold_rate(large, path), fio(path)) for _ in range(2 * rig.rounds)]
             ours, theirs = zip(*turns)
             table.add("cold lookups a second, 64 deep", median(ours), "fio", median(theirs),
                       spread(ratios(ours, theirs)))
 
-            # It polls, and must not keep the other client from the core that they share.
-            os.sched_setscheduler(large.process.pid, os.SCHED_IDLE, os.sched_param(0))
             with rig.client(server, "resp", rig.rows(10000), 1, rate=RATE) as small:
-                busy, quiet = tail_latencies(small, large, path, 4 * rig.rounds)
-            table.add("p99 of a table in memory meanwhile, µs", median(busy), "without them", median(quiet),
-                      f"{statistics.median(busy) / statistics.median(quiet):.2f}")
+                add_tail_latencies(rig, table, small, large, path)
 
         with open(rows, "r+b") as file:
             file.seek(ROW_SIZE - 2)

@@ -5,12 +5,17 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/resource.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include "base/threads/parallel.h"
 
 #define MAX_READERS 128
+
+/* Asking for a batch of pages takes most of a millisecond, which no worker should have to wait out.
+ */
+#define READER_NICENESS 10
 
 /* Threads are started as they are needed. None is ever joined, since a read may never return. */
 static struct {
@@ -138,6 +143,7 @@ static void *serve_reads(void *unused)
 {
     pthread_setname_np(pthread_self(), "phfd-reader");
     thread_enter_background();
+    setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, (id_t)getpid()) + READER_NICENESS);
     pthread_mutex_lock(&pool.lock);
     for (;;) {
         for (pool.idle++; TAILQ_EMPTY(&pool.queue);)
