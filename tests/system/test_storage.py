@@ -133,7 +133,7 @@ def test_snapshots_of_format_3_open_whole(serve, kind):
     folder = TOP / "tests/data/snapshot-3"
     assert run(PHFCTL, "dump", folder / f"{kind}.phf").stdout == (folder / "entries.jsonl").read_text()
     daemon = serve(*STORAGES[kind], "--state-dir", "state", f"t={folder}/{kind}.phf")
-    assert daemon.tables()["t"]["digest"] == "DIGEST" and "index rebuilt" not in daemon.log
+    assert daemon.tables()["t"]["digest"] == "f82dbd024e65c5bf" and "index rebuilt" not in daemon.log
     assert daemon.ask("MGET t FR part7 absent") == 'OK France\nOK {"name":"Part number 7","shelf":"aisle 7, row 7"}\nMISS'
 
 

@@ -1,9 +1,19 @@
+/*
+ * makecontext() starts a fiber on its stack. Every later switch is a long jump, because
+ * swapcontext() makes a system call to set the signal mask. The fortified long jump refuses to go
+ * to another stack.
+ */
+#undef _FORTIFY_SOURCE
+
 #include "base/threads/fiber.h"
 
+#include <setjmp.h>
+#include <stdbool.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <ucontext.h>
 
+#include "base/compiler.h"
 #include "base/limits.h"
 
 #ifdef __SANITIZE_ADDRESS__
@@ -19,7 +29,7 @@
 
 /* One end of a switch. The members after the first are for the sanitizers, which must be told. */
 struct side {
-    ucontext_t context;
+    jmp_buf place;
     const void *stack;
     size_t stack_size;
     void *checker;
@@ -28,12 +38,13 @@ struct side {
 struct fiber {
     struct side own, caller;
     char *mapping;
+    bool has_started;
     void (*work)(void *context);
     void *context;
 };
 
 /* makecontext() can pass only integers. */
-static _Thread_local struct fiber *resumed;
+static _Thread_local struct fiber *starting;
 
 static void arrive_from(struct side *other)
 {
@@ -43,7 +54,7 @@ static void arrive_from(struct side *other)
     (void)other;
 }
 
-static void switch_sides(struct side *from, struct side *to)
+static ALWAYS_INLINE void leave_for(struct side *from, const struct side *to)
 {
 #ifdef __SANITIZE_ADDRESS__
     __sanitizer_start_switch_fiber(&from->checker, to->stack, to->stack_size);
@@ -52,13 +63,21 @@ static void switch_sides(struct side *from, struct side *to)
     from->checker = __tsan_get_current_fiber();
     __tsan_switch_to_fiber(to->checker, 0);
 #endif
-    swapcontext(&from->context, &to->context);
+    (void)from, (void)to;
+}
+
+static void switch_sides(struct side *from, struct side *to)
+{
+    if (_setjmp(from->place) == 0) {
+        leave_for(from, to);
+        _longjmp(to->place, 1);
+    }
     arrive_from(to);
 }
 
 static void run(void)
 {
-    struct fiber *fiber = resumed;
+    struct fiber *fiber = starting;
 
     arrive_from(&fiber->caller);
     for (;;) {
@@ -67,18 +86,21 @@ static void run(void)
     }
 }
 
-static void prepare(struct side *side, char *stack)
+static NO_INLINE void start(struct fiber *fiber)
 {
-    getcontext(&side->context);
-    side->stack = side->context.uc_stack.ss_sp = stack;
-    side->stack_size = side->context.uc_stack.ss_size = STACK_SIZE;
-    makecontext(&side->context, run, 0);
+    ucontext_t context;
 
-    /* Otherwise AddressSanitizer would forget what it knows of the stack at every switch. */
-    side->context.uc_stack = (stack_t){0};
-#ifdef __SANITIZE_THREAD__
-    side->checker = __tsan_create_fiber(0);
-#endif
+    getcontext(&context);
+    context.uc_stack = (stack_t){.ss_sp = fiber->mapping + GUARD_SIZE, .ss_size = STACK_SIZE};
+    context.uc_link = NULL;
+    makecontext(&context, run, 0);
+    starting = fiber;
+    fiber->has_started = true;
+    if (_setjmp(fiber->caller.place) == 0) {
+        leave_for(&fiber->caller, &fiber->own);
+        setcontext(&context);
+    }
+    arrive_from(&fiber->own);
 }
 
 struct fiber *fiber_new(void (*work)(void *context), void *context)
@@ -96,14 +118,20 @@ struct fiber *fiber_new(void (*work)(void *context), void *context)
         return NULL;
     }
     *fiber = (struct fiber){.mapping = mapping, .work = work, .context = context};
-    prepare(&fiber->own, mapping + GUARD_SIZE);
+    fiber->own.stack = mapping + GUARD_SIZE;
+    fiber->own.stack_size = STACK_SIZE;
+#ifdef __SANITIZE_THREAD__
+    fiber->own.checker = __tsan_create_fiber(0);
+#endif
     return fiber;
 }
 
 void fiber_resume(struct fiber *fiber)
 {
-    resumed = fiber;
-    switch_sides(&fiber->caller, &fiber->own);
+    if (fiber->has_started)
+        switch_sides(&fiber->caller, &fiber->own);
+    else
+        start(fiber);
 }
 
 void fiber_pause(struct fiber *fiber)
