@@ -117,8 +117,8 @@ def fuzz(build: Path, name: str, limit: str) -> bool:
     for number, seed in enumerate(seeds):
         (corpus / f"seed-{number}").write_bytes(seed)
     done = subprocess.run(
-        [str(build / f"tests/fuzz/{program}"), limit, "-seed=1", "-max_len=4096", "-timeout=60",
-         "-close_fd_mask=2", f"-artifact_prefix={corpus}-", str(corpus)],
+        [str(build / f"tests/fuzz/{program}"), limit, "-seed=1", f"-max_len={max(4096, *map(len, seeds))}",
+         "-timeout=60", "-close_fd_mask=2", f"-artifact_prefix={corpus}-", str(corpus)],
         env={**os.environ, "FUZZ_TARGET": name}, capture_output=True, text=True, errors="replace")
     lines = done.stderr.splitlines()
     print(f"fuzz {name}:", "\n".join(lines[-1 if done.returncode == 0 else -40:]), flush=True)
