@@ -58,6 +58,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Table {{ $labels.table }} misses five times as often as before; was its last file whole?"
+      - alert: PhfdReadsFail
+        expr: phfd_table_read_errors > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read table {{ $labels.table }}; check its disk, and reload"
       - alert: PhfdErrors
         expr: >
           sum by (instance, protocol) (rate(phfd_errors_total[5m]))

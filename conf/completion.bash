@@ -5,7 +5,7 @@ _phfd() {
     local program=$1 current=$2 previous=$3 help words
     help=$("$program" --help 2>/dev/null) || return
     case $previous in
-    --format | --engine | --duplicates | --fold-case)
+    --format | --engine | --duplicates | --fold-case | --storage | --compress)
         words=$(sed -n "s/^  $previous .*\\(one of\\|:\\) \\(.*\\) (.*/\\2/p" <<<"$help")
         ;;
     solve)

@@ -39,6 +39,7 @@ def test_the_manuals_are_sound_and_name_every_command():
 
 @pytest.mark.parametrize("words, offered", [
     ("phfd --no-h", "--no-header"), ("phfd --engine r", "recursive remainder"), ("phfctl r", "reload rollback"),
+    ("phfd --storage d", "disk"), ("phfd --compress z", "zstd"),
     ("phfd --duplicates f", "first"), ("phfctl solve fk", "fks fks-prime"), ("phfctl reload --dr", "--dry-run")])
 def test_bash_completion(words, offered):
     program, *_ = words = words.split()

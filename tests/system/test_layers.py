@@ -42,8 +42,10 @@ def dependencies():
 
     objects = {module(path): BUILD / "src" / f"{module(path)}.o" for path in SRC.rglob("*.c")}
     assert all(path.exists() or name.startswith(("net/tls", "source/fetch/")) for name, path in objects.items())
-    symbols = {name: re.findall(r"^(\w+) (\w)", run("nm", "--extern-only", "--portability", path).stdout, re.M)
-               for name, path in objects.items() if path.exists()}
+    built = {str(path): name for name, path in objects.items() if path.exists()}
+    symbols = defaultdict(list)
+    for path, symbol, kind in re.findall(r"^(.*): (\w+) (\w)", run("nm", "-A", "-g", "-P", *built).stdout, re.M):
+        symbols[built[path]].append((symbol, kind))
     homes = {symbol: name for name, listed in symbols.items() for symbol, kind in listed if kind in "BDRT"}
     for name, listed in symbols.items():
         uses[name] |= {homes[symbol] for symbol, kind in listed if kind == "U" and symbol in homes}
