@@ -30,6 +30,7 @@ def serve(tmp_path, storage):
     def start(*arguments, wait="ready:", listen=True, prefix=(), with_storage=True, **options):
         flags = [f"--{name}=127.0.0.1:0" for name in (PROTOCOLS if listen is True else listen or [])
                  if f"--{name}" not in arguments]
+        assert storage == "plain" or "-c" not in arguments or not with_storage, "flags do not reach such tables"
         flags += STORAGES[storage] if with_storage else []
         if "disk" in storage and "--state-dir" not in arguments:
             flags.append(f"--state-dir=state-{len(daemons)}")

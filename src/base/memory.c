@@ -1,6 +1,7 @@
 #include "base/memory.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <unistd.h>
 
 #include "base/limits.h"
@@ -34,6 +35,13 @@ uint64_t resident_bytes(void)
     slice_word(&rest);
     slice_to_number(slice_word(&rest), &pages);
     return pages * (uint64_t)sysconf(_SC_PAGESIZE);
+}
+
+void memory_trim(void)
+{
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
 }
 
 void memory_set_limit(uint64_t bytes)
@@ -85,6 +93,10 @@ static bool ask_for_grant(struct memory_account *account, size_t bytes)
 
     uint64_t size = granted + resident_bytes();
     uint64_t max = limit;
+    if (max != 0 && memory_limit_for(size) > max) {
+        memory_trim();
+        size = granted + resident_bytes();
+    }
     if (max != 0 && memory_limit_for(size) > max) {
         replace_grant(0);
         account->refused = true;

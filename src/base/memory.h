@@ -15,6 +15,9 @@
 /* Returns 0 if the kernel does not tell. */
 uint64_t resident_bytes(void);
 
+/* Gives the system what malloc has kept of freed memory. */
+void memory_trim(void);
+
 /* A limit of 0 is none. Any thread may call these. */
 void memory_set_limit(uint64_t bytes);
 uint64_t memory_limit(void);

@@ -67,14 +67,23 @@ bool write_all_at(int fd, uint64_t offset, struct slice bytes)
     return true;
 }
 
+static atomic_size_t shared_files;
+
+size_t shared_file_count(void)
+{
+    return shared_files;
+}
+
 struct shared_file *shared_file_new(int fd)
 {
     struct shared_file *file = malloc(sizeof *file);
 
-    if (file != NULL)
-        *file = (struct shared_file){fd, 1, false};
-    else
+    if (file == NULL) {
         close(fd);
+        return NULL;
+    }
+    *file = (struct shared_file){fd, 1, false};
+    shared_files++;
     return file;
 }
 
@@ -83,5 +92,6 @@ void shared_file_unref(struct shared_file *file)
     if (file == NULL || --file->refs > 0)
         return;
     close(file->fd);
+    shared_files--;
     free(file);
 }

@@ -24,3 +24,6 @@ struct shared_file {
 /* Takes over the descriptor, even if it returns NULL for lack of memory. */
 struct shared_file *shared_file_new(int fd);
 void shared_file_unref(struct shared_file *file);
+
+/* How many are open in this process. */
+size_t shared_file_count(void);

@@ -11,7 +11,7 @@
 
 #define TURN_OUTPUT (256 * KIB)
 #define MAX_SPARE_BUFFER (512 * KIB)
-#define MIN_HELD_BUDGET (4 * MAX_VALUE)
+#define SHORT_READ (2 * KIB)
 
 static void on_event(evutil_socket_t fd, short what, void *context);
 
@@ -35,7 +35,7 @@ void connection_destroy(struct connection *connection)
     LIST_REMOVE(connection, link);
     assert(set->memory >= connection->memory && set->awaiting >= connection->awaiting);
     set->memory -= connection->memory;
-    set->held -= connection->held;
+    set->tasks.held -= connection->held;
     set->awaiting -= connection->awaiting;
     session_close(&connection->session);
     buf_free(&connection->input);
@@ -166,12 +166,11 @@ static void serve_own_input(void *context)
 
 static void start_task(struct connection *connection, void (*work)(void *connection))
 {
-    struct task *task = task_new(&connection->set->tasks, &connection->session, work, connection);
-
-    if (task == NULL)
+    connection->task = task_new(&connection->set->tasks, &connection->session, work, connection);
+    if (connection->task == NULL)
         connection->session.output.text.failed = true;
-    else if (!task_run(task))
-        connection->task = task;
+    else if (task_run(connection->task))
+        connection->task = NULL;
 }
 
 /*
@@ -185,6 +184,7 @@ static void serve(struct connection *connection, size_t len)
 
     borrow_output(connection);
     worker_context_refresh(&set->context);
+    set->context.is_crowded = task_pool_is_crowded(&set->tasks);
     session->draining = set->stopped_at != 0 && !connection_has_unread(connection);
     if (LIKELY(connection->input.len == 0 && !set->context.view->may_wait)) {
         size_t used = session_serve(session, set->input, len);
@@ -217,6 +217,17 @@ static bool read_ahead(struct connection *connection)
     return true;
 }
 
+/*
+ * A task keeps its requests and replies while it waits. When many do, further requests are taken a
+ * few at a time, and the rest stay with the kernel. So nobody is cut off for our own slowness.
+ */
+static size_t read_size(const struct connection_set *set)
+{
+    return UNLIKELY(set->memory > set->memory_budget / 4) && set->context.view->may_wait
+               ? SHORT_READ
+               : sizeof set->input;
+}
+
 static ssize_t next_input(struct connection *connection)
 {
     struct connection_set *set = connection->set;
@@ -224,7 +235,7 @@ static ssize_t next_input(struct connection *connection)
     if (UNLIKELY(!read_ahead_is_empty(&connection->ahead)))
         return (ssize_t)read_ahead_take(&connection->ahead, set->input);
     connection->reading = READING_AHEAD;
-    return socket_read(connection->fd, connection->tls, set->input, sizeof set->input);
+    return socket_read(connection->fd, connection->tls, set->input, read_size(set));
 }
 
 /* Reads once and serves what came. Returns false if the connection has failed. */
@@ -284,9 +295,9 @@ static void update_totals(struct connection *connection)
     connection->memory =
         connection->input.capacity + output_memory(&session->output) + session->state_memory;
     set->memory += connection->memory;
-    set->held -= connection->held;
+    set->tasks.held -= connection->held;
     connection->held = session->output.held;
-    set->held += connection->held;
+    set->tasks.held += connection->held;
     set->awaiting -= connection->awaiting;
     connection->awaiting = session->awaited != NULL;
     set->awaiting += connection->awaiting;
@@ -353,6 +364,7 @@ static void refill(void *context)
     struct connection *connection = context;
     struct session *session = &connection->session;
 
+    task_reserve(connection->task, output_refill_size(&session->output));
     connection->broken = !output_refill(&session->output, &session->worker->workspace);
 }
 
@@ -379,21 +391,32 @@ static void take_turn(struct connection *connection)
     connection_end_turn(connection);
 }
 
-/* Nobody is cut off for these: the client that has been quiet longest has its values read again. */
-static void shed_values(struct connection_set *set)
+void connection_shed(struct connection *connection)
 {
-    while (UNLIKELY(set->held > MAX(set->memory_budget, MIN_HELD_BUDGET))) {
+    output_shed(&connection->session.output);
+    update_totals(connection);
+}
+
+/*
+ * Small values are held without waiting in line, so they can pass the room. Nobody is cut off for
+ * that: the clients that have been quiet longest have theirs read again.
+ */
+static NO_INLINE void share_room(struct connection_set *set)
+{
+    struct connection *connection;
+
+    while (set->tasks.held > 2 * set->tasks.room + HELD_BUDGET + MAX_VALUE) {
         struct connection *quietest = NULL;
-        struct connection *connection;
 
         LIST_FOREACH (connection, &set->connections, link)
             if (connection->held > 0 &&
                 (quietest == NULL || connection->active_at < quietest->active_at))
                 quietest = connection;
         assert(quietest != NULL);
-        output_shed(&quietest->session.output);
-        update_totals(quietest);
+        connection_shed(quietest);
     }
+    while ((connection = task_pool_next(&set->tasks)) != NULL)
+        connection_continue(connection);
 }
 
 /*
@@ -402,7 +425,8 @@ static void shed_values(struct connection_set *set)
  */
 void enforce_memory_budget(struct connection_set *set)
 {
-    shed_values(set);
+    if (UNLIKELY(task_pool_is_crowded(&set->tasks)))
+        share_room(set);
     while (UNLIKELY(set->memory > set->memory_budget)) {
         struct connection *worst = LIST_FIRST(&set->connections);
         struct connection *connection;

@@ -57,12 +57,15 @@ struct connection {
 
 bool connection_has_unread(const struct connection *connection);
 
+/* Drops the values that its output holds. They are looked up again when they are needed. */
+void connection_shed(struct connection *connection);
+
 /* Any of the functions below may free the connection. */
 
 /* Sends what it can, and decides what the connection waits for next. */
 void connection_end_turn(struct connection *connection);
 
-/* Goes on with a task whose reads are done. */
+/* Goes on with a task whose reads are done, or whose turn in the line has come. */
 void connection_continue(struct connection *connection);
 
 /* Stops waiting for those reads, and answers with errors. */
@@ -74,5 +77,8 @@ void connection_shutdown(struct connection *connection);
 void connection_abort(struct connection *connection, enum refusal refusal);
 void connection_destroy(struct connection *connection);
 
-/* Aborts connections until the buffers of those that are left fit the set's budget. */
+/*
+ * Aborts connections until the buffers of those that are left fit the set's budget. It also lets
+ * the tasks go on that were waiting for room.
+ */
 void enforce_memory_budget(struct connection_set *set);

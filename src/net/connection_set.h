@@ -23,7 +23,6 @@ struct connection_set {
 
     LIST_HEAD(, connection) connections;
     size_t memory;       /* bytes that the connections' buffers hold */
-    size_t held;         /* bytes of values that their outputs could look up again */
     size_t awaiting;     /* how many wait for a reload */
     uint64_t stopped_at; /* 0 until the daemon is told to stop */
     struct buf spare;    /* an output buffer, lent for a turn */

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/scratch.h"
 #include "net/worker.h"
 #include "proto/protocols.h"
 
@@ -125,8 +126,9 @@ static void accept_connection(struct server *server, const struct listener *list
 static void accept_some(struct server *server, const struct listener *listener, size_t limit)
 {
     for (size_t i = 0; i < limit; i++) {
-        bool full =
-            server->connections.active + server->connections.refused >= server->descriptor_room;
+        /* A table on disk has a descriptor, and needs another when it is reloaded. */
+        size_t open = server->connections.active + server->connections.refused;
+        bool full = open > 0 && open + 2 * shared_file_count() >= server->descriptor_room;
         int fd = full ? -1 : accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
         if (fd >= 0) {

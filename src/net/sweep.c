@@ -144,10 +144,14 @@ static void sweep(struct connection *connection, uint64_t now)
 {
     struct connection_set *set = connection->set;
 
+    if (connection->held > 0 && task_pool_has_line(&set->tasks) &&
+        has_passed(connection->active_at, STALL, now))
+        connection_shed(connection);
     if (has_passed(set->stopped_at, STOP_DEADLINE, now)) {
         connection_destroy(connection);
     } else if (connection->task != NULL) {
-        if (has_passed(connection->active_at,
+        if (!task_is_in_line(connection->task) &&
+            has_passed(connection->active_at,
                        set->stopped_at != 0 ? STOP_DISK_PATIENCE : DISK_PATIENCE, now))
             connection_give_up(connection);
     } else if (connection->lingering) {

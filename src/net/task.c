@@ -10,8 +10,12 @@
 /* Even reading the page cache takes a while. After so many pages, other clients get their turns. */
 #define PAGES_PER_TURN 256
 
+/* So much memory needs no reservation. */
+#define SMALL (512 * KIB)
+
 struct task {
     SLIST_ENTRY(task) link;
+    TAILQ_ENTRY(task) place_in_line;
     struct task_pool *pool;
     struct fiber *fiber;
 
@@ -22,15 +26,70 @@ struct task {
 
     bool is_done;
     bool holds_view;
+    bool is_in_line;
+    bool has_reserved_ahead;
+    size_t reserved;
     int given_up; /* an errno value, or 0 */
     size_t pages; /* read since it last paused */
     struct worker_context context;
 };
 
+static void pause_task(struct task *task)
+{
+    const struct counter *requests = &task->session->counts->requests;
+    uint64_t before = counter_get(requests);
+
+    if (!task->holds_view)
+        view_ref(task->context.view);
+    task->holds_view = true;
+    fiber_pause(task->fiber);
+    task->context.requests_before += counter_get(requests) - before; /* other sessions' */
+}
+
+static void set_reserved(struct task *task, size_t size)
+{
+    task->pool->reserved = task->pool->reserved - task->reserved + size;
+    task->reserved = size;
+}
+
+void task_reserve(struct task *task, size_t size)
+{
+    struct task_pool *pool = task->pool;
+
+    set_reserved(task, 0);
+    task->has_reserved_ahead = true;
+    if (size <= SMALL || task->given_up != 0)
+        return;
+    if (task_pool_is_crowded(pool)) {
+        TAILQ_INSERT_TAIL(&pool->line, task, place_in_line);
+        task->is_in_line = true;
+        pause_task(task);
+        task->is_in_line = false;
+        TAILQ_REMOVE(&pool->line, task, place_in_line);
+    }
+    set_reserved(task, size);
+    task->context.is_crowded = false;
+}
+
+bool task_is_in_line(const struct task *task)
+{
+    return task->is_in_line;
+}
+
+void *task_pool_next(const struct task_pool *pool)
+{
+    const struct task *first = TAILQ_FIRST(&pool->line);
+
+    return first != NULL && pool->held + pool->reserved < pool->room ? first->owner : NULL;
+}
+
 static int read_or_pause(void *context, struct read_batch **batch)
 {
     struct task *task = context;
 
+    if (!task->has_reserved_ahead)
+        task_reserve(task, (*batch)->bytes.len);
+    task->has_reserved_ahead = false;
     if (task->given_up != 0)
         return task->given_up;
     task->pages += (*batch)->count + (*batch)->bytes.len / DISK_PAGE;
@@ -38,10 +97,7 @@ static int read_or_pause(void *context, struct read_batch **batch)
         return 0;
     if (!reads_submit(*batch, &task->pool->inbox, task->owner))
         return ENOMEM;
-    if (!task->holds_view)
-        view_ref(task->context.view);
-    task->holds_view = true;
-    fiber_pause(task->fiber);
+    pause_task(task);
     if (task->given_up != 0) {
         reads_abandon(*batch);
         *batch = NULL;
@@ -98,7 +154,7 @@ struct task *task_new(struct task_pool *pool, struct session *session, void (*wo
     task->home = session->worker;
     task->work = work;
     task->owner = owner;
-    task->is_done = task->holds_view = false;
+    task->is_done = task->holds_view = task->has_reserved_ahead = false;
     task->given_up = 0;
     worker_context_follow(&task->context, task->home);
     session->worker = &task->context;
@@ -110,9 +166,11 @@ bool task_run(struct task *task)
     struct task_pool *pool = task->pool;
 
     task->pages = 0;
+    task->context.is_crowded = task->reserved == 0 && task_pool_is_crowded(pool);
     fiber_resume(task->fiber);
     if (!task->is_done)
         return false;
+    set_reserved(task, 0);
     task->session->worker = task->home;
     if (task->holds_view)
         catalog_release(task->context.catalog, task->context.view);
@@ -129,6 +187,13 @@ void task_give_up(struct task *task, int cause)
 {
     task->given_up = cause;
     task_run(task);
+}
+
+bool task_pool_open(struct task_pool *pool, size_t room)
+{
+    pool->room = room;
+    TAILQ_INIT(&pool->line);
+    return read_inbox_open(&pool->inbox);
 }
 
 void task_pool_close(struct task_pool *pool)

@@ -151,7 +151,7 @@ static void init_connection_set(struct connection_set *set, const struct worker_
 static bool launch(struct worker *worker)
 {
     if (pipe2(worker->pipe, O_CLOEXEC) != 0 || fcntl(worker->pipe[0], F_SETFL, O_NONBLOCK) != 0 ||
-        !read_inbox_open(&worker->set.tasks.inbox))
+        !task_pool_open(&worker->set.tasks, MAX(worker->set.memory_budget / 2, MAX_VALUE)))
         return false;
 
     struct event_base *base = worker->set.base = event_base_new();

@@ -1,8 +1,10 @@
 #include "phfd/check.h"
 
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/log.h"
@@ -187,6 +189,31 @@ static bool is_same_file(const char *a, const char *b)
     return a != NULL && stamp_of_path(a) != STAMP_MISSING && stamp_of_path(a) == stamp_of_path(b);
 }
 
+/*
+ * Where to build the tables that need files. A state-dir that the daemon has yet to make is stood
+ * in for by its parent, which replaces it in `state_dir`. The service gets one from systemd.
+ */
+static const char *choose_folder(const struct config *config, struct path *state_dir,
+                                 bool is_service)
+{
+    const char *wanted = state_dir->text[0] != '\0' ? state_dir->text : NULL;
+    bool is_needed = false;
+
+    for (size_t i = 0; i < config->table_count; i++)
+        is_needed |= option_is(config->tables[i].storage, "disk");
+    if (wanted == NULL && !(is_service && config->server.state_dir == NULL))
+        return NULL;
+    if (wanted != NULL && access(wanted, F_OK) != 0)
+        wanted = dirname(state_dir->text);
+
+    const char *folder = scratch_folder(wanted);
+    if (is_needed && folder != wanted)
+        log_warning("this check cannot write in state-dir, and builds the tables in %s; make sure "
+                    "that the daemon can",
+                    folder);
+    return folder;
+}
+
 bool check_everything(const struct config *config, const struct arguments *arguments)
 {
     bool as_flags =
@@ -202,12 +229,9 @@ bool check_everything(const struct config *config, const struct arguments *argum
         return false;
     }
 
-    /* The service gets a state-dir from systemd. This check may not be allowed to write in one. */
     bool is_service = is_same_file(arguments->config_path, SERVICE_CONFIG);
     struct path state_dir = config_state_dir(&config->server);
-    struct load_place place = {0};
-    if (state_dir.text[0] != '\0' || (is_service && config->server.state_dir == NULL))
-        place.folder = scratch_folder(state_dir.text[0] != '\0' ? state_dir.text : NULL);
+    struct load_place place = {.folder = choose_folder(config, &state_dir, is_service)};
     if (is_service)
         check_confinement(config);
     memory_set_limit(config_max_memory(&config->server));

@@ -5,6 +5,9 @@
 /* A multiple of three, so that pieces of base64 join up. */
 #define PIECE (48 * KIB)
 
+/* A refill takes the next value, and so much of those after it. */
+#define REFILL_AHEAD (128 * KIB)
+
 /*
  * A value that is to be inserted at an offset of the text. A splice without an envelope function
  * marks where HTTP chunking starts or stops.
@@ -72,7 +75,7 @@ static void add_claim(struct output *output, struct splice *splice)
     copy_bytes(splice->claim->key, key.data, key.len);
     output->key_bytes += sizeof *splice->claim + key.len;
     splice->value.data = NULL;
-    if (value.data != NULL && output->held < HELD_BUDGET)
+    if (output->source->may_hold && value.data != NULL && output->held < HELD_BUDGET)
         hold(output, splice, value);
 }
 
@@ -222,44 +225,38 @@ bool output_is_starved(const struct output *output)
            output->wire_sent == output->wire.len;
 }
 
-/* Looks up the values of one batch of splices, from *at on, and moves that past them. */
-static bool refill_some(struct output *output, size_t *at, struct workspace *workspace)
+size_t output_refill_size(const struct output *output)
+{
+    return splice_at(output, output->next_splice)->value.len + REFILL_AHEAD;
+}
+
+bool output_refill(struct output *output, struct workspace *workspace)
 {
     struct lookup lookups[LOOKUP_BATCH];
     struct splice *splices[LOOKUP_BATCH];
     struct splice *splice;
-    size_t held = output->held;
+    size_t room = output_refill_size(output);
     size_t count = 0;
+    bool refilled = true;
 
     workspace_begin(workspace);
-    for (; count < LOOKUP_BATCH && (count == 0 || held < HELD_BUDGET) &&
-           workspace_has_room(workspace) && (splice = splice_at(output, *at)) != NULL;
-         *at += sizeof *splice) {
+    for (size_t at = output->next_splice;
+         count < LOOKUP_BATCH && workspace_has_room(workspace) &&
+         (splice = splice_at(output, at)) != NULL && splice->value.len <= room;
+         at += sizeof *splice) {
+        room -= splice->value.len;
         if (!is_missing(splice))
             continue;
         lookups[count].key = (struct slice){splice->claim->key, splice->claim->key_len};
         dictionary_begin_lookups(splice->claim->dictionary, &lookups[count], 1, workspace);
         splices[count++] = splice;
-        held += splice->value.len;
     }
     workspace_read(workspace);
-    for (size_t i = 0; i < count; i++)
-        if (!dictionary_end_lookup(splices[i]->claim->dictionary, &lookups[i], MAX_VALUE,
-                                   workspace) ||
-            !lookups[i].found || lookups[i].value.len != splices[i]->value.len ||
-            !hold(output, splices[i], lookups[i].value))
-            return false;
-    return true;
-}
-
-bool output_refill(struct output *output, struct workspace *workspace)
-{
-    size_t at = output->next_splice;
-    bool refilled;
-
-    do
-        refilled = refill_some(output, &at, workspace);
-    while (refilled && at < output->splices.len && output->held < HELD_BUDGET);
+    for (size_t i = 0; refilled && i < count; i++)
+        refilled = dictionary_end_lookup(splices[i]->claim->dictionary, &lookups[i], MAX_VALUE,
+                                         workspace) &&
+                   lookups[i].found && lookups[i].value.len == splices[i]->value.len &&
+                   hold(output, splices[i], lookups[i].value);
     workspace_end(workspace);
     return refilled;
 }

@@ -46,6 +46,7 @@ static inline struct envelope envelope_none(struct slice value)
 struct row_source {
     const struct dictionary *dictionary;
     struct slice key;
+    bool may_hold; /* there is room for a copy of its value */
 };
 
 /*
@@ -158,6 +159,9 @@ void output_sent(struct output *output, size_t len);
 
 /* Whether nothing more can be sent until output_refill() has been called. */
 bool output_is_starved(const struct output *output);
+
+/* The most that output_refill() will hold. The output is starved. */
+size_t output_refill_size(const struct output *output);
 
 /* Looks up the next values again. If it fails, the replies cannot be finished. */
 bool output_refill(struct output *output, struct workspace *workspace);

@@ -76,7 +76,6 @@ void session_close(struct session *session)
 size_t session_serve(struct session *session, char *in, size_t len)
 {
     struct worker_context *worker = session->worker;
-    uint64_t requests = counter_get(&session->counts->requests);
     uint64_t start = clock_now();
     size_t used = 0;
 
@@ -85,6 +84,7 @@ size_t session_serve(struct session *session, char *in, size_t len)
            output_is_empty(&session->output));
     session->yielding = false;
     worker->value_bytes = 0;
+    worker->requests_before = counter_get(&session->counts->requests);
     if (UNLIKELY(session->role_serial != worker->view->serial)) {
         session->role = session_role_for(session, buf_slice(&session->token));
         session->role_serial = worker->view->serial;
@@ -99,7 +99,8 @@ size_t session_serve(struct session *session, char *in, size_t len)
     }
     if (output_borrows(&session->output))
         session->pinned = view_ref(worker->view);
-    counts_add_latency(session->counts, counter_get(&session->counts->requests) - requests,
+    counts_add_latency(session->counts,
+                       counter_get(&session->counts->requests) - worker->requests_before,
                        clock_now() - start);
     return used;
 }
@@ -156,8 +157,9 @@ static size_t wanted_size(const struct session *session, const struct pending_lo
 {
     if (pending->needs_no_data)
         return 0;
-    return session->worker->value_bytes < HELD_BUDGET ? MAX_VALUE
-                                                      : output_copy_limit(&session->output);
+    return session->worker->value_bytes < HELD_BUDGET && !session->worker->is_crowded
+               ? MAX_VALUE
+               : output_copy_limit(&session->output);
 }
 
 static void answer_lookup(struct session *session, const struct pending_lookup *pending,
@@ -165,7 +167,7 @@ static void answer_lookup(struct session *session, const struct pending_lookup *
 {
     struct worker_context *worker = session->worker;
     struct lookup_counters *counters = &pending->entry->state->counters[worker->index];
-    struct row_source source = {pending->entry->current->table, lookup->key};
+    struct row_source source = {pending->entry->current->table, lookup->key, !worker->is_crowded};
 
     if (!dictionary_end_lookup(source.dictionary, lookup, wanted_size(session, pending),
                                &worker->workspace)) {

@@ -36,12 +36,14 @@ struct worker_context {
     struct view *view; /* the worker has a reference to it */
     bool stopping;
 
+    uint64_t requests_before; /* the counter of requests, less those of this call */
     size_t pending_count;
     struct lookup lookups[LOOKUP_BATCH];
     struct pending_lookup pending[LOOKUP_BATCH];
 
     /* These are for tables that are not plain, and are of use only within one call. */
     struct workspace workspace;
+    bool is_crowded;    /* the network layer has no room for more copies of values */
     size_t value_bytes; /* of the values that have been found */
     struct batch_state {
         bool is_open;

@@ -199,6 +199,7 @@ static bool add_table_rows(struct build *build, struct snapshot_reader *snapshot
     struct table_info info = snapshot_info(snapshot);
     struct pair pair;
 
+    build->is_rebuilt = true;
     buf_printf(&source_info(build->source)->layout, "its index rebuilt");
     if (!begin_from_snapshot(build,
                              info.engine != NULL ? engine_named(slice_of(info.engine)) : NULL,

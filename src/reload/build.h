@@ -12,7 +12,8 @@ struct load_place {
     enum {
         LOAD_TO_SERVE,
         LOAD_TO_SAVE,    /* no key will be looked up */
-        LOAD_SAVED_COPY, /* the source is the daemon's own snapshot, and is served as it was */
+        LOAD_SAVED_COPY, /* the source is the daemon's own snapshot, and is served as it was by
+                            default */
     } purpose;
 };
 
@@ -29,7 +30,7 @@ struct build {
     struct build_report report;
     struct dictionary_builder *builder;
     struct key_counter elsewhere; /* the keys of other shards, as far as min-keys needs them */
-    bool has_warned;
+    bool has_warned, is_rebuilt;
     bool was_on_disk, was_packed; /* what a snapshot suggests, as the default for the options */
 };
 

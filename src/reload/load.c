@@ -17,6 +17,7 @@ static bool describe(struct build *build, struct loaded *loaded)
     const struct findings *findings = &loaded->findings;
 
     loaded->format = info->format;
+    loaded->is_rebuilt = build->is_rebuilt;
     loaded->file = source_summary(build->source);
     loaded->rows = info->rows;
     loaded->skipped = info->skipped;
@@ -49,6 +50,13 @@ static bool has_enough_keys(const struct build *build, const struct dictionary *
 
 static void blame_memory_limit(const struct build *build, uint64_t before)
 {
+    if (build->place.purpose == LOAD_TO_SAVE) {
+        error_format(build->error,
+                     "%s: building this file needs more than the memory limit of %" PRIu64
+                     " MiB; raise max-memory or the cgroup's limit",
+                     build->config->file, memory_limit() / MIB);
+        return;
+    }
     (void)error_transient(build->error,
                           "%s: loading this file would take phfd past its memory limit of %" PRIu64
                           " MiB, of which %" PRIu64

@@ -21,6 +21,7 @@ struct loaded {
     struct dictionary *table;
     struct build_report report;
     const char *format;
+    bool is_rebuilt; /* the source is a snapshot of a hash table, which was not taken as it is */
     uint64_t rows, skipped, bad_rows;
     uint64_t duration;
     uint64_t peak_memory; /* the most by which the process grew */

@@ -1,7 +1,6 @@
 #include "reload/loader.h"
 
 #include <errno.h>
-#include <malloc.h>
 
 #include "base/log.h"
 #include "base/memory.h"
@@ -138,9 +137,7 @@ static void answer(struct loader *loader, struct reload *reload, bool worth_reco
 {
     const struct loader_hooks *hooks = &loader->context.hooks;
 
-#ifdef __GLIBC__
-    malloc_trim(0);
-#endif
+    memory_trim();
     reload->at = time(NULL);
     if (worth_recording) {
         reload_log(reload);

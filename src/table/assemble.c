@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <pthread.h>
 
-#include "base/memory.h"
 #include "base/random.h"
 #include "base/threads/parallel.h"
 #include "table/patch/patch.h"
@@ -359,19 +358,16 @@ static int set_up_storage(struct assembly *assembly)
     return failure;
 }
 
-/* The parts of a table on disk may be large, so it gets fewer threads if memory is short. */
 static unsigned threads_for(const struct table *table, const struct build_options *options,
                             struct row_supply supply)
 {
     struct amount all = supply_amount(supply, ALL_BINS);
-    size_t index = sizeof(uint64_t) * all.rows;
     size_t working = 3 * (all.bytes + all.rows * sizeof(struct entry)) >> table->part_bits;
     unsigned threads = (unsigned)MIN(options->threads, table_part_count(table));
 
-    while (storage_needs_file(options->storage) && threads > 1 &&
-           !memory_has_room(index + threads * (working + 2 * HUGE_PAGE)))
-        threads--;
-    return threads;
+    return storage_needs_file(options->storage)
+               ? table_file_threads(threads, sizeof(uint64_t) * all.rows, working)
+               : threads;
 }
 
 enum assembled assemble(struct table *table, const struct build_options *options,

@@ -27,7 +27,7 @@ void staging_allow_spills(struct staging *staging, const char *folder)
     while (limit > MIN_GROUP_LIMIT && memory_limit() != 0 &&
            8 * limit * COUNT_OF(staging->groups) > memory_limit())
         limit /= 2;
-    staging->folder = folder;
+    staging->spill.folder = folder;
     staging->group_limit = limit - CACHE_LINE; /* so that it fits a slab of whole huge pages */
     staging->run.huge = true;
 }
@@ -54,7 +54,7 @@ static bool spill_group(struct staging *staging, size_t number)
     arena_reuse(&group->arena, staging->group_limit);
     staging->failure = staging->run.failed
                            ? ENOMEM
-                           : spill_write(&group->spill, staging->folder, staging->run.data, ends);
+                           : spill_write(&staging->spill, number, staging->run.data, ends);
     return staging->failure == 0;
 }
 
@@ -77,13 +77,14 @@ bool staging_add_chunk(struct staging *staging, size_t number, size_t row_size)
     size_t size = MIN(MIN_CHUNK + bin->bytes / 4, MAX_CHUNK);
 
     /* Chunks that are partly empty must not take up much of a group's limit. */
-    if (staging->folder != NULL)
+    if (staging->spill.folder != NULL)
         size = MIN(size, staging->group_limit / BINS_PER_GROUP / 4);
 
     /* Rows tend to have similar sizes, so a multiple of this row's size wastes the least. */
     size = MAX(size / row_size, 1) * row_size;
-    if (staging->folder != NULL && !make_room(staging, number / BINS_PER_GROUP,
-                                              round_up(sizeof(struct chunk) + size, CACHE_LINE)))
+    if (staging->spill.folder != NULL &&
+        !make_room(staging, number / BINS_PER_GROUP,
+                   round_up(sizeof(struct chunk) + size, CACHE_LINE)))
         return false;
 
     struct chunk *chunk =
@@ -142,11 +143,11 @@ static int read_spilled(const struct staging *staging, struct bins bins, struct 
 
     rows->len = 0;
     for (size_t i = bins.first; i < bins.end; i++)
-        size += spill_size(&staging->groups[i / BINS_PER_GROUP].spill, i % BINS_PER_GROUP);
+        size += spill_size(&staging->spill, i);
     if (size > 0 && buf_reserve(rows, size) == NULL)
         return ENOMEM;
     for (size_t i = bins.first; size > 0 && failure == 0 && i < bins.end; i++)
-        failure = spill_read(&staging->groups[i / BINS_PER_GROUP].spill, i % BINS_PER_GROUP, rows);
+        failure = spill_read(&staging->spill, i, rows);
     return failure;
 }
 
@@ -206,15 +207,14 @@ void staging_release(struct staging *staging, struct bins bins, struct arena *sp
         if (++group->released < BINS_PER_GROUP)
             continue;
         arena_merge(spent, &group->arena);
-        spill_close(&group->spill);
+        spill_release(&staging->spill, i / BINS_PER_GROUP);
     }
 }
 
 void staging_free(struct staging *staging)
 {
-    for (size_t i = 0; i < COUNT_OF(staging->groups); i++) {
+    for (size_t i = 0; i < COUNT_OF(staging->groups); i++)
         arena_free(&staging->groups[i].arena);
-        spill_close(&staging->groups[i].spill);
-    }
+    spill_close(&staging->spill);
     buf_free(&staging->run);
 }

@@ -2,7 +2,7 @@
  * Rows waiting to be built into a table, sorted into bins by hash as they arrive. A part is built
  * from whole bins, so its work stays in cache, and the bins' memory becomes the table's: a load
  * needs little more than the table does. Given a folder, the bins keep to a fixed amount of memory,
- * and spill the rest to files there.
+ * and spill the rest to a file there.
  */
 #pragma once
 
@@ -21,11 +21,10 @@ struct staging {
     struct bin bins[MAX_PARTS];
     struct bin_group {
         struct arena arena;
-        struct spill spill;
         unsigned released;
-    } groups[MAX_PARTS / BINS_PER_GROUP];
+    } groups[BIN_GROUPS];
 
-    const char *folder; /* NULL if nothing is spilled */
+    struct spill spill; /* it has no folder if nothing is spilled */
     size_t group_limit; /* a group that would take more memory is spilled */
     struct buf run;
     int failure; /* the errno value of a spill that has failed */

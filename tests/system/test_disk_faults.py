@@ -29,10 +29,10 @@ def counters(faults):
 @pytest.fixture
 def start(serve, file, faults, storage):
     """Table t has the storage under test, and table m is in memory. One worker serves both."""
-    def start(rows=ROWS, *flags):
+    def start(rows=ROWS, *flags, options=""):
         file("t.tsv", rows), file("m.tsv", {"k": "memory"})
         config = (f"[table m]\nfile = m.tsv\n[table t]\nfile = t.tsv\nstorage = disk\n"
-                  f"compress = {'zstd' if 'zstd' in storage else 'no'}\n")
+                  f"compress = {'zstd' if 'zstd' in storage else 'no'}\n{options}")
         daemon = serve("--threads", "1", "--state-dir", "state", *flags, "-c", file("c.conf", config), env=faults[1],
                        with_storage=False)
         daemon.wait_until_saved()
@@ -144,6 +144,20 @@ def test_a_failed_read_shows_in_the_status_until_a_reload_mends_it(broken, count
     table = broken.tables()["t"]
     assert (table["read_errors"], table["last_read_error"], table["generation"]) == (0, None, 2)
     assert broken.ask("GET t broken-key") == "OK lost"
+
+
+def test_mending_a_table_keeps_its_previous_generation(start, table_file, file, tmp_path):
+    daemon = start({"some-key": "old"}, options="keep-previous = yes\nmax-removed = 0\n")
+    file("t.tsv", {"some-key": "new"})
+    old = table_file()
+    daemon.ctl("reload")
+    daemon.wait_until_saved()
+    damage(next(path for path in (tmp_path / "state").glob("table-t-*") if path != old), "some-key")
+    assert daemon.ask("GET t some-key").startswith("ERR read_failed")
+    daemon.ctl("reload")
+    assert daemon.ask("GET t some-key") == "OK new"
+    daemon.ctl("rollback", "t")
+    assert daemon.ask("GET t some-key") == "OK old"
 
 
 def test_damage_at_any_byte_is_never_a_miss_or_a_wrong_value(start, table_file):

@@ -127,6 +127,19 @@ def test_running_out_of_descriptors_pauses_accepting(serve, sample, lowered_late
     assert daemon.stats()["refusals"]["descriptors"] > 0
 
 
+@pytest.mark.storages("disk")
+def test_descriptors_are_kept_for_reloading_tables_on_disk(serve, file):
+    def publish(value):
+        return [file(f"t{n}.tsv", {"k": value}) for n in range(20)]
+
+    daemon = serve("--threads", "1", *publish("old"),
+                   preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (96, 96)))
+    good, *crowd = [daemon.line() for _ in range(100)]
+    daemon.wait_for_log("out of file descriptors")
+    publish("new")
+    assert good.ask("RELOAD").startswith("OK ") and good.ask("GET t19 k") == "OK new"
+
+
 def test_a_deep_pipeline_does_not_starve_others(serve, sample, tmp_path):
     """Stopped meanwhile, the daemon finds both clients ready at once, with the deep one first."""
     daemon = serve("--threads", "1", "--line", f"unix:{tmp_path}/s", sample)

@@ -91,6 +91,7 @@ def test_rollback(serve, file):
     assert "keep-previous" in serve("t.tsv").ctl("rollback", "t", status=1).stderr
 
 
+@pytest.mark.storages("plain")
 def test_sighup_adds_removes_and_reconfigures_tables(serve, file):
     file("data.tsv", {"Key": "1"})
     table = "[table %s]\nfile = data.tsv\n"
@@ -200,6 +201,7 @@ def test_the_digest_depends_only_on_keys_and_values(serve, file):
     assert a == b == c != d
 
 
+@pytest.mark.storages("plain")
 def test_watch_keeps_a_change_that_a_failed_reload_had_read(serve, file):
     config = "[server]\nwatch = yes\n[table t]\nfile = t.tsv\n"
     file("t.tsv", {"k": "old"})
@@ -227,6 +229,7 @@ def test_reloads_waiting_on_a_blocked_source_leave_room_for_lookups(serve, file)
     ("default-table = t\n[table t]", "default-table = u\n[table u]", "default-table until a restart"),
     ("resp = 127.0.0.1:0\nadmin-token-file = token\n[table t]", "resp = unix:s\n[table t]", "would stay open"),
 ])
+@pytest.mark.storages("plain")
 def test_a_change_that_is_unsafe_by_halves_is_refused(serve, file, before, after, cause):
     file("t.tsv", {"k": "v"})
     file("token", "secret")

@@ -260,6 +260,7 @@ def test_a_source_that_hangs_at_a_restart_takes_no_table_down(start, file):
     assert [daemon.ask(f"GET {name} k") for name in "bc"] == ["OK new"] * 2
 
 
+@pytest.mark.storages("plain")
 def test_an_optional_source_that_hangs_does_not_hold_up_the_start(serve, file, tmp_path):
     pipe, _ = make_fifo(tmp_path / "a.tsv"), file("b.tsv", {"k": 1})
     daemon = serve("-c", file("c.conf", "[table a]\nfile = a.tsv\noptional = yes\n[table b]\nfile = b.tsv\n"))

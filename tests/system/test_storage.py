@@ -12,7 +12,7 @@ import sys
 import pytest
 
 from harness import (ENGINES, MIB, PHFCTL, PHFD, SANITIZED, STORAGES, TOP, assert_within, connect, dump, numbered,
-                     read_all, run)
+                     read_all, resp, run, wait_until)
 
 NEW_KINDS = [kind for kind in STORAGES if kind != "plain"]
 
@@ -214,3 +214,57 @@ def test_build_keeps_to_the_limit(serve, file, tmp_path, large_rows, kind):
     change = daemon.json("RELOAD")["tables"][0]
     assert (change["added"], change["removed"], change["changed"]) == (2, 1, 1)
     assert daemon.ask("MGET t k2 k3") == f"OK changed\nOK {rows['k3']}" and daemon.peak_memory() < LIMIT_MIB * MIB
+
+
+@pytest.mark.parametrize("kind", ["disk", "zstd"])
+def test_a_restart_converts_the_copy_of_a_table_that_has_outgrown_memory(serve, file, tmp_path, large_rows, kind):
+    flags = ["--threads", "1", "--state-dir", "state", file("t.tsv", rows := large_rows(1))]
+    assert serve(*flags).stop() == 0
+    (tmp_path / "t.tsv").unlink()
+    daemon = serve(*flags, *STORAGES[kind], "--max-memory", f"{LIMIT_MIB}M")
+    assert daemon.ask("GET t k5") == f"OK {rows['k5']}" and daemon.peak_memory() < LIMIT_MIB * MIB
+
+    file("t.tsv", rows)
+    daemon.ctl("reload")
+    daemon.wait_until_saved()
+    assert [path.read_bytes()[8] for path in (tmp_path / "state").glob("table-*")] == [3]
+
+
+@pytest.mark.storages("disk")
+def test_many_pipelines_at_once_are_all_answered_and_counted_once(serve, file):
+    """Eight workers have the least memory each. Stopped meanwhile, the daemon finds every client ready at once."""
+    daemon = serve("--threads", "8", file("t.tsv", {"k": "v" * 300}))
+    request = b"GET t " + b"x" * 30 + b"\n"
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(connect(daemon.address())) for _ in range(1000)]
+        wait_until(lambda: daemon.stats()["connections"] > 1000)
+        with daemon.suspended():
+            for client in clients:
+                client.sendall(b"GET t k\n" * 320 + request * 1600 + b"QUIT\n")
+        expected = (b"OK " + b"v" * 300 + b"\n") * 320 + b"MISS\n" * 1600 + b"OK bye\n"
+        assert sum(read_all(client) == expected for client in clients) == len(clients)
+    metrics = daemon.metrics()
+    assert metrics['phfd_request_duration_seconds_count{protocol="line"}'] == metrics[
+        'phfd_requests_total{protocol="line"}']
+
+
+@pytest.mark.storages("disk")
+def test_large_records_wait_their_turn_for_memory(serve, file):
+    daemon = serve("--threads", "1", file("t.tsv", {"k": "v" * (8 * MIB)}))
+    before = daemon.peak_memory()
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(connect(daemon.address("resp"))) for _ in range(100)]
+        wait_until(lambda: daemon.stats()["connections"] > 100)
+        with daemon.suspended():
+            for client in clients:
+                client.sendall(resp("STRLEN", "t:k") + resp("QUIT"))
+        assert {read_all(client) for client in clients} == {b":%d\r\n+OK\r\n" % (8 * MIB)}
+    assert_within(daemon, before, 100 * MIB)
+
+
+def test_check_says_if_it_cannot_use_the_state_dir(file, tmp_path):
+    def warnings(state_dir):
+        return run(PHFD, "--check", "--storage=disk", "--state-dir", state_dir, file("t.tsv", {"k": "v"}),
+                   env={**os.environ, "TMPDIR": str(tmp_path)}).stderr.count(f"builds the tables in {tmp_path}")
+
+    assert (warnings(tmp_path / "new"), warnings(tmp_path / "no/such/folder")) == (0, 1)

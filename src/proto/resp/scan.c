@@ -133,7 +133,8 @@ static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
 static void visit(struct scan *scan, struct pair pair)
 {
     struct output *output = &scan->session->output;
-    struct row_source source = {scan->entry->current->table, pair.key};
+    struct row_source source = {scan->entry->current->table, pair.key,
+                                !scan->session->worker->is_crowded};
     char name[MAX_TABLE_NAME + 1 + MAX_KEY];
 
     if (!scan->entry->is_plain) /* it has been read or unpacked, whether it is wanted or not */

@@ -138,8 +138,13 @@ static bool compare(struct load_job *job)
     if (!dictionary_compare(live->table, loaded->table, state_dir_path(job->context->state_dir),
                             &job->job.progress, difference, &job->result.error))
         return error_in_file(&job->result.error, job->order.table->file);
-    if (difference->added + difference->removed + difference->changed == 0 &&
-        are_alike(loaded->info, live->info) && !has_failed_reads(live))
+
+    /* Mending a table is no change of its data, and so must not push out the previous generation.
+     */
+    if (has_failed_reads(live) && loaded->info.digest == live->info.digest)
+        *difference = (struct difference){0};
+    else if (difference->added + difference->removed + difference->changed == 0 &&
+             are_alike(loaded->info, live->info))
         generation_share_table(loaded, live);
     return true;
 }

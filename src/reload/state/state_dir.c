@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/random.h"
 #include "base/replace.h"
 #include "config/defaults.h"
 #include "match/snapshot.h"
@@ -82,25 +83,47 @@ static struct copy_name copy_name(const struct table_record *record,
     return name;
 }
 
-static void restore_copy(const struct state_dir *dir, const struct table_record *record,
-                         struct generation **place, struct progress *progress)
+/*
+ * A table that has outgrown memory may have been set to be on disk or compressed since it was
+ * saved. Its copy is then converted if it can be, so that it leaves room for the load that follows.
+ */
+static bool load_copy(const struct state_dir *dir, char *path, const struct table_config *table,
+                      struct progress *progress, struct loaded *loaded, struct error *error)
+{
+    char format[] = "snapshot";
+    struct table_config options = {.file = path, .source.format = format};
+    struct load_input input = {&options, .place = {dir->path, LOAD_SAVED_COPY}};
+
+    if (option_is(table->storage, "disk") || option_is(table->compress, "zstd")) {
+        options.storage = table->storage;
+        options.compress = table->compress;
+        if (load_table(input, progress, loaded, error))
+            return true;
+        loaded_free(loaded);
+        options.storage = options.compress = NULL;
+    }
+    return load_table(input, progress, loaded, error);
+}
+
+static void restore_copy(const struct state_dir *dir, const struct table_config *table,
+                         const struct table_record *record, struct generation **place,
+                         struct progress *progress)
 {
     struct generation *generation = *place;
 
     if (generation == NULL)
         return;
 
-    char format[] = "snapshot";
     struct path path = path_in(dir, copy_name(record, generation).text);
-    struct table_config options = {.file = path.text, .source.format = format};
     struct loaded loaded;
     struct error error;
-    if (load_table((struct load_input){&options, .place = {dir->path, LOAD_SAVED_COPY}}, progress,
-                   &loaded, &error) &&
+    if (load_copy(dir, path.text, table, progress, &loaded, &error) &&
         (loaded.table->info.digest == generation->info.digest ||
          error_set(&error, "%s: it holds other data than was saved", path.text))) {
         generation->table = dictionary_ref(loaded.table);
         generation->info = loaded.table->info;
+        if (loaded.is_rebuilt) /* the next save then writes it as it is now */
+            generation->id = random_seed();
     } else {
         if (!progress->cancelled)
             log_warning("the saved copy of table %s is not used: %s", record->name, error.text);
@@ -184,13 +207,13 @@ void state_dir_restore(const struct state_dir *dir, const struct config *config,
         }
 
         uint64_t keys = record->current != NULL ? record->current->info.keys : 0;
-        restore_copy(dir, record, &record->current, progress);
+        restore_copy(dir, table, record, &record->current, progress);
         record->lost_keys = record->current == NULL ? keys : 0;
         if (table == NULL || record->current == NULL || table->keep_previous != CHOICE_YES) {
             generation_unref(record->previous);
             record->previous = NULL;
         }
-        restore_copy(dir, record, &record->previous, progress);
+        restore_copy(dir, table, record, &record->previous, progress);
     }
 }
 

@@ -4,8 +4,16 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "base/memory.h"
 #include "base/replace.h"
 #include "table/storage/storage.h"
+
+unsigned table_file_threads(unsigned wanted, size_t index_size, size_t working)
+{
+    while (wanted > 1 && !memory_has_room(index_size + wanted * (working + 2 * HUGE_PAGE)))
+        wanted--;
+    return wanted;
+}
 
 /* This is done once before the parts, to learn where they start, and once after them. */
 static int write_front(struct table_file *file, uint64_t *size)

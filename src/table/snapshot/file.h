@@ -22,6 +22,9 @@ struct table_file {
     bool given_up;
 };
 
+/* Parts may be large, so fewer threads are used if memory is short. Each takes `working` bytes. */
+unsigned table_file_threads(unsigned wanted, size_t index_size, size_t working);
+
 /* These return 0 or an errno value. */
 
 /* The table has its storage and any codec by now. With an `fd` other than -1, that is the file. */

@@ -344,7 +344,12 @@ struct table *snapshot_take(struct snapshot_reader *reader, struct storage_optio
         table_expect_part(table, i, table->parts[i].index_size,
                           has_file ? 0 : table->parts[i].records_size);
     progress_begin(input->progress, PHASE_READING, count);
-    parallel_run((unsigned)MIN(input->threads, count), take_parts, reader);
+
+    unsigned threads = (unsigned)MIN(input->threads, count);
+    if (has_file)
+        threads =
+            table_file_threads(threads, table->arena.expected, 2 * reader->offsets[count] / count);
+    parallel_run(threads, take_parts, reader);
     if (reader->failed || !snapshot_check_end(input, reader->offsets[count], error) ||
         (has_file && !file_is_fine(reader, table_file_finish(&reader->file), error)))
         return NULL;

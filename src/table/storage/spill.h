@@ -1,26 +1,29 @@
 /*
- * Staged rows that have been moved out of memory. Each group of bins has a file, which grows by
- * runs: the rows that each of its bins had at one moment. The file is closed once the group's parts
- * are built, so a load needs little more disk than its table does.
+ * Staged rows that have been moved out of memory, into one file. It grows by runs: the rows that
+ * each bin of one group had at one moment. A group's runs are given back to the file system once
+ * its parts are built, so a load needs little more disk than its table does.
  */
 #pragma once
 
 #include "base/buf.h"
+#include "table/part.h"
 
 #define BINS_PER_GROUP 64
+#define BIN_GROUPS (MAX_PARTS / BINS_PER_GROUP)
 
-/* It starts zeroed. */
+/* Set the folder and zero the rest. */
 struct spill {
+    const char *folder;
     bool is_open;
     int fd;
     uint64_t size;
-    struct buf runs;
+    struct buf runs[BIN_GROUPS];
 };
 
-/* These return 0 or an errno value. */
+/* These two return 0 or an errno value. */
 
 /* Adds a run. The rows of bin i of the group end at ends[i]. */
-int spill_write(struct spill *spill, const char *folder, const char *rows,
+int spill_write(struct spill *spill, size_t group, const char *rows,
                 const uint32_t ends[BINS_PER_GROUP]);
 
 /* Adds one bin's rows to `rows`, in the order in which they came. Threads may call it together. */
@@ -28,4 +31,5 @@ int spill_read(const struct spill *spill, size_t bin, struct buf *rows);
 
 size_t spill_size(const struct spill *spill, size_t bin);
 
+void spill_release(struct spill *spill, size_t group);
 void spill_close(struct spill *spill);

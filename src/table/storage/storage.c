@@ -57,13 +57,19 @@ const char *storage_cause(int cause)
     }
 }
 
+static const char *remedy_for(int cause)
+{
+    if (cause == ENOSPC || cause == EDQUOT || cause == EFBIG)
+        return "make room there, or set state-dir to another folder";
+    if (cause == EMFILE || cause == ENFILE)
+        return "raise the limit on open files";
+    return "check that folder and its disk";
+}
+
 bool storage_error(struct error *error, const char *folder, int cause)
 {
-    bool full = cause == ENOSPC || cause == EDQUOT || cause == EFBIG;
-
     if (cause == ENOMEM)
         return error_no_memory(error);
-    return error_transient(error, "cannot keep the table in %s: %s; %s, or set another state-dir",
-                           folder, storage_cause(cause),
-                           full ? "make room there" : "check that folder and its disk");
+    return error_transient(error, "cannot keep the table in %s: %s; %s", folder,
+                           storage_cause(cause), remedy_for(cause));
 }

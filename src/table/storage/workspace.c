@@ -12,10 +12,15 @@ void workspace_begin(struct workspace *workspace)
 {
     workspace->window.serial = 0;
     workspace->batch_failure = 0;
-    if (workspace->batch != NULL) {
-        workspace->batch->count = workspace->batch->done = workspace->batch->bytes.len = 0;
-        workspace->batch->bytes.failed = false;
-    }
+    if (workspace->batch == NULL)
+        return;
+
+    /* Only a walk with large windows is sure to need a large buffer again. */
+    struct buf *bytes = &workspace->batch->bytes;
+    if (bytes->failed || (bytes->capacity > MAX_SPARE_BUFFER && workspace->window_size == 0))
+        buf_free(bytes);
+    bytes->huge = true;
+    workspace->batch->count = workspace->batch->done = bytes->len = 0;
 }
 
 bool workspace_has_room(const struct workspace *workspace)
@@ -28,8 +33,9 @@ bool workspace_has_room(const struct workspace *workspace)
 uint32_t workspace_add(struct workspace *workspace, struct shared_file *file, uint64_t offset,
                        size_t size)
 {
-    if (workspace->batch == NULL)
-        workspace->batch = calloc(1, sizeof *workspace->batch);
+    if (workspace->batch == NULL &&
+        (workspace->batch = calloc(1, sizeof *workspace->batch)) != NULL)
+        workspace->batch->bytes.huge = true;
 
     struct read_batch *batch = workspace->batch;
     if (batch == NULL || buf_reserve(&batch->bytes, size) == NULL) {
@@ -65,8 +71,6 @@ void workspace_end(struct workspace *workspace)
 {
     workspace_begin(workspace);
     workspace->failure = 0;
-    if (workspace->batch != NULL && workspace->batch->bytes.capacity > MAX_SPARE_BUFFER)
-        buf_free(&workspace->batch->bytes);
     if (workspace->unpacker.bytes.capacity > MAX_SPARE_BUFFER)
         buf_free(&workspace->unpacker.bytes);
 }
