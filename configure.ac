@@ -29,6 +29,7 @@ AC_SUBST([$1])])
 AC_ARG_ENABLE([strict], [AS_HELP_STRING([--enable-strict], [many more warnings, all of them errors])])
 PHFD_TRY_FLAGS([WARNING_CFLAGS], [-Wall -Wextra])
 AS_IF([test "$enable_strict" = yes], [
+    AC_DEFINE([PHFD_STRICT], [1], [Defined so that turning the warnings on compiles every file again.])
     PHFD_TRY_FLAGS([WARNING_CFLAGS], [-Werror -Wpedantic -Wconversion -Wshadow -Wformat=2 -Wvla \
         -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings -Wundef -Wlogical-op \
         -Wduplicated-cond -Wno-overlength-strings])])

@@ -24,7 +24,7 @@ tests_unit_unit_LDADD = $(LDADD) $(CMOCKA_LIBS)
 check-local: $(check_PROGRAMS)
 	tests/unit/unit
 
-run_pytest = PHFD_BUILD=$(abs_builddir) $(PYTHON) -B -m pytest -n 3 $(PYTEST_FLAGS)
+run_pytest = PHFD_BUILD=$(abs_builddir) $(PYTHON) -B -m pytest -n 4 $(PYTEST_FLAGS)
 
 # These tests drive the real programs, and need only a few small tools.
 check-system: all

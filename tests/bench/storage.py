@@ -150,8 +150,8 @@ def disk(rig: Rig) -> Table:
             file.write(b"!")
         reload = server.ask("RELOAD t")
         assert reload["tables"][0]["changed"] == 1
-        table.add("reload of one changed row, s", f"{reload['duration_ms'] / 1000:.1f}", "its load",
-                  median(on_disk_seconds, 1), f"{reload['duration_ms'] / 1000 / statistics.median(on_disk_seconds):.2f}")
+        seconds, load = reload["duration_ms"] / 1000, statistics.median(on_disk_seconds)
+        table.add("reload of one changed row, s", f"{seconds:.1f}", "its load", f"{load:.1f}", f"{seconds / load:.2f}")
         peak = server.memory("VmHWM") / MIB
         table.add("peak memory of all that, MiB", f"{peak:,.0f}", "`max-memory`", "3,072", f"{peak / 3072:.2f}")
     rows.unlink()

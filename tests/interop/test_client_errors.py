@@ -59,6 +59,7 @@ def outcomes(ask, daemon, key, cell):
 
 
 @pytest.mark.parametrize("library", LIBRARIES)
+@pytest.mark.slow
 def test_a_library_does_what_the_docs_say(serve, file, tmp_path, ask, library):
     hit, miss, mistyped, closing, foreign, loading = ROWS[library]
     table = file("t.tsv", {"{b}": "value", "{a}": "value"})

@@ -12,7 +12,7 @@ from redis.cluster import RedisCluster
 from harness import TOP, free_port, run, wait_until
 
 # redis-py leaves a half-made node behind when it cannot connect.
-pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")]
 
 TABLE = {[f"key-{n}", f"{{user{n % 50}}}.{n}", f"clé{{}}{n}", f"a{{{n}}}{{b}}", f"{{{n}"][n % 5]: str(n)
          for n in range(100000)}

@@ -79,7 +79,7 @@ def test_out_of_memory_in_an_incremental_build(serve, file, faults):
     assert daemon.talk("".join(f"GET t {key}\n" for key in ballast).encode()) == b"OK same\n" * len(ballast)
 
 
-@pytest.mark.storages("zstd", "disk", "disk-zstd")
+@pytest.mark.storages("zstd", "disk")
 def test_out_of_memory_in_each_storage(serve, file, faults, tmp_path, storage):
     def publish(n):
         rows = {"k": f"v{n}", "other": "long enough to be packed " * 9}

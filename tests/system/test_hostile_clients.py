@@ -66,6 +66,7 @@ def test_ten_thousand_keys_of_16_mib(serve, file, storage):
     assert_within(daemon, before, (24 if storage == "plain" else 200) * MIB)
 
 
+@pytest.mark.storages("plain")
 def test_buffers_are_bounded_in_total(serve, sample):
     daemon = serve("--threads", "1", "--request-timeout", "0", sample)
     before, good = daemon.peak_memory(), daemon.line()

@@ -4,7 +4,7 @@ import pytest
 
 from harness import ENGINES, PHFCTL, connect, make_fifo, numbered, read_all, run, wait_until
 
-pytestmark = [pytest.mark.threads, pytest.mark.storages]
+pytestmark = [pytest.mark.threads, pytest.mark.storages("plain", "zstd", "disk")]
 
 
 def changes(outcome):

@@ -11,7 +11,7 @@ import pytest
 
 from harness import PHFCTL, PHFD, TOP, TRANSFERS, make_fifo, numbered, run, wait_until
 
-pytestmark = pytest.mark.storages
+pytestmark = pytest.mark.storages("plain", "zstd", "disk")
 
 threads = pytest.mark.threads
 

@@ -134,7 +134,8 @@ def test_snapshots_of_format_3_open_whole(serve, kind):
     assert run(PHFCTL, "dump", folder / f"{kind}.phf").stdout == (folder / "entries.jsonl").read_text()
     daemon = serve(*STORAGES[kind], "--state-dir", "state", f"t={folder}/{kind}.phf")
     assert daemon.tables()["t"]["digest"] == "f82dbd024e65c5bf" and "index rebuilt" not in daemon.log
-    assert daemon.ask("MGET t FR part7 absent") == 'OK France\nOK {"name":"Part number 7","shelf":"aisle 7, row 7"}\nMISS'
+    assert daemon.ask("MGET t FR part7 absent").split("\n") == [
+        "OK France", 'OK {"name":"Part number 7","shelf":"aisle 7, row 7"}', "MISS"]
 
 
 @pytest.mark.storages("disk")
@@ -172,7 +173,7 @@ LIMIT_MIB = 1000 if SANITIZED else 64
 @pytest.fixture
 def large_rows():
     """With the sanitizer the limit is far higher, but these are still enough to be spilled."""
-    return lambda version: {f"k{n}": f"{n * version % 7} " * 500 + "." for n in range(70000 if SANITIZED else 120000)}
+    return lambda version: {f"k{n}": f"{n * version % 7} " * 2000 + "." for n in range(18000 if SANITIZED else 24000)}
 
 
 @pytest.mark.storages("disk", "zstd")

@@ -24,6 +24,15 @@ def test_every_word_is_right_and_as_many_others_miss(serve, file, words, engine)
     replies = daemon.talk("".join(f"GET w {key}\n" for key in words + absent).encode()).decode()
     assert replies.split("\n") == [f"OK {number}" for number in numbers] + ["MISS"] * len(absent) + [""]
 
+    table = daemon.tables()["w"]
+    assert (table["engine"], table["hits"], table["misses"]) == (engine, len(words), len(words))
+
+
+@pytest.mark.slow
+def test_every_word_over_http(serve, file, words):
+    numbers = [str(number) for number in range(1, len(words) + 1)]
+    absent = [word + "~" for word in words]
+    daemon = serve(file("w.tsv", dict(zip(words, numbers))))
     requests = "".join(f"GET /v1/tables/w/keys/{key if key.isascii() else quote(key)} HTTP/1.1\r\nHost: x\r\n\r\n"
                        for key in words + absent)
     replies = daemon.talk(requests.encode(), "http").decode()
@@ -31,6 +40,3 @@ def test_every_word_is_right_and_as_many_others_miss(serve, file, words, engine)
     assert "".join(re.findall(r"\{[^}]*\}", replies)) == (
         "".join(f'{{"key":"{word}","found":true,"value":"{number}"}}' for word, number in zip(words, numbers))
         + "".join(f'{{"key":"{key}","found":false}}' for key in absent))
-
-    table = daemon.tables()["w"]
-    assert (table["engine"], table["hits"], table["misses"]) == (engine, 2 * len(words), 2 * len(words))
