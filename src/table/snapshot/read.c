@@ -346,9 +346,9 @@ struct table *snapshot_take(struct snapshot_reader *reader, struct storage_optio
     progress_begin(input->progress, PHASE_READING, count);
 
     unsigned threads = (unsigned)MIN(input->threads, count);
+    size_t part_size = reader->offsets[count] >> table->part_bits;
     if (has_file)
-        threads =
-            table_file_threads(threads, table->arena.expected, 2 * reader->offsets[count] / count);
+        threads = table_file_threads(threads, table->arena.expected, 2 * part_size);
     parallel_run(threads, take_parts, reader);
     if (reader->failed || !snapshot_check_end(input, reader->offsets[count], error) ||
         (has_file && !file_is_fine(reader, table_file_finish(&reader->file), error)))
