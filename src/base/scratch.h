@@ -5,8 +5,7 @@
 
 #include "base/slice.h"
 
-/* The first folder that can be written in, of `wanted` (which may be NULL) and the temporary ones.
- */
+/* Returns `wanted` if it can be written in, or else a temporary folder. It may be given NULL. */
 const char *scratch_folder(const char *wanted);
 
 /* These three fail with errno set. A file that ends too soon sets it to ENODATA. */

@@ -152,8 +152,8 @@ void output_chunk(struct output *output, struct mark mark);
 
 void output_insert(struct output *output, struct mark mark, struct slice bytes);
 
-/* The next bytes to send; the same ones until output_sent() says otherwise. None if it is starved.
- */
+/* Returns the next bytes to send, which stay the same until output_sent() is called. There are none
+ * while the output is starved. */
 struct slice output_peek(struct output *output);
 void output_sent(struct output *output, size_t len);
 

@@ -12,8 +12,7 @@ struct load_place {
     enum {
         LOAD_TO_SERVE,
         LOAD_TO_SAVE,    /* no key will be looked up */
-        LOAD_SAVED_COPY, /* the source is the daemon's own snapshot, and is served as it was by
-                            default */
+        LOAD_SAVED_COPY, /* the source is the daemon's own snapshot */
     } purpose;
 };
 

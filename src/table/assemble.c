@@ -163,8 +163,7 @@ static bool verify(struct assembler *assembler, size_t number, const struct part
                      assembler->assembly->options->path, table->engine->name);
 }
 
-/* Entries that have been wrapped no longer point into the rows, so the part can take their place.
- */
+/* Wrapped entries no longer point into the rows, so the part can take the place of the rows. */
 static bool write_to_file(struct assembler *assembler, size_t number)
 {
     struct assembly *assembly = assembler->assembly;

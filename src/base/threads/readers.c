@@ -13,8 +13,7 @@
 
 #define MAX_READERS 128
 
-/* Asking for a batch of pages takes most of a millisecond, which no worker should have to wait out.
- */
+/* Asking for a batch of pages takes most of a millisecond, and no worker should wait that out. */
 #define READER_NICENESS 10
 
 /* Threads are started as they are needed. None is ever joined, since a read may never return. */

@@ -55,8 +55,7 @@ void read_inbox_close(struct read_inbox *inbox);
 /* Returns the owner of a batch that is done, or NULL if there is none. */
 void *read_inbox_take(struct read_inbox *inbox);
 
-/* Gives the pool the reads that are left. Returns false if it has no thread and cannot start one.
- */
+/* Gives the pool the reads that are left. Returns false if it cannot start its first thread. */
 bool reads_submit(struct read_batch *batch, struct read_inbox *inbox, void *owner);
 
 /* Gives up a submitted batch that has not been taken from the inbox. The pool frees it. */

@@ -139,8 +139,7 @@ static bool compare(struct load_job *job)
                             &job->job.progress, difference, &job->result.error))
         return error_in_file(&job->result.error, job->order.table->file);
 
-    /* Mending a table is no change of its data, and so must not push out the previous generation.
-     */
+    /* Mending a table does not change its data, so it must keep the previous generation. */
     if (has_failed_reads(live) && loaded->info.digest == live->info.digest)
         *difference = (struct difference){0};
     else if (difference->added + difference->removed + difference->changed == 0 &&

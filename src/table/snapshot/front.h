@@ -1,5 +1,4 @@
-/* What comes before the parts in a snapshot: its header, its directory, and any codec's dictionary.
- */
+/* The front of a snapshot: its header, its directory, and the dictionary of its codec, if any. */
 #pragma once
 
 #include "table/part.h"

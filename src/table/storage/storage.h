@@ -58,6 +58,6 @@ size_t place_read_size(const struct place *place, size_t offset);
 /* Words an errno value from a read. EBADMSG stands for damage. */
 const char *storage_cause(int cause);
 
-/* Reports that the files in this folder could not be written or read back, and returns false. It
- * does not name the table. */
+/* Reports that the files in this folder could not be written or read back, and returns false.
+ * The caller adds the name of the table. */
 bool storage_error(struct error *error, const char *folder, int cause);
