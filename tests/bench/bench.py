@@ -25,6 +25,9 @@ SECTIONS = {section.__name__: section for section in [
     matching.kinds, reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression,
     stamina.idle, stamina.soak]}
 
+# The chart is drawn from these, once each has been measured with this build folder.
+CHARTED = ["protocols", "libraries", "start"]
+
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
 COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads,
                                                          reloading.baseline_reloads]}
@@ -79,8 +82,9 @@ def main() -> None:
     published = {name: table for name, table in results.items() if name in SECTIONS}
     if not published:
         return
-    bars = [bar for name in SECTIONS if name in latest for bar in latest[name]["bars"]]
-    ((DOCS if options.docs else build) / "benchmarks.svg").write_text(chart.draw(bars))
+    if all(name in latest for name in CHARTED):
+        bars = [bar for name in CHARTED for bar in latest[name]["bars"]]
+        ((DOCS if options.docs else build) / "benchmarks.svg").write_text(chart.draw(bars))
     if options.docs:
         write_docs(published)
 
