@@ -302,14 +302,14 @@ static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struc
 bool is_intact_snapshot(struct source *source, struct progress *progress)
 {
     return source_info(source)->seekable &&
-           snapshot_is_intact(&(struct snapshot_input){read_at, source, 1, progress});
+           snapshot_is_intact(&(struct snapshot_input){read_at, source, 1, progress, true});
 }
 
 struct dictionary *build_dictionary(struct build *build)
 {
     const struct source_info *info = source_info(build->source);
     struct snapshot_input input = {read_at, build->source, info->seekable ? cores_for_work() : 1,
-                                   build->progress};
+                                   build->progress, info->seekable};
     struct row_snapshot snapshot = {.input = &input};
 
     build->elsewhere.limit = build->config->min_keys;

@@ -22,6 +22,7 @@ struct snapshot_input {
     void *context;
     unsigned threads; /* with one, reads come in order and without gaps */
     struct progress *progress;
+    bool seekable; /* lets snapshot_open() look at the end first, whatever the threads */
 };
 
 /*

@@ -114,7 +114,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     char *copy = memcpy(malloc(size + 1), data, size);
     struct slice file = {copy, size};
-    struct snapshot_input input = {read_at, &file, 1, &(struct progress){0}};
+    struct snapshot_input input = {read_at, &file, 1, &(struct progress){0}, true};
 
     reseal(copy, size);
 

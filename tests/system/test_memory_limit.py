@@ -1,13 +1,14 @@
 """`max-memory`: a load fails before the process passes it."""
 
 import itertools
+import os
 import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import MIB, PHFD, SANITIZED, run
+from harness import MIB, PHFCTL, PHFD, SANITIZED, run
 
 
 def rows(version, count=1000000, width=40):
@@ -55,6 +56,7 @@ def test_a_reload_that_does_not_fit_fails_and_lookups_go_on(serve, file, count, 
 
 
 @pytest.mark.parametrize("flags", [[], ["--keep-previous", "--state-dir", "state"]])
+@pytest.mark.slow
 def test_check_tells_a_peak_that_is_enough_and_not_much_more(serve, file, flags):
     def publish(version):
         return [file("t.tsv", rows(version)), file("u.tsv", rows(version, 300000))]
@@ -67,6 +69,13 @@ def test_check_tells_a_peak_that_is_enough_and_not_much_more(serve, file, flags)
         publish(version)
         daemon.ctl("reload")
     assert 0.7 * peak * MIB < daemon.peak_memory() < limit * MIB or SANITIZED
+
+
+def test_a_snapshot_that_is_cut_short_is_refused_before_it_takes_memory(file, tmp_path):
+    run(PHFCTL, "build", file("t.tsv", rows("a", 600, 100000)), "-o", path := tmp_path / "t.phf")
+    os.truncate(path, path.stat().st_size - 1)
+    start = run(PHFD, "--line=127.0.0.1:0", "--http=off", "--max-memory", "40M", path, status=1)
+    assert "t.phf: the snapshot is damaged: it is cut short" in start.stderr
 
 
 def test_check_warns_of_a_limit_that_is_too_low_and_a_start_keeps_to_it(file):

@@ -183,6 +183,16 @@ static bool read_front(struct snapshot_reader *reader, struct error *error)
     return true;
 }
 
+/* A file that is shorter than its directory says should cost neither time nor memory. */
+static bool check_length(const struct snapshot_reader *reader, struct error *error)
+{
+    uint64_t end = reader->offsets[table_part_count(reader->table)];
+    char last;
+
+    return !reader->input->seekable ||
+           snapshot_read_exactly(reader->input, end - 1, &last, 1, error);
+}
+
 struct snapshot_reader *snapshot_open(const struct snapshot_input *input, struct error *error)
 {
     struct snapshot_reader *reader = calloc(1, sizeof *reader);
@@ -193,7 +203,7 @@ struct snapshot_reader *snapshot_open(const struct snapshot_input *input, struct
     }
     reader->input = input;
     pthread_mutex_init(&reader->lock, NULL);
-    if (read_front(reader, error))
+    if (read_front(reader, error) && check_length(reader, error))
         return reader;
     snapshot_close(reader);
     return NULL;

@@ -233,7 +233,7 @@ static void pass_through_snapshot(struct held *held)
     assert_true(snapshot_stream(held->table, add_to_buf, &bytes));
     table_unref(held->table);
     held->table = read_snapshot(
-        &(struct snapshot_input){read_from_buf, &bytes, 1, &(struct progress){0}}, &error);
+        &(struct snapshot_input){read_from_buf, &bytes, 1, &(struct progress){0}, false}, &error);
     if (held->table == NULL)
         fail_msg("%s", error.text);
     buf_free(&bytes);

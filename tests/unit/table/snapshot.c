@@ -22,7 +22,7 @@ static struct table *read_back(int fd, struct error *error)
 {
     struct progress progress = {0};
 
-    return read_snapshot(&(struct snapshot_input){read_at, &fd, 2, &progress}, error);
+    return read_snapshot(&(struct snapshot_input){read_at, &fd, 2, &progress, true}, error);
 }
 
 static int write_table(const struct engine *engine, size_t count)
@@ -100,7 +100,7 @@ TEST(records_are_readable_without_their_index)
     later.index_version++;
 
     int fd = write_table(&later, 100);
-    struct snapshot_input input = {read_at, &fd, 1, &(struct progress){0}};
+    struct snapshot_input input = {read_at, &fd, 1, &(struct progress){0}, false};
     struct snapshot_reader *reader = snapshot_open(&input, &error);
     assert_null(snapshot_info(reader).engine);
     while (snapshot_next(reader, &pair, &error) && pair.key.len > 0)
