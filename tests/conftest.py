@@ -16,6 +16,12 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("storage", mark.args or STORAGES)
 
 
+def pytest_collection_modifyitems(items):
+    """Each of four workers starts with a sixteenth of the list, so the long tests are dealt out like cards."""
+    items.sort(key=lambda item: item.get_closest_marker("packaging") is None)
+    items[:] = [item for hand in range(16) for item in items[hand::16]]
+
+
 @pytest.fixture
 def storage():
     """How `serve` has tables kept. A test with the mark `storages` runs once for each that it names."""

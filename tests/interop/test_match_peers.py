@@ -29,6 +29,7 @@ def ask_all(daemon, table, keys):
 
 
 @pytest.mark.parametrize("name, kind", [("geoip", ipaddress.IPv4Address), ("geoip6", ipaddress.IPv6Address)])
+@pytest.mark.slow
 def test_every_range_of_tor_is_right_at_its_ends(serve, name, kind):
     ranges = tor_ranges(name, kind)
     starts = [first for first, _, _ in ranges]

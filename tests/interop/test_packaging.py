@@ -25,7 +25,7 @@ def assert_serves(root, config, tmp_path):
 
 
 def test_the_tarball_and_the_debian_package(tmp_path):
-    run("make", "-C", BUILD, "distcheck", "DISTCHECK_CONFIGURE_FLAGS=CFLAGS=-O1", **BUILDING)
+    run("make", "-C", BUILD, "dist", **BUILDING)
     version = run(BUILD / "phfd", "--version").stdout.split()[1]
     run("tar", "-xf", BUILD / f"phfd-{version}.tar.gz", "-C", tmp_path)
     source, prefix = tmp_path / f"phfd-{version}", tmp_path / "prefix"

@@ -83,6 +83,7 @@ def test_command_gives_the_arity_and_keys_that_redis_gives(daemon, real):
 
 
 @pytest.mark.parametrize("unix", [False, True], ids=["tcp", "unix"])
+@pytest.mark.slow
 def test_redis_py_completes_a_pipeline_of_a_million(serve, file, tmp_path, unix):
     table = {f"key-{n}": n for n in range(1000)}
     daemon = serve("--threads", "1", "--resp", f"unix:{tmp_path}/s" if unix else "127.0.0.1:0", file("t.tsv", table))

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import resp, connect, wait_until
+from harness import THREAD_SANITIZED, resp, connect, wait_until
 
 BATCH = [f"key{n}" for n in range(0, 2000, 20)]
 
@@ -66,6 +66,8 @@ def transaction_client(daemon, stop):
     ("plain", "full", 1000, 120), ("plain", "incremental", 12000, 120),
     ("zstd", "full", 300, 15), ("disk", "full", 1000, 30), ("disk-zstd", "full", 300, 15)])
 def test_reloads_under_pipelined_load(serve, file, build, other_rows, reloads):
+    if THREAD_SANITIZED:  # it is many times slower, and sees a race even when the threads do not collide
+        reloads //= 5
     ballast = {f"other{n}": "the same in both versions" for n in range(other_rows)}
     daemon = serve("--threads", "4", *(file(f"{table}.tsv", version(table, "x", ballast)) for table in "ab"))
     stop = threading.Event()
