@@ -88,6 +88,14 @@ def fio(path: Path) -> float:
     return float(json.loads(output)["jobs"][0]["read"]["iops"])
 
 
+def settle(path: Path) -> None:
+    """A disk is slow for a while after a large write. This waits up to half a minute for a steady rate."""
+    os.sync()
+    rates = [fio(path) for _ in range(5)]
+    while min(rates[-5:]) < 0.75 * max(rates) and len(rates) < 30:
+        rates.append(fio(path))
+
+
 def p99_during(small: Client, work: Callable[[], object]) -> float:
     """In µs. The work takes about a second."""
     with ThreadPoolExecutor(1) as pool:
@@ -137,6 +145,7 @@ def disk(rig: Rig) -> Table:
         table.add("resident memory, bytes a key", f"{server.memory() / LARGE:.1f}", "in memory",
                   f"{in_memory / LARGE:.1f}", f"{server.memory() / in_memory:.2f}")
         with rig.client(server, "line", sample, DEPTH, connections=1, rate=FLAT_OUT) as large:
+            settle(path)
             turns = [(cold_rate(large, path), fio(path)) for _ in range(2 * rig.rounds)]
             ours, theirs = zip(*turns)
             table.add("cold lookups a second, 64 deep", median(ours), "fio", median(theirs),
@@ -178,7 +187,8 @@ def stores(rig: Rig) -> Table:
         for work, depth, threads, cold in [("warm, one thread", DEPTH, 1, False), ("cold, one at a time", 1, 1, True),
                                            ("cold, 64 at a time", DEPTH, DEPTH, True)]:
             with rig.client(server, "line", sample, depth, connections=1 if cold else 4) as client:
-                warm(path)
+                for file in (path, *peers.values()):
+                    (settle if cold else warm)(file)
                 ours, lmdb, cdb = zip(*[(cold_rate(client, path) if cold else rate_of(client, COLD_SECONDS),
                                          *(peer_rate(kind, threads, cold) for kind in peers))
                                         for _ in range(rig.rounds)])
