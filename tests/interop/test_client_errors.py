@@ -21,12 +21,12 @@ ROWS = {library: cells.split(" | ")
 
 @pytest.fixture
 def ask(library, tmp_path):
-    """Starts the library's program, and returns a function that waits for what it prints."""
+    """Starts the library's program, and returns its process."""
     def start(daemon, key, call="one"):
         port = daemon.port("memcache" if library in MEMCACHED else "resp")
         started.append(subprocess.Popen([*map(str, command), library, call, str(port), key], stdout=subprocess.PIPE,
                                         text=True, env={**os.environ, "NODE_PATH": f"{TOP}/build/node/node_modules"}))
-        return lambda process=started[-1]: process.communicate(timeout=PATIENCE)[0].strip()
+        return started[-1]
 
     kind, started = LIBRARIES[library], []
     if kind == "c":
@@ -47,15 +47,30 @@ def has_client(daemon):
     return int(backlog, 16) > 0 or daemon.stats()["protocols"]["resp"]["requests"] > 0
 
 
-def outcomes(ask, daemon, key, cell):
-    """A cell has one word, or one for a single key and one for a batch."""
-    if cell.endswith("retries"):
-        errors = daemon.stats()["errors"]
-        single = ask(daemon, key)()
-        ask(daemon, key, "batch")
-        wait_until(lambda: daemon.stats()["errors"] > errors + 5)
-        return f"{single}, retries"
-    return ", ".join(dict.fromkeys(ask(daemon, key, call)() for call in ("one", "batch")))
+def printed(process):
+    return process.communicate(timeout=PATIENCE)[0].strip()
+
+
+def outcome(ask, daemon, key, call, may_retry):
+    """What the program prints, or "retries" if it is still asking after it has failed several times."""
+    errors = daemon.stats()["errors"]
+    process = ask(daemon, key, call)
+    if may_retry:
+        wait_until(lambda: process.poll() is not None or daemon.stats()["errors"] > errors + 5)
+        assert daemon.stats()["errors"] > errors, "the request never came"
+        if process.poll() is None:
+            process.kill()
+            process.wait()
+            return "retries"
+    return printed(process)
+
+
+def check_cell(ask, daemon, key, cell):
+    """A cell has one part, or one for a single key and one for a batch. A part may name two outcomes."""
+    parts = cell.split(", ")
+    for call, part in [("one", parts[0]), ("batch", parts[-1])]:
+        allowed = part.split(" or ")
+        assert outcome(ask, daemon, key, call, "retries" in allowed) in allowed, (key, call)
 
 
 @pytest.mark.parametrize("library", LIBRARIES)
@@ -66,17 +81,17 @@ def test_a_library_does_what_the_docs_say(serve, file, tmp_path, ask, library):
     shard = serve("--cluster", "127.0.0.1:1,127.0.0.1:2", "--shard", "127.0.0.1:1", table)
     for daemon, key, cell in [(shard, "t:{b}", hit), (shard, "t:{b}absent", miss), (shard, "u:{b}", mistyped),
                               (serve("--memcache-errors", "close", table), "u:k", closing), (shard, "t:{a}", foreign)]:
-        assert outcomes(ask, daemon, key, cell) == cell, key
+        check_cell(ask, daemon, key, cell)
 
     fifo = make_fifo(tmp_path / "slow.tsv")
     daemon = serve(f"t={fifo}", wait="socketmap listening")
     if loading == "waits":
-        answer = ask(daemon, "t:k")
+        process = ask(daemon, "t:k")
         wait_until(lambda: has_client(daemon))
         fifo.write_text("k\tvalue\n")
-        assert answer() in ("value", "error")  # on a slow machine, its own timeout may come first
+        assert printed(process) in ("value", "error")  # on a slow machine, its own timeout may come first
     else:
-        assert outcomes(ask, daemon, "t:k", loading) == loading
+        check_cell(ask, daemon, "t:k", loading)
 
 
 @pytest.mark.parametrize("library", ["phpredis", "php-memcached", "redis-py"])
@@ -84,7 +99,7 @@ def test_too_many_connections_are_no_miss(serve, sample, ask):
     daemon = serve("--max-connections", "1", sample)
     holder = daemon.line()
     assert holder.ask("PING") == "OK PONG"
-    assert ask(daemon, "t:FR")() == "error"
+    assert printed(ask(daemon, "t:FR")) == "error"
 
 
 def test_phpredis_asks_a_set(daemon):

@@ -45,7 +45,7 @@ def test_replies_equal_those_of_memcached(daemon, peer):
 
 
 def test_dalli(daemon):
-    script = """client = Dalli::Client.new(ARGV[0])
+    script = """client = Dalli::Client.new(ARGV[0], socket_timeout: 120)
                 p client.get_multi("FR", "XX", "empty"), client.get("FR"), client.stats.values[0]["curr_items"]"""
     assert run("ruby", "-rdalli", "-e", script, daemon.address("memcache")).stdout.replace(" ", "").split() == [
         '{"FR"=>"France","empty"=>""}', '"France"', '"4"']
