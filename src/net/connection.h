@@ -76,9 +76,3 @@ void connection_shutdown(struct connection *connection);
 
 void connection_abort(struct connection *connection, enum refusal refusal);
 void connection_destroy(struct connection *connection);
-
-/*
- * Aborts connections until the buffers of those that are left fit the set's budget. It also lets
- * the tasks go on that were waiting for room.
- */
-void enforce_memory_budget(struct connection_set *set);

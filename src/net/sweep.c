@@ -2,6 +2,7 @@
 
 #include <event2/event.h>
 
+#include "net/budget.h"
 #include "net/socket.h"
 
 #define MAX_DETACHED (4 * MIB)

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "net/budget.h"
 #include "net/sweep.h"
 
 /* The memory for the buffers of all connections. Each worker gets an equal share. */
