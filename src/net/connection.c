@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "net/budget.h"
 #include "net/socket.h"
 #include "proto/protocols.h"
 
@@ -414,7 +413,7 @@ static void on_event(evutil_socket_t fd, short what, void *context)
         connection_destroy(connection);
     else if (connection->reading != READING_AHEAD)
         wait_for(connection, EV_WRITE);
-    enforce_memory_budget(set);
+    set->after_event(set);
 }
 
 void connection_open(struct connection_set *set, struct accepted_socket accepted)

@@ -20,6 +20,7 @@ struct connection_set {
     uint64_t idle_timeout, request_timeout; /* 0 for none */
     bool idle_timeout_is_default;           /* then some protocols' clients may stay idle */
     size_t memory_budget;
+    void (*after_event)(struct connection_set *set); /* it may close any of the connections */
 
     LIST_HEAD(, connection) connections;
     size_t memory;       /* bytes that the connections' buffers hold */

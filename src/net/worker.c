@@ -141,6 +141,7 @@ static void init_connection_set(struct connection_set *set, const struct worker_
         set->idle_timeout_is_default ? DEFAULT_IDLE_TIMEOUT : setup->server->idle_timeout * SECOND;
     set->request_timeout = setup->server->request_timeout * SECOND;
     set->memory_budget = MAX(MEMORY_BUDGET / setup->traffic->workers, MIN_MEMORY_BUDGET);
+    set->after_event = enforce_memory_budget;
     set->context.loader = setup->loader;
     set->context.catalog = loader_catalog(setup->loader);
     set->context.traffic = setup->traffic;
