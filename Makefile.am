@@ -14,6 +14,7 @@ bin_PROGRAMS = phfd phfctl
 noinst_LIBRARIES = libphfd.a $(llhttp_archive)
 
 phfd_SOURCES = \
+	src/phfd/advice.c \
 	src/phfd/check.c \
 	src/phfd/daemon.c \
 	src/phfd/main.c \
@@ -98,6 +99,7 @@ libphfd_a_SOURCES = \
 	src/match/exact.c \
 	src/match/ip.c \
 	src/match/kinds.c \
+	src/match/postfix.c \
 	src/match/prefix.c \
 	src/match/range.c \
 	src/match/snapshot.c \
@@ -119,8 +121,14 @@ libphfd_a_SOURCES = \
 	src/source/not_a_table.c \
 	src/source/patterns.c \
 	src/source/reader.c \
+	src/source/reading.c \
 	src/source/sample.c \
 	src/source/source.c \
+	src/source/blocklist/adblock.c \
+	src/source/blocklist/blocklist.c \
+	src/source/blocklist/resolvers.c \
+	src/source/blocklist/rpz.c \
+	src/source/blocklist/rules.c \
 	src/source/csv/advice.c \
 	src/source/csv/csv.c \
 	src/source/csv/delimited.c \
@@ -129,7 +137,6 @@ libphfd_a_SOURCES = \
 	src/source/csv/row.c \
 	src/source/csv/survey.c \
 	src/source/csv/tsv.c \
-	src/source/formats/adblock.c \
 	src/source/formats/aliases.c \
 	src/source/formats/cdb.c \
 	src/source/formats/env.c \
@@ -164,6 +171,7 @@ libphfd_a_SOURCES = \
 	src/config/arguments.c \
 	src/config/config.c \
 	src/config/defaults.c \
+	src/config/effects.c \
 	src/config/file.c \
 	src/config/folders.c \
 	src/config/load.c \

@@ -8,3 +8,12 @@ struct pair {
     struct slice value;
     bool json; /* the value is compact JSON text, and not a string */
 };
+
+/*
+ * In a table, the value of an exception is empty JSON, which no other row can have. Its key has no
+ * "!" there.
+ */
+static inline bool is_exception(struct slice value, bool json)
+{
+    return json && value.len == 0;
+}

@@ -1,21 +1,25 @@
 #include "catalog/generation.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/random.h"
 
-struct generation *generation_new(const char *source, const char *format, struct slice warnings)
+struct generation *generation_new(const char *source, const struct file_reading *reading,
+                                  struct slice warnings)
 {
     size_t size = strlen(source) + 1;
-    struct generation *generation = calloc(1, sizeof *generation + size + warnings.len + 1);
+    size_t columns_size = strlen(reading->columns) + 1;
+    struct generation *generation =
+        calloc(1, sizeof *generation + size + columns_size + warnings.len + 1);
 
     if (generation == NULL)
         return NULL;
     generation->refs = 1;
-    snprintf(generation->format, sizeof generation->format, "%s", format);
     memcpy(generation->source, source, size);
-    generation->warnings = memcpy(generation->source + size, warnings.data, warnings.len);
+    generation->reading = *reading;
+    generation->reading.columns = memcpy(generation->source + size, reading->columns, columns_size);
+    generation->warnings =
+        memcpy(generation->source + size + columns_size, warnings.data, warnings.len);
     return generation;
 }
 

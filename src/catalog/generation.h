@@ -5,6 +5,7 @@
 
 #include "match/dictionary.h"
 #include "source/io/stamp.h"
+#include "source/reading.h"
 
 /* How much a load had to build. */
 struct effort {
@@ -31,12 +32,13 @@ struct generation {
     struct effort effort; /* of the load that made this generation */
     uint64_t bad_rows;
     const char *warnings; /* about the file, each ended by a line feed */
-    char format[16];
-    char source[]; /* the warnings follow it */
+    struct file_reading reading;
+    char source[]; /* the names of the columns and the warnings follow it */
 };
 
 /* Makes a generation with one reference and no table yet. Returns NULL when memory has run out. */
-struct generation *generation_new(const char *source, const char *format, struct slice warnings);
+struct generation *generation_new(const char *source, const struct file_reading *reading,
+                                  struct slice warnings);
 
 /* Takes over the caller's reference to a table that has just been loaded. */
 void generation_set_table(struct generation *generation, struct dictionary *table,

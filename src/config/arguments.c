@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/log.h"
+
 struct parse {
     struct arguments *arguments;
     char **next, **end;
@@ -22,6 +24,8 @@ static bool take_value(struct parse *parse, const char *typed, const char *attac
 static bool take_own_flag(struct parse *parse, const struct flag *flag, const char *typed,
                           const char *attached)
 {
+    if (flag->takes_value && *flag->value != NULL)
+        parse->arguments->repeated_flag = flag->name;
     if (flag->takes_value)
         return take_value(parse, typed, attached, flag->value);
     *flag->value = flag->name;
@@ -160,6 +164,29 @@ bool arguments_check_files(const struct arguments *arguments, struct error *erro
             if (!check_repeat(arguments, &arguments->settings[k], &arguments->settings[i], error))
                 return false;
     return true;
+}
+
+/* Listeners and globs add up. Of any other option's values, only the last counts. */
+static bool is_overridden(const struct arguments *arguments, const struct setting *setting)
+{
+    const struct setting *last = &arguments->settings[arguments->setting_count - 1];
+
+    while (last->target.option != setting->target.option)
+        last--;
+    return setting->target.option != NULL && !setting_is_glob(setting) &&
+           strcmp(last->value, setting->value) != 0;
+}
+
+void arguments_warn_of_repeats(const struct arguments *arguments)
+{
+    static const char advice[] =
+        "is given more than once, and only the last counts; remove the others";
+
+    if (arguments->repeated_flag != NULL)
+        log_warning("--%s %s", arguments->repeated_flag, advice);
+    for (size_t i = 0; i < arguments->setting_count; i++)
+        if (is_overridden(arguments, &arguments->settings[i]))
+            log_warning("--%s %s", arguments->settings[i].target.option->name, advice);
 }
 
 bool arguments_name_tables(const struct arguments *arguments)

@@ -37,6 +37,7 @@ struct arguments {
     size_t setting_count;
     const char **words; /* the arguments that are not flags */
     size_t word_count;
+    const char *repeated_flag; /* one of `flags` that was given two values, or NULL */
 };
 
 /* Checks each value too. Flags are never abbreviated: a new one must not break a script. */
@@ -44,6 +45,9 @@ bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct 
 
 /* For a command line whose words are files: fails if it seems to give them different flags. */
 bool arguments_check_files(const struct arguments *arguments, struct error *error);
+
+/* Logs a warning for each flag that a later one has overridden. */
+void arguments_warn_of_repeats(const struct arguments *arguments);
 
 /* Whether they name a file, a folder or a glob. */
 bool arguments_name_tables(const struct arguments *arguments);

@@ -33,6 +33,11 @@ static const char *compress_word(size_t number)
     return (const char *[]){"no", "zstd", NULL}[number];
 }
 
+static const char *recipient_delimiter_word(size_t number)
+{
+    return (const char *[]){"+", "-", "+-", "none", NULL}[number];
+}
+
 static const char *memcache_errors_word(size_t number)
 {
     return (const char *[]){"reply", "close", NULL}[number];
@@ -52,6 +57,9 @@ static const char *log_level_word(size_t number)
     name, SECTION_SERVER, OPTION_##kind, offsetof(struct server_config, member)
 #define TABLE(name, kind, member) \
     name, SECTION_TABLE, OPTION_##kind, offsetof(struct table_config, member)
+
+#define COLUMN_FORMATS "csv tsv text"
+#define RECORD_FORMATS COLUMN_FORMATS " json jsonl yaml"
 
 static const struct option options[] = {
     {SERVER("default-table", TEXT, default_table), "none",
@@ -94,41 +102,57 @@ static const struct option options[] = {
     {TABLE("file", SOURCE, file), "none", .help = "a path or a URL, opened afresh on each load"},
     {TABLE("files", GLOB, files), "none", .help = "makes a table of each file that matches"},
     {TABLE("refresh", NUMBER, refresh), "300", "seconds between polls of a URL; 0 is none",
-     .max = INT32_MAX, .is_policy = true},
+     .max = INT32_MAX, .is_policy = true, .scope.needs_url = true},
     {TABLE("header-file", PATH, header_file), "none",
-     .help = "request headers for a URL, one a line"},
+     .help = "request headers for a URL, one a line", .scope.needs_url = true},
     {TABLE("ca-file", PATH, ca_file), "the system's", .help = "the authorities to trust for a URL",
-     .is_policy = true},
+     .is_policy = true, .scope.needs_url = true},
     {TABLE("max-download", SIZE, max_download), "16G", "a larger download fails", .max = INT64_MAX,
-     .is_policy = true},
+     .is_policy = true, .scope.needs_url = true},
     {TABLE("format", WORD, source.format), "auto", "one of", .word = source_format_name},
-    {TABLE("key", TEXT, source.key), "1", .help = "column number, column name or JSON member"},
-    {TABLE("value", TEXT, source.value), "the rest", .help = "the same; may list several"},
-    {TABLE("header", FLAG, source.header), "auto", .help = "the first row names the columns"},
+    {TABLE("key", TEXT, source.key), "1", .help = "column number, column name or JSON member",
+     .scope.formats = RECORD_FORMATS},
+    {TABLE("value", TEXT, source.value), "the rest", .help = "the same; may list several",
+     .scope.formats = RECORD_FORMATS " mmdb"},
+    {TABLE("header", FLAG, source.header), "auto", .help = "the first row names the columns",
+     .scope.other_formats = "json jsonl yaml nginx cdb mmdb snapshot"},
     {TABLE("delimiter", DELIMITER, source.delimiter), "auto",
-     .help = "up to 8 bytes, or comma semicolon tab bar space blanks"},
+     .help = "up to 8 bytes, or comma semicolon tab bar space blanks",
+     .scope.formats = COLUMN_FORMATS},
     {TABLE("comments", MARKER, source.comments), "auto",
-     .help = "a marker such as # ; or //, or no"},
+     .help = "a marker such as # ; or //, or no",
+     .scope.other_formats = "yaml nginx properties adblock blocklist cdb mmdb snapshot"},
     {TABLE("escapes", FLAG, source.escapes), "no",
-     .help = "decode backslashes as PostgreSQL and MySQL write them"},
+     .help = "decode backslashes as PostgreSQL and MySQL write them",
+     .scope.formats = COLUMN_FORMATS " list"},
     {TABLE("ragged", FLAG, source.ragged), "auto",
-     .help = "rows may differ in their number of columns"},
-    {TABLE("quotes", FLAG, source.quotes), "auto", .help = "cells are quoted as in CSV"},
-    {TABLE("trim", FLAG, source.trim), "yes", .help = "drop blanks around unquoted cells"},
+     .help = "rows may differ in their number of columns", .scope.formats = COLUMN_FORMATS},
+    {TABLE("quotes", FLAG, source.quotes), "auto", .help = "cells are quoted as in CSV",
+     .scope.formats = COLUMN_FORMATS},
+    {TABLE("trim", FLAG, source.trim), "yes", .help = "drop blanks around unquoted cells",
+     .scope.formats = COLUMN_FORMATS " list env"},
     {TABLE("trim-keys", FLAG, source.trim_keys), "no",
-     .help = "drop invisible characters around keys"},
-    {TABLE("encoding", ENCODING, source.encoding), "auto", .help = "an iconv name, or bytes"},
-    {TABLE("records", TEXT, source.records), "none", .help = "the JSON member that holds the rows"},
+     .help = "drop invisible characters around keys", .scope.other_formats = "snapshot"},
+    {TABLE("encoding", ENCODING, source.encoding), "auto", .help = "an iconv name, or bytes",
+     .scope.other_formats = "mmdb snapshot"},
+    {TABLE("records", TEXT, source.records), "none", .help = "the JSON member that holds the rows",
+     .scope.formats = "json yaml nginx"},
     {TABLE("bad-rows", WORD, source.bad_rows), "error",
      "for a row that cannot be served:", .word = bad_rows_word},
     {TABLE("empty-value", TEXT, source.empty_value), "none",
-     .help = "the value for rows that have none"},
+     .help = "the value for rows that have none", .scope.other_formats = "snapshot"},
     {TABLE("duplicates", WORD, source.duplicates), "auto",
-     "for a key with two values:", .word = duplicates_name},
-    {TABLE("fold-case", WORD, fold_case), "auto", "ignore letter case in keys:", .word = fold_name},
+     "for a key with two values:", .word = duplicates_name, .scope.other_formats = "snapshot"},
+    {TABLE("fold-case", WORD, fold_case), "auto", "ignore letter case in keys:", .word = fold_name,
+     .scope.matches = "exact prefix"},
     {TABLE("match", WORD, source.match), "auto", "how a key finds its row:", .word = match_name},
-    {TABLE("subdomains", FLAG, subdomains), "yes", .help = "a bare name covers the names below it"},
-    {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word},
+    {TABLE("subdomains", FLAG, source.subdomains), "yes, but no for transport",
+     .help = "a bare name covers the names below it",
+     .scope.matches = "domain email access transport"},
+    {TABLE("recipient-delimiter", WORD, recipient_delimiter), "+", "as in Postfix:",
+     .word = recipient_delimiter_word, .scope.matches = "access virtual transport"},
+    {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word,
+     .scope.matches = "exact domain email prefix access virtual transport"},
     {TABLE("storage", WORD, storage), "memory",
      "where the records are kept:", .word = storage_word},
     {TABLE("compress", WORD, compress), "no", "how values are packed:", .word = compress_word},
@@ -427,7 +451,8 @@ uint64_t options_fingerprint(const struct table_config *table)
                                  ? (struct slice){place, size_of(option->kind)}
                                  : slice_of(text_of(option, table));
 
-        if (!option->is_policy)
+        /* Without a URL, the options for one give a warning, which is a part of the load. */
+        if (!option->is_policy || (option->scope.needs_url && table->url == NULL))
             sum += hash_bytes(value, hash_bytes(slice_of(option->name), 0));
     }
     return sum;

@@ -30,6 +30,14 @@ enum option_kind {
 #define YES_WORDS "yes true on 1"
 #define NO_WORDS "no false off 0"
 
+/* What a table's option applies to. Each list has spaces between its words, and may be NULL. */
+struct option_scope {
+    const char *formats;       /* only these */
+    const char *other_formats; /* all but these */
+    const char *matches;       /* only these kinds of matching */
+    bool needs_url;
+};
+
 struct option {
     const char *name;
     enum section section;
@@ -41,6 +49,7 @@ struct option {
     const char *(*word)(size_t number); /* gives each allowed word, then NULL */
     uint64_t min, max;
     const char *none; /* what the word "none" stands for, if it may be given */
+    struct option_scope scope;
     bool needs_restart;
     bool is_policy; /* it says when a table is served, and has no effect on what the table holds */
 };

@@ -22,6 +22,7 @@ struct service {
     const char *help;
     const char *address; /* the default; NULL for off */
     bool carries_token;
+    bool needs_values; /* its clients take an empty value for an error */
 };
 
 struct listen {
@@ -60,6 +61,7 @@ struct table_config {
     char *engine;
     char *storage, *compress;
     uint64_t min_keys, max_shrink, max_removed;
-    enum choice subdomains, keep_previous, optional;
+    char *recipient_delimiter;
+    enum choice keep_previous, optional;
     uint64_t load_timeout;
 };

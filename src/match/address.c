@@ -136,6 +136,20 @@ bool address_parse_ip(struct slice text, struct point *point)
     return text.len < MAX_ADDRESS_TEXT && parse_ipv6(text, &point->number);
 }
 
+bool address_parse_netmask(struct slice text, uint64_t *bits)
+{
+    struct point mask;
+
+    if (!slice_has(text, '.') || !address_parse_ip(text, &mask) || mask.space != SPACE_IPV4)
+        return false;
+
+    uint32_t host_bits = ~(uint32_t)mask.number;
+    if ((host_bits & (host_bits + 1)) != 0)
+        return false;
+    *bits = 32 - bit_length(host_bits);
+    return true;
+}
+
 bool is_ip_network(struct slice text)
 {
     uint64_t bits;

@@ -14,6 +14,9 @@ static inline bool is_ip_address(struct slice text)
 /* Whether the text is an address, a slash and a number. */
 bool is_ip_network(struct slice text);
 
+/* Reads a netmask such as 255.255.255.0, and gives the length of its prefix. */
+bool address_parse_netmask(struct slice text, uint64_t *bits);
+
 /* Writes at most MAX_ADDRESS_TEXT bytes, and returns their end. */
 char *address_write_ip(char *out, struct point point);
 

@@ -5,6 +5,7 @@
 
 #include "base/hash.h"
 #include "base/random.h"
+#include "match/probes/host.h"
 #include "table/storage/compare.h"
 
 struct dictionary_builder *dictionary_builder_new(const struct dictionary_options *options)
@@ -34,15 +35,8 @@ enum verdict dictionary_add_pattern(struct dictionary_builder *builder, struct p
 {
     const struct match *match = builder->options.match;
 
-    if (match->has_exceptions && pair.key.data[0] == '!') {
+    if (match->has_exceptions && pair.key.data[0] == '!')
         pair = (struct pair){slice_trim_left(slice_from(pair.key, 1)), SLICE(""), true};
-        if (builder->options.build.duplicates == DUPLICATES_ALL) {
-            error_format(
-                error,
-                "an exception has no value to put in an array; set duplicates to another value");
-            return ROW_BAD;
-        }
-    }
     return match->store->add(builder, &pair, line, error);
 }
 
@@ -72,6 +66,12 @@ void dictionary_builder_free(struct dictionary_builder *builder)
         builder->options.match->store->free_builder(builder);
     builder_free(builder->table);
     free(builder);
+}
+
+bool dictionary_can_read(const struct dictionary *dictionary, struct slice key)
+{
+    return !dictionary->match->hashes || host_is_readable(key) ||
+           dictionary_accepts(dictionary, key);
 }
 
 size_t dictionary_begin_lookups(const struct dictionary *dictionary, struct lookup *lookups,

@@ -31,11 +31,14 @@ static inline bool dictionary_is_exact(const struct dictionary *dictionary)
     return dictionary->match == &exact_match;
 }
 
-/* Whether a miss for this key would mean anything. One that is not accepted is never found. */
+/* Whether a miss for this key would mean anything. */
 static inline bool dictionary_accepts(const struct dictionary *dictionary, struct slice key)
 {
-    return dictionary->match->accepts == NULL || dictionary->match->accepts(key);
+    return dictionary->match->accepts == NULL || dictionary->match->accepts(key, dictionary->rules);
 }
+
+/* False for a name beyond ASCII, in a table of names and a build that cannot convert it. */
+bool dictionary_can_read(const struct dictionary *dictionary, struct slice key);
 
 /* Whether its values lie in memory just as they are served. Only an exact one can be otherwise. */
 static inline bool dictionary_is_plain(const struct dictionary *dictionary)
@@ -66,6 +69,14 @@ static inline struct slice dictionary_matched(const struct dictionary *dictionar
                                               const struct lookup *lookup, struct key_text *room)
 {
     return dictionary->match->store->matched(dictionary, lookup, room);
+}
+
+/* As adapt_for_postfix in struct match, for a hit. */
+static inline bool dictionary_adapt_for_postfix(const struct dictionary *dictionary,
+                                                const struct lookup *lookup, struct buf *out)
+{
+    return dictionary->match->adapt_for_postfix != NULL &&
+           dictionary->match->adapt_for_postfix(dictionary, lookup, out);
 }
 
 /* Describes each step from the key to its row, a line a step. */

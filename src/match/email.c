@@ -16,7 +16,7 @@ static const char *find_at_sign(struct slice key)
 
 static char *write_user(struct slice user, char *out)
 {
-    out += fold_key(FOLD_UNICODE, user, out).len;
+    out += fold_start(FOLD_UNICODE, user, out).len;
     *out++ = '@';
     return out;
 }
@@ -80,10 +80,11 @@ static void list_candidates(struct probes *probes, struct slice key)
     names_list_default(probes);
 }
 
-static bool accepts(struct slice key)
+static bool accepts(struct slice key, unsigned rules)
 {
     const char *at = find_at_sign(key);
 
+    (void)rules;
     return host_is_readable(at != NULL ? slice_between(at, slice_end(key)) : key);
 }
 
@@ -95,7 +96,7 @@ const struct probe_kind email_kind = {
             .hashes = true,
             .has_exceptions = true,
             .folds_unicode = true,
-            .rules = ALL_RULES,
+            .rules = NAME_RULES,
             .accepts = HAVE_IDN2 ? NULL : accepts,
             .accepted = "in an ASCII domain, which this build of phfd needs",
         },

@@ -28,8 +28,9 @@ static bool parse_key(struct slice key, struct point *point)
     return true;
 }
 
-static bool accepts(struct slice key)
+static bool accepts(struct slice key, unsigned rules)
 {
+    (void)rules;
     return parse_key(key, &(struct point){0});
 }
 
@@ -114,7 +115,8 @@ static struct slice format(struct interval interval, struct key_text *room)
     return slice_between(room->text, end);
 }
 
-static enum verdict parse_network(struct slice key, struct interval *interval, struct error *error)
+static enum verdict parse_network(struct slice key, bool is_cidr_table, struct interval *interval,
+                                  struct error *error)
 {
     struct slice length = key;
     struct slice address = slice_cut(&length, '/');
@@ -126,7 +128,9 @@ static enum verdict parse_network(struct slice key, struct interval *interval, s
 
     uint64_t width = 8 * space_bytes(point.space);
     uint64_t bits = width;
-    if (address.len < key.len && (!slice_to_number(length, &bits) || bits > width)) {
+    bool has_netmask = point.space == SPACE_IPV4 && address_parse_netmask(length, &bits);
+    if (address.len < key.len && !has_netmask &&
+        (!slice_to_number(length, &bits) || bits > width)) {
         error_format(error, "%s is not a network; after the slash, write a number from 0 to %u",
                      QUOTED(key), (unsigned)width);
         return ROW_BAD;
@@ -134,10 +138,34 @@ static enum verdict parse_network(struct slice key, struct interval *interval, s
 
     uint128 host_bits = bits < 128 ? space_max(point.space) >> bits : 0;
     *interval = (struct interval){point.number & ~host_bits, point.number | host_bits, point.space};
+    if (is_cidr_table && (has_netmask || interval->first != point.number)) {
+        error_format(error, "Postfix ignores the rule for %s, and so does phfd; write %s",
+                     QUOTED(key), QUOTED(format(*interval, &room)));
+        return ROW_IGNORED;
+    }
     if (interval->first == point.number)
         return ROW_TAKEN;
     error_format(error, "%s has bits set beyond its prefix, and is read as %s; check its length",
                  QUOTED(key), QUOTED(format(*interval, &room)));
+    return ROW_DOUBTFUL;
+}
+
+static enum verdict judge_range(const struct dictionary_options *options, struct slice key,
+                                struct interval range, struct error *error)
+{
+    /* A mapped address is looked up as IPv4, so such a range would miss one of its own ends. */
+    if (range.space == SPACE_IPV6 && is_mapped(range.first) != is_mapped(range.last) &&
+        !options->is_saved) {
+        error_format(error,
+                     "%s has only one end in ::ffff:0:0/96, which stands for IPv4; split it into "
+                     "an IPv4 range and an IPv6 range",
+                     QUOTED(key));
+        return ROW_BAD;
+    }
+    if (!options->is_cidr_table)
+        return ROW_TAKEN;
+    error_format(error, "phfd applies the range %s, but Postfix would ignore it; write networks",
+                 QUOTED(key));
     return ROW_DOUBTFUL;
 }
 
@@ -149,10 +177,10 @@ static enum verdict parse_row(const struct dictionary_options *options, struct s
     enum verdict verdict = ROW_BAD;
 
     if (first.len == key.len)
-        verdict = parse_network(key, interval, error);
+        verdict = parse_network(key, options->is_cidr_table, interval, error);
     else if (parse_range(slice_trim(first), slice_trim(last), options->integer_addresses, interval,
                          error))
-        verdict = ROW_TAKEN;
+        verdict = judge_range(options, key, *interval, error);
     if (verdict != ROW_BAD && interval->space == SPACE_IPV6 && is_mapped(interval->first) &&
         is_mapped(interval->last))
         *interval =

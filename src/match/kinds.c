@@ -6,12 +6,14 @@
 
 extern const struct interval_kind ip_kind, range_kind;
 extern const struct probe_kind domain_kind, email_kind, prefix_kind;
+extern const struct probe_kind access_kind, virtual_kind, transport_kind;
 
 const struct match *match_at(size_t number)
 {
     static const struct match *const kinds[] = {
-        &exact_match,       &ip_kind.match,    &range_kind.match,
-        &domain_kind.match, &email_kind.match, &prefix_kind.match,
+        &exact_match,       &ip_kind.match,      &range_kind.match,
+        &domain_kind.match, &email_kind.match,   &prefix_kind.match,
+        &access_kind.match, &virtual_kind.match, &transport_kind.match,
     };
 
     return number < COUNT_OF(kinds) ? kinds[number] : NULL;

@@ -9,7 +9,7 @@
 #include "table/builder.h"
 #include "table/storage/workspace.h"
 
-/* The longest key of a row, as text, in a table that is neither exact nor of prefixes. */
+/* The longest key of a row, as text, of a kind that writes its rows out. */
 #define MAX_PATTERN 1024
 
 /* What changes the meaning of rows. Snapshots store these numbers. */
@@ -17,7 +17,14 @@ enum {
     RULE_SUBDOMAINS = 1,        /* a bare name covers the names below it */
     RULE_EXCEPTIONS_WIN = 2,    /* even over more specific rows, as in Adblock's lists */
     RULE_PARTIAL_ADDRESSES = 4, /* the name 10.1 covers 10.1.2.3, as in Postfix's access tables */
-    ALL_RULES = 7,
+    NAME_RULES = 7,
+
+    /* These two stand for Postfix's recipient_delimiter, which is a plus sign without them. */
+    RULE_NO_PLUS_EXTENSION = 8,
+    RULE_MINUS_EXTENSION = 16,
+    EXTENSION_RULES = 24,
+
+    ALL_RULES = NAME_RULES | EXTENSION_RULES,
 };
 
 /* Each store's own struct starts with this. It is immutable, and any thread may read it. */
@@ -35,7 +42,8 @@ struct dictionary_options {
     const struct match *match;
     unsigned rules;
     bool integer_addresses; /* a plain integer is an address too */
-    bool first_row_wins;    /* a row is dropped if an earlier one covers it */
+    bool is_cidr_table;     /* as in Postfix, a row is dropped if an earlier one covers it */
+    bool is_saved; /* the rows come from a snapshot, and so were good enough for its release */
 };
 
 /* Each store's own struct starts with this too. */
@@ -48,6 +56,7 @@ struct dictionary_builder {
 enum verdict {
     ROW_TAKEN,
     ROW_DOUBTFUL, /* it is taken, but deserves a warning */
+    ROW_IGNORED,  /* it is left out with a warning, as the format's own tool leaves it out */
     ROW_BAD,
     ROW_NO_MEMORY,
     ROW_FAILED, /* the load cannot go on, and here the error is complete */
@@ -64,15 +73,6 @@ struct dictionary_cursor {
     struct table_cursor at;
     struct key_text key;
 };
-
-/*
- * Within this layer, the value of an exception is empty JSON, which no other row can have. Its key
- * has no "!".
- */
-static inline bool is_exception(struct slice value, bool json)
-{
-    return json && value.len == 0;
-}
 
 /* These do what the functions of the same names in dictionary.h say. */
 struct store {
@@ -104,10 +104,18 @@ struct match {
     bool hashes;         /* its store is built on a hash table */
     bool has_exceptions; /* a row's key may start with "!" */
     bool takes_fold_case;
-    bool folds_unicode; /* whatever fold-case says */
-    unsigned rules;     /* those that apply to it */
+    bool folds_unicode;   /* whatever fold-case says */
+    unsigned rules;       /* those that apply to it */
+    bool has_exact_names; /* RULE_SUBDOMAINS is off unless it is asked for */
 
     /* Optional: whether the key can be looked up, and what it has to be. */
-    bool (*accepts)(struct slice key);
+    bool (*accepts)(struct slice key, unsigned rules);
     const char *accepted;
+
+    /*
+     * Optional: if Postfix would make something else of this hit in a file of its own, this writes
+     * a value that has the same effect over socketmap, and returns true.
+     */
+    bool (*adapt_for_postfix)(const struct dictionary *dictionary, const struct lookup *lookup,
+                              struct buf *out);
 };

@@ -5,14 +5,14 @@ static bool store_key(const struct dictionary_options *options, struct slice key
                       struct stored_key *stored, struct error *error)
 {
     (void)error;
-    stored->text = fold_key(options->build.fold_case, key, stored->room);
+    stored->text = fold_start(options->build.fold_case, key, stored->room);
     stored->shape = stored->text.len;
     return true;
 }
 
 static void list_candidates(struct probes *probes, struct slice key)
 {
-    key = fold_key(probes->dictionary->info.fold_case, key, probes->free);
+    key = fold_start(probes->dictionary->info.fold_case, key, probes->free);
     probes->free += key.len;
     for (size_t word = key.len / 64 + 1; word-- > 0;) {
         uint64_t lengths = probes->shapes->bits[word];

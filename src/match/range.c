@@ -15,8 +15,9 @@ static bool parse_key(struct slice key, struct point *point)
     return true;
 }
 
-static bool accepts(struct slice key)
+static bool accepts(struct slice key, unsigned rules)
 {
+    (void)rules;
     return parse_key(key, &(struct point){0});
 }
 
@@ -33,8 +34,8 @@ static enum verdict parse_row(const struct dictionary_options *options, struct s
 
     (void)options;
     if (!parse_key(first_text, &first) || !parse_key(last_text, &last)) {
-        error_format(error, "%s is not an integer of 64 bits; check the row, and key",
-                     QUOTED(accepts(first_text) ? last_text : first_text));
+        error_format(error, "%s is not an integer of 64 bits (signed); check the row, and key",
+                     QUOTED(parse_key(first_text, &first) ? last_text : first_text));
         return ROW_BAD;
     }
     *interval = (struct interval){first.number, last.number, SPACE_INTEGER};
@@ -68,7 +69,7 @@ const struct interval_kind range_kind = {
             .name = "range",
             .store = &interval_store,
             .accepts = accepts,
-            .accepted = "an integer of 64 bits",
+            .accepted = "an integer of 64 bits (signed)",
         },
     .parse_row = parse_row,
     .parse_key = parse_key,

@@ -136,7 +136,10 @@ int main(int argc, char **argv)
 
     log_open("phfctl");
     arguments.flags = flags;
-    if (!arguments_parse(&arguments, argc - 1, argv + 1, &error))
+
+    bool parsed = arguments_parse(&arguments, argc - 1, argv + 1, &error);
+    arguments_warn_of_repeats(&arguments);
+    if (!parsed)
         status = log_failure(EXIT_USAGE, "%s", error.text);
     else if (help != NULL)
         print_help();

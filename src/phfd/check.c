@@ -15,48 +15,24 @@
 #include "config/token.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
+#include "phfd/advice.h"
 #include "phfd/suggest.h"
 #include "source/io/file.h"
-
-#define SHOWN 3
 
 /* What the daemon and each of its workers take beyond what this check has at its start. */
 #define DAEMON_MEMORY (4 * MIB)
 #define WORKER_MEMORY MIB
 
-struct shown_entry {
-    char key[MAX_KEY];
-    size_t len;
-    struct quoted value;
-};
-
-static struct slice key_of(const struct shown_entry *entry)
-{
-    return (struct slice){entry->key, entry->len};
-}
-
-/* Picks the keys that sort first, so that the same file always shows the same entries. */
-static size_t pick_entries(const struct dictionary *table, struct shown_entry least[SHOWN + 1])
+/* A snapshot of a hash table has no rows to read, so any of its entries stand in for them. */
+static void print_entries(const struct dictionary *table)
 {
     struct workspace workspace = {.window_size = MIB};
     struct dictionary_cursor cursor = {.workspace = &workspace};
     struct pair pair;
-    size_t count = 0;
 
-    while (dictionary_next(table, &cursor, &pair)) {
-        size_t at = count;
-
-        for (; at > 0 && slice_compare(pair.key, key_of(&least[at - 1])) < 0; at--)
-            least[at] = least[at - 1];
-        if (at < SHOWN) {
-            least[at].len = pair.key.len;
-            memcpy(least[at].key, pair.key.data, pair.key.len);
-            least[at].value = quote_slice(pair.value);
-        }
-        count += count < SHOWN;
-    }
+    for (int i = 0; i < SHOWN_ROWS && dictionary_next(table, &cursor, &pair); i++)
+        printf("  entry    %s -> %s\n", QUOTED(pair.key), QUOTED(pair.value));
     workspace_free(&workspace);
-    return count;
 }
 
 static void print_lines(const char *label, const struct buf *text)
@@ -68,15 +44,29 @@ static void print_lines(const char *label, const struct buf *text)
     }
 }
 
-static void report(const struct table_config *config, const struct loaded *loaded)
+static void print_title(const struct table_config *config, const char *remark)
 {
-    struct table_info info = loaded->table->info;
-    struct shown_entry entries[SHOWN + 1];
     struct error title;
 
-    error_format(&title, "table %s: %s", config->name, config->file);
+    error_format(&title, "table %s: %s%s", config->name, config->file, remark);
     puts(title.text);
-    print_lines("read as", &loaded->reading);
+}
+
+/* What the tables of one check have in common. */
+struct check {
+    const struct server_config *server;
+    service_list services;
+    bool as_flags; /* options are suggested as a command, and not as sections */
+    struct buf suggested;
+};
+
+static void report(const struct check *check, const struct table_config *config,
+                   const struct loaded *loaded)
+{
+    struct table_info info = loaded->table->info;
+
+    print_title(config, "");
+    print_lines("read as", &loaded->summary);
     print_lines("columns", &loaded->layout);
     if (!dictionary_is_exact(loaded->table))
         printf("  match    %s\n", loaded->table->match->name);
@@ -87,10 +77,13 @@ static void report(const struct table_config *config, const struct loaded *loade
            loaded->rows, loaded->skipped);
     print_lines("note", &loaded->findings.notes);
     print_lines("warning", &loaded->findings.warnings);
+    if (load_upsets_postfix(loaded, check->server, check->services))
+        puts("  warning  " EMPTY_VALUES_WARNING);
     printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
            info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine, info.digest);
-    for (size_t i = 0, count = pick_entries(loaded->table, entries); i < count; i++)
-        printf("  entry    %s -> %s\n", QUOTED(key_of(&entries[i])), entries[i].value.text);
+    print_lines("entry", &loaded->first_rows);
+    if (loaded->first_rows.len == 0)
+        print_entries(loaded->table);
     fflush(stdout);
     log_info("table %s takes %zu bytes and loaded in %" PRIu64 " ms", config->name, info.bytes,
              loaded->duration / MILLISECOND);
@@ -138,25 +131,47 @@ static void report_needs(const struct memory_needs *needs, const struct server_c
                     memory_limit() / MIB, peak / MIB);
 }
 
-static bool check_table(struct load_input input, struct memory_needs *needs, bool as_flags,
-                        struct buf *suggested)
+static void report_advice(struct check *check, const struct table_config *config,
+                          const struct advice *advice)
+{
+    print_title(config, ", with the options suggested below");
+    printf("  tried    on %s: %" PRIu64 " key%s\n",
+           advice->is_sampled ? "a sample from the start of this large file" : "the whole file",
+           advice->keys, advice->keys == 1 ? "" : "s");
+    print_lines("note", &advice->findings.notes);
+    print_lines("warning", &advice->findings.warnings);
+    print_lines("entry", &advice->first_rows);
+    fflush(stdout);
+    buf_add(&check->suggested, check->suggested.len > 0 ? SLICE("\n") : SLICE("suggested:\n"));
+    suggest_table(&advice->table, check->as_flags, &check->suggested);
+}
+
+static bool check_table(struct check *check, struct load_input input, struct memory_needs *needs)
 {
     const struct table_config *config = input.config;
+    struct advice advice = {0};
     struct loaded loaded;
     struct error error;
     bool good = load_table_with_progress_bar(input, &loaded, &error);
 
     if (good) {
-        report(config, &loaded);
+        report(check, config, &loaded);
         add_needs(needs, config, &loaded);
     } else {
+        if (loaded.first_rows.len > 0)
+            print_title(config, ", which does not load");
+        print_lines("entry", &loaded.first_rows);
+        fflush(stdout);
         log_findings(&loaded.findings.warnings, config->file);
         log_error("%s", error.text);
     }
-    if (loaded.findings.suggestions.len > 0) {
-        buf_add(suggested, suggested->len > 0 ? SLICE("\n") : SLICE("suggested:\n"));
-        suggest_table(config, &loaded.findings.suggestions, as_flags, suggested);
-    }
+
+    /* The trials need the room. */
+    dictionary_unref(loaded.table);
+    loaded.table = NULL;
+    if (advice_find(&advice, input, &loaded, good))
+        report_advice(check, config, &advice);
+    advice_free(&advice);
     loaded_free(&loaded);
     return good;
 }
@@ -216,9 +231,9 @@ static const char *choose_folder(const struct config *config, struct path *state
 
 bool check_everything(const struct config *config, const struct arguments *arguments)
 {
-    bool as_flags =
-        arguments->config_path == NULL && config->table_count == 1 && config->folder_count == 0;
-    struct buf suggested = {0};
+    struct check check = {&config->server, arguments->services,
+                          .as_flags = arguments->config_path == NULL && config->table_count == 1 &&
+                                      config->folder_count == 0};
     struct memory_needs needs = {0};
     struct shard *shard = NULL;
     struct error error;
@@ -238,15 +253,16 @@ bool check_everything(const struct config *config, const struct arguments *argum
 
     uint64_t at_start = resident_bytes();
     for (size_t i = 0; i < config->table_count; i++)
-        good &= check_table((struct load_input){&config->tables[i], .shard = shard, .place = place},
-                            &needs, as_flags, &suggested);
+        good &= check_table(&check,
+                            (struct load_input){&config->tables[i], .shard = shard, .place = place},
+                            &needs);
     shard_free(shard);
     if (good)
         report_needs(&needs, &config->server, at_start);
     if (good)
         printf("ok: %zu table%s\n", config->table_count, config->table_count == 1 ? "" : "s");
-    if (!suggested.failed)
-        fwrite(buf_slice(&suggested).data, 1, suggested.len, stdout);
-    buf_free(&suggested);
+    if (!check.suggested.failed)
+        fwrite(buf_slice(&check.suggested).data, 1, check.suggested.len, stdout);
+    buf_free(&check.suggested);
     return good;
 }

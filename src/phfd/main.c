@@ -38,6 +38,7 @@ static enum exit_status run(const struct arguments *arguments, bool only_check)
                            "name a file to serve, or a configuration with -c; see phfd --help");
     if (!arguments_name_tables(arguments) && arguments_set_tables(arguments))
         log_warning("table flags apply only to files on the command line, and there are none");
+    arguments_warn_of_repeats(arguments);
     if (!only_check)
         daemon_hold_signals();
 

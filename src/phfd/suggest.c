@@ -40,48 +40,26 @@ static void add_setting(struct buf *out, const char *name, struct slice value)
     buf_printf(out, "%s = %s%.*s%s\n", name, quote, (int)value.len, value.data, quote);
 }
 
-static struct slice find_suggestion(const struct buf *suggestions, const char *name)
-{
-    for (struct slice rest = buf_slice(suggestions); rest.len > 0;) {
-        struct slice line = slice_cut(&rest, '\n');
-
-        if (slice_equal(slice_word(&line), slice_of(name)))
-            return line;
-    }
-    return SLICE("");
-}
-
-static void add_options(const struct table_config *table, const struct buf *suggestions,
-                        bool as_flags, struct buf *out)
+static void add_options(const struct table_config *table, bool as_flags, struct buf *out)
 {
     struct table_config defaults = {.file = table->file, .url = table->url};
-    struct buf own = {0};
-    const struct option *option;
+    struct buf value = {0};
 
     options_reset(SECTION_TABLE, &defaults);
-
-    const struct option *next_set = options_differ(SECTION_TABLE, table, &defaults, NULL);
-    for (size_t i = 0; (option = option_at(i)) != NULL; i++) {
-        struct slice value = find_suggestion(suggestions, option->name);
-
-        own.len = 0;
-        if (option == next_set) {
-            option_format(option, table, &own);
-            next_set = options_differ(SECTION_TABLE, table, &defaults, option);
-        }
-        if (value.len == 0 && (value = buf_slice(&own)).len == 0)
-            continue;
-        if (as_flags)
-            add_flag(out, option, value);
-        else
-            add_setting(out, option->name, value);
+    for (const struct option *option = NULL;
+         (option = options_differ(SECTION_TABLE, table, &defaults, option)) != NULL;) {
+        value.len = 0;
+        option_format(option, table, &value);
+        if (value.len > 0 && as_flags)
+            add_flag(out, option, buf_slice(&value));
+        else if (value.len > 0)
+            add_setting(out, option->name, buf_slice(&value));
     }
-    out->failed |= own.failed;
-    buf_free(&own);
+    out->failed |= value.failed;
+    buf_free(&value);
 }
 
-void suggest_table(const struct table_config *table, const struct buf *suggestions, bool as_flags,
-                   struct buf *out)
+void suggest_table(const struct table_config *table, bool as_flags, struct buf *out)
 {
     struct buf word = {0};
 
@@ -94,11 +72,11 @@ void suggest_table(const struct table_config *table, const struct buf *suggestio
         buf_printf(out, "[table %s]\n", table->name);
         if (!word.failed)
             add_setting(out, "file", buf_slice(&word));
-        add_options(table, suggestions, false, out);
+        add_options(table, false, out);
         free(folder);
     } else {
         buf_add(out, SLICE("phfd"));
-        add_options(table, suggestions, true, out);
+        add_options(table, true, out);
         buf_printf(&word, "%s=%s", table->name, table->file);
         add_shell_word(out, buf_slice(&word));
         buf_add_byte(out, '\n');

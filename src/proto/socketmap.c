@@ -19,18 +19,12 @@ static void write_error(struct session *session, enum fault fault, const char *m
                message);
 }
 
-static void answer(struct session *session, const struct pending_lookup *pending,
-                   const struct lookup *lookup)
+/* A value that does not outlast the call has to be copied. */
+static void write_hit(struct session *session, struct slice value, bool lasts)
 {
     struct output *output = &session->output;
+    size_t size = SLICE("OK ").len + value.len;
 
-    (void)pending;
-    if (!lookup->found) {
-        buf_add(&output->text, SLICE("9:NOTFOUND ,"));
-        return;
-    }
-
-    size_t size = SLICE("OK ").len + lookup->value.len;
     if (size > MAX_REPLY) {
         session_fail(session, FAULT_TOO_LARGE, "the value does not fit a reply of %d bytes",
                      MAX_REPLY);
@@ -38,14 +32,38 @@ static void answer(struct session *session, const struct pending_lookup *pending
     }
     buf_add_number(&output->text, size);
     buf_add(&output->text, SLICE(":OK "));
-    output_value(output, lookup->value, envelope_none);
+    if (lasts)
+        output_value(output, value, envelope_none);
+    else
+        buf_add(&output->text, value);
     buf_add_byte(&output->text, ',');
 }
 
-/* Postfix asks one table for a client's name and then for its address, and an error defers mail. */
+static void answer(struct session *session, const struct pending_lookup *pending,
+                   const struct lookup *lookup)
+{
+    const struct dictionary *table = pending->entry->patterns;
+    struct buf adapted = {0};
+
+    if (!lookup->found) {
+        buf_add(&session->output.text, SLICE("9:NOTFOUND ,"));
+    } else if (table != NULL && dictionary_adapt_for_postfix(table, lookup, &adapted)) {
+        write_hit(session, buf_slice(&adapted), false);
+        session->output.text.failed |= adapted.failed;
+        buf_free(&adapted);
+    } else {
+        write_hit(session, lookup->value, true);
+    }
+}
+
+/*
+ * Postfix asks one table for a client's name and then for its address, and an error defers mail. A
+ * name that this build cannot read is still an error, since a miss might be a false one.
+ */
 static bool misses_if_malformed(const struct table_entry *entry, struct slice key)
 {
-    return entry->patterns != NULL && !entry->patterns->match->hashes && key.len <= MAX_KEY;
+    return entry->patterns != NULL && key.len <= MAX_KEY &&
+           dictionary_can_read(entry->patterns, key);
 }
 
 static void look_up(struct session *session, struct slice request)
@@ -88,7 +106,7 @@ static size_t take(struct session *session, char *in, size_t len)
 }
 
 const struct protocol socketmap_protocol = {
-    .service = {.name = "socketmap", .help = "Postfix socketmap tables"},
+    .service = {.name = "socketmap", .help = "Postfix socketmap tables", .needs_values = true},
     .take = take,
     .write_error = write_error,
 };

@@ -9,6 +9,7 @@
 #include "table/engines/engines.h"
 
 #define FIRST_LOAD "the table had no data yet"
+#define MAX_IGNORED_ROWS_SHOWN 5
 
 static bool out_of_memory(const struct build *build)
 {
@@ -104,6 +105,27 @@ static void offer_live_table(struct build *build, struct dictionary_options *opt
     }
 }
 
+static unsigned set_rule(unsigned rules, unsigned rule, bool holds)
+{
+    return holds ? rules | rule : rules & ~rule;
+}
+
+static unsigned choose_rules(const struct table_config *config, const struct source_info *info,
+                             const struct match *match)
+{
+    const char *delimiters = config->recipient_delimiter;
+    unsigned rules = info->rules;
+
+    if (config->source.subdomains != CHOICE_UNSET ||
+        (match->has_exact_names && !info->snapshot_has_rows))
+        rules = set_rule(rules, RULE_SUBDOMAINS, config->source.subdomains == CHOICE_YES);
+    if (delimiters != NULL) {
+        rules = set_rule(rules, RULE_NO_PLUS_EXTENSION, strchr(delimiters, '+') == NULL);
+        rules = set_rule(rules, RULE_MINUS_EXTENSION, strchr(delimiters, '-') != NULL);
+    }
+    return rules;
+}
+
 /* The source's info has what the file suggests. The table's options override that. */
 static bool begin(struct build *build, const struct engine *engine)
 {
@@ -123,9 +145,9 @@ static bool begin(struct build *build, const struct engine *engine)
                 .progress = build->progress,
                 .duplicate_advice = info->duplicate_advice,
             },
-        .rules = info->rules,
+        .is_saved = info->snapshot,
         .integer_addresses = info->has_two_key_columns,
-        .first_row_wins = info->first_row_wins,
+        .is_cidr_table = info->is_cidr_table,
     };
 
     if (!choose_match(build, info->match, &options.match) ||
@@ -133,9 +155,7 @@ static bool begin(struct build *build, const struct engine *engine)
         return false;
     if (options.build.engine == NULL)
         options.build.engine = engine_at(0);
-    if (config->subdomains != CHOICE_UNSET)
-        options.rules = (options.rules & ~(unsigned)RULE_SUBDOMAINS) |
-                        (config->subdomains == CHOICE_YES ? RULE_SUBDOMAINS : 0);
+    options.rules = choose_rules(config, info, options.match);
 
     /* Which row a key needs cannot be told from its hash, so every shard holds them all. */
     if (options.match != &exact_match)
@@ -146,18 +166,36 @@ static bool begin(struct build *build, const struct engine *engine)
     return (build->builder = dictionary_builder_new(&options)) != NULL || out_of_memory(build);
 }
 
-static NO_INLINE bool act_on(struct build *build, enum verdict verdict, uint64_t line)
+static NO_INLINE bool act_on(struct build *build, enum verdict verdict, struct slice key,
+                             uint64_t line)
 {
     if (verdict == ROW_NO_MEMORY)
         return out_of_memory(build);
     if (verdict == ROW_FAILED)
         return false;
     if (verdict == ROW_BAD)
-        return source_bad_row(build->source, line, build->error->text);
-    if (!build->has_warned)
+        return source_bad_row(build->source, key, line, build->error->text);
+
+    unsigned *warnings = &build->warnings[verdict == ROW_IGNORED];
+    if (*warnings < (verdict == ROW_IGNORED ? MAX_IGNORED_ROWS_SHOWN : 1)) {
         source_warn(build->source, line, build->error->text);
-    build->has_warned = true;
+        ++*warnings;
+    }
     return true;
+}
+
+static void show_row(struct build *build, const struct pair *pair)
+{
+    buf_printf(&build->first_rows, "%s -> %s\n", QUOTED(pair->key), QUOTED(pair->value));
+    build->shown_rows++;
+}
+
+/* Whether the row is left out of a sample. Exceptions never are, so that each one is judged. */
+static bool is_past_sample(struct build *build, const struct pair *pair, uint64_t line)
+{
+    build->is_sampled |=
+        source_info(build->source)->rows > build->sample.rows && line > build->sample.line;
+    return build->is_sampled && pair->key.data[0] != '!';
 }
 
 /* Building begins at the first row, because the lines before it may say how keys are matched. */
@@ -167,17 +205,23 @@ static bool add_row(void *context, const struct pair *pair, uint64_t line, struc
 
     if (UNLIKELY(build->builder == NULL) && !begin(build, NULL))
         return false;
+    if (UNLIKELY(build->shown_rows < SHOWN_ROWS))
+        show_row(build, pair);
+    if (UNLIKELY(build->sample.rows != 0) && is_past_sample(build, pair, line)) {
+        build->has_stopped = !build->sample.reads_on;
+        return build->sample.reads_on;
+    }
     if (build->shard != NULL && !shard_owns(build->shard, build->config->name, pair->key))
         return key_counter_add(&build->elsewhere, pair->key) || out_of_memory(build);
 
     enum verdict verdict = dictionary_add(build->builder, pair, line, error);
-    return LIKELY(verdict == ROW_TAKEN) || act_on(build, verdict, line);
+    return LIKELY(verdict == ROW_TAKEN) || act_on(build, verdict, pair->key, line);
 }
 
 /* A file that is being written fails in odd ways, so that error replaces any other. */
 static struct dictionary *finish(struct build *build, bool read)
 {
-    if (!source_unchanged(build->source, build->error) || !read ||
+    if (!source_unchanged(build->source, build->error) || !(read || build->has_stopped) ||
         (build->builder == NULL && !begin(build, NULL)))
         return NULL;
     return dictionary_finish(build->builder, build->error);
@@ -326,5 +370,6 @@ struct dictionary *build_dictionary(struct build *build)
 void build_free(struct build *build)
 {
     key_counter_free(&build->elsewhere);
+    buf_free(&build->first_rows);
     dictionary_builder_free(build->builder);
 }

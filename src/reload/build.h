@@ -16,12 +16,22 @@ struct load_place {
     } purpose;
 };
 
-/* Set the first seven members and zero the rest. */
+/* How many of a file's first rows are kept to be shown. */
+#define SHOWN_ROWS 3
+
+/* The part of a file that a trial builds its table from. It is the whole if `rows` is 0. */
+struct load_sample {
+    uint64_t rows, line; /* it ends once it has passed both */
+    bool reads_on;       /* the rest is still read, to count its bad rows */
+};
+
+/* Set the first eight members and zero the rest. */
 struct build {
     const struct table_config *config;
     const struct shard *shard; /* NULL if every key is ours */
     struct dictionary *live;   /* NULL unless this is a reload */
     struct load_place place;
+    struct load_sample sample;
     struct progress *progress;
     struct source *source;
     struct error *error;
@@ -29,7 +39,10 @@ struct build {
     struct build_report report;
     struct dictionary_builder *builder;
     struct key_counter elsewhere; /* the keys of other shards, as far as min-keys needs them */
-    bool has_warned, is_rebuilt;
+    struct buf first_rows;        /* a line for each, with its key and its value */
+    unsigned shown_rows;
+    unsigned warnings[2]; /* how many were about doubtful rows, and about ignored ones */
+    bool is_rebuilt, is_sampled, has_stopped;
     bool was_on_disk, was_packed; /* what a snapshot suggests, as the default for the options */
 };
 

@@ -7,29 +7,54 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "config/defaults.h"
+#include "config/effects.h"
 #include "reload/build.h"
 #include "source/fetch/fetch.h"
 #include "source/io/file.h"
 
+static struct buf take_buf(struct buf *buf)
+{
+    struct buf taken = *buf;
+
+    *buf = (struct buf){0};
+    return taken;
+}
+
+/* Takes what is known even of a load that has failed. */
+static void take_findings(struct build *build, struct loaded *loaded)
+{
+    struct source_info *info = source_info(build->source);
+
+    loaded->report = build->report;
+    loaded->rows = info->rows;
+    loaded->first_rows = take_buf(&build->first_rows);
+    loaded->findings = info->findings;
+    info->findings = (struct findings){0};
+}
+
 static bool describe(struct build *build, struct loaded *loaded)
 {
     struct source_info *info = source_info(build->source);
-    const struct findings *findings = &loaded->findings;
+    struct findings *findings = &loaded->findings;
 
-    loaded->format = info->format;
+    loaded->reading = info->reading;
+    loaded->columns = take_buf(&info->columns);
+    loaded->layout = take_buf(&info->layout);
     loaded->is_rebuilt = build->is_rebuilt;
+    loaded->is_sampled = build->is_sampled;
     loaded->file = source_summary(build->source);
-    loaded->rows = info->rows;
     loaded->skipped = info->skipped;
     loaded->bad_rows = info->bad_rows;
-    buf_printf(&loaded->reading, "format %s (by %s), encoding %s", info->format, info->chosen_by,
+    loaded->lost_exceptions = info->lost_exceptions;
+    loaded->has_empty_values = info->has_empty_values;
+    buf_printf(&loaded->summary, "format %s (by %s), encoding %s", info->format, info->chosen_by,
                info->encoding);
     if (info->compression != NULL)
-        buf_printf(&loaded->reading, ", %s", info->compression);
-    loaded->layout = info->layout;
-    info->layout = (struct buf){0};
-    return !(loaded->reading.failed || loaded->layout.failed || findings->notes.failed ||
-             findings->warnings.failed || findings->suggestions.failed) ||
+        buf_printf(&loaded->summary, ", %s", info->compression);
+    warn_of_idle_options(build->config, info->format, loaded->table->match->name,
+                         &findings->warnings);
+    return !(loaded->summary.failed || loaded->layout.failed || loaded->first_rows.failed ||
+             findings->notes.failed || findings->warnings.failed || findings->suggestions.failed) ||
            error_no_memory_for(build->error, build->config->file);
 }
 
@@ -38,7 +63,7 @@ static bool has_enough_keys(const struct build *build, const struct dictionary *
 {
     uint64_t keys = table->info.keys + build->elsewhere.count;
 
-    if (keys >= build->config->min_keys)
+    if (keys >= build->config->min_keys || build->is_sampled)
         return true;
     return error_set(build->error,
                      "%s%s %" PRIu64 " key%s, fewer than min-keys = %" PRIu64
@@ -69,13 +94,8 @@ static bool load_source(struct load_input input, struct progress *progress, stru
                         struct error *error)
 {
     const struct table_config *config = input.config;
-    struct build build = {config,
-                          input.shard,
-                          input.live,
-                          input.place,
-                          progress,
-                          .error = error,
-                          .report = loaded->report};
+    struct build build = {config,       input.shard, input.live,     input.place,
+                          input.sample, progress,    .error = error, .report = loaded->report};
     struct memory_account account = {0};
     uint64_t before = resident_bytes();
     uint64_t start = clock_now();
@@ -86,9 +106,7 @@ static bool load_source(struct load_input input, struct progress *progress, stru
     if (build.source != NULL) {
         loaded->stamp = source_stamp(build.source);
         loaded->table = build_dictionary(&build);
-        loaded->report = build.report;
-        loaded->findings = source_info(build.source)->findings;
-        source_info(build.source)->findings = (struct findings){0};
+        take_findings(&build, loaded);
     }
 
     bool good =
@@ -142,7 +160,7 @@ bool load_table(struct load_input input, struct progress *progress, struct loade
         *loaded = (struct loaded){.report = loaded->report};
         good = load_source(input, progress, loaded, error);
     }
-    download_unref(fetched);
+    loaded->download = fetched;
     return good;
 }
 
@@ -171,6 +189,15 @@ bool load_would_repeat(const struct table_config *config, const struct download 
     return intact;
 }
 
+bool load_upsets_postfix(const struct loaded *loaded, const struct server_config *server,
+                         service_list services)
+{
+    for (size_t i = 0; loaded->has_empty_values && i < server->listen_count; i++)
+        if (services[server->listens[i].service]->needs_values)
+            return true;
+    return false;
+}
+
 void log_findings(const struct buf *lines, const char *path)
 {
     for (struct slice rest = buf_slice(lines); rest.len > 0;) {
@@ -183,7 +210,10 @@ void log_findings(const struct buf *lines, const char *path)
 void loaded_free(struct loaded *loaded)
 {
     dictionary_unref(loaded->table);
-    buf_free(&loaded->reading);
+    download_unref(loaded->download);
+    buf_free(&loaded->summary);
+    buf_free(&loaded->columns);
+    buf_free(&loaded->first_rows);
     buf_free(&loaded->layout);
     findings_free(&loaded->findings);
 }

@@ -3,6 +3,7 @@
 
 #include "base/progress.h"
 #include "catalog/shard.h"
+#include "config/options.h"
 #include "match/dictionary.h"
 #include "reload/build.h"
 #include "source/info.h"
@@ -15,21 +16,29 @@ struct load_input {
     const struct shard *shard;
     struct dictionary *live; /* the new table may share memory with it */
     struct load_place place;
+    struct load_sample sample;
 };
 
 struct loaded {
     struct dictionary *table;
     struct build_report report;
-    const char *format;
+    struct download *download;   /* what the load has fetched itself, or NULL */
+    struct file_reading reading; /* its `columns` are in the buffer below */
+    struct buf columns;
     bool is_rebuilt; /* the source is a snapshot of a hash table, which was not taken as it is */
-    uint64_t rows, skipped, bad_rows;
+    bool is_sampled; /* the table holds only a part of the file */
+    bool has_empty_values;
+    uint64_t rows, skipped, bad_rows, lost_exceptions;
     uint64_t duration;
     uint64_t peak_memory; /* the most by which the process grew */
     uint64_t stamp;       /* of the file that was opened, if it could be */
     struct file_summary file;
-    struct buf reading;       /* how the file was understood, in words */
-    struct buf layout;        /* as in struct source_info */
-    struct findings findings; /* there may be some even if the load has failed */
+    struct buf summary; /* how the file was understood, in words */
+    struct buf layout;  /* as in struct source_info */
+
+    /* There may be some of these even if the load has failed. */
+    struct buf first_rows; /* as in struct build */
+    struct findings findings;
 };
 
 /* Fetches the table's URL, as fetch() does. `known` and `spool_folder` may be NULL. */
@@ -50,6 +59,14 @@ uint64_t load_fingerprint(const struct table_config *config);
  */
 bool load_would_repeat(const struct table_config *config, const struct download *download,
                        uint64_t fingerprint, struct file_summary *file, struct progress *progress);
+
+/* Whether the table has empty values, and the server has a socketmap listener. */
+bool load_upsets_postfix(const struct loaded *loaded, const struct server_config *server,
+                         service_list services);
+
+#define EMPTY_VALUES_WARNING                                                                   \
+    "some values are empty, and Postfix defers the mail when a socketmap gives it one; if it " \
+    "asks this table, set empty-value, for example to REJECT"
 
 /* Logs each of the notes, or of the warnings, about a file. */
 void log_findings(const struct buf *lines, const char *path);

@@ -197,6 +197,21 @@ static void describe(const struct columns *columns, struct buf *layout)
         buf_printf(layout, " and %zu more", columns->value_count - MAX_SHOWN);
 }
 
+/* A name is one printable line there, which is enough to tell whether it has changed. */
+static bool list_names(const struct columns *columns, struct reader *reader)
+{
+    struct buf *list = &reader->info.columns;
+
+    for (size_t i = 0; i < columns->used; i++) {
+        char name[128];
+
+        utf8_printable(columns->names[i], name, sizeof name);
+        buf_printf(list, "%s\n", name);
+    }
+    reader->info.reading.columns = buf_slice(list).data;
+    return !list->failed || reader_no_memory(reader);
+}
+
 static bool pick_key(struct columns *columns, struct reader *reader, const struct row *row)
 {
     struct slice end;
@@ -224,7 +239,7 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
     for (size_t i = 0; i < columns->value_count; i++)
         columns->needed = MAX(columns->needed, columns->values[i] + 1);
     describe(columns, &reader->info.layout);
-    return true;
+    return list_names(columns, reader);
 }
 
 static bool is_a_name(const struct columns *columns, struct slice cell)
@@ -235,15 +250,31 @@ static bool is_a_name(const struct columns *columns, struct slice cell)
     return false;
 }
 
+/* The key's name may be a value in another column, but hardly in a row without a digit. */
+static NO_INLINE enum repeat judge_other_header(const struct columns *columns,
+                                                const struct row *row)
+{
+    if (slice_equal_nocase(row->cells[columns->key].text, columns->names[columns->key]))
+        return REPEAT_OTHER;
+    for (size_t i = 0; i < columns->used; i++)
+        for (size_t at = 0; at < row->cells[i].text.len; at++)
+            if (is_digit(row->cells[i].text.data[at]))
+                return REPEAT_NONE;
+    return REPEAT_OTHER;
+}
+
 enum repeat columns_repeat_header(const struct columns *columns, const struct row *row)
 {
+    bool names_key = false;
     bool same = true;
 
-    if (columns->used < 2 || !is_a_name(columns, row->cells[columns->key].text))
+    for (size_t i = 0; i < columns->used; i++)
+        names_key |= slice_equal_nocase(row->cells[i].text, columns->names[columns->key]);
+    if (LIKELY(!names_key) || columns->used < 2)
         return REPEAT_NONE;
     for (size_t i = 0; i < columns->used; i++) {
         if (!is_a_name(columns, row->cells[i].text))
-            return REPEAT_NONE;
+            return judge_other_header(columns, row);
         same &= slice_equal_nocase(row->cells[i].text, columns->names[i]);
     }
     /* A row that has one name twice, such as `id,id`, is data and not a reordered header. */

@@ -36,6 +36,7 @@ enum repeat {
     REPEAT_NONE,
     REPEAT_SAME,
     REPEAT_REORDERED,
+    REPEAT_OTHER, /* it names the key's column, but not only the header's other ones */
 };
 
 /* Whether the row is the header again, as in files that were joined. The columns must be named. */

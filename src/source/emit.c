@@ -3,6 +3,7 @@
 #include "base/utf8.h"
 #include "source/escapes.h"
 #include "source/inspect.h"
+#include "source/io/decode.h"
 
 static ALWAYS_INLINE bool hand_on(struct reader *reader, const struct pair *pair, uint64_t line)
 {
@@ -15,10 +16,20 @@ static bool may_hold_bytes(const struct reader *reader)
     return !reader->is_utf8 || reader_unescapes(reader);
 }
 
+static char stray_byte(const struct reader *reader)
+{
+    return (char)atomic_load_explicit(&reader->stray_byte, memory_order_relaxed);
+}
+
 static NO_INLINE bool emit_with_care(struct reader *reader, struct pair pair, uint64_t line)
 {
     const struct source_options *options = reader->options;
 
+    if (stray_byte(reader) != 0 && (slice_contains(pair.key, DECODE_STAND_IN) ||
+                                    slice_contains(pair.value, DECODE_STAND_IN))) {
+        decode_refuse(reader->info.encoding, stray_byte(reader), reader->error);
+        return reader_fail(reader, line, "%s", reader->error->text);
+    }
     if (options->trim_keys == CHOICE_YES)
         pair.key = utf8_trim_invisible(pair.key);
     if (pair.key.len == 0)
@@ -47,7 +58,7 @@ bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line)
     if (UNLIKELY(pair->key.len - 1 >= MAX_KEY || inspect_wants(reader, pair->key)) ||
         (UNLIKELY(pair->value.len - 1 >= MAX_VALUE) &&
          (pair->value.len > 0 || reader->options->empty_value != NULL)) ||
-        (pair->json && may_hold_bytes(reader)))
+        (pair->json && may_hold_bytes(reader)) || UNLIKELY(stray_byte(reader) != 0))
         return emit_with_care(reader, *pair, line);
     return hand_on(reader, pair, line);
 }
@@ -73,13 +84,19 @@ bool reader_emit_text(struct reader *reader, struct pair pair, uint64_t line, st
 bool reader_emit_range(struct reader *reader, const struct pair *pair, struct slice last,
                        uint64_t line, struct buf *spare)
 {
+    struct slice first = pair->key;
+
+    if ((first.len == 0) != (last.len == 0) && reader_matches(reader, "range")) {
+        first = first.len > 0 ? first : SLICE("-9223372036854775808");
+        last = last.len > 0 ? last : SLICE("9223372036854775807");
+    }
     spare->len = 0;
-    buf_add(spare, pair->key);
-    buf_add_byte(spare, '-');
-    buf_add(spare, last);
+    if (first.len > 0) { /* or else the key is empty */
+        buf_add(spare, first);
+        buf_add_byte(spare, '-');
+        buf_add(spare, last);
+    }
     if (spare->failed)
         return reader_no_memory(reader);
-    if (pair->key.len == 0)
-        spare->len = 0; /* or else it would read as a negative number */
     return reader_emit(reader, &(struct pair){buf_slice(spare), pair->value, pair->json}, line);
 }

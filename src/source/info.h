@@ -5,12 +5,14 @@
 #include "base/error.h"
 #include "base/pair.h"
 #include "match/match.h"
+#include "source/reading.h"
 
 /* What the user is told about a file. Each buffer holds lines that end with a line feed. */
 struct findings {
     struct buf notes;       /* what was left out, as the format or the options ask */
     struct buf warnings;    /* signs that the table is not what its owner meant */
     struct buf suggestions; /* the options that would mend that: a name, a space and a value */
+    uint64_t last_line;     /* the latest that a warning or a failure is about */
 };
 
 static inline void findings_free(struct findings *findings)
@@ -26,6 +28,8 @@ struct source_info {
     const char *chosen_by;   /* why that format */
     const char *compression; /* NULL for none */
     const char *encoding;
+    struct file_reading reading; /* its `columns` are in the buffer below */
+    struct buf columns;
     bool snapshot;          /* not rows: read it with source_read_at() */
     bool snapshot_has_rows; /* it has format version 2 */
     bool seekable;          /* source_read_at() may be called in any order, on several threads */
@@ -38,11 +42,13 @@ struct source_info {
     const char *match; /* the kind that it implies, or NULL */
     unsigned rules;
     bool has_two_key_columns; /* they are emitted as FIRST-LAST */
-    bool first_row_wins;
+    bool is_cidr_table;
 
     uint64_t rows;
-    uint64_t skipped;  /* blank lines, comments, titles and headers */
-    uint64_t bad_rows; /* left out under bad-rows = skip */
+    uint64_t skipped;         /* blank lines, comments, titles and headers */
+    uint64_t bad_rows;        /* left out under bad-rows = skip */
+    uint64_t lost_exceptions; /* how many of those were exceptions */
+    bool has_empty_values;
     struct buf layout; /* the delimiter and columns, in words */
     struct findings findings;
 

@@ -52,7 +52,10 @@ static void check_rounding(struct reader *reader, struct slice key, uint64_t lin
 
 static const char *kind_for(struct slice key)
 {
-    if (is_ip_network(key))
+    struct slice last = key;
+
+    if (is_ip_network(key) ||
+        (is_ip_address(slice_trim(slice_cut(&last, '-'))) && is_ip_address(slice_trim(last))))
         return "ip";
 
     /* Both `*.txt` and `.txt` are likelier to be about files. */
@@ -186,7 +189,7 @@ static void warn_of_patterns(struct reader *reader)
     const struct inspection *inspection = reader->inspection;
     const char *kind = inspection->pattern_kind;
 
-    if (inspection->pattern_line == 0)
+    if (inspection->pattern_line == 0 || reader_suggests(reader, "format"))
         return;
     if (inspection->has_mail_keys && strcmp(kind, "domain") == 0)
         kind = "email";
@@ -205,6 +208,8 @@ void inspect_finish(struct reader *reader)
     warn_of_dropped_row(reader);
     warn_of_patterns(reader);
     patterns_warn(&reader->inspection->patterns, reader);
+    reader->info.has_empty_values =
+        reader->inspection->patterns.bare_keys > 0 && reader->options->empty_value == NULL;
     if (bad_rows > 0)
         reader_note(reader, 0, "left out %" PRIu64 " bad row%s", bad_rows,
                     bad_rows == 1 ? "" : "s");

@@ -30,6 +30,7 @@ struct source_options {
     char *empty_value;
     char *duplicates;
     char *match;
+    enum choice subdomains;
     enum choice header;
     enum choice quotes;
     enum choice trim;

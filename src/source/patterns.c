@@ -4,6 +4,8 @@
 
 #include "base/scan.h"
 #include "match/address.h"
+#include "match/probes/host.h"
+#include "source/sample.h"
 
 /* A longer one comes before any that it contains. */
 static const char *const separators[] = {"=>", "->", "::", "=", ":", "|", ";", ",", "\t"};
@@ -48,21 +50,27 @@ static void add_value_start(struct patterns *patterns, struct slice value)
 
 static void copy_name(char name[64], struct slice text)
 {
+    name[0] = '\0';
     if (text.len < 64 && is_plain(text))
         snprintf(name, 64, "%.*s", (int)text.len, text.data);
 }
 
-static void add_array(struct patterns *patterns, const struct pair *pair)
+static void add_array(struct patterns *patterns, const struct pair *pair, uint64_t line)
 {
     struct slice value = pair->value;
 
-    if (slice_starts(value, SLICE("[\"")))
-        patterns->array = ARRAY_OF_TEXT;
-    if (slice_starts(value, SLICE("[{\""))) {
+    patterns->arrays++;
+    if (slice_starts(value, SLICE("[{\"")) && value.len > patterns->array_size) {
         patterns->array = ARRAY_OF_RECORDS;
+        patterns->array_size = value.len;
         value = slice_from(value, 3);
         copy_name(patterns->record_key, slice_cut(&value, '"'));
+    } else if (slice_starts(value, SLICE("[\"")) && patterns->rows == 0) {
+        patterns->array = ARRAY_OF_TEXT;
+    } else {
+        return;
     }
+    patterns->array_line = line;
     copy_name(patterns->array_name, pair->key);
 }
 
@@ -72,18 +80,49 @@ static bool ends_with(struct slice text, char last)
 }
 
 /* The value of a row with three columns or more is a JSON array or object of the others. */
-static bool is_address_pair(const struct pair *pair)
+static struct slice take_next_cell(struct slice *value, bool json)
 {
-    struct slice rest = pair->value;
+    if (!json)
+        return take_word(value);
+    for (size_t quotes = slice_starts(*value, SLICE("{")) ? 3 : 1; quotes > 0; quotes--)
+        slice_cut(value, '"');
+    return slice_cut(value, '"');
+}
+
+/* Two addresses and nothing else are likelier to be a mapping than a range. */
+static void add_addresses(struct patterns *patterns, const struct pair *pair, uint64_t line)
+{
+    bool has_dash = !pair->json && slice_starts(pair->value, SLICE("- "));
+    struct slice rest = slice_from(pair->value, has_dash);
+    struct slice next = take_next_cell(&rest, pair->json);
     struct point first;
     struct point last;
+    uint64_t bits;
 
-    if (!pair->json || !address_parse_ip(pair->key, &first))
-        return false;
-    for (size_t quotes = slice_starts(rest, SLICE("{")) ? 3 : 1; quotes > 0; quotes--)
-        slice_cut(&rest, '"');
-    return address_parse_ip(slice_cut(&rest, '"'), &last) && last.space == first.space &&
-           last.number >= first.number;
+    if (!address_parse_ip(pair->key, &first) || !address_parse_ip(next, &last) ||
+        last.space != first.space)
+        return;
+    if (address_parse_netmask(next, &bits) && bits >= 8 && bits < 32 && !has_dash) {
+        if (patterns->netmask_line == 0)
+            patterns->netmask_line = line;
+    } else if (last.number >= first.number) {
+        patterns->spaced_ranges += has_dash;
+        patterns->address_pairs += !has_dash && rest.len > 0;
+    }
+}
+
+/* The names of files and of users have dots too, so some name must end as many domains do. */
+static void add_host_name(struct patterns *patterns, struct slice key)
+{
+    key.len -= ends_with(key, '.');
+
+    const char *dot = memrchr(key.data, '.', key.len);
+    if (dot == NULL || !host_is_well_formed(slice_from(key, key.data[0] == '!')))
+        return;
+    patterns->host_names++;
+    patterns->usual_domains += slice_is_one_of(
+        slice_between(dot + 1, slice_end(key)),
+        "com net org info biz edu gov io xyz top de uk fr nl ru cn jp br example test invalid");
 }
 
 void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t line)
@@ -93,14 +132,17 @@ void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t l
     if (patterns->rows == 0) {
         patterns->first_line = line;
         patterns->first_key = quote_slice(key);
-        if (pair->json)
-            add_array(patterns, pair);
     }
+    if (pair->json && slice_starts(pair->value, SLICE("[")))
+        add_array(patterns, pair, line);
+    if (pair->value.len == 0)
+        add_host_name(patterns, key);
+    patterns->bare_keys += pair->value.len == 0 && key.data[0] != '!';
     for (size_t i = 0; i < COUNT_OF(separators); i++)
         if (!(patterns->lacking_separators >> i & 1) && !holds_separator(key, separators[i]))
             patterns->lacking_separators |= 1U << i;
     add_value_start(patterns, pair->value);
-    patterns->address_pairs += is_address_pair(pair);
+    add_addresses(patterns, pair, line);
     patterns->empty_values += pair->value.len == 0;
     patterns->colon_keys += ends_with(key, ':') && !is_ip_address(key);
     patterns->dash_keys += slice_equal(key, SLICE("-"));
@@ -180,22 +222,76 @@ static void check_other_formats(const struct patterns *patterns, struct reader *
     }
 }
 
+/* An API puts its records beside a few other members, such as a count. */
 static void check_array(const struct patterns *patterns, struct reader *reader)
 {
+    enum {
+        MAX_ENVELOPE = 20
+    };
     bool of_records = patterns->array == ARRAY_OF_RECORDS;
+    bool is_envelope =
+        of_records && patterns->rows <= MAX_ENVELOPE && patterns->arrays < patterns->rows;
 
-    if (patterns->array == ARRAY_NONE || patterns->rows > 1 || patterns->array_name[0] == '\0' ||
-        reader->options->records != NULL || reader->options->key != NULL ||
-        reader->options->value != NULL)
+    if (patterns->array == ARRAY_NONE || (patterns->rows > 1 && !is_envelope) ||
+        patterns->array_name[0] == '\0' || reader->options->records != NULL ||
+        reader->options->key != NULL || reader->options->value != NULL ||
+        (is_envelope && reader->options->match != NULL))
         return;
     reader_warn(
-        reader, patterns->first_line,
-        "the only key, %s, holds an array; set records = %s to make a row of each element%s",
-        patterns->first_key.text, patterns->array_name,
-        of_records ? ", and key to the member that tells them apart" : "");
+        reader, patterns->array_line,
+        "the %skey%s %s%s holds an array; set records = %s to make a row of each element%s%s",
+        is_envelope ? "" : "only ", is_envelope ? "" : ",", QUOTED(slice_of(patterns->array_name)),
+        is_envelope ? "" : ",", patterns->array_name,
+        of_records ? ", and key to the member that tells them apart" : "",
+        is_envelope ? ", or match = exact to keep it so" : "");
     reader_suggest(reader, "records", slice_of(patterns->array_name));
     if (patterns->record_key[0] != '\0')
         reader_suggest(reader, "key", slice_of(patterns->record_key));
+}
+
+static void check_addresses(const struct patterns *patterns, struct reader *reader)
+{
+    const struct source_options *options = reader->options;
+    bool is_ip = options_match_is(options, "ip");
+    bool is_text = has_format(reader, "text");
+
+    if (options->key != NULL || options->value != NULL || !has_format(reader, "csv tsv text") ||
+        (options->match != NULL && !is_ip))
+        return;
+    if (patterns->netmask_line != 0 && is_ip) {
+        reader_warn(reader, patterns->netmask_line,
+                    "the key is one address, and the netmask after it is loaded as its value; join "
+                    "them with a slash to make a network, or set value = 2 to keep it so");
+    } else if (patterns->address_pairs == patterns->rows) {
+        reader_warn(
+            reader, patterns->first_line,
+            "each row starts with two addresses; set %s%skey = 1,2 if they are the ends of a "
+            "range, or key = 1 if they are not",
+            is_text ? "format = text and " : "", is_ip ? "" : "match = ip and ");
+        reader_suggest(reader, "match", SLICE("ip"));
+        reader_suggest(reader, "key", SLICE("1,2"));
+        if (is_text)
+            reader_suggest(reader, "format", SLICE("text"));
+    } else if (patterns->spaced_ranges > 0 && !is_ip && is_text) {
+        reader_warn(reader, patterns->first_line,
+                    "a range of addresses is loaded as its first address and a value; set match = "
+                    "ip to find the addresses in it, or match = exact to keep it so");
+        reader_suggest(reader, "match", SLICE("ip"));
+    }
+}
+
+/* One name makes no list, and a pair in JSON is likelier to be a setting. */
+static void check_host_names(const struct patterns *patterns, struct reader *reader)
+{
+    if (patterns->host_names < (has_format(reader, "json yaml") ? 3U : 2U))
+        return;
+    if (reader_match(reader) != NULL || reader_suggests(reader, "match") ||
+        patterns->usual_domains == 0 || 10 * patterns->host_names < 9 * patterns->rows)
+        return;
+    reader_warn(reader, patterns->first_line,
+                "the keys look like host names, and each is found only as it is written; set match "
+                "= domain to find the names below them too, or match = exact to keep it so");
+    reader_suggest(reader, "match", SLICE("domain"));
 }
 
 void patterns_warn(const struct patterns *patterns, struct reader *reader)
@@ -206,13 +302,8 @@ void patterns_warn(const struct patterns *patterns, struct reader *reader)
         return;
     if (has_format(reader, "json yaml"))
         check_array(patterns, reader);
-    if (options_match_is(options, "ip") && options->key == NULL && options->value == NULL &&
-        patterns->address_pairs == patterns->rows && has_format(reader, "csv tsv")) {
-        reader_warn(reader, patterns->first_line,
-                    "each row starts with two addresses; set key = 1,2 if they are the ends of a "
-                    "range, or key = 1 if they are not");
-        reader_suggest(reader, "key", SLICE("1,2"));
-    }
+    check_addresses(patterns, reader);
+    check_host_names(patterns, reader);
     if (reader_wants_patterns(reader) || options->delimiter != NULL || options->key != NULL ||
         options->value != NULL)
         return;
@@ -220,7 +311,7 @@ void patterns_warn(const struct patterns *patterns, struct reader *reader)
         snprintf(reader->info.duplicate_advice, sizeof reader->info.duplicate_advice,
                  "set format = hosts to look up the names, or duplicates = all to look up the "
                  "addresses");
-    if (options->format != NULL)
+    if (options->format != NULL || patterns->spaced_ranges > 0)
         return;
     if (has_format(reader, "text list csv tsv env"))
         check_delimiter(patterns, reader);

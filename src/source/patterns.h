@@ -20,9 +20,15 @@ struct patterns {
     size_t colon_keys, dash_keys, mail_aliases;
     size_t semicolon_values;
     size_t address_pairs; /* the key is an address, and the value starts with a later one */
+    size_t spaced_ranges; /* the same, but with a dash between them */
     size_t hosts_lines, blocked_hosts;
+    size_t host_names, usual_domains; /* keys with no value that look like host names */
+    size_t bare_keys;                 /* rows without a value, other than exceptions */
+    uint64_t netmask_line;            /* the first that has an address and then a netmask */
 
-    /* About the first value, if it is an array. */
+    /* About the longest value that is an array of records, or else about the first value. */
+    size_t arrays, array_size;
+    uint64_t array_line;
     enum {
         ARRAY_NONE,
         ARRAY_OF_TEXT,

@@ -18,6 +18,7 @@ void reader_error(struct reader *reader, uint64_t line, const char *format, ...)
     va_start(args, format);
     vsnprintf(cause.text, sizeof cause.text, format, args);
     va_end(args);
+    reader->info.findings.last_line = MAX(reader->info.findings.last_line, line);
     error_format(reader->error, "%s:%" PRIu64 ": %s", reader->path, line, cause.text);
 }
 
@@ -50,25 +51,31 @@ void reader_warn(struct reader *reader, uint64_t line, const char *format, ...)
     va_start(args, format);
     add_finding(&reader->info.findings.warnings, line, format, args);
     va_end(args);
+    reader->info.findings.last_line = MAX(reader->info.findings.last_line, line);
+}
+
+bool reader_suggests(const struct reader *reader, const char *option)
+{
+    for (struct slice rest = buf_slice(&reader->info.findings.suggestions); rest.len > 0;) {
+        struct slice earlier = slice_cut(&rest, '\n');
+
+        if (slice_equal(slice_word(&earlier), slice_of(option)))
+            return true;
+    }
+    return false;
 }
 
 void reader_suggest(struct reader *reader, const char *option, struct slice value)
 {
-    struct buf *suggestions = &reader->info.findings.suggestions;
-
-    for (struct slice rest = buf_slice(suggestions); rest.len > 0;) {
-        struct slice earlier = slice_cut(&rest, '\n');
-
-        if (slice_equal(slice_word(&earlier), slice_of(option)))
-            return;
-    }
-    buf_printf(suggestions, "%s %.*s\n", option, (int)value.len, value.data);
+    if (!reader_suggests(reader, option))
+        buf_printf(&reader->info.findings.suggestions, "%s %.*s\n", option, (int)value.len,
+                   value.data);
 }
 
 bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ...)
 {
-    const char *policy = reader->options->bad_rows;
-    bool skips = policy != NULL && strcmp(policy, "skip") == 0;
+    bool warns = reader->warns_of_bad_rows && reader->options->bad_rows == NULL;
+    bool skips = warns || reader_skips_bad_rows(reader);
     char cause[768];
     va_list args;
 
@@ -78,11 +85,28 @@ bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ..
     vsnprintf(cause, sizeof cause, format, args);
     va_end(args);
     if (skips) {
-        reader_note(reader, line, "left out: %s", cause);
+        (warns ? reader_warn : reader_note)(reader, line, "left out: %s", cause);
         return true;
     }
     reader_suggest(reader, "bad-rows", SLICE("skip"));
     return reader_fail(reader, line, "%s; or set bad-rows = skip to leave out such rows", cause);
+}
+
+bool reader_bad_exception(struct reader *reader, uint64_t line, const char *format, ...)
+{
+    char cause[768];
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(cause, sizeof cause, format, args);
+    va_end(args);
+    if (!reader_skips_bad_rows(reader))
+        return reader_fail(reader, line, "%s", cause);
+    reader->info.bad_rows++;
+    if (reader->info.lost_exceptions++ == 0)
+        reader_warn(reader, line, "left out an exception, so what it allows may now be a hit: %s",
+                    cause);
+    return true;
 }
 
 uint64_t count_line_ends(struct slice text)

@@ -18,7 +18,9 @@ struct reader {
     bool is_utf8;  /* else the bytes are unchecked */
     bool guessed;  /* the format was chosen by how the file starts */
     struct comment_rule comments;
-    bool comments_settled; /* by the option or by the file's own start, and not by the format */
+    bool comments_settled;   /* by the option or by the file's own start, and not by the format */
+    bool warns_of_bad_rows;  /* by default they are left out, as the format's own tool does */
+    atomic_uchar stray_byte; /* as decode_window() sets it */
     struct inspection *inspection;
 
     source_sink *sink;
@@ -41,9 +43,43 @@ PRINTF_LIKE(3, 4) void reader_warn(struct reader *reader, uint64_t line, const c
 /* Only the first suggestion for each option is kept. */
 void reader_suggest(struct reader *reader, const char *option, struct slice value);
 
+bool reader_suggests(const struct reader *reader, const char *option);
+
 /* Reports a row that cannot be served. Returns true if the options say to go on without it. */
 PRINTF_LIKE(3, 4)
 bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ...);
+
+/* The same for an exception. Leaving one out would turn misses into hits, so that is not advised.
+ */
+PRINTF_LIKE(3, 4)
+bool reader_bad_exception(struct reader *reader, uint64_t line, const char *format, ...);
+
+/* The kind of matching that the option or else the file has named, or NULL. */
+static inline const char *reader_match(const struct reader *reader)
+{
+    return reader->options->match != NULL ? reader->options->match : reader->info.match;
+}
+
+static inline bool reader_matches(const struct reader *reader, const char *kinds)
+{
+    return reader_match(reader) != NULL && slice_is_one_of(slice_of(reader_match(reader)), kinds);
+}
+
+/* Whether a row with this key would be an exception. With a blank after the mark, it is prose. */
+static inline bool reader_is_exception(const struct reader *reader, struct slice key)
+{
+    return key.len > 1 && key.data[0] == '!' && !is_blank(key.data[1]) &&
+           reader_matches(reader, "ip domain email");
+}
+
+/* Reports a bad row whose key is known. */
+#define reader_bad_key(reader, key, ...) \
+    (reader_is_exception(reader, key) ? reader_bad_exception : reader_bad_row)(reader, __VA_ARGS__)
+
+static inline bool reader_skips_bad_rows(const struct reader *reader)
+{
+    return reader->options->bad_rows != NULL && strcmp(reader->options->bad_rows, "skip") == 0;
+}
 
 static inline bool reader_trims(const struct reader *reader)
 {

@@ -67,6 +67,15 @@ struct slice sample_first_row(const struct sample *sample)
     return slice_trim(line);
 }
 
+/* What lies between two tabs is a cell, even if it starts with the marker. */
+static struct slice without_comment(const struct sample *sample, struct slice line)
+{
+    struct slice row = sample->comments != NULL ? comment_strip(sample->comments, line) : line;
+    struct slice comment = slice_from(line, row.len);
+
+    return slice_starts(comment, SLICE("\t")) && slice_has(slice_trim(comment), '\t') ? line : row;
+}
+
 struct line_counts sample_count_lines(const struct sample *sample,
                                       bool (*matches)(struct slice line))
 {
@@ -78,8 +87,7 @@ struct line_counts sample_count_lines(const struct sample *sample,
             break;
         if (!is_comment(sample, line)) {
             counts.lines++;
-            counts.matching +=
-                matches(sample->comments != NULL ? comment_strip(sample->comments, line) : line);
+            counts.matching += matches(without_comment(sample, line));
         } else if (sample->comments == NULL) {
             counts.comments++;
             counts.matching_comments += matches(line);

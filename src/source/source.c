@@ -43,7 +43,7 @@ static bool open_bytes(struct source *source, const struct download *download)
 }
 
 /* What a file says of itself, by a byte-order mark, wins over the option. */
-static bool open_text(struct reader *reader)
+static bool open_text(struct reader *reader, bool forgives_comments)
 {
     struct slice start = window_peek(&reader->window);
     const char *marked = decode_marked(start);
@@ -57,7 +57,10 @@ static bool open_text(struct reader *reader)
         (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
         return error_in_file(reader->error, reader->path);
     reader->info.encoding = encoding != NULL ? encoding : "UTF-8";
-    if (!decode_window(&reader->window, reader->info.encoding, reader->error))
+    reading_set(&reader->info.reading, READ_ENCODING, slice_of(reader->info.encoding),
+                marked != NULL || encoding == NULL);
+    if (!decode_window(&reader->window, reader->info.encoding,
+                       forgives_comments ? &reader->stray_byte : NULL, reader->error))
         return error_in_file(reader->error, reader->path);
     reader->is_utf8 = true;
     if (!reader_fill(reader, WINDOW_STEP))
@@ -132,7 +135,28 @@ static bool choose_by_content(struct source *source)
     return true;
 }
 
-/* An option that would have no effect is refused, so that nobody relies on it. */
+/* A list has no syntax, so a file of rules that is named as one would load, and always miss. */
+static void look_past_list_extension(struct source *source)
+{
+    struct reader *reader = &source->reader;
+    struct sample sample = sample_of(reader);
+    const struct format *by_content;
+
+    if (format_guess(&sample, false, &by_content) != GUESS_YES)
+        return;
+    if (by_content == &blocklist_format) {
+        source->format = by_content;
+        reader->info.chosen_by = "its content";
+    } else if (by_content == &adblock_format || by_content == &hosts_format) {
+        reader_warn(reader, 1,
+                    "the file is named like a list but reads as %s; set format = blocklist to look "
+                    "up the names in it, or format = list to keep each line as it is",
+                    by_content->name);
+        reader_suggest(reader, "format", SLICE("blocklist"));
+    }
+}
+
+/* These options show that the user has another format in mind, and so are more than a warning. */
 static bool check_options(const struct source *source)
 {
     const struct reader *reader = &source->reader;
@@ -161,11 +185,15 @@ static bool choose_format(struct source *source)
         reader->comments_settled = true;
     }
     choose_before_decoding(source);
-    if ((source->format == NULL || !source->format->binary) && !open_text(reader))
+    if ((source->format == NULL || !source->format->binary) && !open_text(reader, true))
         return false;
+    if (source->format == &list_format && reader->options->format == NULL)
+        look_past_list_extension(source);
     if (source->format == NULL && !choose_by_content(source))
         return false;
     reader->info.format = source->format->name;
+    reading_set(&reader->info.reading, READ_FORMAT, slice_of(source->format->name),
+                reader->options->format == NULL);
     reader->info.snapshot = source->format->read == NULL;
     reader->info.snapshot_has_rows = snapshot_has_rows(window_peek(&reader->window));
     reader->info.seekable &=
@@ -193,6 +221,7 @@ static struct source *open_source(const char *path, const struct download *downl
         .options = options,
         .progress = progress,
         .info.encoding = ENCODING_BYTES,
+        .info.reading.columns = "",
         .info.rules = RULE_SUBDOMAINS,
         .line = 1,
         .inspection = &source->inspection,
@@ -231,14 +260,21 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
     return read;
 }
 
-bool source_bad_row(struct source *source, uint64_t line, const char *cause)
+bool source_bad_row(struct source *source, struct slice key, uint64_t line, const char *cause)
 {
     struct reader *reader = &source->reader;
     bool may_be_header = reader->info.rows == 1 && reader->info.bad_rows == 0 &&
                          (source->format->takes & TAKES_COLUMNS);
 
     reader->info.rows--;
-    return reader_bad_row(reader, line, "%s%s", cause,
+    if (starts_with_spaced_marker(key, SLICE("!")) && reader_matches(reader, "domain")) {
+        if (!reader_skips_bad_rows(reader))
+            reader_suggest(reader, "format", SLICE("blocklist"));
+        return reader_bad_row(reader, line,
+                              "this line looks like a comment, but '!' starts an exception here; "
+                              "set format = blocklist, which knows both");
+    }
+    return reader_bad_key(reader, key, line, "%s%s", cause,
                           may_be_header ? "; if this is a header, set header = yes" : "");
 }
 
@@ -302,6 +338,7 @@ void source_close(struct source *source)
         return;
     window_close(&source->reader.window);
     buf_free(&source->reader.info.layout);
+    buf_free(&source->reader.info.columns);
     findings_free(&source->reader.info.findings);
     free(source);
 }
@@ -326,8 +363,8 @@ bool source_read_text(const char *path, struct buf *text, struct error *error)
     struct source_options options = {0};
     struct progress progress = {0};
     struct source *source = open_source(path, NULL, &options, &progress, error);
-    bool read = source != NULL && open_text(&source->reader) && copy_lines(&source->reader, text) &&
-                source_unchanged(source, error);
+    bool read = source != NULL && open_text(&source->reader, false) &&
+                copy_lines(&source->reader, text) && source_unchanged(source, error);
 
     source_close(source);
     return read;

@@ -7,7 +7,7 @@
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
-#define SOURCE_RULES_VERSION 3
+#define SOURCE_RULES_VERSION 4
 
 /* Opens the file, or the download if there is one, and settles its format. The arguments must
  * outlive the source. May block. */
@@ -19,7 +19,7 @@ struct source *source_open(const char *path, const struct download *download,
 bool source_read(struct source *source, source_sink *sink, void *context, struct error *error);
 
 /* The sink calls these for the row that it was given. The first is as reader_bad_row(). */
-bool source_bad_row(struct source *source, uint64_t line, const char *cause);
+bool source_bad_row(struct source *source, struct slice key, uint64_t line, const char *cause);
 void source_warn(struct source *source, uint64_t line, const char *warning);
 
 /* The unpacked bytes. Reads up to *len of them, fewer only at the end, and sets *len. */

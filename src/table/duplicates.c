@@ -11,7 +11,7 @@
 
 const char *duplicates_name(size_t policy)
 {
-    static const char *const names[] = {"error", "first", "last", "all"};
+    static const char *const names[] = {"error", "first", "last", "all", "every"};
 
     return policy < COUNT_OF(names) ? names[policy] : NULL;
 }
@@ -206,6 +206,19 @@ static bool finish_array(struct resolver *resolver, struct entry *entry)
     return true;
 }
 
+/* An exception has no value to put in an array, and so takes the place of the key's other rows. */
+static const struct entry *find_exception(const struct entry *entries, const struct link *links,
+                                          uint32_t row)
+{
+    do {
+        struct pair pair = record_read(entries[row].record);
+
+        if (is_exception(pair.value, pair.json))
+            return &entries[row];
+    } while ((row = links[row].next) != 0);
+    return NULL;
+}
+
 static bool keep_all(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
                      struct error *error)
 {
@@ -214,13 +227,20 @@ static bool keep_all(struct resolver *resolver, struct part_builder *builder, ui
 
     arena_free(&resolver->merged);
     resolver->array.len = 0;
-    if (!drop_repeated_rows(resolver, builder) || (links = link_rows(resolver, builder)) == NULL)
+    if ((resolver->policy == DUPLICATES_ALL && !drop_repeated_rows(resolver, builder)) ||
+        (links = link_rows(resolver, builder)) == NULL)
         return error_no_memory(error);
     for (uint32_t i = 0; i < builder->count; i++) {
         uint32_t row = i;
 
         if (links[i].follows)
             continue;
+
+        const struct entry *exception = find_exception(builder->entries, links, row);
+        if (exception != NULL) {
+            builder->entries[kept++] = *exception;
+            continue;
+        }
         do {
             if (!add_element(resolver, &builder->entries[row], line, error))
                 return false;
@@ -237,8 +257,8 @@ bool duplicates_resolve(struct resolver *resolver, struct part_builder *builder,
                         struct error *error)
 {
     *line = 0;
-    return (resolver->policy == DUPLICATES_ALL ? keep_all : keep_one)(resolver, builder, line,
-                                                                      error);
+    return (duplicates_make_arrays(resolver->policy) ? keep_all : keep_one)(resolver, builder, line,
+                                                                            error);
 }
 
 void resolver_free(struct resolver *resolver)

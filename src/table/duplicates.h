@@ -11,8 +11,14 @@ enum duplicates {
     DUPLICATES_ERROR,
     DUPLICATES_FIRST,
     DUPLICATES_LAST,
-    DUPLICATES_ALL, /* every value becomes a JSON array */
+    DUPLICATES_ALL,   /* each key gets a JSON array of its distinct values */
+    DUPLICATES_EVERY, /* the same, but a value that is repeated is kept each time */
 };
+
+static inline bool duplicates_make_arrays(enum duplicates policy)
+{
+    return policy == DUPLICATES_ALL || policy == DUPLICATES_EVERY;
+}
 
 /* The policy's name; NULL past the last. */
 const char *duplicates_name(size_t policy);
@@ -38,7 +44,7 @@ struct resolver {
 
     uint64_t suspect; /* after a conflict whose first line is not known, the hash of its key */
     struct buf set, links, array;
-    struct arena merged; /* records made under DUPLICATES_ALL, until the next call */
+    struct arena merged; /* the records that hold arrays, until the next call */
 };
 
 /*

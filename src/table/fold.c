@@ -44,17 +44,21 @@ static struct slice fold_char(uint32_t code, char out[UTF8_MAX])
     return (struct slice){out, utf8_encode(code, out)};
 }
 
-/* Returns the length of the result, or 0 if it would not fit. */
-static size_t fold_unicode(struct slice key, char out[MAX_KEY])
+/* Takes from *key as much as fits, and returns the length of the result. */
+static size_t fold_unicode(struct slice *key, char out[MAX_KEY])
 {
     size_t len = 0;
 
-    while (key.len > 0) {
+    for (struct slice rest = *key; rest.len > 0; *key = rest) {
         char room[UTF8_MAX];
-        struct slice folded = fold_char(utf8_take(&key), room);
+        struct slice folded = {rest.data, 1};
 
+        if (utf8_char_len(rest) > 0)
+            folded = fold_char(utf8_take(&rest), room);
+        else
+            rest = slice_from(rest, 1);
         if (len + folded.len > MAX_KEY)
-            return 0;
+            break;
         memcpy(out + len, folded.data, folded.len);
         len += folded.len;
     }
@@ -63,13 +67,22 @@ static size_t fold_unicode(struct slice key, char out[MAX_KEY])
 
 struct slice fold_key(enum fold fold, struct slice key, char out[MAX_KEY])
 {
-    size_t len;
-
     if (fold == FOLD_NONE || key.len > MAX_KEY)
         return key;
-    if (fold == FOLD_UNICODE && !is_plain(key) && utf8_valid(key) &&
-        (len = fold_unicode(key, out)) > 0)
-        return (struct slice){out, len};
+    if (fold == FOLD_UNICODE && !is_plain(key) && utf8_valid(key)) {
+        struct slice rest = key;
+        size_t len = fold_unicode(&rest, out);
+
+        if (rest.len == 0)
+            return (struct slice){out, len};
+    }
     slice_lower(key, out);
     return (struct slice){out, key.len};
+}
+
+struct slice fold_start(enum fold fold, struct slice key, char out[MAX_KEY])
+{
+    if (fold != FOLD_UNICODE || is_plain(key))
+        return fold_key(fold, key, out);
+    return (struct slice){out, fold_unicode(&key, out)};
 }

@@ -20,3 +20,9 @@ bool fold_is_available(enum fold fold);
 
 /* Returns the folded key, which is in `out` or is the key itself. Allocates nothing. */
 struct slice fold_key(enum fold fold, struct slice key, char out[MAX_KEY]);
+
+/*
+ * The same for a key whose start is matched. Nothing changes how the characters before it are
+ * folded: a byte that is not UTF-8 stays as it is, and what does not fit is cut off.
+ */
+struct slice fold_start(enum fold fold, struct slice key, char out[MAX_KEY]);

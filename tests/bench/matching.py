@@ -95,3 +95,25 @@ def kinds(rig: Rig) -> Table:
                             for _ in range(min(rig.rounds, 3))])
         table.add(name, median(ours, 2), median(exact, 2), spread(ratios(ours, exact)))
     return table
+
+
+def lists(rig: Rig) -> Table:
+    """Each list has a million lines, and one in a hundred is an exception where the syntax has them."""
+    table = Table(["block list", "load, ms", "TSV file, ms", "its time ÷ the TSV file's"])
+    names = [f"{'cdn.' * (n % 2)}host{n * 2654435761 & 0xffffffff:08x}.example" for n in range(MILLION)]
+    tsv = write(rig, "list.tsv", (f"{name}\t1\n" for name in names))
+    spellings = {
+        "bare names": ("{}", "!{}"),
+        "hosts": ("0.0.0.0 {}", "0.0.0.0 {}"),
+        "Adblock": ("||{}^", "@@||{}^"),
+        "dnsmasq": ("address=/{}/0.0.0.0", "server=/{}/#"),
+        "unbound": ('local-zone: "{}" always_nxdomain', 'local-zone: "{}" transparent'),
+        "RPZ": ("{} CNAME .", "{} CNAME rpz-passthru."),
+    }
+    for spelling, forms in spellings.items():
+        owners = names if spelling != "RPZ" else [star + name for name in names[::2] for star in ("", "*.")]
+        path = write(rig, "list.txt", (forms[n % 100 == 0].format(name) + "\n" for n, name in enumerate(owners)))
+        ours, plain = zip(*[(1000 * load(rig, path, "--format=blocklist")[0], 1000 * load(rig, tsv)[0])
+                            for _ in range(rig.rounds)])
+        table.add(spelling, median(ours), median(plain), spread(ratios(ours, plain)))
+    return table

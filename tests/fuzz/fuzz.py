@@ -71,7 +71,13 @@ FORMATS = {
     "postfix": [b'Ann x\n#note\n  y\n"a b"\\ c d\n'],
     "aliases": [b'# c\n"A b": x@y, (c (d)) "e\\"" <f>\n  [1] g\\ h\nroot: |"/bin/x y"\n'],
     "adblock": [b"[Adblock Plus]\n! c\n||a.b^\n@@||c.a.b^|\n/x$y\n"],
-    "hosts": [b"# c\n0.0.0.0 a B#x\n0.0.0.0 c\nfe80::1%lo d\n"],
+    "blocklist": [b"a.b #c\n!c.a.b\n0.0.0.0 d e\n||f^$important\n@@|g.f^|\n||f^$badfilter\nh##i\n/j/\n",
+                  b'address=/a.b/*.c/#\nserver=/d.a.b/#\nlocal-zone: "e" always_transparent\nlocal-data: "e A 1"\n',
+                  b"$ORIGIN z.\n@ SOA a b (\n1) ; c\n*.a CNAME .\nb.c.a.z. 1 IN CNAME rpz-passthru.\n A 1\n"],
+    "access": [b"a.b REJECT c\n\"d e\"@ OK\n f\ng\n"],
+    "virtual": [b"a@b c, <d>\n@e f\ng h\n"],
+    "transport": [b".a b:c\n* d:\n"],
+    "hosts": [b"# caf\xe9\n# c\n0.0.0.0 a B#x\n0.0.0.0 c\nfe80::1%lo d\n"],
     "nginx": [b"map $a $b {\n default x; # c\n'a\\' b' \"c\nd\";\\~e ${f};~g h;\n}\n",
               b"geo $a {\nranges; 1.0.0.0-1.0.0.9 b;\n}\n", b"hostnames;\n.a b;\n"],
     "properties": [b"! c\na\\ b = \\u00e9\\ud83d\\ude00\\\n  \\t\nc:d\ne\n"],
@@ -87,8 +93,11 @@ FORMATS["auto"] = [seed for seeds in FORMATS.values() for seed in seeds] + [
 KINDS = {
     "ip": "10.1.2.3/8\n!::ffff:1.2.3.4\n[2001:db8::]/32\n::-::9\n0-4294967296\nfe80::1%a\n",
     "range": "-9223372036854775808--1\n007\n+1-9223372036854775807\n",
-    "domain": "A.example.\n*.b\n!.c.b\n*\nbücher.example\n192.0.2\n192.0.2.1\n",
+    "domain": "A.example.\n*.b\n!.c.b\n=d\nu@d:1\nü-。d\n*\nbücher.example\n192.0.2\n192.0.2.1\n",
     "email": "Ü+x@a.b\nu@\n@a\n!*.a\n*\n",
+    "access-match": 'a.b\n.b\nu@\n10.1\n10.1.2.3\n"U+x\\y"@c.a.b\n::1\n',
+    "virtual-match": 'u@a\n@b\nu+x@a\n"u-x y"@a\nowner-u@a\n',
+    "transport-match": "u@a\n.b\nu+x@c.b\n*\n",
     "prefix": "33\n336\nİß\n",
 }
 

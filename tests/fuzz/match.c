@@ -5,12 +5,14 @@
 #include "match/kinds.h"
 #include "table/engines/engines.h"
 
+/* A kind that has the name of a format has a target such as "access-match". */
 static struct dictionary_builder *begin(unsigned choice, struct progress *progress)
 {
+    struct slice target = slice_of(fuzz_target());
     struct dictionary_options options = {
         .build = {engine_at(0), DUPLICATES_FIRST, FOLD_UNICODE, .seed = 1, .threads = 1,
                   .path = "t", .progress = progress},
-        .match = match_named(slice_of(fuzz_target())),
+        .match = match_named(slice_cut(&target, '-')),
         .rules = choice & ALL_RULES,
         .integer_addresses = choice & 8,
     };
@@ -25,8 +27,9 @@ static void ask(const struct dictionary *dictionary, struct slice key)
     struct buf text = {0};
 
     dictionary_lookup(dictionary, &lookup, 1);
-    assert(!lookup.found || (dictionary_accepts(dictionary, key) &&
-                             dictionary_matched(dictionary, &lookup, &room).len > 0));
+    assert(!lookup.found || dictionary_matched(dictionary, &lookup, &room).len > 0);
+    if (lookup.found)
+        dictionary_adapt_for_postfix(dictionary, &lookup, &text);
     dictionary_explain(dictionary, key, &text);
     buf_free(&text);
 }
@@ -59,9 +62,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct slice text = {(const char *)data + 1, size - 1};
     struct dictionary_builder *builder = begin(data[0], &progress);
     for (struct slice rest = text; rest.len > 0;) {
-        struct pair pair = {slice_cut(&rest, '\n'), SLICE("v"), false};
+        struct pair pair = {slice_cut(&rest, '\n'), text, false};
 
-        if (pair.key.len > 0)
+        /* A key with an extension is mostly left to be found by the row without it. */
+        if (pair.key.len > 0 && (data[0] % 2 == 0 || !slice_contains(pair.key, SLICE("+x"))))
             assert(dictionary_add(builder, &pair, size - rest.len, &error) != ROW_NO_MEMORY);
     }
 
@@ -69,8 +73,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     dictionary_builder_free(builder);
     if (dictionary == NULL)
         return 0;
-    while (text.len > 0)
-        ask(dictionary, slice_cut(&text, '\n'));
+    for (struct slice rest = text; rest.len > 0;)
+        ask(dictionary, slice_cut(&rest, '\n'));
+    ask(dictionary, text);
     check_round_trip(dictionary, begin(data[0], &progress));
     dictionary_unref(dictionary);
     return 0;

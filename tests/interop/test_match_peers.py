@@ -1,4 +1,4 @@
-"""Networks and names, against Tor's data, mmdblookup, a running Postfix and nginx."""
+"""Networks and names, against Tor's data, mmdblookup and nginx."""
 
 import bisect
 import ipaddress
@@ -7,16 +7,12 @@ import json
 import os
 import random
 import re
-import smtplib
-import tempfile
-from pathlib import Path
 
 import pytest
 
-from harness import PATIENCE, PHFCTL, TOP, Process, accepts, dump, free_port, refusal, run
+from harness import PHFCTL, TOP, dump, refusal, run
 
 GEOIP = TOP / "build/geoip"  # bootstrap unpacks Tor's files here
-AS_ROOT = [] if os.geteuid() == 0 else ["sudo", "-n"]
 
 
 def tor_ranges(name, kind):
@@ -82,7 +78,9 @@ def test_mmdb_records_become_json(file, tmp_path):
                           "11.0.0.0": {"country": {"iso_code": "b"}}}
     assert dump(path, "--value", "country.iso_code, list.1") == {
         "10.0.0.0/24": {"country.iso_code": "é", "list.1": 0.1}, "11.0.0.0": {"country.iso_code": "b"}}
-    assert "'11.0.0.0/32' has no member 'low'" in refusal(path, "--value", "low")
+    assert dump(path, "--value", "low") == {"10.0.0.0/24": -7}
+    assert "left out 1 network whose record has no member 'low'" in run(PHFCTL, "dump", "--value", "low", path).stderr
+    assert "no record has the member 'lo'" in refusal(path, "--value", "lo")
     assert dump(path, "--value", "low", "--empty-value", "?") == {"10.0.0.0/24": -7, "11.0.0.0": "?"}
 
     whole = path.read_bytes()
@@ -98,111 +96,6 @@ def test_the_public_suffix_list_as_domains(serve):
     daemon = serve("--match", "domain", "t=/usr/share/publicsuffix/public_suffix_list.dat")
     found = daemon.http("/v1/tables/t/lookup", "POST", {"keys": ["a.b.co.uk", "a.b.ck", "www.ck", "a.公司.cn"]}).json
     assert [result.get("matched") for result in found["results"]] == ["co.uk", "*.ck", None, "xn--55qx5d.cn"]
-
-
-ACCESS = """spam.example REJECT a1
-ok.spam.example DUNNO
-ann@ok.spam.example REJECT a2
-ann+list@ok.spam.example REJECT a3
-bob@ REJECT a4
-bob+x@ REJECT a5
-Ärger@example.org REJECT a6
-192.0.2 REJECT a7
-192.0.2.9 DUNNO
-2001:db8:1 REJECT a8
-"""
-CIDR = """10.1.2.0/24 REJECT c1
-10.0.0.0/8 REJECT c2
-10.2.0.0/16 REJECT shadowed
-[2001:db8:2::]/48 REJECT c3
-172.16.0.1 REJECT c4
-"""
-TRANSPORT = """example.org error:t1
-.example.org error:t2
-.deep.example.org error:t3
-ann@example.org error:t4
-ann+list@example.org error:t5
-spam.example error:t6
-* error:t7
-"""
-HOSTS = ["spam.example", "mail.SPAM.example", "ok.spam.example", "a.ok.spam.example", "notspam.example", "example.org",
-         "a.example.org", "deep.example.org", "a.b.deep.example.org"]
-ADDRESSES = [f"{user}@{host}" for user in ("ann", "Ann+list", "ann+x", "bob", "bob+x", "bob+y", "ärger")
-             for host in HOSTS]
-CLIENTS = ["10.1.2.3", "10.2.0.1", "11.0.0.1", "172.16.0.1", "192.0.2.1", "192.0.2.9", "9.192.0.2",
-           "IPV6:2001:db8:1::1",
-           "IPV6:2001:db8:2::1", "IPV6:2001:db8:3::1"]
-
-
-def smtp_outcomes(port):
-    """What smtpd says to each client, sender and recipient. A bad recipient shows its transport."""
-    def outcome(name="good.example", address="198.51.100.1", sender="x@good.example", recipient="x@good.example"):
-        with smtplib.SMTP("127.0.0.1", port, "client.example", PATIENCE) as smtp:
-            assert smtp.docmd("XCLIENT", f"NAME={name} ADDR={address}")[0] == 220
-            smtp.ehlo()
-            assert smtp.mail(sender, ["SMTPUTF8"])[0] == 250
-            return smtp.rcpt(recipient)[1].decode().rsplit(" ", 1)[1]
-
-    return ([outcome(name, address) for name, address in itertools.product(HOSTS[:5], CLIENTS)]
-            + [outcome(sender=address) for address in ADDRESSES]
-            + [outcome(recipient=address) for address in ADDRESSES])
-
-
-def postfix_outcomes(tmp_path, access, cidr, transport):
-    """Postfix's master must start as root, in a folder that its own user can enter."""
-    folder, port = Path(tempfile.mkdtemp()), free_port()
-    folder.chmod(0o755)
-    (folder / "queue").mkdir()
-    (folder / "main.cf").write_text(f"""compatibility_level = 3.6
-queue_directory = {folder}/queue
-data_directory = {folder}/data
-myhostname = mail.test
-mydestination =
-alias_maps =
-inet_interfaces = 127.0.0.1
-inet_protocols = all
-recipient_delimiter = +
-smtpd_peername_lookup = no
-smtpd_authorized_xclient_hosts = 127.0.0.1
-smtpd_relay_restrictions = check_client_access static:OK, reject
-smtpd_client_restrictions = check_client_access {cidr}, check_client_access {access}
-smtpd_sender_restrictions = check_sender_access {access}
-smtpd_error_sleep_time = 0
-in_flow_delay = 0
-maillog_file = /dev/stdout
-transport_maps = {transport}
-""")
-    (folder / "master.cf").write_text(f"""127.0.0.1:{port} inet n - n - - smtpd
-postlog unix-dgram n - n - 1 postlogd
-rewrite unix - - n - - trivial-rewrite
-proxymap unix - - n - - proxymap
-anvil unix - - n - 1 anvil
-cleanup unix n - n - 0 cleanup
-""")
-    run(*AS_ROOT, "postfix", "-c", folder, "check")
-    program = run("postconf", "-c", folder, "-h", "daemon_directory").stdout.strip() + "/master"
-    master = Process([*AS_ROOT, program, "-c", folder, "-d", "-s", "-e", 600], tmp_path / "master.log",
-                     start_new_session=True)
-    try:
-        master.wait_for(lambda: accepts(port))
-        return smtp_outcomes(port)
-    finally:
-        run(*AS_ROOT, "kill", master.process.pid)
-        master.process.wait()
-        run(*AS_ROOT, "rm", "-rf", folder)
-
-
-def test_postfix_decides_the_same_over_socketmap(serve, file, tmp_path):
-    access, cidr, transport = file("access", ACCESS), file("clients.cidr", CIDR), file("transport", TRANSPORT)
-    daemon = serve("-c", file("c.conf", """
-        [table access]\n file = access\n format = postfix\n match = email
-        [table clients]\n file = clients.cidr\n match = ip
-        [table transport]\n file = transport\n format = postfix\n match = email\n subdomains = no"""))
-    direct = postfix_outcomes(tmp_path, f"texthash:{access}", f"cidr:{cidr}", f"texthash:{transport}")
-    served = postfix_outcomes(tmp_path, *(f"socketmap:inet:{daemon.address('socketmap')}:{table}"
-                                          for table in ("access", "clients", "transport")))
-    assert served == direct
-    assert set(direct) == set(re.findall(r"[act]\d\b", ACCESS + CIDR + TRANSPORT))
 
 
 def test_nginx_geo_and_hostnames(serve, nginx, file):

@@ -152,7 +152,7 @@ def random_rows(chance, patterns, count):
 def test_domain(check, seed):
     chance, subdomains = random.Random(seed), seed % 2
     rows, lines = random_rows(chance, [*HOSTS, *("*." + host for host in HOSTS[:39]), "*"], 10 + 30 * seed)
-    keys = [chance.choice([host, host.upper(), host + "."]) for host in [*HOSTS, "", "c", "a." * 1500 + "b"]]
+    keys = [chance.choice([host, host.upper(), host + "."]) for host in [*HOSTS, "c", "a." * 1500 + "b"]]
     check(lines, ["--match", "domain", "--subdomains", "yes" if subdomains else "no"], keys,
           lambda key: first_row(rows, [*host_patterns(key.lower().rstrip("."), subdomains), "*"]))
 

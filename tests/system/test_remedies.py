@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from harness import PHFCTL, PHFD, dump, run
+from harness import PHFCTL, PHFD, dump, refusal, run
 
 TWO = {"a": "1", "b": "2"}
 AB = {"a": "", "b": ""}
@@ -13,6 +13,7 @@ WARNS, FAILS = 0, 1
 REGISTRY = "Registry,Assignment\n" + "".join(f"MA-L,{n}\n" for n in range(20))
 ASSIGNMENTS = {str(n): "MA-L" for n in range(20)}
 SKIP = "bad-rows = skip"
+NAMES = {"a.example": "", "b.example": ""}
 
 # The file, its flags, what happens, a part of the message, the remedy, and the table after it.
 SUGGESTED = [
@@ -58,14 +59,32 @@ SUGGESTED = [
     ("e.csv", "code,name\nEUR,Euro\n,None\n", "--key code", FAILS, ":3: empty key", SKIP, {"EUR": "Euro"}),
     ("t.csv", f"a,1\nx\n{'k' * 5000},3\nb,2\n", "", FAILS, ":2: ", SKIP, TWO),
     ("t.env", "a=1\nx\nb=2\n", "", FAILS, ":2: ", SKIP, TWO),
-    ("t.postfix", ' x\na 1\nc\n"d e\nb 2\n', "", FAILS, ":1: ", SKIP, TWO),
-    ("t.aliases", "a: 1\nx y\nc:\nd, e: f\nb: 2\n", "--format aliases", FAILS, ":2: ", SKIP, TWO),
-    ("t.properties", "a=1\nc=\\u12\n=x\nd=\\ud800\nb=2\n", "", FAILS, ":2: ", SKIP, TWO),
+    ("t.postfix", ' x\na 1\nc\n"d e\nb 2\nb 2\n', "", FAILS, ":1: ", SKIP, TWO),
+    ("t.aliases", "a: 1\nx y\nc:\nd, e: f\nb: 2\nb: 2\n", "--format aliases", FAILS, ":2: ", SKIP, TWO),
+    ("t.properties", "a=1\nc=\\u12\n=x\nd=\\ud800\nb=2\nb=2\n", "", FAILS, ":2: ", SKIP, TWO),
     ("t.map", "a 1;\ninclude x;\nc d e;\nb 2;\n", "", FAILS, ":2: ", SKIP, TWO),
-    ("hosts", "::1 a\nx y\n::2\n", "--format hosts", FAILS, ":2: 'x' is not an address", SKIP, {"a": "::1"}),
+    ("hosts", "::1 a a\nx y\n::2\n", "--format hosts", FAILS, ":2: 'x' is not an address", SKIP, {"a": "::1"}),
     ("t.json", '["a",null,{},"b"]', "", FAILS, "array of keys", SKIP, AB),
-    ("t.jsonl", '{"key":"a","n":"1"}\n{"n":1}\n{"key":null}\n{"key":"c"}\n{"key":"b","n":"2"}\n', "--value n", FAILS,
-     ":2: ", SKIP, TWO),
+    ("t.jsonl", '{"key":"a","n":"1"}\n{"n":1}\n{"key":null}\n{"key":"c"}\n' + '{"key":"b","n":"2"}\n' * 2,
+     "--value n", FAILS, ":2: ", SKIP, TWO),
+    ("api.json", '{"count":2,"results":[{"sku":"a"},{"sku":"b"}]}', "", WARNS, "'results' holds an array",
+     "records = results, key = sku", {"a": {"sku": "a"}, "b": {"sku": "b"}}),
+    *[(name, blank.join(["192.0.2.0", "192.0.2.255", "64500\n"]), "", WARNS, "two addresses", f"{more}match = ip, key = 1,2",
+       {"192.0.2.0/24": "64500"}) for name, blank, more in [("asn.tsv", "\t", ""), ("asn.txt", " ", "format = text, ")]],
+    ("drop.txt", "192.0.2.0 - 192.0.2.9\n", "", WARNS, "a range", "match = ip", {"192.0.2.0-192.0.2.9": ""}),
+    ("drop.list", "192.0.2.0-192.0.2.9\n", "", WARNS, "as it is written", "match = ip", {"192.0.2.0-192.0.2.9": ""}),
+    *[(name, "a.example\nb.example\n", "", WARNS, "host names", "match = domain", NAMES)
+      for name in ("names.list", "names.txt")],
+    ("ads.list", "||a.example^\n||b.example^\n", "", WARNS, "reads as adblock", "format = blocklist", NAMES),
+    ("ads.list", "0.0.0.0 a.example\n0.0.0.0 b.example\n", "", WARNS, "reads as hosts", "format = blocklist",
+     {"=a.example": "", "=b.example": ""}),
+    ("ads.txt", "||a.example^\n||b.example^\n||c.example^$script\n", "", FAILS, ":3: ", "format = blocklist", NAMES),
+    *[(name, "! my own list\na.example\n!ok.a.example\nb.example\n", "--match domain", FAILS, "like a comment",
+       "format = blocklist", {**NAMES, "!ok.a.example": ""}) for name in ("own.list", "own.txt")],
+    *[(name, row, flags, WARNS, "only for whole keys", f"format = {name}", dict([row.split()]))
+      for name, row in [("access", "spam.example REJECT"), ("access", "sales@ REJECT"), ("access", "127.0.5 REJECT"),
+                        ("virtual", "@c.test all@real.test"), ("transport", ".a.example smtp:[relay.example]")]
+      for flags in ("--format postfix", "")],
 ]
 
 # The same, for remedies that a message names although --check cannot choose among them.
@@ -108,6 +127,12 @@ NAMED = [
     ("t.json", '{"key":"a","value":"1"}\n{"key":"b","value":"2"}', "", FAILS, ":2: ", "format = jsonl", TWO),
     ("t.json", '{"r":[{"id":"a"}]}', "--key id", FAILS, "'r'", "records = r", {"a": {"id": "a"}}),
     ("t.json", '[{"id":"a"}]', "", FAILS, "no member", "key = id", {"a": {"id": "a"}}),
+    ("t.txt", "192.0.2.0 255.255.255.0\n", "--match ip", WARNS, "netmask", "value = 2", {"192.0.2.0": "255.255.255.0"}),
+    ("t.list", "a.example\nb.example\n", "", WARNS, "host names", "match = exact", NAMES),
+    ("t.list", "||a^\n", "", WARNS, "reads as adblock", "format = list", {"||a^": ""}),
+    ("t.postfix", "@a b@c\n", "", WARNS, "whole keys", "match = exact", {"@a": "b@c"}),
+    ("t.json", '{"n":1,"r":[{"a":1}]}', "", WARNS, "holds an array", "match = exact", {"n": 1, "r": [{"a": 1}]}),
+    ("t.txt", "a.example\n/ads?[0-9]/\n", "--format blocklist", WARNS, "left out 1 rule", SKIP, {"a.example": ""}),
 ]
 
 
@@ -143,6 +168,61 @@ def test_check_ends_with_options_that_can_be_pasted(file, name, content, flags, 
     assert all(f"\n{option} = {value}\n" in sections for option, value in settings(remedy))
     by_sections = run(PHFD, "--check", "-c", file("c.conf", sections)).stdout
     assert digest(by_sections) == digest(by_flags) and by_sections.endswith("ok: 2 tables\n")
+    assert "  warning " not in by_flags
+
+
+def suggestion(*words, status):
+    """The flags of the command that --check suggests, or None, and all that it has printed."""
+    done = run(PHFD, "--check", *words, status=status)
+    command = done.stdout.partition("suggested:\n")[2]
+    return shlex.split(command)[1:-1] if command else None, done.stdout + done.stderr
+
+
+def test_check_goes_on_until_the_file_is_clean(file):
+    path = file("t.csv", "net,owner\n10.0.0.0/8,a\n#10.1.0.0/16,old\n192.0.2.0/24,b\nnone,c\n")
+    flags, report = suggestion(path, status=WARNS)
+    assert dump(path, *flags) == {"10.0.0.0/8": "a", "192.0.2.0/24": "b"} and "on the whole file: 2 keys" in report
+    assert "left out: 'none' is not an address" in report
+
+
+REGISTRY_FILE = "2|apnic|20240101|15817|19830613|20231231|+1000\n" + "".join(
+    f"apnic|JP|asn|{n}|1|20020801|allocated|A{n}\n" for n in range(15817))
+
+
+@pytest.mark.parametrize("name, content, flags", [
+    ("delegated", REGISTRY_FILE, ""),
+    ("t.csv", "a,1\n" + ",2\n" * 20, ""),
+    ("t.tsv", "a.example\t1\nb.example\t2\n!ok.a.example\n", "--match domain"),
+    ("t.tsv", "a.example\t1\nx\nb.example\t2\n!ok.a.example\n", "--match domain"),
+    ("t.list", "10.0.0.0/8\nx\n" + "11.0.0.0/8\n" * 300000 + "!10.1.1\n", "--match ip"),
+    ("t.postfix", "a.example 1\nb.example 2\nc\n!ok.a.example\n", "--match domain"),
+    ("t.txt", "a: 1\nb: [\n", ""),
+], ids=range(7))
+def test_nothing_is_suggested_that_fails_or_drops_an_exception_or_most_rows(file, name, content, flags):
+    assert suggestion(*flags.split(), file(name, content), status=None)[0] is None
+
+
+def test_no_message_advises_to_drop_an_exception_or_most_rows(file):
+    exception = file("t.tsv", "a.example\t1\n!ok.a.example\n")
+    assert "bad-rows" not in refusal(file("delegated", REGISTRY_FILE)) + refusal(exception, "--match", "domain")
+    assert "line 2: left out an exception" in run(PHFCTL, "dump", "--match=domain", "--bad-rows=skip", exception).stderr
+
+
+def test_a_large_file_is_tried_on_a_sample(file):
+    path = file("t.csv", "id,n\n" + "".join(f"k{n},{n}\n" for n in range(150000)))
+    flags, report = suggestion("--min-keys", 140000, path, status=WARNS)
+    assert "on a sample" in report and "100000 keys" in report and len(dump(path, *flags)) == 150000
+
+
+def test_nothing_is_suggested_for_a_pipe():
+    done = run(PHFD, "--check", "t=/dev/stdin", input="id,n\na,1\n")
+    assert "suggested" not in done.stdout and "only once" in done.stderr
+
+
+@pytest.mark.parametrize("last, status", [("", WARNS), ("z,9\n", FAILS)])
+def test_check_shows_the_first_rows_in_their_order(file, last, status):
+    report = run(PHFD, "--check", file("t.csv", "z,1\ny,2\nx,3\na,4\n" + last), status=status).stdout
+    assert re.findall(r"  entry +(.*)", report) == ["'z' -> '1'", "'y' -> '2'", "'x' -> '3'"]
 
 
 @pytest.mark.parametrize("key", ["4.00638E+12", "4,00638E+12", "1E+15"])

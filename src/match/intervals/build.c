@@ -51,7 +51,7 @@ enum verdict intervals_add(struct dictionary_builder *base, const struct pair *p
     enum verdict verdict = interval_kind_of(base->options.match)
                                ->parse_row(&base->options, pair->key, &interval, error);
 
-    if (verdict == ROW_BAD)
+    if (verdict == ROW_BAD || verdict == ROW_IGNORED)
         return verdict;
     if ((builder->waiting_count == WAITING_ROWS || builder->waiting_values.len > MIB) &&
         !add_waiting_rows(builder))
@@ -103,16 +103,27 @@ static bool merge_values(struct space_build *build, const struct interval_row *r
 {
     struct interval_builder *builder = build->builder;
     struct key_counter distinct = {.limit = UINT64_MAX};
+    bool keeps_repeats = count == 1 || build->options->duplicates == DUPLICATES_EVERY;
     bool good = true;
 
+    /* An exception has no value to put in an array, and so takes the place of the other rows. */
+    for (size_t i = 0; i < count; i++) {
+        struct pair pair = value_at(builder->values.bytes.data, rows[i].value);
+
+        if (is_exception(pair.value, pair.json)) {
+            *value = rows[i].value;
+            return true;
+        }
+    }
     builder->array.len = 0;
     for (size_t i = 0; good && i < count; i++) {
         uint64_t known = distinct.count;
 
-        if (count > 1 && !key_counter_add(&distinct, (struct slice){(const char *)&rows[i].value,
-                                                                    sizeof *value}))
+        if (!keeps_repeats &&
+            !key_counter_add(&distinct,
+                             (struct slice){(const char *)&rows[i].value, sizeof *value}))
             good = out_of_memory(build);
-        else if (count == 1 || distinct.count > known)
+        else if (keeps_repeats || distinct.count > known)
             good = add_element(build, &rows[i]);
     }
     key_counter_free(&distinct);
@@ -137,7 +148,7 @@ static bool resolve(struct space_build *build, const struct interval_row *rows, 
         if (rows[i].value != rows[0].value)
             return duplicates_error(build->error, build->options->path, name_row(build, rows),
                                     rows[0].line, rows[i].line, NULL);
-    return policy != DUPLICATES_ALL || merge_values(build, rows, count, &kept->value);
+    return !duplicates_make_arrays(policy) || merge_values(build, rows, count, &kept->value);
 }
 
 static bool resolve_duplicates(struct space_build *build, struct interval_row *rows, size_t *count)
@@ -222,7 +233,7 @@ static bool build_space(struct space_build *build, struct interval_dictionary *d
     struct buf *staged = &builder->rows[build->space];
     struct interval_row *rows = (struct interval_row *)(void *)staged->data;
     struct flatten_input input = {rows, staged->len / sizeof *rows,
-                                  builder->base.options.first_row_wins};
+                                  builder->base.options.is_cidr_table};
     struct segments *segments = &dictionary->spaces[build->space];
     struct crossing crossing;
 

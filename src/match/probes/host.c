@@ -32,6 +32,17 @@ static bool lower_if_ascii(struct slice name, char *out)
     return (seen & HIGH_BITS) == 0;
 }
 
+bool host_is_well_formed(struct slice name)
+{
+    char before = '.';
+
+    name = slice_from(name, slice_starts(name, SLICE("*.")) ? 2 : 0);
+    for (size_t i = 0; i < name.len; before = name.data[i++])
+        if (!is_label_byte(name.data[i]) && (name.data[i] != '.' || before == '.'))
+            return false;
+    return name.len > 0;
+}
+
 #if HAVE_IDN2
 bool host_is_readable(struct slice name)
 {
@@ -40,29 +51,54 @@ bool host_is_readable(struct slice name)
 }
 
 /* Giving up for lack of memory would turn the lookup into a false miss, so this waits instead. */
-static int convert(const char *name, char **ascii, int flags)
+static bool convert_with(const char *label, char **ascii, int flags)
 {
     int result;
 
-    while ((result = idn2_lookup_u8((const uint8_t *)name, (uint8_t **)ascii,
+    while ((result = idn2_lookup_u8((const uint8_t *)label, (uint8_t **)ascii,
                                     IDN2_NFC_INPUT | flags)) == IDN2_MALLOC)
         nanosleep(&(struct timespec){.tv_nsec = MILLISECOND}, NULL);
-    return result;
+    return result == IDN2_OK;
 }
 
-/* Returns how many bytes it has written, which is 0 if IDNA does not allow the name. */
-static size_t to_ascii(struct slice name, char *out, size_t room)
+/* The older rules allow symbols, which registered names have. */
+static bool convert(const char *label, char **ascii)
+{
+    return convert_with(label, ascii, IDN2_NONTRANSITIONAL) ||
+           convert_with(label, ascii, IDN2_TRANSITIONAL);
+}
+
+static void replace_byte(char *text, char old, char new)
+{
+    while ((text = strchr(text, old)) != NULL)
+        *text++ = new;
+}
+
+/*
+ * IDNA refuses a hyphen at either end of a label and in its third and fourth place, but DNS and
+ * browsers do not. Punycode treats all ASCII alike, so an underscore can stand in for the hyphen.
+ */
+static bool convert_despite_hyphens(char *label, char **ascii)
+{
+    if (strchr(label, '_') != NULL || strchr(label, '-') == NULL)
+        return false;
+    replace_byte(label, '-', '_');
+    if (!convert(label, ascii))
+        return false;
+    replace_byte(*ascii, '_', '-');
+    return true;
+}
+
+/* Returns how many bytes it has written, which is 0 if IDNA does not allow the label. */
+static size_t to_ascii(struct slice label, char *out, size_t room)
 {
     char copy[MAX_KEY + 1];
     char *ascii;
 
-    if (slice_has(name, '\0'))
+    if (slice_has(label, '\0'))
         return 0;
-    *copy_bytes(copy, name.data, name.len) = '\0';
-
-    /* The older rules allow symbols, which registered names have. */
-    if (convert(copy, &ascii, IDN2_NONTRANSITIONAL) != IDN2_OK &&
-        convert(copy, &ascii, IDN2_TRANSITIONAL) != IDN2_OK)
+    *copy_bytes(copy, label.data, label.len) = '\0';
+    if (!convert(copy, &ascii) && !convert_despite_hyphens(copy, &ascii))
         return 0;
 
     size_t len = strlen(ascii) <= room ? strlen(ascii) : 0;
@@ -89,13 +125,31 @@ static size_t to_ascii(struct slice name, char *out, size_t room)
 }
 #endif
 
+/* Takes a label and the dot after it, which may be one of the three that East Asian scripts use. */
+static struct slice take_label(struct slice *rest)
+{
+    static const struct slice dots[] = {SLICE_INIT("."), SLICE_INIT("\xe3\x80\x82"),
+                                        SLICE_INIT("\xef\xbc\x8e"), SLICE_INIT("\xef\xbd\xa1")};
+    const char *start = rest->data;
+
+    for (; rest->len > 0; *rest = slice_from(*rest, 1)) {
+        for (size_t i = 0; i < COUNT_OF(dots); i++) {
+            if (slice_starts(*rest, dots[i])) {
+                *rest = slice_from(*rest, dots[i].len);
+                return slice_between(start, rest->data - dots[i].len);
+            }
+        }
+    }
+    return slice_between(start, rest->data);
+}
+
 /* Each label is converted alone, so that one which is malformed does not hide its parents. */
 static NO_INLINE size_t convert_labels(struct slice name, char out[MAX_KEY])
 {
     size_t len = 0;
 
     for (struct slice rest = name; rest.len > 0;) {
-        struct slice label = slice_cut(&rest, '.');
+        struct slice label = take_label(&rest);
         size_t after = (size_t)(slice_end(name) - slice_end(label));
         size_t written = lower_if_ascii(label, out + len)
                              ? label.len

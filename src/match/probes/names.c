@@ -3,8 +3,10 @@
 #include "match/address.h"
 #include "match/probes/host.h"
 
-#define MAX_NAME 253
 #define MAX_LABELS (NAME_SHAPES / 2 - 1)
+
+/* This is the shape of `=example.com`, however many labels it has. No other row has it. */
+#define SHAPE_ALONE 0
 
 static size_t shape_of(size_t labels, bool is_wildcard)
 {
@@ -23,7 +25,7 @@ static size_t count_labels(struct slice name)
 /* Postfix's access tables also have parts of IPv6 addresses, [10.0.0.1] and <> for keys. */
 static bool is_name_byte(char c, unsigned rules)
 {
-    return (c >= 'a' && c <= 'z') || is_digit(c) || c == '-' || c == '_' || c == '.' ||
+    return is_label_byte(c) || c == '.' ||
            ((rules & RULE_PARTIAL_ADDRESSES) && slice_has(SLICE(":[]<>"), c));
 }
 
@@ -31,7 +33,7 @@ static const char *fault_in(struct slice name, unsigned rules)
 {
     char before = '.';
 
-    if (name.len > MAX_NAME)
+    if (name.len > MAX_HOST_NAME)
         return "it has over 253 bytes";
     for (size_t i = 0; i < name.len; before = name.data[i++]) {
         if (name.data[i] == '.' && before == '.')
@@ -60,6 +62,7 @@ bool names_store_key(const struct dictionary_options *options, struct slice key,
                      struct stored_key *stored, struct error *error)
 {
     size_t wildcard = slice_starts(key, SLICE("*.")) ? 2 : slice_starts(key, SLICE("."));
+    bool is_alone = slice_starts(key, SLICE("="));
     struct slice name;
 
     if (slice_equal(key, SLICE("*"))) {
@@ -67,12 +70,13 @@ bool names_store_key(const struct dictionary_options *options, struct slice key,
         stored->shape = shape_of(0, true);
         return true;
     }
-    if (!names_parse(slice_from(key, wildcard), options->rules, stored->room, &name, error))
+    if (!names_parse(slice_from(key, wildcard + is_alone), options->rules, stored->room, &name,
+                     error))
         return false;
-    stored->shape = shape_of(count_labels(name), wildcard > 0);
-    if (wildcard > 0) {
+    stored->shape = is_alone ? SHAPE_ALONE : shape_of(count_labels(name), wildcard > 0);
+    if (wildcard > 0 || is_alone) {
         memmove(stored->room + 1, name.data, name.len++);
-        stored->room[0] = '.';
+        stored->room[0] = is_alone ? '=' : '.';
     }
     stored->text = name;
     return true;
@@ -99,12 +103,23 @@ static void list_partial_addresses(struct probes *probes, struct slice address)
     }
 }
 
+static void list_name_alone(struct probes *probes, struct slice name)
+{
+    char *start = probes->free;
+
+    *start = '=';
+    probes->free = copy_bytes(start + 1, name.data, name.len);
+    probes_add(probes, slice_between(start, probes->free), SHAPE_ALONE);
+}
+
 void names_list_candidates(struct probes *probes, struct slice name)
 {
     unsigned rules = probes->dictionary->rules;
     uint16_t dots[MAX_LABELS + 1]; /* where they are, from the last to the first */
     size_t count = 0;
 
+    if (probes_have_shape(probes, SHAPE_ALONE) && name.len <= MAX_HOST_NAME)
+        list_name_alone(probes, name);
     if (UNLIKELY(rules & RULE_PARTIAL_ADDRESSES) && is_ip_address(name)) {
         list_partial_addresses(probes, name);
         return;

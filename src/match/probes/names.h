@@ -1,7 +1,7 @@
 /*
  * Rows for host names, which `domain` and `email` share. The hash table holds `example.com` for a
- * bare name, `.example.com` for the names below it, and `*` for all. So each candidate is an end of
- * the asked name.
+ * bare name, `=example.com` for that name alone, `.example.com` for the names below it, and `*` for
+ * all. So nearly every candidate is an end of the asked name.
  */
 #pragma once
 

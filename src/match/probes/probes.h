@@ -18,7 +18,7 @@ struct shapes {
 };
 
 /* What a kind may write for one asked key. */
-#define PROBE_ROOM (4 * MAX_KEY + 2)
+#define PROBE_ROOM (4 * MAX_KEY + 512)
 
 struct probes {
     const struct dictionary *dictionary;

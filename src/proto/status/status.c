@@ -117,7 +117,7 @@ static json_t *table_json(const struct table_entry *entry)
                      "hits", whole(table_entry_hits(entry)),
                      "misses", whole(table_entry_misses(entry)),
                      "last_error", text_or_null(entry->error),
-                     "format", text_or_null(current->format),
+                     "format", text_or_null(current->reading.traits[READ_FORMAT].text),
                      "can_roll_back", entry->can_roll_back,
                      "ready", entry->current != NULL,
                      "stale", entry->stale,

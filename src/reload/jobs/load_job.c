@@ -15,12 +15,12 @@ struct load_job {
     struct load_result result;
 };
 
-static struct generation *new_generation(struct load_job *job, const char *format,
+static struct generation *new_generation(struct load_job *job, const struct file_reading *reading,
                                          struct slice warnings, struct file_summary file)
 {
     const struct table_config *table = job->order.table;
     struct generation *generation = job->result.generation =
-        generation_new(table->file, format, warnings);
+        generation_new(table->file, reading, warnings);
 
     if (generation == NULL) {
         (void)error_no_memory_for(&job->result.error, table->file);
@@ -35,7 +35,7 @@ static struct generation *new_generation(struct load_job *job, const char *forma
 static bool copy_generation(struct load_job *job, const struct generation *other,
                             struct file_summary file)
 {
-    if (new_generation(job, other->format, slice_of(other->warnings), file) == NULL)
+    if (new_generation(job, &other->reading, slice_of(other->warnings), file) == NULL)
         return false;
     job->result.generation->bad_rows = other->bad_rows;
     generation_share_table(job->result.generation, other);
@@ -87,6 +87,17 @@ static void note_effort(struct load_job *job, const char *why_full)
         log_info("%s: full build, because %s", path, why_full);
 }
 
+static bool generation_from(struct load_job *job, struct loaded *loaded)
+{
+    struct buf *warnings = &loaded->findings.warnings;
+
+    if (job->order.live != NULL)
+        reading_warn_of_changes(&job->order.live->reading, &loaded->reading, warnings);
+    if (warnings->failed)
+        return error_no_memory_for(&job->result.error, job->order.table->file);
+    return new_generation(job, &loaded->reading, buf_slice(warnings), loaded->file) != NULL;
+}
+
 static bool load(struct load_job *job)
 {
     const struct table_config *table = job->order.table;
@@ -98,13 +109,15 @@ static bool load(struct load_job *job)
 
     /* Someone may have begun to write the file between our look at its path and opening it. */
     good = (loaded.stamp == STAMP_UNKNOWN || has_stamp(job, loaded.stamp)) && good &&
-           new_generation(job, loaded.format, buf_slice(&loaded.findings.warnings), loaded.file) !=
-               NULL;
+           generation_from(job, &loaded);
     if (good) {
-        log_info("%s: %s%s%.*s", table->file, loaded.reading.data,
+        log_info("%s: %s%s%.*s", table->file, loaded.summary.data,
                  loaded.layout.len > 0 ? ", " : "", (int)loaded.layout.len,
                  buf_slice(&loaded.layout).data);
         log_findings(&loaded.findings.notes, table->file);
+        if (load_upsets_postfix(&loaded, &job->context->first_config->server,
+                                job->context->arguments->services))
+            log_warning("%s: " EMPTY_VALUES_WARNING, table->file);
         note_effort(job, loaded.report.why_full);
         job->result.generation->bad_rows = loaded.bad_rows;
         generation_set_table(job->result.generation, loaded.table, loaded.duration);

@@ -11,7 +11,14 @@ bool guards_admit(const struct table_config *options, const struct table_record 
 {
     uint64_t had = record->current != NULL ? record->current->info.keys : record->lost_keys;
     uint64_t keys = loaded->info.keys;
+    struct error change;
 
+    if (record->current != NULL && 2 * difference.removed > had &&
+        reading_has_changed(&record->current->reading, &loaded->reading, &change))
+        return error_set(error,
+                         "%s: %s, and table %s would lose %" PRIu64 " of its %" PRIu64
+                         " keys; check the file, or reload with --force",
+                         options->file, change.text, options->name, difference.removed, had);
     if (had >= MIN_GUARDED_KEYS && keys < had && (had - keys) * 100 > had * options->max_shrink)
         return error_set(error,
                          "%s: table %s would shrink from %" PRIu64 " to %" PRIu64

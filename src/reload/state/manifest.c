@@ -43,16 +43,21 @@ static json_t *generation_json(const struct generation *generation)
 
     if (generation == NULL)
         return json_null();
+
+    const struct reading_trait *traits = generation->reading.traits;
     utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss so sI sI sI so so sI ss}",
+    return json_pack("{so so sI sI sI ss ss ss ss ss so sI sI sI so so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
                      "loaded_at", (json_int_t)generation->loaded_at,
                      "build_ns", (json_int_t)generation->build_time,
                      "source", source.text,
-                     "format", generation->format,
+                     "format", traits[READ_FORMAT].text,
+                     "delimiter", traits[READ_DELIMITER].text,
+                     "encoding", traits[READ_ENCODING].text,
+                     "columns", generation->reading.columns,
                      "fingerprint", hex_json(generation->fingerprint),
                      "size", (json_int_t)generation->file.size,
                      "modified_at", (json_int_t)generation->file.modified_at,
@@ -109,6 +114,13 @@ static uint64_t get_number(const json_t *object, const char *name)
     return (uint64_t)json_integer_value(json_object_get(object, name));
 }
 
+static const char *get_text(const json_t *object, const char *name)
+{
+    const char *text = json_string_value(json_object_get(object, name));
+
+    return text != NULL ? text : "";
+}
+
 static void parse_download(const json_t *object, struct url_version *version)
 {
     const char *etag = json_string_value(json_object_get(object, "etag"));
@@ -124,14 +136,14 @@ static void parse_download(const json_t *object, struct url_version *version)
 static bool parse_generation(const json_t *object, struct generation **place)
 {
     const char *source = json_string_value(json_object_get(object, "source"));
-    const char *format = json_string_value(json_object_get(object, "format"));
-    const char *warnings = json_string_value(json_object_get(object, "warnings"));
+    struct file_reading reading = {.columns = get_text(object, "columns")};
 
     if (json_is_null(object))
         return true;
-    if (source == NULL || format == NULL ||
-        (*place = generation_new(source, format, slice_of(warnings != NULL ? warnings : ""))) ==
-            NULL)
+    for (size_t trait = 0; trait < READ_TRAITS; trait++)
+        reading_set(&reading, trait, slice_of(get_text(object, reading_trait_name(trait))), false);
+    if (source == NULL ||
+        (*place = generation_new(source, &reading, slice_of(get_text(object, "warnings")))) == NULL)
         return false;
 
     struct generation *generation = *place;

@@ -21,6 +21,8 @@ struct delimited_reader {
     size_t width;             /* the number of columns that rows are expected to have, or 0 */
     uint64_t used_columns;    /* a bit for each of the first 64 that some row has filled */
     uint64_t awaited_columns; /* the same for those that a warning is about if they stay empty */
+    bool is_mostly_ragged;    /* most rows near the start have another width */
+    bool warned_of_header;
     bool may_have_escapes; /* the window shows a backslash, and the user should hear of escapes */
 };
 
@@ -176,16 +178,24 @@ static bool report_wrong_width(struct delimited_reader *delimited)
     const struct columns *columns = &delimited->columns;
     size_t count = delimited->row.count;
     const char *remedy = "; if rows differ in length, set ragged = yes";
+    struct error cause;
 
     if (columns->count == 1)
         remedy = "; to skip a title, pick the key column by name";
     else if (slice_starts(delimited->text, SLICE("#")) && !reader->comments_settled)
         remedy = "; if it is a comment, set comments = #";
-    return reader_bad_row(reader, delimited->line,
-                          "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix "
-                          "the row, or check delimiter and quotes%s",
-                          delimited->line, count, count == 1 ? "" : "s", columns->count,
-                          columns->line, remedy);
+    error_format(&cause,
+                 "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix the row, "
+                 "or check delimiter and quotes%s",
+                 delimited->line, count, count == 1 ? "" : "s", columns->count, columns->line,
+                 remedy);
+
+    /* To leave out most of the rows is no remedy. */
+    if (delimited->is_mostly_ragged && !reader_skips_bad_rows(reader))
+        return reader_fail(reader, delimited->line, "%s", cause.text);
+    return reader_bad_key(reader,
+                          delimited->row.cells[columns->key < count ? columns->key : 0].text,
+                          delimited->line, "%s", cause.text);
 }
 
 static void inspect_cells(struct delimited_reader *delimited)
@@ -224,7 +234,13 @@ static bool take_row(struct delimited_reader *delimited)
     enum repeat repeat = delimited->columns.named
                              ? columns_repeat_header(&delimited->columns, &delimited->row)
                              : REPEAT_NONE;
-    if (LIKELY(repeat == REPEAT_NONE)) {
+    if (UNLIKELY(repeat == REPEAT_OTHER) && !delimited->warned_of_header) {
+        delimited->warned_of_header = true;
+        reader_warn(reader, delimited->line,
+                    "this looks like the header of another file but is loaded as data; give the "
+                    "files the same columns before joining them");
+    }
+    if (LIKELY(repeat == REPEAT_NONE || repeat == REPEAT_OTHER)) {
         if (UNLIKELY(needs_inspecting(delimited)))
             inspect_cells(delimited);
         return columns_emit(&delimited->columns, reader, &delimited->row, delimited->line);
@@ -274,7 +290,11 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
                delimiter_name(delimited->dialect.delimiter).text);
     if (!columns_choose(&delimited->columns, reader, &delimited->row, delimited->line, header))
         return false;
-    delimited->width = delimited->columns.count;
+    delimited->dialect.width = delimited->width = delimited->columns.count;
+    if (reader->options->ragged == CHOICE_YES)
+        delimited->dialect.width = MAX(delimited->width, survey.max_width);
+    delimited->is_mostly_ragged =
+        delimited->width == survey.first_width && 2 * survey.rows_like_first < survey.rows;
     delimited->awaited_columns = delimited->width < 3 || delimited->width > 64 || header
                                      ? 0
                                      : 2 | UINT64_C(1) << (delimited->width - 1);
@@ -315,6 +335,8 @@ bool delimited_read(struct reader *reader, const struct dialect *dialect)
 
     snprintf(patterns->delimiter, sizeof patterns->delimiter, "%.*s", (int)dialect->delimiter.len,
              dialect->delimiter.data);
+    reading_set(&reader->info.reading, READ_DELIMITER, dialect->delimiter,
+                reader->options->delimiter == NULL);
     look_for_backslashes(&delimited);
 
     bool read = read_rows(&delimited);

@@ -15,6 +15,7 @@ struct dialect {
     bool trim;
     bool escapes;
     struct comment_rule comments;
+    size_t width; /* how many columns a row should have; 0 until that is known */
 };
 
 /* The dialect that the options ask for, with this delimiter and quoting where they do not say. */

@@ -9,6 +9,7 @@ struct cursor {
     const char *at, *end;
     bool ended; /* the file has nothing beyond `end` */
     const struct dialect *dialect;
+    const struct row *row;
 };
 
 /* Nearly every file is plain: it has a delimiter of one byte, no escapes and no comments. */
@@ -42,11 +43,31 @@ static bool is_comment_next(const struct cursor *cursor, const char *at)
     return comment_fills_line(&cursor->dialect->comments, slice_between(at, cursor->end));
 }
 
+/*
+ * A marker just after a tab starts a cell like any other, such as the postcode pattern #####. It
+ * starts a comment only past the last column. Until that is known, a comment must look like one.
+ */
+static bool is_cell_next(const struct cursor *cursor, const char *at)
+{
+    const struct dialect *dialect = cursor->dialect;
+    const char *marker = skip_blanks(cursor, at);
+
+    if (!dialect_has_tabs(dialect) || marker[-1] != '\t')
+        return false;
+    if (dialect->width != 0)
+        return cursor->row->count < dialect->width;
+
+    const char *text = marker + dialect->comments.marker.len;
+    const char *end = scan_line_end_or(text, cursor->end, '\t');
+    return (end < cursor->end && *end == '\t') || text == end || *text != ' ';
+}
+
 /* A comment takes the blanks before it with it. Each run of blanks is looked past only once. */
 static bool is_at_trailing_comment(const struct cursor *cursor, const char *start, const char *at)
 {
     return cursor->dialect->comments.trailing && at < cursor->end && is_blank(*at) &&
-           (at == start || !is_blank(at[-1])) && is_comment_next(cursor, at);
+           (at == start || !is_blank(at[-1])) && is_comment_next(cursor, at) &&
+           !is_cell_next(cursor, at);
 }
 
 static const char *skip_padding(const struct cursor *cursor, const char *at)
@@ -213,7 +234,7 @@ static const char *find_first_cell(const struct cursor *cursor)
 static NO_INLINE enum split split_any_row(struct row *row, struct slice text, bool ended,
                                           const struct dialect *dialect)
 {
-    struct cursor cursor = {text.data, slice_end(text), ended, dialect};
+    struct cursor cursor = {text.data, slice_end(text), ended, dialect, row};
     enum split split = SPLIT_DONE;
     bool escaped = false;
 

@@ -30,14 +30,16 @@ bool row_walk_next(struct row_walk *walk)
 struct survey survey_rows(const struct sample *sample, const struct dialect *dialect)
 {
     struct row_walk walk = {sample, dialect, .skips_comments = true};
-    struct survey survey = {.even = true};
+    struct survey survey = {0};
 
     while (row_walk_next(&walk)) {
         if (survey.first_width == 0)
             survey.first_width = walk.row.count;
         survey.max_width = MAX(survey.max_width, walk.row.count);
-        survey.even &= walk.row.count == survey.first_width;
+        survey.rows++;
+        survey.rows_like_first += walk.row.count == survey.first_width;
     }
+    survey.even = survey.rows_like_first == survey.rows;
     survey.no_memory = walk.split == SPLIT_NO_MEMORY;
     row_free(&walk.row);
     return survey;

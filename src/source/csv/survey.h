@@ -19,6 +19,7 @@ bool row_walk_next(struct row_walk *walk);
 
 struct survey {
     size_t first_width, max_width; /* in columns; both are 0 if there is no row */
+    size_t rows, rows_like_first;
     bool even;
     bool no_memory;
 };

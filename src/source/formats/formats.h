@@ -4,14 +4,15 @@
 #include "source/format.h"
 
 /*
- * Every format, in the order in which they are guessed. `name` stands for `name_format`, which its
- * own file defines.
+ * Every format, in the order in which they are guessed. `name` stands for `name_format`, which the
+ * format's file defines.
  */
 #define FORMATS(X) \
     X(snapshot)    \
     X(mmdb)        \
     X(cdb)         \
     X(adblock)     \
+    X(blocklist)   \
     X(jsonl)       \
     X(json)        \
     X(properties)  \
@@ -20,6 +21,9 @@
     X(nginx)       \
     X(hosts)       \
     X(postfix)     \
+    X(access)      \
+    X(virtual)     \
+    X(transport)   \
     X(env)         \
     X(tsv)         \
     X(csv)         \

@@ -1,11 +1,24 @@
 /* hosts(5), read from name to address: each name on a line is a key. */
+#include "source/formats/hosts.h"
+
 #include "match/address.h"
 #include "source/format.h"
 
-/* An address may have a zone, as in fe80::1%lo0. */
-static bool is_host_address(struct slice word)
+bool hosts_is_address(struct slice word)
 {
-    return is_ip_address(slice_cut(&word, '%'));
+    return slice_equal(word, SLICE("0.0.0.0")) ||
+           (word.len > 0 && word.len < MAX_ADDRESS_TEXT + 16 &&
+            (is_digit(word.data[0]) || slice_has(word, ':')) &&
+            is_ip_address(slice_cut(&word, '%')));
+}
+
+bool hosts_is_preamble(struct slice name)
+{
+    if (slice_has(name, '.'))
+        return slice_equal(name, SLICE("0.0.0.0")) ||
+               slice_equal_nocase(name, SLICE("localhost.localdomain"));
+    return slice_starts(name, SLICE("ip6-")) ||
+           slice_is_one_of(name, "localhost local broadcasthost localhost4 localhost6");
 }
 
 static bool take_line(struct reader *reader, struct line line, void *context)
@@ -17,15 +30,18 @@ static bool take_line(struct reader *reader, struct line line, void *context)
         rest = slice_cut(&rest, '#');
 
     struct slice address = take_word(&rest);
-    if (!is_host_address(address))
+    if (!hosts_is_address(address))
         return reader_bad_row(reader, line.number,
                               "%s is not an address; write an address and then its names",
                               QUOTED(address));
     if (slice_trim_left(rest).len == 0)
         return reader_bad_row(reader, line.number, "the address %s has no name; give it one",
                               QUOTED(address));
+
+    /* Where a name covers those below it, `local` would answer for the whole of that domain. */
     for (struct slice name; (name = take_word(&rest)).len > 0;)
-        if (!reader_emit(reader, &(struct pair){name, address, false}, line.number))
+        if (!(reader_wants_patterns(reader) && hosts_is_preamble(name)) &&
+            !reader_emit(reader, &(struct pair){name, address, false}, line.number))
             return false;
     return true;
 }

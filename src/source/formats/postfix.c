@@ -1,5 +1,81 @@
 /* The source of a Postfix lookup table, as postmap(1) reads it. */
+#include "source/formats/postfix.h"
+
+#include "match/probes/host.h"
 #include "source/format.h"
+
+/* What is left of a socketmap reply after its "OK ". */
+#define MAX_SOCKETMAP_VALUE 99997
+
+struct postfix_reader {
+    /* Optional: warns of a row that Postfix will not treat as its owner means, and says so. */
+    bool (*warn)(struct reader *reader, const struct pair *row, uint64_t line);
+};
+
+static bool is_access_action(struct slice value)
+{
+    struct slice action = take_word(&value);
+
+    return slice_is_one_of(action, "OK REJECT DUNNO DEFER DEFER_IF_PERMIT DEFER_IF_REJECT DISCARD "
+                                   "HOLD FILTER PREPEND REDIRECT BCC WARN INFO PERMIT") ||
+           (action.len == 3 && slice_has(SLICE("45"), action.data[0]) && is_digit(action.data[1]) &&
+            is_digit(action.data[2]) && value.len > 0);
+}
+
+/* Such a value is TRANSPORT:NEXTHOP, in which either part may be missing. */
+static bool is_transport(struct slice value)
+{
+    bool has_colon = slice_has(value, ':');
+    struct slice name = slice_cut(&value, ':');
+
+    return has_colon && !slice_has(name, '@') && !slice_has(name, '.') && !has_blank(name) &&
+           !slice_starts(value, SLICE("//"));
+}
+
+bool postfix_warn_of_search(struct reader *reader, const struct pair *row, uint64_t line)
+{
+    struct slice key = row->key;
+    bool is_name = slice_has(key, '.') && host_is_well_formed(key);
+    const char *format = NULL;
+
+    if (key.len < 2)
+        return false;
+    if (is_access_action(row->value))
+        format = is_name || key.data[0] == '.' || slice_end(key)[-1] == '@' ? "access" : NULL;
+    else if (is_transport(row->value))
+        format = is_name || key.data[0] == '.' ? "transport" : NULL;
+    else if (key.data[0] == '@')
+        format = "virtual";
+    else if (slice_end(key)[-1] == '@')
+        format = "access";
+    if (format == NULL)
+        return false;
+    reader_warn(reader, line,
+                "Postfix asks a socketmap only for whole keys, so the row %s will not cover what "
+                "it does in a file; set format to access, virtual or transport (this looks like "
+                "%s), or match = exact to keep it so",
+                QUOTED(key), format);
+    reader_suggest(reader, "format", slice_of(format));
+    return true;
+}
+
+static bool warn_of_virtual_row(struct reader *reader, const struct pair *row, uint64_t line)
+{
+    if (!slice_has(row->key, '@') && (!slice_has(row->key, '.') || slice_has(row->value, '@'))) {
+        reader_warn(reader, line,
+                    "Postfix applies the row %s to that user in each of its own domains, which "
+                    "phfd does not know; write the user with each domain",
+                    QUOTED(row->key));
+        return true;
+    }
+    if (!slice_has(row->value, '<') && !slice_has(row->value, '('))
+        return false;
+    reader_warn(reader, line,
+                "phfd cannot add an extension such as +tag to the recipients in %s; write plain "
+                "addresses, without names or comments",
+                QUOTED(row->value));
+    return true;
+}
 
 /* A key may have blanks inside quotes or after a backslash. It keeps both as they are written. */
 static size_t key_length(struct slice text, bool *quote_open)
@@ -31,30 +107,52 @@ static bool check_cidr_entry(struct reader *reader, struct slice key, uint64_t l
 
 static bool take_entry(struct reader *reader, struct line line, void *context)
 {
+    struct postfix_reader *postfix = context;
     bool quote_open;
     struct slice key = {line.text.data, key_length(line.text, &quote_open)};
     struct slice value = slice_trim(slice_from(line.text, key.len));
 
-    (void)context;
-    if (reader->info.first_row_wins && !check_cidr_entry(reader, key, line.number))
+    if (reader->info.is_cidr_table && !check_cidr_entry(reader, key, line.number))
         return false;
     if (quote_open)
         return reader_bad_row(reader, line.number, "quote never closed in the key; close it");
     if (value.len == 0 && reader->options->empty_value == NULL)
-        return reader_bad_row(reader, line.number,
+        return reader_bad_key(reader, key, line.number,
                               "the key %s has no value; give it one, or set empty-value",
                               QUOTED(key));
-    return reader_emit(reader, &(struct pair){key, value, false}, line.number);
+    if (value.len > MAX_SOCKETMAP_VALUE && reader->info.match != NULL)
+        reader_warn(reader, line.number,
+                    "the value of %s is too long for a socketmap reply, so Postfix will get an "
+                    "error; split it",
+                    QUOTED(key));
+
+    struct pair row = {key, value, false};
+    if (postfix->warn != NULL && postfix->warn(reader, &row, line.number))
+        postfix->warn = NULL;
+    return reader_emit(reader, &row, line.number);
 }
 
 static bool read_postfix(struct reader *reader)
 {
+    struct postfix_reader postfix = {reader->options->match == NULL ? postfix_warn_of_search
+                                                                    : NULL};
+
     reader->info.rules |= RULE_PARTIAL_ADDRESSES;
     if (options_match_is(reader->options, "ip")) {
-        reader->info.first_row_wins = true;
+        reader->info.is_cidr_table = true;
         reader->info.duplicates = DUPLICATES_FIRST;
     }
-    return reader_each_logical_line(reader, take_entry, NULL);
+    return reader_each_logical_line(reader, take_entry, &postfix);
+}
+
+/* As postmap does, this goes on past a row that it cannot use. */
+static bool read_searched_table(struct reader *reader)
+{
+    struct postfix_reader postfix = {reader_matches(reader, "virtual") ? warn_of_virtual_row
+                                                                       : NULL};
+
+    reader->warns_of_bad_rows = true;
+    return reader_each_logical_line(reader, take_entry, &postfix);
 }
 
 static enum guess guess(const struct sample *sample)
@@ -75,3 +173,14 @@ const struct format postfix_format = {
     .guess = guess,
     .read = read_postfix,
 };
+
+/* Each of these has a kind of matching with its own name. */
+#define SEARCHED_TABLE(kind)                                                                 \
+    {                                                                                        \
+        .name = (kind), .takes = TAKES_COMMENTS, .match = (kind), .comments = HASH_COMMENTS, \
+        .duplicates = DUPLICATES_FIRST, .read = read_searched_table                          \
+    }
+
+const struct format access_format = SEARCHED_TABLE("access");
+const struct format virtual_format = SEARCHED_TABLE("virtual");
+const struct format transport_format = SEARCHED_TABLE("transport");

@@ -132,6 +132,20 @@ static bool reads_otherwise_as_env(struct slice line)
                              is_blank(slice_end(value)[-1]) || slice_contains(line, SLICE(" # ")));
 }
 
+/* Whether text follows a quoted start, as in '{0}' is missing. No .env file has that. */
+static bool goes_on_after_quotes(struct slice line)
+{
+    slice_cut(&line, '=');
+    line = slice_trim(line);
+    if (line.len == 0 || (line.data[0] != '"' && line.data[0] != '\''))
+        return false;
+
+    const char *close = memchr(line.data + 1, line.data[0], line.len - 1);
+    struct slice rest =
+        slice_trim(close != NULL ? slice_between(close + 1, slice_end(line)) : line);
+    return rest.len > 0 && rest.data[0] != '#';
+}
+
 /* Other programs use this extension for .env files. Escapes show that a file is Java's. */
 static enum guess guess(const struct sample *sample)
 {
@@ -139,7 +153,8 @@ static enum guess guess(const struct sample *sample)
         return GUESS_NO;
     return !slice_has(sample->bytes, '\\') &&
                    all_lines_match(sample_count_lines(sample, has_equals_sign)) &&
-                   sample_count_lines(sample, reads_otherwise_as_env).matching > 0
+                   sample_count_lines(sample, reads_otherwise_as_env).matching > 0 &&
+                   sample_count_lines(sample, goes_on_after_quotes).matching == 0
                ? GUESS_NO
                : GUESS_YES;
 }

@@ -1,6 +1,8 @@
 /* A key, blanks or a delimiter, and the rest of the line. HAProxy's maps are such files. */
+#include "match/address.h"
 #include "source/csv/delimited.h"
 #include "source/format.h"
+#include "source/formats/postfix.h"
 #include "source/inspect.h"
 
 struct text_reader {
@@ -8,6 +10,8 @@ struct text_reader {
     struct buf spare;
     bool may_be_continued; /* the line before was not indented, and was nothing like YAML */
     bool warned_of_indent;
+    bool has_ranges;     /* a key may be FIRST - LAST, with blanks */
+    bool may_be_postfix; /* the file is named as one of Postfix's tables, and has had no warning */
 };
 
 static size_t key_length(const struct reader *reader, struct slice text, struct slice delimiter)
@@ -40,6 +44,30 @@ static struct pair split_line(const struct reader *reader, struct slice text,
     return pair;
 }
 
+static bool is_integer(struct slice text)
+{
+    uint64_t number;
+
+    return slice_to_number(slice_from(text, slice_starts(text, SLICE("-"))), &number);
+}
+
+/* Moves the end of a range from the value to the key. In `5 -3`, the value is a negative number. */
+static struct pair join_range(const struct reader *reader, struct pair pair)
+{
+    struct slice rest = pair.value;
+    bool key_has_dash = pair.key.len > 1 && slice_end(pair.key)[-1] == '-';
+    bool stands_apart = key_has_dash || (rest.len > 1 && is_blank(rest.data[1]));
+
+    if (!key_has_dash && !slice_starts(rest, SLICE("-")))
+        return pair;
+    rest = slice_from(rest, !key_has_dash);
+
+    struct slice last = take_word(&rest);
+    if (reader_matches(reader, "ip") ? !is_ip_address(last) : !(stands_apart && is_integer(last)))
+        return pair;
+    return (struct pair){slice_between(pair.key.data, rest.data), slice_trim_left(rest), false};
+}
+
 static void check_indent(struct reader *reader, struct text_reader *text, struct line line,
                          struct slice key)
 {
@@ -62,6 +90,10 @@ static bool take_line(struct reader *reader, struct line line, void *context)
     struct pair pair =
         split_line(reader, text->delimiter.len > 0 ? row : slice_trim_left(row), text->delimiter);
 
+    if (text->has_ranges)
+        pair = join_range(reader, pair);
+    if (text->may_be_postfix)
+        text->may_be_postfix = !postfix_warn_of_search(reader, &pair, line.number);
     check_indent(reader, text, line, pair.key);
     inspect_line_start(reader, slice_trim_left(row), line.number);
     inspect_line_end(reader, row, line.number);
@@ -72,7 +104,12 @@ static bool read_text(struct reader *reader)
 {
     struct sample sample = sample_of(reader);
     struct dialect dialect = dialect_for(&sample, SLICE(DELIMITER_BLANKS), QUOTING_NONE);
-    struct text_reader text = {.delimiter = dialect.delimiter};
+    struct text_reader text = {
+        .delimiter = dialect.delimiter,
+        .has_ranges = options_take_ranges(reader->options) && dialect.delimiter.len == 0,
+        .may_be_postfix = reader->guessed && reader->options->match == NULL &&
+                          path_ends_with(reader->path, "access virtual transport"),
+    };
 
     dialect.comments = reader->comments;
     if (sample_picks_columns(&sample))

@@ -12,8 +12,13 @@ struct decoder {
     const char *encoding;
     iconv_t converter; /* unless the text is UTF-8 already */
 
-    char held[UTF8_MAX]; /* the start of a character, or a malformed one */
-    size_t held_len;
+    atomic_uchar *stray_byte;
+    enum place {
+        AT_LINE_START,
+        AFTER_BLANK,
+        IN_WORD,
+        IN_COMMENT,
+    } place; /* where the text that has been delivered ends */
 };
 
 const char *decode_marked(struct slice start)
@@ -45,34 +50,84 @@ bool decode_knows(const char *encoding)
     return open_converter(encoding, &converter) && iconv_close(converter) == 0;
 }
 
-static bool malformed(const struct decoder *decoder, char byte, struct error *error)
+bool decode_refuse(const char *encoding, char byte, struct error *error)
 {
     return error_set(error,
                      "this line is not %s (byte 0x%02X); save the file as UTF-8 or, if it is a "
                      "table, set encoding, for example to windows-1252 or bytes",
-                     decoder->encoding, (uint8_t)byte);
+                     encoding, (uint8_t)byte);
 }
 
+/* Only the last line of the text matters. Which markers really start comments is not known here. */
+static enum place place_after(enum place place, struct slice text)
+{
+    size_t at = text.len;
+
+    while (at > 0 && text.data[at - 1] != '\n' && text.data[at - 1] != '\r')
+        at--;
+    for (place = at > 0 ? AT_LINE_START : place; at < text.len && place != IN_COMMENT; at++) {
+        char c = text.data[at];
+
+        if (is_blank(c))
+            place = place == AT_LINE_START ? place : AFTER_BLANK;
+        else if (place != IN_WORD && (c == '#' || c == ';' || c == '!' || c == '/'))
+            place = IN_COMMENT;
+        else
+            place = IN_WORD;
+    }
+    return place;
+}
+
+/* Delivers the valid start of what the window below holds, or else a stand-in for one byte. */
+static bool read_with_care(struct decoder *decoder, char *out, size_t *len, struct error *error)
+{
+    if (!window_fill(&decoder->below, UTF8_MAX, error))
+        return false;
+
+    struct slice held = window_peek(&decoder->below);
+    *len = utf8_valid_len((struct slice){held.data, MIN(held.len, *len)});
+    memcpy(out, held.data, *len);
+    window_take(&decoder->below, *len);
+    if (*len > 0 || held.len == 0)
+        return true;
+    if (decoder->stray_byte == NULL || decoder->place != IN_COMMENT)
+        return decode_refuse(decoder->encoding, held.data[0], error);
+    if (*decoder->stray_byte == 0)
+        *decoder->stray_byte = (uint8_t)held.data[0];
+    window_take(&decoder->below, 1);
+    *len = DECODE_STAND_IN.len;
+    memcpy(out, DECODE_STAND_IN.data, *len);
+    return true;
+}
+
+/* Most bytes go straight to `out`. Those from the first doubtful one on are put back. */
 static bool read_checked(struct stream *stream, char *out, size_t *len, struct error *error)
 {
     struct decoder *decoder = (struct decoder *)stream;
+    struct window *below = &decoder->below;
     size_t room = *len;
 
-    for (*len = 0; *len == 0;) {
-        size_t got = room - decoder->held_len;
+    *len = 0;
+    if (window_peek(below).len < UTF8_MAX && !below->ended) {
+        size_t held = window_peek(below).len;
+        size_t got = room - held;
 
-        if (decoder->held_len == UTF8_MAX)
-            return malformed(decoder, decoder->held[0], error);
-        memcpy(out, decoder->held, decoder->held_len);
-        if (!window_read(&decoder->below, out + decoder->held_len, &got, error))
+        memcpy(out, window_peek(below).data, held);
+        below->bytes.len = below->start = 0;
+        if (!window_read(below, out + held, &got, error))
             return false;
-        if (got == 0)
-            return decoder->held_len == 0 || malformed(decoder, decoder->held[0], error);
-        got += decoder->held_len;
-        *len = utf8_valid_len((struct slice){out, got});
-        decoder->held_len = MIN(got - *len, UTF8_MAX);
-        memcpy(decoder->held, out + *len, decoder->held_len);
+        below->ended = got == 0;
+        *len = utf8_valid_len((struct slice){out, held + got});
+        buf_add(&below->bytes, (struct slice){out + *len, held + got - *len});
+        if (below->bytes.failed)
+            return error_no_memory(error);
     }
+    if (*len == 0) {
+        *len = room;
+        if (!read_with_care(decoder, out, len, error))
+            return false;
+    }
+    decoder->place = place_after(decoder->place, (struct slice){out, *len});
     return true;
 }
 
@@ -101,7 +156,7 @@ static bool read_converted(struct stream *stream, char *out, size_t *len, struct
         if (held == 0)
             break;
         if (*len == 0 && in_left == held)
-            return malformed(decoder, *in, error);
+            return decode_refuse(decoder->encoding, *in, error);
     }
     return true;
 }
@@ -116,7 +171,8 @@ static void close_decoder(struct stream *stream)
     free(decoder);
 }
 
-bool decode_window(struct window *window, const char *encoding, struct error *error)
+bool decode_window(struct window *window, const char *encoding, atomic_uchar *stray_byte,
+                   struct error *error)
 {
     bool convert = !slice_equal_nocase(slice_of(encoding), SLICE("UTF-8"));
     struct decoder *decoder = malloc(sizeof *decoder);
@@ -124,7 +180,8 @@ bool decode_window(struct window *window, const char *encoding, struct error *er
     if (decoder == NULL)
         return error_no_memory(error);
     *decoder = (struct decoder){{convert ? read_converted : read_checked, close_decoder},
-                                .encoding = encoding};
+                                .encoding = encoding,
+                                .stray_byte = stray_byte};
     if (convert && !open_converter(encoding, &decoder->converter)) {
         free(decoder);
         return error_transient(error, "cannot convert from %s: %s", encoding, strerror(errno));

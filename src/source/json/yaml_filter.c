@@ -25,7 +25,8 @@ struct yaml_filter {
     struct window below;
     yaml_parser_t parser;
     uint64_t bytes_read, lines_read;
-    uint64_t read_at_event; /* bytes_read when the parser last gave an event */
+    bool is_mid_line, may_have_block_scalar; /* as of the last byte that has been read */
+    uint64_t read_at_event;                  /* bytes_read when the parser last gave an event */
 
     struct buf json; /* what has been converted; the first `delivered` bytes have been handed on */
     size_t delivered;
@@ -57,6 +58,39 @@ static void go_to_line(struct yaml_filter *filter, uint64_t line)
         buf_add_byte(&filter->json, '\n');
 }
 
+/*
+ * YAML allows tabs on a line that holds nothing else or only a comment, but libyaml does not. So
+ * they become spaces in `out`, which is a copy of the start of `text`. After a space, they may be
+ * the content of a block scalar.
+ */
+static void replace_idle_tabs(struct yaml_filter *filter, struct slice text, char *out, size_t len)
+{
+    struct slice part = {text.data, len};
+    bool has_tabs = slice_has(part, '\t');
+
+    filter->may_have_block_scalar |= slice_has(part, '|') || slice_has(part, '>');
+    for (size_t at = 0; at < len && has_tabs; at++) {
+        bool starts_line =
+            at > 0 ? slice_has(SLICE("\r\n"), text.data[at - 1]) : !filter->is_mid_line;
+
+        if (!starts_line || (text.data[at] == ' ' && filter->may_have_block_scalar))
+            continue;
+
+        struct slice rest = slice_trim_left(slice_from(text, at));
+        if (rest.len == 0 ? filter->below.ended : slice_has(SLICE("\r\n#"), rest.data[0]))
+            memset(out + at, ' ', MIN(text.len - rest.len, len) - at);
+    }
+    filter->is_mid_line = len > 0 && !slice_has(SLICE("\r\n"), text.data[len - 1]);
+}
+
+/* Ends the part that is handed on with a line, if it can, so that each line is seen whole. */
+static size_t whole_lines(struct slice text, size_t limit)
+{
+    const char *last = text.len > 0 ? memrchr(text.data, '\n', MIN(text.len, limit)) : NULL;
+
+    return last != NULL ? (size_t)(last + 1 - text.data) : MIN(text.len, limit);
+}
+
 /* libyaml holds a whole scalar in memory, so it is not given more than the largest needs. */
 static int read_input(void *context, unsigned char *out, size_t size, size_t *got)
 {
@@ -65,14 +99,18 @@ static int read_input(void *context, unsigned char *out, size_t size, size_t *go
     if (filter->bytes_read - filter->read_at_event > MAX_FILE_LINE)
         return error_set(&filter->error, "what follows passes the limit of 34 MiB for one value; "
                                          "check for a quote never closed");
-    if (!window_fill(&filter->below, 1, &filter->error)) {
+
+    struct slice held = window_peek(&filter->below);
+    if (!slice_has((struct slice){held.data, MIN(held.len, size)}, '\n') &&
+        !window_fill(&filter->below, size, &filter->error)) {
         go_to_line(filter, filter->lines_read + count_line_feeds(window_peek(&filter->below)));
         return false;
     }
-
-    struct slice held = window_peek(&filter->below);
-    *got = held.len = MIN(held.len, size);
-    memcpy(out, held.data, held.len);
+    held = window_peek(&filter->below);
+    *got = whole_lines(held, size);
+    memcpy(out, held.data, *got);
+    replace_idle_tabs(filter, held, (char *)out, *got);
+    held.len = *got;
     window_take(&filter->below, held.len);
     filter->bytes_read += held.len;
     filter->lines_read += count_line_feeds(held);

@@ -3,6 +3,7 @@
 
 #if HAVE_MAXMINDDB
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -30,6 +31,7 @@ struct mmdb_reader {
     uint64_t visits;    /* of nodes */
     uint64_t ipv4_node; /* the one at ::/96, once it has been met; 0 before */
     bool has_ipv4;
+    uint64_t misses; /* networks whose record has none of the members that `value` names */
     struct cached_record cache[CACHED_RECORDS];
 };
 
@@ -102,12 +104,12 @@ static bool emit_network(struct mmdb_reader *db, struct point first, unsigned bi
     }
 
     struct pair pair = {key, buf_slice(&record->value), record->json && record->value.len > 0};
-    bool going =
-        record->json && pair.value.len == 0 && reader->options->empty_value == NULL
-            ? reader_bad_row(reader, reader->line++,
-                             "the record of %s has no member %s; check value, or set empty-value",
-                             QUOTED(key), QUOTED(slice_of(reader->options->value)))
-            : reader_emit(reader, &pair, reader->line++);
+    bool going = true;
+    if (!record->json || pair.value.len > 0 || reader->options->empty_value != NULL)
+        going = reader_emit(reader, &pair, reader->line);
+    else
+        db->misses++;
+    reader->line++;
     if (!(record->filled = record->value.len <= MAX_CACHED_SIZE))
         buf_free(&record->value);
     return going;
@@ -173,6 +175,23 @@ static bool walk(struct mmdb_reader *db, uint64_t number, uint128 first, unsigne
     return true;
 }
 
+/* Real databases have some networks without a country, but a member that none has is a typo. */
+static bool report_misses(struct reader *reader, uint64_t misses)
+{
+    if (misses == 0)
+        return true;
+
+    struct quoted member = quote_slice(slice_of(reader->options->value));
+    if (reader->info.rows == 0)
+        return reader_fail(reader, 1, "no record has the member %s; check value", member.text);
+    reader->info.bad_rows += reader_skips_bad_rows(reader) ? misses : 0;
+    reader_note(reader, 0,
+                "left out %" PRIu64 " network%s whose record has no member %s; set empty-value to "
+                "answer for such networks too",
+                misses, misses == 1 ? "" : "s", member.text);
+    return true;
+}
+
 static bool read_mmdb(struct reader *reader)
 {
     struct mmdb_reader *db = calloc(1, sizeof *db);
@@ -184,7 +203,7 @@ static bool read_mmdb(struct reader *reader)
     bool read = open_copy(reader, &db->mmdb);
     if (read) {
         db->width = db->mmdb.metadata.ip_version == 4 ? 32 : 128;
-        read = walk(db, 0, 0, 0);
+        read = walk(db, 0, 0, 0) && report_misses(reader, db->misses);
         MMDB_close(&db->mmdb);
     }
     for (size_t i = 0; i < CACHED_RECORDS; i++)

@@ -1,4 +1,5 @@
 /* An nginx map: a whole `map` or `geo` block, or the list of entries that one includes. */
+#include "match/address.h"
 #include "source/format.h"
 #include "source/nginx/statement.h"
 
@@ -13,12 +14,6 @@ struct nginx_reader {
 static bool is_word(struct slice text, const char *word)
 {
     return slice_equal(text, slice_of(word));
-}
-
-static bool matches(const struct reader *reader, const char *kind)
-{
-    return options_match_is(reader->options, kind) ||
-           (reader->info.match != NULL && strcmp(reader->info.match, kind) == 0);
 }
 
 /* In nginx a bare name stands for itself alone, and .example.com for example.com too. */
@@ -48,13 +43,19 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
         buf_printf(&reader->info.layout, "a miss in place of the default %s", QUOTED(pair.value));
         return true;
     }
-    if (matches(reader, "ip") && is_word(pair.key, "proxy"))
+    if (reader_matches(reader, "ip") && is_word(pair.key, "proxy"))
         return true;
-    if (matches(reader, "ip") && is_word(pair.key, "delete"))
+    if (reader_matches(reader, "ip") && is_word(pair.key, "delete"))
         return reader_fail(reader, line,
                            "delete is not supported; remove the network that it names instead");
+    if (pair.key.len == 0) {
+        reader_warn(reader, line,
+                    "left out the entry for the empty key, which no table can hold; "
+                    "have nginx deal with that key before it asks");
+        return true;
+    }
     nginx->has_entries = true;
-    if (matches(reader, "ip"))
+    if (reader_matches(reader, "ip"))
         return reader_emit(reader, &pair, line);
     if (slice_has(pair.value, '$') && !nginx->warned_of_variables) {
         nginx->warned_of_variables = true;
@@ -63,7 +64,7 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
                     QUOTED(pair.value));
     }
     pair.key = slice_from(pair.key, slice_starts(pair.key, SLICE("\\")));
-    if (matches(reader, "domain") && pair.key.len > 0)
+    if (reader_matches(reader, "domain") && pair.key.len > 0)
         return take_host_name(reader, pair, line);
     return reader_emit(reader, &pair, line);
 }
@@ -74,9 +75,20 @@ static bool imply_match(struct reader *reader, const struct nginx_reader *nginx,
         return reader_fail(reader, nginx->statement.line,
                            "this changes how keys are matched; put it before every entry");
     reader->info.match = kind;
-    if (matches(reader, "ip"))
+    if (reader_matches(reader, "ip"))
         reader->info.duplicates = DUPLICATES_LAST;
     return true;
+}
+
+/* The entries that a geo block includes have no block of their own, so the file's name must tell.
+ */
+static bool starts_included_geo(const struct reader *reader, const struct nginx_reader *nginx)
+{
+    struct slice key = nginx->statement.words[0];
+
+    return nginx->block_line == 0 && !nginx->has_entries && reader_match(reader) == NULL &&
+           path_ends_with(reader->path, ".geo") &&
+           (is_word(key, "proxy") || is_ip_network(key) || is_ip_address(slice_cut(&key, '-')));
 }
 
 static bool take_entry(struct reader *reader, struct nginx_reader *nginx)
@@ -95,6 +107,8 @@ static bool take_entry(struct reader *reader, struct nginx_reader *nginx)
         return reader_bad_row(reader, statement->line,
                               "this entry has %zu word%s; write a key, a value and a semicolon",
                               statement->count, statement->count == 1 ? "" : "s");
+    if (starts_included_geo(reader, nginx) && !imply_match(reader, nginx, "ip"))
+        return false;
     return take_pair(reader, nginx, (struct pair){words[0], words[1], false});
 }
 
@@ -156,7 +170,7 @@ static bool read_nginx(struct reader *reader)
     bool going;
 
     reader->info.rules = 0;
-    if (matches(reader, "ip"))
+    if (reader_matches(reader, "ip"))
         reader->info.duplicates = DUPLICATES_LAST;
     while ((going = statement_next(&nginx.statement)) && nginx.statement.end != 0) {
         char end = nginx.statement.end;

@@ -23,6 +23,8 @@ const char *patch_obstacle(const struct build_options *options)
         return "only the recursive engine builds incrementally";
     if (options->duplicates == DUPLICATES_ALL)
         return "duplicates = all needs every row";
+    if (options->duplicates == DUPLICATES_EVERY)
+        return "duplicates = every needs every row";
     if (live->engine != options->engine || live->fold_case != options->fold_case ||
         live->storage != NULL)
         return OPTIONS_HAVE_CHANGED;

@@ -316,7 +316,8 @@ static uint64_t version_read(const struct world *world, const struct task *task)
 static struct generation *build(const struct task *task, uint64_t version)
 {
     const struct load_order *order = &task->action.load;
-    struct generation *generation = generation_new(order->table->file, "fake", SLICE(""));
+    struct generation *generation =
+        generation_new(order->table->file, &(struct file_reading){.columns = ""}, SLICE(""));
 
     if (order->loaded != NULL) {
         generation_share_table(generation, order->loaded);

@@ -1,0 +1,47 @@
+#include "config/effects.h"
+
+static bool lists(const char *words, const char *word)
+{
+    return slice_is_one_of(slice_of(word), words);
+}
+
+static void add_list(struct buf *out, const char *words)
+{
+    for (struct slice rest = slice_of(words); rest.len > 0;) {
+        buf_add(out, slice_word(&rest));
+        if (rest.len > 0)
+            buf_add(out, slice_has(rest, ' ') ? SLICE(", ") : SLICE(" and "));
+    }
+}
+
+static void warn(const struct option *option, const char *what, const char *name,
+                 const char *applies_to, struct buf *warnings)
+{
+    buf_printf(warnings, "%s has no effect with %s = %s", option->name, what, name);
+    if (applies_to != NULL) {
+        buf_add(warnings, SLICE(", as it is for "));
+        add_list(warnings, applies_to);
+    }
+    buf_printf(warnings, "; remove it, or set %s\n", what);
+}
+
+void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
+                          struct buf *warnings)
+{
+    struct table_config defaults = {0};
+
+    options_reset(SECTION_TABLE, &defaults);
+    for (const struct option *option = NULL;
+         (option = options_differ(SECTION_TABLE, table, &defaults, option)) != NULL;) {
+        const struct option_scope *scope = &option->scope;
+
+        if (scope->needs_url && table->url == NULL)
+            buf_printf(warnings, "%s has no effect on a file, as it is for a URL; remove it\n",
+                       option->name);
+        else if ((scope->formats != NULL && !lists(scope->formats, format)) ||
+                 (scope->other_formats != NULL && lists(scope->other_formats, format)))
+            warn(option, "format", format, scope->formats, warnings);
+        else if (scope->matches != NULL && !lists(scope->matches, match))
+            warn(option, "match", match, scope->matches, warnings);
+    }
+}

@@ -1,0 +1,330 @@
+/* Lists of names to block: `adblock` has one syntax, and `blocklist` takes any on each line. */
+#include <inttypes.h>
+
+#include "match/probes/host.h"
+#include "source/blocklist/syntax.h"
+#include "source/format.h"
+#include "source/formats/hosts.h"
+
+/* The lines that are left out for one reason. */
+struct omission {
+    uint64_t count, first_line;
+    struct quoted first;
+};
+
+struct blocklist_reader {
+    struct rules rules;
+    struct zone zone;
+    uint64_t record_line; /* where the last record of a zone has started */
+    struct omission for_browsers, unsupported;
+};
+
+static size_t name_length(struct slice text)
+{
+    size_t len = slice_starts(text, SLICE("*.")) || slice_equal(text, SLICE("*"));
+
+    while (len < text.len && (is_label_byte(text.data[len]) || text.data[len] == '.'))
+        len++;
+    return len;
+}
+
+/* `##` starts a cosmetic rule if a selector follows it, as in ##.banner. */
+static bool is_comment(struct slice text)
+{
+    if (text.data[0] == '#')
+        return text.len < 3 || !slice_has(SLICE("#@?$%"), text.data[1]) || is_blank(text.data[2]) ||
+               slice_starts(text, SLICE("####"));
+    return text.data[0] == ';' || (slice_starts(text, SLICE("//")) && has_blank(text));
+}
+
+/* Reads a name with nothing but a comment after it. `!NAME` is an exception, as in any table. */
+static bool parse_bare_name(struct slice text, struct line_rules *found)
+{
+    bool excepts = text.data[0] == '!';
+    struct slice name = slice_from(text, excepts);
+    struct slice rest = slice_from(name, name_length(name));
+
+    name.len -= rest.len;
+    rest = slice_trim_left(rest);
+    if (name.len == 0 || (excepts && !(slice_has(name, '.') && host_is_well_formed(name))))
+        return false;
+    *found = (struct line_rules){
+        {name, SCOPE_TREE, excepts ? RANK_USUAL : RANK_LISTED, .excepts = excepts}, 0};
+    return rest.len == 0 ||
+           (rest.data > slice_end(name) ? slice_has(SLICE("#;!"), rest.data[0]) || is_comment(rest)
+                                        : rest.data[0] == '#' && is_comment(rest));
+}
+
+static bool parse_hosts_line(struct slice text, struct line_rules *found)
+{
+    if (!hosts_is_address(take_word(&text)))
+        return false;
+    *found =
+        (struct line_rules){{slice_trim(slice_cut(&text, '#')), SCOPE_NAME, .excepts = false}, ' '};
+    return found->rule.name.len > 0;
+}
+
+/* The settings of resolvers, and then the records of a zone. */
+static enum meaning parse_for_resolver(struct zone *zone, struct slice line,
+                                       struct line_rules *found)
+{
+    struct slice text = slice_trim(line);
+    struct slice rest = slice_from(text, name_length(text));
+
+    if (zone->open_brackets == 0 && slice_starts(slice_trim_left(rest), SLICE("=")))
+        return dnsmasq_parse(text, found);
+    if (zone->open_brackets == 0 && slice_starts(rest, SLICE(":")))
+        return unbound_parse(text, found);
+    return rpz_parse(zone, line, found);
+}
+
+static enum meaning parse_line(struct zone *zone, struct slice line, struct line_rules *found)
+{
+    struct slice text = slice_trim(line);
+
+    if (zone->open_brackets > 0)
+        return rpz_parse(zone, line, found);
+    if (text.data[0] == '|')
+        return adblock_parse(text, found);
+    if (parse_bare_name(text, found) || parse_hosts_line(text, found))
+        return LINE_RULE;
+    if (is_comment(text))
+        return LINE_EMPTY;
+
+    enum meaning meaning = parse_for_resolver(zone, line, found);
+    if (meaning != LINE_FOREIGN)
+        return meaning;
+
+    /* Any other setting, such as conf-file=, must not pass for a part of a URL. */
+    struct slice word = {text.data, name_length(text)};
+    bool is_setting = word.len < text.len && text.data[word.len] == '=' &&
+                      slice_is_one_of(word, "address server local conf-file conf-dir addn-hosts "
+                                            "servers-file host-record cname ipset nftset");
+    return is_setting ? LINE_FOREIGN : adblock_parse(text, found);
+}
+
+/* In dnsmasq's syntax, `#` stands for every name, and a dot at the start means nothing. */
+static struct rule rule_for(const struct line_rules *found, struct slice name)
+{
+    struct rule rule = found->rule;
+    bool is_dnsmasq = found->separator == '/';
+    size_t wildcard = slice_starts(name, SLICE("*.")) ? 2 : slice_starts(name, SLICE("."));
+
+    rule.name = slice_from(name, wildcard);
+    if (slice_equal(name, is_dnsmasq ? SLICE("#") : SLICE("*")))
+        rule.name.len = 0;
+    if (rule.name.len == 0 || wildcard > is_dnsmasq)
+        rule.scope = SCOPE_BELOW;
+    return rule;
+}
+
+static bool add_rules(struct reader *reader, struct rules *rules, const struct line_rules *found,
+                      uint64_t line)
+{
+    struct slice rest = found->rule.name;
+
+    /* The root means every name only where a tool says so, and never as a stray dot. */
+    if (slice_equal(rest, SLICE(".")) || slice_equal(rest, SLICE("*.")))
+        return reader_bad_row(reader, line, "%s is not a host name; remove it", QUOTED(rest));
+    if (found->separator == 0)
+        return rules_add(rules, reader, rule_for(found, rest), line);
+    while (rest.len > 0) {
+        bool is_hosts = found->separator == ' ';
+        struct slice name = is_hosts ? take_word(&rest) : slice_cut(&rest, '/');
+
+        if (!(is_hosts && hosts_is_preamble(name)) &&
+            !rules_add(rules, reader, rule_for(found, name), line))
+            return false;
+    }
+    return true;
+}
+
+static void omit(struct omission *omission, struct slice text, uint64_t line)
+{
+    if (omission->count++ == 0)
+        *omission = (struct omission){1, line, quote_slice(text)};
+}
+
+static bool refuse_rule(struct reader *reader, enum meaning meaning, struct slice text,
+                        uint64_t line, const char *remedy)
+{
+    bool excepts = adblock_excepts(text) && meaning != LINE_FOR_BROWSERS;
+
+    return (excepts ? reader_bad_exception : reader_bad_row)(
+        reader, line, "%s is not a rule for a whole domain, such as ||example.com^; %s",
+        QUOTED(text), remedy);
+}
+
+static bool take_any_line(struct reader *reader, struct line line, void *context)
+{
+    struct blocklist_reader *list = context;
+    struct slice text = slice_trim(line.text);
+    struct line_rules found;
+
+    if (list->zone.open_brackets == 0)
+        list->record_line = line.number;
+
+    enum meaning meaning = parse_line(&list->zone, line.text, &found);
+    if (LIKELY(meaning == LINE_RULE))
+        return add_rules(reader, &list->rules, &found, line.number);
+    if (meaning == LINE_FOREIGN)
+        return reader_bad_row(reader, line.number,
+                              "%s is no name, hosts line, Adblock rule, dnsmasq or unbound rule, "
+                              "or RPZ record; correct it",
+                              QUOTED(text));
+    if (meaning == LINE_UNSUPPORTED && reader->options->bad_rows != NULL)
+        return refuse_rule(reader, meaning, text, line.number, "remove it");
+    if (meaning == LINE_EMPTY)
+        reader->info.skipped++;
+    else
+        omit(meaning == LINE_UNSUPPORTED ? &list->unsupported : &list->for_browsers, text,
+             line.number);
+    return true;
+}
+
+static bool is_adblock_note(struct slice text)
+{
+    return text.data[0] == '!' || slice_starts(text, SLICE("[Adblock")) ||
+           (starts_with_spaced_marker(text, SLICE("#")) && !slice_starts(text, SLICE("##")));
+}
+
+static bool take_adblock_line(struct reader *reader, struct line line, void *context)
+{
+    struct blocklist_reader *list = context;
+    struct slice text = slice_trim(line.text);
+    struct line_rules found;
+
+    if (is_adblock_note(text)) {
+        reader->info.skipped++;
+        return true;
+    }
+
+    enum meaning meaning = adblock_parse(text, &found);
+    if (meaning == LINE_RULE)
+        return add_rules(reader, &list->rules, &found, line.number);
+    if (reader->options->bad_rows == NULL)
+        reader_suggest(reader, "format", SLICE("blocklist"));
+    return refuse_rule(reader, meaning, text, line.number, "remove it, or set format = blocklist");
+}
+
+static void report_omissions(struct reader *reader, const struct blocklist_reader *list)
+{
+    const struct omission *omission = &list->for_browsers;
+
+    if (omission->count > 0)
+        reader_note(reader, omission->first_line,
+                    "left out %" PRIu64 " rule%s that only a browser can apply, such as %s",
+                    omission->count, omission->count == 1 ? "" : "s", omission->first.text);
+    if ((omission = &list->unsupported)->count > 0)
+        reader_warn(
+            reader, omission->first_line,
+            "left out %" PRIu64 " rule%s that a resolver would apply but a table of names "
+            "cannot, such as %s; list the names instead, or set bad-rows = skip to accept that",
+            omission->count, omission->count == 1 ? "" : "s", omission->first.text);
+    if (!list->rules.has_blocks && list->rules.records.len > 0)
+        reader_warn(reader, 0,
+                    "no rule blocks a name, so every lookup is a miss; check that this is the "
+                    "right file");
+}
+
+static bool read_lines(struct reader *reader, line_taker *take)
+{
+    struct blocklist_reader list = {.rules.records.huge = true};
+    bool read = reader_each_line(reader, take, &list) &&
+                (list.zone.open_brackets == 0 ||
+                 reader_fail(reader, list.record_line,
+                             "this record's bracket is never closed; close it")) &&
+                rules_emit(&list.rules, reader);
+
+    report_omissions(reader, &list);
+    rules_free(&list.rules);
+    return read;
+}
+
+static bool read_blocklist(struct reader *reader)
+{
+    return read_lines(reader, take_any_line);
+}
+
+static bool read_adblock(struct reader *reader)
+{
+    return read_lines(reader, take_adblock_line);
+}
+
+/* Whether it is a rule for a host, whatever else it asks of a request. */
+static bool is_host_rule(struct slice line)
+{
+    line = slice_trim(line);
+    line = slice_from(line, adblock_excepts(line) ? 2 : 0);
+    if (!slice_starts(line, SLICE("|")))
+        return false;
+    line = slice_from(line, slice_starts(line, SLICE("||")) ? 2 : 1);
+
+    size_t len = name_length(line);
+    return len > 0 && len < line.len && line.data[len] == '^';
+}
+
+static bool is_host_rule_or_note(struct slice line)
+{
+    return is_host_rule(line) || is_adblock_note(slice_trim(line));
+}
+
+static enum guess guess_adblock(const struct sample *sample)
+{
+    if (sample_wants_columns(sample))
+        return GUESS_NO;
+    return slice_starts(sample->bytes, SLICE("[Adblock")) ||
+                   (sample_count_lines(sample, is_host_rule).matching > 0 &&
+                    most_lines_match(sample_count_lines(sample, is_host_rule_or_note)))
+               ? GUESS_YES
+               : GUESS_NO;
+}
+
+/*
+ * Only the syntax of resolvers is recognised, since the other spellings have readings of their own.
+ * For the same reason a zone must show that it is one of policies, and a setting must name a
+ * domain.
+ */
+static enum guess guess_blocklist(const struct sample *sample)
+{
+    const struct source_options *options = sample->options;
+    struct line_counts counts = {0};
+    struct zone zone = {0};
+    bool has_setting = false;
+
+    if (sample_wants_columns(sample) ||
+        (options->match != NULL && !options_match_is(options, "domain")))
+        return GUESS_NO;
+    for (struct slice rest = sample->bytes, line; (line = sample_take_line(&rest)).len > 0;) {
+        struct line_rules found;
+
+        if (zone.open_brackets == 0 && is_comment(slice_trim(line)))
+            continue;
+
+        enum meaning meaning = parse_for_resolver(&zone, line, &found);
+        counts.lines++;
+        counts.matching += meaning != LINE_FOREIGN;
+        has_setting |= meaning == LINE_RULE && found.rule.trait != TRAIT_IN_ZONE &&
+                       (found.separator == 0 || slice_has(slice_cut(&found.rule.name, '/'), '.'));
+        if (counts.lines > 100 && counts.matching == 0)
+            break;
+    }
+    return most_lines_match(counts) && (has_setting || zone.has_policy) ? GUESS_YES : GUESS_NO;
+}
+
+const struct format blocklist_format = {
+    .name = "blocklist",
+    .extensions = ".rpz",
+    .match = "domain",
+    .duplicates = DUPLICATES_LAST,
+    .guess = guess_blocklist,
+    .read = read_blocklist,
+};
+
+const struct format adblock_format = {
+    .name = "adblock",
+    .match = "domain",
+    .duplicates = DUPLICATES_LAST,
+    .guess = guess_adblock,
+    .read = read_adblock,
+};

@@ -1,0 +1,78 @@
+#include "source/reading.h"
+
+#include "base/utf8.h"
+
+const char *reading_trait_name(size_t trait)
+{
+    return (const char *[]){"format", "delimiter", "encoding"}[trait];
+}
+
+void reading_set(struct file_reading *reading, size_t trait, struct slice text, bool is_detected)
+{
+    struct reading_trait *place = &reading->traits[trait];
+
+    /* The text goes into JSON, and a delimiter that a file declares may be any byte. */
+    text.len = utf8_valid_len((struct slice){text.data, MIN(text.len, sizeof place->text - 1)});
+    *copy_bytes(place->text, text.data, text.len) = '\0';
+    place->is_detected = is_detected;
+}
+
+bool reading_has_changed(const struct file_reading *before, const struct file_reading *now,
+                         struct error *change)
+{
+    for (size_t trait = 0; trait < READ_TRAITS; trait++) {
+        struct slice old = slice_of(before->traits[trait].text);
+        struct slice new = slice_of(now->traits[trait].text);
+
+        if (now->traits[trait].is_detected && old.len > 0 && new.len > 0 &&
+            !slice_equal_nocase(old, new)) {
+            error_format(change, "the %s is now detected as %s, but was %s for the served data",
+                         reading_trait_name(trait), QUOTED(new), QUOTED(old));
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Columns mostly keep their order, so the search starts where the last one has ended. */
+static bool find_column(struct slice columns, struct slice name, struct slice *rest)
+{
+    for (int pass = 0; pass < 2; pass++) {
+        while (rest->len > 0)
+            if (slice_equal_nocase(slice_cut(rest, '\n'), name))
+                return true;
+        *rest = columns;
+    }
+    return false;
+}
+
+static void warn_of_columns(struct slice before, struct slice now, struct buf *warnings)
+{
+    enum {
+        MAX_NAMED = 5
+    };
+    struct slice rest = now;
+    size_t gone = 0;
+
+    while (before.len > 0 && gone < MAX_NAMED) {
+        struct slice name = slice_cut(&before, '\n');
+
+        if (!find_column(now, name, &rest))
+            buf_printf(warnings, "%s %s", gone++ == 0 ? "the served data had the column" : " and",
+                       QUOTED(name));
+    }
+    if (gone > 0)
+        buf_printf(warnings, ", which this file lacks or has renamed; check what writes the file, "
+                             "and the programs that read the values\n");
+}
+
+void reading_warn_of_changes(const struct file_reading *before, const struct file_reading *now,
+                             struct buf *warnings)
+{
+    struct error change;
+
+    if (reading_has_changed(before, now, &change))
+        buf_printf(warnings, "%s; check the file, or set that option\n", change.text);
+    else if (now->columns[0] != '\0')
+        warn_of_columns(slice_of(before->columns), slice_of(now->columns), warnings);
+}
