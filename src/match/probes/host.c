@@ -34,13 +34,17 @@ static bool lower_if_ascii(struct slice name, char *out)
 
 bool host_is_well_formed(struct slice name)
 {
-    char before = '.';
+    bool after_dot = true;
+    bool good = true;
 
     name = slice_from(name, slice_starts(name, SLICE("*.")) ? 2 : 0);
-    for (size_t i = 0; i < name.len; before = name.data[i++])
-        if (!is_label_byte(name.data[i]) && (name.data[i] != '.' || before == '.'))
-            return false;
-    return name.len > 0;
+    for (size_t i = 0; i < name.len; i++) {
+        bool is_dot = name.data[i] == '.';
+
+        good &= is_host_byte(name.data[i]) & !(is_dot & after_dot);
+        after_dot = is_dot;
+    }
+    return good && name.len > 0;
 }
 
 #if HAVE_IDN2

@@ -7,10 +7,25 @@
 /* The most bytes that a row's name may have in that spelling. */
 #define MAX_HOST_NAME 253
 
-/* Whether a label may hold this byte. The rules for letters beyond ASCII are left to IDNA. */
-static inline bool is_label_byte(char c)
+/*
+ * Whether it is a letter, a digit, a hyphen, an underscore or a dot. The rules for letters beyond
+ * ASCII are left to IDNA. A bitmap has no branches to mispredict in a mix of letters and digits.
+ */
+static inline bool is_host_byte(char c)
 {
-    return (uint8_t)((c | 0x20) - 'a') < 26 || is_digit(c) || c == '-' || c == '_' || (c & 0x80);
+    static const uint64_t bits[] = {0x03ff600000000000, 0x07fffffe87fffffe, UINT64_MAX, UINT64_MAX};
+
+    return bits[(uint8_t)c / 64] >> (uint8_t)c % 64 & 1;
+}
+
+/* How many such bytes the text starts with. */
+static inline size_t count_host_bytes(struct slice text)
+{
+    size_t len = 0;
+
+    while (len < text.len && is_host_byte(text.data[len]))
+        len++;
+    return len;
 }
 
 /* Whether the text is labels with dots between them. As in a certificate, the first may be a star.

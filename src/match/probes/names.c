@@ -1,5 +1,6 @@
 #include "match/probes/names.h"
 
+#include "base/scan.h"
 #include "match/address.h"
 #include "match/probes/host.h"
 
@@ -25,8 +26,7 @@ static size_t count_labels(struct slice name)
 /* Postfix's access tables also have parts of IPv6 addresses, [10.0.0.1] and <> for keys. */
 static bool is_name_byte(char c, unsigned rules)
 {
-    return is_label_byte(c) || c == '.' ||
-           ((rules & RULE_PARTIAL_ADDRESSES) && slice_has(SLICE(":[]<>"), c));
+    return is_host_byte(c) || ((rules & RULE_PARTIAL_ADDRESSES) && slice_has(SLICE(":[]<>"), c));
 }
 
 static const char *fault_in(struct slice name, unsigned rules)
@@ -35,6 +35,9 @@ static const char *fault_in(struct slice name, unsigned rules)
 
     if (name.len > MAX_HOST_NAME)
         return "it has over 253 bytes";
+    if (LIKELY(host_is_well_formed(name) && is_plain(name) && name.data[0] != '*' &&
+               slice_end(name)[-1] != '.'))
+        return NULL;
     for (size_t i = 0; i < name.len; before = name.data[i++]) {
         if (name.data[i] == '.' && before == '.')
             return "it has an empty label";

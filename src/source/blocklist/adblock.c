@@ -63,10 +63,7 @@ static enum meaning take_modifiers(struct slice list, struct rule *rule)
 static bool is_name_or_wildcard(struct slice name)
 {
     take_start(&name, SLICE("*."));
-    for (size_t i = 0; i < name.len; i++)
-        if (!is_label_byte(name.data[i]) && name.data[i] != '.')
-            return false;
-    return name.len > 0;
+    return name.len > 0 && count_host_bytes(name) == name.len;
 }
 
 /* `||` stands for the start of a label, `|` for either end of the name, and `^` for its end. */

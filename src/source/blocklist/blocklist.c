@@ -23,9 +23,7 @@ static size_t name_length(struct slice text)
 {
     size_t len = slice_starts(text, SLICE("*.")) || slice_equal(text, SLICE("*"));
 
-    while (len < text.len && (is_label_byte(text.data[len]) || text.data[len] == '.'))
-        len++;
-    return len;
+    return len + count_host_bytes(slice_from(text, len));
 }
 
 /* `##` starts a cosmetic rule if a selector follows it, as in ##.banner. */
@@ -38,11 +36,11 @@ static bool is_comment(struct slice text)
 }
 
 /* Reads a name with nothing but a comment after it. `!NAME` is an exception, as in any table. */
-static bool parse_bare_name(struct slice text, struct line_rules *found)
+static bool parse_bare_name(struct slice text, size_t word_len, struct line_rules *found)
 {
     bool excepts = text.data[0] == '!';
     struct slice name = slice_from(text, excepts);
-    struct slice rest = slice_from(name, name_length(name));
+    struct slice rest = slice_from(name, excepts ? name_length(name) : word_len);
 
     name.len -= rest.len;
     rest = slice_trim_left(rest);
@@ -55,21 +53,22 @@ static bool parse_bare_name(struct slice text, struct line_rules *found)
                                         : rest.data[0] == '#' && is_comment(rest));
 }
 
-static bool parse_hosts_line(struct slice text, struct line_rules *found)
+static bool parse_hosts_line(struct slice text, size_t word_len, struct line_rules *found)
 {
-    if (!hosts_is_address(take_word(&text)))
+    if (word_len == text.len || (text.data[word_len] != ':' && !is_digit(text.data[0])) ||
+        !hosts_is_address(take_word(&text)))
         return false;
     *found =
         (struct line_rules){{slice_trim(slice_cut(&text, '#')), SCOPE_NAME, .excepts = false}, ' '};
     return found->rule.name.len > 0;
 }
 
-/* The settings of resolvers, and then the records of a zone. */
-static enum meaning parse_for_resolver(struct zone *zone, struct slice line,
+/* The settings of resolvers, and the records of a zone. `word_len` is as name_length() gives it. */
+static enum meaning parse_for_resolver(struct zone *zone, struct slice line, size_t word_len,
                                        struct line_rules *found)
 {
     struct slice text = slice_trim(line);
-    struct slice rest = slice_from(text, name_length(text));
+    struct slice rest = slice_from(text, word_len);
 
     if (zone->open_brackets == 0 && slice_starts(slice_trim_left(rest), SLICE("=")))
         return dnsmasq_parse(text, found);
@@ -86,17 +85,18 @@ static enum meaning parse_line(struct zone *zone, struct slice line, struct line
         return rpz_parse(zone, line, found);
     if (text.data[0] == '|')
         return adblock_parse(text, found);
-    if (parse_bare_name(text, found) || parse_hosts_line(text, found))
+
+    struct slice word = {text.data, name_length(text)};
+    if (parse_bare_name(text, word.len, found) || parse_hosts_line(text, word.len, found))
         return LINE_RULE;
     if (is_comment(text))
         return LINE_EMPTY;
 
-    enum meaning meaning = parse_for_resolver(zone, line, found);
+    enum meaning meaning = parse_for_resolver(zone, line, word.len, found);
     if (meaning != LINE_FOREIGN)
         return meaning;
 
     /* Any other setting, such as conf-file=, must not pass for a part of a URL. */
-    struct slice word = {text.data, name_length(text)};
     bool is_setting = word.len < text.len && text.data[word.len] == '=' &&
                       slice_is_one_of(word, "address server local conf-file conf-dir addn-hosts "
                                             "servers-file host-record cname ipset nftset");
@@ -229,7 +229,7 @@ static void report_omissions(struct reader *reader, const struct blocklist_reade
 
 static bool read_lines(struct reader *reader, line_taker *take)
 {
-    struct blocklist_reader list = {.rules.records.huge = true};
+    struct blocklist_reader list = {.rules = rules_new()};
     bool read = reader_each_line(reader, take, &list) &&
                 (list.zone.open_brackets == 0 ||
                  reader_fail(reader, list.record_line,
@@ -301,7 +301,8 @@ static enum guess guess_blocklist(const struct sample *sample)
         if (zone.open_brackets == 0 && is_comment(slice_trim(line)))
             continue;
 
-        enum meaning meaning = parse_for_resolver(&zone, line, &found);
+        enum meaning meaning =
+            parse_for_resolver(&zone, line, name_length(slice_trim(line)), &found);
         counts.lines++;
         counts.matching += meaning != LINE_FOREIGN;
         has_setting |= meaning == LINE_RULE && found.rule.trait != TRAIT_IN_ZONE &&

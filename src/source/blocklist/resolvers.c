@@ -37,12 +37,12 @@ enum meaning dnsmasq_parse(struct slice line, struct line_rules *found)
         found->rule.rank = is_address ? RANK_FIRM : RANK_USUAL;
 
     /* `//` is for the names without a dot, and a star without a dot cuts into a label. */
-    if (found->rule.name.len == 0 || slice_contains(line, SLICE("//")))
-        return LINE_UNSUPPORTED;
-    for (const char *star = line.data;
-         (star = memchr(star + 1, '*', (size_t)(last - star))) != NULL;)
-        if (star[1] != '.')
+    for (struct slice rest = slice_between(line.data + 1, last + 1); rest.len > 0;) {
+        struct slice name = slice_cut(&rest, '/');
+
+        if (name.len == 0 || (name.data[0] == '*' && !slice_starts(name, SLICE("*."))))
             return LINE_UNSUPPORTED;
+    }
     return LINE_RULE;
 }
 

@@ -1,12 +1,14 @@
 #include "source/blocklist/rules.h"
 
 #include "base/hash.h"
+#include "base/random.h"
 #include "match/probes/host.h"
 #include "source/emit.h"
 
 /* A rule as it is kept. Its name, in the spelling of host_normalize(), follows it. */
 struct record {
     uint64_t line;
+    uint32_t hash; /* of the name */
     uint16_t len;
     uint8_t scope, rank, trait;
     bool excepts;
@@ -28,13 +30,14 @@ static const struct record *record_at(const struct rules *rules, size_t offset)
     return (const void *)(rules->records.data + offset);
 }
 
-static uint64_t depth_bit(struct slice name)
+static uint32_t hash_name(const struct rules *rules, struct slice name)
 {
-    size_t labels = name.len > 0;
+    return (uint32_t)hash_bytes(name, rules->seed);
+}
 
-    for (size_t i = 0; i < name.len; i++)
-        labels += name.data[i] == '.';
-    return UINT64_C(1) << MIN(labels, 63);
+struct rules rules_new(void)
+{
+    return (struct rules){.records.huge = true, .index.huge = true, .seed = random_seed()};
 }
 
 static bool is_rival(struct rule rule)
@@ -55,16 +58,16 @@ bool rules_add(struct rules *rules, struct reader *reader, struct rule rule, uin
     if (record == NULL)
         return reader_no_memory(reader);
     *record = (struct record){
-        line, 0, (uint8_t)rule.scope, (uint8_t)rule.rank, (uint8_t)rule.trait, rule.excepts};
+        line, 0, 0, (uint8_t)rule.scope, (uint8_t)rule.rank, (uint8_t)rule.trait, rule.excepts};
     record->len = (uint16_t)host_normalize(rule.name, record->name).len;
+    record->hash = hash_name(rules, name_of(record));
     rules->records.len += size_with_name(record->len);
     rules->has_blocks |= !rule.excepts && rule.trait != TRAIT_CANCELS;
     if (LIKELY(!is_rival(rule)))
         return true;
-    rules->has_usual_exceptions |= rule.excepts && rule.rank < RANK_ALLOW;
     rules->has_overriders |= rule.rank >= RANK_ALLOW || rule.trait == TRAIT_HIDES_DATA;
     rules->is_beyond_adblock |= rule.rank != RANK_ALLOW && rule.trait != TRAIT_CANCELS;
-    rules->rival_depths |= depth_bit(name_of(record));
+    rules->has_cancellations |= rule.trait == TRAIT_CANCELS;
     buf_add(&rules->rivals, (struct slice){(const char *)&offset, sizeof offset});
     return !rules->rivals.failed || reader_no_memory(reader);
 }
@@ -87,40 +90,58 @@ static unsigned role_of(const struct record *record)
 #define OFFSET_BITS 44
 #define OFFSET_MASK ((UINT64_C(1) << OFFSET_BITS) - 1)
 
-static uint64_t *find_cell(const struct rules *rules, struct slice name, unsigned role,
-                           uint64_t *mark)
+/* How many records ahead of the work their cells are fetched. */
+#define PREFETCH_DISTANCE 16
+
+/* A name, as the index needs it. */
+struct hashed_name {
+    struct slice text;
+    uint32_t hash;
+};
+
+static struct hashed_name hashed_name_of(const struct record *record)
 {
-    uint64_t *cells = (void *)rules->index.data;
-    size_t mask = rules->index.len / sizeof *cells - 1;
-    uint64_t hash = hash_bytes(name, (uintptr_t)cells + role);
+    return (struct hashed_name){name_of(record), record->hash};
+}
 
-    *mark = hash & ~OFFSET_MASK;
-    for (;; hash++) {
-        uint64_t *cell = &cells[hash & mask];
+static uint64_t *cell_at(const struct rules *rules, uint32_t hash)
+{
+    return (uint64_t *)(void *)rules->index.data +
+           (hash & (rules->index.len / sizeof(uint64_t) - 1));
+}
 
-        if (*cell == 0)
-            return cell;
-        if ((*cell & ~OFFSET_MASK) != *mark)
-            continue;
+static uint64_t mark_of(uint32_t hash, unsigned role)
+{
+    return (uint64_t)(hash >> 17 << 5 | role) << OFFSET_BITS;
+}
 
-        const struct record *record = record_at(rules, (*cell & OFFSET_MASK) - 1);
-        if (role_of(record) == role && slice_equal(name_of(record), name))
+static const struct record *record_in(const struct rules *rules, uint64_t cell)
+{
+    return cell != 0 ? record_at(rules, (cell & OFFSET_MASK) - 1) : NULL;
+}
+
+static uint64_t *find_cell(const struct rules *rules, struct hashed_name name, unsigned role)
+{
+    uint64_t mark = mark_of(name.hash, role);
+
+    for (uint32_t at = name.hash;; at++) {
+        uint64_t *cell = cell_at(rules, at);
+
+        if (*cell == 0 || ((*cell & ~OFFSET_MASK) == mark &&
+                           slice_equal(name_of(record_in(rules, *cell)), name.text)))
             return cell;
     }
 }
 
-static const struct record *find(const struct rules *rules, struct slice name, unsigned role)
+static const struct record *find(const struct rules *rules, struct hashed_name name, unsigned role)
 {
-    uint64_t mark;
-    uint64_t cell = *find_cell(rules, name, role, &mark);
-
-    return cell != 0 ? record_at(rules, (cell & OFFSET_MASK) - 1) : NULL;
+    return record_in(rules, *find_cell(rules, name, role));
 }
 
 static bool is_cancelled(const struct rules *rules, const struct record *record)
 {
-    return record->trait == TRAIT_ADBLOCK &&
-           find(rules, name_of(record), cancelling_role(record)) != NULL;
+    return rules->has_cancellations && record->trait == TRAIT_ADBLOCK &&
+           find(rules, hashed_name_of(record), cancelling_role(record)) != NULL;
 }
 
 static bool outranks(const struct record *a, const struct record *b)
@@ -130,76 +151,85 @@ static bool outranks(const struct record *a, const struct record *b)
     return a->trait == TRAIT_IN_ZONE ? a < b : a > b;
 }
 
-static void index_record(struct rules *rules, const struct record *record)
+/* Gives the record its cell, unless a better one has that. */
+static bool compete(struct rules *rules, uint64_t *cell, const struct record *record)
 {
-    uint64_t mark;
-    uint64_t *cell = find_cell(rules, name_of(record), role_of(record), &mark);
-
-    if (*cell == 0 || outranks(record, record_at(rules, (*cell & OFFSET_MASK) - 1)))
-        *cell = mark | (uint64_t)((const char *)record - rules->records.data + 1);
+    if (*cell != 0 && !outranks(record, record_in(rules, *cell)))
+        return false;
+    *cell = mark_of(record->hash, role_of(record)) |
+            (uint64_t)((const char *)record - rules->records.data + 1);
+    return true;
 }
 
-/* A rule that has been taken back must not outrank another, so those that take back go first. */
+static size_t count_rivals(const struct rules *rules)
+{
+    return rules->rivals.len / sizeof(size_t);
+}
+
+static const struct record *rival_at(const struct rules *rules, size_t number)
+{
+    return record_at(rules, ((const size_t *)(const void *)rules->rivals.data)[number]);
+}
+
+static void index_rivals(struct rules *rules, bool cancellations)
+{
+    for (size_t i = 0; i < count_rivals(rules); i++) {
+        const struct record *record = rival_at(rules, i);
+
+        if (i + PREFETCH_DISTANCE < count_rivals(rules))
+            __builtin_prefetch(cell_at(rules, rival_at(rules, i + PREFETCH_DISTANCE)->hash));
+        if ((record->trait == TRAIT_CANCELS) == cancellations && !is_cancelled(rules, record))
+            compete(rules, find_cell(rules, hashed_name_of(record), role_of(record)), record);
+    }
+}
+
+/* Nearly every search is in vain, and is quickest if its first cell is empty. */
 static bool build_index(struct rules *rules)
 {
-    const size_t *offsets = (const void *)rules->rivals.data;
-    size_t count = rules->rivals.len / sizeof *offsets;
+    size_t count = count_rivals(rules);
     size_t cells = 64;
 
-    while (cells < 2 * count)
+    while (cells < 2 * count || (cells < 16 * count && cells < MIB / sizeof(uint64_t)))
         cells *= 2;
-    if (buf_add_zeros(&rules->index, cells * sizeof(uint64_t)) == NULL)
+    if (count > UINT32_MAX / 4 || buf_add_zeros(&rules->index, cells * sizeof(uint64_t)) == NULL)
         return false;
-    for (size_t i = 0; i < count; i++)
-        if (record_at(rules, offsets[i])->trait == TRAIT_CANCELS)
-            index_record(rules, record_at(rules, offsets[i]));
-    for (size_t i = 0; i < count; i++) {
-        const struct record *record = record_at(rules, offsets[i]);
 
-        if (record->trait != TRAIT_CANCELS && !is_cancelled(rules, record))
-            index_record(rules, record);
-    }
+    /* A rule that has been taken back must not outrank another. */
+    if (rules->has_cancellations)
+        index_rivals(rules, true);
+    index_rivals(rules, false);
     return true;
 }
 
 static const struct record *next_record(const struct rules *rules, const struct record *record)
 {
-    size_t offset = 0;
+    size_t offset =
+        (size_t)((const char *)record - rules->records.data) + size_with_name(record->len);
 
-    if (record != NULL)
-        offset = (size_t)((const char *)record - rules->records.data) + size_with_name(record->len);
     return offset < rules->records.len ? record_at(rules, offset) : NULL;
 }
 
-static bool may_have_rival(const struct rules *rules, struct slice name)
+/* A block that outranks an exception takes its cell, so exceptions must be judged after blocks. */
+static bool wins_at_its_name(struct rules *rules, const struct record *record)
 {
-    return rules->rival_depths != 0 && (rules->rival_depths & depth_bit(name)) != 0;
-}
+    uint64_t *cell = find_cell(rules, hashed_name_of(record), record->scope);
+    const struct record *best = record_in(rules, *cell);
 
-/* Gives each exception's cell to a block for the same name and scope, if one outranks it. */
-static void let_blocks_compete(struct rules *rules)
-{
-    for (const struct record *record = NULL; (record = next_record(rules, record)) != NULL;)
-        if (record->rank != RANK_LISTED && record->trait != TRAIT_CANCELS &&
-            may_have_rival(rules, name_of(record)) &&
-            find(rules, name_of(record), record->scope) != NULL && !is_cancelled(rules, record))
-            index_record(rules, record);
-}
-
-static bool loses_at_its_name(const struct rules *rules, const struct record *record)
-{
-    if (!may_have_rival(rules, name_of(record)))
+    if (is_cancelled(rules, record))
         return false;
-
-    const struct record *best = find(rules, name_of(record), record->scope);
-    return (best != NULL && best != record && (best->excepts || record->excepts)) ||
-           is_cancelled(rules, record);
+    if (record->excepts)
+        return best == record;
+    return best == NULL || !best->excepts || compete(rules, cell, record);
 }
 
 /* Goes from a name to its parent. Returns false at the root. */
-static bool go_up(struct slice *name)
+static bool go_up(const struct rules *rules, struct hashed_name *name)
 {
-    return name->len > 0 && (slice_cut(name, '.'), true);
+    if (name->text.len == 0)
+        return false;
+    slice_cut(&name->text, '.');
+    name->hash = hash_name(rules, name->text);
+    return true;
 }
 
 static bool overrides(const struct record *above, const struct record *record)
@@ -209,20 +239,18 @@ static bool overrides(const struct record *above, const struct record *record)
 
 static bool is_overridden(const struct rules *rules, const struct record *record)
 {
-    struct slice name = name_of(record);
+    struct hashed_name name = hashed_name_of(record);
     bool awaits_zone = record->trait == TRAIT_LOCAL_DATA;
 
     do {
-        if (!may_have_rival(rules, name))
-            continue;
-
         const struct record *tree = find(rules, name, SCOPE_TREE);
+
         if (overrides(tree, record) ||
             (awaits_zone && tree != NULL && tree->trait == TRAIT_HIDES_DATA) ||
-            (name.len < record->len && overrides(find(rules, name, SCOPE_BELOW), record)))
+            (name.text.len < record->len && overrides(find(rules, name, SCOPE_BELOW), record)))
             return true;
         awaits_zone &= tree == NULL;
-    } while (go_up(&name));
+    } while (go_up(rules, &name));
     return false;
 }
 
@@ -232,12 +260,13 @@ static bool is_overridden(const struct rules *rules, const struct record *record
  */
 static struct slice find_wildcard_limit(const struct rules *rules, const struct record *record)
 {
-    for (struct slice name = name_of(record), child = name; go_up(&name); child = name) {
-        const struct record *above =
-            may_have_rival(rules, name) ? find(rules, name, SCOPE_BELOW) : NULL;
+    for (struct hashed_name name = hashed_name_of(record), child = name; go_up(rules, &name);
+         child = name) {
+        const struct record *above = find(rules, name, SCOPE_BELOW);
 
         if (above != NULL && above->trait == TRAIT_IN_ZONE)
-            return above->excepts || find(rules, child, SCOPE_BELOW) != NULL ? SLICE("") : child;
+            return above->excepts || find(rules, child, SCOPE_BELOW) != NULL ? SLICE("")
+                                                                             : child.text;
     }
     return SLICE("");
 }
@@ -270,42 +299,52 @@ static bool emit_row(struct reader *reader, struct row row)
 }
 
 /* Lists give a name and then its wildcard, or a zone and then its data. One row does for both. */
-static bool queue_row(struct reader *reader, struct row *waiting, struct row row)
+static bool joins_row(const struct reader *reader, const struct row *row,
+                      const struct record *record)
 {
-    if (waiting->scope != 0 && !waiting->excepts && !row.excepts &&
-        slice_equal(waiting->name, row.name) && reader->options->subdomains != CHOICE_NO) {
-        waiting->scope |= row.scope;
+    return row->scope != 0 && !row->excepts && !record->excepts &&
+           slice_equal(row->name, name_of(record)) && reader->options->subdomains != CHOICE_NO;
+}
+
+static bool take_record(struct rules *rules, struct reader *reader, const struct record *record,
+                        struct row *waiting)
+{
+    if (record->trait == TRAIT_CANCELS || !wins_at_its_name(rules, record) ||
+        (rules->has_overriders && rules->is_beyond_adblock && is_overridden(rules, record)))
+        return true;
+    if (joins_row(reader, waiting, record)) {
+        waiting->scope |= record->scope;
         return true;
     }
+    if (!emit_row(reader, *waiting))
+        return false;
+    *waiting = (struct row){name_of(record), record->scope, record->excepts, record->line};
 
-    struct row ready = *waiting;
-    *waiting = row;
-    return emit_row(reader, ready);
+    struct slice limit =
+        record->trait == TRAIT_IN_ZONE ? find_wildcard_limit(rules, record) : SLICE("");
+    return limit.len == 0 || emit_row(reader, (struct row){limit, SCOPE_BELOW, true, record->line});
 }
 
 bool rules_emit(struct rules *rules, struct reader *reader)
 {
-    bool looks_above = rules->has_overriders && rules->is_beyond_adblock;
+    const struct record *record = rules->records.len > 0 ? record_at(rules, 0) : NULL;
+    const struct record *ahead = record;
     struct row waiting = {0};
 
     if (!build_index(rules))
         return reader_no_memory(reader);
-    if (rules->has_usual_exceptions)
-        let_blocks_compete(rules);
     if (!rules->is_beyond_adblock)
         reader->info.rules |= RULE_EXCEPTIONS_WIN;
-    for (const struct record *record = NULL; (record = next_record(rules, record)) != NULL;) {
-        if (record->trait == TRAIT_CANCELS || loses_at_its_name(rules, record) ||
-            (looks_above && is_overridden(rules, record)))
-            continue;
-
-        struct row row = {name_of(record), record->scope, record->excepts, record->line};
-        struct row limit = {.scope = SCOPE_BELOW, .excepts = true, .line = record->line};
-        if (record->trait == TRAIT_IN_ZONE)
-            limit.name = find_wildcard_limit(rules, record);
-        if (!queue_row(reader, &waiting, row) || (limit.name.len > 0 && !emit_row(reader, limit)))
+    for (size_t lead = 0; record != NULL; record = next_record(rules, record), lead--) {
+        for (; ahead != NULL && lead < PREFETCH_DISTANCE; ahead = next_record(rules, ahead), lead++)
+            __builtin_prefetch(cell_at(rules, ahead->hash));
+        if (!record->excepts && !take_record(rules, reader, record, &waiting))
             return false;
     }
+    for (size_t i = 0; i < count_rivals(rules); i++)
+        if (rival_at(rules, i)->excepts &&
+            !take_record(rules, reader, rival_at(rules, i), &waiting))
+            return false;
     return emit_row(reader, waiting);
 }
 

@@ -46,20 +46,20 @@ struct rule {
     bool excepts;
 };
 
-/* It starts zeroed. */
 struct rules {
     struct buf records;
 
     /* The records that can change what another means: their offsets, and then a set of them. */
     struct buf rivals;
     struct buf index;
-    uint64_t rival_depths; /* a bit for each number of labels that they have */
+    uint64_t seed;
 
-    bool has_blocks;
-    bool has_usual_exceptions; /* some exception may lose to a block for its own name */
-    bool has_overriders;       /* some rule may win over a more specific one */
-    bool is_beyond_adblock;    /* it is not true that every exception beats every block */
+    bool has_blocks, has_cancellations;
+    bool has_overriders;    /* some rule may win over a more specific one */
+    bool is_beyond_adblock; /* it is not true that every exception beats every block */
 };
+
+struct rules rules_new(void);
 
 bool rules_add(struct rules *rules, struct reader *reader, struct rule rule, uint64_t line);
 

@@ -69,7 +69,9 @@ static enum guess guess(const struct sample *sample)
     if (found.even &&
         (slice_equal(found.delimiter, SLICE("\t")) || slice_equal(found.rival, SLICE("\t"))))
         return GUESS_YES;
-    return all_lines_match(sample_count_lines(sample, is_pair)) ? GUESS_NO : GUESS_MAYBE;
+    if (all_lines_match(sample_count_lines(sample, is_pair)))
+        return GUESS_NO;
+    return sample->options->ragged == CHOICE_YES ? GUESS_YES : GUESS_MAYBE;
 }
 
 /* A CSV file that is named .tsv would load as whole lines with empty values, so it is refused. */
