@@ -144,6 +144,7 @@ libphfd_a_SOURCES = \
 	src/source/formats/hosts.c \
 	src/source/formats/list.c \
 	src/source/formats/postfix.c \
+	src/source/formats/postfix_advice.c \
 	src/source/formats/properties.c \
 	src/source/formats/snapshot.c \
 	src/source/formats/text.c \

@@ -72,7 +72,10 @@ static bool does_harm(const struct search *search, const struct loaded *loaded)
     return loaded->lost_exceptions > 0 || loaded->bad_rows > loaded->rows;
 }
 
-/* A warning that still suggests something is a sign that the file is misread even now. */
+/*
+ * A warning that still suggests something is a sign that the file is misread even now. The first
+ * load had one of those, so as many warnings of another sort are better.
+ */
 static void keep_if_better(struct search *search, const struct table_config *table,
                            struct loaded *loaded)
 {
@@ -153,7 +156,7 @@ bool advice_find(struct advice *advice, struct load_input input, const struct lo
 {
     struct search search = {advice, input, input.config,
                             .warnings_to_beat =
-                                has_loaded ? count_lines(&first->findings.warnings) : SIZE_MAX};
+                                has_loaded ? count_lines(&first->findings.warnings) + 1 : SIZE_MAX};
 
     if (first->findings.suggestions.len > 0 && first->stamp == STAMP_PIPE) {
         log_warning("%s: a pipe can be read only once, so no options are tried; save it as a file",

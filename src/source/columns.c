@@ -250,7 +250,7 @@ static bool is_a_name(const struct columns *columns, struct slice cell)
     return false;
 }
 
-/* The key's name may be a value in another column, but hardly in a row without a digit. */
+/* The key's name may be a value in another column, but hardly in the one row without a digit. */
 static NO_INLINE enum repeat judge_other_header(const struct columns *columns,
                                                 const struct row *row)
 {
@@ -260,7 +260,7 @@ static NO_INLINE enum repeat judge_other_header(const struct columns *columns,
         for (size_t at = 0; at < row->cells[i].text.len; at++)
             if (is_digit(row->cells[i].text.data[at]))
                 return REPEAT_NONE;
-    return REPEAT_OTHER;
+    return columns->has_digits ? REPEAT_OTHER : REPEAT_NONE;
 }
 
 enum repeat columns_repeat_header(const struct columns *columns, const struct row *row)

@@ -11,6 +11,7 @@ struct columns {
     uint64_t line; /* the line of the row that the columns were chosen from */
     size_t needed; /* how many a row must have for its key and its value */
     bool named;
+    bool has_digits; /* as the first row of data has; the user of the columns sets it */
     size_t key;
     size_t key_end; /* the column where a range ends, or else the same as `key` */
 

@@ -6,6 +6,7 @@
 #include "base/utf8.h"
 #include "match/address.h"
 #include "source/escapes.h"
+#include "source/formats/postfix_advice.h"
 
 static void check_invisible(struct reader *reader, struct slice key, uint64_t line)
 {
@@ -53,8 +54,9 @@ static void check_rounding(struct reader *reader, struct slice key, uint64_t lin
 static const char *kind_for(struct slice key)
 {
     struct slice last = key;
+    struct slice mask = key;
 
-    if (is_ip_network(key) ||
+    if (is_ip_network(key) || (is_ip_address(slice_cut(&mask, '/')) && is_ip_address(mask)) ||
         (is_ip_address(slice_trim(slice_cut(&last, '-'))) && is_ip_address(slice_trim(last))))
         return "ip";
 
@@ -84,6 +86,8 @@ void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line)
 
     if (reader->info.rows < PATTERN_ROWS)
         patterns_add(&inspection->patterns, pair, line);
+    if (inspection->may_be_postfix)
+        inspection->may_be_postfix = !postfix_warn_of_search(reader, pair, line);
     if (!inspection->warned_of_invisible)
         check_invisible(reader, pair->key, line);
     if (!inspection->warned_of_rounding)
@@ -200,10 +204,27 @@ static void warn_of_patterns(struct reader *reader)
     reader_suggest(reader, "match", slice_of(kind));
 }
 
+/* An error page in the place of a table of columns has no delimiter, whatever its format is. */
+static void note_delimiter(struct reader *reader)
+{
+    const struct patterns *patterns = &reader->inspection->patterns;
+    struct slice delimiter = slice_of(patterns->delimiter);
+
+    if (!slice_is_one_of(slice_of(reader->info.format), "csv tsv text") || patterns->rows == 0)
+        return;
+    if (patterns->empty_values == patterns->rows)
+        delimiter = SLICE("none");
+    else if (delimiter.len == 0)
+        delimiter = SLICE(DELIMITER_BLANKS);
+    reading_set(&reader->info.reading, READ_DELIMITER, delimiter,
+                reader->options->delimiter == NULL);
+}
+
 void inspect_finish(struct reader *reader)
 {
     uint64_t bad_rows = reader->info.bad_rows;
 
+    note_delimiter(reader);
     warn_of_marked_rows(reader);
     warn_of_dropped_row(reader);
     warn_of_patterns(reader);

@@ -29,6 +29,7 @@ struct inspection {
     bool has_mail_keys;
 
     bool warned_of_invisible, warned_of_rounding, warned_of_trailing_comment, warned_of_escapes;
+    bool may_be_postfix; /* the file is named as one of Postfix's tables, and has had no warning */
 };
 
 /* Whether inspect_row() has anything to do for a row with this key, which is not empty. */

@@ -135,6 +135,7 @@ void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t l
     }
     if (pair->json && slice_starts(pair->value, SLICE("[")))
         add_array(patterns, pair, line);
+    patterns->bang_comments += starts_with_spaced_marker(key, SLICE("!"));
     if (pair->value.len == 0)
         add_host_name(patterns, key);
     patterns->bare_keys += pair->value.len == 0 && key.data[0] != '!';
@@ -286,7 +287,8 @@ static void check_host_names(const struct patterns *patterns, struct reader *rea
     if (patterns->host_names < (has_format(reader, "json yaml") ? 3U : 2U))
         return;
     if (reader_match(reader) != NULL || reader_suggests(reader, "match") ||
-        patterns->usual_domains == 0 || 10 * patterns->host_names < 9 * patterns->rows)
+        patterns->usual_domains == 0 ||
+        10 * patterns->host_names < 9 * (patterns->rows - patterns->bang_comments))
         return;
     reader_warn(reader, patterns->first_line,
                 "the keys look like host names, and each is found only as it is written; set match "

@@ -23,6 +23,7 @@ struct patterns {
     size_t spaced_ranges; /* the same, but with a dash between them */
     size_t hosts_lines, blocked_hosts;
     size_t host_names, usual_domains; /* keys with no value that look like host names */
+    size_t bang_comments;             /* keys that look like the comments of a block list */
     size_t bare_keys;                 /* rows without a value, other than exceptions */
     uint64_t netmask_line;            /* the first that has an address and then a netmask */
 

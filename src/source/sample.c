@@ -67,13 +67,14 @@ struct slice sample_first_row(const struct sample *sample)
     return slice_trim(line);
 }
 
-/* What lies between two tabs is a cell, even if it starts with the marker. */
+/* What lies between two tabs is a cell, even if it holds the marker. */
 static struct slice without_comment(const struct sample *sample, struct slice line)
 {
     struct slice row = sample->comments != NULL ? comment_strip(sample->comments, line) : line;
     struct slice comment = slice_from(line, row.len);
+    bool follows_tab = slice_has(row, '\t') || slice_starts(comment, SLICE("\t"));
 
-    return slice_starts(comment, SLICE("\t")) && slice_has(slice_trim(comment), '\t') ? line : row;
+    return follows_tab && slice_has(slice_trim(comment), '\t') ? line : row;
 }
 
 struct line_counts sample_count_lines(const struct sample *sample,

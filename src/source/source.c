@@ -126,6 +126,11 @@ static bool choose_by_content(struct source *source)
                            "cannot tell whether this is %s or text; set format to one of them",
                            source->format->name);
 
+    source->inspection.may_be_postfix =
+        reader->options->match == NULL &&
+        (source->format == &text_format || source->format == &tsv_format) &&
+        path_ends_with(reader->path, "access virtual transport");
+
     const struct format *usual = format_usual_for(reader->path);
     if (usual != NULL && usual != source->format && source->format != &json_format &&
         reader->options->delimiter == NULL)
@@ -260,6 +265,11 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
     return read;
 }
 
+static bool is_in_rule_syntax(struct slice key)
+{
+    return key.data[0] == '|' || slice_starts(key, SLICE("@@")) || slice_contains(key, SLICE("=/"));
+}
+
 bool source_bad_row(struct source *source, struct slice key, uint64_t line, const char *cause)
 {
     struct reader *reader = &source->reader;
@@ -273,6 +283,14 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
         return reader_bad_row(reader, line,
                               "this line looks like a comment, but '!' starts an exception here; "
                               "set format = blocklist, which knows both");
+    }
+    if (reader_matches(reader, "domain") && reader->info.match == NULL && is_in_rule_syntax(key)) {
+        bool excepts = slice_starts(key, SLICE("@@")) || slice_starts(key, SLICE("server="));
+
+        if (!reader_skips_bad_rows(reader))
+            reader_suggest(reader, "format", SLICE("blocklist"));
+        return (excepts ? reader_bad_exception : reader_bad_row)(
+            reader, line, "%s; set format = blocklist to read such rules", cause);
     }
     return reader_bad_key(reader, key, line, "%s%s", cause,
                           may_be_header ? "; if this is a header, set header = yes" : "");

@@ -29,6 +29,9 @@ LISTS = [
     ("db.zone", ZONE, "", "blocklist", "a.example !=ok.a.example !*.ok.a.example =b.example"),
     ("t.txt", "*.example CNAME .\nok.example CNAME rpz-passthru.\n", "--match domain", "blocklist",
      "*.example !=ok.example !*.ok.example"),
+    ("t.txt", "@ SOA ns. root. 1 2 3 4 5\na.example A 0.0.0.0\n*.a.example A 0.0.0.0\n", "", "blocklist", "a.example"),
+    ("t.txt", "! A list\n! DS games (ads and\n||a.example^\n!ads.a.example\n! more)\n-ad-banner.\n_ad_\nb.example\n",
+     "--format blocklist", "blocklist", "a.example b.example"),
     ("t.txt", "www.example CNAME a.example.\n", "", "text", "www.example"),
     ("t.txt", "local=/usr/local/\n", "", "env", "local"),
     ("t.txt", "! Title: x\n||a.example^$all\n||b.example^$third-party\n", "--bad-rows skip", "adblock", "a.example"),
@@ -68,7 +71,7 @@ def test_any_other_line_is_a_bad_row(file, line):
                                   "32.1.2.0.192.rpz-ip CNAME ."], ids=range(9))
 def test_a_rule_that_a_resolver_would_apply_is_never_dropped_in_silence(file, line):
     report = run(PHFD, "--check", "--format", "blocklist", file("t", f"a.example\n{line}\n")).stdout
-    assert "warning  line 2: left out 1 rule that a resolver would apply" in report and " 1 keys" in report
+    assert "warning  line 2: left out " + ("the exception" if "@@" in line else "1 rule that a resolver") in report
 
 
 def test_the_limits_and_a_cut_zone(file):

@@ -17,8 +17,13 @@ LOADS = [
      {"192.0.2.0-192.0.2.9": "", "192.0.2.16-192.0.2.18": "a b", "::1-::5": "c", "10.0.0.1": "- x"}),
     ("t.txt", "-9 - -5 low\n5 -3\n", "--match range", {"-9--5": "low", "5-5": "-3"}),
     ("t.list", "198.51.100.0/255.255.255.0\n", "--match ip", {"198.51.100.0/24": ""}),
-    ("t.txt", "#ISO\tPostcode\tLanguage\nUS\t#####\ten\nSE\t### ##\tsv\t# note\nAD\t\tca\nXX\t# #\n",
-     "--comments # --ragged", {"US": ["#####", "en"], "SE": ["### ##", "sv"], "AD": ["", "ca"], "XX": ["# #", ""]}),
+    ("t.txt", "#ISO\tPostcode\tLanguage\nUS\t#####\ten\nSE\t### ##\tsv\t# note\nAD\t\tca\nGB\t@# #@@\ten\n"
+     "XX\tx\t# note\n", "--comments # --ragged",
+     {"US": ["#####", "en"], "SE": ["### ##", "sv"], "AD": ["", "ca"], "GB": ["@# #@@", "en"], "XX": ["x", ""]}),
+    *[("t.tsv", rows, f"--comments # {more}", TWO) for rows in ("a\t1\t#note\nb\t2\n", "a\t1\nb\t2\t#note\n")
+      for more in ("", "--ragged")],
+    ("t.csv", "name,type\nfirst,name\n", "--key name", {"first": "name"}),
+    ("t.postfix", "smtp.example.com user:pass\n", "", {"smtp.example.com": "user:pass"}),
     ("t.tsv", "red\t#f00 # warm\nblue\t#00f\t#cold\n", "--comments #", {"red": "#f00", "blue": "#00f"}),
     *[("t.csv", "1,10\n1,20\n1,10\n", f"--match {match} --key 1 --duplicates {policy}", {key: values})
       for match, key in [("exact", "1"), ("prefix", "1"), ("range", "1-1")]
@@ -28,10 +33,10 @@ LOADS = [
       for match, row, ok in [("domain", "a.example", "ok.a.example"), ("ip", "10.0.0.0/8", "10.0.0.1")]
       for policy in ("all", "every")],
     ("t.properties", "a='{0}' is missing\nb=\"x\"\n", "", {"a": "'{0}' is missing", "b": '"x"'}),
-    ("t.yaml", "a: 1\n\t\n  \t \n\t# note\nb: 2\n\t", "", TWO),
+    ("t.yaml", "a: 1 # x>y\n\t\n  \t \n\t# note\nb: 2\n\t", "", TWO),
     ("t.yaml", "a: 1\n\t\n" * 100000 + "b: 2\n", "", TWO),
     ("t.yaml", "a: |\n  x\n  \t\n  y\n\t\nb: 2\n", "", {"a": "x\n\t\ny\n", "b": "2"}),
-    ("hosts", b"# caf\xe9\n0.0.0.0 a # \xff\xfe\n0.0.0.0 b\n" * 30000, "", {"a": "0.0.0.0", "b": "0.0.0.0"}),
+    ("hosts", b"# caf\xe9\n0.0.0.0 a # \xff\xfe\n0.0.0.0 b#\xe9\n" * 30000, "", {"a": "0.0.0.0", "b": "0.0.0.0"}),
     ("t.yaml", b"a: 1 # caf\xe9\nb: 2\n", "", TWO),
     ("t.csv", ",5000,low\n5001,10000,mid\n10001,,high\n", "--match range",
      {f"{LOW}-5000": "low", "5001-10000": "mid", f"10001-{HIGH}": "high"}),
@@ -46,6 +51,8 @@ LOADS = [
 FAILS = [
     ("t.list", "::ffff:10.0.0.0-::1:0:0:0\n", "--match ip", "only one end"),
     ("t.list", "::1-::ffff:10.0.0.0\n", "--match ip", "only one end"),
+    ("t.txt", "192.0.2.0 - 192.0.2.999\n", "--match ip", "'192.0.2.999' is not an address"),
+    ("t.txt", "@ SOA ns. root. 1 2 3 4 5\nwww A 192.0.2.1\n", "", "blocklist or text"),
     ("t.list", "10.0.0.0/255.0.255.0\n", "--match ip", "not a network"),
     ("t.csv", "0,18446744073709551615,x\n", "--match range", "signed"),
     ("t.csv", b"a,1\n#1,caf\xe9\n", "", ":2: this line is not UTF-8 (byte 0xE9)"),
@@ -132,6 +139,8 @@ CHANGES_OF_MIND = [
     ("t.yaml", "FR: France\nDE: Germany\nIT: Italy\n", "FR:France\nDE: Germany\nIT: Italy\n", "format"),
     ("t.txt", "FR\nDE\n", "Too many requests\n", "format"),
     ("t.csv", "FR,France\nDE,Germany\n", "FR,France;1\nDE,Germany,x;2\nIT;3\n", "delimiter"),
+    ("t.txt", "# mine\nFR\nDE\n", "Too many requests\n", "delimiter"),
+    ("t.tsv", "FR\tFrance\nDE\tGermany\n", "Too many requests\n", "delimiter"),
     ("t.csv", "FR,France\nDE,Germany\n", "x,1\n".encode("utf-16"), "encoding"),
 ]
 

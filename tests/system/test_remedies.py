@@ -85,6 +85,11 @@ SUGGESTED = [
       for name, row in [("access", "spam.example REJECT"), ("access", "sales@ REJECT"), ("access", "127.0.5 REJECT"),
                         ("virtual", "@c.test all@real.test"), ("transport", ".a.example smtp:[relay.example]")]
       for flags in ("--format postfix", "")],
+    ("access", "xyz\tREJECT\n", "", WARNS, "only for whole keys", "format = access", {"xyz": "REJECT"}),
+    ("t.postfix", "@a.example OK\n", "", WARNS, "only for whole keys", "format = virtual", {"@a.example": "OK"}),
+    ("t.list", "10.0.0.0/255.0.0.0\n", "", WARNS, "as it is written", "match = ip", {"10.0.0.0/8": ""}),
+    *[("t.list", f"a.example\nb.example\n{rule}\n", "--match domain", FAILS, ":3: ", "format = blocklist",
+       {**NAMES, "!ok.a.example": ""}) for rule in ("@@||ok.a.example^", "server=/ok.a.example/#")],
 ]
 
 # The same, for remedies that a message names although --check cannot choose among them.
@@ -185,6 +190,16 @@ def test_check_goes_on_until_the_file_is_clean(file):
     assert "left out: 'none' is not an address" in report
 
 
+@pytest.mark.parametrize("name, content, flags, entries", [
+    ("t.list", "! my list\na.example\nb.example\n!ok.a.example\n", "", {**NAMES, "!ok.a.example": ""}),
+    ("t.cidr", "10.1.2.3/8 OK\n0.0.0.0/0 REJECT\n", "", {"0.0.0.0/0": "REJECT"}),
+    ("t", "@c.test all@real.test\n", "--format postfix --match email", {"@c.test": "all@real.test"}),
+], ids=range(3))
+def test_a_suggestion_may_take_several_steps_or_leave_a_warning(file, name, content, flags, entries):
+    path = file(name, content)
+    assert dump(path, *suggestion(*flags.split(), path, status=WARNS)[0]) == entries
+
+
 REGISTRY_FILE = "2|apnic|20240101|15817|19830613|20231231|+1000\n" + "".join(
     f"apnic|JP|asn|{n}|1|20020801|allocated|A{n}\n" for n in range(15817))
 
@@ -197,7 +212,8 @@ REGISTRY_FILE = "2|apnic|20240101|15817|19830613|20231231|+1000\n" + "".join(
     ("t.list", "10.0.0.0/8\nx\n" + "11.0.0.0/8\n" * 300000 + "!10.1.1\n", "--match ip"),
     ("t.postfix", "a.example 1\nb.example 2\nc\n!ok.a.example\n", "--match domain"),
     ("t.txt", "a: 1\nb: [\n", ""),
-], ids=range(7))
+    ("t.txt", "||a.example^\n||b.example^\n@@||ok*.a.example^\n", ""),
+], ids=range(8))
 def test_nothing_is_suggested_that_fails_or_drops_an_exception_or_most_rows(file, name, content, flags):
     assert suggestion(*flags.split(), file(name, content), status=None)[0] is None
 

@@ -15,6 +15,7 @@ struct omission {
 struct blocklist_reader {
     struct rules rules;
     struct zone zone;
+    bool is_mostly_adblock;
     uint64_t record_line; /* where the last record of a zone has started */
     struct omission for_browsers, unsupported;
 };
@@ -77,8 +78,24 @@ static enum meaning parse_for_resolver(struct zone *zone, struct slice line, siz
     return rpz_parse(zone, line, found);
 }
 
-static enum meaning parse_line(struct zone *zone, struct slice line, struct line_rules *found)
+/* Among Adblock's rules, `!NAME` is a comment, and a word such as -ad-banner. is a part of a URL.
+ */
+static enum meaning judge_among_adblock_rules(const struct rule *bare)
 {
+    struct slice name = bare->name;
+
+    if (bare->excepts)
+        return LINE_EMPTY;
+    return slice_has(name, '.') && !slice_has(SLICE("-_."), name.data[0]) &&
+                   !slice_has(SLICE("-_."), slice_end(name)[-1])
+               ? LINE_RULE
+               : LINE_FOR_BROWSERS;
+}
+
+static enum meaning parse_line(struct blocklist_reader *list, struct slice line,
+                               struct line_rules *found)
+{
+    struct zone *zone = &list->zone;
     struct slice text = slice_trim(line);
 
     if (zone->open_brackets > 0)
@@ -87,9 +104,11 @@ static enum meaning parse_line(struct zone *zone, struct slice line, struct line
         return adblock_parse(text, found);
 
     struct slice word = {text.data, name_length(text)};
-    if (parse_bare_name(text, word.len, found) || parse_hosts_line(text, word.len, found))
+    if (parse_bare_name(text, word.len, found))
+        return list->is_mostly_adblock ? judge_among_adblock_rules(&found->rule) : LINE_RULE;
+    if (parse_hosts_line(text, word.len, found))
         return LINE_RULE;
-    if (is_comment(text))
+    if (is_comment(text) || text.data[0] == '!')
         return LINE_EMPTY;
 
     enum meaning meaning = parse_for_resolver(zone, line, word.len, found);
@@ -97,9 +116,8 @@ static enum meaning parse_line(struct zone *zone, struct slice line, struct line
         return meaning;
 
     /* Any other setting, such as conf-file=, must not pass for a part of a URL. */
-    bool is_setting = word.len < text.len && text.data[word.len] == '=' &&
-                      slice_is_one_of(word, "address server local conf-file conf-dir addn-hosts "
-                                            "servers-file host-record cname ipset nftset");
+    bool is_setting = !list->is_mostly_adblock && word.len > 0 && word.len < text.len &&
+                      text.data[word.len] == '=' && !slice_has(word, '.');
     return is_setting ? LINE_FOREIGN : adblock_parse(text, found);
 }
 
@@ -164,7 +182,7 @@ static bool take_any_line(struct reader *reader, struct line line, void *context
     if (list->zone.open_brackets == 0)
         list->record_line = line.number;
 
-    enum meaning meaning = parse_line(&list->zone, line.text, &found);
+    enum meaning meaning = parse_line(list, line.text, &found);
     if (LIKELY(meaning == LINE_RULE))
         return add_rules(reader, &list->rules, &found, line.number);
     if (meaning == LINE_FOREIGN)
@@ -174,7 +192,12 @@ static bool take_any_line(struct reader *reader, struct line line, void *context
                               QUOTED(text));
     if (meaning == LINE_UNSUPPORTED && reader->options->bad_rows != NULL)
         return refuse_rule(reader, meaning, text, line.number, "remove it");
-    if (meaning == LINE_EMPTY)
+    if (meaning == LINE_UNSUPPORTED && adblock_excepts(text) && reader->info.lost_exceptions++ == 0)
+        reader_warn(reader, line.number,
+                    "left out the exception %s, so what it allows may now be a hit; write it as "
+                    "@@||example.com^",
+                    QUOTED(text));
+    else if (meaning == LINE_EMPTY)
         reader->info.skipped++;
     else
         omit(meaning == LINE_UNSUPPORTED ? &list->unsupported : &list->for_browsers, text,
@@ -227,30 +250,6 @@ static void report_omissions(struct reader *reader, const struct blocklist_reade
                     "right file");
 }
 
-static bool read_lines(struct reader *reader, line_taker *take)
-{
-    struct blocklist_reader list = {.rules = rules_new()};
-    bool read = reader_each_line(reader, take, &list) &&
-                (list.zone.open_brackets == 0 ||
-                 reader_fail(reader, list.record_line,
-                             "this record's bracket is never closed; close it")) &&
-                rules_emit(&list.rules, reader);
-
-    report_omissions(reader, &list);
-    rules_free(&list.rules);
-    return read;
-}
-
-static bool read_blocklist(struct reader *reader)
-{
-    return read_lines(reader, take_any_line);
-}
-
-static bool read_adblock(struct reader *reader)
-{
-    return read_lines(reader, take_adblock_line);
-}
-
 /* Whether it is a rule for a host, whatever else it asks of a request. */
 static bool is_host_rule(struct slice line)
 {
@@ -280,6 +279,32 @@ static enum guess guess_adblock(const struct sample *sample)
                : GUESS_NO;
 }
 
+static bool read_lines(struct reader *reader, line_taker *take)
+{
+    struct sample sample = sample_of(reader);
+    struct blocklist_reader list = {rules_new(),
+                                    .is_mostly_adblock = guess_adblock(&sample) == GUESS_YES};
+    bool read = reader_each_line(reader, take, &list) &&
+                (list.zone.open_brackets == 0 ||
+                 reader_fail(reader, list.record_line,
+                             "this record's bracket is never closed; close it")) &&
+                rules_emit(&list.rules, reader);
+
+    report_omissions(reader, &list);
+    rules_free(&list.rules);
+    return read;
+}
+
+static bool read_blocklist(struct reader *reader)
+{
+    return read_lines(reader, take_any_line);
+}
+
+static bool read_adblock(struct reader *reader)
+{
+    return read_lines(reader, take_adblock_line);
+}
+
 /*
  * Only the syntax of resolvers is recognised, since the other spellings have readings of their own.
  * For the same reason a zone must show that it is one of policies, and a setting must name a
@@ -298,7 +323,7 @@ static enum guess guess_blocklist(const struct sample *sample)
     for (struct slice rest = sample->bytes, line; (line = sample_take_line(&rest)).len > 0;) {
         struct line_rules found;
 
-        if (zone.open_brackets == 0 && is_comment(slice_trim(line)))
+        if (zone.open_brackets == 0 && (is_comment(slice_trim(line)) || line.data[0] == '!'))
             continue;
 
         enum meaning meaning =
@@ -310,7 +335,11 @@ static enum guess guess_blocklist(const struct sample *sample)
         if (counts.lines > 100 && counts.matching == 0)
             break;
     }
-    return most_lines_match(counts) && (has_setting || zone.has_policy) ? GUESS_YES : GUESS_NO;
+    if (!most_lines_match(counts))
+        return GUESS_NO;
+    if (has_setting || zone.has_policy)
+        return GUESS_YES;
+    return zone.has_start ? GUESS_MAYBE : GUESS_NO;
 }
 
 const struct format blocklist_format = {

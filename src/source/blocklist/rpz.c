@@ -122,9 +122,13 @@ static enum meaning take_record(struct zone *zone, struct slice line, struct lin
         !(is_rule || slice_is_one_of(type, "SOA NS DNAME DS DNSKEY RRSIG NSEC NSEC3 ZONEMD")) ||
         (owner.len > 0 && !set_name(&zone->owner, owner, &zone->origin)))
         return LINE_FOREIGN;
+    zone->has_policy |= zone->has_start && !is_alias && slice_is_one_of(data, "0.0.0.0 ::");
     if (is_rule)
         return take_action(zone, is_alias ? data : SLICE(""), found);
-    if (slice_equal_nocase(type, SLICE("SOA")) && zone->owner.is_known) {
+
+    bool is_start = slice_equal_nocase(type, SLICE("SOA"));
+    zone->has_start |= is_start;
+    if (is_start && zone->owner.is_known) {
         zone->apex = zone->owner;
         if (!zone->origin.is_known)
             zone->origin = zone->apex;

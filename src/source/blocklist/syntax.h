@@ -38,7 +38,8 @@ struct zone {
     struct zone_name apex, origin;
     struct zone_name owner; /* of the last record */
     size_t open_brackets;   /* while there are any, the last record goes on */
-    bool has_policy;        /* some record has an action that only RPZ knows */
+    bool has_start;         /* there has been an SOA record */
+    bool has_policy;        /* some record has an action that only RPZ knows, or leads nowhere */
 };
 
 /* This one needs the blanks at the start of the line. The rule's name lasts until the next call. */

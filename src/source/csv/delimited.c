@@ -234,6 +234,8 @@ static bool take_row(struct delimited_reader *delimited)
     enum repeat repeat = delimited->columns.named
                              ? columns_repeat_header(&delimited->columns, &delimited->row)
                              : REPEAT_NONE;
+    if (UNLIKELY(reader->info.rows == 0))
+        delimited->columns.has_digits = row_looks(&delimited->row).has_digits;
     if (UNLIKELY(repeat == REPEAT_OTHER) && !delimited->warned_of_header) {
         delimited->warned_of_header = true;
         reader_warn(reader, delimited->line,
@@ -267,12 +269,29 @@ static bool take_first_row(struct delimited_reader *delimited)
     return true;
 }
 
+/* Where only cells that start with the marker make some rows wider, those are comments. */
+static struct survey survey_width(struct delimited_reader *delimited)
+{
+    struct sample sample = sample_of(delimited->reader);
+    struct dialect *dialect = &delimited->dialect;
+    struct survey survey = survey_rows(&sample, dialect);
+
+    if (survey.even || survey.min_width < 2 || !dialect->comments.trailing)
+        return survey;
+    dialect->width = survey.min_width;
+
+    struct survey narrow = survey_rows(&sample, dialect);
+    if (narrow.even || narrow.no_memory)
+        return narrow;
+    dialect->width = 0;
+    return survey;
+}
+
 /* Moves to the header, or else to the first row, and settles the columns from it. */
 static bool choose_columns(struct delimited_reader *delimited, bool named, bool header)
 {
     struct reader *reader = delimited->reader;
-    struct sample sample = sample_of(reader);
-    struct survey survey = survey_rows(&sample, &delimited->dialect);
+    struct survey survey = survey_width(delimited);
     bool widens = !header && reader->options->ragged == CHOICE_YES;
 
     if (survey.no_memory)
@@ -291,7 +310,7 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
     if (!columns_choose(&delimited->columns, reader, &delimited->row, delimited->line, header))
         return false;
     delimited->dialect.width = delimited->width = delimited->columns.count;
-    if (reader->options->ragged == CHOICE_YES)
+    if (delimited->dialect.is_ragged)
         delimited->dialect.width = MAX(delimited->width, survey.max_width);
     delimited->is_mostly_ragged =
         delimited->width == survey.first_width && 2 * survey.rows_like_first < survey.rows;
@@ -335,8 +354,6 @@ bool delimited_read(struct reader *reader, const struct dialect *dialect)
 
     snprintf(patterns->delimiter, sizeof patterns->delimiter, "%.*s", (int)dialect->delimiter.len,
              dialect->delimiter.data);
-    reading_set(&reader->info.reading, READ_DELIMITER, dialect->delimiter,
-                reader->options->delimiter == NULL);
     look_for_backslashes(&delimited);
 
     bool read = read_rows(&delimited);

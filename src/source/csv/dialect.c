@@ -17,7 +17,8 @@ struct dialect dialect_for(const struct sample *sample, struct slice delimiter,
     if (options->quotes != CHOICE_UNSET)
         quoting = options->quotes == CHOICE_YES ? QUOTING_RFC4180 : QUOTING_NONE;
 
-    struct dialect dialect = {delimiter, quoting, options->trim != CHOICE_NO, .escapes = escapes};
+    struct dialect dialect = {delimiter, quoting, options->trim != CHOICE_NO, .escapes = escapes,
+                              .is_ragged = options->ragged == CHOICE_YES};
     if (sample->comments != NULL)
         dialect.comments = *sample->comments;
     return dialect;

@@ -15,6 +15,7 @@ struct dialect {
     bool trim;
     bool escapes;
     struct comment_rule comments;
+    bool is_ragged;
     size_t width; /* how many columns a row should have; 0 until that is known */
 };
 

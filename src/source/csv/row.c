@@ -44,22 +44,24 @@ static bool is_comment_next(const struct cursor *cursor, const char *at)
 }
 
 /*
- * A marker just after a tab starts a cell like any other, such as the postcode pattern #####. It
- * starts a comment only past the last column. Until that is known, a comment must look like one.
+ * Between tabs, a marker may be in a cell, as in the postcode patterns ##### and @# #@@. It is if
+ * the row still lacks columns and another tab follows. In the row's last cell, it is if the cell
+ * starts with it and either must be there or does not look like prose.
  */
-static bool is_cell_next(const struct cursor *cursor, const char *at)
+static bool is_marker_in_cell(const struct cursor *cursor, const char *at)
 {
     const struct dialect *dialect = cursor->dialect;
     const char *marker = skip_blanks(cursor, at);
-
-    if (!dialect_has_tabs(dialect) || marker[-1] != '\t')
-        return false;
-    if (dialect->width != 0)
-        return cursor->row->count < dialect->width;
-
     const char *text = marker + dialect->comments.marker.len;
+
+    if (!dialect_has_tabs(dialect) || (dialect->width != 0 && cursor->row->count >= dialect->width))
+        return false;
+
     const char *end = scan_line_end_or(text, cursor->end, '\t');
-    return (end < cursor->end && *end == '\t') || text == end || *text != ' ';
+    if (end < cursor->end && *end == '\t')
+        return true;
+    return marker[-1] == '\t' &&
+           ((dialect->width != 0 && !dialect->is_ragged) || text == end || *text != ' ');
 }
 
 /* A comment takes the blanks before it with it. Each run of blanks is looked past only once. */
@@ -67,7 +69,7 @@ static bool is_at_trailing_comment(const struct cursor *cursor, const char *star
 {
     return cursor->dialect->comments.trailing && at < cursor->end && is_blank(*at) &&
            (at == start || !is_blank(at[-1])) && is_comment_next(cursor, at) &&
-           !is_cell_next(cursor, at);
+           !is_marker_in_cell(cursor, at);
 }
 
 static const char *skip_padding(const struct cursor *cursor, const char *at)

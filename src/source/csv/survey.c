@@ -34,7 +34,8 @@ struct survey survey_rows(const struct sample *sample, const struct dialect *dia
 
     while (row_walk_next(&walk)) {
         if (survey.first_width == 0)
-            survey.first_width = walk.row.count;
+            survey.first_width = survey.min_width = walk.row.count;
+        survey.min_width = MIN(survey.min_width, walk.row.count);
         survey.max_width = MAX(survey.max_width, walk.row.count);
         survey.rows++;
         survey.rows_like_first += walk.row.count == survey.first_width;

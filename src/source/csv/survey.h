@@ -18,7 +18,7 @@ struct row_walk {
 bool row_walk_next(struct row_walk *walk);
 
 struct survey {
-    size_t first_width, max_width; /* in columns; both are 0 if there is no row */
+    size_t first_width, min_width, max_width; /* in columns; all are 0 if there is no row */
     size_t rows, rows_like_first;
     bool even;
     bool no_memory;

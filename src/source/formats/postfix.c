@@ -1,8 +1,6 @@
 /* The source of a Postfix lookup table, as postmap(1) reads it. */
-#include "source/formats/postfix.h"
-
-#include "match/probes/host.h"
 #include "source/format.h"
+#include "source/formats/postfix_advice.h"
 
 /* What is left of a socketmap reply after its "OK ". */
 #define MAX_SOCKETMAP_VALUE 99997
@@ -11,53 +9,6 @@ struct postfix_reader {
     /* Optional: warns of a row that Postfix will not treat as its owner means, and says so. */
     bool (*warn)(struct reader *reader, const struct pair *row, uint64_t line);
 };
-
-static bool is_access_action(struct slice value)
-{
-    struct slice action = take_word(&value);
-
-    return slice_is_one_of(action, "OK REJECT DUNNO DEFER DEFER_IF_PERMIT DEFER_IF_REJECT DISCARD "
-                                   "HOLD FILTER PREPEND REDIRECT BCC WARN INFO PERMIT") ||
-           (action.len == 3 && slice_has(SLICE("45"), action.data[0]) && is_digit(action.data[1]) &&
-            is_digit(action.data[2]) && value.len > 0);
-}
-
-/* Such a value is TRANSPORT:NEXTHOP, in which either part may be missing. */
-static bool is_transport(struct slice value)
-{
-    bool has_colon = slice_has(value, ':');
-    struct slice name = slice_cut(&value, ':');
-
-    return has_colon && !slice_has(name, '@') && !slice_has(name, '.') && !has_blank(name) &&
-           !slice_starts(value, SLICE("//"));
-}
-
-bool postfix_warn_of_search(struct reader *reader, const struct pair *row, uint64_t line)
-{
-    struct slice key = row->key;
-    bool is_name = slice_has(key, '.') && host_is_well_formed(key);
-    const char *format = NULL;
-
-    if (key.len < 2)
-        return false;
-    if (is_access_action(row->value))
-        format = is_name || key.data[0] == '.' || slice_end(key)[-1] == '@' ? "access" : NULL;
-    else if (is_transport(row->value))
-        format = is_name || key.data[0] == '.' ? "transport" : NULL;
-    else if (key.data[0] == '@')
-        format = "virtual";
-    else if (slice_end(key)[-1] == '@')
-        format = "access";
-    if (format == NULL)
-        return false;
-    reader_warn(reader, line,
-                "Postfix asks a socketmap only for whole keys, so the row %s will not cover what "
-                "it does in a file; set format to access, virtual or transport (this looks like "
-                "%s), or match = exact to keep it so",
-                QUOTED(key), format);
-    reader_suggest(reader, "format", slice_of(format));
-    return true;
-}
 
 static bool warn_of_virtual_row(struct reader *reader, const struct pair *row, uint64_t line)
 {
@@ -134,8 +85,8 @@ static bool take_entry(struct reader *reader, struct line line, void *context)
 
 static bool read_postfix(struct reader *reader)
 {
-    struct postfix_reader postfix = {reader->options->match == NULL ? postfix_warn_of_search
-                                                                    : NULL};
+    bool may_warn = reader->options->match == NULL || reader_matches(reader, "email");
+    struct postfix_reader postfix = {may_warn ? postfix_warn_of_search : NULL};
 
     reader->info.rules |= RULE_PARTIAL_ADDRESSES;
     if (options_match_is(reader->options, "ip")) {

@@ -1,8 +1,6 @@
 /* A key, blanks or a delimiter, and the rest of the line. HAProxy's maps are such files. */
-#include "match/address.h"
 #include "source/csv/delimited.h"
 #include "source/format.h"
-#include "source/formats/postfix.h"
 #include "source/inspect.h"
 
 struct text_reader {
@@ -10,8 +8,7 @@ struct text_reader {
     struct buf spare;
     bool may_be_continued; /* the line before was not indented, and was nothing like YAML */
     bool warned_of_indent;
-    bool has_ranges;     /* a key may be FIRST - LAST, with blanks */
-    bool may_be_postfix; /* the file is named as one of Postfix's tables, and has had no warning */
+    bool has_ranges; /* a key may be FIRST - LAST, with blanks */
 };
 
 static size_t key_length(const struct reader *reader, struct slice text, struct slice delimiter)
@@ -51,6 +48,20 @@ static bool is_integer(struct slice text)
     return slice_to_number(slice_from(text, slice_starts(text, SLICE("-"))), &number);
 }
 
+/* An end with a typo in it must make a bad row, and not a value. */
+static bool resembles_address(struct slice text)
+{
+    size_t marks = 0;
+
+    for (size_t i = 0; i < text.len; i++) {
+        if (text.data[i] == '.' || text.data[i] == ':')
+            marks++;
+        else if (hex_digit(text.data[i]) < 0)
+            return false;
+    }
+    return marks > 1;
+}
+
 /* Moves the end of a range from the value to the key. In `5 -3`, the value is a negative number. */
 static struct pair join_range(const struct reader *reader, struct pair pair)
 {
@@ -63,7 +74,8 @@ static struct pair join_range(const struct reader *reader, struct pair pair)
     rest = slice_from(rest, !key_has_dash);
 
     struct slice last = take_word(&rest);
-    if (reader_matches(reader, "ip") ? !is_ip_address(last) : !(stands_apart && is_integer(last)))
+    if (reader_matches(reader, "ip") ? !resembles_address(last)
+                                     : !(stands_apart && is_integer(last)))
         return pair;
     return (struct pair){slice_between(pair.key.data, rest.data), slice_trim_left(rest), false};
 }
@@ -92,8 +104,6 @@ static bool take_line(struct reader *reader, struct line line, void *context)
 
     if (text->has_ranges)
         pair = join_range(reader, pair);
-    if (text->may_be_postfix)
-        text->may_be_postfix = !postfix_warn_of_search(reader, &pair, line.number);
     check_indent(reader, text, line, pair.key);
     inspect_line_start(reader, slice_trim_left(row), line.number);
     inspect_line_end(reader, row, line.number);
@@ -107,8 +117,6 @@ static bool read_text(struct reader *reader)
     struct text_reader text = {
         .delimiter = dialect.delimiter,
         .has_ranges = options_take_ranges(reader->options) && dialect.delimiter.len == 0,
-        .may_be_postfix = reader->guessed && reader->options->match == NULL &&
-                          path_ends_with(reader->path, "access virtual transport"),
     };
 
     dialect.comments = reader->comments;

@@ -70,7 +70,7 @@ static enum place place_after(enum place place, struct slice text)
 
         if (is_blank(c))
             place = place == AT_LINE_START ? place : AFTER_BLANK;
-        else if (place != IN_WORD && (c == '#' || c == ';' || c == '!' || c == '/'))
+        else if (c == '#' || (place != IN_WORD && (c == ';' || c == '!' || c == '/')))
             place = IN_COMMENT;
         else
             place = IN_WORD;

@@ -58,6 +58,19 @@ static void go_to_line(struct yaml_filter *filter, uint64_t line)
         buf_add_byte(&filter->json, '\n');
 }
 
+/* Whether the mark stands somewhere with only indicators and a comment after it on its line. */
+static bool opens_block_scalar(struct slice text, char mark)
+{
+    while (slice_has(text, mark)) {
+        slice_cut(&text, mark);
+        while (text.len > 0 && (is_digit(text.data[0]) || slice_has(SLICE("+- \t"), text.data[0])))
+            text = slice_from(text, 1);
+        if (text.len == 0 || slice_has(SLICE("\r\n#"), text.data[0]))
+            return true;
+    }
+    return false;
+}
+
 /*
  * YAML allows tabs on a line that holds nothing else or only a comment, but libyaml does not. So
  * they become spaces in `out`, which is a copy of the start of `text`. After a space, they may be
@@ -68,7 +81,7 @@ static void replace_idle_tabs(struct yaml_filter *filter, struct slice text, cha
     struct slice part = {text.data, len};
     bool has_tabs = slice_has(part, '\t');
 
-    filter->may_have_block_scalar |= slice_has(part, '|') || slice_has(part, '>');
+    filter->may_have_block_scalar |= opens_block_scalar(part, '|') || opens_block_scalar(part, '>');
     for (size_t at = 0; at < len && has_tabs; at++) {
         bool starts_line =
             at > 0 ? slice_has(SLICE("\r\n"), text.data[at - 1]) : !filter->is_mid_line;
