@@ -203,6 +203,7 @@ libphfd_a_SOURCES = \
 	src/reload/machine/machine.c \
 	src/reload/machine/plan.c \
 	src/reload/machine/polls.c \
+	src/reload/machine/record.c \
 	src/reload/machine/run.c \
 	src/reload/machine/schedule.c \
 	src/reload/machine/sources.c \
@@ -210,6 +211,7 @@ libphfd_a_SOURCES = \
 	src/reload/machine/swap.c \
 	src/reload/machine/watch.c \
 	src/reload/state/manifest.c \
+	src/reload/state/pause.c \
 	src/reload/state/state_dir.c \
 	src/proto/access.c \
 	src/proto/admin.c \

@@ -46,6 +46,12 @@ AS_IF([test "$enable_hardening" != no], [
                                         int unused;]])],
                       [HARDENING_CFLAGS="$HARDENING_CFLAGS -D_FORTIFY_SOURCE=2"])])
 
+dnl musl lacks this.
+AC_CHECK_FUNC([makecontext], [have=1], [
+    have=0
+    AC_MSG_WARN([makecontext is missing, so lookups in tables on disk will switch threads, which is slower])])
+AC_DEFINE_UNQUOTED([HAVE_MAKECONTEXT], [$have], [1 if a thread can switch between stacks.])
+
 PKG_CHECK_MODULES([REQUIRED], [libevent_core >= 2.1 jansson >= 2.13 libxxhash >= 0.8 inih])
 
 dnl Debian 12 has llhttp only as C source, which is then compiled from where it lies.

@@ -1,6 +1,8 @@
 # Two replicas that serve each key of a ConfigMap as a table. Build the image from Containerfile,
 # push it to your registry and put its name below. To publish new data:
-#   kubectl create configmap phfd-tables --from-file=lists/ --dry-run=client -o yaml | kubectl apply -f -
+#   kubectl create configmap phfd-tables --from-file=lists/ --dry-run=client -o yaml |
+#     kubectl apply --server-side --force-conflicts -f -
+# Without --server-side, kubectl keeps a copy in an annotation, which holds only 256 KiB.
 # A ConfigMap holds at most 1 MiB. For a larger table, add NAME=URL to args.
 apiVersion: v1
 kind: ConfigMap

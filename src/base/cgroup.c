@@ -89,12 +89,38 @@ static bool is_version_2(const struct search *search)
     return *search->hierarchy->controller == '\0';
 }
 
-static void read_memory_limit(struct search *search, const char *folder)
+/* A parent may be out of sight, as in an ECS task. Version 1 then tells its limit in memory.stat.
+ */
+static void take_inherited_limit(struct search *search, char *line)
 {
-    uint64_t limit =
-        read_number(search, folder, is_version_2(search) ? "memory.max" : "memory.limit_in_bytes");
+    struct slice rest = slice_of(line);
+    uint64_t limit;
+
+    if (slice_equal(slice_word(&rest), SLICE("hierarchical_memory_limit")) &&
+        slice_to_number(rest, &limit))
+        search->limit = MIN(search->limit, limit);
+}
+
+static void lower_limit(struct search *search, const char *folder, const char *name)
+{
+    uint64_t limit = read_number(search, folder, name);
 
     search->limit = MIN(search->limit, limit);
+}
+
+/* Past memory.high the process is not killed, but it is slowed until it is as good as stopped. */
+static void read_memory_limit(struct search *search, const char *folder)
+{
+    char path[PATH_MAX + 32];
+
+    if (is_version_2(search)) {
+        lower_limit(search, folder, "memory.max");
+        lower_limit(search, folder, "memory.high");
+        return;
+    }
+    lower_limit(search, folder, "memory.limit_in_bytes");
+    snprintf(path, sizeof path, "%s/memory.stat", folder);
+    each_line(search, path, take_inherited_limit);
 }
 
 static void read_cpu_limit(struct search *search, const char *folder)

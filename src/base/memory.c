@@ -20,9 +20,24 @@ static _Atomic uint64_t granted; /* the sum of every thread's latest grant */
 static _Thread_local struct memory_account *thread_account;
 static _Thread_local size_t thread_grant, thread_unused;
 
+/* The file stays open, or else the limit would be lifted just when descriptors have run out. */
+static int statm_file(void)
+{
+    static atomic_int kept = -1;
+    int fd = kept;
+
+    if (fd >= 0 || (fd = open("/proc/self/statm", O_RDONLY | O_CLOEXEC)) < 0)
+        return fd;
+
+    int earlier = -1;
+    if (!atomic_compare_exchange_strong(&kept, &earlier, fd))
+        close(fd);
+    return kept;
+}
+
 uint64_t resident_bytes(void)
 {
-    int fd = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    int fd = statm_file();
     char text[128];
     uint64_t pages = 0;
 
@@ -31,7 +46,6 @@ uint64_t resident_bytes(void)
 
     ssize_t len = pread(fd, text, sizeof text, 0);
     struct slice rest = {text, (size_t)MAX(len, 0)};
-    close(fd);
     slice_word(&rest);
     slice_to_number(slice_word(&rest), &pages);
     return pages * (uint64_t)sysconf(_SC_PAGESIZE);
@@ -46,6 +60,7 @@ void memory_trim(void)
 
 void memory_set_limit(uint64_t bytes)
 {
+    statm_file();
     limit = bytes;
 }
 

@@ -11,7 +11,8 @@ struct catalog {
 
     _Alignas(CACHE_LINE) pthread_mutex_t lock; /* is held to change `current` or to refer to it */
     struct view *current;
-    struct view *retired; /* a list that only the owner touches */
+    struct view *retired;   /* a list that only the owner touches */
+    struct lease *replaced; /* of the tables that are no longer served, the latest first */
     void (*on_release)(void *context);
     void *context;
 };
@@ -33,7 +34,7 @@ void catalog_free(struct catalog *catalog)
     if (catalog == NULL)
         return;
     catalog_collect(catalog);
-    assert(catalog->retired == NULL && catalog->current->refs == 1);
+    assert(catalog->retired == NULL && catalog->replaced == NULL && catalog->current->refs == 1);
     catalog->current->refs = 0;
     view_free(catalog->current);
     pthread_mutex_destroy(&catalog->lock);
@@ -65,6 +66,14 @@ void catalog_release(struct catalog *catalog, struct view *view)
         catalog->on_release(catalog->context);
 }
 
+void catalog_end_lease(struct catalog *catalog, struct lease *lease)
+{
+    bool is_replaced = lease->replaced_at != 0; /* the lease may be gone after the next line */
+
+    if (--lease->replies == 0 && is_replaced)
+        catalog->on_release(catalog->context);
+}
+
 const struct view *catalog_current(const struct catalog *catalog)
 {
     return catalog->current;
@@ -80,6 +89,22 @@ static void assert_follows(const struct table_entry *entry, const struct table_e
         return;
     assert(entry->current != NULL && entry->number >= old->number);
     assert(entry->current->table == old->current->table || entry->number > old->number);
+}
+
+static void retire_leases(struct catalog *catalog, const struct view *old, const struct view *view)
+{
+    uint64_t now = clock_now();
+
+    for (const struct table_entry *gone = old->tables; gone < old->tables + old->count; gone++) {
+        const struct table_entry *entry = view_find(view, gone->name);
+
+        if (gone->lease == NULL || (entry != NULL && entry->lease == gone->lease))
+            continue;
+        gone->lease->owners++;
+        gone->lease->replaced_at = now;
+        gone->lease->older = catalog->replaced;
+        catalog->replaced = gone->lease;
+    }
 }
 
 void catalog_publish(struct catalog *catalog, struct view *view)
@@ -100,10 +125,8 @@ void catalog_publish(struct catalog *catalog, struct view *view)
 
     old->older = catalog->retired;
     catalog->retired = old;
+    retire_leases(catalog, old, view);
     old->refs--;
-    for (struct view *retired = old; retired != NULL; retired = retired->older)
-        if (retired->stale_since == 0 && !view_is_within(retired, view))
-            retired->stale_since = clock_now();
 }
 
 /* Unmapping a large table takes time, which is why workers leave it to the owner. */
@@ -119,13 +142,28 @@ void catalog_collect(struct catalog *catalog)
             view_free(view);
         }
     }
+
+    /* Without a view, nobody can take a lease anew. */
+    for (struct lease **link = &catalog->replaced; *link != NULL;) {
+        struct lease *lease = *link;
+
+        if (lease->owners > 1 || lease->replies > 0) {
+            link = &lease->older;
+        } else {
+            *link = lease->older;
+            lease_disown(lease);
+        }
+    }
 }
 
 size_t catalog_count_stale(const struct catalog *catalog)
 {
+    uint64_t counted = 0;
     size_t count = 0;
 
-    for (const struct view *view = catalog->retired; view != NULL; view = view->older)
-        count += view->refs > 0 && view->stale_since != 0;
+    for (const struct lease *lease = catalog->replaced; lease != NULL; lease = lease->older) {
+        count += lease->replaced_at != counted;
+        counted = lease->replaced_at;
+    }
     return count;
 }

@@ -47,6 +47,12 @@ void generation_set_table(struct generation *generation, struct dictionary *tabl
 /* Drops the generation's own table, if any, and uses the other's. */
 void generation_share_table(struct generation *generation, const struct generation *other);
 
+/* Whether a read of its table has failed. Only building the table again mends that. */
+static inline bool generation_is_damaged(const struct generation *generation)
+{
+    return dictionary_failures(generation->table).count > 0;
+}
+
 /* Both accept NULL. */
 struct generation *generation_ref(struct generation *generation);
 void generation_unref(struct generation *generation);

@@ -75,6 +75,26 @@ static struct table_state *table_state_new(size_t workers)
     return state;
 }
 
+/* A table that stays keeps its lease. Returns NULL when memory has run out. */
+static struct lease *lease_for(struct dictionary *table, const struct table_entry *old)
+{
+    bool stays = old != NULL && old->lease != NULL && old->lease->table == table;
+    struct lease *lease = stays ? old->lease : calloc(1, sizeof *lease);
+
+    if (lease != NULL && lease->owners++ == 0)
+        lease->table = dictionary_ref(table);
+    return lease;
+}
+
+void lease_disown(struct lease *lease)
+{
+    if (lease == NULL || --lease->owners > 0)
+        return;
+    assert(lease->replies == 0);
+    dictionary_unref(lease->table);
+    free(lease);
+}
+
 struct view *view_new(size_t capacity)
 {
     size_t cells = 1;
@@ -108,25 +128,20 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
     *cell_for(view, entry->name) = (uint32_t)view->count;
     if (current == NULL)
         return entry;
+    if ((entry->lease = lease_for(current->table, old)) == NULL)
+        return NULL;
     if (!dictionary_is_exact(current->table))
         entry->patterns = current->table;
     entry->is_plain = dictionary_is_plain(current->table);
     view->may_fail |= !entry->is_plain;
     view->may_wait |= current->info.on_disk;
     snprintf(entry->digest, sizeof entry->digest, "%016" PRIx64, current->info.digest);
+    snprintf(entry->etag, sizeof entry->etag, "%016" PRIx64,
+             current->info.digest + current->info.fold_case);
+
+    /* A build holds the new table and, for a while, the rows that it is made from. */
+    view->reload_bytes += 2 * current->info.bytes;
     return entry;
-}
-
-bool view_is_within(const struct view *view, const struct view *newest)
-{
-    for (const struct table_entry *old = view->tables; old < view->tables + view->count; old++) {
-        const struct table_entry *entry = view_find(newest, old->name);
-
-        if (old->current != NULL && (entry == NULL || entry->current == NULL ||
-                                     entry->current->table != old->current->table))
-            return false;
-    }
-    return true;
 }
 
 void view_free(struct view *view)
@@ -136,6 +151,7 @@ void view_free(struct view *view)
     assert(view->refs == 0);
     for (struct table_entry *entry = view->tables; entry < view->tables + view->count; entry++) {
         generation_unref(entry->current);
+        lease_disown(entry->lease);
         free(entry->error);
         if (--entry->state->refs ==
             0) /* NOLINT(clang-analyzer-unix.Malloc): it does not count references */

@@ -26,14 +26,33 @@ struct table_state {
     struct lookup_counters counters[]; /* each worker writes its own */
 };
 
+/*
+ * A hold on one table's memory, which views share for as long as they serve that table. A reply
+ * that is still being sent holds the leases of the tables that it borrows from, and no others.
+ */
+struct lease {
+    atomic_uint replies;
+    _Atomic uint64_t replaced_at; /* 0 until the newest view no longer serves the table */
+
+    /* Only the thread that makes views uses these. */
+    unsigned owners;
+    struct dictionary *table;
+    struct lease *older;
+};
+
+/* Drops one owner's share. It accepts NULL. */
+void lease_disown(struct lease *lease);
+
 struct table_entry {
     struct slice name;          /* it ends with a NUL */
     struct generation *current; /* NULL for an optional table that has not loaded yet */
     struct table_state *state;
+    struct lease *lease;               /* NULL while there is no data */
     const struct dictionary *patterns; /* its dictionary, unless that is exact or there is none */
     bool is_plain;                     /* as dictionary_is_plain() says */
     uint64_t number;                   /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
+    char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
 
     bool can_roll_back;
     bool stale;  /* its source has failed, and older data is served */
@@ -43,7 +62,6 @@ struct table_entry {
 
 struct view {
     atomic_uint refs;
-    _Atomic uint64_t stale_since; /* 0 until it serves a table that the newest view does not */
     struct view *older;
 
     uint64_t serial;
@@ -55,6 +73,7 @@ struct view {
     const char *default_table; /* or NULL */
 
     uint64_t previous_bytes; /* what the generations that are kept for rollback add */
+    uint64_t reload_bytes;   /* about what a reload of every table would take besides */
     char *error;             /* every failure whose cause is still there, or NULL */
     struct {
         bool enabled;
@@ -146,9 +165,6 @@ struct view *view_new(size_t capacity);
  */
 struct table_entry *view_add(struct view *view, const struct view *before, const char *name,
                              struct generation *current, size_t workers);
-
-/* Whether every table that `view` serves is served by `newest` too. */
-bool view_is_within(const struct view *view, const struct view *newest);
 
 /* Frees the view and the error texts in it. */
 void view_free(struct view *view);

@@ -56,6 +56,7 @@ static bool add_match(struct config *found, const struct table_config *folder, c
     memcpy(table->name, name.text, sizeof table->name);
     table->file = memcpy(file, path, strlen(path) + 1);
     table->files = NULL;
+    table->is_from_folder = true;
     return true;
 }
 
@@ -78,6 +79,32 @@ bool folders_list(const struct config *config, struct config *found, struct erro
         globfree(&matches);
     }
     return good;
+}
+
+static bool has_tables(const struct config *config, const struct table_config *folder)
+{
+    for (size_t i = 0; i < config->table_count; i++)
+        if (fnmatch(folder->files, config->tables[i].file, FNM_PATHNAME) == 0)
+            return true;
+    return false;
+}
+
+const struct table_config *folders_recall(const struct config *config, const char *path,
+                                          struct config *found)
+{
+    struct error ignored;
+
+    for (size_t i = 0; i < config->folder_count; i++) {
+        const struct table_config *folder = &config->folders[i];
+        size_t count = found->table_count;
+
+        if (fnmatch(folder->files, path, FNM_PATHNAME) != 0 || has_tables(config, folder) ||
+            !add_match(found, folder, path, &ignored) || found->table_count == count)
+            continue;
+        found->tables[count].optional = CHOICE_YES;
+        return &found->tables[count];
+    }
+    return NULL;
 }
 
 uint64_t folders_stamp(const struct config *config)

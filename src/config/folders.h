@@ -1,4 +1,5 @@
-/* From the globs of [tables] sections to a table for each file. Both functions may block. */
+/* From the globs of [tables] sections to a table for each file. The first two functions may block.
+ */
 #pragma once
 
 #include "config/config.h"
@@ -11,3 +12,11 @@ bool folders_list(const struct config *config, struct config *found, struct erro
 
 /* A cheaper look, whose result changes whenever the names that match do. */
 uint64_t folders_stamp(const struct config *config);
+
+/*
+ * A folder that is wholly empty may just not be mounted yet. If the path lies in one, this adds an
+ * optional table for it to `found`, and returns that until the next call. Otherwise it returns
+ * NULL.
+ */
+const struct table_config *folders_recall(const struct config *config, const char *path,
+                                          struct config *found);

@@ -15,7 +15,7 @@ static NO_INLINE void share_room(struct connection_set *set)
     while (set->tasks.held > 2 * set->tasks.room + HELD_BUDGET + MAX_VALUE) {
         struct connection *quietest = NULL;
 
-        LIST_FOREACH (connection, &set->connections, link)
+        LIST_EACH (connection, &set->connections, link)
             if (connection->held > 0 &&
                 (quietest == NULL || connection->active_at < quietest->active_at))
                 quietest = connection;
@@ -35,12 +35,12 @@ void enforce_memory_budget(struct connection_set *set)
     if (UNLIKELY(task_pool_is_crowded(&set->tasks)))
         share_room(set);
     while (UNLIKELY(set->memory > set->memory_budget)) {
-        struct connection *worst = LIST_FIRST(&set->connections);
+        struct connection *worst = set->connections.first;
         struct connection *connection;
         uint64_t now = clock_now();
         uint64_t worst_cost = 0;
 
-        LIST_FOREACH (connection, &set->connections, link) {
+        LIST_EACH (connection, &set->connections, link) {
             uint64_t since =
                 connection->request_since ? connection->request_since : connection->active_at;
             uint64_t cost = connection->memory * ((now - since) / MILLISECOND + 1);

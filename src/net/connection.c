@@ -32,7 +32,7 @@ void connection_destroy(struct connection *connection)
     }
     if (connection->waiting_for != 0)
         event_del(&connection->event);
-    LIST_REMOVE(connection, link);
+    LIST_UNLINK(&set->connections, connection, link);
     assert(set->memory >= connection->memory && set->awaiting >= connection->awaiting);
     set->memory -= connection->memory;
     set->tasks.held -= connection->held;
@@ -204,7 +204,8 @@ static void serve(struct connection *connection, size_t len)
 /* Returns false if the connection has failed. */
 static bool read_ahead(struct connection *connection)
 {
-    ssize_t got = read_ahead_fill(&connection->ahead, connection->fd, connection->tls);
+    ssize_t got = read_ahead_fill(&connection->ahead, connection->fd, connection->tls,
+                                  connection->set->context.view->reload_bytes);
 
     if (got > 0)
         connection->active_at = clock_now();
@@ -321,9 +322,6 @@ void connection_end_turn(struct connection *connection)
         return;
     }
 
-    /* Output that refers to a table's values keeps that table alive. */
-    assert(session->pinned != NULL || !output_borrows(&session->output));
-
     bool sent = output_is_empty(&session->output);
     if (sent)
         return_output(connection);
@@ -366,6 +364,21 @@ static void refill(void *context)
 
     task_reserve(connection->task, output_refill_size(&session->output));
     connection->broken = !output_refill(&session->output, &session->worker->workspace);
+}
+
+static void detach(void *context)
+{
+    struct connection *connection = context;
+    struct session *session = &connection->session;
+
+    connection->broken = !output_detach(&session->output, &session->worker->workspace);
+    session_drained(session);
+}
+
+void connection_detach(struct connection *connection)
+{
+    start_task(connection, detach);
+    connection_end_turn(connection);
 }
 
 static void take_turn(struct connection *connection)
@@ -435,7 +448,7 @@ void connection_open(struct connection_set *set, struct accepted_socket accepted
     connection->active_at = clock_now();
     if (accepted.tls != NULL) /* the handshake is timed like a request */
         connection->request_since = connection->active_at;
-    LIST_INSERT_HEAD(&set->connections, connection, link);
+    LIST_APPEND(&set->connections, connection, link);
     if (accepted.refused && !connection->session.protocol->refuses_in_reply)
         session_refuse(&connection->session);
     connection_end_turn(connection);

@@ -30,7 +30,7 @@ struct accepted_socket {
 void connection_open(struct connection_set *set, struct accepted_socket accepted);
 
 struct connection {
-    LIST_ENTRY(connection) link;
+    LINK_TO(connection) link;
     struct connection_set *set;
     struct event event;
     short waiting_for; /* EV_READ, EV_WRITE, both or 0 */
@@ -64,6 +64,9 @@ void connection_shed(struct connection *connection);
 
 /* Sends what it can, and decides what the connection waits for next. */
 void connection_end_turn(struct connection *connection);
+
+/* Copies the values that its output borrows, so that their tables can be freed. */
+void connection_detach(struct connection *connection);
 
 /* Goes on with a task whose reads are done, or whose turn in the line has come. */
 void connection_continue(struct connection *connection);

@@ -1,8 +1,7 @@
 /* The connections of one worker, taken together: their deadlines and their memory. */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "base/list.h"
 #include "net/read_ahead.h"
 #include "net/task.h"
 #include "proto/session.h"
@@ -22,7 +21,7 @@ struct connection_set {
     size_t memory_budget;
     void (*after_event)(struct connection_set *set); /* it may close any of the connections */
 
-    LIST_HEAD(, connection) connections;
+    LIST_OF(connection) connections;
     size_t memory;       /* bytes that the connections' buffers hold */
     size_t awaiting;     /* how many wait for a reload */
     uint64_t stopped_at; /* 0 until the daemon is told to stop */

@@ -6,6 +6,9 @@
 #include "base/memory.h"
 #include "net/socket.h"
 
+#define SHORT_QUEUE MIB
+#define LIMIT_SHARE 16
+
 struct block {
     struct block *next;
     size_t len;
@@ -19,12 +22,23 @@ static void free_block(struct read_ahead *queue, struct block *block)
     free(block);
 }
 
-static struct block *new_block(struct read_ahead *queue)
+/*
+ * A reload may need more than has been reserved, so one queue also gets only a share of the limit.
+ * A short one fits the margin that every load leaves.
+ */
+static bool keeps_to_memory_limit(const struct read_ahead *queue, size_t reserved)
+{
+    if (queue->size <= SHORT_QUEUE || memory_limit() == 0)
+        return memory_has_room(MIB);
+    return queue->size <= memory_limit() / LIMIT_SHARE && memory_has_room(MIB + reserved);
+}
+
+static struct block *new_block(struct read_ahead *queue, size_t reserved)
 {
     size_t budget = (queue->size += READ_AHEAD_BLOCK) <= READ_AHEAD_SMALL ? READ_AHEAD_BUDGET
                                                                           : READ_AHEAD_SHARED;
-    bool allowed =
-        atomic_fetch_add(queue->total, READ_AHEAD_BLOCK) < budget && memory_has_room(MIB);
+    bool allowed = atomic_fetch_add(queue->total, READ_AHEAD_BLOCK) < budget &&
+                   keeps_to_memory_limit(queue, reserved);
     struct block *block = allowed ? malloc(sizeof *block) : NULL;
 
     if (block == NULL) {
@@ -37,10 +51,10 @@ static struct block *new_block(struct read_ahead *queue)
     return block;
 }
 
-ssize_t read_ahead_fill(struct read_ahead *queue, int fd, struct tls_stream *tls)
+ssize_t read_ahead_fill(struct read_ahead *queue, int fd, struct tls_stream *tls, size_t reserved)
 {
     bool has_room = queue->last != NULL && queue->last->len < READ_AHEAD_BLOCK;
-    struct block *block = has_room ? queue->last : new_block(queue);
+    struct block *block = has_room ? queue->last : new_block(queue, reserved);
 
     if (block == NULL)
         return -1;

@@ -31,8 +31,11 @@ static inline bool read_ahead_is_empty(const struct read_ahead *queue)
     return queue->first == NULL;
 }
 
-/* Reads once, as socket_read() does. It fails with ENOMEM if the budget is spent. */
-ssize_t read_ahead_fill(struct read_ahead *queue, int fd, struct tls_stream *tls);
+/*
+ * Reads once, as socket_read() does. It fails with ENOMEM if the budget is spent, or if less than
+ * `reserved` bytes would be left within the memory limit.
+ */
+ssize_t read_ahead_fill(struct read_ahead *queue, int fd, struct tls_stream *tls, size_t reserved);
 
 /* Moves the oldest block to `out`, and returns its size. The queue must not be empty. */
 size_t read_ahead_take(struct read_ahead *queue, char out[READ_AHEAD_BLOCK]);

@@ -1,7 +1,6 @@
 #include "net/socket.h"
 
 #include <errno.h>
-#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/ioctl.h>
@@ -119,10 +118,10 @@ static size_t queued(int fd, unsigned long queue)
 
 bool socket_has_unread(int fd)
 {
-    return queued(fd, SIOCINQ) > 0;
+    return queued(fd, FIONREAD) > 0;
 }
 
 size_t socket_unsent(int fd)
 {
-    return queued(fd, SIOCOUTQ);
+    return queued(fd, TIOCOUTQ);
 }

@@ -45,10 +45,10 @@ static void resume(struct connection *connection, bool give_up)
 
 void connection_set_resume(struct connection_set *set)
 {
-    struct connection *next = LIST_FIRST(&set->connections);
+    struct connection *next = set->connections.first;
 
     for (struct connection *connection; set->awaiting > 0 && (connection = next) != NULL;) {
-        next = LIST_NEXT(connection, link);
+        next = connection->link.next;
         if (connection->awaiting)
             resume(connection, false);
     }
@@ -122,16 +122,14 @@ static bool is_hoarding(const struct connection *connection)
 static void sweep_writer(struct connection *connection, uint64_t now)
 {
     struct session *session = &connection->session;
-    bool overdue =
-        session->pinned != NULL && has_passed(session->pinned->stale_since, STALE_VIEW_GRACE, now);
+    bool overdue = has_passed(session_stale_since(session), LEASE_GRACE, now);
 
     notice_slow_reading(connection, now);
     if (has_passed(connection->active_at, connection->set->idle_timeout, now) ||
-        (overdue && !output_detach(&session->output, MAX_DETACHED))) {
+        (overdue && output_borrowed_size(&session->output) > MAX_DETACHED)) {
         connection_abort(connection, REFUSAL_SLOW_READER);
     } else if (overdue) {
-        session_drained(session);
-        connection_end_turn(connection);
+        connection_detach(connection);
     } else if ((connection->reading == READING_OVER_BUDGET || is_hoarding(connection)) &&
                has_passed(connection->active_at, DEADLOCK, now)) {
         connection_abort(connection, REFUSAL_MEMORY);
@@ -170,11 +168,11 @@ static void sweep(struct connection *connection, uint64_t now)
 
 void connection_set_sweep(struct connection_set *set)
 {
-    struct connection *next = LIST_FIRST(&set->connections);
+    struct connection *next = set->connections.first;
     uint64_t now = clock_now();
 
     for (struct connection *connection; (connection = next) != NULL;) {
-        next = LIST_NEXT(connection, link);
+        next = connection->link.next;
         sweep(connection, now);
     }
     enforce_memory_budget(set);

@@ -14,8 +14,8 @@
 #define SMALL (512 * KIB)
 
 struct task {
-    SLIST_ENTRY(task) link;
-    TAILQ_ENTRY(task) place_in_line;
+    struct task *next_spare;
+    LINK_TO(task) place_in_line;
     struct task_pool *pool;
     struct fiber *fiber;
 
@@ -61,11 +61,11 @@ void task_reserve(struct task *task, size_t size)
     if (size <= SMALL || task->given_up != 0)
         return;
     if (task_pool_is_crowded(pool)) {
-        TAILQ_INSERT_TAIL(&pool->line, task, place_in_line);
+        LIST_APPEND(&pool->line, task, place_in_line);
         task->is_in_line = true;
         pause_task(task);
         task->is_in_line = false;
-        TAILQ_REMOVE(&pool->line, task, place_in_line);
+        LIST_UNLINK(&pool->line, task, place_in_line);
     }
     set_reserved(task, size);
     task->context.is_crowded = false;
@@ -78,7 +78,7 @@ bool task_is_in_line(const struct task *task)
 
 void *task_pool_next(const struct task_pool *pool)
 {
-    const struct task *first = TAILQ_FIRST(&pool->line);
+    const struct task *first = pool->line.first;
 
     return first != NULL && pool->held + pool->reserved < pool->room ? first->owner : NULL;
 }
@@ -115,10 +115,10 @@ static void do_work(void *context)
 
 static struct task *take_task(struct task_pool *pool)
 {
-    struct task *task = SLIST_FIRST(&pool->spare);
+    struct task *task = pool->spare;
 
     if (task != NULL) {
-        SLIST_REMOVE_HEAD(&pool->spare, link);
+        pool->spare = task->next_spare;
         pool->spare_count--;
         return task;
     }
@@ -177,7 +177,8 @@ bool task_run(struct task *task)
     if (pool->spare_count == MAX_SPARE_TASKS) {
         free_task(task);
     } else {
-        SLIST_INSERT_HEAD(&pool->spare, task, link);
+        task->next_spare = pool->spare;
+        pool->spare = task;
         pool->spare_count++;
     }
     return true;
@@ -192,13 +193,12 @@ void task_give_up(struct task *task, int cause)
 bool task_pool_open(struct task_pool *pool, size_t room)
 {
     pool->room = room;
-    TAILQ_INIT(&pool->line);
     return read_inbox_open(&pool->inbox);
 }
 
 void task_pool_close(struct task_pool *pool)
 {
-    while (!SLIST_EMPTY(&pool->spare))
+    while (pool->spare != NULL)
         free_task(take_task(pool));
     read_inbox_close(&pool->inbox);
 }

@@ -8,8 +8,7 @@
  */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "base/list.h"
 #include "proto/session.h"
 
 /* What the tasks of one worker share. It starts zeroed. */
@@ -18,8 +17,8 @@ struct task_pool {
     size_t room;
     size_t held;     /* by outputs; the caller keeps this figure */
     size_t reserved; /* by tasks */
-    TAILQ_HEAD(, task) line;
-    SLIST_HEAD(, task) spare;
+    LIST_OF(task) line;
+    struct task *spare;
     size_t spare_count;
 };
 
@@ -28,7 +27,7 @@ bool task_pool_open(struct task_pool *pool, size_t room);
 
 static inline bool task_pool_has_line(const struct task_pool *pool)
 {
-    return !TAILQ_EMPTY(&pool->line);
+    return pool->line.first != NULL;
 }
 
 static inline bool task_pool_is_crowded(const struct task_pool *pool)

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/threads/parallel.h"
 #include "net/budget.h"
 #include "net/sweep.h"
 
@@ -74,7 +75,7 @@ static void on_tick(evutil_socket_t fd, short what, void *context)
     (void)what;
     counter_add(&worker->heartbeat, 1);
     connection_set_sweep(set);
-    if (set->stopped_at != 0 && LIST_EMPTY(&set->connections))
+    if (set->stopped_at != 0 && set->connections.first == NULL)
         event_base_loopbreak(set->base);
 }
 
@@ -166,7 +167,7 @@ static bool launch(struct worker *worker)
     return worker->inbox != NULL && worker->reads != NULL && worker->tick != NULL &&
            event_add(worker->inbox, NULL) == 0 && event_add(worker->reads, NULL) == 0 &&
            event_add(worker->tick, &sweep_interval) == 0 &&
-           (errno = pthread_create(&worker->thread, NULL, work, worker)) == 0;
+           (errno = thread_start(&worker->thread, work, worker)) == 0;
 }
 
 struct worker *worker_start(const struct worker_setup *setup, struct error *error)

@@ -18,9 +18,57 @@
 #include "match/snapshot.h"
 #include "phfctl/command.h"
 #include "phfctl/progress_bar.h"
+#include "reload/machine/guards.h"
 
 typedef bool table_user(const struct dictionary *table, const struct invocation *invocation,
                         struct error *error);
+
+static bool is_given(const struct invocation *invocation, const char *name)
+{
+    const struct arguments *arguments = invocation->arguments;
+
+    for (size_t i = 0; i < arguments->setting_count; i++)
+        if (strcmp(arguments->settings[i].target.option->name, name) == 0)
+            return true;
+    return false;
+}
+
+static void warn_of_unused_options(const struct invocation *invocation)
+{
+    static const char *const names[] = {"max-shrink", "max-removed", "keep-previous", "optional"};
+
+    for (size_t i = invocation->output != NULL ? 2 : 0; i < COUNT_OF(names); i++)
+        if (is_given(invocation, names[i]))
+            log_warning("--%s has no effect on this command; remove it", names[i]);
+}
+
+/* Weighs the table against the snapshot that it would replace, by the guards that were given. */
+static bool passes_guards(const struct invocation *invocation, struct table_config options,
+                          struct dictionary *table, const char *folder, struct error *error)
+{
+    char format[] = "snapshot";
+    struct table_config old_options = {.file = (char *)invocation->output, .source.format = format};
+    struct difference difference = {0};
+    struct progress progress = {0};
+    struct loaded old;
+
+    options.max_shrink = is_given(invocation, "max-shrink") ? options.max_shrink : 100;
+    if ((options.max_shrink == 100 && options.max_removed == 100) ||
+        access(invocation->output, F_OK) != 0)
+        return true;
+
+    bool passes =
+        (load_table_with_progress_bar(
+             (struct load_input){&old_options, .place = {folder, LOAD_SAVED_COPY}}, &old, error) ||
+         error_set(error, "%s (the guards cannot be applied without it)", error->text)) &&
+        (options.max_removed == 100 ||
+         dictionary_compare(old.table, table, folder, &progress, &difference, error)) &&
+        guards_admit(&options, &(struct generation){.table = old.table, .info = old.table->info},
+                     &(struct generation){.table = table, .info = table->info}, difference,
+                     "build without that guard", error);
+    loaded_free(&old);
+    return passes;
+}
 
 static enum exit_status with_table(const struct invocation *invocation, struct load_place place,
                                    table_user *use)
@@ -45,7 +93,11 @@ static enum exit_status with_table(const struct invocation *invocation, struct l
         log_findings(&loaded.findings.notes, config->tables->file);
         log_findings(&loaded.findings.warnings, config->tables->file);
     }
-    good = good && use(loaded.table, invocation, &error);
+    warn_of_unused_options(invocation);
+    good = good &&
+           (invocation->output == NULL ||
+            passes_guards(invocation, *config->tables, loaded.table, place.folder, &error)) &&
+           use(loaded.table, invocation, &error);
     loaded_free(&loaded);
     config_unref(config);
     return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
@@ -202,7 +254,13 @@ enum exit_status run_build(const struct invocation *invocation)
 
     const char *folder =
         invocation->state_dir != NULL ? invocation->state_dir : dirname(output.text);
-    return with_table(invocation, (struct load_place){folder, LOAD_TO_SAVE}, build);
+
+    /* A table that is only saved has no index to be compared by. */
+    return with_table(invocation,
+                      (struct load_place){folder, is_given(invocation, "max-removed")
+                                                      ? LOAD_TO_SERVE
+                                                      : LOAD_TO_SAVE},
+                      build);
 }
 
 enum exit_status run_explain(const struct invocation *invocation)

@@ -1,18 +1,19 @@
 #include "phfctl/progress_bar.h"
 
 #include <inttypes.h>
-#include <pthread.h>
-#include <semaphore.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/threads/parallel.h"
 
 #define FRAME_TIME (100 * MILLISECOND)
 
 struct progress_bar {
     struct progress progress;
-    sem_t done;
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    bool is_done;
 };
 
 void progress_bar_draw(enum phase phase, int percent, uint64_t rows)
@@ -40,14 +41,15 @@ static void *draw_until_done(void *context)
     struct progress_bar *bar = context;
     bool drawn = false;
 
-    for (;; drawn = true) {
-        struct timespec next = clock_timespec(clock_now() + FRAME_TIME);
-
-        if (sem_clockwait(&bar->done, CLOCK_MONOTONIC, &next) == 0)
-            break;
+    pthread_mutex_lock(&bar->lock);
+    while (!bar->is_done) {
+        if (condition_wait_until(&bar->changed, &bar->lock, clock_now() + FRAME_TIME))
+            continue;
         progress_bar_draw(bar->progress.phase, progress_percent(&bar->progress),
                           bar->progress.rows);
+        drawn = true;
     }
+    pthread_mutex_unlock(&bar->lock);
     if (drawn)
         progress_bar_draw(PHASE_IDLE, -1, 0);
     return NULL;
@@ -56,17 +58,19 @@ static void *draw_until_done(void *context)
 bool load_table_with_progress_bar(struct load_input input, struct loaded *loaded,
                                   struct error *error)
 {
-    struct progress_bar bar = {0};
+    struct progress_bar bar = {.lock = PTHREAD_MUTEX_INITIALIZER};
     pthread_t draw_thread;
 
-    sem_init(&bar.done, 0, 0);
+    condition_init(&bar.changed);
 
-    bool drawing =
-        isatty(STDERR_FILENO) && pthread_create(&draw_thread, NULL, draw_until_done, &bar) == 0;
+    bool drawing = isatty(STDERR_FILENO) && thread_start(&draw_thread, draw_until_done, &bar) == 0;
     bool good = load_table(input, &bar.progress, loaded, error);
-    sem_post(&bar.done);
+    pthread_mutex_lock(&bar.lock);
+    bar.is_done = true;
+    pthread_cond_signal(&bar.changed);
+    pthread_mutex_unlock(&bar.lock);
     if (drawing)
         pthread_join(draw_thread, NULL);
-    sem_destroy(&bar.done);
+    pthread_cond_destroy(&bar.changed);
     return good;
 }

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <signal.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -40,15 +41,27 @@ void daemon_hold_signals(void)
     mask_signals(SIG_BLOCK);
 }
 
+/* systemd wants the time, to tell this notice from that of an earlier reload. */
+static void announce_reload(void)
+{
+    char state[64];
+
+    snprintf(state, sizeof state, "RELOADING=1\nMONOTONIC_USEC=%" PRIu64, clock_now() / 1000);
+    systemd_notify(state, NULL);
+}
+
 static void on_signal(evutil_socket_t number, short what, void *context)
 {
     struct daemon *daemon = context;
 
     (void)what;
-    if (number == SIGHUP)
-        loader_signal(daemon->loader);
-    else
+    if (number != SIGHUP) {
         event_base_loopbreak(daemon->base);
+        return;
+    }
+    if (loader_is_ready(daemon->loader))
+        announce_reload();
+    loader_signal(daemon->loader);
 }
 
 static void on_watchdog(evutil_socket_t fd, short what, void *context)
@@ -74,7 +87,7 @@ static void on_progress(evutil_socket_t fd, short what, void *context)
     daemon->drawn = loading;
 }
 
-static void report_tables(const struct view *view, const char *state)
+static void report_tables(const struct view *view, enum trigger trigger)
 {
     struct error status;
     uint64_t keys = 0;
@@ -85,8 +98,9 @@ static void report_tables(const struct view *view, const char *state)
                  view->count == 1 ? "" : "s", keys,
                  view->error != NULL ? "; the last reload failed: " : "",
                  view->error != NULL ? view->error : "");
-    systemd_notify(state, status.text);
-    if (state != NULL)
+    systemd_notify(trigger == TRIGGER_START || trigger == TRIGGER_SIGNAL ? "READY=1" : NULL,
+                   status.text);
+    if (trigger == TRIGGER_START)
         log_info("ready: %s", status.text);
 }
 
@@ -99,7 +113,7 @@ static void on_finished(void *context, const struct reload *reload, const struct
     if (reload->dry_run || daemon->stopping)
         return;
     if (view->ready) {
-        report_tables(view, reload->trigger == TRIGGER_START ? "READY=1" : NULL);
+        report_tables(view, reload->trigger);
         return;
     }
     systemd_notify(NULL, reload->error.text);

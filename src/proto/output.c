@@ -269,29 +269,32 @@ void output_shed(struct output *output)
         release(output, splice);
 }
 
-bool output_detach(struct output *output, size_t limit)
+size_t output_borrowed_size(const struct output *output)
 {
     const struct splice *splice;
-    struct buf copy = {0};
     size_t left = 0;
 
-    for (size_t at = output->next_splice; (splice = splice_at(output, at)); at += sizeof *splice) {
-        if (is_missing(splice))
-            return false;
+    for (size_t at = output->next_splice; (splice = splice_at(output, at)); at += sizeof *splice)
         left += splice->value.len - splice->merged;
-    }
-    if (left > limit)
-        return false;
-    while (!output_is_empty(output) && !output_failed(output)) {
+    return left;
+}
+
+bool output_detach(struct output *output, struct workspace *workspace)
+{
+    struct buf copy = {0};
+    bool is_whole = true;
+
+    while (is_whole && !output_is_empty(output) && !output_failed(output)) {
         struct slice next = output_peek(output);
 
         buf_add(&copy, next);
         output_sent(output, next.len);
+        is_whole = !output_is_starved(output) || output_refill(output, workspace);
     }
     copy.failed |= output_failed(output);
     output_free(output);
     output->text = copy;
-    return true;
+    return is_whole;
 }
 
 size_t output_memory(const struct output *output)

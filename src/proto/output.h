@@ -169,11 +169,12 @@ bool output_refill(struct output *output, struct workspace *workspace);
 /* Frees the copies of values, all of which can be looked up again. */
 void output_shed(struct output *output);
 
-/*
- * Copies the values that are still to be sent, so that the output no longer refers to a table.
- * Returns false if they have more than `limit` bytes, or are not all at hand.
+/* How many bytes of values are still to be sent. */
+size_t output_borrowed_size(const struct output *output);
+
+/* Copies those values, so that the output no longer refers to a table. It fails as a refill does.
  */
-bool output_detach(struct output *output, size_t limit);
+bool output_detach(struct output *output, struct workspace *workspace);
 
 /* It leaves out output->held. */
 size_t output_memory(const struct output *output);

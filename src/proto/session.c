@@ -54,11 +54,50 @@ bool session_open(struct session *session, struct worker_context *worker,
     return true;
 }
 
+static size_t count_leases(const struct session *session)
+{
+    return session->leases.len / sizeof(struct lease *);
+}
+
+static struct lease *lease_at(const struct session *session, size_t number)
+{
+    return ((struct lease **)(void *)session->leases.data)[number];
+}
+
+void session_take_lease(struct session *session, const struct table_entry *entry)
+{
+    size_t count = count_leases(session);
+
+    if (count > 0 && lease_at(session, count - 1) == entry->lease)
+        return;
+    buf_add(&session->leases, (struct slice){(const char *)&entry->lease, sizeof(struct lease *)});
+    if (count_leases(session) > count)
+        catalog_take_lease(entry->lease);
+    else
+        session->output.text.failed = true;
+}
+
+uint64_t session_stale_since(const struct session *session)
+{
+    uint64_t first = 0;
+
+    for (size_t i = 0; i < count_leases(session); i++) {
+        uint64_t replaced_at = lease_at(session, i)->replaced_at;
+
+        if (replaced_at != 0 && (first == 0 || replaced_at < first))
+            first = replaced_at;
+    }
+    return first;
+}
+
 void session_drained(struct session *session)
 {
     assert(!output_borrows(&session->output));
-    catalog_release(session->worker->catalog, session->pinned);
-    session->pinned = NULL;
+    if (LIKELY(session->leases.data == NULL && !session->leases.failed))
+        return;
+    for (size_t i = 0; i < count_leases(session); i++)
+        catalog_end_lease(session->worker->catalog, lease_at(session, i));
+    buf_free(&session->leases);
 }
 
 void session_close(struct session *session)
@@ -80,7 +119,7 @@ size_t session_serve(struct session *session, char *in, size_t len)
     size_t used = 0;
 
     /* One call answers from one view, so nothing of an earlier call may be left over. */
-    assert(worker->pending_count == 0 && session->pinned == NULL &&
+    assert(worker->pending_count == 0 && session->leases.len == 0 &&
            output_is_empty(&session->output));
     session->yielding = false;
     worker->value_bytes = 0;
@@ -97,8 +136,6 @@ size_t session_serve(struct session *session, char *in, size_t len)
         session->closing = true;
         worker->is_cut = false;
     }
-    if (output_borrows(&session->output))
-        session->pinned = view_ref(worker->view);
     counts_add_latency(session->counts,
                        counter_get(&session->counts->requests) - worker->requests_before,
                        clock_now() - start);
@@ -177,9 +214,12 @@ static void answer_lookup(struct session *session, const struct pending_lookup *
     counter_add(lookup->found ? &counters->hits : &counters->misses, 1);
     if (lookup->found && !pending->entry->is_plain && !pending->needs_no_data)
         session->yielding |= (worker->value_bytes += lookup->value.len) >= HELD_BUDGET;
+
+    struct mark before = output_mark(&session->output);
     session->output.source = pending->entry->is_plain ? NULL : &source;
     pending->reply(session, pending, lookup);
     session->output.source = NULL;
+    session_keep_table(session, pending->entry, before);
 }
 
 /* Begins as many of the queued lookups as the workspace has room for. Returns where they end. */
@@ -226,6 +266,7 @@ void session_flush(struct session *session)
     for (size_t first = 0, end = 0; first < count; first = end) {
         const struct table_entry *entry = worker->pending[first].entry;
         struct lookup_counters *counters = &entry->state->counters[worker->index];
+        struct mark before = output_mark(&session->output);
         size_t hits = 0;
 
         if (UNLIKELY(!entry->is_plain)) {
@@ -239,6 +280,7 @@ void session_flush(struct session *session)
             hits += worker->lookups[i].found;
             worker->pending[i].reply(session, &worker->pending[i], &worker->lookups[i]);
         }
+        session_keep_table(session, entry, before);
         counter_add(&counters->hits, hits);
         counter_add(&counters->misses, end - first - hits);
     }

@@ -82,7 +82,7 @@ struct session {
     struct buf token;
 
     struct output output;
-    struct view *pinned;    /* held while the output borrows from it */
+    struct buf leases;      /* pointers to those of the tables that the output borrows from */
     struct reload *awaited; /* no request is served until this has finished */
     bool refused;           /* it is over max-connections */
     bool yielding;          /* it has had its share of this turn */
@@ -114,6 +114,9 @@ void session_resume(struct session *session, bool give_up);
 /* Call when the output has stopped borrowing. */
 void session_drained(struct session *session);
 
+/* When the first of the tables that the output borrows from was replaced; 0 if none has been. */
+uint64_t session_stale_since(const struct session *session);
+
 /* Tells the client that there are too many connections, and ends the session. */
 void session_refuse(struct session *session);
 
@@ -126,6 +129,16 @@ void session_close(struct session *session);
 static inline void session_count(struct session *session)
 {
     counter_add(&session->counts->requests, 1);
+}
+
+void session_take_lease(struct session *session, const struct table_entry *entry);
+
+/* Call this after writing a table's values, with the output's mark from before them. */
+static inline void session_keep_table(struct session *session, const struct table_entry *entry,
+                                      struct mark before)
+{
+    if (UNLIKELY(session->output.splices.len > before.splices))
+        session_take_lease(session, entry);
 }
 
 /* Makes the queued lookups, and writes their replies. */

@@ -122,21 +122,14 @@ static bool load_source(struct load_input input, struct progress *progress, stru
     return good;
 }
 
-bool load_fetch(const struct table_config *config, const struct url_version *known,
-                const char *spool_folder, struct progress *progress, struct download **download,
-                struct error *error)
+bool load_fetch(const struct table_config *config, struct fetch_request request,
+                struct download **download, struct error *error)
 {
-    struct fetch_request request = {
-        .url = config->url,
-        .header_file = config->header_file,
-        .ca_file = config->ca_file,
-        .spool_folder = spool_folder,
-        .max_size = config->max_download,
-        .timeout = config_load_timeout(config),
-        .known = known,
-        .progress = progress,
-    };
-
+    request.url = config->url;
+    request.header_file = config->header_file;
+    request.ca_file = config->ca_file;
+    request.max_size = config->max_download;
+    request.timeout = config_load_timeout(config);
     return fetch(&request, download, error) || error_in_file(error, config->file);
 }
 
@@ -147,7 +140,8 @@ bool load_table(struct load_input input, struct progress *progress, struct loade
 
     *loaded = (struct loaded){0};
     if (input.config->url != NULL && input.download == NULL) {
-        if (!load_fetch(input.config, NULL, NULL, progress, &fetched, error))
+        if (!load_fetch(input.config, (struct fetch_request){.progress = progress}, &fetched,
+                        error))
             return false;
         input.download = fetched;
     }

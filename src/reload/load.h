@@ -6,6 +6,7 @@
 #include "config/options.h"
 #include "match/dictionary.h"
 #include "reload/build.h"
+#include "source/fetch/request.h"
 #include "source/info.h"
 #include "source/io/download.h"
 
@@ -41,10 +42,9 @@ struct loaded {
     struct findings findings;
 };
 
-/* Fetches the table's URL, as fetch() does. `known` and `spool_folder` may be NULL. */
-bool load_fetch(const struct table_config *config, const struct url_version *known,
-                const char *spool_folder, struct progress *progress, struct download **download,
-                struct error *error);
+/* Fetches the table's URL, as fetch() does. The request is completed from the table's options. */
+bool load_fetch(const struct table_config *config, struct fetch_request request,
+                struct download **download, struct error *error);
 
 /* Call loaded_free() whatever the outcome. May block. */
 bool load_table(struct load_input input, struct progress *progress, struct loaded *loaded,

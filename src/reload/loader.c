@@ -1,9 +1,8 @@
 #include "reload/loader.h"
 
-#include <errno.h>
-
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/threads/parallel.h"
 #include "config/defaults.h"
 #include "reload/jobs/load_job.h"
 #include "reload/jobs/scan_job.h"
@@ -12,10 +11,11 @@
 #include "reload/machine/inspect.h"
 #include "reload/next_view.h"
 
-/* Each may cost a table's memory, so a load waits while slow clients hold this many old views. */
-#define MAX_STALE_VIEWS 4
+/* Each may cost a table's memory, so a load waits while slow clients hold those of this many swaps.
+ */
+#define MAX_STALE_SWAPS 4
 
-/* Workers let go of a view at once, unless a slow client is being sent something from it. */
+/* Workers let go of a table at once, unless a slow client is being sent something from it. */
 #define RELEASE_TIMEOUT (100 * MILLISECOND)
 
 /*
@@ -36,6 +36,7 @@ struct loader {
     pthread_mutex_t lock; /* guards the members below */
     pthread_cond_t changed;
     struct reload *inbox, **inbox_end;
+    uint64_t wakes;
     bool woken, signalled, stopping;
     struct reload_record record;
 };
@@ -54,6 +55,7 @@ void loader_unlock(struct loader *loader)
 static void unlock_and_wake(struct loader *loader)
 {
     loader->woken = true;
+    loader->wakes++;
     pthread_cond_signal(&loader->changed);
     loader_unlock(loader);
 }
@@ -67,10 +69,7 @@ static void wake(void *loader)
 /* Call this with the lock held. It returns false once the deadline has passed. */
 static bool wait_for_change(struct loader *loader, uint64_t deadline)
 {
-    struct timespec until = clock_timespec(deadline);
-
-    return pthread_cond_clockwait(&loader->changed, &loader->lock, CLOCK_MONOTONIC, &until) !=
-           ETIMEDOUT;
+    return condition_wait_until(&loader->changed, &loader->lock, deadline);
 }
 
 /*
@@ -92,11 +91,18 @@ static void publish(struct loader *loader)
     loader->context.hooks.wake(loader->context.hooks.context);
 
     uint64_t deadline = clock_now() + RELEASE_TIMEOUT;
-    loader_lock(loader);
-    while (catalog_count_stale(loader->catalog) > stale_before && wait_for_change(loader, deadline))
-        continue;
-    loader_unlock(loader);
-    catalog_collect(loader->catalog);
+    for (bool waits = true; waits;) {
+        loader_lock(loader);
+
+        uint64_t wakes = loader->wakes;
+        loader_unlock(loader);
+        catalog_collect(loader->catalog);
+        waits = catalog_count_stale(loader->catalog) > stale_before;
+        loader_lock(loader);
+        while (waits && loader->wakes == wakes)
+            waits = wait_for_change(loader, deadline);
+        loader_unlock(loader);
+    }
 }
 
 /* Call this with the lock held. */
@@ -217,7 +223,7 @@ static void cancel_unwanted_jobs(struct loader *loader)
 {
     struct job *job;
 
-    LIST_FOREACH (job, &loader->context.jobs.jobs, link)
+    LIST_EACH (job, &loader->context.jobs.jobs, link)
         if (job->task != 0 ? !machine_wants(loader->context.machine, job->task)
                            : loader->stopped_at != 0)
             job->progress.cancelled = true;
@@ -227,7 +233,7 @@ static bool has_job_to_wait_for(const struct loader *loader, uint64_t now)
 {
     const struct job *job;
 
-    LIST_FOREACH (job, &loader->context.jobs.jobs, link)
+    LIST_EACH (job, &loader->context.jobs.jobs, link)
         if (now < MAX(job->progress_at, loader->stopped_at) +
                       (job->progress.cancelled ? STOP_TIMEOUT : STOP_SAVE_TIMEOUT))
             return true;
@@ -254,7 +260,7 @@ static void *run_thread(void *context)
 
         catalog_collect(loader->catalog);
         machine_time_passed(loader->context.machine, now,
-                            catalog_count_stale(loader->catalog) >= MAX_STALE_VIEWS);
+                            catalog_count_stale(loader->catalog) >= MAX_STALE_SWAPS);
 
         /*
          * Requests go first, so that a rollback is not overtaken by a load that has just finished.
@@ -264,6 +270,8 @@ static void *run_thread(void *context)
         take_actions(loader);
         cancel_unwanted_jobs(loader);
         scanner_poll(&loader->scanner, &loader->context, now);
+        if (loader->stopped_at == 0)
+            audit_when_due(&loader->context, now);
         if (loader->stopped_at != 0 && !machine_is_busy(loader->context.machine) &&
             !has_job_to_wait_for(loader, now))
             return NULL;
@@ -316,7 +324,7 @@ bool loader_start(struct loader *loader, const struct loader_hooks *hooks, struc
     if (!start_first_load(&loader->context, error))
         return false;
 
-    int result = pthread_create(&loader->thread, NULL, run_thread, loader);
+    int result = thread_start(&loader->thread, run_thread, loader);
     loader->started = result == 0;
     return loader->started || error_set(error, "cannot start the loader: %s", strerror(result));
 }
@@ -368,9 +376,9 @@ struct loader *loader_new(const struct arguments *arguments, struct config *conf
     *loader = (struct loader){
         .context = {.arguments = arguments, .first_config = config_ref(config), .workers = workers},
         .lock = PTHREAD_MUTEX_INITIALIZER,
-        .changed = PTHREAD_COND_INITIALIZER,
         .inbox_end = &loader->inbox,
     };
+    condition_init(&loader->changed);
     loader->context.jobs =
         (struct job_list){PTHREAD_MUTEX_INITIALIZER, .on_done = wake, .context = loader};
     if (set_up(loader, config, error))
@@ -385,7 +393,7 @@ bool loader_free(struct loader *loader)
 
     if (loader->started)
         pthread_join(loader->thread, NULL);
-    if (!LIST_EMPTY(&context->jobs.jobs))
+    if (context->jobs.jobs.first != NULL)
         return false;
     for (struct reload *reload; (reload = loader->inbox) != NULL; reload_unref(reload))
         loader->inbox = reload->next;

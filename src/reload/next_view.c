@@ -19,7 +19,7 @@ static bool add_table(struct view *view, const struct view *before, struct table
     if (entry == NULL)
         return false;
     entry->number = status.number;
-    entry->can_roll_back = record->previous != NULL;
+    entry->can_roll_back = record->previous != NULL && !generation_is_damaged(record->previous);
     entry->stale = status.stale;
     if (record->previous != NULL)
         view->previous_bytes += record->previous->info.bytes;

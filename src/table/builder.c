@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/limits.h"
+#include "base/random.h"
 #include "table/assemble.h"
 #include "table/patch/plan.h"
 #include "table/stager.h"
@@ -168,6 +169,7 @@ static bool add_storage(struct table *table, struct storage_options options)
     if ((table->storage = storage_new(table_part_count(table))) == NULL)
         return false;
     table->storage->checked = options.on_disk;
+    table->storage->salt = options.on_disk ? random_seed() | 1 : 0;
     return true;
 }
 

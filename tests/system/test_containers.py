@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from harness import PHFCTL, PHFD, Line, connect, free_port, make_fifo, run
+from harness import PHFCTL, PHFD, TOP, Line, connect, free_port, make_fifo, run
 
 
 def environment(**variables):
@@ -78,3 +78,8 @@ def test_a_reload_changes_the_log_level(serve, file):
         file("t.csv", "k,v\n")
         daemon.json("RELOAD")
         assert {line.split(": ")[1] for line in daemon.log[before:].splitlines()} == expected
+
+
+def test_the_commands_in_the_samples_keep_large_tables_and_the_health_check():
+    assert re.findall(r"kubectl apply \S+", (TOP / "conf/kubernetes.yaml").read_text()) == ["kubectl apply --server-side"]
+    assert "podman build --format docker " in (TOP / "conf/Containerfile").read_text()

@@ -300,3 +300,26 @@ def test_a_crash_leaves_nothing_behind(start, counters, file, tmp_path, is_plain
 
     file("state/table-t-0123456789abcdef.phf", "named just before a crash, and never listed")
     assert scan(start()) == ROWS and sorted((tmp_path / "state").iterdir()) == before
+
+
+def swap(daemon, file, rows):
+    file("t.tsv", rows)
+    daemon.json("RELOAD")
+    daemon.wait_until_saved()
+
+
+def test_the_bytes_of_another_generation_count_as_damage(start, file, table_file):
+    daemon = start()
+    earlier = table_file().read_bytes()
+    swap(daemon, file, {key: value.replace("value", "VALUE") for key, value in ROWS.items()})
+    overwrite(table_file(), 0, earlier)
+    assert {daemon.ask(f"GET t {key}")[:15] for key in KEYS[::5]} == {"ERR read_failed"}
+
+
+def test_a_rollback_to_a_damaged_generation_is_refused(start, file, table_file):
+    daemon = start(options="keep-previous = yes")
+    damage(table_file(), "k499")
+    assert daemon.ask("GET t k499").startswith("ERR read_failed")
+    swap(daemon, file, {**ROWS, "k499": "good"})
+    assert "reads have failed in the previous generation" in daemon.ask("ROLLBACK t")
+    assert daemon.ask("GET t k499") == "OK good"

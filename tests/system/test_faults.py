@@ -140,6 +140,48 @@ def test_a_build_that_is_killed_or_runs_out_of_space_leaves_the_old_output(file,
     assert len(dump(out)) == 5000
 
 
+def test_a_slow_client_holds_only_the_table_that_it_reads(serve, file, faults, tmp_path):
+    def resident():
+        return daemon.stats()["memory"]["resident_bytes"]
+
+    counters, environment = faults
+    daemon = serve("--threads", "1", "--line", f"unix:{tmp_path}/s", file("a.tsv", {"k": "v" * MIB}),
+                   file("b.tsv", {f"k{n}": "v" * MIB for n in range(64)}), env=environment)
+    with connect(daemon.address()) as slow:
+        slow.sendall(b"MGET a" + b" k" * 20 + b"\nQUIT\n")
+        wait_until(lambda: daemon.tables()["a"]["hits"] == 20)
+        held = resident()
+        file("b.tsv", {"k0": "new"})
+        daemon.ctl("reload")
+        wait_until(lambda: resident() < held - 48 * MIB, "table b to be freed")
+        with connect(daemon.address()) as idle:  # a sweep has passed once this has been timed out
+            idle.sendall(b"PING\nGET")
+            assert idle.recv(100)
+            counters[SKIPPED_SECONDS] = 31
+            assert b"request-timeout" in read_all(idle)
+        assert read_all(slow) == (b"OK " + b"v" * MIB + b"\n") * 20 + b"OK bye\n"
+
+
+@pytest.mark.storages("zstd", "disk")
+def test_a_slow_client_gets_a_copy_of_values_that_must_be_read_again(serve, file, faults, tmp_path):
+    """The daemon holds 4 MiB of such values for a client, so it has yet to read the last three."""
+    counters, environment = faults
+    rows = {f"k{n}": os.urandom(MIB // 2).hex() for n in range(7)}
+    daemon = serve("--threads", "1", "--line", f"unix:{tmp_path}/s", file("t.tsv", rows), env=environment)
+    whole = "".join(f"OK {value}\n" for value in rows.values()).encode() + b"OK bye\n"
+    with connect(daemon.address()) as slow, connect(daemon.address()) as idle:
+        slow.sendall(f"MGET t {' '.join(rows)}\nQUIT\n".encode())
+        received = b""
+        while len(received) < 7 * MIB // 2:
+            received += slow.recv(7 * MIB // 2 - len(received))
+        file("t.tsv", {"k0": "new"})
+        daemon.ctl("reload")
+        idle.sendall(b"PING\nGET")
+        assert idle.recv(100)
+        counters[SKIPPED_SECONDS] = 31
+        assert b"request-timeout" in read_all(idle) and received + read_all(slow) == whole
+
+
 @pytest.mark.parametrize("owed_mib, cut_off", [(3, False), (6, True)])
 def test_a_slow_client_lets_go_of_a_replaced_generation_after_30_seconds(serve, file, faults, tmp_path, owed_mib,
                                                                          cut_off):

@@ -134,3 +134,17 @@ def test_each_of_many_tables_is_found_by_its_name(serve, folder):
         (folder / f"t{n}.csv").write_text(f"k,{n}\n")
     replies = serve(folder).ask("\n".join(f"GET t{n} k" for n in range(301))).split("\n")
     assert replies[:300] == [f"OK {n}" for n in range(300)] and replies[300].startswith("ERR no_such_table")
+
+
+def test_a_table_follows_its_name_to_another_file(serve, folder):
+    update_config_map(folder, {"b.csv": "k,1\n", "c.csv": "k,1\n"})
+    daemon = serve("--watch", folder)
+    for number in (2, 3):
+        update_config_map(folder, {"b.csv": f"k,{number}\n", "c.tsv": f"k\t{number}\n"})
+        daemon.wait_for_value("c", "k", number)
+        assert daemon.ask("GET b k") == f"OK {number}"
+    assert daemon.tables()["c"]["source"].endswith("c.tsv") and daemon.stats()["reloads"]["last_error"] is None
+
+
+def test_a_scan_of_no_tables_is_empty(serve, folder):
+    assert serve("--watch", folder).redis("SCAN", "0") == ["0", []]

@@ -1,5 +1,6 @@
 """A reload builds only what has changed, and says so."""
 
+import json
 import os
 import threading
 from pathlib import Path
@@ -190,3 +191,11 @@ def test_tables_of_names_are_patched_too(serve, file):
     file("t.tsv", {**rows, "a.b.c.d.test": "deeper"})
     assert reload(daemon)["build"] == "incremental"
     assert [daemon.ask(f"GET t www.{name}") for name in ("a.b.c.d.test", "host7.example")] == ["OK deeper", "OK listed"]
+
+
+def test_a_value_that_changes_only_its_type_has_changed(serve, file):
+    daemon = serve(file("t.json", json.dumps({**ROWS, "k": "1"})))
+    file("t.json", json.dumps({**ROWS, "k": 1}))
+    change = reload(daemon)
+    assert (change["build"], change["changed"]) == ("incremental", 1)
+    assert daemon.http("/v1/tables/t/keys/k").json["value"] == 1

@@ -228,3 +228,20 @@ def test_two_columns_of_addresses_are_pointed_out(file, header, flags):
     assert "set key = 1,2" in run(PHFCTL, "dump", "--match", "ip", *flags, path).stderr
     for key in ("1", "1,2"):
         assert run(PHFCTL, "dump", "--match", "ip", "--key", key, *flags, path).stderr == ""
+
+
+@pytest.mark.parametrize("match", ["exact", "prefix"])
+def test_folding_changes_the_etag_although_the_rows_stay(serve, file, match):
+    config = f"[table t]\nfile = {file('t.csv', 'ab,1')}\nmatch = {match}\n"
+    daemon = serve("-c", file("c.conf", config))
+    tag = daemon.http("/v1/tables/t/keys/AB").getheader("ETag")
+    file("c.conf", config + "fold-case = ascii\n")
+    daemon.json("RELOAD")
+    assert daemon.http("/v1/tables/t/keys/AB", headers={"If-None-Match": tag}).status == 200
+
+
+def test_a_guard_names_a_change_of_match_as_its_cause(serve, file):
+    config = f"[table t]\nfile = {file('t.csv', 'ab,1')}\nmax-removed = 10\n"
+    daemon = serve("-c", file("c.conf", config))
+    file("c.conf", config + "match = prefix\n")
+    assert "match has changed for table t" in daemon.ask("RELOAD")

@@ -1,14 +1,17 @@
 """`max-memory`: a load fails before the process passes it."""
 
 import itertools
+import json
 import os
 import re
+import resource
+import select
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import MIB, PHFCTL, PHFD, SANITIZED, run
+from harness import MIB, PHFCTL, PHFD, SANITIZED, connect, run
 
 
 def rows(version, count=1000000, width=40):
@@ -113,3 +116,28 @@ def test_a_small_change_needs_little_room_and_never_uses_up_that_of_a_full_build
     reasons = [reload_with(percent / 100, f"v{percent}") for percent in range(170, 80, -8)]
     assert [reason for reason, _ in itertools.groupby(reasons)] == [
         None, "max-memory leaves no room for dead space", None]
+
+
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer's own memory would count")
+def test_one_client_cannot_take_the_memory_that_a_reload_needs(serve, file, tmp_path):
+    daemon = serve("--max-memory", "130M", "--line", f"unix:{tmp_path}/s", file("t.tsv", rows("a", 400000)))
+    with connect(daemon.address()) as hoarder:
+        hoarder.setblocking(False)
+        requests, sent = b"GET t %016x\n" % 7 * 10000, 0
+        while select.select([], [hoarder], [], 1)[1] and sent < 120 * MIB:
+            sent += hoarder.send(requests[sent % len(requests):])
+        file("t.tsv", rows("b", 400000))
+        daemon.json("RELOAD")
+    assert MIB < sent < 16 * MIB
+
+
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer needs descriptors of its own")
+def test_the_memory_is_known_when_descriptors_have_run_out(serve, file):
+    daemon = serve("--max-memory", "130M", file("t.tsv", {"k": "v"}))
+    line = daemon.line()
+    line.ask("PING")
+    limits = resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+    stats = json.loads(line.ask("STATS")[3:])
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, limits)
+    assert stats["memory"]["resident_bytes"] > MIB

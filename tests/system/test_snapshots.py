@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from harness import ENGINES, PHFCTL, TOP, dump, refusal, run
+from harness import ENGINES, PHFCTL, STORAGES, TOP, dump, refusal, run
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -47,3 +47,19 @@ def test_build_overwrites_no_other_kind_of_file(file):
     path = file("t.tsv", {"k": "v"})
     assert "no snapshot" in run(PHFCTL, "build", path, "-o", path, status=2).stderr
     assert path.read_text() == "k\tv\n"
+
+
+@pytest.mark.storages("plain", "disk-zstd")
+def test_build_applies_the_guards_that_it_is_given(file, tmp_path, storage):
+    def build(rows, *flags, status=0):
+        return run(PHFCTL, "build", *STORAGES[storage], *flags, file("t.tsv", rows), "-o", out, status=status).stderr
+
+    out, rows = tmp_path / "out.phf", {f"k{n}": "v" for n in range(2000)}
+    build(rows, "--max-shrink", 10, "--max-removed", 10)
+    assert "would shrink from 2000 to 1 keys" in build({"k": 1}, "--max-shrink", 10, status=1)
+    assert "would lose 2000 of its 2000" in build({f"x{n}": "v" for n in range(2000)}, "--max-removed", 10, status=1)
+    assert dump(out) == rows
+    build({**rows, "more": "v"}, "--max-shrink", 10, "--max-removed", 0)
+    build({"k": "v"})
+    assert dump(out) == {"k": "v"} and "no effect" in run(PHFCTL, "dump", "--max-shrink", 10, out).stderr
+    assert "guards cannot be applied" in build(rows, "--max-shrink", 10, status=file("out.phf", "x") and 1)

@@ -294,3 +294,107 @@ def test_an_inherited_directory_can_be_refused_and_never_stops_a_start(serve, sa
     assert not (tmp_path / "none").exists()
     serve(sample, env=environment).wait_until_saved()
     assert "another phfd is using" in serve(sample, env=environment).log
+
+
+def copies(tmp_path):
+    return sorted(path.name for path in tmp_path.glob("state/table-*"))
+
+
+@pytest.mark.storages("plain")
+def test_a_copy_that_does_not_fit_is_kept_for_the_next_start(start, file, tmp_path):
+    flags = ["--optional", "--keep-previous", "t.tsv"]
+    file("t.tsv", numbered(600, "v" * 100000))
+    start(*flags).stop()
+    os.unlink(tmp_path / "t.tsv")
+    before = copies(tmp_path)
+    for _ in range(2):
+        daemon = start("--max-memory", "40M", *flags)
+        assert daemon.ask("GET t k1").startswith("ERR not_ready") and daemon.stop() == 0
+        assert copies(tmp_path) == before
+    daemon = start(*flags)
+    assert daemon.tables()["t"]["keys"] == 600
+
+    file("t.tsv", {"k": "small"})
+    daemon.json("RELOAD")
+    daemon.stop()
+    daemon = start("--max-memory", "40M", *flags)
+    assert "is in state-dir, but was not read" in daemon.ask("ROLLBACK t") and daemon.stop() == 0
+    assert start(*flags).json("ROLLBACK t")["tables"][0]["keys"] == 600
+
+
+def test_a_damaged_copy_does_not_take_its_key_count_with_it(start, file, tmp_path):
+    start("--optional", file("t.tsv", numbered(5000))).stop()
+    flip_a_bit(next(tmp_path.glob("state/table-*")), 0.5)
+    for _ in range(3):
+        daemon = start("--optional", file("t.tsv", numbered(10)))
+        assert "would shrink from 5000 to 10" in daemon.tables()["t"]["last_error"] and daemon.stop() == 0
+    daemon = start("--optional", "t.tsv")
+    daemon.json("RELOAD --force")
+    daemon.stop()
+    assert start("--optional", file("t.tsv", "")).tables()["t"]["keys"] == 10 and len(copies(tmp_path)) == 1
+
+
+@pytest.mark.storages("plain")
+def test_a_manifest_that_cannot_be_read_for_now_is_not_overwritten(start, file, tmp_path):
+    """Reading a process's own memory at address 0 gives an I/O error."""
+    start("--optional", file("t.tsv", {"k": "kept"})).stop()
+    manifest = (tmp_path / "state/manifest").rename(tmp_path / "manifest")
+    (tmp_path / "state/manifest").symlink_to("/proc/self/mem")
+    daemon = start("--optional", file("t.tsv", ""))
+    assert "cannot read" in wait_until(lambda: daemon.stats()["state_dir"]["last_error"])
+    manifest.replace(tmp_path / "state/manifest")
+    daemon.wait_until_saved()
+    daemon.stop()
+    assert start("--optional", "t.tsv").ask("GET t k") == "OK kept"
+
+
+@pytest.mark.storages("plain")
+def test_a_copy_that_was_converted_follows_the_options_back(start, file):
+    start(file("t.tsv", {"k": "v"})).stop()
+    start("--storage=disk", "--compress=zstd", file("t.tsv", "")).stop()
+    table = start(file("t.tsv", {"k": "v"})).tables()["t"]
+    assert (table["storage"], table["compress"], table["stale"]) == ("memory", "no", False)
+
+
+@pytest.mark.parametrize("replace", [os.unlink, make_fifo], ids=["deleted", "a FIFO"])
+@pytest.mark.parametrize("pattern", ["table-*", "manifest"])
+def test_a_file_that_leaves_the_directory_is_saved_again(start, file, tmp_path, replace, pattern):
+    daemon = start(file("t.tsv", {"k": "v"}))
+    daemon.wait_until_saved()
+    replace(path := next(tmp_path.glob(f"state/{pattern}")))
+    wait_until(path.is_file)
+    daemon.stop()
+    assert start(file("t.tsv", "")).ask("GET t k") == "OK v"
+
+
+@pytest.mark.parametrize("pattern", ["table-*", "manifest"])
+def test_a_fifo_in_the_directory_does_not_hang_the_start(start, file, tmp_path, pattern):
+    start(file("t.tsv", {"k": "v"})).stop()
+    make_fifo(next(tmp_path.glob(f"state/{pattern}")))
+    daemon = start("t.tsv")
+    assert "no regular file" in daemon.log and daemon.ask("GET t k") == "OK v"
+
+
+def test_a_directory_that_is_made_again_is_locked_again(start, fail_to_start, file, tmp_path):
+    start(file("t.tsv", {"k": "v"})).wait_until_saved()
+    shutil.rmtree(tmp_path / "state")
+    wait_until((tmp_path / "state/manifest").exists)
+    assert "another phfd is using this state-dir" in fail_to_start("t.tsv")
+
+
+def test_an_empty_folder_at_a_restart_loses_no_table(start, file, tmp_path):
+    (tmp_path / "lists").mkdir()
+    file("lists/a.tsv", numbered(5000)), file("lists/b.tsv", {"k": "b"})
+    start("--watch", "lists").stop()
+    (tmp_path / "lists").rename(tmp_path / "mount"), (tmp_path / "lists").mkdir()
+    for _ in range(2):
+        daemon = start("--watch", "lists")
+        assert daemon.ask("GET b k") == "OK b" and daemon.tables()["a"]["stale"] and daemon.stop() == 0
+    daemon = start("--watch", "lists")
+    file("lists/a.tsv", numbered(10))
+    wait_until(lambda: "max-shrink" in daemon.tables()["a"]["last_error"])
+    file("lists/a.tsv", numbered(5000, "new"))
+    daemon.wait_for_value("a", "k1", "new")
+    daemon.stop()
+    daemon = start("--watch", "lists")
+    assert list(daemon.tables()) == ["a"] and daemon.stop() == 0 and len(copies(tmp_path)) == 1

@@ -1,9 +1,10 @@
 import os
+import re
 import socket
 
 import pytest
 
-from harness import PATIENCE, PHFD, Line, connect, run
+from harness import PATIENCE, PHFD, TOP, Line, connect, run
 
 
 def test_readiness_status_and_watchdog(serve, file, tmp_path):
@@ -21,7 +22,8 @@ def test_readiness_status_and_watchdog(serve, file, tmp_path):
         expect("WATCHDOG=1")
         file("t.tsv", "")
         daemon.hup()
-        assert "t.tsv:1: " in expect("the last reload failed")
+        assert re.fullmatch(r"RELOADING=1\nMONOTONIC_USEC=\d+", expect("RELOADING=1"))
+        assert re.match(r"READY=1\nSTATUS=.*t.tsv:1: ", expect("the last reload failed"))
         daemon.process.terminate()
         expect("STOPPING=1")
 
@@ -50,3 +52,7 @@ def test_an_inherited_socket_that_cannot_accept_is_refused(sample, kind):
                    f'exec 3<&{inherited.fileno()}; LISTEN_PID=$$ LISTEN_FDS=1 LISTEN_FDNAMES=line exec "$@"',
                    "bash", PHFD, "--http", "off", sample, pass_fds=[inherited.fileno()], status=1)
     assert "takes no stream connections; use ListenStream" in done.stderr
+
+
+def test_the_unit_asks_for_the_network_that_it_waits_for():
+    assert "\nWants=network-online.target\n" in (TOP / "systemd/phfd.service.in").read_text()

@@ -1,11 +1,13 @@
 """Tables from URLs, with a server that can do everything wrong."""
 
+import email.utils
 import gzip
 import os
 import pty
 import ssl
 import subprocess
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -22,6 +24,8 @@ class Handler(BaseHTTPRequestHandler):
         self.server.requests.append((self.path, self.headers))
         self.close_connection = True
         self.server.routes[self.path.split("?")[0]](self)
+
+    do_CONNECT = do_GET
 
     def log_message(self, *_):
         pass
@@ -91,6 +95,9 @@ FAILURES = {
     "forbidden": (reply("k,new\n", 403), "status 403; check the credentials"),
     "broken": (reply("k,new\n", 503), "status 503"),
     "partial": (reply("k,new\n", 206), "status 206"),
+    "two lengths": (raw("HTTP/1.1 200 OK\r\nContent-Length: 12\r\nContent-Length: 6\r\n\r\nk,new\nl,new\n"), "disagrees"),
+    "a list of lengths": (raw("HTTP/1.1 200 OK\r\nContent-Length: 6, 12\r\n\r\nk,new\nl,new\n"), "disagrees"),
+    "a part as the whole": (reply("k,new\n", Content_Range="bytes 0-5/12"), "disagrees"),
     "unasked 304": (reply("", 304), "status 304"),
     "login page": (reply("\n<!DOCTYPE html>\n<p>Sign in\n"), "a web page"),
     "error page": (reply("<h1>Sorry</h1>\n", Content_Type="text/html; charset=utf-8"), "a web page"),
@@ -278,3 +285,157 @@ def test_a_terminal_shows_the_progress_of_a_download(site, tmp_path, command):
         go_on.set()
     os.close(screen)
     assert process.returncode == 0
+
+
+def dated(body, modified):
+    """A server that knows no tags, and compares dates as RFC 9110 says."""
+    def send(handler):
+        since = handler.headers["If-Modified-Since"]
+        is_known = since is not None and email.utils.parsedate_to_datetime(since).timestamp() >= int(modified)
+        reply("" if is_known else body, 304 if is_known else 200,
+              Last_Modified=email.utils.formatdate(modified, usegmt=True))(handler)
+
+    return send
+
+
+@pytest.fixture
+def poller(serve, faults):
+    """A daemon that polls only when `pass_time` moves its clock, which then waits for the polls to end."""
+    def start(url, *flags):
+        def pass_time(seconds):
+            faults[0][SKIPPED_SECONDS] += seconds
+            for _ in range(2):  # the second answer comes after all that the first has set off
+                daemon.json("CANCEL nothing")
+            wait_until(lambda: not daemon.stats()["reloads"]["in_progress"])
+
+        daemon = serve("--load-timeout=0", "--request-timeout=0", *flags, f"t={url}", env=faults[1])
+        return daemon, pass_time
+
+    return start
+
+
+def test_a_date_is_offered_only_for_the_same_query(poller, site):
+    server = site(t_csv=redirect("/get?id=1"),
+                  get=lambda handler: dated(f"k,{handler.path[-1]}\n", 9e8 / int(handler.path[-1]))(handler))
+    daemon, pass_time = poller(f"{server.url}/t.csv")
+    pass_time(400)
+    assert server.requests[-1][1]["If-Modified-Since"]
+    server.routes["/t.csv"] = redirect("/get?id=2")
+    pass_time(400)
+    assert daemon.ask("GET t k") == "OK 2"
+
+
+def test_a_date_alone_hides_nothing_from_a_reload_and_a_future_one_nothing_from_a_poll(poller, site):
+    server = site(t_csv=dated("k,1\n", time.time() + 3600))
+    daemon, pass_time = poller(f"{server.url}/t.csv")
+    server.routes["/t.csv"] = dated("k,2\n", 9e8)
+    pass_time(400)
+    assert daemon.ask("GET t k") == "OK 2"
+    server.routes["/t.csv"] = dated("k,3\n", 8e8)
+    daemon.json("RELOAD")
+    assert daemon.ask("GET t k") == "OK 3"
+
+
+def in_an_hour(handler):
+    reply("", 503, Retry_After=email.utils.formatdate(time.time() + 3600, usegmt=True))(handler)
+
+
+@pytest.mark.parametrize("route, refresh, quiet, due", [
+    (reply("", 429, Retry_After=3600), 86400, 3500, 200),
+    (reply("", 429, Retry_After=3600), 60, 3500, 200),
+    (in_an_hour, 60, 3500, 200),
+    (reply("", 503, Retry_After="9" * 30), 60, 86300, 200),
+    (reply("", 404), 86400, 77000, 19000),
+    (reply("", 429), 600, 500, 200),
+    (reply("", 503), 86400, 0, 2),
+], ids=range(7))
+def test_the_next_poll_after_a_failure(poller, site, route, refresh, quiet, due):
+    server = site(t_csv=reply("k,old\n"))
+    daemon, pass_time = poller(f"{server.url}/t.csv", f"--refresh={refresh}")
+    server.routes["/t.csv"] = route
+    assert daemon.ask("RELOAD").startswith("ERR")
+    server.routes["/t.csv"] = reply("k,new\n")
+    if quiet:
+        pass_time(quiet)
+        assert len(server.requests) == 2
+    pass_time(due)
+    assert daemon.ask("GET t k") == "OK new" and not daemon.tables()["t"]["stale"]
+
+
+def test_other_failures_back_off_up_to_refresh(poller, site):
+    server = site(t_csv=reply("k,old\n"))
+    daemon, pass_time = poller(f"{server.url}/t.csv", "--refresh=3000")
+    server.routes["/t.csv"] = reply("", 500)
+    for _ in range(14):
+        pass_time(3400)
+    asked = len(server.requests)
+    pass_time(2600)
+    assert len(server.requests) == asked >= 15
+
+
+@pytest.mark.parametrize("has_copy", [False, True])
+def test_a_restart_keeps_to_a_pause_that_the_server_has_asked_for(serve, site, tmp_path, has_copy):
+    server = site(t_csv=reply("k,old\n"))
+    flags = ["--state-dir", "state", f"{server.url}/t.csv"]
+    if has_copy:
+        serve(*flags).stop()
+    server.routes["/t.csv"] = reply("", 429, Retry_After=3600)
+    for _ in range(3):
+        if has_copy:
+            daemon = serve(*flags)
+            assert daemon.ask("GET t k") == "OK old" and daemon.wait_for_log("pause").stop() == 0
+        else:
+            assert "pause" in run(PHFD, "--line=127.0.0.1:0", "--http=off", *flags, cwd=tmp_path, status=1).stderr
+    assert len(server.requests) == 1 + has_copy
+    if has_copy:
+        server.routes["/t.csv"] = reply("k,new\n")
+        daemon = serve(*flags)
+        daemon.json("RELOAD")
+        assert daemon.ask("GET t k") == "OK new" and daemon.stop() == 0 and not list(tmp_path.glob("state/pause-*"))
+
+
+def test_only_starts_that_fail_are_slowed_down(serve, site, file, tmp_path):
+    server = site(t_csv=reply("k,v\n"))
+    flags = ["--state-dir", "state", f"{server.url}/t.csv"]
+    for _ in range(7):
+        serve(*flags).stop()
+    assert len(server.requests) == 7
+    (tmp_path / "state/pause-t").write_text("damaged")
+    logs = [run(PHFD, "--line=127.0.0.1:0", "--http=off", *flags, "absent.csv", cwd=tmp_path, status=1).stderr
+            for _ in range(6)]
+    assert ["keeps being restarted" in log for log in logs] == [False] * 5 + [True] and len(server.requests) == 12
+
+
+def test_a_poll_mends_a_damaged_table(poller, site, tmp_path):
+    server = site(t_csv=reply("the key,v\n", ETag='"1"'))
+    daemon, pass_time = poller(f"{server.url}/t.csv", "--state-dir=state", "--storage=disk")
+    daemon.wait_until_saved()
+    pass_time(400)
+    copy, = tmp_path.glob("state/table-*")
+    with open(copy, "r+b") as out:
+        os.pwrite(out.fileno(), b"?", copy.read_bytes().index(b"the key"))
+    assert daemon.http("/v1/tables/t/keys/the%20key").status >= 500
+    pass_time(400)
+    assert daemon.http("/v1/tables/t/keys/the%20key").json["value"] == "v"
+
+
+def test_an_absolute_redirect_to_the_same_server_keeps_the_password(site):
+    server = site(t_csv=reply("k,v\n"))
+    server.routes["/a.csv"] = redirect(f"{server.url}/t.csv")
+    assert dump(server.url.replace("//", "//u:p%40@") + "/a.csv") == {"k": "v"}
+    assert [headers["Authorization"] for _, headers in server.requests] == ["Basic dTpwQA=="] * 2
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+@pytest.mark.parametrize("is_up", [False, True])
+def test_a_fault_of_the_proxy_names_the_proxy(site, monkeypatch, scheme, is_up):
+    url = f"{scheme}://127.0.0.1:{free_port()}/t.csv"
+    proxy = site()
+    proxy.routes = {url: reply("", 407), url.split("/")[2]: reply("", 407)}
+    port = proxy.server_port if is_up else free_port()
+    monkeypatch.setenv(f"{scheme}_proxy", f"http://u:secret@127.0.0.1:{port}")
+    assert "proxy" not in refusal(url).split("t.csv")[1]
+    monkeypatch.setenv("no_proxy", "none.invalid")
+    monkeypatch.delenv("NO_PROXY", raising=False)
+    message = refusal(url)
+    assert f"the proxy 127.0.0.1:{port}" in message and "secret" not in message and ("407" in message) == is_up

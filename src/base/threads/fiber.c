@@ -7,6 +7,10 @@
 
 #include "base/threads/fiber.h"
 
+#include <limits.h> /* says which C library this is */
+
+/* A long jump to another stack is known to work only with glibc. */
+#if HAVE_MAKECONTEXT && defined __GLIBC__
 #include <setjmp.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -150,3 +154,68 @@ void fiber_free(struct fiber *fiber)
     munmap(fiber->mapping, GUARD_SIZE + STACK_SIZE);
     free(fiber);
 }
+#else
+#include <semaphore.h>
+#include <stdbool.h>
+#include <stdlib.h>
+
+#include "base/threads/parallel.h"
+
+/* Here a fiber is a thread that runs only while its caller waits. That is slower, but the same. */
+struct fiber {
+    pthread_t thread;
+    sem_t resumed, paused;
+    void (*work)(void *context); /* NULL once the thread is to end */
+    void *context;
+};
+
+static void await(sem_t *turn)
+{
+    while (sem_wait(turn) != 0)
+        continue;
+}
+
+static void *run(void *context)
+{
+    struct fiber *fiber = context;
+
+    for (await(&fiber->resumed); fiber->work != NULL; fiber_pause(fiber))
+        fiber->work(fiber->context);
+    return NULL;
+}
+
+struct fiber *fiber_new(void (*work)(void *context), void *context)
+{
+    struct fiber *fiber = malloc(sizeof *fiber);
+
+    if (fiber == NULL)
+        return NULL;
+    *fiber = (struct fiber){.work = work, .context = context};
+    sem_init(&fiber->resumed, 0, 0);
+    sem_init(&fiber->paused, 0, 0);
+    if (thread_start(&fiber->thread, run, fiber) == 0)
+        return fiber;
+    free(fiber);
+    return NULL;
+}
+
+void fiber_resume(struct fiber *fiber)
+{
+    sem_post(&fiber->resumed);
+    await(&fiber->paused);
+}
+
+void fiber_pause(struct fiber *fiber)
+{
+    sem_post(&fiber->paused);
+    await(&fiber->resumed);
+}
+
+void fiber_free(struct fiber *fiber)
+{
+    fiber->work = NULL;
+    sem_post(&fiber->resumed);
+    pthread_join(fiber->thread, NULL);
+    free(fiber);
+}
+#endif

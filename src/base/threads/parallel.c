@@ -1,14 +1,50 @@
 #include "base/threads/parallel.h"
 
+#include <errno.h>
 #include <sched.h>
 
 #include "base/cgroup.h"
+#include "base/clock.h"
 #include "base/compiler.h"
+#include "base/limits.h"
 #include "base/memory.h"
+
+/* The largest frame has about 256 KiB, and only the pages that are touched take memory. */
+#define STACK_SIZE (4 * MIB)
 
 static _Thread_local bool in_background;
 
 static uint64_t cpu_quota;
+
+int thread_start(pthread_t *thread, void *(*work)(void *context), void *context)
+{
+    pthread_attr_t attributes;
+    int failure = pthread_attr_init(&attributes);
+
+    if (failure != 0)
+        return failure;
+    if ((failure = pthread_attr_setstacksize(&attributes, STACK_SIZE)) == 0)
+        failure = pthread_create(thread, &attributes, work, context);
+    pthread_attr_destroy(&attributes);
+    return failure;
+}
+
+void condition_init(pthread_cond_t *condition)
+{
+    pthread_condattr_t attributes;
+
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(condition, &attributes);
+    pthread_condattr_destroy(&attributes);
+}
+
+bool condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline)
+{
+    struct timespec until = clock_timespec(deadline);
+
+    return pthread_cond_timedwait(condition, lock, &until) != ETIMEDOUT;
+}
 
 static void read_cpu_quota(void)
 {
@@ -40,7 +76,7 @@ bool helper_start(struct helper *helper, void *(*work)(void *context), void *con
 {
     *helper =
         (struct helper){.work = work, .context = context, .account = memory_current_account()};
-    return pthread_create(&helper->thread, NULL, help, helper) == 0;
+    return thread_start(&helper->thread, help, helper) == 0;
 }
 
 void helper_join(struct helper *helper)

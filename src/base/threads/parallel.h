@@ -1,10 +1,23 @@
-/* Sharing one piece of work among threads. */
+/* Starting threads, and sharing one piece of work among them. */
 #pragma once
 
 #include <pthread.h>
 #include <stdbool.h>
+#include <stdint.h>
 
 #define MAX_BUILD_THREADS 8
+
+/*
+ * Starts a thread, and returns 0 or an errno value. Every thread starts here, because the size of
+ * a stack is 8 MiB with one C library and 128 KiB with another.
+ */
+int thread_start(pthread_t *thread, void *(*work)(void *context), void *context);
+
+/* Sets up a condition whose timed waits go by clock_now(). */
+void condition_init(pthread_cond_t *condition);
+
+/* Returns false once the deadline has passed. */
+bool condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline);
 
 /* The cores that this process may run on, or its CPU quota if that is less. */
 unsigned usable_cores(void);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -20,11 +21,9 @@
 static struct {
     pthread_mutex_t lock; /* guards the rest, every inbox, and each submitted batch */
     pthread_cond_t has_work;
-    TAILQ_HEAD(, read_batch) queue; /* the batches with reads that no thread has claimed */
+    LIST_OF(read_batch) queue; /* the batches with reads that no thread has claimed */
     size_t queued, threads, idle;
-} pool = {.lock = PTHREAD_MUTEX_INITIALIZER,
-          .has_work = PTHREAD_COND_INITIALIZER,
-          .queue = TAILQ_HEAD_INITIALIZER(pool.queue)};
+} pool = {.lock = PTHREAD_MUTEX_INITIALIZER, .has_work = PTHREAD_COND_INITIALIZER};
 
 static atomic_uint waiting_for_disk;
 
@@ -41,6 +40,16 @@ static void read_now(struct read_batch *batch, struct read *read)
         read->error = errno;
 }
 
+static ssize_t read_without_waiting(int fd, const struct iovec *into, uint64_t offset)
+{
+#ifdef RWF_NOWAIT
+    return preadv2(fd, into, 1, (off_t)offset, RWF_NOWAIT);
+#else
+    /* musl before 1.2.5 has neither that function nor its flag, but the kernel has both. */
+    return syscall(SYS_preadv2, fd, into, 1L, offset, 0L, 8L);
+#endif
+}
+
 static bool read_from_cache(struct read_batch *batch, const struct read *read)
 {
     struct iovec into = {batch->bytes.data + read->at, read->size};
@@ -48,7 +57,7 @@ static bool read_from_cache(struct read_batch *batch, const struct read *read)
     if (read->file->hides_cache)
         return false;
 
-    ssize_t got = preadv2(read->file->fd, &into, 1, (off_t)read->offset, RWF_NOWAIT);
+    ssize_t got = read_without_waiting(read->file->fd, &into, read->offset);
     if (got < 0 && (errno == EOPNOTSUPP || errno == ENOSYS || errno == EPERM))
         read->file->hides_cache = true;
     return got == (ssize_t)read->size;
@@ -96,7 +105,7 @@ static bool call_for_reader(void)
     if (pool.idle > 0)
         pthread_cond_signal(&pool.has_work);
     if (pool.idle < pool.queued && pool.threads < MAX_READERS &&
-        pthread_create(&thread, NULL, serve_reads, NULL) == 0) {
+        thread_start(&thread, serve_reads, NULL) == 0) {
         pthread_detach(thread);
         pool.threads++;
     }
@@ -105,7 +114,7 @@ static bool call_for_reader(void)
 
 static void dequeue(struct read_batch *batch)
 {
-    TAILQ_REMOVE(&pool.queue, batch, link);
+    LIST_UNLINK(&pool.queue, batch, link);
     pool.queued--;
     batch->claimed = batch->count;
 }
@@ -127,9 +136,9 @@ static void deliver(struct read_batch *batch)
         read_batch_free(batch);
         return;
     }
-    if (TAILQ_EMPTY(&batch->inbox->batches))
+    if (batch->inbox->batches.first == NULL)
         eventfd_write(batch->inbox->fd, 1);
-    TAILQ_INSERT_TAIL(&batch->inbox->batches, batch, link);
+    LIST_APPEND(&batch->inbox->batches, batch, link);
 }
 
 static void release_files(struct read *first, const struct read *end)
@@ -145,11 +154,11 @@ static void *serve_reads(void *unused)
     setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, (id_t)getpid()) + READER_NICENESS);
     pthread_mutex_lock(&pool.lock);
     for (;;) {
-        for (pool.idle++; TAILQ_EMPTY(&pool.queue);)
+        for (pool.idle++; pool.queue.first == NULL;)
             pthread_cond_wait(&pool.has_work, &pool.lock);
         pool.idle--;
 
-        struct read_batch *batch = TAILQ_FIRST(&pool.queue);
+        struct read_batch *batch = pool.queue.first;
         struct read *first = batch->reads + batch->claimed;
         claim(batch);
 
@@ -170,7 +179,7 @@ bool reads_submit(struct read_batch *batch, struct read_inbox *inbox, void *owne
     batch->inbox = inbox;
     batch->owner = owner;
     pthread_mutex_lock(&pool.lock);
-    TAILQ_INSERT_TAIL(&pool.queue, batch, link);
+    LIST_APPEND(&pool.queue, batch, link);
     pool.queued++;
 
     bool taken = call_for_reader();
@@ -186,7 +195,7 @@ void reads_abandon(struct read_batch *batch)
 {
     pthread_mutex_lock(&pool.lock);
     if (batch->done == batch->count) {
-        TAILQ_REMOVE(&batch->inbox->batches, batch, link);
+        LIST_UNLINK(&batch->inbox->batches, batch, link);
     } else if (batch->claimed < batch->count) {
         release_files(batch->reads + batch->claimed, batch->reads + batch->count);
         batch->count = batch->claimed;
@@ -200,7 +209,6 @@ void reads_abandon(struct read_batch *batch)
 
 bool read_inbox_open(struct read_inbox *inbox)
 {
-    TAILQ_INIT(&inbox->batches);
     return (inbox->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) >= 0;
 }
 
@@ -216,10 +224,10 @@ void *read_inbox_take(struct read_inbox *inbox)
 
     pthread_mutex_lock(&pool.lock);
 
-    struct read_batch *batch = TAILQ_FIRST(&inbox->batches);
+    struct read_batch *batch = inbox->batches.first;
     if (batch != NULL)
-        TAILQ_REMOVE(&inbox->batches, batch, link);
-    if (TAILQ_EMPTY(&inbox->batches))
+        LIST_UNLINK(&inbox->batches, batch, link);
+    if (inbox->batches.first == NULL)
         eventfd_read(inbox->fd, &ignored);
     pthread_mutex_unlock(&pool.lock);
     return batch != NULL ? batch->owner : NULL;

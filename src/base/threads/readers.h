@@ -5,9 +5,8 @@
  */
 #pragma once
 
-#include <sys/queue.h>
-
 #include "base/buf.h"
+#include "base/list.h"
 #include "base/scratch.h"
 
 #define MAX_READS 64
@@ -28,7 +27,7 @@ struct read_batch {
     struct buf bytes;
 
     /* These belong to the pool. */
-    TAILQ_ENTRY(read_batch) link;
+    LINK_TO(read_batch) link;
     size_t claimed;
     struct read_inbox *inbox; /* NULL once the batch has been abandoned */
     void *owner;
@@ -45,7 +44,7 @@ bool reads_try(struct read_batch *batch);
 /* Where the pool puts the batches of one thread. */
 struct read_inbox {
     int fd; /* is readable when there may be some */
-    TAILQ_HEAD(, read_batch) batches;
+    LIST_OF(read_batch) batches;
 };
 
 /* Returns false with errno set. Call read_inbox_close() whatever the outcome. */

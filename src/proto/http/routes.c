@@ -58,8 +58,8 @@ static unsigned conditions_of(const struct call *call)
 {
     const struct http_request *request = &call->state->request;
 
-    return (http_is_cached(request, call->entry->digest) ? HTTP_STYLE_CACHED : 0) |
-           (http_is_outdated(request, call->entry->digest) ? HTTP_STYLE_OUTDATED : 0);
+    return (http_is_cached(request, call->entry->etag) ? HTTP_STYLE_CACHED : 0) |
+           (http_is_outdated(request, call->entry->etag) ? HTTP_STYLE_OUTDATED : 0);
 }
 
 /* The key is the rest of the path, or else a parameter of the query. */
@@ -306,7 +306,7 @@ static struct slice bearer_token(const struct http_request *request)
 static void handle(struct call *call, const struct route *route)
 {
     if (route->handle != get_key_in_path && route->handle != get_key_in_query &&
-        http_is_outdated(&call->state->request, call->entry != NULL ? call->entry->digest : NULL))
+        http_is_outdated(&call->state->request, call->entry != NULL ? call->entry->etag : NULL))
         session_fail(call->session, FAULT_PRECONDITION_FAILED, HTTP_OUTDATED);
     else
         route->handle(call);

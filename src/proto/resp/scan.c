@@ -90,9 +90,11 @@ static bool resume(struct scan *scan, struct slice cursor)
             return false;
         scan->seed = random_nth(scan->seed, entry->current->table->id);
     }
-    for (scan->entry = scan->tables; is_number && scan->entry < scan->tables_end; scan->entry++) {
-        if (number == 0 ||
-            (covers(scan, scan->entry) &&
+    scan->entry = scan->tables;
+    if (is_number && number == 0)
+        return true;
+    for (; is_number && scan->entry < scan->tables_end; scan->entry++) {
+        if ((covers(scan, scan->entry) &&
              dictionary_resume(scan->entry->current->table, &scan->cursor,
                                number ^ mask_of(scan))) ||
             has_failed(scan))
@@ -151,9 +153,12 @@ static void visit(struct scan *scan, struct pair pair)
         return;
     resp_add_bulk(&output->text, pair.key);
     if (scan->with_values) {
+        struct mark before = output_mark(output);
+
         output->source = scan->entry->is_plain ? NULL : &source;
         resp_add_value(output, pair.value);
         output->source = NULL;
+        session_keep_table(scan->session, scan->entry, before);
         scan->work += pair.value.len;
     }
     scan->elements += scan->with_values ? 2 : 1;

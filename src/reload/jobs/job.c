@@ -22,28 +22,28 @@ bool job_start(struct job_list *list, struct job *job, struct error *error)
     job->progress_at = clock_now();
     pthread_mutex_lock(&list->lock);
 
-    int result = pthread_create(&job->thread, NULL, run_job, job);
+    int result = thread_start(&job->thread, run_job, job);
     if (result == 0)
-        LIST_INSERT_HEAD(&list->jobs, job, link);
+        LIST_APPEND(&list->jobs, job, link);
     pthread_mutex_unlock(&list->lock);
     return result == 0 || error_transient(error, "cannot start a thread: %s", strerror(result));
 }
 
 void job_list_poll(struct job_list *list, uint64_t now)
 {
-    struct job *next = LIST_FIRST(&list->jobs);
+    struct job *next = list->jobs.first;
 
     for (struct job *job; (job = next) != NULL;) {
         uint64_t mark = progress_mark(&job->progress);
         bool done = job->done;
 
-        next = LIST_NEXT(job, link);
+        next = job->link.next;
         pthread_mutex_lock(&list->lock);
         if (mark != job->mark)
             job->progress_at = now;
         job->mark = mark;
         if (done)
-            LIST_REMOVE(job, link);
+            LIST_UNLINK(&list->jobs, job, link);
         pthread_mutex_unlock(&list->lock);
         if (done) {
             pthread_join(job->thread, NULL);
@@ -60,7 +60,7 @@ size_t job_list_count_stuck(const struct job_list *list, const struct job_type *
     const struct job *job;
     size_t count = 0;
 
-    LIST_FOREACH (job, &list->jobs, link)
+    LIST_EACH (job, &list->jobs, link)
         count += job->type == type && job->progress.cancelled && strcmp(job->table, table) == 0;
     return count;
 }
@@ -71,7 +71,7 @@ size_t job_list_describe(struct job_list *list, struct load_status *loads, size_
     size_t count = 0;
 
     pthread_mutex_lock(&list->lock);
-    LIST_FOREACH (job, &list->jobs, link) {
+    LIST_EACH (job, &list->jobs, link) {
         if (count == max || job->table[0] == '\0' || job->progress.cancelled)
             continue;
         loads[count] = (struct load_status){

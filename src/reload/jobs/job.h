@@ -5,10 +5,10 @@
 #pragma once
 
 #include <pthread.h>
-#include <sys/queue.h>
 
 #include "base/error.h"
 #include "base/limits.h"
+#include "base/list.h"
 #include "base/progress.h"
 
 struct job;
@@ -31,7 +31,7 @@ struct job {
     uint64_t mark;        /* of the progress, when it was last looked at */
     uint64_t progress_at; /* when that last changed */
 
-    LIST_ENTRY(job) link;
+    LINK_TO(job) link;
     struct job_list *list;
     pthread_t thread;
     atomic_bool done;
@@ -40,7 +40,7 @@ struct job {
 struct job_list {
     pthread_mutex_t
         lock; /* the loader's thread holds it to change the list, and others to read it */
-    LIST_HEAD(, job) jobs;
+    LIST_OF(job) jobs;
     void (*on_done)(void *context); /* called on the job's thread */
     void *context;
 };

@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "reload/load.h"
+#include "reload/state/pause.h"
 
 struct load_job {
     struct job job;
@@ -42,18 +43,12 @@ static bool copy_generation(struct load_job *job, const struct generation *other
     return true;
 }
 
-/* Such a table is replaced even by one with the same rows. That is how a reload mends it. */
-static bool has_failed_reads(const struct generation *generation)
-{
-    return dictionary_failures(generation->table).count > 0;
-}
-
 /* A table need not be built again from the same bytes and options. */
 static bool reuse_live_table(struct load_job *job)
 {
     const struct generation *live = job->order.live;
 
-    if (live == NULL || has_failed_reads(live))
+    if (live == NULL || generation_is_damaged(live))
         return false;
 
     struct file_summary file = live->file;
@@ -153,7 +148,7 @@ static bool compare(struct load_job *job)
         return error_in_file(&job->result.error, job->order.table->file);
 
     /* Mending a table does not change its data, so it must keep the previous generation. */
-    if (has_failed_reads(live) && loaded->info.digest == live->info.digest)
+    if (generation_is_damaged(live) && loaded->info.digest == live->info.digest)
         *difference = (struct difference){0};
     else if (difference->added + difference->removed + difference->changed == 0 &&
              are_alike(loaded->info, live->info))
@@ -181,6 +176,28 @@ static bool read_file(struct load_job *job)
     return read;
 }
 
+/* The machine paces the polls of a running daemon. Only the state directory outlasts a restart. */
+static bool fetch_politely(struct load_job *job, const struct url_version *known)
+{
+    const struct table_config *table = job->order.table;
+    struct load_result *result = &job->result;
+    const char *folder = state_dir_path(job->context->state_dir);
+    struct fetch_request request = {.spool_folder = folder,
+                                    .known = known,
+                                    .distrusts_dates = job->order.is_asked_for,
+                                    .progress = &job->job.progress,
+                                    .refusal = &result->refusal};
+
+    if (folder != NULL && job->order.first_load &&
+        !pause_admits_start(folder, table, &result->refusal, &result->error))
+        return false;
+
+    bool fetched = load_fetch(table, request, &result->download, &result->error);
+    if (folder != NULL && (fetched || result->refusal.retry_after > 0))
+        pause_set(folder, table, result->refusal.retry_after);
+    return fetched;
+}
+
 /* Returns true only if the server still has what the live table was made from. */
 static bool fetch_url(struct load_job *job)
 {
@@ -189,11 +206,10 @@ static bool fetch_url(struct load_job *job)
     struct load_result *result = &job->result;
     const struct url_version *known = order->known.stamp != STAMP_UNKNOWN ? &order->known : NULL;
 
-    if (known == NULL && live != NULL && !order->unconditional && !has_failed_reads(live) &&
+    if (known == NULL && live != NULL && !order->unconditional && !generation_is_damaged(live) &&
         live->fingerprint == load_fingerprint(order->table))
         known = &live->file.download;
-    if (!load_fetch(order->table, known, state_dir_path(job->context->state_dir),
-                    &job->job.progress, &result->download, &result->error))
+    if (!fetch_politely(job, known))
         return false;
 
     /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): without `known`, there is a download */

@@ -105,7 +105,7 @@ static bool is_blocked(const struct job_list *list, const char *path)
 {
     const struct job *job;
 
-    LIST_FOREACH (job, &list->jobs, link) {
+    LIST_EACH (job, &list->jobs, link) {
         if (job->type != &scan_job_type)
             continue;
 

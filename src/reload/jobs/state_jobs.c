@@ -2,14 +2,22 @@
 
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "base/log.h"
+#include "reload/machine/folders.h"
 #include "reload/machine/inspect.h"
+
+/* The time between two audits, and what each table adds to it. */
+#define AUDIT_INTERVAL (2 * SECOND)
+#define AUDIT_TIME_PER_TABLE MILLISECOND
 
 struct state_job {
     struct job job;
     struct loader_context *context;
     struct manifest manifest;
     struct reload *first_load;
+    struct config *recalled; /* as for state_dir_restore() */
+    bool is_whole;
     struct error error;
 };
 
@@ -19,6 +27,7 @@ static void free_job(struct state_job *job)
         return;
     manifest_free(&job->manifest);
     reload_unref(job->first_load);
+    config_unref(job->recalled);
     free(job);
 }
 
@@ -28,7 +37,7 @@ static void restore(struct job *base)
     const struct loader_context *context = job->context;
 
     if (context->state_dir != NULL)
-        state_dir_restore(context->state_dir, context->first_config, &job->manifest,
+        state_dir_restore(context->state_dir, context->first_config, job->recalled, &job->manifest,
                           &base->progress);
 }
 
@@ -37,6 +46,7 @@ static void finish_restore(struct job *base)
     struct state_job *job = (struct state_job *)base;
     const struct loader_context *context = job->context;
 
+    machine_folders_listed(context->machine, job->recalled, &job->error);
     for (size_t i = 0; i < job->manifest.count; i++)
         machine_restored(context->machine, &job->manifest.records[i]);
     if (!machine_submit(context->machine, job->first_load)) {
@@ -52,7 +62,8 @@ bool start_first_load(struct loader_context *context, struct error *error)
     static const struct job_type type = {"phfd-state", restore, NULL, finish_restore};
     struct state_job *job = calloc(1, sizeof *job);
 
-    if (job == NULL || (job->first_load = reload_new(KIND_RELOAD, TRIGGER_START)) == NULL) {
+    if (job == NULL || (job->first_load = reload_new(KIND_RELOAD, TRIGGER_START)) == NULL ||
+        (job->recalled = config_new(error)) == NULL) {
         free_job(job);
         return error_no_memory(error);
     }
@@ -90,9 +101,9 @@ static bool list_tables(const struct machine *machine, struct manifest *manifest
     for (; manifest->count < machine_table_count(machine); manifest->count++) {
         struct table_status status = machine_table(machine, manifest->count);
 
-        manifest->records[manifest->count] = *status.record;
-        generation_ref(status.record->current);
-        generation_ref(status.record->previous);
+        manifest->records[manifest->count] = record_copy(status.record);
+        if (status.error != NULL)
+            buf_printf(&manifest->failing, "%s ", status.record->name);
     }
     return true;
 }
@@ -110,5 +121,47 @@ void save_job_start(struct loader_context *context, uint64_t task)
             return;
     }
     machine_save_finished(context->machine, &error);
+    free_job(job);
+}
+
+static void audit(struct job *base)
+{
+    struct state_job *job = (struct state_job *)base;
+
+    job->is_whole = state_dir_is_whole(job->context->state_dir, &job->manifest);
+}
+
+/* A save since the audit began may have removed a copy that it looked for. That costs one more
+ * save. */
+static void finish_audit(struct job *base)
+{
+    struct state_job *job = (struct state_job *)base;
+    struct loader_context *context = job->context;
+
+    if (!job->is_whole && !base->progress.cancelled)
+        machine_copies_lost(context->machine);
+    context->audit_at = clock_now() + AUDIT_INTERVAL + job->manifest.count * AUDIT_TIME_PER_TABLE;
+    free_job(job);
+}
+
+void audit_when_due(struct loader_context *context, uint64_t now)
+{
+    static const struct job_type type = {"phfd-state", audit, NULL, finish_audit};
+    struct error ignored;
+
+    if (context->state_dir == NULL || now < context->audit_at)
+        return;
+    context->audit_at = now + AUDIT_INTERVAL;
+
+    struct state_job *job =
+        machine_save_status(context->machine).saved ? calloc(1, sizeof *job) : NULL;
+    if (job != NULL && list_tables(context->machine, &job->manifest)) {
+        job->job = (struct job){&type, .background = true};
+        job->context = context;
+        if (job_start(&context->jobs, &job->job, &ignored)) {
+            context->audit_at = UINT64_MAX;
+            return;
+        }
+    }
     free_job(job);
 }

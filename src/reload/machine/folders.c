@@ -22,7 +22,7 @@ static void restart_full_reloads(struct machine *machine)
 {
     struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (run->stage == RUN_LOADING && run->plan == machine->wanted && !run->reload->dry_run)
             run_rewind(run);
 }
@@ -54,7 +54,7 @@ static bool is_in_a_run(const struct machine *machine, const struct feed *feed)
 {
     const struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (reload_covers(run->reload, slice_of(feed_name(feed))))
             return true;
     return false;
@@ -68,7 +68,7 @@ static bool drop_unloaded_tables(struct machine *machine, const struct config *f
     for (size_t i = machine->active->count; i-- > 0;) {
         struct feed *feed = machine->active->feeds[i];
 
-        if (!feed->found || feed->slot->record.current != NULL)
+        if (!feed->found || record_latest(&feed->slot->record) != NULL)
             continue;
 
         const struct table_config *table = config_table(found, slice_of(feed_name(feed)));
@@ -88,6 +88,19 @@ static bool drop_unloaded_tables(struct machine *machine, const struct config *f
     return all;
 }
 
+/* The table's file has gone, and another has taken its name, as when c.csv becomes c.tsv. */
+static bool change_file(struct machine *machine, struct feed *old, const struct table_config *table)
+{
+    if (is_in_a_run(machine, old))
+        return false;
+
+    struct config *config = config_of_table(machine->config, table);
+    bool changed = config != NULL && plan_replace(machine->wanted, machine->active, old, config);
+    config_unref(config);
+    sources_changed(machine);
+    return changed;
+}
+
 bool machine_folders_listed(struct machine *machine, const struct config *found,
                             const struct error *error)
 {
@@ -96,13 +109,17 @@ bool machine_folders_listed(struct machine *machine, const struct config *found,
 
     for (const struct table_config *table = found->tables;
          table != NULL && table < found->tables + found->table_count; table++) {
-        const struct feed *feed = plan_find(machine->wanted, slice_of(table->name));
+        struct feed *feed = plan_find(machine->wanted, slice_of(table->name));
 
         if (table->file == NULL)
             continue;
+        if (feed != NULL && strcmp(feed->options->file, table->file) == 0)
+            continue;
         if (feed == NULL)
             whole &= add_table(machine, table);
-        else if (strcmp(feed->options->file, table->file) != 0)
+        else if (feed->options->is_from_folder)
+            whole &= change_file(machine, feed, table);
+        else
             error_format(&failure, TWO_FILES_ONE_NAME ", and reload every table",
                          feed->options->file, table->file, table->name);
     }

@@ -5,32 +5,49 @@
 /* max-shrink has a default, so it leaves alone the small tables that often do halve. */
 #define MIN_GUARDED_KEYS 1000
 
-bool guards_admit(const struct table_config *options, const struct table_record *record,
-                  const struct generation *loaded, struct difference difference,
-                  struct error *error)
+/* Keys that are stored in another form all count as removed, which would puzzle the user. */
+static const char *changed_option(const struct generation *before, const struct generation *loaded)
 {
-    uint64_t had = record->current != NULL ? record->current->info.keys : record->lost_keys;
+    if (before->table == NULL)
+        return NULL;
+    if (before->table->match != loaded->table->match)
+        return "match";
+    return before->info.fold_case != loaded->info.fold_case ? "fold-case" : NULL;
+}
+
+bool guards_admit(const struct table_config *options, const struct generation *before,
+                  const struct generation *loaded, struct difference difference,
+                  const char *way_out, struct error *error)
+{
+    uint64_t had = before != NULL ? before->info.keys : 0;
     uint64_t keys = loaded->info.keys;
+    uint64_t shrinkage = had - MIN(keys, had);
+    uint64_t removed = MAX(difference.removed, shrinkage);
     struct error change;
 
-    if (record->current != NULL && 2 * difference.removed > had &&
-        reading_has_changed(&record->current->reading, &loaded->reading, &change))
+    if (before == NULL)
+        return true;
+    if (2 * removed > had && reading_has_changed(&before->reading, &loaded->reading, &change))
         return error_set(error,
                          "%s: %s, and table %s would lose %" PRIu64 " of its %" PRIu64
-                         " keys; check the file, or reload with --force",
-                         options->file, change.text, options->name, difference.removed, had);
-    if (had >= MIN_GUARDED_KEYS && keys < had && (had - keys) * 100 > had * options->max_shrink)
+                         " keys; check the file, or %s",
+                         options->file, change.text, options->name, removed, had, way_out);
+    if (had >= MIN_GUARDED_KEYS && shrinkage * 100 > had * options->max_shrink)
         return error_set(error,
                          "%s: table %s would shrink from %" PRIu64 " to %" PRIu64
                          " keys, more than max-shrink = %" PRIu64 "%%; check the file, or %s",
-                         options->file, options->name, had, keys, options->max_shrink,
-                         record->current != NULL ? "reload with --force"
-                                                 : "empty state-dir, whose copy could not be read");
-    if (difference.removed * 100 > had * options->max_removed)
+                         options->file, options->name, had, keys, options->max_shrink, way_out);
+    if (removed * 100 <= had * options->max_removed)
+        return true;
+    if (changed_option(before, loaded) != NULL)
         return error_set(error,
-                         "%s: table %s would lose %" PRIu64 " of its %" PRIu64 " keys, more than "
-                         "max-removed = %" PRIu64 "%%; check the file, or reload with --force",
-                         options->file, options->name, difference.removed, had,
-                         options->max_removed);
-    return true;
+                         "%s: %s has changed for table %s, so %" PRIu64 " of its %" PRIu64
+                         " keys count "
+                         "as removed, more than max-removed = %" PRIu64 "%%; if that is meant, %s",
+                         options->file, changed_option(before, loaded), options->name, removed, had,
+                         options->max_removed, way_out);
+    return error_set(error,
+                     "%s: table %s would lose %" PRIu64 " of its %" PRIu64 " keys, more than "
+                     "max-removed = %" PRIu64 "%%; check the file, or %s",
+                     options->file, options->name, removed, had, options->max_removed, way_out);
 }

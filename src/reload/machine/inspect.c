@@ -9,7 +9,7 @@ bool machine_is_ready(const struct machine *machine)
 
 bool machine_is_busy(const struct machine *machine)
 {
-    return !TAILQ_EMPTY(&machine->runs);
+    return machine->runs.first != NULL;
 }
 
 static const struct error *set_or_null(const struct error *error)

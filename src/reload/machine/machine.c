@@ -32,7 +32,6 @@ struct machine *machine_new(struct config *config, bool saves, uint64_t now)
     machine->wanted = plan_ref(machine->active);
     machine->sources_serial = 1;
     machine->save.enabled = saves;
-    TAILQ_INIT(&machine->runs);
     return machine;
 }
 
@@ -40,7 +39,7 @@ void machine_free(struct machine *machine)
 {
     if (machine == NULL)
         return;
-    assert(TAILQ_EMPTY(&machine->runs));
+    assert(machine->runs.first == NULL);
     plan_unref(machine->active);
     plan_unref(machine->wanted);
     config_unref(machine->config);
@@ -51,7 +50,7 @@ static struct run *run_with_task(const struct machine *machine, uint64_t task)
 {
     struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (run->task == task)
             break;
     return run;
@@ -68,11 +67,8 @@ void machine_restored(struct machine *machine, const struct table_record *record
     struct feed *feed = plan_find(machine->active, slice_of(record->name));
 
     assert(!machine->ready);
-    if (feed == NULL || feed->slot->record.current != NULL)
-        return;
-    feed->slot->record = *record;
-    generation_ref(record->current);
-    generation_ref(record->previous);
+    if (feed != NULL && record_latest(&feed->slot->record) == NULL)
+        feed->slot->record = record_copy(record);
 }
 
 /*
@@ -101,11 +97,11 @@ static void cancel(struct machine *machine, struct run *request)
     size_t count = 0;
     struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         count++;
     if ((reload->changes = calloc(count + 1, sizeof *reload->changes)) == NULL)
         error_format(&reload->error, "out of memory");
-    TAILQ_FOREACH (run, &machine->runs, link) {
+    LIST_EACH (run, &machine->runs, link) {
         if (reload->changes == NULL || run->loading == NULL ||
             !reload_covers(reload, slice_of(feed_name(run->loading->feed))))
             continue;
@@ -159,7 +155,7 @@ void machine_stop(struct machine *machine)
     struct run *run;
 
     machine->stopping = true;
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (run->stage < RUN_SAVING)
             refuse(machine, run, "phfd is stopping");
 }
@@ -169,7 +165,7 @@ static bool are_too_many_waiting(const struct machine *machine)
     size_t waiting = 0;
     const struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (run->reload->trigger == TRIGGER_COMMAND &&
             (run->stage == RUN_WAITING || run->stage == RUN_LOADING))
             waiting += run->requests;
@@ -179,11 +175,11 @@ static bool are_too_many_waiting(const struct machine *machine)
 /* A reload that has not begun will read the files as they are by then, so it serves both. */
 static void merge(struct machine *machine, struct run *run)
 {
-    struct run *earlier = TAILQ_FIRST(&machine->runs);
+    struct run *earlier = machine->runs.first;
 
     while (earlier != run &&
            !(earlier->stage == RUN_WAITING && reload_is_same_work(earlier->reload, run->reload)))
-        earlier = TAILQ_NEXT(earlier, link);
+        earlier = earlier->link.next;
     if (earlier == run)
         return;
 
@@ -307,13 +303,19 @@ void machine_save_finished(struct machine *machine, const struct error *error)
         error_clear(&machine->save.error);
     } else if (!machine->save.interrupted) {
         machine->save.error = *error;
-        backoff_extend(&machine->save.retry, machine->now);
+        backoff_extend(&machine->save.retry, machine->now, 0);
         if (machine->save.saving != machine->save.version)
             machine->save.retry.until = 0;
     }
     machine->save.task = 0;
     machine->save.interrupted = false;
     machine->changed = true;
+}
+
+void machine_copies_lost(struct machine *machine)
+{
+    if (machine->save.saved == machine->save.version)
+        records_changed(machine);
 }
 
 /* A fetch times itself out, with a better message. Ours is for one that is stuck even so. */
@@ -366,7 +368,7 @@ static void time_out_tasks(struct machine *machine)
 {
     struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link) {
+    LIST_EACH (run, &machine->runs, link) {
         if (run->loading != NULL)
             time_out_load(machine, run);
         else if (run->task != 0 && machine->now - run->progress_at >= SETTINGS_TIMEOUT)
@@ -388,7 +390,7 @@ static bool next_answer(struct machine *machine, struct action *action)
 {
     struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link) {
+    LIST_EACH (run, &machine->runs, link) {
         if (!is_done(machine, run))
             continue;
         if (machine->save.saved < run->save_version)
@@ -406,10 +408,10 @@ static bool next_answer(struct machine *machine, struct action *action)
 /* Settings are read as soon as a request comes, whatever is loading, and one request at a time. */
 static bool next_settings_read(struct machine *machine, struct action *action)
 {
-    struct run *run = TAILQ_FIRST(&machine->runs);
+    struct run *run = machine->runs.first;
 
     while (run != NULL && run->stage != RUN_NEEDS_SETTINGS)
-        run = TAILQ_NEXT(run, link);
+        run = run->link.next;
     if (run == NULL || run->task != 0)
         return false;
     run->progress_at = machine->now;

@@ -42,6 +42,9 @@ void machine_load_finished(struct machine *machine, uint64_t task,
                            const struct load_result *result);
 void machine_save_finished(struct machine *machine, const struct error *error);
 
+/* Something that was saved is no longer in the state directory. */
+void machine_copies_lost(struct machine *machine);
+
 /* Fails every request, now and later. A save that is due is still asked for. */
 void machine_stop(struct machine *machine);
 

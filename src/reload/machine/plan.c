@@ -39,8 +39,7 @@ static void feed_unref(struct feed *feed)
     if (--feed->refs > 0)
         return;
     if (--slot->refs == 0) {
-        generation_unref(slot->record.current);
-        generation_unref(slot->record.previous);
+        record_free(&slot->record);
         free(slot);
     }
     config_unref(feed->config);
@@ -99,6 +98,27 @@ void plan_remove(struct plan *plan, struct feed *feed)
             plan->feeds[plan->count++] = plan->feeds[i];
     if (plan->count < before)
         feed_unref(feed);
+}
+
+bool plan_replace(struct plan *plan, struct plan *other, struct feed *old, struct config *config)
+{
+    struct plan *plans[] = {plan, other};
+    struct feed *feed = feed_new(config, config->tables, old->slot);
+
+    if (feed == NULL)
+        return false;
+    feed->found = old->found;
+    for (size_t k = 0; k < COUNT_OF(plans); k++) {
+        for (size_t i = 0; i < plans[k]->count; i++) {
+            if (plans[k]->feeds[i] == old) {
+                plans[k]->feeds[i] = feed;
+                feed->refs++;
+            }
+        }
+    }
+    old->refs -= feed->refs - 1;
+    feed_unref(old);
+    return true;
 }
 
 static bool same_feeds(const struct plan *plan, const struct plan *other)

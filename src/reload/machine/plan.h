@@ -33,7 +33,9 @@ struct feed {
     struct watch watch;
     struct url_version fetched; /* the latest */
     uint64_t poll_at;
-    bool found; /* by `watch`, in a folder */
+    uint64_t paused_until; /* by its server, which only a signal or a command may overrule */
+    bool is_turned_away;   /* the server has found fault with the latest request */
+    bool found;            /* by `watch`, in a folder */
     bool refused_by_guard;
     struct error error; /* set while the latest load has failed */
 };
@@ -54,6 +56,12 @@ struct plan *plan_for(struct config *config, struct plan *active, struct plan *w
  */
 struct feed *plan_add(struct plan *plan, struct config *config, const struct table_config *options,
                       const struct plan *other);
+
+/*
+ * Puts a feed for the configuration's one table in the place of `old`, in whichever of the two
+ * plans have that. No run may have a step for it. Returns false when memory has run out.
+ */
+bool plan_replace(struct plan *plan, struct plan *other, struct feed *old, struct config *config);
 
 /* No run may have a step for the feed. The plan need not have it. */
 void plan_remove(struct plan *plan, struct feed *feed);

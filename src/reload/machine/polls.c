@@ -5,7 +5,7 @@
 bool poll_is_due(const struct feed *feed, uint64_t now)
 {
     return feed_is_url(feed) && feed->options->refresh > 0 && !feed->loading &&
-           now >= feed->poll_at;
+           now >= MAX(feed->poll_at, feed->paused_until);
 }
 
 /* The wait varies by a tenth either way, so that machines which start together drift apart. */
@@ -17,10 +17,19 @@ void poll_schedule(struct machine *machine, struct feed *feed)
     feed->poll_at = machine->now + wait - wait / 10 + random_below(&machine->random, wait / 5 + 1);
 }
 
-/* It has been served or refused already, and that would only happen again. */
+void poll_note_refusal(const struct machine *machine, struct feed *feed,
+                       struct fetch_refusal refusal)
+{
+    feed->paused_until = machine->now + refusal.retry_after;
+    feed->is_turned_away = refusal.is_final;
+}
+
+/* It has been served or refused already, and that would only happen again. Damage needs it anew. */
 struct url_version poll_known_version(const struct feed *feed)
 {
-    bool is_settled = feed->watch.handled == feed->fetched.stamp && feed->watch.retry.delay == 0;
+    const struct generation *current = feed->slot->record.current;
+    bool is_settled = feed->watch.handled == feed->fetched.stamp && feed->watch.retry.delay == 0 &&
+                      (current == NULL || !generation_is_damaged(current));
 
     return is_settled ? feed->fetched : (struct url_version){0};
 }

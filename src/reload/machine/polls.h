@@ -8,5 +8,9 @@ bool poll_is_due(const struct feed *feed, uint64_t now);
 /* Call this whenever something has been tried for the feed. For a file it means nothing. */
 void poll_schedule(struct machine *machine, struct feed *feed);
 
+/* Call this after each fetch, with what it has said about the next. */
+void poll_note_refusal(const struct machine *machine, struct feed *feed,
+                       struct fetch_refusal refusal);
+
 /* The version that a poll need not look at again. It is all zeros if there is none. */
 struct url_version poll_known_version(const struct feed *feed);

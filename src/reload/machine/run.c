@@ -8,20 +8,24 @@
 /* After a failure that no file is to blame for, `watch` rests this long. */
 #define WATCH_PAUSE (5 * SECOND)
 
+static bool is_asked_for(const struct reload *reload)
+{
+    return reload->trigger == TRIGGER_SIGNAL || reload->trigger == TRIGGER_COMMAND;
+}
+
 struct run *run_new(struct machine *machine, struct reload *reload)
 {
     struct run *run = calloc(1, sizeof *run);
-    bool asked_for = reload->trigger == TRIGGER_SIGNAL || reload->trigger == TRIGGER_COMMAND;
 
     if (run == NULL)
         return NULL;
     run->reload = reload_ref(reload);
     run->requests = 1;
     run->requested_at = ++machine->sequence;
-    run->stage = asked_for ? RUN_NEEDS_SETTINGS : RUN_WAITING;
+    run->stage = is_asked_for(reload) ? RUN_NEEDS_SETTINGS : RUN_WAITING;
     run->began_at = machine->now;
     run->worth_recording = true;
-    TAILQ_INSERT_TAIL(&machine->runs, run, link);
+    LIST_APPEND(&machine->runs, run, link);
     return run;
 }
 
@@ -63,7 +67,7 @@ void run_fail_for_memory(struct machine *machine, struct run *run)
 void run_free(struct machine *machine, struct run *run)
 {
     run_rewind(run);
-    TAILQ_REMOVE(&machine->runs, run, link);
+    LIST_UNLINK(&machine->runs, run, link);
     free(run);
 }
 
@@ -211,6 +215,7 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .live = feed->slot->record.current,
         .loaded = step->loaded,
         .first_load = !machine->ready,
+        .is_asked_for = is_asked_for(run->reload),
         .fetch = run_is_fetching(run),
         .unconditional = run->reload->force,
         .download = step->download,
@@ -258,8 +263,9 @@ static void fail_step(struct machine *machine, struct run *run, struct step *ste
     feed->error = *error;
     feed->refused_by_guard = by_guard;
     feed->watch.handled = step->stamp != STAMP_UNKNOWN ? step->stamp : feed->watch.seen;
-    if (error->transient)
-        backoff_extend(&feed->watch.retry, machine->now);
+    if (error->transient && !feed->is_turned_away)
+        backoff_extend(&feed->watch.retry, machine->now,
+                       feed_is_url(feed) ? feed->options->refresh * SECOND : 0);
     else
         feed->watch.retry = (struct backoff){0};
     poll_schedule(machine, feed);
@@ -287,9 +293,7 @@ static void clear_failure(struct machine *machine, const struct step *step)
 static bool is_rejected(const struct run *run, const struct step *step)
 {
     const struct slot *slot = step->feed->slot;
-    enum trigger trigger = run->reload->trigger;
-    bool overrules = (trigger == TRIGGER_SIGNAL || trigger == TRIGGER_COMMAND) &&
-                     run->requested_at > slot->rolled_back_at;
+    bool overrules = is_asked_for(run->reload) && run->requested_at > slot->rolled_back_at;
 
     return slot->record.rolled_back && step->loaded->info.digest == slot->record.rejected_digest &&
            !overrules;
@@ -320,7 +324,11 @@ static void judge(struct machine *machine, struct run *run, struct step *step)
         step->state = STEP_KEPT;
         clear_failure(machine, step);
     } else if (run->reload->force ||
-               guards_admit(feed->options, record, step->loaded, step->difference, &error)) {
+               guards_admit(feed->options, record_latest(record), step->loaded, step->difference,
+                            record->current != NULL || machine->ready
+                                ? "reload with --force"
+                                : "empty state-dir, whose copy could not be read",
+                            &error)) {
         step->state = STEP_ADMITTED;
         clear_failure(machine, step);
     } else {
@@ -356,6 +364,8 @@ static void note_source(struct machine *machine, struct run *run, struct step *s
 {
     step->stamp = result->stamp;
     step->volume = result->volume;
+    if (feed_is_url(step->feed) && (!run->reload->dry_run || result->refusal.retry_after > 0))
+        poll_note_refusal(machine, step->feed, result->refusal);
     if (feed_is_url(step->feed) && !run->reload->dry_run) {
         step->feed->fetched = result->version;
         poll_schedule(machine, step->feed);
@@ -399,6 +409,7 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
 
 void run_abandon_load(struct machine *machine, struct run *run, const struct error *error)
 {
+    run->loading->feed->is_turned_away = false;
     fail_step(machine, run, take_loading(run), error, false);
     drop_what_is_held_back(machine, run);
 }

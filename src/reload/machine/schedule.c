@@ -14,7 +14,7 @@ static bool has_busy_load(const struct machine *machine)
 {
     const struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (run->loading != NULL && run->loading->stamp != STAMP_PIPE && !run_is_fetching(run) &&
             machine->now - run->progress_at < STALL_TIME)
             return true;
@@ -25,7 +25,7 @@ static bool is_wanted_plan_in_hand(const struct machine *machine)
 {
     const struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (reload_is_full(run->reload) && !run->reload->dry_run &&
             (run->stage < RUN_LOADING || run->plan == machine->wanted))
             return true;
@@ -55,7 +55,7 @@ static bool is_wanted_plan_due(const struct machine *machine)
                         : stops_it        ? watch_is_due(&feed->watch, machine->now)
                                           : watch_is_settled(&feed->watch);
 
-        if (feed->loading || !is_ready)
+        if (feed->loading || !is_ready || machine->now < feed->paused_until)
             return false;
     }
     return true;
@@ -145,7 +145,7 @@ static bool queue_watch_run(struct machine *machine)
 /* A request for the same work is about to be merged into this run, once its settings are read. */
 static bool expects_merge(const struct run *run)
 {
-    for (const struct run *later = run; (later = TAILQ_NEXT(later, link)) != NULL;)
+    for (const struct run *later = run; (later = later->link.next) != NULL;)
         if (later->stage == RUN_NEEDS_SETTINGS && reload_is_same_work(later->reload, run->reload))
             return run->requests < MAX_AWAITED_MERGES;
     return false;
@@ -176,7 +176,7 @@ bool schedule_step(struct machine *machine, struct action *action)
 {
     struct run *run;
 
-    TAILQ_FOREACH (run, &machine->runs, link) {
+    LIST_EACH (run, &machine->runs, link) {
         if (run->stage == RUN_LOADING && run->loading == NULL && run_next_step(run) == NULL &&
             (machine->ready || run_is_first_load(run))) {
             swap_conclude(machine, run);
@@ -189,7 +189,7 @@ bool schedule_step(struct machine *machine, struct action *action)
     /* Loads take turns, so that they leave cores to lookups. Only one that is stalled is passed. */
     if (machine->memory_held || has_busy_load(machine))
         return false;
-    TAILQ_FOREACH (run, &machine->runs, link)
+    LIST_EACH (run, &machine->runs, link)
         if (advance(machine, run, action))
             return true;
     return queue_watch_run(machine) || queue_poll(machine);

@@ -64,7 +64,7 @@ bool start_without_stalled_load(struct machine *machine)
 {
     struct run *first;
 
-    TAILQ_FOREACH (first, &machine->runs, link)
+    LIST_EACH (first, &machine->runs, link)
         if (run_is_first_load(first))
             break;
     if (first == NULL || first->loading == NULL ||

@@ -1,8 +1,7 @@
 /* The inside of the state machine, for the files of this folder. */
 #pragma once
 
-#include <sys/queue.h>
-
+#include "base/list.h"
 #include "reload/machine/plan.h"
 
 /* A load that has made no progress for this long lets other reloads go ahead of it. */
@@ -31,7 +30,7 @@ struct step {
 
 /* A request, from the moment that it is submitted until it is answered. */
 struct run {
-    TAILQ_ENTRY(run) link;
+    LINK_TO(run) link;
     struct reload *reload; /* requests that were merged into it follow it */
     size_t requests;
     sequence_number requested_at; /* the latest of them */
@@ -69,7 +68,7 @@ struct machine {
     uint64_t sources_serial;
     struct error config_error, secrets_error, folders_error;
 
-    TAILQ_HEAD(, run) runs; /* in the order of their requests */
+    LIST_OF(run) runs; /* in the order of their requests */
     uint64_t watch_paused_until;
 
     struct {

@@ -24,7 +24,7 @@ void swap_plan(struct machine *machine, struct plan **place, struct plan *plan)
     machine->changed = true;
 
     /* A run must not swap in tables that were read with options that no longer hold. */
-    TAILQ_FOREACH (run, &machine->runs, link) {
+    LIST_EACH (run, &machine->runs, link) {
         if (run->stage != RUN_LOADING || run->reload->dry_run || run->plan == machine->active ||
             (run->plan == machine->wanted && reload_is_full(run->reload)))
             continue;
@@ -69,27 +69,16 @@ static void reconsider_refusals(const struct machine *machine, const struct slot
             feeds[i]->watch.handled = STAMP_UNKNOWN;
 }
 
-/*
- * Only a change of data leaves a previous generation. If a change of options did too, a rollback
- * after it would land on the very data that it was meant to get away from.
- */
 static void install(const struct machine *machine, struct slot *slot, const struct step *step)
 {
-    struct table_record *record = &slot->record;
-    struct generation *replaced = record->current;
+    const struct generation *replaced = slot->record.current;
     struct difference difference = step->difference;
 
     slot->number += replaced == NULL || replaced->table != step->loaded->table;
     slot->loaded_by = step->feed->committed_load = step->load;
-    record->current = generation_ref(step->loaded);
-    record->rolled_back = false;
-    if (difference.added + difference.removed + difference.changed > 0) {
-        generation_unref(record->previous);
-        record->previous = generation_ref(replaced);
-        record->difference = difference;
+    record_install(&slot->record, step->loaded, difference);
+    if (difference.added + difference.removed + difference.changed > 0)
         reconsider_refusals(machine, slot);
-    }
-    generation_unref(replaced);
 }
 
 /* Since this step read the file, it may have changed and failed under the options that go now. */
@@ -152,10 +141,8 @@ static void drop_unkept_generations(const struct plan *plan)
     for (size_t i = 0; i < plan->count; i++) {
         struct table_record *record = &plan->feeds[i]->slot->record;
 
-        if (plan->feeds[i]->options->keep_previous != CHOICE_YES) {
-            generation_unref(record->previous);
-            record->previous = NULL;
-        }
+        if (plan->feeds[i]->options->keep_previous != CHOICE_YES && record->current != NULL)
+            record_drop_previous(record);
     }
 }
 
@@ -276,7 +263,19 @@ static bool check_rollback(struct reload *reload, const struct feed *feed, struc
                          " just as the rollback was sent; look at it, and send the rollback again "
                          "if it is still wrong",
                          feed_name(feed), reload->generation, feed->slot->number);
-    if (feed->slot->record.previous == NULL)
+
+    const struct table_record *record = &feed->slot->record;
+    if (record->unread_previous != NULL)
+        return error_set(&reload->error,
+                         "the previous generation of table %s is in state-dir, but was not read at "
+                         "the start; mend what the log says, and restart",
+                         feed_name(feed));
+    if (record->previous != NULL && generation_is_damaged(record->previous))
+        return error_set(&reload->error,
+                         "reads have failed in the previous generation of table %s, so it cannot "
+                         "be served again; publish the earlier file instead",
+                         feed_name(feed));
+    if (record->previous == NULL)
         return error_set(&reload->error, "table %s has no previous generation; %s", feed_name(feed),
                          feed->options->keep_previous == CHOICE_YES
                              ? "its next swap will leave one"
@@ -285,16 +284,9 @@ static bool check_rollback(struct reload *reload, const struct feed *feed, struc
     return reload->changes != NULL || error_no_memory(&reload->error);
 }
 
-/* What is rolled back from is dropped, so that a command sent twice cannot bring it back. */
 static void roll_back(struct machine *machine, struct slot *slot)
 {
-    struct table_record *record = &slot->record;
-
-    record->rolled_back = true;
-    record->rejected_digest = record->current->info.digest;
-    generation_unref(record->current);
-    record->current = record->previous;
-    record->previous = NULL;
+    record_roll_back(&slot->record);
     slot->number++;
     slot->rolled_back_at = ++machine->sequence;
     records_changed(machine);

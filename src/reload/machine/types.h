@@ -3,22 +3,9 @@
 
 #include "catalog/generation.h"
 #include "config/config.h"
+#include "reload/machine/record.h"
 #include "reload/reload.h"
-#include "source/io/download.h"
-
-/* All that is remembered about a table from one reload to the next, and across a restart. */
-struct table_record {
-    char name[MAX_TABLE_NAME + 1];
-    struct generation *current, *previous; /* either may be NULL */
-    struct difference difference;          /* from the previous generation to the current one */
-
-    /* How many keys the saved copy had, if it could not be read at the start. Otherwise 0. */
-    uint64_t lost_keys;
-
-    /* A rollback is in force, and the source still holds the data that it rejected. */
-    bool rolled_back;
-    uint64_t rejected_digest;
-};
+#include "source/fetch/request.h"
 
 struct table_status {
     const struct table_record *record;
@@ -57,6 +44,7 @@ struct load_order {
     struct generation *live;   /* NULL if the table has no data yet */
     struct generation *loaded; /* if set, it has been loaded already, and is only to be compared */
     bool first_load;
+    bool is_asked_for; /* by a signal or a command */
 
     bool fetch;
     bool unconditional;        /* fetch it even if the server still has what `live` was made from */
@@ -74,7 +62,8 @@ struct load_result {
     } status;
     uint64_t stamp;
     struct volume volume;
-    struct url_version version; /* what the server has, if a fetch has succeeded */
+    struct url_version version;   /* what the server has, if a fetch has succeeded */
+    struct fetch_refusal refusal; /* if it has failed */
     struct download *download;
     struct generation *generation; /* it shares the live table if that would be no different */
     struct difference difference;

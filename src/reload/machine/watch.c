@@ -5,9 +5,9 @@
 #define MIN_BACKOFF SECOND
 #define MAX_BACKOFF (300 * SECOND)
 
-void backoff_extend(struct backoff *backoff, uint64_t now)
+void backoff_extend(struct backoff *backoff, uint64_t now, uint64_t ceiling)
 {
-    backoff->delay = MIN(MAX(2 * backoff->delay, MIN_BACKOFF), MAX_BACKOFF);
+    backoff->delay = MIN(MAX(2 * backoff->delay, MIN_BACKOFF), MAX(ceiling, MAX_BACKOFF));
     backoff->until = now + backoff->delay;
 }
 

@@ -15,7 +15,8 @@ struct backoff {
     uint64_t until;
 };
 
-void backoff_extend(struct backoff *backoff, uint64_t now);
+/* It grows to five minutes, or to `ceiling` if that is longer. */
+void backoff_extend(struct backoff *backoff, uint64_t now, uint64_t ceiling);
 
 /* It starts zeroed. */
 struct watch {

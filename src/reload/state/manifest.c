@@ -1,5 +1,6 @@
 #include "reload/state/manifest.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <jansson.h>
 #include <stdio.h>
@@ -74,8 +75,8 @@ static json_t *record_json(const struct table_record *record)
     /* clang-format off */
     return json_pack("{ss so so sI sI sI so}",
                      "name", record->name,
-                     "current", generation_json(record->current),
-                     "previous", generation_json(record->previous),
+                     "current", generation_json(record_latest(record)),
+                     "previous", generation_json(record_earlier(record)),
                      "added", (json_int_t)record->difference.added,
                      "removed", (json_int_t)record->difference.removed,
                      "changed", (json_int_t)record->difference.changed,
@@ -173,8 +174,8 @@ static bool parse_record(const json_t *object, struct table_record *record)
     record->difference = (struct difference){
         get_number(object, "added"), get_number(object, "removed"), get_number(object, "changed")};
     record->rolled_back = get_hex(object, "rejected", &record->rejected_digest);
-    return parse_generation(json_object_get(object, "current"), &record->current) &&
-           parse_generation(json_object_get(object, "previous"), &record->previous);
+    return parse_generation(json_object_get(object, "current"), &record->unread_current) &&
+           parse_generation(json_object_get(object, "previous"), &record->unread_previous);
 }
 
 static bool parse_body(struct manifest *manifest, struct slice body)
@@ -208,16 +209,16 @@ bool manifest_parse(struct manifest *manifest, struct slice text, struct error *
                          version, FORMAT_VERSION);
     if (!parse_hex(head, &checksum) || checksum != hash_bytes(body, 0))
         return error_set(error, "it is damaged: its checksum is wrong");
+    errno = 0;
     return parse_body(manifest, body) ||
-           error_set(error, "it makes no sense, or memory has run out");
+           (errno == ENOMEM ? error_no_memory(error) : error_set(error, "it makes no sense"));
 }
 
 void manifest_free(struct manifest *manifest)
 {
-    for (size_t i = 0; i < manifest->count; i++) {
-        generation_unref(manifest->records[i].current);
-        generation_unref(manifest->records[i].previous);
-    }
+    for (size_t i = 0; i < manifest->count; i++)
+        record_free(&manifest->records[i]);
     free(manifest->records);
+    buf_free(&manifest->failing);
     *manifest = (struct manifest){0};
 }

@@ -6,11 +6,13 @@
 
 #include "reload/machine/types.h"
 
-/* The manifest owns a reference to each generation. Those that were read have no table yet. */
+/* The manifest owns a reference to each generation. In one that was parsed, all are unread. */
 struct manifest {
     uint64_t shard; /* as shard_identity() gives it */
     struct table_record *records;
     size_t count;
+    struct buf
+        failing; /* for a save: the names of the tables that have an error, each before a space */
 };
 
 /* Returns false when memory has run out. */

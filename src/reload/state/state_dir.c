@@ -13,8 +13,10 @@
 #include "base/random.h"
 #include "base/replace.h"
 #include "config/defaults.h"
+#include "config/folders.h"
 #include "match/snapshot.h"
 #include "reload/load.h"
+#include "reload/state/pause.h"
 #include "source/source.h"
 
 #define MANIFEST "manifest"
@@ -26,6 +28,32 @@ struct state_dir {
     char path[];
 };
 
+static bool is_locked(const struct state_dir *dir)
+{
+    struct stat held;
+    struct stat named;
+
+    return dir->lock >= 0 && fstat(dir->lock, &held) == 0 && stat(dir->path, &named) == 0 &&
+           held.st_dev == named.st_dev && held.st_ino == named.st_ino;
+}
+
+/* A lock stays with its directory, so one that has been removed and made again needs another. */
+static bool lock(struct state_dir *dir, struct error *error)
+{
+    mkdir(dir->path, 0700);
+    if (is_locked(dir))
+        return true;
+    if (dir->lock >= 0)
+        close(dir->lock);
+    dir->lock = open(dir->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (dir->lock < 0 || flock(dir->lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        return true;
+    close(dir->lock);
+    dir->lock = -1;
+    return error_set(error, "%s: another phfd is using this state-dir; give each daemon its own",
+                     dir->path);
+}
+
 struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error *error)
 {
     size_t size = strlen(path) + 1;
@@ -35,13 +63,10 @@ struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error 
         error_format(error, "out of memory");
         return NULL;
     }
-    mkdir(path, 0700);
-    dir->lock = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    dir->shard = shard;
+    *dir = (struct state_dir){-1, shard};
     memcpy(dir->path, path, size);
-    if (dir->lock < 0 || flock(dir->lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+    if (lock(dir, error))
         return dir;
-    error_format(error, "%s: another phfd is using this state-dir; give each daemon its own", path);
     state_dir_close(dir);
     return NULL;
 }
@@ -83,6 +108,28 @@ static struct copy_name copy_name(const struct table_record *record,
     return name;
 }
 
+static bool is_regular_file(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+/* Reading a FIFO or a device might never end. */
+static bool refuse_special_file(const char *path, struct error *error)
+{
+    return stamp_of_path(path) != STAMP_PIPE ||
+           error_set(error, "%s: this is no regular file", path);
+}
+
+/* Such a file under a name of ours would stop every save. */
+static const char *clear_path(const struct path *path)
+{
+    if (stamp_of_path(path->text) == STAMP_PIPE)
+        unlink(path->text);
+    return path->text;
+}
+
 /*
  * A table that has outgrown memory may have been set to be on disk or compressed since it was
  * saved. Its copy is then converted if it can be, so that it leaves room for the load that follows.
@@ -105,32 +152,39 @@ static bool load_copy(const struct state_dir *dir, char *path, const struct tabl
     return load_table(input, progress, loaded, error);
 }
 
-static void restore_copy(const struct state_dir *dir, const struct table_config *table,
-                         const struct table_record *record, struct generation **place,
-                         struct progress *progress)
+struct restoration {
+    const struct state_dir *dir;
+    const struct table_config *table;
+    const struct table_record *record;
+    struct progress *progress;
+};
+
+static bool read_copy(void *context, struct generation *generation)
 {
-    struct generation *generation = *place;
-
-    if (generation == NULL)
-        return;
-
-    struct path path = path_in(dir, copy_name(record, generation).text);
-    struct loaded loaded;
+    const struct restoration *work = context;
+    struct path path = path_in(work->dir, copy_name(work->record, generation).text);
+    struct loaded loaded = {0};
     struct error error;
-    if (load_copy(dir, path.text, table, progress, &loaded, &error) &&
-        (loaded.table->info.digest == generation->info.digest ||
-         error_set(&error, "%s: it holds other data than was saved", path.text))) {
+    bool is_good = refuse_special_file(path.text, &error) &&
+                   load_copy(work->dir, path.text, work->table, work->progress, &loaded, &error) &&
+                   (loaded.table->info.digest == generation->info.digest ||
+                    error_set(&error, "%s: it holds other data than was saved", path.text));
+
+    if (is_good) {
         generation->table = dictionary_ref(loaded.table);
         generation->info = loaded.table->info;
-        if (loaded.is_rebuilt) /* the next save then writes it as it is now */
-            generation->id = random_seed();
-    } else {
-        if (!progress->cancelled)
-            log_warning("the saved copy of table %s is not used: %s", record->name, error.text);
-        generation_unref(generation);
-        *place = NULL;
+    } else if (!work->progress->cancelled) {
+        log_warning("the saved copy of table %s is not used: %s", work->record->name, error.text);
+    }
+
+    /* It is no longer what its options made of its file, and the next save writes it as it is now.
+     */
+    if (is_good && loaded.is_rebuilt) {
+        generation->id = random_seed();
+        generation->fingerprint = 0;
     }
     loaded_free(&loaded);
+    return is_good;
 }
 
 static bool read_manifest(const struct state_dir *dir, struct manifest *manifest,
@@ -139,15 +193,18 @@ static bool read_manifest(const struct state_dir *dir, struct manifest *manifest
     struct path path = path_in(dir, MANIFEST);
     struct buf text = {0};
 
+    error_clear(error);
     if (access(path.text, F_OK) != 0 && errno == ENOENT)
         return true;
 
     bool read =
-        source_read_text(path.text, &text, error) &&
+        refuse_special_file(path.text, error) && source_read_text(path.text, &text, error) &&
         ((manifest_parse(manifest, buf_slice(&text), error) &&
           (manifest->shard == dir->shard || error_set(error, "it was made for another shard"))) ||
          error_prefix(error, "%s: ", path.text));
     buf_free(&text);
+    if (!read)
+        manifest_free(manifest);
     return read;
 }
 
@@ -155,14 +212,13 @@ static bool is_listed(const struct manifest *manifest, const char *name)
 {
     for (size_t i = 0; i < manifest->count; i++) {
         const struct table_record *record = &manifest->records[i];
+        const struct generation *listed[] = {record_latest(record), record_earlier(record)};
 
         if (!slice_starts(slice_of(name + strlen("table-")), slice_of(record->name)))
             continue;
-        if ((record->current != NULL &&
-             strcmp(name, copy_name(record, record->current).text) == 0) ||
-            (record->previous != NULL &&
-             strcmp(name, copy_name(record, record->previous).text) == 0))
-            return true;
+        for (size_t k = 0; k < COUNT_OF(listed); k++)
+            if (listed[k] != NULL && strcmp(name, copy_name(record, listed[k]).text) == 0)
+                return true;
     }
     return false;
 }
@@ -186,34 +242,43 @@ static void remove_unlisted(const struct state_dir *dir, const struct manifest *
     closedir(listing);
 }
 
+/* Starts are counted against a table only for as long as it fails. */
+static void forget_starts(const struct state_dir *dir, const struct manifest *manifest)
+{
+    DIR *listing = opendir(dir->path);
+
+    if (listing == NULL)
+        return;
+    for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {
+        if (!slice_starts(slice_of(entry->d_name), SLICE(PAUSE_PREFIX)))
+            continue;
+
+        const char *name = entry->d_name + strlen(PAUSE_PREFIX);
+        if (manifest->failing.len == 0 || !slice_is_one_of(slice_of(name), manifest->failing.data))
+            pause_forget_starts(dir->path, name);
+    }
+    closedir(listing);
+}
+
 void state_dir_restore(const struct state_dir *dir, const struct config *config,
-                       struct manifest *manifest, struct progress *progress)
+                       struct config *recalled, struct manifest *manifest,
+                       struct progress *progress)
 {
     struct error error;
 
-    if (read_manifest(dir, manifest, &error)) {
+    if (read_manifest(dir, manifest, &error))
         remove_unlisted(dir, manifest, manifest); /* the first load may need the room */
-    } else {
+    else
         log_warning("the saved tables are not used: %s", error.text);
-        manifest_free(manifest);
-    }
-    for (struct table_record *record = manifest->records;
-         record != NULL && record < manifest->records + manifest->count; record++) {
+    for (size_t i = 0; i < manifest->count; i++) {
+        struct table_record *record = &manifest->records[i];
         const struct table_config *table = config_table(config, slice_of(record->name));
 
-        if (table == NULL) {
-            generation_unref(record->current);
-            record->current = NULL;
-        }
-
-        uint64_t keys = record->current != NULL ? record->current->info.keys : 0;
-        restore_copy(dir, table, record, &record->current, progress);
-        record->lost_keys = record->current == NULL ? keys : 0;
-        if (table == NULL || record->current == NULL || table->keep_previous != CHOICE_YES) {
-            generation_unref(record->previous);
-            record->previous = NULL;
-        }
-        restore_copy(dir, table, record, &record->previous, progress);
+        if (table == NULL && record->unread_current != NULL)
+            table = folders_recall(config, record->unread_current->source, recalled);
+        if (table != NULL)
+            record_restore(record, table, read_copy,
+                           &(struct restoration){dir, table, record, progress});
     }
 }
 
@@ -257,7 +322,8 @@ static bool save_copy(const struct state_dir *dir, const struct table_record *re
         return true;
 
     struct path path = path_in(dir, copy_name(record, generation).text);
-    return access(path.text, F_OK) == 0 || dictionary_link(generation->table, path.text, 0600) ||
+    return is_regular_file(clear_path(&path)) ||
+           dictionary_link(generation->table, path.text, 0600) ||
            replace_file(path.text, 0600, write_copy,
                         &(struct copy){generation->table, .progress = progress}, error);
 }
@@ -267,26 +333,59 @@ static bool write_text(const void *text, int fd)
     return write_all(fd, buf_slice(text));
 }
 
-/* What a crash or a failed save has left behind may be just what keeps the disk full. */
-static void make_room(const struct state_dir *dir, const struct manifest *wanted)
+/* If the manifest could not be read at the start, the daemon knows less than it does. */
+static void carry_over(struct manifest *wanted, const struct manifest *saved)
 {
-    struct manifest saved = {0};
-    struct error ignored;
-
-    if (read_manifest(dir, &saved, &ignored))
-        remove_unlisted(dir, wanted, &saved);
-    manifest_free(&saved);
+    for (size_t i = 0; i < wanted->count; i++)
+        for (size_t k = 0; record_latest(&wanted->records[i]) == NULL && k < saved->count; k++)
+            if (strcmp(wanted->records[i].name, saved->records[k].name) == 0)
+                wanted->records[i] = record_copy(&saved->records[k]);
 }
 
-bool state_dir_save(const struct state_dir *dir, struct manifest *manifest,
-                    struct progress *progress, struct error *error)
+/* What a crash or a failed save has left behind may be just what keeps the disk full. */
+static bool prepare(struct state_dir *dir, struct manifest *wanted, struct error *error)
 {
+    struct manifest saved = {0};
+    struct error failure;
+
+    if (!lock(dir, error))
+        return false;
+    if (read_manifest(dir, &saved, &failure)) {
+        carry_over(wanted, &saved);
+        remove_unlisted(dir, wanted, &saved);
+        manifest_free(&saved);
+        return true;
+    }
+
+    /* The manifest may be the only record of a table that has no data now. */
+    for (size_t i = 0; failure.transient && i < wanted->count; i++)
+        if (record_latest(&wanted->records[i]) == NULL)
+            return error_set(error, "%s", failure.text);
+    return true;
+}
+
+bool state_dir_is_whole(const struct state_dir *dir, const struct manifest *manifest)
+{
+    for (size_t i = 0; i < manifest->count; i++) {
+        const struct table_record *record = &manifest->records[i];
+        const struct generation *saved[] = {record->current, record->previous};
+
+        for (size_t k = 0; k < COUNT_OF(saved); k++)
+            if (saved[k] != NULL &&
+                !is_regular_file(path_in(dir, copy_name(record, saved[k]).text).text))
+                return false;
+    }
+    return is_regular_file(path_in(dir, MANIFEST).text);
+}
+
+bool state_dir_save(struct state_dir *dir, struct manifest *manifest, struct progress *progress,
+                    struct error *error)
+{
+    struct path path = path_in(dir, MANIFEST);
     struct buf text = {0};
-    bool saved = true;
+    bool saved = prepare(dir, manifest, error);
 
     manifest->shard = dir->shard;
-    mkdir(dir->path, 0700);
-    make_room(dir, manifest);
     for (size_t i = 0; saved && i < manifest->count; i++) {
         const struct table_record *record = &manifest->records[i];
 
@@ -294,9 +393,11 @@ bool state_dir_save(const struct state_dir *dir, struct manifest *manifest,
                 save_copy(dir, record, record->previous, progress, error);
     }
     saved = saved && (manifest_format(manifest, &text) || error_no_memory(error)) &&
-            replace_file(path_in(dir, MANIFEST).text, 0600, write_text, &text, error);
-    if (saved)
+            replace_file(clear_path(&path), 0600, write_text, &text, error);
+    if (saved) {
         remove_unlisted(dir, manifest, &(struct manifest){0});
+        forget_starts(dir, manifest);
+    }
     buf_free(&text);
     return saved;
 }

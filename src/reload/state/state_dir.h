@@ -19,12 +19,17 @@ void state_dir_close(struct state_dir *dir);
 const char *state_dir_path(const struct state_dir *dir);
 
 /*
- * Reads the copies of the configuration's tables. One that cannot be used is logged and left out,
- * and its record has no generation. Call manifest_free() afterwards. May block.
+ * Reads the manifest, and the copies of the configuration's tables. One that cannot be used is
+ * logged and stays unread. The tables of a folder that is empty now are added to `recalled`. Call
+ * manifest_free() afterwards. May block.
  */
 void state_dir_restore(const struct state_dir *dir, const struct config *config,
-                       struct manifest *manifest, struct progress *progress);
+                       struct config *recalled, struct manifest *manifest,
+                       struct progress *progress);
 
-/* Saves these tables, and removes every other copy. It sets manifest->shard. May block. */
-bool state_dir_save(const struct state_dir *dir, struct manifest *manifest,
-                    struct progress *progress, struct error *error);
+/* Saves these tables, and removes every other copy. It completes the manifest. May block. */
+bool state_dir_save(struct state_dir *dir, struct manifest *manifest, struct progress *progress,
+                    struct error *error);
+
+/* Whether the files that a save of these tables has left are all still there. May block. */
+bool state_dir_is_whole(const struct state_dir *dir, const struct manifest *manifest);

@@ -14,7 +14,7 @@ struct target {
     bool is_secure;
     char host[256];
     char port[8];
-    uint64_t place; /* a hash of these and the path; a signed query differs each time */
+    uint64_t place; /* a hash of these, the path and the query, which together name a resource */
 };
 
 struct fetcher {
@@ -22,6 +22,7 @@ struct fetcher {
     struct buf own_headers; /* the lines of header-file */
     struct target first, current;
     CURLU *url;
+    char *user, *password; /* of the first URL, or NULL */
     bool is_conditional;
 };
 
@@ -70,24 +71,36 @@ static bool copy_part(CURLU *url, CURLUPart name, char *out, size_t size)
     return fits;
 }
 
+/* A part that the URL lacks counts as empty. Returns false when memory has run out. */
+static bool hash_part(CURLU *url, CURLUPart name, uint64_t *hash)
+{
+    char *part = NULL;
+    bool found = curl_url_get(url, name, &part, CURLU_DEFAULT_PORT) != CURLUE_OUT_OF_MEMORY;
+
+    *hash = hash_bytes(slice_of(part != NULL ? part : ""), *hash);
+    curl_free(part);
+    return found;
+}
+
 /* The URL may be relative to the last one, whose user and password it then keeps. */
 static bool go_to(struct fetcher *fetcher, const char *url)
 {
+    static const CURLUPart parts[] = {CURLUPART_SCHEME, CURLUPART_HOST, CURLUPART_PORT,
+                                      CURLUPART_PATH, CURLUPART_QUERY};
     struct target *target = &fetcher->current;
     char scheme[8];
-    char *path = NULL;
 
     if (curl_url_set(fetcher->url, CURLUPART_URL, url, 0) != CURLUE_OK ||
         !copy_part(fetcher->url, CURLUPART_SCHEME, scheme, sizeof scheme) ||
         !slice_is_one_of(slice_of(scheme), "http https") ||
         !copy_part(fetcher->url, CURLUPART_HOST, target->host, sizeof target->host) ||
-        !copy_part(fetcher->url, CURLUPART_PORT, target->port, sizeof target->port) ||
-        curl_url_get(fetcher->url, CURLUPART_PATH, &path, 0) != CURLUE_OK)
+        !copy_part(fetcher->url, CURLUPART_PORT, target->port, sizeof target->port))
         return false;
     target->is_secure = strcmp(scheme, "https") == 0;
-    target->place = hash_bytes(
-        slice_of(path), hash_bytes(slice_of(target->host), hash_bytes(slice_of(target->port), 0)));
-    curl_free(path);
+    target->place = 0;
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        if (!hash_part(fetcher->url, parts[i], &target->place))
+            return false;
     return true;
 }
 
@@ -97,6 +110,19 @@ static bool is_trusted(const struct target *first, const struct target *now)
     return slice_equal_nocase(slice_of(first->host), slice_of(now->host)) &&
            (strcmp(first->port, now->port) == 0 ||
             (now->is_secure && strcmp(first->port, "80") == 0 && strcmp(now->port, "443") == 0));
+}
+
+/* An absolute redirect drops the user and the password, even if it leads to the same server. */
+static bool restore_credentials(struct fetcher *fetcher)
+{
+    char *own = NULL;
+    bool has_user = curl_url_get(fetcher->url, CURLUPART_USER, &own, 0) == CURLUE_OK;
+
+    curl_free(own);
+    return has_user || fetcher->user == NULL || !is_trusted(&fetcher->first, &fetcher->current) ||
+           (curl_url_set(fetcher->url, CURLUPART_USER, fetcher->user, 0) == CURLUE_OK &&
+            curl_url_set(fetcher->url, CURLUPART_PASSWORD, fetcher->password, 0) == CURLUE_OK) ||
+           error_no_memory(fetcher->transfer.error);
 }
 
 static bool add_header(struct curl_slist **headers, const char *name, struct slice rest)
@@ -127,13 +153,15 @@ static bool list_headers(struct fetcher *fetcher, struct curl_slist **headers)
     }
 
     /* If a redirect now leads to another file, the old one's time and tag say nothing about it. */
-    fetcher->is_conditional = known != NULL && known->place == fetcher->current.place &&
-                              (known->etag[0] != '\0' || known->last_modified[0] != '\0');
-    return !fetcher->is_conditional ||
-           ((known->etag[0] == '\0' ||
-             add_header(headers, "If-None-Match: ", slice_of(known->etag))) &&
-            (known->last_modified[0] == '\0' ||
-             add_header(headers, "If-Modified-Since: ", slice_of(known->last_modified))));
+    bool is_known = known != NULL && known->place == fetcher->current.place;
+    bool has_tag = is_known && known->etag[0] != '\0';
+    bool has_date =
+        is_known && known->last_modified[0] != '\0' && !fetcher->transfer.request->distrusts_dates;
+
+    fetcher->is_conditional = has_tag || has_date;
+    return (!has_tag || add_header(headers, "If-None-Match: ", slice_of(known->etag))) &&
+           (!has_date ||
+            add_header(headers, "If-Modified-Since: ", slice_of(known->last_modified)));
 }
 
 static bool ask(struct fetcher *fetcher)
@@ -172,6 +200,8 @@ static bool follow_redirects(struct fetcher *fetcher)
         if (was_secure && !fetcher->current.is_secure)
             return error_set(error, "a redirect leads from HTTPS to HTTP, which anyone on the way "
                                     "could change; check the server");
+        if (!restore_credentials(fetcher))
+            return false;
     }
     return false;
 }
@@ -189,6 +219,8 @@ static bool run(struct fetcher *fetcher, struct download *download, bool *change
         return error_set(transfer->error,
                          "this is no valid URL; write blanks and other such characters with %%");
     fetcher->first = fetcher->current;
+    curl_url_get(fetcher->url, CURLUPART_USER, &fetcher->user, 0);
+    curl_url_get(fetcher->url, CURLUPART_PASSWORD, &fetcher->password, 0);
     if (!follow_redirects(fetcher))
         return false;
     *changed = !(fetcher->is_conditional && transfer->status == 304);
@@ -209,6 +241,8 @@ bool fetch(const struct fetch_request *request, struct download **download, stru
     bool fetched = run(&fetcher, *download, &changed);
     transfer_close(&fetcher.transfer);
     curl_url_cleanup(fetcher.url);
+    curl_free(fetcher.user);
+    curl_free(fetcher.password);
     buf_free(&fetcher.own_headers);
     if (!fetched || !changed) {
         download_unref(*download);

@@ -1,14 +1,80 @@
 #include "source/fetch/response.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/utf8.h"
+
+#define MAX_RETRY_AFTER_S 86400
 
 static const char *remedy_for(long status)
 {
     if (status == 401 || status == 403)
         return "check the credentials in the URL or in header-file";
     return status >= 500 || status == 429 ? "check the server" : "check the URL";
+}
+
+static time_t date_in(const struct transfer *transfer, const char *name)
+{
+    return curl_getdate(transfer_header(transfer, name), NULL);
+}
+
+/* A date is taken by the server's own clock if it tells that, since ours may differ. */
+static uint64_t seconds_to_wait(const struct transfer *transfer)
+{
+    struct slice text = slice_of(transfer_header(transfer, "Retry-After"));
+    time_t sent = date_in(transfer, "Date");
+    uint64_t seconds;
+
+    if (text.len > 0 && strspn(text.data, "0123456789") == text.len)
+        return slice_to_number(text, &seconds) ? MIN(seconds, MAX_RETRY_AFTER_S)
+                                               : MAX_RETRY_AFTER_S;
+
+    time_t wait = date_in(transfer, "Retry-After") - (sent > 0 ? sent : time(NULL));
+    return (uint64_t)MIN(MAX(wait, 0), MAX_RETRY_AFTER_S);
+}
+
+static bool refuse_status(const struct transfer *transfer)
+{
+    uint64_t wait = seconds_to_wait(transfer);
+    long status = transfer->status;
+
+    if (transfer->request->refusal != NULL)
+        *transfer->request->refusal =
+            (struct fetch_refusal){wait * SECOND, status / 100 == 4 && wait == 0};
+    if (status == 407)
+        return transfer_blame_proxy(transfer, "it wants credentials (status 407)");
+    if (wait > 0)
+        return error_set(
+            transfer->error,
+            "the server answered with status %ld, and asks for a pause of %" PRIu64 " s; %s",
+            status, wait, status == 429 ? "wait, and raise refresh" : remedy_for(status));
+    return error_set(transfer->error, "the server answered with status %ld; %s", status,
+                     remedy_for(status));
+}
+
+/* libcurl believes one length. Every other claim about the body must agree with what has come. */
+static bool has_one_length(const struct transfer *transfer)
+{
+    struct slice range = slice_of(transfer_header(transfer, "Content-Range"));
+    char whole[80];
+    const char *lengths;
+
+    for (size_t i = 0; (lengths = transfer_nth_header(transfer, "Content-Length", i)) != NULL;
+         i++) {
+        for (struct slice rest = slice_of(lengths); rest.len > 0;) {
+            uint64_t length;
+
+            if (!slice_to_number(slice_trim(slice_cut(&rest, ',')), &length) ||
+                length != transfer->size)
+                return false;
+        }
+    }
+    snprintf(whole, sizeof whole, "bytes 0-%" PRIu64 "/%" PRIu64, transfer->size - 1,
+             transfer->size);
+    return range.len == 0 || slice_equal_nocase(range, slice_of(whole));
 }
 
 /* A body that only the end of the connection ends looks the same when it is cut short. */
@@ -63,8 +129,8 @@ static void keep_header(const struct transfer *transfer, const char *name, char 
 static void describe(const struct transfer *transfer, struct download *download)
 {
     struct url_version *version = &download->version;
-    time_t modified = curl_getdate(transfer_header(transfer, "Last-Modified"), NULL);
-    time_t sent = curl_getdate(transfer_header(transfer, "Date"), NULL);
+    time_t modified = date_in(transfer, "Last-Modified");
+    time_t sent = date_in(transfer, "Date");
 
     version->stamp = transfer_checksum(transfer) | STAMP_HASH_BIT;
     if (modified > 0)
@@ -72,14 +138,21 @@ static void describe(const struct transfer *transfer, struct download *download)
     if (modified > 0 && (modified == sent || modified == sent - 1))
         return;
     keep_header(transfer, "ETag", version->etag, sizeof version->etag);
-    keep_header(transfer, "Last-Modified", version->last_modified, sizeof version->last_modified);
+
+    /* The next version would seem older than a time in the future. */
+    if (modified <= (sent > 0 ? sent : time(NULL)))
+        keep_header(transfer, "Last-Modified", version->last_modified,
+                    sizeof version->last_modified);
 }
 
 bool response_accept(const struct transfer *transfer, struct download *download)
 {
     if (transfer->status != 200)
-        return error_set(transfer->error, "the server answered with status %ld; %s",
-                         transfer->status, remedy_for(transfer->status));
+        return refuse_status(transfer);
+    if (!has_one_length(transfer))
+        return error_set(transfer->error,
+                         "the response's Content-Length or Content-Range disagrees with its body, "
+                         "which may be cut short; check the server");
     if (!has_known_end(transfer))
         return error_set(transfer->error,
                          "the response does not say where it ends, so it may be cut short; have "

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
 
 #include "base/clock.h"
 #include "base/hash.h"
@@ -112,6 +114,75 @@ static const char *remedy_for(CURLcode result)
     return "check the URL and the server";
 }
 
+/* A proxy as it may be shown, which is without its password. */
+struct proxy {
+    const char *variable; /* NULL if none is set */
+    char host[256], port[8];
+};
+
+static void copy_part(CURLU *url, CURLUPart name, char *out, size_t size)
+{
+    char *part = NULL;
+
+    if (curl_url_get(url, name, &part, 0) == CURLUE_OK)
+        snprintf(out, size, "%s", part);
+    curl_free(part);
+}
+
+/* These are the variables that libcurl reads, in its order. no_proxy may still have overruled them.
+ */
+static struct proxy find_proxy(const struct transfer *transfer)
+{
+    const char *const *name =
+        transfer->is_secure
+            ? (const char *[]){"https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY", NULL}
+            : (const char *[]){"http_proxy", "all_proxy", "ALL_PROXY", NULL};
+    const char *value = NULL;
+
+    while (*name != NULL && ((value = getenv(*name)) == NULL || *value == '\0'))
+        name++;
+
+    struct proxy proxy = {*name, "?", "1080"};
+    CURLU *url = *name != NULL ? curl_url() : NULL;
+    if (url != NULL && curl_url_set(url, CURLUPART_URL, value,
+                                    CURLU_GUESS_SCHEME | CURLU_NON_SUPPORT_SCHEME) == CURLUE_OK) {
+        copy_part(url, CURLUPART_HOST, proxy.host, sizeof proxy.host);
+        copy_part(url, CURLUPART_PORT, proxy.port, sizeof proxy.port);
+    }
+    curl_url_cleanup(url);
+    return proxy;
+}
+
+bool transfer_blame_proxy(const struct transfer *transfer, const char *cause)
+{
+    struct proxy proxy = find_proxy(transfer);
+
+    if (proxy.variable == NULL)
+        return error_set(transfer->error,
+                         "cannot fetch through a proxy on the way: %s; set http_proxy "
+                         "or https_proxy to it, with a user and a password",
+                         cause);
+    return error_set(
+        transfer->error,
+        "cannot fetch through the proxy %s:%s: %s; check the proxy and $%s, or set no_proxy",
+        proxy.host, proxy.port, cause, proxy.variable);
+}
+
+/* libcurl does not say whether it has used a proxy, but its message names what it could not reach.
+ */
+static bool is_fault_of_proxy(const struct transfer *transfer, CURLcode result)
+{
+    struct proxy proxy = find_proxy(transfer);
+    char place[sizeof proxy + 16];
+    long tunnel = 0;
+
+    curl_easy_getinfo(transfer->curl, CURLINFO_HTTP_CONNECTCODE, &tunnel);
+    snprintf(place, sizeof place, "%s port %s ", proxy.host, proxy.port);
+    return tunnel >= 300 || result == CURLE_COULDNT_RESOLVE_PROXY || result == CURLE_PROXY ||
+           (proxy.variable != NULL && (strstr(transfer->curl_error, place) != NULL ||
+                                       strstr(transfer->curl_error, " via ") != NULL));
+}
+
 bool transfer_run(struct transfer *transfer, const char *url, struct curl_slist *headers)
 {
     CURLM *multi = curl_multi_init();
@@ -119,6 +190,7 @@ bool transfer_run(struct transfer *transfer, const char *url, struct curl_slist 
 
     curl_easy_setopt(transfer->curl, CURLOPT_HTTPHEADER, headers);
     transfer->status = 0;
+    transfer->is_secure = slice_starts(slice_of(url), SLICE("https:"));
     transfer->curl_error[0] = '\0';
 
     bool ended = result == CURLE_OK && multi != NULL &&
@@ -135,18 +207,26 @@ bool transfer_run(struct transfer *transfer, const char *url, struct curl_slist 
 
     /* libcurl's longer message may quote a URL that it could not parse. */
     bool is_safe = transfer->curl_error[0] != '\0' && strpbrk(transfer->curl_error, "?@") == NULL;
-    return error_set(transfer->error, "cannot fetch: %s; %s",
-                     is_safe ? transfer->curl_error : curl_easy_strerror(result),
-                     remedy_for(result));
+    const char *cause = is_safe ? transfer->curl_error : curl_easy_strerror(result);
+    if (is_fault_of_proxy(transfer, result))
+        return transfer_blame_proxy(transfer, cause);
+    return error_set(transfer->error, "cannot fetch: %s; %s", cause, remedy_for(result));
+}
+
+const char *transfer_nth_header(const struct transfer *transfer, const char *name, size_t number)
+{
+    struct curl_header *header;
+
+    return curl_easy_header(transfer->curl, name, number, CURLH_HEADER, -1, &header) == CURLHE_OK
+               ? header->value
+               : NULL;
 }
 
 const char *transfer_header(const struct transfer *transfer, const char *name)
 {
-    struct curl_header *header;
+    const char *value = transfer_nth_header(transfer, name, 0);
 
-    return curl_easy_header(transfer->curl, name, 0, CURLH_HEADER, -1, &header) == CURLHE_OK
-               ? header->value
-               : "";
+    return value != NULL ? value : "";
 }
 
 uint64_t transfer_checksum(const struct transfer *transfer)

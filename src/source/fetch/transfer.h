@@ -13,6 +13,7 @@ struct transfer {
     uint64_t size;
 
     long status;
+    bool is_secure; /* the last request was for HTTPS */
     struct error *error;
     char curl_error[CURL_ERROR_SIZE];
 };
@@ -25,6 +26,12 @@ bool transfer_run(struct transfer *transfer, const char *url, struct curl_slist 
 
 /* The value of one of the response's headers, or "". */
 const char *transfer_header(const struct transfer *transfer, const char *name);
+
+/* The same for a header that is repeated. It is NULL past the last. */
+const char *transfer_nth_header(const struct transfer *transfer, const char *name, size_t number);
+
+/* Sets an error that names the proxy of the last request, and returns false. */
+bool transfer_blame_proxy(const struct transfer *transfer, const char *cause);
 
 uint64_t transfer_checksum(const struct transfer *transfer);
 

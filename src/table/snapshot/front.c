@@ -65,7 +65,8 @@ static uint32_t flags_of(const struct front *front, const struct table *table)
     return (table->fold_case != FOLD_NONE ? FLAG_FOLD_CASE : 0U) |
            (front->needs_unicode ? FLAG_NEEDS_UNICODE : 0U) |
            (storage != NULL && storage->codec != NULL ? FLAG_PACKED : 0U) |
-           (storage != NULL && storage->checked ? FLAG_CHECKED : 0U);
+           (storage != NULL && storage->checked ? FLAG_CHECKED : 0U) |
+           (storage != NULL && storage->salt != 0 ? FLAG_SALTED : 0U);
 }
 
 static void add_dictionary(struct buf *out, struct slice dictionary)
@@ -95,4 +96,10 @@ void front_format(const struct front *front, const struct table *table, struct b
     add_section(out, (struct slice){front->directory, table_part_count(table) * ROW_SIZE});
     if (flags_of(front, table) & FLAG_PACKED)
         add_dictionary(out, codec_dictionary(table->storage->codec));
+    if (flags_of(front, table) & FLAG_SALTED) {
+        char salt[sizeof(uint64_t)];
+
+        store64(salt, table->storage->salt);
+        add_section(out, (struct slice){salt, sizeof salt});
+    }
 }

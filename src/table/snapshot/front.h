@@ -12,6 +12,7 @@ enum {
     FLAG_NEEDS_UNICODE = 2, /* a reader that folds only ASCII would miss keys, and must refuse it */
     FLAG_PACKED = 4,
     FLAG_CHECKED = 8,
+    FLAG_SALTED = 16,
 };
 
 /* Where the other fields of the header lie. */

@@ -93,7 +93,7 @@ static bool check_head(const char *head, struct error *error)
                          "the snapshot has format version %" PRIu32 " and this release reads "
                          "versions 1 to 3; upgrade phfd, or build it again with this release",
                          version);
-    if (load32(head + HEAD_PART_BITS) > MAX_PART_BITS || flags >= 2 * FLAG_CHECKED ||
+    if (load32(head + HEAD_PART_BITS) > MAX_PART_BITS || flags >= 2 * FLAG_SALTED ||
         (flags >= FLAG_PACKED) != (version == VERSION_WRAPPED))
         return snapshot_damaged(error, "its header makes no sense");
     return HAVE_ZSTD || !(flags & FLAG_PACKED) ||
@@ -147,6 +147,18 @@ static bool read_codec(struct snapshot_reader *reader, struct error *error)
            error_transient(error, "zstd refuses the snapshot's dictionary, or memory has run out");
 }
 
+static bool read_salt(struct snapshot_reader *reader, struct error *error)
+{
+    char section[sizeof(uint64_t) + SNAPSHOT_CHECKSUM_SIZE];
+
+    if (!snapshot_read_exactly(reader->input, reader->offsets[0], section, sizeof section, error))
+        return false;
+    reader->table->storage->salt = load64(section);
+    reader->offsets[0] += sizeof section;
+    return section_is_whole(section, sizeof(uint64_t)) ||
+           snapshot_damaged(error, "the checksum of its salt is wrong");
+}
+
 static bool add_storage(struct table *table, struct error *error)
 {
     return table->storage != NULL ||
@@ -175,7 +187,8 @@ static bool read_front(struct snapshot_reader *reader, struct error *error)
         table->fold_case = head[HEAD_FOLDS_UNICODE] ? FOLD_UNICODE : FOLD_ASCII;
     table->digest = load64(head + HEAD_DIGEST);
     reader->offsets[0] = sizeof head;
-    if (!read_directory(reader, error) || ((flags & FLAG_PACKED) && !read_codec(reader, error)))
+    if (!read_directory(reader, error) || ((flags & FLAG_PACKED) && !read_codec(reader, error)) ||
+        ((flags & FLAG_SALTED) && !read_salt(reader, error)))
         return false;
     for (size_t i = 0; i < table_part_count(table); i++)
         reader->offsets[i + 1] =

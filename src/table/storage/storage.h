@@ -26,6 +26,7 @@ struct place {
 struct storage {
     struct codec *codec;      /* NULL unless the values are packed */
     bool checked;             /* each record ends with a checksum */
+    uint64_t salt;            /* of those checksums. Generations share a seed, but never this */
     struct shared_file *file; /* a whole snapshot; NULL if the records are in memory */
     uint64_t file_size;
 

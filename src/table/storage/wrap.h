@@ -39,10 +39,10 @@ bool wrap_entries(struct wrapper *wrapper, const struct storage *storage,
 
 void wrapper_free(struct wrapper *wrapper);
 
-/* A checksum depends on the record's place, so that a good record in a wrong one is noticed too. */
+/* A checksum depends on the record's file and place, so that a good record in a wrong one fails. */
 static inline uint64_t record_seed(const struct table *table, size_t part, size_t offset)
 {
-    return table->seed + ((uint64_t)part << 32) + offset;
+    return table->seed + table->storage->salt + ((uint64_t)part << 32) + offset;
 }
 
 /* Fills in the checksums of a part's records, once they are laid out. */

@@ -56,6 +56,19 @@ static uint64_t limit_with(uint64_t (*read)(const char *root), const char *const
 }
 
 /* NOLINTBEGIN(bugprone-suspicious-missing-comma): the macros are pieces of a file */
+TEST(a_limit_that_throttles_or_is_inherited_from_out_of_sight_counts_too)
+{
+    assert_int_equal(LIMIT_WITH(GROUPS, "0::/a\n", MOUNTS, VERSION_2, "sys/fs/cgroup/a/memory.max",
+                                "9000\n", "sys/fs/cgroup/a/memory.high", "7000\n"),
+                     7000);
+    assert_int_equal(
+        LIMIT_WITH(GROUPS, "4:memory:/ecs/task/a\n", MOUNTS, VERSION_1("/ecs/task/a"),
+                   "sys/fs/cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n",
+                   "sys/fs/cgroup/memory/memory.stat",
+                   "cache 1\nhierarchical_memory_limit 6000\nhierarchical_memsw_limit 5\n"),
+        6000);
+}
+
 TEST(a_version_2_limit_is_the_lowest_on_the_way_to_the_root)
 {
     assert_int_equal(LIMIT_WITH(GROUPS, "0::/system.slice/phfd.service\n", MOUNTS, VERSION_2,

@@ -30,7 +30,9 @@ TEST(spliced_values_come_out_as_copied_ones_would_in_little_memory)
     size_t sent = 0;
     bool detached = false;
     while (!output_is_empty(&output)) {
-        if (output_borrows(&output) && !output_detach(&output, 500000))
+        if (output_borrows(&output) && output_borrowed_size(&output) <= 500000)
+            assert_true(output_detach(&output, NULL));
+        else if (output_borrows(&output))
             assert_true(output_memory(&output) < 4 * OUTPUT_BUDGET);
         detached |= !output_borrows(&output);
 

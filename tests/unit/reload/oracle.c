@@ -18,11 +18,25 @@ static uint64_t version_of(const struct generation *generation)
     return generation != NULL ? generation->info.digest : 0;
 }
 
-static bool guards_refuse(uint64_t before, uint64_t after)
+static uint64_t latest_of(const struct history *history)
 {
-    return before != 0 &&
-           ((version_keys(before) >= 1000 && 2 * version_keys(after) < version_keys(before)) ||
-            10 * version_difference(before, after).removed > 9 * version_keys(before));
+    return history->version != 0 ? history->version : history->unread;
+}
+
+static uint64_t earlier_of(const struct history *history)
+{
+    return history->previous != 0 ? history->previous : history->unread_previous;
+}
+
+/* Of a copy that was not read, only the number of keys is known. */
+static bool guards_refuse(const struct history *history, uint64_t after)
+{
+    uint64_t before = latest_of(history);
+    uint64_t had = before != 0 ? version_keys(before) : 0;
+    uint64_t removed = history->version != 0 ? version_difference(before, after).removed
+                                             : had - MIN(had, version_keys(after));
+
+    return (had >= 1000 && 2 * version_keys(after) < had) || 10 * removed > 9 * had;
 }
 
 /*
@@ -51,14 +65,16 @@ static void check_swap(struct oracle *oracle, unsigned table, const struct gener
     PROMISE(oracle, version <= VERSIONS, "half of a file is served");
     PROMISE(oracle, generation_read_at(current) > history->read_at, "older data replaced newer");
     PROMISE(oracle,
-            !generation_was_guarded(current) || !guards_refuse(history->version, version) ||
+            !generation_was_guarded(current) || !guards_refuse(history, version) ||
                 is_asked_for(&oracle->world, table, 0, true),
             "a version that the guards refuse is served");
     PROMISE(oracle,
             version != history->rejected || history->may_be_lifted ||
                 is_asked_for(&oracle->world, table, history->rolled_back_at, false),
             "a rollback was undone");
-    *history = (struct history){version, history->version, .read_at = generation_read_at(current)};
+    *history = (struct history){
+        version, history->version, .read_at = generation_read_at(current),
+        .unread_previous = history->unread != version ? history->unread : history->unread_previous};
     oracle->coverage.swaps++;
     for (size_t i = 0; i < oracle->world.task_count; i++)
         oracle->coverage.passed_hangs += oracle->world.tasks[i].file.condition >= FILE_HUNG;
@@ -73,8 +89,9 @@ static void observe_table(struct oracle *oracle, struct table_status status, boo
     if (oracle->rollback != NULL && reload_covers(oracle->rollback, slice_of(table_name(table)))) {
         PROMISE(oracle, version == history->previous,
                 "a rollback did not go back to the data before");
-        *history = (struct history){
-            version, 0, history->read_at, history->version, oracle->world.moment, false};
+        *history =
+            (struct history){version, .read_at = history->read_at, .rejected = history->version,
+                             .rolled_back_at = oracle->world.moment};
         oracle->rollback = NULL;
     } else if (version != history->version) {
         check_swap(oracle, table, status.record->current);
@@ -82,8 +99,8 @@ static void observe_table(struct oracle *oracle, struct table_status status, boo
                generation_read_at(status.record->current) > history->rolled_back_at) {
         history->rejected = 0; /* the file holds the good data again */
     }
-    if (!keeps_previous)
-        history->previous = 0;
+    if (!keeps_previous && version != 0)
+        history->previous = history->unread_previous = 0;
     PROMISE(oracle, version_of(status.record->previous) == history->previous,
             "the wrong data is kept for rollback");
 }
@@ -182,11 +199,11 @@ static void check_start(struct oracle *oracle, const struct reload *reload)
     for (unsigned t = 0; t < TABLES; t++) {
         const struct fake_table *table = &oracle->started_with.tables[t];
 
-        if (table->present && oracle->saved[t].version != 0 && ready && !reload->ok)
-            PROMISE(oracle, oracle->tables[t].version == oracle->saved[t].version,
+        if (table->present && oracle->restored[t] != 0 && ready && !reload->ok)
+            PROMISE(oracle, oracle->tables[t].version == oracle->restored[t],
                     "saved tables did not come back together");
         can_start &=
-            !table->present || table->optional || oracle->saved[t].version != 0 ||
+            !table->present || table->optional || oracle->restored[t] != 0 ||
             !slice_contains(buf_slice(&reload->failures), slice_of(file_path(table->file)));
     }
     PROMISE(oracle, ready == can_start,
@@ -253,6 +270,43 @@ static void observe_save(struct world *world)
     struct oracle *oracle = (struct oracle *)world;
 
     memcpy(oracle->saved, oracle->saving, sizeof oracle->saved);
+    for (unsigned t = 0; t < TABLES; t++) {
+        const struct history *known = &oracle->saved[t];
+        const struct table_record *saved = &world->saved[t];
+
+        PROMISE(oracle,
+                version_of(record_latest(saved)) == latest_of(known) &&
+                    version_of(record_earlier(saved)) == earlier_of(known),
+                "a copy was forgotten although no newer one took its place");
+        PROMISE(oracle, known->rejected == 0 || known->may_be_lifted || saved->rolled_back,
+                "a rollback was forgotten");
+        oracle->coverage.unread_saves += known->unread + known->unread_previous != 0;
+    }
+}
+
+/* What was saved is known from now on, whether its copy could be read or not. */
+static void observe_restore(struct world *world)
+{
+    struct oracle *oracle = (struct oracle *)world;
+
+    for (unsigned t = 0; t < TABLES; t++) {
+        struct history *history = &oracle->tables[t];
+        uint64_t latest = latest_of(&oracle->saved[t]);
+        uint64_t earlier = earlier_of(&oracle->saved[t]);
+        bool has_latest = !(world->unread[t] >> latest & 1);
+        bool has_earlier = has_latest && !(world->unread[t] >> earlier & 1);
+
+        *history = oracle->saved[t];
+        if (has_latest && !world->config.tables[t].keep_previous)
+            earlier = 0;
+        history->version = has_latest ? latest : 0;
+        history->unread = has_latest ? 0 : latest;
+        history->previous = has_earlier ? earlier : 0;
+        history->unread_previous = has_earlier ? 0 : earlier;
+        if (!world->config.tables[t].present)
+            *history = (struct history){0};
+        oracle->restored[t] = history->version;
+    }
 }
 
 /* A rollback is in force until the daemon has read something else from the table's source. */
@@ -272,8 +326,8 @@ void oracle_begin(struct oracle *oracle, uint64_t seed)
     oracle->coverage = coverage;
     oracle->seed = oracle->world.random = seed;
     oracle->world.now = SECOND;
-    oracle->world.observer =
-        (struct observer){observe_action, observe_settings, observe_load, observe_save};
+    oracle->world.observer = (struct observer){observe_action, observe_settings, observe_load,
+                                               observe_save, observe_restore};
 }
 
 void oracle_look(struct oracle *oracle)
@@ -291,7 +345,7 @@ void oracle_look(struct oracle *oracle)
         return;
 
     const struct run *run;
-    TAILQ_FOREACH (run, &world->machine->runs, link)
+    LIST_EACH (run, &world->machine->runs, link)
         unread |= run->stage == RUN_NEEDS_SETTINGS;
     for (size_t i = 0; i < world->task_count; i++)
         unread &= world->tasks[i].action.kind != ACTION_READ_SETTINGS;
@@ -300,14 +354,7 @@ void oracle_look(struct oracle *oracle)
 
 void oracle_start_daemon(struct oracle *oracle)
 {
-    memcpy(oracle->tables, oracle->saved, sizeof oracle->tables);
     memset(oracle->failure_shown, false, sizeof oracle->failure_shown);
-    for (unsigned t = 0; t < TABLES; t++) {
-        if (!oracle->world.config.tables[t].present)
-            oracle->tables[t] = (struct history){0};
-        if (!oracle->world.config.tables[t].keep_previous)
-            oracle->tables[t].previous = 0;
-    }
     oracle->config = oracle->started_with = oracle->world.config;
     oracle->config_failed = false;
     world_start(&oracle->world);
@@ -334,7 +381,7 @@ static bool can_be_served(const struct oracle *oracle, unsigned file, bool guard
     const struct fake_file *fake = &oracle->world.files[file];
 
     return fake->condition == FILE_GOOD &&
-           !(guarded && guards_refuse(oracle->tables[file / 2].version, fake->version));
+           !(guarded && guards_refuse(&oracle->tables[file / 2], fake->version));
 }
 
 static void check_quiet_table(struct oracle *oracle, const struct table_config *options)
@@ -352,7 +399,7 @@ static void check_quiet_table(struct oracle *oracle, const struct table_config *
     if (can_be_served(oracle, file, options->max_shrink < 100)) {
         PROMISE(oracle, history->version == fake->version || held,
                 "the newest good version is not served");
-        PROMISE(oracle, !oracle->failure_shown[file] || may_fail,
+        PROMISE(oracle, !oracle->failure_shown[file] || may_fail || (held && history->version == 0),
                 "a failure shows although its cause is gone");
     } else if (fake->condition != FILE_PIPE && !held) {
         PROMISE(oracle, oracle->failure_shown[file], "a failure does not show");
@@ -375,7 +422,7 @@ void oracle_check_quiet(struct oracle *oracle)
                     "a file in a folder has not become a table");
         config_can_load &= !is_wanted || can_be_served(oracle, table->file, table->guarded);
         if (oracle->world.has_state_dir)
-            PROMISE(oracle, oracle->saved[t].version == oracle->tables[t].version,
+            PROMISE(oracle, latest_of(&oracle->saved[t]) == latest_of(&oracle->tables[t]),
                     "what is served has not been saved");
     }
     PROMISE(oracle, !config_can_load || machine->active == machine->wanted,

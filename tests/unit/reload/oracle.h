@@ -6,6 +6,7 @@
 /* What a table's users have been served, as the oracle has seen it. Versions are 0 for none. */
 struct history {
     uint64_t version, previous;
+    uint64_t unread, unread_previous; /* those two, while they are only in the state directory */
     uint64_t read_at;
     uint64_t rejected; /* by a rollback that is still in force */
     uint64_t rolled_back_at;
@@ -20,6 +21,7 @@ struct oracle {
     struct history saving[TABLES], saved[TABLES];
     struct fake_config config; /* as the daemon last read it */
     struct fake_config started_with;
+    uint64_t restored[TABLES]; /* the versions that the start has read from their copies */
     bool config_failed;
     const struct reload *rollback; /* while it is being submitted */
 
@@ -32,6 +34,7 @@ struct oracle {
     /* How often the rarer things have happened, so that a test can demand that they do. */
     struct coverage {
         uint64_t swaps, rollbacks, merges, refusals, stale_starts, passed_hangs, polls, finds;
+        uint64_t unread_saves;
     } coverage;
 };
 

@@ -145,7 +145,21 @@ static void fill_or_free_the_disk(void)
 static void restart(void)
 {
     world_crash(world);
+    world->is_short_of_memory = draw(4) == 0;
     oracle_start_daemon(&oracle);
+}
+
+/* The damage shows at the next start. */
+static void damage_a_copy(void)
+{
+    unsigned table = draw(TABLES);
+    const struct table_record *saved = &world->saved[table];
+    const struct generation *copy = draw(3) > 0 ? record_latest(saved) : record_earlier(saved);
+
+    if (copy != NULL)
+        world->damaged[table] |= 1U << copy->info.digest;
+    if (draw(2) == 0)
+        restart();
 }
 
 static void wait_out_timeouts(void)
@@ -187,6 +201,7 @@ static void play_an_event(void)
         send_cancel,    edit_config,
         edit_config,    fill_or_free_the_disk,
         restart,        wait_out_timeouts,
+        restart,        damage_a_copy,
     };
 
     if (world->machine == NULL && draw(2) == 0)
@@ -249,13 +264,14 @@ TEST(the_state_machine_keeps_its_promises_through_random_histories)
     print_message("%" PRIu64 " histories: %" PRIu64 " swaps (%" PRIu64
                   " past a hung load), %" PRIu64 " rollbacks, %" PRIu64 " merged requests, %" PRIu64
                   " refusals by a guard, %" PRIu64 " starts from a stale copy, %" PRIu64
-                  " swaps by a poll, %" PRIu64 " tables found in a folder\n",
+                  " swaps by a poll, %" PRIu64 " tables found in a folder, %" PRIu64
+                  " saves of an unread copy\n",
                   count, seen->swaps, seen->passed_hangs, seen->rollbacks, seen->merges,
-                  seen->refusals, seen->stale_starts, seen->polls, seen->finds);
+                  seen->refusals, seen->stale_starts, seen->polls, seen->finds, seen->unread_saves);
 
     uint64_t rarest = MIN(MIN(seen->passed_hangs, seen->rollbacks),
                           MIN(MIN(seen->merges, seen->refusals), seen->stale_starts));
-    assert_true(MIN(rarest, MIN(seen->polls, seen->finds)) >= count / 50);
+    assert_true(MIN(rarest, MIN(MIN(seen->polls, seen->finds), seen->unread_saves)) >= count / 50);
 }
 
 /* Every file gets a new inode, and none is seen to be renamed. One may be broken, or be left out.

@@ -120,8 +120,7 @@ static struct config *read_config(const struct world *world)
 static void clear_records(struct table_record records[TABLES])
 {
     for (unsigned t = 0; t < TABLES; t++) {
-        generation_unref(records[t].current);
-        generation_unref(records[t].previous);
+        record_free(&records[t]);
         records[t] = (struct table_record){0};
     }
 }
@@ -151,9 +150,7 @@ static void start_task(struct world *world, const struct action *action)
          i++) {
         const struct table_record *record = machine_table(world->machine, i).record;
 
-        task->records[table_number(record->name)] = *record;
-        generation_ref(record->current);
-        generation_ref(record->previous);
+        task->records[table_number(record->name)] = record_copy(record);
     }
 }
 
@@ -212,6 +209,28 @@ void world_submit(struct world *world, struct reload *reload)
     take_actions(world);
 }
 
+static bool read_copy(void *context, struct generation *generation)
+{
+    struct world *world = context;
+    unsigned table = table_number(generation->source);
+    unsigned bit = 1U << generation->info.digest;
+
+    if ((world->damaged[table] & bit) || (world->is_short_of_memory && draw(world, 2) == 0))
+        world->unread[table] |= bit;
+    return !(world->unread[table] & bit);
+}
+
+/* A manifest does not say whether the daemon that wrote it had read the copies. */
+static struct table_record as_in_manifest(const struct table_record *record)
+{
+    struct table_record listed = *record;
+
+    listed.unread_current = record_latest(record);
+    listed.unread_previous = record_earlier(record);
+    listed.current = listed.previous = NULL;
+    return record_copy(&listed);
+}
+
 void world_start(struct world *world)
 {
     if (world->config.broken)
@@ -220,15 +239,19 @@ void world_start(struct world *world)
     struct config *config = read_config(world);
     world->started_early = false;
     world->machine = machine_new(config, world->has_state_dir, world->now);
-    config_unref(config);
     for (unsigned t = 0; t < TABLES; t++) {
-        struct table_record record = world->saved[t];
+        const struct table_config *options = config_table(config, slice_of(table_name(t)));
+        struct table_record record = as_in_manifest(&world->saved[t]);
 
-        if (!world->config.tables[t].keep_previous)
-            record.previous = NULL;
-        if (record.name[0] != '\0')
+        world->unread[t] = 0;
+        if (options != NULL && record.name[0] != '\0') {
+            record_restore(&record, options, read_copy, world);
             machine_restored(world->machine, &record);
+        }
+        record_free(&record);
     }
+    config_unref(config);
+    world->observer.restored(world);
     world_submit(world, reload_new(KIND_RELOAD, TRIGGER_START));
 }
 
@@ -269,6 +292,11 @@ static void finish_settings(struct world *world, const struct task *task)
     config_unref(result.config);
 }
 
+static unsigned version_bit(const struct generation *generation)
+{
+    return generation != NULL ? 1U << generation->info.digest : 0;
+}
+
 static void finish_save(struct world *world, struct task *task)
 {
     static const struct error none;
@@ -281,6 +309,11 @@ static void finish_save(struct world *world, struct task *task)
     }
     clear_records(world->saved);
     memcpy(world->saved, task->records, sizeof world->saved);
+
+    /* A table that is in memory has been written if need be, so only unread copies stay damaged. */
+    for (unsigned t = 0; t < TABLES; t++)
+        world->damaged[t] &= version_bit(world->saved[t].unread_current) |
+                             version_bit(world->saved[t].unread_previous);
     memset(task->records, 0, sizeof task->records);
     world->observer.saved(world);
     machine_save_finished(world->machine, &none);

@@ -73,6 +73,7 @@ struct observer {
     void (*settings_read)(struct world *world, const struct settings_order *order);
     void (*loaded)(struct world *world, unsigned table, uint64_t version);
     void (*saved)(struct world *world);
+    void (*restored)(struct world *world);
 };
 
 struct world {
@@ -84,7 +85,10 @@ struct world {
     bool is_url[FILES];
     bool has_folder; /* the last table is there whenever its first file is */
     bool has_state_dir, disk_full;
-    struct table_record saved[TABLES];
+    struct table_record saved[TABLES]; /* what the manifest lists */
+    bool is_short_of_memory;           /* at this start, so that a good copy may not be read */
+    unsigned damaged[TABLES];          /* a bit for each version whose copy is damaged */
+    unsigned unread[TABLES];           /* the same for those that this start has failed to read */
 
     struct machine *machine; /* NULL while the daemon is down */
     struct task tasks[MAX_TASKS];

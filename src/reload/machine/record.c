@@ -1,0 +1,77 @@
+#include "reload/machine/record.h"
+
+static struct generation *take(struct generation **place)
+{
+    struct generation *generation = *place;
+
+    *place = NULL;
+    return generation;
+}
+
+/* A previous generation is of use only beside the current one. */
+void record_restore(struct table_record *record, const struct table_config *options,
+                    copy_reader *read, void *context)
+{
+    if (record->unread_current == NULL || !read(context, record->unread_current))
+        return;
+    record->current = take(&record->unread_current);
+    if (options->keep_previous != CHOICE_YES)
+        record_drop_previous(record);
+    else if (record->unread_previous != NULL && read(context, record->unread_previous))
+        record->previous = take(&record->unread_previous);
+}
+
+/*
+ * Only a change of data leaves a previous generation. If a change of options did too, a rollback
+ * after it would land on the very data that it was meant to get away from.
+ */
+void record_install(struct table_record *record, struct generation *loaded,
+                    struct difference difference)
+{
+    struct generation *replaced = take(&record->current);
+    struct generation *unread = take(&record->unread_current);
+    bool has_changed = unread != NULL
+                           ? unread->info.digest != loaded->info.digest
+                           : difference.added + difference.removed + difference.changed > 0;
+
+    record->current = generation_ref(loaded);
+    record->rolled_back = false;
+    if (has_changed) {
+        record_drop_previous(record);
+        record->previous = take(&replaced);
+        record->unread_previous = take(&unread);
+        record->difference = difference;
+    }
+    generation_unref(replaced);
+    generation_unref(unread);
+}
+
+void record_roll_back(struct table_record *record)
+{
+    record->rolled_back = true;
+    record->rejected_digest = record->current->info.digest;
+    generation_unref(record->current);
+    record->current = take(&record->previous);
+}
+
+void record_drop_previous(struct table_record *record)
+{
+    generation_unref(take(&record->previous));
+    generation_unref(take(&record->unread_previous));
+}
+
+struct table_record record_copy(const struct table_record *record)
+{
+    generation_ref(record->current);
+    generation_ref(record->previous);
+    generation_ref(record->unread_current);
+    generation_ref(record->unread_previous);
+    return *record;
+}
+
+void record_free(struct table_record *record)
+{
+    generation_unref(take(&record->current));
+    generation_unref(take(&record->unread_current));
+    record_drop_previous(record);
+}
