@@ -136,7 +136,7 @@ bool utf8_equal_nocase(struct slice a, struct slice b)
     return alike && a.len == b.len;
 }
 
-size_t utf8_encode(uint32_t code, char out[UTF8_MAX])
+size_t utf8_write(uint32_t code, char out[UTF8_MAX])
 {
     static const uint8_t lead[] = {[1] = 0, [2] = 0xc0, [3] = 0xe0, [4] = 0xf0};
     size_t len = (size_t)1 + (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);

@@ -34,7 +34,7 @@ struct slice utf8_trim_invisible(struct slice text);
 locale_t utf8_locale(void);
 
 /* Returns how many bytes it wrote. */
-size_t utf8_encode(uint32_t code, char out[UTF8_MAX]);
+size_t utf8_write(uint32_t code, char out[UTF8_MAX]);
 
 /*
  * Copies as much of `text` as fits, as one NUL-terminated line that is safe to log or display:

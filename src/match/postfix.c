@@ -84,12 +84,12 @@ static void list_user(struct probes *probes, const struct mail_address *address,
         /* This is four times what SMTP allows. There is no room for the forms of a longer one. */
         if (user.len + after.len > MAX_KEY / 4)
             return;
-        probes->free = copy_bytes(probes->free, "\"", quotes);
+        probes->free = mempcpy(probes->free, "\"", quotes);
         for (size_t i = 0; i < user.len; i++) {
             i += address->is_quoted && quotes == 0 && user.data[i] == '\\' && i + 1 < user.len;
             *probes->free++ = user.data[i];
         }
-        probes->free = copy_bytes(copy_bytes(probes->free, "\"", quotes), after.data, after.len);
+        probes->free = copy_bytes(mempcpy(probes->free, "\"", quotes), after.data, after.len);
         list(probes, slice_between(start, probes->free));
     }
 }

@@ -45,7 +45,7 @@ bool escape_take_unicode(struct slice *text, struct buf *out)
 
     char *room = buf_reserve(out, UTF8_MAX);
     if (room != NULL)
-        out->len += utf8_encode((uint32_t)code, room);
+        out->len += utf8_write((uint32_t)code, room);
     return true;
 }
 

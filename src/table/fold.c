@@ -41,7 +41,7 @@ static struct slice fold_char(uint32_t code, char out[UTF8_MAX])
     /* Going through the capital unites the forms of a small letter, such as the two of sigma. */
     if (code != DOTLESS_I)
         code = towlower_l(towupper_l(code, utf8_locale()), utf8_locale());
-    return (struct slice){out, utf8_encode(code, out)};
+    return (struct slice){out, utf8_write(code, out)};
 }
 
 /* Takes from *key as much as fits, and returns the length of the result. */

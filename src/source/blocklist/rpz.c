@@ -19,7 +19,7 @@ static bool set_name(struct zone_name *name, struct slice word, const struct zon
 
     size_t dot = word.len > 0 && suffix.len > 0;
     memmove(name->text + word.len + dot, suffix.data, suffix.len);
-    copy_bytes(copy_bytes(name->text, word.data, word.len), ".", dot);
+    memset(copy_bytes(name->text, word.data, word.len), '.', dot);
     name->len = word.len + dot + suffix.len;
     name->is_known = is_absolute || origin->is_known;
     return true;

@@ -11,7 +11,7 @@ TEST(utf8_takes_every_character_and_no_surrogate)
     char bytes[UTF8_MAX];
 
     for (uint32_t code = 0; code <= 0x110000; code++) {
-        struct slice text = {bytes, utf8_encode(code, bytes)};
+        struct slice text = {bytes, utf8_write(code, bytes)};
 
         assert_int_equal(utf8_valid(text), code < 0xd800 || (code >= 0xe000 && code < 0x110000));
         if (text.len > 1)
