@@ -39,6 +39,7 @@ libphfd_a_SOURCES = \
 	src/base/cgroup.c \
 	src/base/error.c \
 	src/base/json.c \
+	src/base/hash.c \
 	src/base/log.c \
 	src/base/memory.c \
 	src/base/random.c \

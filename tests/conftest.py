@@ -13,7 +13,8 @@ def pytest_generate_tests(metafunc):
     mark = metafunc.definition.get_closest_marker("storages")
     own = [name for given in metafunc.definition.iter_markers("parametrize") for name in given.args[0].split(", ")]
     if mark and "storage" in metafunc.fixturenames and "storage" not in own:
-        metafunc.parametrize("storage", mark.args or STORAGES)
+        first, *others = mark.args or STORAGES
+        metafunc.parametrize("storage", [first, *(pytest.param(name, marks=pytest.mark.matrix) for name in others)])
 
 
 def pytest_collection_modifyitems(items):

@@ -1,21 +1,6 @@
-/* XXH3, inlined: keys and checksums. Its output is frozen, which snapshots rely on. */
+/* XXH3, for keys and checksums. Its output is frozen, which snapshots rely on. */
 #pragma once
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
-#include "base/compiler.h"
 #include "base/slice.h"
 
-static ALWAYS_INLINE uint64_t hash_bytes(struct slice bytes, uint64_t seed)
-{
-/*
- * Calling this internal routine saves a call for short keys. It is known to exist before version
- * 0.9.
- */
-#if XXH_VERSION_NUMBER < 900
-    if (bytes.len <= 16)
-        return XXH3_len_0to16_64b((const xxh_u8 *)bytes.data, bytes.len, XXH3_kSecret, seed);
-#endif
-    return XXH3_64bits_withSeed(bytes.data, bytes.len, seed);
-}
+uint64_t hash_bytes(struct slice bytes, uint64_t seed);

@@ -4,12 +4,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/hash.h"
+#include "base/hash_inline.h"
 
 /* Returns the cell for this name, which holds 0 if there is no such table. */
 static uint32_t *cell_for(const struct view *view, struct slice name)
 {
-    for (uint64_t hash = hash_bytes(name, 0);; hash++) {
+    for (uint64_t hash = hash_inline(name, 0);; hash++) {
         uint32_t *cell = &view->by_name[hash & view->index_mask];
 
         if (*cell == 0 || (view->tables[*cell - 1].name.len == name.len &&

@@ -5,6 +5,7 @@
 
 #include "base/random.h"
 #include "base/threads/parallel.h"
+#include "table/hashing.h"
 #include "table/patch/patch.h"
 #include "table/snapshot/file.h"
 #include "table/storage/wrap.h"

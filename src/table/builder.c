@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "base/hash_inline.h"
 #include "base/limits.h"
 #include "base/random.h"
 #include "table/assemble.h"
@@ -100,7 +101,7 @@ static NO_INLINE bool start_stager(struct builder *builder)
 
 static ALWAYS_INLINE bool take(struct builder *builder, const struct pair *pair, uint64_t line)
 {
-    uint64_t hash = hash_bytes(pair->key, builder->options.seed);
+    uint64_t hash = hash_inline(pair->key, builder->options.seed);
 
     if (builder->stager != NULL)
         return stager_add(builder->stager, hash, pair, line);

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "table/engine.h"
+#include "table/hashing.h"
 #include "table/storage/access.h"
 #include "table/storage/storage.h"
 

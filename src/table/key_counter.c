@@ -1,6 +1,6 @@
 #include "table/key_counter.h"
 
-#include "base/hash.h"
+#include "base/hash_inline.h"
 #include "base/random.h"
 
 #define MIN_CAPACITY 1024
@@ -42,7 +42,7 @@ bool key_counter_add(struct key_counter *counter, struct slice key)
         return true;
     if (2 * counter->count >= counter->capacity && !grow(counter))
         return false;
-    insert(counter, hash_bytes(key, counter->seed) | 1);
+    insert(counter, hash_inline(key, counter->seed) | 1);
     return true;
 }
 

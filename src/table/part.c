@@ -101,11 +101,6 @@ void table_seal(struct table *table)
             arena_trim(&table->segments[i]->arena);
 }
 
-NO_INLINE uint64_t part_rehash(const struct part *part, struct slice key)
-{
-    return hash_bytes(key, part->seed);
-}
-
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair)
 {
     for (; *offset < part_end(part); ++*offset) {

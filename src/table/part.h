@@ -5,7 +5,7 @@
 
 #include "base/arena.h"
 #include "base/buf.h"
-#include "base/hash.h"
+#include "base/compiler.h"
 #include "base/pair.h"
 #include "table/fold.h"
 
@@ -154,20 +154,6 @@ static inline size_t part_end(const struct part *part)
 static inline bool part_is_patched(const struct part *part)
 {
     return part->extra_size > 0 || part->dead_size > 0;
-}
-
-uint64_t part_rehash(const struct part *part, struct slice key);
-
-/* Finds the part that a key belongs to, and the hash that its engine is to see. */
-static ALWAYS_INLINE const struct part *table_route(const struct table *table, struct slice key,
-                                                    uint64_t *hash)
-{
-    *hash = hash_bytes(key, table->seed);
-
-    const struct part *part = &table->parts[table_part_of_bin(table, hash_bin(*hash))];
-    if (UNLIKELY(part->seed != 0))
-        *hash = part_rehash(part, key);
-    return part;
 }
 
 /* The first record at or after *offset, even a dead one. The offset moves past it. NULL at the end.

@@ -14,15 +14,6 @@ struct entry {
     };
 };
 
-static ALWAYS_INLINE struct entry entry_of(const char *record, uint64_t seed)
-{
-    struct pair pair = record_read(record);
-
-    return (struct entry){.hash = hash_bytes(pair.key, seed),
-                          .record = record,
-                          .size = (uint32_t)(slice_end(pair.value) - record)};
-}
-
 /* It starts zeroed. A thread reuses one builder for all the parts that it builds. */
 struct part_builder {
     struct entry *entries; /* no two have the same key, but they may have the same hash */

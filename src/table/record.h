@@ -9,7 +9,6 @@
 
 #include "base/bytes.h"
 #include "base/compiler.h"
-#include "base/hash.h"
 #include "base/limits.h"
 #include "base/pair.h"
 
@@ -88,13 +87,4 @@ static ALWAYS_INLINE struct pair record_read(const char *at)
 static inline uint32_t record_size_at(const char *record)
 {
     return (uint32_t)(slice_end(record_read(record).value) - record);
-}
-
-/*
- * A table's digest is the sum of these, so that order does not count. Snapshots and replicas depend
- * on it never changing.
- */
-static inline uint64_t pair_digest(struct pair pair)
-{
-    return hash_bytes(pair.value, hash_bytes(pair.key, pair.json));
 }

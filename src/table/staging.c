@@ -4,6 +4,7 @@
 
 #include "base/limits.h"
 #include "base/memory.h"
+#include "table/hashing.h"
 #include "table/record.h"
 
 #define MIN_CHUNK 256

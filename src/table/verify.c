@@ -1,6 +1,7 @@
 #include "table/verify.h"
 
 #include "table/engine.h"
+#include "table/hashing.h"
 
 bool part_leads_to(const struct table *table, size_t number, const struct part *part,
                    const char *record, struct slice key)

@@ -31,8 +31,8 @@ def test_the_sources_compile_with_musl_and_need_no_symbol_that_it_lacks(tmp_path
 
     def compile(source):
         out = tmp_path / (str(source.relative_to(TOP)).replace("/", "-") + ".o")
-        run("musl-gcc", "-std=c11", "-Wall", "-Werror", *flags, "-include", tmp_path / "config.h", "-iquote", TOP / "src",
-            '-DSERVICE_CONFIG=""', "-c", source, "-o", out)
+        run("musl-gcc", "-std=c11", "-Wall", "-Werror", *flags, "-include", tmp_path / "config.h",
+            "-iquote", TOP / "src", '-DSERVICE_CONFIG=""', "-c", source, "-o", out)
         return out
 
     sources = [path for path in TOP.glob("src/**/*.c") if (BUILD / path.relative_to(TOP)).with_suffix(".o").exists()]

@@ -28,18 +28,8 @@ def test_the_tarball_and_the_debian_package(tmp_path):
     run("make", "-C", BUILD, "dist", **BUILDING)
     version = run(BUILD / "phfd", "--version").stdout.split()[1]
     run("tar", "-xf", BUILD / f"phfd-{version}.tar.gz", "-C", tmp_path)
-    source, prefix = tmp_path / f"phfd-{version}", tmp_path / "prefix"
 
-    (tmp_path / "objects").mkdir()
-    run(source / "configure", f"--prefix={prefix}", cwd=tmp_path / "objects", **BUILDING)
-    run("make", "-C", tmp_path / "objects", "install", **BUILDING)
-    assert_serves(prefix, prefix / "etc/phfd/phfd.conf", tmp_path)
-    assert f"ExecStart={prefix}/bin/phfd -c {prefix}/etc/" in (prefix / "lib/systemd/system/phfd.service").read_text()
-    (prefix / "etc/phfd/phfd.conf").write_text("mine")
-    run("make", "-C", tmp_path / "objects", "install", "uninstall", "-j1", **BUILDING)
-    assert [path.name for path in prefix.rglob("*") if path.is_file()] == ["phfd.conf"]
-
-    run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=source, **BUILDING)
+    run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=tmp_path / f"phfd-{version}", **BUILDING)
     package, = tmp_path.glob(f"phfd_{version}_*.deb")
     report = run("lintian", package, status=None, timeout=900).stdout
     assert re.findall(r"^E: .*", report, re.M) == ["E: phfd: no-copyright-file"]
@@ -51,7 +41,8 @@ def test_the_tarball_and_the_debian_package(tmp_path):
 
 def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
     run("git", "clone", "--quiet", f"file://{TOP}", tmp_path / "clone")
-    run(tmp_path / "clone/bootstrap", "build", **BUILDING)
+    prefix, build = tmp_path / "prefix", tmp_path / "clone/build"
+    run(tmp_path / "clone/bootstrap", "build", f"--prefix={prefix}", **BUILDING)
 
     # This is the one test on the default ports.
     daemon = Daemon([tmp_path / "clone/bootstrap", "run"], tmp_path / "log")
@@ -62,8 +53,12 @@ def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
     finally:
         assert daemon.stop() == 0
 
-    run("make", "-C", tmp_path / "clone/build", "install", f"DESTDIR={tmp_path}/root", **BUILDING)
-    assert_serves(tmp_path / "root/usr/local", tmp_path / "root/usr/local/etc/phfd/phfd.conf", tmp_path)
+    run("make", "-C", build, "install", **BUILDING)
+    assert_serves(prefix, prefix / "etc/phfd/phfd.conf", tmp_path)
+    assert f"ExecStart={prefix}/bin/phfd -c {prefix}/etc/" in (prefix / "lib/systemd/system/phfd.service").read_text()
+    (prefix / "etc/phfd/phfd.conf").write_text("mine")
+    run("make", "-C", build, "install", "uninstall", "-j1", **BUILDING)
+    assert [path.name for path in prefix.rglob("*") if path.is_file()] == ["phfd.conf"]
 
 
 def test_the_kubernetes_example_starts_phfd_as_written(serve, tmp_path):

@@ -28,7 +28,8 @@ def resolve(port, name):
 
 def assert_same_names(serve, path, blocked, unsettled=()):
     daemon = serve(f"t={path}")
-    hits = [name for name, answer in zip(ASKED, daemon.ask("MGET t " + " ".join(ASKED)).split("\n")) if answer != "MISS"]
+    answers = daemon.ask("MGET t " + " ".join(ASKED)).split("\n")
+    hits = [name for name, answer in zip(ASKED, answers) if answer != "MISS"]
     assert (set(hits) ^ set(blocked)) - set(unsettled) == set(), path.read_text()
     assert 0 < len(blocked) < len(ASKED) and daemon.tables()["t"]["format"] == "blocklist"
 

@@ -87,7 +87,8 @@ def outcomes(log, tables, envelopes, **settings):
     """For each envelope, the refusal, or else each rewritten recipient with the transport that took it."""
     settings = {"recipient_delimiter": "+", "transport_maps": tables["transport"],
                 "virtual_alias_maps": tables.get("virtual", ""),
-                "smtpd_client_restrictions": "check_client_access {cidr}, check_client_access {access}".format(**tables),
+                "smtpd_client_restrictions":
+                    "check_client_access {cidr}, check_client_access {access}".format(**tables),
                 "smtpd_sender_restrictions": "check_sender_access " + tables["access"], **settings}
     with postfix(log, settings) as (master, port):
         results = [send(port, envelope) for envelope in envelopes]
@@ -178,7 +179,8 @@ def test_each_kind_of_table_as_its_owner_expects(compare):
     }
     *refused, caught, extended = compare(tables, [
         Envelope(sender="a@mail.spam.example"), Envelope(sender="sales@b.example"), Envelope(address="127.0.5.1"),
-        Envelope(address="10.9.9.9"), *(Envelope(recipient=to) for to in ("nobody@v.test", "zed@c.test", "ann+x@v.test"))])
+        Envelope(address="10.9.9.9"),
+        *(Envelope(recipient=to) for to in ("nobody@v.test", "zed@c.test", "ann+x@v.test"))])
     assert [code for code, _ in refused] == [554, 554, 554, 554, 550]
     assert (caught, extended) == ([["all@real.test", "sent (real)"]], [["ann+x@real.test", "sent (real)"]])
 

@@ -81,5 +81,6 @@ def test_a_reload_changes_the_log_level(serve, file):
 
 
 def test_the_commands_in_the_samples_keep_large_tables_and_the_health_check():
-    assert re.findall(r"kubectl apply \S+", (TOP / "conf/kubernetes.yaml").read_text()) == ["kubectl apply --server-side"]
+    manifest = (TOP / "conf/kubernetes.yaml").read_text()
+    assert re.findall(r"kubectl apply \S+", manifest) == ["kubectl apply --server-side"]
     assert "podman build --format docker " in (TOP / "conf/Containerfile").read_text()

@@ -69,8 +69,9 @@ SUGGESTED = [
      "--value n", FAILS, ":2: ", SKIP, TWO),
     ("api.json", '{"count":2,"results":[{"sku":"a"},{"sku":"b"}]}', "", WARNS, "'results' holds an array",
      "records = results, key = sku", {"a": {"sku": "a"}, "b": {"sku": "b"}}),
-    *[(name, blank.join(["192.0.2.0", "192.0.2.255", "64500\n"]), "", WARNS, "two addresses", f"{more}match = ip, key = 1,2",
-       {"192.0.2.0/24": "64500"}) for name, blank, more in [("asn.tsv", "\t", ""), ("asn.txt", " ", "format = text, ")]],
+    *[(name, blank.join(["192.0.2.0", "192.0.2.255", "64500\n"]), "", WARNS, "two addresses",
+       f"{more}match = ip, key = 1,2", {"192.0.2.0/24": "64500"})
+      for name, blank, more in [("asn.tsv", "\t", ""), ("asn.txt", " ", "format = text, ")]],
     ("drop.txt", "192.0.2.0 - 192.0.2.9\n", "", WARNS, "a range", "match = ip", {"192.0.2.0-192.0.2.9": ""}),
     ("drop.list", "192.0.2.0-192.0.2.9\n", "", WARNS, "as it is written", "match = ip", {"192.0.2.0-192.0.2.9": ""}),
     *[(name, "a.example\nb.example\n", "", WARNS, "host names", "match = domain", NAMES)

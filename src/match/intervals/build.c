@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "base/hash.h"
+#include "base/hash_inline.h"
 #include "match/intervals/flatten.h"
 #include "match/intervals/sort.h"
 #include "table/key_counter.h"
@@ -221,8 +221,8 @@ static uint64_t digest_of(const struct segments *segments, const char *values)
         store64(ends + 8, (uint64_t)(interval.first >> 64));
         store64(ends + 16, (uint64_t)interval.last);
         store64(ends + 24, (uint64_t)(interval.last >> 64));
-        digest += hash_bytes(pair.value, hash_bytes((struct slice){ends, sizeof ends},
-                                                    2U * segments->space + pair.json));
+        digest += hash_inline(pair.value, hash_inline((struct slice){ends, sizeof ends},
+                                                      2U * segments->space + pair.json));
     }
     return digest;
 }

@@ -1,6 +1,6 @@
 #include "match/intervals/values.h"
 
-#include "base/hash.h"
+#include "base/hash_inline.h"
 
 static size_t cell_count(const struct buf *set)
 {
@@ -48,7 +48,7 @@ static bool append(struct values *values, struct slice text, bool json, uint32_t
 
 uint32_t values_prepare(const struct values *values, struct slice text)
 {
-    uint32_t hash = (uint32_t)hash_bytes(text, values->seed);
+    uint32_t hash = (uint32_t)hash_inline(text, values->seed);
 
     if (values->count > 0)
         __builtin_prefetch(cell_for(&values->set, hash), 1);

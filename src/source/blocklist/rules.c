@@ -1,6 +1,6 @@
 #include "source/blocklist/rules.h"
 
-#include "base/hash.h"
+#include "base/hash_inline.h"
 #include "base/random.h"
 #include "match/probes/host.h"
 #include "source/emit.h"
@@ -32,7 +32,7 @@ static const struct record *record_at(const struct rules *rules, size_t offset)
 
 static uint32_t hash_name(const struct rules *rules, struct slice name)
 {
-    return (uint32_t)hash_bytes(name, rules->seed);
+    return (uint32_t)hash_inline(name, rules->seed);
 }
 
 struct rules rules_new(void)

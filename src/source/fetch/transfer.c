@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "base/hash.h"
+#include "base/hash_inline.h"
 #include "base/limits.h"
 #include "base/replace.h"
 

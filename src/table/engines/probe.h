@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "table/hashing.h"
 #include "table/lookup.h"
 #include "table/part.h"
 #include "table/record.h"

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "table/engines/bucket.h"
+#include "table/hashing.h"
 #include "table/record.h"
 
 /*

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "table/engine.h"
+#include "table/hashing.h"
 #include "table/storage/wrap.h"
 
 #define WINDOW_SIZE (64 * KIB)

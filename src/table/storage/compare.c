@@ -9,6 +9,7 @@
 #include <stdlib.h>
 
 #include "table/engine.h"
+#include "table/hashing.h"
 #include "table/staging.h"
 #include "table/storage/access.h"
 #include "table/storage/storage.h"

@@ -1,5 +1,7 @@
 #include "table/storage/wrap.h"
 
+#include "base/hash_inline.h"
+
 /* The byte before a value that is as it was, the checksum, and one more byte of length. */
 #define MAX_GROWTH (1 + RECORD_CHECKSUM_SIZE + 1)
 
@@ -50,7 +52,7 @@ void wrapper_free(struct wrapper *wrapper)
 
 static uint32_t checksum_of(const char *record, size_t size, uint64_t seed)
 {
-    return (uint32_t)hash_bytes((struct slice){record, size - RECORD_CHECKSUM_SIZE}, seed);
+    return (uint32_t)hash_inline((struct slice){record, size - RECORD_CHECKSUM_SIZE}, seed);
 }
 
 void seal_records(const struct table *table, size_t part, char *records, size_t size)

@@ -1,6 +1,7 @@
 /* One suite for every engine. */
 #include "tables.h"
 
+#include "base/hash_inline.h"
 #include "base/limits.h"
 
 static void check_all_engines(pair_maker *make, size_t count)

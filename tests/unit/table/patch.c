@@ -2,6 +2,7 @@
 #include "tables.h"
 
 #include "table/engines/bucket.h"
+#include "table/hashing.h"
 #include "table/snapshot.h"
 
 enum {
