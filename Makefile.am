@@ -38,15 +38,15 @@ libphfd_a_SOURCES = \
 	src/base/buf.c \
 	src/base/cgroup.c \
 	src/base/error.c \
-	src/base/json.c \
 	src/base/hash.c \
+	src/base/json.c \
 	src/base/log.c \
 	src/base/memory.c \
 	src/base/random.c \
-	src/base/replace.c \
-	src/base/scratch.c \
 	src/base/slice.c \
 	src/base/utf8.c \
+	src/base/files/replace.c \
+	src/base/files/scratch.c \
 	src/base/threads/fiber.c \
 	src/base/threads/parallel.c \
 	src/base/threads/readers.c \

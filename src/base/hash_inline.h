@@ -8,7 +8,7 @@
 #include <xxhash.h>
 
 #include "base/compiler.h"
-#include "base/hash.h"
+#include "base/slice.h"
 
 /* It returns what hash_bytes() does. */
 static ALWAYS_INLINE uint64_t hash_inline(struct slice bytes, uint64_t seed)

@@ -2,9 +2,9 @@
 
 #include <errno.h>
 
+#include "base/files/replace.h"
 #include "base/hash.h"
 #include "base/magic.h"
-#include "base/replace.h"
 #include "match/dictionary.h"
 #include "match/kinds.h"
 #include "table/engines/engines.h"
@@ -64,7 +64,7 @@ static void fill_block(const struct dictionary *dictionary, struct dictionary_cu
         if (at != NULL)
             buf_commit(block, record_write(at, &pair));
     }
-    if (!block->failed)
+    if (!block->failed && block->data != NULL)
         store32(block->data, (uint32_t)(block->len - SIZE_SIZE));
 }
 

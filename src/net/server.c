@@ -9,8 +9,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/files/scratch.h"
 #include "base/log.h"
-#include "base/scratch.h"
 #include "net/worker.h"
 #include "proto/protocols.h"
 

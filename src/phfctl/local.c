@@ -7,12 +7,12 @@
 #include <unistd.h>
 
 #include "base/arena.h"
+#include "base/files/replace.h"
+#include "base/files/scratch.h"
 #include "base/json.h"
 #include "base/log.h"
 #include "base/magic.h"
 #include "base/memory.h"
-#include "base/replace.h"
-#include "base/scratch.h"
 #include "config/defaults.h"
 #include "config/load.h"
 #include "match/snapshot.h"

@@ -7,9 +7,9 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/files/scratch.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/scratch.h"
 #include "base/threads/parallel.h"
 #include "config/defaults.h"
 #include "config/token.h"

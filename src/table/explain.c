@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "base/hash.h"
 #include "table/engine.h"
 #include "table/hashing.h"
 #include "table/storage/access.h"

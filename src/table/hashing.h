@@ -1,6 +1,7 @@
 /* What a table computes from the hash of each row or key. Only the loops over them include this. */
 #pragma once
 
+#include "base/hash.h"
 #include "base/hash_inline.h"
 #include "table/part.h"
 #include "table/part_builder.h"

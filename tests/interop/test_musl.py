@@ -41,6 +41,8 @@ def test_the_sources_compile_with_musl_and_need_no_symbol_that_it_lacks(tmp_path
     libraries = [path for path in re.findall(r"=> (\S+)", run("ldd", PHFD, PHFCTL).stdout)
                  if not re.search(r"/lib(c|m|resolv)\.so", path)]
     musl = next(Path("/usr/lib").glob("*-linux-musl/libc.so"))
-    known = symbols("--defined-only", *objects) | symbols("-D", "--defined-only", musl, *libraries)
+    libgcc = run("gcc", "-print-libgcc-file-name").stdout.strip()
+    known = symbols("--defined-only", *objects, libgcc, BUILD / "assets.o")
+    known |= symbols("-D", "--defined-only", musl, *libraries)
     lacking = {name for name in symbols("-u", *objects) - known if not name.startswith(("llhttp_", "_GLOBAL_"))}
     assert lacking == set() and len(objects) > 150

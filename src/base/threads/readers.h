@@ -6,8 +6,8 @@
 #pragma once
 
 #include "base/buf.h"
+#include "base/files/scratch.h"
 #include "base/list.h"
-#include "base/scratch.h"
 
 #define MAX_READS 64
 

@@ -1,5 +1,6 @@
 #include "reload/machine/plan.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 struct feed *plan_find(const struct plan *plan, struct slice name)
@@ -116,6 +117,7 @@ bool plan_replace(struct plan *plan, struct plan *other, struct feed *old, struc
             }
         }
     }
+    assert(feed->refs > 0);
     old->refs -= feed->refs - 1;
     feed_unref(old);
     return true;

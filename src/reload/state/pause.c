@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/files/replace.h"
 #include "base/hash.h"
-#include "base/replace.h"
 #include "config/defaults.h"
 
 /* Someone who is mending a fault gets these starts at once. Later ones wait ever longer. */

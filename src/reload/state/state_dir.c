@@ -9,9 +9,9 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include "base/files/replace.h"
 #include "base/log.h"
 #include "base/random.h"
-#include "base/replace.h"
 #include "config/defaults.h"
 #include "config/folders.h"
 #include "match/snapshot.h"

@@ -7,9 +7,9 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/files/replace.h"
 #include "base/hash_inline.h"
 #include "base/limits.h"
-#include "base/replace.h"
 
 #define CONNECT_TIMEOUT_S 30L
 #define CANCEL_CHECK_MS 100

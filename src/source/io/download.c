@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/scratch.h"
+#include "base/files/scratch.h"
 
 struct download *download_new(const char *folder, struct error *error)
 {

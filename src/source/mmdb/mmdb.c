@@ -9,8 +9,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/files/replace.h"
 #include "base/memory.h"
-#include "base/replace.h"
 #include "match/address.h"
 #include "source/mmdb/record.h"
 

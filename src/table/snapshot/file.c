@@ -4,8 +4,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "base/files/replace.h"
 #include "base/memory.h"
-#include "base/replace.h"
 #include "table/storage/storage.h"
 
 unsigned table_file_threads(unsigned wanted, size_t index_size, size_t working)

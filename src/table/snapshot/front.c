@@ -1,5 +1,6 @@
 #include "table/snapshot/front.h"
 
+#include "base/hash.h"
 #include "base/hash_inline.h"
 #include "base/magic.h"
 #include "table/engine.h"

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "base/hash.h"
 #include "base/hash_inline.h"
 #include "base/magic.h"
 #include "base/threads/parallel.h"

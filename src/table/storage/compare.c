@@ -4,6 +4,7 @@
  * parts, and otherwise they are first sorted into bins.
  */
 #include "table/storage/compare.h"
+#include "base/hash.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -4,8 +4,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "base/files/scratch.h"
 #include "base/hash.h"
-#include "base/scratch.h"
 
 /* No two runs share a block of the file. */
 #define RUN_ALIGNMENT 4096

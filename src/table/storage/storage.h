@@ -5,7 +5,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "base/scratch.h"
+#include "base/files/scratch.h"
 #include "table/storage/codec.h"
 
 #define DISK_PAGE 4096

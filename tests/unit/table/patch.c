@@ -1,6 +1,7 @@
 /* Chains of reloads, each of which must give what a fresh build gives, and harm no older table. */
 #include "tables.h"
 
+#include "base/hash.h"
 #include "table/engines/bucket.h"
 #include "table/hashing.h"
 #include "table/snapshot.h"

@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "base/replace.h"
+#include "base/files/replace.h"
 #include "table/snapshot.h"
 
 static bool write_to_fd(void *fd, struct slice bytes)

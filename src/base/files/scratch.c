@@ -1,4 +1,4 @@
-#include "base/scratch.h"
+#include "base/files/scratch.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,8 +9,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/files/replace.h"
 #include "base/random.h"
-#include "base/replace.h"
 
 const char *scratch_folder(const char *wanted)
 {

@@ -1,4 +1,4 @@
-#include "base/replace.h"
+#include "base/files/replace.h"
 
 #include <errno.h>
 #include <fcntl.h>
