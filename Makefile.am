@@ -18,7 +18,6 @@ phfd_SOURCES = \
 	src/phfd/check.c \
 	src/phfd/daemon.c \
 	src/phfd/main.c \
-	src/phfd/suggest.c \
 	src/phfd/systemd.c \
 	src/phfctl/progress_bar.c
 
@@ -38,13 +37,13 @@ libphfd_a_SOURCES = \
 	src/base/buf.c \
 	src/base/cgroup.c \
 	src/base/error.c \
-	src/base/hash.c \
 	src/base/json.c \
 	src/base/log.c \
 	src/base/memory.c \
 	src/base/random.c \
 	src/base/slice.c \
 	src/base/utf8.c \
+	src/base/files/reads.c \
 	src/base/files/replace.c \
 	src/base/files/scratch.c \
 	src/base/threads/fiber.c \
@@ -59,60 +58,56 @@ libphfd_a_SOURCES = \
 	src/phf/remainder.c \
 	src/phf/search.c \
 	src/phf/two_level.c \
-	src/table/assemble.c \
-	src/table/builder.c \
-	src/table/duplicates.c \
-	src/table/explain.c \
 	src/table/fold.c \
-	src/table/key_counter.c \
-	src/table/part.c \
-	src/table/part_builder.c \
-	src/table/stager.c \
-	src/table/staging.c \
+	src/table/hashed.c \
+	src/table/image.c \
+	src/table/layout.c \
 	src/table/table.c \
-	src/table/verify.c \
-	src/table/engines/bucket.c \
 	src/table/engines/engines.c \
 	src/table/engines/fks.c \
 	src/table/engines/grouped.c \
-	src/table/engines/mincycle.c \
-	src/table/engines/quotient.c \
 	src/table/engines/recursive.c \
-	src/table/engines/remainder.c \
-	src/table/patch/marks.c \
-	src/table/patch/patch.c \
-	src/table/patch/plan.c \
-	src/table/snapshot/file.c \
-	src/table/snapshot/front.c \
-	src/table/snapshot/read.c \
-	src/table/snapshot/stream.c \
-	src/table/storage/access.c \
+	src/table/intervals/intervals.c \
+	src/table/intervals/segments.c \
+	src/table/kinds/address.c \
+	src/table/kinds/domain.c \
+	src/table/kinds/email.c \
+	src/table/kinds/exact.c \
+	src/table/kinds/host.c \
+	src/table/kinds/ip.c \
+	src/table/kinds/kinds.c \
+	src/table/kinds/names.c \
+	src/table/kinds/postfix.c \
+	src/table/kinds/prefix.c \
+	src/table/kinds/range.c \
 	src/table/storage/codec.c \
-	src/table/storage/compare.c \
-	src/table/storage/spill.c \
+	src/table/storage/records.c \
 	src/table/storage/storage.c \
 	src/table/storage/workspace.c \
-	src/table/storage/wrap.c \
-	src/match/address.c \
-	src/match/dictionary.c \
-	src/match/domain.c \
-	src/match/email.c \
-	src/match/exact.c \
-	src/match/ip.c \
-	src/match/kinds.c \
-	src/match/postfix.c \
-	src/match/prefix.c \
-	src/match/range.c \
-	src/match/snapshot.c \
-	src/match/intervals/build.c \
-	src/match/intervals/flatten.c \
-	src/match/intervals/intervals.c \
-	src/match/intervals/segments.c \
-	src/match/intervals/sort.c \
-	src/match/intervals/values.c \
-	src/match/probes/host.c \
-	src/match/probes/names.c \
-	src/match/probes/probes.c \
+	src/builder/assemble.c \
+	src/builder/builder.c \
+	src/builder/compare.c \
+	src/builder/duplicates.c \
+	src/builder/hashed.c \
+	src/builder/key_counter.c \
+	src/builder/pack.c \
+	src/builder/part_builder.c \
+	src/builder/engines/fks.c \
+	src/builder/engines/grouped.c \
+	src/builder/engines/recursive.c \
+	src/builder/image/file.c \
+	src/builder/image/load.c \
+	src/builder/image/write.c \
+	src/builder/intervals/build.c \
+	src/builder/intervals/flatten.c \
+	src/builder/intervals/sort.c \
+	src/builder/intervals/values.c \
+	src/builder/patch/marks.c \
+	src/builder/patch/patch.c \
+	src/builder/patch/policy.c \
+	src/builder/staging/spill.c \
+	src/builder/staging/stager.c \
+	src/builder/staging/staging.c \
 	src/source/columns.c \
 	src/source/comments.c \
 	src/source/emit.c \
@@ -124,6 +119,7 @@ libphfd_a_SOURCES = \
 	src/source/reader.c \
 	src/source/reading.c \
 	src/source/sample.c \
+	src/source/select.c \
 	src/source/source.c \
 	src/source/blocklist/adblock.c \
 	src/source/blocklist/blocklist.c \
@@ -149,7 +145,6 @@ libphfd_a_SOURCES = \
 	src/source/formats/properties.c \
 	src/source/formats/snapshot.c \
 	src/source/formats/text.c \
-	src/source/io/binary_detect.c \
 	src/source/io/decode.c \
 	src/source/io/download.c \
 	src/source/io/file.c \
@@ -208,7 +203,6 @@ libphfd_a_SOURCES = \
 	src/reload/machine/run.c \
 	src/reload/machine/schedule.c \
 	src/reload/machine/sources.c \
-	src/reload/machine/start.c \
 	src/reload/machine/swap.c \
 	src/reload/machine/watch.c \
 	src/reload/state/manifest.c \
@@ -223,9 +217,7 @@ libphfd_a_SOURCES = \
 	src/proto/session.c \
 	src/proto/socketmap.c \
 	src/proto/traffic.c \
-	src/proto/http/batch_body.c \
 	src/proto/http/conditions.c \
-	src/proto/http/cross_origin.c \
 	src/proto/http/http.c \
 	src/proto/http/lookup.c \
 	src/proto/http/reply.c \
@@ -237,7 +229,6 @@ libphfd_a_SOURCES = \
 	src/proto/memcache/text.c \
 	src/proto/resp/cluster.c \
 	src/proto/resp/commands.c \
-	src/proto/resp/glob.c \
 	src/proto/resp/handshake.c \
 	src/proto/resp/info.c \
 	src/proto/resp/keys.c \
@@ -247,7 +238,6 @@ libphfd_a_SOURCES = \
 	src/proto/resp/wire.c \
 	src/proto/status/metrics.c \
 	src/proto/status/status.c \
-	src/net/budget.c \
 	src/net/connection.c \
 	src/net/listener.c \
 	src/net/read_ahead.c \

@@ -14,8 +14,9 @@ tests_unit_unit_SOURCES = \
 	tests/unit/reload/simulation.c \
 	tests/unit/reload/world.c \
 	tests/unit/table/engines.c \
+	tests/unit/table/image.c \
+	tests/unit/table/kinds.c \
 	tests/unit/table/patch.c \
-	tests/unit/table/snapshot.c \
 	tests/unit/table/tables.c
 tests_unit_unit_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/data"'
 tests_unit_unit_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=memcmp,--wrap=bcmp
@@ -39,8 +40,8 @@ check-system-interop: all
 	$(run_pytest) $(srcdir)/tests/interop $(srcdir)/tests/system
 
 # These are built only when they are asked for.
-fuzz_programs = tests/fuzz/config tests/fuzz/manifest tests/fuzz/match tests/fuzz/protocol \
-	tests/fuzz/snapshot tests/fuzz/source
+fuzz_programs = tests/fuzz/config tests/fuzz/image tests/fuzz/manifest tests/fuzz/match \
+	tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
 bench_programs = tests/bench/addresses tests/bench/bare tests/bench/engines tests/bench/generate \
 	tests/bench/load tests/bench/stores
 
@@ -48,6 +49,7 @@ EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs)
 CLEANFILES += $(EXTRA_PROGRAMS)
 
 tests_fuzz_config_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_image_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_manifest_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_match_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_protocol_LDFLAGS = -fsanitize=fuzzer

@@ -1,5 +1,8 @@
 #include "base/slice.h"
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 #include "base/compiler.h"
 
 int slice_compare(struct slice a, struct slice b)
@@ -52,4 +55,9 @@ int hex_digit(char c)
         return c - '0';
     c = ascii_lower(c);
     return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
+}
+
+uint64_t hash_bytes(struct slice bytes, uint64_t seed)
+{
+    return XXH3_64bits_withSeed(bytes.data, bytes.len, seed);
 }

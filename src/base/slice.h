@@ -134,3 +134,6 @@ void slice_lower(struct slice s, char *out);
 
 /* Returns the digit's value, or -1 if it is not a hexadecimal digit. */
 int hex_digit(char c);
+
+/* XXH3, for keys and checksums. Its output is frozen, which snapshots rely on. */
+uint64_t hash_bytes(struct slice bytes, uint64_t seed);

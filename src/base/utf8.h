@@ -1,8 +1,6 @@
 /* UTF-8 as RFC 3629 has it: no overlong forms, no surrogates, nothing above U+10FFFF. */
 #pragma once
 
-#include <locale.h>
-
 #include "base/slice.h"
 
 #define UTF8_MAX 4
@@ -19,7 +17,7 @@ static inline bool utf8_valid(struct slice text)
     return utf8_valid_len(text) == text.len;
 }
 
-/* Equal but for letter case, in any script; in ASCII alone where the C.UTF-8 locale is missing. */
+/* Equal but for letter case, in any script. */
 bool utf8_equal_nocase(struct slice a, struct slice b);
 
 /* Takes the first character of the text, which must be valid. */
@@ -30,8 +28,8 @@ uint32_t utf8_take(struct slice *text);
  */
 struct slice utf8_trim_invisible(struct slice text);
 
-/* The C.UTF-8 locale, which knows the case of every letter; NULL on a system that lacks it. */
-locale_t utf8_locale(void);
+/* One form for every case of a letter, such as the three of sigma. No locale changes it. */
+uint32_t small_letter(uint32_t code);
 
 /* Returns how many bytes it wrote. */
 size_t utf8_write(uint32_t code, char out[UTF8_MAX]);

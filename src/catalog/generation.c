@@ -23,21 +23,20 @@ struct generation *generation_new(const char *source, const struct file_reading 
     return generation;
 }
 
-void generation_set_table(struct generation *generation, struct dictionary *table,
-                          uint64_t build_time)
+void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time)
 {
     generation->id = random_seed();
     generation->table = table;
-    generation->info = table->info;
+    generation->info = table_info(table);
     generation->loaded_at = time(NULL);
     generation->build_time = build_time;
 }
 
 void generation_share_table(struct generation *generation, const struct generation *other)
 {
-    dictionary_unref(generation->table);
+    table_unref(generation->table);
     generation->id = other->id;
-    generation->table = dictionary_ref(other->table);
+    generation->table = table_ref(other->table);
     generation->info = other->info;
     generation->loaded_at = other->loaded_at;
     generation->build_time = other->build_time;
@@ -54,6 +53,6 @@ void generation_unref(struct generation *generation)
 {
     if (generation == NULL || --generation->refs > 0)
         return;
-    dictionary_unref(generation->table);
+    table_unref(generation->table);
     free(generation);
 }

@@ -3,7 +3,7 @@
 
 #include <time.h>
 
-#include "match/dictionary.h"
+#include "builder/compare.h"
 #include "source/io/stamp.h"
 #include "source/reading.h"
 
@@ -22,7 +22,7 @@ struct generation {
 
     /* A reload that finds the same data makes a generation that shares these with the last one. */
     uint64_t id; /* random; it names the table's file in the state directory */
-    struct dictionary *table;
+    struct table *table;
     struct table_info info;
     time_t loaded_at;
     uint64_t build_time;
@@ -41,8 +41,7 @@ struct generation *generation_new(const char *source, const struct file_reading 
                                   struct slice warnings);
 
 /* Takes over the caller's reference to a table that has just been loaded. */
-void generation_set_table(struct generation *generation, struct dictionary *table,
-                          uint64_t build_time);
+void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time);
 
 /* Drops the generation's own table, if any, and uses the other's. */
 void generation_share_table(struct generation *generation, const struct generation *other);
@@ -50,7 +49,7 @@ void generation_share_table(struct generation *generation, const struct generati
 /* Whether a read of its table has failed. Only building the table again mends that. */
 static inline bool generation_is_damaged(const struct generation *generation)
 {
-    return dictionary_failures(generation->table).count > 0;
+    return table_failures(generation->table).count > 0;
 }
 
 /* Both accept NULL. */

@@ -3,8 +3,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/hash.h"
-
 #if HAVE_OPENSSL
 #include <openssl/evp.h>
 #endif

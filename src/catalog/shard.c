@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "base/hash.h"
 #include "catalog/ketama.h"
 
 #define MAX_SHARDS 1024

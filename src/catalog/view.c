@@ -76,13 +76,13 @@ static struct table_state *table_state_new(size_t workers)
 }
 
 /* A table that stays keeps its lease. Returns NULL when memory has run out. */
-static struct lease *lease_for(struct dictionary *table, const struct table_entry *old)
+static struct lease *lease_for(struct table *table, const struct table_entry *old)
 {
     bool stays = old != NULL && old->lease != NULL && old->lease->table == table;
     struct lease *lease = stays ? old->lease : calloc(1, sizeof *lease);
 
     if (lease != NULL && lease->owners++ == 0)
-        lease->table = dictionary_ref(table);
+        lease->table = table_ref(table);
     return lease;
 }
 
@@ -91,7 +91,7 @@ void lease_disown(struct lease *lease)
     if (lease == NULL || --lease->owners > 0)
         return;
     assert(lease->replies == 0);
-    dictionary_unref(lease->table);
+    table_unref(lease->table);
     free(lease);
 }
 
@@ -130,10 +130,9 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
         return entry;
     if ((entry->lease = lease_for(current->table, old)) == NULL)
         return NULL;
-    if (!dictionary_is_exact(current->table))
-        entry->patterns = current->table;
-    entry->is_plain = dictionary_is_plain(current->table);
-    view->may_fail |= !entry->is_plain;
+    entry->has_patterns = !current->info.match->is_literal;
+    entry->is_direct = current->info.is_direct;
+    view->may_fail |= !entry->is_direct;
     view->may_wait |= current->info.on_disk;
     snprintf(entry->digest, sizeof entry->digest, "%016" PRIx64, current->info.digest);
     snprintf(entry->etag, sizeof entry->etag, "%016" PRIx64,

@@ -36,7 +36,7 @@ struct lease {
 
     /* Only the thread that makes views uses these. */
     unsigned owners;
-    struct dictionary *table;
+    struct table *table;
     struct lease *older;
 };
 
@@ -47,10 +47,10 @@ struct table_entry {
     struct slice name;          /* it ends with a NUL */
     struct generation *current; /* NULL for an optional table that has not loaded yet */
     struct table_state *state;
-    struct lease *lease;               /* NULL while there is no data */
-    const struct dictionary *patterns; /* its dictionary, unless that is exact or there is none */
-    bool is_plain;                     /* as dictionary_is_plain() says */
-    uint64_t number;                   /* the generation number that users see */
+    struct lease *lease; /* NULL while there is no data */
+    bool has_patterns; /* a row may match other keys than its own, so every shard holds them all */
+    bool is_direct;    /* as table.h says */
+    uint64_t number;   /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
     char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
 
@@ -66,7 +66,7 @@ struct view {
 
     uint64_t serial;
     bool ready;    /* the first load is done; there are no tables before */
-    bool may_fail; /* some table is not plain, and so a lookup may fail */
+    bool may_fail; /* some table is not direct, and so a lookup may fail */
     bool may_wait; /* some table is on disk */
     struct token read_token, admin_token;
     const struct shard *shard; /* NULL if every key is ours */
@@ -139,7 +139,7 @@ static inline uint64_t table_entry_bytes(const struct table_entry *entry)
 
 static inline struct read_failures table_entry_failures(const struct table_entry *entry)
 {
-    return entry->current != NULL ? dictionary_failures(entry->current->table)
+    return entry->current != NULL ? table_failures(entry->current->table)
                                   : (struct read_failures){0};
 }
 

@@ -45,15 +45,9 @@ struct path config_admin_socket(const struct server_config *server)
     return choose_path(server->admin_socket, "RUNTIME_DIRECTORY", "/admin.sock");
 }
 
-bool option_is(const char *option, const char *word)
-{
-    return option != NULL && strcmp(option, word) == 0;
-}
-
 void config_set_up_log(const struct server_config *server)
 {
-    enum log_level level = option_is(server->log_level, "warning") ? LEVEL_WARNING : LEVEL_INFO;
+    static const enum log_level levels[] = {LEVEL_INFO, LEVEL_ERROR, LEVEL_WARNING, LEVEL_INFO};
 
-    log_configure(option_is(server->log_level, "error") ? LEVEL_ERROR : level,
-                  option_is(server->log_format, "json"));
+    log_configure(levels[server->log_level], server->logs_json == CHOICE_YES);
 }

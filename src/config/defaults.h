@@ -16,9 +16,6 @@ struct path {
 struct path config_state_dir(const struct server_config *server);
 struct path config_admin_socket(const struct server_config *server);
 
-/* Whether a text option was given, with this value. */
-bool option_is(const char *option, const char *word);
-
 /* Puts log-level and log-format into effect. */
 void config_set_up_log(const struct server_config *server);
 

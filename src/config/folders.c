@@ -5,8 +5,6 @@
 #include <glob.h>
 #include <sys/stat.h>
 
-#include "base/hash.h"
-
 /* These are hidden, as Kubernetes's ..data is, or are backups, or are still being written. */
 static bool is_left_out(const char *path)
 {

@@ -4,54 +4,33 @@
 #include <inttypes.h>
 #include <stddef.h>
 
-#include "base/hash.h"
 #include "base/utf8.h"
-#include "match/kinds.h"
+#include "builder/duplicates.h"
 #include "source/io/url.h"
 #include "source/source.h"
-#include "table/duplicates.h"
 #include "table/engines/engines.h"
 #include "table/fold.h"
+#include "table/kinds/kinds.h"
 
 static const char *engine_word(size_t number)
 {
     return engine_at(number) != NULL ? engine_at(number)->name : NULL;
 }
 
-static const char *bad_rows_word(size_t number)
-{
-    return (const char *[]){"error", "skip", NULL}[number];
-}
+#define WORDS(name, ...)                                    \
+    static const char *name(size_t number)                  \
+    {                                                       \
+        return (const char *[]){__VA_ARGS__, NULL}[number]; \
+    }
 
-static const char *storage_word(size_t number)
-{
-    return (const char *[]){"memory", "disk", NULL}[number];
-}
-
-static const char *compress_word(size_t number)
-{
-    return (const char *[]){"no", "zstd", NULL}[number];
-}
-
-static const char *recipient_delimiter_word(size_t number)
-{
-    return (const char *[]){"+", "-", "+-", "none", NULL}[number];
-}
-
-static const char *memcache_errors_word(size_t number)
-{
-    return (const char *[]){"reply", "close", NULL}[number];
-}
-
-static const char *log_format_word(size_t number)
-{
-    return (const char *[]){"text", "json", NULL}[number];
-}
-
-static const char *log_level_word(size_t number)
-{
-    return (const char *[]){"error", "warning", "info", NULL}[number];
-}
+/* Each list is in the order of its member's enum. */
+WORDS(bad_rows_word, "error", "skip")
+WORDS(storage_word, "memory", "disk")
+WORDS(compress_word, "no", "zstd")
+WORDS(recipient_delimiter_word, "+", "-", "+-", "none")
+WORDS(memcache_errors_word, "reply", "close")
+WORDS(log_format_word, "text", "json")
+WORDS(log_level_word, "error", "warning", "info")
 
 #define SERVER(name, kind, member) \
     name, SECTION_SERVER, OPTION_##kind, offsetof(struct server_config, member)
@@ -80,7 +59,7 @@ static const struct option options[] = {
      "seconds without traffic", .max = INT32_MAX, .none = "0", .needs_restart = true},
     {SERVER("request-timeout", NUMBER, request_timeout), "10",
      "seconds to send a whole request; 0 is none", .max = INT32_MAX, .needs_restart = true},
-    {SERVER("memcache-errors", WORD, memcache_errors), "auto",
+    {SERVER("memcache-errors", WORD, memcache_closes), "auto",
      "how a failed get is told:", .word = memcache_errors_word, .needs_restart = true},
     {SERVER("cluster", TEXT, cluster), "none",
      .help = "each shard's HOST:PORT for Redis Cluster clients, comma-separated",
@@ -95,7 +74,7 @@ static const struct option options[] = {
      .help = "a load that would pass it fails", .max = INT64_MAX, .none = "0"},
     {SERVER("admin-socket", PATH, admin_socket), "in $RUNTIME_DIRECTORY",
      .help = "lets phfd's own user in without a token", .none = PATH_NONE, .needs_restart = true},
-    {SERVER("log-format", WORD, log_format), "text", "one of", .word = log_format_word},
+    {SERVER("log-format", WORD, logs_json), "text", "one of", .word = log_format_word},
     {SERVER("log-level", WORD, log_level), "info",
      "the least that is logged:", .word = log_level_word},
 
@@ -137,7 +116,7 @@ static const struct option options[] = {
      .scope.other_formats = "mmdb snapshot"},
     {TABLE("records", TEXT, source.records), "none", .help = "the JSON member that holds the rows",
      .scope.formats = "json yaml nginx"},
-    {TABLE("bad-rows", WORD, source.bad_rows), "error",
+    {TABLE("bad-rows", WORD, source.skips_bad_rows), "error",
      "for a row that cannot be served:", .word = bad_rows_word},
     {TABLE("empty-value", TEXT, source.empty_value), "none",
      .help = "the value for rows that have none", .scope.other_formats = "snapshot"},
@@ -153,9 +132,9 @@ static const struct option options[] = {
      .word = recipient_delimiter_word, .scope.matches = "access virtual transport"},
     {TABLE("engine", WORD, engine), "recursive", "one of", .word = engine_word,
      .scope.matches = "exact domain email prefix access virtual transport"},
-    {TABLE("storage", WORD, storage), "memory",
+    {TABLE("storage", WORD, on_disk), "memory",
      "where the records are kept:", .word = storage_word},
-    {TABLE("compress", WORD, compress), "no", "how values are packed:", .word = compress_word},
+    {TABLE("compress", WORD, packed), "no", "how values are packed:", .word = compress_word},
     {TABLE("min-keys", NUMBER, min_keys), "1", "a load with fewer keys fails", .max = INT64_MAX},
     {TABLE("max-shrink", NUMBER, max_shrink), "50", "percentage of keys that a reload may lose",
      .max = 100, .is_policy = true},
@@ -257,13 +236,15 @@ bool option_set_glob(char **place, struct slice folder, struct slice glob, struc
     return true;
 }
 
-static bool set_word(const struct option *option, char **place, struct slice text,
-                     struct arena *strings, struct error *error)
+static bool set_word(const struct option *option, unsigned *place, struct slice text,
+                     struct error *error)
 {
     error_format(error, "%s cannot be %s; use one of:", option->name, QUOTED(text));
-    for (size_t i = 0; option->word(i) != NULL; i++) {
-        if (slice_equal_nocase(text, slice_of(option->word(i))))
-            return set_text(place, SLICE(""), slice_of(option->word(i)), strings, error);
+    for (unsigned i = 0; option->word(i) != NULL; i++) {
+        if (slice_equal_nocase(text, slice_of(option->word(i)))) {
+            *place = i + 1;
+            return true;
+        }
         error_format(error, "%s %s", error->text, option->word(i));
     }
     return false;
@@ -341,7 +322,7 @@ static size_t size_of(enum option_kind kind)
 {
     if (kind == OPTION_NUMBER || kind == OPTION_SIZE)
         return sizeof(uint64_t);
-    if (kind == OPTION_FLAG)
+    if (kind == OPTION_FLAG || kind == OPTION_WORD)
         return sizeof(enum choice);
     return sizeof(char *);
 }
@@ -372,7 +353,7 @@ bool option_set(const struct option *option, void *values, struct slice text, st
                    : option_set_glob(place, text.data[0] == '/' ? SLICE("") : folder, text, strings,
                                      error);
     case OPTION_WORD:
-        return set_word(option, place, text, strings, error);
+        return set_word(option, place, text, error);
     case OPTION_ENCODING:
         return set_text(place, SLICE(""), text, strings, error) &&
                (source_knows_encoding(*(char **)place) ||
@@ -392,14 +373,22 @@ bool option_set(const struct option *option, void *values, struct slice text, st
     return set_delimiter(place, text, strings, error);
 }
 
+static const char *shown_text(const struct option *option, const void *values)
+{
+    const void *place = (const char *)values + option->offset;
+
+    if (option->kind != OPTION_WORD)
+        return *(char *const *)place;
+    return *(const unsigned *)place != 0 ? option->word(*(const unsigned *)place - 1) : NULL;
+}
+
 /* This includes the secrets in a URL, so it is only for comparing. */
 static const char *text_of(const struct option *option, const void *values)
 {
     const struct table_config *table = values;
 
-    if (option->kind == OPTION_SOURCE && table->url != NULL)
-        return table->url;
-    return *(char *const *)(const void *)((const char *)values + option->offset);
+    return option->kind == OPTION_SOURCE && table->url != NULL ? table->url
+                                                               : shown_text(option, values);
 }
 
 static bool values_equal(const struct option *option, const void *a, const void *b)
@@ -431,7 +420,7 @@ void option_format(const struct option *option, const void *values, struct buf *
     } else if (option->kind >= OPTION_NUMBER) {
         buf_add_number(out, *(const uint64_t *)place);
     } else {
-        struct slice text = slice_of(*(char *const *)place);
+        struct slice text = slice_of(shown_text(option, values));
         bool is_tab = option->kind == OPTION_DELIMITER && slice_equal(text, SLICE("\t"));
 
         buf_add(out, is_tab ? SLICE("tab") : text);

@@ -18,7 +18,7 @@ enum option_kind {
     OPTION_PATH,      /* char *, relative to the configuration's folder */
     OPTION_SOURCE,    /* the same, or a URL; it sets both `file` and `url` */
     OPTION_GLOB,      /* char *, a path with wildcards */
-    OPTION_WORD,      /* char *, one of a list */
+    OPTION_WORD,      /* unsigned or an enum, as word_or() reads it */
     OPTION_ENCODING,  /* char * */
     OPTION_DELIMITER, /* char * */
     OPTION_MARKER,    /* char *, which starts a comment */

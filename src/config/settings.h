@@ -41,12 +41,13 @@ struct server_config {
     char *token_file, *admin_token_file;
     char *tls_cert, *tls_key, *tls_client_ca;
     uint64_t max_connections, idle_timeout, request_timeout;
-    char *memcache_errors;
+    enum choice memcache_closes;
     char *cluster, *shards, *shard;
     char *state_dir;
     uint64_t max_memory;
     char *admin_socket;
-    char *log_format, *log_level;
+    enum choice logs_json;
+    unsigned log_level;
 };
 
 struct table_config {
@@ -58,11 +59,16 @@ struct table_config {
     char *header_file, *ca_file;
     uint64_t refresh, max_download;
     struct source_options source;
-    char *fold_case;
-    char *engine;
-    char *storage, *compress;
+    unsigned fold_case, engine;
+    enum choice on_disk, packed;
     uint64_t min_keys, max_shrink, max_removed;
-    char *recipient_delimiter;
+    enum {
+        DELIMITERS_UNSET,
+        DELIMITERS_PLUS,
+        DELIMITERS_MINUS,
+        DELIMITERS_BOTH,
+        DELIMITERS_NONE,
+    } recipient_delimiter;
     enum choice keep_previous, optional;
     uint64_t load_timeout;
 };

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/compiler.h"
-#include "base/hash.h"
 #include "base/random.h"
 #include "phf/cycles.h"
 

@@ -15,7 +15,7 @@
 #define MAX_STEPS 100000000
 
 /* Keys that share one increment: all of them, or those on one side of a cut. */
-struct run {
+struct streak {
     const int64_t *w;
     size_t count;
     uint64_t *budget;
@@ -31,11 +31,11 @@ static int64_t modulo(int64_t x, int64_t n)
 }
 
 /* Q(a): j - i - 1 whole cells must fit between keys i and j. */
-static int64_t upper_bound(struct run run, int64_t n)
+static int64_t upper_bound(struct streak streak, int64_t n)
 {
-    for (size_t i = 0; i < run.count && spend(run.budget, run.count - i); i++)
-        for (size_t j = i + 2; j < run.count; j++)
-            n = MIN(n, (run.w[j] - run.w[i] - 1) / (int64_t)(j - i - 1));
+    for (size_t i = 0; i < streak.count && spend(streak.budget, streak.count - i); i++)
+        for (size_t j = i + 2; j < streak.count; j++)
+            n = MIN(n, (streak.w[j] - streak.w[i] - 1) / (int64_t)(j - i - 1));
     return n;
 }
 
@@ -53,12 +53,12 @@ static int64_t fit_multiple(int64_t n, int64_t least, int64_t most)
 }
 
 /* Q(c): any two gaps must hold boundaries a multiple of N apart. */
-static int64_t fit_pairs(struct run run, int64_t n)
+static int64_t fit_pairs(struct streak streak, int64_t n)
 {
-    const int64_t *w = run.w;
+    const int64_t *w = streak.w;
 
-    for (size_t i = 0; i + 1 < run.count && spend(run.budget, run.count - i); i++)
-        for (size_t j = i + 1; j + 1 < run.count; j++)
+    for (size_t i = 0; i + 1 < streak.count && spend(streak.budget, streak.count - i); i++)
+        for (size_t j = i + 1; j + 1 < streak.count; j++)
             n = fit_multiple(n, w[j] + 1 - w[i + 1], w[j + 1] - (w[i] + 1));
     return n;
 }
@@ -67,11 +67,11 @@ static int64_t fit_pairs(struct run run, int64_t n)
  * Step Q(f): returns n if the anchor is admissible for it, and otherwise the next smaller number
  * for which it might be.
  */
-static int64_t fit_anchor(struct run run, int64_t n, int64_t anchor)
+static int64_t fit_anchor(struct streak streak, int64_t n, int64_t anchor)
 {
-    const int64_t *w = run.w;
+    const int64_t *w = streak.w;
 
-    for (size_t i = 0; i + 1 < run.count; i++)
+    for (size_t i = 0; i + 1 < streak.count; i++)
         n = anchor <= w[i] ? fit_multiple(n, w[i] + 1 - anchor, w[i + 1] - anchor)
                            : fit_multiple(n, anchor - w[i + 1], anchor - w[i] - 1);
     return n;
@@ -81,21 +81,21 @@ static int64_t fit_anchor(struct run run, int64_t n, int64_t anchor)
  * Steps Q(e) to (g). Admissible boundaries can slide right until one meets a key, so it is enough
  * to try the keys as anchors.
  */
-static int64_t fit_run(struct run run, int64_t n)
+static int64_t fit_run(struct streak streak, int64_t n)
 {
     int64_t best = 1;
 
-    n = fit_pairs(run, n);
-    for (size_t i = 0; i < run.count && best < n && spend(run.budget, run.count); i++) {
-        int64_t fitted = fit_anchor(run, n, run.w[i]);
+    n = fit_pairs(streak, n);
+    for (size_t i = 0; i < streak.count && best < n && spend(streak.budget, streak.count); i++) {
+        int64_t fitted = fit_anchor(streak, n, streak.w[i]);
 
         best = MAX(best, fitted);
     }
     return best;
 }
 
-/* Q(d): the largest N up to `n` that suits both runs, either of which may be empty. */
-static int64_t largest_divisor(struct run left, struct run right, int64_t n)
+/* Q(d): the largest N up to `n` that suits both streaks, either of which may be empty. */
+static int64_t largest_divisor(struct streak left, struct streak right, int64_t n)
 {
     for (int64_t before = 0; n != before && *left.budget > 0;) {
         before = n;
@@ -106,41 +106,42 @@ static int64_t largest_divisor(struct run left, struct run right, int64_t n)
     return n;
 }
 
-/* Q(h): the least place, within its cell, that the run's first key can have. */
-static int64_t least_offset(struct run run, int64_t n)
+/* Q(h): the least place, within its cell, that the streak's first key can have. */
+static int64_t least_offset(struct streak streak, int64_t n)
 {
     int64_t least = n;
 
-    for (size_t i = 0; i < run.count && spend(run.budget, run.count); i++)
-        if (modulo(run.w[0] - run.w[i], n) < least && fit_anchor(run, n, run.w[i]) == n)
-            least = modulo(run.w[0] - run.w[i], n);
+    for (size_t i = 0; i < streak.count && spend(streak.budget, streak.count); i++)
+        if (modulo(streak.w[0] - streak.w[i], n) < least && fit_anchor(streak, n, streak.w[i]) == n)
+            least = modulo(streak.w[0] - streak.w[i], n);
     return least;
 }
 
-/* C(h1): how soon after the run's last key the next boundary can come. */
-static int64_t least_overhang(struct run run, int64_t n)
+/* C(h1): how soon after the streak's last key the next boundary can come. */
+static int64_t least_overhang(struct streak streak, int64_t n)
 {
-    int64_t last = run.w[run.count - 1];
+    int64_t last = streak.w[streak.count - 1];
     int64_t least = n;
 
-    for (size_t i = 0; i < run.count && spend(run.budget, run.count); i++)
-        if (modulo(run.w[i] - last, n) + 1 < least && fit_anchor(run, n, run.w[i] + 1) == n)
-            least = modulo(run.w[i] - last, n) + 1;
+    for (size_t i = 0; i < streak.count && spend(streak.budget, streak.count); i++)
+        if (modulo(streak.w[i] - last, n) + 1 < least &&
+            fit_anchor(streak, n, streak.w[i] + 1) == n)
+            least = modulo(streak.w[i] - last, n) + 1;
     return least;
 }
 
-static struct run whole_run(const uint64_t *keys, size_t count, uint64_t *budget)
+static struct streak whole_run(const uint64_t *keys, size_t count, uint64_t *budget)
 {
-    return (struct run){(const int64_t *)keys, count, budget};
+    return (struct streak){(const int64_t *)keys, count, budget};
 }
 
-/* With fewer than three keys in a run nothing bounds N, and this is as good as any larger. */
-static int64_t span_of(struct run run)
+/* With fewer than three keys in a streak nothing bounds N, and this is as good as any larger. */
+static int64_t span_of(struct streak streak)
 {
-    return MAX(run.w[run.count - 1] - run.w[0], 1);
+    return MAX(streak.w[streak.count - 1] - streak.w[0], 1);
 }
 
-static enum search finish(struct quotient *f, struct run all)
+static enum search finish(struct quotient *f, struct streak all)
 {
     f->size = quotient_slot(f, (uint64_t)all.w[all.count - 1]) + 1;
     return *all.budget > 0 ? SEARCH_FOUND : SEARCH_GAVE_UP;
@@ -149,29 +150,29 @@ static enum search finish(struct quotient *f, struct run all)
 enum search quotient_solve(struct quotient *f, const uint64_t *keys, size_t count)
 {
     uint64_t budget = MAX_STEPS;
-    struct run all = whole_run(keys, count, &budget);
+    struct streak all = whole_run(keys, count, &budget);
 
     if (keys[count - 1] >= QUOTIENT_KEY_LIMIT)
         return SEARCH_OVERFLOW;
 
-    int64_t n = largest_divisor(all, (struct run){0}, upper_bound(all, span_of(all)));
+    int64_t n = largest_divisor(all, (struct streak){0}, upper_bound(all, span_of(all)));
     *f = (struct quotient){.n = n, .s = least_offset(all, n) - all.w[0], .cut = all.w[count - 1]};
     return finish(f, all);
 }
 
 /* The cut comes after the first t keys. */
-static struct run left_of(struct run all, size_t t)
+static struct streak left_of(struct streak all, size_t t)
 {
-    return (struct run){all.w, t, all.budget};
+    return (struct streak){all.w, t, all.budget};
 }
 
-static struct run right_of(struct run all, size_t t)
+static struct streak right_of(struct streak all, size_t t)
 {
-    return (struct run){all.w + t, all.count - t, all.budget};
+    return (struct streak){all.w + t, all.count - t, all.budget};
 }
 
 /* C(b) */
-static int64_t cut_upper_bound(struct run all, size_t t)
+static int64_t cut_upper_bound(struct streak all, size_t t)
 {
     return upper_bound(right_of(all, t), upper_bound(left_of(all, t), span_of(all)));
 }
@@ -180,7 +181,7 @@ static int64_t cut_upper_bound(struct run all, size_t t)
  * Step C(g). The paper says the minimum, but the bound must hold for every pair across the cut, so
  * it is the maximum.
  */
-static int64_t least_gap(struct run all, size_t t, int64_t n)
+static int64_t least_gap(struct streak all, size_t t, int64_t n)
 {
     int64_t left = 0;
     int64_t right = 0;
@@ -193,10 +194,10 @@ static int64_t least_gap(struct run all, size_t t, int64_t n)
 }
 
 /* C(c) to (j), and S(f) to (k): the right side moves into the cell after the left side's last. */
-static enum search solve_for_cut(struct quotient *f, struct run all, size_t t)
+static enum search solve_for_cut(struct quotient *f, struct streak all, size_t t)
 {
-    struct run left = left_of(all, t);
-    struct run right = right_of(all, t);
+    struct streak left = left_of(all, t);
+    struct streak right = right_of(all, t);
     int64_t cut = all.w[t - 1];
     int64_t n = largest_divisor(left, right, cut_upper_bound(all, t));
     int64_t overhang = least_overhang(left, n);
@@ -218,7 +219,7 @@ static enum search solve_for_cut(struct quotient *f, struct run all, size_t t)
 enum search quotient_cut_solve(struct quotient *f, const uint64_t *keys, size_t count)
 {
     uint64_t budget = MAX_STEPS;
-    struct run all = whole_run(keys, count, &budget);
+    struct streak all = whole_run(keys, count, &budget);
     struct quotient candidate;
 
     if (count == 1 || keys[count - 1] >= QUOTIENT_KEY_LIMIT)
@@ -236,7 +237,7 @@ enum search quotient_cut_solve(struct quotient *f, const uint64_t *keys, size_t 
 enum search quotient_cut_fast_solve(struct quotient *f, const uint64_t *keys, size_t count)
 {
     uint64_t budget = MAX_STEPS;
-    struct run all = whole_run(keys, count, &budget);
+    struct streak all = whole_run(keys, count, &budget);
     double shortest = 0;
     size_t best = 0;
 

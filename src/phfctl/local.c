@@ -11,16 +11,15 @@
 #include "base/files/scratch.h"
 #include "base/json.h"
 #include "base/log.h"
-#include "base/magic.h"
 #include "base/memory.h"
+#include "builder/image/write.h"
 #include "config/defaults.h"
 #include "config/load.h"
-#include "match/snapshot.h"
 #include "phfctl/command.h"
 #include "phfctl/progress_bar.h"
 #include "reload/machine/guards.h"
 
-typedef bool table_user(const struct dictionary *table, const struct invocation *invocation,
+typedef bool table_user(const struct table *table, const struct invocation *invocation,
                         struct error *error);
 
 static bool is_given(const struct invocation *invocation, const char *name)
@@ -44,10 +43,10 @@ static void warn_of_unused_options(const struct invocation *invocation)
 
 /* Weighs the table against the snapshot that it would replace, by the guards that were given. */
 static bool passes_guards(const struct invocation *invocation, struct table_config options,
-                          struct dictionary *table, const char *folder, struct error *error)
+                          struct table *table, const char *folder, struct error *error)
 {
-    char format[] = "snapshot";
-    struct table_config old_options = {.file = (char *)invocation->output, .source.format = format};
+    struct table_config old_options = {.file = (char *)invocation->output,
+                                       .source.format = FORMAT_SNAPSHOT};
     struct difference difference = {0};
     struct progress progress = {0};
     struct loaded old;
@@ -62,9 +61,10 @@ static bool passes_guards(const struct invocation *invocation, struct table_conf
              (struct load_input){&old_options, .place = {folder, LOAD_SAVED_COPY}}, &old, error) ||
          error_set(error, "%s (the guards cannot be applied without it)", error->text)) &&
         (options.max_removed == 100 ||
-         dictionary_compare(old.table, table, folder, &progress, &difference, error)) &&
-        guards_admit(&options, &(struct generation){.table = old.table, .info = old.table->info},
-                     &(struct generation){.table = table, .info = table->info}, difference,
+         table_compare(old.table, table, folder, &progress, &difference, error)) &&
+        guards_admit(&options,
+                     &(struct generation){.table = old.table, .info = table_info(old.table)},
+                     &(struct generation){.table = table, .info = table_info(table)}, difference,
                      "build without that guard", error);
     loaded_free(&old);
     return passes;
@@ -76,14 +76,10 @@ static enum exit_status with_table(const struct invocation *invocation, struct l
     struct loaded loaded = {0};
     struct error error;
     struct config *config = config_for_file(invocation->arguments, invocation->words[0], &error);
-    char memory[] = "memory";
-    char no[] = "no";
 
-    /* Without a folder the table is plain, which changes none of its rows. */
-    if (config != NULL && place.folder == NULL) {
-        config->tables->storage = memory;
-        config->tables->compress = no;
-    }
+    /* Without a folder the table is direct, which changes none of its rows. */
+    if (config != NULL && place.folder == NULL)
+        config->tables->on_disk = config->tables->packed = CHOICE_NO;
 
     bool good = config != NULL &&
                 load_table_with_progress_bar((struct load_input){config->tables, .place = place},
@@ -132,12 +128,12 @@ static void add_json_line(struct buf *out, const struct pair *pair)
     buf_add(out, SLICE("}\n"));
 }
 
-/* A key that the dictionary had to write out lasts only until the next row, and so is copied. */
-static bool collect(const struct dictionary *table, struct pair *pairs, struct arena *keys)
+/* A key that the table had to write out lasts only until the next row, and so is copied. */
+static bool collect(const struct table *table, struct pair *pairs, struct arena *keys)
 {
-    struct dictionary_cursor cursor = {0};
+    struct table_cursor cursor = {0};
 
-    for (struct pair *pair = pairs; dictionary_next(table, &cursor, pair); pair++) {
+    for (struct pair *pair = pairs; table_next(table, &cursor, pair); pair++) {
         if (pair->key.data != cursor.key.text)
             continue;
 
@@ -149,13 +145,13 @@ static bool collect(const struct dictionary *table, struct pair *pairs, struct a
     return true;
 }
 
-static bool dump(const struct dictionary *table, const struct invocation *invocation,
+static bool dump(const struct table *table, const struct invocation *invocation,
                  struct error *error)
 {
-    struct pair *pairs = calloc(table->info.keys + 1, sizeof *pairs);
+    struct pair *pairs = calloc(table_info(table).keys + 1, sizeof *pairs);
     struct arena keys = {0};
     struct buf line = {0};
-    size_t count = table->info.keys;
+    size_t count = table_info(table).keys;
     bool good = pairs != NULL && collect(table, pairs, &keys);
 
     (void)invocation;
@@ -173,19 +169,24 @@ static bool dump(const struct dictionary *table, const struct invocation *invoca
     return good;
 }
 
-static bool write_snapshot(const void *table, int fd)
+static bool write_to_fd(void *fd, struct slice bytes)
 {
-    return dictionary_write(table, fd);
+    return write_all(*(int *)fd, bytes);
 }
 
-static bool build(const struct dictionary *table, const struct invocation *invocation,
+static bool write_snapshot(const void *table, int fd)
+{
+    return image_write(table, write_to_fd, &fd);
+}
+
+static bool build(const struct table *table, const struct invocation *invocation,
                   struct error *error)
 {
-    struct table_info info = table->info;
+    struct table_info info = table_info(table);
     mode_t mask = umask(0);
 
     umask(mask);
-    if (!dictionary_link(table, invocation->output, 0666 & ~mask) &&
+    if (!image_link(table, invocation->output, 0666 & ~mask) &&
         !replace_file(invocation->output, 0666, write_snapshot, table, error))
         return false;
     printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
@@ -193,12 +194,12 @@ static bool build(const struct dictionary *table, const struct invocation *invoc
     return true;
 }
 
-static bool explain(const struct dictionary *table, const struct invocation *invocation,
+static bool explain(const struct table *table, const struct invocation *invocation,
                     struct error *error)
 {
     struct buf text = {0};
 
-    dictionary_explain(table, slice_of(invocation->words[1]), &text);
+    table_explain(table, slice_of(invocation->words[1]), &text);
 
     bool good = print_and_empty(&text, error);
     buf_free(&text);

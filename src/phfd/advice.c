@@ -89,9 +89,12 @@ static void keep_if_better(struct search *search, const struct table_config *tab
     search->has_found = true;
     buf_free(&advice->first_rows);
     findings_free(&advice->findings);
-    *advice = (struct advice){
-        *table,           loaded->table->info.keys, loaded->is_sampled, loaded->first_rows,
-        loaded->findings, advice->strings};
+    *advice = (struct advice){*table,
+                              table_info(loaded->table).keys,
+                              loaded->is_sampled,
+                              loaded->first_rows,
+                              loaded->findings,
+                              advice->strings};
     loaded->first_rows = (struct buf){0};
     loaded->findings = (struct findings){0};
 }
@@ -112,12 +115,12 @@ static void try_options(struct search *search, const struct table_config *before
         search->trials++ >= MAX_TRIALS)
         return;
     input.config = table;
-    input.sample.reads_on = table->source.bad_rows != NULL;
+    input.sample.reads_on = table->source.skips_bad_rows != CHOICE_UNSET;
 
     bool good = load_table_with_progress_bar(input, &loaded, &error);
     if (good)
         keep_if_better(search, table, &loaded);
-    dictionary_unref(loaded.table);
+    table_unref(loaded.table);
     loaded.table = NULL;
     follow(search, table, &loaded, good);
     loaded_free(&loaded);

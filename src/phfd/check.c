@@ -11,26 +11,111 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/threads/parallel.h"
+#include "config/config.h"
 #include "config/defaults.h"
 #include "config/token.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
 #include "phfd/advice.h"
-#include "phfd/suggest.h"
 #include "source/io/file.h"
 
 /* What the daemon and each of its workers take beyond what this check has at its start. */
 #define DAEMON_MEMORY (4 * MIB)
 #define WORKER_MEMORY MIB
 
-/* A snapshot of a hash table has no rows to read, so any of its entries stand in for them. */
-static void print_entries(const struct dictionary *table)
+static bool needs_quotes(struct slice word)
+{
+    for (size_t i = 0; i < word.len; i++)
+        if (!is_table_name_byte(word.data[i]) && !slice_has(SLICE("./,:+@%="), word.data[i]))
+            return true;
+    return slice_starts(word, SLICE("=")); /* zsh expands that */
+}
+
+static void add_shell_word(struct buf *out, struct slice word)
+{
+    bool quoted = needs_quotes(word);
+
+    buf_add(out, quoted ? SLICE(" '") : SLICE(" "));
+    for (size_t i = 0; i < word.len; i++)
+        buf_add(out, word.data[i] == '\'' ? SLICE("'\\''") : (struct slice){word.data + i, 1});
+    buf_add(out, quoted ? SLICE("'") : SLICE(""));
+}
+
+static void add_flag(struct buf *out, const struct option *option, struct slice value)
+{
+    bool is_flag = option->kind == OPTION_FLAG;
+
+    buf_printf(out, " --%s%s", is_flag && slice_equal(value, SLICE("no")) ? "no-" : "",
+               option->name);
+    if (!is_flag)
+        add_shell_word(out, value);
+}
+
+static void add_setting(struct buf *out, const char *name, struct slice value)
+{
+    const char *quote = "";
+
+    if (slice_has(value, ' ') || slice_has(value, '\t') || value.data[0] == '"' ||
+        value.data[0] == '\'')
+        quote = slice_has(value, '"') ? "'" : "\"";
+    buf_printf(out, "%s = %s%.*s%s\n", name, quote, (int)value.len, value.data, quote);
+}
+
+static void add_options(const struct table_config *table, bool as_flags, struct buf *out)
+{
+    struct table_config defaults = {.file = table->file, .url = table->url};
+    struct buf value = {0};
+
+    options_reset(SECTION_TABLE, &defaults);
+    for (const struct option *option = NULL;
+         (option = options_differ(SECTION_TABLE, table, &defaults, option)) != NULL;) {
+        value.len = 0;
+        option_format(option, table, &value);
+        if (value.len > 0 && as_flags)
+            add_flag(out, option, buf_slice(&value));
+        else if (value.len > 0)
+            add_setting(out, option->name, buf_slice(&value));
+    }
+    out->failed |= value.failed;
+    buf_free(&value);
+}
+
+/* Adds a [table] section or, with `as_flags`, a command. */
+static void suggest_table(const struct table_config *table, bool as_flags, struct buf *out)
+{
+    struct buf word = {0};
+
+    if (!as_flags) {
+        /* A relative path in a configuration starts at its folder, and this one starts here. */
+        char *folder = table->file[0] != '/' && table->url == NULL ? realpath(".", NULL) : NULL;
+
+        buf_printf(&word, "%s%s%s", folder != NULL ? folder : "", folder != NULL ? "/" : "",
+                   table->file);
+        buf_printf(out, "[table %s]\n", table->name);
+        if (!word.failed)
+            add_setting(out, "file", buf_slice(&word));
+        add_options(table, false, out);
+        free(folder);
+    } else {
+        buf_add(out, SLICE("phfd"));
+        add_options(table, true, out);
+        buf_printf(&word, "%s=%s", table->name, table->file);
+        add_shell_word(out, buf_slice(&word));
+        buf_add_byte(out, '\n');
+    }
+    out->failed |= word.failed;
+    buf_free(&word);
+}
+
+/* A snapshot that is loaded as it is has no rows to read, so any of its entries stand in for them.
+ */
+static void print_entries(const struct table *table)
 {
     struct workspace workspace = {.window_size = MIB};
-    struct dictionary_cursor cursor = {.workspace = &workspace};
+    struct table_cursor cursor = {.workspace = &workspace};
     struct pair pair;
 
-    for (int i = 0; i < SHOWN_ROWS && dictionary_next(table, &cursor, &pair); i++)
+    for (int i = 0; i < SHOWN_ROWS && table_next(table, &cursor, &pair); i++)
         printf("  entry    %s -> %s\n", QUOTED(pair.key), QUOTED(pair.value));
     workspace_free(&workspace);
 }
@@ -63,14 +148,14 @@ struct check {
 static void report(const struct check *check, const struct table_config *config,
                    const struct loaded *loaded)
 {
-    struct table_info info = loaded->table->info;
+    struct table_info info = table_info(loaded->table);
 
     print_title(config, "");
     print_lines("read as", &loaded->summary);
     print_lines("columns", &loaded->layout);
-    if (!dictionary_is_exact(loaded->table))
-        printf("  match    %s\n", loaded->table->match->name);
-    if (!dictionary_is_plain(loaded->table))
+    if (!info.match->is_literal)
+        printf("  match    %s\n", info.match->name);
+    if (!info.is_direct)
         printf("  storage  %s%s\n", info.on_disk ? "disk" : "memory",
                info.packed ? ", compressed with zstd" : "");
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
@@ -105,13 +190,13 @@ static void add_needs(struct memory_needs *needs, const struct table_config *con
                       const struct loaded *loaded)
 {
     /* A table's last huge page is resident as a whole. */
-    uint64_t bytes = loaded->table->info.bytes;
+    uint64_t bytes = table_info(loaded->table).bytes;
     bytes += bytes >= MIB ? 2 * MIB : 16 * KIB;
 
     needs->reload_peak = MAX(needs->reload_peak, needs->tables + MAX(loaded->peak_memory, bytes));
     needs->tables += bytes;
     needs->serving += config->keep_previous == CHOICE_YES ? 2 * bytes : bytes;
-    if (loaded->table->table != NULL && dictionary_is_plain(loaded->table))
+    if (builder_may_patch(loaded->table))
         needs->dead += bytes / 4;
 }
 
@@ -167,7 +252,7 @@ static bool check_table(struct check *check, struct load_input input, struct mem
     }
 
     /* The trials need the room. */
-    dictionary_unref(loaded.table);
+    table_unref(loaded.table);
     loaded.table = NULL;
     if (advice_find(&advice, input, &loaded, good))
         report_advice(check, config, &advice);
@@ -215,7 +300,7 @@ static const char *choose_folder(const struct config *config, struct path *state
     bool is_needed = false;
 
     for (size_t i = 0; i < config->table_count; i++)
-        is_needed |= option_is(config->tables[i].storage, "disk");
+        is_needed |= config->tables[i].on_disk == CHOICE_YES;
     if (wanted == NULL && !(is_service && config->server.state_dir == NULL))
         return NULL;
     if (wanted != NULL && access(wanted, F_OK) != 0)

@@ -22,7 +22,7 @@ struct splice {
 
 /* How to get a value again. A splice with a claim owns its value. */
 struct claim {
-    const struct dictionary *dictionary;
+    const struct table *table;
     size_t key_len;
     char key[];
 };
@@ -71,7 +71,7 @@ static void add_claim(struct output *output, struct splice *splice)
         output->splices.failed = true;
         return;
     }
-    *splice->claim = (struct claim){output->source->dictionary, key.len};
+    *splice->claim = (struct claim){output->source->table, key.len};
     copy_bytes(splice->claim->key, key.data, key.len);
     output->key_bytes += sizeof *splice->claim + key.len;
     splice->value.data = NULL;
@@ -248,13 +248,12 @@ bool output_refill(struct output *output, struct workspace *workspace)
         if (!is_missing(splice))
             continue;
         lookups[count].key = (struct slice){splice->claim->key, splice->claim->key_len};
-        dictionary_begin_lookups(splice->claim->dictionary, &lookups[count], 1, workspace);
+        table_begin_lookups(splice->claim->table, &lookups[count], 1, workspace);
         splices[count++] = splice;
     }
     workspace_read(workspace);
     for (size_t i = 0; refilled && i < count; i++)
-        refilled = dictionary_end_lookup(splices[i]->claim->dictionary, &lookups[i], MAX_VALUE,
-                                         workspace) &&
+        refilled = table_end_lookup(splices[i]->claim->table, &lookups[i], MAX_VALUE, workspace) &&
                    lookups[i].found && lookups[i].value.len == splices[i]->value.len &&
                    hold(output, splices[i], lookups[i].value);
     workspace_end(workspace);

@@ -4,8 +4,9 @@
  * values costs little memory, and protocols need no state to resume from. The table must stay
  * alive while output_borrows() says so.
  *
- * A table that is not plain has no value to refer to. There the output holds copies, up to a second
- * budget. Past that it keeps only the key, and the value is looked up again when its turn comes.
+ * A table that is not direct has no value to refer to. There the output holds copies, up to a
+ * second budget. Past that it keeps only the key, and the value is looked up again when its turn
+ * comes.
  */
 #pragma once
 
@@ -44,7 +45,7 @@ static inline struct envelope envelope_none(struct slice value)
 }
 
 struct row_source {
-    const struct dictionary *dictionary;
+    const struct table *table;
     struct slice key;
     bool may_hold; /* there is room for a copy of its value */
 };

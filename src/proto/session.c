@@ -194,7 +194,8 @@ static size_t wanted_size(const struct session *session, const struct pending_lo
 {
     if (pending->needs_no_data)
         return 0;
-    return session->worker->value_bytes < HELD_BUDGET && !session->worker->is_crowded
+    return pending->rewrites_value ||
+                   (session->worker->value_bytes < HELD_BUDGET && !session->worker->is_crowded)
                ? MAX_VALUE
                : output_copy_limit(&session->output);
 }
@@ -206,17 +207,17 @@ static void answer_lookup(struct session *session, const struct pending_lookup *
     struct lookup_counters *counters = &pending->entry->state->counters[worker->index];
     struct row_source source = {pending->entry->current->table, lookup->key, !worker->is_crowded};
 
-    if (!dictionary_end_lookup(source.dictionary, lookup, wanted_size(session, pending),
-                               &worker->workspace)) {
+    if (!table_end_lookup(source.table, lookup, wanted_size(session, pending),
+                          &worker->workspace)) {
         fail_lookup(session, pending);
         return;
     }
     counter_add(lookup->found ? &counters->hits : &counters->misses, 1);
-    if (lookup->found && !pending->entry->is_plain && !pending->needs_no_data)
+    if (lookup->found && !pending->entry->is_direct && !pending->needs_no_data)
         session->yielding |= (worker->value_bytes += lookup->value.len) >= HELD_BUDGET;
 
     struct mark before = output_mark(&session->output);
-    session->output.source = pending->entry->is_plain ? NULL : &source;
+    session->output.source = pending->entry->is_direct ? NULL : &source;
     pending->reply(session, pending, lookup);
     session->output.source = NULL;
     session_keep_table(session, pending->entry, before);
@@ -232,8 +233,8 @@ static size_t begin_lookups(struct worker_context *worker, size_t first, size_t 
 
         while (end < count && worker->pending[end].entry == entry)
             end++;
-        first += dictionary_begin_lookups(entry->current->table, worker->lookups + first,
-                                          end - first, &worker->workspace);
+        first += table_begin_lookups(entry->current->table, worker->lookups + first, end - first,
+                                     &worker->workspace);
     }
     return first;
 }
@@ -269,13 +270,13 @@ void session_flush(struct session *session)
         struct mark before = output_mark(&session->output);
         size_t hits = 0;
 
-        if (UNLIKELY(!entry->is_plain)) {
+        if (UNLIKELY(!entry->is_direct)) {
             answer_any_tables(session, first, count);
             return;
         }
         while (end < count && worker->pending[end].entry == entry)
             end++;
-        dictionary_lookup(entry->current->table, worker->lookups + first, end - first);
+        table_lookup(entry->current->table, worker->lookups + first, end - first);
         for (size_t i = first; i < end; i++) {
             hits += worker->lookups[i].found;
             worker->pending[i].reply(session, &worker->pending[i], &worker->lookups[i]);
@@ -418,9 +419,9 @@ void session_refuse_key(struct session *session, const struct table_entry *entry
     if (key.len > MAX_KEY)
         session_fail(session, FAULT_TOO_LARGE, "the key has %zu bytes; the limit is 4 KiB",
                      key.len);
-    else if (entry->patterns != NULL)
+    else if (entry->has_patterns)
         session_fail(session, FAULT_BAD_REQUEST, "key %s is not %s, as table %s needs", QUOTED(key),
-                     entry->patterns->match->accepted, entry->name.data);
+                     entry->current->info.match->accepted, entry->name.data);
     else
         refuse_foreign_key(session, entry->name.data, key);
 }

@@ -21,6 +21,7 @@ struct pending_lookup {
     reply_fn *reply;
     unsigned style;       /* any number that the reply function needs */
     bool needs_no_data;   /* the reply tells at most the value's length */
+    bool rewrites_value;  /* the reply needs the value's data at once */
     struct slice context; /* any text that it needs, such as the key as it was sent */
 };
 
@@ -41,7 +42,7 @@ struct worker_context {
     struct lookup lookups[LOOKUP_BATCH];
     struct pending_lookup pending[LOOKUP_BATCH];
 
-    /* These are for tables that are not plain, and are of use only within one call. */
+    /* These are for tables that are not direct, and are of use only within one call. */
     struct workspace workspace;
     bool is_crowded;    /* the network layer has no room for more copies of values */
     size_t value_bytes; /* of the values that have been found */
@@ -213,8 +214,8 @@ static inline bool session_check_key(struct session *session, const struct table
                                      struct slice key)
 {
     if (LIKELY(key.len <= MAX_KEY &&
-               (LIKELY(entry->patterns == NULL) ? view_owns(session->worker->view, entry, key)
-                                                : dictionary_accepts(entry->patterns, key))))
+               (LIKELY(!entry->has_patterns) ? view_owns(session->worker->view, entry, key)
+                                             : table_accepts(entry->current->table, key))))
         return true;
     session_refuse_key(session, entry, key);
     return false;

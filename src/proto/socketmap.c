@@ -42,12 +42,13 @@ static void write_hit(struct session *session, struct slice value, bool lasts)
 static void answer(struct session *session, const struct pending_lookup *pending,
                    const struct lookup *lookup)
 {
-    const struct dictionary *table = pending->entry->patterns;
+    const struct generation *current = pending->entry->current;
     struct buf adapted = {0};
 
     if (!lookup->found) {
         buf_add(&session->output.text, SLICE("9:NOTFOUND ,"));
-    } else if (table != NULL && dictionary_adapt_for_postfix(table, lookup, &adapted)) {
+    } else if (pending->rewrites_value && lookup->value.len <= MAX_REPLY &&
+               current->info.match->adapt_for_postfix(current->table, lookup, &adapted)) {
         write_hit(session, buf_slice(&adapted), false);
         session->output.text.failed |= adapted.failed;
         buf_free(&adapted);
@@ -62,8 +63,7 @@ static void answer(struct session *session, const struct pending_lookup *pending
  */
 static bool misses_if_malformed(const struct table_entry *entry, struct slice key)
 {
-    return entry->patterns != NULL && key.len <= MAX_KEY &&
-           dictionary_can_read(entry->patterns, key);
+    return entry->has_patterns && key.len <= MAX_KEY && table_can_read(entry->current->table, key);
 }
 
 static void look_up(struct session *session, struct slice request)
@@ -77,8 +77,12 @@ static void look_up(struct session *session, struct slice request)
         session_fail(session, FAULT_BAD_REQUEST, "send a table's name, a space and a key");
     else if ((entry = session_table(session, table)) != NULL &&
              (misses_if_malformed(entry, key) || session_check_key(session, entry, key)))
-        session_queue_lookup(session, key,
-                             (struct pending_lookup){.entry = entry, .reply = answer});
+        session_queue_lookup(
+            session, key,
+            (struct pending_lookup){.entry = entry,
+                                    .reply = answer,
+                                    .rewrites_value =
+                                        entry->current->info.match->adapt_for_postfix != NULL});
 }
 
 static size_t take(struct session *session, char *in, size_t len)

@@ -1,11 +1,8 @@
 #include "reload/build.h"
 
-#include "base/memory.h"
 #include "base/random.h"
 #include "base/threads/parallel.h"
-#include "config/defaults.h"
-#include "match/kinds.h"
-#include "match/snapshot.h"
+#include "builder/image/load.h"
 #include "table/engines/engines.h"
 
 #define FIRST_LOAD "the table had no data yet"
@@ -16,93 +13,51 @@ static bool out_of_memory(const struct build *build)
     return error_no_memory_for(build->error, build->config->file);
 }
 
-/* The position of an option's value among the words that it may have, if it is set. */
-static size_t word_number(const char *value, const char *(*word)(size_t), size_t otherwise)
+static bool check_fold(const struct build *build, const struct match *match, enum fold fold)
 {
-    size_t number = 0;
+    const struct table_info *saved = &source_info(build->source)->saved;
 
-    if (value == NULL)
-        return otherwise;
-    while (strcmp(value, word(number)) != 0)
-        number++;
-    return number;
-}
-
-static enum fold fold_of(const struct table_config *config, enum fold otherwise)
-{
-    return (enum fold)word_number(config->fold_case, fold_name, otherwise);
-}
-
-static bool check_fold(const struct build *build, enum fold fold)
-{
-    if (fold != FOLD_NONE && build->shard != NULL)
+    if (saved->match != NULL && match->takes_fold_case && fold != saved->fold_case)
         return error_set(build->error,
-                         "%s: fold-case cannot go with shards, as a key is routed in the "
-                         "case that it is asked in; set fold-case = no",
-                         build->config->file);
-    return fold_is_available(fold) ||
-           error_transient(build->error,
-                           "%s: cannot load the C.UTF-8 locale, which knows the case of letters; "
-                           "install it, or set fold-case = ascii",
-                           build->config->file);
+                         "%s: the snapshot's keys were %sfolded to lower case (fold-case = %s); "
+                         "remove fold-case, or build it again from its source with that option",
+                         build->config->file, saved->fold_case != FOLD_NONE ? "" : "not ",
+                         fold_name(saved->fold_case));
+    return fold == FOLD_NONE || build->shard == NULL ||
+           error_set(build->error,
+                     "%s: fold-case cannot go with shards, as a key is routed in the "
+                     "case that it is asked in; set fold-case = no",
+                     build->config->file);
 }
 
-static bool choose_match(const struct build *build, const char *implied, const struct match **match)
+static bool choose_match(const struct build *build, const struct match *implied,
+                         const struct match **match)
 {
-    const char *name = build->config->source.match;
+    const struct match *named = options_match(&build->config->source);
 
-    if (name != NULL && implied != NULL && strcmp(name, implied) != 0)
+    if (named != NULL && implied != NULL && named != implied)
         return error_set(build->error, "%s: this file is for match = %s, and not %s; remove match",
-                         build->config->file, implied, name);
-    name = name != NULL ? name : implied;
-    *match = name != NULL ? match_named(slice_of(name)) : &exact_match;
+                         build->config->file, implied->name, named->name);
+    *match = named != NULL ? named : implied != NULL ? implied : &exact_match;
     return true;
 }
 
-/*
- * Rows are spilled for a table that is to be in memory too, if they might pass the memory limit
- * although the table will not.
+/* A snapshot stays compressed, and the daemon's own copy stays on disk, unless an option says so.
  */
-static bool choose_storage(const struct build *build, const struct match *match,
-                           struct storage_options *storage)
+static struct storage_options choose_storage(const struct build *build, const struct match *match)
 {
     const struct table_config *config = build->config;
-    bool is_limited = memory_limit() != 0 && match == &exact_match;
+    const struct table_info *saved = &source_info(build->source)->saved;
+    bool inherits = saved->match == match;
 
-    *storage = (struct storage_options){
-        .on_disk =
-            config->storage != NULL ? option_is(config->storage, "disk") : build->was_on_disk,
-        .packed =
-            config->compress != NULL ? option_is(config->compress, "zstd") : build->was_packed,
+    return (struct storage_options){
+        .on_disk = config->on_disk != CHOICE_UNSET
+                       ? config->on_disk == CHOICE_YES
+                       : inherits && saved->on_disk && build->place.purpose == LOAD_SAVED_COPY,
+        .packed = config->packed != CHOICE_UNSET ? config->packed == CHOICE_YES
+                                                 : inherits && saved->packed,
+        .folder = build->place.folder,
     };
-    storage->only_saved = build->place.purpose == LOAD_TO_SAVE && (storage->on_disk || is_limited);
-    if (storage_needs_file(*storage) || (storage->packed && is_limited))
-        storage->folder = build->place.folder;
-    if (match != &exact_match && (storage->on_disk || storage->packed))
-        return error_set(
-            build->error, "%s: %s is for exact tables, and this one has match = %s; remove it",
-            config->file, storage->on_disk ? "storage = disk" : "compress = zstd", match->name);
-    if (storage->on_disk && storage->folder == NULL)
-        return error_set(build->error,
-                         "%s: storage = disk keeps the records in state-dir, and there is none; "
-                         "start phfd with state-dir set",
-                         config->file);
-    return HAVE_ZSTD || !storage->packed ||
-           error_set(build->error, "%s: " NO_ZSTD ", or remove compress", config->file);
-}
-
-static void offer_live_table(struct build *build, struct dictionary_options *options)
-{
-    if (build->live == NULL) {
-        build->report.why_full = FIRST_LOAD;
-    } else if (build->live->match != options->match) {
-        build->report.why_full = OPTIONS_HAVE_CHANGED;
-    } else if (!options->match->hashes) {
-        build->report.why_full = "networks and ranges are always built whole";
-    } else {
-        options->build.live = build->live->table;
-        options->build.report = &build->report;
-    }
 }
 
 static unsigned set_rule(unsigned rules, unsigned rule, bool holds)
@@ -113,57 +68,66 @@ static unsigned set_rule(unsigned rules, unsigned rule, bool holds)
 static unsigned choose_rules(const struct table_config *config, const struct source_info *info,
                              const struct match *match)
 {
-    const char *delimiters = config->recipient_delimiter;
+    unsigned delimiters = config->recipient_delimiter;
     unsigned rules = info->rules;
 
     if (config->source.subdomains != CHOICE_UNSET ||
-        (match->has_exact_names && !info->snapshot_has_rows))
+        (match->has_exact_names && info->saved.match != match))
         rules = set_rule(rules, RULE_SUBDOMAINS, config->source.subdomains == CHOICE_YES);
-    if (delimiters != NULL) {
-        rules = set_rule(rules, RULE_NO_PLUS_EXTENSION, strchr(delimiters, '+') == NULL);
-        rules = set_rule(rules, RULE_MINUS_EXTENSION, strchr(delimiters, '-') != NULL);
+    if (delimiters != DELIMITERS_UNSET) {
+        rules = set_rule(rules, RULE_NO_PLUS_EXTENSION,
+                         delimiters == DELIMITERS_MINUS || delimiters == DELIMITERS_NONE);
+        rules = set_rule(rules, RULE_MINUS_EXTENSION,
+                         delimiters == DELIMITERS_MINUS || delimiters == DELIMITERS_BOTH);
     }
     return rules;
 }
 
 /* The source's info has what the file suggests. The table's options override that. */
-static bool begin(struct build *build, const struct engine *engine)
+static bool choose_options(struct build *build, struct build_options *options)
 {
     const struct table_config *config = build->config;
     const struct source_info *info = source_info(build->source);
-    struct dictionary_options options = {
-        .build =
-            {
-                .engine = config->engine != NULL ? engine_named(slice_of(config->engine)) : engine,
-                .duplicates =
-                    (enum duplicates)word_number(info->snapshot ? NULL : config->source.duplicates,
-                                                 duplicates_name, info->duplicates),
-                .fold_case = fold_of(config, info->fold),
-                .seed = random_seed(),
-                .threads = cores_for_work(),
-                .path = config->file,
-                .progress = build->progress,
-                .duplicate_advice = info->duplicate_advice,
-            },
-        .is_saved = info->snapshot,
-        .integer_addresses = info->has_two_key_columns,
-        .is_cidr_table = info->is_cidr_table,
+    bool is_saved = info->saved.match != NULL;
+
+    *options = (struct build_options){
+        .keys = {.fold_case = (enum fold)word_or(config->fold_case, info->fold),
+                 .integer_addresses = info->has_two_key_columns,
+                 .is_cidr_table = info->is_cidr_table,
+                 .is_saved = is_saved},
+        .engine = config->engine == 0 && info->saved.engine != NULL
+                      ? engine_named(slice_of(info->saved.engine))
+                      : engine_at(word_or(config->engine, 0)),
+        .duplicates =
+            (enum duplicates)word_or(is_saved ? 0 : config->source.duplicates, info->duplicates),
+        .seed = random_seed(),
+        .threads = cores_for_work(),
+        .path = config->file,
+        .progress = build->progress,
+        .duplicate_advice = info->duplicate_advice,
+        .live = build->live,
+        .report = &build->report,
     };
-
-    if (!choose_match(build, info->match, &options.match) ||
-        !choose_storage(build, options.match, &options.build.storage))
+    if (!choose_match(build, info->match, &options->match))
         return false;
-    if (options.build.engine == NULL)
-        options.build.engine = engine_at(0);
-    options.rules = choose_rules(config, info, options.match);
+    options->keys.rules = choose_rules(config, info, options->match);
+    options->storage = choose_storage(build, options->match);
 
-    /* Which row a key needs cannot be told from its hash, so every shard holds them all. */
-    if (options.match != &exact_match)
+    /* Which row a pattern needs cannot be told from its hash, so every shard holds them all. */
+    if (!options->match->is_literal)
         build->shard = NULL;
-    if (!check_fold(build, options.match->folds_unicode ? FOLD_UNICODE : options.build.fold_case))
-        return false;
-    offer_live_table(build, &options);
-    return (build->builder = dictionary_builder_new(&options)) != NULL || out_of_memory(build);
+    if (build->live == NULL)
+        build->report.why_full = FIRST_LOAD;
+    return build_options_settle(options, build->place.purpose == LOAD_TO_SAVE, build->error) &&
+           check_fold(build, options->match, options->keys.fold_case);
+}
+
+static bool begin(struct build *build)
+{
+    struct build_options options;
+
+    return choose_options(build, &options) &&
+           ((build->builder = builder_new(&options)) != NULL || out_of_memory(build));
 }
 
 static NO_INLINE bool act_on(struct build *build, enum verdict verdict, struct slice key,
@@ -203,7 +167,7 @@ static bool add_row(void *context, const struct pair *pair, uint64_t line, struc
 {
     struct build *build = context;
 
-    if (UNLIKELY(build->builder == NULL) && !begin(build, NULL))
+    if (UNLIKELY(build->builder == NULL) && !begin(build))
         return false;
     if (UNLIKELY(build->shown_rows < SHOWN_ROWS))
         show_row(build, pair);
@@ -214,128 +178,17 @@ static bool add_row(void *context, const struct pair *pair, uint64_t line, struc
     if (build->shard != NULL && !shard_owns(build->shard, build->config->name, pair->key))
         return key_counter_add(&build->elsewhere, pair->key) || out_of_memory(build);
 
-    enum verdict verdict = dictionary_add(build->builder, pair, line, error);
+    enum verdict verdict = builder_add(build->builder, pair, line, error);
     return LIKELY(verdict == ROW_TAKEN) || act_on(build, verdict, pair->key, line);
 }
 
 /* A file that is being written fails in odd ways, so that error replaces any other. */
-static struct dictionary *finish(struct build *build, bool read)
+static struct table *finish(struct build *build, bool read)
 {
     if (!source_unchanged(build->source, build->error) || !(read || build->has_stopped) ||
-        (build->builder == NULL && !begin(build, NULL)))
+        (build->builder == NULL && !begin(build)))
         return NULL;
-    return dictionary_finish(build->builder, build->error);
-}
-
-static bool begin_from_snapshot(struct build *build, const struct engine *engine, enum fold fold)
-{
-    if (fold_of(build->config, fold) != fold)
-        return error_set(build->error,
-                         "%s: the snapshot's keys were %sfolded to lower case (fold-case = %s); "
-                         "remove fold-case, or build it again from its source with that option",
-                         build->config->file, fold != FOLD_NONE ? "" : "not ", fold_name(fold));
-    source_info(build->source)->fold = fold;
-    return begin(build, engine);
-}
-
-static bool add_table_rows(struct build *build, struct snapshot_reader *snapshot)
-{
-    struct table_info info = snapshot_info(snapshot);
-    struct pair pair;
-
-    build->is_rebuilt = true;
-    buf_printf(&source_info(build->source)->layout, "its index rebuilt");
-    if (!begin_from_snapshot(build,
-                             info.engine != NULL ? engine_named(slice_of(info.engine)) : NULL,
-                             info.fold_case))
-        return false;
-    while (snapshot_next(snapshot, &pair, build->error)) {
-        if (pair.key.len == 0)
-            return true;
-        if (!add_row(build, &pair, ++source_info(build->source)->rows, build->error))
-            return false;
-    }
-    return error_in_file(build->error, build->config->file);
-}
-
-static bool serves_as_it_is(const struct build *build, struct table_info info,
-                            struct storage_options storage)
-{
-    const struct table_config *config = build->config;
-
-    return info.engine != NULL && build->shard == NULL && fold_is_available(info.fold_case) &&
-           fold_of(config, info.fold_case) == info.fold_case &&
-           word_number(config->source.match, match_name, 0) == 0 &&
-           (config->engine == NULL || strcmp(config->engine, info.engine) == 0) &&
-           info.on_disk == storage.on_disk && info.packed == storage.packed;
-}
-
-static struct dictionary *take_table(struct build *build, struct snapshot_reader *snapshot,
-                                     struct storage_options storage)
-{
-    bool is_ours = build->place.purpose == LOAD_SAVED_COPY && source_info(build->source)->seekable;
-    struct table *table =
-        snapshot_take(snapshot, storage, is_ours ? source_fd(build->source) : -1, build->error);
-
-    if (table == NULL)
-        (void)error_in_file(build->error, build->config->file);
-    if (!source_unchanged(build->source, build->error) || table == NULL) {
-        table_unref(table);
-        return NULL;
-    }
-    source_info(build->source)->rows = table_info(table).keys;
-
-    struct dictionary *dictionary = exact_dictionary(table);
-    if (dictionary == NULL)
-        out_of_memory(build);
-    return dictionary;
-}
-
-static struct dictionary *load_table_snapshot(struct build *build,
-                                              const struct snapshot_input *input)
-{
-    struct snapshot_reader *snapshot = snapshot_open(input, build->error);
-    struct dictionary *dictionary = NULL;
-    struct storage_options storage;
-
-    build->report.why_full = build->live != NULL ? "a snapshot is read whole" : FIRST_LOAD;
-    if (snapshot == NULL)
-        return finish(build, error_in_file(build->error, build->config->file));
-
-    struct table_info info = snapshot_info(snapshot);
-    build->was_packed = info.packed && word_number(build->config->source.match, match_name, 0) == 0;
-    build->was_on_disk = info.on_disk && build->place.purpose == LOAD_SAVED_COPY;
-    if (choose_storage(build, &exact_match, &storage))
-        dictionary = serves_as_it_is(build, info, storage)
-                         ? take_table(build, snapshot, storage)
-                         : finish(build, add_table_rows(build, snapshot));
-    snapshot_close(snapshot);
-    return dictionary;
-}
-
-static bool add_snapshot_rows(struct build *build, struct row_snapshot *snapshot)
-{
-    struct source_info *info = source_info(build->source);
-    struct pair pair;
-
-    if (!row_snapshot_open(snapshot, build->error))
-        return error_in_file(build->error, build->config->file);
-    info->match = snapshot->match->name;
-    info->rules = snapshot->rules;
-    if (!begin_from_snapshot(build, snapshot->engine,
-                             snapshot->match->takes_fold_case ? snapshot->fold_case
-                                                              : fold_of(build->config, FOLD_NONE)))
-        return false;
-    while (row_snapshot_next(snapshot, &pair, build->error)) {
-        if (pair.key.len == 0)
-            return true;
-        if (build->progress->cancelled)
-            return error_set(build->error, "%s: the load was cancelled", build->config->file);
-        atomic_store_explicit(&build->progress->rows, ++info->rows, memory_order_relaxed);
-        if (!add_row(build, &pair, info->rows, build->error))
-            return false;
-    }
-    return error_in_file(build->error, build->config->file);
+    return builder_finish(build->builder, build->error);
 }
 
 static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struct error *error)
@@ -345,31 +198,53 @@ static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struc
 
 bool is_intact_snapshot(struct source *source, struct progress *progress)
 {
-    return source_info(source)->seekable &&
-           snapshot_is_intact(&(struct snapshot_input){read_at, source, 1, progress, true});
+    struct image_input input = {read_at, source, source_info(source)->seekable, -1};
+    struct image image;
+    bool intact = source_open_image(source, &image) && image.table != NULL &&
+                  image_is_intact(&image, &input, progress);
+
+    table_unref(image.table);
+    return intact;
 }
 
-struct dictionary *build_dictionary(struct build *build)
+static struct table *take_image(struct build *build, const struct image *image,
+                                const struct build_options *options)
 {
-    const struct source_info *info = source_info(build->source);
-    struct snapshot_input input = {read_at, build->source, info->seekable ? cores_for_work() : 1,
-                                   build->progress, info->seekable};
-    struct row_snapshot snapshot = {.input = &input};
+    struct source_info *info = source_info(build->source);
+    bool is_ours = build->place.purpose == LOAD_SAVED_COPY && info->seekable;
+    struct image_input input = {read_at, build->source, info->seekable,
+                                is_ours ? source_fd(build->source) : -1};
+    bool loaded = image_load(image, &input, options, build->error) ||
+                  error_in_file(build->error, build->config->file);
+
+    build->is_taken_whole = true;
+    if (build->live != NULL)
+        build->report.why_full = "a snapshot is read whole";
+    info->rows = image->table->keys;
+    return source_unchanged(build->source, build->error) && loaded ? table_ref(image->table) : NULL;
+}
+
+struct table *build_table(struct build *build)
+{
+    struct build_options options;
+    struct image image;
+    struct table *table;
 
     build->elsewhere.limit = build->config->min_keys;
-    if (!info->snapshot)
-        return finish(build, source_read(build->source, add_row, build, build->error));
-    if (!info->snapshot_has_rows)
-        return load_table_snapshot(build, &input);
-
-    bool read = add_snapshot_rows(build, &snapshot);
-    row_snapshot_close(&snapshot);
-    return finish(build, read);
+    if (!source_open_image(build->source, &image) ||
+        (image.table != NULL && !choose_options(build, &options)))
+        table = finish(build, false);
+    else if (image.table != NULL && build->shard == NULL && image_suits(&image, &options))
+        table = take_image(build, &image, &options);
+    else
+        table = finish(build, source_read(build->source, add_row, build, build->error));
+    table_unref(image.table);
+    return table;
 }
 
 void build_free(struct build *build)
 {
     key_counter_free(&build->elsewhere);
     buf_free(&build->first_rows);
-    dictionary_builder_free(build->builder);
+    builder_free(build->builder);
 }

@@ -1,10 +1,10 @@
-/* From an open source to a dictionary, by the table's options. */
+/* From an open source to a table, by the table's options. */
 #pragma once
 
+#include "builder/builder.h"
+#include "builder/key_counter.h"
 #include "catalog/shard.h"
-#include "match/dictionary.h"
 #include "source/source.h"
-#include "table/key_counter.h"
 
 /* Where a load may keep files, and what its table is for. */
 struct load_place {
@@ -29,7 +29,7 @@ struct load_sample {
 struct build {
     const struct table_config *config;
     const struct shard *shard; /* NULL if every key is ours */
-    struct dictionary *live;   /* NULL unless this is a reload */
+    struct table *live;        /* NULL unless this is a reload */
     struct load_place place;
     struct load_sample sample;
     struct progress *progress;
@@ -37,19 +37,18 @@ struct build {
     struct error *error;
 
     struct build_report report;
-    struct dictionary_builder *builder;
+    struct builder *builder;
     struct key_counter elsewhere; /* the keys of other shards, as far as min-keys needs them */
     struct buf first_rows;        /* a line for each, with its key and its value */
     unsigned shown_rows;
     unsigned warnings[2]; /* how many were about doubtful rows, and about ignored ones */
-    bool is_rebuilt, is_sampled, has_stopped;
-    bool was_on_disk, was_packed; /* what a snapshot suggests, as the default for the options */
+    bool is_taken_whole, is_sampled, has_stopped;
 };
 
 /* Call build_free() whatever the outcome. */
-struct dictionary *build_dictionary(struct build *build);
+struct table *build_table(struct build *build);
 
 void build_free(struct build *build);
 
-/* Whether the source is a snapshot of a hash table whose checksums are right. */
+/* Whether the source is an image whose checksums are right. */
 bool is_intact_snapshot(struct source *source, struct progress *progress);

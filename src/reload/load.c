@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
-#include "base/hash.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "config/defaults.h"
@@ -40,7 +39,7 @@ static bool describe(struct build *build, struct loaded *loaded)
     loaded->reading = info->reading;
     loaded->columns = take_buf(&info->columns);
     loaded->layout = take_buf(&info->layout);
-    loaded->is_rebuilt = build->is_rebuilt;
+    loaded->is_rebuilt = info->saved.match != NULL && !build->is_taken_whole;
     loaded->is_sampled = build->is_sampled;
     loaded->file = source_summary(build->source);
     loaded->skipped = info->skipped;
@@ -51,7 +50,7 @@ static bool describe(struct build *build, struct loaded *loaded)
                info->encoding);
     if (info->compression != NULL)
         buf_printf(&loaded->summary, ", %s", info->compression);
-    warn_of_idle_options(build->config, info->format, loaded->table->match->name,
+    warn_of_idle_options(build->config, info->format, table_info(loaded->table).match->name,
                          &findings->warnings);
     return !(loaded->summary.failed || loaded->layout.failed || loaded->first_rows.failed ||
              findings->notes.failed || findings->warnings.failed || findings->suggestions.failed) ||
@@ -59,9 +58,9 @@ static bool describe(struct build *build, struct loaded *loaded)
 }
 
 /* The guard is about the file, so other shards' keys count. */
-static bool has_enough_keys(const struct build *build, const struct dictionary *table)
+static bool has_enough_keys(const struct build *build, const struct table *table)
 {
-    uint64_t keys = table->info.keys + build->elsewhere.count;
+    uint64_t keys = table_info(table).keys + build->elsewhere.count;
 
     if (keys >= build->config->min_keys || build->is_sampled)
         return true;
@@ -105,7 +104,7 @@ static bool load_source(struct load_input input, struct progress *progress, stru
     build.source = source_open(config->file, input.download, &config->source, progress, error);
     if (build.source != NULL) {
         loaded->stamp = source_stamp(build.source);
-        loaded->table = build_dictionary(&build);
+        loaded->table = build_table(&build);
         take_findings(&build, loaded);
     }
 
@@ -203,7 +202,7 @@ void log_findings(const struct buf *lines, const char *path)
 
 void loaded_free(struct loaded *loaded)
 {
-    dictionary_unref(loaded->table);
+    table_unref(loaded->table);
     download_unref(loaded->download);
     buf_free(&loaded->summary);
     buf_free(&loaded->columns);

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "base/progress.h"
+#include "builder/compare.h"
 #include "catalog/shard.h"
 #include "config/options.h"
-#include "match/dictionary.h"
 #include "reload/build.h"
 #include "source/fetch/request.h"
 #include "source/info.h"
@@ -15,18 +15,18 @@ struct load_input {
     const struct table_config *config;
     const struct download *download; /* without it, a URL is fetched first */
     const struct shard *shard;
-    struct dictionary *live; /* the new table may share memory with it */
+    struct table *live; /* the new table may share memory with it */
     struct load_place place;
     struct load_sample sample;
 };
 
 struct loaded {
-    struct dictionary *table;
+    struct table *table;
     struct build_report report;
     struct download *download;   /* what the load has fetched itself, or NULL */
     struct file_reading reading; /* its `columns` are in the buffer below */
     struct buf columns;
-    bool is_rebuilt; /* the source is a snapshot of a hash table, which was not taken as it is */
+    bool is_rebuilt; /* the source is a snapshot, which was not taken as it is */
     bool is_sampled; /* the table holds only a part of the file */
     bool has_empty_values;
     uint64_t rows, skipped, bad_rows, lost_exceptions;

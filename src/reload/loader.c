@@ -4,10 +4,8 @@
 #include "base/memory.h"
 #include "base/threads/parallel.h"
 #include "config/defaults.h"
-#include "reload/jobs/load_job.h"
 #include "reload/jobs/scan_job.h"
-#include "reload/jobs/settings_job.h"
-#include "reload/jobs/state_jobs.h"
+#include "reload/jobs/start.h"
 #include "reload/machine/inspect.h"
 #include "reload/next_view.h"
 
@@ -172,13 +170,13 @@ static void take_actions(struct loader *loader)
             answer(loader, action.reload, action.worth_recording);
             break;
         case ACTION_READ_SETTINGS:
-            settings_job_start(context, action.task, &action.settings);
+            settings_job_start(context, action.ticket, &action.settings);
             break;
         case ACTION_LOAD:
-            load_job_start(context, action.task, &action.load);
+            load_job_start(context, action.ticket, &action.load);
             break;
         case ACTION_SAVE:
-            save_job_start(context, action.task);
+            save_job_start(context, action.ticket);
             break;
         }
     }
@@ -224,8 +222,8 @@ static void cancel_unwanted_jobs(struct loader *loader)
     struct job *job;
 
     LIST_EACH (job, &loader->context.jobs.jobs, link)
-        if (job->task != 0 ? !machine_wants(loader->context.machine, job->task)
-                           : loader->stopped_at != 0)
+        if (job->ticket != 0 ? !machine_wants(loader->context.machine, job->ticket)
+                             : loader->stopped_at != 0)
             job->progress.cancelled = true;
 }
 

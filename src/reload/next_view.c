@@ -24,8 +24,7 @@ static bool add_table(struct view *view, const struct view *before, struct table
     if (record->previous != NULL)
         view->previous_bytes += record->previous->info.bytes;
     if (record->previous != NULL && record->current != NULL)
-        view->previous_bytes -=
-            dictionary_shared_bytes(record->previous->table, record->current->table);
+        view->previous_bytes -= table_shared_bytes(record->previous->table, record->current->table);
     return copy_error(&entry->error, status.error);
 }
 

@@ -5,7 +5,6 @@
 
 #include "base/json.h"
 #include "base/utf8.h"
-#include "source/emit.h"
 
 #define NO_BREAK_SPACE SLICE("\xc2\xa0")
 
@@ -44,35 +43,24 @@ static size_t find_column(const struct row *row, struct slice name, size_t from)
     return from;
 }
 
-/* Takes the next column from the `value` list. A name may hold commas, if it stands last. */
-static struct slice next_item(struct slice *list, const struct row *row)
+static bool has_column(const void *row, struct slice name)
 {
-    struct slice rest = slice_trim(*list);
-
-    if (find_column(row, rest, 0) == row->count)
-        return slice_trim(slice_cut(list, ','));
-    list->len = 0;
-    return rest;
+    return find_column(row, name, 0) < ((const struct row *)row)->count;
 }
 
 static bool lacks(const struct row *row, struct slice item)
 {
-    return item.len > 0 && !is_number(item) && find_column(row, item, 0) == row->count;
+    return item.len > 0 && !is_number(item) && !has_column(row, item);
 }
 
-/* The `key` option names one column, or those of the two ends of a range. */
 static struct slice key_items(const struct source_options *options, const struct row *row,
                               struct slice *end)
 {
-    *end = list_of(options->key);
-    if (options->key == NULL && options_match_is(options, "range") && row->count > 1)
-        *end = SLICE("1,2");
-    if (options_take_ranges(options))
-        return next_item(end, row);
+    bool has_two_ends =
+        options->key == NULL && options_match(options) == &range_match && row->count > 1;
 
-    struct slice whole = slice_trim(*end);
-    end->len = 0;
-    return whole;
+    return select_key(options, has_two_ends ? SLICE("1,2") : list_of(options->key), has_column, row,
+                      end);
 }
 
 struct slice columns_missing(const struct source_options *options, const struct row *row)
@@ -81,9 +69,9 @@ struct slice columns_missing(const struct source_options *options, const struct 
     struct slice item = key_items(options, row, &end);
 
     if (!lacks(row, item))
-        item = slice_trim(end);
+        item = end;
     for (struct slice list = list_of(options->value); !lacks(row, item);
-         item = next_item(&list, row))
+         item = select_name(&list, has_column, row))
         if (list.len == 0)
             return SLICE("");
     return item;
@@ -100,8 +88,7 @@ static bool resolve(struct reader *reader, const struct row *row, uint64_t line,
     uint64_t number;
 
     /* A number too large to be a column's may be its name, such as a year. */
-    if (slice_to_number(item, &number) &&
-        (number <= row->count || find_column(row, item, 0) == row->count)) {
+    if (slice_to_number(item, &number) && (number <= row->count || !has_column(row, item))) {
         *column = number - 1;
         return *column < row->count ||
                reader_fail(reader, line,
@@ -127,7 +114,7 @@ static bool pick_values(struct columns *columns, struct reader *reader, const st
         return reader_no_memory(reader);
     if (list.len > 0) {
         while (list.len > 0)
-            if (!resolve(reader, row, columns->line, "value", next_item(&list, row),
+            if (!resolve(reader, row, columns->line, "value", select_name(&list, has_column, row),
                          &columns->values[columns->value_count++]))
                 return false;
         return true;
@@ -220,8 +207,7 @@ static bool pick_key(struct columns *columns, struct reader *reader, const struc
     if (key.len > 0 && !resolve(reader, row, columns->line, "key", key, &columns->key))
         return false;
     columns->key_end = columns->key;
-    if (end.len > 0 &&
-        !resolve(reader, row, columns->line, "key", slice_trim(end), &columns->key_end))
+    if (end.len > 0 && !resolve(reader, row, columns->line, "key", end, &columns->key_end))
         return false;
     reader->info.has_two_key_columns = columns->key_end != columns->key;
     return true;
@@ -236,8 +222,12 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
         !keep_names(columns, reader, row) || !check_value_names(columns, reader))
         return false;
     columns->needed = MAX(columns->key, columns->key_end) + 1;
-    for (size_t i = 0; i < columns->value_count; i++)
+    columns->selector = (struct selector){reader, .gathers = true, .makes_array = !is_header};
+    for (size_t i = 0; i < columns->value_count; i++) {
         columns->needed = MAX(columns->needed, columns->values[i] + 1);
+        if (!selector_add(&columns->selector, columns->names[columns->values[i]]))
+            return false;
+    }
     describe(columns, &reader->info.layout);
     return list_names(columns, reader);
 }
@@ -283,29 +273,6 @@ enum repeat columns_repeat_header(const struct columns *columns, const struct ro
     return same ? REPEAT_SAME : REPEAT_REORDERED;
 }
 
-/* An object if the columns have names, else an array. Stops once it is too long to be a value. */
-static struct slice gather_values(struct columns *columns, const struct row *row)
-{
-    struct buf *json = &columns->json;
-
-    json->len = 0;
-    buf_add_byte(json, columns->named ? '{' : '[');
-    for (size_t i = 0; i < columns->value_count && json->len <= MAX_VALUE; i++) {
-        if (i > 0)
-            buf_add_byte(json, ',');
-        if (columns->named) {
-            json_add_string(json, columns->names[columns->values[i]]);
-            buf_add_byte(json, ':');
-        }
-        if (row->cells[columns->values[i]].null)
-            buf_add(json, SLICE("null"));
-        else
-            json_add_string(json, row->cells[columns->values[i]].text);
-    }
-    buf_add_byte(json, columns->named ? '}' : ']');
-    return buf_slice(json);
-}
-
 /*
  * A cell has only just been stored, a word at a time. Copying its text with one wide load would
  * wait for both stores to reach the cache, which costs a tenth of the time to read a file.
@@ -317,10 +284,22 @@ static ALWAYS_INLINE struct slice text_of(const struct cell *cell)
     return (struct slice){text->data, text->len};
 }
 
+static inline bool read_cell(void *context, size_t number, struct slice name, struct field *field)
+{
+    const struct columns *columns = context;
+    const struct cell *cell = &columns->cells[columns->values[number]];
+
+    (void)name;
+    field->is_present = true;
+    field->json = cell->null;
+    field->value = cell->null ? SLICE("null") : text_of(cell);
+    return true;
+}
+
 bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
                   uint64_t line)
 {
-    struct pair pair = {text_of(&row->cells[columns->key]), SLICE(""), columns->value_count > 1};
+    struct pair pair = {text_of(&row->cells[columns->key]), SLICE(""), false};
 
     for (size_t column = columns->used; column < columns->count; column++)
         if (row->cells[column].text.len > 0)
@@ -328,19 +307,23 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
                                "column %zu holds %s but has no name on line %" PRIu64 "; name it, "
                                "or pick columns with key and value (by name, if that is a title)",
                                column + 1, QUOTED(row->cells[column].text), columns->line);
-    if (columns->value_count == 1) {
-        const struct cell *cell = &row->cells[columns->values[0]];
+    columns->cells = row->cells;
+    if (columns->value_count == 1) { /* the commonest file has nothing to gather */
+        struct field field;
 
-        pair.json = cell->null;
-        pair.value = cell->null ? SLICE("null") : text_of(cell);
-    } else if (pair.json) {
-        pair.value = gather_values(columns, row);
-        if (columns->json.failed)
-            return reader_no_memory(reader);
+        read_cell(columns, 0, SLICE(""), &field);
+        pair.json = field.json;
+        pair.value = field.value;
+    } else if (columns->value_count > 1) {
+        struct field gathered;
+
+        if (!selector_value(&columns->selector, read_cell, columns, &gathered))
+            return false;
+        pair = (struct pair){pair.key, gathered.value, true};
     }
     if (UNLIKELY(columns->key_end != columns->key))
-        return reader_emit_range(reader, &pair, row->cells[columns->key_end].text, line,
-                                 &columns->range);
+        return selector_emit_range(&columns->selector, &pair, row->cells[columns->key_end].text,
+                                   line);
     return reader_emit(reader, &pair, line);
 }
 
@@ -349,6 +332,5 @@ void columns_free(struct columns *columns)
     free(columns->values);
     free(columns->names);
     buf_free(&columns->name_text);
-    buf_free(&columns->json);
-    buf_free(&columns->range);
+    selector_free(&columns->selector);
 }

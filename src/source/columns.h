@@ -2,7 +2,7 @@
 #pragma once
 
 #include "source/csv/row.h"
-#include "source/reader.h"
+#include "source/select.h"
 
 /* All zeros to begin with. */
 struct columns {
@@ -20,7 +20,8 @@ struct columns {
 
     struct slice *names; /* a name for each column, which is its number if it has no other */
     struct buf name_text;
-    struct buf json, range;
+    struct selector selector;
+    const struct cell *cells; /* of the row that is being emitted */
 };
 
 /* Whether `key` or `value` picks a column by name, which implies a header. */

@@ -5,12 +5,6 @@
 #include "source/inspect.h"
 #include "source/io/decode.h"
 
-static ALWAYS_INLINE bool hand_on(struct reader *reader, const struct pair *pair, uint64_t line)
-{
-    atomic_store_explicit(&reader->progress->rows, ++reader->info.rows, memory_order_relaxed);
-    return reader->sink(reader->context, pair, line, reader->error);
-}
-
 static bool may_hold_bytes(const struct reader *reader)
 {
     return !reader->is_utf8 || reader_unescapes(reader);
@@ -49,7 +43,7 @@ static NO_INLINE bool emit_with_care(struct reader *reader, struct pair pair, ui
     inspect_row(reader, &pair, line);
     if (pair.value.len == 0 && options->empty_value != NULL)
         pair.value = slice_of(options->empty_value);
-    return hand_on(reader, &pair, line);
+    return reader_hand_on(reader, &pair, line);
 }
 
 /* Most rows need none of that care, and this is the test that every row pays for. */
@@ -60,7 +54,7 @@ bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line)
          (pair->value.len > 0 || reader->options->empty_value != NULL)) ||
         (pair->json && may_hold_bytes(reader)) || UNLIKELY(stray_byte(reader) != 0))
         return emit_with_care(reader, *pair, line);
-    return hand_on(reader, pair, line);
+    return reader_hand_on(reader, pair, line);
 }
 
 bool reader_emit_text(struct reader *reader, struct pair pair, uint64_t line, struct buf *spare)
@@ -79,24 +73,4 @@ bool reader_emit_text(struct reader *reader, struct pair pair, uint64_t line, st
     pair.key = (struct slice){buf_slice(spare).data, key_len};
     pair.value = slice_from(buf_slice(spare), key_len);
     return reader_emit(reader, &pair, line);
-}
-
-bool reader_emit_range(struct reader *reader, const struct pair *pair, struct slice last,
-                       uint64_t line, struct buf *spare)
-{
-    struct slice first = pair->key;
-
-    if ((first.len == 0) != (last.len == 0) && reader_matches(reader, "range")) {
-        first = first.len > 0 ? first : SLICE("-9223372036854775808");
-        last = last.len > 0 ? last : SLICE("9223372036854775807");
-    }
-    spare->len = 0;
-    if (first.len > 0) { /* or else the key is empty */
-        buf_add(spare, first);
-        buf_add_byte(spare, '-');
-        buf_add(spare, last);
-    }
-    if (spare->failed)
-        return reader_no_memory(reader);
-    return reader_emit(reader, &(struct pair){buf_slice(spare), pair->value, pair->json}, line);
 }

@@ -26,7 +26,7 @@ struct format {
     bool binary;                  /* not decoded, and guessed before the extension is looked at */
     unsigned takes;
 
-    const char *match; /* the kind of matching that it implies, or NULL */
+    const struct match *match; /* the kind of matching that it implies, or NULL */
 
     /* The defaults of the options `comments`, `fold-case` and `duplicates`. */
     struct comment_rule comments;
@@ -35,6 +35,6 @@ struct format {
 
     enum guess (*guess)(const struct sample *sample); /* optional */
 
-    /* Calls reader_emit() for each row. NULL for snapshots. */
+    /* Calls reader_emit() for each row. */
     bool (*read)(struct reader *reader);
 };

@@ -4,8 +4,9 @@
 #include "base/buf.h"
 #include "base/error.h"
 #include "base/pair.h"
-#include "match/match.h"
+#include "builder/duplicates.h"
 #include "source/reading.h"
+#include "table/table.h"
 
 /* What the user is told about a file. Each buffer holds lines that end with a line feed. */
 struct findings {
@@ -30,16 +31,15 @@ struct source_info {
     const char *encoding;
     struct file_reading reading; /* its `columns` are in the buffer below */
     struct buf columns;
-    bool snapshot;          /* not rows: read it with source_read_at() */
-    bool snapshot_has_rows; /* it has format version 2 */
-    bool seekable;          /* source_read_at() may be called in any order, on several threads */
+    struct table_info saved; /* the table that a snapshot was made from; else it has no `match` */
+    bool seekable;           /* source_read_at() may be called in any order, on several threads */
 
     /* What the format's own tool does, which is the default for these two options. */
     enum fold fold;
     enum duplicates duplicates;
 
     /* What the file says about matching. A format may change these until it emits a row. */
-    const char *match; /* the kind that it implies, or NULL */
+    const struct match *match; /* the kind that it implies, or NULL */
     unsigned rules;
     bool has_two_key_columns; /* they are emitted as FIRST-LAST */
     bool is_cidr_table;

@@ -4,9 +4,9 @@
 #include <stdio.h>
 
 #include "base/utf8.h"
-#include "match/address.h"
 #include "source/escapes.h"
 #include "source/formats/postfix_advice.h"
+#include "table/kinds/address.h"
 
 static void check_invisible(struct reader *reader, struct slice key, uint64_t line)
 {
@@ -73,7 +73,7 @@ static void check_pattern(struct reader *reader, struct slice key, uint64_t line
     struct inspection *inspection = reader->inspection;
 
     inspection->has_mail_keys |= slice_has(key, '@');
-    if (inspection->pattern_line != 0 || reader->options->match != NULL ||
+    if (inspection->pattern_line != 0 || reader->options->match != 0 ||
         reader->info.match != NULL || (inspection->pattern_kind = kind_for(key)) == NULL)
         return;
     inspection->pattern_line = line;

@@ -1,6 +1,73 @@
 #include "source/not_a_table.h"
 
+#include "base/error.h"
+#include "base/json.h"
+#include "base/utf8.h"
 #include "source/sample.h"
+
+#define EXPORT "export it as CSV"
+#define REPACK "unpack it, or use gzip or zstd"
+
+#define KIND(offset, magic, what, remedy)       \
+    {                                           \
+        offset, SLICE_INIT(magic), what, remedy \
+    }
+
+static const struct {
+    size_t offset;
+    struct slice magic;
+    const char *what;
+    const char *remedy;
+} kinds[] = {
+    KIND(0, "PK\3\4", "a zip archive, such as an Excel .xlsx or an .ods spreadsheet",
+         "unpack it, or " EXPORT),
+    KIND(0, "\xd0\xcf\x11\xe0", "an Excel .xls or another Office document", EXPORT),
+    KIND(0, "%PDF-1.", "a PDF document", EXPORT),
+    KIND(0, "{\\rtf1", "a rich-text document", "save it as plain text, or " EXPORT),
+    KIND(0, "<?xml ", "an XML document", EXPORT),
+    KIND(0, "SQLite format 3\0", "an SQLite database", EXPORT),
+    KIND(0, "PAR1\x15", "a Parquet file", EXPORT),
+    KIND(12, "\x61\x15\x06\0", "a Berkeley DB file", "name the text that it was made from"),
+    KIND(0, "\x89PNG", "a PNG image", "name a table, or " EXPORT),
+    KIND(0, "\177ELF", "a program", "name a table, or " EXPORT),
+    KIND(4, "1AY&SY", "compressed with bzip2", REPACK),
+    KIND(0, "\3757zXZ\0", "compressed with xz", REPACK),
+    KIND(0, "7z\xbc\xaf", "a 7-Zip archive", REPACK),
+    KIND(0, "\x1f\x8b", "compressed twice", "unpack it once"),
+    KIND(257, "ustar\0", "a tar archive", "unpack it"),
+    KIND(257, "ustar  \0", "a tar archive", "unpack it"),
+};
+
+static bool is_web_page(struct slice start)
+{
+    start = skip_json_space(start);
+    return start.len > 6 && slice_is_one_of((struct slice){start.data, 5}, "<html <!doc");
+}
+
+bool refuse_known_binary(struct slice start, struct error *error)
+{
+    if (is_web_page(start))
+        return error_set(error, "this file is a web page; check the download, or " EXPORT);
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        if (start.len > kinds[i].offset &&
+            slice_starts(slice_from(start, kinds[i].offset), kinds[i].magic))
+            return error_set(error, "this file is %s; %s", kinds[i].what, kinds[i].remedy);
+    return true;
+}
+
+/* A NUL here and there in good UTF-8 is data. */
+bool refuse_unknown_binary(struct slice start, struct error *error)
+{
+    size_t zeros = 0;
+
+    for (size_t i = 0; i < start.len; i++)
+        zeros += start.data[i] == 0;
+    if (zeros == 0 ||
+        ((zeros == 1 || 4 * zeros < start.len) && utf8_valid_len(start) + UTF8_MAX > start.len))
+        return true;
+    return error_set(error, "this is a binary file, or UTF-16 without a byte-order mark; " EXPORT
+                            ", or set encoding, for example to utf-16le or bytes");
+}
 
 static bool is_configuration(const struct sample *sample)
 {

@@ -1,15 +1,22 @@
 /* The options that say how a file is to be read. */
 #pragma once
 
-#include <stdbool.h>
-#include <string.h>
+#include "table/kinds/kinds.h"
 
-/* A yes-or-no option whose default depends on the format. */
+/* An option that is yes or no, or the first or the second of two words. */
 enum choice {
     CHOICE_UNSET,
     CHOICE_NO,
     CHOICE_YES,
 };
+
+/* An option with a longer list of words holds 0, or else one more than its word's position. */
+static inline unsigned word_or(unsigned word, unsigned otherwise)
+{
+    return word != 0 ? word - 1 : otherwise;
+}
+
+#define FORMAT_SNAPSHOT 1
 
 /* The value of `delimiter` that stands for any run of spaces and tabs. */
 #define DELIMITER_BLANKS "blanks"
@@ -19,17 +26,15 @@ enum choice {
 
 /* When it is zeroed, every option has its default. */
 struct source_options {
-    char *format;
+    unsigned format, match, duplicates;
     char *key;
     char *value;
     char *encoding;
     char *records;
     char *delimiter;
     char *comments; /* a marker, or "no" */
-    char *bad_rows;
     char *empty_value;
-    char *duplicates;
-    char *match;
+    enum choice skips_bad_rows;
     enum choice subdomains;
     enum choice header;
     enum choice quotes;
@@ -39,13 +44,14 @@ struct source_options {
     enum choice ragged;
 };
 
-static inline bool options_match_is(const struct source_options *options, const char *kind)
+/* Returns NULL if the option is not set. */
+static inline const struct match *options_match(const struct source_options *options)
 {
-    return options->match != NULL && strcmp(options->match, kind) == 0;
+    return options->match != 0 ? match_at(options->match - 1) : NULL;
 }
 
 /* Whether `key` may name two columns, for the two ends of a range. */
 static inline bool options_take_ranges(const struct source_options *options)
 {
-    return options_match_is(options, "ip") || options_match_is(options, "range");
+    return options_match(options) == &ip_match || options_match(options) == &range_match;
 }

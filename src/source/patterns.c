@@ -3,9 +3,9 @@
 #include <stdio.h>
 
 #include "base/scan.h"
-#include "match/address.h"
-#include "match/probes/host.h"
 #include "source/sample.h"
+#include "table/kinds/address.h"
+#include "table/kinds/host.h"
 
 /* A longer one comes before any that it contains. */
 static const char *const separators[] = {"=>", "->", "::", "=", ":", "|", ";", ",", "\t"};
@@ -236,7 +236,7 @@ static void check_array(const struct patterns *patterns, struct reader *reader)
     if (patterns->array == ARRAY_NONE || (patterns->rows > 1 && !is_envelope) ||
         patterns->array_name[0] == '\0' || reader->options->records != NULL ||
         reader->options->key != NULL || reader->options->value != NULL ||
-        (is_envelope && reader->options->match != NULL))
+        (is_envelope && reader->options->match != 0))
         return;
     reader_warn(
         reader, patterns->array_line,
@@ -253,11 +253,11 @@ static void check_array(const struct patterns *patterns, struct reader *reader)
 static void check_addresses(const struct patterns *patterns, struct reader *reader)
 {
     const struct source_options *options = reader->options;
-    bool is_ip = options_match_is(options, "ip");
+    bool is_ip = options_match(options) == &ip_match;
     bool is_text = has_format(reader, "text");
 
     if (options->key != NULL || options->value != NULL || !has_format(reader, "csv tsv text") ||
-        (options->match != NULL && !is_ip))
+        (options->match != 0 && !is_ip))
         return;
     if (patterns->netmask_line != 0 && is_ip) {
         reader_warn(reader, patterns->netmask_line,
@@ -313,7 +313,7 @@ void patterns_warn(const struct patterns *patterns, struct reader *reader)
         snprintf(reader->info.duplicate_advice, sizeof reader->info.duplicate_advice,
                  "set format = hosts to look up the names, or duplicates = all to look up the "
                  "addresses");
-    if (options->format != NULL || patterns->spaced_ranges > 0)
+    if (options->format != 0 || patterns->spaced_ranges > 0)
         return;
     if (has_format(reader, "text list csv tsv env"))
         check_delimiter(patterns, reader);

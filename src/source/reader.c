@@ -74,7 +74,7 @@ void reader_suggest(struct reader *reader, const char *option, struct slice valu
 
 bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ...)
 {
-    bool warns = reader->warns_of_bad_rows && reader->options->bad_rows == NULL;
+    bool warns = reader->warns_of_bad_rows && reader->options->skips_bad_rows == CHOICE_UNSET;
     bool skips = warns || reader_skips_bad_rows(reader);
     char cause[768];
     va_list args;

@@ -55,21 +55,16 @@ PRINTF_LIKE(3, 4)
 bool reader_bad_exception(struct reader *reader, uint64_t line, const char *format, ...);
 
 /* The kind of matching that the option or else the file has named, or NULL. */
-static inline const char *reader_match(const struct reader *reader)
+static inline const struct match *reader_match(const struct reader *reader)
 {
-    return reader->options->match != NULL ? reader->options->match : reader->info.match;
-}
-
-static inline bool reader_matches(const struct reader *reader, const char *kinds)
-{
-    return reader_match(reader) != NULL && slice_is_one_of(slice_of(reader_match(reader)), kinds);
+    return reader->options->match != 0 ? options_match(reader->options) : reader->info.match;
 }
 
 /* Whether a row with this key would be an exception. With a blank after the mark, it is prose. */
 static inline bool reader_is_exception(const struct reader *reader, struct slice key)
 {
     return key.len > 1 && key.data[0] == '!' && !is_blank(key.data[1]) &&
-           reader_matches(reader, "ip domain email");
+           reader_match(reader) != NULL && reader_match(reader)->has_exceptions;
 }
 
 /* Reports a bad row whose key is known. */
@@ -78,7 +73,7 @@ static inline bool reader_is_exception(const struct reader *reader, struct slice
 
 static inline bool reader_skips_bad_rows(const struct reader *reader)
 {
-    return reader->options->bad_rows != NULL && strcmp(reader->options->bad_rows, "skip") == 0;
+    return reader->options->skips_bad_rows == CHOICE_YES;
 }
 
 static inline bool reader_trims(const struct reader *reader)
@@ -94,10 +89,9 @@ static inline bool reader_unescapes(const struct reader *reader)
 /* Whether the keys are addresses, integers or names, none of which can look like a comment. */
 static inline bool reader_wants_patterns(const struct reader *reader)
 {
-    const struct source_options *options = reader->options;
+    const struct match *match = options_match(reader->options);
 
-    return options->match != NULL && !options_match_is(options, "exact") &&
-           !options_match_is(options, "prefix");
+    return match != NULL && match != &exact_match && match != &prefix_match;
 }
 
 /* This is window_fill(), with the path and the line added to any error. */

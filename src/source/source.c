@@ -5,10 +5,9 @@
 #include "base/json.h"
 #include "base/threads/parallel.h"
 #include "base/utf8.h"
-#include "match/snapshot.h"
 #include "source/formats/formats.h"
+#include "source/formats/snapshot.h"
 #include "source/inspect.h"
-#include "source/io/binary_detect.h"
 #include "source/io/decode.h"
 #include "source/io/file.h"
 #include "source/io/read_ahead.h"
@@ -73,10 +72,10 @@ static void choose_before_decoding(struct source *source)
 {
     struct reader *reader = &source->reader;
     struct sample sample = sample_of(reader);
-    const char *name = reader->options->format;
 
     reader->info.chosen_by = "the format option";
-    if (name != NULL && (source->format = format_named(name)) != NULL)
+    if (reader->options->format != 0 &&
+        (source->format = format_at(reader->options->format - 1)) != NULL)
         return;
     reader->info.chosen_by = "its first bytes";
     if (format_guess(&sample, true, &source->format) == GUESS_YES)
@@ -127,7 +126,7 @@ static bool choose_by_content(struct source *source)
                            source->format->name);
 
     source->inspection.may_be_postfix =
-        reader->options->match == NULL &&
+        reader->options->match == 0 &&
         (source->format == &text_format || source->format == &tsv_format) &&
         path_ends_with(reader->path, "access virtual transport");
 
@@ -176,7 +175,7 @@ static bool check_options(const struct source *source)
         fault = "has its own rules for backslashes; remove escapes";
     else if (!(format->takes & TAKES_COMMENTS) && comments != NULL && strcmp(comments, "#") != 0)
         fault = "has its own rules for comments; remove comments";
-    return fault == NULL || reader->info.snapshot ||
+    return fault == NULL || format == &snapshot_format ||
            error_set(reader->error, "%s: the %s format %s, or set another format", reader->path,
                      format->name, fault);
 }
@@ -192,17 +191,13 @@ static bool choose_format(struct source *source)
     choose_before_decoding(source);
     if ((source->format == NULL || !source->format->binary) && !open_text(reader, true))
         return false;
-    if (source->format == &list_format && reader->options->format == NULL)
+    if (source->format == &list_format && reader->options->format == 0)
         look_past_list_extension(source);
     if (source->format == NULL && !choose_by_content(source))
         return false;
     reader->info.format = source->format->name;
     reading_set(&reader->info.reading, READ_FORMAT, slice_of(source->format->name),
-                reader->options->format == NULL);
-    reader->info.snapshot = source->format->read == NULL;
-    reader->info.snapshot_has_rows = snapshot_has_rows(window_peek(&reader->window));
-    reader->info.seekable &=
-        !reader->info.snapshot_has_rows; /* so the file's checksum covers them */
+                reader->options->format == 0);
     reader->info.match = source->format->match;
     reader->info.fold = source->format->fold;
     reader->info.duplicates = source->format->duplicates;
@@ -277,14 +272,15 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
                          (source->format->takes & TAKES_COLUMNS);
 
     reader->info.rows--;
-    if (starts_with_spaced_marker(key, SLICE("!")) && reader_matches(reader, "domain")) {
+    if (starts_with_spaced_marker(key, SLICE("!")) && reader_match(reader) == &domain_match) {
         if (!reader_skips_bad_rows(reader))
             reader_suggest(reader, "format", SLICE("blocklist"));
         return reader_bad_row(reader, line,
                               "this line looks like a comment, but '!' starts an exception here; "
                               "set format = blocklist, which knows both");
     }
-    if (reader_matches(reader, "domain") && reader->info.match == NULL && is_in_rule_syntax(key)) {
+    if (reader_match(reader) == &domain_match && reader->info.match == NULL &&
+        is_in_rule_syntax(key)) {
         bool excepts = slice_starts(key, SLICE("@@")) || slice_starts(key, SLICE("server="));
 
         if (!reader_skips_bad_rows(reader))
@@ -299,6 +295,12 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
 void source_warn(struct source *source, uint64_t line, const char *warning)
 {
     reader_warn(&source->reader, line, "%s", warning);
+}
+
+bool source_open_image(struct source *source, struct image *image)
+{
+    image->table = NULL;
+    return source->format != &snapshot_format || snapshot_open_image(&source->reader, image);
 }
 
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,

@@ -22,6 +22,14 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
 bool source_bad_row(struct source *source, struct slice key, uint64_t line, const char *cause);
 void source_warn(struct source *source, uint64_t line, const char *warning);
 
+/*
+ * If the source is a snapshot of the present version, this reads its front. Otherwise the image
+ * gets no table. Either way the source is still unread. It fails with the error that source_open()
+ * had.
+ */
+struct image;
+bool source_open_image(struct source *source, struct image *image);
+
 /* The unpacked bytes. Reads up to *len of them, fewer only at the end, and sets *len. */
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,
                     struct error *error);

@@ -1,7 +1,5 @@
 #include "table/fold.h"
 
-#include <wctype.h>
-
 #include "base/scan.h"
 #include "base/utf8.h"
 
@@ -14,12 +12,7 @@ const char *fold_name(size_t fold)
     return fold < COUNT_OF(names) ? names[fold] : NULL;
 }
 
-bool fold_is_available(enum fold fold)
-{
-    return fold != FOLD_UNICODE || utf8_locale() != NULL;
-}
-
-/* The Latin letters that Unicode folds to several. The C library maps only one letter to one. */
+/* The Latin letters that Unicode folds to several. */
 static const char *spell_out(uint32_t code)
 {
     static const char *const ligatures[] = {"ff", "fi", "fl", "ffi", "ffl", "st", "st"};
@@ -38,10 +31,7 @@ static struct slice fold_char(uint32_t code, char out[UTF8_MAX])
     if (several != NULL)
         return slice_of(several);
 
-    /* Going through the capital unites the forms of a small letter, such as the two of sigma. */
-    if (code != DOTLESS_I)
-        code = towlower_l(towupper_l(code, utf8_locale()), utf8_locale());
-    return (struct slice){out, utf8_write(code, out)};
+    return (struct slice){out, utf8_write(code != DOTLESS_I ? small_letter(code) : code, out)};
 }
 
 /* Takes from *key as much as fits, and returns the length of the result. */

@@ -15,9 +15,6 @@ enum fold {
 /* The value of `fold-case` for each; NULL past the last. */
 const char *fold_name(size_t fold);
 
-/* Whether this system can do it. Call this before the first fold_key(). */
-bool fold_is_available(enum fold fold);
-
 /* Returns the folded key, which is in `out` or is the key itself. Allocates nothing. */
 struct slice fold_key(enum fold fold, struct slice key, char out[MAX_KEY]);
 

@@ -1,16 +1,37 @@
-/* One key to look up, and the result. */
+/* What goes into a table's lookups and walks, and what comes out of them. */
 #pragma once
 
+#include "base/limits.h"
 #include "base/slice.h"
 
 /* How many lookups it pays to make in one call. More are allowed. */
 #define LOOKUP_BATCH 64
 
-/* The caller sets the key. A value that is found lives as long as the table. */
+/* The caller sets the key. */
 struct lookup {
     struct slice key;
     struct slice value;
     bool json;
     bool found;
-    uint32_t row; /* for the layer above, which notes here which row has matched */
+
+    /* The table notes in these which row has matched. */
+    uint32_t row;
+    const char *row_key;
+};
+
+/* Where a row lies: a part and an offset in its records or, for intervals, a space and a number. */
+struct position {
+    size_t part, offset;
+};
+
+/* Room for a row's key, where it is not stored as it is written. It has space for "!*" in front. */
+struct key_text {
+    char text[MAX_KEY + 8];
+};
+
+/* It starts zeroed, but for the workspace, which a table needs unless it is direct. */
+struct table_cursor {
+    struct workspace *workspace;
+    struct position at;
+    struct key_text key;
 };

@@ -52,23 +52,34 @@ static inline char *record_write(char *at, const struct pair *pair)
 /* As varint_read(), for a number of up to four bytes that must end before `end`; else NULL. */
 static inline const char *varint_check(const char *at, const char *end, uint64_t *number)
 {
-    for (const char *last = at; last < end && last < at + 4; last++)
-        if ((*last & 0x80) == 0)
-            return varint_read(at, number);
+    *number = 0;
+    for (unsigned shift = 0; at < end && shift < 28; shift += 7) {
+        uint8_t byte = (uint8_t)*at++;
+
+        *number |= (uint64_t)(byte & 0x7f) << shift;
+        if (byte < 0x80)
+            return at;
+    }
     return NULL;
 }
 
-/* Returns the end of the record, or NULL unless it keeps to the limits and ends by `end`. */
-static inline const char *record_check(const char *at, const char *end, size_t max_value)
+/*
+ * Reads the record at the start of `bytes`, which may hold anything, and looks at each length only
+ * once. Returns false unless it keeps to the limits and ends within them.
+ */
+static inline bool record_check(struct slice bytes, size_t max_value, struct pair *pair)
 {
+    const char *at = bytes.data;
+    const char *end = slice_end(bytes);
     uint64_t key_len;
     uint64_t value_word;
 
     if ((at = varint_check(at, end, &key_len)) == NULL ||
         (at = varint_check(at, end, &value_word)) == NULL || key_len == 0 || key_len > MAX_KEY ||
         value_word / 2 > max_value || key_len + value_word / 2 > (size_t)(end - at))
-        return NULL;
-    return at + key_len + value_word / 2;
+        return false;
+    *pair = (struct pair){{at, key_len}, {at + key_len, value_word / 2}, value_word % 2};
+    return true;
 }
 
 /* The record must be valid. It ends where its value ends. */

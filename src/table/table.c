@@ -1,9 +1,9 @@
 #include "table/table.h"
 
-#include "base/limits.h"
-#include "table/engine.h"
-#include "table/storage/wrap.h"
-#include "table/verify.h"
+#include <inttypes.h>
+
+#include "table/engines/engine.h"
+#include "table/kinds/host.h"
 
 struct table *table_ref(struct table *table)
 {
@@ -21,161 +21,159 @@ size_t table_shared_bytes(const struct table *a, const struct table *b)
 {
     size_t bytes = 0;
 
-    for (size_t i = 0; i < table_segment_count(a); i++)
-        if (a->segments[i] == b->segments[i])
-            bytes += a->segments[i]->arena.used;
+    for (size_t i = 0; i < table_extent_count(a); i++)
+        if (a->extents[i] == b->extents[i])
+            bytes += a->extents[i]->arena.used;
     return bytes;
 }
 
 struct table_info table_info(const struct table *table)
 {
-    static const struct storage plain;
-    const struct storage *storage = table->storage != NULL ? table->storage : &plain;
+    static const struct storage direct;
+    const struct storage *storage = table->storage != NULL ? table->storage : &direct;
+    const struct match *match = table->match;
 
     return (struct table_info){
-        .engine = table->engine != NULL ? table->engine->name : NULL,
+        .match = match,
+        .engine = table->engine != NULL ? table->engine->name : "ranges",
         .keys = table->keys,
-        .digest = table->digest,
+
+        /* The same rows give other answers under another kind or other rules. */
+        .digest = table->digest +
+                  (match->is_literal ? 0 : hash_bytes(slice_of(match->name), table->rules)),
+        .id = table->id,
         .bytes = table->arena.used + table_shared_bytes(table, table) +
                  table_part_count(table) * sizeof(struct part) +
-                 (storage->codec != NULL ? codec_memory(storage->codec) : 0),
+                 (storage->codec != NULL ? storage->codec->memory : 0),
         .fold_case = table->fold_case,
+        .is_direct = table->storage == NULL,
         .on_disk = storage->checked,
         .packed = storage->codec != NULL,
         .disk_bytes = storage->file_size,
     };
 }
 
-/* Folds as many of the keys as fit on the stack, looks those up, and says how many they were. */
-static size_t lookup_folded(const struct table *table, struct lookup *lookups, size_t count)
+bool table_accepts(const struct table *table, struct slice key)
 {
-    struct slice asked[LOOKUP_BATCH];
-    char folded[2 * MAX_KEY];
-    size_t used = 0;
-    size_t taken = 0;
-
-    for (; taken < count && used <= MAX_KEY; taken++) {
-        struct slice key = asked[taken] = lookups[taken].key;
-
-        if (key.len > MAX_KEY)
-            continue; /* a key this long cannot be in the table */
-        lookups[taken].key = fold_key(table->fold_case, key, folded + used);
-        used += lookups[taken].key.len;
-    }
-    table->engine->lookup(table, lookups, taken);
-    for (size_t i = 0; i < taken; i++)
-        lookups[i].key = asked[i];
-    return taken;
+    return table->match->accepts == NULL || table->match->accepts(key, table->rules);
 }
 
-static NO_INLINE void lookup_in_batches(const struct table *table, struct lookup *lookups,
-                                        size_t count)
+bool table_can_read(const struct table *table, struct slice key)
 {
-    while (count > 0) {
-        size_t taken = MIN(count, LOOKUP_BATCH);
-
-        if (table->fold_case != FOLD_NONE)
-            taken = lookup_folded(table, lookups, taken);
-        else
-            table->engine->lookup(table, lookups, taken);
-        lookups += taken;
-        count -= taken;
-    }
+    return !table->match->store->is_hashed || host_is_readable(key) || table_accepts(table, key);
 }
 
+static NO_INLINE void look_up_in_store(const struct table *table, struct lookup *lookups,
+                                       size_t count)
+{
+    for (size_t done = 0; done < count; done += LOOKUP_BATCH)
+        table->match->store->lookup(table, lookups + done, MIN(count - done, LOOKUP_BATCH));
+}
+
+/* The commonest tables have nothing to do but the probe, and skip the store to save a call. */
 void table_lookup(const struct table *table, struct lookup *lookups, size_t count)
 {
-    if (UNLIKELY(table->fold_case != FOLD_NONE || count > LOOKUP_BATCH))
-        lookup_in_batches(table, lookups, count);
+    if (UNLIKELY(!table->probes_keys_as_asked || count > LOOKUP_BATCH))
+        look_up_in_store(table, lookups, count);
     else if (count == 1)
         table->engine->lookup_one(table, lookups);
     else
         table->engine->lookup(table, lookups, count);
 }
 
-static bool next_in_part(const struct table *table, struct table_cursor *cursor, struct pair *pair)
+size_t table_begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
+                           struct workspace *workspace)
 {
-    const struct part *part = &table->parts[cursor->part];
+    return table->match->store->begin_lookups(table, lookups, count, workspace);
+}
 
-    for (const char *record; (record = part_next(part, &cursor->offset, pair)) != NULL;)
-        if (part->dead_size == 0 || cursor->offset > part->records_size ||
-            part_leads_to(table, cursor->part, part, record, pair->key))
-            return true;
-    return false;
+bool table_end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
+                      struct workspace *workspace)
+{
+    return storage_note(table->storage,
+                        table->match->store->end_lookup(table, lookup, wanted, workspace),
+                        workspace);
+}
+
+struct slice table_matched(const struct table *table, const struct lookup *lookup,
+                           struct key_text *room)
+{
+    return table->match->is_literal ? SLICE("") : table->match->store->matched(table, lookup, room);
+}
+
+static void explain_result(const struct table *table, struct slice key, struct buf *out)
+{
+    struct workspace workspace = {0};
+    struct lookup lookup = {.key = key};
+    struct key_text room;
+
+    table_begin_lookups(table, &lookup, 1, &workspace);
+    workspace_read(&workspace);
+    if (!table_end_lookup(table, &lookup, MAX_VALUE, &workspace))
+        buf_printf(out, "result     error: %s\n", storage_cause(workspace.failure));
+    else if (lookup.found)
+        buf_printf(out, "result     hit: %s, by the row %s\n", QUOTED(lookup.value),
+                   QUOTED(table_matched(table, &lookup, &room)));
+    else
+        buf_printf(out, "result     miss\n");
+    workspace_free(&workspace);
+}
+
+void table_explain(const struct table *table, struct slice key, struct buf *out)
+{
+    const struct match *match = table->match;
+
+    if (match->is_literal) {
+        match->store->explain(table, key, out);
+        return;
+    }
+    buf_printf(out, "match      %s, %" PRIu64 " rows\n", match->name, table->keys);
+    buf_printf(out, "key        %s\n", QUOTED(key));
+    if (!table_accepts(table, key)) {
+        buf_printf(out, "result     bad request: the key is not %s\n", match->accepted);
+        return;
+    }
+    match->store->explain(table, key, out);
+    explain_result(table, key, out);
+}
+
+void table_show_row(const struct table *table, struct pair *pair, struct key_text *room)
+{
+    if (table->match->show_key != NULL)
+        pair->key = table->match->show_key(pair->key, room);
+    if (is_exception(pair->value, pair->json)) {
+        memmove(room->text + 1, pair->key.data, pair->key.len);
+        room->text[0] = '!';
+        *pair = (struct pair){{room->text, pair->key.len + 1}, SLICE(""), false};
+    }
 }
 
 bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair)
 {
-    for (; cursor->part < table_part_count(table); cursor->part++, cursor->offset = 0)
-        if (next_in_part(table, cursor, pair))
-            return true;
-    return false;
-}
-
-bool table_has_row_at(const struct table *table, struct table_cursor cursor)
-{
-    if (cursor.part >= table_part_count(table) ||
-        cursor.offset >= part_end(&table->parts[cursor.part]))
+    if (!table->match->store->next(table, cursor, pair))
         return false;
-
-    const struct part *part = &table->parts[cursor.part];
-    const char *record = part_record(part, cursor.offset);
-    size_t end = cursor.offset < part->records_size ? part->records_size : part_end(part);
-    if (record_check(record, record + (end - cursor.offset), table_max_value(table)) == NULL)
-        return false;
-
-    return part_leads_to(table, cursor.part, part, record, record_read(record).key);
-}
-
-bool table_seek_row(const struct table *table, struct table_cursor *cursor)
-{
-    struct pair pair;
-
-    if (!table_next(table, cursor, &pair))
-        return false;
-    cursor->offset -= record_size(&pair);
+    table_show_row(table, pair, &cursor->key);
     return true;
 }
 
-/* Counts the rows from the cursor to the end of its part that are new or have another value. */
-static void compare_part(const struct table *before, const struct table *after,
-                         struct table_cursor cursor, struct difference *difference)
+bool table_bookmark(const struct table *table, struct table_cursor *cursor, uint64_t *bookmark)
 {
-    struct lookup lookups[LOOKUP_BATCH];
-    struct pair pairs[LOOKUP_BATCH];
-    size_t count;
+    bool more = table->match->store->seek_row(table, &cursor->at, cursor->workspace);
 
-    do {
-        for (count = 0; count < LOOKUP_BATCH && next_in_part(after, &cursor, &pairs[count]);
-             count++)
-            lookups[count].key = pairs[count].key;
-        before->engine->lookup(before, lookups, count); /* stored keys, so no folding */
-        for (size_t i = 0; i < count; i++) {
-            if (!lookups[i].found)
-                difference->added++;
-            else if (lookups[i].json != pairs[i].json ||
-                     !slice_equal(lookups[i].value, pairs[i].value))
-                difference->changed++;
-        }
-    } while (count == LOOKUP_BATCH);
+    *bookmark = (uint64_t)cursor->at.offset << MAX_PART_BITS | cursor->at.part;
+    return more;
 }
 
-struct difference table_compare(const struct table *before, const struct table *after,
-                                struct progress *progress)
+bool table_resume(const struct table *table, struct table_cursor *cursor, uint64_t bookmark)
 {
-    struct difference difference = {0};
+    cursor->at = (struct position){bookmark % MAX_PARTS, bookmark >> MAX_PART_BITS};
+    return table->match->store->has_row_at(table, cursor->at, cursor->workspace);
+}
 
-    if (before == after)
-        return difference;
-    progress_begin(progress, PHASE_COMPARING, table_part_count(after));
-    for (size_t i = 0; i < table_part_count(after) && !progress->cancelled; i++, progress->done++) {
-        /* The base records that a patch has left alive are rows of both tables. */
-        bool patched = after->patched_from == before->serial && table_shares_part(before, after, i);
-
-        compare_part(before, after,
-                     (struct table_cursor){i, patched ? after->parts[i].records_size : 0},
-                     &difference);
-    }
-    difference.removed = before->keys - (after->keys - difference.added);
-    return difference;
+struct read_failures table_failures(const struct table *table)
+{
+    if (table->storage == NULL || table->storage->failures == 0)
+        return (struct read_failures){0};
+    return (struct read_failures){table->storage->failures,
+                                  storage_cause(table->storage->last_cause)};
 }

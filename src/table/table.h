@@ -1,68 +1,86 @@
 /*
- * An immutable dictionary. Once built it may be read by any number of threads. Keys are split by
- * hash into parts, each with a perfect hash function of its own that the table's engine finds.
+ * An immutable table of any kind of matching. Any number of threads may read one together.
  *
- * The functions here that give rows or compare them are for plain tables. storage/ has them for
- * all.
+ * A table is direct if it lies in memory that has been verified, with its values as they are
+ * served. Any other needs a workspace, and reading it may fail. What it gives then lies in the
+ * workspace until the next use of that. A failure is never taken for a miss or for the end: it sets
+ * workspace->failure, and is counted in the table.
  */
 #pragma once
 
-#include "base/buf.h"
-#include "base/pair.h"
-#include "base/progress.h"
-#include "table/fold.h"
-#include "table/lookup.h"
-
-struct table;
-
-/* Compares each key with at most one stored key. Takes no lock and allocates nothing. */
-void table_lookup(const struct table *table, struct lookup *lookups, size_t count);
-
-/* The table's own copy of a key that has been found, which lies just before its value. */
-static inline struct slice table_key_before(struct slice value, size_t key_len)
-{
-    return (struct slice){value.data - key_len, key_len};
-}
+#include "table/match.h"
+#include "table/storage/storage.h"
+#include "table/storage/workspace.h"
 
 struct table_info {
+    const struct match *match;
     const char *engine;
     uint64_t keys;
-    uint64_t digest; /* of the keys and values alone: neither their order nor the engine counts */
-    size_t bytes;    /* of memory */
+    uint64_t
+        digest;   /* of what decides the answers: neither the rows' order nor the engine counts */
+    uint64_t id;  /* random; the same rows may lie in another order in another table */
+    size_t bytes; /* of memory */
     enum fold fold_case;
-    bool on_disk, packed; /* a table with neither is plain */
+    bool is_direct, on_disk, packed;
     uint64_t disk_bytes;
 };
 
 struct table_info table_info(const struct table *table);
 
+/* Whether a miss for this key would mean anything. */
+bool table_accepts(const struct table *table, struct slice key);
+
+/* False for a name beyond ASCII, in a table of names and a build that cannot convert it. */
+bool table_can_read(const struct table *table, struct slice key);
+
+/* Looks keys up in a direct table, whose values live as long as it does. It takes no lock. */
+void table_lookup(const struct table *table, struct lookup *lookups, size_t count);
+
+/*
+ * A lookup in any table has two steps, so that the reads for many keys and tables can overlap.
+ * workspace_begin() comes before them, and one workspace_read() between them. The first step takes
+ * as many of at most LOOKUP_BATCH keys as there is room for, and counts them. The second returns
+ * false if it has failed. It may leave out the data of a value that is longer than `wanted`.
+ */
+size_t table_begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
+                           struct workspace *workspace);
+bool table_end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
+                      struct workspace *workspace);
+
+/* The key of the row that a lookup has found. It is empty if that can only be the asked key. */
+struct slice table_matched(const struct table *table, const struct lookup *lookup,
+                           struct key_text *room);
+
+/* Describes each step from the key to its row, a line a step. It may wait for the disk. */
+void table_explain(const struct table *table, struct slice key, struct buf *out);
+
+/*
+ * Visits every row once, in no useful order and in the form that a builder takes. The key is valid
+ * until the next call. This function and the next two also return false if a read fails, and the
+ * cursor has then moved past the rows that cannot be read.
+ */
+bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair);
+
+/* Gives the position of the cursor's next row, as a number below 2^48. False if no row is left. */
+bool table_bookmark(const struct table *table, struct table_cursor *cursor, uint64_t *bookmark);
+
+/* Sets the cursor to a bookmark, which may be any number. False if no row is there. */
+bool table_resume(const struct table *table, struct table_cursor *cursor, uint64_t bookmark);
+
+/* Turns a row as the store holds it into the form that table_next() gives. */
+void table_show_row(const struct table *table, struct pair *pair, struct key_text *room);
+
+struct read_failures {
+    uint64_t count;
+    const char *last; /* its cause in words, or NULL */
+};
+
+struct read_failures table_failures(const struct table *table);
+
 /* How many of their bytes two tables have in common, because one was patched from the other. */
 size_t table_shared_bytes(const struct table *a, const struct table *b);
 
-/* Visits every entry once, in no useful order. Start with a zeroed cursor. */
-struct table_cursor {
-    size_t part;
-    size_t offset;
-};
-
-bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair);
-
-/* Whether a row starts at the cursor, which may have come from anywhere. */
-bool table_has_row_at(const struct table *table, struct table_cursor cursor);
-
-/* Moves the cursor to the start of the row that table_next() would give. False if there is none. */
-bool table_seek_row(const struct table *table, struct table_cursor *cursor);
-
-struct difference {
-    uint64_t added, removed, changed;
-};
-
-/* The result means nothing if the progress has been cancelled. */
-struct difference table_compare(const struct table *before, const struct table *after,
-                                struct progress *progress);
-
-/*
- * A table starts with one reference, and is freed with its last. Any thread may take and drop them.
+/* A table starts with one reference, and is freed with its last. Any thread may take and drop them.
  */
 struct table *table_ref(struct table *table);
 void table_unref(struct table *table);

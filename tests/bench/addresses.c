@@ -16,14 +16,14 @@
 
 static struct pair rows[KEYS];
 
-static void ask_phfd(const struct dictionary *dictionary)
+static void ask_phfd(const struct table *table)
 {
     struct lookup lookups[LOOKUP_BATCH];
 
     for (const struct pair *batch = rows; batch < rows + KEYS; batch += LOOKUP_BATCH) {
         for (size_t i = 0; i < LOOKUP_BATCH; i++)
             lookups[i].key = batch[i].key;
-        dictionary_lookup(dictionary, lookups, LOOKUP_BATCH);
+        table_lookup(table, lookups, LOOKUP_BATCH);
         for (size_t i = 0; i < LOOKUP_BATCH; i++)
             REQUIRE(lookups[i].found && memcmp(lookups[i].value.data, batch[i].value.data, 2) == 0);
     }

@@ -22,15 +22,15 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
-    matching.kinds, matching.lists, reloading.reloads, reloading.latency, storage.disk, storage.stores,
-    storage.compression, stamina.idle, stamina.soak]}
+    matching.kinds, matching.images, matching.lists, reloading.reloads, reloading.latency, storage.disk,
+    storage.stores, storage.compression, stamina.idle, stamina.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
 CHARTED = ["protocols", "libraries", "start"]
 
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
 COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads,
-                                                         reloading.baseline_reloads]}
+                                                         matching.baseline_kinds, reloading.baseline_reloads]}
 
 
 def markdown(table: Table) -> str:

@@ -8,8 +8,9 @@
 #include "rows.h"
 
 #include "base/clock.h"
-#include "table/builder.h"
+#include "builder/builder.h"
 #include "table/engines/engines.h"
+#include "table/kinds/kinds.h"
 
 #define LOOKUPS ((size_t)BENCH_BATCH << 15)
 
@@ -17,8 +18,12 @@ static void *build(const char *name, size_t count)
 {
     struct progress progress = {0};
     struct builder *builder =
-        builder_new(&(struct build_options){engine_named(slice_of(name)), .seed = 1, .threads = 1,
-                                            .path = name, .progress = &progress});
+        builder_new(&(struct build_options){.match = &exact_match,
+                                            .engine = engine_named(slice_of(name)),
+                                            .seed = 1,
+                                            .threads = 1,
+                                            .path = name,
+                                            .progress = &progress});
     char key[KEY_SIZE];
     char value[VALUE_SIZE];
     struct error error;
@@ -26,8 +31,9 @@ static void *build(const char *name, size_t count)
     for (size_t n = 0; n < count; n++) {
         row_key(n, key);
         row_value(n, value, sizeof value);
-        REQUIRE(builder_add(
-            builder, &(struct pair){{key, sizeof key}, {value, sizeof value}, false}, 1, &error));
+        REQUIRE(builder_add(builder,
+                            &(struct pair){{key, sizeof key}, {value, sizeof value}, false}, 1,
+                            &error) == ROW_TAKEN);
     }
 
     struct table *table = builder_finish(builder, &error);

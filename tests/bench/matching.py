@@ -1,6 +1,7 @@
 """Tables of networks, ranges, names and prefixes, beside exact tables and beside their peers."""
 
 import ipaddress
+import itertools
 import os
 import random
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from loading import BIG, load
 from network import HEAD, compare
-from rig import MILLION, Rig, Table, median, ratios, spread
+from rig import MIB, MILLION, Rig, Table, median, ratios, spread
 
 ASKED = 64 << 13  # as in addresses.c
 FAMILIES: dict[str, tuple[str, Callable[[int | str], ipaddress.IPv4Address | ipaddress.IPv6Address]]] = {
@@ -77,21 +78,58 @@ def patterns(rig: Rig) -> Table:
     return table
 
 
+KINDS: dict[str, Callable[[int], str]] = {
+    "ip, IPv4": lambda n: f"{n >> 24}.{n >> 16 & 255}.{n >> 8 & 255}.{n & 255},v{n & 255}\n",
+    "ip, IPv6": lambda n: f"2001:{n >> 16:x}:{n & 65535:x}::/48,v{n & 255}\n",
+    "range, every value different": lambda n: f"{n}000,{n}499,{n:032x}\n",
+    "range, each inside the last": lambda n: f"-{n},{n},v{n & 255}\n",
+    "domain": lambda n: f"{n:08x}.example,{n:032x}\n",
+    "email": lambda n: f"{n:08x}@example.org,{n:032x}\n",
+    "prefix": lambda n: f"{n},{n:032x}\n",
+}
+
+
+def write_kind(rig: Rig, name: str) -> tuple[Path, str]:
+    """The file and its flag. Multiplying by an odd number shuffles the numbers below 2^32."""
+    path = write(rig, "kind.csv", (KINDS[name](n * 2654435761 & 0xffffffff) for n in range(BIG)))
+    return path, f"--match={name.split(',')[0]}"
+
+
+def images(rig: Rig) -> Table:
+    table = Table(["10 million rows", "snapshot, s", "its source, s", "the source's time ÷ the snapshot's"])
+    for name in ("ip, IPv4", "domain"):
+        path, flag = write_kind(rig, name)
+        image = path.with_suffix(".phf")
+        subprocess.run([rig.build / "phfctl", "build", flag, path, "-o", image], check=True, capture_output=True)
+        load(rig, image)
+        ours, source = zip(*[(load(rig, image)[0], load(rig, path, flag)[0]) for _ in range(rig.rounds)])
+        table.add(name, median(ours, 2), median(source, 2), spread(ratios(source, ours)))
+    return table
+
+
+def baseline_kinds(rig: Rig) -> Table:
+    """A ratio above 1 means that this build is faster or smaller."""
+    assert rig.baseline is not None
+    table = Table(HEAD)
+    for name in ("ip, IPv4", "domain"):
+        path, flag = write_kind(rig, name)
+        with open(path) as rows:
+            asked = write(rig, "asked.tsv", (row.replace(",", "\t") for row in itertools.islice(rows, MILLION)))
+        with rig.phfd(path, flag) as ours, rig.phfd(path, flag, build=rig.baseline) as theirs:
+            compare(rig, table, f"{name}, line, 64 deep", rig.client(ours, "line", asked), "baseline",
+                    rig.client(theirs, "line", asked))
+        turns = [(load(rig, path, flag), load(rig, path, flag, build=rig.baseline)) for _ in range(rig.rounds)]
+        for at, (what, unit) in enumerate([("load, ms", 0.001), ("memory, MiB", MIB), ("peak, MiB", MIB)]):
+            mine, other = ([turn[side][at] / unit for turn in turns] for side in (0, 1))
+            table.add(f"{name}, {what}", median(mine), "baseline", median(other), spread(ratios(other, mine)))
+    return table
+
+
 def kinds(rig: Rig) -> Table:
-    """The rows are in random order. Multiplying by an odd number shuffles the numbers below 2^32."""
     table = Table(["10 million rows", "load, s", "exact table, s", "its time ÷ the exact table's"])
-    rows: dict[str, Callable[[int], str]] = {
-        "ip, IPv4": lambda n: f"{n >> 24}.{n >> 16 & 255}.{n >> 8 & 255}.{n & 255},v{n & 255}\n",
-        "ip, IPv6": lambda n: f"2001:{n >> 16:x}:{n & 65535:x}::/48,v{n & 255}\n",
-        "range, every value different": lambda n: f"{n}000,{n}499,{n:032x}\n",
-        "range, each inside the last": lambda n: f"-{n},{n},v{n & 255}\n",
-        "domain": lambda n: f"{n:08x}.example,{n:032x}\n",
-        "email": lambda n: f"{n:08x}@example.org,{n:032x}\n",
-        "prefix": lambda n: f"{n},{n:032x}\n",
-    }
-    for name, row in rows.items():
-        path = write(rig, "kind.csv", (row(n * 2654435761 & 0xffffffff) for n in range(BIG)))
-        ours, exact = zip(*[(load(rig, path, f"--match={name.split(',')[0]}")[0], load(rig, rig.rows(BIG, "csv"))[0])
+    for name in KINDS:
+        path, flag = write_kind(rig, name)
+        ours, exact = zip(*[(load(rig, path, flag)[0], load(rig, rig.rows(BIG, "csv"))[0])
                             for _ in range(min(rig.rounds, 3))])
         table.add(name, median(ours, 2), median(exact, 2), spread(ratios(ours, exact)))
     return table

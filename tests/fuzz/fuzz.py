@@ -115,6 +115,7 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
                                   b"\n".join(line.lstrip(b"#") for line in config.splitlines()
                                              if not line.startswith(b"# "))])
     found["snapshot"] = ("snapshot", [p.read_bytes() for p in sorted(TOP.glob("tests/data/*/*.phf"))])
+    found["image"] = ("image", [p.read_bytes() for p in sorted(TOP.glob("tests/data/snapshot-4/*.phf"))])
     found["manifest"] = ("manifest", (TOP / "tests/data/state-1/manifest").read_bytes().splitlines())
     return found
 

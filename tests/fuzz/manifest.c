@@ -3,7 +3,6 @@
 
 #include <inttypes.h>
 
-#include "base/hash.h"
 #include "reload/state/manifest.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,54 +1,57 @@
 /* One kind of matching. Each line of the input is added as a row's key, and then asked for. */
 #include "fuzz.h"
 
-#include "match/dictionary.h"
-#include "match/kinds.h"
+#include "builder/builder.h"
 #include "table/engines/engines.h"
+#include "table/kinds/kinds.h"
 
 /* A kind that has the name of a format has a target such as "access-match". */
-static struct dictionary_builder *begin(unsigned choice, struct progress *progress)
+static struct builder *begin(unsigned choice, struct progress *progress)
 {
     struct slice target = slice_of(fuzz_target());
-    struct dictionary_options options = {
-        .build = {engine_at(0), DUPLICATES_FIRST, FOLD_UNICODE, .seed = 1, .threads = 1,
-                  .path = "t", .progress = progress},
+    struct build_options options = {
         .match = match_named(slice_cut(&target, '-')),
-        .rules = choice & ALL_RULES,
-        .integer_addresses = choice & 8,
+        .keys = {choice & ALL_RULES, FOLD_UNICODE, .integer_addresses = choice & 8},
+        .engine = engine_at(0),
+        .duplicates = DUPLICATES_FIRST,
+        .seed = 1,
+        .threads = 1,
+        .path = "t",
+        .progress = progress,
     };
 
-    return dictionary_builder_new(&options);
+    assert(build_options_settle(&options, false, NULL));
+    return builder_new(&options);
 }
 
-static void ask(const struct dictionary *dictionary, struct slice key)
+static void ask(const struct table *table, struct slice key)
 {
     struct lookup lookup = {.key = key};
     struct key_text room;
     struct buf text = {0};
 
-    dictionary_lookup(dictionary, &lookup, 1);
-    assert(!lookup.found || dictionary_matched(dictionary, &lookup, &room).len > 0);
-    if (lookup.found)
-        dictionary_adapt_for_postfix(dictionary, &lookup, &text);
-    dictionary_explain(dictionary, key, &text);
+    table_lookup(table, &lookup, 1);
+    assert(!lookup.found || table_matched(table, &lookup, &room).len > 0);
+    if (lookup.found && table_info(table).match->adapt_for_postfix != NULL)
+        table_info(table).match->adapt_for_postfix(table, &lookup, &text);
+    table_explain(table, key, &text);
     buf_free(&text);
 }
 
-/* A snapshot relies on this: the rows, as the dictionary writes them, give it again. */
-static void check_round_trip(const struct dictionary *dictionary,
-                             struct dictionary_builder *builder)
+/* Rebuilding a snapshot relies on this: the rows, as the table writes them, give it again. */
+static void check_round_trip(const struct table *table, struct builder *builder)
 {
-    struct dictionary_cursor cursor = {0};
+    struct table_cursor cursor = {0};
     struct error error = {0};
     struct pair pair;
 
-    while (dictionary_next(dictionary, &cursor, &pair))
-        assert(dictionary_add(builder, &pair, 1, &error) == ROW_TAKEN);
+    while (table_next(table, &cursor, &pair))
+        assert(builder_add(builder, &pair, 1, &error) == ROW_TAKEN);
 
-    struct dictionary *again = dictionary_finish(builder, &error);
-    assert(again != NULL && again->info.digest == dictionary->info.digest);
-    dictionary_unref(again);
-    dictionary_builder_free(builder);
+    struct table *again = builder_finish(builder, &error);
+    assert(again != NULL && table_info(again).digest == table_info(table).digest);
+    table_unref(again);
+    builder_free(builder);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -60,23 +63,23 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
 
     struct slice text = {(const char *)data + 1, size - 1};
-    struct dictionary_builder *builder = begin(data[0], &progress);
+    struct builder *builder = begin(data[0], &progress);
     for (struct slice rest = text; rest.len > 0;) {
         struct pair pair = {slice_cut(&rest, '\n'), text, false};
 
         /* A key with an extension is mostly left to be found by the row without it. */
         if (pair.key.len > 0 && (data[0] % 2 == 0 || !slice_contains(pair.key, SLICE("+x"))))
-            assert(dictionary_add(builder, &pair, size - rest.len, &error) != ROW_NO_MEMORY);
+            assert(builder_add(builder, &pair, size - rest.len, &error) != ROW_NO_MEMORY);
     }
 
-    struct dictionary *dictionary = dictionary_finish(builder, &error);
-    dictionary_builder_free(builder);
-    if (dictionary == NULL)
+    struct table *table = builder_finish(builder, &error);
+    builder_free(builder);
+    if (table == NULL)
         return 0;
     for (struct slice rest = text; rest.len > 0;)
-        ask(dictionary, slice_cut(&rest, '\n'));
-    ask(dictionary, text);
-    check_round_trip(dictionary, begin(data[0], &progress));
-    dictionary_unref(dictionary);
+        ask(table, slice_cut(&rest, '\n'));
+    ask(table, text);
+    check_round_trip(table, begin(data[0], &progress));
+    table_unref(table);
     return 0;
 }

@@ -1,13 +1,8 @@
-/* Snapshots, with their checksums put right so that the checks behind those are reached. */
+/* Snapshots of versions 1 and 3 with their checksums put right, and any others as they are. */
 #include "fuzz.h"
 
-#include <errno.h>
-
-#include "base/hash.h"
-#include "base/random.h"
-#include "table/explain.h"
-#include "table/snapshot.h"
-#include "table/storage/access.h"
+#include "base/bytes.h"
+#include "source/source.h"
 
 static void reseal(char *file, size_t size)
 {
@@ -17,7 +12,7 @@ static void reseal(char *file, size_t size)
         ROW = 32
     };
 
-    if (size < DIRECTORY)
+    if (size < DIRECTORY || load32(file + 8) % 2 == 0)
         return;
     store64(file + HEAD, hash_bytes((struct slice){file, HEAD}, 0));
 
@@ -44,84 +39,28 @@ static void reseal(char *file, size_t size)
     store64(file + DIRECTORY + rows, hash_bytes((struct slice){file + DIRECTORY, rows}, 0));
 }
 
-static bool read_at(void *context, uint64_t offset, void *out, size_t *len, struct error *error)
+static bool check_row(void *context, const struct pair *pair, uint64_t line, struct error *error)
 {
-    const struct slice *file = context;
-
-    (void)error;
-    offset = MIN(offset, file->len);
-    *len = MIN(*len, file->len - offset);
-    memcpy(out, file->data + offset, *len);
+    (void)context, (void)line, (void)error;
+    assert(pair->key.len > 0 && pair->key.len <= MAX_KEY && pair->value.len <= MAX_VALUE);
     return true;
-}
-
-/* Whatever is accepted must be safe to ask anything of. */
-static void exercise(const struct table *table)
-{
-    struct workspace workspace = {0};
-    struct table_cursor cursor = {0};
-    struct buf text = {0};
-    struct pair pair;
-    uint64_t rows = 0;
-
-    while (access_next(table, &cursor, &pair, &workspace))
-        rows++;
-    assert(rows == table_info(table).keys || workspace.failure == EBADMSG);
-    for (uint64_t i = 0; i < 256; i++) {
-        uint64_t key = random_nth(1, i);
-        struct lookup lookup = {.key = {(const char *)&key, sizeof key}};
-
-        workspace_begin(&workspace);
-        access_begin_lookups(table, &lookup, 1, &workspace);
-        workspace_read(&workspace);
-        assert(!access_end_lookup(table, &lookup, MAX_VALUE, &workspace) || !lookup.found);
-        if (i < 4)
-            table_explain(table, lookup.key, &text);
-    }
-    workspace_free(&workspace);
-    buf_free(&text);
-}
-
-static void take(const struct snapshot_input *input, int fd)
-{
-    struct error error;
-    struct snapshot_reader *reader = snapshot_open(input, &error);
-
-    if (reader != NULL && snapshot_info(reader).engine != NULL) {
-        struct storage_options options = {.on_disk = snapshot_info(reader).on_disk,
-                                          .packed = snapshot_info(reader).packed};
-        struct table *table = snapshot_take(reader, options, fd, &error);
-
-        if (table != NULL)
-            exercise(table);
-        table_unref(table);
-    }
-    snapshot_close(reader);
-}
-
-static void read_rows(const struct snapshot_input *input)
-{
-    struct error error;
-    struct snapshot_reader *reader = snapshot_open(input, &error);
-    struct pair pair;
-
-    while (reader != NULL && snapshot_next(reader, &pair, &error) && pair.key.len > 0)
-        assert(pair.key.len <= MAX_KEY && pair.value.len <= MAX_VALUE);
-    snapshot_close(reader);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     char *copy = memcpy(malloc(size + 1), data, size);
-    struct slice file = {copy, size};
-    struct snapshot_input input = {read_at, &file, 1, &(struct progress){0}, true};
+    struct source_options options = {0};
+    struct progress progress = {0};
+    struct error error = {0};
 
     reseal(copy, size);
 
-    int fd = memory_file(file).fd;
-    take(&input, fd);
-    read_rows(&input);
-    close(fd);
+    struct memory_file file = memory_file((struct slice){copy, size});
+    struct source *source = source_open(file.path, NULL, &options, &progress, &error);
+    bool good = source != NULL && source_read(source, check_row, NULL, &error);
+    assert(good || slice_starts(slice_of(error.text), slice_of(file.path)));
+    source_close(source);
+    close(file.fd);
     free(copy);
     return 0;
 }

@@ -21,6 +21,10 @@ static bool check_row(void *context, const struct pair *pair, uint64_t line, str
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
+    enum {
+        IP = 2,
+        DOMAIN = 4
+    };
     static const struct source_options choices[] = {
         {0},
         {.header = CHOICE_YES},
@@ -31,13 +35,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         {.quotes = CHOICE_NO},
         {.records = "a.b", .key = "id"},
         {.value = "a"},
-        {.comments = "//", .escapes = CHOICE_YES, .bad_rows = "skip"},
+        {.comments = "//", .escapes = CHOICE_YES, .skips_bad_rows = CHOICE_YES},
         {.comments = "#", .delimiter = "=>", .empty_value = "x"},
         {.comments = "no", .trim_keys = CHOICE_YES, .ragged = CHOICE_YES},
         {.delimiter = DELIMITER_BLANKS, .key = "2", .value = "1", .comments = "#"},
-        {.bad_rows = "skip"},
-        {.match = "ip", .key = "1,2"},
-        {.match = "domain"},
+        {.skips_bad_rows = CHOICE_YES},
+        {.match = IP, .key = "1,2"},
+        {.match = DOMAIN},
         {.encoding = "bytes"},
         {.encoding = "windows-1252"},
         {.encoding = "utf-16le"},
@@ -50,11 +54,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct source_options options = choices[data[0] % COUNT_OF(choices)];
     struct memory_file file = memory_file((struct slice){(const char *)data + 1, size - 1});
-    options.format = (char *)fuzz_target();
+    for (unsigned i = 0; source_format_name(i) != NULL; i++)
+        if (strcmp(source_format_name(i), fuzz_target()) == 0)
+            options.format = i + 1;
+    assert(match_at(IP - 1) == &ip_match && match_at(DOMAIN - 1) == &domain_match);
 
     struct source *source = source_open(file.path, NULL, &options, &progress, &error);
     bool good = source != NULL;
-    if (good && !source_info(source)->snapshot) {
+    if (good && strcmp(source_info(source)->format, "snapshot") != 0) {
         const struct source_info *info = source_info(source);
         /* JSON and YAML can carry any bytes in base64, and so can an escape. */
         bool is_text = strcmp(info->encoding, "bytes") != 0 &&

@@ -10,15 +10,15 @@ SRC = TOP / "src"
 
 # What each folder may include, besides itself and base. A subfolder belongs to its parent's layer.
 LAYERS = {
-    "phfd": "phfctl net proto reload catalog config source",
-    "phfctl": "net proto reload catalog config source match table phf",
+    "phfd": "phfctl net proto reload catalog config source builder",
+    "phfctl": "net proto reload catalog config source builder table phf",
     "net": "proto reload catalog config",
     "proto": "reload catalog config",
-    "reload": "catalog config source match table",
-    "catalog": "config source match table",
-    "config": "source match table",
-    "source": "match",
-    "match": "table",
+    "reload": "catalog config source builder table",
+    "catalog": "config source builder table",
+    "config": "source builder table",
+    "source": "builder table",
+    "builder": "table phf",
     "table": "phf",
     "phf": "",
     "base": "",
@@ -67,14 +67,32 @@ def test_no_files_depend_on_each_other():
     graphlib.TopologicalSorter(uses).prepare()  # raises CycleError, which names the files
 
 
+def test_reading_a_table_needs_no_thread_log_or_locale():
+    uses = dependencies()
+    needed, found = set(), {name for name in uses if name.startswith("table/")}
+    while found:
+        needed |= found
+        found = {other for name in found for other in uses[name]} - needed
+    assert {name.split("/")[0] for name in needed} == {"table", "phf", "base"} and "base/log" not in needed
+    objects = [path for name in needed if (path := BUILD / "src" / f"{name}.o").exists()]
+    symbols = re.findall(r"^(\w+) (\w)", run("nm", "-g", "-P", *objects).stdout, re.M)
+    outside = {name for name, kind in symbols if kind == "U"} - {name for name, kind in symbols if kind != "U"}
+    libc = re.search(r"libc\.so\S* => (\S+)", run("ldd", PHFD).stdout)[1]
+    in_libc = set(re.findall(r"^(\w+)@", run("nm", "-D", "-P", "--defined-only", libc).stdout, re.M))
+    assert [name for name in outside - in_libc if not re.match(r"_|idn2_|ZSTD_", name)] == []
+    assert [name for name in outside
+            if re.search(r"pthread|locale|^(tow|isw|mbr?to|wc)|_l$|ctype|^(f?puts|f?write|std(out|err)|signal)$|"
+                         r"^(__)?v?f?printf|ZSTD_\w*(CCtx|_compress)", name)] == []
+
+
 def test_no_folder_is_crowded():
     for folder in filter(lambda path: path.is_dir(), SRC.rglob("*")):
         assert len(list(folder.glob("*.c"))) <= 13, folder
 
 
 def test_each_layer_keeps_to_its_job():
-    for folders, pattern in [("proto reload catalog source table phf", r"<(event2/|sys/socket|netinet/)"),
-                             ("net proto reload catalog config source match table phf", r"\bisatty\("),
+    for folders, pattern in [("proto reload catalog source builder table phf", r"<(event2/|sys/socket|netinet/)"),
+                             ("net proto reload catalog config source builder table phf", r"\bisatty\("),
                              ("reload/machine", r"<(stdio|unistd|fcntl|pthread)\.h>|base/log|clock_now|\btime\("),
                              ("phf", r"<(stdio|unistd|fcntl)\.h>"),
                              ("net", r'#include "proto/(?!session|protocol)'),

@@ -174,5 +174,3 @@ def test_mail_tables_ignore_case_in_every_script(serve, file, tmp_path):
         keys = f"ärger@example.org ÄRGER@example.org σοφος Straße {'Ⱥ' * 2048} arger@example.org"
         assert daemon.ask(f"MGET {table} {keys}").split("\n") == ["OK 1", "OK 1", "OK 2", "OK 3", "OK 4", "MISS"]
     assert daemon.ask("GET c Straße") == "OK 3"
-    # A reader that folds only ASCII must refuse the first snapshot, and can serve the second.
-    assert [(tmp_path / name).read_bytes()[12] for name in ("b.phf", "c.phf")] == [3, 1]

@@ -1,10 +1,11 @@
 """Tables of networks, ranges, names and prefixes: their files, protocols, reloads and snapshots."""
 
+import json
 import shutil
 
 import pytest
 
-from harness import PHFCTL, PHFD, TOP, dump, netstring, refusal, resp, run
+from harness import PHFCTL, PHFD, STORAGES, TOP, dump, netstring, refusal, resp, run
 
 LOADS = [
     ("t.csv", "# from, to, code\n0,255,a\n16777216,16777217,b\n", "--match ip --key 1,2",
@@ -138,6 +139,7 @@ def test_names_are_found_in_either_spelling(serve, file):
                       "ü@ss.example").split("\n") == ["OK 1", "OK 1", "OK 1", "OK 2", "MISS"]
 
 
+@pytest.mark.storages
 def test_an_adblock_exception_wins_over_a_more_specific_rule(serve, file, tmp_path):
     path = file("t.txt", "||ads.a.example^\n@@||a.example^\n||b.example^\n")
     run(PHFCTL, "build", path, "-o", tmp_path / "s.phf")
@@ -146,8 +148,9 @@ def test_an_adblock_exception_wins_over_a_more_specific_rule(serve, file, tmp_pa
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("match", KINDS)
-def test_reloads_guards_rollbacks_and_restarts(serve, file, match):
+@pytest.mark.parametrize("match, storage", [*((match, "plain") for match in KINDS), ("domain", "disk"),
+                                            ("email", "zstd"), ("prefix", "disk-zstd")])
+def test_reloads_guards_rollbacks_and_restarts(serve, file, match, storage):
     before, key, after = KINDS[match]
     flags = ["--match", match, "--state-dir", "state", "--keep-previous", "--max-removed", "40", file("t.csv", before)]
     daemon = serve(*flags)
@@ -165,6 +168,60 @@ def test_reloads_guards_rollbacks_and_restarts(serve, file, match):
     assert daemon.ask(f"GET t {key}") == "OK x" and daemon.tables()["t"]["stale"]
     daemon.ctl("rollback", "t")
     assert daemon.ask(f"GET t {key}") == "OK a"
+
+
+@pytest.mark.storages
+def test_every_protocol_serves_names_from_any_storage(serve, file):
+    long = "long " * 60000 + "end"
+    daemon = serve("--match", "domain", file("t.csv", f"a.b,near\n*.c,{long}\n!d.a.b,\n"))
+    assert daemon.ask("MGET t x.a.b x.d.a.b y.c c") == f"OK near\nMISS\nOK {long}\nMISS"
+    reply = json.loads(daemon.http("/v1/tables/t/lookup", "POST", {"keys": ["x.a.b", "y.c"] * 20}).body)
+    assert [(each["matched"], each["value"]) for each in reply["results"]] == [("a.b", "near"), ("*.c", long)] * 20
+    assert daemon.talk(resp("GET", "t:X.a.b") + resp("HGET", "t", "d.a.b"), "resp") == b"$4\r\nnear\r\n$-1\r\n"
+    assert daemon.talk(b"get t:x.a.b\r\n", "memcache") == b"VALUE t:x.a.b 0 4\r\nnear\r\nEND\r\n"
+    assert daemon.talk(netstring(b"t u@a.b") + netstring(b"t b"), "socketmap") == b"7:OK near,9:NOTFOUND ,"
+    listed = daemon.talk(resp("HSCAN", "t", "0", "COUNT", "9", "NOVALUES"), "resp")
+    cursor = listed.split(b"\r\n")[2].decode()
+    if cursor != "0":
+        listed += daemon.talk(resp("HSCAN", "t", cursor, "COUNT", "9", "NOVALUES"), "resp")
+    assert {b"a.b", b"*.c", b"!d.a.b"} <= set(listed.split(b"\r\n"))
+
+
+@pytest.mark.storages
+def test_an_extension_is_passed_on_from_any_storage(serve, file):
+    """So many long replies use up what may be unpacked at once."""
+    recipients = [f"user{n}@b" for n in range(5000)]
+    daemon = serve("--format", "virtual", file("t", "list@a " + ", ".join(recipients) + "\n"))
+    answer = netstring(b"OK " + ", ".join(each.replace("@", "+x@") for each in recipients).encode())
+    assert daemon.talk(netstring(b"t list+x@a") * 40, "socketmap") == answer * 40
+
+
+@pytest.mark.storages("disk")
+def test_a_damaged_exception_or_row_is_never_taken_for_a_miss(serve, file, tmp_path):
+    daemon = serve("--state-dir", "state", "--match", "domain", file("t.csv", "a.b,1\n!safe.a.b,\n"))
+    daemon.wait_until_saved()
+    copy, = (tmp_path / "state").glob("*.phf")
+    with open(copy, "r+b") as out:
+        out.seek(copy.read_bytes().index(b"safe.a.b"))
+        out.write(b"x")
+    assert daemon.ask("GET t safe.a.b").startswith("ERR read_failed")
+
+
+@pytest.mark.parametrize("match", ["domain", "email", "prefix"])
+@pytest.mark.parametrize("built, served", [("plain", "disk-zstd"), ("disk-zstd", "plain"), ("disk", "disk")])
+def test_a_snapshot_of_names_is_served_from_any_storage(serve, file, tmp_path, match, built, served):
+    content, key, _ = KINDS[match]
+    run(PHFCTL, "build", "--match", match, *STORAGES[built], file("t.csv", content), "-o", tmp_path / "t.phf")
+    assert dump(tmp_path / "t.phf") == dump(tmp_path / "t.csv", "--match", match)
+    daemon = serve("--compress=no", *STORAGES[served], "--state-dir", "state", "t.phf")
+    assert daemon.ask(f"GET t {key}") == "OK a" and daemon.tables()["t"]["digest"] == DIGESTS[match]
+    assert ("index rebuilt" in daemon.log) == (built != served)
+    assert "hit: 'a', by the row" in run(PHFCTL, "explain", *STORAGES[served], tmp_path / "t.phf", key).stdout
+
+
+def test_an_option_overrides_the_rules_of_a_snapshot(serve, file, tmp_path):
+    run(PHFCTL, "build", "--match", "domain", file("t.csv", "a.b,1\n*.c,2\n"), "-o", tmp_path / "t.phf")
+    assert serve("--no-subdomains", "t.phf").ask("MGET t a.b x.a.b x.c") == "OK 1\nMISS\nOK 2"
 
 
 def test_a_change_of_matching_is_a_swap(serve, file):
@@ -193,12 +250,18 @@ def test_explain_names_the_row(file, match):
     assert "hit: 'a', by the row" in run(PHFCTL, "explain", "--match", match, file("t.csv", content), key).stdout
 
 
+DIGESTS = {"ip": "a1077c70d8192326", "range": "0726779027b63a5a", "domain": "12074b0ee73a081f",
+           "email": "6d4173c378fc14df", "prefix": "f89f0df94561e4a5"}
+
+
 @pytest.mark.parametrize("match", KINDS)
-def test_the_samples_of_snapshot_version_2_still_open(serve, file, match):
+def test_the_samples_of_snapshot_versions_2_and_4_still_open(serve, file, match):
     content, key, _ = KINDS[match]
     path = TOP / f"tests/data/snapshot-2/{match}.phf"
     assert dump(path) == dump(file("t.csv", content), "--match", match) and path.read_bytes()[8] == 2
-    assert serve(f"t={path}").ask(f"GET t {key}") == "OK a"
+    daemon = serve(f"t={path}", f"new={TOP}/tests/data/snapshot-4/{match}.phf")
+    assert daemon.ask(f"GET t {key}\nGET new {key}") == "OK a\nOK a"
+    assert [table["digest"] for table in daemon.tables().values()] == [DIGESTS[match]] * 2
 
 
 def test_a_snapshot_that_is_changed_or_cut_at_any_byte_is_refused(file):
@@ -211,7 +274,6 @@ def test_a_snapshot_that_is_changed_or_cut_at_any_byte_is_refused(file):
 
 def test_the_option_match_and_snapshots(serve, file, tmp_path):
     run(PHFCTL, "build", file("t.csv", "10.0.0.0/8,a\n"), "-o", tmp_path / "exact.phf")
-    assert (tmp_path / "exact.phf").read_bytes()[8] == 1
     assert serve("--match", "ip", "exact.phf").ask("GET exact 10.0.0.1") == "OK a"
     assert "match = ip" in refusal(shutil.copy(TOP / "tests/data/snapshot-2/ip.phf", tmp_path), "--match", "exact")
 

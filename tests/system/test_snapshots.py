@@ -16,6 +16,26 @@ def test_snapshots_of_format_1_open_whole(serve, engine):
     assert daemon.ask("MGET t FR n139 absent") == "OK France\nOK 19321\nMISS"
 
 
+@pytest.mark.parametrize("name, source, digest", [
+    *((engine, "snapshot-1", "d28049022fdbc80f") for engine in ENGINES),
+    *((kind, "snapshot-3", "f82dbd024e65c5bf") for kind in STORAGES if kind != "plain")])
+def test_snapshots_of_format_4_open_whole_and_as_they_are(serve, name, source, digest):
+    path = TOP / f"tests/data/snapshot-4/{name}.phf"
+    assert run(PHFCTL, "dump", path).stdout == (TOP / f"tests/data/{source}/entries.jsonl").read_text()
+    daemon = serve(*STORAGES.get(name, []), "--state-dir", "state", f"t={path}")
+    assert daemon.tables()["t"]["digest"] == digest and "index rebuilt" not in daemon.log
+    assert daemon.ask("MGET t FR absent") == "OK France\nMISS" and path.read_bytes()[8] == 4
+
+
+@pytest.mark.parametrize("sample", ["snapshot-1/fks", "snapshot-3/disk-zstd"])
+def test_an_old_snapshot_that_is_changed_or_cut_is_refused(file, sample):
+    whole = (TOP / f"tests/data/{sample}.phf").read_bytes()
+    for at in [*range(0, 128, 7), *range(128, len(whole), len(whole) // 20)]:
+        assert "t.phf: " in refusal(file("t.phf", whole[:at]))
+        assert "t.phf: " in refusal(file("t.phf", whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1:]))
+    assert "after its end" in refusal(file("t.phf", whole + b"\0"))
+
+
 def test_a_snapshot_is_served_and_reloaded_like_any_file(serve, file, tmp_path):
     out = tmp_path / "t.phf"
     run(PHFCTL, "build", "--fold-case", "ascii", file("t.tsv", {"Key": "1"}), "-o", out)

@@ -207,6 +207,20 @@ def test_a_state_dir_of_format_1_opens_whole(start, file, tmp_path):
     assert daemon.ask("GET a k") == "OK 1"
 
 
+@pytest.mark.storages
+def test_a_state_dir_of_format_1_restores_without_its_sources_and_is_saved_anew(start, tmp_path):
+    shutil.copytree(TOP / "tests/data/state-1", tmp_path / "state")
+    for _ in range(2):
+        daemon = start("--keep-previous", "a.tsv", "b.tsv")
+        assert daemon.ask("GET a k\nGET b k") == "OK 2\nOK good" and "not used" not in daemon.log
+        daemon.wait_until_saved()
+        assert daemon.stop() == 0
+        assert [path.read_bytes()[8] for path in (tmp_path / "state").glob("*.phf")] == [4] * 3
+    daemon = start("--keep-previous", "a.tsv", "b.tsv")
+    daemon.ctl("rollback", "a")
+    assert daemon.ask("GET a k") == "OK 1"
+
+
 @pytest.mark.parametrize("storage, seed", [("plain", 0), ("plain", 1), ("zstd", 2), ("disk", 3), ("disk-zstd", 4)])
 def test_a_crash_at_any_moment_leaves_a_whole_earlier_pair(start, file, faults, seed):
     """Each seed has 50 crashes. Half come at an exact read or write, and half after a random time."""

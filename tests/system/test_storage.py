@@ -114,7 +114,7 @@ def test_any_snapshot_is_served_from_any_storage(serve, file, tmp_path, built):
 
     rows = varied_rows()
     first, second = build("1.phf", rows), build("2.phf", {**rows, "Key1": "changed", "new": ""})
-    assert first[8] == (1 if built == "plain" else 3) and dump(tmp_path / "1.phf") == rows
+    assert first[8] == 4 and dump(tmp_path / "1.phf") == rows
     for kind, flags in STORAGES.items():
         daemon = serve("--compress=no", *flags, "--state-dir", kind, path := file("t.phf", first))
         os.truncate(path, 0)
@@ -133,7 +133,7 @@ def test_snapshots_of_format_3_open_whole(serve, kind):
     folder = TOP / "tests/data/snapshot-3"
     assert run(PHFCTL, "dump", folder / f"{kind}.phf").stdout == (folder / "entries.jsonl").read_text()
     daemon = serve(*STORAGES[kind], "--state-dir", "state", f"t={folder}/{kind}.phf")
-    assert daemon.tables()["t"]["digest"] == "f82dbd024e65c5bf" and "index rebuilt" not in daemon.log
+    assert daemon.tables()["t"]["digest"] == "f82dbd024e65c5bf"
     assert daemon.ask("MGET t FR part7 absent").split("\n") == [
         "OK France", 'OK {"name":"Part number 7","shelf":"aisle 7, row 7"}', "MISS"]
 
@@ -151,8 +151,8 @@ def test_the_file_that_is_served_is_the_saved_copy(serve, file, tmp_path):
 
 @pytest.mark.parametrize("flags, message", [
     ("--storage disk", "t.tsv: storage = disk keeps the records in state-dir, and there is none"),
-    ("--storage disk --state-dir s --match prefix", "storage = disk is for exact tables"),
-    ("--compress zstd --match domain", "compress = zstd is for exact tables"),
+    ("--storage disk --state-dir s --match range", "storage = disk cannot go with match = range"),
+    ("--compress zstd --match ip", "compress = zstd cannot go with match = ip"),
 ])
 def test_what_cannot_be_done_is_refused(file, tmp_path, flags, message):
     for mode in (["--check"], ["--line=127.0.0.1:0", "--http=127.0.0.1:0"]):
@@ -228,7 +228,7 @@ def test_a_restart_converts_the_copy_of_a_table_that_has_outgrown_memory(serve, 
     file("t.tsv", rows)
     daemon.ctl("reload")
     daemon.wait_until_saved()
-    assert [path.read_bytes()[8] for path in (tmp_path / "state").glob("table-*")] == [3]
+    assert [path.read_bytes()[12] for path in (tmp_path / "state").glob("table-*")] == [{"zstd": 4, "disk": 8}[kind]]
 
 
 @pytest.mark.storages("disk")

@@ -41,20 +41,6 @@ int scratch_open(const char *folder)
     return fd;
 }
 
-bool read_all_at(int fd, uint64_t offset, void *out, size_t size)
-{
-    for (size_t done = 0; done < size;) {
-        ssize_t got = pread(fd, (char *)out + done, size - done, (off_t)(offset + done));
-
-        if (got == 0)
-            errno = ENODATA;
-        if (got <= 0 && errno != EINTR)
-            return false;
-        done += (size_t)MAX(got, 0);
-    }
-    return true;
-}
-
 bool write_all_at(int fd, uint64_t offset, struct slice bytes)
 {
     for (size_t done = 0; done < bytes.len;) {
@@ -65,33 +51,4 @@ bool write_all_at(int fd, uint64_t offset, struct slice bytes)
         done += (size_t)MAX(written, 0);
     }
     return true;
-}
-
-static atomic_size_t shared_files;
-
-size_t shared_file_count(void)
-{
-    return shared_files;
-}
-
-struct shared_file *shared_file_new(int fd)
-{
-    struct shared_file *file = malloc(sizeof *file);
-
-    if (file == NULL) {
-        close(fd);
-        return NULL;
-    }
-    *file = (struct shared_file){fd, 1, false};
-    shared_files++;
-    return file;
-}
-
-void shared_file_unref(struct shared_file *file)
-{
-    if (file == NULL || --file->refs > 0)
-        return;
-    close(file->fd);
-    shared_files--;
-    free(file);
 }

@@ -27,19 +27,6 @@ static struct {
 
 static atomic_uint waiting_for_disk;
 
-void read_batch_free(struct read_batch *batch)
-{
-    if (batch != NULL)
-        buf_free(&batch->bytes);
-    free(batch);
-}
-
-static void read_now(struct read_batch *batch, struct read *read)
-{
-    if (!read_all_at(read->file->fd, read->offset, batch->bytes.data + read->at, read->size))
-        read->error = errno;
-}
-
 static ssize_t read_without_waiting(int fd, const struct iovec *into, uint64_t offset)
 {
 #ifdef RWF_NOWAIT
@@ -61,12 +48,6 @@ static bool read_from_cache(struct read_batch *batch, const struct read *read)
     if (got < 0 && (errno == EOPNOTSUPP || errno == ENOSYS || errno == EPERM))
         read->file->hides_cache = true;
     return got == (ssize_t)read->size;
-}
-
-void reads_make(struct read_batch *batch)
-{
-    for (; batch->done < batch->count; batch->done++)
-        read_now(batch, &batch->reads[batch->done]);
 }
 
 /*

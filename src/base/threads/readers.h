@@ -5,38 +5,7 @@
  */
 #pragma once
 
-#include "base/buf.h"
-#include "base/files/scratch.h"
-#include "base/list.h"
-
-#define MAX_READS 64
-
-struct read {
-    struct shared_file *file;
-    uint64_t offset;
-    size_t size;
-    size_t at; /* where it goes in the batch's bytes */
-    int error; /* an errno value, or 0 */
-};
-
-/* It starts zeroed, on the heap. */
-struct read_batch {
-    struct read reads[MAX_READS];
-    size_t count;
-    size_t done; /* the reads before this one have been made */
-    struct buf bytes;
-
-    /* These belong to the pool. */
-    LINK_TO(read_batch) link;
-    size_t claimed;
-    struct read_inbox *inbox; /* NULL once the batch has been abandoned */
-    void *owner;
-};
-
-void read_batch_free(struct read_batch *batch);
-
-/* Makes the reads on this thread, however long they take. */
-void reads_make(struct read_batch *batch);
+#include "base/files/reads.h"
 
 /* Makes reads until one would have to wait. Returns whether all are done. */
 bool reads_try(struct read_batch *batch);

@@ -1,4 +1,5 @@
-#include "proto/memcache/binary.h"
+/* The reading commands of memcached's binary protocol. */
+#include "proto/memcache/common.h"
 
 #include <endian.h>
 

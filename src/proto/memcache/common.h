@@ -1,4 +1,4 @@
-/* What memcached's two protocols share. */
+/* What memcached's two protocols share, and the entry points of each. */
 #pragma once
 
 #include "proto/session.h"
@@ -41,3 +41,17 @@ bool memcache_admit(struct session *session);
 
 void memcache_list_stats(struct session *session, struct slice group,
                          void (*add)(struct session *session, const char *name, const char *value));
+
+size_t memcache_take_text(struct session *session, char *in, size_t len);
+void memcache_write_text_error(struct session *session, enum fault fault, const char *message);
+
+/* Makes the state describe the request of a queued lookup. */
+void memcache_recall_text(struct memcache_state *state, const struct pending_lookup *pending);
+
+#define MEMCACHE_REQUEST_MAGIC 0x80
+
+size_t memcache_take_binary(struct session *session, char *in, size_t len);
+void memcache_write_binary_error(struct session *session, enum fault fault, const char *message);
+
+/* Makes the state describe the request of a queued lookup. */
+void memcache_recall_binary(struct memcache_state *state, const struct pending_lookup *pending);

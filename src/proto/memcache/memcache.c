@@ -1,7 +1,6 @@
 /* memcached, read-only. This file picks the text or the binary protocol, and how to tell a failure.
  */
-#include "proto/memcache/binary.h"
-#include "proto/memcache/text.h"
+#include "proto/memcache/common.h"
 
 /*
  * libmemcached, which PHP and pylibmc use, reports any error reply to a get as a miss. The only
@@ -10,12 +9,12 @@
 static bool fails_by_closing(const struct session *session, enum fault fault)
 {
     const struct memcache_state *state = session->state;
-    const char *choice = session->worker->server->memcache_errors;
+    enum choice closes = session->worker->server->memcache_closes;
 
     if (!state->may_be_libmemcached && fault != FAULT_OVERLOADED)
         return false;
-    return choice != NULL ? strcmp(choice, "close") == 0
-                          : !memcache_blames_client(fault) && fault != FAULT_TIMEOUT;
+    return closes != CHOICE_UNSET ? closes == CHOICE_YES
+                                  : !memcache_blames_client(fault) && fault != FAULT_TIMEOUT;
 }
 
 static void write_error(struct session *session, enum fault fault, const char *message)

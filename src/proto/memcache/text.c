@@ -1,4 +1,5 @@
-#include "proto/memcache/text.h"
+/* memcached's text protocol: the classic retrievals, and `mg` of the meta commands. */
+#include "proto/memcache/common.h"
 
 #include <inttypes.h>
 

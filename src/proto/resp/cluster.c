@@ -1,8 +1,8 @@
-#include "proto/resp/cluster.h"
+/* Redis Cluster, with a fixed split of the slots. Every shard is a master, and none has replicas.
+ */
+#include "proto/resp/handlers.h"
 
 #include <inttypes.h>
-
-#include "base/hash.h"
 
 #define ID_WORDS 5
 

@@ -1,11 +1,8 @@
 #include "proto/resp/commands.h"
 
-#include "proto/resp/cluster.h"
-#include "proto/resp/handshake.h"
+#include "proto/resp/handlers.h"
 #include "proto/resp/info.h"
 #include "proto/resp/keys.h"
-#include "proto/resp/scan.h"
-#include "proto/resp/transaction.h"
 
 #define ANY SIZE_MAX
 

@@ -1,4 +1,5 @@
-#include "proto/resp/handshake.h"
+/* The commands with which clients set up a connection. */
+#include "proto/resp/handlers.h"
 
 #include <inttypes.h>
 

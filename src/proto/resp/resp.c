@@ -1,10 +1,8 @@
 /* The Redis protocol, read-only: the dispatch of each request, and the wording of errors. */
 #include "proto/framing.h"
-#include "proto/resp/cluster.h"
 #include "proto/resp/commands.h"
-#include "proto/resp/handshake.h"
+#include "proto/resp/handlers.h"
 #include "proto/resp/keys.h"
-#include "proto/resp/transaction.h"
 
 #define TOO_MANY_CLIENTS "max number of clients reached"
 

@@ -1,7 +1,8 @@
-#include "proto/resp/scan.h"
+/* The commands that list keys. */
+#include "proto/resp/handlers.h"
 
 #include "base/random.h"
-#include "proto/resp/glob.h"
+#include "base/slice.h"
 #include "proto/resp/keys.h"
 
 #define DEFAULT_COUNT 10
@@ -12,7 +13,7 @@
 #define MAX_WORK (4 * MIB)
 
 /*
- * A cursor is a bookmark, XORed with a mask that depends on the dictionaries being listed. Under
+ * A cursor is a bookmark, XORed with a mask that depends on the tables being listed. Under
  * any other mask it is a random number, which is the place of a row only with a chance of rows /
  * 2^52. It stays below 2^53 because some clients keep it in a double.
  */
@@ -29,9 +30,72 @@ struct scan {
 
     uint64_t seed;
     const struct table_entry *entry;
-    struct dictionary_cursor cursor;
+    struct table_cursor cursor;
     size_t work, elements;
 };
+
+static uint8_t take_literal(const char **at, const char *end)
+{
+    if (**at == '\\' && end - *at > 1)
+        ++*at;
+    return (uint8_t) * (*at)++;
+}
+
+/* As in Redis, a range may be written backwards, and a set that is not closed runs to the end. */
+static bool take_set(const char **at, const char *end, uint8_t byte)
+{
+    bool negated = *at < end && **at == '^';
+    bool found = false;
+
+    for (*at += negated; *at < end && **at != ']';) {
+        bool is_range = **at != '\\' && end - *at > 2 && (*at)[1] == '-';
+        uint8_t first = take_literal(at, end);
+        uint8_t last = is_range ? (uint8_t)(*at)[1] : first;
+
+        found |= byte >= MIN(first, last) && byte <= MAX(first, last);
+        *at += is_range ? 2 : 0;
+    }
+    *at += *at < end;
+    return found != negated;
+}
+
+/* Takes one element of the pattern that is not a star, and says whether the byte fits it. */
+static bool take_element(const char **at, const char *end, uint8_t byte)
+{
+    if (**at != '?' && **at != '[')
+        return take_literal(at, end) == byte;
+    return *(*at)++ == '?' || take_set(at, end, byte);
+}
+
+/*
+ * Knows *, ?, [a-z], [^a] and backslashes, and takes at most pattern.len * text.len steps.
+ * fnmatch() would stop at a NUL, which a key may hold.
+ */
+/* After a mismatch only the latest star needs to take more, so nothing is tried twice. */
+static bool glob_matches(struct slice pattern, struct slice text)
+{
+    const char *end = slice_end(pattern);
+    const char *at = pattern.data;
+    const char *after_star = NULL;
+    size_t star_end = 0;
+
+    for (size_t i = 0; i < text.len;) {
+        if (at < end && *at == '*') {
+            after_star = ++at;
+            star_end = i;
+        } else if (at < end && take_element(&at, end, (uint8_t)text.data[i])) {
+            i++;
+        } else if (after_star != NULL) {
+            at = after_star;
+            i = ++star_end;
+        } else {
+            return false;
+        }
+    }
+    while (at < end && *at == '*')
+        at++;
+    return at == end;
+}
 
 static bool covers(const struct scan *scan, const struct table_entry *entry)
 {
@@ -88,15 +152,14 @@ static bool resume(struct scan *scan, struct slice cursor)
             continue;
         if (!session_check_loaded(scan->session, entry))
             return false;
-        scan->seed = random_nth(scan->seed, entry->current->table->id);
+        scan->seed = random_nth(scan->seed, entry->current->info.id);
     }
     scan->entry = scan->tables;
     if (is_number && number == 0)
         return true;
     for (; is_number && scan->entry < scan->tables_end; scan->entry++) {
         if ((covers(scan, scan->entry) &&
-             dictionary_resume(scan->entry->current->table, &scan->cursor,
-                               number ^ mask_of(scan))) ||
+             table_resume(scan->entry->current->table, &scan->cursor, number ^ mask_of(scan))) ||
             has_failed(scan))
             return true;
     }
@@ -115,10 +178,10 @@ static uint64_t seek_row(struct scan *scan)
 
     while (scan->entry < scan->tables_end && !has_failed(scan)) {
         if (covers(scan, scan->entry) &&
-            dictionary_bookmark(scan->entry->current->table, &scan->cursor, &bookmark))
+            table_bookmark(scan->entry->current->table, &scan->cursor, &bookmark))
             return bookmark ^ mask_of(scan);
         scan->entry += !has_failed(scan);
-        scan->cursor.at = (struct table_cursor){0};
+        scan->cursor.at = (struct position){0};
     }
     return 0;
 }
@@ -128,7 +191,7 @@ static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
 {
     const struct shard *shard = scan->session->worker->view->shard;
 
-    return scan->of_key_space && scan->entry->patterns != NULL && shard != NULL &&
+    return scan->of_key_space && scan->entry->has_patterns && shard != NULL &&
            !shard_owns(shard, scan->entry->name.data, key);
 }
 
@@ -139,7 +202,7 @@ static void visit(struct scan *scan, struct pair pair)
                                 !scan->session->worker->is_crowded};
     char name[MAX_TABLE_NAME + 1 + MAX_KEY];
 
-    if (!scan->entry->is_plain) /* it has been read or unpacked, whether it is wanted or not */
+    if (!scan->entry->is_direct) /* it has been read or unpacked, whether it is wanted or not */
         scan->work += pair.value.len;
     if (scan->wants_other_type || is_listed_elsewhere(scan, pair.key))
         return;
@@ -155,7 +218,7 @@ static void visit(struct scan *scan, struct pair pair)
     if (scan->with_values) {
         struct mark before = output_mark(output);
 
-        output->source = scan->entry->is_plain ? NULL : &source;
+        output->source = scan->entry->is_direct ? NULL : &source;
         resp_add_value(output, pair.value);
         output->source = NULL;
         session_keep_table(scan->session, scan->entry, before);
@@ -174,7 +237,7 @@ static void list_rows(struct scan *scan)
 
     for (; (next = seek_row(scan)) != 0 && scan->rows_left > 0 && scan->work < MAX_WORK;
          scan->rows_left--)
-        if (dictionary_next(scan->entry->current->table, &scan->cursor, &pair))
+        if (table_next(scan->entry->current->table, &scan->cursor, &pair))
             visit(scan, pair);
     if (has_failed(scan)) {
         output_rewind(output, start);

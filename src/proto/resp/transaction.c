@@ -1,4 +1,5 @@
-#include "proto/resp/transaction.h"
+/* MULTI and EXEC. All the commands of a transaction are answered from one view. */
+#include "proto/resp/handlers.h"
 
 void resp_end_transaction(struct session *session)
 {

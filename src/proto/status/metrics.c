@@ -1,5 +1,6 @@
+/* The daemon's state in Prometheus's text format. */
 /* Label values are our own constants and table names, neither of which can need escaping. */
-#include "proto/status/metrics.h"
+#include "proto/status/status.h"
 
 #include <inttypes.h>
 

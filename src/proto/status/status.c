@@ -124,7 +124,7 @@ static json_t *table_json(const struct table_entry *entry)
                      "source_modified_at", timestamp(current->file.modified_at),
                      "bad_rows", whole(current->bad_rows),
                      "warnings", lines_json(slice_of(current->warnings), line_json),
-                     "match", text_or_null(current != &none ? current->table->match->name : NULL),
+                     "match", text_or_null(current != &none ? current->info.match->name : NULL),
                      "storage", text_or_null(current != &none ? storage : NULL),
                      "compress", text_or_null(current != &none ? compress : NULL),
                      "disk_bytes", whole(current->info.disk_bytes),

@@ -8,3 +8,6 @@ void status_tables(const struct worker_context *worker, struct buf *out);
 void status_table(const struct table_entry *entry, struct buf *out);
 void status_stats(const struct worker_context *worker, struct buf *out);
 void status_reload(const struct reload *reload, struct buf *out);
+
+/* The daemon's state in Prometheus's text format. */
+void metrics_write(const struct worker_context *worker, struct buf *out);

@@ -23,7 +23,7 @@ struct job_type {
 /* The first member of each kind of job. Set the first four members and zero the rest. */
 struct job {
     const struct job_type *type;
-    uint64_t task;                  /* the state machine's name for it, or 0 */
+    uint64_t ticket;                /* the state machine's name for it, or 0 */
     bool background;                /* lookups are being served, and come first */
     char table[MAX_TABLE_NAME + 1]; /* what the status shows it to be loading; empty for nothing */
 

@@ -1,4 +1,5 @@
-#include "reload/jobs/load_job.h"
+/* The job that loads one table, for an ACTION_LOAD. */
+#include "reload/jobs/start.h"
 
 #include <limits.h>
 #include <stdlib.h>
@@ -143,8 +144,8 @@ static bool compare(struct load_job *job)
         difference->added = loaded->info.keys;
     if (live == NULL || live->table == loaded->table)
         return true;
-    if (!dictionary_compare(live->table, loaded->table, state_dir_path(job->context->state_dir),
-                            &job->job.progress, difference, &job->result.error))
+    if (!table_compare(live->table, loaded->table, state_dir_path(job->context->state_dir),
+                       &job->job.progress, difference, &job->result.error))
         return error_in_file(&job->result.error, job->order.table->file);
 
     /* Mending a table does not change its data, so it must keep the previous generation. */
@@ -259,7 +260,7 @@ static void report_progress(struct job *base)
     uint64_t stamp = job->stamp;
 
     if (base->mark != job->reported_mark || stamp != job->reported_stamp)
-        machine_load_progressed(job->context->machine, base->task, stamp);
+        machine_load_progressed(job->context->machine, base->ticket, stamp);
     job->reported_mark = base->mark;
     job->reported_stamp = stamp;
 }
@@ -268,7 +269,7 @@ static void finish(struct job *base)
 {
     struct load_job *job = (struct load_job *)base;
 
-    machine_load_finished(job->context->machine, base->task, &job->result);
+    machine_load_finished(job->context->machine, base->ticket, &job->result);
     generation_unref(job->result.generation);
     download_unref(job->result.download);
     download_unref(job->order.download);
@@ -280,7 +281,7 @@ static void finish(struct job *base)
 
 static const struct job_type load_job_type = {"phfd-loader", work, report_progress, finish};
 
-void load_job_start(struct loader_context *context, uint64_t task, const struct load_order *order)
+void load_job_start(struct loader_context *context, uint64_t ticket, const struct load_order *order)
 {
     bool stuck =
         job_list_count_stuck(&context->jobs, &load_job_type, order->table->name) >= MAX_STUCK_JOBS;
@@ -293,11 +294,11 @@ void load_job_start(struct loader_context *context, uint64_t task, const struct 
                               stuck
                                   ? "earlier loads are still blocked on this file; check its mount"
                                   : "out of memory");
-        machine_load_finished(context->machine, task, &result);
+        machine_load_finished(context->machine, ticket, &result);
         download_unref(order->download);
         return;
     }
-    job->job = (struct job){&load_job_type, task, .background = !order->first_load,
+    job->job = (struct job){&load_job_type, ticket, .background = !order->first_load,
                             .progress.phase = PHASE_READING};
     memcpy(job->job.table, order->table->name, sizeof job->job.table);
     job->context = context;

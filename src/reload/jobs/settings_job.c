@@ -1,4 +1,5 @@
-#include "reload/jobs/settings_job.h"
+/* The job that reads the settings, for an ACTION_READ_SETTINGS. */
+#include "reload/jobs/start.h"
 
 #include <stdlib.h>
 
@@ -101,7 +102,7 @@ static void work(struct job *base)
 
 static bool takes_effect(const struct settings_job *job)
 {
-    return !job->order.dry_run && machine_wants(job->context->machine, job->job.task);
+    return !job->order.dry_run && machine_wants(job->context->machine, job->job.ticket);
 }
 
 static void use_tokens(struct loader_context *context, const struct new_tokens *tokens)
@@ -136,7 +137,7 @@ static void finish(struct job *base)
     }
     if (job->tls != NULL)
         context->hooks.take_tls(context->hooks.context, job->tls, use);
-    machine_settings_read(context->machine, base->task, &job->result);
+    machine_settings_read(context->machine, base->ticket, &job->result);
     buf_free(&job->result.warnings);
     config_unref(job->result.config);
     config_unref(job->order.config);
@@ -145,27 +146,27 @@ static void finish(struct job *base)
 
 static const struct job_type settings_job_type = {"phfd-loader", work, use_early_tokens, finish};
 
-void settings_job_start(struct loader_context *context, uint64_t task,
+void settings_job_start(struct loader_context *context, uint64_t ticket,
                         const struct settings_order *order)
 {
     bool stuck = job_list_count_stuck(&context->jobs, &settings_job_type, "") >= MAX_STUCK_JOBS;
     struct settings_job *job = stuck ? NULL : calloc(1, sizeof *job);
 
     if (job == NULL) {
-        machine_settings_failed(context->machine, task,
+        machine_settings_failed(context->machine, ticket,
                                 stuck ? "earlier reloads are still blocked on the configuration, a "
                                         "token or a certificate; check those files and their mounts"
                                       : "out of memory");
         return;
     }
-    job->job = (struct job){&settings_job_type, .task = task};
+    job->job = (struct job){&settings_job_type, .ticket = ticket};
     job->context = context;
     job->order = *order;
     config_ref(order->config);
 
     struct error error;
     if (!job_start(&context->jobs, &job->job, &error)) {
-        machine_settings_failed(context->machine, task, error.text);
+        machine_settings_failed(context->machine, ticket, error.text);
         finish(&job->job);
     }
 }

@@ -1,4 +1,5 @@
-#include "reload/jobs/state_jobs.h"
+/* The jobs that read and write the state directory. */
+#include "reload/jobs/start.h"
 
 #include <stdlib.h>
 
@@ -108,14 +109,14 @@ static bool list_tables(const struct machine *machine, struct manifest *manifest
     return true;
 }
 
-void save_job_start(struct loader_context *context, uint64_t task)
+void save_job_start(struct loader_context *context, uint64_t ticket)
 {
     static const struct job_type type = {"phfd-state", save, NULL, finish_save};
     struct state_job *job = calloc(1, sizeof *job);
     struct error error = {.text = "out of memory"};
 
     if (job != NULL && list_tables(context->machine, &job->manifest)) {
-        job->job = (struct job){&type, task, .background = true};
+        job->job = (struct job){&type, ticket, .background = true};
         job->context = context;
         if (job_start(&context->jobs, &job->job, &error))
             return;

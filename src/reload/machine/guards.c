@@ -10,7 +10,7 @@ static const char *changed_option(const struct generation *before, const struct 
 {
     if (before->table == NULL)
         return NULL;
-    if (before->table->match != loaded->table->match)
+    if (before->info.match != loaded->info.match)
         return "match";
     return before->info.fold_case != loaded->info.fold_case ? "fold-case" : NULL;
 }

@@ -46,20 +46,20 @@ void machine_free(struct machine *machine)
     free(machine);
 }
 
-static struct run *run_with_task(const struct machine *machine, uint64_t task)
+static struct run *run_with_ticket(const struct machine *machine, uint64_t ticket)
 {
     struct run *run;
 
     LIST_EACH (run, &machine->runs, link)
-        if (run->task == task)
+        if (run->ticket == ticket)
             break;
     return run;
 }
 
-bool machine_wants(const struct machine *machine, uint64_t task)
+bool machine_wants(const struct machine *machine, uint64_t ticket)
 {
-    return task == machine->save.task ? !machine->save.interrupted
-                                      : run_with_task(machine, task) != NULL;
+    return ticket == machine->save.ticket ? !machine->save.interrupted
+                                          : run_with_ticket(machine, ticket) != NULL;
 }
 
 void machine_restored(struct machine *machine, const struct table_record *record)
@@ -124,7 +124,7 @@ static void roll_back(struct machine *machine, struct run *run)
     swap_roll_back(machine, run);
     if (!machine->save.enabled || !run->reload->ok || run->reload->dry_run)
         return;
-    machine->save.interrupted = machine->save.task != 0;
+    machine->save.interrupted = machine->save.ticket != 0;
     run->stage = RUN_SAVING;
     run->save_version = machine->save.version;
 }
@@ -220,17 +220,17 @@ static bool adopt_config(struct machine *machine, struct run *run, struct config
     return plan != NULL;
 }
 
-void machine_settings_read(struct machine *machine, uint64_t task,
+void machine_settings_read(struct machine *machine, uint64_t ticket,
                            const struct settings_result *result)
 {
-    struct run *run = run_with_task(machine, task);
+    struct run *run = run_with_ticket(machine, ticket);
 
     if (run == NULL)
         return;
 
     struct reload *reload = run->reload;
     struct error config_error = result->config_error;
-    run->task = 0;
+    run->ticket = 0;
     run->stage = RUN_WAITING;
     buf_add(&reload->warnings, buf_slice(&result->warnings));
     if (result->config != NULL && !adopt_config(machine, run, result->config))
@@ -258,9 +258,9 @@ void machine_settings_read(struct machine *machine, uint64_t task,
 }
 
 /* Nothing was read, so an error that the configuration already had is left as it is. */
-void machine_settings_failed(struct machine *machine, uint64_t task, const char *why)
+void machine_settings_failed(struct machine *machine, uint64_t ticket, const char *why)
 {
-    struct run *run = run_with_task(machine, task);
+    struct run *run = run_with_ticket(machine, ticket);
 
     if (run == NULL)
         return;
@@ -276,9 +276,9 @@ void machine_tokens_changed(struct machine *machine)
     machine->changed = true;
 }
 
-void machine_load_progressed(struct machine *machine, uint64_t task, uint64_t stamp)
+void machine_load_progressed(struct machine *machine, uint64_t ticket, uint64_t stamp)
 {
-    struct run *run = run_with_task(machine, task);
+    struct run *run = run_with_ticket(machine, ticket);
 
     if (run == NULL || run->loading == NULL)
         return;
@@ -287,9 +287,10 @@ void machine_load_progressed(struct machine *machine, uint64_t task, uint64_t st
         run->loading->stamp = stamp;
 }
 
-void machine_load_finished(struct machine *machine, uint64_t task, const struct load_result *result)
+void machine_load_finished(struct machine *machine, uint64_t ticket,
+                           const struct load_result *result)
 {
-    struct run *run = run_with_task(machine, task);
+    struct run *run = run_with_ticket(machine, ticket);
 
     if (run != NULL)
         run_load_finished(machine, run, result);
@@ -307,7 +308,7 @@ void machine_save_finished(struct machine *machine, const struct error *error)
         if (machine->save.saving != machine->save.version)
             machine->save.retry.until = 0;
     }
-    machine->save.task = 0;
+    machine->save.ticket = 0;
     machine->save.interrupted = false;
     machine->changed = true;
 }
@@ -371,8 +372,8 @@ static void time_out_tasks(struct machine *machine)
     LIST_EACH (run, &machine->runs, link) {
         if (run->loading != NULL)
             time_out_load(machine, run);
-        else if (run->task != 0 && machine->now - run->progress_at >= SETTINGS_TIMEOUT)
-            machine_settings_failed(machine, run->task,
+        else if (run->ticket != 0 && machine->now - run->progress_at >= SETTINGS_TIMEOUT)
+            machine_settings_failed(machine, run->ticket,
                                     "reading the configuration, the tokens and the certificates "
                                     "took over 30 s; check those files and their mounts");
     }
@@ -412,11 +413,11 @@ static bool next_settings_read(struct machine *machine, struct action *action)
 
     while (run != NULL && run->stage != RUN_NEEDS_SETTINGS)
         run = run->link.next;
-    if (run == NULL || run->task != 0)
+    if (run == NULL || run->ticket != 0)
         return false;
     run->progress_at = machine->now;
     action->kind = ACTION_READ_SETTINGS;
-    action->task = run->task = ++machine->sequence;
+    action->ticket = run->ticket = ++machine->sequence;
     action->settings =
         (struct settings_order){machine->config, reload_is_full(run->reload), run->reload->dry_run};
     return true;
@@ -424,12 +425,12 @@ static bool next_settings_read(struct machine *machine, struct action *action)
 
 static bool next_save(struct machine *machine, struct action *action)
 {
-    if (!machine->save.enabled || !machine->ready || machine->save.task != 0 ||
+    if (!machine->save.enabled || !machine->ready || machine->save.ticket != 0 ||
         machine->save.saved == machine->save.version || machine->now < machine->save.retry.until)
         return false;
     machine->save.saving = machine->save.version;
     action->kind = ACTION_SAVE;
-    action->task = machine->save.task = ++machine->sequence;
+    action->ticket = machine->save.ticket = ++machine->sequence;
     return true;
 }
 
@@ -438,7 +439,7 @@ bool machine_next(struct machine *machine, struct action *action)
     *action = (struct action){.kind = ACTION_PUBLISH};
     time_out_tasks(machine);
     do {
-        if (action->task != 0)
+        if (action->ticket != 0)
             return true;
         if (machine->changed) {
             machine->changed = false;

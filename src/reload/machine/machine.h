@@ -32,13 +32,13 @@ bool machine_submit(struct machine *machine, struct reload *reload);
 void machine_tokens_changed(struct machine *machine);
 
 /* A load has got further. The stamp is that of its file, or STAMP_UNKNOWN if it has none yet. */
-void machine_load_progressed(struct machine *machine, uint64_t task, uint64_t stamp);
+void machine_load_progressed(struct machine *machine, uint64_t ticket, uint64_t stamp);
 
-/* A task has ended. It is harmless to report one that is no longer wanted. */
-void machine_settings_read(struct machine *machine, uint64_t task,
+/* The work of a ticket has ended. It is harmless to report one that is no longer wanted. */
+void machine_settings_read(struct machine *machine, uint64_t ticket,
                            const struct settings_result *result);
-void machine_settings_failed(struct machine *machine, uint64_t task, const char *why);
-void machine_load_finished(struct machine *machine, uint64_t task,
+void machine_settings_failed(struct machine *machine, uint64_t ticket, const char *why);
+void machine_load_finished(struct machine *machine, uint64_t ticket,
                            const struct load_result *result);
 void machine_save_finished(struct machine *machine, const struct error *error);
 
@@ -55,5 +55,5 @@ void machine_stop(struct machine *machine);
  */
 bool machine_next(struct machine *machine, struct action *action);
 
-/* False once a task has timed out, has been cancelled or is otherwise of no use. End it then. */
-bool machine_wants(const struct machine *machine, uint64_t task);
+/* False once that work has timed out, has been cancelled or is otherwise of no use. End it then. */
+bool machine_wants(const struct machine *machine, uint64_t ticket);

@@ -40,7 +40,7 @@ void run_rewind(struct run *run)
     free(run->steps);
     plan_unref(run->plan);
     run->steps = run->loading = NULL;
-    run->step_count = run->task = 0;
+    run->step_count = run->ticket = 0;
     run->plan = NULL;
     run->failed = false;
     run->stage = RUN_WAITING;
@@ -198,12 +198,12 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         keep_volume_together(run, step);
         return false;
     }
-    run->task = ++machine->sequence;
+    run->ticket = ++machine->sequence;
     run->loading = step;
     run->task_began_at = run->progress_at = machine->now;
     feed->loading = true;
     if (step->state == STEP_TO_LOAD) {
-        step->load = run->task;
+        step->load = run->ticket;
         if (!run->reload->dry_run)
             feed->latest_load = step->load;
     }
@@ -342,7 +342,7 @@ static struct step *take_loading(struct run *run)
 
     step->feed->loading = false;
     run->loading = NULL;
-    run->task = 0;
+    run->ticket = 0;
     return step;
 }
 

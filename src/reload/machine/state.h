@@ -49,7 +49,7 @@ struct run {
     size_t step_count;
     bool failed; /* a step has failed that holds back the rest */
 
-    uint64_t task;        /* the read of settings or the load that is under way, or 0 */
+    uint64_t ticket;      /* the read of settings or the load that is under way, or 0 */
     struct step *loading; /* that load's step */
     uint64_t task_began_at, progress_at;
     uint64_t save_version; /* that a rollback waits for */
@@ -75,7 +75,7 @@ struct machine {
         bool enabled;
         uint64_t version; /* rises with every change to a table_record */
         uint64_t saved, saving;
-        uint64_t task;
+        uint64_t ticket;
         bool interrupted;
         struct backoff retry;
         struct error error;

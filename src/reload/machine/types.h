@@ -78,7 +78,7 @@ struct action {
         ACTION_LOAD,
         ACTION_SAVE, /* write what machine_table() now gives to the state directory */
     } kind;
-    uint64_t task; /* names a read, a load or a save in later events */
+    uint64_t ticket; /* names a read, a load or a save in later events */
     struct settings_order settings;
     struct load_order load;
 

@@ -7,7 +7,6 @@
 
 #include "base/clock.h"
 #include "base/files/replace.h"
-#include "base/hash.h"
 #include "config/defaults.h"
 
 /* Someone who is mending a fault gets these starts at once. Later ones wait ever longer. */

@@ -12,9 +12,9 @@
 #include "base/files/replace.h"
 #include "base/log.h"
 #include "base/random.h"
+#include "builder/image/write.h"
 #include "config/defaults.h"
 #include "config/folders.h"
-#include "match/snapshot.h"
 #include "reload/load.h"
 #include "reload/state/pause.h"
 #include "source/source.h"
@@ -137,17 +137,16 @@ static const char *clear_path(const struct path *path)
 static bool load_copy(const struct state_dir *dir, char *path, const struct table_config *table,
                       struct progress *progress, struct loaded *loaded, struct error *error)
 {
-    char format[] = "snapshot";
-    struct table_config options = {.file = path, .source.format = format};
+    struct table_config options = {.file = path, .source.format = FORMAT_SNAPSHOT};
     struct load_input input = {&options, .place = {dir->path, LOAD_SAVED_COPY}};
 
-    if (option_is(table->storage, "disk") || option_is(table->compress, "zstd")) {
-        options.storage = table->storage;
-        options.compress = table->compress;
+    if (table->on_disk == CHOICE_YES || table->packed == CHOICE_YES) {
+        options.on_disk = table->on_disk;
+        options.packed = table->packed;
         if (load_table(input, progress, loaded, error))
             return true;
         loaded_free(loaded);
-        options.storage = options.compress = NULL;
+        options.on_disk = options.packed = CHOICE_UNSET;
     }
     return load_table(input, progress, loaded, error);
 }
@@ -167,12 +166,12 @@ static bool read_copy(void *context, struct generation *generation)
     struct error error;
     bool is_good = refuse_special_file(path.text, &error) &&
                    load_copy(work->dir, path.text, work->table, work->progress, &loaded, &error) &&
-                   (loaded.table->info.digest == generation->info.digest ||
+                   (table_info(loaded.table).digest == generation->info.digest ||
                     error_set(&error, "%s: it holds other data than was saved", path.text));
 
     if (is_good) {
-        generation->table = dictionary_ref(loaded.table);
-        generation->info = loaded.table->info;
+        generation->table = table_ref(loaded.table);
+        generation->info = table_info(loaded.table);
     } else if (!work->progress->cancelled) {
         log_warning("the saved copy of table %s is not used: %s", work->record->name, error.text);
     }
@@ -283,7 +282,7 @@ void state_dir_restore(const struct state_dir *dir, const struct config *config,
 }
 
 struct copy {
-    const struct dictionary *table;
+    const struct table *table;
     struct progress *progress;
     int fd;
     size_t unflushed;
@@ -311,7 +310,7 @@ static bool write_copy(const void *contents, int fd)
     struct copy copy = *(const struct copy *)contents;
 
     copy.fd = fd;
-    return dictionary_stream(copy.table, write_part, &copy);
+    return image_write(copy.table, write_part, &copy);
 }
 
 static bool save_copy(const struct state_dir *dir, const struct table_record *record,
@@ -322,8 +321,7 @@ static bool save_copy(const struct state_dir *dir, const struct table_record *re
         return true;
 
     struct path path = path_in(dir, copy_name(record, generation).text);
-    return is_regular_file(clear_path(&path)) ||
-           dictionary_link(generation->table, path.text, 0600) ||
+    return is_regular_file(clear_path(&path)) || image_link(generation->table, path.text, 0600) ||
            replace_file(path.text, 0600, write_copy,
                         &(struct copy){generation->table, .progress = progress}, error);
 }

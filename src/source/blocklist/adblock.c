@@ -1,7 +1,7 @@
 /* Adblock rules, as AdGuard defines them for DNS: [@@]PATTERN[$MODIFIER,...]. */
-#include "match/address.h"
-#include "match/probes/host.h"
 #include "source/blocklist/syntax.h"
+#include "table/kinds/address.h"
+#include "table/kinds/host.h"
 
 static bool take_start(struct slice *text, struct slice start)
 {

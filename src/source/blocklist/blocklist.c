@@ -1,10 +1,10 @@
 /* Lists of names to block: `adblock` has one syntax, and `blocklist` takes any on each line. */
 #include <inttypes.h>
 
-#include "match/probes/host.h"
 #include "source/blocklist/syntax.h"
 #include "source/format.h"
 #include "source/formats/hosts.h"
+#include "table/kinds/host.h"
 
 /* The lines that are left out for one reason. */
 struct omission {
@@ -190,7 +190,7 @@ static bool take_any_line(struct reader *reader, struct line line, void *context
                               "%s is no name, hosts line, Adblock rule, dnsmasq or unbound rule, "
                               "or RPZ record; correct it",
                               QUOTED(text));
-    if (meaning == LINE_UNSUPPORTED && reader->options->bad_rows != NULL)
+    if (meaning == LINE_UNSUPPORTED && reader->options->skips_bad_rows != CHOICE_UNSET)
         return refuse_rule(reader, meaning, text, line.number, "remove it");
     if (meaning == LINE_UNSUPPORTED && adblock_excepts(text) && reader->info.lost_exceptions++ == 0)
         reader_warn(reader, line.number,
@@ -225,7 +225,7 @@ static bool take_adblock_line(struct reader *reader, struct line line, void *con
     enum meaning meaning = adblock_parse(text, &found);
     if (meaning == LINE_RULE)
         return add_rules(reader, &list->rules, &found, line.number);
-    if (reader->options->bad_rows == NULL)
+    if (reader->options->skips_bad_rows == CHOICE_UNSET)
         reader_suggest(reader, "format", SLICE("blocklist"));
     return refuse_rule(reader, meaning, text, line.number, "remove it, or set format = blocklist");
 }
@@ -318,7 +318,7 @@ static enum guess guess_blocklist(const struct sample *sample)
     bool has_setting = false;
 
     if (sample_wants_columns(sample) ||
-        (options->match != NULL && !options_match_is(options, "domain")))
+        (options->match != 0 && options_match(options) != &domain_match))
         return GUESS_NO;
     for (struct slice rest = sample->bytes, line; (line = sample_take_line(&rest)).len > 0;) {
         struct line_rules found;
@@ -345,7 +345,7 @@ static enum guess guess_blocklist(const struct sample *sample)
 const struct format blocklist_format = {
     .name = "blocklist",
     .extensions = ".rpz",
-    .match = "domain",
+    .match = &domain_match,
     .duplicates = DUPLICATES_LAST,
     .guess = guess_blocklist,
     .read = read_blocklist,
@@ -353,7 +353,7 @@ const struct format blocklist_format = {
 
 const struct format adblock_format = {
     .name = "adblock",
-    .match = "domain",
+    .match = &domain_match,
     .duplicates = DUPLICATES_LAST,
     .guess = guess_adblock,
     .read = read_adblock,

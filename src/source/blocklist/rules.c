@@ -2,8 +2,8 @@
 
 #include "base/hash_inline.h"
 #include "base/random.h"
-#include "match/probes/host.h"
 #include "source/emit.h"
+#include "table/kinds/host.h"
 
 /* A rule as it is kept. Its name, in the spelling of host_normalize(), follows it. */
 struct record {
@@ -50,7 +50,7 @@ bool rules_add(struct rules *rules, struct reader *reader, struct rule rule, uin
 {
     size_t offset = rules->records.len;
 
-    if (rule.name.len > MAX_PATTERN)
+    if (rule.name.len > MAX_RULE_NAME)
         return reader_bad_row(reader, line, "%s is too long for a host name; check the format",
                               QUOTED(rule.name));
 

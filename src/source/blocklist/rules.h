@@ -7,6 +7,9 @@
 
 #include "source/reader.h"
 
+/* Room for any host name, even in letters beyond ASCII. */
+#define MAX_RULE_NAME 1024
+
 enum scope {
     SCOPE_NAME = 1,  /* the name alone */
     SCOPE_BELOW = 2, /* only the names below it */

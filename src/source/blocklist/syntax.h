@@ -28,7 +28,7 @@ static inline bool adblock_excepts(struct slice line)
 }
 
 struct zone_name {
-    char text[MAX_PATTERN];
+    char text[MAX_RULE_NAME];
     size_t len;
     bool is_known;
 };

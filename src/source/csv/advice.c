@@ -55,8 +55,8 @@ bool advise_on_key(struct reader *reader, const struct dialect *dialect,
         return true;
 
     /* These options say that the keys are known to repeat. */
-    if (options->duplicates != NULL &&
-        (options->key != NULL || strcmp(options->duplicates, "all") == 0))
+    if (options->duplicates != 0 &&
+        (options->key != NULL || word_or(options->duplicates, 0) == DUPLICATES_ALL))
         return true;
 
     struct key_choice choice = survey_key(&sample, dialect, columns->key, columns->used);

@@ -1,7 +1,5 @@
 #include "source/csv/survey.h"
 
-#include "base/hash.h"
-
 #define KEY_SURVEY_ROWS 1000
 #define KEY_SURVEY_COLUMNS 32
 

@@ -79,7 +79,7 @@ static bool refuse_csv(struct reader *reader)
 {
     struct sample sample = sample_of(reader);
 
-    if (reader->options->delimiter != NULL || reader->options->format != NULL ||
+    if (reader->options->delimiter != NULL || reader->options->format != 0 ||
         slice_has(sample.bytes, '\t'))
         return true;
 

@@ -3,8 +3,7 @@
 #include <stdio.h>
 
 #include "base/buf.h"
-#include "base/hash.h"
-#include "source/fetch/response.h"
+#include "source/fetch/transfer.h"
 #include "source/source.h"
 
 #define MAX_REDIRECTS 5

@@ -1,4 +1,5 @@
-#include "source/fetch/response.h"
+/* Judging the response at the end of the redirects. */
+#include "source/fetch/transfer.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,4 +1,5 @@
-/* One request and its response, through libcurl. Redirects are left to the caller. */
+/* One request, through libcurl, and the judgement of its response. Redirects are left to the
+ * caller. */
 #pragma once
 
 #include <curl/curl.h>
@@ -36,3 +37,7 @@ bool transfer_blame_proxy(const struct transfer *transfer, const char *cause);
 uint64_t transfer_checksum(const struct transfer *transfer);
 
 void transfer_close(struct transfer *transfer);
+
+/* Fails unless the response holds a whole file. Otherwise it fills in the version, but for its
+ * place. */
+bool response_accept(const struct transfer *transfer, struct download *download);

@@ -9,16 +9,6 @@ const struct format *format_at(size_t number)
     return number < COUNT_OF(formats) ? formats[number] : NULL;
 }
 
-const struct format *format_named(const char *name)
-{
-    const struct format *format;
-
-    for (size_t i = 0; (format = format_at(i)) != NULL; i++)
-        if (strcmp(name, format->name) == 0)
-            break;
-    return format;
-}
-
 const struct format *format_by_extension(const char *path)
 {
     const struct format *format;

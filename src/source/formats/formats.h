@@ -5,7 +5,7 @@
 
 /*
  * Every format, in the order in which they are guessed. `name` stands for `name_format`, which the
- * format's file defines.
+ * format's file defines. FORMAT_SNAPSHOT relies on which is first.
  */
 #define FORMATS(X) \
     X(snapshot)    \
@@ -34,9 +34,8 @@
 FORMATS(X)
 #undef X
 
-/* These four return NULL if there is none. */
+/* These three return NULL if there is none. */
 const struct format *format_at(size_t number);
-const struct format *format_named(const char *name);
 const struct format *format_by_extension(const char *path);
 const struct format *format_usual_for(const char *path);
 

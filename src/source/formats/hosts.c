@@ -1,8 +1,8 @@
 /* hosts(5), read from name to address: each name on a line is a key. */
 #include "source/formats/hosts.h"
 
-#include "match/address.h"
 #include "source/format.h"
+#include "table/kinds/address.h"
 
 bool hosts_is_address(struct slice word)
 {
@@ -77,7 +77,7 @@ static bool blocks_name(struct slice line)
  */
 static enum guess guess(const struct sample *sample)
 {
-    if (sample_wants_columns(sample) || sample->options->duplicates != NULL ||
+    if (sample_wants_columns(sample) || sample->options->duplicates != 0 ||
         options_take_ranges(sample->options) ||
         !most_lines_match(sample_count_lines(sample, blocks_name)))
         return GUESS_NO;

@@ -85,11 +85,11 @@ static bool take_entry(struct reader *reader, struct line line, void *context)
 
 static bool read_postfix(struct reader *reader)
 {
-    bool may_warn = reader->options->match == NULL || reader_matches(reader, "email");
+    bool may_warn = reader->options->match == 0 || reader_match(reader) == &email_match;
     struct postfix_reader postfix = {may_warn ? postfix_warn_of_search : NULL};
 
     reader->info.rules |= RULE_PARTIAL_ADDRESSES;
-    if (options_match_is(reader->options, "ip")) {
+    if (options_match(reader->options) == &ip_match) {
         reader->info.is_cidr_table = true;
         reader->info.duplicates = DUPLICATES_FIRST;
     }
@@ -99,8 +99,8 @@ static bool read_postfix(struct reader *reader)
 /* As postmap does, this goes on past a row that it cannot use. */
 static bool read_searched_table(struct reader *reader)
 {
-    struct postfix_reader postfix = {reader_matches(reader, "virtual") ? warn_of_virtual_row
-                                                                       : NULL};
+    struct postfix_reader postfix = {reader_match(reader) == &virtual_match ? warn_of_virtual_row
+                                                                            : NULL};
 
     reader->warns_of_bad_rows = true;
     return reader_each_logical_line(reader, take_entry, &postfix);
@@ -108,7 +108,7 @@ static bool read_searched_table(struct reader *reader)
 
 static enum guess guess(const struct sample *sample)
 {
-    return options_match_is(sample->options, "ip") && path_ends_with(sample->path, ".cidr") &&
+    return options_match(sample->options) == &ip_match && path_ends_with(sample->path, ".cidr") &&
                    !sample_wants_columns(sample) &&
                    most_lines_match(sample_count_lines(sample, has_blank))
                ? GUESS_YES
@@ -126,12 +126,12 @@ const struct format postfix_format = {
 };
 
 /* Each of these has a kind of matching with its own name. */
-#define SEARCHED_TABLE(kind)                                                                 \
-    {                                                                                        \
-        .name = (kind), .takes = TAKES_COMMENTS, .match = (kind), .comments = HASH_COMMENTS, \
-        .duplicates = DUPLICATES_FIRST, .read = read_searched_table                          \
+#define SEARCHED_TABLE(kind)                                                                       \
+    {                                                                                              \
+        .name = #kind, .takes = TAKES_COMMENTS, .match = &kind##_match, .comments = HASH_COMMENTS, \
+        .duplicates = DUPLICATES_FIRST, .read = read_searched_table                                \
     }
 
-const struct format access_format = SEARCHED_TABLE("access");
-const struct format virtual_format = SEARCHED_TABLE("virtual");
-const struct format transport_format = SEARCHED_TABLE("transport");
+const struct format access_format = SEARCHED_TABLE(access);
+const struct format virtual_format = SEARCHED_TABLE(virtual);
+const struct format transport_format = SEARCHED_TABLE(transport);

@@ -13,12 +13,12 @@ struct decoder {
     iconv_t converter; /* unless the text is UTF-8 already */
 
     atomic_uchar *stray_byte;
-    enum place {
+    enum line_state {
         AT_LINE_START,
         AFTER_BLANK,
         IN_WORD,
         IN_COMMENT,
-    } place; /* where the text that has been delivered ends */
+    } line_state; /* where the text that has been delivered ends */
 };
 
 const char *decode_marked(struct slice start)
@@ -59,23 +59,24 @@ bool decode_refuse(const char *encoding, char byte, struct error *error)
 }
 
 /* Only the last line of the text matters. Which markers really start comments is not known here. */
-static enum place place_after(enum place place, struct slice text)
+static enum line_state line_state_after(enum line_state line_state, struct slice text)
 {
     size_t at = text.len;
 
     while (at > 0 && text.data[at - 1] != '\n' && text.data[at - 1] != '\r')
         at--;
-    for (place = at > 0 ? AT_LINE_START : place; at < text.len && place != IN_COMMENT; at++) {
+    for (line_state = at > 0 ? AT_LINE_START : line_state;
+         at < text.len && line_state != IN_COMMENT; at++) {
         char c = text.data[at];
 
         if (is_blank(c))
-            place = place == AT_LINE_START ? place : AFTER_BLANK;
-        else if (c == '#' || (place != IN_WORD && (c == ';' || c == '!' || c == '/')))
-            place = IN_COMMENT;
+            line_state = line_state == AT_LINE_START ? line_state : AFTER_BLANK;
+        else if (c == '#' || (line_state != IN_WORD && (c == ';' || c == '!' || c == '/')))
+            line_state = IN_COMMENT;
         else
-            place = IN_WORD;
+            line_state = IN_WORD;
     }
-    return place;
+    return line_state;
 }
 
 /* Delivers the valid start of what the window below holds, or else a stand-in for one byte. */
@@ -90,7 +91,7 @@ static bool read_with_care(struct decoder *decoder, char *out, size_t *len, stru
     window_take(&decoder->below, *len);
     if (*len > 0 || held.len == 0)
         return true;
-    if (decoder->stray_byte == NULL || decoder->place != IN_COMMENT)
+    if (decoder->stray_byte == NULL || decoder->line_state != IN_COMMENT)
         return decode_refuse(decoder->encoding, held.data[0], error);
     if (*decoder->stray_byte == 0)
         *decoder->stray_byte = (uint8_t)held.data[0];
@@ -127,7 +128,7 @@ static bool read_checked(struct stream *stream, char *out, size_t *len, struct e
         if (!read_with_care(decoder, out, len, error))
             return false;
     }
-    decoder->place = place_after(decoder->place, (struct slice){out, *len});
+    decoder->line_state = line_state_after(decoder->line_state, (struct slice){out, *len});
     return true;
 }
 

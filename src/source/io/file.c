@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/hash.h"
 #include "base/hash_inline.h"
 
 #define NEXT_BYTES ((off_t)-1)

@@ -1,7 +1,6 @@
 #include "source/io/stamp.h"
 
 #include "base/clock.h"
-#include "base/hash.h"
 
 uint64_t stamp_of(const struct stat *status)
 {

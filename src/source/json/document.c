@@ -168,7 +168,7 @@ bool json_read_document(struct reader *reader, bool converted)
     if (read && next != JSON_END)
         read = json_unexpected(&records.scan, "the end of the file (for an object a line, set "
                                               "format = jsonl)");
-    read = read && json_records_finish(&records);
+    read = read && selector_finish(&records.selector);
     json_records_free(&records);
     return read;
 }

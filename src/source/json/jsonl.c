@@ -12,7 +12,7 @@ static bool read_jsonl(struct reader *reader)
     while ((going = json_peek(&records.scan, &next)) && next != JSON_END)
         if (!(going = json_take_record(&records, 0, NULL)))
             break;
-    going = going && json_records_finish(&records);
+    going = going && selector_finish(&records.selector);
     json_records_free(&records);
     return going;
 }

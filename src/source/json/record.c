@@ -1,7 +1,6 @@
 #include "source/json/record.h"
 
 #include "base/base64.h"
-#include "source/emit.h"
 
 /* Offsets in the copied text, which may move while it grows. */
 struct member {
@@ -141,44 +140,34 @@ bool json_set_value(struct json_records *records, struct slice value, struct pai
     return pair->json || json_decode(&records->scan, value, &records->value, &pair->value);
 }
 
-/* An object of those members in the list that the record has. */
-static bool gather_members(struct json_records *records, struct slice list, struct pair *pair)
+static bool read_member(void *context, size_t number, struct slice name, struct field *field)
 {
-    struct buf *object = &records->value;
-    uint64_t bit = 1;
-
-    object->len = 0;
-    for (struct slice rest = list; rest.len > 0 && object->len <= MAX_VALUE; bit <<= 1) {
-        const struct member *member;
-
-        if (!find_member(records, slice_trim(slice_cut(&rest, ',')), &member))
-            return false;
-        if (member != NULL) {
-            records->found |= bit;
-            buf_add_byte(object, object->len == 0 ? '{' : ',');
-            buf_add(object, span(records, member->name, member->end));
-        }
-    }
-    buf_add_byte(object, '}');
-    if (object->failed)
-        return reader_no_memory(records->scan.reader);
-    pair->value = buf_slice(object);
-    pair->json = true;
-    if (object->len > 1)
-        return true;
-    *pair = (struct pair){pair->key, SLICE(""), false};
-    return records->scan.reader->options->empty_value != NULL || no_member(records, list, "value");
-}
-
-static bool pick_value(struct json_records *records, struct slice list, struct pair *pair)
-{
+    struct json_records *records = context;
     const struct member *member;
 
-    if (!find_member(records, list, &member))
+    (void)number;
+    if (!find_member(records, name, &member))
         return false;
     if (member != NULL)
-        return json_set_value(records, value_of(records, member), pair);
-    return gather_members(records, list, pair);
+        *field = (struct field){true, true, value_of(records, member),
+                                span(records, member->name, member->value - 1)};
+    return true;
+}
+
+/* The whole list may be the name of one member. */
+static bool pick_value(struct json_records *records, struct slice list, struct pair *pair)
+{
+    struct selector *selector = &records->selector;
+    struct field field = {0};
+
+    if ((selector->names.len == 0 && !selector_add_listed(selector)) ||
+        (selector->gathers && !read_member(records, 0, list, &field)) ||
+        (!field.is_present && !selector_value(selector, read_member, records, &field)))
+        return false;
+    if (field.is_present)
+        return json_set_value(records, field.value, pair);
+    pair->value = SLICE("");
+    return selector->reader->options->empty_value != NULL || no_member(records, list, "value");
 }
 
 /*
@@ -206,25 +195,13 @@ static bool find_keys(struct json_records *records, struct slice *key, struct sl
                       const struct member **member)
 {
     struct reader *reader = records->scan.reader;
-    struct slice names =
-        reader->options->key != NULL ? slice_of(reader->options->key) : SLICE("key");
+    const char *list = reader->options->key != NULL ? reader->options->key : "key";
+    struct slice first = select_key(reader->options, slice_of(list), NULL, NULL, last);
     const struct member *last_member;
 
-    reader->info.has_two_key_columns =
-        options_take_ranges(reader->options) && slice_has(names, ',');
-    if (!reader->info.has_two_key_columns)
-        return find_key(records, slice_trim(names), &records->key, key, member);
-    return find_key(records, slice_trim(slice_cut(&names, ',')), &records->key, key, member) &&
-           find_key(records, slice_trim(names), &records->last, last, &last_member);
-}
-
-static bool emit(struct json_records *records, const struct pair *pair, struct slice last)
-{
-    struct reader *reader = records->scan.reader;
-
-    if (reader->info.has_two_key_columns)
-        return reader_emit_range(reader, pair, last, records->scan.line, &records->name);
-    return reader_emit(reader, pair, records->scan.line);
+    reader->info.has_two_key_columns = last->len > 0;
+    return find_key(records, first, &records->key, key, member) &&
+           (last->len == 0 || find_key(records, *last, &records->last, last, &last_member));
 }
 
 bool json_take_record(struct json_records *records, unsigned depth, const struct slice *key)
@@ -245,31 +222,21 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
         return false;
     if (key != NULL)
         pair.key = *key;
+    records->selector.reader = scan->reader;
     records->left_out = false;
     if ((key != NULL || find_keys(records, &pair.key, &last, &key_member)) &&
         (value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
                        : default_value(records, key_member, &pair)))
-        return emit(records, &pair, last);
+        return scan->reader->info.has_two_key_columns
+                   ? selector_emit_range(&records->selector, &pair, last, scan->line)
+                   : reader_emit(scan->reader, &pair, scan->line);
     return records->left_out;
-}
-
-bool json_records_finish(struct json_records *records)
-{
-    struct reader *reader = records->scan.reader;
-    struct slice rest = records->found != 0 ? slice_of(reader->options->value) : SLICE("");
-
-    for (uint64_t bit = 1; rest.len > 0 && bit != 0; bit <<= 1) {
-        struct slice name = slice_trim(slice_cut(&rest, ','));
-
-        if ((records->found & bit) == 0)
-            return reader_fail(reader, 1, "no record has a member %s; check value", QUOTED(name));
-    }
-    return true;
 }
 
 void json_records_free(struct json_records *records)
 {
     buf_free(&records->scan.text);
+    selector_free(&records->selector);
     buf_free(&records->members);
     buf_free(&records->name);
     buf_free(&records->key);

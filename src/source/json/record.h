@@ -2,14 +2,15 @@
 #pragma once
 
 #include "source/json/scan.h"
+#include "source/select.h"
 
 /* Set scan.reader and zero the rest. */
 struct json_records {
     struct json_scan scan;
     struct buf members;
-    uint64_t found; /* a bit for each member in the `value` list that has turned up */
-    bool left_out;  /* the record is a bad row, and reading goes on */
-    struct buf name, key, last, value; /* room for what must be decoded or assembled */
+    struct selector selector;
+    bool left_out;                     /* the record is a bad row, and reading goes on */
+    struct buf name, key, last, value; /* room for what must be decoded */
 };
 
 /*
@@ -20,8 +21,5 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
 
 /* Sets the pair's value. A JSON string gives its decoded text, and anything else stays JSON. */
 bool json_set_value(struct json_records *records, struct slice value, struct pair *pair);
-
-/* A member that `value` lists may be missing from some records, but not from all. */
-bool json_records_finish(struct json_records *records);
 
 void json_records_free(struct json_records *records);

@@ -11,8 +11,8 @@
 
 #include "base/files/replace.h"
 #include "base/memory.h"
-#include "match/address.h"
 #include "source/mmdb/record.h"
+#include "table/kinds/address.h"
 
 /* Many networks share a record, so recent ones are kept as they were converted. */
 #define CACHED_RECORDS 4096
@@ -26,6 +26,7 @@ struct cached_record {
 
 struct mmdb_reader {
     struct reader *reader;
+    struct selector selector;
     MMDB_s mmdb;
     unsigned width;     /* of an address, in bits */
     uint64_t visits;    /* of nodes */
@@ -95,8 +96,7 @@ static bool emit_network(struct mmdb_reader *db, struct point first, unsigned bi
 
     struct slice key = slice_between(text, write_number(end, bits));
     if (!record->filled || record->offset != entry->offset) {
-        int status =
-            mmdb_record_value(entry, reader->options->value, &record->value, &record->json);
+        int status = mmdb_record_value(entry, &db->selector, &record->value, &record->json);
 
         if (status != MMDB_SUCCESS)
             return fail(reader, status);
@@ -198,9 +198,10 @@ static bool read_mmdb(struct reader *reader)
 
     if (db == NULL)
         return reader_no_memory(reader);
-    db->reader = reader;
+    db->reader = db->selector.reader = reader;
 
-    bool read = open_copy(reader, &db->mmdb);
+    bool read = (reader->options->value == NULL || selector_add_listed(&db->selector)) &&
+                open_copy(reader, &db->mmdb);
     if (read) {
         db->width = db->mmdb.metadata.ip_version == 4 ? 32 : 128;
         read = walk(db, 0, 0, 0) && report_misses(reader, db->misses);
@@ -208,6 +209,7 @@ static bool read_mmdb(struct reader *reader)
     }
     for (size_t i = 0; i < CACHED_RECORDS; i++)
         buf_free(&db->cache[i].value);
+    selector_free(&db->selector);
     free(db);
     return read;
 }
@@ -225,6 +227,6 @@ const struct format mmdb_format = {
     .extensions = ".mmdb",
     .binary = true,
     .takes = TAKES_COLUMNS,
-    .match = "ip",
+    .match = &ip_match,
     .read = read_mmdb,
 };

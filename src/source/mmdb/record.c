@@ -116,20 +116,18 @@ static bool add_value(struct buf *out, const MMDB_entry_data_list_s **list)
     return true;
 }
 
-/* If `json` is not NULL, a string is added as text, and *json says which it was. */
+/* A string is added as text, and anything else as JSON. */
 static int add_entry(MMDB_entry_s *entry, struct buf *out, bool *json)
 {
     MMDB_entry_data_list_s *list = NULL;
     int status = MMDB_get_entry_data_list(entry, &list);
     const MMDB_entry_data_list_s *rest = list;
 
-    if (status == MMDB_SUCCESS && json != NULL &&
-        list->entry_data.type == MMDB_DATA_TYPE_UTF8_STRING) {
+    *json = status != MMDB_SUCCESS || list->entry_data.type != MMDB_DATA_TYPE_UTF8_STRING;
+    if (!*json)
         buf_add(out, text_of(&list->entry_data));
-        *json = false;
-    } else if (status == MMDB_SUCCESS && !add_value(out, &rest)) {
+    else if (status == MMDB_SUCCESS && !add_value(out, &rest))
         status = MMDB_INVALID_DATA_ERROR;
-    }
     MMDB_free_entry_data_list(list);
     return status;
 }
@@ -159,39 +157,42 @@ static int find_member(MMDB_entry_s *entry, struct slice path, MMDB_entry_s *mem
                : status;
 }
 
-static int add_members(MMDB_entry_s *entry, struct slice paths, struct buf *out, bool *json)
+struct mmdb_record {
+    MMDB_entry_s *entry;
+    struct buf *text;
+    int status;
+};
+
+static bool read_member(void *context, size_t number, struct slice path, struct field *field)
 {
-    bool several = slice_has(paths, ',');
-    int status = MMDB_SUCCESS;
+    struct mmdb_record *record = context;
+    MMDB_entry_s member;
 
-    while (paths.len > 0 && status == MMDB_SUCCESS) {
-        struct slice path = slice_trim(slice_cut(&paths, ','));
-        MMDB_entry_s member;
-        bool found;
-
-        status = find_member(entry, path, &member, &found);
-        if (found && several) {
-            buf_add_byte(out, out->len == 0 ? '{' : ',');
-            json_add_string(out, path);
-            buf_add_byte(out, ':');
-        }
-        if (found)
-            status = add_entry(&member, out, several ? NULL : json);
-    }
-    if (several && out->len > 0)
-        buf_add_byte(out, '}');
-    return status;
+    (void)number;
+    record->text->len = 0;
+    record->status = find_member(record->entry, path, &member, &field->is_present);
+    if (field->is_present)
+        record->status = add_entry(&member, record->text, &field->json);
+    field->value = buf_slice(record->text);
+    return record->status == MMDB_SUCCESS;
 }
 
-int mmdb_record_value(MMDB_entry_s *entry, const char *paths, struct buf *out, bool *json)
+int mmdb_record_value(MMDB_entry_s *entry, struct selector *selector, struct buf *out, bool *json)
 {
+    struct mmdb_record record = {entry, out, MMDB_SUCCESS};
+    struct field field;
+
     out->len = 0;
-    *json = true;
-
-    int status = paths != NULL ? add_members(entry, slice_of(paths), out, json)
-                               : add_entry(entry, out, json);
-    return out->failed ? MMDB_OUT_OF_MEMORY_ERROR : status;
+    if (selector->reader->options->value == NULL) {
+        record.status = add_entry(entry, out, json);
+    } else if (selector_value(selector, read_member, &record, &field)) {
+        *json = field.json || !field.is_present;
+        out->len = selector->gathers ? 0 : out->len;
+        buf_add(out, selector->gathers ? field.value : SLICE(""));
+    }
+    return out->failed || selector->value.failed ? MMDB_OUT_OF_MEMORY_ERROR : record.status;
 }
+
 #else
 typedef int without_maxminddb; /* ISO C does not allow an empty file */
 #endif

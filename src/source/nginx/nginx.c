@@ -1,7 +1,7 @@
 /* An nginx map: a whole `map` or `geo` block, or the list of entries that one includes. */
-#include "match/address.h"
 #include "source/format.h"
 #include "source/nginx/statement.h"
+#include "table/kinds/address.h"
 
 struct nginx_reader {
     struct statement statement;
@@ -43,9 +43,9 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
         buf_printf(&reader->info.layout, "a miss in place of the default %s", QUOTED(pair.value));
         return true;
     }
-    if (reader_matches(reader, "ip") && is_word(pair.key, "proxy"))
+    if (reader_match(reader) == &ip_match && is_word(pair.key, "proxy"))
         return true;
-    if (reader_matches(reader, "ip") && is_word(pair.key, "delete"))
+    if (reader_match(reader) == &ip_match && is_word(pair.key, "delete"))
         return reader_fail(reader, line,
                            "delete is not supported; remove the network that it names instead");
     if (pair.key.len == 0) {
@@ -55,7 +55,7 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
         return true;
     }
     nginx->has_entries = true;
-    if (reader_matches(reader, "ip"))
+    if (reader_match(reader) == &ip_match)
         return reader_emit(reader, &pair, line);
     if (slice_has(pair.value, '$') && !nginx->warned_of_variables) {
         nginx->warned_of_variables = true;
@@ -64,18 +64,19 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
                     QUOTED(pair.value));
     }
     pair.key = slice_from(pair.key, slice_starts(pair.key, SLICE("\\")));
-    if (reader_matches(reader, "domain") && pair.key.len > 0)
+    if (reader_match(reader) == &domain_match && pair.key.len > 0)
         return take_host_name(reader, pair, line);
     return reader_emit(reader, &pair, line);
 }
 
-static bool imply_match(struct reader *reader, const struct nginx_reader *nginx, const char *kind)
+static bool imply_match(struct reader *reader, const struct nginx_reader *nginx,
+                        const struct match *kind)
 {
     if (nginx->has_entries)
         return reader_fail(reader, nginx->statement.line,
                            "this changes how keys are matched; put it before every entry");
     reader->info.match = kind;
-    if (reader_matches(reader, "ip"))
+    if (reader_match(reader) == &ip_match)
         reader->info.duplicates = DUPLICATES_LAST;
     return true;
 }
@@ -102,12 +103,12 @@ static bool take_entry(struct reader *reader, struct nginx_reader *nginx)
          slice_is_one_of(words[0], "map_hash_bucket_size map_hash_max_size")))
         return true;
     if (statement->count == 1 && slice_is_one_of(words[0], "hostnames ranges"))
-        return imply_match(reader, nginx, is_word(words[0], "ranges") ? "ip" : "domain");
+        return imply_match(reader, nginx, is_word(words[0], "ranges") ? &ip_match : &domain_match);
     if (statement->count != 2)
         return reader_bad_row(reader, statement->line,
                               "this entry has %zu word%s; write a key, a value and a semicolon",
                               statement->count, statement->count == 1 ? "" : "s");
-    if (starts_included_geo(reader, nginx) && !imply_match(reader, nginx, "ip"))
+    if (starts_included_geo(reader, nginx) && !imply_match(reader, nginx, &ip_match))
         return false;
     return take_pair(reader, nginx, (struct pair){words[0], words[1], false});
 }
@@ -136,7 +137,7 @@ static bool open_block(struct reader *reader, struct nginx_reader *nginx)
         wanted != NULL && !slice_equal(variable, without_dollar(slice_of(wanted)));
     nginx->blocks_read += !nginx->in_other_block;
     if (nginx->blocks_read < 2)
-        return nginx->in_other_block || is_map || imply_match(reader, nginx, "ip");
+        return nginx->in_other_block || is_map || imply_match(reader, nginx, &ip_match);
     return reader_fail(reader, statement->line,
                        "this is a second map; set records to the variable of the one to serve, "
                        "such as %s",
@@ -170,7 +171,7 @@ static bool read_nginx(struct reader *reader)
     bool going;
 
     reader->info.rules = 0;
-    if (reader_matches(reader, "ip"))
+    if (reader_match(reader) == &ip_match)
         reader->info.duplicates = DUPLICATES_LAST;
     while ((going = statement_next(&nginx.statement)) && nginx.statement.end != 0) {
         char end = nginx.statement.end;

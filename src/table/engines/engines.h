@@ -1,9 +1,10 @@
 /* The list of engines. */
 #pragma once
 
-#include "table/engine.h"
+#include "table/engines/engine.h"
 
-/* Every engine, the default first. `name` stands for `name_engine`, defined here in name.c. */
+/* Every engine, the default first. `name` stands for `name_engine`, and for `name_search` in
+ * builder/engines/. */
 #define ENGINES(X) \
     X(recursive)   \
     X(fks)         \

@@ -2,86 +2,88 @@
 
 #include <inttypes.h>
 
-#define MAX_SALTS 256
+#include "table/engines/probe.h"
 
-static struct group *group_at(const struct group_method *method, struct part_builder *builder,
-                              size_t number)
+struct group_method {
+    size_t stride; /* the size of a group with its parameters: a multiple of four */
+    group_slot_fn *slot;
+
+    /* Checks a group that is not empty, so that slot() is safe to call on it. */
+    bool (*is_valid)(const struct group *group);
+
+    /* Says how slot() gets its result. */
+    void (*explain)(const struct group *group, uint64_t number, struct buf *out);
+};
+
+static ALWAYS_INLINE const struct group *grouped_group(const struct group_method *method,
+                                                       const struct part *part, size_t number)
 {
-    return (void *)(builder->index.data + number * method->stride);
+    return (const void *)(part->index + number * method->stride);
 }
 
-static enum build_result solve_group(const struct group_method *method, struct group *group,
-                                     const struct entry *entries, size_t count)
+static ALWAYS_INLINE const uint32_t *grouped_slots(const struct group_method *method,
+                                                   const struct part *part)
 {
-    uint64_t numbers[MAX_GROUP_KEYS];
-
-    for (; count <= MAX_GROUP_KEYS && group->salt < MAX_SALTS; group->salt++) {
-        for (size_t i = 0; i < count; i++)
-            numbers[i] = random_nth(entries[i].hash, group->salt);
-
-        enum search result = method->solve(group, numbers, count);
-        if (result != SEARCH_GAVE_UP)
-            return result == SEARCH_FOUND ? BUILD_DONE : BUILD_NO_MEMORY;
-    }
-    return BUILD_REHASH;
+    return (const void *)grouped_group(method, part, part->buckets);
 }
 
-static enum build_result fill_group(const struct group_method *method, struct part_builder *builder,
-                                    size_t number, struct entry *entries, size_t count)
+static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *method,
+                                                  const struct part *part,
+                                                  const struct group *group, uint64_t hash)
 {
-    struct group *group = group_at(method, builder, number);
-    enum build_result result = solve_group(method, group, entries, count);
-    size_t bytes = group->size * sizeof(uint32_t);
+    static const uint32_t none = EMPTY_SLOT;
+    uint64_t slot = group->size > 0 ? method->slot(group, random_nth(hash, group->salt)) : 0;
 
-    if (result != BUILD_DONE)
-        return result;
-    group->first_slot =
-        (uint32_t)((builder->index.len - builder->buckets * method->stride) / sizeof(uint32_t));
-
-    uint32_t *slots = buf_add_zeros(&builder->index, bytes);
-    if (slots == NULL)
-        return BUILD_NO_MEMORY;
-    group = group_at(method, builder, number); /* the index may have moved */
-    memset(slots, 0xff, bytes);
-    for (size_t i = 0; i < count; i++)
-        slots[method->slot(group, random_nth(entries[i].hash, group->salt))] =
-            part_builder_place(builder, &entries[i]);
-    return BUILD_DONE;
+    return slot < group->size ? &grouped_slots(method, part)[group->first_slot + slot] : &none;
 }
 
-enum build_result grouped_build(const struct group_method *method, struct part_builder *builder)
+/* Checks that the groups fit the index, and counts the slots after them. */
+static bool count_slots(const struct group_method *method, const struct part *part, size_t *slots)
 {
-    const uint32_t *starts = part_builder_distribute(builder, method->mean_keys);
-    enum build_result result = BUILD_DONE;
-
-    if (starts == NULL || buf_add_zeros(&builder->index, builder->buckets * method->stride) == NULL)
-        return BUILD_NO_MEMORY;
-    for (size_t g = 0; g < builder->buckets && result == BUILD_DONE; g++)
-        if (starts[g + 1] > starts[g])
-            result = fill_group(method, builder, g, builder->entries + starts[g],
-                                starts[g + 1] - starts[g]);
-    return result;
+    *slots = (part->index_size - part->buckets * method->stride) / sizeof(uint32_t);
+    return part->buckets > 0 && part->buckets * method->stride <= part->index_size;
 }
 
-bool grouped_check(const struct group_method *method, const struct part *part,
-                   struct record_starts starts)
+static bool group_fits(const struct group_method *method, const struct group *group, size_t slots)
 {
-    if (part->buckets == 0 || part->buckets * method->stride > part->index_size)
-        return false;
+    return group->size == 0 ||
+           ((size_t)group->first_slot + group->size <= slots && method->is_valid(group));
+}
 
-    size_t slots = (part->index_size - part->buckets * method->stride) / sizeof(uint32_t);
-    bool valid = true;
-    for (size_t g = 0; valid && g < part->buckets; g++) {
-        const struct group *group = grouped_group(method, part, g);
+/* The group is copied, so that it cannot change between its check and its use. */
+static size_t find_checked(const struct group_method *method, const struct part *part,
+                           uint64_t hash)
+{
+    union {
+        struct quotient_group quotient;
+        struct remainder_group remainder;
+        struct mincycle_group mincycle;
+    } copy;
+    size_t slots;
 
-        valid = group->size == 0 ||
-                ((size_t)group->first_slot + group->size <= slots && method->is_valid(group));
-    }
+    if (!count_slots(method, part, &slots))
+        return BAD_INDEX;
+
+    const struct group *group = memcpy(
+        &copy, grouped_group(method, part, hash_bucket(hash, part->buckets)), method->stride);
+    return group_fits(method, group, slots)
+               ? step_from_slot(part, hash, grouped_slot(method, part, group, hash))
+               : BAD_INDEX;
+}
+
+static bool check(const struct group_method *method, const struct part *part,
+                  struct record_starts starts)
+{
+    size_t slots;
+    bool valid = count_slots(method, part, &slots);
+
+    for (size_t g = 0; valid && g < part->buckets; g++)
+        valid = group_fits(method, grouped_group(method, part, g), slots);
     return valid && slots_are_valid(grouped_slots(method, part), slots, starts);
 }
 
-size_t grouped_explain(const struct group_method *method, const struct part *part, uint64_t hash,
-                       struct buf *out)
+static size_t explain(const struct group_method *method, const struct part *part, uint64_t hash,
+                      struct buf *out)
 {
     uint32_t number = hash_bucket(hash, part->buckets);
     const struct group *group = grouped_group(method, part, number);
@@ -96,3 +98,84 @@ size_t grouped_explain(const struct group_method *method, const struct part *par
     }
     return step_from_slot(part, hash, grouped_slot(method, part, group, hash));
 }
+
+static bool quotient_is_valid(const struct group *group)
+{
+    return quotient_of(group).n > 0;
+}
+
+static void show_quotient(const struct group *group, uint64_t number, struct buf *out)
+{
+    struct quotient f = quotient_of(group);
+
+    buf_printf(out, "number     w = %" PRIu64 ", the low 12 bits\n", number & KEY_MASK);
+    buf_printf(out, "slot       floor((w %+" PRId64 ") / %" PRId64 ") ", f.s, f.n);
+    if (quotient_group_slot(group, number) == UINT64_MAX)
+        buf_printf(out, "< 0\n");
+    else
+        buf_printf(out, "= %" PRIu64 "\n", quotient_group_slot(group, number));
+}
+
+static bool remainder_is_valid(const struct group *group)
+{
+    return remainder_of(group).m > 0 && remainder_of(group).n > 0;
+}
+
+static void show_remainder(const struct group *group, uint64_t number, struct buf *out)
+{
+    struct remainder f = remainder_of(group);
+
+    buf_printf(out, "number     w = %" PRIu32 ", the low 32 bits\n", (uint32_t)number);
+    buf_printf(out, "slot       floor(((%u + w * %u) mod %u) / %u) = %" PRIu64 "\n", f.d, f.q, f.m,
+               f.n, remainder_group_slot(group, number));
+}
+
+static bool mincycle_is_valid(const struct group *group)
+{
+    return group->size > 0;
+}
+
+static void show_mincycle(const struct group *group, uint64_t number, struct buf *out)
+{
+    struct triple triple = mincycle_hash_bits(number, group->size, VERTICES);
+
+    buf_printf(out, "edge       h0 = %u, h1 = %u, h2 = %u, in a graph of R = %d vertices\n",
+               triple.h0, triple.h1, triple.h2, VERTICES);
+    buf_printf(out, "slot       (h0 + g(h1) + g(h2)) mod N = (%u + %u + %u) mod %u = %" PRIu64 "\n",
+               triple.h0, g_of(group)[triple.h1], g_of(group)[triple.h2], group->size,
+               mincycle_group_slot(group, number));
+}
+
+/* Defines `name_engine`, in which the method's slot() is inlined. */
+#define GROUPED_ENGINE(name, version)                                                              \
+    static const struct group_method name##_method = {                                             \
+        sizeof(struct name##_group), name##_group_slot, name##_is_valid, show_##name};             \
+    static inline const void *name##_first(const struct part *part, uint64_t hash, const void *at) \
+    {                                                                                              \
+        (void)at;                                                                                  \
+        return grouped_group(&name##_method, part, hash_bucket(hash, part->buckets));              \
+    }                                                                                              \
+    static inline const void *name##_next(const struct part *part, uint64_t hash, const void *at)  \
+    {                                                                                              \
+        return grouped_slot(&name##_method, part, at, hash);                                       \
+    }                                                                                              \
+    PROBE_ROUTINES(name, name##_first, name##_next, step_from_slot)                                \
+    static size_t name##_find_checked(const struct part *part, uint64_t hash)                      \
+    {                                                                                              \
+        return find_checked(&name##_method, part, hash);                                           \
+    }                                                                                              \
+    static bool name##_check(const struct part *part, struct record_starts starts)                 \
+    {                                                                                              \
+        return check(&name##_method, part, starts);                                                \
+    }                                                                                              \
+    static size_t name##_explain(const struct part *part, uint64_t hash, struct buf *out)          \
+    {                                                                                              \
+        return explain(&name##_method, part, hash, out);                                           \
+    }                                                                                              \
+    const struct engine name##_engine = {                                                          \
+        #name,         version,      name##_find,   name##_find_checked, name##_lookup_one,        \
+        name##_lookup, name##_check, name##_explain}
+
+GROUPED_ENGINE(quotient, 1);
+GROUPED_ENGINE(remainder, 1);
+GROUPED_ENGINE(mincycle, 1);

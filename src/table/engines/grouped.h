@@ -1,15 +1,14 @@
 /*
- * Makes an engine of a method that can only handle a few keys, by splitting a part into small
- * groups with a function each. The index is the groups, then their slots: each a record's offset.
+ * The engines whose methods can only handle a few keys. A part is split into small groups with a
+ * function each. The index is the groups, then their slots: each a record's offset.
  */
 #pragma once
 
 #include "base/random.h"
-#include "phf/search.h"
-#include "table/engines/probe.h"
-#include "table/engines/slots.h"
-
-#define MAX_GROUP_KEYS 64
+#include "phf/mincycle.h"
+#include "phf/quotient.h"
+#include "phf/remainder.h"
+#include "table/engines/engine.h"
 
 /* The method's own parameters follow it. */
 struct group {
@@ -18,78 +17,67 @@ struct group {
     uint16_t salt; /* a key's number is 64 bits drawn from its hash and this */
 };
 
-struct group_method {
-    unsigned mean_keys;
-    size_t stride; /* the size of a group with its parameters: a multiple of four */
+/* Gives a number's slot. For a number that belongs to no key, it may be past the group's size. */
+typedef uint64_t group_slot_fn(const struct group *group, uint64_t number);
 
-    /* Sets the size and the parameters, or gives up on this salt. May reorder the numbers. */
-    enum search (*solve)(struct group *group, uint64_t *numbers, size_t count);
+/* Sprugnoli's Algorithm Q, on numbers of twelve bits. */
+#define KEY_MASK 0xfffU
 
-    /*
-     * Returns a number's slot. For a number that belongs to no key, it may be past the group's
-     * size.
-     */
-    uint64_t (*slot)(const struct group *group, uint64_t number);
-
-    /* Checks a non-empty group from a snapshot, so that slot() is safe to call on it. */
-    bool (*is_valid)(const struct group *group);
-
-    /* Says how slot() gets its result. */
-    void (*explain)(const struct group *group, uint64_t number, struct buf *out);
+struct quotient_group {
+    struct group group;
+    int16_t n, s;
 };
 
-static ALWAYS_INLINE const struct group *grouped_group(const struct group_method *method,
-                                                       const struct part *part, size_t number)
+static inline struct quotient quotient_of(const struct group *group)
 {
-    return (const void *)(part->index + number * method->stride);
+    const struct quotient_group *own = (const void *)group;
+
+    return (struct quotient){.n = own->n, .s = own->s};
 }
 
-static ALWAYS_INLINE const uint32_t *grouped_slots(const struct group_method *method,
-                                                   const struct part *part)
+static inline uint64_t quotient_group_slot(const struct group *group, uint64_t number)
 {
-    return (const void *)grouped_group(method, part, part->buckets);
+    struct quotient f = quotient_of(group);
+
+    return quotient_slot(&f, number & KEY_MASK);
 }
 
-static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *method,
-                                                  const struct part *part,
-                                                  const struct group *group, uint64_t hash)
-{
-    static const uint32_t none = EMPTY_SLOT;
-    uint64_t slot = group->size > 0 ? method->slot(group, random_nth(hash, group->salt)) : 0;
+/* Sprugnoli's remainder reduction, on numbers of 32 bits. */
+struct remainder_group {
+    struct group group;
+    uint8_t d, q, m, n;
+};
 
-    return slot < group->size ? &grouped_slots(method, part)[group->first_slot + slot] : &none;
+static inline struct remainder remainder_of(const struct group *group)
+{
+    const struct remainder_group *own = (const void *)group;
+
+    return (struct remainder){own->d, own->q, own->m, own->n, group->size};
 }
 
-enum build_result grouped_build(const struct group_method *method, struct part_builder *builder);
-bool grouped_check(const struct group_method *method, const struct part *part,
-                   struct record_starts starts);
-size_t grouped_explain(const struct group_method *method, const struct part *part, uint64_t hash,
-                       struct buf *out);
+static inline uint64_t remainder_group_slot(const struct group *group, uint64_t number)
+{
+    struct remainder f = remainder_of(group);
 
-/* Defines `name_engine` from a constant struct group_method, whose slot() is then inlined. */
-#define GROUPED_ENGINE(name, version, method)                                                      \
-    static inline const void *step_to_group(const struct part *part, uint64_t hash,                \
-                                            const void *at)                                        \
-    {                                                                                              \
-        (void)at;                                                                                  \
-        return grouped_group(&(method), part, hash_bucket(hash, part->buckets));                   \
-    }                                                                                              \
-    static inline const void *step_to_slot(const struct part *part, uint64_t hash, const void *at) \
-    {                                                                                              \
-        return grouped_slot(&(method), part, at, hash);                                            \
-    }                                                                                              \
-    PROBE_ROUTINES(step_to_group, step_to_slot, step_from_slot)                                    \
-    static enum build_result build(struct part_builder *builder)                                   \
-    {                                                                                              \
-        return grouped_build(&(method), builder);                                                  \
-    }                                                                                              \
-    static bool check(const struct part *part, struct record_starts starts)                        \
-    {                                                                                              \
-        return grouped_check(&(method), part, starts);                                             \
-    }                                                                                              \
-    static size_t explain(const struct part *part, uint64_t hash, struct buf *out)                 \
-    {                                                                                              \
-        return grouped_explain(&(method), part, hash, out);                                        \
-    }                                                                                              \
-    const struct engine name##_engine = {#name,      version, build, find,                         \
-                                         lookup_one, lookup,  check, explain}
+    return remainder_slot(&f, (uint32_t)number);
+}
+
+/* Sager's mincycle algorithm, on a graph of so many vertices. */
+#define VERTICES 32
+
+struct mincycle_group {
+    struct group group;
+    uint8_t g[VERTICES];
+};
+
+static inline const uint8_t *g_of(const struct group *group)
+{
+    return ((const struct mincycle_group *)(const void *)group)->g;
+}
+
+static inline uint64_t mincycle_group_slot(const struct group *group, uint64_t number)
+{
+    struct triple triple = mincycle_hash_bits(number, group->size, VERTICES);
+
+    return (triple.h0 + g_of(group)[triple.h1] + g_of(group)[triple.h2]) % group->size;
+}

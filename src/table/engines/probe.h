@@ -5,10 +5,21 @@
  */
 #pragma once
 
-#include "table/hashing.h"
-#include "table/lookup.h"
-#include "table/part.h"
+#include "base/hash_inline.h"
+#include "table/engines/engine.h"
 #include "table/record.h"
+
+/* Finds the part that a key belongs to, and the hash that its engine is to see. */
+static ALWAYS_INLINE const struct part *table_route(const struct table *table, struct slice key,
+                                                    uint64_t *hash)
+{
+    *hash = hash_inline(key, table->seed);
+
+    const struct part *part = &table->parts[table_part_of_bin(table, hash_bin(*hash))];
+    if (UNLIKELY(part->seed != 0))
+        *hash = hash_bytes(key, part->seed);
+    return part;
+}
 
 /* Says where a lookup reads next, given where it has just read (NULL at first). */
 typedef const void *probe_step(const struct part *part, uint64_t hash, const void *at);
@@ -18,6 +29,16 @@ struct probe_steps {
     probe_step *middle;                                                     /* optional */
     size_t (*last)(const struct part *part, uint64_t hash, const void *at); /* as find() */
 };
+
+/* The last step of an engine that has slots. */
+static inline size_t step_from_slot(const struct part *part, uint64_t hash, const void *slot)
+{
+    uint32_t offset = *(const uint32_t *)slot;
+
+    (void)part;
+    (void)hash;
+    return offset == EMPTY_SLOT ? NO_RECORD : offset;
+}
 
 static ALWAYS_INLINE size_t probe_find(const struct part *part, uint64_t hash,
                                        struct probe_steps steps)
@@ -89,17 +110,17 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
         probe_compare(&lookups[i], probes[i].at);
 }
 
-/* Defines an engine's find(), lookup_one() and lookup(), with its steps inlined in each. */
-#define PROBE_ROUTINES(first, middle, last)                                             \
-    static size_t find(const struct part *part, uint64_t hash)                          \
-    {                                                                                   \
-        return probe_find(part, hash, (struct probe_steps){first, middle, last});       \
-    }                                                                                   \
-    static void lookup_one(const struct table *table, struct lookup *one)               \
-    {                                                                                   \
-        probe_one(table, one, (struct probe_steps){first, middle, last});               \
-    }                                                                                   \
-    static void lookup(const struct table *table, struct lookup *lookups, size_t count) \
-    {                                                                                   \
-        probe_batch(table, lookups, count, (struct probe_steps){first, middle, last});  \
+/* Defines name_find(), name_lookup_one() and name_lookup(), with the steps inlined in each. */
+#define PROBE_ROUTINES(name, ...)                                                              \
+    static size_t name##_find(const struct part *part, uint64_t hash)                          \
+    {                                                                                          \
+        return probe_find(part, hash, (struct probe_steps){__VA_ARGS__});                      \
+    }                                                                                          \
+    static void name##_lookup_one(const struct table *table, struct lookup *one)               \
+    {                                                                                          \
+        probe_one(table, one, (struct probe_steps){__VA_ARGS__});                              \
+    }                                                                                          \
+    static void name##_lookup(const struct table *table, struct lookup *lookups, size_t count) \
+    {                                                                                          \
+        probe_batch(table, lookups, count, (struct probe_steps){__VA_ARGS__});                 \
     }

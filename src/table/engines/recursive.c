@@ -1,9 +1,16 @@
-/* The default engine: a hash chooses a bucket, which has its own function. See bucket.h. */
+/* The default engine: a hash chooses a bucket, which has its own function. */
+#include "table/engines/recursive.h"
+
 #include <inttypes.h>
 
 #include "phf/recursive.h"
-#include "table/engines/bucket.h"
 #include "table/engines/probe.h"
+
+NO_INLINE const struct bucket *follow_split(const struct part *part, uint64_t hash,
+                                            const struct bucket *bucket)
+{
+    return &buckets_of(part)[bucket->base + split_way(hash, bucket->d[0], bucket->d[1])];
+}
 
 static inline const void *step_to_bucket(const struct part *part, uint64_t hash, const void *at)
 {
@@ -18,24 +25,31 @@ static ALWAYS_INLINE size_t step_to_record(const struct part *part, uint64_t has
     return offset_in(bucket, slot_for(bucket, hash));
 }
 
-PROBE_ROUTINES(step_to_bucket, NULL, step_to_record)
+PROBE_ROUTINES(recursive, step_to_bucket, NULL, step_to_record)
 
-static enum build_result build(struct part_builder *builder)
+static bool is_leaf(const struct bucket *bucket)
 {
-    const uint32_t *starts = part_builder_distribute(builder, MEAN_KEYS);
-    enum build_result result = BUILD_DONE;
+    return bucket->keys <= BUCKET_KEYS && bucket->shift < 32;
+}
 
-    if (starts == NULL ||
-        buf_add_zeros(&builder->index, builder->buckets * sizeof(struct bucket)) == NULL)
-        return BUILD_NO_MEMORY;
-    for (size_t b = 0; b < builder->buckets && result == BUILD_DONE; b++)
-        result = bucket_build(builder, b, builder->entries + starts[b], starts[b + 1] - starts[b]);
-    return result;
+/* A bucket is copied, so that it cannot change between its check and its use. */
+static size_t find_checked(const struct part *part, uint64_t hash)
+{
+    size_t number = hash_bucket(hash, part->buckets);
+
+    for (int level = 0; level < 2 && number < part->index_size / sizeof(struct bucket); level++) {
+        _Alignas(CACHE_LINE) struct bucket bucket = buckets_of(part)[number];
+
+        if (bucket.keys != SPLIT)
+            return is_leaf(&bucket) ? offset_in(&bucket, slot_for(&bucket, hash)) : BAD_INDEX;
+        number = bucket.base + split_way(hash, bucket.d[0], bucket.d[1]);
+    }
+    return BAD_INDEX;
 }
 
 static bool check_bucket(const struct bucket *bucket, struct record_starts starts)
 {
-    bool valid = bucket->keys <= BUCKET_KEYS && bucket->shift < 32;
+    bool valid = is_leaf(bucket);
 
     for (size_t slot = 0; valid && slot < bucket->keys; slot++)
         valid = record_starts_at(starts,
@@ -99,10 +113,10 @@ static size_t explain(const struct part *part, uint64_t hash, struct buf *out)
 const struct engine recursive_engine = {
     .name = "recursive",
     .index_version = 1,
-    .build = build,
-    .find = find,
-    .lookup_one = lookup_one,
-    .lookup = lookup,
+    .find = recursive_find,
+    .find_checked = find_checked,
+    .lookup_one = recursive_lookup_one,
+    .lookup = recursive_lookup,
     .check = check,
     .explain = explain,
 };

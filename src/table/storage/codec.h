@@ -1,6 +1,6 @@
 /*
- * Packing values one by one with zstd. A value is too short to compress alone, so all of a table's
- * share what zstd calls a dictionary, which is trained on them.
+ * Unpacking values that were packed one by one with zstd. A value is too short to compress alone,
+ * so all of a table's share what zstd calls a dictionary, which is trained on them.
  *
  * A packed value is a zstd frame without its magic number. A value that would not shrink is a zero
  * byte and then itself. No frame starts like that, because ours always state their size.
@@ -12,41 +12,25 @@
 
 #define MAX_CODEC_DICTIONARY (64 * KIB)
 
-#define NO_ZSTD "this phfd was built without zstd; build it with libzstd"
+#define ZSTD_MAGIC_SIZE 4
+#define AS_IT_IS 0
 
-/* The values to train on. It starts zeroed. */
-struct samples {
-    struct buf bytes, sizes;
-};
-
-/* Returns false if it has enough, and has not taken this one. */
-bool samples_add(struct samples *samples, struct slice value);
-void samples_free(struct samples *samples);
-
-/*
- * A codec is immutable. These return NULL when memory has run out or, for the second, if zstd
- * refuses the dictionary. Too few samples give an empty dictionary, which is allowed.
- */
-struct codec *codec_train(const struct samples *samples);
-struct codec *codec_new(struct slice dictionary);
-
-struct slice codec_dictionary(const struct codec *codec);
-size_t codec_memory(const struct codec *codec);
-void codec_free(struct codec *codec);
-
-/* What one thread packs with, always for the same codec. It starts zeroed. */
-struct packer {
-    void *state;
-};
-
+/* With so much room to spare, zstd copies in whole vectors up to the end. */
 #define PACKING_ROOM 64
 
-/*
- * `out` has PACKING_ROOM bytes more than the value, though the result has at most one more. Returns
- * its end, or NULL when memory has run out.
- */
-char *codec_pack(const struct codec *codec, struct packer *packer, struct slice value, char *out);
-void packer_free(struct packer *packer);
+#define NO_ZSTD "this phfd was built without zstd; build it with libzstd"
+
+/* It is immutable. */
+struct codec {
+    void *digested;
+    size_t memory;
+    size_t size;
+    char dictionary[];
+};
+
+/* Returns NULL when memory has run out, or if zstd refuses the dictionary. It may be empty. */
+struct codec *codec_new(struct slice dictionary);
+void codec_free(struct codec *codec);
 
 /* What one thread unpacks with, for any codec. It starts zeroed. */
 struct unpacker {

@@ -4,9 +4,12 @@
 #include <fcntl.h>
 #include <stdlib.h>
 
+#include "base/hash_inline.h"
+#include "table/record.h"
+
 struct storage *storage_new(size_t parts)
 {
-    return calloc(1, sizeof(struct storage) + parts * sizeof(struct place));
+    return calloc(1, sizeof(struct storage) + parts * sizeof(struct file_part));
 }
 
 void storage_free(struct storage *storage)
@@ -24,23 +27,56 @@ bool storage_set_file(struct storage *storage, int fd)
     return (storage->file = shared_file_new(fd)) != NULL;
 }
 
-const uint32_t *place_bound_before(const struct place *place, size_t offset)
+const uint32_t *file_part_bound_before(const struct file_part *where, size_t offset)
 {
-    const uint32_t *bound = place->bounds;
+    const uint32_t *bound = where->bounds;
 
-    for (size_t count = place->bound_count; count > 1; count -= count / 2)
+    for (size_t count = where->bound_count; count > 1; count -= count / 2)
         if (bound[count / 2] <= offset)
             bound += count / 2;
     return bound;
 }
 
-size_t place_read_size(const struct place *place, size_t offset)
+size_t file_part_read_size(const struct file_part *where, size_t offset)
 {
-    size_t size = MIN(place->largest, place->bounds[place->bound_count - 1] - offset);
+    size_t size = MIN(where->largest, where->bounds[where->bound_count - 1] - offset);
 
-    if ((place->start + offset) % DISK_PAGE + size <= DISK_PAGE)
+    if ((where->start + offset) % DISK_PAGE + size <= DISK_PAGE)
         return size;
-    return MIN(size, place_bound_before(place, offset)[1] - offset);
+    return MIN(size, file_part_bound_before(where, offset)[1] - offset);
+}
+
+/* A read that was cancelled, or had no memory, says nothing about the table. */
+bool storage_note(struct storage *storage, int failure, struct workspace *workspace)
+{
+    if (failure == 0)
+        return true;
+    workspace->failure = failure;
+    if (failure != ECANCELED && failure != ENOMEM) {
+        storage->last_cause = failure;
+        storage->failures++;
+    }
+    return false;
+}
+
+uint32_t record_checksum(const struct storage *storage, struct position at, struct slice record)
+{
+    return (uint32_t)hash_inline(record, storage->salt + ((uint64_t)at.part << 32) + at.offset);
+}
+
+size_t open_record(const struct storage *storage, struct position at, struct slice bytes,
+                   struct pair *pair)
+{
+    size_t trailer = storage != NULL && storage->checked ? RECORD_CHECKSUM_SIZE : 0;
+
+    if (!record_check(bytes, storage_max_value(storage), pair) || pair->value.len < trailer)
+        return 0;
+    pair->value.len -= trailer;
+
+    struct slice record = slice_between(bytes.data, slice_end(pair->value));
+    if (trailer > 0 && load32(slice_end(record)) != record_checksum(storage, at, record))
+        return 0;
+    return record.len + trailer;
 }
 
 const char *storage_cause(int cause)

@@ -1,14 +1,17 @@
 /*
- * What a table has besides its parts, if its values are packed or its records are in a file. Such a
- * table is not plain, and is read through access.h.
+ * What a table has besides its rows if it is not direct: its backing, which is a file or a mapping,
+ * or its codec, or both. Its records are as in record.h, but the value is packed if there is a
+ * codec, and ends with a checksum if the table is checked.
  */
 #pragma once
 
 #include "base/error.h"
-#include "base/files/scratch.h"
-#include "table/storage/codec.h"
+#include "base/pair.h"
+#include "table/lookup.h"
+#include "table/storage/workspace.h"
 
 #define DISK_PAGE 4096
+#define RECORD_CHECKSUM_SIZE 4
 
 /*
  * Where a part's records are in the file. An index knows only where a record starts, so the bounds
@@ -16,7 +19,7 @@
  * within one page of the file or is one record. The first is 0 and the last is the part's end.
  * Padding lies between bounds of its own, and the second of those is listed twice.
  */
-struct place {
+struct file_part {
     uint64_t start;
     const uint32_t *bounds;
     uint32_t bound_count;
@@ -26,15 +29,16 @@ struct place {
 struct storage {
     struct codec *codec;      /* NULL unless the values are packed */
     bool checked;             /* each record ends with a checksum */
-    uint64_t salt;            /* of those checksums. Generations share a seed, but never this */
-    struct shared_file *file; /* a whole snapshot; NULL if the records are in memory */
+    uint64_t salt;            /* of those checksums; no two files have the same */
+    bool is_mapped;           /* the table lies in an image that nobody has verified */
+    struct shared_file *file; /* a whole image; NULL if the records are in memory */
     uint64_t file_size;
 
     /* These two are all that changes in a table. */
     _Atomic uint64_t failures;
     atomic_int last_cause;
 
-    struct place places[];
+    struct file_part parts[];
 };
 
 /* It is zeroed. Returns NULL when memory has run out. */
@@ -45,19 +49,51 @@ void storage_free(struct storage *storage);
 bool storage_set_file(struct storage *storage, int fd);
 
 /* The last bound that is not after the offset, which must lie within the part. */
-const uint32_t *place_bound_before(const struct place *place, size_t offset);
+const uint32_t *file_part_bound_before(const struct file_part *where, size_t offset);
 
-/* Whether padding starts at this bound. */
-static inline bool place_is_padding(const struct place *place, const uint32_t *bound)
+/* Whether padding starts at the last bound that is not after the offset. */
+static inline bool file_part_is_padding(const struct file_part *where, size_t offset)
 {
-    return bound + 2 < place->bounds + place->bound_count && bound[1] == bound[2];
+    const uint32_t *bound = file_part_bound_before(where, offset);
+
+    return bound + 2 < where->bounds + where->bound_count && bound[1] == bound[2];
 }
 
 /* How much to read so as to have all of the record at this offset, and no page beyond it. */
-size_t place_read_size(const struct place *place, size_t offset);
+size_t file_part_read_size(const struct file_part *where, size_t offset);
 
 /* Words an errno value from a read. EBADMSG stands for damage. */
 const char *storage_cause(int cause);
+
+/* Returns whether `failure` is 0, and otherwise notes it. Only then must there be a storage. */
+bool storage_note(struct storage *storage, int failure, struct workspace *workspace);
+
+/* A checksum depends on the record's file and position, so that a good record elsewhere fails. */
+uint32_t record_checksum(const struct storage *storage, struct position at, struct slice record);
+
+/* The limit for record_check(). Here and below, the storage may be NULL. */
+static inline size_t storage_max_value(const struct storage *storage)
+{
+    if (storage == NULL)
+        return MAX_VALUE;
+    return MAX_VALUE + (storage->codec != NULL) + (storage->checked ? RECORD_CHECKSUM_SIZE : 0);
+}
+
+/*
+ * Reads the record at the start of `bytes`, which may hold anything. The value is left packed.
+ * Returns the record's size, or 0 if it is damaged.
+ */
+size_t open_record(const struct storage *storage, struct position at, struct slice bytes,
+                   struct pair *pair);
+
+/* Unpacks the value if it is packed, as codec_unpack() does. An empty one never is. */
+static inline int unpack_value(const struct storage *storage, struct unpacker *unpacker,
+                               size_t wanted, struct slice *value)
+{
+    bool is_packed = storage != NULL && storage->codec != NULL && value->len > 0;
+
+    return is_packed ? codec_unpack(storage->codec, unpacker, wanted, value) : 0;
+}
 
 /* Reports that the files in this folder could not be written or read back, and returns false.
  * The caller adds the name of the table. */

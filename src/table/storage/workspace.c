@@ -10,8 +10,9 @@
 
 void workspace_begin(struct workspace *workspace)
 {
-    workspace->window.serial = 0;
+    workspace->window.id = 0;
     workspace->batch_failure = 0;
+    workspace->last_found = 0;
     if (workspace->batch == NULL)
         return;
 
@@ -30,8 +31,8 @@ bool workspace_has_room(const struct workspace *workspace)
     return batch == NULL || (batch->count < MAX_READS && batch->bytes.len < BATCH_SIZE);
 }
 
-uint32_t workspace_add(struct workspace *workspace, struct shared_file *file, uint64_t offset,
-                       size_t size)
+void workspace_add(struct workspace *workspace, struct shared_file *file, uint64_t offset,
+                   size_t size)
 {
     if (workspace->batch == NULL &&
         (workspace->batch = calloc(1, sizeof *workspace->batch)) != NULL)
@@ -40,11 +41,10 @@ uint32_t workspace_add(struct workspace *workspace, struct shared_file *file, ui
     struct read_batch *batch = workspace->batch;
     if (batch == NULL || buf_reserve(&batch->bytes, size) == NULL) {
         workspace->batch_failure = ENOMEM;
-        return 0;
+        return;
     }
-    batch->reads[batch->count] = (struct read){file, offset, size, batch->bytes.len, 0};
+    batch->reads[batch->count++] = (struct read){file, offset, size, batch->bytes.len, 0};
     batch->bytes.len += size;
-    return (uint32_t)batch->count++;
 }
 
 void workspace_read(struct workspace *workspace)
@@ -57,14 +57,24 @@ void workspace_read(struct workspace *workspace)
         reads_make(workspace->batch);
 }
 
-int workspace_result(const struct workspace *workspace, uint32_t number, struct slice *bytes)
+/* Reads are mostly wanted in the order in which they were added. */
+int workspace_find(struct workspace *workspace, const struct shared_file *file, uint64_t offset,
+                   struct slice *bytes)
 {
+    const struct read_batch *batch = workspace->batch;
+
     if (workspace->batch_failure != 0)
         return workspace->batch_failure;
+    for (size_t i = 0, at = workspace->last_found; batch != NULL && i < batch->count; i++, at++) {
+        const struct read *read = &batch->reads[at = at < batch->count ? at : 0];
 
-    const struct read *read = &workspace->batch->reads[number];
-    *bytes = (struct slice){workspace->batch->bytes.data + read->at, read->size};
-    return read->error;
+        if (read->offset == offset && read->file == file) {
+            workspace->last_found = at;
+            *bytes = (struct slice){batch->bytes.data + read->at, read->size};
+            return read->error;
+        }
+    }
+    return -1;
 }
 
 void workspace_end(struct workspace *workspace)

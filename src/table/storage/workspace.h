@@ -1,7 +1,7 @@
-/* What one thread needs in order to read tables that are not plain. */
+/* What one thread needs in order to read tables that are not direct. */
 #pragma once
 
-#include "base/threads/readers.h"
+#include "base/files/reads.h"
 #include "table/storage/codec.h"
 
 /*
@@ -20,9 +20,9 @@ struct workspace {
 
     struct read_batch *batch;
     int batch_failure;
-    uint64_t seeds[MAX_READS]; /* for the checksum of each read's record */
-    struct window_place {
-        uint64_t serial; /* of the table, or 0 if the batch holds no window */
+    size_t last_found; /* the read that workspace_find() has given last */
+    struct held_window {
+        uint64_t id; /* of the table, or 0 if the batch holds no window */
         size_t part, start, end;
     } window;
     struct unpacker unpacker;
@@ -34,14 +34,14 @@ void workspace_begin(struct workspace *workspace);
 /* Whether the batch can take another read. */
 bool workspace_has_room(const struct workspace *workspace);
 
-/* Returns the read's number. */
-uint32_t workspace_add(struct workspace *workspace, struct shared_file *file, uint64_t offset,
-                       size_t size);
+void workspace_add(struct workspace *workspace, struct shared_file *file, uint64_t offset,
+                   size_t size);
 
 void workspace_read(struct workspace *workspace);
 
-/* What that read has brought. Returns 0 or an errno value. */
-int workspace_result(const struct workspace *workspace, uint32_t number, struct slice *bytes);
+/* What the read at this offset has brought. Returns 0, an errno value, or -1 if there was none. */
+int workspace_find(struct workspace *workspace, const struct shared_file *file, uint64_t offset,
+                   struct slice *bytes);
 
 /* Says that nothing in it is needed any more, so that it can give back what a large value took. */
 void workspace_end(struct workspace *workspace);

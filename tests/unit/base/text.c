@@ -1,5 +1,8 @@
 #include "../unit.h"
 
+#include <locale.h>
+#include <wctype.h>
+
 #include "base/base64.h"
 #include "base/error.h"
 #include "base/json.h"
@@ -109,4 +112,21 @@ TEST(numbers_that_overflow_are_refused)
     assert_false(slice_to_number(SLICE("18446744073709551616"), &number));
     assert_false(slice_to_number(SLICE(""), &number));
     assert_false(slice_to_number(SLICE("-1"), &number));
+}
+
+/* A newer C library may know more letters, so it is asked only about those that move here. */
+TEST(small_letters_are_those_of_the_c_library)
+{
+    locale_t locale = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    size_t moved = 0;
+
+    assert_non_null(locale);
+    for (uint32_t code = 0; code <= 0x10ffff; code++) {
+        if (small_letter(code) != code) {
+            assert_int_equal(small_letter(code), towlower_l(towupper_l(code, locale), locale));
+            moved++;
+        }
+    }
+    assert_int_equal(moved, 1456); /* as Unicode 15's own data has it */
+    freelocale(locale);
 }

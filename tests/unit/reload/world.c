@@ -2,7 +2,8 @@
 
 #include "reload/machine/folders.h"
 #include "reload/machine/sources.h"
-#include "table/part.h"
+#include "table/kinds/kinds.h"
+#include "table/layout.h"
 
 #define SCAN_INTERVAL (250 * MILLISECOND)
 
@@ -98,7 +99,7 @@ static void set_options(const struct world *world, const struct fake_table *tabl
     options->max_removed = table->guarded ? 90 : 100;
     options->keep_previous = table->keep_previous ? CHOICE_YES : CHOICE_NO;
     options->optional = table->optional ? CHOICE_YES : CHOICE_NO;
-    options->engine = table->other_engine ? other_engine : NULL;
+    options->engine = table->other_engine;
 }
 
 static struct config *read_config(const struct world *world)
@@ -288,7 +289,7 @@ static void finish_settings(struct world *world, const struct task *task)
     if (order->read_config && world->config.broken)
         error_format(&result.config_error, "typo");
     world->observer.settings_read(world, order);
-    machine_settings_read(world->machine, task->action.task, &result);
+    machine_settings_read(world->machine, task->action.ticket, &result);
     config_unref(result.config);
 }
 
@@ -303,7 +304,7 @@ static void finish_save(struct world *world, struct task *task)
     static const struct error failure = {.text = "no space"};
 
     if (world->disk_full ||
-        (!machine_wants(world->machine, task->action.task) && draw(world, 2) == 0)) {
+        (!machine_wants(world->machine, task->action.ticket) && draw(world, 2) == 0)) {
         machine_save_finished(world->machine, &failure);
         return;
     }
@@ -356,9 +357,10 @@ static struct generation *build(const struct task *task, uint64_t version)
         generation_share_table(generation, order->loaded);
         generation->file = order->loaded->file;
     } else {
-        generation->table = exact_dictionary(table_new(NULL, 0, 0));
+        generation->table = table_new(&exact_match, 0);
         generation->info =
-            (struct table_info){order->table->engine, version_keys(version), .digest = version};
+            (struct table_info){&exact_match, order->table->engine != 0 ? other_engine : NULL,
+                                version_keys(version), .digest = version};
         generation->file.checksum =
             order->download != NULL ? order->download->version.place : task->opened_at;
         generation->file.download.stamp = STAMP_HASH_BIT | version;
@@ -396,7 +398,7 @@ static bool finish_fetch(struct world *world, const struct task *task, struct lo
         *result->download = (struct download){1, -1, result->version};
     }
     result->stamp = result->version.stamp;
-    machine_load_finished(world->machine, task->action.task, result);
+    machine_load_finished(world->machine, task->action.ticket, result);
     download_unref(result->download);
     result->download = NULL;
     return true;
@@ -435,7 +437,7 @@ static void finish_load(struct world *world, const struct task *task)
             order->live->info.engine == result.generation->info.engine)
             generation_share_table(result.generation, order->live);
     }
-    machine_load_finished(world->machine, task->action.task, &result);
+    machine_load_finished(world->machine, task->action.ticket, &result);
     generation_unref(result.generation);
 }
 
@@ -454,7 +456,7 @@ static bool go_on_loading(struct world *world, struct task *task)
                    (task->file.condition == FILE_HUNG || task->file.condition == FILE_PIPE) &&
                    file->condition == task->file.condition;
     if (first || !blocked || (order->fetch && task->file.condition == FILE_PIPE))
-        machine_load_progressed(world->machine, task->action.task,
+        machine_load_progressed(world->machine, task->action.ticket,
                                 order->table->url != NULL ? STAMP_UNKNOWN : task->file.stamp);
     return blocked;
 }
@@ -465,7 +467,7 @@ static void run_tasks(struct world *world)
         struct task *task = &world->tasks[i];
         bool is_load = task->action.kind == ACTION_LOAD;
 
-        if (is_load && !machine_wants(world->machine, task->action.task)) {
+        if (is_load && !machine_wants(world->machine, task->action.ticket)) {
             drop_task(world, task);
             continue;
         }

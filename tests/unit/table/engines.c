@@ -3,6 +3,7 @@
 
 #include "base/hash_inline.h"
 #include "base/limits.h"
+#include "builder/engines/search.h"
 
 static void check_all_engines(pair_maker *make, size_t count)
 {
@@ -147,7 +148,7 @@ static enum build_result lay_out(const struct engine *engine, const uint64_t *ha
         builder.count++;
     }
 
-    enum build_result result = engine->build(&builder);
+    enum build_result result = search_for(engine)(&builder);
     char *block = aligned_alloc(CACHE_LINE, round_up(builder.index.len + count, CACHE_LINE));
     struct part part = {block,
                         block + builder.index.len,
@@ -239,9 +240,10 @@ TEST(a_table_that_loses_a_key_is_never_published)
 
     broken.find = find_nothing;
 
-    struct builder *builder = builder_new(
-        &(struct build_options){.engine = &broken, .path = "test", .progress = &progress});
-    assert_true(builder_add(builder, &(struct pair){SLICE("k"), SLICE("v"), false}, 1, &error));
+    struct builder *builder = builder_new(&(struct build_options){
+        .match = &exact_match, .engine = &broken, .path = "test", .progress = &progress});
+    assert_int_equal(builder_add(builder, &(struct pair){SLICE("k"), SLICE("v"), false}, 1, &error),
+                     ROW_TAKEN);
     assert_null(builder_finish(builder, &error));
     assert_non_null(strstr(error.text, "lost a key"));
     builder_free(builder);

@@ -1,10 +1,9 @@
 /* Chains of reloads, each of which must give what a fresh build gives, and harm no older table. */
 #include "tables.h"
 
-#include "base/hash.h"
-#include "table/engines/bucket.h"
-#include "table/hashing.h"
-#include "table/snapshot.h"
+#include "builder/compare.h"
+#include "builder/hashing.h"
+#include "table/engines/recursive.h"
 
 enum {
     KEYS = 6000,
@@ -148,7 +147,7 @@ static struct table *build(const struct chain *chain, struct table *live,
     for (size_t i = 0; i < chain->file.count; i++) {
         struct pair pair = pair_of(chain, chain->file.rows[i]);
 
-        assert_true(builder_add(builder, &pair, i + 1, error));
+        assert_int_equal(builder_add(builder, &pair, i + 1, error), ROW_TAKEN);
     }
 
     struct table *table = builder_finish(builder, error);
@@ -188,8 +187,8 @@ static void assert_has(const struct chain *chain, const struct table *table,
     }
     assert_int_equal(table_info(table).keys, keys);
     assert_int_equal(table_info(table).digest, digest);
-    for (; table_seek_row(table, &cursor); keys--) {
-        assert_true(table_has_row_at(table, cursor) && table_next(table, &cursor, &pair));
+    for (uint64_t bookmark; table_bookmark(table, &cursor, &bookmark); keys--) {
+        assert_true(table_resume(table, &cursor, bookmark) && table_next(table, &cursor, &pair));
         digest -= pair_digest(pair);
     }
     assert_true(keys == 0 && digest == 0);
@@ -197,9 +196,11 @@ static void assert_has(const struct chain *chain, const struct table *table,
 
 static void assert_difference(const struct held *before, const struct held *after)
 {
-    struct difference found = table_compare(before->table, after->table, &(struct progress){0});
+    struct difference found;
     struct difference expected = {0};
 
+    assert_true(
+        table_compare(before->table, after->table, NULL, &(struct progress){0}, &found, NULL));
     for (size_t key = 0; key < KEYS; key++) {
         uint32_t old = before->versions[key];
         uint32_t new = after->versions[key];
@@ -211,34 +212,17 @@ static void assert_difference(const struct held *before, const struct held *afte
     assert_memory_equal(&found, &expected, sizeof found);
 }
 
-static bool add_to_buf(void *buf, struct slice bytes)
-{
-    buf_add(buf, bytes);
-    return true;
-}
-
-static bool read_from_buf(void *buf, uint64_t offset, void *out, size_t *len, struct error *error)
-{
-    struct slice rest = slice_from(buf_slice(buf), offset);
-
-    (void)error;
-    memcpy(out, rest.data, *len = MIN(*len, rest.len));
-    return true;
-}
-
 /* As a restart does. */
 static void pass_through_snapshot(struct held *held)
 {
-    struct buf bytes = {0};
+    struct slice image = save_table(held->table);
     struct error error;
 
-    assert_true(snapshot_stream(held->table, add_to_buf, &bytes));
     table_unref(held->table);
-    held->table = read_snapshot(
-        &(struct snapshot_input){read_from_buf, &bytes, 1, &(struct progress){0}, false}, &error);
+    held->table = load_image(image, false, NULL, &error);
     if (held->table == NULL)
         fail_msg("%s", error.text);
-    buf_free(&bytes);
+    free((char *)image.data);
 }
 
 static void count_outcome(struct tally *tally, const struct table *live, const struct table *table,
@@ -345,6 +329,7 @@ static void run_chain(uint64_t number, struct tally *tally)
     chain->random = number;
     chain->tally = tally;
     chain->options = (struct build_options){
+        .match = &exact_match,
         .engine = &recursive_engine,
         .duplicates = (enum duplicates)(number % 3),
         .seed = SEED,

@@ -1,5 +1,7 @@
 #include "tables.h"
 
+#include "builder/image/write.h"
+
 void numbered_pair(size_t n, struct buf *key, struct buf *value)
 {
     buf_add_number(key, 256 * n);
@@ -10,8 +12,12 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
                           uint64_t seed)
 {
     struct progress progress = {0};
-    struct builder *builder = builder_new(&(struct build_options){
-        .engine = engine, .seed = seed, .threads = 2, .path = "test", .progress = &progress});
+    struct builder *builder = builder_new(&(struct build_options){.match = &exact_match,
+                                                                  .engine = engine,
+                                                                  .seed = seed,
+                                                                  .threads = 2,
+                                                                  .path = "test",
+                                                                  .progress = &progress});
     struct buf key = {0};
     struct buf value = {0};
     struct error error;
@@ -19,8 +25,10 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
     for (size_t n = 0; n < count; n++) {
         key.len = value.len = 0;
         make(n, &key, &value);
-        assert_true(builder_add(builder, &(struct pair){buf_slice(&key), buf_slice(&value), n % 2},
-                                n + 1, &error));
+        assert_int_equal(builder_add(builder,
+                                     &(struct pair){buf_slice(&key), buf_slice(&value), n % 2},
+                                     n + 1, &error),
+                         ROW_TAKEN);
     }
 
     struct table *table = builder_finish(builder, &error);
@@ -64,12 +72,50 @@ void assert_holds(const struct table *table, pair_maker *make, size_t count)
     }
 }
 
-struct table *read_snapshot(const struct snapshot_input *input, struct error *error)
+static bool add_to_buf(void *buf, struct slice bytes)
 {
-    struct snapshot_reader *reader = snapshot_open(input, error);
-    struct table *table =
-        reader != NULL ? snapshot_take(reader, (struct storage_options){0}, -1, error) : NULL;
+    buf_add(buf, bytes);
+    return true;
+}
 
-    snapshot_close(reader);
-    return table;
+struct slice save_table(const struct table *table)
+{
+    struct buf bytes = {0};
+
+    assert_true(image_write(table, add_to_buf, &bytes));
+
+    struct slice image = {
+        memcpy(aligned_alloc(SECTION_ALIGNMENT, bytes.len), buf_slice(&bytes).data, bytes.len),
+        bytes.len};
+    buf_free(&bytes);
+    return image;
+}
+
+static bool read_at(void *context, uint64_t offset, void *out, size_t *len, struct error *error)
+{
+    const struct slice *file = context;
+    struct slice rest = slice_from(*file, MIN(offset, file->len));
+
+    (void)error;
+    memcpy(out, rest.data, *len = MIN(*len, rest.len));
+    return true;
+}
+
+struct table *load_image(struct slice bytes, bool seekable, const char *folder, struct error *error)
+{
+    struct progress progress = {0};
+    struct image image;
+
+    if (!image_open(&image, bytes, error))
+        return NULL;
+
+    struct table_info info = table_info(image.table);
+    struct build_options options = {.match = info.match,
+                                    .storage = {info.on_disk, info.packed, .folder = folder},
+                                    .threads = 2,
+                                    .progress = &progress};
+    if (image_load(&image, &(struct image_input){read_at, &bytes, seekable, -1}, &options, error))
+        return image.table;
+    table_unref(image.table);
+    return NULL;
 }

@@ -3,9 +3,10 @@
 
 #include "../unit.h"
 
-#include "table/builder.h"
+#include "builder/builder.h"
+#include "builder/image/load.h"
 #include "table/engines/engines.h"
-#include "table/snapshot.h"
+#include "table/kinds/kinds.h"
 
 #define FOR_EACH_ENGINE(engine)                                                       \
     for (size_t engine##_number = 0; ((engine) = engine_at(engine##_number)) != NULL; \
@@ -22,5 +23,10 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
 /* The first `count` pairs are found, singly and in batches, and as many after them are not. */
 void assert_holds(const struct table *table, pair_maker *make, size_t count);
 
-/* Reads a snapshot into memory as it is. Returns NULL if it is refused. */
-struct table *read_snapshot(const struct snapshot_input *input, struct error *error);
+/* Returns the table's image, aligned as a mapping is and with not a byte to spare. Free its data.
+ */
+struct slice save_table(const struct table *table);
+
+/* Loads an image as it is, with any file in this folder. Returns NULL if it is refused. */
+struct table *load_image(struct slice bytes, bool seekable, const char *folder,
+                         struct error *error);

@@ -1,0 +1,17 @@
+/* Counting the rows in which two tables differ. */
+#pragma once
+
+#include "base/progress.h"
+#include "table/table.h"
+
+struct difference {
+    uint64_t added, removed, changed;
+};
+
+/*
+ * `folder` takes what has to be spilled, if both tables are on disk. A row of `before` that cannot
+ * be read counts as a difference, so that a reload can replace a damaged table. The result means
+ * nothing if the progress has been cancelled. The error does not name the table.
+ */
+bool table_compare(const struct table *before, const struct table *after, const char *folder,
+                   struct progress *progress, struct difference *difference, struct error *error);

@@ -1,0 +1,265 @@
+#include "builder/image/load.h"
+
+#include "base/hash_inline.h"
+#include "base/threads/parallel.h"
+#include "builder/image/file.h"
+#include "table/engines/engine.h"
+#include "table/intervals/intervals.h"
+#include "table/record.h"
+#include "table/storage/records.h"
+
+/* The threads take one step at a time, which is a part of a hashed table or else one section. */
+struct image_load {
+    const struct image *image;
+    const struct image_input *input;
+    const struct build_options *options;
+    size_t steps;
+    atomic_size_t next_step;
+    struct table_file file;
+    struct slice sections[INTERVAL_SECTIONS];
+
+    pthread_mutex_t lock; /* guards the table's arenas and the members below */
+    bool failed;
+    struct error *error;
+};
+
+/* What one thread reads parts with. It starts zeroed. */
+struct part_reader {
+    struct buf starts;
+    struct buf block; /* holds a part that the table does not keep */
+};
+
+bool image_suits(const struct image *image, const struct build_options *options)
+{
+    const struct table *table = image->table;
+    struct table_info info = table_info(table);
+
+    return table->match == options->match && table->rules == options->keys.rules &&
+           (!table->match->store->is_hashed || table->engine == options->engine) &&
+           info.on_disk == options->storage.on_disk && info.packed == options->storage.packed;
+}
+
+static bool read_exactly(const struct image_input *input, uint64_t offset, void *out, size_t size,
+                         struct error *error)
+{
+    size_t len = size;
+
+    return input->read_at(input->context, offset, out, &len, error) &&
+           (len == size || snapshot_damaged(error, "it is cut short"));
+}
+
+/* `out` has room for the padding too, as any block of an arena has. It is NULL for lack of memory.
+ */
+static bool read_section(const struct image_load *load, size_t number, char *out,
+                         struct error *error)
+{
+    const struct image_section *section = &load->image->sections[number];
+
+    if (out == NULL)
+        return error_no_memory(error);
+    return read_exactly(load->input, section->offset, out, padded_size(section->size), error) &&
+           image_check_section(section, out, error);
+}
+
+/* Checks that the records lie end to end within their limits, and marks where each starts. */
+static bool check_records(const struct table *table, const struct part *part, uint8_t *starts)
+{
+    size_t max_value = storage_max_value(table->storage);
+    struct slice records = {part->records, part->records_size};
+    struct pair pair;
+    size_t keys = 0;
+
+    for (size_t offset = 0; offset < records.len; keys++) {
+        while (records.data[offset] == 0)
+            if (++offset == records.len)
+                return keys == part->keys;
+        if (!record_check(slice_from(records, offset), max_value, &pair))
+            return false;
+        starts[offset / 8] |= (uint8_t)(1U << offset % 8);
+        offset = (size_t)(slice_end(pair.value) - records.data);
+    }
+    return keys == part->keys;
+}
+
+static bool check_part(const struct table *table, size_t number, const struct part *part,
+                       struct buf *starts, struct error *error)
+{
+    starts->len = 0;
+
+    uint8_t *bits = buf_add_zeros(starts, part->records_size / 8 + 1);
+    if (bits == NULL)
+        return error_no_memory(error);
+    if (!check_records(table, part, bits))
+        return snapshot_damaged(error, "its records make no sense");
+    return (table->engine->check(part, (struct record_starts){bits, part->records_size}) &&
+            part_verify(table, number, part, 0, part->keys)) ||
+           snapshot_damaged(error, "its index does not fit its records");
+}
+
+static bool file_is_fine(const struct image_load *load, int failure, struct error *error)
+{
+    return failure == 0 || storage_error(error, load->options->storage.folder, failure);
+}
+
+static bool load_part(struct image_load *load, size_t number, struct part_reader *own,
+                      struct error *error)
+{
+    struct table *table = load->image->table;
+    struct part part = table->parts[number];
+    bool has_file = storage_needs_file(load->options->storage);
+    struct part_memory memory;
+
+    if (has_file) {
+        memory = part_borrow(&part, &own->block);
+    } else {
+        pthread_mutex_lock(&load->lock);
+        if (!table_allocate_part(table, number, &memory))
+            memory.index = NULL;
+        pthread_mutex_unlock(&load->lock);
+    }
+    if (!read_section(load, 2 * number, memory.index, error) ||
+        !read_section(load, 2 * number + 1, memory.records, error))
+        return false;
+    part.index = memory.index;
+    part.records = memory.records;
+    load->options->progress->rows += part.keys;
+    return check_part(table, number, &part, &own->starts, error) &&
+           (!has_file || file_is_fine(load, table_file_add(&load->file, number, &part), error));
+}
+
+static bool load_section(struct image_load *load, size_t number, struct error *error)
+{
+    size_t size = load->image->sections[number].size;
+
+    pthread_mutex_lock(&load->lock);
+    char *bytes = arena_alloc(&load->image->table->arena, size);
+    pthread_mutex_unlock(&load->lock);
+    load->sections[number] = (struct slice){bytes, size};
+    return read_section(load, number, bytes, error);
+}
+
+static void *take_steps(void *context)
+{
+    struct image_load *load = context;
+    bool is_hashed = load->options->match->store->is_hashed;
+    struct part_reader own = {0};
+    struct error error = {0};
+
+    for (size_t step; (step = load->next_step++) < load->steps; load->options->progress->done++) {
+        if (is_hashed ? load_part(load, step, &own, &error) : load_section(load, step, &error))
+            continue;
+        load->next_step = load->steps;
+        if (storage_needs_file(load->options->storage))
+            table_file_give_up(&load->file);
+        pthread_mutex_lock(&load->lock);
+        load->failed = true;
+        *load->error = error;
+        pthread_mutex_unlock(&load->lock);
+    }
+    buf_free(&own.starts);
+    buf_free(&own.block);
+    return NULL;
+}
+
+/* A file that is shorter than its directory says should cost neither time nor memory. */
+static bool begin_reading(const struct image *image, const struct image_input *input,
+                          struct error *error)
+{
+    char front[MAX_FRONT];
+
+    return input->seekable ? read_exactly(input, image->size - 1, front, 1, error)
+                           : read_exactly(input, 0, front, image->sections[0].offset, error);
+}
+
+static bool read_all(struct image_load *load, size_t steps, unsigned threads)
+{
+    const struct image_input *input = load->input;
+    size_t extra = 1;
+    char byte;
+
+    progress_begin(load->options->progress, PHASE_READING, load->steps = steps);
+    parallel_run(input->seekable ? (unsigned)MIN(threads, steps) : 1, take_steps, load);
+    return !load->failed &&
+           input->read_at(input->context, load->image->size, &byte, &extra, load->error) &&
+           (extra == 0 || snapshot_damaged(load->error, "there are bytes after its end"));
+}
+
+static bool load_parts(struct image_load *load, struct table *table, struct error *error)
+{
+    const struct build_options *options = load->options;
+    size_t count = table_part_count(table);
+    bool has_file = storage_needs_file(options->storage);
+    unsigned threads = options->threads;
+
+    if (has_file && table->storage == NULL && (table->storage = storage_new(count)) == NULL)
+        return error_no_memory(error);
+    if (has_file &&
+        !file_is_fine(load,
+                      table_file_begin(&load->file, table, options->storage, load->input->own_file),
+                      error))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        table_expect_part(table, i, table->parts[i].index_size,
+                          has_file ? 0 : table->parts[i].records_size);
+    if (has_file)
+        threads = table_file_threads(threads, table->arena.expected, 2 * load->image->size / count);
+    if (!read_all(load, count, threads) ||
+        (has_file && !file_is_fine(load, table_file_finish(&load->file), error)))
+        return false;
+    table_seal(table);
+    return true;
+}
+
+static bool load_intervals(struct image_load *load, struct table *table, struct error *error)
+{
+    table->arena.expected = load->image->size;
+    if (!read_all(load, INTERVAL_SECTIONS, load->options->threads))
+        return false;
+    arena_trim(&table->arena);
+    return (intervals_set_sections(table, load->sections) && intervals_verify(table)) ||
+           snapshot_damaged(error, "its index does not fit its rows");
+}
+
+bool image_load(const struct image *image, const struct image_input *input,
+                const struct build_options *options, struct error *error)
+{
+    struct image_load load = {image, input, options, .lock = PTHREAD_MUTEX_INITIALIZER,
+                              .error = error};
+
+    return begin_reading(image, input, error) &&
+           (options->match->store->is_hashed ? load_parts : load_intervals)(&load, image->table,
+                                                                            error);
+}
+
+static bool is_intact(const struct image_section *section, const struct image_input *input,
+                      struct progress *progress)
+{
+    char bytes[128 * KIB];
+    struct error ignored;
+    XXH3_state_t state;
+
+    XXH3_INITSTATE(&state);
+    XXH3_64bits_reset(&state);
+    for (uint64_t at = 0; at < section->size; at += sizeof bytes) {
+        size_t len = MIN(sizeof bytes, section->size - at);
+
+        if (!read_exactly(input, section->offset + at, bytes, padded_size(len), &ignored))
+            return false;
+        for (size_t padding = len; padding < padded_size(len); padding++)
+            if (bytes[padding] != 0)
+                return false;
+        XXH3_64bits_update(&state, bytes, len);
+        progress->done += len;
+    }
+    return XXH3_64bits_digest(&state) == section->checksum;
+}
+
+bool image_is_intact(const struct image *image, const struct image_input *input,
+                     struct progress *progress)
+{
+    bool intact = input->seekable;
+
+    for (size_t i = 0; intact && i < image->count; i++)
+        intact = is_intact(&image->sections[i], input, progress);
+    return intact;
+}

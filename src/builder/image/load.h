@@ -1,0 +1,30 @@
+/* Loading an image as the table that it is, with all of it verified. Errors do not name the file.
+ */
+#pragma once
+
+#include "builder/options.h"
+#include "table/image.h"
+
+struct image_input {
+    /* Reads up to *len bytes, fewer only at the end, and sets *len. */
+    bool (*read_at)(void *context, uint64_t offset, void *out, size_t *len, struct error *error);
+    void *context;
+    bool seekable; /* otherwise reads come in order and without gaps, from the very start */
+
+    /* A descriptor of this very image, which nobody else will write to; or -1. */
+    int own_file;
+};
+
+/* Whether these options would make the same table. If not, it must be built from its rows. */
+bool image_suits(const struct image *image, const struct build_options *options);
+
+/*
+ * Gives image->table its rows. The options must suit it. A table that needs a file gets the input's
+ * own if there is one, and otherwise a copy.
+ */
+bool image_load(const struct image *image, const struct image_input *input,
+                const struct build_options *options, struct error *error);
+
+/* Whether every checksum in it is right. This takes hardly any memory, and needs to seek. */
+bool image_is_intact(const struct image *image, const struct image_input *input,
+                     struct progress *progress);

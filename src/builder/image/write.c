@@ -1,0 +1,187 @@
+#include "builder/image/write.h"
+
+#include <errno.h>
+
+#include "base/files/replace.h"
+#include "builder/patch/patch.h"
+#include "table/intervals/intervals.h"
+#include "table/table.h"
+
+/* A sink gets at most so much at a time, so that it can show progress and be cancelled. */
+#define PIECE_SIZE MIB
+
+static char *add_section(struct directory *directory, size_t number, struct slice bytes)
+{
+    char *row = directory->rows + number * ROW_SIZE;
+
+    store64(row + ROW_BYTES, bytes.len);
+    store64(row + ROW_CHECKSUM, hash_bytes(bytes, 0));
+    return row;
+}
+
+void directory_add_part(struct directory *directory, size_t number, const struct part *part)
+{
+    char *row = add_section(directory, 2 * number, (struct slice){part->index, part->index_size});
+
+    store64(row + ROW_SEED, part->seed);
+    store32(row + ROW_KEYS, part->keys);
+    store32(row + ROW_BUCKETS, part->buckets);
+    add_section(directory, 2 * number + 1, (struct slice){part->records, part->records_size});
+}
+
+void image_format_front(const struct table *table, const struct directory *directory,
+                        struct buf *out)
+{
+    struct table_info info = table_info(table);
+    size_t count = table->match->store->is_hashed ? 2 * table_part_count(table) : INTERVAL_SECTIONS;
+    const struct codec *codec = info.packed ? table->storage->codec : NULL;
+    struct slice dictionary =
+        codec != NULL ? (struct slice){codec->dictionary, codec->size} : SLICE("");
+    size_t end = FRONT_DIRECTORY + count * ROW_SIZE + dictionary.len;
+    char *front = buf_add_zeros(out, padded_size(end + CHECKSUM_SIZE));
+
+    if (front == NULL)
+        return;
+    copy_bytes(front, SNAPSHOT_MAGIC, HEAD_VERSION);
+    store32(front + HEAD_VERSION, IMAGE_VERSION);
+    store32(front + HEAD_FLAGS,
+            (info.packed ? FLAG_PACKED : 0U) | (info.on_disk ? FLAG_CHECKED : 0U));
+    strncpy(front + HEAD_MATCH, table->match->name, NAME_SIZE - 1);
+    store32(front + HEAD_RULES, table->rules);
+    store32(front + HEAD_FOLD_CASE, table->fold_case);
+    store32(front + HEAD_SECTIONS, (uint32_t)count);
+    store32(front + HEAD_DICTIONARY_SIZE, (uint32_t)dictionary.len);
+    store64(front + HEAD_DIGEST, table->digest);
+    store64(front + HEAD_CHECKSUM, hash_bytes((struct slice){front, HEAD_CHECKSUM}, 0));
+
+    strncpy(front + FRONT_ENGINE, info.engine, NAME_SIZE - 1);
+    store32(front + FRONT_INDEX_VERSION, image_index_version(table));
+    store64(front + FRONT_SEED, table->seed);
+    store64(front + FRONT_SALT, info.on_disk ? table->storage->salt : 0);
+    for (size_t i = 0; i < COUNT_OF(table->shapes.bits); i++)
+        store64(front + FRONT_SHAPES + 8 * i, table->shapes.bits[i]);
+    copy_bytes(copy_bytes(front + FRONT_DIRECTORY, directory->rows, count * ROW_SIZE),
+               dictionary.data, dictionary.len);
+    store64(front + end, hash_bytes((struct slice){front, end}, 0));
+}
+
+/* Set the first three members and zero the rest. */
+struct writer {
+    const struct table *table;
+    image_sink *sink;
+    void *context;
+
+    struct directory directory;
+    struct part_builder builder;
+    struct buf records, front;
+};
+
+/* A patched part is written as if it had been built whole. The result lasts until the next call. */
+static bool flatten(struct writer *writer, const struct part *part, struct part *flat)
+{
+    struct part_builder *builder = &writer->builder;
+
+    *flat = *part;
+    if (!part_is_patched(part))
+        return true;
+    if (!patch_flatten(builder, part) ||
+        buf_reserve(&writer->records, builder->records_size + 1) == NULL) {
+        errno = ENOMEM;
+        return false;
+    }
+    part_builder_write(builder, 0, writer->records.data);
+    *flat = (struct part){
+        builder->index.data, writer->records.data,         part->seed,
+        part->buckets,       (uint32_t)builder->index.len, (uint32_t)builder->records_size,
+        .keys = part->keys};
+    return true;
+}
+
+static bool write_padded(const struct writer *writer, struct slice bytes)
+{
+    static const char zeros[SECTION_ALIGNMENT];
+
+    for (size_t at = 0; at < bytes.len; at += PIECE_SIZE)
+        if (!writer->sink(writer->context,
+                          (struct slice){bytes.data + at, MIN(bytes.len - at, PIECE_SIZE)}))
+            return false;
+    return writer->sink(writer->context, (struct slice){zeros, padded_size(bytes.len) - bytes.len});
+}
+
+static bool write_front(struct writer *writer)
+{
+    image_format_front(writer->table, &writer->directory, &writer->front);
+    errno = ENOMEM;
+    return !writer->front.failed && write_padded(writer, buf_slice(&writer->front));
+}
+
+static bool write_parts(struct writer *writer)
+{
+    const struct table *table = writer->table;
+    struct part flat;
+
+    for (size_t i = 0; i < table_part_count(table); i++) {
+        if (!flatten(writer, &table->parts[i], &flat))
+            return false;
+        directory_add_part(&writer->directory, i, &flat);
+    }
+
+    bool written = write_front(writer);
+    for (size_t i = 0; written && i < table_part_count(table); i++)
+        written = flatten(writer, &table->parts[i], &flat) &&
+                  write_padded(writer, (struct slice){flat.index, flat.index_size}) &&
+                  write_padded(writer, (struct slice){flat.records, flat.records_size});
+    return written;
+}
+
+static bool write_intervals(struct writer *writer)
+{
+    struct slice sections[INTERVAL_SECTIONS];
+
+    intervals_get_sections(writer->table, sections);
+    for (size_t i = 0; i < INTERVAL_SECTIONS; i++)
+        add_section(&writer->directory, i, sections[i]);
+
+    bool written = write_front(writer);
+    for (size_t i = 0; written && i < INTERVAL_SECTIONS; i++)
+        written = write_padded(writer, sections[i]);
+    return written;
+}
+
+static bool copy_file(const struct storage *storage, image_sink *sink, void *context)
+{
+    char bytes[PIECE_SIZE / 4];
+
+    for (uint64_t at = 0; at < storage->file_size; at += sizeof bytes) {
+        size_t size = MIN(sizeof bytes, storage->file_size - at);
+
+        if (!read_all_at(storage->file->fd, at, bytes, size) ||
+            !sink(context, (struct slice){bytes, size}))
+            return false;
+    }
+    return true;
+}
+
+static bool has_file(const struct table *table)
+{
+    return table->storage != NULL && table->storage->file != NULL;
+}
+
+bool image_write(const struct table *table, image_sink *sink, void *context)
+{
+    if (has_file(table))
+        return copy_file(table->storage, sink, context);
+
+    struct writer writer = {table, sink, .context = context};
+    bool written = table->match->store->is_hashed ? write_parts(&writer) : write_intervals(&writer);
+
+    part_builder_free(&writer.builder);
+    buf_free(&writer.records);
+    buf_free(&writer.front);
+    return written;
+}
+
+bool image_link(const struct table *table, const char *path, mode_t mode)
+{
+    return has_file(table) && replace_by_link(path, mode, table->storage->file->fd);
+}

@@ -1,0 +1,25 @@
+/* Saving a table as the image that table/image.h describes. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "table/image.h"
+
+/* Hands the bytes to a function, which fails with errno set. So does this one. */
+typedef bool image_sink(void *context, struct slice bytes);
+bool image_write(const struct table *table, image_sink *sink, void *context);
+
+/* Saves a table that has a file by naming that. If it returns false, write a copy instead. */
+bool image_link(const struct table *table, const char *path, mode_t mode);
+
+/* The rows for the sections that are known so far. It starts zeroed. */
+struct directory {
+    char rows[MAX_SECTIONS * ROW_SIZE];
+};
+
+/* The part must be whole in memory, and not patched. Threads may call this together. */
+void directory_add_part(struct directory *directory, size_t number, const struct part *part);
+
+/* Adds the front, whose size does not depend on what the directory holds, to an empty buffer. */
+void image_format_front(const struct table *table, const struct directory *directory,
+                        struct buf *out);

@@ -1,0 +1,295 @@
+/* The builder of the store of intervals: rows are gathered, sorted and flattened into segments. */
+#include <inttypes.h>
+
+#include "base/hash_inline.h"
+#include "builder/intervals/flatten.h"
+#include "builder/intervals/values.h"
+#include "builder/key_counter.h"
+#include "builder/options.h"
+
+/* A row waits for its value's number until a batch is full, so that the cache misses overlap. */
+#define WAITING_ROWS 32
+
+struct waiting_row {
+    struct interval_row row;
+    enum space space;
+    uint32_t hash;
+    uint32_t value_len;
+    bool json;
+};
+
+struct interval_builder {
+    struct builder base;
+    struct buf rows[SPACES];
+    struct values values;
+    struct waiting_row waiting[WAITING_ROWS];
+    size_t waiting_count;
+    struct buf waiting_values; /* their text, end to end */
+    struct buf array;          /* the values of one interval, under duplicates = all */
+};
+
+static bool begin(struct builder *base)
+{
+    struct interval_builder *builder = (struct interval_builder *)base;
+
+    if (base->options.live != NULL)
+        base->options.report->why_full = "networks and ranges are always built whole";
+    builder->values = values_new(base->options.seed);
+    for (size_t space = 0; space < SPACES; space++)
+        builder->rows[space].huge = true;
+    return true;
+}
+
+static bool add_waiting_rows(struct interval_builder *builder)
+{
+    const char *text = buf_slice(&builder->waiting_values).data;
+
+    if (builder->waiting_values.failed)
+        return false;
+    for (size_t i = 0; i < builder->waiting_count; i++) {
+        struct waiting_row *waiting = &builder->waiting[i];
+        struct pair pair = {.value = {text, waiting->value_len}, .json = waiting->json};
+        struct buf *rows = &builder->rows[waiting->space];
+
+        if (rows->len / sizeof waiting->row == MAX_INTERVALS ||
+            !values_add(&builder->values, &pair, waiting->hash, &waiting->row.value))
+            return false;
+        buf_add(rows, (struct slice){(const char *)&waiting->row, sizeof waiting->row});
+        if (rows->failed)
+            return false;
+        text += waiting->value_len;
+    }
+    builder->waiting_count = builder->waiting_values.len = 0;
+    return true;
+}
+
+static enum verdict add(struct builder *base, const struct pair *pair, uint64_t line,
+                        struct error *error)
+{
+    struct interval_builder *builder = (struct interval_builder *)base;
+    struct interval interval;
+    enum verdict verdict =
+        base->options.match->parse_row(&base->options.keys, pair->key, &interval, error);
+
+    if (verdict == ROW_BAD || verdict == ROW_IGNORED)
+        return verdict;
+    if ((builder->waiting_count == WAITING_ROWS || builder->waiting_values.len > MIB) &&
+        !add_waiting_rows(builder))
+        return ROW_NO_MEMORY;
+    buf_add(&builder->waiting_values, pair->value);
+    builder->waiting[builder->waiting_count++] = (struct waiting_row){
+        .row = {interval.first, interval.last, .line = (uint32_t)MIN(line, UINT32_MAX)},
+        .space = interval.space,
+        .hash = values_prepare(&builder->values, pair->value),
+        .value_len = (uint32_t)pair->value.len,
+        .json = pair->json,
+    };
+    return verdict;
+}
+
+/* The work on one space. */
+struct space_build {
+    struct interval_builder *builder;
+    const struct build_options *options;
+    enum space space;
+    struct error *error;
+};
+
+static bool out_of_memory(const struct space_build *build)
+{
+    return error_no_memory_for(build->error, build->options->path);
+}
+
+static struct quoted name_row(const struct space_build *build, const struct interval_row *row)
+{
+    struct key_text room;
+
+    return quote_slice(build->options->match->format(
+        (struct interval){row->first, row->last, build->space}, &room));
+}
+
+static bool add_element(struct space_build *build, const struct interval_row *row)
+{
+    struct interval_builder *builder = build->builder;
+    const char *fault = duplicates_add_element(
+        &builder->array, value_at(buf_slice(&builder->values.bytes), row->value));
+
+    return fault == NULL || duplicates_array_error(build->error, build->options->path, row->line,
+                                                   name_row(build, row), fault);
+}
+
+static bool merge_values(struct space_build *build, const struct interval_row *rows, size_t count,
+                         uint32_t *value)
+{
+    struct interval_builder *builder = build->builder;
+    struct key_counter distinct = {.limit = UINT64_MAX};
+    bool keeps_repeats = count == 1 || build->options->duplicates == DUPLICATES_EVERY;
+    bool good = true;
+
+    /* An exception has no value to put in an array, and so takes the place of the other rows. */
+    for (size_t i = 0; i < count; i++) {
+        struct pair pair = value_at(buf_slice(&builder->values.bytes), rows[i].value);
+
+        if (is_exception(pair.value, pair.json)) {
+            *value = rows[i].value;
+            return true;
+        }
+    }
+    builder->array.len = 0;
+    for (size_t i = 0; good && i < count; i++) {
+        uint64_t known = distinct.count;
+
+        if (!keeps_repeats &&
+            !key_counter_add(&distinct,
+                             (struct slice){(const char *)&rows[i].value, sizeof *value}))
+            good = out_of_memory(build);
+        else if (keeps_repeats || distinct.count > known)
+            good = add_element(build, &rows[i]);
+    }
+    key_counter_free(&distinct);
+    buf_add_byte(&builder->array, ']');
+    if (!good)
+        return false;
+
+    struct pair merged = {.value = buf_slice(&builder->array), .json = true};
+    uint32_t hash = values_prepare(&builder->values, merged.value);
+    return (!builder->array.failed && values_add(&builder->values, &merged, hash, value)) ||
+           out_of_memory(build);
+}
+
+/* Makes one row of those that have the same ends. */
+static bool resolve(struct space_build *build, const struct interval_row *rows, size_t count,
+                    struct interval_row *kept)
+{
+    enum duplicates policy = build->options->duplicates;
+
+    *kept = rows[policy == DUPLICATES_LAST ? count - 1 : 0];
+    for (size_t i = 1; policy == DUPLICATES_ERROR && i < count; i++)
+        if (rows[i].value != rows[0].value)
+            return duplicates_error(build->error, build->options->path, name_row(build, rows),
+                                    rows[0].line, rows[i].line, NULL);
+    return !duplicates_make_arrays(policy) || merge_values(build, rows, count, &kept->value);
+}
+
+static bool resolve_duplicates(struct space_build *build, struct interval_row *rows, size_t *count)
+{
+    size_t kept = 0;
+
+    for (size_t first = 0, end = 0; first < *count; first = end) {
+        struct interval_row row;
+
+        while (end < *count && rows[end].first == rows[first].first &&
+               rows[end].last == rows[first].last)
+            end++;
+        if (!resolve(build, &rows[first], end - first, &row))
+            return false;
+        rows[kept++] = row;
+    }
+    *count = kept;
+    return true;
+}
+
+static bool report_crossing(const struct space_build *build, struct crossing rows)
+{
+    if (rows.first == NULL)
+        return out_of_memory(build);
+    if (rows.first->line > rows.second->line)
+        rows = (struct crossing){rows.second, rows.first};
+    return error_set(build->error,
+                     "%s:%" PRIu32 ": %s on line %" PRIu32 " overlaps %s on line %" PRIu32
+                     ", and their values differ; make one lie inside the other, or keep them apart",
+                     build->options->path, rows.second->line, name_row(build, rows.first).text,
+                     rows.first->line, name_row(build, rows.second).text, rows.second->line);
+}
+
+static uint64_t digest_of(const struct segments *segments, struct slice values)
+{
+    uint64_t digest = 0;
+
+    for (size_t row = 0; row < segments->row_count; row++) {
+        struct interval interval = row_interval(segments, row);
+        struct pair pair = row_value(segments, row, values);
+        char ends[32];
+
+        store64(ends, (uint64_t)interval.first);
+        store64(ends + 8, (uint64_t)(interval.first >> 64));
+        store64(ends + 16, (uint64_t)interval.last);
+        store64(ends + 24, (uint64_t)(interval.last >> 64));
+        digest += hash_inline(pair.value, hash_inline((struct slice){ends, sizeof ends},
+                                                      2U * segments->space + pair.json));
+    }
+    return digest;
+}
+
+static bool build_space(struct space_build *build, struct table *table)
+{
+    struct interval_builder *builder = build->builder;
+    struct buf *staged = &builder->rows[build->space];
+    struct interval_row *rows = (struct interval_row *)(void *)staged->data;
+    struct flatten_input input = {rows, staged->len / sizeof *rows,
+                                  build->options->keys.is_cidr_table};
+    struct segments *segments = &table->spaces[build->space];
+    struct crossing crossing;
+
+    if (build->options->progress->cancelled)
+        return error_set(build->error, "%s: the load was cancelled", build->options->path);
+    segments->space = build->space;
+    sort_rows(rows, input.count, build->options->threads);
+    build->options->progress->done++;
+    if (!resolve_duplicates(build, rows, &input.count))
+        return false;
+    if (!flatten(&input, segments, &table->arena, &crossing))
+        return report_crossing(build, crossing);
+    buf_free(staged);
+    build->options->progress->done++;
+    table->keys += segments->row_count;
+    table->digest += digest_of(segments, buf_slice(&builder->values.bytes));
+    return segments_verify(segments) ||
+           error_set(build->error, "%s: a range was lost; this is a bug", build->options->path);
+}
+
+static bool build_all(struct space_build *build, struct table *table)
+{
+    struct values *values = &build->builder->values;
+
+    if (!add_waiting_rows(build->builder))
+        return out_of_memory(build);
+    progress_begin(build->options->progress, PHASE_BUILDING, (uint64_t)2 * SPACES);
+    for (build->space = 0; build->space < SPACES; build->space++)
+        if (!build_space(build, table))
+            return false;
+    buf_free(&values->set);
+    table->arena.expected = table->arena.used + values->bytes.len;
+
+    char *bytes = arena_alloc(&table->arena, values->bytes.len);
+    if (bytes == NULL)
+        return out_of_memory(build);
+    table->values = slice_between(bytes, copy_bytes(bytes, values->bytes.data, values->bytes.len));
+    arena_trim(&table->arena);
+    return true;
+}
+
+static struct table *finish(struct builder *base, struct error *error)
+{
+    struct table *table = table_new_for(&base->options, 0);
+    struct space_build build = {(struct interval_builder *)base, &base->options, .error = error};
+
+    if (table != NULL ? build_all(&build, table) : out_of_memory(&build))
+        return table;
+    table_unref(table);
+    return NULL;
+}
+
+static void free_members(struct builder *base)
+{
+    struct interval_builder *builder = (struct interval_builder *)base;
+
+    for (size_t space = 0; space < SPACES; space++)
+        buf_free(&builder->rows[space]);
+    values_free(&builder->values);
+    buf_free(&builder->waiting_values);
+    buf_free(&builder->array);
+}
+
+const struct builder_methods interval_builder = {sizeof(struct interval_builder), begin, add,
+                                                 finish, free_members};

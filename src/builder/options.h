@@ -1,0 +1,87 @@
+/* What a builder is told, and what it tells back. */
+#pragma once
+
+#include "base/progress.h"
+#include "builder/duplicates.h"
+#include "table/layout.h"
+#include "table/table.h"
+
+/* Where and in what form a new table is to keep its records. All zeros is directly in memory. */
+struct storage_options {
+    bool on_disk;
+    bool packed;
+
+    /* The table will only be saved, so it is written to a file in any case and keeps no index. */
+    bool only_saved;
+
+    /* Takes the table's file, and the rows that wait to be built. NULL keeps those in memory. */
+    const char *folder;
+};
+
+static inline bool storage_needs_file(struct storage_options options)
+{
+    return options.on_disk || options.only_saved;
+}
+
+struct build_report {
+    const char *why_full; /* why the table was built whole; NULL if the live one was patched */
+
+    /*
+     * A duplicate key's first line is not known if the live table had that row. This is then the
+     * key's hash, and otherwise 0. Building again with the same report finds the line.
+     */
+    uint64_t suspect;
+};
+
+#define OPTIONS_HAVE_CHANGED "its options have changed"
+#define TOO_MUCH_HAS_CHANGED "too much has changed"
+
+/* What the pointers point to must outlive the builder. */
+struct build_options {
+    const struct match *match;
+    struct key_options keys;
+    const struct engine *engine;
+    enum duplicates duplicates;
+    struct storage_options storage;
+    uint64_t seed; /* the live table's is used instead, if that helps to compare them */
+    unsigned threads;
+    const char *path; /* the path that errors name */
+    struct progress *progress;
+
+    /* If this has text by the time of builder_finish(), it is the remedy for a duplicate key. */
+    const char *duplicate_advice;
+
+    /* Optional, but both or neither: a table to share memory with, which stays as it is. */
+    struct table *live;
+    struct build_report *report;
+
+    size_t part_size; /* 0 for the usual. Tests make it small, to get many parts from few rows. */
+};
+
+/* Each store's own builder starts with this. */
+struct builder {
+    struct build_options options;
+    const struct builder_methods *methods;
+};
+
+/* These do what the functions in builder.h say, for one store. */
+struct builder_methods {
+    size_t size;
+    bool (*begin)(struct builder *builder); /* fails only for lack of memory */
+    enum verdict (*add)(struct builder *builder, const struct pair *pair, uint64_t line,
+                        struct error *error);
+    struct table *(*finish)(struct builder *builder, struct error *error);
+    void (*free)(struct builder *builder); /* frees its members */
+};
+
+/* Returns NULL when memory has run out. */
+static inline struct table *table_new_for(const struct build_options *options, unsigned part_bits)
+{
+    struct table *table = table_new(options->match, part_bits);
+
+    if (table != NULL) {
+        table->rules = options->keys.rules;
+        table->fold_case = options->keys.fold_case;
+    }
+    return table;
+}

@@ -1,0 +1,293 @@
+#include "builder/patch/marks.h"
+
+#include <stdlib.h>
+
+#include "builder/hashing.h"
+#include "table/engines/recursive.h"
+#include "table/record.h"
+
+/*
+ * Comparing a row takes two misses of the cache and of the TLB: its bucket, then its record. Page
+ * walks overlap only if they start close together, so rows wait for a batch, and the prefetches
+ * have loops of their own.
+ */
+#define BATCH_ROWS 256
+#define BATCH_SIZE (32 * KIB)
+
+/* Comparing is futile once more than one bucket in so many is dirty. */
+#define FUTILE_DIVISOR 4
+
+struct pending_row {
+    struct pair pair;
+    uint64_t hash, line;
+    const struct part *part;
+    uint32_t *masks; /* those of its part */
+    uint32_t bucket; /* the one that its hash chooses */
+    uint32_t leaf, slot;
+    const char *record; /* the only one that can be equal to it, or NULL */
+};
+
+struct marks {
+    const struct table *live;
+    struct staging *staging;
+    bool first_wins;
+    size_t buckets, dirty_buckets;
+    size_t count, copied; /* the rows in the batch, and their bytes */
+    struct pending_row rows[BATCH_ROWS];
+    char copies[BATCH_SIZE];
+    struct kept bins[MAX_PARTS];
+    struct part_marks parts[MAX_PARTS];
+    struct arena arena;
+};
+
+static size_t mask_count(const struct part *part)
+{
+    return part->index_size / sizeof(struct bucket);
+}
+
+struct marks *marks_new(const struct table *live, struct staging *staging,
+                        enum duplicates duplicates)
+{
+    struct marks *marks = calloc(1, sizeof *marks);
+
+    if (marks == NULL)
+        return NULL;
+    marks->live = live;
+    marks->staging = staging;
+    marks->first_wins = duplicates == DUPLICATES_FIRST;
+    for (size_t i = 0; i < table_part_count(live); i++)
+        marks->buckets += mask_count(&live->parts[i]);
+
+    uint32_t *masks = arena_alloc(&marks->arena, marks->buckets * sizeof *masks);
+    if (masks == NULL) {
+        marks_free(marks);
+        return NULL;
+    }
+    for (size_t i = 0; i < table_part_count(live); masks += mask_count(&live->parts[i++]))
+        marks->parts[i].masks = masks;
+    return marks;
+}
+
+void marks_free(struct marks *marks)
+{
+    if (marks != NULL)
+        arena_free(&marks->arena);
+    free(marks);
+}
+
+void marks_distrust(struct marks *marks, uint64_t hash)
+{
+    size_t part = table_part_of_bin(marks->live, hash_bin(hash));
+
+    marks->parts[part].masks[hash_bucket(hash, marks->live->parts[part].buckets)] |= MARK_DIRTY;
+}
+
+static ALWAYS_INLINE void locate(struct pending_row *row)
+{
+    const struct bucket *buckets = buckets_of(row->part);
+    const struct bucket *leaf = leaf_for(row->part, row->hash, &buckets[row->bucket]);
+
+    row->leaf = (uint32_t)(leaf - buckets);
+    row->slot = slot_for(leaf, row->hash);
+    row->record = record_in(row->part, leaf, row->slot);
+}
+
+static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
+{
+    struct pair stored = record_read(record);
+
+    return stored.key.len == pair.key.len && stored.value.len == pair.value.len &&
+           stored.json == pair.json && same_bytes(stored.key.data, pair.key.data, pair.key.len) &&
+           same_bytes(stored.value.data, pair.value.data, pair.value.len);
+}
+
+static bool is_kept(const struct pending_row *row)
+{
+    return row->masks[row->leaf] >> row->slot & 1;
+}
+
+static bool loses_to_kept_row(const struct marks *marks, const struct pending_row *row)
+{
+    return marks->first_wins && row->record != NULL && is_kept(row) &&
+           slice_equal(record_read(row->record).key, row->pair.key);
+}
+
+static ALWAYS_INLINE bool settle(struct marks *marks, const struct pending_row *row)
+{
+    bool dirty = row->masks[row->bucket] & MARK_DIRTY;
+
+    if (UNLIKELY(dirty || row->record == NULL || !is_record_of(row->record, row->pair))) {
+        if (loses_to_kept_row(marks, row))
+            return true;
+        marks->dirty_buckets += !dirty;
+        row->masks[row->bucket] |= MARK_DIRTY;
+        return staging_add(marks->staging, row->hash, &row->pair, row->line);
+    }
+    if (LIKELY(!is_kept(row))) {
+        struct kept *kept = &marks->bins[hash_bin(row->hash)];
+
+        row->masks[row->leaf] |= UINT32_C(1) << row->slot;
+        kept->amount.rows++;
+        kept->amount.bytes += record_size(&row->pair);
+        kept->digest += pair_digest(row->pair);
+    }
+    return true;
+}
+
+bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint64_t line)
+{
+    struct pending_row *row = &marks->rows[marks->count++];
+    size_t part = table_part_of_bin(marks->live, hash_bin(hash));
+
+    row->pair = *pair;
+    row->hash = hash;
+    row->line = line;
+    row->part = &marks->live->parts[part];
+    row->masks = marks->parts[part].masks;
+    row->bucket = hash_bucket(hash, row->part->buckets);
+
+    /* A row that does not fit is compared now, where it lies. */
+    if (UNLIKELY(marks->count == BATCH_ROWS ||
+                 pair->key.len + pair->value.len > BATCH_SIZE - marks->copied))
+        return marks_flush(marks);
+
+    char *key = marks->copies + marks->copied;
+    char *value = copy_bytes(key, pair->key.data, pair->key.len);
+    marks->copied = (size_t)(copy_bytes(value, pair->value.data, pair->value.len) - marks->copies);
+    row->pair.key.data = key;
+    row->pair.value.data = value;
+    return true;
+}
+
+bool marks_flush(struct marks *marks)
+{
+    struct pending_row *end = marks->rows + marks->count;
+    unsigned reach = marks->live->prefetch_offset;
+    bool going = true;
+
+    for (const struct pending_row *row = marks->rows; row < end; row++) {
+        __builtin_prefetch(&buckets_of(row->part)[row->bucket]);
+        __builtin_prefetch(&row->masks[row->bucket], 1);
+    }
+    for (struct pending_row *row = marks->rows; row < end; row++)
+        locate(row);
+    for (const struct pending_row *row = marks->rows; row < end; row++) {
+        if (row->record != NULL) {
+            __builtin_prefetch(row->record);
+            __builtin_prefetch(row->record + reach);
+        }
+    }
+    for (const struct pending_row *row = marks->rows; going && row < end; row++)
+        going = settle(marks, row);
+    marks->count = marks->copied = 0;
+    return going;
+}
+
+bool marks_are_futile(const struct marks *marks)
+{
+    return marks->dirty_buckets > marks->buckets / FUTILE_DIVISOR;
+}
+
+static bool is_all_kept(const struct part *part, const uint32_t *masks, struct leaves leaves)
+{
+    for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
+        if (masks[leaf] != (UINT32_C(1) << buckets_of(part)[leaf].keys) - 1)
+            return false;
+    return true;
+}
+
+/* Accounts for a bucket that will be rebuilt. Returns the digest of its rows that are not kept. */
+static uint64_t give_up_leaf(const struct part *part, struct part_marks *marks, size_t leaf)
+{
+    const struct bucket *bucket = &buckets_of(part)[leaf];
+    uint64_t digest = 0;
+
+    for (unsigned slot = 0; slot < bucket->keys; slot++) {
+        struct pair pair = record_read(record_in(part, bucket, slot));
+
+        if (bucket->base < part->records_size)
+            marks->dying_size += record_size(&pair);
+        if ((marks->masks[leaf] >> slot & 1) == 0)
+            digest += pair_digest(pair);
+    }
+    return digest;
+}
+
+static uint64_t close_part(const struct part *part, struct part_marks *marks)
+{
+    uint64_t digest = 0;
+
+    for (size_t b = 0; b < part->buckets; b++) {
+        struct leaves leaves = leaves_of(part, b);
+
+        if (!(marks->masks[b] & MARK_DIRTY) && is_all_kept(part, marks->masks, leaves))
+            continue;
+        marks->masks[b] |= MARK_DIRTY;
+        marks->dirty_buckets++;
+        for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
+            digest += give_up_leaf(part, marks, leaf);
+    }
+    return digest;
+}
+
+bool marks_close(struct marks *marks)
+{
+    uint64_t digest = marks_kept(marks, ALL_BINS).digest;
+
+    for (size_t i = 0; i < table_part_count(marks->live); i++)
+        digest += close_part(&marks->live->parts[i], &marks->parts[i]);
+    return digest == marks->live->digest;
+}
+
+const struct part_marks *marks_of_part(const struct marks *marks, size_t number)
+{
+    return &marks->parts[number];
+}
+
+struct kept marks_kept(const struct marks *marks, struct bins bins)
+{
+    struct kept sum = {0};
+
+    for (size_t i = bins.first; i < bins.end; i++) {
+        sum.amount.rows += marks->bins[i].amount.rows;
+        sum.amount.bytes += marks->bins[i].amount.bytes;
+        sum.digest += marks->bins[i].digest;
+    }
+    return sum;
+}
+
+/* A part of the new table may have fewer bins than the live part has. */
+static void collect_leaf(const struct marks *marks, size_t number, size_t leaf, struct bins bins,
+                         struct part_builder *builder)
+{
+    const struct part *part = &marks->live->parts[number];
+
+    for (uint32_t slots = marks->parts[number].masks[leaf] & ~MARK_DIRTY; slots != 0;
+         slots &= slots - 1) {
+        const char *record =
+            record_in(part, &buckets_of(part)[leaf], (unsigned)__builtin_ctz(slots));
+        struct entry entry = entry_of(record, marks->live->seed);
+
+        entry.kept = true;
+        if (hash_bin(entry.hash) >= bins.first && hash_bin(entry.hash) < bins.end)
+            builder->entries[builder->count++] = entry;
+    }
+}
+
+void marks_collect(const struct marks *marks, struct bins bins, bool only_dirty,
+                   struct part_builder *builder)
+{
+    const struct table *live = marks->live;
+
+    for (size_t i = table_part_of_bin(live, bins.first); i <= table_part_of_bin(live, bins.end - 1);
+         i++) {
+        for (size_t b = 0; b < live->parts[i].buckets; b++) {
+            if (only_dirty && !(marks->parts[i].masks[b] & MARK_DIRTY))
+                continue;
+
+            struct leaves leaves = leaves_of(&live->parts[i], b);
+            for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
+                collect_leaf(marks, i, leaf, bins, builder);
+        }
+    }
+}

@@ -1,0 +1,55 @@
+/*
+ * An engine evaluates the perfect hash function of one part, which builder/engines/ has found. It
+ * sees 64-bit hashes and record offsets, never keys.
+ */
+#pragma once
+
+#include "table/layout.h"
+
+/* Where the records of a part start, a bit for each byte. */
+struct record_starts {
+    const uint8_t *bits;
+    size_t size;
+};
+
+static inline bool record_starts_at(struct record_starts starts, uint64_t offset)
+{
+    return offset < starts.size && (starts.bits[offset / 8] >> offset % 8 & 1);
+}
+
+/* Some engines end their index with slots, each of which has the offset of a record, or this. */
+#define EMPTY_SLOT UINT32_MAX
+
+static inline bool slots_are_valid(const uint32_t *slots, size_t count, struct record_starts starts)
+{
+    for (size_t i = 0; i < count; i++)
+        if (slots[i] != EMPTY_SLOT && !record_starts_at(starts, slots[i]))
+            return false;
+    return true;
+}
+
+struct engine {
+    const char *name;
+
+    /* Raise it with any change to the index: older images then have theirs rebuilt. */
+    uint32_t index_version;
+
+    /* The offset of the only record that can have this hash, or NO_RECORD. It reads no record. */
+    size_t (*find)(const struct part *part, uint64_t hash);
+
+    /* The same for an index that may hold anything, and so it may return BAD_INDEX. */
+    size_t (*find_checked)(const struct part *part, uint64_t hash);
+
+    /* table_lookup(), for one key and for a batch. PROBE_ROUTINES makes these two and find(). */
+    void (*lookup_one)(const struct table *table, struct lookup *lookup);
+    void (*lookup)(const struct table *table, struct lookup *lookups, size_t count);
+
+    /*
+     * Checks a whole index from an image: find() must stay inside it, and return only the starts of
+     * records.
+     */
+    bool (*check)(const struct part *part, struct record_starts starts);
+
+    /* Returns the same as find(), and describes each step. It uses the plain routines of phf/. */
+    size_t (*explain)(const struct part *part, uint64_t hash, struct buf *out);
+};

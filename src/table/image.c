@@ -1,0 +1,210 @@
+#include "table/image.h"
+
+#include <assert.h>
+#include <inttypes.h>
+
+#include "table/engines/engines.h"
+#include "table/intervals/intervals.h"
+#include "table/kinds/kinds.h"
+#include "table/table.h"
+
+#define INTERVALS_VERSION 1
+#define MAX_SECTION_SIZE (UINT64_C(1) << 40)
+
+uint32_t image_index_version(const struct table *table)
+{
+    uint32_t order = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 0 : UINT32_C(1) << 31;
+
+    return order | (table->engine != NULL ? table->engine->index_version : INTERVALS_VERSION);
+}
+
+bool snapshot_damaged(struct error *error, const char *how)
+{
+    return error_set(error, "the snapshot is damaged: %s; copy or build it again", how);
+}
+
+bool snapshot_check_head(struct slice start, uint32_t *version, struct error *error)
+{
+    if (start.len < HEAD_SIZE)
+        return snapshot_damaged(error, "it is cut short");
+    if (!slice_starts(start, SLICE(SNAPSHOT_MAGIC)))
+        return error_set(error, "this is not a snapshot, or its start is damaged; make one with "
+                                "phfctl build, or set format");
+    if (load64(start.data + HEAD_CHECKSUM) !=
+        hash_bytes((struct slice){start.data, HEAD_CHECKSUM}, 0))
+        return snapshot_damaged(error, "the checksum of its header is wrong");
+    *version = load32(start.data + HEAD_VERSION);
+    return (*version >= 1 && *version <= IMAGE_VERSION) ||
+           error_set(error,
+                     "the snapshot has format version %" PRIu32 " and this release reads "
+                     "versions 1 to %d; upgrade phfd, or build it again with this release",
+                     *version, IMAGE_VERSION);
+}
+
+bool snapshot_set_codec(struct storage *storage, struct slice dictionary, struct error *error)
+{
+    if (!HAVE_ZSTD)
+        return error_set(error, "the snapshot is compressed, and " NO_ZSTD);
+    return (storage->codec = codec_new(dictionary)) != NULL ||
+           error_transient(error, "zstd refuses the snapshot's dictionary, or memory has run out");
+}
+
+static struct slice name_at(const char *field)
+{
+    return (struct slice){field, strnlen(field, NAME_SIZE)};
+}
+
+static bool is_zero(const char *bytes, size_t size)
+{
+    return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
+}
+
+/* Makes the table that the header describes. */
+static bool read_head(struct image *image, const char *head, struct error *error)
+{
+    const struct match *match = match_named(name_at(head + HEAD_MATCH));
+    uint32_t flags = load32(head + HEAD_FLAGS);
+    uint32_t rules = load32(head + HEAD_RULES);
+    uint32_t fold = load32(head + HEAD_FOLD_CASE);
+    size_t count = image->count = load32(head + HEAD_SECTIONS);
+
+    if (match == NULL || (rules & ~match->rules) || fold_name(fold) == NULL ||
+        (flags & ~(uint32_t)(FLAG_PACKED | FLAG_CHECKED)))
+        return error_set(error,
+                         "the snapshot needs something that this release lacks; upgrade phfd");
+
+    bool is_hashed = match->store->is_hashed;
+    if (load32(head + HEAD_DICTIONARY_SIZE) > MAX_CODEC_DICTIONARY ||
+        (is_hashed ? count < 2 || count > MAX_SECTIONS || (count & (count - 1)) != 0
+                   : count != INTERVAL_SECTIONS || flags != 0))
+        return snapshot_damaged(error, "its header makes no sense");
+
+    struct table *table = image->table = table_new(match, is_hashed ? bit_length(count) - 2 : 0);
+    if (table == NULL ||
+        (flags != 0 && (table->storage = storage_new(table_part_count(table))) == NULL))
+        return error_no_memory(error);
+    table->rules = rules;
+    table->fold_case = (enum fold)fold;
+    table->digest = load64(head + HEAD_DIGEST);
+    return true;
+}
+
+static bool read_directory(struct image *image, const char *front, struct error *error)
+{
+    struct table *table = image->table;
+    bool is_hashed = table->match->store->is_hashed;
+
+    for (size_t i = 0; i < image->count; i++) {
+        const char *row = front + FRONT_DIRECTORY + i * ROW_SIZE;
+        uint64_t size = load64(row + ROW_BYTES);
+
+        if (size > (is_hashed ? UINT32_MAX : MAX_SECTION_SIZE))
+            return snapshot_damaged(error, "its directory makes no sense");
+        image->sections[i] = (struct image_section){image->size, size, load64(row + ROW_CHECKSUM)};
+        image->size += padded_size(size);
+        if (is_hashed && i % 2 == 0)
+            table->parts[i / 2] = (struct part){.seed = load64(row + ROW_SEED),
+                                                .keys = load32(row + ROW_KEYS),
+                                                .buckets = load32(row + ROW_BUCKETS),
+                                                .index_size = (uint32_t)size};
+        else if (is_hashed)
+            table->parts[i / 2].records_size = (uint32_t)size;
+    }
+    return true;
+}
+
+static bool read_front(struct image *image, struct slice start, struct error *error)
+{
+    const char *front = start.data;
+    struct table *table = image->table;
+    size_t dictionary = FRONT_DIRECTORY + image->count * ROW_SIZE;
+    size_t end = dictionary + MIN(load32(front + HEAD_DICTIONARY_SIZE), MAX_CODEC_DICTIONARY);
+
+    image->size = padded_size(end + CHECKSUM_SIZE);
+    if (start.len < image->size)
+        return snapshot_damaged(error, "it is cut short");
+    if (load64(front + end) != hash_bytes((struct slice){front, end}, 0) ||
+        !is_zero(front + end + CHECKSUM_SIZE, image->size - end - CHECKSUM_SIZE))
+        return snapshot_damaged(error, "the checksum of its directory is wrong");
+    table->seed = load64(front + FRONT_SEED);
+    for (size_t i = 0; i < COUNT_OF(table->shapes.bits); i++)
+        table->shapes.bits[i] = load64(front + FRONT_SHAPES + 8 * i);
+    if (table->match->store->is_hashed)
+        table->engine = engine_named(name_at(front + FRONT_ENGINE));
+    if (image_index_version(table) != load32(front + FRONT_INDEX_VERSION)) {
+        table->engine = NULL;
+        if (!table->match->store->is_hashed)
+            return error_set(error, "the snapshot's ranges are for another release or byte order; "
+                                    "upgrade phfd, or build it again on such a machine as this");
+    }
+    if (table->storage != NULL) {
+        table->storage->checked = load32(front + HEAD_FLAGS) & FLAG_CHECKED;
+        table->storage->salt = load64(front + FRONT_SALT);
+    }
+    return read_directory(image, front, error) &&
+           (table->storage == NULL || !(load32(front + HEAD_FLAGS) & FLAG_PACKED) ||
+            snapshot_set_codec(table->storage, slice_between(front + dictionary, front + end),
+                               error));
+}
+
+bool image_open(struct image *image, struct slice start, struct error *error)
+{
+    uint32_t version = 0;
+
+    image->table = NULL;
+    if (snapshot_check_head(start, &version, error) &&
+        (version == IMAGE_VERSION ||
+         error_set(error, "the snapshot is of an older version; convert it with phfctl build")) &&
+        read_head(image, start.data, error) && read_front(image, start, error))
+        return true;
+    table_unref(image->table);
+    image->table = NULL;
+    return false;
+}
+
+bool image_check_section(const struct image_section *section, const char *bytes,
+                         struct error *error)
+{
+    return (hash_bytes((struct slice){bytes, section->size}, 0) == section->checksum &&
+            is_zero(bytes + section->size, padded_size(section->size) - section->size)) ||
+           snapshot_damaged(error, "the checksum of its data is wrong");
+}
+
+static bool map_sections(const struct image *image, struct slice bytes, struct error *error)
+{
+    struct table *table = image->table;
+    struct slice sections[INTERVAL_SECTIONS];
+
+    if (bytes.len != image->size)
+        return snapshot_damaged(error, bytes.len < image->size ? "it is cut short"
+                                                               : "there are bytes after its end");
+    if (table->storage == NULL && (table->storage = storage_new(table_part_count(table))) == NULL)
+        return error_no_memory(error);
+    table->storage->is_mapped = true;
+    if (!table->match->store->is_hashed) {
+        for (size_t i = 0; i < INTERVAL_SECTIONS; i++)
+            sections[i] =
+                (struct slice){bytes.data + image->sections[i].offset, image->sections[i].size};
+        return intervals_set_sections(table, sections) ||
+               snapshot_damaged(error, "its directory makes no sense");
+    }
+    for (size_t i = 0; i < table_part_count(table); i++) {
+        table->parts[i].index = bytes.data + image->sections[2 * i].offset;
+        table->parts[i].records = bytes.data + image->sections[2 * i + 1].offset;
+    }
+    table_seal(table);
+    return table->engine != NULL ||
+           error_set(error,
+                     "the snapshot's index is of an unknown kind; convert it with phfctl build");
+}
+
+struct table *image_map(struct slice bytes, struct error *error)
+{
+    struct image image;
+
+    assert((uintptr_t)bytes.data % SECTION_ALIGNMENT == 0);
+    if (image_open(&image, bytes, error) && map_sections(&image, bytes, error))
+        return image.table;
+    table_unref(image.table);
+    return NULL;
+}

@@ -1,0 +1,99 @@
+/*
+ * A table as a file: a front that describes it, and then aligned sections that hold its arrays just
+ * as they lie in memory. This is version 4 of snapshots, and docs/snapshots.md has the format.
+ */
+#pragma once
+
+#include "table/layout.h"
+#include "table/storage/codec.h"
+
+/* As in PNG, a transfer that changes line ends or clears the high bit spoils these bytes. */
+#define SNAPSHOT_MAGIC "\x89PHF\r\n\x1a\n"
+#define IMAGE_VERSION 4
+#define CHECKSUM_SIZE 8
+#define NAME_SIZE 16
+#define SECTION_ALIGNMENT 64
+#define MAX_SECTIONS (2 * MAX_PARTS)
+
+/* Where the fields of the front lie. Every version has the same HEAD_VERSION and HEAD_CHECKSUM. */
+enum {
+    HEAD_VERSION = 8,
+    HEAD_FLAGS = 12,
+    HEAD_MATCH = 16,
+    HEAD_RULES = 32,
+    HEAD_FOLD_CASE = 36,
+    HEAD_SECTIONS = 40,
+    HEAD_DICTIONARY_SIZE = 44,
+    HEAD_DIGEST = 48,
+    HEAD_CHECKSUM = 56,
+    HEAD_SIZE = 64,
+
+    FRONT_ENGINE = HEAD_SIZE,
+    FRONT_INDEX_VERSION = 80,
+    FRONT_SEED = 88,
+    FRONT_SALT = 96,
+    FRONT_SHAPES = 104,
+    FRONT_DIRECTORY = FRONT_SHAPES + sizeof(struct shapes),
+};
+
+/* The same for a section's row of the directory. Only the index of a part has the last three. */
+enum {
+    ROW_BYTES = 0,
+    ROW_CHECKSUM = 8,
+    ROW_SEED = 16,
+    ROW_KEYS = 24,
+    ROW_BUCKETS = 28,
+    ROW_SIZE = 32,
+};
+
+#define MAX_FRONT (FRONT_DIRECTORY + MAX_SECTIONS * ROW_SIZE + MAX_CODEC_DICTIONARY + 2 * HEAD_SIZE)
+
+enum {
+    FLAG_PACKED = 4,
+    FLAG_CHECKED = 8,
+};
+
+/* An index is in its writer's byte order. This makes one of the other order look unknown. */
+uint32_t image_index_version(const struct table *table);
+
+struct image_section {
+    uint64_t offset, size, checksum;
+};
+
+static inline uint64_t padded_size(uint64_t size)
+{
+    return round_up(size, SECTION_ALIGNMENT);
+}
+
+/* What the front says. In a hashed table, each part has a section for its index and one for its
+ * records. */
+struct image {
+    struct table *table; /* it has no rows yet; drop it with table_unref() */
+    uint64_t size;       /* of the whole file */
+    size_t count;
+    struct image_section sections[MAX_SECTIONS];
+};
+
+/* Nothing that these functions are given is trusted. Their errors do not name the file. */
+
+/* Checks the header that a snapshot of any version starts with. */
+bool snapshot_check_head(struct slice start, uint32_t *version, struct error *error);
+
+/* Always returns false. */
+bool snapshot_damaged(struct error *error, const char *how);
+
+/* Gives a storage its codec, or says why not. */
+bool snapshot_set_codec(struct storage *storage, struct slice dictionary, struct error *error);
+
+/* Reads the front from the first MAX_FRONT bytes of a file, or from all of a shorter one. */
+bool image_open(struct image *image, struct slice start, struct error *error);
+
+/* Checks a section's bytes, which have their padding after them. */
+bool image_check_section(const struct image_section *section, const char *bytes,
+                         struct error *error);
+
+/*
+ * Makes a table of a whole image, which is aligned as its sections are and outlives the table. Only
+ * the front is read now, and each lookup checks its own bounds. Returns NULL on failure.
+ */
+struct table *image_map(struct slice bytes, struct error *error);

@@ -1,0 +1,200 @@
+#include "table/intervals/intervals.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "table/storage/storage.h"
+
+/* A lookup's `row` is this, or else holds the space in its two lowest bits and the row above them.
+ */
+#define DAMAGED_ROW UINT32_MAX
+
+/* The keys of a batch that lie in one space. */
+struct space_batch {
+    size_t count;
+    uint128 keys[LOOKUP_BATCH];
+    struct lookup *lookups[LOOKUP_BATCH];
+};
+
+static void look_up_in(const struct segments *segments, struct slice values,
+                       const struct space_batch *batch)
+{
+    uint32_t found[LOOKUP_BATCH];
+
+    segments_find(segments, batch->keys, batch->count, found);
+    for (size_t i = 0; i < batch->count; i++)
+        __builtin_prefetch(&segments->winners[found[i]]);
+    for (size_t i = 0; i < batch->count; i++)
+        if ((found[i] = segments->winners[found[i]]) < segments->row_count)
+            __builtin_prefetch(&segments->rows[found[i]].value);
+    for (size_t i = 0; i < batch->count; i++)
+        if (found[i] < segments->row_count)
+            __builtin_prefetch(values.data + 4 * (size_t)segments->rows[found[i]].value);
+    for (size_t i = 0; i < batch->count; i++) {
+        struct lookup *lookup = batch->lookups[i];
+
+        if (found[i] == NO_ROW)
+            continue;
+
+        struct pair pair = value_at(
+            values, found[i] < segments->row_count ? segments->rows[found[i]].value : UINT32_MAX);
+        lookup->value = pair.value;
+        lookup->json = pair.json;
+        lookup->found = !is_exception(pair.value, pair.json);
+        lookup->row = pair.value.data != NULL ? found[i] << 2 | segments->space : DAMAGED_ROW;
+    }
+}
+
+static void lookup(const struct table *table, struct lookup *lookups, size_t count)
+{
+    struct space_batch batches[SPACES];
+    struct point point;
+
+    for (size_t space = 0; space < SPACES; space++)
+        batches[space].count = 0;
+    for (size_t i = 0; i < count; i++) {
+        lookups[i].found = false;
+        if (!table->match->parse_key(lookups[i].key, &point))
+            continue;
+
+        struct space_batch *batch = &batches[point.space];
+
+        /* It has just been stored as two words, and one wide load would have to wait for both. */
+        batch->keys[batch->count] = ((volatile struct point *)&point)->number;
+        batch->lookups[batch->count++] = &lookups[i];
+    }
+    for (size_t space = 0; space < SPACES; space++)
+        if (batches[space].count > 0 && table->spaces[space].count > 0)
+            look_up_in(&table->spaces[space], table->values, &batches[space]);
+}
+
+static size_t begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
+                            struct workspace *workspace)
+{
+    (void)workspace;
+    lookup(table, lookups, count);
+    return count;
+}
+
+static int end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
+                      struct workspace *workspace)
+{
+    (void)table, (void)wanted, (void)workspace;
+    return lookup->found && lookup->row == DAMAGED_ROW ? EBADMSG : 0;
+}
+
+static struct slice matched(const struct table *table, const struct lookup *lookup,
+                            struct key_text *room)
+{
+    return table->match->format(row_interval(&table->spaces[lookup->row & 3], lookup->row >> 2),
+                                room);
+}
+
+static void explain(const struct table *table, struct slice key, struct buf *out)
+{
+    const struct match *match = table->match;
+    struct key_text room;
+    struct point point;
+    uint32_t segment;
+
+    if (!match->parse_key(key, &point) || table->spaces[point.space].count == 0)
+        return;
+
+    const struct segments *segments = &table->spaces[point.space];
+    segments_find(segments, &point.number, 1, &segment);
+    buf_printf(out, "segment    %" PRIu32 " of %" PRIu32 ", which is %s\n", segment,
+               segments->count,
+               QUOTED(match->format(segment_interval(segments, segment, segment), &room)));
+
+    uint32_t row = segments->winners[segment];
+    if (row >= segments->row_count)
+        return;
+
+    struct pair pair = row_value(segments, row, table->values);
+    buf_printf(out, "row        %s%s\n", QUOTED(match->format(row_interval(segments, row), &room)),
+               is_exception(pair.value, pair.json) ? ", an exception" : "");
+}
+
+static bool has_row_at(const struct table *table, struct position at, struct workspace *workspace)
+{
+    (void)workspace;
+    return at.part < SPACES && at.offset < table->spaces[at.part].row_count;
+}
+
+static bool seek_row(const struct table *table, struct position *at, struct workspace *workspace)
+{
+    while (at->part < SPACES && !has_row_at(table, *at, workspace))
+        *at = (struct position){.part = at->part + 1};
+    return at->part < SPACES;
+}
+
+static bool next(const struct table *table, struct table_cursor *cursor, struct pair *pair)
+{
+    if (!seek_row(table, &cursor->at, cursor->workspace))
+        return false;
+
+    const struct segments *segments = &table->spaces[cursor->at.part];
+    *pair = row_value(segments, cursor->at.offset, table->values);
+    pair->key = table->match->format(row_interval(segments, cursor->at.offset++), &cursor->key);
+    return storage_note(table->storage, pair->value.data != NULL ? 0 : EBADMSG, cursor->workspace);
+}
+
+const struct store interval_store = {false,   lookup, begin_lookups, end_lookup, matched,
+                                     explain, next,   seek_row,      has_row_at};
+
+void intervals_get_sections(const struct table *table, struct slice sections[INTERVAL_SECTIONS])
+{
+    for (const struct segments *space = table->spaces; space < table->spaces + SPACES; space++) {
+        size_t cells = space->count > 0 ? space->cells + 1 : 0;
+
+        *sections++ = (struct slice){space->starts, space->count * space_bytes(space->space)};
+        *sections++ = (struct slice){(const char *)space->winners, space->count * sizeof(uint32_t)};
+        *sections++ =
+            (struct slice){(const char *)space->rows, space->row_count * sizeof *space->rows};
+        *sections++ = (struct slice){(const char *)space->index, cells * sizeof(uint32_t)};
+    }
+    *sections = table->values;
+}
+
+bool intervals_set_sections(struct table *table, const struct slice sections[INTERVAL_SECTIONS])
+{
+    struct slice expected[INTERVAL_SECTIONS];
+
+    for (enum space space = 0; space < SPACES; space++) {
+        const struct slice *own = &sections[4 * (size_t)space];
+        struct segments *segments = &table->spaces[space];
+
+        *segments = (struct segments){
+            .space = space,
+            .count = (uint32_t)MIN(own[0].len / space_bytes(space), 2 * MAX_INTERVALS + 1),
+            .starts = own[0].data,
+            .winners = (const void *)own[1].data,
+            .rows = (const void *)own[2].data,
+        };
+        if (segments->count == 0)
+            continue;
+        segments->row_count = (uint32_t)MIN(own[2].len / sizeof *segments->rows, MAX_INTERVALS);
+        segments_set_index(segments, (const void *)own[3].data);
+        table->keys += segments->row_count;
+    }
+    table->values = sections[INTERVAL_SECTIONS - 1];
+    intervals_get_sections(table, expected);
+    for (size_t i = 0; i < INTERVAL_SECTIONS; i++)
+        if (sections[i].len != expected[i].len)
+            return false;
+    return true;
+}
+
+bool intervals_verify(const struct table *table)
+{
+    bool valid = true;
+
+    for (const struct segments *space = table->spaces; space < table->spaces + SPACES; space++) {
+        for (size_t i = 0; i < space->count; i++)
+            valid &= space->winners[i] < space->row_count || space->winners[i] == NO_ROW;
+        for (size_t i = 0; i < space->row_count; i++)
+            valid &= row_value(space, i, table->values).value.data != NULL;
+        valid = valid && segments_verify(space);
+    }
+    return valid;
+}

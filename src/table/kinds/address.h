@@ -1,0 +1,26 @@
+/* IPv4 and IPv6 addresses as text. */
+#pragma once
+
+#include "table/intervals/interval.h"
+
+/* An IPv4 address that is written as IPv6, such as ::ffff:1.2.3.4, stays in that space here. */
+bool address_parse_ip(struct slice text, struct point *point);
+
+static inline bool is_ip_address(struct slice text)
+{
+    return address_parse_ip(text, &(struct point){0});
+}
+
+/* Whether the text is an address, a slash and a number. */
+bool is_ip_network(struct slice text);
+
+/* Reads a netmask such as 255.255.255.0, and gives the length of its prefix. */
+bool address_parse_netmask(struct slice text, uint64_t *bits);
+
+/* Writes at most MAX_ADDRESS_TEXT bytes, and returns their end. */
+char *address_write_ip(char *out, struct point point);
+
+#define MAX_ADDRESS_TEXT 46
+
+/* The addresses that IPv6 has for IPv4, ::ffff:0:0/96, are these and the 32 bits after them. */
+#define MAPPED_PREFIX 0xffff

@@ -1,0 +1,116 @@
+#include "table/layout.h"
+
+#include <stdlib.h>
+
+#include "base/random.h"
+#include "table/record.h"
+#include "table/storage/storage.h"
+
+struct table *table_new(const struct match *match, unsigned part_bits)
+{
+    struct table *table = calloc(1, sizeof *table + (sizeof(struct part) << part_bits));
+
+    if (table == NULL)
+        return NULL;
+    table->refs = 1;
+    table->match = match;
+    table->part_bits = part_bits;
+    table->id = random_seed() | 1;
+    for (size_t i = 0; i < table_extent_count(table); i++) {
+        if ((table->extents[i] = calloc(1, sizeof(struct extent))) == NULL) {
+            table_free(table);
+            return NULL;
+        }
+        table->extents[i]->refs = 1;
+    }
+    return table;
+}
+
+static void extent_unref(struct extent *extent)
+{
+    if (extent == NULL || --extent->refs > 0)
+        return;
+    arena_free(&extent->arena);
+    free(extent);
+}
+
+void table_free(struct table *table)
+{
+    for (size_t i = 0; i < MAX_EXTENTS; i++)
+        extent_unref(table->extents[i]);
+    arena_free(&table->arena);
+    storage_free(table->storage);
+    free(table);
+}
+
+void table_share_extent(struct table *table, const struct table *other, size_t number)
+{
+    extent_unref(table->extents[number]);
+    table->extents[number] = other->extents[number];
+    table->extents[number]->refs++;
+}
+
+void table_expect_part(struct table *table, size_t number, size_t index_size, size_t records_size)
+{
+    table->arena.expected += index_size + CACHE_LINE;
+    if (records_size > 0)
+        table_records_arena(table, number)->expected += records_size + CACHE_LINE;
+}
+
+bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory)
+{
+    struct part *part = &table->parts[number];
+
+    part->index = memory->index =
+        arena_alloc(&table->arena, (size_t)part->index_size + part->extra_size);
+    if (memory->index == NULL)
+        return false;
+    if (part->records != NULL)
+        memory->records = memory->index + part->index_size;
+    else
+        part->records = memory->records =
+            arena_alloc(table_records_arena(table, number), part->records_size);
+    return memory->records != NULL;
+}
+
+struct part_memory part_borrow(const struct part *part, struct buf *buf)
+{
+    buf->len = 0;
+
+    char *room = buf_reserve(buf, (size_t)part->index_size + part->records_size + 3 * CACHE_LINE);
+    if (room == NULL)
+        return (struct part_memory){0};
+    room += -(uintptr_t)room % CACHE_LINE;
+    return (struct part_memory){room, room + round_up(part->index_size, CACHE_LINE)};
+}
+
+void table_seal(struct table *table)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < table_part_count(table); i++) {
+        table->keys += table->parts[i].keys;
+        bytes += part_end(&table->parts[i]) - table->parts[i].dead_size;
+    }
+    if (table->keys > 0)
+        table->prefetch_offset = (unsigned)MIN(bytes / table->keys - 1, CACHE_LINE);
+    table->probes_keys_as_asked = table->match->is_literal && table->fold_case == FOLD_NONE;
+    arena_trim(&table->arena);
+    for (size_t i = 0; i < table_extent_count(table); i++)
+        if (table->extents[i]->refs == 1)
+            arena_trim(&table->extents[i]->arena);
+}
+
+const char *part_next(const struct part *part, size_t *offset, struct pair *pair)
+{
+    for (; *offset < part_end(part); ++*offset) {
+        const char *record = part_record(part, *offset);
+
+        if (*record != 0) {
+            *pair = record_read(record);
+            *offset += (size_t)(slice_end(pair->value) - record);
+            return record;
+        }
+    }
+    return NULL;
+}

@@ -1,0 +1,181 @@
+/* How a table is laid out in memory. Only this layer and the builder look inside one. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/arena.h"
+#include "base/compiler.h"
+#include "table/intervals/segments.h"
+#include "table/match.h"
+
+#define MAX_PART_BITS 10
+#define MAX_PARTS (1U << MAX_PART_BITS)
+
+#define PARTS_PER_EXTENT 64
+#define MAX_EXTENTS (MAX_PARTS / PARTS_PER_EXTENT)
+
+/*
+ * A part is its engine's index, and the records that the index has offsets of. A part that was
+ * built whole has only base records. One that was patched shares those with an older table, and has
+ * the records of its rebuilt buckets as extra ones, whose offsets go on from records_size.
+ */
+struct part {
+    const char *index;   /* aligned to a cache line; the extra records follow it */
+    const char *records; /* NULL if they are in a file */
+    uint64_t seed;       /* 0, unless the table's own hash did not suit the engine */
+    uint32_t buckets;    /* how many cells the first level of the index has */
+    uint32_t index_size;
+    uint32_t records_size;
+    uint32_t keys;
+    uint32_t extra_size;
+    uint32_t dead_size; /* of the base records that the index no longer leads to */
+};
+
+/* The memory of the base records of neighbouring parts. It is the unit that tables share. */
+struct extent {
+    struct arena arena;
+    atomic_uint refs;
+};
+
+/* A bit for each shape that some row has. */
+#define MAX_SHAPES (MAX_KEY + 64)
+
+struct shapes {
+    uint64_t bits[MAX_SHAPES / 64];
+};
+
+struct table {
+    const struct match *match;
+    unsigned rules;
+    enum fold fold_case;
+    uint64_t keys;
+    uint64_t digest;         /* of the rows alone */
+    uint64_t id;             /* random, and never 0 */
+    struct arena arena;      /* holds all that is not in an extent, a file or a mapping */
+    struct storage *storage; /* NULL if the table is direct */
+    atomic_uint refs;
+
+    /* These hold the rows of the store of intervals. */
+    struct segments spaces[SPACES];
+    struct slice values;
+
+    /* These hold the rows of the hashed store. */
+    struct shapes shapes;
+    struct extent *extents[MAX_EXTENTS];
+    uint64_t patched_from;       /* the id of another table, or 0 */
+    const struct engine *engine; /* NULL if an image's index is of an unknown kind */
+    uint64_t seed;
+    unsigned part_bits;
+    unsigned prefetch_offset; /* from a typical record's start to the last byte worth prefetching */
+    bool probes_keys_as_asked;
+    struct part parts[];
+};
+
+/* It has empty extents and zeroed parts. Returns NULL when memory has run out. */
+struct table *table_new(const struct match *match, unsigned part_bits);
+void table_free(struct table *table);
+
+/* Replaces an extent that is still empty with the other table's. */
+void table_share_extent(struct table *table, const struct table *other, size_t number);
+
+/* Tells the arenas beforehand about how much a part will take. */
+void table_expect_part(struct table *table, size_t number, size_t index_size, size_t records_size);
+
+/* Where to write a part. `records` is for its extra records if it has base records already. */
+struct part_memory {
+    char *index, *records;
+};
+
+/* Gives the part memory for the sizes that it states. Only one thread at a time may call it. */
+bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory);
+
+/* Finds such memory in a buffer, for a part that the table does not keep. It is NULL on failure. */
+struct part_memory part_borrow(const struct part *part, struct buf *buf);
+
+/* Call once every part is in place. */
+void table_seal(struct table *table);
+
+static inline size_t table_part_count(const struct table *table)
+{
+    return (size_t)1 << table->part_bits;
+}
+
+static inline size_t table_extent_count(const struct table *table)
+{
+    return (table_part_count(table) + PARTS_PER_EXTENT - 1) / PARTS_PER_EXTENT;
+}
+
+static inline struct arena *table_records_arena(struct table *table, size_t part)
+{
+    return &table->extents[part / PARTS_PER_EXTENT]->arena;
+}
+
+static inline bool table_shares_part(const struct table *a, const struct table *b, size_t number)
+{
+    return a->extents[number / PARTS_PER_EXTENT] == b->extents[number / PARTS_PER_EXTENT];
+}
+
+/* Parts are chosen by the top bits of the hash. */
+static inline size_t hash_bin(uint64_t hash)
+{
+    return hash >> (64 - MAX_PART_BITS);
+}
+
+/* A part has the keys of one bin, or of several neighbouring ones. */
+struct bins {
+    size_t first, end;
+};
+
+#define ALL_BINS ((struct bins){0, MAX_PARTS})
+
+static inline struct bins table_bins(const struct table *table, size_t part)
+{
+    size_t count = MAX_PARTS >> table->part_bits;
+
+    return (struct bins){part * count, (part + 1) * count};
+}
+
+static inline size_t table_part_of_bin(const struct table *table, size_t bin)
+{
+    return bin >> (MAX_PART_BITS - table->part_bits);
+}
+
+/* Buckets are chosen by the bits below those. */
+static inline uint32_t hash_bucket(uint64_t hash, uint32_t buckets)
+{
+    return (uint32_t)((hash << MAX_PART_BITS >> 32) * buckets >> 32);
+}
+
+static inline const char *part_record(const struct part *part, size_t offset)
+{
+    bool extra = offset >= part->records_size;
+    const char *block = extra ? part->index : part->records;
+
+    return block + (extra ? offset - part->records_size + part->index_size : offset);
+}
+
+/* What an index gives for a key that leads to no record. */
+#define NO_RECORD SIZE_MAX
+
+/* What it gives if it turns out to be damaged. This lies past the end of any part. */
+#define BAD_INDEX (SIZE_MAX - 1)
+
+static inline const char *part_record_or_null(const struct part *part, size_t offset)
+{
+    return offset != NO_RECORD ? part_record(part, offset) : NULL;
+}
+
+/* The offset just past the last record. */
+static inline size_t part_end(const struct part *part)
+{
+    return (size_t)part->records_size + part->extra_size;
+}
+
+static inline bool part_is_patched(const struct part *part)
+{
+    return part->extra_size > 0 || part->dead_size > 0;
+}
+
+/* The first record at or after *offset, even a dead one. The offset moves past it. NULL at the end.
+ */
+const char *part_next(const struct part *part, size_t *offset, struct pair *pair);

@@ -1,0 +1,232 @@
+#include "table/storage/records.h"
+
+#include <errno.h>
+
+#include "table/engines/probe.h"
+
+#define WINDOW_SIZE (64 * KIB)
+
+static bool is_in_file(const struct table *table)
+{
+    return table->storage != NULL && table->storage->file != NULL;
+}
+
+struct position records_locate(const struct table *table, struct slice key)
+{
+    bool is_mapped = table->storage != NULL && table->storage->is_mapped;
+    uint64_t hash;
+    const struct part *part = table_route(table, key, &hash);
+
+    return (struct position){
+        (size_t)(part - table->parts),
+        (is_mapped ? table->engine->find_checked : table->engine->find)(part, hash)};
+}
+
+/* Gives the bytes from the position to the end of the records that it lies among. */
+static int view_memory(const struct table *table, struct position at, struct slice *bytes)
+{
+    const struct part *part = &table->parts[at.part];
+    size_t end = at.offset < part->records_size ? part->records_size : part_end(part);
+
+    if (at.offset >= end)
+        return EBADMSG;
+    *bytes = (struct slice){part_record(part, at.offset), end - at.offset};
+    return 0;
+}
+
+bool records_prepare(const struct table *table, struct slice key, struct workspace *workspace)
+{
+    struct position at = records_locate(table, key);
+    const struct file_part *where = &table->storage->parts[at.part];
+
+    if (!is_in_file(table) || at.offset == NO_RECORD)
+        return true;
+    if (!workspace_has_room(workspace))
+        return false;
+    workspace_add(workspace, table->storage->file, where->start + at.offset,
+                  file_part_read_size(where, at.offset));
+    return true;
+}
+
+static int read_prepared(const struct table *table, struct slice key, struct position at,
+                         struct slice *bytes, struct workspace *workspace)
+{
+    uint64_t offset = table->storage->parts[at.part].start + at.offset;
+    int failure = workspace_find(workspace, table->storage->file, offset, bytes);
+
+    if (LIKELY(failure >= 0))
+        return failure;
+    workspace_begin(workspace);
+    records_prepare(table, key, workspace);
+    workspace_read(workspace);
+    return workspace_find(workspace, table->storage->file, offset, bytes);
+}
+
+/* The checksum comes before the keys are compared, because a damaged key would look like a miss. */
+int records_find(const struct table *table, struct lookup *lookup, struct workspace *workspace)
+{
+    struct position at = records_locate(table, lookup->key);
+    struct slice bytes;
+    struct pair pair;
+
+    lookup->found = false;
+    if (at.offset == NO_RECORD)
+        return 0;
+
+    int failure = is_in_file(table) ? read_prepared(table, lookup->key, at, &bytes, workspace)
+                                    : view_memory(table, at, &bytes);
+    if (failure != 0)
+        return failure;
+    if (open_record(table->storage, at, bytes, &pair) == 0)
+        return EBADMSG;
+    lookup->found = slice_equal(pair.key, lookup->key);
+    lookup->value = pair.value;
+    lookup->json = pair.json;
+    return 0;
+}
+
+/* Gives the part's bytes from the position on. Those of a file end with its window, at a bound. */
+static int view(const struct table *table, struct position at, struct slice *bytes,
+                struct workspace *workspace)
+{
+    if (!is_in_file(table))
+        return view_memory(table, at, bytes);
+
+    const struct file_part *where = &table->storage->parts[at.part];
+    struct held_window *window = &workspace->window;
+    if (window->id != table->id || window->part != at.part || at.offset < window->start ||
+        at.offset >= window->end) {
+        size_t size = workspace->window_size != 0 ? workspace->window_size : WINDOW_SIZE;
+        size_t first = at.offset - at.offset % size;
+        size_t last = MIN(first + size, table->parts[at.part].records_size) - 1;
+
+        workspace_begin(workspace);
+        *window =
+            (struct held_window){table->id, at.part, first, file_part_bound_before(where, last)[1]};
+        workspace_add(workspace, table->storage->file, where->start + first, window->end - first);
+        workspace_read(workspace);
+    }
+
+    int failure =
+        workspace_find(workspace, table->storage->file, where->start + window->start, bytes);
+    if (failure == 0)
+        *bytes = slice_from(*bytes, at.offset - window->start);
+    return failure;
+}
+
+/* Moves past what cannot be read: to the next bound of a file, or else to the end of the part. */
+static bool skip(const struct table *table, struct position *at, int failure,
+                 struct workspace *workspace)
+{
+    at->offset = is_in_file(table)
+                     ? file_part_bound_before(&table->storage->parts[at->part], at->offset)[1]
+                     : part_end(&table->parts[at->part]);
+    return storage_note(table->storage, failure, workspace);
+}
+
+static bool read_packed(const struct table *table, struct position *at, struct pair *pair,
+                        struct workspace *workspace)
+{
+    struct slice bytes;
+    int failure = view(table, *at, &bytes, workspace);
+    size_t size = failure == 0 ? open_record(table->storage, *at, bytes, pair) : 0;
+
+    at->offset += size;
+    return size > 0 || skip(table, at, failure != 0 ? failure : EBADMSG, workspace);
+}
+
+bool records_read(const struct table *table, struct position *at, struct pair *pair,
+                  struct workspace *workspace)
+{
+    return read_packed(table, at, pair, workspace) &&
+           (table->storage == NULL ||
+            storage_note(
+                table->storage,
+                unpack_value(table->storage, &workspace->unpacker, MAX_VALUE, &pair->value),
+                workspace));
+}
+
+static bool part_leads_to(const struct table *table, size_t number, const struct part *part,
+                          const char *record, struct slice key)
+{
+    uint64_t hash;
+
+    return table_route(table, key, &hash) == &table->parts[number] &&
+           part_record_or_null(part, table->engine->find(part, hash)) == record;
+}
+
+bool record_is_live(const struct table *table, size_t number, const char *record)
+{
+    const struct part *part = &table->parts[number];
+
+    return part->dead_size == 0 ||
+           part_leads_to(table, number, part, record, record_read(record).key);
+}
+
+/* A lost page of a file reads as zeros, just as padding does. So its bounds say which is which. */
+bool records_seek(const struct table *table, struct position *at, struct workspace *workspace)
+{
+    struct slice bytes;
+
+    for (; at->part < table_part_count(table); at->part++, at->offset = 0) {
+        while (at->offset < part_end(&table->parts[at->part])) {
+            int failure = view(table, *at, &bytes, workspace);
+
+            if (failure == 0 && bytes.data[0] != 0) {
+                if (record_is_live(table, at->part, bytes.data))
+                    return true;
+                at->offset += record_size_at(bytes.data);
+            } else if (!is_in_file(table)) {
+                at->offset++;
+            } else {
+                bool is_padding =
+                    file_part_is_padding(&table->storage->parts[at->part], at->offset);
+
+                if (!skip(table, at, is_padding ? 0 : failure != 0 ? failure : EBADMSG, workspace))
+                    return false;
+            }
+        }
+    }
+    return false;
+}
+
+bool records_start_at(const struct table *table, struct position at, struct workspace *workspace)
+{
+    struct slice bytes;
+    struct pair pair;
+
+    if (at.part >= table_part_count(table) || at.offset >= part_end(&table->parts[at.part]))
+        return false;
+    if (!is_in_file(table)) {
+        if (view_memory(table, at, &bytes) != 0 ||
+            open_record(table->storage, at, bytes, &pair) == 0)
+            return false;
+
+        struct position found = records_locate(table, pair.key);
+        return found.part == at.part && found.offset == at.offset;
+    }
+
+    /* A checksum cannot tell a wrong position from damage, so this walks there from a bound. */
+    struct position walk = {at.part,
+                            *file_part_bound_before(&table->storage->parts[at.part], at.offset)};
+    while (records_seek(table, &walk, workspace) && walk.part == at.part) {
+        if (walk.offset >= at.offset)
+            return walk.offset == at.offset;
+        if (!read_packed(table, &walk, &pair, workspace))
+            break;
+    }
+    return false;
+}
+
+bool part_verify(const struct table *table, size_t number, const struct part *part, size_t offset,
+                 size_t records)
+{
+    const char *record;
+    struct pair pair;
+    size_t found = 0;
+
+    for (; (record = part_next(part, &offset, &pair)) != NULL; found++)
+        if (!part_leads_to(table, number, part, record, pair.key))
+            return false;
+    return found == records;
+}

@@ -1,0 +1,149 @@
+#include "tables.h"
+
+static struct slice save_numbers(const struct engine *engine, size_t count)
+{
+    struct table *table = build_table(engine, numbered_pair, count, 14);
+    struct slice image = save_table(table);
+
+    table_unref(table);
+    return image;
+}
+
+TEST(images_come_back_whole)
+{
+    static const size_t counts[] = {0, 1, 300, 60000};
+    const struct engine *engine;
+    struct error error;
+
+    FOR_EACH_ENGINE (engine) {
+        for (size_t i = 0; i < COUNT_OF(counts); i++) {
+            struct slice image = save_numbers(engine, counts[i]);
+            struct table *table = load_image(image, true, NULL, &error);
+
+            assert_non_null(table);
+            assert_string_equal(table_info(table).engine, engine->name);
+            assert_holds(table, numbered_pair, counts[i]);
+            table_unref(table);
+            free((char *)image.data);
+        }
+    }
+}
+
+static struct slice save_networks(void)
+{
+    static const char *const keys[] = {"10.0.0.0/8", "!10.1.0.0/16", "10.1.2.3", "2001:db8::/32"};
+    struct progress progress = {0};
+    struct builder *builder = builder_new(&(struct build_options){
+        .match = match_named(SLICE("ip")), .threads = 1, .progress = &progress});
+    struct error error;
+
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        assert_int_equal(builder_add(builder,
+                                     &(struct pair){slice_of(keys[i]), slice_of(keys[i]), false},
+                                     i + 1, &error),
+                         ROW_TAKEN);
+
+    struct table *table = builder_finish(builder, &error);
+    struct slice image = save_table(table);
+    builder_free(builder);
+    table_unref(table);
+    return image;
+}
+
+/* Gives an image for each engine, then one of networks, and then an empty slice. */
+static struct slice small_image(size_t number)
+{
+    if (engine_at(number) != NULL)
+        return save_numbers(engine_at(number), 40);
+    return engine_at(number - 1) != NULL ? save_networks() : SLICE("");
+}
+
+static void assert_refused(struct slice image, const char *cause)
+{
+    struct error error;
+
+    assert_null(load_image(image, true, NULL, &error));
+    assert_non_null(strstr(error.text, cause));
+}
+
+TEST(an_image_changed_or_cut_at_any_byte_is_refused)
+{
+    struct slice image;
+
+    for (size_t number = 0; (image = small_image(number)).len > 0; number++) {
+        char *bytes = memcpy(calloc(1, image.len + 1), image.data, image.len);
+
+        assert_refused((struct slice){bytes, image.len + 1}, "bytes after its end");
+        for (size_t at = 0; at < image.len; at++) {
+            bytes[at] = (char)(bytes[at] ^ 1 << at % 8);
+            assert_refused((struct slice){bytes, image.len}, "damaged");
+            bytes[at] = image.data[at];
+            assert_refused((struct slice){bytes, at}, "cut short");
+        }
+        free(bytes);
+        free((char *)image.data);
+    }
+}
+
+/* Counts the lookups that fail. Any value must lie within the image. */
+static size_t ask_mapping(const struct table *table, struct slice image)
+{
+    static const char *const keys[] = {"0",        "256",      "512",      "9984",       "7",
+                                       "10.1.2.3", "10.1.0.0", "10.9.9.9", "2001:db8::1"};
+    struct workspace workspace = {0};
+    size_t failures = 0;
+
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        struct lookup lookup = {.key = slice_of(keys[i])};
+
+        table_begin_lookups(table, &lookup, 1, &workspace);
+        if (!table_end_lookup(table, &lookup, MAX_VALUE, &workspace))
+            failures++;
+        else if (lookup.found)
+            assert_true(lookup.value.data >= image.data &&
+                        slice_end(lookup.value) <= slice_end(image));
+    }
+    workspace_free(&workspace);
+    return failures;
+}
+
+TEST(a_mapped_image_that_is_overwritten_while_in_use_keeps_its_lookups_within_it)
+{
+    struct slice image;
+    struct error error;
+
+    for (size_t number = 0; (image = small_image(number)).len > 0; number++) {
+        struct table *table = image_map(image, &error);
+        char *bytes = (char *)image.data;
+        uint64_t random = number;
+        size_t failures = ask_mapping(table, image);
+
+        assert_int_equal(failures, 0);
+        for (size_t round = 0; round < 2 * image.len; round++) {
+            bytes[random_below(&random, image.len)] =
+                (char)(round % 2 ? 0xff : random_next(&random));
+            failures += ask_mapping(table, image);
+        }
+        assert_true(failures > 0 && table_failures(table).count == failures);
+        table_unref(table);
+        free(bytes);
+    }
+}
+
+TEST(an_index_of_an_unknown_version_is_not_used)
+{
+    struct engine later = recursive_engine;
+    struct error error;
+    struct image image;
+
+    later.index_version++;
+
+    struct slice bytes = save_numbers(&later, 100);
+    assert_true(image_open(&image, bytes, &error));
+    assert_false(image_suits(
+        &image, &(struct build_options){.match = &exact_match, .engine = &recursive_engine}));
+    assert_null(image_map(bytes, &error));
+    assert_non_null(strstr(error.text, "unknown kind"));
+    table_unref(image.table);
+    free((char *)bytes.data);
+}
