@@ -2,7 +2,6 @@
 #include <assert.h>
 
 #include "base/hash_inline.h"
-#include "base/limits.h"
 #include "base/random.h"
 #include "builder/assemble.h"
 #include "builder/patch/policy.h"

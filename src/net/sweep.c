@@ -3,7 +3,6 @@
 #include <assert.h>
 #include <event2/event.h>
 
-#include "net/connection_set.h"
 #include "net/socket.h"
 
 #define MAX_DETACHED (4 * MIB)

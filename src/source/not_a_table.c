@@ -1,6 +1,5 @@
 #include "source/not_a_table.h"
 
-#include "base/error.h"
 #include "base/json.h"
 #include "base/utf8.h"
 #include "source/sample.h"

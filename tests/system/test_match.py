@@ -188,6 +188,20 @@ def test_every_protocol_serves_names_from_any_storage(serve, file):
 
 
 @pytest.mark.storages
+def test_a_listed_row_has_its_own_long_value_although_its_key_would_find_another(serve, file):
+    """Past a budget, the values of one reply are not held, but fetched as the client reads."""
+    rows = {**{f"=n{n}.b": chr(ord("a") + n) * 400000 for n in range(9)}, "b": "z" * 400000}
+    daemon = serve("--match", "domain", file("t.tsv", rows))
+    listed, cursor = {}, "0"
+    while not listed or cursor != "0":
+        words = daemon.talk(resp("HSCAN", "t", cursor), "resp").decode().split("\r\n")
+        cursor = words[2]
+        listed |= zip(words[5::4], words[7::4])
+    assert {key: (value[0], len(value)) for key, value in listed.items()} == {
+        key: (value[0], len(value)) for key, value in rows.items()}
+
+
+@pytest.mark.storages
 def test_an_extension_is_passed_on_from_any_storage(serve, file):
     """So many long replies use up what may be unpacked at once."""
     recipients = [f"user{n}@b" for n in range(5000)]

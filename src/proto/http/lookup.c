@@ -7,7 +7,6 @@
 #include "base/scan.h"
 #include "base/utf8.h"
 #include "proto/http/conditions.h"
-#include "proto/session.h"
 
 #define KEY_OPENS "{\"key\":\""
 #define FOUND_TEXT "\",\"found\":true,\"value\":\""

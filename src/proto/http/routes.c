@@ -30,8 +30,10 @@ static bool is_literal_host(struct slice host)
            slice_equal_nocase(name, SLICE("localhost"));
 }
 
-/* Another site's page must not send admin commands through a visitor's browser. */
-/* Browsers put Origin on every POST, and no page can take it off. Other clients send none. */
+/*
+ * Another site's page must not send admin commands through a visitor's browser. Browsers put Origin
+ * on every POST, and no page can take it off. Other clients send none.
+ */
 static bool http_is_cross_origin(const struct http_request *request)
 {
     struct slice site = http_header(request, HEADER_FETCH_SITE);

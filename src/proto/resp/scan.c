@@ -2,7 +2,6 @@
 #include "proto/resp/handlers.h"
 
 #include "base/random.h"
-#include "base/slice.h"
 #include "proto/resp/keys.h"
 
 #define DEFAULT_COUNT 10
@@ -69,9 +68,9 @@ static bool take_element(const char **at, const char *end, uint8_t byte)
 
 /*
  * Knows *, ?, [a-z], [^a] and backslashes, and takes at most pattern.len * text.len steps.
- * fnmatch() would stop at a NUL, which a key may hold.
+ * fnmatch() would stop at a NUL, which a key may hold. After a mismatch only the latest star needs
+ * to take more, so nothing is tried twice.
  */
-/* After a mismatch only the latest star needs to take more, so nothing is tried twice. */
 static bool glob_matches(struct slice pattern, struct slice text)
 {
     const char *end = slice_end(pattern);
@@ -195,11 +194,27 @@ static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
            !shard_owns(shard, scan->entry->name.data, key);
 }
 
+/* A value that does not last is looked up again by its key, but a pattern may find another row. */
+static void add_value(struct scan *scan, struct slice key, struct slice value)
+{
+    const struct table_entry *entry = scan->entry;
+    struct output *output = &scan->session->output;
+    struct row_source source = {entry->current->table, key, !scan->session->worker->is_crowded};
+    struct mark before = output_mark(output);
+
+    output->source = entry->is_direct ? NULL : &source;
+    if (!entry->is_direct && entry->has_patterns)
+        resp_add_bulk(&output->text, value);
+    else
+        resp_add_value(output, value);
+    output->source = NULL;
+    session_keep_table(scan->session, entry, before);
+    scan->work += value.len;
+}
+
 static void visit(struct scan *scan, struct pair pair)
 {
-    struct output *output = &scan->session->output;
-    struct row_source source = {scan->entry->current->table, pair.key,
-                                !scan->session->worker->is_crowded};
+    struct slice stored_key = pair.key;
     char name[MAX_TABLE_NAME + 1 + MAX_KEY];
 
     if (!scan->entry->is_direct) /* it has been read or unpacked, whether it is wanted or not */
@@ -214,16 +229,9 @@ static void visit(struct scan *scan, struct pair pair)
     scan->work += (scan->pattern.len + 1) * pair.key.len;
     if (!glob_matches(scan->pattern, pair.key))
         return;
-    resp_add_bulk(&output->text, pair.key);
-    if (scan->with_values) {
-        struct mark before = output_mark(output);
-
-        output->source = scan->entry->is_direct ? NULL : &source;
-        resp_add_value(output, pair.value);
-        output->source = NULL;
-        session_keep_table(scan->session, scan->entry, before);
-        scan->work += pair.value.len;
-    }
+    resp_add_bulk(&scan->session->output.text, pair.key);
+    if (scan->with_values)
+        add_value(scan, stored_key, pair.value);
     scan->elements += scan->with_values ? 2 : 1;
 }
 

@@ -1,5 +1,4 @@
-/* The daemon's state in Prometheus's text format. */
-/* Label values are our own constants and table names, neither of which can need escaping. */
+/* Prometheus's text format. Labels are our own constants and table names, which need no escapes. */
 #include "proto/status/status.h"
 
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-/* The daemon's state as JSON documents, the same in every protocol. Each is one line. */
+/* The daemon's state as metrics, and as JSON documents of one line, the same in every protocol. */
 #pragma once
 
 #include "proto/session.h"
@@ -8,6 +8,4 @@ void status_tables(const struct worker_context *worker, struct buf *out);
 void status_table(const struct table_entry *entry, struct buf *out);
 void status_stats(const struct worker_context *worker, struct buf *out);
 void status_reload(const struct reload *reload, struct buf *out);
-
-/* The daemon's state in Prometheus's text format. */
 void metrics_write(const struct worker_context *worker, struct buf *out);

@@ -1,6 +1,7 @@
 #include "source/io/stamp.h"
 
 #include "base/clock.h"
+#include "base/slice.h"
 
 uint64_t stamp_of(const struct stat *status)
 {
