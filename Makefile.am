@@ -154,7 +154,6 @@ libphfd_a_SOURCES = \
 	src/source/io/url.c \
 	src/source/io/window.c \
 	src/source/json/document.c \
-	src/source/json/json.c \
 	src/source/json/jsonl.c \
 	src/source/json/record.c \
 	src/source/json/scan.c \

@@ -22,8 +22,7 @@ struct splice {
 
 /* How to get a value again. A splice with a claim owns its value. */
 struct claim {
-    const struct table *table;
-    size_t key_len;
+    struct row_source source; /* its key is the copy below */
     char key[];
 };
 
@@ -71,8 +70,8 @@ static void add_claim(struct output *output, struct splice *splice)
         output->splices.failed = true;
         return;
     }
-    *splice->claim = (struct claim){output->source->table, key.len};
-    copy_bytes(splice->claim->key, key.data, key.len);
+    *splice->claim = (struct claim){*output->source};
+    splice->claim->source.key.data = memcpy(splice->claim->key, key.data, key.len);
     output->key_bytes += sizeof *splice->claim + key.len;
     splice->value.data = NULL;
     if (output->source->may_hold && value.data != NULL && output->held < HELD_BUDGET)
@@ -84,7 +83,7 @@ static void drop_claim(struct output *output, struct splice *splice)
     if (splice->claim == NULL)
         return;
     release(output, splice);
-    output->key_bytes -= sizeof *splice->claim + splice->claim->key_len;
+    output->key_bytes -= sizeof *splice->claim + splice->claim->source.key.len;
     free(splice->claim);
     splice->claim = NULL;
 }
@@ -230,6 +229,20 @@ size_t output_refill_size(const struct output *output)
     return splice_at(output, output->next_splice)->value.len + REFILL_AHEAD;
 }
 
+static bool fetch(const struct row_source *source, struct lookup *lookup,
+                  struct workspace *workspace)
+{
+    struct table_cursor cursor = {.workspace = workspace};
+    struct pair row = {0};
+
+    if (!source->is_listed)
+        return table_end_lookup(source->table, lookup, MAX_VALUE, workspace) && lookup->found;
+    lookup->found = table_resume(source->table, &cursor, source->bookmark) &&
+                    table_next(source->table, &cursor, &row);
+    lookup->value = row.value;
+    return lookup->found;
+}
+
 bool output_refill(struct output *output, struct workspace *workspace)
 {
     struct lookup lookups[LOOKUP_BATCH];
@@ -247,14 +260,14 @@ bool output_refill(struct output *output, struct workspace *workspace)
         room -= splice->value.len;
         if (!is_missing(splice))
             continue;
-        lookups[count].key = (struct slice){splice->claim->key, splice->claim->key_len};
-        table_begin_lookups(splice->claim->table, &lookups[count], 1, workspace);
+        lookups[count].key = splice->claim->source.key;
+        table_begin_lookups(splice->claim->source.table, &lookups[count], 1, workspace);
         splices[count++] = splice;
     }
     workspace_read(workspace);
     for (size_t i = 0; refilled && i < count; i++)
-        refilled = table_end_lookup(splices[i]->claim->table, &lookups[i], MAX_VALUE, workspace) &&
-                   lookups[i].found && lookups[i].value.len == splices[i]->value.len &&
+        refilled = fetch(&splices[i]->claim->source, &lookups[i], workspace) &&
+                   lookups[i].value.len == splices[i]->value.len &&
                    hold(output, splices[i], lookups[i].value);
     workspace_end(workspace);
     return refilled;

@@ -205,7 +205,8 @@ static void answer_lookup(struct session *session, const struct pending_lookup *
 {
     struct worker_context *worker = session->worker;
     struct lookup_counters *counters = &pending->entry->state->counters[worker->index];
-    struct row_source source = {pending->entry->current->table, lookup->key, !worker->is_crowded};
+    struct row_source source = {pending->entry->current->table, lookup->key,
+                                .may_hold = !worker->is_crowded};
 
     if (!table_end_lookup(source.table, lookup, wanted_size(session, pending),
                           &worker->workspace)) {

@@ -1,11 +1,12 @@
 """Tables of networks, ranges, names and prefixes: their files, protocols, reloads and snapshots."""
 
+import contextlib
 import json
 import shutil
 
 import pytest
 
-from harness import PHFCTL, PHFD, STORAGES, TOP, dump, netstring, refusal, resp, run
+from harness import MIB, PHFCTL, PHFD, STORAGES, TOP, connect, dump, netstring, read_all, refusal, resp, run, wait_until
 
 LOADS = [
     ("t.csv", "# from, to, code\n0,255,a\n16777216,16777217,b\n", "--match ip --key 1,2",
@@ -187,18 +188,20 @@ def test_every_protocol_serves_names_from_any_storage(serve, file):
     assert {b"a.b", b"*.c", b"!d.a.b"} <= set(listed.split(b"\r\n"))
 
 
-@pytest.mark.storages
+@pytest.mark.storages("disk", "zstd")
 def test_a_listed_row_has_its_own_long_value_although_its_key_would_find_another(serve, file):
-    """Past a budget, the values of one reply are not held, but fetched as the client reads."""
-    rows = {**{f"=n{n}.b": chr(ord("a") + n) * 400000 for n in range(9)}, "b": "z" * 400000}
-    daemon = serve("--match", "domain", file("t.tsv", rows))
-    listed, cursor = {}, "0"
-    while not listed or cursor != "0":
-        words = daemon.talk(resp("HSCAN", "t", cursor), "resp").decode().split("\r\n")
-        cursor = words[2]
-        listed |= zip(words[5::4], words[7::4])
-    assert {key: (value[0], len(value)) for key, value in listed.items()} == {
-        key: (value[0], len(value)) for key, value in rows.items()}
+    """With so many replies waiting, values are not held, but fetched again as each client reads."""
+    rows = {"=a.b": "a" * 3 * MIB, "b": "b" * 3 * MIB}
+    daemon = serve("--threads", "1", "--match", "domain", file("t.tsv", rows))
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(connect(daemon.address("resp"))) for _ in range(70)]
+        wait_until(lambda: daemon.stats()["connections"] > 70)
+        with daemon.suspended():
+            for client in clients:
+                client.sendall(resp("HSCAN", "t", "0", "MATCH", "=*") + resp("QUIT"))
+        for client in clients:
+            words = read_all(client).decode().split("\r\n")
+            assert (words[5], set(words[7]), len(words[7])) == ("=a.b", {"a"}, 3 * MIB)
 
 
 @pytest.mark.storages

@@ -1,9 +1,18 @@
-/* From rows that may nest or overlap to segments, in one sweep. */
+/* From rows that may nest or overlap to segments, in one sort and one sweep. */
 #pragma once
 
 #include "base/arena.h"
-#include "builder/intervals/sort.h"
 #include "table/intervals/segments.h"
+
+/* A row as it is while a table is built. */
+struct interval_row {
+    uint128 first, last;
+    uint32_t value; /* as values_add() gives it */
+    uint32_t line;
+};
+
+/* Sorts in place: by where they start, then the wider first, and then by line. */
+void sort_rows(struct interval_row *rows, size_t count, unsigned threads);
 
 struct flatten_input {
     const struct interval_row *rows; /* sorted, and no two with the same ends */

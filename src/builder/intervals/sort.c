@@ -1,4 +1,5 @@
-#include "builder/intervals/sort.h"
+/* Putting rows in the order in which a sweep meets them. */
+#include "builder/intervals/flatten.h"
 
 #include <stdatomic.h>
 #include <stdlib.h>

@@ -194,27 +194,11 @@ static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
            !shard_owns(shard, scan->entry->name.data, key);
 }
 
-/* A value that does not last is looked up again by its key, but a pattern may find another row. */
-static void add_value(struct scan *scan, struct slice key, struct slice value)
+static void visit(struct scan *scan, struct pair pair, uint64_t bookmark)
 {
-    const struct table_entry *entry = scan->entry;
     struct output *output = &scan->session->output;
-    struct row_source source = {entry->current->table, key, !scan->session->worker->is_crowded};
-    struct mark before = output_mark(output);
-
-    output->source = entry->is_direct ? NULL : &source;
-    if (!entry->is_direct && entry->has_patterns)
-        resp_add_bulk(&output->text, value);
-    else
-        resp_add_value(output, value);
-    output->source = NULL;
-    session_keep_table(scan->session, entry, before);
-    scan->work += value.len;
-}
-
-static void visit(struct scan *scan, struct pair pair)
-{
-    struct slice stored_key = pair.key;
+    struct row_source source = {scan->entry->current->table, SLICE(""),
+                                !scan->session->worker->is_crowded, true, bookmark};
     char name[MAX_TABLE_NAME + 1 + MAX_KEY];
 
     if (!scan->entry->is_direct) /* it has been read or unpacked, whether it is wanted or not */
@@ -229,9 +213,16 @@ static void visit(struct scan *scan, struct pair pair)
     scan->work += (scan->pattern.len + 1) * pair.key.len;
     if (!glob_matches(scan->pattern, pair.key))
         return;
-    resp_add_bulk(&scan->session->output.text, pair.key);
-    if (scan->with_values)
-        add_value(scan, stored_key, pair.value);
+    resp_add_bulk(&output->text, pair.key);
+    if (scan->with_values) {
+        struct mark before = output_mark(output);
+
+        output->source = scan->entry->is_direct ? NULL : &source;
+        resp_add_value(output, pair.value);
+        output->source = NULL;
+        session_keep_table(scan->session, scan->entry, before);
+        scan->work += pair.value.len;
+    }
     scan->elements += scan->with_values ? 2 : 1;
 }
 
@@ -246,7 +237,7 @@ static void list_rows(struct scan *scan)
     for (; (next = seek_row(scan)) != 0 && scan->rows_left > 0 && scan->work < MAX_WORK;
          scan->rows_left--)
         if (table_next(scan->entry->current->table, &scan->cursor, &pair))
-            visit(scan, pair);
+            visit(scan, pair, next ^ mask_of(scan));
     if (has_failed(scan)) {
         output_rewind(output, start);
         session_fail_read(scan->session, scan->entry, scan->cursor.workspace->failure);
