@@ -1,4 +1,5 @@
-#include "config/effects.h"
+/* Telling the user of options that are set but change nothing. */
+#include "config/options.h"
 
 static bool lists(const char *words, const char *word)
 {

@@ -89,3 +89,7 @@ size_t option_number(const struct option *option);
 #define MAX_OPTIONS 96
 
 void options_print_help(FILE *out, enum section section, service_list services);
+
+/* Adds a line for each option that does not apply to the table as it has turned out. */
+void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
+                          struct buf *warnings);

@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "config/defaults.h"
-#include "config/effects.h"
+#include "config/options.h"
 #include "reload/build.h"
 #include "source/fetch/fetch.h"
 #include "source/io/file.h"

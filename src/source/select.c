@@ -43,7 +43,7 @@ static void add_field(struct selector *selector, struct slice name, const struct
 {
     struct buf *out = &selector->value;
 
-    buf_add_byte(out, out->len > 0 ? ',' : selector->makes_array ? '[' : '{');
+    buf_add(out, out->len > 0 ? SLICE(",") : selector->makes_array ? SLICE("[") : SLICE("{"));
     if (!selector->makes_array) {
         if (field->own_name.len > 0)
             buf_add(out, field->own_name);

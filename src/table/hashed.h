@@ -4,7 +4,7 @@
  * best first, and these candidates are probed together for a whole batch.
  *
  * Each row has a shape, a number that its kind makes from such things as its length. A candidate is
- * probed only if some row has its shape.
+ * probed only if some row has its shape. Images store the shapes, so their numbers never change.
  */
 #pragma once
 

@@ -8,7 +8,7 @@
 #include "table/kinds/kinds.h"
 #include "table/table.h"
 
-#define INTERVALS_VERSION 1
+#define INTERVALS_VERSION 1 /* whoever raises it must go on reading the rows of version 1 */
 #define MAX_SECTION_SIZE (UINT64_C(1) << 40)
 
 uint32_t image_index_version(const struct table *table)

@@ -281,6 +281,17 @@ def test_the_samples_of_snapshot_versions_2_and_4_still_open(serve, file, match)
     assert [table["digest"] for table in daemon.tables().values()] == [DIGESTS[match]] * 2
 
 
+@pytest.mark.parametrize("match, key", [("access", "u+x@b.a.example"), ("virtual", "v@c.example"),
+                                        ("transport", "u@b.d.example")])
+def test_the_samples_of_postfix_tables_still_open(serve, match, key):
+    daemon = serve(f"t={TOP}/tests/data/snapshot-4/{match}.phf")
+    assert daemon.ask(f"MGET t {key} u@example") == "OK yes\nMISS" and "index rebuilt" not in daemon.log
+
+
+def test_a_range_key_that_lacks_its_second_member_is_refused(file):
+    assert "has no member ''" in refusal(file("t.jsonl", '{"lo":1,"y":2}\n'), "--match", "range", "--key", "lo,")
+
+
 def test_a_snapshot_that_is_changed_or_cut_at_any_byte_is_refused(file):
     whole = (TOP / "tests/data/snapshot-2/ip.phf").read_bytes()
     for at in range(len(whole)):

@@ -73,7 +73,8 @@ static bool check_records(const struct table *table, const struct part *part, ui
         while (records.data[offset] == 0)
             if (++offset == records.len)
                 return keys == part->keys;
-        if (!record_check(slice_from(records, offset), max_value, &pair))
+        if (!record_check(slice_from(records, offset), max_value, &pair) ||
+            (is_exception(pair.value, pair.json) && !table->match->has_exceptions))
             return false;
         starts[offset / 8] |= (uint8_t)(1U << offset % 8);
         offset = (size_t)(slice_end(pair.value) - records.data);
@@ -202,7 +203,8 @@ static bool load_parts(struct image_load *load, struct table *table, struct erro
         table_expect_part(table, i, table->parts[i].index_size,
                           has_file ? 0 : table->parts[i].records_size);
     if (has_file)
-        threads = table_file_threads(threads, table->arena.expected, 2 * load->image->size / count);
+        threads = table_file_threads(threads, table->arena.expected,
+                                     2 * load->image->size >> table->part_bits);
     if (!read_all(load, count, threads) ||
         (has_file && !file_is_fine(load, table_file_finish(&load->file), error)))
         return false;

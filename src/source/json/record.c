@@ -199,9 +199,10 @@ static bool find_keys(struct json_records *records, struct slice *key, struct sl
     struct slice first = select_key(reader->options, slice_of(list), NULL, NULL, last);
     const struct member *last_member;
 
-    reader->info.has_two_key_columns = last->len > 0;
+    reader->info.has_two_key_columns = first.len < slice_trim(slice_of(list)).len;
     return find_key(records, first, &records->key, key, member) &&
-           (last->len == 0 || find_key(records, *last, &records->last, last, &last_member));
+           (!reader->info.has_two_key_columns ||
+            find_key(records, *last, &records->last, last, &last_member));
 }
 
 bool json_take_record(struct json_records *records, unsigned depth, const struct slice *key)
