@@ -107,8 +107,7 @@ static void suggest_table(const struct table_config *table, bool as_flags, struc
     buf_free(&word);
 }
 
-/* A snapshot that is loaded as it is has no rows to read, so any of its entries stand in for them.
- */
+/* A snapshot that is loaded as it is has no first rows, so any of its entries stand in. */
 static void print_entries(const struct table *table)
 {
     struct workspace workspace = {.window_size = MIB};

@@ -42,8 +42,7 @@ static bool choose_match(const struct build *build, const struct match *implied,
     return true;
 }
 
-/* A snapshot stays compressed, and the daemon's own copy stays on disk, unless an option says so.
- */
+/* By default a snapshot stays compressed, and the daemon's own copy stays on disk. */
 static struct storage_options choose_storage(const struct build *build, const struct match *match)
 {
     const struct table_config *config = build->config;

@@ -1,5 +1,7 @@
 #include "reload/loader.h"
 
+#include <stdlib.h>
+
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/threads/parallel.h"

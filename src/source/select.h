@@ -9,8 +9,7 @@ typedef bool name_test(const void *record, struct slice name);
 /* Takes the next name from an option's list. Here and below, the test may be NULL. */
 struct slice select_name(struct slice *list, name_test *has, const void *record);
 
-/* `list` names one field, or those of the two ends of a range. *last is empty unless it does that.
- */
+/* `list` names one field, or the two ends of a range. *last is empty if it names only one. */
 struct slice select_key(const struct source_options *options, struct slice list, name_test *has,
                         const void *record, struct slice *last);
 

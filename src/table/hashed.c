@@ -37,8 +37,7 @@ static NO_INLINE void trace(const struct candidates *candidates, struct buf *out
     }
 }
 
-/* These candidates are all for one key, so a row ends the search unless an exception may beat it.
- */
+/* The candidates are all for one key, so a row ends the search unless exceptions win. */
 static void probe_one_by_one(struct candidates *candidates, struct probing *probing)
 {
     const struct table *table = candidates->table;

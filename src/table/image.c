@@ -49,11 +49,6 @@ bool snapshot_set_codec(struct storage *storage, struct slice dictionary, struct
            error_transient(error, "zstd refuses the snapshot's dictionary, or memory has run out");
 }
 
-static struct slice name_at(const char *field)
-{
-    return (struct slice){field, strnlen(field, NAME_SIZE)};
-}
-
 static bool is_zero(const char *bytes, size_t size)
 {
     return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
@@ -62,7 +57,7 @@ static bool is_zero(const char *bytes, size_t size)
 /* Makes the table that the header describes. */
 static bool read_head(struct image *image, const char *head, struct error *error)
 {
-    const struct match *match = match_named(name_at(head + HEAD_MATCH));
+    const struct match *match = match_named(padded_name(head + HEAD_MATCH, NAME_SIZE));
     uint32_t flags = load32(head + HEAD_FLAGS);
     uint32_t rules = load32(head + HEAD_RULES);
     uint32_t fold = load32(head + HEAD_FOLD_CASE);
@@ -130,7 +125,7 @@ static bool read_front(struct image *image, struct slice start, struct error *er
     for (size_t i = 0; i < COUNT_OF(table->shapes.bits); i++)
         table->shapes.bits[i] = load64(front + FRONT_SHAPES + 8 * i);
     if (table->match->store->is_hashed)
-        table->engine = engine_named(name_at(front + FRONT_ENGINE));
+        table->engine = engine_named(padded_name(front + FRONT_ENGINE, NAME_SIZE));
     if (image_index_version(table) != load32(front + FRONT_INDEX_VERSION)) {
         table->engine = NULL;
         if (!table->match->store->is_hashed)

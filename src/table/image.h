@@ -60,6 +60,11 @@ struct image_section {
     uint64_t offset, size, checksum;
 };
 
+static inline struct slice padded_name(const char *field, size_t size)
+{
+    return (struct slice){field, strnlen(field, size)};
+}
+
 static inline uint64_t padded_size(uint64_t size)
 {
     return round_up(size, SECTION_ALIGNMENT);

@@ -1,5 +1,4 @@
-/* The kinds of matching, and the two stores that keep their rows. docs/matching.md has the rules.
- */
+/* The kinds of matching, and the two stores for their rows. docs/matching.md has the rules. */
 #pragma once
 
 #include "base/buf.h"

@@ -48,8 +48,7 @@ static bool read_exactly(const struct image_input *input, uint64_t offset, void 
            (len == size || snapshot_damaged(error, "it is cut short"));
 }
 
-/* `out` has room for the padding too, as any block of an arena has. It is NULL for lack of memory.
- */
+/* `out` has room for the padding too, as an arena's block has. It is NULL for lack of memory. */
 static bool read_section(const struct image_load *load, size_t number, char *out,
                          struct error *error)
 {

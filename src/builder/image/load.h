@@ -1,5 +1,4 @@
-/* Loading an image as the table that it is, with all of it verified. Errors do not name the file.
- */
+/* Loading an image as a table, with all of it verified. Errors do not name the file. */
 #pragma once
 
 #include "builder/options.h"

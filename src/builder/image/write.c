@@ -42,7 +42,7 @@ void image_format_front(const struct table *table, const struct directory *direc
 
     if (front == NULL)
         return;
-    copy_bytes(front, SNAPSHOT_MAGIC, HEAD_VERSION);
+    memcpy(front, SNAPSHOT_MAGIC, sizeof SNAPSHOT_MAGIC); /* the version overwrites its NUL */
     store32(front + HEAD_VERSION, IMAGE_VERSION);
     store32(front + HEAD_FLAGS,
             (info.packed ? FLAG_PACKED : 0U) | (info.on_disk ? FLAG_CHECKED : 0U));

@@ -3,8 +3,7 @@
 
 #include "reload/jobs/context.h"
 
-/* These carry out the machine's actions. It hears of the result, even if the job cannot be started.
- */
+/* These carry out the machine's actions. It hears the result even if no job can be started. */
 void load_job_start(struct loader_context *context, uint64_t ticket,
                     const struct load_order *order);
 void settings_job_start(struct loader_context *context, uint64_t ticket,

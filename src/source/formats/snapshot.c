@@ -136,11 +136,6 @@ static void describe(struct reader *reader, const struct table *table)
     }
 }
 
-static struct slice name_at(const char *field, size_t size)
-{
-    return (struct slice){field, strnlen(field, size)};
-}
-
 /* Its rows are as a user would write them, and so are read as those of an exact table are. */
 static bool read_version_2(struct snapshot *snapshot, const char *head)
 {
@@ -149,7 +144,7 @@ static bool read_version_2(struct snapshot *snapshot, const char *head)
     uint64_t checksum = load64(head + HEAD_CHECKSUM);
     struct slice block;
 
-    table->match = match_named(name_at(head + V2_MATCH, NAME_SIZE));
+    table->match = match_named(padded_name(head + V2_MATCH, NAME_SIZE));
     table->rules = load32(head + V2_RULES);
     if (table->match == NULL || table->rules > ALL_RULES ||
         fold_name(load32(head + V2_FOLD_CASE)) == NULL)
@@ -216,7 +211,7 @@ static bool read_old_version(struct snapshot *snapshot)
     if ((snapshot->table = table_new(&exact_match, 0)) == NULL)
         return error_no_memory_for(reader->error, reader->path);
     snapshot->table->engine =
-        engine_named(name_at(head + OLD_ENGINE, OLD_FOLDS_UNICODE - OLD_ENGINE));
+        engine_named(padded_name(head + OLD_ENGINE, OLD_FOLDS_UNICODE - OLD_ENGINE));
 
     uint32_t version = load32(head + HEAD_VERSION);
     return version == 2 ? read_version_2(snapshot, head)
