@@ -73,7 +73,7 @@ static void ip(struct question *question)
         else
             then(question, "10.0.%u.%u%s", first / 256, first % 256, length);
     }
-    strcpy(question->key, question->rows[0]);
+    memcpy(question->key, question->rows[0], TEXT_SIZE);
 }
 
 static void range(struct question *question)
@@ -235,8 +235,9 @@ static struct table *build_rows(struct trial *trial, size_t attempts)
             continue;
         *row = (struct row){.is_exception =
                                 trial->options.match->has_exceptions && draw(question, 6) == 0};
-        strcpy(row->key, question->rows[MIN(draw(question, (unsigned)question->count),
-                                            draw(question, (unsigned)question->count))]);
+        unsigned choices =
+            1 + draw(question, (unsigned)question->count); /* favours the best rows */
+        memcpy(row->key, question->rows[draw(question, choices)], TEXT_SIZE);
         if (find_row(trial, slice_of(row->key)) != NULL)
             continue;
         for (unsigned words = draw(question, 60) == 0 ? 20000 : draw(question, 5); words > 0;
@@ -300,7 +301,7 @@ static void check_walk(struct trial *trial, const struct table *table, struct wo
 {
     struct table_cursor cursor = {.workspace = workspace};
     size_t visited = 0;
-    struct pair pair;
+    struct pair pair = {SLICE("?"), SLICE(""), false};
 
     for (size_t i = 0; i < trial->count; i++)
         trial->rows[i].was_visited = false;
