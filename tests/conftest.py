@@ -17,6 +17,11 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("storage", [first, *(pytest.param(name, marks=pytest.mark.matrix) for name in others)])
 
 
+def pytest_itemcollected(item):
+    if item.path.parent.name == "interop":
+        item.add_marker("interop")
+
+
 def pytest_collection_modifyitems(items):
     """Each of four workers starts with a sixteenth of the list, so the long tests are dealt out like cards."""
     items.sort(key=lambda item: item.get_closest_marker("packaging") is None)

@@ -4,6 +4,7 @@ import email.utils
 import gzip
 import os
 import pty
+import re
 import ssl
 import subprocess
 import threading
@@ -439,4 +440,5 @@ def test_a_fault_of_the_proxy_names_the_proxy(site, monkeypatch, scheme, is_up):
     monkeypatch.setenv("no_proxy", "none.invalid")
     monkeypatch.delenv("NO_PROXY", raising=False)
     message = refusal(url)
-    assert f"the proxy 127.0.0.1:{port}" in message and "secret" not in message and ("407" in message) == is_up
+    assert f"the proxy 127.0.0.1:{port}" in message and "secret" not in message
+    assert ("407" in re.findall(r"\d+", message)) == is_up
