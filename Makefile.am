@@ -237,6 +237,7 @@ libphfd_a_SOURCES = \
 	src/proto/resp/wire.c \
 	src/proto/status/metrics.c \
 	src/proto/status/status.c \
+	src/net/budget.c \
 	src/net/connection.c \
 	src/net/listener.c \
 	src/net/read_ahead.c \

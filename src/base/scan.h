@@ -81,6 +81,24 @@ static ALWAYS_INLINE const char *scan_plain(const char *at, const char *end)
     return at;
 }
 
+/* Returns the last `byte` before `at`, or NULL. On a short text it is quicker than memrchr(). */
+static ALWAYS_INLINE const char *scan_back(const char *start, const char *at, char byte)
+{
+    const uint64_t low_bits = UINT64_C(0x7f7f7f7f7f7f7f7f);
+
+    for (; at - start >= 8; at -= 8) {
+        uint64_t others = load64(at - 8) ^ (UINT64_MAX / 255 * (uint8_t)byte);
+        uint64_t found = ~(((others & low_bits) + low_bits) | others | low_bits);
+
+        if (found != 0)
+            return at - 1 - __builtin_clzll(found) / 8;
+    }
+    while (at > start)
+        if (*--at == byte)
+            return at;
+    return NULL;
+}
+
 static inline bool is_plain(struct slice text)
 {
     return scan_plain(text.data, slice_end(text)) == slice_end(text);

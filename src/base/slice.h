@@ -55,6 +55,15 @@ static inline bool slice_has(struct slice s, char byte)
     return s.len > 0 && memchr(s.data, byte, s.len) != NULL;
 }
 
+static inline size_t slice_count(struct slice s, char byte)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < s.len; i++)
+        count += s.data[i] == byte;
+    return count;
+}
+
 static inline bool is_blank(char c)
 {
     return c == ' ' || c == '\t';

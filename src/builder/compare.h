@@ -15,3 +15,10 @@ struct difference {
  */
 bool table_compare(const struct table *before, const struct table *after, const char *folder,
                    struct progress *progress, struct difference *difference, struct error *error);
+
+/* Whether two tables with the same rows are also built and stored in the same way. */
+static inline bool tables_are_alike(struct table_info a, struct table_info b)
+{
+    return a.digest == b.digest && a.engine == b.engine && a.fold_case == b.fold_case &&
+           a.on_disk == b.on_disk && a.packed == b.packed;
+}

@@ -23,6 +23,15 @@ static inline bool storage_needs_file(struct storage_options options)
     return options.on_disk || options.only_saved;
 }
 
+/* The options that a saved table was built with, if it is of this kind. */
+static inline struct storage_options storage_like(const struct table_info *saved,
+                                                  const struct match *match)
+{
+    bool applies = saved->match == match;
+
+    return (struct storage_options){applies && saved->on_disk, .packed = applies && saved->packed};
+}
+
 struct build_report {
     const char *why_full; /* why the table was built whole; NULL if the live one was patched */
 

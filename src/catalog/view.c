@@ -122,7 +122,8 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
     state->refs++;
 
     struct table_entry *entry = &view->tables[view->count++];
-    *entry = (struct table_entry){.current = generation_ref(current), .state = state};
+    *entry = (struct table_entry){
+        .current = generation_ref(current), .state = state, .shard = view->shard};
     snprintf(entry->name_text, sizeof entry->name_text, "%s", name);
     entry->name = slice_of(entry->name_text);
     *cell_for(view, entry->name) = (uint32_t)view->count;
@@ -130,7 +131,9 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
         return entry;
     if ((entry->lease = lease_for(current->table, old)) == NULL)
         return NULL;
-    entry->has_patterns = !current->info.match->is_literal;
+    entry->shard = match_can_be_sharded(current->info.match) ? view->shard : NULL;
+    entry->checks_keys = current->info.match->accepts != NULL;
+    entry->names_rows = !current->info.match->is_literal;
     entry->is_direct = current->info.is_direct;
     view->may_fail |= !entry->is_direct;
     view->may_wait |= current->info.on_disk;

@@ -47,10 +47,12 @@ struct table_entry {
     struct slice name;          /* it ends with a NUL */
     struct generation *current; /* NULL for an optional table that has not loaded yet */
     struct table_state *state;
-    struct lease *lease; /* NULL while there is no data */
-    bool has_patterns; /* a row may match other keys than its own, so every shard holds them all */
-    bool is_direct;    /* as table.h says */
-    uint64_t number;   /* the generation number that users see */
+    struct lease *lease;       /* NULL while there is no data */
+    const struct shard *shard; /* NULL unless this daemon holds only some of the table's keys */
+    bool checks_keys;          /* table_accepts() may refuse one */
+    bool names_rows;           /* a hit is reported with what table_matched() gives */
+    bool is_direct;            /* as table.h says */
+    uint64_t number;           /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
     char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
 
@@ -112,13 +114,6 @@ static inline const struct table_entry *view_find(const struct view *view, struc
     return NULL;
 }
 
-/* This is for exact tables. Every shard holds the whole of any other. */
-static inline bool view_owns(const struct view *view, const struct table_entry *entry,
-                             struct slice key)
-{
-    return LIKELY(view->shard == NULL) || shard_owns(view->shard, entry->name.data, key);
-}
-
 /* A Redis or memcached key names a row of the default table or, if there is none, of any table. */
 static inline bool view_reaches(const struct view *view, const struct table_entry *entry)
 {
@@ -126,6 +121,11 @@ static inline bool view_reaches(const struct view *view, const struct table_entr
 }
 
 uint64_t view_reachable_keys(const struct view *view);
+
+static inline bool table_entry_owns(const struct table_entry *entry, struct slice key)
+{
+    return LIKELY(entry->shard == NULL) || shard_owns(entry->shard, entry->name.data, key);
+}
 
 static inline uint64_t table_entry_keys(const struct table_entry *entry)
 {
@@ -160,8 +160,8 @@ static inline uint64_t view_table_bytes(const struct view *view)
 struct view *view_new(size_t capacity);
 
 /*
- * Adds a table, which goes on with the counters that it has in `before`. `current` may be NULL.
- * Returns NULL when memory has run out.
+ * Adds a table to a view that has its shard. The table goes on with the counters that it has in
+ * `before`. `current` may be NULL. Returns NULL when memory has run out.
  */
 struct table_entry *view_add(struct view *view, const struct view *before, const char *name,
                              struct generation *current, size_t workers);

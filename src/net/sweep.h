@@ -8,9 +8,3 @@ void connection_set_resume(struct connection_set *set);
 
 /* Ends the connections whose time is up. Call it several times a second. */
 void connection_set_sweep(struct connection_set *set);
-
-/*
- * Aborts connections until the buffers of those that are left fit the set's budget. It also lets
- * the tasks go on that were waiting for room.
- */
-void enforce_memory_budget(struct connection_set *set);

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/threads/parallel.h"
+#include "net/budget.h"
 #include "net/sweep.h"
 
 /* The memory for the buffers of all connections. Each worker gets an equal share. */

@@ -86,8 +86,8 @@ static enum exit_status with_table(const struct invocation *invocation, struct l
                                              &loaded, &error);
 
     if (config != NULL) {
-        log_findings(&loaded.findings.notes, config->tables->file);
-        log_findings(&loaded.findings.warnings, config->tables->file);
+        log_findings(&loaded.info.findings.notes, config->tables->file);
+        log_findings(&loaded.info.findings.warnings, config->tables->file);
     }
     warn_of_unused_options(invocation);
     good = good &&
@@ -169,16 +169,6 @@ static bool dump(const struct table *table, const struct invocation *invocation,
     return good;
 }
 
-static bool write_to_fd(void *fd, struct slice bytes)
-{
-    return write_all(*(int *)fd, bytes);
-}
-
-static bool write_snapshot(const void *table, int fd)
-{
-    return image_write(table, write_to_fd, &fd);
-}
-
 static bool build(const struct table *table, const struct invocation *invocation,
                   struct error *error)
 {
@@ -187,7 +177,7 @@ static bool build(const struct table *table, const struct invocation *invocation
 
     umask(mask);
     if (!image_link(table, invocation->output, 0666 & ~mask) &&
-        !replace_file(invocation->output, 0666, write_snapshot, table, error))
+        !image_save(table, invocation->output, 0666, &(struct progress){0}, error))
         return false;
     printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
            info.keys, info.engine, info.digest);

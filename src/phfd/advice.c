@@ -20,15 +20,6 @@ struct search {
     bool has_found;
 };
 
-static size_t count_lines(const struct buf *lines)
-{
-    size_t count = 0;
-
-    for (struct slice rest = buf_slice(lines); rest.len > 0; slice_cut(&rest, '\n'))
-        count++;
-    return count;
-}
-
 static bool is_about_bad_rows(struct slice suggestion)
 {
     return slice_starts(suggestion, SLICE("bad-rows "));
@@ -63,13 +54,13 @@ static bool does_harm(const struct search *search, const struct loaded *loaded)
 {
     const char *path = search->given->file;
 
-    if (loaded->lost_exceptions > 0)
+    if (loaded->info.lost_exceptions > 0)
         log_warning("%s: no options are suggested that leave out an exception", path);
-    else if (loaded->bad_rows > loaded->rows)
+    else if (loaded->info.bad_rows > loaded->info.rows)
         log_warning("%s: no options are suggested that leave out %" PRIu64 " of the %" PRIu64
                     " rows",
-                    path, loaded->bad_rows, loaded->bad_rows + loaded->rows);
-    return loaded->lost_exceptions > 0 || loaded->bad_rows > loaded->rows;
+                    path, loaded->info.bad_rows, loaded->info.bad_rows + loaded->info.rows);
+    return loaded->info.lost_exceptions > 0 || loaded->info.bad_rows > loaded->info.rows;
 }
 
 /*
@@ -80,23 +71,17 @@ static void keep_if_better(struct search *search, const struct table_config *tab
                            struct loaded *loaded)
 {
     struct advice *advice = search->advice;
-    size_t warnings = count_lines(&loaded->findings.warnings);
+    size_t warnings = slice_count(buf_slice(&loaded->info.findings.warnings), '\n');
 
-    if (warnings >= search->warnings_to_beat || loaded->findings.suggestions.len > 0 ||
+    if (warnings >= search->warnings_to_beat || loaded->info.findings.suggestions.len > 0 ||
         does_harm(search, loaded))
         return;
     search->warnings_to_beat = warnings;
     search->has_found = true;
-    buf_free(&advice->first_rows);
-    findings_free(&advice->findings);
-    *advice = (struct advice){*table,
-                              table_info(loaded->table).keys,
-                              loaded->is_sampled,
-                              loaded->first_rows,
-                              loaded->findings,
-                              advice->strings};
-    loaded->first_rows = (struct buf){0};
-    loaded->findings = (struct findings){0};
+    loaded_free(&advice->loaded);
+    *advice = (struct advice){*table, *loaded, table_info(loaded->table).keys, advice->strings};
+    advice->loaded.table = NULL;
+    *loaded = (struct loaded){.table = loaded->table};
 }
 
 static void follow(struct search *search, const struct table_config *table,
@@ -131,13 +116,13 @@ static void try_options(struct search *search, const struct table_config *before
 static void follow(struct search *search, const struct table_config *table,
                    const struct loaded *loaded, bool has_loaded)
 {
-    struct slice suggestions = buf_slice(&loaded->findings.suggestions);
+    struct slice suggestions = buf_slice(&loaded->info.findings.suggestions);
     struct load_sample *sample = &search->input.sample;
     struct table_config together = *table;
 
-    sample->line = MAX(sample->line, loaded->findings.last_line);
+    sample->line = MAX(sample->line, loaded->info.findings.last_line);
     if (!has_loaded)
-        sample->rows = MAX(sample->rows, loaded->rows + 1);
+        sample->rows = MAX(sample->rows, loaded->info.rows + 1);
     for (struct slice rest = suggestions, next; (next = slice_cut(&rest, '\n')).len > 0;)
         if (!is_about_bad_rows(next))
             apply(search, next, &together);
@@ -157,11 +142,13 @@ static void follow(struct search *search, const struct table_config *table,
 bool advice_find(struct advice *advice, struct load_input input, const struct loaded *first,
                  bool has_loaded)
 {
-    struct search search = {advice, input, input.config,
-                            .warnings_to_beat =
-                                has_loaded ? count_lines(&first->findings.warnings) + 1 : SIZE_MAX};
+    struct search search = {
+        advice, input, input.config,
+        .warnings_to_beat = has_loaded
+                                ? slice_count(buf_slice(&first->info.findings.warnings), '\n') + 1
+                                : SIZE_MAX};
 
-    if (first->findings.suggestions.len > 0 && first->stamp == STAMP_PIPE) {
+    if (first->info.findings.suggestions.len > 0 && first->stamp == STAMP_PIPE) {
         log_warning("%s: a pipe can be read only once, so no options are tried; save it as a file",
                     input.config->file);
         return false;
@@ -174,7 +161,6 @@ bool advice_find(struct advice *advice, struct load_input input, const struct lo
 
 void advice_free(struct advice *advice)
 {
-    buf_free(&advice->first_rows);
-    findings_free(&advice->findings);
+    loaded_free(&advice->loaded);
     arena_free(&advice->strings);
 }

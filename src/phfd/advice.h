@@ -7,11 +7,8 @@
 /* The options that were seen to work, and what they gave. It starts zeroed. */
 struct advice {
     struct table_config table;
+    struct loaded loaded; /* without its table */
     uint64_t keys;
-    bool is_sampled;
-    struct buf first_rows;
-    struct findings findings;
-
     struct arena strings;
 };
 

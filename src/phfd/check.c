@@ -151,16 +151,16 @@ static void report(const struct check *check, const struct table_config *config,
 
     print_title(config, "");
     print_lines("read as", &loaded->summary);
-    print_lines("columns", &loaded->layout);
+    print_lines("columns", &loaded->info.layout);
     if (!info.match->is_literal)
         printf("  match    %s\n", info.match->name);
     if (!info.is_direct)
         printf("  storage  %s%s\n", info.on_disk ? "disk" : "memory",
                info.packed ? ", compressed with zstd" : "");
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
-           loaded->rows, loaded->skipped);
-    print_lines("note", &loaded->findings.notes);
-    print_lines("warning", &loaded->findings.warnings);
+           loaded->info.rows, loaded->info.skipped);
+    print_lines("note", &loaded->info.findings.notes);
+    print_lines("warning", &loaded->info.findings.warnings);
     if (load_upsets_postfix(loaded, check->server, check->services))
         puts("  warning  " EMPTY_VALUES_WARNING);
     printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
@@ -220,11 +220,12 @@ static void report_advice(struct check *check, const struct table_config *config
 {
     print_title(config, ", with the options suggested below");
     printf("  tried    on %s: %" PRIu64 " key%s\n",
-           advice->is_sampled ? "a sample from the start of this large file" : "the whole file",
+           advice->loaded.is_sampled ? "a sample from the start of this large file"
+                                     : "the whole file",
            advice->keys, advice->keys == 1 ? "" : "s");
-    print_lines("note", &advice->findings.notes);
-    print_lines("warning", &advice->findings.warnings);
-    print_lines("entry", &advice->first_rows);
+    print_lines("note", &advice->loaded.info.findings.notes);
+    print_lines("warning", &advice->loaded.info.findings.warnings);
+    print_lines("entry", &advice->loaded.first_rows);
     fflush(stdout);
     buf_add(&check->suggested, check->suggested.len > 0 ? SLICE("\n") : SLICE("suggested:\n"));
     suggest_table(&advice->table, check->as_flags, &check->suggested);
@@ -246,7 +247,7 @@ static bool check_table(struct check *check, struct load_input input, struct mem
             print_title(config, ", which does not load");
         print_lines("entry", &loaded.first_rows);
         fflush(stdout);
-        log_findings(&loaded.findings.warnings, config->file);
+        log_findings(&loaded.info.findings.warnings, config->file);
         log_error("%s", error.text);
     }
 

@@ -261,7 +261,8 @@ bool output_refill(struct output *output, struct workspace *workspace)
         if (!is_missing(splice))
             continue;
         lookups[count].key = splice->claim->source.key;
-        table_begin_lookups(splice->claim->source.table, &lookups[count], 1, workspace);
+        if (!splice->claim->source.is_listed)
+            table_begin_lookups(splice->claim->source.table, &lookups[count], 1, workspace);
         splices[count++] = splice;
     }
     workspace_read(workspace);

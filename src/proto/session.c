@@ -420,7 +420,7 @@ void session_refuse_key(struct session *session, const struct table_entry *entry
     if (key.len > MAX_KEY)
         session_fail(session, FAULT_TOO_LARGE, "the key has %zu bytes; the limit is 4 KiB",
                      key.len);
-    else if (entry->has_patterns)
+    else if (table_entry_owns(entry, key))
         session_fail(session, FAULT_BAD_REQUEST, "key %s is not %s, as table %s needs", QUOTED(key),
                      entry->current->info.match->accepted, entry->name.data);
     else

@@ -213,9 +213,8 @@ void session_refuse_key(struct session *session, const struct table_entry *entry
 static inline bool session_check_key(struct session *session, const struct table_entry *entry,
                                      struct slice key)
 {
-    if (LIKELY(key.len <= MAX_KEY &&
-               (LIKELY(!entry->has_patterns) ? view_owns(session->worker->view, entry, key)
-                                             : table_accepts(entry->current->table, key))))
+    if (LIKELY(key.len <= MAX_KEY && table_entry_owns(entry, key) &&
+               (LIKELY(!entry->checks_keys) || table_accepts(entry->current->table, key))))
         return true;
     session_refuse_key(session, entry, key);
     return false;

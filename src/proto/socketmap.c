@@ -63,7 +63,7 @@ static void answer(struct session *session, const struct pending_lookup *pending
  */
 static bool misses_if_malformed(const struct table_entry *entry, struct slice key)
 {
-    return entry->has_patterns && key.len <= MAX_KEY && table_can_read(entry->current->table, key);
+    return entry->checks_keys && key.len <= MAX_KEY && table_can_read(entry->current->table, key);
 }
 
 static void look_up(struct session *session, struct slice request)

@@ -3,14 +3,29 @@
 #include "base/random.h"
 #include "base/threads/parallel.h"
 #include "builder/image/load.h"
+#include "builder/key_counter.h"
 #include "table/engines/engines.h"
 
 #define FIRST_LOAD "the table had no data yet"
 #define MAX_IGNORED_ROWS_SHOWN 5
 
+struct build {
+    struct load_input input;
+    struct source *source;
+    struct progress *progress;
+    struct loaded *loaded;
+    struct error *error;
+
+    struct builder *builder;
+    struct key_counter elsewhere;
+    unsigned shown_rows;
+    unsigned warnings[2]; /* how many were about doubtful rows, and about ignored ones */
+    bool has_stopped;
+};
+
 static bool out_of_memory(const struct build *build)
 {
-    return error_no_memory_for(build->error, build->config->file);
+    return error_no_memory_for(build->error, build->input.config->file);
 }
 
 static bool check_fold(const struct build *build, const struct match *match, enum fold fold)
@@ -21,42 +36,36 @@ static bool check_fold(const struct build *build, const struct match *match, enu
         return error_set(build->error,
                          "%s: the snapshot's keys were %sfolded to lower case (fold-case = %s); "
                          "remove fold-case, or build it again from its source with that option",
-                         build->config->file, saved->fold_case != FOLD_NONE ? "" : "not ",
+                         build->input.config->file, saved->fold_case != FOLD_NONE ? "" : "not ",
                          fold_name(saved->fold_case));
-    return fold == FOLD_NONE || build->shard == NULL ||
+    return fold == FOLD_NONE || build->input.shard == NULL ||
            error_set(build->error,
                      "%s: fold-case cannot go with shards, as a key is routed in the "
                      "case that it is asked in; set fold-case = no",
-                     build->config->file);
+                     build->input.config->file);
 }
 
 static bool choose_match(const struct build *build, const struct match *implied,
                          const struct match **match)
 {
-    const struct match *named = options_match(&build->config->source);
+    const struct match *named = options_match(&build->input.config->source);
 
     if (named != NULL && implied != NULL && named != implied)
         return error_set(build->error, "%s: this file is for match = %s, and not %s; remove match",
-                         build->config->file, implied->name, named->name);
+                         build->input.config->file, implied->name, named->name);
     *match = named != NULL ? named : implied != NULL ? implied : &exact_match;
     return true;
 }
 
 /* By default a snapshot stays compressed, and the daemon's own copy stays on disk. */
-static struct storage_options choose_storage(const struct build *build, const struct match *match)
+static struct storage_options choose_storage(const struct load_input *input,
+                                             struct storage_options saved)
 {
-    const struct table_config *config = build->config;
-    const struct table_info *saved = &source_info(build->source)->saved;
-    bool inherits = saved->match == match;
+    bool stays_on_disk = saved.on_disk && input->place.purpose == LOAD_SAVED_COPY;
 
-    return (struct storage_options){
-        .on_disk = config->on_disk != CHOICE_UNSET
-                       ? config->on_disk == CHOICE_YES
-                       : inherits && saved->on_disk && build->place.purpose == LOAD_SAVED_COPY,
-        .packed = config->packed != CHOICE_UNSET ? config->packed == CHOICE_YES
-                                                 : inherits && saved->packed,
-        .folder = build->place.folder,
-    };
+    return (struct storage_options){.on_disk = choice_or(input->config->on_disk, stays_on_disk),
+                                    .packed = choice_or(input->config->packed, saved.packed),
+                                    .folder = input->place.folder};
 }
 
 static unsigned set_rule(unsigned rules, unsigned rule, bool holds)
@@ -85,7 +94,7 @@ static unsigned choose_rules(const struct table_config *config, const struct sou
 /* The source's info has what the file suggests. The table's options override that. */
 static bool choose_options(struct build *build, struct build_options *options)
 {
-    const struct table_config *config = build->config;
+    const struct table_config *config = build->input.config;
     const struct source_info *info = source_info(build->source);
     bool is_saved = info->saved.match != NULL;
 
@@ -104,20 +113,20 @@ static bool choose_options(struct build *build, struct build_options *options)
         .path = config->file,
         .progress = build->progress,
         .duplicate_advice = info->duplicate_advice,
-        .live = build->live,
-        .report = &build->report,
+        .live = build->input.live,
+        .report = &build->loaded->report,
     };
     if (!choose_match(build, info->match, &options->match))
         return false;
     options->keys.rules = choose_rules(config, info, options->match);
-    options->storage = choose_storage(build, options->match);
+    options->storage = choose_storage(&build->input, storage_like(&info->saved, options->match));
 
-    /* Which row a pattern needs cannot be told from its hash, so every shard holds them all. */
-    if (!options->match->is_literal)
-        build->shard = NULL;
-    if (build->live == NULL)
-        build->report.why_full = FIRST_LOAD;
-    return build_options_settle(options, build->place.purpose == LOAD_TO_SAVE, build->error) &&
+    if (!match_can_be_sharded(options->match))
+        build->input.shard = NULL;
+    if (build->input.live == NULL)
+        build->loaded->report.why_full = FIRST_LOAD;
+    return build_options_settle(options, build->input.place.purpose == LOAD_TO_SAVE,
+                                build->error) &&
            check_fold(build, options->match, options->keys.fold_case);
 }
 
@@ -149,16 +158,16 @@ static NO_INLINE bool act_on(struct build *build, enum verdict verdict, struct s
 
 static void show_row(struct build *build, const struct pair *pair)
 {
-    buf_printf(&build->first_rows, "%s -> %s\n", QUOTED(pair->key), QUOTED(pair->value));
+    buf_printf(&build->loaded->first_rows, "%s -> %s\n", QUOTED(pair->key), QUOTED(pair->value));
     build->shown_rows++;
 }
 
 /* Whether the row is left out of a sample. Exceptions never are, so that each one is judged. */
 static bool is_past_sample(struct build *build, const struct pair *pair, uint64_t line)
 {
-    build->is_sampled |=
-        source_info(build->source)->rows > build->sample.rows && line > build->sample.line;
-    return build->is_sampled && pair->key.data[0] != '!';
+    build->loaded->is_sampled |= source_info(build->source)->rows > build->input.sample.rows &&
+                                 line > build->input.sample.line;
+    return build->loaded->is_sampled && pair->key.data[0] != '!';
 }
 
 /* Building begins at the first row, because the lines before it may say how keys are matched. */
@@ -170,11 +179,12 @@ static bool add_row(void *context, const struct pair *pair, uint64_t line, struc
         return false;
     if (UNLIKELY(build->shown_rows < SHOWN_ROWS))
         show_row(build, pair);
-    if (UNLIKELY(build->sample.rows != 0) && is_past_sample(build, pair, line)) {
-        build->has_stopped = !build->sample.reads_on;
-        return build->sample.reads_on;
+    if (UNLIKELY(build->input.sample.rows != 0) && is_past_sample(build, pair, line)) {
+        build->has_stopped = !build->input.sample.reads_on;
+        return build->input.sample.reads_on;
     }
-    if (build->shard != NULL && !shard_owns(build->shard, build->config->name, pair->key))
+    if (build->input.shard != NULL &&
+        !shard_owns(build->input.shard, build->input.config->name, pair->key))
         return key_counter_add(&build->elsewhere, pair->key) || out_of_memory(build);
 
     enum verdict verdict = builder_add(build->builder, pair, line, error);
@@ -210,40 +220,37 @@ static struct table *take_image(struct build *build, const struct image *image,
                                 const struct build_options *options)
 {
     struct source_info *info = source_info(build->source);
-    bool is_ours = build->place.purpose == LOAD_SAVED_COPY && info->seekable;
+    bool is_ours = build->input.place.purpose == LOAD_SAVED_COPY && info->seekable;
     struct image_input input = {read_at, build->source, info->seekable,
                                 is_ours ? source_fd(build->source) : -1};
     bool loaded = image_load(image, &input, options, build->error) ||
-                  error_in_file(build->error, build->config->file);
+                  error_in_file(build->error, build->input.config->file);
 
-    build->is_taken_whole = true;
-    if (build->live != NULL)
-        build->report.why_full = "a snapshot is read whole";
+    if (build->input.live != NULL)
+        build->loaded->report.why_full = "a snapshot is read whole";
     info->rows = image->table->keys;
     return source_unchanged(build->source, build->error) && loaded ? table_ref(image->table) : NULL;
 }
 
-struct table *build_table(struct build *build)
+void build_table(struct load_input input, struct source *source, struct progress *progress,
+                 struct loaded *loaded, struct error *error)
 {
+    struct build build = {input,  source, progress,
+                          loaded, error,  .elsewhere.limit = input.config->min_keys};
     struct build_options options;
     struct image image;
-    struct table *table;
 
-    build->elsewhere.limit = build->config->min_keys;
-    if (!source_open_image(build->source, &image) ||
-        (image.table != NULL && !choose_options(build, &options)))
-        table = finish(build, false);
-    else if (image.table != NULL && build->shard == NULL && image_suits(&image, &options))
-        table = take_image(build, &image, &options);
-    else
-        table = finish(build, source_read(build->source, add_row, build, build->error));
+    if (!source_open_image(source, &image) ||
+        (image.table != NULL && !choose_options(&build, &options))) {
+        finish(&build, false);
+    } else if (image.table != NULL && build.input.shard == NULL && image_suits(&image, &options)) {
+        loaded->table = take_image(&build, &image, &options);
+    } else {
+        loaded->table = finish(&build, source_read(source, add_row, &build, error));
+        loaded->is_rebuilt = source_info(source)->saved.match != NULL;
+    }
+    loaded->keys_elsewhere = build.elsewhere.count;
     table_unref(image.table);
-    return table;
-}
-
-void build_free(struct build *build)
-{
-    key_counter_free(&build->elsewhere);
-    buf_free(&build->first_rows);
-    builder_free(build->builder);
+    key_counter_free(&build.elsewhere);
+    builder_free(build.builder);
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "builder/builder.h"
-#include "builder/key_counter.h"
 #include "catalog/shard.h"
 #include "source/source.h"
 
@@ -25,30 +24,37 @@ struct load_sample {
     bool reads_on;       /* the rest is still read, to count its bad rows */
 };
 
-/* Set the first eight members and zero the rest. */
-struct build {
+/* All but the first may be zero. */
+struct load_input {
     const struct table_config *config;
-    const struct shard *shard; /* NULL if every key is ours */
-    struct table *live;        /* NULL unless this is a reload */
+    const struct download *download; /* without it, a URL is fetched first */
+    const struct shard *shard;
+    struct table *live; /* the new table may share memory with it */
     struct load_place place;
     struct load_sample sample;
-    struct progress *progress;
-    struct source *source;
-    struct error *error;
-
-    struct build_report report;
-    struct builder *builder;
-    struct key_counter elsewhere; /* the keys of other shards, as far as min-keys needs them */
-    struct buf first_rows;        /* a line for each, with its key and its value */
-    unsigned shown_rows;
-    unsigned warnings[2]; /* how many were about doubtful rows, and about ignored ones */
-    bool is_taken_whole, is_sampled, has_stopped;
 };
 
-/* Call build_free() whatever the outcome. */
-struct table *build_table(struct build *build);
+struct loaded {
+    struct table *table;
+    struct build_report report;
+    struct download *download; /* what the load has fetched itself, or NULL */
+    bool is_rebuilt;           /* the source is a snapshot, which was not taken as it is */
+    bool is_sampled;           /* the table holds only a part of the file */
+    uint64_t keys_elsewhere;   /* those of other shards, as far as min-keys needs them counted */
+    uint64_t duration;
+    uint64_t peak_memory; /* the most by which the process grew */
+    uint64_t stamp;       /* of the file that was opened, if it could be */
+    struct file_summary file;
+    struct buf summary; /* how the file was understood, in words */
 
-void build_free(struct build *build);
+    /* These tell what they can even if the load has failed. */
+    struct source_info info;
+    struct buf first_rows; /* a line for each, with its key and its value */
+};
+
+/* Gives `loaded` its table, which is NULL on failure, and what is learnt while building that. */
+void build_table(struct load_input input, struct source *source, struct progress *progress,
+                 struct loaded *loaded, struct error *error);
 
 /* Whether the source is an image whose checksums are right. */
 bool is_intact_snapshot(struct source *source, struct progress *progress);

@@ -11,110 +11,81 @@
 #include "source/fetch/fetch.h"
 #include "source/io/file.h"
 
-static struct buf take_buf(struct buf *buf)
+static bool describe(const struct table_config *config, struct loaded *loaded, struct error *error)
 {
-    struct buf taken = *buf;
+    struct source_info *info = &loaded->info;
+    struct findings *findings = &info->findings;
 
-    *buf = (struct buf){0};
-    return taken;
-}
-
-/* Takes what is known even of a load that has failed. */
-static void take_findings(struct build *build, struct loaded *loaded)
-{
-    struct source_info *info = source_info(build->source);
-
-    loaded->report = build->report;
-    loaded->rows = info->rows;
-    loaded->first_rows = take_buf(&build->first_rows);
-    loaded->findings = info->findings;
-    info->findings = (struct findings){0};
-}
-
-static bool describe(struct build *build, struct loaded *loaded)
-{
-    struct source_info *info = source_info(build->source);
-    struct findings *findings = &loaded->findings;
-
-    loaded->reading = info->reading;
-    loaded->columns = take_buf(&info->columns);
-    loaded->layout = take_buf(&info->layout);
-    loaded->is_rebuilt = info->saved.match != NULL && !build->is_taken_whole;
-    loaded->is_sampled = build->is_sampled;
-    loaded->file = source_summary(build->source);
-    loaded->skipped = info->skipped;
-    loaded->bad_rows = info->bad_rows;
-    loaded->lost_exceptions = info->lost_exceptions;
-    loaded->has_empty_values = info->has_empty_values;
     buf_printf(&loaded->summary, "format %s (by %s), encoding %s", info->format, info->chosen_by,
                info->encoding);
     if (info->compression != NULL)
         buf_printf(&loaded->summary, ", %s", info->compression);
-    warn_of_idle_options(build->config, info->format, table_info(loaded->table).match->name,
+    warn_of_idle_options(config, info->format, table_info(loaded->table).match->name,
                          &findings->warnings);
-    return !(loaded->summary.failed || loaded->layout.failed || loaded->first_rows.failed ||
+    return !(loaded->summary.failed || info->layout.failed || loaded->first_rows.failed ||
              findings->notes.failed || findings->warnings.failed || findings->suggestions.failed) ||
-           error_no_memory_for(build->error, build->config->file);
+           error_no_memory_for(error, config->file);
 }
 
 /* The guard is about the file, so other shards' keys count. */
-static bool has_enough_keys(const struct build *build, const struct table *table)
+static bool has_enough_keys(const struct table_config *config, const struct loaded *loaded,
+                            struct error *error)
 {
-    uint64_t keys = table_info(table).keys + build->elsewhere.count;
+    uint64_t keys = table_info(loaded->table).keys + loaded->keys_elsewhere;
 
-    if (keys >= build->config->min_keys || build->is_sampled)
+    if (keys >= config->min_keys || loaded->is_sampled)
         return true;
-    return error_set(build->error,
+    return error_set(error,
                      "%s%s %" PRIu64 " key%s, fewer than min-keys = %" PRIu64
                      "; check the file, or lower min-keys",
-                     build->config->file,
-                     keys == 0 ? ":1: the file is empty: it has" : ": the file has", keys,
-                     keys == 1 ? "" : "s", build->config->min_keys);
+                     config->file, keys == 0 ? ":1: the file is empty: it has" : ": the file has",
+                     keys, keys == 1 ? "" : "s", config->min_keys);
 }
 
-static void blame_memory_limit(const struct build *build, uint64_t before)
+static void blame_memory_limit(const struct load_input *input, uint64_t before, struct error *error)
 {
-    if (build->place.purpose == LOAD_TO_SAVE) {
-        error_format(build->error,
+    if (input->place.purpose == LOAD_TO_SAVE) {
+        error_format(error,
                      "%s: building this file needs more than the memory limit of %" PRIu64
                      " MiB; raise max-memory or the cgroup's limit",
-                     build->config->file, memory_limit() / MIB);
+                     input->config->file, memory_limit() / MIB);
         return;
     }
-    (void)error_transient(build->error,
+    (void)error_transient(error,
                           "%s: loading this file would take phfd past its memory limit of %" PRIu64
                           " MiB, of which %" PRIu64
                           " MiB were in use before; raise max-memory or the cgroup's limit to what "
                           "phfd --check says a reload needs",
-                          build->config->file, memory_limit() / MIB, before / MIB);
+                          input->config->file, memory_limit() / MIB, before / MIB);
 }
 
 static bool load_source(struct load_input input, struct progress *progress, struct loaded *loaded,
                         struct error *error)
 {
     const struct table_config *config = input.config;
-    struct build build = {config,       input.shard, input.live,     input.place,
-                          input.sample, progress,    .error = error, .report = loaded->report};
     struct memory_account account = {0};
     uint64_t before = resident_bytes();
     uint64_t start = clock_now();
 
     error_clear(error);
     memory_use_account(&account);
-    build.source = source_open(config->file, input.download, &config->source, progress, error);
-    if (build.source != NULL) {
-        loaded->stamp = source_stamp(build.source);
-        loaded->table = build_table(&build);
-        take_findings(&build, loaded);
+
+    struct source *source =
+        source_open(config->file, input.download, &config->source, progress, error);
+    if (source != NULL) {
+        loaded->stamp = source_stamp(source);
+        build_table(input, source, progress, loaded, error);
+        loaded->file = source_summary(source);
+        loaded->info = *source_info(source);
+        *source_info(source) = (struct source_info){0};
     }
 
-    bool good =
-        loaded->table != NULL && describe(&build, loaded) && has_enough_keys(&build, loaded->table);
+    bool good = loaded->table != NULL && describe(config, loaded, error) &&
+                has_enough_keys(config, loaded, error);
     memory_use_account(NULL);
     if (!good && account.refused)
-        blame_memory_limit(&build, before);
-    build_free(&build);
-    source_close(build.source);
+        blame_memory_limit(&input, before, error);
+    source_close(source);
     progress->phase = PHASE_IDLE;
     loaded->duration = clock_now() - start;
     loaded->peak_memory = account.peak - MIN(before, account.peak);
@@ -185,7 +156,7 @@ bool load_would_repeat(const struct table_config *config, const struct download 
 bool load_upsets_postfix(const struct loaded *loaded, const struct server_config *server,
                          service_list services)
 {
-    for (size_t i = 0; loaded->has_empty_values && i < server->listen_count; i++)
+    for (size_t i = 0; loaded->info.has_empty_values && i < server->listen_count; i++)
         if (services[server->listens[i].service]->needs_values)
             return true;
     return false;
@@ -205,8 +176,6 @@ void loaded_free(struct loaded *loaded)
     table_unref(loaded->table);
     download_unref(loaded->download);
     buf_free(&loaded->summary);
-    buf_free(&loaded->columns);
     buf_free(&loaded->first_rows);
-    buf_free(&loaded->layout);
-    findings_free(&loaded->findings);
+    source_info_free(&loaded->info);
 }

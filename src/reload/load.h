@@ -10,38 +10,6 @@
 #include "source/info.h"
 #include "source/io/download.h"
 
-/* All but the first may be zero. */
-struct load_input {
-    const struct table_config *config;
-    const struct download *download; /* without it, a URL is fetched first */
-    const struct shard *shard;
-    struct table *live; /* the new table may share memory with it */
-    struct load_place place;
-    struct load_sample sample;
-};
-
-struct loaded {
-    struct table *table;
-    struct build_report report;
-    struct download *download;   /* what the load has fetched itself, or NULL */
-    struct file_reading reading; /* its `columns` are in the buffer below */
-    struct buf columns;
-    bool is_rebuilt; /* the source is a snapshot, which was not taken as it is */
-    bool is_sampled; /* the table holds only a part of the file */
-    bool has_empty_values;
-    uint64_t rows, skipped, bad_rows, lost_exceptions;
-    uint64_t duration;
-    uint64_t peak_memory; /* the most by which the process grew */
-    uint64_t stamp;       /* of the file that was opened, if it could be */
-    struct file_summary file;
-    struct buf summary; /* how the file was understood, in words */
-    struct buf layout;  /* as in struct source_info */
-
-    /* There may be some of these even if the load has failed. */
-    struct buf first_rows; /* as in struct build */
-    struct findings findings;
-};
-
 /* Fetches the table's URL, as fetch() does. The request is completed from the table's options. */
 bool load_fetch(const struct table_config *config, struct fetch_request request,
                 struct download **download, struct error *error);

@@ -91,15 +91,6 @@ void failures_add(struct buf *failures, const char *name, const struct error *er
     buf_printf(failures, "%s %s\n", name, error->text);
 }
 
-static size_t count_lines(struct slice text)
-{
-    size_t count = 0;
-
-    for (; text.len > 0; count++)
-        slice_cut(&text, '\n');
-    return count;
-}
-
 static void append(struct error *summary, const char *separator, struct slice text)
 {
     if (strlen(summary->text) + 16 < sizeof summary->text)
@@ -108,7 +99,7 @@ static void append(struct error *summary, const char *separator, struct slice te
 
 void failures_summarize(const struct buf *failures, struct error *summary)
 {
-    size_t count = count_lines(buf_slice(failures));
+    size_t count = slice_count(buf_slice(failures), '\n');
     const char *separator = "";
 
     error_clear(summary);
@@ -154,7 +145,7 @@ const char *change_kind_name(enum change_kind kind)
 static void log_failures(const struct reload *reload, const char *what)
 {
     const char *outcome = reload->trigger == TRIGGER_START ? "" : ", nothing changed";
-    size_t count = count_lines(buf_slice(&reload->failures));
+    size_t count = slice_count(buf_slice(&reload->failures), '\n');
 
     if (count < 2) {
         log_error("%s failed%s: %s", what, outcome, reload->error.text);

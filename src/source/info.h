@@ -16,13 +16,6 @@ struct findings {
     uint64_t last_line;     /* the latest that a warning or a failure is about */
 };
 
-static inline void findings_free(struct findings *findings)
-{
-    buf_free(&findings->notes);
-    buf_free(&findings->warnings);
-    buf_free(&findings->suggestions);
-}
-
 /* What was understood. Complete once the source has been read. */
 struct source_info {
     const char *format;
@@ -55,6 +48,15 @@ struct source_info {
     /* Unless it is empty, this is a better remedy for a duplicate key than the usual one. */
     char duplicate_advice[512];
 };
+
+static inline void source_info_free(struct source_info *info)
+{
+    buf_free(&info->columns);
+    buf_free(&info->layout);
+    buf_free(&info->findings.notes);
+    buf_free(&info->findings.warnings);
+    buf_free(&info->findings.suggestions);
+}
 
 /* Takes one row, which is valid only during the call. */
 typedef bool source_sink(void *context, const struct pair *pair, uint64_t line,

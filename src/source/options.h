@@ -10,6 +10,11 @@ enum choice {
     CHOICE_YES,
 };
 
+static inline bool choice_or(enum choice choice, bool otherwise)
+{
+    return choice != CHOICE_UNSET ? choice == CHOICE_YES : otherwise;
+}
+
 /* An option with a longer list of words holds 0, or else one more than its word's position. */
 static inline unsigned word_or(unsigned word, unsigned otherwise)
 {

@@ -22,36 +22,22 @@ void reader_error(struct reader *reader, uint64_t line, const char *format, ...)
     error_format(reader->error, "%s:%" PRIu64 ": %s", reader->path, line, cause.text);
 }
 
-PRINTF_LIKE(3, 0)
-static void add_finding(struct buf *findings, uint64_t line, const char *format, va_list args)
+void reader_report(struct reader *reader, bool is_warning, uint64_t line, const char *format, ...)
 {
+    struct findings *findings = &reader->info.findings;
+    struct buf *lines = is_warning ? &findings->warnings : &findings->notes;
     char text[768];
+    va_list args;
 
-    if (findings->len > MAX_FINDINGS)
+    findings->last_line = MAX(findings->last_line, is_warning ? line : 0);
+    if (lines->len > MAX_FINDINGS)
         return;
+    va_start(args, format);
     vsnprintf(text, sizeof text, format, args);
+    va_end(args);
     if (line != 0)
-        buf_printf(findings, "line %" PRIu64 ": ", line);
-    buf_printf(findings, "%s\n", text);
-}
-
-void reader_note(struct reader *reader, uint64_t line, const char *format, ...)
-{
-    va_list args;
-
-    va_start(args, format);
-    add_finding(&reader->info.findings.notes, line, format, args);
-    va_end(args);
-}
-
-void reader_warn(struct reader *reader, uint64_t line, const char *format, ...)
-{
-    va_list args;
-
-    va_start(args, format);
-    add_finding(&reader->info.findings.warnings, line, format, args);
-    va_end(args);
-    reader->info.findings.last_line = MAX(reader->info.findings.last_line, line);
+        buf_printf(lines, "line %" PRIu64 ": ", line);
+    buf_printf(lines, "%s\n", text);
 }
 
 bool reader_suggests(const struct reader *reader, const char *option)
@@ -85,7 +71,7 @@ bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ..
     vsnprintf(cause, sizeof cause, format, args);
     va_end(args);
     if (skips) {
-        (warns ? reader_warn : reader_note)(reader, line, "left out: %s", cause);
+        reader_report(reader, warns, line, "left out: %s", cause);
         return true;
     }
     reader_suggest(reader, "bad-rows", SLICE("skip"));

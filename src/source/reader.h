@@ -36,9 +36,12 @@ PRINTF_LIKE(3, 4) void reader_error(struct reader *reader, uint64_t line, const 
 #define reader_no_memory(reader) \
     ((reader)->error->transient = true, reader_fail(reader, (reader)->line, "out of memory"))
 
-/* These two add a line to the findings. A `line` of 0 stands for the whole file. */
-PRINTF_LIKE(3, 4) void reader_note(struct reader *reader, uint64_t line, const char *format, ...);
-PRINTF_LIKE(3, 4) void reader_warn(struct reader *reader, uint64_t line, const char *format, ...);
+/* Adds a line to the findings. A `line` of 0 stands for the whole file. */
+PRINTF_LIKE(4, 5)
+void reader_report(struct reader *reader, bool is_warning, uint64_t line, const char *format, ...);
+
+#define reader_note(reader, ...) reader_report(reader, false, __VA_ARGS__)
+#define reader_warn(reader, ...) reader_report(reader, true, __VA_ARGS__)
 
 /* Only the first suggestion for each option is kept. */
 void reader_suggest(struct reader *reader, const char *option, struct slice value);

@@ -357,9 +357,7 @@ void source_close(struct source *source)
     if (source == NULL)
         return;
     window_close(&source->reader.window);
-    buf_free(&source->reader.info.layout);
-    buf_free(&source->reader.info.columns);
-    findings_free(&source->reader.info.findings);
+    source_info_free(&source->reader.info);
     free(source);
 }
 

@@ -17,11 +17,6 @@ struct probing {
     struct slice first_found;
 };
 
-static struct slice show(const struct table *table, struct slice stored, struct key_text *room)
-{
-    return table->match->show_key != NULL ? table->match->show_key(stored, room) : stored;
-}
-
 static NO_INLINE void trace(const struct candidates *candidates, struct buf *out)
 {
     struct key_text room;
@@ -30,8 +25,9 @@ static NO_INLINE void trace(const struct candidates *candidates, struct buf *out
         const struct lookup *probe = &candidates->list[i];
         bool excepts = probe->found && is_exception(probe->value, probe->json);
         const char *outcome = probe->found ? "a row" : "nothing";
-        struct slice key =
-            probe->key.len <= MAX_KEY ? show(candidates->table, probe->key, &room) : probe->key;
+        struct slice key = probe->key.len <= MAX_KEY
+                               ? match_show_key(candidates->table->match, probe->key, &room)
+                               : probe->key;
 
         buf_printf(out, "probe      %s: %s\n", QUOTED(key), excepts ? "an exception" : outcome);
     }
@@ -131,22 +127,15 @@ static void search(const struct table *table, struct lookup *lookups, size_t cou
 
 static void lookup(const struct table *table, struct lookup *lookups, size_t count)
 {
-    if (table->probes_keys_as_asked)
-        table->engine->lookup(table, lookups, count);
-    else
-        search(table, lookups, count, &(struct probing){0});
+    search(table, lookups, count, &(struct probing){0});
 }
 
 /* A key whose reads do not fit is left for the next batch, unless it has had this one to itself. */
-static size_t begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
-                            struct workspace *workspace)
+size_t hashed_begin_reads(const struct table *table, struct lookup *lookups, size_t count,
+                          struct workspace *workspace)
 {
     struct probing probing = {workspace, .only_prepares = true};
 
-    if (records_are_at_hand(table)) {
-        lookup(table, lookups, count);
-        return count;
-    }
     for (size_t taken = 0; taken < count; taken++) {
         bool is_first = workspace->batch == NULL || workspace->batch->count == 0;
 
@@ -177,7 +166,7 @@ static int end_lookup(const struct table *table, struct lookup *lookup, size_t w
 static struct slice matched(const struct table *table, const struct lookup *lookup,
                             struct key_text *room)
 {
-    return show(table, (struct slice){lookup->row_key, lookup->row}, room);
+    return match_show_key(table->match, (struct slice){lookup->row_key, lookup->row}, room);
 }
 
 static void explain_record(const struct table *table, struct position at, struct slice key,
@@ -245,5 +234,5 @@ static bool next(const struct table *table, struct table_cursor *cursor, struct 
            records_read(table, &cursor->at, pair, cursor->workspace);
 }
 
-const struct store hashed_store = {true,    lookup, begin_lookups, end_lookup,      matched,
-                                   explain, next,   records_seek,  records_start_at};
+const struct store hashed_store = {true,    lookup, end_lookup,   matched,
+                                   explain, next,   records_seek, records_start_at};

@@ -49,11 +49,6 @@ bool snapshot_set_codec(struct storage *storage, struct slice dictionary, struct
            error_transient(error, "zstd refuses the snapshot's dictionary, or memory has run out");
 }
 
-static bool is_zero(const char *bytes, size_t size)
-{
-    return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
-}
-
 /* Makes the table that the header describes. */
 static bool read_head(struct image *image, const char *head, struct error *error)
 {

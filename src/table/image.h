@@ -70,6 +70,11 @@ static inline uint64_t padded_size(uint64_t size)
     return round_up(size, SECTION_ALIGNMENT);
 }
 
+static inline bool is_zero(const char *bytes, size_t size)
+{
+    return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
+}
+
 /* What the front says. In a hashed table, each part has a section for its index and one for its
  * records. */
 struct image {

@@ -4,7 +4,7 @@
 #include "base/limits.h"
 #include "base/slice.h"
 
-/* How many lookups it pays to make in one call. More are allowed. */
+/* The most lookups that one call takes. It pays to fill a batch. */
 #define LOOKUP_BATCH 64
 
 /* The caller sets the key. */

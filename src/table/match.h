@@ -57,8 +57,6 @@ struct stored_key {
 struct store {
     bool is_hashed;
     void (*lookup)(const struct table *table, struct lookup *lookups, size_t count);
-    size_t (*begin_lookups)(const struct table *table, struct lookup *lookups, size_t count,
-                            struct workspace *workspace);
     int (*end_lookup)(const struct table *table, struct lookup *lookup, size_t wanted,
                       struct workspace *workspace);
     struct slice (*matched)(const struct table *table, const struct lookup *lookup,
@@ -73,7 +71,7 @@ struct store {
 struct match {
     const char *name;
     const struct store *store;
-    bool is_literal;     /* a row matches only its own key, so that shards can divide the rows */
+    bool is_literal;     /* a row matches only its own key */
     bool has_exceptions; /* a row's key may start with "!" */
     bool takes_fold_case;
     unsigned rules;       /* those that apply to it */
@@ -108,3 +106,15 @@ struct match {
     /* Writes what parse_row() would read as this interval. */
     struct slice (*format)(struct interval interval, struct key_text *room);
 };
+
+static inline struct slice match_show_key(const struct match *match, struct slice stored,
+                                          struct key_text *room)
+{
+    return match->show_key != NULL ? match->show_key(stored, room) : stored;
+}
+
+/* Which row a pattern needs cannot be told from the asked key, so every shard holds them all. */
+static inline bool match_can_be_sharded(const struct match *match)
+{
+    return match->is_literal;
+}

@@ -3,7 +3,9 @@
 #include <inttypes.h>
 
 #include "table/engines/engine.h"
+#include "table/hashed.h"
 #include "table/kinds/host.h"
+#include "table/storage/records.h"
 
 struct table *table_ref(struct table *table)
 {
@@ -63,18 +65,11 @@ bool table_can_read(const struct table *table, struct slice key)
     return !table->match->store->is_hashed || host_is_readable(key) || table_accepts(table, key);
 }
 
-static NO_INLINE void look_up_in_store(const struct table *table, struct lookup *lookups,
-                                       size_t count)
-{
-    for (size_t done = 0; done < count; done += LOOKUP_BATCH)
-        table->match->store->lookup(table, lookups + done, MIN(count - done, LOOKUP_BATCH));
-}
-
 /* The commonest tables have nothing to do but the probe, and skip the store to save a call. */
 void table_lookup(const struct table *table, struct lookup *lookups, size_t count)
 {
-    if (UNLIKELY(!table->probes_keys_as_asked || count > LOOKUP_BATCH))
-        look_up_in_store(table, lookups, count);
+    if (UNLIKELY(!table->probes_keys_as_asked))
+        table->match->store->lookup(table, lookups, count);
     else if (count == 1)
         table->engine->lookup_one(table, lookups);
     else
@@ -84,7 +79,10 @@ void table_lookup(const struct table *table, struct lookup *lookups, size_t coun
 size_t table_begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
                            struct workspace *workspace)
 {
-    return table->match->store->begin_lookups(table, lookups, count, workspace);
+    if (table->match->store->is_hashed && !records_are_at_hand(table))
+        return hashed_begin_reads(table, lookups, count, workspace);
+    table_lookup(table, lookups, count);
+    return count;
 }
 
 bool table_end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
@@ -139,8 +137,7 @@ void table_explain(const struct table *table, struct slice key, struct buf *out)
 
 void table_show_row(const struct table *table, struct pair *pair, struct key_text *room)
 {
-    if (table->match->show_key != NULL)
-        pair->key = table->match->show_key(pair->key, room);
+    pair->key = match_show_key(table->match, pair->key, room);
     if (is_exception(pair->value, pair->json)) {
         memmove(room->text + 1, pair->key.data, pair->key.len);
         room->text[0] = '!';

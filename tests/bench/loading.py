@@ -126,7 +126,7 @@ def baseline_loads(rig: Rig) -> Table:
     for name in ["tsv", "csv", "text", "json"]:
         path = rig.rows(BIG, name)
         load(rig, path)  # the first load after writing a file is slower, whichever build does it
-        ours, theirs = zip(*[(load(rig, path)[0], load(rig, path, build=rig.baseline)[0]) for _ in range(rig.rounds)])
+        ours, theirs = rig.turns(lambda: load(rig, path)[0], lambda: load(rig, path, build=rig.baseline)[0])
         table.add(name, median(ours, 2), median(theirs, 2), spread(ratios(ours, theirs)))
     return table
 

@@ -118,9 +118,9 @@ def baseline_kinds(rig: Rig) -> Table:
         with rig.phfd(path, flag) as ours, rig.phfd(path, flag, build=rig.baseline) as theirs:
             compare(rig, table, f"{name}, line, 64 deep", rig.client(ours, "line", asked), "baseline",
                     rig.client(theirs, "line", asked))
-        turns = [(load(rig, path, flag), load(rig, path, flag, build=rig.baseline)) for _ in range(rig.rounds)]
+        sides = rig.turns(lambda: load(rig, path, flag), lambda: load(rig, path, flag, build=rig.baseline))
         for at, (what, unit) in enumerate([("load, ms", 0.001), ("memory, MiB", MIB), ("peak, MiB", MIB)]):
-            mine, other = ([turn[side][at] / unit for turn in turns] for side in (0, 1))
+            mine, other = ([turn[at] / unit for turn in side] for side in sides)
             table.add(f"{name}, {what}", median(mine), "baseline", median(other), spread(ratios(other, mine)))
     return table
 

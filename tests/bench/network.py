@@ -13,8 +13,7 @@ Pending = contextlib.AbstractContextManager[Client]
 
 def compare(rig: Rig, table: Table, work: str, ours: Pending, peer: str, theirs: Pending) -> float:
     with ours as first, theirs as second:
-        turns = [(first.cpu_per_lookup(1), second.cpu_per_lookup(1)) for _ in range(rig.rounds)]
-    mine, other = zip(*turns)
+        mine, other = rig.turns(lambda: first.cpu_per_lookup(1), lambda: second.cpu_per_lookup(1))
     table.add(work, median(mine), peer, median(other), spread(ratios(other, mine)))
     return statistics.median(ratios(other, mine))
 

@@ -117,12 +117,10 @@ def baseline_reloads(rig: Rig) -> Table:
     table = Table(["what has changed", "this build, s", "baseline, s", "baseline ÷ this", "peak MiB", "baseline's"])
     source = Source(rig)
     for what, change in source.kinds_of_change():
-        turns = []
         with rig.phfd(source.path, core=None) as ours, rig.phfd(source.path, core=None, build=rig.baseline) as theirs:
-            for _ in range(rig.rounds):
-                change()
-                turns.append((*reload(ours)[:2], *reload(theirs)[:2]))
-        seconds, peak, their_seconds, their_peak = zip(*turns)
+            mine, other = rig.turns(lambda: reload(ours), lambda: reload(theirs), change)
+        seconds, peak, _ = zip(*mine)
+        their_seconds, their_peak, _ = zip(*other)
         table.add(what, median(seconds, 2), median(their_seconds, 2), spread(ratios(their_seconds, seconds)),
                   median([m / MIB for m in peak]), median([m / MIB for m in their_peak]))
     return table

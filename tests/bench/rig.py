@@ -11,13 +11,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 MILLION = 1_000_000
 MIB = 1 << 20
 WORDS = Path("/usr/share/dict/american-english-insane")
 SERVER_CORE, CLIENT_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
+Result = TypeVar("Result")
 
 # Huge pages for whatever uses glibc's malloc or jemalloc.
 HUGE_PAGES = {**os.environ, "PATH": os.environ["PATH"] + ":/usr/sbin",
@@ -161,6 +162,16 @@ class Rig:
 
     def program(self, name: str, build: Path | None = None) -> str:
         return str((build or self.build) / (name if name.startswith("phf") else f"tests/bench/{name}"))
+
+    def turns(self, ours: Callable[[], Result], theirs: Callable[[], Result],
+              before: Callable[[], None] = lambda: None) -> tuple[list[Result], list[Result]]:
+        """Each side's results. Going first can cost a third more time, so the two alternate in that."""
+        results: tuple[list[Result], list[Result]] = [], []
+        for turn in range(self.rounds):
+            before()
+            for side in (turn % 2, 1 - turn % 2):
+                results[side].append((ours, theirs)[side]())
+        return results
 
     def rows(self, count: int, layout: str = "tsv", value_size: int = 32) -> Path:
         path = self.folder / f"{count}-{value_size}.{layout}"

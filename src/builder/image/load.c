@@ -244,11 +244,9 @@ static bool is_intact(const struct image_section *section, const struct image_in
     for (uint64_t at = 0; at < section->size; at += sizeof bytes) {
         size_t len = MIN(sizeof bytes, section->size - at);
 
-        if (!read_exactly(input, section->offset + at, bytes, padded_size(len), &ignored))
+        if (!read_exactly(input, section->offset + at, bytes, padded_size(len), &ignored) ||
+            !is_zero(bytes + len, padded_size(len) - len))
             return false;
-        for (size_t padding = len; padding < padded_size(len); padding++)
-            if (bytes[padding] != 0)
-                return false;
         XXH3_64bits_update(&state, bytes, len);
         progress->done += len;
     }

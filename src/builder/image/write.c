@@ -7,7 +7,7 @@
 #include "table/intervals/intervals.h"
 #include "table/table.h"
 
-/* A sink gets at most so much at a time, so that it can show progress and be cancelled. */
+/* So much is written at a time, so that a save can show progress and be cancelled. */
 #define PIECE_SIZE MIB
 
 static char *add_section(struct directory *directory, size_t number, struct slice bytes)
@@ -68,9 +68,10 @@ void image_format_front(const struct table *table, const struct directory *direc
 /* Set the first three members and zero the rest. */
 struct writer {
     const struct table *table;
-    image_sink *sink;
-    void *context;
+    int fd;
+    struct progress *progress;
 
+    size_t unflushed;
     struct directory directory;
     struct part_builder builder;
     struct buf records, front;
@@ -97,15 +98,26 @@ static bool flatten(struct writer *writer, const struct part *part, struct part 
     return true;
 }
 
-static bool write_padded(const struct writer *writer, struct slice bytes)
+static bool write_piece(struct writer *writer, struct slice bytes)
+{
+    errno = ECANCELED;
+    if (writer->progress->cancelled || !write_all(writer->fd, bytes))
+        return false;
+    writer->progress->done++;
+    if ((writer->unflushed += bytes.len) < MAX_UNFLUSHED)
+        return true;
+    writer->unflushed = 0;
+    return start_writeback(writer->fd);
+}
+
+static bool write_padded(struct writer *writer, struct slice bytes)
 {
     static const char zeros[SECTION_ALIGNMENT];
 
     for (size_t at = 0; at < bytes.len; at += PIECE_SIZE)
-        if (!writer->sink(writer->context,
-                          (struct slice){bytes.data + at, MIN(bytes.len - at, PIECE_SIZE)}))
+        if (!write_piece(writer, (struct slice){bytes.data + at, MIN(bytes.len - at, PIECE_SIZE)}))
             return false;
-    return writer->sink(writer->context, (struct slice){zeros, padded_size(bytes.len) - bytes.len});
+    return write_piece(writer, (struct slice){zeros, padded_size(bytes.len) - bytes.len});
 }
 
 static bool write_front(struct writer *writer)
@@ -148,7 +160,7 @@ static bool write_intervals(struct writer *writer)
     return written;
 }
 
-static bool copy_file(const struct storage *storage, image_sink *sink, void *context)
+static bool copy_file(struct writer *writer, const struct storage *storage)
 {
     char bytes[PIECE_SIZE / 4];
 
@@ -156,7 +168,7 @@ static bool copy_file(const struct storage *storage, image_sink *sink, void *con
         size_t size = MIN(sizeof bytes, storage->file_size - at);
 
         if (!read_all_at(storage->file->fd, at, bytes, size) ||
-            !sink(context, (struct slice){bytes, size}))
+            !write_piece(writer, (struct slice){bytes, size}))
             return false;
     }
     return true;
@@ -167,18 +179,33 @@ static bool has_file(const struct table *table)
     return table->storage != NULL && table->storage->file != NULL;
 }
 
-bool image_write(const struct table *table, image_sink *sink, void *context)
+bool image_write(const struct table *table, int fd, struct progress *progress)
 {
-    if (has_file(table))
-        return copy_file(table->storage, sink, context);
+    struct writer writer = {table, fd, .progress = progress};
 
-    struct writer writer = {table, sink, .context = context};
+    if (has_file(table))
+        return copy_file(&writer, table->storage);
+
     bool written = table->match->store->is_hashed ? write_parts(&writer) : write_intervals(&writer);
 
     part_builder_free(&writer.builder);
     buf_free(&writer.records);
     buf_free(&writer.front);
     return written;
+}
+
+static bool fill_file(const void *contents, int fd)
+{
+    const struct writer *order = contents;
+
+    return image_write(order->table, fd, order->progress);
+}
+
+bool image_save(const struct table *table, const char *path, mode_t mode, struct progress *progress,
+                struct error *error)
+{
+    return replace_file(path, mode, fill_file, &(struct writer){table, .progress = progress},
+                        error);
 }
 
 bool image_link(const struct table *table, const char *path, mode_t mode)

@@ -3,11 +3,16 @@
 
 #include <sys/types.h>
 
+#include "base/progress.h"
 #include "table/image.h"
 
-/* Hands the bytes to a function, which fails with errno set. So does this one. */
-typedef bool image_sink(void *context, struct slice bytes);
-bool image_write(const struct table *table, image_sink *sink, void *context);
+/* Returns false with errno set. It counts each piece in the progress, and can be cancelled there.
+ */
+bool image_write(const struct table *table, int fd, struct progress *progress);
+
+/* Writes it as replace_file() does. */
+bool image_save(const struct table *table, const char *path, mode_t mode, struct progress *progress,
+                struct error *error);
 
 /* Saves a table that has a file by naming that. If it returns false, write a copy instead. */
 bool image_link(const struct table *table, const char *path, mode_t mode);

@@ -138,7 +138,7 @@ static ALWAYS_INLINE size_t plain_size(const struct output *output, const struct
         return 0;
     if (!lookup->found)
         return sizeof KEY_OPENS NOT_FOUND - 1 + lookup->key.len;
-    if (lookup->json || entry->has_patterns || !output_copies(output, lookup->value) ||
+    if (lookup->json || entry->names_rows || !output_copies(output, lookup->value) ||
         !is_plain(lookup->value))
         return 0;
     return sizeof KEY_OPENS FOUND_TEXT "\"}" - 1 + lookup->key.len + lookup->value.len;
@@ -161,7 +161,7 @@ static void add_result(struct output *output, const struct table_entry *entry,
     buf_add_byte(&output->text, '{');
     json_add_member(&output->text, SLICE("key"), lookup->key);
     buf_add(&output->text, lookup->found ? SLICE(",\"found\":true,") : SLICE(",\"found\":false}"));
-    if (lookup->found && entry->has_patterns) {
+    if (lookup->found && entry->names_rows) {
         json_add_member(&output->text, SLICE("matched"),
                         table_matched(entry->current->table, lookup, &room));
         buf_add_byte(&output->text, ',');

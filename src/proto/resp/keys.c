@@ -127,7 +127,7 @@ static bool check_one_shard(struct session *session, struct resp_command command
 
         first_owner = i == 1 ? owner : first_owner;
         has_several |= owner != first_owner;
-        has_foreign |= owner != view->shard->own && entry != NULL && !entry->has_patterns;
+        has_foreign |= owner != view->shard->own && entry != NULL && entry->shard != NULL;
     }
     if (has_foreign && has_several)
         resp_reply_error(session, FAULT_WRONG_SHARD,
@@ -192,10 +192,8 @@ void resp_exists(struct session *session, struct resp_command command)
 static bool check_fields_are_here(struct session *session, const struct table_entry *entry,
                                   const struct slice *fields, size_t count)
 {
-    const struct view *view = session->worker->view;
-
-    for (size_t i = 0; shard_is_in_cluster(view->shard) && !entry->has_patterns && i < count; i++) {
-        if (!view_owns(view, entry, fields[i])) {
+    for (size_t i = 0; shard_is_in_cluster(entry->shard) && i < count; i++) {
+        if (!table_entry_owns(entry, fields[i])) {
             session_fail(session, FAULT_WRONG_SHARD,
                          "key %s belongs to another shard, and this command is routed by the "
                          "table's name; use GET, MGET or EXISTS",
@@ -255,9 +253,8 @@ void resp_hstrlen(struct session *session, struct resp_command command)
 const struct table_entry *resp_whole_table(struct session *session, struct slice name)
 {
     const struct table_entry *entry = session_table(session, name);
-    const struct shard *shard = session->worker->view->shard;
 
-    if (entry == NULL || entry->has_patterns || shard == NULL || shard->count == 1)
+    if (entry == NULL || entry->shard == NULL || entry->shard->count == 1)
         return entry;
     session_fail(session, FAULT_WRONG_SHARD,
                  "this shard has only a part of table %s; send DBSIZE or SCAN to each shard",

@@ -185,12 +185,12 @@ static uint64_t seek_row(struct scan *scan)
     return 0;
 }
 
-/* Every shard holds all of a table that is not exact, but only one of them may list each row. */
+/* If every shard holds all of a table, only one of them may list each row. */
 static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
 {
     const struct shard *shard = scan->session->worker->view->shard;
 
-    return scan->of_key_space && scan->entry->has_patterns && shard != NULL &&
+    return scan->of_key_space && scan->entry->shard == NULL && shard != NULL &&
            !shard_owns(shard, scan->entry->name.data, key);
 }
 

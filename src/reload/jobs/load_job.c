@@ -85,13 +85,13 @@ static void note_effort(struct load_job *job, const char *why_full)
 
 static bool generation_from(struct load_job *job, struct loaded *loaded)
 {
-    struct buf *warnings = &loaded->findings.warnings;
+    struct buf *warnings = &loaded->info.findings.warnings;
 
     if (job->order.live != NULL)
-        reading_warn_of_changes(&job->order.live->reading, &loaded->reading, warnings);
+        reading_warn_of_changes(&job->order.live->reading, &loaded->info.reading, warnings);
     if (warnings->failed)
         return error_no_memory_for(&job->result.error, job->order.table->file);
-    return new_generation(job, &loaded->reading, buf_slice(warnings), loaded->file) != NULL;
+    return new_generation(job, &loaded->info.reading, buf_slice(warnings), loaded->file) != NULL;
 }
 
 static bool load(struct load_job *job)
@@ -108,27 +108,22 @@ static bool load(struct load_job *job)
            generation_from(job, &loaded);
     if (good) {
         log_info("%s: %s%s%.*s", table->file, loaded.summary.data,
-                 loaded.layout.len > 0 ? ", " : "", (int)loaded.layout.len,
-                 buf_slice(&loaded.layout).data);
-        log_findings(&loaded.findings.notes, table->file);
+                 loaded.info.layout.len > 0 ? ", " : "", (int)loaded.info.layout.len,
+                 buf_slice(&loaded.info.layout).data);
+        log_findings(&loaded.info.findings.notes, table->file);
         if (load_upsets_postfix(&loaded, &job->context->first_config->server,
                                 job->context->arguments->services))
             log_warning("%s: " EMPTY_VALUES_WARNING, table->file);
         note_effort(job, loaded.report.why_full);
-        job->result.generation->bad_rows = loaded.bad_rows;
+        job->result.generation->bad_rows = loaded.info.bad_rows;
         generation_set_table(job->result.generation, loaded.table, loaded.duration);
         loaded.table = NULL;
     } else if (job->result.status == LOAD_FAILED) {
-        log_findings(&loaded.findings.warnings, table->file); /* they may explain the failure */
+        log_findings(&loaded.info.findings.warnings,
+                     table->file); /* they may explain the failure */
     }
     loaded_free(&loaded);
     return good;
-}
-
-static bool are_alike(struct table_info a, struct table_info b)
-{
-    return a.digest == b.digest && a.engine == b.engine && a.fold_case == b.fold_case &&
-           a.on_disk == b.on_disk && a.packed == b.packed;
 }
 
 /*
@@ -152,7 +147,7 @@ static bool compare(struct load_job *job)
     if (generation_is_damaged(live) && loaded->info.digest == live->info.digest)
         *difference = (struct difference){0};
     else if (difference->added + difference->removed + difference->changed == 0 &&
-             are_alike(loaded->info, live->info))
+             tables_are_alike(loaded->info, live->info))
         generation_share_table(loaded, live);
     return true;
 }

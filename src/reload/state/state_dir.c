@@ -281,38 +281,6 @@ void state_dir_restore(const struct state_dir *dir, const struct config *config,
     }
 }
 
-struct copy {
-    const struct table *table;
-    struct progress *progress;
-    int fd;
-    size_t unflushed;
-};
-
-static bool write_part(void *context, struct slice bytes)
-{
-    struct copy *copy = context;
-
-    if (copy->progress->cancelled) {
-        errno = ECANCELED;
-        return false;
-    }
-    if (!write_all(copy->fd, bytes))
-        return false;
-    copy->progress->done++;
-    if ((copy->unflushed += bytes.len) < MAX_UNFLUSHED)
-        return true;
-    copy->unflushed = 0;
-    return start_writeback(copy->fd);
-}
-
-static bool write_copy(const void *contents, int fd)
-{
-    struct copy copy = *(const struct copy *)contents;
-
-    copy.fd = fd;
-    return image_write(copy.table, write_part, &copy);
-}
-
 static bool save_copy(const struct state_dir *dir, const struct table_record *record,
                       const struct generation *generation, struct progress *progress,
                       struct error *error)
@@ -322,8 +290,7 @@ static bool save_copy(const struct state_dir *dir, const struct table_record *re
 
     struct path path = path_in(dir, copy_name(record, generation).text);
     return is_regular_file(clear_path(&path)) || image_link(generation->table, path.text, 0600) ||
-           replace_file(path.text, 0600, write_copy,
-                        &(struct copy){generation->table, .progress = progress}, error);
+           image_save(generation->table, path.text, 0600, progress, error);
 }
 
 static bool write_text(const void *text, int fd)

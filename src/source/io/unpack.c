@@ -11,22 +11,22 @@
 #include <zstd_errors.h>
 #endif
 
-struct unpacker {
+struct filter {
     struct stream stream;
     struct window below;
-    const struct codec *codec;
+    const struct packing *packing;
     void *state;
     bool whole; /* the input so far ends with a whole member or frame, though another may follow */
 };
 
-/* A codec's step() returns this when the fault is not in the data. */
+/* A packing's step() returns this when the fault is not in the data. */
 static const char no_memory[] = "out of memory";
 
-struct codec {
+struct packing {
     const char *name;
     void *(*open)(void); /* NULL if this build lacks the library */
     /* Sets *taken, *len and `whole`, and returns NULL or what is wrong. */
-    const char *(*step)(struct unpacker *unpacker, struct slice in, size_t *taken, char *out,
+    const char *(*step)(struct filter *filter, struct slice in, size_t *taken, char *out,
                         size_t *len);
     void (*close)(void *state);
 };
@@ -43,17 +43,17 @@ static void *gzip_open(void)
     return z;
 }
 
-static const char *gzip_step(struct unpacker *unpacker, struct slice in, size_t *taken, char *out,
+static const char *gzip_step(struct filter *filter, struct slice in, size_t *taken, char *out,
                              size_t *len)
 {
-    z_stream *z = unpacker->state;
+    z_stream *z = filter->state;
 
-    if (unpacker->whole && slice_starts(in, SLICE("\0"))) { /* padding, which gzip(1) allows */
+    if (filter->whole && slice_starts(in, SLICE("\0"))) { /* padding, which gzip(1) allows */
         *taken = 1;
         *len = 0;
         return NULL;
     }
-    if (unpacker->whole)
+    if (filter->whole)
         inflateReset(z);
     *len = MIN(*len, WINDOW_STEP);
     z->next_in = (const Bytef *)in.data;
@@ -64,7 +64,7 @@ static const char *gzip_step(struct unpacker *unpacker, struct slice in, size_t 
     int result = inflate(z, Z_NO_FLUSH);
     *taken = in.len - z->avail_in;
     *len -= z->avail_out;
-    unpacker->whole = result == Z_STREAM_END;
+    filter->whole = result == Z_STREAM_END;
     if (result == Z_OK || result == Z_STREAM_END || result == Z_BUF_ERROR)
         return NULL;
     return z->msg != NULL ? z->msg : no_memory;
@@ -76,9 +76,9 @@ static void gzip_close(void *state)
     free(state);
 }
 
-static const struct codec gzip = {"gzip", gzip_open, gzip_step, gzip_close};
+static const struct packing gzip = {"gzip", gzip_open, gzip_step, gzip_close};
 #else
-static const struct codec gzip = {.name = "gzip"};
+static const struct packing gzip = {.name = "gzip"};
 #endif
 
 #if HAVE_ZSTD
@@ -93,16 +93,16 @@ static void *zstd_open(void)
     return stream;
 }
 
-static const char *zstd_step(struct unpacker *unpacker, struct slice in, size_t *taken, char *out,
+static const char *zstd_step(struct filter *filter, struct slice in, size_t *taken, char *out,
                              size_t *len)
 {
     ZSTD_inBuffer from = {in.data, in.len, 0};
     ZSTD_outBuffer to = {out, *len, 0};
-    size_t result = ZSTD_decompressStream(unpacker->state, &to, &from);
+    size_t result = ZSTD_decompressStream(filter->state, &to, &from);
 
     *taken = from.pos;
     *len = to.pos;
-    unpacker->whole = result == 0;
+    filter->whole = result == 0;
     if (ZSTD_getErrorCode(result) == ZSTD_error_memory_allocation)
         return no_memory;
     return ZSTD_isError(result) ? ZSTD_getErrorName(result) : NULL;
@@ -113,51 +113,51 @@ static void zstd_close(void *state)
     ZSTD_freeDStream(state);
 }
 
-static const struct codec zstd = {"zstd", zstd_open, zstd_step, zstd_close};
+static const struct packing zstd = {"zstd", zstd_open, zstd_step, zstd_close};
 #else
-static const struct codec zstd = {.name = "zstd"};
+static const struct packing zstd = {.name = "zstd"};
 #endif
 
 static bool read_unpacked(struct stream *stream, char *out, size_t *len, struct error *error)
 {
-    struct unpacker *unpacker = (struct unpacker *)stream;
-    const char *name = unpacker->codec->name;
+    struct filter *filter = (struct filter *)stream;
+    const char *name = filter->packing->name;
     size_t room = *len;
 
     for (*len = 0; *len == 0;) {
-        if (!window_fill(&unpacker->below, 1, error))
+        if (!window_fill(&filter->below, 1, error))
             return false;
 
-        struct slice in = window_peek(&unpacker->below);
-        if (in.len == 0 && unpacker->whole)
+        struct slice in = window_peek(&filter->below);
+        if (in.len == 0 && filter->whole)
             break;
 
         size_t taken;
         *len = room;
-        const char *fault = unpacker->codec->step(unpacker, in, &taken, out, len);
+        const char *fault = filter->packing->step(filter, in, &taken, out, len);
         if (fault == no_memory)
             return error_no_memory(error);
         if (fault != NULL)
             return error_set(error,
                              "cannot unpack the %s data (%s); compress or copy the file again",
                              name, fault);
-        if (in.len == 0 && *len == 0 && !unpacker->whole)
+        if (in.len == 0 && *len == 0 && !filter->whole)
             return error_set(error, "the %s data is truncated; copy the whole file again", name);
-        window_take(&unpacker->below, taken);
+        window_take(&filter->below, taken);
     }
     return true;
 }
 
-static void close_unpacker(struct stream *stream)
+static void close_filter(struct stream *stream)
 {
-    struct unpacker *unpacker = (struct unpacker *)stream;
+    struct filter *filter = (struct filter *)stream;
 
-    unpacker->codec->close(unpacker->state);
-    window_close(&unpacker->below);
-    free(unpacker);
+    filter->packing->close(filter->state);
+    window_close(&filter->below);
+    free(filter);
 }
 
-static const struct codec *codec_for(struct slice start)
+static const struct packing *packing_for(struct slice start)
 {
     if (slice_starts(start, SLICE("\x1f\x8b")))
         return &gzip;
@@ -170,22 +170,22 @@ static const struct codec *codec_for(struct slice start)
 
 bool unpack_window(struct window *window, const char **name, struct error *error)
 {
-    const struct codec *codec = codec_for(window_peek(window));
+    const struct packing *packing = packing_for(window_peek(window));
 
-    if (codec == NULL)
+    if (packing == NULL)
         return true;
-    if (codec->open == NULL)
+    if (packing->open == NULL)
         return error_set(error, "this build of phfd cannot read %s; unpack the file first",
-                         codec->name);
+                         packing->name);
 
-    struct unpacker *unpacker = malloc(sizeof *unpacker);
-    void *state = unpacker != NULL ? codec->open() : NULL;
+    struct filter *filter = malloc(sizeof *filter);
+    void *state = filter != NULL ? packing->open() : NULL;
     if (state == NULL) {
-        free(unpacker);
+        free(filter);
         return error_no_memory(error);
     }
-    *unpacker = (struct unpacker){{read_unpacked, close_unpacker}, .codec = codec, .state = state};
-    window_stack(window, &unpacker->stream, &unpacker->below);
-    *name = codec->name;
+    *filter = (struct filter){{read_unpacked, close_filter}, .packing = packing, .state = state};
+    window_stack(window, &filter->stream, &filter->below);
+    *name = packing->name;
     return true;
 }

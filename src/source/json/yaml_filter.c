@@ -43,15 +43,6 @@ struct yaml_filter {
     uint64_t expanded;
 };
 
-static uint64_t count_line_feeds(struct slice text)
-{
-    uint64_t count = 0;
-
-    for (size_t i = 0; i < text.len; i++)
-        count += text.data[i] == '\n';
-    return count;
-}
-
 static void go_to_line(struct yaml_filter *filter, uint64_t line)
 {
     for (; filter->line < line; filter->line++)
@@ -116,7 +107,7 @@ static int read_input(void *context, unsigned char *out, size_t size, size_t *go
     struct slice held = window_peek(&filter->below);
     if (!slice_has((struct slice){held.data, MIN(held.len, size)}, '\n') &&
         !window_fill(&filter->below, size, &filter->error)) {
-        go_to_line(filter, filter->lines_read + count_line_feeds(window_peek(&filter->below)));
+        go_to_line(filter, filter->lines_read + slice_count(window_peek(&filter->below), '\n'));
         return false;
     }
     held = window_peek(&filter->below);
@@ -126,7 +117,7 @@ static int read_input(void *context, unsigned char *out, size_t size, size_t *go
     held.len = *got;
     window_take(&filter->below, held.len);
     filter->bytes_read += held.len;
-    filter->lines_read += count_line_feeds(held);
+    filter->lines_read += slice_count(held, '\n');
     return true;
 }
 
@@ -287,7 +278,7 @@ static bool explain_failure(struct yaml_filter *filter)
     struct slice ahead =
         slice_between((const char *)parser->buffer.pointer, (const char *)parser->buffer.last);
     go_to_line(filter, parser->error == YAML_READER_ERROR
-                           ? parser->mark.line + count_line_feeds(ahead)
+                           ? parser->mark.line + slice_count(ahead, '\n')
                            : parser->problem_mark.line);
     return error_set(&filter->error, "invalid YAML: %s%s%s; check the indentation and the quotes",
                      parser->problem, parser->context != NULL ? " " : "",

@@ -68,14 +68,6 @@ static void lookup(const struct table *table, struct lookup *lookups, size_t cou
             look_up_in(&table->spaces[space], table->values, &batches[space]);
 }
 
-static size_t begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
-                            struct workspace *workspace)
-{
-    (void)workspace;
-    lookup(table, lookups, count);
-    return count;
-}
-
 static int end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
                       struct workspace *workspace)
 {
@@ -139,8 +131,8 @@ static bool next(const struct table *table, struct table_cursor *cursor, struct 
     return storage_note(table->storage, pair->value.data != NULL ? 0 : EBADMSG, cursor->workspace);
 }
 
-const struct store interval_store = {false,   lookup, begin_lookups, end_lookup, matched,
-                                     explain, next,   seek_row,      has_row_at};
+const struct store interval_store = {false,   lookup, end_lookup, matched,
+                                     explain, next,   seek_row,   has_row_at};
 
 void intervals_get_sections(const struct table *table, struct slice sections[INTERVAL_SECTIONS])
 {

@@ -1,4 +1,5 @@
 /* A host name is matched by a row for itself or for a parent. */
+#include "base/scan.h"
 #include "table/kinds/host.h"
 #include "table/kinds/names.h"
 
@@ -7,7 +8,7 @@
 /* Drops the user from a mail address, and the port from HOST:PORT. */
 static struct slice host_in(struct slice key)
 {
-    const char *at_sign = key.len > 0 ? memrchr(key.data, '@', key.len) : NULL;
+    const char *at_sign = scan_back(key.data, slice_end(key), '@');
     struct slice host = at_sign != NULL ? slice_between(at_sign + 1, slice_end(key)) : key;
     size_t len = host.len;
 

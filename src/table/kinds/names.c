@@ -16,11 +16,7 @@ static size_t shape_of(size_t labels, bool is_wildcard)
 
 static size_t count_labels(struct slice name)
 {
-    size_t dots = 0;
-
-    for (size_t i = 0; i < name.len; i++)
-        dots += name.data[i] == '.';
-    return dots + 1;
+    return slice_count(name, '.') + 1;
 }
 
 /* Postfix's access tables also have parts of IPv6 addresses, [10.0.0.1] and <> for keys. */
@@ -118,7 +114,7 @@ static void list_name_alone(struct candidates *candidates, struct slice name)
 void names_list_candidates(struct candidates *candidates, struct slice name)
 {
     unsigned rules = candidates->table->rules;
-    uint16_t dots[MAX_LABELS + 1]; /* where they are, from the last to the first */
+    uint16_t dots[MAX_LABELS]; /* where they are, from the last to the first */
     size_t count = 0;
 
     if (candidates_want(candidates, SHAPE_ALONE) && name.len <= MAX_HOST_NAME)
@@ -127,10 +123,9 @@ void names_list_candidates(struct candidates *candidates, struct slice name)
         list_partial_addresses(candidates, name);
         return;
     }
-    for (size_t at = name.len; at-- > 0 && count < MAX_LABELS;) {
-        dots[count] = (uint16_t)at;
-        count += name.data[at] == '.';
-    }
+    for (const char *at = slice_end(name);
+         count < MAX_LABELS && (at = scan_back(name.data, at, '.')) != NULL;)
+        dots[count++] = (uint16_t)(at - name.data);
     if (count < MAX_LABELS)
         candidates_add(candidates, name, shape_of(count + 1, false));
     for (size_t labels = count; labels > 0; labels--) {

@@ -1,5 +1,8 @@
 #include "tables.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include "builder/image/write.h"
 
 void numbered_pair(size_t n, struct buf *key, struct buf *value)
@@ -42,16 +45,13 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
 
 void assert_holds(const struct table *table, pair_maker *make, size_t count)
 {
-    enum {
-        MOST = LOOKUP_BATCH + 7
-    };
-    struct lookup lookups[MOST];
-    struct buf keys[MOST] = {0};
-    struct buf values[MOST] = {0};
+    struct lookup lookups[LOOKUP_BATCH];
+    struct buf keys[LOOKUP_BATCH] = {0};
+    struct buf values[LOOKUP_BATCH] = {0};
 
     assert_int_equal(table_info(table).keys, count);
     for (size_t first = 0, batch = 1; first <= 2 * count;
-         first += batch, batch = batch % MOST + 1) {
+         first += batch, batch = batch % LOOKUP_BATCH + 1) {
         for (size_t i = 0; i < batch; i++) {
             keys[i].len = values[i].len = 0;
             make(first + i, &keys[i], &values[i]);
@@ -66,29 +66,23 @@ void assert_holds(const struct table *table, pair_maker *make, size_t count)
             }
         }
     }
-    for (size_t i = 0; i < MOST; i++) {
+    for (size_t i = 0; i < LOOKUP_BATCH; i++) {
         buf_free(&keys[i]);
         buf_free(&values[i]);
     }
 }
 
-static bool add_to_buf(void *buf, struct slice bytes)
-{
-    buf_add(buf, bytes);
-    return true;
-}
-
 struct slice save_table(const struct table *table)
 {
-    struct buf bytes = {0};
+    int fd = memfd_create("image", MFD_CLOEXEC);
 
-    assert_true(image_write(table, add_to_buf, &bytes));
+    assert_true(image_write(table, fd, &(struct progress){0}));
 
-    struct slice image = {
-        memcpy(aligned_alloc(SECTION_ALIGNMENT, bytes.len), buf_slice(&bytes).data, bytes.len),
-        bytes.len};
-    buf_free(&bytes);
-    return image;
+    size_t size = (size_t)lseek(fd, 0, SEEK_CUR);
+    char *bytes = aligned_alloc(SECTION_ALIGNMENT, size);
+    assert_int_equal(pread(fd, bytes, size, 0), size);
+    close(fd);
+    return (struct slice){bytes, size};
 }
 
 static bool read_at(void *context, uint64_t offset, void *out, size_t *len, struct error *error)
