@@ -61,6 +61,7 @@ libphfd_a_SOURCES = \
 	src/table/fold.c \
 	src/table/hashed.c \
 	src/table/image.c \
+	src/table/layers.c \
 	src/table/layout.c \
 	src/table/table.c \
 	src/table/engines/engines.c \
@@ -108,10 +109,10 @@ libphfd_a_SOURCES = \
 	src/builder/staging/spill.c \
 	src/builder/staging/stager.c \
 	src/builder/staging/staging.c \
-	src/source/columns.c \
 	src/source/comments.c \
 	src/source/emit.c \
 	src/source/escapes.c \
+	src/source/file_source.c \
 	src/source/inspect.c \
 	src/source/lines.c \
 	src/source/not_a_table.c \
@@ -127,6 +128,7 @@ libphfd_a_SOURCES = \
 	src/source/blocklist/rpz.c \
 	src/source/blocklist/rules.c \
 	src/source/csv/advice.c \
+	src/source/csv/columns.c \
 	src/source/csv/csv.c \
 	src/source/csv/delimited.c \
 	src/source/csv/delimiter.c \
@@ -155,6 +157,7 @@ libphfd_a_SOURCES = \
 	src/source/io/window.c \
 	src/source/json/document.c \
 	src/source/json/jsonl.c \
+	src/source/json/members.c \
 	src/source/json/record.c \
 	src/source/json/scan.c \
 	src/source/json/yaml.c \
@@ -163,21 +166,27 @@ libphfd_a_SOURCES = \
 	src/source/mmdb/record.c \
 	src/source/nginx/nginx.c \
 	src/source/nginx/statement.c \
+	src/source/parts/crew.c \
+	src/source/parts/listing.c \
+	src/source/parts/parts.c \
 	src/config/address.c \
 	src/config/arguments.c \
 	src/config/config.c \
 	src/config/defaults.c \
-	src/config/effects.c \
 	src/config/file.c \
 	src/config/folders.c \
+	src/config/layers.c \
 	src/config/load.c \
-	src/config/names.c \
-	src/config/options.c \
 	src/config/rules.c \
 	src/config/token.c \
+	src/config/options/effects.c \
+	src/config/options/names.c \
+	src/config/options/options.c \
+	src/config/options/values.c \
 	src/catalog/catalog.c \
 	src/catalog/generation.c \
 	src/catalog/ketama.c \
+	src/catalog/layers.c \
 	src/catalog/shard.c \
 	src/catalog/slots.c \
 	src/catalog/view.c \
@@ -196,6 +205,7 @@ libphfd_a_SOURCES = \
 	src/reload/machine/guards.c \
 	src/reload/machine/inspect.c \
 	src/reload/machine/machine.c \
+	src/reload/machine/markers.c \
 	src/reload/machine/plan.c \
 	src/reload/machine/polls.c \
 	src/reload/machine/record.c \

@@ -21,6 +21,7 @@ BUILD = Path(os.environ.get("PHFD_BUILD", TOP / "build")).resolve()
 PHFD, PHFCTL = BUILD / "phfd", BUILD / "phfctl"
 SANITIZED = b"__asan_init" in PHFD.read_bytes()
 THREAD_SANITIZED = b"__tsan_init" in PHFD.read_bytes()
+CONDA = TOP / "build/conda/bin"
 WORDS = Path("/usr/share/dict/american-english-insane")
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 PAGES_NEEDING_PEERS = [TOP / "docs/clients.md"]

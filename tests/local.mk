@@ -16,6 +16,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/table/engines.c \
 	tests/unit/table/image.c \
 	tests/unit/table/kinds.c \
+	tests/unit/table/layers.c \
 	tests/unit/table/patch.c \
 	tests/unit/table/tables.c
 tests_unit_unit_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS) -DTEST_DATA='"$(abs_srcdir)/tests/data"'

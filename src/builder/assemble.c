@@ -311,6 +311,7 @@ static void *fill_parts(void *context)
         .assembly = assembly,
         .resolver = {.policy = options->duplicates,
                      .path = options->path,
+                     .origins = options->origins,
                      .advice = options->duplicate_advice},
         .wrapper.records.huge = true,
         .scratch.huge = true,

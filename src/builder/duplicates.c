@@ -15,19 +15,23 @@ const char *duplicates_name(size_t policy)
     return policy < COUNT_OF(names) ? names[policy] : NULL;
 }
 
-bool duplicates_error(struct error *error, const char *path, struct quoted key, uint64_t first_line,
-                      uint64_t line, const char *advice)
+bool duplicates_error(struct error *error, struct quoted key, struct row_origin first,
+                      struct row_origin second, const char *advice)
 {
     if (advice == NULL || advice[0] == '\0')
         advice = "remove one, or set duplicates to first, last or all";
-    if (first_line == 0)
+    if (first.line == 0)
         return error_set(
             error, "%s:%" PRIu64 ": duplicate key %s has a different value on an earlier line; %s",
-            path, line, key.text, advice);
+            second.path, second.line, key.text, advice);
+    if (first.path != second.path)
+        return error_set(
+            error, "%s:%" PRIu64 ": duplicate key %s has a different value at %s:%" PRIu64 "; %s",
+            second.path, second.line, key.text, first.path, first.line, advice);
     return error_set(error,
                      "%s:%" PRIu64 ": duplicate key %s has different values on lines %" PRIu64
                      " and %" PRIu64 "; %s",
-                     path, line, key.text, first_line, line, advice);
+                     second.path, second.line, key.text, first.line, second.line, advice);
 }
 
 const char *duplicates_add_element(struct buf *array, struct pair pair)
@@ -42,13 +46,13 @@ const char *duplicates_add_element(struct buf *array, struct pair pair)
     return array->len < MAX_VALUE ? NULL : "passes the limit of 16 MiB for a value";
 }
 
-bool duplicates_array_error(struct error *error, const char *path, uint64_t line, struct quoted key,
+bool duplicates_array_error(struct error *error, struct row_origin at, struct quoted key,
                             const char *fault)
 {
     return error_set(error,
                      "%s:%" PRIu64
                      ": the JSON array of the values of key %s %s; set duplicates to first or last",
-                     path, line, key.text, fault);
+                     at.path, at.line, key.text, fault);
 }
 
 /* An open-addressed set of entries. A cell holds an entry's position plus one. */
@@ -101,8 +105,9 @@ static void note_conflict(struct resolver *resolver, const struct entry *first,
         return;
     *line = staging_line(second);
     resolver->suspect = first->kept ? first->hash : 0;
-    duplicates_error(error, resolver->path, quote_slice(record_read(first->record).key),
-                     staging_line(first), *line, resolver->advice);
+    duplicates_error(error, quote_slice(record_read(first->record).key),
+                     origin_of(resolver->origins, resolver->path, staging_line(first)),
+                     origin_of(resolver->origins, resolver->path, *line), resolver->advice);
 }
 
 static bool keep_one(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
@@ -187,7 +192,8 @@ static bool add_element(struct resolver *resolver, const struct entry *row, uint
     if (fault == NULL)
         return true;
     *line = staging_line(row);
-    return duplicates_array_error(error, resolver->path, *line, quote_slice(pair.key), fault);
+    return duplicates_array_error(error, origin_of(resolver->origins, resolver->path, *line),
+                                  quote_slice(pair.key), fault);
 }
 
 /* Gives the entry the array of values that add_element() has gathered. */

@@ -4,6 +4,7 @@
 #include "base/arena.h"
 #include "base/error.h"
 #include "base/pair.h"
+#include "builder/origin.h"
 #include "builder/part_builder.h"
 
 /* What to do when a key comes again with another value. */
@@ -25,21 +26,22 @@ const char *duplicates_name(size_t policy);
 
 /* Reports a key with two values, and returns false. The first line is 0 if it is not known. The
  * advice may be NULL or empty. */
-bool duplicates_error(struct error *error, const char *path, struct quoted key, uint64_t first_line,
-                      uint64_t line, const char *advice);
+bool duplicates_error(struct error *error, struct quoted key, struct row_origin first,
+                      struct row_origin second, const char *advice);
 
 /*
  * Adds a value to a JSON array that is still open. Returns NULL, or the fault for the next
  * function.
  */
 const char *duplicates_add_element(struct buf *array, struct pair pair);
-bool duplicates_array_error(struct error *error, const char *path, uint64_t line, struct quoted key,
+bool duplicates_array_error(struct error *error, struct row_origin at, struct quoted key,
                             const char *fault);
 
-/* Set the first three members and zero the rest. A thread uses one for all of its parts. */
+/* Set the first four members and zero the rest. A thread uses one for all of its parts. */
 struct resolver {
     enum duplicates policy;
     const char *path;
+    const struct origins *origins;
     const char *advice; /* replaces the usual remedy, unless it is NULL or empty */
 
     uint64_t suspect; /* after a conflict whose first line is not known, the hash of its key */

@@ -54,7 +54,8 @@ struct build_options {
     struct storage_options storage;
     uint64_t seed; /* the live table's is used instead, if that helps to compare them */
     unsigned threads;
-    const char *path; /* the path that errors name */
+    const char *path;              /* the path that errors name */
+    const struct origins *origins; /* NULL if all rows come from there */
     struct progress *progress;
 
     /* If this has text by the time of builder_finish(), it is the remedy for a duplicate key. */

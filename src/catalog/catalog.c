@@ -81,11 +81,12 @@ const struct view *catalog_current(const struct catalog *catalog)
 
 /*
  * A table that has data never loses it, and its generation number rises with every change of data.
+ * One that takes the name of a layered table is a new one.
  */
 static void assert_follows(const struct table_entry *entry, const struct table_entry *old)
 {
     assert((entry->current != NULL) == (entry->number > 0));
-    if (old == NULL || old->current == NULL)
+    if (old == NULL || old->current == NULL || (old->layers != NULL && entry->layers == NULL))
         return;
     assert(entry->current != NULL && entry->number >= old->number);
     assert(entry->current->table == old->current->table || entry->number > old->number);

@@ -132,6 +132,7 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
     if ((entry->lease = lease_for(current->table, old)) == NULL)
         return NULL;
     entry->shard = match_can_be_sharded(current->info.match) ? view->shard : NULL;
+    entry->layers = current->info.layers;
     entry->checks_keys = current->info.match->accepts != NULL;
     entry->names_rows = !current->info.match->is_literal;
     entry->is_direct = current->info.is_direct;

@@ -11,6 +11,7 @@
 #include "catalog/generation.h"
 #include "catalog/shard.h"
 #include "config/token.h"
+#include "table/layers.h"
 
 #define DIGEST_TEXT_LEN 16 /* hexadecimal digits */
 
@@ -47,12 +48,13 @@ struct table_entry {
     struct slice name;          /* it ends with a NUL */
     struct generation *current; /* NULL for an optional table that has not loaded yet */
     struct table_state *state;
-    struct lease *lease;       /* NULL while there is no data */
-    const struct shard *shard; /* NULL unless this daemon holds only some of the table's keys */
-    bool checks_keys;          /* table_accepts() may refuse one */
-    bool names_rows;           /* a hit is reported with what table_matched() gives */
-    bool is_direct;            /* as table.h says */
-    uint64_t number;           /* the generation number that users see */
+    struct lease *lease;         /* NULL while there is no data */
+    const struct shard *shard;   /* NULL unless this daemon holds only some of the table's keys */
+    const struct layers *layers; /* NULL unless it is made of other tables */
+    bool checks_keys;            /* table_accepts() may refuse one */
+    bool names_rows;             /* a hit is reported with what table_matched() gives */
+    bool is_direct;              /* as table.h says */
+    uint64_t number;             /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
     char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
 
@@ -125,6 +127,11 @@ uint64_t view_reachable_keys(const struct view *view);
 static inline bool table_entry_owns(const struct table_entry *entry, struct slice key)
 {
     return LIKELY(entry->shard == NULL) || shard_owns(entry->shard, entry->name.data, key);
+}
+
+static inline bool table_entry_is_ready(const struct table_entry *entry)
+{
+    return entry->layers != NULL ? layers_are_loaded(entry->layers) : entry->current != NULL;
 }
 
 static inline uint64_t table_entry_keys(const struct table_entry *entry)

@@ -202,7 +202,7 @@ bool arguments_set_tables(const struct arguments *arguments)
     for (size_t i = 0; i < arguments->setting_count; i++) {
         const struct option *option = arguments->settings[i].target.option;
 
-        if (option != NULL && option->section == SECTION_TABLE)
+        if (option != NULL && option->section == SECTION_TABLE && !option->is_for_layers)
             return true;
     }
     return false;

@@ -29,16 +29,28 @@ void config_unref(struct config *config)
     arena_free(&config->strings);
     config_unref(config->parent);
     free(config->folders);
+    free(config->layered);
     free(config->tables);
     free(config);
 }
 
+static const struct table_config *find(const struct table_config *tables, size_t count,
+                                       struct slice name)
+{
+    for (size_t i = 0; i < count; i++)
+        if (slice_equal(name, slice_of(tables[i].name)))
+            return &tables[i];
+    return NULL;
+}
+
 const struct table_config *config_table(const struct config *config, struct slice name)
 {
-    for (size_t i = 0; i < config->table_count; i++)
-        if (slice_equal(name, slice_of(config->tables[i].name)))
-            return &config->tables[i];
-    return NULL;
+    return find(config->tables, config->table_count, name);
+}
+
+const struct table_config *config_layered(const struct config *config, struct slice name)
+{
+    return find(config->layered, config->layered_count, name);
 }
 
 bool is_table_name_byte(char c)
@@ -72,7 +84,7 @@ bool config_check_name(struct slice name, struct error *error)
 static bool check_name(const struct config *config, struct slice name, struct error *error)
 {
     return config_check_name(name, error) &&
-           (config_table(config, name) == NULL ||
+           (!config_has_table(config, name) ||
             error_set(error, "two tables are named %s; rename one", QUOTED(name)));
 }
 
@@ -106,6 +118,15 @@ struct table_config *config_add_table(struct config *config, struct slice name, 
 struct table_config *config_add_folder(struct config *config, struct error *error)
 {
     return append(&config->folders, &config->folder_count, error);
+}
+
+bool config_make_layered(struct config *config, struct error *error)
+{
+    struct table_config *table = append(&config->layered, &config->layered_count, error);
+
+    if (table != NULL)
+        *table = config->tables[--config->table_count];
+    return table != NULL;
 }
 
 struct config *config_of_table(struct config *parent, const struct table_config *table)

@@ -4,7 +4,7 @@
 #include <stdatomic.h>
 
 #include "base/arena.h"
-#include "config/names.h"
+#include "config/options/names.h"
 
 struct config {
     struct server_config server;
@@ -14,6 +14,9 @@ struct config {
     struct table_config *folders; /* the [tables] sections, whose files are among the tables */
     size_t folder_count;
 
+    struct table_config
+        *layered; /* the tables that are made of others, which are not among those */
+    size_t layered_count;
     struct arena strings;
     struct config *parent; /* if it is not NULL, it owns some of the strings */
     atomic_uint refs;
@@ -25,8 +28,14 @@ struct config *config_new(struct error *error);
 struct config *config_ref(struct config *config);
 void config_unref(struct config *config);
 
-/* Returns NULL if no table has this name. */
+/* These find a table that has a file, and a layered one. They return NULL if there is none. */
 const struct table_config *config_table(const struct config *config, struct slice name);
+const struct table_config *config_layered(const struct config *config, struct slice name);
+
+static inline bool config_has_table(const struct config *config, struct slice name)
+{
+    return config_table(config, name) != NULL || config_layered(config, name) != NULL;
+}
 
 /* Whether a table could have this name. */
 bool config_check_name(struct slice name, struct error *error);
@@ -55,6 +64,9 @@ struct table_config *config_add_table(struct config *config, struct slice name,
                                       struct error *error);
 
 struct table_config *config_add_folder(struct config *config, struct error *error);
+
+/* Moves the table that was added last to the layered ones. */
+bool config_make_layered(struct config *config, struct error *error);
 
 /* `folder` is where a relative path starts: empty, or ending in a slash. */
 bool config_add_listen(struct config *config, size_t service, struct slice text,

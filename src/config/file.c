@@ -4,6 +4,7 @@
  * trimmed lines, and titles and values are taken from the whole line.
  */
 #include "config/file.h"
+#include "config/layers.h"
 
 #include <ini.h>
 
@@ -109,14 +110,21 @@ static bool is_in_folder_section(const struct ini_parser *parser)
 
 static bool finish_section(struct ini_parser *parser)
 {
-    if (parser->section != SECTION_TABLE || parser->table->file != NULL ||
-        parser->table->files != NULL)
+    const struct table_config *table = parser->table;
+    unsigned number = parser->number;
+
+    if (parser->section != SECTION_TABLE)
         return true;
     parser->number = parser->section_line;
-    if (is_in_folder_section(parser))
+    if (!layers_check_options(table, parser->error))
+        return false;
+    if (is_in_folder_section(parser) && table->files == NULL)
         return error_set(parser->error,
                          "[tables] has no files; add files = GLOB, such as lists/*.csv");
-    return error_set(parser->error, "table %s has no file; add file = PATH", parser->table->name);
+    if (!is_in_folder_section(parser) && table->file == NULL && table->layers == NULL)
+        return error_set(parser->error, "table %s has no file; add file = PATH", table->name);
+    parser->number = number;
+    return table->layers == NULL || config_make_layered(parser->config, parser->error);
 }
 
 static bool begin_section(struct ini_parser *parser)

@@ -5,21 +5,7 @@
 #include <glob.h>
 #include <sys/stat.h>
 
-/* These are hidden, as Kubernetes's ..data is, or are backups, or are still being written. */
-static bool is_left_out(const char *path)
-{
-    static const char *const patterns[] = {
-        ".*",    "*~",     "#*#",      "*.bak",        "*.old",    "*.orig",
-        "*.rej", "*.save", "*.sw[op]", "*.dpkg-*",     "*.rpmnew", "*.rpmsave",
-        "*.new", "*.tmp",  "*.part",   "*.crdownload", "*.new.*",  "*.tmp.*",
-    };
-    const char *slash = strrchr(path, '/');
-
-    for (size_t i = 0; i < COUNT_OF(patterns); i++)
-        if (fnmatch(patterns[i], slash != NULL ? slash + 1 : path, 0) == 0)
-            return true;
-    return false;
-}
+#include "source/parts/listing.h"
 
 /* A file that cannot be examined is kept, so that its table fails and does not vanish. */
 static bool is_file(const char *path)
@@ -72,7 +58,7 @@ bool folders_list(const struct config *config, struct config *found, struct erro
                              "%s: cannot list the folder: %s; check the path and its permissions",
                              folder->files, strerror(errno));
         for (size_t k = 0; result == 0 && k < matches.gl_pathc; k++)
-            if (!is_left_out(matches.gl_pathv[k]) && is_file(matches.gl_pathv[k]))
+            if (!is_scrap(matches.gl_pathv[k]) && is_file(matches.gl_pathv[k]))
                 good &= add_match(found, folder, matches.gl_pathv[k], error);
         globfree(&matches);
     }

@@ -9,6 +9,7 @@
 #include "config/folders.h"
 #include "config/rules.h"
 #include "source/io/url.h"
+#include "source/parts/listing.h"
 
 static void drop_listens(struct server_config *server, size_t service)
 {
@@ -110,16 +111,32 @@ static bool apply_listens(struct config *config, const struct arguments *argumen
 static bool apply_settings(struct config *config, const struct arguments *arguments,
                            enum section section, void *values, struct error *error)
 {
+    bool is_layered = section == SECTION_TABLE && ((struct table_config *)values)->layers != NULL;
+
     for (size_t i = 0; i < arguments->setting_count; i++) {
         const struct setting *setting = &arguments->settings[i];
         const struct option *option = setting->target.option;
 
         if (option != NULL && option->section == section && option->kind != OPTION_GLOB &&
+            option->is_for_layers == is_layered &&
             !option_set(option, values, slice_of(setting->value), SLICE(""), &config->strings,
                         error))
             return false;
     }
     return true;
+}
+
+/* This is the name of the last folder that has no wildcard in its path. */
+static struct file_name name_for_parts(const char *glob)
+{
+    struct path folder;
+    char *slash;
+
+    snprintf(folder.text, sizeof folder.text, "%.*s", (int)strcspn(glob, "*?["), glob);
+    if ((slash = strrchr(folder.text, '/')) == NULL)
+        return (struct file_name){""};
+    *slash = '\0';
+    return config_name_for(folder.text);
 }
 
 /* Unless the name is given, it comes from the file's. */
@@ -133,7 +150,9 @@ static bool add_file(struct config *config, const struct arguments *arguments,
         !option_set(target.option, &source, slice_of(file), SLICE(""), &config->strings, error))
         return false;
 
-    struct file_name own = config_name_for(source.file);
+    struct file_name own = source.url == NULL && names_parts(source.file)
+                               ? name_for_parts(source.file)
+                               : config_name_for(source.file);
     struct table_config *table =
         config_add_table(config, name != NULL ? *name : slice_of(own.text), error);
     if (table == NULL)
@@ -169,6 +188,35 @@ static bool add_word(struct config *config, const struct arguments *arguments, c
     return add_file(config, arguments, NULL, word, error);
 }
 
+/* The flag is --layers NAME=A,B. It makes one more table, and no other table flag applies to that.
+ */
+static bool add_layered(struct config *config, const struct arguments *arguments,
+                        struct error *error)
+{
+    static char to_be_set[] = "";
+    struct table_config flags = {.layers = to_be_set};
+
+    options_reset(SECTION_TABLE, &flags);
+    if (!apply_settings(config, arguments, SECTION_TABLE, &flags, error))
+        return false;
+    if (flags.layers == to_be_set)
+        return (flags.except == NULL && flags.answers_names == CHOICE_UNSET) ||
+               error_set(error, "--except and --answer need --layers NAME=A,B");
+
+    char *equals = strchr(flags.layers, '=');
+    struct slice name = equals != NULL ? slice_between(flags.layers, equals) : SLICE("layers");
+    if (equals != NULL && equals[1] == '\0')
+        return error_set(error, "--layers lists no tables; write NAME=A,B");
+
+    struct table_config *table = config_add_table(config, name, error);
+    if (table == NULL)
+        return false;
+    table->layers = equals != NULL ? equals + 1 : flags.layers;
+    table->except = flags.except;
+    table->answers_names = flags.answers_names;
+    return config_make_layered(config, error);
+}
+
 static bool add_tables(struct config *config, const struct arguments *arguments,
                        struct error *error)
 {
@@ -179,7 +227,7 @@ static bool add_tables(struct config *config, const struct arguments *arguments,
         if (setting_is_glob(&arguments->settings[i]) &&
             !add_folder(config, arguments, SLICE(""), arguments->settings[i].value, error))
             return false;
-    return folders_list(config, config, error);
+    return add_layered(config, arguments, error) && folders_list(config, config, error);
 }
 
 static bool assemble(struct config *config, const struct arguments *arguments, struct error *error)

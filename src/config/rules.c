@@ -1,5 +1,7 @@
 #include "config/rules.h"
 
+#include "config/layers.h"
+
 static bool check_listen(const struct server_config *server, const struct listen *listen,
                          const struct service *service, struct error *error)
 {
@@ -29,7 +31,7 @@ static bool check_tables(const struct config *config, struct error *error)
     if (config->table_count + config->folder_count == 0)
         return error_set(error,
                          "there is no table to serve; add a [table NAME] section, or name a file");
-    return chosen == NULL || config_table(config, slice_of(chosen)) != NULL ||
+    return chosen == NULL || config_has_table(config, slice_of(chosen)) ||
            error_set(error,
                      "default-table is %s, and no table has that name; name one that is served",
                      QUOTED(slice_of(chosen)));
@@ -53,7 +55,7 @@ bool config_check(const struct config *config, service_list services, struct err
     for (size_t i = 0; i < server->listen_count; i++)
         if (!check_listen(server, &server->listens[i], services[server->listens[i].service], error))
             return false;
-    return check_tables(config, error);
+    return layers_check(config, error) && check_tables(config, error);
 }
 
 static bool has_all_listens(const struct server_config *a, const struct server_config *b,
@@ -106,7 +108,10 @@ bool config_may_follow(const struct config *first, const struct config *current,
     if (listeners_differ && drops_a_guard(&current->server, b))
         return error_set(error, "the old listeners would stay open without their token or client "
                                 "certificates; restart phfd to make this change");
-    return a->default_table == NULL || config_table(wanted, slice_of(a->default_table)) != NULL ||
+    if (wanted->layered_count > 0 && a->shard != NULL && a->default_table == NULL)
+        return error_set(error, "layers cannot go with the shards that phfd was started with; "
+                                "restart it to make this change");
+    return a->default_table == NULL || config_has_table(wanted, slice_of(a->default_table)) ||
            error_set(error,
                      "table %s is the default-table until a restart; keep it, or restart phfd",
                      a->default_table);

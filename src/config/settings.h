@@ -55,7 +55,9 @@ struct table_config {
     char *file;  /* a path, or the URL without its secrets; this is what messages show */
     char *url;   /* the whole URL, or NULL */
     char *files; /* in a [tables] section, the glob; it then has neither a name nor a file */
-    bool is_from_folder; /* such a section has made this table */
+    bool is_from_folder;   /* such a section has made this table */
+    char *layers, *except; /* a table with these has no file, and no other option but the next */
+    enum choice answers_names;
     char *header_file, *ca_file;
     uint64_t refresh, max_download;
     struct source_options source;

@@ -12,7 +12,7 @@ struct invocation {
 
     const char *server, *timeout, *token_file, *tls_ca, *tls_cert, *tls_key;
     const char *json, *dry_run, *force, *output, *size, *universe;
-    const char *max_memory, *state_dir;
+    const char *max_memory, *state_dir, *config;
 };
 
 typedef enum exit_status command(const struct invocation *invocation);

@@ -14,9 +14,11 @@
 #include "base/memory.h"
 #include "builder/image/write.h"
 #include "config/defaults.h"
+#include "config/layers.h"
 #include "config/load.h"
 #include "phfctl/command.h"
 #include "phfctl/progress_bar.h"
+#include "proto/protocols.h"
 #include "reload/machine/guards.h"
 
 typedef bool table_user(const struct table *table, const struct invocation *invocation,
@@ -254,7 +256,66 @@ enum exit_status run_build(const struct invocation *invocation)
                       build);
 }
 
+/* An optional table that does not load is left without data, as the daemon would leave it. */
+static bool load_member(const struct table_config *options, struct table **table,
+                        struct error *error)
+{
+    struct loaded loaded;
+    bool good = load_table_with_progress_bar(
+        (struct load_input){options, .place.folder = scratch_folder(NULL)}, &loaded, error);
+
+    *table = good ? table_ref(loaded.table) : NULL;
+    log_findings(&loaded.info.findings.warnings, options->file);
+    loaded_free(&loaded);
+    if (!good && options->optional == CHOICE_YES)
+        log_warning("%s", error->text);
+    return good || options->optional == CHOICE_YES;
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): MAX_LAYER_DEPTH bounds it */
+static bool load_named(const struct config *config, struct slice name, struct table **table,
+                       struct error *error)
+{
+    struct layers layers;
+    bool good = true;
+
+    if (config_table(config, name) != NULL)
+        return load_member(config_table(config, name), table, error);
+    if (config_layered(config, name) == NULL)
+        return error_set(error, "there is no table %s in the configuration; name one of its tables",
+                         QUOTED(name));
+    layers_describe(config_layered(config, name), &layers);
+    for (size_t i = 0; good && i < layers.total; i++)
+        good =
+            load_named(config, slice_of(layers.members[i].name), &layers.members[i].table, error);
+    good = good && ((*table = layers_new(&layers)) != NULL || error_no_memory(error));
+    for (size_t i = 0; i < layers.total; i++)
+        table_unref(layers.members[i].table);
+    return good;
+}
+
+static enum exit_status explain_configured(const struct invocation *invocation)
+{
+    struct arguments arguments = {.services = protocol_services, .config_path = invocation->config};
+    struct table *table = NULL;
+    struct error error;
+
+    if (invocation->arguments->setting_count > 0)
+        return log_failure(EXIT_USAGE,
+                           "table flags cannot go with -c; set them in the configuration");
+
+    struct config *config = config_load(&arguments, &error);
+    bool good = config != NULL &&
+                load_named(config, slice_of(invocation->words[0]), &table, &error) &&
+                table != NULL && explain(table, invocation, &error);
+    table_unref(table);
+    config_unref(config);
+    return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
+}
+
 enum exit_status run_explain(const struct invocation *invocation)
 {
+    if (invocation->config != NULL)
+        return explain_configured(invocation);
     return with_table(invocation, (struct load_place){.folder = scratch_folder(NULL)}, explain);
 }

@@ -31,8 +31,8 @@ static const struct subcommand {
      run_dump},
     {"build", "[TABLE-OPTION...] FILE -o OUT.phf", "write a snapshot", 1, 1,
      "table output max-memory state-dir", run_build},
-    {"explain", "[TABLE-OPTION...] FILE KEY", "show each step from the key to its slot", 2, 2,
-     "table", run_explain},
+    {"explain", "[TABLE-OPTION...] FILE KEY, or -c CONFIG TABLE KEY",
+     "show each step from the key to its slot", 2, 2, "table config", run_explain},
     {"solve", "METHOD [--size M] [--universe N] [--json] KEY...",
      "find a perfect hash function; a KEY of - reads standard input", 2, MANY, "size universe json",
      run_solve},
@@ -73,7 +73,8 @@ static const char *stray_flag(const struct subcommand *subcommand,
     if (arguments->setting_count > 0 && !slice_is_one_of(SLICE("table"), subcommand->flags))
         return arguments->settings[0].target.option->name;
     for (size_t i = 0; i < arguments->setting_count; i++)
-        if (setting_is_glob(&arguments->settings[i]))
+        if (setting_is_glob(&arguments->settings[i]) ||
+            arguments->settings[i].target.option->is_for_layers)
             return arguments->settings[i].target.option->name;
     return NULL;
 }
@@ -121,6 +122,7 @@ int main(int argc, char **argv)
         {"json", 0, false, &call.json},
         {"dry-run", 0, false, &call.dry_run},
         {"force", 0, false, &call.force},
+        {"config", 'c', true, &call.config},
         {"output", 'o', true, &call.output},
         {"max-memory", 0, true, &call.max_memory},
         {"state-dir", 0, true, &call.state_dir},

@@ -24,6 +24,22 @@ static void print_findings(const json_t *table)
         printf("  bad rows left out: %lld\n", member_number(table, "bad_rows"));
 }
 
+static void print_names(const char *label, const json_t *names)
+{
+    json_t *name;
+    size_t i;
+
+    json_array_foreach (names, i, name)
+        printf("%s%s", i == 0 ? label : ", ", json_is_string(name) ? json_string_value(name) : "");
+}
+
+static void print_layers(const json_t *table)
+{
+    print_names("  layers: ", json_object_get(table, "layers"));
+    print_names("; except ", json_object_get(table, "except"));
+    puts(strcmp(member_text(table, "answer"), "names") == 0 ? "; answers with their names" : "");
+}
+
 static void print_storage(const json_t *table)
 {
     if (strcmp(member_text(table, "storage"), "disk") == 0) {
@@ -49,19 +65,25 @@ static void print_tables(const json_t *tables)
     printf("\n%-*s %11s %10s %5s %12s %12s  %-9s  %s\n", width, "TABLE", "KEYS", "SIZE", "GEN",
            "HITS", "MISSES", "ENGINE", "LOADED");
     json_array_foreach (tables, i, table) {
+        bool is_layered = json_is_array(json_object_get(table, "layers"));
+
         printf("%-*s %11lld ", width, member_text(table, "name"), member_number(table, "keys"));
         print_size(member_number(table, "bytes"), 6);
         printf(" %5lld %12lld %12lld  %-9s  %s\n", member_number(table, "generation"),
                member_number(table, "hits"), member_number(table, "misses"),
                member_text(table, "engine"), member_text(table, "loaded_at"));
-        if (json_is_true(json_object_get(table, "stale")))
+        if (json_is_true(json_object_get(table, "stale")) && is_layered)
+            puts("  stale: one of its layers serves older data");
+        else if (json_is_true(json_object_get(table, "stale")))
             printf("  stale: this is the data of a file from %s\n",
                    member_text(table, "source_modified_at"));
-        if (strcmp(member_text(table, "match"), "exact") != 0 &&
-            *member_text(table, "match") != '\0')
+        if (is_layered)
+            print_layers(table);
+        else if (strcmp(member_text(table, "match"), "exact") != 0 &&
+                 *member_text(table, "match") != '\0')
             printf("  match: %s\n", member_text(table, "match"));
         if (json_is_false(json_object_get(table, "ready")))
-            puts("  not loaded yet");
+            puts(is_layered ? "  one of its layers is not loaded yet" : "  not loaded yet");
         if (*member_text(table, "last_error") != '\0')
             printf("  last error: %s\n", member_text(table, "last_error"));
         print_storage(table);

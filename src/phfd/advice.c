@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "base/log.h"
-#include "config/names.h"
+#include "config/options/names.h"
 #include "phfctl/progress_bar.h"
 
 #define MAX_TRIALS 16

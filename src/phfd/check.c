@@ -13,6 +13,7 @@
 #include "base/threads/parallel.h"
 #include "config/config.h"
 #include "config/defaults.h"
+#include "config/layers.h"
 #include "config/token.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
@@ -261,6 +262,19 @@ static bool check_table(struct check *check, struct load_input input, struct mem
     return good;
 }
 
+static void report_layered(const struct table_config *table)
+{
+    struct layers layers;
+
+    layers_describe(table, &layers);
+    printf("table %s: made of other tables\n", table->name);
+    for (size_t i = 0; i < layers.total; i++)
+        printf("  %-8s %s\n", i < layers.count ? "layer" : "except", layers.members[i].name);
+    printf("  answer   %s\n", layers.answers_names
+                                  ? "the names of all the layers that have the key"
+                                  : "the value in the first layer that has the key");
+}
+
 static bool check_secrets(const struct server_config *server, struct error *error)
 {
     struct token token;
@@ -318,7 +332,7 @@ bool check_everything(const struct config *config, const struct arguments *argum
 {
     struct check check = {&config->server, arguments->services,
                           .as_flags = arguments->config_path == NULL && config->table_count == 1 &&
-                                      config->folder_count == 0};
+                                      config->folder_count + config->layered_count == 0};
     struct memory_needs needs = {0};
     struct shard *shard = NULL;
     struct error error;
@@ -342,10 +356,14 @@ bool check_everything(const struct config *config, const struct arguments *argum
                             (struct load_input){&config->tables[i], .shard = shard, .place = place},
                             &needs);
     shard_free(shard);
+    for (size_t i = 0; i < config->layered_count; i++)
+        report_layered(&config->layered[i]);
+
+    size_t count = config->table_count + config->layered_count;
     if (good)
         report_needs(&needs, &config->server, at_start);
     if (good)
-        printf("ok: %zu table%s\n", config->table_count, config->table_count == 1 ? "" : "s");
+        printf("ok: %zu table%s\n", count, count == 1 ? "" : "s");
     if (!check.suggested.failed)
         fwrite(buf_slice(&check.suggested).data, 1, check.suggested.len, stdout);
     buf_free(&check.suggested);

@@ -15,7 +15,27 @@ static bool check_tables(struct session *session, struct reload_request request)
             return false;
         }
     }
-    return true;
+    if (request.kind != KIND_ROLLBACK ||
+        view_find(session->worker->view, request.tables[0])->layers == NULL)
+        return true;
+    session_fail(
+        session, FAULT_RELOAD_FAILED,
+        "table %s is made of layers, and has no data of its own; roll back one of its layers",
+        QUOTED(request.tables[0]));
+    return false;
+}
+
+/* A layered table stands for its members. */
+/* NOLINTNEXTLINE(misc-no-recursion): MAX_LAYER_DEPTH bounds it */
+static void add_table(struct reload *reload, const struct view *view, struct slice name)
+{
+    const struct table_entry *entry = view_find(view, name);
+
+    if (entry == NULL || entry->layers == NULL)
+        reload_add_name(reload, name);
+    else
+        for (size_t i = 0; i < entry->layers->total; i++)
+            add_table(reload, view, slice_of(entry->layers->members[i].name));
 }
 
 void session_reload(struct session *session, struct reload_request request)
@@ -33,7 +53,7 @@ void session_reload(struct session *session, struct reload_request request)
     if (request.kind == KIND_ROLLBACK)
         reload->generation = view_find(session->worker->view, request.tables[0])->number;
     for (size_t i = 0; i < request.count; i++)
-        reload_add_name(reload, request.tables[i]);
+        add_table(reload, session->worker->view, request.tables[i]);
     loader_submit(session->worker->loader, reload);
     session->awaited = reload;
 }

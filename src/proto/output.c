@@ -261,8 +261,9 @@ bool output_refill(struct output *output, struct workspace *workspace)
         if (!is_missing(splice))
             continue;
         lookups[count].key = splice->claim->source.key;
-        if (!splice->claim->source.is_listed)
-            table_begin_lookups(splice->claim->source.table, &lookups[count], 1, workspace);
+        if (!splice->claim->source.is_listed &&
+            table_begin_lookups(splice->claim->source.table, &lookups[count], 1, workspace) == 0)
+            break;
         splices[count++] = splice;
     }
     workspace_read(workspace);

@@ -158,32 +158,46 @@ void session_resume(struct session *session, bool give_up)
     reload_unref(reload);
 }
 
-static void describe_failure(const struct table_entry *entry, int cause, struct error *message)
+static enum fault describe_failure(struct lookup_failure failure, struct error *message)
 {
-    error_format(message, "table %s cannot be read: %s; try again, or reload the table",
-                 entry->name.data, storage_cause(cause));
+    const char *name = failure.entry->name.data;
+
+    if (failure.cause == LAYER_NOT_LOADED) {
+        error_format(
+            message,
+            "table %s needs its layer %s, which has not been loaded yet; phfctl status says why",
+            name, failure.layer);
+        return FAULT_NOT_READY;
+    }
+    error_format(message, "table %s cannot be read%s%s: %s; try again, or reload the table", name,
+                 failure.layer != NULL ? " in its layer " : "",
+                 failure.layer != NULL ? failure.layer : "", storage_cause(failure.cause));
 
     /* Its status has the rest. */
-    if (cause != ECANCELED && table_entry_failures(entry).count == 1)
+    if (failure.cause != ECANCELED && table_entry_failures(failure.entry).count == 1)
         log_error("%s", message->text);
+    return FAULT_READ_FAILED;
 }
 
 static void fail_lookup(struct session *session, const struct pending_lookup *pending)
 {
     struct worker_context *worker = session->worker;
     const struct protocol *protocol = session->protocol;
+    struct lookup_failure failure = {pending->entry, worker->workspace.failure,
+                                     pending->entry->layers != NULL ? worker->workspace.failed_layer
+                                                                    : NULL};
     struct error message;
 
     if (worker->batch.is_open) {
-        worker->batch.failed_in = pending->entry;
-        worker->batch.cause = worker->workspace.failure;
+        worker->batch.failure = failure;
         return;
     }
-    describe_failure(pending->entry, worker->workspace.failure, &message);
-    counter_add(&session->counts->faults[FAULT_READ_FAILED], 1);
+
+    enum fault fault = describe_failure(failure, &message);
+    counter_add(&session->counts->faults[fault], 1);
     if (protocol->write_late_error == NULL) {
-        protocol->write_error(session, FAULT_READ_FAILED, message.text);
-    } else if (!protocol->write_late_error(session, pending, FAULT_READ_FAILED, message.text)) {
+        protocol->write_error(session, fault, message.text);
+    } else if (!protocol->write_late_error(session, pending, fault, message.text)) {
         worker->cut = output_mark(&session->output);
         worker->is_cut = session->closing = true;
     }
@@ -242,7 +256,7 @@ static size_t begin_lookups(struct worker_context *worker, size_t first, size_t 
 
 static bool wants_answers(const struct worker_context *worker)
 {
-    return !worker->is_cut && worker->batch.failed_in == NULL;
+    return !worker->is_cut && worker->batch.failure.entry == NULL;
 }
 
 static NO_INLINE void answer_any_tables(struct session *session, size_t first, size_t count)
@@ -303,12 +317,12 @@ void session_fail(struct session *session, enum fault fault, const char *format,
     session->protocol->write_error(session, fault, message.text);
 }
 
-void session_fail_read(struct session *session, const struct table_entry *entry, int cause)
+void session_fail_read(struct session *session, struct lookup_failure failure)
 {
     struct error message;
+    enum fault fault = describe_failure(failure, &message);
 
-    describe_failure(entry, cause, &message);
-    session_fail(session, FAULT_READ_FAILED, "%s", message.text);
+    session_fail(session, fault, "%s", message.text);
 }
 
 void session_begin_batch(struct session *session)
@@ -327,10 +341,10 @@ bool session_end_batch(struct session *session)
 
     struct batch_state batch = session->worker->batch;
     session->worker->batch = (struct batch_state){0};
-    if (batch.failed_in == NULL)
+    if (batch.failure.entry == NULL)
         return true;
     output_rewind(&session->output, batch.start);
-    session_fail_read(session, batch.failed_in, batch.cause);
+    session_fail_read(session, batch.failure);
     return false;
 }
 
@@ -389,6 +403,16 @@ bool session_check_loaded(struct session *session, const struct table_entry *ent
         session_fail(session, FAULT_NOT_READY,
                      "table %s has not been loaded yet; phfctl status says why", entry->name.data);
     return entry->current != NULL;
+}
+
+bool session_check_listable(struct session *session, const struct table_entry *entry)
+{
+    if (entry->layers != NULL)
+        session_fail(
+            session, FAULT_BAD_REQUEST,
+            "table %s is made of layers, so it cannot be listed or counted; ask each of its layers",
+            entry->name.data);
+    return entry->layers == NULL;
 }
 
 const struct table_entry *session_table(struct session *session, struct slice name)

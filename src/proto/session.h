@@ -25,6 +25,12 @@ struct pending_lookup {
     struct slice context; /* any text that it needs, such as the key as it was sent */
 };
 
+struct lookup_failure {
+    const struct table_entry *entry;
+    int cause;         /* an errno value */
+    const char *layer; /* the member at fault, if the table is layered; else NULL */
+};
+
 /* What all the sessions of one worker share. Set the first six members and zero the rest. */
 struct worker_context {
     struct loader *loader;
@@ -49,8 +55,7 @@ struct worker_context {
     struct batch_state {
         bool is_open;
         struct mark start;
-        const struct table_entry *failed_in; /* NULL unless a lookup has failed */
-        int cause;
+        struct lookup_failure failure; /* it has no table unless a lookup has failed */
     } batch;
     bool is_cut; /* a failure has ended the session, and what follows `cut` must not be sent */
     struct mark cut;
@@ -177,8 +182,7 @@ static inline struct buf *session_reply(struct session *session)
 void session_begin_batch(struct session *session);
 bool session_end_batch(struct session *session);
 
-/* `cause` is an errno value. */
-void session_fail_read(struct session *session, const struct table_entry *entry, int cause);
+void session_fail_read(struct session *session, struct lookup_failure failure);
 
 PRINTF_LIKE(3, 4)
 void session_fail(struct session *session, enum fault fault, const char *format, ...);
@@ -203,6 +207,9 @@ bool session_check_loaded(struct session *session, const struct table_entry *ent
 
 /* Does the work of both, and so returns a table in which keys can be looked up. */
 const struct table_entry *session_table(struct session *session, struct slice name);
+
+/* Fails for a table whose rows cannot be listed or counted. */
+bool session_check_listable(struct session *session, const struct table_entry *entry);
 
 void session_refuse_key(struct session *session, const struct table_entry *entry, struct slice key);
 

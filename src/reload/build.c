@@ -111,6 +111,7 @@ static bool choose_options(struct build *build, struct build_options *options)
         .seed = random_seed(),
         .threads = cores_for_work(),
         .path = config->file,
+        .origins = source_origins(build->source),
         .progress = build->progress,
         .duplicate_advice = info->duplicate_advice,
         .live = build->input.live,

@@ -32,6 +32,7 @@ struct load_input {
     struct table *live; /* the new table may share memory with it */
     struct load_place place;
     struct load_sample sample;
+    bool has_had_marker; /* so its parts need one, unless the option says otherwise */
 };
 
 struct loaded {

@@ -6,10 +6,28 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "config/defaults.h"
-#include "config/options.h"
+#include "config/options/effects.h"
+#include "config/options/values.h"
 #include "reload/build.h"
 #include "source/fetch/fetch.h"
 #include "source/io/file.h"
+
+static struct source_options options_for(struct load_input input)
+{
+    static char usual[] = MARKER_USUAL;
+    struct source_options options = input.config->source;
+
+    if (options.marker == NULL && input.has_had_marker)
+        options.marker = usual;
+    return options;
+}
+
+struct sighting load_look(struct load_input input, struct progress *progress)
+{
+    struct source_options options = options_for(input);
+
+    return source_look(input.config->file, &options, progress);
+}
 
 static bool describe(const struct table_config *config, struct loaded *loaded, struct error *error)
 {
@@ -20,8 +38,12 @@ static bool describe(const struct table_config *config, struct loaded *loaded, s
                info->encoding);
     if (info->compression != NULL)
         buf_printf(&loaded->summary, ", %s", info->compression);
+    if (loaded->file.parts > 0)
+        buf_printf(&loaded->summary, ", %" PRIu64 " part%s %s a marker", loaded->file.parts,
+                   loaded->file.parts == 1 ? "" : "s",
+                   loaded->file.marker != 0 ? "with" : "without");
     warn_of_idle_options(config, info->format, table_info(loaded->table).match->name,
-                         &findings->warnings);
+                         loaded->file.parts > 0, &findings->warnings);
     return !(loaded->summary.failed || info->layout.failed || loaded->first_rows.failed ||
              findings->notes.failed || findings->warnings.failed || findings->suggestions.failed) ||
            error_no_memory_for(error, config->file);
@@ -63,6 +85,7 @@ static bool load_source(struct load_input input, struct progress *progress, stru
                         struct error *error)
 {
     const struct table_config *config = input.config;
+    struct source_options options = options_for(input);
     struct memory_account account = {0};
     uint64_t before = resident_bytes();
     uint64_t start = clock_now();
@@ -70,8 +93,7 @@ static bool load_source(struct load_input input, struct progress *progress, stru
     error_clear(error);
     memory_use_account(&account);
 
-    struct source *source =
-        source_open(config->file, input.download, &config->source, progress, error);
+    struct source *source = source_open(config->file, input.download, &options, progress, error);
     if (source != NULL) {
         loaded->stamp = source_stamp(source);
         build_table(input, source, progress, loaded, error);
@@ -133,21 +155,22 @@ uint64_t load_fingerprint(const struct table_config *config)
     return hash_bytes(SLICE(PACKAGE_VERSION), options_fingerprint(config) + SOURCE_RULES_VERSION);
 }
 
-bool load_would_repeat(const struct table_config *config, const struct download *download,
-                       uint64_t fingerprint, struct file_summary *file, struct progress *progress)
+bool load_would_repeat(struct load_input input, uint64_t fingerprint, struct file_summary *file,
+                       struct progress *progress)
 {
+    const struct table_config *config = input.config;
+    struct source_options options = options_for(input);
     struct error ignored;
 
     if (fingerprint != load_fingerprint(config) ||
-        !file_still_matches(config->file, download, file, progress))
+        !source_still_matches(config->file, input.download, &options, file, progress))
         return false;
     if (file->checked == file->size)
         return true;
 
     /* The start of a snapshot is the same. It has the checksums of the rest, which may be damaged.
      */
-    struct source *source =
-        source_open(config->file, download, &config->source, progress, &ignored);
+    struct source *source = source_open(config->file, input.download, &options, progress, &ignored);
     bool intact = source != NULL && is_intact_snapshot(source, progress);
     source_close(source);
     return intact;

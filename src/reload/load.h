@@ -4,7 +4,7 @@
 #include "base/progress.h"
 #include "builder/compare.h"
 #include "catalog/shard.h"
-#include "config/options.h"
+#include "config/options/values.h"
 #include "reload/build.h"
 #include "source/fetch/request.h"
 #include "source/info.h"
@@ -13,6 +13,9 @@
 /* Fetches the table's URL, as fetch() does. The request is completed from the table's options. */
 bool load_fetch(const struct table_config *config, struct fetch_request request,
                 struct download **download, struct error *error);
+
+/* Gives the stamp that a load would now have, for a source that is no URL. May block. */
+struct sighting load_look(struct load_input input, struct progress *progress);
 
 /* Call loaded_free() whatever the outcome. May block. */
 bool load_table(struct load_input input, struct progress *progress, struct loaded *loaded,
@@ -25,8 +28,8 @@ uint64_t load_fingerprint(const struct table_config *config);
  * Whether load_table() would give the same table as an earlier load, which had this fingerprint and
  * this file. If so, the time in `file` is brought up to date. May block.
  */
-bool load_would_repeat(const struct table_config *config, const struct download *download,
-                       uint64_t fingerprint, struct file_summary *file, struct progress *progress);
+bool load_would_repeat(struct load_input input, uint64_t fingerprint, struct file_summary *file,
+                       struct progress *progress);
 
 /* Whether the table has empty values, and the server has a socketmap listener. */
 bool load_upsets_postfix(const struct loaded *loaded, const struct server_config *server,

@@ -145,6 +145,14 @@ static void answer(struct loader *loader, struct reload *reload, bool worth_reco
 
     memory_trim();
     reload->at = time(NULL);
+    for (size_t i = 0; i < reload->change_count; i++) {
+        struct change *change = &reload->changes[i];
+        const struct table_entry *entry =
+            view_find(catalog_current(loader->catalog), slice_of(change->name));
+
+        if (change->is_layered && entry != NULL)
+            change->generation = entry->number;
+    }
     if (worth_recording) {
         reload_log(reload);
         record(loader, reload);

@@ -1,5 +1,6 @@
 #include "reload/next_view.h"
 
+#include "catalog/layers.h"
 #include "reload/machine/inspect.h"
 
 static bool copy_error(char **copy, const struct error *error)
@@ -47,7 +48,9 @@ static bool add_errors(struct view *view, const struct machine *machine)
 struct view *next_view(const struct loader_context *context, const struct view *before)
 {
     const struct machine *machine = context->machine;
-    struct view *view = view_new(machine_table_count(machine));
+    const struct config *config = machine_layered_tables(machine);
+    struct view *view =
+        view_new(machine_table_count(machine) + (config != NULL ? config->layered_count : 0));
 
     if (view == NULL)
         return NULL;
@@ -62,7 +65,7 @@ struct view *next_view(const struct loader_context *context, const struct view *
     bool whole = add_errors(view, machine);
     for (size_t i = 0; whole && i < machine_table_count(machine); i++)
         whole = add_table(view, before, machine_table(machine, i), context->workers);
-    if (whole)
+    if (whole && (config == NULL || view_add_layered(view, before, config, context->workers)))
         return view;
     view_free(view);
     return NULL;

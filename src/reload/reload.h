@@ -37,6 +37,7 @@ struct change {
     uint64_t keys;
     struct difference difference;
     struct effort effort;
+    bool is_layered; /* only a view knows its generation, so the loader fills that in */
 };
 
 struct reload {

@@ -6,11 +6,18 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
+#include "base/clock.h"
+#include "source/parts/listing.h"
+
 #include "base/limits.h"
 #include "base/slice.h"
 
 #define EVENTS (IN_MOVED_TO | IN_MOVED_FROM | IN_CREATE | IN_DELETE | IN_MODIFY)
 #define MAX_READS_PER_SCAN 64
+
+/* Thousands of parts take time to list. They are then left alone for so many times as long. */
+#define LISTING_REST 50
+#define MAX_LISTING_REST (30 * SECOND)
 
 /* A name in a directory, as inotify reports it. */
 struct dir_entry {
@@ -19,9 +26,10 @@ struct dir_entry {
 };
 
 struct watched {
-    char *path;
+    char *path, *marker;
     bool blocked;
     struct sighting sighting;
+    uint64_t list_again_at; /* for parts */
     struct stat status;
     struct dir_entry entries[2]; /* of the path itself, and of the file that links lead to */
 
@@ -44,13 +52,15 @@ struct watcher *watcher_new(size_t capacity)
     return watcher;
 }
 
-bool watcher_add(struct watcher *watcher, const char *path, bool blocked)
+bool watcher_add(struct watcher *watcher, const struct table_config *table, bool blocked)
 {
     struct watched *file = &watcher->files[watcher->count++];
 
-    file->blocked = blocked || path == NULL;
+    file->blocked = blocked || table == NULL;
     file->sighting.stamp = blocked ? STAMP_BLOCKED : STAMP_UNKNOWN;
-    return (file->path = strdup(path != NULL ? path : "")) != NULL;
+    return (file->path = strdup(table != NULL ? table->file : "")) != NULL &&
+           (table == NULL || table->source.marker == NULL ||
+            (file->marker = strdup(table->source.marker)) != NULL);
 }
 
 static struct dir_entry subscribe(const struct watcher *watcher, const char *path)
@@ -64,13 +74,30 @@ static struct dir_entry subscribe(const struct watcher *watcher, const char *pat
                               hash_bytes(slice_of(slash != NULL ? slash + 1 : path), 0)};
 }
 
-/* Returns whether it has changed. */
-static bool look_at(const struct watcher *watcher, struct watched *file)
+/* Parts are never taken to be whole at once. A load looks again, so an old sighting does no harm.
+ */
+static void look_at_parts(struct watched *file, struct progress *progress)
+{
+    uint64_t start = clock_now();
+
+    if (start < file->list_again_at)
+        return;
+    *file = (struct watched){file->path, file->marker,
+                             .sighting = listing_look(file->path, file->marker, progress)};
+    file->list_again_at = start + MIN(LISTING_REST * (clock_now() - start), MAX_LISTING_REST);
+}
+
+/* Returns whether it has changed, if it is a file. */
+static bool look_at(const struct watcher *watcher, struct watched *file, struct progress *progress)
 {
     struct stat status = {0};
     uint64_t stamp = stat(file->path, &status) == 0 ? stamp_of(&status) : STAMP_MISSING;
     char target[PATH_MAX];
 
+    if (!S_ISREG(status.st_mode) && names_parts(file->path)) {
+        look_at_parts(file, progress);
+        return false;
+    }
     if (stamp == file->sighting.stamp)
         return false;
     file->replaced = S_ISREG(status.st_mode) &&
@@ -133,7 +160,8 @@ static bool look_at_all(struct watcher *watcher, struct progress *progress)
          progress->done++) {
         struct watched *file = &watcher->files[progress->done];
 
-        changed |= !file->blocked && look_at(watcher, file) && file->sighting.volume.id != 0;
+        changed |=
+            !file->blocked && look_at(watcher, file, progress) && file->sighting.volume.id != 0;
     }
     return changed;
 }
@@ -172,8 +200,10 @@ void watcher_free(struct watcher *watcher)
 {
     if (watcher == NULL)
         return;
-    for (size_t i = 0; i < watcher->count; i++)
+    for (size_t i = 0; i < watcher->count; i++) {
         free(watcher->files[i].path);
+        free(watcher->files[i].marker);
+    }
     if (watcher->inotify >= 0)
         close(watcher->inotify);
     free(watcher);

@@ -8,13 +8,14 @@
 #include <stddef.h>
 
 #include "base/progress.h"
+#include "config/settings.h"
 #include "source/io/stamp.h"
 
 /* Makes room for that many paths. Returns NULL when memory has run out. */
 struct watcher *watcher_new(size_t capacity);
 
-/* A path that is NULL or `blocked` is not looked at. Returns false when memory has run out. */
-bool watcher_add(struct watcher *watcher, const char *path, bool blocked);
+/* A table that is NULL or `blocked` is not looked at. Returns false when memory has run out. */
+bool watcher_add(struct watcher *watcher, const struct table_config *table, bool blocked);
 
 /* Looks at each path. progress->done is the number of the one that it is at. May block. */
 void watcher_scan(struct watcher *watcher, struct progress *progress);

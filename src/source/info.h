@@ -45,6 +45,9 @@ struct source_info {
     struct buf layout; /* the delimiter and columns, in words */
     struct findings findings;
 
+    /* A line of complaint for each member that the options list and that no record has had. */
+    struct buf absent;
+
     /* Unless it is empty, this is a better remedy for a duplicate key than the usual one. */
     char duplicate_advice[512];
 };
@@ -53,6 +56,7 @@ static inline void source_info_free(struct source_info *info)
 {
     buf_free(&info->columns);
     buf_free(&info->layout);
+    buf_free(&info->absent);
     buf_free(&info->findings.notes);
     buf_free(&info->findings.warnings);
     buf_free(&info->findings.suggestions);

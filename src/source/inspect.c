@@ -222,8 +222,6 @@ static void note_delimiter(struct reader *reader)
 
 void inspect_finish(struct reader *reader)
 {
-    uint64_t bad_rows = reader->info.bad_rows;
-
     note_delimiter(reader);
     warn_of_marked_rows(reader);
     warn_of_dropped_row(reader);
@@ -231,7 +229,6 @@ void inspect_finish(struct reader *reader)
     patterns_warn(&reader->inspection->patterns, reader);
     reader->info.has_empty_values =
         reader->inspection->patterns.bare_keys > 0 && reader->options->empty_value == NULL;
-    if (bad_rows > 0)
-        reader_note(reader, 0, "left out %" PRIu64 " bad row%s", bad_rows,
-                    bad_rows == 1 ? "" : "s");
+    if (!reader->is_part)
+        reader_note_bad_rows(reader);
 }

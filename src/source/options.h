@@ -26,19 +26,24 @@ static inline unsigned word_or(unsigned word, unsigned otherwise)
 /* The value of `delimiter` that stands for any run of spaces and tabs. */
 #define DELIMITER_BLANKS "blanks"
 
+/* Without the option, the usual marker counts if it is there. */
+#define MARKER_USUAL "_SUCCESS"
+#define MARKER_NONE "none"
+
 /* The most bytes that a delimiter or a comment marker may have. */
 #define MAX_MARKER 8
 
 /* When it is zeroed, every option has its default. */
 struct source_options {
     unsigned format, match, duplicates;
-    char *key;
+    char *key, *any_key, *key_separator;
     char *value;
     char *encoding;
     char *records;
     char *delimiter;
     char *comments; /* a marker, or "no" */
     char *empty_value;
+    char *marker; /* of complete parts: a name, or MARKER_NONE */
     enum choice skips_bad_rows;
     enum choice subdomains;
     enum choice header;
@@ -53,6 +58,17 @@ struct source_options {
 static inline const struct match *options_match(const struct source_options *options)
 {
     return options->match != 0 ? match_at(options->match - 1) : NULL;
+}
+
+/* The list in `key` or in `any-key`, of which only one may be set. It is NULL if neither is. */
+static inline const char *options_key_list(const struct source_options *options)
+{
+    return options->any_key != NULL ? options->any_key : options->key;
+}
+
+static inline const char *options_key_option(const struct source_options *options)
+{
+    return options->any_key != NULL ? "any-key" : "key";
 }
 
 /* Whether `key` may name two columns, for the two ends of a range. */

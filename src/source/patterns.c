@@ -235,7 +235,7 @@ static void check_array(const struct patterns *patterns, struct reader *reader)
 
     if (patterns->array == ARRAY_NONE || (patterns->rows > 1 && !is_envelope) ||
         patterns->array_name[0] == '\0' || reader->options->records != NULL ||
-        reader->options->key != NULL || reader->options->value != NULL ||
+        options_key_list(reader->options) != NULL || reader->options->value != NULL ||
         (is_envelope && reader->options->match != 0))
         return;
     reader_warn(
@@ -256,8 +256,8 @@ static void check_addresses(const struct patterns *patterns, struct reader *read
     bool is_ip = options_match(options) == &ip_match;
     bool is_text = has_format(reader, "text");
 
-    if (options->key != NULL || options->value != NULL || !has_format(reader, "csv tsv text") ||
-        (options->match != 0 && !is_ip))
+    if (options_key_list(options) != NULL || options->value != NULL ||
+        !has_format(reader, "csv tsv text") || (options->match != 0 && !is_ip))
         return;
     if (patterns->netmask_line != 0 && is_ip) {
         reader_warn(reader, patterns->netmask_line,
@@ -306,8 +306,8 @@ void patterns_warn(const struct patterns *patterns, struct reader *reader)
         check_array(patterns, reader);
     check_addresses(patterns, reader);
     check_host_names(patterns, reader);
-    if (reader_wants_patterns(reader) || options->delimiter != NULL || options->key != NULL ||
-        options->value != NULL)
+    if (reader_wants_patterns(reader) || options->delimiter != NULL ||
+        options_key_list(options) != NULL || options->value != NULL)
         return;
     if (has_format(reader, "text tsv") && patterns->hosts_lines == patterns->rows)
         snprintf(reader->info.duplicate_advice, sizeof reader->info.duplicate_advice,

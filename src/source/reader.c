@@ -35,6 +35,8 @@ void reader_report(struct reader *reader, bool is_warning, uint64_t line, const 
     va_start(args, format);
     vsnprintf(text, sizeof text, format, args);
     va_end(args);
+    if (reader->part_name != NULL)
+        buf_printf(lines, "%s: ", reader->part_name);
     if (line != 0)
         buf_printf(lines, "line %" PRIu64 ": ", line);
     buf_printf(lines, "%s\n", text);
@@ -93,6 +95,14 @@ bool reader_bad_exception(struct reader *reader, uint64_t line, const char *form
         reader_warn(reader, line, "left out an exception, so what it allows may now be a hit: %s",
                     cause);
     return true;
+}
+
+void reader_note_bad_rows(struct reader *reader)
+{
+    uint64_t count = reader->info.bad_rows;
+
+    if (count > 0)
+        reader_note(reader, 0, "left out %" PRIu64 " bad row%s", count, count == 1 ? "" : "s");
 }
 
 uint64_t count_line_ends(struct slice text)

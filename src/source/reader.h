@@ -13,6 +13,10 @@ struct reader {
     struct progress *progress;
     struct source_info info;
 
+    bool is_part;               /* the file is one of several that make a table */
+    const struct reader *model; /* for a part, the first that has rows, once that is known */
+    const char *part_name;      /* for the reader of them all, the one that it has come to */
+
     struct window window;
     uint64_t line; /* where the window starts; a binary format counts records instead */
     bool is_utf8;  /* else the bytes are unchecked */
@@ -56,6 +60,9 @@ bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ..
  */
 PRINTF_LIKE(3, 4)
 bool reader_bad_exception(struct reader *reader, uint64_t line, const char *format, ...);
+
+/* Says at the end how many were left out. */
+void reader_note_bad_rows(struct reader *reader);
 
 /* The kind of matching that the option or else the file has named, or NULL. */
 static inline const struct match *reader_match(const struct reader *reader)

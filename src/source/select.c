@@ -1,42 +1,56 @@
 #include "source/select.h"
 
 #include "base/json.h"
+#include "base/utf8.h"
+
+#define DEFAULT_KEY_SEPARATOR ":"
 
 struct slice select_name(struct slice *list, name_test *has, const void *record)
 {
-    struct slice rest = slice_trim(*list);
+    for (size_t len = list->len; has != NULL && len > 0; len--) {
+        struct slice name = slice_trim((struct slice){list->data, len});
 
-    if (has == NULL || !has(record, rest))
-        return slice_trim(slice_cut(list, ','));
-    list->len = 0;
-    return rest;
+        if ((len == list->len || list->data[len] == ',') && has(record, name)) {
+            *list = slice_from(*list, MIN(len + 1, list->len));
+            return name;
+        }
+    }
+    return slice_trim(slice_cut(list, ','));
 }
 
-struct slice select_key(const struct source_options *options, struct slice list, name_test *has,
-                        const void *record, struct slice *last)
+void name_list_add(struct name_list *list, struct slice name)
 {
-    bool takes_ranges = options_take_ranges(options);
-    struct slice first = takes_ranges ? select_name(&list, has, record) : slice_trim(list);
-
-    *last = takes_ranges ? slice_trim(list) : SLICE("");
-    return first;
+    buf_add(&list->slices, (struct slice){(const char *)&name, sizeof name});
 }
 
-bool selector_add(struct selector *selector, struct slice name)
+void name_list_split(struct name_list *list, struct slice option, name_test *has,
+                     const void *record)
 {
-    buf_add(&selector->names, (struct slice){(const char *)&name, sizeof name});
-    return !selector->names.failed || reader_no_memory(selector->reader);
+    while (option.len > 0)
+        name_list_add(list, select_name(&option, has, record));
 }
 
-bool selector_add_listed(struct selector *selector)
+void selector_list_values(struct selector *selector, name_test *has, const void *record)
 {
-    struct slice list = slice_of(selector->reader->options->value);
+    struct slice option = slice_of(selector->reader->options->value);
 
-    selector->gathers = slice_has(list, ',');
-    while (list.len > 0)
-        if (!selector_add(selector, select_name(&list, NULL, NULL)))
-            return false;
-    return true;
+    selector->gathers = slice_has(option, ',');
+    name_list_split(&selector->values, option, has, record);
+}
+
+bool selector_settle_keys(struct selector *selector, uint64_t line)
+{
+    struct reader *reader = selector->reader;
+    bool are_ends = reader->options->any_key == NULL && options_take_ranges(reader->options);
+
+    if (selector->keys.slices.failed)
+        return reader_no_memory(reader);
+    reader->info.has_two_key_columns = are_ends && name_count(&selector->keys) == 2;
+    return !are_ends || name_count(&selector->keys) <= 2 ||
+           reader_fail(reader, line,
+                       "with match = %s, key names one column or the two ends of a range; to find "
+                       "a row under each of several, use any-key",
+                       options_match(reader->options)->name);
 }
 
 static void add_field(struct selector *selector, struct slice name, const struct field *field)
@@ -61,63 +75,159 @@ static void add_field(struct selector *selector, struct slice name, const struct
 bool selector_value(struct selector *selector, field_reader *read, void *record,
                     struct field *value)
 {
-    const struct slice *names = (const void *)selector->names.data;
+    struct name_list *names = &selector->values;
     struct buf *out = &selector->value;
 
     *value = (struct field){0};
     out->len = 0;
-    for (size_t i = 0; i < selector->names.len / sizeof *names && out->len <= MAX_VALUE; i++) {
+    for (size_t i = 0; i < name_count(names) && out->len <= MAX_VALUE; i++) {
         *value = (struct field){0};
-        if (!read(record, i, names[i], value))
+        if (!read(record, i, name_at(names, i), value))
             return false;
-        selector->found |= i < 64 ? (uint64_t)value->is_present << i : 0;
+        if (value->is_present)
+            name_found(names, i);
         if (value->is_present && selector->gathers)
-            add_field(selector, names[i], value);
+            add_field(selector, name_at(names, i), value);
     }
     if (out->len > 0) {
         buf_add_byte(out, selector->makes_array ? ']' : '}');
         *value = (struct field){true, true, .value = buf_slice(out)};
     }
-    return !out->failed || reader_no_memory(selector->reader);
+    return !(out->failed || names->slices.failed) || reader_no_memory(selector->reader);
 }
 
-bool selector_emit_range(struct selector *selector, const struct pair *pair, struct slice last,
-                         uint64_t line)
+void selector_add_cell(struct selector *selector, struct slice cell)
 {
-    struct reader *reader = selector->reader;
-    struct buf *spare = &selector->range;
-    struct slice first = pair->key;
+    if (selector->reader->options->trim_keys == CHOICE_YES)
+        cell = utf8_trim_invisible(cell);
+    buf_add(&selector->cells, (struct slice){(const char *)&cell.len, sizeof cell.len});
+    buf_add(&selector->cells, cell);
+}
 
-    if ((first.len == 0) != (last.len == 0) && reader_match(reader) == &range_match) {
+static struct slice take_cell(struct slice *cells)
+{
+    struct slice cell = {cells->data + sizeof cell.len, 0};
+
+    memcpy(&cell.len, cells->data, sizeof cell.len);
+    *cells = slice_from(*cells, sizeof cell.len + cell.len);
+    return cell;
+}
+
+/* A range of integers may lack an end. */
+static void join_ends(struct selector *selector, struct slice cells)
+{
+    struct slice first = take_cell(&cells);
+    struct slice last = take_cell(&cells);
+
+    if ((first.len == 0) != (last.len == 0) && reader_match(selector->reader) == &range_match) {
         first = first.len > 0 ? first : SLICE("-9223372036854775808");
         last = last.len > 0 ? last : SLICE("9223372036854775807");
     }
-    spare->len = 0;
     if (first.len > 0) { /* or else the key is empty */
-        buf_add(spare, first);
-        buf_add_byte(spare, '-');
-        buf_add(spare, last);
+        buf_add(&selector->joined, first);
+        buf_add_byte(&selector->joined, '-');
+        buf_add(&selector->joined, last);
     }
-    if (spare->failed)
+}
+
+/*
+ * Returns a cell that would make the key ambiguous, or else an empty one. With the separator "::",
+ * the cell "a:" is such a one too.
+ */
+static struct slice join_cells(struct selector *selector, struct slice cells,
+                               struct slice separator)
+{
+    struct buf *key = &selector->joined;
+    bool is_empty = true;
+
+    while (cells.len > 0) {
+        struct slice cell = take_cell(&cells);
+        size_t start = key->len;
+
+        is_empty &= cell.len == 0;
+        buf_add(key, cell);
+        if (cells.len == 0)
+            break;
+        buf_add(key, separator);
+        if (!key->failed &&
+            slice_contains((struct slice){key->data + start, key->len - start - 1}, separator))
+            return cell;
+    }
+    key->len = is_empty ? 0 : key->len;
+    return SLICE("");
+}
+
+bool selector_emit(struct selector *selector, struct pair pair, uint64_t line)
+{
+    struct reader *reader = selector->reader;
+    const char *option = reader->options->key_separator;
+    struct slice separator = slice_of(option != NULL ? option : DEFAULT_KEY_SEPARATOR);
+    struct slice cells = buf_slice(&selector->cells);
+    struct slice ambiguous = SLICE("");
+    bool going = !selector->cells.failed || reader_no_memory(reader);
+
+    selector->cells.len = selector->joined.len = 0;
+    if (!going || reader->options->any_key != NULL) {
+        while (going && cells.len > 0) {
+            pair.key = take_cell(&cells);
+            going = pair.key.len == 0 || reader_emit(reader, &pair, line);
+        }
+        return going;
+    }
+    if (reader->info.has_two_key_columns)
+        join_ends(selector, cells);
+    else
+        ambiguous = join_cells(selector, cells, separator);
+    pair.key = buf_slice(&selector->joined);
+    if (selector->joined.failed)
         return reader_no_memory(reader);
-    return reader_emit(reader, &(struct pair){buf_slice(spare), pair->value, pair->json}, line);
+    if (ambiguous.len > 0)
+        return reader_bad_key(reader, pair.key, line,
+                              "the cell %s holds the separator %s, so its key would be ambiguous; "
+                              "set key-separator to one that the cells lack",
+                              QUOTED(ambiguous), QUOTED(separator));
+    return reader_emit(reader, &pair, line);
+}
+
+bool selector_lacks_keys(const struct selector *selector, uint64_t line)
+{
+    return reader_bad_row(selector->reader, line,
+                          "the row has none of %s; give it one, or check any-key",
+                          QUOTED(slice_of(selector->reader->options->any_key)));
+}
+
+/* If a file has none of the names, each of its records has been reported. A part may be small. */
+static void list_absent(struct reader *reader, const struct name_list *names, const char *option)
+{
+    if (name_count(names) < 2 || (names->found == 0 && !reader->is_part))
+        return;
+    for (size_t i = 0; i < MIN(name_count(names), 64); i++)
+        if ((names->found >> i & 1) == 0)
+            buf_printf(&reader->info.absent, "no record has a member %s; check %s\n",
+                       QUOTED(name_at(names, i)), option);
 }
 
 bool selector_finish(const struct selector *selector)
 {
-    const struct slice *names = (const void *)selector->names.data;
+    struct reader *reader = selector->reader;
 
-    for (size_t i = 0; selector->found != 0 && i < MIN(selector->names.len / sizeof *names, 64);
-         i++)
-        if ((selector->found >> i & 1) == 0)
-            return reader_fail(selector->reader, 1, "no record has a member %s; check value",
-                               QUOTED(names[i]));
-    return true;
+    list_absent(reader, &selector->values, "value");
+    if (reader->options->any_key != NULL)
+        list_absent(reader, &selector->keys, "any-key");
+    if (reader->info.absent.failed)
+        return reader_no_memory(reader);
+
+    struct slice absent = buf_slice(&reader->info.absent);
+    absent = slice_cut(&absent, '\n');
+    return absent.len == 0 || reader->is_part ||
+           reader_fail(reader, 1, "%.*s", (int)absent.len, absent.data);
 }
 
 void selector_free(struct selector *selector)
 {
-    buf_free(&selector->names);
+    buf_free(&selector->keys.slices);
+    buf_free(&selector->values.slices);
     buf_free(&selector->value);
-    buf_free(&selector->range);
+    buf_free(&selector->cells);
+    buf_free(&selector->joined);
 }

@@ -1,17 +1,42 @@
-/* What `key` and `value` pick from a record, whether that is a row of cells, JSON or from mmdb. */
+/* What the options pick from a record, whether that is a row of cells, JSON or from mmdb. */
 #pragma once
 
 #include "source/emit.h"
 
-/* Whether the record has a field with this name. Such a name may hold commas, if it stands last. */
+/* Whether the record has a field with this name. */
 typedef bool name_test(const void *record, struct slice name);
 
-/* Takes the next name from an option's list. Here and below, the test may be NULL. */
+/*
+ * Takes the next name from an option's list. It runs over commas if the record has a field with
+ * such a name. Here and below, the test may be NULL.
+ */
 struct slice select_name(struct slice *list, name_test *has, const void *record);
 
-/* `list` names one field, or the two ends of a range. *last is empty if it names only one. */
-struct slice select_key(const struct source_options *options, struct slice list, name_test *has,
-                        const void *record, struct slice *last);
+/* It starts zeroed. */
+struct name_list {
+    struct buf slices;
+    uint64_t found; /* a bit for each of the first names that some record has had */
+};
+
+static inline size_t name_count(const struct name_list *list)
+{
+    return list->slices.len / sizeof(struct slice);
+}
+
+static inline struct slice name_at(const struct name_list *list, size_t number)
+{
+    return ((const struct slice *)(const void *)list->slices.data)[number];
+}
+
+static inline void name_found(struct name_list *list, size_t number)
+{
+    list->found |= number < 64 ? UINT64_C(1) << number : 0;
+}
+
+/* These add one name, or those of an option. The list remembers a lack of memory, as a buf does. */
+void name_list_add(struct name_list *list, struct slice name);
+void name_list_split(struct name_list *list, struct slice option, name_test *has,
+                     const void *record);
 
 struct field {
     bool is_present, json;
@@ -19,30 +44,43 @@ struct field {
     struct slice own_name; /* optional: as JSON, in place of the name that was asked for */
 };
 
-/* Fills in a zeroed field for the selector's name of this number. False ends the record. */
+/* Fills in a zeroed field for the value's name of this number. False ends the record. */
 typedef bool field_reader(void *record, size_t number, struct slice name, struct field *field);
 
 /* Set the reader and zero the rest. */
 struct selector {
     struct reader *reader;
-    struct buf names; /* a slice for each field of the value */
-    bool gathers;     /* they make an object, even if there is only one */
+    struct name_list keys, values;
+    bool gathers;     /* the values make an object, even if there is only one */
     bool makes_array; /* or else an array, because they have no names of their own */
-    uint64_t found;   /* a bit for each of the first names that some record has had */
-    struct buf value, range;
+    struct buf value;
+
+    /* The cells of the next row's key, or its several keys: each a size_t, and so many bytes. */
+    struct buf cells;
+    struct buf joined;
 };
 
-/* Adds one name, or those that `value` lists. */
-bool selector_add(struct selector *selector, struct slice name);
-bool selector_add_listed(struct selector *selector);
+/* Gives the value the names that the option lists. */
+void selector_list_values(struct selector *selector, name_test *has, const void *record);
+
+/* Call this once the key's names are listed. It fails if the kind of matching cannot take them. */
+bool selector_settle_keys(struct selector *selector, uint64_t line);
 
 /* The value lasts until the next call. It is absent if the record has none of the fields. */
 bool selector_value(struct selector *selector, field_reader *read, void *record,
                     struct field *value);
 
-/* Emits a row whose key is where a range starts. One of integers may lack an end. */
-bool selector_emit_range(struct selector *selector, const struct pair *pair, struct slice last,
-                         uint64_t line);
+/* Copies a cell for the next function. */
+void selector_add_cell(struct selector *selector, struct slice cell);
+
+/*
+ * Emits the pair's value under each of the cells, if `any-key` is set. Otherwise they are the two
+ * ends of a range, or are joined into one key.
+ */
+bool selector_emit(struct selector *selector, struct pair pair, uint64_t line);
+
+/* Reports a row that has none of the fields in `any-key`, as reader_bad_row() does. */
+bool selector_lacks_keys(const struct selector *selector, uint64_t line);
 
 /* A field may be missing from some records, but not from all. Call this after the last. */
 bool selector_finish(const struct selector *selector);

@@ -2,213 +2,24 @@
 
 #include <stdlib.h>
 
-#include "base/json.h"
 #include "base/threads/parallel.h"
-#include "base/utf8.h"
+#include "source/file_source.h"
 #include "source/formats/formats.h"
 #include "source/formats/snapshot.h"
-#include "source/inspect.h"
 #include "source/io/decode.h"
-#include "source/io/file.h"
-#include "source/io/read_ahead.h"
-#include "source/io/unpack.h"
-#include "source/not_a_table.h"
+#include "source/parts/parts.h"
 
 #define MAX_TEXT (16 * MIB)
-#define MIN_READ_AHEAD ((off_t)(4 * MIB))
 
 struct source {
-    struct file file;
-    struct reader reader;
-    struct inspection inspection;
-    const struct format *format;
+    struct file_source
+        whole;           /* for parts, this has no file, and its reader hears of all their rows */
+    struct parts *parts; /* NULL for one file */
 };
 
-static bool open_bytes(struct source *source, const struct download *download)
-{
-    struct reader *reader = &source->reader;
-    struct window *window = &reader->window;
-
-    if (!file_open(&source->file, reader->path, download, reader->progress, reader->error))
-        return error_in_file(reader->error, reader->path);
-    window->stream = &source->file.stream;
-    if (!window_fill(window, WINDOW_STEP, reader->error) ||
-        !unpack_window(window, &reader->info.compression, reader->error) ||
-        !window_fill(window, WINDOW_STEP, reader->error))
-        return error_in_file(reader->error, reader->path);
-    reader->info.seekable =
-        reader->info.compression == NULL && S_ISREG(source->file.opened.st_mode);
-    return true;
-}
-
-/* What a file says of itself, by a byte-order mark, wins over the option. */
-static bool open_text(struct reader *reader, bool forgives_comments)
-{
-    struct slice start = window_peek(&reader->window);
-    const char *marked = decode_marked(start);
-    const char *encoding = marked != NULL ? marked : reader->options->encoding;
-
-    if (is_bytes(reader->options->encoding)) {
-        window_take(&reader->window, slice_starts(start, UTF8_BOM) ? UTF8_BOM.len : 0);
-        return true;
-    }
-    if (!refuse_known_binary(start, reader->error) ||
-        (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
-        return error_in_file(reader->error, reader->path);
-    reader->info.encoding = encoding != NULL ? encoding : "UTF-8";
-    reading_set(&reader->info.reading, READ_ENCODING, slice_of(reader->info.encoding),
-                marked != NULL || encoding == NULL);
-    if (!decode_window(&reader->window, reader->info.encoding,
-                       forgives_comments ? &reader->stray_byte : NULL, reader->error))
-        return error_in_file(reader->error, reader->path);
-    reader->is_utf8 = true;
-    if (!reader_fill(reader, WINDOW_STEP))
-        return false;
-    reader_skip_mark(reader);
-    return true;
-}
-
-static void choose_before_decoding(struct source *source)
-{
-    struct reader *reader = &source->reader;
-    struct sample sample = sample_of(reader);
-
-    reader->info.chosen_by = "the format option";
-    if (reader->options->format != 0 &&
-        (source->format = format_at(reader->options->format - 1)) != NULL)
-        return;
-    reader->info.chosen_by = "its first bytes";
-    if (format_guess(&sample, true, &source->format) == GUESS_YES)
-        return;
-    reader->info.chosen_by = "its extension";
-    source->format = format_by_extension(reader->path);
-}
-
-static bool starts_with_semicolon(struct slice line)
-{
-    return slice_starts(line, SLICE("; "));
-}
-
-static bool starts_with_slashes(struct slice line)
-{
-    return slice_starts(line, SLICE("// "));
-}
-
-/* One line that starts with "; " may be the row for that key, but several are comments. */
-static void guess_comments(struct reader *reader)
-{
-    struct sample sample = sample_of(reader);
-    struct slice marker = comment_usual_marker(skip_json_space(sample.bytes));
-
-    if (reader->comments_settled || sample_wants_columns(&sample) || marker.len == 0 ||
-        marker.data[0] == '#' ||
-        sample_count_lines(&sample, marker.len == 1 ? starts_with_semicolon : starts_with_slashes)
-                .matching < (reader_wants_patterns(reader) ? 1U : 2U))
-        return;
-    reader->comments = comment_rule_named(marker.data);
-    reader->comments_settled = true;
-}
-
-static bool choose_by_content(struct source *source)
-{
-    struct reader *reader = &source->reader;
-
-    guess_comments(reader);
-    if (!refuse_if_not_a_table(reader))
-        return false;
-
-    struct sample sample = sample_of(reader);
-    reader->info.chosen_by = "its content";
-    reader->guessed = true;
-    if (format_guess(&sample, false, &source->format) != GUESS_YES)
-        return reader_fail(reader, 1,
-                           "cannot tell whether this is %s or text; set format to one of them",
-                           source->format->name);
-
-    source->inspection.may_be_postfix =
-        reader->options->match == 0 &&
-        (source->format == &text_format || source->format == &tsv_format) &&
-        path_ends_with(reader->path, "access virtual transport");
-
-    const struct format *usual = format_usual_for(reader->path);
-    if (usual != NULL && usual != source->format && source->format != &json_format &&
-        reader->options->delimiter == NULL)
-        reader_warn(reader, 1,
-                    "the file is named like %s but reads as %s; set format to one of them",
-                    usual->name, source->format->name);
-    return true;
-}
-
-/* A list has no syntax, so a file of rules that is named as one would load, and always miss. */
-static void look_past_list_extension(struct source *source)
-{
-    struct reader *reader = &source->reader;
-    struct sample sample = sample_of(reader);
-    const struct format *by_content;
-
-    if (format_guess(&sample, false, &by_content) != GUESS_YES)
-        return;
-    if (by_content == &blocklist_format) {
-        source->format = by_content;
-        reader->info.chosen_by = "its content";
-    } else if (by_content == &adblock_format || by_content == &hosts_format) {
-        reader_warn(reader, 1,
-                    "the file is named like a list but reads as %s; set format = blocklist to look "
-                    "up the names in it, or format = list to keep each line as it is",
-                    by_content->name);
-        reader_suggest(reader, "format", SLICE("blocklist"));
-    }
-}
-
-/* These options show that the user has another format in mind, and so are more than a warning. */
-static bool check_options(const struct source *source)
-{
-    const struct reader *reader = &source->reader;
-    const struct format *format = source->format;
-    const char *comments = reader->options->comments;
-    struct sample sample = sample_of(reader);
-    const char *fault = NULL;
-
-    if (!(format->takes & TAKES_COLUMNS) && sample_wants_columns(&sample))
-        fault = "has no columns; remove key, value and delimiter";
-    else if (!(format->takes & TAKES_ESCAPES) && reader_unescapes(reader))
-        fault = "has its own rules for backslashes; remove escapes";
-    else if (!(format->takes & TAKES_COMMENTS) && comments != NULL && strcmp(comments, "#") != 0)
-        fault = "has its own rules for comments; remove comments";
-    return fault == NULL || format == &snapshot_format ||
-           error_set(reader->error, "%s: the %s format %s, or set another format", reader->path,
-                     format->name, fault);
-}
-
-static bool choose_format(struct source *source)
-{
-    struct reader *reader = &source->reader;
-
-    if (reader->options->comments != NULL) {
-        reader->comments = comment_rule_named(reader->options->comments);
-        reader->comments_settled = true;
-    }
-    choose_before_decoding(source);
-    if ((source->format == NULL || !source->format->binary) && !open_text(reader, true))
-        return false;
-    if (source->format == &list_format && reader->options->format == 0)
-        look_past_list_extension(source);
-    if (source->format == NULL && !choose_by_content(source))
-        return false;
-    reader->info.format = source->format->name;
-    reading_set(&reader->info.reading, READ_FORMAT, slice_of(source->format->name),
-                reader->options->format == 0);
-    reader->info.match = source->format->match;
-    reader->info.fold = source->format->fold;
-    reader->info.duplicates = source->format->duplicates;
-    if (!reader->comments_settled || !(source->format->takes & TAKES_COMMENTS))
-        reader->comments = source->format->comments;
-    return check_options(source);
-}
-
-static struct source *open_source(const char *path, const struct download *download,
-                                  const struct source_options *options, struct progress *progress,
-                                  struct error *error)
+struct source *source_open(const char *path, const struct download *download,
+                           const struct source_options *options, struct progress *progress,
+                           struct error *error)
 {
     struct source *source = calloc(1, sizeof *source);
 
@@ -216,48 +27,28 @@ static struct source *open_source(const char *path, const struct download *downl
         (void)error_no_memory_for(error, path);
         return NULL;
     }
-    source->reader = (struct reader){
-        .path = path,
-        .options = options,
-        .progress = progress,
-        .info.encoding = ENCODING_BYTES,
-        .info.reading.columns = "",
-        .info.rules = RULE_SUBDOMAINS,
-        .line = 1,
-        .inspection = &source->inspection,
-        .error = error,
-    };
-    if (open_bytes(source, download))
+    file_source_init(&source->whole, (struct reader){path, options, progress, .error = error});
+    if (download == NULL && names_parts(path) ? (source->parts = parts_open(&source->whole)) != NULL
+                                              : file_source_open(&source->whole, download))
         return source;
-    source_close(source);
-    return NULL;
-}
-
-struct source *source_open(const char *path, const struct download *download,
-                           const struct source_options *options, struct progress *progress,
-                           struct error *error)
-{
-    struct source *source = open_source(path, download, options, progress, error);
-
-    if (source == NULL || choose_format(source))
-        return source;
-    source_unchanged(source, error); /* if it has changed, that is the real cause */
     source_close(source);
     return NULL;
 }
 
 bool source_read(struct source *source, source_sink *sink, void *context, struct error *error)
 {
-    source->reader.sink = sink;
-    source->reader.context = context;
-    source->reader.error = error;
+    struct reader *reader = &source->whole.reader;
 
-    bool is_worth_a_thread = source->file.opened.st_size >= MIN_READ_AHEAD && cores_for_work() > 1;
-    struct read_ahead *ahead = is_worth_a_thread ? read_ahead_start(&source->reader.window) : NULL;
-    bool read = source->format->read(&source->reader);
-    read_ahead_stop(ahead);
-    inspect_finish(&source->reader);
-    return read;
+    reader->sink = sink;
+    reader->context = context;
+    reader->error = error;
+    return source->parts != NULL ? parts_read(source->parts)
+                                 : file_source_read(&source->whole, cores_for_work() > 1);
+}
+
+const struct origins *source_origins(const struct source *source)
+{
+    return source->parts != NULL ? parts_origins(source->parts) : NULL;
 }
 
 static bool is_in_rule_syntax(struct slice key)
@@ -267,10 +58,11 @@ static bool is_in_rule_syntax(struct slice key)
 
 bool source_bad_row(struct source *source, struct slice key, uint64_t line, const char *cause)
 {
-    struct reader *reader = &source->reader;
+    struct reader *reader = &source->whole.reader;
     bool may_be_header = reader->info.rows == 1 && reader->info.bad_rows == 0 &&
-                         (source->format->takes & TAKES_COLUMNS);
+                         (source->whole.format->takes & TAKES_COLUMNS);
 
+    line = origin_of(source_origins(source), reader->path, line).line;
     reader->info.rows--;
     if (starts_with_spaced_marker(key, SLICE("!")) && reader_match(reader) == &domain_match) {
         if (!reader_skips_bad_rows(reader))
@@ -294,13 +86,15 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
 
 void source_warn(struct source *source, uint64_t line, const char *warning)
 {
-    reader_warn(&source->reader, line, "%s", warning);
+    reader_warn(&source->whole.reader, origin_of(source_origins(source), NULL, line).line, "%s",
+                warning);
 }
 
 bool source_open_image(struct source *source, struct image *image)
 {
     image->table = NULL;
-    return source->format != &snapshot_format || snapshot_open_image(&source->reader, image);
+    return source->parts != NULL || source->whole.format != &snapshot_format ||
+           snapshot_open_image(&source->whole.reader, image);
 }
 
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,
@@ -313,9 +107,9 @@ bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *l
         char *at = (char *)out + *len;
 
         got = wanted - *len;
-        if (!(source->reader.info.seekable
-                  ? file_read_at(&source->file, offset + *len, at, &got, error)
-                  : window_read(&source->reader.window, at, &got, error)))
+        if (!(source->whole.reader.info.seekable
+                  ? file_read_at(&source->whole.file, offset + *len, at, &got, error)
+                  : window_read(&source->whole.reader.window, at, &got, error)))
             return false;
     }
     return true;
@@ -323,41 +117,58 @@ bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *l
 
 int source_fd(const struct source *source)
 {
-    return source->file.fd;
+    return source->whole.file.fd;
 }
 
 bool source_unchanged(const struct source *source, struct error *error)
 {
-    return file_unchanged(&source->file) ||
-           error_set(error,
-                     "%s: the file changed while it was read; write it under another name, then "
-                     "rename it into place",
-                     source->reader.path);
+    return source->parts != NULL ? parts_unchanged(source->parts, error)
+                                 : file_source_unchanged(&source->whole, error);
 }
 
 uint64_t source_stamp(const struct source *source)
 {
-    uint64_t fetched = source->file.download.stamp;
+    const struct file *file = &source->whole.file;
 
-    return fetched != STAMP_UNKNOWN ? fetched : stamp_of(&source->file.opened);
+    if (source->parts != NULL)
+        return parts_stamp(source->parts);
+    return file->download.stamp != STAMP_UNKNOWN ? file->download.stamp : stamp_of(&file->opened);
 }
 
 struct file_summary source_summary(const struct source *source)
 {
-    return file_summarize(&source->file);
+    return source->parts != NULL ? parts_summary(source->parts)
+                                 : file_summarize(&source->whole.file);
+}
+
+struct sighting source_look(const char *path, const struct source_options *options,
+                            struct progress *progress)
+{
+    return names_parts(path) ? listing_look(path, options->marker, progress)
+                             : (struct sighting){.stamp = stamp_of_path(path)};
+}
+
+bool source_still_matches(const char *path, const struct download *download,
+                          const struct source_options *options, struct file_summary *summary,
+                          struct progress *progress)
+{
+    if (download == NULL && names_parts(path))
+        return parts_still_match(path, options->marker, summary, progress);
+    summary->parts = summary->marker = 0;
+    return file_still_matches(path, download, summary, progress);
 }
 
 struct source_info *source_info(struct source *source)
 {
-    return &source->reader.info;
+    return &source->whole.reader.info;
 }
 
 void source_close(struct source *source)
 {
     if (source == NULL)
         return;
-    window_close(&source->reader.window);
-    source_info_free(&source->reader.info);
+    parts_close(source->parts);
+    file_source_close(&source->whole);
     free(source);
 }
 
@@ -380,11 +191,13 @@ bool source_read_text(const char *path, struct buf *text, struct error *error)
 {
     struct source_options options = {0};
     struct progress progress = {0};
-    struct source *source = open_source(path, NULL, &options, &progress, error);
-    bool read = source != NULL && open_text(&source->reader, false) &&
-                copy_lines(&source->reader, text) && source_unchanged(source, error);
+    struct file_source source;
 
-    source_close(source);
+    file_source_init(&source, (struct reader){path, &options, &progress, .error = error});
+
+    bool read = file_source_open_text(&source) && copy_lines(&source.reader, text) &&
+                file_source_unchanged(&source, error);
+    file_source_close(&source);
     return read;
 }
 

@@ -1,13 +1,15 @@
-/* A user's file as a stream of keys and values. docs/files.md has the rules. */
+/* A user's file, or several that are the parts of one table, as a stream of keys and values.
+ * docs/files.md has the rules. */
 #pragma once
 
 #include "base/progress.h"
+#include "builder/origin.h"
 #include "source/info.h"
 #include "source/io/download.h"
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
-#define SOURCE_RULES_VERSION 4
+#define SOURCE_RULES_VERSION 5
 
 /* Opens the file, or the download if there is one, and settles its format. The arguments must
  * outlive the source. May block. */
@@ -17,6 +19,10 @@ struct source *source_open(const char *path, const struct download *download,
 
 /* Every key given to the sink is non-empty, and keys and values keep to limits.h. */
 bool source_read(struct source *source, source_sink *sink, void *context, struct error *error);
+
+/* The sink's lines run on from one part to the next. This tells them apart, and is NULL for one
+ * file. */
+const struct origins *source_origins(const struct source *source);
 
 /* The sink calls these for the row that it was given. The first is as reader_bad_row(). */
 bool source_bad_row(struct source *source, struct slice key, uint64_t line, const char *cause);
@@ -45,6 +51,15 @@ uint64_t source_stamp(const struct source *source);
 
 /* Call this once the source has been read. */
 struct file_summary source_summary(const struct source *source);
+
+/* Gives the stamp that source_stamp() would, without opening any file. May block. */
+struct sighting source_look(const char *path, const struct source_options *options,
+                            struct progress *progress);
+
+/* As file_still_matches(), for any source. */
+bool source_still_matches(const char *path, const struct download *download,
+                          const struct source_options *options, struct file_summary *summary,
+                          struct progress *progress);
 
 struct source_info *source_info(struct source *source);
 

@@ -5,6 +5,7 @@
 
 #include "table/engines/probe.h"
 #include "table/storage/records.h"
+#include "table/table.h"
 
 /* How candidates are probed. Set the first three members or leave them, and zero the rest. */
 struct probing {
@@ -131,11 +132,15 @@ static void lookup(const struct table *table, struct lookup *lookups, size_t cou
 }
 
 /* A key whose reads do not fit is left for the next batch, unless it has had this one to itself. */
-size_t hashed_begin_reads(const struct table *table, struct lookup *lookups, size_t count,
-                          struct workspace *workspace)
+static size_t begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
+                            struct workspace *workspace)
 {
     struct probing probing = {workspace, .only_prepares = true};
 
+    if (records_are_at_hand(table)) {
+        table_lookup(table, lookups, count);
+        return count;
+    }
     for (size_t taken = 0; taken < count; taken++) {
         bool is_first = workspace->batch == NULL || workspace->batch->count == 0;
 
@@ -234,5 +239,6 @@ static bool next(const struct table *table, struct table_cursor *cursor, struct 
            records_read(table, &cursor->at, pair, cursor->workspace);
 }
 
-const struct store hashed_store = {true,    lookup, end_lookup,   matched,
-                                   explain, next,   records_seek, records_start_at};
+const struct store hashed_store = {true,       lookup,       begin_lookups,
+                                   end_lookup, matched,      explain,
+                                   next,       records_seek, .has_row_at = records_start_at};

@@ -42,8 +42,4 @@ static inline void candidates_add(struct candidates *candidates, struct slice ke
         candidates_flush(candidates);
 }
 
-/* Does the work of table_begin_lookups() for a table whose records are not at hand. */
-size_t hashed_begin_reads(const struct table *table, struct lookup *lookups, size_t count,
-                          struct workspace *workspace);
-
 extern const struct store hashed_store;

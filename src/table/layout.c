@@ -36,6 +36,8 @@ static void extent_unref(struct extent *extent)
 
 void table_free(struct table *table)
 {
+    if (table->match->store->free != NULL)
+        table->match->store->free(table);
     for (size_t i = 0; i < MAX_EXTENTS; i++)
         extent_unref(table->extents[i]);
     arena_free(&table->arena);

@@ -55,6 +55,8 @@ struct table {
     struct storage *storage; /* NULL if the table is direct */
     atomic_uint refs;
 
+    struct layers *layers; /* NULL unless it is made of other tables, and so has no rows */
+
     /* These hold the rows of the store of intervals. */
     struct segments spaces[SPACES];
     struct slice values;

@@ -15,8 +15,12 @@ struct lookup {
     bool found;
 
     /* The table notes in these which row has matched. */
+    uint8_t leaf; /* in a layered table, whose row that is */
     uint32_t row;
-    const char *row_key;
+    union {
+        const char *row_key;
+        uint64_t member_hits; /* between the two steps of a layered table's lookup */
+    };
 };
 
 /* Where a row lies: a part and an offset in its records or, for intervals, a space and a number. */

@@ -1,4 +1,4 @@
-/* The kinds of matching, and the two stores for their rows. docs/matching.md has the rules. */
+/* The kinds of matching, and the stores for their rows. docs/matching.md has the rules. */
 #pragma once
 
 #include "base/buf.h"
@@ -57,6 +57,10 @@ struct stored_key {
 struct store {
     bool is_hashed;
     void (*lookup)(const struct table *table, struct lookup *lookups, size_t count);
+    /* Optional: without it, the first step is the whole lookup. A direct table has no need of it.
+     */
+    size_t (*begin_lookups)(const struct table *table, struct lookup *lookups, size_t count,
+                            struct workspace *workspace);
     int (*end_lookup)(const struct table *table, struct lookup *lookup, size_t wanted,
                       struct workspace *workspace);
     struct slice (*matched)(const struct table *table, const struct lookup *lookup,
@@ -66,6 +70,7 @@ struct store {
     bool (*next)(const struct table *table, struct table_cursor *cursor, struct pair *pair);
     bool (*seek_row)(const struct table *table, struct position *at, struct workspace *workspace);
     bool (*has_row_at)(const struct table *table, struct position at, struct workspace *workspace);
+    void (*free)(struct table *table); /* optional: lets go of what only this store holds */
 };
 
 struct match {
@@ -78,7 +83,7 @@ struct match {
     bool has_exact_names; /* RULE_SUBDOMAINS is off unless it is asked for */
 
     /* Optional: whether the key can be looked up, and what it has to be. */
-    bool (*accepts)(struct slice key, unsigned rules);
+    bool (*accepts)(const struct table *table, struct slice key);
     const char *accepted;
 
     /*

@@ -3,9 +3,7 @@
 #include <inttypes.h>
 
 #include "table/engines/engine.h"
-#include "table/hashed.h"
 #include "table/kinds/host.h"
-#include "table/storage/records.h"
 
 struct table *table_ref(struct table *table)
 {
@@ -37,7 +35,10 @@ struct table_info table_info(const struct table *table)
 
     return (struct table_info){
         .match = match,
-        .engine = table->engine != NULL ? table->engine->name : "ranges",
+        .engine = table->engine != NULL   ? table->engine->name
+                  : table->layers != NULL ? NULL
+                                          : "ranges",
+        .layers = table->layers,
         .keys = table->keys,
 
         /* The same rows give other answers under another kind or other rules. */
@@ -57,12 +58,14 @@ struct table_info table_info(const struct table *table)
 
 bool table_accepts(const struct table *table, struct slice key)
 {
-    return table->match->accepts == NULL || table->match->accepts(key, table->rules);
+    return table->match->accepts == NULL || table->match->accepts(table, key);
 }
 
 bool table_can_read(const struct table *table, struct slice key)
 {
-    return !table->match->store->is_hashed || host_is_readable(key) || table_accepts(table, key);
+    bool has_names = table->match->store->is_hashed || table->layers != NULL;
+
+    return !has_names || host_is_readable(key) || table_accepts(table, key);
 }
 
 /* The commonest tables have nothing to do but the probe, and skip the store to save a call. */
@@ -79,8 +82,8 @@ void table_lookup(const struct table *table, struct lookup *lookups, size_t coun
 size_t table_begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
                            struct workspace *workspace)
 {
-    if (table->match->store->is_hashed && !records_are_at_hand(table))
-        return hashed_begin_reads(table, lookups, count, workspace);
+    if (table->storage != NULL && table->match->store->begin_lookups != NULL)
+        return table->match->store->begin_lookups(table, lookups, count, workspace);
     table_lookup(table, lookups, count);
     return count;
 }
@@ -109,11 +112,13 @@ static void explain_result(const struct table *table, struct slice key, struct b
     workspace_read(&workspace);
     if (!table_end_lookup(table, &lookup, MAX_VALUE, &workspace))
         buf_printf(out, "result     error: %s\n", storage_cause(workspace.failure));
-    else if (lookup.found)
+    else if (!lookup.found)
+        buf_printf(out, "result     miss\n");
+    else if (table_matched(table, &lookup, &room).len == 0)
+        buf_printf(out, "result     hit: %s\n", QUOTED(lookup.value));
+    else
         buf_printf(out, "result     hit: %s, by the row %s\n", QUOTED(lookup.value),
                    QUOTED(table_matched(table, &lookup, &room)));
-    else
-        buf_printf(out, "result     miss\n");
     workspace_free(&workspace);
 }
 
@@ -125,7 +130,8 @@ void table_explain(const struct table *table, struct slice key, struct buf *out)
         match->store->explain(table, key, out);
         return;
     }
-    buf_printf(out, "match      %s, %" PRIu64 " rows\n", match->name, table->keys);
+    if (table->layers == NULL)
+        buf_printf(out, "match      %s, %" PRIu64 " rows\n", match->name, table->keys);
     buf_printf(out, "key        %s\n", QUOTED(key));
     if (!table_accepts(table, key)) {
         buf_printf(out, "result     bad request: the key is not %s\n", match->accepted);

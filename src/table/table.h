@@ -23,6 +23,7 @@ struct table_info {
     enum fold fold_case;
     bool is_direct, on_disk, packed;
     uint64_t disk_bytes;
+    const struct layers *layers; /* NULL unless it is made of other tables; it then has no engine */
 };
 
 struct table_info table_info(const struct table *table);
@@ -55,9 +56,9 @@ struct slice table_matched(const struct table *table, const struct lookup *looku
 void table_explain(const struct table *table, struct slice key, struct buf *out);
 
 /*
- * Visits every row once, in no useful order and in the form that a builder takes. The key is valid
- * until the next call. This function and the next two also return false if a read fails, and the
- * cursor has then moved past the rows that cannot be read.
+ * Visits every row of a table that is not layered once, in no useful order and in the form that a
+ * builder takes. The key is valid until the next call. This function and the next two also return
+ * false if a read fails, and the cursor has then moved past the rows that cannot be read.
  */
 bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair);
 

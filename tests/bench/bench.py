@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import chart
+import combining
 import loading
 import lookups
 import matching
@@ -22,8 +23,8 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
-    matching.kinds, matching.images, matching.lists, reloading.reloads, reloading.latency, storage.disk,
-    storage.stores, storage.compression, stamina.idle, stamina.soak]}
+    matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, reloading.reloads,
+    reloading.latency, storage.disk, storage.stores, storage.compression, stamina.idle, stamina.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
 CHARTED = ["protocols", "libraries", "start"]

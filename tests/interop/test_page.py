@@ -6,6 +6,7 @@ import shutil
 import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.support.select import Select
 
 from harness import wait_until
 
@@ -57,6 +58,15 @@ def test_the_page_shows_the_daemon_and_shows_markup_as_text(browser, serve, file
     wait_for_text(browser, "tables", MARKUP)
     wait_until(lambda: browser.execute_script("return document.querySelectorAll('#plot path').length") == 4)
     assert browser.execute_script("return window.ran") is None
+
+
+def test_the_page_shows_layers(browser, serve, file):
+    daemon = serve("--layers", "all=a,b", "--except", "c", *(file(f"{name}.csv", f"{name},1\n") for name in "abc"))
+    browser.get(f"http://{daemon.address('http')}/")
+    wait_for_text(browser, "tables", "Layers: a, b; except c")
+    Select(browser.find_element("id", "table")).select_by_visible_text("all")
+    type_into(browser, "key", "b")
+    wait_for_text(browser, "verdict", "Found in the layer b")
 
 
 def test_the_page_asks_for_the_token(browser, serve, file, sample):

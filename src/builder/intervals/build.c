@@ -108,13 +108,19 @@ static struct quoted name_row(const struct space_build *build, const struct inte
         (struct interval){row->first, row->last, build->space}, &room));
 }
 
+static struct row_origin origin_of_row(const struct space_build *build,
+                                       const struct interval_row *row)
+{
+    return origin_of(build->options->origins, build->options->path, row->line);
+}
+
 static bool add_element(struct space_build *build, const struct interval_row *row)
 {
     struct interval_builder *builder = build->builder;
     const char *fault = duplicates_add_element(
         &builder->array, value_at(buf_slice(&builder->values.bytes), row->value));
 
-    return fault == NULL || duplicates_array_error(build->error, build->options->path, row->line,
+    return fault == NULL || duplicates_array_error(build->error, origin_of_row(build, row),
                                                    name_row(build, row), fault);
 }
 
@@ -166,8 +172,8 @@ static bool resolve(struct space_build *build, const struct interval_row *rows, 
     *kept = rows[policy == DUPLICATES_LAST ? count - 1 : 0];
     for (size_t i = 1; policy == DUPLICATES_ERROR && i < count; i++)
         if (rows[i].value != rows[0].value)
-            return duplicates_error(build->error, build->options->path, name_row(build, rows),
-                                    rows[0].line, rows[i].line, NULL);
+            return duplicates_error(build->error, name_row(build, rows), origin_of_row(build, rows),
+                                    origin_of_row(build, &rows[i]), NULL);
     return !duplicates_make_arrays(policy) || merge_values(build, rows, count, &kept->value);
 }
 
@@ -195,11 +201,16 @@ static bool report_crossing(const struct space_build *build, struct crossing row
         return out_of_memory(build);
     if (rows.first->line > rows.second->line)
         rows = (struct crossing){rows.second, rows.first};
+
+    struct row_origin first = origin_of_row(build, rows.first);
+    struct row_origin second = origin_of_row(build, rows.second);
+    bool same_file = first.path == second.path;
     return error_set(build->error,
-                     "%s:%" PRIu32 ": %s on line %" PRIu32 " overlaps %s on line %" PRIu32
+                     "%s:%" PRIu64 ": %s on line %" PRIu64 "%s%s overlaps %s on line %" PRIu64
                      ", and their values differ; make one lie inside the other, or keep them apart",
-                     build->options->path, rows.second->line, name_row(build, rows.first).text,
-                     rows.first->line, name_row(build, rows.second).text, rows.second->line);
+                     second.path, second.line, name_row(build, rows.first).text, first.line,
+                     same_file ? "" : " of ", same_file ? "" : first.path,
+                     name_row(build, rows.second).text, second.line);
 }
 
 static uint64_t digest_of(const struct segments *segments, struct slice values)

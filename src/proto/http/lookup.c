@@ -161,9 +161,17 @@ static void add_result(struct output *output, const struct table_entry *entry,
     buf_add_byte(&output->text, '{');
     json_add_member(&output->text, SLICE("key"), lookup->key);
     buf_add(&output->text, lookup->found ? SLICE(",\"found\":true,") : SLICE(",\"found\":false}"));
-    if (lookup->found && entry->names_rows) {
-        json_add_member(&output->text, SLICE("matched"),
-                        table_matched(entry->current->table, lookup, &room));
+    if (lookup->found && entry->layers != NULL) {
+        json_add_member(&output->text, SLICE("layer"),
+                        slice_of(layers_source_of(entry->layers, lookup)->name));
+        buf_add_byte(&output->text, ',');
+    }
+
+    struct slice matched = lookup->found && entry->names_rows
+                               ? table_matched(entry->current->table, lookup, &room)
+                               : SLICE("");
+    if (matched.len > 0) {
+        json_add_member(&output->text, SLICE("matched"), matched);
         buf_add_byte(&output->text, ',');
     }
     if (lookup->found)

@@ -254,7 +254,9 @@ const struct table_entry *resp_whole_table(struct session *session, struct slice
 {
     const struct table_entry *entry = session_table(session, name);
 
-    if (entry == NULL || entry->shard == NULL || entry->shard->count == 1)
+    if (entry == NULL || !session_check_listable(session, entry))
+        return NULL;
+    if (entry->shard == NULL || entry->shard->count == 1)
         return entry;
     session_fail(session, FAULT_WRONG_SHARD,
                  "this shard has only a part of table %s; send DBSIZE or SCAN to each shard",
@@ -264,7 +266,7 @@ const struct table_entry *resp_whole_table(struct session *session, struct slice
 
 static void reply_size(struct session *session, const struct table_entry *entry)
 {
-    if (entry != NULL)
+    if (entry != NULL && session_check_listable(session, entry))
         resp_add_head(session_reply(session), ':', entry->current->info.keys);
 }
 
@@ -287,8 +289,9 @@ void resp_dbsize(struct session *session, struct resp_command command)
     const char *default_table = session->worker->view->default_table;
 
     (void)command;
-    if (default_table != NULL ? session_table(session, slice_of(default_table)) != NULL
-                              : session_check_ready(session))
+    if (default_table != NULL)
+        reply_size(session, session_table(session, slice_of(default_table)));
+    else if (session_check_ready(session))
         resp_add_head(session_reply(session), ':', view_reachable_keys(session->worker->view));
 }
 

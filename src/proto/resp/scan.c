@@ -96,9 +96,27 @@ static bool glob_matches(struct slice pattern, struct slice text)
     return at == end;
 }
 
+/* Whether the pattern could match some TABLE:KEY of this table, going by how it starts. */
+static bool may_match_in(struct slice pattern, struct slice table)
+{
+    const char *at = pattern.data;
+
+    for (size_t i = 0; i <= table.len && (at == slice_end(pattern) || *at != '*'); i++)
+        if (at == slice_end(pattern) ||
+            !take_element(&at, slice_end(pattern), i < table.len ? (uint8_t)table.data[i] : ':'))
+            return false;
+    return true;
+}
+
+/* A layered table that is covered fails the scan, so it is left out if nothing of it would show. */
 static bool covers(const struct scan *scan, const struct table_entry *entry)
 {
-    return !scan->of_key_space || view_reaches(scan->session->worker->view, entry);
+    const struct view *view = scan->session->worker->view;
+
+    if (entry->layers != NULL && view->default_table == NULL &&
+        !may_match_in(scan->pattern, entry->name))
+        return false;
+    return !scan->of_key_space || view_reaches(view, entry);
 }
 
 static uint64_t mask_of(const struct scan *scan)
@@ -149,7 +167,8 @@ static bool resume(struct scan *scan, struct slice cursor)
     for (const struct table_entry *entry = scan->tables; entry < scan->tables_end; entry++) {
         if (!covers(scan, entry))
             continue;
-        if (!session_check_loaded(scan->session, entry))
+        if (!session_check_loaded(scan->session, entry) ||
+            !session_check_listable(scan->session, entry))
             return false;
         scan->seed = random_nth(scan->seed, entry->current->info.id);
     }
@@ -240,7 +259,9 @@ static void list_rows(struct scan *scan)
             visit(scan, pair, next ^ mask_of(scan));
     if (has_failed(scan)) {
         output_rewind(output, start);
-        session_fail_read(scan->session, scan->entry, scan->cursor.workspace->failure);
+        session_fail_read(
+            scan->session,
+            (struct lookup_failure){scan->entry, .cause = scan->cursor.workspace->failure});
         return;
     }
 

@@ -135,7 +135,7 @@ static uint64_t is_stale(const struct table_entry *entry)
 
 static uint64_t is_ready(const struct table_entry *entry)
 {
-    return entry->current != NULL;
+    return table_entry_is_ready(entry);
 }
 
 static void write_tables(struct buf *out, const struct worker_context *worker)
@@ -156,7 +156,8 @@ static void write_tables(struct buf *out, const struct worker_context *worker)
         {"phfd_table_age_seconds", age_of, "Time since the data being served was loaded."},
         {"phfd_table_last_reload_failed", failure_of, "1 if the table's last reload failed."},
         {"phfd_table_stale", is_stale, "1 while its source has failed and older data is served."},
-        {"phfd_table_ready", is_ready, "0 for an optional table that has not loaded yet."},
+        {"phfd_table_ready", is_ready,
+         "0 for an optional table that has not loaded yet, and for layers with one."},
         {"phfd_table_source_modified_timestamp_seconds", source_modified_at,
          "When the file that is served was last modified; 0 for a pipe."},
     };

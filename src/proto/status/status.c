@@ -92,6 +92,19 @@ static json_t *timestamp(time_t time)
     return json_string(text);
 }
 
+/* Lists the layers, or else the exceptions. It is null for a table that is not layered. */
+static json_t *members_json(const struct layers *layers, bool of_exceptions)
+{
+    if (layers == NULL)
+        return json_null();
+
+    json_t *names = json_array();
+    for (size_t i = of_exceptions ? layers->count : 0;
+         i < (of_exceptions ? layers->total : layers->count); i++)
+        names = append(names, json_string(layers->members[i].name));
+    return names;
+}
+
 /*
  * An optional table that has not loaded yet has no generation, and nulls for what one would tell.
  */
@@ -101,10 +114,11 @@ static json_t *table_json(const struct table_entry *entry)
     const struct generation *current = entry->current != NULL ? entry->current : &none;
     const char *storage = current->info.on_disk ? "disk" : "memory";
     const char *compress = current->info.packed ? "zstd" : "no";
+    bool has_rows = current != &none && entry->layers == NULL;
     struct read_failures failures = table_entry_failures(entry);
 
     /* clang-format off */
-    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so so so so sI sI so}",
+    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so so so so sI sI so so so so}",
                      "name", entry->name.data,
                      "keys", whole(current->info.keys),
                      "engine", text_or_null(current->info.engine),
@@ -119,17 +133,20 @@ static json_t *table_json(const struct table_entry *entry)
                      "last_error", text_or_null(entry->error),
                      "format", text_or_null(current->reading.traits[READ_FORMAT].text),
                      "can_roll_back", entry->can_roll_back,
-                     "ready", entry->current != NULL,
+                     "ready", table_entry_is_ready(entry),
                      "stale", entry->stale,
                      "source_modified_at", timestamp(current->file.modified_at),
                      "bad_rows", whole(current->bad_rows),
                      "warnings", lines_json(slice_of(current->warnings), line_json),
                      "match", text_or_null(current != &none ? current->info.match->name : NULL),
-                     "storage", text_or_null(current != &none ? storage : NULL),
-                     "compress", text_or_null(current != &none ? compress : NULL),
+                     "storage", text_or_null(has_rows ? storage : NULL),
+                     "compress", text_or_null(has_rows ? compress : NULL),
                      "disk_bytes", whole(current->info.disk_bytes),
                      "read_errors", whole(failures.count),
-                     "last_read_error", text_or_null(failures.last));
+                     "last_read_error", text_or_null(failures.last),
+                     "layers", members_json(entry->layers, false),
+                     "except", members_json(entry->layers, true),
+                     "answer", text_or_null(entry->layers == NULL ? NULL : entry->layers->answers_names ? "names" : "value"));
     /* clang-format on */
 }
 

@@ -17,6 +17,18 @@ struct load_job {
     struct load_result result;
 };
 
+static struct load_input input_of(const struct load_job *job)
+{
+    const struct load_order *order = &job->order;
+
+    return (struct load_input){order->table,
+                               order->download,
+                               job->context->shard,
+                               order->live != NULL ? order->live->table : NULL,
+                               .place.folder = state_dir_path(job->context->state_dir),
+                               .has_had_marker = order->has_had_marker};
+}
+
 static struct generation *new_generation(struct load_job *job, const struct file_reading *reading,
                                          struct slice warnings, struct file_summary file)
 {
@@ -53,8 +65,7 @@ static bool reuse_live_table(struct load_job *job)
         return false;
 
     struct file_summary file = live->file;
-    if (!load_would_repeat(job->order.table, job->order.download, live->fingerprint, &file,
-                           &job->job.progress) ||
+    if (!load_would_repeat(input_of(job), live->fingerprint, &file, &job->job.progress) ||
         !copy_generation(job, live, file))
         return false;
     log_info("%s: unchanged, so %s", job->order.table->file,
@@ -97,11 +108,8 @@ static bool generation_from(struct load_job *job, struct loaded *loaded)
 static bool load(struct load_job *job)
 {
     const struct table_config *table = job->order.table;
-    struct load_input input = {table, job->order.download, job->context->shard,
-                               job->order.live != NULL ? job->order.live->table : NULL,
-                               .place.folder = state_dir_path(job->context->state_dir)};
     struct loaded loaded;
-    bool good = load_table(input, &job->job.progress, &loaded, &job->result.error);
+    bool good = load_table(input_of(job), &job->job.progress, &loaded, &job->result.error);
 
     /* Someone may have begun to write the file between our look at its path and opening it. */
     good = (loaded.stamp == STAMP_UNKNOWN || has_stamp(job, loaded.stamp)) && good &&
@@ -162,8 +170,10 @@ static struct volume find_volume(const char *path)
 static bool read_file(struct load_job *job)
 {
     const char *path = job->order.table->file;
+    struct sighting sighting = load_look(input_of(job), &job->job.progress);
 
-    job->stamp = stamp_of_path(path);
+    job->stamp = sighting.stamp;
+    job->result.has_marker = sighting.parts == PARTS_MARKED;
     job->result.volume = find_volume(path);
 
     bool read = has_stamp(job, job->stamp) && (reuse_live_table(job) || load(job));

@@ -124,9 +124,10 @@ static struct scan_job *new_job(struct scanner *scanner, struct loader_context *
     bool good = job != NULL && (job->watcher = watcher_new(count)) != NULL;
 
     for (size_t i = 0; good && i < count; i++) {
-        const char *path = machine_source_path(context->machine, i);
+        const struct table_config *table = machine_source(context->machine, i);
 
-        good = watcher_add(job->watcher, path, path != NULL && is_blocked(&context->jobs, path));
+        good = watcher_add(job->watcher, table,
+                           table != NULL && is_blocked(&context->jobs, table->file));
     }
     if (!good) {
         free_job(job);

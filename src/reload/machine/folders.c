@@ -32,7 +32,8 @@ static bool add_table(struct machine *machine, const struct table_config *table)
 {
     struct config *config = config_of_table(machine->config, table);
     struct plan *active = machine->active;
-    bool is_new = plan_find(active, slice_of(table->name)) == NULL;
+    bool is_new = plan_find(active, slice_of(table->name)) == NULL &&
+                  config_layered(active->config, slice_of(table->name)) == NULL;
     struct feed *feed =
         config != NULL ? plan_add(machine->wanted, config, config->tables, active) : NULL;
 
@@ -115,7 +116,10 @@ bool machine_folders_listed(struct machine *machine, const struct config *found,
             continue;
         if (feed != NULL && strcmp(feed->options->file, table->file) == 0)
             continue;
-        if (feed == NULL)
+        if (config_layered(machine->wanted->config, slice_of(table->name)) != NULL)
+            error_format(&failure, "%s would be table %s, which is made of layers; rename one",
+                         table->file, table->name);
+        else if (feed == NULL)
             whole &= add_table(machine, table);
         else if (feed->options->is_from_folder)
             whole &= change_file(machine, feed, table);

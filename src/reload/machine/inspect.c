@@ -53,6 +53,11 @@ struct table_status machine_table(const struct machine *machine, size_t number)
     return status;
 }
 
+const struct config *machine_layered_tables(const struct machine *machine)
+{
+    return machine->ready ? machine->active->config : NULL;
+}
+
 void machine_list_failures(const struct machine *machine, struct buf *failures)
 {
     const struct plan *active = machine->active;

@@ -14,6 +14,9 @@ bool machine_is_busy(const struct machine *machine);
 size_t machine_table_count(const struct machine *machine);
 struct table_status machine_table(const struct machine *machine, size_t number);
 
+/* The configuration whose layered tables go with those. It is NULL until the machine is ready. */
+const struct config *machine_layered_tables(const struct machine *machine);
+
 /* Adds every failure whose cause is still there. */
 void machine_list_failures(const struct machine *machine, struct buf *failures);
 

@@ -3,6 +3,8 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "config/layers.h"
+
 struct feed *plan_find(const struct plan *plan, struct slice name)
 {
     for (size_t i = 0; plan != NULL && i < plan->count; i++)
@@ -123,14 +125,26 @@ bool plan_replace(struct plan *plan, struct plan *other, struct feed *old, struc
     return true;
 }
 
-static bool same_feeds(const struct plan *plan, const struct plan *other)
+static bool same_layers(const struct config *config, const struct config *other)
+{
+    for (const struct table_config *table = config->layered;
+         table != NULL && table < config->layered + config->layered_count; table++) {
+        const struct table_config *same = config_layered(other, slice_of(table->name));
+
+        if (same == NULL || !layers_are_same(table, same))
+            return false;
+    }
+    return config->layered_count == other->layered_count;
+}
+
+static bool same_tables(const struct plan *plan, const struct plan *other)
 {
     if (other == NULL || other->count != plan->count)
         return false;
     for (size_t i = 0; i < plan->count; i++)
         if (plan->feeds[i] != other->feeds[i])
             return false;
-    return true;
+    return same_layers(plan->config, other->config);
 }
 
 struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted)
@@ -140,6 +154,7 @@ struct plan *plan_for(struct config *config, struct plan *active, struct plan *w
     if (plan == NULL)
         return NULL;
     plan->refs = 1;
+    plan->config = config_ref(config);
     for (size_t i = 0; i < config->table_count; i++) {
         if (add_feed(plan, config, &config->tables[i], active, wanted) == NULL) {
             plan_unref(plan);
@@ -147,9 +162,9 @@ struct plan *plan_for(struct config *config, struct plan *active, struct plan *w
         }
     }
 
-    struct plan *same = same_feeds(plan, active)   ? active
-                        : same_feeds(plan, wanted) ? wanted
-                                                   : NULL;
+    struct plan *same = same_tables(plan, active)   ? active
+                        : same_tables(plan, wanted) ? wanted
+                                                    : NULL;
     if (same == NULL)
         return plan;
     plan_unref(plan);
@@ -168,6 +183,7 @@ void plan_unref(struct plan *plan)
         return;
     for (size_t i = 0; i < plan->count; i++)
         feed_unref(plan->feeds[i]);
+    config_unref(plan->config);
     free(plan->feeds);
     free(plan);
 }

@@ -42,6 +42,7 @@ struct feed {
 
 struct plan {
     unsigned refs;
+    struct config *config; /* for its layered tables, which have no data and so need no feeds */
     size_t count;
     struct feed **feeds;
 };

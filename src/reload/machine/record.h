@@ -20,6 +20,12 @@ struct table_record {
     /* A rollback is in force, and the source still holds the data that it rejected. */
     bool rolled_back;
     uint64_t rejected_digest;
+
+    /* A marker has been seen beside the source's parts. This is all zeros if none has. */
+    struct marker_memory {
+        uint64_t source;        /* a hash of the path, since all this holds only for that */
+        uint64_t marker, parts; /* as in the summary of the latest load that had one */
+    } marked;
 };
 
 /* The latest generation, whether it is served or not. NULL if the table has never had data. */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "reload/machine/guards.h"
+#include "reload/machine/markers.h"
 #include "reload/machine/polls.h"
 
 /* After a failure that no file is to blame for, `watch` rests this long. */
@@ -214,6 +215,7 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .stamp = watching ? feed->watch.seen : STAMP_UNKNOWN,
         .live = feed->slot->record.current,
         .loaded = step->loaded,
+        .has_had_marker = marker_has_been_seen(feed),
         .first_load = !machine->ready,
         .is_asked_for = is_asked_for(run->reload),
         .fetch = run_is_fetching(run),
@@ -307,6 +309,13 @@ static void judge(struct machine *machine, struct run *run, struct step *step)
     bool is_in_force = plan_find(machine->active, slice_of(record->name)) == feed;
     struct error error = {0};
 
+    if (!overtaken && !run->reload->force && !marker_admits(feed, step->loaded, &error)) {
+        fail_step(machine, run, step, &error, true);
+        return;
+    }
+    if (is_in_force && !overtaken && !run->reload->dry_run)
+        marker_note_load(machine, feed, step->loaded);
+
     /* A rollback ends when the file that it was about has changed. */
     if (record->rolled_back && is_in_force && !overtaken && !run->reload->dry_run &&
         step->loaded->info.digest != record->rejected_digest) {
@@ -364,6 +373,8 @@ static void note_source(struct machine *machine, struct run *run, struct step *s
 {
     step->stamp = result->stamp;
     step->volume = result->volume;
+    if (result->has_marker && !run->reload->dry_run)
+        marker_note_seen(machine, step->feed);
     if (feed_is_url(step->feed) && (!run->reload->dry_run || result->refusal.retry_after > 0))
         poll_note_refusal(machine, step->feed, result->refusal);
     if (feed_is_url(step->feed) && !run->reload->dry_run) {
@@ -380,8 +391,8 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
     if (step->state == STEP_TO_LOAD)
         note_source(machine, run, step, result);
     if (result->status == LOAD_UNSETTLED) {
-        watch_observe(&step->feed->watch, (struct sighting){result->stamp, false, result->volume},
-                      machine->now);
+        watch_observe(&step->feed->watch,
+                      (struct sighting){result->stamp, .volume = result->volume}, machine->now);
         step->state = STEP_SKIPPED;
     } else if (result->status == LOAD_KNOWN) {
         step->state = STEP_SKIPPED;

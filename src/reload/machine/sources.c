@@ -1,6 +1,6 @@
 #include "reload/machine/sources.h"
 
-#include "reload/machine/state.h"
+#include "reload/machine/markers.h"
 
 bool machine_is_watching(const struct machine *machine)
 {
@@ -22,11 +22,11 @@ static struct feed *feed_at(const struct machine *machine, size_t source)
                                   : machine->wanted->feeds[source - active->count];
 }
 
-const char *machine_source_path(const struct machine *machine, size_t source)
+const struct table_config *machine_source(const struct machine *machine, size_t source)
 {
     const struct feed *feed = feed_at(machine, source);
 
-    return feed_is_url(feed) ? NULL : feed->options->file;
+    return feed_is_url(feed) ? NULL : feed->options;
 }
 
 uint64_t machine_sources_serial(const struct machine *machine)
@@ -38,6 +38,13 @@ void machine_file_seen(struct machine *machine, size_t source, struct sighting s
 {
     struct feed *feed = feed_at(machine, source);
 
+    if (sighting.parts == PARTS_MARKED)
+        marker_note_seen(machine, feed);
+
+    /* A load would find the same, so a job that is under way costs one failure and not many. */
+    if (sighting.parts == PARTS_UNMARKED && feed->options->source.marker == NULL &&
+        marker_has_been_seen(feed))
+        sighting.stamp = STAMP_MISSING;
     if (!feed_is_url(feed))
         watch_observe(&feed->watch, sighting, machine->now);
 }

@@ -4,6 +4,7 @@
 #include "reload/machine/types.h"
 
 struct machine;
+struct table_config;
 
 /* Whether `watch` is on, and the first load is done. */
 bool machine_is_watching(const struct machine *machine);
@@ -11,7 +12,7 @@ bool machine_is_watching(const struct machine *machine);
 size_t machine_source_count(const struct machine *machine);
 
 /* Returns NULL for a URL. */
-const char *machine_source_path(const struct machine *machine, size_t source);
+const struct table_config *machine_source(const struct machine *machine, size_t source);
 
 /* Changes whenever the list of sources does. */
 uint64_t machine_sources_serial(const struct machine *machine);

@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "config/layers.h"
+#include "reload/machine/markers.h"
 #include "reload/machine/run.h"
 
 /* A long download need not start again because some other table has come or gone. */
@@ -69,7 +71,7 @@ static void reconsider_refusals(const struct machine *machine, const struct slot
             feeds[i]->watch.handled = STAMP_UNKNOWN;
 }
 
-static void install(const struct machine *machine, struct slot *slot, const struct step *step)
+static void install(struct machine *machine, struct slot *slot, const struct step *step)
 {
     const struct generation *replaced = slot->record.current;
     struct difference difference = step->difference;
@@ -77,6 +79,7 @@ static void install(const struct machine *machine, struct slot *slot, const stru
     slot->number += replaced == NULL || replaced->table != step->loaded->table;
     slot->loaded_by = step->feed->committed_load = step->load;
     record_install(&slot->record, step->loaded, difference);
+    marker_note_load(machine, step->feed, step->loaded);
     if (difference.added + difference.removed + difference.changed > 0)
         reconsider_refusals(machine, slot);
 }
@@ -95,7 +98,7 @@ static void inherit_failure(const struct machine *machine, const struct step *st
     }
 }
 
-static void commit_step(const struct machine *machine, struct run *run, const struct step *step)
+static void commit_step(struct machine *machine, struct run *run, const struct step *step)
 {
     struct feed *feed = step->feed;
     struct slot *slot = feed->slot;
@@ -133,6 +136,30 @@ static void report_removals(struct reload *reload, const struct plan *before,
         if (plan_find(after, slice_of(slot->record.name)) == NULL)
             report(reload, slot, CHANGE_REMOVED)->difference.removed =
                 slot->record.current != NULL ? slot->record.current->info.keys : 0;
+    }
+}
+
+static void report_layered(struct reload *reload, const char *name, enum change_kind kind)
+{
+    struct change *change = &reload->changes[reload->change_count++];
+
+    *change = (struct change){.kind = kind, .is_layered = true};
+    memcpy(change->name, name, sizeof change->name);
+}
+
+/* A layered table is reported only if its options have changed. */
+static void report_layers(struct reload *reload, const struct config *before,
+                          const struct config *after)
+{
+    for (size_t i = 0; i < before->layered_count; i++)
+        if (config_layered(after, slice_of(before->layered[i].name)) == NULL)
+            report_layered(reload, before->layered[i].name, CHANGE_REMOVED);
+    for (size_t i = 0; i < after->layered_count; i++) {
+        const struct table_config *old = config_layered(before, slice_of(after->layered[i].name));
+
+        if (old == NULL || !layers_are_same(old, &after->layered[i]))
+            report_layered(reload, after->layered[i].name,
+                           old == NULL ? CHANGE_ADDED : CHANGE_SWAPPED);
     }
 }
 
@@ -179,8 +206,10 @@ static void commit(struct machine *machine, struct run *run)
             commit_step(machine, run, step);
     if (!machine->ready)
         number_first_generations(run);
-    if (reload_is_full(reload))
+    if (reload_is_full(reload)) {
         report_removals(reload, machine->active, run->plan);
+        report_layers(reload, machine->active->config, run->plan->config);
+    }
     if (reload->dry_run)
         return;
     swap_plan(machine, &machine->active, run->plan);
@@ -230,7 +259,10 @@ void swap_conclude(struct machine *machine, struct run *run)
         failed > 0 && failed + skipped == run->step_count && machine->ready && !new_plan;
 
     /* With room for the whole report taken now, nothing can fail once the swap has begun. */
-    reload->changes = calloc(run->step_count + machine->active->count + 1, sizeof *reload->changes);
+    reload->changes =
+        calloc(run->step_count + machine->active->count + machine->active->config->layered_count +
+                   run->plan->config->layered_count + 1,
+               sizeof *reload->changes);
     if (reload->changes == NULL) {
         run_fail_for_memory(machine, run);
         return;

@@ -43,6 +43,7 @@ struct load_order {
     uint64_t stamp; /* unless it is STAMP_UNKNOWN, read the file only if it still has this stamp */
     struct generation *live;   /* NULL if the table has no data yet */
     struct generation *loaded; /* if set, it has been loaded already, and is only to be compared */
+    bool has_had_marker;       /* as in struct load_input */
     bool first_load;
     bool is_asked_for; /* by a signal or a command */
 
@@ -62,6 +63,7 @@ struct load_result {
     } status;
     uint64_t stamp;
     struct volume volume;
+    bool has_marker;
     struct url_version version;   /* what the server has, if a fetch has succeeded */
     struct fetch_refusal refusal; /* if it has failed */
     struct download *download;

@@ -69,16 +69,25 @@ static json_t *generation_json(const struct generation *generation)
     /* clang-format on */
 }
 
+static json_t *marked_json(const struct marker_memory *marked)
+{
+    if (marked->source == 0)
+        return json_null();
+    return json_pack("{so so sI}", "source", hex_json(marked->source), "marker",
+                     hex_json(marked->marker), "parts", (json_int_t)marked->parts);
+}
+
 static json_t *record_json(const struct table_record *record)
 {
     /* clang-format off */
-    return json_pack("{ss so so sI sI sI so}",
+    return json_pack("{ss so so sI sI sI so so}",
                      "name", record->name,
                      "current", generation_json(record_latest(record)),
                      "previous", generation_json(record_earlier(record)),
                      "added", (json_int_t)record->difference.added,
                      "removed", (json_int_t)record->difference.removed,
                      "changed", (json_int_t)record->difference.changed,
+                     "marked", marked_json(&record->marked),
                      "rejected", record->rolled_back ? hex_json(record->rejected_digest) : json_null());
     /* clang-format on */
 }
@@ -164,6 +173,7 @@ static bool parse_generation(const json_t *object, struct generation **place)
 static bool parse_record(const json_t *object, struct table_record *record)
 {
     const char *name = json_string_value(json_object_get(object, "name"));
+    const json_t *marked = json_object_get(object, "marked");
     struct error ignored;
 
     /* The name becomes part of a path. */
@@ -172,6 +182,9 @@ static bool parse_record(const json_t *object, struct table_record *record)
     snprintf(record->name, sizeof record->name, "%s", name);
     record->difference = (struct difference){
         get_number(object, "added"), get_number(object, "removed"), get_number(object, "changed")};
+    get_hex(marked, "source", &record->marked.source);
+    get_hex(marked, "marker", &record->marked.marker);
+    record->marked.parts = get_number(marked, "parts");
     record->rolled_back = get_hex(object, "rejected", &record->rejected_digest);
     return parse_generation(json_object_get(object, "current"), &record->unread_current) &&
            parse_generation(json_object_get(object, "previous"), &record->unread_previous);

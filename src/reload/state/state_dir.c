@@ -298,13 +298,24 @@ static bool write_text(const void *text, int fd)
     return write_all(fd, buf_slice(text));
 }
 
+static struct table_record record_with_marks(const struct table_record *saved,
+                                             struct marker_memory marked)
+{
+    struct table_record record = record_copy(saved);
+
+    if (marked.source != 0)
+        record.marked = marked;
+    return record;
+}
+
 /* If the manifest could not be read at the start, the daemon knows less than it does. */
 static void carry_over(struct manifest *wanted, const struct manifest *saved)
 {
     for (size_t i = 0; i < wanted->count; i++)
         for (size_t k = 0; record_latest(&wanted->records[i]) == NULL && k < saved->count; k++)
             if (strcmp(wanted->records[i].name, saved->records[k].name) == 0)
-                wanted->records[i] = record_copy(&saved->records[k]);
+                wanted->records[i] =
+                    record_with_marks(&saved->records[k], wanted->records[i].marked);
 }
 
 /* What a crash or a failed save has left behind may be just what keeps the disk full. */

@@ -51,7 +51,7 @@ bool advise_on_key(struct reader *reader, const struct dialect *dialect,
     struct source_info *info = &reader->info;
     struct sample sample = sample_of(reader);
 
-    if (reader->info.has_two_key_columns)
+    if (!columns->has_one_key)
         return true;
 
     /* These options say that the keys are known to repeat. */

@@ -1,7 +1,7 @@
 /* Warnings about the choice of columns. */
 #pragma once
 
-#include "source/columns.h"
+#include "source/csv/columns.h"
 
 /* What a row is like, as far as that tells a header or a title from data. */
 struct row_looks {

@@ -146,6 +146,9 @@ static bool find_header(struct delimited_reader *delimited)
         if (!next_row(delimited))
             return false;
     }
+    if (reader->model != NULL)
+        return reader_fail(reader, best_line, "%s; give every part the same columns as %s has",
+                           best.text, reader->model->path);
     return reader_fail(reader, best_line, "%s; check key, value and delimiter", best.text);
 }
 

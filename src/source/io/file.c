@@ -162,8 +162,8 @@ static bool keeps_opening(struct file_summary *summary, uint64_t opening)
     return opening == 0 || opening == summary->opening;
 }
 
-/* Whether this is a regular file with the size and the checksum of the summary. */
-static bool matches(const struct file *file, struct file_summary *summary)
+/* Reads the bytes that the summary's checksum covers. It gives up if they open otherwise. */
+static bool take_checksum(const struct file *file, struct file_summary *summary, uint64_t *result)
 {
     char block[128 * KIB];
     XXH3_state_t checksum;
@@ -184,7 +184,16 @@ static bool matches(const struct file *file, struct file_summary *summary)
         offset += len;
         file->progress->done += len;
     }
-    return XXH3_64bits_digest(&checksum) == summary->checksum;
+    *result = XXH3_64bits_digest(&checksum);
+    return true;
+}
+
+/* Whether this is a regular file with the size and the checksum of the summary. */
+static bool matches(const struct file *file, struct file_summary *summary)
+{
+    uint64_t checksum;
+
+    return take_checksum(file, summary, &checksum) && checksum == summary->checksum;
 }
 
 static bool same_time(struct timespec a, struct timespec b)
@@ -226,4 +235,19 @@ bool file_still_matches(const char *path, const struct download *download,
     summary->download = file.download;
     close_file(&file.stream);
     return same;
+}
+
+bool file_checksum(const char *path, uint64_t stamp, struct progress *progress, uint64_t *checksum)
+{
+    struct error ignored;
+    struct file file;
+
+    if (!file_open(&file, path, NULL, progress, &ignored))
+        return false;
+
+    struct file_summary summary = {(uint64_t)file.opened.st_size,
+                                   .checked = (uint64_t)file.opened.st_size};
+    bool read = stamp_of(&file.opened) == stamp && take_checksum(&file, &summary, checksum);
+    close_file(&file.stream);
+    return read;
 }

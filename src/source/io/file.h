@@ -35,6 +35,9 @@ struct file_summary file_summarize(const struct file *file);
 bool file_still_matches(const char *path, const struct download *download,
                         struct file_summary *summary, struct progress *progress);
 
+/* The checksum of a whole file, which must still have this stamp when it is opened. May block. */
+bool file_checksum(const char *path, uint64_t stamp, struct progress *progress, uint64_t *checksum);
+
 /* Whether what has been read is still what the file holds. */
 bool file_unchanged(const struct file *file);
 

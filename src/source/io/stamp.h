@@ -38,6 +38,11 @@ struct sighting {
     uint64_t stamp;
     bool whole; /* it was renamed into place, and has not been written to since */
     struct volume volume;
+    enum {
+        NO_PARTS,
+        PARTS_UNMARKED,
+        PARTS_MARKED, /* a marker is there, whether or not it is newer than all of them */
+    } parts;
 };
 
 /* One version of what a URL serves, and how to ask its server whether that has changed. */
@@ -47,7 +52,8 @@ struct url_version {
     char etag[128], last_modified[32]; /* empty if there is none that can be relied on */
 };
 
-/* A regular file as it was when it was read. It is all zeros for any other kind of file. */
+/* A regular file as it was when it was read, or all the parts of a table together. It is all zeros
+ * for any other kind of file. */
 struct file_summary {
     uint64_t size;
     int64_t modified_at;
@@ -61,6 +67,9 @@ struct file_summary {
     /* A hash of its first bytes, which tells most changed files at once. 0 if it is not
      * known. */
     uint64_t opening;
+
+    uint64_t parts;  /* how many there were, or 0 for one file */
+    uint64_t marker; /* a hash of when their marker was written, or 0 */
 
     struct url_version download; /* all zeros unless it was fetched */
 };

@@ -29,13 +29,13 @@ static bool take_member(struct json_records *records, unsigned depth)
 
     if (!take_name(records, &pair.key))
         return false;
-    if (reader->options->key != NULL)
+    if (options_key_list(reader->options) != NULL)
         return reader_fail(
             reader, line,
-            "key is set, but this is an object, whose names are the keys; remove key, "
+            "%s is set, but this is an object, whose names are the keys; remove it, "
             "set format = jsonl if each line is a record, or set records to the member "
             "that holds the array (the first is %s)",
-            QUOTED(pair.key));
+            options_key_option(reader->options), QUOTED(pair.key));
     if (reader->options->value != NULL)
         return json_take_record(records, depth, &pair.key);
     json_begin(scan);
@@ -92,7 +92,7 @@ static bool take_element(struct json_records *records, const struct json_contain
     if (array->count == 1) {
         if (!json_peek(&records->scan, &next))
             return false;
-        *of_keys = starts_key(next) && options->key == NULL && options->value == NULL;
+        *of_keys = starts_key(next) && options_key_list(options) == NULL && options->value == NULL;
     }
     return *of_keys ? take_key(records, array->depth)
                     : json_take_record(records, array->depth, NULL);
@@ -127,14 +127,61 @@ static bool skip_member(struct json_scan *scan, struct slice name, unsigned dept
     return skipped;
 }
 
-/* Finds the rows in the member that `path` names, where dots lead into inner objects. */
+/* The search for the members that `records` lists. */
+struct record_search {
+    struct slice list;
+    struct buf path;  /* to the object that is being read, with a dot after each name */
+    struct buf found; /* a flag for each byte of the list, which is set where a found path starts */
+};
+
+/*
+ * Whether the list has the search's path, as a whole or as the start of a longer one. A name may
+ * hold commas, and so the path may run over several items.
+ */
+static bool is_listed(struct record_search *search, bool as_whole)
+{
+    struct slice path = buf_slice(&search->path);
+    bool listed = false;
+
+    for (struct slice rest = search->list; rest.len > 0; slice_cut(&rest, ',')) {
+        struct slice item = slice_starts(rest, path) ? rest : slice_trim_left(rest);
+
+        if (!slice_starts(item, path))
+            continue;
+
+        struct slice after = slice_trim_left(slice_from(item, path.len));
+        if (as_whole && after.len > 0 && after.data[0] != ',')
+            continue;
+        if (as_whole)
+            memset(search->found.data + (rest.data - search->list.data), 1,
+                   (size_t)(after.data - rest.data));
+        listed = true;
+    }
+    return listed;
+}
+
+/* Fails if the list has a path through the object that has just ended, and it led nowhere. */
+static bool check_found(const struct record_search *search, struct reader *reader, uint64_t line)
+{
+    for (struct slice rest = search->list; rest.len > 0;) {
+        struct slice item = slice_trim(slice_cut(&rest, ','));
+
+        if (item.len > 0 && !search->found.data[item.data - search->list.data] &&
+            slice_starts(item, buf_slice(&search->path)))
+            return reader_fail(reader, line, "this object has no member %s; check records",
+                               QUOTED(slice_from(item, search->path.len)));
+    }
+    return true;
+}
+
 /* NOLINTNEXTLINE(misc-no-recursion): json_enter() bounds it */
-static bool take_nested_rows(struct json_records *records, unsigned depth, struct slice path)
+static bool take_nested_rows(struct json_records *records, unsigned depth,
+                             struct record_search *search)
 {
     struct json_scan *scan = &records->scan;
     uint64_t line = scan->reader->line;
+    size_t start = search->path.len;
     struct json_container container;
-    bool found = false;
     bool more;
     bool going = enter(scan, depth, false, &container);
 
@@ -143,28 +190,43 @@ static bool take_nested_rows(struct json_records *records, unsigned depth, struc
 
         if (!take_name(records, &name))
             return false;
-        if (!slice_starts(path, name) || (path.len > name.len && path.data[name.len] != '.')) {
+        buf_add(&search->path, name);
+
+        bool holds_rows = !search->path.failed && is_listed(search, true);
+        buf_add_byte(&search->path, '.');
+        if (search->path.failed)
+            going = reader_no_memory(scan->reader);
+        else if (holds_rows)
+            going = take_rows(records, container.depth);
+        else if (is_listed(search, false))
+            going = take_nested_rows(records, container.depth, search);
+        else
             going = skip_member(scan, name, container.depth);
-            continue;
-        }
-        found = true;
-        going = path.len == name.len
-                    ? take_rows(records, container.depth)
-                    : take_nested_rows(records, container.depth, slice_from(path, name.len + 1));
+        search->path.len = start;
     }
-    return going &&
-           (found || reader_fail(scan->reader, line, "this object has no member %s; check records",
-                                 QUOTED(path)));
+    return going && check_found(search, scan->reader, line);
+}
+
+static bool take_listed_rows(struct json_records *records, const char *list)
+{
+    struct record_search search = {.list = slice_of(list)};
+    bool read = buf_add_zeros(&search.found, search.list.len) != NULL
+                    ? take_nested_rows(records, 0, &search)
+                    : reader_no_memory(records->scan.reader);
+
+    buf_free(&search.path);
+    buf_free(&search.found);
+    return read;
 }
 
 bool json_read_document(struct reader *reader, bool converted)
 {
-    struct json_records records = {.scan = {.reader = reader, .converted = converted}};
+    struct json_records records = {.scan = {.reader = reader, .converted = converted},
+                                   .selector.reader = reader};
     const char *path = reader->options->records;
     int next;
-    bool read =
-        (path != NULL ? take_nested_rows(&records, 0, slice_of(path)) : take_rows(&records, 0)) &&
-        json_peek(&records.scan, &next);
+    bool read = (path != NULL ? take_listed_rows(&records, path) : take_rows(&records, 0)) &&
+                json_peek(&records.scan, &next);
 
     if (read && next != JSON_END)
         read = json_unexpected(&records.scan, "the end of the file (for an object a line, set "

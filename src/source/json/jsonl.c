@@ -5,7 +5,7 @@
 
 static bool read_jsonl(struct reader *reader)
 {
-    struct json_records records = {.scan.reader = reader};
+    struct json_records records = {.scan.reader = reader, .selector.reader = reader};
     int next;
     bool going;
 
@@ -31,7 +31,7 @@ static enum guess guess(const struct sample *sample)
         return GUESS_NO;
     if (rest.len > 0)
         return slice_end(first)[-1] == '}' && rest.data[0] == '{' ? GUESS_YES : GUESS_NO;
-    return sample->options->key != NULL || slice_starts(first, SLICE("{\"key\":")) ||
+    return options_key_list(sample->options) != NULL || slice_starts(first, SLICE("{\"key\":")) ||
                    slice_starts(first, SLICE("{\"key_base64\":"))
                ? GUESS_YES
                : GUESS_NO;

@@ -2,89 +2,6 @@
 
 #include "base/base64.h"
 
-/* Offsets in the copied text, which may move while it grows. */
-struct member {
-    uint32_t name, value, end;
-};
-
-static size_t member_count(const struct json_records *records)
-{
-    return records->members.len / sizeof(struct member);
-}
-
-static struct slice span(const struct json_records *records, size_t start, size_t end)
-{
-    return (struct slice){records->scan.text.data + start, end - start};
-}
-
-static struct slice value_of(const struct json_records *records, const struct member *member)
-{
-    return span(records, member->value, member->end);
-}
-
-static bool copy_members(struct json_records *records, unsigned depth)
-{
-    struct json_scan *scan = &records->scan;
-    struct json_container container;
-    bool more;
-
-    records->members.len = 0;
-    if (!json_enter(scan, depth, &container))
-        return false;
-    buf_add_byte(&scan->text, '{');
-    while (json_next(scan, &container, &more)) {
-        struct member member;
-
-        if (!more) {
-            buf_add_byte(&scan->text, '}');
-            return !(records->members.failed || scan->text.failed) ||
-                   reader_no_memory(scan->reader);
-        }
-        if (container.count > 1)
-            buf_add_byte(&scan->text, ',');
-        member.name = (uint32_t)scan->text.len;
-        if (!json_copy_name(scan))
-            break;
-        member.value = (uint32_t)scan->text.len;
-        if (!json_copy_value(scan, container.depth))
-            break;
-        member.end = (uint32_t)scan->text.len;
-        buf_add(&records->members, (struct slice){(const char *)&member, sizeof member});
-    }
-    return false;
-}
-
-/*
- * Finds the member with exactly this name, or else one that differs only in letter case. *found is
- * NULL if there is neither.
- */
-static bool find_member(struct json_records *records, struct slice wanted,
-                        const struct member **found)
-{
-    const struct member *members = (const void *)records->members.data;
-    int best = 0;
-    size_t ties = 0;
-
-    *found = NULL;
-    for (size_t i = 0; i < member_count(records); i++) {
-        struct slice name = span(records, members[i].name, members[i].value - 1);
-
-        if (!json_decode(&records->scan, name, &records->name, &name))
-            return false;
-
-        int likeness = slice_equal(name, wanted) ? 2 : slice_equal_nocase(name, wanted);
-        ties += likeness == best;
-        if (likeness > best) {
-            best = likeness;
-            ties = 0;
-            *found = &members[i];
-        }
-    }
-    return *found == NULL || ties == 0 ||
-           reader_fail(records->scan.reader, records->scan.line,
-                       "the record has two members named %s; remove one", QUOTED(wanted));
-}
-
 /* Returns false in any case. If the record may be left out, records->left_out says so. */
 static bool no_member(struct json_records *records, struct slice name, const char *option)
 {
@@ -96,10 +13,10 @@ static bool no_member(struct json_records *records, struct slice name, const cha
 }
 
 /* For the members that `phfctl dump` writes in place of text that is not UTF-8. */
-static bool decode_base64(struct json_records *records, const struct member *member,
-                          struct buf *spare, struct slice *bytes)
+static bool decode_base64(struct json_records *records, struct member member, struct buf *spare,
+                          struct slice *bytes)
 {
-    struct slice text = value_of(records, member);
+    struct slice text = member_value(&records->members, member);
     bool is_string = text.data[0] == '"';
 
     if (is_string && !json_decode(&records->scan, text, &records->name, &text))
@@ -111,26 +28,124 @@ static bool decode_base64(struct json_records *records, const struct member *mem
            reader_fail(records->scan.reader, records->scan.line, "%s is not base64", QUOTED(text));
 }
 
-static bool find_key(struct json_records *records, struct slice name, struct buf *spare,
-                     struct slice *key, const struct member **member)
+/* The text lasts until the next call. */
+static bool key_in(struct json_records *records, struct member member, struct slice *key)
 {
-    if (!find_member(records, name, member))
-        return false;
-    if (*member == NULL) {
-        if (slice_equal(name, SLICE("key")) && !find_member(records, SLICE("key_base64"), member))
-            return false;
-        return *member != NULL ? decode_base64(records, *member, spare, key)
-                               : no_member(records, name, "key");
-    }
-    *key = value_of(records, *member);
+    *key = member_value(&records->members, member);
     if (key->data[0] == '"')
-        return json_decode(&records->scan, *key, spare, key);
+        return json_decode(&records->scan, *key, &records->key, key);
     if (strchr("{[n", key->data[0]) == NULL)
         return true;
     records->left_out =
         reader_bad_row(records->scan.reader, records->scan.line,
-                       "the key is %s; it must be a string or a number", QUOTED(*key));
+                       "the key is %s; it must be a string or a number%s", QUOTED(*key),
+                       key->data[0] == '[' && records->scan.reader->options->any_key == NULL
+                           ? ", unless any-key names the array"
+                           : "");
     return false;
+}
+
+static bool find_key(struct json_records *records, struct slice path, struct slice *key,
+                     struct member *member)
+{
+    if (!members_follow(&records->members, path, member))
+        return false;
+    if (member->end != 0)
+        return key_in(records, *member, key);
+    if (slice_equal(path, SLICE("key")) &&
+        !members_find(&records->members, SLICE("key_base64"), member))
+        return false;
+    return member->end != 0 ? decode_base64(records, *member, &records->key, key)
+                            : no_member(records, path, "key");
+}
+
+static bool is_blank_key(struct slice json)
+{
+    return slice_equal(json, SLICE("null")) || slice_equal(json, SLICE("\"\""));
+}
+
+static bool add_cell(struct json_records *records, struct member member)
+{
+    struct slice key;
+
+    if (is_blank_key(member_value(&records->members, member)))
+        return true;
+    if (!key_in(records, member, &key))
+        return false;
+    selector_add_cell(&records->selector, key);
+    return true;
+}
+
+static bool add_elements(struct json_records *records, struct member array)
+{
+    const struct buf *elements = &records->members.inner;
+    bool going = members_look_into(&records->members, array);
+
+    for (size_t i = 0; going && i < member_count(elements); i++)
+        going = add_cell(records, member_at(elements, i));
+    return going;
+}
+
+/* A record whose only keys are an empty array is no mistake, and just gives no row. */
+static bool collect_any_keys(struct json_records *records)
+{
+    struct name_list *names = &records->selector.keys;
+    bool has_some = false;
+
+    for (size_t i = 0; i < name_count(names); i++) {
+        struct member member;
+
+        if (!members_follow(&records->members, name_at(names, i), &member))
+            return false;
+        if (member.end == 0)
+            continue;
+
+        struct slice value = member_value(&records->members, member);
+        name_found(names, i);
+        has_some |= !is_blank_key(value);
+        if (!(value.data[0] == '[' ? add_elements : add_cell)(records, member))
+            return false;
+    }
+    if (!has_some)
+        records->left_out = selector_lacks_keys(&records->selector, records->scan.line);
+    return has_some;
+}
+
+/* A failure shows again when the member is looked for in earnest. */
+static bool has_member(const void *context, struct slice name)
+{
+    struct member member;
+
+    return !members_follow((struct members *)context, name, &member) || member.end != 0;
+}
+
+/* If the key is not one member, this leaves it to the selector and sets *member to none. */
+static bool find_keys(struct json_records *records, struct slice *key, struct member *member)
+{
+    struct selector *selector = &records->selector;
+    const struct source_options *options = selector->reader->options;
+    struct name_list *names = &selector->keys;
+
+    if (UNLIKELY(name_count(names) == 0)) {
+        const char *list = options_key_list(options);
+
+        name_list_split(names, slice_of(list != NULL ? list : "key"), has_member,
+                        &records->members);
+        if (!selector_settle_keys(selector, records->scan.line))
+            return false;
+    }
+    if (LIKELY(name_count(names) == 1 && options->any_key == NULL))
+        return find_key(records, name_at(names, 0), key, member);
+    selector->cells.len = 0;
+    if (options->any_key != NULL)
+        return collect_any_keys(records);
+    for (size_t i = 0; i < name_count(names); i++) {
+        if (!find_key(records, name_at(names, i), key, member))
+            return false;
+        selector_add_cell(selector, *key);
+    }
+    *member = (struct member){0};
+    return true;
 }
 
 bool json_set_value(struct json_records *records, struct slice value, struct pair *pair)
@@ -140,17 +155,19 @@ bool json_set_value(struct json_records *records, struct slice value, struct pai
     return pair->json || json_decode(&records->scan, value, &records->value, &pair->value);
 }
 
-static bool read_member(void *context, size_t number, struct slice name, struct field *field)
+/* A member that a path leads to is named by the whole path, as its own name may not be unique. */
+static bool read_member(void *context, size_t number, struct slice path, struct field *field)
 {
-    struct json_records *records = context;
-    const struct member *member;
+    struct members *members = context;
+    struct member member;
 
     (void)number;
-    if (!find_member(records, name, &member))
+    if (!members_follow(members, path, &member))
         return false;
-    if (member != NULL)
-        *field = (struct field){true, true, value_of(records, member),
-                                span(records, member->name, member->value - 1)};
+    if (member.end != 0)
+        *field = (struct field){true, true, .value = member_value(members, member)};
+    if (member.end != 0 && !slice_has(path, '.'))
+        field->own_name = member_name(members, member);
     return true;
 }
 
@@ -158,11 +175,14 @@ static bool read_member(void *context, size_t number, struct slice name, struct 
 static bool pick_value(struct json_records *records, struct slice list, struct pair *pair)
 {
     struct selector *selector = &records->selector;
+    struct members *members = &records->members;
     struct field field = {0};
 
-    if ((selector->names.len == 0 && !selector_add_listed(selector)) ||
-        (selector->gathers && !read_member(records, 0, list, &field)) ||
-        (!field.is_present && !selector_value(selector, read_member, records, &field)))
+    if (slice_has(list, ',') && !read_member(members, 0, list, &field))
+        return false;
+    if (!field.is_present && name_count(&selector->values) == 0)
+        selector_list_values(selector, has_member, members);
+    if (!field.is_present && !selector_value(selector, read_member, members, &field))
         return false;
     if (field.is_present)
         return json_set_value(records, field.value, pair);
@@ -174,73 +194,56 @@ static bool pick_value(struct json_records *records, struct slice list, struct p
  * The value is the member `value` if the record has only that and the key. Otherwise it is the
  * whole record.
  */
-static bool default_value(struct json_records *records, const struct member *key, struct pair *pair)
+static bool default_value(struct json_records *records, struct member key, struct pair *pair)
 {
-    const struct member *plain = NULL;
-    const struct member *encoded = NULL;
+    struct members *members = &records->members;
+    struct member plain = {0};
+    struct member encoded = {0};
 
-    if (member_count(records) == 2 &&
-        (!find_member(records, SLICE("value"), &plain) ||
-         (plain == NULL && !find_member(records, SLICE("value_base64"), &encoded))))
+    if (key.end != 0 && member_count(&members->outer) == 2 &&
+        (!members_find(members, SLICE("value"), &plain) ||
+         (plain.end == 0 && !members_find(members, SLICE("value_base64"), &encoded))))
         return false;
-    if (plain != NULL && plain != key)
-        return json_set_value(records, value_of(records, plain), pair);
-    if (encoded != NULL && encoded != key)
+    if (plain.end != 0 && plain.end != key.end)
+        return json_set_value(records, member_value(members, plain), pair);
+    if (encoded.end != 0 && encoded.end != key.end)
         return decode_base64(records, encoded, &records->value, &pair->value);
     return json_set_value(records, buf_slice(&records->scan.text), pair);
-}
-
-/* For a range, `key` names two members, and *last is set to the second. */
-static bool find_keys(struct json_records *records, struct slice *key, struct slice *last,
-                      const struct member **member)
-{
-    struct reader *reader = records->scan.reader;
-    const char *list = reader->options->key != NULL ? reader->options->key : "key";
-    struct slice first = select_key(reader->options, slice_of(list), NULL, NULL, last);
-    const struct member *last_member;
-
-    reader->info.has_two_key_columns = first.len < slice_trim(slice_of(list)).len;
-    return find_key(records, first, &records->key, key, member) &&
-           (!reader->info.has_two_key_columns ||
-            find_key(records, *last, &records->last, last, &last_member));
 }
 
 bool json_take_record(struct json_records *records, unsigned depth, const struct slice *key)
 {
     struct json_scan *scan = &records->scan;
     const char *value = scan->reader->options->value;
-    const struct member *key_member = NULL;
+    struct member key_member = {0};
     struct pair pair = {0};
-    struct slice last = SLICE("");
     int next;
 
     if (!json_peek(scan, &next))
         return false;
     if (next != '{')
         return json_unexpected(scan, "an object for each record");
+    records->members.scan = scan;
+    records->left_out = false;
     json_begin(scan);
-    if (!copy_members(records, depth))
+    if (!members_read(&records->members, depth))
         return false;
     if (key != NULL)
         pair.key = *key;
-    records->selector.reader = scan->reader;
-    records->left_out = false;
-    if ((key != NULL || find_keys(records, &pair.key, &last, &key_member)) &&
-        (value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
-                       : default_value(records, key_member, &pair)))
-        return scan->reader->info.has_two_key_columns
-                   ? selector_emit_range(&records->selector, &pair, last, scan->line)
-                   : reader_emit(scan->reader, &pair, scan->line);
-    return records->left_out;
+    if ((key == NULL && !find_keys(records, &pair.key, &key_member)) ||
+        !(value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
+                        : default_value(records, key_member, &pair)))
+        return records->left_out;
+    return key != NULL || key_member.end != 0 ? reader_emit(scan->reader, &pair, scan->line)
+                                              : selector_emit(&records->selector, pair, scan->line);
 }
 
 void json_records_free(struct json_records *records)
 {
     buf_free(&records->scan.text);
     selector_free(&records->selector);
-    buf_free(&records->members);
+    members_free(&records->members);
     buf_free(&records->name);
     buf_free(&records->key);
-    buf_free(&records->last);
     buf_free(&records->value);
 }

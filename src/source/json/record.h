@@ -1,16 +1,16 @@
 /* Making a row out of a JSON object's members. */
 #pragma once
 
-#include "source/json/scan.h"
+#include "source/json/members.h"
 #include "source/select.h"
 
-/* Set scan.reader and zero the rest. */
+/* Set the reader of the scan and of the selector, and zero the rest. */
 struct json_records {
     struct json_scan scan;
-    struct buf members;
+    struct members members;
     struct selector selector;
-    bool left_out;                     /* the record is a bad row, and reading goes on */
-    struct buf name, key, last, value; /* room for what must be decoded */
+    bool left_out;               /* the record is a bad row, and reading goes on */
+    struct buf name, key, value; /* room for what must be decoded */
 };
 
 /*

@@ -200,8 +200,10 @@ static bool read_mmdb(struct reader *reader)
         return reader_no_memory(reader);
     db->reader = db->selector.reader = reader;
 
-    bool read = (reader->options->value == NULL || selector_add_listed(&db->selector)) &&
-                open_copy(reader, &db->mmdb);
+    if (reader->options->value != NULL)
+        selector_list_values(&db->selector, NULL, NULL);
+
+    bool read = open_copy(reader, &db->mmdb);
     if (read) {
         db->width = db->mmdb.metadata.ip_version == 4 ? 32 : 128;
         read = walk(db, 0, 0, 0) && report_misses(reader, db->misses);

@@ -190,7 +190,9 @@ int mmdb_record_value(MMDB_entry_s *entry, struct selector *selector, struct buf
         out->len = selector->gathers ? 0 : out->len;
         buf_add(out, selector->gathers ? field.value : SLICE(""));
     }
-    return out->failed || selector->value.failed ? MMDB_OUT_OF_MEMORY_ERROR : record.status;
+    return out->failed || selector->value.failed || selector->values.slices.failed
+               ? MMDB_OUT_OF_MEMORY_ERROR
+               : record.status;
 }
 
 #else

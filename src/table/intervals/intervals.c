@@ -131,8 +131,8 @@ static bool next(const struct table *table, struct table_cursor *cursor, struct 
     return storage_note(table->storage, pair->value.data != NULL ? 0 : EBADMSG, cursor->workspace);
 }
 
-const struct store interval_store = {false,   lookup, end_lookup, matched,
-                                     explain, next,   seek_row,   has_row_at};
+const struct store interval_store = {
+    false, lookup, NULL, end_lookup, matched, explain, next, seek_row, .has_row_at = has_row_at};
 
 void intervals_get_sections(const struct table *table, struct slice sections[INTERVAL_SECTIONS])
 {

@@ -20,12 +20,12 @@ static struct slice host_in(struct slice key)
     return has_port ? (struct slice){host.data, len - 1} : host;
 }
 
-static bool accepts(struct slice key, unsigned rules)
+static bool accepts(const struct table *table, struct slice key)
 {
     bool is_bare = host_is_well_formed(key); /* nearly always, and then it has no user or port */
     struct slice host = is_bare ? key : host_in(key);
 
-    return (is_bare || host_is_well_formed(host) || (rules & RULE_PARTIAL_ADDRESSES)) &&
+    return (is_bare || host_is_well_formed(host) || (table->rules & RULE_PARTIAL_ADDRESSES)) &&
            host_is_readable(host);
 }
 

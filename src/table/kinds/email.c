@@ -83,11 +83,11 @@ static void list_candidates(struct candidates *candidates, struct slice key)
     names_list_default(candidates);
 }
 
-static bool accepts(struct slice key, unsigned rules)
+static bool accepts(const struct table *table, struct slice key)
 {
     const char *at = find_at_sign(key);
 
-    (void)rules;
+    (void)table;
     return host_is_readable(at != NULL ? slice_between(at, slice_end(key)) : key);
 }
 

@@ -15,9 +15,9 @@ static bool parse_key(struct slice key, struct point *point)
     return true;
 }
 
-static bool accepts(struct slice key, unsigned rules)
+static bool accepts(const struct table *table, struct slice key)
 {
-    (void)rules;
+    (void)table;
     return parse_key(key, &(struct point){0});
 }
 

@@ -52,7 +52,7 @@ bool storage_note(struct storage *storage, int failure, struct workspace *worksp
     if (failure == 0)
         return true;
     workspace->failure = failure;
-    if (failure != ECANCELED && failure != ENOMEM) {
+    if (failure != ECANCELED && failure != ENOMEM && failure != LAYER_NOT_LOADED) {
         storage->last_cause = failure;
         storage->failures++;
     }
@@ -88,6 +88,8 @@ const char *storage_cause(int cause)
         return "the file has been cut short";
     case ETIMEDOUT:
         return "the disk does not answer";
+    case LAYER_NOT_LOADED:
+        return "a layer has not been loaded yet";
     default:
         return strerror(cause);
     }

@@ -81,6 +81,7 @@ void workspace_end(struct workspace *workspace)
 {
     workspace_begin(workspace);
     workspace->failure = 0;
+    workspace->failed_layer = NULL;
     if (workspace->unpacker.bytes.capacity > MAX_SPARE_BUFFER)
         buf_free(&workspace->unpacker.bytes);
 }
@@ -90,4 +91,5 @@ void workspace_free(struct workspace *workspace)
     read_batch_free(workspace->batch);
     workspace->batch = NULL;
     unpacker_free(&workspace->unpacker);
+    buf_free(&workspace->layer_names);
 }

@@ -1,6 +1,8 @@
 /* What one thread needs in order to read tables that are not direct. */
 #pragma once
 
+#include <errno.h>
+
 #include "base/files/reads.h"
 #include "table/storage/codec.h"
 
@@ -10,13 +12,17 @@
  */
 typedef int read_fn(void *context, struct read_batch **batch);
 
+/* The failure of a layered table whose answer depends on a member that has no data yet. */
+#define LAYER_NOT_LOADED EINPROGRESS
+
 /* Set the first three members or leave them, and zero the rest. */
 struct workspace {
     read_fn *read; /* without it, the thread itself waits for the disk */
     void *context;
     size_t window_size; /* about how much a walk through a table reads at a time */
 
-    int failure; /* the errno value of the latest failure; the user clears it */
+    int failure;              /* the errno value of the latest failure; the user clears it */
+    const char *failed_layer; /* after a layered table has failed, the member at fault, if any */
 
     struct read_batch *batch;
     int batch_failure;
@@ -26,6 +32,7 @@ struct workspace {
         size_t part, start, end;
     } window;
     struct unpacker unpacker;
+    struct buf layer_names; /* the latest answer that is made of those */
 };
 
 /* Forgets what has been read, in order to begin another batch. */

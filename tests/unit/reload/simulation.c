@@ -324,3 +324,72 @@ TEST(the_state_machine_swaps_the_files_of_a_volume_together)
     }
     assert_true(oracle.coverage.swaps - swaps > 10000);
 }
+
+/* Takes one step of the job that writes the first table's parts. Any pause may follow it. */
+static void run_job(unsigned *newest)
+{
+    struct fake_file *folder = &world->files[0];
+
+    if (!folder->is_half) {
+        /* Parts that go under a marker can be missed only by a daemon that has loaded them all. */
+        bool is_known = is_ready() && oracle.tables[0].version == *newest &&
+                        oracle.tables[0].read_at > folder->marker &&
+                        (!world->has_state_dir || machine_save_status(world->machine).saved);
+
+        folder->is_half = true;
+        if (is_known && draw(2) == 0)
+            folder->parts--;
+        else if (draw(2) == 0)
+            folder->has_newer_part = true;
+        else
+            folder->marker = 0;
+    } else if (draw(3) == 0) {
+        folder->is_half = folder->has_newer_part = false;
+        folder->parts = 2 + draw(5);
+        folder->marker = ++world->moment;
+        *newest = 1 + (*newest + draw(2)) % 3;
+    } else {
+        folder->marker = draw(2) == 0 ? 0 : folder->marker;
+        folder->has_newer_part = true;
+        folder->parts = 1 + draw(6);
+    }
+    world_change_file(world, 0, FILE_GOOD, *newest, false);
+}
+
+/* The oracle fails a history in which half of a job is served. */
+TEST(the_state_machine_serves_only_whole_jobs_of_parts)
+{
+    uint64_t swaps = oracle.coverage.swaps;
+
+    for (uint64_t seed = 0; seed < 2000; seed++) {
+        unsigned newest = 1;
+
+        oracle_begin(&oracle, seed);
+        world->config.watch = true;
+        world->has_state_dir = draw(2) == 0;
+        world->config.tables[0] = (struct fake_table){.present = true, .keep_previous = true};
+        world->files[0] = (struct fake_file){.parts = 3, .marker = ++world->moment};
+        world_change_file(world, 0, FILE_GOOD, newest, false);
+        oracle_start_daemon(&oracle);
+        pass(10 * SECOND, SECOND);
+        for (int i = 0; i < EVENTS_PER_HISTORY || world->files[0].is_half; i++) {
+            unsigned event = draw(8);
+
+            if (event == 0)
+                send_signal();
+            else if (event == 1 && world->has_state_dir)
+                restart();
+            else if (event == 2 && is_ready() && i < EVENTS_PER_HISTORY / 2)
+                oracle_roll_back(&oracle, 0);
+            else
+                run_job(&newest);
+            pass(draw(3000) * MILLISECOND, 100 * MILLISECOND);
+        }
+        if (world->machine == NULL)
+            restart();
+        pass(30 * SECOND, SECOND);
+        oracle_check_quiet(&oracle);
+        world_free(world);
+    }
+    assert_true(oracle.coverage.swaps - swaps > 5000);
+}

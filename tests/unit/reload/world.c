@@ -126,11 +126,25 @@ static void clear_records(struct table_record records[TABLES])
     }
 }
 
+/* As listing_look() and load_look() do. */
+static struct sighting look_at(const struct fake_file *file, bool needs_marker)
+{
+    struct sighting sighting = {file->stamp, file->renamed, file->volume, NO_PARTS};
+
+    if (file->parts == 0)
+        return sighting;
+    sighting.parts = file->marker != 0 ? PARTS_MARKED : PARTS_UNMARKED;
+    if (file->marker != 0 ? file->has_newer_part : needs_marker)
+        sighting.stamp = STAMP_MISSING;
+    return sighting;
+}
+
 static void open_file(struct world *world, struct task *task)
 {
     task->opened = true;
     task->opened_at = ++world->moment;
     task->file = world->files[file_number(task->action.load.table->file)];
+    task->file.stamp = look_at(&task->file, task->action.load.has_had_marker).stamp;
 }
 
 static void start_task(struct world *world, const struct action *action)
@@ -341,10 +355,10 @@ static uint64_t version_read(const struct world *world, const struct task *task)
                        (world->started_early && task->action.load.stamp == STAMP_UNKNOWN)
                    ? 0
                    : task->file.version + HALF_WRITTEN;
-    if (task->file.condition != FILE_GOOD ||
+    if (task->file.condition != FILE_GOOD || task->file.stamp == STAMP_MISSING ||
         (now->inode == task->file.inode && now->stamp != task->file.stamp))
         return 0;
-    return task->file.version;
+    return task->file.version + (task->file.is_half ? HALF_WRITTEN : 0);
 }
 
 static struct generation *build(const struct task *task, uint64_t version)
@@ -364,6 +378,8 @@ static struct generation *build(const struct task *task, uint64_t version)
         generation->file.checksum =
             order->download != NULL ? order->download->version.place : task->opened_at;
         generation->file.download.stamp = STAMP_HASH_BIT | version;
+        generation->file.parts = task->file.parts;
+        generation->file.marker = task->file.marker;
     }
     generation->fingerprint = order->table->max_shrink < 100;
     return generation;
@@ -415,6 +431,7 @@ static void finish_load(struct world *world, const struct task *task)
 
     result.stamp = task->file.stamp;
     result.volume = task->file.volume;
+    result.has_marker = task->file.marker != 0;
     result.generation = NULL;
     if (order->fetch && finish_fetch(world, task, &result))
         return;
@@ -519,12 +536,12 @@ static void scan(struct world *world)
     for (size_t i = 0; serial == machine_sources_serial(world->machine) &&
                        i < machine_source_count(world->machine);
          i++) {
-        const char *path = machine_source_path(world->machine, i);
-        const struct fake_file *file = path != NULL ? &world->files[file_number(path)] : NULL;
+        const struct table_config *table = machine_source(world->machine, i);
+        const struct fake_file *file =
+            table != NULL ? &world->files[file_number(table->file)] : NULL;
 
         if (file != NULL)
-            machine_file_seen(world->machine, i,
-                              (struct sighting){file->stamp, file->renamed, file->volume});
+            machine_file_seen(world->machine, i, look_at(file, false));
     }
 }
 

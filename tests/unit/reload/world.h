@@ -39,6 +39,11 @@ struct fake_file {
     bool renamed;
     uint64_t written_until;
     struct volume volume;
+
+    /* For a folder of parts. It is half written for as long as the job says, with no writer. */
+    uint64_t parts;  /* 0 for one file */
+    uint64_t marker; /* when it was written, or 0 */
+    bool is_half, has_newer_part;
 };
 
 struct fake_table {

@@ -1,4 +1,4 @@
-#include "source/columns.h"
+#include "source/csv/columns.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -53,28 +53,22 @@ static bool lacks(const struct row *row, struct slice item)
     return item.len > 0 && !is_number(item) && !has_column(row, item);
 }
 
-static struct slice key_items(const struct source_options *options, const struct row *row,
-                              struct slice *end)
+static struct slice first_missing(const struct row *row, const char *option)
 {
-    bool has_two_ends =
-        options->key == NULL && options_match(options) == &range_match && row->count > 1;
+    for (struct slice list = list_of(option); list.len > 0;) {
+        struct slice item = select_name(&list, has_column, row);
 
-    return select_key(options, has_two_ends ? SLICE("1,2") : list_of(options->key), has_column, row,
-                      end);
+        if (lacks(row, item))
+            return item;
+    }
+    return SLICE("");
 }
 
 struct slice columns_missing(const struct source_options *options, const struct row *row)
 {
-    struct slice end;
-    struct slice item = key_items(options, row, &end);
+    struct slice missing = first_missing(row, options_key_list(options));
 
-    if (!lacks(row, item))
-        item = end;
-    for (struct slice list = list_of(options->value); !lacks(row, item);
-         item = select_name(&list, has_column, row))
-        if (list.len == 0)
-            return SLICE("");
-    return item;
+    return missing.len > 0 ? missing : first_missing(row, options->value);
 }
 
 bool columns_are_named(const struct source_options *options)
@@ -82,19 +76,22 @@ bool columns_are_named(const struct source_options *options)
     return columns_missing(options, &(struct row){0}).len > 0;
 }
 
-static bool resolve(struct reader *reader, const struct row *row, uint64_t line, const char *option,
-                    struct slice item, size_t *column)
+static bool resolve(const struct columns *columns, struct reader *reader, const struct row *row,
+                    const char *option, struct slice item, size_t *column)
 {
+    uint64_t line = columns->line;
     uint64_t number;
 
     /* A number too large to be a column's may be its name, such as a year. */
     if (slice_to_number(item, &number) && (number <= row->count || !has_column(row, item))) {
-        *column = number - 1;
-        return *column < row->count ||
-               reader_fail(reader, line,
-                           "%s picks column %" PRIu64 ", but the columns here go from 1 to %zu; "
-                           "check %s and delimiter",
-                           option, number, row->count, option);
+        if (number - 1 >= row->count)
+            return reader_fail(reader, line,
+                               "%s picks column %" PRIu64
+                               ", but the columns here go from 1 to %zu; "
+                               "check %s and delimiter",
+                               option, number, row->count, option);
+        *column = columns->order[number - 1];
+        return true;
     }
     *column = find_column(row, item, 0);
     if (item.len == 0 || *column == row->count)
@@ -103,6 +100,38 @@ static bool resolve(struct reader *reader, const struct row *row, uint64_t line,
     return find_column(row, item, *column + 1) == row->count ||
            reader_fail(reader, line, "two columns are named %s; set %s to the number of one",
                        QUOTED(item), option);
+}
+
+static bool pick_keys(struct columns *columns, struct reader *reader, const struct row *row)
+{
+    const struct source_options *options = reader->options;
+    struct slice list = list_of(options_key_list(options));
+
+    if (slice_trim(list).len == 0)
+        list = options_match(options) == &range_match && row->count > 1 ? SLICE("1,2") : SLICE("1");
+    if ((columns->keys = calloc(list.len, sizeof *columns->keys)) == NULL)
+        return reader_no_memory(reader);
+    while (list.len > 0) {
+        size_t *column = &columns->keys[columns->key_count];
+
+        if (!resolve(columns, reader, row, options_key_option(options),
+                     select_name(&list, has_column, row), column))
+            return false;
+        if (columns->key_count > 0 && *column == columns->keys[0] && options_take_ranges(options))
+            continue; /* a range from a column to itself is what that column holds */
+        name_list_add(&columns->selector.keys, columns->names[*column]);
+        columns->key_count++;
+    }
+    columns->key = columns->keys[0];
+    return selector_settle_keys(&columns->selector, columns->line);
+}
+
+static bool is_in_key(const struct columns *columns, size_t column)
+{
+    for (size_t i = 0; i < columns->key_count; i++)
+        if (columns->keys[i] == column)
+            return true;
+    return false;
 }
 
 static bool pick_values(struct columns *columns, struct reader *reader, const struct row *row)
@@ -114,18 +143,20 @@ static bool pick_values(struct columns *columns, struct reader *reader, const st
         return reader_no_memory(reader);
     if (list.len > 0) {
         while (list.len > 0)
-            if (!resolve(reader, row, columns->line, "value", select_name(&list, has_column, row),
+            if (!resolve(columns, reader, row, "value", select_name(&list, has_column, row),
                          &columns->values[columns->value_count++]))
                 return false;
         return true;
     }
+
     /* Spreadsheets pad their rows with columns that hold nothing. */
-    while (columns->named && columns->used > MAX(columns->key, columns->key_end) + 1 &&
+    while (columns->named && !is_in_key(columns, columns->used - 1) &&
            row->cells[columns->used - 1].text.len == 0)
         columns->used--;
-    for (size_t column = 0; column < columns->used; column++)
-        if (column != columns->key && column != columns->key_end)
-            columns->values[columns->value_count++] = column;
+    for (size_t i = 0; i < columns->count; i++)
+        if (columns->order[i] < columns->used &&
+            (reader->options->any_key != NULL || !is_in_key(columns, columns->order[i])))
+            columns->values[columns->value_count++] = columns->order[i];
     return true;
 }
 
@@ -149,6 +180,68 @@ static bool keep_names(struct columns *columns, struct reader *reader, const str
     return true;
 }
 
+/* A name is one printable line in a reading, which is enough to tell it from others. */
+static struct quoted shown_name(struct slice name)
+{
+    struct quoted shown;
+
+    utf8_printable(name, shown.text, sizeof shown.text);
+    return shown;
+}
+
+/* Moves the column of this name to that position in the order, and spells it as the name is. */
+static bool bring_forward(struct columns *columns, size_t position, struct slice name)
+{
+    for (size_t i = position; i < columns->count; i++) {
+        size_t column = columns->order[i];
+        struct slice own = columns->names[column];
+
+        if (own.len == name.len && utf8_equal_nocase(own, name))
+            memcpy((char *)own.data, name.data, name.len);
+        else if (!slice_equal(slice_of(shown_name(own).text), name))
+            continue;
+        columns->order[i] = columns->order[position];
+        columns->order[position] = column;
+        return true;
+    }
+    return false;
+}
+
+/* A part takes its columns in the order of the first, so that its values have the same form. */
+static bool order_columns(struct columns *columns, struct reader *reader, const struct row *row)
+{
+    static const char remedy[] = "give every part the same columns";
+    const struct reader *model = reader->model;
+    struct slice wanted = slice_of(model != NULL ? model->info.reading.columns : "");
+    size_t count = 0;
+
+    if ((columns->order = calloc(columns->count, sizeof *columns->order)) == NULL)
+        return reader_no_memory(reader);
+    for (size_t i = 0; i < columns->count; i++)
+        columns->order[i] = i;
+    if (wanted.len == 0 || (!columns->named && reader->options->ragged == CHOICE_YES &&
+                            reader->options->value != NULL))
+        return true;
+    if (!columns->named && slice_count(wanted, '\n') != columns->count)
+        return reader_fail(reader, columns->line, "this part has %zu column%s, and %s has %zu; %s",
+                           columns->count, columns->count == 1 ? "" : "s", model->path,
+                           slice_count(wanted, '\n'), remedy);
+    for (; wanted.len > 0; count++) {
+        struct slice name = slice_cut(&wanted, '\n');
+
+        if (!bring_forward(columns, count, name))
+            return reader_fail(reader, columns->line,
+                               "this part lacks the column %s, which %s has; %s", QUOTED(name),
+                               model->path, remedy);
+    }
+    for (; count < columns->count; count++)
+        if (row->cells[columns->order[count]].text.len > 0)
+            return reader_fail(reader, columns->line,
+                               "this part has the column %s, which %s lacks; %s",
+                               QUOTED(columns->names[columns->order[count]]), model->path, remedy);
+    return true;
+}
+
 static bool check_value_names(const struct columns *columns, struct reader *reader)
 {
     for (size_t i = 0; i < columns->value_count && columns->named; i++) {
@@ -164,8 +257,12 @@ static bool check_value_names(const struct columns *columns, struct reader *read
     return true;
 }
 
-static void describe(const struct columns *columns, struct buf *layout)
+static void describe(const struct columns *columns, struct reader *reader)
 {
+    const char *between = reader->info.has_two_key_columns   ? "to"
+                          : reader->options->any_key != NULL ? "or"
+                                                             : "joined with";
+    struct buf *layout = &reader->info.layout;
     enum {
         MAX_SHOWN = 12
     };
@@ -173,8 +270,8 @@ static void describe(const struct columns *columns, struct buf *layout)
     buf_printf(layout, "%zu column%s, %s header; key %s", columns->count,
                columns->count == 1 ? "" : "s", columns->named ? "a" : "no",
                QUOTED(columns->names[columns->key]));
-    if (columns->key_end != columns->key)
-        buf_printf(layout, " to %s", QUOTED(columns->names[columns->key_end]));
+    for (size_t i = 1; i < columns->key_count; i++)
+        buf_printf(layout, " %s %s", between, QUOTED(columns->names[columns->keys[i]]));
     if (columns->value_count == 0)
         buf_printf(layout, ", empty values");
     for (size_t i = 0; i < MIN(columns->value_count, MAX_SHOWN); i++)
@@ -184,51 +281,36 @@ static void describe(const struct columns *columns, struct buf *layout)
         buf_printf(layout, " and %zu more", columns->value_count - MAX_SHOWN);
 }
 
-/* A name is one printable line there, which is enough to tell whether it has changed. */
 static bool list_names(const struct columns *columns, struct reader *reader)
 {
     struct buf *list = &reader->info.columns;
 
-    for (size_t i = 0; i < columns->used; i++) {
-        char name[128];
-
-        utf8_printable(columns->names[i], name, sizeof name);
-        buf_printf(list, "%s\n", name);
-    }
+    for (size_t i = 0; i < columns->used; i++)
+        buf_printf(list, "%s\n", shown_name(columns->names[i]).text);
     reader->info.reading.columns = buf_slice(list).data;
-    return !list->failed || reader_no_memory(reader);
-}
-
-static bool pick_key(struct columns *columns, struct reader *reader, const struct row *row)
-{
-    struct slice end;
-    struct slice key = key_items(reader->options, row, &end);
-
-    if (key.len > 0 && !resolve(reader, row, columns->line, "key", key, &columns->key))
-        return false;
-    columns->key_end = columns->key;
-    if (end.len > 0 && !resolve(reader, row, columns->line, "key", end, &columns->key_end))
-        return false;
-    reader->info.has_two_key_columns = columns->key_end != columns->key;
-    return true;
+    return !(list->failed || columns->selector.values.slices.failed) || reader_no_memory(reader);
 }
 
 bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
                     uint64_t line, bool is_header)
 {
-    *columns =
-        (struct columns){.count = row->count, .used = row->count, .line = line, .named = is_header};
-    if (!pick_key(columns, reader, row) || !pick_values(columns, reader, row) ||
-        !keep_names(columns, reader, row) || !check_value_names(columns, reader))
+    *columns = (struct columns){.count = row->count,
+                                .used = row->count,
+                                .line = line,
+                                .named = is_header,
+                                .selector = {reader, .gathers = true, .makes_array = !is_header}};
+    if (!keep_names(columns, reader, row) || !order_columns(columns, reader, row) ||
+        !pick_keys(columns, reader, row) || !pick_values(columns, reader, row) ||
+        !check_value_names(columns, reader))
         return false;
-    columns->needed = MAX(columns->key, columns->key_end) + 1;
-    columns->selector = (struct selector){reader, .gathers = true, .makes_array = !is_header};
+    columns->has_one_key = columns->key_count == 1 && reader->options->any_key == NULL;
+    for (size_t i = 0; i < columns->key_count; i++)
+        columns->needed = MAX(columns->needed, columns->keys[i] + 1);
     for (size_t i = 0; i < columns->value_count; i++) {
         columns->needed = MAX(columns->needed, columns->values[i] + 1);
-        if (!selector_add(&columns->selector, columns->names[columns->values[i]]))
-            return false;
+        name_list_add(&columns->selector.values, columns->names[columns->values[i]]);
     }
-    describe(columns, &reader->info.layout);
+    describe(columns, reader);
     return list_names(columns, reader);
 }
 
@@ -296,6 +378,20 @@ static inline bool read_cell(void *context, size_t number, struct slice name, st
     return true;
 }
 
+static NO_INLINE bool emit_with_cells(struct columns *columns, struct pair pair, uint64_t line)
+{
+    struct selector *selector = &columns->selector;
+    size_t bytes = 0;
+
+    for (size_t i = 0; i < columns->key_count; i++)
+        bytes += columns->cells[columns->keys[i]].text.len;
+    if (bytes == 0 && selector->reader->options->any_key != NULL)
+        return selector_lacks_keys(selector, line);
+    for (size_t i = 0; i < columns->key_count; i++)
+        selector_add_cell(selector, columns->cells[columns->keys[i]].text);
+    return selector_emit(selector, pair, line);
+}
+
 bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
                   uint64_t line)
 {
@@ -321,14 +417,14 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
             return false;
         pair = (struct pair){pair.key, gathered.value, true};
     }
-    if (UNLIKELY(columns->key_end != columns->key))
-        return selector_emit_range(&columns->selector, &pair, row->cells[columns->key_end].text,
-                                   line);
-    return reader_emit(reader, &pair, line);
+    return LIKELY(columns->has_one_key) ? reader_emit(reader, &pair, line)
+                                        : emit_with_cells(columns, pair, line);
 }
 
 void columns_free(struct columns *columns)
 {
+    free(columns->order);
+    free(columns->keys);
     free(columns->values);
     free(columns->names);
     buf_free(&columns->name_text);

@@ -1,5 +1,6 @@
-/* Telling the user of options that are set but change nothing. */
-#include "config/options.h"
+#include "config/options/effects.h"
+
+#include "config/options/values.h"
 
 static bool lists(const char *words, const char *word)
 {
@@ -27,7 +28,7 @@ static void warn(const struct option *option, const char *what, const char *name
 }
 
 void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
-                          struct buf *warnings)
+                          bool has_parts, struct buf *warnings)
 {
     struct table_config defaults = {0};
 
@@ -38,6 +39,10 @@ void warn_of_idle_options(const struct table_config *table, const char *format, 
 
         if (scope->needs_url && table->url == NULL)
             buf_printf(warnings, "%s has no effect on a file, as it is for a URL; remove it\n",
+                       option->name);
+        else if (scope->needs_parts && !has_parts)
+            buf_printf(warnings,
+                       "%s has no effect on one file, as it is for a folder or a glob; remove it\n",
                        option->name);
         else if ((scope->formats != NULL && !lists(scope->formats, format)) ||
                  (scope->other_formats != NULL && lists(scope->other_formats, format)))

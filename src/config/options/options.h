@@ -21,7 +21,7 @@ enum option_kind {
     OPTION_WORD,      /* unsigned or an enum, as word_or() reads it */
     OPTION_ENCODING,  /* char * */
     OPTION_DELIMITER, /* char * */
-    OPTION_MARKER,    /* char *, which starts a comment */
+    OPTION_COMMENT,   /* char *, which starts a comment */
     OPTION_NUMBER,    /* uint64_t */
     OPTION_SIZE,      /* uint64_t, in bytes; it may be written with K, M or G */
     OPTION_FLAG,      /* enum choice */
@@ -35,7 +35,7 @@ struct option_scope {
     const char *formats;       /* only these */
     const char *other_formats; /* all but these */
     const char *matches;       /* only these kinds of matching */
-    bool needs_url;
+    bool needs_url, needs_parts;
 };
 
 struct option {
@@ -51,34 +51,12 @@ struct option {
     const char *none; /* what the word "none" stands for, if it may be given */
     struct option_scope scope;
     bool needs_restart;
+    bool is_for_layers; /* a table has either such options or the others */
     bool is_policy; /* it says when a table is served, and has no effect on what the table holds */
 };
 
 /* Ends with NULL. */
 typedef const struct service *const *service_list;
-
-/* `values` is a struct server_config or table_config, as the section says. */
-void options_reset(enum section section, void *values);
-
-bool option_set(const struct option *option, void *values, struct slice text, struct slice folder,
-                struct arena *strings, struct error *error);
-
-/* Sets a glob within a folder, in whose name no character is a wildcard. */
-bool option_set_glob(char **place, struct slice folder, struct slice glob, struct arena *strings,
-                     struct error *error);
-
-/* Adds the value of an option that is set, as option_set() would take it. */
-void option_format(const struct option *option, const void *values, struct buf *out);
-
-/* The next option after `after` (NULL at first) that differs between the two, or NULL. */
-const struct option *options_differ(enum section section, const void *a, const void *b,
-                                    const struct option *after);
-
-/*
- * A hash of the table's options that decide what it holds. A new option leaves it as it is until it
- * is set.
- */
-uint64_t options_fingerprint(const struct table_config *table);
 
 /* Returns each option in turn, and NULL past the last. */
 const struct option *option_at(size_t number);
@@ -89,7 +67,3 @@ size_t option_number(const struct option *option);
 #define MAX_OPTIONS 96
 
 void options_print_help(FILE *out, enum section section, service_list services);
-
-/* Adds a line for each option that does not apply to the table as it has turned out. */
-void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
-                          struct buf *warnings);

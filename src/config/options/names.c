@@ -1,4 +1,4 @@
-#include "config/names.h"
+#include "config/options/names.h"
 
 #include <assert.h>
 

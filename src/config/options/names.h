@@ -1,7 +1,7 @@
 /* From a name that a user has typed to the option that it stands for. */
 #pragma once
 
-#include "config/options.h"
+#include "config/options/values.h"
 
 /*
  * What a name in the file or in a flag refers to: an option or, if `option` is NULL, a protocol's

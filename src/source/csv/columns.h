@@ -12,11 +12,11 @@ struct columns {
     size_t needed; /* how many a row must have for its key and its value */
     bool named;
     bool has_digits; /* as the first row of data has; the user of the columns sets it */
-    size_t key;
-    size_t key_end; /* the column where a range ends, or else the same as `key` */
-
-    size_t *values;
-    size_t value_count;
+    size_t *order; /* where each column of the first part is in this one; else 0, 1, 2 and so on */
+    size_t *keys, *values;
+    size_t key_count, value_count;
+    bool has_one_key; /* which is that cell as it stands */
+    size_t key;       /* the first of `keys` */
 
     struct slice *names; /* a name for each column, which is its number if it has no other */
     struct buf name_text;
@@ -24,7 +24,7 @@ struct columns {
     const struct cell *cells; /* of the row that is being emitted */
 };
 
-/* Whether `key` or `value` picks a column by name, which implies a header. */
+/* Whether an option picks a column by name, which implies a header. */
 bool columns_are_named(const struct source_options *options);
 
 /* The first name in those options that the row lacks; empty if it has them all. */

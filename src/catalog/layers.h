@@ -1,0 +1,9 @@
+/* Giving a view its layered tables, which thus change in the same swap as their members. */
+#pragma once
+
+#include "catalog/view.h"
+#include "config/config.h"
+
+/* Call this once the view has its other tables. Returns false when memory has run out. */
+bool view_add_layered(struct view *view, const struct view *before, const struct config *config,
+                      size_t workers);

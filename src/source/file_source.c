@@ -1,0 +1,263 @@
+#include "source/file_source.h"
+
+#include "base/json.h"
+#include "base/utf8.h"
+#include "source/formats/formats.h"
+#include "source/io/decode.h"
+#include "source/io/read_ahead.h"
+#include "source/io/unpack.h"
+#include "source/not_a_table.h"
+
+#define MIN_READ_AHEAD ((off_t)(4 * MIB))
+
+static bool open_bytes(struct file_source *source, const struct download *download)
+{
+    struct reader *reader = &source->reader;
+    struct window *window = &reader->window;
+
+    if (!file_open(&source->file, reader->path, download, reader->progress, reader->error))
+        return error_in_file(reader->error, reader->path);
+    window->stream = &source->file.stream;
+    if (!window_fill(window, WINDOW_STEP, reader->error) ||
+        !unpack_window(window, &reader->info.compression, reader->error) ||
+        !window_fill(window, WINDOW_STEP, reader->error))
+        return error_in_file(reader->error, reader->path);
+    reader->info.seekable =
+        reader->info.compression == NULL && S_ISREG(source->file.opened.st_mode);
+    return true;
+}
+
+/* What a file says of itself, by a byte-order mark, wins over the option. */
+static bool open_text(struct reader *reader, bool forgives_comments)
+{
+    struct slice start = window_peek(&reader->window);
+    const char *marked = decode_marked(start);
+    const char *encoding = marked != NULL ? marked : reader->options->encoding;
+
+    if (is_bytes(reader->options->encoding)) {
+        window_take(&reader->window, slice_starts(start, UTF8_BOM) ? UTF8_BOM.len : 0);
+        return true;
+    }
+    if (!refuse_known_binary(start, reader->error) ||
+        (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
+        return error_in_file(reader->error, reader->path);
+    reader->info.encoding = encoding != NULL ? encoding : "UTF-8";
+    reading_set(&reader->info.reading, READ_ENCODING, slice_of(reader->info.encoding),
+                marked != NULL || encoding == NULL);
+    if (!decode_window(&reader->window, reader->info.encoding,
+                       forgives_comments ? &reader->stray_byte : NULL, reader->error))
+        return error_in_file(reader->error, reader->path);
+    reader->is_utf8 = true;
+    if (!reader_fill(reader, WINDOW_STEP))
+        return false;
+    reader_skip_mark(reader);
+    return true;
+}
+
+static void choose_before_decoding(struct file_source *source)
+{
+    struct reader *reader = &source->reader;
+    struct sample sample = sample_of(reader);
+
+    reader->info.chosen_by = "the format option";
+    if (reader->options->format != 0 &&
+        (source->format = format_at(reader->options->format - 1)) != NULL)
+        return;
+    reader->info.chosen_by = "its first bytes";
+    if (format_guess(&sample, true, &source->format) == GUESS_YES)
+        return;
+    reader->info.chosen_by = "its extension";
+    source->format = format_by_extension(reader->path);
+}
+
+static bool starts_with_semicolon(struct slice line)
+{
+    return slice_starts(line, SLICE("; "));
+}
+
+static bool starts_with_slashes(struct slice line)
+{
+    return slice_starts(line, SLICE("// "));
+}
+
+/* One line that starts with "; " may be the row for that key, but several are comments. */
+static void guess_comments(struct reader *reader)
+{
+    struct sample sample = sample_of(reader);
+    struct slice marker = comment_usual_marker(skip_json_space(sample.bytes));
+
+    if (reader->comments_settled || sample_wants_columns(&sample) || marker.len == 0 ||
+        marker.data[0] == '#' ||
+        sample_count_lines(&sample, marker.len == 1 ? starts_with_semicolon : starts_with_slashes)
+                .matching < (reader_wants_patterns(reader) ? 1U : 2U))
+        return;
+    reader->comments = comment_rule_named(marker.data);
+    reader->comments_settled = true;
+}
+
+static bool choose_by_content(struct file_source *source)
+{
+    struct reader *reader = &source->reader;
+
+    guess_comments(reader);
+    if (!refuse_if_not_a_table(reader))
+        return false;
+
+    struct sample sample = sample_of(reader);
+    reader->info.chosen_by = "its content";
+    reader->guessed = true;
+    if (format_guess(&sample, false, &source->format) != GUESS_YES)
+        return reader_fail(reader, 1,
+                           "cannot tell whether this is %s or text; set format to one of them",
+                           source->format->name);
+
+    source->inspection.may_be_postfix =
+        reader->options->match == 0 &&
+        (source->format == &text_format || source->format == &tsv_format) &&
+        path_ends_with(reader->path, "access virtual transport");
+
+    const struct format *usual = format_usual_for(reader->path);
+    if (usual != NULL && usual != source->format && source->format != &json_format &&
+        reader->options->delimiter == NULL)
+        reader_warn(reader, 1,
+                    "the file is named like %s but reads as %s; set format to one of them",
+                    usual->name, source->format->name);
+    return true;
+}
+
+/* A list has no syntax, so a file of rules that is named as one would load, and always miss. */
+static void look_past_list_extension(struct file_source *source)
+{
+    struct reader *reader = &source->reader;
+    struct sample sample = sample_of(reader);
+    const struct format *by_content;
+
+    if (format_guess(&sample, false, &by_content) != GUESS_YES)
+        return;
+    if (by_content == &blocklist_format) {
+        source->format = by_content;
+        reader->info.chosen_by = "its content";
+    } else if (by_content == &adblock_format || by_content == &hosts_format) {
+        reader_warn(reader, 1,
+                    "the file is named like a list but reads as %s; set format = blocklist to look "
+                    "up the names in it, or format = list to keep each line as it is",
+                    by_content->name);
+        reader_suggest(reader, "format", SLICE("blocklist"));
+    }
+}
+
+/* Spark and DuckDB give parts of JSON Lines the extension .json. */
+static void allow_for_part(struct file_source *source)
+{
+    struct reader *reader = &source->reader;
+    struct sample sample = sample_of(reader);
+
+    source->is_blank = sample.whole && skip_json_space(sample.bytes).len == 0;
+    if (source->is_blank && source->format == NULL)
+        source->format = &text_format;
+    if (source->format == &json_format && reader->options->format == 0 &&
+        jsonl_format.guess(&sample) == GUESS_YES)
+        source->format = &jsonl_format;
+}
+
+/* These options show that the user has another format in mind, and so are more than a warning. */
+static bool check_options(const struct file_source *source)
+{
+    const struct reader *reader = &source->reader;
+    const struct format *format = source->format;
+    const char *comments = reader->options->comments;
+    struct sample sample = sample_of(reader);
+    const char *fault = NULL;
+
+    if (reader->options->key != NULL && reader->options->any_key != NULL)
+        return error_set(reader->error, "%s: key and any-key are both set; remove one",
+                         reader->path);
+    if (!(format->takes & TAKES_COLUMNS) && sample_wants_columns(&sample))
+        fault = "has no columns; remove key, value and delimiter";
+    else if (!(format->takes & TAKES_ESCAPES) && reader_unescapes(reader))
+        fault = "has its own rules for backslashes; remove escapes";
+    else if (!(format->takes & TAKES_COMMENTS) && comments != NULL && strcmp(comments, "#") != 0)
+        fault = "has its own rules for comments; remove comments";
+    return fault == NULL || format == &snapshot_format ||
+           error_set(reader->error, "%s: the %s format %s, or set another format", reader->path,
+                     format->name, fault);
+}
+
+static bool choose_format(struct file_source *source)
+{
+    struct reader *reader = &source->reader;
+
+    if (reader->options->comments != NULL) {
+        reader->comments = comment_rule_named(reader->options->comments);
+        reader->comments_settled = true;
+    }
+    choose_before_decoding(source);
+    if ((source->format == NULL || !source->format->binary) && !open_text(reader, true))
+        return false;
+    if (reader->is_part)
+        allow_for_part(source);
+    if (source->format == &list_format && reader->options->format == 0)
+        look_past_list_extension(source);
+    if (source->format == NULL && !choose_by_content(source))
+        return false;
+    reader->info.format = source->format->name;
+    reading_set(&reader->info.reading, READ_FORMAT, slice_of(source->format->name),
+                reader->options->format == 0);
+    reader->info.match = source->format->match;
+    reader->info.fold = source->format->fold;
+    reader->info.duplicates = source->format->duplicates;
+    if (!reader->comments_settled || !(source->format->takes & TAKES_COMMENTS))
+        reader->comments = source->format->comments;
+    return source->is_blank || check_options(source);
+}
+
+void file_source_init(struct file_source *source, struct reader reader)
+{
+    *source = (struct file_source){.reader = reader};
+    source->reader.info = (struct source_info){
+        .encoding = ENCODING_BYTES, .reading.columns = "", .rules = RULE_SUBDOMAINS};
+    source->reader.line = 1;
+    source->reader.inspection = &source->inspection;
+}
+
+bool file_source_open(struct file_source *source, const struct download *download)
+{
+    if (!open_bytes(source, download))
+        return false;
+    if (choose_format(source))
+        return true;
+    file_source_unchanged(source,
+                          source->reader.error); /* if it has changed, that is the real cause */
+    return false;
+}
+
+bool file_source_open_text(struct file_source *source)
+{
+    return open_bytes(source, NULL) && open_text(&source->reader, false);
+}
+
+bool file_source_read(struct file_source *source, bool has_spare_core)
+{
+    bool is_worth_a_thread = has_spare_core && source->file.opened.st_size >= MIN_READ_AHEAD;
+    struct read_ahead *ahead = is_worth_a_thread ? read_ahead_start(&source->reader.window) : NULL;
+    bool read = source->is_blank || source->format->read(&source->reader);
+
+    read_ahead_stop(ahead);
+    inspect_finish(&source->reader);
+    return read;
+}
+
+bool file_source_unchanged(const struct file_source *source, struct error *error)
+{
+    return file_unchanged(&source->file) ||
+           error_set(error,
+                     "%s: the file changed while it was read; write it under another name, then "
+                     "rename it into place",
+                     source->reader.path);
+}
+
+void file_source_close(struct file_source *source)
+{
+    window_close(&source->reader.window);
+    source_info_free(&source->reader.info);
+}

@@ -1,0 +1,31 @@
+/* One file as a source of rows: opening it, settling its format and reading it. */
+#pragma once
+
+#include "source/format.h"
+#include "source/inspect.h"
+#include "source/io/file.h"
+
+struct file_source {
+    struct file file;
+    struct reader reader;
+    struct inspection inspection;
+    const struct format *format;
+    bool is_blank; /* it is a part with nothing in it, which no format need be able to read */
+};
+
+/* `reader` has only its path, options, progress and error, and what it says of parts. */
+void file_source_init(struct file_source *source, struct reader reader);
+
+/* Reads the download in place of the path, unless that is NULL. Close it whatever the outcome. */
+bool file_source_open(struct file_source *source, const struct download *download);
+
+/* The same for a text that is no table, and so has no format. */
+bool file_source_open_text(struct file_source *source);
+
+/* The reader has its sink by now. A spare core goes to unpacking and decoding a large file. */
+bool file_source_read(struct file_source *source, bool has_spare_core);
+
+/* False if the file has been written to since it was opened. */
+bool file_source_unchanged(const struct file_source *source, struct error *error);
+
+void file_source_close(struct file_source *source);

@@ -1,0 +1,161 @@
+#include "source/json/members.h"
+
+#include "base/scan.h"
+
+static void add_member(struct buf *list, struct member member)
+{
+    buf_add(list, (struct slice){(const char *)&member, sizeof member});
+}
+
+bool members_read(struct members *members, unsigned depth)
+{
+    struct json_scan *scan = members->scan;
+    struct json_container container;
+    bool more;
+
+    members->outer.len = 0;
+    if (!json_enter(scan, depth, &container))
+        return false;
+    buf_add_byte(&scan->text, '{');
+    while (json_next(scan, &container, &more)) {
+        struct member member;
+
+        if (!more) {
+            buf_add_byte(&scan->text, '}');
+            return !(members->outer.failed || scan->text.failed) || reader_no_memory(scan->reader);
+        }
+        if (container.count > 1)
+            buf_add_byte(&scan->text, ',');
+        member.name = (uint32_t)scan->text.len;
+        if (!json_copy_name(scan))
+            break;
+        member.value = (uint32_t)scan->text.len;
+        if (!json_copy_value(scan, container.depth))
+            break;
+        member.end = (uint32_t)scan->text.len;
+        add_member(&members->outer, member);
+    }
+    return false;
+}
+
+/* Returns where the name or the value ends. The text has been checked, and has no white space. */
+static uint32_t skip_item(const char *text, uint32_t at)
+{
+    for (unsigned depth = 0; depth > 0 || !slice_has(SLICE(":,]}"), text[at]); at++) {
+        if (text[at] == '"') {
+            while (text[++at] != '"')
+                at += text[at] == '\\';
+        } else {
+            depth += text[at] == '{' || text[at] == '[';
+            depth -= text[at] == '}' || text[at] == ']';
+        }
+    }
+    return at;
+}
+
+bool members_look_into(struct members *members, struct member container)
+{
+    const char *text = members->scan->text.data;
+    bool is_object = text[container.value] == '{';
+
+    members->inner.len = 0;
+    for (uint32_t at = container.value + 1; at < container.end - 1;) {
+        uint32_t value = is_object ? skip_item(text, at) + 1 : at;
+        struct member member = {at, value, skip_item(text, value)};
+
+        add_member(&members->inner, member);
+        at = member.end + 1;
+    }
+    return !members->inner.failed || reader_no_memory(members->scan->reader);
+}
+
+static bool find_in(struct members *members, const struct buf *list, struct slice wanted,
+                    struct member *found)
+{
+    struct json_scan *scan = members->scan;
+    int best = 0;
+    size_t ties = 0;
+
+    *found = (struct member){0};
+    for (size_t i = 0; i < member_count(list); i++) {
+        struct slice name = member_name(members, member_at(list, i));
+
+        if (!json_decode(scan, name, &members->name, &name))
+            return false;
+
+        int likeness = slice_equal(name, wanted) ? 2 : slice_equal_nocase(name, wanted);
+        ties += likeness == best;
+        if (likeness > best) {
+            best = likeness;
+            ties = 0;
+            *found = member_at(list, i);
+        }
+    }
+    return best == 0 || ties == 0 ||
+           reader_fail(scan->reader, scan->line, "the record has two members named %s; remove one",
+                       QUOTED(wanted));
+}
+
+bool members_find(struct members *members, struct slice name, struct member *found)
+{
+    return find_in(members, &members->outer, name, found);
+}
+
+static bool is_container(const struct members *members, struct member member)
+{
+    return member.end != 0 && slice_has(SLICE("{["), member_value(members, member).data[0]);
+}
+
+/* Takes the longest start of the path that names a member, and that the rest can lead into. */
+static bool step_into_object(struct members *members, const struct buf *list, struct slice *path,
+                             struct member *found)
+{
+    struct slice name = *path;
+
+    while (find_in(members, list, name, found)) {
+        if (name.len == path->len ? found->end != 0 : is_container(members, *found)) {
+            *path = slice_from(*path, MIN(name.len + 1, path->len));
+            return true;
+        }
+        *found = (struct member){0};
+
+        const char *dot = scan_back(name.data, slice_end(name), '.');
+        if (dot == NULL)
+            return true;
+        name = slice_between(name.data, dot);
+    }
+    return false;
+}
+
+static struct member step_into_array(const struct buf *list, struct slice *path)
+{
+    uint64_t number;
+
+    return slice_to_number(slice_cut(path, '.'), &number) && number < member_count(list)
+               ? member_at(list, number)
+               : (struct member){0};
+}
+
+bool members_follow(struct members *members, struct slice path, struct member *found)
+{
+    bool going = step_into_object(members, &members->outer, &path, found);
+
+    while (going && path.len > 0 && found->end != 0) {
+        if (!is_container(members, *found))
+            *found = (struct member){0};
+        else if (!members_look_into(members, *found))
+            return false;
+        else if (member_value(members, *found).data[0] == '[')
+            *found = step_into_array(&members->inner, &path);
+        else
+            going = step_into_object(members, &members->inner, &path, found);
+    }
+    return going;
+}
+
+void members_free(struct members *members)
+{
+    buf_free(&members->outer);
+    buf_free(&members->inner);
+    buf_free(&members->name);
+}

@@ -1,0 +1,351 @@
+#include "source/parts/crew.h"
+
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "base/threads/parallel.h"
+#include "table/record.h"
+
+#define BATCH_SIZE (128 * KIB)
+#define MAX_LINE_SIZE 10
+
+/*
+ * Rows of later parts wait in memory. Each thread but the first adds this much room for them, and
+ * waits if it has got further ahead than that.
+ */
+#define ROOM_PER_THREAD (64 * MIB)
+#define MIN_ROOM MIB
+
+/* The part whose rows are being taken may always have this many batches waiting. */
+#define CURRENT_BATCHES 8
+
+#define PROGRESS_INTERVAL (100 * MILLISECOND)
+
+struct batch {
+    struct batch *next;
+    size_t len, capacity;
+    char rows[];
+};
+
+/* A part that is being read, or that waits to be taken. */
+struct turn {
+    struct crew *crew;
+    struct progress progress;
+    struct batch *filling; /* only its thread uses this */
+
+    /* The crew's lock guards these. */
+    struct batch *first, *last;
+    size_t waiting;
+    bool is_done;
+
+    struct part_outcome outcome;
+};
+
+struct crew {
+    const struct listing *listing;
+    const struct reader *model;
+    struct reader *whole;
+    struct helper helpers[MAX_BUILD_THREADS];
+    size_t threads;
+    uint64_t bytes_done; /* of the parts before the current one */
+    struct batch *taken;
+
+    pthread_mutex_t lock; /* guards the members below */
+    pthread_cond_t has_rows, has_room;
+    size_t current, next; /* the part that is being taken, and the first that no thread has */
+    size_t held, room;
+    struct batch *spares;
+    bool is_stopping;
+
+    size_t turn_count;
+    struct turn turns[]; /* a ring */
+};
+
+/* CSV and TSV are both rows of cells, and JSON Lines are JSON. */
+static const char *family_of(const struct source_info *info)
+{
+    if (info->reading.columns[0] != '\0')
+        return "csv";
+    return strcmp(info->format, "jsonl") == 0 ? "json" : info->format;
+}
+
+/* Call this at the first row, by when a format has said all that it will about matching. */
+static bool fits_model(struct reader *reader)
+{
+    const struct source_info *own = &reader->info;
+    const struct source_info *model = &reader->model->info;
+
+    if (strcmp(family_of(own), family_of(model)) != 0)
+        return reader_fail(
+            reader, 1,
+            "this part reads as %s, and %s as %s; set format, or name only the parts with a glob",
+            own->format, reader->model->path, model->format);
+    return (own->match == model->match && own->rules == model->rules && own->fold == model->fold &&
+            own->is_cidr_table == model->is_cidr_table &&
+            own->has_two_key_columns == model->has_two_key_columns) ||
+           reader_fail(reader, 1,
+                       "the keys of this part are matched by other rules than those of %s; make a "
+                       "table of each, and join those with layers",
+                       reader->model->path);
+}
+
+bool part_read(struct file_source *source, struct listed_file file, struct reader pattern,
+               bool has_spare_core)
+{
+    pattern.path = file.path;
+    pattern.is_part = true;
+    file_source_init(source, pattern);
+    if (!file_source_open(source, NULL))
+        return false;
+    if (stamp_of(&source->file.opened) != file.stamp)
+        return error_set(pattern.error, "%s: " PARTS_HAVE_CHANGED, file.path);
+
+    bool read = file_source_read(source, has_spare_core);
+    return file_source_unchanged(source, pattern.error) && read;
+}
+
+static struct turn *turn_of(const struct crew *crew, size_t part)
+{
+    return (struct turn *)&crew->turns[part % crew->turn_count];
+}
+
+static void free_batches(struct batch *batch)
+{
+    for (struct batch *next; batch != NULL; batch = next) {
+        next = batch->next;
+        free(batch);
+    }
+}
+
+/* Call this with the lock held. */
+static void hand_in(struct turn *turn)
+{
+    if (turn->filling == NULL)
+        return;
+    *(turn->first != NULL ? &turn->last->next : &turn->first) = turn->filling;
+    turn->last = turn->filling;
+    turn->filling = NULL;
+    turn->waiting++;
+}
+
+/* The current part must go on whatever the others hold, since only that frees what they hold. */
+static bool may_fill(const struct crew *crew, const struct turn *turn)
+{
+    return turn == turn_of(crew, crew->current) ? turn->waiting < CURRENT_BATCHES
+                                                : crew->held < crew->room;
+}
+
+static NO_INLINE bool renew_batch(struct turn *turn, size_t row_size, struct error *error)
+{
+    struct crew *crew = turn->crew;
+    size_t capacity = MAX(row_size, BATCH_SIZE);
+    struct batch *batch = NULL;
+
+    pthread_mutex_lock(&crew->lock);
+    hand_in(turn);
+    if (turn == turn_of(crew, crew->current) && turn->waiting >= CURRENT_BATCHES / 2)
+        pthread_cond_signal(&crew->has_rows);
+    while (!crew->is_stopping && !may_fill(crew, turn))
+        pthread_cond_wait(&crew->has_room, &crew->lock);
+    if (capacity == BATCH_SIZE && (batch = crew->spares) != NULL)
+        crew->spares = batch->next;
+    crew->held += capacity;
+    pthread_mutex_unlock(&crew->lock);
+
+    if (batch == NULL &&
+        (!memory_admit(capacity) || (batch = malloc(sizeof *batch + capacity)) == NULL))
+        return error_no_memory_for(error, crew->model->path);
+    *batch = (struct batch){.capacity = capacity};
+    turn->filling = batch;
+    return !turn->progress.cancelled || error_set(error, "the load was cancelled");
+}
+
+/* What one thread reads with. */
+struct hand {
+    struct turn *turn;
+    struct file_source source;
+};
+
+static bool add_row(void *context, const struct pair *pair, uint64_t line, struct error *error)
+{
+    struct hand *hand = context;
+    struct turn *turn = hand->turn;
+    size_t size = record_size(pair) + MAX_LINE_SIZE;
+
+    if (UNLIKELY(turn->filling == NULL || turn->filling->len + size > turn->filling->capacity) &&
+        ((turn->filling == NULL && !fits_model(&hand->source.reader)) ||
+         !renew_batch(turn, size, error)))
+        return false;
+
+    struct batch *batch = turn->filling;
+    batch->len =
+        (size_t)(varint_write(record_write(batch->rows + batch->len, pair), line) - batch->rows);
+    return true;
+}
+
+static void read_turn(struct crew *crew, size_t part)
+{
+    struct hand hand = {.turn = turn_of(crew, part)};
+    struct part_outcome *outcome = &hand.turn->outcome;
+    struct reader pattern = {.options = crew->model->options,
+                             .progress = &hand.turn->progress,
+                             .model = crew->model,
+                             .sink = add_row,
+                             .context = &hand,
+                             .error = &outcome->error};
+
+    error_clear(&outcome->error);
+    outcome->is_good = part_read(&hand.source, crew->listing->files[part], pattern,
+                                 crew->listing->count < cores_for_work());
+    if (outcome->is_good)
+        outcome->summary = file_summarize(&hand.source.file);
+    outcome->info = hand.source.reader.info;
+    hand.source.reader.info = (struct source_info){0};
+    file_source_close(&hand.source);
+}
+
+static void *read_parts(void *context)
+{
+    struct crew *crew = context;
+
+    pthread_mutex_lock(&crew->lock);
+    while (!crew->is_stopping && crew->next < crew->listing->count) {
+        if (crew->next == crew->current + crew->turn_count) {
+            pthread_cond_wait(&crew->has_room, &crew->lock);
+            continue;
+        }
+
+        size_t part = crew->next++;
+        pthread_mutex_unlock(&crew->lock);
+        read_turn(crew, part);
+        pthread_mutex_lock(&crew->lock);
+        hand_in(turn_of(crew, part));
+        turn_of(crew, part)->is_done = true;
+        pthread_cond_signal(&crew->has_rows);
+    }
+    pthread_mutex_unlock(&crew->lock);
+    return NULL;
+}
+
+struct crew *crew_start(const struct listing *listing, const struct reader *model,
+                        struct reader *whole)
+{
+    size_t threads = MIN(MIN(cores_for_work(), MAX_BUILD_THREADS), listing->count);
+    size_t room = (threads - 1) * ROOM_PER_THREAD;
+    struct crew *crew = calloc(1, sizeof *crew + 2 * threads * sizeof(struct turn));
+
+    if (crew == NULL) {
+        (void)error_no_memory_for(whole->error, whole->path);
+        return NULL;
+    }
+    *crew = (struct crew){
+        listing,
+        model,
+        whole,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .turn_count = 2 * threads,
+        .room = MAX(memory_limit() != 0 ? MIN(room, memory_limit() / 32) : room, MIN_ROOM)};
+    condition_init(&crew->has_rows);
+    condition_init(&crew->has_room);
+    for (size_t i = 0; i < crew->turn_count; i++)
+        crew->turns[i].crew = crew;
+    while (crew->threads < threads && helper_start(&crew->helpers[crew->threads], read_parts, crew))
+        crew->threads++;
+    if (crew->threads > 0)
+        return crew;
+    (void)error_transient(whole->error, "%s: cannot start a thread to read the parts", whole->path);
+    crew_free(crew);
+    return NULL;
+}
+
+/* Call this with the lock held. */
+static void give_back(struct crew *crew)
+{
+    struct batch *batch = crew->taken;
+
+    if (batch == NULL)
+        return;
+    crew->taken = NULL;
+    crew->held -= batch->capacity;
+    if (batch->capacity == BATCH_SIZE) {
+        batch->next = crew->spares;
+        crew->spares = batch;
+    } else {
+        free(batch);
+    }
+}
+
+bool crew_take_rows(struct crew *crew, struct slice *rows)
+{
+    struct progress *progress = crew->whole->progress;
+    struct turn *turn = turn_of(crew, crew->current);
+
+    pthread_mutex_lock(&crew->lock);
+    give_back(crew);
+    if (turn->waiting % (CURRENT_BATCHES / 2) == 0)
+        pthread_cond_broadcast(&crew->has_room);
+    do {
+        progress->done = crew->bytes_done + turn->progress.done;
+        if (turn->first != NULL || turn->is_done)
+            break;
+        condition_wait_until(&crew->has_rows, &crew->lock, clock_now() + PROGRESS_INTERVAL);
+    } while (!progress->cancelled);
+
+    struct batch *batch = crew->taken = turn->first;
+    if (batch != NULL) {
+        turn->first = batch->next;
+        turn->waiting--;
+        batch->next = NULL;
+    }
+    pthread_mutex_unlock(&crew->lock);
+    *rows = batch != NULL ? (struct slice){batch->rows, batch->len} : SLICE("");
+    return !progress->cancelled ||
+           error_set(crew->whole->error, "%s: the load was cancelled", crew->whole->path);
+}
+
+const struct part_outcome *crew_outcome(const struct crew *crew)
+{
+    return &turn_of(crew, crew->current)->outcome;
+}
+
+void crew_next_part(struct crew *crew)
+{
+    struct turn *turn = turn_of(crew, crew->current);
+
+    crew->bytes_done += turn->outcome.summary.size;
+    source_info_free(&turn->outcome.info);
+    turn->outcome.info = (struct source_info){0};
+    pthread_mutex_lock(&crew->lock);
+    turn->is_done = false;
+    turn->progress.done = 0;
+    crew->current++;
+    pthread_cond_broadcast(&crew->has_room);
+    pthread_mutex_unlock(&crew->lock);
+}
+
+void crew_stop(struct crew *crew)
+{
+    for (size_t i = 0; i < crew->turn_count; i++)
+        crew->turns[i].progress.cancelled = true;
+    pthread_mutex_lock(&crew->lock);
+    crew->is_stopping = true;
+    pthread_cond_broadcast(&crew->has_room);
+    pthread_mutex_unlock(&crew->lock);
+    while (crew->threads > 0)
+        helper_join(&crew->helpers[--crew->threads]);
+}
+
+void crew_free(struct crew *crew)
+{
+    if (crew == NULL)
+        return;
+    crew_stop(crew);
+    for (size_t i = 0; i < crew->turn_count; i++) {
+        free_batches(crew->turns[i].first);
+        source_info_free(&crew->turns[i].outcome.info);
+    }
+    free_batches(crew->taken);
+    free_batches(crew->spares);
+    free(crew);
+}

@@ -1,0 +1,57 @@
+/*
+ * Which files are the parts of a table, and whether their marker says that they are complete.
+ * docs/sources.md has the rules. All that looks at files here may block.
+ */
+#pragma once
+
+#include "base/arena.h"
+#include "base/buf.h"
+#include "base/error.h"
+#include "base/progress.h"
+#include "source/io/stamp.h"
+
+#define MAX_LISTED_FILES 50000
+
+#define PARTS_HAVE_CHANGED                                                                      \
+    "the parts changed while they were read; reload once the job is done, and have it write a " \
+    "marker last"
+
+/* Whether the path is a folder, or else leads nowhere and is a glob. */
+bool names_parts(const char *path);
+
+/* Whether its name says that the file is hidden, is a backup, or is still being written. */
+bool is_scrap(const char *path);
+
+struct listed_file {
+    const char *path;
+    uint64_t stamp;
+};
+
+struct listing {
+    const struct listed_file *files; /* in the order of their paths */
+    size_t count;
+    size_t base_len; /* of the folder that every path starts with */
+
+    /* This covers the parts and the marker. It is STAMP_MISSING if they cannot be loaded. */
+    uint64_t stamp;
+    struct file_summary summary; /* without the checksum */
+    bool has_marker;
+
+    size_t scraps; /* files that were left out by is_scrap() */
+    struct quoted first_scrap;
+
+    struct buf room;
+    struct arena paths;
+};
+
+/*
+ * Fails if there are no parts or too many, or if they are not complete. `marker` is as the option
+ * is. Only progress->rows is changed. Call listing_free() whatever the outcome.
+ */
+bool listing_make(struct listing *listing, const char *path, const char *marker,
+                  struct progress *progress, struct error *error);
+
+void listing_free(struct listing *listing);
+
+/* Makes a listing only for its stamp. */
+struct sighting listing_look(const char *path, const char *marker, struct progress *progress);

@@ -1,0 +1,338 @@
+#include "source/parts/parts.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/utf8.h"
+#include "source/emit.h"
+#include "source/parts/crew.h"
+#include "table/record.h"
+
+/* Parts are alike, so what is said of one tends to be said of all. It is passed on this often. */
+#define MAX_REPEATS 3
+
+struct parts {
+    const char *path;
+    struct reader *whole;
+    struct listing listing;
+    struct file_summary summary;
+
+    /* The first part that has rows, or else the last. It has been read up to its first row. */
+    struct file_source model;
+    struct error model_error;
+
+    struct origins origins;
+    struct row_origin *starts;
+    uint64_t last_line;
+    bool has_rows; /* some part that has ended has had rows */
+};
+
+static bool stop_at_row(void *found, const struct pair *pair, uint64_t line, struct error *error)
+{
+    (void)pair, (void)line, (void)error;
+    *(bool *)found = true;
+    return false;
+}
+
+/* If a part fails before its first row, that is the model, and parts_read() reports the failure. */
+static void find_model(struct parts *parts)
+{
+    bool found = false;
+    struct reader pattern = {.options = parts->whole->options,
+                             .progress = parts->whole->progress,
+                             .sink = stop_at_row,
+                             .context = &found,
+                             .error = &parts->model_error};
+
+    for (size_t i = 0; part_read(&parts->model, parts->listing.files[i], pattern, false) &&
+                       i + 1 < parts->listing.count;
+         i++)
+        file_source_close(&parts->model);
+    if (found)
+        error_clear(&parts->model_error);
+}
+
+/* Takes what the builder and the user need to know before there are any rows. */
+static void follow_model(struct file_source *whole, const struct file_source *model)
+{
+    const struct source_info *from = &model->reader.info;
+    struct source_info *info = &whole->reader.info;
+
+    whole->format = model->format;
+    *info = (struct source_info){.format = from->format,
+                                 .chosen_by = from->chosen_by,
+                                 .compression = from->compression,
+                                 .encoding = from->encoding,
+                                 .reading = from->reading,
+                                 .saved = from->saved,
+                                 .fold = from->fold,
+                                 .duplicates = from->duplicates,
+                                 .match = from->match,
+                                 .rules = from->rules,
+                                 .has_two_key_columns = from->has_two_key_columns,
+                                 .is_cidr_table = from->is_cidr_table};
+    buf_printf(&info->columns, "%s", from->reading.columns);
+    info->reading.columns = buf_slice(&info->columns).data;
+    buf_add(&info->layout, buf_slice(&from->layout));
+}
+
+struct parts *parts_open(struct file_source *whole)
+{
+    struct reader *reader = &whole->reader;
+    struct parts *parts = calloc(1, sizeof *parts);
+
+    if (parts == NULL) {
+        (void)error_no_memory_for(reader->error, reader->path);
+        return NULL;
+    }
+    parts->path = reader->path;
+    parts->whole = reader;
+
+    bool is_open = listing_make(&parts->listing, reader->path, reader->options->marker,
+                                reader->progress, reader->error);
+    if (is_open) {
+        find_model(parts);
+        follow_model(whole, &parts->model);
+        parts->summary = parts->listing.summary;
+        parts->origins.starts = parts->starts = calloc(parts->listing.count, sizeof *parts->starts);
+        is_open = (parts->starts != NULL && !reader->info.columns.failed) ||
+                  error_no_memory_for(reader->error, reader->path);
+    }
+    if (is_open)
+        return parts;
+    parts_close(parts);
+    return NULL;
+}
+
+/* A name counts too, as its extension may choose the format. */
+static void add_checksum(struct file_summary *summary, const char *path, uint64_t checksum)
+{
+    summary->checksum = hash_bytes(slice_of(path), summary->checksum + checksum);
+}
+
+static size_t count_repeats(struct slice lines, struct slice line)
+{
+    size_t count = 0;
+
+    while (lines.len > 0)
+        count += slice_ends_nocase(slice_cut(&lines, '\n'), line);
+    return count;
+}
+
+static void pass_on(struct reader *whole, bool are_warnings, struct slice lines)
+{
+    const struct findings *findings = &whole->info.findings;
+
+    while (lines.len > 0) {
+        struct slice line = slice_cut(&lines, '\n');
+
+        if (count_repeats(buf_slice(are_warnings ? &findings->warnings : &findings->notes), line) <
+            MAX_REPEATS)
+            reader_report(whole, are_warnings, 0, "%.*s", (int)line.len, line.data);
+    }
+}
+
+/* A member is absent from the table only if it is absent from every part that has rows. */
+static void keep_common_lines(struct buf *lines, struct slice other)
+{
+    struct slice rest = buf_slice(lines);
+
+    for (lines->len = 0; rest.len > 0;) {
+        struct slice line = slice_cut(&rest, '\n');
+
+        if (count_repeats(other, line) > 0) {
+            memmove(lines->data + lines->len, line.data, line.len + 1);
+            lines->len += line.len + 1;
+        }
+    }
+}
+
+static void add_findings(struct parts *parts, const struct source_info *part, uint64_t first_line)
+{
+    struct source_info *info = &parts->whole->info;
+
+    pass_on(parts->whole, false, buf_slice(&part->findings.notes));
+    pass_on(parts->whole, true, buf_slice(&part->findings.warnings));
+    for (struct slice rest = buf_slice(&part->findings.suggestions); rest.len > 0;) {
+        struct slice value = slice_cut(&rest, '\n');
+        struct slice name = slice_word(&value);
+        char option[32];
+
+        snprintf(option, sizeof option, "%.*s", (int)name.len, name.data);
+        reader_suggest(parts->whole, option, value);
+    }
+    if (part->findings.last_line != 0)
+        info->findings.last_line =
+            MAX(info->findings.last_line, first_line + part->findings.last_line);
+    info->findings.notes.failed |= part->findings.notes.failed || part->findings.warnings.failed ||
+                                   part->findings.suggestions.failed;
+    info->skipped += part->skipped;
+    info->bad_rows += part->bad_rows;
+    info->lost_exceptions += part->lost_exceptions;
+    info->has_empty_values |= part->has_empty_values;
+    if (info->duplicate_advice[0] == '\0')
+        memcpy(info->duplicate_advice, part->duplicate_advice, sizeof info->duplicate_advice);
+    if (part->rows > 0 && parts->has_rows) {
+        keep_common_lines(&info->absent, buf_slice(&part->absent));
+    } else if (part->rows > 0) {
+        buf_add(&info->absent, buf_slice(&part->absent));
+        info->reading.traits[READ_DELIMITER] = part->reading.traits[READ_DELIMITER];
+        parts->has_rows = true;
+    }
+}
+
+static bool hand_on_rows(struct parts *parts, struct slice rows, uint64_t first_line)
+{
+    for (const char *at = rows.data; at < slice_end(rows);) {
+        struct pair pair = record_read(at);
+        uint64_t line;
+
+        at = varint_read(slice_end(pair.value), &line);
+        parts->last_line = MAX(parts->last_line, first_line + line);
+        if (!reader_hand_on(parts->whole, &pair, first_line + line))
+            return false;
+    }
+    return true;
+}
+
+static bool take_part(struct parts *parts, struct crew *crew, const char *path)
+{
+    uint64_t first_line = parts->last_line;
+    struct slice rows;
+    bool going;
+
+    parts->starts[parts->origins.count++] = (struct row_origin){path, first_line};
+    do {
+        going = crew_take_rows(crew, &rows) && hand_on_rows(parts, rows, first_line);
+    } while (going && rows.len > 0);
+    if (!going)
+        crew_stop(crew); /* what has been found in the part so far may explain the failure */
+
+    const struct part_outcome *outcome = crew_outcome(crew);
+    add_findings(parts, &outcome->info, first_line);
+    if (going && !outcome->is_good)
+        *parts->whole->error = outcome->error;
+    if (!going || !outcome->is_good)
+        return false;
+    parts->summary.checked += outcome->summary.checked;
+    add_checksum(&parts->summary, path, outcome->summary.checksum);
+    crew_next_part(crew);
+    return true;
+}
+
+static bool check_model(const struct parts *parts)
+{
+    if (error_is_set(&parts->model_error))
+        *parts->whole->error = parts->model_error;
+    return !error_is_set(&parts->model_error);
+}
+
+static bool check_absent(const struct parts *parts)
+{
+    struct slice absent = buf_slice(&parts->whole->info.absent);
+
+    absent = slice_cut(&absent, '\n');
+    return absent.len == 0 ||
+           error_set(parts->whole->error, "%s: %.*s", parts->path, (int)absent.len, absent.data);
+}
+
+bool parts_read(struct parts *parts)
+{
+    const struct listing *listing = &parts->listing;
+    struct reader *whole = parts->whole;
+    struct error name;
+
+    if (listing->scraps > 0)
+        reader_note(whole, 0, "left out %zu file%s named as a backup or as unfinished, such as %s",
+                    listing->scraps, listing->scraps == 1 ? "" : "s", listing->first_scrap.text);
+    progress_begin(whole->progress, PHASE_READING, listing->summary.size);
+
+    struct crew *crew =
+        check_model(parts) ? crew_start(listing, &parts->model.reader, whole) : NULL;
+    bool read = crew != NULL;
+
+    whole->part_name = name.text;
+    for (size_t i = 0; read && i < listing->count; i++) {
+        whole->path = listing->files[i].path;
+        utf8_printable(slice_of(whole->path + listing->base_len), name.text, sizeof name.text);
+        read = take_part(parts, crew, whole->path);
+    }
+    if (error_is_set(&parts->model_error)) {
+        utf8_printable(slice_of(parts->model.reader.path + listing->base_len), name.text,
+                       sizeof name.text);
+        add_findings(parts, &parts->model.reader.info, 0);
+    }
+    crew_free(crew);
+    whole->path = parts->path;
+    whole->part_name = NULL;
+    reader_note_bad_rows(whole);
+    return read && check_absent(parts);
+}
+
+const struct origins *parts_origins(const struct parts *parts)
+{
+    return &parts->origins;
+}
+
+bool parts_unchanged(const struct parts *parts, struct error *error)
+{
+    struct progress *progress = parts->whole->progress;
+    uint64_t rows = progress->rows;
+    uint64_t stamp = listing_look(parts->path, parts->whole->options->marker, progress).stamp;
+
+    progress->rows = rows;
+    if (progress->cancelled)
+        return error_set(error, "%s: the load was cancelled", parts->path);
+
+    /* The second look may itself have failed, for a cause that will pass. */
+    return stamp == parts->listing.stamp ||
+           error_transient(error, "%s: " PARTS_HAVE_CHANGED, parts->path);
+}
+
+uint64_t parts_stamp(const struct parts *parts)
+{
+    return parts->listing.stamp;
+}
+
+/* A checksum that leaves some bytes out cannot show that the parts are the same. */
+struct file_summary parts_summary(const struct parts *parts)
+{
+    struct file_summary summary = parts->summary;
+
+    summary.checked = summary.checked == summary.size ? summary.size : 0;
+    return summary;
+}
+
+bool parts_still_match(const char *path, const char *marker, struct file_summary *summary,
+                       struct progress *progress)
+{
+    struct listing listing;
+    struct error ignored;
+    bool same = listing_make(&listing, path, marker, progress, &ignored) && summary->checked != 0 &&
+                summary->checked == listing.summary.size;
+    struct file_summary now = listing.summary;
+
+    for (size_t i = 0; same && i < listing.count; i++) {
+        uint64_t checksum = 0;
+
+        same = file_checksum(listing.files[i].path, listing.files[i].stamp, progress, &checksum);
+        add_checksum(&now, listing.files[i].path, checksum);
+    }
+    listing_free(&listing);
+    same = same && now.checksum == summary->checksum &&
+           listing_look(path, marker, progress).stamp == listing.stamp;
+    now.checked = now.size;
+    *summary = now;
+    return same;
+}
+
+void parts_close(struct parts *parts)
+{
+    if (parts == NULL)
+        return;
+    file_source_close(&parts->model);
+    listing_free(&parts->listing);
+    free(parts->starts);
+    free(parts);
+}
