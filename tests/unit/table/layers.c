@@ -23,16 +23,16 @@ enum family {
 /* A leaf has its keys. Any other node has members, which are earlier nodes. */
 struct node {
     struct table *table;
+    const struct match *match;
+    size_t members[4], count, total;
+    size_t leaves;
     enum {
         SOUND,
         UNLOADED,
         UNREADABLE,
     } state;
-    const struct match *match;
     bool has[KEYS];
-    size_t members[4], count, total;
     bool answers_names;
-    size_t leaves;
 };
 
 struct answer {
@@ -196,7 +196,7 @@ static void check_batch(const struct node *node, size_t count)
 {
     struct workspace workspace = {0};
     struct lookup lookups[LOOKUP_BATCH];
-    size_t asked[LOOKUP_BATCH];
+    size_t asked[LOOKUP_BATCH] = {0};
 
     for (size_t i = 0; i < count; i++)
         lookups[i].key = slice_of(keys[asked[i] = draw(KEYS)]);
