@@ -150,7 +150,7 @@ static bool add_file(struct config *config, const struct arguments *arguments,
         !option_set(target.option, &source, slice_of(file), SLICE(""), &config->strings, error))
         return false;
 
-    struct file_name own = source.url == NULL && names_parts(source.file)
+    struct file_name own = source.url == NULL && names_parts(source.file, false)
                                ? name_for_parts(source.file)
                                : config_name_for(source.file);
     struct table_config *table =

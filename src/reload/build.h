@@ -33,6 +33,7 @@ struct load_input {
     struct load_place place;
     struct load_sample sample;
     bool has_had_marker; /* so its parts need one, unless the option says otherwise */
+    bool is_one_file;    /* its path is no glob, whatever it looks like */
 };
 
 struct loaded {

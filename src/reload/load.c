@@ -19,6 +19,7 @@ static struct source_options options_for(struct load_input input)
 
     if (options.marker == NULL && input.has_had_marker)
         options.marker = usual;
+    options.is_one_file = input.is_one_file;
     return options;
 }
 

@@ -27,7 +27,7 @@ struct dir_entry {
 
 struct watched {
     char *path, *marker;
-    bool blocked;
+    bool blocked, is_one_file;
     struct sighting sighting;
     uint64_t list_again_at; /* for parts */
     struct stat status;
@@ -63,6 +63,11 @@ bool watcher_add(struct watcher *watcher, const struct table_config *table, bool
             (file->marker = strdup(table->source.marker)) != NULL);
 }
 
+void watcher_set_one_file(struct watcher *watcher, size_t number, bool is_one_file)
+{
+    watcher->files[number].is_one_file = is_one_file;
+}
+
 static struct dir_entry subscribe(const struct watcher *watcher, const char *path)
 {
     const char *slash = strrchr(path, '/');
@@ -94,7 +99,7 @@ static bool look_at(const struct watcher *watcher, struct watched *file, struct 
     uint64_t stamp = stat(file->path, &status) == 0 ? stamp_of(&status) : STAMP_MISSING;
     char target[PATH_MAX];
 
-    if (!S_ISREG(status.st_mode) && names_parts(file->path)) {
+    if (!S_ISREG(status.st_mode) && names_parts(file->path, file->is_one_file)) {
         look_at_parts(file, progress);
         return false;
     }

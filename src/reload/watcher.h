@@ -17,6 +17,9 @@ struct watcher *watcher_new(size_t capacity);
 /* A table that is NULL or `blocked` is not looked at. Returns false when memory has run out. */
 bool watcher_add(struct watcher *watcher, const struct table_config *table, bool blocked);
 
+/* Says whether a path is known to be no glob. Call it between scans. */
+void watcher_set_one_file(struct watcher *watcher, size_t number, bool is_one_file);
+
 /* Looks at each path. progress->done is the number of the one that it is at. May block. */
 void watcher_scan(struct watcher *watcher, struct progress *progress);
 

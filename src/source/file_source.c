@@ -146,7 +146,40 @@ static void look_past_list_extension(struct file_source *source)
     }
 }
 
-/* Spark and DuckDB give parts of JSON Lines the extension .json. */
+/* Spark and DuckDB name JSON Lines .json. One record looks like any object, so the model decides.
+ */
+static bool is_json_lines_part(const struct reader *reader, const struct sample *sample)
+{
+    if (reader->model == NULL || reader->options->records != NULL ||
+        !slice_is_one_of(slice_of(reader->model->info.format), "json jsonl"))
+        return jsonl_format.guess(sample) == GUESS_YES;
+    return !reader->model->info.is_json_object &&
+           slice_starts(skip_json_space(sample->bytes), SLICE("{"));
+}
+
+static const struct format *format_of_model(const struct reader *reader)
+{
+    size_t number = 0;
+
+    while (strcmp(format_at(number)->name, reader->model->info.format) != 0)
+        number++;
+    return format_at(number);
+}
+
+static bool is_any_line(struct slice line)
+{
+    return line.len > 0;
+}
+
+/* A small part may not show its format, as when its one row could be a comment. */
+static bool needs_model_format(const struct reader *reader, const struct sample *sample)
+{
+    const struct format *guessed;
+
+    return reader->model != NULL && (sample_count_lines(sample, is_any_line).lines == 0 ||
+                                     format_guess(sample, false, &guessed) != GUESS_YES);
+}
+
 static void allow_for_part(struct file_source *source)
 {
     struct reader *reader = &source->reader;
@@ -155,8 +188,10 @@ static void allow_for_part(struct file_source *source)
     source->is_blank = sample.whole && skip_json_space(sample.bytes).len == 0;
     if (source->is_blank && source->format == NULL)
         source->format = &text_format;
+    if (source->format == NULL && needs_model_format(reader, &sample))
+        source->format = format_of_model(reader);
     if (source->format == &json_format && reader->options->format == 0 &&
-        jsonl_format.guess(&sample) == GUESS_YES)
+        is_json_lines_part(reader, &sample))
         source->format = &jsonl_format;
 }
 

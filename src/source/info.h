@@ -34,6 +34,7 @@ struct source_info {
     /* What the file says about matching. A format may change these until it emits a row. */
     const struct match *match; /* the kind that it implies, or NULL */
     unsigned rules;
+    bool is_json_object;      /* its members are the rows */
     bool has_two_key_columns; /* they are emitted as FIRST-LAST */
     bool is_cidr_table;
 

@@ -52,6 +52,7 @@ struct source_options {
     enum choice trim_keys;
     enum choice escapes;
     enum choice ragged;
+    bool is_one_file; /* no option sets this; it is for names_parts() */
 };
 
 /* Returns NULL if the option is not set. */

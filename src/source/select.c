@@ -4,6 +4,7 @@
 #include "base/utf8.h"
 
 #define DEFAULT_KEY_SEPARATOR ":"
+#define MAX_COMPARED_CELLS 32
 
 struct slice select_name(struct slice *list, name_test *has, const void *record)
 {
@@ -157,6 +158,18 @@ static struct slice join_cells(struct selector *selector, struct slice cells,
     return SLICE("");
 }
 
+/* A row may have one code in two columns. Of a long array, only the start is searched. */
+static bool is_repeat(struct slice cells, struct slice cell)
+{
+    struct slice earlier;
+
+    for (size_t i = 0; i < MAX_COMPARED_CELLS && (earlier = take_cell(&cells)).data != cell.data;
+         i++)
+        if (slice_equal(earlier, cell))
+            return true;
+    return false;
+}
+
 bool selector_emit(struct selector *selector, struct pair pair, uint64_t line)
 {
     struct reader *reader = selector->reader;
@@ -168,9 +181,10 @@ bool selector_emit(struct selector *selector, struct pair pair, uint64_t line)
 
     selector->cells.len = selector->joined.len = 0;
     if (!going || reader->options->any_key != NULL) {
-        while (going && cells.len > 0) {
-            pair.key = take_cell(&cells);
-            going = pair.key.len == 0 || reader_emit(reader, &pair, line);
+        for (struct slice rest = cells; going && rest.len > 0;) {
+            pair.key = take_cell(&rest);
+            going =
+                pair.key.len == 0 || is_repeat(cells, pair.key) || reader_emit(reader, &pair, line);
         }
         return going;
     }

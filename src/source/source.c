@@ -28,8 +28,9 @@ struct source *source_open(const char *path, const struct download *download,
         return NULL;
     }
     file_source_init(&source->whole, (struct reader){path, options, progress, .error = error});
-    if (download == NULL && names_parts(path) ? (source->parts = parts_open(&source->whole)) != NULL
-                                              : file_source_open(&source->whole, download))
+    if (download == NULL && names_parts(path, options->is_one_file)
+            ? (source->parts = parts_open(&source->whole)) != NULL
+            : file_source_open(&source->whole, download))
         return source;
     source_close(source);
     return NULL;
@@ -144,15 +145,16 @@ struct file_summary source_summary(const struct source *source)
 struct sighting source_look(const char *path, const struct source_options *options,
                             struct progress *progress)
 {
-    return names_parts(path) ? listing_look(path, options->marker, progress)
-                             : (struct sighting){.stamp = stamp_of_path(path)};
+    return names_parts(path, options->is_one_file)
+               ? listing_look(path, options->marker, progress)
+               : (struct sighting){.stamp = stamp_of_path(path)};
 }
 
 bool source_still_matches(const char *path, const struct download *download,
                           const struct source_options *options, struct file_summary *summary,
                           struct progress *progress)
 {
-    if (download == NULL && names_parts(path))
+    if (download == NULL && names_parts(path, options->is_one_file))
         return parts_still_match(path, options->marker, summary, progress);
     summary->parts = summary->marker = 0;
     return file_still_matches(path, download, summary, progress);

@@ -156,3 +156,12 @@ def test_a_list_in_the_shape_of_azures(serve, file):
                    "--duplicates=all", path)
     assert ranges(daemon, "192.0.2.1", "2001:db8::1", "10.0.0.1") == [
         '["Storage","Storage.North"]', '["Storage"]', "MISS"]
+
+
+@pytest.mark.parametrize("name, content, flags, rows", [
+    ("t.jsonl", '{"x":1}\n{"a,b":"y","n":1}\n', "--key a,b --value n --bad-rows skip", {"y": 1}),
+    ("t.jsonl", '{"id":"a","U.N":1,"x":2}\n', "--key id --value u.n,x", {"a": {"U.N": 1, "x": 2}}),
+    ("t.csv", "FR,FR,x\n", "--any-key 1,2 --value 3 --duplicates every", {"FR": ["x"]})])
+def test_names_and_cells_that_look_like_several(tmp_path, name, content, flags, rows):
+    (tmp_path / name).write_text(content)
+    assert dump(tmp_path / name, *flags.split()) == rows

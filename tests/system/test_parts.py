@@ -92,11 +92,11 @@ def test_each_part_has_its_own_packing_encoding_delimiter_and_order_of_columns(j
     ("k,v\na,1\n", "b.csv", "k,v,w\nb,2,3\n", "--key k --value v", "b.csv:1: this part has the column 'w', which {a}"),
     ("k,v\na,1\n", "b.csv", "j,v\nb,2\n", "--key k", "give every part the same columns as {a} has"),
     ("a,1\n", "b.csv", "b,2,3\n", "", "b.csv:1: this part has 3 columns, and {a} has 2"),
-    ("a,1\n", "manifest.json", '{"files": 1}', "", "manifest.json:1: this part reads as json, and {a} as csv"),
+    ("a,1\n", "manifest.json", '{"files": 1}', "", "manifest.json:1: this part reads as one JSON object, and {a} as csv"),
     ("a,1\n", "b.csv", "b,1\nc,1\na,2\n", "", "b.csv:3: duplicate key 'a' has a different value at {a}:1"),
     ("a,1\n", "b.csv", "b,1\nb,2\n", "", "b.csv:2: duplicate key 'b' has different values on lines 1 and 2"),
     ("a,1\n", "b.csv", "b,1\n,2\n", "", "b.csv:2: empty key"),
-    ("a,1\n", "b.csv.gz", gzip.compress(b"b,1\n")[:-6], "", "b.csv.gz: the gzip data is truncated"),
+    ("a,1\n", "b.csv.gz", gzip.compress(b"b,1\n", mtime=0)[:-6], "", "b.csv.gz: the gzip data is truncated"),
     ("::1,x\n::2,x\n", "b.csv", "::3,x\nnonsense,x\n", "--match ip", "b.csv:2: 'nonsense' is not"),
     ("::1,x\n::2,x\n", "b.csv", "::2,y\n", "--match ip", "b.csv:1: duplicate key '::2' has a different value at {a}:2"),
     ("1,5,x\n", "b.csv", "9,9,x\n3,7,y\n", "--match range", "b.csv:2: '1-5' on line 1 of {a} overlaps '3-7' on line 2"),
@@ -337,3 +337,61 @@ def test_thousands_of_parts_need_few_descriptors_and_have_a_limit(serve, job):
     for n in range(10000, 50001):
         os.link(job.folder / f"{n % 10000}.csv", job.folder / f"{n}.csv")
     assert "out: there are over 50000 parts; join them into fewer" in daemon.ask("RELOAD")
+
+
+def test_a_subfolder_that_is_being_written_anew_is_not_left_out(serve, job):
+    for day in "123":
+        job.write({f"day={day}/p.csv": f"k{day},v\n", f"day={day}/_SUCCESS": ""})
+    daemon = serve("t=out/")
+    job.remove("day=2/p.csv", "day=2/_SUCCESS")
+    job.write({"day=4/p.csv": "k4,v\n", "day=4/_SUCCESS": ""})
+    assert "day=2/: the marker '_SUCCESS' is missing" in daemon.ask("RELOAD")
+    assert daemon.ask("GET t k2") == "OK v"
+
+
+def test_parts_may_not_go_with_the_marker_of_their_subfolder(serve, job):
+    job.write({"b/0.csv": "k0,v\n", "b/1.csv": "k1,v\n", "b/_SUCCESS": ""}, marker=True)
+    daemon = serve("t=out/")
+    job.remove("b/1.csv", "b/_SUCCESS")
+    assert "only 1 of the 2 parts are left" in daemon.ask("RELOAD")
+
+
+@pytest.mark.parametrize("arguments, table", [(["out"], "x_1_"), (["t=out/x[1].csv"], "t")])
+def test_a_file_that_goes_does_not_turn_into_a_glob(serve, job, arguments, table):
+    job.write({"x[1].csv": "a,1\n", "x1.csv": "a,other\n"})
+    daemon = serve("--watch", *arguments)
+    job.remove("x[1].csv")
+    wait_until(lambda: daemon.tables()[table]["stale"])
+    assert daemon.ask(f"RELOAD {table}").startswith("ERR") and daemon.ask(f"GET {table} a") == "OK 1"
+
+
+def test_the_marker_is_remembered_however_the_folder_is_spelled(serve, job):
+    job.write({"0.csv": "k0,v\n", "1.csv": "k1,v\n"}, marker=True)
+    serve("--state-dir", "state", "t=out").stop()
+    job.remove("1.csv", "_SUCCESS")
+    assert serve("--state-dir", "state", "t=./out/").ask("GET t k1") == "OK v"
+
+
+@pytest.mark.parametrize("spelling", ["./DONE", "{}/DONE"])
+def test_a_marker_that_is_given_as_a_path_is_no_part(job, spelling):
+    job.write({"0.csv": "a,1\n", "DONE": "rows,1\n"})
+    assert dump(job.folder, "--marker", spelling.format(job.folder)) == {"a": "1"}
+
+
+@pytest.mark.parametrize("parts, options, expected", [
+    ({"0.json": '{"value":1,"key":"a"}\n{"value":2,"key":"b"}\n', "1.json": '{"value":3,"key":"c"}'}, [],
+     {"a": 1, "b": 2, "c": 3}),
+    ({"0.json": '{"a":"1"}', "1.json": '{"key":"c","d":"2"}'}, [], {"a": "1", "key": "c", "d": "2"}),
+    ({"0": "a\t1\nb\t2\n", "1": "#x\t3\n"}, [], {"a": "1", "b": "2", "#x": "3"}),
+    ({"0": "a,1\nb,2\n", "1": "New York,3\n"}, [], {"a": "1", "b": "2", "New York": "3"}),
+    ({"0.csv": "a;1,5\nb;2\n", "1.csv": "d;2,5\n"}, [], {"a": "1,5", "b": "2", "d": "2,5"}),
+    ({"0.csv": "a,1,x\n", "1.csv": "b,1\n"}, ["--ragged", "--value", "3"], {"a": "x", "b": ""}),
+    ({"0.csv": "id,v,v\na,b,c\n", "1.csv": "v,v,id\ne,f,d\n"}, ["--header", "--value", "2"], {"a": "b", "d": "e"}),
+])
+def test_a_part_that_could_be_read_in_two_ways_is_read_as_the_first(job, parts, options, expected):
+    assert dump(job.write(parts), *options) == expected
+
+
+def test_a_lone_record_in_the_first_part_is_not_served_as_an_object(job):
+    job.write({"0.json": '{"value":3,"key":"c"}', "1.json": '[{"value":1,"key":"a"}]'})
+    assert "0.json as one JSON object; set format" in refusal(job.folder)

@@ -26,7 +26,8 @@ static struct load_input input_of(const struct load_job *job)
                                job->context->shard,
                                order->live != NULL ? order->live->table : NULL,
                                .place.folder = state_dir_path(job->context->state_dir),
-                               .has_had_marker = order->has_had_marker};
+                               .has_had_marker = order->has_had_marker,
+                               .is_one_file = order->is_one_file};
 }
 
 static struct generation *new_generation(struct load_job *job, const struct file_reading *reading,

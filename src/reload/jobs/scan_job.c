@@ -161,6 +161,9 @@ void scanner_poll(struct scanner *scanner, struct loader_context *context, uint6
     if (!watching || (scanner->job == NULL && (scanner->job = new_job(scanner, context)) == NULL))
         return;
     scanner->job->job = (struct job){.type = &scan_job_type};
+    for (size_t i = 0; i < machine_source_count(context->machine); i++)
+        watcher_set_one_file(scanner->job->watcher, i,
+                             machine_source_is_one_file(context->machine, i));
     scanner->scanning = job_start(&context->jobs, &scanner->job->job, &ignored);
 }
 

@@ -2,9 +2,18 @@
 
 #include <inttypes.h>
 
+/* It is the same for out, out/ and ./out. */
 static uint64_t source_of(const struct feed *feed)
 {
-    return hash_bytes(slice_of(feed->options->file), 0) | 1;
+    uint64_t hash = 0;
+
+    for (struct slice rest = slice_of(feed->options->file); rest.len > 0;) {
+        struct slice name = slice_cut(&rest, '/');
+
+        if (name.len > 0 && !slice_equal(name, SLICE(".")))
+            hash = hash_bytes(name, hash);
+    }
+    return hash | 1;
 }
 
 bool marker_has_been_seen(const struct feed *feed)

@@ -83,6 +83,15 @@ static inline bool feed_is_url(const struct feed *feed)
     return feed->options->url != NULL;
 }
 
+/* Whether its path has been found in a folder, or has been loaded as that of one file. */
+static inline bool feed_is_one_file(const struct feed *feed)
+{
+    const struct generation *latest = record_latest(&feed->slot->record);
+
+    return feed->options->is_from_folder || (latest != NULL && latest->file.parts == 0 &&
+                                             strcmp(latest->source, feed->options->file) == 0);
+}
+
 /* An optional table that has never had data does not hold back the others when it fails. */
 static inline bool feed_is_dispensable(const struct feed *feed)
 {

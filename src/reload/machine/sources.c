@@ -29,6 +29,11 @@ const struct table_config *machine_source(const struct machine *machine, size_t 
     return feed_is_url(feed) ? NULL : feed->options;
 }
 
+bool machine_source_is_one_file(const struct machine *machine, size_t source)
+{
+    return feed_is_one_file(feed_at(machine, source));
+}
+
 uint64_t machine_sources_serial(const struct machine *machine)
 {
     return machine->sources_serial;

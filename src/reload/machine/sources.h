@@ -13,6 +13,7 @@ size_t machine_source_count(const struct machine *machine);
 
 /* Returns NULL for a URL. */
 const struct table_config *machine_source(const struct machine *machine, size_t source);
+bool machine_source_is_one_file(const struct machine *machine, size_t source);
 
 /* Changes whenever the list of sources does. */
 uint64_t machine_sources_serial(const struct machine *machine);

@@ -152,7 +152,7 @@ static void report_layers(struct reload *reload, const struct config *before,
                           const struct config *after)
 {
     for (size_t i = 0; i < before->layered_count; i++)
-        if (config_layered(after, slice_of(before->layered[i].name)) == NULL)
+        if (!config_has_table(after, slice_of(before->layered[i].name)))
             report_layered(reload, before->layered[i].name, CHANGE_REMOVED);
     for (size_t i = 0; i < after->layered_count; i++) {
         const struct table_config *old = config_layered(before, slice_of(after->layered[i].name));

@@ -43,7 +43,7 @@ struct load_order {
     uint64_t stamp; /* unless it is STAMP_UNKNOWN, read the file only if it still has this stamp */
     struct generation *live;   /* NULL if the table has no data yet */
     struct generation *loaded; /* if set, it has been loaded already, and is only to be compared */
-    bool has_had_marker;       /* as in struct load_input */
+    bool has_had_marker, is_one_file; /* as in struct load_input */
     bool first_load;
     bool is_asked_for; /* by a signal or a command */
 

@@ -47,7 +47,7 @@ static json_t *generation_json(const struct generation *generation)
     const struct reading_trait *traits = generation->reading.traits;
     utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss ss ss ss so sI sI sI so so sI ss}",
+    return json_pack("{so so sI sI sI ss ss ss ss ss so sI sI sI sI so so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
@@ -60,6 +60,7 @@ static json_t *generation_json(const struct generation *generation)
                      "columns", generation->reading.columns,
                      "fingerprint", hex_json(generation->fingerprint),
                      "size", (json_int_t)generation->file.size,
+                     "parts", (json_int_t)generation->file.parts,
                      "modified_at", (json_int_t)generation->file.modified_at,
                      "checked", (json_int_t)generation->file.checked,
                      "checksum", hex_json(generation->file.checksum),
@@ -161,6 +162,7 @@ static bool parse_generation(const json_t *object, struct generation **place)
     generation->loaded_at = (time_t)get_number(object, "loaded_at");
     generation->build_time = get_number(object, "build_ns");
     generation->file.size = get_number(object, "size");
+    generation->file.parts = get_number(object, "parts");
     generation->file.modified_at = (int64_t)get_number(object, "modified_at");
     generation->file.checked = get_number(object, "checked");
     parse_download(json_object_get(object, "download"), &generation->file.download);

@@ -200,7 +200,8 @@ static bool bring_forward(struct columns *columns, size_t position, struct slice
             memcpy((char *)own.data, name.data, name.len);
         else if (!slice_equal(slice_of(shown_name(own).text), name))
             continue;
-        columns->order[i] = columns->order[position];
+        memmove(&columns->order[position + 1], &columns->order[position],
+                (i - position) * sizeof column);
         columns->order[position] = column;
         return true;
     }

@@ -50,6 +50,13 @@ static enum guess guess(const struct sample *sample)
     return tight.matching > 1 && tight.matching + 1 >= tight.lines ? GUESS_MAYBE : GUESS_NO;
 }
 
+static bool is_model_delimiter(const struct reader *reader, struct slice delimiter)
+{
+    return reader->model != NULL &&
+           slice_equal(delimiter,
+                       slice_of(reader->model->info.reading.traits[READ_DELIMITER].text));
+}
+
 static bool find_delimiter(struct reader *reader, struct slice *delimiter)
 {
     struct sample sample = sample_of(reader);
@@ -59,7 +66,9 @@ static bool find_delimiter(struct reader *reader, struct slice *delimiter)
         found = delimiter_find(&sample, true);
     if (found.no_memory)
         return reader_no_memory(reader);
-    if (found.rival.len > 0)
+    if (found.rival.len > 0 && is_model_delimiter(reader, found.rival))
+        found.delimiter = found.rival;
+    else if (found.rival.len > 0 && !is_model_delimiter(reader, found.delimiter))
         return reader_fail(
             reader, 1, "both %s and %s give every row the same number of columns; set delimiter",
             delimiter_name(found.delimiter).text, delimiter_name(found.rival).text);

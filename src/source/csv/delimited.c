@@ -290,6 +290,13 @@ static struct survey survey_width(struct delimited_reader *delimited)
     return survey;
 }
 
+static size_t model_width(const struct reader *reader)
+{
+    const struct reader *model = reader->model;
+
+    return model != NULL ? slice_count(slice_of(model->info.reading.columns), '\n') : 0;
+}
+
 /* Moves to the header, or else to the first row, and settles the columns from it. */
 static bool choose_columns(struct delimited_reader *delimited, bool named, bool header)
 {
@@ -306,7 +313,7 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
         return true;
     if (named && !find_header(delimited))
         return false;
-    if (widens && !row_pad(&delimited->row, survey.max_width))
+    if (widens && !row_pad(&delimited->row, MAX(survey.max_width, model_width(reader))))
         return reader_no_memory(reader);
     buf_printf(&reader->info.layout, "delimiter %s, ",
                delimiter_name(delimited->dialect.delimiter).text);

@@ -69,7 +69,7 @@ struct file_summary {
     uint64_t opening;
 
     uint64_t parts;  /* how many there were, or 0 for one file */
-    uint64_t marker; /* a hash of when their marker was written, or 0 */
+    uint64_t marker; /* stands for the time of their newest marker; 0 if there is none */
 
     struct url_version download; /* all zeros unless it was fetched */
 };

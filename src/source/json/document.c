@@ -36,6 +36,7 @@ static bool take_member(struct json_records *records, unsigned depth)
             "set format = jsonl if each line is a record, or set records to the member "
             "that holds the array (the first is %s)",
             options_key_option(reader->options), QUOTED(pair.key));
+    reader->info.is_json_object = !scan->converted;
     if (reader->options->value != NULL)
         return json_take_record(records, depth, &pair.key);
     json_begin(scan);

@@ -126,13 +126,17 @@ static bool find_keys(struct json_records *records, struct slice *key, struct me
     const struct source_options *options = selector->reader->options;
     struct name_list *names = &selector->keys;
 
-    if (UNLIKELY(name_count(names) == 0)) {
+    /* A record that lacks the keys cannot show which commas belong to their names. */
+    if (UNLIKELY(!records->has_had_keys)) {
         const char *list = options_key_list(options);
 
+        names->slices.len = 0;
         name_list_split(names, slice_of(list != NULL ? list : "key"), has_member,
                         &records->members);
         if (!selector_settle_keys(selector, records->scan.line))
             return false;
+        records->has_had_keys = options->any_key != NULL || name_count(names) == 1 ||
+                                has_member(&records->members, name_at(names, 0));
     }
     if (LIKELY(name_count(names) == 1 && options->any_key == NULL))
         return find_key(records, name_at(names, 0), key, member);
@@ -155,6 +159,13 @@ bool json_set_value(struct json_records *records, struct slice value, struct pai
     return pair->json || json_decode(&records->scan, value, &records->value, &pair->value);
 }
 
+static bool is_named(const struct members *members, struct member member, struct slice name)
+{
+    return member.value - member.name == name.len + strlen("\"\":") &&
+           slice_equal_nocase((struct slice){member_name(members, member).data + 1, name.len},
+                              name);
+}
+
 /* A member that a path leads to is named by the whole path, as its own name may not be unique. */
 static bool read_member(void *context, size_t number, struct slice path, struct field *field)
 {
@@ -166,7 +177,7 @@ static bool read_member(void *context, size_t number, struct slice path, struct 
         return false;
     if (member.end != 0)
         *field = (struct field){true, true, .value = member_value(members, member)};
-    if (member.end != 0 && !slice_has(path, '.'))
+    if (member.end != 0 && (!slice_has(path, '.') || is_named(members, member, path)))
         field->own_name = member_name(members, member);
     return true;
 }

@@ -9,7 +9,8 @@ struct json_records {
     struct json_scan scan;
     struct members members;
     struct selector selector;
-    bool left_out;               /* the record is a bad row, and reading goes on */
+    bool left_out; /* the record is a bad row, and reading goes on */
+    bool has_had_keys;
     struct buf name, key, value; /* room for what must be decoded */
 };
 

@@ -62,12 +62,17 @@ struct crew {
     struct turn turns[]; /* a ring */
 };
 
-/* CSV and TSV are both rows of cells, and JSON Lines are JSON. */
+static const char *shown_format(const struct source_info *info)
+{
+    return info->is_json_object ? "one JSON object" : info->format;
+}
+
+/* CSV and TSV are both rows of cells, and JSON Lines are like an array of records. */
 static const char *family_of(const struct source_info *info)
 {
     if (info->reading.columns[0] != '\0')
         return "csv";
-    return strcmp(info->format, "jsonl") == 0 ? "json" : info->format;
+    return strcmp(info->format, "jsonl") == 0 ? "json" : shown_format(info);
 }
 
 /* Call this at the first row, by when a format has said all that it will about matching. */
@@ -80,7 +85,7 @@ static bool fits_model(struct reader *reader)
         return reader_fail(
             reader, 1,
             "this part reads as %s, and %s as %s; set format, or name only the parts with a glob",
-            own->format, reader->model->path, model->format);
+            shown_format(own), reader->model->path, shown_format(model));
     return (own->match == model->match && own->rules == model->rules && own->fold == model->fold &&
             own->is_cidr_table == model->is_cidr_table &&
             own->has_two_key_columns == model->has_two_key_columns) ||

@@ -23,6 +23,8 @@ struct walk {
 
     /* Of the parts that no marker vouches for, these are the first by name. */
     const char *unmarked, *newer;
+    int64_t last_marked_at;
+    uint64_t markers; /* a hash of them all */
 
     struct progress *progress;
     struct error *error;
@@ -33,7 +35,8 @@ struct level {
     size_t len;
     struct slice glob;
     unsigned depth;
-    int64_t marked_at; /* by the nearest marker, in nanoseconds */
+    int64_t marked_at;     /* by the nearest marker, in nanoseconds */
+    uint64_t marker_stamp; /* of that marker, which is no part under any name */
 };
 
 static bool is_folder(const char *path)
@@ -57,13 +60,14 @@ static size_t literal_length(const char *glob)
     return 0;
 }
 
-bool names_parts(const char *path)
+bool names_parts(const char *path, bool is_one_file)
 {
     struct stat status;
 
     if (stat(path, &status) == 0)
         return S_ISDIR(status.st_mode);
-    return strpbrk(path, "*?[") != NULL && strpbrk(path + literal_length(path), "*?[") != NULL;
+    return !is_one_file && strpbrk(path, "*?[") != NULL &&
+           strpbrk(path + literal_length(path), "*?[") != NULL;
 }
 
 bool is_scrap(const char *path)
@@ -119,7 +123,9 @@ static bool look_for_marker(struct walk *walk, struct level *level)
         return errno == ENOENT || cannot_list(walk, errno);
     level->marked_at = modified_at(&status);
     listing->has_marker = true;
-    listing->summary.marker += hash_bytes(slice_of(walk->path), (uint64_t)level->marked_at);
+    level->marker_stamp = stamp_of(&status);
+    walk->last_marked_at = MAX(walk->last_marked_at, level->marked_at);
+    walk->markers += hash_bytes(slice_of(walk->path), (uint64_t)level->marked_at);
     return true;
 }
 
@@ -129,11 +135,29 @@ static void keep_first(const char **first, const char *path)
         *first = path;
 }
 
+/* Returns NULL when memory has run out. */
+static const char *keep_path(const struct walk *walk)
+{
+    size_t size = strlen(walk->path) + 1;
+    char *path = arena_alloc(&walk->listing->paths, size);
+
+    return path != NULL ? memcpy(path, walk->path, size) : NULL;
+}
+
+/* A job that writes one subfolder anew has emptied it, so there is no part to lack its marker. */
+static bool note_empty_folder(struct walk *walk)
+{
+    const char *path = keep_path(walk);
+
+    if (path != NULL)
+        keep_first(&walk->unmarked, path);
+    return path != NULL || error_no_memory_for(walk->error, walk->path);
+}
+
 static bool add_file(struct walk *walk, struct level level, const struct stat *status)
 {
     struct listing *listing = walk->listing;
-    size_t size = strlen(walk->path) + 1;
-    char *path = arena_alloc(&listing->paths, size);
+    const char *path = keep_path(walk);
     struct listed_file *file = buf_add_zeros(&listing->room, sizeof *file);
 
     if (path == NULL || file == NULL)
@@ -143,7 +167,7 @@ static bool add_file(struct walk *walk, struct level level, const struct stat *s
             walk->error,
             "%s: a part must be a regular file; remove this one, or name the others with a glob",
             walk->path);
-    *file = (struct listed_file){memcpy(path, walk->path, size), stamp_of(status)};
+    *file = (struct listed_file){path, stamp_of(status)};
     listing->count++;
     listing->summary.size += (uint64_t)status->st_size;
     listing->summary.modified_at = MAX(listing->summary.modified_at, status->st_mtim.tv_sec);
@@ -182,7 +206,9 @@ static bool take_name(struct walk *walk, struct level level, const char *name)
     if (stat(walk->path, &status) != 0)
         return cannot_list(walk, errno);
     if (!S_ISDIR(status.st_mode))
-        return level.glob.len > 0 || add_file(walk, level, &status);
+        return level.glob.len > 0 ||
+               (S_ISREG(status.st_mode) && stamp_of(&status) == level.marker_stamp) ||
+               add_file(walk, level, &status);
     if (++level.depth > MAX_DEPTH)
         return cannot_list(walk, ELOOP);
     level.len += strlen(name);
@@ -206,6 +232,7 @@ static bool list_folder(struct walk *walk, struct level level)
         return cannot_list(walk, errno);
 
     bool going = true;
+    bool is_empty = true;
     while (going && walk->listing->count <= MAX_LISTED_FILES && !walk->progress->cancelled) {
         errno = 0;
 
@@ -216,10 +243,14 @@ static bool list_folder(struct walk *walk, struct level level)
             break;
         }
         walk->progress->rows++;
-        going = !is_wanted(walk, entry->d_name, pattern, level.glob.len == 0) ||
-                take_name(walk, level, entry->d_name);
+        if (is_wanted(walk, entry->d_name, pattern, level.glob.len == 0)) {
+            is_empty = false;
+            going = take_name(walk, level, entry->d_name);
+        }
     }
     closedir(folder);
+    if (going && is_empty && level.glob.len == 0 && level.marked_at == NO_MARKER_TIME)
+        return note_empty_folder(walk);
     return going;
 }
 
@@ -281,7 +312,9 @@ bool listing_make(struct listing *listing, const char *path, const char *marker,
     qsort(listing->room.data, listing->count, sizeof *listing->files, compare_paths);
     listing->files = (const void *)listing->room.data;
     listing->summary.parts = listing->count;
-    listing->stamp = listing->summary.marker;
+    if (listing->has_marker)
+        listing->summary.marker = (uint64_t)walk.last_marked_at + 1;
+    listing->stamp = walk.markers;
     for (size_t i = 0; i < listing->count; i++)
         listing->stamp += hash_bytes(slice_of(listing->files[i].path), listing->files[i].stamp);
     listing->stamp |= STAMP_HASH_BIT;

@@ -16,8 +16,11 @@
     "the parts changed while they were read; reload once the job is done, and have it write a " \
     "marker last"
 
-/* Whether the path is a folder, or else leads nowhere and is a glob. */
-bool names_parts(const char *path);
+/*
+ * Whether the path is a folder, or else leads nowhere and is a glob. What is known to be the name
+ * of one file does not turn into a glob when that file goes.
+ */
+bool names_parts(const char *path, bool is_one_file);
 
 /* Whether its name says that the file is hidden, is a backup, or is still being written. */
 bool is_scrap(const char *path);
