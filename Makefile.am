@@ -2,16 +2,17 @@ AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(setti
 	$(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
 	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(YAML_CFLAGS) $(IDN2_CFLAGS) $(MAXMINDDB_CFLAGS) \
 	$(CURL_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
-AM_CFLAGS = -std=c11 -pthread $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
+# The library is linked from the same objects as the programs.
+AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
 ARFLAGS = cr
 # Without this, a parallel `make check` may compile a new file before config.h is up to date.
 BUILT_SOURCES = config.h
-LDADD = libphfd.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
+LDADD = libcore.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
 	$(YAML_LIBS) $(IDN2_LIBS) $(MAXMINDDB_LIBS) $(CURL_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
 
 bin_PROGRAMS = phfd phfctl
-noinst_LIBRARIES = libphfd.a $(llhttp_archive)
+noinst_LIBRARIES = libcore.a libreader.a $(llhttp_archive)
 
 phfd_SOURCES = \
 	src/phfd/advice.c \
@@ -31,7 +32,7 @@ phfctl_SOURCES = \
 	src/phfctl/solve.c \
 	src/phfctl/status.c
 
-libphfd_a_SOURCES = \
+libcore_a_SOURCES = \
 	src/base/arena.c \
 	src/base/base64.c \
 	src/base/buf.c \
@@ -43,6 +44,7 @@ libphfd_a_SOURCES = \
 	src/base/random.c \
 	src/base/slice.c \
 	src/base/utf8.c \
+	src/base/files/lock.c \
 	src/base/files/reads.c \
 	src/base/files/replace.c \
 	src/base/files/scratch.c \
@@ -63,6 +65,7 @@ libphfd_a_SOURCES = \
 	src/table/image.c \
 	src/table/layers.c \
 	src/table/layout.c \
+	src/table/published.c \
 	src/table/table.c \
 	src/table/engines/engines.c \
 	src/table/engines/fks.c \
@@ -194,10 +197,12 @@ libphfd_a_SOURCES = \
 	src/reload/load.c \
 	src/reload/loader.c \
 	src/reload/next_view.c \
+	src/reload/publish_dir.c \
 	src/reload/reload.c \
 	src/reload/watcher.c \
 	src/reload/jobs/job.c \
 	src/reload/jobs/load_job.c \
+	src/reload/jobs/publish_job.c \
 	src/reload/jobs/scan_job.c \
 	src/reload/jobs/settings_job.c \
 	src/reload/jobs/state_jobs.c \
@@ -258,20 +263,20 @@ libphfd_a_SOURCES = \
 	src/net/worker.c
 
 if HAVE_CURL
-libphfd_a_SOURCES += src/source/fetch/fetch.c src/source/fetch/response.c src/source/fetch/transfer.c
+libcore_a_SOURCES += src/source/fetch/fetch.c src/source/fetch/response.c src/source/fetch/transfer.c
 else
-libphfd_a_SOURCES += src/source/fetch/fetch_absent.c
+libcore_a_SOURCES += src/source/fetch/fetch_absent.c
 endif
 
 if HAVE_OPENSSL
-libphfd_a_SOURCES += src/net/tls.c
+libcore_a_SOURCES += src/net/tls.c
 else
-libphfd_a_SOURCES += src/net/tls_absent.c
+libcore_a_SOURCES += src/net/tls_absent.c
 endif
 
 # The status page and the API description are compiled in.
 assets = src/proto/status/status.html src/proto/http/openapi.json
-nodist_libphfd_a_SOURCES = assets.c
+nodist_libcore_a_SOURCES = assets.c
 assets.c: $(assets)
 	$(AM_V_GEN){ echo '#include "proto/http/assets.h"'; for file in $^; do \
 		echo "const unsigned char $$(basename $$file | tr . _)[] = {"; \
@@ -287,7 +292,38 @@ $(nodist_libllhttp_a_SOURCES): llhttp-%.c:
 	$(AM_V_GEN)echo '#include <$*.c>' >$@
 endif
 
-dist_man_MANS = docs/man/phfctl.1 docs/man/phfd.conf.5 docs/man/phfd.8
+# Objects that were compiled with older flags might not link.
+$(libcore_a_OBJECTS): configure.ac
+
+libreader_a_SOURCES = src/lib/follow.c src/lib/load.c src/lib/phfd.c
+include_HEADERS = src/lib/phfd.h
+reader = $(libreader_a_OBJECTS) libcore.a
+reader_libs = $(ZSTD_LIBS) $(IDN2_LIBS)
+link_shared = $(CC) $(AM_CFLAGS) $(CFLAGS) $(filter-out -pie,$(AM_LDFLAGS)) $(LDFLAGS) -shared
+
+SONAME = libphfd.so.1
+libfilesdir = $(libdir)
+libfiles_DATA = $(SONAME) libphfd.a
+pkgconfigdir = $(libdir)/pkgconfig
+pkgconfig_DATA = phfd.pc
+
+$(SONAME): $(reader) src/lib/libphfd.map
+	$(AM_V_CCLD)$(link_shared) -Wl,-soname,$@ -Wl,--version-script,$(srcdir)/src/lib/libphfd.map \
+		-o $@ $(reader) $(reader_libs) && ln -sf $@ libphfd.so
+
+# This is one object whose inner names are local, so that they cannot clash with a program's own.
+libphfd.a: $(reader)
+	$(AM_V_AR)$(CC) -r -nostdlib -o libphfd.o $(reader) && $(OBJCOPY) --localize-hidden libphfd.o && \
+		rm -f $@ && $(AR) crs $@ libphfd.o
+
+phfd.pc: src/lib/phfd.pc.in Makefile
+	$(AM_V_GEN)sed -e 's|@prefix[@]|$(prefix)|; s|@libdir[@]|$(libdir)|; s|@includedir[@]|$(includedir)|' \
+		-e 's|@version[@]|$(VERSION)|; s|@libs[@]|$(reader_libs)|' $< >$@
+
+install-data-hook:
+	ln -sf $(SONAME) "$(DESTDIR)$(libdir)/libphfd.so"
+
+dist_man_MANS = docs/man/phfctl.1 docs/man/libphfd.3 docs/man/phfd.conf.5 docs/man/phfd.8
 dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
 
 examplesdir = $(docdir)/examples
@@ -314,6 +350,7 @@ install-data-local:
 		$(INSTALL_DATA) $(srcdir)/conf/phfd.conf $(srcdir)/conf/countries.tsv "$(DESTDIR)$(settingsdir)"
 
 uninstall-local:
+	rm -f "$(DESTDIR)$(libdir)/libphfd.so"
 	for name in $(bin_PROGRAMS); do rm -f "$(DESTDIR)$(completiondir)/$$name"; done
 	for name in phfd.conf countries.tsv; do \
 		path="$(DESTDIR)$(settingsdir)/$$name"; \
@@ -321,11 +358,12 @@ uninstall-local:
 	done
 
 EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
+	src/lib/libphfd.map src/lib/phfd.pc.in src/python setup.py pyproject.toml MANIFEST.in \
 	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
 	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini \
 	tests/interop/make_mmdb.pl tests/interop/clients
 
-CLEANFILES = assets.c llhttp-*.c phfd.service
+CLEANFILES = assets.c llhttp-*.c phfd.service libphfd.* phfd.pc
 
 include tests/local.mk

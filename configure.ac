@@ -11,6 +11,7 @@ AC_USE_SYSTEM_EXTENSIONS
 AC_SYS_LARGEFILE
 AM_PROG_AR
 AC_PROG_RANLIB
+AC_CHECK_TOOL([OBJCOPY], [objcopy], [objcopy])
 PKG_PROG_PKG_CONFIG
 
 AC_CHECK_TYPE([unsigned __int128], [], [AC_MSG_ERROR([phfd needs a 64-bit machine])])
@@ -36,7 +37,7 @@ AS_IF([test "$enable_strict" = yes], [
 
 AC_ARG_ENABLE([hardening], [AS_HELP_STRING([--disable-hardening], [leave out the protective flags])])
 AS_IF([test "$enable_hardening" != no], [
-    PHFD_TRY_FLAGS([HARDENING_CFLAGS], [-fPIE -fstack-protector-strong -fstack-clash-protection \
+    PHFD_TRY_FLAGS([HARDENING_CFLAGS], [-fstack-protector-strong -fstack-clash-protection \
         -fcf-protection -mbranch-protection=standard])
     PHFD_TRY_FLAGS([HARDENING_LDFLAGS], [-pie -Wl,-z,relro -Wl,-z,now -Wl,-z,noexecstack])
     dnl Only an optimising build can be fortified, and a distribution's own level stands.

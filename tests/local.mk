@@ -26,18 +26,33 @@ tests_unit_unit_LDADD = $(LDADD) $(CMOCKA_LIBS)
 check-local: $(check_PROGRAMS)
 	tests/unit/unit
 
+# The tests' Python package has this build's warnings and sanitizers. Users get theirs from setup.py.
+python/phfd/_native.so: $(reader) src/python/module.c $(wildcard $(srcdir)/src/python/phfd/*.py)
+	$(AM_V_CCLD)$(MKDIR_P) python/phfd && cp -f $(srcdir)/src/python/phfd/*.py python/phfd && \
+		$(link_shared) -I. $(AM_CPPFLAGS) $(CPPFLAGS) -o $@ $(srcdir)/src/python/module.c $(reader) \
+		-isystem "$$($(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')" $(reader_libs)
+
+clean-local:
+	rm -rf python
+
+test-programs: python/phfd/_native.so
+
+# `all` starts another make, which must not work on the same files as this one at the same time.
+ready-to-test: all
+	$(MAKE) $(AM_MAKEFLAGS) test-programs
+
 run_pytest = PHFD_BUILD=$(abs_builddir) $(PYTHON) -B -m pytest -n 4 $(PYTEST_FLAGS)
 
 # These tests drive the real programs, and need only a few small tools.
-check-system: all
+check-system: ready-to-test
 	$(run_pytest) $(srcdir)/tests/system
 
 # These need other people's servers, clients, data and packaging tools.
-check-interop: all
+check-interop: ready-to-test
 	$(run_pytest) $(srcdir)/tests/interop
 
 # Both folders go to one pytest, which would fail if PYTEST_FLAGS selected nothing in a run of its own.
-check-system-interop: all
+check-system-interop: ready-to-test
 	$(run_pytest) $(srcdir)/tests/interop $(srcdir)/tests/system
 
 # These are built only when they are asked for.
@@ -45,6 +60,8 @@ fuzz_programs = tests/fuzz/config tests/fuzz/image tests/fuzz/manifest tests/fuz
 	tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
 bench_programs = tests/bench/addresses tests/bench/bare tests/bench/engines tests/bench/generate \
 	tests/bench/load tests/bench/stores
+
+with_library = -Wl,-rpath,$(abs_builddir)
 
 EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs)
 CLEANFILES += $(EXTRA_PROGRAMS)
@@ -60,14 +77,16 @@ tests_fuzz_source_LDFLAGS = -fsanitize=fuzzer
 tests_bench_engines_SOURCES = tests/bench/engines.c tests/bench/peers.c tests/bench/absl.cc
 tests_bench_engines_CXXFLAGS = -O3 -march=native -DNDEBUG
 # Asked for late: the peers may have been installed since configure ran.
-tests_bench_engines_LINK = $(CXX) $(AM_CFLAGS) $(CXXFLAGS) $(LDFLAGS) -o $@ -Wl,--no-as-needed \
+tests_bench_engines_LINK = $(CXX) $(AM_CFLAGS) $(CXXFLAGS) $(LDFLAGS) -o $@ $(with_library) -Wl,--no-as-needed \
 	$$($(PKG_CONFIG) --libs absl_flat_hash_map)
-tests_bench_engines_LDADD = $(LDADD) -lcmph -lcdb
+tests_bench_engines_LDADD = $(LDADD) $(SONAME) -lcmph -lcdb -llmdb
+tests_bench_addresses_LDADD = $(LDADD) $(SONAME)
+tests_bench_addresses_LDFLAGS = $(AM_LDFLAGS) $(with_library)
 tests_bench_load_SOURCES = tests/bench/load.c tests/bench/script.c
 tests_bench_load_LDADD = $(LDADD) -lm
 tests_bench_stores_LDADD = $(LDADD) -llmdb -lcdb
 
 fuzz-programs: $(fuzz_programs)
-bench-programs: $(bin_PROGRAMS) $(bench_programs)
+bench-programs: $(bin_PROGRAMS) python/phfd/_native.so $(bench_programs)
 
-.PHONY: check-system check-interop check-system-interop fuzz-programs bench-programs
+.PHONY: test-programs ready-to-test check-system check-interop check-system-interop fuzz-programs bench-programs

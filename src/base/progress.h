@@ -11,6 +11,7 @@ enum phase {
     PHASE_BUILDING,
     PHASE_COMPARING,
     PHASE_FETCHING,
+    PHASE_PUBLISHING,
 };
 
 struct progress {
@@ -46,5 +47,6 @@ static inline int progress_percent(const struct progress *progress)
 
 static inline const char *phase_name(enum phase phase)
 {
-    return (const char *[]){"idle", "reading", "building", "comparing", "fetching"}[phase];
+    return (const char *[]){
+        "idle", "reading", "building", "comparing", "fetching", "publishing"}[phase];
 }

@@ -57,6 +57,17 @@ int hex_digit(char c)
     return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
 }
 
+bool slice_to_hash(struct slice text, uint64_t *hash)
+{
+    *hash = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        if (hex_digit(text.data[i]) < 0)
+            return false;
+        *hash = *hash << 4 | (uint64_t)hex_digit(text.data[i]);
+    }
+    return text.len == 16;
+}
+
 uint64_t hash_bytes(struct slice bytes, uint64_t seed)
 {
     return XXH3_64bits_withSeed(bytes.data, bytes.len, seed);

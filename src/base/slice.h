@@ -74,6 +74,11 @@ static inline bool is_digit(char c)
     return c >= '0' && c <= '9';
 }
 
+static inline bool is_table_name_byte(char c)
+{
+    return is_digit(c) || (unsigned)((c | 0x20) - 'a') < 26 || c == '_' || c == '-';
+}
+
 static inline char ascii_lower(char c)
 {
     return (char)(c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c);
@@ -143,6 +148,9 @@ void slice_lower(struct slice s, char *out);
 
 /* Returns the digit's value, or -1 if it is not a hexadecimal digit. */
 int hex_digit(char c);
+
+/* Reads exactly 16 hexadecimal digits. */
+bool slice_to_hash(struct slice text, uint64_t *hash);
 
 /* XXH3, for keys and checksums. Its output is frozen, which snapshots rely on. */
 uint64_t hash_bytes(struct slice bytes, uint64_t seed);

@@ -27,7 +27,7 @@ static void compare_part(const struct table *before, const struct table *after, 
             count +=
                 offset > after->parts[number].records_size || record_is_live(after, number, record);
         }
-        before->engine->lookup(before, lookups, count); /* stored keys, so no folding */
+        before->probes.batch(before, lookups, count); /* stored keys, so no folding */
         for (size_t i = 0; i < count; i++) {
             if (!lookups[i].found)
                 difference->added++;

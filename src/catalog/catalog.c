@@ -108,11 +108,11 @@ static void retire_leases(struct catalog *catalog, const struct view *old, const
     }
 }
 
-void catalog_publish(struct catalog *catalog, struct view *view)
+void catalog_swap(struct catalog *catalog, struct view *view)
 {
     struct view *old = catalog->current;
 
-    /* A view is published once, in order, and no swap takes a ready daemon back to loading. */
+    /* A view is swapped in once, in order, and no swap takes a ready daemon back to loading. */
     assert(view->refs == 0 && view->serial == old->serial + 1 && view->ready >= old->ready);
     for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
          entry++)

@@ -1,6 +1,6 @@
 /*
  * Which view is being served, and the swap from one view to the next. One thread, the owner,
- * publishes views and frees them. Any thread may take a reference to the newest one.
+ * swaps views in and frees them. Any thread may take a reference to the newest one.
  */
 #pragma once
 
@@ -41,7 +41,7 @@ void catalog_end_lease(struct catalog *catalog, struct lease *lease);
 const struct view *catalog_current(const struct catalog *catalog);
 
 /* The swap. Every request that arrives after this call is served from the new view. */
-void catalog_publish(struct catalog *catalog, struct view *view);
+void catalog_swap(struct catalog *catalog, struct view *view);
 
 /* Frees the views and the tables that were replaced and that nobody uses any more. */
 void catalog_collect(struct catalog *catalog);

@@ -42,6 +42,13 @@ void generation_share_table(struct generation *generation, const struct generati
     generation->build_time = other->build_time;
 }
 
+void generation_unpin(struct generation *generation)
+{
+    if (generation->pin != NULL)
+        --*generation->pin;
+    generation->pin = NULL;
+}
+
 struct generation *generation_ref(struct generation *generation)
 {
     if (generation != NULL)
@@ -53,6 +60,7 @@ void generation_unref(struct generation *generation)
 {
     if (generation == NULL || --generation->refs > 0)
         return;
+    generation_unpin(generation);
     table_unref(generation->table);
     free(generation);
 }

@@ -31,6 +31,7 @@ struct generation {
     struct file_summary file;
     struct effort effort; /* of the load that made this generation */
     uint64_t bad_rows;
+    atomic_uint *pin;     /* keeps its file in publish-dir until it has been published; or NULL */
     const char *warnings; /* about the file, each ended by a line feed */
     struct file_reading reading;
     char source[]; /* the names of the columns and the warnings follow it */
@@ -51,6 +52,8 @@ static inline bool generation_is_damaged(const struct generation *generation)
 {
     return table_failures(generation->table).count > 0;
 }
+
+void generation_unpin(struct generation *generation);
 
 /* Both accept NULL. */
 struct generation *generation_ref(struct generation *generation);

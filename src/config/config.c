@@ -1,6 +1,5 @@
 #include "config/config.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 
 struct config *config_new(struct error *error)
@@ -51,11 +50,6 @@ const struct table_config *config_table(const struct config *config, struct slic
 const struct table_config *config_layered(const struct config *config, struct slice name)
 {
     return find(config->layered, config->layered_count, name);
-}
-
-bool is_table_name_byte(char c)
-{
-    return isalnum((unsigned char)c) || c == '_' || c == '-';
 }
 
 struct file_name config_name_for(const char *path)

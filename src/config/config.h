@@ -40,8 +40,6 @@ static inline bool config_has_table(const struct config *config, struct slice na
 /* Whether a table could have this name. */
 bool config_check_name(struct slice name, struct error *error);
 
-bool is_table_name_byte(char c);
-
 #define TWO_FILES_ONE_NAME "%s and %s would both be table %s; rename or remove one"
 
 /* The name may be empty or too long for a table. */

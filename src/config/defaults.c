@@ -35,6 +35,14 @@ static struct path choose_path(const char *option, const char *variable, const c
     return path;
 }
 
+struct path path_in(const char *folder, const char *name)
+{
+    struct path path;
+
+    snprintf(path.text, sizeof path.text, "%.*s/%.255s", PATH_MAX - 258, folder, name);
+    return path;
+}
+
 struct path config_state_dir(const struct server_config *server)
 {
     return choose_path(server->state_dir, "STATE_DIRECTORY", "");

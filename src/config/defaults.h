@@ -13,6 +13,8 @@ struct path {
     char text[PATH_MAX];
 };
 
+struct path path_in(const char *folder, const char *name);
+
 struct path config_state_dir(const struct server_config *server);
 struct path config_admin_socket(const struct server_config *server);
 

@@ -26,7 +26,8 @@ bool layers_check_options(const struct table_config *table, struct error *error)
             return error_set(
                 error, "%s needs layers; make another table, with layers = %s and this option",
                 option->name, table->name);
-        if (!option->is_for_layers && table->layers != NULL && table->name[0] != '\0')
+        if (!option->is_for_layers && !option->is_for_any_table && table->layers != NULL &&
+            table->name[0] != '\0')
             return error_set(error,
                              "%s cannot go with layers, as table %s has no data of its own; set it "
                              "in a table that is one of its layers",
@@ -71,8 +72,10 @@ static bool check_list(struct descent *descent, const char *option, size_t depth
     for (struct slice list = list_in(option); list.len > 0;) {
         struct slice name = take_name(&list);
         const struct table_config *inner = config_layered(descent->config, name);
+        const struct table_config *member =
+            inner != NULL ? inner : config_table(descent->config, name);
 
-        if (!config_has_table(descent->config, name))
+        if (member == NULL)
             return error_set(descent->error,
                              "table %s is made of %s, and no table has that name; list tables that "
                              "are served, with commas between",
@@ -80,6 +83,11 @@ static bool check_list(struct descent *descent, const char *option, size_t depth
         if (count_in(table->layers, name) + count_in(table->except, name) > 1)
             return error_set(descent->error, "table %s lists %s twice; remove one", table->name,
                              QUOTED(name));
+        if (config_publishes(table) && !config_publishes(member))
+            return error_set(descent->error,
+                             "table %s would be published, and its member %s is not; set publish "
+                             "alike in both",
+                             table->name, member->name);
         if (inner == NULL && ++descent->leaves > MAX_LEAVES)
             return error_set(
                 descent->error,
@@ -151,5 +159,6 @@ static bool lists_are_same(const char *a, const char *b)
 bool layers_are_same(const struct table_config *a, const struct table_config *b)
 {
     return lists_are_same(a->layers, b->layers) && lists_are_same(a->except, b->except) &&
-           (a->answers_names == CHOICE_YES) == (b->answers_names == CHOICE_YES);
+           (a->answers_names == CHOICE_YES) == (b->answers_names == CHOICE_YES) &&
+           config_publishes(a) == config_publishes(b);
 }

@@ -13,5 +13,5 @@ bool layers_check(const struct config *config, struct error *error);
 /* Fills in all but the members' tables. The configuration must have passed that check. */
 void layers_describe(const struct table_config *table, struct layers *layers);
 
-/* Whether two layered tables have the same members and give the same kind of answer. */
+/* Whether two layered tables have the same members and options. */
 bool layers_are_same(const struct table_config *a, const struct table_config *b);

@@ -118,7 +118,7 @@ static bool apply_settings(struct config *config, const struct arguments *argume
         const struct option *option = setting->target.option;
 
         if (option != NULL && option->section == section && option->kind != OPTION_GLOB &&
-            option->is_for_layers == is_layered &&
+            (option->is_for_any_table || option->is_for_layers == is_layered) &&
             !option_set(option, values, slice_of(setting->value), SLICE(""), &config->strings,
                         error))
             return false;

@@ -52,6 +52,9 @@ bool config_check(const struct config *config, service_list services, struct err
     if (server->cluster == NULL && (server->shards == NULL) != (server->shard == NULL))
         return error_set(error,
                          "shards and shard go together; set both or neither, or set cluster");
+    if (server->publish_dir != NULL && server->shard != NULL)
+        return error_set(error, "publish-dir cannot go with shards, as its readers would miss the "
+                                "keys of every other shard; publish from a phfd that has them all");
     for (size_t i = 0; i < server->listen_count; i++)
         if (!check_listen(server, &server->listens[i], services[server->listens[i].service], error))
             return false;

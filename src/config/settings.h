@@ -43,7 +43,7 @@ struct server_config {
     uint64_t max_connections, idle_timeout, request_timeout;
     enum choice memcache_closes;
     char *cluster, *shards, *shard;
-    char *state_dir;
+    char *state_dir, *publish_dir;
     uint64_t max_memory;
     char *admin_socket;
     enum choice logs_json;
@@ -56,7 +56,7 @@ struct table_config {
     char *url;   /* the whole URL, or NULL */
     char *files; /* in a [tables] section, the glob; it then has neither a name nor a file */
     bool is_from_folder;   /* such a section has made this table */
-    char *layers, *except; /* a table with these has no file, and no other option but the next */
+    char *layers, *except; /* a table with these has no file, and hardly any other option */
     enum choice answers_names;
     char *header_file, *ca_file;
     uint64_t refresh, max_download;
@@ -71,6 +71,12 @@ struct table_config {
         DELIMITERS_BOTH,
         DELIMITERS_NONE,
     } recipient_delimiter;
-    enum choice keep_previous, optional;
+    enum choice keep_previous, optional, publish;
     uint64_t load_timeout;
 };
+
+/* This counts only if there is a publish-dir. */
+static inline bool config_publishes(const struct table_config *table)
+{
+    return choice_or(table->publish, true);
+}

@@ -10,6 +10,7 @@
 #include "reload/jobs/start.h"
 #include "reload/machine/inspect.h"
 #include "reload/next_view.h"
+#include "reload/publish_dir.h"
 
 /* Each may cost a table's memory, so a load waits while slow clients hold those of this many swaps.
  */
@@ -76,7 +77,7 @@ static bool wait_for_change(struct loader *loader, uint64_t deadline)
  * The old tables are freed before anyone is answered, so that the next load finds their memory
  * free.
  */
-static void publish(struct loader *loader)
+static void swap_views(struct loader *loader)
 {
     size_t stale_before = catalog_count_stale(loader->catalog);
     struct view *view;
@@ -86,7 +87,7 @@ static void publish(struct loader *loader)
         catalog_collect(loader->catalog);
         nanosleep(&(struct timespec){.tv_nsec = 10 * MILLISECOND}, NULL);
     }
-    catalog_publish(loader->catalog, view);
+    catalog_swap(loader->catalog, view);
     loader->ready = view->ready;
     loader->context.hooks.wake(loader->context.hooks.context);
 
@@ -173,8 +174,8 @@ static void take_actions(struct loader *loader)
 
     while (machine_next(context->machine, &action)) {
         switch (action.kind) {
-        case ACTION_PUBLISH:
-            publish(loader);
+        case ACTION_SWAP:
+            swap_views(loader);
             break;
         case ACTION_ANSWER:
             answer(loader, action.reload, action.worth_recording);
@@ -187,6 +188,9 @@ static void take_actions(struct loader *loader)
             break;
         case ACTION_SAVE:
             save_job_start(context, action.ticket);
+            break;
+        case ACTION_PUBLISH:
+            publish_job_start(context, action.ticket, catalog_current(loader->catalog));
             break;
         }
     }
@@ -363,6 +367,10 @@ static bool set_up(struct loader *loader, struct config *config, struct error *e
         !token_read(&context->admin_token, server->admin_token_file, error) ||
         !open_state_dir(context, server, error))
         return false;
+    if (server->publish_dir != NULL &&
+        (context->publish_dir =
+             publish_dir_open(server->publish_dir, server->token_file != NULL, error)) == NULL)
+        return false;
     memory_set_limit(config_max_memory(server));
     if ((context->machine = machine_new(config, context->state_dir != NULL, clock_now())) != NULL &&
         (view = next_view(context, NULL)) != NULL &&
@@ -411,6 +419,7 @@ bool loader_free(struct loader *loader)
     catalog_free(loader->catalog);
     machine_free(context->machine);
     state_dir_close(context->state_dir);
+    publish_dir_close(context->publish_dir);
     config_unref(context->first_config);
     shard_free(context->shard);
     free(loader);

@@ -94,6 +94,7 @@ static inline const struct reload *reload_outcome(const struct reload *reload)
 #define FAILED_CONFIG "[configuration]"
 #define FAILED_SECRETS "[secrets]"
 #define FAILED_FOLDERS "[folders]"
+#define FAILED_PUBLISH "[publish-dir]"
 
 void failures_add(struct buf *failures, const char *name, const struct error *error);
 

@@ -60,7 +60,7 @@ static void take_row(struct lookup *asked, const struct lookup *probe)
     asked->json = probe->json;
     asked->found = !is_exception(probe->value, probe->json);
     asked->row = (uint32_t)probe->key.len;
-    asked->row_key = probe->value.data - probe->key.len;
+    asked->row_key = probe->value.data != NULL ? probe->value.data - probe->key.len : NULL;
 }
 
 void candidates_flush(struct candidates *candidates)
@@ -71,14 +71,15 @@ void candidates_flush(struct candidates *candidates)
     if (UNLIKELY(candidates->probing->workspace != NULL))
         probe_one_by_one(candidates, candidates->probing);
     else if (candidates->count == 1)
-        table->engine->lookup_one(table, candidates->list);
+        table->probes.one(table, candidates->list);
     else
-        table->engine->lookup(table, candidates->list, candidates->count);
+        table->probes.batch(table, candidates->list, candidates->count);
     for (size_t i = 0; i < candidates->count; i++) {
         const struct lookup *probe = &candidates->list[i];
 
         if (probe->found && (candidates->owners[i]->row == 0 ||
-                             (exceptions_win && is_exception(probe->value, probe->json))))
+                             (exceptions_win && (is_exception(probe->value, probe->json) ||
+                                                 lookup_met_damage(probe)))))
             take_row(candidates->owners[i], probe);
     }
     if (UNLIKELY(candidates->probing->trace != NULL))
@@ -165,6 +166,8 @@ static int end_lookup(const struct table *table, struct lookup *lookup, size_t w
         search(table, lookup, 1, &probing);
     if (probing.failure != 0 || !lookup->found)
         return probing.failure;
+    if (lookup_met_damage(lookup))
+        return EBADMSG;
     return unpack_value(table->storage, &workspace->unpacker, wanted, &lookup->value);
 }
 

@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "table/engines/engines.h"
 #include "table/intervals/intervals.h"
@@ -25,6 +26,9 @@ bool snapshot_damaged(struct error *error, const char *how)
 
 bool snapshot_check_head(struct slice start, uint32_t *version, struct error *error)
 {
+    if (slice_starts(start, SLICE(LAYERS_MAGIC)))
+        return error_set(error, "this is a layered table from a publish-dir, which only libphfd "
+                                "reads; name one of its layers");
     if (start.len < HEAD_SIZE)
         return snapshot_damaged(error, "it is cut short");
     if (!slice_starts(start, SLICE(SNAPSHOT_MAGIC)))
@@ -179,6 +183,8 @@ static bool map_sections(const struct image *image, struct slice bytes, struct e
                snapshot_damaged(error, "its directory makes no sense");
     }
     for (size_t i = 0; i < table_part_count(table); i++) {
+        if (table->parts[i].buckets == 0 || table->parts[i].index_size == 0)
+            return snapshot_damaged(error, "its directory makes no sense");
         table->parts[i].index = bytes.data + image->sections[2 * i].offset;
         table->parts[i].records = bytes.data + image->sections[2 * i + 1].offset;
     }
@@ -188,13 +194,32 @@ static bool map_sections(const struct image *image, struct slice bytes, struct e
                      "the snapshot's index is of an unknown kind; convert it with phfctl build");
 }
 
-struct table *image_map(struct slice bytes, struct error *error)
+static bool check_sections(const struct image *image, struct slice bytes, struct error *error)
 {
-    struct image image;
+    for (const struct image_section *section = image->sections;
+         section < image->sections + image->count; section++)
+        if (!image_check_section(section, bytes.data + section->offset, error))
+            return false;
+    return true;
+}
+
+/* The directory is too large for the stack of just any thread of a library's user. */
+struct table *image_map(struct slice bytes, bool verifies, struct error *error)
+{
+    struct image *image = malloc(sizeof *image);
 
     assert((uintptr_t)bytes.data % SECTION_ALIGNMENT == 0);
-    if (image_open(&image, bytes, error) && map_sections(&image, bytes, error))
-        return image.table;
-    table_unref(image.table);
+    if (image == NULL) {
+        (void)error_no_memory(error);
+        return NULL;
+    }
+
+    bool is_good = image_open(image, bytes, error) && map_sections(image, bytes, error) &&
+                   (!verifies || check_sections(image, bytes, error));
+    struct table *table = image->table;
+    free(image);
+    if (is_good)
+        return table;
+    table_unref(table);
     return NULL;
 }

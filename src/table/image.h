@@ -9,6 +9,7 @@
 
 /* As in PNG, a transfer that changes line ends or clears the high bit spoils these bytes. */
 #define SNAPSHOT_MAGIC "\x89PHF\r\n\x1a\n"
+#define LAYERS_MAGIC "phfd-layers " /* starts the file of a layered table, which is no image */
 #define IMAGE_VERSION 4
 #define CHECKSUM_SIZE 8
 #define NAME_SIZE 16
@@ -103,7 +104,8 @@ bool image_check_section(const struct image_section *section, const char *bytes,
                          struct error *error);
 
 /*
- * Makes a table of a whole image, which is aligned as its sections are and outlives the table. Only
- * the front is read now, and each lookup checks its own bounds. Returns NULL on failure.
+ * Makes a table of a whole image, which is aligned as its sections are and outlives the table.
+ * Unless it verifies every checksum, it reads only the front. Each lookup checks its own bounds in
+ * any case. Returns NULL on failure.
  */
-struct table *image_map(struct slice bytes, struct error *error);
+struct table *image_map(struct slice bytes, bool verifies, struct error *error);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/random.h"
+#include "table/engines/engine.h"
 #include "table/record.h"
 #include "table/storage/storage.h"
 
@@ -96,6 +97,9 @@ void table_seal(struct table *table)
     }
     if (table->keys > 0)
         table->prefetch_offset = (unsigned)MIN(bytes / table->keys - 1, CACHE_LINE);
+    if (table->engine != NULL)
+        table->probes =
+            storage_is_mapped(table->storage) ? table->engine->checking : table->engine->trusting;
     table->probes_keys_as_asked = table->match->is_literal && table->fold_case == FOLD_NONE;
     arena_trim(&table->arena);
     for (size_t i = 0; i < table_extent_count(table); i++)

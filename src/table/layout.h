@@ -44,6 +44,12 @@ struct shapes {
     uint64_t bits[MAX_SHAPES / 64];
 };
 
+/* table_lookup(), for one key and for a batch. */
+struct probes {
+    void (*one)(const struct table *table, struct lookup *lookup);
+    void (*batch)(const struct table *table, struct lookup *lookups, size_t count);
+};
+
 struct table {
     const struct match *match;
     unsigned rules;
@@ -66,6 +72,7 @@ struct table {
     struct extent *extents[MAX_EXTENTS];
     uint64_t patched_from;       /* the id of another table, or 0 */
     const struct engine *engine; /* NULL if an image's index is of an unknown kind */
+    struct probes probes;        /* those of the engine that suit the table's memory */
     uint64_t seed;
     unsigned part_bits;
     unsigned prefetch_offset; /* from a typical record's start to the last byte worth prefetching */

@@ -23,6 +23,12 @@ struct lookup {
     };
 };
 
+/* Only a table that has not been verified gives this, and table_end_lookup() makes it a failure. */
+static inline bool lookup_met_damage(const struct lookup *lookup)
+{
+    return lookup->found && lookup->value.data == NULL;
+}
+
 /* Where a row lies: a part and an offset in its records or, for intervals, a space and a number. */
 struct position {
     size_t part, offset;

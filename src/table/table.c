@@ -74,9 +74,9 @@ void table_lookup(const struct table *table, struct lookup *lookups, size_t coun
     if (UNLIKELY(!table->probes_keys_as_asked))
         table->match->store->lookup(table, lookups, count);
     else if (count == 1)
-        table->engine->lookup_one(table, lookups);
+        table->probes.one(table, lookups);
     else
-        table->engine->lookup(table, lookups, count);
+        table->probes.batch(table, lookups, count);
 }
 
 size_t table_begin_lookups(const struct table *table, struct lookup *lookups, size_t count,

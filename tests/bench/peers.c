@@ -1,14 +1,17 @@
-/* CMPH and tinycdb, each wholly in huge pages. Neither has a way to prefetch. */
+/* CMPH and tinycdb, each wholly in huge pages, and the libraries that map a file. */
 #include "peers.h"
 #include "rows.h"
 
 #include <cdb.h>
 #include <cmph.h>
+#include <fcntl.h>
+#include <lmdb.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "base/arena.h"
 #include "base/bytes.h"
+#include "lib/phfd.h"
 
 #define ROW_SIZE (KEY_SIZE + VALUE_SIZE)
 
@@ -106,3 +109,84 @@ static uint64_t search_cdb(void *table, const char *keys, size_t count)
 }
 
 const struct contestant tinycdb = {"tinycdb", build_cdb, search_cdb, NULL};
+
+/* It gets the same advice about huge pages as libphfd gives. */
+static void *open_cdb(const char *name, size_t count)
+{
+    static struct cdb cdb;
+
+    (void)name, (void)count;
+    REQUIRE(cdb_init(&cdb, open("rows.cdb", O_RDONLY)) == 0);
+    madvise((void *)cdb.cdb_mem, cdb.cdb_fsize, MADV_HUGEPAGE);
+    return &cdb;
+}
+
+const struct contestant mapped_cdb = {"mapped-cdb", open_cdb, search_cdb, NULL};
+
+static MDB_dbi lmdb_table;
+
+/* One transaction serves every lookup, and so it would never see a change. */
+static void *open_lmdb(const char *name, size_t count)
+{
+    MDB_env *env;
+    MDB_txn *transaction;
+
+    (void)name, (void)count;
+    REQUIRE(mdb_env_create(&env) == 0 &&
+            mdb_env_open(env, "rows.lmdb", MDB_NOSUBDIR | MDB_NOLOCK | MDB_RDONLY, 0) == 0 &&
+            mdb_txn_begin(env, NULL, MDB_RDONLY, &transaction) == 0 &&
+            mdb_dbi_open(transaction, NULL, 0, &lmdb_table) == 0);
+    return transaction;
+}
+
+static uint64_t search_lmdb(void *transaction, const char *keys, size_t count)
+{
+    uint64_t sum = 0;
+    MDB_val value;
+
+    for (const char *key = keys; key < keys + count * KEY_SIZE; key += KEY_SIZE)
+        if (mdb_get(transaction, lmdb_table, &(MDB_val){KEY_SIZE, (void *)key}, &value) == 0)
+            sum += load64((const char *)value.mv_data + VALUE_SIZE - 8);
+    return sum;
+}
+
+const struct contestant mapped_lmdb = {"lmdb", open_lmdb, search_lmdb, NULL};
+
+static void *open_phfd(const char *name, size_t count)
+{
+    struct phfd_table *table = phfd_open("rows.phf", 0, NULL);
+
+    (void)name, (void)count;
+    REQUIRE(table != NULL);
+    return table;
+}
+
+static uint64_t search_phfd(void *table, const char *keys, size_t count)
+{
+    struct phfd_value value;
+    uint64_t sum = 0;
+
+    for (const char *key = keys; key < keys + count * KEY_SIZE; key += KEY_SIZE)
+        if (phfd_get(table, key, KEY_SIZE, &value) == PHFD_FOUND)
+            sum += load64(value.data + VALUE_SIZE - 8);
+    return sum;
+}
+
+static uint64_t search_phfd_in_batches(void *table, const char *keys, size_t count)
+{
+    struct phfd_key batch[BENCH_BATCH];
+    struct phfd_value values[BENCH_BATCH];
+    int results[BENCH_BATCH];
+    uint64_t sum = 0;
+
+    for (size_t first = 0; first < count; first += BENCH_BATCH) {
+        for (size_t i = 0; i < BENCH_BATCH; i++)
+            batch[i] = (struct phfd_key){keys + (first + i) * KEY_SIZE, KEY_SIZE};
+        phfd_get_many(table, batch, BENCH_BATCH, values, results);
+        for (size_t i = 0; i < BENCH_BATCH; i++)
+            sum += results[i] == PHFD_FOUND ? load64(values[i].data + VALUE_SIZE - 8) : 0;
+    }
+    return sum;
+}
+
+const struct contestant libphfd = {"libphfd", open_phfd, search_phfd, search_phfd_in_batches};

@@ -24,3 +24,6 @@ struct contestant {
 char *packed_rows(size_t count);
 
 extern const struct contestant absl_strings, absl_views, cmph_bdz, tinycdb;
+
+/* These map the files rows.phf, rows.cdb and rows.lmdb, which must be in the current folder. */
+extern const struct contestant libphfd, mapped_cdb, mapped_lmdb;

@@ -119,7 +119,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char *copy = memcpy(aligned_alloc(SECTION_ALIGNMENT, size), data, size);
     reseal(copy, size);
 
-    struct table *table = image_map((struct slice){copy, size}, &error);
+    struct table *table = image_map((struct slice){copy, size}, false, &error);
     if (table != NULL) {
         exercise(table);
         load((struct slice){copy, size}, &error);

@@ -100,6 +100,22 @@ bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *conten
     return done;
 }
 
+static bool write_text(const void *text, int fd)
+{
+    return write_all(fd, *(const struct slice *)text);
+}
+
+bool replace_with_text(const char *path, mode_t mode, struct slice text, struct error *error)
+{
+    return replace_file(path, mode, write_text, &text, error);
+}
+
+bool replace_is_temp_name(const char *name)
+{
+    return slice_starts(slice_of(name), SLICE(REPLACE_TEMP_PREFIX)) &&
+           slice_to_hash(slice_of(name + strlen(REPLACE_TEMP_PREFIX)), &(uint64_t){0});
+}
+
 bool replace_by_link(const char *path, mode_t mode, int fd)
 {
     struct temp_file temp = {.folder = -1, .fd = fd};

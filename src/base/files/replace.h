@@ -15,10 +15,15 @@
 bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *contents, int fd),
                   const void *contents, struct error *error);
 
+bool replace_with_text(const char *path, mode_t mode, struct slice text, struct error *error);
+
+/* Whether a crash in one of these functions may have left a file of this name. */
+bool replace_is_temp_name(const char *name);
+
 /*
- * Does the same for a file that is whole already, by giving it the name. The umask is not applied.
- * This fails, and changes nothing, unless the file is from scratch_open() on the same file system
- * and that allows it.
+ * Replaces the path with a file that is whole already, by giving it the name. The umask is not
+ * applied. This fails, and changes nothing, unless the file is from scratch_open() on the same file
+ * system and that allows it.
  */
 bool replace_by_link(const char *path, mode_t mode, int fd);
 

@@ -51,7 +51,8 @@ struct option {
     const char *none; /* what the word "none" stands for, if it may be given */
     struct option_scope scope;
     bool needs_restart;
-    bool is_for_layers; /* a table has either such options or the others */
+    bool is_for_layers;    /* a table has either such options or the others */
+    bool is_for_any_table; /* layered or not */
     bool is_policy; /* it says when a table is served, and has no effect on what the table holds */
 };
 

@@ -13,7 +13,8 @@ struct loader_context {
     struct shard *shard;
     size_t workers;
     struct loader_hooks hooks;
-    struct state_dir *state_dir; /* NULL if there is none */
+    struct state_dir *state_dir;     /* NULL if there is none */
+    struct publish_dir *publish_dir; /* likewise */
 
     struct machine *machine;
     struct job_list jobs;

@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "reload/load.h"
+#include "reload/publish_dir.h"
 #include "reload/state/pause.h"
 
 struct load_job {
@@ -242,6 +243,19 @@ static bool read_source(struct load_job *job)
     return read;
 }
 
+static bool stage(struct load_job *job)
+{
+    const struct table_config *options = job->order.table;
+    struct generation *loaded = job->result.generation;
+    struct publication table = {options->name, options->file, .table = loaded->table};
+
+    if (!job->order.publishes)
+        return true;
+    loaded->pin = publish_dir_stage(job->context->publish_dir, &table, &job->job.progress,
+                                    &job->result.error);
+    return loaded->pin != NULL;
+}
+
 static void work(struct job *base)
 {
     struct load_job *job = (struct load_job *)base;
@@ -255,7 +269,7 @@ static void work(struct job *base)
     if (loaded != NULL ? copy_generation(job, loaded, loaded->file) : read_source(job)) {
         if (loaded != NULL)
             job->result.generation->effort = loaded->effort;
-        if (compare(job))
+        if (compare(job) && stage(job))
             job->result.status = LOAD_DONE;
     }
 }

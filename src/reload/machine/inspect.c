@@ -41,6 +41,7 @@ struct table_status machine_table(const struct machine *machine, size_t number)
                                     : set_or_null(&feed->error);
 
     struct table_status status = {
+        .options = feed->options,
         .record = &feed->slot->record,
         .number = feed->slot->number,
         .error = error,
@@ -69,6 +70,8 @@ void machine_list_failures(const struct machine *machine, struct buf *failures)
         failures_add(failures, FAILED_SECRETS, &machine->secrets_error);
     if (error_is_set(&machine->folders_error))
         failures_add(failures, FAILED_FOLDERS, &machine->folders_error);
+    if (error_is_set(&machine->publish.error))
+        failures_add(failures, FAILED_PUBLISH, &machine->publish.error);
     for (size_t i = 0; i < active->count; i++)
         if (error_is_set(&active->feeds[i]->error))
             failures_add(failures, feed_name(active->feeds[i]), &active->feeds[i]->error);
@@ -82,6 +85,6 @@ void machine_list_failures(const struct machine *machine, struct buf *failures)
 
 struct save_status machine_save_status(const struct machine *machine)
 {
-    return (struct save_status){machine->ready && machine->save.saved == machine->save.version,
+    return (struct save_status){machine->ready && machine->save.written == machine->save.version,
                                 set_or_null(&machine->save.error)};
 }

@@ -16,6 +16,9 @@
  */
 #define ROLLBACK_SAVE_TIMEOUT (2 * SECOND)
 
+/* How long an answer waits for publish-dir while that makes no progress. */
+#define PUBLISH_TIMEOUT (30 * SECOND)
+
 /* Each waiting request holds a connection, and those must leave room for lookups. */
 #define MAX_BLOCKED_REQUESTS 256
 
@@ -32,6 +35,7 @@ struct machine *machine_new(struct config *config, bool saves, uint64_t now)
     machine->wanted = plan_ref(machine->active);
     machine->sources_serial = 1;
     machine->save.enabled = saves;
+    machine->publish.enabled = config->server.publish_dir != NULL;
     return machine;
 }
 
@@ -58,8 +62,9 @@ static struct run *run_with_ticket(const struct machine *machine, uint64_t ticke
 
 bool machine_wants(const struct machine *machine, uint64_t ticket)
 {
-    return ticket == machine->save.ticket ? !machine->save.interrupted
-                                          : run_with_ticket(machine, ticket) != NULL;
+    if (ticket == machine->save.ticket)
+        return !machine->save.interrupted;
+    return ticket == machine->publish.ticket || run_with_ticket(machine, ticket) != NULL;
 }
 
 void machine_restored(struct machine *machine, const struct table_record *record)
@@ -296,26 +301,44 @@ void machine_load_finished(struct machine *machine, uint64_t ticket,
         run_load_finished(machine, run, result);
 }
 
-void machine_save_finished(struct machine *machine, const struct error *error)
+static void mirror_finished(struct machine *machine, struct mirror *mirror,
+                            const struct error *error)
 {
     if (!error_is_set(error)) {
-        machine->save.saved = machine->save.saving;
-        machine->save.retry = (struct backoff){0};
-        error_clear(&machine->save.error);
-    } else if (!machine->save.interrupted) {
-        machine->save.error = *error;
-        backoff_extend(&machine->save.retry, machine->now, 0);
-        if (machine->save.saving != machine->save.version)
-            machine->save.retry.until = 0;
+        mirror->written = mirror->writing;
+        mirror->retry = (struct backoff){0};
+        error_clear(&mirror->error);
+    } else if (!mirror->interrupted) {
+        mirror->error = *error;
+        backoff_extend(&mirror->retry, machine->now, 0);
+        if (mirror->writing != mirror->version)
+            mirror->retry.until = 0;
     }
-    machine->save.ticket = 0;
-    machine->save.interrupted = false;
+    mirror->tried = MAX(mirror->tried, mirror->writing);
+    mirror->ticket = 0;
+    mirror->interrupted = false;
+}
+
+void machine_save_finished(struct machine *machine, const struct error *error)
+{
+    mirror_finished(machine, &machine->save, error);
     machine->changed = true;
+}
+
+void machine_publish_progressed(struct machine *machine)
+{
+    machine->publish_progress_at = machine->now;
+}
+
+void machine_publish_finished(struct machine *machine, const struct error *error)
+{
+    machine->changed |= error_is_set(error) || error_is_set(&machine->publish.error);
+    mirror_finished(machine, &machine->publish, error);
 }
 
 void machine_copies_lost(struct machine *machine)
 {
-    if (machine->save.saved == machine->save.version)
+    if (machine->save.written == machine->save.version)
         records_changed(machine);
 }
 
@@ -367,8 +390,15 @@ void machine_time_passed(struct machine *machine, uint64_t now, bool memory_held
 /* This waits for machine_next(), so that all news of progress has come in first. */
 static void time_out_tasks(struct machine *machine)
 {
+    struct mirror *publish = &machine->publish;
     struct run *run;
 
+    if (publish->ticket != 0 && publish->tried < publish->version &&
+        machine->now - machine->publish_progress_at >= PUBLISH_TIMEOUT) {
+        error_format(&publish->error, "publish-dir has not answered for 30 s; check its mount");
+        publish->tried = publish->version;
+        machine->changed = true;
+    }
     LIST_EACH (run, &machine->runs, link) {
         if (run->loading != NULL)
             time_out_load(machine, run);
@@ -381,9 +411,11 @@ static void time_out_tasks(struct machine *machine)
 
 static bool is_done(const struct machine *machine, const struct run *run)
 {
+    if (machine->publish.tried < run->publish_version)
+        return false;
     if (run->stage != RUN_SAVING)
         return run->stage == RUN_DONE;
-    return machine->save.saved >= run->save_version || machine->now < machine->save.retry.until ||
+    return machine->save.written >= run->save_version || machine->now < machine->save.retry.until ||
            machine->now - run->began_at >= ROLLBACK_SAVE_TIMEOUT;
 }
 
@@ -394,9 +426,14 @@ static bool next_answer(struct machine *machine, struct action *action)
     LIST_EACH (run, &machine->runs, link) {
         if (!is_done(machine, run))
             continue;
-        if (machine->save.saved < run->save_version)
+        if (machine->save.written < run->save_version)
             buf_printf(&run->reload->warnings,
                        "the rollback is not in state-dir yet, so a restart now would undo it\n");
+        if (run->reload->ok && machine->publish.written < run->publish_version)
+            run->reload->ok = error_set(&run->reload->error,
+                                        "phfd serves the new data, but the readers of publish-dir "
+                                        "do not have it yet: %s",
+                                        machine->publish.error.text);
         action->kind = ACTION_ANSWER;
         action->reload = run->reload;
         action->worth_recording = run->worth_recording;
@@ -423,30 +460,41 @@ static bool next_settings_read(struct machine *machine, struct action *action)
     return true;
 }
 
-static bool next_save(struct machine *machine, struct action *action)
+static bool next_mirror(struct machine *machine, struct mirror *mirror, struct action *action)
 {
-    if (!machine->save.enabled || !machine->ready || machine->save.ticket != 0 ||
-        machine->save.saved == machine->save.version || machine->now < machine->save.retry.until)
+    if (!mirror->enabled || !machine->ready || mirror->ticket != 0 ||
+        mirror->written == mirror->version || machine->now < mirror->retry.until)
         return false;
-    machine->save.saving = machine->save.version;
-    action->kind = ACTION_SAVE;
-    action->ticket = machine->save.ticket = ++machine->sequence;
+    mirror->writing = mirror->version;
+    action->kind = mirror == &machine->save ? ACTION_SAVE : ACTION_PUBLISH;
+    action->ticket = mirror->ticket = ++machine->sequence;
+    if (action->kind == ACTION_PUBLISH)
+        machine_publish_progressed(machine);
     return true;
+}
+
+/* Whoever sees that the daemon is ready may open the published files at once. */
+static bool awaits_first_publication(const struct machine *machine)
+{
+    return machine->publish.enabled && machine->ready && machine->publish.tried == 0;
 }
 
 bool machine_next(struct machine *machine, struct action *action)
 {
-    *action = (struct action){.kind = ACTION_PUBLISH};
+    *action = (struct action){.kind = ACTION_SWAP};
     time_out_tasks(machine);
     do {
         if (action->ticket != 0)
             return true;
+        if (awaits_first_publication(machine))
+            return next_mirror(machine, &machine->publish, action);
         if (machine->changed) {
             machine->changed = false;
             return true;
         }
         if (next_answer(machine, action) || next_settings_read(machine, action) ||
-            next_save(machine, action))
+            next_mirror(machine, &machine->publish, action) ||
+            next_mirror(machine, &machine->save, action))
             return true;
     } while (schedule_step(machine, action));
     return false;

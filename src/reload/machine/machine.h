@@ -28,7 +28,7 @@ void machine_restored(struct machine *machine, const struct table_record *record
 /* Returns false when memory has run out. Otherwise the request comes back in an ACTION_ANSWER. */
 bool machine_submit(struct machine *machine, struct reload *reload);
 
-/* The tokens have been read ahead of the other settings, and must be published. */
+/* The tokens have been read ahead of the other settings, and need a new view. */
 void machine_tokens_changed(struct machine *machine);
 
 /* A load has got further. The stamp is that of its file, or STAMP_UNKNOWN if it has none yet. */
@@ -41,11 +41,14 @@ void machine_settings_failed(struct machine *machine, uint64_t ticket, const cha
 void machine_load_finished(struct machine *machine, uint64_t ticket,
                            const struct load_result *result);
 void machine_save_finished(struct machine *machine, const struct error *error);
+void machine_publish_finished(struct machine *machine, const struct error *error);
+
+void machine_publish_progressed(struct machine *machine);
 
 /* Something that was saved is no longer in the state directory. */
 void machine_copies_lost(struct machine *machine);
 
-/* Fails every request, now and later. A save that is due is still asked for. */
+/* Fails every request, now and later. A save or a publication that is due is still asked for. */
 void machine_stop(struct machine *machine);
 
 /* Actions. */

@@ -53,6 +53,9 @@ void run_end(struct machine *machine, struct run *run)
     for (size_t i = 0; run->steps != NULL && i < run->step_count; i++)
         if (run->steps[i].state == STEP_FAILED)
             poll_schedule(machine, run->steps[i].feed);
+    /* Even a run that has failed may have staged files, which are to be removed. */
+    if (machine->publish.enabled && machine->ready && run->worth_recording && !run->reload->dry_run)
+        run->publish_version = mirror_changed(&machine->publish);
     run_rewind(run);
     run->stage = RUN_DONE;
     run->reload->ok = !error_is_set(&run->reload->error);
@@ -217,6 +220,8 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .loaded = step->loaded,
         .has_had_marker = marker_has_been_seen(feed),
         .is_one_file = feed_is_one_file(feed),
+        .publishes =
+            machine->publish.enabled && !run->reload->dry_run && config_publishes(feed->options),
         .first_load = !machine->ready,
         .is_asked_for = is_asked_for(run->reload),
         .fetch = run_is_fetching(run),

@@ -52,7 +52,20 @@ struct run {
     uint64_t ticket;      /* the read of settings or the load that is under way, or 0 */
     struct step *loading; /* that load's step */
     uint64_t task_began_at, progress_at;
-    uint64_t save_version; /* that a rollback waits for */
+    uint64_t save_version;    /* that a rollback waits for */
+    uint64_t publish_version; /* that the answer waits for, or 0 */
+};
+
+/* A folder that one job at a time brings up to date: the state directory, or publish-dir. */
+struct mirror {
+    bool enabled;
+    uint64_t version; /* rises with every change that the folder must follow */
+    uint64_t written, writing;
+    uint64_t tried; /* the latest version whose job has ended, well or not */
+    uint64_t ticket;
+    bool interrupted;
+    struct backoff retry;
+    struct error error;
 };
 
 struct machine {
@@ -60,7 +73,7 @@ struct machine {
     uint64_t random;
     sequence_number sequence;
     bool ready, stopping, memory_held;
-    bool changed; /* what is served or shown has changed since the last ACTION_PUBLISH */
+    bool changed; /* what is served or shown has changed since the last ACTION_SWAP */
 
     struct config *config; /* the latest that could be read; its [server] section is in force */
     struct plan *active;   /* the tables that are served */
@@ -71,15 +84,8 @@ struct machine {
     LIST_OF(run) runs; /* in the order of their requests */
     uint64_t watch_paused_until;
 
-    struct {
-        bool enabled;
-        uint64_t version; /* rises with every change to a table_record */
-        uint64_t saved, saving;
-        uint64_t ticket;
-        bool interrupted;
-        struct backoff retry;
-        struct error error;
-    } save;
+    struct mirror save, publish;
+    uint64_t publish_progress_at;
 };
 
 /* A fetch goes at its server's pace, and takes neither a core nor much memory. */
@@ -89,10 +95,16 @@ static inline bool run_is_fetching(const struct run *run)
            feed_is_url(run->loading->feed);
 }
 
+/* Returns the version that has the change. */
+static inline uint64_t mirror_changed(struct mirror *mirror)
+{
+    mirror->retry.until = 0;
+    return ++mirror->version;
+}
+
 /* Call this after changing a table_record. */
 static inline void records_changed(struct machine *machine)
 {
     machine->changed = true;
-    machine->save.version++;
-    machine->save.retry.until = 0;
+    mirror_changed(&machine->save);
 }

@@ -8,6 +8,7 @@
 #include "source/fetch/request.h"
 
 struct table_status {
+    const struct table_config *options;
     const struct table_record *record;
     uint64_t number;           /* the generation number; 0 while it has no data */
     const struct error *error; /* NULL unless something would stop its next reload */
@@ -44,6 +45,7 @@ struct load_order {
     struct generation *live;   /* NULL if the table has no data yet */
     struct generation *loaded; /* if set, it has been loaded already, and is only to be compared */
     bool has_had_marker, is_one_file; /* as in struct load_input */
+    bool publishes;                   /* the table is to be staged in publish-dir too */
     bool first_load;
     bool is_asked_for; /* by a signal or a command */
 
@@ -74,13 +76,14 @@ struct load_result {
 
 struct action {
     enum {
-        ACTION_PUBLISH, /* serve what machine_table() now gives, before doing anything else */
+        ACTION_SWAP, /* serve what machine_table() now gives, before doing anything else */
         ACTION_ANSWER,
         ACTION_READ_SETTINGS,
         ACTION_LOAD,
-        ACTION_SAVE, /* write what machine_table() now gives to the state directory */
+        ACTION_SAVE,    /* write what machine_table() now gives to the state directory */
+        ACTION_PUBLISH, /* make that the tables of publish-dir */
     } kind;
-    uint64_t ticket; /* names a read, a load or a save in later events */
+    uint64_t ticket; /* names a job in later events */
     struct settings_order settings;
     struct load_order load;
 

@@ -17,17 +17,6 @@ static json_t *hex_json(uint64_t number)
     return json_sprintf("%016" PRIx64, number);
 }
 
-static bool parse_hex(struct slice text, uint64_t *number)
-{
-    *number = 0;
-    for (size_t i = 0; i < text.len; i++) {
-        if (hex_digit(text.data[i]) < 0)
-            return false;
-        *number = *number << 4 | (uint64_t)hex_digit(text.data[i]);
-    }
-    return text.len == 16;
-}
-
 static json_t *download_json(const struct url_version *version)
 {
     if (version->stamp == STAMP_UNKNOWN)
@@ -116,7 +105,7 @@ static bool get_hex(const json_t *object, const char *name, uint64_t *number)
 {
     const char *text = json_string_value(json_object_get(object, name));
 
-    return text != NULL && parse_hex(slice_of(text), number);
+    return text != NULL && slice_to_hash(slice_of(text), number);
 }
 
 static uint64_t get_number(const json_t *object, const char *name)
@@ -221,7 +210,7 @@ bool manifest_parse(struct manifest *manifest, struct slice text, struct error *
         return error_set(error,
                          "it has format version %" PRIu64 ", and this release reads version %d",
                          version, FORMAT_VERSION);
-    if (!parse_hex(head, &checksum) || checksum != hash_bytes(body, 0))
+    if (!slice_to_hash(head, &checksum) || checksum != hash_bytes(body, 0))
         return error_set(error, "it is damaged: its checksum is wrong");
     errno = 0;
     return parse_body(manifest, body) ||

@@ -6,9 +6,9 @@
 #include <fnmatch.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <sys/file.h>
 #include <unistd.h>
 
+#include "base/files/lock.h"
 #include "base/files/replace.h"
 #include "base/log.h"
 #include "base/random.h"
@@ -28,29 +28,11 @@ struct state_dir {
     char path[];
 };
 
-static bool is_locked(const struct state_dir *dir)
-{
-    struct stat held;
-    struct stat named;
-
-    return dir->lock >= 0 && fstat(dir->lock, &held) == 0 && stat(dir->path, &named) == 0 &&
-           held.st_dev == named.st_dev && held.st_ino == named.st_ino;
-}
-
-/* A lock stays with its directory, so one that has been removed and made again needs another. */
 static bool lock(struct state_dir *dir, struct error *error)
 {
     mkdir(dir->path, 0700);
-    if (is_locked(dir))
-        return true;
-    if (dir->lock >= 0)
-        close(dir->lock);
-    dir->lock = open(dir->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (dir->lock < 0 || flock(dir->lock, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
-        return true;
-    close(dir->lock);
-    dir->lock = -1;
-    return error_set(error, "%s: another phfd is using this state-dir; give each daemon its own",
+    return folder_lock(dir->path, &dir->lock) ||
+           error_set(error, "%s: another phfd is using this state-dir; give each daemon its own",
                      dir->path);
 }
 
@@ -84,14 +66,6 @@ const char *state_dir_path(const struct state_dir *dir)
         return NULL;
     mkdir(dir->path, 0700);
     return dir->path;
-}
-
-static struct path path_in(const struct state_dir *dir, const char *name)
-{
-    struct path path;
-
-    snprintf(path.text, sizeof path.text, "%.*s/%.255s", PATH_MAX - 258, dir->path, name);
-    return path;
 }
 
 struct copy_name {
@@ -161,7 +135,7 @@ struct restoration {
 static bool read_copy(void *context, struct generation *generation)
 {
     const struct restoration *work = context;
-    struct path path = path_in(work->dir, copy_name(work->record, generation).text);
+    struct path path = path_in(work->dir->path, copy_name(work->record, generation).text);
     struct loaded loaded = {0};
     struct error error;
     bool is_good = refuse_special_file(path.text, &error) &&
@@ -189,7 +163,7 @@ static bool read_copy(void *context, struct generation *generation)
 static bool read_manifest(const struct state_dir *dir, struct manifest *manifest,
                           struct error *error)
 {
-    struct path path = path_in(dir, MANIFEST);
+    struct path path = path_in(dir->path, MANIFEST);
     struct buf text = {0};
 
     error_clear(error);
@@ -233,9 +207,8 @@ static void remove_unlisted(const struct state_dir *dir, const struct manifest *
     for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {
         const char *name = entry->d_name;
 
-        if (fnmatch(REPLACE_TEMP_PREFIX SIXTEEN_BYTES, name, 0) == 0 ||
-            (fnmatch("table-*-" SIXTEEN_BYTES ".phf", name, 0) == 0 && !is_listed(manifest, name) &&
-             !is_listed(other, name)))
+        if (replace_is_temp_name(name) || (fnmatch("table-*-" SIXTEEN_BYTES ".phf", name, 0) == 0 &&
+                                           !is_listed(manifest, name) && !is_listed(other, name)))
             unlinkat(dirfd(listing), name, 0);
     }
     closedir(listing);
@@ -288,14 +261,9 @@ static bool save_copy(const struct state_dir *dir, const struct table_record *re
     if (generation == NULL)
         return true;
 
-    struct path path = path_in(dir, copy_name(record, generation).text);
+    struct path path = path_in(dir->path, copy_name(record, generation).text);
     return is_regular_file(clear_path(&path)) || image_link(generation->table, path.text, 0600) ||
            image_save(generation->table, path.text, 0600, progress, error);
-}
-
-static bool write_text(const void *text, int fd)
-{
-    return write_all(fd, buf_slice(text));
 }
 
 static struct table_record record_with_marks(const struct table_record *saved,
@@ -348,16 +316,16 @@ bool state_dir_is_whole(const struct state_dir *dir, const struct manifest *mani
 
         for (size_t k = 0; k < COUNT_OF(saved); k++)
             if (saved[k] != NULL &&
-                !is_regular_file(path_in(dir, copy_name(record, saved[k]).text).text))
+                !is_regular_file(path_in(dir->path, copy_name(record, saved[k]).text).text))
                 return false;
     }
-    return is_regular_file(path_in(dir, MANIFEST).text);
+    return is_regular_file(path_in(dir->path, MANIFEST).text);
 }
 
 bool state_dir_save(struct state_dir *dir, struct manifest *manifest, struct progress *progress,
                     struct error *error)
 {
-    struct path path = path_in(dir, MANIFEST);
+    struct path path = path_in(dir->path, MANIFEST);
     struct buf text = {0};
     bool saved = prepare(dir, manifest, error);
 
@@ -369,7 +337,7 @@ bool state_dir_save(struct state_dir *dir, struct manifest *manifest, struct pro
                 save_copy(dir, record, record->previous, progress, error);
     }
     saved = saved && (manifest_format(manifest, &text) || error_no_memory(error)) &&
-            replace_file(clear_path(&path), 0600, write_text, &text, error);
+            replace_with_text(clear_path(&path), 0600, buf_slice(&text), error);
     if (saved) {
         remove_unlisted(dir, manifest, &(struct manifest){0});
         forget_starts(dir, manifest);

@@ -40,9 +40,8 @@ struct engine {
     /* The same for an index that may hold anything, and so it may return BAD_INDEX. */
     size_t (*find_checked)(const struct part *part, uint64_t hash);
 
-    /* table_lookup(), for one key and for a batch. PROBE_ROUTINES makes these two and find(). */
-    void (*lookup_one)(const struct table *table, struct lookup *lookup);
-    void (*lookup)(const struct table *table, struct lookup *lookups, size_t count);
+    /* The second are for a table that may hold anything. PROBE_ROUTINES makes these and find(). */
+    struct probes trusting, checking;
 
     /*
      * Checks a whole index from an image: find() must stay inside it, and return only the starts of

@@ -34,8 +34,6 @@ static inline const void *step_to_slot(const struct part *part, uint64_t hash, c
     return bucket->keys < 2 ? &bucket->at : &slots_of(part)[bucket->at + slot_in(bucket, hash)];
 }
 
-PROBE_ROUTINES(fks, step_to_bucket, step_to_slot, step_from_slot)
-
 /* Checks the head, and counts the slots. */
 static bool check_head(const struct part *part, size_t *slots)
 {
@@ -67,6 +65,8 @@ static size_t find_checked(const struct part *part, uint64_t hash)
                ? step_from_slot(part, hash, step_to_slot(part, hash, &bucket))
                : BAD_INDEX;
 }
+
+PROBE_ROUTINES(fks, step_to_bucket, step_to_slot, step_from_slot, find_checked)
 
 static bool check(const struct part *part, struct record_starts starts)
 {
@@ -115,8 +115,7 @@ const struct engine fks_engine = {
     .index_version = 1,
     .find = fks_find,
     .find_checked = find_checked,
-    .lookup_one = fks_lookup_one,
-    .lookup = fks_lookup,
+    PROBES(fks),
     .check = check,
     .explain = explain,
 };

@@ -159,11 +159,11 @@ static void show_mincycle(const struct group *group, uint64_t number, struct buf
     {                                                                                              \
         return grouped_slot(&name##_method, part, at, hash);                                       \
     }                                                                                              \
-    PROBE_ROUTINES(name, name##_first, name##_next, step_from_slot)                                \
     static size_t name##_find_checked(const struct part *part, uint64_t hash)                      \
     {                                                                                              \
         return find_checked(&name##_method, part, hash);                                           \
     }                                                                                              \
+    PROBE_ROUTINES(name, name##_first, name##_next, step_from_slot, name##_find_checked)           \
     static bool name##_check(const struct part *part, struct record_starts starts)                 \
     {                                                                                              \
         return check(&name##_method, part, starts);                                                \
@@ -172,9 +172,13 @@ static void show_mincycle(const struct group *group, uint64_t number, struct buf
     {                                                                                              \
         return explain(&name##_method, part, hash, out);                                           \
     }                                                                                              \
-    const struct engine name##_engine = {                                                          \
-        #name,         version,      name##_find,   name##_find_checked, name##_lookup_one,        \
-        name##_lookup, name##_check, name##_explain}
+    const struct engine name##_engine = {#name,                                                    \
+                                         version,                                                  \
+                                         name##_find,                                              \
+                                         name##_find_checked,                                      \
+                                         PROBES(name),                                             \
+                                         .check = name##_check,                                    \
+                                         .explain = name##_explain}
 
 GROUPED_ENGINE(quotient, 1);
 GROUPED_ENGINE(remainder, 1);

@@ -25,8 +25,6 @@ static ALWAYS_INLINE size_t step_to_record(const struct part *part, uint64_t has
     return offset_in(bucket, slot_for(bucket, hash));
 }
 
-PROBE_ROUTINES(recursive, step_to_bucket, NULL, step_to_record)
-
 static bool is_leaf(const struct bucket *bucket)
 {
     return bucket->keys <= BUCKET_KEYS && bucket->shift < 32;
@@ -46,6 +44,8 @@ static size_t find_checked(const struct part *part, uint64_t hash)
     }
     return BAD_INDEX;
 }
+
+PROBE_ROUTINES(recursive, step_to_bucket, NULL, step_to_record, find_checked)
 
 static bool check_bucket(const struct bucket *bucket, struct record_starts starts)
 {
@@ -115,8 +115,7 @@ const struct engine recursive_engine = {
     .index_version = 1,
     .find = recursive_find,
     .find_checked = find_checked,
-    .lookup_one = recursive_lookup_one,
-    .lookup = recursive_lookup,
+    PROBES(recursive),
     .check = check,
     .explain = explain,
 };

@@ -5,10 +5,6 @@
 
 #include "table/storage/storage.h"
 
-/* A lookup's `row` is this, or else holds the space in its two lowest bits and the row above them.
- */
-#define DAMAGED_ROW UINT32_MAX
-
 /* The keys of a batch that lie in one space. */
 struct space_batch {
     size_t count;
@@ -41,7 +37,7 @@ static void look_up_in(const struct segments *segments, struct slice values,
         lookup->value = pair.value;
         lookup->json = pair.json;
         lookup->found = !is_exception(pair.value, pair.json);
-        lookup->row = pair.value.data != NULL ? found[i] << 2 | segments->space : DAMAGED_ROW;
+        lookup->row = found[i] << 2 | segments->space;
     }
 }
 
@@ -72,7 +68,7 @@ static int end_lookup(const struct table *table, struct lookup *lookup, size_t w
                       struct workspace *workspace)
 {
     (void)table, (void)wanted, (void)workspace;
-    return lookup->found && lookup->row == DAMAGED_ROW ? EBADMSG : 0;
+    return lookup_met_damage(lookup) ? EBADMSG : 0;
 }
 
 static struct slice matched(const struct table *table, const struct lookup *lookup,

@@ -13,7 +13,7 @@ static bool is_in_file(const struct table *table)
 
 struct position records_locate(const struct table *table, struct slice key)
 {
-    bool is_mapped = table->storage != NULL && table->storage->is_mapped;
+    bool is_mapped = storage_is_mapped(table->storage);
     uint64_t hash;
     const struct part *part = table_route(table, key, &hash);
 

@@ -8,10 +8,11 @@
 #include "table/layout.h"
 #include "table/storage/storage.h"
 
-/* Whether the engine's own lookups will do, because the records are in verified memory. */
+/* Whether the engine's own lookups will do, because the records are in memory and have no
+ * checksums. */
 static inline bool records_are_at_hand(const struct table *table)
 {
-    return table->storage == NULL || (table->storage->file == NULL && !table->storage->is_mapped);
+    return table->storage == NULL || (table->storage->file == NULL && !table->storage->checked);
 }
 
 /* Where the only record lies that can have this key. The offset may be NO_RECORD or BAD_INDEX. */

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "base/hash_inline.h"
 #include "table/record.h"
@@ -18,6 +19,8 @@ void storage_free(struct storage *storage)
         return;
     codec_free(storage->codec);
     shared_file_unref(storage->file);
+    if (storage->mapping.len > 0)
+        munmap((void *)storage->mapping.data, storage->mapping.len);
     free(storage);
 }
 

@@ -31,6 +31,7 @@ struct storage {
     bool checked;             /* each record ends with a checksum */
     uint64_t salt;            /* of those checksums; no two files have the same */
     bool is_mapped;           /* the table lies in an image that nobody has verified */
+    struct slice mapping;     /* that image, if it is to be unmapped with the table */
     struct shared_file *file; /* a whole image; NULL if the records are in memory */
     uint64_t file_size;
 
@@ -44,6 +45,11 @@ struct storage {
 /* It is zeroed. Returns NULL when memory has run out. */
 struct storage *storage_new(size_t parts);
 void storage_free(struct storage *storage);
+
+static inline bool storage_is_mapped(const struct storage *storage)
+{
+    return storage != NULL && storage->is_mapped;
+}
 
 /* Takes over the descriptor, even if it fails for lack of memory. */
 bool storage_set_file(struct storage *storage, int fd);

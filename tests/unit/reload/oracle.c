@@ -136,7 +136,7 @@ static void observe_failures(struct oracle *oracle)
     buf_free(&failures);
 }
 
-static void observe_publish(struct oracle *oracle)
+static void observe_swap(struct oracle *oracle)
 {
     const struct machine *machine = oracle->world.machine;
     bool listed[TABLES] = {0};
@@ -234,8 +234,8 @@ static void observe_action(struct world *world, const struct action *action)
 {
     struct oracle *oracle = (struct oracle *)world;
 
-    if (action->kind == ACTION_PUBLISH)
-        observe_publish(oracle);
+    if (action->kind == ACTION_SWAP)
+        observe_swap(oracle);
     if (action->kind == ACTION_ANSWER && action->reload->ok && action->reload->change_count > 0) {
         enum change_kind kind = action->reload->changes->kind;
 

@@ -208,7 +208,7 @@ static void take_actions(struct world *world)
                 slice_contains(buf_slice(&action.reload->warnings), SLICE("slow to read"));
             reload_unref(action.reload);
             forget_answered_requests(world);
-        } else if (action.kind != ACTION_PUBLISH) {
+        } else if (action.kind != ACTION_SWAP) {
             start_task(world, &action);
         }
     }

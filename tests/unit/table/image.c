@@ -113,7 +113,7 @@ TEST(a_mapped_image_that_is_overwritten_while_in_use_keeps_its_lookups_within_it
     struct error error;
 
     for (size_t number = 0; (image = small_image(number)).len > 0; number++) {
-        struct table *table = image_map(image, &error);
+        struct table *table = image_map(image, false, &error);
         char *bytes = (char *)image.data;
         uint64_t random = number;
         size_t failures = ask_mapping(table, image);
@@ -142,7 +142,7 @@ TEST(an_index_of_an_unknown_version_is_not_used)
     assert_true(image_open(&image, bytes, &error));
     assert_false(image_suits(
         &image, &(struct build_options){.match = &exact_match, .engine = &recursive_engine}));
-    assert_null(image_map(bytes, &error));
+    assert_null(image_map(bytes, false, &error));
     assert_non_null(strstr(error.text, "unknown kind"));
     table_unref(image.table);
     free((char *)bytes.data);

@@ -369,7 +369,7 @@ static void run_trial(struct trial *trial, unsigned round)
         ask_model(trial, &trial->questions[i]);
     check_table(trial, built, built);
     check_table(trial, load_image(image, round % 3 > 0, folder, &error), built);
-    check_table(trial, image_map(image, &error), built);
+    check_table(trial, image_map(image, false, &error), built);
     table_unref(built);
     free((char *)image.data);
     for (size_t i = 0; i < trial->count; i++)

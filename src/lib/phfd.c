@@ -1,0 +1,310 @@
+#include "lib/phfd.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/utf8.h"
+#include "lib/follow.h"
+#include "table/layout.h"
+
+struct phfd_table {
+    bool is_simple; /* there is a table, and table_lookup() is all that it needs */
+    struct follower follower;
+    struct workspace workspace;
+    struct buf values; /* those of a batch that would not last in the workspace */
+    struct table_cursor cursor;
+    uint64_t rows_visited;
+    struct error error;
+};
+
+static struct phfd_table *settle(struct phfd_table *handle)
+{
+    const struct table *table = handle->follower.table;
+    struct table_info info = table != NULL ? table_info(table) : (struct table_info){0};
+
+    handle->is_simple = table != NULL && info.layers == NULL && !info.packed && !info.on_disk;
+    return handle;
+}
+
+/* Any call may come here, and none is to change errno. */
+static NO_INLINE void look(struct phfd_table *handle)
+{
+    int saved = errno;
+
+    follower_look(&handle->follower);
+    settle(handle);
+    errno = saved;
+}
+
+static ALWAYS_INLINE void follow(struct phfd_table *handle)
+{
+    if (UNLIKELY(follower_is_due(&handle->follower)))
+        look(handle);
+}
+
+static struct phfd_table *refuse_open(struct phfd_error *error, int code, const char *message)
+{
+    if (error != NULL) {
+        error->code = code;
+        utf8_printable(slice_of(message), error->message, sizeof error->message);
+    }
+    return NULL;
+}
+
+struct phfd_table *phfd_open(const char *path, unsigned flags, struct phfd_error *error)
+{
+    if (path == NULL || (flags & ~PHFD_COPY) != 0)
+        return refuse_open(error, PHFD_BAD_CALL, "phfd_open() needs a path, and 0 or PHFD_COPY");
+
+    struct phfd_table *handle = calloc(1, sizeof *handle);
+    if (handle == NULL)
+        return refuse_open(error, PHFD_SYSTEM, "out of memory");
+    if (follower_open(&handle->follower, path, flags & PHFD_COPY))
+        return settle(handle);
+
+    const struct error *trouble = &handle->follower.trouble;
+    refuse_open(error, trouble->transient ? PHFD_SYSTEM : PHFD_BAD_FILE, trouble->text);
+    phfd_close(handle);
+    return NULL;
+}
+
+struct phfd_table *phfd_dup(struct phfd_table *table)
+{
+    struct phfd_table *handle = calloc(1, sizeof *handle);
+
+    if (handle == NULL)
+        return NULL;
+    follower_dup(&handle->follower, &table->follower);
+    return settle(handle);
+}
+
+struct phfd_table *phfd_pin(struct phfd_table *table)
+{
+    struct phfd_table *handle = calloc(1, sizeof *handle);
+
+    if (handle == NULL)
+        return NULL;
+    follow(table);
+    follower_pin(&handle->follower, &table->follower);
+    handle->cursor.workspace = &handle->workspace;
+    return settle(handle);
+}
+
+void phfd_close(struct phfd_table *table)
+{
+    if (table == NULL)
+        return;
+    follower_close(&table->follower);
+    workspace_free(&table->workspace);
+    buf_free(&table->values);
+    free(table);
+}
+
+const char *phfd_message(const struct phfd_table *table)
+{
+    return table->error.text;
+}
+
+/* Evaluates to the code. Every message starts with the file's path. */
+#define fail(handle, code, format, ...)                                                \
+    (error_format(&(handle)->error, "%s: " format, follower_path(&(handle)->follower), \
+                  __VA_ARGS__),                                                        \
+     (code))
+
+static int fail_as_removed(struct phfd_table *handle)
+{
+    return fail(handle, PHFD_REMOVED, "%s",
+                "phfd no longer publishes this table; check its configuration and its status");
+}
+
+static int fail_to_read(struct phfd_table *handle, int cause)
+{
+    if (cause == LAYER_NOT_LOADED)
+        return fail(handle, PHFD_NOT_READY, "its layer %s is not loaded yet; see phfctl status",
+                    handle->workspace.failed_layer);
+    if (cause == ENOMEM)
+        return fail(handle, PHFD_SYSTEM, "%s", "out of memory");
+    return fail(handle, PHFD_BAD_FILE, "%s; reload the daemon, or copy or build the file again",
+                storage_cause(cause));
+}
+
+/* Returns PHFD_MISS if the key may be looked up. */
+static NO_INLINE int judge_key(struct phfd_table *handle, struct slice key)
+{
+    const struct table *table = handle->follower.table;
+
+    if (key.len > MAX_KEY)
+        return fail(handle, PHFD_BAD_KEY, "the key has %zu bytes; the limit is 4 KiB", key.len);
+    if (!table_accepts(table, key))
+        return fail(handle, PHFD_BAD_KEY, "key %s is not %s, as the table needs", QUOTED(key),
+                    table->match->accepted);
+    return PHFD_MISS;
+}
+
+static ALWAYS_INLINE int give(const struct lookup *lookup, struct phfd_value *value)
+{
+    *value = (struct phfd_value){lookup->value.data, lookup->value.len, lookup->json};
+    return PHFD_FOUND;
+}
+
+/* A range is found only by a key that could be read, but the end of a bad name may still match. */
+static NO_INLINE int judge_answer(struct phfd_table *handle, const struct lookup *lookup,
+                                  struct phfd_value *value)
+{
+    bool is_sure = lookup->found && !handle->follower.table->match->store->is_hashed &&
+                   lookup->key.len <= MAX_KEY;
+    int result = is_sure ? PHFD_MISS : judge_key(handle, lookup->key);
+
+    if (result != PHFD_MISS || !lookup->found)
+        return result;
+    return lookup_met_damage(lookup) ? fail_to_read(handle, EBADMSG) : give(lookup, value);
+}
+
+static ALWAYS_INLINE int answer_simply(struct phfd_table *handle, const struct lookup *lookup,
+                                       struct phfd_value *value)
+{
+    if (LIKELY(handle->follower.table->probes_keys_as_asked)) {
+        if (LIKELY(lookup->found && lookup->value.data != NULL))
+            return give(lookup, value);
+        if (!lookup->found && lookup->key.len <= MAX_KEY)
+            return PHFD_MISS;
+    }
+    return judge_answer(handle, lookup, value);
+}
+
+/* The second step for a table that is not simple. No reads come before it, as all is mapped. */
+static int end_lookup(struct phfd_table *handle, struct lookup *lookup, struct phfd_value *value)
+{
+    int result = judge_key(handle, lookup->key);
+
+    if (result != PHFD_MISS)
+        return result;
+    if (!table_end_lookup(handle->follower.table, lookup, MAX_VALUE, &handle->workspace))
+        return fail_to_read(handle, handle->workspace.failure);
+    return lookup->found ? give(lookup, value) : PHFD_MISS;
+}
+
+static NO_INLINE int get_in_two_steps(struct phfd_table *handle, struct lookup *lookup,
+                                      struct phfd_value *value)
+{
+    if (handle->follower.table == NULL)
+        return fail_as_removed(handle);
+    table_begin_lookups(handle->follower.table, lookup, 1, &handle->workspace);
+    return end_lookup(handle, lookup, value);
+}
+
+/* An empty key may come as NULL. */
+static ALWAYS_INLINE struct slice key_of(const void *data, size_t len)
+{
+    return (struct slice){data != NULL ? data : "", len};
+}
+
+int phfd_get(struct phfd_table *table, const void *key, size_t key_len, struct phfd_value *value)
+{
+    struct lookup lookup;
+
+    lookup.key = key_of(key, key_len);
+    follow(table);
+    if (UNLIKELY(!table->is_simple))
+        return get_in_two_steps(table, &lookup, value);
+    table_lookup(table->follower.table, &lookup, 1);
+    return answer_simply(table, &lookup, value);
+}
+
+/* The buffer may still move, so place_values() sets the pointers once all are in it. */
+static int keep_value(struct phfd_table *handle, const struct phfd_value *value)
+{
+    buf_add(&handle->values, (struct slice){value->data, value->len});
+    return handle->values.failed ? fail_to_read(handle, ENOMEM) : PHFD_FOUND;
+}
+
+static void place_values(const struct phfd_table *handle, size_t count, struct phfd_value *values,
+                         const int *results)
+{
+    const char *at = buf_slice(&handle->values).data;
+
+    for (size_t i = 0; i < count; i++) {
+        if (results[i] == PHFD_FOUND) {
+            values[i].data = at;
+            at += values[i].len;
+        }
+    }
+}
+
+static void get_batch(struct phfd_table *handle, const struct phfd_key *keys, size_t count,
+                      struct phfd_value *values, int *results)
+{
+    struct lookup lookups[LOOKUP_BATCH];
+
+    for (size_t i = 0; i < count; i++)
+        lookups[i].key = key_of(keys[i].data, keys[i].len);
+    if (handle->is_simple) {
+        table_lookup(handle->follower.table, lookups, count);
+        for (size_t i = 0; i < count; i++)
+            results[i] = answer_simply(handle, &lookups[i], &values[i]);
+        return;
+    }
+    table_begin_lookups(handle->follower.table, lookups, count, &handle->workspace);
+    for (size_t i = 0; i < count; i++)
+        if ((results[i] = end_lookup(handle, &lookups[i], &values[i])) == PHFD_FOUND)
+            results[i] = keep_value(handle, &values[i]);
+}
+
+int phfd_get_many(struct phfd_table *table, const struct phfd_key *keys, size_t count,
+                  struct phfd_value *values, int *results)
+{
+    follow(table);
+    if (table->follower.table == NULL) {
+        for (size_t i = 0; i < count; i++)
+            results[i] = PHFD_REMOVED;
+        return fail_as_removed(table);
+    }
+    table->values.len = 0;
+    table->values.failed = false;
+    for (size_t done = 0; done < count; done += LOOKUP_BATCH)
+        get_batch(table, keys + done, MIN(count - done, LOOKUP_BATCH), values + done,
+                  results + done);
+    if (!table->is_simple)
+        place_values(table, count, values, results);
+    while (count > 0 && results[count - 1] >= 0)
+        count--;
+    return count > 0 ? results[count - 1] : 0;
+}
+
+int phfd_describe(struct phfd_table *table, struct phfd_info *info)
+{
+    const struct follower *follower = &table->follower;
+
+    follow(table);
+    if (follower->table == NULL)
+        return fail_as_removed(table);
+
+    struct table_info facts = table_info(follower->table);
+    *info = (struct phfd_info){facts.match->name, facts.keys, facts.digest,
+                               error_is_set(&follower->trouble) ? follower->trouble.text : NULL};
+    return 0;
+}
+
+/* Rows that have been zeroed look like padding, so only their count shows that they are gone. */
+int phfd_next(struct phfd_table *pinned, struct phfd_key *key, struct phfd_value *value)
+{
+    const struct table *table = pinned->follower.table;
+    struct pair pair;
+
+    if (!pinned->follower.is_pinned)
+        return fail(pinned, PHFD_BAD_CALL, "%s", "phfd_next() needs a handle from phfd_pin()");
+    if (table == NULL)
+        return fail_as_removed(pinned);
+    if (table->layers != NULL)
+        return fail(pinned, PHFD_BAD_CALL, "%s",
+                    "a layered table cannot be listed; list its layers");
+    if (pinned->workspace.failure == 0 && table_next(table, &pinned->cursor, &pair)) {
+        pinned->rows_visited++;
+        *key = (struct phfd_key){pair.key.data, pair.key.len};
+        *value = (struct phfd_value){pair.value.data, pair.value.len, pair.json};
+        return PHFD_FOUND;
+    }
+    if (pinned->workspace.failure != 0)
+        return fail_to_read(pinned, pinned->workspace.failure);
+    return pinned->rows_visited == table->keys ? PHFD_MISS : fail_to_read(pinned, EBADMSG);
+}

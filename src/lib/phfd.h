@@ -1,0 +1,130 @@
+/*
+ * libphfd looks keys up in a phfd table without leaving the process.
+ *
+ *     struct phfd_error error;
+ *     struct phfd_table *prices = phfd_open("/run/phfd/prices.phf", 0, &error);
+ *     struct phfd_value value;
+ *
+ *     if (prices == NULL)
+ *         fprintf(stderr, "%s\n", error.message);
+ *     else if (phfd_get(prices, "x1", 2, &value) == PHFD_FOUND)
+ *         printf("%.*s\n", (int)value.len, value.data);
+ *     phfd_close(prices);
+ *
+ * Build with `pkg-config --cflags --libs phfd`. The file is one that phfd keeps in its publish-dir,
+ * or a snapshot from `phfctl build`. It is mapped, so all processes share one copy of it.
+ *
+ * A handle follows its file. Once a reload or a rollback has answered, the next call uses the new
+ * data. A file that anything else has renamed into place is noticed within a second. If the new
+ * file is bad or missing, the handle goes on with the old one, and phfd_describe() says why.
+ *
+ * One thread at a time may use a handle, and phfd_dup() makes one for another thread. Handles
+ * survive fork(). The library starts no thread, keeps no descriptor open, and never prints or
+ * exits.
+ */
+#ifndef PHFD_H
+#define PHFD_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#pragma GCC visibility push(default)
+
+/* What a call gives. Later releases may add errors, which are always negative. */
+enum {
+    PHFD_FOUND = 1,
+    PHFD_MISS = 0,
+    PHFD_BAD_KEY = -1,   /* it is over 4 KiB, or not what the table takes, such as an address */
+    PHFD_REMOVED = -2,   /* the daemon no longer publishes the table */
+    PHFD_NOT_READY = -3, /* the answer depends on a layer that the daemon has not loaded yet */
+    PHFD_BAD_FILE = -4,  /* it is damaged, or is not a table that this release can read */
+    PHFD_SYSTEM = -5,    /* the file cannot be opened or read, or memory has run out */
+    PHFD_BAD_CALL = -6,  /* the arguments or the table do not suit the function */
+};
+
+/*
+ * A flag for phfd_open(): read the file into private memory, and verify all of it. Use it for a
+ * file that someone may overwrite in place, because a mapped file that is cut short kills its
+ * readers with SIGBUS. Without it, damage to the rows may give a wrong answer, though never a
+ * crash.
+ */
+#define PHFD_COPY 1U
+
+struct phfd_table;
+
+struct phfd_error {
+    int code;
+    char message[1020]; /* the place, the cause and the remedy, as one line of UTF-8 */
+};
+
+struct phfd_key {
+    const char *data;
+    size_t len;
+};
+
+/* The bytes have no NUL after them. They are valid until the next call on the same handle. */
+struct phfd_value {
+    const char *data;
+    size_t len;
+    int is_json; /* they are JSON text, and not a plain string */
+};
+
+/* Returns NULL on failure, and then fills in `error` unless that is NULL. */
+struct phfd_table *phfd_open(const char *path, unsigned flags, struct phfd_error *error);
+
+/*
+ * Makes another handle that follows the same file and shares its memory. This alone may be called
+ * while another thread uses `table`. Returns NULL when memory has run out.
+ */
+struct phfd_table *phfd_dup(struct phfd_table *table);
+
+/* Handles may be closed in any order. It accepts NULL. */
+void phfd_close(struct phfd_table *table);
+
+/* Returns PHFD_FOUND and sets the value, or returns PHFD_MISS or an error. */
+int phfd_get(struct phfd_table *table, const void *key, size_t key_len, struct phfd_value *value);
+
+/*
+ * Looks up all the keys in one version of the table, several times faster than one by one. Each of
+ * `results` is what phfd_get() would return. This returns 0, or else the last error among them.
+ */
+int phfd_get_many(struct phfd_table *table, const struct phfd_key *keys, size_t count,
+                  struct phfd_value *values, int *results);
+
+/* Explains the error that a call on this handle has just returned. */
+const char *phfd_message(const struct phfd_table *table);
+
+/* The strings are valid until the next call on the same handle. */
+struct phfd_info {
+    const char *match; /* such as "exact", "ip" or "domain"; or "layers" */
+    uint64_t rows;     /* 0 for a layered table, which has none of its own */
+    uint64_t digest;   /* the same as the daemon shows for this data */
+    const char *stale; /* why a newer file is not in use, or NULL */
+};
+
+/* Returns 0 or an error. */
+int phfd_describe(struct phfd_table *table, struct phfd_info *info);
+
+/*
+ * Makes a handle that stays with the data that `table` has now, for as long as it is open. Use it
+ * to get several answers from one version. Returns NULL when memory has run out.
+ */
+struct phfd_table *phfd_pin(struct phfd_table *table);
+
+/*
+ * Gives the next row of a pinned handle, in no useful order and as `phfctl dump` would. Returns
+ * PHFD_FOUND, PHFD_MISS after the last row, or an error. A layered table cannot be listed.
+ */
+int phfd_next(struct phfd_table *pinned, struct phfd_key *key, struct phfd_value *value);
+
+#pragma GCC visibility pop
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,111 @@
+"""Looks keys up in phfd's tables without leaving the process.
+
+    prices = phfd.open("/run/phfd/prices.phf")
+    prices["x1"], prices.get("x9"), "x1" in prices, len(prices), prices.get_many(["x1", "x2"])
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import ItemsView, Iterator, Mapping, ValuesView
+from typing import Any, Union
+
+from ._errors import BadKey, Error
+from ._native import Reader
+
+__all__ = ["BadKey", "Error", "Table", "open"]
+
+
+class Table(Reader, Mapping[Union[str, bytes], Any]):
+    """A read-only mapping that follows its file. Threads may share it, and it can be pickled.
+
+    Keys are str or bytes. Text comes back as str, and JSON as Python objects. Bytes that are not UTF-8
+    are escaped as in os.fsdecode(). A loop over the table sees the version that it began with.
+    """
+
+    __slots__ = ("_arguments", "__weakref__")
+
+    def __init__(self, path: str | bytes | os.PathLike[Any], copy: bool = False, raw: bool = False) -> None:
+        name = os.fsencode(path)
+        self._arguments = (name if os.path.isabs(name) else os.path.join(os.getcwdb(), name), copy, raw)
+        super().__init__(*self._arguments)
+
+    @property
+    def path(self) -> str:
+        return os.fsdecode(self._arguments[0])
+
+    @property
+    def match(self) -> str:
+        """How keys are matched, such as "exact", "ip" or "domain"; or "layers"."""
+        return self._describe()[0]
+
+    @property
+    def digest(self) -> str:
+        """The same as the daemon shows for this data."""
+        return f"{self._describe()[2]:016x}"
+
+    @property
+    def stale(self) -> str | None:
+        """Why a newer file is not in use, or None."""
+        return self._describe()[3]
+
+    def __len__(self) -> int:
+        match, rows, _, _ = self._describe()
+        if match == "layers":
+            raise Error(f"{self.path}: a layered table cannot be listed or counted; use its layers")
+        return rows
+
+    def __bool__(self) -> bool:
+        return self.match == "layers" or len(self) > 0
+
+    def _rows(self, with_values: bool) -> Iterator[Any]:
+        pinned = self._pin()
+        return iter(lambda: pinned._next(with_values), None)
+
+    def __iter__(self) -> Iterator[Any]:
+        return self._rows(False)
+
+    def items(self) -> ItemsView[Any, Any]:
+        return _Items(self)
+
+    def values(self) -> ValuesView[Any]:
+        return _Values(self)
+
+    def __enter__(self) -> Table:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[type[Table], tuple[bytes, bool, bool]]:
+        return type(self), self._arguments
+
+    def __repr__(self) -> str:
+        return f"<phfd.Table {self.path!r}>"
+
+
+# The usual views look each key up again. But the key of a row may be a pattern, such as 10.0.0.0/8.
+class _Items(ItemsView[Any, Any]):
+    _mapping: Table
+
+    def __iter__(self) -> Iterator[tuple[Any, Any]]:
+        return self._mapping._rows(True)
+
+
+class _Values(ValuesView[Any]):
+    _mapping: Table
+
+    def __iter__(self) -> Iterator[Any]:
+        return (value for _, value in self._mapping._rows(True))
+
+    def __contains__(self, wanted: object) -> bool:
+        return any(value == wanted for value in self)
+
+
+def open(path: str | bytes | os.PathLike[Any], copy: bool = False, raw: bool = False) -> Table:
+    """Opens a file from phfd's publish-dir, or a snapshot from `phfctl build`.
+
+    With copy=True, the file is read into private memory and verified, so that it is safe from being
+    overwritten in place. With raw=True, all keys and values come back as bytes.
+    """
+    return Table(path, copy, raw)

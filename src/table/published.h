@@ -1,0 +1,46 @@
+/*
+ * What a publish-dir holds, for the daemon that writes it and the library that reads it.
+ * docs/library.md has the format.
+ *
+ * Each version of a table is a hidden file that never changes, and NAME.phf is a hard link to one
+ * of those. A layered table's file names the versions of its members, so that one rename changes
+ * them all.
+ */
+#pragma once
+
+#include <sys/stat.h>
+
+#include "table/layers.h"
+#include "table/table.h"
+
+/* This file has a number of 64 bits, which rises after every change. It is 0 until the first. */
+#define SWAPS_FILE ".swaps"
+
+#define MAX_LAYERS_FILE (8 * KIB)
+
+struct version_name {
+    char text[sizeof ".-0123456789abcdef.phf" + MAX_TABLE_NAME];
+};
+
+/* A hash of all that a table's file has to agree in. It is never 0. */
+uint64_t published_version(struct table_info info);
+
+struct version_name published_name(const char *table, uint64_t version);
+
+/* The reverse. It returns false for any other name. */
+bool published_parse_name(struct slice name, char table[MAX_TABLE_NAME + 1], uint64_t *version);
+
+void published_format_layers(const struct layers *layers, struct buf *out);
+
+/* A layered table's file, as it was read. A member that has no data has the version 0. */
+struct published_layers {
+    struct layers layers; /* without the tables */
+    uint64_t versions[MAX_LEAVES];
+};
+
+/* The text is not trusted. The error does not name the file. */
+bool published_parse_layers(struct slice text, struct published_layers *parsed,
+                            struct error *error);
+
+/* A hash that tells one state of a file from another. Another link to it has no effect. Never 0. */
+uint64_t file_identity(const struct stat *status);
