@@ -8,6 +8,14 @@
 
 #include "base/compiler.h"
 
+static inline uint16_t load16(const void *at)
+{
+    uint16_t word;
+
+    memcpy(&word, at, sizeof word);
+    return le16toh(word);
+}
+
 static inline uint32_t load32(const void *at)
 {
     uint32_t word;

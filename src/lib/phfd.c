@@ -5,10 +5,12 @@
 
 #include "base/utf8.h"
 #include "lib/follow.h"
-#include "table/layout.h"
+#include "table/engines/engines.h"
+#include "table/engines/usual.h"
 
 struct phfd_table {
-    bool is_simple; /* there is a table, and table_lookup() is all that it needs */
+    const struct table *usual; /* the table, if probe_usual() can read it */
+    bool is_simple;            /* there is a table, and table_lookup() is all that it needs */
     struct follower follower;
     struct workspace workspace;
     struct buf values; /* those of a batch that would not last in the workspace */
@@ -23,6 +25,10 @@ static struct phfd_table *settle(struct phfd_table *handle)
     struct table_info info = table != NULL ? table_info(table) : (struct table_info){0};
 
     handle->is_simple = table != NULL && info.layers == NULL && !info.packed && !info.on_disk;
+    handle->usual =
+        handle->is_simple && table->probes_keys_as_asked && table->engine == &recursive_engine
+            ? table
+            : NULL;
     return handle;
 }
 
@@ -199,16 +205,33 @@ static ALWAYS_INLINE struct slice key_of(const void *data, size_t len)
     return (struct slice){data != NULL ? data : "", len};
 }
 
-int phfd_get(struct phfd_table *table, const void *key, size_t key_len, struct phfd_value *value)
+static NO_INLINE int get(struct phfd_table *handle, const void *key, size_t key_len,
+                         struct phfd_value *value)
 {
     struct lookup lookup;
 
     lookup.key = key_of(key, key_len);
-    follow(table);
-    if (UNLIKELY(!table->is_simple))
-        return get_in_two_steps(table, &lookup, value);
-    table_lookup(table->follower.table, &lookup, 1);
-    return answer_simply(table, &lookup, value);
+    follow(handle);
+    if (UNLIKELY(!handle->is_simple))
+        return get_in_two_steps(handle, &lookup, value);
+    table_lookup(handle->follower.table, &lookup, 1);
+    return answer_simply(handle, &lookup, value);
+}
+
+/* Keys of up to 16 bytes are hashed and compared without a call. */
+int phfd_get(struct phfd_table *table, const void *key, size_t key_len, struct phfd_value *value)
+{
+    struct pair pair;
+
+    if (table->usual == NULL || key_len > 16 || UNLIKELY(follower_is_due(&table->follower)))
+        return get(table, key, key_len, value);
+
+    enum usual outcome = probe_usual(table->usual, (struct slice){key, key_len}, &pair);
+    if (outcome == USUAL_HIT) {
+        *value = (struct phfd_value){pair.value.data, pair.value.len, pair.json};
+        return PHFD_FOUND;
+    }
+    return outcome == USUAL_MISS ? PHFD_MISS : get(table, key, key_len, value);
 }
 
 /* The buffer may still move, so place_values() sets the pointers once all are in it. */

@@ -16,6 +16,7 @@ struct table *table_new(const struct match *match, unsigned part_bits)
     table->refs = 1;
     table->match = match;
     table->part_bits = part_bits;
+    table->bin_shift = MAX_PART_BITS - part_bits;
     table->id = random_seed() | 1;
     for (size_t i = 0; i < table_extent_count(table); i++) {
         if ((table->extents[i] = calloc(1, sizeof(struct extent))) == NULL) {
@@ -87,11 +88,21 @@ struct part_memory part_borrow(const struct part *part, struct buf *buf)
     return (struct part_memory){room, room + round_up(part->index_size, CACHE_LINE)};
 }
 
+/* It is 0 for a part that probe_usual() must leave alone altogether. */
+static uint32_t usual_end_of(const struct part *part)
+{
+    bool is_usual = part->seed == 0 && part->records_size > MAX_SHORT_RECORD &&
+                    part->buckets <= part->index_size / CACHE_LINE;
+
+    return is_usual ? part->records_size - MAX_SHORT_RECORD : 0;
+}
+
 void table_seal(struct table *table)
 {
     uint64_t bytes = 0;
 
     for (size_t i = 0; i < table_part_count(table); i++) {
+        table->parts[i].usual_end = usual_end_of(&table->parts[i]);
         table->keys += table->parts[i].keys;
         bytes += part_end(&table->parts[i]) - table->parts[i].dead_size;
     }

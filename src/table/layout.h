@@ -29,6 +29,7 @@ struct part {
     uint32_t keys;
     uint32_t extra_size;
     uint32_t dead_size; /* of the base records that the index no longer leads to */
+    uint32_t usual_end; /* a short record that starts before this lies within the base records */
 };
 
 /* The memory of the base records of neighbouring parts. It is the unit that tables share. */
@@ -74,7 +75,7 @@ struct table {
     const struct engine *engine; /* NULL if an image's index is of an unknown kind */
     struct probes probes;        /* those of the engine that suit the table's memory */
     uint64_t seed;
-    unsigned part_bits;
+    unsigned part_bits, bin_shift; /* together, these are MAX_PART_BITS */
     unsigned prefetch_offset; /* from a typical record's start to the last byte worth prefetching */
     bool probes_keys_as_asked;
     struct part parts[];
@@ -146,7 +147,7 @@ static inline struct bins table_bins(const struct table *table, size_t part)
 
 static inline size_t table_part_of_bin(const struct table *table, size_t bin)
 {
-    return bin >> (MAX_PART_BITS - table->part_bits);
+    return bin >> table->bin_shift;
 }
 
 /* Buckets are chosen by the bits below those. */

@@ -12,6 +12,10 @@
 #include "base/limits.h"
 #include "base/pair.h"
 
+/* A short record has one byte for each of its lengths. */
+#define MAX_SHORT_KEY 0x7f
+#define MAX_SHORT_RECORD (2 + MAX_SHORT_KEY + 0x3f)
+
 static inline size_t varint_size(uint64_t number)
 {
     return LIKELY(number < 0x80) ? 1 : (size_t)(70 - __builtin_clzll(number)) / 7;

@@ -1,8 +1,9 @@
 /*
  * addresses ROUNDS SNAPSHOT MMDB KEYS
  *
- * Takes turns between phfd and libmaxminddb at looking up each address of a TSV file, from its text
- * to its value, which must be the one in that file. Prints the ns a key of both for each round.
+ * Takes turns between libphfd and libmaxminddb at looking up each address of a TSV file, from its
+ * text to its value, which must be the one in that file. For each round, it prints the ns a key of
+ * libphfd singly, of libphfd in batches, and of libmaxminddb.
  */
 #include "rows.h"
 
@@ -10,22 +11,36 @@
 #include <maxminddb.h>
 
 #include "base/clock.h"
-#include "reload/load.h"
+#include "base/pair.h"
+#include "lib/phfd.h"
 
-#define KEYS ((size_t)LOOKUP_BATCH << 13)
+#define BATCH 64
+#define KEYS ((size_t)BATCH << 13)
 
 static struct pair rows[KEYS];
 
-static void ask_phfd(const struct table *table)
+static void ask_singly(struct phfd_table *table)
 {
-    struct lookup lookups[LOOKUP_BATCH];
+    struct phfd_value value;
 
-    for (const struct pair *batch = rows; batch < rows + KEYS; batch += LOOKUP_BATCH) {
-        for (size_t i = 0; i < LOOKUP_BATCH; i++)
-            lookups[i].key = batch[i].key;
-        table_lookup(table, lookups, LOOKUP_BATCH);
-        for (size_t i = 0; i < LOOKUP_BATCH; i++)
-            REQUIRE(lookups[i].found && memcmp(lookups[i].value.data, batch[i].value.data, 2) == 0);
+    for (const struct pair *row = rows; row < rows + KEYS; row++)
+        REQUIRE(phfd_get(table, row->key.data, row->key.len, &value) == PHFD_FOUND &&
+                memcmp(value.data, row->value.data, 2) == 0);
+}
+
+static void ask_in_batches(struct phfd_table *table)
+{
+    struct phfd_key keys[BATCH];
+    struct phfd_value values[BATCH];
+    int results[BATCH];
+
+    for (const struct pair *batch = rows; batch < rows + KEYS; batch += BATCH) {
+        for (size_t i = 0; i < BATCH; i++)
+            keys[i] = (struct phfd_key){batch[i].key.data, batch[i].key.len};
+        phfd_get_many(table, keys, BATCH, values, results);
+        for (size_t i = 0; i < BATCH; i++)
+            REQUIRE(results[i] == PHFD_FOUND &&
+                    memcmp(values[i].data, batch[i].value.data, 2) == 0);
     }
 }
 
@@ -68,25 +83,34 @@ static void read_rows(const char *path)
     fclose(file);
 }
 
+static double ns_a_key_since(uint64_t *start)
+{
+    uint64_t before = *start;
+
+    *start = clock_now();
+    return (double)(*start - before) / KEYS;
+}
+
 int main(int argc, char **argv)
 {
-    struct loaded loaded;
-    struct error error;
     MMDB_s mmdb;
 
     REQUIRE(argc == 5 && MMDB_open(argv[3], MMDB_MODE_MMAP, &mmdb) == MMDB_SUCCESS);
-    REQUIRE(load_table((struct load_input){.config = &(struct table_config){.file = argv[2]}},
-                       &(struct progress){0}, &loaded, &error));
+
+    struct phfd_table *table = phfd_open(argv[2], 0, NULL);
+    REQUIRE(table != NULL);
     read_rows(argv[4]);
-    ask_maxminddb(&mmdb); /* so that its pages are mapped */
+    ask_maxminddb(&mmdb); /* so that their pages are mapped */
+    ask_singly(table);
     for (uint64_t round = number_argument(argv[1]); round > 0; round--) {
         uint64_t start = clock_now();
 
-        ask_phfd(loaded.table);
-
-        uint64_t middle = clock_now();
+        ask_singly(table);
+        printf("%f ", ns_a_key_since(&start));
+        ask_in_batches(table);
+        printf("%f ", ns_a_key_since(&start));
         ask_maxminddb(&mmdb);
-        printf("%f %f\n", (double)(middle - start) / KEYS, (double)(clock_now() - middle) / KEYS);
+        printf("%f\n", ns_a_key_since(&start));
     }
     return 0;
 }

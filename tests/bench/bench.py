@@ -10,6 +10,7 @@ from pathlib import Path
 
 import chart
 import combining
+import embedding
 import loading
 import lookups
 import matching
@@ -21,6 +22,7 @@ from rig import Rig, Table
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
+    embedding.library, embedding.python, embedding.opening,
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
     matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, reloading.reloads,

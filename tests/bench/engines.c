@@ -12,7 +12,7 @@
 #include "table/engines/engines.h"
 #include "table/kinds/kinds.h"
 
-#define LOOKUPS ((size_t)BENCH_BATCH << 15)
+#define LOOKUPS ((size_t)BENCH_BATCH << 12)
 
 static void *build(const char *name, size_t count)
 {
@@ -99,6 +99,7 @@ static struct entrant enter(const char *label)
     return entrant;
 }
 
+/* `what` is NULL for a turn that only maps the pages. */
 static void measure(const struct entrant *entrant, const char *what,
                     uint64_t (*search)(void *table, const char *keys, size_t count))
 {
@@ -119,7 +120,8 @@ static void measure(const struct entrant *entrant, const char *what,
 
     uint64_t start = clock_now();
     REQUIRE(search(entrant->table, keys, LOOKUPS) == expected);
-    printf("%s %s %f\n", entrant->label, what, (double)(clock_now() - start) / LOOKUPS);
+    if (what != NULL)
+        printf("%s %s %f\n", entrant->label, what, (double)(clock_now() - start) / LOOKUPS);
 }
 
 int main(int argc, char **argv)
@@ -130,7 +132,11 @@ int main(int argc, char **argv)
     REQUIRE(argc > 2 && (size_t)argc - 2 <= COUNT_OF(entrants));
     for (int i = 2; i < argc; i++)
         entrants[count++] = enter(argv[i]);
-    for (uint64_t round = number_argument(argv[1]); round > 0; round--) {
+    for (size_t i = 0; i < 4 * count; i++)
+        measure(&entrants[i % count], NULL, entrants[i % count].contestant.singly);
+
+    /* Short turns make it likely that neighbours are measured under the same conditions. */
+    for (uint64_t round = 8 * number_argument(argv[1]); round > 0; round--) {
         for (const struct entrant *entrant = entrants; entrant < entrants + count; entrant++) {
             measure(entrant, "singly", entrant->contestant.singly);
             measure(entrant, "batched", entrant->contestant.batched);

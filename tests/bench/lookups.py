@@ -13,7 +13,7 @@ Figures = dict[tuple[str, str], list[float]]
 
 def measure(rig: Rig, *entrants: str) -> Figures:
     output = subprocess.check_output([*on_core(SERVER_CORE), rig.program("engines"), str(rig.rounds), *entrants],
-                                     env=HUGE_PAGES, text=True)
+                                     env=HUGE_PAGES, text=True, cwd=rig.folder)
     figures: Figures = defaultdict(list)
     for entrant, what, value in map(str.split, output.splitlines()):
         figures[entrant, what].append(float(value))

@@ -36,7 +36,7 @@ def tor_data(rig: Rig, family: str) -> tuple[Path, list[str], Path]:
 
 
 def addresses(rig: Rig) -> Table:
-    table = Table(["Tor's ranges", "phfd, ns", "libmaxminddb, ns", "its time ÷ phfd's", "phfd, bytes a range"])
+    table = Table(["Tor's ranges", "libphfd, ns", "libmaxminddb, ns", "its time ÷ libphfd's", "bytes a range"])
     snapshot, mmdb = rig.folder / "geoip.phf", rig.folder / "geoip.mmdb"
     for family in FAMILIES:
         path, rows, asked = tor_data(rig, family)
@@ -45,11 +45,12 @@ def addresses(rig: Rig) -> Table:
         subprocess.run(["perl", Path(__file__).parents[1] / "interop/make_mmdb.pl", mmdb, family[-1]], check=True,
                        input="".join(rows), text=True)
         output = subprocess.check_output([rig.program("addresses"), str(rig.rounds), snapshot, mmdb, asked], text=True)
-        ours, theirs = zip(*[map(float, line.split()) for line in output.splitlines()])
+        singly, batched, theirs = zip(*[map(float, line.split()) for line in output.splitlines()])
         with rig.phfd(snapshot) as phfd:
             status = phfd.ask("TABLES")["tables"][0]
-        table.add(family, median(ours), median(theirs), spread(ratios(theirs, ours)),
-                  median([status["bytes"] / status["keys"]], 1))
+        for how, ours in [("singly", singly), ("batched", batched)]:
+            table.add(f"{family}, {how}", median(ours), median(theirs), spread(ratios(theirs, ours)),
+                      median([status["bytes"] / status["keys"]], 1))
     return table
 
 

@@ -5,6 +5,7 @@
 
 #include "phf/recursive.h"
 #include "table/engines/probe.h"
+#include "table/engines/usual.h"
 
 NO_INLINE const struct bucket *follow_split(const struct part *part, uint64_t hash,
                                             const struct bucket *bucket)
@@ -46,6 +47,34 @@ static size_t find_checked(const struct part *part, uint64_t hash)
 }
 
 PROBE_ROUTINES(recursive, step_to_bucket, NULL, step_to_record, find_checked)
+
+static ALWAYS_INLINE void probe_usual_first(const struct table *table, struct lookup *lookup,
+                                            void (*otherwise)(const struct table *table,
+                                                              struct lookup *lookup))
+{
+    struct pair pair;
+    enum usual outcome = probe_usual(table, lookup->key, &pair);
+
+    if (outcome == USUAL_HIT) {
+        lookup->value = pair.value;
+        lookup->json = pair.json;
+        lookup->found = true;
+    } else if (outcome == USUAL_MISS) {
+        lookup->found = false;
+    } else {
+        otherwise(table, lookup);
+    }
+}
+
+static void one(const struct table *table, struct lookup *lookup)
+{
+    probe_usual_first(table, lookup, recursive_one);
+}
+
+static void one_checked(const struct table *table, struct lookup *lookup)
+{
+    probe_usual_first(table, lookup, recursive_one_checked);
+}
 
 static bool check_bucket(const struct bucket *bucket, struct record_starts starts)
 {
@@ -115,7 +144,8 @@ const struct engine recursive_engine = {
     .index_version = 1,
     .find = recursive_find,
     .find_checked = find_checked,
-    PROBES(recursive),
+    .trusting = {one, recursive_batch},
+    .checking = {one_checked, recursive_batch_checked},
     .check = check,
     .explain = explain,
 };

@@ -64,26 +64,23 @@ static inline uint32_t reduce_to_q2(uint32_t x, uint32_t d)
     return LIKELY(d == 0) ? x % Q2 : (x % Q2 + d * (x / Q2)) % Q2;
 }
 
-/* x fits 16 bits, and so does the sum, so a 32-bit product divides each by q. */
+/* Any multiple of q^2 that x still has drops out, so with a d of 0 the round before can be skipped.
+ */
 static inline uint32_t reduce_to_q1(uint32_t x, uint32_t d)
 {
-    uint32_t high = (uint16_t)x / Q1;
-
-    return (uint16_t)(x - high * Q1 + d * high) % Q1;
+    return (x + d * (x / Q1)) % Q1;
 }
 
 /* Algorithm 3.4, with slots from 0: the cuts below y, plus the cuts up to y. */
 static inline unsigned slot_among_cuts(const struct bucket *bucket, uint32_t y)
 {
 #if USE_SSE2
-    __m128i cuts = _mm_load_si128((const __m128i *)bucket);
-    __m128i ys = _mm_set1_epi8((char)y);
-    unsigned from = (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_max_epu8(cuts, ys), cuts));
-    unsigned equal = (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(cuts, ys));
-    unsigned stop = 1U << sizeof bucket->cuts;
+    __m128i most = _mm_setr_epi8(2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 0, 0, 0, 0, 0);
+    __m128i gaps =
+        _mm_subs_epu8(_mm_set1_epi8((char)(y + 1)), _mm_load_si128((const __m128i *)bucket));
+    __m128i sums = _mm_sad_epu8(_mm_min_epu8(gaps, most), _mm_setzero_si128());
 
-    /* The cuts ascend, so counting them is finding the first that does not count. */
-    return (unsigned)(__builtin_ctz(from | stop) + __builtin_ctz((from & ~equal) | stop));
+    return (unsigned)_mm_cvtsi128_si32(_mm_add_epi32(sums, _mm_unpackhi_epi64(sums, sums)));
 #else
     unsigned slot = 0;
 

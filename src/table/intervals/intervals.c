@@ -12,6 +12,27 @@ struct space_batch {
     struct lookup *lookups[LOOKUP_BATCH];
 };
 
+/* It has just been stored as two words, and one wide load would have to wait for both. */
+static ALWAYS_INLINE uint128 number_of(const volatile struct point *point)
+{
+    return point->number;
+}
+
+/* A lookup's `row` holds the space in its two lowest bits, and the row above them. */
+static ALWAYS_INLINE void take_row(struct lookup *lookup, const struct segments *segments,
+                                   struct slice values, uint32_t row)
+{
+    if (row == NO_ROW)
+        return;
+
+    struct pair pair = value_at(
+        values, LIKELY(row < segments->row_count) ? segments->rows[row].value : UINT32_MAX);
+    lookup->value = pair.value;
+    lookup->json = pair.json;
+    lookup->found = !is_exception(pair.value, pair.json);
+    lookup->row = row << 2 | segments->space;
+}
+
 static void look_up_in(const struct segments *segments, struct slice values,
                        const struct space_batch *batch)
 {
@@ -26,22 +47,24 @@ static void look_up_in(const struct segments *segments, struct slice values,
     for (size_t i = 0; i < batch->count; i++)
         if (found[i] < segments->row_count)
             __builtin_prefetch(values.data + 4 * (size_t)segments->rows[found[i]].value);
-    for (size_t i = 0; i < batch->count; i++) {
-        struct lookup *lookup = batch->lookups[i];
-
-        if (found[i] == NO_ROW)
-            continue;
-
-        struct pair pair = value_at(
-            values, found[i] < segments->row_count ? segments->rows[found[i]].value : UINT32_MAX);
-        lookup->value = pair.value;
-        lookup->json = pair.json;
-        lookup->found = !is_exception(pair.value, pair.json);
-        lookup->row = found[i] << 2 | segments->space;
-    }
+    for (size_t i = 0; i < batch->count; i++)
+        take_row(batch->lookups[i], segments, values, found[i]);
 }
 
-static void lookup(const struct table *table, struct lookup *lookups, size_t count)
+static void look_up_one(const struct table *table, struct lookup *lookup)
+{
+    struct point point;
+
+    lookup->found = false;
+    if (!table->match->parse_key(lookup->key, &point) || table->spaces[point.space].count == 0)
+        return;
+
+    const struct segments *segments = &table->spaces[point.space];
+    take_row(lookup, segments, table->values,
+             segments->winners[segments_find_one(segments, number_of(&point))]);
+}
+
+static NO_INLINE void look_up_batch(const struct table *table, struct lookup *lookups, size_t count)
 {
     struct space_batch batches[SPACES];
     struct point point;
@@ -55,13 +78,20 @@ static void lookup(const struct table *table, struct lookup *lookups, size_t cou
 
         struct space_batch *batch = &batches[point.space];
 
-        /* It has just been stored as two words, and one wide load would have to wait for both. */
-        batch->keys[batch->count] = ((volatile struct point *)&point)->number;
+        batch->keys[batch->count] = number_of(&point);
         batch->lookups[batch->count++] = &lookups[i];
     }
     for (size_t space = 0; space < SPACES; space++)
         if (batches[space].count > 0 && table->spaces[space].count > 0)
             look_up_in(&table->spaces[space], table->values, &batches[space]);
+}
+
+static void lookup(const struct table *table, struct lookup *lookups, size_t count)
+{
+    if (count == 1)
+        look_up_one(table, lookups);
+    else
+        look_up_batch(table, lookups, count);
 }
 
 static int end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
@@ -83,13 +113,12 @@ static void explain(const struct table *table, struct slice key, struct buf *out
     const struct match *match = table->match;
     struct key_text room;
     struct point point;
-    uint32_t segment;
 
     if (!match->parse_key(key, &point) || table->spaces[point.space].count == 0)
         return;
 
     const struct segments *segments = &table->spaces[point.space];
-    segments_find(segments, &point.number, 1, &segment);
+    uint32_t segment = segments_find_one(segments, point.number);
     buf_printf(out, "segment    %" PRIu32 " of %" PRIu32 ", which is %s\n", segment,
                segments->count,
                QUOTED(match->format(segment_interval(segments, segment, segment), &room)));

@@ -91,6 +91,36 @@ static ALWAYS_INLINE void find_in(const struct segments *segments, const uint128
     }
 }
 
+/*
+ * For one key, nothing else hides the wait for memory. So each step fetches both of the starts that
+ * the next may compare, and the winners that lie between them.
+ */
+static ALWAYS_INLINE uint32_t find_one_in(const struct segments *segments, uint128 key,
+                                          enum space space)
+{
+    const char *starts = segments->starts;
+    const uint32_t *cell = &segments->index[cell_of(segments, key, space)];
+    uint32_t last = MIN(cell[1], segments->count - 1);
+    uint32_t first = MIN(cell[0], last);
+
+    for (uint32_t choices = last - first + 1, half; (half = choices / 2) > 0; choices -= half) {
+        __builtin_prefetch(starts + (first + half / 2) * space_bytes(space));
+        __builtin_prefetch(starts + (first + half + half / 2) * space_bytes(space));
+        __builtin_prefetch(&segments->winners[first + half]);
+        first += if_at_most(start_in(starts, first + half, space), key, half, space);
+    }
+    return first;
+}
+
+uint32_t segments_find_one(const struct segments *segments, uint128 key)
+{
+    if (segments->space == SPACE_IPV4)
+        return find_one_in(segments, key, SPACE_IPV4);
+    if (segments->space == SPACE_INTEGER)
+        return find_one_in(segments, key, SPACE_INTEGER);
+    return find_one_in(segments, key, SPACE_IPV6);
+}
+
 void segments_find(const struct segments *segments, const uint128 *keys, size_t count,
                    uint32_t *found)
 {

@@ -65,5 +65,7 @@ void segments_set_index(struct segments *segments, const uint32_t *index);
 void segments_find(const struct segments *segments, const uint128 *keys, size_t count,
                    uint32_t *found);
 
+uint32_t segments_find_one(const struct segments *segments, uint128 key);
+
 /* Looks up the first key of each row, which that row or one that ends no later must win. */
 bool segments_verify(const struct segments *segments);
