@@ -230,6 +230,7 @@ libcore_a_SOURCES = \
 	src/proto/protocols.c \
 	src/proto/session.c \
 	src/proto/socketmap.c \
+	src/proto/tracking.c \
 	src/proto/traffic.c \
 	src/proto/http/conditions.c \
 	src/proto/http/http.c \

@@ -1,3 +1,4 @@
+import importlib
 import itertools
 import re
 import mmap
@@ -75,6 +76,14 @@ def file(tmp_path):
 
 
 @pytest.fixture
+def phfd(monkeypatch):
+    """The Python package of this build, for this process and its children."""
+    monkeypatch.syspath_prepend(BUILD / "python")
+    monkeypatch.setenv("PYTHONPATH", str(BUILD / "python"))
+    return importlib.import_module("phfd")
+
+
+@pytest.fixture
 def sample(file):
     return file("t.jsonl", r"""
         {"key":"FR","value":"France"}
@@ -118,7 +127,7 @@ def check_examples(serve, file, tmp_path):
 
     def check(page, prelude="", **variables):
         environment = {**os.environ, "PATH": f"{BUILD}:/usr/bin:/usr/sbin:{os.environ['PATH']}", "no_proxy": "*",
-                       **variables}
+                       "PYTHONPATH": str(BUILD / "python"), **variables}
         for command, expected in examples(page):
             script = (f"{prelude}\nexec 2>&1\n"
                       + re.sub(r"^phfctl (?=get|reload|rollback)", f"phfctl --server {daemon.address()} ", command))

@@ -35,7 +35,10 @@ python/phfd/_native.so: $(reader) src/python/module.c $(wildcard $(srcdir)/src/p
 clean-local:
 	rm -rf python
 
-test-programs: python/phfd/_native.so
+tests_system_reader_LDADD = $(SONAME)
+tests_system_reader_LDFLAGS = $(AM_LDFLAGS) $(with_library)
+
+test-programs: python/phfd/_native.so tests/system/reader
 
 # `all` starts another make, which must not work on the same files as this one at the same time.
 ready-to-test: all
@@ -63,7 +66,7 @@ bench_programs = tests/bench/addresses tests/bench/bare tests/bench/engines test
 
 with_library = -Wl,-rpath,$(abs_builddir)
 
-EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs)
+EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs) tests/system/reader
 CLEANFILES += $(EXTRA_PROGRAMS)
 
 tests_fuzz_config_LDFLAGS = -fsanitize=fuzzer

@@ -6,6 +6,7 @@
 #include "builder/assemble.h"
 #include "builder/patch/policy.h"
 #include "builder/staging/stager.h"
+#include "table/hashed.h"
 
 /* A part this large is built within a core's own cache. */
 #define PART_SIZE (512 * KIB)

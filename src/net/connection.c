@@ -323,8 +323,10 @@ void connection_end_turn(struct connection *connection)
     }
 
     bool sent = output_is_empty(&session->output);
-    if (sent)
+    if (sent) {
         return_output(connection);
+        sent = !session_invalidate(session);
+    }
     update_totals(connection);
 
     bool done =

@@ -22,10 +22,11 @@ struct connection_set {
     void (*after_event)(struct connection_set *set); /* it may close any of the connections */
 
     LIST_OF(connection) connections;
-    size_t memory;       /* bytes that the connections' buffers hold */
-    size_t awaiting;     /* how many wait for a reload */
-    uint64_t stopped_at; /* 0 until the daemon is told to stop */
-    struct buf spare;    /* an output buffer, lent for a turn */
+    size_t memory;               /* bytes that the connections' buffers hold */
+    size_t awaiting;             /* how many wait for a reload */
+    uint64_t invalidated_serial; /* of the view that clients which cache were last told of */
+    uint64_t stopped_at;         /* 0 until the daemon is told to stop */
+    struct buf spare;            /* an output buffer, lent for a turn */
     struct task_pool tasks;
     struct worker_context context;
     char input[READ_AHEAD_BLOCK];

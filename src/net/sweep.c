@@ -54,6 +54,25 @@ void connection_set_resume(struct connection_set *set)
     }
 }
 
+/* A connection that is busy is told when it has sent what it has, in connection_end_turn(). */
+void connection_set_invalidate(struct connection_set *set)
+{
+    struct connection *next = set->connections.first;
+
+    if (set->invalidated_serial == set->context.view->serial)
+        return;
+    set->invalidated_serial = set->context.view->serial;
+    for (struct connection *connection; (connection = next) != NULL;) {
+        next = connection->link.next;
+        if (connection->task == NULL && !connection->lingering &&
+            output_is_empty(&connection->session.output) &&
+            session_invalidate(&connection->session)) {
+            connection->active_at = clock_now();
+            connection_end_turn(connection);
+        }
+    }
+}
+
 static bool has_passed(uint64_t since, uint64_t limit, uint64_t now)
 {
     return since != 0 && limit != 0 && now > since + limit;

@@ -91,6 +91,7 @@ static void handle(struct worker *worker, const struct message *message)
         worker->woken = false;
         worker_context_refresh(&set->context);
         connection_set_resume(set);
+        connection_set_invalidate(set);
         break;
     case MESSAGE_STOP:
         set->stopped_at = clock_now();

@@ -16,6 +16,8 @@ struct protocol {
     bool waits_for_tables; /* its clients are not accepted until the first load has finished */
     bool refuses_in_reply; /* take() answers the first request of a session that is refused */
 
+    struct slice invalidation; /* what tells a client that tracks to empty its cache */
+
     /*
      * Serves the first request in the input, or more, and returns their size; or 0 if it is not
      * all there yet. It may overwrite them, and they stay in place until the session is flushed.

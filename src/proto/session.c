@@ -108,8 +108,18 @@ void session_close(struct session *session)
     session_drained(session);
     reload_unref(session->awaited);
     buf_free(&session->token);
+    tracking_stop(&session->tracking);
     free(session->state);
     counter_add(&session->counts->closed, 1);
+}
+
+bool session_write_invalidation(struct session *session)
+{
+    bool is_due = tracking_follow(&session->tracking, session->worker->view) && !session->closing;
+
+    if (is_due)
+        buf_add(&session->output.text, session->protocol->invalidation);
+    return is_due;
 }
 
 size_t session_serve(struct session *session, char *in, size_t len)
@@ -127,6 +137,7 @@ size_t session_serve(struct session *session, char *in, size_t len)
     if (UNLIKELY(session->role_serial != worker->view->serial)) {
         session->role = session_role_for(session, buf_slice(&session->token));
         session->role_serial = worker->view->serial;
+        session_invalidate(session);
     }
     for (size_t taken = 1; taken > 0 && used < len && !session_is_paused(session); used += taken)
         taken = session->protocol->take(session, in + used, len - used);
@@ -388,7 +399,7 @@ bool session_check_ready(struct session *session)
 
 const struct table_entry *session_find_table(struct session *session, struct slice name)
 {
-    const struct table_entry *entry = view_find(session->worker->view, name);
+    const struct table_entry *entry = session_view_find(session, name);
 
     if (LIKELY(entry != NULL && session->role != ROLE_NONE))
         return entry;

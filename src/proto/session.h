@@ -7,6 +7,7 @@
 #include "proto/access.h"
 #include "proto/output.h"
 #include "proto/protocol.h"
+#include "proto/tracking.h"
 #include "proto/traffic.h"
 #include "reload/loader.h"
 
@@ -86,6 +87,7 @@ struct session {
     enum role role;
     uint64_t role_serial; /* the serial number of the view that gave `role` */
     struct buf token;
+    struct tracking tracking;
 
     struct output output;
     struct buf leases;      /* pointers to those of the tables that the output borrows from */
@@ -112,6 +114,19 @@ static inline bool session_is_paused(const struct session *session)
 {
     return session->closing || session->yielding || session->awaited != NULL ||
            output_is_full(&session->output);
+}
+
+bool session_write_invalidation(struct session *session);
+
+/*
+ * If the worker's view has changed a table that the client may have cached, this tells it so and
+ * returns true. Call it with the output empty, so that no older reply can come after that.
+ */
+static inline bool session_invalidate(struct session *session)
+{
+    return UNLIKELY(session->tracking.is_on) &&
+           session->tracking.serial != session->worker->view->serial &&
+           session_write_invalidation(session);
 }
 
 /* Answers the awaited reload if it has finished, or in any case if `give_up` is set. */
@@ -199,6 +214,17 @@ bool session_authenticate(struct session *session, struct slice token);
 bool session_check_role(struct session *session, enum role needed);
 
 bool session_check_ready(struct session *session);
+
+/* This is view_find() for a table that an answer will depend on. */
+static inline const struct table_entry *session_view_find(struct session *session,
+                                                          struct slice name)
+{
+    const struct table_entry *entry = view_find(session->worker->view, name);
+
+    if (UNLIKELY(session->tracking.is_on) && entry != NULL)
+        tracking_note(&session->tracking, entry);
+    return entry;
+}
 
 /* Returns the table, if the client may read and the daemon is ready. It may have no data yet. */
 const struct table_entry *session_find_table(struct session *session, struct slice name);

@@ -11,6 +11,7 @@
 #include "base/files/lock.h"
 #include "base/files/reads.h"
 #include "base/files/replace.h"
+#include "base/log.h"
 #include "builder/image/write.h"
 #include "config/defaults.h"
 #include "reload/build.h"
@@ -180,10 +181,17 @@ struct publish_dir *publish_dir_open(const char *path, bool is_private, struct e
     *dir = (struct publish_dir){PTHREAD_MUTEX_INITIALIZER, .lock = -1, .counter = -1,
                                 .mode = is_private ? 0750 : 0755};
     memcpy(dir->path, path, size);
-    if (claim_folder(dir, error) && adopt_files(dir, error))
-        return dir;
-    publish_dir_close(dir);
-    return NULL;
+    if (!claim_folder(dir, error) || !adopt_files(dir, error)) {
+        publish_dir_close(dir);
+        return NULL;
+    }
+
+    struct stat status;
+    if (is_private && stat(path, &status) == 0 && (status.st_mode & S_IXOTH))
+        log_warning("token-file is set, but every local user can read the tables in %s; take their "
+                    "access to that publish-dir away, or set publish = no",
+                    path);
+    return dir;
 }
 
 void publish_dir_close(struct publish_dir *dir)

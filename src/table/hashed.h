@@ -42,4 +42,7 @@ static inline void candidates_add(struct candidates *candidates, struct slice ke
         candidates_flush(candidates);
 }
 
+/* Call once every part is in place. */
+void table_seal(struct table *table);
+
 extern const struct store hashed_store;

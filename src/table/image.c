@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "table/engines/engines.h"
+#include "table/hashed.h"
 #include "table/intervals/intervals.h"
 #include "table/kinds/kinds.h"
 #include "table/table.h"

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/random.h"
-#include "table/engines/engine.h"
 #include "table/record.h"
 #include "table/storage/storage.h"
 
@@ -86,36 +85,6 @@ struct part_memory part_borrow(const struct part *part, struct buf *buf)
         return (struct part_memory){0};
     room += -(uintptr_t)room % CACHE_LINE;
     return (struct part_memory){room, room + round_up(part->index_size, CACHE_LINE)};
-}
-
-/* It is 0 for a part that probe_usual() must leave alone altogether. */
-static uint32_t usual_end_of(const struct part *part)
-{
-    bool is_usual = part->seed == 0 && part->records_size > MAX_SHORT_RECORD &&
-                    part->buckets <= part->index_size / CACHE_LINE;
-
-    return is_usual ? part->records_size - MAX_SHORT_RECORD : 0;
-}
-
-void table_seal(struct table *table)
-{
-    uint64_t bytes = 0;
-
-    for (size_t i = 0; i < table_part_count(table); i++) {
-        table->parts[i].usual_end = usual_end_of(&table->parts[i]);
-        table->keys += table->parts[i].keys;
-        bytes += part_end(&table->parts[i]) - table->parts[i].dead_size;
-    }
-    if (table->keys > 0)
-        table->prefetch_offset = (unsigned)MIN(bytes / table->keys - 1, CACHE_LINE);
-    if (table->engine != NULL)
-        table->probes =
-            storage_is_mapped(table->storage) ? table->engine->checking : table->engine->trusting;
-    table->probes_keys_as_asked = table->match->is_literal && table->fold_case == FOLD_NONE;
-    arena_trim(&table->arena);
-    for (size_t i = 0; i < table_extent_count(table); i++)
-        if (table->extents[i]->refs == 1)
-            arena_trim(&table->extents[i]->arena);
 }
 
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair)

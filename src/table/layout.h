@@ -102,9 +102,6 @@ bool table_allocate_part(struct table *table, size_t number, struct part_memory 
 /* Finds such memory in a buffer, for a part that the table does not keep. It is NULL on failure. */
 struct part_memory part_borrow(const struct part *part, struct buf *buf);
 
-/* Call once every part is in place. */
-void table_seal(struct table *table);
-
 static inline size_t table_part_count(const struct table *table)
 {
     return (size_t)1 << table->part_bits;

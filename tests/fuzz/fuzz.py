@@ -116,7 +116,8 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
                                              if not line.startswith(b"# "))])
     found["snapshot"] = ("snapshot", [p.read_bytes() for p in sorted(TOP.glob("tests/data/*/*.phf"))])
     found["image"] = ("image", [p.read_bytes() for p in sorted(TOP.glob("tests/data/snapshot-4/*.phf"))])
-    found["manifest"] = ("manifest", (TOP / "tests/data/state-1/manifest").read_bytes().splitlines())
+    found["manifest"] = ("manifest", (TOP / "tests/data/state-1/manifest").read_bytes().splitlines() + [
+        b"phfd-layers 1\nanswer names\nlayer a 0123456789abcdef\nexcept b 0000000000000000\n"])
     return found
 
 

@@ -6,7 +6,7 @@ import re
 import pytest
 import yaml
 
-from harness import BUILD, TOP, Daemon, exchange, run
+from harness import BUILD, PHFCTL, TOP, Daemon, exchange, run
 
 pytestmark = pytest.mark.packaging
 
@@ -24,18 +24,58 @@ def assert_serves(root, config, tmp_path):
         daemon.stop()
 
 
-def test_the_tarball_and_the_debian_package(tmp_path):
+def example(page, language, tmp_path):
+    """Writes the page's first example in that language, and the table that it reads."""
+    (tmp_path / "prices.csv").write_text("x1,10\nx2,20\n")
+    run(PHFCTL, "build", tmp_path / "prices.csv", "-o", tmp_path / "prices.phf")
+    text = re.search(rf"```{language}\n(.*?)```", (TOP / page).read_text(), re.S)[1]
+    (tmp_path / f"example.{language}").write_text(text.replace("/run/phfd", str(tmp_path)))
+    return tmp_path / f"example.{language}"
+
+
+def assert_c_example_runs(libdir, tmp_path, **variables):
+    source = example("docs/library.md", "c", tmp_path)
+    variables = {**os.environ, "PKG_CONFIG_PATH": libdir / "pkgconfig", **variables}
+    for how, libraries in [("--libs", libdir), ("--libs --static", "")]:
+        flags = run("pkg-config", "--cflags", *how.split(), "phfd", env=variables).stdout
+        if not libraries:
+            flags = flags.replace("-lphfd", "-l:libphfd.a")
+        run("cc", "-std=c99", "-Wall", "-Wpedantic", "-Werror", source, *flags.split(), "-o", tmp_path / "example")
+        assert run(tmp_path / "example", env={"LD_LIBRARY_PATH": libraries}).stdout == "10\n"
+
+
+@pytest.mark.parametrize("way", ["wheel", "git"])
+def test_the_python_package_installs_outside_the_checkout(tmp_path, way):
+    run("/usr/bin/python3", "-m", "venv", "--system-site-packages", "--without-pip", tmp_path / "venv")
+    python, offline = tmp_path / "venv/bin/python", ["--no-build-isolation", "--no-index"]
+    package = f"git+file://{TOP}"
+    if way == "wheel":
+        run("git", "clone", "--quiet", f"file://{TOP}", tmp_path / "clone")
+        run(python, "-m", "pip", "wheel", *offline, tmp_path / "clone", "-w", tmp_path, **BUILDING)
+        assert run("git", "status", "--porcelain", cwd=tmp_path / "clone").stdout == ""
+        package, = tmp_path.glob("phfd-*.whl")
+    run(python, "-m", "pip", "install", *offline, package, **BUILDING)
+    assert run(python, example("README.md", "python", tmp_path), cwd="/").stdout == "10 None ['10', '20']\n"
+    assert {"py.typed", "_native.pyi"} <= {path.name for path in (tmp_path / "venv").rglob("phfd/*")}
+
+
+def test_the_tarball_and_the_debian_packages(tmp_path):
     run("make", "-C", BUILD, "dist", **BUILDING)
     version = run(BUILD / "phfd", "--version").stdout.split()[1]
     run("tar", "-xf", BUILD / f"phfd-{version}.tar.gz", "-C", tmp_path)
 
     run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=tmp_path / f"phfd-{version}", **BUILDING)
     package, = tmp_path.glob(f"phfd_{version}_*.deb")
-    report = run("lintian", package, status=None, timeout=900).stdout
-    assert re.findall(r"^E: .*", report, re.M) == ["E: phfd: no-copyright-file"]
-    run("dpkg-deb", "--extract", package, tmp_path / "root")
+    packages = [package, *tmp_path.glob("libphfd1_*.deb"), *tmp_path.glob("libphfd-dev_*.deb")]
+    report = run("lintian", *packages, status=None, timeout=900).stdout
+    assert sorted(re.findall(r"^E: (.*)", report, re.M)) == [
+        f"{name}: no-copyright-file" for name in ("libphfd-dev", "libphfd1", "phfd")]
+    for package in packages:
+        run("dpkg-deb", "--extract", package, tmp_path / "root")
+    library, = (tmp_path / "root").rglob("libphfd.so")
+    assert_c_example_runs(library.parent, tmp_path, PKG_CONFIG_SYSROOT_DIR=tmp_path / "root")
     assert_serves(tmp_path / "root/usr", tmp_path / "root/etc/phfd/phfd.conf", tmp_path)
-    assert {"phfd.service", "phfd.socket", "phfd.8.gz", "phfctl.1.gz", "phfd.conf.5.gz"} <= {
+    assert {"phfd.service", "phfd.socket", "phfd.8.gz", "phfctl.1.gz", "phfd.conf.5.gz", "libphfd.3.gz"} <= {
         path.name for path in (tmp_path / "root").rglob("*")}
 
 
@@ -55,6 +95,7 @@ def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
 
     run("make", "-C", build, "install", **BUILDING)
     assert_serves(prefix, prefix / "etc/phfd/phfd.conf", tmp_path)
+    assert_c_example_runs(prefix / "lib", tmp_path)
     assert f"ExecStart={prefix}/bin/phfd -c {prefix}/etc/" in (prefix / "lib/systemd/system/phfd.service").read_text()
     (prefix / "etc/phfd/phfd.conf").write_text("mine")
     run("make", "-C", build, "install", "uninstall", "-j1", **BUILDING)

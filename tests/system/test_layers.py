@@ -12,6 +12,7 @@ SRC = TOP / "src"
 LAYERS = {
     "phfd": "phfctl net proto reload catalog config source builder",
     "phfctl": "net proto reload catalog config source builder table phf",
+    "python": "lib",
     "net": "proto reload catalog config",
     "proto": "reload catalog config",
     "reload": "catalog config source builder table",
@@ -19,6 +20,7 @@ LAYERS = {
     "config": "source builder table",
     "source": "builder table",
     "builder": "table phf",
+    "lib": "table",
     "table": "phf",
     "phf": "",
     "base": "",
@@ -41,7 +43,7 @@ def dependencies():
         uses[module(path)] |= {module(SRC / name) for name in re.findall(r'#include "([^"]*)"', text)}
 
     objects = {module(path): BUILD / "src" / f"{module(path)}.o" for path in SRC.rglob("*.c")}
-    assert all(path.exists() or name.startswith(("net/tls", "source/fetch/")) for name, path in objects.items())
+    assert all(path.exists() or re.match("net/tls|source/fetch/|python/", name) for name, path in objects.items())
     built = {str(path): name for name, path in objects.items() if path.exists()}
     symbols = defaultdict(list)
     for path, symbol, kind in re.findall(r"^(.*): (\w+) (\w)", run("nm", "-A", "-g", "-P", *built).stdout, re.M):

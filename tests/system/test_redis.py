@@ -12,7 +12,7 @@ def test_failures_are_errors_and_never_misses(daemon):
                           (resp("SET", "t:FR", "GET / HTTP/1.1"), "forbidden phfd is read-only"),
                           (resp("GET", "t:" + "k" * 4097), "too_large"), (resp("MGET", *["t:k"] * 10001), "too_large"),
                           (resp("HMGET", "t", *["k"] * 20000), "too_large"),
-                          (resp("CLIENT", "TRACKING", "on"), "unknown subcommand"),
+                          (resp("CLIENT", "PAUSE", "1"), "unknown subcommand"),
                           (resp("X\r\n+OK"), "unknown command")]:
         error, pong, _ = daemon.talk(request + resp("PING"), "resp").decode().split("\r\n")
         kind = "ERR" if code.startswith(("forbidden", "unknown")) else "FAILED"

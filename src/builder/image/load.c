@@ -4,6 +4,7 @@
 #include "base/threads/parallel.h"
 #include "builder/image/file.h"
 #include "table/engines/engine.h"
+#include "table/hashed.h"
 #include "table/intervals/intervals.h"
 #include "table/record.h"
 #include "table/storage/records.h"

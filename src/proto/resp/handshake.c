@@ -67,6 +67,11 @@ void resp_hello(struct session *session, struct resp_command command)
         resp_reply_error(session, FAULT_BAD_REQUEST, "NOPROTO unsupported protocol version");
         return;
     }
+    if (command.count > 1 && slice_is_one_of(command.words[1], "2") && session->tracking.is_on) {
+        resp_reply_error(session, FAULT_BAD_REQUEST,
+                         "ERR RESP2 cannot carry invalidations; send CLIENT TRACKING OFF first");
+        return;
+    }
     if (!take_hello_options(session, command) || !session_check_role(session, ROLE_READ))
         return;
     if (command.count > 1)
@@ -113,7 +118,51 @@ void resp_select(struct session *session, struct resp_command command)
         resp_reply_error(session, FAULT_BAD_REQUEST, "ERR DB index is out of range");
 }
 
-/* TRACKING is among those refused: a client that cached would never hear of a reload. */
+/* Returns NULL if it can be done. OPTIN and OPTOUT only allow a server to track less. */
+static const char *why_not_to_track(const struct resp_state *state, struct resp_command command)
+{
+    for (size_t i = 3; i < command.count; i++) {
+        if (slice_is_one_of(command.words[i], "BCAST PREFIX"))
+            return "ERR phfd invalidates only the tables that a client has read, so it has no "
+                   "BCAST "
+                   "or PREFIX; leave them out";
+        if (slice_is_one_of(command.words[i], "REDIRECT"))
+            return "ERR phfd has no Pub/Sub to REDIRECT to; use RESP3, which needs none";
+        if (!slice_is_one_of(command.words[i], "OPTIN OPTOUT NOLOOP"))
+            return "ERR syntax error";
+    }
+    if (!slice_is_one_of(command.words[2], "ON OFF"))
+        return "ERR syntax error";
+    return state->resp3 || slice_is_one_of(command.words[2], "OFF")
+               ? NULL
+               : "ERR phfd sends invalidations only over RESP3; send HELLO 3 first";
+}
+
+static void set_tracking(struct session *session, struct resp_command command)
+{
+    const char *refusal = why_not_to_track(session->state, command);
+
+    if (refusal != NULL) {
+        resp_reply_error(session, FAULT_BAD_REQUEST, refusal);
+        return;
+    }
+    if (slice_is_one_of(command.words[2], "OFF"))
+        tracking_stop(&session->tracking);
+    else
+        session->tracking.is_on = true;
+    session->tracking.serial = session->worker->view->serial;
+    resp_reply_ok(session);
+}
+
+static void accept_caching(struct session *session, struct slice choice)
+{
+    if (session->tracking.is_on && slice_is_one_of(choice, "YES NO"))
+        resp_reply_ok(session);
+    else
+        resp_reply_error(session, FAULT_BAD_REQUEST,
+                         "ERR CLIENT CACHING takes YES or NO, and needs CLIENT TRACKING ON first");
+}
+
 void resp_client(struct session *session, struct resp_command command)
 {
     struct resp_state *state = session->state;
@@ -129,6 +178,10 @@ void resp_client(struct session *session, struct resp_command command)
         resp_add_null(session);
     } else if (slice_is_one_of(subcommand, "ID")) {
         resp_add_head(out, ':', client_id(session));
+    } else if (slice_is_one_of(subcommand, "TRACKING") && command.count > 2) {
+        set_tracking(session, command);
+    } else if (slice_is_one_of(subcommand, "CACHING") && command.count == 3) {
+        accept_caching(session, command.words[2]);
     } else if (slice_is_one_of(subcommand, "SETINFO NO-EVICT NO-TOUCH")) {
         resp_reply_ok(session);
     } else {

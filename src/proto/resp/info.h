@@ -3,7 +3,8 @@
 
 #include "proto/resp/wire.h"
 
-#define REDIS_VERSION "7.0.0"
+/* redis-py and Jedis cache only with a server of this version or later. */
+#define REDIS_VERSION "7.4.0"
 
 resp_handler resp_info;
 

@@ -56,12 +56,10 @@ static void add_to_sum(struct session *session, const struct pending_lookup *pen
 /*
  * Whether the name is a table's, and so a hash. With a default table, it is always a key instead.
  */
-static bool names_hash(const struct session *session, struct slice name)
+static bool names_hash(struct session *session, struct slice name)
 {
-    const struct view *view = session->worker->view;
-
-    return view->default_table == NULL && name.len <= MAX_TABLE_NAME &&
-           view_find(view, name) != NULL;
+    return session->worker->view->default_table == NULL && name.len <= MAX_TABLE_NAME &&
+           session_view_find(session, name) != NULL;
 }
 
 static void queue_string(struct session *session, struct slice key, struct pending_lookup pending)

@@ -152,6 +152,7 @@ const struct protocol resp_protocol = {
     .state_size = sizeof(struct resp_state),
     .may_idle = true,
     .refuses_in_reply = true,
+    .invalidation = SLICE_INIT(">2\r\n$10\r\ninvalidate\r\n_\r\n"),
     .take = take,
     .write_error = write_error,
     .redirect = resp_redirect,

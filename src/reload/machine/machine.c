@@ -487,7 +487,8 @@ bool machine_next(struct machine *machine, struct action *action)
         if (action->ticket != 0)
             return true;
         if (awaits_first_publication(machine))
-            return next_mirror(machine, &machine->publish, action);
+            return next_settings_read(machine, action) ||
+                   next_mirror(machine, &machine->publish, action);
         if (machine->changed) {
             machine->changed = false;
             return true;

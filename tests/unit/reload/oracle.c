@@ -199,7 +199,8 @@ static void check_start(struct oracle *oracle, const struct reload *reload)
     for (unsigned t = 0; t < TABLES; t++) {
         const struct fake_table *table = &oracle->started_with.tables[t];
 
-        if (table->present && oracle->restored[t] != 0 && ready && !reload->ok)
+        if (table->present && oracle->restored[t] != 0 && ready && !reload->ok &&
+            strstr(reload->error.text, "publish-dir") == NULL)
             PROMISE(oracle, oracle->tables[t].version == oracle->restored[t],
                     "saved tables did not come back together");
         can_start &=
@@ -211,6 +212,26 @@ static void check_start(struct oracle *oracle, const struct reload *reload)
     oracle->coverage.stale_starts += ready && !reload->ok;
 }
 
+static void check_published(struct oracle *oracle, const struct request *request)
+{
+    const struct reload *outcome = reload_outcome(request->reload);
+    const struct world *world = &oracle->world;
+
+    PROMISE(oracle, world->published_from > request->sent_at,
+            "an answer came before its publication");
+    for (size_t i = 0; i < outcome->change_count; i++) {
+        const struct change *change = &outcome->changes[i];
+        const struct feed *feed = plan_find(world->machine->active, slice_of(change->name));
+
+        if (change->kind == CHANGE_SWAPPED && feed != NULL &&
+            feed->slot->number == change->generation)
+            PROMISE(oracle,
+                    world->published[table_number(change->name)] ==
+                        feed->slot->record.current->info.digest,
+                    "readers of publish-dir have older data than was answered for");
+    }
+}
+
 static void observe_answer(struct oracle *oracle, const struct request *request)
 {
     const struct reload *outcome = reload_outcome(request->reload);
@@ -218,6 +239,9 @@ static void observe_answer(struct oracle *oracle, const struct request *request)
 
     oracle->coverage.merges += outcome != request->reload;
     oracle->coverage.refusals += strstr(outcome->error.text, "more than max-") != NULL;
+    if (oracle->world.has_publish_dir && outcome->ok && !outcome->dry_run &&
+        outcome->kind != KIND_CANCEL)
+        check_published(oracle, request);
     if (outcome->trigger == TRIGGER_START)
         check_start(oracle, outcome);
     else if (outcome->kind == KIND_RELOAD && outcome->ok && !outcome->dry_run)
@@ -421,6 +445,9 @@ void oracle_check_quiet(struct oracle *oracle)
             PROMISE(oracle, is_wanted || !oracle->world.config.tables[t].present,
                     "a file in a folder has not become a table");
         config_can_load &= !is_wanted || can_be_served(oracle, table->file, table->guarded);
+        if (oracle->world.has_publish_dir)
+            PROMISE(oracle, oracle->world.published[t] == oracle->tables[t].version,
+                    "what is served has not been published");
         if (oracle->world.has_state_dir)
             PROMISE(oracle, latest_of(&oracle->saved[t]) == latest_of(&oracle->tables[t]),
                     "what is served has not been saved");

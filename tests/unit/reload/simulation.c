@@ -27,7 +27,7 @@ static void pass(uint64_t time, uint64_t step)
 
 static bool is_ready(void)
 {
-    return world->machine != NULL && machine_is_ready(world->machine);
+    return world->machine != NULL && world->is_serving;
 }
 
 /* It is mostly a file that the configuration names. */
@@ -172,6 +172,7 @@ static void set_the_scene(void)
     world->has_state_dir = draw(3) > 0;
     world->config.watch = draw(4) > 0;
     world->has_folder = draw(3) == 0;
+    world->has_publish_dir = draw(3) == 0;
 
     bool has_urls = draw(2) == 0;
     for (unsigned f = 0; f < FILES; f++) {

@@ -109,6 +109,7 @@ static struct config *read_config(const struct world *world)
     struct config *config = config_new(&error);
 
     config->server.watch = fake->watch ? CHOICE_YES : CHOICE_NO;
+    config->server.publish_dir = world->has_publish_dir ? (char *)"published" : NULL;
     for (unsigned t = 0; t < TABLES; t++)
         if (fake->tables[t].present)
             set_options(world, &fake->tables[t],
@@ -161,8 +162,10 @@ static void start_task(struct world *world, const struct action *action)
         if (action->load.fetch)
             open_file(world, task); /* so that it comes before any load that starts after it */
     }
-    for (size_t i = 0; action->kind == ACTION_SAVE && i < machine_table_count(world->machine);
-         i++) {
+    if (action->kind != ACTION_SAVE && action->kind != ACTION_PUBLISH)
+        return;
+    task->opened_at = ++world->moment;
+    for (size_t i = 0; i < machine_table_count(world->machine); i++) {
         const struct table_record *record = machine_table(world->machine, i).record;
 
         task->records[table_number(record->name)] = record_copy(record);
@@ -200,6 +203,7 @@ static void take_actions(struct world *world)
         assert_true(count < 1000);
         if (action.kind == ACTION_ANSWER)
             reload_finish(action.reload);
+        world->is_serving |= action.kind == ACTION_SWAP && machine_is_ready(world->machine);
         world->observer.action(world, &action);
         if (action.kind == ACTION_ANSWER) {
             failed_to_start |=
@@ -252,7 +256,7 @@ void world_start(struct world *world)
         return;
 
     struct config *config = read_config(world);
-    world->started_early = false;
+    world->started_early = world->is_serving = false;
     world->machine = machine_new(config, world->has_state_dir, world->now);
     for (unsigned t = 0; t < TABLES; t++) {
         const struct table_config *options = config_table(config, slice_of(table_name(t)));
@@ -278,11 +282,14 @@ void world_crash(struct world *world)
     if (world->machine == NULL)
         return;
     machine_stop(world->machine);
-    machine_time_passed(world->machine, world->now + 3600 * SECOND, false);
-    while (machine_next(world->machine, &action)) {
-        if (action.kind == ACTION_ANSWER) {
-            reload_finish(action.reload);
-            reload_unref(action.reload);
+    for (uint64_t hours = 1; machine_is_busy(world->machine); hours++) {
+        assert_true(hours <= 2);
+        machine_time_passed(world->machine, world->now + hours * 3600 * SECOND, false);
+        while (machine_next(world->machine, &action)) {
+            if (action.kind == ACTION_ANSWER) {
+                reload_finish(action.reload);
+                reload_unref(action.reload);
+            }
         }
     }
     forget_answered_requests(world);
@@ -332,6 +339,20 @@ static void finish_save(struct world *world, struct task *task)
     memset(task->records, 0, sizeof task->records);
     world->observer.saved(world);
     machine_save_finished(world->machine, &none);
+}
+
+static void finish_publication(struct world *world, const struct task *task)
+{
+    static const struct error none;
+    static const struct error failure = {.text = "no space"};
+
+    for (unsigned t = 0; !world->disk_full && t < TABLES; t++) {
+        const struct generation *current = task->records[t].current;
+
+        world->published[t] = current != NULL ? current->info.digest : 0;
+        world->published_from = task->opened_at;
+    }
+    machine_publish_finished(world->machine, world->disk_full ? &failure : &none);
 }
 
 static bool has_request_to_read(const struct world *world)
@@ -494,6 +515,8 @@ static void run_tasks(struct world *world)
             finish_load(world, task);
         else if (task->action.kind == ACTION_SAVE)
             finish_save(world, task);
+        else if (task->action.kind == ACTION_PUBLISH)
+            finish_publication(world, task);
         else
             finish_settings(world, task);
         drop_task(world, task);

@@ -89,7 +89,9 @@ struct world {
     struct fake_config config;
     bool is_url[FILES];
     bool has_folder; /* the last table is there whenever its first file is */
-    bool has_state_dir, disk_full;
+    bool has_state_dir, has_publish_dir, disk_full;
+    uint64_t published[TABLES];        /* the version of each table in publish-dir, or 0 */
+    uint64_t published_from;           /* the moment at which those were being served */
     struct table_record saved[TABLES]; /* what the manifest lists */
     bool is_short_of_memory;           /* at this start, so that a good copy may not be read */
     unsigned damaged[TABLES];          /* a bit for each version whose copy is damaged */
@@ -100,6 +102,7 @@ struct world {
     size_t task_count;
     struct request requests[MAX_REQUESTS]; /* those that are unanswered */
     size_t request_count;
+    bool is_serving;    /* workers have been given a view that is ready */
     bool started_early; /* the start has left a slow load and what goes with it to a later run */
     struct observer observer;
 };

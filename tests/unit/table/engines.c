@@ -157,8 +157,7 @@ static enum build_result lay_out(const struct engine *engine, const uint64_t *ha
                         (uint32_t)builder.index.len,
                         (uint32_t)count,
                         (uint32_t)count,
-                        0,
-                        0};
+                        .extra_size = 0};
     copy_bytes(block, builder.index.data, builder.index.len);
     for (size_t i = 0; result == BUILD_DONE && i < count; i++)
         assert_int_equal(engine->find(&part, builder.entries[i].hash), builder.entries[i].offset);
