@@ -1,6 +1,6 @@
-/* The search for the functions of table/engines/recursive.h. */
-#include "table/engines/recursive.h"
+/* The search for the functions of table/engines/recursive_bucket.h. */
 #include "builder/engines/search.h"
+#include "table/engines/recursive_bucket.h"
 
 #define MAX_D (BUCKET_KEYS * (BUCKET_KEYS - 1) / 2)
 

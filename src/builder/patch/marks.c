@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "builder/hashing.h"
-#include "table/engines/recursive.h"
+#include "table/engines/recursive_bucket.h"
 #include "table/record.h"
 
 /*

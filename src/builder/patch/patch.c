@@ -1,7 +1,7 @@
 #include "builder/patch/patch.h"
 
 #include "builder/patch/marks.h"
-#include "table/engines/recursive.h"
+#include "table/engines/recursive_bucket.h"
 
 /* Places the bucket's records anew. It keeps its function, so each keeps its slot. */
 static void move_records(struct part_builder *builder, const struct part *old,

@@ -1,5 +1,5 @@
 /* The default engine: a hash chooses a bucket, which has its own function. */
-#include "table/engines/recursive.h"
+#include "table/engines/recursive_bucket.h"
 
 #include <inttypes.h>
 

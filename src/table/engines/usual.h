@@ -8,7 +8,7 @@
 #pragma once
 
 #include "base/hash_inline.h"
-#include "table/engines/recursive.h"
+#include "table/engines/recursive_bucket.h"
 #include "table/record.h"
 
 enum usual {

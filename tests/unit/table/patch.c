@@ -3,7 +3,7 @@
 
 #include "builder/compare.h"
 #include "builder/hashing.h"
-#include "table/engines/recursive.h"
+#include "table/engines/recursive_bucket.h"
 
 enum {
     KEYS = 6000,
