@@ -84,9 +84,10 @@ def test_a_table_that_was_patched_is_published_whole(serve, file, tmp_path, phfd
 
 @pytest.fixture
 def snapshot(file, tmp_path):
-    def build(rows, *flags, name="t.phf"):
-        run(PHFCTL, "build", *flags, file("source.tsv", rows) if isinstance(rows, dict) else rows, "-o", tmp_path / name)
-        return tmp_path / name
+    def build(rows, *flags):
+        source = file("source.tsv", rows) if isinstance(rows, dict) else rows
+        run(PHFCTL, "build", *flags, source, "-o", tmp_path / "t.phf")
+        return tmp_path / "t.phf"
     return build
 
 
