@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from lookups import measure
 from rig import CLIENT_CORE, MILLION, Rig, Table, median, ratios, spread
@@ -68,7 +68,7 @@ def python(rig: Rig) -> Table:
 
     def turn(ask: Callable[[list[Any]], list[Any]], count: int, as_bytes: bool) -> float:
         text = " ".join(chance.choices(keys, k=count))
-        asked = text.encode().split() if as_bytes else text.split()
+        asked = cast(Any, text.encode() if as_bytes else text).split()
         start = time.perf_counter_ns()
         values = ask(asked)
         took = time.perf_counter_ns() - start
