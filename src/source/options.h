@@ -36,6 +36,7 @@ static inline unsigned word_or(unsigned word, unsigned otherwise)
 /* When it is zeroed, every option has its default. */
 struct source_options {
     unsigned format, match, duplicates;
+    bool is_one_file; /* no option sets this; it is for names_parts() */
     char *key, *any_key, *key_separator;
     char *value;
     char *encoding;
@@ -52,7 +53,6 @@ struct source_options {
     enum choice trim_keys;
     enum choice escapes;
     enum choice ragged;
-    bool is_one_file; /* no option sets this; it is for names_parts() */
 };
 
 /* Returns NULL if the option is not set. */

@@ -133,6 +133,10 @@ static bool find_keys(struct json_records *records, struct slice *key, struct me
         names->slices.len = 0;
         name_list_split(names, slice_of(list != NULL ? list : "key"), has_member,
                         &records->members);
+        if (list != NULL && name_count(names) > 0 &&
+            slice_equal(slice_trim(slice_of(slice_end(name_at(names, name_count(names) - 1)))),
+                        SLICE(",")))
+            name_list_add(names, SLICE("")); /* a name is missing after the last comma */
         if (!selector_settle_keys(selector, records->scan.line))
             return false;
         records->has_had_keys = options->any_key != NULL || name_count(names) == 1 ||
