@@ -180,6 +180,7 @@ libcore_a_SOURCES = \
 	src/config/folders.c \
 	src/config/layers.c \
 	src/config/load.c \
+	src/config/networks.c \
 	src/config/rules.c \
 	src/config/token.c \
 	src/config/options/effects.c \
@@ -233,6 +234,8 @@ libcore_a_SOURCES = \
 	src/proto/tracking.c \
 	src/proto/traffic.c \
 	src/proto/http/conditions.c \
+	src/proto/http/forwarded.c \
+	src/proto/http/gate.c \
 	src/proto/http/http.c \
 	src/proto/http/lookup.c \
 	src/proto/http/reply.c \
@@ -251,6 +254,7 @@ libcore_a_SOURCES = \
 	src/proto/resp/scan.c \
 	src/proto/resp/transaction.c \
 	src/proto/resp/wire.c \
+	src/proto/spop/spop.c \
 	src/proto/status/metrics.c \
 	src/proto/status/status.c \
 	src/net/budget.c \
@@ -330,6 +334,9 @@ dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
 examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \
 	conf/Containerfile conf/kubernetes.yaml conf/cluster.conf conf/cluster-haproxy.cfg conf/shard.conf conf/twemproxy.yml
+
+gatedir = $(examplesdir)/gate
+dist_gate_DATA = $(wildcard $(srcdir)/conf/gate/*)
 
 unitdir = $(prefix)/lib/systemd/system
 unit_DATA = phfd.service

@@ -7,7 +7,8 @@ import subprocess
 
 import pytest
 
-from harness import BUILD, FAULT_COUNTERS, PHFD, PROTOCOLS, STORAGES, TOP, Daemon, Process, accepts, publish, run
+from harness import (BUILD, FAULT_COUNTERS, PHFD, PROTOCOLS, STORAGES, THREAD_SANITIZED, TOP, Daemon, Process, accepts,
+                     publish, run)
 
 
 def pytest_generate_tests(metafunc):
@@ -77,9 +78,10 @@ def file(tmp_path):
 
 @pytest.fixture
 def phfd(monkeypatch):
-    """The Python package of this build, for this process and its children."""
-    monkeypatch.syspath_prepend(BUILD / "python")
-    monkeypatch.setenv("PYTHONPATH", str(BUILD / "python"))
+    """The Python package, for this process and its children. Python cannot load one with ThreadSanitizer."""
+    folder = (TOP / "build" if THREAD_SANITIZED else BUILD) / "python"
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setenv("PYTHONPATH", str(folder))
     return importlib.import_module("phfd")
 
 
@@ -117,12 +119,12 @@ def certificate(tmp_path):
 
 @pytest.fixture
 def check_examples(serve, file, tmp_path):
-    """Runs a page's console examples on the sample table, with the protocols in order on ports 7400 to 7404."""
+    """Runs a page's console examples on the sample table, with the protocols in order on ports 7400 to 7405."""
     daemon = serve("--keep-previous", file("countries.tsv", (TOP / "conf/countries.tsv").read_text()))
 
     def examples(page):
         for block in re.findall(r"```console\n(.*?)```", page.read_text(), re.S):
-            block = re.sub(r"\b740([0-4])\b", lambda found: str(daemon.port(PROTOCOLS[int(found[1])])), block)
+            block = re.sub(r"\b740([0-5])\b", lambda found: str(daemon.port(PROTOCOLS[int(found[1])])), block)
             yield from re.findall(r"^\$ ((?:.*<<'END'\n(?:.*\n)*?END|.*)\n)((?:(?!\$ ).*\n)*)", block, re.M)
 
     def check(page, prelude="", **variables):

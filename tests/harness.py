@@ -26,7 +26,7 @@ WORDS = Path("/usr/share/dict/american-english-insane")
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 PAGES_NEEDING_PEERS = [TOP / "docs/clients.md"]
 ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
-PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap"]
+PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap", "spop"]
 STORAGES = {"plain": [], "zstd": ["--compress=zstd"], "disk": ["--storage=disk"],
             "disk-zstd": ["--storage=disk", "--compress=zstd"]}
 MIB = 1 << 20

@@ -242,7 +242,11 @@ static bool assemble(struct config *config, const struct arguments *arguments, s
         !apply_listens(config, arguments, mentioned, error) ||
         !apply_settings(config, arguments, SECTION_SERVER, &config->server, error))
         return false;
-    return config_check(config, arguments->services, error) ||
+
+    struct server_config *server = &config->server;
+    return ((networks_parse(&server->trusted, server->trusted_proxies, &config->strings, error) ||
+             error_prefix(error, "%s: ", "trusted-proxies")) &&
+            config_check(config, arguments->services, error)) ||
            (path != NULL && error_prefix(error, "%s: ", path));
 }
 

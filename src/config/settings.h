@@ -3,6 +3,7 @@
 
 #include "base/limits.h"
 #include "config/address.h"
+#include "config/networks.h"
 #include "source/options.h"
 
 #define MAX_LISTENERS 32
@@ -42,6 +43,8 @@ struct server_config {
     char *tls_cert, *tls_key, *tls_client_ca;
     uint64_t max_connections, idle_timeout, request_timeout;
     enum choice memcache_closes;
+    char *trusted_proxies;
+    struct networks trusted; /* the same, once it has been parsed */
     char *cluster, *shards, *shard;
     char *state_dir, *publish_dir;
     uint64_t max_memory;

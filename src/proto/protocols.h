@@ -9,7 +9,8 @@
     X(http)          \
     X(resp)          \
     X(memcache)      \
-    X(socketmap)
+    X(socketmap)     \
+    X(spop)
 
 #define X(name) extern const struct protocol name##_protocol;
 PROTOCOLS(X)

@@ -26,6 +26,9 @@ struct pending_lookup {
     struct slice context; /* any text that it needs, such as the key as it was sent */
 };
 
+/* Enough for an address or a number as text. */
+#define KEY_ROOM 48
+
 struct lookup_failure {
     const struct table_entry *entry;
     int cause;         /* an errno value */
@@ -48,6 +51,7 @@ struct worker_context {
     size_t pending_count;
     struct lookup lookups[LOOKUP_BATCH];
     struct pending_lookup pending[LOOKUP_BATCH];
+    char key_rooms[LOOKUP_BATCH][KEY_ROOM];
 
     /* These are for tables that are not direct, and are of use only within one call. */
     struct workspace workspace;
@@ -164,6 +168,12 @@ static inline void session_keep_table(struct session *session, const struct tabl
 
 /* Makes the queued lookups, and writes their replies. */
 void session_flush(struct session *session);
+
+/* Gives KEY_ROOM bytes for the key of the next lookup, if that did not come as text. */
+static inline char *session_key_room(struct session *session)
+{
+    return session->worker->key_rooms[session->worker->pending_count];
+}
 
 /*
  * Queues a lookup whose key has passed session_check_key(). The key must stay in place until the

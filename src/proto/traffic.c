@@ -42,6 +42,8 @@ void traffic_total(const struct traffic *traffic, struct counts *total)
     for (size_t thread = 0; thread <= traffic->workers; thread++) {
         for (size_t i = 0; i < traffic->protocol_count; i++)
             add_protocol(&total->protocols[i], &traffic->threads[thread].protocols[i]);
+        for (enum gate_mode mode = 0; mode < GATE_MODES; mode++)
+            add_counters(total->gate[mode], traffic->threads[thread].gate[mode], 2);
         add_counters(total->refusals, traffic->threads[thread].refusals, REFUSAL_COUNT);
     }
 }

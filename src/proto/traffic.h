@@ -27,10 +27,27 @@ struct protocol_counts {
     struct counter latency_sum;
 };
 
+enum gate_mode {
+    GATE_DENY,
+    GATE_ALLOW,
+    GATE_TAG,
+    GATE_REDIRECT,
+    GATE_MODES,
+};
+
+static inline struct slice gate_mode_name(enum gate_mode mode)
+{
+    static const struct slice names[] = {SLICE_INIT("deny"), SLICE_INIT("allow"), SLICE_INIT("tag"),
+                                         SLICE_INIT("redirect")};
+
+    return names[mode];
+}
+
 /* The counters of one thread. */
 struct counts {
     _Alignas(CACHE_LINE) struct protocol_counts protocols[MAX_PROTOCOLS];
     struct counter refusals[REFUSAL_COUNT];
+    struct counter gate[GATE_MODES][2]; /* its misses and its hits */
 };
 
 struct traffic {

@@ -15,6 +15,7 @@ import loading
 import lookups
 import matching
 import network
+import proxies
 import reloading
 import stamina
 import storage
@@ -22,7 +23,7 @@ from rig import Rig, Table
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
-    embedding.library, embedding.python, embedding.opening,
+    embedding.library, embedding.python, embedding.opening, proxies.gate, proxies.proxies,
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
     matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, reloading.reloads,

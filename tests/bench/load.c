@@ -180,19 +180,36 @@ static size_t check_http(const struct load *load, struct client *client, struct 
     struct slice rest = input;
 
     for (const char *end; (end = memmem(rest.data, rest.len, "\r\n\r\n", 4)) != NULL;) {
-        const char *length = memmem(rest.data, (size_t)(end - rest.data), "Content-Length: ", 16);
+        const char *length = memmem(rest.data, (size_t)(end - rest.data), "ength: ", 7);
 
         REQUIRE(length != NULL);
 
-        struct slice body = {end + 4, number_argument(length + 16)};
+        struct slice body = {end + 4, number_argument(length + 7)};
         if (body.len > (size_t)(slice_end(rest) - body.data))
             break;
         expect(load, client, (struct slice){rest.data + strlen("HTTP/1.1 "), 3});
+
+        /* The gate has its answer in a header. */
+        const char *value =
+            body.len == 0 ? memmem(rest.data, (size_t)(end - rest.data), "Phfd-Value: ", 12) : NULL;
+        if (value != NULL)
+            expect(load, client, slice_between(value + 12, strchr(value, '\r')));
         expect(load, client,
                load->swaps.board != NULL ? take_generation(load, client, body) : body);
         rest = slice_between(slice_end(body), slice_end(rest));
     }
     return input.len - rest.len;
+}
+
+/* The reply is short, and so comes in one piece. */
+static void greet_spop_agent(int fd)
+{
+    static const char hello[] =
+        "\0\0\0\62\1\0\0\0\1\0\0\22supported-versions\10\0032.0\16max-frame-size\3\374\360\6";
+    char reply[256];
+
+    REQUIRE(send(fd, hello, sizeof hello - 1, 0) == sizeof hello - 1 &&
+            recv(fd, reply, sizeof reply, 0) > 4 && reply[4] == 101);
 }
 
 static void receive(struct load *load, struct client *client)
@@ -264,6 +281,8 @@ static void add_client(struct load *load, const char *port, const char *ca)
                 (client->tls = tls_connect(context, client->fd, address.host, &error)) != NULL);
         tls_context_free(context);
     }
+    if (load->script.spop)
+        greet_spop_agent(client->fd);
     fcntl(client->fd, F_SETFL, O_NONBLOCK);
     epoll_ctl(load->poller, EPOLL_CTL_ADD, client->fd,
               &(struct epoll_event){EPOLLIN, {.ptr = client}});

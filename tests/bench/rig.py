@@ -145,6 +145,10 @@ class Client:
         assert self.process.stdout is not None
         assert self.process.stdout.readline() == f"{generation}\n", "a reply was wrong or missing"
 
+    def lookups_in_a_second(self) -> float:
+        self.begin(1)
+        return self.finish()[0]
+
     def cpu_per_lookup(self, seconds: float) -> float:
         before = self.server.cpu_ns()
         self.begin(seconds)
@@ -207,7 +211,7 @@ class Rig:
     def phfd(self, path: Path | None, *flags: str, core: int | None = SERVER_CORE,
              build: Path | None = None) -> Iterator[Server]:
         """This build's daemon, or the one in another build folder, such as the baseline. `path` is table t."""
-        ports = {name: free_port() for name in PROTOCOLS}
+        ports = {name: free_port() for name in PROTOCOLS + ["spop"] * (build is None)}
         listeners = [f"--{name}=127.0.0.1:{port}" for name, port in ports.items()]
         with self.start([self.program("phfd", build), *listeners, "--default-table=t", *flags,
                          *([f"t={path}"] if path else [])], ports, core, None) as server:

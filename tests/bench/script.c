@@ -33,6 +33,13 @@ static const struct dialect dialects[] = {
     {"socketmap", "18:t ^,", "35:OK ~,", .miss = "9:NOTFOUND ,"},
     {"http", "GET /v1/tables/t/keys/^ HTTP/1.1\r\nHost: bench\r\n\r\n", "200" HTTP_HIT,
      .miss = "404" HTTP_MISS},
+    {"http-gate", "GET /v1/gate/deny/t/header:Key HTTP/1.1\r\nHost: bench\r\nKey: ^\r\n\r\n",
+     .hit = "403~"},
+    {"http-gate-ip", "GET /v1/gate/deny/t/ip HTTP/1.1\r\nHost: bench\r\nX-Forwarded-For: ^\r\n\r\n",
+     .hit = "403~"},
+    /* These frames have the lengths of a key of 16 bytes and a value of 32. `!` is a zero byte. */
+    {"spop", "!!!\51\3!!!\1\1\1\1m\2\5table\10\1t\3key\10\20^",
+     .hit = "!!!\74\147!!!\1\1\1\1\3\2\5found\21\1\3\2\5value\10\40~"},
     {"http-nginx", "GET /^ HTTP/1.1\r\nHost: bench\r\n\r\n", .hit = "200~"},
     {"http-header", "GET / HTTP/1.1\r\nHost: bench\r\nKey: ^\r\n\r\n", .hit = "200~"},
     {"http-batch", "\"^\"", HTTP_HIT, HTTP_MISS, "{\"keys\":[", ",", "]}",
@@ -47,7 +54,7 @@ static void expand(struct buf *out, const char *pattern, struct slice key, struc
         else if (*at == '^' || *at == '~')
             buf_add(out, *at == '^' ? key : value);
         else
-            buf_add_byte(out, *at);
+            buf_add_byte(out, (char)(*at == '!' ? '\0' : *at));
     }
 }
 
@@ -118,6 +125,7 @@ struct script script_write(const char *protocol, const char *path, size_t depth,
     struct slice file = {mmap(NULL, size, PROT_READ, MAP_SHARED, fd, 0), size};
     size_t max_rounds = max_lookups / (depth == 1 ? 6 : depth);
     struct script script = {.rounds = calloc(max_rounds + 1, sizeof *script.rounds),
+                            .spop = strcmp(protocol, "spop") == 0,
                             .http = protocol[0] == 'h'};
     uint64_t random = 1;
 

@@ -17,6 +17,7 @@ struct script {
     } * rounds;                /* one more than there are */
     size_t count;
     size_t requests_per_round;
+    bool spop; /* a connection then begins with a handshake */
     bool http; /* a reply is then its status and its body, and no other part of its head */
 };
 

@@ -3,6 +3,8 @@
 
 import argparse
 import gzip
+import importlib
+import ipaddress
 import os
 import struct
 import subprocess
@@ -11,6 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 TOP = Path(__file__).resolve().parents[2]
+sys.path.append(str(TOP / "tests"))
+spop = importlib.import_module("spop")
 
 
 def resp(*commands: str) -> bytes:
@@ -58,6 +62,13 @@ PROTOCOLS = {
                         binary(1, b"a", b"data") + binary(12, b"t:x") + binary(11) + binary(16) + binary(0, b"t:big")],
     "resp-cluster": [resp("GET t:k", "GET t:{a}b", "MGET t:k t:{} t", "HGET t k", "SCAN 0", "HLEN t", "HELLO 3"),
                      resp(*(f"CLUSTER {word}" for word in ("SLOTS", "SHARDS", "NODES", "INFO", "KEYSLOT {a}")))],
+    "spop": [spop.hello() + spop.notify(1, table="t", key="k") + spop.notify(300, key=7, table="u")
+             + spop.notify(2, table="t", key=ipaddress.ip_address("::1")) + spop.frame(spop.DISCONNECT, b""),
+             spop.hello(99999) + spop.notify(1, table="t", key="big"), spop.hello(healthcheck=True)],
+    "http-gate": [http("GET /v1/gate/deny/t/ip", "X-Forwarded-For: 1.2.3.4, [::1]:80\r\n")
+                  + http("PUT http://h/v1/gate/redirect/t/path/x?y", "X-Forwarded-Uri: /a/../%6b?q\r\n", "body"),
+                  http("HEAD /v1/gate/tag/t/header:K", "K: lines\r\nPhfd-Token: x\r\n")
+                  + http("GET /v1/gate/allow/t/host", "X-Forwarded-Host: K.:80\r\nConnection: close\r\n")],
     "socketmap": [b"3:t k,5:t big,3:u x,0:,"],
 }
 

@@ -23,6 +23,7 @@ def nginx(peer, file, tmp_path):
             connection.request("GET", path, headers={"Key": key})
             return connection.getresponse().read().decode()
 
+        fetch.port = port
         return fetch
 
     connections = []

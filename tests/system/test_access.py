@@ -55,6 +55,7 @@ def test_line_commands(guarded):
 
 def test_http_routes(guarded):
     paths = guarded.http("/openapi.json", headers=bearer("read-secret")).json["paths"]
+    del paths["/v1/gate/{mode}/{table}/{from}"]  # it has a token and statuses of its own
     assert len(paths) == (TOP / "src/proto/http/routes.c").read_text().count("SLICE_INIT(")
     for token, has in TOKENS.items():
         for path, operations in paths.items():

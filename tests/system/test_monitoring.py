@@ -45,7 +45,12 @@ def test_openapi_describes_the_real_replies(serve, file, sample):
     api = close(daemon.http("/openapi.json").json)
     file("t.jsonl", sample.read_text() + '\n{"key":"new","value":1}')
     daemon.ask("RELOAD")
-    seen = set()
+    seen, gate = set(), api["paths"].pop("/v1/gate/{mode}/{table}/{from}")["get"]
+    for mode in gate["parameters"][0]["schema"]["enum"]:
+        reply = daemon.http(f"/v1/gate/{mode}/t/header:Key", headers={"Key": "FR"})
+        described = api["components"]["responses"][gate["responses"][str(reply.status)]["$ref"].split("/")[-1]]
+        for name, header in described["headers"].items():
+            jsonschema.validate(reply.getheader(name), header["schema"])
     for path, operations in reversed(api["paths"].items()):
         (method, operation), = operations.items()
         for table, key in [("t", "FR"), ("t", "json"), ("t", "%FF%0A"), ("t", "XX"), ("absent", "k")]:

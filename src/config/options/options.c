@@ -59,6 +59,8 @@ static const struct option options[] = {
      "seconds to send a whole request; 0 is none", .max = INT32_MAX, .needs_restart = true},
     {SERVER("memcache-errors", WORD, memcache_closes), "auto",
      "how a failed get is told:", .word = memcache_errors_word, .needs_restart = true},
+    {SERVER("trusted-proxies", TEXT, trusted_proxies), "none",
+     .help = "networks that the gate passes over in X-Forwarded-For", .needs_restart = true},
     {SERVER("cluster", TEXT, cluster), "none",
      .help = "each shard's HOST:PORT for Redis Cluster clients, comma-separated",
      .needs_restart = true},

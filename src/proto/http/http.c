@@ -1,12 +1,19 @@
 /* The HTTP protocol, versions 1.1 and 1.0. This file takes each request from parsing to routing. */
+#include "proto/http/gate.h"
 #include "proto/http/routes.h"
 #include "proto/status/status.h"
+
+/* A proxy would take a 4xx from the gate for a decision about its visitor. */
+static unsigned status_for(enum fault fault, unsigned style)
+{
+    return style & HTTP_STYLE_GATE ? MAX(fault_status(fault), 500) : fault_status(fault);
+}
 
 static void write_error(struct session *session, enum fault fault, const char *message)
 {
     const struct http_state *state = session->state;
     struct mark body = http_begin(session);
-    struct http_reply reply = {fault_status(fault), state->style, .type = HTTP_JSON};
+    struct http_reply reply = {status_for(fault, state->style), state->style, .type = HTTP_JSON};
 
     if (session->closing)
         reply.style |= HTTP_STYLE_CLOSE;
@@ -16,7 +23,7 @@ static void write_error(struct session *session, enum fault fault, const char *m
         reply.status = state->request.status;
     if (fault == FAULT_METHOD_NOT_ALLOWED)
         reply.headers = state->allow;
-    if (fault == FAULT_UNAUTHORIZED)
+    if (reply.status == 401)
         reply.headers = "WWW-Authenticate: Bearer realm=\"phfd\"\r\n";
     http_add_error(&session->output.text, fault, message);
     http_finish(session, body, reply);
@@ -28,8 +35,9 @@ static bool write_late_error(struct session *session, const struct pending_looku
     struct mark body = output_mark(&session->output);
 
     http_add_error(&session->output.text, fault, message);
-    http_finish(session, body,
-                (struct http_reply){fault_status(fault), pending->style, .type = HTTP_JSON});
+    http_finish(
+        session, body,
+        (struct http_reply){status_for(fault, pending->style), pending->style, .type = HTTP_JSON});
     return true;
 }
 
@@ -74,6 +82,13 @@ static size_t take(struct session *session, char *in, size_t len)
     /* Some clients follow a body with a line end. */
     if (request->size == 0 && (in[0] == '\r' || in[0] == '\n'))
         return 1;
+
+    enum gate_sight sight =
+        request->size == 0 ? gate_sees_request((struct slice){in, len}) : GATE_NO;
+    if (sight != GATE_NO) {
+        state->style = state->too_large_status = 0;
+        return sight == GATE_YES ? gate_take(session, (struct slice){in, len}) : 0;
+    }
 
     enum parsed parsed = http_request_parse(request, in, len);
     state->style = request->parser.method == HTTP_HEAD ? HTTP_STYLE_HEAD : 0;

@@ -13,6 +13,7 @@ enum http_style {
     HTTP_STYLE_RAW = 1 << 3,
     HTTP_STYLE_CACHED = 1 << 4,   /* If-None-Match matched */
     HTTP_STYLE_OUTDATED = 1 << 5, /* If-Match did not */
+    HTTP_STYLE_GATE = 1 << 6,
 };
 
 #define HTTP_JSON "application/json"
@@ -48,6 +49,8 @@ static ALWAYS_INLINE struct slice http_status_text(unsigned status)
     switch (status) {
     case 200:
         return SLICE("200 OK");
+    case 301:
+        return SLICE("301 Moved Permanently");
     case 304:
         return SLICE("304 Not Modified");
     case 400:
@@ -74,6 +77,8 @@ static ALWAYS_INLINE struct slice http_status_text(unsigned status)
         return SLICE("422 Unprocessable Content");
     case 431:
         return SLICE("431 Request Header Fields Too Large");
+    case 500:
+        return SLICE("500 Internal Server Error");
     case 501:
         return SLICE("501 Not Implemented");
     default:

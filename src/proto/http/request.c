@@ -32,33 +32,9 @@ static struct span span_of(const struct http_request *request, struct slice text
     return (struct span){(uint32_t)(text.data - request->base), (uint32_t)text.len};
 }
 
-/* Takes a line that ends in CRLF or LF. False for a CR on its own, or no end at all. */
-static inline bool take_line(struct slice *rest, struct slice *line)
-{
-    const char *end = slice_end(*rest);
-    const char *at = scan_line_end_or(rest->data, end, '\n');
-
-    *line = slice_between(rest->data, at);
-    at += at < end && *at == '\r';
-    if (at == end || *at != '\n')
-        return false;
-    *rest = slice_between(at + 1, end);
-    return true;
-}
-
-/* The name is empty unless the line is a well-formed header that ends with CRLF. */
-static struct slice header_name(struct slice line)
-{
-    size_t len = 0;
-
-    while (len < line.len && line.data[len] > ' ' && line.data[len] != ':')
-        len++;
-    return (struct slice){line.data, line.data[len] == ':' && *slice_end(line) == '\r' ? len : 0};
-}
-
 static bool take_header(struct http_request *request, struct slice line)
 {
-    struct slice name = header_name(line);
+    struct slice name = http_header_name(line);
 
     if (name.len == 0)
         return false;
@@ -81,7 +57,7 @@ bool http_next_header(const struct http_request *request, enum header header, st
     if (value->data != NULL)
         rest = slice_between(slice_end(*value), slice_end(rest));
     slice_cut(&rest, '\n');
-    for (struct slice line; take_line(&rest, &line);) {
+    for (struct slice line; http_take_line(&rest, &line);) {
         if (slice_equal_nocase(slice_cut(&line, ':'), header_names[header])) {
             *value = line;
             return true;
@@ -150,11 +126,11 @@ static int on_headers_complete(llhttp_t *parser)
     struct http_request *request = (struct http_request *)parser;
     struct slice rest = {request->base, request->available};
     struct slice line;
-    bool valid = take_line(&rest, &line);
+    bool valid = http_take_line(&rest, &line);
 
     if (valid && !take_usual_request_line(request, line) && !take_request_line(request, line))
         return reject(request, 400, "send a method, a target, and HTTP/1.1 or HTTP/1.0");
-    while (valid && (valid = take_line(&rest, &line)) && line.len > 0)
+    while (valid && (valid = http_take_line(&rest, &line)) && line.len > 0)
         valid = take_header(request, line);
     if (!valid)
         return reject(request, 400, AMBIGUOUS);
@@ -168,7 +144,7 @@ static int on_headers_complete(llhttp_t *parser)
 
 static bool is_harmless_trailer(struct slice line)
 {
-    struct slice name = header_name(line);
+    struct slice name = http_header_name(line);
 
     return line.len == 0 ||
            (name.len > 0 && !slice_is_one_of(name, "content-length transfer-encoding connection"));
@@ -184,8 +160,9 @@ static bool check_framing(struct http_request *request, const char *end)
     struct slice line;
 
     for (size_t number = request->body.len == 0; rest.len > 0; number++)
-        if (!take_line(&rest, &line) || *slice_end(line) != '\r' || (number == 0 && line.len > 0) ||
-            (number == 1 && slice_has(line, '\\')) || (number > 1 && !is_harmless_trailer(line)))
+        if (!http_take_line(&rest, &line) || *slice_end(line) != '\r' ||
+            (number == 0 && line.len > 0) || (number == 1 && slice_has(line, '\\')) ||
+            (number > 1 && !is_harmless_trailer(line)))
             return false;
     return true;
 }
@@ -285,4 +262,38 @@ enum parsed http_request_parse(struct http_request *request, char *in, size_t le
         reject(request, 400, reason != NULL ? reason : "malformed HTTP");
     }
     return request->problem != NULL ? PARSED_BAD : PARSED_PART;
+}
+
+struct slice http_without_authority(struct slice path)
+{
+    const char *end = slice_end(path);
+
+    if (LIKELY(path.len == 0 || path.data[0] == '/'))
+        return path;
+    slice_cut(&path, '/');
+    slice_cut(&path, '/');
+
+    const char *start = slice_end(slice_cut(&path, '/'));
+    return start < end ? slice_between(start, end) : SLICE("/");
+}
+
+bool http_percent_decode(struct slice *text, bool plus_is_space)
+{
+    char *out = (char *)text->data;
+    const char *end = slice_end(*text);
+
+    if (!plus_is_space && !slice_has(*text, '%'))
+        return true;
+    for (const char *at = text->data; at < end; at++) {
+        if (*at != '%') {
+            *out++ = (char)(*at == '+' && plus_is_space ? ' ' : *at);
+        } else if (end - at > 2 && hex_digit(at[1]) >= 0 && hex_digit(at[2]) >= 0) {
+            *out++ = (char)(hex_digit(at[1]) * 16 + hex_digit(at[2]));
+            at += 2;
+        } else {
+            return false;
+        }
+    }
+    *text = slice_between(text->data, out);
+    return true;
 }

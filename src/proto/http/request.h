@@ -6,6 +6,7 @@
 
 #include <llhttp.h>
 
+#include "base/scan.h"
 #include "base/slice.h"
 
 /* The headers that matter here. */
@@ -74,3 +75,33 @@ static inline bool http_has(const struct http_request *request, enum header head
 {
     return request->headers[header].start > 0;
 }
+
+/* Takes a line that ends in CRLF or LF. False for a CR on its own, or no end at all. */
+static inline bool http_take_line(struct slice *rest, struct slice *line)
+{
+    const char *end = slice_end(*rest);
+    const char *at = scan_line_end_or(rest->data, end, '\n');
+
+    *line = slice_between(rest->data, at);
+    at += at < end && *at == '\r';
+    if (at == end || *at != '\n')
+        return false;
+    *rest = slice_between(at + 1, end);
+    return true;
+}
+
+/* The name is empty unless the line is a well-formed header that ends with CRLF. */
+static inline struct slice http_header_name(struct slice line)
+{
+    size_t len = 0;
+
+    while (len < line.len && line.data[len] > ' ' && line.data[len] != ':')
+        len++;
+    return (struct slice){line.data, line.data[len] == ':' && *slice_end(line) == '\r' ? len : 0};
+}
+
+/* Proxies may send the whole URL. */
+struct slice http_without_authority(struct slice path);
+
+/* Decodes the text in place. Returns false for a % that lacks its two digits. */
+bool http_percent_decode(struct slice *text, bool plus_is_space);

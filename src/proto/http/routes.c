@@ -50,28 +50,14 @@ static bool http_is_cross_origin(const struct http_request *request)
     return host.len == 0 || !slice_equal_nocase(origin, host) || !is_literal_host(host);
 }
 
-/* Decodes the text in place. */
-static bool percent_decode(struct call *call, struct slice *text, bool plus_is_space)
+static bool decode_key(struct call *call, struct slice *key, bool plus_is_space)
 {
-    char *out = (char *)text->data;
-    const char *end = slice_end(*text);
+    bool decoded = http_percent_decode(key, plus_is_space);
 
-    if (!plus_is_space && !slice_has(*text, '%'))
-        return true;
-    for (const char *at = text->data; at < end; at++) {
-        if (*at != '%') {
-            *out++ = (char)(*at == '+' && plus_is_space ? ' ' : *at);
-        } else if (end - at > 2 && hex_digit(at[1]) >= 0 && hex_digit(at[2]) >= 0) {
-            *out++ = (char)(hex_digit(at[1]) * 16 + hex_digit(at[2]));
-            at += 2;
-        } else {
-            session_fail(call->session, FAULT_BAD_REQUEST,
-                         "%% needs two hex digits; write %%25 for itself");
-            return false;
-        }
-    }
-    *text = slice_between(text->data, out);
-    return true;
+    if (!decoded)
+        session_fail(call->session, FAULT_BAD_REQUEST,
+                     "%% needs two hex digits; write %%25 for itself");
+    return decoded;
 }
 
 static bool read_switch(struct call *call, struct slice name, struct slice value, bool *on)
@@ -112,8 +98,7 @@ static void get_key(struct call *call, bool in_path)
     call->state->too_large_status = 414;
     if (keys != 1)
         session_fail(call->session, FAULT_BAD_REQUEST, "give one key: /keys/KEY or /keys?key=KEY");
-    else if (session_check_loaded(call->session, call->entry) &&
-             percent_decode(call, &key, !in_path))
+    else if (session_check_loaded(call->session, call->entry) && decode_key(call, &key, !in_path))
         http_lookup_key(call->session, call->entry, key,
                         call->state->style | (raw ? HTTP_STYLE_RAW : 0) | conditions);
 }
@@ -309,20 +294,6 @@ static const struct route *find_route(struct slice path, struct slice *table, st
     return NULL;
 }
 
-/* Proxies may send the whole URL. */
-static struct slice without_authority(struct slice path)
-{
-    const char *end = slice_end(path);
-
-    if (LIKELY(path.len == 0 || path.data[0] == '/'))
-        return path;
-    slice_cut(&path, '/');
-    slice_cut(&path, '/');
-
-    const char *start = slice_end(slice_cut(&path, '/'));
-    return start < end ? slice_between(start, end) : SLICE("/");
-}
-
 static struct slice bearer_token(const struct http_request *request)
 {
     struct slice value = http_header(request, HEADER_AUTHORIZATION);
@@ -347,7 +318,7 @@ void http_route(struct session *session)
     struct http_state *state = session->state;
     const struct http_request *request = &state->request;
     struct call call = {session, state, .query = http_span(request, request->target)};
-    struct slice path = without_authority(slice_cut(&call.query, '?'));
+    struct slice path = http_without_authority(slice_cut(&call.query, '?'));
     struct slice table = {0};
     const struct route *route = find_route(path, &table, &call.rest);
     unsigned method = request->parser.method == HTTP_HEAD ? HTTP_GET : request->parser.method;

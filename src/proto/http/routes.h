@@ -7,7 +7,8 @@
 /* This is session->state for HTTP. The members after `request` describe the reply that is owed. */
 struct http_state {
     struct http_request request;
-    bool continued; /* "100 Continue" has been sent */
+    bool continued;   /* "100 Continue" has been sent */
+    size_t gate_seen; /* how much has come of a request for the gate that is not whole yet */
     unsigned style;
     unsigned too_large_status;
     const char *allow; /* the header for a 405 */

@@ -77,6 +77,12 @@ static void write_traffic(struct buf *out, const struct traffic *traffic,
             buf_printf(out, "%s{protocol=\"%s\",code=\"%s\"} %" PRIu64 "\n", family.name,
                        traffic->services[i]->name, fault_code(fault),
                        counter_get(&total->protocols[i].faults[fault]));
+    family = begin(out, "phfd_gate_answers_total", "Requests that the gate has decided.");
+    for (enum gate_mode mode = 0; mode < GATE_MODES; mode++)
+        for (int found = 0; found < 2; found++)
+            buf_printf(out, "%s{mode=\"%s\",result=\"%s\"} %" PRIu64 "\n", family.name,
+                       gate_mode_name(mode).data, found ? "hit" : "miss",
+                       counter_get(&total->gate[mode][found]));
     family = begin(out, "phfd_refusals_total", "Connections refused, delayed or cut off.");
     for (enum refusal i = 0; i < REFUSAL_COUNT; i++)
         sample(family, "reason", refusal_reason(i), counter_get(&total->refusals[i]));
