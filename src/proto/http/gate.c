@@ -168,18 +168,18 @@ static ALWAYS_INLINE bool read_header(struct question *question, struct slice li
     return true;
 }
 
-/* Moves *rest past the head, if that is whole and sound. */
-static enum parsed read_head(struct question *question, struct slice *rest, struct networks trusted)
+/* Moves *rest past the head, or returns false unless that is whole and sound. */
+static bool read_head(struct question *question, struct slice *rest, struct networks trusted)
 {
     struct slice line;
 
     for (bool is_first = true; http_take_line(rest, &line); is_first = false) {
         if (line.len == 0)
-            return PARSED_WHOLE;
+            return true;
         if (!(is_first ? read_request_line(question, line) : read_header(question, line, trusted)))
-            return PARSED_BAD;
+            return false;
     }
-    return slice_end(line) + 1 >= slice_end(*rest) ? PARSED_PART : PARSED_BAD;
+    return false;
 }
 
 /* A blank at either end would be lost, and a URL may have none at all. */
@@ -292,13 +292,25 @@ static void decide(struct session *session, struct question *question, unsigned 
     }
 }
 
-/* A head that comes in many pieces is read again only when a blank line has come. */
-static bool may_be_whole(struct slice input, size_t seen)
+static bool has_blank_line(struct slice text)
 {
-    struct slice news = slice_from(input, seen - MIN(seen, 2));
+    return slice_contains(text, SLICE("\n\r\n")) || slice_contains(text, SLICE("\n\n"));
+}
 
-    return seen == 0 || slice_contains(news, SLICE("\n\r\n")) ||
-           slice_contains(news, SLICE("\n\n"));
+/*
+ * A head that comes in many pieces is read again only when its blank line has come. So that the
+ * pieces make no difference, a malformed one waits for that too.
+ */
+static enum parsed read_when_whole(struct question *question, struct slice *rest, size_t seen,
+                                   struct networks trusted)
+{
+    struct slice head = *rest;
+
+    if (seen > 0 && !has_blank_line(slice_from(head, seen - MIN(seen, 2))))
+        return PARSED_PART;
+    if (read_head(question, rest, trusted))
+        return PARSED_WHOLE;
+    return has_blank_line(head) ? PARSED_BAD : PARSED_PART;
 }
 
 /*
@@ -310,9 +322,8 @@ size_t gate_take(struct session *session, struct slice input)
     struct http_state *state = session->state;
     struct question question = {0};
     struct slice rest = {input.data, MIN(input.len, MAX_GATE_HEAD)};
-    enum parsed parsed = may_be_whole(rest, state->gate_seen)
-                             ? read_head(&question, &rest, session->worker->server->trusted)
-                             : PARSED_PART;
+    enum parsed parsed =
+        read_when_whole(&question, &rest, state->gate_seen, session->worker->server->trusted);
     size_t size = (size_t)(rest.data - input.data);
 
     state->style = HTTP_STYLE_GATE | (slice_starts(input, SLICE("HEAD ")) ? HTTP_STYLE_HEAD : 0);
