@@ -52,8 +52,11 @@ static void unmap_counter(struct follower *follower)
     follower->counter_inode = 0;
 }
 
-/* The folder may have been made anew. A mapping keeps its inode from being used again. */
-static void find_counter(struct follower *follower, const char *neighbour)
+/*
+ * Returns whether there is one now. The folder may have been made anew, which the inode shows,
+ * since a mapping keeps that from being used again.
+ */
+static bool find_counter(struct follower *follower, const char *neighbour)
 {
     char path[PATH_MAX];
     struct stat status;
@@ -62,7 +65,7 @@ static void find_counter(struct follower *follower, const char *neighbour)
 
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
     if (fd < 0)
-        return;
+        return false;
     if (fstat(fd, &status) == 0 && status.st_ino != follower->counter_inode &&
         status.st_size >= (off_t)sizeof *follower->swaps) {
         void *counter = mmap(NULL, sizeof *follower->swaps, PROT_READ, MAP_SHARED, fd, 0);
@@ -74,6 +77,7 @@ static void find_counter(struct follower *follower, const char *neighbour)
         }
     }
     close(fd);
+    return true;
 }
 
 /* It is 0 if there is nothing at the path, and errno then says why. */
@@ -122,14 +126,18 @@ static void take_file(struct follower *follower)
 {
     struct origin *origin = follower->origin;
     char resolved[PATH_MAX];
-    const char *path = realpath(origin->path, resolved) != NULL ? resolved : origin->path;
+    bool exists = realpath(origin->path, resolved) != NULL;
 
-    find_counter(follower, path);
+    if (exists)
+        memcpy(follower->resolved, resolved, strlen(resolved) + 1);
+
+    bool has_counter =
+        find_counter(follower, follower->resolved[0] != '\0' ? follower->resolved : origin->path);
     follower->seen_swaps = *follower->swaps;
     take_turn(origin);
 
-    struct table *table = load_newest(follower, path);
-    if (table == NULL && !has_been_removed(follower))
+    struct table *table = load_newest(follower, exists ? resolved : origin->path);
+    if (table == NULL && !(has_counter && has_been_removed(follower)))
         table = ref_or_null(origin->latest);
     leave_latest(origin, ref_or_null(table));
     table_unref(follower->table);

@@ -1,6 +1,7 @@
 /* Keeping a handle's table in step with its file, at the cost of two loads for each lookup. */
 #pragma once
 
+#include <limits.h>
 #include <stdatomic.h>
 #include <time.h>
 
@@ -16,7 +17,8 @@ struct follower {
     bool is_pinned;
     uint64_t identity; /* of the file that needs no other try, or 0 */
     uint64_t counter_inode;
-    struct error trouble; /* why the table is not that of the file, if so */
+    char resolved[PATH_MAX]; /* where the path last led, or empty */
+    struct error trouble;    /* why the table is not that of the file, if so */
 };
 
 /* On failure the reason is in `trouble`, as for load_published(). Close it whatever the outcome. */

@@ -71,7 +71,7 @@ def test_the_address_is_the_last_that_is_not_trusted(daemon, lines, status):
 
 @pytest.mark.parametrize("source, header, value", [
     ("ip", "X-Forwarded-For: ::ffff:192.0.2.1", "seen"), ("host", "X-Forwarded-Host: Example.COM.:8443", "site"),
-    ("host", "X-Forwarded-Host: forged, example.com", "site"), ("host", "X-Forwarded-Host: [::1]:80", "six"),
+    ("host", "X-Forwarded-Host: example.com:80:1", "site"), ("host", "X-Forwarded-Host: [::1]:80", "six"),
     ("header:x-key", "X-Key:  example.com ", "site"), ("header%3AX-Key", "X-Key: example.com", "site"),
     ("header:X-Key", "X-Other: example.com", ""), ("header:X-Key", "X-Key:", "")])
 def test_keys_from_other_headers(daemon, source, header, value):
@@ -82,6 +82,8 @@ def test_keys_from_other_headers(daemon, source, header, value):
     ("deny/isp/ip", [BAD], 500), ("block/ips/ip", [BAD], 500), ("deny/ips/", [BAD], 500), ("deny", [BAD], 500),
     ("deny/ips/header:", [BAD], 500), ("deny/late/ip", [BAD], 503), ("deny/late/header:Absent", [], 503),
     ("deny/seen/host", [], 500), ("deny/seen/path", [], 500), ("deny/ips/header:K", ["K: no address"], 500),
+    ("deny/seen/host", ["X-Forwarded-Host: example.com:80,other.example"], 500),
+    ("deny/seen/path", ["X-Forwarded-Uri: /a", "X-Forwarded-Uri: /b"], 500),
     ("deny/seen/header:K", ["K: a", "K: b"], 500), ("deny/seen/header:K", ["K: " + "k" * 5000], 500),
     ("deny/ips/ip", [GOOD, "Folded: a\r\n b"], 500), ("deny/ips/ip", ["A: b\r" + GOOD], 500),
     ("deny/ips/ip", [BAD + "\n" + GOOD], 500), ("redirect/friends/ip", ["X-Forwarded-For: 192.0.2.7"], 500),

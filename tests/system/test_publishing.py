@@ -112,7 +112,8 @@ def test_a_table_that_goes_gives_its_readers_an_error_until_it_is_back(serve, fi
     a, b = "[table a]\nfile = a.tsv\n", "[table b]\nfile = a.tsv\n"
     file("a.tsv", {"k": "1"})
     daemon = serve("-c", file("c.conf", SERVER + a + b))
-    table = phfd.open(pub / "b.phf")
+    (pub.parent / "b.phf").symlink_to("pub/b.phf")
+    table = phfd.open(pub.parent / "b.phf" if while_down else pub / "b.phf")
     (pub / "mine.phf").write_text("a user's file")
     for config in (a, a + b + "publish = no\n"):
         file("c.conf", SERVER + config)
@@ -144,10 +145,13 @@ def test_readers_keep_their_data_and_a_reload_mends_what_someone_removed(serve, 
 
 
 def test_readers_outlive_a_restart_that_empties_the_folder(serve, file, pub, phfd):
-    daemon = serve("--publish-dir", "pub", file("t.tsv", {"k": "0"}))
+    daemon = serve("--publish-dir", "pub", file("t.tsv", {"k": "0"}), file("other.tsv", {"k": "0"}))
     table = phfd.open(pub / "t.phf")
+    file("other.tsv", {"k": "a swap that the reader does not see in time"})
+    daemon.json("RELOAD")
     daemon.crash()
     shutil.rmtree(pub)
+    assert table["k"] == "0" and "No such file" in table.stale
     daemon = serve("--publish-dir", "pub", file("t.tsv", {"k": "1"}))
     wait_until(lambda: table["k"] == "1")
     file("t.tsv", {"k": "2"})

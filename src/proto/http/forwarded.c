@@ -55,8 +55,11 @@ void forwarded_take_hops(struct visitor *visitor, struct slice hops, struct netw
 
 bool forwarded_host(struct slice *host)
 {
-    if (host->len > 0)
-        *host = without_port(take_last_item(host));
+    if (slice_has(*host, ','))
+        return false;
+
+    struct slice rest = *host;
+    *host = slice_starts(rest, SLICE("[")) ? without_port(rest) : slice_cut(&rest, ':');
     host->len -= host->len > 0 && host->data[host->len - 1] == '.';
     for (char *at = (char *)host->data; at < slice_end(*host); at++)
         *at = ascii_lower(*at);

@@ -253,12 +253,12 @@ static bool find_key(struct session *session, struct question *question, struct 
     if (question->source == FROM_IP && !question->visitor.is_address)
         problem =
             "X-Forwarded-For ends with no address outside trusted-proxies; have the proxy set it";
-    else if (question->source == FROM_HOST && !forwarded_host(key))
-        problem = "X-Forwarded-Host has no name; have the proxy set it";
+    else if (question->source != FROM_IP && question->lines > 1)
+        problem = "the header with the key has come twice; send it once";
+    else if (question->source == FROM_HOST && (key->len == 0 || !forwarded_host(key)))
+        problem = "X-Forwarded-Host must have one name; have the proxy set it";
     else if (question->source == FROM_PATH && (key->len == 0 || !forwarded_path(key)))
         problem = "X-Forwarded-Uri has no valid path; have the proxy set it";
-    else if (question->source == FROM_HEADER && question->lines > 1)
-        problem = "the header with the key has come twice; send it once";
     if (problem != NULL)
         session_fail(session, FAULT_BAD_REQUEST, "%s", problem);
     return problem == NULL;
