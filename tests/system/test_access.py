@@ -26,7 +26,7 @@ REDIS |= dict.fromkeys(["SCAN 0", "HSCAN t 0", "SSCAN t 0"], ADMIN)
 @pytest.fixture
 def guarded(serve, file, sample):
     return serve("--token-file", file("read", "read-secret\n"), "--admin-token-file", file("admin", "admin-secret"),
-                 "--memcache", "unix:m", "--socketmap", "unix:s", sample)
+                 "--memcache", "unix:m", "--socketmap", "unix:s", "--spop", "unix:p", sample)
 
 
 def verdict(has, needs):

@@ -33,7 +33,7 @@ def test_client_certificates_stand_in_for_the_token_where_none_can_be_carried(se
     member, stranger = certificate("member", "authority"), certificate("stranger")
     token = file("token", "secret")
     daemon = serve(*over_tls("line", "memcache"), "--tls-client-ca", "authority.pem", "--token-file", token,
-                   "--socketmap", "off", sample)
+                   "--socketmap", "off", "--spop", "off", sample)
     assert secure(daemon, cert, "memcache", member).ask("get t:FR") == "VALUE t:FR 0 6\r"
     assert secure(daemon, cert, "line", member).ask("GET t FR").startswith("ERR unauthorized")
     for identity in (None, stranger):
