@@ -6,6 +6,8 @@ import http.server
 import json
 import random
 import re
+import signal
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -133,6 +135,23 @@ def test_a_list_is_swapped_under_load_with_no_failed_request(start, file, proxy)
         finally:
             over.set()
         assert [each.result() for each in seen] == [{403}, {403}, {200}]
+
+
+def test_caddy_opens_no_second_connection_which_could_reach_the_application_instead(start, ports):
+    daemon, _ = start("caddy")
+    accepted = 'phfd_connections_accepted_total{protocol="http"}'
+    before = daemon.metrics()[accepted]
+    daemon.process.send_signal(signal.SIGSTOP)
+    with contextlib.ExitStack() as stack:
+        try:
+            visitors = [stack.enter_context(socket.create_connection(("127.0.0.1", ports[BLOCK]), PATIENCE,
+                                                                     (LISTED, 0))) for _ in range(50)]
+            for visitor in visitors:
+                visitor.sendall(b"GET / HTTP/1.0\r\n\r\n")
+        finally:
+            daemon.process.send_signal(signal.SIGCONT)
+        assert {visitor.recv(12) for visitor in visitors} == {b"HTTP/1.0 403"}
+    assert daemon.metrics()[accepted] == before + 1  # That one has asked for the metrics.
 
 
 @every_proxy
