@@ -1,7 +1,7 @@
 AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(settingsdir)/phfd.conf"' \
 	$(REQUIRED_CFLAGS) $(LLHTTP_CFLAGS) \
 	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(YAML_CFLAGS) $(IDN2_CFLAGS) $(MAXMINDDB_CFLAGS) \
-	$(CURL_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
+	$(ARCHIVE_CFLAGS) $(SQLITE_CFLAGS) $(CURL_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
 # The library is linked from the same objects as the programs.
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
@@ -9,7 +9,8 @@ ARFLAGS = cr
 # Without this, a parallel `make check` may compile a new file before config.h is up to date.
 BUILT_SOURCES = config.h
 LDADD = libcore.a $(llhttp_archive) $(REQUIRED_LIBS) $(LLHTTP_LIBS) $(ZLIB_LIBS) $(ZSTD_LIBS) \
-	$(YAML_LIBS) $(IDN2_LIBS) $(MAXMINDDB_LIBS) $(CURL_LIBS) $(OPENSSL_LIBS) $(SYSTEMD_LIBS)
+	$(YAML_LIBS) $(IDN2_LIBS) $(MAXMINDDB_LIBS) $(ARCHIVE_LIBS) $(SQLITE_LIBS) $(CURL_LIBS) \
+	$(OPENSSL_LIBS) $(SYSTEMD_LIBS)
 
 bin_PROGRAMS = phfd phfctl
 noinst_LIBRARIES = libcore.a libreader.a $(llhttp_archive)
@@ -139,6 +140,10 @@ libcore_a_SOURCES = \
 	src/source/csv/row.c \
 	src/source/csv/survey.c \
 	src/source/csv/tsv.c \
+	src/source/database/duckdb.c \
+	src/source/database/parquet.c \
+	src/source/database/sqlite.c \
+	src/source/fetch/command.c \
 	src/source/formats/aliases.c \
 	src/source/formats/cdb.c \
 	src/source/formats/env.c \
@@ -150,9 +155,11 @@ libcore_a_SOURCES = \
 	src/source/formats/properties.c \
 	src/source/formats/snapshot.c \
 	src/source/formats/text.c \
+	src/source/io/archive.c \
 	src/source/io/decode.c \
 	src/source/io/download.c \
 	src/source/io/file.c \
+	src/source/io/program.c \
 	src/source/io/read_ahead.c \
 	src/source/io/stamp.c \
 	src/source/io/unpack.c \
@@ -268,9 +275,14 @@ libcore_a_SOURCES = \
 	src/net/worker.c
 
 if HAVE_CURL
-libcore_a_SOURCES += src/source/fetch/fetch.c src/source/fetch/response.c src/source/fetch/transfer.c
+libcore_a_SOURCES += src/source/fetch/aws.c src/source/fetch/bucket.c src/source/fetch/fetch.c \
+	src/source/fetch/response.c src/source/fetch/s3.c src/source/fetch/transfer.c src/source/fetch/xml.c
 else
 libcore_a_SOURCES += src/source/fetch/fetch_absent.c
+endif
+
+if HAVE_SQLITE
+libcore_a_SOURCES += src/source/database/transaction.c
 endif
 
 if HAVE_OPENSSL

@@ -3,12 +3,16 @@ import itertools
 import re
 import mmap
 import os
+import ssl
 import subprocess
+import threading
+from http.server import ThreadingHTTPServer
 
 import pytest
 
 from harness import (BUILD, FAULT_COUNTERS, PHFD, PROTOCOLS, STORAGES, THREAD_SANITIZED, TOP, Daemon, Process, accepts,
                      publish, run)
+from web import Handler
 
 
 def pytest_generate_tests(metafunc):
@@ -69,6 +73,28 @@ def peer(tmp_path):
     yield start
     for process in processes:
         process.stop()
+
+
+@pytest.fixture
+def site():
+    def start(identity=None, host="127.0.0.1", **routes):
+        server = ThreadingHTTPServer((host, 0), Handler)
+        server.routes, server.requests = {f"/{name.replace('_', '.')}": route for name, route in routes.items()}, []
+        server.url = f"http{'s' if identity else ''}://{host}:{server.server_port}"
+        server.handle_error = lambda *_: None  # phfd hangs up on what it does not want
+        if identity:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(*identity)
+            server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        servers.append(server)
+        return server
+
+    servers = []
+    yield start
+    for server in servers:
+        server.shutdown()
+        server.server_close()
 
 
 @pytest.fixture

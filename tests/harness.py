@@ -40,6 +40,9 @@ for name in ("STATE_DIRECTORY", "RUNTIME_DIRECTORY", "INVOCATION_ID"):  # set if
     os.environ.pop(name, None)
 for name in ("PHFD_SERVER", "PHFD_TOKEN_FILE"):
     os.environ.pop(name, None)
+for name in [name for name in os.environ if name.startswith("AWS_")]:
+    del os.environ[name]
+os.environ["AWS_ENDPOINT_URL"] = "http://127.0.0.1:1"  # so that no test can reach the real S3
 os.environ["no_proxy"] = "*"
 os.environ.update(ASAN_OPTIONS="exitcode=99:verify_asan_link_order=0", TSAN_OPTIONS="exitcode=99",
                   UBSAN_OPTIONS="exitcode=99:print_stacktrace=1")

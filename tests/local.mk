@@ -59,8 +59,8 @@ check-system-interop: ready-to-test
 	$(run_pytest) $(srcdir)/tests/interop $(srcdir)/tests/system
 
 # These are built only when they are asked for.
-fuzz_programs = tests/fuzz/config tests/fuzz/image tests/fuzz/manifest tests/fuzz/match \
-	tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
+fuzz_programs = tests/fuzz/bucket tests/fuzz/config tests/fuzz/image tests/fuzz/manifest \
+	tests/fuzz/match tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
 bench_programs = tests/bench/addresses tests/bench/bare tests/bench/engines tests/bench/generate \
 	tests/bench/load tests/bench/stores
 
@@ -69,6 +69,7 @@ with_library = -Wl,-rpath,$(abs_builddir)
 EXTRA_PROGRAMS = $(fuzz_programs) $(bench_programs) tests/system/reader
 CLEANFILES += $(EXTRA_PROGRAMS)
 
+tests_fuzz_bucket_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_config_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_image_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_manifest_LDFLAGS = -fsanitize=fuzzer

@@ -184,3 +184,11 @@ void arena_free(struct arena *arena)
     }
     *arena = (struct arena){0};
 }
+
+char *arena_strdup(struct arena *arena, const char *text)
+{
+    size_t size = strlen(text) + 1;
+    char *copy = arena_alloc(arena, size);
+
+    return copy != NULL ? memcpy(copy, text, size) : NULL;
+}

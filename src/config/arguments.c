@@ -150,11 +150,14 @@ static bool check_repeat(const struct arguments *arguments, const struct setting
         setting_is_glob(first) || between == 0 || between == arguments->word_count ||
         strcmp(first->value, second->value) == 0)
         return true;
+
+    bool is_secret = option->kind == OPTION_COMMAND;
     return error_set(
         error,
         "--%s is both %s and %s, but a table flag applies to every file on the command "
         "line; give each file a [table NAME] section in a configuration, and use -c",
-        option->name, QUOTED(slice_of(first->value)), QUOTED(slice_of(second->value)));
+        option->name, is_secret ? "one program" : QUOTED(slice_of(first->value)),
+        is_secret ? "another" : QUOTED(slice_of(second->value)));
 }
 
 bool arguments_check_files(const struct arguments *arguments, struct error *error)
@@ -189,12 +192,27 @@ void arguments_warn_of_repeats(const struct arguments *arguments)
             log_warning("--%s %s", arguments->settings[i].target.option->name, advice);
 }
 
+bool arguments_give(const struct arguments *arguments, const char *name)
+{
+    for (size_t i = 0; i < arguments->setting_count; i++) {
+        const struct option *option = arguments->settings[i].target.option;
+
+        if (option != NULL && strcmp(option->name, name) == 0)
+            return true;
+    }
+    return false;
+}
+
+bool arguments_give_only_command(const struct arguments *arguments)
+{
+    return arguments->word_count == 0 && !arguments_give(arguments, "files") &&
+           arguments_give(arguments, "command");
+}
+
 bool arguments_name_tables(const struct arguments *arguments)
 {
-    for (size_t i = 0; i < arguments->setting_count; i++)
-        if (setting_is_glob(&arguments->settings[i]))
-            return true;
-    return arguments->word_count > 0;
+    return arguments->word_count > 0 || arguments_give(arguments, "files") ||
+           arguments_give(arguments, "command");
 }
 
 bool arguments_set_tables(const struct arguments *arguments)

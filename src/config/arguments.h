@@ -49,7 +49,13 @@ bool arguments_check_files(const struct arguments *arguments, struct error *erro
 /* Logs a warning for each flag that a later one has overridden. */
 void arguments_warn_of_repeats(const struct arguments *arguments);
 
-/* Whether they name a file, a folder or a glob. */
+/* Whether they set the option of this name. */
+bool arguments_give(const struct arguments *arguments, const char *name);
+
+/* Whether they have a command, and no file for it. */
+bool arguments_give_only_command(const struct arguments *arguments);
+
+/* Whether they name a file, a folder, a glob or a command. */
 bool arguments_name_tables(const struct arguments *arguments);
 
 bool arguments_set_tables(const struct arguments *arguments);

@@ -114,6 +114,19 @@ struct table_config *config_add_folder(struct config *config, struct error *erro
     return append(&config->folders, &config->folder_count, error);
 }
 
+bool config_settle_source(struct table_config *table, struct error *error)
+{
+    if (table->file != NULL)
+        return true;
+    if (table->command.text == NULL)
+        return error_set(error, "table %s has no file; add file = PATH", table->name);
+    table->command.is_alone = true;
+    table->file = table->command.program;
+    return !table->command.takes_file ||
+           error_set(error, "the command of table %s has {}, but there is no file; add file = PATH",
+                     table->name);
+}
+
 bool config_make_layered(struct config *config, struct error *error)
 {
     struct table_config *table = append(&config->layered, &config->layered_count, error);

@@ -63,6 +63,9 @@ struct table_config *config_add_table(struct config *config, struct slice name,
 
 struct table_config *config_add_folder(struct config *config, struct error *error);
 
+/* Call this once a table's options are set. It fails if the table has nothing to be read from. */
+bool config_settle_source(struct table_config *table, struct error *error);
+
 /* Moves the table that was added last to the layered ones. */
 bool config_make_layered(struct config *config, struct error *error);
 

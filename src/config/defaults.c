@@ -6,13 +6,29 @@
 #include "base/cgroup.h"
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/memory.h"
 
 #define DEFAULT_LOAD_TIMEOUT 300
+#define DEFAULT_MAX_DOWNLOAD (UINT64_C(16) << 30)
+
+/* Text that is so many times the memory limit will hardly make a table that fits in it. */
+#define SPOOL_PER_MEMORY 8
 
 uint64_t config_load_timeout(const struct table_config *table)
 {
     return (table->load_timeout != NUMBER_UNSET ? table->load_timeout : DEFAULT_LOAD_TIMEOUT) *
            SECOND;
+}
+
+uint64_t config_max_download(const struct table_config *table, bool must_fit_memory)
+{
+    bool is_bounded = must_fit_memory && memory_limit() != 0 && table->on_disk != CHOICE_YES;
+
+    if (table->max_download != NUMBER_UNSET)
+        return table->max_download;
+    return is_bounded
+               ? MIN(memory_limit(), DEFAULT_MAX_DOWNLOAD / SPOOL_PER_MEMORY) * SPOOL_PER_MEMORY
+               : DEFAULT_MAX_DOWNLOAD;
 }
 
 uint64_t config_max_memory(const struct server_config *server)

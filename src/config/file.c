@@ -7,6 +7,8 @@
 #include "config/layers.h"
 
 #include <ini.h>
+#include <limits.h>
+#include <unistd.h>
 
 #include "source/io/url.h"
 #include "source/source.h"
@@ -103,6 +105,19 @@ static bool unquote(struct slice *value, bool is_text, struct error *error)
     return true;
 }
 
+/* A command has quotes of its own, as around the path of its program. */
+static struct slice unquote_command(struct slice value)
+{
+    struct slice inner = value;
+    struct error ignored;
+    char path[PATH_MAX];
+
+    if (!unquote(&inner, true, &ignored))
+        return value;
+    snprintf(path, sizeof path, "%.*s", (int)inner.len, inner.data);
+    return access(path, X_OK) == 0 ? value : inner;
+}
+
 static bool is_in_folder_section(const struct ini_parser *parser)
 {
     return parser->section == SECTION_TABLE && parser->table->name[0] == '\0';
@@ -121,8 +136,9 @@ static bool finish_section(struct ini_parser *parser)
     if (is_in_folder_section(parser) && table->files == NULL)
         return error_set(parser->error,
                          "[tables] has no files; add files = GLOB, such as lists/*.csv");
-    if (!is_in_folder_section(parser) && table->file == NULL && table->layers == NULL)
-        return error_set(parser->error, "table %s has no file; add file = PATH", table->name);
+    if (!is_in_folder_section(parser) && table->layers == NULL &&
+        !config_settle_source(parser->table, parser->error))
+        return false;
     parser->number = number;
     return table->layers == NULL || config_make_layered(parser->config, parser->error);
 }
@@ -175,7 +191,10 @@ static bool set_option(struct ini_parser *parser, const struct option *option, s
             "%s does not belong here; [table NAME] takes file, and [tables] takes files",
             option->name);
     *set_on = parser->number;
-    return unquote(&value, option->kind <= OPTION_GLOB, parser->error) &&
+    if (option->kind == OPTION_COMMAND)
+        value = unquote_command(value);
+    return (option->kind == OPTION_COMMAND ||
+            unquote(&value, option->kind <= OPTION_GLOB, parser->error)) &&
            option_set(option, is_table ? (void *)parser->table : &parser->config->server, value,
                       parser->folder, &parser->config->strings, parser->error);
 }

@@ -31,14 +31,14 @@ static bool add_match(struct config *found, const struct table_config *folder, c
         return false;
     }
 
-    char *file = arena_alloc(&found->strings, strlen(path) + 1);
+    char *file = arena_strdup(&found->strings, path);
     if (file == NULL)
         return error_no_memory(error);
     if ((table = config_add_table(found, slice_of(name.text), error)) == NULL)
         return error_set(error, "%s: %s; rename the file", path, error->text);
     *table = *folder;
     memcpy(table->name, name.text, sizeof table->name);
-    table->file = memcpy(file, path, strlen(path) + 1);
+    table->file = file;
     table->files = NULL;
     table->is_from_folder = true;
     return true;

@@ -139,27 +139,41 @@ static struct file_name name_for_parts(const char *glob)
     return config_name_for(folder.text);
 }
 
-/* Unless the name is given, it comes from the file's. */
+static struct file_name name_for_source(const struct table_config *source)
+{
+    bool is_folder = source->url != NULL ? is_s3_url(slice_of(source->url)) &&
+                                               slice_ends_nocase(slice_of(source->url), SLICE("/"))
+                                         : names_parts(source->file, false);
+
+    return is_folder ? name_for_parts(source->file) : config_name_for(source->file);
+}
+
+/* Unless the name is given, it comes from the file's. A command may stand in for a file that is
+ * empty. */
 static bool add_file(struct config *config, const struct arguments *arguments,
                      const struct slice *name, const char *file, struct error *error)
 {
-    struct table_config source;
+    struct table_config source = {0};
     struct option_target target;
 
-    if (!option_find(SLICE("file"), SECTION_TABLE, NULL, &target, error) ||
-        !option_set(target.option, &source, slice_of(file), SLICE(""), &config->strings, error))
+    options_reset(SECTION_TABLE, &source);
+    if (!apply_settings(config, arguments, SECTION_TABLE, &source, error))
+        return false;
+    if ((*file != '\0' || source.command.text == NULL) &&
+        (!option_find(SLICE("file"), SECTION_TABLE, NULL, &target, error) ||
+         !option_set(target.option, &source, slice_of(file), SLICE(""), &config->strings, error)))
         return false;
 
-    struct file_name own = source.url == NULL && names_parts(source.file, false)
-                               ? name_for_parts(source.file)
-                               : config_name_for(source.file);
+    struct file_name own =
+        source.file != NULL ? name_for_source(&source) : config_name_for(source.command.program);
     struct table_config *table =
         config_add_table(config, name != NULL ? *name : slice_of(own.text), error);
     if (table == NULL)
-        return error_set(error, "%s: %s, with NAME=FILE", source.file, error->text);
-    table->file = source.file;
-    table->url = source.url;
-    return apply_settings(config, arguments, SECTION_TABLE, table, error);
+        return error_set(error, "%s: %s, with NAME=FILE",
+                         source.file != NULL ? source.file : source.command.program, error->text);
+    memcpy(source.name, table->name, sizeof source.name);
+    *table = source;
+    return config_settle_source(table, error);
 }
 
 static bool add_folder(struct config *config, const struct arguments *arguments, struct slice path,
@@ -220,6 +234,8 @@ static bool add_layered(struct config *config, const struct arguments *arguments
 static bool add_tables(struct config *config, const struct arguments *arguments,
                        struct error *error)
 {
+    if (arguments_give_only_command(arguments) && !add_file(config, arguments, NULL, "", error))
+        return false;
     for (size_t i = 0; i < arguments->word_count; i++)
         if (!add_word(config, arguments, arguments->words[i], error))
             return false;
@@ -276,7 +292,8 @@ struct config *config_for_file(const struct arguments *arguments, const char *fi
 {
     struct config *config = config_new(error);
 
-    if (config == NULL || add_file(config, arguments, &SLICE("table"), file, error))
+    if (config == NULL || add_file(config, arguments, &SLICE("table"),
+                                   strcmp(file, "-") == 0 ? "/dev/stdin" : file, error))
         return config;
     config_unref(config);
     return NULL;

@@ -55,12 +55,20 @@ struct server_config {
 
 struct table_config {
     char name[MAX_TABLE_NAME + 1];
-    char *file;  /* a path, or the URL without its secrets; this is what messages show */
+    char *file;  /* what messages show: a path, a URL without its secrets, or else a command's
+                    program */
     char *url;   /* the whole URL, or NULL */
     char *files; /* in a [tables] section, the glob; it then has neither a name nor a file */
     bool is_from_folder;   /* such a section has made this table */
     char *layers, *except; /* a table with these has no file, and hardly any other option */
     enum choice answers_names;
+    struct table_command {
+        char *text;    /* this may hold secrets; it is NULL if there is no command */
+        char *program; /* its first word */
+        char *folder;  /* where it runs; NULL for the daemon's own */
+        bool takes_file,
+            is_alone; /* whether it has the word {}, and whether the table has no file */
+    } command;
     char *header_file, *ca_file;
     uint64_t refresh, max_download;
     struct source_options source;
@@ -77,6 +85,12 @@ struct table_config {
     enum choice keep_previous, optional, publish;
     uint64_t load_timeout;
 };
+
+/* Whether its data comes without a file that could be watched, and so is polled for. */
+static inline bool config_is_polled(const struct table_config *table)
+{
+    return table->url != NULL || table->command.is_alone;
+}
 
 /* This counts only if there is a publish-dir. */
 static inline bool config_publishes(const struct table_config *table)

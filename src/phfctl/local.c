@@ -24,22 +24,12 @@
 typedef bool table_user(const struct table *table, const struct invocation *invocation,
                         struct error *error);
 
-static bool is_given(const struct invocation *invocation, const char *name)
-{
-    const struct arguments *arguments = invocation->arguments;
-
-    for (size_t i = 0; i < arguments->setting_count; i++)
-        if (strcmp(arguments->settings[i].target.option->name, name) == 0)
-            return true;
-    return false;
-}
-
 static void warn_of_unused_options(const struct invocation *invocation)
 {
     static const char *const names[] = {"max-shrink", "max-removed", "keep-previous", "optional"};
 
     for (size_t i = invocation->output != NULL ? 2 : 0; i < COUNT_OF(names); i++)
-        if (is_given(invocation, names[i]))
+        if (arguments_give(invocation->arguments, names[i]))
             log_warning("--%s has no effect on this command; remove it", names[i]);
 }
 
@@ -53,7 +43,8 @@ static bool passes_guards(const struct invocation *invocation, struct table_conf
     struct progress progress = {0};
     struct loaded old;
 
-    options.max_shrink = is_given(invocation, "max-shrink") ? options.max_shrink : 100;
+    options.max_shrink =
+        arguments_give(invocation->arguments, "max-shrink") ? options.max_shrink : 100;
     if ((options.max_shrink == 100 && options.max_removed == 100) ||
         access(invocation->output, F_OK) != 0)
         return true;
@@ -249,11 +240,12 @@ enum exit_status run_build(const struct invocation *invocation)
         invocation->state_dir != NULL ? invocation->state_dir : dirname(output.text);
 
     /* A table that is only saved has no index to be compared by. */
-    return with_table(invocation,
-                      (struct load_place){folder, is_given(invocation, "max-removed")
-                                                      ? LOAD_TO_SERVE
-                                                      : LOAD_TO_SAVE},
-                      build);
+    return with_table(
+        invocation,
+        (struct load_place){folder, arguments_give(invocation->arguments, "max-removed")
+                                        ? LOAD_TO_SERVE
+                                        : LOAD_TO_SAVE},
+        build);
 }
 
 /* An optional table that does not load is left without data, as the daemon would leave it. */

@@ -102,6 +102,13 @@ static enum exit_status dispatch(const struct arguments *arguments, struct invoc
     if (stray != NULL)
         return log_failure(EXIT_USAGE, "%s does not take --%s; see phfctl --help", subcommand->name,
                            stray);
+
+    /* A command may stand in for the file, which is the first word. */
+    if (invocation->count + 1 == subcommand->min && arguments_give(arguments, "command")) {
+        arguments->words[0] = "";
+        invocation->words--;
+        invocation->count++;
+    }
     if (invocation->count < subcommand->min || invocation->count > subcommand->max)
         return log_failure(EXIT_USAGE, "usage: phfctl %s %s", subcommand->name, subcommand->usage);
     return subcommand->run(invocation);

@@ -16,7 +16,7 @@ static void print_help(void)
         "Usage: phfd [OPTION...] [NAME=]FILE...\n"
         "       phfd -c FILE [OPTION...]\n"
         "Serves key/value files. SIGHUP reloads them, all together or not at all.\n"
-        "FILE may be a folder, or an HTTP or HTTPS URL.\n"
+        "FILE may be a folder, or an HTTP, HTTPS or S3 URL.\n"
         "\n"
         "  -c, --config FILE         read this configuration; flags win over it\n"
         "  --check                   load and verify everything, report and exit\n"

@@ -110,7 +110,7 @@ static bool choose_options(struct build *build, struct build_options *options)
             (enum duplicates)word_or(is_saved ? 0 : config->source.duplicates, info->duplicates),
         .seed = random_seed(),
         .threads = cores_for_work(),
-        .path = config->file,
+        .path = source_path(build->source),
         .origins = source_origins(build->source),
         .progress = build->progress,
         .duplicate_advice = info->duplicate_advice,

@@ -27,7 +27,7 @@ struct load_sample {
 /* All but the first may be zero. */
 struct load_input {
     const struct table_config *config;
-    const struct download *download; /* without it, a URL is fetched first */
+    const struct download *download; /* without it, a URL is fetched or a command is run first */
     const struct shard *shard;
     struct table *live; /* the new table may share memory with it */
     struct load_place place;

@@ -9,6 +9,7 @@
 #include "config/options/effects.h"
 #include "config/options/values.h"
 #include "reload/build.h"
+#include "source/fetch/command.h"
 #include "source/fetch/fetch.h"
 #include "source/io/file.h"
 
@@ -19,7 +20,10 @@ static struct source_options options_for(struct load_input input)
 
     if (options.marker == NULL && input.has_had_marker)
         options.marker = usual;
-    options.is_one_file = input.is_one_file;
+    options.is_one_file = input.is_one_file || input.config->command.text != NULL;
+    options.spooling =
+        (struct spooling){input.place.folder,
+                          config_max_download(input.config, input.place.purpose == LOAD_TO_SERVE)};
     return options;
 }
 
@@ -39,12 +43,16 @@ static bool describe(const struct table_config *config, struct loaded *loaded, s
                info->encoding);
     if (info->compression != NULL)
         buf_printf(&loaded->summary, ", %s", info->compression);
+    if (info->archive != NULL)
+        buf_printf(&loaded->summary, ", from a %s archive", info->archive);
     if (loaded->file.parts > 0)
         buf_printf(&loaded->summary, ", %" PRIu64 " part%s %s a marker", loaded->file.parts,
                    loaded->file.parts == 1 ? "" : "s",
                    loaded->file.marker != 0 ? "with" : "without");
     warn_of_idle_options(config, info->format, table_info(loaded->table).match->name,
-                         loaded->file.parts > 0, &findings->warnings);
+                         (loaded->file.parts > 0 ? SOURCE_PARTS : 0U) |
+                             (info->archive != NULL ? SOURCE_ARCHIVE : 0U),
+                         &findings->warnings);
     return !(loaded->summary.failed || info->layout.failed || loaded->first_rows.failed ||
              findings->notes.failed || findings->warnings.failed || findings->suggestions.failed) ||
            error_no_memory_for(error, config->file);
@@ -115,15 +123,65 @@ static bool load_source(struct load_input input, struct progress *progress, stru
     return good;
 }
 
-bool load_fetch(const struct table_config *config, struct fetch_request request,
-                struct download **download, struct error *error)
+bool load_needs_command(struct load_input input)
 {
+    return input.config->command.text != NULL &&
+           (input.download == NULL || input.download->name == NULL);
+}
+
+struct download *load_run_command(struct load_input input, struct progress *progress,
+                                  struct error *error)
+{
+    const struct table_command *command = &input.config->command;
+    struct command_order order = {command->text,
+                                  command->folder,
+                                  command->is_alone ? NULL : input.config->file,
+                                  input.download,
+                                  options_for(input).spooling,
+                                  config_load_timeout(input.config),
+                                  progress};
+
+    error_clear(error);
+    return command_run(&order, error);
+}
+
+bool load_fetch(struct load_input input, struct fetch_request request, struct download **download,
+                struct error *error)
+{
+    const struct table_config *config = input.config;
+
+    if (config->command.is_alone)
+        return (*download = load_run_command(input, request.progress, error)) != NULL;
     request.url = config->url;
     request.header_file = config->header_file;
     request.ca_file = config->ca_file;
-    request.max_size = config->max_download;
+    request.marker = options_for(input).marker;
+    request.spooling = (struct spooling){input.place.folder, config_max_download(config, false)};
     request.timeout = config_load_timeout(config);
-    return fetch(&request, download, error) || error_in_file(error, config->file);
+    if (fetch(&request, download, error))
+        return true;
+
+    /* An error about the parts in a bucket names its place already. */
+    return !slice_starts(slice_of(error->text), slice_of(config->file)) &&
+           error_in_file(error, config->file);
+}
+
+/* Gives the input the download that it lacks, which is then also the caller's. */
+static bool obtain(struct load_input *input, struct progress *progress, struct download **own,
+                   struct error *error)
+{
+    if (config_is_polled(input->config) && input->download == NULL) {
+        if (!load_fetch(*input, (struct fetch_request){.progress = progress}, own, error))
+            return false;
+        input->download = *own;
+    }
+    if (!load_needs_command(*input))
+        return true;
+
+    struct download *output = load_run_command(*input, progress, error);
+    download_unref(*own);
+    input->download = *own = output;
+    return output != NULL;
 }
 
 bool load_table(struct load_input input, struct progress *progress, struct loaded *loaded,
@@ -132,12 +190,8 @@ bool load_table(struct load_input input, struct progress *progress, struct loade
     struct download *fetched = NULL;
 
     *loaded = (struct loaded){0};
-    if (input.config->url != NULL && input.download == NULL) {
-        if (!load_fetch(input.config, (struct fetch_request){.progress = progress}, &fetched,
-                        error))
-            return false;
-        input.download = fetched;
-    }
+    if (!obtain(&input, progress, &fetched, error))
+        return false;
 
     bool good = load_source(input, progress, loaded, error);
 

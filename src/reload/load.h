@@ -10,9 +10,19 @@
 #include "source/info.h"
 #include "source/io/download.h"
 
-/* Fetches the table's URL, as fetch() does. The request is completed from the table's options. */
-bool load_fetch(const struct table_config *config, struct fetch_request request,
-                struct download **download, struct error *error);
+/*
+ * For a table that is polled: fetches its URL as fetch() does, or runs its command. The request is
+ * completed from the input.
+ */
+bool load_fetch(struct load_input input, struct fetch_request request, struct download **download,
+                struct error *error);
+
+/* Whether the table's command has yet to be run on its file, or on the input's download. */
+bool load_needs_command(struct load_input input);
+
+/* Runs it, and returns its output or NULL. May block. */
+struct download *load_run_command(struct load_input input, struct progress *progress,
+                                  struct error *error);
 
 /* Gives the stamp that a load would now have, for a source that is no URL. May block. */
 struct sighting load_look(struct load_input input, struct progress *progress);

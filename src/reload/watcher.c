@@ -27,8 +27,9 @@ struct dir_entry {
 
 struct watched {
     char *path, *marker;
+    char *target; /* the file that links lead to, or NULL */
     bool blocked, is_one_file;
-    struct sighting sighting;
+    struct sighting sighting, with_log;
     uint64_t list_again_at; /* for parts */
     struct stat status;
     struct dir_entry entries[2]; /* of the path itself, and of the file that links lead to */
@@ -87,6 +88,7 @@ static void look_at_parts(struct watched *file, struct progress *progress)
 
     if (start < file->list_again_at)
         return;
+    free(file->target);
     *file = (struct watched){file->path, file->marker,
                              .sighting = listing_look(file->path, file->marker, progress)};
     file->list_again_at = start + MIN(LISTING_REST * (clock_now() - start), MAX_LISTING_REST);
@@ -97,7 +99,6 @@ static bool look_at(const struct watcher *watcher, struct watched *file, struct 
 {
     struct stat status = {0};
     uint64_t stamp = stat(file->path, &status) == 0 ? stamp_of(&status) : STAMP_MISSING;
-    char target[PATH_MAX];
 
     if (!S_ISREG(status.st_mode) && names_parts(file->path, file->is_one_file)) {
         look_at_parts(file, progress);
@@ -110,9 +111,10 @@ static bool look_at(const struct watcher *watcher, struct watched *file, struct 
     file->status = status;
     file->sighting = (struct sighting){.stamp = stamp};
     file->entries[1] = file->entries[0] = subscribe(watcher, file->path);
-    if (realpath(file->path, target) != NULL) {
-        file->entries[1] = subscribe(watcher, target);
-        file->sighting.volume = volume_of(target);
+    free(file->target);
+    if ((file->target = realpath(file->path, NULL)) != NULL) {
+        file->entries[1] = subscribe(watcher, file->target);
+        file->sighting.volume = volume_of(file->target);
     }
     return true;
 }
@@ -167,6 +169,8 @@ static bool look_at_all(struct watcher *watcher, struct progress *progress)
 
         changed |=
             !file->blocked && look_at(watcher, file, progress) && file->sighting.volume.id != 0;
+        file->with_log =
+            file->target != NULL ? sighting_with_log(file->sighting, file->target) : file->sighting;
     }
     return changed;
 }
@@ -193,7 +197,9 @@ void watcher_scan(struct watcher *watcher, struct progress *progress)
 
 struct sighting watcher_sighting(const struct watcher *watcher, size_t number)
 {
-    return watcher->files[number].sighting;
+    const struct watched *file = &watcher->files[number];
+
+    return file->with_log.has_log ? file->with_log : file->sighting;
 }
 
 const char *watcher_path(const struct watcher *watcher, size_t number)
@@ -208,6 +214,7 @@ void watcher_free(struct watcher *watcher)
     for (size_t i = 0; i < watcher->count; i++) {
         free(watcher->files[i].path);
         free(watcher->files[i].marker);
+        free(watcher->files[i].target);
     }
     if (watcher->inotify >= 0)
         close(watcher->inotify);

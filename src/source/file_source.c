@@ -3,6 +3,7 @@
 #include "base/json.h"
 #include "base/utf8.h"
 #include "source/formats/formats.h"
+#include "source/io/archive.h"
 #include "source/io/decode.h"
 #include "source/io/read_ahead.h"
 #include "source/io/unpack.h"
@@ -253,12 +254,45 @@ void file_source_init(struct file_source *source, struct reader reader)
         .encoding = ENCODING_BYTES, .reading.columns = "", .rules = RULE_SUBDOMAINS};
     source->reader.line = 1;
     source->reader.inspection = &source->inspection;
+    source->reader.file = &source->file;
+}
+
+static bool open_members(struct file_source *source)
+{
+    struct reader *reader = &source->reader;
+    struct download *members = archive_unpack(reader);
+    bool good = file_source_unchanged(source, reader->error) && members != NULL;
+
+    source->members = members;
+    source->archive = file_summarize(&source->file);
+    window_close(&reader->window);
+    reader->window = (struct window){0};
+    if (!good)
+        return false;
+    if (members->parts->count > 1)
+        return !reader->is_part ||
+               error_set(
+                   reader->error,
+                   "%s: this part is an archive in which several members match; set member to one",
+                   reader->path);
+    reader->path = members->parts->files[0].path;
+    reader->info.compression = NULL;
+    return open_bytes(source, members);
 }
 
 bool file_source_open(struct file_source *source, const struct download *download)
 {
+    struct reader *reader = &source->reader;
+
     if (!open_bytes(source, download))
         return false;
+    source->stamp = file_stamp(&source->file);
+    if (download == NULL || !download->is_unpacked)
+        reader->info.archive = archive_kind(window_peek(&reader->window));
+    if (reader->info.archive != NULL && !open_members(source))
+        return false;
+    if (source->members != NULL && source->members->parts->count > 1)
+        return true;
     if (choose_format(source))
         return true;
     file_source_unchanged(source,
@@ -282,17 +316,26 @@ bool file_source_read(struct file_source *source, bool has_spare_core)
     return read;
 }
 
+/* A database's answer need not follow from its bytes, as there may be a log, or a query of the
+ * date. */
+struct file_summary file_source_summary(const struct file_source *source)
+{
+    struct file_summary summary =
+        source->members != NULL ? source->archive : file_summarize(&source->file);
+
+    summary.checked = source->reader.info.is_database ? 0 : summary.checked;
+    return summary;
+}
+
 bool file_source_unchanged(const struct file_source *source, struct error *error)
 {
-    return file_unchanged(&source->file) ||
-           error_set(error,
-                     "%s: the file changed while it was read; write it under another name, then "
-                     "rename it into place",
-                     source->reader.path);
+    return source->reader.info.is_database || file_unchanged(&source->file) ||
+           error_set(error, "%s: " FILE_HAS_CHANGED, source->reader.path);
 }
 
 void file_source_close(struct file_source *source)
 {
     window_close(&source->reader.window);
     source_info_free(&source->reader.info);
+    download_unref(source->members);
 }

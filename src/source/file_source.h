@@ -10,13 +10,21 @@ struct file_source {
     struct reader reader;
     struct inspection inspection;
     const struct format *format;
-    bool is_blank; /* it is a part with nothing in it, which no format need be able to read */
+    bool is_blank;  /* it is a part with nothing in it, which no format need be able to read */
+    uint64_t stamp; /* of the file that was named, when it was opened */
+
+    /* If that is an archive, it has been read whole. With one member, `file` is now that member. */
+    struct download *members;
+    struct file_summary archive;
 };
 
 /* `reader` has only its path, options, progress and error, and what it says of parts. */
 void file_source_init(struct file_source *source, struct reader reader);
 
-/* Reads the download in place of the path, unless that is NULL. Close it whatever the outcome. */
+/*
+ * Reads the download in place of the path, unless that is NULL. If it is an archive that gives
+ * several members, those are left to the caller. Close it whatever the outcome.
+ */
 bool file_source_open(struct file_source *source, const struct download *download);
 
 /* The same for a text that is no table, and so has no format. */
@@ -24,6 +32,9 @@ bool file_source_open_text(struct file_source *source);
 
 /* The reader has its sink by now. A spare core goes to unpacking and decoding a large file. */
 bool file_source_read(struct file_source *source, bool has_spare_core);
+
+/* Call this once the source has been read. */
+struct file_summary file_source_summary(const struct file_source *source);
 
 /* False if the file has been written to since it was opened. */
 bool file_source_unchanged(const struct file_source *source, struct error *error);

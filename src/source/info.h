@@ -21,11 +21,13 @@ struct source_info {
     const char *format;
     const char *chosen_by;   /* why that format */
     const char *compression; /* NULL for none */
+    const char *archive;     /* the kind of archive that it came out of, or NULL */
     const char *encoding;
     struct file_reading reading; /* its `columns` are in the buffer below */
     struct buf columns;
     struct table_info saved; /* the table that a snapshot was made from; else it has no `match` */
     bool seekable;           /* source_read_at() may be called in any order, on several threads */
+    bool is_database; /* it was read in a transaction, so its file may have changed meanwhile */
 
     /* What the format's own tool does, which is the default for these two options. */
     enum fold fold;

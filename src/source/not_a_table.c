@@ -5,7 +5,8 @@
 #include "source/sample.h"
 
 #define EXPORT "export it as CSV"
-#define REPACK "unpack it, or use gzip or zstd"
+#define REPACK "unpack it, use gzip or zstd, or set command to a program that unpacks it"
+#define NESTED "if it lies in another archive, unpack that one first"
 
 #define KIND(offset, magic, what, remedy)       \
     {                                           \
@@ -18,14 +19,13 @@ static const struct {
     const char *what;
     const char *remedy;
 } kinds[] = {
-    KIND(0, "PK\3\4", "a zip archive, such as an Excel .xlsx or an .ods spreadsheet",
-         "unpack it, or " EXPORT),
+    KIND(0, "PK\3\4", "a zip archive or a spreadsheet", NESTED),
     KIND(0, "\xd0\xcf\x11\xe0", "an Excel .xls or another Office document", EXPORT),
     KIND(0, "%PDF-1.", "a PDF document", EXPORT),
     KIND(0, "{\\rtf1", "a rich-text document", "save it as plain text, or " EXPORT),
     KIND(0, "<?xml ", "an XML document", EXPORT),
-    KIND(0, "SQLite format 3\0", "an SQLite database", EXPORT),
-    KIND(0, "PAR1\x15", "a Parquet file", EXPORT),
+    KIND(0, "SQLite format 3\0", "an SQLite database", "set format = sqlite"),
+    KIND(0, "PAR1\x15", "a Parquet file", "set format = parquet"),
     KIND(12, "\x61\x15\x06\0", "a Berkeley DB file", "name the text that it was made from"),
     KIND(0, "\x89PNG", "a PNG image", "name a table, or " EXPORT),
     KIND(0, "\177ELF", "a program", "name a table, or " EXPORT),
@@ -33,8 +33,8 @@ static const struct {
     KIND(0, "\3757zXZ\0", "compressed with xz", REPACK),
     KIND(0, "7z\xbc\xaf", "a 7-Zip archive", REPACK),
     KIND(0, "\x1f\x8b", "compressed twice", "unpack it once"),
-    KIND(257, "ustar\0", "a tar archive", "unpack it"),
-    KIND(257, "ustar  \0", "a tar archive", "unpack it"),
+    KIND(257, "ustar\0", "a tar archive", NESTED),
+    KIND(257, "ustar  \0", "a tar archive", NESTED),
 };
 
 static bool is_web_page(struct slice start)

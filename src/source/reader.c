@@ -134,6 +134,16 @@ bool reader_widen(struct reader *reader)
     return reader_fill(reader, MIN(2 * held, MAX_FILE_LINE) + 1);
 }
 
+struct download *reader_take_whole(struct reader *reader)
+{
+    struct download *whole = file_take_whole(reader->file, &reader->window, reader->info.seekable,
+                                             reader->options->spooling, reader->error);
+
+    if (whole == NULL)
+        (void)error_in_file(reader->error, reader->path);
+    return whole;
+}
+
 void reader_skip_mark(struct reader *reader)
 {
     if (LIKELY(!slice_starts(window_peek(&reader->window), UTF8_BOM)) || !reader->is_utf8)

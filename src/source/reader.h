@@ -4,7 +4,7 @@
 #include "base/progress.h"
 #include "source/comments.h"
 #include "source/info.h"
-#include "source/io/window.h"
+#include "source/io/file.h"
 #include "source/options.h"
 
 struct reader {
@@ -17,6 +17,7 @@ struct reader {
     const struct reader *model; /* for a part, the first that has rows, once that is known */
     const char *part_name;      /* for the reader of them all, the one that it has come to */
 
+    const struct file *file; /* what the window is onto, beneath any filters */
     struct window window;
     uint64_t line; /* where the window starts; a binary format counts records instead */
     bool is_utf8;  /* else the bytes are unchecked */
@@ -109,6 +110,9 @@ bool reader_fill(struct reader *reader, size_t len);
 
 /* Shows more of a line that has not ended yet, unless it has passed MAX_FILE_LINE. */
 bool reader_widen(struct reader *reader);
+
+/* This is file_take_whole(), with the path added to any error. */
+struct download *reader_take_whole(struct reader *reader);
 
 /* Drops a byte-order mark from the start of a line: joined files have them anywhere. */
 void reader_skip_mark(struct reader *reader);

@@ -1,5 +1,6 @@
 #include "source/select.h"
 
+#include "base/base64.h"
 #include "base/json.h"
 #include "base/utf8.h"
 
@@ -54,22 +55,41 @@ bool selector_settle_keys(struct selector *selector, uint64_t line)
                        options_match(reader->options)->name);
 }
 
+static void add_as_json(struct buf *out, const struct field *field)
+{
+    if (field->json) {
+        buf_add(out, field->value);
+    } else if (UNLIKELY(field->bytes)) {
+        buf_add_byte(out, '"');
+        base64_encode(out, field->value);
+        buf_add_byte(out, '"');
+    } else {
+        json_add_string(out, field->value);
+    }
+}
+
+void field_add_as_member(struct buf *out, struct slice name, const struct field *field)
+{
+    if (field->own_name.len > 0) {
+        buf_add(out, field->own_name);
+        buf_add_byte(out, ':');
+    } else {
+        buf_add_byte(out, '"');
+        json_add_escaped(out, name);
+        buf_add(out, field->bytes ? SLICE("_base64\":") : SLICE("\":"));
+    }
+    add_as_json(out, field);
+}
+
 static void add_field(struct selector *selector, struct slice name, const struct field *field)
 {
     struct buf *out = &selector->value;
 
     buf_add(out, out->len > 0 ? SLICE(",") : selector->makes_array ? SLICE("[") : SLICE("{"));
-    if (!selector->makes_array) {
-        if (field->own_name.len > 0)
-            buf_add(out, field->own_name);
-        else
-            json_add_string(out, name);
-        buf_add_byte(out, ':');
-    }
-    if (field->json)
-        buf_add(out, field->value);
+    if (selector->makes_array)
+        add_as_json(out, field);
     else
-        json_add_string(out, field->value);
+        field_add_as_member(out, name, field);
 }
 
 /* It stops once the value is too long to be served. */

@@ -40,9 +40,13 @@ void name_list_split(struct name_list *list, struct slice option, name_test *has
 
 struct field {
     bool is_present, json;
+    bool bytes; /* in an object it is written in base64, under its name with "_base64" */
     struct slice value;
     struct slice own_name; /* optional: as JSON, in place of the name that was asked for */
 };
+
+/* Adds the field as a member of a JSON object, without a comma. */
+void field_add_as_member(struct buf *out, struct slice name, const struct field *field);
 
 /* Fills in a zeroed field for the value's name of this number. False ends the record. */
 typedef bool field_reader(void *record, size_t number, struct slice name, struct field *field);

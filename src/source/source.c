@@ -1,5 +1,6 @@
 #include "source/source.h"
 
+#include <limits.h>
 #include <stdlib.h>
 
 #include "base/threads/parallel.h"
@@ -17,6 +18,26 @@ struct source {
     struct parts *parts; /* NULL for one file */
 };
 
+static bool has_parts(const char *path, const struct download *download,
+                      const struct source_options *options)
+{
+    return download != NULL ? download->parts != NULL : names_parts(path, options->is_one_file);
+}
+
+static bool open_any(struct source *source, const struct download *download)
+{
+    struct file_source *whole = &source->whole;
+
+    if (!has_parts(whole->reader.path, download, whole->reader.options)) {
+        if (!file_source_open(whole, download))
+            return false;
+        if (whole->members == NULL || whole->members->parts->count == 1)
+            return true;
+        download = whole->members;
+    }
+    return (source->parts = parts_open(whole, download)) != NULL;
+}
+
 struct source *source_open(const char *path, const struct download *download,
                            const struct source_options *options, struct progress *progress,
                            struct error *error)
@@ -27,10 +48,10 @@ struct source *source_open(const char *path, const struct download *download,
         (void)error_no_memory_for(error, path);
         return NULL;
     }
+    if (download != NULL && download->name != NULL)
+        path = download->name;
     file_source_init(&source->whole, (struct reader){path, options, progress, .error = error});
-    if (download == NULL && names_parts(path, options->is_one_file)
-            ? (source->parts = parts_open(&source->whole)) != NULL
-            : file_source_open(&source->whole, download))
+    if (open_any(source, download))
         return source;
     source_close(source);
     return NULL;
@@ -45,6 +66,11 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
     reader->error = error;
     return source->parts != NULL ? parts_read(source->parts)
                                  : file_source_read(&source->whole, cores_for_work() > 1);
+}
+
+const char *source_path(const struct source *source)
+{
+    return source->whole.reader.path;
 }
 
 const struct origins *source_origins(const struct source *source)
@@ -127,35 +153,44 @@ bool source_unchanged(const struct source *source, struct error *error)
                                  : file_source_unchanged(&source->whole, error);
 }
 
+/* An archive stands for its members. */
+static bool is_known_by_parts(const struct source *source)
+{
+    return source->parts != NULL && source->whole.members == NULL;
+}
+
 uint64_t source_stamp(const struct source *source)
 {
-    const struct file *file = &source->whole.file;
-
-    if (source->parts != NULL)
-        return parts_stamp(source->parts);
-    return file->download.stamp != STAMP_UNKNOWN ? file->download.stamp : stamp_of(&file->opened);
+    return is_known_by_parts(source) ? parts_stamp(source->parts) : source->whole.stamp;
 }
 
 struct file_summary source_summary(const struct source *source)
 {
-    return source->parts != NULL ? parts_summary(source->parts)
-                                 : file_summarize(&source->whole.file);
+    return is_known_by_parts(source) ? parts_summary(source->parts)
+                                     : file_source_summary(&source->whole);
+}
+
+struct sighting source_look_at_file(const char *path)
+{
+    struct sighting sighting = {.stamp = stamp_of_path(path)};
+    char real_path[PATH_MAX];
+
+    return realpath(path, real_path) != NULL ? sighting_with_log(sighting, real_path) : sighting;
 }
 
 struct sighting source_look(const char *path, const struct source_options *options,
                             struct progress *progress)
 {
-    return names_parts(path, options->is_one_file)
-               ? listing_look(path, options->marker, progress)
-               : (struct sighting){.stamp = stamp_of_path(path)};
+    return has_parts(path, NULL, options) ? listing_look(path, options->marker, progress)
+                                          : source_look_at_file(path);
 }
 
 bool source_still_matches(const char *path, const struct download *download,
                           const struct source_options *options, struct file_summary *summary,
                           struct progress *progress)
 {
-    if (download == NULL && names_parts(path, options->is_one_file))
-        return parts_still_match(path, options->marker, summary, progress);
+    if (has_parts(path, download, options))
+        return parts_still_match(path, download, options->marker, summary, progress);
     summary->parts = summary->marker = 0;
     return file_still_matches(path, download, summary, progress);
 }

@@ -20,6 +20,9 @@ struct source *source_open(const char *path, const struct download *download,
 /* Every key given to the sink is non-empty, and keys and values keep to limits.h. */
 bool source_read(struct source *source, source_sink *sink, void *context, struct error *error);
 
+/* What messages call it, which for a program's output or an archive's member is not its path. */
+const char *source_path(const struct source *source);
+
 /* The sink's lines run on from one part to the next. This tells them apart, and is NULL for one
  * file. */
 const struct origins *source_origins(const struct source *source);
@@ -52,9 +55,15 @@ uint64_t source_stamp(const struct source *source);
 /* Call this once the source has been read. */
 struct file_summary source_summary(const struct source *source);
 
-/* Gives the stamp that source_stamp() would, without opening any file. May block. */
+/*
+ * Gives the stamp that source_stamp() would, unless the sighting has a log. It opens no file, but
+ * may block.
+ */
 struct sighting source_look(const char *path, const struct source_options *options,
                             struct progress *progress);
+
+/* The same for a path that is known to be that of one file. */
+struct sighting source_look_at_file(const char *path);
 
 /* As file_still_matches(), for any source. */
 bool source_still_matches(const char *path, const struct download *download,

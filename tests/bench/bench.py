@@ -10,6 +10,7 @@ from pathlib import Path
 
 import chart
 import combining
+import databases
 import embedding
 import loading
 import lookups
@@ -26,8 +27,8 @@ SECTIONS = {section.__name__: section for section in [
     embedding.library, embedding.python, embedding.opening, proxies.gate, proxies.proxies,
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
-    matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, reloading.reloads,
-    reloading.latency, storage.disk, storage.stores, storage.compression, stamina.idle, stamina.soak]}
+    matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, databases.databases,
+    reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression, stamina.idle, stamina.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
 CHARTED = ["protocols", "libraries", "start"]

@@ -2,13 +2,18 @@
 """Runs the libFuzzer targets: briefly from a fixed seed, or for --seconds each."""
 
 import argparse
+import contextlib
 import gzip
 import importlib
+import io
 import ipaddress
 import os
+import sqlite3
 import struct
 import subprocess
 import sys
+import tarfile
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -35,6 +40,24 @@ def http(line: str, headers: str = "", body: str = "") -> bytes:
 def cdb(*pairs: tuple[bytes, bytes]) -> bytes:
     records = b"".join(struct.pack("<II", len(k), len(v)) + k + v for k, v in pairs)
     return struct.pack("<II", 2048 + len(records), 0) * 256 + records
+
+
+def archives() -> list[bytes]:
+    zipped, tarred = io.BytesIO(), io.BytesIO()
+    with zipfile.ZipFile(zipped, "w") as zip_file, tarfile.open(fileobj=tarred, mode="w") as tar_file:
+        for name in ("README", "d/t.csv"):
+            zip_file.writestr(zipfile.ZipInfo(name), b"a,1\n", zipfile.ZIP_DEFLATED)
+            entry = tarfile.TarInfo(name)
+            entry.size = 4
+            tar_file.addfile(entry, io.BytesIO(b"a,1\n"))
+    return [zipped.getvalue(), tarred.getvalue()[:3072]]
+
+
+def database() -> bytes:
+    with contextlib.closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript("PRAGMA page_size = 512; CREATE TABLE t (id, a, b);"
+                                 "INSERT INTO t VALUES ('k', 1.5, x'ff'), (7, NULL, 'é')")
+        return connection.serialize()
 
 
 PROTOCOLS = {
@@ -96,8 +119,9 @@ FORMATS = {
     "json": [b'["a",1]', JSON, b"[" + JSON + b"]", b'{"x":[],"a":{"b":[' + JSON + b"]}}"],
     "jsonl": [JSON + b'\n{"key_base64":"/w==","value_base64":"/w"}\n{"key":1,"value":"v"}\n'],
     "cdb": [cdb((b"k", b"v"), (b"a", b"")), cdb((b"k\0", b"v\0"))],
+    "sqlite": [database()],
 }
-FORMATS["auto"] = [seed for seeds in FORMATS.values() for seed in seeds] + [
+FORMATS["auto"] = [seed for seeds in FORMATS.values() for seed in seeds] + archives() + [
     gzip.compress(b"a,1\nb,2\n", mtime=0), "a\t1\n".encode("utf-16"),
     b"\x28\xb5\x2f\xfd\x20\x04\x21\x00\x00a,1\n"]
 
@@ -129,6 +153,7 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
     found["image"] = ("image", [p.read_bytes() for p in sorted(TOP.glob("tests/data/snapshot-4/*.phf"))])
     found["manifest"] = ("manifest", (TOP / "tests/data/state-1/manifest").read_bytes().splitlines() + [
         b"phfd-layers 1\nanswer names\nlayer a 0123456789abcdef\nexcept b 0000000000000000\n"])
+    found["bucket"] = ("bucket", [b"<Key>a/b&amp;&#233;&#x41;.csv</Key><Key>a/_SUCCESS</Key><Key>c/</Key>"])
     return found
 
 

@@ -54,6 +54,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct source_options options = choices[data[0] % COUNT_OF(choices)];
     struct memory_file file = memory_file((struct slice){(const char *)data + 1, size - 1});
+    options.spooling.max_size = MIB;
     for (unsigned i = 0; source_format_name(i) != NULL; i++)
         if (strcmp(source_format_name(i), fuzz_target()) == 0)
             options.format = i + 1;
@@ -64,9 +65,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (good && strcmp(source_info(source)->format, "snapshot") != 0) {
         const struct source_info *info = source_info(source);
         /* JSON and YAML can carry any bytes in base64, and so can an escape. */
-        bool is_text = strcmp(info->encoding, "bytes") != 0 &&
-                       !slice_is_one_of(slice_of(info->format), "json jsonl yaml mmdb") &&
-                       options.escapes != CHOICE_YES;
+        bool is_text =
+            strcmp(info->encoding, "bytes") != 0 &&
+            !slice_is_one_of(slice_of(info->format), "json jsonl yaml mmdb sqlite parquet") &&
+            options.escapes != CHOICE_YES;
 
         good = source_read(source, check_row, &is_text, &error);
     }

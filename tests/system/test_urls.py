@@ -5,49 +5,16 @@ import gzip
 import os
 import pty
 import re
-import ssl
 import subprocess
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from harness import PATIENCE, PHFCTL, PHFD, SKIPPED_SECONDS, dump, free_port, numbered, refusal, run, wait_until
+from web import raw, reply
 
 pytestmark = pytest.mark.threads
-
-
-class Handler(BaseHTTPRequestHandler):
-    protocol_version = "HTTP/1.1"
-
-    def do_GET(self):
-        self.server.requests.append((self.path, self.headers))
-        self.close_connection = True
-        self.server.routes[self.path.split("?")[0]](self)
-
-    do_CONNECT = do_GET
-
-    def log_message(self, *_):
-        pass
-
-
-def raw(text):
-    return lambda handler: handler.wfile.write(text.encode())
-
-
-def reply(body, status=200, **headers):
-    body = body.encode() if isinstance(body, str) else body
-
-    def send(handler):
-        is_known = "ETag" in headers and handler.headers["If-None-Match"] == headers["ETag"]
-        handler.send_response(304 if is_known else status)
-        for name, value in {"Content-Length": len(body), **headers}.items():
-            handler.send_header(name.replace("_", "-"), value)
-        handler.end_headers()
-        handler.wfile.write(b"" if is_known else body)
-
-    return send
 
 
 def redirect(location):
@@ -63,28 +30,6 @@ def drip(go_on, rest):
         handler.wfile.write(b"%x\r\n#\n%s\r\n0\r\n\r\n" % (len(rest) + 2, rest))
 
     return send
-
-
-@pytest.fixture
-def site():
-    def start(identity=None, host="127.0.0.1", **routes):
-        server = ThreadingHTTPServer((host, 0), Handler)
-        server.routes, server.requests = {f"/{name.replace('_', '.')}": route for name, route in routes.items()}, []
-        server.url = f"http{'s' if identity else ''}://{host}:{server.server_port}"
-        server.handle_error = lambda *_: None  # phfd hangs up on what it does not want
-        if identity:
-            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-            context.load_cert_chain(*identity)
-            server.socket = context.wrap_socket(server.socket, server_side=True)
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        servers.append(server)
-        return server
-
-    servers = []
-    yield start
-    for server in servers:
-        server.shutdown()
-        server.server_close()
 
 
 FAILURES = {

@@ -27,8 +27,33 @@ static void warn(const struct option *option, const char *what, const char *name
     buf_printf(warnings, "; remove it, or set %s\n", what);
 }
 
+static const char *complaint_for(enum source_trait missing)
+{
+    switch (missing) {
+    case SOURCE_URL:
+        return "a file, as it is for a URL";
+    case SOURCE_POLLED:
+        return "a file, as it is for a URL or for a command without a file";
+    case SOURCE_SPOOLED:
+        return "a file, as it is for a URL, a command or an archive";
+    case SOURCE_PARTS:
+        return "one file, as it is for a folder or a glob";
+    case SOURCE_ARCHIVE:
+        break;
+    }
+    return "this file, as it is for a zip or tar archive";
+}
+
+static unsigned traits_of(const struct table_config *table, unsigned found)
+{
+    bool is_spooled = table->url != NULL || table->command.text != NULL || (found & SOURCE_ARCHIVE);
+
+    return found | (table->url != NULL ? SOURCE_URL : 0) |
+           (config_is_polled(table) ? SOURCE_POLLED : 0) | (is_spooled ? SOURCE_SPOOLED : 0);
+}
+
 void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
-                          bool has_parts, struct buf *warnings)
+                          unsigned found, struct buf *warnings)
 {
     struct table_config defaults = {0};
 
@@ -37,13 +62,9 @@ void warn_of_idle_options(const struct table_config *table, const char *format, 
          (option = options_differ(SECTION_TABLE, table, &defaults, option)) != NULL;) {
         const struct option_scope *scope = &option->scope;
 
-        if (scope->needs_url && table->url == NULL)
-            buf_printf(warnings, "%s has no effect on a file, as it is for a URL; remove it\n",
-                       option->name);
-        else if (scope->needs_parts && !has_parts)
-            buf_printf(warnings,
-                       "%s has no effect on one file, as it is for a folder or a glob; remove it\n",
-                       option->name);
+        if (scope->needs & ~traits_of(table, found))
+            buf_printf(warnings, "%s has no effect on %s; remove it\n", option->name,
+                       complaint_for(scope->needs));
         else if ((scope->formats != NULL && !lists(scope->formats, format)) ||
                  (scope->other_formats != NULL && lists(scope->other_formats, format)))
             warn(option, "format", format, scope->formats, warnings);

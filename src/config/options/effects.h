@@ -1,8 +1,9 @@
 /* Telling the user of options that are set but change nothing. */
 #pragma once
 
-#include "config/settings.h"
+#include "config/options/options.h"
 
-/* Adds a line for each option that does not apply to the table as it has turned out. */
+/* Adds a line for each option that does not apply to the table as it has turned out. `found`
+ * says whether its source has parts, and whether it is an archive. */
 void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
-                          bool has_parts, struct buf *warnings);
+                          unsigned found, struct buf *warnings);

@@ -36,7 +36,7 @@ WORDS(log_level_word, "error", "warning", "info")
     name, SECTION_TABLE, OPTION_##kind, offsetof(struct table_config, member)
 
 #define COLUMN_FORMATS "csv tsv text"
-#define RECORD_FORMATS COLUMN_FORMATS " json jsonl yaml"
+#define RECORD_FORMATS COLUMN_FORMATS " json jsonl yaml sqlite parquet"
 
 static const struct option options[] = {
     {SERVER("default-table", TEXT, default_table), "none",
@@ -81,17 +81,25 @@ static const struct option options[] = {
      "the least that is logged:", .word = log_level_word},
 
     {TABLE("file", SOURCE, file), "none", .help = "a path, a URL, or a folder or a glob of parts"},
+    {TABLE("command", COMMAND, command), "none",
+     .help = "a program that prints the data; {} is the file"},
+    {TABLE("member", TEXT, source.member), "the only data file",
+     .help = "a glob for what to read in a zip or tar archive", .scope.needs = SOURCE_ARCHIVE},
+    {TABLE("query", TEXT, source.query), "the only table", .help = "a SELECT, or a table's name",
+     .scope.formats = "sqlite"},
     {TABLE("files", GLOB, files), "none", .help = "makes a table of each file that matches"},
     {TABLE("marker", TEXT, source.marker), "auto",
-     .help = "the file that says that parts are complete, or none", .scope.needs_parts = true},
-    {TABLE("refresh", NUMBER, refresh), "300", "seconds between polls of a URL; 0 is none",
-     .max = INT32_MAX, .is_policy = true, .scope.needs_url = true},
+     .help = "the file that says that parts are complete, or none", .scope.needs = SOURCE_PARTS},
+    {TABLE("refresh", NUMBER, refresh), "300",
+     "seconds between polls of a URL or a command; 0 is none", .max = INT32_MAX, .is_policy = true,
+     .scope.needs = SOURCE_POLLED},
     {TABLE("header-file", PATH, header_file), "none",
-     .help = "request headers for a URL, one a line", .scope.needs_url = true},
+     .help = "request headers for a URL, one a line", .scope.needs = SOURCE_URL},
     {TABLE("ca-file", PATH, ca_file), "the system's", .help = "the authorities to trust for a URL",
-     .is_policy = true, .scope.needs_url = true},
-    {TABLE("max-download", SIZE, max_download), "16G", "a larger download fails", .max = INT64_MAX,
-     .is_policy = true, .scope.needs_url = true},
+     .is_policy = true, .scope.needs = SOURCE_URL},
+    {TABLE("max-download", SIZE, max_download), "16G, or less under max-memory",
+     "a larger download, output or archive fails", .max = INT64_MAX, .none = "9223372036854775807",
+     .is_policy = true, .scope.needs = SOURCE_SPOOLED},
     {TABLE("format", WORD, source.format), "auto", "one of", .word = source_format_name},
     {TABLE("key", TEXT, source.key), "1",
      .help = "column number, name or JSON path; several are joined",
@@ -103,13 +111,14 @@ static const struct option options[] = {
     {TABLE("value", TEXT, source.value), "the rest", .help = "what to serve; may list several",
      .scope.formats = RECORD_FORMATS " mmdb"},
     {TABLE("header", FLAG, source.header), "auto", .help = "the first row names the columns",
-     .scope.other_formats = "json jsonl yaml nginx cdb mmdb snapshot"},
+     .scope.other_formats = "json jsonl yaml nginx cdb mmdb sqlite parquet snapshot"},
     {TABLE("delimiter", DELIMITER, source.delimiter), "auto",
      .help = "up to 8 bytes, or comma semicolon tab bar space blanks",
      .scope.formats = COLUMN_FORMATS},
     {TABLE("comments", COMMENT, source.comments), "auto",
      .help = "a marker such as # ; or //, or no",
-     .scope.other_formats = "yaml nginx properties adblock blocklist cdb mmdb snapshot"},
+     .scope.other_formats =
+         "yaml nginx properties adblock blocklist cdb mmdb sqlite parquet snapshot"},
     {TABLE("escapes", FLAG, source.escapes), "no",
      .help = "decode backslashes as PostgreSQL and MySQL write them",
      .scope.formats = COLUMN_FORMATS " list"},
@@ -122,7 +131,7 @@ static const struct option options[] = {
     {TABLE("trim-keys", FLAG, source.trim_keys), "no",
      .help = "drop invisible characters around keys", .scope.other_formats = "snapshot"},
     {TABLE("encoding", ENCODING, source.encoding), "auto", .help = "an iconv name, or bytes",
-     .scope.other_formats = "mmdb snapshot"},
+     .scope.other_formats = "mmdb sqlite parquet snapshot"},
     {TABLE("records", TEXT, source.records), "none", .help = "the JSON members that hold the rows",
      .scope.formats = "json yaml nginx"},
     {TABLE("bad-rows", WORD, source.skips_bad_rows), "error",
@@ -193,7 +202,7 @@ void options_print_help(FILE *out, enum section section, service_list services)
         [OPTION_TEXT] = "TEXT",      [OPTION_PATH] = "PATH",    [OPTION_WORD] = "WORD",
         [OPTION_ENCODING] = "NAME",  [OPTION_NUMBER] = "N",     [OPTION_FLAG] = "",
         [OPTION_DELIMITER] = "TEXT", [OPTION_COMMENT] = "TEXT", [OPTION_SIZE] = "SIZE",
-        [OPTION_SOURCE] = "PATH",    [OPTION_GLOB] = "GLOB",
+        [OPTION_SOURCE] = "PATH",    [OPTION_GLOB] = "GLOB",    [OPTION_COMMAND] = "WORDS",
     };
 
     for (size_t i = 0; section == SECTION_SERVER && services[i] != NULL; i++) {

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "base/utf8.h"
+#include "source/fetch/command.h"
 #include "source/io/url.h"
 #include "source/source.h"
 
@@ -69,8 +70,28 @@ static bool set_source(struct table_config *table, struct slice folder, struct s
     return set_text(&table->url, SLICE(""), text, strings, error) &&
            set_text(&table->file, SLICE(""), text, strings, error) &&
            (url_show(text, table->file) ||
-            error_set(error, "the URL has no proper host and port; in a password, write / ? # as "
-                             "%%2F %%3F %%23"));
+            error_set(error, "%s",
+                      is_s3_url(text)
+                          ? "the URL has no proper bucket; write s3://BUCKET/KEY, and put "
+                            "credentials in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+                          : "the URL has no proper host and port; in a password, write / ? # as "
+                            "%2F %3F %23"));
+}
+
+static bool set_command(struct table_command *command, struct slice folder, struct slice text,
+                        struct arena *strings, struct error *error)
+{
+    struct buf words = {0};
+
+    *command = (struct table_command){0};
+
+    bool good = set_text(&command->text, SLICE(""), text, strings, error) &&
+                command_split(command->text, &words, error) &&
+                set_text(&command->program, SLICE(""), slice_of(words.data), strings, error) &&
+                (folder.len == 0 || set_text(&command->folder, folder, SLICE(""), strings, error));
+    command->takes_file = slice_contains(buf_slice(&words), SLICE("\0" COMMAND_FILE_WORD "\0"));
+    buf_free(&words);
+    return good;
 }
 
 bool option_set_glob(char **place, struct slice folder, struct slice glob, struct arena *strings,
@@ -199,6 +220,8 @@ bool option_set(const struct option *option, void *values, struct slice text, st
         return set_text(place, folder, text, strings, error);
     case OPTION_SOURCE:
         return set_source(values, text.data[0] == '/' ? SLICE("") : folder, text, strings, error);
+    case OPTION_COMMAND:
+        return set_command(place, folder, text, strings, error);
     case OPTION_GLOB:
         return is_url(text)
                    ? error_set(error, "files cannot be a URL; give each URL a [table NAME] section")
@@ -234,11 +257,13 @@ static const char *shown_text(const struct option *option, const void *values)
     return *(const unsigned *)place != 0 ? option->word(*(const unsigned *)place - 1) : NULL;
 }
 
-/* This includes the secrets in a URL, so it is only for comparing. */
+/* This includes the secrets in a URL or a command, so it is only for comparing. */
 static const char *text_of(const struct option *option, const void *values)
 {
     const struct table_config *table = values;
 
+    if (option->kind == OPTION_SOURCE && table->command.is_alone)
+        return NULL;
     return option->kind == OPTION_SOURCE && table->url != NULL ? table->url
                                                                : shown_text(option, values);
 }
@@ -272,6 +297,8 @@ void option_format(const struct option *option, const void *values, struct buf *
         buf_add(out, *(const enum choice *)place == CHOICE_YES ? SLICE("yes") : SLICE("no"));
     } else if (option->kind >= OPTION_NUMBER) {
         buf_add_number(out, *(const uint64_t *)place);
+    } else if (option->kind == OPTION_COMMAND) {
+        buf_printf(out, "%s ...", ((const struct table_command *)place)->program);
     } else {
         struct slice text = slice_of(shown_text(option, values));
         bool is_tab = option->kind == OPTION_DELIMITER && slice_equal(text, SLICE("\t"));
@@ -294,7 +321,7 @@ uint64_t options_fingerprint(const struct table_config *table)
                                  : slice_of(text_of(option, table));
 
         /* Without a URL, the options for one give a warning, which is a part of the load. */
-        if (!option->is_policy || (option->scope.needs_url && table->url == NULL))
+        if (!option->is_policy || (option->scope.needs != 0 && table->url == NULL))
             sum += hash_bytes(value, hash_bytes(slice_of(option->name), 0));
     }
     return sum;

@@ -14,6 +14,7 @@ struct load_job {
     struct loader_context *context;
     struct load_order order; /* the job has a reference to each thing in it */
     _Atomic uint64_t stamp;  /* the file's, once the file system has answered */
+    bool has_log;            /* its stamp may change at any time, and it is still whole */
     uint64_t reported_mark, reported_stamp;
     struct load_result result;
 };
@@ -77,6 +78,8 @@ static bool reuse_live_table(struct load_job *job)
 
 static bool has_stamp(struct load_job *job, uint64_t stamp)
 {
+    if (job->has_log)
+        stamp = job->order.stamp != STAMP_UNKNOWN ? job->order.stamp : job->stamp;
     job->result.stamp = stamp;
     if (job->order.stamp == STAMP_UNKNOWN || job->order.stamp == stamp)
         return true;
@@ -162,6 +165,40 @@ static bool compare(struct load_job *job)
     return true;
 }
 
+/* A command with a file runs only if that has changed, or a reload is forced. */
+static bool would_repeat_command(const struct load_job *job, struct url_version file)
+{
+    const struct generation *live = job->order.live;
+
+    return live != NULL && !job->order.unconditional && !generation_is_damaged(live) &&
+           live->fingerprint == load_fingerprint(job->order.table) &&
+           live->file.download.stamp == file.stamp;
+}
+
+/* The order has its download by now, unless the source is a file. */
+static bool build(struct load_job *job)
+{
+    struct load_order *order = &job->order;
+    struct url_version file = order->download != NULL ? order->download->version
+                                                      : (struct url_version){.stamp = job->stamp};
+
+    if (!load_needs_command(input_of(job)))
+        return reuse_live_table(job) || load(job);
+    if (would_repeat_command(job, file)) {
+        struct file_summary summary = order->live->file;
+
+        summary.download = file;
+        return copy_generation(job, order->live, summary);
+    }
+
+    struct download *output =
+        load_run_command(input_of(job), &job->job.progress, &job->result.error);
+    download_unref(order->download);
+    order->download = output;
+    return output != NULL && has_stamp(job, output->version.stamp) &&
+           (reuse_live_table(job) || load(job));
+}
+
 static struct volume find_volume(const char *path)
 {
     char real_path[PATH_MAX];
@@ -175,10 +212,11 @@ static bool read_file(struct load_job *job)
     struct sighting sighting = load_look(input_of(job), &job->job.progress);
 
     job->stamp = sighting.stamp;
+    job->has_log = sighting.has_log;
     job->result.has_marker = sighting.parts == PARTS_MARKED;
     job->result.volume = find_volume(path);
 
-    bool read = has_stamp(job, job->stamp) && (reuse_live_table(job) || load(job));
+    bool read = has_stamp(job, job->stamp) && build(job);
     if (job->result.stamp != job->stamp) /* another file had taken its place when it was opened */
         job->result.volume = find_volume(path);
     return read;
@@ -189,25 +227,25 @@ static bool fetch_politely(struct load_job *job, const struct url_version *known
 {
     const struct table_config *table = job->order.table;
     struct load_result *result = &job->result;
-    const char *folder = state_dir_path(job->context->state_dir);
-    struct fetch_request request = {.spool_folder = folder,
-                                    .known = known,
+    const char *folder = table->url != NULL ? state_dir_path(job->context->state_dir) : NULL;
+    struct fetch_request request = {.known = known,
                                     .distrusts_dates = job->order.is_asked_for,
                                     .progress = &job->job.progress,
-                                    .refusal = &result->refusal};
+                                    .refusal = &result->refusal,
+                                    .has_marker = &result->has_marker};
 
     if (folder != NULL && job->order.first_load &&
         !pause_admits_start(folder, table, &result->refusal, &result->error))
         return false;
 
-    bool fetched = load_fetch(table, request, &result->download, &result->error);
+    bool fetched = load_fetch(input_of(job), request, &result->download, &result->error);
     if (folder != NULL && (fetched || result->refusal.retry_after > 0))
         pause_set(folder, table, result->refusal.retry_after);
     return fetched;
 }
 
 /* Returns true only if the server still has what the live table was made from. */
-static bool fetch_url(struct load_job *job)
+static bool poll_source(struct load_job *job)
 {
     const struct load_order *order = &job->order;
     const struct generation *live = order->live;
@@ -233,11 +271,9 @@ static bool fetch_url(struct load_job *job)
 static bool read_source(struct load_job *job)
 {
     if (job->order.fetch)
-        return fetch_url(job);
-    if (job->order.download == NULL)
-        return read_file(job);
+        return poll_source(job);
 
-    bool read = reuse_live_table(job) || load(job);
+    bool read = job->order.download == NULL ? read_file(job) : build(job);
     download_unref(job->order.download); /* removing a large file takes time */
     job->order.download = NULL;
     return read;

@@ -50,11 +50,11 @@ static void finish(struct job *base)
 
 static const char *keep(struct publish_job *job, const char *text)
 {
-    char *copy = arena_alloc(&job->strings, strlen(text) + 1);
+    char *copy = arena_strdup(&job->strings, text);
 
     if (copy == NULL)
         (void)error_no_memory(&job->error);
-    return copy != NULL ? memcpy(copy, text, strlen(text) + 1) : NULL;
+    return copy;
 }
 
 static void add_table(struct publish_job *job, const struct table_config *options,

@@ -87,7 +87,7 @@ static void cancel_load(struct machine *machine, struct run *run)
 
     error_format(&error, "%s: the load was cancelled", feed->options->file);
     run_abandon_load(machine, run, &error);
-    if (feed_is_url(feed))
+    if (feed_is_polled(feed))
         feed->watch.handled =
             STAMP_UNKNOWN; /* it cannot be touched, so the next poll tries again */
     for (struct step *step = run->steps;

@@ -78,9 +78,9 @@ static inline const char *feed_name(const struct feed *feed)
     return feed->slot->record.name;
 }
 
-static inline bool feed_is_url(const struct feed *feed)
+static inline bool feed_is_polled(const struct feed *feed)
 {
-    return feed->options->url != NULL;
+    return config_is_polled(feed->options);
 }
 
 /* Whether its path has been found in a folder, or has been loaded as that of one file. */

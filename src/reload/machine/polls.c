@@ -4,7 +4,7 @@
 
 bool poll_is_due(const struct feed *feed, uint64_t now)
 {
-    return feed_is_url(feed) && feed->options->refresh > 0 && !feed->loading &&
+    return feed_is_polled(feed) && feed->options->refresh > 0 && !feed->loading &&
            now >= MAX(feed->poll_at, feed->paused_until);
 }
 

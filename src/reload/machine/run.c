@@ -191,7 +191,7 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
                     struct load_order *order)
 {
     struct feed *feed = step->feed;
-    bool watching = run->reload->trigger == TRIGGER_WATCH && !feed_is_url(feed);
+    bool watching = run->reload->trigger == TRIGGER_WATCH && !feed_is_polled(feed);
 
     /*
      * The file was settled when the run was queued, but earlier steps may have taken a long time.
@@ -273,7 +273,7 @@ static void fail_step(struct machine *machine, struct run *run, struct step *ste
     feed->watch.handled = step->stamp != STAMP_UNKNOWN ? step->stamp : feed->watch.seen;
     if (error->transient && !feed->is_turned_away)
         backoff_extend(&feed->watch.retry, machine->now,
-                       feed_is_url(feed) ? feed->options->refresh * SECOND : 0);
+                       feed_is_polled(feed) ? feed->options->refresh * SECOND : 0);
     else
         feed->watch.retry = (struct backoff){0};
     poll_schedule(machine, feed);
@@ -381,9 +381,9 @@ static void note_source(struct machine *machine, struct run *run, struct step *s
     step->volume = result->volume;
     if (result->has_marker && !run->reload->dry_run)
         marker_note_seen(machine, step->feed);
-    if (feed_is_url(step->feed) && (!run->reload->dry_run || result->refusal.retry_after > 0))
+    if (feed_is_polled(step->feed) && (!run->reload->dry_run || result->refusal.retry_after > 0))
         poll_note_refusal(machine, step->feed, result->refusal);
-    if (feed_is_url(step->feed) && !run->reload->dry_run) {
+    if (feed_is_polled(step->feed) && !run->reload->dry_run) {
         step->feed->fetched = result->version;
         poll_schedule(machine, step->feed);
     }

@@ -134,9 +134,9 @@ static bool is_wanted_plan_due(const struct machine *machine)
     for (size_t i = 0; i < machine->wanted->count; i++) {
         const struct feed *feed = machine->wanted->feeds[i];
         bool stops_it = error_is_set(&feed->error) && !feed_is_dispensable(feed);
-        bool is_ready = feed_is_url(feed) ? !stops_it || is_worth_fetching(machine, feed)
-                        : stops_it        ? watch_is_due(&feed->watch, machine->now)
-                                          : watch_is_settled(&feed->watch);
+        bool is_ready = feed_is_polled(feed) ? !stops_it || is_worth_fetching(machine, feed)
+                        : stops_it           ? watch_is_due(&feed->watch, machine->now)
+                                             : watch_is_settled(&feed->watch);
 
         if (feed->loading || !is_ready || machine->now < feed->paused_until)
             return false;

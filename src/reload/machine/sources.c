@@ -26,7 +26,7 @@ const struct table_config *machine_source(const struct machine *machine, size_t 
 {
     const struct feed *feed = feed_at(machine, source);
 
-    return feed_is_url(feed) ? NULL : feed->options;
+    return feed_is_polled(feed) ? NULL : feed->options;
 }
 
 bool machine_source_is_one_file(const struct machine *machine, size_t source)
@@ -50,6 +50,6 @@ void machine_file_seen(struct machine *machine, size_t source, struct sighting s
     if (sighting.parts == PARTS_UNMARKED && feed->options->source.marker == NULL &&
         marker_has_been_seen(feed))
         sighting.stamp = STAMP_MISSING;
-    if (!feed_is_url(feed))
+    if (!feed_is_polled(feed))
         watch_observe(&feed->watch, sighting, machine->now);
 }

@@ -92,7 +92,7 @@ struct machine {
 static inline bool run_is_fetching(const struct run *run)
 {
     return run->loading != NULL && run->loading->state == STEP_TO_LOAD &&
-           feed_is_url(run->loading->feed);
+           feed_is_polled(run->loading->feed);
 }
 
 /* Returns the version that has the change. */

@@ -114,7 +114,7 @@ static void commit_step(struct machine *machine, struct run *run, const struct s
     }
     if (step->load == feed->latest_load)
         feed->watch.handled = step->stamp;
-    else if (installs && feed_is_url(feed) && !run->reload->dry_run)
+    else if (installs && feed_is_polled(feed) && !run->reload->dry_run)
         feed->watch.handled = STAMP_UNKNOWN; /* the server may have gone back to that version */
     if (run->plan != machine->active && !run->reload->dry_run)
         inherit_failure(machine, step);

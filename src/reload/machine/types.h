@@ -35,8 +35,9 @@ struct settings_result {
 };
 
 /*
- * Load a table from its source, and compare it with the generation that is being served. A URL
- * takes two orders, so that others need not wait while it is fetched. The second has the download.
+ * Load a table from its source, and compare it with the generation that is being served. A URL or a
+ * command without a file takes two orders, so that others need not wait while it is fetched. The
+ * second has the download.
  */
 struct load_order {
     struct config *config; /* owns `table` */

@@ -315,6 +315,27 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
     return list_names(columns, reader);
 }
 
+bool columns_choose_by_names(struct columns *columns, struct reader *reader, struct row *names)
+{
+    struct slice missing = columns_missing(reader->options, names);
+    struct error listed = {0};
+
+    names->size = 0;
+    for (size_t i = 0; i < names->count; i++) {
+        struct slice name = names->cells[i].text;
+
+        names->size += name.len;
+        if (!utf8_valid(name))
+            return reader_fail(reader, 1, "the name of column %zu is not UTF-8; rename it", i + 1);
+        if (strlen(listed.text) < 400)
+            error_format(&listed, "%s%s%s", listed.text, i > 0 ? ", " : "", QUOTED(name));
+    }
+    if (missing.len > 0)
+        return error_set(reader->error, "%s: there is no column %s; pick from %s", reader->path,
+                         QUOTED(missing), listed.text);
+    return columns_choose(columns, reader, names, 1, true);
+}
+
 static bool is_a_name(const struct columns *columns, struct slice cell)
 {
     for (size_t i = 0; i < columns->used; i++)
@@ -374,7 +395,8 @@ static inline bool read_cell(void *context, size_t number, struct slice name, st
 
     (void)name;
     field->is_present = true;
-    field->json = cell->null;
+    field->json = cell->null | cell->json;
+    field->bytes = cell->bytes;
     field->value = cell->null ? SLICE("null") : text_of(cell);
     return true;
 }

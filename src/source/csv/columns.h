@@ -34,6 +34,9 @@ struct slice columns_missing(const struct source_options *options, const struct 
 bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
                     uint64_t line, bool is_header);
 
+/* The same for the names of a database's columns, which are the row's only cells. */
+bool columns_choose_by_names(struct columns *columns, struct reader *reader, struct row *names);
+
 enum repeat {
     REPEAT_NONE,
     REPEAT_SAME,

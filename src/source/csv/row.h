@@ -9,7 +9,9 @@ struct cell {
     struct slice text;
     bool quoted;
     bool escaped; /* its doubled quotes or its backslashes still have to be decoded */
-    bool null;    /* it was \N, and its text is empty */
+    bool null;    /* it was \N or a database's NULL, and its text is empty */
+    bool json;    /* from a database: its text is a number or other JSON */
+    bool bytes;   /* from a database: it is a blob, or text that is not UTF-8 */
 };
 
 /* All zeros to begin with. Cells point into the text or the row, until the next split. */

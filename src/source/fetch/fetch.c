@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "base/buf.h"
-#include "source/fetch/transfer.h"
-#include "source/source.h"
+#include "source/fetch/bucket.h"
+#include "source/io/url.h"
 
 #define MAX_REDIRECTS 5
 
@@ -17,48 +17,13 @@ struct target {
 };
 
 struct fetcher {
-    struct transfer transfer;
+    struct transfer *transfer;
     struct buf own_headers; /* the lines of header-file */
     struct target first, current;
     CURLU *url;
     char *user, *password; /* of the first URL, or NULL */
     bool is_conditional;
 };
-
-static bool is_header(struct slice line)
-{
-    size_t len = 0;
-
-    for (size_t i = 0; i < line.len; i++)
-        if ((uint8_t)line.data[i] < ' ' && line.data[i] != '\t')
-            return false;
-    while (len < line.len && line.data[len] > ' ' && line.data[len] != ':')
-        len++;
-    return len > 0 && len < line.len && line.data[len] == ':';
-}
-
-static bool is_blank_or_comment(struct slice line)
-{
-    return line.len == 0 || line.data[0] == '#';
-}
-
-static bool read_header_file(const char *path, struct buf *text, struct error *error)
-{
-    unsigned number = 1;
-
-    if (path != NULL && !source_read_text(path, text, error))
-        return false;
-    for (struct slice rest = buf_slice(text); rest.len > 0; number++) {
-        struct slice line = slice_trim(slice_cut(&rest, '\n'));
-
-        if (!is_blank_or_comment(line) && !is_header(line))
-            return error_set(error,
-                             "%s:%u: this is no header; write one on each line, as in "
-                             "Authorization: Bearer TOKEN",
-                             path, number);
-    }
-    return true;
-}
 
 static bool copy_part(CURLU *url, CURLUPart name, char *out, size_t size)
 {
@@ -121,72 +86,37 @@ static bool restore_credentials(struct fetcher *fetcher)
     return has_user || fetcher->user == NULL || !is_trusted(&fetcher->first, &fetcher->current) ||
            (curl_url_set(fetcher->url, CURLUPART_USER, fetcher->user, 0) == CURLUE_OK &&
             curl_url_set(fetcher->url, CURLUPART_PASSWORD, fetcher->password, 0) == CURLUE_OK) ||
-           error_no_memory(fetcher->transfer.error);
-}
-
-static bool add_header(struct curl_slist **headers, const char *name, struct slice rest)
-{
-    struct buf line = {0};
-
-    buf_printf(&line, "%s%.*s", name, (int)rest.len, rest.data);
-
-    struct curl_slist *longer = line.failed ? NULL : curl_slist_append(*headers, line.data);
-    if (longer != NULL)
-        *headers = longer;
-    buf_free(&line);
-    return longer != NULL;
-}
-
-static bool list_headers(struct fetcher *fetcher, struct curl_slist **headers)
-{
-    const struct url_version *known = fetcher->transfer.request->known;
-    struct slice rest = is_trusted(&fetcher->first, &fetcher->current)
-                            ? buf_slice(&fetcher->own_headers)
-                            : SLICE("");
-
-    while (rest.len > 0) {
-        struct slice line = slice_trim(slice_cut(&rest, '\n'));
-
-        if (!is_blank_or_comment(line) && !add_header(headers, "", line))
-            return false;
-    }
-
-    /* If a redirect now leads to another file, the old one's time and tag say nothing about it. */
-    bool is_known = known != NULL && known->place == fetcher->current.place;
-    bool has_tag = is_known && known->etag[0] != '\0';
-    bool has_date =
-        is_known && known->last_modified[0] != '\0' && !fetcher->transfer.request->distrusts_dates;
-
-    fetcher->is_conditional = has_tag || has_date;
-    return (!has_tag || add_header(headers, "If-None-Match: ", slice_of(known->etag))) &&
-           (!has_date ||
-            add_header(headers, "If-Modified-Since: ", slice_of(known->last_modified)));
+           error_no_memory(fetcher->transfer->error);
 }
 
 static bool ask(struct fetcher *fetcher)
 {
-    struct curl_slist *headers = NULL;
+    struct buf headers = {0};
     char *url = NULL;
-    bool answered = list_headers(fetcher, &headers) &&
-                            curl_url_get(fetcher->url, CURLUPART_URL, &url, 0) == CURLUE_OK
-                        ? transfer_run(&fetcher->transfer, url, headers)
-                        : error_no_memory(fetcher->transfer.error);
 
-    curl_slist_free_all(headers);
+    if (is_trusted(&fetcher->first, &fetcher->current))
+        buf_add(&headers, buf_slice(&fetcher->own_headers));
+    fetcher->is_conditional =
+        transfer_add_conditions(fetcher->transfer, fetcher->current.place, &headers);
+
+    bool answered = curl_url_get(fetcher->url, CURLUPART_URL, &url, 0) == CURLUE_OK
+                        ? transfer_run(fetcher->transfer, url, &headers)
+                        : error_no_memory(fetcher->transfer->error);
+    buf_free(&headers);
     curl_free(url);
     return answered;
 }
 
 static bool follow_redirects(struct fetcher *fetcher)
 {
-    struct error *error = fetcher->transfer.error;
+    struct error *error = fetcher->transfer->error;
 
     for (unsigned redirects = 0; ask(fetcher); redirects++) {
         bool was_secure = fetcher->current.is_secure;
-        const char *location = transfer_header(&fetcher->transfer, "Location");
+        const char *location = transfer_header(fetcher->transfer, "Location");
 
-        if (*location == '\0' || fetcher->transfer.status == 304 ||
-            fetcher->transfer.status / 100 != 3)
+        if (*location == '\0' || fetcher->transfer->status == 304 ||
+            fetcher->transfer->status / 100 != 3)
             return true;
         if (redirects == MAX_REDIRECTS)
             return error_set(error,
@@ -205,12 +135,11 @@ static bool follow_redirects(struct fetcher *fetcher)
     return false;
 }
 
-static bool run(struct fetcher *fetcher, struct download *download, bool *changed)
+static bool follow_url(struct fetcher *fetcher, bool *changed)
 {
-    struct transfer *transfer = &fetcher->transfer;
+    struct transfer *transfer = fetcher->transfer;
 
-    if (!read_header_file(transfer->request->header_file, &fetcher->own_headers, transfer->error) ||
-        !transfer_open(transfer))
+    if (!transfer_add_own_headers(transfer, &fetcher->own_headers))
         return false;
     if ((fetcher->url = curl_url()) == NULL)
         return error_no_memory(transfer->error);
@@ -223,8 +152,20 @@ static bool run(struct fetcher *fetcher, struct download *download, bool *change
     if (!follow_redirects(fetcher))
         return false;
     *changed = !(fetcher->is_conditional && transfer->status == 304);
-    download->version.place = fetcher->current.place;
-    return !*changed || response_accept(transfer, download);
+    transfer->download->version.place = fetcher->current.place;
+    return !*changed || response_accept(transfer);
+}
+
+static bool fetch_over_http(struct transfer *transfer, bool *changed)
+{
+    struct fetcher fetcher = {.transfer = transfer};
+    bool fetched = follow_url(&fetcher, changed);
+
+    curl_url_cleanup(fetcher.url);
+    curl_free(fetcher.user);
+    curl_free(fetcher.password);
+    buf_free(&fetcher.own_headers);
+    return fetched;
 }
 
 bool fetch(const struct fetch_request *request, struct download **download, struct error *error)
@@ -233,16 +174,14 @@ bool fetch(const struct fetch_request *request, struct download **download, stru
 
     error_clear(error);
     progress_begin(request->progress, PHASE_FETCHING, 0);
-    if ((*download = download_new(request->spool_folder, error)) == NULL)
+    if ((*download = download_new(request->spooling, error)) == NULL)
         return false;
 
-    struct fetcher fetcher = {.transfer = {request, .spool = (*download)->fd, .error = error}};
-    bool fetched = run(&fetcher, *download, &changed);
-    transfer_close(&fetcher.transfer);
-    curl_url_cleanup(fetcher.url);
-    curl_free(fetcher.user);
-    curl_free(fetcher.password);
-    buf_free(&fetcher.own_headers);
+    struct transfer transfer = {request, *download, .error = error};
+    bool fetched =
+        transfer_open(&transfer) &&
+        (is_s3_url(slice_of(request->url)) ? bucket_fetch : fetch_over_http)(&transfer, &changed);
+    transfer_close(&transfer);
     if (!fetched || !changed) {
         download_unref(*download);
         *download = NULL;

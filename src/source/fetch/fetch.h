@@ -1,4 +1,4 @@
-/* Downloading a table's file over HTTP or HTTPS. docs/sources.md has the rules. */
+/* Downloading a table's file over HTTP or HTTPS, or from S3. docs/sources.md has the rules. */
 #pragma once
 
 #include "source/fetch/request.h"

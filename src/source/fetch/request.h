@@ -12,11 +12,13 @@ struct fetch_refusal {
 
 struct fetch_request {
     const char *url;
-    const char *header_file, *ca_file, *spool_folder; /* any may be NULL */
-    uint64_t max_size;
+    const char *header_file, *ca_file; /* either may be NULL */
+    const char *marker;                /* as the option is, for a folder in a bucket */
+    struct spooling spooling;
     uint64_t timeout;                /* how long the server may be silent; 0 for ever */
     const struct url_version *known; /* NULL, or the version that need not be sent again */
     bool distrusts_dates;            /* only a tag may show that the server still has it */
     struct progress *progress;
     struct fetch_refusal *refusal; /* optional; a failure fills it in */
+    bool *has_marker;              /* optional; it is set if a folder has one, even on failure */
 };

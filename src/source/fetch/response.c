@@ -37,14 +37,21 @@ static uint64_t seconds_to_wait(const struct transfer *transfer)
     return (uint64_t)MIN(MAX(wait, 0), MAX_RETRY_AFTER_S);
 }
 
-static bool refuse_status(const struct transfer *transfer)
+uint64_t response_note_refusal(const struct transfer *transfer)
 {
     uint64_t wait = seconds_to_wait(transfer);
-    long status = transfer->status;
 
     if (transfer->request->refusal != NULL)
         *transfer->request->refusal =
-            (struct fetch_refusal){wait * SECOND, status / 100 == 4 && wait == 0};
+            (struct fetch_refusal){wait * SECOND, transfer->status / 100 == 4 && wait == 0};
+    return wait;
+}
+
+static bool refuse_status(const struct transfer *transfer)
+{
+    uint64_t wait = response_note_refusal(transfer);
+    long status = transfer->status;
+
     if (status == 407)
         return transfer_blame_proxy(transfer, "it wants credentials (status 407)");
     if (wait > 0)
@@ -95,7 +102,7 @@ static bool has_known_end(const struct transfer *transfer)
 static bool is_web_page(const struct transfer *transfer)
 {
     char start[256];
-    ssize_t got = pread(transfer->spool, start, sizeof start, 0);
+    ssize_t got = pread(transfer->download->fd, start, sizeof start, 0);
     struct slice text = {start, (size_t)MAX(got, 0)};
     struct slice type = slice_of(transfer_header(transfer, "Content-Type"));
 
@@ -146,7 +153,7 @@ static void describe(const struct transfer *transfer, struct download *download)
                     sizeof version->last_modified);
 }
 
-bool response_accept(const struct transfer *transfer, struct download *download)
+bool response_is_whole(const struct transfer *transfer)
 {
     if (transfer->status != 200)
         return refuse_status(transfer);
@@ -154,13 +161,19 @@ bool response_accept(const struct transfer *transfer, struct download *download)
         return error_set(transfer->error,
                          "the response's Content-Length or Content-Range disagrees with its body, "
                          "which may be cut short; check the server");
-    if (!has_known_end(transfer))
-        return error_set(transfer->error,
-                         "the response does not say where it ends, so it may be cut short; have "
-                         "the server send Content-Length or chunks");
+    return has_known_end(transfer) ||
+           error_set(transfer->error,
+                     "the response does not say where it ends, so it may be cut short; have "
+                     "the server send Content-Length or chunks");
+}
+
+bool response_accept(const struct transfer *transfer)
+{
+    if (!response_is_whole(transfer))
+        return false;
     if (is_web_page(transfer))
         return error_set(transfer->error, "the server sent a web page, which may be an error or a "
                                           "login form; use the URL of the raw file");
-    describe(transfer, download);
+    describe(transfer, transfer->download);
     return true;
 }

@@ -1,38 +1,43 @@
 #include "source/fetch/transfer.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "base/files/replace.h"
 #include "base/hash_inline.h"
 #include "base/limits.h"
+#include "source/source.h"
 
 #define CONNECT_TIMEOUT_S 30L
 #define CANCEL_CHECK_MS 100
 
+/* A page of a listing has at most a thousand names, of at most 1 KiB. */
+#define MAX_TEXT (16 * MIB)
+
 static bool spool(struct transfer *transfer, struct slice bytes)
 {
-    const struct fetch_request *request = transfer->request;
+    struct download *download = transfer->download;
+    struct progress *progress = transfer->request->progress;
     curl_off_t announced = -1;
 
     curl_easy_getinfo(transfer->curl, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &announced);
-    request->progress->total = (uint64_t)MAX(announced, 0);
-    request->progress->done = transfer->size += bytes.len;
-    if (MAX(transfer->size, request->progress->total) > request->max_size)
-        return error_set(transfer->error,
-                         "the body is larger than max-download, which is %" PRIu64
-                         " bytes; check the URL, or raise that",
-                         request->max_size);
+    if (download->parts == NULL)
+        progress->total = (uint64_t)MAX(announced, 0);
+    progress->done = download->size + bytes.len;
     XXH3_64bits_update(transfer->checksum, bytes.data, bytes.len);
-    return (write_all(transfer->spool, bytes) &&
-            (transfer->size % MAX_UNFLUSHED >= bytes.len || start_writeback(transfer->spool))) ||
-           error_set(transfer->error,
-                     "cannot write the spool file: %s; make room in state-dir or TMPDIR",
-                     strerror(errno));
+    return download_admits(download, progress->total, "the body", transfer->error) &&
+           download_add(download, bytes, "the body", transfer->error);
+}
+
+static bool keep_text(struct transfer *transfer, struct slice bytes)
+{
+    buf_add(&transfer->text, bytes);
+    transfer->request->progress->rows++;
+    if (transfer->text.failed)
+        return error_no_memory(transfer->error);
+    return transfer->text.len <= MAX_TEXT;
 }
 
 /* Taking less than all stops the transfer, which is also how a body that we do not want is dropped.
@@ -40,11 +45,13 @@ static bool spool(struct transfer *transfer, struct slice bytes)
 static size_t take_body(char *data, size_t size, size_t count, void *context)
 {
     struct transfer *transfer = context;
+    struct slice bytes = {data, size * count};
 
     curl_easy_getinfo(transfer->curl, CURLINFO_RESPONSE_CODE, &transfer->status);
-    return transfer->status == 200 && spool(transfer, (struct slice){data, size * count})
-               ? size * count
-               : 0;
+    transfer->size += bytes.len;
+    if (transfer->status == 200 ? transfer->keeps_text : transfer->keeps_refusals)
+        return keep_text(transfer, bytes) ? bytes.len : 0;
+    return transfer->status == 200 && spool(transfer, bytes) ? bytes.len : 0;
 }
 
 static void start_library(void)
@@ -60,9 +67,9 @@ bool transfer_open(struct transfer *transfer)
     pthread_once(&once, start_library);
 
     CURL *curl = transfer->curl = curl_easy_init();
-    if (curl == NULL || (transfer->checksum = XXH3_createState()) == NULL)
+    if (curl == NULL || (transfer->multi = curl_multi_init()) == NULL ||
+        (transfer->checksum = XXH3_createState()) == NULL)
         return error_no_memory(transfer->error);
-    XXH3_64bits_reset(transfer->checksum);
     curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, CONNECT_TIMEOUT_S);
     curl_easy_setopt(curl, CURLOPT_BUFFERSIZE, 256L * 1024);
@@ -77,8 +84,9 @@ bool transfer_open(struct transfer *transfer)
 }
 
 /* curl_easy_perform() would notice a cancel only once a second. */
-static bool drive(struct transfer *transfer, CURLM *multi, CURLcode *result)
+static bool drive(struct transfer *transfer, CURLcode *result)
 {
+    CURLM *multi = transfer->multi;
     const struct fetch_request *request = transfer->request;
     uint64_t active_at = clock_now();
     uint64_t size = transfer->size;
@@ -183,22 +191,93 @@ static bool is_fault_of_proxy(const struct transfer *transfer, CURLcode result)
                                        strstr(transfer->curl_error, " via ") != NULL));
 }
 
-bool transfer_run(struct transfer *transfer, const char *url, struct curl_slist *headers)
+static bool is_header(struct slice line)
 {
-    CURLM *multi = curl_multi_init();
+    size_t len = 0;
+
+    for (size_t i = 0; i < line.len; i++)
+        if ((uint8_t)line.data[i] < ' ' && line.data[i] != '\t')
+            return false;
+    while (len < line.len && line.data[len] > ' ' && line.data[len] != ':')
+        len++;
+    return len > 0 && len < line.len && line.data[len] == ':';
+}
+
+bool transfer_add_own_headers(const struct transfer *transfer, struct buf *headers)
+{
+    const char *path = transfer->request->header_file;
+    struct buf text = {0};
+    bool good = path == NULL || source_read_text(path, &text, transfer->error);
+    unsigned number = 1;
+
+    for (struct slice rest = buf_slice(&text); good && rest.len > 0; number++) {
+        struct slice line = slice_trim(slice_cut(&rest, '\n'));
+
+        if (line.len == 0 || line.data[0] == '#')
+            continue;
+        buf_printf(headers, "%.*s\n", (int)line.len, line.data);
+        good =
+            is_header(line) || error_set(transfer->error,
+                                         "%s:%u: this is no header; write one on each line, as in "
+                                         "Authorization: Bearer TOKEN",
+                                         path, number);
+    }
+    buf_free(&text);
+    return good && (!headers->failed || error_no_memory(transfer->error));
+}
+
+/* If a redirect now leads to another file, the old one's time and tag say nothing about it. */
+bool transfer_add_conditions(const struct transfer *transfer, uint64_t place, struct buf *headers)
+{
+    const struct url_version *known = transfer->request->known;
+    bool is_known = known != NULL && known->place == place;
+    bool has_tag = is_known && known->etag[0] != '\0';
+    bool has_date =
+        is_known && known->last_modified[0] != '\0' && !transfer->request->distrusts_dates;
+
+    if (has_tag)
+        buf_printf(headers, "If-None-Match: %s\n", known->etag);
+    if (has_date)
+        buf_printf(headers, "If-Modified-Since: %s\n", known->last_modified);
+    return has_tag || has_date;
+}
+
+static bool list_headers(const struct buf *lines, struct curl_slist **list)
+{
+    struct buf line = {0};
+
+    for (struct slice rest = buf_slice(lines); rest.len > 0 && !line.failed; line.len = 0) {
+        buf_add(&line, slice_cut(&rest, '\n'));
+        buf_add_byte(&line, '\0');
+
+        struct curl_slist *longer = line.failed ? NULL : curl_slist_append(*list, line.data);
+        *list = longer != NULL ? longer : *list;
+        line.failed = longer == NULL;
+    }
+
+    bool listed = !line.failed && !lines->failed;
+    buf_free(&line);
+    return listed;
+}
+
+bool transfer_run(struct transfer *transfer, const char *url, const struct buf *headers)
+{
+    struct curl_slist *list = NULL;
     CURLcode result = curl_easy_setopt(transfer->curl, CURLOPT_URL, url);
 
-    curl_easy_setopt(transfer->curl, CURLOPT_HTTPHEADER, headers);
     transfer->status = 0;
+    transfer->size = transfer->text.len = 0;
     transfer->is_secure = slice_starts(slice_of(url), SLICE("https:"));
     transfer->curl_error[0] = '\0';
+    XXH3_64bits_reset(transfer->checksum);
 
-    bool ended = result == CURLE_OK && multi != NULL &&
-                         curl_multi_add_handle(multi, transfer->curl) == CURLM_OK
-                     ? drive(transfer, multi, &result)
+    bool ended = result == CURLE_OK && list_headers(headers, &list) &&
+                         curl_easy_setopt(transfer->curl, CURLOPT_HTTPHEADER, list) == CURLE_OK &&
+                         curl_multi_add_handle(transfer->multi, transfer->curl) == CURLM_OK
+                     ? drive(transfer, &result)
                      : error_no_memory(transfer->error);
-    curl_multi_remove_handle(multi, transfer->curl);
-    curl_multi_cleanup(multi);
+    curl_multi_remove_handle(transfer->multi, transfer->curl);
+    curl_slist_free_all(list);
     if (!ended)
         return false;
     curl_easy_getinfo(transfer->curl, CURLINFO_RESPONSE_CODE, &transfer->status);
@@ -237,5 +316,7 @@ uint64_t transfer_checksum(const struct transfer *transfer)
 void transfer_close(struct transfer *transfer)
 {
     curl_easy_cleanup(transfer->curl);
+    curl_multi_cleanup(transfer->multi);
     XXH3_freeState(transfer->checksum);
+    buf_free(&transfer->text);
 }

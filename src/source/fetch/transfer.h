@@ -4,26 +4,41 @@
 
 #include <curl/curl.h>
 
+#include "base/buf.h"
 #include "source/fetch/request.h"
 
 struct transfer {
     const struct fetch_request *request;
+    struct download *download; /* the body of a 200 is added to it */
+    struct error *error;
+
     CURL *curl;
-    int spool;      /* only the body of a 200 is written to it */
+    CURLM *multi;   /* it keeps the connection from one request to the next */
     void *checksum; /* the running XXH3 of that body */
     uint64_t size;
 
+    /* While these are set, a body goes to `text`: that of a 200, and that of any other status. */
+    bool keeps_text, keeps_refusals;
+    struct buf text;
+
     long status;
     bool is_secure; /* the last request was for HTTPS */
-    struct error *error;
     char curl_error[CURL_ERROR_SIZE];
 };
 
-/* Set `request`, `spool` and `error` first. Call transfer_close() whatever the outcome. */
+/* Set the first three members and zero the rest. Call transfer_close() whatever the outcome. */
 bool transfer_open(struct transfer *transfer);
 
-/* Returns false unless a whole response has come, whatever its status. */
-bool transfer_run(struct transfer *transfer, const char *url, struct curl_slist *headers);
+/* Adds the lines of header-file, if there is one. */
+bool transfer_add_own_headers(const struct transfer *transfer, struct buf *headers);
+
+/* Adds the lines that ask only for a version other than the known one, and returns whether it
+ * could. */
+bool transfer_add_conditions(const struct transfer *transfer, uint64_t place, struct buf *headers);
+
+/* There is a line for each header. Returns false unless a whole response has come, whatever its
+ * status. */
+bool transfer_run(struct transfer *transfer, const char *url, const struct buf *headers);
 
 /* The value of one of the response's headers, or "". */
 const char *transfer_header(const struct transfer *transfer, const char *name);
@@ -38,6 +53,13 @@ uint64_t transfer_checksum(const struct transfer *transfer);
 
 void transfer_close(struct transfer *transfer);
 
+/* Tells the request when it may be made again, after a response that is no success. Returns
+ * the seconds for which the server wants to be left alone. */
+uint64_t response_note_refusal(const struct transfer *transfer);
+
+/* Fails unless the response is a 200 whose body is surely whole. */
+bool response_is_whole(const struct transfer *transfer);
+
 /* Fails unless the response holds a whole file. Otherwise it fills in the version, but for its
  * place. */
-bool response_accept(const struct transfer *transfer, struct download *download);
+bool response_accept(const struct transfer *transfer);

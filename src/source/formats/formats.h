@@ -11,6 +11,8 @@
     X(snapshot)    \
     X(mmdb)        \
     X(cdb)         \
+    X(sqlite)      \
+    X(parquet)     \
     X(adblock)     \
     X(blocklist)   \
     X(jsonl)       \

@@ -32,6 +32,12 @@ static bool read_bytes(const struct file *file, off_t offset, char *out, size_t 
     bool regular = S_ISREG(file->opened.st_mode);
     ssize_t got;
 
+    if (file->is_spooled) {
+        off_t start = offset == NEXT_BYTES ? (off_t)file->streamed : offset;
+
+        *len = MIN(*len, (size_t)MAX(file->opened.st_size - start, 0));
+        offset = (off_t)file->base + start;
+    }
     do {
         if (!regular)
             await_input(file);
@@ -94,6 +100,15 @@ bool file_is_temporary(const char *path)
 
 static bool cannot_open(const char *path, int cause, struct error *error)
 {
+    if (cause == ENOENT && strstr(path, "file://") != NULL)
+        return error_set(error, "cannot open: this is a file URL; write the path alone");
+    if (cause == ENOENT && strstr(path, "://") != NULL)
+        return error_set(error,
+                         "cannot open: phfd fetches only http, https and s3 URLs; set command "
+                         "to a program that prints the data, such as gcloud storage cat");
+    if (cause == ENOENT && strcmp(path, "-") == 0)
+        return error_set(error, "cannot open: %s; to serve standard input, name /dev/stdin",
+                         strerror(cause));
     /* systemd sets this variable for every service. */
     if (cause == ENOENT && file_is_temporary(path) && getenv("INVOCATION_ID") != NULL)
         return error_set(error, "cannot open: %s; " PRIVATE_TMP_ADVICE, strerror(cause));
@@ -104,10 +119,13 @@ static bool cannot_open(const char *path, int cause, struct error *error)
     return error_transient(error, "cannot open: %s", strerror(cause));
 }
 
-static bool examine(struct file *file, const char *path, struct error *error)
+static bool examine(struct file *file, const char *path, const struct download *download,
+                    struct error *error)
 {
     if (fstat(file->fd, &file->opened) != 0)
         return cannot_open(path, errno, error);
+    if (download != NULL)
+        file->opened.st_size = (off_t)download->size;
     if (S_ISDIR(file->opened.st_mode))
         return error_set(error, "this is a directory; name a file");
     if ((file->checksum = XXH3_createState()) == NULL)
@@ -117,11 +135,6 @@ static bool examine(struct file *file, const char *path, struct error *error)
     return true;
 }
 
-static int open_download(const struct download *download)
-{
-    return lseek(download->fd, 0, SEEK_SET) == 0 ? fcntl(download->fd, F_DUPFD_CLOEXEC, 0) : -1;
-}
-
 bool file_open(struct file *file, const char *path, const struct download *download,
                struct progress *progress, struct error *error)
 {
@@ -129,16 +142,65 @@ bool file_open(struct file *file, const char *path, const struct download *downl
     progress_begin(progress, PHASE_READING, 0);
     *file = (struct file){
         .stream = {read_next, close_file},
-        .fd = download != NULL ? open_download(download) : open_path(path),
+        .fd = download != NULL ? fcntl(download->fd, F_DUPFD_CLOEXEC, 0) : open_path(path),
         .download = download != NULL ? download->version : (struct url_version){0},
+        .is_spooled = download != NULL,
+        .base = download != NULL ? download->offset : 0,
         .progress = progress,
     };
     if (file->fd < 0)
         return cannot_open(path, errno, error);
-    if (examine(file, path, error))
+    if (examine(file, path, download, error))
         return true;
     close_file(&file->stream);
     return false;
+}
+
+/* One part of a download shares its spool file with the others. */
+static bool fills_its_descriptor(const struct file *file)
+{
+    struct stat status;
+
+    return !file->is_spooled ||
+           (fstat(file->fd, &status) == 0 && status.st_size == file->opened.st_size);
+}
+
+static struct download *refer_to(const struct file *file, struct error *error)
+{
+    struct download *whole = calloc(1, sizeof *whole);
+
+    if (whole != NULL && (whole->fd = fcntl(file->fd, F_DUPFD_CLOEXEC, 0)) >= 0) {
+        whole->size = (uint64_t)file->opened.st_size;
+        return download_ref(whole);
+    }
+    (void)error_transient(error, "cannot open: %s", strerror(errno));
+    free(whole);
+    return NULL;
+}
+
+/* The bytes are read even if they need no copy, so that the file gets its checksum. */
+struct download *file_take_whole(const struct file *file, struct window *window, bool is_as_it_lies,
+                                 struct spooling spooling, struct error *error)
+{
+    bool copies = !is_as_it_lies || !fills_its_descriptor(file);
+    struct download *whole = copies ? download_new(spooling, error) : refer_to(file, error);
+
+    while (whole != NULL && window_fill(window, 1, error)) {
+        struct slice held = window_peek(window);
+
+        if (held.len == 0)
+            return whole;
+        if (copies && !download_add(whole, held, "the file", error))
+            break;
+        window_take(window, held.len);
+    }
+    download_unref(whole);
+    return NULL;
+}
+
+uint64_t file_stamp(const struct file *file)
+{
+    return file->is_spooled ? file->download.stamp : stamp_of(&file->opened);
 }
 
 struct file_summary file_summarize(const struct file *file)
@@ -206,7 +268,7 @@ bool file_unchanged(const struct file *file)
     struct file_summary summary = file_summarize(file);
     struct stat now;
 
-    if (!S_ISREG(file->opened.st_mode))
+    if (!S_ISREG(file->opened.st_mode) || file->is_spooled)
         return true;
     if (fstat(file->fd, &now) != 0 || now.st_size != file->opened.st_size ||
         !same_time(now.st_mtim, file->opened.st_mtim))
@@ -237,17 +299,18 @@ bool file_still_matches(const char *path, const struct download *download,
     return same;
 }
 
-bool file_checksum(const char *path, uint64_t stamp, struct progress *progress, uint64_t *checksum)
+bool file_checksum(const char *path, const struct download *download, uint64_t stamp,
+                   struct progress *progress, uint64_t *checksum)
 {
     struct error ignored;
     struct file file;
 
-    if (!file_open(&file, path, NULL, progress, &ignored))
+    if (!file_open(&file, path, download, progress, &ignored))
         return false;
 
     struct file_summary summary = {(uint64_t)file.opened.st_size,
                                    .checked = (uint64_t)file.opened.st_size};
-    bool read = stamp_of(&file.opened) == stamp && take_checksum(&file, &summary, checksum);
+    bool read = file_stamp(&file) == stamp && take_checksum(&file, &summary, checksum);
     close_file(&file.stream);
     return read;
 }

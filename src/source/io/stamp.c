@@ -1,7 +1,16 @@
 #include "source/io/stamp.h"
 
+#include <limits.h>
+#include <stdio.h>
+
 #include "base/clock.h"
 #include "base/slice.h"
+
+/*
+ * A commit becomes visible only once its log has been synced, which leaves no trace in the log's
+ * times. So a log gets one more stamp when it has been quiet for this many seconds.
+ */
+#define LOG_QUIET_S 5
 
 uint64_t stamp_of(const struct stat *status)
 {
@@ -34,4 +43,25 @@ struct volume volume_of(const char *real_path)
         return (struct volume){0};
     return (struct volume){hash_bytes(slice_between(real_path, folder), 0) | 1,
                            hash_bytes(slice_between(folder, end), 0)};
+}
+
+struct sighting sighting_with_log(struct sighting sighting, const char *real_path)
+{
+    char path[PATH_MAX];
+    struct stat log;
+
+    if ((size_t)snprintf(path, sizeof path, "%s-wal", real_path) >= sizeof path ||
+        stat(path, &log) != 0 || log.st_size == 0)
+        return sighting;
+
+    /* The change time is left out, since a reader that runs as root sets it. */
+    int64_t fields[] = {log.st_size, log.st_mtim.tv_sec, log.st_mtim.tv_nsec,
+                        time(NULL) - log.st_mtim.tv_sec > LOG_QUIET_S};
+    sighting.stamp =
+        hash_bytes((struct slice){(const char *)fields, sizeof fields}, sighting.stamp) |
+        STAMP_HASH_BIT;
+
+    /* A transaction is whole at any moment, and a busy database would never settle. */
+    sighting.has_log = sighting.whole = true;
+    return sighting;
 }

@@ -36,7 +36,8 @@ struct volume volume_of(const char *real_path);
 /* What one look at a path has found. */
 struct sighting {
     uint64_t stamp;
-    bool whole; /* it was renamed into place, and has not been written to since */
+    bool whole;   /* it was renamed into place, and has not been written to since */
+    bool has_log; /* it is a database with a write-ahead log, whose stamp covers that too */
     struct volume volume;
     enum {
         NO_PARTS,
@@ -44,6 +45,13 @@ struct sighting {
         PARTS_MARKED, /* a marker is there, whether or not it is newer than all of them */
     } parts;
 };
+
+/*
+ * SQLite writes to a log beside its file, and to the file itself only now and then. If there is
+ * such a log, this adds it to a sighting of the file. Takes a path in which the links have been
+ * resolved.
+ */
+struct sighting sighting_with_log(struct sighting sighting, const char *real_path);
 
 /* One version of what a URL serves, and how to ask its server whether that has changed. */
 struct url_version {

@@ -20,8 +20,24 @@ static bool is_host_and_port(struct slice text)
            (text.len == 0 || (slice_to_number(slice_from(text, 1), &port) && port <= UINT16_MAX));
 }
 
+static bool has_bucket(struct slice url)
+{
+    struct slice rest = slice_from(url, strlen(S3_SCHEME));
+    struct slice bucket = slice_cut(&rest, '/');
+
+    for (size_t i = 0; i < bucket.len; i++)
+        if (!is_table_name_byte(bucket.data[i]) && bucket.data[i] != '.')
+            return false;
+    return bucket.len > 0;
+}
+
 bool url_show(struct slice url, char *out)
 {
+    if (is_s3_url(url)) {
+        *copy_bytes(out, url.data, url.len) = '\0';
+        return has_bucket(url);
+    }
+
     struct slice scheme = slice_cut(&url, ':');
 
     url = slice_from(url, strlen("//"));

@@ -1,9 +1,10 @@
-/* JSON Lines: an object a line. */
+#include "source/json/jsonl.h"
+
 #include "base/scan.h"
 #include "source/format.h"
 #include "source/json/record.h"
 
-static bool read_jsonl(struct reader *reader)
+bool jsonl_read(struct reader *reader)
 {
     struct json_records records = {.scan.reader = reader, .selector.reader = reader};
     int next;
@@ -42,5 +43,5 @@ const struct format jsonl_format = {
     .extensions = ".jsonl .ndjson",
     .takes = TAKES_COLUMNS | TAKES_COMMENTS,
     .guess = guess,
-    .read = read_jsonl,
+    .read = jsonl_read,
 };

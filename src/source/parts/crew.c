@@ -98,12 +98,14 @@ static bool fits_model(struct reader *reader)
 bool part_read(struct file_source *source, struct listed_file file, struct reader pattern,
                bool has_spare_core)
 {
+    struct download piece;
+
     pattern.path = file.path;
     pattern.is_part = true;
     file_source_init(source, pattern);
-    if (!file_source_open(source, NULL))
+    if (!file_source_open(source, download_piece(&file, &piece)))
         return false;
-    if (stamp_of(&source->file.opened) != file.stamp)
+    if (source->stamp != file.stamp)
         return error_set(pattern.error, "%s: " PARTS_HAVE_CHANGED, file.path);
 
     bool read = file_source_read(source, has_spare_core);
@@ -204,7 +206,7 @@ static void read_turn(struct crew *crew, size_t part)
     outcome->is_good = part_read(&hand.source, crew->listing->files[part], pattern,
                                  crew->listing->count < cores_for_work());
     if (outcome->is_good)
-        outcome->summary = file_summarize(&hand.source.file);
+        outcome->summary = file_source_summary(&hand.source);
     outcome->info = hand.source.reader.info;
     hand.source.reader.info = (struct source_info){0};
     file_source_close(&hand.source);

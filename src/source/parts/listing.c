@@ -19,6 +19,7 @@
 struct walk {
     struct listing *listing;
     const char *marker; /* NULL if none is looked for */
+    bool needs_marker;
     char path[PATH_MAX];
 
     /* Of the parts that no marker vouches for, these are the first by name. */
@@ -73,9 +74,9 @@ bool names_parts(const char *path, bool is_one_file)
 bool is_scrap(const char *path)
 {
     static const char *const patterns[] = {
-        ".*",    "*~",     "#*#",      "*.bak",        "*.old",    "*.orig",
-        "*.rej", "*.save", "*.sw[op]", "*.dpkg-*",     "*.rpmnew", "*.rpmsave",
-        "*.new", "*.tmp",  "*.part",   "*.crdownload", "*.new.*",  "*.tmp.*",
+        ".*",     "*~",           "#*#",      "*.bak",    "*.old",     "*.orig",  "*.rej",
+        "*.save", "*.sw[op]",     "*.dpkg-*", "*.rpmnew", "*.rpmsave", "*.new",   "*.tmp",
+        "*.part", "*.crdownload", "*.new.*",  "*.tmp.*",  "*.*-wal",   "*.*-shm", "*.*-journal",
     };
     const char *slash = strrchr(path, '/');
 
@@ -85,10 +86,12 @@ bool is_scrap(const char *path)
     return false;
 }
 
-static int64_t modified_at(const struct stat *status)
+static struct folder_entry entry_of(const struct stat *status)
 {
-    return MIN(MAX(status->st_mtim.tv_sec, 0), INT64_MAX / (int64_t)SECOND - 1) * (int64_t)SECOND +
-           status->st_mtim.tv_nsec;
+    int64_t seconds = MIN(MAX(status->st_mtim.tv_sec, 0), INT64_MAX / (int64_t)SECOND - 1);
+
+    return (struct folder_entry){NULL, stamp_of(status), (uint64_t)status->st_size,
+                                 seconds * (int64_t)SECOND + status->st_mtim.tv_nsec};
 }
 
 static bool cannot_list(const struct walk *walk, int cause)
@@ -110,9 +113,18 @@ static bool extend(struct walk *walk, struct level level, const char *name)
     return true;
 }
 
+/* The marker's path is the walk's. */
+static void take_marker(struct walk *walk, struct level *level, struct folder_entry marker)
+{
+    level->marked_at = marker.modified_at;
+    level->marker_stamp = marker.stamp;
+    walk->listing->has_marker = true;
+    walk->last_marked_at = MAX(walk->last_marked_at, level->marked_at);
+    walk->markers += hash_bytes(slice_of(walk->path), (uint64_t)level->marked_at);
+}
+
 static bool look_for_marker(struct walk *walk, struct level *level)
 {
-    struct listing *listing = walk->listing;
     struct stat status;
 
     if (walk->marker == NULL)
@@ -121,11 +133,7 @@ static bool look_for_marker(struct walk *walk, struct level *level)
         return false;
     if (stat(walk->marker[0] == '/' ? walk->marker : walk->path, &status) != 0)
         return errno == ENOENT || cannot_list(walk, errno);
-    level->marked_at = modified_at(&status);
-    listing->has_marker = true;
-    level->marker_stamp = stamp_of(&status);
-    walk->last_marked_at = MAX(walk->last_marked_at, level->marked_at);
-    walk->markers += hash_bytes(slice_of(walk->path), (uint64_t)level->marked_at);
+    take_marker(walk, level, entry_of(&status));
     return true;
 }
 
@@ -135,45 +143,50 @@ static void keep_first(const char **first, const char *path)
         *first = path;
 }
 
-/* Returns NULL when memory has run out. */
-static const char *keep_path(const struct walk *walk)
-{
-    size_t size = strlen(walk->path) + 1;
-    char *path = arena_alloc(&walk->listing->paths, size);
-
-    return path != NULL ? memcpy(path, walk->path, size) : NULL;
-}
-
 /* A job that writes one subfolder anew has emptied it, so there is no part to lack its marker. */
 static bool note_empty_folder(struct walk *walk)
 {
-    const char *path = keep_path(walk);
+    const char *path = arena_strdup(&walk->listing->paths, walk->path);
 
     if (path != NULL)
         keep_first(&walk->unmarked, path);
     return path != NULL || error_no_memory_for(walk->error, walk->path);
 }
 
-static bool add_file(struct walk *walk, struct level level, const struct stat *status)
+bool listing_add(struct listing *listing, struct listed_file file)
+{
+    if ((file.path = arena_strdup(&listing->paths, file.path)) == NULL)
+        return false;
+    buf_add(&listing->room, (struct slice){(const char *)&file, sizeof file});
+    listing->files = (void *)listing->room.data;
+    listing->count = listing->room.len / sizeof file;
+    listing->summary.parts = listing->count;
+    listing->summary.size += file.size;
+    return !listing->room.failed;
+}
+
+/* The part's path is the walk's. */
+static bool add_part(struct walk *walk, struct level level, struct folder_entry part)
 {
     struct listing *listing = walk->listing;
-    const char *path = keep_path(walk);
-    struct listed_file *file = buf_add_zeros(&listing->room, sizeof *file);
 
-    if (path == NULL || file == NULL)
+    if (!listing_add(listing, (struct listed_file){walk->path, part.stamp, .size = part.size}))
         return error_no_memory_for(walk->error, walk->path);
-    if (!S_ISREG(status->st_mode))
-        return error_set(
-            walk->error,
-            "%s: a part must be a regular file; remove this one, or name the others with a glob",
-            walk->path);
-    *file = (struct listed_file){path, stamp_of(status)};
-    listing->count++;
-    listing->summary.size += (uint64_t)status->st_size;
-    listing->summary.modified_at = MAX(listing->summary.modified_at, status->st_mtim.tv_sec);
-    if (modified_at(status) > level.marked_at)
-        keep_first(level.marked_at == NO_MARKER_TIME ? &walk->unmarked : &walk->newer, path);
+    listing->summary.modified_at =
+        MAX(listing->summary.modified_at, part.modified_at / (int64_t)SECOND);
+    if (part.modified_at > level.marked_at)
+        keep_first(level.marked_at == NO_MARKER_TIME ? &walk->unmarked : &walk->newer,
+                   listing->files[listing->count - 1].path);
     return true;
+}
+
+static bool add_file(struct walk *walk, struct level level, const struct stat *status)
+{
+    return S_ISREG(status->st_mode) ? add_part(walk, level, entry_of(status))
+                                    : error_set(walk->error,
+                                                "%s: a part must be a regular file; remove this "
+                                                "one, or name the others with a glob",
+                                                walk->path);
 }
 
 /* A glob may name a hidden folder on its way, and may ask for such names as scraps have. */
@@ -254,7 +267,7 @@ static bool list_folder(struct walk *walk, struct level level)
     return going;
 }
 
-static bool check_complete(const struct walk *walk, const char *path, bool needs_marker)
+static bool check_complete(const struct walk *walk, const char *path)
 {
     const struct listing *listing = walk->listing;
 
@@ -270,7 +283,7 @@ static bool check_complete(const struct walk *walk, const char *path, bool needs
                          "%s: there are no parts; check the path, and that their names do not "
                          "start with _ or a dot",
                          path);
-    if (walk->unmarked != NULL && (needs_marker || listing->has_marker))
+    if (walk->unmarked != NULL && (walk->needs_marker || listing->has_marker))
         return error_set(walk->error,
                          "%s: the marker %s is missing, so the parts may be incomplete; let the "
                          "job finish, or set marker = none",
@@ -287,38 +300,99 @@ static int compare_paths(const void *a, const void *b)
     return strcmp(((const struct listed_file *)a)->path, ((const struct listed_file *)b)->path);
 }
 
-bool listing_make(struct listing *listing, const char *path, const char *marker,
-                  struct progress *progress, struct error *error)
+void listing_sort(struct listing *listing)
+{
+    qsort(listing->files, listing->count, sizeof *listing->files, compare_paths);
+}
+
+/* `folder` is where the walk starts, and is empty or has a slash at its end once this is done. */
+static bool begin_walk(struct walk *walk, struct slice folder, const char *marker)
 {
     bool is_off = marker != NULL && slice_equal_nocase(slice_of(marker), SLICE(MARKER_NONE));
-    struct walk walk = {listing,
-                        is_off           ? NULL
-                        : marker != NULL ? marker
-                                         : MARKER_USUAL,
-                        .progress = progress, .error = error};
-    size_t len = is_folder(path) ? strlen(path) : literal_length(path);
-    struct level top = {len, slice_of(path + len), .marked_at = NO_MARKER_TIME};
 
-    *listing = (struct listing){.stamp = STAMP_MISSING};
-    snprintf(walk.path, sizeof walk.path, "%.*s", (int)len, path);
-    if (len + 2 > sizeof walk.path)
-        return cannot_list(&walk, ENAMETOOLONG);
-    if (len > 0 && path[len - 1] != '/')
-        walk.path[top.len++] = '/';
-    listing->base_len = top.len;
-    if (!list_folder(&walk, top) || !check_complete(&walk, path, marker != NULL && !is_off))
+    walk->marker = is_off ? NULL : marker != NULL ? marker : MARKER_USUAL;
+    walk->needs_marker = marker != NULL && !is_off;
+    *walk->listing = (struct listing){.base_len = folder.len, .stamp = STAMP_MISSING};
+    snprintf(walk->path, sizeof walk->path, "%.*s", (int)folder.len, folder.data);
+    if (folder.len + 2 > sizeof walk->path)
+        return cannot_list(walk, ENAMETOOLONG);
+    if (folder.len > 0 && slice_end(folder)[-1] != '/')
+        walk->path[walk->listing->base_len++] = '/';
+    return true;
+}
+
+static bool end_walk(const struct walk *walk, const char *path)
+{
+    struct listing *listing = walk->listing;
+
+    if (!check_complete(walk, path))
         return false;
-
-    qsort(listing->room.data, listing->count, sizeof *listing->files, compare_paths);
-    listing->files = (const void *)listing->room.data;
-    listing->summary.parts = listing->count;
+    listing_sort(listing);
     if (listing->has_marker)
-        listing->summary.marker = (uint64_t)walk.last_marked_at + 1;
-    listing->stamp = walk.markers;
+        listing->summary.marker = (uint64_t)walk->last_marked_at + 1;
+    listing->stamp = walk->markers;
     for (size_t i = 0; i < listing->count; i++)
         listing->stamp += hash_bytes(slice_of(listing->files[i].path), listing->files[i].stamp);
     listing->stamp |= STAMP_HASH_BIT;
     return true;
+}
+
+bool listing_make(struct listing *listing, const char *path, const char *marker,
+                  struct progress *progress, struct error *error)
+{
+    struct walk walk = {listing, .progress = progress, .error = error};
+    size_t len = is_folder(path) ? strlen(path) : literal_length(path);
+
+    return begin_walk(&walk, (struct slice){path, len}, marker) &&
+           list_folder(&walk, (struct level){listing->base_len, slice_of(path + len),
+                                             .marked_at = NO_MARKER_TIME}) &&
+           end_walk(&walk, path);
+}
+
+static int compare_names(const void *name, const void *entry)
+{
+    return strcmp(name, ((const struct folder_entry *)entry)->name);
+}
+
+/* Goes down to the entry as a walk through folders would, past each one's marker. */
+static bool take_entry(struct walk *walk, const struct folder_entry *entries, size_t count,
+                       struct folder_entry entry)
+{
+    struct level level = {walk->listing->base_len, .marked_at = NO_MARKER_TIME};
+
+    for (struct slice rest = slice_of(entry.name); rest.len > 0;) {
+        const struct folder_entry *marker = NULL;
+        struct slice piece = slice_cut(&rest, '/');
+        char name[PATH_MAX];
+
+        if (walk->marker != NULL && extend(walk, level, walk->marker))
+            marker = bsearch(walk->path + walk->listing->base_len, entries, count, sizeof *entries,
+                             compare_names);
+        if (marker != NULL)
+            take_marker(walk, &level, *marker);
+        snprintf(name, sizeof name, "%.*s", (int)piece.len, piece.data);
+        if (!is_wanted(walk, name, "*", rest.len == 0))
+            return true;
+        if (!extend(walk, level, name))
+            return false;
+        if (*slice_end(piece) == '\0')
+            return add_part(walk, level, entry);
+        level.len += piece.len;
+        walk->path[level.len++] = '/';
+    }
+    return true; /* A name that ends in a slash only stands for a folder. */
+}
+
+bool listing_of_entries(struct listing *listing, const char *folder,
+                        const struct folder_entry *entries, size_t count, const char *marker,
+                        struct progress *progress, struct error *error)
+{
+    struct walk walk = {listing, .progress = progress, .error = error};
+    bool going = begin_walk(&walk, slice_of(folder), marker);
+
+    for (size_t i = 0; going && i < count && listing->count <= MAX_LISTED_FILES; i++)
+        going = take_entry(&walk, entries, count, entries[i]);
+    return going && end_walk(&walk, folder);
 }
 
 void listing_free(struct listing *listing)

@@ -10,6 +10,8 @@
 #include "base/progress.h"
 #include "source/io/stamp.h"
 
+struct download;
+
 #define MAX_LISTED_FILES 50000
 
 #define PARTS_HAVE_CHANGED                                                                      \
@@ -28,10 +30,14 @@ bool is_scrap(const char *path);
 struct listed_file {
     const char *path;
     uint64_t stamp;
+
+    /* If the file lies in a download, this is where. */
+    const struct download *download;
+    uint64_t offset, size;
 };
 
 struct listing {
-    const struct listed_file *files; /* in the order of their paths */
+    struct listed_file *files; /* in the order of their paths */
     size_t count;
     size_t base_len; /* of the folder that every path starts with */
 
@@ -53,6 +59,25 @@ struct listing {
  */
 bool listing_make(struct listing *listing, const char *path, const char *marker,
                   struct progress *progress, struct error *error);
+
+/* A file that something other than a folder lists. */
+struct folder_entry {
+    const char *name;
+    uint64_t stamp, size;
+    int64_t modified_at; /* in nanoseconds */
+};
+
+/*
+ * As listing_make(), for a folder whose files at every depth are these entries. They are in the
+ * order of their names, which go after the folder's path.
+ */
+bool listing_of_entries(struct listing *listing, const char *folder,
+                        const struct folder_entry *entries, size_t count, const char *marker,
+                        struct progress *progress, struct error *error);
+
+/* These two make a listing by no rules. It starts zeroed. False is a lack of memory. */
+bool listing_add(struct listing *listing, struct listed_file file);
+void listing_sort(struct listing *listing);
 
 void listing_free(struct listing *listing);
 

@@ -15,6 +15,7 @@
 struct parts {
     const char *path;
     struct reader *whole;
+    const struct download *download; /* NULL if the parts are files */
     struct listing listing;
     struct file_summary summary;
 
@@ -63,6 +64,7 @@ static void follow_model(struct file_source *whole, const struct file_source *mo
     *info = (struct source_info){.format = from->format,
                                  .chosen_by = from->chosen_by,
                                  .compression = from->compression,
+                                 .archive = info->archive != NULL ? info->archive : from->archive,
                                  .encoding = from->encoding,
                                  .reading = from->reading,
                                  .saved = from->saved,
@@ -77,7 +79,20 @@ static void follow_model(struct file_source *whole, const struct file_source *mo
     buf_add(&info->layout, buf_slice(&from->layout));
 }
 
-struct parts *parts_open(struct file_source *whole)
+/* A download's own listing is only borrowed. */
+static bool list_parts(struct listing *listing, const char *path, const struct download *download,
+                       const char *marker, struct progress *progress, struct error *error)
+{
+    if (download == NULL)
+        return listing_make(listing, path, marker, progress, error);
+    *listing = *download->parts;
+    listing->room = (struct buf){0};
+    listing->paths = (struct arena){0};
+    listing->summary.download = download->version;
+    return true;
+}
+
+struct parts *parts_open(struct file_source *whole, const struct download *download)
 {
     struct reader *reader = &whole->reader;
     struct parts *parts = calloc(1, sizeof *parts);
@@ -88,9 +103,10 @@ struct parts *parts_open(struct file_source *whole)
     }
     parts->path = reader->path;
     parts->whole = reader;
+    parts->download = download;
 
-    bool is_open = listing_make(&parts->listing, reader->path, reader->options->marker,
-                                reader->progress, reader->error);
+    bool is_open = list_parts(&parts->listing, reader->path, download, reader->options->marker,
+                              reader->progress, reader->error);
     if (is_open) {
         find_model(parts);
         follow_model(whole, &parts->model);
@@ -277,6 +293,9 @@ const struct origins *parts_origins(const struct parts *parts)
 
 bool parts_unchanged(const struct parts *parts, struct error *error)
 {
+    if (parts->download != NULL)
+        return true;
+
     struct progress *progress = parts->whole->progress;
     uint64_t rows = progress->rows;
     uint64_t stamp = listing_look(parts->path, parts->whole->options->marker, progress).stamp;
@@ -304,24 +323,27 @@ struct file_summary parts_summary(const struct parts *parts)
     return summary;
 }
 
-bool parts_still_match(const char *path, const char *marker, struct file_summary *summary,
-                       struct progress *progress)
+bool parts_still_match(const char *path, const struct download *download, const char *marker,
+                       struct file_summary *summary, struct progress *progress)
 {
     struct listing listing;
     struct error ignored;
-    bool same = listing_make(&listing, path, marker, progress, &ignored) && summary->checked != 0 &&
-                summary->checked == listing.summary.size;
+    bool same = list_parts(&listing, path, download, marker, progress, &ignored) &&
+                summary->checked != 0 && summary->checked == listing.summary.size;
     struct file_summary now = listing.summary;
 
     for (size_t i = 0; same && i < listing.count; i++) {
+        const struct listed_file *part = &listing.files[i];
+        struct download piece;
         uint64_t checksum = 0;
 
-        same = file_checksum(listing.files[i].path, listing.files[i].stamp, progress, &checksum);
-        add_checksum(&now, listing.files[i].path, checksum);
+        same = file_checksum(part->path, download_piece(part, &piece), part->stamp, progress,
+                             &checksum);
+        add_checksum(&now, part->path, checksum);
     }
     listing_free(&listing);
     same = same && now.checksum == summary->checksum &&
-           listing_look(path, marker, progress).stamp == listing.stamp;
+           (download != NULL || listing_look(path, marker, progress).stamp == listing.stamp);
     now.checked = now.size;
     *summary = now;
     return same;

@@ -1,0 +1,136 @@
+/*
+ * A Parquet file. Its rows are read as those of a CSV file are, unless the options look into a
+ * column that nests. Then they are turned into JSON Lines, and have the rules of those.
+ */
+#include "source/csv/columns.h"
+#include "source/database/duckdb.h"
+#include "source/format.h"
+#include "source/json/jsonl.h"
+
+struct json_lines {
+    struct stream stream;
+    struct duckdb *duckdb;
+    struct buf names; /* each has a NUL after it */
+    struct buf lines;
+    size_t taken;
+};
+
+static void add_line(struct json_lines *json, const struct row *row)
+{
+    const char *name = json->names.data;
+
+    for (size_t i = 0; i < row->count; i++, name += strlen(name) + 1) {
+        const struct cell *cell = &row->cells[i];
+        struct field field = {true, cell->json || cell->null, cell->bytes,
+                              .value = cell->null ? SLICE("null") : cell->text};
+
+        buf_add_byte(&json->lines, i == 0 ? '{' : ',');
+        field_add_as_member(&json->lines, slice_of(name), &field);
+    }
+    buf_add(&json->lines, SLICE("}\n"));
+}
+
+static bool read_lines(struct stream *stream, char *out, size_t *len, struct error *error)
+{
+    struct json_lines *json = (struct json_lines *)stream;
+
+    if (json->taken == json->lines.len) {
+        json->taken = json->lines.len = 0;
+        if (!duckdb_next(json->duckdb, error))
+            return false;
+        if (json->duckdb->row.count > 0)
+            add_line(json, &json->duckdb->row);
+    }
+    *len = MIN(*len, json->lines.len - json->taken);
+    memcpy(out, buf_slice(&json->lines).data + json->taken, *len);
+    json->taken += *len;
+    return !json->lines.failed || error_no_memory(error);
+}
+
+static void free_lines(struct stream *stream)
+{
+    buf_free(&((struct json_lines *)stream)->names);
+    buf_free(&((struct json_lines *)stream)->lines);
+}
+
+/* The key is still the first column, unless an option names another. */
+static bool read_as_json(struct reader *reader, struct duckdb *duckdb)
+{
+    struct json_lines json = {{read_lines, free_lines}, .duckdb = duckdb};
+    const struct source_options *given = reader->options;
+    struct source_options options = *given;
+    struct window file;
+
+    for (size_t i = 0; i < duckdb->row.count; i++) {
+        buf_add(&json.names, duckdb->row.cells[i].text);
+        buf_add_byte(&json.names, '\0');
+    }
+    if (options_key_list(given) == NULL)
+        options.key = json.names.data;
+    window_stack(&reader->window, &json.stream, &file);
+    reader->options = &options;
+
+    bool read = json.names.failed ? reader_no_memory(reader) : jsonl_read(reader);
+    reader->options = given;
+    window_close(&reader->window);
+    reader->window = file;
+    return read;
+}
+
+static bool read_as_columns(struct reader *reader, struct duckdb *duckdb)
+{
+    struct columns columns = {0};
+    bool going = columns_choose_by_names(&columns, reader, &duckdb->row);
+
+    for (; going; reader->line++) {
+        if (!duckdb_next(duckdb, reader->error))
+            going = error_in_file(reader->error, reader->path);
+        else if (duckdb->row.count == 0)
+            break;
+        else
+            going = columns_emit(&columns, reader, &duckdb->row, reader->line);
+    }
+    columns_free(&columns);
+    return going;
+}
+
+static bool looks_into_columns(const struct source_options *options, const struct duckdb *duckdb)
+{
+    return duckdb_nests(duckdb) &&
+           (options->any_key != NULL || slice_has(columns_missing(options, &duckdb->row), '.'));
+}
+
+static bool read_parquet(struct reader *reader)
+{
+    struct download *whole = reader_take_whole(reader);
+    struct duckdb duckdb = {0};
+
+    if (whole == NULL)
+        return false;
+    reader->is_utf8 = true; /* DuckDB refuses text that is not. */
+    reader->progress->total = 0;
+
+    bool read = (duckdb_start(&duckdb, whole->fd, reader->progress, reader->error) ||
+                 error_in_file(reader->error, reader->path)) &&
+                (looks_into_columns(reader->options, &duckdb) ? read_as_json
+                                                              : read_as_columns)(reader, &duckdb);
+    duckdb_free(&duckdb);
+    download_unref(whole);
+    return read;
+}
+
+/* The byte after the magic starts the first header, which tells the file from text that starts so.
+ */
+static enum guess guess(const struct sample *sample)
+{
+    return slice_starts(sample->bytes, SLICE("PAR1\x15")) ? GUESS_YES : GUESS_NO;
+}
+
+const struct format parquet_format = {
+    .name = "parquet",
+    .extensions = ".parquet",
+    .binary = true,
+    .takes = TAKES_COLUMNS,
+    .guess = guess,
+    .read = read_parquet,
+};

@@ -1,0 +1,343 @@
+#include "source/io/archive.h"
+
+#define TAR_BLOCK 512
+#define TAR_MAGIC_AT 257
+
+const char *archive_kind(struct slice start)
+{
+    struct slice magic = slice_from(start, MIN(start.len, TAR_MAGIC_AT));
+
+    if (slice_starts(start, SLICE("PK\3\4")) || slice_starts(start, SLICE("PK\5\6")))
+        return "zip";
+    return slice_starts(magic, SLICE("ustar\0")) || slice_starts(magic, SLICE("ustar  \0")) ? "tar"
+                                                                                            : NULL;
+}
+
+#if HAVE_ARCHIVE
+#include <archive.h>
+#include <archive_entry.h>
+#include <errno.h>
+#include <fnmatch.h>
+#include <locale.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "source/sample.h"
+
+#define MAX_SHOWN_MEMBERS 8
+#define UNPACKED "what the archive unpacks to"
+
+/* Some members' names for a message, and how many there are. */
+struct names {
+    struct buf shown;
+    size_t count;
+};
+
+struct extraction {
+    struct reader *reader;
+    struct error *error;
+    struct archive *archive;
+    struct download *members;
+    struct names wanted, others;
+    bool is_document;
+
+    uint64_t tar_size;
+    bool has_own_error; /* we have failed the library, and not it us */
+    char block[WINDOW_STEP];
+};
+
+static void note_name(struct names *names, const char *name)
+{
+    if (names->count++ < MAX_SHOWN_MEMBERS)
+        buf_printf(&names->shown, "%s%s", names->count > 1 ? ", " : "", QUOTED(slice_of(name)));
+    else if (names->count == MAX_SHOWN_MEMBERS + 1)
+        buf_printf(&names->shown, " and more");
+}
+
+static const char *shown(const struct names *names)
+{
+    return names->shown.len > 0 ? names->shown.data : "no files";
+}
+
+static const char *base_name(const char *name)
+{
+    const char *slash = strrchr(name, '/');
+
+    return slash != NULL ? slash + 1 : name;
+}
+
+/* Such as README, LICENSE.txt or data.csv.sha256, but not licenses.csv. */
+static bool is_about_the_data(const char *name)
+{
+    struct slice extension = slice_of(base_name(name));
+    struct slice stem = slice_cut(&extension, '.');
+
+    return path_ends_with(name, ".md .rst .pdf .html .md5 .sha1 .sha256 .sha512 .sig") ||
+           (slice_is_one_of(stem, "readme license licence copyright copying notice changelog "
+                                  "authors eula md5sums sha256sums") &&
+            (extension.len == 0 || slice_is_one_of(extension, "txt")));
+}
+
+/* This covers the copies that macOS puts in __MACOSX. A glob may name a hidden folder on its way.
+ */
+static bool is_hidden(const char *name, const char *glob)
+{
+    for (size_t i = 0; name[i] != '\0'; i++) {
+        glob = glob != NULL && glob[i] == name[i] ? glob : NULL;
+        if ((i == 0 || name[i - 1] == '/') && (name[i] == '.' || name[i] == '_') && glob == NULL)
+            return true;
+    }
+    return false;
+}
+
+/* A glob without a slash is for the last part of the name, since a folder's often holds a date. */
+static bool is_wanted(const char *name, const char *glob)
+{
+    const char *compared = glob != NULL && strchr(glob, '/') == NULL ? base_name(name) : name;
+
+    if (glob != NULL && strcmp(glob, compared) == 0)
+        return true;
+    return !is_hidden(name, glob) && !is_about_the_data(name) &&
+           (glob == NULL || fnmatch(glob, compared, 0) == 0);
+}
+
+static bool is_damaged(const struct extraction *extraction)
+{
+    const char *cause = archive_error_string(extraction->archive);
+
+    if (extraction->has_own_error)
+        return false;
+    if (archive_errno(extraction->archive) == ENOMEM)
+        return error_no_memory(extraction->error);
+    return error_set(
+        extraction->error,
+        "cannot read the %s archive (%s); it may be cut short, so copy the whole of it again",
+        extraction->reader->info.archive, cause != NULL ? cause : "its end is missing");
+}
+
+/* Members that are passed over count too, since they take as long to unpack. */
+static la_ssize_t read_tar(struct archive *archive, void *context, const void **bytes)
+{
+    struct extraction *extraction = context;
+    struct window *window = &extraction->reader->window;
+
+    (void)archive;
+    extraction->has_own_error =
+        !window_fill(window, 1, extraction->error) ||
+        !download_admits(extraction->members, extraction->tar_size += window_peek(window).len,
+                         UNPACKED, extraction->error);
+
+    struct slice held = window_peek(window);
+    window_take(window, held.len);
+    *bytes = held.data;
+    return extraction->has_own_error ? -1 : (la_ssize_t)held.len;
+}
+
+static bool spool_data(struct extraction *extraction)
+{
+    struct progress *progress = extraction->reader->progress;
+
+    while (!progress->cancelled) {
+        la_ssize_t got =
+            archive_read_data(extraction->archive, extraction->block, sizeof extraction->block);
+
+        if (got <= 0)
+            return got == 0 || is_damaged(extraction);
+        if (!download_add(extraction->members, (struct slice){extraction->block, (size_t)got},
+                          UNPACKED, extraction->error))
+            return false;
+        progress->done += (uint64_t)got;
+    }
+    return error_set(extraction->error, "the load was cancelled");
+}
+
+static bool spool_member(struct extraction *extraction, const char *name)
+{
+    struct download *members = extraction->members;
+    uint64_t offset = members->size;
+    struct buf path = {0};
+
+    if (members->parts->count == MAX_LISTED_FILES)
+        return error_set(extraction->error, "over %d members match; name fewer with member",
+                         MAX_LISTED_FILES);
+    if (!spool_data(extraction))
+        return false;
+    buf_printf(&path, "%s/%s", extraction->reader->path, name);
+
+    bool added =
+        !path.failed &&
+        listing_add(members->parts, (struct listed_file){path.data, STAMP_HASH_BIT, members, offset,
+                                                         members->size - offset});
+    buf_free(&path);
+    return added || error_no_memory(extraction->error);
+}
+
+static bool take_member(struct extraction *extraction, struct archive_entry *entry)
+{
+    const char *glob = extraction->reader->options->member;
+    const char *name = archive_entry_pathname(entry);
+    bool is_file =
+        archive_entry_filetype(entry) == AE_IFREG && archive_entry_hardlink(entry) == NULL;
+
+    if (name == NULL)
+        return error_set(extraction->error, "a member's name cannot be decoded; pack it again");
+    while (name[strspn(name, ".")] == '/') /* as in ./name, ../name and /name */
+        name += strspn(name, ".") + 1;
+    if (archive_entry_filetype(entry) == AE_IFDIR || (glob == NULL && !is_file))
+        return true;
+    extraction->is_document |= slice_is_one_of(slice_of(name), "[Content_Types].xml content.xml");
+    if (!is_wanted(name, glob)) {
+        note_name(&extraction->others, name);
+        return true;
+    }
+    if (!is_file || archive_entry_is_encrypted(entry))
+        return error_set(extraction->error, "the member %s is %s; pack it again as a plain file",
+                         QUOTED(slice_of(name)), is_file ? "encrypted" : "a link or a device");
+    note_name(&extraction->wanted, name);
+    return (glob == NULL && extraction->wanted.count > 1) || spool_member(extraction, name);
+}
+
+/* The library's buffers for a member do not ask for their memory. */
+static bool take_members(struct extraction *extraction)
+{
+    struct archive_entry *entry;
+
+    for (int result;
+         (result = archive_read_next_header(extraction->archive, &entry)) != ARCHIVE_EOF;) {
+        if (result != ARCHIVE_OK && result != ARCHIVE_WARN)
+            return is_damaged(extraction);
+        if (!memory_admit(TAR_BLOCK))
+            return error_no_memory(extraction->error);
+        if (!take_member(extraction, entry))
+            return false;
+    }
+    return true;
+}
+
+/*
+ * The library accepts a tar that ends between two members, so we look for the zeros that end a
+ * whole one. It would not check gzip's checksum either, which is why our own filter lies beneath
+ * it, and is read to its end.
+ */
+static bool read_whole_tar(struct extraction *extraction)
+{
+    struct archive *archive = extraction->archive;
+    const void *ignored;
+    la_ssize_t got;
+
+    archive_read_support_format_tar(archive);
+    if (archive_read_open(archive, extraction, NULL, read_tar, NULL) != ARCHIVE_OK)
+        return is_damaged(extraction);
+    if (!take_members(extraction))
+        return false;
+    if (archive_filter_bytes(archive, 0) - archive_read_header_position(archive) < TAR_BLOCK)
+        return is_damaged(extraction);
+    while ((got = read_tar(archive, extraction, &ignored)) > 0)
+        continue;
+    return got == 0;
+}
+
+/* Only the directory at a zip's end shows that it is whole, and that needs a file to seek in. */
+static bool read_whole_zip(struct extraction *extraction)
+{
+    struct reader *reader = extraction->reader;
+    struct download *whole = file_take_whole(reader->file, &reader->window, reader->info.seekable,
+                                             reader->options->spooling, extraction->error);
+
+    if (whole == NULL)
+        return false;
+    progress_begin(reader->progress, PHASE_READING, 0);
+    archive_read_support_format_zip_seekable(extraction->archive);
+
+    bool read =
+        lseek(whole->fd, 0, SEEK_SET) == 0 &&
+                archive_read_open_fd(extraction->archive, whole->fd, WINDOW_STEP) == ARCHIVE_OK
+            ? take_members(extraction)
+            : is_damaged(extraction);
+    download_unref(whole);
+    return read;
+}
+
+static bool check_choice(const struct extraction *extraction)
+{
+    const char *glob = extraction->reader->options->member;
+    struct listing *parts = extraction->members->parts;
+    struct error *error = extraction->error;
+
+    if (glob == NULL && extraction->is_document)
+        return error_set(error, "this file is an Excel .xlsx, an .ods spreadsheet or another "
+                                "document; export it as CSV, or set command = xlsx2csv {}");
+    if (parts->count == 0 && glob != NULL)
+        return error_set(error, "no member matches %s, as the archive has %s; check member",
+                         QUOTED(slice_of(glob)), shown(&extraction->others));
+    if (parts->count == 0)
+        return error_set(error,
+                         "the archive has no data file, but %s; set member to the one to read",
+                         shown(&extraction->others));
+    if (glob == NULL && extraction->wanted.count > 1)
+        return error_set(error,
+                         "the archive has %zu data files: %s; set member to the one to read, or to "
+                         "a glob of parts",
+                         extraction->wanted.count, shown(&extraction->wanted));
+    listing_sort(parts);
+    parts->base_len = strlen(extraction->reader->path) + 1;
+    for (size_t i = 1; i < parts->count; i++)
+        if (strcmp(parts->files[i - 1].path, parts->files[i].path) == 0)
+            return error_set(error, "two members are named %s; pack the archive anew",
+                             QUOTED(slice_of(parts->files[i].path + parts->base_len)));
+    return true;
+}
+
+/* The library gives names in the thread's locale, and the usual one has only ASCII. */
+static bool unpack(struct extraction *extraction)
+{
+    struct download *members = extraction->members;
+
+    members->is_unpacked = true;
+    if ((members->parts = calloc(1, sizeof *members->parts)) == NULL ||
+        (extraction->archive = archive_read_new()) == NULL)
+        return error_no_memory(extraction->error);
+
+    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+    locale_t before = uselocale(utf8);
+    bool read = strcmp(extraction->reader->info.archive, "zip") == 0 ? read_whole_zip(extraction)
+                                                                     : read_whole_tar(extraction);
+    archive_read_free(extraction->archive);
+    uselocale(before);
+    if (utf8 != (locale_t)0)
+        freelocale(utf8);
+    return read && check_choice(extraction);
+}
+
+struct download *archive_unpack(struct reader *reader)
+{
+    struct extraction *extraction = calloc(1, sizeof *extraction);
+
+    if (extraction == NULL) {
+        (void)error_no_memory_for(reader->error, reader->path);
+        return NULL;
+    }
+    extraction->reader = reader;
+    extraction->error = reader->error;
+
+    struct download *members = extraction->members =
+        download_new(reader->options->spooling, reader->error);
+    if (members == NULL || !unpack(extraction)) {
+        (void)error_in_file(reader->error, reader->path);
+        download_unref(members);
+        members = NULL;
+    }
+    buf_free(&extraction->wanted.shown);
+    buf_free(&extraction->others.shown);
+    free(extraction);
+    return members;
+}
+#else
+struct download *archive_unpack(struct reader *reader)
+{
+    error_format(reader->error, "%s: this build of phfd cannot read a %s archive; unpack it first",
+                 reader->path, reader->info.archive);
+    return NULL;
+}
+#endif
