@@ -49,6 +49,7 @@ def test_values_keep_their_types(serve, database):
 def test_a_real_number_comes_back_the_same(database, tmp_path):
     chance = random.Random(1)
     numbers = [1.0, 0.1, 0.1 + 0.2, 1e300, -5e-324, 1e15, float("inf"), -float("inf")]
+    numbers += [round(chance.uniform(-1, 1) * 10**chance.randrange(12), chance.randrange(8)) for _ in range(500)]
     numbers += [x for x in struct.unpack("500d", chance.randbytes(4000)) if x == x]
     database("CREATE TABLE t (k, v)", stays_open=True).executemany("INSERT INTO t VALUES (?, ?)", enumerate(numbers))
     found = dump(tmp_path / "shop.db")

@@ -124,11 +124,39 @@ static struct slice write_integer(char *out, int64_t number)
 }
 
 /*
+ * Most reals are prices or the like, and printf() would take longer over one than all else that is
+ * done with its row. The division rounds as the parsing of these digits would, so it proves them.
+ * Returns nothing for any other number.
+ */
+static struct slice write_short_real(char *out, double number)
+{
+    for (int64_t scale = 10; scale <= 1000000 && fabs(number) >= 1e-4 && fabs(number) < 1e9;
+         scale *= 10) {
+        int64_t digits = (int64_t)(fabs(number) * (double)scale + 0.5);
+
+        if ((double)digits / (double)scale != fabs(number))
+            continue;
+        out[0] = '-';
+
+        /* The fraction keeps its leading zeros behind a 1, which the point then replaces. */
+        char *point = write_number(out + (number < 0), (uint64_t)(digits / scale));
+        char *end = write_number(point, (uint64_t)(scale + digits % scale));
+        *point = '.';
+        return slice_between(out, end);
+    }
+    return SLICE("");
+}
+
+/*
  * SQLite's own text has 15 digits, which may be another number. This has as many more as it takes.
  * JSON has no infinity, so that is written as SQLite's JSON has it.
  */
 static struct slice write_real(struct number_text *out, double number)
 {
+    struct slice text = write_short_real(out->text, number);
+
+    if (text.len > 0)
+        return text;
     if (isinf(number))
         return number > 0 ? SLICE("9e999") : SLICE("-9e999");
 

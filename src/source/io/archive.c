@@ -186,7 +186,8 @@ static bool take_member(struct extraction *extraction, struct archive_entry *ent
         name += strspn(name, ".") + 1;
     if (archive_entry_filetype(entry) == AE_IFDIR || (glob == NULL && !is_file))
         return true;
-    extraction->is_document |= slice_is_one_of(slice_of(name), "[Content_Types].xml content.xml");
+    extraction->is_document |=
+        slice_is_one_of(slice_of(name), "[Content_Types].xml xl/workbook.xml content.xml");
     if (!is_wanted(name, glob)) {
         note_name(&extraction->others, name);
         return true;
