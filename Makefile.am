@@ -25,6 +25,14 @@ phfd_SOURCES = \
 
 phfctl_SOURCES = \
 	src/phfctl/client.c \
+	src/phfctl/file_table.c \
+	src/phfctl/shell/batch.c \
+	src/phfctl/shell/cells.c \
+	src/phfctl/shell/dump.c \
+	src/phfctl/shell/get.c \
+	src/phfctl/shell/join.c \
+	src/phfctl/shell/operand.c \
+	src/phfctl/shell/printer.c \
 	src/phfctl/local.c \
 	src/phfctl/main.c \
 	src/phfctl/methods.c \
@@ -195,6 +203,7 @@ libcore_a_SOURCES = \
 	src/config/options/options.c \
 	src/config/options/values.c \
 	src/catalog/catalog.c \
+	src/catalog/columns.c \
 	src/catalog/generation.c \
 	src/catalog/ketama.c \
 	src/catalog/layers.c \
@@ -214,7 +223,7 @@ libcore_a_SOURCES = \
 	src/reload/jobs/scan_job.c \
 	src/reload/jobs/settings_job.c \
 	src/reload/jobs/state_jobs.c \
-	src/reload/machine/folders.c \
+	src/reload/machine/additions.c \
 	src/reload/machine/guards.c \
 	src/reload/machine/inspect.c \
 	src/reload/machine/machine.c \

@@ -39,6 +39,10 @@ static inline bool error_is_set(const struct error *error)
     return error->text[0] != '\0';
 }
 
+/* Adds another failure to an error that may have some already. It evaluates to false. */
+#define error_append(all, more) \
+    error_set(all, "%s%s%s", (all)->text, error_is_set(all) ? " | " : "", (more)->text)
+
 static inline void error_clear(struct error *error)
 {
     error->text[0] = '\0';

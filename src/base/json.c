@@ -57,3 +57,22 @@ void json_add_member(struct buf *out, struct slice name, struct slice bytes)
     }
     buf_add_byte(out, '"');
 }
+
+size_t json_item_length(struct slice text)
+{
+    size_t at = 0;
+
+    for (unsigned depth = 0; at < text.len; at++) {
+        char c = text.data[at];
+
+        if (c == '"') {
+            while (++at < text.len && text.data[at] != '"')
+                at += text.data[at] == '\\';
+        } else if (c == '{' || c == '[') {
+            depth++;
+        } else if (c == '}' || c == ']' ? depth-- == 0 : depth == 0 && (c == ',' || c == ':')) {
+            break;
+        }
+    }
+    return MIN(at, text.len);
+}

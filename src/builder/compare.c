@@ -11,9 +11,50 @@
 #define WALK_WINDOW MIB
 #define WHOLE_PART ((size_t)1 << 32)
 
-/* Counts the rows of a part, from the offset on, that are new or have another value. */
-static void compare_part(const struct table *before, const struct table *after, size_t number,
-                         size_t offset, struct difference *difference)
+/* What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
+ */
+struct tally {
+    struct difference difference;
+    const struct table *table; /* either of the two */
+    difference_visitor *visit;
+    void *context;
+    bool is_backwards; /* the later table is searched for the rows of the earlier */
+    bool has_stopped;
+};
+
+static NO_INLINE void show(struct tally *tally, const struct pair *before, const struct pair *after)
+{
+    struct pair shown[] = {before != NULL ? *before : *after, after != NULL ? *after : *before};
+    struct key_text rooms[COUNT_OF(shown)];
+
+    for (size_t i = 0; i < COUNT_OF(shown); i++)
+        table_show_row(tally->table, &shown[i], &rooms[i]);
+
+    /* A row that has become an exception is shown under another key. */
+    if (!slice_equal(shown[0].key, shown[1].key))
+        tally->has_stopped = !tally->visit(tally->context, &shown[0], NULL) ||
+                             !tally->visit(tally->context, NULL, &shown[1]);
+    else
+        tally->has_stopped = !tally->visit(tally->context, before != NULL ? &shown[0] : NULL,
+                                           after != NULL ? &shown[1] : NULL);
+}
+
+/* One of the rows may be NULL. */
+static inline void weigh(struct tally *tally, const struct pair *before, const struct pair *after)
+{
+    if (before != NULL && after != NULL && before->json == after->json &&
+        slice_equal(before->value, after->value))
+        return;
+    ++*(before == NULL  ? &tally->difference.added
+        : after == NULL ? &tally->difference.removed
+                        : &tally->difference.changed);
+    if (tally->visit != NULL && !tally->has_stopped)
+        show(tally, before, after);
+}
+
+/* Looks for each row of a part, from the offset on, in the other table. */
+static void compare_part(const struct table *searched, const struct table *walked, size_t number,
+                         size_t offset, struct tally *tally)
 {
     struct lookup lookups[LOOKUP_BATCH];
     struct pair pairs[LOOKUP_BATCH];
@@ -21,34 +62,44 @@ static void compare_part(const struct table *before, const struct table *after, 
     size_t count;
 
     do {
-        for (count = 0; count < LOOKUP_BATCH && (record = part_next(&after->parts[number], &offset,
+        for (count = 0; count < LOOKUP_BATCH && (record = part_next(&walked->parts[number], &offset,
                                                                     &pairs[count])) != NULL;) {
             lookups[count].key = pairs[count].key;
-            count +=
-                offset > after->parts[number].records_size || record_is_live(after, number, record);
+            count += offset > walked->parts[number].records_size ||
+                     record_is_live(walked, number, record);
         }
-        before->probes.batch(before, lookups, count); /* stored keys, so no folding */
+        searched->probes.batch(searched, lookups, count); /* stored keys, so no folding */
         for (size_t i = 0; i < count; i++) {
-            if (!lookups[i].found)
-                difference->added++;
-            else if (lookups[i].json != pairs[i].json ||
-                     !slice_equal(lookups[i].value, pairs[i].value))
-                difference->changed++;
+            struct pair found = {pairs[i].key, lookups[i].value, lookups[i].json};
+
+            if (!tally->is_backwards)
+                weigh(tally, lookups[i].found ? &found : NULL, &pairs[i]);
+            else if (!lookups[i].found)
+                weigh(tally, &pairs[i], NULL);
         }
     } while (count == LOOKUP_BATCH);
 }
 
+/* The rows that have gone need to be looked for only if they are to be shown. */
 static void compare_direct(const struct table *before, const struct table *after,
-                           struct progress *progress, struct difference *difference)
+                           struct progress *progress, struct tally *tally)
 {
     progress_begin(progress, PHASE_COMPARING, table_part_count(after));
-    for (size_t i = 0; i < table_part_count(after) && !progress->cancelled; i++, progress->done++) {
+    for (size_t i = 0; i < table_part_count(after) && !progress->cancelled && !tally->has_stopped;
+         i++, progress->done++) {
         /* The base records that a patch has left alive are rows of both tables. */
         bool patched = after->patched_from == before->id && table_shares_part(before, after, i);
 
-        compare_part(before, after, i, patched ? after->parts[i].records_size : 0, difference);
+        compare_part(before, after, i, patched ? after->parts[i].records_size : 0, tally);
     }
-    difference->removed = before->keys - (after->keys - difference->added);
+
+    uint64_t removed = before->keys - (after->keys - tally->difference.added);
+    tally->is_backwards = true;
+    for (size_t i = 0; tally->visit != NULL && !tally->has_stopped &&
+                       tally->difference.removed < removed && i < table_part_count(before);
+         i++)
+        compare_part(after, before, i, 0, tally);
+    tally->difference.removed = removed;
 }
 
 struct comparison {
@@ -150,32 +201,62 @@ static bool compare_stored(const struct table *before, const struct table *after
     return failure == 0 || storage_error(error, folder, failure);
 }
 
+static struct pair row_at(const struct tally *tally, const struct table *table, size_t space,
+                          size_t number, struct key_text *room)
+{
+    struct pair row = row_value(&table->spaces[space], number, table->values);
+
+    if (tally->visit != NULL)
+        row.key = table->match->format(row_interval(&table->spaces[space], number), room);
+    return row;
+}
+
+static int compare_intervals(struct interval a, struct interval b)
+{
+    if (a.first != b.first)
+        return a.first < b.first ? -1 : 1;
+    return (a.last < b.last) - (a.last > b.last);
+}
+
 /* Both have their rows in the same order, so this walks them side by side. */
 static void compare_space(const struct table *before, const struct table *after, size_t space,
-                          struct difference *difference)
+                          struct tally *tally)
 {
     const struct segments *old_rows = &before->spaces[space];
     const struct segments *new_rows = &after->spaces[space];
-    size_t common = 0;
+    struct key_text room;
 
-    for (size_t i = 0, k = 0; i < old_rows->row_count && k < new_rows->row_count;) {
-        struct interval a = row_interval(old_rows, i);
-        struct interval b = row_interval(new_rows, k);
+    for (size_t i = 0, k = 0; i < old_rows->row_count || k < new_rows->row_count;) {
+        int order = i == old_rows->row_count ? 1
+                    : k == new_rows->row_count
+                        ? -1
+                        : compare_intervals(row_interval(old_rows, i), row_interval(new_rows, k));
+        struct pair x = order <= 0 ? row_at(tally, before, space, i++, &room) : (struct pair){0};
+        struct pair y = order >= 0 ? row_at(tally, after, space, k++, &room) : (struct pair){0};
 
-        if (a.first == b.first && a.last == b.last) {
-            struct pair x = row_value(old_rows, i++, before->values);
-            struct pair y = row_value(new_rows, k++, after->values);
-
-            difference->changed += x.json != y.json || !slice_equal(x.value, y.value);
-            common++;
-        } else if (a.first != b.first ? a.first < b.first : a.last > b.last) {
-            i++;
-        } else {
-            k++;
-        }
+        weigh(tally, order <= 0 ? &x : NULL, order >= 0 ? &y : NULL);
     }
-    difference->added += new_rows->row_count - common;
-    difference->removed += old_rows->row_count - common;
+}
+
+static void compare_in_memory(const struct table *before, const struct table *after,
+                              struct progress *progress, struct tally *tally)
+{
+    if (after->match->store->is_hashed) {
+        compare_direct(before, after, progress, tally);
+        return;
+    }
+    progress_begin(progress, PHASE_COMPARING, SPACES);
+    for (size_t space = 0; space < SPACES; space++, progress->done++)
+        compare_space(before, after, space, tally);
+}
+
+bool table_visit_differences(const struct table *before, const struct table *after,
+                             struct progress *progress, difference_visitor *visit, void *context)
+{
+    struct tally tally = {.table = after, .visit = visit, .context = context};
+
+    compare_in_memory(before, after, progress, &tally);
+    return !tally.has_stopped;
 }
 
 bool table_compare(const struct table *before, const struct table *after, const char *folder,
@@ -184,12 +265,12 @@ bool table_compare(const struct table *before, const struct table *after, const 
     *difference = (struct difference){0};
     if (before->match != after->match) {
         *difference = (struct difference){.added = after->keys, .removed = before->keys};
-    } else if (!after->match->store->is_hashed) {
-        progress_begin(progress, PHASE_COMPARING, SPACES);
-        for (size_t space = 0; space < SPACES; space++, progress->done++)
-            compare_space(before, after, space, difference);
-    } else if (before->storage == NULL && after->storage == NULL) {
-        compare_direct(before, after, progress, difference);
+    } else if (!after->match->store->is_hashed ||
+               (before->storage == NULL && after->storage == NULL)) {
+        struct tally tally = {0};
+
+        compare_in_memory(before, after, progress, &tally);
+        *difference = tally.difference;
     } else if (!compare_stored(before, after, folder, progress, difference, error)) {
         return false;
     }

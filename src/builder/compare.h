@@ -16,6 +16,14 @@ struct difference {
 bool table_compare(const struct table *before, const struct table *after, const char *folder,
                    struct progress *progress, struct difference *difference, struct error *error);
 
+/* Takes a row as each table has it, in the form that table_next() gives. One of them may be NULL.
+ */
+typedef bool difference_visitor(void *context, const struct pair *before, const struct pair *after);
+
+/* For two direct tables of one kind. It stops, and returns false, once the visitor does. */
+bool table_visit_differences(const struct table *before, const struct table *after,
+                             struct progress *progress, difference_visitor *visit, void *context);
+
 /* Whether two tables with the same rows are also built and stored in the same way. */
 static inline bool tables_are_alike(struct table_info a, struct table_info b)
 {

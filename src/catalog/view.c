@@ -25,24 +25,30 @@ const struct table_entry *view_find_in_index(const struct view *view, struct sli
     return cell != 0 ? &view->tables[cell - 1] : NULL;
 }
 
-uint64_t view_reachable_keys(const struct view *view)
+/* Before the first load, no table is there to have any token. */
+unsigned view_circle_of(const struct view *view, struct slice token)
 {
-    uint64_t keys = 0;
+    unsigned circle = CIRCLE_OPEN;
+    bool is_in_use = !view->ready;
 
-    for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
-         entry++)
-        if (view_reaches(view, entry))
-            keys += table_entry_keys(entry);
-    return keys;
+    for (size_t i = view->tokens.count; token.len > 0 && i-- > 0;) {
+        bool matches = token_matches(&view->tokens.tables[i].token, token);
+
+        circle = matches ? (unsigned)i + 1 : circle;
+        is_in_use |= matches && view->tokens.tables[i].is_in_use;
+    }
+    return is_in_use ? circle : CIRCLE_OPEN;
 }
 
-uint64_t view_sum(const struct view *view, uint64_t (*figure)(const struct table_entry *entry))
+void view_guard(struct view *view, struct table_entry *entry, const char *token_file)
 {
-    uint64_t sum = 0;
+    struct table_token *known = token_file != NULL ? tokens_find(&view->tokens, token_file) : NULL;
 
-    for (size_t i = 0; i < view->count; i++)
-        sum += figure(&view->tables[i]);
-    return sum;
+    entry->circle = token_file != NULL ? CIRCLE_CLOSED : CIRCLE_OPEN;
+    if (known == NULL || known->token.len == 0)
+        return;
+    known->is_in_use = true;
+    entry->circle = view_circle_of(view, (struct slice){known->token.bytes, known->token.len});
 }
 
 uint64_t table_entry_hits(const struct table_entry *entry)
@@ -160,6 +166,7 @@ void view_free(struct view *view)
             0) /* NOLINT(clang-analyzer-unix.Malloc): it does not count references */
             free(entry->state);
     }
+    tokens_free(&view->tokens);
     free(view->error);
     free(view->state_dir.error);
     free(view);

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <assert.h>
+#include <limits.h>
 
 #include "base/counter.h"
 #include "catalog/generation.h"
@@ -44,6 +45,11 @@ struct lease {
 /* Drops one owner's share. It accepts NULL. */
 void lease_disown(struct lease *lease);
 
+/* The circle of a table that has no token of its own, and that of one which only the admin may
+ * read. */
+#define CIRCLE_OPEN 0U
+#define CIRCLE_CLOSED UINT_MAX
+
 struct table_entry {
     struct slice name;          /* it ends with a NUL */
     struct generation *current; /* NULL for an optional table that has not loaded yet */
@@ -51,6 +57,7 @@ struct table_entry {
     struct lease *lease;         /* NULL while there is no data */
     const struct shard *shard;   /* NULL unless this daemon holds only some of the table's keys */
     const struct layers *layers; /* NULL unless it is made of other tables */
+    unsigned circle;             /* who may read it, as view_circle_of() gives that */
     bool checks_keys;            /* table_accepts() may refuse one */
     bool names_rows;             /* a hit is reported with what table_matched() gives */
     bool is_direct;              /* as table.h says */
@@ -59,8 +66,9 @@ struct table_entry {
     char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
 
     bool can_roll_back;
-    bool stale;  /* its source has failed, and older data is served */
-    char *error; /* why the table cannot be reloaded, or NULL */
+    bool stale;        /* its source has failed, and older data is served */
+    bool is_own_error; /* the error is about this table alone */
+    char *error;       /* why the table cannot be reloaded, or NULL */
     char name_text[MAX_TABLE_NAME + 1];
 };
 
@@ -72,7 +80,7 @@ struct view {
     bool ready;    /* the first load is done; there are no tables before */
     bool may_fail; /* some table is not direct, and so a lookup may fail */
     bool may_wait; /* some table is on disk */
-    struct token read_token, admin_token;
+    struct tokens tokens;
     const struct shard *shard; /* NULL if every key is ours */
     const char *default_table; /* or NULL */
 
@@ -122,7 +130,11 @@ static inline bool view_reaches(const struct view *view, const struct table_entr
     return view->default_table == NULL || strcmp(view->default_table, entry->name.data) == 0;
 }
 
-uint64_t view_reachable_keys(const struct view *view);
+/*
+ * The clients that hold one table's token are a circle. It has the same number for all tables with
+ * that token, whichever files it came from. This gives CIRCLE_OPEN for a token that no table has.
+ */
+unsigned view_circle_of(const struct view *view, struct slice token);
 
 static inline bool table_entry_owns(const struct table_entry *entry, struct slice key)
 {
@@ -153,14 +165,6 @@ static inline struct read_failures table_entry_failures(const struct table_entry
 uint64_t table_entry_hits(const struct table_entry *entry);
 uint64_t table_entry_misses(const struct table_entry *entry);
 
-/* Adds up one of those figures over all tables. */
-uint64_t view_sum(const struct view *view, uint64_t (*figure)(const struct table_entry *entry));
-
-static inline uint64_t view_table_bytes(const struct view *view)
-{
-    return view->previous_bytes + view_sum(view, table_entry_bytes);
-}
-
 /* The functions below are for the thread that makes views. */
 
 /* Makes a view with room for that many tables. Returns NULL when memory has run out. */
@@ -172,6 +176,9 @@ struct view *view_new(size_t capacity);
  */
 struct table_entry *view_add(struct view *view, const struct view *before, const char *name,
                              struct generation *current, size_t workers);
+
+/* Gives the table its circle, in a view that has its tokens. The path may be NULL. */
+void view_guard(struct view *view, struct table_entry *entry, const char *token_file);
 
 /* Frees the view and the error texts in it. */
 void view_free(struct view *view);

@@ -73,14 +73,16 @@ static bool is_answer_next(const struct parse *parse)
 static bool take_option(struct parse *parse, struct slice name, const char *typed,
                         const char *attached)
 {
-    struct arguments *arguments = parse->arguments;
-    struct setting *setting = &arguments->settings[arguments->setting_count];
     bool negated = slice_starts(name, SLICE("no-"));
+    struct slice bare = slice_from(name, negated ? strlen("no-") : 0);
+    bool is_for_input = parse->arguments->input != NULL && slice_starts(bare, SLICE("input-"));
+    struct arguments *arguments = is_for_input ? parse->arguments->input : parse->arguments;
+    struct setting *setting = &arguments->settings[arguments->setting_count];
 
     if (arguments->sections == 0)
         return error_set(parse->error, "unknown option %s", QUOTED(slice_of(typed)));
-    if (!option_find(negated ? slice_from(name, 3) : name, arguments->sections, arguments->services,
-                     &setting->target, parse->error))
+    if (!option_find(slice_from(bare, is_for_input ? strlen("input-") : 0), arguments->sections,
+                     arguments->services, &setting->target, parse->error))
         return false;
     if (negated && (!is_flag(&setting->target) || attached != NULL))
         return error_set(parse->error, "%s: only a yes/no option takes no-, and then no value",
@@ -122,10 +124,12 @@ bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct 
     struct parse parse = {arguments, argv, argv + argc, error};
     bool flags_ended = false;
 
-    arguments->settings = calloc((size_t)argc + 1, sizeof *arguments->settings);
-    arguments->words = calloc((size_t)argc + 1, sizeof *arguments->words);
-    if (arguments->settings == NULL || arguments->words == NULL)
-        return error_no_memory(error);
+    for (struct arguments *each = arguments; each != NULL; each = each->input) {
+        each->settings = calloc((size_t)argc + 1, sizeof *each->settings);
+        each->words = calloc((size_t)argc + 1, sizeof *each->words);
+        if (each->settings == NULL || each->words == NULL)
+            return error_no_memory(error);
+    }
     while (parse.next < parse.end) {
         const char *typed = *parse.next++;
 
@@ -212,7 +216,7 @@ bool arguments_give_only_command(const struct arguments *arguments)
 bool arguments_name_tables(const struct arguments *arguments)
 {
     return arguments->word_count > 0 || arguments_give(arguments, "files") ||
-           arguments_give(arguments, "command");
+           arguments_give(arguments, "command") || arguments_give(arguments, "include");
 }
 
 bool arguments_set_tables(const struct arguments *arguments)
@@ -228,6 +232,8 @@ bool arguments_set_tables(const struct arguments *arguments)
 
 void arguments_free(struct arguments *arguments)
 {
-    free(arguments->settings);
-    free(arguments->words);
+    for (; arguments != NULL; arguments = arguments->input) {
+        free(arguments->settings);
+        free(arguments->words);
+    }
 }

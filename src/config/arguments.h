@@ -22,15 +22,16 @@ struct setting {
 
 static inline bool setting_is_glob(const struct setting *setting)
 {
-    return setting->target.option != NULL && setting->target.option->kind == OPTION_GLOB;
+    return option_makes_tables(setting->target.option);
 }
 
-/* Set the first four members and zero the rest. Strings stay in argv. */
+/* Set the first five members and zero the rest. Strings stay in argv. */
 struct arguments {
     const struct flag *flags; /* ends with a flag that has no name */
     unsigned sections;        /* a mask of the sections whose options may be flags */
     service_list services;
     bool (*lacks_word)(const struct arguments *arguments); /* optional: too few have come so far */
+    struct arguments *input; /* optional: takes each --input-OPTION, as a table option */
 
     const char *config_path; /* the program points its --config flag here */
     struct setting *settings;
@@ -55,7 +56,7 @@ bool arguments_give(const struct arguments *arguments, const char *name);
 /* Whether they have a command, and no file for it. */
 bool arguments_give_only_command(const struct arguments *arguments);
 
-/* Whether they name a file, a folder, a glob or a command. */
+/* Whether they name a file, a folder, a glob, a command or files to include. */
 bool arguments_name_tables(const struct arguments *arguments);
 
 bool arguments_set_tables(const struct arguments *arguments);

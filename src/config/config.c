@@ -136,6 +136,23 @@ bool config_make_layered(struct config *config, struct error *error)
     return table != NULL;
 }
 
+bool config_copy_layered(struct config *config, const struct table_config *table)
+{
+    struct error ignored;
+    struct table_config *copy = append(&config->layered, &config->layered_count, &ignored);
+
+    if (copy == NULL)
+        return false;
+    *copy = *table;
+
+    char **strings[] = {&copy->layers, &copy->except, &copy->read_token_file};
+    for (size_t i = 0; i < COUNT_OF(strings); i++)
+        if (*strings[i] != NULL &&
+            (*strings[i] = arena_strdup(&config->strings, *strings[i])) == NULL)
+            return false;
+    return true;
+}
+
 struct config *config_of_table(struct config *parent, const struct table_config *table)
 {
     size_t size = strlen(table->file) + 1;

@@ -55,6 +55,10 @@ struct file_name config_name_for(const char *path);
  * parent's. */
 struct config *config_of_table(struct config *parent, const struct table_config *table);
 
+/* Adds a copy of a layered table, with strings of its own. Returns false when memory has run out.
+ */
+bool config_copy_layered(struct config *config, const struct table_config *table);
+
 /* The functions below are for the files that fill a configuration in. */
 
 /* The pointer that these two return is valid until the next call. */

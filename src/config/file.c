@@ -6,6 +6,8 @@
 #include "config/file.h"
 #include "config/layers.h"
 
+#include <errno.h>
+#include <glob.h>
 #include <ini.h>
 #include <limits.h>
 #include <unistd.h>
@@ -18,7 +20,7 @@ struct ini_parser {
     const char *path;
     struct slice folder;
     service_list services;
-    uint64_t *mentioned;
+    uint64_t *mentioned; /* NULL in a file that is included */
 
     struct slice rest, line;
     unsigned number;
@@ -106,7 +108,7 @@ static bool unquote(struct slice *value, bool is_text, struct error *error)
 }
 
 /* A command has quotes of its own, as around the path of its program. */
-static struct slice unquote_command(struct slice value)
+static struct slice unquote_command(struct slice value, struct slice folder)
 {
     struct slice inner = value;
     struct error ignored;
@@ -114,7 +116,8 @@ static struct slice unquote_command(struct slice value)
 
     if (!unquote(&inner, true, &ignored))
         return value;
-    snprintf(path, sizeof path, "%.*s", (int)inner.len, inner.data);
+    snprintf(path, sizeof path, "%.*s%.*s", slice_starts(inner, SLICE("/")) ? 0 : (int)folder.len,
+             folder.data, (int)inner.len, inner.data);
     return access(path, X_OK) == 0 ? value : inner;
 }
 
@@ -161,7 +164,9 @@ static bool begin_section(struct ini_parser *parser)
     parser->section_line = parser->number;
     if (slice_equal_nocase(title, SLICE("server"))) {
         parser->section = SECTION_SERVER;
-        return true;
+        return parser->mentioned != NULL ||
+               error_set(parser->error,
+                         "an included file has only tables; move [server] to the main one");
     }
     if (slice_equal_nocase(title, SLICE("tables"))) {
         parser->section = SECTION_TABLE;
@@ -185,14 +190,14 @@ static bool set_option(struct ini_parser *parser, const struct option *option, s
     if (*set_on > (is_table ? parser->section_line : 0))
         return error_set(parser->error, "%s is set on line %u already; remove one", option->name,
                          *set_on);
-    if (option->kind == (is_in_folder_section(parser) ? OPTION_SOURCE : OPTION_GLOB))
+    if (is_in_folder_section(parser) ? option->kind == OPTION_SOURCE : option_makes_tables(option))
         return error_set(
             parser->error,
             "%s does not belong here; [table NAME] takes file, and [tables] takes files",
             option->name);
     *set_on = parser->number;
     if (option->kind == OPTION_COMMAND)
-        value = unquote_command(value);
+        value = unquote_command(value, parser->folder);
     return (option->kind == OPTION_COMMAND ||
             unquote(&value, option->kind <= OPTION_GLOB, parser->error)) &&
            option_set(option, is_table ? (void *)parser->table : &parser->config->server, value,
@@ -276,4 +281,39 @@ bool config_read_file(struct config *config, const char *path, service_list serv
 
     buf_free(&text);
     return read;
+}
+
+static bool include_file(struct config *config, const char *path, struct buf *skipped,
+                         struct error *error)
+{
+    size_t tables = config->table_count, folders = config->folder_count,
+           layered = config->layered_count;
+
+    if (is_scrap(path) || config_read_file(config, path, NULL, NULL, error))
+        return true;
+    config->table_count = tables;
+    config->folder_count = folders;
+    config->layered_count = layered;
+    if (skipped != NULL)
+        buf_printf(skipped, "%s\n", error->text);
+    return skipped != NULL;
+}
+
+/* A folder that cannot be listed may only be unmounted, and must not remove all its tables. */
+bool config_read_included(struct config *config, struct buf *skipped, struct error *error)
+{
+    const char *pattern = config->server.include;
+    glob_t matches = {0};
+
+    if (pattern == NULL)
+        return true;
+
+    int result = glob(pattern, GLOB_ERR, NULL, &matches);
+    bool good = result == 0 || (result == GLOB_NOMATCH && strpbrk(pattern, "*?[") != NULL) ||
+                error_set(error, "%s: cannot include this: %s; check the path and its permissions",
+                          pattern, strerror(result == GLOB_NOMATCH ? ENOENT : errno));
+    for (size_t i = 0; good && i < matches.gl_pathc; i++)
+        good = include_file(config, matches.gl_pathv[i], skipped, error);
+    globfree(&matches);
+    return good;
 }

@@ -6,3 +6,9 @@
 /* Adds what the file says to the configuration, and marks each service that it mentions. */
 bool config_read_file(struct config *config, const char *path, service_list services,
                       uint64_t *mentioned, struct error *error);
+
+/*
+ * Adds the tables of the files that `include` names. If `skipped` is not NULL, a file that has a
+ * fault only adds a line to that.
+ */
+bool config_read_included(struct config *config, struct buf *skipped, struct error *error);

@@ -62,6 +62,19 @@ static size_t count_in(const char *option, struct slice name)
     return count;
 }
 
+static bool have_same_token(const struct table_config *a, const struct table_config *b)
+{
+    return slice_equal(list_in(a->read_token_file), list_in(b->read_token_file));
+}
+
+/* Anyone may read a member that needs no token at all. */
+static bool exposes(const struct config *config, const struct table_config *table,
+                    const struct table_config *member)
+{
+    return !have_same_token(table, member) &&
+           (member->read_token_file != NULL || config->server.token_file != NULL);
+}
+
 static bool check_table(struct descent *descent, const struct table_config *table, size_t depth);
 
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_LAYER_DEPTH bounds it */
@@ -83,6 +96,12 @@ static bool check_list(struct descent *descent, const char *option, size_t depth
         if (count_in(table->layers, name) + count_in(table->except, name) > 1)
             return error_set(descent->error, "table %s lists %s twice; remove one", table->name,
                              QUOTED(name));
+        if (exposes(descent->config, table, member))
+            return error_set(
+                descent->error,
+                "table %s would show its member %s to clients that may not read that; set "
+                "read-token-file alike in both",
+                table->name, member->name);
         if (config_publishes(table) && !config_publishes(member))
             return error_set(descent->error,
                              "table %s would be published, and its member %s is not; set publish "
@@ -113,17 +132,22 @@ static bool check_table(struct descent *descent, const struct table_config *tabl
     return check_list(descent, table->layers, depth) && check_list(descent, table->except, depth);
 }
 
-bool layers_check(const struct config *config, struct error *error)
+bool layers_check_one(const struct config *config, const struct table_config *table,
+                      struct error *error)
 {
-    if (config->layered_count > 0 && config->server.shard != NULL &&
-        config->server.default_table == NULL)
+    if (config->server.shard != NULL && config->server.default_table == NULL)
         return error_set(
             error,
             "layers cannot go with shards that route by TABLE:KEY, as each layer would have a key "
             "on another shard; set default-table = %s, or remove that table",
-            config->layered->name);
+            table->name);
+    return check_table(&(struct descent){config, .error = error}, table, 0);
+}
+
+bool layers_check(const struct config *config, struct error *error)
+{
     for (size_t i = 0; i < config->layered_count; i++)
-        if (!check_table(&(struct descent){config, .error = error}, &config->layered[i], 0))
+        if (!layers_check_one(config, &config->layered[i], error))
             return false;
     return true;
 }
@@ -160,5 +184,5 @@ bool layers_are_same(const struct table_config *a, const struct table_config *b)
 {
     return lists_are_same(a->layers, b->layers) && lists_are_same(a->except, b->except) &&
            (a->answers_names == CHOICE_YES) == (b->answers_names == CHOICE_YES) &&
-           config_publishes(a) == config_publishes(b);
+           config_publishes(a) == config_publishes(b) && have_same_token(a, b);
 }

@@ -9,6 +9,8 @@ bool layers_check_options(const struct table_config *table, struct error *error)
 
 /* Fails if a member is unknown, or if layers make a cycle or pass their limits. */
 bool layers_check(const struct config *config, struct error *error);
+bool layers_check_one(const struct config *config, const struct table_config *table,
+                      struct error *error);
 
 /* Fills in all but the members' tables. The configuration must have passed that check. */
 void layers_describe(const struct table_config *table, struct layers *layers);

@@ -7,6 +7,7 @@
 #include "config/defaults.h"
 #include "config/file.h"
 #include "config/folders.h"
+#include "config/layers.h"
 #include "config/rules.h"
 #include "source/io/url.h"
 #include "source/parts/listing.h"
@@ -117,7 +118,7 @@ static bool apply_settings(struct config *config, const struct arguments *argume
         const struct setting *setting = &arguments->settings[i];
         const struct option *option = setting->target.option;
 
-        if (option != NULL && option->section == section && option->kind != OPTION_GLOB &&
+        if (option != NULL && option->section == section && !option_makes_tables(option) &&
             (option->is_for_any_table || option->is_for_layers == is_layered) &&
             !option_set(option, values, slice_of(setting->value), SLICE(""), &config->strings,
                         error))
@@ -228,6 +229,8 @@ static bool add_layered(struct config *config, const struct arguments *arguments
     table->layers = equals != NULL ? equals + 1 : flags.layers;
     table->except = flags.except;
     table->answers_names = flags.answers_names;
+    table->read_token_file = flags.read_token_file;
+    table->publish = flags.publish;
     return config_make_layered(config, error);
 }
 
@@ -243,20 +246,30 @@ static bool add_tables(struct config *config, const struct arguments *arguments,
         if (setting_is_glob(&arguments->settings[i]) &&
             !add_folder(config, arguments, SLICE(""), arguments->settings[i].value, error))
             return false;
-    return add_layered(config, arguments, error) && folders_list(config, config, error);
+    return add_layered(config, arguments, error);
+}
+
+/* `skipped` is as for config_read_included(). The folders are not listed yet. */
+static bool read_all(struct config *config, const struct arguments *arguments, struct buf *skipped,
+                     struct error *error)
+{
+    const char *path = arguments->config_path;
+    uint64_t mentioned = 0;
+
+    return (path == NULL ||
+            config_read_file(config, path, arguments->services, &mentioned, error)) &&
+           add_tables(config, arguments, error) && apply_option_variables(config, error) &&
+           apply_listen_variables(config, arguments->services, &mentioned, error) &&
+           apply_listens(config, arguments, mentioned, error) &&
+           apply_settings(config, arguments, SECTION_SERVER, &config->server, error) &&
+           config_read_included(config, skipped, error);
 }
 
 static bool assemble(struct config *config, const struct arguments *arguments, struct error *error)
 {
     const char *path = arguments->config_path;
-    uint64_t mentioned = 0;
 
-    if (path != NULL && !config_read_file(config, path, arguments->services, &mentioned, error))
-        return false;
-    if (!add_tables(config, arguments, error) || !apply_option_variables(config, error) ||
-        !apply_listen_variables(config, arguments->services, &mentioned, error) ||
-        !apply_listens(config, arguments, mentioned, error) ||
-        !apply_settings(config, arguments, SECTION_SERVER, &config->server, error))
+    if (!read_all(config, arguments, NULL, error) || !folders_list(config, config, error))
         return false;
 
     struct server_config *server = &config->server;
@@ -272,6 +285,30 @@ struct config *config_load(const struct arguments *arguments, struct error *erro
 
     if (config == NULL || assemble(config, arguments, error))
         return config;
+    config_unref(config);
+    return NULL;
+}
+
+struct config *config_load_for(const struct arguments *arguments,
+                               const struct server_config *server, struct slice names,
+                               struct buf *skipped, struct error *error)
+{
+    struct config *config = config_new(error);
+    bool good = config != NULL && read_all(config, arguments, skipped, error);
+
+    if (good && !folders_list(config, config, error))
+        buf_printf(skipped, "%s\n", error->text);
+    if (good)
+        config->server = *server;
+    while (good && names.len > 0) {
+        const struct table_config *layered = config_layered(config, slice_word(&names));
+
+        good = layered == NULL || layers_check_one(config, layered, error);
+    }
+    if (good) {
+        error_clear(error);
+        return config;
+    }
     config_unref(config);
     return NULL;
 }

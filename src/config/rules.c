@@ -87,6 +87,7 @@ static bool drops_a_guard(const struct server_config *before, const struct serve
 {
     return (before->token_file != NULL && after->token_file == NULL) ||
            (before->admin_token_file != NULL && after->admin_token_file == NULL) ||
+           (before->metrics_token_file != NULL && after->metrics_token_file == NULL) ||
            (before->tls_client_ca != NULL && after->tls_client_ca == NULL);
 }
 

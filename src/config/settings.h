@@ -39,7 +39,8 @@ struct server_config {
     char *default_table;
     uint64_t threads;
     enum choice watch;
-    char *token_file, *admin_token_file;
+    char *include;
+    char *token_file, *admin_token_file, *metrics_token_file;
     char *tls_cert, *tls_key, *tls_client_ca;
     uint64_t max_connections, idle_timeout, request_timeout;
     enum choice memcache_closes;
@@ -62,6 +63,7 @@ struct table_config {
     bool is_from_folder;   /* such a section has made this table */
     char *layers, *except; /* a table with these has no file, and hardly any other option */
     enum choice answers_names;
+    char *read_token_file;
     struct table_command {
         char *text;    /* this may hold secrets; it is NULL if there is no command */
         char *program; /* its first word */
@@ -95,5 +97,5 @@ static inline bool config_is_polled(const struct table_config *table)
 /* This counts only if there is a publish-dir. */
 static inline bool config_publishes(const struct table_config *table)
 {
-    return choice_or(table->publish, true);
+    return choice_or(table->publish, table->read_token_file == NULL);
 }

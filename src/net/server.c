@@ -302,3 +302,15 @@ void server_free(struct server *server)
     free(server->traffic);
     free(server);
 }
+
+const struct listener *server_find_listener(const struct server *server, const char *protocol)
+{
+    const struct listeners *listeners = &server->listeners;
+
+    for (const struct listener *each = listeners->all; each < listeners->all + listeners->count;
+         each++)
+        if (!each->tls && each->endpoint.any.sa_family != AF_UNIX &&
+            strcmp(protocols[each->protocol]->service.name, protocol) == 0)
+            return each;
+    return NULL;
+}

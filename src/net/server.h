@@ -24,6 +24,9 @@ struct server *server_start(const struct server_setup *setup, struct error *erro
 void server_take_tls(struct server *server, struct tls_context *tls, bool use);
 void server_wake(struct server *server);
 
+/* The first listener for this protocol that is plain TCP, or NULL. Any thread may call it. */
+const struct listener *server_find_listener(const struct server *server, const char *protocol);
+
 /* Whether every worker's loop has turned since the last call. */
 bool server_is_responsive(struct server *server);
 

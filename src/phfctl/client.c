@@ -1,6 +1,7 @@
 #include "phfctl/client.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -58,27 +59,31 @@ static enum exit_status unreachable(const struct client *client, const char *why
     return EXIT_UNREACHABLE;
 }
 
-static enum exit_status send_request(struct client *client)
+enum exit_status client_send(struct client *client)
 {
-    buf_add_byte(&client->request, '\n');
-    if (client->request.failed)
-        return log_failure(EXIT_FAILED, "out of memory");
-    for (struct slice rest = buf_slice(&client->request); rest.len > 0;) {
+    enum exit_status status =
+        client->request.failed ? log_failure(EXIT_FAILED, "out of memory") : EXIT_DONE;
+
+    fflush(stdout); /* a timeout would lose what is buffered */
+    alarm(client->timeout);
+    for (struct slice rest = buf_slice(&client->request); status == EXIT_DONE && rest.len > 0;) {
         ssize_t sent = socket_write(client->fd, client->tls, rest);
 
         if (sent < 0)
-            return unreachable(client, strerror(errno));
-        rest = slice_from(rest, (size_t)sent);
+            status = unreachable(client, strerror(errno));
+        rest = slice_from(rest, (size_t)MAX(sent, 0));
     }
+    alarm(0);
     client->request.len = 0;
-    return EXIT_DONE;
+    return status;
 }
 
-static enum exit_status read_line(struct client *client, struct slice *line)
+static enum exit_status await_line(struct client *client)
 {
     struct buf *input = &client->input;
 
     buf_drop(input, client->taken);
+    client->taken = 0;
     for (size_t searched = 0; !slice_has(slice_from(buf_slice(input), searched), '\n');) {
         char *room = buf_reserve(input, 64 * KIB);
 
@@ -91,35 +96,49 @@ static enum exit_status read_line(struct client *client, struct slice *line)
         searched = input->len;
         input->len += (size_t)got;
     }
-
-    struct slice rest = buf_slice(input);
-    *line = slice_cut(&rest, '\n');
-    client->taken = line->len + 1;
     return EXIT_DONE;
+}
+
+static enum exit_status report_refusal(const struct client *client, struct slice message)
+{
+    struct slice code = slice_word(&message);
+    struct error place = {0};
+
+    if (client->place != NULL)
+        error_format(&place, "%s:%" PRIu64 ": ", client->place, client->line);
+    return log_failure(EXIT_FAILED, "%s%.*s (%.*s)", place.text, (int)message.len, message.data,
+                       (int)code.len, code.data);
+}
+
+enum exit_status client_read(struct client *client, struct slice *reply)
+{
+    if (!slice_has(slice_from(buf_slice(&client->input), client->taken), '\n')) {
+        alarm(client->timeout);
+
+        enum exit_status status = await_line(client);
+        alarm(0);
+        if (status != EXIT_DONE)
+            return status;
+    }
+
+    struct slice rest = slice_from(buf_slice(&client->input), client->taken);
+    rest = *reply = slice_cut(&rest, '\n');
+    client->taken += reply->len + 1;
+
+    struct slice kind = slice_cut(&rest, ' ');
+    if (slice_equal(kind, SLICE("ERR")))
+        return report_refusal(client, rest);
+    return slice_is_one_of(kind, "OK MISS JSON KEY OK64")
+               ? EXIT_DONE
+               : unreachable(client, "it answers in another protocol");
 }
 
 enum exit_status client_ask(struct client *client, struct slice *reply)
 {
-    fflush(stdout); /* a timeout would lose what is buffered */
-    alarm(client->timeout);
+    buf_add_byte(&client->request, '\n');
 
-    enum exit_status status = send_request(client);
-    if (status == EXIT_DONE)
-        status = read_line(client, reply);
-    alarm(0);
-    if (status != EXIT_DONE)
-        return status;
-    if (slice_starts(*reply, SLICE("ERR "))) {
-        struct slice message = slice_from(*reply, 4);
-        struct slice code = slice_word(&message);
-
-        return log_failure(EXIT_FAILED, "%.*s (%.*s)", (int)message.len, message.data,
-                           (int)code.len, code.data);
-    }
-    if (!slice_starts(*reply, SLICE("OK ")) && !slice_starts(*reply, SLICE("OK64 ")) &&
-        !slice_equal(*reply, SLICE("MISS")))
-        return unreachable(client, "it answers in another protocol");
-    return EXIT_DONE;
+    enum exit_status status = client_send(client);
+    return status == EXIT_DONE ? client_read(client, reply) : status;
 }
 
 enum exit_status client_ask_json(struct client *client, json_t **document)
@@ -158,7 +177,7 @@ static enum exit_status start_tls(struct client *client, const struct invocation
     return client->tls != NULL ? EXIT_DONE : unreachable(client, error.text);
 }
 
-static enum exit_status open_client(struct client *client, const struct invocation *invocation)
+static enum exit_status connect_client(struct client *client, const struct invocation *invocation)
 {
     enum exit_status status = EXIT_DONE;
     struct address address;
@@ -181,26 +200,40 @@ static enum exit_status open_client(struct client *client, const struct invocati
     return client_ask(client, &reply);
 }
 
+enum exit_status client_open(struct client *client, const struct invocation *invocation)
+{
+    const char *server = flag_or_variable(invocation->server, "PHFD_SERVER");
+
+    *client = (struct client){server != NULL ? server : line_protocol.service.address, .fd = -1};
+    signal(SIGPIPE, SIG_IGN);
+
+    enum exit_status status =
+        set_up_timeout(client, invocation->timeout != NULL ? invocation->timeout : DEFAULT_TIMEOUT);
+    if (status == EXIT_DONE)
+        status = connect_client(client, invocation);
+    alarm(0);
+    return status;
+}
+
+void client_close(struct client *client)
+{
+    tls_close(client->tls);
+    if (client->fd >= 0)
+        close(client->fd);
+    buf_free(&client->request);
+    buf_free(&client->input);
+}
+
 enum exit_status with_client(const struct invocation *invocation,
                              enum exit_status (*talk)(struct client *client,
                                                       const struct invocation *invocation))
 {
-    const char *server = flag_or_variable(invocation->server, "PHFD_SERVER");
-    struct client client = {server != NULL ? server : line_protocol.service.address, .fd = -1};
-    enum exit_status status = set_up_timeout(
-        &client, invocation->timeout != NULL ? invocation->timeout : DEFAULT_TIMEOUT);
+    struct client client;
+    enum exit_status status = client_open(&client, invocation);
 
-    signal(SIGPIPE, SIG_IGN);
-    if (status == EXIT_DONE)
-        status = open_client(&client, invocation);
-    alarm(0);
     if (status == EXIT_DONE)
         status = talk(&client, invocation);
-    tls_close(client.tls);
-    if (client.fd >= 0)
-        close(client.fd);
-    buf_free(&client.request);
-    buf_free(&client.input);
+    client_close(&client);
     return status;
 }
 

@@ -15,6 +15,8 @@ struct client {
     struct buf request; /* the caller writes the next one here, without its line end */
     struct buf input;
     size_t taken;
+    const char *place; /* optional: with the next, it goes in front of an ERR reply */
+    uint64_t line;
 };
 
 /*
@@ -28,10 +30,18 @@ enum exit_status client_add_table(struct client *client, const char *name);
  */
 enum exit_status client_ask(struct client *client, struct slice *reply);
 
-/* The same for a reply of OK and JSON. The document is the caller's. */
+/* These two are its halves, for several requests or replies. Each request then has its line end. */
+enum exit_status client_send(struct client *client);
+enum exit_status client_read(struct client *client, struct slice *reply);
+
+/* As client_ask(), for a reply of OK and JSON. The document is the caller's. */
 enum exit_status client_ask_json(struct client *client, json_t **document);
 
-/* Connects, authenticates if there is a token, has `talk` use the client, and closes it. */
+/* Connects, and authenticates if there is a token. Close the client whatever the outcome. */
+enum exit_status client_open(struct client *client, const struct invocation *invocation);
+void client_close(struct client *client);
+
+/* Does both, and has `talk` use the client in between. */
 enum exit_status with_client(const struct invocation *invocation,
                              enum exit_status (*talk)(struct client *client,
                                                       const struct invocation *invocation));

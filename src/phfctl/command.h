@@ -13,15 +13,19 @@ struct invocation {
     const char *server, *timeout, *token_file, *tls_ca, *tls_cert, *tls_key;
     const char *json, *dry_run, *force, *output, *size, *universe;
     const char *max_memory, *state_dir, *config;
+    const char *on, *columns, *inner, *missing, *exact;
 };
 
 typedef enum exit_status command(const struct invocation *invocation);
 
 /* remote.c and status.c: these ask a daemon. */
-command run_get, run_reload, run_rollback, run_cancel, run_health, run_status;
+command run_reload, run_rollback, run_cancel, run_health, run_status;
 
 /* local.c: these read a file. */
-command run_dump, run_build, run_explain;
+command run_build, run_explain;
+
+/* shell/: these read a table of either kind, and write to a pipe. */
+command run_get, run_join, run_dump, run_diff;
 
 /* solve.c */
 command run_solve;

@@ -1,4 +1,4 @@
-/* phfctl dump, build and explain. */
+/* phfctl build and explain. */
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
@@ -6,32 +6,21 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/arena.h"
 #include "base/files/replace.h"
 #include "base/files/scratch.h"
-#include "base/json.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "builder/image/write.h"
 #include "config/defaults.h"
 #include "config/layers.h"
 #include "config/load.h"
-#include "phfctl/command.h"
+#include "phfctl/file_table.h"
 #include "phfctl/progress_bar.h"
 #include "proto/protocols.h"
 #include "reload/machine/guards.h"
 
 typedef bool table_user(const struct table *table, const struct invocation *invocation,
                         struct error *error);
-
-static void warn_of_unused_options(const struct invocation *invocation)
-{
-    static const char *const names[] = {"max-shrink", "max-removed", "keep-previous", "optional"};
-
-    for (size_t i = invocation->output != NULL ? 2 : 0; i < COUNT_OF(names); i++)
-        if (arguments_give(invocation->arguments, names[i]))
-            log_warning("--%s has no effect on this command; remove it", names[i]);
-}
 
 /* Weighs the table against the snapshot that it would replace, by the guards that were given. */
 static bool passes_guards(const struct invocation *invocation, struct table_config options,
@@ -66,29 +55,16 @@ static bool passes_guards(const struct invocation *invocation, struct table_conf
 static enum exit_status with_table(const struct invocation *invocation, struct load_place place,
                                    table_user *use)
 {
-    struct loaded loaded = {0};
+    struct file_table file;
     struct error error;
-    struct config *config = config_for_file(invocation->arguments, invocation->words[0], &error);
+    bool good =
+        file_table_load(&file, invocation, invocation->words[0],
+                        (struct load_input){.place = place}, &error) &&
+        (invocation->output == NULL || passes_guards(invocation, *file.config->tables,
+                                                     file.loaded.table, place.folder, &error)) &&
+        use(file.loaded.table, invocation, &error);
 
-    /* Without a folder the table is direct, which changes none of its rows. */
-    if (config != NULL && place.folder == NULL)
-        config->tables->on_disk = config->tables->packed = CHOICE_NO;
-
-    bool good = config != NULL &&
-                load_table_with_progress_bar((struct load_input){config->tables, .place = place},
-                                             &loaded, &error);
-
-    if (config != NULL) {
-        log_findings(&loaded.info.findings.notes, config->tables->file);
-        log_findings(&loaded.info.findings.warnings, config->tables->file);
-    }
-    warn_of_unused_options(invocation);
-    good = good &&
-           (invocation->output == NULL ||
-            passes_guards(invocation, *config->tables, loaded.table, place.folder, &error)) &&
-           use(loaded.table, invocation, &error);
-    loaded_free(&loaded);
-    config_unref(config);
+    file_table_free(&file);
     return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
 }
 
@@ -100,66 +76,6 @@ static bool print_and_empty(struct buf *text, struct error *error)
     fwrite(buf_slice(text).data, 1, text->len, stdout);
     text->len = 0;
     return true;
-}
-
-static int compare_keys(const void *a, const void *b)
-{
-    return slice_compare(((const struct pair *)a)->key, ((const struct pair *)b)->key);
-}
-
-static void add_json_line(struct buf *out, const struct pair *pair)
-{
-    buf_add_byte(out, '{');
-    json_add_member(out, SLICE("key"), pair->key);
-    buf_add_byte(out, ',');
-    if (pair->json) {
-        buf_add(out, SLICE("\"value\":"));
-        buf_add(out, pair->value);
-    } else {
-        json_add_member(out, SLICE("value"), pair->value);
-    }
-    buf_add(out, SLICE("}\n"));
-}
-
-/* A key that the table had to write out lasts only until the next row, and so is copied. */
-static bool collect(const struct table *table, struct pair *pairs, struct arena *keys)
-{
-    struct table_cursor cursor = {0};
-
-    for (struct pair *pair = pairs; table_next(table, &cursor, pair); pair++) {
-        if (pair->key.data != cursor.key.text)
-            continue;
-
-        char *copy = arena_alloc(keys, pair->key.len);
-        if (copy == NULL)
-            return false;
-        pair->key.data = memcpy(copy, pair->key.data, pair->key.len);
-    }
-    return true;
-}
-
-static bool dump(const struct table *table, const struct invocation *invocation,
-                 struct error *error)
-{
-    struct pair *pairs = calloc(table_info(table).keys + 1, sizeof *pairs);
-    struct arena keys = {0};
-    struct buf line = {0};
-    size_t count = table_info(table).keys;
-    bool good = pairs != NULL && collect(table, pairs, &keys);
-
-    (void)invocation;
-    if (good)
-        qsort(pairs, count, sizeof *pairs, compare_keys);
-    else
-        (void)error_no_memory(error);
-    for (size_t i = 0; good && i < count; i++) {
-        add_json_line(&line, &pairs[i]);
-        good = print_and_empty(&line, error);
-    }
-    buf_free(&line);
-    arena_free(&keys);
-    free(pairs);
-    return good;
 }
 
 static bool build(const struct table *table, const struct invocation *invocation,
@@ -187,11 +103,6 @@ static bool explain(const struct table *table, const struct invocation *invocati
     bool good = print_and_empty(&text, error);
     buf_free(&text);
     return good;
-}
-
-enum exit_status run_dump(const struct invocation *invocation)
-{
-    return with_table(invocation, (struct load_place){0}, dump);
 }
 
 /* Anything but a snapshot, or a file named as one, may be someone's only copy of their data. */

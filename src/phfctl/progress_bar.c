@@ -9,13 +9,6 @@
 
 #define FRAME_TIME (100 * MILLISECOND)
 
-struct progress_bar {
-    struct progress progress;
-    pthread_mutex_t lock;
-    pthread_cond_t changed;
-    bool is_done;
-};
-
 void progress_bar_draw(enum phase phase, int percent, uint64_t rows)
 {
     static const char full[] = "##############################";
@@ -55,22 +48,36 @@ static void *draw_until_done(void *context)
     return NULL;
 }
 
+void progress_bar_start(struct progress_bar *bar)
+{
+    if (!isatty(STDERR_FILENO))
+        return;
+    pthread_mutex_init(&bar->lock, NULL);
+    condition_init(&bar->changed);
+    bar->is_drawing = thread_start(&bar->thread, draw_until_done, bar) == 0;
+}
+
+void progress_bar_stop(struct progress_bar *bar)
+{
+    if (!bar->is_drawing)
+        return;
+    pthread_mutex_lock(&bar->lock);
+    bar->is_done = true;
+    pthread_cond_signal(&bar->changed);
+    pthread_mutex_unlock(&bar->lock);
+    pthread_join(bar->thread, NULL);
+    pthread_cond_destroy(&bar->changed);
+    bar->is_drawing = false;
+}
+
 bool load_table_with_progress_bar(struct load_input input, struct loaded *loaded,
                                   struct error *error)
 {
-    struct progress_bar bar = {.lock = PTHREAD_MUTEX_INITIALIZER};
-    pthread_t draw_thread;
+    struct progress_bar bar = {0};
 
-    condition_init(&bar.changed);
+    progress_bar_start(&bar);
 
-    bool drawing = isatty(STDERR_FILENO) && thread_start(&draw_thread, draw_until_done, &bar) == 0;
     bool good = load_table(input, &bar.progress, loaded, error);
-    pthread_mutex_lock(&bar.lock);
-    bar.is_done = true;
-    pthread_cond_signal(&bar.changed);
-    pthread_mutex_unlock(&bar.lock);
-    if (drawing)
-        pthread_join(draw_thread, NULL);
-    pthread_cond_destroy(&bar.changed);
+    progress_bar_stop(&bar);
     return good;
 }

@@ -1,7 +1,23 @@
 /* The progress bar that both programs draw on a terminal while a table loads. */
 #pragma once
 
+#include <pthread.h>
+
 #include "reload/load.h"
+
+/* It starts zeroed. */
+struct progress_bar {
+    struct progress progress;
+    pthread_t thread;
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    bool is_drawing, is_done;
+};
+
+/* Nothing is drawn unless standard error is a terminal. Stopping does no harm if it was never
+ * started. */
+void progress_bar_start(struct progress_bar *bar);
+void progress_bar_stop(struct progress_bar *bar);
 
 bool load_table_with_progress_bar(struct load_input input, struct loaded *loaded,
                                   struct error *error);

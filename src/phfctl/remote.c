@@ -1,53 +1,7 @@
-/* phfctl get, reload, rollback, cancel and health. */
+/* phfctl reload, rollback, cancel and health. */
 #include <unistd.h>
 
-#include "base/base64.h"
-#include "base/log.h"
 #include "phfctl/client.h"
-
-static enum exit_status get_one(struct client *client, const char *table, const char *key,
-                                bool *found)
-{
-    struct slice value;
-
-    buf_add(&client->request, SLICE("GET64"));
-
-    enum exit_status status = client_add_table(client, table);
-    buf_add_byte(&client->request, ' ');
-    base64_encode(&client->request, slice_of(key));
-    if (status != EXIT_DONE || (status = client_ask(client, &value)) != EXIT_DONE)
-        return status;
-
-    struct slice kind = slice_cut(&value, ' ');
-    *found = !slice_equal(kind, SLICE("MISS"));
-    if (!*found)
-        return EXIT_DONE;
-    if (slice_equal(kind, SLICE("OK64")) && !base64_decode(value, (char *)value.data, &value))
-        return log_failure(EXIT_FAILED, "the daemon sent broken base64");
-    fwrite(value.data, 1, value.len, stdout);
-    putchar('\n');
-    return EXIT_DONE;
-}
-
-static enum exit_status get(struct client *client, const struct invocation *invocation)
-{
-    enum exit_status outcome = EXIT_DONE;
-
-    for (size_t i = 1; i < invocation->count; i++) {
-        const char *key = invocation->words[i];
-        bool found = false;
-        enum exit_status status =
-            *key != '\0' ? get_one(client, invocation->words[0], key, &found) : EXIT_DONE;
-
-        if (status != EXIT_DONE)
-            return status;
-        if (!found) {
-            log_info("table %s has no key %s", invocation->words[0], QUOTED(slice_of(key)));
-            outcome = EXIT_FAILED;
-        }
-    }
-    return outcome;
-}
 
 static void print_cancelled(const json_t *tables)
 {
@@ -160,11 +114,6 @@ enum exit_status run_health(const struct invocation *invocation)
 enum exit_status run_cancel(const struct invocation *invocation)
 {
     return with_client(invocation, cancel);
-}
-
-enum exit_status run_get(const struct invocation *invocation)
-{
-    return with_client(invocation, get);
 }
 
 enum exit_status run_reload(const struct invocation *invocation)

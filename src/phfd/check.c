@@ -276,12 +276,16 @@ static void report_layered(const struct table_config *table)
                                   : "the value in the first layer that has the key");
 }
 
-static bool check_secrets(const struct server_config *server, struct error *error)
+static bool check_secrets(const struct config *config, struct error *error)
 {
-    struct token token;
+    const struct server_config *server = &config->server;
+    struct tokens tokens = {0};
 
-    if (!token_read(&token, server->token_file, error) ||
-        !token_read(&token, server->admin_token_file, error))
+    error_clear(error);
+    tokens_read_for_server(&tokens, server, error);
+    tokens_read_for_tables(&tokens, config, error);
+    tokens_free(&tokens);
+    if (error_is_set(error))
         return false;
     if (server->tls_cert == NULL)
         return true;
@@ -339,7 +343,7 @@ bool check_everything(const struct config *config, const struct arguments *argum
     struct error error;
     bool good = true;
 
-    if (!check_secrets(&config->server, &error) || !shard_new(&config->server, &shard, &error)) {
+    if (!check_secrets(config, &error) || !shard_new(&config->server, &shard, &error)) {
         log_error("%s", error.text);
         return false;
     }

@@ -104,6 +104,50 @@ static void report_tables(const struct view *view, enum trigger trigger)
         log_info("ready: %s", status.text);
 }
 
+/*
+ * A key that needs no quoting, if one of the first rows has such a one. Keys stay out of logs that
+ * are kept, so it is shown only on a terminal, and only if no token guards it.
+ */
+static struct slice key_to_try(const struct view *view, const struct table_entry *entry,
+                               struct table_cursor *cursor)
+{
+    struct pair row;
+
+    if (!isatty(STDERR_FILENO) || view->tokens.read.len > 0 || entry->circle != CIRCLE_OPEN ||
+        entry->layers != NULL || !entry->is_direct)
+        return SLICE("KEY");
+    for (int tries = 0; tries < 100 && table_next(entry->current->table, cursor, &row); tries++) {
+        struct slice key = entry->checks_keys ? slice_cut(&row.key, '/') : row.key;
+        size_t plain = 0;
+
+        while (plain < key.len &&
+               (is_table_name_byte(key.data[plain]) || slice_has(SLICE(".:@"), key.data[plain])))
+            plain++;
+        if (plain == key.len && key.len < 64 && key.data[0] != '.' &&
+            table_accepts(entry->current->table, key) && table_entry_owns(entry, key))
+            return key;
+    }
+    return SLICE("KEY");
+}
+
+static void suggest_lookup(const struct server *server, const struct view *view)
+{
+    const struct listener *http = server_find_listener(server, "http");
+    const struct listener *line = server_find_listener(server, "line");
+    struct table_cursor cursor = {0};
+
+    if (view->count == 0)
+        return;
+
+    struct slice key = key_to_try(view, view->tables, &cursor);
+    if (http != NULL)
+        log_info("try: curl http://%s/v1/tables/%s/keys/%.*s", endpoint_name(&http->endpoint).text,
+                 view->tables->name.data, (int)key.len, key.data);
+    else if (line != NULL)
+        log_info("try: phfctl --server %s get %s -- %.*s", endpoint_name(&line->endpoint).text,
+                 view->tables->name.data, (int)key.len, key.data);
+}
+
 /* The hooks run on the loader's thread. */
 
 static void on_finished(void *context, const struct reload *reload, const struct view *view)
@@ -113,6 +157,8 @@ static void on_finished(void *context, const struct reload *reload, const struct
     if (reload->dry_run || daemon->stopping)
         return;
     if (view->ready) {
+        if (reload->trigger == TRIGGER_START && reload_is_full(reload))
+            suggest_lookup(daemon->server, view);
         report_tables(view, reload->trigger);
         return;
     }

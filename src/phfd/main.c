@@ -9,10 +9,18 @@
 #include "phfd/check.h"
 #include "phfd/daemon.h"
 #include "proto/protocols.h"
+#include "source/io/program.h"
 
 static void print_help(void)
 {
     puts(
+        "Examples:\n"
+        "    phfd prices.csv                        serve a file, as the table prices\n"
+        "    phfd --check prices.csv                show how it is read, and suggest options\n"
+        "    phfd --key sku --watch prices.csv      pick the key's column, and follow changes\n"
+        "    phfd --match ip --resp 127.0.0.1:6379 blocked.list\n"
+        "    curl http://127.0.0.1:7401/v1/tables/prices/keys/x1\n"
+        "\n"
         "Usage: phfd [OPTION...] [NAME=]FILE...\n"
         "       phfd -c FILE [OPTION...]\n"
         "Serves key/value files. SIGHUP reloads them, all together or not at all.\n"
@@ -39,7 +47,9 @@ static enum exit_status run(const struct arguments *arguments, bool only_check)
     if (!arguments_name_tables(arguments) && arguments_set_tables(arguments))
         log_warning("table flags apply only to files on the command line, and there are none");
     arguments_warn_of_repeats(arguments);
-    if (!only_check)
+    if (only_check)
+        program_end_all_at_signals();
+    else
         daemon_hold_signals();
 
     struct config *config = config_load(arguments, &error);

@@ -1,6 +1,7 @@
 #include "proto/admin.h"
 
-/* The first load can be cancelled too, and so can that of a table that a new configuration adds. */
+/* The first load can be cancelled too. A table that is not served may be one that is to be added.
+ */
 static bool check_tables(struct session *session, struct reload_request request)
 {
     struct error error;
@@ -8,7 +9,11 @@ static bool check_tables(struct session *session, struct reload_request request)
     if (request.kind != KIND_CANCEL && !session_check_ready(session))
         return false;
     for (size_t i = 0; i < request.count; i++) {
-        if (request.kind != KIND_CANCEL && session_find_table(session, request.tables[i]) == NULL)
+        bool is_served = view_find(session->worker->view, request.tables[i]) != NULL;
+
+        if ((is_served || request.kind == KIND_ROLLBACK ||
+             (request.kind == KIND_CANCEL && !session->grant.reads_all)) &&
+            session_find_table(session, request.tables[i]) == NULL)
             return false;
         if (!config_check_name(request.tables[i], &error)) {
             session_fail(session, FAULT_NO_SUCH_TABLE, "%s", error.text);

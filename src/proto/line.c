@@ -1,6 +1,9 @@
 /* The line protocol: a request is a line, and so is each reply. */
+#include <inttypes.h>
+
 #include "base/base64.h"
 #include "base/scan.h"
+#include "catalog/columns.h"
 #include "proto/admin.h"
 #include "proto/framing.h"
 #include "proto/status/status.h"
@@ -39,6 +42,22 @@ static void answer(struct session *session, const struct pending_lookup *pending
         answer_slow_path(&session->output, lookup);
 }
 
+/* JSON has no white space but in its strings, where line ends are escaped. */
+static struct envelope envelope_for_json(struct slice value)
+{
+    (void)value;
+    return (struct envelope){SLICE("JSON "), ENCODING_NONE, SLICE("\n")};
+}
+
+static void answer_with_type(struct session *session, const struct pending_lookup *pending,
+                             const struct lookup *lookup)
+{
+    if (lookup->found && lookup->json)
+        output_value(&session->output, lookup->value, envelope_for_json);
+    else
+        answer(session, pending, lookup);
+}
+
 static void write_error(struct session *session, enum fault fault, const char *message)
 {
     buf_printf(&session->output.text, "ERR %s %s\n", fault_code(fault), message);
@@ -55,13 +74,12 @@ struct request {
 /* Each command's function returns false if the arguments do not fit its usage. */
 
 static const struct table_entry *get_key(struct session *session, struct slice table,
-                                         struct slice key)
+                                         struct slice key, reply_fn *reply)
 {
     const struct table_entry *entry = session_table(session, table);
 
     if (entry != NULL && session_check_key(session, entry, key))
-        session_queue_lookup(session, key,
-                             (struct pending_lookup){.entry = entry, .reply = answer});
+        session_queue_lookup(session, key, (struct pending_lookup){.entry = entry, .reply = reply});
     return entry;
 }
 
@@ -72,19 +90,141 @@ static bool get(struct session *session, struct request *request)
 
     if (table.len == 0 || slice_end(table) == slice_end(request->args))
         return false;
-    request->entry = get_key(session, table, key);
+    request->entry = get_key(session, table, key, answer);
     request->key = slice_end(table) + 1;
     return true;
 }
 
-static bool get64(struct session *session, struct request *request)
+static bool get_encoded(struct session *session, struct request *request, reply_fn *reply)
 {
     struct slice table = slice_word(&request->args);
     struct slice key = slice_trim(request->args);
 
     if (key.len == 0 || !base64_decode(key, (char *)key.data, &key))
         return false;
-    get_key(session, table, key);
+    get_key(session, table, key, reply);
+    return true;
+}
+
+static bool get64(struct session *session, struct request *request)
+{
+    return get_encoded(session, request, answer);
+}
+
+static bool typed(struct session *session, struct request *request)
+{
+    return get_encoded(session, request, answer_with_type);
+}
+
+/* A walk through a table may take long, and yet have a short reply. */
+static struct mark begin_walk(struct session *session)
+{
+    session_flush(session);
+    session->yielding = true;
+    return output_mark(&session->output);
+}
+
+static void end_walk(struct session *session, const struct table_entry *entry, struct mark start)
+{
+    struct workspace *workspace = &session->worker->workspace;
+
+    if (workspace->failure != 0) {
+        output_rewind(&session->output, start);
+        session_fail_read(session, (struct lookup_failure){entry, .cause = workspace->failure});
+    }
+    workspace_end(workspace);
+}
+
+static bool columns(struct session *session, struct request *request)
+{
+    if (frame_words(session, request->args) != 1)
+        return false;
+
+    const struct table_entry *entry = session_table(session, session->worker->words[0]);
+    if (entry == NULL)
+        return true;
+
+    struct mark start = begin_walk(session);
+    buf_add(&session->output.text, SLICE("OK "));
+    columns_describe(entry->current->table, entry->current->reading.value_name, false,
+                     &session->worker->workspace, &session->output.text);
+    buf_add_byte(&session->output.text, '\n');
+    end_walk(session, entry, start);
+    return true;
+}
+
+static void add_row(struct session *session, const struct table_entry *entry, struct pair row,
+                    uint64_t bookmark)
+{
+    struct output *output = &session->output;
+    struct row_source source = {entry->current->table, SLICE(""), !session->worker->is_crowded,
+                                true, bookmark};
+    struct mark before = output_mark(output);
+
+    buf_add(&output->text, SLICE("KEY "));
+    base64_encode(&output->text, row.key);
+    buf_add_byte(&output->text, '\n');
+    output->source = entry->is_direct ? NULL : &source;
+    output_value(output, row.value, row.json ? envelope_for_json : envelope_for_value);
+    output->source = NULL;
+    session_keep_table(session, entry, before);
+}
+
+/* A cursor is the table's id and a bookmark, so that it fits no other generation. */
+static bool resume(struct session *session, const struct table_entry *entry, struct slice text,
+                   struct table_cursor *cursor)
+{
+    uint64_t id, bookmark;
+
+    if (slice_to_number(slice_cut(&text, '.'), &id) && id == entry->current->info.id &&
+        slice_to_number(text, &bookmark) && table_resume(entry->current->table, cursor, bookmark))
+        return true;
+    if (cursor->workspace->failure == 0)
+        session_fail(
+            session, FAULT_BAD_REQUEST,
+            "the cursor is not from the generation that is served now; start again without one");
+    return false;
+}
+
+/* The first reply has no rows, so that the client learns the kind of matching before it gets any.
+ */
+static void add_rows(struct session *session, const struct table_entry *entry,
+                     struct table_cursor *cursor, bool is_first)
+{
+    const struct table *table = entry->current->table;
+    struct buf *out = &session->output.text;
+    uint64_t bookmark;
+    struct pair row;
+    bool has_more;
+
+    while ((has_more = table_bookmark(table, cursor, &bookmark)) && !is_first &&
+           !output_is_full(&session->output) && !output_failed(&session->output) &&
+           table_next(table, cursor, &row))
+        add_row(session, entry, row, bookmark);
+    buf_printf(out, "OK %s ", entry->current->info.match->name);
+    if (has_more)
+        buf_printf(out, "%" PRIu64 ".%" PRIu64 "\n", entry->current->info.id, bookmark);
+    else
+        buf_add(out, SLICE("end\n"));
+}
+
+static bool rows(struct session *session, struct request *request)
+{
+    const struct slice *words = session->worker->words;
+    size_t count = frame_words(session, request->args);
+
+    if (count != 1 && count != 2)
+        return false;
+
+    const struct table_entry *entry = session_whole_table(session, words[0]);
+    if (entry == NULL)
+        return true;
+
+    struct mark start = begin_walk(session);
+    struct table_cursor cursor = {.workspace = &session->worker->workspace};
+    if (count == 1 || resume(session, entry, words[1], &cursor))
+        add_rows(session, entry, &cursor, count == 1);
+    end_walk(session, entry, start);
     return true;
 }
 
@@ -127,11 +267,11 @@ static bool quit(struct session *session, struct request *request)
 }
 
 static bool describe(struct session *session, struct request *request,
-                     void (*write)(const struct worker_context *worker, struct buf *out))
+                     void (*write)(const struct session *session, struct buf *out))
 {
     if (!say(session, request, SLICE("OK ")))
         return false;
-    write(session->worker, &session->output.text);
+    write(session, &session->output.text);
     buf_add_byte(&session->output.text, '\n');
     return true;
 }
@@ -143,7 +283,7 @@ static bool health(struct session *session, struct request *request)
 
 static bool stats(struct session *session, struct request *request)
 {
-    return describe(session, request, status_stats);
+    return !session_check_monitoring(session) || describe(session, request, status_stats);
 }
 
 static bool tables(struct session *session, struct request *request)
@@ -193,7 +333,7 @@ static bool cancel(struct session *session, struct request *request)
 static void reloaded(struct session *session, const struct reload *outcome)
 {
     buf_add(&session->output.text, SLICE("OK "));
-    status_reload(outcome, &session->output.text);
+    status_reload(session, outcome, &session->output.text);
     buf_add_byte(&session->output.text, '\n');
 }
 
@@ -221,10 +361,13 @@ static const struct command {
     {SLICE_INIT("GET"), " table key", ROLE_READ, get},
     {SLICE_INIT("GET64"), " table base64key", ROLE_READ, get64},
     {SLICE_INIT("MGET"), " table key...", ROLE_READ, mget},
+    {SLICE_INIT("TYPED"), " table base64key", ROLE_READ, typed},
+    {SLICE_INIT("COLUMNS"), " table", ROLE_READ, columns},
+    {SLICE_INIT("ROWS"), " table [cursor]", ROLE_ADMIN, rows},
     {SLICE_INIT("PING"), "", ROLE_NONE, ping},
     {SLICE_INIT("HEALTH"), "", ROLE_NONE, health},
-    {SLICE_INIT("STATS"), "", ROLE_READ, stats},
-    {SLICE_INIT("TABLES"), "", ROLE_READ, tables},
+    {SLICE_INIT("STATS"), "", ROLE_MONITOR, stats},
+    {SLICE_INIT("TABLES"), "", ROLE_MONITOR, tables},
     {SLICE_INIT("RELOAD"), " [--dry-run] [--force] [table...]", ROLE_ADMIN, reload},
     {SLICE_INIT("ROLLBACK"), " table", ROLE_ADMIN, rollback},
     {SLICE_INIT("CANCEL"), " [table...]", ROLE_ADMIN, cancel},

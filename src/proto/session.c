@@ -45,7 +45,7 @@ bool session_open(struct session *session, struct worker_context *worker,
         .protocol = protocol,
         .counts = &worker->counts->protocols[origin.protocol],
         .origin = origin,
-        .role_serial = UINT64_MAX,
+        .grant_serial = UINT64_MAX,
     };
     if (session->protocol->state_size > 0 &&
         (session->state = calloc(1, session->protocol->state_size)) == NULL)
@@ -134,9 +134,9 @@ size_t session_serve(struct session *session, char *in, size_t len)
     session->yielding = false;
     worker->value_bytes = 0;
     worker->requests_before = counter_get(&session->counts->requests);
-    if (UNLIKELY(session->role_serial != worker->view->serial)) {
-        session->role = session_role_for(session, buf_slice(&session->token));
-        session->role_serial = worker->view->serial;
+    if (UNLIKELY(session->grant_serial != worker->view->serial)) {
+        session_show_token(session, buf_slice(&session->token));
+        session->grant_serial = worker->view->serial;
         session_invalidate(session);
     }
     for (size_t taken = 1; taken > 0 && used < len && !session_is_paused(session); used += taken)
@@ -153,6 +153,32 @@ size_t session_serve(struct session *session, char *in, size_t len)
     return used;
 }
 
+/*
+ * A table that is hidden and one that is missing get the same answer. It is no 404, which a client
+ * whose token has been revoked might take for a miss.
+ */
+static void refuse_unseen_table(struct session *session)
+{
+    session_fail(session, session->grant.has_token ? FAULT_FORBIDDEN : FAULT_UNAUTHORIZED,
+                 "there is no such table, or it needs another token");
+}
+
+static void report_failure(struct session *session, const struct reload *outcome)
+{
+    struct error error;
+
+    access_reload_error(&session->grant, session->worker->view, outcome, &error);
+    if (outcome->lacks_table && !session->grant.reads_all)
+        refuse_unseen_table(session);
+    else
+        session_fail(session, outcome->lacks_table ? FAULT_NO_SUCH_TABLE : FAULT_RELOAD_FAILED,
+                     "%s", error.text);
+}
+
+/*
+ * The reload may have given a table a token, so what the client may see is settled again. An admin
+ * gets the answer even if this very reload has replaced the admin's token.
+ */
 void session_resume(struct session *session, bool give_up)
 {
     struct reload *reload = session->awaited;
@@ -161,11 +187,15 @@ void session_resume(struct session *session, bool give_up)
     if (reload == NULL || !(finished || give_up))
         return;
     session->awaited = NULL;
-    if (finished && reload_outcome(reload)->ok)
+    worker_context_refresh(session->worker);
+    if (!session->grant.is_admin && session->worker->view->tokens.count > 0)
+        session_show_token(session, buf_slice(&session->token));
+    if (!finished)
+        session_fail(session, FAULT_RELOAD_FAILED, "phfd is stopping");
+    else if (reload_outcome(reload)->ok)
         session->protocol->reloaded(session, reload_outcome(reload));
     else
-        session_fail(session, FAULT_RELOAD_FAILED, "%s",
-                     finished ? reload_outcome(reload)->error.text : "phfd is stopping");
+        report_failure(session, reload_outcome(reload));
     reload_unref(reload);
 }
 
@@ -364,30 +394,44 @@ void session_refuse(struct session *session)
     session_abort(session, FAULT_OVERLOADED, "too many connections; try again later");
 }
 
-enum role session_role_for(const struct session *session, struct slice token)
+void session_show_token(struct session *session, struct slice token)
 {
-    return access_role(session->worker->view, session->origin,
-                       session->protocol->service.carries_token, token);
+    session->grant = access_grant(session->worker->view, session->origin,
+                                  session->protocol->service.carries_token, token);
+}
+
+void session_keep_token(struct session *session, struct slice token)
+{
+    session->token.len = 0;
+    buf_add(&session->token, (struct slice){token.data, MIN(token.len, MAX_TOKEN + 1)});
+    session_show_token(session, token);
 }
 
 bool session_authenticate(struct session *session, struct slice token)
 {
     if (!access_accepts(session->worker->view, token))
         return false;
-    session->token.len = 0;
-    buf_add(&session->token, (struct slice){token.data, MIN(token.len, MAX_TOKEN + 1)});
-    session->role = session_role_for(session, token);
+    session_keep_token(session, token);
     return true;
 }
 
 bool session_check_role(struct session *session, enum role needed)
 {
-    if (session->role >= needed)
+    if (session->grant.role >= needed)
         return true;
 
-    struct denial denial = access_denial(session->worker->view, session->role);
+    struct denial denial = access_denial(session->worker->view, &session->grant);
     session_fail(session, denial.fault, "%s", denial.message);
     return false;
+}
+
+bool session_check_monitoring(struct session *session)
+{
+    bool may = session->grant.has_token || session->worker->view->tokens.metrics.len == 0;
+
+    if (!may)
+        session_fail(session, FAULT_UNAUTHORIZED, "this needs the metrics token");
+    return may;
 }
 
 bool session_check_ready(struct session *session)
@@ -401,10 +445,14 @@ const struct table_entry *session_find_table(struct session *session, struct sli
 {
     const struct table_entry *entry = session_view_find(session, name);
 
-    if (LIKELY(entry != NULL && session->role != ROLE_NONE))
+    if (LIKELY(entry != NULL))
         return entry;
-    if (session_check_role(session, ROLE_READ) && session_check_ready(session))
+    if (!session_check_role(session, ROLE_READ) || !session_check_ready(session))
+        return NULL;
+    if (session->grant.reads_all)
         session_fail(session, FAULT_NO_SUCH_TABLE, "there is no table %s", QUOTED(name));
+    else
+        refuse_unseen_table(session);
     return NULL;
 }
 
@@ -431,6 +479,20 @@ const struct table_entry *session_table(struct session *session, struct slice na
     const struct table_entry *entry = session_find_table(session, name);
 
     return entry != NULL && session_check_loaded(session, entry) ? entry : NULL;
+}
+
+const struct table_entry *session_whole_table(struct session *session, struct slice name)
+{
+    const struct table_entry *entry = session_table(session, name);
+
+    if (entry == NULL || !session_check_listable(session, entry))
+        return NULL;
+    if (entry->shard == NULL || entry->shard->count == 1)
+        return entry;
+    session_fail(session, FAULT_WRONG_SHARD,
+                 "this shard has only a part of table %s; send DBSIZE or SCAN to each shard",
+                 entry->name.data);
+    return NULL;
 }
 
 static void refuse_foreign_key(struct session *session, const char *table, struct slice key)

@@ -88,8 +88,8 @@ struct session {
     void *state;
     size_t state_memory; /* bytes that the state holds on the heap */
 
-    enum role role;
-    uint64_t role_serial; /* the serial number of the view that gave `role` */
+    struct grant grant;
+    uint64_t grant_serial; /* the serial number of the view that gave it */
     struct buf token;
     struct tracking tracking;
 
@@ -215,23 +215,31 @@ void session_fail(struct session *session, enum fault fault, const char *format,
 /* Fails and ends the session. Use it when the start of the next request cannot be found. */
 #define session_abort(session, ...) ((session)->closing = true, session_fail(session, __VA_ARGS__))
 
-/* What the holder of this token may do here. */
-enum role session_role_for(const struct session *session, struct slice token);
+/* Gives the session what the holder of this token may do, until it is next called. */
+void session_show_token(struct session *session, struct slice token);
 
-/* Keeps the token if it is good. It is checked again after each reload. Writes no error. */
+/* The same, and the token is checked again after each reload. */
+void session_keep_token(struct session *session, struct slice token);
+
+/* Keeps the token if it is good. Writes no error. */
 bool session_authenticate(struct session *session, struct slice token);
 
 bool session_check_role(struct session *session, enum role needed);
 
+/* With a token for the metrics, they and the stats need that one or another. */
+bool session_check_monitoring(struct session *session);
+
 bool session_check_ready(struct session *session);
 
-/* This is view_find() for a table that an answer will depend on. */
+/* Finds a table that the client may read, and that an answer will depend on. Writes no error. */
 static inline const struct table_entry *session_view_find(struct session *session,
                                                           struct slice name)
 {
     const struct table_entry *entry = view_find(session->worker->view, name);
 
-    if (UNLIKELY(session->tracking.is_on) && entry != NULL)
+    if (UNLIKELY(entry == NULL || !access_reads(&session->grant, entry)))
+        return NULL;
+    if (UNLIKELY(session->tracking.is_on))
         tracking_note(&session->tracking, entry);
     return entry;
 }
@@ -246,6 +254,9 @@ const struct table_entry *session_table(struct session *session, struct slice na
 
 /* Fails for a table whose rows cannot be listed or counted. */
 bool session_check_listable(struct session *session, const struct table_entry *entry);
+
+/* As session_table(), but it fails unless all the table's rows are here to be listed. */
+const struct table_entry *session_whole_table(struct session *session, struct slice name);
 
 void session_refuse_key(struct session *session, const struct table_entry *entry, struct slice key);
 

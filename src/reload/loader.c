@@ -362,9 +362,10 @@ static bool set_up(struct loader *loader, struct config *config, struct error *e
     const struct server_config *server = &config->server;
     struct view *view = NULL;
 
+    error_clear(error);
     if (!shard_new(server, &context->shard, error) ||
-        !token_read(&context->read_token, server->token_file, error) ||
-        !token_read(&context->admin_token, server->admin_token_file, error) ||
+        !tokens_read_for_server(&context->tokens, server, error) ||
+        !tokens_read_for_tables(&context->tokens, config, error) ||
         !open_state_dir(context, server, error))
         return false;
     if (server->publish_dir != NULL &&
@@ -422,6 +423,7 @@ bool loader_free(struct loader *loader)
     publish_dir_close(context->publish_dir);
     config_unref(context->first_config);
     shard_free(context->shard);
+    tokens_free(&context->tokens);
     free(loader);
     return true;
 }

@@ -22,6 +22,8 @@ static bool add_table(struct view *view, const struct view *before, struct table
     entry->number = status.number;
     entry->can_roll_back = record->previous != NULL && !generation_is_damaged(record->previous);
     entry->stale = status.stale;
+    entry->is_own_error = status.is_own_error;
+    view_guard(view, entry, status.token_file);
     if (record->previous != NULL)
         view->previous_bytes += record->previous->info.bytes;
     if (record->previous != NULL && record->current != NULL)
@@ -45,6 +47,35 @@ static bool add_errors(struct view *view, const struct machine *machine)
     return added;
 }
 
+/*
+ * The configuration has been checked for a layered table that shows what its readers may not read.
+ * But tokens take effect before a new configuration's tables do, so such a table can exist for a
+ * while. It is then closed. A view has each layered table after its members.
+ */
+static bool add_layered(struct view *view, const struct view *before,
+                        const struct loader_context *context, const struct config *config)
+{
+    size_t first = view->count;
+
+    if (!view_add_layered(view, before, config, context->workers))
+        return false;
+    for (struct table_entry *entry = view->tables + first; entry < view->tables + view->count;
+         entry++) {
+        view_guard(
+            view, entry,
+            machine_layered_token_file(context->machine, config_layered(config, entry->name)));
+        for (size_t i = 0; i < entry->layers->total; i++) {
+            const struct table_entry *member =
+                view_find(view, slice_of(entry->layers->members[i].name));
+
+            if (member != NULL && member->circle != entry->circle &&
+                (member->circle != CIRCLE_OPEN || view->tokens.read.len > 0))
+                entry->circle = CIRCLE_CLOSED;
+        }
+    }
+    return true;
+}
+
 struct view *next_view(const struct loader_context *context, const struct view *before)
 {
     const struct machine *machine = context->machine;
@@ -56,16 +87,14 @@ struct view *next_view(const struct loader_context *context, const struct view *
         return NULL;
     view->serial = before != NULL ? before->serial + 1 : 0;
     view->ready = machine_is_ready(machine);
-    view->read_token = context->read_token;
-    view->admin_token = context->admin_token;
     view->shard = context->shard;
     view->default_table = context->first_config->server.default_table;
     view->state_dir.enabled = context->state_dir != NULL;
 
-    bool whole = add_errors(view, machine);
+    bool whole = tokens_copy(&view->tokens, &context->tokens) && add_errors(view, machine);
     for (size_t i = 0; whole && i < machine_table_count(machine); i++)
         whole = add_table(view, before, machine_table(machine, i), context->workers);
-    if (whole && (config == NULL || view_add_layered(view, before, config, context->workers)))
+    if (whole && (config == NULL || add_layered(view, before, context, config)))
         return view;
     view_free(view);
     return NULL;

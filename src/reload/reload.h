@@ -54,6 +54,7 @@ struct reload {
     atomic_bool finished;
     struct reload *merged_into; /* if this is set, the outcome is in that reload instead */
     bool ok;
+    bool lacks_table; /* it has failed because it names a table that is not to be found */
     struct error error;
     struct buf failures; /* a line for each: the table's name, a space and the cause */
     struct buf warnings; /* each is ended by a line feed */

@@ -26,6 +26,8 @@ static NO_INLINE bool emit_with_care(struct reader *reader, struct pair pair, ui
     }
     if (options->trim_keys == CHOICE_YES)
         pair.key = utf8_trim_invisible(pair.key);
+    if (options->passed != NULL)
+        return reader_hand_on(reader, &pair, line);
     if (pair.key.len == 0)
         return reader_bad_row(reader, line, "empty key; give the row a key, or remove it");
     if (pair.key.len > MAX_KEY)

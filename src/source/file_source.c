@@ -19,9 +19,9 @@ static bool open_bytes(struct file_source *source, const struct download *downlo
     if (!file_open(&source->file, reader->path, download, reader->progress, reader->error))
         return error_in_file(reader->error, reader->path);
     window->stream = &source->file.stream;
-    if (!window_fill(window, WINDOW_STEP, reader->error) ||
+    if (!window_fill(window, reader_sample_size(reader), reader->error) ||
         !unpack_window(window, &reader->info.compression, reader->error) ||
-        !window_fill(window, WINDOW_STEP, reader->error))
+        !window_fill(window, reader_sample_size(reader), reader->error))
         return error_in_file(reader->error, reader->path);
     reader->info.seekable =
         reader->info.compression == NULL && S_ISREG(source->file.opened.st_mode);
@@ -49,7 +49,7 @@ static bool open_text(struct reader *reader, bool forgives_comments)
                        forgives_comments ? &reader->stray_byte : NULL, reader->error))
         return error_in_file(reader->error, reader->path);
     reader->is_utf8 = true;
-    if (!reader_fill(reader, WINDOW_STEP))
+    if (!reader_fill(reader, reader_sample_size(reader)))
         return false;
     reader_skip_mark(reader);
     return true;

@@ -131,7 +131,9 @@ bool reader_widen(struct reader *reader)
     if (held > MAX_FILE_LINE)
         return reader_fail(reader, reader->line,
                            "this line passes the limit of 34 MiB; check the format and line ends");
-    return reader_fill(reader, MIN(2 * held, MAX_FILE_LINE) + 1);
+    return reader_fill(
+        reader,
+        (reader->is_prompt && held < WINDOW_STEP ? held : MIN(2 * held, MAX_FILE_LINE)) + 1);
 }
 
 struct download *reader_take_whole(struct reader *reader)

@@ -19,9 +19,10 @@ struct reader {
 
     const struct file *file; /* what the window is onto, beneath any filters */
     struct window window;
-    uint64_t line; /* where the window starts; a binary format counts records instead */
-    bool is_utf8;  /* else the bytes are unchecked */
-    bool guessed;  /* the format was chosen by how the file starts */
+    uint64_t line;  /* where the window starts; a binary format counts records instead */
+    bool is_prompt; /* it waits for no more bytes than the next line needs */
+    bool is_utf8;   /* else the bytes are unchecked */
+    bool guessed;   /* the format was chosen by how the file starts */
     struct comment_rule comments;
     bool comments_settled;   /* by the option or by the file's own start, and not by the format */
     bool warns_of_bad_rows;  /* by default they are left out, as the format's own tool does */
@@ -103,6 +104,12 @@ static inline bool reader_wants_patterns(const struct reader *reader)
     const struct match *match = options_match(reader->options);
 
     return match != NULL && match != &exact_match && match != &prefix_match;
+}
+
+/* How much of a file's start to look at. */
+static inline size_t reader_sample_size(const struct reader *reader)
+{
+    return reader->is_prompt ? 1 : WINDOW_STEP;
 }
 
 /* This is window_fill(), with the path and the line added to any error. */

@@ -76,3 +76,8 @@ void reading_warn_of_changes(const struct file_reading *before, const struct fil
     else if (now->columns[0] != '\0')
         warn_of_columns(slice_of(before->columns), slice_of(now->columns), warnings);
 }
+
+void reading_name_value(struct file_reading *reading, struct slice name)
+{
+    utf8_printable(name, reading->value_name, sizeof reading->value_name);
+}

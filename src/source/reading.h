@@ -20,12 +20,16 @@ enum {
 struct file_reading {
     struct reading_trait traits[READ_TRAITS];
     const char *columns; /* their names or numbers, each ended by a line feed; never NULL */
+    char
+        value_name[128]; /* of the one column or member that the value is; empty if there is none */
 };
 
 /* The option that would settle each trait. */
 const char *reading_trait_name(size_t trait);
 
 void reading_set(struct file_reading *reading, size_t trait, struct slice text, bool is_detected);
+
+void reading_name_value(struct file_reading *reading, struct slice name);
 
 /* If some trait is now detected otherwise than it was, this says which and how, and returns true.
  */

@@ -7,8 +7,8 @@ static bool is_set_unlike(const char *option, const char *usual)
 
 bool sample_picks_columns(const struct sample *sample)
 {
-    return sample->options->any_key != NULL || is_set_unlike(sample->options->key, "1") ||
-           is_set_unlike(sample->options->value, "2");
+    return sample->options->passed != NULL || sample->options->any_key != NULL ||
+           is_set_unlike(sample->options->key, "1") || is_set_unlike(sample->options->value, "2");
 }
 
 bool sample_wants_columns(const struct sample *sample)

@@ -38,6 +38,8 @@ void selector_list_values(struct selector *selector, name_test *has, const void 
 
     selector->gathers = slice_has(option, ',');
     name_list_split(&selector->values, option, has, record);
+    if (!selector->gathers)
+        reading_name_value(&selector->reader->info.reading, slice_trim(option));
 }
 
 bool selector_settle_keys(struct selector *selector, uint64_t line)

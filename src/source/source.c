@@ -1,5 +1,6 @@
 #include "source/source.h"
 
+#include <inttypes.h>
 #include <limits.h>
 #include <stdlib.h>
 
@@ -209,33 +210,49 @@ void source_close(struct source *source)
     free(source);
 }
 
-static bool copy_lines(struct reader *reader, struct buf *text)
+bool source_each_line(const char *path, const struct source_options *options,
+                      struct progress *progress, source_line_sink *sink, void *context,
+                      struct error *error)
 {
-    struct line line;
+    struct file_source source;
+    struct reader *reader = &source.reader;
+    struct line line = {.number = 1};
 
-    while (reader_line(reader, &line)) {
-        if (line.number == 0)
-            return !text->failed || reader_no_memory(reader);
-        if (text->len + line.text.len > MAX_TEXT)
-            return reader_fail(reader, line.number, "the file passes 16 MiB; is it the right one?");
-        buf_add(text, line.text);
-        buf_add_byte(text, '\n');
-    }
-    return false;
+    file_source_init(&source,
+                     (struct reader){path, options, progress, .is_prompt = true, .error = error});
+
+    bool going = file_source_open_text(&source);
+    while (going && (going = reader_line(reader, &line)) && line.number != 0)
+        going = sink(context, line.text, line.number, slice_has(window_peek(&reader->window), '\n'),
+                     error);
+    going = going && file_source_unchanged(&source, error);
+    file_source_close(&source);
+    return going;
+}
+
+struct text_file {
+    const char *path;
+    struct buf *text;
+};
+
+static bool copy_line(void *context, struct slice line, uint64_t number, bool has_next,
+                      struct error *error)
+{
+    struct text_file *file = context;
+
+    (void)has_next;
+    if (file->text->len + line.len > MAX_TEXT)
+        return error_set(error, "%s:%" PRIu64 ": the file passes 16 MiB; is it the right one?",
+                         file->path, number);
+    buf_add(file->text, line);
+    buf_add_byte(file->text, '\n');
+    return !file->text->failed || error_no_memory_for(error, file->path);
 }
 
 bool source_read_text(const char *path, struct buf *text, struct error *error)
 {
-    struct source_options options = {0};
-    struct progress progress = {0};
-    struct file_source source;
-
-    file_source_init(&source, (struct reader){path, &options, &progress, .error = error});
-
-    bool read = file_source_open_text(&source) && copy_lines(&source.reader, text) &&
-                file_source_unchanged(&source, error);
-    file_source_close(&source);
-    return read;
+    return source_each_line(path, &(struct source_options){0}, &(struct progress){0}, copy_line,
+                            &(struct text_file){path, text}, error);
 }
 
 const char *source_format_name(size_t number)

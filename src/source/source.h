@@ -74,6 +74,15 @@ struct source_info *source_info(struct source *source);
 
 void source_close(struct source *source);
 
+/* `has_next` is false if the next line may have to be waited for. */
+typedef bool source_line_sink(void *context, struct slice line, uint64_t number, bool has_next,
+                              struct error *error);
+
+/* Gives every line of a text file, unpacked and in UTF-8, as soon as it has come. */
+bool source_each_line(const char *path, const struct source_options *options,
+                      struct progress *progress, source_line_sink *sink, void *context,
+                      struct error *error);
+
 /* Adds the whole of a small text file to `text`, as UTF-8 with LF line ends. */
 bool source_read_text(const char *path, struct buf *text, struct error *error);
 

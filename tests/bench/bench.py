@@ -28,7 +28,8 @@ SECTIONS = {section.__name__: section for section in [
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
     matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, databases.databases,
-    reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression, stamina.idle, stamina.soak]}
+    reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression,
+    stamina.idle, stamina.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
 CHARTED = ["protocols", "libraries", "start"]

@@ -62,7 +62,8 @@ def database() -> bytes:
 
 PROTOCOLS = {
     "line": [b"GET t k\nget t lines\r\nGET64 t aw==\nMGET t k x big\nPING\nHELP\nAUTH x\nQUIT\n",
-             b"HEALTH\nSTATS\nTABLES\n", b"RELOAD --dry-run --force t\nROLLBACK t\n"],
+             b"HEALTH\nSTATS\nTABLES\n", b"RELOAD --dry-run --force t\nROLLBACK t\n",
+             b"TYPED t aw==\nCOLUMNS t\nROWS t\nROWS t 1.0\n"],
     "http": [http("GET /v1/tables/t/keys/%6b?raw=1", 'If-None-Match: W/"x", *\r\n'),
              http("HEAD http://h/v1/tables/t/keys?key=a+b", "Authorization: Bearer x\r\n"),
              http("POST /v1/tables/t/lookup", "Expect: 100-continue\r\n", '{"keys":["k","x"]}'),

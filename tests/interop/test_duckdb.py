@@ -54,6 +54,7 @@ def test_parquet_keeps_types_and_digits(tmp_path, monkeypatch):
              (r"""e'é,"\r\n' || chr(0)""", r'"é,\"\r\n\u0000"'), ("DATE '2020-01-02'", '"2020-01-02"'),
              ("TIMESTAMPTZ '2020-01-02 03:04:05+00'", '"2020-01-02 03:04:05+00"'),
              ("[1.10, NULL]::DECIMAL(5,2)[]", "[1.10,null]"), ("MAP {'a': [true]}", '{"a":[true]}'),
+             ("{'DECIMAL(3,1)': 1.10}", '{"DECIMAL(3,1)":1.10}'), ("{'a': 1}::VARIANT", '{"a":1}'),
              ("""{'a "b': 'nan'::DOUBLE, 'c': 'NaN \\" .5', 'd': -'inf'::DOUBLE}""",
               r'{"a \"b":"NaN","c":"NaN \\\" .5","d":"-Infinity"}')]
     columns = ", ".join(f'{sql} AS "c""{n}"' for n, (sql, _) in enumerate(cells))
@@ -102,3 +103,14 @@ def test_parts_of_parquet_are_matched_by_name(tmp_path):
     assert dump(tmp_path / "out") == {"a": 1, "b": 2}
     parquet(tmp_path, "SELECT 'c' AS k, 3 AS w", "out/3.parquet")
     assert "lacks the column 'v'" in refusal(tmp_path / "out")
+
+
+def test_a_path_keeps_the_rules_for_parts_and_loses_no_blob(tmp_path):
+    (tmp_path / "out").mkdir()
+    parquet(tmp_path, "SELECT 'a' AS k, 'z'::BLOB AS b, {'x': 1} AS s", "out/0.parquet")
+    parquet(tmp_path, "SELECT {'x': 2} AS s, 'b' AS k, 'z'::BLOB AS b", "out/1.parquet")
+    assert dump(tmp_path / "out", "--value=s.x") == {"a": 1, "b": 2}
+    assert "the blob 'b' cannot be picked" in refusal(tmp_path / "out", "--value=s.x,b")
+    assert dump(tmp_path / "out", "--key=s.x", "--value=b_base64") == {"1": "eg==", "2": "eg=="}
+    parquet(tmp_path, "SELECT 'c' AS k, {'x': 3} AS s", "out/2.parquet")
+    assert "lacks the column 'b'" in refusal(tmp_path / "out", "--value=s.x")

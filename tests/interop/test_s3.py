@@ -37,7 +37,8 @@ class Bucket:
         headers = {"host": f"127.0.0.1:{self.port}", "x-amz-content-sha256": digest, "x-amz-date": now}
         request = "\n".join([method, path, "", *map(":".join, headers.items()), "", ";".join(headers), digest])
         key = f"AWS4{SECRET}".encode()
-        for text in [*scope, f"AWS4-HMAC-SHA256\n{now}\n{'/'.join(scope)}\n{hashlib.sha256(request.encode()).hexdigest()}"]:
+        digest = hashlib.sha256(request.encode()).hexdigest()
+        for text in [*scope, f"AWS4-HMAC-SHA256\n{now}\n{'/'.join(scope)}\n{digest}"]:
             key = hmac.digest(key, text.encode(), "sha256")
         headers["Authorization"] = (f"AWS4-HMAC-SHA256 Credential={KEY_ID}/{'/'.join(scope)}, "
                                     f"SignedHeaders={';'.join(headers)}, Signature={key.hex()}")
@@ -55,7 +56,8 @@ def bucket(peer, file, tmp_path, monkeypatch):
     identities = file("s3.json", json.dumps({"identities": [{
         "name": "test", "credentials": [{"accessKey": KEY_ID, "secretKey": SECRET}], "actions": ["Admin"]}]}))
     server = peer(ports["s3"], "env", f"HOME={tmp_path}", CONDA / "weed", "server", f"-dir={tmp_path}", "-ip=127.0.0.1",
-                  "-ip.bind=127.0.0.1", "-s3", f"-s3.config={identities}", "-s3.port.iceberg=0", "-master.telemetry=false",
+                  "-ip.bind=127.0.0.1", "-s3", f"-s3.config={identities}", "-s3.port.iceberg=0",
+                  "-master.telemetry=false",
                   "-master.peers=none", "-volume.minFreeSpace=0", "-volume.max=30",
                   f"-s3.localSocket={tmp_path}/s3", f"-filer.localSocket={tmp_path}/filer",
                   *(flag for name, port in ports.items()

@@ -29,7 +29,8 @@ def postgres(tmp_path, monkeypatch):
     if user:
         shutil.chown(folder, "nobody")
     run(f"{programs}/initdb", "--no-sync", "--auth=trust", "--username=phfd", f"{folder}/data", **user)
-    server = Process([f"{programs}/postgres", "-D", f"{folder}/data", "-k", folder, "-h", "127.0.0.1", "-p", port, "-F"],
+    server = Process([f"{programs}/postgres", "-D", f"{folder}/data", "-k", folder, "-h", "127.0.0.1",
+                      "-p", port, "-F"],
                      tmp_path / "postgres.log", **user)
     for name, value in {"PGHOST": "127.0.0.1", "PGPORT": str(port), "PGUSER": "phfd"}.items():
         monkeypatch.setenv(name, value)
@@ -46,12 +47,14 @@ def test_postgresql_that_dies_in_the_middle_leaves_the_old_table(postgres, serve
         return run("psql", "-XAt", "-d", database, "-c", text).stdout
 
     sql("CREATE DATABASE shop", "postgres")
-    sql("CREATE VIEW products AS SELECT 'x' || n AS sku, E'old,\\n\"' AS name, 1.10 AS price FROM generate_series(1, 99000) n")
+    sql("CREATE VIEW products AS SELECT 'x' || n AS sku, E'old,\\n\"' AS name, 1.10 AS price "
+        "FROM generate_series(1, 99000) n")
     daemon = serve("-c", file("phfd.conf", re.sub(r"host=\S+ ", "", recipe("products"))))
     old = r'OK {"name":"old,\n\"","price":"1.10"}'
     assert daemon.ask("GET products x1") == old
 
-    sql("CREATE OR REPLACE VIEW products AS SELECT 'x' || n AS sku, 'new' || CASE n WHEN 90000 THEN pg_sleep(999)::text "
+    sql("CREATE OR REPLACE VIEW products AS SELECT 'x' || n AS sku, "
+        "'new' || CASE n WHEN 90000 THEN pg_sleep(999)::text "
         "ELSE '' END AS name, 2.0 AS price FROM generate_series(1, 99000) n")
     client = daemon.line()
     client.send("RELOAD")

@@ -11,7 +11,7 @@ TOKENS = {None: OPEN, "wrong": OPEN, "read-secre": OPEN, "read-secret": READ, "a
 
 LINE = {"GET t FR": READ, "GET64 t RlI=": READ, "MGET t FR": READ, "PING": OPEN, "HEALTH": OPEN, "STATS": READ,
         "TABLES": READ, "RELOAD": ADMIN, "ROLLBACK t": ADMIN, "CANCEL": ADMIN, "HELP": READ, "QUIT": OPEN,
-        "AUTH read-secret": OPEN}
+        "AUTH read-secret": OPEN, "TYPED t RlI=": READ, "COLUMNS t": READ, "ROWS t": ADMIN}
 
 REDIS = {"GET t:FR": READ, "MGET t:FR": READ, "HGET t FR": READ, "HMGET t FR": READ, "EXISTS t": READ,
          "HEXISTS t FR": READ, "STRLEN t:FR": READ, "HSTRLEN t FR": READ, "TYPE t": READ, "TTL t": READ,

@@ -54,6 +54,19 @@ def test_several_are_listed_and_member_picks(file, kind):
     assert "no member matches '*.txt'" in refusal(path, "--member=*.txt")
 
 
+def test_a_glob_takes_what_it_would_in_a_folder_and_says_what_it_leaves_out(file):
+    path = file("t.zip", pack("zip", {"o/books.txt": "a 1\n", "o/authors.txt": "b 2\n", "o/readme.txt": "c 3\n",
+                                      "o/books.txt.bak": "d 4\n", "o/old/x.txt": "e 5\n"}))
+    assert dump(path, "--member=o/*.txt") == ROWS and dump(path, "--member=o/*") == {**ROWS, "e": "5"}
+    assert "left out the member 'o/readme.txt'" in run(PHFCTL, "dump", "--member=o/*.txt", path).stderr
+
+
+def test_what_would_lose_rows_is_refused(file):
+    joined = pack("tar.gz", {"a.csv": "a,1\n"}) + pack("tar.gz", {"b.csv": "b,2\n"})
+    assert "more data follows the end" in refusal(file("t.tgz", joined), "--member=*")
+    assert "log of a database" in refusal(file("t.tar", pack("tar", {"t.db": "a,1\n", "t.db-wal": "x"})))
+
+
 @every_kind
 def test_a_cut_or_damaged_archive_fails(file, kind):
     whole = pack(kind, {"a.csv": "a,1\n", "b.csv": "b,2\n"})
@@ -114,6 +127,7 @@ def test_archives_may_be_parts_and_hold_snapshots_and_come_from_anywhere(file, s
     assert dump(tmp_path / "out") == ROWS
     run(PHFCTL, "build", tmp_path / "out", "-o", tmp_path / "t.phf")
     packed = file("t.zip", pack("zip", {"t.phf": (tmp_path / "t.phf").read_bytes()}))
-    assert dump(packed) == dump(site(t=reply(packed.read_bytes())).url + "/t") == dump(packed, "--command=cat {}") == ROWS
+    assert dump(packed) == dump(site(t=reply(packed.read_bytes())).url + "/t") == ROWS
+    assert dump(packed, "--command=cat {}") == ROWS
     file("out/3.zip", pack("zip", {"x.csv": "", "y.csv": ""}))
     assert "3.zip: this part is an archive in which several" in refusal(tmp_path / "out", "--member=*")

@@ -31,12 +31,37 @@ def test_an_unreachable_daemon_is_status_3(daemon):
     (PHFD, "", "name a file"), (PHFD, "--thread 2 x", "'threads'"), (PHFD, "x --threads", "needs a value"),
     (PHFD, "--threads x x", "whole number"), (PHFD, "--no-threads x", "yes/no"), (PHFD, "-z", "unknown option"),
     (PHFD, "a/t.csv b/t.tsv", "NAME=FILE"), (PHFCTL, "", "name a command"), (PHFCTL, "gte", "unknown command"),
-    (PHFCTL, "get t", "usage"), (PHFCTL, "rollback t --dry-run", "does not take --dry-run"),
+    (PHFCTL, "get", "usage"), (PHFCTL, "rollback t --dry-run", "does not take --dry-run"),
     (PHFCTL, "status --header", "does not take --header"), (PHFCTL, "build x", "-o"),
     (PHFCTL, "solve magic 1", "unknown method"), (PHFCTL, "--server x status", "no address"),
+    (PHFD, "--redis :6379 x", "as in --resp"),
 ])
 def test_wrong_usage_is_status_2(program, words, cause):
     assert cause in run(program, *words.split(), status=2).stderr
+
+
+def test_help_starts_with_examples_and_each_command_has_its_own():
+    whole = run(PHFCTL, "--help").stdout
+    assert whole.startswith("Examples:\n") and run(PHFD, "--help").stdout.startswith("Examples:\n    phfd ")
+    for command in re.findall(r"^  ([a-z]+) ", whole, re.M):
+        text = run(PHFCTL, command, "--help").stdout
+        assert re.match(rf"Examples:\n.*phfctl {command}\b", text) and len(text.splitlines()) < 30
+
+
+@pytest.mark.parametrize("flags, rows, answer", [
+    ([], {"a b": "1", "x1": "2"}, '"value":"2"'), (["--match=ip"], {"10.0.0.0/8": "3"}, '"value":"3"'),
+    (["--http=off"], {"-x": "4"}, "4\n")])
+def test_on_a_terminal_the_start_shows_a_lookup_that_works(file, flags, rows, answer):
+    terminal, end = pty.openpty()
+    http = [] if "--http=off" in flags else ["--http=127.0.0.1:0"]
+    with subprocess.Popen([PHFD, "--line=127.0.0.1:0", *http, *flags, file("t.tsv", rows)], stderr=end) as daemon:
+        os.close(end)
+        try:
+            with open(terminal) as log:
+                program, *words = next(line for line in log if "try: " in line).split("try: ")[1].split()
+                assert answer in run(*{"curl": ["curl", "--noproxy", "*"], "phfctl": [PHFCTL]}[program], *words).stdout
+        finally:
+            daemon.terminate()
 
 
 def test_a_failed_write_is_a_failure(sample):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import PHFCTL, PHFD, SKIPPED_SECONDS, dump, numbered, refusal, run, wait_until
+from harness import PHFCTL, PHFD, SKIPPED_SECONDS, Process, dump, numbered, refusal, run, wait_until
 from web import reply
 
 ODD_NAME = "-a 'b' \"c\" $(touch pwned) `x`;.txt"
@@ -46,8 +46,10 @@ def test_nothing_is_expanded():
 @pytest.mark.parametrize("command, complaint", [
     ("cat 'secret", "never closed"), ("cat secret\\", "never closed"), ("cat secret | sort", "sh -c"),
     ("PGPASSWORD=secret psql", "put env in front"), ("'' secret", "names no program"),
-    ("cat {} secret", "there is no file"), ("no-such-program secret", "no-such-program: cannot run the program: No such"),
-    ("/dev/null secret", "Permission denied"), ("sh -c 'kill -9 $$' secret", "killed by signal 9"),
+    ("cat {} secret", "there is no file"),
+    ("no-such-program secret", "no-such-program: cannot run the program: No such"),
+    ("'mysql -psecret -e' x", r"mysql \.\.\.: cannot run"), ("/dev/null secret", "Permission denied"),
+    ("sh -c 'kill -9 $$' secret", "killed by signal 9"),
     ("sh -c 'echo a,1; seq 99999 >&2; echo the end >&2; exit 3' secret", r"status 3; .*: \.\.\..* 99999 the end$")])
 def test_a_bad_command_is_explained_without_its_arguments(command, complaint):
     done = run(PHFD, "--check", "--command", command, "t=", status=None)
@@ -59,7 +61,8 @@ def test_a_bad_command_is_explained_without_its_arguments(command, complaint):
 def test_output_counts_only_if_the_program_succeeds(serve, file, tmp_path):
     file("rows", numbered(2000, "old"))
     file("status", "0")
-    daemon = serve("--keep-previous", "--command", "sh -c 'cat rows; echo trouble >&2; exit $(cat status)' hunter2", "t=")
+    daemon = serve("--keep-previous", "--command",
+                   "sh -c 'cat rows; echo trouble >&2; exit $(cat status)' hunter2", "t=")
     assert daemon.json("RELOAD")["tables"][0]["build"] == "none"
     file("rows", numbered(2000, "new"))
     file("status", "4")
@@ -96,7 +99,8 @@ def test_a_program_that_hangs_is_ended_with_its_children(serve, file, faults, tm
     counters, environment = faults
     script = file("script", "echo k,old")
     daemon = serve("--command", "sh script", "t=", env=environment)
-    script.write_text(f"trap '' TERM; echo k,new; {output} sleep 999 & echo $$ $! >pids.new; mv pids.new pids; wait")
+    script.write_text(f"trap '' TERM; echo k,new; {output} sleep 999 &"
+                      "timeout 999 sh -c 'echo $0 $1 $$ >pids.new; mv pids.new pids; exec sleep 999' $$ $!")
     client = daemon.line()
     client.send("RELOAD")
     pids = wait_until(lambda: (tmp_path / "pids").exists() and (tmp_path / "pids").read_text().split())
@@ -114,6 +118,31 @@ def test_a_program_that_hangs_is_ended_with_its_children(serve, file, faults, tm
     wait_until(lambda: all(map(is_gone, pids)))
 
 
+@pytest.mark.parametrize("words", [[PHFCTL, "dump"], [PHFD, "--check"]], ids=["phfctl", "check"])
+def test_an_interrupt_ends_the_children_too(words, tmp_path):
+    process = Process([*words, "--command", "sh -c 'sleep 999 & echo $! >pid.new; mv pid.new pid; wait'"],
+                      tmp_path / "log", cwd=tmp_path)
+    wait_until((tmp_path / "pid").exists)
+    assert process.stop() == -signal.SIGTERM
+    wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
+
+
+def test_output_that_failed_or_was_rolled_back_from_is_asked_for_again(serve, file):
+    file("rows", "k,old\n")
+    daemon = serve("--keep-previous", "--command", "cat rows", file("t", "the same"))
+    file("rows", "").unlink()
+    assert "status 1" in daemon.ask("RELOAD --force") and "status 1" in daemon.ask("RELOAD")
+    file("rows", "k,new\n")
+    for request, value in [("RELOAD", "new"), ("ROLLBACK t", "old"), ("RELOAD", "new")]:
+        daemon.json(request)
+        assert daemon.ask("GET t k") == f"OK {value}"
+
+
+def test_a_path_with_a_blank_may_be_quoted_alone(file, tmp_path):
+    file("a b", "#!/bin/sh\necho k,v").chmod(0o755)
+    assert "'k' -> 'v'" in run(PHFD, "--check", "-c", file("c.conf", '[table t]\ncommand = "./a b"'), cwd="/").stdout
+
+
 def test_the_program_dies_with_a_daemon_that_is_killed(serve, tmp_path):
     daemon = serve("--command", "sh -c 'echo $$ >pid.new; mv pid.new pid; exec sleep 999'", wait="listening")
     wait_until((tmp_path / "pid").exists)
@@ -128,7 +157,8 @@ def test_it_inherits_no_descriptor_and_no_signal(serve, tmp_path):
     with open(tmp_path / "inherited", "w") as inherited:
         for name, command, flags in [("fds", "ls /proc/self/fd", ["--format=list"]),
                                      ("signals", "grep -E 'Sig(Blk|Ign)' /proc/self/status", [])]:
-            daemon = serve("--command", command, *flags, "t=", pass_fds=[inherited.fileno()], preexec_fn=ignore_children)
+            daemon = serve("--command", command, *flags, "t=", pass_fds=[inherited.fileno()],
+                           preexec_fn=ignore_children)
             if name == "fds":  # The fourth is the folder that ls is reading.
                 assert sorted(daemon.redis("HSCAN", "t", "0", "NOVALUES")[1]) == ["0", "1", "2", "3"]
             else:
@@ -178,7 +208,8 @@ def test_with_a_url_it_runs_when_that_changes(serve, site, tmp_path):
 
 def test_what_it_cannot_go_with_is_refused_by_name(file, tmp_path):
     assert "command cannot go with a folder" in refusal(tmp_path, "--command", "cat {}")
-    assert "changed while sh read it" in refusal(file("t", "a,1\n"), "--command", "sh -c 'cat $0; echo >>$0' {}")
+    appends = "sh -c 'cat $0; echo >>$0' {}"
+    assert "changed while the command read it" in refusal(file("t", "a,1\n"), "--command", appends)
     config = file("c.conf", "[table a]\ncommand = \"echo a,1\"\n[table b]\nlayers = a\ncommand = echo\n")
     assert "command cannot go with layers" in run(PHFD, "--check", "-c", config, status=1).stderr
 
@@ -196,7 +227,8 @@ def test_the_check_runs_it_once_and_suggests_options(tmp_path):
 
 @pytest.mark.parametrize("limit", ["--max-download=1M", "--max-memory=8M"])
 def test_endless_output_is_refused(limit):
-    assert "yes: the output is larger than max-download" in run(PHFD, "--check", limit, "--command", "yes", status=1).stderr
+    result = run(PHFD, "--check", limit, "--command", "yes", status=1)
+    assert "yes: the output is larger than max-download" in result.stderr
 
 
 def test_phfctl_reads_standard_input():

@@ -90,8 +90,7 @@ def test_a_folder_in_the_way_fails_the_reload_and_watch_tries_again(serve, file,
     daemon.wait_for_log("t.phf: this folder is in the way")
     assert daemon.ask("GET t k") == "OK 1"
     (pub / "t.phf").rmdir()
-    wait_until((pub / "t.phf").is_file)
-    assert dump(pub / "t.phf") == {"k": "2"}
+    wait_until(lambda: (pub / "t.phf").is_file() and dump(pub / "t.phf") == {"k": "2"})
 
 
 def test_a_rollback_that_cannot_be_published_says_so_and_is_tried_again(serve, file, pub):

@@ -102,9 +102,10 @@ def test_watch_notices_the_log_and_the_guards_apply(serve, database, tmp_path):
     writer = database(f"PRAGMA journal_mode = WAL; CREATE TABLE t (k, v); INSERT INTO t {ENDLESS} LIMIT 2000",
                       "data/shop.db", stays_open=True)
     (tmp_path / "link").symlink_to("data/shop.db")
-    daemon, before = serve("--watch", "--keep-previous", "data", "link"), (tmp_path / "data/shop.db").read_bytes()
+    daemon = serve("--watch", "--keep-previous", "data", "link", "parts=data/*.db")
+    before = (tmp_path / "data/shop.db").read_bytes()
     writer.execute("UPDATE t SET v = 'new' WHERE k = 1")
-    for name in ("shop", "link"):
+    for name in ("shop", "link", "parts"):
         daemon.wait_for_value(name, "1", "new")
     assert (tmp_path / "data/shop.db").read_bytes() == before
     writer.execute("DELETE FROM t WHERE k > 5")
@@ -156,7 +157,8 @@ def test_a_load_that_waits_can_be_cancelled(serve, database, cause):
 
 
 def test_endless_rows_are_refused(database):
-    assert "memory limit" in run(PHFD, "--check", "--max-memory=60M", "--query", ENDLESS, database(SHOP), status=1).stderr
+    result = run(PHFD, "--check", "--max-memory=60M", "--query", ENDLESS, database(SHOP), status=1)
+    assert "memory limit" in result.stderr
 
 
 def test_its_last_good_copy_outlasts_it(serve, database):

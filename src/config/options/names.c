@@ -66,6 +66,9 @@ static const char *remedy_for(struct slice name)
         {"separator sep", "use delimiter"},
         {"column field", "use key or value"},
         {"password token auth", "use token-file"},
+        {"redis", "Redis clients have the listener resp, as in --resp 127.0.0.1:6379"},
+        {"postfix", "Postfix has the listener socketmap"},
+        {"haproxy spoe", "HAProxy has the listener spop"},
         {"workers", "use threads"},
         {"ignore-case", "use fold-case"},
     };

@@ -39,6 +39,7 @@ WORDS(log_level_word, "error", "warning", "info")
 #define RECORD_FORMATS COLUMN_FORMATS " json jsonl yaml sqlite parquet"
 
 static const struct option options[] = {
+    {SERVER("include", GLOB, include), "none", .help = "more files with [table] sections"},
     {SERVER("default-table", TEXT, default_table), "none",
      .help = "the table for Redis and memcached keys, else TABLE:KEY", .needs_restart = true},
     {SERVER("threads", NUMBER, threads), "usable cores, within the CPU quota", "event loops",
@@ -47,6 +48,8 @@ static const struct option options[] = {
     {SERVER("token-file", PATH, token_file), "none", .help = "holds the token that reading needs"},
     {SERVER("admin-token-file", PATH, admin_token_file), "none",
      .help = "holds the token that reload and rollback need"},
+    {SERVER("metrics-token-file", PATH, metrics_token_file), "none",
+     .help = "holds a token for the metrics and the status, which reads no data"},
     {SERVER("tls-cert", PATH, tls_cert), "none", .help = "certificate chain for tls: listeners"},
     {SERVER("tls-key", PATH, tls_key), "none", .help = "its private key"},
     {SERVER("tls-client-ca", PATH, tls_client_ca), "none",
@@ -162,8 +165,11 @@ static const struct option options[] = {
      .help = "hold the last generation for rollback", .is_policy = true},
     {TABLE("optional", FLAG, optional), "no", .help = "start even if this table cannot be loaded",
      .is_policy = true},
-    {TABLE("publish", FLAG, publish), "yes", .help = "keep this table in publish-dir",
-     .is_policy = true, .is_for_any_table = true},
+    {TABLE("read-token-file", PATH, read_token_file), "none",
+     .help = "holds the only token, but the admin's, that reads this table", .is_policy = true,
+     .is_for_any_table = true},
+    {TABLE("publish", FLAG, publish), "yes, unless it has a token",
+     .help = "keep this table in publish-dir", .is_policy = true, .is_for_any_table = true},
     {TABLE("load-timeout", NUMBER, load_timeout), "300, or none for a pipe",
      "seconds that a load may make no progress", .max = INT32_MAX, .none = "0", .is_policy = true},
     {TABLE("layers", TEXT, layers), "none",

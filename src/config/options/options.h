@@ -63,6 +63,12 @@ struct option {
     bool is_policy; /* it says when a table is served, and has no effect on what the table holds */
 };
 
+/* Whether it is `files`, which makes tables and so is no setting of one. */
+static inline bool option_makes_tables(const struct option *option)
+{
+    return option != NULL && option->kind == OPTION_GLOB && option->section == SECTION_TABLE;
+}
+
 /* Ends with NULL. */
 typedef const struct service *const *service_list;
 

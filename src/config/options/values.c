@@ -85,10 +85,11 @@ static bool set_command(struct table_command *command, struct slice folder, stru
 
     *command = (struct table_command){0};
 
-    bool good = set_text(&command->text, SLICE(""), text, strings, error) &&
-                command_split(command->text, &words, error) &&
-                set_text(&command->program, SLICE(""), slice_of(words.data), strings, error) &&
-                (folder.len == 0 || set_text(&command->folder, folder, SLICE(""), strings, error));
+    bool good =
+        set_text(&command->text, SLICE(""), text, strings, error) &&
+        command_split(command->text, &words, error) &&
+        set_text(&command->program, SLICE(""), command_shown_name(&words), strings, error) &&
+        (folder.len == 0 || set_text(&command->folder, folder, SLICE(""), strings, error));
     command->takes_file = slice_contains(buf_slice(&words), SLICE("\0" COMMAND_FILE_WORD "\0"));
     buf_free(&words);
     return good;
@@ -224,7 +225,8 @@ bool option_set(const struct option *option, void *values, struct slice text, st
         return set_command(place, folder, text, strings, error);
     case OPTION_GLOB:
         return is_url(text)
-                   ? error_set(error, "files cannot be a URL; give each URL a [table NAME] section")
+                   ? error_set(error, "%s cannot be a URL; give each URL a [table NAME] section",
+                               option->name)
                    : option_set_glob(place, text.data[0] == '/' ? SLICE("") : folder, text, strings,
                                      error);
     case OPTION_WORD:

@@ -273,7 +273,7 @@ static void decide(struct session *session, struct question *question, unsigned 
     while (mode < GATE_MODES && !slice_equal(question->mode, gate_mode_name(mode)))
         mode++;
     pending.style = style | mode << MODE_SHIFT;
-    session->role = session_role_for(session, question->token);
+    session_show_token(session, question->token);
     if (mode == GATE_MODES || question->source == FROM_NOWHERE) {
         session_fail(
             session, FAULT_NO_SUCH_ROUTE,

@@ -46,7 +46,7 @@ static void reloaded(struct session *session, const struct reload *reload)
     const struct http_state *state = session->state;
     struct mark body = http_begin(session);
 
-    status_reload(reload, &session->output.text);
+    status_reload(session, reload, &session->output.text);
     http_finish(session, body, (struct http_reply){200, state->style, .type = HTTP_JSON});
 }
 

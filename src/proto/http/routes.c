@@ -13,7 +13,8 @@
 struct call {
     struct session *session;
     struct http_state *state;
-    const struct table_entry *entry; /* in a table's routes */
+    struct slice table;              /* in a table's routes, its name */
+    const struct table_entry *entry; /* that table, unless a reload is to add it */
     struct slice rest;               /* what follows the route's own part of the path */
     struct slice query;
 };
@@ -129,12 +130,12 @@ static void finish(struct call *call, struct mark body, const char *type, const 
 }
 
 static void describe(struct call *call,
-                     void (*write)(const struct worker_context *worker, struct buf *out),
+                     void (*write)(const struct session *session, struct buf *out),
                      const char *type)
 {
     struct mark body = http_begin(call->session);
 
-    write(call->session->worker, &call->session->output.text);
+    write(call->session, &call->session->output.text);
     finish(call, body, type, "Cache-Control: no-store\r\n");
 }
 
@@ -142,7 +143,7 @@ static void get_table(struct call *call)
 {
     struct mark body = http_begin(call->session);
 
-    status_table(call->entry, &call->session->output.text);
+    status_table(call->session, call->entry, &call->session->output.text);
     finish(call, body, HTTP_JSON, "Cache-Control: no-store\r\n");
 }
 
@@ -154,7 +155,8 @@ static void get_tables(struct call *call)
 
 static void get_stats(struct call *call)
 {
-    describe(call, status_stats, HTTP_JSON);
+    if (session_check_monitoring(call->session))
+        describe(call, status_stats, HTTP_JSON);
 }
 
 static void get_health(struct call *call)
@@ -172,7 +174,8 @@ static void get_readiness(struct call *call)
 
 static void get_metrics(struct call *call)
 {
-    describe(call, metrics_write, "text/plain; version=0.0.4; charset=utf-8");
+    if (session_check_monitoring(call->session))
+        describe(call, metrics_write, "text/plain; version=0.0.4; charset=utf-8");
 }
 
 static void send_asset(struct call *call, const char *text, const char *type, const char *headers)
@@ -216,8 +219,8 @@ static void administer(struct call *call, enum reload_kind kind)
 {
     struct reload_request request = {.kind = kind};
 
-    if (call->entry != NULL) {
-        request.tables = &call->entry->name;
+    if (call->table.data != NULL) {
+        request.tables = &call->table;
         request.count = 1;
     }
     if (http_is_cross_origin(&call->state->request))
@@ -257,16 +260,16 @@ static const struct route {
     {true, SLICE_INIT("/keys/"), HTTP_GET, ROLE_READ, get_key_in_path},
     {true, SLICE_INIT("/keys"), HTTP_GET, ROLE_READ, get_key_in_query},
     {true, SLICE_INIT("/lookup"), HTTP_POST, ROLE_READ, post_lookup},
-    {true, SLICE_INIT(""), HTTP_GET, ROLE_READ, get_table},
+    {true, SLICE_INIT(""), HTTP_GET, ROLE_MONITOR, get_table},
     {true, SLICE_INIT("/reload"), HTTP_POST, ROLE_ADMIN, post_reload},
     {true, SLICE_INIT("/rollback"), HTTP_POST, ROLE_ADMIN, post_rollback},
-    {false, SLICE_INIT("/v1/tables"), HTTP_GET, ROLE_READ, get_tables},
-    {false, SLICE_INIT("/v1/stats"), HTTP_GET, ROLE_READ, get_stats},
+    {false, SLICE_INIT("/v1/tables"), HTTP_GET, ROLE_MONITOR, get_tables},
+    {false, SLICE_INIT("/v1/stats"), HTTP_GET, ROLE_MONITOR, get_stats},
     {false, SLICE_INIT("/v1/reload"), HTTP_POST, ROLE_ADMIN, post_reload},
     {false, SLICE_INIT("/v1/cancel"), HTTP_POST, ROLE_ADMIN, post_cancel},
     {false, SLICE_INIT("/healthz"), HTTP_GET, ROLE_NONE, get_health},
     {false, SLICE_INIT("/readyz"), HTTP_GET, ROLE_NONE, get_readiness},
-    {false, SLICE_INIT("/metrics"), HTTP_GET, ROLE_READ, get_metrics},
+    {false, SLICE_INIT("/metrics"), HTTP_GET, ROLE_MONITOR, get_metrics},
     {false, SLICE_INIT("/"), HTTP_GET, ROLE_NONE, get_page},
     {false, SLICE_INIT("/openapi.json"), HTTP_GET, ROLE_READ, get_openapi},
 };
@@ -303,6 +306,20 @@ static struct slice bearer_token(const struct http_request *request)
                : SLICE("");
 }
 
+/* A table's status is for all who may see it. */
+static bool find_table(struct call *call, const struct route *route)
+{
+    struct session *session = call->session;
+
+    call->entry =
+        UNLIKELY(route->role != ROLE_READ) ? view_find(session->worker->view, call->table) : NULL;
+    if (call->entry != NULL
+            ? route->handle == get_table && access_sees(&session->grant, call->entry)
+            : route->handle == post_reload)
+        return true;
+    return (call->entry = session_find_table(session, call->table)) != NULL;
+}
+
 /* Conditions count only where the answer would be 200, so that of a lookup waits for its result. */
 static void handle(struct call *call, const struct route *route)
 {
@@ -319,11 +336,13 @@ void http_route(struct session *session)
     const struct http_request *request = &state->request;
     struct call call = {session, state, .query = http_span(request, request->target)};
     struct slice path = http_without_authority(slice_cut(&call.query, '?'));
-    struct slice table = {0};
-    const struct route *route = find_route(path, &table, &call.rest);
+    const struct route *route = find_route(path, &call.table, &call.rest);
     unsigned method = request->parser.method == HTTP_HEAD ? HTTP_GET : request->parser.method;
 
-    session->role = session_role_for(session, bearer_token(request));
+    session_show_token(session, bearer_token(request));
+    if (route != NULL &&
+        route->role == ROLE_ADMIN) /* its answer comes later, and must know who asked */
+        session_keep_token(session, bearer_token(request));
     if (!session_check_role(session, route != NULL ? MIN(route->role, ROLE_READ) : ROLE_READ))
         return;
     if (route == NULL) {
@@ -334,7 +353,7 @@ void http_route(struct session *session)
         session_fail(session, FAULT_METHOD_NOT_ALLOWED, "use %s",
                      llhttp_method_name(route->method));
     } else if (session_check_role(session, route->role) &&
-               (!route->of_table || (call.entry = session_find_table(session, table)) != NULL)) {
+               (!route->of_table || find_table(&call, route))) {
         handle(&call, route);
     }
 }

@@ -22,8 +22,8 @@ void memcache_list_stats(struct session *session, struct slice group,
         return;
     traffic_total(worker->traffic, &total);
 
-    uint64_t hits = view_sum(worker->view, table_entry_hits);
-    uint64_t misses = view_sum(worker->view, table_entry_misses);
+    uint64_t hits = access_sum(&session->grant, worker->view, table_entry_hits);
+    uint64_t misses = access_sum(&session->grant, worker->view, table_entry_misses);
     const struct {
         const char *name;
         uint64_t value;
@@ -36,7 +36,7 @@ void memcache_list_stats(struct session *session, struct slice group,
         {"cmd_get", hits + misses},
         {"get_hits", hits},
         {"get_misses", misses},
-        {"curr_items", view_reachable_keys(worker->view)},
+        {"curr_items", access_reachable_keys(&session->grant, worker->view)},
     };
     add(session, "version", PACKAGE_VERSION);
     for (size_t i = 0; i < COUNT_OF(stats); i++) {

@@ -72,7 +72,7 @@ void resp_hello(struct session *session, struct resp_command command)
                          "ERR RESP2 cannot carry invalidations; send CLIENT TRACKING OFF first");
         return;
     }
-    if (!take_hello_options(session, command) || !session_check_role(session, ROLE_READ))
+    if (!take_hello_options(session, command) || !session_check_role(session, ROLE_MONITOR))
         return;
     if (command.count > 1)
         state->resp3 = slice_is_one_of(command.words[1], "3");

@@ -9,6 +9,7 @@ struct report {
     struct counts total;
     const struct worker_context *worker;
     const struct view *view;
+    const struct grant *grant;
     const struct protocol_counts *counts; /* the total's part for this protocol */
     struct buf text;
 };
@@ -50,7 +51,7 @@ static void add_memory(struct report *report)
     add_number(report, "used_memory", resident);
     buf_printf(&report->text, "used_memory_human:%.2fM\r\n", (double)resident / MIB);
     add_number(report, "used_memory_rss", resident);
-    add_number(report, "used_memory_dataset", view_table_bytes(report->view));
+    add_number(report, "used_memory_dataset", access_table_bytes(report->grant, report->view));
     add_number(report, "maxmemory", memory_limit());
     add_text(report, "maxmemory_policy", "noeviction");
 }
@@ -71,8 +72,9 @@ static void add_stats(struct report *report)
                counter_get(&report->total.refusals[REFUSAL_MAX_CONNECTIONS]));
     add_number(report, "expired_keys", 0);
     add_number(report, "evicted_keys", 0);
-    add_number(report, "keyspace_hits", view_sum(report->view, table_entry_hits));
-    add_number(report, "keyspace_misses", view_sum(report->view, table_entry_misses));
+    add_number(report, "keyspace_hits", access_sum(report->grant, report->view, table_entry_hits));
+    add_number(report, "keyspace_misses",
+               access_sum(report->grant, report->view, table_entry_misses));
 }
 
 static void add_replication(struct report *report)
@@ -89,7 +91,7 @@ static void add_cluster(struct report *report)
 static void add_keyspace(struct report *report)
 {
     buf_printf(&report->text, "db0:keys=%" PRIu64 ",expires=0,avg_ttl=0\r\n",
-               view_reachable_keys(report->view));
+               access_reachable_keys(report->grant, report->view));
 }
 
 static const struct section_writer {
@@ -112,7 +114,8 @@ static bool asks_for(struct resp_command command, const char *section)
 
 void resp_info(struct session *session, struct resp_command command)
 {
-    struct report report = {.worker = session->worker, .view = session->worker->view};
+    struct report report = {
+        .worker = session->worker, .view = session->worker->view, .grant = &session->grant};
 
     session_flush(session); /* so that the lookups before it are counted */
     traffic_total(session->worker->traffic, &report.total);

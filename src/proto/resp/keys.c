@@ -121,7 +121,8 @@ static bool check_one_shard(struct session *session, struct resp_command command
     for (size_t i = 1; i < command.count; i++) {
         struct slice key = command.words[i];
         size_t owner = slot_owner(slot_of(NULL, key), view->shard->count);
-        const struct table_entry *entry = view_find(view, session_split_name(session, &key));
+        const struct table_entry *entry =
+            session_view_find(session, session_split_name(session, &key));
 
         first_owner = i == 1 ? owner : first_owner;
         has_several |= owner != first_owner;
@@ -248,20 +249,6 @@ void resp_hstrlen(struct session *session, struct resp_command command)
                  (struct pending_lookup){.reply = answer_length, .needs_no_data = true});
 }
 
-const struct table_entry *resp_whole_table(struct session *session, struct slice name)
-{
-    const struct table_entry *entry = session_table(session, name);
-
-    if (entry == NULL || !session_check_listable(session, entry))
-        return NULL;
-    if (entry->shard == NULL || entry->shard->count == 1)
-        return entry;
-    session_fail(session, FAULT_WRONG_SHARD,
-                 "this shard has only a part of table %s; send DBSIZE or SCAN to each shard",
-                 entry->name.data);
-    return NULL;
-}
-
 static void reply_size(struct session *session, const struct table_entry *entry)
 {
     if (entry != NULL && session_check_listable(session, entry))
@@ -270,7 +257,7 @@ static void reply_size(struct session *session, const struct table_entry *entry)
 
 void resp_scard(struct session *session, struct resp_command command)
 {
-    reply_size(session, resp_whole_table(session, command.words[1]));
+    reply_size(session, session_whole_table(session, command.words[1]));
 }
 
 /* A shard of twemproxy's pool gives the size of its own part. */
@@ -290,7 +277,8 @@ void resp_dbsize(struct session *session, struct resp_command command)
     if (default_table != NULL)
         reply_size(session, session_table(session, slice_of(default_table)));
     else if (session_check_ready(session))
-        resp_add_head(session_reply(session), ':', view_reachable_keys(session->worker->view));
+        resp_add_head(session_reply(session), ':',
+                      access_reachable_keys(&session->grant, session->worker->view));
 }
 
 /*
@@ -330,7 +318,7 @@ size_t resp_get_more(struct session *session, const char *start, struct resp_com
     struct slice head = slice_between(start, slice_end(command.words[command.count - 2]) + 2);
     struct slice prefix = slice_between(name.data, key.data);
 
-    struct pending_lookup pending = {view_find(session->worker->view, table),
+    struct pending_lookup pending = {session_view_find(session, table),
                                      asks_value ? answer_value : answer_either,
                                      .context = ONE_OR_ZERO, .needs_no_data = !asks_value};
     const char *end = slice_end(rest);

@@ -7,9 +7,6 @@ resp_handler resp_get, resp_mget, resp_exists, resp_strlen, resp_type, resp_ttl;
 resp_handler resp_hget, resp_hmget, resp_hexists, resp_hstrlen, resp_hlen, resp_dbsize;
 resp_handler resp_smismember, resp_scard;
 
-/* This is session_table(), but it also fails if other shards have a part of the table. */
-const struct table_entry *resp_whole_table(struct session *session, struct slice name);
-
 /*
  * The fast path for pipelines. `command` is a GET, HGET, HEXISTS or SISMEMBER that has just been
  * served, and that began at `start`. This serves the requests at the front of `rest` that differ

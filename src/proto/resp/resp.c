@@ -86,8 +86,9 @@ static const struct command *find_command(struct session *session, struct resp_c
         return NULL;
     }
     if (LIKELY(command.count >= known->min && command.count <= known->max))
-        return session->role >= known->role || session_check_role(session, known->role) ? known
-                                                                                        : NULL;
+        return session->grant.role >= known->role || session_check_role(session, known->role)
+                   ? known
+                   : NULL;
     error_format(&text, "ERR wrong number of arguments for '%s' command", known->name.data);
     resp_reply_error(session, FAULT_BAD_REQUEST, text.text);
     return NULL;

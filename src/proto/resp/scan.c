@@ -113,6 +113,8 @@ static bool covers(const struct scan *scan, const struct table_entry *entry)
 {
     const struct view *view = scan->session->worker->view;
 
+    if (!access_reads(&scan->session->grant, entry))
+        return false;
     if (entry->layers != NULL && view->default_table == NULL &&
         !may_match_in(scan->pattern, entry->name))
         return false;
@@ -290,14 +292,16 @@ void resp_scan(struct session *session, struct resp_command command)
     const struct view *view = session->worker->view;
     struct scan scan = {session, view->tables, view->tables + view->count, .of_key_space = true};
 
-    if (session_check_role(session, ROLE_ADMIN) && session_check_ready(session))
+    if (session_check_role(session, ROLE_ADMIN) && session_check_ready(session) &&
+        (view->default_table == NULL ||
+         session_find_table(session, slice_of(view->default_table)) != NULL))
         run(&scan, &command.words[1], command);
 }
 
 static void scan_table(struct session *session, struct resp_command command, bool with_values)
 {
     const struct table_entry *entry = session_check_role(session, ROLE_ADMIN)
-                                          ? resp_whole_table(session, command.words[1])
+                                          ? session_whole_table(session, command.words[1])
                                           : NULL;
 
     if (entry != NULL)

@@ -144,7 +144,7 @@ static uint64_t is_ready(const struct table_entry *entry)
     return table_entry_is_ready(entry);
 }
 
-static void write_tables(struct buf *out, const struct worker_context *worker)
+static void write_tables(struct buf *out, const struct grant *grant, const struct view *view)
 {
     static const struct {
         const char *name;
@@ -171,14 +171,16 @@ static void write_tables(struct buf *out, const struct worker_context *worker)
     for (size_t m = 0; m < COUNT_OF(metrics); m++) {
         struct family family = begin(out, metrics[m].name, metrics[m].help);
 
-        for (size_t i = 0; i < worker->view->count; i++)
-            sample(family, "table", worker->view->tables[i].name.data,
-                   metrics[m].value(&worker->view->tables[i]));
+        for (const struct table_entry *entry = view->tables; entry < view->tables + view->count;
+             entry++)
+            if (access_sees(grant, entry))
+                sample(family, "table", entry->name.data, metrics[m].value(entry));
     }
 }
 
-void metrics_write(const struct worker_context *worker, struct buf *out)
+void metrics_write(const struct session *session, struct buf *out)
 {
+    const struct worker_context *worker = session->worker;
     struct counts total;
 
     traffic_total(worker->traffic, &total);
@@ -196,5 +198,5 @@ void metrics_write(const struct worker_context *worker, struct buf *out)
     write_traffic(out, worker->traffic, &total);
     write_latency(out, worker->traffic, &total);
     write_reloads(out, worker->loader, worker->view);
-    write_tables(out, worker);
+    write_tables(out, &session->grant, worker->view);
 }

@@ -67,18 +67,23 @@ static json_t *line_json(struct slice line)
     return json_string(printable.text);
 }
 
-static json_t *lines_json(struct slice lines, json_t *(*convert)(struct slice line))
+static json_t *lines_json(struct slice lines)
 {
     json_t *array = json_array();
 
     while (lines.len > 0)
-        array = append(array, convert(slice_cut(&lines, '\n')));
+        array = append(array, line_json(slice_cut(&lines, '\n')));
     return array;
 }
 
 static json_t *text_or_null(const char *text)
 {
     return text != NULL && *text != '\0' ? line_json(slice_of(text)) : json_null();
+}
+
+static json_t *message_json(const char *text, bool may_be_shown)
+{
+    return text_or_null(may_be_shown || text == NULL ? text : MESSAGE_WITHHELD);
 }
 
 static json_t *timestamp(time_t time)
@@ -108,7 +113,7 @@ static json_t *members_json(const struct layers *layers, bool of_exceptions)
 /*
  * An optional table that has not loaded yet has no generation, and nulls for what one would tell.
  */
-static json_t *table_json(const struct table_entry *entry)
+static json_t *table_json(const struct grant *grant, const struct table_entry *entry)
 {
     static const struct generation none = {.warnings = ""};
     const struct generation *current = entry->current != NULL ? entry->current : &none;
@@ -116,6 +121,7 @@ static json_t *table_json(const struct table_entry *entry)
     const char *compress = current->info.packed ? "zstd" : "no";
     bool has_rows = current != &none && entry->layers == NULL;
     struct read_failures failures = table_entry_failures(entry);
+    bool reads = access_reads(grant, entry);
 
     /* clang-format off */
     return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so so so so sI sI so so so so}",
@@ -130,14 +136,14 @@ static json_t *table_json(const struct table_entry *entry)
                      "build_ms", milliseconds(current->build_time),
                      "hits", whole(table_entry_hits(entry)),
                      "misses", whole(table_entry_misses(entry)),
-                     "last_error", text_or_null(entry->error),
+                     "last_error", message_json(entry->error, entry->is_own_error ? reads : grant->reads_all),
                      "format", text_or_null(current->reading.traits[READ_FORMAT].text),
                      "can_roll_back", entry->can_roll_back,
                      "ready", table_entry_is_ready(entry),
                      "stale", entry->stale,
                      "source_modified_at", timestamp(current->file.modified_at),
                      "bad_rows", whole(current->bad_rows),
-                     "warnings", lines_json(slice_of(current->warnings), line_json),
+                     "warnings", lines_json(slice_of(reads ? current->warnings : "")),
                      "match", text_or_null(current != &none ? current->info.match->name : NULL),
                      "storage", text_or_null(has_rows ? storage : NULL),
                      "compress", text_or_null(has_rows ? compress : NULL),
@@ -150,13 +156,20 @@ static json_t *table_json(const struct table_entry *entry)
     /* clang-format on */
 }
 
-static json_t *tables_json(const struct worker_context *worker)
+static json_t *tables_json(const struct session *session)
 {
+    const struct view *view = session->worker->view;
     json_t *tables = json_array();
 
-    for (size_t i = 0; i < worker->view->count; i++)
-        tables = append(tables, table_json(&worker->view->tables[i]));
+    for (size_t i = 0; i < view->count; i++)
+        if (access_sees(&session->grant, &view->tables[i]))
+            tables = append(tables, table_json(&session->grant, &view->tables[i]));
     return tables;
+}
+
+static bool sees(const struct session *session, struct slice name)
+{
+    return access_sees_name(&session->grant, session->worker->view, name);
 }
 
 static json_t *change_json(const struct change *change)
@@ -175,19 +188,34 @@ static json_t *change_json(const struct change *change)
     /* clang-format on */
 }
 
-static json_t *failure_json(struct slice line)
+static json_t *failures_json(const struct session *session, struct slice lines)
 {
-    json_t *name = line_json(slice_word(&line));
+    json_t *array = json_array();
 
-    return json_pack("{so so}", "name", name, "error", line_json(line));
+    while (lines.len > 0) {
+        struct slice cause = slice_cut(&lines, '\n');
+        struct slice name = slice_word(&cause);
+
+        if (!access_reads_name(&session->grant, session->worker->view, name))
+            cause = SLICE(MESSAGE_WITHHELD);
+        if (sees(session, name))
+            array = append(
+                array, json_pack("{so so}", "name", line_json(name), "error", line_json(cause)));
+    }
+    return array;
 }
 
-static json_t *reload_json(const struct reload *reload)
+/* A warning may be about any table. Those about a file are in its table's status too. */
+static json_t *reload_json(const struct session *session, const struct reload *reload)
 {
+    struct slice warnings = session->grant.reads_all ? buf_slice(&reload->warnings) : SLICE("");
     json_t *changes = json_array();
+    struct error error;
 
+    access_reload_error(&session->grant, session->worker->view, reload, &error);
     for (size_t i = 0; reload->ok && i < reload->change_count; i++)
-        changes = append(changes, change_json(&reload->changes[i]));
+        if (sees(session, slice_of(reload->changes[i].name)))
+            changes = append(changes, change_json(&reload->changes[i]));
     /* clang-format off */
     return json_pack("{sb ss ss sb so sf so so so so}",
                      "ok", reload->ok,
@@ -197,9 +225,9 @@ static json_t *reload_json(const struct reload *reload)
                      "finished_at", timestamp(reload->at),
                      "duration_ms", milliseconds(reload->duration),
                      "tables", changes,
-                     "error", text_or_null(reload->error.text),
-                     "failures", lines_json(buf_slice(&reload->failures), failure_json),
-                     "warnings", lines_json(buf_slice(&reload->warnings), line_json));
+                     "error", text_or_null(error.text),
+                     "failures", failures_json(session, buf_slice(&reload->failures)),
+                     "warnings", lines_json(warnings));
     /* clang-format on */
 }
 
@@ -217,39 +245,41 @@ static json_t *load_json(const struct load_status *load)
     /* clang-format on */
 }
 
-static json_t *loads_json(struct loader *loader)
+static json_t *loads_json(const struct session *session)
 {
     struct load_status loads[MAX_LOADS_SHOWN];
-    size_t count = loader_describe_loads(loader, loads, COUNT_OF(loads));
+    size_t count = loader_describe_loads(session->worker->loader, loads, COUNT_OF(loads));
     json_t *array = json_array();
 
     for (size_t i = 0; i < count; i++)
-        array = append(array, load_json(&loads[i]));
+        if (sees(session, slice_of(loads[i].table)))
+            array = append(array, load_json(&loads[i]));
     return array;
 }
 
-static json_t *state_dir_json(const struct view *view)
+static json_t *state_dir_json(const struct grant *grant, const struct view *view)
 {
     if (!view->state_dir.enabled)
         return json_null();
     return json_pack("{sb so}", "saved", view->state_dir.saved, "last_error",
-                     text_or_null(view->state_dir.error));
+                     message_json(view->state_dir.error, grant->sees_all));
 }
 
-static json_t *reloads_json(struct loader *loader, const struct view *view)
+static json_t *reloads_json(const struct session *session)
 {
+    struct loader *loader = session->worker->loader;
     const struct reload_record *record = loader_lock(loader);
     json_t *recent = json_array();
 
     for (size_t i = 0; i < RELOAD_HISTORY && record->recent[i] != NULL; i++)
-        recent = append(recent, reload_json(record->recent[i]));
+        recent = append(recent, reload_json(session, record->recent[i]));
 
     /* clang-format off */
     json_t *reloads = json_pack("{sI sI sb so so}",
                                 "succeeded", whole(record->succeeded),
                                 "failed", whole(record->failed),
                                 "in_progress", record->busy,
-                                "last_error", text_or_null(view->error),
+                                "last_error", message_json(session->worker->view->error, session->grant.reads_all),
                                 "recent", recent);
     /* clang-format on */
     loader_unlock(loader);
@@ -306,20 +336,21 @@ static json_t *protocol_json(const struct protocol_counts *counts, struct sums *
     /* clang-format on */
 }
 
-static json_t *memory_json(const struct view *view)
+static json_t *memory_json(const struct grant *grant, const struct view *view)
 {
     uint64_t limit = memory_limit();
 
     return json_pack("{sI sI so}", "resident_bytes", whole(resident_bytes()), "table_bytes",
-                     whole(view_table_bytes(view)), "limit_bytes",
+                     whole(access_table_bytes(grant, view)), "limit_bytes",
                      limit != 0 ? json_integer(whole(limit)) : json_null());
 }
 
-void status_stats(const struct worker_context *worker, struct buf *out)
+void status_stats(const struct session *session, struct buf *out)
 {
+    const struct worker_context *worker = session->worker;
     json_t *by_protocol = json_object();
     json_t *refusals = json_object();
-    json_t *loads = loads_json(worker->loader);
+    json_t *loads = loads_json(session);
     struct sums sums = {0};
     struct counts total;
 
@@ -330,7 +361,7 @@ void status_stats(const struct worker_context *worker, struct buf *out)
     for (enum refusal i = 0; i < REFUSAL_COUNT; i++)
         refusals = set(refusals, refusal_reason(i), json_integer(count_of(&total.refusals[i])));
     /* clang-format off */
-    write_document(json_pack("{ss sb sf sI sI sI sI so so sO so so so so so}",
+    write_document(json_pack("{ss sb sf sI sI sI sI so so sO so so so so so sb}",
                              "version", PACKAGE_VERSION,
                              "ready", worker->view->ready,
                              "uptime_seconds", milliseconds((clock_now() - worker->traffic->started) / 1000),
@@ -342,31 +373,34 @@ void status_stats(const struct worker_context *worker, struct buf *out)
                              "refusals", refusals,
                              "loading", json_array_size(loads) > 0 ? json_array_get(loads, 0) : json_null(),
                              "loads", loads,
-                             "state_dir", state_dir_json(worker->view),
-                             "reloads", reloads_json(worker->loader, worker->view),
-                             "memory", memory_json(worker->view),
-                             "tables", tables_json(worker)),
+                             "state_dir", state_dir_json(&session->grant, worker->view),
+                             "reloads", reloads_json(session),
+                             "memory", memory_json(&session->grant, worker->view),
+                             "tables", tables_json(session),
+                             "partial", !session->grant.reads_all),
                    out);
     /* clang-format on */
 }
 
-void status_health(const struct worker_context *worker, struct buf *out)
+void status_health(const struct session *session, struct buf *out)
 {
+    const struct worker_context *worker = session->worker;
+
     buf_printf(out, "{\"status\":\"ok\",\"ready\":%s}",
                worker->view->ready && !worker->stopping ? "true" : "false");
 }
 
-void status_tables(const struct worker_context *worker, struct buf *out)
+void status_tables(const struct session *session, struct buf *out)
 {
-    write_document(json_pack("{so}", "tables", tables_json(worker)), out);
+    write_document(json_pack("{so}", "tables", tables_json(session)), out);
 }
 
-void status_table(const struct table_entry *entry, struct buf *out)
+void status_table(const struct session *session, const struct table_entry *entry, struct buf *out)
 {
-    write_document(table_json(entry), out);
+    write_document(table_json(&session->grant, entry), out);
 }
 
-void status_reload(const struct reload *reload, struct buf *out)
+void status_reload(const struct session *session, const struct reload *reload, struct buf *out)
 {
-    write_document(reload_json(reload), out);
+    write_document(reload_json(session, reload), out);
 }

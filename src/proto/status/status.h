@@ -3,9 +3,10 @@
 
 #include "proto/session.h"
 
-void status_health(const struct worker_context *worker, struct buf *out);
-void status_tables(const struct worker_context *worker, struct buf *out);
-void status_table(const struct table_entry *entry, struct buf *out);
-void status_stats(const struct worker_context *worker, struct buf *out);
-void status_reload(const struct reload *reload, struct buf *out);
-void metrics_write(const struct worker_context *worker, struct buf *out);
+/* Each has only what the session's client may see. */
+void status_health(const struct session *session, struct buf *out);
+void status_tables(const struct session *session, struct buf *out);
+void status_table(const struct session *session, const struct table_entry *entry, struct buf *out);
+void status_stats(const struct session *session, struct buf *out);
+void status_reload(const struct session *session, const struct reload *reload, struct buf *out);
+void metrics_write(const struct session *session, struct buf *out);

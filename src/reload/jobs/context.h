@@ -19,5 +19,5 @@ struct loader_context {
     struct machine *machine;
     struct job_list jobs;
     uint64_t audit_at;
-    struct token read_token, admin_token;
+    struct tokens tokens;
 };

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "config/folders.h"
-#include "reload/machine/folders.h"
 #include "reload/machine/sources.h"
 #include "reload/watcher.h"
 

@@ -8,28 +8,18 @@
 #include "config/load.h"
 #include "config/rules.h"
 
-struct new_token {
-    bool read;
-    struct token token;
-};
-
-struct new_tokens {
-    struct new_token read, admin;
-    struct error error;
-};
-
 struct settings_job {
     struct job job;
     struct loader_context *context;
-    struct settings_order order; /* the job has a reference to its configuration */
+    struct settings_order order; /* the job has a reference to its configuration and its reload */
     struct settings_result result;
 
     /* These are read first, from the paths in force, in case another file then hangs. */
-    struct new_tokens early_tokens;
+    struct tokens early_tokens;
     atomic_bool has_early_tokens;
 
     bool ran;
-    struct new_tokens tokens;
+    struct tokens tokens;
     struct tls_context *tls;
     uint64_t max_memory;
 };
@@ -51,24 +41,16 @@ static void read_config(struct settings_job *job)
     config_unref(config);
 }
 
-static void note_failure(struct error *all, const struct error *error)
-{
-    error_format(all, "%s%s%s", all->text, error_is_set(all) ? " | " : "", error->text);
-}
-
-static void read_tokens(struct new_tokens *tokens, const struct server_config *server)
-{
-    struct error error;
-
-    if (!(tokens->read.read = token_read(&tokens->read.token, server->token_file, &error)))
-        note_failure(&tokens->error, &error);
-    if (!(tokens->admin.read = token_read(&tokens->admin.token, server->admin_token_file, &error)))
-        note_failure(&tokens->error, &error);
-}
-
 static bool is_same_path(const char *a, const char *b)
 {
     return a == NULL || b == NULL ? a == b : strcmp(a, b) == 0;
+}
+
+static bool have_same_tokens(const struct server_config *a, const struct server_config *b)
+{
+    return is_same_path(a->token_file, b->token_file) &&
+           is_same_path(a->admin_token_file, b->admin_token_file) &&
+           is_same_path(a->metrics_token_file, b->metrics_token_file);
 }
 
 /*
@@ -77,26 +59,30 @@ static bool is_same_path(const char *a, const char *b)
 static void work(struct job *base)
 {
     struct settings_job *job = (struct settings_job *)base;
+    struct settings_result *result = &job->result;
+    const struct config *config = job->order.config;
     struct error error;
-    const struct server_config *before = &job->order.config->server;
 
-    read_tokens(&job->early_tokens, before);
-    job->has_early_tokens = true;
+    tokens_read_for_server(&job->tokens, &config->server, &result->secrets_error);
+    tokens_refresh(&job->tokens);
+    job->has_early_tokens = tokens_copy(&job->early_tokens, &job->tokens);
     if (job->order.read_config)
         read_config(job);
-
-    const struct server_config *server =
-        &(job->result.config != NULL ? job->result.config : job->order.config)->server;
-    if (is_same_path(server->token_file, before->token_file) &&
-        is_same_path(server->admin_token_file, before->admin_token_file))
-        job->tokens = job->early_tokens;
-    else
-        read_tokens(&job->tokens, server);
-    job->result.secrets_error = job->tokens.error;
-    if (server->tls_cert != NULL &&
-        (job->tls = job->context->hooks.load_tls(server, &error)) == NULL)
-        note_failure(&job->result.secrets_error, &error);
-    job->max_memory = config_max_memory(server);
+    if (job->order.adds != NULL)
+        result->additions = config_load_for(
+            job->context->arguments, &job->context->first_config->server,
+            buf_slice(&job->order.adds->names), &result->warnings, &result->config_error);
+    if (result->config != NULL && !have_same_tokens(&config->server, &result->config->server)) {
+        error_clear(&result->secrets_error);
+        tokens_read_for_server(&job->tokens, &result->config->server, &result->secrets_error);
+    }
+    config = result->config != NULL ? result->config : config;
+    tokens_read_for_tables(&job->tokens, result->additions != NULL ? result->additions : config,
+                           &result->table_tokens_error);
+    if (config->server.tls_cert != NULL &&
+        (job->tls = job->context->hooks.load_tls(&config->server, &error)) == NULL)
+        (void)error_append(&result->secrets_error, &error);
+    job->max_memory = config_max_memory(&config->server);
     job->ran = true;
 }
 
@@ -105,12 +91,13 @@ static bool takes_effect(const struct settings_job *job)
     return !job->order.dry_run && machine_wants(job->context->machine, job->job.ticket);
 }
 
-static void use_tokens(struct loader_context *context, const struct new_tokens *tokens)
+/* The job is left with the old tokens, to free them. */
+static void use_tokens(struct loader_context *context, struct tokens *tokens)
 {
-    if (tokens->read.read)
-        context->read_token = tokens->read.token;
-    if (tokens->admin.read)
-        context->admin_token = tokens->admin.token;
+    struct tokens old = context->tokens;
+
+    context->tokens = *tokens;
+    *tokens = old;
 }
 
 static void use_early_tokens(struct job *base)
@@ -139,6 +126,10 @@ static void finish(struct job *base)
         context->hooks.take_tls(context->hooks.context, job->tls, use);
     machine_settings_read(context->machine, base->ticket, &job->result);
     buf_free(&job->result.warnings);
+    tokens_free(&job->early_tokens);
+    tokens_free(&job->tokens);
+    reload_unref(job->order.adds);
+    config_unref(job->result.additions);
     config_unref(job->result.config);
     config_unref(job->order.config);
     free(job);
@@ -163,9 +154,12 @@ void settings_job_start(struct loader_context *context, uint64_t ticket,
     job->context = context;
     job->order = *order;
     config_ref(order->config);
+    if (order->adds != NULL)
+        reload_ref(order->adds);
 
-    struct error error;
-    if (!job_start(&context->jobs, &job->job, &error)) {
+    struct error error = {.text = "out of memory"};
+    if (!tokens_copy(&job->tokens, &context->tokens) ||
+        !job_start(&context->jobs, &job->job, &error)) {
         machine_settings_failed(context->machine, ticket, error.text);
         finish(&job->job);
     }

@@ -5,8 +5,8 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "reload/machine/folders.h"
 #include "reload/machine/inspect.h"
+#include "reload/machine/sources.h"
 
 /* The time between two audits, and what each table adds to it. */
 #define AUDIT_INTERVAL (2 * SECOND)

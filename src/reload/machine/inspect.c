@@ -27,6 +27,20 @@ static const struct feed *successor_of(const struct machine *machine, const stru
     return successor != feed ? successor : NULL;
 }
 
+/* A new token holds at once. One that is dropped holds for as long as the old data is served. */
+static const char *token_in_force(const struct table_config *served,
+                                  const struct table_config *wanted)
+{
+    return wanted != NULL && wanted->read_token_file != NULL ? wanted->read_token_file
+                                                             : served->read_token_file;
+}
+
+const char *machine_layered_token_file(const struct machine *machine,
+                                       const struct table_config *table)
+{
+    return token_in_force(table, config_layered(machine->wanted->config, slice_of(table->name)));
+}
+
 size_t machine_table_count(const struct machine *machine)
 {
     return machine->ready ? machine->active->count : 0;
@@ -45,6 +59,8 @@ struct table_status machine_table(const struct machine *machine, size_t number)
         .record = &feed->slot->record,
         .number = feed->slot->number,
         .error = error,
+        .token_file = token_in_force(feed->options, successor != NULL ? successor->options : NULL),
+        .is_own_error = error != NULL,
         .stale = error != NULL && feed->slot->record.current != NULL,
         .hidden = feed->found && error == NULL && feed->slot->record.current == NULL,
     };

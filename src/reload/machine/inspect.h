@@ -21,3 +21,7 @@ const struct config *machine_layered_tables(const struct machine *machine);
 void machine_list_failures(const struct machine *machine, struct buf *failures);
 
 struct save_status machine_save_status(const struct machine *machine);
+
+/* The token in force for one of the layered tables, or NULL. */
+const char *machine_layered_token_file(const struct machine *machine,
+                                       const struct table_config *table);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "config/defaults.h"
+#include "reload/machine/additions.h"
 #include "reload/machine/run.h"
 #include "reload/machine/schedule.h"
 #include "reload/machine/swap.h"
@@ -196,6 +197,8 @@ static void merge(struct machine *machine, struct run *run)
     run->plan = plan;
     run->reload->warnings = warnings;
 
+    if (run->additions != NULL)
+        run_set_additions(earlier, run->additions);
     earlier->requests++;
     earlier->requested_at = run->requested_at;
     run->reload->next = earlier->reload->next;
@@ -219,6 +222,11 @@ static bool adopt_config(struct machine *machine, struct run *run, struct config
     machine->config = config;
     machine->sources_serial++;
     error_clear(&machine->folders_error);
+
+    struct run *other;
+    LIST_EACH (other, &machine->runs, link)
+        if (other->additions != NULL)
+            run_set_additions(other, config);
     if (plan != NULL)
         swap_plan(machine, &machine->wanted, plan);
     plan_unref(plan);
@@ -235,21 +243,34 @@ void machine_settings_read(struct machine *machine, uint64_t ticket,
 
     struct reload *reload = run->reload;
     struct error config_error = result->config_error;
+    struct error secrets_error = result->secrets_error;
+    bool is_full = reload_is_full(reload);
     run->ticket = 0;
     run->stage = RUN_WAITING;
     buf_add(&reload->warnings, buf_slice(&result->warnings));
     if (result->config != NULL && !adopt_config(machine, run, result->config))
         error_format(&config_error, "out of memory");
+    if (result->additions != NULL)
+        run_set_additions(run, result->additions);
+    if (error_is_set(&result->table_tokens_error))
+        (void)error_append(&secrets_error, &result->table_tokens_error);
+    if (error_is_set(&result->table_tokens_error) && !is_full)
+        buf_printf(&reload->warnings, "%s\n", result->table_tokens_error.text);
     if (!reload->dry_run) {
-        if (reload_is_full(reload))
+        if (is_full)
             machine->config_error = config_error;
-        machine->secrets_error = result->secrets_error;
+        machine->secrets_error = secrets_error;
         machine->changed = true;
+    }
+    if (error_is_set(&config_error) && !is_full) {
+        additions_refuse(machine, reload, config_error.text);
+        run_end(machine, run);
+        return;
     }
     if (error_is_set(&config_error))
         failures_add(&reload->failures, FAILED_CONFIG, &config_error);
-    if (error_is_set(&result->secrets_error))
-        failures_add(&reload->failures, FAILED_SECRETS, &result->secrets_error);
+    if (error_is_set(is_full ? &secrets_error : &result->secrets_error))
+        failures_add(&reload->failures, FAILED_SECRETS, &secrets_error);
     failures_summarize(&reload->failures, &reload->error);
     if (error_is_set(&reload->error))
         run_end(machine, run);
@@ -456,7 +477,8 @@ static bool next_settings_read(struct machine *machine, struct action *action)
     action->kind = ACTION_READ_SETTINGS;
     action->ticket = run->ticket = ++machine->sequence;
     action->settings =
-        (struct settings_order){machine->config, reload_is_full(run->reload), run->reload->dry_run};
+        (struct settings_order){machine->config, reload_is_full(run->reload), run->reload->dry_run,
+                                additions_are_named(machine, run->reload) ? run->reload : NULL};
     return true;
 }
 

@@ -67,21 +67,29 @@ static struct feed *feed_for(struct config *config, const struct table_config *o
     return feed_new(config, options, slot);
 }
 
+bool plan_reserve(struct plan *plan, size_t more)
+{
+    struct feed **feeds = realloc(plan->feeds, (plan->count + more + 1) * sizeof(struct feed *));
+
+    if (feeds != NULL)
+        plan->feeds = feeds;
+    return feeds != NULL;
+}
+
+void plan_append(struct plan *plan, struct feed *feed)
+{
+    feed->refs++;
+    plan->feeds[plan->count++] = feed;
+}
+
 static struct feed *add_feed(struct plan *plan, struct config *config,
                              const struct table_config *options, const struct plan *active,
                              const struct plan *wanted)
 {
-    struct feed **feeds = realloc(plan->feeds, (plan->count + 1) * sizeof(struct feed *));
+    struct feed *feed = plan_reserve(plan, 1) ? feed_for(config, options, active, wanted) : NULL;
 
-    if (feeds == NULL)
-        return NULL;
-    plan->feeds = feeds;
-
-    struct feed *feed = feed_for(config, options, active, wanted);
-    if (feed != NULL) {
-        feed->refs++;
-        plan->feeds[plan->count++] = feed;
-    }
+    if (feed != NULL)
+        plan_append(plan, feed);
     return feed;
 }
 

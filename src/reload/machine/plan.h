@@ -58,6 +58,11 @@ struct plan *plan_for(struct config *config, struct plan *active, struct plan *w
 struct feed *plan_add(struct plan *plan, struct config *config, const struct table_config *options,
                       const struct plan *other);
 
+/* A plan must have room before it is given a feed that exists already. False is a lack of memory.
+ */
+bool plan_reserve(struct plan *plan, size_t more);
+void plan_append(struct plan *plan, struct feed *feed);
+
 /*
  * Puts a feed for the configuration's one table in the place of `old`, in whichever of the two
  * plans have that. No run may have a step for it. Returns false when memory has run out.

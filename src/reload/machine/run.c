@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "reload/machine/additions.h"
 #include "reload/machine/guards.h"
 #include "reload/machine/markers.h"
 #include "reload/machine/polls.h"
@@ -49,6 +50,8 @@ void run_rewind(struct run *run)
 
 void run_end(struct machine *machine, struct run *run)
 {
+    run->worth_recording &= !run->reload->lacks_table;
+
     /* Counted from here, the wait leaves room for other runs however long this one took. */
     for (size_t i = 0; run->steps != NULL && i < run->step_count; i++)
         if (run->steps[i].state == STEP_FAILED)
@@ -71,8 +74,16 @@ void run_fail_for_memory(struct machine *machine, struct run *run)
 void run_free(struct machine *machine, struct run *run)
 {
     run_rewind(run);
+    config_unref(run->additions);
     LIST_UNLINK(&machine->runs, run, link);
     free(run);
+}
+
+void run_set_additions(struct run *run, struct config *config)
+{
+    config_ref(config);
+    config_unref(run->additions);
+    run->additions = config;
 }
 
 static struct plan *plan_of(const struct machine *machine, const struct run *run)
@@ -108,8 +119,13 @@ static bool check_names(struct reload *reload, const struct plan *plan)
 void run_begin(struct machine *machine, struct run *run)
 {
     struct reload *reload = run->reload;
-    struct plan *plan = plan_of(machine, run);
 
+    if (run->additions != NULL && (run->plan = additions_plan(machine, run)) == NULL) {
+        run_end(machine, run);
+        return;
+    }
+
+    struct plan *plan = plan_of(machine, run);
     if (run->plan == NULL)
         run->plan = plan_ref(plan);
     run->stage = RUN_LOADING;
@@ -119,7 +135,7 @@ void run_begin(struct machine *machine, struct run *run)
         run_fail_for_memory(machine, run);
         return;
     }
-    if (!check_names(reload, plan)) {
+    if (run->additions == NULL && !check_names(reload, plan)) {
         run_end(machine, run);
         return;
     }
@@ -187,6 +203,15 @@ static void keep_volume_together(struct run *run, const struct step *latest)
     }
 }
 
+/* That a command's file is unchanged says nothing of output which has failed, or has been rolled
+ * back from. */
+static bool is_command_owed(const struct run *run, const struct feed *feed)
+{
+    return feed->options->command.text != NULL &&
+           (error_is_set(&feed->error) ||
+            (feed->slot->record.rolled_back && is_asked_for(run->reload)));
+}
+
 bool run_start_load(struct machine *machine, struct run *run, struct step *step,
                     struct load_order *order)
 {
@@ -225,7 +250,7 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .first_load = !machine->ready,
         .is_asked_for = is_asked_for(run->reload),
         .fetch = run_is_fetching(run),
-        .unconditional = run->reload->force,
+        .unconditional = run->reload->force || is_command_owed(run, feed),
         .download = step->download,
     };
     step->download = NULL;

@@ -9,6 +9,9 @@ struct run *run_new(struct machine *machine, struct reload *reload);
 /* The reload's reference must have been handed on. */
 void run_free(struct machine *machine, struct run *run);
 
+/* Takes a reference to the configuration. */
+void run_set_additions(struct run *run, struct config *config);
+
 /* Whether this is the run that makes the daemon ready. */
 static inline bool run_is_first_load(const struct run *run)
 {

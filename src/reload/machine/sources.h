@@ -1,4 +1,5 @@
-/* The files that the state machine wants watched, and the event that tells it about them. */
+/* The files and folders that the state machine wants watched, and the events that tell it about
+ * them. */
 #pragma once
 
 #include "reload/machine/types.h"
@@ -19,3 +20,15 @@ bool machine_source_is_one_file(const struct machine *machine, size_t source);
 uint64_t machine_sources_serial(const struct machine *machine);
 
 void machine_file_seen(struct machine *machine, size_t source, struct sighting sighting);
+
+struct machine;
+
+/* The configuration whose folders are to be listed. machine_sources_serial() changes with it. */
+struct config *machine_folders(const struct machine *machine);
+
+/*
+ * The event: `found` has a table for each file that matches now, as folders_list() makes them.
+ * Returns false if some of it could not be acted on yet, and so should be told again.
+ */
+bool machine_folders_listed(struct machine *machine, const struct config *found,
+                            const struct error *error);

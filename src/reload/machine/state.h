@@ -45,6 +45,7 @@ struct run {
     bool worth_recording;
 
     struct plan *plan; /* set while it is loading, and from the start for a dry run of a new one */
+    struct config *additions; /* if it names tables that are not served, this may have them */
     struct step *steps;
     size_t step_count;
     bool failed; /* a step has failed that holds back the rest */

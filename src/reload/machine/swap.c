@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "config/layers.h"
+#include "reload/machine/additions.h"
 #include "reload/machine/markers.h"
 #include "reload/machine/run.h"
 
@@ -210,9 +211,12 @@ static void commit(struct machine *machine, struct run *run)
         report_removals(reload, machine->active, run->plan);
         report_layers(reload, machine->active->config, run->plan->config);
     }
+    for (size_t i = 0; run->additions != NULL && i < run->plan->config->layered_count; i++)
+        report_layered(reload, run->plan->config->layered[i].name, CHANGE_ADDED);
     if (reload->dry_run)
         return;
-    swap_plan(machine, &machine->active, run->plan);
+    if (run->additions == NULL)
+        swap_plan(machine, &machine->active, run->plan);
     drop_unkept_generations(machine->active);
     warn_of_held_back_tables(machine, reload);
     machine->ready = true;
@@ -249,6 +253,20 @@ static void warn_of_optional_tables(struct reload *reload)
     }
 }
 
+/* Returns false when memory has run out. */
+static bool join_additions(struct machine *machine, const struct run *run)
+{
+    struct run *other;
+
+    if (run->additions == NULL || run->reload->dry_run)
+        return true;
+    LIST_EACH (other, &machine->runs, link)
+        if (other->stage == RUN_LOADING && other->plan == machine->wanted &&
+            additions_replace_wanted(machine, run))
+            run_rewind(other);
+    return additions_join(machine, run);
+}
+
 void swap_conclude(struct machine *machine, struct run *run)
 {
     struct reload *reload = run->reload;
@@ -257,6 +275,11 @@ void swap_conclude(struct machine *machine, struct run *run)
     bool new_plan = run->plan != machine->active;
     bool only_failures =
         failed > 0 && failed + skipped == run->step_count && machine->ready && !new_plan;
+
+    if (run->additions != NULL && additions_are_overtaken(machine, run)) {
+        run_rewind(run);
+        return;
+    }
 
     /* With room for the whole report taken now, nothing can fail once the swap has begun. */
     reload->changes =
@@ -278,6 +301,8 @@ void swap_conclude(struct machine *machine, struct run *run)
             commit(machine, run);
     } else if (skipped > 0 && (skipped == run->step_count || new_plan)) {
         run->worth_recording = false;
+    } else if (!join_additions(machine, run)) {
+        (void)error_no_memory(&reload->error);
     } else {
         warn_of_optional_tables(reload);
         commit(machine, run);

@@ -12,6 +12,8 @@ struct table_status {
     const struct table_record *record;
     uint64_t number;           /* the generation number; 0 while it has no data */
     const struct error *error; /* NULL unless something would stop its next reload */
+    const char *token_file;    /* the one in force, or NULL */
+    bool is_own_error;         /* it is not that of the configuration or of a secret */
     bool stale;
     bool hidden; /* `watch` has just found its file, and has yet to read it */
 };
@@ -26,11 +28,15 @@ struct settings_order {
     struct config *config; /* the one in force; it names the secrets unless a new one can be read */
     bool read_config;
     bool dry_run; /* if not, the secrets take effect at once */
+    struct reload
+        *adds; /* NULL unless it names a table that is not served, which is to be looked for */
 };
 
 struct settings_result {
-    struct config *config; /* NULL if it was not asked for, or could not be read */
+    struct config *config;    /* NULL if it was not asked for, or could not be read */
+    struct config *additions; /* the same for an order that adds, as config_load_for() gives it */
     struct error config_error, secrets_error;
+    struct error table_tokens_error; /* this fails only a reload of everything */
     struct buf warnings;
 };
 
@@ -51,7 +57,7 @@ struct load_order {
     bool is_asked_for; /* by a signal or a command */
 
     bool fetch;
-    bool unconditional;        /* fetch it even if the server still has what `live` was made from */
+    bool unconditional; /* fetch it and run its command, even if `live` was made from the same */
     struct url_version known;  /* if the server still has this, there is nothing to do */
     struct download *download; /* the caller takes over a reference to it */
 };

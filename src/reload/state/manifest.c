@@ -36,7 +36,7 @@ static json_t *generation_json(const struct generation *generation)
     const struct reading_trait *traits = generation->reading.traits;
     utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss ss ss ss so sI sI sI sI so so sI ss}",
+    return json_pack("{so so sI sI sI ss ss ss ss ss ss so sI sI sI sI so so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
@@ -47,6 +47,7 @@ static json_t *generation_json(const struct generation *generation)
                      "delimiter", traits[READ_DELIMITER].text,
                      "encoding", traits[READ_ENCODING].text,
                      "columns", generation->reading.columns,
+                     "value_name", generation->reading.value_name,
                      "fingerprint", hex_json(generation->fingerprint),
                      "size", (json_int_t)generation->file.size,
                      "parts", (json_int_t)generation->file.parts,
@@ -139,6 +140,7 @@ static bool parse_generation(const json_t *object, struct generation **place)
 
     if (json_is_null(object))
         return true;
+    reading_name_value(&reading, slice_of(get_text(object, "value_name")));
     for (size_t trait = 0; trait < READ_TRAITS; trait++)
         reading_set(&reading, trait, slice_of(get_text(object, reading_trait_name(trait))), false);
     if (source == NULL ||

@@ -138,6 +138,8 @@ static bool pick_values(struct columns *columns, struct reader *reader, const st
 {
     struct slice list = list_of(reader->options->value);
 
+    if (reader->options->passed != NULL)
+        return true;
     columns->values = calloc(row->count + list.len, sizeof *columns->values);
     if (columns->values == NULL)
         return reader_no_memory(reader);
@@ -311,6 +313,8 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
         columns->needed = MAX(columns->needed, columns->values[i] + 1);
         name_list_add(&columns->selector.values, columns->names[columns->values[i]]);
     }
+    if (is_header && columns->value_count == 1)
+        reading_name_value(&reader->info.reading, columns->names[columns->values[0]]);
     describe(columns, reader);
     return list_names(columns, reader);
 }

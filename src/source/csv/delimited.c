@@ -15,8 +15,9 @@ struct delimited_reader {
     struct dialect dialect;
     struct columns columns;
     struct row row;
-    struct slice text; /* the row as it stands in the file */
-    uint64_t line;     /* of the row; 0 at the end of the file */
+    struct slice text;    /* the row as it stands in the file */
+    size_t written_cells; /* how many it has there, before any padding */
+    uint64_t line;        /* of the row; 0 at the end of the file */
 
     size_t width;             /* the number of columns that rows are expected to have, or 0 */
     uint64_t used_columns;    /* a bit for each of the first 64 that some row has filled */
@@ -107,6 +108,7 @@ static bool next_row(struct delimited_reader *delimited)
             continue;
         }
         delimited->text = (struct slice){text.data, delimited->row.size};
+        delimited->written_cells = delimited->row.count;
         delimited->line = reader->line;
         reader->line += delimited->row.lines + 1;
         window_take(window, delimited->row.size);
@@ -223,10 +225,20 @@ static bool needs_inspecting(const struct delimited_reader *delimited)
            (delimited->awaited_columns & ~delimited->used_columns) != 0;
 }
 
+static void show_row(const struct delimited_reader *delimited, struct passed_row *passed)
+{
+    passed->text = delimited->text;
+    passed->cells = &delimited->row;
+    passed->dialect = &delimited->dialect;
+    passed->padding = delimited->width - MIN(delimited->written_cells, delimited->width);
+}
+
 static bool take_row(struct delimited_reader *delimited)
 {
     struct reader *reader = delimited->reader;
 
+    if (UNLIKELY(reader->options->passed != NULL))
+        show_row(delimited, reader->options->passed);
     if (UNLIKELY(delimited->row.count != delimited->width)) {
         if (!may_be_ragged(delimited))
             return report_wrong_width(delimited);
@@ -327,7 +339,7 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
     delimited->awaited_columns = delimited->width < 3 || delimited->width > 64 || header
                                      ? 0
                                      : 2 | UINT64_C(1) << (delimited->width - 1);
-    if (delimited->width == 1)
+    if (delimited->width == 1 && reader->options->passed == NULL)
         reader_note(reader, 0,
                     "there is one column, so each row is a key; check delimiter if it is not");
     return advise_on_key(reader, &delimited->dialect, &delimited->columns, &delimited->row);
@@ -347,6 +359,11 @@ static bool read_rows(struct delimited_reader *delimited)
     if (delimited->line == 0)
         return true;
     reader->info.skipped += header;
+    if (header && reader->options->passed != NULL) {
+        show_row(delimited, reader->options->passed);
+        if (!reader->options->passed->take_header(reader->context, reader->error))
+            return false;
+    }
 
     bool going = header ? next_row(delimited) : take_first_row(delimited);
     while (going && delimited->line != 0)

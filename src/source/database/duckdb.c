@@ -12,7 +12,8 @@
  * This prints a line with the type of each column, and then the table as CSV, in which numbers have
  * all their digits. The file comes as a descriptor, so no name of a user's gets into the SQL or is
  * taken for a glob. With more than one thread, DuckDB would hold all the rows that we are not yet
- * ready for. It writes a decimal into JSON by way of a double, unless the decimal is a wide one.
+ * ready for. It writes a decimal into JSON by way of a double, unless the decimal is a wide one, so
+ * each is widened, in those pieces of a type that are not a field's name in quotes.
  */
 static const char script[] =
     "SET autoinstall_known_extensions = false; SET autoload_known_extensions = false;"
@@ -25,8 +26,10 @@ static const char script[] =
     "'^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL|DOUBLE|FLOAT|BOOLEAN)')"
     "  THEN 'n' WHEN type = 'BLOB' THEN 'b' ELSE 't' END AS letter FROM (DESCRIBE parquet);"
     "SET VARIABLE query = (SELECT 'SELECT ' || string_agg(CASE"
-    "  WHEN letter = 'j' THEN 'to_json(CAST(' || name || ' AS ' ||"
-    "    regexp_replace(type, 'DECIMAL\\(\\d+,', 'DECIMAL(38,', 'g') || '))'"
+    "  WHEN type = 'VARIANT' THEN 'CAST(' || name || ' AS JSON)'"
+    "  WHEN letter = 'j' THEN 'to_json(CAST(' || name || ' AS ' || array_to_string(["
+    "    if(i % 2 = 0, piece, regexp_replace(piece, 'DECIMAL\\(\\d+,', 'DECIMAL(38,', 'g'))"
+    "    FOR piece, i IN string_split(type, '\"')], '\"') || '))'"
     "  WHEN letter = 'b' THEN 'base64(' || name || ')'"
     "  ELSE name END || ' AS ' || name, ', ' ORDER BY rowid) || ' FROM parquet' FROM fields);"
     "COPY (SELECT string_agg(letter, '' ORDER BY rowid) FROM fields) TO '/dev/stdout'"
@@ -88,6 +91,11 @@ bool duckdb_start(struct duckdb *duckdb, int fd, struct progress *progress, stru
 bool duckdb_nests(const struct duckdb *duckdb)
 {
     return slice_has(buf_slice(&duckdb->types), TYPE_NESTED);
+}
+
+bool duckdb_is_blob(const struct duckdb *duckdb, size_t column)
+{
+    return duckdb->types.data[column] == TYPE_BLOB;
 }
 
 static size_t count_letters(struct slice text)

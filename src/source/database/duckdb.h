@@ -18,6 +18,8 @@ bool duckdb_start(struct duckdb *duckdb, int fd, struct progress *progress, stru
 /* Whether any column holds lists, structs or maps. */
 bool duckdb_nests(const struct duckdb *duckdb);
 
+bool duckdb_is_blob(const struct duckdb *duckdb, size_t column);
+
 /* Reads the next row, which has no cells at the end. */
 bool duckdb_next(struct duckdb *duckdb, struct error *error);
 

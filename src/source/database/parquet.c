@@ -53,27 +53,67 @@ static void free_lines(struct stream *stream)
     buf_free(&((struct json_lines *)stream)->lines);
 }
 
-/* The key is still the first column, unless an option names another. */
+/* A blob has another name as a member, and its bytes are in base64 there. */
+static bool names_no_blob(struct reader *reader, const struct duckdb *duckdb, const char *option)
+{
+    for (struct slice list = slice_of(option != NULL ? option : ""); list.len > 0;) {
+        struct slice name = select_name(&list, NULL, NULL);
+
+        for (size_t i = 0; i < duckdb->row.count; i++)
+            if (duckdb_is_blob(duckdb, i) && slice_equal_nocase(duckdb->row.cells[i].text, name))
+                return error_set(
+                    reader->error,
+                    "%s: the blob %s cannot be picked along with a path or any-key; add "
+                    "_base64 to its name to get it in base64",
+                    reader->path, QUOTED(name));
+    }
+    return true;
+}
+
+/* As for columns, a part must have those of the first, and the key is the first of them by default.
+ */
+static bool check_columns(struct reader *reader, struct duckdb *duckdb, struct buf *first)
+{
+    const struct source_options *given = reader->options;
+    struct columns columns = {0};
+
+    reader->options = &(struct source_options){0};
+
+    bool good = columns_choose_by_names(&columns, reader, &duckdb->row);
+    if (good)
+        buf_add(first, columns.names[columns.key]);
+    buf_add_byte(first, '\0');
+    columns_free(&columns);
+    reader->options = given;
+    reader->info.layout.len = 0;
+    reading_name_value(&reader->info.reading, SLICE(""));
+    return good && (!first->failed || reader_no_memory(reader));
+}
+
 static bool read_as_json(struct reader *reader, struct duckdb *duckdb)
 {
     struct json_lines json = {{read_lines, free_lines}, .duckdb = duckdb};
     const struct source_options *given = reader->options;
     struct source_options options = *given;
+    struct buf first = {0};
     struct window file;
+    bool read = check_columns(reader, duckdb, &first);
 
     for (size_t i = 0; i < duckdb->row.count; i++) {
         buf_add(&json.names, duckdb->row.cells[i].text);
         buf_add_byte(&json.names, '\0');
     }
     if (options_key_list(given) == NULL)
-        options.key = json.names.data;
+        options.key = first.data;
     window_stack(&reader->window, &json.stream, &file);
     reader->options = &options;
-
-    bool read = json.names.failed ? reader_no_memory(reader) : jsonl_read(reader);
+    read = read && names_no_blob(reader, duckdb, options_key_list(&options)) &&
+           names_no_blob(reader, duckdb, options.value) &&
+           (json.names.failed ? reader_no_memory(reader) : jsonl_read(reader));
     reader->options = given;
     window_close(&reader->window);
     reader->window = file;
+    buf_free(&first);
     return read;
 }
 

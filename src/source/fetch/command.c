@@ -137,7 +137,11 @@ static bool run(const struct command_order *order, const struct buf *words, char
 
     struct stream *stream = program_start(&program, error);
     free(list);
-    return (stream != NULL && spool(stream, output, error)) || error_in_file(error, words->data);
+
+    struct slice name = command_shown_name(words);
+    return (stream != NULL && spool(stream, output, error)) ||
+           error_prefix(error, "%.*s%s: ", (int)name.len, name.data,
+                        *slice_end(name) != '\0' ? " ..." : "");
 }
 
 static bool run_on_file(const struct command_order *order, const struct buf *words,
@@ -158,17 +162,17 @@ static bool run_on_file(const struct command_order *order, const struct buf *wor
     output->version = version;
     futimens(output->fd, (struct timespec[]){status.st_mtim, status.st_mtim});
     return order->download != NULL || stamp_of_path(order->file) == stamp_of(&status) ||
-           error_set(error, "the file changed while %s read it; reload again", words->data);
+           error_set(error, "the file changed while the command read it; reload again");
 }
 
 /* The name has no extension, since neither the file's nor the program's says what is printed. */
-static bool name_output(struct download *output, const char *file, const char *program,
+static bool name_output(struct download *output, const char *file, struct slice program,
                         struct error *error)
 {
     struct buf name = {0};
 
-    buf_printf(&name, "%s%s%s's output", file != NULL ? file : "", file != NULL ? ": " : "",
-               program);
+    buf_printf(&name, "%s%s%.*s's output", file != NULL ? file : "", file != NULL ? ": " : "",
+               (int)program.len, program.data);
     output->name = name.data;
     return !name.failed || error_no_memory(error);
 }
@@ -179,7 +183,7 @@ struct download *command_run(const struct command_order *order, struct error *er
     struct buf words = {0};
     bool good = command_split(order->text, &words, error) &&
                 (output = download_new(order->spooling, error)) != NULL &&
-                name_output(output, order->file, words.data, error) &&
+                name_output(output, order->file, command_shown_name(&words), error) &&
                 (order->file != NULL ? run_on_file(order, &words, output, error)
                                      : run(order, &words, (char[]){""}, output, error));
 

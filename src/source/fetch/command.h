@@ -15,6 +15,13 @@
  */
 bool command_split(const char *text, struct buf *words, struct error *error);
 
+/* What may be shown of those words. A slip with a quote can put arguments into the first, after a
+ * blank. */
+static inline struct slice command_shown_name(const struct buf *words)
+{
+    return (struct slice){words->data, strcspn(words->data, " \t\n")};
+}
+
 struct command_order {
     const char *text;
     const char *folder;              /* where it runs; NULL for our own */

@@ -18,7 +18,9 @@ const char *archive_kind(struct slice start)
 #include <archive_entry.h>
 #include <errno.h>
 #include <fnmatch.h>
+#include <limits.h>
 #include <locale.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -42,8 +44,8 @@ struct extraction {
     struct names wanted, others;
     bool is_document;
 
-    uint64_t tar_size;
-    bool has_own_error; /* we have failed the library, and not it us */
+    uint64_t tar_size, tar_data_end; /* the second is where the zeros at its end begin */
+    bool has_own_error;              /* we have failed the library, and not it us */
     char block[WINDOW_STEP];
 };
 
@@ -67,16 +69,16 @@ static const char *base_name(const char *name)
     return slash != NULL ? slash + 1 : name;
 }
 
-/* Such as README, LICENSE.txt or data.csv.sha256, but not licenses.csv. */
+/* Such as README, LICENSE.txt, AUTHORS or data.csv.sha256, but not licenses.csv or authors.txt. */
 static bool is_about_the_data(const char *name)
 {
     struct slice extension = slice_of(base_name(name));
     struct slice stem = slice_cut(&extension, '.');
 
     return path_ends_with(name, ".md .rst .pdf .html .md5 .sha1 .sha256 .sha512 .sig") ||
-           (slice_is_one_of(stem, "readme license licence copyright copying notice changelog "
-                                  "authors eula md5sums sha256sums") &&
-            (extension.len == 0 || slice_is_one_of(extension, "txt")));
+           (extension.len == 0 && slice_is_one_of(stem, "notice changelog authors eula")) ||
+           ((extension.len == 0 || slice_is_one_of(extension, "txt")) &&
+            slice_is_one_of(stem, "readme license licence copyright copying md5sums sha256sums"));
 }
 
 /* This covers the copies that macOS puts in __MACOSX. A glob may name a hidden folder on its way.
@@ -91,15 +93,37 @@ static bool is_hidden(const char *name, const char *glob)
     return false;
 }
 
+enum suitability {
+    MEMBER_UNWANTED,
+    MEMBER_WANTED,
+    MEMBER_NO_DATA, /* it matches, but is named as a document, a backup or an unfinished file */
+};
+
 /* A glob without a slash is for the last part of the name, since a folder's often holds a date. */
-static bool is_wanted(const char *name, const char *glob)
+static enum suitability judge_name(const char *name, const char *glob)
 {
     const char *compared = glob != NULL && strchr(glob, '/') == NULL ? base_name(name) : name;
 
     if (glob != NULL && strcmp(glob, compared) == 0)
-        return true;
-    return !is_hidden(name, glob) && !is_about_the_data(name) &&
-           (glob == NULL || fnmatch(glob, compared, 0) == 0);
+        return MEMBER_WANTED;
+    if (is_hidden(name, glob) ||
+        (glob != NULL && fnmatch(glob, compared, FNM_PATHNAME | FNM_LEADING_DIR) != 0))
+        return MEMBER_UNWANTED;
+    return is_about_the_data(name) || (is_scrap(name) && (glob == NULL || !is_scrap(glob)))
+               ? MEMBER_NO_DATA
+               : MEMBER_WANTED;
+}
+
+/* Such a log has rows that its database lacks, and SQLite could not be shown it. */
+static bool is_log_of_wanted(const char *name, const char *glob)
+{
+    struct slice text = slice_of(name);
+    char database[PATH_MAX];
+
+    snprintf(database, sizeof database, "%.*s", (int)(text.len - MIN(text.len, strlen("-wal"))),
+             name);
+    return slice_ends_nocase(text, SLICE("-wal")) && is_scrap(name) &&
+           judge_name(database, glob) == MEMBER_WANTED;
 }
 
 static bool is_damaged(const struct extraction *extraction)
@@ -129,6 +153,11 @@ static la_ssize_t read_tar(struct archive *archive, void *context, const void **
                          UNPACKED, extraction->error);
 
     struct slice held = window_peek(window);
+    size_t zeros = 0;
+    while (zeros < held.len && held.data[held.len - 1 - zeros] == 0)
+        zeros++;
+    if (zeros < held.len)
+        extraction->tar_data_end = extraction->tar_size - zeros;
     window_take(window, held.len);
     *bytes = held.data;
     return extraction->has_own_error ? -1 : (la_ssize_t)held.len;
@@ -188,7 +217,19 @@ static bool take_member(struct extraction *extraction, struct archive_entry *ent
         return true;
     extraction->is_document |=
         slice_is_one_of(slice_of(name), "[Content_Types].xml xl/workbook.xml content.xml");
-    if (!is_wanted(name, glob)) {
+    if (archive_entry_size(entry) > 0 && is_log_of_wanted(name, glob))
+        return error_set(extraction->error,
+                         "the member %s is the log of a database that was open; pack a copy made "
+                         "with sqlite3's .backup",
+                         QUOTED(slice_of(name)));
+
+    enum suitability suitability = judge_name(name, glob);
+    if (suitability == MEMBER_NO_DATA && glob != NULL)
+        reader_note(
+            extraction->reader, 0,
+            "left out the member %s, which is named as a document, a backup or as unfinished",
+            QUOTED(slice_of(name)));
+    if (suitability != MEMBER_WANTED) {
         note_name(&extraction->others, name);
         return true;
     }
@@ -232,11 +273,17 @@ static bool read_whole_tar(struct extraction *extraction)
         return is_damaged(extraction);
     if (!take_members(extraction))
         return false;
-    if (archive_filter_bytes(archive, 0) - archive_read_header_position(archive) < TAR_BLOCK)
+
+    la_int64_t end = archive_read_header_position(archive);
+    if (archive_filter_bytes(archive, 0) - end < TAR_BLOCK)
         return is_damaged(extraction);
     while ((got = read_tar(archive, extraction, &ignored)) > 0)
         continue;
-    return got == 0;
+    return got == 0 &&
+           (extraction->tar_data_end <= (uint64_t)end ||
+            error_set(extraction->error,
+                      "more data follows the end of the tar archive, so it is damaged or "
+                      "joined to another; pack it anew"));
 }
 
 /* Only the directory at a zip's end shows that it is whole, and that needs a file to seek in. */

@@ -79,10 +79,18 @@ static enum line_state line_state_after(enum line_state line_state, struct slice
     return line_state;
 }
 
+/* A pipe may be slow, so a whole character does not wait for the next. */
+static bool needs_more(const struct window *below)
+{
+    struct slice held = window_peek(below);
+
+    return held.len < UTF8_MAX && !below->ended && utf8_valid_len(held) == 0;
+}
+
 /* Delivers the valid start of what the window below holds, or else a stand-in for one byte. */
 static bool read_with_care(struct decoder *decoder, char *out, size_t *len, struct error *error)
 {
-    if (!window_fill(&decoder->below, UTF8_MAX, error))
+    if (needs_more(&decoder->below) && !window_fill(&decoder->below, UTF8_MAX, error))
         return false;
 
     struct slice held = window_peek(&decoder->below);
@@ -109,7 +117,7 @@ static bool read_checked(struct stream *stream, char *out, size_t *len, struct e
     size_t room = *len;
 
     *len = 0;
-    if (window_peek(below).len < UTF8_MAX && !below->ended) {
+    if (needs_more(below)) {
         size_t held = window_peek(below).len;
         size_t got = room - held;
 

@@ -14,9 +14,9 @@
 struct download {
     atomic_uint refs;
     int fd;
+    struct url_version version;
     uint64_t offset, size; /* of the bytes in the spool file */
     uint64_t max_size;
-    struct url_version version;
 
     char *name;            /* for a program's output, what messages call it; else NULL */
     struct listing *parts; /* NULL unless the bytes are those of several files, end to end */

@@ -1,5 +1,6 @@
 #include "source/io/program.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -39,6 +40,38 @@ struct program {
     char complaint[SHOWN_COMPLAINT]; /* the end of its standard error */
     size_t complaint_len;
 };
+
+/* The programs that are running, for a signal to end. Any beyond these only get the signal of our
+ * death. */
+static _Atomic pid_t running[16];
+
+static void replace_running(pid_t old, pid_t new)
+{
+    for (size_t i = 0; i < COUNT_OF(running); i++)
+        if (atomic_compare_exchange_strong(&running[i], &(pid_t){old}, new))
+            return;
+}
+
+static void end_programs_and_die(int number)
+{
+    for (size_t i = 0; i < COUNT_OF(running); i++) {
+        pid_t group = running[i];
+
+        if (group > 0)
+            kill(-group, SIGKILL);
+    }
+    signal(number, SIG_DFL);
+    raise(number);
+}
+
+void program_end_all_at_signals(void)
+{
+    static const int numbers[] = {SIGHUP, SIGINT, SIGTERM};
+
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        if (signal(numbers[i], end_programs_and_die) == SIG_IGN)
+            signal(numbers[i], SIG_IGN);
+}
 
 static void close_once(int *fd)
 {
@@ -161,8 +194,9 @@ static int launch(struct program *program, const struct program_order *order)
         variables != NULL && make_pipes(program, theirs) ? spawn(order, variables, theirs) : -1;
     int cause = pid < 0 ? errno : 0;
     free(variables);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
     program->pid = MAX(pid, 0);
+    replace_running(0, program->pid);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
     for (int i = 0; i < FD_COUNT; i++)
         if (i != FD_INPUT)
             close_once(&theirs[i]);
@@ -270,14 +304,39 @@ static bool read_output(struct stream *stream, char *out, size_t *len, struct er
 }
 
 /* Its orphans become our children too if we are the first process of a container. */
+static void kill_group(pid_t group)
+{
+    kill(-group, SIGKILL);
+    while (waitpid(-group, NULL, 0) > 0 || errno == EINTR)
+        continue;
+}
+
+/* A child such as timeout(1) makes a group of its own, but stays in the session. */
+static void kill_other_groups(pid_t session)
+{
+    DIR *processes = opendir("/proc");
+    uint64_t pid;
+
+    for (const struct dirent *entry; processes != NULL && (entry = readdir(processes)) != NULL;) {
+        pid_t group = slice_to_number(slice_of(entry->d_name), &pid) ? getpgid((pid_t)pid) : -1;
+
+        if (group > 0 && group != session && getsid((pid_t)pid) == session)
+            kill_group(group);
+    }
+    if (processes != NULL)
+        closedir(processes);
+}
+
 static void close_program(struct stream *stream)
 {
     struct program *program = (struct program *)stream;
 
-    if (program->pid > 0)
+    if (program->pid > 0) {
         kill(-program->pid, SIGKILL);
-    while (program->pid > 0 && (waitpid(-program->pid, NULL, 0) > 0 || errno == EINTR))
-        continue;
+        kill_other_groups(program->pid);
+        replace_running(program->pid, 0);
+        kill_group(program->pid);
+    }
     for (int i = 0; i < FD_COUNT; i++)
         close_once(&program->ours[i]);
     free(program);

@@ -36,14 +36,14 @@ struct volume volume_of(const char *real_path);
 /* What one look at a path has found. */
 struct sighting {
     uint64_t stamp;
-    bool whole;   /* it was renamed into place, and has not been written to since */
-    bool has_log; /* it is a database with a write-ahead log, whose stamp covers that too */
+    bool whole; /* it was renamed into place, and has not been written to since */
     struct volume volume;
     enum {
         NO_PARTS,
         PARTS_UNMARKED,
         PARTS_MARKED, /* a marker is there, whether or not it is newer than all of them */
     } parts;
+    bool has_log; /* it is a database with a write-ahead log, whose stamp covers that too */
 };
 
 /*

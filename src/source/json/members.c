@@ -39,18 +39,9 @@ bool members_read(struct members *members, unsigned depth)
 }
 
 /* Returns where the name or the value ends. The text has been checked, and has no white space. */
-static uint32_t skip_item(const char *text, uint32_t at)
+static uint32_t skip_item(const struct members *members, uint32_t at)
 {
-    for (unsigned depth = 0; depth > 0 || !slice_has(SLICE(":,]}"), text[at]); at++) {
-        if (text[at] == '"') {
-            while (text[++at] != '"')
-                at += text[at] == '\\';
-        } else {
-            depth += text[at] == '{' || text[at] == '[';
-            depth -= text[at] == '}' || text[at] == ']';
-        }
-    }
-    return at;
+    return at + (uint32_t)json_item_length(slice_from(buf_slice(&members->scan->text), at));
 }
 
 bool members_look_into(struct members *members, struct member container)
@@ -60,8 +51,8 @@ bool members_look_into(struct members *members, struct member container)
 
     members->inner.len = 0;
     for (uint32_t at = container.value + 1; at < container.end - 1;) {
-        uint32_t value = is_object ? skip_item(text, at) + 1 : at;
-        struct member member = {at, value, skip_item(text, value)};
+        uint32_t value = is_object ? skip_item(members, at) + 1 : at;
+        struct member member = {at, value, skip_item(members, value)};
 
         add_member(&members->inner, member);
         at = member.end + 1;

@@ -34,6 +34,10 @@ static bool key_in(struct json_records *records, struct member member, struct sl
     *key = member_value(&records->members, member);
     if (key->data[0] == '"')
         return json_decode(&records->scan, *key, &records->key, key);
+    if (key->data[0] == 'n' && records->scan.reader->options->passed != NULL) {
+        key->len = 0;
+        return true;
+    }
     if (strchr("{[n", key->data[0]) == NULL)
         return true;
     records->left_out =
@@ -48,10 +52,19 @@ static bool key_in(struct json_records *records, struct member member, struct sl
 static bool find_key(struct json_records *records, struct slice path, struct slice *key,
                      struct member *member)
 {
+    struct passed_row *passed = records->scan.reader->options->passed;
+
     if (!members_follow(&records->members, path, member))
         return false;
+    if (passed != NULL)
+        passed->has_had_key |= member->end != 0;
     if (member->end != 0)
         return key_in(records, *member, key);
+    if (passed != NULL) {
+        *key = SLICE("");
+        member->end = 1; /* so that it is not taken for a key of several members */
+        return true;
+    }
     if (slice_equal(path, SLICE("key")) &&
         !members_find(&records->members, SLICE("key_base64"), member))
         return false;
@@ -230,8 +243,9 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
 {
     struct json_scan *scan = &records->scan;
     const char *value = scan->reader->options->value;
+    struct passed_row *passed = scan->reader->options->passed;
     struct member key_member = {0};
-    struct pair pair = {0};
+    struct pair pair = {.value = SLICE("")};
     int next;
 
     if (!json_peek(scan, &next))
@@ -245,9 +259,11 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
         return false;
     if (key != NULL)
         pair.key = *key;
+    if (passed != NULL)
+        passed->text = buf_slice(&scan->text);
     if ((key == NULL && !find_keys(records, &pair.key, &key_member)) ||
-        !(value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
-                        : default_value(records, key_member, &pair)))
+        (passed == NULL && !(value != NULL ? pick_value(records, slice_trim(slice_of(value)), &pair)
+                                           : default_value(records, key_member, &pair))))
         return records->left_out;
     return key != NULL || key_member.end != 0 ? reader_emit(scan->reader, &pair, scan->line)
                                               : selector_emit(&records->selector, pair, scan->line);

@@ -256,6 +256,7 @@ static bool list_folder(struct walk *walk, struct level level)
             break;
         }
         walk->progress->rows++;
+        walk->listing->has_logs |= slice_ends_nocase(slice_of(entry->d_name), SLICE("-wal"));
         if (is_wanted(walk, entry->d_name, pattern, level.glob.len == 0)) {
             is_empty = false;
             going = take_name(walk, level, entry->d_name);
@@ -354,14 +355,44 @@ static int compare_names(const void *name, const void *entry)
     return strcmp(name, ((const struct folder_entry *)entry)->name);
 }
 
+static bool names_content(const struct folder_entry *entry, size_t folder_len)
+{
+    char name[PATH_MAX];
+
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(entry->name + folder_len, "/"),
+             entry->name + folder_len);
+    return name[0] != '\0' && name[0] != '_' && !is_scrap(name);
+}
+
+/*
+ * The entry is no part, and lies in the folder of this level. That is empty if nothing else there
+ * counts either. Its entries are side by side, so only the first of them needs to look.
+ */
+static bool check_emptiness(struct walk *walk, struct level level,
+                            const struct folder_entry *entries, size_t count, size_t number)
+{
+    const char *name = entries[number].name;
+    size_t len = level.len - walk->listing->base_len;
+
+    if (len == 0 || level.marked_at != NO_MARKER_TIME ||
+        (number > 0 && strncmp(entries[number - 1].name, name, len) == 0))
+        return true;
+    for (; number < count && strncmp(entries[number].name, name, len) == 0; number++)
+        if (names_content(&entries[number], len))
+            return true;
+    walk->path[level.len] = '\0';
+    return note_empty_folder(walk);
+}
+
 /* Goes down to the entry as a walk through folders would, past each one's marker. */
 static bool take_entry(struct walk *walk, const struct folder_entry *entries, size_t count,
-                       struct folder_entry entry)
+                       size_t number)
 {
     struct level level = {walk->listing->base_len, .marked_at = NO_MARKER_TIME};
 
-    for (struct slice rest = slice_of(entry.name); rest.len > 0;) {
+    for (struct slice rest = slice_of(entries[number].name);;) {
         const struct folder_entry *marker = NULL;
+        bool is_last = !slice_has(rest, '/');
         struct slice piece = slice_cut(&rest, '/');
         char name[PATH_MAX];
 
@@ -371,16 +402,17 @@ static bool take_entry(struct walk *walk, const struct folder_entry *entries, si
         if (marker != NULL)
             take_marker(walk, &level, *marker);
         snprintf(name, sizeof name, "%.*s", (int)piece.len, piece.data);
-        if (!is_wanted(walk, name, "*", rest.len == 0))
-            return true;
+
+        /* A name that ends in a slash only stands for a folder. */
+        if ((is_last && piece.len == 0) || !is_wanted(walk, name, "*", is_last))
+            return check_emptiness(walk, level, entries, count, number);
         if (!extend(walk, level, name))
             return false;
-        if (*slice_end(piece) == '\0')
-            return add_part(walk, level, entry);
+        if (is_last)
+            return add_part(walk, level, entries[number]);
         level.len += piece.len;
         walk->path[level.len++] = '/';
     }
-    return true; /* A name that ends in a slash only stands for a folder. */
 }
 
 bool listing_of_entries(struct listing *listing, const char *folder,
@@ -391,7 +423,7 @@ bool listing_of_entries(struct listing *listing, const char *folder,
     bool going = begin_walk(&walk, slice_of(folder), marker);
 
     for (size_t i = 0; going && i < count && listing->count <= MAX_LISTED_FILES; i++)
-        going = take_entry(&walk, entries, count, entries[i]);
+        going = take_entry(&walk, entries, count, i);
     return going && end_walk(&walk, folder);
 }
 
@@ -401,13 +433,27 @@ void listing_free(struct listing *listing)
     arena_free(&listing->paths);
 }
 
-struct sighting listing_look(const char *path, const char *marker, struct progress *progress)
+uint64_t listing_stamp(const char *path, const char *marker, struct progress *progress)
 {
     struct listing listing;
     struct error ignored;
 
     listing_make(&listing, path, marker, progress, &ignored);
     listing_free(&listing);
-    return (struct sighting){listing.stamp,
-                             .parts = listing.has_marker ? PARTS_MARKED : PARTS_UNMARKED};
+    return listing.stamp;
+}
+
+struct sighting listing_look(const char *path, const char *marker, struct progress *progress)
+{
+    struct listing listing;
+    struct error ignored;
+    bool is_listed = listing_make(&listing, path, marker, progress, &ignored);
+    struct sighting sighting = {listing.stamp,
+                                .parts = listing.has_marker ? PARTS_MARKED : PARTS_UNMARKED};
+
+    for (size_t i = 0; is_listed && listing.has_logs && i < listing.count; i++)
+        sighting = sighting_with_log(sighting, listing.files[i].path);
+    sighting.whole = false;
+    listing_free(&listing);
+    return sighting;
 }

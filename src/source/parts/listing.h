@@ -45,6 +45,7 @@ struct listing {
     uint64_t stamp;
     struct file_summary summary; /* without the checksum */
     bool has_marker;
+    bool has_logs; /* some name beside the parts is that of a database's log */
 
     size_t scraps; /* files that were left out by is_scrap() */
     struct quoted first_scrap;
@@ -81,5 +82,6 @@ void listing_sort(struct listing *listing);
 
 void listing_free(struct listing *listing);
 
-/* Makes a listing only for its stamp. */
+/* These make a listing only for its stamp. That of a sighting covers the logs of databases too. */
+uint64_t listing_stamp(const char *path, const char *marker, struct progress *progress);
 struct sighting listing_look(const char *path, const char *marker, struct progress *progress);

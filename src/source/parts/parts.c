@@ -61,7 +61,8 @@ static void follow_model(struct file_source *whole, const struct file_source *mo
     struct source_info *info = &whole->reader.info;
 
     whole->format = model->format;
-    *info = (struct source_info){.format = from->format,
+    *info = (struct source_info){.findings = info->findings,
+                                 .format = from->format,
                                  .chosen_by = from->chosen_by,
                                  .compression = from->compression,
                                  .archive = info->archive != NULL ? info->archive : from->archive,
@@ -298,7 +299,7 @@ bool parts_unchanged(const struct parts *parts, struct error *error)
 
     struct progress *progress = parts->whole->progress;
     uint64_t rows = progress->rows;
-    uint64_t stamp = listing_look(parts->path, parts->whole->options->marker, progress).stamp;
+    uint64_t stamp = listing_stamp(parts->path, parts->whole->options->marker, progress);
 
     progress->rows = rows;
     if (progress->cancelled)
@@ -343,7 +344,7 @@ bool parts_still_match(const char *path, const struct download *download, const 
     }
     listing_free(&listing);
     same = same && now.checksum == summary->checksum &&
-           (download != NULL || listing_look(path, marker, progress).stamp == listing.stamp);
+           (download != NULL || listing_stamp(path, marker, progress) == listing.stamp);
     now.checked = now.size;
     *summary = now;
     return same;

@@ -1,6 +1,5 @@
 #include "world.h"
 
-#include "reload/machine/folders.h"
 #include "reload/machine/sources.h"
 #include "table/kinds/kinds.h"
 #include "table/layout.h"

@@ -1,0 +1,41 @@
+#include "phfctl/file_table.h"
+
+#include "base/log.h"
+#include "config/load.h"
+#include "phfctl/progress_bar.h"
+
+static void warn_of_unused_options(const struct invocation *invocation)
+{
+    static const char *const names[] = {"max-shrink", "max-removed", "keep-previous", "optional",
+                                        "read-token-file"};
+
+    for (size_t i = invocation->output != NULL ? 2 : 0; i < COUNT_OF(names); i++)
+        if (arguments_give(invocation->arguments, names[i]))
+            log_warning("--%s has no effect on this command; remove it", names[i]);
+}
+
+bool file_table_load(struct file_table *file, const struct invocation *invocation, const char *path,
+                     struct load_input input, struct error *error)
+{
+    *file = (struct file_table){.config = config_for_file(invocation->arguments, path, error)};
+    if (file->config == NULL)
+        return false;
+
+    /* Where a table lies changes none of its rows. */
+    struct table_config *options = file->config->tables;
+    if (input.place.folder == NULL)
+        options->on_disk = options->packed = CHOICE_NO;
+    input.config = options;
+
+    bool good = load_table_with_progress_bar(input, &file->loaded, error);
+    log_findings(&file->loaded.info.findings.notes, options->file);
+    log_findings(&file->loaded.info.findings.warnings, options->file);
+    warn_of_unused_options(invocation);
+    return good;
+}
+
+void file_table_free(struct file_table *file)
+{
+    loaded_free(&file->loaded);
+    config_unref(file->config);
+}

@@ -1,0 +1,19 @@
+/* A file that the command line names, loaded by the table options that it gives. */
+#pragma once
+
+#include "phfctl/command.h"
+#include "reload/load.h"
+
+struct file_table {
+    struct config *config;
+    struct loaded loaded;
+};
+
+/*
+ * The input lacks its options. Without a folder in its place, the table is direct. What is found in
+ * the file is logged, but an error is not. Free it whatever the outcome.
+ */
+bool file_table_load(struct file_table *file, const struct invocation *invocation, const char *path,
+                     struct load_input input, struct error *error);
+
+void file_table_free(struct file_table *file);
