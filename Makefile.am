@@ -350,7 +350,7 @@ install-data-hook:
 	ln -sf $(SONAME) "$(DESTDIR)$(libdir)/libphfd.so"
 
 dist_man_MANS = docs/man/phfctl.1 docs/man/libphfd.3 docs/man/phfd.conf.5 docs/man/phfd.8
-dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg)
+dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg $(srcdir)/docs/*.png)
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \

@@ -4,6 +4,9 @@
 _phfd() {
     local program=$1 current=$2 previous=$3 help words
     help=$("$program" --help 2>/dev/null) || return
+    if [[ $program == *phfctl && $COMP_CWORD -gt 1 ]]; then
+        help+=$'\n'$("$program" "${COMP_WORDS[1]}" --help 2>/dev/null)
+    fi
     case $previous in
     --format | --engine | --duplicates | --fold-case | --storage | --compress)
         words=$(sed -n "s/^  $previous .*\\(one of\\|:\\) \\(.*\\) (.*/\\2/p" <<<"$help")

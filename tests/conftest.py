@@ -3,6 +3,7 @@ import itertools
 import re
 import mmap
 import os
+import shlex
 import ssl
 import subprocess
 import threading
@@ -10,8 +11,8 @@ from http.server import ThreadingHTTPServer
 
 import pytest
 
-from harness import (BUILD, FAULT_COUNTERS, PHFD, PROTOCOLS, STORAGES, THREAD_SANITIZED, TOP, Daemon, Process, accepts,
-                     publish, run)
+from harness import (BUILD, FAULT_COUNTERS, GUIDES, PHFD, PROTOCOLS, STORAGES, THREAD_SANITIZED, TOP, Daemon, Process,
+                     accepts, publish, run, wait_until)
 from web import Handler
 
 
@@ -145,22 +146,36 @@ def certificate(tmp_path):
 
 @pytest.fixture
 def check_examples(serve, file, tmp_path):
-    """Runs a page's console examples on the sample table, with the protocols in order on ports 7400 to 7405."""
-    daemon = serve("--keep-previous", file("countries.tsv", (TOP / "conf/countries.tsv").read_text()))
+    """
+    Runs a page's console examples on the sample table, with the protocols in order on ports 7400 to 7405. In a guide,
+    each shell block that starts phfd takes the place of the daemon before it.
+    """
+    daemons = [serve("--keep-previous", file("countries.tsv", (TOP / "conf/countries.tsv").read_text()))]
 
     def examples(page):
-        for block in re.findall(r"```console\n(.*?)```", page.read_text(), re.S):
-            block = re.sub(r"\b740([0-5])\b", lambda found: str(daemon.port(PROTOCOLS[int(found[1])])), block)
-            yield from re.findall(r"^\$ ((?:.*<<'END'\n(?:.*\n)*?END|.*)\n)((?:(?!\$ ).*\n)*)", block, re.M)
+        for kind, block in re.findall(r"```(console|sh)\n(.*?)```", page.read_text(), re.S):
+            if kind == "console":
+                block = re.sub(r"\b740([0-5])\b", lambda found: str(daemons[-1].port(PROTOCOLS[int(found[1])])), block)
+                yield from re.findall(r"^\$ ((?:.*<<'END'\n(?:.*\n)*?END|.*)\n)((?:(?!\$ ).*\n)*)", block, re.M)
+            elif page in GUIDES and block.startswith("phfd "):
+                assert daemons[-1].stop() == 0
+                daemons.append(serve(*shlex.split(block)[1:]))
 
     def check(page, prelude="", **variables):
         environment = {**os.environ, "PATH": f"{BUILD}:/usr/bin:/usr/sbin:{os.environ['PATH']}", "no_proxy": "*",
                        "PYTHONPATH": str(BUILD / "python"), **variables}
+
+        def output_of(command):
+            done = run("bash", "-c", f"{prelude}\nexec 2>&1\n{command}", status=None, cwd=tmp_path,
+                       env={**environment, "PHFD_SERVER": daemons[-1].address()})
+            return done.stdout.replace("\r", "").strip()
+
+        follows_a_rename = False
         for command, expected in examples(page):
-            script = (f"{prelude}\nexec 2>&1\n"
-                      + re.sub(r"^phfctl (?=get|reload|rollback)", f"phfctl --server {daemon.address()} ", command))
-            output = run("bash", "-c", script, status=None, cwd=tmp_path, env=environment).stdout
-            assert output.replace("\r", "").strip() == expected.strip(), command
+            if follows_a_rename and command.startswith("phfctl get"):  # `watch` takes a moment
+                wait_until(lambda: output_of(command) == expected.strip(), command)
+            assert output_of(command) == expected.strip(), command
+            follows_a_rename = "mv " in command
 
     return check
 

@@ -119,17 +119,21 @@ static bool take_flag(struct parse *parse, const char *typed)
     return take_option(parse, name, typed, attached);
 }
 
+static bool make_room(struct arguments *arguments, int argc)
+{
+    arguments->settings = calloc((size_t)argc + 1, sizeof *arguments->settings);
+    arguments->words = calloc((size_t)argc + 1, sizeof *arguments->words);
+    return arguments->settings != NULL && arguments->words != NULL;
+}
+
 bool arguments_parse(struct arguments *arguments, int argc, char **argv, struct error *error)
 {
     struct parse parse = {arguments, argv, argv + argc, error};
     bool flags_ended = false;
 
-    for (struct arguments *each = arguments; each != NULL; each = each->input) {
-        each->settings = calloc((size_t)argc + 1, sizeof *each->settings);
-        each->words = calloc((size_t)argc + 1, sizeof *each->words);
-        if (each->settings == NULL || each->words == NULL)
-            return error_no_memory(error);
-    }
+    if (!make_room(arguments, argc) ||
+        (arguments->input != NULL && !make_room(arguments->input, argc)))
+        return error_no_memory(error);
     while (parse.next < parse.end) {
         const char *typed = *parse.next++;
 

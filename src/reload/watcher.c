@@ -89,8 +89,8 @@ static void look_at_parts(struct watched *file, struct progress *progress)
     if (start < file->list_again_at)
         return;
     free(file->target);
-    *file = (struct watched){file->path, file->marker,
-                             .sighting = listing_look(file->path, file->marker, progress)};
+    *file = (struct watched){file->path, file->marker, .target = NULL};
+    file->sighting = listing_look(file->path, file->marker, progress);
     file->list_again_at = start + MIN(LISTING_REST * (clock_now() - start), MAX_LISTING_REST);
 }
 

@@ -18,6 +18,7 @@ import matching
 import network
 import proxies
 import reloading
+import shell
 import stamina
 import storage
 from rig import Rig, Table
@@ -29,7 +30,7 @@ SECTIONS = {section.__name__: section for section in [
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
     matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, databases.databases,
     reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression,
-    stamina.idle, stamina.soak]}
+    shell.join, shell.diff, stamina.idle, stamina.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
 CHARTED = ["protocols", "libraries", "start"]

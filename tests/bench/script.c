@@ -18,6 +18,7 @@ struct dialect {
 };
 
 #define HTTP_HIT "{\"key\":\"^\",\"found\":true,\"value\":\"~\"}"
+#define LAYERED_HIT "{\"key\":\"^\",\"found\":true,\"layer\":\"parts\",\"value\":\"~\"}"
 #define HTTP_MISS "{\"key\":\"^\",\"found\":false}"
 
 static const struct dialect dialects[] = {
@@ -43,6 +44,10 @@ static const struct dialect dialects[] = {
     {"http-nginx", "GET /^ HTTP/1.1\r\nHost: bench\r\n\r\n", .hit = "200~"},
     {"http-header", "GET / HTTP/1.1\r\nHost: bench\r\nKey: ^\r\n\r\n", .hit = "200~"},
     {"http-batch", "\"^\"", HTTP_HIT, HTTP_MISS, "{\"keys\":[", ",", "]}",
+     "200" FIRST_GENERATION ",\"results\":[", ",", "]}"},
+    {"http-layered", "GET /v1/tables/t/keys/^ HTTP/1.1\r\nHost: bench\r\n\r\n",
+     .hit = "200" LAYERED_HIT},
+    {"http-batch-layered", "\"^\"", LAYERED_HIT, HTTP_MISS, "{\"keys\":[", ",", "]}",
      "200" FIRST_GENERATION ",\"results\":[", ",", "]}"},
 };
 

@@ -14,10 +14,16 @@ def test_console_examples(check_examples, page):
     check_examples(page)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (page, name, anchor)
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
 
 
@@ -40,9 +46,10 @@ def test_the_manuals_are_sound_and_name_every_command():
 @pytest.mark.parametrize("words, offered", [
     ("phfd --no-h", "--no-header"), ("phfd --engine r", "recursive remainder"), ("phfctl r", "reload rollback"),
     ("phfd --storage d", "disk"), ("phfd --compress z", "zstd"),
-    ("phfd --duplicates f", "first"), ("phfctl solve fk", "fks fks-prime"), ("phfctl reload --dr", "--dry-run")])
+    ("phfd --duplicates f", "first"), ("phfctl solve fk", "fks fks-prime"), ("phfctl reload --dr", "--dry-run"),
+    ("phfctl join --inn", "--inner")])
 def test_bash_completion(words, offered):
     program, *_ = words = words.split()
-    script = (f"source {TOP}/conf/completion.bash; COMP_CWORD={len(words) - 1}; "
+    script = (f"source {TOP}/conf/completion.bash; COMP_CWORD={len(words) - 1}; COMP_WORDS=({' '.join(words)}); "
               f"_phfd {BUILD / program} {words[-1]} {words[-2]}; echo ${{COMPREPLY[@]}}")
     assert run("bash", "-c", script).stdout == offered + "\n"

@@ -8,9 +8,9 @@
 #include "phfctl/shell/printer.h"
 #include "source/select.h"
 
-#define EACH_COLUMN(column, cells)                                    \
-    for (struct added_column *column = (void *)(cells)->columns.data; \
-         (char *)column != (cells)->columns.data + (cells)->columns.len; column++)
+#define EACH_COLUMN(column, cells)                                       \
+    for (struct added_column * (column) = (void *)(cells)->columns.data; \
+         (char *)(column) != (cells)->columns.data + (cells)->columns.len; (column)++)
 
 /* The text lies in the string itself or, if that has escapes, in `room`. False if it is malformed.
  */

@@ -43,6 +43,11 @@ static bool print(struct printer *printer, struct buf *text)
     return false;
 }
 
+static struct slice text_of(const struct keyed_line *line, const char *text)
+{
+    return (struct slice){text + line->start, line->len};
+}
+
 static struct slice key_of(const struct keyed_line *line, const char *text)
 {
     return (struct slice){text + line->start + line->len, line->key_len};
@@ -63,7 +68,7 @@ static bool print_sorted(struct printer *printer)
     if (good)
         qsort_r(lines, count, sizeof *lines, compare_keys, printer->text.data);
     for (size_t i = 0; good && i < count; i++) {
-        buf_add(&out, (struct slice){printer->text.data + lines[i].start, lines[i].len});
+        buf_add(&out, text_of(&lines[i], buf_slice(&printer->text).data));
         good = (out.len < FLUSH_SIZE && i + 1 < count) || print(printer, &out);
     }
     buf_free(&out);

@@ -334,7 +334,8 @@ void http_route(struct session *session)
 {
     struct http_state *state = session->state;
     const struct http_request *request = &state->request;
-    struct call call = {session, state, .query = http_span(request, request->target)};
+    struct call call = {session, state, .table = SLICE(""),
+                        .query = http_span(request, request->target)};
     struct slice path = http_without_authority(slice_cut(&call.query, '?'));
     const struct route *route = find_route(path, &call.table, &call.rest);
     unsigned method = request->parser.method == HTTP_HEAD ? HTTP_GET : request->parser.method;

@@ -324,6 +324,8 @@ bool columns_choose_by_names(struct columns *columns, struct reader *reader, str
     struct slice missing = columns_missing(reader->options, names);
     struct error listed = {0};
 
+    if (names->count == 0)
+        return error_set(reader->error, "%s: there are no columns; check the data", reader->path);
     names->size = 0;
     for (size_t i = 0; i < names->count; i++) {
         struct slice name = names->cells[i].text;
