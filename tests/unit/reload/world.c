@@ -129,7 +129,8 @@ static void clear_records(struct table_record records[TABLES])
 /* As listing_look() and load_look() do. */
 static struct sighting look_at(const struct fake_file *file, bool needs_marker)
 {
-    struct sighting sighting = {file->stamp, file->renamed, file->volume, NO_PARTS};
+    struct sighting sighting = {file->stamp, file->renamed, file->volume, NO_PARTS,
+                                .has_log = false};
 
     if (file->parts == 0)
         return sighting;
@@ -431,7 +432,7 @@ static bool finish_fetch(struct world *world, const struct task *task, struct lo
     } else {
         result->status = LOAD_FETCHED;
         result->download = calloc(1, sizeof *result->download);
-        *result->download = (struct download){1, -1, result->version};
+        *result->download = (struct download){1, -1, .version = result->version};
     }
     result->stamp = result->version.stamp;
     machine_load_finished(world->machine, task->action.ticket, result);
