@@ -172,7 +172,7 @@ def check_examples(serve, file, tmp_path):
 
         follows_a_rename = False
         for command, expected in examples(page):
-            if follows_a_rename and command.startswith("phfctl get"):  # `watch` takes a moment
+            if follows_a_rename and command.startswith("phfctl get"):  # A busy machine may need more than a second.
                 wait_until(lambda: output_of(command) == expected.strip(), command)
             assert output_of(command) == expected.strip(), command
             follows_a_rename = "mv " in command
