@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/json.h"
+#include "table/kinds/kinds.h"
 #include "table/layers.h"
 
 /* An object with more members than this is a map, and no row. */
@@ -21,8 +22,9 @@ struct census {
     bool is_thorough;
     struct workspace *workspace;
     char kind; /* the bracket that every value starts with, '"' if there is none, or 0 before any */
-    size_t count;   /* of the members or the elements */
-    bool is_uneven; /* some row has other members than the first, or has them in another order */
+    size_t count;      /* of the members or the elements */
+    bool is_uneven;    /* some row has other members than the first, or has them in another order */
+    bool has_patterns; /* so a row's key may not be the one that was asked for */
     struct member_seen members[MAX_MEMBERS];
     char names[MAX_NAMES];
     size_t names_len;
@@ -93,6 +95,7 @@ static void take_table(struct census *census, const struct table *table)
     struct table_cursor cursor = {.workspace = census->workspace};
     struct pair row;
 
+    census->has_patterns |= layers == NULL && table_info(table).match != &exact_match;
     if (layers != NULL && layers->answers_names)
         census->kind = '"';
     for (size_t i = 0; layers != NULL && i < layers->count; i++)
@@ -126,8 +129,9 @@ static size_t add_columns(struct census *census, struct buf *out)
             buf_add(out, census->members[i].name);
             buf_add_byte(out, ':');
         }
-        buf_add(out, census->kind == '{' && census->members[i].is_key ? SLICE("\"key\"")
-                                                                      : SLICE("null"));
+        buf_add(out, census->kind == '{' && census->members[i].is_key && !census->has_patterns
+                         ? SLICE("\"key\"")
+                         : SLICE("null"));
     }
     return added;
 }

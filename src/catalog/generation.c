@@ -23,6 +23,11 @@ struct generation *generation_new(const char *source, const struct file_reading 
     return generation;
 }
 
+bool generation_set_token_file(struct generation *generation, const char *path)
+{
+    return path == NULL || (generation->token_file = strdup(path)) != NULL;
+}
+
 void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time)
 {
     generation->id = random_seed();
@@ -62,5 +67,6 @@ void generation_unref(struct generation *generation)
         return;
     generation_unpin(generation);
     table_unref(generation->table);
+    free(generation->token_file);
     free(generation);
 }

@@ -33,6 +33,7 @@ struct generation {
     uint64_t bad_rows;
     atomic_uint *pin;     /* keeps its file in publish-dir until it has been published; or NULL */
     const char *warnings; /* about the file, each ended by a line feed */
+    char *token_file; /* that of the token which guarded the table when this was read; or NULL */
     struct file_reading reading;
     char source[]; /* the names of the columns and the warnings follow it */
 };
@@ -40,6 +41,9 @@ struct generation {
 /* Makes a generation with one reference and no table yet. Returns NULL when memory has run out. */
 struct generation *generation_new(const char *source, const struct file_reading *reading,
                                   struct slice warnings);
+
+/* For one that is not shared yet. The path may be NULL. Returns false when memory has run out. */
+bool generation_set_token_file(struct generation *generation, const char *path);
 
 /* Takes over the caller's reference to a table that has just been loaded. */
 void generation_set_table(struct generation *generation, struct table *table, uint64_t build_time);

@@ -40,15 +40,18 @@ unsigned view_circle_of(const struct view *view, struct slice token)
     return is_in_use ? circle : CIRCLE_OPEN;
 }
 
-void view_guard(struct view *view, struct table_entry *entry, const char *token_file)
+bool view_guard(struct view *view, struct table_entry *entry, const char *token_file)
 {
     struct table_token *known = token_file != NULL ? tokens_find(&view->tokens, token_file) : NULL;
 
     entry->circle = token_file != NULL ? CIRCLE_CLOSED : CIRCLE_OPEN;
-    if (known == NULL || known->token.len == 0)
-        return;
+    if (known == NULL)
+        return token_file == NULL || tokens_add(&view->tokens, token_file) != NULL;
+    if (known->token.len == 0)
+        return true;
     known->is_in_use = true;
     entry->circle = view_circle_of(view, (struct slice){known->token.bytes, known->token.len});
+    return true;
 }
 
 uint64_t table_entry_hits(const struct table_entry *entry)

@@ -177,8 +177,11 @@ struct view *view_new(size_t capacity);
 struct table_entry *view_add(struct view *view, const struct view *before, const char *name,
                              struct generation *current, size_t workers);
 
-/* Gives the table its circle, in a view that has its tokens. The path may be NULL. */
-void view_guard(struct view *view, struct table_entry *entry, const char *token_file);
+/*
+ * Gives the table its circle, in a view that has its tokens. The path may be NULL. If its token has
+ * not been read, only the admin reads the table. Returns false when memory has run out.
+ */
+bool view_guard(struct view *view, struct table_entry *entry, const char *token_file);
 
 /* Frees the view and the error texts in it. */
 void view_free(struct view *view);

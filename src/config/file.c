@@ -283,8 +283,30 @@ bool config_read_file(struct config *config, const char *path, service_list serv
     return read;
 }
 
-static bool include_file(struct config *config, const char *path, struct buf *skipped,
-                         struct error *error)
+/* It goes by the look of each line, since the file cannot be parsed. */
+static bool has_section_of(const char *path, struct slice names)
+{
+    struct buf text = {0};
+    bool has = false;
+
+    (void)source_read_text(path, &text, &(struct error){0});
+    for (struct slice rest = buf_slice(&text); !has && rest.len > 0;) {
+        struct slice line = slice_trim(slice_cut(&rest, '\n'));
+        struct slice section = slice_trim(slice_cut(&line, ']'));
+
+        if (!slice_starts(section, SLICE("[")))
+            continue;
+        section = slice_trim(slice_from(section, 1));
+        slice_word(&section);
+        for (struct slice each = names; each.len > 0;)
+            has |= slice_equal(slice_word(&each), slice_trim(section));
+    }
+    buf_free(&text);
+    return has;
+}
+
+static bool include_file(struct config *config, const char *path, struct slice needed,
+                         struct buf *skipped, struct error *error)
 {
     size_t tables = config->table_count, folders = config->folder_count,
            layered = config->layered_count;
@@ -294,13 +316,15 @@ static bool include_file(struct config *config, const char *path, struct buf *sk
     config->table_count = tables;
     config->folder_count = folders;
     config->layered_count = layered;
-    if (skipped != NULL)
-        buf_printf(skipped, "%s\n", error->text);
-    return skipped != NULL;
+    if (skipped == NULL || has_section_of(path, needed))
+        return false;
+    buf_printf(skipped, "%s\n", error->text);
+    return true;
 }
 
 /* A folder that cannot be listed may only be unmounted, and must not remove all its tables. */
-bool config_read_included(struct config *config, struct buf *skipped, struct error *error)
+bool config_read_included(struct config *config, struct slice needed, struct buf *skipped,
+                          struct error *error)
 {
     const char *pattern = config->server.include;
     glob_t matches = {0};
@@ -313,7 +337,7 @@ bool config_read_included(struct config *config, struct buf *skipped, struct err
                 error_set(error, "%s: cannot include this: %s; check the path and its permissions",
                           pattern, strerror(result == GLOB_NOMATCH ? ENOENT : errno));
     for (size_t i = 0; good && i < matches.gl_pathc; i++)
-        good = include_file(config, matches.gl_pathv[i], skipped, error);
+        good = include_file(config, matches.gl_pathv[i], needed, skipped, error);
     globfree(&matches);
     return good;
 }

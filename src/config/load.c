@@ -249,9 +249,9 @@ static bool add_tables(struct config *config, const struct arguments *arguments,
     return add_layered(config, arguments, error);
 }
 
-/* `skipped` is as for config_read_included(). The folders are not listed yet. */
-static bool read_all(struct config *config, const struct arguments *arguments, struct buf *skipped,
-                     struct error *error)
+/* `needed` and `skipped` are as for config_read_included(). The folders are not listed yet. */
+static bool read_all(struct config *config, const struct arguments *arguments, struct slice needed,
+                     struct buf *skipped, struct error *error)
 {
     const char *path = arguments->config_path;
     uint64_t mentioned = 0;
@@ -262,14 +262,15 @@ static bool read_all(struct config *config, const struct arguments *arguments, s
            apply_listen_variables(config, arguments->services, &mentioned, error) &&
            apply_listens(config, arguments, mentioned, error) &&
            apply_settings(config, arguments, SECTION_SERVER, &config->server, error) &&
-           config_read_included(config, skipped, error);
+           config_read_included(config, needed, skipped, error);
 }
 
 static bool assemble(struct config *config, const struct arguments *arguments, struct error *error)
 {
     const char *path = arguments->config_path;
 
-    if (!read_all(config, arguments, NULL, error) || !folders_list(config, config, error))
+    if (!read_all(config, arguments, SLICE(""), NULL, error) ||
+        !folders_list(config, config, error))
         return false;
 
     struct server_config *server = &config->server;
@@ -294,7 +295,7 @@ struct config *config_load_for(const struct arguments *arguments,
                                struct buf *skipped, struct error *error)
 {
     struct config *config = config_new(error);
-    bool good = config != NULL && read_all(config, arguments, skipped, error);
+    bool good = config != NULL && read_all(config, arguments, names, skipped, error);
 
     if (good && !folders_list(config, config, error))
         buf_printf(skipped, "%s\n", error->text);

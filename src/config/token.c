@@ -78,8 +78,7 @@ struct table_token *tokens_find(const struct tokens *tokens, const char *path)
     return NULL;
 }
 
-/* Returns NULL when memory has run out. */
-static struct table_token *add(struct tokens *tokens, const char *path)
+struct table_token *tokens_add(struct tokens *tokens, const char *path)
 {
     struct table_token *longer = realloc(tokens->tables, (tokens->count + 1) * sizeof *longer);
 
@@ -103,7 +102,8 @@ static bool read_for_list(struct tokens *tokens, struct tokens *done,
             continue;
 
         struct table_token *known = tokens_find(tokens, path);
-        if (add(done, path) == NULL || (known == NULL && (known = add(tokens, path)) == NULL))
+        if (tokens_add(done, path) == NULL ||
+            (known == NULL && (known = tokens_add(tokens, path)) == NULL))
             return error_no_memory(failures);
         good &= replace(&known->token, path, failures);
     }
@@ -132,7 +132,7 @@ bool tokens_copy(struct tokens *copy, const struct tokens *tokens)
 {
     *copy = (struct tokens){tokens->read, tokens->admin, .metrics = tokens->metrics};
     for (size_t i = 0; i < tokens->count; i++) {
-        struct table_token *added = add(copy, tokens->tables[i].path);
+        struct table_token *added = tokens_add(copy, tokens->tables[i].path);
 
         if (added == NULL)
             return false;

@@ -48,6 +48,9 @@ void tokens_refresh(struct tokens *tokens);
 /* Returns NULL if it has no token from this path. */
 struct table_token *tokens_find(const struct tokens *tokens, const char *path);
 
+/* Adds a path whose file has not been read. Returns NULL when memory has run out. */
+struct table_token *tokens_add(struct tokens *tokens, const char *path);
+
 /* Returns false when memory has run out. Free the copy whatever the outcome. */
 bool tokens_copy(struct tokens *copy, const struct tokens *tokens);
 

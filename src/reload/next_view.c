@@ -23,12 +23,11 @@ static bool add_table(struct view *view, const struct view *before, struct table
     entry->can_roll_back = record->previous != NULL && !generation_is_damaged(record->previous);
     entry->stale = status.stale;
     entry->is_own_error = status.is_own_error;
-    view_guard(view, entry, status.token_file);
     if (record->previous != NULL)
         view->previous_bytes += record->previous->info.bytes;
     if (record->previous != NULL && record->current != NULL)
         view->previous_bytes -= table_shared_bytes(record->previous->table, record->current->table);
-    return copy_error(&entry->error, status.error);
+    return view_guard(view, entry, status.token_file) && copy_error(&entry->error, status.error);
 }
 
 static bool add_errors(struct view *view, const struct machine *machine)
@@ -61,9 +60,10 @@ static bool add_layered(struct view *view, const struct view *before,
         return false;
     for (struct table_entry *entry = view->tables + first; entry < view->tables + view->count;
          entry++) {
-        view_guard(
-            view, entry,
-            machine_layered_token_file(context->machine, config_layered(config, entry->name)));
+        const struct table_config *table = config_layered(config, entry->name);
+
+        if (!view_guard(view, entry, machine_layered_token_file(context->machine, table)))
+            return false;
         for (size_t i = 0; i < entry->layers->total; i++) {
             const struct table_entry *member =
                 view_find(view, slice_of(entry->layers->members[i].name));

@@ -89,8 +89,8 @@ static void look_at_parts(struct watched *file, struct progress *progress)
     if (start < file->list_again_at)
         return;
     free(file->target);
-    *file = (struct watched){file->path, file->marker, .target = NULL};
-    file->sighting = listing_look(file->path, file->marker, progress);
+    *file = (struct watched){file->path, file->marker,
+                             .sighting = listing_look(file->path, file->marker, progress)};
     file->list_again_at = start + MIN(LISTING_REST * (clock_now() - start), MAX_LISTING_REST);
 }
 
@@ -169,8 +169,11 @@ static bool look_at_all(struct watcher *watcher, struct progress *progress)
 
         changed |=
             !file->blocked && look_at(watcher, file, progress) && file->sighting.volume.id != 0;
+        /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it misses that look_at_parts() clears `target`
+         */
         file->with_log =
             file->target != NULL ? sighting_with_log(file->sighting, file->target) : file->sighting;
+        /* NOLINTEND(clang-analyzer-unix.Malloc) */
     }
     return changed;
 }

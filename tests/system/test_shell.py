@@ -117,6 +117,30 @@ def test_a_member_that_the_daemons_sample_lacks_is_never_dropped(serve, file):
     assert ctl(*served, "--columns=.", input=keys)[1].count("odd") == 50
 
 
+def test_a_member_that_nearly_always_repeats_the_key_is_never_dropped(serve, file):
+    rows = "".join(json.dumps({"id": n, "same": n if n else "other", "a": 1}) + "\n" for n in range(50000))
+    status, out, error = ctl("--server", serve("--key=id", file("t.jsonl", rows)).address(), "join", "--on=k", "@t",
+                             input="k\n0\n")
+    assert "other" in out if status == 0 else "has other columns than the rest" in error
+
+
+def test_join_writes_no_name_twice_and_no_row_that_reads_as_a_comment(file):
+    path = file("t.csv", "id,name,name_2\n#q,1,2\n")
+    assert ctl("join", "--on=id", "--key=id", "--comments=no", "--input-comments=#", path,
+               input='id,name\n"#q",x\n')[1] == 'id,name,name_3,name_2\n"#q",x,1,2\n'
+
+
+@pytest.mark.parametrize("words", ["join --on=1 -", "join --on=1 - -", "diff - -"])
+def test_standard_input_is_read_only_once(words):
+    assert ctl(*words.split(), input="a,1\n")[::2] == (
+        2, "phfctl: error: standard input can be only one of the two files; name the other\n")
+
+
+def test_the_row_that_matched_is_a_column_if_its_key_may_differ(table):
+    words = table("t.jsonl", '{"p":"33","n":"x"}', "--key=p", "--match=prefix")
+    assert ctl("join", "--on=k", *words, input="k\n336\n")[1] == "k,p,n\n336,33,x\n"
+
+
 @pytest.mark.storages
 def test_many_rows_agree_with_a_plain_model(serve, file, storage, tmp_path):
     chance = random.Random(1)

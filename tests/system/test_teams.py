@@ -196,3 +196,85 @@ def test_what_cannot_be_added_changes_nothing(serve, file, tmp_path):
     file("c.conf", "nonsense")
     assert "c.conf:1" in daemon.ask("RELOAD new")
     assert list(daemon.tables()) == ["t", "inner"] and daemon.stats()["reloads"]["last_error"] is None
+
+
+GUARDED = "read-token-file = token\n"
+
+
+def is_closed(daemon, tmp_path):
+    """Whether t is served, but only to the admin and the holder of its token."""
+    published = [path for path in (tmp_path / "out").glob("*.phf") if b"hidden" in path.read_bytes()]
+    return (daemon.ask("GET t k").startswith("ERR unauthorized") and admin(daemon, "GET t k") == "OK hidden"
+            and not published)
+
+
+@pytest.fixture
+def configure(file):
+    return lambda tables: file("c.conf", f"[server]\nadmin-token-file = admin\npublish-dir = out\n{tables}")
+
+
+@pytest.fixture
+def start(serve, file, configure):
+    file("admin", "admin-secret")
+    file("token", "secret")
+    return lambda tables: serve("-c", configure(tables))
+
+
+def test_a_token_stays_with_its_data_through_a_restart_and_a_rollback(start, file, tmp_path):
+    table = "state-dir = state\n[table t]\nfile = t.tsv\nkeep-previous = yes\n"
+    file("t.tsv", {"k": "hidden"})
+    assert start(table + GUARDED).stop() == 0
+    file("t.tsv", "")
+    daemon = start(table)
+    assert is_closed(daemon, tmp_path)
+    file("t.tsv", {"k": "public"})
+    assert admin(daemon, "RELOAD").startswith("OK") and daemon.ask("GET t k") == "OK public"
+    assert admin(daemon, "ROLLBACK t").startswith("OK") and is_closed(daemon, tmp_path)
+
+
+def test_a_token_of_a_configuration_that_never_loads_guards_what_is_read_meanwhile(start, configure, file, tmp_path):
+    table, broken = "[table t]\nfile = t.tsv\n", "[table broken]\nfile = none.tsv\n"
+    file("t.tsv", {"k": "public"})
+    daemon = start(table)
+    configure(table + GUARDED + broken)
+    assert "none.tsv" in admin(daemon, "RELOAD")
+    file("t.tsv", {"k": "hidden"})
+    assert admin(daemon, "RELOAD t").startswith("OK") and is_closed(daemon, tmp_path)
+    configure(broken)
+    assert "none.tsv" in admin(daemon, "RELOAD") and is_closed(daemon, tmp_path)
+    assert admin(daemon, "RELOAD t").startswith("OK") and is_closed(daemon, tmp_path)
+
+
+@pytest.mark.parametrize("is_added", [False, True])
+def test_a_file_of_the_same_name_in_an_open_folder_opens_nothing(start, configure, file, tmp_path, is_added):
+    public, private = "watch = yes\n[tables]\nfiles = f/*.tsv\n", "[tables]\nfiles = g/*.tsv\n" + GUARDED
+    for folder in "fg":
+        (tmp_path / folder).mkdir()
+    file("f/other.tsv", {"k": "1"})
+    path = file("g/t.tsv", {"k": "hidden"})
+    daemon = start(public + private * (not is_added))
+    if is_added:
+        configure(public + private)
+        assert admin(daemon, "RELOAD t").startswith("OK")
+    else:
+        path.unlink()
+    file("f/t.tsv", "k\t1\n" if is_added else "k\t1\nk\t2\n")
+    wait_until(lambda: "f/t.tsv" in admin(daemon, "STATS"))
+    assert is_closed(daemon, tmp_path)
+
+
+@pytest.mark.parametrize("other", ["[tables]\nfiles = f/*.tsv\n", "[table t]\nfile = f/t.tsv\n"])
+def test_a_table_is_not_added_past_the_broken_file_that_has_its_token(start, file, tmp_path, other):
+    (tmp_path / "f").mkdir()
+    daemon = start(f"include = *.inc\n[table u]\nfile = {file('u.tsv', {'k': '1'})}\n")
+    file("f/t.tsv", {"k": "hidden"})
+    file("a.inc", other)
+    file("b.inc", "nonsense\n[table t]\nfile = f/t.tsv\n" + GUARDED)
+    assert "b.inc:1" in admin(daemon, "RELOAD t") and admin(daemon, "GET t k").startswith("ERR no_such_table")
+
+
+def test_the_missing_token_of_a_table_that_is_not_added_is_no_failure(start, configure, file):
+    table = f"[table u]\nfile = {file('u.tsv', {'k': '1'})}\n"
+    daemon = start(table)
+    configure(table + "[table t]\nfile = u.tsv\nread-token-file = none\n[table b]\nfile = u.tsv\n")
+    assert "none: " in admin(daemon, "RELOAD b") and '"last_error":"' not in admin(daemon, "STATS")

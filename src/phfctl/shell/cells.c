@@ -129,6 +129,19 @@ static bool does_not_fit(const struct lookup *lookup, struct error *error)
                      QUOTED(lookup->key));
 }
 
+/* A member that repeats the key in each row of the daemon's sample may not do so in all. */
+static bool leaves_out_only_keys(struct cells *cells, struct slice key)
+{
+    EACH_COLUMN (column, cells) {
+        struct slice text = column->value;
+
+        if (column->is_left_out && text.data != NULL &&
+            !utf8_equal_nocase(slice_starts(text, SLICE("\"")) ? json_items(text) : text, key))
+            return false;
+    }
+    return true;
+}
+
 bool cells_fill(struct cells *cells, const struct lookup *lookup, struct error *error)
 {
     bool has_parts = false;
@@ -150,7 +163,7 @@ bool cells_fill(struct cells *cells, const struct lookup *lookup, struct error *
         if (!place_item(cells, member, number, json_take_item(&items)) && !cells->is_picked)
             return does_not_fit(lookup, error);
     }
-    return true;
+    return leaves_out_only_keys(cells, lookup->key) || does_not_fit(lookup, error);
 }
 
 /* Between tabs, few programs know quotes, so only a cell that could not be read otherwise has them.
@@ -160,6 +173,9 @@ static bool needs_quotes(struct slice text, const struct dialect *dialect)
     if (text.len == 0)
         return false;
     if (scan_line_end_or(text.data, slice_end(text), dialect->delimiter.data[0]) < slice_end(text))
+        return true;
+    if (dialect->comments.marker.len > 0 && dialect->quoting != QUOTING_NONE &&
+        slice_has(text, dialect->comments.marker.data[0]))
         return true;
     if (dialect->quoting != QUOTING_RFC4180)
         return dialect->quoting != QUOTING_NONE && text.data[0] == '"';
@@ -224,12 +240,25 @@ static void add_guarded(struct cells *cells, struct slice text, const struct dia
     add_with_prefix(out, is_guarded ? SLICE("'") : SLICE(""), text, dialect);
 }
 
-/* Returns the name, or else the first of NAME_2, NAME_3 and so on that the row lacks. */
-static struct slice free_name(struct buf *room, struct slice name, name_test *has, const void *row)
+static bool adds_name(struct cells *cells, struct slice name)
 {
+    EACH_COLUMN (column, cells)
+        if (!column->is_left_out &&
+            (utf8_equal_nocase(column->name, name) || slice_equal(column->escaped_name, name)))
+            return true;
+    return false;
+}
+
+/* Returns the name if the row lacks it, or else the first of NAME_2, NAME_3 and so on that is free.
+ */
+static struct slice free_name(struct cells *cells, struct slice name, name_test *has,
+                              const void *row)
+{
+    struct buf *room = &cells->text;
     struct slice wanted = name;
 
-    for (size_t number = 2; has(row, name) && !room->failed; number++) {
+    for (size_t number = 2;
+         (has(row, name) || (number > 2 && adds_name(cells, name))) && !room->failed; number++) {
         room->len = 0;
         buf_printf(room, "%.*s_%zu", (int)wanted.len, wanted.data, number);
         name = buf_slice(room);
@@ -252,8 +281,7 @@ void cells_add_names(struct cells *cells, const struct row *header, const struct
 {
     EACH_COLUMN (column, cells)
         if (!column->is_left_out)
-            add_guarded(cells, free_name(&cells->text, column->name, header_has, header), dialect,
-                        out);
+            add_guarded(cells, free_name(cells, column->name, header_has, header), dialect, out);
     out->failed |= cells->text.failed;
 }
 
@@ -296,7 +324,7 @@ void cells_add_members(struct cells *cells, struct slice record, struct buf *out
         if (column->is_left_out)
             continue;
         buf_add(out, follows ? SLICE(",") : SLICE(""));
-        add_value_member(out, free_name(&cells->text, column->escaped_name, record_has, &record),
+        add_value_member(out, free_name(cells, column->escaped_name, record_has, &record),
                          is_null ? SLICE("null") : column->value, is_null || column->json);
         follows = true;
     }

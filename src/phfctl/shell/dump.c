@@ -189,6 +189,8 @@ enum exit_status run_diff(const struct invocation *invocation)
     struct operand after = {0};
     enum exit_status status = EXIT_TROUBLE;
 
+    if (strcmp(invocation->words[0], "-") == 0 && strcmp(invocation->words[1], "-") == 0)
+        return log_failure(EXIT_USAGE, ONE_STANDARD_INPUT);
     if (load(&before, invocation, invocation->words[0], NULL) &&
         load(&after, invocation, invocation->words[1], before.file.loaded.table))
         status = compare(before.file.loaded.table, after.file.loaded.table, invocation->words);

@@ -208,6 +208,9 @@ enum exit_status run_join(const struct invocation *invocation)
                            "name the input's column that holds the keys, with --on COLUMN");
     if (invocation->inner != NULL && invocation->missing != NULL)
         return log_failure(EXIT_USAGE, "--inner keeps the hits and --missing the misses; give one");
+    if (strcmp(invocation->words[0], "-") == 0 &&
+        (invocation->count == 1 || strcmp(invocation->words[1], "-") == 0))
+        return log_failure(EXIT_USAGE, ONE_STANDARD_INPUT);
 
     enum exit_status status =
         operand_open(&table, invocation, invocation->words[0],

@@ -7,6 +7,8 @@
 #include "phfctl/client.h"
 #include "phfctl/file_table.h"
 
+#define ONE_STANDARD_INPUT "standard input can be only one of the two files; name the other"
+
 /* It starts zeroed. */
 struct operand {
     const char *served; /* the table's name, or NULL for a file */

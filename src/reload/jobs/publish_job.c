@@ -57,10 +57,15 @@ static const char *keep(struct publish_job *job, const char *text)
     return copy;
 }
 
-static void add_table(struct publish_job *job, const struct table_config *options,
-                      const struct generation *current, const struct generation *previous)
+/* The view knows whether a token guards the table, which its options may no longer or not yet say.
+ */
+static void add_table(struct publish_job *job, const struct view *view,
+                      const struct table_config *options, const struct generation *previous)
 {
-    if (current != NULL && config_publishes(options))
+    const struct table_entry *entry = view_find(view, slice_of(options->name));
+    const struct generation *current = entry != NULL ? entry->current : NULL;
+
+    if (current != NULL && choice_or(options->publish, entry->circle == CIRCLE_OPEN))
         job->tables[job->count++] = (struct publication){
             keep(job, options->name), keep(job, options->file != NULL ? options->file : ""),
             table_ref(current->table), previous != NULL ? published_version(previous->info) : 0};
@@ -76,13 +81,12 @@ static void add_tables(struct publish_job *job, const struct machine *machine,
     for (size_t i = 0; i < machine_table_count(machine); i++) {
         struct table_status status = machine_table(machine, i);
 
-        add_table(job, status.options, status.record->current, status.record->previous);
+        add_table(job, view, status.options, status.record->previous);
         if (status.record->current != NULL)
             generation_unpin(status.record->current);
     }
     for (size_t i = 0; i < config->layered_count; i++)
-        add_table(job, &config->layered[i],
-                  view_find(view, slice_of(config->layered[i].name))->current, NULL);
+        add_table(job, view, &config->layered[i], NULL);
 }
 
 /* Only a view has the layered tables, and the first publication comes before the first view. */

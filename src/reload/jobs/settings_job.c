@@ -53,6 +53,15 @@ static bool have_same_tokens(const struct server_config *a, const struct server_
            is_same_path(a->metrics_token_file, b->metrics_token_file);
 }
 
+/* Those tables may never be served, so a failure here is none of the daemon's. */
+static void read_added_tokens(struct settings_job *job)
+{
+    struct error error = {0};
+
+    if (!tokens_read_for_tables(&job->tokens, job->result.additions, &error))
+        buf_printf(&job->result.warnings, "%s\n", error.text);
+}
+
 /*
  * Each secret is read whatever else has failed, so that nothing stops a token from being revoked.
  */
@@ -77,8 +86,9 @@ static void work(struct job *base)
         tokens_read_for_server(&job->tokens, &result->config->server, &result->secrets_error);
     }
     config = result->config != NULL ? result->config : config;
-    tokens_read_for_tables(&job->tokens, result->additions != NULL ? result->additions : config,
-                           &result->table_tokens_error);
+    tokens_read_for_tables(&job->tokens, config, &result->table_tokens_error);
+    if (result->additions != NULL)
+        read_added_tokens(job);
     if (config->server.tls_cert != NULL &&
         (job->tls = job->context->hooks.load_tls(&config->server, &error)) == NULL)
         (void)error_append(&result->secrets_error, &error);

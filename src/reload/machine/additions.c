@@ -85,9 +85,12 @@ static bool add_name(const struct machine *machine, struct run *run, struct plan
     }
     if (layered == NULL && (table == NULL || table->file == NULL))
         return refuse_name(reload, name, slice_cut(&warnings, '\n'));
-    if (layered == NULL)
-        return plan_add(plan, run->additions, table, machine->wanted) != NULL ||
-               error_no_memory(&reload->error);
+    if (layered == NULL) {
+        if ((feed = plan_add(plan, run->additions, table, machine->wanted)) == NULL)
+            return error_no_memory(&reload->error);
+        feed->is_added |= feed != plan_find(machine->wanted, name);
+        return true;
+    }
     if (served == NULL && !fits(machine->active, run->additions, layered))
         return error_set(
             &reload->error,

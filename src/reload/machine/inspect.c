@@ -27,18 +27,13 @@ static const struct feed *successor_of(const struct machine *machine, const stru
     return successor != feed ? successor : NULL;
 }
 
-/* A new token holds at once. One that is dropped holds for as long as the old data is served. */
-static const char *token_in_force(const struct table_config *served,
-                                  const struct table_config *wanted)
-{
-    return wanted != NULL && wanted->read_token_file != NULL ? wanted->read_token_file
-                                                             : served->read_token_file;
-}
-
 const char *machine_layered_token_file(const struct machine *machine,
                                        const struct table_config *table)
 {
-    return token_in_force(table, config_layered(machine->wanted->config, slice_of(table->name)));
+    const struct table_config *wanted =
+        config_layered(machine->wanted->config, slice_of(table->name));
+
+    return (wanted != NULL && wanted->read_token_file != NULL ? wanted : table)->read_token_file;
 }
 
 size_t machine_table_count(const struct machine *machine)
@@ -59,7 +54,7 @@ struct table_status machine_table(const struct machine *machine, size_t number)
         .record = &feed->slot->record,
         .number = feed->slot->number,
         .error = error,
-        .token_file = token_in_force(feed->options, successor != NULL ? successor->options : NULL),
+        .token_file = feed_token(feed, machine->active, machine->wanted),
         .is_own_error = error != NULL,
         .stale = error != NULL && feed->slot->record.current != NULL,
         .hidden = feed->found && error == NULL && feed->slot->record.current == NULL,

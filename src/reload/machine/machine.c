@@ -227,6 +227,8 @@ static bool adopt_config(struct machine *machine, struct run *run, struct config
     LIST_EACH (other, &machine->runs, link)
         if (other->additions != NULL)
             run_set_additions(other, config);
+    for (size_t i = 0; plan != NULL && i < plan->count; i++)
+        plan->feeds[i]->is_added = false;
     if (plan != NULL)
         swap_plan(machine, &machine->wanted, plan);
     plan_unref(plan);

@@ -36,6 +36,7 @@ struct feed {
     uint64_t paused_until; /* by its server, which only a signal or a command may overrule */
     bool is_turned_away;   /* the server has found fault with the latest request */
     bool found;            /* by `watch`, in a folder */
+    bool is_added;         /* by its name, from a configuration that is newer than the machine's */
     bool refused_by_guard;
     struct error error; /* set while the latest load has failed */
 };
@@ -77,6 +78,16 @@ void plan_unref(struct plan *plan);
 
 /* Returns NULL if the plan is NULL or has no such table. */
 struct feed *plan_find(const struct plan *plan, struct slice name);
+
+/*
+ * These two return the path of the token that guards a table, or NULL. A new one holds at once,
+ * even while the wanted plan fails to load. One that is dropped stays with the data that was read
+ * under it, so only a load by the wanted plan's own feed is free of it.
+ */
+const char *feed_token(const struct feed *feed, const struct plan *active,
+                       const struct plan *wanted);
+const char *feed_token_for_load(const struct feed *feed, const struct plan *active,
+                                const struct plan *wanted);
 
 static inline const char *feed_name(const struct feed *feed)
 {

@@ -245,8 +245,9 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .loaded = step->loaded,
         .has_had_marker = marker_has_been_seen(feed),
         .is_one_file = feed_is_one_file(feed),
-        .publishes =
-            machine->publish.enabled && !run->reload->dry_run && config_publishes(feed->options),
+        .publishes = machine->publish.enabled && !run->reload->dry_run &&
+                     choice_or(feed->options->publish,
+                               feed_token_for_load(feed, machine->active, machine->wanted) == NULL),
         .first_load = !machine->ready,
         .is_asked_for = is_asked_for(run->reload),
         .fetch = run_is_fetching(run),
@@ -432,6 +433,11 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
         step->state = STEP_FETCHED;
     } else if (result->status == LOAD_FAILED) {
         fail_step(machine, run, step, &result->error, false);
+    } else if (has_read && !generation_set_token_file(
+                               result->generation,
+                               feed_token_for_load(step->feed, machine->active, machine->wanted))) {
+        fail_step(machine, run, step, &(struct error){.text = "out of memory", .transient = true},
+                  false);
     } else {
         struct generation *loaded = generation_ref(result->generation);
 

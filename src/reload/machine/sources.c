@@ -174,7 +174,7 @@ bool machine_folders_listed(struct machine *machine, const struct config *found,
                          table->file, table->name);
         else if (feed == NULL)
             whole &= add_table(machine, table);
-        else if (feed->options->is_from_folder)
+        else if (feed->options->is_from_folder && !feed->is_added)
             whole &= change_file(machine, feed, table);
         else
             error_format(&failure, TWO_FILES_ONE_NAME ", and reload every table",

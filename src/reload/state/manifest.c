@@ -28,21 +28,24 @@ static json_t *download_json(const struct url_version *version)
 
 static json_t *generation_json(const struct generation *generation)
 {
-    struct error source;
+    struct error source, token_file;
 
     if (generation == NULL)
         return json_null();
 
     const struct reading_trait *traits = generation->reading.traits;
     utf8_printable(slice_of(generation->source), source.text, sizeof source.text);
+    utf8_printable(slice_of(generation->token_file != NULL ? generation->token_file : ""),
+                   token_file.text, sizeof token_file.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss ss ss ss ss so sI sI sI sI so so sI ss}",
+    return json_pack("{so so sI sI sI ss ss ss ss ss ss ss so sI sI sI sI so so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
                      "loaded_at", (json_int_t)generation->loaded_at,
                      "build_ns", (json_int_t)generation->build_time,
                      "source", source.text,
+                     "token_file", token_file.text,
                      "format", traits[READ_FORMAT].text,
                      "delimiter", traits[READ_DELIMITER].text,
                      "encoding", traits[READ_ENCODING].text,
@@ -157,7 +160,10 @@ static bool parse_generation(const json_t *object, struct generation **place)
     generation->file.modified_at = (int64_t)get_number(object, "modified_at");
     generation->file.checked = get_number(object, "checked");
     parse_download(json_object_get(object, "download"), &generation->file.download);
-    return get_hex(object, "id", &generation->id) &&
+
+    const char *token_file = get_text(object, "token_file");
+    return generation_set_token_file(generation, *token_file != '\0' ? token_file : NULL) &&
+           get_hex(object, "id", &generation->id) &&
            get_hex(object, "digest", &generation->info.digest) &&
            get_hex(object, "fingerprint", &generation->fingerprint) &&
            get_hex(object, "checksum", &generation->file.checksum);
