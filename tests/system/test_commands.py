@@ -161,8 +161,9 @@ def test_it_inherits_no_descriptor_and_no_signal(serve, tmp_path):
                            preexec_fn=ignore_children)
             if name == "fds":  # The fourth is the folder that ls is reading.
                 assert sorted(daemon.redis("HSCAN", "t", "0", "NOVALUES")[1]) == ["0", "1", "2", "3"]
-            else:
-                assert daemon.ask("MGET t SigBlk: SigIgn:") == "\n".join(["OK " + "0" * 16] * 2)
+            else:  # Signals 32 and 33 are the C library's own, and it lets no program set them.
+                for mask in ("SigBlk:", "SigIgn:"):
+                    assert int(daemon.ask(f"GET t {mask}").removeprefix("OK "), 16) & ~(3 << 31) == 0
 
 
 def test_a_child_that_is_still_printing_is_waited_for():

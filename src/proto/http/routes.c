@@ -311,8 +311,9 @@ static bool find_table(struct call *call, const struct route *route)
 {
     struct session *session = call->session;
 
-    call->entry =
-        UNLIKELY(route->role != ROLE_READ) ? view_find(session->worker->view, call->table) : NULL;
+    call->entry = UNLIKELY(route->role != ROLE_READ) && call->table.data != NULL
+                      ? view_find(session->worker->view, call->table)
+                      : NULL;
     if (call->entry != NULL
             ? route->handle == get_table && access_sees(&session->grant, call->entry)
             : route->handle == post_reload)
@@ -334,8 +335,7 @@ void http_route(struct session *session)
 {
     struct http_state *state = session->state;
     const struct http_request *request = &state->request;
-    struct call call = {session, state, .table = SLICE(""),
-                        .query = http_span(request, request->target)};
+    struct call call = {session, state, .query = http_span(request, request->target)};
     struct slice path = http_without_authority(slice_cut(&call.query, '?'));
     const struct route *route = find_route(path, &call.table, &call.rest);
     unsigned method = request->parser.method == HTTP_HEAD ? HTTP_GET : request->parser.method;
