@@ -70,7 +70,8 @@ static void compare_part(const struct table *searched, const struct table *walke
         }
         searched->probes.batch(searched, lookups, count); /* stored keys, so no folding */
         for (size_t i = 0; i < count; i++) {
-            struct pair found = {pairs[i].key, lookups[i].value, lookups[i].json};
+            struct pair found = {pairs[i].key, lookups[i].value,
+                                 lookups[i].found && lookups[i].json};
 
             if (!tally->is_backwards)
                 weigh(tally, lookups[i].found ? &found : NULL, &pairs[i]);
