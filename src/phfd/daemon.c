@@ -21,6 +21,8 @@ struct daemon {
     size_t event_count;
     struct loader *loader;
     struct server *server;
+    struct endpoint_name http,
+        line;   /* for the loader's thread, which may not look at the listeners */
     bool drawn; /* there is a progress bar on the terminal */
     atomic_bool stopping, failed;
 };
@@ -130,21 +132,19 @@ static struct slice key_to_try(const struct view *view, const struct table_entry
     return SLICE("KEY");
 }
 
-static void suggest_lookup(const struct server *server, const struct view *view)
+static void suggest_lookup(const struct daemon *daemon, const struct view *view)
 {
-    const struct listener *http = server_find_listener(server, "http");
-    const struct listener *line = server_find_listener(server, "line");
     struct table_cursor cursor = {0};
 
     if (view->count == 0)
         return;
 
     struct slice key = key_to_try(view, view->tables, &cursor);
-    if (http != NULL)
-        log_info("try: curl http://%s/v1/tables/%s/keys/%.*s", endpoint_name(&http->endpoint).text,
+    if (daemon->http.text[0] != '\0')
+        log_info("try: curl http://%s/v1/tables/%s/keys/%.*s", daemon->http.text,
                  view->tables->name.data, (int)key.len, key.data);
-    else if (line != NULL)
-        log_info("try: phfctl --server %s get %s -- %.*s", endpoint_name(&line->endpoint).text,
+    else if (daemon->line.text[0] != '\0')
+        log_info("try: phfctl --server %s get %s -- %.*s", daemon->line.text,
                  view->tables->name.data, (int)key.len, key.data);
 }
 
@@ -158,7 +158,7 @@ static void on_finished(void *context, const struct reload *reload, const struct
         return;
     if (view->ready) {
         if (reload->trigger == TRIGGER_START && reload_is_full(reload))
-            suggest_lookup(daemon->server, view);
+            suggest_lookup(daemon, view);
         report_tables(view, reload->trigger);
         return;
     }
@@ -201,6 +201,14 @@ static bool add_events(struct daemon *daemon)
     return added;
 }
 
+/* It is empty if the protocol has no listener that is simple to reach. */
+static struct endpoint_name address_for(const struct server *server, const char *protocol)
+{
+    const struct listener *listener = server_find_listener(server, protocol);
+
+    return listener != NULL ? endpoint_name(&listener->endpoint) : (struct endpoint_name){""};
+}
+
 static bool start_server(struct daemon *daemon, const struct config *config, size_t workers,
                          struct error *error)
 {
@@ -212,7 +220,11 @@ static bool start_server(struct daemon *daemon, const struct config *config, siz
                                                 workers, inherited.sockets, inherited.count},
                          error);
     inherited_sockets_free(&inherited);
-    return daemon->server != NULL;
+    if (daemon->server == NULL)
+        return false;
+    daemon->http = address_for(daemon->server, "http");
+    daemon->line = address_for(daemon->server, "line");
+    return true;
 }
 
 /* Listeners open before the first load, so that clients hear not_ready and not a refusal. */

@@ -227,7 +227,8 @@ def test_threads_and_processes_follow_a_thousand_swaps_and_some_crashes(serve, f
     daemon = serve(*arguments, listen=["line", "http"])
     with open(file("board", bytes(12)), "r+b") as shared:
         board = memoryview(mmap.mmap(shared.fileno(), 0)).cast("i")
-    readers = [subprocess.Popen([READER, "race", tmp_path / "pub", tmp_path / "board", *flags], text=True,
+    race = ["nice", READER, "race", tmp_path / "pub", tmp_path / "board"]  # They never rest, and would starve phfd.
+    readers = [subprocess.Popen([*race, *flags], text=True,
                                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT) for flags in ([], ["copy"])]
     try:
         wait_until(lambda: board[2] == 2 or any(reader.poll() is not None for reader in readers))
