@@ -312,7 +312,8 @@ def test_the_bytes_of_another_generation_count_as_damage(start, file, table_file
     daemon = start()
     earlier = table_file().read_bytes()
     swap(daemon, file, {key: value.replace("value", "VALUE") for key, value in ROWS.items()})
-    overwrite(table_file(), 0, earlier)
+    size = table_file().stat().st_size  # Packed, the later file may be the longer, and its end would stay sound.
+    overwrite(table_file(), 0, earlier.ljust(size, b"\0"))
     assert {daemon.ask(f"GET t {key}")[:15] for key in KEYS[::5]} == {"ERR read_failed"}
 
 
