@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import time
 from pathlib import Path
 
 from loading import BIG, load
@@ -12,14 +11,14 @@ Load = tuple[float, float, float]
 
 
 def through_pipe(rig: Rig, command: list[str]) -> Load:
+    """The tool starts only when phfd opens the pipe, so all its time is in the load's."""
     fifo = rig.folder / "export.csv"
     fifo.unlink(missing_ok=True)
     os.mkfifo(fifo)
-    start = time.monotonic()
     with subprocess.Popen(["sh", "-c", 'exec "$@" >"$0"', fifo, *command]) as tool:
-        _, resident, peak = load(rig, fifo, "--header")
+        figures = load(rig, fifo, "--header")
     assert tool.returncode == 0
-    return time.monotonic() - start, resident, peak
+    return figures
 
 
 def databases(rig: Rig) -> Table:

@@ -10,14 +10,22 @@ from pathlib import Path
 from lookups import measure
 from rig import MIB, MILLION, Rig, Server, Table, median, ratios, spread
 from stamina import two_versions, with_other_values
+from warming import memory_kept_warm, warm_memory
 
 BIG = 10 * MILLION
 DATA = 48  # bytes in a key and its value
 
 
+def start_clock(path: Path) -> float:
+    """The time at which a load of this file begins, with memory that is ready for it."""
+    size = sum(part.stat().st_size for part in path.iterdir()) if path.is_dir() else path.stat().st_size
+    warm_memory(max(3 * size // 2, 1536 * MIB))
+    return time.monotonic()
+
+
 def load(rig: Rig, path: Path, *flags: str, build: Path | None = None) -> tuple[float, float, float]:
     """Seconds, and the resident and the peak bytes."""
-    start = time.monotonic()
+    start = start_clock(path)
     with rig.phfd(path, *flags, core=None, build=build) as phfd:
         return time.monotonic() - start, phfd.memory(), phfd.memory("VmHWM")
 
@@ -27,7 +35,7 @@ def until_it_answers(pending: contextlib.AbstractContextManager[Server], tsv: Pa
     """Starts a server, and gives the seconds until it has rightly answered a lookup of the file's first key."""
     with open(tsv, "rb") as rows:
         key, value = rows.readline().split()
-    start = time.monotonic()
+    start = start_clock(tsv)
     with pending as server:
         server.wait_until(lambda: server.serves(key, value))
         yield server, time.monotonic() - start
@@ -50,13 +58,19 @@ def restore(pending: contextlib.AbstractContextManager[Server], tsv: Path) -> tu
 
 def pipe_into_redis(rig: Rig, commands: Path, rdb: Path) -> tuple[float, float]:
     """Seconds, and the resident bytes. The first time, it then saves the RDB file."""
-    start = time.monotonic()
+    start = start_clock(commands)
     with rig.redis(core=None) as redis:
-        rig.fill_redis(redis, commands)
+        with memory_kept_warm():
+            rig.fill_redis(redis, commands)
         figures = time.monotonic() - start, redis.memory()
         if not rdb.exists():
             rig.save_redis(redis, rdb)
         return figures
+
+
+def restore_redis(rig: Rig, rdb: Path, tsv: Path) -> tuple[float, float]:
+    with memory_kept_warm():
+        return restore(rig.redis("--dbfilename", rdb.name, core=None), tsv)
 
 
 def start(rig: Rig) -> Table:
@@ -64,8 +78,7 @@ def start(rig: Rig) -> Table:
     tsv, snapshot, commands = rig.rows(BIG), rig.rows(BIG, "phf"), rig.rows(BIG, "redis")
     rdb = tsv.with_suffix(".rdb")
     turns = [(*pipe_into_redis(rig, commands, rdb), *load_and_reload(rig, tsv),
-              restore(rig.phfd(snapshot, core=None), tsv)[0],
-              *restore(rig.redis("--dbfilename", rdb.name, core=None), tsv))
+              restore(rig.phfd(snapshot, core=None), tsv)[0], *restore_redis(rig, rdb, tsv))
              for _ in range(rig.rounds)]
     redis_seconds, redis_memory, seconds, memory, peak, snapshot_seconds, rdb_seconds, rdb_memory = zip(*turns)
     table.add("TSV to ready, s", median(seconds, 2), "`redis-cli --pipe`", median(redis_seconds, 1),

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from rig import MIB, MILLION, Rig, Server, Table, median, ratios, spread
 from stamina import with_other_values
+from warming import warm_memory
 
 ROWS = 10 * MILLION
 ROW_SIZE, KEY_SIZE, VALUE_SIZE = 50, 16, 32
@@ -56,7 +57,7 @@ class Source:
                 ("every row", self.change_every_row)]
 
 
-def reload(phfd: Server) -> tuple[float, float, float]:
+def reload_now(phfd: Server) -> tuple[float, float, float]:
     """Seconds, the peak bytes, and the resident bytes before."""
     Path(f"/proc/{phfd.process.pid}/clear_refs").write_text("5")
     before, start = phfd.memory(), time.monotonic()
@@ -64,6 +65,11 @@ def reload(phfd: Server) -> tuple[float, float, float]:
     seconds, peak = time.monotonic() - start, phfd.memory("VmHWM")
     time.sleep(0.2)  # the old generation is freed after the answer
     return seconds, peak, before
+
+
+def reload(phfd: Server) -> tuple[float, float, float]:
+    warm_memory(768 * MIB)
+    return reload_now(phfd)
 
 
 def cost_of_lookups(rig: Rig, worn: Server, fresh: Server, rows: Path) -> tuple[list[float], list[float]]:
@@ -127,7 +133,10 @@ def baseline_reloads(rig: Rig) -> Table:
 
 
 def latency(rig: Rig) -> Table:
-    """The control is a second daemon that does the same reload, so it shows what the machine alone adds."""
+    """
+    The control is a second daemon that does the same reload, so it shows what the machine alone adds. Memory is not
+    warmed here, since with that even the steady windows stall for tens of milliseconds.
+    """
     table = Table([f"p99 at {RATE:,} requests a second, µs", "median window", "quartiles", "÷ steady"])
     source = Source(rig)
     rows = source.stable_rows()
@@ -136,11 +145,11 @@ def latency(rig: Rig) -> Table:
         client = stack.enter_context(rig.client(phfd, "line", rows, depth=1, rate=RATE, core=None))
         pool = stack.enter_context(ThreadPoolExecutor(1))
         source.change_a_few_rows()
-        seconds = min(reload(phfd)[0], reload(control)[0])
+        seconds = min(reload_now(phfd)[0], reload_now(control)[0])
 
         def window(reloader: Server | None) -> float:
             client.begin(seconds)
-            pending = pool.submit(reload, reloader) if reloader is not None else None
+            pending = pool.submit(reload_now, reloader) if reloader is not None else None
             p99 = client.finish()[1] / 1000
             if pending is not None:
                 pending.result()
