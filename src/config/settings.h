@@ -94,8 +94,13 @@ static inline bool config_is_polled(const struct table_config *table)
     return table->url != NULL || table->command.is_alone;
 }
 
-/* This counts only if there is a publish-dir. */
+/* This counts only if there is a publish-dir. A token may be in force that the options lack. */
+static inline bool config_publishes_if(const struct table_config *table, bool has_token)
+{
+    return choice_or(table->publish, !has_token);
+}
+
 static inline bool config_publishes(const struct table_config *table)
 {
-    return choice_or(table->publish, table->read_token_file == NULL);
+    return config_publishes_if(table, table->read_token_file != NULL);
 }

@@ -57,7 +57,8 @@ static const char *keep(struct publish_job *job, const char *text)
     return copy;
 }
 
-/* The view knows whether a token guards the table, which its options may no longer or not yet say.
+/*
+ * The view knows whether a token guards the table, which its options may no longer or not yet say.
  */
 static void add_table(struct publish_job *job, const struct view *view,
                       const struct table_config *options, const struct generation *previous)
@@ -65,13 +66,14 @@ static void add_table(struct publish_job *job, const struct view *view,
     const struct table_entry *entry = view_find(view, slice_of(options->name));
     const struct generation *current = entry != NULL ? entry->current : NULL;
 
-    if (current != NULL && choice_or(options->publish, entry->circle == CIRCLE_OPEN))
+    if (current != NULL && config_publishes_if(options, entry->circle != CIRCLE_OPEN))
         job->tables[job->count++] = (struct publication){
             keep(job, options->name), keep(job, options->file != NULL ? options->file : ""),
             table_ref(current->table), previous != NULL ? published_version(previous->info) : 0};
 }
 
-/* From here on, each job keeps the files of the generations that are served, so they need no pins.
+/*
+ * From here on, each job keeps the files of the generations that are served, so they need no pins.
  */
 static void add_tables(struct publish_job *job, const struct machine *machine,
                        const struct view *view)

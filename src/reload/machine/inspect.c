@@ -17,16 +17,6 @@ static const struct error *set_or_null(const struct error *error)
     return error_is_set(error) ? error : NULL;
 }
 
-/* The feed that the latest configuration has for this table, if that is another one. */
-static const struct feed *successor_of(const struct machine *machine, const struct feed *feed)
-{
-    const struct feed *successor = machine->wanted != machine->active
-                                       ? plan_find(machine->wanted, slice_of(feed_name(feed)))
-                                       : NULL;
-
-    return successor != feed ? successor : NULL;
-}
-
 const char *machine_layered_token_file(const struct machine *machine,
                                        const struct table_config *table)
 {
@@ -44,17 +34,16 @@ size_t machine_table_count(const struct machine *machine)
 struct table_status machine_table(const struct machine *machine, size_t number)
 {
     const struct feed *feed = machine->active->feeds[number];
-    const struct feed *successor = successor_of(machine, feed);
-    const struct error *error = successor != NULL && error_is_set(&successor->error)
-                                    ? &successor->error
-                                    : set_or_null(&feed->error);
+    const struct feed *latest = latest_feed(machine, feed);
+    const struct error *error =
+        set_or_null(latest != NULL && error_is_set(&latest->error) ? &latest->error : &feed->error);
 
     struct table_status status = {
         .options = feed->options,
         .record = &feed->slot->record,
         .number = feed->slot->number,
         .error = error,
-        .token_file = feed_token(feed, machine->active, machine->wanted),
+        .token_file = feed_token(feed, latest),
         .is_own_error = error != NULL,
         .stale = error != NULL && feed->slot->record.current != NULL,
         .hidden = feed->found && error == NULL && feed->slot->record.current == NULL,

@@ -13,27 +13,14 @@ struct feed *plan_find(const struct plan *plan, struct slice name)
     return NULL;
 }
 
-const char *feed_token(const struct feed *feed, const struct plan *active,
-                       const struct plan *wanted)
+const char *feed_token(const struct feed *feed, const struct feed *latest)
 {
-    const struct feed *latest =
-        wanted == active ? feed : plan_find(wanted, slice_of(feed_name(feed)));
     const struct generation *current = feed->slot->record.current;
 
     if (latest != NULL && latest->options->read_token_file != NULL)
         return latest->options->read_token_file;
     return current != NULL && current->token_file != NULL ? current->token_file
                                                           : feed->options->read_token_file;
-}
-
-const char *feed_token_for_load(const struct feed *feed, const struct plan *active,
-                                const struct plan *wanted)
-{
-    struct slice name = slice_of(feed_name(feed));
-
-    return plan_find(wanted, name) == feed || plan_find(active, name) == NULL
-               ? feed->options->read_token_file
-               : feed_token(feed, active, wanted);
 }
 
 static struct feed *feed_new(struct config *config, const struct table_config *options,

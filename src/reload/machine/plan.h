@@ -54,12 +54,14 @@ struct plan {
  */
 struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted);
 
-/* Adds a table to a plan that is in use, as plan_for() would. Returns NULL when memory has run out.
+/*
+ * Adds a table to a plan that is in use, as plan_for() would. Returns NULL when memory has run out.
  */
 struct feed *plan_add(struct plan *plan, struct config *config, const struct table_config *options,
                       const struct plan *other);
 
-/* A plan must have room before it is given a feed that exists already. False is a lack of memory.
+/*
+ * A plan must have room before it is given a feed that exists already. False is a lack of memory.
  */
 bool plan_reserve(struct plan *plan, size_t more);
 void plan_append(struct plan *plan, struct feed *feed);
@@ -80,14 +82,11 @@ void plan_unref(struct plan *plan);
 struct feed *plan_find(const struct plan *plan, struct slice name);
 
 /*
- * These two return the path of the token that guards a table, or NULL. A new one holds at once,
- * even while the wanted plan fails to load. One that is dropped stays with the data that was read
- * under it, so only a load by the wanted plan's own feed is free of it.
+ * Returns the path of the token that guards a table, or NULL. `latest` is the table's feed in the
+ * wanted plan, if it has one. A new token holds at once, even while that plan fails to load. One
+ * that is dropped stays with the data that was read under it.
  */
-const char *feed_token(const struct feed *feed, const struct plan *active,
-                       const struct plan *wanted);
-const char *feed_token_for_load(const struct feed *feed, const struct plan *active,
-                                const struct plan *wanted);
+const char *feed_token(const struct feed *feed, const struct feed *latest);
 
 static inline const char *feed_name(const struct feed *feed)
 {

@@ -203,13 +203,25 @@ static void keep_volume_together(struct run *run, const struct step *latest)
     }
 }
 
-/* That a command's file is unchanged says nothing of output which has failed, or has been rolled
- * back from. */
+/*
+ * That a command's file is unchanged says nothing of output which has failed, or has been rolled
+ * back from.
+ */
 static bool is_command_owed(const struct run *run, const struct feed *feed)
 {
     return feed->options->command.text != NULL &&
            (error_is_set(&feed->error) ||
             (feed->slot->record.rolled_back && is_asked_for(run->reload)));
+}
+
+/* A token that is dropped stays with the table until the wanted plan's own feed has loaded it. */
+static const char *token_for_load(const struct machine *machine, const struct feed *feed)
+{
+    struct slice name = slice_of(feed_name(feed));
+
+    return plan_find(machine->wanted, name) == feed || plan_find(machine->active, name) == NULL
+               ? feed->options->read_token_file
+               : feed_token(feed, latest_feed(machine, feed));
 }
 
 bool run_start_load(struct machine *machine, struct run *run, struct step *step,
@@ -246,8 +258,7 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .has_had_marker = marker_has_been_seen(feed),
         .is_one_file = feed_is_one_file(feed),
         .publishes = machine->publish.enabled && !run->reload->dry_run &&
-                     choice_or(feed->options->publish,
-                               feed_token_for_load(feed, machine->active, machine->wanted) == NULL),
+                     config_publishes_if(feed->options, token_for_load(machine, feed) != NULL),
         .first_load = !machine->ready,
         .is_asked_for = is_asked_for(run->reload),
         .fetch = run_is_fetching(run),
@@ -433,9 +444,8 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
         step->state = STEP_FETCHED;
     } else if (result->status == LOAD_FAILED) {
         fail_step(machine, run, step, &result->error, false);
-    } else if (has_read && !generation_set_token_file(
-                               result->generation,
-                               feed_token_for_load(step->feed, machine->active, machine->wanted))) {
+    } else if (has_read && !generation_set_token_file(result->generation,
+                                                      token_for_load(machine, step->feed))) {
         fail_step(machine, run, step, &(struct error){.text = "out of memory", .transient = true},
                   false);
     } else {

@@ -1,5 +1,7 @@
-/* The files and folders that the state machine wants watched, and the events that tell it about
- * them. */
+/*
+ * The files and folders that the state machine wants watched, and the events that tell it about
+ * them.
+ */
 #pragma once
 
 #include "reload/machine/types.h"
@@ -20,8 +22,6 @@ bool machine_source_is_one_file(const struct machine *machine, size_t source);
 uint64_t machine_sources_serial(const struct machine *machine);
 
 void machine_file_seen(struct machine *machine, size_t source, struct sighting sighting);
-
-struct machine;
 
 /* The configuration whose folders are to be listed. machine_sources_serial() changes with it. */
 struct config *machine_folders(const struct machine *machine);

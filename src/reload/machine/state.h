@@ -89,6 +89,14 @@ struct machine {
     uint64_t publish_progress_at;
 };
 
+/* The feed that the latest configuration has for this table, or NULL if that drops the table. */
+static inline const struct feed *latest_feed(const struct machine *machine, const struct feed *feed)
+{
+    struct slice name = slice_of(feed_name(feed));
+
+    return machine->wanted == machine->active ? feed : plan_find(machine->wanted, name);
+}
+
 /* A fetch goes at its server's pace, and takes neither a core nor much memory. */
 static inline bool run_is_fetching(const struct run *run)
 {

@@ -27,9 +27,8 @@ struct save_status {
 struct settings_order {
     struct config *config; /* the one in force; it names the secrets unless a new one can be read */
     bool read_config;
-    bool dry_run; /* if not, the secrets take effect at once */
-    struct reload
-        *adds; /* NULL unless it names a table that is not served, which is to be looked for */
+    bool dry_run;        /* if not, the secrets take effect at once */
+    struct reload *adds; /* NULL unless it names a table that is not served yet */
 };
 
 struct settings_result {
