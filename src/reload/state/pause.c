@@ -20,20 +20,20 @@
 /* No server is obeyed for longer, so a later time means that the clock has been set back. */
 #define MAX_PAUSE_S 86400
 
-/* The file has these numbers on one line. Times are in seconds since 1970. */
+/* The file has these on one line, in decimal. Times are in seconds since 1970. */
 struct pause {
-    uint64_t url; /* its hash */
-    uint64_t until;
-    uint64_t starts, last_start;
+    uint64_t url;    /* its hash */
+    uint64_t until;  /* the end of the pause that the server has asked for */
+    uint64_t starts; /* how many in a row have not come to serve the table */
+    uint64_t last_start;
 };
 
 static struct path path_of(const char *folder, const char *name)
 {
-    struct path path;
+    char file[NAME_MAX + 1];
 
-    snprintf(path.text, sizeof path.text, "%.*s/" PAUSE_PREFIX "%.64s", PATH_MAX - 128, folder,
-             name);
-    return path;
+    snprintf(file, sizeof file, PAUSE_PREFIX "%s", name);
+    return path_in(folder, file);
 }
 
 static struct pause read_pause(const char *folder, const char *name)

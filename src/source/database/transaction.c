@@ -253,8 +253,10 @@ bool transaction_begin(struct transaction *transaction)
     return has_whole_pages(transaction);
 }
 
-/* A log's pages may be copied into the file at any time, but never those that our transaction
- * needs. */
+/*
+ * A log's pages may be copied into the file at any time, but never those that our transaction
+ * needs.
+ */
 bool transaction_unchanged(const struct transaction *transaction)
 {
     const struct reader *reader = transaction->reader;
@@ -263,9 +265,7 @@ bool transaction_unchanged(const struct transaction *transaction)
 
     if (!S_ISREG(began->st_mode) || reader->file->is_spooled || has_log(transaction))
         return true;
-    return (fstat(reader->file->fd, &now) == 0 && now.st_size == began->st_size &&
-            now.st_mtim.tv_sec == began->st_mtim.tv_sec &&
-            now.st_mtim.tv_nsec == began->st_mtim.tv_nsec) ||
+    return (fstat(reader->file->fd, &now) == 0 && same_size_and_time(&now, began)) ||
            error_transient(reader->error, "%s: " FILE_HAS_CHANGED, reader->path);
 }
 

@@ -258,11 +258,6 @@ static bool matches(const struct file *file, struct file_summary *summary)
     return take_checksum(file, summary, &checksum) && checksum == summary->checksum;
 }
 
-static bool same_time(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
 bool file_unchanged(const struct file *file)
 {
     struct file_summary summary = file_summarize(file);
@@ -270,8 +265,7 @@ bool file_unchanged(const struct file *file)
 
     if (!S_ISREG(file->opened.st_mode) || file->is_spooled)
         return true;
-    if (fstat(file->fd, &now) != 0 || now.st_size != file->opened.st_size ||
-        !same_time(now.st_mtim, file->opened.st_mtim))
+    if (fstat(file->fd, &now) != 0 || !same_size_and_time(&now, &file->opened))
         return false;
 
     /*

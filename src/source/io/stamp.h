@@ -18,6 +18,17 @@ enum {
 
 uint64_t stamp_of(const struct stat *status);
 
+static inline bool same_time(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+/* Unlike its stamp, these stay as they are when an open file is renamed or replaced. */
+static inline bool same_size_and_time(const struct stat *a, const struct stat *b)
+{
+    return a->st_size == b->st_size && same_time(a->st_mtim, b->st_mtim);
+}
+
 /* May block. */
 uint64_t stamp_of_path(const char *path);
 
@@ -60,8 +71,10 @@ struct url_version {
     char etag[128], last_modified[32]; /* empty if there is none that can be relied on */
 };
 
-/* A regular file as it was when it was read, or all the parts of a table together. It is all zeros
- * for any other kind of file. */
+/*
+ * A regular file as it was when it was read, or all the parts of a table together. It is all zeros
+ * for any other kind of file.
+ */
 struct file_summary {
     uint64_t size;
     int64_t modified_at;
@@ -72,8 +85,9 @@ struct file_summary {
      */
     uint64_t checked, checksum;
 
-    /* A hash of its first bytes, which tells most changed files at once. 0 if it is not
-     * known. */
+    /*
+     * A hash of its first bytes, which tells most changed files at once. 0 if it is not known.
+     */
     uint64_t opening;
 
     uint64_t parts;  /* how many there were, or 0 for one file */

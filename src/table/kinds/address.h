@@ -25,10 +25,15 @@ char *address_write_ip(char *out, struct point point);
 /* The addresses that IPv6 has for IPv4, ::ffff:0:0/96, are these and the 32 bits after them. */
 #define MAPPED_PREFIX 0xffff
 
+static inline bool address_is_mapped(uint128 number)
+{
+    return number >> 32 == MAPPED_PREFIX;
+}
+
 /* Turns one of those into the IPv4 address that it stands for. */
 static inline struct point address_unmapped(struct point point)
 {
-    bool is_mapped = point.space == SPACE_IPV6 && point.number >> 32 == MAPPED_PREFIX;
+    bool is_mapped = point.space == SPACE_IPV6 && address_is_mapped(point.number);
 
     return is_mapped ? (struct point){(uint32_t)point.number, SPACE_IPV4} : point;
 }

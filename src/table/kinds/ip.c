@@ -2,11 +2,6 @@
 #include "table/intervals/intervals.h"
 #include "table/kinds/address.h"
 
-static bool is_mapped(uint128 number)
-{
-    return number >> 32 == MAPPED_PREFIX;
-}
-
 static struct slice without_brackets(struct slice text)
 {
     if (text.len > 2 && text.data[0] == '[' && text.data[text.len - 1] == ']')
@@ -23,8 +18,7 @@ static bool parse_key(struct slice key, struct point *point)
         if (!address_parse_ip(slice_has(text, ':') ? slice_cut(&text, '%') : text, point))
             return false;
     }
-    if (point->space == SPACE_IPV6 && is_mapped(point->number))
-        *point = (struct point){(uint32_t)point->number, SPACE_IPV4};
+    *point = address_unmapped(*point);
     return true;
 }
 
@@ -154,8 +148,8 @@ static enum verdict judge_range(const struct key_options *options, struct slice 
                                 struct interval range, struct error *error)
 {
     /* A mapped address is looked up as IPv4, so such a range would miss one of its own ends. */
-    if (range.space == SPACE_IPV6 && is_mapped(range.first) != is_mapped(range.last) &&
-        !options->is_saved) {
+    if (range.space == SPACE_IPV6 &&
+        address_is_mapped(range.first) != address_is_mapped(range.last) && !options->is_saved) {
         error_format(error,
                      "%s has only one end in ::ffff:0:0/96, which stands for IPv4; split it into "
                      "an IPv4 range and an IPv6 range",
@@ -181,8 +175,8 @@ static enum verdict parse_row(const struct key_options *options, struct slice ke
     else if (parse_range(slice_trim(first), slice_trim(last), options->integer_addresses, interval,
                          error))
         verdict = judge_range(options, key, *interval, error);
-    if (verdict != ROW_BAD && interval->space == SPACE_IPV6 && is_mapped(interval->first) &&
-        is_mapped(interval->last))
+    if (verdict != ROW_BAD && interval->space == SPACE_IPV6 && address_is_mapped(interval->first) &&
+        address_is_mapped(interval->last))
         *interval =
             (struct interval){(uint32_t)interval->first, (uint32_t)interval->last, SPACE_IPV4};
     return verdict;
