@@ -145,7 +145,7 @@ const char *change_kind_name(enum change_kind kind)
 static void log_failures(const struct reload *reload, const char *what)
 {
     const char *outcome =
-        reload->trigger == TRIGGER_START || reload->change_count > 0 ? "" : ", nothing changed";
+        reload->trigger == TRIGGER_START || reload->change_count > 0 ? "" : ", no data changed";
     size_t count = slice_count(buf_slice(&reload->failures), '\n');
 
     if (count < 2) {
