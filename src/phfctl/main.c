@@ -43,7 +43,7 @@ static const struct subcommand {
     {"dump", "TABLE", "print a table as JSON Lines, sorted by key", 1, 1, REMOTE "table", run_dump,
      "    phfctl dump --key sku prices.csv\n"
      "    phfctl dump @prices\n",
-     ""},
+     "A served table is never held whole, so each 16 MiB of its output is sorted by itself.\n"},
     {"status", "[--json]", "show the daemon and its tables", 0, 0, REMOTE "json", run_status,
      "    phfctl status\n", ""},
     {"health", "", "exit with 0 if the daemon is ready, and 1 if it is not", 0, 0, REMOTE,
