@@ -1,10 +1,19 @@
 /*
  * What a publish-dir holds, for the daemon that writes it and the library that reads it.
- * docs/library.md has the format.
  *
- * Each version of a table is a hidden file that never changes, and NAME.phf is a hard link to one
- * of those. A layered table's file names the versions of its members, so that one rename changes
- * them all.
+ * Each version of a table is a hidden file, .NAME-VERSION.phf, that never changes. NAME.phf is a
+ * hard link to the current one. The file is a snapshot, unless the table is layered. It is then a
+ * text that names the versions of the members, so that one rename changes them all:
+ *
+ *     phfd-layers 1
+ *     answer value
+ *     layer overrides 6c1f0e5a9b3d7241
+ *     layer prices 03b8a1c4d5e6f789
+ *     except withdrawn 9a8b7c6d5e4f3021
+ *     checksum 5d41402abc4b2a76
+ *
+ * A member that has no data has a version of all zeros. The checksum is the XXH3 of the lines
+ * before it.
  */
 #pragma once
 

@@ -1,6 +1,39 @@
 /*
  * The file that says which snapshots in the state directory belong together, and what is known
- * about each. docs/reloading.md has its format, which every later release must read.
+ * about each. Every later release must read this format, which is version 1.
+ *
+ * It has two lines. The first is "phfd-state", the version and the XXH3 of the second line, with
+ * spaces between them. The second is a JSON object. Every hash and ID is written as 16 hexadecimal
+ * digits, and times are in seconds since 1970. A member marked with ? may be missing, null or
+ * empty.
+ *
+ *   shard                     a hash of the keys' assignment to this shard, or 0 without shards
+ *   tables                    an array of objects with these members:
+ *     name
+ *     current, previous       a generation, as below, or null
+ *     added, removed, changed the difference from the previous generation to the current one
+ *     marked?                 if a marker of parts has been seen: "source", a hash of the path;
+ *                             "marker", a hash of its time; and "parts" at the latest load
+ *     rejected                the digest of the data that a rollback in force has rejected, or null
+ *
+ * A generation has these members:
+ *
+ *   id, digest                the snapshot's ID, and the digest that it must have
+ *   keys?                     how many it has
+ *   loaded_at, build_ns       when the table was built, and how long that took
+ *   source, format            the file that it was built from
+ *   size, modified_at         of that file
+ *   parts                     how many files it was read from, or 0 for one
+ *   checked, checksum         the XXH3 of the first "checked" bytes of that file
+ *   download?                 for a URL: "etag", "last_modified", and the hashes "stamp" of the
+ *                             body and "place" of where that came from
+ *   delimiter?, encoding?     how the file was read
+ *   columns?                  their names, with a line for each
+ *   value_name?               the name of the column that is the whole value
+ *   bad_rows?, warnings?      how many rows were left out, and the warnings as lines of text
+ *   token_file?               the path of the table's own token when it was loaded
+ *   fingerprint               a hash of the options and of the rules for reading; any other value
+ *                             means that the file is read again
  */
 #pragma once
 
