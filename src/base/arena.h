@@ -21,8 +21,10 @@ void *arena_alloc(struct arena *arena, size_t size);
 /* Copies the string into a block of its own. Returns NULL when memory has run out. */
 char *arena_strdup(struct arena *arena, const char *text);
 
-/* Adds the other arena's memory to this one's, and leaves it empty. Neither is used again, except
- * to be adopted or freed. */
+/*
+ * Adds the other arena's memory to this one's, and leaves it empty. Neither is used again, except
+ * to be adopted or freed.
+ */
 void arena_merge(struct arena *arena, struct arena *other);
 
 /*

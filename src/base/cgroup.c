@@ -89,7 +89,8 @@ static bool is_version_2(const struct search *search)
     return *search->hierarchy->controller == '\0';
 }
 
-/* A parent may be out of sight, as in an ECS task. Version 1 then tells its limit in memory.stat.
+/*
+ * A parent may be out of sight, as in an ECS task. Version 1 then tells its limit in memory.stat.
  */
 static void take_inherited_limit(struct search *search, char *line)
 {

@@ -16,8 +16,10 @@ enum assembled {
     ASSEMBLY_UNPATCHABLE, /* the rows are all still there, and a full build may succeed */
 };
 
-/* The parts of the extents that the table shares with the live one are patched. The others are
- * built. */
+/*
+ * The parts of the extents that the table shares with the live one are patched. The others are
+ * built.
+ */
 enum assembled assemble(struct table *table, const struct build_options *options,
                         struct row_supply supply, struct error *error);
 

@@ -11,7 +11,8 @@
 #define WALK_WINDOW MIB
 #define WHOLE_PART ((size_t)1 << 32)
 
-/* What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
+/*
+ * What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
  */
 struct tally {
     struct difference difference;

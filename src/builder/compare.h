@@ -16,7 +16,8 @@ struct difference {
 bool table_compare(const struct table *before, const struct table *after, const char *folder,
                    struct progress *progress, struct difference *difference, struct error *error);
 
-/* Takes a row as each table has it, in the form that table_next() gives. One of them may be NULL.
+/*
+ * Takes a row as each table has it, in the form that table_next() gives. One of them may be NULL.
  */
 typedef bool difference_visitor(void *context, const struct pair *before, const struct pair *after);
 

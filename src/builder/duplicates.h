@@ -24,8 +24,10 @@ static inline bool duplicates_make_arrays(enum duplicates policy)
 /* The policy's name; NULL past the last. */
 const char *duplicates_name(size_t policy);
 
-/* Reports a key with two values, and returns false. The first line is 0 if it is not known. The
- * advice may be NULL or empty. */
+/*
+ * Reports a key with two values, and returns false. The first line is 0 if it is not known. The
+ * advice may be NULL or empty.
+ */
 bool duplicates_error(struct error *error, struct quoted key, struct row_origin first,
                       struct row_origin second, const char *advice);
 

@@ -1,4 +1,5 @@
-/* Where a row came from. If there are several files, a builder's lines run on from one to the next.
+/*
+ * Where a row came from. If there are several files, a builder's lines run on from one to the next.
  */
 #pragma once
 

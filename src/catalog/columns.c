@@ -115,8 +115,10 @@ static int compare_names(const void *a, const void *b)
                          ((const struct member_seen *)b)->name);
 }
 
-/* Rows come in a random order, which must not decide that of the columns. Returns how many there
- * are. */
+/*
+ * Rows come in a random order, which must not decide that of the columns. Returns how many there
+ * are.
+ */
 static size_t add_columns(struct census *census, struct buf *out)
 {
     size_t added = 0;

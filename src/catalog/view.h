@@ -45,8 +45,10 @@ struct lease {
 /* Drops one owner's share. It accepts NULL. */
 void lease_disown(struct lease *lease);
 
-/* The circle of a table that has no token of its own, and that of one which only the admin may
- * read. */
+/*
+ * The circle of a table that has no token of its own, and that of one which only the admin may
+ * read.
+ */
 #define CIRCLE_OPEN 0U
 #define CIRCLE_CLOSED UINT_MAX
 

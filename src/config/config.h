@@ -47,15 +47,19 @@ struct file_name {
     char text[MAX_TABLE_NAME + 2];
 };
 
-/* A file's name up to its first dot, with "_" for each character that a table's name cannot have.
+/*
+ * A file's name up to its first dot, with "_" for each character that a table's name cannot have.
  */
 struct file_name config_name_for(const char *path);
 
-/* Makes a configuration of one table. Its file's path is copied, and its other strings are the
- * parent's. */
+/*
+ * Makes a configuration of one table. Its file's path is copied, and its other strings are the
+ * parent's.
+ */
 struct config *config_of_table(struct config *parent, const struct table_config *table);
 
-/* Adds a copy of a layered table, with strings of its own. Returns false when memory has run out.
+/*
+ * Adds a copy of a layered table, with strings of its own. Returns false when memory has run out.
  */
 bool config_copy_layered(struct config *config, const struct table_config *table);
 

@@ -24,6 +24,8 @@ void config_set_up_log(const struct server_config *server);
 /* In nanoseconds, for any source but a pipe; 0 is none. */
 uint64_t config_load_timeout(const struct table_config *table);
 
-/* With `must_fit_memory`, the default is lower under a memory limit, so that an endless source
- * fails soon. */
+/*
+ * With `must_fit_memory`, the default is lower under a memory limit, so that an endless source
+ * fails soon.
+ */
 uint64_t config_max_download(const struct table_config *table, bool must_fit_memory);

@@ -1,4 +1,5 @@
-/* From the globs of [tables] sections to a table for each file. The first two functions may block.
+/*
+ * From the globs of [tables] sections to a table for each file. The first two functions may block.
  */
 #pragma once
 

@@ -149,8 +149,10 @@ static struct file_name name_for_source(const struct table_config *source)
     return is_folder ? name_for_parts(source->file) : config_name_for(source->file);
 }
 
-/* Unless the name is given, it comes from the file's. A command may stand in for a file that is
- * empty. */
+/*
+ * Unless the name is given, it comes from the file's. A command may stand in for a file that is
+ * empty.
+ */
 static bool add_file(struct config *config, const struct arguments *arguments,
                      const struct slice *name, const char *file, struct error *error)
 {
@@ -203,7 +205,8 @@ static bool add_word(struct config *config, const struct arguments *arguments, c
     return add_file(config, arguments, NULL, word, error);
 }
 
-/* The flag is --layers NAME=A,B. It makes one more table, and no other table flag applies to that.
+/*
+ * The flag is --layers NAME=A,B. It makes one more table, and no other table flag applies to that.
  */
 static bool add_layered(struct config *config, const struct arguments *arguments,
                         struct error *error)

@@ -20,6 +20,7 @@ struct config *config_load_for(const struct arguments *arguments,
 struct config *config_for_file(const struct arguments *arguments, const char *file,
                                struct error *error);
 
-/* Sets the log up by the environment and the flags alone, so that an error in the file obeys them.
+/*
+ * Sets the log up by the environment and the flags alone, so that an error in the file obeys them.
  */
 void config_set_up_early_log(const struct arguments *arguments);

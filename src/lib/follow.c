@@ -120,7 +120,8 @@ static struct table *load_newest(struct follower *follower, const char *path)
     }
 }
 
-/* If the path is a symbolic link, the counter and any layers lie beside the file that it leads to.
+/*
+ * If the path is a symbolic link, the counter and any layers lie beside the file that it leads to.
  */
 static void take_file(struct follower *follower)
 {

@@ -14,8 +14,10 @@ struct progress_bar {
     bool is_drawing, is_done;
 };
 
-/* Nothing is drawn unless standard error is a terminal. Stopping does no harm if it was never
- * started. */
+/*
+ * Nothing is drawn unless standard error is a terminal. Stopping does no harm if it was never
+ * started.
+ */
 void progress_bar_start(struct progress_bar *bar);
 void progress_bar_stop(struct progress_bar *bar);
 

@@ -21,8 +21,10 @@ struct daemon {
     size_t event_count;
     struct loader *loader;
     struct server *server;
-    struct endpoint_name http,
-        line;   /* for the loader's thread, which may not look at the listeners */
+
+    /* These are for the loader's thread, which may not look at the listeners. */
+    struct endpoint_name http, line;
+
     bool drawn; /* there is a progress bar on the terminal */
     atomic_bool stopping, failed;
 };

@@ -16,10 +16,11 @@ enum role {
 struct grant {
     enum role role;
     unsigned circle; /* that of its token, which is CIRCLE_OPEN unless that is a table's own */
-    bool has_token, is_admin; /* it has shown some valid token; it has the admin's, or came by the
-                                 admin socket */
-    bool reads_open;          /* the tables that have no token of their own */
-    bool reads_all, sees_all;
+    bool has_token;  /* it has shown some valid token */
+    bool is_admin;   /* it has shown the admin's, or has come by the admin socket */
+    bool reads_open; /* it may read the tables that have no token of their own */
+    bool reads_all;  /* it may read every table */
+    bool sees_all;   /* it may be told every table's name and figures */
 };
 
 /* How a client has connected. */

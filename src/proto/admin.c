@@ -1,6 +1,7 @@
 #include "proto/admin.h"
 
-/* The first load can be cancelled too. A table that is not served may be one that is to be added.
+/*
+ * The first load can be cancelled too. A table that is not served may be one that is to be added.
  */
 static bool check_tables(struct session *session, struct reload_request request)
 {

@@ -186,7 +186,8 @@ static bool resume(struct session *session, const struct table_entry *entry, str
     return false;
 }
 
-/* The first reply has no rows, so that the client learns the kind of matching before it gets any.
+/*
+ * The first reply has no rows, so that the client learns the kind of matching before it gets any.
  */
 static void add_rows(struct session *session, const struct table_entry *entry,
                      struct table_cursor *cursor, bool is_first)

@@ -155,8 +155,10 @@ void output_chunk(struct output *output, struct mark mark);
 
 void output_insert(struct output *output, struct mark mark, struct slice bytes);
 
-/* Returns the next bytes to send, which stay the same until output_sent() is called. There are none
- * while the output is starved. */
+/*
+ * Returns the next bytes to send, which stay the same until output_sent() is called. There are none
+ * while the output is starved.
+ */
 struct slice output_peek(struct output *output);
 void output_sent(struct output *output, size_t len);
 
@@ -175,7 +177,8 @@ void output_shed(struct output *output);
 /* How many bytes of values are still to be sent. */
 size_t output_borrowed_size(const struct output *output);
 
-/* Copies those values, so that the output no longer refers to a table. It fails as a refill does.
+/*
+ * Copies those values, so that the output no longer refers to a table. It fails as a refill does.
  */
 bool output_detach(struct output *output, struct workspace *workspace);
 

@@ -223,7 +223,8 @@ bool load_would_repeat(struct load_input input, uint64_t fingerprint, struct fil
     if (file->checked == file->size)
         return true;
 
-    /* The start of a snapshot is the same. It has the checksums of the rest, which may be damaged.
+    /*
+     * The start of a snapshot is the same. It has the checksums of the rest, which may be damaged.
      */
     struct source *source = source_open(config->file, input.download, &options, progress, &ignored);
     bool intact = source != NULL && is_intact_snapshot(source, progress);

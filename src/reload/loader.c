@@ -12,7 +12,8 @@
 #include "reload/next_view.h"
 #include "reload/publish_dir.h"
 
-/* Each may cost a table's memory, so a load waits while slow clients hold those of this many swaps.
+/*
+ * Each may cost a table's memory, so a load waits while slow clients hold those of this many swaps.
  */
 #define MAX_STALE_SWAPS 4
 

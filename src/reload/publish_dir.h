@@ -33,7 +33,8 @@ struct publication {
 atomic_uint *publish_dir_stage(struct publish_dir *dir, const struct publication *table,
                                struct progress *progress, struct error *error);
 
-/* Makes these the folder's tables, tells the readers, and removes the rest. Calls must not overlap.
+/*
+ * Makes these the folder's tables, tells the readers, and removes the rest. Calls must not overlap.
  */
 bool publish_dir_switch(struct publish_dir *dir, const struct publication *tables, size_t count,
                         struct progress *progress, struct error *error);

@@ -80,7 +80,8 @@ static struct dir_entry subscribe(const struct watcher *watcher, const char *pat
                               hash_bytes(slice_of(slash != NULL ? slash + 1 : path), 0)};
 }
 
-/* Parts are never taken to be whole at once. A load looks again, so an old sighting does no harm.
+/*
+ * Parts are never taken to be whole at once. A load looks again, so an old sighting does no harm.
  */
 static void look_at_parts(struct watched *file, struct progress *progress)
 {

@@ -147,7 +147,8 @@ static void look_past_list_extension(struct file_source *source)
     }
 }
 
-/* Spark and DuckDB name JSON Lines .json. One record looks like any object, so the model decides.
+/*
+ * Spark and DuckDB name JSON Lines .json. One record looks like any object, so the model decides.
  */
 static bool is_json_lines_part(const struct reader *reader, const struct sample *sample)
 {
@@ -316,8 +317,10 @@ bool file_source_read(struct file_source *source, bool has_spare_core)
     return read;
 }
 
-/* A database's answer need not follow from its bytes, as there may be a log, or a query of the
- * date. */
+/*
+ * A database's answer need not follow from its bytes, as there may be a log, or a query of the
+ * date.
+ */
 struct file_summary file_source_summary(const struct file_source *source)
 {
     struct file_summary summary =

@@ -58,7 +58,8 @@ bool reader_suggests(const struct reader *reader, const char *option);
 PRINTF_LIKE(3, 4)
 bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ...);
 
-/* The same for an exception. Leaving one out would turn misses into hits, so that is not advised.
+/*
+ * The same for an exception. Leaving one out would turn misses into hits, so that is not advised.
  */
 PRINTF_LIKE(3, 4)
 bool reader_bad_exception(struct reader *reader, uint64_t line, const char *format, ...);

@@ -19,9 +19,8 @@ enum {
 
 struct file_reading {
     struct reading_trait traits[READ_TRAITS];
-    const char *columns; /* their names or numbers, each ended by a line feed; never NULL */
-    char
-        value_name[128]; /* of the one column or member that the value is; empty if there is none */
+    const char *columns;  /* their names or numbers, each ended by a line feed; never NULL */
+    char value_name[128]; /* of the value's one column or member; empty if there is none */
 };
 
 /* The option that would settle each trait. */
@@ -31,7 +30,8 @@ void reading_set(struct file_reading *reading, size_t trait, struct slice text, 
 
 void reading_name_value(struct file_reading *reading, struct slice name);
 
-/* If some trait is now detected otherwise than it was, this says which and how, and returns true.
+/*
+ * If some trait is now detected otherwise than it was, this says which and how, and returns true.
  */
 bool reading_has_changed(const struct file_reading *before, const struct file_reading *now,
                          struct error *change);

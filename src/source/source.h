@@ -1,5 +1,7 @@
-/* A user's file, or several that are the parts of one table, as a stream of keys and values.
- * docs/files.md has the rules. */
+/*
+ * A user's file, or several that are the parts of one table, as a stream of keys and values.
+ * docs/files.md has the rules.
+ */
 #pragma once
 
 #include "base/progress.h"
@@ -11,8 +13,10 @@
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
 #define SOURCE_RULES_VERSION 5
 
-/* Opens the file, or the download if there is one, and settles its format. The arguments must
- * outlive the source. May block. */
+/*
+ * Opens the file, or the download if there is one, and settles its format. The arguments must
+ * outlive the source. May block.
+ */
 struct source *source_open(const char *path, const struct download *download,
                            const struct source_options *options, struct progress *progress,
                            struct error *error);
@@ -23,8 +27,10 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
 /* What messages call it, which for a program's output or an archive's member is not its path. */
 const char *source_path(const struct source *source);
 
-/* The sink's lines run on from one part to the next. This tells them apart, and is NULL for one
- * file. */
+/*
+ * The sink's lines run on from one part to the next. This tells them apart, and is NULL for one
+ * file.
+ */
 const struct origins *source_origins(const struct source *source);
 
 /* The sink calls these for the row that it was given. The first is as reader_bad_row(). */

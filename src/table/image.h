@@ -76,8 +76,10 @@ static inline bool is_zero(const char *bytes, size_t size)
     return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
 }
 
-/* What the front says. In a hashed table, each part has a section for its index and one for its
- * records. */
+/*
+ * What the front says. In a hashed table, each part has a section for its index and one for its
+ * records.
+ */
 struct image {
     struct table *table; /* it has no rows yet; drop it with table_unref() */
     uint64_t size;       /* of the whole file */

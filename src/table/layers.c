@@ -96,7 +96,8 @@ static bool prepare_reads(const struct layers *layers, struct slice key,
     return true;
 }
 
-/* As in a hashed table, a key that has had the batch to itself reads the rest in its second step.
+/*
+ * As in a hashed table, a key that has had the batch to itself reads the rest in its second step.
  */
 static size_t begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
                             struct workspace *workspace)

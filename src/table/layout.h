@@ -183,6 +183,7 @@ static inline bool part_is_patched(const struct part *part)
     return part->extra_size > 0 || part->dead_size > 0;
 }
 
-/* The first record at or after *offset, even a dead one. The offset moves past it. NULL at the end.
+/*
+ * The first record at or after *offset, even a dead one. The offset moves past it. NULL at the end.
  */
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair);

@@ -52,12 +52,14 @@ struct stored_key {
     char room[MAX_KEY];
 };
 
-/* These do the work of the functions in table.h. Those that return an int give 0 or an errno value.
+/*
+ * These do the work of the functions in table.h. Those that return an int give 0 or an errno value.
  */
 struct store {
     bool is_hashed;
     void (*lookup)(const struct table *table, struct lookup *lookups, size_t count);
-    /* Optional: without it, the first step is the whole lookup. A direct table has no need of it.
+    /*
+     * Optional: without it, the first step is the whole lookup. A direct table has no need of it.
      */
     size_t (*begin_lookups)(const struct table *table, struct lookup *lookups, size_t count,
                             struct workspace *workspace);

@@ -81,7 +81,8 @@ struct read_failures table_failures(const struct table *table);
 /* How many of their bytes two tables have in common, because one was patched from the other. */
 size_t table_shared_bytes(const struct table *a, const struct table *b);
 
-/* A table starts with one reference, and is freed with its last. Any thread may take and drop them.
+/*
+ * A table starts with one reference, and is freed with its last. Any thread may take and drop them.
  */
 struct table *table_ref(struct table *table);
 void table_unref(struct table *table);

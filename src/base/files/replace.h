@@ -30,10 +30,12 @@ bool replace_by_link(const char *path, mode_t mode, int fd);
 /* Returns false with errno set. */
 bool write_all(int fd, struct slice bytes);
 
-/* Pages that wait to be written count against a cgroup's limit, so no more than this should wait.
+/*
+ * Pages that wait to be written count against a cgroup's limit, so no more than this should wait.
  */
 #define MAX_UNFLUSHED ((size_t)8 << 20)
 
-/* Waits for the pages that are being written, and starts on the rest. Returns false with errno set.
+/*
+ * Waits for the pages that are being written, and starts on the rest. Returns false with errno set.
  */
 bool start_writeback(int fd);

@@ -22,8 +22,10 @@ bool condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint
 /* The cores that this process may run on, or its CPU quota if that is less. */
 unsigned usable_cores(void);
 
-/* A thread that takes memory on the account of the one that started it. It must not move until it
- * is joined. */
+/*
+ * A thread that takes memory on the account of the one that started it. It must not move until it
+ * is joined.
+ */
 struct helper {
     pthread_t thread;
     void *(*work)(void *context);

@@ -136,8 +136,10 @@ void table_file_give_up(struct table_file *file)
     pthread_mutex_unlock(&file->lock);
 }
 
-/* Padding is never written, but left as holes. Some file systems say only at the sync that they are
- * full. */
+/*
+ * Padding is never written, but left as holes. Some file systems say only at the sync that they are
+ * full.
+ */
 int table_file_finish(struct table_file *file)
 {
     struct storage *storage = file->table->storage;

@@ -6,7 +6,8 @@
 #include "base/progress.h"
 #include "table/image.h"
 
-/* Returns false with errno set. It counts each piece in the progress, and can be cancelled there.
+/*
+ * Returns false with errno set. It counts each piece in the progress, and can be cancelled there.
  */
 bool image_write(const struct table *table, int fd, struct progress *progress);
 

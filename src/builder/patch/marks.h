@@ -16,8 +16,10 @@
 
 struct marks;
 
-/* The table must use the recursive engine, and no part may have its own seed. Returns NULL when
- * memory has run out. */
+/*
+ * The table must use the recursive engine, and no part may have its own seed. Returns NULL when
+ * memory has run out.
+ */
 struct marks *marks_new(const struct table *live, struct staging *staging,
                         enum duplicates duplicates);
 void marks_free(struct marks *marks);

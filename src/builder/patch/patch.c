@@ -18,7 +18,8 @@ static void move_records(struct part_builder *builder, const struct part *old,
     bucket_place(builder, bucket, slots);
 }
 
-/* Copies a bucket of the first level with its leaves. Records from the offset `start` on are moved.
+/*
+ * Copies a bucket of the first level with its leaves. Records from the offset `start` on are moved.
  */
 static bool copy_bucket(struct part_builder *builder, const struct part *old, size_t number,
                         size_t start)

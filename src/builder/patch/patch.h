@@ -1,4 +1,5 @@
-/* Laying a part of the recursive engine out again, without building the buckets that stay the same.
+/*
+ * Laying a part of the recursive engine out again, without building the buckets that stay the same.
  */
 #pragma once
 
@@ -12,6 +13,8 @@
 enum build_result patch_lay_out(struct part_builder *builder, const struct part *old,
                                 const uint32_t *masks);
 
-/* Lays a patched part out as a whole one, with every row as an entry. False when memory has run
- * out. */
+/*
+ * Lays a patched part out as a whole one, with every row as an entry. False when memory has run
+ * out.
+ */
 bool patch_flatten(struct part_builder *builder, const struct part *old);

@@ -13,8 +13,10 @@ struct stager;
 struct stager *stager_new(struct staging *staging, bool with_thread);
 bool stager_add(struct stager *stager, uint64_t hash, const struct pair *pair, uint64_t line);
 
-/* Puts every row so far into the bins, and ends the thread. Until then, nothing else may use the
- * bins. */
+/*
+ * Puts every row so far into the bins, and ends the thread. Until then, nothing else may use the
+ * bins.
+ */
 bool stager_finish(struct stager *stager);
 
 void stager_free(struct stager *stager);

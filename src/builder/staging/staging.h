@@ -35,8 +35,10 @@ void staging_allow_spills(struct staging *staging, const char *folder);
 /* Only one thread at a time may add rows. */
 bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair, uint64_t line);
 
-/* A row is a record, and then its line as a varint. The functions below are the steps of
- * staging_add(). */
+/*
+ * A row is a record, and then its line as a varint. The functions below are the steps of
+ * staging_add().
+ */
 struct row_layout {
     uint32_t size;
     uint16_t bin, line_size;
@@ -89,8 +91,10 @@ int staging_visit(const struct staging *staging,
 /* The line that a collected entry came from, or 0 if it was kept and not staged. */
 uint64_t staging_line(const struct entry *entry);
 
-/* Says that these bins are no longer needed. Their memory goes to `spent`. One thread at a time may
- * call it. */
+/*
+ * Says that these bins are no longer needed. Their memory goes to `spent`. One thread at a time may
+ * call it.
+ */
 void staging_release(struct staging *staging, struct bins bins, struct arena *spent);
 
 void staging_free(struct staging *staging);

@@ -5,8 +5,10 @@
 #include "base/base64.h"
 #include "base/log.h"
 
-/* The daemon reads this much ahead while we are not reading its replies, so neither waits for the
- * other. */
+/*
+ * The daemon reads this much ahead while we are not reading its replies, so neither waits for the
+ * other.
+ */
 #define MAX_BYTES (128 * KIB)
 #define MAX_KEYS 2048
 

@@ -1,5 +1,7 @@
-/* Looking many keys up in an operand, a batch at a time and in their order. Failures are logged
- * here. */
+/*
+ * Looking many keys up in an operand, a batch at a time and in their order. Failures are logged
+ * here.
+ */
 #pragma once
 
 #include "phfctl/shell/operand.h"

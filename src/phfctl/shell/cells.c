@@ -12,7 +12,8 @@
     for (struct added_column * (column) = (void *)(cells)->columns.data; \
          (char *)(column) != (cells)->columns.data + (cells)->columns.len; (column)++)
 
-/* The text lies in the string itself or, if that has escapes, in `room`. False if it is malformed.
+/*
+ * The text lies in the string itself or, if that has escapes, in `room`. False if it is malformed.
  */
 static bool decode(struct slice string, struct buf *room, struct slice *text)
 {
@@ -166,7 +167,8 @@ bool cells_fill(struct cells *cells, const struct lookup *lookup, struct error *
     return leaves_out_only_keys(cells, lookup->key) || does_not_fit(lookup, error);
 }
 
-/* Between tabs, few programs know quotes, so only a cell that could not be read otherwise has them.
+/*
+ * Between tabs, few programs know quotes, so only a cell that could not be read otherwise has them.
  */
 static bool needs_quotes(struct slice text, const struct dialect *dialect)
 {
@@ -249,7 +251,8 @@ static bool adds_name(struct cells *cells, struct slice name)
     return false;
 }
 
-/* Returns the name if the row lacks it, or else the first of NAME_2, NAME_3 and so on that is free.
+/*
+ * Returns the name if the row lacks it, or else the first of NAME_2, NAME_3 and so on that is free.
  */
 static struct slice free_name(struct cells *cells, struct slice name, name_test *has,
                               const void *row)

@@ -33,12 +33,16 @@ struct cells {
 /* `blank` is what columns_describe() gives, and must outlive the cells. `picked` may be NULL. */
 bool cells_choose(struct cells *cells, struct slice blank, const char *picked, struct error *error);
 
-/* Fills the columns from an answer, which must outlive their use. It fails rather than drop a part
- * of it. */
+/*
+ * Fills the columns from an answer, which must outlive their use. It fails rather than drop a part
+ * of it.
+ */
 bool cells_fill(struct cells *cells, const struct lookup *lookup, struct error *error);
 
-/* These add each column, with the delimiter or a comma in front. A name that the row has gets a
- * number. */
+/*
+ * These add each column, with the delimiter or a comma in front. A name that the row has gets a
+ * number.
+ */
 void cells_add_names(struct cells *cells, const struct row *header, const struct dialect *dialect,
                      struct buf *out);
 bool cells_add_values(struct cells *cells, const struct dialect *dialect, struct buf *out,

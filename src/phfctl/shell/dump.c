@@ -110,8 +110,10 @@ static bool copy_row(void *context, const struct match *match, const struct pair
     return false;
 }
 
-/* Afterwards a served table is in memory too. If it is much like `like`, the two share most of
- * that. */
+/*
+ * Afterwards a served table is in memory too. If it is much like `like`, the two share most of
+ * that.
+ */
 static bool load(struct operand *operand, const struct invocation *invocation, const char *word,
                  struct table *like)
 {

@@ -189,8 +189,7 @@ static enum exit_status join(struct joiner *joiner, struct slice blank)
         log_error("%s", error.text);
     if (joiner->cells.guarded > 0)
         log_info("%zu cell%s that a spreadsheet would run as a formula got an apostrophe in front; "
-                 "--exact "
-                 "leaves them as they are",
+                 "--exact leaves them as they are",
                  joiner->cells.guarded, joiner->cells.guarded == 1 ? "" : "s");
     config_unref(config);
     return good && is_whole ? EXIT_DONE : MAX(joiner->batch.status, EXIT_FAILED);

@@ -16,7 +16,8 @@ struct printer {
 /* Shows the bar's progress, unless the rows go to a terminal too. */
 void printer_start(struct printer *printer);
 
-/* Call this after each line, or else the next function after each. They print when enough has come.
+/*
+ * Call this after each line, or else the next function after each. They print when enough has come.
  */
 bool printer_end_line(struct printer *printer);
 

@@ -15,8 +15,10 @@ struct visitor {
 /* Takes one line. Only the last untrusted hop is sure to have been written by a trusted one. */
 void forwarded_take_hops(struct visitor *visitor, struct slice hops, struct networks trusted);
 
-/* Leaves the name in lower case, without a port or a final dot, as nginx's $host is. A list is
- * refused, since a visitor's own Host may have a comma. */
+/*
+ * Leaves the name in lower case, without a port or a final dot, as nginx's $host is. A list is
+ * refused, since a visitor's own Host may have a comma.
+ */
 bool forwarded_host(struct slice *host);
 
 /* Leaves the path decoded, with no query, dot segments or double slashes, as nginx's $uri is. */

@@ -341,8 +341,9 @@ void http_route(struct session *session)
     unsigned method = request->parser.method == HTTP_HEAD ? HTTP_GET : request->parser.method;
 
     session_show_token(session, bearer_token(request));
-    if (route != NULL &&
-        route->role == ROLE_ADMIN) /* its answer comes later, and must know who asked */
+
+    /* The answer to such a request comes later, and must know who has asked. */
+    if (route != NULL && route->role == ROLE_ADMIN)
         session_keep_token(session, bearer_token(request));
     if (!session_check_role(session, route != NULL ? MIN(route->role, ROLE_READ) : ROLE_READ))
         return;

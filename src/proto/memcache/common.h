@@ -29,7 +29,8 @@ static inline uint64_t memcache_cas(const struct table_entry *entry)
     return entry->current->info.digest >> 1 | 1;
 }
 
-/* After a SERVER_ERROR some clients shun the server, which a mistake in one key does not deserve.
+/*
+ * After a SERVER_ERROR some clients shun the server, which a mistake in one key does not deserve.
  */
 static inline bool memcache_blames_client(enum fault fault)
 {

@@ -1,4 +1,5 @@
-/* memcached, read-only. This file picks the text or the binary protocol, and how to tell a failure.
+/*
+ * memcached, read-only. This file picks the text or the binary protocol, and how to tell a failure.
  */
 #include "proto/memcache/common.h"
 

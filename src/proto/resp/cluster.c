@@ -1,4 +1,5 @@
-/* Redis Cluster, with a fixed split of the slots. Every shard is a master, and none has replicas.
+/*
+ * Redis Cluster, with a fixed split of the slots. Every shard is a master, and none has replicas.
  */
 #include "proto/resp/handlers.h"
 

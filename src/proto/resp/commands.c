@@ -8,8 +8,10 @@
 
 static resp_handler describe_commands;
 
-/* The most frequent come first. The scans need more than their role here, and check that
- * themselves. */
+/*
+ * The most frequent come first. The scans need more than their role here, and check that
+ * themselves.
+ */
 static const struct command commands[] = {
     {SLICE_INIT("get"), 2, 2, ROLE_READ, ON_KEY, resp_get},
     {SLICE_INIT("mget"), 2, ANY, ROLE_READ, ON_KEYS, resp_mget},

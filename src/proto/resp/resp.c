@@ -27,7 +27,8 @@ static void write_error(struct session *session, enum fault fault, const char *m
     buf_printf(&session->output.text, "-%s %s %s\r\n", kind, fault_code(fault), message);
 }
 
-/* Clients try again after LOADING as they do after Redis's own error, and none takes it for a miss.
+/*
+ * Clients try again after LOADING as they do after Redis's own error, and none takes it for a miss.
  */
 static void refuse_connection(struct session *session, struct resp_command command)
 {

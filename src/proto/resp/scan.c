@@ -190,8 +190,10 @@ static bool resume(struct scan *scan, struct slice cursor)
     return false;
 }
 
-/* Moves on to the next row, in whichever table, and returns its cursor. That is 0 at the end, or
- * after a failure. */
+/*
+ * Moves on to the next row, in whichever table, and returns its cursor. That is 0 at the end, or
+ * after a failure.
+ */
 static uint64_t seek_row(struct scan *scan)
 {
     uint64_t bookmark;

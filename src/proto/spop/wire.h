@@ -1,5 +1,7 @@
-/* The encoding of HAProxy's Stream Processing Offload Protocol, version 2.0, as its SPOE.txt has
- * it. */
+/*
+ * The encoding of HAProxy's Stream Processing Offload Protocol, version 2.0, as its SPOE.txt has
+ * it.
+ */
 #pragma once
 
 #include "base/slice.h"

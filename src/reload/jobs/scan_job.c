@@ -11,7 +11,8 @@
  */
 #define SCAN_TIMEOUT (2 * SECOND)
 
-/* A name may come to be a file without the folder changing, as a link does when its target appears.
+/*
+ * A name may come to be a file without the folder changing, as a link does when its target appears.
  */
 #define RELIST_INTERVAL (10 * SECOND)
 
@@ -84,7 +85,8 @@ static void finish(struct job *base)
     }
     scanner->scanning = false;
 
-    /* New files come first. The sightings are then dropped, so that none gets ahead of those files.
+    /*
+     * New files come first. The sightings are then dropped, so that none gets ahead of those files.
      */
     if (job->found != NULL && is_current(job) &&
         !machine_folders_listed(machine, job->found, &job->folders_error))

@@ -17,6 +17,8 @@ void publish_job_start(struct loader_context *context, uint64_t ticket, const st
  */
 bool start_first_load(struct loader_context *context, struct error *error);
 
-/* From time to time, this has the saved copies looked for, so that one which is gone is saved
- * again. */
+/*
+ * From time to time, this has the saved copies looked for, so that one which is gone is saved
+ * again.
+ */
 void audit_when_due(struct loader_context *context, uint64_t now);

@@ -132,8 +132,10 @@ static void audit(struct job *base)
     job->is_whole = state_dir_is_whole(job->context->state_dir, &job->manifest);
 }
 
-/* A save since the audit began may have removed a copy that it looked for. That costs one more
- * save. */
+/*
+ * A save since the audit began may have removed a copy that it looked for. That costs one more
+ * save.
+ */
 static void finish_audit(struct job *base)
 {
     struct state_job *job = (struct state_job *)base;

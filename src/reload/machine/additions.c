@@ -161,8 +161,10 @@ bool additions_replace_wanted(const struct machine *machine, const struct run *r
     return false;
 }
 
-/* Returns the layered tables of the plan, and those of the run that fit it. NULL is a lack of
- * memory. */
+/*
+ * Returns the layered tables of the plan, and those of the run that fit it. NULL is a lack of
+ * memory.
+ */
 static struct config *join_layered(const struct plan *plan, const struct run *run)
 {
     const struct config *added = run->plan->config;

@@ -3,8 +3,8 @@
  * actions that follow. It does no I/O, reads no clock and starts no thread, so a test can drive it
  * through days of simulated time. docs/reloading.md has its rules.
  *
- * One thread uses it. It takes its own references to whatever it keeps. sources.h and folders.h
- * have the events for `watch`, and inspect.h shows the state.
+ * One thread uses it. It takes its own references to whatever it keeps. sources.h has the events
+ * for `watch`, and inspect.h shows the state.
  */
 #pragma once
 

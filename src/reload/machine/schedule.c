@@ -115,7 +115,8 @@ static bool is_wanted_plan_in_hand(const struct machine *machine)
     return false;
 }
 
-/* A URL that is being served has polls of its own, which end its failure when it has been mended.
+/*
+ * A URL that is being served has polls of its own, which end its failure when it has been mended.
  */
 static bool is_worth_fetching(const struct machine *machine, const struct feed *feed)
 {

@@ -150,7 +150,8 @@ static bool read_copy(void *context, struct generation *generation)
         log_warning("the saved copy of table %s is not used: %s", work->record->name, error.text);
     }
 
-    /* It is no longer what its options made of its file, and the next save writes it as it is now.
+    /*
+     * It is no longer what its options made of its file, and the next save writes it as it is now.
      */
     if (is_good && loaded.is_rebuilt) {
         generation->id = random_seed();

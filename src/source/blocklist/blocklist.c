@@ -78,7 +78,8 @@ static enum meaning parse_for_resolver(struct zone *zone, struct slice line, siz
     return rpz_parse(zone, line, found);
 }
 
-/* Among Adblock's rules, `!NAME` is a comment, and a word such as -ad-banner. is a part of a URL.
+/*
+ * Among Adblock's rules, `!NAME` is a comment, and a word such as -ad-banner. is a part of a URL.
  */
 static enum meaning judge_among_adblock_rules(const struct rule *bare)
 {

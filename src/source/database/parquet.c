@@ -70,7 +70,8 @@ static bool names_no_blob(struct reader *reader, const struct duckdb *duckdb, co
     return true;
 }
 
-/* As for columns, a part must have those of the first, and the key is the first of them by default.
+/*
+ * As for columns, a part must have those of the first, and the key is the first of them by default.
  */
 static bool check_columns(struct reader *reader, struct duckdb *duckdb, struct buf *first)
 {
@@ -159,7 +160,8 @@ static bool read_parquet(struct reader *reader)
     return read;
 }
 
-/* The byte after the magic starts the first header, which tells the file from text that starts so.
+/*
+ * The byte after the magic starts the first header, which tells the file from text that starts so.
  */
 static enum guess guess(const struct sample *sample)
 {

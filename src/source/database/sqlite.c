@@ -34,7 +34,8 @@ static bool looks_like_name(const char *query)
     return strpbrk(query, " \t\n(*") == NULL;
 }
 
-/* Sets *sql to the query for a table that the option names, or for the only one. Else it is NULL.
+/*
+ * Sets *sql to the query for a table that the option names, or for the only one. Else it is NULL.
  */
 static bool find_table(struct transaction *transaction, char **sql)
 {

@@ -1,5 +1,7 @@
-/* A table's `command`, whose output is spooled like the body of a URL. docs/sources.md has the
- * rules. */
+/*
+ * A table's `command`, whose output is spooled like the body of a URL. docs/sources.md has the
+ * rules.
+ */
 #pragma once
 
 #include "base/buf.h"
@@ -15,8 +17,10 @@
  */
 bool command_split(const char *text, struct buf *words, struct error *error);
 
-/* What may be shown of those words. A slip with a quote can put arguments into the first, after a
- * blank. */
+/*
+ * What may be shown of those words. A slip with a quote can put arguments into the first, after a
+ * blank.
+ */
 static inline struct slice command_shown_name(const struct buf *words)
 {
     return (struct slice){words->data, strcspn(words->data, " \t\n")};

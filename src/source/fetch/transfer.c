@@ -40,7 +40,8 @@ static bool keep_text(struct transfer *transfer, struct slice bytes)
     return transfer->text.len <= MAX_TEXT;
 }
 
-/* Taking less than all stops the transfer, which is also how a body that we do not want is dropped.
+/*
+ * Taking less than all stops the transfer, which is also how a body that we do not want is dropped.
  */
 static size_t take_body(char *data, size_t size, size_t count, void *context)
 {
@@ -137,7 +138,8 @@ static void copy_part(CURLU *url, CURLUPart name, char *out, size_t size)
     curl_free(part);
 }
 
-/* These are the variables that libcurl reads, in its order. no_proxy may still have overruled them.
+/*
+ * These are the variables that libcurl reads, in its order. no_proxy may still have overruled them.
  */
 static struct proxy find_proxy(const struct transfer *transfer)
 {
@@ -176,7 +178,8 @@ bool transfer_blame_proxy(const struct transfer *transfer, const char *cause)
         proxy.host, proxy.port, cause, proxy.variable);
 }
 
-/* libcurl does not say whether it has used a proxy, but its message names what it could not reach.
+/*
+ * libcurl does not say whether it has used a proxy, but its message names what it could not reach.
  */
 static bool is_fault_of_proxy(const struct transfer *transfer, CURLcode result)
 {

@@ -1,5 +1,7 @@
-/* One request, through libcurl, and the judgement of its response. Redirects are left to the
- * caller. */
+/*
+ * One request, through libcurl, and the judgement of its response. Redirects are left to the
+ * caller.
+ */
 #pragma once
 
 #include <curl/curl.h>
@@ -32,12 +34,16 @@ bool transfer_open(struct transfer *transfer);
 /* Adds the lines of header-file, if there is one. */
 bool transfer_add_own_headers(const struct transfer *transfer, struct buf *headers);
 
-/* Adds the lines that ask only for a version other than the known one, and returns whether it
- * could. */
+/*
+ * Adds the lines that ask only for a version other than the known one, and returns whether it
+ * could.
+ */
 bool transfer_add_conditions(const struct transfer *transfer, uint64_t place, struct buf *headers);
 
-/* There is a line for each header. Returns false unless a whole response has come, whatever its
- * status. */
+/*
+ * There is a line for each header. Returns false unless a whole response has come, whatever its
+ * status.
+ */
 bool transfer_run(struct transfer *transfer, const char *url, const struct buf *headers);
 
 /* The value of one of the response's headers, or "". */
@@ -53,13 +59,17 @@ uint64_t transfer_checksum(const struct transfer *transfer);
 
 void transfer_close(struct transfer *transfer);
 
-/* Tells the request when it may be made again, after a response that is no success. Returns
- * the seconds for which the server wants to be left alone. */
+/*
+ * Tells the request when it may be made again, after a response that is no success. Returns the
+ * seconds for which the server wants to be left alone.
+ */
 uint64_t response_note_refusal(const struct transfer *transfer);
 
 /* Fails unless the response is a 200 whose body is surely whole. */
 bool response_is_whole(const struct transfer *transfer);
 
-/* Fails unless the response holds a whole file. Otherwise it fills in the version, but for its
- * place. */
+/*
+ * Fails unless the response holds a whole file. Otherwise it fills in the version, but for its
+ * place.
+ */
 bool response_accept(const struct transfer *transfer);

@@ -3,7 +3,8 @@
 
 #include "base/buf.h"
 
-/* Returns what lies in the first element of this name, and leaves *rest after it. Else it is empty.
+/*
+ * Returns what lies in the first element of this name, and leaves *rest after it. Else it is empty.
  */
 struct slice xml_take(struct slice *rest, const char *name);
 
@@ -12,6 +13,8 @@ static inline struct slice xml_find(struct slice text, const char *name)
     return xml_take(&text, name);
 }
 
-/* Adds the text without its entities, and a NUL. Returns false if it has one that XML lacks, or
- * memory has run out. */
+/*
+ * Adds the text without its entities, and a NUL. Returns false if it has one that XML lacks, or
+ * memory has run out.
+ */
 bool xml_decode(struct slice text, struct buf *out);

@@ -13,7 +13,8 @@ static bool is_access_action(struct slice value)
             is_digit(action.data[2]) && value.len > 0);
 }
 
-/* Such a value is TRANSPORT:NEXTHOP. Either part may be missing, and a transport may have any name.
+/*
+ * Such a value is TRANSPORT:NEXTHOP. Either part may be missing, and a transport may have any name.
  */
 static bool is_transport(struct slice value)
 {

@@ -81,7 +81,8 @@ static bool is_about_the_data(const char *name)
             slice_is_one_of(stem, "readme license licence copyright copying md5sums sha256sums"));
 }
 
-/* This covers the copies that macOS puts in __MACOSX. A glob may name a hidden folder on its way.
+/*
+ * This covers the copies that macOS puts in __MACOSX. A glob may name a hidden folder on its way.
  */
 static bool is_hidden(const char *name, const char *glob)
 {

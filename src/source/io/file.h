@@ -18,8 +18,10 @@ struct file {
     void *checksum;    /* the running XXH3 of those bytes */
 };
 
-/* The errors of these functions do not name the file. The caller adds that. If there is a download,
- * it is read in place of the path. */
+/*
+ * The errors of these functions do not name the file. The caller adds that. If there is a download,
+ * it is read in place of the path.
+ */
 bool file_open(struct file *file, const char *path, const struct download *download,
                struct progress *progress, struct error *error);
 

@@ -19,7 +19,8 @@
 #define PIPE_SIZE ((int)MIB)
 #define SHOWN_COMPLAINT 400
 
-/* The program's descriptors. The last tells us why it could not be started, and it never sees that.
+/*
+ * The program's descriptors. The last tells us why it could not be started, and it never sees that.
  */
 enum {
     FD_NOTHING,
@@ -41,8 +42,10 @@ struct program {
     size_t complaint_len;
 };
 
-/* The programs that are running, for a signal to end. Any beyond these only get the signal of our
- * death. */
+/*
+ * The programs that are running, for a signal to end. Any beyond these only get the signal of our
+ * death.
+ */
 static _Atomic pid_t running[16];
 
 static void replace_running(pid_t old, pid_t new)

@@ -24,6 +24,8 @@ struct program_order {
  */
 struct stream *program_start(const struct program_order *order, struct error *error);
 
-/* For a process that a signal simply ends. Ctrl-C would not reach the programs, which have no
- * terminal. */
+/*
+ * For a process that a signal simply ends. Ctrl-C would not reach the programs, which have no
+ * terminal.
+ */
 void program_end_all_at_signals(void);

@@ -81,7 +81,8 @@ static bool imply_match(struct reader *reader, const struct nginx_reader *nginx,
     return true;
 }
 
-/* The entries that a geo block includes have no block of their own, so the file's name must tell.
+/*
+ * The entries that a geo block includes have no block of their own, so the file's name must tell.
  */
 static bool starts_included_geo(const struct reader *reader, const struct nginx_reader *nginx)
 {

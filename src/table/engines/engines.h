@@ -3,8 +3,10 @@
 
 #include "table/engines/engine.h"
 
-/* Every engine, the default first. `name` stands for `name_engine`, and for `name_search` in
- * builder/engines/. */
+/*
+ * Every engine, the default first. `name` stands for `name_engine`, and for `name_search` in
+ * builder/engines/.
+ */
 #define ENGINES(X) \
     X(recursive)   \
     X(fks)         \

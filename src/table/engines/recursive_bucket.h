@@ -64,7 +64,8 @@ static inline uint32_t reduce_to_q2(uint32_t x, uint32_t d)
     return LIKELY(d == 0) ? x % Q2 : (x % Q2 + d * (x / Q2)) % Q2;
 }
 
-/* Any multiple of q^2 that x still has drops out, so with a d of 0 the round before can be skipped.
+/*
+ * Any multiple of q^2 that x still has drops out, so with a d of 0 the round before can be skipped.
  */
 static inline uint32_t reduce_to_q1(uint32_t x, uint32_t d)
 {
@@ -110,8 +111,10 @@ static inline const struct bucket *leaf_for(const struct part *part, uint64_t ha
     return UNLIKELY(bucket->keys == SPLIT) ? follow_split(part, hash, bucket) : bucket;
 }
 
-/* The numbers of the buckets that hold a first-level bucket's keys. Unless it is split, that is
- * itself. */
+/*
+ * The numbers of the buckets that hold a first-level bucket's keys. Unless it is split, that is
+ * itself.
+ */
 struct leaves {
     size_t first, end;
 };

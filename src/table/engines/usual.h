@@ -17,7 +17,8 @@ enum usual {
     UNUSUAL, /* the engine's other routines must be asked */
 };
 
-/* Whether the first two rounds have a d of 0, and offsets are not shifted. A split bucket has a d.
+/*
+ * Whether the first two rounds have a d of 0, and offsets are not shifted. A split bucket has a d.
  */
 static inline bool bucket_is_usual(const struct bucket *bucket)
 {

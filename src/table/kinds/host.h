@@ -28,7 +28,8 @@ static inline size_t count_host_bytes(struct slice text)
     return len;
 }
 
-/* Whether the text is labels with dots between them. As in a certificate, the first may be a star.
+/*
+ * Whether the text is labels with dots between them. As in a certificate, the first may be a star.
  */
 bool host_is_well_formed(struct slice name);
 

@@ -8,8 +8,10 @@
 #include "table/layout.h"
 #include "table/storage/storage.h"
 
-/* Whether the engine's own lookups will do, because the records are in memory and have no
- * checksums. */
+/*
+ * Whether the engine's own lookups will do, because the records are in memory and have no
+ * checksums.
+ */
 static inline bool records_are_at_hand(const struct table *table)
 {
     return table->storage == NULL || (table->storage->file == NULL && !table->storage->checked);

@@ -101,6 +101,8 @@ static inline int unpack_value(const struct storage *storage, struct unpacker *u
     return is_packed ? codec_unpack(storage->codec, unpacker, wanted, value) : 0;
 }
 
-/* Reports that the files in this folder could not be written or read back, and returns false.
- * The caller adds the name of the table. */
+/*
+ * Reports that the files in this folder could not be written or read back, and returns false. The
+ * caller adds the name of the table.
+ */
 bool storage_error(struct error *error, const char *folder, int cause);

@@ -275,7 +275,8 @@ TEST(the_state_machine_keeps_its_promises_through_random_histories)
     assert_true(MIN(rarest, MIN(MIN(seen->polls, seen->finds), seen->unread_saves)) >= count / 50);
 }
 
-/* Every file gets a new inode, and none is seen to be renamed. One may be broken, or be left out.
+/*
+ * Every file gets a new inode, and none is seen to be renamed. One may be broken, or be left out.
  */
 static void update_volume(unsigned version)
 {

@@ -1,5 +1,7 @@
-/* Random stacks of layers, of mixed kinds and storages and with members that fail, against a plain
- * model. */
+/*
+ * Random stacks of layers, of mixed kinds and storages and with members that fail, against a plain
+ * model.
+ */
 #include "tables.h"
 
 #include <unistd.h>

@@ -23,7 +23,8 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
 /* The first `count` pairs are found, singly and in batches, and as many after them are not. */
 void assert_holds(const struct table *table, pair_maker *make, size_t count);
 
-/* Returns the table's image, aligned as a mapping is and with not a byte to spare. Free its data.
+/*
+ * Returns the table's image, aligned as a mapping is and with not a byte to spare. Free its data.
  */
 struct slice save_table(const struct table *table);
 
