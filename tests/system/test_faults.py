@@ -80,6 +80,7 @@ def test_out_of_memory_in_an_incremental_build(serve, file, faults):
 
 
 @pytest.mark.storages("zstd", "disk")
+@pytest.mark.exhaustive
 def test_out_of_memory_in_each_storage(serve, file, faults, tmp_path, storage):
     def publish(n):
         rows = {"k": f"v{n}", "other": "long enough to be packed " * 9}
@@ -92,6 +93,7 @@ def test_out_of_memory_in_each_storage(serve, file, faults, tmp_path, storage):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.exhaustive
 def test_out_of_memory_in_each_engine(serve, file, faults, tmp_path, engine):
     def publish(n):
         run(PHFCTL, "build", "--engine", engine, file("a.tsv", {"k": f"v{n}", "other": ""}),

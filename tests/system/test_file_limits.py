@@ -33,6 +33,7 @@ def check_capped(path, *flags):
     ("t.json", b'{"a":1,\n"b":', b"[", "nesting limit of 512"),
     ("t.jsonl", b'{"key":1}\n{', b'"":1,', "limit of 16 MiB"),
 ])
+@pytest.mark.exhaustive
 def test_four_gigabytes_without_an_end(file, name, start, filler, cause):
     endless = gzip.compress(start) + gzip.compress(filler * (4 * MIB // len(filler))) * 1024
     message = check_capped(file(name + ".gz", endless))

@@ -58,6 +58,7 @@ def text(rng, alphabet):
 
 
 @pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.exhaustive
 def test_text_formats(file, name):
     flags, key_alphabet, value_alphabet, write = FORMATS[name]
     rng = random.Random(name)

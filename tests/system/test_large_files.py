@@ -11,6 +11,7 @@ from test_incremental import text
 
 @pytest.mark.threads
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.exhaustive
 def test_rows_and_errors_pass_through_the_threads_in_order(file, pack):
     draw = random.Random(1)
     rows = {f"ключ{n}": draw.randbytes(draw.randrange(1, 60)).hex() for n in range(150000)}

@@ -216,6 +216,7 @@ def test_a_table_can_be_sent_to_other_processes(phfd, snapshot, monkeypatch, met
 
 
 @pytest.mark.threads
+@pytest.mark.exhaustive
 def test_threads_and_processes_follow_a_thousand_swaps_and_some_crashes(serve, file, tmp_path):
     def write(version):
         for name, numbers in [("a", range(100)), ("b", range(100, 200))]:
@@ -254,6 +255,7 @@ def test_threads_and_processes_follow_a_thousand_swaps_and_some_crashes(serve, f
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_steady_lookup_allocates_nothing_and_makes_one_stat_a_second(serve, file, tmp_path):
     file("t.tsv", {"k": "value " * 50})
     serve("-c", file("c.conf", "[server]\npublish-dir = pub\n[table a]\nfile = t.tsv\n[table b]\nfile = t.tsv\n"

@@ -189,6 +189,7 @@ def test_every_protocol_serves_names_from_any_storage(serve, file):
 
 
 @pytest.mark.storages("disk", "zstd")
+@pytest.mark.exhaustive
 def test_a_listed_row_has_its_own_long_value_although_its_key_would_find_another(serve, file):
     """With so many replies waiting, values are not held, but fetched again as each client reads."""
     rows = {"=a.b": "a" * 3 * MIB, "b": "b" * 3 * MIB}
@@ -292,6 +293,7 @@ def test_a_range_key_that_lacks_its_second_member_is_refused(file):
     assert "has no member ''" in refusal(file("t.jsonl", '{"lo":1,"y":2}\n'), "--match", "range", "--key", "lo,")
 
 
+@pytest.mark.exhaustive
 def test_a_snapshot_that_is_changed_or_cut_at_any_byte_is_refused(file):
     whole = (TOP / "tests/data/snapshot-2/ip.phf").read_bytes()
     for at in range(len(whole)):

@@ -30,6 +30,7 @@ def ask_until(stop, daemon, key, answer):
 
 
 @pytest.mark.parametrize("count, width", [(1000000, 40), (600, 100000)], ids=["small rows", "large rows"])
+@pytest.mark.exhaustive
 def test_a_reload_that_does_not_fit_fails_and_lookups_go_on(serve, file, count, width):
     file("t.tsv", rows("a", count, width))
     config = "[server]\nthreads = 2\nmax-memory = %s\n[table t]\nfile = t.tsv\n"
@@ -60,6 +61,7 @@ def test_a_reload_that_does_not_fit_fails_and_lookups_go_on(serve, file, count, 
 
 @pytest.mark.parametrize("flags", [[], ["--keep-previous", "--state-dir", "state"]])
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_check_tells_a_peak_that_is_enough_and_not_much_more(serve, file, flags):
     def publish(version):
         return [file("t.tsv", rows(version)), file("u.tsv", rows(version, 300000))]
@@ -101,6 +103,7 @@ def test_bad_sizes(sample, size):
 
 
 @pytest.mark.skipif(SANITIZED, reason="a sanitizer's own memory grows unasked")
+@pytest.mark.exhaustive
 def test_a_small_change_needs_little_room_and_never_uses_up_that_of_a_full_build(serve, file):
     def reload_with(room, version):
         file("c.conf", config % f"{int(steady + room * size) // MIB}M")

@@ -235,6 +235,7 @@ def edit(chance, text):
 
 
 @pytest.mark.parametrize("kind", CLEAN)
+@pytest.mark.exhaustive
 def test_a_small_edit_fails_or_warns_or_leaves_the_other_rows_alone(serve, file, kind):
     name, flags, text = CLEAN[kind]
     daemon, chance = serve(*flags.split(), file(name, text), listen=["line", "http"]), random.Random(kind)

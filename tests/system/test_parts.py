@@ -329,6 +329,7 @@ def test_any_allocation_may_fail(serve, job, faults):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_thousands_of_parts_need_few_descriptors_and_have_a_limit(serve, job):
     for n in range(10000):
         (job.folder / f"{n}.csv").write_text(rows([n]))

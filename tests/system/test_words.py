@@ -16,6 +16,7 @@ def words():
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.exhaustive
 def test_every_word_is_right_and_as_many_others_miss(serve, file, words, engine):
     numbers = [str(number) for number in range(1, len(words) + 1)]
     absent = [word + "~" for word in words]
@@ -29,6 +30,7 @@ def test_every_word_is_right_and_as_many_others_miss(serve, file, words, engine)
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_every_word_over_http(serve, file, words):
     numbers = [str(number) for number in range(1, len(words) + 1)]
     absent = [word + "~" for word in words]
