@@ -1,9 +1,24 @@
 /* The configuration file. */
 #include "fuzz.h"
 
+#include <glob.h>
+
 #include "catalog/shard.h"
 #include "config/load.h"
 #include "proto/protocols.h"
+
+/*
+ * The globs of `files` and `include` match nothing here. Otherwise an input could lead to any file
+ * on the machine, and an error would rightly name that file and not the input.
+ */
+int glob(const char *pattern, int flags, int (*errfunc)(const char *, int), glob_t *pglob)
+{
+    (void)pattern;
+    (void)flags;
+    (void)errfunc;
+    *pglob = (glob_t){0};
+    return 0;
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -146,7 +146,8 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
     for name, rows in KINDS.items():
         found[name] = ("match", [bytes([n]) + rows.encode() for n in (0, 1, 15)])
     config = (TOP / "conf/phfd.conf").read_bytes()
-    found["config"] = ("config", [(TOP / "conf/shard.conf").read_bytes() + b"[server]\nshard=a\n",
+    found["config"] = ("config", [b"[tables]\nfiles = absent/*\n", b"[server]\ninclude = absent.conf\n",
+                                  (TOP / "conf/shard.conf").read_bytes() + b"[server]\nshard=a\n",
                                   (TOP / "conf/cluster.conf").read_bytes() + b"[server]\nshard=127.0.0.1:7430\n",
                                   b"\n".join(line.lstrip(b"#") for line in config.splitlines()
                                              if not line.startswith(b"# "))])
