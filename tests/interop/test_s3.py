@@ -142,7 +142,7 @@ def test_folders_of_parts(bucket, relay, serve, monkeypatch):
         bucket.put("out/_SUCCESS", "")
 
     write("old")
-    daemon = serve("s3://data/out/")
+    daemon = serve("--refresh=0", "s3://data/out/")  # A retry of its own would get in between the steps below.
     relay.requests.clear()
     assert daemon.json("RELOAD")["tables"][0]["build"] == "none" and len(relay.requests) == 1
 

@@ -96,9 +96,10 @@ def test_it_is_polled_and_its_last_good_copy_outlasts_it(serve, file, faults, tm
 @pytest.mark.parametrize("how", ["timeout", "cancel", "stop"])
 @pytest.mark.parametrize("output", ["", "exec >&-;"], ids=["open", "closed"])
 def test_a_program_that_hangs_is_ended_with_its_children(serve, file, faults, tmp_path, how, output):
+    """Polls are off, because the daemon would otherwise run the program again a second after it has failed."""
     counters, environment = faults
     script = file("script", "echo k,old")
-    daemon = serve("--command", "sh script", "t=", env=environment)
+    daemon = serve("--refresh=0", "--command", "sh script", "t=", env=environment)
     script.write_text(f"trap '' TERM; echo k,new; {output} sleep 999 &"
                       "timeout 999 sh -c 'echo $0 $1 $$ >pids.new; mv pids.new pids; exec sleep 999' $$ $!")
     client = daemon.line()
