@@ -17,12 +17,17 @@ enum usual {
     UNUSUAL, /* the engine's other routines must be asked */
 };
 
+static_assert(offsetof(struct bucket, shift) == offsetof(struct bucket, keys) + 1,
+              "the count of keys and the shift are read as one number");
+
 /*
- * Whether the first two rounds have a d of 0, and offsets are not shifted. A split bucket has a d.
+ * A bucket is usual if its first two rounds have a d of 0, and its keys and its shift together make
+ * a number of at most BUCKET_KEYS. That rules out shifted offsets, a split, and a damaged count
+ * that would lead past the offsets. The number is read once, since a mapped file may change.
  */
-static inline bool bucket_is_usual(const struct bucket *bucket)
+static inline bool bucket_is_usual(const struct bucket *bucket, unsigned *keys)
 {
-    return LIKELY(load16(bucket->d) == 0) && LIKELY(bucket->shift == 0);
+    return LIKELY(load16(bucket->d) == 0) && LIKELY((*keys = load16(&bucket->keys)) <= BUCKET_KEYS);
 }
 
 /* On a hit, this sets all of the pair but its key. */
@@ -35,14 +40,15 @@ static ALWAYS_INLINE enum usual probe_usual(const struct table *table, struct sl
     uint64_t hash = hash_inline(key, table->seed);
     const struct part *part = &table->parts[table_part_of_bin(table, hash_bin(hash))];
     const struct bucket *bucket = &buckets_of(part)[hash_bucket(hash, part->buckets)];
+    unsigned keys;
 
     /* Records mostly lie in the order of their hashes. A near guess starts the page walk early. */
     __builtin_prefetch(part->records + hash_bucket(hash, part->records_size));
-    if (UNLIKELY(part->usual_end == 0 || !bucket_is_usual(bucket)))
+    if (UNLIKELY(part->usual_end == 0 || !bucket_is_usual(bucket, &keys)))
         return UNUSUAL;
 
     unsigned slot = slot_among_cuts(bucket, reduce_to_q1(low_digit(hash), bucket->d[2]));
-    if (UNLIKELY((uint8_t)slot >= bucket->keys))
+    if (UNLIKELY(slot >= keys))
         return USUAL_MISS;
 
     uint32_t offset = bucket->base + bucket->offsets[slot];

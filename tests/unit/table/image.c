@@ -1,5 +1,7 @@
 #include "tables.h"
 
+#include "table/engines/recursive_bucket.h"
+
 static struct slice save_numbers(const struct engine *engine, size_t count)
 {
     struct table *table = build_table(engine, numbered_pair, count, 14);
@@ -85,16 +87,17 @@ TEST(an_image_changed_or_cut_at_any_byte_is_refused)
     }
 }
 
+static const char *const asked_keys[] = {"0",        "256",      "512",      "9984",       "7",
+                                         "10.1.2.3", "10.1.0.0", "10.9.9.9", "2001:db8::1"};
+
 /* Counts the lookups that fail. Any value must lie within the image. */
 static size_t ask_mapping(const struct table *table, struct slice image)
 {
-    static const char *const keys[] = {"0",        "256",      "512",      "9984",       "7",
-                                       "10.1.2.3", "10.1.0.0", "10.9.9.9", "2001:db8::1"};
     struct workspace workspace = {0};
     size_t failures = 0;
 
-    for (size_t i = 0; i < COUNT_OF(keys); i++) {
-        struct lookup lookup = {.key = slice_of(keys[i])};
+    for (size_t i = 0; i < COUNT_OF(asked_keys); i++) {
+        struct lookup lookup = {.key = slice_of(asked_keys[i])};
 
         table_begin_lookups(table, &lookup, 1, &workspace);
         if (!table_end_lookup(table, &lookup, MAX_VALUE, &workspace))
@@ -128,6 +131,24 @@ TEST(a_mapped_image_that_is_overwritten_while_in_use_keeps_its_lookups_within_it
         table_unref(table);
         free(bytes);
     }
+}
+
+/* With all of its cuts at 0, a bucket sends nearly every key past the last of its offsets. */
+TEST(a_mapped_bucket_that_claims_too_many_keys_is_an_error_and_no_miss)
+{
+    struct slice image = save_numbers(&recursive_engine, 300);
+    struct error error;
+    struct table *table = image_map(image, false, &error);
+
+    for (size_t i = 0; i < table_part_count(table); i++) {
+        struct bucket *buckets = (struct bucket *)buckets_of(&table->parts[i]);
+
+        for (size_t b = 0; b < table->parts[i].buckets; b++)
+            buckets[b] = (struct bucket){.keys = BUCKET_KEYS + 1};
+    }
+    assert_int_equal(ask_mapping(table, image), COUNT_OF(asked_keys));
+    table_unref(table);
+    free((char *)image.data);
 }
 
 TEST(an_index_of_an_unknown_version_is_not_used)
