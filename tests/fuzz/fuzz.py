@@ -21,6 +21,9 @@ TOP = Path(__file__).resolve().parents[2]
 sys.path.append(str(TOP / "tests"))
 spop = importlib.import_module("spop")
 
+# A file from `zstd --long=31` has a window of 2 GiB, which is allocated at once but touched only as it fills.
+LARGEST_ALLOCATION_MIB = 2048 + 16
+
 
 def resp(*commands: str) -> bytes:
     words = [command.split() for command in commands]
@@ -167,7 +170,8 @@ def fuzz(build: Path, name: str, limit: str) -> bool:
         (corpus / f"seed-{number}").write_bytes(seed)
     done = subprocess.run(
         [str(build / f"tests/fuzz/{program}"), limit, "-seed=1", f"-max_len={max(4096, *map(len, seeds))}",
-         "-timeout=60", "-close_fd_mask=2", f"-artifact_prefix={corpus}-", str(corpus)],
+         f"-malloc_limit_mb={LARGEST_ALLOCATION_MIB}", "-timeout=60", "-close_fd_mask=2",
+         f"-artifact_prefix={corpus}-", str(corpus)],
         env={**os.environ, "FUZZ_TARGET": name}, capture_output=True, text=True, errors="replace")
     lines = done.stderr.splitlines()
     print(f"fuzz {name}:", "\n".join(lines[-1 if done.returncode == 0 else -40:]), flush=True)
