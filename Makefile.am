@@ -28,6 +28,7 @@ phfctl_SOURCES = \
 	src/phfctl/file_table.c \
 	src/phfctl/shell/batch.c \
 	src/phfctl/shell/cells.c \
+	src/phfctl/shell/diff.c \
 	src/phfctl/shell/dump.c \
 	src/phfctl/shell/get.c \
 	src/phfctl/shell/join.c \

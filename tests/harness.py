@@ -12,6 +12,7 @@ import socket
 import ssl
 import struct
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -66,6 +67,13 @@ def run(*command, status=0, **options):
                           errors="surrogateescape", **{"timeout": PATIENCE, **options})
     assert status is None or done.returncode == status, done.stdout[-2000:] + done.stderr[-4000:]
     return done
+
+
+def peak_of(*command, status=0):
+    """The most memory that it has had. A child's figure includes that of its parent, so it gets a small one."""
+    script = ("import resource, subprocess, sys; done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL); "
+              "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(done.returncode)")
+    return int(run(sys.executable, "-c", script, *command, status=status).stdout) * 1024
 
 
 def dump(path, *flags):

@@ -26,7 +26,9 @@ bool build_options_settle(struct build_options *options, bool is_to_save, struct
                          options->path, storage->on_disk ? "storage = disk" : "compress = zstd",
                          match->name);
     storage->only_saved = is_to_save && (storage->on_disk || is_limited);
-    if (!storage_needs_file(*storage) && !(storage->packed && is_limited))
+    storage->only_compared &= match->store->is_hashed;
+    if (!storage_needs_file(*storage) && !storage->only_compared &&
+        !(storage->packed && is_limited))
         storage->folder = NULL;
     if (storage->on_disk && storage->folder == NULL)
         return error_set(error,

@@ -40,17 +40,38 @@ static NO_INLINE void show(struct tally *tally, const struct pair *before, const
                                            after != NULL ? &shown[1] : NULL);
 }
 
+static inline bool have_same_value(const struct pair *a, const struct pair *b)
+{
+    return a->json == b->json && slice_equal(a->value, b->value);
+}
+
 /* One of the rows may be NULL. */
 static inline void weigh(struct tally *tally, const struct pair *before, const struct pair *after)
 {
-    if (before != NULL && after != NULL && before->json == after->json &&
-        slice_equal(before->value, after->value))
+    if (before != NULL && after != NULL && have_same_value(before, after))
         return;
     ++*(before == NULL  ? &tally->difference.added
         : after == NULL ? &tally->difference.removed
                         : &tally->difference.changed);
     if (tally->visit != NULL && !tally->has_stopped)
         show(tally, before, after);
+}
+
+/* `found` is what the searched table has under the row's key, or NULL. */
+static inline void weigh_lookup(struct tally *tally, const struct pair *row,
+                                const struct pair *found)
+{
+    if (!tally->is_backwards)
+        weigh(tally, found, row);
+    else if (found == NULL)
+        weigh(tally, row, NULL);
+}
+
+/* Call this once each row of `after` has been weighed. */
+static uint64_t count_removed(const struct table *before, const struct table *after,
+                              const struct tally *tally)
+{
+    return before->keys - (after->keys - tally->difference.added);
 }
 
 /* Looks for each row of a part, from the offset on, in the other table. */
@@ -74,10 +95,7 @@ static void compare_part(const struct table *searched, const struct table *walke
             struct pair found = {pairs[i].key, lookups[i].value,
                                  lookups[i].found && lookups[i].json};
 
-            if (!tally->is_backwards)
-                weigh(tally, lookups[i].found ? &found : NULL, &pairs[i]);
-            else if (!lookups[i].found)
-                weigh(tally, &pairs[i], NULL);
+            weigh_lookup(tally, &pairs[i], lookups[i].found ? &found : NULL);
         }
     } while (count == LOOKUP_BATCH);
 }
@@ -95,7 +113,7 @@ static void compare_direct(const struct table *before, const struct table *after
         compare_part(before, after, i, patched ? after->parts[i].records_size : 0, tally);
     }
 
-    uint64_t removed = before->keys - (after->keys - tally->difference.added);
+    uint64_t removed = count_removed(before, after, tally);
     tally->is_backwards = true;
     for (size_t i = 0; tally->visit != NULL && !tally->has_stopped &&
                        tally->difference.removed < removed && i < table_part_count(before);
@@ -104,26 +122,47 @@ static void compare_direct(const struct table *before, const struct table *after
     tally->difference.removed = removed;
 }
 
+/* One walk through a table, with each row looked up in another. Set the first four members. */
 struct comparison {
     const struct table *walked, *searched;
-    struct workspace walking, searching;
     struct progress *progress;
+    struct tally *tally; /* NULL if the rows are only counted */
+
+    struct workspace walking, searching;
     struct staging *bins; /* NULL unless the rows need sorting */
     uint64_t sorted;      /* how many of those have been looked up */
     uint64_t common, changed;
 };
+
+static int failure_of(const struct comparison *comparison)
+{
+    return comparison->walking.failure != 0 ? comparison->walking.failure
+                                            : comparison->searching.failure;
+}
+
+/* A row that cannot be read may be counted as a difference, but must never be shown as one. */
+static bool goes_on(const struct comparison *comparison)
+{
+    return !comparison->progress->cancelled &&
+           (comparison->tally == NULL ||
+            (!comparison->tally->has_stopped && failure_of(comparison) == 0));
+}
 
 static void look_up(struct comparison *comparison, const struct pair *row)
 {
     const struct table *table = comparison->searched;
     struct position at = records_locate(table, row->key);
     struct pair other;
+    bool found = at.offset != NO_RECORD &&
+                 records_read(table, &at, &other, &comparison->searching) &&
+                 slice_equal(other.key, row->key);
 
-    if (at.offset == NO_RECORD || !records_read(table, &at, &other, &comparison->searching) ||
-        !slice_equal(other.key, row->key))
-        return;
-    comparison->common++;
-    comparison->changed += other.json != row->json || !slice_equal(other.value, row->value);
+    if (comparison->tally == NULL) {
+        comparison->common += found;
+        comparison->changed += found && !have_same_value(row, &other);
+    } else if (goes_on(comparison)) {
+        weigh_lookup(comparison->tally, row, found ? &other : NULL);
+    }
 }
 
 static int walk(struct comparison *comparison)
@@ -132,7 +171,7 @@ static int walk(struct comparison *comparison)
     struct pair row;
 
     progress_begin(comparison->progress, PHASE_COMPARING, table_part_count(comparison->walked));
-    while (cursor.part < table_part_count(comparison->walked) && !comparison->progress->cancelled) {
+    while (cursor.part < table_part_count(comparison->walked) && goes_on(comparison)) {
         if (!records_seek(comparison->walked, &cursor, &comparison->walking) ||
             !records_read(comparison->walked, &cursor, &row, &comparison->walking))
             continue;
@@ -152,7 +191,7 @@ static bool look_up_sorted(void *context, const struct pair *row)
 
     look_up(comparison, row);
     atomic_store_explicit(&comparison->progress->done, ++comparison->sorted, memory_order_relaxed);
-    return !comparison->progress->cancelled;
+    return goes_on(comparison);
 }
 
 static int sort_and_look_up(struct comparison *comparison, const char *folder)
@@ -171,35 +210,68 @@ static int sort_and_look_up(struct comparison *comparison, const char *folder)
 }
 
 /*
- * The rows of one table are walked through, and looked up in the other. If that one is on disk,
- * they must come in the order of its parts. They do if both have the same seed and it has no more
- * parts, and otherwise they are first sorted into bins.
+ * If the searched table is on disk, the rows must come in the order of its parts. They do if both
+ * tables have the same seed and it has no more parts, and otherwise they are first sorted into
+ * bins. Returns 0 or an errno value. What could not be read of a table is noted in its workspace
+ * instead.
  */
-static bool compare_stored(const struct table *before, const struct table *after,
-                           const char *folder, struct progress *progress,
-                           struct difference *difference, struct error *error)
+static int run(struct comparison *comparison, const char *folder)
+{
+    const struct table *walked = comparison->walked;
+    const struct table *searched = comparison->searched;
+    bool is_in_order = walked->seed == searched->seed && walked->part_bits >= searched->part_bits;
+
+    comparison->walking.window_size = WALK_WINDOW;
+    comparison->searching.window_size = WHOLE_PART;
+
+    int failure = table_info(searched).on_disk && !is_in_order
+                      ? sort_and_look_up(comparison, folder)
+                      : walk(comparison);
+    if (comparison->walking.failure == ENOMEM || comparison->searching.failure == ENOMEM)
+        failure = ENOMEM;
+    workspace_free(&comparison->walking);
+    workspace_free(&comparison->searching);
+    return failure;
+}
+
+/* One walk is enough for counting, so this chooses the one that is cheaper. */
+static bool count_stored(const struct table *before, const struct table *after, const char *folder,
+                         struct progress *progress, struct difference *difference,
+                         struct error *error)
 {
     bool searches_before = !table_info(before).on_disk ||
                            (table_info(after).on_disk && before->part_bits <= after->part_bits);
-    struct comparison comparison = {
-        .walked = searches_before ? after : before,
-        .searched = searches_before ? before : after,
-        .walking.window_size = WALK_WINDOW,
-        .searching.window_size = WHOLE_PART,
-        .progress = progress,
-    };
-    int failure = table_info(comparison.searched).on_disk && before->seed != after->seed
-                      ? sort_and_look_up(&comparison, folder)
-                      : walk(&comparison);
+    struct comparison comparison = {.walked = searches_before ? after : before,
+                                    .searched = searches_before ? before : after,
+                                    .progress = progress};
+    int failure = run(&comparison, folder);
 
-    if (comparison.walking.failure == ENOMEM || comparison.searching.failure == ENOMEM)
-        failure = ENOMEM;
     if (failure == 0)
         failure = (searches_before ? comparison.walking : comparison.searching).failure;
-    workspace_free(&comparison.walking);
-    workspace_free(&comparison.searching);
     *difference = (struct difference){after->keys - comparison.common,
                                       before->keys - comparison.common, comparison.changed};
+    return failure == 0 || storage_error(error, folder, failure);
+}
+
+/* Returns 0 or an errno value. */
+static int show_walk(const struct table *walked, const struct table *searched, const char *folder,
+                     struct progress *progress, struct tally *tally)
+{
+    struct comparison comparison = {
+        .walked = walked, .searched = searched, .progress = progress, .tally = tally};
+    int failure = run(&comparison, folder);
+
+    return failure != 0 ? failure : failure_of(&comparison);
+}
+
+static bool show_stored(const struct table *before, const struct table *after, const char *folder,
+                        struct progress *progress, struct tally *tally, struct error *error)
+{
+    int failure = show_walk(after, before, folder, progress, tally);
+
+    tally->is_backwards = true;
+    if (failure == 0 && !tally->has_stopped && count_removed(before, after, tally) > 0)
+        failure = show_walk(before, after, folder, progress, tally);
     return failure == 0 || storage_error(error, folder, failure);
 }
 
@@ -252,13 +324,21 @@ static void compare_in_memory(const struct table *before, const struct table *af
         compare_space(before, after, space, tally);
 }
 
+static bool are_at_hand(const struct table *before, const struct table *after)
+{
+    return !after->match->store->is_hashed || (before->storage == NULL && after->storage == NULL);
+}
+
 bool table_visit_differences(const struct table *before, const struct table *after,
-                             struct progress *progress, difference_visitor *visit, void *context)
+                             const char *folder, struct progress *progress,
+                             difference_visitor *visit, void *context, struct error *error)
 {
     struct tally tally = {.table = after, .visit = visit, .context = context};
 
+    if (!are_at_hand(before, after))
+        return show_stored(before, after, folder, progress, &tally, error);
     compare_in_memory(before, after, progress, &tally);
-    return !tally.has_stopped;
+    return true;
 }
 
 bool table_compare(const struct table *before, const struct table *after, const char *folder,
@@ -267,13 +347,12 @@ bool table_compare(const struct table *before, const struct table *after, const 
     *difference = (struct difference){0};
     if (before->match != after->match) {
         *difference = (struct difference){.added = after->keys, .removed = before->keys};
-    } else if (!after->match->store->is_hashed ||
-               (before->storage == NULL && after->storage == NULL)) {
+    } else if (are_at_hand(before, after)) {
         struct tally tally = {0};
 
         compare_in_memory(before, after, progress, &tally);
         *difference = tally.difference;
-    } else if (!compare_stored(before, after, folder, progress, difference, error)) {
+    } else if (!count_stored(before, after, folder, progress, difference, error)) {
         return false;
     }
     if (before->rules != after->rules)

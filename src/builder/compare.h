@@ -1,4 +1,4 @@
-/* Counting the rows in which two tables differ. */
+/* Counting or showing the rows in which two tables differ. */
 #pragma once
 
 #include "base/progress.h"
@@ -21,9 +21,13 @@ bool table_compare(const struct table *before, const struct table *after, const 
  */
 typedef bool difference_visitor(void *context, const struct pair *before, const struct pair *after);
 
-/* For two direct tables of one kind. It stops, and returns false, once the visitor does. */
+/*
+ * This is for two tables of one kind. It stops once the visitor returns false, which is no failure.
+ * It fails if a row of either table cannot be read, and what it has shown until then is true.
+ */
 bool table_visit_differences(const struct table *before, const struct table *after,
-                             struct progress *progress, difference_visitor *visit, void *context);
+                             const char *folder, struct progress *progress,
+                             difference_visitor *visit, void *context, struct error *error);
 
 /* Whether two tables with the same rows are also built and stored in the same way. */
 static inline bool tables_are_alike(struct table_info a, struct table_info b)

@@ -11,6 +11,9 @@
 /* A part this large is built within a core's own cache. */
 #define PART_SIZE (512 * KIB)
 
+/* A table that is only compared stays in memory if it has no more parts than 64 MiB make. */
+#define MAX_COMPARED_PART_BITS 7
+
 /* A smaller table is staged in cache, and gains nothing from a stager. */
 #define ROWS_BEFORE_STAGER 50000
 
@@ -50,7 +53,7 @@ static bool begin(struct builder *base)
 
     if (options->storage.folder != NULL)
         staging_allow_spills(&builder->staging, options->storage.folder);
-    if (options->live != NULL && options->storage.on_disk)
+    if (options->live != NULL && (options->storage.on_disk || options->storage.only_compared))
         options->seed = options->live->seed;
     builder->shapes.bits[0] = options->match->is_literal; /* its rows may skip store_key() */
     return begin_comparing(builder);
@@ -234,6 +237,9 @@ static struct table *finish(struct builder *base, struct error *error)
     if (builder->comparing &&
         (builder->base.options.report->why_full = try_to_patch(builder, &table, error)) == NULL)
         return table;
+    if (base->options.storage.only_compared &&
+        full_size_of(builder).part_bits > MAX_COMPARED_PART_BITS)
+        base->options.storage.on_disk = true;
     make_table(builder, NULL, &table, error);
     return table;
 }

@@ -14,6 +14,12 @@ struct storage_options {
     /* The table will only be saved, so it is written to a file in any case and keeps no index. */
     bool only_saved;
 
+    /*
+     * The table will only be compared with the live one. If it is large and cannot share memory
+     * with that, it goes to disk.
+     */
+    bool only_compared;
+
     /* Takes the table's file, and the rows that wait to be built. NULL keeps those in memory. */
     const char *folder;
 };

@@ -1,5 +1,6 @@
 #include "phfctl/file_table.h"
 
+#include "base/files/scratch.h"
 #include "base/log.h"
 #include "config/load.h"
 #include "phfctl/progress_bar.h"
@@ -12,6 +13,11 @@ static void warn_of_unused_options(const struct invocation *invocation)
     for (size_t i = invocation->output != NULL ? 2 : 0; i < COUNT_OF(names); i++)
         if (arguments_give(invocation->arguments, names[i]))
             log_warning("--%s has no effect on this command; remove it", names[i]);
+}
+
+const char *file_table_folder(const struct invocation *invocation)
+{
+    return invocation->state_dir != NULL ? invocation->state_dir : scratch_folder(NULL);
 }
 
 bool file_table_load(struct file_table *file, const struct invocation *invocation, const char *path,

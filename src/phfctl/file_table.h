@@ -9,6 +9,9 @@ struct file_table {
     struct loaded loaded;
 };
 
+/* Where such a table may keep files: in --state-dir, or else in a temporary folder. */
+const char *file_table_folder(const struct invocation *invocation);
+
 /*
  * The input lacks its options. Without a folder in its place, the table is direct. What is found in
  * the file is logged, but an error is not. Free it whatever the outcome.

@@ -29,17 +29,22 @@ static const struct subcommand {
      "value\n"},
     {"join", "--on COLUMN TABLE [INPUT]",
      "add a table's columns to each row of a CSV, TSV or JSON Lines file", 1, 2,
-     REMOTE "table input on columns inner missing exact", run_join,
+     REMOTE "table input on columns inner missing exact state-dir", run_join,
      "    phfctl join --on sku @prices orders.csv\n"
      "    phfctl join --on sku --key sku prices.csv orders.csv\n",
      "  --on COLUMN               the input's column with the keys: a name, a number or a JSON "
      "path\n"
      "  --columns A,B             add only these of the table's columns; a dot is the whole value\n"
      "  --inner, --missing        print only the rows that are found, or only the others\n"
-     "  --exact                   put no apostrophe before a cell that looks like a formula\n"},
-    {"diff", "OLD NEW", "print the rows that were added, removed and changed", 2, 2, REMOTE "table",
-     run_diff, "    phfctl diff --key sku @prices prices.csv\n",
-     "It exits with 0 if there are none, with 1 if there are some, and with 2 on any failure.\n"},
+     "  --exact                   put no apostrophe before a cell that looks like a formula\n"
+     "  --state-dir PATH          where to keep a table with --storage disk (a temporary "
+     "folder)\n"},
+    {"diff", "OLD NEW", "print the rows that were added, removed and changed", 2, 2,
+     REMOTE "table state-dir", run_diff, "    phfctl diff --key sku @prices prices.csv\n",
+     "It exits with 0 if there are none, with 1 if there are some, and with 2 on any failure.\n"
+     "  --storage disk|memory     keep both tables there (NEW goes to disk if it is large and "
+     "unlike OLD)\n"
+     "  --state-dir PATH          where to keep tables on disk (a temporary folder)\n"},
     {"dump", "TABLE", "print a table as JSON Lines, sorted by key", 1, 1, REMOTE "table", run_dump,
      "    phfctl dump --key sku prices.csv\n"
      "    phfctl dump @prices\n",

@@ -57,15 +57,16 @@ static bool choose_match(const struct build *build, const struct match *implied,
     return true;
 }
 
-/* By default a snapshot stays compressed, and the daemon's own copy stays on disk. */
-static struct storage_options choose_storage(const struct load_input *input,
-                                             struct storage_options saved)
+struct storage_options choose_storage(const struct load_input *input, struct storage_options saved)
 {
     bool stays_on_disk = saved.on_disk && input->place.purpose == LOAD_SAVED_COPY;
+    bool is_compared = input->place.purpose == LOAD_TO_COMPARE;
 
-    return (struct storage_options){.on_disk = choice_or(input->config->on_disk, stays_on_disk),
-                                    .packed = choice_or(input->config->packed, saved.packed),
-                                    .folder = input->place.folder};
+    return (struct storage_options){
+        .on_disk = choice_or(input->config->on_disk, stays_on_disk),
+        .packed = !is_compared && choice_or(input->config->packed, saved.packed),
+        .only_compared = is_compared && input->config->on_disk == CHOICE_UNSET,
+        .folder = input->place.folder};
 }
 
 static unsigned set_rule(unsigned rules, unsigned rule, bool holds)

@@ -11,6 +11,7 @@ struct load_place {
     enum {
         LOAD_TO_SERVE,
         LOAD_TO_SAVE,    /* no key will be looked up */
+        LOAD_TO_COMPARE, /* it is needed only for its differences from the live table */
         LOAD_SAVED_COPY, /* the source is the daemon's own snapshot */
     } purpose;
 };
@@ -53,6 +54,12 @@ struct loaded {
     struct source_info info;
     struct buf first_rows; /* a line for each, with its key and its value */
 };
+
+/*
+ * `saved` is how the source keeps its rows, if it is a snapshot. By default a snapshot stays
+ * compressed, and the daemon's own copy stays on disk.
+ */
+struct storage_options choose_storage(const struct load_input *input, struct storage_options saved);
 
 /* Gives `loaded` its table, which is NULL on failure, and what is learnt while building that. */
 void build_table(struct load_input input, struct source *source, struct progress *progress,

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import itertools
 import json
 import os
 import pty
@@ -13,7 +14,7 @@ import subprocess
 
 import pytest
 
-from harness import PATIENCE, PHFCTL, numbered, run
+from harness import PATIENCE, PHFCTL, SANITIZED, SCRATCH_TRANSFERS, STORAGES, numbered, peak_of, run
 
 PRODUCTS = 'sku,name,price\nx1,tea,1.50\nx2,"a ""b"", c",-2\nx3,=1+1,+33 1\n'
 
@@ -190,11 +191,26 @@ def test_diff_shows_each_kind_of_change(table, file, match, old, new):
     same, changed = {"ip": ("1.0.0.1", "1.0.0.2"), "range": ("8-8", "9-9")}.get(match, ("c.example", "d.example"))
     flags = f"--match={match}", "--format=text"
     words = table("old.tsv", {old: 1, same: 1, changed: 1}, *flags)
-    status, out, _ = ctl("diff", *flags, *words, file("new.tsv", {new: 2, same: 1, changed: 2}))
+    path = file("new.tsv", {new: 2, same: 1, changed: 2})
+    status, out, _ = result = ctl("diff", *flags, *words, path)
     assert status == 1 and list(map(json.loads, out.splitlines())) == sorted([
         {"change": "removed", "key": old, "old": "1"}, {"change": "added", "key": new, "new": "2"},
         {"change": "changed", "key": changed, "old": "1", "new": "2"}], key=lambda row: row["key"])
     assert ctl("diff", *flags, file("copy.tsv", {old: 1, same: 1, changed: 1}), *words) == (0, "", "")
+
+    on_disk = ctl("diff", "--storage=disk", *flags, *words, path)
+    if match in ("ip", "range"):
+        assert on_disk[:2] == (2, "") and f"storage = disk cannot go with match = {match}" in on_disk[2]
+    else:
+        assert on_disk == result
+
+
+def changes_in(out):
+    return sorted((row["key"], row.get("old"), row.get("new")) for row in map(json.loads, out.splitlines()))
+
+
+def changes_between(old, new):
+    return [(key, old.get(key), new.get(key)) for key in sorted(old | new) if old.get(key) != new.get(key)]
 
 
 @pytest.mark.parametrize("share", [0.005, 0.5])
@@ -203,8 +219,74 @@ def test_diff_agrees_with_a_plain_model(table, file, share):
     new = {key: "w" if chance.random() < share else value for key, value in numbered(30100).items()
            if chance.random() > share}
     rows = list(map(json.loads, ctl("diff", *table("old.tsv", old), file("new.tsv", new))[1].splitlines()))
-    assert [(row["key"], row.get("old"), row.get("new")) for row in rows] == [
-        (key, old.get(key), new.get(key)) for key in sorted(old | new) if old.get(key) != new.get(key)]
+    assert [(row["key"], row.get("old"), row.get("new")) for row in rows] == changes_between(old, new)
+
+
+@pytest.mark.parametrize("kind", ["zstd", "disk", "disk-zstd"])
+def test_diff_of_stored_tables_that_have_different_numbers_of_parts(table, file, kind):
+    small, large = {"gone": "1", **numbered(300), "k7": "changed"}, {**numbered(300), **{
+        f"more{n}": f"{n} " * 40 + "." for n in range(8000)}}
+    words, path = table("small.tsv", small), file("large.tsv", large)
+    assert changes_in(ctl("diff", *STORAGES[kind], *words, path)[1]) == changes_between(small, large)
+    assert changes_in(ctl("diff", *STORAGES[kind], path, *words)[1]) == changes_between(large, small)
+
+
+@pytest.mark.parametrize("flags, old, new", [
+    ([], "a\t1\nb\t2\n", "b\t3\nc\t2\n"), (["--compress=zstd"], "a\t1\nb\t2\n", "b\t3\nc\t2\n"),
+    (["--storage=disk"], "a\t1\nb\t2\n", "b\t3\nc\t2\n"), (["--engine=fks"], "a\t1\nb\t2\n", "b\t3\nc\t2\n"),
+    (["--fold-case=ascii"], "A\t1\nb\t2\n", "a\t1\nB\t3\n"), (["--duplicates=all"], "a\t1\na\t2\n", "a\t1\na\t3\n"),
+    (["--match=ip"], "10.0.0.0/8\t1\n", "10.0.0.0/9\t1\n"),
+    (["--match=domain"], "a.example\t1\n!b.a.example\t\n", "a.example\t1\nb.a.example\t1\n!c.a.example\t\n")])
+def test_snapshots_differ_as_their_files_do(file, tmp_path, flags, old, new):
+    files, snapshots = [file("old.tsv", old), file("new.tsv", new)], [tmp_path / "old.phf", tmp_path / "new.phf"]
+    for path, snapshot in zip(files, snapshots):
+        run(PHFCTL, "build", *flags, path, "-o", snapshot)
+    expected = ctl("diff", *flags, *files)
+    assert expected[0] == 1 and ctl("diff", *snapshots) == expected
+    assert ctl("diff", snapshots[1], snapshots[1]) == (0, "", "")
+
+
+@pytest.mark.exhaustive
+def test_diff_never_shows_a_failure_of_the_disk_as_a_difference(table, file, faults, tmp_path):
+    """Each read and write of the tables' files fails in turn."""
+    old = numbered(4000, "v" * 200)
+    new = {**{key: value for key, value in old.items() if key[-2:] != "00"}, "k1": "changed", "new": "1"}
+    words = ["--storage=disk", f"--state-dir={tmp_path}", file("new.tsv", new), *table("old.tsv", old)]
+    expected, shown = changes_between(new, old), set()
+    for nth in itertools.count(1):
+        faults[0][SCRATCH_TRANSFERS] = nth
+        status, out, error = ctl("diff", *words, env=faults[1])
+        if faults[0][SCRATCH_TRANSFERS] > 0:
+            break
+        assert status == 2 and f"cannot keep the table in {tmp_path}: " in error
+        assert set(changes_in(out)) <= set(expected)
+        shown.add(len(out))
+    assert (status, changes_in(out)) == (1, expected) and len(shown) > 1
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("extension", ["tsv", "phf"])
+def test_diff_keeps_a_large_table_that_is_unlike_the_first_out_of_memory(file, tmp_path, extension):
+    """A fifth of the rows have gone, which is too many for the tables to share memory."""
+    value = "x" * 4000
+    old = numbered(30000, value)
+    new = {**{key: value for key in old if key[-1] not in "05"}, "k1": "changed", "new": "1"}
+    paths = [file("old.tsv", old), file("new.tsv", new)]
+    if extension == "phf":
+        run(PHFCTL, "build", paths[1], "-o", tmp_path / "new.phf")
+        paths[1] = tmp_path / "new.phf"
+    assert changes_in(ctl("diff", *paths)[1]) == changes_between(old, new)
+    assert SANITIZED or peak_of(PHFCTL, "diff", *paths, status=1) < 0.9 * (len(old) + len(new)) * len(value)
+
+    status, out, error = ctl("diff", "--state-dir", tmp_path / "none", *paths)
+    assert (status, out) == (2, "") and f"cannot keep the table in {tmp_path}/none: " in error
+    assert ctl("diff", "--state-dir", tmp_path / "none", "--storage=memory", *paths)[0] == 1
+
+
+def test_join_keeps_a_table_on_disk_in_the_state_dir(file, tmp_path):
+    words = "join", "--on=1", "--storage=disk", file("t.tsv", {"k": "v"}), "--state-dir"
+    assert ctl(*words, tmp_path, input="k\n")[:2] == (0, "k,v\n")
+    assert f"cannot keep the table in {tmp_path}/none: " in ctl(*words, tmp_path / "none", input="k\n")[2]
 
 
 def test_diff_knows_types_exceptions_and_trouble(table, file):

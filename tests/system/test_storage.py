@@ -7,12 +7,11 @@ import os
 import random
 import socket
 import subprocess
-import sys
 
 import pytest
 
 from harness import (ENGINES, MIB, PHFCTL, PHFD, SANITIZED, STORAGES, TOP, assert_within, connect, dump, numbered,
-                     read_all, resp, run, wait_until)
+                     peak_of, read_all, resp, run, wait_until)
 
 NEW_KINDS = [kind for kind in STORAGES if kind != "plain"]
 
@@ -191,13 +190,6 @@ def test_a_table_larger_than_the_limit_is_built_compared_and_restored(serve, fil
     daemon = serve(*flags, path)
     assert_serves(daemon, dict(itertools.islice(new.items(), 0, None, 5)))
     assert daemon.peak_memory() < LIMIT_MIB * MIB
-
-
-def peak_of(*command):
-    """The figure of a child includes that of its parent, so it gets a small one."""
-    script = ("import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr); "
-              "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)")
-    return int(run(sys.executable, "-c", script, *command).stdout) * 1024
 
 
 @pytest.mark.parametrize("kind", ["plain", "disk"])

@@ -37,7 +37,8 @@ bool image_suits(const struct image *image, const struct build_options *options)
 
     return table->match == options->match && table->rules == options->keys.rules &&
            (!table->match->store->is_hashed || table->engine == options->engine) &&
-           info.on_disk == options->storage.on_disk && info.packed == options->storage.packed;
+           info.on_disk == options->storage.on_disk && info.packed == options->storage.packed &&
+           !options->storage.only_compared;
 }
 
 static bool read_exactly(const struct image_input *input, uint64_t offset, void *out, size_t size,

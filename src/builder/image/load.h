@@ -14,7 +14,10 @@ struct image_input {
     int own_file;
 };
 
-/* Whether these options would make the same table. If not, it must be built from its rows. */
+/*
+ * Whether these options would make the same table. If not, it must be built from its rows. So must
+ * one that is only compared, as it can then share memory with the live table.
+ */
 bool image_suits(const struct image *image, const struct build_options *options);
 
 /*

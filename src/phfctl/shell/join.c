@@ -1,7 +1,6 @@
 /* phfctl join. */
 #include <inttypes.h>
 
-#include "base/files/scratch.h"
 #include "base/log.h"
 #include "config/defaults.h"
 #include "config/load.h"
@@ -213,7 +212,7 @@ enum exit_status run_join(const struct invocation *invocation)
 
     enum exit_status status =
         operand_open(&table, invocation, invocation->words[0],
-                     (struct load_input){.place.folder = scratch_folder(NULL)});
+                     (struct load_input){.place.folder = file_table_folder(invocation)});
     if (status == EXIT_DONE)
         status = operand_describe_columns(&table, &blank);
     if (status == EXIT_DONE)
