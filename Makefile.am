@@ -228,15 +228,15 @@ libcore_a_SOURCES = \
 	src/reload/machine/guards.c \
 	src/reload/machine/inspect.c \
 	src/reload/machine/machine.c \
-	src/reload/machine/markers.c \
 	src/reload/machine/plan.c \
-	src/reload/machine/polls.c \
 	src/reload/machine/record.c \
 	src/reload/machine/run.c \
 	src/reload/machine/schedule.c \
-	src/reload/machine/sources.c \
+	src/reload/machine/sources/markers.c \
+	src/reload/machine/sources/polls.c \
+	src/reload/machine/sources/sources.c \
+	src/reload/machine/sources/watch.c \
 	src/reload/machine/swap.c \
-	src/reload/machine/watch.c \
 	src/reload/state/manifest.c \
 	src/reload/state/pause.c \
 	src/reload/state/state_dir.c \

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "config/folders.h"
-#include "reload/machine/sources.h"
+#include "reload/machine/sources/sources.h"
 #include "reload/watcher.h"
 
 /*

@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "reload/machine/inspect.h"
-#include "reload/machine/sources.h"
+#include "reload/machine/sources/sources.h"
 
 /* The time between two audits, and what each table adds to it. */
 #define AUDIT_INTERVAL (2 * SECOND)

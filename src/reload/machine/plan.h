@@ -6,8 +6,8 @@
  */
 #pragma once
 
+#include "reload/machine/sources/watch.h"
 #include "reload/machine/types.h"
-#include "reload/machine/watch.h"
 
 /* Loads, requests and rollbacks are numbered in one sequence, which tells which came first. */
 typedef uint64_t sequence_number;

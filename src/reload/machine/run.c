@@ -4,8 +4,8 @@
 
 #include "reload/machine/additions.h"
 #include "reload/machine/guards.h"
-#include "reload/machine/markers.h"
-#include "reload/machine/polls.h"
+#include "reload/machine/sources/markers.h"
+#include "reload/machine/sources/polls.h"
 
 /* After a failure that no file is to blame for, `watch` rests this long. */
 #define WATCH_PAUSE (5 * SECOND)

@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "reload/machine/polls.h"
 #include "reload/machine/run.h"
-#include "reload/machine/sources.h"
+#include "reload/machine/sources/polls.h"
+#include "reload/machine/sources/sources.h"
 #include "reload/machine/swap.h"
 
 /* Without a limit, a steady stream of requests could keep a reload from ever beginning. */

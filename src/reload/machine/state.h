@@ -1,4 +1,4 @@
-/* The inside of the state machine, for the files of this folder. */
+/* The inside of the state machine, for the files of this folder and of sources/. */
 #pragma once
 
 #include "base/list.h"

@@ -5,8 +5,8 @@
 
 #include "config/layers.h"
 #include "reload/machine/additions.h"
-#include "reload/machine/markers.h"
 #include "reload/machine/run.h"
+#include "reload/machine/sources/markers.h"
 
 /* A long download need not start again because some other table has come or gone. */
 static bool is_poll_within(const struct run *run, const struct plan *plan)

@@ -1,6 +1,6 @@
 #include "world.h"
 
-#include "reload/machine/sources.h"
+#include "reload/machine/sources/sources.h"
 #include "table/kinds/kinds.h"
 #include "table/layout.h"
 

@@ -1,4 +1,4 @@
-#include "reload/machine/markers.h"
+#include "reload/machine/sources/markers.h"
 
 #include <inttypes.h>
 

@@ -1,4 +1,4 @@
-#include "reload/machine/polls.h"
+#include "reload/machine/sources/polls.h"
 
 #include "base/random.h"
 

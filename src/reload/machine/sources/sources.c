@@ -1,7 +1,7 @@
-#include "reload/machine/sources.h"
+#include "reload/machine/sources/sources.h"
 
-#include "reload/machine/markers.h"
 #include "reload/machine/run.h"
+#include "reload/machine/sources/markers.h"
 
 bool machine_is_watching(const struct machine *machine)
 {

@@ -1,4 +1,4 @@
-#include "reload/machine/watch.h"
+#include "reload/machine/sources/watch.h"
 
 #include "base/compiler.h"
 
