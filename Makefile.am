@@ -228,6 +228,7 @@ libcore_a_SOURCES = \
 	src/reload/machine/guards.c \
 	src/reload/machine/inspect.c \
 	src/reload/machine/machine.c \
+	src/reload/machine/mirrors.c \
 	src/reload/machine/plan.c \
 	src/reload/machine/record.c \
 	src/reload/machine/run.c \

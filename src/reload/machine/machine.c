@@ -6,19 +6,12 @@
 
 #include "config/defaults.h"
 #include "reload/machine/additions.h"
+#include "reload/machine/mirrors.h"
 #include "reload/machine/run.h"
 #include "reload/machine/schedule.h"
 #include "reload/machine/swap.h"
 
 #define SETTINGS_TIMEOUT (30 * SECOND)
-
-/*
- * How long the answer to a rollback waits for the state directory. The swap itself does not wait.
- */
-#define ROLLBACK_SAVE_TIMEOUT (2 * SECOND)
-
-/* How long an answer waits for publish-dir while that makes no progress. */
-#define PUBLISH_TIMEOUT (30 * SECOND)
 
 /* Each waiting request holds a connection, and those must leave room for lookups. */
 #define MAX_BLOCKED_REQUESTS 256
@@ -124,17 +117,6 @@ static void cancel(struct machine *machine, struct run *request)
     run_end(machine, request);
 }
 
-/* A save that is under way holds the rejected data, and would delay the one that records this. */
-static void roll_back(struct machine *machine, struct run *run)
-{
-    swap_roll_back(machine, run);
-    if (!machine->save.enabled || !run->reload->ok || run->reload->dry_run)
-        return;
-    machine->save.interrupted = machine->save.ticket != 0;
-    run->stage = RUN_SAVING;
-    run->save_version = machine->save.version;
-}
-
 static void refuse(struct machine *machine, struct run *run, const char *why)
 {
     run->worth_recording = false;
@@ -147,12 +129,14 @@ bool machine_submit(struct machine *machine, struct reload *reload)
 
     if (run == NULL)
         return false;
-    if (machine->stopping)
+    if (machine->stopping) {
         refuse(machine, run, "phfd is stopping");
-    else if (reload->kind == KIND_ROLLBACK)
-        roll_back(machine, run);
-    else if (reload->kind == KIND_CANCEL)
+    } else if (reload->kind == KIND_ROLLBACK) {
+        swap_roll_back(machine, run);
+        mirrors_follow_rollback(machine, run);
+    } else if (reload->kind == KIND_CANCEL) {
         cancel(machine, run);
+    }
     return true;
 }
 
@@ -324,24 +308,6 @@ void machine_load_finished(struct machine *machine, uint64_t ticket,
         run_load_finished(machine, run, result);
 }
 
-static void mirror_finished(struct machine *machine, struct mirror *mirror,
-                            const struct error *error)
-{
-    if (!error_is_set(error)) {
-        mirror->written = mirror->writing;
-        mirror->retry = (struct backoff){0};
-        error_clear(&mirror->error);
-    } else if (!mirror->interrupted) {
-        mirror->error = *error;
-        backoff_extend(&mirror->retry, machine->now, 0);
-        if (mirror->writing != mirror->version)
-            mirror->retry.until = 0;
-    }
-    mirror->tried = MAX(mirror->tried, mirror->writing);
-    mirror->ticket = 0;
-    mirror->interrupted = false;
-}
-
 void machine_save_finished(struct machine *machine, const struct error *error)
 {
     mirror_finished(machine, &machine->save, error);
@@ -413,15 +379,9 @@ void machine_time_passed(struct machine *machine, uint64_t now, bool memory_held
 /* This waits for machine_next(), so that all news of progress has come in first. */
 static void time_out_tasks(struct machine *machine)
 {
-    struct mirror *publish = &machine->publish;
     struct run *run;
 
-    if (publish->ticket != 0 && publish->tried < publish->version &&
-        machine->now - machine->publish_progress_at >= PUBLISH_TIMEOUT) {
-        error_format(&publish->error, "publish-dir has not answered for 30 s; check its mount");
-        publish->tried = publish->version;
-        machine->changed = true;
-    }
+    mirrors_time_out(machine);
     LIST_EACH (run, &machine->runs, link) {
         if (run->loading != NULL)
             time_out_load(machine, run);
@@ -432,31 +392,14 @@ static void time_out_tasks(struct machine *machine)
     }
 }
 
-static bool is_done(const struct machine *machine, const struct run *run)
-{
-    if (machine->publish.tried < run->publish_version)
-        return false;
-    if (run->stage != RUN_SAVING)
-        return run->stage == RUN_DONE;
-    return machine->save.written >= run->save_version || machine->now < machine->save.retry.until ||
-           machine->now - run->began_at >= ROLLBACK_SAVE_TIMEOUT;
-}
-
 static bool next_answer(struct machine *machine, struct action *action)
 {
     struct run *run;
 
     LIST_EACH (run, &machine->runs, link) {
-        if (!is_done(machine, run))
+        if (run->stage < RUN_SAVING || mirrors_delay_answer(machine, run))
             continue;
-        if (machine->save.written < run->save_version)
-            buf_printf(&run->reload->warnings,
-                       "the rollback is not in state-dir yet, so a restart now would undo it\n");
-        if (run->reload->ok && machine->publish.written < run->publish_version)
-            run->reload->ok = error_set(&run->reload->error,
-                                        "phfd serves the new data, but the readers of publish-dir "
-                                        "do not have it yet: %s",
-                                        machine->publish.error.text);
+        mirrors_report_lag(machine, run);
         action->kind = ACTION_ANSWER;
         action->reload = run->reload;
         action->worth_recording = run->worth_recording;
@@ -484,25 +427,6 @@ static bool next_settings_read(struct machine *machine, struct action *action)
     return true;
 }
 
-static bool next_mirror(struct machine *machine, struct mirror *mirror, struct action *action)
-{
-    if (!mirror->enabled || !machine->ready || mirror->ticket != 0 ||
-        mirror->written == mirror->version || machine->now < mirror->retry.until)
-        return false;
-    mirror->writing = mirror->version;
-    action->kind = mirror == &machine->save ? ACTION_SAVE : ACTION_PUBLISH;
-    action->ticket = mirror->ticket = ++machine->sequence;
-    if (action->kind == ACTION_PUBLISH)
-        machine_publish_progressed(machine);
-    return true;
-}
-
-/* Whoever sees that the daemon is ready may open the published files at once. */
-static bool awaits_first_publication(const struct machine *machine)
-{
-    return machine->publish.enabled && machine->ready && machine->publish.tried == 0;
-}
-
 bool machine_next(struct machine *machine, struct action *action)
 {
     *action = (struct action){.kind = ACTION_SWAP};
@@ -510,16 +434,16 @@ bool machine_next(struct machine *machine, struct action *action)
     do {
         if (action->ticket != 0)
             return true;
-        if (awaits_first_publication(machine))
+        if (mirrors_await_first_publication(machine))
             return next_settings_read(machine, action) ||
-                   next_mirror(machine, &machine->publish, action);
+                   mirror_next(machine, &machine->publish, action);
         if (machine->changed) {
             machine->changed = false;
             return true;
         }
         if (next_answer(machine, action) || next_settings_read(machine, action) ||
-            next_mirror(machine, &machine->publish, action) ||
-            next_mirror(machine, &machine->save, action))
+            mirror_next(machine, &machine->publish, action) ||
+            mirror_next(machine, &machine->save, action))
             return true;
     } while (schedule_step(machine, action));
     return false;
