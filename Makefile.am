@@ -390,7 +390,7 @@ uninstall-local:
 
 EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
 	src/lib/libphfd.map src/lib/phfd.pc.in src/python setup.py pyproject.toml MANIFEST.in \
-	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h) \
+	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h $(srcdir)/src/*/*/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
 	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini \
 	tests/interop/make_mmdb.pl tests/interop/clients
