@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/random.h"
 #include "builder/staging/staging.h"
 #include "table/engines/engine.h"
 #include "table/intervals/intervals.h"
@@ -10,6 +11,9 @@
 
 #define WALK_WINDOW MIB
 #define WHOLE_PART ((size_t)1 << 32)
+
+#define LARGE_VALUE KIB
+#define LARGE_RECORD_BITS 9
 
 /*
  * What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
@@ -122,6 +126,15 @@ static void compare_direct(const struct table *before, const struct table *after
     tally->difference.removed = removed;
 }
 
+/*
+ * An absent key leads to the record of some other key, whose checksum must hold before that counts
+ * as a miss. So that a large record is not checked again for each such key, it is remembered.
+ */
+struct large_record {
+    uint64_t place; /* 0 if there is none */
+    uint64_t key_hash;
+};
+
 /* One walk through a table, with each row looked up in another. Set the first four members. */
 struct comparison {
     const struct table *walked, *searched;
@@ -132,6 +145,7 @@ struct comparison {
     struct staging *bins; /* NULL unless the rows need sorting */
     uint64_t sorted;      /* how many of those have been looked up */
     uint64_t common, changed;
+    struct large_record large[1 << LARGE_RECORD_BITS];
 };
 
 static int failure_of(const struct comparison *comparison)
@@ -148,14 +162,29 @@ static bool goes_on(const struct comparison *comparison)
             (!comparison->tally->has_stopped && failure_of(comparison) == 0));
 }
 
-static void look_up(struct comparison *comparison, const struct pair *row)
+static bool find(struct comparison *comparison, struct slice key, struct pair *row)
 {
     const struct table *table = comparison->searched;
-    struct position at = records_locate(table, row->key);
+    struct position at = records_locate(table, key);
+
+    if (at.offset == NO_RECORD)
+        return false;
+
+    uint64_t place = (uint64_t)(at.part + 1) << 32 | at.offset;
+    struct large_record *large =
+        &comparison->large[random_nth(0, place) >> (64 - LARGE_RECORD_BITS)];
+    if ((large->place == place && large->key_hash != hash_bytes(key, 0)) ||
+        !records_read_packed(table, &at, row, &comparison->searching))
+        return false;
+    if (row->value.len >= LARGE_VALUE)
+        *large = (struct large_record){place, hash_bytes(row->key, 0)};
+    return slice_equal(row->key, key) && records_unpack(table, row, &comparison->searching);
+}
+
+static void look_up(struct comparison *comparison, const struct pair *row)
+{
     struct pair other;
-    bool found = at.offset != NO_RECORD &&
-                 records_read(table, &at, &other, &comparison->searching) &&
-                 slice_equal(other.key, row->key);
+    bool found = find(comparison, row->key, &other);
 
     if (comparison->tally == NULL) {
         comparison->common += found;

@@ -124,8 +124,8 @@ static bool skip(const struct table *table, struct position *at, int failure,
     return storage_note(table->storage, failure, workspace);
 }
 
-static bool read_packed(const struct table *table, struct position *at, struct pair *pair,
-                        struct workspace *workspace)
+bool records_read_packed(const struct table *table, struct position *at, struct pair *pair,
+                         struct workspace *workspace)
 {
     struct slice bytes;
     int failure = view(table, *at, &bytes, workspace);
@@ -135,15 +135,19 @@ static bool read_packed(const struct table *table, struct position *at, struct p
     return size > 0 || skip(table, at, failure != 0 ? failure : EBADMSG, workspace);
 }
 
+bool records_unpack(const struct table *table, struct pair *pair, struct workspace *workspace)
+{
+    return table->storage == NULL ||
+           storage_note(table->storage,
+                        unpack_value(table->storage, &workspace->unpacker, MAX_VALUE, &pair->value),
+                        workspace);
+}
+
 bool records_read(const struct table *table, struct position *at, struct pair *pair,
                   struct workspace *workspace)
 {
-    return read_packed(table, at, pair, workspace) &&
-           (table->storage == NULL ||
-            storage_note(
-                table->storage,
-                unpack_value(table->storage, &workspace->unpacker, MAX_VALUE, &pair->value),
-                workspace));
+    return records_read_packed(table, at, pair, workspace) &&
+           records_unpack(table, pair, workspace);
 }
 
 static bool part_leads_to(const struct table *table, size_t number, const struct part *part,
@@ -212,7 +216,7 @@ bool records_start_at(const struct table *table, struct position at, struct work
     while (records_seek(table, &walk, workspace) && walk.part == at.part) {
         if (walk.offset >= at.offset)
             return walk.offset == at.offset;
-        if (!read_packed(table, &walk, &pair, workspace))
+        if (!records_read_packed(table, &walk, &pair, workspace))
             break;
     }
     return false;

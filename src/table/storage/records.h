@@ -30,6 +30,11 @@ int records_find(const struct table *table, struct lookup *lookup, struct worksp
 bool records_read(const struct table *table, struct position *at, struct pair *pair,
                   struct workspace *workspace);
 
+/* These are its two steps, for a caller that may not want the value. */
+bool records_read_packed(const struct table *table, struct position *at, struct pair *pair,
+                         struct workspace *workspace);
+bool records_unpack(const struct table *table, struct pair *pair, struct workspace *workspace);
+
 /* Moves to the first row that is not before the position. False if there is none. */
 bool records_seek(const struct table *table, struct position *at, struct workspace *workspace);
 
