@@ -55,11 +55,14 @@ static bool out_of_memory(struct assembler *assembler)
     return error_no_memory_for(&assembler->error, assembler->assembly->options->path);
 }
 
-/* `failure` is an errno value from the files in the folder, or 0. */
-static bool files_are_fine(const struct build_options *options, int failure, struct error *error)
+bool files_are_fine(const struct build_options *options, int failure, struct error *error)
 {
-    return failure == 0 || storage_error(error, options->storage.folder, failure) ||
-           error_in_file(error, options->path);
+    if (failure == 0)
+        return true;
+    storage_error(error, options->storage.folder, failure);
+    if (options->storage.only_compared && failure != ENOMEM)
+        error_format(error, "%s, or give --storage memory", error->text);
+    return error_in_file(error, options->path);
 }
 
 /* Makes the kept rows the builder's first entries, and leaves room for the staged ones. */

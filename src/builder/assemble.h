@@ -25,3 +25,6 @@ enum assembled assemble(struct table *table, const struct build_options *options
 
 /* How much the kept and the staged rows of these bins come to. */
 struct amount supply_amount(struct row_supply supply, struct bins bins);
+
+/* `failure` is an errno value from the files in the options' folder, or 0. */
+bool files_are_fine(const struct build_options *options, int failure, struct error *error);

@@ -73,8 +73,7 @@ static bool out_of_room(const struct hashed_builder *builder, struct error *erro
 {
     if (builder->staging.failure == 0)
         return error_no_memory_for(error, builder->base.options.path);
-    storage_error(error, builder->base.options.storage.folder, builder->staging.failure);
-    return error_in_file(error, builder->base.options.path);
+    return files_are_fine(&builder->base.options, builder->staging.failure, error);
 }
 
 static NO_INLINE bool stop_comparing(struct hashed_builder *builder)

@@ -213,11 +213,16 @@ static enum exit_status dispatch(const struct arguments *arguments, struct invoc
     }
     if (invocation->count < subcommand->min || invocation->count > subcommand->max)
         return log_failure(EXIT_USAGE, "usage: phfctl %s %s", subcommand->name, subcommand->usage);
-    if (arguments->setting_count > 0 && !names_file(subcommand, invocation))
-        return log_failure(
-            EXIT_USAGE, "--%s is for a file, and a served table has its own options; remove it%s",
-            arguments->settings[0].target.option->name,
-            takes(subcommand, "input") ? ", or put input- in front" : "");
+    for (size_t i = 0; i < arguments->setting_count && !names_file(subcommand, invocation); i++) {
+        const char *name = arguments->settings[i].target.option->name;
+
+        /* diff keeps copies of served tables. */
+        if (subcommand->run != run_diff || !slice_is_one_of(slice_of(name), "storage compress"))
+            return log_failure(
+                EXIT_USAGE,
+                "--%s is for a file, and a served table has its own options; remove it%s", name,
+                takes(subcommand, "input") ? ", or put input- in front" : "");
+    }
     return subcommand->run(invocation);
 }
 

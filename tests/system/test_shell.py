@@ -198,11 +198,12 @@ def test_diff_shows_each_kind_of_change(table, file, match, old, new):
         {"change": "changed", "key": changed, "old": "1", "new": "2"}], key=lambda row: row["key"])
     assert ctl("diff", *flags, file("copy.tsv", {old: 1, same: 1, changed: 1}), *words) == (0, "", "")
 
-    on_disk = ctl("diff", "--storage=disk", *flags, *words, path)
-    if match in ("ip", "range"):
-        assert on_disk[:2] == (2, "") and f"storage = disk cannot go with match = {match}" in on_disk[2]
-    else:
-        assert on_disk == result
+    for option, value in ("storage", "disk"), ("compress", "zstd"):
+        stored = ctl("diff", f"--{option}={value}", *flags, *words, path)
+        if match in ("ip", "range"):
+            assert stored[:2] == (2, "") and f"{option} = {value} cannot go with match = {match}" in stored[2]
+        else:
+            assert stored == result
 
 
 def changes_in(out):
@@ -229,6 +230,24 @@ def test_diff_of_stored_tables_that_have_different_numbers_of_parts(table, file,
     words, path = table("small.tsv", small), file("large.tsv", large)
     assert changes_in(ctl("diff", *STORAGES[kind], *words, path)[1]) == changes_between(small, large)
     assert changes_in(ctl("diff", *STORAGES[kind], path, *words)[1]) == changes_between(large, small)
+
+
+@pytest.mark.parametrize("kind", ["zstd", "disk"])
+def test_diff_finds_a_large_row_after_absent_keys_have_led_to_it(file, kind):
+    large = {f"large{n}": random.Random(n).randbytes(2000).hex() for n in range(20)}
+    mixed = {**numbered(2000), **large, "large3": "changed"}
+    paths = file("large.tsv", large), file("mixed.tsv", mixed)
+    assert changes_in(ctl("diff", *STORAGES[kind], *paths)[1]) == changes_between(large, mixed)
+
+
+def test_two_served_tables_take_only_the_options_for_storage(serve, file, tmp_path):
+    daemon = serve(file("a.tsv", {"k": "1"}), file("b.tsv", {"k": "2"}))
+    for flags in STORAGES.values():
+        assert changes_in(daemon.ctl("diff", *flags, "@a", "@b", status=1).stdout) == [("k", "1", "2")]
+    assert f"@a: cannot keep the table in {tmp_path}/none: " in daemon.ctl(
+        "diff", "--storage=disk", f"--state-dir={tmp_path}/none", "@a", "@b", status=2).stderr
+    assert "--key is for a file" in daemon.ctl("diff", "--storage=disk", "--key=1", "@a", "@b", status=2).stderr
+    assert "--storage is for a file" in daemon.ctl("dump", "--storage=disk", "@a", status=2).stderr
 
 
 @pytest.mark.parametrize("flags, old, new", [
@@ -280,6 +299,7 @@ def test_diff_keeps_a_large_table_that_is_unlike_the_first_out_of_memory(file, t
 
     status, out, error = ctl("diff", "--state-dir", tmp_path / "none", *paths)
     assert (status, out) == (2, "") and f"cannot keep the table in {tmp_path}/none: " in error
+    assert error.endswith(", or give --storage memory\n")
     assert ctl("diff", "--state-dir", tmp_path / "none", "--storage=memory", *paths)[0] == 1
 
 
