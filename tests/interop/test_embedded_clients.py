@@ -27,13 +27,14 @@ def test_sixteen_gunicorn_workers_hold_one_copy(serve, peer, file, tmp_path, phf
     file("shop.py", APPLICATION)
     peer(port, "gunicorn", "--workers", 16, "--bind", f"127.0.0.1:{port}", "shop")
     wait_until(lambda: len(list(tmp_path.glob("worker-*"))) == 16)
-    kilobytes = {"Rss": 0, "Pss": 0}
+    published, resident = (tmp_path / "pub/t.phf").stat(), 0
     for worker in tmp_path.glob("worker-*"):
-        mapping = Path(f"/proc/{worker.name[7:]}/smaps").read_text().split("pub/t.phf")[1]
-        for name in kilobytes:
-            kilobytes[name] += int(re.search(rf"\n{name}: +(\d+)", mapping)[1])
-    size = (tmp_path / "pub/t.phf").stat().st_size / 1024
-    assert kilobytes["Rss"] > 15 * size and kilobytes["Pss"] < 1.05 * size
+        # The kernel may drop a file's pages at any time, so only the mapping has a lower bound.
+        mode, size, share = re.search(r"^\S+ (\S+) .*pub/t\.phf\nSize: +(\d+)(?s:.*?)\nPss: +(\d+)",
+                                      Path(f"/proc/{worker.name[7:]}/smaps").read_text(), re.M).groups()
+        assert mode == "r--s" and int(size) * 1024 >= published.st_size
+        resident += int(share) * 1024
+    assert resident < 1.05 * published.st_size
     file("t.tsv", numbered(20000, "new"))
     daemon.json("RELOAD")
     assert {urllib.request.urlopen(f"http://127.0.0.1:{port}/").read() for _ in range(50)} == {b"new"}
