@@ -1,8 +1,10 @@
+import os
 import signal
+import socket
 
 import pytest
 
-from harness import ENGINES, PHFCTL, connect, make_fifo, numbered, read_all, run, wait_until
+from harness import ENGINES, PATIENCE, PHFCTL, connect, make_fifo, numbered, read_all, run, wait_until
 
 pytestmark = [pytest.mark.threads, pytest.mark.storages("plain", "zstd", "disk")]
 
@@ -118,17 +120,26 @@ def block_a_reload(daemon, path):
     return open(path, "w")
 
 
-def test_signals_during_a_load_queue_exactly_one_more(serve, file):
-    path = file("t.tsv", {"k": "1"})
-    daemon = serve(path)
-    with block_a_reload(daemon, path) as fifo:
-        file("t.tsv", {"k": "3"})
-        for _ in range(5):
-            daemon.process.send_signal(signal.SIGHUP)
-            for _ in range(3):  # the thread that takes signals also accepts these
+def test_signals_during_a_load_queue_exactly_one_more(serve, file, tmp_path):
+    def wait_until_taken():
+        while not manager.recv(4096).startswith(b"RELOADING=1"):
+            pass
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(tmp_path / "notify"))
+        manager.settimeout(PATIENCE)
+        path = file("t.tsv", {"k": "1"})
+        daemon = serve(path, env={**os.environ, "NOTIFY_SOCKET": str(tmp_path / "notify")})
+        with block_a_reload(daemon, path) as fifo:
+            wait_until_taken()
+            file("t.tsv", {"k": "3"})
+            for _ in range(5):
+                daemon.process.send_signal(signal.SIGHUP)
+                wait_until_taken()
                 assert daemon.ask("GET t k") == "OK 1"
-        assert daemon.ask("ROLLBACK t").startswith("ERR ")  # the loader answers after taking the signals
-        fifo.write("k\t2\n")
+            # The thread that has taken the signals accepts this, and the loader answers it after them.
+            assert daemon.ask("ROLLBACK t").startswith("ERR ")
+            fifo.write("k\t2\n")
     daemon.wait_for_log("reload by signal done", 2)
     daemon.ctl("reload")
     assert daemon.log.count("reload by signal") == 2 and daemon.tables()["t"]["generation"] == 3
