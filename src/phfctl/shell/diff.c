@@ -19,30 +19,36 @@ struct copy {
 };
 
 /* The rows are as a snapshot's would be: they have been through the options already. */
+static bool add_to_copy(struct copy *copy, const struct match *match, const struct pair *row)
+{
+    struct build_options *options = &copy->options;
+    struct error *error = &copy->error;
+
+    if (copy->builder == NULL) {
+        options->match = match;
+        if (!build_options_settle(options, false, error))
+            return false;
+        if ((copy->builder = builder_new(options)) == NULL)
+            return error_no_memory_for(error, options->path);
+    }
+    if (row == NULL)
+        return true;
+
+    enum verdict verdict = builder_add(copy->builder, row, options->progress->rows, error);
+    if (verdict == ROW_NO_MEMORY)
+        return error_no_memory_for(error, options->path);
+    if (verdict == ROW_BAD)
+        return error_in_file(error, options->path);
+    return verdict != ROW_FAILED;
+}
+
 static bool copy_row(void *context, const struct match *match, const struct pair *row)
 {
     struct copy *copy = context;
 
-    copy->options.match = match;
-    if (copy->builder == NULL) {
-        if (!build_options_settle(&copy->options, false, &copy->error)) {
-            log_error("%s", copy->error.text);
-            return false;
-        }
-        copy->builder = builder_new(&copy->options);
-    }
-
-    enum verdict verdict =
-        copy->builder == NULL ? ROW_NO_MEMORY
-        : row == NULL         ? ROW_TAKEN
-                      : builder_add(copy->builder, row, copy->options.progress->rows, &copy->error);
-    if (verdict == ROW_FAILED) /* its error names the table already */
-        log_error("%s", copy->error.text);
-    else if (verdict == ROW_NO_MEMORY || verdict == ROW_BAD)
-        log_error("%s: %s", copy->options.path,
-                  verdict == ROW_NO_MEMORY ? "out of memory" : copy->error.text);
-    else
+    if (add_to_copy(copy, match, row))
         return true;
+    log_error("%s", copy->error.text);
     return false;
 }
 
@@ -89,15 +95,9 @@ static bool load(struct operand *operand, const struct invocation *invocation, c
     return copy_served(operand, word, input);
 }
 
-struct output {
-    struct printer printer;
-    bool has_failed;
-};
-
 static bool print_difference(void *context, const struct pair *before, const struct pair *after)
 {
-    struct output *output = context;
-    struct printer *printer = &output->printer;
+    struct printer *printer = context;
     struct buf *out = &printer->text;
     struct slice key = (after != NULL ? after : before)->key;
 
@@ -115,8 +115,7 @@ static bool print_difference(void *context, const struct pair *before, const str
     }
     buf_add(out, SLICE("}\n"));
     printer->bar.progress.rows++;
-    output->has_failed = !printer_end_sorted_line(printer, key);
-    return !output->has_failed;
+    return printer_end_sorted_line(printer, key);
 }
 
 static enum exit_status compare(const struct table *before, const struct table *after,
@@ -124,19 +123,19 @@ static enum exit_status compare(const struct table *before, const struct table *
 {
     const struct match *old_match = table_info(before).match;
     const struct match *new_match = table_info(after).match;
-    struct output output = {0};
-    struct progress *progress = &output.printer.bar.progress;
+    struct printer printer = {0};
+    struct progress *progress = &printer.bar.progress;
     struct error error;
 
     if (old_match != new_match)
         return log_failure(EXIT_TROUBLE,
                            "%s has match = %s, and %s has %s; read the file with the same --match",
                            words[0], old_match->name, words[1], new_match->name);
-    printer_start(&output.printer);
+    printer_start(&printer);
 
-    bool compared =
-        table_visit_differences(before, after, folder, progress, print_difference, &output, &error);
-    bool printed = printer_finish(&output.printer) && !output.has_failed;
+    bool compared = table_visit_differences(before, after, folder, progress, print_difference,
+                                            &printer, &error);
+    bool printed = printer_finish(&printer);
     if (!compared)
         return log_failure(EXIT_TROUBLE, "%s", error.text);
     return !printed ? EXIT_TROUBLE : progress->rows > 0 ? EXIT_DIFFERENT : EXIT_DONE;

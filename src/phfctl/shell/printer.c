@@ -40,6 +40,7 @@ static bool print(struct printer *printer, struct buf *text)
     }
     log_error("cannot write the output: %s", strerror(cause));
     buf_free(text);
+    printer->has_failed = true;
     return false;
 }
 
@@ -103,11 +104,10 @@ bool printer_end_sorted_line(struct printer *printer, struct slice key)
 
 bool printer_finish(struct printer *printer)
 {
-    bool printed = printer_flush(printer);
-
+    printer_flush(printer);
     progress_bar_stop(&printer->bar);
     buf_free(&printer->text);
-    return printed;
+    return !printer->has_failed;
 }
 
 void add_value_member(struct buf *out, struct slice name, struct slice value, bool json)

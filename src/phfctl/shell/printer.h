@@ -10,6 +10,7 @@ struct printer {
     struct buf text; /* add whole lines to this */
     struct buf keys; /* for each line that is to be sorted, where it and its key are */
     size_t line_start;
+    bool has_failed;
     struct progress_bar bar;
 };
 
@@ -27,7 +28,7 @@ bool printer_end_sorted_line(struct printer *printer, struct slice key);
 /* If nobody reads the output any more, the process ends here without a word. */
 bool printer_flush(struct printer *printer);
 
-/* Flushes too. */
+/* Flushes too. Returns false if any of the output could not be printed. */
 bool printer_finish(struct printer *printer);
 
 /* Adds "name":VALUE, which is embedded if it is JSON. */
