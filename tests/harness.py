@@ -69,6 +69,20 @@ def run(*command, status=0, **options):
     return done
 
 
+@contextlib.contextmanager
+def service_manager(folder):
+    """Stands in for systemd. It gives a daemon's environment, and a way to wait for the notice that has some text."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        def expect(text):
+            while text not in (message := manager.recv(9000).decode()):
+                pass
+            return message
+
+        manager.bind(str(folder / "notify"))
+        manager.settimeout(PATIENCE)
+        yield {**os.environ, "NOTIFY_SOCKET": str(folder / "notify")}, expect
+
+
 def peak_of(*command, status=0):
     """The most memory that it has had. A child's figure includes that of its parent, so it gets a small one."""
     script = ("import resource, subprocess, sys; done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL); "

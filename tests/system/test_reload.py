@@ -1,10 +1,8 @@
-import os
 import signal
-import socket
 
 import pytest
 
-from harness import ENGINES, PATIENCE, PHFCTL, connect, make_fifo, numbered, read_all, run, wait_until
+from harness import ENGINES, PHFCTL, connect, make_fifo, numbered, read_all, run, service_manager, wait_until
 
 pytestmark = [pytest.mark.threads, pytest.mark.storages("plain", "zstd", "disk")]
 
@@ -121,21 +119,15 @@ def block_a_reload(daemon, path):
 
 
 def test_signals_during_a_load_queue_exactly_one_more(serve, file, tmp_path):
-    def wait_until_taken():
-        while not manager.recv(4096).startswith(b"RELOADING=1"):
-            pass
-
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        manager.bind(str(tmp_path / "notify"))
-        manager.settimeout(PATIENCE)
+    with service_manager(tmp_path) as (environment, expect):
         path = file("t.tsv", {"k": "1"})
-        daemon = serve(path, env={**os.environ, "NOTIFY_SOCKET": str(tmp_path / "notify")})
+        daemon = serve(path, env=environment)
         with block_a_reload(daemon, path) as fifo:
-            wait_until_taken()
+            expect("RELOADING=1")
             file("t.tsv", {"k": "3"})
             for _ in range(5):
                 daemon.process.send_signal(signal.SIGHUP)
-                wait_until_taken()
+                expect("RELOADING=1")
                 assert daemon.ask("GET t k") == "OK 1"
             # The thread that has taken the signals accepts this, and the loader answers it after them.
             assert daemon.ask("ROLLBACK t").startswith("ERR ")

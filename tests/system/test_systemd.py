@@ -1,23 +1,14 @@
-import os
 import re
 import socket
 
 import pytest
 
-from harness import PATIENCE, PHFD, TOP, Line, connect, run
+from harness import PHFD, TOP, Line, connect, run, service_manager
 
 
 def test_readiness_status_and_watchdog(serve, file, tmp_path):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        def expect(text):
-            while text not in (message := manager.recv(9000).decode()):
-                pass
-            return message
-
-        manager.bind(str(tmp_path / "notify"))
-        manager.settimeout(PATIENCE)
-        daemon = serve(file("t.tsv", {"k": "v"}),
-                       env={**os.environ, "NOTIFY_SOCKET": str(tmp_path / "notify"), "WATCHDOG_USEC": "1500000"})
+    with service_manager(tmp_path) as (environment, expect):
+        daemon = serve(file("t.tsv", {"k": "v"}), env={**environment, "WATCHDOG_USEC": "1500000"})
         assert expect("READY=1") == "READY=1\nSTATUS=serving 1 table, 1 keys"
         expect("WATCHDOG=1")
         file("t.tsv", "")
