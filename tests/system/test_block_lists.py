@@ -32,6 +32,16 @@ LISTS = [
     ("t.txt", "@ SOA ns. root. 1 2 3 4 5\na.example A 0.0.0.0\n*.a.example A 0.0.0.0\n", "", "blocklist", "a.example"),
     ("t.txt", "! A list\n! DS games (ads and\n||a.example^\n!ads.a.example\n! more)\n-ad-banner.\n_ad_\nb.example\n",
      "--format blocklist", "blocklist", "a.example b.example"),
+    ("z.rpz", "0.0.0.0 CNAME .\nads.example CNAME .\n192.0.2.7 300 IN CNAME .\n192.0.2.8 a 0.0.0.0\n", "", "blocklist",
+     "=ads.example =0.0.0.0 =192.0.2.7 =192.0.2.8"),
+    ("t.txt", "192.0.2.1 ns ns.example\n192.0.2.2 A 0.0.0.0\n", "--format blocklist", "blocklist",
+     "=ns =ns.example =192.0.2.2"),
+    ("z.rpz", "$ORIGIN rpz.test.\n*.a.example CNAME .\nok.a.example CNAME OK.a.example.\nb.example CNAME b.example\n"
+     "*.c.example CNAME *.c.example.\n", "", "blocklist",
+     "*.a.example !=ok.a.example !*.ok.a.example =b.example *.c.example"),
+    ("t.conf", 'local-data: ". A 0.0.0.0"\nlocal-zone: a.example static\n', "", "blocklist", "a.example"),
+    *(("t.txt", line, "--format blocklist", "blocklist", "*")
+      for line in ("*", "address=/#/", 'local-zone: "." static', "* CNAME .")),
     ("t.txt", "www.example CNAME a.example.\n", "", "text", "www.example"),
     ("t.txt", "local=/usr/local/\n", "", "env", "local"),
     ("t.txt", "! Title: x\n||a.example^$all\n||b.example^$third-party\n", "--bad-rows skip", "adblock", "a.example"),
@@ -58,8 +68,10 @@ def test_each_spelling_keeps_its_meaning(file, name, content, flags, format, key
 
 
 @pytest.mark.parametrize("line", ["<html>", "Too many requests", "10.0.0.0/8", "a.example,1", "conf-file=/etc/x", ".",
-                                  "0.0.0.0 a..b", 'local-zone: "a" nonsense', "address=/a", "a" * 5000],
-                         ids=range(10))
+                                  "0.0.0.0 a..b", 'local-zone: "a" nonsense', "address=/a", "a" * 5000,
+                                  "0.0.0.0 a.example .", "0.0.0.0 *. a.example", "0.0.0.0 *", "..", "*..", "。", "||..^",
+                                  "address=/a.example/./", "address=/../", 'local-zone: ".." static'],
+                         ids=range(20))
 def test_any_other_line_is_a_bad_row(file, line):
     path = file("t", f"a.example\n{line}\n")
     assert "t:2: " in refusal(path, "--format", "blocklist")

@@ -108,7 +108,9 @@ static enum meaning parse_line(struct blocklist_reader *list, struct slice line,
     if (parse_bare_name(text, word.len, found))
         return list->is_mostly_adblock ? judge_among_adblock_rules(&found->rule) : LINE_RULE;
     if (parse_hosts_line(text, word.len, found))
-        return LINE_RULE;
+        return LIKELY(!has_blank(found->rule.name)) || !rpz_claims_line(zone, text)
+                   ? LINE_RULE
+                   : rpz_parse(zone, line, found);
     if (is_comment(text) || text.data[0] == '!')
         return LINE_EMPTY;
 
@@ -122,19 +124,25 @@ static enum meaning parse_line(struct blocklist_reader *list, struct slice line,
     return is_setting ? LINE_FOREIGN : adblock_parse(text, found);
 }
 
-/* In dnsmasq's syntax, `#` stands for every name, and a dot at the start means nothing. */
-static struct rule rule_for(const struct line_rules *found, struct slice name)
+/*
+ * A rule is for every name only if its own tool has it so: with `*`, with dnsmasq's `#`, or as
+ * unbound's root zone. In dnsmasq's syntax, a dot at the start means nothing.
+ */
+static bool add_rule(struct reader *reader, struct rules *rules, const struct line_rules *found,
+                     struct slice name, uint64_t line)
 {
     struct rule rule = found->rule;
     bool is_dnsmasq = found->separator == '/';
     size_t wildcard = slice_starts(name, SLICE("*.")) ? 2 : slice_starts(name, SLICE("."));
+    bool is_root = found->separator != ' ' &&
+                   (name.len == 0 || slice_equal(name, is_dnsmasq ? SLICE("#") : SLICE("*")));
 
-    rule.name = slice_from(name, wildcard);
-    if (slice_equal(name, is_dnsmasq ? SLICE("#") : SLICE("*")))
-        rule.name.len = 0;
-    if (rule.name.len == 0 || wildcard > is_dnsmasq)
+    rule.name = slice_from(name, is_root ? name.len : wildcard);
+    if (!is_root && (rule.name.len == 0 || slice_equal(rule.name, SLICE("*"))))
+        return reader_bad_row(reader, line, NO_HOST_NAME, QUOTED(name));
+    if (is_root || wildcard > is_dnsmasq)
         rule.scope = SCOPE_BELOW;
-    return rule;
+    return rules_add(rules, reader, rule, line);
 }
 
 static bool add_rules(struct reader *reader, struct rules *rules, const struct line_rules *found,
@@ -142,17 +150,13 @@ static bool add_rules(struct reader *reader, struct rules *rules, const struct l
 {
     struct slice rest = found->rule.name;
 
-    /* The root means every name only where a tool says so, and never as a stray dot. */
-    if (slice_equal(rest, SLICE(".")) || slice_equal(rest, SLICE("*.")))
-        return reader_bad_row(reader, line, "%s is not a host name; remove it", QUOTED(rest));
     if (found->separator == 0)
-        return rules_add(rules, reader, rule_for(found, rest), line);
+        return add_rule(reader, rules, found, rest, line);
     while (rest.len > 0) {
         bool is_hosts = found->separator == ' ';
         struct slice name = is_hosts ? take_word(&rest) : slice_cut(&rest, '/');
 
-        if (!(is_hosts && hosts_is_preamble(name)) &&
-            !rules_add(rules, reader, rule_for(found, name), line))
+        if (!(is_hosts && hosts_is_preamble(name)) && !add_rule(reader, rules, found, name, line))
             return false;
     }
     return true;

@@ -90,8 +90,11 @@ enum meaning unbound_parse(struct slice line, struct line_rules *found)
         found->rule.trait = TRAIT_LOCAL_DATA;
         meaning = LINE_RULE;
     }
-    if (slice_equal(found->rule.name, SLICE(".")))
+    if (slice_equal(found->rule.name, SLICE("."))) {
         found->rule.name.len = 0;
+        if (found->rule.scope == SCOPE_NAME) /* the root itself is no host */
+            return LINE_EMPTY;
+    }
 
     /* To unbound a star is an ordinary label, which no host name has. */
     return meaning == LINE_RULE && slice_starts(found->rule.name, SLICE("*")) ? LINE_UNSUPPORTED

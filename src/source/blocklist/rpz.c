@@ -2,6 +2,9 @@
 #include "source/blocklist/syntax.h"
 #include "source/sample.h"
 
+#define RULE_TYPES "CNAME A AAAA TXT MX SRV PTR HTTPS SVCB"
+#define OTHER_TYPES "SOA NS DNAME DS DNSKEY RRSIG NSEC NSEC3 ZONEMD"
+
 static struct slice text_of(const struct zone_name *name)
 {
     return (struct slice){name->text, name->len};
@@ -92,17 +95,26 @@ static bool is_about_addresses_or_servers(struct slice trigger)
            slice_is_one_of(label, "rpz-ip rpz-client-ip rpz-nsdname rpz-nsip");
 }
 
-/* Every action but rpz-passthru changes the answer, and so does any data of the zone's own. */
+/* Before there was rpz-passthru, an exception was an alias of the name for itself. */
+static bool is_own_name(struct slice target, struct slice trigger)
+{
+    return target.len == trigger.len + 1 && slice_end(target)[-1] == '.' &&
+           !slice_starts(trigger, SLICE("*")) &&
+           slice_equal_nocase((struct slice){target.data, trigger.len}, trigger);
+}
+
+/* Every action but an exception changes the answer, and so does any data of the zone's own. */
 static enum meaning take_action(struct zone *zone, struct slice target, struct line_rules *found)
 {
     struct rule *rule = &found->rule;
 
     *found = (struct line_rules){{.scope = SCOPE_NAME, RANK_USUAL, TRAIT_IN_ZONE}, 0};
-    rule->excepts = slice_equal_nocase(target, SLICE("rpz-passthru."));
     zone->has_policy =
         zone->has_policy || slice_is_one_of(target, ". *. rpz-passthru. rpz-drop. rpz-tcp-only.");
     if (!find_trigger(zone, &rule->name) || is_about_addresses_or_servers(rule->name))
         return LINE_UNSUPPORTED;
+    rule->excepts =
+        slice_equal_nocase(target, SLICE("rpz-passthru.")) || is_own_name(target, rule->name);
     return rule->name.len > 0 ? LINE_RULE : LINE_EMPTY;
 }
 
@@ -117,9 +129,8 @@ static enum meaning take_record(struct zone *zone, struct slice line, struct lin
     struct slice type = take_type(&rest);
     struct slice data = take_word(&rest);
     bool is_alias = slice_equal_nocase(type, SLICE("CNAME"));
-    bool is_rule = is_alias || slice_is_one_of(type, "A AAAA TXT MX SRV PTR HTTPS SVCB");
-    if (data.len == 0 ||
-        !(is_rule || slice_is_one_of(type, "SOA NS DNAME DS DNSKEY RRSIG NSEC NSEC3 ZONEMD")) ||
+    bool is_rule = slice_is_one_of(type, RULE_TYPES);
+    if (data.len == 0 || !(is_rule || slice_is_one_of(type, OTHER_TYPES)) ||
         (owner.len > 0 && !set_name(&zone->owner, owner, &zone->origin)))
         return LINE_FOREIGN;
     zone->has_policy |= zone->has_start && !is_alias && slice_is_one_of(data, "0.0.0.0 ::");
@@ -134,6 +145,17 @@ static enum meaning take_record(struct zone *zone, struct slice line, struct lin
             zone->origin = zone->apex;
     }
     return LINE_EMPTY;
+}
+
+/* A host may well be called ns or mx, so outside a zone most types count only in capitals. */
+bool rpz_claims_line(const struct zone *zone, struct slice line)
+{
+    take_word(&line);
+
+    struct slice type = take_type(&line);
+    return take_word(&line).len > 0 && slice_is_one_of(type, RULE_TYPES " " OTHER_TYPES) &&
+           (zone->has_start || zone->has_policy || type.data[0] < 'a' ||
+            slice_equal_nocase(type, SLICE("CNAME")));
 }
 
 enum meaning rpz_parse(struct zone *zone, struct slice line, struct line_rules *found)

@@ -60,6 +60,8 @@ bool rules_add(struct rules *rules, struct reader *reader, struct rule rule, uin
     *record = (struct record){
         line, 0, 0, (uint8_t)rule.scope, (uint8_t)rule.rank, (uint8_t)rule.trait, rule.excepts};
     record->len = (uint16_t)host_normalize(rule.name, record->name).len;
+    if (record->len == 0 && rule.name.len > 0) /* a stray dot must not become the root */
+        return reader_bad_row(reader, line, NO_HOST_NAME, QUOTED(rule.name));
     record->hash = hash_name(rules, name_of(record));
     rules->records.len += size_with_name(record->len);
     rules->has_blocks |= !rule.excepts && rule.trait != TRAIT_CANCELS;

@@ -10,6 +10,8 @@
 /* Room for any host name, even in letters beyond ASCII. */
 #define MAX_RULE_NAME 1024
 
+#define NO_HOST_NAME "%s is not a host name; remove it"
+
 enum scope {
     SCOPE_NAME = 1,  /* the name alone */
     SCOPE_BELOW = 2, /* only the names below it */

@@ -42,5 +42,8 @@ struct zone {
     bool has_policy;        /* some record has an action that only RPZ knows, or leads nowhere */
 };
 
+/* Whether a line whose first word is an address is a record for that name, and no hosts line. */
+bool rpz_claims_line(const struct zone *zone, struct slice line);
+
 /* This one needs the blanks at the start of the line. The rule's name lasts until the next call. */
 enum meaning rpz_parse(struct zone *zone, struct slice line, struct line_rules *found);
