@@ -287,7 +287,8 @@ libcore_a_SOURCES = \
 
 if HAVE_CURL
 libcore_a_SOURCES += src/source/fetch/aws.c src/source/fetch/bucket.c src/source/fetch/fetch.c \
-	src/source/fetch/response.c src/source/fetch/s3.c src/source/fetch/transfer.c src/source/fetch/xml.c
+	src/source/fetch/response.c src/source/fetch/s3.c src/source/fetch/sigv4.c \
+	src/source/fetch/transfer.c src/source/fetch/xml.c
 else
 libcore_a_SOURCES += src/source/fetch/fetch_absent.c
 endif

@@ -83,7 +83,7 @@ PHFD_OPTIONAL([maxminddb], [MAXMINDDB], [libmaxminddb], [mmdb files])
 PHFD_OPTIONAL([archive], [ARCHIVE], [libarchive], [zip or tar archives])
 PHFD_OPTIONAL([sqlite], [SQLITE], [sqlite3 >= 3.29], [SQLite databases])
 PHFD_OPTIONAL([curl], [CURL], [libcurl >= 7.84], [fetching of URLs])
-PHFD_OPTIONAL([openssl], [OPENSSL], [openssl >= 3.0], [TLS or shards])
+PHFD_OPTIONAL([openssl], [OPENSSL], [openssl >= 3.0], [TLS, S3 or shards])
 PHFD_OPTIONAL([systemd], [SYSTEMD], [libsystemd], [readiness notice or socket activation])
 
 dnl Only the tests and the benchmarks use these, and they fail without them.

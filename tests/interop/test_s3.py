@@ -7,13 +7,14 @@ import hashlib
 import hmac
 import http.client
 import json
+import re
 import urllib.parse
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from harness import CONDA, PATIENCE, PHFD, dump, free_port, refusal, run, wait_until
+from harness import CONDA, PATIENCE, PHFCTL, PHFD, TOP, dump, free_port, refusal, run, wait_until
 
 KEY_ID, SECRET = "MADEUPKEY", "made/up+secret="
 
@@ -74,6 +75,14 @@ def bucket(peer, file, tmp_path, monkeypatch):
         Path(f"/tmp/seaweedfs-{name}-grpc-{port}.sock").unlink(missing_ok=True)
 
 
+@pytest.fixture(params=["system", "8.14", "newest"])
+def libcurl(request, bucket, monkeypatch):
+    """Has phfd use that version of the library. The server has been started by now, without it."""
+    if request.param != "system":
+        monkeypatch.setenv("LD_LIBRARY_PATH", str(TOP / f"build/curl-{request.param}/lib"))
+        assert f"curl-{request.param}/lib/libcurl" in run("ldd", PHFCTL).stdout
+
+
 @pytest.fixture
 def relay(bucket, site, monkeypatch):
     """Passes phfd's requests on, and notes them. Before one whose path ends so, it calls what `hooks` has."""
@@ -100,11 +109,16 @@ def relay(bucket, site, monkeypatch):
 
 
 @pytest.mark.storages("plain")
-def test_objects(bucket, relay, serve, file, tmp_path, monkeypatch):
+def test_objects(bucket, libcurl, relay, serve, file, tmp_path, monkeypatch):
     for name in ["a b=c+d.csv", "dt=2026-01-01/é&<x>?#%20~*'$(y).csv"]:
         bucket.put(f"odd/{name}", "k,v\n")
         assert dump(f"s3://data/odd/{name}") == {"k": "v"}
-    assert dump("s3://data/odd/") == {"k": "v"}
+    bucket.put("c++/a+b.csv", "k,v\n")
+    assert dump("s3://data/odd/") == dump("s3://data/c++/") == {"k": "v"}
+    headers = file("headers", "X-Amz-Request-Payer: requester\nx-amz-a:  1   2\nX-Amz-A: 3\nAccept: */*\n")
+    with monkeypatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{bucket.port}")
+        assert dump("s3://data/c++/a+b.csv", "--header-file", headers) == {"k": "v"}
     assert "no such object" in refusal("s3://data/odd/none") and "no such bucket" in refusal("s3://other/x")
 
     monkeypatch.delenv("AWS_ACCESS_KEY_ID")
@@ -127,14 +141,16 @@ def test_objects(bucket, relay, serve, file, tmp_path, monkeypatch):
 
 
 @pytest.mark.storages("plain")
-def test_folders_of_parts(bucket, relay, serve, monkeypatch):
+def test_folders_of_parts(bucket, libcurl, relay, serve, monkeypatch):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda n: bucket.put(f"many/dt={n % 3} +/part-{n}.csv", f"k{n},{n}\n"), range(1100)))
-    for name in ("many/_temporary/x.csv", "many/.x.crc", "many/empty.csv", "many-more/x.csv", "many/_SUCCESS"):
+    for name in ("many/_logs/x.csv", "many/.x.crc", "many/empty.csv", "many-more/x.csv", "many/_SUCCESS"):
         bucket.put(name, "" if name.endswith(("empty.csv", "SUCCESS")) else "no,part\n")
     with monkeypatch.context() as patch:
         patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{bucket.port}/")
         assert dump("s3://data/many/", "--marker=_SUCCESS") == {f"k{n}": str(n) for n in range(1100)}
+    assert "larger than max-download" in refusal("s3://data/many/", "--max-download=1")
+    assert re.search(r"continuation-token=[^&]*%2B", relay.requests[-1][0])
 
     def write(value, parts="ab"):
         for part in parts:

@@ -1,11 +1,8 @@
 #include "source/fetch/s3.h"
 
-#include <stdio.h>
-
+#include "source/fetch/sigv4.h"
 #include "source/fetch/xml.h"
 #include "source/io/url.h"
-
-#define SHA256_OF_NOTHING "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
 
 /* AWS's certificates do not cover a bucket with a dot in the host's name. */
 static bool find_root(struct s3 *s3, struct slice bucket)
@@ -34,23 +31,13 @@ static bool find_root(struct s3 *s3, struct slice bucket)
 bool s3_open(struct s3 *s3, struct slice bucket)
 {
     struct transfer *transfer = s3->transfer;
-    const struct aws_settings *settings = &s3->settings;
-    char scope[128];
 
     if (!aws_settings_read(&s3->settings, transfer->error) || !find_root(s3, bucket) ||
         !transfer_add_own_headers(transfer, &s3->headers))
         return false;
-    buf_printf(&s3->headers, "x-amz-content-sha256: " SHA256_OF_NOTHING "\n");
-    if (settings->token != NULL)
-        buf_printf(&s3->headers, "x-amz-security-token: %s\n", settings->token);
-    snprintf(scope, sizeof scope, "aws:amz:%.64s:s3", settings->region);
     transfer->keeps_refusals = true;
     curl_easy_setopt(transfer->curl, CURLOPT_PATH_AS_IS, 1L);
-    return (!s3->root.failed && !s3->headers.failed &&
-            curl_easy_setopt(transfer->curl, CURLOPT_AWS_SIGV4, scope) == CURLE_OK &&
-            curl_easy_setopt(transfer->curl, CURLOPT_USERNAME, settings->key_id) == CURLE_OK &&
-            curl_easy_setopt(transfer->curl, CURLOPT_PASSWORD, settings->secret) == CURLE_OK) ||
-           error_no_memory(transfer->error);
+    return (!s3->root.failed && !s3->headers.failed) || error_no_memory(transfer->error);
 }
 
 void s3_encode(struct buf *out, struct slice text, bool keeps_slashes)
@@ -75,8 +62,10 @@ bool s3_ask(struct s3 *s3, struct slice target, struct slice headers)
     buf_add(&lines, buf_slice(&s3->headers));
     buf_add(&lines, headers);
 
-    bool answered = url.failed ? error_no_memory(s3->transfer->error)
-                               : transfer_run(s3->transfer, url.data, &lines);
+    bool answered = url.failed
+                        ? error_no_memory(s3->transfer->error)
+                        : sigv4_sign(&s3->settings, buf_slice(&url), &lines, s3->transfer->error) &&
+                              transfer_run(s3->transfer, url.data, &lines);
     buf_free(&url);
     buf_free(&lines);
     return answered;

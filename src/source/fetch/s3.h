@@ -16,7 +16,7 @@ struct s3 {
 bool s3_open(struct s3 *s3, struct slice bucket);
 
 /*
- * libcurl signs a path and a query as they are. So both must be encoded with this, and a query's
+ * A path and a query are signed as they are. So both must be encoded with this, and a query's
  * parameters must be in the order of their names.
  */
 void s3_encode(struct buf *out, struct slice text, bool keeps_slashes);
