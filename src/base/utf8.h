@@ -12,6 +12,24 @@ size_t utf8_char_len(struct slice text);
 /* The length of the longest valid prefix. */
 size_t utf8_valid_len(struct slice text);
 
+/* Most keys and values are short, so this reads overlapping words and does not stop early. */
+static ALWAYS_INLINE bool is_ascii(struct slice text)
+{
+    const char *at = text.data;
+    uint64_t bits = 0;
+
+    if (text.len >= 8) {
+        for (; at + 16 < slice_end(text); at += 16)
+            bits |= load64(at) | load64(at + 8);
+        bits |= load64(MIN(at, slice_end(text) - 8)) | load64(slice_end(text) - 8);
+    } else if (text.len >= 4) {
+        bits = load32(at) | load32(slice_end(text) - 4);
+    } else if (text.len > 0) {
+        bits = (uint8_t)(at[0] | at[text.len / 2] | at[text.len - 1]);
+    }
+    return (bits & 0x8080808080808080) == 0;
+}
+
 static inline bool utf8_valid(struct slice text)
 {
     return utf8_valid_len(text) == text.len;

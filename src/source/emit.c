@@ -3,27 +3,22 @@
 #include "base/utf8.h"
 #include "source/escapes.h"
 #include "source/inspect.h"
-#include "source/io/decode.h"
 
 static bool may_hold_bytes(const struct reader *reader)
 {
     return !reader->is_utf8 || reader_unescapes(reader);
 }
 
-static char stray_byte(const struct reader *reader)
+static NO_INLINE bool check_row(struct reader *reader, const struct pair *pair, uint64_t line)
 {
-    return (char)atomic_load_explicit(&reader->stray_byte, memory_order_relaxed);
+    return reader_check_text(reader, pair->key, line) &&
+           reader_check_text(reader, pair->value, line);
 }
 
 static NO_INLINE bool emit_with_care(struct reader *reader, struct pair pair, uint64_t line)
 {
     const struct source_options *options = reader->options;
 
-    if (stray_byte(reader) != 0 && (slice_contains(pair.key, DECODE_STAND_IN) ||
-                                    slice_contains(pair.value, DECODE_STAND_IN))) {
-        decode_refuse(reader->info.encoding, stray_byte(reader), reader->error);
-        return reader_fail(reader, line, "%s", reader->error->text);
-    }
     if (options->trim_keys == CHOICE_YES)
         pair.key = utf8_trim_invisible(pair.key);
     if (options->passed != NULL)
@@ -51,10 +46,13 @@ static NO_INLINE bool emit_with_care(struct reader *reader, struct pair pair, ui
 /* Most rows need none of that care, and this is the test that every row pays for. */
 bool reader_emit(struct reader *reader, const struct pair *pair, uint64_t line)
 {
+    if (reader->checks_rows && !(is_ascii(pair->key) && is_ascii(pair->value)) &&
+        !check_row(reader, pair, line))
+        return false;
     if (UNLIKELY(pair->key.len - 1 >= MAX_KEY || inspect_wants(reader, pair->key)) ||
         (UNLIKELY(pair->value.len - 1 >= MAX_VALUE) &&
          (pair->value.len > 0 || reader->options->empty_value != NULL)) ||
-        (pair->json && may_hold_bytes(reader)) || UNLIKELY(stray_byte(reader) != 0))
+        (pair->json && may_hold_bytes(reader)))
         return emit_with_care(reader, *pair, line);
     return reader_hand_on(reader, pair, line);
 }
@@ -63,6 +61,8 @@ bool reader_emit_text(struct reader *reader, struct pair pair, uint64_t line, st
 {
     if (!reader_unescapes(reader))
         return reader_emit(reader, &pair, line);
+    if (!check_row(reader, &pair, line))
+        return false;
     spare->len = 0;
     if (!escape_is_null(pair.key))
         escape_decode(pair.key, spare);

@@ -29,7 +29,7 @@ static bool open_bytes(struct file_source *source, const struct download *downlo
 }
 
 /* What a file says of itself, by a byte-order mark, wins over the option. */
-static bool open_text(struct reader *reader, bool forgives_comments)
+static bool open_text(struct reader *reader)
 {
     struct slice start = window_peek(&reader->window);
     const char *marked = decode_marked(start);
@@ -45,10 +45,11 @@ static bool open_text(struct reader *reader, bool forgives_comments)
     reader->info.encoding = encoding != NULL ? encoding : "UTF-8";
     reading_set(&reader->info.reading, READ_ENCODING, slice_of(reader->info.encoding),
                 marked != NULL || encoding == NULL);
-    if (!decode_window(&reader->window, reader->info.encoding,
-                       forgives_comments ? &reader->stray_byte : NULL, reader->error))
+    if (!is_utf8_name(reader->info.encoding) &&
+        !decode_window(&reader->window, reader->info.encoding, reader->error))
         return error_in_file(reader->error, reader->path);
     reader->is_utf8 = true;
+    reader->checks_rows = !reader_unescapes(reader);
     if (!reader_fill(reader, reader_sample_size(reader)))
         return false;
     reader_skip_mark(reader);
@@ -229,7 +230,7 @@ static bool choose_format(struct file_source *source)
         reader->comments_settled = true;
     }
     choose_before_decoding(source);
-    if ((source->format == NULL || !source->format->binary) && !open_text(reader, true))
+    if ((source->format == NULL || !source->format->binary) && !open_text(reader))
         return false;
     if (reader->is_part)
         allow_for_part(source);
@@ -303,7 +304,7 @@ bool file_source_open(struct file_source *source, const struct download *downloa
 
 bool file_source_open_text(struct file_source *source)
 {
-    return open_bytes(source, NULL) && open_text(&source->reader, false);
+    return open_bytes(source, NULL) && open_text(&source->reader);
 }
 
 bool file_source_read(struct file_source *source, bool has_spare_core)

@@ -6,6 +6,7 @@
 
 #include "base/scan.h"
 #include "base/utf8.h"
+#include "source/io/decode.h"
 
 #define MAX_FINDINGS (8 * KIB)
 #define MAX_BAD_ROWS_SHOWN 5
@@ -40,6 +41,14 @@ void reader_report(struct reader *reader, bool is_warning, uint64_t line, const 
     if (line != 0)
         buf_printf(lines, "line %" PRIu64 ": ", line);
     buf_printf(lines, "%s\n", text);
+}
+
+bool reader_check_text(struct reader *reader, struct slice text, uint64_t line)
+{
+    size_t valid = reader->is_utf8 ? utf8_valid_len(text) : text.len;
+
+    return valid == text.len || decode_refuse("UTF-8", text.data[valid], reader->error) ||
+           reader_fail(reader, line, "%s", reader->error->text);
 }
 
 bool reader_suggests(const struct reader *reader, const char *option)

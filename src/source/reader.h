@@ -21,12 +21,13 @@ struct reader {
     struct window window;
     uint64_t line;  /* where the window starts; a binary format counts records instead */
     bool is_prompt; /* it waits for no more bytes than the next line needs */
-    bool is_utf8;   /* else the bytes are unchecked */
-    bool guessed;   /* the format was chosen by how the file starts */
+    bool is_utf8;   /* else the file may have any bytes */
+    bool
+        checks_rows; /* that they are UTF-8, as they are emitted; else the format checks its text */
+    bool guessed;    /* the format was chosen by how the file starts */
     struct comment_rule comments;
-    bool comments_settled;   /* by the option or by the file's own start, and not by the format */
-    bool warns_of_bad_rows;  /* by default they are left out, as the format's own tool does */
-    atomic_uchar stray_byte; /* as decode_window() sets it */
+    bool comments_settled;  /* by the option or by the file's own start, and not by the format */
+    bool warns_of_bad_rows; /* by default they are left out, as the format's own tool does */
     struct inspection *inspection;
 
     source_sink *sink;
@@ -48,6 +49,12 @@ void reader_report(struct reader *reader, bool is_warning, uint64_t line, const 
 
 #define reader_note(reader, ...) reader_report(reader, false, __VA_ARGS__)
 #define reader_warn(reader, ...) reader_report(reader, true, __VA_ARGS__)
+
+/*
+ * Fails if the file is to be UTF-8, and this text of it is not. Only text that is used is checked,
+ * so a comment may have any bytes.
+ */
+bool reader_check_text(struct reader *reader, struct slice text, uint64_t line);
 
 /* Only the first suggestion for each option is kept. */
 void reader_suggest(struct reader *reader, const char *option, struct slice value);

@@ -223,7 +223,8 @@ bool source_each_line(const char *path, const struct source_options *options,
 
     bool going = file_source_open_text(&source);
     while (going && (going = reader_line(reader, &line)) && line.number != 0)
-        going = sink(context, line.text, line.number, slice_has(window_peek(&reader->window), '\n'),
+        going = reader_check_text(reader, line.text, line.number) &&
+                sink(context, line.text, line.number, slice_has(window_peek(&reader->window), '\n'),
                      error);
     going = going && file_source_unchanged(&source, error);
     file_source_close(&source);

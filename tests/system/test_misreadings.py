@@ -38,6 +38,13 @@ LOADS = [
     ("t.yaml", "a: |\n  x\n  \t\n  y\n\t\nb: 2\n", "", {"a": "x\n\t\ny\n", "b": "2"}),
     ("hosts", b"# caf\xe9\n0.0.0.0 a # \xff\xfe\n0.0.0.0 b#\xe9\n" * 30000, "", {"a": "0.0.0.0", "b": "0.0.0.0"}),
     ("t.yaml", b"a: 1 # caf\xe9\nb: 2\n", "", TWO),
+    ("t.yaml", b"#" + b"\xe9" * 20000 + ("\na: " + "€" * 20000).encode(), "", {"a": "€" * 20000}),
+    *((name, b"# caf\xe9\n" + text.encode(), flags, {"a": "\ufffd"}) for name, text, flags in [
+        ("t.txt", "a \ufffd\n", ""), ("t.txt", "a \ufffd\n", "--encoding utf8"), ("t.csv", "a,\ufffd\n", ""),
+        ("t.yaml", "a: \ufffd\n", ""), ("t.json", '{"a": "\ufffd"}', "--comments #")]),
+    ("t.jsonl", b'# caf\xe9\n{"key_base64": "YQ==", "value": "1"}', "--comments #", {"a": "1"}),
+    ("t.json", '{"a": "' + "€" * 200000 + '"}', "", {"a": "€" * 200000}),
+    ("t.txt", b"% caf\xe9\na 1\n", "--comments %", {"a": "1"}),
     ("t.csv", ",5000,low\n5001,10000,mid\n10001,,high\n", "--match range",
      {f"{LOW}-5000": "low", "5001-10000": "mid", f"10001-{HIGH}": "high"}),
     ("t.geo", "default 0;\n10.0.0.0/8 a;\n10.0.0.0/8 b;\n", "", {"10.0.0.0/8": "b"}),
@@ -57,6 +64,12 @@ FAILS = [
     ("t.csv", "0,18446744073709551615,x\n", "--match range", "signed"),
     ("t.csv", b"a,1\n#1,caf\xe9\n", "", ":2: this line is not UTF-8 (byte 0xE9)"),
     ("t.json", b'{"a":\n["flat # caf\xe9"]}', "", "not UTF-8 (byte 0xE9)"),
+    ("t.yaml", b"a: 1\nb: 'flat # caf\xe9'\n", "", ":2: this line is not UTF-8 (byte 0xE9)"),
+    ("t.csv", b"n\xb0,name\na,1\n", "--key n°", ":1: this line is not UTF-8 (byte 0xB0)"),
+    ("t.csv", b"id,caf\xe9\na,1\n", "--header", ":1: this line is not UTF-8 (byte 0xE9)"),
+    *((name, b"a\t1\nb\t# caf\xe9\n", "--escapes", ":2: this line is not UTF-8") for name in ("t.tsv", "t.list")),
+    *(("t.tsv", b"k\t" + b"x" * at + b"\xe9" + b"x" * (size - at - 1), "", ":1: this line is not UTF-8")
+      for size, at in [(1, 0), (3, 1), (5, 4), (7, 0), (9, 8), (16, 7), (17, 0), (17, 16), (31, 17), (33, 20)]),
     ("t.txt", b"# caf\xe9\na caf\xe8\n", "", ":2: this line is not UTF-8 (byte 0xE8)"),
 ]
 

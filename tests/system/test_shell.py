@@ -360,3 +360,11 @@ def test_a_terminal_is_shown_progress(daemon):
     assert "through a pipe" in daemon.ctl("get", "t", stdin=theirs, status=2).stderr
     os.close(ours)
     os.close(theirs)
+
+
+@pytest.mark.parametrize("name, content, line", [
+    ("in.csv", b"id,street\na,Apt #4 caf\xe9\n", 2), ("in.csv", b"id,#caf\xe9\na,x\n", 1),
+    ("in.jsonl", b'{"id": "a"}\n{"id": "a", "street": "Apt #4 caf\xe9"}\n', 2)])
+def test_join_refuses_a_byte_that_is_not_utf8_wherever_it_stands(file, name, content, line):
+    done = run(PHFCTL, "join", "--on", "id", file("t.csv", "a,1\n"), file(name, content), status=1)
+    assert f"{name}:{line}: this line is not UTF-8 (byte 0xE9)" in done.stderr and "caf" not in done.stdout

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "base/utf8.h"
 #include "source/csv/advice.h"
 #include "source/csv/survey.h"
 #include "source/inspect.h"
@@ -118,6 +119,22 @@ static bool next_row(struct delimited_reader *delimited)
     }
 }
 
+/* A row that is passed on is used whole, and escapes may stand for any bytes once they are decoded.
+ */
+static NO_INLINE bool check_whole_row(const struct delimited_reader *delimited)
+{
+    struct reader *reader = delimited->reader;
+    const struct row *row = &delimited->row;
+
+    if (reader_unescapes(reader))
+        return reader_check_text(reader, delimited->text, delimited->line);
+    for (size_t i = 0; i < row->count; i++)
+        if (!is_ascii(row->cells[i].text) &&
+            !reader_check_text(reader, row->cells[i].text, delimited->line))
+            return false;
+    return true;
+}
+
 /* Skips titles, up to the first row that holds the named columns. */
 static bool find_header(struct delimited_reader *delimited)
 {
@@ -141,6 +158,8 @@ static bool find_header(struct delimited_reader *delimited)
         }
         reader->info.skipped++;
         if (!dialect_may_be_comment(&delimited->dialect, delimited->text)) {
+            if (!check_whole_row(delimited)) /* it may be the header, in another encoding */
+                return false;
             titles++;
             reader_note(reader, delimited->line, "skipped the title %s above the header",
                         QUOTED(row->cells[0].text));
@@ -239,6 +258,9 @@ static bool take_row(struct delimited_reader *delimited)
 
     if (UNLIKELY(reader->options->passed != NULL))
         show_row(delimited, reader->options->passed);
+    if (UNLIKELY(reader->options->passed != NULL || reader_unescapes(reader)) &&
+        !check_whole_row(delimited))
+        return false;
     if (UNLIKELY(delimited->row.count != delimited->width)) {
         if (!may_be_ragged(delimited))
             return report_wrong_width(delimited);
@@ -323,7 +345,7 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
         return false;
     if (delimited->line == 0)
         return true;
-    if (named && !find_header(delimited))
+    if ((named && !find_header(delimited)) || (header && !check_whole_row(delimited)))
         return false;
     if (widens && !row_pad(&delimited->row, MAX(survey.max_width, model_width(reader))))
         return reader_no_memory(reader);

@@ -226,6 +226,9 @@ bool json_read_document(struct reader *reader, bool converted)
                                    .selector.reader = reader};
     const char *path = reader->options->records;
     int next;
+
+    reader->checks_rows = false; /* base64 may stand for any bytes */
+
     bool read = (path != NULL ? take_listed_rows(&records, path) : take_rows(&records, 0)) &&
                 json_peek(&records.scan, &next);
 

@@ -10,6 +10,7 @@ bool jsonl_read(struct reader *reader)
     int next;
     bool going;
 
+    reader->checks_rows = false; /* base64 may stand for any bytes */
     while ((going = json_peek(&records.scan, &next)) && next != JSON_END)
         if (!(going = json_take_record(&records, 0, NULL)))
             break;

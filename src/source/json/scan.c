@@ -99,6 +99,26 @@ static bool copy_escape(struct json_scan *scan)
     return copy(scan, len);
 }
 
+/* The window may end within a character. */
+static NO_INLINE bool copy_doubtful_byte(struct json_scan *scan)
+{
+    struct slice held;
+
+    if (!look(scan, UTF8_MAX, &held))
+        return false;
+    held.len = MAX(utf8_char_len(held), 1);
+    return reader_check_text(scan->reader, held, scan->reader->line) && copy(scan, held.len);
+}
+
+/* Returns the first byte that is a control, a quote or a backslash, or that is not UTF-8. */
+static ALWAYS_INLINE const char *scan_text(const char *at, const char *end)
+{
+    for (size_t len; (at = scan_plain(at, end)) < end && (*at & 0x80); at += len)
+        if ((len = utf8_char_len(slice_between(at, end))) == 0)
+            break;
+    return at;
+}
+
 static bool copy_string(struct json_scan *scan)
 {
     struct slice held;
@@ -109,17 +129,16 @@ static bool copy_string(struct json_scan *scan)
 
         if (held.len == 0)
             return json_unexpected(scan, "a closing quote");
-        while ((at = scan_plain(at, end)) < end && (*at & 0x80))
-            at++;
+        at = scan_text(at, end);
         if (at < end && *at == '"')
             return copy(scan, (size_t)(at + 1 - held.data));
         if (!copy(scan, (size_t)(at - held.data)))
             return false;
-        if (at < end && *at != '\\')
+        if (at < end && (uint8_t)*at < ' ')
             return reader_fail(scan->reader, scan->reader->line,
                                "invalid JSON: quote never closed, or a control character in a "
                                "string; escape it");
-        if (at < end && !copy_escape(scan))
+        if (at < end && !(*at == '\\' ? copy_escape : copy_doubtful_byte)(scan))
             return false;
     }
     return false;

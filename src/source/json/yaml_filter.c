@@ -7,10 +7,13 @@
 
 #include "base/json.h"
 #include "base/memory.h"
+#include "base/utf8.h"
 
 /* What anchors may hold in all, and by how much aliases may multiply the document beyond that. */
 #define MAX_ANCHORED (64 * MIB)
 #define MAX_EXPANSION 100
+
+#define DISGUISE 0x10FE00U
 
 /* A mapping or a sequence that is open. */
 struct level {
@@ -31,7 +34,7 @@ struct yaml_filter {
     struct buf json; /* what has been converted; the first `delivered` bytes have been handed on */
     size_t delivered;
     uint64_t line; /* where `json` ends, counting from 0 as libyaml does */
-    bool has_root, ended;
+    bool has_root, ended, has_disguises;
     struct error error;
 
     struct level levels[MAX_JSON_DEPTH];
@@ -91,8 +94,43 @@ static void replace_idle_tabs(struct yaml_filter *filter, struct slice text, cha
 static size_t whole_lines(struct slice text, size_t limit)
 {
     const char *last = text.len > 0 ? memrchr(text.data, '\n', MIN(text.len, limit)) : NULL;
+    size_t len = last != NULL ? (size_t)(last + 1 - text.data) : MIN(text.len, limit);
 
-    return last != NULL ? (size_t)(last + 1 - text.data) : MIN(text.len, limit);
+    for (int i = 1;
+         last == NULL && i < UTF8_MAX && len < text.len && (text.data[len] & 0xc0) == 0x80; i++)
+        len--;
+    return len;
+}
+
+/*
+ * libyaml refuses a byte that is not UTF-8 even in a comment. So such a byte passes through it as a
+ * character for private use, which has four bytes. Returns the new length.
+ */
+static size_t disguise_stray_bytes(struct yaml_filter *filter, char *text, size_t len)
+{
+    for (size_t at = 0; (at += utf8_valid_len((struct slice){text + at, len - at})) < len;
+         len += UTF8_MAX - 1) {
+        memmove(text + at + UTF8_MAX, text + at + 1, len - at - 1);
+        at += utf8_write(DISGUISE + (uint8_t)text[at], text + at);
+        filter->has_disguises = true;
+    }
+    return len;
+}
+
+/* The reverse, for a scalar. The reader of JSON then refuses the byte. */
+static size_t reveal_stray_bytes(char *text, size_t len)
+{
+    char *out = text;
+
+    for (struct slice rest = {text, len}; rest.len > 0;) {
+        uint32_t code = utf8_take(&rest);
+
+        if (code >> 7 == (DISGUISE + 0x80) >> 7)
+            *out++ = (char)(code - DISGUISE);
+        else
+            out += utf8_write(code, out);
+    }
+    return (size_t)(out - text);
 }
 
 /* libyaml holds a whole scalar in memory, so it is not given more than the largest needs. */
@@ -111,10 +149,11 @@ static int read_input(void *context, unsigned char *out, size_t size, size_t *go
         return false;
     }
     held = window_peek(&filter->below);
-    *got = whole_lines(held, size);
+    *got = whole_lines(held, size / UTF8_MAX);
     memcpy(out, held.data, *got);
     replace_idle_tabs(filter, held, (char *)out, *got);
     held.len = *got;
+    *got = disguise_stray_bytes(filter, (char *)out, *got);
     window_take(&filter->below, held.len);
     filter->bytes_read += held.len;
     filter->lines_read += slice_count(held, '\n');
@@ -177,6 +216,8 @@ static bool take_scalar(struct yaml_filter *filter, const yaml_event_t *event)
         return true;
     if (!begin_node(filter, event, true))
         return false;
+    if (filter->has_disguises)
+        text.len = reveal_stray_bytes((char *)event->data.scalar.value, text.len);
 
     size_t start = anchor != NULL ? open_anchor(filter) : 0;
     size_t from = filter->json.len;
