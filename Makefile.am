@@ -254,6 +254,7 @@ libcore_a_SOURCES = \
 	src/proto/http/conditions.c \
 	src/proto/http/forwarded.c \
 	src/proto/http/gate.c \
+	src/proto/http/host.c \
 	src/proto/http/http.c \
 	src/proto/http/lookup.c \
 	src/proto/http/reply.c \
@@ -278,6 +279,7 @@ libcore_a_SOURCES = \
 	src/net/budget.c \
 	src/net/connection.c \
 	src/net/listener.c \
+	src/net/peer.c \
 	src/net/read_ahead.c \
 	src/net/server.c \
 	src/net/socket.c \

@@ -17,6 +17,8 @@ import threading
 import time
 from pathlib import Path
 
+import pytest
+
 TOP = Path(__file__).resolve().parents[1]
 BUILD = Path(os.environ.get("PHFD_BUILD", TOP / "build")).resolve()
 PHFD, PHFCTL = BUILD / "phfd", BUILD / "phfctl"
@@ -48,6 +50,14 @@ os.environ["AWS_ENDPOINT_URL"] = "http://127.0.0.1:1"  # so that no test can rea
 os.environ["no_proxy"] = "*"
 os.environ.update(ASAN_OPTIONS="exitcode=99:verify_asan_link_order=0", TSAN_OPTIONS="exitcode=99",
                   UBSAN_OPTIONS="exitcode=99:print_stacktrace=1")
+
+
+def as_user(number):
+    """Goes before a command. The user may still open any file, since the tests' folders are root's."""
+    if os.geteuid() != 0 and "CI" not in os.environ:
+        pytest.skip("only root can act as another user")
+    return ["setpriv", f"--reuid={number}", f"--regid={number}", "--clear-groups", "--inh-caps=+dac_override",
+            "--ambient-caps=+dac_override"]
 
 
 def wait_until(condition, what="the condition"):

@@ -7,6 +7,7 @@
 #include "builder/patch/policy.h"
 #include "builder/staging/stager.h"
 #include "table/hashed.h"
+#include "table/kinds/address.h"
 
 /* A part this large is built within a core's own cache. */
 #define PART_SIZE (512 * KIB)
@@ -28,6 +29,7 @@ struct hashed_builder {
     struct stager *stager;
     struct staging staging;
     struct shapes shapes;
+    bool has_networks;
     struct stored_key key;
 };
 
@@ -124,6 +126,8 @@ static enum verdict add(struct builder *base, const struct pair *pair, uint64_t 
         stored = (struct pair){key->text, pair->value, pair->json};
         pair = &stored;
     }
+    if (options->match->is_literal && !builder->has_networks)
+        builder->has_networks = key_is_ip_span(pair->key);
     assert(pair->key.len > 0 && pair->key.len <= MAX_KEY && pair->value.len <= MAX_VALUE);
     return take(builder, pair, line) || out_of_room(builder, error) ? ROW_TAKEN : ROW_FAILED;
 }
@@ -191,6 +195,7 @@ static enum assembled make_table(struct hashed_builder *builder, const struct pa
     table->engine = options->engine;
     table->seed = options->seed;
     table->shapes = builder->shapes;
+    table->has_networks = builder->has_networks;
     table->patched_from = scope != NULL ? options->live->id : 0;
     for (size_t i = 0; scope != NULL && i < table_extent_count(table); i++)
         if (!scope->rebuilds[i])

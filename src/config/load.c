@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "config/defaults.h"
 #include "config/file.h"
@@ -277,6 +278,7 @@ static bool assemble(struct config *config, const struct arguments *arguments, s
         return false;
 
     struct server_config *server = &config->server;
+    gethostname(server->machine_name, sizeof server->machine_name - 1);
     return ((networks_parse(&server->trusted, server->trusted_proxies, &config->strings, error) ||
              error_prefix(error, "%s: ", "trusted-proxies")) &&
             config_check(config, arguments->services, error)) ||

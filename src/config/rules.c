@@ -1,6 +1,8 @@
 #include "config/rules.h"
 
+#include "base/utf8.h"
 #include "config/layers.h"
+#include "table/kinds/host.h"
 
 static bool check_listen(const struct server_config *server, const struct listen *listen,
                          const struct service *service, struct error *error)
@@ -37,6 +39,22 @@ static bool check_tables(const struct config *config, struct error *error)
                      QUOTED(slice_of(chosen)));
 }
 
+static bool check_http_hosts(const char *list, struct error *error)
+{
+    for (struct slice rest = slice_of(list != NULL ? list : ""); rest.len > 0;) {
+        struct slice name = slice_trim(slice_cut(&rest, ','));
+
+        if (name.len == 0 || count_host_bytes(name) < name.len || slice_end(name)[-1] == '.' ||
+            name.data[0] == '.' || !is_ascii(name))
+            return error_set(
+                error,
+                "http-hosts has %s; list whole names in ASCII with commas between, and "
+                "with no port, wildcard or final dot",
+                QUOTED(name));
+    }
+    return true;
+}
+
 bool config_check(const struct config *config, service_list services, struct error *error)
 {
     const struct server_config *server = &config->server;
@@ -58,7 +76,8 @@ bool config_check(const struct config *config, service_list services, struct err
     for (size_t i = 0; i < server->listen_count; i++)
         if (!check_listen(server, &server->listens[i], services[server->listens[i].service], error))
             return false;
-    return layers_check(config, error) && check_tables(config, error);
+    return check_http_hosts(server->http_hosts, error) && layers_check(config, error) &&
+           check_tables(config, error);
 }
 
 static bool has_all_listens(const struct server_config *a, const struct server_config *b,

@@ -1,6 +1,8 @@
 /* The values of the options, for the server and for one table. options.c describes each member. */
 #pragma once
 
+#include <limits.h>
+
 #include "base/limits.h"
 #include "config/address.h"
 #include "config/networks.h"
@@ -46,6 +48,8 @@ struct server_config {
     enum choice memcache_closes;
     char *trusted_proxies;
     struct networks trusted; /* the same, once it has been parsed */
+    char *http_hosts;
+    char machine_name[HOST_NAME_MAX + 1]; /* this is no option */
     char *cluster, *shards, *shard;
     char *state_dir, *publish_dir;
     uint64_t max_memory;

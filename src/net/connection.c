@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "net/peer.h"
 #include "net/socket.h"
 #include "proto/protocols.h"
 
@@ -431,6 +432,14 @@ static void on_event(evutil_socket_t fd, short what, void *context)
     set->after_event(set);
 }
 
+static bool is_own_user(const struct session *session)
+{
+    const struct connection *connection =
+        (const void *)((const char *)session - offsetof(struct connection, session));
+
+    return peer_is_own_user(connection->fd);
+}
+
 void connection_open(struct connection_set *set, struct accepted_socket accepted)
 {
     struct connection *connection = calloc(1, sizeof *connection);
@@ -442,6 +451,7 @@ void connection_open(struct connection_set *set, struct accepted_socket accepted
         free(connection);
         return;
     }
+    connection->session.is_own_user = is_own_user;
     connection->set = set;
     connection->fd = accepted.fd;
     connection->tls = accepted.tls;

@@ -103,7 +103,7 @@ static void accept_connection(struct server *server, const struct listener *list
     struct accepted_socket accepted = {
         .fd = fd,
         .origin = {listener->protocol, endpoint_is_local(&listener->endpoint), listener->admin,
-                   is_unix},
+                   is_unix, is_unix},
         .refused =
             !listener->admin && server->connections.active >= server->config->max_connections,
     };

@@ -9,7 +9,7 @@ enum role {
     ROLE_NONE,
     ROLE_MONITOR, /* it may see the status and the metrics, and reads no data */
     ROLE_READ,
-    ROLE_ADMIN,
+    ROLE_ADMIN, /* it may list keys; whether it may reload too is for session_reload() */
 };
 
 /* What one client may do, in one view. */
@@ -29,6 +29,7 @@ struct origin {
     bool local;        /* the listener is on loopback or on a Unix socket */
     bool is_owner;     /* it came through the admin socket, which only our own user can open */
     bool peer_trusted; /* the client came over a Unix socket, or showed a certificate */
+    bool is_unix;
 };
 
 /* What a client that shows this token may do. A protocol that cannot carry one passes it empty. */

@@ -44,9 +44,22 @@ static void add_table(struct reload *reload, const struct view *view, struct sli
             add_table(reload, view, slice_of(entry->layers->members[i].name));
 }
 
+/* Without a token, it goes by the user, since a proxy's visitors come from this machine too. */
+static bool check_user(struct session *session, struct reload_request request)
+{
+    if (session->grant.is_admin || (!request.is_forwarded && session->is_own_user(session)))
+        return true;
+    session_fail(session, FAULT_FORBIDDEN, "%s; or set admin-token-file, and send that token",
+                 request.is_forwarded
+                     ? "this request has come through a proxy; send it straight to phfd"
+                     : "only root and the user that phfd runs as may do this; use sudo");
+    return false;
+}
+
 void session_reload(struct session *session, struct reload_request request)
 {
-    if (!session_check_role(session, ROLE_ADMIN) || !check_tables(session, request))
+    if (!session_check_role(session, ROLE_ADMIN) || !check_user(session, request) ||
+        !check_tables(session, request))
         return;
 
     struct reload *reload = reload_new(request.kind, TRIGGER_COMMAND);

@@ -8,6 +8,7 @@ struct reload_request {
     const struct slice *tables; /* a rollback has exactly one */
     size_t count;
     bool dry_run, force;
+    bool is_forwarded; /* a proxy has said that it passes the request on */
 };
 
 /*

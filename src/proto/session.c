@@ -115,8 +115,10 @@ void session_close(struct session *session)
 
 bool session_write_invalidation(struct session *session)
 {
-    bool is_due = tracking_follow(&session->tracking, session->worker->view) && !session->closing;
+    session_show_token(session, buf_slice(&session->token));
 
+    bool is_due = tracking_follow(&session->tracking, session->worker->view, &session->grant) &&
+                  !session->closing;
     if (is_due)
         buf_add(&session->output.text, session->protocol->invalidation);
     return is_due;
@@ -522,6 +524,15 @@ void session_refuse_key(struct session *session, const struct table_entry *entry
                      entry->current->info.match->accepted, entry->name.data);
     else
         refuse_foreign_key(session, entry->name.data, key);
+}
+
+void session_refuse_address(struct session *session, const struct table_entry *entry,
+                            struct slice key)
+{
+    session_fail(session, FAULT_BAD_REQUEST,
+                 "table %s has networks, but matches keys exactly, so it cannot tell whether one "
+                 "covers %s; set match = ip%s",
+                 entry->name.data, QUOTED(key), entry->layers != NULL ? " for that layer" : "");
 }
 
 bool session_check_count(struct session *session, size_t count)

@@ -85,6 +85,7 @@ struct session {
     const struct protocol *protocol;
     struct protocol_counts *counts;
     struct origin origin;
+    bool (*is_own_user)(const struct session *session); /* the network layer sets it; it is slow */
     void *state;
     size_t state_memory; /* bytes that the state holds on the heap */
 
@@ -271,6 +272,19 @@ static inline bool session_check_key(struct session *session, const struct table
                (LIKELY(!entry->checks_keys) || table_accepts(entry->current->table, key))))
         return true;
     session_refuse_key(session, entry, key);
+    return false;
+}
+
+void session_refuse_address(struct session *session, const struct table_entry *entry,
+                            struct slice key);
+
+/* For a proxy's question. An exact table would miss an address that one of its networks covers. */
+static inline bool session_check_address(struct session *session, const struct table_entry *entry,
+                                         struct slice key)
+{
+    if (LIKELY(!entry->current->info.has_networks) || !is_ip_address(key))
+        return true;
+    session_refuse_address(session, entry, key);
     return false;
 }
 

@@ -34,7 +34,7 @@ void tracking_note(struct tracking *tracking, const struct table_entry *entry)
 }
 
 /* If a table could not be noted for lack of memory, every view counts as a change. */
-bool tracking_follow(struct tracking *tracking, const struct view *view)
+bool tracking_follow(struct tracking *tracking, const struct view *view, const struct grant *grant)
 {
     size_t count;
     struct tracked_table *tables = tables_of(tracking, &count);
@@ -44,6 +44,7 @@ bool tracking_follow(struct tracking *tracking, const struct view *view)
     for (size_t i = 0; i < count; i++) {
         const struct table_entry *entry = view_find(view, slice_of(tables[i].name));
 
+        entry = entry != NULL && access_reads(grant, entry) ? entry : NULL;
         has_changed |= entry == NULL || tables[i].id != id_of(entry);
         tables[kept] = tables[i];
         tables[kept].id = id_of(entry);

@@ -53,11 +53,7 @@ static void check_rounding(struct reader *reader, struct slice key, uint64_t lin
 
 static const char *kind_for(struct slice key)
 {
-    struct slice last = key;
-    struct slice mask = key;
-
-    if (is_ip_network(key) || (is_ip_address(slice_cut(&mask, '/')) && is_ip_address(mask)) ||
-        (is_ip_address(slice_trim(slice_cut(&last, '-'))) && is_ip_address(slice_trim(last))))
+    if (is_ip_span(key))
         return "ip";
 
     /* Both `*.txt` and `.txt` are likelier to be about files. */

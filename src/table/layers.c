@@ -373,6 +373,7 @@ struct table *layers_new(const struct layers *layers)
          member < table->layers->members + layers->total; member++) {
         add_member(table, member);
         is_direct &= member->is_direct;
+        table->has_networks |= member->table != NULL && member->table->has_networks;
     }
     assert(layers->count > 0 && table->layers->leaves <= MAX_LEAVES);
     if (is_direct || (table->storage = storage_new(0)) != NULL)

@@ -56,10 +56,11 @@ struct table {
     unsigned rules;
     enum fold fold_case;
     uint64_t keys;
-    uint64_t digest;         /* of the rows alone */
-    uint64_t id;             /* random, and never 0 */
-    struct arena arena;      /* holds all that is not in an extent, a file or a mapping */
-    struct storage *storage; /* NULL if the table is direct */
+    atomic_bool has_networks; /* as in struct table_info */
+    uint64_t digest;          /* of the rows alone */
+    uint64_t id;              /* random, and never 0 */
+    struct arena arena;       /* holds all that is not in an extent, a file or a mapping */
+    struct storage *storage;  /* NULL if the table is direct */
     atomic_uint refs;
 
     struct layers *layers; /* NULL unless it is made of other tables, and so has no rows */

@@ -50,6 +50,7 @@ struct table_info table_info(const struct table *table)
                  (storage->codec != NULL ? storage->codec->memory : 0),
         .fold_case = table->fold_case,
         .is_direct = table->storage == NULL,
+        .has_networks = table->has_networks,
         .on_disk = storage->checked,
         .packed = storage->codec != NULL,
         .disk_bytes = storage->file_size,

@@ -10,11 +10,11 @@ from harness import PATIENCE, TOP, free_port
 @pytest.fixture
 def nginx(peer, file, tmp_path):
     """Starts nginx with these directives, and returns a function that fetches a path with a header `Key`."""
-    def start(in_http, in_server):
+    def start(in_http, in_server, prefix=()):
         port = free_port()
         folders = "".join(f"{kind}_temp_path {tmp_path};"
                           for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-        peer(port, "nginx", "-e", "stderr", "-c", file("nginx.conf", f"""
+        peer(port, *prefix, "nginx", "-e", "stderr", "-c", file("nginx.conf", f"""
             daemon off; master_process off; pid {tmp_path}/pid; events {{}}
             http {{ access_log off; {folders} {in_http} server {{ listen 127.0.0.1:{port}; {in_server} }} }}"""))
         connections.append(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE))

@@ -76,11 +76,11 @@ def check_cell(ask, daemon, key, cell):
 @pytest.mark.parametrize("library", LIBRARIES)
 @pytest.mark.slow
 def test_a_library_does_what_the_docs_say(serve, file, tmp_path, ask, library):
-    hit, miss, mistyped, closing, foreign, loading = ROWS[library]
+    hit, miss, mistyped, replying, foreign, loading = ROWS[library]
     table = file("t.tsv", {"{b}": "value", "{a}": "value"})
     shard = serve("--cluster", "127.0.0.1:1,127.0.0.1:2", "--shard", "127.0.0.1:1", table)
     for daemon, key, cell in [(shard, "t:{b}", hit), (shard, "t:{b}absent", miss), (shard, "u:{b}", mistyped),
-                              (serve("--memcache-errors", "close", table), "u:k", closing), (shard, "t:{a}", foreign)]:
+                              (serve("--memcache-errors", "reply", table), "u:k", replying), (shard, "t:{a}", foreign)]:
         check_cell(ask, daemon, key, cell)
 
     fifo = make_fifo(tmp_path / "slow.tsv")

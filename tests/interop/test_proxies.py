@@ -8,7 +8,17 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import redis
 
-from harness import TOP, free_port, wait_until
+from harness import TOP, as_user, free_port, run, wait_until
+
+
+def test_a_visitor_cannot_reload_through_a_plain_nginx(serve, nginx, file):
+    daemon = serve(file("t.tsv", {"k": "v"}))
+    fetch = nginx("", f"location / {{ proxy_pass http://{daemon.address('http')}; }}", as_user(61002))
+    assert json.loads(fetch("/v1/tables/t/keys/k", ""))["value"] == "v"
+    for path in ("reload?force=1", "tables/t/rollback", "cancel"):
+        reply = run("curl", "-s", "-X", "POST", f"http://127.0.0.1:{fetch.port}/v1/{path}").stdout
+        assert json.loads(reply)["error"]["code"] == "forbidden"
+    assert daemon.stats()["reloads"]["succeeded"] == 0 and daemon.http("/v1/reload", "POST").status == 200
 
 
 def test_replicas_restart_in_turn_behind_haproxy_and_no_request_is_lost(serve, peer, example, ports):
@@ -18,7 +28,7 @@ def test_replicas_restart_in_turn_behind_haproxy_and_no_request_is_lost(serve, p
     def client():
         connection = http.client.HTTPConnection("127.0.0.1", ports[7410])
         while not stop.is_set():
-            connection.request("GET", "/v1/tables/countries/keys/FR")
+            connection.request("GET", "/v1/tables/countries/keys/FR", headers={"Host": "tables.example"})
             assert json.load(connection.getresponse())["value"] == "France"
             connection.request("POST", "/v1/tables/countries/lookup", b'{"keys":["JP"]}')
             assert json.load(connection.getresponse())["results"][0]["value"] == "Japan"

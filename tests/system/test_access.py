@@ -1,10 +1,12 @@
 """Who may do what: every command and route, with every kind of token."""
 
 import re
+import socket
+import sys
 
 import pytest
 
-from harness import GET, PHFCTL, TOP, connect, Line, binary, exchange, resp, run
+from harness import GET, PHFCTL, PHFD, TOP, Line, as_user, binary, connect, exchange, resp, run, wait_until
 
 OPEN, READ, ADMIN = range(3)
 TOKENS = {None: OPEN, "wrong": OPEN, "read-secre": OPEN, "read-secret": READ, "admin-secret": ADMIN}
@@ -134,6 +136,66 @@ def test_beyond_loopback_there_is_a_warning_and_no_admin(serve, sample):
     assert line.ask("RELOAD").startswith("ERR forbidden") and line.ask("ROLLBACK t").startswith("ERR forbidden")
     assert daemon.http("/v1/reload", "POST").status == 403
     run(PHFCTL, "--server", f"127.0.0.1:{daemon.port()}", "reload", status=1)
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1:0", "[::1]:0", "unix:line"])
+def test_without_a_token_only_root_and_the_daemons_user_may_reload(serve, sample, tmp_path, address):
+    daemon = serve("--line", address, "--keep-previous", sample, prefix=as_user(61001))
+
+    def ctl(user, *words, status=0):
+        return run(*as_user(user), PHFCTL, "--server", daemon.address(), *words, status=status, cwd=tmp_path)
+
+    for words in (["reload"], ["reload", "--dry-run"], ["reload", "new"], ["rollback", "t"], ["cancel"]):
+        assert re.search(r"only root and the user.*admin-token-file.*forbidden", ctl(61002, *words, status=1).stderr)
+    assert "France" in ctl(61002, "get", "t", "FR").stdout and "France" in ctl(61002, "dump", "@t").stdout
+    for user, status in [(0, "200"), (61001, "200"), (61002, "403")]:
+        assert run(*as_user(user), "curl", "-so", "/dev/null", "-w", "%{http_code}", "-X", "POST",
+                   f"http://{daemon.address('http')}/v1/reload?force=1").stdout == status
+        ctl(user, "reload", status=int(status != "200"))
+
+
+def test_a_client_that_has_closed_its_socket_is_not_taken_for_root(daemon):
+    """The kernel names no owner for such a socket."""
+    with daemon.suspended():
+        run(*as_user(61002), sys.executable, "-c",
+            f"import socket; socket.create_connection(('127.0.0.1', {daemon.port()})).sendall(b'RELOAD\\n')")
+    wait_until(lambda: daemon.stats()["errors"] + daemon.stats()["reloads"]["succeeded"] > 0)
+    assert daemon.stats()["reloads"]["succeeded"] == 0
+
+
+@pytest.mark.parametrize("header", ["Forwarded", "X-Forwarded-For", "via"])
+def test_a_request_through_a_proxy_needs_the_token_to_reload(daemon, guarded, header):
+    for path in ("/v1/reload", "/v1/tables/t/reload", "/v1/tables/t/rollback", "/v1/cancel"):
+        reply = daemon.http(path, "POST", headers={header: "x"})
+        assert reply.status == 403 and "through a proxy" in reply.json["error"]["message"]
+    assert daemon.http("/v1/tables/t/keys/FR", headers={header: "x"}).status == 200
+    assert guarded.http("/v1/reload", "POST", headers={header: "x", **bearer("admin-secret")}).status == 200
+
+
+def test_a_loopback_listener_answers_only_to_the_names_of_its_machine(serve, file, sample):
+    daemon = serve("--http-hosts", "tables.example, b.example", "--admin-token-file", file("admin", "secret"), sample)
+
+    def statuses(host, **headers):
+        return [daemon.http(path, headers={"Host": host, "Key": "FR", **headers}).status for path in (
+            "/v1/tables/t/keys/FR", "/v1/gate/tag/t/header:Key", "/metrics", "/", "/healthz", "/readyz")]
+
+    for host in ("127.0.0.1", "192.0.2.1:80", "[::1]:7401", "LOCALHOST:1", "localhost.", "a.b.localhost", "phfd",
+                 socket.gethostname(), "Tables.example:443", "b.example."):
+        assert statuses(host) == [200] * 6, host
+    for host in ("evil.example", "evil.", "127.0.0.1.evil.example:7401", "localhost.evil.example", "a.xlocalhost",
+                 "a.tables.example", f"{socket.gethostname()}.evil.example"):
+        assert statuses(host) == statuses(host, **bearer("wrong")) == [403, 500, 403, 403, 200, 200], host
+    assert statuses("evil.example", **bearer("secret"), **{"Phfd-Token": "secret"}) == [200] * 6
+    assert "http-hosts" in daemon.http("/v1/tables", headers={"Host": "evil.example"}).json["error"]["message"]
+    for value in ("*", "*.example", "a.example:80", "a.example b.example"):
+        assert "list whole names" in run(PHFD, "--check", "--http-hosts", value, sample, status=None).stderr
+
+
+@pytest.mark.parametrize("address", ["0.0.0.0:0", "unix:http"])
+def test_other_listeners_take_any_host(serve, sample, tmp_path, address):
+    daemon = serve("--http", address, sample)
+    assert b"France" in exchange(f"unix:{tmp_path}/http" if "unix" in address else daemon.port("http"),
+                                 b"GET /v1/tables/t/keys/FR HTTP/1.1\r\nHost: tables.example\r\n\r\n")
 
 
 @pytest.mark.parametrize("headers, status", [

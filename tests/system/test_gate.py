@@ -1,10 +1,12 @@
 """The route that answers a proxy's subrequests."""
 
 import re
+from ipaddress import ip_address
 
 import pytest
 
-from harness import DISK_FAILS, MIB, PHFD, connect, read_all, run
+from harness import DISK_FAILS, MIB, PHFCTL, PHFD, connect, read_all, run
+from spop import hello, notify
 
 BAD, GOOD = "X-Forwarded-For: 192.0.2.1", "X-Forwarded-For: 198.51.100.1"
 
@@ -167,3 +169,22 @@ def test_the_token_comes_in_a_header_of_its_own(serve, file):
 def test_a_mistake_in_trusted_proxies_is_named(file):
     done = run(PHFD, "--check", "--trusted-proxies", "10.0.0.0/8,10.1.2", file("t.tsv", {"k": "v"}), status=None)
     assert done.returncode != 0 and "trusted-proxies: '10.1.2' is not an address" in done.stderr
+
+
+@pytest.mark.storages
+@pytest.mark.parametrize("network", ["192.0.2.0/24", "10.0.0.0/8", "::/0", "2001:db8::/32", "192.0.2.0 - 192.0.2.9",
+                                     "192.0.2.0/255.255.255.0"])
+def test_an_address_is_not_asked_of_an_exact_table_that_has_networks(serve, file, tmp_path, network):
+    rows = {f"203.0.{n // 250}.{n % 250}": "x" for n in range(5000)} | {"a.example/1": "x", "1.2.3.4-x": "x"}
+    run(PHFCTL, "build", file("source.tsv", {**rows, network: "x"}), "-o", tmp_path / "saved.phf")
+    daemon = serve("--layers", "both=plain,t", file("plain.tsv", rows), file("t.tsv", rows), "saved.phf")
+    for has_network in (False, True, False):
+        file("t.tsv", {**rows, network: "x"} if has_network else rows)
+        daemon.json("RELOAD")
+        for table, refuses in [("plain", False), ("t", has_network), ("both", has_network), ("saved", True)]:
+            reply = daemon.talk(request(f"deny/{table}/ip", BAD), "http")
+            assert (reply[9:12], b"set match = ip" in reply) == ((b"500", True) if refuses else (b"200", False))
+            assert (b"set match = ip" in daemon.talk(hello() + notify(1, table=table, key=ip_address("192.0.2.1")),
+                                                     "spop")) == refuses
+            assert ask(daemon, f"deny/{table}/header:Key", "Key: a.example/1")[0] == 403
+    assert daemon.ask("GET saved 192.0.2.1") == "MISS"

@@ -18,13 +18,14 @@ def test_a_refused_write_consumes_its_data_block(serve, sample):
 def test_failures_are_errors_and_never_misses(serve, sample):
     daemon = serve(sample)
     assert daemon.talk(b"get t:FR\r\n", "memcache") == b"VALUE t:FR 0 6\r\nFrance\r\nEND\r\n"
-    for request, code in [(b"get t:FR u:k", b"no_such_table"), (b"mg bare v q", b"no_such_table"),
+    assert daemon.talk(b"get t:FR u:k\r\nmn\r\n", "memcache") == b""
+    for request, code in [(b"mg bare v q", b"no_such_table"),
                           (b"get" + b" t:k" * 10001, b"too_large"), (b"get t:" + b"k" * 4097, b"too_large")]:
         assert re.fullmatch(rb"\w+_ERROR %s [^\n]*\nMN\r\n" % code, daemon.talk(request + b"\r\nmn\r\n", "memcache"))
 
 
 @pytest.mark.parametrize("choice, mistyped, foreign", [
-    ("auto", b"CLIENT_ERROR no_such_table", b""), ("close", b"", b""),
+    ("auto", b"", b""), ("close", b"", b""),
     ("reply", b"CLIENT_ERROR no_such_table", b"SERVER_ERROR wrong_shard")])
 def test_how_a_failed_get_is_told(serve, file, choice, mistyped, foreign):
     daemon = serve("--memcache-errors", choice, "--cluster", "a:1,b:1", "--shard", "a:1",

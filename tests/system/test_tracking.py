@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import MIB, Line, connect, numbered, resp
+from harness import MIB, Line, connect, exchange, numbered, resp
 
 pytestmark = [pytest.mark.storages("plain", "disk"), pytest.mark.threads]
 INVALIDATE = b">2\r\n$10\r\ninvalidate\r\n_\r\n"
@@ -84,3 +84,31 @@ def test_what_is_not_supported_is_refused_with_a_reason(daemon):
                           ("HELLO 2", b"RESP2 cannot carry")]:
         reply = client.until_pong(resp(*words.split()))
         assert reply.startswith(b"-ERR ") and reason in reply
+
+
+@pytest.mark.parametrize("option", ["[server]\ntoken-file = token\n[table a]\n", "[table a]\nread-token-file = token\n"])
+def test_a_client_whose_token_is_replaced_must_empty_its_cache(serve, file, option):
+    file("a.tsv", {"k": "1"}), file("token", "old")
+    daemon = serve("-c", file("c.conf", f"{option}file = a.tsv\n"), "--admin-socket", "admin", listen=["line", "http", "resp"],
+                   with_storage=False)
+    client = Line(connect(daemon.address("resp")))
+    client.socket.sendall(resp("AUTH", "old") + resp("HELLO", "3") + resp("CLIENT", "TRACKING", "ON") + resp("GET", "a:k"))
+    assert b"$1\r\n" in iter(client.file.readline, b"") and client.read() == "1\r"
+    admin = f"unix:{daemon.log_path.parent}/admin"
+    assert exchange(admin, b"RELOAD\n").startswith(b"OK") and client.ask("PING") == "+PONG\r"
+    file("token", "new")
+    assert exchange(admin, b"RELOAD\n").startswith(b"OK")
+    assert client.file.read(len(INVALIDATE)) == INVALIDATE and client.ask("GET a:k").startswith("-NOAUTH")
+
+
+@pytest.mark.parametrize("library, version, complaint", [
+    ("Lettuce", "7.2.0.RELEASE/abc", "turn the cache off"), ("Lettuce(spring-data-redis_v4)", "6", "Lettuce"),
+    ("redis-py", "5.2.1", "before 7.1"), ("redis-py(x)", "7.0.1", "upgrade"), ("redis-py", "7.1.0", None),
+    ("redis-py", "10.0.0", None), ("node-redis", "5.0.0", None)])
+def test_a_cache_that_is_known_to_give_wrong_answers_is_refused(daemon, library, version, complaint):
+    names = resp("CLIENT", "SETINFO", "LIB-NAME", library) + resp("CLIENT", "SETINFO", "lib-ver", version)
+    tracking, hello = resp("CLIENT", "TRACKING", "ON"), resp("HELLO", "3")
+    *_, answer, _, value, _ = daemon.talk(hello + names + tracking + resp("GET", "a:k"), "resp").decode().split("\r\n")
+    assert value == "1" and (answer.startswith("-ERR") and complaint in answer if complaint else answer == "+OK")
+    late = daemon.talk(hello + tracking + names + resp("GET", "a:k"), "resp").decode()
+    assert late.endswith("$1\r\n1\r\n") == (complaint is None)

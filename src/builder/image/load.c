@@ -6,6 +6,7 @@
 #include "table/engines/engine.h"
 #include "table/hashed.h"
 #include "table/intervals/intervals.h"
+#include "table/kinds/address.h"
 #include "table/record.h"
 #include "table/storage/records.h"
 
@@ -62,8 +63,11 @@ static bool read_section(const struct image_load *load, size_t number, char *out
            image_check_section(section, out, error);
 }
 
-/* Checks that the records lie end to end within their limits, and marks where each starts. */
-static bool check_records(const struct table *table, const struct part *part, uint8_t *starts)
+/*
+ * Checks that the records lie end to end within their limits, and marks where each starts. It also
+ * notes whether a key is a network, which the image does not say.
+ */
+static bool check_records(struct table *table, const struct part *part, uint8_t *starts)
 {
     size_t max_value = storage_max_value(table->storage);
     struct slice records = {part->records, part->records_size};
@@ -77,13 +81,15 @@ static bool check_records(const struct table *table, const struct part *part, ui
         if (!record_check(slice_from(records, offset), max_value, &pair) ||
             (is_exception(pair.value, pair.json) && !table->match->has_exceptions))
             return false;
+        if (table->match->is_literal && !table->has_networks && key_is_ip_span(pair.key))
+            table->has_networks = true;
         starts[offset / 8] |= (uint8_t)(1U << offset % 8);
         offset = (size_t)(slice_end(pair.value) - records.data);
     }
     return keys == part->keys;
 }
 
-static bool check_part(const struct table *table, size_t number, const struct part *part,
+static bool check_part(struct table *table, size_t number, const struct part *part,
                        struct buf *starts, struct error *error)
 {
     starts->len = 0;

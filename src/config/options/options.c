@@ -64,6 +64,8 @@ static const struct option options[] = {
      "how a failed get is told:", .word = memcache_errors_word, .needs_restart = true},
     {SERVER("trusted-proxies", TEXT, trusted_proxies), "none",
      .help = "networks that the gate passes over in X-Forwarded-For", .needs_restart = true},
+    {SERVER("http-hosts", TEXT, http_hosts), "none",
+     .help = "more names that a request to loopback may have in Host", .needs_restart = true},
     {SERVER("cluster", TEXT, cluster), "none",
      .help = "each shard's HOST:PORT for Redis Cluster clients, comma-separated",
      .needs_restart = true},

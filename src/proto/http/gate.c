@@ -1,6 +1,7 @@
 #include "proto/http/gate.h"
 
 #include "proto/http/forwarded.h"
+#include "proto/http/host.h"
 #include "proto/http/reply.h"
 #include "proto/http/routes.h"
 
@@ -37,7 +38,7 @@ struct question {
     struct slice value; /* on the last line of that name */
     size_t lines;
     struct visitor visitor;
-    struct slice token;
+    struct slice token, host;
     bool is_1_0, keeps_alive, declares_body;
 };
 
@@ -165,6 +166,8 @@ static ALWAYS_INLINE bool read_header(struct question *question, struct slice li
         read_connection(question, value);
     else if (slice_equal_nocase(name, SLICE("phfd-token")))
         question->token = slice_trim(value);
+    else if (slice_equal_nocase(name, SLICE("host")))
+        question->host = slice_trim(value);
     return true;
 }
 
@@ -274,6 +277,8 @@ static void decide(struct session *session, struct question *question, unsigned 
         mode++;
     pending.style = style | mode << MODE_SHIFT;
     session_show_token(session, question->token);
+    if (!http_check_host(session, question->host))
+        return;
     if (mode == GATE_MODES || question->source == FROM_NOWHERE) {
         session_fail(
             session, FAULT_NO_SUCH_ROUTE,
@@ -287,7 +292,8 @@ static void decide(struct session *session, struct question *question, unsigned 
     if (key.len == 0) {
         session_flush(session);
         answer(session, &pending, &(struct lookup){.found = false});
-    } else if (session_check_key(session, pending.entry, key)) {
+    } else if (session_check_key(session, pending.entry, key) &&
+               session_check_address(session, pending.entry, key)) {
         session_queue_lookup(session, key, pending);
     }
 }
@@ -320,7 +326,7 @@ static enum parsed read_when_whole(struct question *question, struct slice *rest
 size_t gate_take(struct session *session, struct slice input)
 {
     struct http_state *state = session->state;
-    struct question question = {0};
+    struct question question = {.host = SLICE_INIT("")};
     struct slice rest = {input.data, MIN(input.len, MAX_GATE_HEAD)};
     enum parsed parsed =
         read_when_whole(&question, &rest, state->gate_seen, session->worker->server->trusted);

@@ -50,20 +50,33 @@ static bool take_header(struct http_request *request, struct slice line)
     return true;
 }
 
+/* `rest` starts within the line before. The names have spaces between them. */
+static bool find_header(struct slice rest, const char *names, struct slice *value)
+{
+    slice_cut(&rest, '\n');
+    for (struct slice line; http_take_line(&rest, &line);) {
+        if (slice_is_one_of(slice_cut(&line, ':'), names)) {
+            *value = line;
+            return true;
+        }
+    }
+    return false;
+}
+
 bool http_next_header(const struct http_request *request, enum header header, struct slice *value)
 {
     struct slice rest = {request->base, request->head_size};
 
     if (value->data != NULL)
         rest = slice_between(slice_end(*value), slice_end(rest));
-    slice_cut(&rest, '\n');
-    for (struct slice line; http_take_line(&rest, &line);) {
-        if (slice_equal_nocase(slice_cut(&line, ':'), header_names[header])) {
-            *value = line;
-            return true;
-        }
-    }
-    return false;
+    return find_header(rest, header_names[header].data, value);
+}
+
+bool http_is_forwarded(const struct http_request *request)
+{
+    return find_header((struct slice){request->base, request->head_size},
+                       "forwarded via x-forwarded-for x-forwarded-host x-real-ip",
+                       &(struct slice){0});
 }
 
 /* Nearly every request line has this form, and needs no further checks. */

@@ -61,6 +61,9 @@ enum parsed http_request_parse(struct http_request *request, char *in, size_t le
 /* Gives the value on each line that has this header in turn. Start with a zeroed slice. */
 bool http_next_header(const struct http_request *request, enum header header, struct slice *value);
 
+/* Whether it has one of the headers that proxies add. */
+bool http_is_forwarded(const struct http_request *request);
+
 static inline struct slice http_span(const struct http_request *request, struct span span)
 {
     return (struct slice){request->base + span.start, span.len};

@@ -3,6 +3,7 @@
 #include "proto/admin.h"
 #include "proto/http/assets.h"
 #include "proto/http/conditions.h"
+#include "proto/http/host.h"
 #include "proto/http/lookup.h"
 #include "proto/status/status.h"
 
@@ -18,18 +19,6 @@ struct call {
     struct slice rest;               /* what follows the route's own part of the path */
     struct slice query;
 };
-
-/* DNS rebinding points an attacker's host name at our address. It cannot fake a numeric host. */
-static bool is_literal_host(struct slice host)
-{
-    struct slice name = slice_cut(&host, ':');
-    size_t numeric = 0;
-
-    while (numeric < name.len && (is_digit(name.data[numeric]) || name.data[numeric] == '.'))
-        numeric++;
-    return numeric == name.len || name.data[0] == '[' ||
-           slice_equal_nocase(name, SLICE("localhost"));
-}
 
 /*
  * Another site's page must not send admin commands through a visitor's browser. Browsers put Origin
@@ -48,7 +37,7 @@ static bool http_is_cross_origin(const struct http_request *request)
         return false;
     slice_cut(&origin, '/');
     slice_cut(&origin, '/');
-    return host.len == 0 || !slice_equal_nocase(origin, host) || !is_literal_host(host);
+    return host.len == 0 || !slice_equal_nocase(origin, host) || !http_host_is_literal(host);
 }
 
 static bool decode_key(struct call *call, struct slice *key, bool plus_is_space)
@@ -217,7 +206,8 @@ static bool read_switches(struct call *call, struct reload_request *request)
 
 static void administer(struct call *call, enum reload_kind kind)
 {
-    struct reload_request request = {.kind = kind};
+    struct reload_request request = {.kind = kind,
+                                     .is_forwarded = http_is_forwarded(&call->state->request)};
 
     if (call->table.data != NULL) {
         request.tables = &call->table;
@@ -331,6 +321,11 @@ static void handle(struct call *call, const struct route *route)
         route->handle(call);
 }
 
+static bool is_health_check(const struct route *route)
+{
+    return route != NULL && (route->handle == get_health || route->handle == get_readiness);
+}
+
 void http_route(struct session *session)
 {
     struct http_state *state = session->state;
@@ -345,7 +340,8 @@ void http_route(struct session *session)
     /* The answer to such a request comes later, and must know who has asked. */
     if (route != NULL && route->role == ROLE_ADMIN)
         session_keep_token(session, bearer_token(request));
-    if (!session_check_role(session, route != NULL ? MIN(route->role, ROLE_READ) : ROLE_READ))
+    if (!(is_health_check(route) || http_check_host(session, http_header(request, HEADER_HOST))) ||
+        !session_check_role(session, route != NULL ? MIN(route->role, ROLE_READ) : ROLE_READ))
         return;
     if (route == NULL) {
         session_fail(session, FAULT_NO_SUCH_ROUTE, "there is no route %s; see /openapi.json",

@@ -14,8 +14,9 @@ static bool fails_by_closing(const struct session *session, enum fault fault)
 
     if (!state->may_be_libmemcached && fault != FAULT_OVERLOADED)
         return false;
-    return closes != CHOICE_UNSET ? closes == CHOICE_YES
-                                  : !memcache_blames_client(fault) && fault != FAULT_TIMEOUT;
+    return closes != CHOICE_UNSET
+               ? closes == CHOICE_YES
+               : fault != FAULT_BAD_REQUEST && fault != FAULT_TOO_LARGE && fault != FAULT_TIMEOUT;
 }
 
 static void write_error(struct session *session, enum fault fault, const char *message)

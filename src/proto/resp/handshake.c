@@ -118,6 +118,43 @@ void resp_select(struct session *session, struct resp_command command)
         resp_reply_error(session, FAULT_BAD_REQUEST, "ERR DB index is out of range");
 }
 
+/* A library's name may go on with that of a framework, in brackets. */
+static const char *flaw_of_cache(const struct resp_state *state)
+{
+    struct slice library = slice_of(state->library);
+    struct slice version = slice_of(state->version);
+    uint64_t major, minor;
+
+    library = slice_cut(&library, '(');
+    if (slice_is_one_of(library, "Lettuce"))
+        return "ERR Lettuce's cache ignores phfd's invalidations, and would keep old values; turn "
+               "the cache off";
+    if (slice_is_one_of(library, "redis-py") && slice_to_number(slice_cut(&version, '.'), &major) &&
+        slice_to_number(slice_cut(&version, '.'), &minor) &&
+        (major < 7 || (major == 7 && minor < 1)))
+        return "ERR the cache of redis-py before 7.1 gives one field's answer for every field; "
+               "upgrade redis-py, or turn the cache off";
+    return NULL;
+}
+
+/* Clients ignore an error in reply to this, so one that is caching already is sent away. */
+static void set_info(struct session *session, struct slice attribute, struct slice value)
+{
+    struct resp_state *state = session->state;
+    char *place = slice_is_one_of(attribute, "LIB-NAME")  ? state->library
+                  : slice_is_one_of(attribute, "LIB-VER") ? state->version
+                                                          : NULL;
+
+    if (place != NULL)
+        *copy_bytes(place, value.data, MIN(value.len, sizeof state->library - 1)) = '\0';
+    if (session->tracking.is_on && flaw_of_cache(state) != NULL) {
+        resp_reply_error(session, FAULT_BAD_REQUEST, flaw_of_cache(state));
+        session->closing = true;
+    } else {
+        resp_reply_ok(session);
+    }
+}
+
 /* Returns NULL if it can be done. OPTIN and OPTOUT only allow a server to track less. */
 static const char *why_not_to_track(const struct resp_state *state, struct resp_command command)
 {
@@ -133,9 +170,10 @@ static const char *why_not_to_track(const struct resp_state *state, struct resp_
     }
     if (!slice_is_one_of(command.words[2], "ON OFF"))
         return "ERR syntax error";
-    return state->resp3 || slice_is_one_of(command.words[2], "OFF")
-               ? NULL
-               : "ERR phfd sends invalidations only over RESP3; send HELLO 3 first";
+    if (slice_is_one_of(command.words[2], "OFF"))
+        return NULL;
+    return state->resp3 ? flaw_of_cache(state)
+                        : "ERR phfd sends invalidations only over RESP3; send HELLO 3 first";
 }
 
 static void set_tracking(struct session *session, struct resp_command command)
@@ -182,6 +220,8 @@ void resp_client(struct session *session, struct resp_command command)
         set_tracking(session, command);
     } else if (slice_is_one_of(subcommand, "CACHING") && command.count == 3) {
         accept_caching(session, command.words[2]);
+    } else if (slice_is_one_of(subcommand, "SETINFO") && command.count == 4) {
+        set_info(session, command.words[2], command.words[3]);
     } else if (slice_is_one_of(subcommand, "SETINFO NO-EVICT NO-TOUCH")) {
         resp_reply_ok(session);
     } else {

@@ -8,7 +8,8 @@ struct resp_state {
     bool resp3;
     uint64_t id; /* 0 until HELLO or CLIENT ID needs it */
     struct buf name;
-    uint64_t sum; /* the hits of the EXISTS that is being answered */
+    char library[16], version[16]; /* as CLIENT SETINFO has given them; they may be cut short */
+    uint64_t sum;                  /* the hits of the EXISTS that is being answered */
 
     bool queueing;       /* between MULTI and EXEC */
     bool aborted;        /* a command was refused since MULTI */

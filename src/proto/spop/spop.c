@@ -239,7 +239,8 @@ static void notify(struct session *session, struct slice ids, struct slice paylo
         session_fail(session, FAULT_BAD_REQUEST,
                      "the message needs two arguments, as in: args table=str(blocked) key=src");
     else if ((pending.entry = session_table(session, message.table)) != NULL &&
-             session_check_key(session, pending.entry, message.key))
+             session_check_key(session, pending.entry, message.key) &&
+             session_check_address(session, pending.entry, message.key))
         session_queue_lookup(session, message.key, pending);
     state->ids.len = 0;
 }

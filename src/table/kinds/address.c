@@ -157,6 +157,16 @@ bool is_ip_network(struct slice text)
     return is_ip_address(slice_cut(&text, '/')) && slice_to_number(text, &bits);
 }
 
+bool is_ip_span(struct slice text)
+{
+    bool is_network = slice_has(text, '/');
+    struct slice last = text;
+    struct slice first = slice_cut(&last, is_network ? '/' : '-');
+
+    return last.len > 0 && (is_ip_network(text) ||
+                            (is_ip_address(slice_trim(first)) && is_ip_address(slice_trim(last))));
+}
+
 char *address_write_ip(char *out, struct point point)
 {
     uint8_t bytes[16];

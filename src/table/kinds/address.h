@@ -14,6 +14,25 @@ static inline bool is_ip_address(struct slice text)
 /* Whether the text is an address, a slash and a number. */
 bool is_ip_network(struct slice text);
 
+/* Whether the text is a network, with a length or a netmask, or is two addresses with a dash. */
+bool is_ip_span(struct slice text);
+
+/*
+ * The same, for a test of every row. An address has a dot or a colon among its second to fifth
+ * bytes, which most other keys have not.
+ */
+static ALWAYS_INLINE bool key_is_ip_span(struct slice key)
+{
+    if (key.len < sizeof "::/0")
+        return key.len > 0 && key.data[0] == ':' && is_ip_span(key);
+
+    uint32_t dots = load32(key.data + 1) ^ 0x2e2e2e2e;
+    uint32_t colons = load32(key.data + 1) ^ 0x3a3a3a3a;
+    return UNLIKELY(((((dots - 0x01010101) & ~dots) | ((colons - 0x01010101) & ~colons)) &
+                     0x80808080) != 0) &&
+           (hex_digit(key.data[0]) >= 0 || key.data[0] == ':') && is_ip_span(key);
+}
+
 /* Reads a netmask such as 255.255.255.0, and gives the length of its prefix. */
 bool address_parse_netmask(struct slice text, uint64_t *bits);
 
