@@ -1,5 +1,6 @@
 #include "lib/follow.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -8,7 +9,6 @@
 #include <unistd.h>
 
 #include "base/random.h"
-#include "lib/load.h"
 #include "table/published.h"
 
 /* Handles load a new file in turn, so that the first one's table serves them all. */
@@ -17,7 +17,7 @@ struct origin {
     _Atomic pid_t loader;           /* the process in which some thread has the turn, or 0 */
     _Atomic(struct table *) latest; /* it belongs to that thread */
     _Atomic uint64_t last_present;  /* the counter's state when the file was last seen */
-    bool copies;
+    enum holding holding;
     char path[PATH_MAX];
 };
 
@@ -93,14 +93,34 @@ static uint64_t counter_state(const struct follower *follower)
     return random_nth(follower->counter_inode, follower->seen_swaps);
 }
 
+static bool has_hidden_files(const char *path)
+{
+    char folder[PATH_MAX], table[MAX_TABLE_NAME + 1];
+    struct slice name = slice_of(strrchr(path, '/') + 1);
+    const struct dirent *entry = NULL;
+    uint64_t version;
+
+    path_beside(path, ".", folder);
+    name = slice_cut(&name, '.');
+
+    DIR *listing = opendir(folder);
+    while (listing != NULL && (entry = readdir(listing)) != NULL &&
+           !(published_parse_name(slice_of(entry->d_name), table, &version) &&
+             slice_equal(name, slice_of(table))))
+        continue;
+    if (listing != NULL)
+        closedir(listing);
+    return entry != NULL;
+}
+
 /*
- * The daemon counts a swap when it removes a table. A file that goes in any other way, as when the
- * folder is emptied during a restart, is only missing.
+ * The daemon counts a swap when it removes a table, and leaves none of its files. A file that goes
+ * in any other way, as by hand, is only missing.
  */
-static bool has_been_removed(const struct follower *follower)
+static bool has_been_removed(const struct follower *follower, const char *path)
 {
     return follower->seen_swaps != 0 && counter_state(follower) != follower->origin->last_present &&
-           identity_at(follower->origin->path) == 0 && errno == ENOENT;
+           identity_at(follower->origin->path) == 0 && errno == ENOENT && !has_hidden_files(path);
 }
 
 /* The members of a layered table may be removed by the next swap while they are being opened. */
@@ -109,7 +129,7 @@ static struct table *load_newest(struct follower *follower, const char *path)
     for (;;) {
         uint64_t identity = 0;
         struct table *table =
-            load_published((struct open_order){path, follower->origin->copies},
+            load_published((struct open_order){path, follower->origin->holding},
                            follower->origin->latest, &identity, &follower->trouble);
 
         follower->identity = table != NULL || !follower->trouble.transient ? identity : 0;
@@ -132,13 +152,13 @@ static void take_file(struct follower *follower)
     if (exists)
         memcpy(follower->resolved, resolved, strlen(resolved) + 1);
 
-    bool has_counter =
-        find_counter(follower, follower->resolved[0] != '\0' ? follower->resolved : origin->path);
+    const char *place = follower->resolved[0] != '\0' ? follower->resolved : origin->path;
+    bool has_counter = find_counter(follower, place);
     follower->seen_swaps = *follower->swaps;
     take_turn(origin);
 
     struct table *table = load_newest(follower, exists ? resolved : origin->path);
-    if (table == NULL && !(has_counter && has_been_removed(follower)))
+    if (table == NULL && !(has_counter && has_been_removed(follower, place)))
         table = ref_or_null(origin->latest);
     leave_latest(origin, ref_or_null(table));
     table_unref(follower->table);
@@ -174,7 +194,7 @@ static bool set_path(struct origin *origin, const char *path)
     return true;
 }
 
-bool follower_open(struct follower *follower, const char *path, bool copies)
+bool follower_open(struct follower *follower, const char *path, enum holding holding)
 {
     struct origin *origin = calloc(1, sizeof *origin);
 
@@ -182,7 +202,7 @@ bool follower_open(struct follower *follower, const char *path, bool copies)
     if (origin == NULL)
         return error_no_memory_for(&follower->trouble, path);
     origin->refs = 1;
-    origin->copies = copies;
+    origin->holding = holding;
     if (!set_path(origin, path))
         return error_transient(&follower->trouble, "%s: %s; give a short, absolute path", path,
                                strerror(errno));

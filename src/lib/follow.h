@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <time.h>
 
-#include "table/table.h"
+#include "lib/load.h"
 
 struct follower {
     const _Atomic uint64_t *swaps; /* the daemon's counter, or a number that stays 0 */
@@ -22,7 +22,7 @@ struct follower {
 };
 
 /* On failure the reason is in `trouble`, as for load_published(). Close it whatever the outcome. */
-bool follower_open(struct follower *follower, const char *path, bool copies);
+bool follower_open(struct follower *follower, const char *path, enum holding holding);
 
 /* This uses nothing of `other` that changes. */
 void follower_dup(struct follower *follower, const struct follower *other);

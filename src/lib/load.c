@@ -13,6 +13,7 @@
 
 struct load {
     struct open_order order;
+    bool copies;
     size_t leaves; /* so far, through all levels */
     struct error *error;
     char path[PATH_MAX]; /* of the file that is being read */
@@ -55,7 +56,7 @@ static char *map_file(int fd, size_t size, bool copies)
 
 static struct table *load_image(const struct load *load, int fd, const struct stat *status)
 {
-    struct slice bytes = {map_file(fd, (size_t)status->st_size, load->order.copies),
+    struct slice bytes = {map_file(fd, (size_t)status->st_size, load->copies),
                           (size_t)status->st_size};
 
     if (bytes.data == NULL) {
@@ -63,7 +64,7 @@ static struct table *load_image(const struct load *load, int fd, const struct st
         return NULL;
     }
 
-    struct table *table = image_map(bytes, load->order.copies, load->error);
+    struct table *table = image_map(bytes, load->copies, load->error);
     if (table == NULL) {
         (void)error_in_file(load->error, load->path);
         munmap((void *)bytes.data, bytes.len);
@@ -144,6 +145,18 @@ static bool lists_layers(int fd)
            memcmp(start, LAYERS_MAGIC, sizeof start) == 0;
 }
 
+/*
+ * Nothing writes to a file that a daemon has published, so that one is safe to map. It has a
+ * second, hidden name, which a copy of it lacks, and lies beside the daemon's counter.
+ */
+static bool is_published(const char *path, const struct stat *status)
+{
+    char counter[PATH_MAX];
+
+    path_beside(path, SWAPS_FILE, counter);
+    return status->st_nlink > 1 && (status->st_mode & 0222) == 0 && access(counter, F_OK) == 0;
+}
+
 /* An image takes its file's identity as its id. Layers that nest too deep are refused as images. */
 static struct table *load_open_file(struct load *load, int fd, const struct stat *status,
                                     struct table *earlier, unsigned depth)
@@ -155,6 +168,10 @@ static struct table *load_open_file(struct load *load, int fd, const struct stat
     }
     if (earlier != NULL && earlier->id == file_identity(status))
         return table_ref(earlier);
+    if (depth == 0)
+        load->copies =
+            load->order.holding == COPY_ALWAYS ||
+            (load->order.holding == MAP_IF_PUBLISHED && !is_published(load->path, status));
     return depth < MAX_LAYER_DEPTH && lists_layers(fd) ? load_layers(load, fd, earlier, depth)
                                                        : load_image(load, fd, status);
 }

@@ -5,9 +5,15 @@
 
 #include "table/table.h"
 
+enum holding {
+    MAP_IF_PUBLISHED,
+    COPY_ALWAYS,
+    MAP_ALWAYS,
+};
+
 struct open_order {
     const char *path; /* absolute */
-    bool copies;      /* as PHFD_COPY says */
+    enum holding holding;
 };
 
 /*

@@ -59,13 +59,17 @@ static struct phfd_table *refuse_open(struct phfd_error *error, int code, const 
 
 struct phfd_table *phfd_open(const char *path, unsigned flags, struct phfd_error *error)
 {
-    if (path == NULL || (flags & ~PHFD_COPY) != 0)
-        return refuse_open(error, PHFD_BAD_CALL, "phfd_open() needs a path, and 0 or PHFD_COPY");
+    if (path == NULL || (flags != 0 && flags != PHFD_COPY && flags != PHFD_MAP))
+        return refuse_open(error, PHFD_BAD_CALL,
+                           "phfd_open() needs a path, and 0, PHFD_COPY or PHFD_MAP");
 
     struct phfd_table *handle = calloc(1, sizeof *handle);
     if (handle == NULL)
         return refuse_open(error, PHFD_SYSTEM, "out of memory");
-    if (follower_open(&handle->follower, path, flags & PHFD_COPY))
+    if (follower_open(&handle->follower, path,
+                      flags == PHFD_COPY  ? COPY_ALWAYS
+                      : flags == PHFD_MAP ? MAP_ALWAYS
+                                          : MAP_IF_PUBLISHED))
         return settle(handle);
 
     const struct error *trouble = &handle->follower.trouble;

@@ -12,7 +12,7 @@
  *     phfd_close(prices);
  *
  * Build with `pkg-config --cflags --libs phfd`. The file is one that phfd keeps in its publish-dir,
- * or a snapshot from `phfctl build`. It is mapped, so all processes share one copy of it.
+ * of which all processes share one copy, or a snapshot from `phfctl build`.
  *
  * A handle follows its file. Once a reload or a rollback has answered, the next call uses the new
  * data. A file that anything else has renamed into place is noticed within a second. If the new
@@ -47,12 +47,15 @@ enum {
 };
 
 /*
- * A flag for phfd_open(): read the file into private memory, and verify all of it. Use it for a
- * file that someone may overwrite in place, because a mapped file that is cut short kills its
- * readers with SIGBUS. Without it, damage to the rows may give a wrong answer, though never a
- * crash.
+ * The flags of phfd_open(), of which it takes one or none. With none, it maps a file that phfd has
+ * published, and copies any other.
+ *
+ * PHFD_COPY reads the file into private memory, and verifies all of it. PHFD_MAP maps it, and
+ * verifies only its header. Use that only for a file that is replaced by renames alone: if it is
+ * overwritten in place, as by cp, its readers get wrong answers, or are killed by SIGBUS.
  */
 #define PHFD_COPY 1U
+#define PHFD_MAP 2U
 
 struct phfd_table;
 

@@ -274,15 +274,15 @@ static int open_reader(PyObject *self, PyObject *args, PyObject *keywords)
     struct reader *reader = (struct reader *)self;
     struct phfd_error error;
     const char *path;
-    int copies;
+    int copies, maps;
     int is_raw;
 
     (void)keywords;
-    if (!PyArg_ParseTuple(args, "ypp", &path, &copies, &is_raw))
+    if (!PyArg_ParseTuple(args, "yppp", &path, &copies, &maps, &is_raw))
         return -1;
 
     PyThreadState *state = PyEval_SaveThread();
-    struct phfd_table *handle = phfd_open(path, copies ? PHFD_COPY : 0, &error);
+    struct phfd_table *handle = phfd_open(path, copies ? PHFD_COPY : maps ? PHFD_MAP : 0, &error);
     PyEval_RestoreThread(state);
     if (handle == NULL) {
         raise_error(error.code, error.message);

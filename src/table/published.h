@@ -14,6 +14,9 @@
  *
  * A member that has no data has a version of all zeros. The checksum is the XXH3 of the lines
  * before it.
+ *
+ * The daemon removes a table's hidden files with its public one. So if those are still there,
+ * someone else has removed that. The folder's other hidden files are only for the daemon.
  */
 #pragma once
 

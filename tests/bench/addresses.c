@@ -97,7 +97,7 @@ int main(int argc, char **argv)
 
     REQUIRE(argc == 5 && MMDB_open(argv[3], MMDB_MODE_MMAP, &mmdb) == MMDB_SUCCESS);
 
-    struct phfd_table *table = phfd_open(argv[2], 0, NULL);
+    struct phfd_table *table = phfd_open(argv[2], PHFD_MAP, NULL);
     REQUIRE(table != NULL);
     read_rows(argv[4]);
     ask_maxminddb(&mmdb); /* so that their pages are mapped */

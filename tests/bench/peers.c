@@ -154,7 +154,7 @@ const struct contestant mapped_lmdb = {"lmdb", open_lmdb, search_lmdb, NULL};
 
 static void *open_phfd(const char *name, size_t count)
 {
-    struct phfd_table *table = phfd_open("rows.phf", 0, NULL);
+    struct phfd_table *table = phfd_open("rows.phf", PHFD_MAP, NULL);
 
     (void)name, (void)count;
     REQUIRE(table != NULL);

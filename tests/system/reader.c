@@ -238,7 +238,7 @@ static void misuse(const char *path)
     struct phfd_key key;
 
     REQUIRE(table != NULL && phfd_open(NULL, 0, NULL) == NULL);
-    REQUIRE(phfd_open(path, 2, &error) == NULL && error.code == PHFD_BAD_CALL);
+    REQUIRE(phfd_open(path, PHFD_COPY | PHFD_MAP, &error) == NULL && error.code == PHFD_BAD_CALL);
     REQUIRE(phfd_open("/", 0, &error) == NULL && error.code == PHFD_BAD_FILE);
     REQUIRE(phfd_open("/nowhere/t.phf", 0, &error) == NULL && error.code == PHFD_SYSTEM);
     REQUIRE(phfd_get(table, NULL, 0, &value) == PHFD_MISS);

@@ -8,8 +8,11 @@ import operator
 import pickle
 import random
 import re
+import shutil
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -282,3 +285,44 @@ def test_the_libraries_export_only_what_the_header_declares():
     assert len(declared) == 9 and all(name in manual for name in declared)
     imported = run("nm", "-D", "--undefined-only", BUILD / "libphfd.so.1").stdout
     assert not re.search(r" (pthread_create|_?exit|abort|(__)?f?printf\w*|f?puts|write|sig\w+|fork)@", imported)
+
+
+OVERWRITER = """
+import phfd, subprocess, sys
+table = phfd.open(sys.argv[1])
+subprocess.run(["cp", sys.argv[2], sys.argv[1]], check=True)
+print(len(set(table.get_many(f"k{n}" for n in range(20000)))))
+"""
+
+
+@pytest.mark.parametrize("rows", [{"k": "new"}, numbered(20000, "new")], ids=["smaller", "as large"])
+def test_cp_over_an_open_snapshot_harms_no_reader(phfd, snapshot, tmp_path, rows):
+    """All answers come from one of the two files, whichever that is."""
+    other = snapshot(rows).rename(tmp_path / "other.phf")
+    assert run(sys.executable, "-c", OVERWRITER, snapshot(numbered(20000, "old")), other).stdout == "1\n"
+
+
+def test_only_a_published_file_is_mapped_unless_the_caller_says_so(serve, file, snapshot, phfd, tmp_path):
+    def is_mapped(path, **options):
+        with phfd.open(path, **options) as table:
+            return table["k"] == "v" and bool(re.search(rf"{tmp_path}/.*\.phf", Path("/proc/self/maps").read_text()))
+
+    serve("--publish-dir", "pub", file("p.tsv", {"k": "v"}))
+    published, built = tmp_path / "pub/p.phf", snapshot({"k": "v"})
+    (tmp_path / "link.phf").symlink_to(published)
+    assert is_mapped(published) and is_mapped(tmp_path / "link.phf") and not is_mapped(published, copy=True)
+    assert not is_mapped(built) and is_mapped(built, copy=False)
+    assert not is_mapped(shutil.copy(published, tmp_path / "pub/mine.phf"))
+
+
+def test_one_changed_byte_is_never_a_wrong_value(phfd, snapshot, file):
+    path = file("t.phf", snapshot({"k": "right"}).read_bytes().replace(b"right", b"wrong"))
+    with pytest.raises(phfd.Error, match="the snapshot is damaged"):
+        phfd.open(path)
+
+
+def test_a_table_of_networks_is_not_taken_for_a_dict_of_its_rows(phfd, snapshot):
+    table = phfd.open(snapshot({"10.0.0.0/8": "private"}, "--match=ip"))
+    with pytest.raises(TypeError, match=r"get_many\(\).*items\(\)"):
+        dict(table)
+    assert list(table.items()) == [("10.0.0.0/8", "private")]

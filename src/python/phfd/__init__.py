@@ -25,10 +25,10 @@ class Table(Reader, Mapping[Union[str, bytes], Any]):
 
     __slots__ = ("_arguments", "__weakref__")
 
-    def __init__(self, path: str | bytes | os.PathLike[Any], copy: bool = False, raw: bool = False) -> None:
+    def __init__(self, path: str | bytes | os.PathLike[Any], copy: bool | None = None, raw: bool = False) -> None:
         name = os.fsencode(path)
         self._arguments = (name if os.path.isabs(name) else os.path.join(os.getcwdb(), name), copy, raw)
-        super().__init__(*self._arguments)
+        super().__init__(self._arguments[0], bool(copy), copy is not None and not copy, raw)
 
     @property
     def path(self) -> str:
@@ -63,6 +63,9 @@ class Table(Reader, Mapping[Union[str, bytes], Any]):
         return iter(lambda: pinned._next(with_values), None)
 
     def __iter__(self) -> Iterator[Any]:
+        if self.match not in ("exact", "layers"):
+            raise TypeError(f"{self.path}: the rows of this table are not the keys that it answers; "
+                            "use get_many() to look keys up, or items() to list the rows")
         return self._rows(False)
 
     def items(self) -> ItemsView[Any, Any]:
@@ -77,7 +80,7 @@ class Table(Reader, Mapping[Union[str, bytes], Any]):
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def __reduce__(self) -> tuple[type[Table], tuple[bytes, bool, bool]]:
+    def __reduce__(self) -> tuple[type[Table], tuple[bytes, bool | None, bool]]:
         return type(self), self._arguments
 
     def __repr__(self) -> str:
@@ -102,10 +105,11 @@ class _Values(ValuesView[Any]):
         return any(value == wanted for value in self)
 
 
-def open(path: str | bytes | os.PathLike[Any], copy: bool = False, raw: bool = False) -> Table:
+def open(path: str | bytes | os.PathLike[Any], copy: bool | None = None, raw: bool = False) -> Table:
     """Opens a file from phfd's publish-dir, or a snapshot from `phfctl build`.
 
-    With copy=True, the file is read into private memory and verified, so that it is safe from being
-    overwritten in place. With raw=True, all keys and values come back as bytes.
+    A published file is mapped, and any other is read into private memory and verified. copy=True copies
+    any file. copy=False maps any file, which must then never be overwritten in place. With raw=True, all
+    keys and values come back as bytes.
     """
     return Table(path, copy, raw)
