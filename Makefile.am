@@ -24,6 +24,7 @@ phfd_SOURCES = \
 	src/phfctl/progress_bar.c
 
 phfctl_SOURCES = \
+	src/phfctl/build_guards.c \
 	src/phfctl/client.c \
 	src/phfctl/file_table.c \
 	src/phfctl/shell/batch.c \
@@ -168,12 +169,14 @@ libcore_a_SOURCES = \
 	src/source/io/decode.c \
 	src/source/io/download.c \
 	src/source/io/file.c \
+	src/source/io/file_events.c \
 	src/source/io/program.c \
 	src/source/io/read_ahead.c \
 	src/source/io/stamp.c \
 	src/source/io/unpack.c \
 	src/source/io/url.c \
 	src/source/io/window.c \
+	src/source/io/writers.c \
 	src/source/json/document.c \
 	src/source/json/jsonl.c \
 	src/source/json/members.c \
@@ -217,6 +220,7 @@ libcore_a_SOURCES = \
 	src/reload/next_view.c \
 	src/reload/publish_dir.c \
 	src/reload/reload.c \
+	src/reload/spares.c \
 	src/reload/watcher.c \
 	src/reload/jobs/job.c \
 	src/reload/jobs/load_job.c \
@@ -230,6 +234,7 @@ libcore_a_SOURCES = \
 	src/reload/machine/machine.c \
 	src/reload/machine/mirrors.c \
 	src/reload/machine/plan.c \
+	src/reload/machine/publication.c \
 	src/reload/machine/record.c \
 	src/reload/machine/run.c \
 	src/reload/machine/schedule.c \
@@ -238,6 +243,7 @@ libcore_a_SOURCES = \
 	src/reload/machine/sources/sources.c \
 	src/reload/machine/sources/watch.c \
 	src/reload/machine/swap.c \
+	src/reload/machine/tokens.c \
 	src/reload/state/manifest.c \
 	src/reload/state/pause.c \
 	src/reload/state/state_dir.c \
@@ -289,7 +295,7 @@ libcore_a_SOURCES = \
 
 if HAVE_CURL
 libcore_a_SOURCES += src/source/fetch/aws.c src/source/fetch/bucket.c src/source/fetch/fetch.c \
-	src/source/fetch/response.c src/source/fetch/s3.c src/source/fetch/sigv4.c \
+	src/source/fetch/reach.c src/source/fetch/response.c src/source/fetch/s3.c src/source/fetch/sigv4.c \
 	src/source/fetch/transfer.c src/source/fetch/xml.c
 else
 libcore_a_SOURCES += src/source/fetch/fetch_absent.c

@@ -10,6 +10,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/phf/recursive.c \
 	tests/unit/phf/reduction.c \
 	tests/unit/proto/output.c \
+	tests/unit/reload/folder.c \
 	tests/unit/reload/oracle.c \
 	tests/unit/reload/simulation.c \
 	tests/unit/reload/world.c \

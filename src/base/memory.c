@@ -69,6 +69,16 @@ uint64_t memory_limit(void)
     return limit;
 }
 
+uint64_t machine_memory(void)
+{
+    return (uint64_t)MAX(sysconf(_SC_PHYS_PAGES), 0) * (uint64_t)sysconf(_SC_PAGESIZE);
+}
+
+bool memory_is_confined(void)
+{
+    return limit != 0 && limit != machine_memory();
+}
+
 uint64_t memory_limit_for(uint64_t peak)
 {
     return peak + peak / MARGIN_DIVISOR + FIXED_MARGIN;

@@ -22,6 +22,13 @@ void memory_trim(void);
 void memory_set_limit(uint64_t bytes);
 uint64_t memory_limit(void);
 
+/* The size of the machine's memory, or 0 if the kernel does not tell. */
+uint64_t machine_memory(void);
+
+/* Whether there is another limit than that, so that a load should rather spill to disk than be
+ * quick. */
+bool memory_is_confined(void);
+
 /* The least limit under which loads may take the process to this size. */
 uint64_t memory_limit_for(uint64_t peak);
 

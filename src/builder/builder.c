@@ -14,7 +14,7 @@ bool build_options_settle(struct build_options *options, bool is_to_save, struct
 {
     const struct match *match = options->match;
     struct storage_options *storage = &options->storage;
-    bool is_limited = memory_limit() != 0 && match->store->is_hashed;
+    bool is_limited = memory_is_confined() && match->store->is_hashed;
 
     options->keys.rules &= match->rules;
     if (!match->takes_fold_case)

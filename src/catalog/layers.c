@@ -36,7 +36,7 @@ static bool add_table(const struct layering *layering, const struct table_config
     const struct table_entry *old = view_find(layering->before, slice_of(options->name));
     const struct shard *shard = NULL;
     struct layers layers;
-    bool stale = false;
+    bool stale = false, rolled_back = false;
 
     if (view_find(layering->view, slice_of(options->name)) != NULL)
         return true;
@@ -53,6 +53,7 @@ static bool add_table(const struct layering *layering, const struct table_config
         layer->table = member->current != NULL ? member->current->table : NULL;
         shard = member->shard != NULL ? member->shard : shard;
         stale |= member->stale;
+        rolled_back |= member->rolled_back;
     }
 
     struct generation *generation = generation_of(&layers, old);
@@ -64,6 +65,7 @@ static bool add_table(const struct layering *layering, const struct table_config
         entry->number = old != NULL ? old->number + (old->current != generation) : 1;
         entry->shard = shard;
         entry->stale = stale;
+        entry->rolled_back = rolled_back;
     }
     generation_unref(generation);
     return entry != NULL;

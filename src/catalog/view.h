@@ -68,6 +68,7 @@ struct table_entry {
     char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
 
     bool can_roll_back;
+    bool rolled_back;  /* a rollback is in force, for it or for one of its layers */
     bool stale;        /* its source has failed, and older data is served */
     bool is_own_error; /* the error is about this table alone */
     char *error;       /* why the table cannot be reloaded, or NULL */

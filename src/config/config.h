@@ -17,6 +17,7 @@ struct config {
     struct table_config
         *layered; /* the tables that are made of others, which are not among those */
     size_t layered_count;
+    bool has_included; /* `include` has matched some file */
     struct arena strings;
     struct config *parent; /* if it is not NULL, it owns some of the strings */
     atomic_uint refs;
@@ -35,6 +36,12 @@ const struct table_config *config_layered(const struct config *config, struct sl
 static inline bool config_has_table(const struct config *config, struct slice name)
 {
     return config_table(config, name) != NULL || config_layered(config, name) != NULL;
+}
+
+/* Whether the folder of `include` is empty, as it is before it has been mounted. */
+static inline bool config_may_lack_includes(const struct config *config)
+{
+    return config->server.include != NULL && !config->has_included;
 }
 
 /* Whether a table could have this name. */

@@ -20,6 +20,15 @@ uint64_t config_load_timeout(const struct table_config *table)
            SECOND;
 }
 
+uint64_t config_idle_limit(const struct table_config *table, bool is_pipe, bool is_fetch)
+{
+    uint64_t timeout = config_load_timeout(table);
+
+    if (is_pipe && table->load_timeout == NUMBER_UNSET)
+        return 0;
+    return is_fetch && timeout != 0 ? timeout + 2 * SECOND : timeout;
+}
+
 uint64_t config_max_download(const struct table_config *table, bool must_fit_memory)
 {
     bool is_bounded = must_fit_memory && memory_limit() != 0 && table->on_disk != CHOICE_YES;
@@ -33,7 +42,11 @@ uint64_t config_max_download(const struct table_config *table, bool must_fit_mem
 
 uint64_t config_max_memory(const struct server_config *server)
 {
-    return server->max_memory != NUMBER_UNSET ? server->max_memory : cgroup_memory_limit("");
+    if (server->max_memory != NUMBER_UNSET)
+        return server->max_memory;
+
+    uint64_t cgroup = cgroup_memory_limit("");
+    return cgroup != 0 && cgroup < machine_memory() ? cgroup : machine_memory();
 }
 
 /* systemd sets these variables to the unit's directories, with colons between them. */

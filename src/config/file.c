@@ -311,8 +311,16 @@ static bool include_file(struct config *config, const char *path, struct slice n
     size_t tables = config->table_count, folders = config->folder_count,
            layered = config->layered_count;
 
-    if (is_scrap(path) || config_read_file(config, path, NULL, NULL, error))
+    if (is_scrap(path))
         return true;
+    config->has_included = true;
+    if (config_read_file(config, path, NULL, NULL, error)) {
+        while (tables < config->table_count)
+            config->tables[tables++].is_included = true;
+        while (folders < config->folder_count)
+            config->folders[folders++].is_included = true;
+        return true;
+    }
     config->table_count = tables;
     config->folder_count = folders;
     config->layered_count = layered;

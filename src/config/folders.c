@@ -91,6 +91,23 @@ const struct table_config *folders_recall(const struct config *config, const cha
     return NULL;
 }
 
+const struct table_config *folders_recall_included(const struct config *config, const char *name,
+                                                   bool is_withheld, struct config *found)
+{
+    struct table_config *table =
+        config_may_lack_includes(config) && !config_has_table(config, slice_of(name))
+            ? config_add_table(found, slice_of(name), &(struct error){0})
+            : NULL;
+
+    if (table == NULL)
+        return NULL;
+    table->file = config->server.include;
+    table->is_included = table->is_lost = true;
+    table->optional = table->keep_previous = CHOICE_YES;
+    table->publish = is_withheld ? CHOICE_NO : CHOICE_UNSET;
+    return table;
+}
+
 uint64_t folders_stamp(const struct config *config)
 {
     uint64_t sum = 0;

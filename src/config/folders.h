@@ -21,3 +21,10 @@ uint64_t folders_stamp(const struct config *config);
  */
 const struct table_config *folders_recall(const struct config *config, const char *path,
                                           struct config *found);
+
+/*
+ * The same for a table of `include`, if that matches no file. The table's options
+ * are not known then, so it can only be served from its copy.
+ */
+const struct table_config *folders_recall_included(const struct config *config, const char *name,
+                                                   bool is_withheld, struct config *found);

@@ -64,7 +64,9 @@ struct table_config {
                     program */
     char *url;   /* the whole URL, or NULL */
     char *files; /* in a [tables] section, the glob; it then has neither a name nor a file */
-    bool is_from_folder;   /* such a section has made this table */
+    bool is_from_folder; /* such a section has made this table */
+    bool is_included;    /* its section is in a file of `include` */
+    bool is_lost;        /* that file is missing, so `file` is the glob, and no load can succeed */
     char *layers, *except; /* a table with these has no file, and hardly any other option */
     enum choice answers_names;
     char *read_token_file;
@@ -107,4 +109,11 @@ static inline bool config_publishes_if(const struct table_config *table, bool ha
 static inline bool config_publishes(const struct table_config *table)
 {
     return config_publishes_if(table, table->read_token_file != NULL);
+}
+
+/* Whether its files are to be kept from other users, even in a publish-dir that they can enter. */
+static inline bool config_publishes_privately(const struct table_config *table,
+                                              bool has_server_token)
+{
+    return has_server_token && table->publish != CHOICE_YES;
 }

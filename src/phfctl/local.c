@@ -14,58 +14,35 @@
 #include "config/defaults.h"
 #include "config/layers.h"
 #include "config/load.h"
+#include "phfctl/build_guards.h"
 #include "phfctl/file_table.h"
 #include "phfctl/progress_bar.h"
 #include "proto/protocols.h"
-#include "reload/machine/guards.h"
 
 typedef bool table_user(const struct table *table, const struct invocation *invocation,
                         struct error *error);
-
-/* Weighs the table against the snapshot that it would replace, by the guards that were given. */
-static bool passes_guards(const struct invocation *invocation, struct table_config options,
-                          struct table *table, const char *folder, struct error *error)
-{
-    struct table_config old_options = {.file = (char *)invocation->output,
-                                       .source.format = FORMAT_SNAPSHOT};
-    struct difference difference = {0};
-    struct progress progress = {0};
-    struct loaded old;
-
-    options.max_shrink =
-        arguments_give(invocation->arguments, "max-shrink") ? options.max_shrink : 100;
-    if ((options.max_shrink == 100 && options.max_removed == 100) ||
-        access(invocation->output, F_OK) != 0)
-        return true;
-
-    bool passes =
-        (load_table_with_progress_bar(
-             (struct load_input){&old_options, .place = {folder, LOAD_SAVED_COPY}}, &old, error) ||
-         error_set(error, "%s (the guards cannot be applied without it)", error->text)) &&
-        (options.max_removed == 100 ||
-         table_compare(old.table, table, folder, &progress, &difference, error)) &&
-        guards_admit(&options,
-                     &(struct generation){.table = old.table, .info = table_info(old.table)},
-                     &(struct generation){.table = table, .info = table_info(table)}, difference,
-                     "build without that guard", error);
-    loaded_free(&old);
-    return passes;
-}
 
 static enum exit_status with_table(const struct invocation *invocation, struct load_place place,
                                    table_user *use)
 {
     struct file_table file;
     struct error error;
+    struct writer_check writers = {0};
+    bool is_guarded = invocation->output != NULL && invocation->force == NULL;
+    bool names_a_guard = arguments_give(invocation->arguments, "max-shrink") ||
+                         arguments_give(invocation->arguments, "max-removed");
     bool good =
-        file_table_load(&file, invocation, invocation->words[0],
-                        (struct load_input){.place = place}, &error) &&
-        (invocation->output == NULL || passes_guards(invocation, *file.config->tables,
-                                                     file.loaded.table, place.folder, &error)) &&
+        file_table_load(
+            &file, invocation, invocation->words[0],
+            (struct load_input){.place = place, .writers = is_guarded ? &writers : NULL}, &error) &&
+        (!is_guarded || build_guards_admit(file.config->tables, file.loaded.table,
+                                           invocation->output, names_a_guard, &error)) &&
         use(file.loaded.table, invocation, &error);
 
     file_table_free(&file);
-    return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
+    return good ? EXIT_DONE
+                : log_failure(EXIT_FAILED, "%s%s", error.text,
+                              writers.has_found_one ? ", or build with --force" : "");
 }
 
 /* Errors on standard output are checked once, at the end of main(). */
@@ -149,14 +126,7 @@ enum exit_status run_build(const struct invocation *invocation)
 
     const char *folder =
         invocation->state_dir != NULL ? invocation->state_dir : dirname(output.text);
-
-    /* A table that is only saved has no index to be compared by. */
-    return with_table(
-        invocation,
-        (struct load_place){folder, arguments_give(invocation->arguments, "max-removed")
-                                        ? LOAD_TO_SERVE
-                                        : LOAD_TO_SAVE},
-        build);
+    return with_table(invocation, (struct load_place){folder, LOAD_TO_SAVE}, build);
 }
 
 /* An optional table that does not load is left without data, as the daemon would leave it. */

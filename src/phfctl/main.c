@@ -59,13 +59,16 @@ static const struct subcommand {
      "    phfctl reload prices --dry-run\n",
      "Without a TABLE it reads the configuration too. A TABLE that is new there is added.\n"
      "  --dry-run                 say what would change, and change nothing\n"
-     "  --force                   override max-shrink and max-removed\n"},
+     "  --force                   override the guards, a rollback, and a writer that has the file "
+     "open\n"},
     {"rollback", "TABLE [--json]", "go back to the previous generation", 1, 1, REMOTE "json",
      run_rollback, "    phfctl rollback prices\n", "The table needs keep-previous = yes.\n"},
     {"cancel", "[TABLE...] [--json]", "end the loads that are running", 0, MANY, REMOTE "json",
      run_cancel, "    phfctl cancel prices\n", ""},
-    {"build", "FILE -o OUT.phf", "write a snapshot", 1, 1, "table output max-memory state-dir",
-     run_build, "    phfctl build --key sku prices.csv -o prices.phf\n",
+    {"build", "FILE -o OUT.phf [--force]", "write a snapshot", 1, 1,
+     "table output force max-memory state-dir", run_build,
+     "    phfctl build --key sku prices.csv -o prices.phf\n",
+     "  --force                   replace the old snapshot whatever the guards say\n"
      "  --max-memory SIZE         keep within it, by spilling to disk (the cgroup's limit)\n"
      "  --state-dir PATH          where to spill (the folder of the output)\n"},
     {"explain", "FILE KEY, or -c CONFIG TABLE KEY", "show each step from the key to its slot", 2, 2,

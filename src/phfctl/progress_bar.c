@@ -6,6 +6,8 @@
 
 #include "base/clock.h"
 #include "base/threads/parallel.h"
+#include "config/defaults.h"
+#include "source/parts/listing.h"
 
 #define FRAME_TIME (100 * MILLISECOND)
 
@@ -29,18 +31,28 @@ void progress_bar_draw(enum phase phase, int percent, uint64_t rows)
                 percent * width / 100, full, percent, rows);
 }
 
-static void *draw_until_done(void *context)
+static void *follow_until_done(void *context)
 {
     struct progress_bar *bar = context;
+    bool draws = isatty(STDERR_FILENO);
+    uint64_t mark = progress_mark(&bar->progress);
+    uint64_t progress_at = clock_now();
     bool drawn = false;
 
     pthread_mutex_lock(&bar->lock);
     while (!bar->is_done) {
         if (condition_wait_until(&bar->changed, &bar->lock, clock_now() + FRAME_TIME))
             continue;
-        progress_bar_draw(bar->progress.phase, progress_percent(&bar->progress),
-                          bar->progress.rows);
-        drawn = true;
+        if (progress_mark(&bar->progress) != mark) {
+            mark = progress_mark(&bar->progress);
+            progress_at = clock_now();
+        } else if (bar->timeout != 0 && clock_now() - progress_at >= bar->timeout) {
+            bar->progress.cancelled = true;
+        }
+        if (draws)
+            progress_bar_draw(bar->progress.phase, progress_percent(&bar->progress),
+                              bar->progress.rows);
+        drawn = draws;
     }
     pthread_mutex_unlock(&bar->lock);
     if (drawn)
@@ -50,16 +62,16 @@ static void *draw_until_done(void *context)
 
 void progress_bar_start(struct progress_bar *bar)
 {
-    if (!isatty(STDERR_FILENO))
+    if (!isatty(STDERR_FILENO) && bar->timeout == 0)
         return;
     pthread_mutex_init(&bar->lock, NULL);
     condition_init(&bar->changed);
-    bar->is_drawing = thread_start(&bar->thread, draw_until_done, bar) == 0;
+    bar->is_running = thread_start(&bar->thread, follow_until_done, bar) == 0;
 }
 
 void progress_bar_stop(struct progress_bar *bar)
 {
-    if (!bar->is_drawing)
+    if (!bar->is_running)
         return;
     pthread_mutex_lock(&bar->lock);
     bar->is_done = true;
@@ -67,17 +79,24 @@ void progress_bar_stop(struct progress_bar *bar)
     pthread_mutex_unlock(&bar->lock);
     pthread_join(bar->thread, NULL);
     pthread_cond_destroy(&bar->changed);
-    bar->is_drawing = false;
+    bar->is_running = false;
 }
 
 bool load_table_with_progress_bar(struct load_input input, struct loaded *loaded,
                                   struct error *error)
 {
-    struct progress_bar bar = {0};
+    const struct table_config *table = input.config;
+    bool is_pipe = !config_is_polled(table) && stamp_of_path(table->file) == STAMP_PIPE &&
+                   !names_parts(table->file, true);
+    struct progress_bar bar = {
+        .timeout =
+            config_idle_limit(table, is_pipe, table->url != NULL || table->command.text != NULL)};
 
     progress_bar_start(&bar);
 
     bool good = load_table(input, &bar.progress, loaded, error);
     progress_bar_stop(&bar);
+    if (!good && bar.progress.cancelled)
+        error_format(error, NO_PROGRESS, table->file, bar.timeout / SECOND);
     return good;
 }

@@ -1,4 +1,7 @@
-/* The progress bar that both programs draw on a terminal while a table loads. */
+/*
+ * Following a load outside the daemon: the progress bar that both programs draw on a terminal, and
+ * load-timeout.
+ */
 #pragma once
 
 #include <pthread.h>
@@ -11,7 +14,8 @@ struct progress_bar {
     pthread_t thread;
     pthread_mutex_t lock;
     pthread_cond_t changed;
-    bool is_drawing, is_done;
+    uint64_t timeout; /* if it is set, a load that makes no progress for so long is cancelled */
+    bool is_running, is_done;
 };
 
 /*

@@ -77,6 +77,10 @@ static void print_tables(const json_t *tables)
         else if (json_is_true(json_object_get(table, "stale")))
             printf("  stale: this is the data of a file from %s\n",
                    member_text(table, "source_modified_at"));
+        if (json_is_true(json_object_get(table, "rolled_back")))
+            puts(is_layered ? "  rolled back: a rollback is in force for one of its layers"
+                            : "  rolled back: this holds until its file has other data, or a "
+                              "reload has --force");
         if (is_layered)
             print_layers(table);
         else if (strcmp(member_text(table, "match"), "exact") != 0 &&

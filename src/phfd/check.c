@@ -239,6 +239,9 @@ static bool check_table(struct check *check, struct load_input input, struct mem
     struct advice advice = {0};
     struct loaded loaded;
     struct error error;
+
+    input.writers = &(struct writer_check){0};
+
     bool good = load_table_with_progress_bar(input, &loaded, &error);
 
     if (good) {

@@ -20,6 +20,7 @@ static struct source_options options_for(struct load_input input)
 
     if (options.marker == NULL && input.has_had_marker)
         options.marker = usual;
+    options.writers = input.writers;
     options.is_one_file = input.is_one_file || input.config->command.text != NULL;
     options.spooling =
         (struct spooling){input.place.folder,
@@ -139,7 +140,8 @@ struct download *load_run_command(struct load_input input, struct progress *prog
                                   input.download,
                                   options_for(input).spooling,
                                   config_load_timeout(input.config),
-                                  progress};
+                                  progress,
+                                  input.writers};
 
     error_clear(error);
     return command_run(&order, error);

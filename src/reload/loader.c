@@ -190,8 +190,9 @@ static void take_actions(struct loader *loader)
         case ACTION_SAVE:
             save_job_start(context, action.ticket);
             break;
+        case ACTION_STAGE:
         case ACTION_PUBLISH:
-            publish_job_start(context, action.ticket, catalog_current(loader->catalog));
+            publish_job_start(context, &action);
             break;
         }
     }
@@ -374,7 +375,8 @@ static bool set_up(struct loader *loader, struct config *config, struct error *e
              publish_dir_open(server->publish_dir, server->token_file != NULL, error)) == NULL)
         return false;
     memory_set_limit(config_max_memory(server));
-    if ((context->machine = machine_new(config, context->state_dir != NULL, clock_now())) != NULL &&
+    if ((context->file_events = file_events_new()) != NULL &&
+        (context->machine = machine_new(config, context->state_dir != NULL, clock_now())) != NULL &&
         (view = next_view(context, NULL)) != NULL &&
         (loader->catalog = catalog_new(view, wake, loader)) != NULL)
         return true;
@@ -422,6 +424,7 @@ bool loader_free(struct loader *loader)
     machine_free(context->machine);
     state_dir_close(context->state_dir);
     publish_dir_close(context->publish_dir);
+    file_events_free(context->file_events);
     config_unref(context->first_config);
     shard_free(context->shard);
     tokens_free(&context->tokens);

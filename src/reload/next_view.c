@@ -21,6 +21,7 @@ static bool add_table(struct view *view, const struct view *before, struct table
         return false;
     entry->number = status.number;
     entry->can_roll_back = record->previous != NULL && !generation_is_damaged(record->previous);
+    entry->rolled_back = record->rolled_back;
     entry->stale = status.stale;
     entry->is_own_error = status.is_own_error;
     if (record->previous != NULL)

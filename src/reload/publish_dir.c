@@ -11,16 +11,18 @@
 #include "base/files/lock.h"
 #include "base/files/reads.h"
 #include "base/files/replace.h"
-#include "base/log.h"
 #include "builder/image/write.h"
 #include "config/defaults.h"
 #include "reload/build.h"
+#include "reload/spares.h"
 #include "table/published.h"
 
 /* A mapped file that is cut short kills its readers, so not even its owner gets to write to it. */
-#define FILE_MODE 0444
+#define OPEN_MODE 0444
+#define PRIVATE_MODE 0440
 
-#define LINK_NAME REPLACE_TEMP_PREFIX "link"
+/* A hidden file gets a second name with this ending, which a rename then makes its public one. */
+#define LINK_SUFFIX ".next"
 
 /* One of the hidden files. */
 struct version_file {
@@ -28,6 +30,7 @@ struct version_file {
     atomic_uint pins;
     uint64_t version;
     _Atomic uint64_t good_identity; /* with which it was written or verified, or 0 */
+    pthread_mutex_t writing;
     char table[MAX_TABLE_NAME + 1];
     bool is_current; /* the switch that is under way wants its table's name for it */
 };
@@ -51,6 +54,14 @@ static bool refuse(const struct publish_dir *dir, struct error *error)
 static struct path hidden_path(const struct publish_dir *dir, const struct version_file *file)
 {
     return path_in(dir->path, published_name(file->table, file->version).text);
+}
+
+static struct path link_path(const struct publish_dir *dir, const struct version_file *file)
+{
+    char name[sizeof(struct version_name) + sizeof LINK_SUFFIX];
+
+    snprintf(name, sizeof name, "%s" LINK_SUFFIX, published_name(file->table, file->version).text);
+    return path_in(dir->path, name);
 }
 
 static struct path public_path(const struct publish_dir *dir, const char *table)
@@ -132,17 +143,22 @@ static struct version_file *file_for(struct publish_dir *dir, const char *table,
             return file;
     if ((file = calloc(1, sizeof *file)) != NULL) {
         file->version = version;
+        pthread_mutex_init(&file->writing, NULL);
         snprintf(file->table, sizeof file->table, "%s", table);
         LIST_APPEND(&dir->files, file, link);
     }
     return file;
 }
 
-static struct version_file *pin(struct publish_dir *dir, const char *table, uint64_t version)
+/* Returns NULL when memory has run out. */
+static struct version_file *pin(struct publish_dir *dir, const char *name,
+                                const struct table *table)
 {
+    uint64_t version = published_version(table_info(table));
+
     pthread_mutex_lock(&dir->mutex);
 
-    struct version_file *file = file_for(dir, table, version);
+    struct version_file *file = file_for(dir, name, version);
     if (file != NULL)
         file->pins++;
     pthread_mutex_unlock(&dir->mutex);
@@ -160,7 +176,10 @@ static bool adopt_files(struct publish_dir *dir, struct error *error)
     if (listing == NULL)
         return refuse(dir, error);
     for (const struct dirent *entry; going && (entry = readdir(listing)) != NULL;) {
-        if (published_parse_name(slice_of(entry->d_name), table, &version))
+        struct slice name = slice_of(entry->d_name);
+
+        name.len -= slice_ends_nocase(name, SLICE(LINK_SUFFIX)) ? strlen(LINK_SUFFIX) : 0;
+        if (published_parse_name(name, table, &version))
             going = file_for(dir, table, version) != NULL;
         else if (replace_is_temp_name(entry->d_name))
             unlinkat(dirfd(listing), entry->d_name, 0);
@@ -185,12 +204,6 @@ struct publish_dir *publish_dir_open(const char *path, bool is_private, struct e
         publish_dir_close(dir);
         return NULL;
     }
-
-    struct stat status;
-    if (is_private && stat(path, &status) == 0 && (status.st_mode & S_IXOTH))
-        log_warning("token-file is set, but every local user can read the tables in %s; take their "
-                    "access to that publish-dir away, or set publish = no",
-                    path);
     return dir;
 }
 
@@ -229,39 +242,82 @@ static bool holds_text(const char *path, struct slice text)
     return holds;
 }
 
-static bool write_layers(const char *path, bool exists, const struct layers *layers,
-                         struct error *error)
+/* A folder that not everyone can enter keeps its files private by itself, and for its own group. */
+static mode_t mode_for(const struct publish_dir *dir, const struct publication *table)
+{
+    struct stat status;
+
+    return table->is_private && (stat(dir->path, &status) != 0 || (status.st_mode & S_IXOTH))
+               ? PRIVATE_MODE
+               : OPEN_MODE;
+}
+
+/* One file that is to be in the folder. */
+struct wanted_file {
+    struct version_file *file; /* it is pinned; NULL if there is none to be wanted */
+    const struct table *table;
+    mode_t mode;
+    bool may_use_spare;
+};
+
+static bool write_layers(const struct publish_dir *dir, struct wanted_file wanted, const char *path,
+                         bool exists, struct error *error)
 {
     struct buf text = {0};
 
-    published_format_layers(layers, &text);
+    published_format_layers(table_info(wanted.table).layers, &text);
 
-    bool written = (!text.failed || error_no_memory(error)) &&
-                   ((exists && holds_text(path, buf_slice(&text))) ||
-                    replace_with_text(path, FILE_MODE, buf_slice(&text), error));
+    bool written =
+        (!text.failed || error_no_memory(error)) &&
+        ((exists && holds_text(path, buf_slice(&text))) ||
+         (wanted.may_use_spare &&
+          spares_use(dir->path, path, link_path(dir, wanted.file).text, buf_slice(&text))) ||
+         replace_with_text(path, wanted.mode, buf_slice(&text), error));
     buf_free(&text);
     return written;
 }
 
-/* A file that an earlier daemon has left, or that someone has touched, is read through once. */
-static bool write_version(const struct publish_dir *dir, struct version_file *file,
-                          const struct table *table, struct progress *progress, struct error *error)
+/* Whether the file is there as it was written. It is then given its mode, which takes no room. */
+static bool is_in_place(const struct publish_dir *dir, struct wanted_file wanted)
 {
-    const struct layers *layers = table_info(table).layers;
-    struct path path = hidden_path(dir, file);
-    uint64_t identity = identity_at(path);
+    struct path path = hidden_path(dir, wanted.file);
+    struct stat status;
 
-    if (identity != 0 && identity == file->good_identity)
-        return true;
+    return lstat(path.text, &status) == 0 && file_identity(&status) == wanted.file->good_identity &&
+           ((status.st_mode & 0777) == wanted.mode || chmod(path.text, wanted.mode) == 0);
+}
+
+/* A file that an earlier daemon has left, or that someone has touched, is read through once. */
+static bool write_version(const struct publish_dir *dir, struct wanted_file wanted,
+                          struct progress *progress, struct error *error)
+{
+    struct path path = hidden_path(dir, wanted.file);
+    bool exists = identity_at(path) != 0;
+    struct error cause;
+
     progress_begin(progress, PHASE_PUBLISHING, 0);
-    if (!(layers != NULL ? write_layers(path.text, identity != 0, layers, error)
-                         : (identity != 0 && holds_image(path.text, file->version, progress)) ||
-                               image_save(table, path.text, FILE_MODE, progress, error)))
-        return error_transient(error, "%s", error->text);
-    if (chmod(path.text, FILE_MODE) != 0)
+    if (!(table_info(wanted.table).layers != NULL
+              ? write_layers(dir, wanted, path.text, exists, &cause)
+              : (exists && holds_image(path.text, wanted.file->version, progress)) ||
+                    image_save(wanted.table, path.text, wanted.mode, progress, &cause)))
+        return error_transient(error, "%s", cause.text);
+    if (chmod(path.text, wanted.mode) != 0)
         return refuse(dir, error);
-    file->good_identity = identity_at(path);
+    wanted.file->good_identity = identity_at(path);
     return true;
+}
+
+/* A second writer would replace the file, which may have been given its public name by then. */
+static bool put_in_place(const struct publish_dir *dir, struct wanted_file wanted,
+                         struct progress *progress, struct error *error)
+{
+    if (is_in_place(dir, wanted))
+        return true;
+    pthread_mutex_lock(&wanted.file->writing);
+
+    bool written = is_in_place(dir, wanted) || write_version(dir, wanted, progress, error);
+    pthread_mutex_unlock(&wanted.file->writing);
+    return written;
 }
 
 /* Finds out now what would make the rename fail, or do harm, after the swap. */
@@ -287,121 +343,251 @@ static bool check_name(const struct publish_dir *dir, const struct publication *
                      path.text, table->name);
 }
 
-static struct version_file *stage(struct publish_dir *dir, const struct publication *table,
-                                  struct progress *progress, struct error *error)
-{
-    struct version_file *file = pin(dir, table->name, published_version(table_info(table->table)));
-
-    if (file == NULL)
-        (void)error_no_memory(error);
-    else if (check_name(dir, table, error) &&
-             write_version(dir, file, table->table, progress, error))
-        return file;
-    else
-        file->pins--;
-    return NULL;
-}
-
 atomic_uint *publish_dir_stage(struct publish_dir *dir, const struct publication *table,
                                struct progress *progress, struct error *error)
 {
-    struct version_file *file =
-        claim_folder(dir, error) ? stage(dir, table, progress, error) : NULL;
+    if (!claim_folder(dir, error) || !check_name(dir, table, error))
+        return NULL;
 
-    return file != NULL ? &file->pins : NULL;
+    struct wanted_file wanted = {pin(dir, table->name, table->table), table->table,
+                                 mode_for(dir, table), false};
+    if (wanted.file == NULL)
+        (void)error_no_memory(error);
+    else if (put_in_place(dir, wanted, progress, error))
+        return &wanted.file->pins;
+    else
+        wanted.file->pins--;
+    return NULL;
+}
+
+static bool has_name(const struct publish_dir *dir, const struct version_file *file,
+                     struct path name)
+{
+    uint64_t identity = identity_at(name);
+
+    return identity != 0 &&
+           (identity == file->good_identity || identity == identity_at(hidden_path(dir, file)));
 }
 
 static bool has_public_name(const struct publish_dir *dir, const struct version_file *file)
 {
-    uint64_t identity = identity_at(hidden_path(dir, file));
+    return has_name(dir, file, public_path(dir, file->table));
+}
 
-    return identity != 0 && identity == identity_at(public_path(dir, file->table));
+/* A new name takes room, and a rename over an old one does not. */
+static bool make_link(const struct publish_dir *dir, const struct version_file *file)
+{
+    struct path path = link_path(dir, file);
+
+    if (has_name(dir, file, path))
+        return true;
+    unlink(path.text);
+    return link(hidden_path(dir, file).text, path.text) == 0;
+}
+
+/* A table's files, for as long as it is being prepared or switched to. */
+struct holding {
+    struct wanted_file current, previous;
+    bool is_ready; /* the current one is in place, and so are those of any layers */
+};
+
+static void release(struct holding *held, size_t count)
+{
+    for (size_t i = 0; held != NULL && i < count; i++) {
+        if (held[i].current.file != NULL)
+            held[i].current.file->pins--;
+        if (held[i].previous.file != NULL)
+            held[i].previous.file->pins--;
+    }
+    free(held);
+}
+
+/* Returns NULL on failure. */
+static struct holding *hold(struct publish_dir *dir, struct publications all, struct error *error)
+{
+    if (!claim_folder(dir, error))
+        return NULL;
+
+    struct holding *held = calloc(all.count + 1, sizeof *held);
+    bool good = held != NULL;
+    for (size_t i = 0; good && i < all.count; i++) {
+        const struct publication *table = &all.tables[i];
+        struct wanted_file current = {pin(dir, table->name, table->table), table->table,
+                                      mode_for(dir, table), false};
+
+        held[i].current = current;
+        if (table->previous != NULL)
+            held[i].previous = (struct wanted_file){pin(dir, table->name, table->previous),
+                                                    table->previous, current.mode, false};
+        good = current.file != NULL && (table->previous == NULL || held[i].previous.file != NULL);
+    }
+    if (good)
+        return held;
+    release(held, all.count);
+    (void)error_no_memory(error);
+    return NULL;
+}
+
+static bool prepare_rollbacks(struct publish_dir *dir, struct publications all,
+                              const struct holding *held, struct progress *progress,
+                              struct error *error)
+{
+    for (const struct holding *table = held; table < held + all.count; table++)
+        if (table->previous.file != NULL &&
+            !(put_in_place(dir, table->previous, progress, error) &&
+              (make_link(dir, table->previous.file) || refuse(dir, error))))
+            return false;
+    return spares_provide(dir->path, all.spares, error);
+}
+
+bool publish_dir_prepare(struct publish_dir *dir, struct publications all,
+                         struct progress *progress, struct error *error)
+{
+    struct holding *held = hold(dir, all, error);
+    bool good = held != NULL;
+
+    for (size_t i = 0; good && i < all.count; i++, progress->rows++) {
+        const struct version_file *file = held[i].current.file;
+
+        good = check_name(dir, &all.tables[i], error) &&
+               put_in_place(dir, held[i].current, progress, error) &&
+               (has_public_name(dir, file) || make_link(dir, file) || refuse(dir, error));
+    }
+    good = good && prepare_rollbacks(dir, all, held, progress, error);
+    release(held, all.count);
+    return good;
+}
+
+static const struct publication *find_table(struct publications all, const char *name)
+{
+    for (size_t i = 0; i < all.count; i++)
+        if (strcmp(all.tables[i].name, name) == 0)
+            return &all.tables[i];
+    return NULL;
+}
+
+static bool has_ready_members(struct publications all, const struct holding *held, size_t number)
+{
+    const struct layers *layers = table_info(all.tables[number].table).layers;
+
+    for (size_t m = 0; layers != NULL && m < layers->total; m++) {
+        const struct publication *member = find_table(all, layers->members[m].name);
+
+        if (member != NULL && !held[member - all.tables].is_ready)
+            return false;
+    }
+    return true;
+}
+
+/* Returns whether every table is ready. */
+static bool note_what_is_ready(const struct publish_dir *dir, struct publications all,
+                               struct holding *held)
+{
+    bool is_whole = true;
+
+    for (size_t i = 0; i < all.count; i++) {
+        held[i].is_ready =
+            is_in_place(dir, held[i].current) && (is_whole || has_ready_members(all, held, i));
+        is_whole &= held[i].is_ready;
+    }
+    return is_whole;
 }
 
 static bool give_public_name(struct publish_dir *dir, const struct version_file *file)
 {
-    struct path temp = path_in(dir->path, LINK_NAME);
-
     dir->has_untold_changes = true;
-    unlink(temp.text);
-    return link(hidden_path(dir, file).text, temp.text) == 0 &&
-           rename(temp.text, public_path(dir, file->table).text) == 0;
+    return make_link(dir, file) &&
+           rename(link_path(dir, file).text, public_path(dir, file->table).text) == 0;
 }
 
-/* A name is removed only if it leads to a file of our own, in case a user keeps others here. */
-static bool change_names(struct publish_dir *dir)
+/*
+ * A public name is removed only if it leads to a file of our own, in case a user keeps others here.
+ * Returns false with errno set.
+ */
+static bool remove_file(struct publish_dir *dir, struct version_file *file)
 {
-    const struct version_file *file;
-
-    LIST_EACH (file, &dir->files, link)
-        if (file->is_current && !has_public_name(dir, file) && !give_public_name(dir, file))
-            return false;
-    LIST_EACH (file, &dir->files, link) {
-        if (file->is_current || !has_public_name(dir, file))
-            continue;
+    if (has_public_name(dir, file)) {
         dir->has_untold_changes = true;
         if (unlink(public_path(dir, file->table).text) != 0)
             return false;
     }
+    if (file->pins == 0 && (unlink(link_path(dir, file).text) == 0 || errno == ENOENT) &&
+        (unlink(hidden_path(dir, file).text) == 0 || errno == ENOENT)) {
+        LIST_UNLINK(&dir->files, file, link);
+        free(file);
+    }
     return true;
 }
 
-static bool tell_readers(struct publish_dir *dir)
+/*
+ * Names the files that are ready, and removes the others. Until the last pass, that is only those
+ * of the tables that are no longer published. One failure does not stop the rest.
+ */
+static bool change_names(struct publish_dir *dir, struct publications all,
+                         const struct holding *held, bool is_last_pass, struct error *error)
 {
+    bool good = true;
+
+    pthread_mutex_lock(&dir->mutex);
+    for (size_t i = 0; i < all.count; i++) {
+        struct version_file *file = held[i].current.file;
+
+        file->is_current = held[i].is_ready;
+        if (file->is_current && !has_public_name(dir, file) &&
+            !(check_name(dir, &all.tables[i], error) &&
+              (give_public_name(dir, file) || refuse(dir, error))))
+            good = false;
+    }
+    for (struct version_file *file, *next = dir->files.first; (file = next) != NULL;) {
+        next = file->link.next;
+        if (file->is_current)
+            file->is_current = false;
+        else if ((is_last_pass || find_table(all, file->table) == NULL) && !remove_file(dir, file))
+            good = refuse(dir, error);
+    }
     if (dir->has_untold_changes && add_to_counter(dir->counter, 1))
         dir->has_untold_changes = false;
-    return !dir->has_untold_changes;
+    good = good && (!dir->has_untold_changes || refuse(dir, error));
+    pthread_mutex_unlock(&dir->mutex);
+    return good;
 }
 
-static void remove_unpinned(struct publish_dir *dir)
+/* After a rollback, those are the files of layered tables. Otherwise someone has removed them. */
+static bool write_missing(struct publish_dir *dir, struct publications all, struct holding *held,
+                          struct progress *progress, struct error *error)
 {
-    struct version_file *next = dir->files.first;
+    bool good = true;
 
-    for (struct version_file *file; (file = next) != NULL;) {
-        next = file->link.next;
-        if (file->pins == 0 && (unlink(hidden_path(dir, file).text) == 0 || errno == ENOENT)) {
-            LIST_UNLINK(&dir->files, file, link);
-            free(file);
-        }
+    for (size_t i = 0; i < all.count && !progress->cancelled; i++, progress->rows++) {
+        held[i].current.may_use_spare = true;
+        good &= held[i].is_ready || (check_name(dir, &all.tables[i], error) &&
+                                     put_in_place(dir, held[i].current, progress, error));
     }
+    note_what_is_ready(dir, all, held);
+    return good;
 }
 
-/* `held` has two places for each table: for its file, and for that of its previous generation. */
-static bool stage_all(struct publish_dir *dir, const struct publication *tables, size_t count,
-                      struct version_file **held, struct progress *progress, struct error *error)
+bool publish_dir_switch(struct publish_dir *dir, struct publications all, struct progress *progress,
+                        struct error *error)
 {
-    for (const struct publication *table = tables; table < tables + count; table++, held += 2) {
-        if ((held[0] = stage(dir, table, progress, error)) == NULL)
-            return false;
-        held[0]->is_current = true;
-        if (table->previous_version != 0)
-            held[1] = pin(dir, table->name, table->previous_version);
-        progress->rows++;
-    }
-    return true;
-}
-
-bool publish_dir_switch(struct publish_dir *dir, const struct publication *tables, size_t count,
-                        struct progress *progress, struct error *error)
-{
-    struct version_file **held = calloc(2 * count + 1, sizeof(struct version_file *));
+    struct holding *held = hold(dir, all, error);
+    struct error ignored;
+    bool good = true;
 
     if (held == NULL)
-        return error_no_memory(error);
-
-    bool switched =
-        claim_folder(dir, error) && stage_all(dir, tables, count, held, progress, error);
-    pthread_mutex_lock(&dir->mutex);
-    switched = switched && ((change_names(dir) && tell_readers(dir)) || refuse(dir, error));
-    if (switched)
-        remove_unpinned(dir);
-    for (size_t i = 0; i < 2 * count; i++) {
-        if (held[i] != NULL) {
-            held[i]->is_current = false;
-            held[i]->pins--;
-        }
+        return false;
+    if (!note_what_is_ready(dir, all, held)) {
+        change_names(dir, all, held, false, &ignored);
+        good = write_missing(dir, all, held, progress, error);
     }
-    pthread_mutex_unlock(&dir->mutex);
-    free(held);
-    return switched;
+    if (progress->cancelled)
+        good = error_set(error, "the publication was cancelled");
+    else
+        good &= change_names(dir, all, held, true, error);
+
+    /* The next swap fails without these, and that is when it is reported. */
+    if (good)
+        prepare_rollbacks(dir, all, held, progress, &ignored);
+    release(held, all.count);
+    return good;
 }

@@ -1,8 +1,7 @@
 /*
- * The folder from which libphfd reads the tables, as table/published.h describes it. A load stages
- * its table there under a hidden name, which is the step that takes time and room. After the swap,
- * renames make the staged files the current ones. Threads may stage together. All of this may
- * block.
+ * The folder from which libphfd reads the tables, as table/published.h describes it. Before a swap,
+ * files are staged there under hidden names, which is the step that takes time and room. After the
+ * swap, renames make them the current ones. Threads may stage together. All of this may block.
  */
 #pragma once
 
@@ -23,7 +22,15 @@ struct publication {
     const char *name;
     const char *source; /* empty for a layered table */
     struct table *table;
-    uint64_t previous_version; /* whose file is kept for a rollback, or 0 */
+    struct table *previous; /* the one that a rollback would publish, or NULL */
+    bool is_private;        /* other users may not read it, even if they can enter the folder */
+};
+
+struct publications {
+    const struct publication *tables; /* each layered one comes after its members */
+    size_t count;
+    size_t
+        spares; /* so many files of layered tables may have to be written when there is no room */
 };
 
 /*
@@ -34,7 +41,16 @@ atomic_uint *publish_dir_stage(struct publish_dir *dir, const struct publication
                                struct progress *progress, struct error *error);
 
 /*
- * Makes these the folder's tables, tells the readers, and removes the rest. Calls must not overlap.
+ * Does all that takes room for a switch to these tables, and for the rollbacks that may follow it.
+ * It lasts until the next switch.
  */
-bool publish_dir_switch(struct publish_dir *dir, const struct publication *tables, size_t count,
-                        struct progress *progress, struct error *error);
+bool publish_dir_prepare(struct publish_dir *dir, struct publications all,
+                         struct progress *progress, struct error *error);
+
+/*
+ * Makes these the folder's tables, removes the rest, and tells the readers. If a file is missing,
+ * it is written once all the others have been seen to. If that fails, its table is removed too, so
+ * that nobody reads older data. Calls must not overlap.
+ */
+bool publish_dir_switch(struct publish_dir *dir, struct publications all, struct progress *progress,
+                        struct error *error);

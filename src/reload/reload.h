@@ -80,6 +80,12 @@ static inline bool reload_is_full(const struct reload *reload)
     return reload->names.len == 0;
 }
 
+/* Whether someone has sent a signal or a command for it. */
+static inline bool reload_is_asked_for(const struct reload *reload)
+{
+    return reload->trigger == TRIGGER_SIGNAL || reload->trigger == TRIGGER_COMMAND;
+}
+
 /* Whether one reload can answer both requests. */
 bool reload_is_same_work(const struct reload *a, const struct reload *b);
 

@@ -1,29 +1,13 @@
 #include "reload/watcher.h"
 
-#include <limits.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/inotify.h>
-#include <unistd.h>
 
 #include "base/clock.h"
 #include "source/parts/listing.h"
 
-#include "base/limits.h"
-#include "base/slice.h"
-
-#define EVENTS (IN_MOVED_TO | IN_MOVED_FROM | IN_CREATE | IN_DELETE | IN_MODIFY)
-#define MAX_READS_PER_SCAN 64
-
 /* Thousands of parts take time to list. They are then left alone for so many times as long. */
 #define LISTING_REST 50
 #define MAX_LISTING_REST (30 * SECOND)
-
-/* A name in a directory, as inotify reports it. */
-struct dir_entry {
-    int watch;
-    uint64_t name_hash;
-};
 
 struct watched {
     char *path, *marker;
@@ -32,24 +16,21 @@ struct watched {
     struct sighting sighting, with_log;
     uint64_t list_again_at; /* for parts */
     struct stat status;
-    struct dir_entry entries[2]; /* of the path itself, and of the file that links lead to */
-
-    bool replaced; /* this scan has found another inode at the path */
-    bool renamed;  /* the last event for either entry was a rename into place */
+    uint64_t known_event; /* the serial of the last one that an earlier version accounts for */
 };
 
 struct watcher {
-    int inotify; /* -1 if there is none to be had */
+    struct file_events *events;
     size_t count;
     struct watched files[];
 };
 
-struct watcher *watcher_new(size_t capacity)
+struct watcher *watcher_new(size_t capacity, struct file_events *events)
 {
     struct watcher *watcher = calloc(1, sizeof *watcher + capacity * sizeof(struct watched));
 
     if (watcher != NULL)
-        watcher->inotify = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
+        watcher->events = events;
     return watcher;
 }
 
@@ -57,6 +38,7 @@ bool watcher_add(struct watcher *watcher, const struct table_config *table, bool
 {
     struct watched *file = &watcher->files[watcher->count++];
 
+    file->known_event = file_events_poll(watcher->events);
     file->blocked = blocked || table == NULL;
     file->sighting.stamp = blocked ? STAMP_BLOCKED : STAMP_UNKNOWN;
     return (file->path = strdup(table != NULL ? table->file : "")) != NULL &&
@@ -69,17 +51,6 @@ void watcher_set_one_file(struct watcher *watcher, size_t number, bool is_one_fi
     watcher->files[number].is_one_file = is_one_file;
 }
 
-static struct dir_entry subscribe(const struct watcher *watcher, const char *path)
-{
-    const char *slash = strrchr(path, '/');
-    char dir[PATH_MAX] = ".";
-
-    if (slash != NULL)
-        snprintf(dir, sizeof dir, "%.*s", (int)(slash + 1 - path), path);
-    return (struct dir_entry){inotify_add_watch(watcher->inotify, dir, EVENTS | IN_EXCL_UNLINK),
-                              hash_bytes(slice_of(slash != NULL ? slash + 1 : path), 0)};
-}
-
 /*
  * Parts are never taken to be whole at once. A load looks again, so an old sighting does no harm.
  */
@@ -90,9 +61,24 @@ static void look_at_parts(struct watched *file, struct progress *progress)
     if (start < file->list_again_at)
         return;
     free(file->target);
-    *file = (struct watched){file->path, file->marker,
+    *file = (struct watched){file->path, file->marker, .known_event = file->known_event,
                              .sighting = listing_look(file->path, file->marker, progress)};
     file->list_again_at = start + MIN(LISTING_REST * (clock_now() - start), MAX_LISTING_REST);
+}
+
+/*
+ * Either the path or the file that it leads to may have been renamed. Call this after the look, so
+ * that the events include whatever made the file as it was seen.
+ */
+static bool was_renamed(const struct watcher *watcher, struct watched *file)
+{
+    struct file_event own = file_events_last(watcher->events, file->path);
+    struct file_event target = file_events_last(watcher->events, file->target);
+    struct file_event last = own.serial > target.serial ? own : target;
+    bool is_new = last.serial > file->known_event;
+
+    file->known_event = MAX(file->known_event, last.serial);
+    return is_new && last.kind == FILE_RENAMED;
 }
 
 /* Returns whether it has changed, if it is a file. */
@@ -107,56 +93,18 @@ static bool look_at(const struct watcher *watcher, struct watched *file, struct 
     }
     if (stamp == file->sighting.stamp)
         return false;
-    file->replaced = S_ISREG(status.st_mode) &&
-                     (status.st_ino != file->status.st_ino || status.st_dev != file->status.st_dev);
+
+    bool is_replaced = S_ISREG(status.st_mode) && (status.st_ino != file->status.st_ino ||
+                                                   status.st_dev != file->status.st_dev);
     file->status = status;
     file->sighting = (struct sighting){.stamp = stamp};
-    file->entries[1] = file->entries[0] = subscribe(watcher, file->path);
+    file_events_follow(watcher->events, file->path);
     free(file->target);
     if ((file->target = realpath(file->path, NULL)) != NULL) {
-        file->entries[1] = subscribe(watcher, file->target);
         file->sighting.volume = volume_of(file->target);
+        file->sighting.whole = is_replaced && was_renamed(watcher, file);
     }
     return true;
-}
-
-static void take_event(struct watcher *watcher, const struct inotify_event *event)
-{
-    uint64_t name_hash = hash_bytes(slice_of(event->len > 0 ? event->name : ""), 0);
-
-    for (struct watched *file = watcher->files; file < watcher->files + watcher->count; file++) {
-        bool concerned = event->mask & IN_Q_OVERFLOW;
-
-        for (size_t i = 0; i < COUNT_OF(file->entries); i++)
-            concerned |=
-                file->entries[i].watch == event->wd && file->entries[i].name_hash == name_hash;
-        if (concerned) {
-            file->renamed = event->mask & IN_MOVED_TO;
-            file->sighting.whole &= file->renamed;
-        }
-    }
-}
-
-/*
- * Returns false if there are more events than it has time for, so that some may concern any file.
- */
-static bool take_events(struct watcher *watcher)
-{
-    _Alignas(struct inotify_event) char events[16 * KIB];
-
-    for (int reads = 0; reads < MAX_READS_PER_SCAN; reads++) {
-        ssize_t len = read(watcher->inotify, events, sizeof events);
-
-        if (len <= 0)
-            return true;
-        for (const char *at = events; at < events + len;) {
-            const struct inotify_event *event = (const void *)at;
-
-            take_event(watcher, event);
-            at += sizeof *event + event->len;
-        }
-    }
-    return false;
 }
 
 /* Returns whether a file in a volume has changed. */
@@ -184,19 +132,6 @@ void watcher_scan(struct watcher *watcher, struct progress *progress)
     /* A volume may have been updated in the middle of a pass, after some of its files were seen. */
     if (look_at_all(watcher, progress))
         look_at_all(watcher, progress);
-
-    /*
-     * Events are read after the looks, so that they include whatever made the files as they were
-     * seen.
-     */
-    bool complete = take_events(watcher);
-    for (struct watched *file = watcher->files; file < watcher->files + watcher->count; file++) {
-        if (file->replaced) {
-            file->sighting.whole = file->renamed;
-            file->replaced = file->renamed = false;
-        }
-        file->sighting.whole &= complete;
-    }
 }
 
 struct sighting watcher_sighting(const struct watcher *watcher, size_t number)
@@ -220,7 +155,5 @@ void watcher_free(struct watcher *watcher)
         free(watcher->files[i].marker);
         free(watcher->files[i].target);
     }
-    if (watcher->inotify >= 0)
-        close(watcher->inotify);
     free(watcher);
 }

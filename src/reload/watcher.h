@@ -12,7 +12,7 @@
 #include "source/io/stamp.h"
 
 /* Makes room for that many paths. Returns NULL when memory has run out. */
-struct watcher *watcher_new(size_t capacity);
+struct watcher *watcher_new(size_t capacity, struct file_events *events);
 
 /* A table that is NULL or `blocked` is not looked at. Returns false when memory has run out. */
 bool watcher_add(struct watcher *watcher, const struct table_config *table, bool blocked);

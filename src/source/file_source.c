@@ -19,7 +19,9 @@ static bool open_bytes(struct file_source *source, const struct download *downlo
     if (!file_open(&source->file, reader->path, download, reader->progress, reader->error))
         return error_in_file(reader->error, reader->path);
     window->stream = &source->file.stream;
-    if (!window_fill(window, reader_sample_size(reader), reader->error) ||
+    if (!refuse_if_being_written(download == NULL ? reader->options->writers : NULL,
+                                 source->file.fd, reader->path, reader->error) ||
+        !window_fill(window, reader_sample_size(reader), reader->error) ||
         !unpack_window(window, &reader->info.compression, reader->error) ||
         !window_fill(window, reader_sample_size(reader), reader->error))
         return error_in_file(reader->error, reader->path);
@@ -328,6 +330,8 @@ struct file_summary file_source_summary(const struct file_source *source)
         source->members != NULL ? source->archive : file_summarize(&source->file);
 
     summary.checked = source->reader.info.is_database ? 0 : summary.checked;
+    if (source->format != NULL && !source->format->binary && source->reader.info.seekable)
+        summary.text = file_describe_text(&source->file);
     return summary;
 }
 

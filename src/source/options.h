@@ -2,6 +2,7 @@
 #pragma once
 
 #include "source/io/spooling.h"
+#include "source/io/writers.h"
 #include "source/passed_row.h"
 #include "table/kinds/kinds.h"
 
@@ -38,9 +39,10 @@ static inline unsigned word_or(unsigned word, unsigned otherwise)
 /* When it is zeroed, every option has its default. */
 struct source_options {
     unsigned format, match, duplicates;
-    bool is_one_file;          /* no option sets this; it is for names_parts() */
-    struct spooling spooling;  /* nor this, which is for what must be unpacked or copied first */
-    struct passed_row *passed; /* nor this, which is NULL for a table */
+    bool is_one_file;             /* no option sets this; it is for names_parts() */
+    struct spooling spooling;     /* nor this, which is for what must be unpacked or copied first */
+    struct passed_row *passed;    /* nor this, which is NULL for a table */
+    struct writer_check *writers; /* nor this; without it, a file is read whoever has it open */
     char *member, *query;
     char *key, *any_key, *key_separator;
     char *value;

@@ -11,7 +11,7 @@
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
-#define SOURCE_RULES_VERSION 5
+#define SOURCE_RULES_VERSION 6
 
 /*
  * Opens the file, or the download if there is one, and settles its format. The arguments must

@@ -69,6 +69,14 @@ def test_the_page_shows_layers(browser, serve, file):
     wait_for_text(browser, "verdict", "Found in the layer b")
 
 
+def test_the_page_shows_a_rollback(browser, serve, file):
+    daemon = serve("--keep-previous", file("t.csv", "k,good\n"))
+    file("t.csv", "k,bad\n")
+    daemon.json("RELOAD"), daemon.json("ROLLBACK t")
+    browser.get(f"http://{daemon.address('http')}/")
+    wait_for_text(browser, "tables", "rolled back")
+
+
 def test_the_page_asks_for_the_token(browser, serve, file, sample):
     daemon = serve("--token-file", file("token", "secret"), sample, listen=["line", "http"])
     browser.get(f"http://{daemon.address('http')}/")

@@ -134,9 +134,11 @@ def test_output_that_failed_or_was_rolled_back_from_is_asked_for_again(serve, fi
     file("rows", "").unlink()
     assert "status 1" in daemon.ask("RELOAD --force") and "status 1" in daemon.ask("RELOAD")
     file("rows", "k,new\n")
-    for request, value in [("RELOAD", "new"), ("ROLLBACK t", "old"), ("RELOAD", "new")]:
+    for request, value in [("RELOAD", "new"), ("ROLLBACK t", "old"), ("RELOAD", "old")]:
         daemon.json(request)
         assert daemon.ask("GET t k") == f"OK {value}"
+    file("rows", "k,newer\n")
+    assert daemon.json("RELOAD")["ok"] and daemon.ask("GET t k") == "OK newer"
 
 
 def test_a_path_with_a_blank_may_be_quoted_alone(file, tmp_path):

@@ -154,7 +154,7 @@ def test_a_slow_client_holds_only_the_table_that_it_reads(serve, file, faults, t
         wait_until(lambda: daemon.tables()["a"]["hits"] == 20)
         held = resident()
         file("b.tsv", {"k0": "new"})
-        daemon.ctl("reload")
+        daemon.ctl("reload", "--force")
         wait_until(lambda: resident() < held - 48 * MIB, "table b to be freed")
         with connect(daemon.address()) as idle:  # a sweep has passed once this has been timed out
             idle.sendall(b"PING\nGET")
@@ -177,7 +177,7 @@ def test_a_slow_client_gets_a_copy_of_values_that_must_be_read_again(serve, file
         while len(received) < 7 * MIB // 2:
             received += slow.recv(7 * MIB // 2 - len(received))
         file("t.tsv", {"k0": "new"})
-        daemon.ctl("reload")
+        daemon.ctl("reload", "--force")
         idle.sendall(b"PING\nGET")
         assert idle.recv(100)
         counters[SKIPPED_SECONDS] = 31
@@ -198,7 +198,7 @@ def test_a_slow_client_lets_go_of_a_replaced_generation_after_30_seconds(serve, 
         slow.sendall(b"MGET t" + b" k0" * owed_mib + b"\nQUIT\n")
         wait_until(lambda: daemon.tables()["t"]["hits"] == owed_mib)
         file("t.tsv", {"k0": "new"})
-        daemon.ctl("reload")
+        daemon.ctl("reload", "--force")
         held = resident()
         counters[SKIPPED_SECONDS] = 31
         wait_until(lambda: resident() < held - 48 * MIB, "the old generation to be freed")

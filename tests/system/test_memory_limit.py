@@ -144,3 +144,8 @@ def test_the_memory_is_known_when_descriptors_have_run_out(serve, file):
     stats = json.loads(line.ask("STATS")[3:])
     resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, limits)
     assert stats["memory"]["resident_bytes"] > MIB
+
+
+def test_there_is_a_limit_without_a_cgroup(serve, sample):
+    limit = serve(sample).stats()["memory"]["limit_bytes"]
+    assert 0 < limit <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE")

@@ -5,6 +5,7 @@ import itertools
 import os
 import random
 import resource
+import shutil
 import threading
 
 import pytest
@@ -49,7 +50,7 @@ def rows(numbers, value="v"):
 def test_the_folder_that_spark_writes(serve, job):
     job.write({"part-00000-a1-c000.csv": "x1,10\n", ".part-00000-a1-c000.csv.crc": b"crc\0\0\0\2\0",
                "part-00001-a1-c000.csv": "", "part-00002-a1-c000.csv.gz": gzip.compress(b"x2,20\n"),
-               "._SUCCESS.crc": b"crc\0", "_temporary/0/part-9.csv": "x3,30\n"}, marker=True)
+               "._SUCCESS.crc": b"crc\0", "_logs/0/part-9.csv": "x3,30\n"}, marker=True)
     daemon = serve("products=out/")
     assert daemon.ask("MGET products x1 x2 x3") == "OK 10\nOK 20\nMISS"
     assert "3 parts with a marker" in daemon.log and daemon.tables()["products"]["source"] == "out/"
@@ -292,7 +293,8 @@ def test_guards_rollback_incremental_builds_and_restarts(serve, job):
     daemon.wait_until_saved()
     daemon.stop()
     daemon = serve(*flags)
-    assert daemon.ask("GET t k1") == "OK v1" and reload()[3] == 1
+    assert daemon.ask("GET t k1") == "OK v1" and reload()[3] == 0
+    assert daemon.json("RELOAD --force")["tables"][0]["changed"] == 1
     daemon.wait_until_saved()
     daemon.stop()
     daemon = serve(*flags)
@@ -397,3 +399,17 @@ def test_a_part_that_could_be_read_in_two_ways_is_read_as_the_first(job, parts, 
 def test_a_lone_record_in_the_first_part_is_not_served_as_an_object(job):
     job.write({"0.json": '{"value":3,"key":"c"}', "1.json": '[{"value":1,"key":"a"}]'})
     assert "0.json as one JSON object; set format" in refusal(job.folder)
+
+
+@pytest.mark.parametrize("has_marker", [False, True])
+def test_a_folder_in_which_a_job_is_still_running_is_not_loaded(serve, job, has_marker):
+    job.write({"part-0.csv": "a,1\n", "_temporary/0/part-1.csv": "b,2\n"}, marker=has_marker)
+    assert "out/_temporary: a job is still writing the parts" in refusal(job.folder)
+    job.write({"part-1.csv": "b,2\n"}, marker=has_marker)
+    shutil.rmtree(job.folder / "_temporary")
+    daemon = serve("--watch", "t=out")
+    job.write({"_temporary/0/part-3.csv": "d,4\n", "part-2.csv": "c,3\n"}, marker=has_marker)
+    assert "a job is still writing" in daemon.ask("RELOAD") and daemon.ask("GET t c") == "MISS"
+    job.write({"part-3.csv": "d,4\n"}, marker=has_marker)
+    shutil.rmtree(job.folder / "_temporary")
+    daemon.wait_for_value("t", "d", "4")

@@ -1,8 +1,10 @@
 """publish-dir: what the daemon keeps there, and when."""
 
 import os
+import resource
 import shutil
 import stat
+import sys
 
 import pytest
 
@@ -210,10 +212,12 @@ def test_a_reload_that_runs_out_of_memory_leaves_readers_in_step(serve, file, pu
 def test_the_folder_is_kept_from_other_users_if_there_is_a_token(serve, file, pub):
     arguments = ["--publish-dir", "pub", "--token-file", file("token", "secret"), file("t.tsv", {"k": "1"})]
     daemon = serve(*arguments, listen=["line", "http"])
-    assert stat.S_IMODE(pub.stat().st_mode) == 0o750 and "every local user" not in daemon.log
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (pub, pub / "t.phf")] == [0o750, 0o444]
     daemon.stop()
     pub.chmod(0o755)
-    assert "every local user can read the tables" in serve(*arguments, listen=["line", "http"]).log
+    for flags, mode in ([], 0o440), (["--publish=yes"], 0o444):
+        assert serve(*flags, *arguments, listen=["line", "http"]).stop() == 0
+        assert {stat.S_IMODE(path.stat().st_mode) for path in pub.glob("*.phf")} == {mode}
 
 
 @pytest.mark.parametrize("arguments, message", [
@@ -230,3 +234,84 @@ def test_refusals(serve, file, tmp_path, arguments, message):
     run(PHFCTL, "build", "t.tsv", "-o", "s.phf", cwd=tmp_path)
     done = run(PHFD, "--line=127.0.0.1:0", "--http=off", *arguments.split(), cwd=tmp_path, status=None)
     assert message in done.stderr and done.returncode in (1, 2)
+
+
+def test_an_idle_reader_keeps_its_data_if_its_file_is_removed_by_hand(serve, file, pub, phfd):
+    daemon = serve("--publish-dir", "pub", file("a.tsv", {"k": "1"}), file("b.tsv", {"k": "1"}))
+    table = phfd.open(pub / "a.phf")
+    file("b.tsv", {"k": "2"})
+    daemon.json("RELOAD")
+    (pub / "a.phf").unlink()
+    assert table["k"] == "1"
+
+
+class SmallFolder:
+    """A daemon whose publish-dir is a file system that can be filled. It is mounted for that daemon alone."""
+
+    TABLES = "[table a]\nfile = a.tsv\nkeep-previous = yes\n{0}[table b]\nfile = b.tsv\nkeep-previous = yes\n" \
+             "[table all]\nlayers = a, b\n{0}[table rest]\nlayers = b\n"
+
+    def __init__(self, serve, file, pub):
+        self.file, self.pub = file, pub
+        pub.mkdir()
+        file("a.tsv", {"a": "1"}), file("b.tsv", {"b": "1"})
+        self.daemon = serve("-c", self.configure(), prefix=[
+            "unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=1m,nr_inodes=64 none pub && exec "$@"', "sh"])
+
+    def configure(self, token=""):
+        self.file("admin", "admin-secret"), self.file("token", "secret")
+        return self.file("c.conf", SERVER + "admin-token-file = admin\n" + self.TABLES.format(token))
+
+    def inside(self, *command, **options):
+        return run("nsenter", "-t", self.daemon.process.pid, "-U", "-m", "--preserve-credentials", "-w", *command,
+                   **options).stdout
+
+    def fill(self, how="bytes", pages_left=0):
+        filler = "cat /dev/zero >>pub/.full" if how == "bytes" else 'while touch "pub/.$$-$((n += 1))"; do :; done'
+        self.inside("sh", "-c", f"{filler}; truncate -c -s -{pages_left * resource.getpagesize()} pub/.full")
+
+    def admin(self, request):
+        return self.daemon.ask(f"AUTH admin-secret\n{request}").split("\n", 1)[1]
+
+    def values(self):
+        """Of the keys a and b in each table, which must be the same to readers as to the daemon's clients."""
+        asked = [("a", "a"), ("b", "b"), ("all", "a"), ("all", "b")]
+        script = f"import phfd\nfor name, key in {asked}: print('OK', phfd.open(f'pub/{{name}}.phf')[key])"
+        served = [self.daemon.ask(f"GET {name} {key}") for name, key in asked]
+        assert self.inside(sys.executable, "-c", script).splitlines() == served
+        return "".join(reply[3:] for reply in served)
+
+
+@pytest.fixture
+def small(serve, file, pub, phfd):
+    return SmallFolder(serve, file, pub)
+
+
+@pytest.mark.parametrize("how", ["bytes", "inodes"])
+def test_rollbacks_need_no_room(small, file, how):
+    file("a.tsv", {"a": "2"}), file("b.tsv", {"b": "2"})
+    assert small.admin("RELOAD").startswith("OK") and small.values() == "2222"
+    for table, values in ("a", "1212"), ("b", "1111"):
+        small.fill(how)
+        assert small.admin(f"ROLLBACK {table}").startswith("OK") and small.values() == values
+
+
+@pytest.mark.parametrize("pages", range(6))
+def test_a_reload_writes_all_before_it_swaps(small, file, pages):
+    """There is room for some of the files, or for all."""
+    small.fill(pages_left=pages)
+    file("a.tsv", {"a": "2"}), file("b.tsv", {"b": "2"})
+    reply = small.admin("RELOAD")
+    assert small.values() == ("2222" if reply.startswith("OK") else "1111")
+    assert pages > 0 or "No space left" in reply
+    small.inside("rm", "pub/.full")
+    assert small.admin("RELOAD").startswith("OK") and small.values() == "2222"
+
+
+@pytest.mark.parametrize("pages", range(3))
+def test_unpublishing_needs_no_room(small, file, pages):
+    small.fill(pages_left=pages)
+    small.configure("read-token-file = token\n")
+    file("b.tsv", {"b": "2"})
+    small.admin("RELOAD")
+    assert small.inside("ls", "pub") == "b.phf\nrest.phf\n" and ".a." not in small.inside("ls", "-a", "pub")

@@ -74,9 +74,9 @@ def test_max_shrink(serve, file):
     file("t.tsv", numbered(499))
     assert daemon.http("/v1/reload", "POST").status == 422
     assert daemon.http("/v1/reload?force=1", "POST").status == 200
-    file("t.tsv", numbered(1))
-    daemon.ctl("reload")  # too small to be guarded
-    assert daemon.tables()["t"]["keys"] == 1
+    file("t.tsv", numbered(50))
+    daemon.ctl("reload")  # too small for this guard
+    assert daemon.tables()["t"]["keys"] == 50
 
 
 def test_rollback(serve, file):

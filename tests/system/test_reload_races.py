@@ -65,13 +65,13 @@ def test_a_reload_that_was_sent_before_a_rollback_does_not_undo_it(serve, file):
     path = file("t.tsv", {"k": "bad"})
     daemon.ctl("reload")
     make_fifo(path)
-    earlier = begin(daemon, "RELOAD")
+    earlier = begin(daemon, "RELOAD --force")
     with open(path, "w") as same:
         daemon.ctl("rollback", "t")
         same.write("k\tbad\n")
     assert '"unchanged"' in earlier.read() and daemon.ask("GET t k") == "OK good"
     file("t.tsv", {"k": "bad"})
-    daemon.ctl("reload")  # whoever asks afterwards means it
+    daemon.ctl("reload", "--force")  # whoever forces it afterwards means it
     assert daemon.ask("GET t k") == "OK bad"
 
 

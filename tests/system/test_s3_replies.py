@@ -45,10 +45,11 @@ def test_a_refusal_is_explained_and_no_redirect_is_followed(s3, status, code, ex
 @pytest.mark.parametrize("page, complaint", [
     (listing(("p/a", 2), ("p/_SUCCESS", 1)), "s3://b/p/a: this part is newer than the marker"),
     (listing(("p/x/a", 1), ("p/x/_SUCCESS", 1), ("p/y/a", 1)), "p/y/a: the marker '_SUCCESS' is missing"),
-    (listing(("p/x/a", 1), ("p/x/_SUCCESS", 1), ("p/y/_temporary/a", 1)), "p/y/: the marker '_SUCCESS' is missing"),
+    (listing(("p/x/a", 1), ("p/x/_SUCCESS", 1), ("p/y/_logs/a", 1)), "p/y/: the marker '_SUCCESS' is missing"),
+    (listing(("p/a", 1), ("p/_SUCCESS", 2), ("p/_temporary/0/b", 1)), "p/_temporary: a job is still writing"),
     (listing(("p/", 1), ("p/x/", 1)), "there are no parts"), (listing(("q/a", 1)), "no whole listing"),
     (listing(("p/&x;", 1)), "no whole listing"), (reply("<html>"), "no whole listing"),
-    (listing(("p/a", 1), more="<IsTruncated>true</IsTruncated>"), "no whole listing")], ids=range(8))
+    (listing(("p/a", 1), more="<IsTruncated>true</IsTruncated>"), "no whole listing")], ids=range(9))
 def test_a_listing_that_may_be_incomplete_is_refused(s3, page, complaint):
     s3.routes["/b/"] = page
     assert complaint in refusal("s3://b/p/")

@@ -80,6 +80,6 @@ def test_build_applies_the_guards_that_it_is_given(file, tmp_path, storage):
     assert "would lose 2000 of its 2000" in build({f"x{n}": "v" for n in range(2000)}, "--max-removed", 10, status=1)
     assert dump(out) == rows
     build({**rows, "more": "v"}, "--max-shrink", 10, "--max-removed", 0)
-    build({"k": "v"})
+    build({"k": "v"}, "--max-shrink", 100, "--max-removed", 100)
     assert dump(out) == {"k": "v"} and "no effect" in run(PHFCTL, "dump", "--max-shrink", 10, out).stderr
     assert "guards cannot be applied" in build(rows, "--max-shrink", 10, status=file("out.phf", "x") and 1)

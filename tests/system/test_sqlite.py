@@ -173,3 +173,9 @@ def test_its_last_good_copy_outlasts_it(serve, database):
 def test_parquet_needs_duckdb_and_says_so(file):
     done = run(PHFCTL, "dump", file("t.parquet", b"PAR1\x15"), status=1, env={**os.environ, "PATH": "/nowhere"})
     assert "t.parquet: duckdb: cannot run" in done.stderr and "https://duckdb.org" in done.stderr
+
+
+@pytest.mark.parametrize("command", [[PHFD, "--check"], [PHFCTL, "dump"]], ids=["check", "dump"])
+def test_load_timeout_ends_a_query_that_never_yields_a_row(database, command):
+    assert "no progress for 1 s" in run(*command, "--load-timeout=1", "--query", f"{ENDLESS} WHERE i < 0",
+                                        database(SHOP), status=1).stderr

@@ -330,7 +330,7 @@ def test_a_copy_that_does_not_fit_is_kept_for_the_next_start(start, file, tmp_pa
     assert daemon.tables()["t"]["keys"] == 600
 
     file("t.tsv", {"k": "small"})
-    daemon.json("RELOAD")
+    daemon.json("RELOAD --force")
     daemon.stop()
     daemon = start("--max-memory", "40M", *flags)
     assert "is in state-dir, but was not read" in daemon.ask("ROLLBACK t") and daemon.stop() == 0
@@ -413,3 +413,23 @@ def test_an_empty_folder_at_a_restart_loses_no_table(start, file, tmp_path):
     daemon.stop()
     daemon = start("--watch", "lists")
     assert list(daemon.tables()) == ["a"] and daemon.stop() == 0 and len(copies(tmp_path)) == 1
+
+
+def test_an_empty_folder_of_included_files_at_a_restart_loses_no_table(start, file, tmp_path):
+    (tmp_path / "teams").mkdir()
+    file("teams/red.conf", "[table open]\nfile = t.tsv\n[table closed]\nfile = t.tsv\nread-token-file = token\n")
+    file("teams/t.tsv", {"k": "v"}), file("teams/token", "secret"), file("own.tsv", {"k": "own"})
+    file("admin", "admin-secret")
+    config = file("c.conf", "[server]\nadmin-token-file = admin\ninclude = teams/*.conf\n[table own]\nfile = own.tsv")
+    start("-c", config, with_storage=False).stop()
+    before = copies(tmp_path)
+    (tmp_path / "teams").rename(tmp_path / "mount"), (tmp_path / "teams").mkdir()
+    for _ in range(2):
+        daemon = start("-c", config, with_storage=False)
+        assert daemon.ask("GET open k") == "OK v" and daemon.tables()["open"]["stale"]
+        assert daemon.ask("GET closed k").startswith("ERR unauthorized") and "no file matched include" in daemon.log
+        assert daemon.stop() == 0 and copies(tmp_path) == before
+    daemon = start("-c", config, with_storage=False)
+    (tmp_path / "mount").rename(tmp_path / "teams")
+    assert daemon.ask("AUTH admin-secret\nRELOAD").count("OK") == 2 and not daemon.tables()["open"]["stale"]
+    assert daemon.ask("AUTH secret\nGET closed k").endswith("OK v")

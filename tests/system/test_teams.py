@@ -278,3 +278,14 @@ def test_the_missing_token_of_a_table_that_is_not_added_is_no_failure(start, con
     daemon = start(table)
     configure(table + "[table t]\nfile = u.tsv\nread-token-file = none\n[table b]\nfile = u.tsv\n")
     assert "none: " in admin(daemon, "RELOAD b") and '"last_error":"' not in admin(daemon, "STATS")
+
+
+def test_a_token_that_has_been_replaced_never_works_again(start, configure, file):
+    table, broken = "[table t]\nfile = t.tsv\n", "[table broken]\nfile = none.tsv\n"
+    file("t.tsv", {"k": "hidden"}), file("new-token", "new-secret")
+    daemon = start(table + GUARDED)
+    for tables in (table + "read-token-file = new-token\n" + broken, table + broken, broken):
+        configure(tables)
+        assert "none.tsv" in admin(daemon, "RELOAD")
+        assert "hidden" not in daemon.ask("AUTH secret\nGET t k") + daemon.ask("GET t k")
+        assert daemon.ask("AUTH new-secret\nGET t k").endswith("OK hidden")

@@ -6,12 +6,13 @@ import os
 import pty
 import re
 import subprocess
+import sys
 import threading
 import time
 
 import pytest
 
-from harness import PATIENCE, PHFCTL, PHFD, SKIPPED_SECONDS, dump, free_port, numbered, refusal, run, wait_until
+from harness import PATIENCE, PHFCTL, PHFD, SKIPPED_SECONDS, TOP, dump, free_port, numbered, refusal, run, wait_until
 from web import raw, reply
 
 pytestmark = pytest.mark.threads
@@ -387,3 +388,36 @@ def test_a_fault_of_the_proxy_names_the_proxy(site, monkeypatch, scheme, is_up):
     message = refusal(url)
     assert f"the proxy 127.0.0.1:{port}" in message and "secret" not in message
     assert ("407" in re.findall(r"\d+", message)) == is_up
+
+
+def test_polls_notice_an_older_file_that_is_put_back(site, poller):
+    server = site(t_csv=dated("k,bad\n", time.time() - 1000))
+    daemon, pass_time = poller(f"{server.url}/t.csv", "--refresh=60")
+    server.routes["/t.csv"] = dated("k,good\n", time.time() - 2000)
+    while len(server.requests) < 10:
+        pass_time(70)
+    daemon.wait_for_value("t", "k", "good")
+    assert sum("If-Modified-Since" in headers for _, headers in server.requests[:10]) == 8
+
+
+REDIRECTOR = """
+import subprocess, sys, threading, http.server, web
+server = http.server.HTTPServer(("", 80), web.Handler)
+server.requests = []
+server.routes = {"/a": web.reply("", 302, Location=f"http://{sys.argv[2]}/b"), "/b": web.reply("k,v")}
+threading.Thread(target=server.serve_forever, daemon=True).start()
+subprocess.run([sys.argv[3], "dump", f"http://{sys.argv[1]}/a"])
+print(len(server.requests), "requests")
+"""
+
+
+@pytest.mark.parametrize("first, second, is_followed", [
+    ("192.0.2.1", "127.0.0.1", False), ("192.0.2.1", "10.0.0.1", False), ("10.0.0.1", "127.0.0.1", False),
+    ("10.0.0.1", "192.0.2.1", True), ("127.0.0.1", "10.0.0.1", True)])
+def test_a_redirect_does_not_lead_to_a_more_private_address(first, second, is_followed):
+    """In a network of its own, all three addresses are the loopback device's."""
+    setup = 'ip link set lo up && ip addr add 192.0.2.1 dev lo && ip addr add 10.0.0.1 dev lo && exec "$@"'
+    done = run("unshare", "-rn", "sh", "-c", setup, "sh", sys.executable, "-B", "-c", REDIRECTOR, first, second, PHFCTL,
+               cwd=TOP / "tests")
+    assert ('"value":"v"' in done.stdout, "more private address" in done.stderr) == (is_followed, not is_followed)
+    assert f"{1 + is_followed} requests" in done.stdout

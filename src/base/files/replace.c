@@ -92,7 +92,8 @@ bool replace_file(const char *path, mode_t mode, bool (*fill)(const void *conten
                 (!replacing || fchmod(temp.fd, old.st_mode & (mode | 0111)) == 0) &&
                 fill(contents, temp.fd) && put_in_place(&temp, path);
     if (!done)
-        error_format(error, "%s: cannot write: %s; nothing was changed, so mend that and try again",
+        error_format(error,
+                     "%s: cannot write: %s; that file was not changed, so mend that and try again",
                      path, strerror(errno));
     clean_up(&temp);
     if (temp.fd >= 0)

@@ -212,3 +212,8 @@ bool image_link(const struct table *table, const char *path, mode_t mode)
 {
     return has_file(table) && replace_by_link(path, mode, table->storage->file->fd);
 }
+
+int image_fd(const struct table *table)
+{
+    return has_file(table) ? table->storage->file->fd : -1;
+}

@@ -29,3 +29,6 @@ void directory_add_part(struct directory *directory, size_t number, const struct
 /* Adds the front, whose size does not depend on what the directory holds, to an empty buffer. */
 void image_format_front(const struct table *table, const struct directory *directory,
                         struct buf *out);
+
+/* The descriptor of the image that the table was built in, or -1 if it was built in memory. */
+int image_fd(const struct table *table);

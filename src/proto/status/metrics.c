@@ -139,6 +139,11 @@ static uint64_t is_stale(const struct table_entry *entry)
     return entry->stale;
 }
 
+static uint64_t is_rolled_back(const struct table_entry *entry)
+{
+    return entry->rolled_back;
+}
+
 static uint64_t is_ready(const struct table_entry *entry)
 {
     return table_entry_is_ready(entry);
@@ -162,6 +167,7 @@ static void write_tables(struct buf *out, const struct grant *grant, const struc
         {"phfd_table_age_seconds", age_of, "Time since the data being served was loaded."},
         {"phfd_table_last_reload_failed", failure_of, "1 if the table's last reload failed."},
         {"phfd_table_stale", is_stale, "1 while its source has failed and older data is served."},
+        {"phfd_table_rolled_back", is_rolled_back, "1 while a rollback is in force."},
         {"phfd_table_ready", is_ready,
          "0 for an optional table that has not loaded yet, and for layers with one."},
         {"phfd_table_source_modified_timestamp_seconds", source_modified_at,

@@ -124,7 +124,7 @@ static json_t *table_json(const struct grant *grant, const struct table_entry *e
     bool reads = access_reads(grant, entry);
 
     /* clang-format off */
-    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb so sI so so so so sI sI so so so so}",
+    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb sb so sI so so so so sI sI so so so so}",
                      "name", entry->name.data,
                      "keys", whole(current->info.keys),
                      "engine", text_or_null(current->info.engine),
@@ -139,6 +139,7 @@ static json_t *table_json(const struct grant *grant, const struct table_entry *e
                      "last_error", message_json(entry->error, entry->is_own_error ? reads : grant->reads_all),
                      "format", text_or_null(current->reading.traits[READ_FORMAT].text),
                      "can_roll_back", entry->can_roll_back,
+                     "rolled_back", entry->rolled_back,
                      "ready", table_entry_is_ready(entry),
                      "stale", entry->stale,
                      "source_modified_at", timestamp(current->file.modified_at),

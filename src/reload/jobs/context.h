@@ -15,6 +15,7 @@ struct loader_context {
     struct loader_hooks hooks;
     struct state_dir *state_dir;     /* NULL if there is none */
     struct publish_dir *publish_dir; /* likewise */
+    struct file_events *file_events;
 
     struct machine *machine;
     struct job_list jobs;

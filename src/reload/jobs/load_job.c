@@ -16,10 +16,11 @@ struct load_job {
     _Atomic uint64_t stamp;  /* the file's, once the file system has answered */
     bool has_log;            /* its stamp may change at any time, and it is still whole */
     uint64_t reported_mark, reported_stamp;
+    struct writer_check writers;
     struct load_result result;
 };
 
-static struct load_input input_of(const struct load_job *job)
+static struct load_input input_of(struct load_job *job)
 {
     const struct load_order *order = &job->order;
 
@@ -28,6 +29,7 @@ static struct load_input input_of(const struct load_job *job)
                                job->context->shard,
                                order->live != NULL ? order->live->table : NULL,
                                .place.folder = state_dir_path(job->context->state_dir),
+                               .writers = order->ignores_writers ? NULL : &job->writers,
                                .has_had_marker = order->has_had_marker,
                                .is_one_file = order->is_one_file};
 }
@@ -212,11 +214,14 @@ static bool read_file(struct load_job *job)
     struct sighting sighting = load_look(input_of(job), &job->job.progress);
 
     job->stamp = sighting.stamp;
+    file_events_follow(job->context->file_events, path);
     job->has_log = sighting.has_log;
     job->result.has_marker = sighting.parts == PARTS_MARKED;
     job->result.volume = find_volume(path);
 
     bool read = has_stamp(job, job->stamp) && build(job);
+    if (job->writers.has_found_one && job->result.status == LOAD_FAILED)
+        job->result.status = LOAD_BEING_WRITTEN;
     if (job->result.stamp != job->stamp) /* another file had taken its place when it was opened */
         job->result.volume = find_volume(path);
     return read;
@@ -229,7 +234,7 @@ static bool fetch_politely(struct load_job *job, const struct url_version *known
     struct load_result *result = &job->result;
     const char *folder = table->url != NULL ? state_dir_path(job->context->state_dir) : NULL;
     struct fetch_request request = {.known = known,
-                                    .distrusts_dates = job->order.is_asked_for,
+                                    .distrusts_dates = job->order.distrusts_dates,
                                     .progress = &job->job.progress,
                                     .refusal = &result->refusal,
                                     .has_marker = &result->has_marker};
@@ -270,6 +275,11 @@ static bool poll_source(struct load_job *job)
 
 static bool read_source(struct load_job *job)
 {
+    if (job->order.table->is_lost)
+        return error_set(&job->result.error,
+                         "%s: no file matched include at the start, so the options of table %s are "
+                         "not known; reload every table once that folder is mounted",
+                         job->order.table->file, job->order.table->name);
     if (job->order.fetch)
         return poll_source(job);
 
@@ -283,7 +293,9 @@ static bool stage(struct load_job *job)
 {
     const struct table_config *options = job->order.table;
     struct generation *loaded = job->result.generation;
-    struct publication table = {options->name, options->file, .table = loaded->table};
+    struct publication table = {
+        options->name, options->file, loaded->table,
+        .is_private = config_publishes_privately(options, job->order.has_server_token)};
 
     if (!job->order.publishes)
         return true;
@@ -358,6 +370,7 @@ void load_job_start(struct loader_context *context, uint64_t ticket, const struc
                             .progress.phase = PHASE_READING};
     memcpy(job->job.table, order->table->name, sizeof job->job.table);
     job->context = context;
+    job->writers.events = context->file_events;
     job->order = *order;
     config_ref(order->config);
     generation_ref(order->live);

@@ -1,30 +1,32 @@
-/* The job that brings publish-dir up to date, for an ACTION_PUBLISH. */
+/* The job that writes to publish-dir, for an ACTION_STAGE or an ACTION_PUBLISH. */
 #include "reload/jobs/start.h"
 
 #include <stdlib.h>
 
 #include "base/log.h"
-#include "reload/machine/inspect.h"
-#include "reload/next_view.h"
+#include "config/layers.h"
 #include "reload/publish_dir.h"
-#include "table/published.h"
 
 struct publish_job {
     struct job job;
     struct loader_context *context;
+    bool only_stages;
     uint64_t reported_mark;
     struct error error;
     struct arena strings;
-    size_t count;
+    struct publications all;
     struct publication tables[]; /* the job has a reference to each table */
 };
 
 static void work(struct job *base)
 {
     struct publish_job *job = (struct publish_job *)base;
+    struct publish_dir *dir = job->context->publish_dir;
 
-    if (!publish_dir_switch(job->context->publish_dir, job->tables, job->count, &base->progress,
-                            &job->error))
+    if (job->only_stages)
+        publish_dir_prepare(dir, job->all, &base->progress, &job->error);
+    else if (!publish_dir_switch(dir, job->all, &base->progress, &job->error) &&
+             !base->progress.cancelled)
         log_error("the tables are served, but could not be published: %s", job->error.text);
 }
 
@@ -33,7 +35,7 @@ static void report_progress(struct job *base)
     struct publish_job *job = (struct publish_job *)base;
 
     if (base->mark != job->reported_mark)
-        machine_publish_progressed(job->context->machine);
+        machine_publish_progressed(job->context->machine, base->ticket);
     job->reported_mark = base->mark;
 }
 
@@ -41,72 +43,72 @@ static void finish(struct job *base)
 {
     struct publish_job *job = (struct publish_job *)base;
 
-    machine_publish_finished(job->context->machine, &job->error);
-    for (size_t i = 0; i < job->count; i++)
+    machine_publish_finished(job->context->machine, base->ticket, &job->error);
+    for (size_t i = 0; i < job->all.count; i++) {
         table_unref(job->tables[i].table);
+        table_unref(job->tables[i].previous);
+    }
     arena_free(&job->strings);
     free(job);
 }
 
-static const char *keep(struct publish_job *job, const char *text)
+/* Its members are among the job's tables already, unless they have no data. */
+static struct table *make_layered(const struct publish_job *job, const struct table_config *options)
 {
-    char *copy = arena_strdup(&job->strings, text);
+    struct layers layers;
 
-    if (copy == NULL)
-        (void)error_no_memory(&job->error);
-    return copy;
+    layers_describe(options, &layers);
+    for (struct layer *member = layers.members; member < layers.members + layers.total; member++)
+        for (size_t i = 0; i < job->all.count; i++)
+            if (strcmp(job->tables[i].name, member->name) == 0)
+                member->table = job->tables[i].table;
+    return layers_new(&layers);
 }
 
-/*
- * The view knows whether a token guards the table, which its options may no longer or not yet say.
- */
-static void add_table(struct publish_job *job, const struct view *view,
-                      const struct table_config *options, const struct generation *previous)
+/* Returns false when memory has run out. */
+static bool add_table(struct publish_job *job, const struct published_table *listed,
+                      bool has_server_token)
 {
-    const struct table_entry *entry = view_find(view, slice_of(options->name));
-    const struct generation *current = entry != NULL ? entry->current : NULL;
+    const struct table_config *options = listed->options;
+    bool is_layered = options->layers != NULL;
 
-    if (current != NULL && config_publishes_if(options, entry->circle != CIRCLE_OPEN))
-        job->tables[job->count++] = (struct publication){
-            keep(job, options->name), keep(job, options->file != NULL ? options->file : ""),
-            table_ref(current->table), previous != NULL ? published_version(previous->info) : 0};
+    /* From here on, each job keeps the files of the generations that are served and published. */
+    if (!job->only_stages && listed->current != NULL)
+        generation_unpin(listed->current);
+    if (!listed->is_published || (!is_layered && listed->current == NULL))
+        return true;
+
+    struct publication table = {
+        arena_strdup(&job->strings, options->name),
+        arena_strdup(&job->strings, is_layered ? "" : options->file),
+        is_layered ? make_layered(job, options) : table_ref(listed->current->table),
+        listed->previous != NULL ? table_ref(listed->previous->table) : NULL,
+        config_publishes_privately(options, has_server_token),
+    };
+    job->tables[job->all.count++] = table;
+    job->all.spares += is_layered ? listed->rollbacks : 0;
+    return table.name != NULL && table.source != NULL && table.table != NULL;
 }
 
-/*
- * From here on, each job keeps the files of the generations that are served, so they need no pins.
- */
-static void add_tables(struct publish_job *job, const struct machine *machine,
-                       const struct view *view)
-{
-    const struct config *config = machine_layered_tables(machine);
-
-    for (size_t i = 0; i < machine_table_count(machine); i++) {
-        struct table_status status = machine_table(machine, i);
-
-        add_table(job, view, status.options, status.record->previous);
-        if (status.record->current != NULL)
-            generation_unpin(status.record->current);
-    }
-    for (size_t i = 0; i < config->layered_count; i++)
-        add_table(job, view, &config->layered[i], NULL);
-}
-
-/* Only a view has the layered tables, and the first publication comes before the first view. */
-void publish_job_start(struct loader_context *context, uint64_t ticket, const struct view *served)
+void publish_job_start(struct loader_context *context, const struct action *action)
 {
     static const struct job_type type = {"phfd-publish", work, report_progress, finish};
-    struct view *view = next_view(context, served);
-    struct publish_job *job =
-        view != NULL ? calloc(1, sizeof *job + view->count * sizeof *job->tables) : NULL;
+    const struct publish_order *order = &action->publish;
+    struct publish_job *job = calloc(1, sizeof *job + order->count * sizeof *job->tables);
+    bool good = true;
 
     if (job == NULL) {
-        machine_publish_finished(context->machine, &(struct error){.text = "out of memory"});
-    } else {
-        job->job = (struct job){&type, .ticket = ticket};
-        job->context = context;
-        add_tables(job, context->machine, view);
-        if (error_is_set(&job->error) || !job_start(&context->jobs, &job->job, &job->error))
-            finish(&job->job);
+        machine_publish_finished(context->machine, action->ticket,
+                                 &(struct error){.text = "out of memory"});
+        return;
     }
-    view_free(view);
+    job->job = (struct job){&type, .ticket = action->ticket};
+    job->context = context;
+    job->only_stages = action->kind == ACTION_STAGE;
+    job->all.tables = job->tables;
+    for (size_t i = 0; good && i < order->count; i++)
+        good = add_table(job, &order->tables[i], order->has_server_token) ||
+               error_no_memory(&job->error);
+    if (!good || !job_start(&context->jobs, &job->job, &job->error))
+        finish(&job->job);
 }

@@ -122,7 +122,7 @@ static struct scan_job *new_job(struct scanner *scanner, struct loader_context *
 {
     size_t count = machine_source_count(context->machine);
     struct scan_job *job = calloc(1, sizeof *job);
-    bool good = job != NULL && (job->watcher = watcher_new(count)) != NULL;
+    bool good = job != NULL && (job->watcher = watcher_new(count, context->file_events)) != NULL;
 
     for (size_t i = 0; good && i < count; i++) {
         const struct table_config *table = machine_source(context->machine, i);
@@ -142,12 +142,28 @@ static struct scan_job *new_job(struct scanner *scanner, struct loader_context *
     return job;
 }
 
+/* Loads ask for the events too, so they are taken even without `watch`. */
+static void tend_file_events(struct scanner *scanner, const struct loader_context *context)
+{
+    const struct machine *machine = context->machine;
+
+    file_events_poll(context->file_events);
+    if (scanner->followed_serial == machine_sources_serial(machine))
+        return;
+    scanner->followed_serial = machine_sources_serial(machine);
+    for (size_t i = 0; i < machine_source_count(machine); i++)
+        if (machine_source(machine, i) != NULL)
+            file_events_keep(context->file_events, machine_source(machine, i)->file);
+    file_events_drop_others(context->file_events);
+}
+
 void scanner_poll(struct scanner *scanner, struct loader_context *context, uint64_t now)
 {
     struct scan_job *job = scanner->job;
     bool watching = machine_is_watching(context->machine);
     struct error ignored;
 
+    tend_file_events(scanner, context);
     if (scanner->scanning && now > job->job.progress_at + SCAN_TIMEOUT) {
         job->job.progress.cancelled = true;
         *scanner = (struct scanner){0};

@@ -10,6 +10,7 @@ struct scanner {
     struct scan_job *job; /* NULL until the next scan sets one up */
     bool scanning;
     uint64_t next_scan;
+    uint64_t followed_serial; /* of the sources that the file events were last cut down to */
 };
 
 /* Starts a scan if one is due, and gives up on one that hangs. */

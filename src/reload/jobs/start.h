@@ -9,7 +9,7 @@ void load_job_start(struct loader_context *context, uint64_t ticket,
 void settings_job_start(struct loader_context *context, uint64_t ticket,
                         const struct settings_order *order);
 void save_job_start(struct loader_context *context, uint64_t ticket);
-void publish_job_start(struct loader_context *context, uint64_t ticket, const struct view *served);
+void publish_job_start(struct loader_context *context, const struct action *action);
 
 /*
  * Gives the machine the saved tables, if there is a state directory, and then submits the first

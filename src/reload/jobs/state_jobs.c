@@ -101,8 +101,11 @@ static bool list_tables(const struct machine *machine, struct manifest *manifest
         return false;
     for (; manifest->count < machine_table_count(machine); manifest->count++) {
         struct table_status status = machine_table(machine, manifest->count);
+        struct table_record *record = &manifest->records[manifest->count];
 
-        manifest->records[manifest->count] = record_copy(status.record);
+        *record = record_copy(status.record);
+        record->is_included = status.options->is_included;
+        record->is_withheld = status.options->publish == CHOICE_NO;
         if (status.error != NULL)
             buf_printf(&manifest->failing, "%s ", status.record->name);
     }

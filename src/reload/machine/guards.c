@@ -5,10 +5,39 @@
 /* max-shrink has a default, so it leaves alone the small tables that often do halve. */
 #define MIN_GUARDED_KEYS 1000
 
+/* So has max-removed. It stops an error page, and two columns that have changed places. */
+#define DEFAULT_MAX_REMOVED 90
+#define MIN_KEYS_FOR_MAX_REMOVED 10
+
+/* A table that may become empty may lose all its keys. */
+uint64_t guards_max_removed(const struct table_config *options, uint64_t keys)
+{
+    if (options->max_removed != NUMBER_UNSET)
+        return options->max_removed;
+    return keys >= MIN_KEYS_FOR_MAX_REMOVED && options->min_keys > 0 ? DEFAULT_MAX_REMOVED : 100;
+}
+
+/* An empty file is for min-keys to judge. */
+bool guards_admit_file(const struct table_config *options, const struct generation *before,
+                       const struct generation *loaded, const char *way_out, struct error *error)
+{
+    const struct file_summary *now = &loaded->file;
+
+    if (before == NULL || !before->file.text.has_line_break || now->text.has_line_break ||
+        now->text.inode != before->file.text.inode || now->size >= before->file.size ||
+        now->size == 0 || loaded->info.digest == before->info.digest)
+        return true;
+    return error_set(error,
+                     "%s: the file seems to be cut short: it was overwritten in place, has shrunk "
+                     "from %" PRIu64 " to %" PRIu64 " bytes, and no longer ends with a line break; "
+                     "write it again, or %s",
+                     options->file, before->file.size, now->size, way_out);
+}
+
 /* Keys that are stored in another form all count as removed, which would puzzle the user. */
 static const char *changed_option(const struct generation *before, const struct generation *loaded)
 {
-    if (before->table == NULL)
+    if (before->info.match == NULL)
         return NULL;
     if (before->info.match != loaded->info.match)
         return "match";
@@ -37,7 +66,7 @@ bool guards_admit(const struct table_config *options, const struct generation *b
                          "%s: table %s would shrink from %" PRIu64 " to %" PRIu64
                          " keys, more than max-shrink = %" PRIu64 "%%; check the file, or %s",
                          options->file, options->name, had, keys, options->max_shrink, way_out);
-    if (removed * 100 <= had * options->max_removed)
+    if (removed * 100 <= had * guards_max_removed(options, had))
         return true;
     if (changed_option(before, loaded) != NULL)
         return error_set(error,
@@ -45,9 +74,10 @@ bool guards_admit(const struct table_config *options, const struct generation *b
                          " keys count "
                          "as removed, more than max-removed = %" PRIu64 "%%; if that is meant, %s",
                          options->file, changed_option(before, loaded), options->name, removed, had,
-                         options->max_removed, way_out);
+                         guards_max_removed(options, had), way_out);
     return error_set(error,
                      "%s: table %s would lose %" PRIu64 " of its %" PRIu64 " keys, more than "
                      "max-removed = %" PRIu64 "%%; check the file, or %s",
-                     options->file, options->name, removed, had, options->max_removed, way_out);
+                     options->file, options->name, removed, had, guards_max_removed(options, had),
+                     way_out);
 }

@@ -1,6 +1,6 @@
 #include "reload/machine/inspect.h"
 
-#include "reload/machine/state.h"
+#include "reload/machine/tokens.h"
 
 bool machine_is_ready(const struct machine *machine)
 {
@@ -20,10 +20,7 @@ static const struct error *set_or_null(const struct error *error)
 const char *machine_layered_token_file(const struct machine *machine,
                                        const struct table_config *table)
 {
-    const struct table_config *wanted =
-        config_layered(machine->wanted->config, slice_of(table->name));
-
-    return (wanted != NULL && wanted->read_token_file != NULL ? wanted : table)->read_token_file;
+    return token_of_layered(machine, table);
 }
 
 size_t machine_table_count(const struct machine *machine)
@@ -43,7 +40,7 @@ struct table_status machine_table(const struct machine *machine, size_t number)
         .record = &feed->slot->record,
         .number = feed->slot->number,
         .error = error,
-        .token_file = feed_token(feed, latest),
+        .token_file = token_of_feed(machine, feed, feed->slot->record.current),
         .is_own_error = error != NULL,
         .stale = error != NULL && feed->slot->record.current != NULL,
         .hidden = feed->found && error == NULL && feed->slot->record.current == NULL,
@@ -70,7 +67,9 @@ void machine_list_failures(const struct machine *machine, struct buf *failures)
         failures_add(failures, FAILED_SECRETS, &machine->secrets_error);
     if (error_is_set(&machine->folders_error))
         failures_add(failures, FAILED_FOLDERS, &machine->folders_error);
-    if (error_is_set(&machine->publish.error))
+    if (error_is_set(&machine->staging_error))
+        failures_add(failures, FAILED_PUBLISH, &machine->staging_error);
+    else if (error_is_set(&machine->publish.error))
         failures_add(failures, FAILED_PUBLISH, &machine->publish.error);
     for (size_t i = 0; i < active->count; i++)
         if (error_is_set(&active->feeds[i]->error))

@@ -7,9 +7,11 @@
 #include "config/defaults.h"
 #include "reload/machine/additions.h"
 #include "reload/machine/mirrors.h"
+#include "reload/machine/publication.h"
 #include "reload/machine/run.h"
 #include "reload/machine/schedule.h"
 #include "reload/machine/swap.h"
+#include "reload/machine/tokens.h"
 
 #define SETTINGS_TIMEOUT (30 * SECOND)
 
@@ -41,6 +43,9 @@ void machine_free(struct machine *machine)
     plan_unref(machine->active);
     plan_unref(machine->wanted);
     config_unref(machine->config);
+    buf_free(&machine->published);
+    buf_free(&machine->last_tokens);
+    arena_free(&machine->token_paths);
     free(machine);
 }
 
@@ -58,7 +63,9 @@ bool machine_wants(const struct machine *machine, uint64_t ticket)
 {
     if (ticket == machine->save.ticket)
         return !machine->save.interrupted;
-    return ticket == machine->publish.ticket || run_with_ticket(machine, ticket) != NULL;
+    if (ticket == machine->publish.ticket)
+        return !machine->publish.interrupted;
+    return run_with_ticket(machine, ticket) != NULL;
 }
 
 void machine_restored(struct machine *machine, const struct table_record *record)
@@ -193,12 +200,19 @@ static void merge(struct machine *machine, struct run *run)
 /* Returns false when memory has run out. */
 static bool adopt_config(struct machine *machine, struct run *run, struct config *config)
 {
-    struct plan *plan = plan_for(config, machine->active, machine->wanted);
+    struct plan *plan = run->reload->dry_run || tokens_remember(machine, machine->wanted)
+                            ? plan_for(config, machine->active, machine->wanted)
+                            : NULL;
 
     if (run->reload->dry_run) {
         run->plan = plan;
         return plan != NULL;
     }
+
+    /* A table that has got a token leaves publish-dir now, and not when the tables have loaded. */
+    if (plan != machine->wanted ||
+        (config->server.token_file != NULL) != (machine->config->server.token_file != NULL))
+        mirror_changed_urgently(&machine->publish);
 
     /* Its secrets are in force already, so its [server] section must be, even without a plan. */
     config_ref(config);
@@ -314,32 +328,32 @@ void machine_save_finished(struct machine *machine, const struct error *error)
     machine->changed = true;
 }
 
-void machine_publish_progressed(struct machine *machine)
+void machine_publish_progressed(struct machine *machine, uint64_t ticket)
 {
-    machine->publish_progress_at = machine->now;
+    struct run *run = run_with_ticket(machine, ticket);
+
+    if (run != NULL)
+        run->progress_at = machine->now;
+    else if (ticket == machine->publish.ticket)
+        machine->publish_progress_at = machine->now;
 }
 
-void machine_publish_finished(struct machine *machine, const struct error *error)
+void machine_publish_finished(struct machine *machine, uint64_t ticket, const struct error *error)
 {
-    machine->changed |= error_is_set(error) || error_is_set(&machine->publish.error);
-    mirror_finished(machine, &machine->publish, error);
+    struct run *run = run_with_ticket(machine, ticket);
+
+    if (run != NULL) {
+        publication_staged(machine, run, error);
+    } else if (ticket == machine->publish.ticket) {
+        machine->changed |= error_is_set(error) || error_is_set(&machine->publish.error);
+        mirror_finished(machine, &machine->publish, error);
+    }
 }
 
 void machine_copies_lost(struct machine *machine)
 {
     if (machine->save.written == machine->save.version)
         records_changed(machine);
-}
-
-/* A fetch times itself out, with a better message. Ours is for one that is stuck even so. */
-static uint64_t load_timeout(const struct run *run)
-{
-    const struct table_config *options = run->loading->feed->options;
-    uint64_t timeout = config_load_timeout(options);
-
-    if (run->loading->stamp == STAMP_PIPE && options->load_timeout == NUMBER_UNSET)
-        return 0;
-    return run_is_fetching(run) && timeout != 0 ? timeout + 2 * STALL_TIME : timeout;
 }
 
 /* Nobody can open a FIFO that has lost its name, so its writer may never come. */
@@ -354,17 +368,15 @@ static bool is_pipe_replaced(const struct run *run)
 static void time_out_load(struct machine *machine, struct run *run)
 {
     const char *file = run->loading->feed->options->file;
-    uint64_t timeout = load_timeout(run);
+    uint64_t timeout = config_idle_limit(run->loading->feed->options,
+                                         run->loading->stamp == STAMP_PIPE, run_is_fetching(run));
     uint64_t idle = machine->now - run->progress_at;
     struct error error = {.transient = true};
 
     if (idle >= STALL_TIME && is_pipe_replaced(run))
         error_format(&error, "%s: the pipe was replaced by a file while it was read", file);
     else if (timeout != 0 && idle >= timeout)
-        error_format(&error,
-                     "%s: the load made no progress for %" PRIu64
-                     " s; check the file and its mount, or raise load-timeout",
-                     file, timeout / SECOND);
+        error_format(&error, NO_PROGRESS, file, timeout / SECOND);
     else
         return;
     run_abandon_load(machine, run, &error);
@@ -385,7 +397,8 @@ static void time_out_tasks(struct machine *machine)
     LIST_EACH (run, &machine->runs, link) {
         if (run->loading != NULL)
             time_out_load(machine, run);
-        else if (run->ticket != 0 && machine->now - run->progress_at >= SETTINGS_TIMEOUT)
+        else if (run->stage == RUN_NEEDS_SETTINGS && run->ticket != 0 &&
+                 machine->now - run->progress_at >= SETTINGS_TIMEOUT)
             machine_settings_failed(machine, run->ticket,
                                     "reading the configuration, the tokens and the certificates "
                                     "took over 30 s; check those files and their mounts");

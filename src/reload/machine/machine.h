@@ -41,9 +41,10 @@ void machine_settings_failed(struct machine *machine, uint64_t ticket, const cha
 void machine_load_finished(struct machine *machine, uint64_t ticket,
                            const struct load_result *result);
 void machine_save_finished(struct machine *machine, const struct error *error);
-void machine_publish_finished(struct machine *machine, const struct error *error);
 
-void machine_publish_progressed(struct machine *machine);
+/* These two are for an ACTION_STAGE too. */
+void machine_publish_progressed(struct machine *machine, uint64_t ticket);
+void machine_publish_finished(struct machine *machine, uint64_t ticket, const struct error *error);
 
 /* Something that was saved is no longer in the state directory. */
 void machine_copies_lost(struct machine *machine);

@@ -1,5 +1,7 @@
 #include "reload/machine/mirrors.h"
 
+#include "reload/machine/publication.h"
+
 /*
  * How long the answer to a rollback waits for the state directory. The swap itself does not wait.
  */
@@ -20,7 +22,8 @@ void mirror_finished(struct machine *machine, struct mirror *mirror, const struc
         if (mirror->writing != mirror->version)
             mirror->retry.until = 0;
     }
-    mirror->tried = MAX(mirror->tried, mirror->writing);
+    if (!error_is_set(error) || !mirror->interrupted)
+        mirror->tried = MAX(mirror->tried, mirror->writing);
     mirror->ticket = 0;
     mirror->interrupted = false;
 }
@@ -33,8 +36,14 @@ bool mirror_next(struct machine *machine, struct mirror *mirror, struct action *
     mirror->writing = mirror->version;
     action->kind = mirror == &machine->save ? ACTION_SAVE : ACTION_PUBLISH;
     action->ticket = mirror->ticket = ++machine->sequence;
-    if (action->kind == ACTION_PUBLISH)
-        machine->publish_progress_at = machine->now;
+    if (action->kind == ACTION_SAVE)
+        return true;
+    machine->publish_progress_at = machine->now;
+    publication_forget_staging(machine);
+    if (publication_order(machine, NULL, &action->publish))
+        return true;
+    mirror_finished(machine, mirror, &(struct error){.text = "out of memory"});
+    *action = (struct action){.kind = ACTION_SWAP}; /* to show the failure */
     return true;
 }
 
@@ -45,22 +54,31 @@ bool mirrors_await_first_publication(const struct machine *machine)
 
 void mirrors_time_out(struct machine *machine)
 {
+    static const struct error timeout = {
+        .text = "publish-dir has not answered for 30 s; check its mount"};
     struct mirror *publish = &machine->publish;
+    struct run *run;
 
+    LIST_EACH (run, &machine->runs, link)
+        if (run->staging == STAGING && machine->now - run->progress_at >= PUBLISH_TIMEOUT)
+            publication_staged(machine, run, &timeout);
     if (publish->ticket != 0 && publish->tried < publish->version &&
         machine->now - machine->publish_progress_at >= PUBLISH_TIMEOUT) {
-        error_format(&publish->error, "publish-dir has not answered for 30 s; check its mount");
+        publish->error = timeout;
         publish->tried = publish->version;
         machine->changed = true;
     }
 }
 
-/* A save that is under way holds the rejected data, and would delay the one that records this. */
+/* A job that is under way holds the rejected data, and would delay the one that records this. */
 void mirrors_follow_rollback(struct machine *machine, struct run *run)
 {
-    if (!machine->save.enabled || !run->reload->ok || run->reload->dry_run)
+    if (!run->reload->ok || run->reload->dry_run)
         return;
-    machine->save.interrupted = machine->save.ticket != 0;
+    mirror_changed_urgently(&machine->publish);
+    if (!machine->save.enabled)
+        return;
+    mirror_changed_urgently(&machine->save);
     run->stage = RUN_SAVING;
     run->save_version = machine->save.version;
 }

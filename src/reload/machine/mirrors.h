@@ -14,7 +14,7 @@ void mirror_finished(struct machine *machine, struct mirror *mirror, const struc
 /* Whoever sees that the daemon is ready may open the published files at once. */
 bool mirrors_await_first_publication(const struct machine *machine);
 
-/* Stops answers from waiting for a publication that makes no progress. */
+/* Stops runs and answers from waiting for a publish-dir that makes no progress. */
 void mirrors_time_out(struct machine *machine);
 
 /* Call this when a rollback has ended, whatever its outcome. */

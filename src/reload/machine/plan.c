@@ -13,16 +13,6 @@ struct feed *plan_find(const struct plan *plan, struct slice name)
     return NULL;
 }
 
-const char *feed_token(const struct feed *feed, const struct feed *latest)
-{
-    const struct generation *current = feed->slot->record.current;
-
-    if (latest != NULL && latest->options->read_token_file != NULL)
-        return latest->options->read_token_file;
-    return current != NULL && current->token_file != NULL ? current->token_file
-                                                          : feed->options->read_token_file;
-}
-
 static struct feed *feed_new(struct config *config, const struct table_config *options,
                              struct slot *slot)
 {
@@ -70,7 +60,8 @@ static struct feed *feed_for(struct config *config, const struct table_config *o
     for (size_t i = 0; i < COUNT_OF(known); i++) {
         if (known[i] == NULL)
             continue;
-        if (options_differ(SECTION_TABLE, known[i]->options, options, NULL) == NULL)
+        if (known[i]->options->is_included == options->is_included &&
+            options_differ(SECTION_TABLE, known[i]->options, options, NULL) == NULL)
             return known[i];
         slot = known[i]->slot;
     }

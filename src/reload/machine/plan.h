@@ -32,6 +32,7 @@ struct feed {
     sequence_number committed_load;
     struct watch watch;
     struct url_version fetched; /* the latest */
+    uint64_t fetches;
     uint64_t poll_at;
     uint64_t paused_until; /* by its server, which only a signal or a command may overrule */
     bool is_turned_away;   /* the server has found fault with the latest request */
@@ -80,13 +81,6 @@ void plan_unref(struct plan *plan);
 
 /* Returns NULL if the plan is NULL or has no such table. */
 struct feed *plan_find(const struct plan *plan, struct slice name);
-
-/*
- * Returns the path of the token that guards a table, or NULL. `latest` is the table's feed in the
- * wanted plan, if it has one. A new token holds at once, even while that plan fails to load. One
- * that is dropped stays with the data that was read under it.
- */
-const char *feed_token(const struct feed *feed, const struct feed *latest);
 
 static inline const char *feed_name(const struct feed *feed)
 {

@@ -21,6 +21,32 @@ void record_restore(struct table_record *record, const struct table_config *opti
         record->previous = take(&record->unread_previous);
 }
 
+bool record_has_served(const struct table_record *record, uint64_t digest)
+{
+    for (size_t i = 0; i < record->digest_count; i++)
+        if (record->digests[i] == digest)
+            return true;
+    return false;
+}
+
+static void forget_digest(struct table_record *record, uint64_t digest)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < record->digest_count; i++)
+        if (record->digests[i] != digest)
+            record->digests[kept++] = record->digests[i];
+    record->digest_count = kept;
+}
+
+void record_note_served(struct table_record *record, uint64_t digest)
+{
+    forget_digest(record, digest);
+    record->digest_count = MIN(record->digest_count + 1, REMEMBERED_DIGESTS);
+    memmove(record->digests + 1, record->digests, (record->digest_count - 1) * sizeof digest);
+    record->digests[0] = digest;
+}
+
 /*
  * Only a change of data leaves a previous generation. If a change of options did too, a rollback
  * after it would land on the very data that it was meant to get away from.
@@ -36,6 +62,7 @@ void record_install(struct table_record *record, struct generation *loaded,
 
     record->current = generation_ref(loaded);
     record->rolled_back = false;
+    record_note_served(record, loaded->info.digest);
     if (has_changed) {
         record_drop_previous(record);
         record->previous = take(&replaced);
@@ -52,6 +79,8 @@ void record_roll_back(struct table_record *record)
     record->rejected_digest = record->current->info.digest;
     generation_unref(record->current);
     record->current = take(&record->previous);
+    forget_digest(record, record->rejected_digest);
+    record_note_served(record, record->current->info.digest);
 }
 
 void record_drop_previous(struct table_record *record)

@@ -9,6 +9,8 @@
 #include "catalog/generation.h"
 #include "config/settings.h"
 
+#define REMEMBERED_DIGESTS 8
+
 struct table_record {
     char name[MAX_TABLE_NAME + 1];
     struct generation *current, *previous; /* either may be NULL */
@@ -17,9 +19,16 @@ struct table_record {
     /* Each of these stands for one of those two that is only in the state directory. */
     struct generation *unread_current, *unread_previous;
 
+    /* Of the data that has been served and not rolled back from, the newest first. */
+    uint64_t digests[REMEMBERED_DIGESTS];
+    size_t digest_count;
+
     /* A rollback is in force, and the source still holds the data that it rejected. */
     bool rolled_back;
     uint64_t rejected_digest;
+
+    /* A save sets these from the options, for a start at which those cannot be found. */
+    bool is_included, is_withheld;
 
     /* A marker has been seen beside the source's parts. This is all zeros if none has. */
     struct marker_memory {
@@ -46,6 +55,11 @@ typedef bool copy_reader(void *context, struct generation *generation);
 /* Reads what the options need of a record that is wholly unread. */
 void record_restore(struct table_record *record, const struct table_config *options,
                     copy_reader *read, void *context);
+
+bool record_has_served(const struct table_record *record, uint64_t digest);
+
+/* Makes this the newest of the digests. */
+void record_note_served(struct table_record *record, uint64_t digest);
 
 /* Makes this the current generation. The difference is from the one that is served. */
 void record_install(struct table_record *record, struct generation *loaded,

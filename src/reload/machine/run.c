@@ -2,17 +2,23 @@
 
 #include <stdlib.h>
 
+#include "config/defaults.h"
 #include "reload/machine/additions.h"
 #include "reload/machine/guards.h"
 #include "reload/machine/sources/markers.h"
 #include "reload/machine/sources/polls.h"
+#include "reload/machine/tokens.h"
 
 /* After a failure that no file is to blame for, `watch` rests this long. */
 #define WATCH_PAUSE (5 * SECOND)
 
-static bool is_asked_for(const struct reload *reload)
+/* How long a reload waits for a file's writer, and how long after one look it takes the next. */
+#define WRITER_WAIT (2 * SECOND)
+#define WRITER_PAUSE (200 * MILLISECOND)
+
+static bool is_watching(const struct run *run, const struct feed *feed)
 {
-    return reload->trigger == TRIGGER_SIGNAL || reload->trigger == TRIGGER_COMMAND;
+    return run->reload->trigger == TRIGGER_WATCH && !feed_is_polled(feed);
 }
 
 struct run *run_new(struct machine *machine, struct reload *reload)
@@ -24,7 +30,7 @@ struct run *run_new(struct machine *machine, struct reload *reload)
     run->reload = reload_ref(reload);
     run->requests = 1;
     run->requested_at = ++machine->sequence;
-    run->stage = is_asked_for(reload) ? RUN_NEEDS_SETTINGS : RUN_WAITING;
+    run->stage = reload_is_asked_for(reload) ? RUN_NEEDS_SETTINGS : RUN_WAITING;
     run->began_at = machine->now;
     run->worth_recording = true;
     LIST_APPEND(&machine->runs, run, link);
@@ -43,6 +49,7 @@ void run_rewind(struct run *run)
     plan_unref(run->plan);
     run->steps = run->loading = NULL;
     run->step_count = run->ticket = 0;
+    run->staging = NOT_STAGED;
     run->plan = NULL;
     run->failed = false;
     run->stage = RUN_WAITING;
@@ -211,7 +218,7 @@ static bool is_command_owed(const struct run *run, const struct feed *feed)
 {
     return feed->options->command.text != NULL &&
            (error_is_set(&feed->error) ||
-            (feed->slot->record.rolled_back && is_asked_for(run->reload)));
+            (feed->slot->record.rolled_back && reload_is_asked_for(run->reload)));
 }
 
 /* A token that is dropped stays with the table until the wanted plan's own feed has loaded it. */
@@ -221,14 +228,14 @@ static const char *token_for_load(const struct machine *machine, const struct fe
 
     return plan_find(machine->wanted, name) == feed || plan_find(machine->active, name) == NULL
                ? feed->options->read_token_file
-               : feed_token(feed, latest_feed(machine, feed));
+               : token_of_feed(machine, feed, feed->slot->record.current);
 }
 
 bool run_start_load(struct machine *machine, struct run *run, struct step *step,
                     struct load_order *order)
 {
     struct feed *feed = step->feed;
-    bool watching = run->reload->trigger == TRIGGER_WATCH && !feed_is_polled(feed);
+    bool watching = is_watching(run, feed);
 
     /*
      * The file was settled when the run was queued, but earlier steps may have taken a long time.
@@ -240,6 +247,7 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         return false;
     }
     run->ticket = ++machine->sequence;
+    run->staging = NOT_STAGED;
     run->loading = step;
     run->task_began_at = run->progress_at = machine->now;
     feed->loading = true;
@@ -259,9 +267,12 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .is_one_file = feed_is_one_file(feed),
         .publishes = machine->publish.enabled && !run->reload->dry_run &&
                      config_publishes_if(feed->options, token_for_load(machine, feed) != NULL),
+        .has_server_token = machine->config->server.token_file != NULL,
         .first_load = !machine->ready,
-        .is_asked_for = is_asked_for(run->reload),
+        .ignores_writers = run->reload->force,
         .fetch = run_is_fetching(run),
+        .distrusts_dates = run_is_fetching(run) &&
+                           (poll_distrusts_dates(feed) || reload_is_asked_for(run->reload)),
         .unconditional = run->reload->force || is_command_owed(run, feed),
         .download = step->download,
     };
@@ -334,14 +345,31 @@ static void clear_failure(struct machine *machine, const struct step *step)
     machine->changed = true;
 }
 
-/* Only a reload that someone asks for after a rollback brings back the data that it rejected. */
+/* Only a reload that someone forces after a rollback brings back the data that it rejected. */
 static bool is_rejected(const struct run *run, const struct step *step)
 {
     const struct slot *slot = step->feed->slot;
-    bool overrules = is_asked_for(run->reload) && run->requested_at > slot->rolled_back_at;
+    bool overrules = run->reload->force && run->requested_at > slot->rolled_back_at;
 
     return slot->record.rolled_back && step->loaded->info.digest == slot->record.rejected_digest &&
            !overrules;
+}
+
+/* Data that has been served before need not be like what is served now, which may be the bad one.
+ */
+static bool passes_guards(const struct machine *machine, const struct step *step,
+                          struct error *error)
+{
+    const struct table_record *record = &step->feed->slot->record;
+    const struct table_config *options = step->feed->options;
+    const char *way_out = record->current != NULL || machine->ready
+                              ? "reload with --force"
+                              : "empty state-dir, whose copy could not be read";
+
+    return guards_admit_file(options, record_latest(record), step->loaded, way_out, error) &&
+           (record_has_served(record, step->loaded->info.digest) ||
+            guards_admit(options, record_latest(record), step->loaded, step->difference, way_out,
+                         error));
 }
 
 static void judge(struct machine *machine, struct run *run, struct step *step)
@@ -375,17 +403,39 @@ static void judge(struct machine *machine, struct run *run, struct step *step)
         drop_loaded(step);
         step->state = STEP_KEPT;
         clear_failure(machine, step);
-    } else if (run->reload->force ||
-               guards_admit(feed->options, record_latest(record), step->loaded, step->difference,
-                            record->current != NULL || machine->ready
-                                ? "reload with --force"
-                                : "empty state-dir, whose copy could not be read",
-                            &error)) {
+    } else if (run->reload->force || passes_guards(machine, step, &error)) {
         step->state = STEP_ADMITTED;
         clear_failure(machine, step);
     } else {
         fail_step(machine, run, step, &error, true);
     }
+}
+
+/*
+ * A reload waits briefly for the writer. `watch` comes back until the file is closed, and shows a
+ * failure once the writer has been idle for as long as a load may be.
+ */
+static void wait_for_writer(struct machine *machine, struct run *run, struct step *step,
+                            struct error error)
+{
+    struct feed *feed = step->feed;
+    uint64_t timeout = config_load_timeout(feed->options);
+
+    step->open_since = step->open_since != 0 ? step->open_since : machine->now;
+    step->due_at = feed->watch.open_until = machine->now + WRITER_PAUSE;
+    if (!is_watching(run, feed)) {
+        if (machine->now - step->open_since < WRITER_WAIT)
+            return;
+    } else if (error_is_set(&feed->error) || timeout == 0 ||
+               machine->now - feed->watch.seen_since < timeout) {
+        step->state = STEP_SKIPPED;
+        return;
+    }
+    if (machine->ready)
+        error_format(&error, "%s, or reload with --force", error.text);
+    fail_step(machine, run, step, &error, false);
+    if (step->load == feed->latest_load)
+        feed->watch.handled = STAMP_UNKNOWN; /* closing the file will not change its stamp */
 }
 
 static struct step *take_loading(struct run *run)
@@ -437,6 +487,8 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
         watch_observe(&step->feed->watch,
                       (struct sighting){result->stamp, .volume = result->volume}, machine->now);
         step->state = STEP_SKIPPED;
+    } else if (result->status == LOAD_BEING_WRITTEN) {
+        wait_for_writer(machine, run, step, result->error);
     } else if (result->status == LOAD_KNOWN) {
         step->state = STEP_SKIPPED;
     } else if (result->status == LOAD_FETCHED) {
@@ -469,5 +521,13 @@ void run_abandon_load(struct machine *machine, struct run *run, const struct err
 {
     run->loading->feed->is_turned_away = false;
     fail_step(machine, run, take_loading(run), error, false);
+    drop_what_is_held_back(machine, run);
+}
+
+void run_hold_back(struct machine *machine, struct run *run, const char *name,
+                   const struct error *error)
+{
+    failures_add(&run->reload->failures, name, error);
+    run->failed = true;
     drop_what_is_held_back(machine, run);
 }

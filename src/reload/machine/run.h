@@ -46,3 +46,7 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
 
 /* Gives up on the load that is under way, as if it had failed with this error. */
 void run_abandon_load(struct machine *machine, struct run *run, const struct error *error);
+
+/* Makes the run fail for a cause that is no step's. `name` is as for failures_add(). */
+void run_hold_back(struct machine *machine, struct run *run, const char *name,
+                   const struct error *error);

@@ -178,6 +178,11 @@ static bool is_any_file_due(const struct machine *machine)
     return false;
 }
 
+static bool is_resting(const struct machine *machine)
+{
+    return machine->now < MAX(machine->watch_paused_until, machine->staging_retry.until);
+}
+
 /* Takes over the reference. */
 static bool queue(struct machine *machine, struct reload *reload)
 {
@@ -190,7 +195,7 @@ static bool queue(struct machine *machine, struct reload *reload)
 /* Each URL is polled in a run of its own, so that a slow or broken one affects no other. */
 static bool queue_poll(struct machine *machine)
 {
-    if (!machine->ready || machine->stopping || machine->now < machine->watch_paused_until)
+    if (!machine->ready || machine->stopping || is_resting(machine))
         return false;
     for (size_t i = 0; i < machine->active->count; i++) {
         struct feed *feed = machine->active->feeds[i];
@@ -208,7 +213,7 @@ static bool queue_poll(struct machine *machine)
 
 static bool queue_watch_run(struct machine *machine)
 {
-    if (!machine_is_watching(machine) || machine->now < machine->watch_paused_until)
+    if (!machine_is_watching(machine) || is_resting(machine))
         return false;
 
     bool full = is_wanted_plan_due(machine);
@@ -247,7 +252,7 @@ static bool advance(struct machine *machine, struct run *run, struct action *act
 
     struct step *step =
         run->stage == RUN_LOADING && run->loading == NULL ? run_next_step(run) : NULL;
-    if (step == NULL || step->feed->loading)
+    if (step == NULL || step->feed->loading || machine->now < step->due_at)
         return false;
     if (run_start_load(machine, run, step, &action->load)) {
         action->kind = ACTION_LOAD;
@@ -260,13 +265,11 @@ bool schedule_step(struct machine *machine, struct action *action)
 {
     struct run *run;
 
-    LIST_EACH (run, &machine->runs, link) {
+    /* A run that cannot conclude waits for publish-dir, which every other would need too. */
+    LIST_EACH (run, &machine->runs, link)
         if (run->stage == RUN_LOADING && run->loading == NULL && run_next_step(run) == NULL &&
-            (machine->ready || run_is_first_load(run))) {
-            swap_conclude(machine, run);
-            return true;
-        }
-    }
+            (machine->ready || run_is_first_load(run)))
+            return swap_conclude(machine, run, action);
     if (start_without_stalled_load(machine))
         return true;
 

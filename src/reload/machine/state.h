@@ -26,6 +26,8 @@ struct step {
     struct generation *loaded;
     struct difference difference;
     uint64_t compared_with; /* a generation number */
+    uint64_t open_since;    /* when its file was first found open for writing, or 0 */
+    uint64_t due_at;        /* it is not tried again before this */
 };
 
 /* A request, from the moment that it is submitted until it is answered. */
@@ -50,7 +52,14 @@ struct run {
     size_t step_count;
     bool failed; /* a step has failed that holds back the rest */
 
-    uint64_t ticket;      /* the read of settings or the load that is under way, or 0 */
+    /* Whether publish-dir has every file that it will need if the run is swapped in. */
+    enum {
+        NOT_STAGED,
+        STAGING,
+        STAGED,
+    } staging;
+
+    uint64_t ticket; /* the read of settings, the load or the staging that is under way, or 0 */
     struct step *loading; /* that load's step */
     uint64_t task_began_at, progress_at;
     uint64_t save_version;    /* that a rollback waits for */
@@ -87,6 +96,12 @@ struct machine {
 
     struct mirror save, publish;
     uint64_t publish_progress_at;
+    struct buf published; /* the tables of the latest struct publish_order */
+    struct error staging_error;
+    struct backoff staging_retry;
+
+    struct buf last_tokens; /* for each table, the last that an earlier configuration has named */
+    struct arena token_paths;
 };
 
 /* The feed that the latest configuration has for this table, or NULL if that drops the table. */
@@ -95,6 +110,12 @@ static inline const struct feed *latest_feed(const struct machine *machine, cons
     struct slice name = slice_of(feed_name(feed));
 
     return machine->wanted == machine->active ? feed : plan_find(machine->wanted, name);
+}
+
+/* Whether swapping its run in would give the table what the step has loaded. */
+static inline bool step_installs(const struct step *step)
+{
+    return step->loaded != NULL && step->feed->slot->loaded_by < step->load;
 }
 
 /* A fetch goes at its server's pace, and takes neither a core nor much memory. */
@@ -109,6 +130,13 @@ static inline uint64_t mirror_changed(struct mirror *mirror)
 {
     mirror->retry.until = 0;
     return ++mirror->version;
+}
+
+/* A job that is under way writes what is no longer wanted, and must not delay this change. */
+static inline void mirror_changed_urgently(struct mirror *mirror)
+{
+    mirror->interrupted = mirror->ticket != 0;
+    mirror_changed(mirror);
 }
 
 /* Call this after changing a table_record. */

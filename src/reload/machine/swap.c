@@ -5,6 +5,7 @@
 
 #include "config/layers.h"
 #include "reload/machine/additions.h"
+#include "reload/machine/publication.h"
 #include "reload/machine/run.h"
 #include "reload/machine/sources/markers.h"
 
@@ -104,7 +105,7 @@ static void commit_step(struct machine *machine, struct run *run, const struct s
     struct feed *feed = step->feed;
     struct slot *slot = feed->slot;
     const struct generation *live = slot->record.current;
-    bool installs = step->loaded != NULL && slot->loaded_by < step->load;
+    bool installs = step_installs(step);
     enum change_kind kind = CHANGE_UNCHANGED;
 
     if (installs && (live == NULL || live->table != step->loaded->table))
@@ -119,6 +120,11 @@ static void commit_step(struct machine *machine, struct run *run, const struct s
         feed->watch.handled = STAMP_UNKNOWN; /* the server may have gone back to that version */
     if (run->plan != machine->active && !run->reload->dry_run)
         inherit_failure(machine, step);
+    if (!installs && slot->record.rolled_back && reload_is_asked_for(run->reload))
+        buf_printf(&run->reload->warnings,
+                   "table %s stays rolled back, since its file still has the data that was "
+                   "rejected; replace the file, or reload with --force\n",
+                   feed_name(feed));
 
     struct change *change = report(run->reload, slot, kind);
     if (installs) {
@@ -267,19 +273,40 @@ static bool join_additions(struct machine *machine, const struct run *run)
     return additions_join(machine, run);
 }
 
-void swap_conclude(struct machine *machine, struct run *run)
+enum outcome {
+    OUTCOME_FAILED,
+    OUTCOME_POSTPONED, /* `watch` will come back to it */
+    OUTCOME_SWAPPED,
+};
+
+static enum outcome outcome_of(const struct machine *machine, const struct run *run)
 {
-    struct reload *reload = run->reload;
     size_t skipped = count_steps(run, STEP_SKIPPED);
     size_t failed = count_steps(run, STEP_FAILED);
     bool new_plan = run->plan != machine->active;
-    bool only_failures =
-        failed > 0 && failed + skipped == run->step_count && machine->ready && !new_plan;
+
+    /* An optional table that failed here may have got its first data from an earlier run since. */
+    for (size_t i = 0; i < run->step_count; i++)
+        if (run->steps[i].state == STEP_FAILED && !feed_is_dispensable(run->steps[i].feed))
+            return OUTCOME_FAILED;
+    if (run->failed ||
+        (failed > 0 && failed + skipped == run->step_count && machine->ready && !new_plan))
+        return OUTCOME_FAILED;
+    return skipped > 0 && (skipped == run->step_count || new_plan) ? OUTCOME_POSTPONED
+                                                                   : OUTCOME_SWAPPED;
+}
+
+bool swap_conclude(struct machine *machine, struct run *run, struct action *action)
+{
+    struct reload *reload = run->reload;
+    enum outcome outcome = outcome_of(machine, run);
 
     if (run->additions != NULL && additions_are_overtaken(machine, run)) {
         run_rewind(run);
-        return;
+        return true;
     }
+    if (outcome == OUTCOME_SWAPPED && publication_is_owed(machine, run))
+        return publication_stage(machine, run, action);
 
     /* With room for the whole report taken now, nothing can fail once the swap has begun. */
     reload->changes =
@@ -288,18 +315,13 @@ void swap_conclude(struct machine *machine, struct run *run)
                sizeof *reload->changes);
     if (reload->changes == NULL) {
         run_fail_for_memory(machine, run);
-        return;
+        return true;
     }
-
-    /* An optional table that failed here may have got its first data from an earlier run since. */
-    for (size_t i = 0; i < run->step_count; i++)
-        run->failed |=
-            run->steps[i].state == STEP_FAILED && !feed_is_dispensable(run->steps[i].feed);
-    if (run->failed || only_failures) {
+    if (outcome == OUTCOME_FAILED) {
         failures_summarize(&reload->failures, &reload->error);
         if (!machine->ready && can_start(run))
             commit(machine, run);
-    } else if (skipped > 0 && (skipped == run->step_count || new_plan)) {
+    } else if (outcome == OUTCOME_POSTPONED) {
         run->worth_recording = false;
     } else if (!join_additions(machine, run)) {
         (void)error_no_memory(&reload->error);
@@ -308,6 +330,7 @@ void swap_conclude(struct machine *machine, struct run *run)
         commit(machine, run);
     }
     run_end(machine, run);
+    return true;
 }
 
 static bool check_rollback(struct reload *reload, const struct feed *feed, struct slice name)

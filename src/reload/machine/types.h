@@ -52,11 +52,13 @@ struct load_order {
     struct generation *loaded; /* if set, it has been loaded already, and is only to be compared */
     bool has_had_marker, is_one_file; /* as in struct load_input */
     bool publishes;                   /* the table is to be staged in publish-dir too */
+    bool has_server_token;
     bool first_load;
-    bool is_asked_for; /* by a signal or a command */
+    bool ignores_writers; /* read the file even if some program has it open for writing */
 
     bool fetch;
-    bool unconditional; /* fetch it and run its command, even if `live` was made from the same */
+    bool distrusts_dates; /* as in struct fetch_request */
+    bool unconditional;   /* fetch it and run its command, even if `live` was made from the same */
     struct url_version known;  /* if the server still has this, there is nothing to do */
     struct download *download; /* the caller takes over a reference to it */
 };
@@ -65,7 +67,8 @@ struct load_result {
     enum {
         LOAD_DONE,
         LOAD_FAILED,
-        LOAD_UNSETTLED, /* the file no longer had the stamp that was asked for */
+        LOAD_UNSETTLED,     /* the file no longer had the stamp that was asked for */
+        LOAD_BEING_WRITTEN, /* it was not read, and the error says why */
         LOAD_FETCHED,
         LOAD_KNOWN, /* the server has the version that the order knew */
     } status;
@@ -80,18 +83,37 @@ struct load_result {
     struct error error;
 };
 
+struct published_table {
+    const struct table_config *options;
+    struct generation *current;  /* NULL if the table is layered, or has no data */
+    struct generation *previous; /* NULL unless a rollback would publish it */
+    bool is_published;
+    bool has_token;
+    size_t rollbacks; /* for a layered table, how many could change it before the next swap */
+};
+
+/* Every table, with each layered one after its members. */
+struct publish_order {
+    const struct published_table *tables;
+    size_t count;
+    bool has_server_token;
+};
+
 struct action {
     enum {
         ACTION_SWAP, /* serve what machine_table() now gives, before doing anything else */
         ACTION_ANSWER,
         ACTION_READ_SETTINGS,
         ACTION_LOAD,
-        ACTION_SAVE,    /* write what machine_table() now gives to the state directory */
-        ACTION_PUBLISH, /* make that the tables of publish-dir */
+        ACTION_SAVE,  /* write what machine_table() now gives to the state directory */
+        ACTION_STAGE, /* write all the files that the order needs to publish-dir, under hidden names
+                       */
+        ACTION_PUBLISH, /* make the order's tables those of publish-dir */
     } kind;
     uint64_t ticket; /* names a job in later events */
     struct settings_order settings;
     struct load_order load;
+    struct publish_order publish;
 
     struct reload *reload; /* to answer; the caller takes over a reference to it */
     bool worth_recording; /* false for a request that came to nothing, and says nothing about a file

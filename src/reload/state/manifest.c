@@ -38,7 +38,7 @@ static json_t *generation_json(const struct generation *generation)
     utf8_printable(slice_of(generation->token_file != NULL ? generation->token_file : ""),
                    token_file.text, sizeof token_file.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss ss ss ss ss ss so sI sI sI sI so so sI ss}",
+    return json_pack("{so so sI sI sI ss ss ss ss ss ss ss so sI sI sI sI so so sb so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
@@ -57,6 +57,8 @@ static json_t *generation_json(const struct generation *generation)
                      "modified_at", (json_int_t)generation->file.modified_at,
                      "checked", (json_int_t)generation->file.checked,
                      "checksum", hex_json(generation->file.checksum),
+                     "inode", hex_json(generation->file.text.inode),
+                     "line_break", generation->file.text.has_line_break,
                      "download", download_json(&generation->file.download),
                      "bad_rows", (json_int_t)generation->bad_rows,
                      "warnings", utf8_valid(slice_of(generation->warnings)) ? generation->warnings : "");
@@ -71,10 +73,23 @@ static json_t *marked_json(const struct marker_memory *marked)
                      hex_json(marked->marker), "parts", (json_int_t)marked->parts);
 }
 
+static json_t *digests_json(const struct table_record *record)
+{
+    json_t *list = json_array();
+
+    for (size_t i = 0; i < record->digest_count; i++) {
+        if (json_array_append_new(list, hex_json(record->digests[i])) != 0) {
+            json_decref(list);
+            return NULL;
+        }
+    }
+    return list;
+}
+
 static json_t *record_json(const struct table_record *record)
 {
     /* clang-format off */
-    return json_pack("{ss so so sI sI sI so so}",
+    return json_pack("{ss so so sI sI sI so so sb sb so}",
                      "name", record->name,
                      "current", generation_json(record_latest(record)),
                      "previous", generation_json(record_earlier(record)),
@@ -82,6 +97,9 @@ static json_t *record_json(const struct table_record *record)
                      "removed", (json_int_t)record->difference.removed,
                      "changed", (json_int_t)record->difference.changed,
                      "marked", marked_json(&record->marked),
+                     "served", digests_json(record),
+                     "included", record->is_included,
+                     "withheld", record->is_withheld,
                      "rejected", record->rolled_back ? hex_json(record->rejected_digest) : json_null());
     /* clang-format on */
 }
@@ -159,6 +177,8 @@ static bool parse_generation(const json_t *object, struct generation **place)
     generation->file.parts = get_number(object, "parts");
     generation->file.modified_at = (int64_t)get_number(object, "modified_at");
     generation->file.checked = get_number(object, "checked");
+    get_hex(object, "inode", &generation->file.text.inode);
+    generation->file.text.has_line_break = json_is_true(json_object_get(object, "line_break"));
     parse_download(json_object_get(object, "download"), &generation->file.download);
 
     const char *token_file = get_text(object, "token_file");
@@ -167,6 +187,23 @@ static bool parse_generation(const json_t *object, struct generation **place)
            get_hex(object, "digest", &generation->info.digest) &&
            get_hex(object, "fingerprint", &generation->fingerprint) &&
            get_hex(object, "checksum", &generation->file.checksum);
+}
+
+/* The two generations have been served, whether or not there is a list. */
+static void parse_digests(const json_t *list, struct table_record *record)
+{
+    const struct generation *known[] = {record->unread_previous, record->unread_current};
+    uint64_t digest;
+
+    for (size_t i = json_array_size(list); i-- > 0;) {
+        const char *text = json_string_value(json_array_get(list, i));
+
+        if (text != NULL && slice_to_hash(slice_of(text), &digest))
+            record_note_served(record, digest);
+    }
+    for (size_t i = 0; i < COUNT_OF(known); i++)
+        if (known[i] != NULL)
+            record_note_served(record, known[i]->info.digest);
 }
 
 static bool parse_record(const json_t *object, struct table_record *record)
@@ -185,8 +222,13 @@ static bool parse_record(const json_t *object, struct table_record *record)
     get_hex(marked, "marker", &record->marked.marker);
     record->marked.parts = get_number(marked, "parts");
     record->rolled_back = get_hex(object, "rejected", &record->rejected_digest);
-    return parse_generation(json_object_get(object, "current"), &record->unread_current) &&
-           parse_generation(json_object_get(object, "previous"), &record->unread_previous);
+    record->is_included = !json_is_false(json_object_get(object, "included"));
+    record->is_withheld = !json_is_false(json_object_get(object, "withheld"));
+    if (!parse_generation(json_object_get(object, "current"), &record->unread_current) ||
+        !parse_generation(json_object_get(object, "previous"), &record->unread_previous))
+        return false;
+    parse_digests(json_object_get(object, "served"), record);
+    return true;
 }
 
 static bool parse_body(struct manifest *manifest, struct slice body)

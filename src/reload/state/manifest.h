@@ -14,6 +14,9 @@
  *     added, removed, changed the difference from the previous generation to the current one
  *     marked?                 if a marker of parts has been seen: "source", a hash of the path;
  *                             "marker", a hash of its time; and "parts" at the latest load
+ *     served?                   the digests of the data that was served last, the newest first
+ *     included?, withheld?      whether a file of `include` describes the table, and whether it has
+ *                               publish = no; one that is missing counts as true
  *     rejected                the digest of the data that a rollback in force has rejected, or null
  *
  * A generation has these members:
@@ -25,6 +28,8 @@
  *   size, modified_at         of that file
  *   parts                     how many files it was read from, or 0 for one
  *   checked, checksum         the XXH3 of the first "checked" bytes of that file
+ *   inode?, line_break?       for a plain file of text: a hash of its identity, and whether it
+ *                             ended with a line break
  *   download?                 for a URL: "etag", "last_modified", and the hashes "stamp" of the
  *                             body and "place" of where that came from
  *   delimiter?, encoding?     how the file was read

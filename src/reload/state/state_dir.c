@@ -249,6 +249,8 @@ void state_dir_restore(const struct state_dir *dir, const struct config *config,
 
         if (table == NULL && record->unread_current != NULL)
             table = folders_recall(config, record->unread_current->source, recalled);
+        if (table == NULL && record->unread_current != NULL && record->is_included)
+            table = folders_recall_included(config, record->name, record->is_withheld, recalled);
         if (table != NULL)
             record_restore(record, table, read_copy,
                            &(struct restoration){dir, table, record, progress});

@@ -20,8 +20,8 @@ const char *state_dir_path(const struct state_dir *dir);
 
 /*
  * Reads the manifest, and the copies of the configuration's tables. One that cannot be used is
- * logged and stays unread. The tables of a folder that is empty now are added to `recalled`. Call
- * manifest_free() afterwards. May block.
+ * logged and stays unread. The tables of a folder that is empty now, that of `include` too, are
+ * added to `recalled`. Call manifest_free() afterwards. May block.
  */
 void state_dir_restore(const struct state_dir *dir, const struct config *config,
                        struct config *recalled, struct manifest *manifest,

@@ -241,7 +241,7 @@ static bool read_sqlite(struct reader *reader)
 
 static enum guess guess(const struct sample *sample)
 {
-    return slice_starts(sample->bytes, SLICE("SQLite format 3\0")) ? GUESS_YES : GUESS_NO;
+    return slice_starts(sample->bytes, SLICE(SQLITE_MAGIC "\0")) ? GUESS_YES : GUESS_NO;
 }
 
 const struct format sqlite_format = {

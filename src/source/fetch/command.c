@@ -1,9 +1,11 @@
 #include "source/fetch/command.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/hash_inline.h"
 #include "source/io/program.h"
@@ -144,6 +146,17 @@ static bool run(const struct command_order *order, const struct buf *words, char
                         *slice_end(name) != '\0' ? " ..." : "");
 }
 
+/* If we cannot open it, the command says why. */
+static bool check_writers(const struct command_order *order, struct error *error)
+{
+    int fd = open(order->file, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
+    bool is_whole = fd < 0 || refuse_if_being_written(order->writers, fd, order->file, error);
+
+    if (fd >= 0)
+        close(fd);
+    return is_whole;
+}
+
 static bool run_on_file(const struct command_order *order, const struct buf *words,
                         struct download *output, struct error *error)
 {
@@ -151,7 +164,8 @@ static bool run_on_file(const struct command_order *order, const struct buf *wor
     char path[PATH_MAX];
     struct stat status;
 
-    if (!find_file(order, path, &status, error))
+    if (!find_file(order, path, &status, error) ||
+        (order->download == NULL && S_ISREG(status.st_mode) && !check_writers(order, error)))
         return false;
     if (order->download != NULL)
         version = order->download->version;

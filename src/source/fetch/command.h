@@ -7,6 +7,7 @@
 #include "base/buf.h"
 #include "base/progress.h"
 #include "source/io/download.h"
+#include "source/io/writers.h"
 
 /* The word that stands for the table's file. */
 #define COMMAND_FILE_WORD "{}"
@@ -34,6 +35,7 @@ struct command_order {
     struct spooling spooling;
     uint64_t timeout;
     struct progress *progress;
+    struct writer_check *writers; /* as in struct source_options */
 };
 
 /*

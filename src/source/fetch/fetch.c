@@ -4,6 +4,7 @@
 
 #include "base/buf.h"
 #include "source/fetch/bucket.h"
+#include "source/fetch/reach.h"
 #include "source/io/url.h"
 
 #define MAX_REDIRECTS 5
@@ -23,6 +24,7 @@ struct fetcher {
     CURLU *url;
     char *user, *password; /* of the first URL, or NULL */
     bool is_conditional;
+    enum reach reach; /* of the last server, or of the proxy on the way to it */
 };
 
 static bool copy_part(CURLU *url, CURLUPart name, char *out, size_t size)
@@ -89,6 +91,24 @@ static bool restore_credentials(struct fetcher *fetcher)
            error_no_memory(fetcher->transfer->error);
 }
 
+/* libcurl calls this once it is connected, and before it sends a request. */
+static int check_reach(void *context, char *address, char *own_address, int port, int own_port)
+{
+    struct fetcher *fetcher = context;
+
+    (void)own_address, (void)port, (void)own_port;
+    if (reach_of(address) <= fetcher->reach) {
+        fetcher->reach = reach_of(address);
+        return CURL_PREREQFUNC_OK;
+    }
+    error_format(
+        fetcher->transfer->error,
+        "a redirect leads to %s, which is a more private address than its server's; if you "
+        "trust it, use the URL that it leads to",
+        address);
+    return CURL_PREREQFUNC_ABORT;
+}
+
 static bool ask(struct fetcher *fetcher)
 {
     struct buf headers = {0};
@@ -147,6 +167,8 @@ static bool follow_url(struct fetcher *fetcher, bool *changed)
         return error_set(transfer->error,
                          "this is no valid URL; write blanks and other such characters with %%");
     fetcher->first = fetcher->current;
+    curl_easy_setopt(transfer->curl, CURLOPT_PREREQFUNCTION, check_reach);
+    curl_easy_setopt(transfer->curl, CURLOPT_PREREQDATA, fetcher);
     curl_url_get(fetcher->url, CURLUPART_USER, &fetcher->user, 0);
     curl_url_get(fetcher->url, CURLUPART_PASSWORD, &fetcher->password, 0);
     if (!follow_redirects(fetcher))
@@ -158,7 +180,7 @@ static bool follow_url(struct fetcher *fetcher, bool *changed)
 
 static bool fetch_over_http(struct transfer *transfer, bool *changed)
 {
-    struct fetcher fetcher = {.transfer = transfer};
+    struct fetcher fetcher = {transfer, .reach = REACH_MACHINE};
     bool fetched = follow_url(&fetcher, changed);
 
     curl_url_cleanup(fetcher.url);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/files/reads.h"
 #include "base/hash_inline.h"
 
 #define NEXT_BYTES ((off_t)-1)
@@ -217,6 +218,35 @@ struct file_summary file_summarize(const struct file *file)
     };
 }
 
+/* A file that is renamed into place often has the number of an earlier one, but not its birth. */
+static uint64_t inode_of(const struct file *file)
+{
+    uint64_t facts[4] = {file->opened.st_dev, file->opened.st_ino};
+
+#ifdef STATX_BTIME
+    struct statx status;
+    if (statx(file->fd, "", AT_EMPTY_PATH, STATX_BTIME, &status) == 0 &&
+        (status.stx_mask & STATX_BTIME)) {
+        facts[2] = (uint64_t)status.stx_btime.tv_sec;
+        facts[3] = status.stx_btime.tv_nsec;
+    }
+#endif
+    return hash_bytes((struct slice){(const char *)facts, sizeof facts}, 0) | 1;
+}
+
+/* In UTF-16 and UTF-32, zeros may follow the line break. */
+struct text_ending file_describe_text(const struct file *file)
+{
+    char tail[4];
+    size_t len = (size_t)MIN(file->opened.st_size, (off_t)sizeof tail);
+
+    if (file->is_spooled || !read_all_at(file->fd, (uint64_t)file->opened.st_size - len, tail, len))
+        return (struct text_ending){0};
+    while (len > 0 && tail[len - 1] == '\0')
+        len--;
+    return (struct text_ending){inode_of(file), len > 0 && slice_has(SLICE("\r\n"), tail[len - 1])};
+}
+
 static bool keeps_opening(struct file_summary *summary, uint64_t opening)
 {
     if (summary->opening == 0)
@@ -289,6 +319,8 @@ bool file_still_matches(const char *path, const struct download *download,
     bool same = matches(&file, summary) && file_unchanged(&file);
     summary->modified_at = file.opened.st_mtim.tv_sec;
     summary->download = file.download;
+    if (summary->text.inode != 0)
+        summary->text = file_describe_text(&file);
     close_file(&file.stream);
     return same;
 }

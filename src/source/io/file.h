@@ -43,6 +43,9 @@ uint64_t file_stamp(const struct file *file);
 /* Describes the file and what has been streamed from it. */
 struct file_summary file_summarize(const struct file *file);
 
+/* For a regular file that holds text as it lies. */
+struct text_ending file_describe_text(const struct file *file);
+
 /*
  * Whether the file at the path, or the download, has the bytes that the summary describes. If so,
  * the rest of the summary is brought up to date; if not, it is spoilt. May block.

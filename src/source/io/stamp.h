@@ -71,6 +71,12 @@ struct url_version {
     char etag[128], last_modified[32]; /* empty if there is none that can be relied on */
 };
 
+/* What tells that a plain file of text has been overwritten in place and then cut short. */
+struct text_ending {
+    uint64_t inode; /* a hash, with its device and its birth; 0 for any other kind of source */
+    bool has_line_break;
+};
+
 /*
  * A regular file as it was when it was read, or all the parts of a table together. It is all zeros
  * for any other kind of file.
@@ -89,6 +95,8 @@ struct file_summary {
      * A hash of its first bytes, which tells most changed files at once. 0 if it is not known.
      */
     uint64_t opening;
+
+    struct text_ending text;
 
     uint64_t parts;  /* how many there were, or 0 for one file */
     uint64_t marker; /* stands for the time of their newest marker; 0 if there is none */

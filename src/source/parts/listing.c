@@ -15,6 +15,9 @@
 
 #define NO_MARKER_TIME INT64_MIN
 
+/* Spark and Hadoop keep a job's unfinished files in this folder, and remove it at the end. */
+#define JOB_FOLDER "_temporary"
+
 /* The path of the folder that is being listed grows and shrinks as the walk goes down and up. */
 struct walk {
     struct listing *listing;
@@ -24,6 +27,7 @@ struct walk {
 
     /* Of the parts that no marker vouches for, these are the first by name. */
     const char *unmarked, *newer;
+    const char *unfinished; /* the same for the folders of jobs */
     int64_t last_marked_at;
     uint64_t markers; /* a hash of them all */
 
@@ -143,14 +147,19 @@ static void keep_first(const char **first, const char *path)
         *first = path;
 }
 
-/* A job that writes one subfolder anew has emptied it, so there is no part to lack its marker. */
-static bool note_empty_folder(struct walk *walk)
+static bool note_path(struct walk *walk, const char **first)
 {
     const char *path = arena_strdup(&walk->listing->paths, walk->path);
 
     if (path != NULL)
-        keep_first(&walk->unmarked, path);
+        keep_first(first, path);
     return path != NULL || error_no_memory_for(walk->error, walk->path);
+}
+
+/* A job that writes one subfolder anew has emptied it, so there is no part to lack its marker. */
+static bool note_empty_folder(struct walk *walk)
+{
+    return note_path(walk, &walk->unmarked);
 }
 
 bool listing_add(struct listing *listing, struct listed_file file)
@@ -257,7 +266,10 @@ static bool list_folder(struct walk *walk, struct level level)
         }
         walk->progress->rows++;
         walk->listing->has_logs |= slice_ends_nocase(slice_of(entry->d_name), SLICE("-wal"));
-        if (is_wanted(walk, entry->d_name, pattern, level.glob.len == 0)) {
+        if (strcmp(entry->d_name, JOB_FOLDER) == 0 && strcmp(pattern, JOB_FOLDER) != 0) {
+            going = extend(walk, level, JOB_FOLDER) &&
+                    (!is_folder(walk->path) || note_path(walk, &walk->unfinished));
+        } else if (is_wanted(walk, entry->d_name, pattern, level.glob.len == 0)) {
             is_empty = false;
             going = take_name(walk, level, entry->d_name);
         }
@@ -274,6 +286,11 @@ static bool check_complete(const struct walk *walk, const char *path)
 
     if (walk->progress->cancelled)
         return error_set(walk->error, "%s: the load was cancelled", path);
+    if (walk->unfinished != NULL)
+        return error_set(walk->error,
+                         "%s: a job is still writing the parts; let it finish or, if it has died, "
+                         "run it again or remove this folder",
+                         walk->unfinished);
     if (listing->count > MAX_LISTED_FILES)
         return error_set(
             walk->error,
@@ -402,6 +419,8 @@ static bool take_entry(struct walk *walk, const struct folder_entry *entries, si
         if (marker != NULL)
             take_marker(walk, &level, *marker);
         snprintf(name, sizeof name, "%.*s", (int)piece.len, piece.data);
+        if (!is_last && strcmp(name, JOB_FOLDER) == 0)
+            return extend(walk, level, name) && note_path(walk, &walk->unfinished);
 
         /* A name that ends in a slash only stands for a folder. */
         if ((is_last && piece.len == 0) || !is_wanted(walk, name, "*", is_last))

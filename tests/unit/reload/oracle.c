@@ -29,7 +29,7 @@ static uint64_t earlier_of(const struct history *history)
 }
 
 /* Of a copy that was not read, only the number of keys is known. */
-static bool guards_refuse(const struct history *history, uint64_t after)
+static bool is_unlike(const struct history *history, uint64_t after)
 {
     uint64_t before = latest_of(history);
     uint64_t had = before != 0 ? version_keys(before) : 0;
@@ -39,17 +39,23 @@ static bool guards_refuse(const struct history *history, uint64_t after)
     return (had >= 1000 && 2 * version_keys(after) < had) || 10 * removed > 9 * had;
 }
 
+static bool guards_refuse(const struct history *history, uint64_t after)
+{
+    return is_unlike(history, after) && !(history->served >> after & 1);
+}
+
 /*
- * Whether someone is waiting for a real reload of the table that they asked for after that moment.
+ * Whether someone is waiting for a forced reload of the table that they asked for after that
+ * moment.
  */
-static bool is_asked_for(const struct world *world, unsigned table, uint64_t after, bool with_force)
+static bool is_forced(const struct world *world, unsigned table, uint64_t after)
 {
     for (const struct request *request = world->requests;
          request < world->requests + world->request_count; request++) {
         const struct reload *reload = request->reload;
 
         if (reload->kind == KIND_RELOAD && reload->trigger != TRIGGER_START && !reload->dry_run &&
-            request->sent_at > after && reload->force >= with_force &&
+            request->sent_at > after && reload->force &&
             reload_covers(reload, slice_of(table_name(table))))
             return true;
     }
@@ -66,14 +72,17 @@ static void check_swap(struct oracle *oracle, unsigned table, const struct gener
     PROMISE(oracle, generation_read_at(current) > history->read_at, "older data replaced newer");
     PROMISE(oracle,
             !generation_was_guarded(current) || !guards_refuse(history, version) ||
-                is_asked_for(&oracle->world, table, 0, true),
+                is_forced(&oracle->world, table, 0),
             "a version that the guards refuse is served");
     PROMISE(oracle,
             version != history->rejected || history->may_be_lifted ||
-                is_asked_for(&oracle->world, table, history->rolled_back_at, false),
+                is_forced(&oracle->world, table, history->rolled_back_at),
             "a rollback was undone");
+    oracle->coverage.returns += generation_was_guarded(current) && is_unlike(history, version) &&
+                                !is_forced(&oracle->world, table, 0);
     *history = (struct history){
         version, history->version, .read_at = generation_read_at(current),
+        .served = history->served | 1U << version,
         .unread_previous = history->unread != version ? history->unread : history->unread_previous};
     oracle->coverage.swaps++;
     for (size_t i = 0; i < oracle->world.task_count; i++)
@@ -89,9 +98,10 @@ static void observe_table(struct oracle *oracle, struct table_status status, boo
     if (oracle->rollback != NULL && reload_covers(oracle->rollback, slice_of(table_name(table)))) {
         PROMISE(oracle, version == history->previous,
                 "a rollback did not go back to the data before");
-        *history =
-            (struct history){version, .read_at = history->read_at, .rejected = history->version,
-                             .rolled_back_at = oracle->world.moment};
+        *history = (struct history){
+            version, .read_at = history->read_at, .rejected = history->version,
+            .served = (history->served & ~(1U << history->version)) | 1U << version,
+            .rolled_back_at = oracle->world.moment};
         oracle->rollback = NULL;
     } else if (version != history->version) {
         check_swap(oracle, table, status.record->current);
@@ -99,6 +109,9 @@ static void observe_table(struct oracle *oracle, struct table_status status, boo
                generation_read_at(status.record->current) > history->rolled_back_at) {
         history->rejected = 0; /* the file holds the good data again */
     }
+    PROMISE(oracle,
+            status.record->rolled_back == (history->rejected != 0) || history->may_be_lifted,
+            "a rollback must show for as long as it is in force");
     if (!keeps_previous && version != 0)
         history->previous = history->unread_previous = 0;
     PROMISE(oracle, version_of(status.record->previous) == history->previous,
@@ -136,6 +149,59 @@ static void observe_failures(struct oracle *oracle)
     buf_free(&failures);
 }
 
+/* What the readers of publish-dir should get, by what the daemon's clients do. */
+static struct readings served_to_all(const struct machine *machine)
+{
+    const struct table_config *layered = config_layered(machine->active->config, SLICE(LAYERED));
+    struct readings readings = {.has_layers = layered != NULL &&
+                                              machine_layered_token_file(machine, layered) == NULL};
+
+    for (size_t i = 0; i < machine_table_count(machine); i++) {
+        struct table_status status = machine_table(machine, i);
+        unsigned table = table_number(status.record->name);
+
+        readings.versions[table] =
+            status.token_file == NULL ? version_of(status.record->current) : 0;
+        readings.has_layers &= status.token_file == NULL || table >= COUNT_OF(readings.layers);
+    }
+    memcpy(readings.layers, readings.versions, sizeof readings.layers);
+    return readings;
+}
+
+/* With `may_lack`, a reader may get an error in place of a table, but still no other data. */
+static bool agree(const struct readings *published, const struct readings *served, bool may_lack)
+{
+    for (unsigned t = 0; t < TABLES; t++)
+        if (published->versions[t] != served->versions[t] &&
+            !(may_lack && published->versions[t] == 0))
+            return false;
+    return published->has_layers ? served->has_layers && memcmp(published->layers, served->layers,
+                                                                sizeof served->layers) == 0
+                                 : !served->has_layers || may_lack;
+}
+
+/* A table that is added by name brings its own section of the configuration, and no other. */
+static void observe_addition(struct oracle *oracle)
+{
+    const struct feed *feed =
+        plan_find(oracle->world.machine->wanted, slice_of(table_name(FOLDER_TABLE)));
+    struct fake_table *known = &oracle->config.tables[FOLDER_TABLE];
+
+    if (feed == NULL || !feed->is_added ||
+        (known->present && known->file == file_number(feed->options->file) &&
+         known->guarded == (feed->options->max_shrink < 100)))
+        return;
+    *known = (struct fake_table){true,
+                                 file_number(feed->options->file),
+                                 feed->options->max_shrink < 100,
+                                 feed->options->keep_previous == CHOICE_YES,
+                                 feed->options->optional == CHOICE_YES,
+                                 feed->options->engine != 0,
+                                 feed->options->read_token_file != NULL};
+    oracle->config_read_at = ++oracle->world.moment;
+    oracle->coverage.additions++;
+}
+
 static void observe_swap(struct oracle *oracle)
 {
     const struct machine *machine = oracle->world.machine;
@@ -151,6 +217,7 @@ static void observe_swap(struct oracle *oracle)
     for (unsigned t = 0; machine_is_ready(machine) && t < TABLES; t++)
         if (!listed[t])
             oracle->tables[t] = (struct history){0};
+    observe_addition(oracle);
     observe_failures(oracle);
 }
 
@@ -165,7 +232,7 @@ static void check_freshness(struct oracle *oracle, const struct request *request
         const struct table_record *record = machine_table(machine, i).record;
 
         if (record->current != NULL && reload_covers(request->reload, slice_of(record->name)) &&
-            oracle->tables[table_number(record->name)].rolled_back_at < request->sent_at)
+            oracle->tables[table_number(record->name)].rolled_back_at == 0)
             PROMISE(oracle, generation_read_at(record->current) > request->sent_at,
                     "a reload was answered with data from before it");
     }
@@ -212,6 +279,7 @@ static void check_start(struct oracle *oracle, const struct reload *reload)
     oracle->coverage.stale_starts += ready && !reload->ok;
 }
 
+/* It holds for a reload that has failed too. Only a later change may still be on its way. */
 static void check_published(struct oracle *oracle, const struct request *request)
 {
     const struct reload *outcome = reload_outcome(request->reload);
@@ -219,28 +287,41 @@ static void check_published(struct oracle *oracle, const struct request *request
 
     PROMISE(oracle, world->published_from > request->sent_at,
             "an answer came before its publication");
+    PROMISE(oracle,
+            strstr(outcome->error.text, "do not have it yet") == NULL || oracle->has_lacked_files,
+            "a swap came before its files were written");
     for (size_t i = 0; i < outcome->change_count; i++) {
         const struct change *change = &outcome->changes[i];
         const struct feed *feed = plan_find(world->machine->active, slice_of(change->name));
 
         if (change->kind == CHANGE_SWAPPED && feed != NULL &&
-            feed->slot->number == change->generation)
-            PROMISE(oracle,
-                    world->published[table_number(change->name)] ==
-                        feed->slot->record.current->info.digest,
+            feed->slot->number == change->generation) {
+            uint64_t published = world->folder.published.versions[table_number(change->name)];
+
+            PROMISE(oracle, published == 0 || published == feed->slot->record.current->info.digest,
                     "readers of publish-dir have older data than was answered for");
+        }
+    }
+    if (world->machine->publish.tried == world->machine->publish.version) {
+        struct readings served = served_to_all(world->machine);
+
+        PROMISE(oracle, agree(&world->folder.published, &served, oracle->has_lacked_files),
+                "readers and the daemon disagree after an answer");
     }
 }
 
-static void observe_answer(struct oracle *oracle, const struct request *request)
+static void observe_answer(struct oracle *oracle, const struct request *request, bool is_recorded)
 {
     const struct reload *outcome = reload_outcome(request->reload);
     struct slice names = buf_slice(&outcome->names);
 
     oracle->coverage.merges += outcome != request->reload;
     oracle->coverage.refusals += strstr(outcome->error.text, "more than max-") != NULL;
-    if (oracle->world.has_publish_dir && outcome->ok && !outcome->dry_run &&
-        outcome->kind != KIND_CANCEL)
+    oracle->coverage.held_rollbacks +=
+        slice_contains(buf_slice(&outcome->warnings), SLICE("stays rolled back"));
+    oracle->coverage.writers += strstr(outcome->error.text, ": open") != NULL;
+    if (oracle->world.has_publish_dir && is_recorded && !outcome->dry_run &&
+        oracle->world.is_serving)
         check_published(oracle, request);
     if (outcome->trigger == TRIGGER_START)
         check_start(oracle, outcome);
@@ -267,11 +348,15 @@ static void observe_action(struct world *world, const struct action *action)
         oracle->coverage.finds +=
             world->has_folder && action->reload->trigger == TRIGGER_WATCH && kind == CHANGE_ADDED;
     }
+    if (action->kind == ACTION_PUBLISH) {
+        oracle->publishing = served_to_all(world->machine);
+        oracle->is_excused = oracle->may_lack_files || oracle->has_lacked_files;
+    }
     if (action->kind == ACTION_SAVE)
         memcpy(oracle->saving, oracle->tables, sizeof oracle->saving);
     for (size_t i = 0; action->kind == ACTION_ANSWER && i < world->request_count; i++)
         if (world->requests[i].reload->finished)
-            observe_answer(oracle, &world->requests[i]);
+            observe_answer(oracle, &world->requests[i], action->worth_recording);
 }
 
 static void observe_settings(struct world *world, const struct settings_order *order)
@@ -284,6 +369,9 @@ static void observe_settings(struct world *world, const struct settings_order *o
     /* NOLINTNEXTLINE(*-memory-comparison,cert-*): the padding stays zero */
     if (world->config.broken || memcmp(&oracle->config, &world->config, sizeof oracle->config) == 0)
         return;
+    for (unsigned t = 0; t < TABLES; t++)
+        oracle->may_lack_files |=
+            oracle->config.tables[t].has_token != world->config.tables[t].has_token;
     oracle->config = world->config;
     oracle->config_read_at = ++world->moment;
     memset(oracle->may_recover, true, sizeof oracle->may_recover);
@@ -342,6 +430,26 @@ static void observe_load(struct world *world, unsigned table, uint64_t version)
         history->may_be_lifted = true;
 }
 
+static void observe_staging(struct world *world, bool is_whole)
+{
+    struct oracle *oracle = (struct oracle *)world;
+
+    oracle->coverage.failed_stagings += !is_whole;
+    oracle->may_lack_files &= !is_whole || !machine_is_ready(world->machine);
+}
+
+static void observe_publication(struct world *world, bool is_whole)
+{
+    struct oracle *oracle = (struct oracle *)world;
+
+    PROMISE(oracle, is_whole || oracle->is_excused, "a swap or a rollback has needed room");
+    PROMISE(oracle, agree(&world->folder.published, &oracle->publishing, !is_whole),
+            "what is published was not served");
+    oracle->has_lacked_files = !is_whole;
+    oracle->coverage.spares_used += world->folder.spares_used;
+    world->folder.spares_used = 0;
+}
+
 void oracle_begin(struct oracle *oracle, uint64_t seed)
 {
     struct coverage coverage = oracle->coverage;
@@ -350,8 +458,10 @@ void oracle_begin(struct oracle *oracle, uint64_t seed)
     oracle->coverage = coverage;
     oracle->seed = oracle->world.random = seed;
     oracle->world.now = SECOND;
-    oracle->world.observer = (struct observer){observe_action, observe_settings, observe_load,
-                                               observe_save, observe_restore};
+    oracle->world.observer =
+        (struct observer){observe_action,  observe_settings, observe_load,       observe_save,
+                          observe_restore, observe_staging,  observe_publication};
+    oracle->world.folder.room = PLENTY;
 }
 
 void oracle_look(struct oracle *oracle)
@@ -381,6 +491,7 @@ void oracle_start_daemon(struct oracle *oracle)
     memset(oracle->failure_shown, false, sizeof oracle->failure_shown);
     oracle->config = oracle->started_with = oracle->world.config;
     oracle->config_failed = false;
+    oracle->may_lack_files = true;
     world_start(&oracle->world);
 }
 
@@ -434,6 +545,7 @@ void oracle_check_quiet(struct oracle *oracle)
 {
     const struct machine *machine = oracle->world.machine;
     bool config_can_load = !oracle->config_failed && oracle->config.watch;
+    struct readings served = served_to_all(machine);
 
     for (size_t i = 0; i < machine->active->count; i++)
         check_quiet_table(oracle, machine->active->feeds[i]->options);
@@ -445,13 +557,14 @@ void oracle_check_quiet(struct oracle *oracle)
             PROMISE(oracle, is_wanted || !oracle->world.config.tables[t].present,
                     "a file in a folder has not become a table");
         config_can_load &= !is_wanted || can_be_served(oracle, table->file, table->guarded);
-        if (oracle->world.has_publish_dir)
-            PROMISE(oracle, oracle->world.published[t] == oracle->tables[t].version,
-                    "what is served has not been published");
         if (oracle->world.has_state_dir)
             PROMISE(oracle, latest_of(&oracle->saved[t]) == latest_of(&oracle->tables[t]),
                     "what is served has not been saved");
     }
+    PROMISE(oracle,
+            !oracle->world.has_publish_dir ||
+                agree(&oracle->world.folder.published, &served, false),
+            "what is served has not been published");
     PROMISE(oracle, !config_can_load || machine->active == machine->wanted,
             "a configuration that would load is not served");
 }

@@ -8,6 +8,7 @@ struct history {
     uint64_t version, previous;
     uint64_t unread, unread_previous; /* those two, while they are only in the state directory */
     uint64_t read_at;
+    unsigned served;   /* a bit for each version that has been, and was not rolled back from */
     uint64_t rejected; /* by a rollback that is still in force */
     uint64_t rolled_back_at;
     bool may_be_lifted; /* other data has been read from the source since */
@@ -25,6 +26,11 @@ struct oracle {
     bool config_failed;
     const struct reload *rollback; /* while it is being submitted */
 
+    struct readings publishing; /* what was served when the latest publication began */
+    bool may_lack_files; /* a start or a change of tokens has served tables without staging them */
+    bool is_excused;     /* that was so when the latest publication began */
+    bool has_lacked_files; /* and that one has failed */
+
     bool failure_shown[FILES];
     bool may_recover[FILES];      /* since its failure began to show */
     uint64_t last_good_at[FILES]; /* a moment */
@@ -34,7 +40,8 @@ struct oracle {
     /* How often the rarer things have happened, so that a test can demand that they do. */
     struct coverage {
         uint64_t swaps, rollbacks, merges, refusals, stale_starts, passed_hangs, polls, finds;
-        uint64_t unread_saves;
+        uint64_t unread_saves, held_rollbacks, returns, additions, failed_stagings, spares_used,
+            writers;
     } coverage;
 };
 

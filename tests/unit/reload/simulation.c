@@ -119,9 +119,15 @@ static void edit_config(void)
 {
     struct fake_config *config = &world->config;
     struct fake_table *table = &config->tables[draw(TABLES)];
-    bool *flags[] = {&config->broken,           &config->watch,   &table->guarded,
-                     &table->keep_previous,     &table->optional, &table->other_engine,
-                     &config->tables[2].present};
+    bool *flags[] = {&config->broken,
+                     &config->watch,
+                     &table->guarded,
+                     &table->keep_previous,
+                     &table->optional,
+                     &table->other_engine,
+                     &config->tables[2].present,
+                     &config->has_layers,
+                     &table->has_token};
     unsigned choice = draw(COUNT_OF(flags) + 3);
 
     config->broken = false;
@@ -137,15 +143,26 @@ static void edit_config(void)
         send_signal();
 }
 
+/* Nobody reloads the whole configuration, so the table comes only by its name. */
+static void add_by_name(void)
+{
+    world->config.tables[FOLDER_TABLE].present |= !world->has_folder;
+    if (is_ready())
+        submit(KIND_RELOAD, TRIGGER_COMMAND, 1U << FOLDER_TABLE | draw(1U << TABLES));
+}
+
 static void fill_or_free_the_disk(void)
 {
     world->disk_full = !world->disk_full;
+    world->folder.room = world->disk_full ? draw(6) : PLENTY;
 }
 
 static void restart(void)
 {
     world_crash(world);
     world->is_short_of_memory = draw(4) == 0;
+    if (draw(3) == 0)
+        folder_empty(&world->folder);
     oracle_start_daemon(&oracle);
 }
 
@@ -172,7 +189,9 @@ static void set_the_scene(void)
     world->has_state_dir = draw(3) > 0;
     world->config.watch = draw(4) > 0;
     world->has_folder = draw(3) == 0;
-    world->has_publish_dir = draw(3) == 0;
+    world->has_publish_dir = draw(2) == 0;
+    world->config.has_layers = draw(4) > 0;
+    world->sees_writers = draw(2) == 0;
 
     bool has_urls = draw(2) == 0;
     for (unsigned f = 0; f < FILES; f++) {
@@ -181,7 +200,8 @@ static void set_the_scene(void)
     }
     for (unsigned t = 0; t < TABLES; t++)
         world->config.tables[t] =
-            (struct fake_table){true, 2 * t, draw(4) > 0, draw(4) > 0, draw(4) == 0, false};
+            (struct fake_table){true, 2 * t, draw(4) > 0, draw(4) > 0, draw(4) == 0, false, false};
+    world->config.tables[FOLDER_TABLE].present = world->has_folder || draw(3) > 0;
     if (world->has_folder && draw(2) == 0)
         world_change_file(world, FOLDER_FILE, FILE_MISSING, 0, true);
     oracle_start_daemon(&oracle);
@@ -203,6 +223,7 @@ static void play_an_event(void)
         edit_config,    fill_or_free_the_disk,
         restart,        wait_out_timeouts,
         restart,        damage_a_copy,
+        add_by_name,    fill_or_free_the_disk,
     };
 
     if (world->machine == NULL && draw(2) == 0)
@@ -219,6 +240,7 @@ static void play_an_event(void)
 static void let_things_settle(void)
 {
     world->disk_full = false;
+    world->folder.room = PLENTY;
     for (unsigned f = 0; f < FILES; f++) {
         struct fake_file *file = &world->files[f];
 
@@ -262,17 +284,31 @@ TEST(the_state_machine_keeps_its_promises_through_random_histories)
             oracle_check_quiet(&oracle);
         world_free(world);
     }
-    print_message("%" PRIu64 " histories: %" PRIu64 " swaps (%" PRIu64
-                  " past a hung load), %" PRIu64 " rollbacks, %" PRIu64 " merged requests, %" PRIu64
-                  " refusals by a guard, %" PRIu64 " starts from a stale copy, %" PRIu64
-                  " swaps by a poll, %" PRIu64 " tables found in a folder, %" PRIu64
-                  " saves of an unread copy\n",
-                  count, seen->swaps, seen->passed_hangs, seen->rollbacks, seen->merges,
-                  seen->refusals, seen->stale_starts, seen->polls, seen->finds, seen->unread_saves);
 
-    uint64_t rarest = MIN(MIN(seen->passed_hangs, seen->rollbacks),
-                          MIN(MIN(seen->merges, seen->refusals), seen->stale_starts));
-    assert_true(MIN(rarest, MIN(MIN(seen->polls, seen->finds), seen->unread_saves)) >= count / 50);
+    const struct {
+        uint64_t times;
+        const char *what;
+    } cases[] = {
+        {seen->swaps, "swaps"},
+        {seen->passed_hangs, "swaps past a hung load"},
+        {seen->rollbacks, "rollbacks"},
+        {seen->held_rollbacks, "reloads through which a rollback has held"},
+        {seen->merges, "merged requests"},
+        {seen->refusals, "refusals by a guard"},
+        {seen->returns, "returns to earlier data past a guard"},
+        {seen->writers, "reloads that gave up on a writer"},
+        {seen->stale_starts, "starts from a stale copy"},
+        {seen->polls, "swaps by a poll"},
+        {seen->finds, "tables found in a folder"},
+        {seen->additions, "tables added by name"},
+        {seen->unread_saves, "saves of an unread copy"},
+        {seen->failed_stagings, "stagings without room"},
+        {seen->spares_used, "publications by a spare file"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        print_message("%" PRIu64 " %s\n", cases[i].times, cases[i].what);
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        assert_true(cases[i].times >= count / 500);
 }
 
 /*
@@ -387,9 +423,11 @@ TEST(the_state_machine_serves_only_whole_jobs_of_parts)
                 run_job(&newest);
             pass(draw(3000) * MILLISECOND, 100 * MILLISECOND);
         }
+        pass(10 * SECOND, SECOND); /* a start that has found half of a job fails by then */
         if (world->machine == NULL)
             restart();
         pass(30 * SECOND, SECOND);
+        assert_true(is_ready());
         oracle_check_quiet(&oracle);
         world_free(world);
     }

@@ -8,6 +8,8 @@
 
 static char paths[FILES][3] = {"a0", "a1", "b0", "b1", "c0", "c1"};
 static char other_engine[] = "fks";
+static char token[] = "token";
+static char members[] = "a,b";
 
 const char *table_name(unsigned table)
 {
@@ -83,7 +85,8 @@ void world_change_file(struct world *world, unsigned file, enum condition condit
     fake->stamp = condition == FILE_MISSING ? STAMP_MISSING
                   : condition == FILE_PIPE  ? STAMP_PIPE
                                             : new_stamp(world);
-    fake->written_until = world->now + draw(world, 3000) * MILLISECOND;
+    fake->pauses = world->sees_writers && draw(world, 2) == 0;
+    fake->written_until = world->now + draw(world, fake->pauses ? 6000 : 3000) * MILLISECOND;
     if (world->has_folder && file == FOLDER_FILE)
         world->config.tables[FOLDER_TABLE].present = condition != FILE_MISSING;
 }
@@ -99,6 +102,7 @@ static void set_options(const struct world *world, const struct fake_table *tabl
     options->keep_previous = table->keep_previous ? CHOICE_YES : CHOICE_NO;
     options->optional = table->optional ? CHOICE_YES : CHOICE_NO;
     options->engine = table->other_engine;
+    options->read_token_file = table->has_token ? token : NULL;
 }
 
 static struct config *read_config(const struct world *world)
@@ -115,6 +119,14 @@ static struct config *read_config(const struct world *world)
                         config_add_table(config, slice_of(table_name(t)), &error));
     if (world->has_folder)
         set_options(world, &fake->tables[FOLDER_TABLE], config_add_folder(config, &error));
+    if (fake->has_layers) {
+        struct table_config *layered = config_add_table(config, SLICE(LAYERED), &error);
+
+        layered->layers = members;
+        layered->read_token_file =
+            fake->tables[0].has_token || fake->tables[1].has_token ? token : NULL;
+        config_make_layered(config, &error);
+    }
     return config;
 }
 
@@ -162,9 +174,12 @@ static void start_task(struct world *world, const struct action *action)
         if (action->load.fetch)
             open_file(world, task); /* so that it comes before any load that starts after it */
     }
-    if (action->kind != ACTION_SAVE && action->kind != ACTION_PUBLISH)
+    if (action->kind == ACTION_STAGE || action->kind == ACTION_PUBLISH) {
+        task->order = folder_take_order(action);
+        task->opened_at = ++world->moment;
+    }
+    if (action->kind != ACTION_SAVE)
         return;
-    task->opened_at = ++world->moment;
     for (size_t i = 0; i < machine_table_count(world->machine); i++) {
         const struct table_record *record = machine_table(world->machine, i).record;
 
@@ -306,12 +321,14 @@ static void finish_settings(struct world *world, const struct task *task)
     const struct settings_order *order = &task->action.settings;
 
     result.config = order->read_config && !world->config.broken ? read_config(world) : NULL;
+    result.additions = order->adds != NULL && !world->config.broken ? read_config(world) : NULL;
     error_clear(&result.config_error);
-    if (order->read_config && world->config.broken)
+    if ((order->read_config || order->adds != NULL) && world->config.broken)
         error_format(&result.config_error, "typo");
     world->observer.settings_read(world, order);
     machine_settings_read(world->machine, task->action.ticket, &result);
     config_unref(result.config);
+    config_unref(result.additions);
 }
 
 static unsigned version_bit(const struct generation *generation)
@@ -341,18 +358,24 @@ static void finish_save(struct world *world, struct task *task)
     machine_save_finished(world->machine, &none);
 }
 
+/* A job that is no longer wanted may or may not notice that in time. */
 static void finish_publication(struct world *world, const struct task *task)
 {
     static const struct error none;
-    static const struct error failure = {.text = "no space"};
+    static const struct error failure = {.text = "no room"};
+    bool is_wanted = machine_wants(world->machine, task->action.ticket);
+    bool is_whole = is_wanted || draw(world, 2) == 0;
 
-    for (unsigned t = 0; !world->disk_full && t < TABLES; t++) {
-        const struct generation *current = task->records[t].current;
-
-        world->published[t] = current != NULL ? current->info.digest : 0;
+    if (is_whole && task->action.kind == ACTION_STAGE) {
+        is_whole = folder_prepare(&world->folder, &task->order);
+        if (is_wanted)
+            world->observer.staged(world, is_whole);
+    } else if (is_whole) {
+        is_whole = folder_switch(&world->folder, &task->order);
         world->published_from = task->opened_at;
+        world->observer.published(world, is_whole);
     }
-    machine_publish_finished(world->machine, world->disk_full ? &failure : &none);
+    machine_publish_finished(world->machine, task->action.ticket, is_whole ? &none : &failure);
 }
 
 static bool has_request_to_read(const struct world *world)
@@ -459,6 +482,11 @@ static void finish_load(struct world *world, const struct task *task)
     if (order->loaded == NULL && order->stamp != STAMP_UNKNOWN &&
         order->stamp != task->file.stamp) {
         result.status = LOAD_UNSETTLED;
+    } else if (order->loaded == NULL && order->table->url == NULL && world->sees_writers &&
+               task->file.condition == FILE_BEING_WRITTEN && !order->ignores_writers) {
+        result.status = LOAD_BEING_WRITTEN;
+        result.error.transient = false;
+        snprintf(result.error.text, sizeof result.error.text, "%s: open", order->table->file);
     } else if (version == 0) {
         result.status = LOAD_FAILED;
         result.error.transient = order->download == NULL && (task->file.condition == FILE_FLAKY ||
@@ -474,6 +502,13 @@ static void finish_load(struct world *world, const struct task *task)
         if (order->live != NULL && order->live->info.digest == version &&
             order->live->info.engine == result.generation->info.engine)
             generation_share_table(result.generation, order->live);
+        if (order->publishes &&
+            !folder_stage(&world->folder, table_number(order->table->name), result.generation)) {
+            result.status = LOAD_FAILED;
+            result.error.transient = true;
+            snprintf(result.error.text, sizeof result.error.text, "%s: no room",
+                     order->table->file);
+        }
     }
     machine_load_finished(world->machine, task->action.ticket, &result);
     generation_unref(result.generation);
@@ -515,7 +550,7 @@ static void run_tasks(struct world *world)
             finish_load(world, task);
         else if (task->action.kind == ACTION_SAVE)
             finish_save(world, task);
-        else if (task->action.kind == ACTION_PUBLISH)
+        else if (task->action.kind != ACTION_READ_SETTINGS)
             finish_publication(world, task);
         else
             finish_settings(world, task);
@@ -528,7 +563,8 @@ static void run_writers(struct world *world)
     for (struct fake_file *file = world->files; file < world->files + FILES; file++) {
         if (file->condition != FILE_BEING_WRITTEN)
             continue;
-        file->stamp = new_stamp(world);
+        if (!file->pauses || world->now >= file->written_until)
+            file->stamp = new_stamp(world);
         if (world->now >= file->written_until)
             file->condition = FILE_GOOD;
     }

@@ -6,14 +6,12 @@
 #pragma once
 
 #include "../unit.h"
+#include "folder.h"
 
 #include "reload/machine/inspect.h"
 #include "reload/machine/machine.h"
 
-#define TABLES 3
 #define FILES (2 * TABLES) /* table t is read from file 2t or 2t + 1 */
-#define VERSIONS 6
-#define HALF_WRITTEN 100 /* is added to the number of a version that was read unfinished */
 
 #define FOLDER_TABLE (TABLES - 1)
 #define FOLDER_FILE (FILES - 2)
@@ -38,6 +36,7 @@ struct fake_file {
     uint64_t inode, stamp;
     bool renamed;
     uint64_t written_until;
+    bool pauses; /* its writer leaves it as it is until then */
     struct volume volume;
 
     /* For a folder of parts. It is half written for as long as the job says, with no writer. */
@@ -49,11 +48,11 @@ struct fake_file {
 struct fake_table {
     bool present;
     unsigned file;
-    bool guarded, keep_previous, optional, other_engine;
+    bool guarded, keep_previous, optional, other_engine, has_token;
 };
 
 struct fake_config {
-    bool broken, watch;
+    bool broken, watch, has_layers;
     struct fake_table tables[TABLES];
 };
 
@@ -64,6 +63,7 @@ struct task {
     struct fake_file file; /* as it was when it was opened */
     uint64_t opened_at;    /* a moment */
     struct table_record records[TABLES];
+    struct folder_order order;
 };
 
 struct request {
@@ -79,6 +79,8 @@ struct observer {
     void (*loaded)(struct world *world, unsigned table, uint64_t version);
     void (*saved)(struct world *world);
     void (*restored)(struct world *world);
+    void (*staged)(struct world *world, bool is_whole);
+    void (*published)(struct world *world, bool is_whole);
 };
 
 struct world {
@@ -90,8 +92,9 @@ struct world {
     bool is_url[FILES];
     bool has_folder; /* the last table is there whenever its first file is */
     bool has_state_dir, has_publish_dir, disk_full;
-    uint64_t published[TABLES];        /* the version of each table in publish-dir, or 0 */
-    uint64_t published_from;           /* the moment at which those were being served */
+    bool sees_writers; /* a load can tell that a file is open for writing */
+    struct folder folder;
+    uint64_t published_from;           /* the moment at which its tables were being served */
     struct table_record saved[TABLES]; /* what the manifest lists */
     bool is_short_of_memory;           /* at this start, so that a good copy may not be read */
     unsigned damaged[TABLES];          /* a bit for each version whose copy is damaged */

@@ -24,6 +24,12 @@ void poll_note_refusal(const struct machine *machine, struct feed *feed,
     feed->is_turned_away = refusal.is_final;
 }
 
+/* A date cannot show that an older file has been put back, so every tenth fetch goes without. */
+bool poll_distrusts_dates(struct feed *feed)
+{
+    return ++feed->fetches % 10 == 0;
+}
+
 /* It has been served or refused already, and that would only happen again. Damage needs it anew. */
 struct url_version poll_known_version(const struct feed *feed)
 {

@@ -12,5 +12,8 @@ void poll_schedule(struct machine *machine, struct feed *feed);
 void poll_note_refusal(const struct machine *machine, struct feed *feed,
                        struct fetch_refusal refusal);
 
+/* Call this once for each fetch. */
+bool poll_distrusts_dates(struct feed *feed);
+
 /* The version that a poll need not look at again. It is all zeros if there is none. */
 struct url_version poll_known_version(const struct feed *feed);

@@ -18,6 +18,7 @@ void watch_observe(struct watch *watch, struct sighting sighting, uint64_t now)
             watch->changed_at = now;
         watch->seen = sighting.stamp;
         watch->seen_since = now;
+        watch->open_until = 0;
     }
     watch->whole = sighting.whole;
     watch->volume = sighting.volume;
@@ -26,7 +27,7 @@ void watch_observe(struct watch *watch, struct sighting sighting, uint64_t now)
 
 bool watch_is_settled(const struct watch *watch)
 {
-    return watch->seen != STAMP_UNKNOWN &&
+    return watch->seen != STAMP_UNKNOWN && watch->looked_at >= watch->open_until &&
            (watch->whole || watch->looked_at - watch->seen_since >= WATCH_SETTLE);
 }
 

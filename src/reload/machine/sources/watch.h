@@ -27,6 +27,7 @@ struct watch {
 
     uint64_t looked_at;
     uint64_t seen_since;
+    uint64_t open_until; /* a load has found a writer, and the next is not to come before this */
     uint64_t changed_at; /* when a look first found something other than `handled` */
     struct backoff retry;
 };
