@@ -361,7 +361,8 @@ install-data-hook:
 	ln -sf $(SONAME) "$(DESTDIR)$(libdir)/libphfd.so"
 
 dist_man_MANS = docs/man/phfctl.1 docs/man/libphfd.3 docs/man/phfd.conf.5 docs/man/phfd.8
-dist_doc_DATA = README.md $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg $(srcdir)/docs/*.png)
+dist_doc_DATA = README.md CHANGELOG.md \
+	$(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg $(srcdir)/docs/*.png)
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \
@@ -373,6 +374,9 @@ dist_gate_DATA = $(wildcard $(srcdir)/conf/gate/*)
 unitdir = $(prefix)/lib/systemd/system
 unit_DATA = phfd.service
 dist_unit_DATA = systemd/phfd.socket
+
+sysusersdir = $(prefix)/lib/sysusers.d
+dist_sysusers_DATA = systemd/sysusers.d/phfd.conf
 
 completiondir = $(datadir)/bash-completion/completions
 settingsdir = $(sysconfdir)/phfd

@@ -15,9 +15,8 @@ import subprocess
 import sys
 import threading
 import time
+import unittest
 from pathlib import Path
-
-import pytest
 
 TOP = Path(__file__).resolve().parents[1]
 BUILD = Path(os.environ.get("PHFD_BUILD", TOP / "build")).resolve()
@@ -52,10 +51,14 @@ os.environ.update(ASAN_OPTIONS="exitcode=99:verify_asan_link_order=0", TSAN_OPTI
                   UBSAN_OPTIONS="exitcode=99:print_stacktrace=1")
 
 
+def require_root():
+    if os.geteuid() != 0 and "CI" not in os.environ:
+        raise unittest.SkipTest("only root can run this test")
+
+
 def as_user(number):
     """Goes before a command. The user may still open any file, since the tests' folders are root's."""
-    if os.geteuid() != 0 and "CI" not in os.environ:
-        pytest.skip("only root can act as another user")
+    require_root()
     return ["setpriv", f"--reuid={number}", f"--regid={number}", "--clear-groups", "--inh-caps=+dac_override",
             "--ambient-caps=+dac_override"]
 

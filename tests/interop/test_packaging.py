@@ -6,6 +6,7 @@ import re
 import pytest
 import yaml
 
+from container import container
 from harness import BUILD, PHFCTL, TOP, Daemon, exchange, run
 
 pytestmark = pytest.mark.packaging
@@ -59,6 +60,55 @@ def test_the_python_package_installs_outside_the_checkout(tmp_path, way):
     assert {"py.typed", "_native.pyi"} <= {path.name for path in (tmp_path / "venv").rglob("phfd/*")}
 
 
+SERVICE = r"""
+mkdir -p /srv/phfd /etc/systemd/system/phfd.service.d
+cd /etc/systemd/system/phfd.service.d
+cat >/etc/phfd/phfd.conf <<'END'
+[server]
+publish-dir = /run/phfd
+[table t]
+file = /srv/phfd/t.csv
+keep-previous = yes
+[table who]
+command = sh -c 'test $(id -u) != 0 && echo "k,$SECRET $(cat /run/credentials/phfd.service/word)"'
+END
+printf '[Service]\nEnvironment=SECRET=from-the-unit\nSetCredential=word:too' >secrets.conf
+printf '[Service]\nDynamicUser=yes\nRuntimeDirectoryPreserve=no' >dynamic.conf
+echo k,first >/srv/phfd/t.csv
+systemctl stop phfd
+userdel phfd || true
+systemctl daemon-reload
+systemctl start phfd
+echo k,second >/srv/phfd/t.csv
+systemctl reload phfd
+rm dynamic.conf
+"""
+
+
+def assert_the_service_upgrades(machine, package):
+    """It starts out as a service with a dynamic user, which is what earlier packages have left."""
+    def main_process():
+        return machine.sh("systemctl show --value -p MainPID phfd")
+
+    machine.sh(f"dpkg -i {package}\nphfctl get countries FR\n{SERVICE}")
+    assert machine.sh("readlink /var/lib/phfd") == "private/phfd"
+    before = main_process()
+    assert "old version" not in machine.sh(f"dpkg -i {package}") and main_process() != before
+    assert machine.sh("grep -c ^phfd: /etc/passwd; stat -c '%F %U' /var/lib/phfd; ls /var/lib/private") == (
+        "1\ndirectory phfd")
+    assert machine.sh("phfctl get who k; phfctl rollback t >/dev/null; phfctl get t k") == "from-the-unit too\nfirst"
+
+    before = main_process()
+    complaint = machine.sh(f"echo -n >/srv/phfd/t.csv; dpkg -i {package}")
+    assert "t.csv:1: the file is empty" in complaint and "old version" in complaint and main_process() == before
+    machine.sh("systemctl reload phfd", status=1)
+
+    machine.sh("echo k,third >/srv/phfd/t.csv; systemctl reload phfd; curl -fs -X POST localhost:7401/v1/reload")
+    assert "forbidden" in machine.sh("runuser -u nobody -- phfctl reload", status=1)
+    assert "third" in machine.sh("systemctl stop phfd; runuser -u nobody -- phfctl dump /run/phfd/t.phf")
+    assert machine.sh("dpkg --purge phfd >/dev/null; find /run /var/lib -maxdepth 1 -name phfd") == ""
+
+
 def test_the_tarball_and_the_debian_packages(tmp_path):
     run("make", "-C", BUILD, "dist", **BUILDING)
     version = run(BUILD / "phfd", "--version").stdout.split()[1]
@@ -77,6 +127,8 @@ def test_the_tarball_and_the_debian_packages(tmp_path):
     assert_serves(tmp_path / "root/usr", tmp_path / "root/etc/phfd/phfd.conf", tmp_path)
     assert {"phfd.service", "phfd.socket", "phfd.8.gz", "phfctl.1.gz", "phfd.conf.5.gz", "libphfd.3.gz"} <= {
         path.name for path in (tmp_path / "root").rglob("*")}
+    with container(tmp_path) as machine:
+        assert_the_service_upgrades(machine, f"/mnt/{packages[0].name}")
 
 
 def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
