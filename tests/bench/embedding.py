@@ -63,7 +63,7 @@ def python(rig: Rig) -> Table:
     make_files(rig)
     rows = dict(line.split() for line in open(rig.rows(ROWS)))
     keys, cores = list(rows), os.sched_getaffinity(0)
-    ours = import_phfd(rig).open(rig.folder / "rows.phf")
+    ours = import_phfd(rig).open(rig.folder / "rows.phf", copy=False)
     lmdb = importlib.import_module("lmdb").open(str(rig.folder / "rows.lmdb"), subdir=False, readonly=True, lock=False)
 
     def turn(ask: Callable[[list[Any]], list[Any]], count: int, as_bytes: bool) -> float:
@@ -98,7 +98,7 @@ def opening(rig: Rig) -> Table:
         path, times = rig.rows(count, "phf"), []
         for _ in range(200 * rig.rounds):
             start = time.perf_counter_ns()
-            phfd.open(path).close()
+            phfd.open(path, copy=False).close()
             times.append((time.perf_counter_ns() - start) / 1000)
         table.add(f"{count:,}", f"{statistics.median(times):.0f}")
     return table
