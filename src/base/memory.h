@@ -25,8 +25,7 @@ uint64_t memory_limit(void);
 /* The size of the machine's memory, or 0 if the kernel does not tell. */
 uint64_t machine_memory(void);
 
-/* Whether there is another limit than that, so that a load should rather spill to disk than be
- * quick. */
+/* Whether there is another limit than that, so that a load had better spill to disk. */
 bool memory_is_confined(void);
 
 /* The least limit under which loads may take the process to this size. */

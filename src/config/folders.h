@@ -23,8 +23,8 @@ const struct table_config *folders_recall(const struct config *config, const cha
                                           struct config *found);
 
 /*
- * The same for a table of `include`, if that matches no file. The table's options
- * are not known then, so it can only be served from its copy.
+ * The same for a table of `include`, if that matches no file. The table's options are not known
+ * then, so it can only be served from its copy.
  */
 const struct table_config *folders_recall_included(const struct config *config, const char *name,
                                                    bool is_withheld, struct config *found);

@@ -22,8 +22,7 @@ struct table_info {
     size_t bytes; /* of memory */
     enum fold fold_case;
     bool is_direct, on_disk, packed;
-    bool has_networks; /* it or a layer is exact, and has a key such as 10.0.0.0/8; unknown if
-                          mapped */
+    bool has_networks; /* an exact key is like 10.0.0.0/8; a mapped table does not know */
     uint64_t disk_bytes;
     const struct layers *layers; /* NULL unless it is made of other tables; it then has no engine */
 };

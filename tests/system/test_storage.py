@@ -87,8 +87,8 @@ def test_a_reload_may_change_the_storage_and_still_counts_the_difference(serve, 
     """It goes from each kind to each kind. The table grows and shrinks, so that its parts differ in number."""
     def publish(kind, rows):
         options = "".join(flag[2:] + "\n" for flag in STORAGES[kind])
-        return file("t.tsv", rows), file("c.conf", f"[table t]\nfile = t.tsv\nmax-shrink = 100\n"
-                                                       f"max-removed = 100\n{options}")
+        unguarded = "[table t]\nfile = t.tsv\nmax-shrink = 100\nmax-removed = 100\n"
+        return file("t.tsv", rows), file("c.conf", unguarded + options)
 
     rng, before = random.Random(1), numbered(5)
     daemon = serve("--state-dir", "state", "-c", publish("plain", before)[1])

@@ -86,13 +86,15 @@ def test_what_is_not_supported_is_refused_with_a_reason(daemon):
         assert reply.startswith(b"-ERR ") and reason in reply
 
 
-@pytest.mark.parametrize("option", ["[server]\ntoken-file = token\n[table a]\n", "[table a]\nread-token-file = token\n"])
+@pytest.mark.parametrize("option", ["[server]\ntoken-file = token\n[table a]\n",
+                                    "[table a]\nread-token-file = token\n"])
 def test_a_client_whose_token_is_replaced_must_empty_its_cache(serve, file, option):
     file("a.tsv", {"k": "1"}), file("token", "old")
-    daemon = serve("-c", file("c.conf", f"{option}file = a.tsv\n"), "--admin-socket", "admin", listen=["line", "http", "resp"],
-                   with_storage=False)
+    daemon = serve("-c", file("c.conf", f"{option}file = a.tsv\n"), "--admin-socket", "admin",
+                   listen=["line", "http", "resp"], with_storage=False)
     client = Line(connect(daemon.address("resp")))
-    client.socket.sendall(resp("AUTH", "old") + resp("HELLO", "3") + resp("CLIENT", "TRACKING", "ON") + resp("GET", "a:k"))
+    client.socket.sendall(resp("AUTH", "old") + resp("HELLO", "3") + resp("CLIENT", "TRACKING", "ON"))
+    client.socket.sendall(resp("GET", "a:k"))
     assert b"$1\r\n" in iter(client.file.readline, b"") and client.read() == "1\r"
     admin = f"unix:{daemon.log_path.parent}/admin"
     assert exchange(admin, b"RELOAD\n").startswith(b"OK") and client.ask("PING") == "+PONG\r"

@@ -141,12 +141,12 @@ static const char *flaw_of_cache(const struct resp_state *state)
 static void set_info(struct session *session, struct slice attribute, struct slice value)
 {
     struct resp_state *state = session->state;
-    char *place = slice_is_one_of(attribute, "LIB-NAME")  ? state->library
-                  : slice_is_one_of(attribute, "LIB-VER") ? state->version
-                                                          : NULL;
+    size_t len = MIN(value.len, sizeof state->library - 1);
 
-    if (place != NULL)
-        *copy_bytes(place, value.data, MIN(value.len, sizeof state->library - 1)) = '\0';
+    if (slice_is_one_of(attribute, "LIB-NAME"))
+        *copy_bytes(state->library, value.data, len) = '\0';
+    else if (slice_is_one_of(attribute, "LIB-VER"))
+        *copy_bytes(state->version, value.data, len) = '\0';
     if (session->tracking.is_on && flaw_of_cache(state) != NULL) {
         resp_reply_error(session, FAULT_BAD_REQUEST, flaw_of_cache(state));
         session->closing = true;

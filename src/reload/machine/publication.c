@@ -54,8 +54,7 @@ static void list_feed(struct machine *machine, const struct feed *feed, const st
     record_free(&record);
 }
 
-/* Tokens take effect before their configuration does, so a member may have one that the table
- * lacks. */
+/* Tokens take effect before their configuration, so a member may have one that the table lacks. */
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_LAYER_DEPTH bounds it */
 static void list_layered(struct machine *machine, const struct config *config,
                          const struct table_config *options)

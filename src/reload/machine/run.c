@@ -355,8 +355,7 @@ static bool is_rejected(const struct run *run, const struct step *step)
            !overrules;
 }
 
-/* Data that has been served before need not be like what is served now, which may be the bad one.
- */
+/* Data that has been served before need not be like the live data, which may be the bad one. */
 static bool passes_guards(const struct machine *machine, const struct step *step,
                           struct error *error)
 {

@@ -48,12 +48,12 @@ bool tokens_remember(struct machine *machine, const struct plan *plan)
     return good;
 }
 
-/* `wanted` has the table's options in the latest configuration, and is NULL if that drops it. */
+/* `wanted` is the table's token in the latest configuration, or NULL. */
 static const char *token_of(const struct machine *machine, const struct table_config *table,
-                            const struct table_config *wanted, bool was_read_under_one)
+                            const char *wanted, bool was_read_under_one)
 {
-    if (wanted != NULL && wanted->read_token_file != NULL)
-        return wanted->read_token_file;
+    if (wanted != NULL)
+        return wanted;
     if (table->read_token_file == NULL && !was_read_under_one)
         return NULL;
 
@@ -68,12 +68,15 @@ const char *token_of_feed(const struct machine *machine, const struct feed *feed
 {
     const struct feed *latest = latest_feed(machine, feed);
 
-    return token_of(machine, feed->options, latest != NULL ? latest->options : NULL,
+    return token_of(machine, feed->options,
+                    latest != NULL ? latest->options->read_token_file : NULL,
                     data != NULL && data->token_file != NULL);
 }
 
 const char *token_of_layered(const struct machine *machine, const struct table_config *table)
 {
-    return token_of(machine, table, config_layered(machine->wanted->config, slice_of(table->name)),
-                    false);
+    const struct table_config *latest =
+        config_layered(machine->wanted->config, slice_of(table->name));
+
+    return token_of(machine, table, latest != NULL ? latest->read_token_file : NULL, false);
 }

@@ -10,8 +10,7 @@
 /* Call this with the wanted plan before it is replaced. Returns false when memory has run out. */
 bool tokens_remember(struct machine *machine, const struct plan *plan);
 
-/* These return a path, or NULL if the table needs no token. `data` is a generation of it, or NULL.
- */
+/* These return a path, or NULL if the table needs no token. `data` may be NULL. */
 const char *token_of_feed(const struct machine *machine, const struct feed *feed,
                           const struct generation *data);
 const char *token_of_layered(const struct machine *machine, const struct table_config *table);

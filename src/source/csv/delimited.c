@@ -119,8 +119,7 @@ static bool next_row(struct delimited_reader *delimited)
     }
 }
 
-/* A row that is passed on is used whole, and escapes may stand for any bytes once they are decoded.
- */
+/* A row that is passed on is used whole, and decoded escapes may stand for any bytes. */
 static NO_INLINE bool check_whole_row(const struct delimited_reader *delimited)
 {
     struct reader *reader = delimited->reader;

@@ -178,8 +178,7 @@ uint64_t file_events_poll(struct file_events *events)
     return serial;
 }
 
-/* Gives the real path of the folder that has the path's last name, and returns that name or NULL.
- */
+/* Gives the real path of the folder that has the last name, and returns that name or NULL. */
 static const char *find_parent(const char *path, char parent[PATH_MAX])
 {
     const char *slash = strrchr(path, '/');

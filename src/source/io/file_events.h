@@ -32,8 +32,7 @@ void file_events_follow(struct file_events *events, const char *source);
 void file_events_keep(struct file_events *events, const char *source);
 void file_events_drop_others(struct file_events *events);
 
-/* Call this now and then, so that the kernel's queue does not overflow. It gives the last serial.
- */
+/* Call this often, so that the kernel's queue does not overflow. It gives the last serial. */
 uint64_t file_events_poll(struct file_events *events);
 
 /* This is about the path's last name, even if that is a link. May block. */
