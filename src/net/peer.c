@@ -6,6 +6,7 @@
 #include <netinet/in.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "net/socket.h"
 
 static bool find_unix_user(int fd, uid_t *user)
@@ -73,8 +74,14 @@ bool peer_is_own_user(int fd)
     struct endpoint ours;
     uid_t user;
 
-    return socket_endpoint(fd, &ours) &&
-           (ours.any.sa_family == AF_UNIX ? find_unix_user(fd, &user)
-                                          : find_tcp_user(fd, &ours, &user)) &&
-           (user == 0 || user == geteuid());
+    if (socket_endpoint(fd, &ours) &&
+        (ours.any.sa_family == AF_UNIX ? find_unix_user(fd, &user)
+                                       : find_tcp_user(fd, &ours, &user)))
+        return user == 0 || user == geteuid();
+
+    /* Such a client is mostly one that has gone, and would never see the error. */
+    log_warning(
+        "refused a command, since the kernel does not tell which user has sent it; a client "
+        "must keep its connection open for the answer, and phfd needs AF_NETLINK");
+    return false;
 }

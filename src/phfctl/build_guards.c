@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/random.h"
+#include "base/utf8.h"
 #include "builder/image/write.h"
 #include "reload/machine/guards.h"
 #include "source/source.h"
@@ -133,10 +134,13 @@ bool build_guards_admit(const struct table_config *options, const struct table *
     struct generation old = {0}, new = {.info = table_info(table)};
     struct pass pass = {random_seed(), .classes = count_classes(options, new.info.keys),
                         .cells.huge = true};
+    struct table_config named = *options;
     struct stat status;
     bool is_admitted =
         stat(snapshot, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size == 0;
 
+    utf8_printable(slice_of(strrchr(snapshot, '/') != NULL ? strrchr(snapshot, '/') + 1 : snapshot),
+                   named.name, sizeof named.name);
     for (; !is_admitted && pass.number < pass.classes &&
            take_new_table(table, snapshot, &pass, error);
          pass.number++) {
@@ -149,7 +153,7 @@ bool build_guards_admit(const struct table_config *options, const struct table *
 
         old.info.keys = pass.old_keys;
         is_admitted =
-            guards_admit(options, &old, &new, (struct difference){.removed = old.info.keys - kept},
+            guards_admit(&named, &old, &new, (struct difference){.removed = old.info.keys - kept},
                          WAY_OUT, error);
     }
     buf_free(&pass.cells);

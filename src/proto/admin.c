@@ -49,7 +49,7 @@ static bool check_user(struct session *session, struct reload_request request)
 {
     if (session->grant.is_admin || (!request.is_forwarded && session->is_own_user(session)))
         return true;
-    session_fail(session, FAULT_FORBIDDEN, "%s; or set admin-token-file, and send that token",
+    session_fail(session, FAULT_FORBIDDEN, "%s, or set admin-token-file and send that token",
                  request.is_forwarded
                      ? "this request has come through a proxy; send it straight to phfd"
                      : "only root and the user that phfd runs as may do this; use sudo");

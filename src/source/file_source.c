@@ -330,7 +330,8 @@ struct file_summary file_source_summary(const struct file_source *source)
         source->members != NULL ? source->archive : file_summarize(&source->file);
 
     summary.checked = source->reader.info.is_database ? 0 : summary.checked;
-    if (source->format != NULL && !source->format->binary && source->reader.info.seekable)
+    if (source->format != NULL && !source->format->binary && source->reader.info.seekable &&
+        source->format != &json_format) /* a document shows where it ends */
         summary.text = file_describe_text(&source->file);
     return summary;
 }

@@ -9,7 +9,8 @@ import pytest
 from harness import BUILD, PHFCTL, PHFD, TOP, run
 
 HEADERS = """event2 jansson.h jansson_config.h xxhash.h ini.h zlib.h zconf.h zstd.h zstd_errors.h zdict.h yaml.h idn2.h
-    maxminddb.h maxminddb_config.h archive.h archive_entry.h sqlite3.h curl openssl systemd""".split()
+    maxminddb.h maxminddb_config.h archive.h archive_entry.h sqlite3.h curl openssl systemd
+    linux asm asm-generic""".split()
 
 
 def symbols(*words):

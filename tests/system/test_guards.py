@@ -135,3 +135,12 @@ def test_a_damaged_snapshot_is_replaced_with_a_warning(file):
     out = file("t.phf", "not a snapshot")
     assert "no guard applies" in run(PHFCTL, "build", file("t.tsv", {"k": "v"}), "-o", out).stderr
     assert dump(out) == {"k": "v"}
+
+
+def test_a_snapshot_of_networks_is_guarded_too(file, tmp_path):
+    def build(count, status):
+        path = file("t.tsv", {f"10.{n // 250}.{n % 250}.0/24": "x" for n in range(count)})
+        return run(PHFCTL, "build", "--match=ip", path, "-o", tmp_path / "ip.phf", status=status).stderr
+
+    assert build(2000, status=0) + build(1999, status=0) == ""
+    assert "table ip.phf would shrink from 1999 to 1 keys" in build(1, status=1)

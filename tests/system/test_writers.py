@@ -134,6 +134,32 @@ def test_other_files_are_not_taken_to_be_cut_short(serve, file, before, after, i
     assert daemon.json("RELOAD")["ok"] and daemon.ask("GET t a") == "OK 2"
 
 
+def test_a_json_document_and_an_earlier_version_are_not_cut_short(serve, file):
+    document, table = file("d.json", '{"a":"1","b":"2"}\n'), file("t.tsv", "a\t1")
+    daemon = serve(document, table)
+    table.write_text("a\t2\nb\t2\n")
+    daemon.json("RELOAD")
+    document.write_text('{"a":"2"}'), table.write_text("a\t1")
+    assert daemon.json("RELOAD")["ok"] and daemon.ask("GET d a\nGET t a") == "OK 2\nOK 1"
+
+
+def test_a_file_may_be_cut_short_after_a_rollback(serve, file):
+    daemon = serve("--keep-previous", file("t.tsv", {"a": "good"}))
+    path = file("t.tsv", {"a": "bad", "b": "bad"})
+    daemon.json("RELOAD"), daemon.json("ROLLBACK t")
+    path.write_text("a\tmen")
+    assert "cut short" in daemon.ask("RELOAD") and daemon.ask("GET t a") == "OK good"
+
+
+def test_a_part_may_be_cut_short(serve, file, tmp_path):
+    (tmp_path / "parts").mkdir()
+    file("parts/a.tsv", "a\tvalue"), file("parts/b.tsv", "b\tvalue\n")
+    daemon = serve("t=parts")
+    daemon.json("RELOAD")
+    os.truncate(tmp_path / "parts/b.tsv", 4)
+    assert "a part seems to be cut short" in daemon.ask("RELOAD") and daemon.ask("GET t b") == "OK value"
+
+
 def test_only_the_folders_in_use_are_watched(serve, file, tmp_path):
     def release(number):
         (tmp_path / f"r{number}").mkdir()

@@ -18,20 +18,18 @@ uint64_t guards_max_removed(const struct table_config *options, uint64_t keys)
 }
 
 /* An empty file is for min-keys to judge. */
-bool guards_admit_file(const struct table_config *options, const struct generation *before,
-                       const struct generation *loaded, const char *way_out, struct error *error)
+bool guards_admit_file(const struct table_config *options, const struct file_summary *before,
+                       const struct file_summary *now, const char *way_out, struct error *error)
 {
-    const struct file_summary *now = &loaded->file;
-
-    if (before == NULL || !before->file.text.has_line_break || now->text.has_line_break ||
-        now->text.inode != before->file.text.inode || now->size >= before->file.size ||
-        now->size == 0 || loaded->info.digest == before->info.digest)
+    if (now->text.line_breaks >= before->text.line_breaks ||
+        now->text.inode != before->text.inode || now->size >= before->size || now->size == 0)
         return true;
-    return error_set(error,
-                     "%s: the file seems to be cut short: it was overwritten in place, has shrunk "
-                     "from %" PRIu64 " to %" PRIu64 " bytes, and no longer ends with a line break; "
-                     "write it again, or %s",
-                     options->file, before->file.size, now->size, way_out);
+    return error_set(
+        error,
+        "%s: %s seems to be cut short: it was overwritten in place, has shrunk by %" PRIu64
+        " bytes, and no longer ends with a line break; write all of it, with a line "
+        "break at its end, or %s",
+        options->file, now->parts > 0 ? "a part" : "the file", before->size - now->size, way_out);
 }
 
 /* Keys that are stored in another form all count as removed, which would puzzle the user. */

@@ -3,12 +3,9 @@
 
 #include "reload/machine/types.h"
 
-/*
- * Fails if the file seems to have been overwritten in place by a program that has died. The
- * arguments are as for the next function.
- */
-bool guards_admit_file(const struct table_config *options, const struct generation *before,
-                       const struct generation *loaded, const char *way_out, struct error *error);
+/* Fails if the file seems to have been overwritten in place by a program that has died. */
+bool guards_admit_file(const struct table_config *options, const struct file_summary *before,
+                       const struct file_summary *now, const char *way_out, struct error *error);
 
 /* The percentage of its keys that a table which has so many may lose. */
 uint64_t guards_max_removed(const struct table_config *options, uint64_t keys);

@@ -18,6 +18,7 @@ struct slot {
     uint64_t number;           /* the generation number that users see */
     sequence_number loaded_by; /* the latest load that was committed */
     sequence_number rolled_back_at;
+    struct file_summary rejected_file; /* as it was last read, until other data is swapped in */
     bool held_back; /* newer data was loaded for it, and dropped because another table failed */
 };
 

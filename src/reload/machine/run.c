@@ -48,7 +48,7 @@ void run_rewind(struct run *run)
     free(run->steps);
     plan_unref(run->plan);
     run->steps = run->loading = NULL;
-    run->step_count = run->ticket = 0;
+    run->step_count = run->ticket = run->open_since = 0;
     run->staging = NOT_STAGED;
     run->plan = NULL;
     run->failed = false;
@@ -364,11 +364,13 @@ static bool passes_guards(const struct machine *machine, const struct step *step
     const char *way_out = record->current != NULL || machine->ready
                               ? "reload with --force"
                               : "empty state-dir, whose copy could not be read";
+    const struct generation *latest = record_latest(record);
+    const struct file_summary *rejected = &step->feed->slot->rejected_file;
 
-    return guards_admit_file(options, record_latest(record), step->loaded, way_out, error) &&
-           (record_has_served(record, step->loaded->info.digest) ||
-            guards_admit(options, record_latest(record), step->loaded, step->difference, way_out,
-                         error));
+    return latest == NULL || record_has_served(record, step->loaded->info.digest) ||
+           (guards_admit_file(options, rejected->size > 0 ? rejected : &latest->file,
+                              &step->loaded->file, way_out, error) &&
+            guards_admit(options, latest, step->loaded, step->difference, way_out, error));
 }
 
 static void judge(struct machine *machine, struct run *run, struct step *step)
@@ -399,6 +401,8 @@ static void judge(struct machine *machine, struct run *run, struct step *step)
                      feed->options->file);
         fail_step(machine, run, step, &error, false);
     } else if (overtaken || is_rejected(run, step)) {
+        if (!overtaken && !run->reload->dry_run)
+            feed->slot->rejected_file = step->loaded->file;
         drop_loaded(step);
         step->state = STEP_KEPT;
         clear_failure(machine, step);
@@ -420,10 +424,10 @@ static void wait_for_writer(struct machine *machine, struct run *run, struct ste
     struct feed *feed = step->feed;
     uint64_t timeout = config_load_timeout(feed->options);
 
-    step->open_since = step->open_since != 0 ? step->open_since : machine->now;
+    run->open_since = run->open_since != 0 ? run->open_since : machine->now;
     step->due_at = feed->watch.open_until = machine->now + WRITER_PAUSE;
     if (!is_watching(run, feed)) {
-        if (machine->now - step->open_since < WRITER_WAIT)
+        if (machine->now - run->open_since < WRITER_WAIT)
             return;
     } else if (error_is_set(&feed->error) || timeout == 0 ||
                machine->now - feed->watch.seen_since < timeout) {

@@ -26,7 +26,6 @@ struct step {
     struct generation *loaded;
     struct difference difference;
     uint64_t compared_with; /* a generation number */
-    uint64_t open_since;    /* when its file was first found open for writing, or 0 */
     uint64_t due_at;        /* it is not tried again before this */
 };
 
@@ -50,7 +49,8 @@ struct run {
     struct config *additions; /* if it names tables that are not served, this may have them */
     struct step *steps;
     size_t step_count;
-    bool failed; /* a step has failed that holds back the rest */
+    uint64_t open_since; /* when a file was first found open for writing, or 0 */
+    bool failed;         /* a step has failed that holds back the rest */
 
     /* Whether publish-dir has every file that it will need if the run is swapped in. */
     enum {

@@ -80,6 +80,7 @@ static void install(struct machine *machine, struct slot *slot, const struct ste
 
     slot->number += replaced == NULL || replaced->table != step->loaded->table;
     slot->loaded_by = step->feed->committed_load = step->load;
+    slot->rejected_file = (struct file_summary){0};
     record_install(&slot->record, step->loaded, difference);
     marker_note_load(machine, step->feed, step->loaded);
     if (difference.added + difference.removed + difference.changed > 0)
@@ -366,6 +367,7 @@ static bool check_rollback(struct reload *reload, const struct feed *feed, struc
 
 static void roll_back(struct machine *machine, struct slot *slot)
 {
+    slot->rejected_file = slot->record.current->file;
     record_roll_back(&slot->record);
     slot->number++;
     slot->rolled_back_at = ++machine->sequence;

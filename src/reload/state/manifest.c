@@ -38,7 +38,7 @@ static json_t *generation_json(const struct generation *generation)
     utf8_printable(slice_of(generation->token_file != NULL ? generation->token_file : ""),
                    token_file.text, sizeof token_file.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss ss ss ss ss ss so sI sI sI sI so so sb so sI ss}",
+    return json_pack("{so so sI sI sI ss ss ss ss ss ss ss so sI sI sI sI so so sI so sI ss}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
@@ -58,7 +58,7 @@ static json_t *generation_json(const struct generation *generation)
                      "checked", (json_int_t)generation->file.checked,
                      "checksum", hex_json(generation->file.checksum),
                      "inode", hex_json(generation->file.text.inode),
-                     "line_break", generation->file.text.has_line_break,
+                     "line_breaks", (json_int_t)generation->file.text.line_breaks,
                      "download", download_json(&generation->file.download),
                      "bad_rows", (json_int_t)generation->bad_rows,
                      "warnings", utf8_valid(slice_of(generation->warnings)) ? generation->warnings : "");
@@ -178,7 +178,7 @@ static bool parse_generation(const json_t *object, struct generation **place)
     generation->file.modified_at = (int64_t)get_number(object, "modified_at");
     generation->file.checked = get_number(object, "checked");
     get_hex(object, "inode", &generation->file.text.inode);
-    generation->file.text.has_line_break = json_is_true(json_object_get(object, "line_break"));
+    generation->file.text.line_breaks = get_number(object, "line_breaks");
     parse_download(json_object_get(object, "download"), &generation->file.download);
 
     const char *token_file = get_text(object, "token_file");

@@ -28,7 +28,7 @@
  *   size, modified_at         of that file
  *   parts                     how many files it was read from, or 0 for one
  *   checked, checksum         the XXH3 of the first "checked" bytes of that file
- *   inode?, line_break?       for a plain file of text: a hash of its identity, and whether it
+ *   inode?, line_breaks?      for plain files of text: a hash of their identities, and how many
  *                             ended with a line break
  *   download?                 for a URL: "etag", "last_modified", and the hashes "stamp" of the
  *                             body and "place" of where that came from

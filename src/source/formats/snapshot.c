@@ -7,6 +7,7 @@
 #include <errno.h>
 
 #include "table/engines/engines.h"
+#include "table/intervals/intervals.h"
 #include "table/kinds/kinds.h"
 #include "table/record.h"
 #include "table/table.h"
@@ -218,14 +219,36 @@ static bool read_old_version(struct snapshot *snapshot)
                         : read_versions_1_and_3(snapshot, head, version);
 }
 
+/* A row of these is spread over several sections, so they are all held. */
+static bool read_intervals(struct reader *reader, const struct image *image)
+{
+    struct slice sections[INTERVAL_SECTIONS];
+    struct table_cursor cursor = {0};
+    struct slice bytes;
+    struct pair pair;
+    bool going = take(reader, image->size, &bytes);
+
+    for (size_t i = 0; going && i < INTERVAL_SECTIONS; i++) {
+        sections[i] =
+            (struct slice){bytes.data + image->sections[i].offset, image->sections[i].size};
+        going = in_file(reader,
+                        image_check_section(&image->sections[i], sections[i].data, reader->error));
+    }
+    if (going &&
+        !(intervals_set_sections(image->table, sections) && intervals_verify(image->table)))
+        return damaged(reader, "its index does not fit its rows");
+    for (uint64_t row = 1; going && table_next(image->table, &cursor, &pair); row++)
+        going = reader_hand_on(reader, &pair, row);
+    return going;
+}
+
 static bool read_image(struct snapshot *snapshot, const struct image *image)
 {
     struct reader *reader = snapshot->reader;
     struct slice bytes;
 
     if (!image->table->match->store->is_hashed)
-        return error_set(reader->error, "%s: a snapshot of ranges can only be loaded as it is",
-                         reader->path);
+        return read_intervals(reader, image);
     window_take(&reader->window, image->sections[0].offset);
     for (size_t i = 0; i < image->count; i++) {
         const struct image_section *section = &image->sections[i];

@@ -71,10 +71,13 @@ struct url_version {
     char etag[128], last_modified[32]; /* empty if there is none that can be relied on */
 };
 
-/* What tells that a plain file of text has been overwritten in place and then cut short. */
+/*
+ * What tells that a plain file of text has been overwritten in place and then cut short. For the
+ * parts of a table, each member is a sum.
+ */
 struct text_ending {
     uint64_t inode; /* a hash, with its device and its birth; 0 for any other kind of source */
-    bool has_line_break;
+    uint64_t line_breaks; /* 1 if it ends with one */
 };
 
 /*

@@ -85,5 +85,5 @@ bool refuse_if_being_written(struct writer_check *check, int fd, const char *pat
         return true;
     check->has_found_one = true;
     return error_set(error, "the file is still open for writing, so it may be incomplete; let its "
-                            "writer close it, or have that rename it into place");
+                            "writer close it or rename it into place, or touch it if it has none");
 }

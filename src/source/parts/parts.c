@@ -234,6 +234,8 @@ static bool take_part(struct parts *parts, struct crew *crew, const char *path)
         return false;
     parts->summary.checked += outcome->summary.checked;
     add_checksum(&parts->summary, path, outcome->summary.checksum);
+    parts->summary.text.inode += outcome->summary.text.inode;
+    parts->summary.text.line_breaks += outcome->summary.text.line_breaks;
     crew_next_part(crew);
     return true;
 }
@@ -346,6 +348,7 @@ bool parts_still_match(const char *path, const struct download *download, const 
     same = same && now.checksum == summary->checksum &&
            (download != NULL || listing_stamp(path, marker, progress) == listing.stamp);
     now.checked = now.size;
+    now.text = summary->text;
     *summary = now;
     return same;
 }
