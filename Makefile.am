@@ -3,7 +3,7 @@ AM_CPPFLAGS = -include config.h -iquote $(srcdir)/src -DSERVICE_CONFIG='"$(setti
 	$(ZLIB_CFLAGS) $(ZSTD_CFLAGS) $(YAML_CFLAGS) $(IDN2_CFLAGS) $(MAXMINDDB_CFLAGS) \
 	$(ARCHIVE_CFLAGS) $(SQLITE_CFLAGS) $(CURL_CFLAGS) $(OPENSSL_CFLAGS) $(SYSTEMD_CFLAGS)
 # The library is linked from the same objects as the programs.
-AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
+AM_CFLAGS = -std=c11 -pthread -fPIC -fno-plt -fvisibility=hidden $(WARNING_CFLAGS) $(HARDENING_CFLAGS)
 AM_LDFLAGS = $(HARDENING_LDFLAGS) -Wl,--as-needed
 ARFLAGS = cr
 # Without this, a parallel `make check` may compile a new file before config.h is up to date.
@@ -82,8 +82,10 @@ libcore_a_SOURCES = \
 	src/table/engines/fks.c \
 	src/table/engines/grouped.c \
 	src/table/engines/recursive.c \
+	src/table/engines/recursive_v1.c \
 	src/table/intervals/intervals.c \
 	src/table/intervals/segments.c \
+	src/table/intervals/version_4.c \
 	src/table/kinds/address.c \
 	src/table/kinds/domain.c \
 	src/table/kinds/email.c \

@@ -62,6 +62,13 @@ static ALWAYS_INLINE char *copy_bytes(char *to, const char *from, size_t len)
 /* Writes a string literal without its NUL, and gives its end. */
 #define PUT(at, literal) ((char *)mempcpy(at, "" literal, sizeof(literal) - 1))
 
+#if USE_SSE2
+static ALWAYS_INLINE __m128i same_vectors(const void *a, const void *b)
+{
+    return _mm_cmpeq_epi8(_mm_loadu_si128(a), _mm_loadu_si128(b));
+}
+#endif
+
 static ALWAYS_INLINE bool same_bytes(const char *a, const char *b, size_t len)
 {
     if (len >= 8 && len <= 16)
@@ -70,6 +77,17 @@ static ALWAYS_INLINE bool same_bytes(const char *a, const char *b, size_t len)
         return ((load32(a) ^ load32(b)) | (load32(a + len - 4) ^ load32(b + len - 4))) == 0;
     if (len > 0 && len < 4)
         return a[0] == b[0] && a[len / 2] == b[len / 2] && a[len - 1] == b[len - 1];
+#if USE_SSE2
+    if (len > 16 && len <= 128) {
+        __m128i same = same_vectors(a + len - 16, b + len - 16);
+        size_t at = 0;
+
+        do
+            same = _mm_and_si128(same, same_vectors(a + at, b + at));
+        while ((at += 16) + 16 < len);
+        return _mm_movemask_epi8(same) == 0xffff;
+    }
+#endif
     return memcmp(a, b, len) == 0;
 }
 

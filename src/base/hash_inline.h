@@ -14,12 +14,15 @@
 static ALWAYS_INLINE uint64_t hash_inline(struct slice bytes, uint64_t seed)
 {
 /*
- * Calling this internal routine saves a call for short keys. It is known to exist before version
- * 0.9.
+ * Calling these internal routines saves a call for most keys. They are known to exist before
+ * version 0.9.
  */
 #if XXH_VERSION_NUMBER < 900
     if (bytes.len <= 16)
         return XXH3_len_0to16_64b((const xxh_u8 *)bytes.data, bytes.len, XXH3_kSecret, seed);
+    if (bytes.len <= 128)
+        return XXH3_len_17to128_64b((const xxh_u8 *)bytes.data, bytes.len, XXH3_kSecret,
+                                    sizeof XXH3_kSecret, seed);
 #endif
     return XXH3_64bits_withSeed(bytes.data, bytes.len, seed);
 }

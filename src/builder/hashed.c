@@ -19,7 +19,7 @@
 #define ROWS_BEFORE_STAGER 50000
 
 /* About what an index takes. */
-#define INDEX_BYTES_PER_KEY 8
+#define INDEX_BYTES_PER_KEY 5
 
 struct hashed_builder {
     struct builder base;

@@ -4,8 +4,8 @@
 
 #include "base/memory.h"
 
-/* The byte before a value that is as it was, the checksum, and one more byte of length. */
-#define MAX_GROWTH (1 + RECORD_CHECKSUM_SIZE + 1)
+/* The byte before a value that is as it was, the checksum, and a longer header. */
+#define MAX_GROWTH (1 + RECORD_CHECKSUM_SIZE + LONG_HEADER - SHORT_HEADER)
 
 #if HAVE_ZSTD
 
@@ -156,8 +156,8 @@ bool wrap_entries(struct wrapper *wrapper, const struct storage *storage,
             !pack(wrapper, storage->codec, &pair.value))
             return false;
         entry->record = at;
-        at = varint_write(at, pair.key.len);
-        at = varint_write(at, (pair.value.len + blank) * 2 + pair.json);
+        at = record_write_header(
+            at, &(struct pair){pair.key, {.len = pair.value.len + blank}, pair.json});
         at = copy_bytes(at, pair.key.data, pair.key.len);
         at = copy_bytes(at, pair.value.data, pair.value.len) + blank;
         entry->size = (uint32_t)(at - entry->record);
@@ -177,8 +177,8 @@ void seal_records(const struct storage *storage, size_t part, char *records, siz
     for (size_t offset = 0, step; offset < size; offset += step) {
         char *record = records + offset;
 
-        step = *record != 0 ? record_size_at(record) : 1;
-        if (*record != 0)
+        step = *record != PADDING ? record_size_at(record) : 1;
+        if (*record != PADDING)
             store32(record + step - RECORD_CHECKSUM_SIZE,
                     record_checksum(storage, (struct position){part, offset},
                                     (struct slice){record, step - RECORD_CHECKSUM_SIZE}));

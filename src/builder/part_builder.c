@@ -73,7 +73,7 @@ void part_builder_write(const struct part_builder *builder, size_t start, char *
     for (const struct entry *entry = builder->entries; entry < end; entry++)
         padding -= entry->size;
     if (padding > 0)
-        memset(out, 0, builder->records_size - start);
+        memset(out, PADDING, builder->records_size - start);
     for (const struct entry *entry = builder->entries; entry < end; entry++) {
         if (end - entry > PREFETCH_ENTRIES)
             __builtin_prefetch(entry[PREFETCH_ENTRIES].record);

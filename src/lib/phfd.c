@@ -6,10 +6,10 @@
 #include "base/utf8.h"
 #include "lib/follow.h"
 #include "table/engines/engines.h"
-#include "table/engines/usual.h"
+#include "table/engines/recursive.h"
 
 struct phfd_table {
-    const struct table *usual; /* the table, if probe_usual() can read it */
+    const struct table *usual; /* the table, if it is plain and exact, and has the default engine */
     bool is_simple;            /* there is a table, and table_lookup() is all that it needs */
     struct follower follower;
     struct workspace workspace;
@@ -17,14 +17,14 @@ struct phfd_table {
     struct table_cursor cursor;
     uint64_t rows_visited;
     struct error error;
+    int batch_failure; /* the code of the latest failure, which a batch clears at its start */
 };
 
 static struct phfd_table *settle(struct phfd_table *handle)
 {
     const struct table *table = handle->follower.table;
-    struct table_info info = table != NULL ? table_info(table) : (struct table_info){0};
 
-    handle->is_simple = table != NULL && info.layers == NULL && !info.packed && !info.on_disk;
+    handle->is_simple = table != NULL && table->is_plain;
     handle->usual =
         handle->is_simple && table->probes_keys_as_asked && table->engine == &recursive_engine
             ? table
@@ -119,7 +119,7 @@ const char *phfd_message(const struct phfd_table *table)
 #define fail(handle, code, format, ...)                                                \
     (error_format(&(handle)->error, "%s: " format, follower_path(&(handle)->follower), \
                   __VA_ARGS__),                                                        \
-     (code))
+     (handle)->batch_failure = (code))
 
 static int fail_as_removed(struct phfd_table *handle)
 {
@@ -127,7 +127,7 @@ static int fail_as_removed(struct phfd_table *handle)
                 "phfd no longer publishes this table; check its configuration and its status");
 }
 
-static int fail_to_read(struct phfd_table *handle, int cause)
+static NO_INLINE int fail_to_read(struct phfd_table *handle, int cause)
 {
     if (cause == LAYER_NOT_LOADED)
         return fail(handle, PHFD_NOT_READY, "its layer %s is not loaded yet; see phfctl status",
@@ -157,50 +157,36 @@ static ALWAYS_INLINE int give(const struct lookup *lookup, struct phfd_value *va
     return PHFD_FOUND;
 }
 
-/* A range is found only by a key that could be read, but the end of a bad name may still match. */
-static NO_INLINE int judge_answer(struct phfd_table *handle, const struct lookup *lookup,
-                                  struct phfd_value *value)
+/* The end of a bad name may still match, so even a hit has its key judged. */
+static ALWAYS_INLINE int answer_simply(struct phfd_table *handle, bool is_exact,
+                                       const struct lookup *lookup, struct phfd_value *value)
 {
-    bool is_sure = lookup->found && !handle->follower.table->match->store->is_hashed &&
-                   lookup->key.len <= MAX_KEY;
-    int result = is_sure ? PHFD_MISS : judge_key(handle, lookup->key);
+    bool is_good = LIKELY(lookup->key.len <= MAX_KEY) && (is_exact || lookup->is_accepted);
+    int result = is_good ? PHFD_MISS : judge_key(handle, lookup->key);
 
     if (result != PHFD_MISS || !lookup->found)
         return result;
-    return lookup_met_damage(lookup) ? fail_to_read(handle, EBADMSG) : give(lookup, value);
+    return UNLIKELY(lookup_met_damage(lookup)) ? fail_to_read(handle, EBADMSG)
+                                               : give(lookup, value);
 }
 
-static ALWAYS_INLINE int answer_simply(struct phfd_table *handle, const struct lookup *lookup,
-                                       struct phfd_value *value)
+/* This is for a table that is not simple. */
+static NO_INLINE int answer(struct phfd_table *handle, struct asking *asking, size_t number,
+                            struct phfd_value *value)
 {
-    if (LIKELY(handle->follower.table->probes_keys_as_asked)) {
-        if (LIKELY(lookup->found && lookup->value.data != NULL))
-            return give(lookup, value);
-        if (!lookup->found && lookup->key.len <= MAX_KEY)
-            return PHFD_MISS;
-    }
-    return judge_answer(handle, lookup, value);
-}
-
-/* The second step for a table that is not simple. No reads come before it, as all is mapped. */
-static int end_lookup(struct phfd_table *handle, struct lookup *lookup, struct phfd_value *value)
-{
-    int result = judge_key(handle, lookup->key);
+    const struct lookup *lookup = &asking->lookups[number];
+    int result = asking->table != NULL ? judge_key(handle, lookup->key) : fail_as_removed(handle);
 
     if (result != PHFD_MISS)
         return result;
-    if (!table_end_lookup(handle->follower.table, lookup, MAX_VALUE, &handle->workspace))
+    if (!table_answer(asking, number, MAX_VALUE))
         return fail_to_read(handle, handle->workspace.failure);
     return lookup->found ? give(lookup, value) : PHFD_MISS;
 }
 
-static NO_INLINE int get_in_two_steps(struct phfd_table *handle, struct lookup *lookup,
-                                      struct phfd_value *value)
+static struct asking asking_for(struct phfd_table *handle, struct lookup *lookups, size_t count)
 {
-    if (handle->follower.table == NULL)
-        return fail_as_removed(handle);
-    table_begin_lookups(handle->follower.table, lookup, 1, &handle->workspace);
-    return end_lookup(handle, lookup, value);
+    return (struct asking){lookups, count, &handle->workspace, .table = handle->follower.table};
 }
 
 /* An empty key may come as NULL. */
@@ -216,26 +202,57 @@ static NO_INLINE int get(struct phfd_table *handle, const void *key, size_t key_
 
     lookup.key = key_of(key, key_len);
     follow(handle);
-    if (UNLIKELY(!handle->is_simple))
-        return get_in_two_steps(handle, &lookup, value);
+    if (UNLIKELY(!handle->is_simple)) {
+        struct asking asking = asking_for(handle, &lookup, 1);
+
+        return answer(handle, &asking, 0, value);
+    }
     table_lookup(handle->follower.table, &lookup, 1);
-    return answer_simply(handle, &lookup, value);
+    return answer_simply(handle, handle->follower.table->probes_keys_as_asked, &lookup, value);
 }
 
-/* Keys of up to 16 bytes are hashed and compared without a call. */
-int phfd_get(struct phfd_table *table, const void *key, size_t key_len, struct phfd_value *value)
+/* This is the engine's own lookup, inlined so that its answer goes straight to the caller. */
+static ALWAYS_INLINE int get_usual(struct phfd_table *handle, struct slice key,
+                                   struct phfd_value *value)
 {
     struct pair pair;
 
-    if (table->usual == NULL || key_len > 16 || UNLIKELY(follower_is_due(&table->follower)))
-        return get(table, key, key_len, value);
+    if (UNLIKELY(follower_is_due(&handle->follower)))
+        return get(handle, key.data, key.len, value);
 
-    enum usual outcome = probe_usual(table->usual, (struct slice){key, key_len}, &pair);
-    if (outcome == USUAL_HIT) {
+    enum probed outcome =
+        probe_key(handle->usual, key, &pair,
+                  (struct probe_steps){.last = recursive_step, .last_does_all = true});
+    if (outcome == PROBED_HIT) {
         *value = (struct phfd_value){pair.value.data, pair.value.len, pair.json};
         return PHFD_FOUND;
     }
-    return outcome == USUAL_MISS ? PHFD_MISS : get(table, key, key_len, value);
+    return outcome == PROBED_MISS ? PHFD_MISS : fail_to_read(handle, EBADMSG);
+}
+
+/* This is compiled by itself, as it needs fewer registers. */
+static NO_INLINE int get_short(struct phfd_table *handle, const void *key, size_t key_len,
+                               struct phfd_value *value)
+{
+    if (key_len - 1 >= 16)
+        __builtin_unreachable();
+    return get_usual(handle, (struct slice){key, key_len}, value);
+}
+
+static NO_INLINE int get_long(struct phfd_table *handle, const void *key, size_t key_len,
+                              struct phfd_value *value)
+{
+    if (UNLIKELY(key_len <= 16 || key_len > MAX_KEY))
+        return get(handle, key, key_len, value);
+    return get_usual(handle, (struct slice){key, key_len}, value);
+}
+
+int phfd_get(struct phfd_table *table, const void *key, size_t key_len, struct phfd_value *value)
+{
+    if (UNLIKELY(table->usual == NULL))
+        return get(table, key, key_len, value);
+    return key_len - 1 < 16 ? get_short(table, key, key_len, value)
+                            : get_long(table, key, key_len, value);
 }
 
 /* The buffer may still move, so place_values() sets the pointers once all are in it. */
@@ -266,14 +283,17 @@ static void get_batch(struct phfd_table *handle, const struct phfd_key *keys, si
     for (size_t i = 0; i < count; i++)
         lookups[i].key = key_of(keys[i].data, keys[i].len);
     if (handle->is_simple) {
+        bool is_exact = handle->follower.table->probes_keys_as_asked;
+
         table_lookup(handle->follower.table, lookups, count);
         for (size_t i = 0; i < count; i++)
-            results[i] = answer_simply(handle, &lookups[i], &values[i]);
+            results[i] = answer_simply(handle, is_exact, &lookups[i], &values[i]);
         return;
     }
-    table_begin_lookups(handle->follower.table, lookups, count, &handle->workspace);
+
+    struct asking asking = asking_for(handle, lookups, count);
     for (size_t i = 0; i < count; i++)
-        if ((results[i] = end_lookup(handle, &lookups[i], &values[i])) == PHFD_FOUND)
+        if ((results[i] = answer(handle, &asking, i, &values[i])) == PHFD_FOUND)
             results[i] = keep_value(handle, &values[i]);
 }
 
@@ -286,6 +306,7 @@ int phfd_get_many(struct phfd_table *table, const struct phfd_key *keys, size_t 
             results[i] = PHFD_REMOVED;
         return fail_as_removed(table);
     }
+    table->batch_failure = 0;
     table->values.len = 0;
     table->values.failed = false;
     for (size_t done = 0; done < count; done += LOOKUP_BATCH)
@@ -293,9 +314,7 @@ int phfd_get_many(struct phfd_table *table, const struct phfd_key *keys, size_t 
                   results + done);
     if (!table->is_simple)
         place_values(table, count, values, results);
-    while (count > 0 && results[count - 1] >= 0)
-        count--;
-    return count > 0 ? results[count - 1] : 0;
+    return table->batch_failure;
 }
 
 int phfd_describe(struct phfd_table *table, struct phfd_info *info)
@@ -312,7 +331,7 @@ int phfd_describe(struct phfd_table *table, struct phfd_info *info)
     return 0;
 }
 
-/* Rows that have been zeroed look like padding, so only their count shows that they are gone. */
+/* Damaged rows may look like padding, and then only their count shows that they are gone. */
 int phfd_next(struct phfd_table *pinned, struct phfd_key *key, struct phfd_value *value)
 {
     const struct table *table = pinned->follower.table;

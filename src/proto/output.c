@@ -229,48 +229,52 @@ size_t output_refill_size(const struct output *output)
     return splice_at(output, output->next_splice)->value.len + REFILL_AHEAD;
 }
 
-static bool fetch(const struct row_source *source, struct lookup *lookup,
-                  struct workspace *workspace)
+static bool fetch_listed(const struct row_source *source, struct slice *value,
+                         struct workspace *workspace)
 {
     struct table_cursor cursor = {.workspace = workspace};
     struct pair row = {0};
+    bool found = table_resume(source->table, &cursor, source->bookmark) &&
+                 table_next(source->table, &cursor, &row);
 
-    if (!source->is_listed)
-        return table_end_lookup(source->table, lookup, MAX_VALUE, workspace) && lookup->found;
-    lookup->found = table_resume(source->table, &cursor, source->bookmark) &&
-                    table_next(source->table, &cursor, &row);
-    lookup->value = row.value;
-    return lookup->found;
+    *value = row.value;
+    return found;
 }
 
 bool output_refill(struct output *output, struct workspace *workspace)
 {
     struct lookup lookups[LOOKUP_BATCH];
+    const struct table *tables[LOOKUP_BATCH];
+    struct asking asking = {lookups, 0, workspace, .tables = tables};
     struct splice *splices[LOOKUP_BATCH];
     struct splice *splice;
     size_t room = output_refill_size(output);
     size_t count = 0;
     bool refilled = true;
 
-    workspace_begin(workspace);
     for (size_t at = output->next_splice;
-         count < LOOKUP_BATCH && workspace_has_room(workspace) &&
-         (splice = splice_at(output, at)) != NULL && splice->value.len <= room;
+         count < LOOKUP_BATCH && (splice = splice_at(output, at)) != NULL &&
+         splice->value.len <= room;
          at += sizeof *splice) {
         room -= splice->value.len;
         if (!is_missing(splice))
             continue;
-        lookups[count].key = splice->claim->source.key;
-        if (!splice->claim->source.is_listed &&
-            table_begin_lookups(splice->claim->source.table, &lookups[count], 1, workspace) == 0)
-            break;
         splices[count++] = splice;
+        lookups[asking.count].key = splice->claim->source.key;
+        tables[asking.count] = splice->claim->source.table;
+        asking.count += !splice->claim->source.is_listed;
     }
-    workspace_read(workspace);
-    for (size_t i = 0; refilled && i < count; i++)
-        refilled = fetch(&splices[i]->claim->source, &lookups[i], workspace) &&
-                   lookups[i].value.len == splices[i]->value.len &&
-                   hold(output, splices[i], lookups[i].value);
+    for (size_t i = 0, asked = 0; refilled && i < count; i++) {
+        const struct row_source *source = &splices[i]->claim->source;
+        struct slice value = {0};
+
+        if (source->is_listed)
+            refilled = fetch_listed(source, &value, workspace);
+        else if ((refilled = table_answer(&asking, asked, MAX_VALUE) && lookups[asked].found))
+            value = lookups[asked++].value;
+        refilled =
+            refilled && value.len == splices[i]->value.len && hold(output, splices[i], value);
+    }
     workspace_end(workspace);
     return refilled;
 }

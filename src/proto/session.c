@@ -258,15 +258,15 @@ static size_t wanted_size(const struct session *session, const struct pending_lo
 }
 
 static void answer_lookup(struct session *session, const struct pending_lookup *pending,
-                          struct lookup *lookup)
+                          struct asking *asking, size_t number)
 {
     struct worker_context *worker = session->worker;
+    struct lookup *lookup = &asking->lookups[number];
     struct lookup_counters *counters = &pending->entry->state->counters[worker->index];
     struct row_source source = {pending->entry->current->table, lookup->key,
                                 .may_hold = !worker->is_crowded};
 
-    if (!table_end_lookup(source.table, lookup, wanted_size(session, pending),
-                          &worker->workspace)) {
+    if (!table_answer(asking, number, wanted_size(session, pending))) {
         fail_lookup(session, pending);
         return;
     }
@@ -281,22 +281,6 @@ static void answer_lookup(struct session *session, const struct pending_lookup *
     session_keep_table(session, pending->entry, before);
 }
 
-/* Begins as many of the queued lookups as the workspace has room for. Returns where they end. */
-static size_t begin_lookups(struct worker_context *worker, size_t first, size_t count)
-{
-    workspace_begin(&worker->workspace);
-    while (first < count && workspace_has_room(&worker->workspace)) {
-        const struct table_entry *entry = worker->pending[first].entry;
-        size_t end = first;
-
-        while (end < count && worker->pending[end].entry == entry)
-            end++;
-        first += table_begin_lookups(entry->current->table, worker->lookups + first, end - first,
-                                     &worker->workspace);
-    }
-    return first;
-}
-
 static bool wants_answers(const struct worker_context *worker)
 {
     return !worker->is_cut && worker->batch.failure.entry == NULL;
@@ -305,14 +289,13 @@ static bool wants_answers(const struct worker_context *worker)
 static NO_INLINE void answer_any_tables(struct session *session, size_t first, size_t count)
 {
     struct worker_context *worker = session->worker;
+    const struct table *tables[LOOKUP_BATCH];
+    struct asking asking = {worker->lookups, count, &worker->workspace, .tables = tables};
 
-    while (first < count && wants_answers(worker)) {
-        size_t end = begin_lookups(worker, first, count);
-
-        workspace_read(&worker->workspace);
-        for (; first < end && wants_answers(worker); first++)
-            answer_lookup(session, &worker->pending[first], &worker->lookups[first]);
-    }
+    for (size_t i = first; i < count; i++)
+        tables[i] = worker->pending[i].entry->current->table;
+    for (; first < count && wants_answers(worker); first++)
+        answer_lookup(session, &worker->pending[first], &asking, first);
     workspace_end(&worker->workspace);
 }
 

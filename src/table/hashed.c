@@ -112,7 +112,7 @@ static void search(const struct table *table, struct lookup *lookups, size_t cou
     candidates.free = candidates.text;
     for (struct lookup *asked = lookups; asked < lookups + count; asked++) {
         candidates.asked = asked;
-        asked->found = false;
+        asked->found = asked->is_accepted = false;
         asked->row = 0;
         if (candidates.free > candidates.text + CANDIDATE_ROOM) {
             candidates_flush(&candidates);
@@ -184,7 +184,7 @@ static void explain_record(const struct table *table, struct position at, struct
     struct pair pair;
 
     if (offset == NO_RECORD) {
-        buf_printf(out, "result     miss: the slot holds no key\n");
+        buf_printf(out, "result     miss: the index has no such key\n");
     } else if (!records_read(table, &at, &pair, workspace)) {
         buf_printf(out, "result     error: %s\n", storage_cause(workspace->failure));
     } else {
@@ -218,9 +218,7 @@ static void explain_probe(const struct table *table, struct slice key, struct wo
         buf_printf(out, "rehash     XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n",
                    part->seed, hash);
 
-    struct position at = records_locate(table, key);
-    if (at.offset != BAD_INDEX)
-        at.offset = table->engine->explain(part, hash, out);
+    struct position at = {(size_t)(part - table->parts), table->engine->explain(part, hash, out)};
     explain_record(table, at, key, workspace, out);
 }
 
@@ -242,29 +240,18 @@ static bool next(const struct table *table, struct table_cursor *cursor, struct 
            records_read(table, &cursor->at, pair, cursor->workspace);
 }
 
-/* It is 0 for a part that probe_usual() must leave alone altogether. */
-static uint32_t usual_end_of(const struct part *part)
-{
-    bool is_usual = part->seed == 0 && part->records_size > MAX_SHORT_RECORD &&
-                    part->buckets <= part->index_size / CACHE_LINE;
-
-    return is_usual ? part->records_size - MAX_SHORT_RECORD : 0;
-}
-
 void table_seal(struct table *table)
 {
-    uint64_t bytes = 0;
+    for (struct part *part = table->parts; part < table->parts + table_part_count(table); part++) {
+        size_t mean = (part_end(part) - part->dead_size) / MAX(part->keys, 1);
 
-    for (size_t i = 0; i < table_part_count(table); i++) {
-        table->parts[i].usual_end = usual_end_of(&table->parts[i]);
-        table->keys += table->parts[i].keys;
-        bytes += part_end(&table->parts[i]) - table->parts[i].dead_size;
+        part->typical_size = (uint32_t)MIN(mean, CACHE_LINE + 1);
+        table->keys += part->keys;
     }
-    if (table->keys > 0)
-        table->prefetch_offset = (unsigned)MIN(bytes / table->keys - 1, CACHE_LINE);
     if (table->engine != NULL)
-        table->probes =
-            storage_is_mapped(table->storage) ? table->engine->checking : table->engine->trusting;
+        table->probes = table->engine->probes;
+    table->is_plain =
+        records_are_at_hand(table) && (table->storage == NULL || table->storage->codec == NULL);
     table->probes_keys_as_asked = table->match->is_literal && table->fold_case == FOLD_NONE;
     arena_trim(&table->arena);
     for (size_t i = 0; i < table_extent_count(table); i++)

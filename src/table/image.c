@@ -1,6 +1,7 @@
 #include "table/image.h"
 
 #include <assert.h>
+#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -10,7 +11,7 @@
 #include "table/kinds/kinds.h"
 #include "table/table.h"
 
-#define INTERVALS_VERSION 1 /* whoever raises it must go on reading the rows of version 1 */
+#define INTERVALS_VERSION 1 /* an image of version 4 has the same, but other sections */
 #define MAX_SECTION_SIZE (UINT64_C(1) << 40)
 
 uint32_t image_index_version(const struct table *table)
@@ -69,15 +70,20 @@ static bool read_head(struct image *image, const char *head, struct error *error
                          "the snapshot needs something that this release lacks; upgrade phfd");
 
     bool is_hashed = match->store->is_hashed;
+    image->is_old = load32(head + HEAD_VERSION) < IMAGE_VERSION;
     if (load32(head + HEAD_DICTIONARY_SIZE) > MAX_CODEC_DICTIONARY ||
-        (is_hashed ? count < 2 || count > MAX_SECTIONS || (count & (count - 1)) != 0
-                   : count != INTERVAL_SECTIONS || flags != 0))
+        (is_hashed
+             ? count < 2 || count > MAX_SECTIONS || (count & (count - 1)) != 0
+             : count != (image->is_old ? OLD_INTERVAL_SECTIONS : INTERVAL_SECTIONS) || flags != 0))
         return snapshot_damaged(error, "its header makes no sense");
 
     struct table *table = image->table = table_new(match, is_hashed ? bit_length(count) - 2 : 0);
+    bool is_old = is_hashed && image->is_old;
     if (table == NULL ||
-        (flags != 0 && (table->storage = storage_new(table_part_count(table))) == NULL))
+        ((flags != 0 || is_old) && (table->storage = storage_new(table_part_count(table))) == NULL))
         return error_no_memory(error);
+    if (is_old)
+        table->storage->is_old = true;
     table->rules = rules;
     table->fold_case = (enum fold)fold;
     table->digest = load64(head + HEAD_DIGEST);
@@ -126,6 +132,8 @@ static bool read_front(struct image *image, struct slice start, struct error *er
         table->shapes.bits[i] = load64(front + FRONT_SHAPES + 8 * i);
     if (table->match->store->is_hashed)
         table->engine = engine_named(padded_name(front + FRONT_ENGINE, NAME_SIZE));
+    if (table->engine == &recursive_engine && image->is_old)
+        table->engine = &recursive_v1_engine;
     if (image_index_version(table) != load32(front + FRONT_INDEX_VERSION)) {
         table->engine = NULL;
         if (!table->match->store->is_hashed)
@@ -148,7 +156,7 @@ bool image_open(struct image *image, struct slice start, struct error *error)
 
     image->table = NULL;
     if (snapshot_check_head(start, &version, error) &&
-        (version == IMAGE_VERSION ||
+        (version >= FIRST_IMAGE_VERSION ||
          error_set(error, "the snapshot is of an older version; convert it with phfctl build")) &&
         read_head(image, start.data, error) && read_front(image, start, error))
         return true;
@@ -165,26 +173,35 @@ bool image_check_section(const struct image_section *section, const char *bytes,
            snapshot_damaged(error, "the checksum of its data is wrong");
 }
 
+bool image_take_intervals(const struct image *image, struct slice bytes, struct error *error)
+{
+    struct slice sections[INTERVAL_SECTIONS] = {0};
+
+    for (size_t i = 0; i < image->count; i++)
+        sections[i] =
+            (struct slice){bytes.data + image->sections[i].offset, image->sections[i].size};
+
+    int failure = image->is_old ? intervals_convert_sections(image->table, sections)
+                  : intervals_set_sections(image->table, sections) ? 0
+                                                                   : EBADMSG;
+    if (failure == ENOMEM)
+        return error_no_memory(error);
+    return failure == 0 || snapshot_damaged(error, "its directory makes no sense");
+}
+
 static bool map_sections(const struct image *image, struct slice bytes, struct error *error)
 {
     struct table *table = image->table;
-    struct slice sections[INTERVAL_SECTIONS];
 
     if (bytes.len != image->size)
         return snapshot_damaged(error, bytes.len < image->size ? "it is cut short"
                                                                : "there are bytes after its end");
     if (table->storage == NULL && (table->storage = storage_new(table_part_count(table))) == NULL)
         return error_no_memory(error);
-    table->storage->is_mapped = true;
-    if (!table->match->store->is_hashed) {
-        for (size_t i = 0; i < INTERVAL_SECTIONS; i++)
-            sections[i] =
-                (struct slice){bytes.data + image->sections[i].offset, image->sections[i].size};
-        return intervals_set_sections(table, sections) ||
-               snapshot_damaged(error, "its directory makes no sense");
-    }
+    if (!table->match->store->is_hashed)
+        return image_take_intervals(image, bytes, error);
     for (size_t i = 0; i < table_part_count(table); i++) {
-        if (table->parts[i].buckets == 0 || table->parts[i].index_size == 0)
+        if (table->engine != NULL && !table->engine->fits(&table->parts[i]))
             return snapshot_damaged(error, "its directory makes no sense");
         table->parts[i].index = bytes.data + image->sections[2 * i].offset;
         table->parts[i].records = bytes.data + image->sections[2 * i + 1].offset;
@@ -195,7 +212,7 @@ static bool map_sections(const struct image *image, struct slice bytes, struct e
                      "the snapshot's index is of an unknown kind; convert it with phfctl build");
 }
 
-static bool check_sections(const struct image *image, struct slice bytes, struct error *error)
+bool image_check_sections(const struct image *image, struct slice bytes, struct error *error)
 {
     for (const struct image_section *section = image->sections;
          section < image->sections + image->count; section++)
@@ -216,7 +233,7 @@ struct table *image_map(struct slice bytes, bool verifies, struct error *error)
     }
 
     bool is_good = image_open(image, bytes, error) && map_sections(image, bytes, error) &&
-                   (!verifies || check_sections(image, bytes, error));
+                   (!verifies || image_check_sections(image, bytes, error));
     struct table *table = image->table;
     free(image);
     if (is_good)

@@ -1,6 +1,6 @@
 /*
  * A table as a file: a front that describes it, and then aligned sections that hold its arrays just
- * as they lie in memory. This is version 4 of snapshots, and docs/snapshots.md has the format.
+ * as they lie in memory. These are versions 4 and 5 of snapshots; see docs/snapshots.md.
  */
 #pragma once
 
@@ -10,7 +10,8 @@
 /* As in PNG, a transfer that changes line ends or clears the high bit spoils these bytes. */
 #define SNAPSHOT_MAGIC "\x89PHF\r\n\x1a\n"
 #define LAYERS_MAGIC "phfd-layers " /* starts the file of a layered table, which is no image */
-#define IMAGE_VERSION 4
+#define IMAGE_VERSION 5
+#define FIRST_IMAGE_VERSION 4 /* earlier snapshots cannot be used as they lie */
 #define CHECKSUM_SIZE 8
 #define NAME_SIZE 16
 #define SECTION_ALIGNMENT 64
@@ -83,6 +84,7 @@ static inline bool is_zero(const char *bytes, size_t size)
 struct image {
     struct table *table; /* it has no rows yet; drop it with table_unref() */
     uint64_t size;       /* of the whole file */
+    bool is_old;         /* it has version 4 */
     size_t count;
     struct image_section sections[MAX_SECTIONS];
 };
@@ -104,6 +106,10 @@ bool image_open(struct image *image, struct slice start, struct error *error);
 /* Checks a section's bytes, which have their padding after them. */
 bool image_check_section(const struct image_section *section, const char *bytes,
                          struct error *error);
+
+/* These take a whole image, which is aligned as its sections are. */
+bool image_check_sections(const struct image *image, struct slice bytes, struct error *error);
+bool image_take_intervals(const struct image *image, struct slice bytes, struct error *error);
 
 /*
  * Makes a table of a whole image, which is aligned as its sections are and outlives the table.

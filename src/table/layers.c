@@ -22,6 +22,7 @@ static bool is_hit(const struct layer *member, const struct lookup *lookup)
 static void take_hit(struct lookup *lookup, const struct layer *member, const struct lookup *hit)
 {
     *lookup = *hit;
+    lookup->is_accepted = true;
     lookup->leaf = (uint8_t)(member->first_leaf + (inner_layers(member) != NULL ? hit->leaf : 0));
 }
 
@@ -36,7 +37,7 @@ static void lookup(const struct table *table, struct lookup *lookups, size_t cou
     struct lookup *owners[LOOKUP_BATCH];
 
     for (size_t i = 0; i < count; i++)
-        lookups[i].found = false;
+        lookups[i].found = lookups[i].is_accepted = false;
     for (const struct layer *member = layers->members; member < layers->members + layers->total;
          member++) {
         bool excepts = member >= layers->members + layers->count;
@@ -52,7 +53,7 @@ static void lookup(const struct table *table, struct lookup *lookups, size_t cou
         for (size_t i = 0; i < wanted; i++) {
             if (!is_hit(member, &asked[i]))
                 continue;
-            if (excepts)
+            if (excepts && !lookup_met_damage(&asked[i]))
                 owners[i]->found = false;
             else
                 take_hit(owners[i], member, &asked[i]);
@@ -368,11 +369,13 @@ struct table *layers_new(const struct layers *layers)
     }
     *table->layers = *layers;
     table->layers->leaves = 0;
+    table->is_plain = is_direct;
     table->id = table->digest = 2 * layers->count + layers->answers_names;
     for (struct layer *member = table->layers->members;
          member < table->layers->members + layers->total; member++) {
         add_member(table, member);
         is_direct &= member->is_direct;
+        table->is_plain &= member->table != NULL && member->table->is_plain;
         table->has_networks |= member->table != NULL && member->table->has_networks;
     }
     assert(layers->count > 0 && table->layers->leaves <= MAX_LEAVES);

@@ -8,10 +8,12 @@
 
 struct table *table_new(const struct match *match, unsigned part_bits)
 {
-    struct table *table = calloc(1, sizeof *table + (sizeof(struct part) << part_bits));
+    struct table *table =
+        calloc(1, sizeof *table + CACHE_LINE + (sizeof(struct part) << part_bits));
 
     if (table == NULL)
         return NULL;
+    table->parts = (void *)((char *)(table + 1) + -(uintptr_t)(table + 1) % CACHE_LINE);
     table->refs = 1;
     table->match = match;
     table->part_bits = part_bits;
@@ -92,7 +94,7 @@ const char *part_next(const struct part *part, size_t *offset, struct pair *pair
     for (; *offset < part_end(part); ++*offset) {
         const char *record = part_record(part, *offset);
 
-        if (*record != 0) {
+        if (*record != PADDING) {
             *pair = record_read(record);
             *offset += (size_t)(slice_end(pair->value) - record);
             return record;

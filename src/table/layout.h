@@ -20,7 +20,8 @@
  * the records of its rebuilt buckets as extra ones, whose offsets go on from records_size.
  */
 struct part {
-    const char *index;   /* aligned to a cache line; the extra records follow it */
+    _Alignas(CACHE_LINE) const
+        char *index;     /* aligned to a cache line; the extra records follow it */
     const char *records; /* NULL if they are in a file */
     uint64_t seed;       /* 0, unless the table's own hash did not suit the engine */
     uint32_t buckets;    /* how many cells the first level of the index has */
@@ -28,8 +29,8 @@ struct part {
     uint32_t records_size;
     uint32_t keys;
     uint32_t extra_size;
-    uint32_t dead_size; /* of the base records that the index no longer leads to */
-    uint32_t usual_end; /* a short record that starts before this lies within the base records */
+    uint32_t dead_size;    /* of the base records that the index no longer leads to */
+    uint32_t typical_size; /* of a record, as far as it is worth prefetching */
 };
 
 /* The memory of the base records of neighbouring parts. It is the unit that tables share. */
@@ -61,6 +62,7 @@ struct table {
     uint64_t id;              /* random, and never 0 */
     struct arena arena;       /* holds all that is not in an extent, a file or a mapping */
     struct storage *storage;  /* NULL if the table is direct */
+    bool is_plain;            /* as in struct table_info */
     atomic_uint refs;
 
     struct layers *layers; /* NULL unless it is made of other tables, and so has no rows */
@@ -74,12 +76,11 @@ struct table {
     struct extent *extents[MAX_EXTENTS];
     uint64_t patched_from;       /* the id of another table, or 0 */
     const struct engine *engine; /* NULL if an image's index is of an unknown kind */
-    struct probes probes;        /* those of the engine that suit the table's memory */
+    struct probes probes;        /* the engine's */
     uint64_t seed;
     unsigned part_bits, bin_shift; /* together, these are MAX_PART_BITS */
-    unsigned prefetch_offset; /* from a typical record's start to the last byte worth prefetching */
     bool probes_keys_as_asked;
-    struct part parts[];
+    struct part *parts; /* they follow it */
 };
 
 /* It has empty extents and zeroed parts. Returns NULL when memory has run out. */
@@ -165,12 +166,27 @@ static inline const char *part_record(const struct part *part, size_t offset)
 /* What an index gives for a key that leads to no record. */
 #define NO_RECORD SIZE_MAX
 
-/* What it gives if it turns out to be damaged. This lies past the end of any part. */
-#define BAD_INDEX (SIZE_MAX - 1)
-
-static inline const char *part_record_or_null(const struct part *part, size_t offset)
+/* The bytes from any offset to the end of the records that it lies among. They may be none. */
+static ALWAYS_INLINE struct slice part_bytes(const struct part *part, size_t offset)
 {
-    return offset != NO_RECORD ? part_record(part, offset) : NULL;
+    if (LIKELY(offset < part->records_size))
+        return (struct slice){part->records + offset, part->records_size - offset};
+    offset = MIN(offset - part->records_size, part->extra_size);
+    return (struct slice){part->index + part->index_size + offset, part->extra_size - offset};
+}
+
+/* The address need not lie within any object. */
+static ALWAYS_INLINE void prefetch_at(const char *start, size_t offset)
+{
+    __builtin_prefetch((const void *)((uintptr_t)start + offset)); /* NOLINT(*-int-to-ptr) */
+}
+
+/* The processor fetches the middle of a long record by itself, once that is being read. */
+static ALWAYS_INLINE void prefetch_record(const char *record, size_t size)
+{
+    prefetch_at(record, 0);
+    prefetch_at(record, MIN(size - 1, CACHE_LINE));
+    prefetch_at(record, size - 1);
 }
 
 /* The offset just past the last record. */
@@ -188,3 +204,12 @@ static inline bool part_is_patched(const struct part *part)
  * The first record at or after *offset, even a dead one. The offset moves past it. NULL at the end.
  */
 const char *part_next(const struct part *part, size_t *offset, struct pair *pair);
+
+/*
+ * The two steps of table_answer(), between which it reads. The first takes as many keys as the
+ * workspace has room for, and counts them.
+ */
+size_t table_begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
+                           struct workspace *workspace);
+bool table_end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
+                      struct workspace *workspace);

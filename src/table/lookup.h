@@ -7,23 +7,25 @@
 /* The most lookups that one call takes. It pays to fill a batch. */
 #define LOOKUP_BATCH 64
 
-/* The caller sets the key. */
+/* The caller sets the key. The engine's own lookups leave `is_accepted` alone. */
 struct lookup {
     struct slice key;
     struct slice value;
     bool json;
     bool found;
+    bool is_accepted; /* the lookup has shown in passing that table_accepts() would pass it */
 
     /* The table notes in these which row has matched. */
     uint8_t leaf; /* in a layered table, whose row that is */
     uint32_t row;
     union {
         const char *row_key;
+        const struct segments *row_segments;
         uint64_t member_hits; /* between the two steps of a layered table's lookup */
     };
 };
 
-/* Only a table that has not been verified gives this, and table_end_lookup() makes it a failure. */
+/* Only a table that has not been verified gives this, and table_answer() makes it a failure. */
 static inline bool lookup_met_damage(const struct lookup *lookup)
 {
     return lookup->found && lookup->value.data == NULL;

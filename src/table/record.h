@@ -1,9 +1,13 @@
 /*
- * An entry as it lies in memory and in snapshots:
+ * An entry as it lies in memory and in snapshots: a header, the key and the value.
  *
- *     varint(key length)  varint(value length * 2 + is JSON)  key  value
+ * If the key and the value have at most 254 bytes together, the header is their two lengths, a byte
+ * each. Both bytes are inverted if the value is JSON, and then add up to more than 255. In the
+ * header of any other record they add up to 255, and four more bytes follow them:
  *
- * A key is never empty, so a zero byte between records is padding.
+ *     1 + key length / 64    255 - that    value length << 7 | is JSON << 6 | key length % 64
+ *
+ * A key is never empty, so no record starts with PADDING, or with the zero of a lost page.
  */
 #pragma once
 
@@ -12,9 +16,9 @@
 #include "base/limits.h"
 #include "base/pair.h"
 
-/* A short record has one byte for each of its lengths. */
-#define MAX_SHORT_KEY 0x7f
-#define MAX_SHORT_RECORD (2 + MAX_SHORT_KEY + 0x3f)
+#define SHORT_HEADER 2
+#define LONG_HEADER 6
+#define PADDING ((char)0xff)
 
 static inline size_t varint_size(uint64_t number)
 {
@@ -40,63 +44,84 @@ static inline const char *varint_read(const char *at, uint64_t *number)
 
 static inline size_t record_size(const struct pair *pair)
 {
-    return varint_size(pair->key.len) + varint_size(pair->value.len * 2 + pair->json) +
-           pair->key.len + pair->value.len;
+    size_t size = pair->key.len + pair->value.len;
+
+    return size + (size < UINT8_MAX ? SHORT_HEADER : LONG_HEADER);
+}
+
+/* This uses only the pair's lengths, and returns where the key goes. */
+static inline char *record_write_header(char *at, const struct pair *pair)
+{
+    uint8_t *bytes = (uint8_t *)at;
+
+    if (LIKELY(pair->key.len + pair->value.len < UINT8_MAX)) {
+        bytes[0] = (uint8_t)(pair->key.len ^ -(size_t)pair->json);
+        bytes[1] = (uint8_t)(pair->value.len ^ -(size_t)pair->json);
+        return at + SHORT_HEADER;
+    }
+    bytes[0] = (uint8_t)(1 + pair->key.len / 64);
+    bytes[1] = UINT8_MAX - bytes[0];
+    store32(at + 2,
+            (uint32_t)(pair->value.len << 7 | (size_t)pair->json << 6 | pair->key.len % 64));
+    return at + LONG_HEADER;
 }
 
 /* Returns the record's end. */
 static inline char *record_write(char *at, const struct pair *pair)
 {
-    at = varint_write(at, pair->key.len);
-    at = varint_write(at, pair->value.len * 2 + pair->json);
-    at = copy_bytes(at, pair->key.data, pair->key.len);
+    at = copy_bytes(record_write_header(at, pair), pair->key.data, pair->key.len);
     return copy_bytes(at, pair->value.data, pair->value.len);
 }
 
-/* As varint_read(), for a number of up to four bytes that must end before `end`; else NULL. */
-static inline const char *varint_check(const char *at, const char *end, uint64_t *number)
+static ALWAYS_INLINE struct pair short_record(const char *at, size_t first, size_t second)
 {
-    *number = 0;
-    for (unsigned shift = 0; at < end && shift < 28; shift += 7) {
-        uint8_t byte = (uint8_t)*at++;
+    size_t json = (first + second) >> 8;
+    size_t key_len = (uint8_t)(first ^ -json);
 
-        *number |= (uint64_t)(byte & 0x7f) << shift;
-        if (byte < 0x80)
-            return at;
-    }
-    return NULL;
+    return (struct pair){{at + SHORT_HEADER, key_len},
+                         {at + SHORT_HEADER + key_len, (uint8_t)(second ^ -json)},
+                         json};
+}
+
+static ALWAYS_INLINE struct pair long_record(const char *at, size_t first)
+{
+    size_t word = load32(at + 2);
+    size_t key_len = (uint8_t)(first - 1) * 64U + word % 64;
+
+    return (struct pair){
+        {at + LONG_HEADER, key_len}, {at + LONG_HEADER + key_len, word >> 7}, word >> 6 & 1};
+}
+
+/* The record must be valid. It ends where its value ends. */
+static ALWAYS_INLINE struct pair record_read(const char *at)
+{
+    size_t first = (uint8_t)at[0];
+    size_t second = (uint8_t)at[1];
+
+    return LIKELY(first + second != UINT8_MAX) ? short_record(at, first, second)
+                                               : long_record(at, first);
 }
 
 /*
  * Reads the record at the start of `bytes`, which may hold anything, and looks at each length only
  * once. Returns false unless it keeps to the limits and ends within them.
  */
-static inline bool record_check(struct slice bytes, size_t max_value, struct pair *pair)
+static ALWAYS_INLINE bool record_check(struct slice bytes, size_t max_value, struct pair *pair)
 {
-    const char *at = bytes.data;
-    const char *end = slice_end(bytes);
-    uint64_t key_len;
-    uint64_t value_word;
-
-    if ((at = varint_check(at, end, &key_len)) == NULL ||
-        (at = varint_check(at, end, &value_word)) == NULL || key_len == 0 || key_len > MAX_KEY ||
-        value_word / 2 > max_value || key_len + value_word / 2 > (size_t)(end - at))
+    if (UNLIKELY(bytes.len < SHORT_HEADER))
         return false;
-    *pair = (struct pair){{at, key_len}, {at + key_len, value_word / 2}, value_word % 2};
-    return true;
-}
 
-/* The record must be valid. It ends where its value ends. */
-static ALWAYS_INLINE struct pair record_read(const char *at)
-{
-    uint64_t key_len = (uint8_t)at[0];
-    uint64_t value_word = (uint8_t)at[1];
-
-    if (LIKELY((key_len | value_word) < 0x80))
-        at += 2;
-    else
-        at = varint_read(varint_read(at, &key_len), &value_word);
-    return (struct pair){{at, key_len}, {at + key_len, value_word / 2}, value_word % 2};
+    size_t first = (uint8_t)bytes.data[0];
+    size_t second = (uint8_t)bytes.data[1];
+    if (LIKELY(first + second != UINT8_MAX)) {
+        *pair = short_record(bytes.data, first, second);
+        return pair->key.len > 0 && SHORT_HEADER + pair->key.len + pair->value.len <= bytes.len;
+    }
+    if (bytes.len < LONG_HEADER)
+        return false;
+    *pair = long_record(bytes.data, first);
+    return pair->key.len - 1 < MAX_KEY && pair->value.len <= max_value &&
+           LONG_HEADER + pair->key.len + pair->value.len <= bytes.len;
 }
 
 static inline uint32_t record_size_at(const char *record)

@@ -50,6 +50,7 @@ struct table_info table_info(const struct table *table)
                  (storage->codec != NULL ? storage->codec->memory : 0),
         .fold_case = table->fold_case,
         .is_direct = table->storage == NULL,
+        .is_plain = table->is_plain,
         .has_networks = table->has_networks,
         .on_disk = storage->checked,
         .packed = storage->codec != NULL,
@@ -97,6 +98,35 @@ bool table_end_lookup(const struct table *table, struct lookup *lookup, size_t w
                         workspace);
 }
 
+static const struct table *table_asked(const struct asking *asking, size_t number)
+{
+    return asking->tables != NULL ? asking->tables[number] : asking->table;
+}
+
+static void begin_and_read(struct asking *asking, size_t first)
+{
+    workspace_begin(asking->workspace);
+    while (first < asking->count && workspace_has_room(asking->workspace)) {
+        const struct table *table = table_asked(asking, first);
+        size_t end = first;
+
+        while (end < asking->count && table_asked(asking, end) == table)
+            end++;
+        first +=
+            table_begin_lookups(table, asking->lookups + first, end - first, asking->workspace);
+    }
+    asking->begun = first;
+    workspace_read(asking->workspace);
+}
+
+bool table_answer(struct asking *asking, size_t number, size_t wanted)
+{
+    if (number >= asking->begun)
+        begin_and_read(asking, number);
+    return table_end_lookup(table_asked(asking, number), &asking->lookups[number], wanted,
+                            asking->workspace);
+}
+
 struct slice table_matched(const struct table *table, const struct lookup *lookup,
                            struct key_text *room)
 {
@@ -109,9 +139,7 @@ static void explain_result(const struct table *table, struct slice key, struct b
     struct lookup lookup = {.key = key};
     struct key_text room;
 
-    table_begin_lookups(table, &lookup, 1, &workspace);
-    workspace_read(&workspace);
-    if (!table_end_lookup(table, &lookup, MAX_VALUE, &workspace))
+    if (!table_answer(&(struct asking){&lookup, 1, &workspace, .table = table}, 0, MAX_VALUE))
         buf_printf(out, "result     error: %s\n", storage_cause(workspace.failure));
     else if (!lookup.found)
         buf_printf(out, "result     miss\n");

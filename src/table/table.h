@@ -22,6 +22,7 @@ struct table_info {
     size_t bytes; /* of memory */
     enum fold fold_case;
     bool is_direct, on_disk, packed;
+    bool is_plain; /* table_lookup() will do, though unless it is direct, that may meet damage */
     bool has_networks; /* an exact key is like 10.0.0.0/8; a mapped table does not know */
     uint64_t disk_bytes;
     const struct layers *layers; /* NULL unless it is made of other tables; it then has no engine */
@@ -35,19 +36,25 @@ bool table_accepts(const struct table *table, struct slice key);
 /* False for a name beyond ASCII, in a table of names and a build that cannot convert it. */
 bool table_can_read(const struct table *table, struct slice key);
 
-/* Looks keys up in a direct table, whose values live as long as it does. It takes no lock. */
+/* Looks keys up in a plain table, whose values live as long as it does. It takes no lock. */
 void table_lookup(const struct table *table, struct lookup *lookups, size_t count);
 
+/* A batch of at most LOOKUP_BATCH lookups in tables of any kind. Leave `begun` at 0. */
+struct asking {
+    struct lookup *lookups;
+    size_t count;
+    struct workspace *workspace;
+    const struct table *table;
+    const struct table *const *tables; /* in its place: one for each lookup */
+    size_t begun;
+};
+
 /*
- * A lookup in any table has two steps, so that the reads for many keys and tables can overlap.
- * workspace_begin() comes before them, and one workspace_read() between them. The first step takes
- * as many of at most LOOKUP_BATCH keys as there is room for, and counts them. The second returns
- * false if it has failed. It may leave out the data of a value that is longer than `wanted`.
+ * Answers one lookup of the batch, and returns false if that has failed. Take them in order, and
+ * pass over any. The reads for those that follow are made at the same time, so that they overlap.
+ * It may leave out the data of a value that is longer than `wanted`.
  */
-size_t table_begin_lookups(const struct table *table, struct lookup *lookups, size_t count,
-                           struct workspace *workspace);
-bool table_end_lookup(const struct table *table, struct lookup *lookup, size_t wanted,
-                      struct workspace *workspace);
+bool table_answer(struct asking *asking, size_t number, size_t wanted);
 
 /* The key of the row that a lookup has found. It is empty if that can only be the asked key. */
 struct slice table_matched(const struct table *table, const struct lookup *lookup,

@@ -35,9 +35,7 @@ static void ask(const struct table *table, struct slice key, bool explains)
     struct key_text room;
     struct buf text = {0};
 
-    table_begin_lookups(table, &lookup, 1, &workspace);
-    workspace_read(&workspace);
-    if (!table_end_lookup(table, &lookup, MAX_VALUE, &workspace)) {
+    if (!table_answer(&(struct asking){&lookup, 1, &workspace, .table = table}, 0, MAX_VALUE)) {
         assert(workspace.failure == EBADMSG);
     } else if (lookup.found) {
         buf_add(&text, lookup.value);

@@ -110,6 +110,14 @@ def test_a_failed_read_is_an_error_in_every_protocol_and_for_that_request_alone(
                         broken.talk(netstring(b"t broken-key") + netstring(b"m k"), "socketmap"))
 
 
+@pytest.mark.parametrize("engine", ["recursive", "fks"])
+def test_nine_misses_in_ten_read_nothing(start, counters, engine):
+    daemon = start(numbered(20000), options=f"engine = {engine}")
+    counters[DISK_FAILS] = 1
+    replies = daemon.ask("\n".join(f"GET t absent{n}" for n in range(5000))).split("\n")
+    assert replies.count("MISS") >= 4500 and daemon.ask("GET t k1").startswith("ERR read_failed")
+
+
 def test_memcached_clients_cannot_take_a_failed_read_for_a_miss(broken):
     """Where an error would look like a miss the connection ends, and no later reply may take its place."""
     first = b"VALUE m:k 0 6\r\nmemory\r\nEND\r\n"

@@ -170,7 +170,7 @@ def test_the_saved_copy_of_a_patched_table_is_an_ordinary_snapshot_that_can_be_p
     wait_until(lambda: daemon.stats()["state_dir"]["saved"])
     daemon.stop()
     copy, = (tmp_path / "state").glob("*.phf")
-    assert copy.read_bytes()[8:12] == bytes([4, 0, 0, 0]) and dump(copy) == EDITED
+    assert copy.read_bytes()[8:12] == bytes([5, 0, 0, 0]) and dump(copy) == EDITED
     file("t.tsv", ROWS)
     daemon = serve("--state-dir", "state", "t.tsv")
     assert "t.tsv: incremental build" in daemon.log

@@ -149,3 +149,12 @@ def test_the_memory_is_known_when_descriptors_have_run_out(serve, file):
 def test_there_is_a_limit_without_a_cgroup(serve, sample):
     limit = serve(sample).stats()["memory"]["limit_bytes"]
     assert 0 < limit <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE")
+
+
+@pytest.mark.exhaustive
+@pytest.mark.skipif(SANITIZED, reason="the sanitizer has its own allocator")
+def test_a_load_of_networks_needs_little_more_memory_than_its_table(serve, file):
+    numbers = (n * 2654435761 & 0xffffffff for n in range(3000000))
+    daemon = serve("--match=ip", file("t.tsv", "".join(f"{n >> 24}.{n >> 16 & 255}.{n >> 8 & 255}.{n & 255}\t{n % 9}\n"
+                                                       for n in numbers)))
+    assert daemon.peak_memory() < 1.4 * daemon.tables()["t"]["bytes"] + 16 * MIB

@@ -172,7 +172,7 @@ def test_a_file_that_was_damaged_while_the_daemon_was_down_is_written_again(serv
 def test_a_daemon_that_is_killed_at_any_write_leaves_whole_files(serve, file, pub, phfd, faults):
     counters, environment = faults
     arguments = ["--publish-dir", "pub", "--layers", "both=a,b", "a.tsv", "b.tsv"]
-    for version in range(1, 60, 3):
+    for version in range(1, 60):
         for name in "ab":
             file(f"{name}.tsv", {name: "old"})
         daemon = serve(*arguments, env=environment)
@@ -188,7 +188,7 @@ def test_a_daemon_that_is_killed_at_any_write_leaves_whole_files(serve, file, pu
         daemon.crash()
         assert phfd.open(pub / "both.phf", copy=True).get_many(["a", "b"]) in (["old"] * 2, ["new"] * 2)
     counters[TRANSFERS] = 0
-    assert version > 10
+    assert version > 6
 
 
 @pytest.mark.skipif(SANITIZED, reason="the sanitizer has its own allocator")

@@ -19,11 +19,11 @@ def test_snapshots_of_format_1_open_whole(serve, engine):
 @pytest.mark.parametrize("name, source, digest", [
     *((engine, "snapshot-1", "d28049022fdbc80f") for engine in ENGINES),
     *((kind, "snapshot-3", "f82dbd024e65c5bf") for kind in STORAGES if kind != "plain")])
-def test_snapshots_of_format_4_open_whole_and_as_they_are(serve, name, source, digest):
+def test_snapshots_of_format_4_open_whole(serve, name, source, digest):
     path = TOP / f"tests/data/snapshot-4/{name}.phf"
     assert run(PHFCTL, "dump", path).stdout == (TOP / f"tests/data/{source}/entries.jsonl").read_text()
     daemon = serve(*STORAGES.get(name, []), "--state-dir", "state", f"t={path}")
-    assert daemon.tables()["t"]["digest"] == digest and "index rebuilt" not in daemon.log
+    assert daemon.tables()["t"]["digest"] == digest and "index rebuilt" in daemon.log
     assert daemon.ask("MGET t FR absent") == "OK France\nMISS" and path.read_bytes()[8] == 4
 
 

@@ -215,7 +215,7 @@ def test_a_state_dir_of_format_1_restores_without_its_sources_and_is_saved_anew(
         assert daemon.ask("GET a k\nGET b k") == "OK 2\nOK good" and "not used" not in daemon.log
         daemon.wait_until_saved()
         assert daemon.stop() == 0
-        assert [path.read_bytes()[8] for path in (tmp_path / "state").glob("*.phf")] == [4] * 3
+        assert [path.read_bytes()[8] for path in (tmp_path / "state").glob("*.phf")] == [5] * 3
     daemon = start("--keep-previous", "a.tsv", "b.tsv")
     daemon.ctl("rollback", "a")
     assert daemon.ask("GET a k") == "OK 1"

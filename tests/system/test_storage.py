@@ -114,7 +114,7 @@ def test_any_snapshot_is_served_from_any_storage(serve, file, tmp_path, built):
 
     rows = varied_rows()
     first, second = build("1.phf", rows), build("2.phf", {**rows, "Key1": "changed", "new": ""})
-    assert first[8] == 4 and dump(tmp_path / "1.phf") == rows
+    assert first[8] == 5 and dump(tmp_path / "1.phf") == rows
     for kind, flags in STORAGES.items():
         daemon = serve("--compress=no", *flags, "--state-dir", kind, path := file("t.phf", first))
         os.truncate(path, 0)

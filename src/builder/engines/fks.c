@@ -30,8 +30,8 @@ static enum build_result try_first_level(struct part_builder *builder, const str
 static bool try_second_level(const struct bucket *bucket, const struct entry *entries,
                              uint32_t *slots)
 {
-    memset(slots, 0xff, sizeof *slots * bucket->keys * bucket->keys);
-    for (size_t i = 0; i < bucket->keys; i++) {
+    memset(slots, 0xff, sizeof *slots * keys_in(bucket) * keys_in(bucket));
+    for (size_t i = 0; i < keys_in(bucket); i++) {
         uint32_t *slot = &slots[slot_in(bucket, entries[i].hash)];
 
         if (*slot != EMPTY_SLOT)
@@ -39,6 +39,16 @@ static bool try_second_level(const struct bucket *bucket, const struct entry *en
         *slot = entries[i].offset;
     }
     return true;
+}
+
+static void fill_filter(struct bucket *bucket, const struct entry *entries)
+{
+    uint32_t filter = EMPTY_FILTER | (uint32_t)EMPTY_FILTER << 16;
+
+    for (size_t i = 0; i < keys_in(bucket); i++)
+        filter &= ~filter_bit(entries[i].hash);
+    bucket->keys |= (uint16_t)filter;
+    bucket->draw |= (uint16_t)(filter >> 16);
 }
 
 static enum build_result fill_buckets(struct part_builder *builder, const uint32_t *starts,
@@ -56,13 +66,14 @@ static enum build_result fill_buckets(struct part_builder *builder, const uint32
         bucket->keys = (uint16_t)(starts[b + 1] - starts[b]);
         if (bucket->keys < 2) {
             bucket->at = bucket->keys == 1 ? entries->offset : EMPTY_SLOT;
-            continue;
+        } else {
+            bucket->at = used;
+            used += (uint32_t)bucket->keys * bucket->keys;
+            while (!try_second_level(bucket, entries, slots + bucket->at))
+                if (++bucket->draw == MAX_DRAWS)
+                    return BUILD_REHASH;
         }
-        bucket->at = used;
-        used += (uint32_t)bucket->keys * bucket->keys;
-        while (!try_second_level(bucket, entries, slots + bucket->at))
-            if (++bucket->draw == MAX_DRAWS)
-                return BUILD_REHASH;
+        fill_filter(bucket, entries);
     }
     return BUILD_DONE;
 }

@@ -29,15 +29,16 @@ static inline engine_search *search_for(const struct engine *engine)
     abort();
 }
 
-/* The rest is for patches, which keep most of an index of the recursive engine. */
-struct bucket *bucket_at(struct part_builder *builder, size_t number);
-
 /*
- * Finds the function for these entries, writes it to a zeroed bucket of the builder's index, and
- * places the entries. If they are too many, it adds further buckets to the index.
+ * The rest is for patches, which keep most of an index of the recursive engine. Once there is room
+ * for builder->buckets, each is built or copied in turn. False is a lack of memory.
  */
+bool buckets_begin(struct part_builder *builder);
+
+/* Finds the function for these entries, and places them. */
 enum build_result bucket_build(struct part_builder *builder, size_t number, struct entry *entries,
                                size_t count);
 
-/* Places the entry of each slot, and makes the bucket point to them. */
-void bucket_place(struct part_builder *builder, struct bucket *bucket, struct entry **slots);
+/* The bucket's records are to lie from the offset `base` on, as far apart as they have been. */
+bool bucket_copy(struct part_builder *builder, const struct part *old, size_t number,
+                 uint32_t base);

@@ -50,22 +50,14 @@ static void add_bound(struct buf *bounds, size_t offset)
 
 static void find_bounds(const struct part *part, struct file_part *where, struct buf *bounds)
 {
+    const char *record;
     size_t bound = 0;
     struct pair pair;
 
     add_bound(bounds, 0);
-    for (size_t end = 0, last_end = 0;; last_end = end) {
-        const char *record = part_next(part, &end, &pair);
-        size_t start = record != NULL ? (size_t)(record - part->records) : end;
+    for (size_t end = 0; (record = part_next(part, &end, &pair)) != NULL;) {
+        size_t start = (size_t)(record - part->records);
 
-        if (start > last_end) {
-            if (last_end > bound)
-                add_bound(bounds, last_end);
-            add_bound(bounds, start);
-            add_bound(bounds, bound = start);
-        }
-        if (record == NULL)
-            break;
         if (start > bound &&
             (where->start + end - 1) / DISK_PAGE != (where->start + bound) / DISK_PAGE)
             add_bound(bounds, bound = start);

@@ -39,7 +39,7 @@ bool image_suits(const struct image *image, const struct build_options *options)
     return table->match == options->match && table->rules == options->keys.rules &&
            (!table->match->store->is_hashed || table->engine == options->engine) &&
            info.on_disk == options->storage.on_disk && info.packed == options->storage.packed &&
-           !options->storage.only_compared;
+           !options->storage.only_compared && !image->is_old;
 }
 
 static bool read_exactly(const struct image_input *input, uint64_t offset, void *out, size_t size,
@@ -75,7 +75,7 @@ static bool check_records(struct table *table, const struct part *part, uint8_t 
     size_t keys = 0;
 
     for (size_t offset = 0; offset < records.len; keys++) {
-        while (records.data[offset] == 0)
+        while (records.data[offset] == PADDING)
             if (++offset == records.len)
                 return keys == part->keys;
         if (!record_check(slice_from(records, offset), max_value, &pair) ||
@@ -99,7 +99,8 @@ static bool check_part(struct table *table, size_t number, const struct part *pa
         return error_no_memory(error);
     if (!check_records(table, part, bits))
         return snapshot_damaged(error, "its records make no sense");
-    return (table->engine->check(part, (struct record_starts){bits, part->records_size}) &&
+    return (table->engine->fits(part) &&
+            table->engine->check(part, (struct record_starts){bits, part->records_size}) &&
             part_verify(table, number, part, 0, part->keys)) ||
            snapshot_damaged(error, "its index does not fit its records");
 }

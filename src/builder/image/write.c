@@ -3,12 +3,16 @@
 #include <errno.h>
 
 #include "base/files/replace.h"
+#include "base/memory.h"
 #include "builder/patch/patch.h"
 #include "table/intervals/intervals.h"
 #include "table/table.h"
 
-/* So much is written at a time, so that a save can show progress and be cancelled. */
-#define PIECE_SIZE MIB
+/*
+ * So much is written at a time. A file system that can then caches the file in huge pages, which
+ * makes lookups in a mapping of it faster. A save shows progress, and can be cancelled, in between.
+ */
+#define PIECE_SIZE HUGE_PAGE
 
 static char *add_section(struct directory *directory, size_t number, struct slice bytes)
 {
@@ -74,7 +78,7 @@ struct writer {
     size_t unflushed;
     struct directory directory;
     struct part_builder builder;
-    struct buf records, front;
+    struct buf records, front, piece;
 };
 
 /* A patched part is written as if it had been built whole. The result lasts until the next call. */
@@ -98,11 +102,14 @@ static bool flatten(struct writer *writer, const struct part *part, struct part 
     return true;
 }
 
-static bool write_piece(struct writer *writer, struct slice bytes)
+static bool write_piece(struct writer *writer)
 {
-    errno = ECANCELED;
-    if (writer->progress->cancelled || !write_all(writer->fd, bytes))
+    struct slice bytes = buf_slice(&writer->piece);
+
+    errno = writer->piece.failed ? ENOMEM : ECANCELED;
+    if (writer->piece.failed || writer->progress->cancelled || !write_all(writer->fd, bytes))
         return false;
+    writer->piece.len = 0;
     writer->progress->done++;
     if ((writer->unflushed += bytes.len) < MAX_UNFLUSHED)
         return true;
@@ -110,14 +117,25 @@ static bool write_piece(struct writer *writer, struct slice bytes)
     return start_writeback(writer->fd);
 }
 
+static bool write_bytes(struct writer *writer, struct slice bytes)
+{
+    while (bytes.len > 0) {
+        size_t len = MIN(bytes.len, PIECE_SIZE - writer->piece.len);
+
+        buf_add(&writer->piece, (struct slice){bytes.data, len});
+        bytes = slice_from(bytes, len);
+        if ((writer->piece.len == PIECE_SIZE || writer->piece.failed) && !write_piece(writer))
+            return false;
+    }
+    return true;
+}
+
 static bool write_padded(struct writer *writer, struct slice bytes)
 {
     static const char zeros[SECTION_ALIGNMENT];
 
-    for (size_t at = 0; at < bytes.len; at += PIECE_SIZE)
-        if (!write_piece(writer, (struct slice){bytes.data + at, MIN(bytes.len - at, PIECE_SIZE)}))
-            return false;
-    return write_piece(writer, (struct slice){zeros, padded_size(bytes.len) - bytes.len});
+    return write_bytes(writer, bytes) &&
+           write_bytes(writer, (struct slice){zeros, padded_size(bytes.len) - bytes.len});
 }
 
 static bool write_front(struct writer *writer)
@@ -162,13 +180,13 @@ static bool write_intervals(struct writer *writer)
 
 static bool copy_file(struct writer *writer, const struct storage *storage)
 {
-    char bytes[PIECE_SIZE / 4];
+    char bytes[256 * KIB];
 
     for (uint64_t at = 0; at < storage->file_size; at += sizeof bytes) {
         size_t size = MIN(sizeof bytes, storage->file_size - at);
 
         if (!read_all_at(storage->file->fd, at, bytes, size) ||
-            !write_piece(writer, (struct slice){bytes, size}))
+            !write_bytes(writer, (struct slice){bytes, size}))
             return false;
     }
     return true;
@@ -181,16 +199,16 @@ static bool has_file(const struct table *table)
 
 bool image_write(const struct table *table, int fd, struct progress *progress)
 {
-    struct writer writer = {table, fd, .progress = progress};
+    struct writer writer = {table, fd, progress, .piece.huge = true};
+    bool written = has_file(table)                  ? copy_file(&writer, table->storage)
+                   : table->match->store->is_hashed ? write_parts(&writer)
+                                                    : write_intervals(&writer);
 
-    if (has_file(table))
-        return copy_file(&writer, table->storage);
-
-    bool written = table->match->store->is_hashed ? write_parts(&writer) : write_intervals(&writer);
-
+    written = written && write_piece(&writer);
     part_builder_free(&writer.builder);
     buf_free(&writer.records);
     buf_free(&writer.front);
+    buf_free(&writer.piece);
     return written;
 }
 

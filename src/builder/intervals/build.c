@@ -50,13 +50,13 @@ static bool add_waiting_rows(struct interval_builder *builder)
         struct waiting_row *waiting = &builder->waiting[i];
         struct pair pair = {.value = {text, waiting->value_len}, .json = waiting->json};
         struct buf *rows = &builder->rows[waiting->space];
+        size_t size = row_size(waiting->space);
 
-        if (rows->len / sizeof waiting->row == MAX_INTERVALS ||
+        if (rows->len == MAX_INTERVALS * size || buf_reserve(rows, size) == NULL ||
             !values_add(&builder->values, &pair, waiting->hash, &waiting->row.value))
             return false;
-        buf_add(rows, (struct slice){(const char *)&waiting->row, sizeof waiting->row});
-        if (rows->failed)
-            return false;
+        put_row((struct rows){rows->data + rows->len, 1, waiting->space}, 0, waiting->row);
+        rows->len += size;
         text += waiting->value_len;
     }
     builder->waiting_count = builder->waiting_values.len = 0;
@@ -100,57 +100,54 @@ static bool out_of_memory(const struct space_build *build)
     return error_no_memory_for(build->error, build->options->path);
 }
 
-static struct quoted name_row(const struct space_build *build, const struct interval_row *row)
+static struct quoted name_row(const struct space_build *build, struct interval_row row)
 {
     struct key_text room;
 
-    return quote_slice(build->options->match->format(
-        (struct interval){row->first, row->last, build->space}, &room));
+    return quote_slice(
+        build->options->match->format((struct interval){row.first, row.last, build->space}, &room));
 }
 
-static struct row_origin origin_of_row(const struct space_build *build,
-                                       const struct interval_row *row)
+static struct row_origin origin_of_row(const struct space_build *build, struct interval_row row)
 {
-    return origin_of(build->options->origins, build->options->path, row->line);
+    return origin_of(build->options->origins, build->options->path, row.line);
 }
 
-static bool add_element(struct space_build *build, const struct interval_row *row)
+static bool add_element(struct space_build *build, struct interval_row row)
 {
     struct interval_builder *builder = build->builder;
     const char *fault = duplicates_add_element(
-        &builder->array, value_at(buf_slice(&builder->values.bytes), row->value));
+        &builder->array, value_at(buf_slice(&builder->values.bytes), row.value));
 
     return fault == NULL || duplicates_array_error(build->error, origin_of_row(build, row),
                                                    name_row(build, row), fault);
 }
 
-static bool merge_values(struct space_build *build, const struct interval_row *rows, size_t count,
-                         uint32_t *value)
+static bool merge_values(struct space_build *build, struct rows rows, uint32_t *value)
 {
     struct interval_builder *builder = build->builder;
     struct key_counter distinct = {.limit = UINT64_MAX};
-    bool keeps_repeats = count == 1 || build->options->duplicates == DUPLICATES_EVERY;
+    bool keeps_repeats = rows.count == 1 || build->options->duplicates == DUPLICATES_EVERY;
     bool good = true;
 
     /* An exception has no value to put in an array, and so takes the place of the other rows. */
-    for (size_t i = 0; i < count; i++) {
-        struct pair pair = value_at(buf_slice(&builder->values.bytes), rows[i].value);
+    for (size_t i = 0; i < rows.count; i++) {
+        struct pair pair =
+            value_at(buf_slice(&builder->values.bytes), *value = row_at(rows, i).value);
 
-        if (is_exception(pair.value, pair.json)) {
-            *value = rows[i].value;
+        if (is_exception(pair.value, pair.json))
             return true;
-        }
     }
     builder->array.len = 0;
-    for (size_t i = 0; good && i < count; i++) {
+    for (size_t i = 0; good && i < rows.count; i++) {
+        struct interval_row row = row_at(rows, i);
         uint64_t known = distinct.count;
 
         if (!keeps_repeats &&
-            !key_counter_add(&distinct,
-                             (struct slice){(const char *)&rows[i].value, sizeof *value}))
+            !key_counter_add(&distinct, (struct slice){(const char *)&row.value, sizeof *value}))
             good = out_of_memory(build);
         else if (keeps_repeats || distinct.count > known)
-            good = add_element(build, &rows[i]);
+            good = add_element(build, row);
     }
     key_counter_free(&distinct);
     buf_add_byte(&builder->array, ']');
@@ -164,43 +161,43 @@ static bool merge_values(struct space_build *build, const struct interval_row *r
 }
 
 /* Makes one row of those that have the same ends. */
-static bool resolve(struct space_build *build, const struct interval_row *rows, size_t count,
-                    struct interval_row *kept)
+static bool resolve(struct space_build *build, struct rows rows, struct interval_row *kept)
 {
     enum duplicates policy = build->options->duplicates;
 
-    *kept = rows[policy == DUPLICATES_LAST ? count - 1 : 0];
-    for (size_t i = 1; policy == DUPLICATES_ERROR && i < count; i++)
-        if (rows[i].value != rows[0].value)
-            return duplicates_error(build->error, name_row(build, rows), origin_of_row(build, rows),
-                                    origin_of_row(build, &rows[i]), NULL);
-    return !duplicates_make_arrays(policy) || merge_values(build, rows, count, &kept->value);
+    *kept = row_at(rows, policy == DUPLICATES_LAST ? rows.count - 1 : 0);
+    for (size_t i = 1; policy == DUPLICATES_ERROR && i < rows.count; i++)
+        if (row_at(rows, i).value != kept->value)
+            return duplicates_error(build->error, name_row(build, *kept),
+                                    origin_of_row(build, *kept),
+                                    origin_of_row(build, row_at(rows, i)), NULL);
+    return !duplicates_make_arrays(policy) || merge_values(build, rows, &kept->value);
 }
 
-static bool resolve_duplicates(struct space_build *build, struct interval_row *rows, size_t *count)
+static bool resolve_duplicates(struct space_build *build, struct rows *rows)
 {
     size_t kept = 0;
 
-    for (size_t first = 0, end = 0; first < *count; first = end) {
-        struct interval_row row;
+    for (size_t first = 0, end = 1; first < rows->count; first = end++) {
+        struct interval_row row = row_at(*rows, first);
 
-        while (end < *count && rows[end].first == rows[first].first &&
-               rows[end].last == rows[first].last)
+        while (end < rows->count && row_at(*rows, end).first == row.first &&
+               row_at(*rows, end).last == row.last)
             end++;
-        if (!resolve(build, &rows[first], end - first, &row))
+        if (!resolve(build, rows_between(*rows, first, end), &row))
             return false;
-        rows[kept++] = row;
+        put_row(*rows, kept++, row);
     }
-    *count = kept;
+    rows->count = kept;
     return true;
 }
 
 static bool report_crossing(const struct space_build *build, struct crossing rows)
 {
-    if (rows.first == NULL)
+    if (!rows.is_found)
         return out_of_memory(build);
-    if (rows.first->line > rows.second->line)
-        rows = (struct crossing){rows.second, rows.first};
+    if (rows.first.line > rows.second.line)
+        rows = (struct crossing){true, rows.second, rows.first};
 
     struct row_origin first = origin_of_row(build, rows.first);
     struct row_origin second = origin_of_row(build, rows.second);
@@ -236,20 +233,19 @@ static bool build_space(struct space_build *build, struct table *table)
 {
     struct interval_builder *builder = build->builder;
     struct buf *staged = &builder->rows[build->space];
-    struct interval_row *rows = (struct interval_row *)(void *)staged->data;
-    struct flatten_input input = {rows, staged->len / sizeof *rows,
-                                  build->options->keys.is_cidr_table};
+    struct flatten_input input = {
+        {staged->data, staged->len / row_size(build->space), build->space},
+        build->options->keys.is_cidr_table};
     struct segments *segments = &table->spaces[build->space];
     struct crossing crossing;
 
     if (build->options->progress->cancelled)
         return error_set(build->error, "%s: the load was cancelled", build->options->path);
-    segments->space = build->space;
-    sort_rows(rows, input.count, build->options->threads);
+    sort_rows(input.rows, build->options->threads);
     build->options->progress->done++;
-    if (!resolve_duplicates(build, rows, &input.count))
+    if (!resolve_duplicates(build, &input.rows))
         return false;
-    if (!flatten(&input, segments, &table->arena, &crossing))
+    if (!flatten(input, segments, &table->arena, &crossing))
         return report_crossing(build, crossing);
     buf_free(staged);
     build->options->progress->done++;
@@ -265,17 +261,18 @@ static bool build_all(struct space_build *build, struct table *table)
 
     if (!add_waiting_rows(build->builder))
         return out_of_memory(build);
+    if (!duplicates_make_arrays(build->options->duplicates)) /* no more values will come */
+        buf_free(&values->set);
     progress_begin(build->options->progress, PHASE_BUILDING, (uint64_t)2 * SPACES);
     for (build->space = 0; build->space < SPACES; build->space++)
         if (!build_space(build, table))
             return false;
     buf_free(&values->set);
-    table->arena.expected = table->arena.used + values->bytes.len;
-
-    char *bytes = arena_alloc(&table->arena, values->bytes.len);
-    if (bytes == NULL)
+    table->values.len = values->bytes.len;
+    if ((table->values.data = move_to_arena(&table->arena, &values->bytes, table->values.len)) ==
+        NULL)
         return out_of_memory(build);
-    table->values = slice_between(bytes, copy_bytes(bytes, values->bytes.data, values->bytes.len));
+    table->is_plain = true;
     arena_trim(&table->arena);
     return true;
 }

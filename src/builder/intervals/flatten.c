@@ -1,12 +1,13 @@
 #include "builder/intervals/flatten.h"
 
-#include "base/buf.h"
+#include <sys/mman.h>
+
+#include "base/memory.h"
 
 /* A row that has begun and has not ended. */
 struct open_row {
-    uint128 last;
-    uint32_t input; /* its position among the input's rows */
-    uint32_t row;   /* and among those that are kept */
+    struct interval_row row;
+    uint32_t number; /* among those that are kept */
 };
 
 /*
@@ -16,11 +17,11 @@ struct open_row {
 struct layer {
     uint128 last; /* where its last row ends */
     uint32_t value;
-    uint32_t around; /* the input row that ends first in the layers outside it, or NO_ROW */
+    struct interval_row around; /* the row that ends first in the layers outside it, if any */
 };
 
 struct sweep {
-    const struct flatten_input *input;
+    struct flatten_input input;
     enum space space;
 
     /*
@@ -29,9 +30,10 @@ struct sweep {
      */
     struct buf stack, heap;
     struct buf layers; /* the innermost is the last */
-    struct buf starts, winners, rows;
+    struct buf arrays[SEGMENT_ARRAYS];
     uint32_t segment_count;
     uint128 latest_start;
+    bool is_latest_claimed; /* the latest segment is the first of a row */
 };
 
 #define ITEMS(type, buf) ((type *)(void *)(buf).data)
@@ -41,7 +43,7 @@ struct sweep {
 
 static bool wins_over(const struct open_row *a, const struct open_row *b)
 {
-    return a->last != b->last ? a->last < b->last : a->input > b->input;
+    return a->row.last != b->row.last ? a->row.last < b->row.last : a->number > b->number;
 }
 
 static const struct open_row *top_row(const struct sweep *sweep)
@@ -93,26 +95,32 @@ static void pop_row(struct sweep *sweep)
     heap[at] = heap[count];
 }
 
-/* Starts a segment that the top row wins, or changes the winner if one starts there already. */
-static void cut_at(struct sweep *sweep, uint128 start)
+/* A segment that starts here already is replaced, unless it is a row's first. */
+static void add_segment(struct sweep *sweep, uint128 start, const struct open_row *winner)
 {
-    uint32_t winner = top_row(sweep) != NULL ? top_row(sweep)->row : NO_ROW;
-    uint32_t narrow = (uint32_t)start;
-    uint64_t middle = (uint64_t)start;
+    uint32_t number = winner != NULL ? winner->number : NO_ROW;
+    uint32_t value = winner != NULL ? winner->row.value : NO_VALUE;
+    int64_t key = tree_key(start, sweep->space);
+    int32_t narrow = (int32_t)key;
+    uint64_t low = (uint64_t)start;
+    struct buf *arrays = sweep->arrays;
 
-    if (sweep->segment_count > 0 && start == sweep->latest_start) {
-        sweep->winners.len -= MIN(sizeof winner, sweep->winners.len);
+    if (sweep->segment_count > 0 && start == sweep->latest_start && !sweep->is_latest_claimed) {
+        arrays[SEGMENT_VALUES].len -= MIN(sizeof value, arrays[SEGMENT_VALUES].len);
+        arrays[SEGMENT_WINNERS].len -= MIN(sizeof number, arrays[SEGMENT_WINNERS].len);
     } else {
         if (sweep->space == SPACE_IPV4)
-            APPEND(sweep->starts, narrow);
-        else if (sweep->space == SPACE_INTEGER)
-            APPEND(sweep->starts, middle);
+            APPEND(arrays[SEGMENT_TREE], narrow);
         else
-            APPEND(sweep->starts, start);
+            APPEND(arrays[SEGMENT_TREE], key);
+        if (sweep->space == SPACE_IPV6)
+            APPEND(arrays[SEGMENT_LOWS], low);
         sweep->segment_count++;
         sweep->latest_start = start;
     }
-    APPEND(sweep->winners, winner);
+    sweep->is_latest_claimed = false;
+    APPEND(arrays[SEGMENT_VALUES], value);
+    APPEND(arrays[SEGMENT_WINNERS], number);
 }
 
 static struct layer *inner_layer(const struct sweep *sweep)
@@ -123,71 +131,98 @@ static struct layer *inner_layer(const struct sweep *sweep)
 /* Ends the rows that reach no further than `limit`. */
 static void close_rows(struct sweep *sweep, uint128 limit)
 {
-    while (top_row(sweep) != NULL && top_row(sweep)->last <= limit) {
-        struct segment_row *rows = ITEMS(struct segment_row, sweep->rows);
-        uint128 last = top_row(sweep)->last;
+    while (top_row(sweep) != NULL && top_row(sweep)->row.last <= limit) {
+        struct segment_row *rows = ITEMS(struct segment_row, sweep->arrays[SEGMENT_ROWS]);
+        uint128 last = top_row(sweep)->row.last;
 
-        for (; top_row(sweep) != NULL && top_row(sweep)->last == last; pop_row(sweep))
-            rows[top_row(sweep)->row].last = sweep->segment_count - 1;
+        for (; top_row(sweep) != NULL && top_row(sweep)->row.last == last; pop_row(sweep))
+            rows[top_row(sweep)->number].last = sweep->segment_count - 1;
         if (last < space_max(sweep->space))
-            cut_at(sweep, last + 1);
+            add_segment(sweep, last + 1, top_row(sweep));
     }
     while (sweep->layers.len > 0 && inner_layer(sweep)->last <= limit)
         sweep->layers.len -= sizeof(struct layer);
 }
 
-/* Puts the row in a layer and returns NULL or, if it fits none, the row that it crosses. */
-static const struct interval_row *join_layer(struct sweep *sweep, const struct interval_row *row)
+/* Puts the row in a layer or, if it fits none, returns false with the row that it crosses. */
+static bool join_layer(struct sweep *sweep, const struct interval_row *row,
+                       struct crossing *crossing)
 {
-    const struct interval_row *rows = sweep->input->rows;
     const struct open_row *top = top_row(sweep);
-    struct layer layer = {row->last, row->value, top != NULL ? top->input : NO_ROW};
+    struct layer layer = {row->last, row->value,
+                          top != NULL ? top->row : (struct interval_row){.last = ~(uint128)0}};
     bool joins = top != NULL && inner_layer(sweep)->value == row->value;
-    uint32_t around = joins ? inner_layer(sweep)->around : layer.around;
+    const struct interval_row *around = joins ? &inner_layer(sweep)->around : &layer.around;
 
-    if (around != NO_ROW && rows[around].last < row->last)
-        return &rows[around];
+    if (around->last < row->last) {
+        *crossing = (struct crossing){true, *around, *row};
+        return false;
+    }
     if (joins)
         inner_layer(sweep)->last = MAX(inner_layer(sweep)->last, row->last);
     else
         APPEND(sweep->layers, layer);
-    return NULL;
+    return true;
 }
 
 static bool is_shadowed(const struct sweep *sweep, const struct interval_row *row)
 {
     const struct open_row *top = top_row(sweep);
 
-    return sweep->input->first_row_wins && top != NULL && top->last >= row->last &&
-           sweep->input->rows[top->input].line < row->line;
+    return sweep->input.first_row_wins && top != NULL && top->row.last >= row->last &&
+           top->row.line < row->line;
 }
 
 static bool has_failed(const struct sweep *sweep)
 {
-    return sweep->stack.failed || sweep->heap.failed || sweep->layers.failed ||
-           sweep->starts.failed || sweep->winners.failed || sweep->rows.failed;
+    bool failed = sweep->stack.failed || sweep->heap.failed || sweep->layers.failed;
+
+    for (size_t i = 0; i < SEGMENT_ARRAYS; i++)
+        failed |= sweep->arrays[i].failed;
+    return failed;
+}
+
+static void open_row(struct sweep *sweep, const struct interval_row *row)
+{
+    struct buf *rows = &sweep->arrays[SEGMENT_ROWS];
+    struct open_row open = {*row, (uint32_t)ITEM_COUNT(struct segment_row, *rows)};
+
+    push_row(sweep, open);
+    add_segment(sweep, row->first, &open);
+    sweep->is_latest_claimed = true;
+
+    struct segment_row kept = {sweep->segment_count - 1, 0};
+    APPEND(*rows, kept);
+    if (top_row(sweep) != NULL && top_row(sweep)->number != open.number)
+        add_segment(sweep, row->first, top_row(sweep));
+}
+
+/* Gives back the huge pages that lie wholly between the two, and returns where those end. */
+static char *give_back(char *start, char *end)
+{
+    char *first = start + -(uintptr_t)start % HUGE_PAGE;
+    size_t size = end > first ? (size_t)(end - first) / HUGE_PAGE * HUGE_PAGE : 0;
+
+    return size > 0 && madvise(first, size, MADV_DONTNEED) == 0 ? first + size : start;
 }
 
 static bool run_sweep(struct sweep *sweep, struct crossing *crossing)
 {
-    cut_at(sweep, 0);
-    for (uint32_t i = 0; i < sweep->input->count; i++) {
-        const struct interval_row *row = &sweep->input->rows[i];
+    struct rows rows = sweep->input.rows;
+    char *held = rows.data;
 
-        if (row->first > 0)
-            close_rows(sweep, row->first - 1);
-        if (is_shadowed(sweep, row))
+    add_segment(sweep, 0, NULL);
+    for (size_t i = 0; i < rows.count; i++) {
+        struct interval_row row = row_at(rows, i);
+
+        held = give_back(held, rows_between(rows, i, i).data);
+        if (row.first > 0)
+            close_rows(sweep, row.first - 1);
+        if (is_shadowed(sweep, &row))
             continue;
-        if ((crossing->first = join_layer(sweep, row)) != NULL) {
-            crossing->second = row;
+        if (!join_layer(sweep, &row, crossing))
             return false;
-        }
-        push_row(sweep, (struct open_row){row->last, i,
-                                          (uint32_t)ITEM_COUNT(struct segment_row, sweep->rows)});
-        cut_at(sweep, row->first);
-
-        struct segment_row kept = {sweep->segment_count - 1, 0, row->value};
-        APPEND(sweep->rows, kept);
+        open_row(sweep, &row);
         if (has_failed(sweep))
             return false;
     }
@@ -195,67 +230,62 @@ static bool run_sweep(struct sweep *sweep, struct crossing *crossing)
     return !has_failed(sweep);
 }
 
-static const void *move_to(struct arena *arena, struct buf *buf)
+char *move_to_arena(struct arena *arena, struct buf *buf, size_t size)
 {
-    void *copy = arena_alloc(arena, buf->len);
+    char *held = buf->data;
+    size_t done = 0;
 
-    if (copy != NULL)
-        memcpy(copy, buf_slice(buf).data, buf->len);
-    buf_free(buf);
-    return copy;
-}
+    arena->expected = MAX(arena->expected, arena->used + size + CACHE_LINE);
 
-/* index[cell] is the last segment that starts before the cell does. */
-static void fill_index(struct segments *segments, uint32_t *index)
-{
-    uint32_t last = segments->count - 1;
-    uint32_t segment = 0;
+    char *block = arena_alloc(arena, size);
+    while (block != NULL && done < buf->len) {
+        size_t len = MIN(buf->len - done, HUGE_PAGE);
 
-    segments_set_index(segments, index);
-    for (uint32_t cell = 0; cell < segments->cells; cell++) {
-        while (segment < last &&
-               (segment_start(segments, segment + 1) - segments->low) >> segments->shift < cell)
-            segment++;
-        index[cell] = segment;
+        memcpy(block + done, buf->data + done, len);
+        held = give_back(held, buf->data + (done += len));
     }
-    index[segments->cells] = last;
+    buf_free(buf);
+    return block;
 }
 
 static bool keep(struct sweep *sweep, struct segments *segments, struct arena *arena)
 {
-    size_t index_size = (segments_index_size(sweep->segment_count) + 1) * sizeof(uint32_t);
+    size_t tree_size = segments_tree_size(sweep->space, sweep->segment_count);
+    size_t row_count = ITEM_COUNT(struct segment_row, sweep->arrays[SEGMENT_ROWS]);
+    void *arrays[SEGMENT_ARRAYS];
 
-    segments->count = sweep->segment_count;
-    segments->row_count = (uint32_t)ITEM_COUNT(struct segment_row, sweep->rows);
-    arena->expected = arena->used + sweep->starts.len + sweep->winners.len + sweep->rows.len +
-                      index_size + 4 * CACHE_LINE;
-    segments->starts = move_to(arena, &sweep->starts);
-    segments->winners = move_to(arena, &sweep->winners);
-    segments->rows = move_to(arena, &sweep->rows);
-
-    uint32_t *index = arena_alloc(arena, index_size);
-    if (segments->starts == NULL || segments->winners == NULL || segments->rows == NULL ||
-        index == NULL)
-        return false;
-    fill_index(segments, index);
+    arena->expected = arena->used + tree_size;
+    for (size_t i = SEGMENT_TREE + 1; i < SEGMENT_ARRAYS; i++)
+        arena->expected += sweep->arrays[i].len + CACHE_LINE;
+    for (size_t i = 0; i < SEGMENT_ARRAYS; i++)
+        if ((arrays[i] = move_to_arena(arena, &sweep->arrays[i],
+                                       i == SEGMENT_TREE ? tree_size : sweep->arrays[i].len)) ==
+            NULL)
+            return false;
+    *segments = (struct segments){
+        sweep->space,           sweep->segment_count,    .lows = arrays[SEGMENT_LOWS],
+        arrays[SEGMENT_VALUES], arrays[SEGMENT_WINNERS], (uint32_t)row_count,
+        arrays[SEGMENT_ROWS]};
+    segments_grow_tree(segments, arrays[SEGMENT_TREE]);
     return true;
 }
 
-bool flatten(const struct flatten_input *input, struct segments *segments, struct arena *arena,
+bool flatten(struct flatten_input input, struct segments *segments, struct arena *arena,
              struct crossing *crossing)
 {
     const struct buf huge = {.huge = true};
-    struct sweep sweep = {input,          segments->space, .stack = huge,   .heap = huge,
-                          .layers = huge, .starts = huge,  .winners = huge, .rows = huge};
+    struct sweep sweep = {
+        input, input.rows.space, huge, huge, huge, .arrays = {huge, huge, huge, huge, huge}};
 
     *crossing = (struct crossing){0};
+    segments->space = input.rows.space;
 
-    bool done = input->count == 0 || (run_sweep(&sweep, crossing) && keep(&sweep, segments, arena));
+    bool done =
+        input.rows.count == 0 || (run_sweep(&sweep, crossing) && keep(&sweep, segments, arena));
     buf_free(&sweep.stack);
     buf_free(&sweep.heap);
     buf_free(&sweep.layers);
-    buf_free(&sweep.starts);
-    buf_free(&sweep.winners);
-    buf_free(&sweep.rows);
+    for (size_t i = 0; i < SEGMENT_ARRAYS; i++)
+        buf_free(&sweep.arrays[i]);
     return done;
 }

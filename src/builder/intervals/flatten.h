@@ -1,33 +1,27 @@
-/* From rows that may nest or overlap to segments, in one sort and one sweep. */
+/* From sorted rows that may nest or overlap to segments, in one sweep. */
 #pragma once
 
 #include "base/arena.h"
+#include "builder/intervals/rows.h"
 #include "table/intervals/segments.h"
 
-/* A row as it is while a table is built. */
-struct interval_row {
-    uint128 first, last;
-    uint32_t value; /* as values_add() gives it */
-    uint32_t line;
-};
-
-/* Sorts in place: by where they start, then the wider first, and then by line. */
-void sort_rows(struct interval_row *rows, size_t count, unsigned threads);
-
 struct flatten_input {
-    const struct interval_row *rows; /* sorted, and no two with the same ends */
-    size_t count;
+    struct rows rows; /* no two have the same ends; their pages are given back as they are read */
     bool first_row_wins;
 };
 
 /* Two rows that overlap, with neither inside the other, and have different values. */
 struct crossing {
-    const struct interval_row *first, *second;
+    bool is_found;
+    struct interval_row first, second;
 };
 
-/*
- * Fills in the segments, whose space must be set, with memory from the arena. On failure the
- * crossing says why, or holds NULL if memory has run out.
- */
-bool flatten(const struct flatten_input *input, struct segments *segments, struct arena *arena,
+/* Fills in the segments with memory from the arena. If it finds no crossing, it lacks memory. */
+bool flatten(struct flatten_input input, struct segments *segments, struct arena *arena,
              struct crossing *crossing);
+
+/*
+ * Moves the buffer's bytes to the start of a block of that size, and frees it. Only a little is
+ * ever held twice. Returns NULL when memory has run out.
+ */
+char *move_to_arena(struct arena *arena, struct buf *buf, size_t size);

@@ -1,8 +1,7 @@
 /* Putting rows in the order in which a sweep meets them. */
-#include "builder/intervals/flatten.h"
+#include "builder/intervals/rows.h"
 
 #include <stdatomic.h>
-#include <stdlib.h>
 
 #include "base/threads/parallel.h"
 
@@ -11,138 +10,158 @@
 #define FEW_ROWS 24
 #define MIN_SHARED_ROWS 100000
 
-static inline bool comes_before(const struct interval_row *a, const struct interval_row *b)
+static ALWAYS_INLINE bool comes_before(struct interval_row a, struct interval_row b)
 {
-    if (a->first != b->first)
-        return a->first < b->first;
-    return a->last != b->last ? a->last > b->last : a->line < b->line;
+    if (a.first != b.first)
+        return a.first < b.first;
+    return a.last != b.last ? a.last > b.last : a.line < b.line;
 }
 
-static int compare_rows(const void *a, const void *b)
+static ALWAYS_INLINE void insertion_sort(struct rows rows)
 {
-    return comes_before(b, a) - comes_before(a, b);
-}
-
-static void insertion_sort(struct interval_row *rows, size_t count)
-{
-    for (size_t i = 1; i < count; i++) {
-        struct interval_row row = rows[i];
+    for (size_t i = 1; i < rows.count; i++) {
+        struct interval_row row = row_at(rows, i);
         size_t at = i;
 
-        for (; at > 0 && comes_before(&row, &rows[at - 1]); at--)
-            rows[at] = rows[at - 1];
-        rows[at] = row;
+        for (; at > 0 && comes_before(row, row_at(rows, at - 1)); at--)
+            put_row(rows, at, row_at(rows, at - 1));
+        put_row(rows, at, row);
     }
 }
 
-/* Rows are spread by where they start or, if they all start together, by where they end. */
+/* Rows are spread by the first of these in which they differ. */
+enum field {
+    BY_FIRST,
+    BY_LAST,
+    BY_LINE,
+    FIELDS,
+};
+
 struct digit {
-    bool by_last;
+    enum field field;
     uint128 low;
     unsigned shift;
 };
 
-static inline uint128 sort_key(const struct interval_row *row, bool by_last)
+static ALWAYS_INLINE uint128 sort_key(struct rows rows, size_t number, enum field field)
 {
-    return by_last ? ~row->last : row->first;
+    struct interval_row row = row_at(rows, number);
+
+    return field == BY_FIRST  ? row.first
+           : field == BY_LAST ? space_max(rows.space) - row.last
+                              : row.line;
 }
 
-static inline size_t bucket_of(const struct interval_row *row, const struct digit *digit)
+static ALWAYS_INLINE size_t bucket_of(struct rows rows, size_t number, struct digit digit)
 {
-    return (size_t)((sort_key(row, digit->by_last) - digit->low) >> digit->shift);
+    uint128 key = sort_key(rows, number, digit.field) - digit.low;
+
+    return rows.space == SPACE_IPV6 ? (size_t)(key >> digit.shift) : (uint64_t)key >> digit.shift;
 }
 
-/* Returns false if the rows do not differ in that respect. */
-static bool choose_digit(const struct interval_row *rows, size_t count, bool by_last,
-                         struct digit *digit)
+/* Returns false if the rows do not differ. */
+static ALWAYS_INLINE bool choose_digit(struct rows rows, struct digit *digit)
 {
-    uint128 low = sort_key(rows, by_last);
-    uint128 high = low;
+    for (enum field field = 0; field < FIELDS; field++) {
+        uint128 low = sort_key(rows, 0, field);
+        uint128 high = low;
 
-    for (size_t i = 1; i < count; i++) {
-        low = MIN(low, sort_key(&rows[i], by_last));
-        high = MAX(high, sort_key(&rows[i], by_last));
+        for (size_t i = 1; i < rows.count; i++) {
+            uint128 key = sort_key(rows, i, field);
+
+            low = MIN(low, key);
+            high = MAX(high, key);
+        }
+        *digit = (struct digit){field, low, MAX(bit_length(high - low), BUCKET_BITS) - BUCKET_BITS};
+        if (low != high)
+            return true;
     }
-    *digit = (struct digit){by_last, low, MAX(bit_length(high - low), BUCKET_BITS) - BUCKET_BITS};
-    return low != high;
+    return false;
 }
 
 /* Moves each row into its bucket, in place, and gives where each bucket ends. */
-static void distribute(struct interval_row *rows, size_t count, const struct digit *digit,
-                       size_t ends[BUCKETS])
+static ALWAYS_INLINE void distribute(struct rows rows, struct digit digit, size_t ends[BUCKETS])
 {
     size_t next[BUCKETS];
 
     memset(ends, 0, BUCKETS * sizeof *ends);
-    for (size_t i = 0; i < count; i++)
-        ends[bucket_of(&rows[i], digit)]++;
+    for (size_t i = 0; i < rows.count; i++)
+        ends[bucket_of(rows, i, digit)]++;
     for (size_t bucket = 0, start = 0; bucket < BUCKETS; start = ends[bucket++]) {
         next[bucket] = start;
         ends[bucket] += start;
     }
     for (size_t bucket = 0; bucket < BUCKETS; bucket++) {
         while (next[bucket] < ends[bucket]) {
-            struct interval_row *here = &rows[next[bucket]];
-            struct interval_row *place = &rows[next[bucket_of(here, digit)]++];
-            struct interval_row displaced = *place;
+            size_t here = next[bucket];
+            size_t place = next[bucket_of(rows, here, digit)]++;
+            struct interval_row displaced = row_at(rows, place);
 
-            __builtin_prefetch((const char *)place + 4 * sizeof *place, 1);
-            *place = *here;
-            *here = displaced;
+            __builtin_prefetch(rows.data + MIN(place + 8, rows.count) * row_size(rows.space), 1);
+            put_row(rows, place, row_at(rows, here));
+            put_row(rows, here, displaced);
         }
     }
 }
 
 /* Rows that have been spread, and whose buckets are still to be sorted. */
 struct spread {
-    struct interval_row *rows;
+    struct rows rows;
     size_t ends[BUCKETS];
     atomic_size_t next_bucket;
 };
 
-static void radix_sort(struct interval_row *rows, size_t count, unsigned threads);
+/* Returns false if the rows are in order now. */
+static ALWAYS_INLINE bool spread_rows(struct spread *spread, enum space space)
+{
+    struct rows rows = {spread->rows.data, spread->rows.count, space};
+    struct digit digit;
 
-/* NOLINTNEXTLINE(misc-no-recursion): each level takes eight of 256 bits */
+    if (rows.count <= FEW_ROWS)
+        insertion_sort(rows);
+    if (rows.count <= FEW_ROWS || !choose_digit(rows, &digit))
+        return false;
+    distribute(rows, digit, spread->ends);
+    return true;
+}
+
+static void radix_sort(struct rows rows, unsigned threads);
+
+/* NOLINTNEXTLINE(misc-no-recursion): each level takes eight of 288 bits */
 static void *sort_buckets(void *context)
 {
     struct spread *spread = context;
 
-    for (size_t bucket; (bucket = spread->next_bucket++) < BUCKETS;) {
-        size_t start = bucket > 0 ? spread->ends[bucket - 1] : 0;
-
-        radix_sort(spread->rows + start, spread->ends[bucket] - start, 1);
-    }
+    for (size_t bucket; (bucket = spread->next_bucket++) < BUCKETS;)
+        radix_sort(rows_between(spread->rows, bucket > 0 ? spread->ends[bucket - 1] : 0,
+                                spread->ends[bucket]),
+                   1);
     return NULL;
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): as above */
-static void radix_sort(struct interval_row *rows, size_t count, unsigned threads)
+static void radix_sort(struct rows rows, unsigned threads)
 {
     struct spread spread;
-    struct digit digit;
 
-    if (count <= FEW_ROWS) {
-        insertion_sort(rows, count);
-    } else if (!choose_digit(rows, count, false, &digit) &&
-               !choose_digit(rows, count, true, &digit)) {
-        qsort(rows, count, sizeof *rows, compare_rows);
-    } else {
-        spread.rows = rows;
-        atomic_init(&spread.next_bucket, 0);
-        distribute(rows, count, &digit, spread.ends);
-        if (threads > 1 && count >= MIN_SHARED_ROWS)
-            parallel_run(threads, sort_buckets, &spread);
-        else
-            sort_buckets(&spread);
-    }
+    spread.rows = rows;
+    atomic_init(&spread.next_bucket, 0);
+    if (!(rows.space == SPACE_IPV4      ? spread_rows(&spread, SPACE_IPV4)
+          : rows.space == SPACE_INTEGER ? spread_rows(&spread, SPACE_INTEGER)
+                                        : spread_rows(&spread, SPACE_IPV6)))
+        return;
+    if (threads > 1 && rows.count >= MIN_SHARED_ROWS)
+        parallel_run(threads, sort_buckets, &spread);
+    else
+        sort_buckets(&spread);
 }
 
-void sort_rows(struct interval_row *rows, size_t count, unsigned threads)
+void sort_rows(struct rows rows, unsigned threads)
 {
     size_t sorted = 1;
 
-    while (sorted < count && !comes_before(&rows[sorted], &rows[sorted - 1]))
+    while (sorted < rows.count && !comes_before(row_at(rows, sorted), row_at(rows, sorted - 1)))
         sorted++;
-    if (sorted < count)
-        radix_sort(rows, count, threads);
+    if (sorted < rows.count)
+        radix_sort(rows, threads);
 }

@@ -59,7 +59,7 @@ bool values_add(struct values *values, const struct pair *pair, uint32_t hash, u
 {
     uint64_t *cell;
 
-    if (2 * values->count >= cell_count(&values->set) && !grow_set(values))
+    if (4 * values->count >= 3 * cell_count(&values->set) && !grow_set(values))
         return false;
     for (uint64_t position = hash; *(cell = cell_for(&values->set, position)) != 0; position++) {
         if (*cell >> 32 != hash)

@@ -3,8 +3,7 @@
 #include <stdlib.h>
 
 #include "builder/hashing.h"
-#include "table/engines/recursive_bucket.h"
-#include "table/record.h"
+#include "table/engines/recursive.h"
 
 /*
  * Comparing a row takes two misses of the cache and of the TLB: its bucket, then its record. Page
@@ -21,9 +20,8 @@ struct pending_row {
     struct pair pair;
     uint64_t hash, line;
     const struct part *part;
-    uint32_t *masks; /* those of its part */
-    uint32_t bucket; /* the one that its hash chooses */
-    uint32_t leaf, slot;
+    uint64_t *mask; /* that of its bucket */
+    uint32_t bucket, slot;
     const char *record; /* the only one that can be equal to it, or NULL */
 };
 
@@ -40,11 +38,6 @@ struct marks {
     struct arena arena;
 };
 
-static size_t mask_count(const struct part *part)
-{
-    return part->index_size / sizeof(struct bucket);
-}
-
 struct marks *marks_new(const struct table *live, struct staging *staging,
                         enum duplicates duplicates)
 {
@@ -56,14 +49,14 @@ struct marks *marks_new(const struct table *live, struct staging *staging,
     marks->staging = staging;
     marks->first_wins = duplicates == DUPLICATES_FIRST;
     for (size_t i = 0; i < table_part_count(live); i++)
-        marks->buckets += mask_count(&live->parts[i]);
+        marks->buckets += live->parts[i].buckets;
 
-    uint32_t *masks = arena_alloc(&marks->arena, marks->buckets * sizeof *masks);
+    uint64_t *masks = arena_alloc(&marks->arena, marks->buckets * sizeof *masks);
     if (masks == NULL) {
         marks_free(marks);
         return NULL;
     }
-    for (size_t i = 0; i < table_part_count(live); masks += mask_count(&live->parts[i++]))
+    for (size_t i = 0; i < table_part_count(live); masks += live->parts[i++].buckets)
         marks->parts[i].masks = masks;
     return marks;
 }
@@ -84,12 +77,10 @@ void marks_distrust(struct marks *marks, uint64_t hash)
 
 static ALWAYS_INLINE void locate(struct pending_row *row)
 {
-    const struct bucket *buckets = buckets_of(row->part);
-    const struct bucket *leaf = leaf_for(row->part, row->hash, &buckets[row->bucket]);
+    struct spot spot = find_slot(row->part, row->bucket, row->hash);
 
-    row->leaf = (uint32_t)(leaf - buckets);
-    row->slot = slot_for(leaf, row->hash);
-    row->record = record_in(row->part, leaf, row->slot);
+    row->slot = spot.slot;
+    row->record = spot.offset != NO_RECORD ? part_record(row->part, spot.offset) : NULL;
 }
 
 static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
@@ -103,7 +94,7 @@ static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
 
 static bool is_kept(const struct pending_row *row)
 {
-    return row->masks[row->leaf] >> row->slot & 1;
+    return *row->mask >> row->slot & 1;
 }
 
 static bool loses_to_kept_row(const struct marks *marks, const struct pending_row *row)
@@ -114,19 +105,19 @@ static bool loses_to_kept_row(const struct marks *marks, const struct pending_ro
 
 static ALWAYS_INLINE bool settle(struct marks *marks, const struct pending_row *row)
 {
-    bool dirty = row->masks[row->bucket] & MARK_DIRTY;
+    bool dirty = *row->mask & MARK_DIRTY;
 
     if (UNLIKELY(dirty || row->record == NULL || !is_record_of(row->record, row->pair))) {
         if (loses_to_kept_row(marks, row))
             return true;
         marks->dirty_buckets += !dirty;
-        row->masks[row->bucket] |= MARK_DIRTY;
+        *row->mask |= MARK_DIRTY;
         return staging_add(marks->staging, row->hash, &row->pair, row->line);
     }
     if (LIKELY(!is_kept(row))) {
         struct kept *kept = &marks->bins[hash_bin(row->hash)];
 
-        row->masks[row->leaf] |= UINT32_C(1) << row->slot;
+        *row->mask |= UINT64_C(1) << row->slot;
         kept->amount.rows++;
         kept->amount.bytes += record_size(&row->pair);
         kept->digest += pair_digest(row->pair);
@@ -143,8 +134,8 @@ bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint
     row->hash = hash;
     row->line = line;
     row->part = &marks->live->parts[part];
-    row->masks = marks->parts[part].masks;
     row->bucket = hash_bucket(hash, row->part->buckets);
+    row->mask = &marks->parts[part].masks[row->bucket];
 
     /* A row that does not fit is compared now, where it lies. */
     if (UNLIKELY(marks->count == BATCH_ROWS ||
@@ -162,21 +153,19 @@ bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint
 bool marks_flush(struct marks *marks)
 {
     struct pending_row *end = marks->rows + marks->count;
-    unsigned reach = marks->live->prefetch_offset;
     bool going = true;
 
     for (const struct pending_row *row = marks->rows; row < end; row++) {
         __builtin_prefetch(&buckets_of(row->part)[row->bucket]);
-        __builtin_prefetch(&row->masks[row->bucket], 1);
+        __builtin_prefetch(&sizes_of(row->part)[row->bucket]);
+        __builtin_prefetch(&sizes_of(row->part)[row->bucket].shift);
+        __builtin_prefetch(row->mask, 1);
     }
     for (struct pending_row *row = marks->rows; row < end; row++)
         locate(row);
-    for (const struct pending_row *row = marks->rows; row < end; row++) {
-        if (row->record != NULL) {
-            __builtin_prefetch(row->record);
-            __builtin_prefetch(row->record + reach);
-        }
-    }
+    for (const struct pending_row *row = marks->rows; row < end; row++)
+        if (row->record != NULL)
+            prefetch_record(row->record, record_size(&row->pair));
     for (const struct pending_row *row = marks->rows; going && row < end; row++)
         going = settle(marks, row);
     marks->count = marks->copied = 0;
@@ -188,44 +177,30 @@ bool marks_are_futile(const struct marks *marks)
     return marks->dirty_buckets > marks->buckets / FUTILE_DIVISOR;
 }
 
-static bool is_all_kept(const struct part *part, const uint32_t *masks, struct leaves leaves)
-{
-    for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
-        if (masks[leaf] != (UINT32_C(1) << buckets_of(part)[leaf].keys) - 1)
-            return false;
-    return true;
-}
-
-/* Accounts for a bucket that will be rebuilt. Returns the digest of its rows that are not kept. */
-static uint64_t give_up_leaf(const struct part *part, struct part_marks *marks, size_t leaf)
-{
-    const struct bucket *bucket = &buckets_of(part)[leaf];
-    uint64_t digest = 0;
-
-    for (unsigned slot = 0; slot < bucket->keys; slot++) {
-        struct pair pair = record_read(record_in(part, bucket, slot));
-
-        if (bucket->base < part->records_size)
-            marks->dying_size += record_size(&pair);
-        if ((marks->masks[leaf] >> slot & 1) == 0)
-            digest += pair_digest(pair);
-    }
-    return digest;
-}
-
+/* Finds the buckets that will be rebuilt. Returns the digest of their rows that are not kept. */
 static uint64_t close_part(const struct part *part, struct part_marks *marks)
 {
+    uint32_t offsets[MAX_BUCKET_KEYS];
     uint64_t digest = 0;
 
     for (size_t b = 0; b < part->buckets; b++) {
-        struct leaves leaves = leaves_of(part, b);
+        size_t count = bucket_offsets(part, b, offsets);
 
-        if (!(marks->masks[b] & MARK_DIRTY) && is_all_kept(part, marks->masks, leaves))
+        if (marks->masks[b] == (UINT64_C(1) << count) - 1)
             continue;
         marks->masks[b] |= MARK_DIRTY;
         marks->dirty_buckets++;
-        for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
-            digest += give_up_leaf(part, marks, leaf);
+        for (size_t slot = 0; slot < count; slot++) {
+            struct pair pair = record_read(part_record(part, offsets[slot]));
+            bool stays = marks->masks[b] >> slot & 1;
+
+            if (offsets[slot] < part->records_size)
+                marks->dying_size += record_size(&pair);
+            else if (!stays)
+                marks->replaced_size += record_size(&pair);
+            if (!stays)
+                digest += pair_digest(pair);
+        }
     }
     return digest;
 }
@@ -257,17 +232,18 @@ struct kept marks_kept(const struct marks *marks, struct bins bins)
 }
 
 /* A part of the new table may have fewer bins than the live part has. */
-static void collect_leaf(const struct marks *marks, size_t number, size_t leaf, struct bins bins,
-                         struct part_builder *builder)
+static void collect_bucket(const struct marks *marks, size_t number, size_t bucket,
+                           struct bins bins, struct part_builder *builder)
 {
     const struct part *part = &marks->live->parts[number];
+    uint32_t offsets[MAX_BUCKET_KEYS];
+    size_t count = bucket_offsets(part, bucket, offsets);
 
-    for (uint32_t slots = marks->parts[number].masks[leaf] & ~MARK_DIRTY; slots != 0;
-         slots &= slots - 1) {
-        const char *record =
-            record_in(part, &buckets_of(part)[leaf], (unsigned)__builtin_ctz(slots));
-        struct entry entry = entry_of(record, marks->live->seed);
+    for (size_t slot = 0; slot < count; slot++) {
+        if ((marks->parts[number].masks[bucket] >> slot & 1) == 0)
+            continue;
 
+        struct entry entry = entry_of(part_record(part, offsets[slot]), marks->live->seed);
         entry.kept = true;
         if (hash_bin(entry.hash) >= bins.first && hash_bin(entry.hash) < bins.end)
             builder->entries[builder->count++] = entry;
@@ -281,13 +257,8 @@ void marks_collect(const struct marks *marks, struct bins bins, bool only_dirty,
 
     for (size_t i = table_part_of_bin(live, bins.first); i <= table_part_of_bin(live, bins.end - 1);
          i++) {
-        for (size_t b = 0; b < live->parts[i].buckets; b++) {
-            if (only_dirty && !(marks->parts[i].masks[b] & MARK_DIRTY))
-                continue;
-
-            struct leaves leaves = leaves_of(&live->parts[i], b);
-            for (size_t leaf = leaves.first; leaf < leaves.end; leaf++)
-                collect_leaf(marks, i, leaf, bins, builder);
-        }
+        for (size_t b = 0; b < live->parts[i].buckets; b++)
+            if (!only_dirty || (marks->parts[i].masks[b] & MARK_DIRTY))
+                collect_bucket(marks, i, b, bins, builder);
     }
 }

@@ -12,7 +12,7 @@
 #include "builder/staging/staging.h"
 
 /* Each bucket has a mask, with a bit for each slot whose row is kept, and this one. */
-#define MARK_DIRTY (UINT32_C(1) << 31)
+#define MARK_DIRTY (UINT64_C(1) << 63)
 
 struct marks;
 
@@ -45,9 +45,10 @@ bool marks_close(struct marks *marks);
 
 /* What marks_close() has found in one part of the live table. */
 struct part_marks {
-    uint32_t *masks; /* one for each bucket */
+    uint64_t *masks; /* one for each bucket */
     size_t dirty_buckets;
-    size_t dying_size; /* of the base records in those buckets */
+    size_t dying_size;    /* of the base records in those buckets */
+    size_t replaced_size; /* of their extra records that are not kept */
 };
 
 const struct part_marks *marks_of_part(const struct marks *marks, size_t number);

@@ -1,58 +1,37 @@
 #include "builder/patch/patch.h"
 
 #include "builder/patch/marks.h"
-#include "table/engines/recursive_bucket.h"
+#include "table/engines/recursive.h"
 
-/* Places the bucket's records anew. It keeps its function, so each keeps its slot. */
-static void move_records(struct part_builder *builder, const struct part *old,
-                         struct bucket *bucket)
-{
-    struct entry *slots[BUCKET_KEYS];
-
-    for (unsigned slot = 0; slot < bucket->keys; slot++) {
-        const char *record = record_in(old, bucket, slot);
-
-        slots[slot] = &builder->entries[builder->count++];
-        *slots[slot] = (struct entry){.record = record, .size = record_size_at(record)};
-    }
-    bucket_place(builder, bucket, slots);
-}
-
-/*
- * Copies a bucket of the first level with its leaves. Records from the offset `start` on are moved.
- */
+/* If its records lie from the offset `start` on, they become entries, and are placed anew. */
 static bool copy_bucket(struct part_builder *builder, const struct part *old, size_t number,
                         size_t start)
 {
-    struct leaves leaves = leaves_of(old, number);
-    size_t count = leaves.end - leaves.first;
-    size_t first = number;
+    uint32_t old_base = sizes_of(old)[number].base;
+    uint32_t base = old_base >= start ? (uint32_t)builder->records_size : old_base;
+    uint32_t offsets[MAX_BUCKET_KEYS];
+    size_t moved = old_base >= start ? bucket_offsets(old, number, offsets) : 0;
 
-    *bucket_at(builder, number) = buckets_of(old)[number];
-    if (leaves.first != number) {
-        first = builder->index.len / sizeof(struct bucket);
-        bucket_at(builder, number)->base = (uint32_t)first;
-        buf_add(&builder->index, (struct slice){(const char *)&buckets_of(old)[leaves.first],
-                                                count * sizeof(struct bucket)});
-        if (builder->index.failed)
-            return false;
+    for (size_t slot = 0; slot < moved; slot++) {
+        const char *record = part_record(old, offsets[slot]);
+        struct entry *entry = &builder->entries[builder->count++];
+
+        *entry = (struct entry){.record = record, .size = record_size_at(record)};
+        builder->records_size = (uint64_t)base + (offsets[slot] - old_base);
+        part_builder_place(builder, entry);
     }
-    for (size_t leaf = first; leaf < first + count; leaf++)
-        if (bucket_at(builder, leaf)->base >= start)
-            move_records(builder, old, bucket_at(builder, leaf));
-    return true;
+    return bucket_copy(builder, old, number, base);
 }
 
 static bool begin(struct part_builder *builder, const struct part *old, size_t start)
 {
     builder->buckets = old->buckets;
     builder->records_size = start;
-    builder->index.len = 0;
-    return buf_add_zeros(&builder->index, old->buckets * sizeof(struct bucket)) != NULL;
+    return buckets_begin(builder);
 }
 
 enum build_result patch_lay_out(struct part_builder *builder, const struct part *old,
-                                const uint32_t *masks)
+                                const uint64_t *masks)
 {
     enum build_result result = BUILD_DONE;
     const uint32_t *starts;
@@ -60,7 +39,8 @@ enum build_result patch_lay_out(struct part_builder *builder, const struct part 
     if (!begin(builder, old, old->records_size) ||
         (starts = part_builder_sort_by_hash(builder)) == NULL)
         return BUILD_NO_MEMORY;
-    for (size_t b = 0; b < old->buckets && result == BUILD_DONE; b++) {
+    for (size_t b = 0;
+         b < old->buckets && result == BUILD_DONE && builder->records_size <= UINT32_MAX; b++) {
         size_t count = starts[b + 1] - starts[b];
 
         assert(count == 0 || (masks[b] & MARK_DIRTY));

@@ -11,7 +11,7 @@
  * every row of the part. All entries are placed after the old part's base records.
  */
 enum build_result patch_lay_out(struct part_builder *builder, const struct part *old,
-                                const uint32_t *masks);
+                                const uint64_t *masks);
 
 /*
  * Lays a patched part out as a whole one, with every row as an entry. False when memory has run

@@ -90,7 +90,8 @@ const char *patch_weigh(const struct table *live, struct marks *marks,
 
         waste->base += part->records_size;
         waste->dead += part->dead_size + marks_of_part(marks, i)->dying_size;
-        waste->extra += part->extra_size + staging_amount(staging, table_bins(live, i)).bytes;
+        waste->extra += part->extra_size - marks_of_part(marks, i)->replaced_size +
+                        staging_amount(staging, table_bins(live, i)).bytes;
         dying_size += marks_of_part(marks, i)->dying_size;
         buckets += part->buckets;
         dirty_buckets += marks_of_part(marks, i)->dirty_buckets;

@@ -89,20 +89,16 @@ static enum exit_status answer(struct key_batch *batch, struct lookup *lookups,
 {
     const struct table *table = batch->operand->file.loaded.table;
     struct workspace *workspace = &batch->operand->workspace;
+    struct asking asking = {lookups, count, workspace, .table = table};
     enum exit_status status = EXIT_DONE;
 
-    for (size_t i = 0; status == EXIT_DONE && i < count; workspace_end(workspace)) {
-        workspace_begin(workspace);
-
-        size_t end = i + table_begin_lookups(table, lookups + i, count - i, workspace);
-        workspace_read(workspace);
-        for (; status == EXIT_DONE && i < end; i++) {
-            if (!table_end_lookup(table, &lookups[i], MAX_VALUE, workspace))
-                return log_failure(EXIT_FAILED, "%s:%" PRIu64 ": the table cannot be read: %s",
-                                   batch->place, keys[i].line, storage_cause(workspace->failure));
-            status = hand_on(batch, &lookups[i], keys[i]);
-        }
+    for (size_t i = 0; status == EXIT_DONE && i < count; i++) {
+        if (!table_answer(&asking, i, MAX_VALUE))
+            return log_failure(EXIT_FAILED, "%s:%" PRIu64 ": the table cannot be read: %s",
+                               batch->place, keys[i].line, storage_cause(workspace->failure));
+        status = hand_on(batch, &lookups[i], keys[i]);
     }
+    workspace_end(workspace);
     return status;
 }
 

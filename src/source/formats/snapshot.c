@@ -101,7 +101,7 @@ static bool emit_records(struct snapshot *snapshot, size_t part, struct slice re
     struct pair pair;
 
     for (struct position at = {part, 0}; at.offset < records.len;) {
-        if (records.data[at.offset] == 0) {
+        if (records.data[at.offset] == storage_padding(table->storage)) {
             at.offset++;
             continue;
         }
@@ -172,8 +172,6 @@ static bool read_versions_1_and_3(struct snapshot *snapshot, const char *head, u
     if (load32(head + OLD_PART_BITS) > MAX_PART_BITS || flags >= 2 * FLAG_CHECKED ||
         (flags >= FLAG_PACKED) != (version == 3))
         return damaged(reader, "its header makes no sense");
-    if ((table->storage = storage_new(0)) == NULL)
-        return error_no_memory_for(reader->error, reader->path);
     table->storage->checked = flags & FLAG_CHECKED;
     table->storage->salt = load64(head + OLD_SEED);
     if (flags & OLD_FLAG_FOLD_CASE)
@@ -209,8 +207,10 @@ static bool read_old_version(struct snapshot *snapshot)
 
     memcpy(head, window_peek(&reader->window).data, sizeof head);
     window_take(&reader->window, sizeof head);
-    if ((snapshot->table = table_new(&exact_match, 0)) == NULL)
+    if ((snapshot->table = table_new(&exact_match, 0)) == NULL ||
+        (snapshot->table->storage = storage_new(0)) == NULL)
         return error_no_memory_for(reader->error, reader->path);
+    snapshot->table->storage->is_old = true;
     snapshot->table->engine =
         engine_named(padded_name(head + OLD_ENGINE, OLD_FOLDS_UNICODE - OLD_ENGINE));
 
@@ -222,21 +222,17 @@ static bool read_old_version(struct snapshot *snapshot)
 /* A row of these is spread over several sections, so they are all held. */
 static bool read_intervals(struct reader *reader, const struct image *image)
 {
-    struct slice sections[INTERVAL_SECTIONS];
     struct table_cursor cursor = {0};
     struct slice bytes;
     struct pair pair;
-    bool going = take(reader, image->size, &bytes);
 
-    for (size_t i = 0; going && i < INTERVAL_SECTIONS; i++) {
-        sections[i] =
-            (struct slice){bytes.data + image->sections[i].offset, image->sections[i].size};
-        going = in_file(reader,
-                        image_check_section(&image->sections[i], sections[i].data, reader->error));
-    }
-    if (going &&
-        !(intervals_set_sections(image->table, sections) && intervals_verify(image->table)))
-        return damaged(reader, "its index does not fit its rows");
+    if (!take(reader, image->size, &bytes))
+        return false;
+
+    bool going =
+        in_file(reader, image_check_sections(image, bytes, reader->error) &&
+                            image_take_intervals(image, bytes, reader->error)) &&
+        (intervals_verify(image->table) || damaged(reader, "its index does not fit its rows"));
     for (uint64_t row = 1; going && table_next(image->table, &cursor, &pair); row++)
         going = reader_hand_on(reader, &pair, row);
     return going;
@@ -255,7 +251,8 @@ static bool read_image(struct snapshot *snapshot, const struct image *image)
 
         if (!take(reader, padded_size(section->size), &bytes) ||
             !in_file(reader, image_check_section(section, bytes.data, reader->error)) ||
-            (i % 2 == 1 && !emit_records(snapshot, i / 2, bytes)))
+            (i % 2 == 1 &&
+             !emit_records(snapshot, i / 2, (struct slice){bytes.data, section->size})))
             return false;
     }
     return true;
@@ -269,7 +266,7 @@ bool snapshot_open_image(struct reader *reader, struct image *image)
     if (!in_file(reader,
                  window_fill(&reader->window, MAX_FRONT, reader->error) &&
                      snapshot_check_head(window_peek(&reader->window), &version, reader->error) &&
-                     (version < IMAGE_VERSION ||
+                     (version < FIRST_IMAGE_VERSION ||
                       image_open(image, window_peek(&reader->window), reader->error))))
         return false;
     if (image->table != NULL)

@@ -20,6 +20,9 @@ static inline bool record_starts_at(struct record_starts starts, uint64_t offset
 /* Some engines end their index with slots, each of which has the offset of a record, or this. */
 #define EMPTY_SLOT UINT32_MAX
 
+/* Where a step leads if the key is absent, and if the index is damaged. */
+static const uint32_t empty_slot = EMPTY_SLOT, damaged_slot = EMPTY_SLOT - 1;
+
 static inline bool slots_are_valid(const uint32_t *slots, size_t count, struct record_starts starts)
 {
     for (size_t i = 0; i < count; i++)
@@ -34,18 +37,18 @@ struct engine {
     /* Raise it with any change to the index: older images then have theirs rebuilt. */
     uint32_t index_version;
 
-    /* The offset of the only record that can have this hash, or NO_RECORD. It reads no record. */
+    /*
+     * The offset of the only record that can have this hash, or NO_RECORD. It reads no record. If
+     * the index is damaged, it stays within that, and may return any offset.
+     */
     size_t (*find)(const struct part *part, uint64_t hash);
+    struct probes probes;
 
-    /* The same for an index that may hold anything, and so it may return BAD_INDEX. */
-    size_t (*find_checked)(const struct part *part, uint64_t hash);
-
-    /* The second are for a table that may hold anything. PROBE_ROUTINES makes these and find(). */
-    struct probes trusting, checking;
+    /* Whether the part's sizes agree, which is all that lookups rely on. It reads no index. */
+    bool (*fits)(const struct part *part);
 
     /*
-     * Checks a whole index from an image: find() must stay inside it, and return only the starts of
-     * records.
+     * Checks a whole index that fits: find() must return only the starts of records.
      */
     bool (*check)(const struct part *part, struct record_starts starts);
 

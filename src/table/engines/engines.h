@@ -18,6 +18,9 @@
 ENGINES(X)
 #undef X
 
+/* This one can only find a record, in an old snapshot that is mapped. */
+extern const struct engine recursive_v1_engine;
+
 /* Returns NULL past the last engine. */
 const struct engine *engine_at(size_t number);
 

@@ -19,67 +19,58 @@ static inline const uint32_t *slots_of(const struct part *part)
     return (const void *)(buckets_of(part) + part->buckets);
 }
 
+static size_t first_level_size(const struct part *part)
+{
+    return sizeof(struct head) + part->buckets * sizeof(struct bucket);
+}
+
+static size_t slot_count(const struct part *part)
+{
+    return (part->index_size - first_level_size(part)) / sizeof(uint32_t);
+}
+
 static inline const void *step_to_bucket(const struct part *part, uint64_t hash, const void *at)
 {
     const struct head *head = head_of(part);
+    uint32_t cell = linear_cell(head->first, hash, part->buckets, head->inverse);
 
     (void)at;
-    return &buckets_of(part)[linear_cell(head->first, hash, part->buckets, head->inverse)];
+    return &buckets_of(part)[MIN(cell, part->buckets - 1)];
 }
 
 static inline const void *step_to_slot(const struct part *part, uint64_t hash, const void *at)
 {
     const struct bucket *bucket = at;
 
-    return bucket->keys < 2 ? &bucket->at : &slots_of(part)[bucket->at + slot_in(bucket, hash)];
+    if (is_filtered_out(bucket, hash))
+        return NULL;
+    if (keys_in(bucket) < 2)
+        return &bucket->at;
+
+    size_t slot = (size_t)bucket->at + slot_in(bucket, hash);
+    return LIKELY(slot < slot_count(part)) ? &slots_of(part)[slot] : &damaged_slot;
 }
 
-/* Checks the head, and counts the slots. */
-static bool check_head(const struct part *part, size_t *slots)
+PROBE_ROUTINES(fks, step_to_bucket, step_to_slot, .last = step_from_slot)
+
+static bool fits(const struct part *part)
 {
-    size_t first_level = sizeof(struct head) + part->buckets * sizeof(struct bucket);
-    const struct head *head = head_of(part);
-
-    *slots = (part->index_size - first_level) / sizeof(uint32_t);
-    return part->buckets > 0 && first_level <= part->index_size && head->first.a < P &&
-           head->first.b < P && head->inverse == INVERSE(part->buckets);
+    return part->buckets > 0 && first_level_size(part) <= part->index_size;
 }
-
-static bool bucket_fits(struct bucket bucket, size_t slots)
-{
-    return bucket.keys < 2 ||
-           (bucket.keys <= MAX_KEYS && bucket.at + (size_t)bucket.keys * bucket.keys <= slots);
-}
-
-static size_t find_checked(const struct part *part, uint64_t hash)
-{
-    size_t slots;
-
-    if (!check_head(part, &slots))
-        return BAD_INDEX;
-
-    struct bucket bucket = buckets_of(
-        part)[linear_cell(head_of(part)->first, hash, part->buckets, INVERSE(part->buckets)) %
-              part->buckets];
-    return bucket_fits(bucket, slots)
-               ? step_from_slot(part, hash, step_to_slot(part, hash, &bucket))
-               : BAD_INDEX;
-}
-
-PROBE_ROUTINES(fks, step_to_bucket, step_to_slot, step_from_slot, find_checked)
 
 static bool check(const struct part *part, struct record_starts starts)
 {
-    size_t slots;
-    bool valid = check_head(part, &slots);
+    const struct head *head = head_of(part);
+    bool valid = head->first.a < P && head->first.b < P && head->inverse == INVERSE(part->buckets);
 
     for (size_t b = 0; valid && b < part->buckets; b++) {
-        struct bucket bucket = buckets_of(part)[b];
+        const struct bucket *bucket = &buckets_of(part)[b];
+        size_t keys = keys_in(bucket);
 
-        valid = bucket_fits(bucket, slots) &&
-                (bucket.keys >= 2 || slots_are_valid(&bucket.at, 1, starts));
+        valid = keys < 2 ? slots_are_valid(&bucket->at, 1, starts)
+                         : bucket->at + keys * keys <= slot_count(part);
     }
-    return valid && slots_are_valid(slots_of(part), slots, starts);
+    return valid && slots_are_valid(slots_of(part), slot_count(part), starts);
 }
 
 static uint64_t explain_level(const char *name, struct linear f, uint64_t x, uint64_t m,
@@ -100,22 +91,26 @@ static size_t explain(const struct part *part, uint64_t hash, struct buf *out)
 
     const struct bucket *bucket =
         &buckets_of(part)[explain_level("bucket", head_of(part)->first, x, part->buckets, out)];
-    if (bucket->keys < 2) {
-        buf_printf(out, "slot       0 of %u: the bucket needs no second level\n", bucket->keys);
-        return step_from_slot(part, hash, &bucket->at);
+    if (is_filtered_out(bucket, hash)) {
+        buf_printf(out, "filter     no key of the bucket has the same low four bits of the hash\n");
+        return NO_RECORD;
+    }
+    if (keys_in(bucket) < 2) {
+        buf_printf(out, "slot       0 of %u: the bucket needs no second level\n", keys_in(bucket));
+        return step_from_slot(part, hash, &bucket->at).offset;
     }
 
-    uint64_t slot = explain_level("slot", linear_drawn(bucket->draw), x,
-                                  (uint64_t)bucket->keys * bucket->keys, out);
-    return step_from_slot(part, hash, &slots_of(part)[bucket->at + slot]);
+    uint64_t slot = explain_level("slot", linear_drawn((uint8_t)bucket->draw), x,
+                                  (uint64_t)keys_in(bucket) * keys_in(bucket), out);
+    return step_from_slot(part, hash, &slots_of(part)[bucket->at + slot]).offset;
 }
 
+/* An index from before the filter has zeros there, which let every key pass. */
 const struct engine fks_engine = {
     .name = "fks",
     .index_version = 1,
-    .find = fks_find,
-    .find_checked = find_checked,
     PROBES(fks),
+    .fits = fits,
     .check = check,
     .explain = explain,
 };

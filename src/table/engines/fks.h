@@ -23,11 +23,32 @@ struct head {
     uint64_t inverse; /* of the number of buckets */
 };
 
+/*
+ * The low byte of `keys` counts them, and linear_drawn() makes the bucket's a and b from that of
+ * `draw`. The two high bytes are a filter, which settles most misses: each key clears one bit.
+ */
 struct bucket {
     uint32_t at; /* the first slot or, with under two keys, the record's offset itself */
-    uint16_t keys;
-    uint16_t draw; /* linear_drawn() makes the bucket's a and b from this */
+    uint16_t keys, draw;
 };
+
+#define EMPTY_FILTER 0xff00
+
+static inline uint32_t keys_in(const struct bucket *bucket)
+{
+    return bucket->keys & MAX_KEYS;
+}
+
+/* Its low half is for `keys`, and its high half for `draw`. The number leaves these bits out. */
+static inline uint32_t filter_bit(uint64_t hash)
+{
+    return UINT32_C(0x100) << (hash % 8 + (hash & 8) * 2);
+}
+
+static inline bool is_filtered_out(const struct bucket *bucket, uint64_t hash)
+{
+    return (bucket->keys | (uint32_t)bucket->draw << 16) & filter_bit(hash);
+}
 
 static inline struct linear linear_drawn(uint64_t draw)
 {
@@ -73,6 +94,6 @@ static inline uint32_t slot_in(const struct bucket *bucket, uint64_t hash)
         INVERSE(225),
     };
 
-    return linear_cell(linear_drawn(bucket->draw), hash, (uint64_t)bucket->keys * bucket->keys,
-                       inverses[bucket->keys]);
+    return linear_cell(linear_drawn((uint8_t)bucket->draw), hash,
+                       (uint64_t)keys_in(bucket) * keys_in(bucket), inverses[keys_in(bucket)]);
 }

@@ -27,59 +27,47 @@ static ALWAYS_INLINE const uint32_t *grouped_slots(const struct group_method *me
     return (const void *)grouped_group(method, part, part->buckets);
 }
 
-static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *method,
-                                                  const struct part *part,
-                                                  const struct group *group, uint64_t hash)
+static ALWAYS_INLINE size_t count_slots(const struct group_method *method, const struct part *part)
 {
-    static const uint32_t none = EMPTY_SLOT;
-    uint64_t slot = group->size > 0 ? method->slot(group, random_nth(hash, group->salt)) : 0;
-
-    return slot < group->size ? &grouped_slots(method, part)[group->first_slot + slot] : &none;
+    return (part->index_size - part->buckets * method->stride) / sizeof(uint32_t);
 }
 
-/* Checks that the groups fit the index, and counts the slots after them. */
-static bool count_slots(const struct group_method *method, const struct part *part, size_t *slots)
-{
-    *slots = (part->index_size - part->buckets * method->stride) / sizeof(uint32_t);
-    return part->buckets > 0 && part->buckets * method->stride <= part->index_size;
-}
-
-static bool group_fits(const struct group_method *method, const struct group *group, size_t slots)
+static ALWAYS_INLINE bool group_fits(const struct group_method *method, const struct part *part,
+                                     const struct group *group)
 {
     return group->size == 0 ||
-           ((size_t)group->first_slot + group->size <= slots && method->is_valid(group));
+           ((size_t)group->first_slot + group->size <= count_slots(method, part) &&
+            method->is_valid(group));
 }
 
 /* The group is copied, so that it cannot change between its check and its use. */
-static size_t find_checked(const struct group_method *method, const struct part *part,
-                           uint64_t hash)
+static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *method,
+                                                  const struct part *part, const void *at,
+                                                  uint64_t hash)
 {
     union {
         struct quotient_group quotient;
         struct remainder_group remainder;
         struct mincycle_group mincycle;
     } copy;
-    size_t slots;
+    const struct group *group = memcpy(&copy, at, method->stride);
 
-    if (!count_slots(method, part, &slots))
-        return BAD_INDEX;
+    if (UNLIKELY(!group_fits(method, part, group)))
+        return &damaged_slot;
 
-    const struct group *group = memcpy(
-        &copy, grouped_group(method, part, hash_bucket(hash, part->buckets)), method->stride);
-    return group_fits(method, group, slots)
-               ? step_from_slot(part, hash, grouped_slot(method, part, group, hash))
-               : BAD_INDEX;
+    uint64_t slot = group->size > 0 ? method->slot(group, random_nth(hash, group->salt)) : 0;
+    return slot < group->size ? &grouped_slots(method, part)[group->first_slot + slot]
+                              : &empty_slot;
 }
 
 static bool check(const struct group_method *method, const struct part *part,
                   struct record_starts starts)
 {
-    size_t slots;
-    bool valid = count_slots(method, part, &slots);
+    bool valid = true;
 
     for (size_t g = 0; valid && g < part->buckets; g++)
-        valid = group_fits(method, grouped_group(method, part, g), slots);
-    return valid && slots_are_valid(grouped_slots(method, part), slots, starts);
+        valid = group_fits(method, part, grouped_group(method, part, g));
+    return valid && slots_are_valid(grouped_slots(method, part), count_slots(method, part), starts);
 }
 
 static size_t explain(const struct group_method *method, const struct part *part, uint64_t hash,
@@ -96,7 +84,7 @@ static size_t explain(const struct group_method *method, const struct part *part
                    bits);
         method->explain(group, bits, out);
     }
-    return step_from_slot(part, hash, grouped_slot(method, part, group, hash));
+    return step_from_slot(part, hash, grouped_slot(method, part, group, hash)).offset;
 }
 
 static bool quotient_is_valid(const struct group *group)
@@ -159,11 +147,11 @@ static void show_mincycle(const struct group *group, uint64_t number, struct buf
     {                                                                                              \
         return grouped_slot(&name##_method, part, at, hash);                                       \
     }                                                                                              \
-    static size_t name##_find_checked(const struct part *part, uint64_t hash)                      \
+    static bool name##_fits(const struct part *part)                                               \
     {                                                                                              \
-        return find_checked(&name##_method, part, hash);                                           \
+        return part->buckets > 0 && part->buckets * name##_method.stride <= part->index_size;      \
     }                                                                                              \
-    PROBE_ROUTINES(name, name##_first, name##_next, step_from_slot, name##_find_checked)           \
+    PROBE_ROUTINES(name, name##_first, name##_next, .last = step_from_slot)                        \
     static bool name##_check(const struct part *part, struct record_starts starts)                 \
     {                                                                                              \
         return check(&name##_method, part, starts);                                                \
@@ -174,9 +162,8 @@ static void show_mincycle(const struct group *group, uint64_t number, struct buf
     }                                                                                              \
     const struct engine name##_engine = {#name,                                                    \
                                          version,                                                  \
-                                         name##_find,                                              \
-                                         name##_find_checked,                                      \
                                          PROBES(name),                                             \
+                                         .fits = name##_fits,                                      \
                                          .check = name##_check,                                    \
                                          .explain = name##_explain}
 

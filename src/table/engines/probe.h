@@ -1,7 +1,10 @@
 /*
- * The lookup loop, which each engine instantiates with its own steps. A lookup is a short chain of
- * cache misses. A batch takes each link for all of its keys before the next, prefetching as it
- * goes, so that the misses overlap.
+ * The lookup, which each engine instantiates with its own steps. It is a short chain of cache
+ * misses. A batch takes each link for all of its keys before the next, prefetching as it goes, so
+ * that the misses overlap.
+ *
+ * Every step checks its own bounds, so the same code serves a table that has been verified and a
+ * mapped file that may hold anything.
  */
 #pragma once
 
@@ -21,177 +24,172 @@ static ALWAYS_INLINE const struct part *table_route(const struct table *table, s
     return part;
 }
 
-/* Says where a lookup reads next, given where it has just read (NULL at first). */
+/* What an index knows of the only record that can have a hash. */
+struct spot {
+    size_t offset; /* or NO_RECORD */
+    uint32_t size; /* only for prefetching, so it may be a guess */
+    uint32_t slot; /* only the default engine sets this, to the key's slot within its bucket */
+};
+
+#define NO_SPOT ((struct spot){NO_RECORD, 0, 0})
+
+/*
+ * Says where a lookup reads next, given where it has just read (NULL at first). The middle step
+ * gives NULL if the key is absent.
+ */
 typedef const void *probe_step(const struct part *part, uint64_t hash, const void *at);
 
 struct probe_steps {
-    probe_step *first;
-    probe_step *middle;                                                     /* optional */
-    size_t (*last)(const struct part *part, uint64_t hash, const void *at); /* as find() */
-    size_t (*find_checked)(const struct part *part, uint64_t hash);
+    probe_step *first, *middle;
+    struct spot (*last)(const struct part *part, uint64_t hash, const void *at);
+    bool last_does_all; /* only a batch takes the other two, in order to prefetch */
 };
 
 /* The last step of an engine that has slots. */
-static inline size_t step_from_slot(const struct part *part, uint64_t hash, const void *slot)
+static inline struct spot step_from_slot(const struct part *part, uint64_t hash, const void *slot)
 {
     uint32_t offset = *(const uint32_t *)slot;
 
-    (void)part;
     (void)hash;
-    return offset == EMPTY_SLOT ? NO_RECORD : offset;
+    return (struct spot){offset == EMPTY_SLOT ? NO_RECORD : offset, part->typical_size, 0};
 }
 
-static ALWAYS_INLINE size_t probe_find(const struct part *part, uint64_t hash,
-                                       struct probe_steps steps)
+static ALWAYS_INLINE struct spot probe_find(const struct part *part, uint64_t hash,
+                                            struct probe_steps steps)
 {
-    const void *at = steps.first(part, hash, NULL);
+    if (steps.last_does_all)
+        return steps.last(part, hash, NULL);
 
-    if (steps.middle != NULL)
-        at = steps.middle(part, hash, at);
-    return steps.last(part, hash, at);
+    const void *at = steps.middle(part, hash, steps.first(part, hash, NULL));
+    return at != NULL ? steps.last(part, hash, at) : NO_SPOT;
 }
 
-/* The one key comparison. */
-static ALWAYS_INLINE void probe_take(struct lookup *lookup, struct pair pair)
+enum probed {
+    PROBED_MISS,
+    PROBED_HIT,
+    PROBED_DAMAGE,
+};
+
+/* The one key comparison. `bytes` start with the record. */
+static ALWAYS_INLINE enum probed probe_compare(struct slice bytes, struct slice key,
+                                               struct pair *pair)
 {
-    lookup->value = pair.value;
-    lookup->json = pair.json;
-    lookup->found = pair.key.len == lookup->key.len &&
-                    same_bytes(pair.key.data, lookup->key.data, pair.key.len);
+    bool is_short = false;
+
+    if (LIKELY(bytes.len > SHORT_HEADER + UINT8_MAX)) { /* no short record can overrun them */
+        size_t first = (uint8_t)bytes.data[0], second = (uint8_t)bytes.data[1];
+
+        *pair = short_record(bytes.data, first, second);
+        is_short = first + second != UINT8_MAX;
+    }
+    if (UNLIKELY(!is_short) && !record_check(bytes, MAX_VALUE + 1, pair))
+        return PROBED_DAMAGE;
+    if (LIKELY(pair->key.len == key.len && key.len > 0 &&
+               same_bytes(pair->key.data, key.data, key.len)))
+        return PROBED_HIT;
+    return pair->key.len > 0 ? PROBED_MISS : PROBED_DAMAGE;
 }
 
-static ALWAYS_INLINE void probe_compare(struct lookup *lookup, const char *record)
+/*
+ * While a lookup waits for memory, the processor goes on to the caller's next ones for as long as
+ * it has spare registers. So each instruction that is saved here lets more of those waits overlap.
+ */
+static ALWAYS_INLINE enum probed probe_key(const struct table *table, struct slice key,
+                                           struct pair *pair, struct probe_steps steps)
 {
-    if (record != NULL)
-        probe_take(lookup, record_read(record));
-    else
-        lookup->found = false;
+    uint64_t hash;
+    const struct part *part = table_route(table, key, &hash);
+    struct spot spot = probe_find(part, hash, steps);
+
+    if (spot.offset == NO_RECORD)
+        return PROBED_MISS;
+
+    /* Records mostly lie in the order of their hashes, so a guess starts the page walk early. */
+    prefetch_at(part->records, hash_bucket(hash, part->records_size));
+
+    struct slice bytes = part_bytes(part, spot.offset);
+    prefetch_at(bytes.data, (size_t)spot.size - 1);
+    return probe_compare(bytes, key, pair);
 }
 
-/* Kept short, so that the processor can begin the caller's next lookup while this one waits. */
+static ALWAYS_INLINE void probe_answer(struct lookup *lookup, enum probed outcome,
+                                       const struct pair *pair)
+{
+    lookup->found = outcome != PROBED_MISS;
+    if (outcome == PROBED_HIT) {
+        lookup->value = pair->value;
+        lookup->json = pair->json;
+    } else if (outcome == PROBED_DAMAGE) {
+        lookup->value = (struct slice){0};
+        lookup->json = false;
+    }
+}
+
 static ALWAYS_INLINE void probe_one(const struct table *table, struct lookup *lookup,
                                     struct probe_steps steps)
 {
-    uint64_t hash;
-    const struct part *part = table_route(table, lookup->key, &hash);
-    /* Records mostly lie in the order of their hashes. A near guess starts the page walk early. */
-    __builtin_prefetch(part->records + hash_bucket(hash, part->records_size));
+    struct pair pair;
 
-    const char *record = part_record_or_null(part, probe_find(part, hash, steps));
-    if (record != NULL)
-        __builtin_prefetch(record + table->prefetch_offset);
-    probe_compare(lookup, record);
+    probe_answer(lookup, probe_key(table, lookup->key, &pair, steps), &pair);
 }
 
 /* Takes at most LOOKUP_BATCH keys, folded already. */
 static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *lookups,
                                       size_t count, struct probe_steps steps)
 {
-    struct {
+    struct probe {
+        struct lookup *lookup;
         const struct part *part;
         uint64_t hash;
-        const char *at;
-    } probes[LOOKUP_BATCH];
-
-    for (size_t i = 0; i < count; i++) {
-        probes[i].part = table_route(table, lookups[i].key, &probes[i].hash);
-        probes[i].at = steps.first(probes[i].part, probes[i].hash, NULL);
-        __builtin_prefetch(probes[i].at);
-    }
-    for (size_t i = 0; steps.middle != NULL && i < count; i++) {
-        probes[i].at = steps.middle(probes[i].part, probes[i].hash, probes[i].at);
-        __builtin_prefetch(probes[i].at);
-    }
-    for (size_t i = 0; i < count; i++) {
-        probes[i].at = part_record_or_null(
-            probes[i].part, steps.last(probes[i].part, probes[i].hash, probes[i].at));
-        if (probes[i].at != NULL) {
-            __builtin_prefetch(probes[i].at);
-            __builtin_prefetch(probes[i].at + table->prefetch_offset);
-        }
-    }
-    for (size_t i = 0; i < count; i++)
-        probe_compare(&lookups[i], probes[i].at);
-}
-
-/* The same as probe_compare(), for an offset and a record that may be anything. */
-static ALWAYS_INLINE void probe_compare_checked(struct lookup *lookup, const struct part *part,
-                                                size_t offset)
-{
+        const void *at;
+        struct slice bytes;
+    } probes[LOOKUP_BATCH], *end = probes, *kept = probes;
     struct pair pair;
 
-    if (offset == NO_RECORD) {
-        lookup->found = false;
-    } else if (LIKELY(
-                   offset < part->records_size &&
-                   record_check((struct slice){part->records + offset, part->records_size - offset},
-                                MAX_VALUE + 1, &pair))) {
-        probe_take(lookup, pair);
-    } else {
-        lookup->found = true;
-        lookup->value = (struct slice){0};
-        lookup->json = false;
-    }
-}
-
-static ALWAYS_INLINE void probe_one_checked(const struct table *table, struct lookup *lookup,
-                                            struct probe_steps steps)
-{
-    uint64_t hash;
-    const struct part *part = table_route(table, lookup->key, &hash);
-
-    probe_compare_checked(lookup, part, steps.find_checked(part, hash));
-}
-
-/* The first step reads no more than the start of the index, which an image is sure to have. */
-static ALWAYS_INLINE void probe_batch_checked(const struct table *table, struct lookup *lookups,
-                                              size_t count, struct probe_steps steps)
-{
-    struct {
-        const struct part *part;
-        uint64_t hash;
-        size_t offset;
-    } probes[LOOKUP_BATCH];
-
-    for (size_t i = 0; i < count; i++) {
-        probes[i].part = table_route(table, lookups[i].key, &probes[i].hash);
-        __builtin_prefetch(steps.first(probes[i].part, probes[i].hash, NULL));
+    for (struct lookup *lookup = lookups; lookup < lookups + count; lookup++, end++) {
+        end->part = table_route(table, lookup->key, &end->hash);
+        __builtin_prefetch(end->at = steps.first(end->part, end->hash, NULL));
     }
     for (size_t i = 0; i < count; i++) {
-        const struct part *part = probes[i].part;
+        const void *at = steps.middle(probes[i].part, probes[i].hash, probes[i].at);
 
-        if ((probes[i].offset = steps.find_checked(part, probes[i].hash)) < part->records_size) {
-            __builtin_prefetch(part->records + probes[i].offset);
-            __builtin_prefetch(part->records + probes[i].offset + table->prefetch_offset);
-        }
+        lookups[i].found = false;
+        if (at == NULL)
+            continue;
+        __builtin_prefetch(at);
+        kept->part = probes[i].part;
+        kept->hash = probes[i].hash;
+        kept->lookup = &lookups[i];
+        kept++->at = at;
     }
-    for (size_t i = 0; i < count; i++)
-        probe_compare_checked(&lookups[i], probes[i].part, probes[i].offset);
+    end = kept;
+    kept = probes;
+    for (const struct probe *probe = probes; probe < end; probe++) {
+        struct spot spot = steps.last(probe->part, probe->hash, probe->at);
+
+        if (spot.offset == NO_RECORD)
+            continue;
+        kept->bytes = part_bytes(probe->part, spot.offset);
+        kept->lookup = probe->lookup;
+        prefetch_record(kept++->bytes.data, spot.size);
+    }
+    for (const struct probe *probe = probes; probe < kept; probe++)
+        probe_answer(probe->lookup, probe_compare(probe->bytes, probe->lookup->key, &pair), &pair);
 }
 
-/* Defines name_find() and the routines that PROBES(name) lists, with the steps inlined in each. */
+/* Defines the routines that PROBES(name) lists, with the steps inlined in each. */
 #define PROBE_ROUTINES(name, ...)                                                             \
     static size_t name##_find(const struct part *part, uint64_t hash)                         \
     {                                                                                         \
-        return probe_find(part, hash, (struct probe_steps){__VA_ARGS__});                     \
+        return probe_find(part, hash, (struct probe_steps){__VA_ARGS__}).offset;              \
     }                                                                                         \
-    static NO_INLINE void name##_one(const struct table *table, struct lookup *one)           \
+    static void name##_one(const struct table *table, struct lookup *one)                     \
     {                                                                                         \
         probe_one(table, one, (struct probe_steps){__VA_ARGS__});                             \
     }                                                                                         \
     static void name##_batch(const struct table *table, struct lookup *lookups, size_t count) \
     {                                                                                         \
         probe_batch(table, lookups, count, (struct probe_steps){__VA_ARGS__});                \
-    }                                                                                         \
-    static NO_INLINE void name##_one_checked(const struct table *table, struct lookup *one)   \
-    {                                                                                         \
-        probe_one_checked(table, one, (struct probe_steps){__VA_ARGS__});                     \
-    }                                                                                         \
-    static void name##_batch_checked(const struct table *table, struct lookup *lookups,       \
-                                     size_t count)                                            \
-    {                                                                                         \
-        probe_batch_checked(table, lookups, count, (struct probe_steps){__VA_ARGS__});        \
     }
 
-#define PROBES(name) \
-    .trusting = {name##_one, name##_batch}, .checking = {name##_one_checked, name##_batch_checked}
+#define PROBES(name) .find = name##_find, .probes = {name##_one, name##_batch}

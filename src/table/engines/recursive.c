@@ -1,16 +1,71 @@
 /* The default engine: a hash chooses a bucket, which has its own function. */
-#include "table/engines/recursive_bucket.h"
+#include "table/engines/recursive.h"
 
 #include <inttypes.h>
 
 #include "phf/recursive.h"
-#include "table/engines/probe.h"
-#include "table/engines/usual.h"
 
-NO_INLINE const struct bucket *follow_split(const struct part *part, uint64_t hash,
-                                            const struct bucket *bucket)
+static const uint32_t *groups_of(const struct part *part)
 {
-    return &buckets_of(part)[bucket->base + split_way(hash, bucket->d[0], bucket->d[1])];
+    return (const void *)(part->index + groups_offset(part->buckets));
+}
+
+static size_t spare_count(const struct part *part)
+{
+    return (part->index_size - spares_offset(part->buckets)) / sizeof(struct spare);
+}
+
+static ALWAYS_INLINE struct spares spares_of_group(const struct part *part, size_t bucket)
+{
+    const struct spare *all = (const void *)(part->index + spares_offset(part->buckets));
+    const uint32_t *group = &groups_of(part)[bucket / GROUP_BUCKETS];
+    size_t first = group[0], end = group[1];
+
+    end = MIN(end, spare_count(part));
+    return (struct spares){all + MIN(first, end), all + end};
+}
+
+struct spares spares_of(const struct part *part, size_t bucket)
+{
+    struct spares group = spares_of_group(part, bucket);
+    size_t before = 0, own = 0;
+
+    for (const struct spare *spare = group.first; spare < group.end; spare++) {
+        size_t its = spare->bucket;
+
+        before += its < bucket % GROUP_BUCKETS;
+        own += its == bucket % GROUP_BUCKETS;
+    }
+    return (struct spares){group.first + before, group.first + before + own};
+}
+
+/* The lanes are all in use if there are spares, unless none is. */
+struct spot find_among_spares(const struct part *part, size_t bucket, uint64_t hash)
+{
+    struct spares spares = spares_of(part, bucket);
+
+    for (const struct spare *spare = spares.first; spare < spares.end; spare++)
+        if (spare->value == reduced_value(hash, spare->first_d, spare->second_d))
+            return (struct spot){spare->offset, part->typical_size,
+                                 (unsigned)(spare - spares.first) +
+                                     (sizes_of(part)[bucket].of_lane[0] != 0 ? LANES : 0)};
+    return NO_SPOT;
+}
+
+size_t bucket_offsets(const struct part *part, size_t bucket, uint32_t offsets[MAX_BUCKET_KEYS])
+{
+    const struct sizes *sizes = &sizes_of(part)[bucket];
+    size_t count = 0;
+
+    for (uint32_t offset = sizes->base; count < LANES && sizes->of_lane[count] != 0; count++) {
+        offsets[count] = offset;
+        offset += (uint32_t)sizes->of_lane[count] << sizes->shift;
+    }
+    if (count % LANES != 0)
+        return count;
+    for (struct spares spares = spares_of(part, bucket); spares.first < spares.end; spares.first++)
+        offsets[count++] = spares.first->offset;
+    return count;
 }
 
 static inline const void *step_to_bucket(const struct part *part, uint64_t hash, const void *at)
@@ -19,133 +74,122 @@ static inline const void *step_to_bucket(const struct part *part, uint64_t hash,
     return &buckets_of(part)[hash_bucket(hash, part->buckets)];
 }
 
-static ALWAYS_INLINE size_t step_to_record(const struct part *part, uint64_t hash, const void *at)
+/* Most absent keys of a batch end here. The sizes may lie in two cache lines. */
+static inline const void *step_to_sizes(const struct part *part, uint64_t hash, const void *at)
 {
-    const struct bucket *bucket = leaf_for(part, hash, at);
+    const struct bucket *bucket = at;
+    const struct sizes *sizes = &sizes_of(part)[bucket - buckets_of(part)];
 
-    return offset_in(bucket, slot_for(bucket, hash));
+    if (bucket->values[rank_in(bucket, hash).slot] > (int16_t)hash)
+        return NULL;
+    __builtin_prefetch(&sizes->shift);
+    return sizes;
 }
 
-static bool is_leaf(const struct bucket *bucket)
+PROBE_ROUTINES(recursive, step_to_bucket, step_to_sizes, recursive_step, .last_does_all = true)
+
+static bool fits(const struct part *part)
 {
-    return bucket->keys <= BUCKET_KEYS && bucket->shift < 32;
+    return part->buckets > 0 && spares_offset(part->buckets) <= part->index_size;
 }
 
-/* A bucket is copied, so that it cannot change between its check and its use. */
-static size_t find_checked(const struct part *part, uint64_t hash)
+/* The lanes must ascend, with those in use first. Spares may follow only none or all of them. */
+static bool check_lanes(const struct part *part, size_t number)
 {
-    size_t number = hash_bucket(hash, part->buckets);
+    const struct bucket *bucket = &buckets_of(part)[number];
+    const struct sizes *sizes = &sizes_of(part)[number];
+    struct spares spares = spares_of(part, number);
+    size_t used = sizes->of_lane[0] != 0;
+    uint64_t units = sizes->of_lane[0];
+    bool valid = sizes->shift < 24;
 
-    for (int level = 0; level < 2 && number < part->index_size / sizeof(struct bucket); level++) {
-        _Alignas(CACHE_LINE) struct bucket bucket = buckets_of(part)[number];
-
-        if (bucket.keys != SPLIT)
-            return is_leaf(&bucket) ? offset_in(&bucket, slot_for(&bucket, hash)) : BAD_INDEX;
-        number = bucket.base + split_way(hash, bucket.d[0], bucket.d[1]);
+    for (size_t lane = 1; lane < LANES; lane++) {
+        valid &= bucket->values[lane - 1] <= bucket->values[lane] &&
+                 (sizes->of_lane[lane - 1] != 0 || sizes->of_lane[lane] == 0);
+        used += sizes->of_lane[lane] != 0;
+        units += lane + 1 < LANES ? sizes->of_lane[lane] : 0;
     }
-    return BAD_INDEX;
+    return valid && (spares.first == spares.end || used % LANES == 0) &&
+           used + (size_t)(spares.end - spares.first) <= MAX_BUCKET_KEYS &&
+           (used < 2 || sizes->base + ((units - (used < LANES ? sizes->of_lane[used - 1] : 0))
+                                       << sizes->shift) <=
+                            UINT32_MAX);
 }
 
-PROBE_ROUTINES(recursive, step_to_bucket, NULL, step_to_record, find_checked)
-
-static ALWAYS_INLINE void probe_usual_first(const struct table *table, struct lookup *lookup,
-                                            void (*otherwise)(const struct table *table,
-                                                              struct lookup *lookup))
-{
-    struct pair pair;
-    enum usual outcome = probe_usual(table, lookup->key, &pair);
-
-    if (outcome == USUAL_HIT) {
-        lookup->value = pair.value;
-        lookup->json = pair.json;
-        lookup->found = true;
-    } else if (outcome == USUAL_MISS) {
-        lookup->found = false;
-    } else {
-        otherwise(table, lookup);
-    }
-}
-
-static void one(const struct table *table, struct lookup *lookup)
-{
-    probe_usual_first(table, lookup, recursive_one);
-}
-
-static void one_checked(const struct table *table, struct lookup *lookup)
-{
-    probe_usual_first(table, lookup, recursive_one_checked);
-}
-
-static bool check_bucket(const struct bucket *bucket, struct record_starts starts)
-{
-    bool valid = is_leaf(bucket);
-
-    for (size_t slot = 0; valid && slot < bucket->keys; slot++)
-        valid = record_starts_at(starts,
-                                 bucket->base + ((uint64_t)bucket->offsets[slot] << bucket->shift));
-    return valid;
-}
-
-/* A patch relies on there being one slot for each key, and one way to each bucket. */
+/* A patch relies on there being one slot for each key, and on the order of their records. */
 static bool check(const struct part *part, struct record_starts starts)
 {
-    size_t count = part->index_size / sizeof(struct bucket);
-    size_t next_leaf = part->buckets;
-    uint64_t slots = 0;
-    bool valid = part->buckets > 0 && part->buckets <= count;
+    uint32_t offsets[MAX_BUCKET_KEYS];
+    uint64_t slots = 0, next = 0;
 
-    for (size_t b = 0; valid && b < count; b++) {
-        const struct bucket *bucket = &buckets_of(part)[b];
+    for (size_t b = 0; b < part->buckets; b++) {
+        if (!check_lanes(part, b))
+            return false;
 
-        if (bucket->keys == SPLIT && b < part->buckets) {
-            valid = bucket->d[0] > 0 && bucket->base == next_leaf;
-            next_leaf += bucket->d[0];
-        } else {
-            valid = check_bucket(bucket, starts);
-            slots += bucket->keys;
-        }
+        size_t count = bucket_offsets(part, b, offsets);
+        if (count > 0 && offsets[0] != sizes_of(part)[b].base)
+            return false;
+        for (size_t slot = 0; slot < count; next = (uint64_t)offsets[slot++] + 1)
+            if (offsets[slot] < next || !record_starts_at(starts, offsets[slot]))
+                return false;
+        slots += count;
     }
-    return valid && next_leaf == count && slots == part->keys;
+    return slots == part->keys;
+}
+
+/* Lists a bucket's values by their slots, counts them, and gives the d of each round. */
+static size_t describe_bucket(const struct part *part, size_t number, uint64_t *values,
+                              uint64_t d[ROUNDS])
+{
+    size_t count = 0;
+
+    for (; count < LANES && sizes_of(part)[number].of_lane[count] != 0; count++)
+        values[count] = (uint64_t)(buckets_of(part)[number].values[count] - INT16_MIN);
+    for (struct spares spares = spares_of(part, number); spares.first < spares.end;
+         spares.first++) {
+        values[count++] = spares.first->value;
+        d[0] = spares.first->first_d;
+        d[1] = spares.first->second_d;
+    }
+    return count;
 }
 
 static size_t explain(const struct part *part, uint64_t hash, struct buf *out)
 {
-    static const uint64_t moduli[] = {Q4, Q2, Q1};
-    const struct bucket *bucket = step_to_bucket(part, hash, NULL);
-    uint64_t x = (uint64_t)high_digit(hash) * Q4 + low_digit(hash);
-    uint64_t cuts[sizeof bucket->cuts];
+    static const uint64_t moduli[ROUNDS] = {(uint64_t)Q * Q, Q};
+    size_t number = hash_bucket(hash, part->buckets);
+    uint64_t x = ((uint64_t)digit_of(hash, 2) * Q + digit_of(hash, 1)) * Q + digit_of(hash, 0);
+    uint64_t values[MAX_BUCKET_KEYS], cuts[MAX_BUCKET_KEYS], d[ROUNDS] = {0};
+    uint32_t offsets[MAX_BUCKET_KEYS];
+    size_t count = describe_bucket(part, number, values, d);
 
-    buf_printf(out, "bucket     %td of %" PRIu32 "\n", bucket - buckets_of(part), part->buckets);
-    if (bucket->keys == SPLIT) {
-        bucket = follow_split(part, hash, bucket);
-        buf_printf(out, "split      on to bucket %td\n", bucket - buckets_of(part));
-    }
-    buf_printf(out, "number     x = %" PRIu64 ", below q^8 for q = %u\n", x, Q1);
-    for (size_t round = 0; round < COUNT_OF(moduli); round++) {
+    buf_printf(out, "bucket     %zu of %" PRIu32 "\n", number, part->buckets);
+    buf_printf(out, "number     x = %" PRIu64 ", below q^4 for q = %u\n", x, Q);
+    for (size_t round = 0; round < ROUNDS; round++) {
         uint64_t n = moduli[round];
 
-        buf_printf(out, "reduce     (%" PRIu64 " + %u * %" PRIu64 ") mod %" PRIu64, x % n,
-                   bucket->d[round], x / n, n);
-        x = recursive_reduce(x, n, bucket->d[round]);
+        buf_printf(out, "reduce     (%" PRIu64 " + %" PRIu64 " * %" PRIu64 ") mod %" PRIu64, x % n,
+                   d[round], x / n, n);
+        x = recursive_reduce(x, n, d[round]);
         buf_printf(out, " = %" PRIu64 "\n", x);
     }
-    buf_printf(out, "cuts      ");
-    for (size_t i = 0; i < bucket->keys / 2U; i++)
-        buf_printf(out, " %" PRIu64, cuts[i] = bucket->cuts[i]);
+    buf_printf(out, "values    %s", count == 0 ? " none" : "");
+    for (size_t i = 0; i < count; i++)
+        buf_printf(out, i % 2 == 1 ? " [%" PRIu64 "]" : " %" PRIu64, cuts[i] = values[i]);
+    interval_solve(cuts, count);
 
-    unsigned slot = (unsigned)interval_slot(cuts, bucket->keys / 2U, x);
-    buf_printf(out, "%s\nslot       %u of %u\n", bucket->keys < 2 ? " none" : "", slot,
-               bucket->keys);
-    return offset_in(bucket, slot);
+    size_t slot = interval_slot(cuts, count / 2, x);
+    bool is_taken = slot < count && values[slot] == x;
+    buf_printf(out, "\nslot       %zu of %zu, by the cuts in brackets%s\n", slot, count,
+               is_taken ? "" : "; it does not have this value");
+    return is_taken && slot < bucket_offsets(part, number, offsets) ? offsets[slot] : NO_RECORD;
 }
 
 const struct engine recursive_engine = {
     .name = "recursive",
-    .index_version = 1,
-    .find = recursive_find,
-    .find_checked = find_checked,
-    .trusting = {one, recursive_batch},
-    .checking = {one_checked, recursive_batch_checked},
+    .index_version = 2,
+    PROBES(recursive),
+    .fits = fits,
     .check = check,
     .explain = explain,
 };

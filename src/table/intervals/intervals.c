@@ -18,19 +18,21 @@ static ALWAYS_INLINE uint128 number_of(const volatile struct point *point)
     return point->number;
 }
 
-/* A lookup's `row` holds the space in its two lowest bits, and the row above them. */
-static ALWAYS_INLINE void take_row(struct lookup *lookup, const struct segments *segments,
-                                   struct slice values, uint32_t row)
+/* A lookup's `row` is the segment. */
+static ALWAYS_INLINE void take_segment(struct lookup *lookup, const struct segments *segments,
+                                       struct slice values, uint32_t segment)
 {
-    if (row == NO_ROW)
+    uint32_t number = segments->values[segment];
+
+    if (number == NO_VALUE)
         return;
 
-    struct pair pair = value_at(
-        values, LIKELY(row < segments->row_count) ? segments->rows[row].value : UINT32_MAX);
+    struct pair pair = value_at(values, number);
     lookup->value = pair.value;
     lookup->json = pair.json;
     lookup->found = !is_exception(pair.value, pair.json);
-    lookup->row = row << 2 | segments->space;
+    lookup->row = segment;
+    lookup->row_segments = segments;
 }
 
 static void look_up_in(const struct segments *segments, struct slice values,
@@ -40,15 +42,10 @@ static void look_up_in(const struct segments *segments, struct slice values,
 
     segments_find(segments, batch->keys, batch->count, found);
     for (size_t i = 0; i < batch->count; i++)
-        __builtin_prefetch(&segments->winners[found[i]]);
+        if (segments->values[found[i]] != NO_VALUE)
+            prefetch_at(values.data, 4 * (size_t)segments->values[found[i]]);
     for (size_t i = 0; i < batch->count; i++)
-        if ((found[i] = segments->winners[found[i]]) < segments->row_count)
-            __builtin_prefetch(&segments->rows[found[i]].value);
-    for (size_t i = 0; i < batch->count; i++)
-        if (found[i] < segments->row_count)
-            __builtin_prefetch(values.data + 4 * (size_t)segments->rows[found[i]].value);
-    for (size_t i = 0; i < batch->count; i++)
-        take_row(batch->lookups[i], segments, values, found[i]);
+        take_segment(batch->lookups[i], segments, values, found[i]);
 }
 
 static void look_up_one(const struct table *table, struct lookup *lookup)
@@ -56,12 +53,12 @@ static void look_up_one(const struct table *table, struct lookup *lookup)
     struct point point;
 
     lookup->found = false;
-    if (!table->match->parse_key(lookup->key, &point) || table->spaces[point.space].count == 0)
+    lookup->is_accepted = table->match->parse_key(lookup->key, &point);
+    if (!lookup->is_accepted || table->spaces[point.space].count == 0)
         return;
 
     const struct segments *segments = &table->spaces[point.space];
-    take_row(lookup, segments, table->values,
-             segments->winners[segments_find_one(segments, number_of(&point))]);
+    take_segment(lookup, segments, table->values, segments_find_one(segments, number_of(&point)));
 }
 
 static NO_INLINE void look_up_batch(const struct table *table, struct lookup *lookups, size_t count)
@@ -73,7 +70,7 @@ static NO_INLINE void look_up_batch(const struct table *table, struct lookup *lo
         batches[space].count = 0;
     for (size_t i = 0; i < count; i++) {
         lookups[i].found = false;
-        if (!table->match->parse_key(lookups[i].key, &point))
+        if (!(lookups[i].is_accepted = table->match->parse_key(lookups[i].key, &point)))
             continue;
 
         struct space_batch *batch = &batches[point.space];
@@ -104,8 +101,11 @@ static int end_lookup(const struct table *table, struct lookup *lookup, size_t w
 static struct slice matched(const struct table *table, const struct lookup *lookup,
                             struct key_text *room)
 {
-    return table->match->format(row_interval(&table->spaces[lookup->row & 3], lookup->row >> 2),
-                                room);
+    const struct segments *segments = lookup->row_segments;
+    uint32_t row = segments->winners[lookup->row];
+
+    return row < segments->row_count ? table->match->format(row_interval(segments, row), room)
+                                     : SLICE("");
 }
 
 static void explain(const struct table *table, struct slice key, struct buf *out)
@@ -161,14 +161,19 @@ const struct store interval_store = {
 
 void intervals_get_sections(const struct table *table, struct slice sections[INTERVAL_SECTIONS])
 {
-    for (const struct segments *space = table->spaces; space < table->spaces + SPACES; space++) {
-        size_t cells = space->count > 0 ? space->cells + 1 : 0;
+    for (const struct segments *space = table->spaces; space < table->spaces + SPACES;
+         space++, sections += SEGMENT_ARRAYS) {
+        size_t count = space->count;
 
-        *sections++ = (struct slice){space->starts, space->count * space_bytes(space->space)};
-        *sections++ = (struct slice){(const char *)space->winners, space->count * sizeof(uint32_t)};
-        *sections++ =
+        sections[SEGMENT_TREE] = (struct slice){space->levels[0].nodes, space->tree_size};
+        sections[SEGMENT_LOWS] = (struct slice){
+            (const char *)space->lows, space->space == SPACE_IPV6 ? count * sizeof(uint64_t) : 0};
+        sections[SEGMENT_VALUES] =
+            (struct slice){(const char *)space->values, count * sizeof(uint32_t)};
+        sections[SEGMENT_WINNERS] =
+            (struct slice){(const char *)space->winners, count * sizeof(uint32_t)};
+        sections[SEGMENT_ROWS] =
             (struct slice){(const char *)space->rows, space->row_count * sizeof *space->rows};
-        *sections++ = (struct slice){(const char *)space->index, cells * sizeof(uint32_t)};
     }
     *sections = table->values;
 }
@@ -178,23 +183,26 @@ bool intervals_set_sections(struct table *table, const struct slice sections[INT
     struct slice expected[INTERVAL_SECTIONS];
 
     for (enum space space = 0; space < SPACES; space++) {
-        const struct slice *own = &sections[4 * (size_t)space];
+        const struct slice *own = &sections[SEGMENT_ARRAYS * (size_t)space];
         struct segments *segments = &table->spaces[space];
 
         *segments = (struct segments){
             .space = space,
-            .count = (uint32_t)MIN(own[0].len / space_bytes(space), 2 * MAX_INTERVALS + 1),
-            .starts = own[0].data,
-            .winners = (const void *)own[1].data,
-            .rows = (const void *)own[2].data,
+            .count = (uint32_t)MIN(own[SEGMENT_VALUES].len / sizeof(uint32_t), UINT32_MAX),
+            .lows = (const void *)own[SEGMENT_LOWS].data,
+            .values = (const void *)own[SEGMENT_VALUES].data,
+            .winners = (const void *)own[SEGMENT_WINNERS].data,
+            .rows = (const void *)own[SEGMENT_ROWS].data,
         };
         if (segments->count == 0)
             continue;
-        segments->row_count = (uint32_t)MIN(own[2].len / sizeof *segments->rows, MAX_INTERVALS);
-        segments_set_index(segments, (const void *)own[3].data);
+        segments->row_count =
+            (uint32_t)MIN(own[SEGMENT_ROWS].len / sizeof *segments->rows, MAX_INTERVALS);
+        segments_set_tree(segments, own[SEGMENT_TREE].data);
         table->keys += segments->row_count;
     }
     table->values = sections[INTERVAL_SECTIONS - 1];
+    table->is_plain = true;
     intervals_get_sections(table, expected);
     for (size_t i = 0; i < INTERVAL_SECTIONS; i++)
         if (sections[i].len != expected[i].len)
@@ -208,7 +216,9 @@ bool intervals_verify(const struct table *table)
 
     for (const struct segments *space = table->spaces; space < table->spaces + SPACES; space++) {
         for (size_t i = 0; i < space->count; i++)
-            valid &= space->winners[i] < space->row_count || space->winners[i] == NO_ROW;
+            valid &= space->winners[i] < space->row_count
+                         ? space->values[i] == row_value_number(space, space->winners[i])
+                         : space->winners[i] == NO_ROW && space->values[i] == NO_VALUE;
         for (size_t i = 0; i < space->row_count; i++)
             valid &= row_value(space, i, table->values).value.data != NULL;
         valid = valid && segments_verify(space);

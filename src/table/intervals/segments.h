@@ -1,7 +1,11 @@
 /*
  * The rows of one space, ready for lookups. The ends of the rows cut the space into segments,
- * within each of which the same row wins. A lookup finds the segment: an index on the key's high
- * bits narrows the choice, and a binary search does the rest.
+ * within each of which the same row wins. A lookup finds the last segment that starts at or before
+ * its key, and that leads straight to a value.
+ *
+ * The starts are the leaves of a static B+ tree. Each node is one cache line, and each level above
+ * has the first start of every node below it. So a search takes the same few steps, with no branch,
+ * however the rows crowd together. For IPv6, the tree has only the high half of each start.
  */
 #pragma once
 
@@ -10,53 +14,82 @@
 #include "table/lookup.h"
 
 #define NO_ROW UINT32_MAX
+#define NO_VALUE UINT32_MAX
 
-/* Each row makes at most two segments, and those are counted in 32 bits. */
+/* Each row makes at most three segments, and those are counted in 32 bits. */
 #define MAX_INTERVALS (UINT32_MAX / 4)
+#define MAX_LEVELS 11
 
-/* A row's ends are those of segments, so it need not repeat them. */
+/*
+ * A row's ends are those of segments, and its value is that of the first. If another row wins
+ * there, the first has no width: the next segment has the same start.
+ */
 struct segment_row {
-    uint32_t first, last; /* segments */
-    uint32_t value;
+    uint32_t first, last;
+};
+
+/* These arrays are sections of an image, in this order. */
+enum {
+    SEGMENT_TREE, /* the leaves, and then each level above; each ends with a whole node */
+    SEGMENT_LOWS, /* for IPv6, the low half of each start */
+    SEGMENT_VALUES,
+    SEGMENT_WINNERS,
+    SEGMENT_ROWS,
+    SEGMENT_ARRAYS,
 };
 
 struct segments {
     enum space space;
-    uint32_t count;          /* 0 if there are no rows; otherwise the first starts at 0 */
-    const void *starts;      /* numbers of the space's own width */
-    const uint32_t *winners; /* a row for each segment, or NO_ROW */
+    uint32_t count; /* 0 if there are no rows; otherwise the first starts at 0 */
+    unsigned height;
+    struct tree_level {
+        const char *nodes;
+        size_t last;      /* the number of its last start */
+    } levels[MAX_LEVELS]; /* from the leaves up */
+    size_t tree_size;
+
+    const uint64_t *lows;
+    const uint32_t *values;  /* for each segment, a value's number or NO_VALUE */
+    const uint32_t *winners; /* for each segment, a row or NO_ROW; only `matched` needs them */
 
     uint32_t row_count;
-    const struct segment_row *rows; /* in the order of sort_rows() */
-
-    /* A key's cell is (key - low) >> shift. Its segment is from index[cell] to index[cell + 1]. */
-    const uint32_t *index;
-    uint32_t cells;
-    unsigned shift;
-    uint128 low;
+    const struct segment_row *rows; /* by where they start, and the wider first */
 };
 
-static ALWAYS_INLINE uint128 start_in(const void *starts, size_t segment, enum space space)
+static inline size_t tree_width(enum space space)
 {
-    if (space == SPACE_IPV4)
-        return ((const uint32_t *)starts)[segment];
-    if (space == SPACE_INTEGER)
-        return ((const uint64_t *)starts)[segment];
-    return ((const uint128 *)starts)[segment];
+    return space == SPACE_IPV4 ? sizeof(uint32_t) : sizeof(uint64_t);
 }
 
-static inline uint128 segment_start(const struct segments *segments, uint32_t segment)
+/* The tree holds its numbers with the top bit flipped, since SSE2 compares only signed ones. */
+static ALWAYS_INLINE int64_t tree_key(uint128 number, enum space space)
 {
-    return start_in(segments->starts, segment, segments->space);
+    if (space == SPACE_IPV4)
+        return (int32_t)((uint32_t)number ^ UINT32_C(1) << 31);
+    return (int64_t)((uint64_t)(space == SPACE_IPV6 ? number >> 64 : number) ^ UINT64_C(1) << 63);
+}
+
+static inline uint128 segment_start(const struct segments *segments, size_t segment)
+{
+    const void *leaves = segments->levels[0].nodes;
+
+    if (segments->space == SPACE_IPV4)
+        return ((const uint32_t *)leaves)[segment] ^ UINT32_C(1) << 31;
+
+    uint128 high = ((const uint64_t *)leaves)[segment] ^ UINT64_C(1) << 63;
+    return segments->space == SPACE_IPV6 ? high << 64 | segments->lows[segment] : high;
 }
 
 struct interval segment_interval(const struct segments *segments, uint32_t first, uint32_t last);
 
-/* How many cells of index so many segments should have. */
-uint32_t segments_index_size(uint32_t count);
+/* The size of the tree for so many segments. */
+size_t segments_tree_size(enum space space, size_t count);
 
-/* Works out the cells from the starts. The index has room for one more than that. */
-void segments_set_index(struct segments *segments, const uint32_t *index);
+/* Sets the levels, once the space and the count are known. It reads nothing of the tree. */
+void segments_set_tree(struct segments *segments, const char *tree);
+
+/* The same for a tree that has only its leaves so far. This writes the rest. */
+void segments_grow_tree(struct segments *segments, char *tree);
 
 /*
  * Finds the segments of at most LOOKUP_BATCH keys, all in step, so that their cache misses overlap.

@@ -31,7 +31,9 @@ static bool accepts(const struct table *table, struct slice key)
 
 static void list_candidates(struct candidates *candidates, struct slice key)
 {
-    names_list_for_host(candidates, host_in(key));
+    candidates->asked->is_accepted = names_list_for_plain_host(candidates, key);
+    if (!candidates->asked->is_accepted)
+        names_list_for_host(candidates, host_in(key));
 }
 
 const struct match domain_match = {

@@ -79,6 +79,33 @@ bool host_is_well_formed(struct slice name)
     return good && name.len > 0;
 }
 
+bool host_is_plain(struct slice name, uint64_t *dots)
+{
+    uint64_t plain = 0;
+
+    *dots = 0;
+    if (name.len < 16 || name.len > 63)
+        return false;
+#if USE_SSE2
+    for (size_t next = 0; next < name.len; next += 16) {
+        size_t at = MIN(next, name.len - 16);
+        __m128i bytes = _mm_loadu_si128((const void *)(name.data + at));
+        __m128i letters =
+            _mm_cmplt_epi8(_mm_sub_epi8(bytes, _mm_set1_epi8('a' - 128)), _mm_set1_epi8(26 - 128));
+        __m128i digits =
+            _mm_cmplt_epi8(_mm_sub_epi8(bytes, _mm_set1_epi8('0' - 128)), _mm_set1_epi8(10 - 128));
+        __m128i hyphens = _mm_cmpeq_epi8(bytes, _mm_set1_epi8('-'));
+
+        plain |= (uint64_t)_mm_movemask_epi8(_mm_or_si128(_mm_or_si128(letters, digits), hyphens))
+                 << at;
+        *dots |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('.'))) << at;
+    }
+#endif
+    /* Each dot needs a label on both sides. */
+    return (plain | *dots) == (UINT64_C(1) << name.len) - 1 &&
+           (*dots & ~(plain << 1 & plain >> 1)) == 0;
+}
+
 #if HAVE_IDN2
 bool host_is_readable(struct slice name)
 {

@@ -41,3 +41,9 @@ bool host_is_readable(struct slice name);
  * it is, but for its letter case. Only a name that is not ASCII makes this allocate.
  */
 struct slice host_normalize(struct slice name, char out[MAX_KEY]);
+
+/*
+ * Nearly every asked name is well formed, is in that spelling already, and has 16 to 63 bytes. This
+ * tells so in one pass, and gives a bit for each of its dots. It may refuse any name.
+ */
+bool host_is_plain(struct slice name, uint64_t *dots);

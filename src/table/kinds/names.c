@@ -111,11 +111,11 @@ static void list_name_alone(struct candidates *candidates, struct slice name)
     candidates_add(candidates, slice_between(start, candidates->free), SHAPE_ALONE);
 }
 
-void names_list_candidates(struct candidates *candidates, struct slice name)
+/* `dots` says where they are, from the last to the first. */
+static ALWAYS_INLINE void list_name(struct candidates *candidates, struct slice name,
+                                    const uint16_t *dots, size_t count)
 {
     unsigned rules = candidates->table->rules;
-    uint16_t dots[MAX_LABELS]; /* where they are, from the last to the first */
-    size_t count = 0;
 
     if (candidates_want(candidates, SHAPE_ALONE) && name.len <= MAX_HOST_NAME)
         list_name_alone(candidates, name);
@@ -123,9 +123,6 @@ void names_list_candidates(struct candidates *candidates, struct slice name)
         list_partial_addresses(candidates, name);
         return;
     }
-    for (const char *at = slice_end(name);
-         count < MAX_LABELS && (at = scan_back(name.data, at, '.')) != NULL;)
-        dots[count++] = (uint16_t)(at - name.data);
     if (count < MAX_LABELS)
         candidates_add(candidates, name, shape_of(count + 1, false));
     for (size_t labels = count; labels > 0; labels--) {
@@ -135,6 +132,32 @@ void names_list_candidates(struct candidates *candidates, struct slice name)
         if (rules & RULE_SUBDOMAINS)
             candidates_add(candidates, slice_from(end, 1), shape_of(labels, false));
     }
+}
+
+void names_list_candidates(struct candidates *candidates, struct slice name)
+{
+    uint16_t dots[MAX_LABELS];
+    size_t count = 0;
+
+    for (const char *at = slice_end(name);
+         count < MAX_LABELS && (at = scan_back(name.data, at, '.')) != NULL;)
+        dots[count++] = (uint16_t)(at - name.data);
+    list_name(candidates, name, dots, count);
+}
+
+bool names_list_for_plain_host(struct candidates *candidates, struct slice key)
+{
+    uint16_t dots[32];
+    size_t count = 0;
+    uint64_t bits;
+
+    if (!host_is_plain(key, &bits))
+        return false;
+    for (; bits != 0; bits ^= UINT64_C(1) << dots[count++])
+        dots[count] = (uint16_t)(63 - __builtin_clzll(bits));
+    list_name(candidates, key, dots, count);
+    names_list_default(candidates);
+    return true;
 }
 
 void names_list_default(struct candidates *candidates)

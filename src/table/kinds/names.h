@@ -27,3 +27,6 @@ void names_list_default(struct candidates *candidates);
 
 /* Lists every candidate for a host name as it was asked. */
 void names_list_for_host(struct candidates *candidates, struct slice key);
+
+/* The same, but it does nothing and returns false unless host_is_plain() takes the name. */
+bool names_list_for_plain_host(struct candidates *candidates, struct slice key);

@@ -13,25 +13,17 @@ static bool is_in_file(const struct table *table)
 
 struct position records_locate(const struct table *table, struct slice key)
 {
-    bool is_mapped = storage_is_mapped(table->storage);
     uint64_t hash;
     const struct part *part = table_route(table, key, &hash);
 
-    return (struct position){
-        (size_t)(part - table->parts),
-        (is_mapped ? table->engine->find_checked : table->engine->find)(part, hash)};
+    return (struct position){(size_t)(part - table->parts), table->engine->find(part, hash)};
 }
 
 /* Gives the bytes from the position to the end of the records that it lies among. */
 static int view_memory(const struct table *table, struct position at, struct slice *bytes)
 {
-    const struct part *part = &table->parts[at.part];
-    size_t end = at.offset < part->records_size ? part->records_size : part_end(part);
-
-    if (at.offset >= end)
-        return EBADMSG;
-    *bytes = (struct slice){part_record(part, at.offset), end - at.offset};
-    return 0;
+    *bytes = part_bytes(&table->parts[at.part], at.offset);
+    return bytes->len > 0 ? 0 : EBADMSG;
 }
 
 bool records_prepare(const struct table *table, struct slice key, struct workspace *workspace)
@@ -155,8 +147,11 @@ static bool part_leads_to(const struct table *table, size_t number, const struct
 {
     uint64_t hash;
 
-    return table_route(table, key, &hash) == &table->parts[number] &&
-           part_record_or_null(part, table->engine->find(part, hash)) == record;
+    if (table_route(table, key, &hash) != &table->parts[number])
+        return false;
+
+    struct slice found = part_bytes(part, table->engine->find(part, hash));
+    return found.len > 0 && found.data == record;
 }
 
 bool record_is_live(const struct table *table, size_t number, const char *record)
@@ -167,7 +162,6 @@ bool record_is_live(const struct table *table, size_t number, const char *record
            part_leads_to(table, number, part, record, record_read(record).key);
 }
 
-/* A lost page of a file reads as zeros, just as padding does. So its bounds say which is which. */
 bool records_seek(const struct table *table, struct position *at, struct workspace *workspace)
 {
     struct slice bytes;
@@ -176,19 +170,14 @@ bool records_seek(const struct table *table, struct position *at, struct workspa
         while (at->offset < part_end(&table->parts[at->part])) {
             int failure = view(table, *at, &bytes, workspace);
 
-            if (failure == 0 && bytes.data[0] != 0) {
-                if (record_is_live(table, at->part, bytes.data))
-                    return true;
-                at->offset += record_size_at(bytes.data);
-            } else if (!is_in_file(table)) {
+            if (failure != 0)
+                return skip(table, at, failure, workspace);
+            if (bytes.data[0] == storage_padding(table->storage))
                 at->offset++;
-            } else {
-                bool is_padding =
-                    file_part_is_padding(&table->storage->parts[at->part], at->offset);
-
-                if (!skip(table, at, is_padding ? 0 : failure != 0 ? failure : EBADMSG, workspace))
-                    return false;
-            }
+            else if (record_is_live(table, at->part, bytes.data))
+                return true;
+            else
+                at->offset += record_size_at(bytes.data);
         }
     }
     return false;

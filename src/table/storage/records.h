@@ -9,15 +9,16 @@
 #include "table/storage/storage.h"
 
 /*
- * Whether the engine's own lookups will do, because the records are in memory and have no
- * checksums.
+ * Whether the engine's own lookups will do, because the records are in memory, have no checksums
+ * and are of the present format.
  */
 static inline bool records_are_at_hand(const struct table *table)
 {
-    return table->storage == NULL || (table->storage->file == NULL && !table->storage->checked);
+    return table->storage == NULL ||
+           (table->storage->file == NULL && !table->storage->checked && !table->storage->is_old);
 }
 
-/* Where the only record lies that can have this key. The offset may be NO_RECORD or BAD_INDEX. */
+/* Where the only record lies that can have this key. The offset may be NO_RECORD. */
 struct position records_locate(const struct table *table, struct slice key);
 
 /* Adds the read that the next function will want, if any. Returns false if there is no room. */

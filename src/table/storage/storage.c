@@ -6,7 +6,6 @@
 #include <sys/mman.h>
 
 #include "base/hash_inline.h"
-#include "table/record.h"
 
 struct storage *storage_new(size_t parts)
 {
@@ -67,12 +66,44 @@ uint32_t record_checksum(const struct storage *storage, struct position at, stru
     return (uint32_t)hash_inline(record, storage->salt + ((uint64_t)at.part << 32) + at.offset);
 }
 
+/* As varint_read(), for a number of up to four bytes that must end before `end`; else NULL. */
+static const char *check_varint(const char *at, const char *end, uint64_t *number)
+{
+    *number = 0;
+    for (unsigned shift = 0; at < end && shift < 28; shift += 7) {
+        uint8_t byte = (uint8_t)*at++;
+
+        *number |= (uint64_t)(byte & 0x7f) << shift;
+        if (byte < 0x80)
+            return at;
+    }
+    return NULL;
+}
+
+/* Its header is varint(key length) and varint(value length * 2 + is JSON). */
+static bool check_old_record(struct slice bytes, size_t max_value, struct pair *pair)
+{
+    const char *at = bytes.data;
+    const char *end = slice_end(bytes);
+    uint64_t key_len, value_word;
+
+    if ((at = check_varint(at, end, &key_len)) == NULL ||
+        (at = check_varint(at, end, &value_word)) == NULL || key_len == 0 || key_len > MAX_KEY ||
+        value_word / 2 > max_value || key_len + value_word / 2 > (size_t)(end - at))
+        return false;
+    *pair = (struct pair){{at, key_len}, {at + key_len, value_word / 2}, value_word % 2};
+    return true;
+}
+
 size_t open_record(const struct storage *storage, struct position at, struct slice bytes,
                    struct pair *pair)
 {
     size_t trailer = storage != NULL && storage->checked ? RECORD_CHECKSUM_SIZE : 0;
+    bool is_sound = storage != NULL && storage->is_old
+                        ? check_old_record(bytes, storage_max_value(storage), pair)
+                        : record_check(bytes, storage_max_value(storage), pair);
 
-    if (!record_check(bytes, storage_max_value(storage), pair) || pair->value.len < trailer)
+    if (!is_sound || pair->value.len < trailer)
         return 0;
     pair->value.len -= trailer;
 

@@ -8,6 +8,7 @@
 #include "base/error.h"
 #include "base/pair.h"
 #include "table/lookup.h"
+#include "table/record.h"
 #include "table/storage/workspace.h"
 
 #define DISK_PAGE 4096
@@ -16,8 +17,8 @@
 /*
  * Where a part's records are in the file. An index knows only where a record starts, so the bounds
  * say how far to read. They are offsets of records, and what lies between two neighbours is either
- * within one page of the file or is one record. The first is 0 and the last is the part's end.
- * Padding lies between bounds of its own, and the second of those is listed twice.
+ * within one page of the file or is one record, but for padding at its end. The first is 0 and the
+ * last is the part's end.
  */
 struct file_part {
     uint64_t start;
@@ -27,11 +28,12 @@ struct file_part {
 };
 
 struct storage {
-    struct codec *codec;      /* NULL unless the values are packed */
-    bool checked;             /* each record ends with a checksum */
-    uint64_t salt;            /* of those checksums; no two files have the same */
-    bool is_mapped;           /* the table lies in an image that nobody has verified */
-    struct slice mapping;     /* that image, if it is to be unmapped with the table */
+    struct codec *codec; /* NULL unless the values are packed */
+    bool checked;        /* each record ends with a checksum */
+    uint64_t salt;       /* of those checksums; no two files have the same */
+    bool is_old;         /* the records are those of snapshots 1 to 4 */
+    struct slice
+        mapping; /* an image that nobody has verified, if it is to be unmapped with the table */
     struct shared_file *file; /* a whole image; NULL if the records are in memory */
     uint64_t file_size;
 
@@ -46,9 +48,9 @@ struct storage {
 struct storage *storage_new(size_t parts);
 void storage_free(struct storage *storage);
 
-static inline bool storage_is_mapped(const struct storage *storage)
+static inline char storage_padding(const struct storage *storage)
 {
-    return storage != NULL && storage->is_mapped;
+    return storage != NULL && storage->is_old ? 0 : PADDING;
 }
 
 /* Takes over the descriptor, even if it fails for lack of memory. */
@@ -56,14 +58,6 @@ bool storage_set_file(struct storage *storage, int fd);
 
 /* The last bound that is not after the offset, which must lie within the part. */
 const uint32_t *file_part_bound_before(const struct file_part *where, size_t offset);
-
-/* Whether padding starts at the last bound that is not after the offset. */
-static inline bool file_part_is_padding(const struct file_part *where, size_t offset)
-{
-    const uint32_t *bound = file_part_bound_before(where, offset);
-
-    return bound + 2 < where->bounds + where->bound_count && bound[1] == bound[2];
-}
 
 /* How much to read so as to have all of the record at this offset, and no page beyond it. */
 size_t file_part_read_size(const struct file_part *where, size_t offset);

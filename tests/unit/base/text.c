@@ -47,8 +47,8 @@ TEST(scans_find_a_byte_wherever_it_lies)
 
 TEST(short_comparisons_see_every_byte)
 {
-    char a[40] = {0};
-    char b[40] = {0};
+    char a[140] = {0};
+    char b[140] = {0};
 
     for (size_t len = 0; len < sizeof a; len++) {
         for (size_t at = 0; at < sizeof a; at++) {

@@ -4,6 +4,8 @@
 #include "base/hash_inline.h"
 #include "base/limits.h"
 #include "builder/engines/search.h"
+#include "phf/recursive.h"
+#include "table/engines/recursive.h"
 
 static void check_all_engines(pair_maker *make, size_t count)
 {
@@ -65,7 +67,41 @@ TEST(engines_take_buckets_whose_records_pass_64_kib)
     check_all_engines(large_value_pair, 150);
 }
 
-/* The linker sends every memcmp here, and keys of 24 bytes are compared by nothing else. */
+/* Each length of key meets values that end the record just below, at and above 255 bytes. */
+static void boundary_pair(size_t n, struct buf *key, struct buf *value)
+{
+    size_t key_len = 4 + n / 4 % 300;
+
+    buf_printf(key, "%0*zu", (int)key_len, n);
+    buf_add_zeros(value, key_len < 253 ? 253 + n % 4 - key_len : n % 4);
+}
+
+TEST(engines_take_records_on_both_sides_of_the_short_header)
+{
+    check_all_engines(boundary_pair, 1200);
+}
+
+TEST(a_record_reads_as_it_was_written_and_never_starts_like_padding)
+{
+    static char bytes[MAX_KEY + 300 + LONG_HEADER];
+
+    for (size_t key_len = 1; key_len <= MAX_KEY; key_len += key_len < 300 ? 1 : 13) {
+        for (size_t n = 0; n < 600; n++) {
+            struct pair written = {{NULL, key_len}, {NULL, n / 2}, n % 2}, read = {0};
+            const char *key = record_write_header(bytes, &written);
+            size_t size = record_size(&written);
+
+            assert_true(bytes[0] != PADDING && bytes[0] != 0);
+            assert_false(record_check((struct slice){bytes, size - 1}, MAX_VALUE, &read));
+            assert_true(record_check((struct slice){bytes, size}, MAX_VALUE, &read));
+            assert_true(read.key.data == key && read.key.len == key_len &&
+                        read.value.len == n / 2 && read.json == n % 2);
+            assert_int_equal(record_size_at(bytes), size);
+        }
+    }
+}
+
+/* The linker sends every memcmp here, and long keys are compared by nothing else. */
 static _Thread_local size_t comparisons;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
@@ -82,7 +118,7 @@ int __wrap_memcmp(const void *a, const void *b, size_t len)
 
 static void wide_pair(size_t n, struct buf *key, struct buf *value)
 {
-    buf_printf(key, "%024zu", n);
+    buf_printf(key, "%0200zu", n); /* a shorter key is compared without a call */
     (void)value;
 }
 
@@ -117,24 +153,62 @@ TEST(a_lookup_compares_at_most_one_key)
 TEST(tuned_code_computes_the_papers_function)
 {
     const struct engine *engine;
-    struct buf text = {0};
+    struct buf text = {0}, value = {0};
 
     FOR_EACH_ENGINE (engine) {
         struct table *table = build_table(engine, numbered_pair, 20000, 11);
         size_t found = 0;
 
         for (uint64_t i = 0; i < 30000; i++) {
-            uint64_t hash = random_nth(12, i);
-
             text.len = 0;
-            assert_int_equal(engine->explain(table->parts, hash, &text),
-                             engine->find(table->parts, hash));
-            found += engine->find(table->parts, hash) != NO_RECORD;
+            numbered_pair(i, &text, &value);
+
+            uint64_t hash = hash_bytes(buf_slice(&text), table->seed);
+            const struct part *part = &table->parts[table_part_of_bin(table, hash_bin(hash))];
+            text.len = 0;
+            assert_int_equal(engine->explain(part, hash, &text), engine->find(part, hash));
+            found += engine->find(part, hash) != NO_RECORD;
         }
-        assert_true(found > 10000);
+
+        /* Two of the engines settle most of the absent keys at the index. */
+        assert_in_range(found, 20000,
+                        engine == &recursive_engine ? 20010
+                        : engine == &fks_engine     ? 20800
+                                                    : 30000);
         table_unref(table);
     }
     buf_free(&text);
+    buf_free(&value);
+}
+
+static uint64_t number_of(uint64_t hash)
+{
+    return ((uint64_t)digit_of(hash, 2) * Q + digit_of(hash, 1)) * Q + digit_of(hash, 0);
+}
+
+/* Finds a bucket's function by Algorithms 3.5 and 3.3 with the routines of phf/ alone. */
+static void assert_slots_are_the_papers(const struct part *part, const struct entry *entries,
+                                        size_t count)
+{
+    uint64_t cuts[MAX_BUCKET_KEYS], scratch[MAX_BUCKET_KEYS];
+    struct recursive f = {.q = Q, count, ROUNDS, {(uint64_t)Q * Q, Q}, .cuts = cuts, count / 2};
+
+    for (size_t i = 0; i < count; i++)
+        cuts[i] = number_of(entries[i].hash);
+    for (size_t round = 0; round < ROUNDS; round++) {
+        for (;; f.d[round]++) {
+            for (size_t i = 0; i < count; i++)
+                scratch[i] = recursive_reduce(cuts[i], f.moduli[round], f.d[round]);
+            if (all_distinct(scratch, count))
+                break;
+        }
+        for (size_t i = 0; i < count; i++)
+            cuts[i] = recursive_reduce(cuts[i], f.moduli[round], f.d[round]);
+    }
+    interval_solve(cuts, count);
+    for (const struct entry *entry = entries; entry < entries + count; entry++)
+        assert_int_equal(find_slot(part, hash_bucket(entry->hash, part->buckets), entry->hash).slot,
+                         recursive_slot(&f, number_of(entry->hash)));
 }
 
 /* Lays out entries with chosen hashes, and checks that each leads to its own offset. */
@@ -161,6 +235,10 @@ static enum build_result lay_out(const struct engine *engine, const uint64_t *ha
     copy_bytes(block, builder.index.data, builder.index.len);
     for (size_t i = 0; result == BUILD_DONE && i < count; i++)
         assert_int_equal(engine->find(&part, builder.entries[i].hash), builder.entries[i].offset);
+
+    const uint32_t *starts = (const void *)builder.starts.data;
+    for (size_t b = 0; engine == &recursive_engine && result == BUILD_DONE && b < part.buckets; b++)
+        assert_slots_are_the_papers(&part, builder.entries + starts[b], starts[b + 1] - starts[b]);
     free(block);
     part_builder_free(&builder);
     return result;
@@ -174,15 +252,60 @@ TEST(engines_ask_for_new_hashes_when_two_are_equal)
         assert_int_equal(lay_out(engine, (uint64_t[]){5 << 20, 77, 5 << 20}, 3), BUILD_REHASH);
 }
 
-TEST(recursive_splits_crowded_buckets_and_uses_every_round)
+TEST(recursive_gives_each_key_the_slot_that_the_paper_does)
 {
-    uint64_t hashes[500];
+    static uint64_t hashes[100000];
 
-    /* All in the first bucket, and in pairs that only the high digit tells apart. */
     for (size_t i = 0; i < COUNT_OF(hashes); i++)
-        hashes[i] = random_nth(13, i / 2) >> 24 ^ (uint64_t)(i % 2) << 35;
-    for (size_t count = 1; count <= COUNT_OF(hashes); count += 1 + count / 30)
-        assert_int_equal(lay_out(&recursive_engine, hashes, count), BUILD_DONE);
+        hashes[i] = random_nth(14, i);
+    assert_int_equal(lay_out(&recursive_engine, hashes, COUNT_OF(hashes)), BUILD_DONE);
+}
+
+/* All are in the first bucket. They come alone, or in pairs that only one digit tells apart. */
+TEST(recursive_takes_crowded_buckets_and_uses_every_round)
+{
+    uint64_t hashes[MAX_BUCKET_KEYS + 1];
+
+    for (unsigned digit = 0; digit < 3; digit++) {
+        for (size_t i = 0; i < COUNT_OF(hashes); i++)
+            hashes[i] = random_nth(13, i / 2) >> 24 ^ (uint64_t)(i % 2) << (16 * digit + 3);
+        hashes[2] = (hashes[2] & ~UINT64_C(0xffff)) | (uint16_t)INT16_MAX;
+        hashes[4] = (hashes[4] & ~UINT64_C(0xffff)) | (uint16_t)INT16_MIN;
+        for (size_t count = 1; count <= COUNT_OF(hashes); count++)
+            assert_int_equal(lay_out(&recursive_engine, hashes, count),
+                             count <= MAX_BUCKET_KEYS ? BUILD_DONE : BUILD_REHASH);
+    }
+}
+
+static void uneven_pair(size_t n, struct buf *key, struct buf *value)
+{
+    buf_printf(key, "%08zu", n);
+    buf_add_zeros(value, n % 192);
+}
+
+TEST(recursive_takes_at_most_six_and_a_half_bytes_a_key)
+{
+    const size_t count = (size_t)192 * 1000;
+    struct table *table = build_table(&recursive_engine, uneven_pair, count, 3);
+
+    assert_in_range(2 * table_info(table).bytes - count * (2 * 8 + 191), 2 * count, 13 * count);
+    table_unref(table);
+}
+
+TEST(the_index_alone_settles_nine_misses_in_ten)
+{
+    const struct engine *const engines[] = {&recursive_engine, &fks_engine};
+    uint64_t random = 1;
+
+    for (size_t i = 0; i < COUNT_OF(engines); i++) {
+        struct table *table = build_table(engines[i], numbered_pair, 20000, 4);
+        size_t reads = 0;
+
+        for (size_t n = 0; n < 10000; n++)
+            reads += engines[i]->find(table->parts, random_next(&random)) != NO_RECORD;
+        assert_in_range(reads, 0, 1000);
+        table_unref(table);
+    }
 }
 
 TEST(fks_keeps_to_its_space_bound)

@@ -1,6 +1,6 @@
 #include "tables.h"
 
-#include "table/engines/recursive_bucket.h"
+#include "table/engines/recursive.h"
 
 static struct slice save_numbers(const struct engine *engine, size_t count)
 {
@@ -99,8 +99,7 @@ static size_t ask_mapping(const struct table *table, struct slice image)
     for (size_t i = 0; i < COUNT_OF(asked_keys); i++) {
         struct lookup lookup = {.key = slice_of(asked_keys[i])};
 
-        table_begin_lookups(table, &lookup, 1, &workspace);
-        if (!table_end_lookup(table, &lookup, MAX_VALUE, &workspace))
+        if (!table_answer(&(struct asking){&lookup, 1, &workspace, .table = table}, 0, MAX_VALUE))
             failures++;
         else if (lookup.found)
             assert_true(lookup.value.data >= image.data &&
@@ -133,20 +132,29 @@ TEST(a_mapped_image_that_is_overwritten_while_in_use_keeps_its_lookups_within_it
     }
 }
 
-/* With all of its cuts at 0, a bucket sends nearly every key past the last of its offsets. */
-TEST(a_mapped_bucket_that_claims_too_many_keys_is_an_error_and_no_miss)
+TEST(a_mapped_bucket_that_leads_past_the_records_is_an_error_and_no_miss)
 {
     struct slice image = save_numbers(&recursive_engine, 300);
     struct error error;
     struct table *table = image_map(image, false, &error);
+    struct buf key = {0}, value = {0};
 
-    for (size_t i = 0; i < table_part_count(table); i++) {
-        struct bucket *buckets = (struct bucket *)buckets_of(&table->parts[i]);
-
-        for (size_t b = 0; b < table->parts[i].buckets; b++)
-            buckets[b] = (struct bucket){.keys = BUCKET_KEYS + 1};
+    for (struct part *part = table->parts; part < table->parts + table_part_count(table); part++) {
+        for (size_t b = 0; b < part->buckets; b++) {
+            ((struct sizes *)sizes_of(part))[b].base = part->records_size;
+            for (struct spares own = spares_of(part, b); own.first < own.end; own.first++)
+                ((struct spare *)own.first)->offset = UINT32_MAX;
+        }
     }
-    assert_int_equal(ask_mapping(table, image), COUNT_OF(asked_keys));
+    for (size_t n = 0; n < 300; n++, key.len = 0) {
+        numbered_pair(n, &key, &value);
+
+        struct lookup lookup = {.key = buf_slice(&key)};
+        table_lookup(table, &lookup, 1);
+        assert_true(lookup_met_damage(&lookup));
+    }
+    buf_free(&key);
+    buf_free(&value);
     table_unref(table);
     free((char *)image.data);
 }

@@ -283,15 +283,11 @@ static void check_lookups(struct trial *trial, const struct table *table,
         lookups[i] = (struct lookup){.key = slice_of(trial->questions[i].key)};
     for (size_t first = 0; first < ASKED;) {
         size_t batch = 1 + random_below(&trial->random, LOOKUP_BATCH);
+        struct asking asking = {lookups + first, MIN(batch, ASKED - first), workspace,
+                                .table = table};
 
-        workspace_begin(workspace);
-
-        size_t end = first + table_begin_lookups(table, lookups + first, MIN(batch, ASKED - first),
-                                                 workspace);
-        assert_true(end > first);
-        workspace_read(workspace);
-        for (; first < end; first++) {
-            assert_true(table_end_lookup(table, &lookups[first], MAX_VALUE, workspace));
+        for (size_t i = 0; i < asking.count; i++, first++) {
+            assert_true(table_answer(&asking, i, MAX_VALUE));
             check_answer(trial, table, &trial->questions[first], &lookups[first]);
         }
     }
@@ -408,4 +404,27 @@ TEST(a_host_name_is_well_formed_unless_it_has_a_foreign_byte_or_an_empty_label)
             assert_false(host_is_well_formed((struct slice){name, len}));
         }
     }
+}
+
+TEST(a_plain_host_name_is_well_formed_and_needs_no_normalizing)
+{
+    char name[70], normal[MAX_KEY];
+    size_t taken = 0;
+    uint64_t dots;
+
+    for (struct slice whole = {name, 1}; whole.len <= sizeof name; whole.len++) {
+        for (size_t n = 0; n < 256 * whole.len; n++) {
+            for (size_t at = 0; at < whole.len; at++)
+                name[at] = at % 7 == 3 && at + 1 < whole.len ? '.' : 'a';
+            name[n / 256] = (char)n;
+            if (!host_is_plain(whole, &dots))
+                continue;
+            taken++;
+            assert_true(host_is_well_formed(whole));
+            assert_slice_equal(host_normalize(whole, normal), whole);
+            for (size_t at = 0; at < 64; at++)
+                assert_int_equal(dots >> at & 1, at < whole.len && name[at] == '.');
+        }
+    }
+    assert_int_equal(taken > 0, USE_SSE2);
 }

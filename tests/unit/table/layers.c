@@ -198,22 +198,13 @@ static void check_batch(const struct node *node, size_t count)
 {
     struct workspace workspace = {0};
     struct lookup lookups[LOOKUP_BATCH];
+    struct asking asking = {lookups, count, &workspace, .table = node->table};
     size_t asked[LOOKUP_BATCH] = {0};
 
     for (size_t i = 0; i < count; i++)
         lookups[i].key = slice_of(keys[asked[i] = draw(KEYS)]);
-    for (size_t done = 0; done < count;) {
-        workspace_begin(&workspace);
-
-        size_t end =
-            done + table_begin_lookups(node->table, lookups + done, count - done, &workspace);
-        assert_true(end > done);
-        workspace_read(&workspace);
-        for (; done < end; done++)
-            check_answer(node, asked[done],
-                         table_end_lookup(node->table, &lookups[done], MAX_VALUE, &workspace),
-                         &lookups[done]);
-    }
+    for (size_t i = 0; i < count; i++)
+        check_answer(node, asked[i], table_answer(&asking, i, MAX_VALUE), &lookups[i]);
     workspace_free(&workspace);
 }
 

@@ -3,11 +3,11 @@
 
 #include "builder/compare.h"
 #include "builder/hashing.h"
-#include "table/engines/recursive_bucket.h"
+#include "table/engines/recursive.h"
 
 enum {
     KEYS = 6000,
-    CROWD = 60,
+    CROWD = 40,
     MAX_ROWS = 2 * KEYS,
     HELD = 4,
     SEED = 77
@@ -29,7 +29,7 @@ struct held {
 };
 
 struct tally {
-    size_t patched, full, unchanged, refused, partly_rebuilt, with_splits, with_padding;
+    size_t patched, full, unchanged, refused, partly_rebuilt, with_spares, with_padding;
 };
 
 struct chain {
@@ -57,7 +57,8 @@ static struct pair pair_of(const struct chain *chain, struct row row)
     size_t len = row.version % 40 + 4;
 
     if (row.version % 97 == 0)
-        len = row.version % 9700 == 0 ? 70000 : 600; /* 70000 passes a bucket's offsets */
+        len = row.version % 9700 == 0 ? 70000
+                                      : 600; /* 70000 makes the others in its bucket need padding */
     memset(text, 'v', len);
     memcpy(text, &row.version, sizeof row.version);
     return (struct pair){key_of(chain, row.key), {text, len}, row.version % 2};
@@ -240,12 +241,11 @@ static void count_outcome(struct tally *tally, const struct table *live, const s
         const struct part *part = &table->parts[i];
 
         rebuilt |= !table_shares_part(table, live, i);
-        for (size_t b = 0; b < part->index_size / sizeof(struct bucket); b++) {
-            const struct bucket *bucket = &buckets_of(part)[b];
-            bool extra = bucket->keys != SPLIT && bucket->base >= part->records_size;
+        for (size_t b = 0; b < part->buckets; b++) {
+            bool extra = sizes_of(part)[b].base >= part->records_size;
 
-            tally->with_splits += extra && b >= part->buckets;
-            tally->with_padding += extra && bucket->shift > 0;
+            tally->with_spares += extra && spares_of(part, b).first != spares_of(part, b).end;
+            tally->with_padding += extra && sizes_of(part)[b].shift > 0;
         }
     }
     tally->partly_rebuilt += rebuilt;
@@ -357,5 +357,5 @@ TEST(patched_tables_equal_fresh_ones)
         run_chain(number, &tally);
     assert_true(tally.patched > 400 && tally.full > 50 && tally.unchanged > 20 &&
                 tally.refused > 20);
-    assert_true(tally.partly_rebuilt > 50 && tally.with_splits > 50 && tally.with_padding > 5);
+    assert_true(tally.partly_rebuilt > 50 && tally.with_spares > 50 && tally.with_padding > 5);
 }
