@@ -62,8 +62,8 @@ check-system-interop: ready-to-test
 # These are built only when they are asked for.
 fuzz_programs = tests/fuzz/bucket tests/fuzz/config tests/fuzz/image tests/fuzz/manifest \
 	tests/fuzz/match tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
-bench_programs = tests/bench/addresses tests/bench/bare tests/bench/engines tests/bench/generate \
-	tests/bench/load tests/bench/stores
+bench_programs = tests/bench/addresses tests/bench/asker tests/bench/bare tests/bench/engines tests/bench/generate \
+	tests/bench/load tests/bench/maps tests/bench/stores
 
 with_library = -Wl,-rpath,$(abs_builddir)
 
@@ -79,16 +79,22 @@ tests_fuzz_protocol_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_snapshot_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_source_LDFLAGS = -fsanitize=fuzzer
 
-tests_bench_engines_SOURCES = tests/bench/engines.c tests/bench/peers.c tests/bench/absl.cc
-tests_bench_engines_CXXFLAGS = -O3 -march=native -DNDEBUG
-# Asked for late: the peers may have been installed since configure ran.
-tests_bench_engines_LINK = $(CXX) $(AM_CFLAGS) $(CXXFLAGS) $(LDFLAGS) -o $@ $(with_library) -Wl,--no-as-needed \
-	$$($(PKG_CONFIG) --libs absl_flat_hash_map)
+tests_bench_engines_SOURCES = tests/bench/engines.c tests/bench/peers.c
+tests_bench_engines_LDFLAGS = $(AM_LDFLAGS) $(with_library)
 tests_bench_engines_LDADD = $(LDADD) $(SONAME) -lcmph -lcdb -llmdb
 tests_bench_addresses_LDADD = $(LDADD) $(SONAME)
 tests_bench_addresses_LDFLAGS = $(AM_LDFLAGS) $(with_library)
+tests_bench_asker_LDADD = $(LDADD) $(SONAME)
+tests_bench_asker_LDFLAGS = $(AM_LDFLAGS) $(with_library)
 tests_bench_load_SOURCES = tests/bench/load.c tests/bench/script.c
 tests_bench_load_LDADD = $(LDADD) -lm
+# `bootstrap` installs these peers in maps/. Their libraries want a newer libstdc++, which lies beside them.
+tests_bench_maps_SOURCES = tests/bench/maps.cc
+tests_bench_maps_CPPFLAGS = -iquote $(srcdir)/src -isystem maps/include -DNDEBUG
+tests_bench_maps_CXXFLAGS = -std=c++17 -march=native
+tests_bench_maps_LDADD = $(SONAME) -Lmaps/lib -labsl_raw_hash_set -labsl_hash
+tests_bench_maps_LDFLAGS = $(with_library) -Wl,-rpath,$(abs_builddir)/maps/lib,--allow-shlib-undefined
+tests/bench/maps-maps.$(OBJEXT): CXXFLAGS += -O3
 tests_bench_stores_LDADD = $(LDADD) -llmdb -lcdb
 
 fuzz-programs: $(fuzz_programs)

@@ -25,7 +25,7 @@ from rig import Rig, Table
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
-    embedding.library, embedding.python, embedding.opening, proxies.gate, proxies.proxies,
+    embedding.maps, embedding.library, embedding.python, embedding.opening, proxies.gate, proxies.proxies,
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
     matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, databases.databases,
@@ -33,11 +33,12 @@ SECTIONS = {section.__name__: section for section in [
     shell.join, shell.diff, stamina.idle, stamina.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
-CHARTED = ["protocols", "libraries", "start"]
+CHARTED = ["protocols", "maps", "start"]
 
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
 COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads,
-                                                         matching.baseline_kinds, reloading.baseline_reloads]}
+                                                         matching.baseline_kinds, reloading.baseline_reloads,
+                                                         embedding.baseline_absent]}
 
 
 def markdown(table: Table) -> str:

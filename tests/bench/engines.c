@@ -76,8 +76,8 @@ struct entrant {
 
 static struct entrant enter(const char *label)
 {
-    static const struct contestant *const peers[] = {
-        &absl_strings, &absl_views, &cmph_bdz, &tinycdb, &libphfd, &mapped_cdb, &mapped_lmdb};
+    static const struct contestant *const peers[] = {&cmph_bdz, &tinycdb, &libphfd, &mapped_cdb,
+                                                     &mapped_lmdb};
     struct slice count = slice_of(label);
     struct slice name = slice_cut(&count, ':');
     struct entrant entrant = {label, .count = number_argument(count.data)};

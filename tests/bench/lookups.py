@@ -1,6 +1,6 @@
 """Lookups without a network: the engines against libraries, and against each other."""
 
-import statistics
+import itertools
 import subprocess
 import time
 from collections import defaultdict
@@ -22,15 +22,11 @@ def measure(rig: Rig, *entrants: str) -> Figures:
 
 def libraries(rig: Rig) -> Table:
     table, size = Table(["engine", "ns", "beside", "its ns", "its time ÷ phfd's"]), f":{10 * MILLION}"
-    names = {"absl": "absl, strings", "absl-views": "absl, views", "cmph": "CMPH BDZ", "tinycdb": "tinycdb"}
+    names = {"cmph": "CMPH BDZ", "tinycdb": "tinycdb"}
     figures = measure(rig, *(name + size for name in ["recursive", "fks", *names]))
-    for engine, how, peers in [("recursive", "batched", names), ("recursive", "singly", names),
-                               ("fks", "batched", ["absl", "absl-views"]), ("fks", "singly", ["absl", "absl-views"])]:
-        for peer in peers:
-            ours, theirs = figures[engine + size, how], figures[peer + size, how] or figures[peer + size, "singly"]
-            table.add(f"`{engine}`, {how}", median(ours), names[peer], median(theirs), spread(ratios(theirs, ours)))
-            if (engine, how) == ("recursive", "batched"):
-                table.bars.append((f"engine, batched: {names[peer]}", statistics.median(ratios(theirs, ours))))
+    for engine, how, peer in itertools.product(["recursive", "fks"], ["batched", "singly"], names):
+        ours, theirs = figures[engine + size, how], figures[peer + size, "singly"]
+        table.add(f"`{engine}`, {how}", median(ours), names[peer], median(theirs), spread(ratios(theirs, ours)))
     return table
 
 

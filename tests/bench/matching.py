@@ -40,8 +40,8 @@ def addresses(rig: Rig) -> Table:
     snapshot, mmdb = rig.folder / "geoip.phf", rig.folder / "geoip.mmdb"
     for family in FAMILIES:
         path, rows, asked = tor_data(rig, family)
-        subprocess.run([rig.program("phfctl"), "build", "--match=ip", "--key=1,2", path, "-o", snapshot], check=True,
-                       stdout=subprocess.DEVNULL)
+        subprocess.run([rig.program("phfctl"), "build", "--force", "--match=ip", "--key=1,2", path, "-o", snapshot],
+                       check=True, stdout=subprocess.DEVNULL)
         subprocess.run(["perl", Path(__file__).parents[1] / "interop/make_mmdb.pl", mmdb, family[-1]], check=True,
                        input="".join(rows), text=True)
         output = subprocess.check_output([rig.program("addresses"), str(rig.rounds), snapshot, mmdb, asked], text=True)
@@ -101,7 +101,8 @@ def images(rig: Rig) -> Table:
     for name in ("ip, IPv4", "domain"):
         path, flag = write_kind(rig, name)
         image = path.with_suffix(".phf")
-        subprocess.run([rig.build / "phfctl", "build", flag, path, "-o", image], check=True, capture_output=True)
+        subprocess.run([rig.build / "phfctl", "build", "--force", flag, path, "-o", image], check=True,
+                       capture_output=True)
         load(rig, image)
         ours, source = zip(*[(load(rig, image)[0], load(rig, path, flag)[0]) for _ in range(rig.rounds)])
         table.add(name, median(ours, 2), median(source, 2), spread(ratios(source, ours)))

@@ -24,7 +24,8 @@ static void *huge_memory(size_t size)
     return memory;
 }
 
-char *packed_rows(size_t count)
+/* Every row, a key and then its value. */
+static char *packed_rows(size_t count)
 {
     char *rows = huge_memory(count * ROW_SIZE);
 

@@ -20,10 +20,7 @@ struct contestant {
     uint64_t (*batched)(void *table, const char *keys, size_t count); /* optional */
 };
 
-/* Every row, a key then a value, in huge pages. */
-char *packed_rows(size_t count);
-
-extern const struct contestant absl_strings, absl_views, cmph_bdz, tinycdb;
+extern const struct contestant cmph_bdz, tinycdb;
 
 /* These map the files rows.phf, rows.cdb and rows.lmdb, which must be in the current folder. */
 extern const struct contestant libphfd, mapped_cdb, mapped_lmdb;
