@@ -415,11 +415,16 @@ static size_t get_more(struct session *session, struct slice head, const struct 
 
     for (bool more = true; more && slice_starts(slice_between(at, end), head);) {
         struct slice key = slice_between(at + head.len, scan_line_end_or(at + head.len, end, '\n'));
-        const char *feed = slice_end(key) + (end - slice_end(key) > 1 && *slice_end(key) == '\r');
+        struct slice after = slice_between(slice_end(key), end);
 
-        if (feed == end || *feed != '\n' || key.len > MAX_KEY)
+        if (key.len > MAX_KEY)
             break;
-        at = feed + 1;
+        if (LIKELY(slice_starts(after, SLICE("\n"))))
+            at = after.data + 1;
+        else if (slice_starts(after, SLICE("\r\n")))
+            at = after.data + 2;
+        else
+            break;
         more = session_queue_repeat(session, key,
                                     (struct pending_lookup){.entry = entry, .reply = answer});
     }

@@ -180,13 +180,20 @@ static inline char *session_key_room(struct session *session)
  * Queues a lookup whose key has passed session_check_key(). The key must stay in place until the
  * next flush.
  */
-static inline void session_queue_lookup(struct session *session, struct slice key,
-                                        struct pending_lookup pending)
+static ALWAYS_INLINE void session_queue_lookup(struct session *session, struct slice key,
+                                               struct pending_lookup pending)
 {
     struct worker_context *worker = session->worker;
+    struct pending_lookup *queued = &worker->pending[worker->pending_count];
 
+    /* If it were copied whole, it would go through the stack, and the copy would have to wait. */
+    queued->entry = pending.entry;
+    queued->reply = pending.reply;
+    queued->style = pending.style;
+    queued->needs_no_data = pending.needs_no_data;
+    queued->rewrites_value = pending.rewrites_value;
+    queued->context = pending.context;
     worker->lookups[worker->pending_count].key = key;
-    worker->pending[worker->pending_count] = pending;
     if (++worker->pending_count == LOOKUP_BATCH)
         session_flush(session);
 }
@@ -298,8 +305,8 @@ bool session_check_keys(struct session *session, const struct table_entry *entry
  * look for requests that start with the same bytes, and skip straight to their keys. This counts,
  * checks and queues one of those. It returns false when the output is full.
  */
-static inline bool session_queue_repeat(struct session *session, struct slice key,
-                                        struct pending_lookup pending)
+static ALWAYS_INLINE bool session_queue_repeat(struct session *session, struct slice key,
+                                               struct pending_lookup pending)
 {
     session_count(session);
     if (session_check_key(session, pending.entry, key))

@@ -124,6 +124,21 @@ static ALWAYS_INLINE bool record_check(struct slice bytes, size_t max_value, str
            LONG_HEADER + pair->key.len + pair->value.len <= bytes.len;
 }
 
+/* Reads a record only if it is a short one with this size and this length of key, which is quicker.
+ */
+static ALWAYS_INLINE bool record_is_as_foreseen(const char *at, size_t size, size_t key_len,
+                                                struct pair *pair)
+{
+    if (size > UINT8_MAX || size < SHORT_HEADER + key_len || key_len == 0)
+        return false;
+
+    size_t value_len = size - SHORT_HEADER - key_len;
+    uint16_t inverted = (uint16_t)(load16(at) ^ (key_len | value_len << 8));
+    *pair = (struct pair){
+        {at + SHORT_HEADER, key_len}, {at + SHORT_HEADER + key_len, value_len}, inverted & 1};
+    return (uint16_t)(inverted + 1) <= 1;
+}
+
 static inline uint32_t record_size_at(const char *record)
 {
     return (uint32_t)(slice_end(record_read(record).value) - record);

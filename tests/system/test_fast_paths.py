@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 
 import pytest
 
@@ -75,3 +76,27 @@ def test_a_ping_between_lookups_changes_no_reply(serve, file, setting, protocol)
     assert separated.count(pong) == len(requests) and all(once)
     assert daemon.talk(b"".join(requests), protocol).split(b"\n") == separated.replace(pong, b"").split(b"\n")
     assert counts(daemon, protocol) == [2 * count for count in once]
+
+
+@pytest.mark.parametrize("setting", ["plain", "tokens", "shards"])
+def test_a_health_check_between_http_lookups_changes_no_reply(serve, file, setting):
+    def write(form, table, key):
+        key = key.replace(" ", rng.choice(["%20", "+", "?", "#", "é", "/", "%"]))
+        return (f"{'HEAD' if form == 1 else 'GET'} /v1/tables/{table}/keys/{key}{'?raw' * (form == 2)} HTTP/1.1\r\n"
+                f"Host: localhost\r\n{headers[form]}\r\n").encode()
+
+    def replies(requests):
+        return re.sub(rb"Date: .*\n", b"", daemon.talk(b"".join(requests), "http"))
+
+    file("token", "secret")
+    files = [file(f"{table}.tsv", {key: f"{key} in {table}" for key in KEYS}) for table in TABLES]
+    daemon, rng = serve(*SETTINGS[setting], *files, listen=["line", "http"]), random.Random(setting)
+    token, check = "Authorization: Bearer secret\r\n", b"HEAD /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n"
+    headers = [token, token, token, token + "If-None-Match: *\r\n", ""]
+    requests = draw_requests(rng, write, b"")
+    healthy = replies([check])
+    separated = replies(request + check for request in requests)
+    once = counts(daemon, "http")
+    assert separated.count(healthy) == len(requests) and all(once)
+    assert replies(requests).split(b"\n") == separated.replace(healthy, b"").split(b"\n")
+    assert counts(daemon, "http") == [2 * count for count in once]

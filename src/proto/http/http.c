@@ -60,18 +60,52 @@ static void send_continue(struct session *session, struct http_state *state)
     state->continued = true;
 }
 
-static size_t serve(struct session *session, struct http_state *state, size_t available)
+/* Where the bytes end that every parser takes in a path, and that stand for themselves there. */
+static const char *end_of_plain_key(const char *at, const char *end)
+{
+    while (at<end && * at> ' ' && *at < 0x7f && *at != '%' && *at != '?' && *at != '#')
+        at++;
+    return at;
+}
+
+/* Serves the requests at the start of `rest` that differ from the last one only in their keys. */
+static size_t get_more(struct session *session, struct slice last, struct http_repeatable lookup,
+                       struct slice rest)
+{
+    struct slice before = slice_between(last.data, lookup.key.data);
+    struct slice after = slice_between(slice_end(lookup.key), slice_end(last));
+    const char *at = rest.data, *end = slice_end(rest);
+
+    for (bool more = !session_is_paused(session);
+         more && slice_starts(slice_between(at, end), before);) {
+        struct slice key = slice_between(at + before.len, end_of_plain_key(at + before.len, end));
+
+        if (before.len + key.len + after.len > MAX_HTTP_HEAD ||
+            !slice_starts(slice_between(slice_end(key), end), after))
+            break;
+        at = slice_end(key) + after.len;
+        more = session_queue_repeat(session, key, lookup.pending);
+    }
+    return (size_t)(at - rest.data);
+}
+
+static size_t serve(struct session *session, struct http_state *state, struct slice in)
 {
     struct http_request *request = &state->request;
-    size_t size = request->size;
+    struct slice own = {in.data, request->size};
+    bool is_simple = own.len == request->head_size && request->parser.http_minor > 0 &&
+                     !http_has(request, HEADER_EXPECT) && !session->draining;
 
-    session->closing = !request->keep_alive || (session->draining && size == available);
+    session->closing = !request->keep_alive || (session->draining && own.len == in.len);
     state->style |= (session->closing ? HTTP_STYLE_CLOSE : 0) |
                     (request->parser.http_minor == 0 ? HTTP_STYLE_1_0 : 0);
-    http_route(session);
+
+    struct http_repeatable lookup = http_route(session);
     *request = (struct http_request){0};
     state->continued = false;
-    return size;
+    if (!is_simple || lookup.pending.entry == NULL)
+        return own.len;
+    return own.len + get_more(session, own, lookup, slice_from(in, own.len));
 }
 
 static size_t take(struct session *session, char *in, size_t len)
@@ -99,7 +133,7 @@ static size_t take(struct session *session, char *in, size_t len)
         return 0;
     session_count(session);
     if (parsed == PARSED_WHOLE)
-        return serve(session, state, len);
+        return serve(session, state, (struct slice){in, len});
     session_abort(session,
                   request->status == 400 || request->status == 501 ? FAULT_BAD_REQUEST
                                                                    : FAULT_TOO_LARGE,

@@ -225,17 +225,18 @@ static void answer(struct session *session, const struct pending_lookup *pending
     buf_commit(out, write_plain(PUT(http_write_length(at, size), "\r\n"), lookup));
 }
 
-void http_lookup_key(struct session *session, const struct table_entry *entry, struct slice key,
-                     unsigned style)
+struct pending_lookup http_lookup_key(struct session *session, const struct table_entry *entry,
+                                      struct slice key, unsigned style)
 {
-    if (!session_check_key(session, entry, key))
-        return;
-    session_queue_lookup(session, key,
-                         (struct pending_lookup){.entry = entry, .reply = answer, .style = style});
+    struct pending_lookup pending = {.entry = entry, .reply = answer, .style = style};
+
+    if (session_check_key(session, entry, key))
+        session_queue_lookup(session, key, pending);
 
     /* The answer may have to end the connection, so no later request can be served before it. */
     if (style & HTTP_STYLE_1_0)
         session_flush(session);
+    return pending;
 }
 
 /* Here pending->style is the position of the result in the batch. */

@@ -18,6 +18,7 @@ struct call {
     const struct table_entry *entry; /* that table, unless a reload is to add it */
     struct slice rest;               /* what follows the route's own part of the path */
     struct slice query;
+    struct http_repeatable repeatable;
 };
 
 /*
@@ -86,11 +87,18 @@ static void get_key(struct call *call, bool in_path)
             key = value;
     }
     call->state->too_large_status = 414;
-    if (keys != 1)
+    if (keys != 1) {
         session_fail(call->session, FAULT_BAD_REQUEST, "give one key: /keys/KEY or /keys?key=KEY");
-    else if (session_check_loaded(call->session, call->entry) && decode_key(call, &key, !in_path))
+        return;
+    }
+    if (!session_check_loaded(call->session, call->entry) || !decode_key(call, &key, !in_path))
+        return;
+
+    struct pending_lookup pending =
         http_lookup_key(call->session, call->entry, key,
                         call->state->style | (raw ? HTTP_STYLE_RAW : 0) | conditions);
+    if (in_path)
+        call->repeatable = (struct http_repeatable){call->rest, pending};
 }
 
 static void get_key_in_path(struct call *call)
@@ -326,7 +334,7 @@ static bool is_health_check(const struct route *route)
     return route != NULL && (route->handle == get_health || route->handle == get_readiness);
 }
 
-void http_route(struct session *session)
+struct http_repeatable http_route(struct session *session)
 {
     struct http_state *state = session->state;
     const struct http_request *request = &state->request;
@@ -342,7 +350,7 @@ void http_route(struct session *session)
         session_keep_token(session, bearer_token(request));
     if (!(is_health_check(route) || http_check_host(session, http_header(request, HEADER_HOST))) ||
         !session_check_role(session, route != NULL ? MIN(route->role, ROLE_READ) : ROLE_READ))
-        return;
+        return call.repeatable;
     if (route == NULL) {
         session_fail(session, FAULT_NO_SUCH_ROUTE, "there is no route %s; see /openapi.json",
                      QUOTED(path));
@@ -354,4 +362,5 @@ void http_route(struct session *session)
                (!route->of_table || find_table(&call, route))) {
         handle(&call, route);
     }
+    return call.repeatable;
 }

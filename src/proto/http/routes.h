@@ -14,4 +14,10 @@ struct http_state {
     const char *allow; /* the header for a 405 */
 };
 
-void http_route(struct session *session);
+/* A lookup of one key that lay in the path. The key's place is as it was before decoding. */
+struct http_repeatable {
+    struct slice key;
+    struct pending_lookup pending; /* it has no table if the request was of any other kind */
+};
+
+struct http_repeatable http_route(struct session *session);

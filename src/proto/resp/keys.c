@@ -62,7 +62,8 @@ static bool names_hash(struct session *session, struct slice name)
            session_view_find(session, name) != NULL;
 }
 
-static void queue_string(struct session *session, struct slice key, struct pending_lookup pending)
+static ALWAYS_INLINE void queue_string(struct session *session, struct slice key,
+                                       struct pending_lookup pending)
 {
     if ((pending.entry = session_route(session, &key)) != NULL)
         session_queue_lookup(session, key, pending);

@@ -27,7 +27,7 @@ static ALWAYS_INLINE const struct part *table_route(const struct table *table, s
 /* What an index knows of the only record that can have a hash. */
 struct spot {
     size_t offset; /* or NO_RECORD */
-    uint32_t size; /* only for prefetching, so it may be a guess */
+    uint32_t size; /* it may be a guess, or count padding */
     uint32_t slot; /* only the default engine sets this, to the key's slot within its bucket */
 };
 
@@ -70,24 +70,20 @@ enum probed {
     PROBED_DAMAGE,
 };
 
-/* The one key comparison. `bytes` start with the record. */
-static ALWAYS_INLINE enum probed probe_compare(struct slice bytes, struct slice key,
+/*
+ * The one key comparison. `bytes` start with the record, and `size` is the index's word for its
+ * size. If that is right, the value's place is known before the record has come from memory.
+ */
+static ALWAYS_INLINE enum probed probe_compare(struct slice bytes, size_t size, struct slice key,
                                                struct pair *pair)
 {
-    bool is_short = false;
-
-    if (LIKELY(bytes.len > SHORT_HEADER + UINT8_MAX)) { /* no short record can overrun them */
-        size_t first = (uint8_t)bytes.data[0], second = (uint8_t)bytes.data[1];
-
-        *pair = short_record(bytes.data, first, second);
-        is_short = first + second != UINT8_MAX;
+    if (UNLIKELY(size > bytes.len || !record_is_as_foreseen(bytes.data, size, key.len, pair))) {
+        if (!record_check(bytes, MAX_VALUE + 1, pair))
+            return PROBED_DAMAGE;
+        if (pair->key.len != key.len)
+            return PROBED_MISS;
     }
-    if (UNLIKELY(!is_short) && !record_check(bytes, MAX_VALUE + 1, pair))
-        return PROBED_DAMAGE;
-    if (LIKELY(pair->key.len == key.len && key.len > 0 &&
-               same_bytes(pair->key.data, key.data, key.len)))
-        return PROBED_HIT;
-    return pair->key.len > 0 ? PROBED_MISS : PROBED_DAMAGE;
+    return LIKELY(same_bytes(pair->key.data, key.data, key.len)) ? PROBED_HIT : PROBED_MISS;
 }
 
 /*
@@ -104,12 +100,9 @@ static ALWAYS_INLINE enum probed probe_key(const struct table *table, struct sli
     if (spot.offset == NO_RECORD)
         return PROBED_MISS;
 
-    /* Records mostly lie in the order of their hashes, so a guess starts the page walk early. */
-    prefetch_at(part->records, hash_bucket(hash, part->records_size));
-
     struct slice bytes = part_bytes(part, spot.offset);
     prefetch_at(bytes.data, (size_t)spot.size - 1);
-    return probe_compare(bytes, key, pair);
+    return probe_compare(bytes, spot.size, key, pair);
 }
 
 static ALWAYS_INLINE void probe_answer(struct lookup *lookup, enum probed outcome,
@@ -143,6 +136,7 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
         uint64_t hash;
         const void *at;
         struct slice bytes;
+        size_t size;
     } probes[LOOKUP_BATCH], *end = probes, *kept = probes;
     struct pair pair;
 
@@ -171,10 +165,12 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
             continue;
         kept->bytes = part_bytes(probe->part, spot.offset);
         kept->lookup = probe->lookup;
+        kept->size = spot.size;
         prefetch_record(kept++->bytes.data, spot.size);
     }
     for (const struct probe *probe = probes; probe < kept; probe++)
-        probe_answer(probe->lookup, probe_compare(probe->bytes, probe->lookup->key, &pair), &pair);
+        probe_answer(probe->lookup,
+                     probe_compare(probe->bytes, probe->size, probe->lookup->key, &pair), &pair);
 }
 
 /* Defines the routines that PROBES(name) lists, with the steps inlined in each. */

@@ -39,16 +39,30 @@ struct spares spares_of(const struct part *part, size_t bucket)
     return (struct spares){group.first + before, group.first + before + own};
 }
 
+/* The spares are spread evenly, so a guess can fetch them while their group's start is fetched. */
+static ALWAYS_INLINE void prefetch_spares(const struct part *part, size_t bucket)
+{
+    size_t guess = spares_offset(part->buckets) +
+                   (uint32_t)(spare_count(part) * bucket) / part->buckets * sizeof(struct spare);
+
+    __builtin_prefetch(&groups_of(part)[bucket / GROUP_BUCKETS]);
+    for (size_t offset = guess - CACHE_LINE; offset != guess + 2 * CACHE_LINE; offset += CACHE_LINE)
+        prefetch_at(part->index, offset);
+}
+
 /* The lanes are all in use if there are spares, unless none is. */
 struct spot find_among_spares(const struct part *part, size_t bucket, uint64_t hash)
 {
-    struct spares spares = spares_of(part, bucket);
+    struct spares group = spares_of_group(part, bucket);
+    uint32_t slot = sizes_of(part)[bucket].of_lane[0] != 0 ? LANES : 0;
 
-    for (const struct spare *spare = spares.first; spare < spares.end; spare++)
-        if (spare->value == reduced_value(hash, spare->first_d, spare->second_d))
-            return (struct spot){spare->offset, part->typical_size,
-                                 (unsigned)(spare - spares.first) +
-                                     (sizes_of(part)[bucket].of_lane[0] != 0 ? LANES : 0)};
+    for (const struct spare *spare = group.first; spare < group.end; spare++) {
+        bool is_own = spare->bucket == bucket % GROUP_BUCKETS;
+
+        if (is_own & (spare->value == reduced_value(hash, spare->first_d, spare->second_d)))
+            return (struct spot){spare->offset, part->typical_size, slot};
+        slot += is_own;
+    }
     return NO_SPOT;
 }
 
@@ -79,9 +93,12 @@ static inline const void *step_to_sizes(const struct part *part, uint64_t hash, 
 {
     const struct bucket *bucket = at;
     const struct sizes *sizes = &sizes_of(part)[bucket - buckets_of(part)];
+    int16_t nearest = bucket->values[rank_in(bucket, hash).slot];
 
-    if (bucket->values[rank_in(bucket, hash).slot] > (int16_t)hash)
+    if (nearest > (int16_t)hash)
         return NULL;
+    if (UNLIKELY(nearest < (int16_t)hash))
+        prefetch_spares(part, (size_t)(bucket - buckets_of(part)));
     __builtin_prefetch(&sizes->shift);
     return sizes;
 }
