@@ -24,7 +24,6 @@
 struct hashed_builder {
     struct builder base;
     struct marks *marks; /* NULL if no row can be kept from the live table */
-    bool comparing;
     size_t staged_alone; /* rows that were staged without a stager */
     struct stager *stager;
     struct staging staging;
@@ -32,6 +31,13 @@ struct hashed_builder {
     bool has_networks;
     struct stored_key key;
 };
+
+static NO_INLINE bool start_stager(struct hashed_builder *builder, uint64_t rows)
+{
+    builder->stager = stager_new(&builder->staging, builder->marks,
+                                 builder->base.options.threads > 1 && rows >= ROWS_BEFORE_STAGER);
+    return builder->stager != NULL;
+}
 
 static bool begin_comparing(struct hashed_builder *builder)
 {
@@ -44,8 +50,7 @@ static bool begin_comparing(struct hashed_builder *builder)
     if (options->report->suspect != 0)
         marks_distrust(builder->marks, options->report->suspect);
     options->seed = options->live->seed;
-    builder->comparing = true;
-    return true;
+    return start_stager(builder, options->live->keys);
 }
 
 static bool begin(struct builder *base)
@@ -78,25 +83,6 @@ static bool out_of_room(const struct hashed_builder *builder, struct error *erro
     return files_are_fine(&builder->base.options, builder->staging.failure, error);
 }
 
-static NO_INLINE bool stop_comparing(struct hashed_builder *builder)
-{
-    builder->comparing = false;
-    builder->base.options.report->why_full = TOO_MUCH_HAS_CHANGED;
-    if (!marks_flush(builder->marks))
-        return false;
-    if (marks_kept(builder->marks, ALL_BINS).amount.rows == 0) {
-        marks_free(builder->marks);
-        builder->marks = NULL;
-    }
-    return true;
-}
-
-static NO_INLINE bool start_stager(struct hashed_builder *builder)
-{
-    builder->stager = stager_new(&builder->staging, builder->base.options.threads > 1);
-    return builder->stager != NULL;
-}
-
 static ALWAYS_INLINE bool take(struct hashed_builder *builder, const struct pair *pair,
                                uint64_t line)
 {
@@ -104,11 +90,9 @@ static ALWAYS_INLINE bool take(struct hashed_builder *builder, const struct pair
 
     if (builder->stager != NULL)
         return stager_add(builder->stager, hash, pair, line);
-    if (!builder->comparing)
-        return staging_add(&builder->staging, hash, pair, line) &&
-               (++builder->staged_alone < ROWS_BEFORE_STAGER || start_stager(builder));
-    return marks_add(builder->marks, hash, pair, line) &&
-           (!marks_are_futile(builder->marks) || stop_comparing(builder));
+    return staging_add(&builder->staging, hash, pair, line) &&
+           (++builder->staged_alone < ROWS_BEFORE_STAGER ||
+            start_stager(builder, builder->staged_alone));
 }
 
 static enum verdict add(struct builder *base, const struct pair *pair, uint64_t line,
@@ -217,7 +201,9 @@ static const char *try_to_patch(struct hashed_builder *builder, struct table **t
     struct table *live = builder->base.options.live;
     struct patch_scope scope;
     const char *why_not =
-        patch_weigh(live, builder->marks, &builder->staging, full_size_of(builder), &scope);
+        marks_are_futile(builder->marks)
+            ? TOO_MUCH_HAS_CHANGED
+            : patch_weigh(live, builder->marks, &builder->staging, full_size_of(builder), &scope);
 
     if (why_not != NULL)
         return why_not;
@@ -233,12 +219,11 @@ static struct table *finish(struct builder *base, struct error *error)
     struct hashed_builder *builder = (struct hashed_builder *)base;
     struct table *table = NULL;
 
-    if ((builder->stager != NULL && !stager_finish(builder->stager)) ||
-        (builder->comparing && !marks_flush(builder->marks))) {
+    if (builder->stager != NULL && !stager_finish(builder->stager)) {
         out_of_room(builder, error);
         return NULL;
     }
-    if (builder->comparing &&
+    if (builder->marks != NULL &&
         (builder->base.options.report->why_full = try_to_patch(builder, &table, error)) == NULL)
         return table;
     if (base->options.storage.only_compared &&

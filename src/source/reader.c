@@ -154,12 +154,3 @@ struct download *reader_take_whole(struct reader *reader)
         (void)error_in_file(reader->error, reader->path);
     return whole;
 }
-
-void reader_skip_mark(struct reader *reader)
-{
-    if (LIKELY(!slice_starts(window_peek(&reader->window), UTF8_BOM)) || !reader->is_utf8)
-        return;
-    window_take(&reader->window, UTF8_BOM.len);
-    if (reader->line > 1)
-        reader_note(reader, reader->line, "skipped a byte-order mark");
-}

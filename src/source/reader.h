@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/progress.h"
+#include "base/utf8.h"
 #include "source/comments.h"
 #include "source/info.h"
 #include "source/io/file.h"
@@ -130,7 +131,14 @@ bool reader_widen(struct reader *reader);
 struct download *reader_take_whole(struct reader *reader);
 
 /* Drops a byte-order mark from the start of a line: joined files have them anywhere. */
-void reader_skip_mark(struct reader *reader);
+static inline void reader_skip_mark(struct reader *reader)
+{
+    if (LIKELY(!slice_starts(window_peek(&reader->window), UTF8_BOM)) || !reader->is_utf8)
+        return;
+    window_take(&reader->window, UTF8_BOM.len);
+    if (reader->line > 1)
+        reader_note(reader, reader->line, "skipped a byte-order mark");
+}
 
 /* How many lines end in the text. */
 uint64_t count_line_ends(struct slice text);

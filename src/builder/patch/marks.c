@@ -6,12 +6,11 @@
 #include "table/engines/recursive.h"
 
 /*
- * Comparing a row takes two misses of the cache and of the TLB: its bucket, then its record. Page
- * walks overlap only if they start close together, so rows wait for a batch, and the prefetches
- * have loops of their own.
+ * Comparing a row takes several misses of the cache and of the TLB: in the index, and then for its
+ * record. Page walks overlap only if they start close together, so rows wait for a batch, and each
+ * kind of fetch has a loop of its own.
  */
 #define BATCH_ROWS 256
-#define BATCH_SIZE (32 * KIB)
 
 /* Comparing is futile once more than one bucket in so many is dirty. */
 #define FUTILE_DIVISOR 4
@@ -30,9 +29,8 @@ struct marks {
     struct staging *staging;
     bool first_wins;
     size_t buckets, dirty_buckets;
-    size_t count, copied; /* the rows in the batch, and their bytes */
+    size_t count; /* of the rows in the batch */
     struct pending_row rows[BATCH_ROWS];
-    char copies[BATCH_SIZE];
     struct kept bins[MAX_PARTS];
     struct part_marks parts[MAX_PARTS];
     struct arena arena;
@@ -125,29 +123,10 @@ static ALWAYS_INLINE bool settle(struct marks *marks, const struct pending_row *
     return true;
 }
 
-bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint64_t line)
+/* Some processors drop most prefetches in so short a loop, but they overlap its loads. */
+static ALWAYS_INLINE void touch(const void *address)
 {
-    struct pending_row *row = &marks->rows[marks->count++];
-    size_t part = table_part_of_bin(marks->live, hash_bin(hash));
-
-    row->pair = *pair;
-    row->hash = hash;
-    row->line = line;
-    row->part = &marks->live->parts[part];
-    row->bucket = hash_bucket(hash, row->part->buckets);
-    row->mask = &marks->parts[part].masks[row->bucket];
-
-    /* A row that does not fit is compared now, where it lies. */
-    if (UNLIKELY(marks->count == BATCH_ROWS ||
-                 pair->key.len + pair->value.len > BATCH_SIZE - marks->copied))
-        return marks_flush(marks);
-
-    char *key = marks->copies + marks->copied;
-    char *value = copy_bytes(key, pair->key.data, pair->key.len);
-    marks->copied = (size_t)(copy_bytes(value, pair->value.data, pair->value.len) - marks->copies);
-    row->pair.key.data = key;
-    row->pair.value.data = value;
-    return true;
+    (void)*(const volatile char *)address;
 }
 
 bool marks_flush(struct marks *marks)
@@ -155,12 +134,19 @@ bool marks_flush(struct marks *marks)
     struct pending_row *end = marks->rows + marks->count;
     bool going = true;
 
-    for (const struct pending_row *row = marks->rows; row < end; row++) {
-        __builtin_prefetch(&buckets_of(row->part)[row->bucket]);
-        __builtin_prefetch(&sizes_of(row->part)[row->bucket]);
-        __builtin_prefetch(&sizes_of(row->part)[row->bucket].shift);
-        __builtin_prefetch(row->mask, 1);
+    for (struct pending_row *row = marks->rows; row < end; row++) {
+        size_t part = table_part_of_bin(marks->live, hash_bin(row->hash));
+
+        row->part = &marks->live->parts[part];
+        row->bucket = hash_bucket(row->hash, row->part->buckets);
+        row->mask = &marks->parts[part].masks[row->bucket];
     }
+    for (const struct pending_row *row = marks->rows; row < end; row++)
+        touch(&buckets_of(row->part)[row->bucket]);
+    for (const struct pending_row *row = marks->rows; row < end; row++)
+        touch(row->mask);
+    for (const struct pending_row *row = marks->rows; row < end; row++)
+        prefetch_rest(row->part, row->bucket, row->hash);
     for (struct pending_row *row = marks->rows; row < end; row++)
         locate(row);
     for (const struct pending_row *row = marks->rows; row < end; row++)
@@ -168,8 +154,24 @@ bool marks_flush(struct marks *marks)
             prefetch_record(row->record, record_size(&row->pair));
     for (const struct pending_row *row = marks->rows; going && row < end; row++)
         going = settle(marks, row);
-    marks->count = marks->copied = 0;
+    marks->count = 0;
     return going;
+}
+
+bool marks_add(struct marks *marks, uint64_t hash, const char *staged)
+{
+    struct pending_row *row = &marks->rows[marks->count++];
+
+    row->pair = record_read(staged);
+    row->hash = hash;
+    varint_read(slice_end(row->pair.value), &row->line);
+    return LIKELY(marks->count < BATCH_ROWS) || marks_flush(marks);
+}
+
+bool marks_add_now(struct marks *marks, uint64_t hash, const struct pair *pair, uint64_t line)
+{
+    marks->rows[marks->count++] = (struct pending_row){*pair, hash, .line = line};
+    return marks_flush(marks);
 }
 
 bool marks_are_futile(const struct marks *marks)

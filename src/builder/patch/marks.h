@@ -27,11 +27,15 @@ void marks_free(struct marks *marks);
 /* Makes the bucket of this hash dirty, so that its rows will be staged with their lines. */
 void marks_distrust(struct marks *marks, uint64_t hash);
 
-/* Takes a row that was hashed with the live table's seed. Returns false when memory has run out. */
-bool marks_add(struct marks *marks, uint64_t hash, const struct pair *pair, uint64_t line);
-
-/* Rows are compared a little later than they are added. This catches up. */
+/*
+ * Takes a row as staging_write_row() writes it, with its hash under the live table's seed. It must
+ * stay in place until the next flush. These three fail as staging_add() does.
+ */
+bool marks_add(struct marks *marks, uint64_t hash, const char *staged);
 bool marks_flush(struct marks *marks);
+
+/* Takes a row in any place, and flushes. */
+bool marks_add_now(struct marks *marks, uint64_t hash, const struct pair *pair, uint64_t line);
 
 /* Whether so many buckets are dirty that it no longer pays to compare. */
 bool marks_are_futile(const struct marks *marks);

@@ -40,14 +40,14 @@ struct spares spares_of(const struct part *part, size_t bucket)
 }
 
 /* The spares are spread evenly, so a guess can fetch them while their group's start is fetched. */
-static ALWAYS_INLINE void prefetch_spares(const struct part *part, size_t bucket)
+void prefetch_spares(const struct part *part, size_t bucket)
 {
     size_t guess = spares_offset(part->buckets) +
                    (uint32_t)(spare_count(part) * bucket) / part->buckets * sizeof(struct spare);
 
     __builtin_prefetch(&groups_of(part)[bucket / GROUP_BUCKETS]);
-    for (size_t offset = guess - CACHE_LINE; offset != guess + 2 * CACHE_LINE; offset += CACHE_LINE)
-        prefetch_at(part->index, offset);
+    for (size_t line = 0; line < 3; line++)
+        prefetch_at(part->index, guess + line * CACHE_LINE - CACHE_LINE);
 }
 
 /* The lanes are all in use if there are spares, unless none is. */
@@ -88,19 +88,14 @@ static inline const void *step_to_bucket(const struct part *part, uint64_t hash,
     return &buckets_of(part)[hash_bucket(hash, part->buckets)];
 }
 
-/* Most absent keys of a batch end here. The sizes may lie in two cache lines. */
+/* Most absent keys of a batch end here. */
 static inline const void *step_to_sizes(const struct part *part, uint64_t hash, const void *at)
 {
     const struct bucket *bucket = at;
-    const struct sizes *sizes = &sizes_of(part)[bucket - buckets_of(part)];
-    int16_t nearest = bucket->values[rank_in(bucket, hash).slot];
 
-    if (nearest > (int16_t)hash)
+    if (bucket->values[rank_in(bucket, hash).slot] > (int16_t)hash)
         return NULL;
-    if (UNLIKELY(nearest < (int16_t)hash))
-        prefetch_spares(part, (size_t)(bucket - buckets_of(part)));
-    __builtin_prefetch(&sizes->shift);
-    return sizes;
+    return prefetch_rest(part, (size_t)(bucket - buckets_of(part)), hash);
 }
 
 PROBE_ROUTINES(recursive, step_to_bucket, step_to_sizes, recursive_step, .last_does_all = true)

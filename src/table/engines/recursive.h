@@ -111,6 +111,21 @@ size_t bucket_offsets(const struct part *part, size_t bucket, uint32_t offsets[M
 
 struct spot find_among_spares(const struct part *part, size_t bucket, uint64_t hash);
 
+void prefetch_spares(const struct part *part, size_t bucket);
+
+/* Once the bucket is here, this fetches what else the key needs. The sizes may span two lines. */
+static ALWAYS_INLINE const void *prefetch_rest(const struct part *part, size_t bucket,
+                                               uint64_t hash)
+{
+    const struct sizes *sizes = &sizes_of(part)[bucket];
+
+    __builtin_prefetch(sizes);
+    __builtin_prefetch(&sizes->shift);
+    if (UNLIKELY(buckets_of(part)[bucket].values[LANES - 1] < (int16_t)hash))
+        prefetch_spares(part, bucket);
+    return sizes;
+}
+
 struct rank {
     size_t slot; /* the last lane, if all are below the key */
 #if USE_SSE2

@@ -30,7 +30,7 @@ static ALWAYS_INLINE bool key_is_ip_span(struct slice key)
     uint32_t colons = load32(key.data + 1) ^ 0x3a3a3a3a;
     return UNLIKELY(((((dots - 0x01010101) & ~dots) | ((colons - 0x01010101) & ~colons)) &
                      0x80808080) != 0) &&
-           (hex_digit(key.data[0]) >= 0 || key.data[0] == ':') && is_ip_span(key);
+           (key.data[0] | 0x20) <= 'f' && is_ip_span(key);
 }
 
 /* Reads a netmask such as 255.255.255.0, and gives the length of its prefix. */
