@@ -78,6 +78,10 @@ libcore_a_SOURCES = \
 	src/table/layout.c \
 	src/table/published.c \
 	src/table/table.c \
+	src/table/columns/cells.c \
+	src/table/columns/columns.c \
+	src/table/columns/merge.c \
+	src/table/columns/projection.c \
 	src/table/engines/engines.c \
 	src/table/engines/fks.c \
 	src/table/engines/grouped.c \
@@ -103,8 +107,10 @@ libcore_a_SOURCES = \
 	src/table/storage/workspace.c \
 	src/builder/assemble.c \
 	src/builder/builder.c \
+	src/builder/census.c \
 	src/builder/compare.c \
 	src/builder/duplicates.c \
+	src/builder/encoder.c \
 	src/builder/hashed.c \
 	src/builder/key_counter.c \
 	src/builder/pack.c \
@@ -152,6 +158,7 @@ libcore_a_SOURCES = \
 	src/source/csv/row.c \
 	src/source/csv/survey.c \
 	src/source/csv/tsv.c \
+	src/source/csv/types.c \
 	src/source/database/duckdb.c \
 	src/source/database/parquet.c \
 	src/source/database/sqlite.c \
@@ -209,7 +216,6 @@ libcore_a_SOURCES = \
 	src/config/options/options.c \
 	src/config/options/values.c \
 	src/catalog/catalog.c \
-	src/catalog/columns.c \
 	src/catalog/generation.c \
 	src/catalog/ketama.c \
 	src/catalog/layers.c \
@@ -251,6 +257,7 @@ libcore_a_SOURCES = \
 	src/reload/state/state_dir.c \
 	src/proto/access.c \
 	src/proto/admin.c \
+	src/proto/fields.c \
 	src/proto/framing.c \
 	src/proto/line.c \
 	src/proto/output.c \
@@ -278,6 +285,7 @@ libcore_a_SOURCES = \
 	src/proto/resp/info.c \
 	src/proto/resp/keys.c \
 	src/proto/resp/resp.c \
+	src/proto/resp/row.c \
 	src/proto/resp/scan.c \
 	src/proto/resp/transaction.c \
 	src/proto/resp/wire.c \
@@ -334,7 +342,7 @@ endif
 # Objects that were compiled with older flags might not link.
 $(libcore_a_OBJECTS): configure.ac
 
-libreader_a_SOURCES = src/lib/follow.c src/lib/load.c src/lib/phfd.c
+libreader_a_SOURCES = src/lib/fields.c src/lib/follow.c src/lib/handle.c src/lib/load.c src/lib/phfd.c
 include_HEADERS = src/lib/phfd.h
 reader = $(libreader_a_OBJECTS) libcore.a
 reader_libs = $(ZSTD_LIBS) $(IDN2_LIBS)

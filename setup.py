@@ -8,7 +8,7 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 FOLDERS = ["python", "lib", "table", "phf"]
-BASE = ["arena", "buf", "error", "files/reads", "memory", "random", "slice", "utf8"]
+BASE = ["arena", "base64", "buf", "error", "files/reads", "json", "memory", "random", "slice", "utf8"]
 OPTIONAL = {"libzstd": ("HAVE_ZSTD", "compressed tables"), "libidn2": ("HAVE_IDN2", "host names that are not ASCII")}
 
 

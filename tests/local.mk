@@ -28,9 +28,9 @@ check-local: $(check_PROGRAMS)
 	tests/unit/unit
 
 # The tests' Python package has this build's warnings and sanitizers. Users get theirs from setup.py.
-python/phfd/_native.so: $(reader) src/python/module.c $(wildcard $(srcdir)/src/python/phfd/*.py)
+python/phfd/_native.so: $(reader) $(wildcard $(srcdir)/src/python/*.[ch]) $(wildcard $(srcdir)/src/python/phfd/*.py)
 	$(AM_V_CCLD)$(MKDIR_P) python/phfd && cp -f $(srcdir)/src/python/phfd/*.py python/phfd && \
-		$(link_shared) -I. $(AM_CPPFLAGS) $(CPPFLAGS) -o $@ $(srcdir)/src/python/module.c $(reader) \
+		$(link_shared) -I. $(AM_CPPFLAGS) $(CPPFLAGS) -o $@ $(srcdir)/src/python/*.c $(reader) \
 		-isystem "$$($(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')" $(reader_libs)
 
 clean-local:

@@ -41,21 +41,27 @@ static ALWAYS_INLINE const char *scan_line_end_or(const char *at, const char *en
     return at;
 }
 
-/* Returns the first space or tab, or `end` if there is none. */
-static ALWAYS_INLINE const char *scan_blank(const char *at, const char *end)
+/* Returns the first of the two bytes, or `end` if there is none. */
+static ALWAYS_INLINE const char *scan_either(const char *at, const char *end, char a, char b)
 {
 #if USE_SSE2
     for (; end - at >= 16; at += 16) {
         __m128i bytes = vector_load(at);
-        unsigned found = vector_either(vector_match(bytes, ' '), vector_match(bytes, '\t'));
+        unsigned found = vector_either(vector_match(bytes, a), vector_match(bytes, b));
 
         if (found != 0)
             return at + __builtin_ctz(found);
     }
 #endif
-    while (at < end && !is_blank(*at))
+    while (at < end && *at != a && *at != b)
         at++;
     return at;
+}
+
+/* Returns the first space or tab, or `end` if there is none. */
+static ALWAYS_INLINE const char *scan_blank(const char *at, const char *end)
+{
+    return scan_either(at, end, ' ', '\t');
 }
 
 /*

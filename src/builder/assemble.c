@@ -23,7 +23,7 @@ struct assembly {
 
     _Atomic uint64_t digest;
 
-    pthread_mutex_t lock; /* guards the table's arenas, and the members below */
+    pthread_mutex_t lock; /* guards the table's arenas and counts, and the members below */
     struct arena spent;   /* the memory of bins that are no longer needed */
     bool failed;
     uint64_t error_line;
@@ -36,6 +36,7 @@ struct assembler {
     struct part_builder builder;
     struct resolver resolver;
     struct wrapper wrapper;
+    struct census census;
     struct buf scratch;  /* the rows that were spilled, and then a part that goes to the file */
     uint64_t error_line; /* of the row at fault, or 0 if no row is */
     struct error error;
@@ -91,12 +92,16 @@ static bool collect_staged(struct assembler *assembler, struct bins bins)
            (assembler->error_line == 0 && out_of_memory(assembler));
 }
 
-static uint64_t digest_of_entries(const struct part_builder *builder)
+/* Returns their digest. A patch starts with the kept rows counted, so it takes back those that it
+ * collects. */
+static uint64_t count_entries(struct assembler *assembler, int weight)
 {
+    const struct part_builder *builder = &assembler->builder;
     uint64_t digest = 0;
 
     for (size_t i = 0; i < builder->count; i++)
-        digest += pair_digest(record_read(builder->entries[i].record));
+        digest += pair_digest(
+            census_take(&assembler->census, record_read(builder->entries[i].record), weight));
     return digest;
 }
 
@@ -205,9 +210,13 @@ static bool build_part(struct assembler *assembler, size_t number)
     struct part *part = &table->parts[number];
     struct bins bins = table_bins(table, number);
 
-    if (!collect_kept(assembler, bins, false) || !collect_staged(assembler, bins))
+    if (!collect_kept(assembler, bins, false))
         return false;
-    assembly->digest += digest_of_entries(builder); /* while they are in the order of memory */
+    if (table->patched_from != 0)
+        count_entries(assembler, -1);
+    if (!collect_staged(assembler, bins))
+        return false;
+    assembly->digest += count_entries(assembler, 1); /* while they are in the order of memory */
     if (table_wraps(table) && !wrap_entries(&assembler->wrapper, table->storage, builder))
         return out_of_memory(assembler);
     if (!lay_out(assembler, part))
@@ -246,14 +255,14 @@ static bool patch_part(struct assembler *assembler, size_t number)
     if (!collect_kept(assembler, bins, true))
         return false;
     clean.amount.rows -= builder->count;
-    clean.digest -= digest_of_entries(builder);
+    clean.digest -= count_entries(assembler, -1);
     if (!collect_staged(assembler, bins))
         return false;
     *part = *old;
     part->keys = (uint32_t)(clean.amount.rows + builder->count);
     part->dead_size += (uint32_t)marks->dying_size;
 
-    assembly->digest += clean.digest + digest_of_entries(builder);
+    assembly->digest += clean.digest + count_entries(assembler, 1);
 
     enum build_result result = patch_lay_out(builder, old, marks->masks);
     if (result == BUILD_NO_MEMORY)
@@ -306,6 +315,16 @@ static void report_failure(const struct assembler *assembler)
         table_file_give_up(assembly->file);
 }
 
+static void report_census(struct assembly *assembly, const struct census *census)
+{
+    pthread_mutex_lock(&assembly->lock);
+    if (!census_report(census, &assembly->table->columns) && !assembly->failed) {
+        assembly->failed = true;
+        (void)error_no_memory_for(assembly->error, assembly->options->path);
+    }
+    pthread_mutex_unlock(&assembly->lock);
+}
+
 static void *fill_parts(void *context)
 {
     struct assembly *assembly = context;
@@ -316,6 +335,7 @@ static void *fill_parts(void *context)
                      .path = options->path,
                      .origins = options->origins,
                      .advice = options->duplicate_advice},
+        .census = {&assembly->table->columns, .has_literal_keys = options->match->is_literal},
         .wrapper.records.huge = true,
         .scratch.huge = true,
     };
@@ -325,6 +345,8 @@ static void *fill_parts(void *context)
             report_failure(&assembler);
         options->progress->done++;
     }
+    report_census(assembly, &assembler.census);
+    census_free(&assembler.census);
     part_builder_free(&assembler.builder);
     resolver_free(&assembler.resolver);
     wrapper_free(&assembler.wrapper);
@@ -373,6 +395,8 @@ enum assembled assemble(struct table *table, const struct build_options *options
     if (!files_are_fine(options, set_up_storage(&assembly), error))
         return ASSEMBLY_FAILED;
     parallel_run(threads_for(table, options, supply), fill_parts, &assembly);
+    if (table->patched_from != 0)
+        report_census(&assembly, marks_census(supply.marks));
     arena_free(&assembly.spent);
     table->digest = assembly.digest;
     if (assembly.unpatchable)

@@ -44,6 +44,17 @@ bool builder_may_patch(const struct table *table)
     return table->match->store->is_hashed && table->storage == NULL;
 }
 
+/* Rows that the live table has kept as text may have members that only the new one lists. */
+static void compare_columns(struct builder *builder, size_t first)
+{
+    const struct columns *own = &builder->encoder.columns;
+    const struct columns *live =
+        builder->options.live != NULL ? &builder->options.live->columns : own;
+
+    builder->has_other_columns |= !columns_agree(own, live, first) ||
+                                  (own->count > live->count && live->counts[COUNT_UNLISTED] > 0);
+}
+
 struct builder *builder_new(const struct build_options *options)
 {
     const struct builder_methods *methods =
@@ -52,13 +63,17 @@ struct builder *builder_new(const struct build_options *options)
 
     if (builder == NULL)
         return NULL;
-    *builder = (struct builder){*options, methods};
+    *builder = (struct builder){*options, .methods = methods};
     if (options->live != NULL && options->live->match != options->match) {
         options->report->why_full = OPTIONS_HAVE_CHANGED;
         builder->options.live = NULL;
     }
-    if (methods->begin(builder))
-        return builder;
+    if (options->value_name == NULL || *options->value_name == '\0' ||
+        columns_name_value(&builder->encoder.columns, slice_of(options->value_name))) {
+        compare_columns(builder, 0);
+        if (methods->begin(builder))
+            return builder;
+    }
     builder_free(builder);
     return NULL;
 }
@@ -70,12 +85,32 @@ static NO_INLINE enum verdict add_exception(struct builder *builder, struct slic
                                  line, error);
 }
 
+/* An object that is to be an element of an array has no columns. */
+static enum verdict add_json(struct builder *builder, struct pair pair, uint64_t line,
+                             struct error *error)
+{
+    struct encoder *encoder = &builder->encoder;
+    size_t known = encoder->columns.count;
+
+    if (UNLIKELY(is_cells(pair.value, true))) {
+        error_format(error, "the value of %s is marked as JSON, but is not", QUOTED(pair.key));
+        return ROW_BAD;
+    }
+    if (slice_starts(pair.value, SLICE("{")) && !encoder->columns.is_whole &&
+        !duplicates_make_arrays(builder->options.duplicates) && !encoder_take(encoder, &pair.value))
+        return ROW_NO_MEMORY;
+    if (UNLIKELY(encoder->columns.count > known))
+        compare_columns(builder, known);
+    return builder->methods->add(builder, &pair, line, error);
+}
+
 enum verdict builder_add(struct builder *builder, const struct pair *pair, uint64_t line,
                          struct error *error)
 {
     if (UNLIKELY(pair->key.data[0] == '!') && builder->options.match->has_exceptions)
         return add_exception(builder, slice_from(pair->key, 1), line, error);
-    return builder->methods->add(builder, pair, line, error);
+    return pair->json ? add_json(builder, *pair, line, error)
+                      : builder->methods->add(builder, pair, line, error);
 }
 
 struct table *builder_finish(struct builder *builder, struct error *error)
@@ -85,7 +120,9 @@ struct table *builder_finish(struct builder *builder, struct error *error)
 
 void builder_free(struct builder *builder)
 {
-    if (builder != NULL)
-        builder->methods->free(builder);
+    if (builder == NULL)
+        return;
+    builder->methods->free(builder);
+    encoder_free(&builder->encoder);
     free(builder);
 }

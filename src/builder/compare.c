@@ -15,28 +15,58 @@
 #define LARGE_VALUE KIB
 #define LARGE_RECORD_BITS 9
 
-/*
- * What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
+/* One of the two tables. */
+struct side {
+    const struct table *table;
+    struct buf text;
+};
+
+/* What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
  */
 struct tally {
-    struct difference difference;
-    const struct table *table; /* either of the two */
+    struct side before, after;
+    bool columns_agree;
     difference_visitor *visit;
     void *context;
+
+    struct difference difference;
     bool is_backwards; /* the later table is searched for the rows of the earlier */
     bool has_stopped;
+    int failure; /* of writing cells as JSON */
 };
+
+static struct tally tally_new(const struct table *before, const struct table *after)
+{
+    return (struct tally){.before.table = before,
+                          .after.table = after,
+                          .columns_agree = columns_agree(&before->columns, &after->columns, 0)};
+}
+
+static struct pair as_served(struct tally *tally, struct side *side, struct pair row)
+{
+    int failure = is_cells(row.value, row.json)
+                      ? cells_to_json(&side->table->columns, &row.value, &side->text)
+                      : 0;
+
+    tally->failure = failure != 0 ? failure : tally->failure;
+    return row;
+}
 
 static NO_INLINE void show(struct tally *tally, const struct pair *before, const struct pair *after)
 {
-    struct pair shown[] = {before != NULL ? *before : *after, after != NULL ? *after : *before};
+    struct pair first = before != NULL ? as_served(tally, &tally->before, *before)
+                                       : as_served(tally, &tally->after, *after);
+    struct pair shown[] = {
+        first, before != NULL && after != NULL ? as_served(tally, &tally->after, *after) : first};
     struct key_text rooms[COUNT_OF(shown)];
 
     for (size_t i = 0; i < COUNT_OF(shown); i++)
-        table_show_row(tally->table, &shown[i], &rooms[i]);
+        table_show_row(tally->after.table, &shown[i], &rooms[i]);
 
     /* A row that has become an exception is shown under another key. */
-    if (!slice_equal(shown[0].key, shown[1].key))
+    if (tally->failure != 0)
+        tally->has_stopped = true;
+    else if (!slice_equal(shown[0].key, shown[1].key))
         tally->has_stopped = !tally->visit(tally->context, &shown[0], NULL) ||
                              !tally->visit(tally->context, NULL, &shown[1]);
     else
@@ -44,15 +74,23 @@ static NO_INLINE void show(struct tally *tally, const struct pair *before, const
                                            after != NULL ? &shown[1] : NULL);
 }
 
-static inline bool have_same_value(const struct pair *a, const struct pair *b)
+static inline bool have_same_value(struct tally *tally, const struct pair *before,
+                                   const struct pair *after)
 {
-    return a->json == b->json && slice_equal(a->value, b->value);
+    unsigned with_cells =
+        (unsigned)is_cells(before->value, before->json) + is_cells(after->value, after->json);
+
+    if (with_cells == 0 || (with_cells == 2 && tally->columns_agree))
+        return before->json == after->json && slice_equal(before->value, after->value);
+    return before->json == after->json &&
+           slice_equal(as_served(tally, &tally->before, *before).value,
+                       as_served(tally, &tally->after, *after).value);
 }
 
 /* One of the rows may be NULL. */
 static inline void weigh(struct tally *tally, const struct pair *before, const struct pair *after)
 {
-    if (before != NULL && after != NULL && have_same_value(before, after))
+    if (before != NULL && after != NULL && have_same_value(tally, before, after))
         return;
     ++*(before == NULL  ? &tally->difference.added
         : after == NULL ? &tally->difference.removed
@@ -139,7 +177,7 @@ struct large_record {
 struct comparison {
     const struct table *walked, *searched;
     struct progress *progress;
-    struct tally *tally; /* NULL if the rows are only counted */
+    struct tally *tally; /* without a visitor, the rows are counted below */
 
     struct workspace walking, searching;
     struct staging *bins; /* NULL unless the rows need sorting */
@@ -158,7 +196,7 @@ static int failure_of(const struct comparison *comparison)
 static bool goes_on(const struct comparison *comparison)
 {
     return !comparison->progress->cancelled &&
-           (comparison->tally == NULL ||
+           (comparison->tally->visit == NULL ||
             (!comparison->tally->has_stopped && failure_of(comparison) == 0));
 }
 
@@ -183,14 +221,17 @@ static bool find(struct comparison *comparison, struct slice key, struct pair *r
 
 static void look_up(struct comparison *comparison, const struct pair *row)
 {
+    struct tally *tally = comparison->tally;
     struct pair other;
     bool found = find(comparison, row->key, &other);
 
-    if (comparison->tally == NULL) {
+    if (tally->visit == NULL) {
         comparison->common += found;
-        comparison->changed += found && !have_same_value(row, &other);
+        comparison->changed +=
+            found && !(tally->is_backwards ? have_same_value(tally, row, &other)
+                                           : have_same_value(tally, &other, row));
     } else if (goes_on(comparison)) {
-        weigh_lookup(comparison->tally, row, found ? &other : NULL);
+        weigh_lookup(tally, row, found ? &other : NULL);
     }
 }
 
@@ -264,22 +305,23 @@ static int run(struct comparison *comparison, const char *folder)
 }
 
 /* One walk is enough for counting, so this chooses the one that is cheaper. */
-static bool count_stored(const struct table *before, const struct table *after, const char *folder,
-                         struct progress *progress, struct difference *difference,
-                         struct error *error)
+static int count_stored(struct tally *tally, const char *folder, struct progress *progress)
 {
+    const struct table *before = tally->before.table, *after = tally->after.table;
     bool searches_before = !table_info(before).on_disk ||
                            (table_info(after).on_disk && before->part_bits <= after->part_bits);
     struct comparison comparison = {.walked = searches_before ? after : before,
                                     .searched = searches_before ? before : after,
-                                    .progress = progress};
-    int failure = run(&comparison, folder);
+                                    .progress = progress,
+                                    .tally = tally};
 
-    if (failure == 0)
-        failure = (searches_before ? comparison.walking : comparison.searching).failure;
-    *difference = (struct difference){after->keys - comparison.common,
-                                      before->keys - comparison.common, comparison.changed};
-    return failure == 0 || storage_error(error, folder, failure);
+    tally->is_backwards = !searches_before;
+
+    int failure = run(&comparison, folder);
+    tally->difference = (struct difference){after->keys - comparison.common,
+                                            before->keys - comparison.common, comparison.changed};
+    return failure != 0 ? failure
+                        : (searches_before ? comparison.walking : comparison.searching).failure;
 }
 
 /* Returns 0 or an errno value. */
@@ -293,15 +335,15 @@ static int show_walk(const struct table *walked, const struct table *searched, c
     return failure != 0 ? failure : failure_of(&comparison);
 }
 
-static bool show_stored(const struct table *before, const struct table *after, const char *folder,
-                        struct progress *progress, struct tally *tally, struct error *error)
+static int show_stored(struct tally *tally, const char *folder, struct progress *progress)
 {
+    const struct table *before = tally->before.table, *after = tally->after.table;
     int failure = show_walk(after, before, folder, progress, tally);
 
     tally->is_backwards = true;
     if (failure == 0 && !tally->has_stopped && count_removed(before, after, tally) > 0)
         failure = show_walk(before, after, folder, progress, tally);
-    return failure == 0 || storage_error(error, folder, failure);
+    return failure;
 }
 
 static struct pair row_at(const struct tally *tally, const struct table *table, size_t space,
@@ -353,37 +395,46 @@ static void compare_in_memory(const struct table *before, const struct table *af
         compare_space(before, after, space, tally);
 }
 
-static bool are_at_hand(const struct table *before, const struct table *after)
+static bool compare(struct tally *tally, const char *folder, struct progress *progress,
+                    struct error *error)
 {
-    return !after->match->store->is_hashed || (before->storage == NULL && after->storage == NULL);
+    const struct table *before = tally->before.table, *after = tally->after.table;
+    int failure = 0;
+
+    if (!after->match->store->is_hashed || (before->storage == NULL && after->storage == NULL))
+        compare_in_memory(before, after, progress, tally);
+    else
+        failure = (tally->visit != NULL ? show_stored : count_stored)(tally, folder, progress);
+    buf_free(&tally->before.text);
+    buf_free(&tally->after.text);
+    if (tally->failure == ENOMEM)
+        return error_no_memory(error);
+    if (tally->failure != 0 && tally->visit != NULL)
+        return error_set(error, "%s; build the table again", storage_cause(tally->failure));
+    return failure == 0 || storage_error(error, folder, failure);
 }
 
 bool table_visit_differences(const struct table *before, const struct table *after,
                              const char *folder, struct progress *progress,
                              difference_visitor *visit, void *context, struct error *error)
 {
-    struct tally tally = {.table = after, .visit = visit, .context = context};
+    struct tally tally = tally_new(before, after);
 
-    if (!are_at_hand(before, after))
-        return show_stored(before, after, folder, progress, &tally, error);
-    compare_in_memory(before, after, progress, &tally);
-    return true;
+    tally.visit = visit;
+    tally.context = context;
+    return compare(&tally, folder, progress, error);
 }
 
 bool table_compare(const struct table *before, const struct table *after, const char *folder,
                    struct progress *progress, struct difference *difference, struct error *error)
 {
-    *difference = (struct difference){0};
-    if (before->match != after->match) {
-        *difference = (struct difference){.added = after->keys, .removed = before->keys};
-    } else if (are_at_hand(before, after)) {
-        struct tally tally = {0};
+    struct tally tally = tally_new(before, after);
 
-        compare_in_memory(before, after, progress, &tally);
-        *difference = tally.difference;
-    } else if (!count_stored(before, after, folder, progress, difference, error)) {
+    if (before->match != after->match)
+        tally.difference = (struct difference){.added = after->keys, .removed = before->keys};
+    else if (!compare(&tally, folder, progress, error))
         return false;
-    }
+    *difference = tally.difference;
     if (before->rules != after->rules)
         difference->changed = after->keys - difference->added;
     return true;

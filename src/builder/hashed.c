@@ -24,6 +24,7 @@
 struct hashed_builder {
     struct builder base;
     struct marks *marks; /* NULL if no row can be kept from the live table */
+    bool is_comparing;   /* the stager has them */
     size_t staged_alone; /* rows that were staged without a stager */
     struct stager *stager;
     struct staging staging;
@@ -34,7 +35,7 @@ struct hashed_builder {
 
 static NO_INLINE bool start_stager(struct hashed_builder *builder, uint64_t rows)
 {
-    builder->stager = stager_new(&builder->staging, builder->marks,
+    builder->stager = stager_new(&builder->staging, builder->is_comparing ? builder->marks : NULL,
                                  builder->base.options.threads > 1 && rows >= ROWS_BEFORE_STAGER);
     return builder->stager != NULL;
 }
@@ -50,7 +51,20 @@ static bool begin_comparing(struct hashed_builder *builder)
     if (options->report->suspect != 0)
         marks_distrust(builder->marks, options->report->suspect);
     options->seed = options->live->seed;
+    builder->is_comparing = true;
     return start_stager(builder, options->live->keys);
+}
+
+/* The rows so far have had only columns on which the two tables agree, so those that are kept stay
+ * so. */
+static NO_INLINE bool stop_comparing(struct hashed_builder *builder)
+{
+    if (!stager_finish(builder->stager))
+        return false;
+    stager_free(builder->stager);
+    builder->is_comparing = false;
+    builder->base.options.report->why_full = COLUMNS_HAVE_CHANGED;
+    return start_stager(builder, builder->base.options.live->keys);
 }
 
 static bool begin(struct builder *base)
@@ -88,6 +102,9 @@ static ALWAYS_INLINE bool take(struct hashed_builder *builder, const struct pair
 {
     uint64_t hash = hash_inline(pair->key, builder->base.options.seed);
 
+    if (UNLIKELY(builder->base.has_other_columns) && builder->is_comparing &&
+        !stop_comparing(builder))
+        return false;
     if (builder->stager != NULL)
         return stager_add(builder->stager, hash, pair, line);
     return staging_add(&builder->staging, hash, pair, line) &&
@@ -167,8 +184,8 @@ static enum assembled make_table(struct hashed_builder *builder, const struct pa
                                  struct table **made, struct error *error)
 {
     const struct build_options *options = &builder->base.options;
-    struct table *table = table_new_for(options, scope != NULL ? options->live->part_bits
-                                                               : full_size_of(builder).part_bits);
+    struct table *table = table_new_for(
+        &builder->base, scope != NULL ? options->live->part_bits : full_size_of(builder).part_bits);
 
     *made = NULL;
     if (table == NULL || !add_storage(table, options->storage)) {
@@ -223,7 +240,7 @@ static struct table *finish(struct builder *base, struct error *error)
         out_of_room(builder, error);
         return NULL;
     }
-    if (builder->marks != NULL &&
+    if (builder->is_comparing &&
         (builder->base.options.report->why_full = try_to_patch(builder, &table, error)) == NULL)
         return table;
     if (base->options.storage.only_compared &&

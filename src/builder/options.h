@@ -3,6 +3,7 @@
 
 #include "base/progress.h"
 #include "builder/duplicates.h"
+#include "builder/encoder.h"
 #include "table/layout.h"
 #include "table/table.h"
 
@@ -49,6 +50,7 @@ struct build_report {
 };
 
 #define OPTIONS_HAVE_CHANGED "its options have changed"
+#define COLUMNS_HAVE_CHANGED "its columns have changed"
 #define TOO_MUCH_HAS_CHANGED "too much has changed"
 
 /* What the pointers point to must outlive the builder. */
@@ -57,6 +59,8 @@ struct build_options {
     struct key_options keys;
     const struct engine *engine;
     enum duplicates duplicates;
+    const char
+        *value_name; /* of the column that is the whole value; NULL or empty if there is none */
     struct storage_options storage;
     uint64_t seed; /* the live table's is used instead, if that helps to compare them */
     unsigned threads;
@@ -78,6 +82,8 @@ struct build_options {
 struct builder {
     struct build_options options;
     const struct builder_methods *methods;
+    struct encoder encoder;
+    bool has_other_columns; /* than the live table has, so the same cells may mean another row */
 };
 
 /* These do what the functions in builder.h say, for one store. */
@@ -91,13 +97,15 @@ struct builder_methods {
 };
 
 /* Returns NULL when memory has run out. */
-static inline struct table *table_new_for(const struct build_options *options, unsigned part_bits)
+static inline struct table *table_new_for(const struct builder *builder, unsigned part_bits)
 {
-    struct table *table = table_new(options->match, part_bits);
+    struct table *table = table_new(builder->options.match, part_bits);
 
-    if (table != NULL) {
-        table->rules = options->keys.rules;
-        table->fold_case = options->keys.fold_case;
+    if (table == NULL || !columns_add_all(&table->columns, &builder->encoder.columns)) {
+        table_unref(table);
+        return NULL;
     }
+    table->rules = builder->options.keys.rules;
+    table->fold_case = builder->options.keys.fold_case;
     return table;
 }

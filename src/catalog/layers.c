@@ -1,5 +1,6 @@
 #include "catalog/layers.h"
 
+#include "base/log.h"
 #include "config/layers.h"
 
 struct layering {
@@ -9,8 +10,103 @@ struct layering {
     size_t workers;
 };
 
+static bool differ(enum type a, enum type b)
+{
+    return a != b && a != TYPE_NULL && b != TYPE_NULL;
+}
+
+static const struct column *namesake(const struct column *column, const struct columns *others)
+{
+    size_t number = columns_find(others, column->name);
+
+    return number != NO_COLUMN && columns_show(others, number) ? &others->all[number] : NULL;
+}
+
+/* The first column that at least half of its rows have, and that the others lack. */
+static const struct column *only_in(const struct columns *columns, const struct columns *others)
+{
+    EACH_SHOWN_COLUMN(column, columns)
+    if (namesake(column, others) == NULL &&
+        2 * counted_rows(column->counts) >= counted_rows(columns->counts))
+        return column;
+    return NULL;
+}
+
+/* Returns false if there is nothing to say. */
+static bool find_mismatch(const struct columns *own, const struct columns *last, bool merges,
+                          struct error *how)
+{
+    const struct column *extra = only_in(own, last), *missing = merges ? NULL : only_in(last, own);
+
+    if (own->count == 0 || last->count == 0) {
+        error_format(how,
+                     "its values are of the type %s, and not %s; give both the same columns, and "
+                     "header = yes if they have one",
+                     type_name(counted_type(own->counts)), type_name(counted_type(last->counts)));
+        return differ(counted_type(own->counts), counted_type(last->counts)) &&
+               own->count + last->count > 0;
+    }
+    EACH_SHOWN_COLUMN(column, own)
+    {
+        const struct column *other = namesake(column, last);
+
+        if (other != NULL && differ(counted_type(column->counts), counted_type(other->counts))) {
+            error_format(how, "its column %s is of the type %s, and not %s; set types",
+                         QUOTED(column->name), type_name(counted_type(column->counts)),
+                         type_name(counted_type(other->counts)));
+            return true;
+        }
+    }
+    if (extra != NULL)
+        error_format(how, "only it has the column %s; check that name", QUOTED(extra->name));
+    else if (missing != NULL)
+        error_format(how, "it lacks the column %s; add that, or set answer = merge",
+                     QUOTED(missing->name));
+    return extra != NULL || missing != NULL;
+}
+
+void layers_warn_of_columns(const struct layers *layers, const struct columns *const *columns,
+                            struct buf *warnings)
+{
+    const struct columns *last = columns[layers->count - 1];
+    struct error how;
+
+    if (layers->answer == ANSWER_NAMES || last == NULL || counted_rows(last->counts) == 0)
+        return;
+    for (size_t m = 0; m + 1 < layers->count; m++)
+        if (columns[m] != NULL && counted_rows(columns[m]->counts) > 0 &&
+            find_mismatch(columns[m], last, layers->answer == ANSWER_MERGE, &how))
+            buf_printf(warnings, "the layer %s is unlike %s: %s\n", layers->members[m].name,
+                       layers->members[layers->count - 1].name, how.text);
+}
+
+static struct generation *new_generation(const char *name, const struct layers *layers,
+                                         const struct table_entry *old)
+{
+    const struct columns *columns[MAX_LEAVES] = {0};
+    struct buf warnings = {0};
+
+    for (size_t m = 0; m < layers->count; m++)
+        columns[m] =
+            layers->members[m].table != NULL ? table_info(layers->members[m].table).columns : NULL;
+    layers_warn_of_columns(layers, columns, &warnings);
+    if (old == NULL || old->current == NULL ||
+        !slice_equal(slice_of(old->current->warnings), buf_slice(&warnings)))
+        for (struct slice rest = buf_slice(&warnings), line;
+             (line = slice_cut(&rest, '\n')).len > 0;)
+            log_warning("table %s: %.*s", name, (int)line.len, line.data);
+
+    struct generation *generation =
+        warnings.failed
+            ? NULL
+            : generation_new("", &(struct file_reading){.columns = ""}, buf_slice(&warnings));
+    buf_free(&warnings);
+    return generation;
+}
+
 /* A table whose members are the same as before keeps its generation. */
-static struct generation *generation_of(const struct layers *layers, const struct table_entry *old)
+static struct generation *generation_of(const char *name, const struct layers *layers,
+                                        const struct table_entry *old)
 {
     struct table *table = layers_new(layers);
 
@@ -20,8 +116,7 @@ static struct generation *generation_of(const struct layers *layers, const struc
         return generation_ref(old->current);
     }
 
-    struct generation *generation =
-        table != NULL ? generation_new("", &(struct file_reading){.columns = ""}, SLICE("")) : NULL;
+    struct generation *generation = table != NULL ? new_generation(name, layers, old) : NULL;
     if (generation != NULL)
         generation_set_table(generation, table, 0);
     else
@@ -56,7 +151,7 @@ static bool add_table(const struct layering *layering, const struct table_config
         rolled_back |= member->rolled_back;
     }
 
-    struct generation *generation = generation_of(&layers, old);
+    struct generation *generation = generation_of(options->name, &layers, old);
     struct table_entry *entry = generation != NULL
                                     ? view_add(layering->view, layering->before, options->name,
                                                generation, layering->workers)

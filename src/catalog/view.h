@@ -59,11 +59,13 @@ struct table_entry {
     struct lease *lease;         /* NULL while there is no data */
     const struct shard *shard;   /* NULL unless this daemon holds only some of the table's keys */
     const struct layers *layers; /* NULL unless it is made of other tables */
-    unsigned circle;             /* who may read it, as view_circle_of() gives that */
-    bool checks_keys;            /* table_accepts() may refuse one */
-    bool names_rows;             /* a hit is reported with what table_matched() gives */
-    bool is_direct;              /* as table.h says */
-    uint64_t number;             /* the generation number that users see */
+    struct projection
+        *projection;  /* NULL in a view; a copy of the entry has one, to stand for a field */
+    unsigned circle;  /* who may read it, as view_circle_of() gives that */
+    bool checks_keys; /* table_accepts() may refuse one */
+    bool names_rows;  /* a hit is reported with what table_matched() gives */
+    bool is_direct;   /* as table.h says */
+    uint64_t number;  /* the generation number that users see */
     char digest[DIGEST_TEXT_LEN + 1];
     char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
 

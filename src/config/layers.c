@@ -164,7 +164,7 @@ static size_t add_members(struct layers *layers, const char *option)
 
 void layers_describe(const struct table_config *table, struct layers *layers)
 {
-    *layers = (struct layers){.answers_names = table->answers_names == CHOICE_YES};
+    *layers = (struct layers){.answer = (enum answer)word_or(table->answer, ANSWER_VALUE)};
     layers->count = add_members(layers, table->layers);
     add_members(layers, table->except);
 }
@@ -183,6 +183,6 @@ static bool lists_are_same(const char *a, const char *b)
 bool layers_are_same(const struct table_config *a, const struct table_config *b)
 {
     return lists_are_same(a->layers, b->layers) && lists_are_same(a->except, b->except) &&
-           (a->answers_names == CHOICE_YES) == (b->answers_names == CHOICE_YES) &&
+           word_or(a->answer, ANSWER_VALUE) == word_or(b->answer, ANSWER_VALUE) &&
            config_publishes(a) == config_publishes(b) && have_same_token(a, b);
 }

@@ -219,7 +219,7 @@ static bool add_layered(struct config *config, const struct arguments *arguments
     if (!apply_settings(config, arguments, SECTION_TABLE, &flags, error))
         return false;
     if (flags.layers == to_be_set)
-        return (flags.except == NULL && flags.answers_names == CHOICE_UNSET) ||
+        return (flags.except == NULL && flags.answer == 0) ||
                error_set(error, "--except and --answer need --layers NAME=A,B");
 
     char *equals = strchr(flags.layers, '=');
@@ -232,7 +232,7 @@ static bool add_layered(struct config *config, const struct arguments *arguments
         return false;
     table->layers = equals != NULL ? equals + 1 : flags.layers;
     table->except = flags.except;
-    table->answers_names = flags.answers_names;
+    table->answer = flags.answer;
     table->read_token_file = flags.read_token_file;
     table->publish = flags.publish;
     return config_make_layered(config, error);

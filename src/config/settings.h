@@ -68,7 +68,7 @@ struct table_config {
     bool is_included;    /* its section is in a file of `include` */
     bool is_lost;        /* that file is missing, so `file` is the glob, and no load can succeed */
     char *layers, *except; /* a table with these has no file, and hardly any other option */
-    enum choice answers_names;
+    unsigned answer;
     char *read_token_file;
     struct table_command {
         char *text;    /* this may hold secrets; it is NULL if there is no command */
@@ -82,7 +82,7 @@ struct table_config {
     struct source_options source;
     unsigned fold_case, engine;
     enum choice on_disk, packed;
-    uint64_t min_keys, max_shrink, max_removed;
+    uint64_t min_keys, max_shrink, max_removed, max_changed;
     enum {
         DELIMITERS_UNSET,
         DELIMITERS_PLUS,

@@ -44,6 +44,7 @@ enum {
     PHFD_BAD_FILE = -4,  /* it is damaged, or is not a table that this release can read */
     PHFD_SYSTEM = -5,    /* the file cannot be opened or read, or memory has run out */
     PHFD_BAD_CALL = -6,  /* the arguments or the table do not suit the function */
+    PHFD_NO_COLUMN = -7, /* the table has no such column; the message lists those that it has */
 };
 
 /*
@@ -98,13 +99,55 @@ int phfd_get(struct phfd_table *table, const void *key, size_t key_len, struct p
 int phfd_get_many(struct phfd_table *table, const struct phfd_key *keys, size_t count,
                   struct phfd_value *values, int *results);
 
+/*
+ * Makes a handle for one field, such as "price" or "address.city", that follows the same file. It
+ * gives a string as text and anything else as JSON, and a row in which the field is absent or null
+ * is a miss. Returns NULL if there is no such column or no memory, and phfd_message(table) says
+ * which.
+ */
+struct phfd_table *phfd_field(struct phfd_table *table, const char *path);
+
+/*
+ * As phfd_get_many() on a handle for each of the fields, but it finds each row only once. `values`
+ * and `results` have field_count items for the first key, then as many for the second, and so on.
+ */
+int phfd_select(struct phfd_table *table, const struct phfd_key *keys, size_t count,
+                const char *const *fields, size_t field_count, struct phfd_value *values,
+                int *results);
+
+/* Its value is as a field's, except that null is the JSON text null. */
+struct phfd_cell {
+    struct phfd_key name;
+    struct phfd_value value;
+};
+
+/* A value that is an object comes as its members, and any other as `value`, with a count of 0. */
+struct phfd_row {
+    const struct phfd_cell *cells;
+    size_t count;
+    struct phfd_value value;
+};
+
+/* As phfd_get_many(), but it saves writing objects as JSON, and parsing that. */
+int phfd_get_rows(struct phfd_table *table, const struct phfd_key *keys, size_t count,
+                  struct phfd_row *rows, int *results);
+
+struct phfd_column {
+    struct phfd_key name;
+    const char *type; /* "string", "number", "boolean", "object", "array", "null" or "mixed" */
+};
+
+/* Lists the columns, which are valid until the next call on the same handle. Returns 0 or an error.
+ */
+int phfd_columns(struct phfd_table *table, const struct phfd_column **columns, size_t *count);
+
 /* Explains the error that a call on this handle has just returned. */
 const char *phfd_message(const struct phfd_table *table);
 
 /* The strings are valid until the next call on the same handle. */
 struct phfd_info {
     const char *match; /* such as "exact", "ip" or "domain"; or "layers" */
-    uint64_t rows;     /* 0 for a layered table, which has none of its own */
+    uint64_t rows;     /* of the table, even for a field; 0 for a layered table */
     uint64_t digest;   /* the same as the daemon shows for this data */
     const char *stale; /* why a newer file is not in use, or NULL */
 };

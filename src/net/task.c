@@ -140,6 +140,7 @@ static void free_task(struct task *task)
 {
     fiber_free(task->fiber);
     workspace_free(&task->context.workspace);
+    fields_free(&task->context.fields);
     free(task);
 }
 

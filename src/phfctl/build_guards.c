@@ -80,7 +80,7 @@ static bool read_new_table(const struct table *table, const char *path, struct p
 {
     struct download file = {1, image_fd(table), .size = table_info(table).disk_bytes};
     struct workspace workspace = {0};
-    struct table_cursor cursor = {.workspace = &workspace};
+    struct table_cursor cursor = {&workspace, .projection = &as_stored};
     struct pair pair;
 
     if (file.fd >= 0)
@@ -127,6 +127,24 @@ static bool may_replace_unread(bool are_asked_for, struct error *error)
     return true;
 }
 
+/* A snapshot that cannot be read is for the passes to judge. */
+static bool admit_columns(const struct table_config *options, const struct table *table,
+                          const char *snapshot, struct error *error)
+{
+    struct source_options source_options = {.format = FORMAT_SNAPSHOT, .is_one_file = true};
+    struct progress progress = {0};
+    struct source *source = source_open(snapshot, NULL, &source_options, &progress, error);
+    struct image image = {0};
+    bool is_admitted = source == NULL || !source_open_image(source, &image) ||
+                       image.table == NULL ||
+                       guards_admit_columns(options, table_info(image.table).columns,
+                                            table_info(table).columns, WAY_OUT, error);
+
+    table_unref(image.table);
+    source_close(source);
+    return is_admitted;
+}
+
 /* Until the last pass, a key that has not been looked for counts as removed. */
 bool build_guards_admit(const struct table_config *options, const struct table *table,
                         const char *snapshot, bool are_asked_for, struct error *error)
@@ -136,9 +154,10 @@ bool build_guards_admit(const struct table_config *options, const struct table *
                         .cells.huge = true};
     struct table_config named = *options;
     struct stat status;
-    bool is_admitted =
-        stat(snapshot, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size == 0;
+    bool is_admitted = false;
 
+    if (stat(snapshot, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size == 0)
+        return true;
     utf8_printable(slice_of(strrchr(snapshot, '/') != NULL ? strrchr(snapshot, '/') + 1 : snapshot),
                    named.name, sizeof named.name);
     for (; !is_admitted && pass.number < pass.classes &&
@@ -157,5 +176,5 @@ bool build_guards_admit(const struct table_config *options, const struct table *
                          WAY_OUT, error);
     }
     buf_free(&pass.cells);
-    return is_admitted;
+    return is_admitted && admit_columns(&named, table, snapshot, error);
 }

@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/threads/parallel.h"
+#include "catalog/layers.h"
 #include "config/config.h"
 #include "config/defaults.h"
 #include "config/layers.h"
@@ -156,7 +157,7 @@ static void report(const struct check *check, const struct table_config *config,
     print_lines("columns", &loaded->info.layout);
     if (!info.match->is_literal)
         printf("  match    %s\n", info.match->name);
-    if (!info.is_direct)
+    if (info.on_disk || info.packed)
         printf("  storage  %s%s\n", info.on_disk ? "disk" : "memory",
                info.packed ? ", compressed with zstd" : "");
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
@@ -167,6 +168,8 @@ static void report(const struct check *check, const struct table_config *config,
         puts("  warning  " EMPTY_VALUES_WARNING);
     printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
            info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine, info.digest);
+    EACH_SHOWN_COLUMN(column, info.columns)
+    printf("  column   %s: %s\n", QUOTED(column->name), type_name(counted_type(column->counts)));
     print_lines("entry", &loaded->first_rows);
     if (loaded->first_rows.len == 0)
         print_entries(loaded->table);
@@ -233,7 +236,8 @@ static void report_advice(struct check *check, const struct table_config *config
     suggest_table(&advice->table, check->as_flags, &check->suggested);
 }
 
-static bool check_table(struct check *check, struct load_input input, struct memory_needs *needs)
+static bool check_table(struct check *check, struct load_input input, struct memory_needs *needs,
+                        struct columns *columns)
 {
     const struct table_config *config = input.config;
     struct advice advice = {0};
@@ -247,6 +251,8 @@ static bool check_table(struct check *check, struct load_input input, struct mem
     if (good) {
         report(check, config, &loaded);
         add_needs(needs, config, &loaded);
+        if (!columns_add_all(columns, table_info(loaded.table).columns))
+            columns_free(columns); /* they serve only a warning */
     } else {
         if (loaded.first_rows.len > 0)
             print_title(config, ", which does not load");
@@ -266,17 +272,31 @@ static bool check_table(struct check *check, struct load_input input, struct mem
     return good;
 }
 
-static void report_layered(const struct table_config *table)
+/* `checked` has the columns of the configuration's tables. */
+static void report_layered(const struct config *config, const struct table_config *table,
+                           const struct columns *checked)
 {
+    static const char *const answers[] = {
+        [ANSWER_VALUE] = "the value in the first layer that has the key",
+        [ANSWER_NAMES] = "the names of all the layers that have the key",
+        [ANSWER_MERGE] = "each field from the first layer in which it is neither null nor empty",
+    };
+    const struct columns *columns[MAX_LEAVES] = {0};
+    struct buf warnings = {0};
     struct layers layers;
 
     layers_describe(table, &layers);
     printf("table %s: made of other tables\n", table->name);
-    for (size_t i = 0; i < layers.total; i++)
-        printf("  %-8s %s\n", i < layers.count ? "layer" : "except", layers.members[i].name);
-    printf("  answer   %s\n", layers.answers_names
-                                  ? "the names of all the layers that have the key"
-                                  : "the value in the first layer that has the key");
+    for (size_t m = 0; m < layers.total; m++) {
+        printf("  %-8s %s\n", m < layers.count ? "layer" : "except", layers.members[m].name);
+        for (size_t i = 0; i < config->table_count; i++)
+            if (strcmp(config->tables[i].name, layers.members[m].name) == 0)
+                columns[m] = &checked[i];
+    }
+    printf("  answer   %s\n", answers[layers.answer]);
+    layers_warn_of_columns(&layers, columns, &warnings);
+    print_lines("warning", &warnings);
+    buf_free(&warnings);
 }
 
 static bool check_secrets(const struct config *config, struct error *error)
@@ -336,6 +356,28 @@ static const char *choose_folder(const struct config *config, struct path *state
     return folder;
 }
 
+static bool check_tables(struct check *check, const struct config *config, struct load_input input,
+                         struct memory_needs *needs)
+{
+    struct columns *columns = calloc(config->table_count + 1, sizeof *columns);
+    bool good = true;
+
+    if (columns == NULL) {
+        log_error("out of memory");
+        return false;
+    }
+    for (size_t i = 0; i < config->table_count; i++) {
+        input.config = &config->tables[i];
+        good &= check_table(check, input, needs, &columns[i]);
+    }
+    for (size_t i = 0; i < config->layered_count; i++)
+        report_layered(config, &config->layered[i], columns);
+    for (size_t i = 0; i < config->table_count; i++)
+        columns_free(&columns[i]);
+    free(columns);
+    return good;
+}
+
 bool check_everything(const struct config *config, const struct arguments *arguments)
 {
     struct check check = {&config->server, arguments->services,
@@ -344,7 +386,6 @@ bool check_everything(const struct config *config, const struct arguments *argum
     struct memory_needs needs = {0};
     struct shard *shard = NULL;
     struct error error;
-    bool good = true;
 
     if (!check_secrets(config, &error) || !shard_new(&config->server, &shard, &error)) {
         log_error("%s", error.text);
@@ -359,13 +400,9 @@ bool check_everything(const struct config *config, const struct arguments *argum
     memory_set_limit(config_max_memory(&config->server));
 
     uint64_t at_start = resident_bytes();
-    for (size_t i = 0; i < config->table_count; i++)
-        good &= check_table(&check,
-                            (struct load_input){&config->tables[i], .shard = shard, .place = place},
-                            &needs);
+    bool good =
+        check_tables(&check, config, (struct load_input){.shard = shard, .place = place}, &needs);
     shard_free(shard);
-    for (size_t i = 0; i < config->layered_count; i++)
-        report_layered(&config->layered[i]);
 
     size_t count = config->table_count + config->layered_count;
     if (good)

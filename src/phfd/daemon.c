@@ -118,8 +118,9 @@ static struct slice key_to_try(const struct view *view, const struct table_entry
     struct pair row;
 
     if (!isatty(STDERR_FILENO) || view->tokens.read.len > 0 || entry->circle != CIRCLE_OPEN ||
-        entry->layers != NULL || !entry->is_direct)
+        entry->layers != NULL || entry->current->info.on_disk || entry->current->info.packed)
         return SLICE("KEY");
+    cursor->projection = &as_stored;
     for (int tries = 0; tries < 100 && table_next(entry->current->table, cursor, &row); tries++) {
         struct slice key = entry->checks_keys ? slice_cut(&row.key, '/') : row.key;
         size_t plain = 0;

@@ -3,10 +3,12 @@
 
 #include "base/base64.h"
 #include "base/scan.h"
-#include "catalog/columns.h"
 #include "proto/admin.h"
 #include "proto/framing.h"
 #include "proto/status/status.h"
+
+/* Rows that lack a field add nothing to a listing of it, and so would never fill the reply. */
+#define MAX_ROWS_PER_REPLY 20000
 
 static ALWAYS_INLINE bool fits_a_line(struct slice value)
 {
@@ -144,12 +146,13 @@ static bool columns(struct session *session, struct request *request)
     if (entry == NULL)
         return true;
 
-    struct mark start = begin_walk(session);
-    buf_add(&session->output.text, SLICE("OK "));
-    columns_describe(entry->current->table, entry->current->reading.value_name, false,
-                     &session->worker->workspace, &session->output.text);
-    buf_add_byte(&session->output.text, '\n');
-    end_walk(session, entry, start);
+    struct buf *out = session_reply(session);
+    buf_add(out, SLICE("OK "));
+    if (entry->projection != NULL && utf8_valid(entry->projection->fields[0].path))
+        json_add_string(out, entry->projection->fields[0].path);
+    else
+        columns_add_blank(entry->current->info.columns, out);
+    buf_add_byte(out, '\n');
     return true;
 }
 
@@ -157,10 +160,11 @@ static void add_row(struct session *session, const struct table_entry *entry, st
                     uint64_t bookmark)
 {
     struct output *output = &session->output;
-    struct row_source source = {entry->current->table, SLICE(""), !session->worker->is_crowded,
-                                true, bookmark};
+    struct row_source source = session_row_source(session, entry, SLICE(""));
     struct mark before = output_mark(output);
 
+    source.is_listed = true;
+    source.bookmark = bookmark;
     buf_add(&output->text, SLICE("KEY "));
     base64_encode(&output->text, row.key);
     buf_add_byte(&output->text, '\n');
@@ -198,10 +202,12 @@ static void add_rows(struct session *session, const struct table_entry *entry,
     struct pair row;
     bool has_more;
 
-    while ((has_more = table_bookmark(table, cursor, &bookmark)) && !is_first &&
-           !output_is_full(&session->output) && !output_failed(&session->output) &&
-           table_next(table, cursor, &row))
-        add_row(session, entry, row, bookmark);
+    for (size_t rows = is_first ? 0 : MAX_ROWS_PER_REPLY;
+         (has_more = table_bookmark(table, cursor, &bookmark)) && rows-- > 0 &&
+         !output_is_full(&session->output) && !output_failed(&session->output) &&
+         table_next(table, cursor, &row);)
+        if (row.value.data != NULL)
+            add_row(session, entry, row, bookmark);
     buf_printf(out, "OK %s ", entry->current->info.match->name);
     if (has_more)
         buf_printf(out, "%" PRIu64 ".%" PRIu64 "\n", entry->current->info.id, bookmark);
@@ -222,7 +228,7 @@ static bool rows(struct session *session, struct request *request)
         return true;
 
     struct mark start = begin_walk(session);
-    struct table_cursor cursor = {.workspace = &session->worker->workspace};
+    struct table_cursor cursor = {&session->worker->workspace, .projection = entry->projection};
     if (count == 1 || resume(session, entry, words[1], &cursor))
         add_rows(session, entry, &cursor, count == 1);
     end_walk(session, entry, start);

@@ -22,7 +22,8 @@ struct splice {
 
 /* How to get a value again. A splice with a claim owns its value. */
 struct claim {
-    struct row_source source; /* its key is the copy below */
+    struct row_source
+        source; /* its key is the copy below, and it has a reference to its projection */
     char key[];
 };
 
@@ -71,6 +72,7 @@ static void add_claim(struct output *output, struct splice *splice)
         return;
     }
     *splice->claim = (struct claim){*output->source};
+    projection_ref(splice->claim->source.projection);
     splice->claim->source.key.data = memcpy(splice->claim->key, key.data, key.len);
     output->key_bytes += sizeof *splice->claim + key.len;
     splice->value.data = NULL;
@@ -84,6 +86,7 @@ static void drop_claim(struct output *output, struct splice *splice)
         return;
     release(output, splice);
     output->key_bytes -= sizeof *splice->claim + splice->claim->source.key.len;
+    projection_unref(splice->claim->source.projection);
     free(splice->claim);
     splice->claim = NULL;
 }
@@ -232,7 +235,7 @@ size_t output_refill_size(const struct output *output)
 static bool fetch_listed(const struct row_source *source, struct slice *value,
                          struct workspace *workspace)
 {
-    struct table_cursor cursor = {.workspace = workspace};
+    struct table_cursor cursor = {workspace, .projection = source->projection};
     struct pair row = {0};
     bool found = table_resume(source->table, &cursor, source->bookmark) &&
                  table_next(source->table, &cursor, &row);
@@ -268,6 +271,7 @@ bool output_refill(struct output *output, struct workspace *workspace)
         const struct row_source *source = &splices[i]->claim->source;
         struct slice value = {0};
 
+        asking.projection = source->projection;
         if (source->is_listed)
             refilled = fetch_listed(source, &value, workspace);
         else if ((refilled = table_answer(&asking, asked, MAX_VALUE) && lookups[asked].found))

@@ -46,6 +46,7 @@ static inline struct envelope envelope_none(struct slice value)
 
 struct row_source {
     const struct table *table;
+    struct projection *projection; /* or NULL */
     struct slice key;
     bool may_hold;  /* there is room for a copy of its value */
     bool is_listed; /* the row has a bookmark and no key, since a pattern might find another row */

@@ -35,6 +35,7 @@ void worker_context_close(struct worker_context *worker)
     catalog_release(worker->catalog, worker->view);
     worker->view = NULL;
     workspace_free(&worker->workspace);
+    fields_free(&worker->fields);
 }
 
 bool session_open(struct session *session, struct worker_context *worker,
@@ -205,6 +206,11 @@ static enum fault describe_failure(struct lookup_failure failure, struct error *
 {
     const char *name = failure.entry->name.data;
 
+    if (failure.cause == TOO_WIDE) {
+        error_format(message, "table %s: %s; ask for fewer fields, or merge fewer", name,
+                     storage_cause(failure.cause));
+        return FAULT_TOO_LARGE;
+    }
     if (failure.cause == LAYER_NOT_LOADED) {
         error_format(
             message,
@@ -236,6 +242,10 @@ static void fail_lookup(struct session *session, const struct pending_lookup *pe
         return;
     }
 
+    /* A field may lack memory even then. Its error must not be taken for one answer among several.
+     */
+    session->output.text.failed |= !worker->view->may_fail && failure.cause == ENOMEM;
+
     enum fault fault = describe_failure(failure, &message);
     counter_add(&session->counts->faults[fault], 1);
     if (protocol->write_late_error == NULL) {
@@ -263,9 +273,9 @@ static void answer_lookup(struct session *session, const struct pending_lookup *
     struct worker_context *worker = session->worker;
     struct lookup *lookup = &asking->lookups[number];
     struct lookup_counters *counters = &pending->entry->state->counters[worker->index];
-    struct row_source source = {pending->entry->current->table, lookup->key,
-                                .may_hold = !worker->is_crowded};
+    struct row_source source = session_row_source(session, pending->entry, lookup->key);
 
+    asking->projection = pending->entry->projection;
     if (!table_answer(asking, number, wanted_size(session, pending))) {
         fail_lookup(session, pending);
         return;
@@ -351,9 +361,9 @@ void session_fail_read(struct session *session, struct lookup_failure failure)
     session_fail(session, fault, "%s", message.text);
 }
 
-void session_begin_batch(struct session *session)
+void session_open_batch(struct session *session, bool may_fail_anyway)
 {
-    if (LIKELY(!session->worker->view->may_fail))
+    if (LIKELY(!session->worker->view->may_fail && !may_fail_anyway))
         return;
     session_flush(session);
     session->worker->batch = (struct batch_state){true, .start = output_mark(&session->output)};
@@ -426,19 +436,101 @@ bool session_check_ready(struct session *session)
     return session->worker->view->ready;
 }
 
+/* Gives the first path that the table has no column for, or NULL. */
+static const struct slice *unknown_path(const struct table_entry *table,
+                                        const struct wanted_fields *wanted)
+{
+    for (const struct slice *path = wanted->paths; path < wanted->paths + wanted->count; path++)
+        if (!field_resolve(table->current->info.columns, *path, &(struct field){0}))
+            return path;
+    return NULL;
+}
+
+static const struct table_entry *find_fields(struct session *session,
+                                             const struct table_entry *table,
+                                             const struct wanted_fields *wanted)
+{
+    struct worker_context *worker = session->worker;
+    const struct table_entry *entry = fields_find(&worker->fields, worker->view, table, wanted);
+
+    if (LIKELY(entry != NULL) || unknown_path(table, wanted) != NULL)
+        return entry;
+    session_flush(session);
+    entry = fields_add(&worker->fields, worker->view, table, wanted);
+    session->output.text.failed |= entry == NULL;
+    return entry;
+}
+
+static void refuse_field(struct session *session, const struct table_entry *table,
+                         struct slice path, enum fault fault)
+{
+    struct error cause;
+
+    field_explain_failure(table->current->info.columns, path, &cause);
+    session_fail(session, fault, "table %s %s", table->name.data, cause.text);
+}
+
+const struct table_entry *session_fields(struct session *session, const struct table_entry *table,
+                                         struct wanted_fields wanted, enum fault fault)
+{
+    const struct table_entry *entry =
+        table->projection == NULL ? find_fields(session, table, &wanted) : NULL;
+
+    if (table->projection != NULL)
+        session_fail(session, FAULT_BAD_REQUEST,
+                     "a field has no fields of its own; ask table %s for paths such as a.b",
+                     table->name.data);
+    else if (entry == NULL && unknown_path(table, &wanted) != NULL)
+        refuse_field(session, table, *unknown_path(table, &wanted), fault);
+    return entry;
+}
+
+/* Returns the table, and leaves the path in *name. A table that has no data yet has no columns to
+ * tell. */
+static const struct table_entry *split_field(struct session *session, struct slice *name,
+                                             char room[MAX_KEY])
+{
+    const char *dot = memchr(name->data, '.', MIN(name->len, MAX_TABLE_NAME + 1));
+    const struct table_entry *table =
+        dot != NULL ? session_view_find_table(session, slice_between(name->data, dot)) : NULL;
+
+    if (table != NULL && table->current != NULL)
+        *name = fields_decode_path(table->current->info.columns,
+                                   slice_between(dot + 1, slice_end(*name)), room);
+    return table;
+}
+
+const struct table_entry *session_view_find_field(struct session *session, struct slice name)
+{
+    char room[MAX_KEY];
+    const struct table_entry *table = split_field(session, &name, room);
+
+    if (table == NULL || table->current == NULL)
+        return table;
+    return find_fields(session, table, &(struct wanted_fields){render_field, 0, &name, 1});
+}
+
+static NO_INLINE void refuse_table(struct session *session, struct slice name)
+{
+    char room[MAX_KEY];
+    const struct table_entry *table = split_field(session, &name, room);
+
+    if (table != NULL)
+        refuse_field(session, table, name, FAULT_NO_SUCH_TABLE);
+    else if (session->grant.reads_all)
+        session_fail(session, FAULT_NO_SUCH_TABLE, "there is no table %s", QUOTED(name));
+    else
+        refuse_unseen_table(session);
+}
+
 const struct table_entry *session_find_table(struct session *session, struct slice name)
 {
     const struct table_entry *entry = session_view_find(session, name);
 
-    if (LIKELY(entry != NULL))
-        return entry;
-    if (!session_check_role(session, ROLE_READ) || !session_check_ready(session))
-        return NULL;
-    if (session->grant.reads_all)
-        session_fail(session, FAULT_NO_SUCH_TABLE, "there is no table %s", QUOTED(name));
-    else
-        refuse_unseen_table(session);
-    return NULL;
+    if (UNLIKELY(entry == NULL) && session_check_role(session, ROLE_READ) &&
+        session_check_ready(session))
+        refuse_table(session, name);
+    return entry;
 }
 
 bool session_check_loaded(struct session *session, const struct table_entry *entry)
@@ -480,11 +572,21 @@ const struct table_entry *session_whole_table(struct session *session, struct sl
     return NULL;
 }
 
-static void refuse_foreign_key(struct session *session, const char *table, struct slice key)
+/* A proxy or a cluster client routes TABLE.FIELD:KEY by all of that, and so may have chosen any
+ * shard. */
+static void refuse_foreign_key(struct session *session, const struct table_entry *entry,
+                               struct slice key)
 {
+    const char *table = entry->name.data;
     const struct shard *shard = session->worker->view->shard;
 
-    if (!shard_is_in_cluster(shard)) {
+    if (entry->projection != NULL && entry->projection->render == render_field &&
+        (session->protocol->redirect != NULL || !shard_is_in_cluster(shard))) {
+        session_fail(session, FAULT_WRONG_SHARD,
+                     "key %s belongs to another shard, and a field's name changes where it is "
+                     "sent; use HGET %s:KEY FIELD, or ask that shard",
+                     QUOTED(key), table);
+    } else if (!shard_is_in_cluster(shard)) {
         session_fail(session, FAULT_WRONG_SHARD,
                      "key %s belongs to another shard; ask through the proxy", QUOTED(key));
     } else if (session->protocol->redirect != NULL) {
@@ -506,7 +608,7 @@ void session_refuse_key(struct session *session, const struct table_entry *entry
         session_fail(session, FAULT_BAD_REQUEST, "key %s is not %s, as table %s needs", QUOTED(key),
                      entry->current->info.match->accepted, entry->name.data);
     else
-        refuse_foreign_key(session, entry->name.data, key);
+        refuse_foreign_key(session, entry, key);
 }
 
 void session_refuse_address(struct session *session, const struct table_entry *entry,

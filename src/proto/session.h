@@ -5,6 +5,7 @@
 #pragma once
 
 #include "proto/access.h"
+#include "proto/fields.h"
 #include "proto/output.h"
 #include "proto/protocol.h"
 #include "proto/tracking.h"
@@ -52,6 +53,7 @@ struct worker_context {
     struct lookup lookups[LOOKUP_BATCH];
     struct pending_lookup pending[LOOKUP_BATCH];
     char key_rooms[LOOKUP_BATCH][KEY_ROOM];
+    struct field_entries fields;
 
     /* These are for tables that are not direct, and are of use only within one call. */
     struct workspace workspace;
@@ -212,8 +214,13 @@ static inline struct buf *session_reply(struct session *session)
  * A request of several keys writes its reply between these two. If a lookup fails, the second puts
  * one error in the place of all that, since a client might take a part of a reply for a miss.
  */
-void session_begin_batch(struct session *session);
+void session_open_batch(struct session *session, bool may_fail_anyway);
 bool session_end_batch(struct session *session);
+
+static inline void session_begin_batch(struct session *session)
+{
+    session_open_batch(session, false);
+}
 
 void session_fail_read(struct session *session, struct lookup_failure failure);
 
@@ -239,9 +246,9 @@ bool session_check_monitoring(struct session *session);
 
 bool session_check_ready(struct session *session);
 
-/* Finds a table that the client may read, and that an answer will depend on. Writes no error. */
-static inline const struct table_entry *session_view_find(struct session *session,
-                                                          struct slice name)
+/* Takes no field. */
+static inline const struct table_entry *session_view_find_table(struct session *session,
+                                                                struct slice name)
 {
     const struct table_entry *entry = view_find(session->worker->view, name);
 
@@ -251,6 +258,27 @@ static inline const struct table_entry *session_view_find(struct session *sessio
         tracking_note(&session->tracking, entry);
     return entry;
 }
+
+const struct table_entry *session_view_find_field(struct session *session, struct slice name);
+
+/*
+ * Finds a table, or TABLE.FIELD, that the client may read and that an answer will depend on. It
+ * writes no error. The entry of a field lasts until the next is found, and may cost a flush.
+ */
+static inline const struct table_entry *session_view_find(struct session *session,
+                                                          struct slice name)
+{
+    const struct table_entry *entry = session_view_find_table(session, name);
+
+    return LIKELY(entry != NULL) ? entry : session_view_find_field(session, name);
+}
+
+/*
+ * Gives the entry for some fields of a table that has data, in the same way. `fault` is that of a
+ * column which the table lacks.
+ */
+const struct table_entry *session_fields(struct session *session, const struct table_entry *table,
+                                         struct wanted_fields wanted, enum fault fault);
 
 /* Returns the table, if the client may read and the daemon is ready. It may have no data yet. */
 const struct table_entry *session_find_table(struct session *session, struct slice name);
@@ -323,6 +351,14 @@ static inline struct slice session_split_name(const struct session *session, str
     const char *default_table = session->worker->view->default_table;
 
     return default_table != NULL ? slice_of(default_table) : slice_cut(name, ':');
+}
+
+/* How to get a value of this table again, if a reply cannot hold it until it is sent. */
+static inline struct row_source
+session_row_source(const struct session *session, const struct table_entry *entry, struct slice key)
+{
+    return (struct row_source){entry->current->table, entry->projection, key,
+                               .may_hold = !session->worker->is_crowded};
 }
 
 /* Splits such a name, and then does the work of session_table() and session_check_key(). */

@@ -109,6 +109,8 @@ static bool choose_options(struct build *build, struct build_options *options)
                       : engine_at(word_or(config->engine, 0)),
         .duplicates =
             (enum duplicates)word_or(is_saved ? 0 : config->source.duplicates, info->duplicates),
+        .value_name =
+            *info->reading.value_name != '\0' ? info->reading.value_name : build->input.value_name,
         .seed = random_seed(),
         .threads = cores_for_work(),
         .path = source_path(build->source),

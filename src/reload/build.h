@@ -33,6 +33,7 @@ struct load_input {
     struct table *live; /* the new table may share memory with it */
     struct load_place place;
     struct load_sample sample;
+    const char *value_name;       /* for a saved copy that is too old to have it */
     struct writer_check *writers; /* as in struct source_options */
     bool has_had_marker;          /* so its parts need one, unless the option says otherwise */
     bool is_one_file;             /* its path is no glob, whatever it looks like */

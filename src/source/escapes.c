@@ -13,42 +13,6 @@ char escape_meaning(char letter, const char *letters)
     return (char)(at != NULL ? "\b\f\n\r\t\v\x1a"[at - controls] : letter);
 }
 
-int32_t escape_code_unit(struct slice text)
-{
-    int32_t unit = 0;
-
-    if (text.len < 6 || !slice_starts(text, SLICE("\\u")))
-        return -1;
-    for (size_t i = 2; i < 6; i++) {
-        if (hex_digit(text.data[i]) < 0)
-            return -1;
-        unit = unit * 16 + hex_digit(text.data[i]);
-    }
-    return unit;
-}
-
-bool escape_take_unicode(struct slice *text, struct buf *out)
-{
-    int32_t code = escape_code_unit(*text);
-
-    if (code < 0)
-        return false;
-    *text = slice_from(*text, 6);
-    if (code >= 0xd800 && code < 0xe000) {
-        int32_t low = escape_code_unit(*text);
-
-        if (code >= 0xdc00 || low < 0xdc00 || low >= 0xe000)
-            return false;
-        code = 0x10000 + (code - 0xd800) * 0x400 + (low - 0xdc00);
-        *text = slice_from(*text, 6);
-    }
-
-    char *room = buf_reserve(out, UTF8_MAX);
-    if (room != NULL)
-        out->len += utf8_write((uint32_t)code, room);
-    return true;
-}
-
 static char take_number(struct slice *text, int base, size_t max_digits)
 {
     int number = 0;

@@ -6,15 +6,6 @@
 /* What a backslash and this letter stand for, if the letter is one of `letters`; otherwise 0. */
 char escape_meaning(char letter, const char *letters);
 
-/* The number in the \uXXXX that starts the text, or -1. */
-int32_t escape_code_unit(struct slice text);
-
-/*
- * Takes a \uXXXX, or a surrogate pair of them, and adds it as UTF-8. Returns false if the text does
- * not start with a whole character in that form.
- */
-bool escape_take_unicode(struct slice *text, struct buf *out);
-
 /* The rest are about the text that PostgreSQL's COPY and MySQL's INTO OUTFILE write. */
 
 static inline bool escape_is_null(struct slice text)

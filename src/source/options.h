@@ -45,7 +45,7 @@ struct source_options {
     struct writer_check *writers; /* nor this; without it, a file is read whoever has it open */
     char *member, *query;
     char *key, *any_key, *key_separator;
-    char *value;
+    char *value, *types;
     char *encoding;
     char *records;
     char *delimiter;

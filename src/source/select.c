@@ -57,7 +57,7 @@ bool selector_settle_keys(struct selector *selector, uint64_t line)
                        options_match(reader->options)->name);
 }
 
-static void add_as_json(struct buf *out, const struct field *field)
+static void add_as_json(struct buf *out, const struct picked *field)
 {
     if (field->json) {
         buf_add(out, field->value);
@@ -70,7 +70,7 @@ static void add_as_json(struct buf *out, const struct field *field)
     }
 }
 
-void field_add_as_member(struct buf *out, struct slice name, const struct field *field)
+void picked_add_as_member(struct buf *out, struct slice name, const struct picked *field)
 {
     if (field->own_name.len > 0) {
         buf_add(out, field->own_name);
@@ -83,7 +83,7 @@ void field_add_as_member(struct buf *out, struct slice name, const struct field 
     add_as_json(out, field);
 }
 
-static void add_field(struct selector *selector, struct slice name, const struct field *field)
+static void add_field(struct selector *selector, struct slice name, const struct picked *field)
 {
     struct buf *out = &selector->value;
 
@@ -91,20 +91,20 @@ static void add_field(struct selector *selector, struct slice name, const struct
     if (selector->makes_array)
         add_as_json(out, field);
     else
-        field_add_as_member(out, name, field);
+        picked_add_as_member(out, name, field);
 }
 
 /* It stops once the value is too long to be served. */
 bool selector_value(struct selector *selector, field_reader *read, void *record,
-                    struct field *value)
+                    struct picked *value)
 {
     struct name_list *names = &selector->values;
     struct buf *out = &selector->value;
 
-    *value = (struct field){0};
+    *value = (struct picked){0};
     out->len = 0;
     for (size_t i = 0; i < name_count(names) && out->len <= MAX_VALUE; i++) {
-        *value = (struct field){0};
+        *value = (struct picked){0};
         if (!read(record, i, name_at(names, i), value))
             return false;
         if (value->is_present)
@@ -114,7 +114,7 @@ bool selector_value(struct selector *selector, field_reader *read, void *record,
     }
     if (out->len > 0) {
         buf_add_byte(out, selector->makes_array ? ']' : '}');
-        *value = (struct field){true, true, .value = buf_slice(out)};
+        *value = (struct picked){true, true, .value = buf_slice(out)};
     }
     return !(out->failed || names->slices.failed) || reader_no_memory(selector->reader);
 }

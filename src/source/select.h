@@ -38,7 +38,7 @@ void name_list_add(struct name_list *list, struct slice name);
 void name_list_split(struct name_list *list, struct slice option, name_test *has,
                      const void *record);
 
-struct field {
+struct picked {
     bool is_present, json;
     bool bytes; /* in an object it is written in base64, under its name with "_base64" */
     struct slice value;
@@ -46,10 +46,10 @@ struct field {
 };
 
 /* Adds the field as a member of a JSON object, without a comma. */
-void field_add_as_member(struct buf *out, struct slice name, const struct field *field);
+void picked_add_as_member(struct buf *out, struct slice name, const struct picked *field);
 
 /* Fills in a zeroed field for the value's name of this number. False ends the record. */
-typedef bool field_reader(void *record, size_t number, struct slice name, struct field *field);
+typedef bool field_reader(void *record, size_t number, struct slice name, struct picked *field);
 
 /* Set the reader and zero the rest. */
 struct selector {
@@ -72,7 +72,7 @@ bool selector_settle_keys(struct selector *selector, uint64_t line);
 
 /* The value lasts until the next call. It is absent if the record has none of the fields. */
 bool selector_value(struct selector *selector, field_reader *read, void *record,
-                    struct field *value);
+                    struct picked *value);
 
 /* Copies a cell for the next function. */
 void selector_add_cell(struct selector *selector, struct slice cell);

@@ -189,6 +189,8 @@ static void explain_record(const struct table *table, struct position at, struct
         buf_printf(out, "result     error: %s\n", storage_cause(workspace->failure));
     } else {
         buf_printf(out, "record     at offset %zu, with the key %s\n", offset, QUOTED(pair.key));
+        out->failed |= is_cells(pair.value, pair.json) &&
+                       cells_to_json(&table->columns, &pair.value, &workspace->text) == ENOMEM;
         if (slice_equal(pair.key, key))
             buf_printf(out, "result     hit: %s\n", QUOTED(pair.value));
         else

@@ -114,16 +114,44 @@ static bool read_directory(struct image *image, const char *front, struct error 
     return true;
 }
 
+static size_t columns_offset(const char *front)
+{
+    return FRONT_DIRECTORY + MIN(load32(front + HEAD_SECTIONS), MAX_SECTIONS) * (size_t)ROW_SIZE +
+           MIN(load32(front + HEAD_DICTIONARY_SIZE), MAX_CODEC_DICTIONARY);
+}
+
+static size_t checksum_offset(const char *front)
+{
+    return columns_offset(front) + MIN(load32(front + FRONT_COLUMNS_SIZE), MAX_SAVED_COLUMNS);
+}
+
+size_t image_front_size(struct slice start)
+{
+    return start.len < FRONT_DIRECTORY ? FRONT_DIRECTORY
+                                       : padded_size(checksum_offset(start.data) + CHECKSUM_SIZE);
+}
+
+static bool read_columns(const struct image *image, struct slice bytes, struct error *error)
+{
+    int failure = image->is_old ? 0 : columns_load(&image->table->columns, bytes);
+
+    image->table->columns.is_unknown = image->is_old;
+    if (failure == ENOMEM)
+        return error_no_memory(error);
+    return failure == 0 || snapshot_damaged(error, "its columns make no sense");
+}
+
 static bool read_front(struct image *image, struct slice start, struct error *error)
 {
     const char *front = start.data;
     struct table *table = image->table;
     size_t dictionary = FRONT_DIRECTORY + image->count * ROW_SIZE;
-    size_t end = dictionary + MIN(load32(front + HEAD_DICTIONARY_SIZE), MAX_CODEC_DICTIONARY);
 
-    image->size = padded_size(end + CHECKSUM_SIZE);
+    image->size = image_front_size(start);
     if (start.len < image->size)
         return snapshot_damaged(error, "it is cut short");
+
+    size_t columns = columns_offset(front), end = checksum_offset(front);
     if (load64(front + end) != hash_bytes((struct slice){front, end}, 0) ||
         !is_zero(front + end + CHECKSUM_SIZE, image->size - end - CHECKSUM_SIZE))
         return snapshot_damaged(error, "the checksum of its directory is wrong");
@@ -145,8 +173,9 @@ static bool read_front(struct image *image, struct slice start, struct error *er
         table->storage->salt = load64(front + FRONT_SALT);
     }
     return read_directory(image, front, error) &&
+           read_columns(image, slice_between(front + columns, front + end), error) &&
            (table->storage == NULL || !(load32(front + HEAD_FLAGS) & FLAG_PACKED) ||
-            snapshot_set_codec(table->storage, slice_between(front + dictionary, front + end),
+            snapshot_set_codec(table->storage, slice_between(front + dictionary, front + columns),
                                error));
 }
 

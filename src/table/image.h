@@ -32,6 +32,7 @@ enum {
 
     FRONT_ENGINE = HEAD_SIZE,
     FRONT_INDEX_VERSION = 80,
+    FRONT_COLUMNS_SIZE = 84,
     FRONT_SEED = 88,
     FRONT_SALT = 96,
     FRONT_SHAPES = 104,
@@ -47,8 +48,6 @@ enum {
     ROW_BUCKETS = 28,
     ROW_SIZE = 32,
 };
-
-#define MAX_FRONT (FRONT_DIRECTORY + MAX_SECTIONS * ROW_SIZE + MAX_CODEC_DICTIONARY + 2 * HEAD_SIZE)
 
 enum {
     FLAG_PACKED = 4,
@@ -100,7 +99,11 @@ bool snapshot_damaged(struct error *error, const char *how);
 /* Gives a storage its codec, or says why not. */
 bool snapshot_set_codec(struct storage *storage, struct slice dictionary, struct error *error);
 
-/* Reads the front from the first MAX_FRONT bytes of a file, or from all of a shorter one. */
+/* How much of a file image_open() needs, going by its first FRONT_DIRECTORY bytes. It is at most 3
+ * MiB. */
+size_t image_front_size(struct slice start);
+
+/* Reads the front from the start of a file. */
 bool image_open(struct image *image, struct slice start, struct error *error);
 
 /* Checks a section's bytes, which have their padding after them. */

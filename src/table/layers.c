@@ -3,8 +3,16 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "table/columns/merge.h"
 #include "table/layout.h"
 #include "table/storage/storage.h"
+
+const char *answer_name(size_t answer)
+{
+    static const char *const names[] = {"value", "names", "merge"};
+
+    return answer < COUNT_OF(names) ? names[answer] : NULL;
+}
 
 /* NOLINTBEGIN(misc-no-recursion): MAX_LAYER_DEPTH bounds it */
 
@@ -62,8 +70,8 @@ static void lookup(const struct table *table, struct lookup *lookups, size_t cou
 }
 
 /*
- * Notes in each lookup which direct members have the key. Any other member that is in memory is
- * asked too, only so that the second step finds its records in the cache.
+ * Notes in each lookup which members that are at hand have the key. Any other member that is in
+ * memory is asked too, only so that the second step finds its records in the cache.
  */
 static void probe_members(const struct layers *layers, struct lookup *lookups, size_t count,
                           struct workspace *workspace)
@@ -77,10 +85,10 @@ static void probe_members(const struct layers *layers, struct lookup *lookups, s
     for (size_t m = 0; m < layers->total; m++) {
         const struct layer *member = &layers->members[m];
 
-        if (member->table == NULL || member->may_wait || (!member->is_direct && count == 1))
+        if (member->table == NULL || member->may_wait || (!member->is_at_hand && count == 1))
             continue;
         table_begin_lookups(member->table, asked, count, workspace);
-        for (size_t i = 0; member->is_direct && i < count; i++)
+        for (size_t i = 0; member->is_at_hand && i < count; i++)
             lookups[i].member_hits |= (uint64_t)is_hit(member, &asked[i]) << m;
     }
 }
@@ -152,7 +160,7 @@ static uint64_t find_hits(const struct layers *layers, size_t first, size_t end,
     uint64_t hits = 0;
 
     for (size_t m = first; m < end; m++)
-        if (layers->members[m].is_direct
+        if (layers->members[m].is_at_hand
                 ? lookup->member_hits >> m & 1
                 : ask(&layers->members[m], &(struct lookup){.key = lookup->key}, 0, workspace,
                       trouble))
@@ -164,7 +172,7 @@ static void find_names(const struct layers *layers, struct lookup *lookup,
                        struct workspace *workspace, struct trouble *trouble)
 {
     uint64_t hits = find_hits(layers, 0, layers->count, lookup, workspace, trouble);
-    struct buf *names = &workspace->layer_names;
+    struct buf *names = &workspace->layered;
 
     if (!(lookup->found = hits != 0))
         return;
@@ -182,17 +190,59 @@ static void find_names(const struct layers *layers, struct lookup *lookup,
         *trouble = (struct trouble){.cause = ENOMEM};
 }
 
+/* Returns whether the member has the key, and if so, its lookup. */
+static bool ask_for_value(const struct layers *layers, size_t m, const struct lookup *lookup,
+                          struct lookup *asked, size_t wanted, struct workspace *workspace,
+                          struct trouble *trouble)
+{
+    *asked = (struct lookup){.key = lookup->key};
+    return (!layers->members[m].is_at_hand || (lookup->member_hits >> m & 1)) &&
+           ask(&layers->members[m], asked, wanted, workspace, trouble);
+}
+
 static void find_first(const struct layers *layers, struct lookup *lookup, size_t wanted,
                        struct workspace *workspace, struct trouble *trouble)
 {
-    for (size_t m = 0; m < layers->count && !lookup->found && trouble->cause == 0; m++) {
-        const struct layer *member = &layers->members[m];
-        struct lookup asked = {.key = lookup->key};
+    struct lookup asked;
 
-        if ((!member->is_direct || (lookup->member_hits >> m & 1)) &&
-            ask(member, &asked, wanted, workspace, trouble))
+    for (size_t m = 0; m < layers->count && !lookup->found && trouble->cause == 0; m++)
+        if (ask_for_value(layers, m, lookup, &asked, wanted, workspace, trouble))
+            take_hit(lookup, &layers->members[m], &asked);
+}
+
+static bool has_fields(struct stored_value value)
+{
+    return value.columns->is_whole || is_cells(value.bytes, value.json) ||
+           (value.json && slice_starts(value.bytes, SLICE("{")));
+}
+
+/* A value stays as it is if only the last layer has the key, or if the first that does has no
+ * fields. */
+static void find_merged(const struct table *table, struct lookup *lookup,
+                        struct workspace *workspace, struct trouble *trouble)
+{
+    const struct layers *layers = table->layers;
+    struct merge merge = {&table->columns, .stack = &workspace->cells};
+    struct lookup asked;
+
+    for (size_t m = 0; m < layers->count && trouble->cause == 0; m++) {
+        const struct layer *member = &layers->members[m];
+
+        if (!ask_for_value(layers, m, lookup, &asked, MAX_VALUE, workspace, trouble))
+            continue;
+
+        struct stored_value value = table_stored_value(member->table, &asked);
+        if (merge.layers == 0 && (m + 1 == layers->count || !has_fields(value))) {
             take_hit(lookup, member, &asked);
+            return;
+        }
+        lookup->leaf = merge.layers == 0 ? member->first_leaf : lookup->leaf;
+        merge_add(&merge, value);
     }
+
+    int failure = merge.layers > 0 ? merge_finish(&merge, &workspace->layered, lookup) : 0;
+    lookup->found = merge.layers > 0;
+    trouble->cause = trouble->cause != 0 ? trouble->cause : failure;
 }
 
 /*
@@ -211,8 +261,10 @@ static int end_lookup(const struct table *table, struct lookup *lookup, size_t w
         return 0;
     lookup->found = false;
     if (find_hits(layers, layers->count, layers->total, lookup, workspace, &in_exceptions) == 0) {
-        if (layers->answers_names)
+        if (layers->answer == ANSWER_NAMES)
             find_names(layers, lookup, workspace, &in_layers);
+        else if (layers->answer == ANSWER_MERGE)
+            find_merged(table, lookup, workspace, &in_layers);
         else
             find_first(layers, lookup, wanted, workspace, &in_layers);
     }
@@ -236,9 +288,21 @@ const struct layer *layers_source_of(const struct layers *layers, const struct l
 static const struct table *descend(const struct table *table, struct lookup *lookup)
 {
     const struct layer *member = layers_source_of(table->layers, lookup);
+    bool is_last = member == &table->layers->members[table->layers->count - 1];
 
     lookup->leaf = (uint8_t)(lookup->leaf - member->first_leaf);
-    return table->layers->answers_names ? NULL : member->table;
+    return table->layers->answer == ANSWER_VALUE ||
+                   (table->layers->answer == ANSWER_MERGE && is_last)
+               ? member->table
+               : NULL;
+}
+
+static const struct columns *columns_of(const struct table *table, const struct lookup *lookup)
+{
+    struct lookup own = *lookup;
+    const struct table *member = descend(table, &own);
+
+    return member != NULL ? table_stored_value(member, &own).columns : &table->columns;
 }
 
 static struct slice matched(const struct table *table, const struct lookup *lookup,
@@ -311,6 +375,7 @@ static const struct store layered_store = {
     .end_lookup = end_lookup,
     .matched = matched,
     .explain = explain,
+    .columns_of = columns_of,
     .free = free_members,
 };
 
@@ -349,7 +414,7 @@ static void add_member(struct table *table, struct layer *member)
         member->table != NULL ? table_info(table_ref(member->table)) : (struct table_info){0};
 
     member->first_leaf = (uint8_t)table->layers->leaves;
-    member->is_direct = info.is_direct;
+    member->is_at_hand = member->table != NULL && member->table->storage == NULL;
     member->may_wait = member->table != NULL && may_wait(member->table);
     table->layers->leaves += inner_layers(member) != NULL ? inner_layers(member)->leaves : 1;
     table->digest =
@@ -358,10 +423,28 @@ static void add_member(struct table *table, struct layer *member)
     table->id = hash_bytes(slice_of(member->name), table->id + info.id) | 1;
 }
 
+/* Those of the last layer come first, since the others only correct it. */
+static bool gather_columns(struct table *table)
+{
+    const struct layers *layers = table->layers;
+    bool gathered = true;
+
+    if (layers->answer == ANSWER_NAMES) {
+        table->columns.counts[TYPE_ARRAY] = 1; /* so that it does not count as empty */
+        return true;
+    }
+    for (size_t i = 0; gathered && i < layers->count; i++) {
+        const struct table *member = layers->members[(i + layers->count - 1) % layers->count].table;
+
+        gathered = member == NULL || columns_add_all(&table->columns, &member->columns);
+    }
+    return gathered;
+}
+
 struct table *layers_new(const struct layers *layers)
 {
     struct table *table = table_new(&layered_match, 0);
-    bool is_direct = !layers->answers_names;
+    bool is_at_hand = layers->answer == ANSWER_VALUE;
 
     if (table == NULL || (table->layers = malloc(sizeof *layers)) == NULL) {
         table_unref(table);
@@ -369,17 +452,18 @@ struct table *layers_new(const struct layers *layers)
     }
     *table->layers = *layers;
     table->layers->leaves = 0;
-    table->is_plain = is_direct;
-    table->id = table->digest = 2 * layers->count + layers->answers_names;
+    table->is_plain = is_at_hand;
+    table->id = table->digest =
+        2 * layers->count + (layers->answer == ANSWER_MERGE ? 2 * MAX_LEAVES + 2 : layers->answer);
     for (struct layer *member = table->layers->members;
          member < table->layers->members + layers->total; member++) {
         add_member(table, member);
-        is_direct &= member->is_direct;
+        is_at_hand &= member->is_at_hand;
         table->is_plain &= member->table != NULL && member->table->is_plain;
         table->has_networks |= member->table != NULL && member->table->has_networks;
     }
     assert(layers->count > 0 && table->layers->leaves <= MAX_LEAVES);
-    if (is_direct || (table->storage = storage_new(0)) != NULL)
+    if (gather_columns(table) && (is_at_hand || (table->storage = storage_new(0)) != NULL))
         return table;
     table_unref(table);
     return NULL;

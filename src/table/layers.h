@@ -10,19 +10,28 @@
 #define MAX_LEAVES 64
 #define MAX_LAYER_DEPTH 8
 
+enum answer {
+    ANSWER_VALUE,
+    ANSWER_NAMES,
+    ANSWER_MERGE,
+};
+
+/* As the option spells it; NULL past the last. */
+const char *answer_name(size_t answer);
+
 struct layer {
     char name[MAX_TABLE_NAME + 1];
     struct table *table; /* NULL if it has no data yet */
 
     /* layers_new() sets these. */
     uint8_t first_leaf;
-    bool is_direct, may_wait;
+    bool is_at_hand, may_wait; /* the first if table_lookup() finds its rows, and cannot fail */
 };
 
 struct layers {
     size_t count; /* of the members that are asked for a value; those of `except` follow them */
     size_t total;
-    bool answers_names;
+    enum answer answer;
     size_t leaves; /* layers_new() sets this */
     struct layer members[MAX_LEAVES];
 };

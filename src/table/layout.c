@@ -45,6 +45,7 @@ void table_free(struct table *table)
         extent_unref(table->extents[i]);
     arena_free(&table->arena);
     storage_free(table->storage);
+    columns_free(&table->columns);
     free(table);
 }
 

@@ -5,6 +5,7 @@
 
 #include "base/arena.h"
 #include "base/compiler.h"
+#include "table/columns/columns.h"
 #include "table/intervals/segments.h"
 #include "table/match.h"
 
@@ -61,8 +62,9 @@ struct table {
     uint64_t digest;          /* of the rows alone */
     uint64_t id;              /* random, and never 0 */
     struct arena arena;       /* holds all that is not in an extent, a file or a mapping */
-    struct storage *storage;  /* NULL if the table is direct */
-    bool is_plain;            /* as in struct table_info */
+    struct storage *storage; /* NULL if its records lie unpacked in memory that has been verified */
+    bool is_plain;           /* table_lookup() finds its stored values, or else damage */
+    struct columns columns;
     atomic_uint refs;
 
     struct layers *layers; /* NULL unless it is made of other tables, and so has no rows */
@@ -103,6 +105,11 @@ bool table_allocate_part(struct table *table, size_t number, struct part_memory 
 
 /* Finds such memory in a buffer, for a part that the table does not keep. It is NULL on failure. */
 struct part_memory part_borrow(const struct part *part, struct buf *buf);
+
+static inline bool table_has_cells(const struct table *table)
+{
+    return table->columns.counts[COUNT_AS_CELLS] > 0;
+}
 
 static inline size_t table_part_count(const struct table *table)
 {

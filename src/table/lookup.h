@@ -41,9 +41,11 @@ struct key_text {
     char text[MAX_KEY + 8];
 };
 
-/* It starts zeroed, but for the workspace, which a table needs unless it is direct. */
+/* It starts zeroed, but for the first two members. A direct table needs no workspace, unless it is
+ * projected. */
 struct table_cursor {
     struct workspace *workspace;
+    const struct projection *projection; /* optional */
     struct position at;
     struct key_text key;
 };

@@ -72,6 +72,9 @@ struct store {
     bool (*next)(const struct table *table, struct table_cursor *cursor, struct pair *pair);
     bool (*seek_row)(const struct table *table, struct position *at, struct workspace *workspace);
     bool (*has_row_at)(const struct table *table, struct position at, struct workspace *workspace);
+
+    /* A layered table has this, to say whose columns the value of a hit has. */
+    const struct columns *(*columns_of)(const struct table *table, const struct lookup *lookup);
     void (*free)(struct table *table); /* optional: lets go of what only this store holds */
 };
 

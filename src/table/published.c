@@ -5,7 +5,8 @@
 
 #include "table/image.h"
 
-#define LAYERS_HEAD LAYERS_MAGIC "1"
+#define LAYERS_HEAD LAYERS_MAGIC "2"
+#define OLD_LAYERS_HEAD LAYERS_MAGIC "1" /* it has no merge */
 #define HEX_DIGITS 16
 
 static uint64_t hash_numbers(const uint64_t *numbers, size_t count, uint64_t seed)
@@ -21,7 +22,8 @@ static uint64_t version_of(const struct layer *member)
 
 uint64_t published_version(struct table_info info)
 {
-    uint64_t facts[] = {info.digest, info.fold_case, info.packed, info.on_disk};
+    uint64_t facts[] = {info.digest, info.fold_case, info.packed, info.on_disk,
+                        hash_bytes(columns_value_name(info.columns), IMAGE_VERSION)};
     uint64_t version = hash_bytes(slice_of(info.engine != NULL ? info.engine : ""), 0);
 
     for (size_t m = 0; info.layers != NULL && m < info.layers->total; m++)
@@ -63,7 +65,7 @@ bool published_parse_name(struct slice name, char table[MAX_TABLE_NAME + 1], uin
 
 void published_format_layers(const struct layers *layers, struct buf *out)
 {
-    buf_printf(out, LAYERS_HEAD "\nanswer %s\n", layers->answers_names ? "names" : "value");
+    buf_printf(out, LAYERS_HEAD "\nanswer %s\n", answer_name(layers->answer));
     for (size_t m = 0; m < layers->total; m++)
         buf_printf(out, "%s %s %016" PRIx64 "\n", m < layers->count ? "layer" : "except",
                    layers->members[m].name, version_of(&layers->members[m]));
@@ -87,14 +89,18 @@ static bool parse_member(struct slice line, struct published_layers *parsed)
 bool published_parse_layers(struct slice text, struct published_layers *parsed, struct error *error)
 {
     struct slice rest = text;
+    struct slice line = slice_cut(&rest, '\n');
     uint64_t checksum;
 
     *parsed = (struct published_layers){0};
-    if (!slice_equal(slice_cut(&rest, '\n'), SLICE(LAYERS_HEAD)))
+    if (!slice_equal(line, SLICE(LAYERS_HEAD)) && !slice_equal(line, SLICE(OLD_LAYERS_HEAD)))
         return error_set(error, "the list of layers is for another release; upgrade libphfd");
-    parsed->layers.answers_names = slice_equal(slice_cut(&rest, '\n'), SLICE("answer names"));
-
-    struct slice line = slice_cut(&rest, '\n');
+    line = slice_cut(&rest, '\n');
+    slice_word(&line);
+    for (enum answer answer = 0; answer_name(answer) != NULL; answer++)
+        if (slice_equal(line, slice_of(answer_name(answer))))
+            parsed->layers.answer = answer;
+    line = slice_cut(&rest, '\n');
     while (rest.len > 0 && parse_member(line, parsed))
         line = slice_cut(&rest, '\n');
 

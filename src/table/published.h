@@ -5,7 +5,7 @@
  * hard link to the current one. The file is a snapshot, unless the table is layered. It is then a
  * text that names the versions of the members, so that one rename changes them all:
  *
- *     phfd-layers 1
+ *     phfd-layers 2
  *     answer value
  *     layer overrides 6c1f0e5a9b3d7241
  *     layer prices 03b8a1c4d5e6f789

@@ -49,8 +49,8 @@ struct table_info table_info(const struct table *table)
                  table_part_count(table) * sizeof(struct part) +
                  (storage->codec != NULL ? storage->codec->memory : 0),
         .fold_case = table->fold_case,
-        .is_direct = table->storage == NULL,
-        .is_plain = table->is_plain,
+        .is_direct = table->storage == NULL && !table_has_cells(table),
+        .columns = &table->columns,
         .has_networks = table->has_networks,
         .on_disk = storage->checked,
         .packed = storage->codec != NULL,
@@ -119,12 +119,42 @@ static void begin_and_read(struct asking *asking, size_t first)
     workspace_read(asking->workspace);
 }
 
+struct stored_value table_stored_value(const struct table *table, const struct lookup *lookup)
+{
+    const struct columns *columns = LIKELY(table->layers == NULL)
+                                        ? &table->columns
+                                        : table->match->store->columns_of(table, lookup);
+
+    return (struct stored_value){lookup->value, lookup->json, columns};
+}
+
+static ALWAYS_INLINE bool project(const struct table *table, const struct projection *projection,
+                                  struct lookup *lookup, struct workspace *workspace)
+{
+    if (projection == NULL && !is_cells(lookup->value, lookup->json))
+        return true;
+
+    struct stored_value value = table_stored_value(table, lookup);
+    int failure = projection != NULL
+                      ? projection->render(projection, value, workspace, lookup)
+                      : cells_to_json(value.columns, &lookup->value, &workspace->text);
+    return LIKELY(failure == 0) || storage_note(table->storage, failure, workspace);
+}
+
 bool table_answer(struct asking *asking, size_t number, size_t wanted)
 {
+    const struct table *table = table_asked(asking, number);
+    struct lookup *lookup = &asking->lookups[number];
+
     if (number >= asking->begun)
         begin_and_read(asking, number);
-    return table_end_lookup(table_asked(asking, number), &asking->lookups[number], wanted,
-                            asking->workspace);
+    if (asking->projection != NULL)
+        wanted = MAX_VALUE;
+    else if (table_has_cells(table)) /* their size as JSON cannot be told without them */
+        wanted = MAX(wanted, MAX_CELLS_SIZE);
+    if (table->storage != NULL && !table_end_lookup(table, lookup, wanted, asking->workspace))
+        return false;
+    return !lookup->found || project(table, asking->projection, lookup, asking->workspace);
 }
 
 struct slice table_matched(const struct table *table, const struct lookup *lookup,
@@ -184,6 +214,13 @@ bool table_next(const struct table *table, struct table_cursor *cursor, struct p
 {
     if (!table->match->store->next(table, cursor, pair))
         return false;
+
+    struct lookup row = {pair->key, pair->value, pair->json, .found = true};
+    if (!is_exception(row.value, row.json) &&
+        !project(table, cursor->projection, &row, cursor->workspace))
+        return false;
+    pair->value = row.found ? row.value : (struct slice){0};
+    pair->json = row.found && row.json;
     table_show_row(table, pair, &cursor->key);
     return true;
 }

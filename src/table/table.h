@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "table/columns/projection.h"
 #include "table/match.h"
 #include "table/storage/storage.h"
 #include "table/storage/workspace.h"
@@ -22,9 +23,9 @@ struct table_info {
     size_t bytes; /* of memory */
     enum fold fold_case;
     bool is_direct, on_disk, packed;
-    bool is_plain; /* table_lookup() will do, though unless it is direct, that may meet damage */
     bool has_networks; /* an exact key is like 10.0.0.0/8; a mapped table does not know */
     uint64_t disk_bytes;
+    const struct columns *columns; /* they live as long as the table */
     const struct layers *layers; /* NULL unless it is made of other tables; it then has no engine */
 };
 
@@ -36,7 +37,7 @@ bool table_accepts(const struct table *table, struct slice key);
 /* False for a name beyond ASCII, in a table of names and a build that cannot convert it. */
 bool table_can_read(const struct table *table, struct slice key);
 
-/* Looks keys up in a plain table, whose values live as long as it does. It takes no lock. */
+/* Looks keys up in a direct table, whose values live as long as it does. It takes no lock. */
 void table_lookup(const struct table *table, struct lookup *lookups, size_t count);
 
 /* A batch of at most LOOKUP_BATCH lookups in tables of any kind. Leave `begun` at 0. */
@@ -45,16 +46,21 @@ struct asking {
     size_t count;
     struct workspace *workspace;
     const struct table *table;
-    const struct table *const *tables; /* in its place: one for each lookup */
+    const struct projection *projection; /* without it, a lookup gives the whole value */
+    const struct table *const *tables;   /* in the place of `table`: one for each lookup */
     size_t begun;
 };
 
 /*
  * Answers one lookup of the batch, and returns false if that has failed. Take them in order, and
  * pass over any. The reads for those that follow are made at the same time, so that they overlap.
- * It may leave out the data of a value that is longer than `wanted`.
+ * The projection may change between calls. It may leave out the data of a value that is longer than
+ * `wanted`.
  */
 bool table_answer(struct asking *asking, size_t number, size_t wanted);
+
+/* The value that a lookup has found with the projection `as_stored`. */
+struct stored_value table_stored_value(const struct table *table, const struct lookup *lookup);
 
 /* The key of the row that a lookup has found. It is empty if that can only be the asked key. */
 struct slice table_matched(const struct table *table, const struct lookup *lookup,
@@ -65,8 +71,9 @@ void table_explain(const struct table *table, struct slice key, struct buf *out)
 
 /*
  * Visits every row of a table that is not layered once, in no useful order and in the form that a
- * builder takes. The key is valid until the next call. This function and the next two also return
- * false if a read fails, and the cursor has then moved past the rows that cannot be read.
+ * builder takes. A row that the projection makes a miss has a value with no data. The key is valid
+ * until the next call. This function and the next two also return false if a read fails, and the
+ * cursor has then moved past the rows that cannot be read.
  */
 bool table_next(const struct table *table, struct table_cursor *cursor, struct pair *pair);
 
@@ -76,7 +83,7 @@ bool table_bookmark(const struct table *table, struct table_cursor *cursor, uint
 /* Sets the cursor to a bookmark, which may be any number. False if no row is there. */
 bool table_resume(const struct table *table, struct table_cursor *cursor, uint64_t bookmark);
 
-/* Turns a row as the store holds it into the form that table_next() gives. */
+/* Turns a row as the store holds it into the form that table_next() gives, but leaves its cells. */
 void table_show_row(const struct table *table, struct pair *pair, struct key_text *room);
 
 struct read_failures {

@@ -174,10 +174,14 @@ static void *take_steps(void *context)
 static bool begin_reading(const struct image *image, const struct image_input *input,
                           struct error *error)
 {
-    char front[MAX_FRONT];
+    char bytes[4 * KIB];
+    bool read = !input->seekable || read_exactly(input, image->size - 1, bytes, 1, error);
 
-    return input->seekable ? read_exactly(input, image->size - 1, front, 1, error)
-                           : read_exactly(input, 0, front, image->sections[0].offset, error);
+    for (uint64_t at = 0; read && !input->seekable && at < image->sections[0].offset;
+         at += sizeof bytes)
+        read = read_exactly(input, at, bytes, MIN(sizeof bytes, image->sections[0].offset - at),
+                            error);
+    return read;
 }
 
 static bool read_all(struct image_load *load, size_t steps, unsigned threads)

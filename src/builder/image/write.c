@@ -41,11 +41,20 @@ void image_format_front(const struct table *table, const struct directory *direc
     const struct codec *codec = info.packed ? table->storage->codec : NULL;
     struct slice dictionary =
         codec != NULL ? (struct slice){codec->dictionary, codec->size} : SLICE("");
-    size_t end = FRONT_DIRECTORY + count * ROW_SIZE + dictionary.len;
-    char *front = buf_add_zeros(out, padded_size(end + CHECKSUM_SIZE));
 
-    if (front == NULL)
+    buf_add_zeros(out, FRONT_DIRECTORY);
+    buf_add(out, (struct slice){directory->rows, count * ROW_SIZE});
+    buf_add(out, dictionary);
+
+    size_t columns = out->len;
+    columns_save(&table->columns, out);
+
+    size_t end = out->len;
+    buf_add_zeros(out, padded_size(end + CHECKSUM_SIZE) - end);
+    if (out->failed)
         return;
+
+    char *front = out->data;
     memcpy(front, SNAPSHOT_MAGIC, sizeof SNAPSHOT_MAGIC); /* the version overwrites its NUL */
     store32(front + HEAD_VERSION, IMAGE_VERSION);
     store32(front + HEAD_FLAGS,
@@ -60,12 +69,11 @@ void image_format_front(const struct table *table, const struct directory *direc
 
     strncpy(front + FRONT_ENGINE, info.engine, NAME_SIZE - 1);
     store32(front + FRONT_INDEX_VERSION, image_index_version(table));
+    store32(front + FRONT_COLUMNS_SIZE, (uint32_t)(end - columns));
     store64(front + FRONT_SEED, table->seed);
     store64(front + FRONT_SALT, info.on_disk ? table->storage->salt : 0);
     for (size_t i = 0; i < COUNT_OF(table->shapes.bits); i++)
         store64(front + FRONT_SHAPES + 8 * i, table->shapes.bits[i]);
-    copy_bytes(copy_bytes(front + FRONT_DIRECTORY, directory->rows, count * ROW_SIZE),
-               dictionary.data, dictionary.len);
     store64(front + end, hash_bytes((struct slice){front, end}, 0));
 }
 

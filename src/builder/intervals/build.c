@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "base/hash_inline.h"
+#include "builder/census.h"
 #include "builder/intervals/flatten.h"
 #include "builder/intervals/values.h"
 #include "builder/key_counter.h"
@@ -210,23 +211,27 @@ static bool report_crossing(const struct space_build *build, struct crossing row
                      name_row(build, rows.second).text, second.line);
 }
 
-static uint64_t digest_of(const struct segments *segments, struct slice values)
+/* Adds the rows to the table's digest and to its columns. Returns false when memory has run out. */
+static bool count_rows(struct table *table, const struct segments *segments, struct slice values)
 {
-    uint64_t digest = 0;
+    struct census census = {.columns = &table->columns};
 
     for (size_t row = 0; row < segments->row_count; row++) {
         struct interval interval = row_interval(segments, row);
-        struct pair pair = row_value(segments, row, values);
+        struct pair pair = census_take(&census, row_value(segments, row, values), 1);
         char ends[32];
 
         store64(ends, (uint64_t)interval.first);
         store64(ends + 8, (uint64_t)(interval.first >> 64));
         store64(ends + 16, (uint64_t)interval.last);
         store64(ends + 24, (uint64_t)(interval.last >> 64));
-        digest += hash_inline(pair.value, hash_inline((struct slice){ends, sizeof ends},
-                                                      2U * segments->space + pair.json));
+        table->digest += hash_inline(pair.value, hash_inline((struct slice){ends, sizeof ends},
+                                                             2U * segments->space + pair.json));
     }
-    return digest;
+
+    bool counted = census_report(&census, &table->columns);
+    census_free(&census);
+    return counted;
 }
 
 static bool build_space(struct space_build *build, struct table *table)
@@ -250,7 +255,8 @@ static bool build_space(struct space_build *build, struct table *table)
     buf_free(staged);
     build->options->progress->done++;
     table->keys += segments->row_count;
-    table->digest += digest_of(segments, buf_slice(&builder->values.bytes));
+    if (!count_rows(table, segments, buf_slice(&builder->values.bytes)))
+        return out_of_memory(build);
     return segments_verify(segments) ||
            error_set(build->error, "%s: a range was lost; this is a bug", build->options->path);
 }
@@ -279,7 +285,7 @@ static bool build_all(struct space_build *build, struct table *table)
 
 static struct table *finish(struct builder *base, struct error *error)
 {
-    struct table *table = table_new_for(&base->options, 0);
+    struct table *table = table_new_for(base, 0);
     struct space_build build = {(struct interval_builder *)base, &base->options, .error = error};
 
     if (table != NULL ? build_all(&build, table) : out_of_memory(&build))

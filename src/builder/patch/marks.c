@@ -33,6 +33,7 @@ struct marks {
     struct pending_row rows[BATCH_ROWS];
     struct kept bins[MAX_PARTS];
     struct part_marks parts[MAX_PARTS];
+    struct census census; /* of the kept rows */
     struct arena arena;
 };
 
@@ -45,6 +46,7 @@ struct marks *marks_new(const struct table *live, struct staging *staging,
         return NULL;
     marks->live = live;
     marks->staging = staging;
+    marks->census = (struct census){&live->columns, .has_literal_keys = live->match->is_literal};
     marks->first_wins = duplicates == DUPLICATES_FIRST;
     for (size_t i = 0; i < table_part_count(live); i++)
         marks->buckets += live->parts[i].buckets;
@@ -61,8 +63,10 @@ struct marks *marks_new(const struct table *live, struct staging *staging,
 
 void marks_free(struct marks *marks)
 {
-    if (marks != NULL)
-        arena_free(&marks->arena);
+    if (marks == NULL)
+        return;
+    census_free(&marks->census);
+    arena_free(&marks->arena);
     free(marks);
 }
 
@@ -118,7 +122,7 @@ static ALWAYS_INLINE bool settle(struct marks *marks, const struct pending_row *
         *row->mask |= UINT64_C(1) << row->slot;
         kept->amount.rows++;
         kept->amount.bytes += record_size(&row->pair);
-        kept->digest += pair_digest(row->pair);
+        kept->digest += pair_digest(census_take(&marks->census, row->pair, 1));
     }
     return true;
 }
@@ -180,7 +184,7 @@ bool marks_are_futile(const struct marks *marks)
 }
 
 /* Finds the buckets that will be rebuilt. Returns the digest of their rows that are not kept. */
-static uint64_t close_part(const struct part *part, struct part_marks *marks)
+static uint64_t close_part(const struct part *part, struct part_marks *marks, struct census *census)
 {
     uint32_t offsets[MAX_BUCKET_KEYS];
     uint64_t digest = 0;
@@ -201,7 +205,7 @@ static uint64_t close_part(const struct part *part, struct part_marks *marks)
             else if (!stays)
                 marks->replaced_size += record_size(&pair);
             if (!stays)
-                digest += pair_digest(pair);
+                digest += pair_digest(census_take(census, pair, 0));
         }
     }
     return digest;
@@ -212,13 +216,18 @@ bool marks_close(struct marks *marks)
     uint64_t digest = marks_kept(marks, ALL_BINS).digest;
 
     for (size_t i = 0; i < table_part_count(marks->live); i++)
-        digest += close_part(&marks->live->parts[i], &marks->parts[i]);
+        digest += close_part(&marks->live->parts[i], &marks->parts[i], &marks->census);
     return digest == marks->live->digest;
 }
 
 const struct part_marks *marks_of_part(const struct marks *marks, size_t number)
 {
     return &marks->parts[number];
+}
+
+const struct census *marks_census(const struct marks *marks)
+{
+    return &marks->census;
 }
 
 struct kept marks_kept(const struct marks *marks, struct bins bins)

@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "builder/census.h"
 #include "builder/duplicates.h"
 #include "builder/staging/staging.h"
 
@@ -63,6 +64,7 @@ struct kept {
 };
 
 struct kept marks_kept(const struct marks *marks, struct bins bins);
+const struct census *marks_census(const struct marks *marks);
 
 /* Adds the bins' kept rows to the builder's entries, or only those in dirty buckets. */
 void marks_collect(const struct marks *marks, struct bins bins, bool only_dirty,

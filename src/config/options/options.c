@@ -8,6 +8,7 @@
 #include "table/engines/engines.h"
 #include "table/fold.h"
 #include "table/kinds/kinds.h"
+#include "table/layers.h"
 
 static const char *engine_word(size_t number)
 {
@@ -22,7 +23,6 @@ static const char *engine_word(size_t number)
 
 /* Each list is in the order of its member's enum. */
 WORDS(bad_rows_word, "error", "skip")
-WORDS(answer_word, "value", "names")
 WORDS(storage_word, "memory", "disk")
 WORDS(compress_word, "no", "zstd")
 WORDS(recipient_delimiter_word, "+", "-", "+-", "none")
@@ -115,6 +115,9 @@ static const struct option options[] = {
      .help = "instead of key: a row is found under each of these", .scope.formats = RECORD_FORMATS},
     {TABLE("value", TEXT, source.value), "the rest", .help = "what to serve; may list several",
      .scope.formats = RECORD_FORMATS " mmdb"},
+    {TABLE("types", TEXT, source.types), "all text",
+     .help = "such as price:number, on:boolean, tags:json",
+     .scope.formats = COLUMN_FORMATS " sqlite"},
     {TABLE("header", FLAG, source.header), "auto", .help = "the first row names the columns",
      .scope.other_formats = "json jsonl yaml nginx cdb mmdb sqlite parquet snapshot"},
     {TABLE("delimiter", DELIMITER, source.delimiter), "auto",
@@ -163,6 +166,9 @@ static const struct option options[] = {
      .max = 100, .is_policy = true},
     {TABLE("max-removed", NUMBER, max_removed), "90 from 10 keys on",
      "percentage of keys that a reload may remove", .max = 100, .none = "100", .is_policy = true},
+    {TABLE("max-changed", NUMBER, max_changed), "none",
+     "percentage of keys whose value a reload may change", .max = 100, .none = "100",
+     .is_policy = true},
     {TABLE("keep-previous", FLAG, keep_previous), "no",
      .help = "hold the last generation for rollback", .is_policy = true},
     {TABLE("optional", FLAG, optional), "no", .help = "start even if this table cannot be loaded",
@@ -179,8 +185,8 @@ static const struct option options[] = {
      .is_for_layers = true},
     {TABLE("except", TEXT, except), "none",
      .help = "tables whose hits make the layers' answer a miss", .is_for_layers = true},
-    {TABLE("answer", WORD, answers_names), "value",
-     "what a hit in the layers gives:", .word = answer_word, .is_for_layers = true},
+    {TABLE("answer", WORD, answer), "value", "what a hit in the layers gives:", .word = answer_name,
+     .is_for_layers = true},
 };
 
 #define OPTIONS_END (options + COUNT_OF(options))

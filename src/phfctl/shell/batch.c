@@ -89,7 +89,7 @@ static enum exit_status answer(struct key_batch *batch, struct lookup *lookups,
 {
     const struct table *table = batch->operand->file.loaded.table;
     struct workspace *workspace = &batch->operand->workspace;
-    struct asking asking = {lookups, count, workspace, .table = table};
+    struct asking asking = {lookups, count, workspace, table, .projection = &as_stored};
     enum exit_status status = EXIT_DONE;
 
     for (size_t i = 0; status == EXIT_DONE && i < count; i++) {

@@ -1,7 +1,5 @@
 #include "phfctl/shell/cells.h"
 
-#include <jansson.h>
-
 #include "base/json.h"
 #include "base/scan.h"
 #include "base/utf8.h"
@@ -11,24 +9,6 @@
 #define EACH_COLUMN(column, cells)                                       \
     for (struct added_column * (column) = (void *)(cells)->columns.data; \
          (char *)(column) != (cells)->columns.data + (cells)->columns.len; (column)++)
-
-/*
- * The text lies in the string itself or, if that has escapes, in `room`. False if it is malformed.
- */
-static bool decode(struct slice string, struct buf *room, struct slice *text)
-{
-    *text = json_items(string);
-    if (!slice_has(*text, '\\'))
-        return true;
-
-    json_t *decoded = json_loadb(string.data, string.len, JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL);
-    room->len = 0;
-    if (json_is_string(decoded))
-        buf_add(room, (struct slice){json_string_value(decoded), json_string_length(decoded)});
-    *text = buf_slice(room);
-    json_decref(decoded);
-    return text->len > 0;
-}
 
 static struct slice keep(struct cells *cells, struct slice text)
 {
@@ -47,30 +27,35 @@ static void add_column(struct cells *cells, struct added_column column)
     buf_add(&cells->columns, (struct slice){(const char *)&column, sizeof column});
 }
 
-static void add_element(struct cells *cells, size_t number)
+static void add_element(struct cells *cells, size_t place)
 {
     cells->text.len = 0;
-    buf_printf(&cells->text, "value%zu", number);
-    add_column(cells, (struct added_column){buf_slice(&cells->text), .element = number});
+    buf_printf(&cells->text, "value%zu", place + 1);
+    add_column(cells, (struct added_column){buf_slice(&cells->text), .place = place});
 }
 
-static void add_all(struct cells *cells, struct slice blank)
+/* Adds the columns to `list`, and returns how many places a value has. */
+static size_t add_all(struct cells *cells, struct cells *list, struct slice blank)
 {
     struct slice items = json_items(blank);
     struct slice name;
+    size_t place = 0;
 
-    if (slice_starts(blank, SLICE("\"")) && decode(blank, &cells->text, &name))
-        add_column(cells, (struct added_column){name, .is_whole = true});
-    for (size_t number = 1; slice_starts(blank, SLICE("[")) && json_take_item(&items).len > 0;
-         number++)
-        add_element(cells, number);
-    while (slice_starts(blank, SLICE("{")) && items.len > 0) {
-        struct slice member = json_take_item(&items);
+    if (cells->kind == '"' &&
+        !cell_decode((struct stored_cell[]){cell_of_json(blank)}, &list->text, &name))
+        add_column(list, (struct added_column){name, .is_whole = true});
+    while (cells->kind == '[' && json_take_item(&items).len > 0)
+        add_element(list, place++);
+    while (cells->kind == '{' && items.len > 0) {
+        struct slice spelling = json_take_item(&items);
         bool is_key = !slice_equal(json_take_item(&items), SLICE("null"));
 
-        cells->columns.failed |= !decode(member, &cells->text, &name);
-        add_column(cells, (struct added_column){name, member, .is_left_out = is_key});
+        list->columns.failed |= !columns_add(&cells->told, spelling, &place);
+        if ((place = columns_find_spelling(cells->stored, spelling)) != NO_COLUMN)
+            add_column(list, (struct added_column){cells->stored->all[place].name, place,
+                                                   .is_left_out = is_key});
     }
+    return cells->kind == '{' ? cells->stored->count : place;
 }
 
 static bool add_picked(struct cells *cells, const struct cells *known, struct slice name,
@@ -78,7 +63,7 @@ static bool add_picked(struct cells *cells, const struct cells *known, struct sl
 {
     EACH_COLUMN (column, known) {
         if (utf8_equal_nocase(column->name, name)) {
-            add_column(cells, (struct added_column){column->name, column->member, column->element,
+            add_column(cells, (struct added_column){column->name, column->place,
                                                     .is_whole = column->is_whole});
             return true;
         }
@@ -99,27 +84,17 @@ bool cells_choose(struct cells *cells, struct slice blank, const char *picked, s
     bool good = true;
 
     cells->is_picked = picked != NULL;
-    add_all(picked != NULL ? &known : cells, blank);
+    cells->stored = cells->stored != NULL ? cells->stored : &cells->told;
+    cells->kind = (char)(blank.len > 0 ? blank.data[0] : 0);
+    buf_add_zeros(&cells->places, add_all(cells, picked != NULL ? &known : cells, blank) *
+                                      sizeof(struct stored_cell));
     for (struct slice rest = slice_of(picked != NULL ? picked : ""); good && rest.len > 0;)
         good = add_picked(cells, &known, slice_trim(slice_cut(&rest, ',')), error);
-    good = good && (!(cells->columns.failed || known.columns.failed) || error_no_memory(error));
+    good = good && (!(cells->columns.failed || known.columns.failed || cells->places.failed) ||
+                    error_no_memory(error));
     cells_free(&known);
     return good && (cells->columns.len > 0 ||
                     error_set(error, "there is no column to add; check --columns"));
-}
-
-/* Returns false if no column takes it. `member` is empty for an element. */
-static bool place_item(struct cells *cells, struct slice member, size_t number, struct slice value)
-{
-    bool is_placed = false;
-
-    EACH_COLUMN (column, cells) {
-        if (member.len > 0 ? slice_equal(column->member, member) : column->element == number) {
-            column->value = value;
-            is_placed = true;
-        }
-    }
-    return is_placed;
 }
 
 static bool does_not_fit(const struct lookup *lookup, struct error *error)
@@ -130,41 +105,63 @@ static bool does_not_fit(const struct lookup *lookup, struct error *error)
                      QUOTED(lookup->key));
 }
 
-/* A member that repeats the key in each row of the daemon's sample may not do so in all. */
-static bool leaves_out_only_keys(struct cells *cells, struct slice key)
+/* Returns false if a part of the value has no place. */
+static bool fill_places(struct cells *cells, struct stored_value value)
 {
-    EACH_COLUMN (column, cells) {
-        struct slice text = column->value;
+    struct stored_cell *places = (void *)cells->places.data;
+    size_t count = cells->places.len / sizeof *places;
+    struct cell_cursor cursor = cells_of(value);
+    struct slice items = json_items(value.bytes);
+    struct stored_cell cell;
+    bool fits = true;
 
-        if (column->is_left_out && text.data != NULL &&
-            !utf8_equal_nocase(slice_starts(text, SLICE("\"")) ? json_items(text) : text, key))
-            return false;
+    if (!value.json || (cursor.is_cells ? '{' : value.bytes.data[0]) != cells->kind)
+        return false;
+    for (size_t place = 0; cells->kind == '[' && items.len > 0 && (fits = place < count); place++)
+        places[place] = cell_of_json(json_take_item(&items));
+    while (cells->kind == '{' && cells_next(&cursor, &cell)) {
+        fits &= cell.column < count;
+        if (cell.column < count)
+            places[cell.column] = cell;
     }
-    return true;
+    return (fits || cells->is_picked) && !cursor.is_damaged;
+}
+
+/* After a swap, a member that has repeated the key may no longer do so. */
+static bool is_key(struct cells *cells, const struct stored_cell *cell, struct slice key)
+{
+    struct slice text;
+
+    cell_decode(cell, &cells->text, &text);
+    return cell->text.data == NULL || utf8_equal_nocase(text, key);
 }
 
 bool cells_fill(struct cells *cells, const struct lookup *lookup, struct error *error)
 {
-    bool has_parts = false;
+    struct stored_value value = {lookup->value, lookup->json, cells->stored};
+    bool is_blank = !lookup->found || (value.json && slice_equal(value.bytes, SLICE("null")));
+    bool is_split = false;
 
+    if (cells->places.len > 0)
+        memset(cells->places.data, 0, cells->places.len);
     EACH_COLUMN (column, cells) {
-        column->value = lookup->found && column->is_whole ? lookup->value : (struct slice){0};
-        column->json = !column->is_whole || (lookup->found && lookup->json);
-        has_parts |= !column->is_whole;
-    }
-    if (!has_parts || !lookup->found || (lookup->json && slice_equal(lookup->value, SLICE("null"))))
-        return true;
-    if (!lookup->json || !slice_has(SLICE("{["), lookup->value.data[0]))
-        return does_not_fit(lookup, error);
-
-    struct slice items = json_items(lookup->value);
-    for (size_t number = 1; items.len > 0; number++) {
-        struct slice member = lookup->value.data[0] == '{' ? json_take_item(&items) : SLICE("");
-
-        if (!place_item(cells, member, number, json_take_item(&items)) && !cells->is_picked)
+        column->cell = (struct stored_cell){0};
+        if (!is_blank && column->is_whole) {
+            column->cell =
+                (struct stored_cell){value.bytes, .form = value.json ? FORM_JSON : FORM_BYTES};
+            if (is_cells(value.bytes, value.json) &&
+                cells_to_json(value.columns, &column->cell.text, &cells->whole) != 0)
+                return error_set(error, "the value of %s cannot be read", QUOTED(lookup->key));
+        } else if (!is_blank) {
+            if (!is_split && !(is_split = fill_places(cells, value)))
+                return does_not_fit(lookup, error);
+            column->cell =
+                ((const struct stored_cell *)(const void *)cells->places.data)[column->place];
+        }
+        if (column->is_left_out && !is_key(cells, &column->cell, lookup->key))
             return does_not_fit(lookup, error);
     }
-    return leaves_out_only_keys(cells, lookup->key) || does_not_fit(lookup, error);
+    return true;
 }
 
 /*
@@ -292,18 +289,17 @@ bool cells_add_values(struct cells *cells, const struct dialect *dialect, struct
                       struct error *error)
 {
     EACH_COLUMN (column, cells) {
-        struct slice text = column->value;
+        struct slice text = SLICE("");
 
         if (column->is_left_out)
             continue;
-        if (text.data == NULL || (column->json && slice_equal(text, SLICE("null"))))
-            text = SLICE("");
-        else if (column->json && slice_starts(text, SLICE("\"")) &&
-                 !decode(text, &cells->text, &text))
+        if (column->cell.text.data != NULL && cell_type(&column->cell) != TYPE_NULL &&
+            cell_decode(&column->cell, &cells->text, &text) && column->cell.form == FORM_ESCAPED)
             return error_set(error,
                              "a string in the value cannot be decoded; add --columns " WHOLE_VALUE);
         add_guarded(cells, text, dialect, out);
     }
+    out->failed |= cells->text.failed;
     return true;
 }
 
@@ -322,13 +318,19 @@ void cells_add_members(struct cells *cells, struct slice record, struct buf *out
     bool follows = record.len > strlen("{}");
 
     EACH_COLUMN (column, cells) {
-        bool is_null = column->value.data == NULL;
+        struct stored_cell cell =
+            column->cell.text.data != NULL ? column->cell : cell_of_json(SLICE("null"));
+        bool is_string = cell.form == FORM_PLAIN || cell.form == FORM_ESCAPED;
 
         if (column->is_left_out)
             continue;
         buf_add(out, follows ? SLICE(",") : SLICE(""));
         add_value_member(out, free_name(cells, column->escaped_name, record_has, &record),
-                         is_null ? SLICE("null") : column->value, is_null || column->json);
+                         is_string ? SLICE("\"") : cell.text, cell.form != FORM_BYTES);
+        if (is_string) {
+            buf_add(out, cell.text);
+            buf_add_byte(out, '"');
+        }
         follows = true;
     }
     out->failed |= cells->text.failed;
@@ -337,6 +339,9 @@ void cells_add_members(struct cells *cells, struct slice record, struct buf *out
 void cells_free(struct cells *cells)
 {
     buf_free(&cells->columns);
+    buf_free(&cells->places);
     buf_free(&cells->text);
+    buf_free(&cells->whole);
+    columns_free(&cells->told);
     arena_free(&cells->names);
 }

@@ -4,20 +4,20 @@
 #include "base/arena.h"
 #include "base/error.h"
 #include "source/csv/row.h"
+#include "table/columns/cells.h"
 #include "table/lookup.h"
 
 /* The name in --columns that stands for the whole value. */
 #define WHOLE_VALUE "."
 
 struct added_column {
-    struct slice name;   /* as text */
-    struct slice member; /* the same as JSON, in a value that is an object */
-    size_t element;      /* its place from 1, in a value that is an array */
+    struct slice name;
+    size_t place; /* among the members of a value that is an object, or the elements of an array */
     bool is_whole, is_left_out;
     struct slice escaped_name; /* for JSON Lines */
 
-    struct slice value; /* in the row that is being written; it has no data if there is none */
-    bool json;
+    struct stored_cell
+        cell; /* in the row that is being written; its text has no data if there is none */
 };
 
 /* It starts zeroed. */
@@ -26,11 +26,16 @@ struct cells {
     bool is_picked;       /* --columns has named them, so a value may have more */
     bool guards_formulas; /* the user sets this */
     size_t guarded;       /* how many cells have been given an apostrophe */
+
+    const struct columns *stored; /* the user sets those of a file's table; else they are `told` */
+    struct columns told;
+    char kind;         /* the first byte of the blank value */
+    struct buf places; /* a struct stored_cell for each place */
     struct arena names;
-    struct buf text;
+    struct buf text, whole;
 };
 
-/* `blank` is what columns_describe() gives, and must outlive the cells. `picked` may be NULL. */
+/* `blank` is what columns_add_blank() gives. `picked` may be NULL. */
 bool cells_choose(struct cells *cells, struct slice blank, const char *picked, struct error *error);
 
 /*

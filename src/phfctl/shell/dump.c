@@ -13,7 +13,7 @@ static int compare_keys(const void *a, const void *b)
 /* A key that the table had to write out lasts only until the next row, and so is copied. */
 static bool collect(const struct table *table, struct pair *pairs, struct arena *keys)
 {
-    struct table_cursor cursor = {0};
+    struct table_cursor cursor = {.projection = &as_stored};
 
     for (struct pair *pair = pairs; table_next(table, &cursor, pair); pair++) {
         if (pair->key.data != cursor.key.text)
@@ -33,6 +33,7 @@ static enum exit_status dump_file(const struct table *table, struct printer *pri
     size_t count = table_info(table).keys;
     struct pair *pairs = calloc(count + 1, sizeof *pairs);
     struct arena keys = {0};
+    struct buf json = {0};
     bool good = pairs != NULL && collect(table, pairs, &keys);
 
     if (good)
@@ -40,9 +41,17 @@ static enum exit_status dump_file(const struct table *table, struct printer *pri
     else
         log_error("out of memory");
     for (size_t i = 0; good && i < count; printer->bar.progress.rows = ++i) {
-        add_json_line(&printer->text, &pairs[i]);
-        good = printer_end_line(printer);
+        int failure = is_cells(pairs[i].value, pairs[i].json)
+                          ? cells_to_json(table_info(table).columns, &pairs[i].value, &json)
+                          : 0;
+
+        if (failure != 0)
+            log_error("the table cannot be read: %s", storage_cause(failure));
+        else
+            add_json_line(&printer->text, &pairs[i]);
+        good = failure == 0 && printer_end_line(printer);
     }
+    buf_free(&json);
     arena_free(&keys);
     free(pairs);
     return good ? EXIT_DONE : EXIT_FAILED;

@@ -213,6 +213,8 @@ enum exit_status run_join(const struct invocation *invocation)
     enum exit_status status =
         operand_open(&table, invocation, invocation->words[0],
                      (struct load_input){.place.folder = file_table_folder(invocation)});
+    if (status == EXIT_DONE && table.served == NULL)
+        joiner.cells.stored = table_info(table.file.loaded.table).columns;
     if (status == EXIT_DONE)
         status = operand_describe_columns(&table, &blank);
     if (status == EXIT_DONE)

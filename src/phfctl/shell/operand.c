@@ -2,18 +2,22 @@
 
 #include "base/base64.h"
 #include "base/log.h"
-#include "catalog/columns.h"
 
 #define GARBLED "the daemon's reply is garbled; check that it is as new as this phfctl"
 
 enum exit_status operand_connect(struct operand *operand, const struct invocation *invocation,
                                  const char *name)
 {
+    struct slice field = slice_of(name);
     struct error error;
 
-    if (!config_check_name(slice_of(name), &error))
+    if (!config_check_name(slice_cut(&field, '.'), &error))
         return log_failure(EXIT_USAGE, "%s", error.text);
-    operand->served = name;
+    for (const char *at = name; *at != '\0'; at++) /* the name is one word of a request */
+        buf_printf(&operand->name, (uint8_t)*at <= ' ' || *at == '%' ? "%%%02x" : "%c", *at);
+    if (operand->name.failed)
+        return log_failure(EXIT_FAILED, "out of memory");
+    operand->served = operand->name.data;
     return client_open(&operand->client, invocation);
 }
 
@@ -31,15 +35,12 @@ enum exit_status operand_open(struct operand *operand, const struct invocation *
 
 enum exit_status operand_describe_columns(struct operand *operand, struct buf *out)
 {
-    const struct loaded *loaded = &operand->file.loaded;
     struct slice reply;
 
-    if (operand->served == NULL)
-        return columns_describe(loaded->table, loaded->info.reading.value_name, true,
-                                &operand->workspace, out)
-                   ? EXIT_DONE
-                   : log_failure(EXIT_FAILED, "the table cannot be read: %s",
-                                 storage_cause(operand->workspace.failure));
+    if (operand->served == NULL) {
+        columns_add_blank(table_info(operand->file.loaded.table).columns, out);
+        return EXIT_DONE;
+    }
     buf_printf(&operand->client.request, "COLUMNS %s", operand->served);
 
     enum exit_status status = client_ask(&operand->client, &reply);
@@ -129,6 +130,7 @@ void operand_close(struct operand *operand)
 {
     if (operand->served != NULL)
         client_close(&operand->client);
+    buf_free(&operand->name);
     workspace_free(&operand->workspace);
     file_table_free(&operand->file);
 }

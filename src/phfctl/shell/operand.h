@@ -11,7 +11,8 @@
 
 /* It starts zeroed. */
 struct operand {
-    const char *served; /* the table's name, or NULL for a file */
+    const char *served; /* the name of the table or the field, or NULL for a file */
+    struct buf name;
     struct client client;
     struct file_table file;
     struct workspace workspace;
@@ -28,7 +29,7 @@ enum exit_status operand_open(struct operand *operand, const struct invocation *
 enum exit_status operand_connect(struct operand *operand, const struct invocation *invocation,
                                  const char *name);
 
-/* Adds what columns_describe() does. */
+/* Adds what columns_add_blank() does. */
 enum exit_status operand_describe_columns(struct operand *operand, struct buf *out);
 
 /* Gets a row of a table of this kind. False stops the listing, and has logged why. */

@@ -8,6 +8,8 @@
 #include "base/utf8.h"
 #include "proto/http/conditions.h"
 
+#define MAX_FIELDS 1000
+
 #define KEY_OPENS "{\"key\":\""
 #define FOUND_TEXT "\",\"found\":true,\"value\":\""
 #define NOT_FOUND "\",\"found\":false}"
@@ -21,55 +23,73 @@ static inline bool take_token(struct slice *rest, struct slice token)
     return true;
 }
 
-/*
- * Nearly every body is {"keys":["plain",...]} and no more. jansson's tree would cost several times
- * the lookups, so that one shape is read in place. False for any other, valid or not.
- */
-static bool read_plain(struct slice rest, struct slice *keys, size_t *count)
-{
-    if (!take_token(&rest, SLICE("{")) || !take_token(&rest, SLICE("\"keys\"")) ||
-        !take_token(&rest, SLICE(":")) || !take_token(&rest, SLICE("[")))
-        return false;
-    *count = 0;
-    do {
-        if (*count > MAX_REQUEST_KEYS || !take_token(&rest, SLICE("\"")))
-            return false;
+/* What the body of a batch asks for. A count above MAX_REQUEST_KEYS means too many. */
+struct batch_request {
+    struct slice *keys, *fields;
+    size_t key_count, field_count;
+    bool has_fields;
+};
 
-        const char *end = scan_plain(rest.data, slice_end(rest));
-        if (end == slice_end(rest) || *end != '"')
+static ALWAYS_INLINE bool take_plain_item(struct slice *rest, bool may_be_integer,
+                                          struct slice *item)
+{
+    bool is_string = take_token(rest, SLICE("\""));
+    const char *end = is_string ? scan_plain(rest->data, slice_end(*rest)) : rest->data;
+
+    while (!is_string && end < slice_end(*rest) && is_digit(*end))
+        end++;
+    *item = slice_between(rest->data, end);
+    if (end == slice_end(*rest))
+        return false;
+    *rest = slice_between(end + is_string, slice_end(*rest));
+    return is_string ? *end == '"'
+                     : may_be_integer && item->len > 0 && (item->len == 1 || item->data[0] != '0');
+}
+
+static bool take_plain_list(struct slice *rest, bool of_keys, struct slice *items, size_t *count)
+{
+    if (*count > 0 || !take_token(rest, SLICE(":")) || !take_token(rest, SLICE("[")))
+        return false;
+    do {
+        if (*count >= (of_keys ? MAX_REQUEST_KEYS : MAX_FIELDS) ||
+            !take_plain_item(rest, of_keys, &items[(*count)++]))
             return false;
-        keys[(*count)++] = slice_between(rest.data, end);
-        rest = slice_between(end + 1, slice_end(rest));
-    } while (take_token(&rest, SLICE(",")));
-    return take_token(&rest, SLICE("]")) && take_token(&rest, SLICE("}")) &&
+    } while (take_token(rest, SLICE(",")));
+    return take_token(rest, SLICE("]"));
+}
+
+/*
+ * Nearly every body is {"keys":["plain",...]}, perhaps with its fields. jansson's tree would cost
+ * several times the lookups, so that one shape is read in place. False for any other, valid or not.
+ */
+static bool read_plain(struct slice rest, struct batch_request *request)
+{
+    bool going = take_token(&rest, SLICE("{"));
+
+    do {
+        if (take_token(&rest, SLICE("\"keys\"")))
+            going = going && take_plain_list(&rest, true, request->keys, &request->key_count);
+        else
+            going = going && take_token(&rest, SLICE("\"fields\"")) &&
+                    take_plain_list(&rest, false, request->fields, &request->field_count);
+    } while (going && take_token(&rest, SLICE(",")));
+    request->has_fields = request->field_count > 0;
+    return going && request->key_count > 0 && take_token(&rest, SLICE("}")) &&
            skip_json_space(rest).len == 0;
 }
 
-/* jansson's own limit is higher, and fixed when it is compiled. */
-static bool nests_too_deep(struct slice body)
-{
-    bool quoted = false;
-    int depth = 0;
-
-    for (size_t i = 0; i < body.len && depth <= MAX_JSON_DEPTH; i++) {
-        char c = body.data[i];
-
-        if (c == '"')
-            quoted = !quoted;
-        else if (quoted)
-            i += c == '\\';
-        else
-            depth += (c == '[' || c == '{') - (c == ']' || c == '}');
-    }
-    return depth > MAX_JSON_DEPTH;
-}
-
-/* A string, or {"key_base64":"..."}. Decoded, it is never longer than it was in the body. */
-static bool copy_key(const json_t *item, char **room, struct slice *key)
+/* A string, an integer or {"key_base64":"..."}. Decoded, it is never longer than it was in the
+ * body. */
+static bool copy_item(const json_t *item, char **room, struct slice *key)
 {
     const json_t *string = json_is_object(item) ? json_object_get(item, "key_base64") : item;
     struct slice text = {json_string_value(string), json_string_length(string)};
+    char digits[MAX_DIGITS + 2];
 
+    if (json_is_integer(item))
+        text =
+            (struct slice){digits, (size_t)snprintf(digits, sizeof digits, "%" JSON_INTEGER_FORMAT,
+                                                    json_integer_value(item))};
     if (text.data == NULL || (string != item && !base64_decode(text, *room, key)))
         return false;
     if (string == item)
@@ -78,43 +98,99 @@ static bool copy_key(const json_t *item, char **room, struct slice *key)
     return true;
 }
 
-static bool copy_keys(const json_t *array, char *room, struct slice *keys, size_t *count)
+static bool copy_items(const json_t *array, char **room, struct slice *items, size_t most,
+                       size_t *count)
 {
     bool good = json_is_array(array);
 
     *count = json_array_size(array);
-    for (size_t i = 0; good && i < MIN(*count, MAX_REQUEST_KEYS); i++)
-        good = copy_key(json_array_get(array, i), &room, &keys[i]);
+    for (size_t i = 0; good && i < MIN(*count, most); i++)
+        good = copy_item(json_array_get(array, i), room, &items[i]);
     return good;
 }
 
-/*
- * Puts the keys into worker->words. They lie in the body, which may be overwritten. A count above
- * MAX_REQUEST_KEYS means too many. On failure it has written an error.
- */
-static bool http_read_keys(struct session *session, struct slice body, size_t *count)
+/* The keys and the fields lie in the body, which may be overwritten. On failure it has written an
+ * error. */
+static bool read_body(struct session *session, struct slice body, struct batch_request *request)
 {
-    struct slice *keys = session->worker->words;
+    char *room = (char *)body.data;
     json_error_t error;
 
-    if (read_plain(body, keys, count))
+    if (read_plain(body, request))
         return true;
-    if (nests_too_deep(body)) {
+    if (json_nests_too_deep(body)) {
         session_fail(session, FAULT_TOO_LARGE, "JSON may nest %d deep", MAX_JSON_DEPTH);
         return false;
     }
 
     json_t *document =
         json_loadb(body.data, body.len, JSON_ALLOW_NUL | JSON_REJECT_DUPLICATES, &error);
-    bool good = copy_keys(json_object_get(document, "keys"), (char *)body.data, keys, count);
+    const json_t *fields = json_object_get(document, "fields");
+    request->has_fields = fields != NULL && !json_is_null(fields);
+
+    bool good = copy_items(json_object_get(document, "keys"), &room, request->keys,
+                           MAX_REQUEST_KEYS, &request->key_count) &&
+                (!request->has_fields ||
+                 copy_items(fields, &room, request->fields, MAX_FIELDS, &request->field_count));
     if (document == NULL)
         session_fail(session, FAULT_BAD_REQUEST, "the body is not JSON at byte %d: %s",
                      error.position, error.text);
     else if (!good)
-        session_fail(session, FAULT_BAD_REQUEST,
-                     "send {\"keys\":[...]}, each key a string or {\"key_base64\":\"...\"}");
+        session_fail(
+            session, FAULT_BAD_REQUEST,
+            "send {\"keys\":[...]}, each key a string, an integer or {\"key_base64\":\"...\"}%s",
+            request->has_fields ? ", and the fields as an array of strings" : "");
     json_decref(document);
     return good;
+}
+
+static const struct table_entry *pick_fields(struct session *session,
+                                             const struct table_entry *entry,
+                                             const struct slice *paths, size_t count)
+{
+    bool are_text = true;
+
+    for (size_t i = 0; i < MIN(count, MAX_FIELDS); i++)
+        are_text &= utf8_valid(paths[i]);
+    if (count > MAX_FIELDS)
+        session_fail(session, FAULT_TOO_LARGE,
+                     "a request may have %d fields; leave them out to get all", MAX_FIELDS);
+    else if (count == 0 || !are_text)
+        session_fail(session, FAULT_BAD_REQUEST,
+                     "name some fields in UTF-8, or leave them out to get all");
+    else
+        return session_fields(session, entry,
+                              (struct wanted_fields){render_object, 0, paths, count},
+                              FAULT_BAD_REQUEST);
+    return NULL;
+}
+
+/* A name runs over commas if the table has such a column. */
+static struct slice take_field(const struct columns *columns, struct slice *list)
+{
+    struct slice name = *list;
+
+    for (name.len = MIN(name.len, MAX_COLUMN_NAME); name.len > 0; name.len--) {
+        if ((name.len == list->len || name.data[name.len] == ',') &&
+            columns_find(columns, name) != NO_COLUMN) {
+            *list = slice_from(*list, MIN(name.len + 1, list->len));
+            return name;
+        }
+    }
+    return slice_cut(list, ',');
+}
+
+const struct table_entry *http_pick_fields(struct session *session, const struct table_entry *entry,
+                                           struct slice list)
+{
+    struct slice paths[MAX_FIELDS + 1];
+    size_t count = 0;
+
+    while (list.len > 0 && count < COUNT_OF(paths))
+        paths[count++] = entry->current->info.columns->has_commas
+                             ? take_field(entry->current->info.columns, &list)
+                             : slice_cut(&list, ',');
+    return pick_fields(session, entry, paths, count);
 }
 
 static struct envelope envelope_for_text(struct slice value)
@@ -259,21 +335,24 @@ static void answer_in_batch(struct session *session, const struct pending_lookup
 void http_lookup_batch(struct session *session, const struct table_entry *entry, struct slice body,
                        unsigned style)
 {
-    const struct slice *keys = session->worker->words;
-    size_t count;
+    struct slice fields[MAX_FIELDS];
+    struct batch_request request = {session->worker->words, .fields = fields};
 
-    if (!http_read_keys(session, body, &count) || !session_check_keys(session, entry, keys, count))
+    if (!read_body(session, body, &request) ||
+        !session_check_keys(session, entry, request.keys, request.key_count) ||
+        (request.has_fields &&
+         (entry = pick_fields(session, entry, fields, request.field_count)) == NULL))
         return;
 
     struct mark start = http_begin(session);
     struct buf *out = &session->output.text;
-    session_begin_batch(session);
+    session_open_batch(session, entry->projection != NULL);
     buf_add(out, SLICE("{\"generation\":"));
     buf_add_number(out, entry->number);
     buf_add(out, SLICE(",\"results\":["));
-    for (unsigned i = 0; i < count; i++)
+    for (unsigned i = 0; i < request.key_count; i++)
         session_queue_lookup(
-            session, keys[i],
+            session, request.keys[i],
             (struct pending_lookup){.entry = entry, .reply = answer_in_batch, .style = i});
     if (!session_end_batch(session))
         return;

@@ -7,6 +7,11 @@
 struct pending_lookup http_lookup_key(struct session *session, const struct table_entry *entry,
                                       struct slice key, unsigned style);
 
-/* The body is {"keys":[...]}. */
+/* Gives the entry for the fields in a list that has commas between them. On failure it writes an
+ * error. */
+const struct table_entry *http_pick_fields(struct session *session, const struct table_entry *entry,
+                                           struct slice list);
+
+/* The body is {"keys":[...]}, and may have "fields" too. */
 void http_lookup_batch(struct session *session, const struct table_entry *entry, struct slice body,
                        unsigned style);

@@ -69,12 +69,24 @@ static unsigned conditions_of(const struct call *call)
            (http_is_outdated(request, call->entry->etag) ? HTTP_STYLE_OUTDATED : 0);
 }
 
+/* The list is decoded in a copy, so that the next request can be compared with this one. */
+static NO_INLINE bool pick_fields(struct call *call, struct slice list)
+{
+    char copy[MAX_HTTP_HEAD];
+
+    list.data = memcpy(copy, list.data, list.len);
+    return decode_key(call, &list, true) &&
+           (call->entry = http_pick_fields(call->session, call->entry, list)) != NULL;
+}
+
 /* The key is the rest of the path, or else a parameter of the query. */
 static void get_key(struct call *call, bool in_path)
 {
     struct slice key = in_path ? call->rest : SLICE("");
     size_t keys = in_path;
     unsigned conditions = conditions_of(call); /* decoding the key will overwrite the head */
+    struct slice fields = {0};
+    size_t lists = 0;
     bool raw = false;
 
     for (struct slice query = call->query; query.len > 0;) {
@@ -85,13 +97,18 @@ static void get_key(struct call *call, bool in_path)
             return;
         if (slice_equal(name, SLICE("key")) && !in_path && keys++ == 0)
             key = value;
+        if (slice_equal(name, SLICE("fields")) && lists++ == 0)
+            fields = value;
     }
     call->state->too_large_status = 414;
-    if (keys != 1) {
-        session_fail(call->session, FAULT_BAD_REQUEST, "give one key: /keys/KEY or /keys?key=KEY");
+    if (keys != 1 || lists > 1) {
+        session_fail(call->session, FAULT_BAD_REQUEST, "%s",
+                     keys != 1 ? "give one key: /keys/KEY or /keys?key=KEY"
+                               : "give one list of fields: fields=A,B");
         return;
     }
-    if (!session_check_loaded(call->session, call->entry) || !decode_key(call, &key, !in_path))
+    if (!session_check_loaded(call->session, call->entry) || !decode_key(call, &key, !in_path) ||
+        (lists > 0 && !pick_fields(call, fields)))
         return;
 
     struct pending_lookup pending =
@@ -115,7 +132,11 @@ static void post_lookup(struct call *call)
 {
     const struct http_request *request = &call->state->request;
 
-    if (session_check_loaded(call->session, call->entry))
+    if (slice_starts(call->query, SLICE("fields=")) ||
+        slice_contains(call->query, SLICE("&fields=")))
+        session_fail(call->session, FAULT_BAD_REQUEST,
+                     "a batch has its fields in the body, as \"fields\":[...]");
+    else if (session_check_loaded(call->session, call->entry))
         http_lookup_batch(call->session, call->entry, http_span(request, request->body),
                           call->state->style);
 }

@@ -1,6 +1,7 @@
 #include "proto/resp/keys.h"
 
-#define WRONG_TYPE "WRONGTYPE Operation against a key holding the wrong kind of value"
+#include "proto/resp/row.h"
+
 #define ONE_OR_ZERO SLICE(":1\r\n|:0\r\n")
 
 static NO_INLINE void answer_slow_path(struct session *session, const struct lookup *lookup)
@@ -58,7 +59,7 @@ static void add_to_sum(struct session *session, const struct pending_lookup *pen
  */
 static bool names_hash(struct session *session, struct slice name)
 {
-    return session->worker->view->default_table == NULL && name.len <= MAX_TABLE_NAME &&
+    return session->worker->view->default_table == NULL && !slice_has(name, ':') &&
            session_view_find(session, name) != NULL;
 }
 
@@ -224,19 +225,67 @@ static void queue_fields(struct session *session, struct resp_command command, b
     session_end_batch(session);
 }
 
+void resp_sismember(struct session *session, struct resp_command command)
+{
+    queue_fields(session, command, false, either(ONE_OR_ZERO));
+}
+
+static const struct table_entry *
+field_of_row(struct session *session, const struct table_entry *table, const struct slice *path)
+{
+    return session_fields(session, table, (struct wanted_fields){render_field, 0, path, 1},
+                          FAULT_NO_SUCH_TABLE);
+}
+
+/* All the fields are checked before any is answered. */
+static void queue_fields_of_row(struct session *session, struct resp_command command, bool as_array,
+                                struct pending_lookup pending)
+{
+    struct slice key = command.words[1];
+    const struct table_entry *table = session_route(session, &key);
+    bool is_good = table != NULL && session_check_count(session, command.count - 2);
+
+    for (size_t i = 2; is_good && i < command.count; i++)
+        is_good = (pending.entry = field_of_row(session, table, &command.words[i])) != NULL;
+    if (is_good && !as_array)
+        session_queue_lookup(session, key, pending);
+    if (!is_good || !as_array)
+        return;
+    session_begin_batch(session);
+    resp_add_head(session_reply(session), '*', command.count - 2);
+    for (size_t i = 2; i < command.count; i++)
+        if ((pending.entry = field_of_row(session, table, &command.words[i])) != NULL)
+            session_queue_lookup(session, key, pending);
+    session_end_batch(session);
+}
+
+/* A hash is a table if its name is a table's, and otherwise a row. */
+static bool names_row(struct session *session, struct slice name)
+{
+    return slice_has(name, ':') || (session->worker->view->default_table != NULL &&
+                                    session_view_find(session, name) == NULL);
+}
+
+static void read_hash(struct session *session, struct resp_command command, bool as_array,
+                      struct pending_lookup pending)
+{
+    (names_row(session, command.words[1]) ? queue_fields_of_row : queue_fields)(session, command,
+                                                                                as_array, pending);
+}
+
 void resp_hget(struct session *session, struct resp_command command)
 {
-    queue_fields(session, command, false, (struct pending_lookup){.reply = answer_value});
+    read_hash(session, command, false, (struct pending_lookup){.reply = answer_value});
 }
 
 void resp_hmget(struct session *session, struct resp_command command)
 {
-    queue_fields(session, command, true, (struct pending_lookup){.reply = answer_value});
+    read_hash(session, command, true, (struct pending_lookup){.reply = answer_value});
 }
 
 void resp_hexists(struct session *session, struct resp_command command)
 {
-    queue_fields(session, command, false, either(ONE_OR_ZERO));
+    read_hash(session, command, false, either(ONE_OR_ZERO));
 }
 
 void resp_smismember(struct session *session, struct resp_command command)
@@ -246,13 +295,17 @@ void resp_smismember(struct session *session, struct resp_command command)
 
 void resp_hstrlen(struct session *session, struct resp_command command)
 {
-    queue_fields(session, command, false,
-                 (struct pending_lookup){.reply = answer_length, .needs_no_data = true});
+    read_hash(session, command, false,
+              (struct pending_lookup){.reply = answer_length, .needs_no_data = true});
 }
 
 static void reply_size(struct session *session, const struct table_entry *entry)
 {
-    if (entry != NULL && session_check_listable(session, entry))
+    if (entry != NULL && entry->projection != NULL)
+        session_fail(session, FAULT_BAD_REQUEST,
+                     "a field cannot be counted; count table %s, or list the field with HSCAN",
+                     entry->name.data);
+    else if (entry != NULL && session_check_listable(session, entry))
         resp_add_head(session_reply(session), ':', entry->current->info.keys);
 }
 
@@ -264,10 +317,37 @@ void resp_scard(struct session *session, struct resp_command command)
 /* A shard of twemproxy's pool gives the size of its own part. */
 void resp_hlen(struct session *session, struct resp_command command)
 {
-    if (shard_is_in_cluster(session->worker->view->shard))
+    if (names_row(session, command.words[1]))
+        resp_list_row(session, command.words[1], 0);
+    else if (shard_is_in_cluster(session->worker->view->shard))
         resp_scard(session, command);
     else
         reply_size(session, session_table(session, command.words[1]));
+}
+
+static void list_hash(struct session *session, struct slice name, unsigned parts)
+{
+    if (names_row(session, name))
+        resp_list_row(session, name, parts);
+    else if (session_table(session, name) != NULL)
+        session_fail(session, FAULT_BAD_REQUEST,
+                     "%s is a whole table; list it with HSCAN, or name a row as TABLE:KEY",
+                     QUOTED(name));
+}
+
+void resp_hgetall(struct session *session, struct resp_command command)
+{
+    list_hash(session, command.words[1], ROW_NAMES | ROW_VALUES);
+}
+
+void resp_hkeys(struct session *session, struct resp_command command)
+{
+    list_hash(session, command.words[1], ROW_NAMES);
+}
+
+void resp_hvals(struct session *session, struct resp_command command)
+{
+    list_hash(session, command.words[1], ROW_VALUES);
 }
 
 void resp_dbsize(struct session *session, struct resp_command command)
@@ -319,9 +399,10 @@ size_t resp_get_more(struct session *session, const char *start, struct resp_com
     struct slice head = slice_between(start, slice_end(command.words[command.count - 2]) + 2);
     struct slice prefix = slice_between(name.data, key.data);
 
-    struct pending_lookup pending = {session_view_find(session, table),
-                                     asks_value ? answer_value : answer_either,
-                                     .context = ONE_OR_ZERO, .needs_no_data = !asks_value};
+    struct pending_lookup pending = {
+        command.count == 2 || !slice_has(table, ':') ? session_view_find(session, table) : NULL,
+        asks_value ? answer_value : answer_either, .context = ONE_OR_ZERO,
+        .needs_no_data = !asks_value};
     const char *end = slice_end(rest);
     const char *at = rest.data;
     bool more = pending.entry != NULL && pending.entry->current != NULL && key.len > 0;

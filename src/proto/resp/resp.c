@@ -137,7 +137,8 @@ static size_t take(struct session *session, char *in, size_t len)
     known->run(session, command);
 
     bool asks_value = known->run == resp_get || known->run == resp_hget;
-    if ((asks_value || known->run == resp_hexists) && !command.is_inline && size < len)
+    if ((asks_value || known->run == resp_hexists || known->run == resp_sismember) &&
+        !command.is_inline && size < len)
         size +=
             resp_get_more(session, in, command, (struct slice){in + size, len - size}, asks_value);
     return size;

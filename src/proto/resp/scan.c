@@ -220,13 +220,14 @@ static bool is_listed_elsewhere(const struct scan *scan, struct slice key)
 static void visit(struct scan *scan, struct pair pair, uint64_t bookmark)
 {
     struct output *output = &scan->session->output;
-    struct row_source source = {scan->entry->current->table, SLICE(""),
-                                !scan->session->worker->is_crowded, true, bookmark};
+    struct row_source source = session_row_source(scan->session, scan->entry, SLICE(""));
     char name[MAX_TABLE_NAME + 1 + MAX_KEY];
 
+    source.is_listed = true;
+    source.bookmark = bookmark;
     if (!scan->entry->is_direct) /* it has been read or unpacked, whether it is wanted or not */
         scan->work += pair.value.len;
-    if (scan->wants_other_type || is_listed_elsewhere(scan, pair.key))
+    if (pair.value.data == NULL || scan->wants_other_type || is_listed_elsewhere(scan, pair.key))
         return;
     if (scan->of_key_space && scan->session->worker->view->default_table == NULL) {
         char *end = PUT(copy_bytes(name, scan->entry->name.data, scan->entry->name.len), ":");
@@ -284,6 +285,7 @@ static void run(struct scan *scan, const struct slice *cursor, struct resp_comma
     session_flush(scan->session);
     scan->session->yielding = true; /* a scan may take long and yet have a short reply */
     scan->cursor.workspace = &scan->session->worker->workspace;
+    scan->cursor.projection = scan->of_key_space ? NULL : scan->tables->projection;
     if (read_options(scan, cursor + 1, command.words + command.count) && resume(scan, *cursor))
         list_rows(scan);
     workspace_end(scan->cursor.workspace);

@@ -110,6 +110,19 @@ static json_t *members_json(const struct layers *layers, bool of_exceptions)
     return names;
 }
 
+/* The members of JSON values may be data themselves, so they are only for who may read. */
+static json_t *columns_json(const struct columns *columns)
+{
+    json_t *list = json_array();
+
+    if (columns == NULL)
+        return list;
+    EACH_SHOWN_COLUMN(column, columns)
+    list = append(list, json_pack("{ss% ss}", "name", column->name.data, column->name.len, "type",
+                                  type_name(counted_type(column->counts))));
+    return list;
+}
+
 /*
  * An optional table that has not loaded yet has no generation, and nulls for what one would tell.
  */
@@ -124,7 +137,7 @@ static json_t *table_json(const struct grant *grant, const struct table_entry *e
     bool reads = access_reads(grant, entry);
 
     /* clang-format off */
-    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb sb so sI so so so so sI sI so so so so}",
+    return json_pack("{ss sI so sI so sI so so sf sI sI so so sb sb sb sb so sI so so so so sI sI so so so so so}",
                      "name", entry->name.data,
                      "keys", whole(current->info.keys),
                      "engine", text_or_null(current->info.engine),
@@ -153,7 +166,8 @@ static json_t *table_json(const struct grant *grant, const struct table_entry *e
                      "last_read_error", text_or_null(failures.last),
                      "layers", members_json(entry->layers, false),
                      "except", members_json(entry->layers, true),
-                     "answer", text_or_null(entry->layers == NULL ? NULL : entry->layers->answers_names ? "names" : "value"));
+                     "answer", text_or_null(entry->layers != NULL ? answer_name(entry->layers->answer) : NULL),
+                     "columns", columns_json(reads ? current->info.columns : NULL));
     /* clang-format on */
 }
 

@@ -42,6 +42,63 @@ static const char *changed_option(const struct generation *before, const struct 
     return before->info.fold_case != loaded->info.fold_case ? "fold-case" : NULL;
 }
 
+/* Returns what has become of the column, or NULL if that is allowed. */
+static const char *fate_of(const struct column *column, const struct columns *before,
+                           const struct columns *now, struct error *room)
+{
+    size_t number = columns_find(now, column->name);
+    bool is_there = number != NO_COLUMN && columns_show(now, number);
+    bool is_common = 2 * counted_rows(column->counts) >= counted_rows(before->counts);
+    enum type was = counted_type(column->counts);
+    enum type is = is_there ? counted_type(now->all[number].counts) : TYPE_NULL;
+
+    if (!is_there)
+        return is_common ? "has gone" : NULL;
+    if (is == was || was == TYPE_NULL)
+        return NULL;
+    if (is == TYPE_NULL)
+        return is_common ? "is now null in every row" : NULL;
+    error_format(room, "has changed its type from %s to %s", type_name(was), type_name(is));
+    return room->text;
+}
+
+/* A table that has no rows cannot show its columns. */
+bool guards_admit_columns(const struct table_config *options, const struct columns *before,
+                          const struct columns *now, const char *way_out, struct error *error)
+{
+    struct error room;
+
+    if (counted_rows(before->counts) == 0 || counted_rows(now->counts) == 0)
+        return true;
+    EACH_SHOWN_COLUMN(column, before)
+    {
+        const char *fate = fate_of(column, before, now, &room);
+
+        if (fate != NULL)
+            return error_set(error, "%s: the column %s of table %s %s; check the file, or %s",
+                             options->file, QUOTED(column->name), options->name, fate, way_out);
+    }
+    return true;
+}
+
+static bool admit_values(const struct table_config *options, const struct generation *before,
+                         const struct generation *loaded, uint64_t changed, const char *way_out,
+                         struct error *error)
+{
+    if (before->table != NULL && before->info.columns != NULL &&
+        before->fingerprint == loaded->fingerprint &&
+        !guards_admit_columns(options, before->info.columns, loaded->info.columns, way_out, error))
+        return false;
+    return options->max_changed >= 100 ||
+           changed * 100 <= before->info.keys * options->max_changed ||
+           error_set(error,
+                     "%s: table %s would change the values of %" PRIu64 " of its %" PRIu64
+                     " keys, more than "
+                     "max-changed = %" PRIu64 "%%; check the file, or %s",
+                     options->file, options->name, changed, before->info.keys, options->max_changed,
+                     way_out);
+}
+
 bool guards_admit(const struct table_config *options, const struct generation *before,
                   const struct generation *loaded, struct difference difference,
                   const char *way_out, struct error *error)
@@ -65,7 +122,7 @@ bool guards_admit(const struct table_config *options, const struct generation *b
                          " keys, more than max-shrink = %" PRIu64 "%%; check the file, or %s",
                          options->file, options->name, had, keys, options->max_shrink, way_out);
     if (removed * 100 <= had * guards_max_removed(options, had))
-        return true;
+        return admit_values(options, before, loaded, difference.changed, way_out, error);
     if (changed_option(before, loaded) != NULL)
         return error_set(error,
                          "%s: %s has changed for table %s, so %" PRIu64 " of its %" PRIu64

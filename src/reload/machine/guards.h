@@ -7,6 +7,11 @@
 bool guards_admit_file(const struct table_config *options, const struct file_summary *before,
                        const struct file_summary *now, const char *way_out, struct error *error);
 
+/* Fails if a column has gone, has changed its type, or has become null. guards_admit() includes
+ * this. */
+bool guards_admit_columns(const struct table_config *options, const struct columns *before,
+                          const struct columns *now, const char *way_out, struct error *error);
+
 /* The percentage of its keys that a table which has so many may lose. */
 uint64_t guards_max_removed(const struct table_config *options, uint64_t keys);
 

@@ -367,7 +367,10 @@ static bool passes_guards(const struct machine *machine, const struct step *step
     const struct generation *latest = record_latest(record);
     const struct file_summary *rejected = &step->feed->slot->rejected_file;
 
-    return latest == NULL || record_has_served(record, step->loaded->info.digest) ||
+    /* The digest leaves out the name of a column that is the whole value. */
+    return latest == NULL ||
+           (record_has_served(record, step->loaded->info.digest) &&
+            strcmp(latest->reading.value_name, step->loaded->reading.value_name) == 0) ||
            (guards_admit_file(options, rejected->size > 0 ? rejected : &latest->file,
                               &step->loaded->file, way_out, error) &&
             guards_admit(options, latest, step->loaded, step->difference, way_out, error));

@@ -109,10 +109,12 @@ static const char *clear_path(const struct path *path)
  * saved. Its copy is then converted if it can be, so that it leaves room for the load that follows.
  */
 static bool load_copy(const struct state_dir *dir, char *path, const struct table_config *table,
-                      struct progress *progress, struct loaded *loaded, struct error *error)
+                      const char *value_name, struct progress *progress, struct loaded *loaded,
+                      struct error *error)
 {
     struct table_config options = {.file = path, .source.format = FORMAT_SNAPSHOT};
-    struct load_input input = {&options, .place = {dir->path, LOAD_SAVED_COPY}};
+    struct load_input input = {&options, .place = {dir->path, LOAD_SAVED_COPY},
+                               .value_name = value_name};
 
     if (table->on_disk == CHOICE_YES || table->packed == CHOICE_YES) {
         options.on_disk = table->on_disk;
@@ -139,7 +141,8 @@ static bool read_copy(void *context, struct generation *generation)
     struct loaded loaded = {0};
     struct error error;
     bool is_good = refuse_special_file(path.text, &error) &&
-                   load_copy(work->dir, path.text, work->table, work->progress, &loaded, &error) &&
+                   load_copy(work->dir, path.text, work->table, generation->reading.value_name,
+                             work->progress, &loaded, &error) &&
                    (table_info(loaded.table).digest == generation->info.digest ||
                     error_set(&error, "%s: it holds other data than was saved", path.text));
 

@@ -45,7 +45,7 @@ static void suggest_number(struct reader *reader, const char *option, size_t num
 }
 
 bool advise_on_key(struct reader *reader, const struct dialect *dialect,
-                   const struct columns *columns, const struct row *first)
+                   const struct csv_columns *columns, const struct row *first)
 {
     const struct source_options *options = reader->options;
     struct source_info *info = &reader->info;
@@ -76,7 +76,7 @@ bool advise_on_key(struct reader *reader, const struct dialect *dialect,
 }
 
 void advise_on_empty_columns(struct reader *reader, const struct dialect *dialect,
-                             const struct columns *columns, uint64_t used)
+                             const struct csv_columns *columns, uint64_t used)
 {
     size_t count = columns->count;
     struct slice delimiter = dialect->delimiter;

@@ -18,8 +18,8 @@ void advise_on_first_row(struct reader *reader, uint64_t line, struct row_looks 
 
 /* Looks at the rows in the reader's window. Returns false when memory has run out. */
 bool advise_on_key(struct reader *reader, const struct dialect *dialect,
-                   const struct columns *columns, const struct row *first);
+                   const struct csv_columns *columns, const struct row *first);
 
 /* `used` has a bit for each of the first 64 columns that was not empty in some row. */
 void advise_on_empty_columns(struct reader *reader, const struct dialect *dialect,
-                             const struct columns *columns, uint64_t used);
+                             const struct csv_columns *columns, uint64_t used);

@@ -64,19 +64,24 @@ static struct slice first_missing(const struct row *row, const char *option)
     return SLICE("");
 }
 
-struct slice columns_missing(const struct source_options *options, const struct row *row)
+struct slice csv_columns_missing(const struct source_options *options, const struct row *row)
 {
     struct slice missing = first_missing(row, options_key_list(options));
+    struct slice types = list_of(options->types), name;
+    enum declared_type type;
 
-    return missing.len > 0 ? missing : first_missing(row, options->value);
+    missing = missing.len > 0 ? missing : first_missing(row, options->value);
+    while (missing.len == 0 && types_take(&types, &name, &type))
+        missing = lacks(row, name) ? name : missing;
+    return missing;
 }
 
-bool columns_are_named(const struct source_options *options)
+bool csv_columns_are_named(const struct source_options *options)
 {
-    return columns_missing(options, &(struct row){0}).len > 0;
+    return csv_columns_missing(options, &(struct row){0}).len > 0;
 }
 
-static bool resolve(const struct columns *columns, struct reader *reader, const struct row *row,
+static bool resolve(const struct csv_columns *columns, struct reader *reader, const struct row *row,
                     const char *option, struct slice item, size_t *column)
 {
     uint64_t line = columns->line;
@@ -102,7 +107,7 @@ static bool resolve(const struct columns *columns, struct reader *reader, const 
                        QUOTED(item), option);
 }
 
-static bool pick_keys(struct columns *columns, struct reader *reader, const struct row *row)
+static bool pick_keys(struct csv_columns *columns, struct reader *reader, const struct row *row)
 {
     const struct source_options *options = reader->options;
     struct slice list = list_of(options_key_list(options));
@@ -126,7 +131,7 @@ static bool pick_keys(struct columns *columns, struct reader *reader, const stru
     return selector_settle_keys(&columns->selector, columns->line);
 }
 
-static bool is_in_key(const struct columns *columns, size_t column)
+static bool is_in_key(const struct csv_columns *columns, size_t column)
 {
     for (size_t i = 0; i < columns->key_count; i++)
         if (columns->keys[i] == column)
@@ -134,7 +139,7 @@ static bool is_in_key(const struct columns *columns, size_t column)
     return false;
 }
 
-static bool pick_values(struct columns *columns, struct reader *reader, const struct row *row)
+static bool pick_values(struct csv_columns *columns, struct reader *reader, const struct row *row)
 {
     struct slice list = list_of(reader->options->value);
 
@@ -162,7 +167,34 @@ static bool pick_values(struct columns *columns, struct reader *reader, const st
     return true;
 }
 
-static bool keep_names(struct columns *columns, struct reader *reader, const struct row *row)
+/* Parquet files have types of their own. */
+static bool pick_types(struct csv_columns *columns, struct reader *reader, const struct row *row)
+{
+    struct slice list = list_of(reader->options->types);
+    enum declared_type type;
+    struct slice name;
+    size_t column;
+
+    if (list.len == 0 || strcmp(reader->info.format, "parquet") == 0)
+        return true;
+    columns->types = calloc(row->count, sizeof *columns->types);
+    columns->typed = calloc(row->count, sizeof *columns->typed);
+    if (columns->types == NULL || columns->typed == NULL)
+        return reader_no_memory(reader);
+    for (struct slice item = list; slice_trim(list).len > 0; item = list) {
+        if (!types_take(&list, &name, &type))
+            return reader_fail(
+                reader, columns->line,
+                "types has %s; write NAME:TYPE, where TYPE is string, number, boolean or json",
+                QUOTED(slice_trim(item)));
+        if (!resolve(columns, reader, row, "types", name, &column))
+            return false;
+        columns->types[column] = type;
+    }
+    return true;
+}
+
+static bool keep_names(struct csv_columns *columns, struct reader *reader, const struct row *row)
 {
     struct buf *text = &columns->name_text;
 
@@ -192,7 +224,7 @@ static struct quoted shown_name(struct slice name)
 }
 
 /* Moves the column of this name to that position in the order, and spells it as the name is. */
-static bool bring_forward(struct columns *columns, size_t position, struct slice name)
+static bool bring_forward(struct csv_columns *columns, size_t position, struct slice name)
 {
     for (size_t i = position; i < columns->count; i++) {
         size_t column = columns->order[i];
@@ -211,7 +243,7 @@ static bool bring_forward(struct columns *columns, size_t position, struct slice
 }
 
 /* A part takes its columns in the order of the first, so that its values have the same form. */
-static bool order_columns(struct columns *columns, struct reader *reader, const struct row *row)
+static bool order_columns(struct csv_columns *columns, struct reader *reader, const struct row *row)
 {
     static const char remedy[] = "give every part the same columns";
     const struct reader *model = reader->model;
@@ -245,7 +277,7 @@ static bool order_columns(struct columns *columns, struct reader *reader, const 
     return true;
 }
 
-static bool check_value_names(const struct columns *columns, struct reader *reader)
+static bool check_value_names(const struct csv_columns *columns, struct reader *reader)
 {
     for (size_t i = 0; i < columns->value_count && columns->named; i++) {
         struct slice name = columns->names[columns->values[i]];
@@ -260,7 +292,7 @@ static bool check_value_names(const struct columns *columns, struct reader *read
     return true;
 }
 
-static void describe(const struct columns *columns, struct reader *reader)
+static void describe(const struct csv_columns *columns, struct reader *reader)
 {
     const char *between = reader->info.has_two_key_columns   ? "to"
                           : reader->options->any_key != NULL ? "or"
@@ -284,7 +316,7 @@ static void describe(const struct columns *columns, struct reader *reader)
         buf_printf(layout, " and %zu more", columns->value_count - MAX_SHOWN);
 }
 
-static bool list_names(const struct columns *columns, struct reader *reader)
+static bool list_names(const struct csv_columns *columns, struct reader *reader)
 {
     struct buf *list = &reader->info.columns;
 
@@ -294,17 +326,18 @@ static bool list_names(const struct columns *columns, struct reader *reader)
     return !(list->failed || columns->selector.values.slices.failed) || reader_no_memory(reader);
 }
 
-bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
-                    uint64_t line, bool is_header)
+bool csv_columns_choose(struct csv_columns *columns, struct reader *reader, const struct row *row,
+                        uint64_t line, bool is_header)
 {
-    *columns = (struct columns){.count = row->count,
-                                .used = row->count,
-                                .line = line,
-                                .named = is_header,
-                                .selector = {reader, .gathers = true, .makes_array = !is_header}};
+    *columns =
+        (struct csv_columns){.count = row->count,
+                             .used = row->count,
+                             .line = line,
+                             .named = is_header,
+                             .selector = {reader, .gathers = true, .makes_array = !is_header}};
     if (!keep_names(columns, reader, row) || !order_columns(columns, reader, row) ||
         !pick_keys(columns, reader, row) || !pick_values(columns, reader, row) ||
-        !check_value_names(columns, reader))
+        !pick_types(columns, reader, row) || !check_value_names(columns, reader))
         return false;
     columns->has_one_key = columns->key_count == 1 && reader->options->any_key == NULL;
     for (size_t i = 0; i < columns->key_count; i++)
@@ -319,9 +352,10 @@ bool columns_choose(struct columns *columns, struct reader *reader, const struct
     return list_names(columns, reader);
 }
 
-bool columns_choose_by_names(struct columns *columns, struct reader *reader, struct row *names)
+bool csv_columns_choose_by_names(struct csv_columns *columns, struct reader *reader,
+                                 struct row *names)
 {
-    struct slice missing = columns_missing(reader->options, names);
+    struct slice missing = csv_columns_missing(reader->options, names);
     struct error listed = {0};
 
     if (names->count == 0)
@@ -339,10 +373,10 @@ bool columns_choose_by_names(struct columns *columns, struct reader *reader, str
     if (missing.len > 0)
         return error_set(reader->error, "%s: there is no column %s; pick from %s", reader->path,
                          QUOTED(missing), listed.text);
-    return columns_choose(columns, reader, names, 1, true);
+    return csv_columns_choose(columns, reader, names, 1, true);
 }
 
-static bool is_a_name(const struct columns *columns, struct slice cell)
+static bool is_a_name(const struct csv_columns *columns, struct slice cell)
 {
     for (size_t i = 0; i < columns->used; i++)
         if (slice_equal_nocase(cell, columns->names[i]))
@@ -351,7 +385,7 @@ static bool is_a_name(const struct columns *columns, struct slice cell)
 }
 
 /* The key's name may be a value in another column, but hardly in the one row without a digit. */
-static NO_INLINE enum repeat judge_other_header(const struct columns *columns,
+static NO_INLINE enum repeat judge_other_header(const struct csv_columns *columns,
                                                 const struct row *row)
 {
     if (slice_equal_nocase(row->cells[columns->key].text, columns->names[columns->key]))
@@ -363,7 +397,7 @@ static NO_INLINE enum repeat judge_other_header(const struct columns *columns,
     return columns->has_digits ? REPEAT_OTHER : REPEAT_NONE;
 }
 
-enum repeat columns_repeat_header(const struct columns *columns, const struct row *row)
+enum repeat csv_columns_repeat_header(const struct csv_columns *columns, const struct row *row)
 {
     bool names_key = false;
     bool same = true;
@@ -394,10 +428,11 @@ static ALWAYS_INLINE struct slice text_of(const struct cell *cell)
     return (struct slice){text->data, text->len};
 }
 
-static inline bool read_cell(void *context, size_t number, struct slice name, struct field *field)
+static inline bool read_cell(void *context, size_t number, struct slice name, struct picked *field)
 {
-    const struct columns *columns = context;
-    const struct cell *cell = &columns->cells[columns->values[number]];
+    const struct csv_columns *columns = context;
+    const struct cell *cell =
+        &(columns->typed != NULL ? columns->typed : columns->cells)[columns->values[number]];
 
     (void)name;
     field->is_present = true;
@@ -407,7 +442,7 @@ static inline bool read_cell(void *context, size_t number, struct slice name, st
     return true;
 }
 
-static NO_INLINE bool emit_with_cells(struct columns *columns, struct pair pair, uint64_t line)
+static NO_INLINE bool emit_with_cells(struct csv_columns *columns, struct pair pair, uint64_t line)
 {
     struct selector *selector = &columns->selector;
     size_t bytes = 0;
@@ -421,10 +456,40 @@ static NO_INLINE bool emit_with_cells(struct columns *columns, struct pair pair,
     return selector_emit(selector, pair, line);
 }
 
-bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
-                  uint64_t line)
+/* Returns false if the row is not to be emitted. *going then says whether the rest of the file is.
+ */
+static NO_INLINE bool apply_types(struct csv_columns *columns, struct reader *reader, uint64_t line,
+                                  bool *going)
+{
+    size_t size = 0;
+
+    for (size_t i = 0; i < columns->value_count; i++)
+        size += columns->cells[columns->values[i]].text.len;
+
+    char *room = buf_reserve(&columns->typed_text, size);
+    *going = room != NULL || reader_no_memory(reader);
+    for (size_t i = 0; *going && i < columns->value_count; i++) {
+        size_t column = columns->values[i];
+        const char *wanted;
+
+        columns->typed[column] = columns->cells[column];
+        if ((wanted = types_apply(columns->types[column], &columns->typed[column], &room)) !=
+            NULL) {
+            *going = reader_bad_key(
+                reader, columns->cells[columns->key].text, line,
+                "column %s has %s, and types needs %s; mend the cell, or its type",
+                QUOTED(columns->names[column]), QUOTED(columns->cells[column].text), wanted);
+            return false;
+        }
+    }
+    return *going;
+}
+
+bool csv_columns_emit(struct csv_columns *columns, struct reader *reader, const struct row *row,
+                      uint64_t line)
 {
     struct pair pair = {text_of(&row->cells[columns->key]), SLICE(""), false};
+    bool going;
 
     for (size_t column = columns->used; column < columns->count; column++)
         if (row->cells[column].text.len > 0)
@@ -433,14 +498,16 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
                                "or pick columns with key and value (by name, if that is a title)",
                                column + 1, QUOTED(row->cells[column].text), columns->line);
     columns->cells = row->cells;
+    if (UNLIKELY(columns->types != NULL) && !apply_types(columns, reader, line, &going))
+        return going;
     if (columns->value_count == 1) { /* the commonest file has nothing to gather */
-        struct field field;
+        struct picked field;
 
         read_cell(columns, 0, SLICE(""), &field);
         pair.json = field.json;
         pair.value = field.value;
     } else if (columns->value_count > 1) {
-        struct field gathered;
+        struct picked gathered;
 
         if (!selector_value(&columns->selector, read_cell, columns, &gathered))
             return false;
@@ -450,12 +517,15 @@ bool columns_emit(struct columns *columns, struct reader *reader, const struct r
                                         : emit_with_cells(columns, pair, line);
 }
 
-void columns_free(struct columns *columns)
+void csv_columns_free(struct csv_columns *columns)
 {
     free(columns->order);
     free(columns->keys);
     free(columns->values);
     free(columns->names);
+    free(columns->types);
+    free(columns->typed);
+    buf_free(&columns->typed_text);
     buf_free(&columns->name_text);
     selector_free(&columns->selector);
 }

@@ -1,11 +1,11 @@
 /* Which cells of a row make its key and its value. */
 #pragma once
 
-#include "source/csv/row.h"
+#include "source/csv/types.h"
 #include "source/select.h"
 
 /* All zeros to begin with. */
-struct columns {
+struct csv_columns {
     size_t count;  /* how many columns every row must have */
     size_t used;   /* any beyond these have no name, and must be empty */
     uint64_t line; /* the line of the row that the columns were chosen from */
@@ -22,20 +22,26 @@ struct columns {
     struct buf name_text;
     struct selector selector;
     const struct cell *cells; /* of the row that is being emitted */
+
+    /* These are NULL without the option `types`. */
+    enum declared_type *types; /* for each column */
+    struct cell *typed;        /* the row's cells, with those applied */
+    struct buf typed_text;
 };
 
 /* Whether an option picks a column by name, which implies a header. */
-bool columns_are_named(const struct source_options *options);
+bool csv_columns_are_named(const struct source_options *options);
 
 /* The first name in those options that the row lacks; empty if it has them all. */
-struct slice columns_missing(const struct source_options *options, const struct row *row);
+struct slice csv_columns_missing(const struct source_options *options, const struct row *row);
 
 /* Settles the columns from the header, or else from the first row. */
-bool columns_choose(struct columns *columns, struct reader *reader, const struct row *row,
-                    uint64_t line, bool is_header);
+bool csv_columns_choose(struct csv_columns *columns, struct reader *reader, const struct row *row,
+                        uint64_t line, bool is_header);
 
 /* The same for the names of a database's columns, which are the row's only cells. */
-bool columns_choose_by_names(struct columns *columns, struct reader *reader, struct row *names);
+bool csv_columns_choose_by_names(struct csv_columns *columns, struct reader *reader,
+                                 struct row *names);
 
 enum repeat {
     REPEAT_NONE,
@@ -45,10 +51,10 @@ enum repeat {
 };
 
 /* Whether the row is the header again, as in files that were joined. The columns must be named. */
-enum repeat columns_repeat_header(const struct columns *columns, const struct row *row);
+enum repeat csv_columns_repeat_header(const struct csv_columns *columns, const struct row *row);
 
 /* The row must have at least columns->count cells. */
-bool columns_emit(struct columns *columns, struct reader *reader, const struct row *row,
-                  uint64_t line);
+bool csv_columns_emit(struct csv_columns *columns, struct reader *reader, const struct row *row,
+                      uint64_t line);
 
-void columns_free(struct columns *columns);
+void csv_columns_free(struct csv_columns *columns);

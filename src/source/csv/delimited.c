@@ -14,7 +14,7 @@
 struct delimited_reader {
     struct reader *reader;
     struct dialect dialect;
-    struct columns columns;
+    struct csv_columns columns;
     struct row row;
     struct slice text;    /* the row as it stands in the file */
     size_t written_cells; /* how many it has there, before any padding */
@@ -144,7 +144,7 @@ static bool find_header(struct delimited_reader *delimited)
 
     for (int titles = 0; delimited->line != 0 && titles <= MAX_TITLE_ROWS;) {
         const struct row *row = &delimited->row;
-        struct slice missing = columns_missing(reader->options, row);
+        struct slice missing = csv_columns_missing(reader->options, row);
 
         if (missing.len == 0)
             return true;
@@ -198,7 +198,7 @@ static bool may_be_ragged(const struct delimited_reader *delimited)
 static bool report_wrong_width(struct delimited_reader *delimited)
 {
     struct reader *reader = delimited->reader;
-    const struct columns *columns = &delimited->columns;
+    const struct csv_columns *columns = &delimited->columns;
     size_t count = delimited->row.count;
     const char *remedy = "; if rows differ in length, set ragged = yes";
     struct error cause;
@@ -268,7 +268,7 @@ static bool take_row(struct delimited_reader *delimited)
     }
 
     enum repeat repeat = delimited->columns.named
-                             ? columns_repeat_header(&delimited->columns, &delimited->row)
+                             ? csv_columns_repeat_header(&delimited->columns, &delimited->row)
                              : REPEAT_NONE;
     if (UNLIKELY(reader->info.rows == 0))
         delimited->columns.has_digits = row_looks(&delimited->row).has_digits;
@@ -281,7 +281,7 @@ static bool take_row(struct delimited_reader *delimited)
     if (LIKELY(repeat == REPEAT_NONE || repeat == REPEAT_OTHER)) {
         if (UNLIKELY(needs_inspecting(delimited)))
             inspect_cells(delimited);
-        return columns_emit(&delimited->columns, reader, &delimited->row, delimited->line);
+        return csv_columns_emit(&delimited->columns, reader, &delimited->row, delimited->line);
     }
     if (repeat == REPEAT_REORDERED)
         return reader_fail(reader, delimited->line,
@@ -350,7 +350,7 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
         return reader_no_memory(reader);
     buf_printf(&reader->info.layout, "delimiter %s, ",
                delimiter_name(delimited->dialect.delimiter).text);
-    if (!columns_choose(&delimited->columns, reader, &delimited->row, delimited->line, header))
+    if (!csv_columns_choose(&delimited->columns, reader, &delimited->row, delimited->line, header))
         return false;
     delimited->dialect.width = delimited->width = delimited->columns.count;
     if (delimited->dialect.is_ragged)
@@ -369,7 +369,7 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
 static bool read_rows(struct delimited_reader *delimited)
 {
     struct reader *reader = delimited->reader;
-    bool named = columns_are_named(reader->options);
+    bool named = csv_columns_are_named(reader->options);
     bool header = named || reader->options->header == CHOICE_YES;
 
     if (named && reader->options->header == CHOICE_NO)
@@ -405,7 +405,7 @@ bool delimited_read(struct reader *reader, const struct dialect *dialect)
     look_for_backslashes(&delimited);
 
     bool read = read_rows(&delimited);
-    columns_free(&delimited.columns);
+    csv_columns_free(&delimited.columns);
     row_free(&delimited.row);
     return read;
 }

@@ -29,7 +29,7 @@ static struct trial try_delimiter(const struct sample *sample, struct slice deli
     struct trial trial = {.even = true};
 
     while (row_walk_next(&walk))
-        if (trial.rows > 0 || columns_missing(sample->options, &walk.row).len == 0)
+        if (trial.rows > 0 || csv_columns_missing(sample->options, &walk.row).len == 0)
             count_row(&trial, &walk.row);
     if (walk.split != SPLIT_DONE) {
         bool cut = !sample->whole && (walk.split == SPLIT_SHORT || walk.split == SPLIT_OPEN_QUOTE);
@@ -76,7 +76,7 @@ struct delimiter_guess delimiter_find(const struct sample *sample, bool skips_co
     struct sample without_names = *sample;
     struct delimiter_guess found = judge(sample, skips_comments);
 
-    if (found.delimiter.len > 0 || !columns_are_named(sample->options))
+    if (found.delimiter.len > 0 || !csv_columns_are_named(sample->options))
         return found;
 
     /* Probably a name is wrong. Split the rows all the same, so that the error can list them. */

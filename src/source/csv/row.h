@@ -3,8 +3,6 @@
 
 #include "source/csv/dialect.h"
 
-#define MAX_COLUMNS 16384
-
 struct cell {
     struct slice text;
     bool quoted;

@@ -99,7 +99,7 @@ static bool refuse_aligned(struct reader *reader, const struct dialect *dialect)
     struct sample sample = sample_of(reader);
 
     if (options->delimiter != NULL || options->ragged != CHOICE_UNSET ||
-        columns_are_named(options) ||
+        csv_columns_are_named(options) ||
         !most_lines_match(sample_count_lines(&sample, has_double_tab)))
         return true;
 

@@ -21,11 +21,11 @@ static void add_line(struct json_lines *json, const struct row *row)
 
     for (size_t i = 0; i < row->count; i++, name += strlen(name) + 1) {
         const struct cell *cell = &row->cells[i];
-        struct field field = {true, cell->json || cell->null, cell->bytes,
-                              .value = cell->null ? SLICE("null") : cell->text};
+        struct picked field = {true, cell->json || cell->null, cell->bytes,
+                               .value = cell->null ? SLICE("null") : cell->text};
 
         buf_add_byte(&json->lines, i == 0 ? '{' : ',');
-        field_add_as_member(&json->lines, slice_of(name), &field);
+        picked_add_as_member(&json->lines, slice_of(name), &field);
     }
     buf_add(&json->lines, SLICE("}\n"));
 }
@@ -76,15 +76,15 @@ static bool names_no_blob(struct reader *reader, const struct duckdb *duckdb, co
 static bool check_columns(struct reader *reader, struct duckdb *duckdb, struct buf *first)
 {
     const struct source_options *given = reader->options;
-    struct columns columns = {0};
+    struct csv_columns columns = {0};
 
     reader->options = &(struct source_options){0};
 
-    bool good = columns_choose_by_names(&columns, reader, &duckdb->row);
+    bool good = csv_columns_choose_by_names(&columns, reader, &duckdb->row);
     if (good)
         buf_add(first, columns.names[columns.key]);
     buf_add_byte(first, '\0');
-    columns_free(&columns);
+    csv_columns_free(&columns);
     reader->options = given;
     reader->info.layout.len = 0;
     reading_name_value(&reader->info.reading, SLICE(""));
@@ -120,8 +120,8 @@ static bool read_as_json(struct reader *reader, struct duckdb *duckdb)
 
 static bool read_as_columns(struct reader *reader, struct duckdb *duckdb)
 {
-    struct columns columns = {0};
-    bool going = columns_choose_by_names(&columns, reader, &duckdb->row);
+    struct csv_columns columns = {0};
+    bool going = csv_columns_choose_by_names(&columns, reader, &duckdb->row);
 
     for (; going; reader->line++) {
         if (!duckdb_next(duckdb, reader->error))
@@ -129,16 +129,16 @@ static bool read_as_columns(struct reader *reader, struct duckdb *duckdb)
         else if (duckdb->row.count == 0)
             break;
         else
-            going = columns_emit(&columns, reader, &duckdb->row, reader->line);
+            going = csv_columns_emit(&columns, reader, &duckdb->row, reader->line);
     }
-    columns_free(&columns);
+    csv_columns_free(&columns);
     return going;
 }
 
 static bool looks_into_columns(const struct source_options *options, const struct duckdb *duckdb)
 {
     return duckdb_nests(duckdb) &&
-           (options->any_key != NULL || slice_has(columns_missing(options, &duckdb->row), '.'));
+           (options->any_key != NULL || slice_has(csv_columns_missing(options, &duckdb->row), '.'));
 }
 
 static bool read_parquet(struct reader *reader)

@@ -26,7 +26,7 @@ struct sqlite_reader {
     sqlite3_stmt *query;
     struct row row;
     struct number_text *numbers; /* one for each column */
-    struct columns columns;
+    struct csv_columns columns;
 };
 
 static bool looks_like_name(const char *query)
@@ -114,7 +114,7 @@ static bool begin(struct sqlite_reader *sqlite)
             return reader_no_memory(reader);
         sqlite->row.cells[i].text = slice_of(name);
     }
-    return columns_choose_by_names(&sqlite->columns, reader, &sqlite->row);
+    return csv_columns_choose_by_names(&sqlite->columns, reader, &sqlite->row);
 }
 
 static struct slice write_integer(char *out, int64_t number)
@@ -204,7 +204,7 @@ static bool read_rows(struct sqlite_reader *sqlite)
             if (!take_cell(sqlite3_column_value(sqlite->query, (int)i), &sqlite->numbers[i],
                            &sqlite->row.cells[i]))
                 return reader_no_memory(reader);
-        if (!columns_emit(&sqlite->columns, reader, &sqlite->row, reader->line))
+        if (!csv_columns_emit(&sqlite->columns, reader, &sqlite->row, reader->line))
             return false;
     }
     return result == SQLITE_DONE || transaction_fail(&sqlite->transaction);
@@ -223,7 +223,7 @@ static bool read_sqlite(struct reader *reader)
     }
     sqlite3_finalize(sqlite.query);
     transaction_end(&sqlite.transaction);
-    columns_free(&sqlite.columns);
+    csv_columns_free(&sqlite.columns);
     row_free(&sqlite.row);
     free(sqlite.numbers);
     return read;

@@ -1,4 +1,5 @@
 /* Java's .properties files, as java.util.Properties reads them. */
+#include "base/json.h"
 #include "source/escapes.h"
 #include "source/format.h"
 
@@ -57,8 +58,12 @@ static bool decode(struct slice *text, bool is_key, struct buf *out)
         if (is_key && (c == '=' || c == ':' || is_space(c)))
             break;
         if (escaped && text->data[1] == 'u') {
-            if (!escape_take_unicode(text, out))
+            char *room = buf_reserve(out, UTF8_MAX);
+            size_t len = json_take_escape(text, room != NULL ? room : (char[UTF8_MAX]){0});
+
+            if (len == 0)
                 return false;
+            out->len += room != NULL ? len : 0;
             continue;
         }
         if (escaped && (c = escape_meaning(text->data[1], "fnrt")) == 0)

@@ -33,7 +33,7 @@ enum {
 struct snapshot {
     struct reader *reader;
     struct table *table; /* it has no rows, and only says how they are stored */
-    struct unpacker unpacker;
+    struct workspace workspace;
 };
 
 static enum guess guess(const struct sample *sample)
@@ -107,9 +107,11 @@ static bool emit_records(struct snapshot *snapshot, size_t part, struct slice re
         }
 
         size_t size = open_record(table->storage, at, slice_from(records, at.offset), &pair);
-        int failure =
-            size > 0 ? unpack_value(table->storage, &snapshot->unpacker, MAX_VALUE, &pair.value)
-                     : EBADMSG;
+        int failure = size > 0 ? unpack_value(table->storage, &snapshot->workspace.unpacker,
+                                              MAX_VALUE, &pair.value)
+                               : EBADMSG;
+        if (failure == 0 && is_cells(pair.value, pair.json))
+            failure = cells_to_json(&table->columns, &pair.value, &snapshot->workspace.text);
         if (failure == ENOMEM)
             return error_no_memory_for(reader->error, reader->path);
         if (failure != 0 || (is_exception(pair.value, pair.json) && !table->match->has_exceptions))
@@ -130,6 +132,8 @@ static void describe(struct reader *reader, const struct table *table)
 
     info->saved = table_info(table);
     info->saved.engine = table->engine != NULL ? table->engine->name : NULL;
+    info->saved.columns = NULL; /* they go with the table */
+    reading_name_value(&info->reading, columns_value_name(&table->columns));
     info->fold = table->fold_case;
     if (!table->match->is_literal) { /* keys that match only themselves can be read as any kind */
         info->match = table->match;
@@ -220,9 +224,10 @@ static bool read_old_version(struct snapshot *snapshot)
 }
 
 /* A row of these is spread over several sections, so they are all held. */
-static bool read_intervals(struct reader *reader, const struct image *image)
+static bool read_intervals(struct snapshot *snapshot, const struct image *image)
 {
-    struct table_cursor cursor = {0};
+    struct reader *reader = snapshot->reader;
+    struct table_cursor cursor = {.workspace = &snapshot->workspace};
     struct slice bytes;
     struct pair pair;
 
@@ -235,7 +240,10 @@ static bool read_intervals(struct reader *reader, const struct image *image)
         (intervals_verify(image->table) || damaged(reader, "its index does not fit its rows"));
     for (uint64_t row = 1; going && table_next(image->table, &cursor, &pair); row++)
         going = reader_hand_on(reader, &pair, row);
-    return going;
+    if (snapshot->workspace.failure == ENOMEM)
+        return error_no_memory_for(reader->error, reader->path);
+    return going &&
+           (snapshot->workspace.failure == 0 || damaged(reader, "its records make no sense"));
 }
 
 static bool read_image(struct snapshot *snapshot, const struct image *image)
@@ -244,7 +252,7 @@ static bool read_image(struct snapshot *snapshot, const struct image *image)
     struct slice bytes;
 
     if (!image->table->match->store->is_hashed)
-        return read_intervals(reader, image);
+        return read_intervals(snapshot, image);
     window_take(&reader->window, image->sections[0].offset);
     for (size_t i = 0; i < image->count; i++) {
         const struct image_section *section = &image->sections[i];
@@ -264,7 +272,9 @@ bool snapshot_open_image(struct reader *reader, struct image *image)
 
     image->table = NULL;
     if (!in_file(reader,
-                 window_fill(&reader->window, MAX_FRONT, reader->error) &&
+                 window_fill(&reader->window, FRONT_DIRECTORY, reader->error) &&
+                     window_fill(&reader->window, image_front_size(window_peek(&reader->window)),
+                                 reader->error) &&
                      snapshot_check_head(window_peek(&reader->window), &version, reader->error) &&
                      (version < FIRST_IMAGE_VERSION ||
                       image_open(image, window_peek(&reader->window), reader->error))))
@@ -289,7 +299,7 @@ static bool read_rows(struct reader *reader)
 
     buf_printf(&reader->info.layout, "its index rebuilt");
     table_unref(snapshot.table);
-    unpacker_free(&snapshot.unpacker);
+    workspace_free(&snapshot.workspace);
     return read;
 }
 

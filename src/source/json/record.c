@@ -184,7 +184,7 @@ static bool is_named(const struct members *members, struct member member, struct
 }
 
 /* A member that a path leads to is named by the whole path, as its own name may not be unique. */
-static bool read_member(void *context, size_t number, struct slice path, struct field *field)
+static bool read_member(void *context, size_t number, struct slice path, struct picked *field)
 {
     struct members *members = context;
     struct member member;
@@ -193,7 +193,7 @@ static bool read_member(void *context, size_t number, struct slice path, struct 
     if (!members_follow(members, path, &member))
         return false;
     if (member.end != 0)
-        *field = (struct field){true, true, .value = member_value(members, member)};
+        *field = (struct picked){true, true, .value = member_value(members, member)};
     if (member.end != 0 && (!slice_has(path, '.') || is_named(members, member, path)))
         field->own_name = member_name(members, member);
     return true;
@@ -204,7 +204,7 @@ static bool pick_value(struct json_records *records, struct slice list, struct p
 {
     struct selector *selector = &records->selector;
     struct members *members = &records->members;
-    struct field field = {0};
+    struct picked field = {0};
 
     if (slice_has(list, ',') && !read_member(members, 0, list, &field))
         return false;

@@ -92,7 +92,7 @@ static bool copy_escape(struct json_scan *scan)
     if (!look(scan, 6, &held))
         return false;
 
-    size_t len = escape_code_unit(held) >= 0 ? 6 : 2;
+    size_t len = json_code_unit(held) >= 0 ? 6 : 2;
     if (len == 2 && (held.len < 2 || escape_meaning(held.data[1], ESCAPED_LETTERS) == 0))
         return json_unexpected(scan, "an escape such as \\\\ or \\u00e9");
     scan->escaping += len - 1;
@@ -281,32 +281,20 @@ bool json_copy_value(struct json_scan *scan, unsigned depth)
     return next == '-' || is_digit((char)next) ? copy_number(scan) : copy_word(scan);
 }
 
-/* Takes one escape, or a pair of them. False for half of a surrogate pair. */
-static bool decode_escape(struct slice *rest, struct buf *out)
-{
-    if (rest->data[1] == 'u')
-        return escape_take_unicode(rest, out);
-    buf_add_byte(out, escape_meaning(rest->data[1], ESCAPED_LETTERS));
-    *rest = slice_from(*rest, 2);
-    return true;
-}
-
 bool json_decode(struct json_scan *scan, struct slice string, struct buf *spare, struct slice *text)
 {
-    struct slice rest = *text = (struct slice){string.data + 1, string.len - 2};
-
+    *text = json_items(string);
     if (LIKELY(scan->escaping == 0))
         return true;
     spare->len = 0;
-    for (const char *at; (at = memchr(rest.data, '\\', rest.len)) != NULL;) {
-        buf_add(spare, slice_between(rest.data, at));
-        rest = slice_between(at, slice_end(rest));
-        if (!decode_escape(&rest, spare))
-            return reader_fail(scan->reader, scan->line,
-                               "a \\u escape is half of a surrogate pair, and so no character; "
-                               "remove or complete it");
-    }
-    buf_add(spare, rest);
-    *text = buf_slice(spare);
-    return !spare->failed || reader_no_memory(scan->reader);
+    if (buf_reserve(spare, text->len) == NULL)
+        return reader_no_memory(scan->reader);
+
+    const char *end = json_write_decoded(spare->data, *text);
+    if (end == NULL)
+        return reader_fail(scan->reader, scan->line,
+                           "a \\u escape is half of a surrogate pair, and so no character; "
+                           "remove or complete it");
+    *text = slice_between(spare->data, end);
+    return true;
 }

@@ -163,7 +163,7 @@ struct mmdb_record {
     int status;
 };
 
-static bool read_member(void *context, size_t number, struct slice path, struct field *field)
+static bool read_member(void *context, size_t number, struct slice path, struct picked *field)
 {
     struct mmdb_record *record = context;
     MMDB_entry_s member;
@@ -180,7 +180,7 @@ static bool read_member(void *context, size_t number, struct slice path, struct 
 int mmdb_record_value(MMDB_entry_s *entry, struct selector *selector, struct buf *out, bool *json)
 {
     struct mmdb_record record = {entry, out, MMDB_SUCCESS};
-    struct field field;
+    struct picked field;
 
     out->len = 0;
     if (selector->reader->options->value == NULL) {

@@ -54,7 +54,8 @@ bool storage_note(struct storage *storage, int failure, struct workspace *worksp
     if (failure == 0)
         return true;
     workspace->failure = failure;
-    if (failure != ECANCELED && failure != ENOMEM && failure != LAYER_NOT_LOADED) {
+    if (storage != NULL && failure != ECANCELED && failure != ENOMEM &&
+        failure != LAYER_NOT_LOADED && failure != E2BIG) {
         storage->last_cause = failure;
         storage->failures++;
     }
@@ -120,6 +121,8 @@ const char *storage_cause(int cause)
         return "a record is damaged";
     case ENODATA:
         return "the file has been cut short";
+    case E2BIG:
+        return "the value would pass the limit of 16 MiB or of 16,384 columns";
     case ETIMEDOUT:
         return "the disk does not answer";
     case LAYER_NOT_LOADED:

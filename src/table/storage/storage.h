@@ -65,7 +65,7 @@ size_t file_part_read_size(const struct file_part *where, size_t offset);
 /* Words an errno value from a read. EBADMSG stands for damage. */
 const char *storage_cause(int cause);
 
-/* Returns whether `failure` is 0, and otherwise notes it. Only then must there be a storage. */
+/* Returns whether `failure` is 0, and otherwise notes it. The storage may be NULL. */
 bool storage_note(struct storage *storage, int failure, struct workspace *workspace);
 
 /* A checksum depends on the record's file and position, so that a good record elsewhere fails. */

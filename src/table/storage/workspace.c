@@ -77,13 +77,21 @@ int workspace_find(struct workspace *workspace, const struct shared_file *file, 
     return -1;
 }
 
+static void shrink(struct buf *buf)
+{
+    if (buf->capacity > MAX_SPARE_BUFFER)
+        buf_free(buf);
+}
+
 void workspace_end(struct workspace *workspace)
 {
     workspace_begin(workspace);
     workspace->failure = 0;
     workspace->failed_layer = NULL;
-    if (workspace->unpacker.bytes.capacity > MAX_SPARE_BUFFER)
-        buf_free(&workspace->unpacker.bytes);
+    shrink(&workspace->unpacker.bytes);
+    shrink(&workspace->layered);
+    shrink(&workspace->text);
+    shrink(&workspace->cells);
 }
 
 void workspace_free(struct workspace *workspace)
@@ -91,5 +99,7 @@ void workspace_free(struct workspace *workspace)
     read_batch_free(workspace->batch);
     workspace->batch = NULL;
     unpacker_free(&workspace->unpacker);
-    buf_free(&workspace->layer_names);
+    buf_free(&workspace->layered);
+    buf_free(&workspace->text);
+    buf_free(&workspace->cells);
 }

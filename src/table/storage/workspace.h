@@ -32,8 +32,17 @@ struct workspace {
         size_t part, start, end;
     } window;
     struct unpacker unpacker;
-    struct buf layer_names; /* the latest answer that is made of those */
+    struct buf layered; /* the latest value that a layered table has made */
+    struct buf text;    /* the latest that has been made of a stored value */
+    struct buf cells;   /* room for the work on either */
 };
+
+static inline struct buf *workspace_begin_text(struct workspace *workspace)
+{
+    workspace->text.len = 0;
+    workspace->text.failed = false;
+    return &workspace->text;
+}
 
 /* Forgets what has been read, in order to begin another batch. */
 void workspace_begin(struct workspace *workspace);

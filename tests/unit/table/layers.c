@@ -37,7 +37,7 @@ struct node {
     bool answers_names;
 };
 
-struct answer {
+struct expected {
     enum {
         PASSED_OVER,
         MISS,
@@ -106,9 +106,9 @@ static void make_leaf(struct node *node, const char *folder)
 
 static void make_layered(struct node *node)
 {
-    struct layers layers = {.answers_names = draw(4) == 0};
+    struct layers layers = {.answer = draw(4) == 0 ? ANSWER_NAMES : ANSWER_VALUE};
 
-    *node = (struct node){.count = 1 + draw(3), .answers_names = layers.answers_names};
+    *node = (struct node){.count = 1 + draw(3), .answers_names = layers.answer == ANSWER_NAMES};
     layers.count = node->count;
     layers.total = node->total = node->count + draw(2);
     for (size_t m = 0; m < node->total; m++) {
@@ -124,15 +124,15 @@ static void make_layered(struct node *node)
 }
 
 /* Whether a key that is absent leads to some record, and so to a read, is up to the index. */
-static struct answer ask_leaf(const struct node *node, size_t key)
+static struct expected ask_leaf(const struct node *node, size_t key)
 {
-    struct answer answer = {.kind = node->has[key] ? HIT : MISS};
+    struct expected answer = {.kind = node->has[key] ? HIT : MISS};
     struct workspace workspace = {0};
 
     if (node->state == UNLOADED)
-        return (struct answer){.kind = FAILED};
+        return (struct expected){.kind = FAILED};
     if (!takes(node->match, key))
-        return (struct answer){.kind = PASSED_OVER};
+        return (struct expected){.kind = PASSED_OVER};
     if (node->state == UNREADABLE &&
         !table_end_lookup(node->table, &(struct lookup){.key = slice_of(keys[key])}, MAX_VALUE,
                           &workspace))
@@ -144,15 +144,15 @@ static struct answer ask_leaf(const struct node *node, size_t key)
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion) */
-static struct answer model(const struct node *node, size_t key)
+static struct expected model(const struct node *node, size_t key)
 {
-    struct answer answer = {.kind = PASSED_OVER};
+    struct expected answer = {.kind = PASSED_OVER};
     struct buf names = {0};
 
     if (node->total == 0)
         return ask_leaf(node, key);
     for (size_t m = 0; m < node->count; m++) {
-        struct answer own = model(&nodes[node->members[m]], key);
+        struct expected own = model(&nodes[node->members[m]], key);
 
         if (own.kind == HIT)
             buf_printf(&names, "%s\"t%zu\"", names.len == 0 ? "[" : ",", node->members[m]);
@@ -164,7 +164,7 @@ static struct answer model(const struct node *node, size_t key)
         snprintf(answer.value, sizeof answer.value, "%s]", names.data);
     buf_free(&names);
     if (node->total > node->count && answer.kind >= HIT) {
-        struct answer exception = model(&nodes[node->members[node->count]], key);
+        struct expected exception = model(&nodes[node->members[node->count]], key);
 
         if (exception.kind >= HIT)
             answer.kind = exception.kind == HIT ? MISS : FAILED;
@@ -175,7 +175,7 @@ static struct answer model(const struct node *node, size_t key)
 static void check_answer(const struct node *node, size_t key, bool was_read,
                          const struct lookup *lookup)
 {
-    struct answer expected = model(node, key);
+    struct expected expected = model(node, key);
 
     seen[expected.kind]++;
     assert_int_equal(table_accepts(node->table, lookup->key), expected.kind != PASSED_OVER);
