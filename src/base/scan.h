@@ -20,6 +20,13 @@ static ALWAYS_INLINE unsigned vector_either(__m128i a, __m128i b)
 {
     return (unsigned)_mm_movemask_epi8(_mm_or_si128(a, b));
 }
+
+/* Compared as signed bytes, those above 0x7f are below a space too. */
+static ALWAYS_INLINE unsigned unplain_bytes(__m128i bytes)
+{
+    return vector_either(_mm_or_si128(vector_match(bytes, '"'), vector_match(bytes, '\\')),
+                         _mm_cmplt_epi8(bytes, _mm_set1_epi8(' ')));
+}
 #endif
 
 /* Returns the first CR, LF or `other`, or `end` if there is none. */
@@ -72,11 +79,7 @@ static ALWAYS_INLINE const char *scan_plain(const char *at, const char *end)
 {
 #if USE_SSE2
     for (; end - at >= 16; at += 16) {
-        __m128i bytes = vector_load(at);
-        /* Compared as signed bytes, those above 0x7f are below a space too. */
-        unsigned found =
-            vector_either(_mm_or_si128(vector_match(bytes, '"'), vector_match(bytes, '\\')),
-                          _mm_cmplt_epi8(bytes, _mm_set1_epi8(' ')));
+        unsigned found = unplain_bytes(vector_load(at));
 
         if (found != 0)
             return at + __builtin_ctz(found);
@@ -105,7 +108,19 @@ static ALWAYS_INLINE const char *scan_back(const char *start, const char *at, ch
     return NULL;
 }
 
-static inline bool is_plain(struct slice text)
+/* Whether scan_plain() would find nothing. A short text is read as two words that may overlap. */
+static ALWAYS_INLINE bool is_plain(struct slice text)
 {
-    return scan_plain(text.data, slice_end(text)) == slice_end(text);
+    const char *end = slice_end(text);
+
+#if USE_SSE2
+    if (text.len >= 4 && text.len < 16) {
+        uint64_t words[] = {text.len >= 8 ? load64(text.data)
+                                          : load32(text.data) | (uint64_t)load32(end - 4) << 32,
+                            text.len >= 8 ? load64(end - 8) : UINT64_MAX / 255 * 'a'};
+
+        return unplain_bytes(_mm_set_epi64x((int64_t)words[0], (int64_t)words[1])) == 0;
+    }
+#endif
+    return scan_plain(text.data, end) == end;
 }

@@ -2,6 +2,7 @@
 
 #include "base/base64.h"
 #include "base/json.h"
+#include "base/scan.h"
 #include "base/utf8.h"
 
 #define DEFAULT_KEY_SEPARATOR ":"
@@ -94,6 +95,29 @@ static void add_field(struct selector *selector, struct slice name, const struct
         picked_add_as_member(out, name, field);
 }
 
+/* Most names and cells need no escapes, and those of a large file are worth writing in one step. */
+static ALWAYS_INLINE bool add_plain_field(struct selector *selector, size_t number,
+                                          const struct picked *field)
+{
+    struct slice name = name_at(&selector->values, number);
+    struct buf *out = &selector->value;
+    bool is_string = !field->json;
+    char *at;
+
+    if (number >= selector->plain_names || field->bytes || field->own_name.len > 0 ||
+        (is_string && !is_plain(field->value)) ||
+        (at = buf_reserve(out, name.len + field->value.len + 8)) == NULL)
+        return false;
+    *at++ = (char)(out->len > 0 ? ',' : selector->makes_array ? '[' : '{');
+    if (!selector->makes_array)
+        at = PUT(copy_bytes(PUT(at, "\""), name.data, name.len), "\":");
+    *at = '"';
+    at = copy_bytes(at + is_string, field->value.data, field->value.len);
+    *at = '"';
+    buf_commit(out, at + is_string);
+    return true;
+}
+
 /* It stops once the value is too long to be served. */
 bool selector_value(struct selector *selector, field_reader *read, void *record,
                     struct picked *value)
@@ -109,7 +133,9 @@ bool selector_value(struct selector *selector, field_reader *read, void *record,
             return false;
         if (value->is_present)
             name_found(names, i);
-        if (value->is_present && selector->gathers)
+        if (i == selector->plain_names && is_plain(name_at(names, i)))
+            selector->plain_names++;
+        if (value->is_present && selector->gathers && !add_plain_field(selector, i, value))
             add_field(selector, name_at(names, i), value);
     }
     if (out->len > 0) {

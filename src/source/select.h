@@ -57,6 +57,8 @@ struct selector {
     struct name_list keys, values;
     bool gathers;     /* the values make an object, even if there is only one */
     bool makes_array; /* or else an array, because they have no names of their own */
+    size_t
+        plain_names; /* so many of the first values are known to have names that need no escapes */
     struct buf value;
 
     /* The cells of the next row's key, or its several keys: each a size_t, and so many bytes. */

@@ -17,6 +17,7 @@ import lookups
 import matching
 import network
 import proxies
+import records
 import reloading
 import shell
 import stamina
@@ -30,7 +31,7 @@ SECTIONS = {section.__name__: section for section in [
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
     matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, databases.databases,
     reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression,
-    shell.join, shell.diff, stamina.idle, stamina.soak]}
+    records.records, records.records_in_python, shell.join, shell.diff, stamina.idle, stamina.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
 CHARTED = ["protocols", "maps", "start"]
@@ -38,7 +39,7 @@ CHARTED = ["protocols", "maps", "start"]
 # These need --baseline. They compare two builds, so they are neither kept nor written to the docs or the chart.
 COMPARISONS = {section.__name__: section for section in [network.baseline, loading.baseline_loads,
                                                          matching.baseline_kinds, reloading.baseline_reloads,
-                                                         embedding.baseline_absent]}
+                                                         embedding.baseline_absent, records.baseline_records]}
 
 
 def markdown(table: Table) -> str:

@@ -28,6 +28,9 @@ static const struct dialect dialects[] = {
     {"resp", "*2\r\n$3\r\nGET\r\n$#^\r\n^\r\n", "$#~\r\n~\r\n", .miss = "$-1\r\n"},
     {"resp-mget", "$#^\r\n^\r\n", "$#~\r\n~\r\n", "$-1\r\n", "*@\r\n$4\r\nMGET\r\n",
      .reply_opens = "*@\r\n"},
+    {"line-field", "GET t.price ^\n", .hit = "OK ~\n"},
+    {"resp-hget", "*3\r\n$4\r\nHGET\r\n$#^\r\n^\r\n$5\r\nprice\r\n", .hit = "$#~\r\n~\r\n"},
+    {"resp-hgetall", "*2\r\n$7\r\nHGETALL\r\n$#^\r\n^\r\n", .hit = "`"},
     {"memcache", "get ^\r\n", "VALUE ^ 0 #~\r\n~\r\nEND\r\n", .miss = "END\r\n"},
     {"memcache-mget", "^", "VALUE ^ 0 #~\r\n~\r\n", "", "get ", " ", "\r\n",
      .reply_closes = "END\r\n"},
@@ -51,11 +54,21 @@ static const struct dialect dialects[] = {
      "200" FIRST_GENERATION ",\"results\":[", ",", "]}"},
 };
 
+static void add_array(struct buf *out, struct slice cells)
+{
+    buf_printf(out, "*%zu\r\n", slice_count(cells, '\t') + 1);
+    for (struct slice cell; (cell = slice_cut(&cells, '\t')).len > 0;)
+        buf_printf(out, "$%zu\r\n%.*s\r\n", cell.len, (int)cell.len, cell.data);
+}
+
+/* A backquote stands for the value's cells as an array of RESP. */
 static void expand(struct buf *out, const char *pattern, struct slice key, struct slice value)
 {
     for (const char *at = pattern; at != NULL && *at != '\0'; at++) {
         if (*at == '#')
             buf_add_number(out, *++at == '^' ? key.len : value.len);
+        else if (*at == '`')
+            add_array(out, value);
         else if (*at == '^' || *at == '~')
             buf_add(out, *at == '^' ? key : value);
         else
