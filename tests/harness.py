@@ -26,8 +26,8 @@ THREAD_SANITIZED = b"__tsan_init" in PHFD.read_bytes()
 CONDA = TOP / "build/conda/bin"
 WORDS = Path("/usr/share/dict/american-english-insane")
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
-GUIDES = [TOP / "docs/tutorial.md", TOP / "docs/recipes.md"]
-PAGES_NEEDING_PEERS = [TOP / "docs/clients.md"]
+GUIDES = [TOP / "docs/tutorial.md", TOP / "docs/recipes.md", TOP / "docs/columns.md"]
+PAGES_NEEDING_PEERS = [TOP / "docs/clients.md", TOP / "docs/columns.md"]
 ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap", "spop"]
 STORAGES = {"plain": [], "zstd": ["--compress=zstd"], "disk": ["--storage=disk"],

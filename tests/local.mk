@@ -97,7 +97,7 @@ tests_bench_maps_LDFLAGS = $(with_library) -Wl,-rpath,$(abs_builddir)/maps/lib,-
 tests/bench/maps-maps.$(OBJEXT): CXXFLAGS += -O3
 tests_bench_stores_LDADD = $(LDADD) -llmdb -lcdb
 
-fuzz-programs: $(fuzz_programs)
+fuzz-programs: phfctl $(fuzz_programs)
 bench-programs: $(bin_PROGRAMS) python/phfd/_native.so $(bench_programs)
 
 .PHONY: test-programs ready-to-test check-system check-interop check-system-interop fuzz-programs bench-programs

@@ -22,8 +22,8 @@ static uint64_t version_of(const struct layer *member)
 
 uint64_t published_version(struct table_info info)
 {
-    uint64_t facts[] = {info.digest, info.fold_case, info.packed, info.on_disk,
-                        hash_bytes(columns_value_name(info.columns), IMAGE_VERSION)};
+    uint64_t facts[] = {info.digest,  info.fold_case,  info.packed,
+                        info.on_disk, info.value_name, IMAGE_VERSION};
     uint64_t version = hash_bytes(slice_of(info.engine != NULL ? info.engine : ""), 0);
 
     for (size_t m = 0; info.layers != NULL && m < info.layers->total; m++)

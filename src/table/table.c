@@ -50,6 +50,7 @@ struct table_info table_info(const struct table *table)
                  (storage->codec != NULL ? storage->codec->memory : 0),
         .fold_case = table->fold_case,
         .is_direct = table->storage == NULL && !table_has_cells(table),
+        .value_name = hash_bytes(columns_value_name(&table->columns), 0),
         .columns = &table->columns,
         .has_networks = table->has_networks,
         .on_disk = storage->checked,

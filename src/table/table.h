@@ -25,6 +25,7 @@ struct table_info {
     bool is_direct, on_disk, packed;
     bool has_networks; /* an exact key is like 10.0.0.0/8; a mapped table does not know */
     uint64_t disk_bytes;
+    uint64_t value_name;           /* a hash of the name of the column that is the whole value */
     const struct columns *columns; /* they live as long as the table */
     const struct layers *layers; /* NULL unless it is made of other tables; it then has no engine */
 };

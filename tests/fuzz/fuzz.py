@@ -66,7 +66,7 @@ def database() -> bytes:
 PROTOCOLS = {
     "line": [b"GET t k\nget t lines\r\nGET64 t aw==\nMGET t k x big\nPING\nHELP\nAUTH x\nQUIT\n",
              b"HEALTH\nSTATS\nTABLES\n", b"RELOAD --dry-run --force t\nROLLBACK t\n",
-             b"TYPED t aw==\nCOLUMNS t\nROWS t\nROWS t 1.0\n"],
+             b"TYPED t aw==\nCOLUMNS t\nROWS t\nROWS t 1.0\n", b"MGET t.b.c.0 row k\nGET t.%61 row\nGET t.x k\n"],
     "http": [http("GET /v1/tables/t/keys/%6b?raw=1", 'If-None-Match: W/"x", *\r\n'),
              http("HEAD http://h/v1/tables/t/keys?key=a+b", "Authorization: Bearer x\r\n"),
              http("POST /v1/tables/t/lookup", "Expect: 100-continue\r\n", '{"keys":["k","x"]}'),
@@ -74,8 +74,11 @@ PROTOCOLS = {
              http("POST /v1/tables/t/lookup", "Transfer-Encoding: chunked\r\n",
                   '3;x=y\r\n{"k\r\nb\r\neys":["k"]}\r\n0\r\nA: b\r\n\r\n'),
              http("POST /v1/tables/t/reload?dry_run=1", "Origin: http://localhost\r\n"),
+             http("GET /v1/tables/t/keys/row?fields=b.c,a") + http("GET /v1/tables/t.a/keys/row"),
+             http("POST /v1/tables/t/lookup", "", '{"fields":["a","b.c"],"keys":["row",-7]}'),
              http("GET /metrics") + http("GET /v1/tables/t") + b"GET /readyz HTTP/1.0\r\n\r\n"],
     "resp": [resp("GET t:k", "MGET t:k t t:big", "HMGET t k x", "EXISTS t t:k", "TYPE t:k"),
+             resp("HGETALL t:row", "HMGET t:row a b.c", "HGET t:row a", "HKEYS t:k", "HLEN t:row", "GET t.a:row"),
              resp("MULTI", "HGET t k", "STRLEN t:k", "DBSIZE", "EXEC", "DISCARD", "SET a b"),
              resp("HELLO 3 AUTH u p SETNAME n", "CLIENT GETNAME", "CONFIG GET save", "INFO"),
              resp("SISMEMBER t k", "SISMEMBER t x", "SMISMEMBER t k x", "SCARD t", "CLUSTER SLOTS"),
@@ -101,7 +104,8 @@ PROTOCOLS = {
 
 JSON = b'{"id":7,"key":"k\\u00e9\\ud83d\\ude00","a":[1.5e-3,true,{"b":null}],"b":"\\n"}'
 FORMATS = {
-    "csv": [b'sep=;\nid;a;b\nx;"1\n""2";3\n;;\n', b"Title\n\nid,a,b,\r\nx, 1 ,2,\r\n"],
+    "csv": [b'sep=;\nid;a;b\nx;"1\n""2";3\n;;\n', b"Title\n\nid,a,b,\r\nx, 1 ,2,\r\n",
+            b'id,a,b\nx,-1.5e3,"{""c"": [1, ""\\n""]}"\ny,1,"""z"""\n'],
     "tsv": [b'id\ta\tb\n"x"\t"a""b"\t"open\n', b"# c\na\\\\\t\\N\t\\x41\\\n\\101 // d\n\\.\n"],
     "text": [b"# c\nkey  some words\nalone\n"],
     "env": [b"# c\nexport A=1 # d\nB=\"x\\n\ny\"\nC='z'\n", b"'A'=`x\ny`\nB='it\\'s'\n"],
@@ -141,11 +145,23 @@ KINDS = {
 }
 
 
+def images(build: Path) -> list[bytes]:
+    """The samples of version 4, and in the present version those and a table with columns."""
+    old = sorted(TOP.glob("tests/data/snapshot-4/*.phf"))
+    (build / "rows.jsonl").write_text('{"key":"k","value":{"a":"\\n","b":[1]}}\n{"key":"0","value":{"c":"x","a":2}}\n')
+    found = [path.read_bytes() for path in old]
+    for source in [*old, build / "rows.jsonl"]:
+        subprocess.run([build / "phfctl", "build", "--force", source, "-o", build / "seed.phf"], check=True,
+                       capture_output=True)
+        found.append((build / "seed.phf").read_bytes())
+    return found
+
+
 def targets() -> dict[str, tuple[str, list[bytes]]]:
     """Each target's program and seeds."""
     found = {name: ("protocol", seeds) for name, seeds in PROTOCOLS.items()}
     for name, seeds in FORMATS.items():
-        found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(19)])
+        found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(21)])
     for name, rows in KINDS.items():
         found[name] = ("match", [bytes([n]) + rows.encode() for n in (0, 1, 15)])
     config = (TOP / "conf/phfd.conf").read_bytes()
@@ -155,15 +171,17 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
                                   b"\n".join(line.lstrip(b"#") for line in config.splitlines()
                                              if not line.startswith(b"# "))])
     found["snapshot"] = ("snapshot", [p.read_bytes() for p in sorted(TOP.glob("tests/data/*/*.phf"))])
-    found["image"] = ("image", [p.read_bytes() for p in sorted(TOP.glob("tests/data/snapshot-4/*.phf"))])
+    found["image"] = ("image", [])
     found["manifest"] = ("manifest", (TOP / "tests/data/state-1/manifest").read_bytes().splitlines() + [
-        b"phfd-layers 1\nanswer names\nlayer a 0123456789abcdef\nexcept b 0000000000000000\n"])
+        b"phfd-layers 1\nanswer names\nlayer a 0123456789abcdef\nexcept b 0000000000000000\n",
+        b"phfd-layers 2\nanswer merge\nlayer a 0123456789abcdef\n"])
     found["bucket"] = ("bucket", [b"<Key>a/b&amp;&#233;&#x41;.csv</Key><Key>a/_SUCCESS</Key><Key>c/</Key>"])
     return found
 
 
 def fuzz(build: Path, name: str, limit: str) -> bool:
     program, seeds = targets()[name]
+    seeds = images(build) if name == "image" else seeds
     corpus = build / "corpus" / name
     corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):

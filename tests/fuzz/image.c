@@ -7,11 +7,13 @@
 #include <errno.h>
 
 #include "builder/image/load.h"
+#include "table/columns/projection.h"
 
 static void reseal(char *file, size_t size)
 {
     size_t count = load32(file + HEAD_SECTIONS);
-    size_t end = FRONT_DIRECTORY + count * ROW_SIZE + load32(file + HEAD_DICTIONARY_SIZE);
+    size_t end = FRONT_DIRECTORY + count * ROW_SIZE + load32(file + HEAD_DICTIONARY_SIZE) +
+                 (size < FRONT_DIRECTORY ? 0 : load32(file + FRONT_COLUMNS_SIZE));
     size_t offset = padded_size(end + CHECKSUM_SIZE);
 
     store64(file + HEAD_CHECKSUM, hash_bytes((struct slice){file, HEAD_CHECKSUM}, 0));
@@ -28,6 +30,27 @@ static void reseal(char *file, size_t size)
     store64(file + end, hash_bytes((struct slice){file, end}, 0));
 }
 
+static void ask_for_fields(const struct table *table, struct slice key, struct buf *text)
+{
+    const struct columns *columns = table_info(table).columns;
+    struct slice paths[] = {columns->count > 0 ? columns->all[0].name : SLICE("a"), SLICE("b.0")};
+    struct workspace workspace = {0};
+    struct field field;
+
+    for (size_t count = 1; count <= 2 && field_resolve(columns, paths[count - 1], &field);
+         count++) {
+        struct projection *projection =
+            projection_new(columns, count == 1 ? render_field : render_object, 0, paths, count);
+        struct lookup lookup = {.key = key};
+        struct asking asking = {&lookup, 1, &workspace, table, .projection = projection};
+
+        if (table_answer(&asking, 0, MAX_VALUE) && lookup.found)
+            buf_add(text, lookup.value);
+        projection_unref(projection);
+    }
+    workspace_free(&workspace);
+}
+
 static void ask(const struct table *table, struct slice key, bool explains)
 {
     struct workspace workspace = {0};
@@ -41,6 +64,7 @@ static void ask(const struct table *table, struct slice key, bool explains)
         buf_add(&text, lookup.value);
         buf_add(&text, table_matched(table, &lookup, &room));
     }
+    ask_for_fields(table, key, &text);
     if (explains)
         table_explain(table, key, &text);
     workspace_free(&workspace);

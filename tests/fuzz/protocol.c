@@ -30,8 +30,10 @@ static void set_up(void)
     struct buf table = {0};
     struct error error;
 
-    buf_printf(&table, "{\"k\":\"v\",\"lines\":\"a\\n\\\"\",\"json\":[1],\"big\":\"%0*d\"}", 70000,
-               0);
+    buf_printf(&table,
+               "{\"k\":\"v\",\"lines\":\"a\\n\\\"\",\"json\":[1],\"row\":{\"a\":\"\\n\",\"b\":{"
+               "\"c\":[1]}},\"big\":\"%0*d\"}",
+               70000, 0);
     snprintf(word, sizeof word, "t=%s", memory_file(buf_slice(&table)).path);
     buf_free(&table);
     while (

@@ -42,6 +42,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         {.skips_bad_rows = CHOICE_YES},
         {.match = IP, .key = "1,2"},
         {.match = DOMAIN},
+        {.key = "id", .types = "a:number,b:json"},
+        {.types = "2:boolean,3:json"},
         {.encoding = "bytes"},
         {.encoding = "windows-1252"},
         {.encoding = "utf-16le"},

@@ -3,6 +3,7 @@
  *
  * reader race FOLDER BOARD [copy]  reads a.phf and both.phf in threads and processes
  * reader steady FILE KEY           looks up for two seconds, between two marks for strace
+ * reader fields FILE               prints the columns, and the rows x1 and x2 in each form
  * reader misuse FILE               makes calls that are wrong
  */
 #include <dirent.h>
@@ -249,6 +250,46 @@ static void misuse(const char *path)
     phfd_close(NULL);
 }
 
+static void print_value(int result, struct phfd_value value)
+{
+    if (result == PHFD_FOUND)
+        printf(" %.*s", (int)value.len, value.data);
+    else
+        printf(" (%d)", result);
+}
+
+static void fields(const char *path)
+{
+    const struct phfd_key asked[] = {{"x1", 2}, {"x2", 2}};
+    struct phfd_table *table = phfd_open(path, 0, NULL);
+    struct phfd_table *price = phfd_field(table, "price");
+    const struct phfd_column *columns;
+    struct phfd_value values[4];
+    struct phfd_row rows[2];
+    int results[4];
+    size_t count;
+
+    REQUIRE(phfd_columns(table, &columns, &count) == 0);
+    for (size_t i = 0; i < count; i++)
+        printf("%.*s:%s ", (int)columns[i].name.len, columns[i].name.data, columns[i].type);
+    REQUIRE(phfd_get_rows(table, asked, 2, rows, results) == 0 && results[1] == PHFD_MISS);
+    for (size_t i = 0; i < rows[0].count; i++)
+        print_value(results[0], rows[0].cells[i].value);
+    REQUIRE(phfd_select(table, asked, 2, (const char *[]){"price", "note"}, 2, values, results) ==
+            0);
+    for (size_t i = 0; i < 4; i++)
+        print_value(results[i], values[i]);
+    REQUIRE(phfd_select(table, asked, 2, (const char *[]){"cost"}, 1, values, results) ==
+            PHFD_NO_COLUMN);
+    REQUIRE(results[1] == PHFD_NO_COLUMN && phfd_field(table, "cost") == NULL);
+    REQUIRE(strstr(phfd_message(table), "its columns are 'name'") != NULL);
+    phfd_close(table);
+
+    int result = phfd_get(price, "x1", 2, values);
+    print_value(result, values[0]);
+    phfd_close(price);
+}
+
 int main(int argc, char **argv)
 {
     REQUIRE(argc >= 3);
@@ -256,6 +297,8 @@ int main(int argc, char **argv)
         race(argv[2], argv[3], argc > 4 ? PHFD_COPY : 0);
     else if (strcmp(argv[1], "steady") == 0)
         steady(argv[2], (struct phfd_key){argv[3], strlen(argv[3])});
+    else if (strcmp(argv[1], "fields") == 0)
+        fields(argv[2]);
     else
         misuse(argv[2]);
     return 0;

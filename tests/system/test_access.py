@@ -22,6 +22,7 @@ REDIS = {"GET t:FR": READ, "MGET t:FR": READ, "HGET t FR": READ, "HMGET t FR": R
          "CLIENT ID": READ, "CONFIG GET save": READ, "INFO": READ, "COMMAND": READ, "READONLY": READ,
          "QUIT": OPEN}
 REDIS |= dict.fromkeys(["SISMEMBER t FR", "SMISMEMBER t FR", "SCARD t", "CLUSTER INFO", "READWRITE", "ASKING"], READ)
+REDIS |= dict.fromkeys(["HGETALL t:FR", "HKEYS t:FR", "HVALS t:FR"], READ)
 REDIS |= dict.fromkeys(["SCAN 0", "HSCAN t 0", "SSCAN t 0"], ADMIN)
 
 

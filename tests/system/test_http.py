@@ -125,7 +125,7 @@ def test_errors(daemon):
         ("POST", "/v1/reload?dryrun=1", None, 400, "bad_request"),
         ("POST", LOOKUP, b'{"keys":["a"]', 400, "bad_request"),
         ("POST", LOOKUP, b'{"keys":["\xff"]}', 400, "bad_request"),
-        ("POST", LOOKUP, {"keys": [1]}, 400, "bad_request"),
+        ("POST", LOOKUP, {"keys": [1.5]}, 400, "bad_request"),
         ("POST", LOOKUP, {"key": "a"}, 400, "bad_request"),
         ("GET", f"{KEYS}/{'k' * 4097}", None, 414, "too_large"),
         ("GET", f"/{'k' * 40000}", None, 414, "too_large"),

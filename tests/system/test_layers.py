@@ -32,7 +32,9 @@ def sources(folder):
 
 
 def module(path):
-    """A .c file and its header count as one."""
+    """A .c file and its header count as one, but for the public header, which has several files."""
+    if path == SRC / "lib/phfd.h":
+        return "lib/phfd.h"
     return str(path.relative_to(SRC).with_suffix(""))
 
 

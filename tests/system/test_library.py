@@ -159,7 +159,7 @@ def test_a_copy_is_verified_and_outlives_its_file(phfd, snapshot):
 
 
 @pytest.mark.parametrize("content, message", [
-    (b"", "it is empty"), (b"a,1\n" * 99, "this is not a snapshot"), (b"phfd-layers 2\n", "upgrade libphfd"),
+    (b"", "it is empty"), (b"a,1\n" * 99, "this is not a snapshot"), (b"phfd-layers 3\n", "upgrade libphfd"),
     (b"phfd-layers 1\nanswer value\nlayer ../t 0000000000000001\nchecksum 0\n", "the list of layers is damaged"),
     (None, "of an older version; convert it")])
 def test_files_that_cannot_be_opened(phfd, file, content, message):
@@ -271,6 +271,13 @@ def test_a_steady_lookup_allocates_nothing_and_makes_one_stat_a_second(serve, fi
         assert all(re.match(rf"\w*stat\w*\(.*/{name}.phf", call) for call in calls)
 
 
+def test_columns_rows_and_fields_in_c(file, tmp_path):
+    source = file("t.csv", 'sku,name,price,note\nx1,"a""b",1.50,\n')
+    run(PHFCTL, "build", "--key=sku", "--types=price:number,note:string", source, "-o", tmp_path / "t.phf")
+    assert run(READER, "fields", tmp_path / "t.phf").stdout == (
+        'name:string price:number note:null  a"b 1.50 null 1.50 (0) (0) (0) 1.50')
+
+
 def test_wrong_calls_are_errors(snapshot):
     assert "phfd_next() needs a handle from phfd_pin()" in run(READER, "misuse", snapshot({"k": "1"})).stdout
 
@@ -279,10 +286,11 @@ def test_wrong_calls_are_errors(snapshot):
 def test_the_libraries_export_only_what_the_header_declares():
     declared = set(re.findall(r"^\w.*\b(phfd_\w+)\(", (TOP / "src/lib/phfd.h").read_text(), re.M))
     shared = run("nm", "-D", "--defined-only", BUILD / "libphfd.so.1").stdout
-    assert set(re.findall(r" [^A] (\S+)", shared)) == {f"{name}@@PHFD_1" for name in declared}
+    first = {f"phfd_{name}" for name in "close describe dup get get_many message next open pin".split()}
+    assert set(re.findall(r" [^A] (\S+)", shared)) == {f"{name}@@PHFD_{1 if name in first else 2}" for name in declared}
     assert set(re.findall(r" \w (\S+)", run("nm", "-g", "--defined-only", BUILD / "libphfd.a").stdout)) == declared
     manual = run("man", "-l", TOP / "docs/man/libphfd.3").stdout
-    assert len(declared) == 9 and all(name in manual for name in declared)
+    assert declared >= first and all(name in manual for name in declared)
     imported = run("nm", "-D", "--undefined-only", BUILD / "libphfd.so.1").stdout
     assert not re.search(r" (pthread_create|_?exit|abort|(__)?f?printf\w*|f?puts|write|sig\w+|fork)@", imported)
 

@@ -186,8 +186,8 @@ def test_a_reading_may_change_if_the_keys_stay_or_an_option_says_so(serve, file)
     assert daemon.json("RELOAD")["warnings"] == [] and daemon.ask("GET t x") == "OK 1"
 
 
-def test_a_column_that_has_gone_gives_a_warning_even_after_a_restart(serve, file):
-    flags = ["--state-dir", "state", "--key", "sku", file("t.csv", "sku,price,stock,größe\na,1,2,3\n")]
+def test_a_column_that_no_guard_covers_gives_a_warning_when_it_goes_even_after_a_restart(serve, file):
+    flags = ["--state-dir", "state", "--key", "sku", "--value", "new", file("t.csv", "sku,price,new,größe\na,1,2,3\n")]
     daemon = serve(*flags)
     file("t.csv", "größe,SKU,new,stock,price\n3,a,0,2,1\n")
     assert daemon.json("RELOAD")["warnings"] == []

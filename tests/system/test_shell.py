@@ -102,19 +102,19 @@ def test_join_writes_what_it_reads(file, rows, flags, expected):
     ("t.csv", "k,price\na,1\n", ["--header"], "k,price\na,1\n"), ("t.csv", "a,1,2\n", [], "k,value1,value2\na,1,2\n"),
     ("t.csv", "a,1\na,2\nb,3\n", ["--duplicates=all"], 'k,value\na,"[""1"",""2""]"\n'),
     ("t.jsonl", '{"id":"a","z":{"n":1.10},"y":"é\\n"}\n{"x":null,"id":"b"}', ["--key=id"],
-     'k,x,y,z\na,,"é\n","{""n"":1.10}"\n'),
+     'k,z,y,x\na,"{""n"":1.10}","é\n",\n'),
     ("t.json", '{"a":{"x":1},"b":"text"}', [], 'k,value\na,"{""x"":1}"\n')], ids=range(5))
 def test_the_columns_follow_the_values(table, name, content, flags, expected):
     assert ctl("join", "--on=k", *table(name, content, *flags), input="k\na\n") == (0, expected, "")
 
 
-def test_a_member_that_the_daemons_sample_lacks_is_never_dropped(serve, file):
+def test_a_rare_member_is_never_dropped(serve, file):
     rows = [{"id": n, "a": 1, **({f"odd{n}": 2} if n % 1000 == 0 else {})} for n in range(50000)]
     path = file("t.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
     keys = "k\n" + "".join(f"{n}\n" for n in range(0, 50000, 1000))
     assert ctl("join", "--on=k", "--key=id", path, input=keys)[1].count(",2") == 50
     served = "--server", serve("--key=id", path).address(), "join", "--on=k", "@t"
-    assert "has other columns than the rest" in ctl(*served, input=keys)[2]
+    assert ctl(*served, input=keys)[1].count(",2") == 50
     assert ctl(*served, "--columns=.", input=keys)[1].count("odd") == 50
 
 

@@ -104,9 +104,9 @@ def test_watch_notices_the_log_and_the_guards_apply(serve, database, tmp_path):
     (tmp_path / "link").symlink_to("data/shop.db")
     daemon = serve("--watch", "--keep-previous", "data", "link", "parts=data/*.db")
     before = (tmp_path / "data/shop.db").read_bytes()
-    writer.execute("UPDATE t SET v = 'new' WHERE k = 1")
+    writer.execute("UPDATE t SET v = -1 WHERE k = 1")
     for name in ("shop", "link", "parts"):
-        daemon.wait_for_value(name, "1", "new")
+        daemon.wait_for_value(name, "1", "-1")
     assert (tmp_path / "data/shop.db").read_bytes() == before
     writer.execute("DELETE FROM t WHERE k > 5")
     assert "max-shrink" in daemon.ask("RELOAD")

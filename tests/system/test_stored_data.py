@@ -47,6 +47,13 @@ def test_the_library_reads_every_snapshot_and_every_published_table(phfd, copy):
         assert_reads(phfd.open(SAMPLES / f"published/{name}.phf", copy=copy), name)
 
 
+def test_a_field_of_a_snapshot_without_columns_is_an_error_and_never_a_miss(phfd):
+    table = phfd.open(SAMPLES / "snapshots/products.phf")
+    for ask in (lambda: table.field("price"), lambda: table.select(["x1"], ["price"]), lambda: table.columns):
+        with pytest.raises(phfd.Error, match="convert it with phfctl build"):
+            ask()
+
+
 @pytest.mark.parametrize("has_sources", [True, False])
 def test_the_state_directory_and_the_published_folder_are_taken_over(serve, phfd, tmp_path, has_sources):
     """Table swapped went from old to new. Table rolled went from good to bad, and was rolled back."""
@@ -61,6 +68,7 @@ def test_the_state_directory_and_the_published_folder_are_taken_over(serve, phfd
         assert_serves(daemon, CONFIGURED)
         assert "not used" not in daemon.log and daemon.ask("GET secret k").startswith("ERR unauthorized")
         assert daemon.ask("AUTH made-up-token\nGET secret k").endswith("OK secret")
+        assert daemon.ask("GET products.price x1") == "OK 1.50" and readers["products"].field("price")["x1"] == "1.50"
         for name, table in readers.items():
             assert_reads(table, name)
         daemon.wait_until_saved()

@@ -130,3 +130,20 @@ TEST(small_letters_are_those_of_the_c_library)
     assert_int_equal(moved, 1456); /* as Unicode 15's own data has it */
     freelocale(locale);
 }
+
+TEST(a_short_text_is_plain_only_if_each_byte_is)
+{
+    char text[40];
+
+    for (size_t len = 1; len <= sizeof text; len++) {
+        for (size_t at = 0; at < sizeof text; at++) {
+            for (int byte = 0; byte < 256; byte++) {
+                bool special = byte < ' ' || byte > 127 || byte == '"' || byte == '\\';
+
+                memset(text, 'x', sizeof text);
+                text[at] = (char)byte;
+                assert_int_equal(is_plain((struct slice){text, len}), !special || at >= len);
+            }
+        }
+    }
+}

@@ -54,13 +54,13 @@ static struct slice key_of(const struct chain *chain, size_t key)
 static struct pair pair_of(const struct chain *chain, struct row row)
 {
     static char text[80000];
-    size_t len = row.version % 40 + 4;
+    size_t len = row.version % 40 + 5;
 
     if (row.version % 97 == 0)
         len = row.version % 9700 == 0 ? 70000
                                       : 600; /* 70000 makes the others in its bucket need padding */
     memset(text, 'v', len);
-    memcpy(text, &row.version, sizeof row.version);
+    memcpy(text + 1, &row.version, sizeof row.version); /* JSON never starts with a cell's tag */
     return (struct pair){key_of(chain, row.key), {text, len}, row.version % 2};
 }
 
