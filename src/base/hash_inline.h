@@ -15,9 +15,9 @@ static ALWAYS_INLINE uint64_t hash_inline(struct slice bytes, uint64_t seed)
 {
 /*
  * Calling these internal routines saves a call for most keys. They are known to exist before
- * version 0.9.
+ * version 0.9. The analyzer takes their shifts for undefined.
  */
-#if XXH_VERSION_NUMBER < 900
+#if XXH_VERSION_NUMBER < 900 && !defined __clang_analyzer__
     if (bytes.len <= 16)
         return XXH3_len_0to16_64b((const xxh_u8 *)bytes.data, bytes.len, XXH3_kSecret, seed);
     if (bytes.len <= 128)

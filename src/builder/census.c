@@ -72,10 +72,13 @@ struct slice census_take_json(struct census *census, struct slice key, struct sl
 
 bool census_report(const struct census *census, struct columns *columns)
 {
-    const uint64_t *counts =
-        columns->is_whole ? census->counts : (const void *)census->of_columns.data;
-    size_t count = counts != NULL ? MIN(census->columns->count, columns->count) : 0;
+    const uint64_t *counts = census->counts;
+    size_t count = MIN(census->columns->count, columns->count);
 
+    if (!columns->is_whole) {
+        counts = (const void *)census->of_columns.data;
+        count = counts != NULL ? count : 0;
+    }
     for (size_t k = 0; k < TABLE_COUNTS; k++)
         columns->counts[k] += census->counts[k];
     for (size_t i = 0; i < count; i++)

@@ -76,7 +76,8 @@ def records_in_python(rig: Rig) -> Table:
         dicts = {cells[0]: dict(zip(NAMES, cells[1:])) for cells in (line[:-1].split(",") for line in lines)}
     price, database = ours.field("price"), sqlite3.connect(":memory:")
     database.execute(f"CREATE TABLE t (sku TEXT PRIMARY KEY, {','.join(NAMES)}) WITHOUT ROWID")
-    database.executemany("INSERT INTO t VALUES (?,?,?,?,?,?,?,?)", ((key, *dicts[key].values()) for key in sorted(keys)))
+    database.executemany("INSERT INTO t VALUES (?,?,?,?,?,?,?,?)",
+                         ((key, *dicts[key].values()) for key in sorted(keys)))
     query = f"SELECT sku, price, stock FROM t WHERE sku IN ({','.join('?' * 200)})"
 
     def turn(ask: Callable[[list[str]], Any]) -> float:

@@ -40,7 +40,8 @@ def shop(serve, file):
 # Random records
 
 NAMES = ["a", "b", "a.b", "", "é", 'q"', "back\\", "new\nline", "a b", "100%", "x,y", "x:y", "\0", "😀", "n" * 70]
-TEXTS = ["", "plain", "é€😀", 'say "hi"', "\\", "tab\t", "\0\x1f", "null", "[1,", "/", "ÿü", "x" * 15, "y" * 33, "z" * 200]
+TEXTS = ["", "plain", "é€😀", 'say "hi"', "\\", "tab\t", "\0\x1f", "null", "[1,", "/", "ÿü", "x" * 15, "y" * 33,
+         "z" * 200]
 NUMBERS = ["0", "-0", "-0.0", "7", "1.10", "1e3", "-2.5E-3", "0.1", "123456789.123456", "0.30000000000000004", "9" * 30]
 
 
@@ -172,7 +173,8 @@ def test_columns_are_in_the_status_the_check_and_the_snapshot(shop, serve, tmp_p
         'OK {"name":"Tea, \\"green\\"","price":9.50,"stock":3,"on sale":true,"size":{"cm":[1,2],"a.b":"é"}}')
     assert shop.ask("GET products x2") == 'OK {"name":"","price":10,"stock":null,"on sale":false,"size":null}'
     assert list(columns_of(shop, "products").items()) == list(COLUMNS.items())
-    assert "  column   'on sale': boolean\n" in run(PHFD, "--check", "--key=sku", TYPES, tmp_path / "products.csv").stdout
+    assert "  column   'on sale': boolean\n" in run(PHFD, "--check", "--key=sku", TYPES,
+                                                    tmp_path / "products.csv").stdout
     for flags in ([], ["--engine=fks"]):
         copy = serve(*flags, tmp_path / "pub/products.phf")
         assert columns_of(copy, "products") == COLUMNS and copy.json("GET products x1") == X1
@@ -231,7 +233,8 @@ def test_the_columns_of_a_patched_table_are_those_of_a_fresh_one(serve, file):
     daemon, builds = serve(path := file("t.jsonl", records(rows))), []
     for _ in range(12):
         for key in rng.sample(["k1000", "k2000", "k3000", "k4000"], 2):
-            rows[key] = rng.choice([{"a": 1, "b": "x"}, {"a": "1", "b": "x"}, {"b": None, "c": [1]}, {"d": True}, "text"])
+            rows[key] = rng.choice([{"a": 1, "b": "x"}, {"a": "1", "b": "x"}, {"b": None, "c": [1]}, {"d": True},
+                                    "text"])
         file("t.jsonl", records(rows))
         builds += [change["build"] for change in daemon.json("RELOAD --force")["tables"]]
         fresh = serve(path)
@@ -251,7 +254,8 @@ def test_a_field_is_a_table_in_every_protocol(shop):
     assert shop.http("/v1/tables/products.size/keys/x1").json["value"] == X1["size"]
     assert shop.http("/v1/tables/products.stock/keys/x2").status == 404
     assert shop.redis("MGET", "products.price:x1", "products.size.cm.0:x1", "products.stock:x2") == ["9.50", "1", None]
-    assert shop.redis("HGET", "products.on sale", "x1") == "true" and shop.redis("SISMEMBER", "products.stock", "x2") == 0
+    assert shop.redis("HGET", "products.on sale", "x1") == "true" and shop.redis("SISMEMBER", "products.stock",
+                                                                                 "x2") == 0
     assert shop.talk(b"get products.price:x2 products.stock:x2\r\n", "memcache") == (
         b"VALUE products.price:x2 0 2\r\n10\r\nEND\r\n")
     assert shop.talk(binary(GET, "products.price:x1"), "memcache").endswith(b"9.50")
@@ -260,7 +264,8 @@ def test_a_field_is_a_table_in_every_protocol(shop):
     assert gate.getheader("Phfd-Value") == "9.50"
     assert shop.ctl("get", "products.on sale", "x1", "x2").stdout == "true\nfalse\n"
     assert shop.ctl("dump", "@products.stock").stdout == '{"key":"x1","value":3}\n'
-    assert shop.ctl("join", "@products.price", "--on=id", "--input-format=csv", input="id\nx2\n").stdout == "id,price\nx2,10\n"
+    assert shop.ctl("join", "@products.price", "--on=id", "--input-format=csv",
+                    input="id\nx2\n").stdout == "id,price\nx2,10\n"
     assert shop.redis("HSCAN", "products.stock", "0") == ["0", ["x1", "3"]]
     assert "cannot be counted" in shop.redis("HLEN", "products.stock")
     assert "cannot name a table" in shop.ask("RELOAD products.stock")
@@ -277,7 +282,8 @@ def test_a_column_that_the_table_lacks_is_an_error_that_lists_the_others(shop):
 
 
 def test_several_fields_over_http(shop, serve, file):
-    assert shop.http("/v1/tables/products/keys/x2?fields=stock,price").body.endswith(b'"value":{"stock":null,"price":10}}')
+    assert shop.http("/v1/tables/products/keys/x2?fields=stock,price").body.endswith(
+        b'"value":{"stock":null,"price":10}}')
     assert shop.http("/v1/tables/products/keys?key=x1&fields=on+sale%2Csize.cm&raw").body == (
         b'{"on sale":true,"size.cm":[1,2]}')
     assert shop.http("/v1/tables/products/keys/x3?fields=price").status == 404
@@ -303,7 +309,8 @@ def test_a_row_is_a_hash(shop, serve, tmp_path):
     assert [shop.redis(command, "products:x3") for command in ("HGETALL", "HKEYS", "HLEN")] == [[], [], 0]
     assert [shop.redis("HEXISTS", f"products:{key}", "stock") for key in ("x1", "x2")] == [1, 0]
     assert shop.redis("HLEN", "products:x2") == 3 and shop.redis("HSTRLEN", "products:x1", "price") == 4
-    assert shop.talk(resp("HELLO", "3") + resp("HGETALL", "products:x3") + resp("HGETALL", "products:x2"), "resp").endswith(
+    assert shop.talk(resp("HELLO", "3") + resp("HGETALL", "products:x3") + resp("HGETALL", "products:x2"),
+                     "resp").endswith(
         b"%0\r\n%3\r\n$4\r\nname\r\n$0\r\n\r\n$5\r\nprice\r\n$2\r\n10\r\n$7\r\non sale\r\n$5\r\nfalse\r\n")
     assert "HSCAN" in shop.redis("HGETALL", "products") and shop.redis("HLEN", "products") == 2
 
@@ -317,9 +324,11 @@ def test_a_pipeline_may_mix_more_fields_than_a_worker_keeps(serve, file):
     daemon, rng = serve("--threads=1", file("t.jsonl", records(rows))), random.Random(1)
     commands, expected = [], []
     for _ in range(3000):
-        key, names = rng.choice(list(rows)), [f"c{rng.randrange(rng.choice([2, 40]))}" for _ in range(rng.choice([1, 30]))]
+        key, names = rng.choice(list(rows)), [f"c{rng.randrange(rng.choice([2, 40]))}"
+                                              for _ in range(rng.choice([1, 30]))]
         values = [rows[key][name] for name in names]
-        command, reply = rng.choice([(["HGET", f"t:{key}", names[0]], values[0]), (["HMGET", f"t:{key}", *names], values),
+        command, reply = rng.choice([(["HGET", f"t:{key}", names[0]], values[0]),
+                                     (["HMGET", f"t:{key}", *names], values),
                                      (["GET", f"t.{names[0]}:{key}"], values[0]),
                                      (["MGET", *(f"t.{name}:{key}" for name in names)], values),
                                      (["HVALS", f"t:{key}"], list(rows[key].values()))])
@@ -342,7 +351,8 @@ def test_long_replies_of_fields_take_bounded_memory_and_outlast_a_swap(serve, fi
         file("t.jsonl", records({"k": {"n": 2, "text": "short"}}))
         daemon.json("RELOAD")
         for _ in range(300):
-            assert [read_resp(replies) for _ in range(3)] == [["text", row["text"], "n", "1"], compact(row), row["text"]]
+            assert [read_resp(replies) for _ in range(3)] == [["text", row["text"], "n", "1"], compact(row),
+                                                              row["text"]]
     assert_within(daemon, before, 40 * MIB)
 
 
@@ -354,7 +364,8 @@ def test_fields_that_would_pass_the_limit_of_a_value_fail_the_whole_batch(serve,
 
 def test_a_field_on_a_shard_is_never_redirected_in_circles(serve, file):
     daemon = serve("--key=id", "--cluster=one:1,two:2", "--shard=one:1", file("t.csv", wide_csv(50)))
-    replies = {(daemon.redis("HGET", f"t:id{n}", "city")[:6], daemon.redis("GET", f"t.city:id{n}")[:19]) for n in range(50)}
+    replies = {(daemon.redis("HGET", f"t:id{n}", "city")[:6], daemon.redis("GET", f"t.city:id{n}")[:19])
+               for n in range(50)}
     assert replies == {("Paris", "Paris"), ("-MOVED", "-FAILED wrong_shard")}
 
 
@@ -415,7 +426,8 @@ def test_types_by_number_for_one_column_and_with_mistakes(file):
 @pytest.mark.storages
 def test_a_merge_takes_each_field_from_the_first_layer_that_has_it(serve, file, phfd, tmp_path, storage):
     file("fixes.csv", "sku,price\nx1,8\nx2,\nx9,1\n"), file("products.csv", PRODUCTS), file("gone.txt", "x8\n")
-    file("more.jsonl", records({"x1": {"stock": 0, "price": 7, "name": ""}, "x2": {"stock": 5}, "x7": "text", "x8": {}}))
+    file("more.jsonl",
+         records({"x1": {"stock": 0, "price": 7, "name": ""}, "x2": {"stock": 5}, "x7": "text", "x8": {}}))
     kept = f"storage = {'disk' if 'disk' in storage else 'memory'}\ncompress = {'zstd' if 'zstd' in storage else 'no'}"
     daemon = serve("--publish-dir=pub", "-c", file("c.conf", f"""
 [table fixes]\nfile = fixes.csv\ntypes = price:number\n{kept}

@@ -293,7 +293,8 @@ def test_a_token_that_has_been_replaced_never_works_again(start, configure, file
 
 def test_a_field_has_the_access_of_its_table_and_a_refusal_names_no_column(serve, file, tmp_path):
     file("t.csv", "k,hiddenname,other\nFR,hiddenvalue,1\n"), file("token", "red-secret")
-    daemon = serve("-c", file("c.conf", "[table t]\nfile = t.csv\nkey = k\nread-token-file = token"), "--memcache=unix:m",
+    daemon = serve("-c", file("c.conf", "[table t]\nfile = t.csv\nkey = k\nread-token-file = token"),
+                   "--memcache=unix:m",
                    "--socketmap=unix:s", "--spop=unix:p")
 
     def replies(token, field):
@@ -301,7 +302,8 @@ def test_a_field_has_the_access_of_its_table_and_a_refusal_names_no_column(serve
         for command in (f"HGET t:FR {field}", f"HMGET t:FR other {field}", "HGETALL t:FR", "HKEYS t:FR", "HVALS t:FR"):
             yield daemon.talk(resp("AUTH", token) + resp(*command.split()), "resp").decode()
         yield daemon.http(f"/v1/tables/t/keys/FR?fields={field}", headers=bearer(token)).body.decode()
-        yield daemon.http("/v1/tables/t/lookup", "POST", {"keys": ["FR"], "fields": [field]}, bearer(token)).body.decode()
+        yield daemon.http("/v1/tables/t/lookup", "POST", {"keys": ["FR"], "fields": [field]},
+                          bearer(token)).body.decode()
         for name, request in [("m", f"get t.{field}:FR\r\n".encode()), ("s", netstring(f"t.{field} FR".encode())),
                               ("p", spop.hello() + spop.notify(1, table=f"t.{field}", key="FR"))]:
             yield exchange(f"unix:{tmp_path}/{name}", request).decode(errors="replace")

@@ -28,7 +28,7 @@ bool field_resolve(const struct columns *columns, struct slice path, struct fiel
              columns->all[number].counts[TYPE_ARRAY] > 0))
             return true;
     }
-    field->column = NO_COLUMN;
+    *field = (struct field){path, NO_COLUMN, path.len};
     return !columns->is_unknown &&
            (columns->counts[COUNT_UNLISTED] > 0 || counted_rows(columns->counts) == 0);
 }

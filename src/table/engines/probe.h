@@ -137,12 +137,12 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
         const void *at;
         struct slice bytes;
         size_t size;
-    } probes[LOOKUP_BATCH], *end = probes, *kept = probes;
+    } probes[LOOKUP_BATCH], *kept = probes;
     struct pair pair;
 
-    for (struct lookup *lookup = lookups; lookup < lookups + count; lookup++, end++) {
-        end->part = table_route(table, lookup->key, &end->hash);
-        __builtin_prefetch(end->at = steps.first(end->part, end->hash, NULL));
+    for (size_t i = 0; i < count; i++) {
+        probes[i].part = table_route(table, lookups[i].key, &probes[i].hash);
+        __builtin_prefetch(probes[i].at = steps.first(probes[i].part, probes[i].hash, NULL));
     }
     for (size_t i = 0; i < count; i++) {
         const void *at = steps.middle(probes[i].part, probes[i].hash, probes[i].at);
@@ -156,7 +156,8 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
         kept->lookup = &lookups[i];
         kept++->at = at;
     }
-    end = kept;
+
+    const struct probe *end = kept;
     kept = probes;
     for (const struct probe *probe = probes; probe < end; probe++) {
         struct spot spot = steps.last(probe->part, probe->hash, probe->at);
