@@ -440,9 +440,9 @@ bool session_check_ready(struct session *session)
 static const struct slice *unknown_path(const struct table_entry *table,
                                         const struct wanted_fields *wanted)
 {
-    for (const struct slice *path = wanted->paths; path < wanted->paths + wanted->count; path++)
-        if (!field_resolve(table->current->info.columns, *path, &(struct field){0}))
-            return path;
+    for (size_t i = 0; i < wanted->count; i++)
+        if (!field_resolve(table->current->info.columns, wanted->paths[i], &(struct field){0}))
+            return &wanted->paths[i];
     return NULL;
 }
 

@@ -65,7 +65,7 @@ static void ask(const struct table *table, struct slice key, bool explains)
         buf_add(&text, table_matched(table, &lookup, &room));
     }
     ask_for_fields(table, key, &text);
-    if (explains)
+    if (explains && (table->engine == NULL || table->engine->explain != NULL))
         table_explain(table, key, &text);
     workspace_free(&workspace);
     buf_free(&text);

@@ -138,7 +138,7 @@ static bool is_key(struct cells *cells, const struct stored_cell *cell, struct s
 
 bool cells_fill(struct cells *cells, const struct lookup *lookup, struct error *error)
 {
-    struct stored_value value = {lookup->value, lookup->json, cells->stored};
+    struct stored_value value = {lookup->value, lookup->found && lookup->json, cells->stored};
     bool is_blank = !lookup->found || (value.json && slice_equal(value.bytes, SLICE("null")));
     bool is_split = false;
 
