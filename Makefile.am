@@ -137,6 +137,7 @@ libcore_a_SOURCES = \
 	src/source/file_source.c \
 	src/source/inspect.c \
 	src/source/lines.c \
+	src/source/members.c \
 	src/source/not_a_table.c \
 	src/source/patterns.c \
 	src/source/reader.c \
@@ -162,7 +163,9 @@ libcore_a_SOURCES = \
 	src/source/database/duckdb.c \
 	src/source/database/parquet.c \
 	src/source/database/sqlite.c \
-	src/source/fetch/command.c \
+	src/source/drivers/command.c \
+	src/source/drivers/drivers.c \
+	src/source/drivers/path.c \
 	src/source/formats/aliases.c \
 	src/source/formats/cdb.c \
 	src/source/formats/env.c \
@@ -176,14 +179,13 @@ libcore_a_SOURCES = \
 	src/source/formats/text.c \
 	src/source/io/archive.c \
 	src/source/io/decode.c \
-	src/source/io/download.c \
+	src/source/io/spool.c \
 	src/source/io/file.c \
 	src/source/io/file_events.c \
 	src/source/io/program.c \
 	src/source/io/read_ahead.c \
 	src/source/io/stamp.c \
 	src/source/io/unpack.c \
-	src/source/io/url.c \
 	src/source/io/window.c \
 	src/source/io/writers.c \
 	src/source/json/document.c \
@@ -229,7 +231,6 @@ libcore_a_SOURCES = \
 	src/reload/publish_dir.c \
 	src/reload/reload.c \
 	src/reload/spares.c \
-	src/reload/watcher.c \
 	src/reload/jobs/job.c \
 	src/reload/jobs/load_job.c \
 	src/reload/jobs/publish_job.c \
@@ -304,11 +305,11 @@ libcore_a_SOURCES = \
 	src/net/worker.c
 
 if HAVE_CURL
-libcore_a_SOURCES += src/source/fetch/aws.c src/source/fetch/bucket.c src/source/fetch/fetch.c \
-	src/source/fetch/reach.c src/source/fetch/response.c src/source/fetch/s3.c src/source/fetch/sigv4.c \
-	src/source/fetch/transfer.c src/source/fetch/xml.c
+libcore_a_SOURCES += src/source/drivers/s3/aws.c src/source/drivers/s3/bucket.c src/source/drivers/http/url.c \
+	src/source/drivers/http/reach.c src/source/drivers/http/response.c src/source/drivers/s3/s3.c src/source/drivers/s3/sigv4.c \
+	src/source/drivers/http/transfer.c src/source/drivers/s3/xml.c
 else
-libcore_a_SOURCES += src/source/fetch/fetch_absent.c
+libcore_a_SOURCES += src/source/drivers/http/absent.c
 endif
 
 if HAVE_SQLITE

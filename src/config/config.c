@@ -118,11 +118,11 @@ bool config_settle_source(struct table_config *table, struct error *error)
 {
     if (table->file != NULL)
         return true;
-    if (table->command.text == NULL)
+    if (table->source.command.text == NULL)
         return error_set(error, "table %s has no file; add file = PATH", table->name);
-    table->command.is_alone = true;
-    table->file = table->command.program;
-    return !table->command.takes_file ||
+    table->source.command.is_alone = true;
+    table->file = table->source.command.program;
+    return !table->source.command.takes_file ||
            error_set(error, "the command of table %s has {}, but there is no file; add file = PATH",
                      table->name);
 }

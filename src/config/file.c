@@ -12,7 +12,8 @@
 #include <limits.h>
 #include <unistd.h>
 
-#include "source/io/url.h"
+#include "source/drivers/drivers.h"
+#include "source/parts/listing.h"
 #include "source/source.h"
 
 struct ini_parser {

@@ -10,8 +10,7 @@
 #include "config/folders.h"
 #include "config/layers.h"
 #include "config/rules.h"
-#include "source/io/url.h"
-#include "source/parts/listing.h"
+#include "source/drivers/drivers.h"
 
 static void drop_listens(struct server_config *server, size_t service)
 {
@@ -141,15 +140,6 @@ static struct file_name name_for_parts(const char *glob)
     return config_name_for(folder.text);
 }
 
-static struct file_name name_for_source(const struct table_config *source)
-{
-    bool is_folder = source->url != NULL ? is_s3_url(slice_of(source->url)) &&
-                                               slice_ends_nocase(slice_of(source->url), SLICE("/"))
-                                         : names_parts(source->file, false);
-
-    return is_folder ? name_for_parts(source->file) : config_name_for(source->file);
-}
-
 /*
  * Unless the name is given, it comes from the file's. A command may stand in for a file that is
  * empty.
@@ -163,18 +153,21 @@ static bool add_file(struct config *config, const struct arguments *arguments,
     options_reset(SECTION_TABLE, &source);
     if (!apply_settings(config, arguments, SECTION_TABLE, &source, error))
         return false;
-    if ((*file != '\0' || source.command.text == NULL) &&
+    if ((*file != '\0' || source.source.command.text == NULL) &&
         (!option_find(SLICE("file"), SECTION_TABLE, NULL, &target, error) ||
          !option_set(target.option, &source, slice_of(file), SLICE(""), &config->strings, error)))
         return false;
 
-    struct file_name own =
-        source.file != NULL ? name_for_source(&source) : config_name_for(source.command.program);
+    struct file_name own = source.file == NULL ? config_name_for(source.source.command.program)
+                           : source_names_parts(source.file, &source.source)
+                               ? name_for_parts(source.file)
+                               : config_name_for(source.file);
     struct table_config *table =
         config_add_table(config, name != NULL ? *name : slice_of(own.text), error);
     if (table == NULL)
         return error_set(error, "%s: %s, with NAME=FILE",
-                         source.file != NULL ? source.file : source.command.program, error->text);
+                         source.file != NULL ? source.file : source.source.command.program,
+                         error->text);
     memcpy(source.name, table->name, sizeof source.name);
     *table = source;
     return config_settle_source(table, error);

@@ -6,7 +6,7 @@
 #include "base/limits.h"
 #include "config/address.h"
 #include "config/networks.h"
-#include "source/options.h"
+#include "source/drivers/drivers.h"
 
 #define MAX_LISTENERS 32
 
@@ -62,7 +62,6 @@ struct table_config {
     char name[MAX_TABLE_NAME + 1];
     char *file;  /* what messages show: a path, a URL without its secrets, or else a command's
                     program */
-    char *url;   /* the whole URL, or NULL */
     char *files; /* in a [tables] section, the glob; it then has neither a name nor a file */
     bool is_from_folder; /* such a section has made this table */
     bool is_included;    /* its section is in a file of `include` */
@@ -70,14 +69,6 @@ struct table_config {
     char *layers, *except; /* a table with these has no file, and hardly any other option */
     unsigned answer;
     char *read_token_file;
-    struct table_command {
-        char *text;    /* this may hold secrets; it is NULL if there is no command */
-        char *program; /* its first word */
-        char *folder;  /* where it runs; NULL for the daemon's own */
-        bool takes_file,
-            is_alone; /* whether it has the word {}, and whether the table has no file */
-    } command;
-    char *header_file, *ca_file;
     uint64_t refresh, max_download;
     struct source_options source;
     unsigned fold_case, engine;
@@ -97,7 +88,7 @@ struct table_config {
 /* Whether its data comes without a file that could be watched, and so is polled for. */
 static inline bool config_is_polled(const struct table_config *table)
 {
-    return table->url != NULL || table->command.is_alone;
+    return source_traits(&table->source) & SOURCE_POLLED;
 }
 
 /* This counts only if there is a publish-dir. A token may be in force that the options lack. */

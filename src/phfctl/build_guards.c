@@ -61,10 +61,10 @@ static bool take_old_row(void *context, const struct pair *pair, uint64_t line, 
 }
 
 /* The snapshot is read from `file` unless that is NULL. */
-static bool read_snapshot(const char *path, const struct download *file, source_sink *take,
+static bool read_snapshot(const char *path, const struct members *file, source_sink *take,
                           struct pass *pass, struct table_info *info, struct error *error)
 {
-    struct source_options options = {.format = FORMAT_SNAPSHOT, .is_one_file = true};
+    struct source_options options = {.format = FORMAT_SNAPSHOT};
     struct progress progress = {0};
     struct source *source = source_open(path, file, &options, &progress, error);
     bool read = source != NULL && source_read(source, take, pass, error);
@@ -78,13 +78,14 @@ static bool read_snapshot(const char *path, const struct download *file, source_
 static bool read_new_table(const struct table *table, const char *path, struct pass *pass,
                            struct error *error)
 {
-    struct download file = {1, image_fd(table), .size = table_info(table).disk_bytes};
+    struct member file = {path, .spool = image_fd(table), .size = table_info(table).disk_bytes};
     struct workspace workspace = {0};
     struct table_cursor cursor = {&workspace, .projection = &as_stored};
     struct pair pair;
 
-    if (file.fd >= 0)
-        return read_snapshot(path, &file, take_new_row, pass, &(struct table_info){0}, error);
+    if (file.spool >= 0)
+        return read_snapshot(path, &(struct members){.all = &file}, take_new_row, pass,
+                             &(struct table_info){0}, error);
     while (table_next(table, &cursor, &pair))
         take_new_row(pass, &pair, 0, error);
 
@@ -131,7 +132,7 @@ static bool may_replace_unread(bool are_asked_for, struct error *error)
 static bool admit_columns(const struct table_config *options, const struct table *table,
                           const char *snapshot, struct error *error)
 {
-    struct source_options source_options = {.format = FORMAT_SNAPSHOT, .is_one_file = true};
+    struct source_options source_options = {.format = FORMAT_SNAPSHOT};
     struct progress progress = {0};
     struct source *source = source_open(snapshot, NULL, &source_options, &progress, error);
     struct image image = {0};

@@ -7,7 +7,6 @@
 #include "base/clock.h"
 #include "base/threads/parallel.h"
 #include "config/defaults.h"
-#include "source/parts/listing.h"
 
 #define FRAME_TIME (100 * MILLISECOND)
 
@@ -87,10 +86,9 @@ bool load_table_with_progress_bar(struct load_input input, struct loaded *loaded
 {
     const struct table_config *table = input.config;
     bool is_pipe = !config_is_polled(table) && stamp_of_path(table->file) == STAMP_PIPE &&
-                   !names_parts(table->file, true);
-    struct progress_bar bar = {
-        .timeout =
-            config_idle_limit(table, is_pipe, table->url != NULL || table->command.text != NULL)};
+                   !source_names_parts(table->file, &table->source);
+    struct progress_bar bar = {.timeout = config_idle_limit(
+                                   table, is_pipe, source_traits(&table->source) & SOURCE_SPOOLED)};
 
     progress_bar_start(&bar);
 

@@ -153,7 +153,7 @@ bool advice_find(struct advice *advice, struct load_input input, const struct lo
                     input.config->file);
         return false;
     }
-    search.input.download = first->download;
+    search.input.members = first->members;
     search.input.sample.rows = SAMPLE_ROWS;
     follow(&search, input.config, first, has_loaded);
     return search.has_found;

@@ -66,7 +66,8 @@ static void add_setting(struct buf *out, const char *name, struct slice value)
 static void add_options(const struct table_config *table, bool as_flags, struct buf *out)
 {
     struct table_config defaults = {
-        .file = table->file, .url = table->url, .command.is_alone = table->command.is_alone};
+        .file = table->file,
+        .source = {.url = table->source.url, .command.is_alone = table->source.command.is_alone}};
     struct buf value = {0};
 
     options_reset(SECTION_TABLE, &defaults);
@@ -90,19 +91,20 @@ static void suggest_table(const struct table_config *table, bool as_flags, struc
 
     if (!as_flags) {
         /* A relative path in a configuration starts at its folder, and this one starts here. */
-        char *folder = table->file[0] != '/' && table->url == NULL ? realpath(".", NULL) : NULL;
+        char *folder =
+            table->file[0] != '/' && table->source.url == NULL ? realpath(".", NULL) : NULL;
 
         buf_printf(&word, "%s%s%s", folder != NULL ? folder : "", folder != NULL ? "/" : "",
                    table->file);
         buf_printf(out, "[table %s]\n", table->name);
-        if (!word.failed && !table->command.is_alone)
+        if (!word.failed && !table->source.command.is_alone)
             add_setting(out, "file", buf_slice(&word));
         add_options(table, false, out);
         free(folder);
     } else {
         buf_add(out, SLICE("phfd"));
         add_options(table, true, out);
-        buf_printf(&word, "%s=%s", table->name, table->command.is_alone ? "" : table->file);
+        buf_printf(&word, "%s=%s", table->name, table->source.command.is_alone ? "" : table->file);
         add_shell_word(out, buf_slice(&word));
         buf_add_byte(out, '\n');
     }

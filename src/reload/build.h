@@ -28,7 +28,7 @@ struct load_sample {
 /* All but the first may be zero. */
 struct load_input {
     const struct table_config *config;
-    const struct download *download; /* without it, a URL is fetched or a command is run first */
+    const struct members *members; /* without them, the source is asked first */
     const struct shard *shard;
     struct table *live; /* the new table may share memory with it */
     struct load_place place;
@@ -42,10 +42,10 @@ struct load_input {
 struct loaded {
     struct table *table;
     struct build_report report;
-    struct download *download; /* what the load has fetched itself, or NULL */
-    bool is_rebuilt;           /* the source is a snapshot, which was not taken as it is */
-    bool is_sampled;           /* the table holds only a part of the file */
-    uint64_t keys_elsewhere;   /* those of other shards, as far as min-keys needs them counted */
+    struct members *members; /* what the load has asked the source for itself, or NULL */
+    bool is_rebuilt;         /* the source is a snapshot, which was not taken as it is */
+    bool is_sampled;         /* the table holds only a part of the file */
+    uint64_t keys_elsewhere; /* those of other shards, as far as min-keys needs them counted */
     uint64_t duration;
     uint64_t peak_memory; /* the most by which the process grew */
     uint64_t stamp;       /* of the file that was opened, if it could be */

@@ -9,9 +9,7 @@
 #include "config/options/effects.h"
 #include "config/options/values.h"
 #include "reload/build.h"
-#include "source/fetch/command.h"
-#include "source/fetch/fetch.h"
-#include "source/io/file.h"
+#include "source/parts/listing.h"
 
 static struct source_options options_for(struct load_input input)
 {
@@ -21,18 +19,80 @@ static struct source_options options_for(struct load_input input)
     if (options.marker == NULL && input.has_had_marker)
         options.marker = usual;
     options.writers = input.writers;
-    options.is_one_file = input.is_one_file || input.config->command.text != NULL;
+    options.is_one_file = input.is_one_file || options.command.text != NULL;
     options.spooling =
         (struct spooling){input.place.folder,
                           config_max_download(input.config, input.place.purpose == LOAD_TO_SERVE)};
     return options;
 }
 
-struct sighting load_look(struct load_input input, struct progress *progress)
+void load_look(struct load_input input, struct look *look, struct progress *progress)
 {
     struct source_options options = options_for(input);
 
-    return source_look(input.config->file, &options, progress);
+    source_look(&(struct source_request){input.config->file, &options, .progress = progress}, look);
+}
+
+/* The checksum of a snapshot covers only its start. That has those of the rest, which may be
+ * damaged. */
+static bool has_same_bytes(const struct source_request *request, const struct file_summary *served,
+                           struct news *news)
+{
+    struct error ignored;
+
+    if (!members_match(news->members, served, &news->file, request->progress) ||
+        !listing_holds(news->members, request->path, request->options->marker, request->progress,
+                       &ignored))
+        return false;
+    if (served->checked == served->size)
+        return true;
+
+    struct source *source =
+        source_open(request->path, news->members, request->options, request->progress, &ignored);
+    bool intact = source != NULL && is_intact_snapshot(source, request->progress);
+    source_close(source);
+    return intact;
+}
+
+struct news load_ask(struct load_input input, struct knowledge known, struct progress *progress,
+                     struct error *error)
+{
+    const struct table_config *config = input.config;
+    struct source_options options = options_for(input);
+    struct source_request request = {config->file,
+                                     &options,
+                                     config_max_download(config, false),
+                                     config_load_timeout(config),
+                                     .distrusts_dates = known.distrusts_dates,
+                                     progress,
+                                     error};
+    const struct file_summary *served = known.live != NULL && !generation_is_damaged(known.live) &&
+                                                known.live->fingerprint == load_fingerprint(config)
+                                            ? &known.live->file
+                                            : NULL;
+
+    /* That a command's file is unchanged says nothing of output which is in doubt. */
+    if (known.handled.stamp != STAMP_UNKNOWN)
+        request.known = &known.handled;
+    else if (served != NULL && !known.is_forced &&
+             !(known.is_doubted && options.command.text != NULL))
+        request.known = &served->version;
+    error_clear(error);
+
+    struct news news = {.members = members_new(error)};
+    if (news.members == NULL || !source_fetch(&request, news.members)) {
+        news.refusal = request.refusal;
+    } else if (news.members->summary.version.stamp == known.handled.stamp &&
+               request.known == &known.handled) {
+        news.kind = NEWS_HANDLED;
+    } else if (served != NULL && news.members->count == 0) {
+        news = (struct news){NEWS_SERVED, news.members, .file = *served};
+        news.file.version = news.members->summary.version;
+    } else {
+        news.kind =
+            served != NULL && has_same_bytes(&request, served, &news) ? NEWS_SERVED : NEWS_CHANGE;
+    }
+    return news;
 }
 
 static bool describe(const struct table_config *config, struct loaded *loaded, struct error *error)
@@ -103,7 +163,7 @@ static bool load_source(struct load_input input, struct progress *progress, stru
     error_clear(error);
     memory_use_account(&account);
 
-    struct source *source = source_open(config->file, input.download, &options, progress, error);
+    struct source *source = source_open(config->file, input.members, &options, progress, error);
     if (source != NULL) {
         loaded->stamp = source_stamp(source);
         build_table(input, source, progress, loaded, error);
@@ -124,78 +184,16 @@ static bool load_source(struct load_input input, struct progress *progress, stru
     return good;
 }
 
-bool load_needs_command(struct load_input input)
-{
-    return input.config->command.text != NULL &&
-           (input.download == NULL || input.download->name == NULL);
-}
-
-struct download *load_run_command(struct load_input input, struct progress *progress,
-                                  struct error *error)
-{
-    const struct table_command *command = &input.config->command;
-    struct command_order order = {command->text,
-                                  command->folder,
-                                  command->is_alone ? NULL : input.config->file,
-                                  input.download,
-                                  options_for(input).spooling,
-                                  config_load_timeout(input.config),
-                                  progress,
-                                  input.writers};
-
-    error_clear(error);
-    return command_run(&order, error);
-}
-
-bool load_fetch(struct load_input input, struct fetch_request request, struct download **download,
-                struct error *error)
-{
-    const struct table_config *config = input.config;
-
-    if (config->command.is_alone)
-        return (*download = load_run_command(input, request.progress, error)) != NULL;
-    request.url = config->url;
-    request.header_file = config->header_file;
-    request.ca_file = config->ca_file;
-    request.marker = options_for(input).marker;
-    request.spooling = (struct spooling){input.place.folder, config_max_download(config, false)};
-    request.timeout = config_load_timeout(config);
-    if (fetch(&request, download, error))
-        return true;
-
-    /* An error about the parts in a bucket names its place already. */
-    return !slice_starts(slice_of(error->text), slice_of(config->file)) &&
-           error_in_file(error, config->file);
-}
-
-/* Gives the input the download that it lacks, which is then also the caller's. */
-static bool obtain(struct load_input *input, struct progress *progress, struct download **own,
-                   struct error *error)
-{
-    if (config_is_polled(input->config) && input->download == NULL) {
-        if (!load_fetch(*input, (struct fetch_request){.progress = progress}, own, error))
-            return false;
-        input->download = *own;
-    }
-    if (!load_needs_command(*input))
-        return true;
-
-    struct download *output = load_run_command(*input, progress, error);
-    download_unref(*own);
-    input->download = *own = output;
-    return output != NULL;
-}
-
 bool load_table(struct load_input input, struct progress *progress, struct loaded *loaded,
                 struct error *error)
 {
-    struct download *fetched = NULL;
+    struct news news = {.kind = NEWS_CHANGE};
 
     *loaded = (struct loaded){0};
-    if (!obtain(&input, progress, &fetched, error))
-        return false;
+    if (input.members == NULL)
+        input.members = (news = load_ask(input, (struct knowledge){0}, progress, error)).members;
 
-    bool good = load_source(input, progress, loaded, error);
+    bool good = news.kind == NEWS_CHANGE && load_source(input, progress, loaded, error);
 
     /* A second reading finds the first line of a duplicate key, so that the error can name it. */
     if (!good && loaded->report.suspect != 0 && loaded->stamp != STAMP_PIPE) {
@@ -203,35 +201,13 @@ bool load_table(struct load_input input, struct progress *progress, struct loade
         *loaded = (struct loaded){.report = loaded->report};
         good = load_source(input, progress, loaded, error);
     }
-    loaded->download = fetched;
+    loaded->members = news.members;
     return good;
 }
 
 uint64_t load_fingerprint(const struct table_config *config)
 {
     return hash_bytes(SLICE(PACKAGE_VERSION), options_fingerprint(config) + SOURCE_RULES_VERSION);
-}
-
-bool load_would_repeat(struct load_input input, uint64_t fingerprint, struct file_summary *file,
-                       struct progress *progress)
-{
-    const struct table_config *config = input.config;
-    struct source_options options = options_for(input);
-    struct error ignored;
-
-    if (fingerprint != load_fingerprint(config) ||
-        !source_still_matches(config->file, input.download, &options, file, progress))
-        return false;
-    if (file->checked == file->size)
-        return true;
-
-    /*
-     * The start of a snapshot is the same. It has the checksums of the rest, which may be damaged.
-     */
-    struct source *source = source_open(config->file, input.download, &options, progress, &ignored);
-    bool intact = source != NULL && is_intact_snapshot(source, progress);
-    source_close(source);
-    return intact;
 }
 
 bool load_upsets_postfix(const struct loaded *loaded, const struct server_config *server,
@@ -255,7 +231,7 @@ void log_findings(const struct buf *lines, const char *path)
 void loaded_free(struct loaded *loaded)
 {
     table_unref(loaded->table);
-    download_unref(loaded->download);
+    members_unref(loaded->members);
     buf_free(&loaded->summary);
     buf_free(&loaded->first_rows);
     source_info_free(&loaded->info);

@@ -1,31 +1,37 @@
 /* From a file to a verified table. The daemon, --check and phfctl all come through here. */
 #pragma once
 
-#include "base/progress.h"
-#include "builder/compare.h"
-#include "catalog/shard.h"
+#include "catalog/generation.h"
 #include "config/options/values.h"
 #include "reload/build.h"
-#include "source/fetch/request.h"
-#include "source/info.h"
-#include "source/io/download.h"
 
-/*
- * For a table that is polled: fetches its URL as fetch() does, or runs its command. The request is
- * completed from the input.
- */
-bool load_fetch(struct load_input input, struct fetch_request request, struct download **download,
-                struct error *error);
+/* As source_look() does. */
+void load_look(struct load_input input, struct look *look, struct progress *progress);
 
-/* Whether the table's command has yet to be run on its file, or on the input's download. */
-bool load_needs_command(struct load_input input);
+/* What is known of a source before it is asked. All of it may be zero. */
+struct knowledge {
+    const struct generation *live;
+    struct version handled; /* one that has been served or refused, which would only happen again */
+    bool distrusts_dates;   /* as in struct source_request */
+    bool is_forced;         /* only its bytes may show that it is unchanged */
+    bool is_doubted;        /* the last load has failed, or has been rolled back from */
+};
 
-/* Runs it, and returns its output or NULL. May block. */
-struct download *load_run_command(struct load_input input, struct progress *progress,
-                                  struct error *error);
+struct news {
+    enum {
+        NEWS_FAILURE,
+        NEWS_HANDLED, /* the source has that version */
+        NEWS_SERVED,  /* a load would give the live table again */
+        NEWS_CHANGE,
+    } kind;
+    struct members *members;  /* the caller's; only a failure may leave it NULL */
+    struct file_summary file; /* for NEWS_SERVED, the live one brought up to date */
+    struct fetch_refusal refusal;
+};
 
-/* Gives the stamp that a load would now have, for a source that is no URL. May block. */
-struct sighting load_look(struct load_input input, struct progress *progress);
+/* Fetches the source if need be. Nothing else decides whether a source has changed. May block. */
+struct news load_ask(struct load_input input, struct knowledge known, struct progress *progress,
+                     struct error *error);
 
 /* Call loaded_free() whatever the outcome. May block. */
 bool load_table(struct load_input input, struct progress *progress, struct loaded *loaded,
@@ -33,13 +39,6 @@ bool load_table(struct load_input input, struct progress *progress, struct loade
 
 /* A hash of everything besides the file's bytes that decides what load_table() makes of it. */
 uint64_t load_fingerprint(const struct table_config *config);
-
-/*
- * Whether load_table() would give the same table as an earlier load, which had this fingerprint and
- * this file. If so, the time in `file` is brought up to date. May block.
- */
-bool load_would_repeat(struct load_input input, uint64_t fingerprint, struct file_summary *file,
-                       struct progress *progress);
 
 /* Whether the table has empty values, and the server has a socketmap listener. */
 bool load_upsets_postfix(const struct loaded *loaded, const struct server_config *server,

@@ -11,15 +11,15 @@
 
 #define MIN_READ_AHEAD ((off_t)(4 * MIB))
 
-static bool open_bytes(struct file_source *source, const struct download *download)
+static bool open_bytes(struct file_source *source, const struct member *member)
 {
     struct reader *reader = &source->reader;
     struct window *window = &reader->window;
 
-    if (!file_open(&source->file, reader->path, download, reader->progress, reader->error))
+    if (!file_open(&source->file, member, reader->progress, reader->error))
         return error_in_file(reader->error, reader->path);
     window->stream = &source->file.stream;
-    if (!refuse_if_being_written(download == NULL ? reader->options->writers : NULL,
+    if (!refuse_if_being_written(member->spool < 0 ? reader->options->writers : NULL,
                                  source->file.fd, reader->path, reader->error) ||
         !window_fill(window, reader_sample_size(reader), reader->error) ||
         !unpack_window(window, &reader->info.compression, reader->error) ||
@@ -264,7 +264,7 @@ void file_source_init(struct file_source *source, struct reader reader)
 static bool open_members(struct file_source *source)
 {
     struct reader *reader = &source->reader;
-    struct download *members = archive_unpack(reader);
+    struct members *members = archive_unpack(reader);
     bool good = file_source_unchanged(source, reader->error) && members != NULL;
 
     source->members = members;
@@ -273,29 +273,29 @@ static bool open_members(struct file_source *source)
     reader->window = (struct window){0};
     if (!good)
         return false;
-    if (members->parts->count > 1)
+    if (members->count > 1)
         return !reader->is_part ||
                error_set(
                    reader->error,
                    "%s: this part is an archive in which several members match; set member to one",
                    reader->path);
-    reader->path = members->parts->files[0].path;
+    reader->path = members->all->path;
     reader->info.compression = NULL;
-    return open_bytes(source, members);
+    return open_bytes(source, members->all);
 }
 
-bool file_source_open(struct file_source *source, const struct download *download)
+bool file_source_open(struct file_source *source, const struct member *member, bool is_unpacked)
 {
     struct reader *reader = &source->reader;
 
-    if (!open_bytes(source, download))
+    if (!open_bytes(source, member))
         return false;
-    source->stamp = file_stamp(&source->file);
-    if (download == NULL || !download->is_unpacked)
+    source->stamp = source->file.stamp;
+    if (!is_unpacked)
         reader->info.archive = archive_kind(window_peek(&reader->window));
     if (reader->info.archive != NULL && !open_members(source))
         return false;
-    if (source->members != NULL && source->members->parts->count > 1)
+    if (source->members != NULL && source->members->count > 1)
         return true;
     if (choose_format(source))
         return true;
@@ -306,7 +306,8 @@ bool file_source_open(struct file_source *source, const struct download *downloa
 
 bool file_source_open_text(struct file_source *source)
 {
-    return open_bytes(source, NULL) && open_text(&source->reader);
+    return open_bytes(source, &(struct member){source->reader.path, .spool = -1}) &&
+           open_text(&source->reader);
 }
 
 bool file_source_read(struct file_source *source, bool has_spare_core)
@@ -346,5 +347,5 @@ void file_source_close(struct file_source *source)
 {
     window_close(&source->reader.window);
     source_info_free(&source->reader.info);
-    download_unref(source->members);
+    members_unref(source->members);
 }

@@ -3,7 +3,7 @@
 
 #include "source/format.h"
 #include "source/inspect.h"
-#include "source/io/file.h"
+#include "source/members.h"
 
 struct file_source {
     struct file file;
@@ -14,7 +14,7 @@ struct file_source {
     uint64_t stamp; /* of the file that was named, when it was opened */
 
     /* If that is an archive, it has been read whole. With one member, `file` is now that member. */
-    struct download *members;
+    struct members *members;
     struct file_summary archive;
 };
 
@@ -22,10 +22,10 @@ struct file_source {
 void file_source_init(struct file_source *source, struct reader reader);
 
 /*
- * Reads the download in place of the path, unless that is NULL. If it is an archive that gives
- * several members, those are left to the caller. Close it whatever the outcome.
+ * If it is an archive that gives several members, those are left to the caller. What has come out
+ * of one is not taken for another. Close it whatever the outcome.
  */
-bool file_source_open(struct file_source *source, const struct download *download);
+bool file_source_open(struct file_source *source, const struct member *member, bool is_unpacked);
 
 /* The same for a text that is no table, and so has no format. */
 bool file_source_open_text(struct file_source *source);

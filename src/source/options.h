@@ -1,7 +1,7 @@
-/* The options that say how a file is to be read. */
+/* The options that say where a table's data is, and how it is to be read. */
 #pragma once
 
-#include "source/io/spooling.h"
+#include "source/io/spool.h"
 #include "source/io/writers.h"
 #include "source/passed_row.h"
 #include "table/kinds/kinds.h"
@@ -36,6 +36,14 @@ static inline unsigned word_or(unsigned word, unsigned otherwise)
 /* The most bytes that a delimiter or a comment marker may have. */
 #define MAX_MARKER 8
 
+struct source_command {
+    char *text;      /* this may hold secrets; it is NULL if there is no command */
+    char *program;   /* its first word */
+    char *folder;    /* where it runs; NULL for the daemon's own */
+    bool takes_file; /* it has the word {} */
+    bool is_alone;   /* the table has no file */
+};
+
 /* When it is zeroed, every option has its default. */
 struct source_options {
     unsigned format, match, duplicates;
@@ -43,6 +51,9 @@ struct source_options {
     struct spooling spooling;     /* nor this, which is for what must be unpacked or copied first */
     struct passed_row *passed;    /* nor this, which is NULL for a table */
     struct writer_check *writers; /* nor this; without it, a file is read whoever has it open */
+    char *url;                    /* the whole of it, with any secrets */
+    struct source_command command;
+    char *header_file, *ca_file;
     char *member, *query;
     char *key, *any_key, *key_separator;
     char *value, *types;

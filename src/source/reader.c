@@ -145,12 +145,12 @@ bool reader_widen(struct reader *reader)
         (reader->is_prompt && held < WINDOW_STEP ? held : MIN(2 * held, MAX_FILE_LINE)) + 1);
 }
 
-struct download *reader_take_whole(struct reader *reader)
+int reader_take_whole(struct reader *reader)
 {
-    struct download *whole = file_take_whole(reader->file, &reader->window, reader->info.seekable,
-                                             reader->options->spooling, reader->error);
+    int whole = file_take_whole(reader->file, &reader->window, reader->info.seekable,
+                                reader->options->spooling, reader->error);
 
-    if (whole == NULL)
+    if (whole < 0)
         (void)error_in_file(reader->error, reader->path);
     return whole;
 }

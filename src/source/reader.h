@@ -128,7 +128,7 @@ bool reader_fill(struct reader *reader, size_t len);
 bool reader_widen(struct reader *reader);
 
 /* This is file_take_whole(), with the path added to any error. */
-struct download *reader_take_whole(struct reader *reader);
+int reader_take_whole(struct reader *reader);
 
 /* Drops a byte-order mark from the start of a line: joined files have them anywhere. */
 static inline void reader_skip_mark(struct reader *reader)

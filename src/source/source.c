@@ -9,6 +9,7 @@
 #include "source/formats/formats.h"
 #include "source/formats/snapshot.h"
 #include "source/io/decode.h"
+#include "source/parts/listing.h"
 #include "source/parts/parts.h"
 
 #define MAX_TEXT (16 * MIB)
@@ -17,29 +18,29 @@ struct source {
     struct file_source
         whole;           /* for parts, this has no file, and its reader hears of all their rows */
     struct parts *parts; /* NULL for one file */
+    const struct members *members;
+    struct file_summary parts_read;
+
+    struct members just_the_path;
+    struct member at_path;
 };
 
-static bool has_parts(const char *path, const struct download *download,
-                      const struct source_options *options)
-{
-    return download != NULL ? download->parts != NULL : names_parts(path, options->is_one_file);
-}
-
-static bool open_any(struct source *source, const struct download *download)
+static bool open_members(struct source *source)
 {
     struct file_source *whole = &source->whole;
+    const struct members *parts = source->members;
 
-    if (!has_parts(whole->reader.path, download, whole->reader.options)) {
-        if (!file_source_open(whole, download))
+    if (!parts->are_parts) {
+        if (!file_source_open(whole, parts->all, false))
             return false;
-        if (whole->members == NULL || whole->members->parts->count == 1)
+        if ((parts = whole->members) == NULL || parts->count == 1)
             return true;
-        download = whole->members;
     }
-    return (source->parts = parts_open(whole, download)) != NULL;
+    source->parts_read = parts->summary;
+    return (source->parts = parts_open(whole, parts)) != NULL;
 }
 
-struct source *source_open(const char *path, const struct download *download,
+struct source *source_open(const char *path, const struct members *members,
                            const struct source_options *options, struct progress *progress,
                            struct error *error)
 {
@@ -49,10 +50,12 @@ struct source *source_open(const char *path, const struct download *download,
         (void)error_no_memory_for(error, path);
         return NULL;
     }
-    if (download != NULL && download->name != NULL)
-        path = download->name;
-    file_source_init(&source->whole, (struct reader){path, options, progress, .error = error});
-    if (open_any(source, download))
+    source->at_path = (struct member){path, .spool = -1};
+    source->just_the_path.all = &source->at_path;
+    source->members = members = members != NULL ? members : &source->just_the_path;
+    file_source_init(&source->whole, (struct reader){members->are_parts ? path : members->all->path,
+                                                     options, progress, .error = error});
+    if (open_members(source))
         return source;
     source_close(source);
     return NULL;
@@ -65,7 +68,7 @@ bool source_read(struct source *source, source_sink *sink, void *context, struct
     reader->sink = sink;
     reader->context = context;
     reader->error = error;
-    return source->parts != NULL ? parts_read(source->parts)
+    return source->parts != NULL ? parts_read(source->parts, &source->parts_read)
                                  : file_source_read(&source->whole, cores_for_work() > 1);
 }
 
@@ -150,50 +153,28 @@ int source_fd(const struct source *source)
 
 bool source_unchanged(const struct source *source, struct error *error)
 {
-    return source->parts != NULL ? parts_unchanged(source->parts, error)
-                                 : file_source_unchanged(&source->whole, error);
-}
+    const struct reader *reader = &source->whole.reader;
 
-/* An archive stands for its members. */
-static bool is_known_by_parts(const struct source *source)
-{
-    return source->parts != NULL && source->whole.members == NULL;
+    return source->parts != NULL ? listing_holds(source->members, reader->path,
+                                                 reader->options->marker, reader->progress, error)
+                                 : file_source_unchanged(&source->whole, error);
 }
 
 uint64_t source_stamp(const struct source *source)
 {
-    return is_known_by_parts(source) ? parts_stamp(source->parts) : source->whole.stamp;
+    return source->members->are_parts ? source->members->summary.version.stamp
+                                      : source->whole.stamp;
 }
 
+/* An archive stands for its members. */
 struct file_summary source_summary(const struct source *source)
 {
-    return is_known_by_parts(source) ? parts_summary(source->parts)
-                                     : file_source_summary(&source->whole);
-}
+    struct file_summary summary = source->members->summary;
 
-struct sighting source_look_at_file(const char *path)
-{
-    struct sighting sighting = {.stamp = stamp_of_path(path)};
-    char real_path[PATH_MAX];
-
-    return realpath(path, real_path) != NULL ? sighting_with_log(sighting, real_path) : sighting;
-}
-
-struct sighting source_look(const char *path, const struct source_options *options,
-                            struct progress *progress)
-{
-    return has_parts(path, NULL, options) ? listing_look(path, options->marker, progress)
-                                          : source_look_at_file(path);
-}
-
-bool source_still_matches(const char *path, const struct download *download,
-                          const struct source_options *options, struct file_summary *summary,
-                          struct progress *progress)
-{
-    if (has_parts(path, download, options))
-        return parts_still_match(path, download, options->marker, summary, progress);
-    summary->parts = summary->marker = 0;
-    return file_still_matches(path, download, summary, progress);
+    if (source->members->are_parts)
+        return source->parts_read;
+    summary_add(&summary, source->members->all->path, file_source_summary(&source->whole));
+    return summary;
 }
 
 struct source_info *source_info(struct source *source)

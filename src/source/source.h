@@ -7,17 +7,17 @@
 #include "base/progress.h"
 #include "builder/origin.h"
 #include "source/info.h"
-#include "source/io/download.h"
+#include "source/members.h"
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
 #define SOURCE_RULES_VERSION 6
 
 /*
- * Opens the file, or the download if there is one, and settles its format. The arguments must
- * outlive the source. May block.
+ * Opens the members, or the one file at the path if they are NULL, and settles the format. The
+ * arguments must outlive the source. May block.
  */
-struct source *source_open(const char *path, const struct download *download,
+struct source *source_open(const char *path, const struct members *members,
                            const struct source_options *options, struct progress *progress,
                            struct error *error);
 
@@ -60,21 +60,6 @@ uint64_t source_stamp(const struct source *source);
 
 /* Call this once the source has been read. */
 struct file_summary source_summary(const struct source *source);
-
-/*
- * Gives the stamp that source_stamp() would, unless the sighting has a log. It opens no file, but
- * may block.
- */
-struct sighting source_look(const char *path, const struct source_options *options,
-                            struct progress *progress);
-
-/* The same for a path that is known to be that of one file. */
-struct sighting source_look_at_file(const char *path);
-
-/* As file_still_matches(), for any source. */
-bool source_still_matches(const char *path, const struct download *download,
-                          const struct source_options *options, struct file_summary *summary,
-                          struct progress *progress);
 
 struct source_info *source_info(struct source *source);
 

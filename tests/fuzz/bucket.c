@@ -1,7 +1,7 @@
 /* The names in a listing from S3, and the choice of parts among them. */
 #include "fuzz.h"
 
-#include "source/fetch/xml.h"
+#include "source/drivers/s3/xml.h"
 #include "source/parts/listing.h"
 
 #define FOLDER "s3://bucket/folder/"
@@ -18,8 +18,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct slice rest = {(const char *)data, size};
     struct arena names = {0};
     struct buf name = {0};
-    struct listing listing;
     struct error error;
+    struct members *parts = members_new(&error);
     size_t count = 0;
 
     for (; rest.len > 0 && count < MAX_ENTRIES; name.len = 0)
@@ -29,14 +29,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     qsort(entries, count, sizeof *entries, compare_names);
 
     bool listed =
-        listing_of_entries(&listing, FOLDER, entries, count, NULL, &(struct progress){0}, &error);
-    for (size_t i = 0; listed && i < listing.count; i++) {
-        struct folder_entry part = {.name = listing.files[i].path + strlen(FOLDER)};
+        listing_of_entries(parts, FOLDER, entries, count, NULL, &(struct progress){0}, &error);
+    for (size_t i = 0; listed && i < parts->count; i++) {
+        struct folder_entry part = {.name = parts->all[i].path + strlen(FOLDER)};
 
         assert(bsearch(&part, entries, count, sizeof *entries, compare_names) != NULL);
-        assert(strstr(listing.files[i].path, "/_") == NULL);
+        assert(strstr(parts->all[i].path, "/_") == NULL);
     }
-    listing_free(&listing);
+    members_unref(parts);
     buf_free(&name);
     arena_free(&names);
     return 0;

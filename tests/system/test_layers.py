@@ -45,7 +45,7 @@ def dependencies():
         uses[module(path)] |= {module(SRC / name) for name in re.findall(r'#include "([^"]*)"', text)}
 
     objects = {module(path): BUILD / "src" / f"{module(path)}.o" for path in SRC.rglob("*.c")}
-    assert all(path.exists() or re.match("net/tls|source/fetch/|source/database/trans|python/", name)
+    assert all(path.exists() or re.match("net/tls|source/drivers/(http|s3)/|source/database/trans|python/", name)
                for name, path in objects.items())
     built = {str(path): name for name, path in objects.items() if path.exists()}
     symbols = defaultdict(list)

@@ -46,10 +46,7 @@ static const char *complaint_for(enum source_trait missing)
 
 static unsigned traits_of(const struct table_config *table, unsigned found)
 {
-    bool is_spooled = table->url != NULL || table->command.text != NULL || (found & SOURCE_ARCHIVE);
-
-    return found | (table->url != NULL ? SOURCE_URL : 0) |
-           (config_is_polled(table) ? SOURCE_POLLED : 0) | (is_spooled ? SOURCE_SPOOLED : 0);
+    return found | source_traits(&table->source) | (found & SOURCE_ARCHIVE ? SOURCE_SPOOLED : 0);
 }
 
 void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,

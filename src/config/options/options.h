@@ -17,7 +17,7 @@ enum option_kind {
     OPTION_TEXT,      /* char * */
     OPTION_PATH,      /* char *, relative to the configuration's folder */
     OPTION_SOURCE,    /* the same, or a URL; it sets both `file` and `url` */
-    OPTION_COMMAND,   /* struct table_command */
+    OPTION_COMMAND,   /* struct source_command */
     OPTION_GLOB,      /* char *, a path with wildcards */
     OPTION_WORD,      /* unsigned or an enum, as word_or() reads it */
     OPTION_ENCODING,  /* char * */
@@ -36,13 +36,7 @@ struct option_scope {
     const char *formats;       /* only these */
     const char *other_formats; /* all but these */
     const char *matches;       /* only these kinds of matching */
-    enum source_trait {
-        SOURCE_URL = 1,
-        SOURCE_POLLED = 2,
-        SOURCE_SPOOLED = 4,
-        SOURCE_PARTS = 8,
-        SOURCE_ARCHIVE = 16,
-    } needs; /* one of these, or 0 */
+    enum source_trait needs;   /* or 0 */
 };
 
 struct option {

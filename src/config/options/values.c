@@ -3,8 +3,8 @@
 #include <inttypes.h>
 
 #include "base/utf8.h"
-#include "source/fetch/command.h"
-#include "source/io/url.h"
+#include "source/drivers/command.h"
+#include "source/drivers/drivers.h"
 #include "source/source.h"
 
 /* The first option comes after NULL, and NULL after the last. */
@@ -64,26 +64,20 @@ static bool set_text(char **place, struct slice folder, struct slice text, struc
 static bool set_source(struct table_config *table, struct slice folder, struct slice text,
                        struct arena *strings, struct error *error)
 {
-    table->url = NULL;
+    table->source.url = NULL;
     if (!is_url(text))
         return set_text(&table->file, folder, text, strings, error);
-    return set_text(&table->url, SLICE(""), text, strings, error) &&
+    return set_text(&table->source.url, SLICE(""), text, strings, error) &&
            set_text(&table->file, SLICE(""), text, strings, error) &&
-           (url_show(text, table->file) ||
-            error_set(error, "%s",
-                      is_s3_url(text)
-                          ? "the URL has no proper bucket; write s3://BUCKET/KEY, and put "
-                            "credentials in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
-                          : "the URL has no proper host and port; in a password, write / ? # as "
-                            "%2F %3F %23"));
+           url_show(text, table->file, error);
 }
 
-static bool set_command(struct table_command *command, struct slice folder, struct slice text,
+static bool set_command(struct source_command *command, struct slice folder, struct slice text,
                         struct arena *strings, struct error *error)
 {
     struct buf words = {0};
 
-    *command = (struct table_command){0};
+    *command = (struct source_command){0};
 
     bool good =
         set_text(&command->text, SLICE(""), text, strings, error) &&
@@ -264,10 +258,10 @@ static const char *text_of(const struct option *option, const void *values)
 {
     const struct table_config *table = values;
 
-    if (option->kind == OPTION_SOURCE && table->command.is_alone)
+    if (option->kind == OPTION_SOURCE && table->source.command.is_alone)
         return NULL;
-    return option->kind == OPTION_SOURCE && table->url != NULL ? table->url
-                                                               : shown_text(option, values);
+    return option->kind == OPTION_SOURCE && table->source.url != NULL ? table->source.url
+                                                                      : shown_text(option, values);
 }
 
 static bool values_equal(const struct option *option, const void *a, const void *b)
@@ -300,7 +294,7 @@ void option_format(const struct option *option, const void *values, struct buf *
     } else if (option->kind >= OPTION_NUMBER) {
         buf_add_number(out, *(const uint64_t *)place);
     } else if (option->kind == OPTION_COMMAND) {
-        buf_printf(out, "%s ...", ((const struct table_command *)place)->program);
+        buf_printf(out, "%s ...", ((const struct source_command *)place)->program);
     } else {
         struct slice text = slice_of(shown_text(option, values));
         bool is_tab = option->kind == OPTION_DELIMITER && slice_equal(text, SLICE("\t"));
@@ -323,7 +317,7 @@ uint64_t options_fingerprint(const struct table_config *table)
                                  : slice_of(text_of(option, table));
 
         /* Without a URL, the options for one give a warning, which is a part of the load. */
-        if (!option->is_policy || (option->scope.needs != 0 && table->url == NULL))
+        if (!option->is_policy || (option->scope.needs != 0 && table->source.url == NULL))
             sum += hash_bytes(value, hash_bytes(slice_of(option->name), 0));
     }
     return sum;

@@ -130,7 +130,7 @@ static bool check_input(const struct table_config *options, struct source *sourc
         return error_set(error, "%s: join reads one file, and this is several parts; join each",
                          options->file);
     if (given->escapes == CHOICE_YES || given->value != NULL || given->any_key != NULL ||
-        options->url != NULL || options->command.text != NULL ||
+        options->source.url != NULL || options->source.command.text != NULL ||
         (given->delimiter != NULL && strcmp(given->delimiter, DELIMITER_BLANKS) == 0))
         return error_set(
             error, "join's input cannot have escapes, value, any-key, a command, a URL or blanks "

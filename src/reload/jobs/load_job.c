@@ -25,7 +25,7 @@ static struct load_input input_of(struct load_job *job)
     const struct load_order *order = &job->order;
 
     return (struct load_input){order->table,
-                               order->download,
+                               order->members,
                                job->context->shard,
                                order->live != NULL ? order->live->table : NULL,
                                .place.folder = state_dir_path(job->context->state_dir),
@@ -58,23 +58,6 @@ static bool copy_generation(struct load_job *job, const struct generation *other
         return false;
     job->result.generation->bad_rows = other->bad_rows;
     generation_share_table(job->result.generation, other);
-    return true;
-}
-
-/* A table need not be built again from the same bytes and options. */
-static bool reuse_live_table(struct load_job *job)
-{
-    const struct generation *live = job->order.live;
-
-    if (live == NULL || generation_is_damaged(live))
-        return false;
-
-    struct file_summary file = live->file;
-    if (!load_would_repeat(input_of(job), live->fingerprint, &file, &job->job.progress) ||
-        !copy_generation(job, live, file))
-        return false;
-    log_info("%s: unchanged, so %s", job->order.table->file,
-             job->order.first_load ? "the copy in state-dir is served" : "nothing is built");
     return true;
 }
 
@@ -167,125 +150,85 @@ static bool compare(struct load_job *job)
     return true;
 }
 
-/* A command with a file runs only if that has changed, or a reload is forced. */
-static bool would_repeat_command(const struct load_job *job, struct url_version file)
+/* Fails if the source can be looked at, and no longer has the stamp that was asked for. */
+static bool look_first(struct load_job *job)
 {
-    const struct generation *live = job->order.live;
+    struct look look = {.events = job->context->file_events};
 
-    return live != NULL && !job->order.unconditional && !generation_is_damaged(live) &&
-           live->fingerprint == load_fingerprint(job->order.table) &&
-           live->file.download.stamp == file.stamp;
-}
-
-/* The order has its download by now, unless the source is a file. */
-static bool build(struct load_job *job)
-{
-    struct load_order *order = &job->order;
-    struct url_version file = order->download != NULL ? order->download->version
-                                                      : (struct url_version){.stamp = job->stamp};
-
-    if (!load_needs_command(input_of(job)))
-        return reuse_live_table(job) || load(job);
-    if (would_repeat_command(job, file)) {
-        struct file_summary summary = order->live->file;
-
-        summary.download = file;
-        return copy_generation(job, order->live, summary);
-    }
-
-    struct download *output =
-        load_run_command(input_of(job), &job->job.progress, &job->result.error);
-    download_unref(order->download);
-    order->download = output;
-    return output != NULL && has_stamp(job, output->version.stamp) &&
-           (reuse_live_table(job) || load(job));
-}
-
-static struct volume find_volume(const char *path)
-{
-    char real_path[PATH_MAX];
-
-    return realpath(path, real_path) != NULL ? volume_of(real_path) : (struct volume){0};
-}
-
-static bool read_file(struct load_job *job)
-{
-    const char *path = job->order.table->file;
-    struct sighting sighting = load_look(input_of(job), &job->job.progress);
-
-    job->stamp = sighting.stamp;
-    file_events_follow(job->context->file_events, path);
-    job->has_log = sighting.has_log;
-    job->result.has_marker = sighting.parts == PARTS_MARKED;
-    job->result.volume = find_volume(path);
-
-    bool read = has_stamp(job, job->stamp) && build(job);
-    if (job->writers.has_found_one && job->result.status == LOAD_FAILED)
-        job->result.status = LOAD_BEING_WRITTEN;
-    if (job->result.stamp != job->stamp) /* another file had taken its place when it was opened */
-        job->result.volume = find_volume(path);
-    return read;
+    load_look(input_of(job), &look, &job->job.progress);
+    free(look.target);
+    job->has_log = look.sighting.has_log;
+    job->result.has_marker = look.sighting.parts == PARTS_MARKED;
+    job->result.volume = look.sighting.volume;
+    return has_stamp(job, job->stamp = look.sighting.stamp);
 }
 
 /* The machine paces the polls of a running daemon. Only the state directory outlasts a restart. */
-static bool fetch_politely(struct load_job *job, const struct url_version *known)
+static struct news ask_politely(struct load_job *job)
 {
     const struct table_config *table = job->order.table;
-    struct load_result *result = &job->result;
-    const char *folder = table->url != NULL ? state_dir_path(job->context->state_dir) : NULL;
-    struct fetch_request request = {.known = known,
-                                    .distrusts_dates = job->order.distrusts_dates,
-                                    .progress = &job->job.progress,
-                                    .refusal = &result->refusal,
-                                    .has_marker = &result->has_marker};
+    const char *folder =
+        source_traits(&table->source) & SOURCE_URL ? state_dir_path(job->context->state_dir) : NULL;
+    struct news news = {.kind = NEWS_FAILURE};
 
     if (folder != NULL && job->order.first_load &&
-        !pause_admits_start(folder, table, &result->refusal, &result->error))
-        return false;
-
-    bool fetched = load_fetch(input_of(job), request, &result->download, &result->error);
-    if (folder != NULL && (fetched || result->refusal.retry_after > 0))
-        pause_set(folder, table, result->refusal.retry_after);
-    return fetched;
+        !pause_admits_start(folder, table, &news.refusal, &job->result.error))
+        return news;
+    job->order.known.live = job->order.live;
+    news = load_ask(input_of(job), job->order.known, &job->job.progress, &job->result.error);
+    if (folder != NULL && (news.kind != NEWS_FAILURE || news.refusal.retry_after > 0))
+        pause_set(folder, table, news.refusal.retry_after);
+    return news;
 }
 
-/* Returns true only if the server still has what the live table was made from. */
-static bool poll_source(struct load_job *job)
+/* Returns true if the job has a generation. */
+static bool ask_and_load(struct load_job *job)
 {
-    const struct load_order *order = &job->order;
-    const struct generation *live = order->live;
+    struct load_order *order = &job->order;
     struct load_result *result = &job->result;
-    const struct url_version *known = order->known.stamp != STAMP_UNKNOWN ? &order->known : NULL;
+    struct news news = ask_politely(job);
 
-    if (known == NULL && live != NULL && !order->unconditional && !generation_is_damaged(live) &&
-        live->fingerprint == load_fingerprint(order->table))
-        known = &live->file.download;
-    if (!fetch_politely(job, known))
+    result->refusal = news.refusal;
+    if ((order->members = news.members) == NULL)
         return false;
-
-    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): without `known`, there is a download */
-    result->version = result->download != NULL ? result->download->version : *known;
-    result->stamp = result->version.stamp;
-    if (result->stamp == order->known.stamp)
+    result->has_marker |= news.members->has_marker;
+    result->version = news.members->summary.version;
+    result->stamp = order->fetch ? result->version.stamp : result->stamp;
+    if (news.kind == NEWS_HANDLED)
         result->status = LOAD_KNOWN;
-    else if (result->download != NULL)
-        result->status = LOAD_FETCHED;
-    return result->status == LOAD_FAILED && live != NULL && copy_generation(job, live, live->file);
+    if (news.kind == NEWS_SERVED && news.members->count > 0)
+        log_info("%s: unchanged, so %s", order->table->file,
+                 order->first_load ? "the copy in state-dir is served" : "nothing is built");
+    if (news.kind != NEWS_CHANGE)
+        return news.kind == NEWS_SERVED && copy_generation(job, order->live, news.file);
+    if (!order->fetch)
+        return load(job);
+    result->status = LOAD_FETCHED;
+    result->members = members_ref(news.members);
+    return false;
 }
 
 static bool read_source(struct load_job *job)
 {
+    struct load_result *result = &job->result;
+
     if (job->order.table->is_lost)
-        return error_set(&job->result.error,
+        return error_set(&result->error,
                          "%s: no file matched include at the start, so the options of table %s are "
                          "not known; reload every table once that folder is mounted",
                          job->order.table->file, job->order.table->name);
-    if (job->order.fetch)
-        return poll_source(job);
 
-    bool read = job->order.download == NULL ? read_file(job) : build(job);
-    download_unref(job->order.download); /* removing a large file takes time */
-    job->order.download = NULL;
+    bool read = job->order.members != NULL ? load(job) : look_first(job) && ask_and_load(job);
+    members_unref(job->order.members); /* removing a large file takes time */
+    job->order.members = NULL;
+    if (job->writers.has_found_one && result->status == LOAD_FAILED)
+        result->status = LOAD_BEING_WRITTEN;
+
+    /* Another file had taken its place when it was opened. */
+    char real_path[PATH_MAX];
+    if (job->stamp != STAMP_UNKNOWN && result->stamp != job->stamp &&
+        realpath(job->order.table->file, real_path) != NULL)
+        result->volume = volume_of(real_path);
     return read;
 }
 
@@ -339,8 +282,8 @@ static void finish(struct job *base)
 
     machine_load_finished(job->context->machine, base->ticket, &job->result);
     generation_unref(job->result.generation);
-    download_unref(job->result.download);
-    download_unref(job->order.download);
+    members_unref(job->result.members);
+    members_unref(job->order.members);
     generation_unref(job->order.live);
     generation_unref(job->order.loaded);
     config_unref(job->order.config);
@@ -363,7 +306,7 @@ void load_job_start(struct loader_context *context, uint64_t ticket, const struc
                                   ? "earlier loads are still blocked on this file; check its mount"
                                   : "out of memory");
         machine_load_finished(context->machine, ticket, &result);
-        download_unref(order->download);
+        members_unref(order->members);
         return;
     }
     job->job = (struct job){&load_job_type, ticket, .background = !order->first_load,

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "config/folders.h"
+#include "reload/load.h"
 #include "reload/machine/sources/sources.h"
-#include "reload/watcher.h"
 
 /*
  * A path that does not answer for this long is left out of scans, so that the others are watched.
@@ -16,12 +16,16 @@
  */
 #define RELIST_INTERVAL (10 * SECOND)
 
+struct watched {
+    struct watched_source source; /* the job has a reference to its configuration */
+    struct look look;             /* a source whose stamp is STAMP_BLOCKED is left alone */
+};
+
 /* One job is started again and again, for as long as the list of sources stays the same. */
 struct scan_job {
     struct job job;
     struct loader_context *context;
     struct scanner *scanner;
-    struct watcher *watcher;
     uint64_t sources_serial;
     bool outdated; /* a path that it leaves out has answered at last */
 
@@ -29,13 +33,19 @@ struct scan_job {
     uint64_t folders_stamp, listed_at;
     struct config *found;
     struct error folders_error;
+
+    size_t count;
+    struct watched sources[];
 };
 
 static void free_job(struct scan_job *job)
 {
     if (job == NULL)
         return;
-    watcher_free(job->watcher);
+    for (size_t i = 0; i < job->count; i++) {
+        config_unref(job->sources[i].source.config);
+        free(job->sources[i].look.target);
+    }
     config_unref(job->config);
     config_unref(job->found);
     free(job);
@@ -56,11 +66,33 @@ static void list_folders(struct scan_job *job)
     job->listed_at = clock_now();
 }
 
+/* progress->done is the number of the source that it is at. Returns whether a file in a volume has
+ * changed. */
+static bool look_at_all(struct scan_job *job, struct progress *progress)
+{
+    bool changed = false;
+
+    for (progress->done = 0; progress->done < job->count && !progress->cancelled;
+         progress->done++) {
+        struct watched *each = &job->sources[progress->done];
+        uint64_t before = each->look.sighting.stamp;
+
+        if (each->source.table != NULL && before != STAMP_BLOCKED)
+            load_look(
+                (struct load_input){each->source.table, .is_one_file = each->source.is_one_file},
+                &each->look, progress);
+        changed |= each->look.sighting.stamp != before && each->look.sighting.volume.id != 0;
+    }
+    return changed;
+}
+
 static void work(struct job *base)
 {
     struct scan_job *job = (struct scan_job *)base;
 
-    watcher_scan(job->watcher, &base->progress);
+    /* A volume may have been updated in the middle of a pass, after some of its files were seen. */
+    if (look_at_all(job, &base->progress))
+        look_at_all(job, &base->progress);
     if (job->config != NULL && job->config->folder_count > 0)
         list_folders(job);
 }
@@ -96,7 +128,7 @@ static void finish(struct job *base)
     if (!is_current(job))
         return;
     for (size_t i = 0; i < machine_source_count(machine); i++)
-        machine_file_seen(machine, i, watcher_sighting(job->watcher, i));
+        machine_file_seen(machine, i, job->sources[i].look.sighting);
 }
 
 static const struct job_type scan_job_type = {"phfd-watch", work, NULL, finish};
@@ -110,9 +142,12 @@ static bool is_blocked(const struct job_list *list, const char *path)
         if (job->type != &scan_job_type)
             continue;
 
-        const char *stuck_on =
-            watcher_path(((const struct scan_job *)job)->watcher, job->progress.done);
-        if (stuck_on == NULL || path == NULL ? stuck_on == path : strcmp(stuck_on, path) == 0)
+        const struct scan_job *scan = (const struct scan_job *)job;
+        size_t at = job->progress.done;
+        const struct table_config *stuck_on =
+            at < scan->count ? scan->sources[at].source.table : NULL;
+        if (path == NULL ? at >= scan->count
+                         : stuck_on != NULL && strcmp(stuck_on->file, path) == 0)
             return true;
     }
     return false;
@@ -121,18 +156,20 @@ static bool is_blocked(const struct job_list *list, const char *path)
 static struct scan_job *new_job(struct scanner *scanner, struct loader_context *context)
 {
     size_t count = machine_source_count(context->machine);
-    struct scan_job *job = calloc(1, sizeof *job);
-    bool good = job != NULL && (job->watcher = watcher_new(count, context->file_events)) != NULL;
+    struct scan_job *job = calloc(1, sizeof *job + count * sizeof *job->sources);
+    uint64_t last_event = file_events_poll(context->file_events);
 
-    for (size_t i = 0; good && i < count; i++) {
-        const struct table_config *table = machine_source(context->machine, i);
-
-        good = watcher_add(job->watcher, table,
-                           table != NULL && is_blocked(&context->jobs, table->file));
-    }
-    if (!good) {
-        free_job(job);
+    if (job == NULL)
         return NULL;
+    for (; job->count < count; job->count++) {
+        struct watched_source source = machine_source(context->machine, job->count);
+        bool blocked = source.table != NULL && is_blocked(&context->jobs, source.table->file);
+
+        config_ref(source.config);
+        job->sources[job->count] =
+            (struct watched){source,
+                             {context->file_events, last_event,
+                              .sighting.stamp = blocked ? STAMP_BLOCKED : STAMP_UNKNOWN}};
     }
     if (!is_blocked(&context->jobs, NULL))
         job->config = config_ref(machine_folders(context->machine));
@@ -152,8 +189,8 @@ static void tend_file_events(struct scanner *scanner, const struct loader_contex
         return;
     scanner->followed_serial = machine_sources_serial(machine);
     for (size_t i = 0; i < machine_source_count(machine); i++)
-        if (machine_source(machine, i) != NULL)
-            file_events_keep(context->file_events, machine_source(machine, i)->file);
+        if (machine_source(machine, i).table != NULL)
+            file_events_keep(context->file_events, machine_source(machine, i).table->file);
     file_events_drop_others(context->file_events);
 }
 
@@ -179,8 +216,7 @@ void scanner_poll(struct scanner *scanner, struct loader_context *context, uint6
         return;
     scanner->job->job = (struct job){.type = &scan_job_type};
     for (size_t i = 0; i < machine_source_count(context->machine); i++)
-        watcher_set_one_file(scanner->job->watcher, i,
-                             machine_source_is_one_file(context->machine, i));
+        scanner->job->sources[i].source = machine_source(context->machine, i);
     scanner->scanning = job_start(&context->jobs, &scanner->job->job, &ignored);
 }
 

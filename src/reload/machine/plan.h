@@ -32,7 +32,7 @@ struct feed {
     sequence_number latest_load; /* only this one's outcome says anything about the file now */
     sequence_number committed_load;
     struct watch watch;
-    struct url_version fetched; /* the latest */
+    struct version fetched; /* the latest */
     uint64_t fetches;
     uint64_t poll_at;
     uint64_t paused_until; /* by its server, which only a signal or a command may overrule */

@@ -43,7 +43,7 @@ void run_rewind(struct run *run)
         run->loading->feed->loading = false;
     for (size_t i = 0; run->steps != NULL && i < run->step_count; i++) {
         generation_unref(run->steps[i].loaded);
-        download_unref(run->steps[i].download);
+        members_unref(run->steps[i].members);
     }
     free(run->steps);
     plan_unref(run->plan);
@@ -210,17 +210,6 @@ static void keep_volume_together(struct run *run, const struct step *latest)
     }
 }
 
-/*
- * That a command's file is unchanged says nothing of output which has failed, or has been rolled
- * back from.
- */
-static bool is_command_owed(const struct run *run, const struct feed *feed)
-{
-    return feed->options->command.text != NULL &&
-           (error_is_set(&feed->error) ||
-            (feed->slot->record.rolled_back && reload_is_asked_for(run->reload)));
-}
-
 /* A token that is dropped stays with the table until the wanted plan's own feed has loaded it. */
 static const char *token_for_load(const struct machine *machine, const struct feed *feed)
 {
@@ -271,14 +260,16 @@ bool run_start_load(struct machine *machine, struct run *run, struct step *step,
         .first_load = !machine->ready,
         .ignores_writers = run->reload->force,
         .fetch = run_is_fetching(run),
-        .distrusts_dates = run_is_fetching(run) &&
-                           (poll_distrusts_dates(feed) || reload_is_asked_for(run->reload)),
-        .unconditional = run->reload->force || is_command_owed(run, feed),
-        .download = step->download,
+        .known = {.distrusts_dates = run_is_fetching(run) && (poll_distrusts_dates(feed) ||
+                                                              reload_is_asked_for(run->reload)),
+                  .is_forced = run->reload->force,
+                  .is_doubted = error_is_set(&feed->error) || (feed->slot->record.rolled_back &&
+                                                               reload_is_asked_for(run->reload))},
+        .members = step->members,
     };
-    step->download = NULL;
+    step->members = NULL;
     if (run->reload->trigger == TRIGGER_POLL)
-        order->known = poll_known_version(feed);
+        order->known.handled = poll_known_version(feed);
     return true;
 }
 
@@ -498,7 +489,7 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
     } else if (result->status == LOAD_KNOWN) {
         step->state = STEP_SKIPPED;
     } else if (result->status == LOAD_FETCHED) {
-        step->download = download_ref(result->download);
+        step->members = members_ref(result->members);
         step->state = STEP_FETCHED;
     } else if (result->status == LOAD_FAILED) {
         fail_step(machine, run, step, &result->error, false);

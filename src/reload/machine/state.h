@@ -22,7 +22,7 @@ struct step {
     sequence_number load;
     uint64_t stamp;
     struct volume volume;
-    struct download *download;
+    struct members *members;
     struct generation *loaded;
     struct difference difference;
     uint64_t compared_with; /* a generation number */

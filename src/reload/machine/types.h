@@ -3,9 +3,9 @@
 
 #include "catalog/generation.h"
 #include "config/config.h"
+#include "reload/load.h"
 #include "reload/machine/record.h"
 #include "reload/reload.h"
-#include "source/fetch/request.h"
 
 struct table_status {
     const struct table_config *options;
@@ -40,9 +40,9 @@ struct settings_result {
 };
 
 /*
- * Load a table from its source, and compare it with the generation that is being served. A URL or a
- * command without a file takes two orders, so that others need not wait while it is fetched. The
- * second has the download.
+ * Load a table from its source, and compare it with the generation that is being served. A source
+ * that is polled takes two orders, so that others need not wait while it is fetched. The second has
+ * its members.
  */
 struct load_order {
     struct config *config; /* owns `table` */
@@ -57,10 +57,8 @@ struct load_order {
     bool ignores_writers; /* read the file even if some program has it open for writing */
 
     bool fetch;
-    bool distrusts_dates; /* as in struct fetch_request */
-    bool unconditional;   /* fetch it and run its command, even if `live` was made from the same */
-    struct url_version known;  /* if the server still has this, there is nothing to do */
-    struct download *download; /* the caller takes over a reference to it */
+    struct knowledge known;
+    struct members *members; /* the caller takes over a reference to them */
 };
 
 struct load_result {
@@ -75,9 +73,9 @@ struct load_result {
     uint64_t stamp;
     struct volume volume;
     bool has_marker;
-    struct url_version version;   /* what the server has, if a fetch has succeeded */
+    struct version version;       /* what the server has, if a fetch has succeeded */
     struct fetch_refusal refusal; /* if it has failed */
-    struct download *download;
+    struct members *members;
     struct generation *generation; /* it shares the live table if that would be no different */
     struct difference difference;
     struct error error;

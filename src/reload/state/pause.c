@@ -58,7 +58,7 @@ static struct pause read_pause(const char *folder, const char *name)
 static struct pause pause_of(const char *folder, const struct table_config *table)
 {
     struct pause pause = read_pause(folder, table->name);
-    uint64_t url = hash_bytes(slice_of(table->url), 0);
+    uint64_t url = hash_bytes(slice_of(table->source.url), 0);
 
     return pause.url == url ? pause : (struct pause){.url = url};
 }

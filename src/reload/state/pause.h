@@ -7,7 +7,7 @@
 #pragma once
 
 #include "config/settings.h"
-#include "source/fetch/request.h"
+#include "source/drivers/driver.h"
 
 #define PAUSE_PREFIX "pause-"
 

@@ -3,9 +3,11 @@
  * column that nests. Then they are turned into JSON Lines, and have the rules of those.
  */
 #include "source/csv/columns.h"
+
 #include "source/database/duckdb.h"
 #include "source/format.h"
 #include "source/json/jsonl.h"
+#include <unistd.h>
 
 struct json_lines {
     struct stream stream;
@@ -143,20 +145,20 @@ static bool looks_into_columns(const struct source_options *options, const struc
 
 static bool read_parquet(struct reader *reader)
 {
-    struct download *whole = reader_take_whole(reader);
+    int whole = reader_take_whole(reader);
     struct duckdb duckdb = {0};
 
-    if (whole == NULL)
+    if (whole < 0)
         return false;
     reader->is_utf8 = true; /* DuckDB refuses text that is not. */
     reader->progress->total = 0;
 
-    bool read = (duckdb_start(&duckdb, whole->fd, reader->progress, reader->error) ||
+    bool read = (duckdb_start(&duckdb, whole, reader->progress, reader->error) ||
                  error_in_file(reader->error, reader->path)) &&
                 (looks_into_columns(reader->options, &duckdb) ? read_as_json
                                                               : read_as_columns)(reader, &duckdb);
     duckdb_free(&duckdb);
-    download_unref(whole);
+    close(whole);
     return read;
 }
 

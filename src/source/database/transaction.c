@@ -177,10 +177,11 @@ static bool open_database(struct transaction *transaction)
     bool has_name =
         is_in_place && realpath(reader->path, name) != NULL && !lacks_its_log(reader, name);
 
-    if (!is_in_place && (transaction->copy = reader_take_whole(reader)) == NULL)
+    transaction->copy = -1;
+    if (!is_in_place && (transaction->copy = reader_take_whole(reader)) < 0)
         return false;
     if (!has_name)
-        snprintf(name, sizeof name, "%d", is_in_place ? reader->file->fd : transaction->copy->fd);
+        snprintf(name, sizeof name, "%d", is_in_place ? reader->file->fd : transaction->copy);
     pthread_once(&once, register_vfs);
     return sqlite3_open_v2(name, &transaction->db, SQLITE_OPEN_READONLY | SQLITE_OPEN_NOMUTEX,
                            has_name ? NULL : DESCRIPTOR_VFS) == SQLITE_OK ||
@@ -196,7 +197,7 @@ static void set_own_lock(const struct transaction *transaction, short type)
 {
     struct flock lock = {.l_type = type, .l_start = SHARED_LOCK_AT, .l_len = SHARED_LOCK_SIZE};
 
-    if (transaction->copy == NULL)
+    if (transaction->copy < 0)
         fcntl(transaction->reader->file->fd, F_OFD_SETLK, &lock);
 }
 
@@ -216,8 +217,8 @@ static int take_number(void *number, int count, char **cells, char **names)
 /* SQLite would notice that a page is missing, but it fills one that is cut short with zeros. */
 static bool has_whole_pages(const struct transaction *transaction)
 {
-    const struct download *copy = transaction->copy;
-    uint64_t size = copy != NULL ? copy->size : (uint64_t)transaction->began.st_size;
+    uint64_t size = (uint64_t)(transaction->copy >= 0 ? lseek(transaction->copy, 0, SEEK_END)
+                                                      : transaction->began.st_size);
     uint64_t page_size = 1;
 
     if (sqlite3_exec(transaction->db, "PRAGMA page_size", take_number, &page_size, NULL) !=
@@ -246,7 +247,7 @@ bool transaction_begin(struct transaction *transaction)
         return transaction_fail(transaction);
     set_own_lock(transaction, F_RDLCK);
     transaction->began = reader->file->opened;
-    if (transaction->copy == NULL && sqlite3_db_filename(transaction->db, "main")[0] == '/')
+    if (transaction->copy < 0 && sqlite3_db_filename(transaction->db, "main")[0] == '/')
         fstat(reader->file->fd, &transaction->began);
     reader->info.is_database = true;
     reader->progress->total = 0;
@@ -273,5 +274,6 @@ void transaction_end(struct transaction *transaction)
 {
     sqlite3_close(transaction->db);
     set_own_lock(transaction, F_UNLCK);
-    download_unref(transaction->copy);
+    if (transaction->copy >= 0)
+        close(transaction->copy);
 }

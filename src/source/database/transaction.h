@@ -9,8 +9,8 @@
 struct transaction {
     struct reader *reader;
     sqlite3 *db;
-    struct download *copy; /* of a database that does not lie in a file of its own */
-    struct stat began;     /* the file's, when the transaction began */
+    int copy;          /* of a database that does not lie in a file of its own; else -1 */
+    struct stat began; /* the file's, when the transaction began */
 };
 
 /* Call transaction_end() whatever the outcome. */

@@ -25,6 +25,7 @@ const char *archive_kind(struct slice start)
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "source/parts/listing.h"
 #include "source/sample.h"
 
 #define MAX_SHOWN_MEMBERS 8
@@ -40,7 +41,7 @@ struct extraction {
     struct reader *reader;
     struct error *error;
     struct archive *archive;
-    struct download *members;
+    struct members *members;
     struct names wanted, others;
     bool is_document;
 
@@ -150,8 +151,8 @@ static la_ssize_t read_tar(struct archive *archive, void *context, const void **
     (void)archive;
     extraction->has_own_error =
         !window_fill(window, 1, extraction->error) ||
-        !download_admits(extraction->members, extraction->tar_size += window_peek(window).len,
-                         UNPACKED, extraction->error);
+        !spool_admits(&extraction->members->spool, extraction->tar_size += window_peek(window).len,
+                      UNPACKED, extraction->error);
 
     struct slice held = window_peek(window);
     size_t zeros = 0;
@@ -174,8 +175,8 @@ static bool spool_data(struct extraction *extraction)
 
         if (got <= 0)
             return got == 0 || is_damaged(extraction);
-        if (!download_add(extraction->members, (struct slice){extraction->block, (size_t)got},
-                          UNPACKED, extraction->error))
+        if (!spool_add(&extraction->members->spool, (struct slice){extraction->block, (size_t)got},
+                       UNPACKED, extraction->error))
             return false;
         progress->done += (uint64_t)got;
     }
@@ -184,23 +185,22 @@ static bool spool_data(struct extraction *extraction)
 
 static bool spool_member(struct extraction *extraction, const char *name)
 {
-    struct download *members = extraction->members;
-    uint64_t offset = members->size;
+    struct members *members = extraction->members;
+    uint64_t offset = members->spool.size;
     struct buf path = {0};
 
-    if (members->parts->count == MAX_LISTED_FILES)
+    if (members->count == MAX_MEMBERS)
         return error_set(extraction->error, "over %d members match; name fewer with member",
-                         MAX_LISTED_FILES);
-    if (!spool_data(extraction))
-        return false;
+                         MAX_MEMBERS);
     buf_printf(&path, "%s/%s", extraction->reader->path, name);
 
-    bool added =
-        !path.failed &&
-        listing_add(members->parts, (struct listed_file){path.data, STAMP_HASH_BIT, members, offset,
-                                                         members->size - offset});
+    bool added = (!path.failed || error_no_memory(extraction->error)) && spool_data(extraction) &&
+                 members_add(members,
+                             (struct member){path.data, STAMP_HASH_BIT, members->spool.fd, offset,
+                                             members->spool.size - offset},
+                             extraction->error);
     buf_free(&path);
-    return added || error_no_memory(extraction->error);
+    return added;
 }
 
 static bool take_member(struct extraction *extraction, struct archive_entry *entry)
@@ -291,27 +291,26 @@ static bool read_whole_tar(struct extraction *extraction)
 static bool read_whole_zip(struct extraction *extraction)
 {
     struct reader *reader = extraction->reader;
-    struct download *whole = file_take_whole(reader->file, &reader->window, reader->info.seekable,
-                                             reader->options->spooling, extraction->error);
+    int whole = file_take_whole(reader->file, &reader->window, reader->info.seekable,
+                                reader->options->spooling, extraction->error);
 
-    if (whole == NULL)
+    if (whole < 0)
         return false;
     progress_begin(reader->progress, PHASE_READING, 0);
     archive_read_support_format_zip_seekable(extraction->archive);
 
-    bool read =
-        lseek(whole->fd, 0, SEEK_SET) == 0 &&
-                archive_read_open_fd(extraction->archive, whole->fd, WINDOW_STEP) == ARCHIVE_OK
-            ? take_members(extraction)
-            : is_damaged(extraction);
-    download_unref(whole);
+    bool read = lseek(whole, 0, SEEK_SET) == 0 &&
+                        archive_read_open_fd(extraction->archive, whole, WINDOW_STEP) == ARCHIVE_OK
+                    ? take_members(extraction)
+                    : is_damaged(extraction);
+    close(whole);
     return read;
 }
 
 static bool check_choice(const struct extraction *extraction)
 {
     const char *glob = extraction->reader->options->member;
-    struct listing *parts = extraction->members->parts;
+    struct members *parts = extraction->members;
     struct error *error = extraction->error;
 
     if (glob == NULL && extraction->is_document)
@@ -329,23 +328,24 @@ static bool check_choice(const struct extraction *extraction)
                          "the archive has %zu data files: %s; set member to the one to read, or to "
                          "a glob of parts",
                          extraction->wanted.count, shown(&extraction->wanted));
-    listing_sort(parts);
+    members_sort(parts);
     parts->base_len = strlen(extraction->reader->path) + 1;
     for (size_t i = 1; i < parts->count; i++)
-        if (strcmp(parts->files[i - 1].path, parts->files[i].path) == 0)
+        if (strcmp(parts->all[i - 1].path, parts->all[i].path) == 0)
             return error_set(error, "two members are named %s; pack the archive anew",
-                             QUOTED(slice_of(parts->files[i].path + parts->base_len)));
+                             QUOTED(slice_of(parts->all[i].path + parts->base_len)));
     return true;
 }
 
 /* The library gives names in the thread's locale, and the usual one has only ASCII. */
 static bool unpack(struct extraction *extraction)
 {
-    struct download *members = extraction->members;
+    struct members *members = extraction->members;
 
-    members->is_unpacked = true;
-    if ((members->parts = calloc(1, sizeof *members->parts)) == NULL ||
-        (extraction->archive = archive_read_new()) == NULL)
+    members->is_unpacked = members->are_parts = true;
+    if (!spool_open(&members->spool, extraction->reader->options->spooling, extraction->error))
+        return false;
+    if ((extraction->archive = archive_read_new()) == NULL)
         return error_no_memory(extraction->error);
 
     locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
@@ -359,7 +359,7 @@ static bool unpack(struct extraction *extraction)
     return read && check_choice(extraction);
 }
 
-struct download *archive_unpack(struct reader *reader)
+struct members *archive_unpack(struct reader *reader)
 {
     struct extraction *extraction = calloc(1, sizeof *extraction);
 
@@ -370,11 +370,10 @@ struct download *archive_unpack(struct reader *reader)
     extraction->reader = reader;
     extraction->error = reader->error;
 
-    struct download *members = extraction->members =
-        download_new(reader->options->spooling, reader->error);
+    struct members *members = extraction->members = members_new(reader->error);
     if (members == NULL || !unpack(extraction)) {
         (void)error_in_file(reader->error, reader->path);
-        download_unref(members);
+        members_unref(members);
         members = NULL;
     }
     buf_free(&extraction->wanted.shown);
@@ -383,7 +382,7 @@ struct download *archive_unpack(struct reader *reader)
     return members;
 }
 #else
-struct download *archive_unpack(struct reader *reader)
+struct members *archive_unpack(struct reader *reader)
 {
     error_format(reader->error, "%s: this build of phfd cannot read a %s archive; unpack it first",
                  reader->path, reader->info.archive);

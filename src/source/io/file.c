@@ -120,13 +120,13 @@ static bool cannot_open(const char *path, int cause, struct error *error)
     return error_transient(error, "cannot open: %s", strerror(cause));
 }
 
-static bool examine(struct file *file, const char *path, const struct download *download,
-                    struct error *error)
+static bool examine(struct file *file, const struct member *member, struct error *error)
 {
     if (fstat(file->fd, &file->opened) != 0)
-        return cannot_open(path, errno, error);
-    if (download != NULL)
-        file->opened.st_size = (off_t)download->size;
+        return cannot_open(member->path, errno, error);
+    file->stamp = file->is_spooled ? member->stamp : stamp_of(&file->opened);
+    if (file->is_spooled)
+        file->opened.st_size = (off_t)member->size;
     if (S_ISDIR(file->opened.st_mode))
         return error_set(error, "this is a directory; name a file");
     if ((file->checksum = XXH3_createState()) == NULL)
@@ -136,28 +136,28 @@ static bool examine(struct file *file, const char *path, const struct download *
     return true;
 }
 
-bool file_open(struct file *file, const char *path, const struct download *download,
-               struct progress *progress, struct error *error)
+bool file_open(struct file *file, const struct member *member, struct progress *progress,
+               struct error *error)
 {
     progress->rows = 0;
     progress_begin(progress, PHASE_READING, 0);
     *file = (struct file){
         .stream = {read_next, close_file},
-        .fd = download != NULL ? fcntl(download->fd, F_DUPFD_CLOEXEC, 0) : open_path(path),
-        .download = download != NULL ? download->version : (struct url_version){0},
-        .is_spooled = download != NULL,
-        .base = download != NULL ? download->offset : 0,
+        .fd =
+            member->spool >= 0 ? fcntl(member->spool, F_DUPFD_CLOEXEC, 0) : open_path(member->path),
+        .is_spooled = member->spool >= 0,
+        .base = member->offset,
         .progress = progress,
     };
     if (file->fd < 0)
-        return cannot_open(path, errno, error);
-    if (examine(file, path, download, error))
+        return cannot_open(member->path, errno, error);
+    if (examine(file, member, error))
         return true;
     close_file(&file->stream);
     return false;
 }
 
-/* One part of a download shares its spool file with the others. */
+/* One part may share its spool file with the others. */
 static bool fills_its_descriptor(const struct file *file)
 {
     struct stat status;
@@ -166,42 +166,27 @@ static bool fills_its_descriptor(const struct file *file)
            (fstat(file->fd, &status) == 0 && status.st_size == file->opened.st_size);
 }
 
-static struct download *refer_to(const struct file *file, struct error *error)
-{
-    struct download *whole = calloc(1, sizeof *whole);
-
-    if (whole != NULL && (whole->fd = fcntl(file->fd, F_DUPFD_CLOEXEC, 0)) >= 0) {
-        whole->size = (uint64_t)file->opened.st_size;
-        return download_ref(whole);
-    }
-    (void)error_transient(error, "cannot open: %s", strerror(errno));
-    free(whole);
-    return NULL;
-}
-
 /* The bytes are read even if they need no copy, so that the file gets its checksum. */
-struct download *file_take_whole(const struct file *file, struct window *window, bool is_as_it_lies,
-                                 struct spooling spooling, struct error *error)
+int file_take_whole(const struct file *file, struct window *window, bool is_as_it_lies,
+                    struct spooling spooling, struct error *error)
 {
     bool copies = !is_as_it_lies || !fills_its_descriptor(file);
-    struct download *whole = copies ? download_new(spooling, error) : refer_to(file, error);
+    struct spool whole;
+    bool going = copies ? spool_open(&whole, spooling, error)
+                        : (whole.fd = fcntl(file->fd, F_DUPFD_CLOEXEC, 0)) >= 0 ||
+                              cannot_open("", errno, error);
 
-    while (whole != NULL && window_fill(window, 1, error)) {
+    while (going && window_fill(window, 1, error)) {
         struct slice held = window_peek(window);
 
         if (held.len == 0)
-            return whole;
-        if (copies && !download_add(whole, held, "the file", error))
-            break;
+            return whole.fd;
+        going = !copies || spool_add(&whole, held, "the file", error);
         window_take(window, held.len);
     }
-    download_unref(whole);
-    return NULL;
-}
-
-uint64_t file_stamp(const struct file *file)
-{
-    return file->is_spooled ? file->download.stamp : stamp_of(&file->opened);
+    if (whole.fd >= 0)
+        close(whole.fd);
+    return -1;
 }
 
 struct file_summary file_summarize(const struct file *file)
@@ -210,11 +195,10 @@ struct file_summary file_summarize(const struct file *file)
         return (struct file_summary){0};
     return (struct file_summary){
         .size = (uint64_t)file->opened.st_size,
-        .modified_at = file->opened.st_mtim.tv_sec,
+        .modified_at = file->is_spooled ? 0 : file->opened.st_mtim.tv_sec,
         .checked = file->streamed,
         .checksum = XXH3_64bits_digest(file->checksum),
         .opening = file->opening,
-        .download = file->download,
     };
 }
 
@@ -247,22 +231,14 @@ struct text_ending file_describe_text(const struct file *file)
     return (struct text_ending){inode_of(file), len > 0 && slice_has(SLICE("\r\n"), tail[len - 1])};
 }
 
-static bool keeps_opening(struct file_summary *summary, uint64_t opening)
-{
-    if (summary->opening == 0)
-        summary->opening = opening;
-    return opening == 0 || opening == summary->opening;
-}
-
-/* Reads the bytes that the summary's checksum covers. It gives up if they open otherwise. */
-static bool take_checksum(const struct file *file, struct file_summary *summary, uint64_t *result)
+/* Takes anew the checksum of the bytes that the summary covers. It gives up if they open otherwise.
+ */
+static bool take_checksum(const struct file *file, struct file_summary *summary)
 {
     char block[128 * KIB];
     XXH3_state_t checksum;
     struct error ignored;
 
-    if (!S_ISREG(file->opened.st_mode) || (uint64_t)file->opened.st_size != summary->size)
-        return false;
     XXH3_INITSTATE(&checksum);
     XXH3_64bits_reset(&checksum);
     for (uint64_t offset = 0; offset < summary->checked;) {
@@ -270,22 +246,16 @@ static bool take_checksum(const struct file *file, struct file_summary *summary,
 
         if (!file_read_at(file, offset, block, &len, &ignored) || len == 0)
             return false;
-        if (offset == 0 && !keeps_opening(summary, opening_of((struct slice){block, len})))
+        if (offset == 0 && summary->opening == 0)
+            summary->opening = opening_of((struct slice){block, len});
+        else if (offset == 0 && summary->opening != opening_of((struct slice){block, len}))
             return false;
         XXH3_64bits_update(&checksum, block, len);
         offset += len;
         file->progress->done += len;
     }
-    *result = XXH3_64bits_digest(&checksum);
+    summary->checksum = XXH3_64bits_digest(&checksum);
     return true;
-}
-
-/* Whether this is a regular file with the size and the checksum of the summary. */
-static bool matches(const struct file *file, struct file_summary *summary)
-{
-    uint64_t checksum;
-
-    return take_checksum(file, summary, &checksum) && checksum == summary->checksum;
 }
 
 bool file_unchanged(const struct file *file)
@@ -302,41 +272,25 @@ bool file_unchanged(const struct file *file)
      * The change time moves when another file is renamed over ours, which is harmless. It is also
      * the only trace that `cp -p` leaves. Reading the bytes again tells the two apart.
      */
-    return same_time(now.st_ctim, file->opened.st_ctim) || matches(file, &summary);
+    return same_time(now.st_ctim, file->opened.st_ctim) ||
+           (take_checksum(file, &summary) &&
+            summary.checksum == XXH3_64bits_digest(file->checksum));
 }
 
-bool file_still_matches(const char *path, const struct download *download,
-                        struct file_summary *summary, struct progress *progress)
+bool file_skim(const struct member *member, struct file_summary *summary, struct progress *progress)
 {
     struct error ignored;
     struct file file;
 
-    /* Opening a pipe would wake its writer. */
-    if (summary->checked == 0 || (download == NULL && stamp_of_path(path) == STAMP_PIPE) ||
-        !file_open(&file, path, download, progress, &ignored))
+    if (!file_open(&file, member, progress, &ignored))
         return false;
 
-    bool same = matches(&file, summary) && file_unchanged(&file);
-    summary->modified_at = file.opened.st_mtim.tv_sec;
-    summary->download = file.download;
+    bool read =
+        file.stamp == member->stamp && take_checksum(&file, summary) && file_unchanged(&file);
+    summary->size = member->size;
+    summary->modified_at = file_summarize(&file).modified_at;
     if (summary->text.inode != 0)
         summary->text = file_describe_text(&file);
-    close_file(&file.stream);
-    return same;
-}
-
-bool file_checksum(const char *path, const struct download *download, uint64_t stamp,
-                   struct progress *progress, uint64_t *checksum)
-{
-    struct error ignored;
-    struct file file;
-
-    if (!file_open(&file, path, download, progress, &ignored))
-        return false;
-
-    struct file_summary summary = {(uint64_t)file.opened.st_size,
-                                   .checked = (uint64_t)file.opened.st_size};
-    bool read = file_stamp(&file) == stamp && take_checksum(&file, &summary, checksum);
     close_file(&file.stream);
     return read;
 }

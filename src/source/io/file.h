@@ -2,15 +2,24 @@
 #pragma once
 
 #include "base/progress.h"
-#include "source/io/download.h"
+#include "source/io/spool.h"
+#include "source/io/stamp.h"
 #include "source/io/window.h"
+
+/* Where one file of a source is. */
+struct member {
+    const char *path; /* if it lies in a spool file, this is only what messages call it */
+    uint64_t stamp;
+    int spool; /* the descriptor of that file, or -1 */
+    uint64_t offset, size;
+};
 
 struct file {
     struct stream stream;
     int fd;
     struct stat opened;
-    struct url_version download;
-    bool is_spooled; /* it is a download, whose bytes start at `base` and never change */
+    uint64_t stamp;  /* when it was opened */
+    bool is_spooled; /* its bytes start at `base`, and never change */
     uint64_t base;
     struct progress *progress;
     uint64_t streamed; /* bytes read through the stream so far */
@@ -18,12 +27,9 @@ struct file {
     void *checksum;    /* the running XXH3 of those bytes */
 };
 
-/*
- * The errors of these functions do not name the file. The caller adds that. If there is a download,
- * it is read in place of the path.
- */
-bool file_open(struct file *file, const char *path, const struct download *download,
-               struct progress *progress, struct error *error);
+/* The errors of these functions do not name the file. The caller adds that. */
+bool file_open(struct file *file, const struct member *member, struct progress *progress,
+               struct error *error);
 
 /* For regular files, on any thread. */
 bool file_read_at(const struct file *file, uint64_t offset, char *out, size_t *len,
@@ -31,14 +37,11 @@ bool file_read_at(const struct file *file, uint64_t offset, char *out, size_t *l
 
 /*
  * For a library or a program that needs a whole file to seek in. This takes all that the window has
- * left, which is a window onto `file`. If that is the file as it lies, the result only refers to
- * it.
+ * left, which is a window onto `file`, and returns a new descriptor for that, or -1. If that is the
+ * file as it lies, nothing is copied.
  */
-struct download *file_take_whole(const struct file *file, struct window *window, bool is_as_it_lies,
-                                 struct spooling spooling, struct error *error);
-
-/* The stamp of its download, or else the one that it had when it was opened. */
-uint64_t file_stamp(const struct file *file);
+int file_take_whole(const struct file *file, struct window *window, bool is_as_it_lies,
+                    struct spooling spooling, struct error *error);
 
 /* Describes the file and what has been streamed from it. */
 struct file_summary file_summarize(const struct file *file);
@@ -47,15 +50,11 @@ struct file_summary file_summarize(const struct file *file);
 struct text_ending file_describe_text(const struct file *file);
 
 /*
- * Whether the file at the path, or the download, has the bytes that the summary describes. If so,
- * the rest of the summary is brought up to date; if not, it is spoilt. May block.
+ * Reads as many bytes as the summary has checked, and fills in the rest of it. It fails if the
+ * member is no longer as it was listed, or opens otherwise than the summary says. May block.
  */
-bool file_still_matches(const char *path, const struct download *download,
-                        struct file_summary *summary, struct progress *progress);
-
-/* The checksum of a whole file, which must still have this stamp when it is opened. May block. */
-bool file_checksum(const char *path, const struct download *download, uint64_t stamp,
-                   struct progress *progress, uint64_t *checksum);
+bool file_skim(const struct member *member, struct file_summary *summary,
+               struct progress *progress);
 
 /* Whether what has been read is still what the file holds. */
 bool file_unchanged(const struct file *file);

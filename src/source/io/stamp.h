@@ -64,9 +64,9 @@ struct sighting {
  */
 struct sighting sighting_with_log(struct sighting sighting, const char *real_path);
 
-/* One version of what a URL serves, and how to ask its server whether that has changed. */
-struct url_version {
-    uint64_t stamp; /* a hash of the body; STAMP_UNKNOWN if there is no version */
+/* One version of a source, and how to ask its server, if any, whether that has changed. */
+struct version {
+    uint64_t stamp; /* that of a file, or a hash of a listing or a body; else STAMP_UNKNOWN */
     uint64_t place; /* a hash of the URL that gave it, after any redirects */
     char etag[128], last_modified[32]; /* empty if there is none that can be relied on */
 };
@@ -89,8 +89,8 @@ struct file_summary {
     int64_t modified_at;
 
     /*
-     * The checksum covers the first `checked` bytes. That is all of them, except in a snapshot of
-     * version 1, whose first bytes hold the checksums of the rest.
+     * The checksum covers the first `checked` bytes. That is all of them, except in a snapshot,
+     * whose first bytes hold the checksums of the rest, and in a database, where it is none.
      */
     uint64_t checked, checksum;
 
@@ -104,5 +104,5 @@ struct file_summary {
     uint64_t parts;  /* how many there were, or 0 for one file */
     uint64_t marker; /* stands for the time of their newest marker; 0 if there is none */
 
-    struct url_version download; /* all zeros unless it was fetched */
+    struct version version;
 };

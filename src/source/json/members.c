@@ -2,12 +2,12 @@
 
 #include "base/scan.h"
 
-static void add_member(struct buf *list, struct member member)
+static void add_member(struct buf *list, struct json_member member)
 {
     buf_add(list, (struct slice){(const char *)&member, sizeof member});
 }
 
-bool members_read(struct members *members, unsigned depth)
+bool json_members_read(struct json_members *members, unsigned depth)
 {
     struct json_scan *scan = members->scan;
     struct json_container container;
@@ -18,7 +18,7 @@ bool members_read(struct members *members, unsigned depth)
         return false;
     buf_add_byte(&scan->text, '{');
     while (json_next(scan, &container, &more)) {
-        struct member member;
+        struct json_member member;
 
         if (!more) {
             buf_add_byte(&scan->text, '}');
@@ -39,12 +39,12 @@ bool members_read(struct members *members, unsigned depth)
 }
 
 /* Returns where the name or the value ends. The text has been checked, and has no white space. */
-static uint32_t skip_item(const struct members *members, uint32_t at)
+static uint32_t skip_item(const struct json_members *members, uint32_t at)
 {
     return at + (uint32_t)json_item_length(slice_from(buf_slice(&members->scan->text), at));
 }
 
-bool members_look_into(struct members *members, struct member container)
+bool json_members_look_into(struct json_members *members, struct json_member container)
 {
     const char *text = members->scan->text.data;
     bool is_object = text[container.value] == '{';
@@ -52,7 +52,7 @@ bool members_look_into(struct members *members, struct member container)
     members->inner.len = 0;
     for (uint32_t at = container.value + 1; at < container.end - 1;) {
         uint32_t value = is_object ? skip_item(members, at) + 1 : at;
-        struct member member = {at, value, skip_item(members, value)};
+        struct json_member member = {at, value, skip_item(members, value)};
 
         add_member(&members->inner, member);
         at = member.end + 1;
@@ -60,14 +60,14 @@ bool members_look_into(struct members *members, struct member container)
     return !members->inner.failed || reader_no_memory(members->scan->reader);
 }
 
-static bool find_in(struct members *members, const struct buf *list, struct slice wanted,
-                    struct member *found)
+static bool find_in(struct json_members *members, const struct buf *list, struct slice wanted,
+                    struct json_member *found)
 {
     struct json_scan *scan = members->scan;
     int best = 0;
     size_t ties = 0;
 
-    *found = (struct member){0};
+    *found = (struct json_member){0};
     for (size_t i = 0; i < member_count(list); i++) {
         struct slice name = member_name(members, member_at(list, i));
 
@@ -87,19 +87,19 @@ static bool find_in(struct members *members, const struct buf *list, struct slic
                        QUOTED(wanted));
 }
 
-bool members_find(struct members *members, struct slice name, struct member *found)
+bool json_members_find(struct json_members *members, struct slice name, struct json_member *found)
 {
     return find_in(members, &members->outer, name, found);
 }
 
-static bool is_container(const struct members *members, struct member member)
+static bool is_container(const struct json_members *members, struct json_member member)
 {
     return member.end != 0 && slice_has(SLICE("{["), member_value(members, member).data[0]);
 }
 
 /* Takes the longest start of the path that names a member, and that the rest can lead into. */
-static bool step_into_object(struct members *members, const struct buf *list, struct slice *path,
-                             struct member *found)
+static bool step_into_object(struct json_members *members, const struct buf *list, struct slice *path,
+                             struct json_member *found)
 {
     struct slice name = *path;
 
@@ -108,7 +108,7 @@ static bool step_into_object(struct members *members, const struct buf *list, st
             *path = slice_from(*path, MIN(name.len + 1, path->len));
             return true;
         }
-        *found = (struct member){0};
+        *found = (struct json_member){0};
 
         const char *dot = scan_back(name.data, slice_end(name), '.');
         if (dot == NULL)
@@ -118,23 +118,23 @@ static bool step_into_object(struct members *members, const struct buf *list, st
     return false;
 }
 
-static struct member step_into_array(const struct buf *list, struct slice *path)
+static struct json_member step_into_array(const struct buf *list, struct slice *path)
 {
     uint64_t number;
 
     return slice_to_number(slice_cut(path, '.'), &number) && number < member_count(list)
                ? member_at(list, number)
-               : (struct member){0};
+               : (struct json_member){0};
 }
 
-bool members_follow(struct members *members, struct slice path, struct member *found)
+bool json_members_follow(struct json_members *members, struct slice path, struct json_member *found)
 {
     bool going = step_into_object(members, &members->outer, &path, found);
 
     while (going && path.len > 0 && found->end != 0) {
         if (!is_container(members, *found))
-            *found = (struct member){0};
-        else if (!members_look_into(members, *found))
+            *found = (struct json_member){0};
+        else if (!json_members_look_into(members, *found))
             return false;
         else if (member_value(members, *found).data[0] == '[')
             *found = step_into_array(&members->inner, &path);
@@ -144,7 +144,7 @@ bool members_follow(struct members *members, struct slice path, struct member *f
     return going;
 }
 
-void members_free(struct members *members)
+void json_members_free(struct json_members *members)
 {
     buf_free(&members->outer);
     buf_free(&members->inner);

@@ -13,7 +13,7 @@ static bool no_member(struct json_records *records, struct slice name, const cha
 }
 
 /* For the members that `phfctl dump` writes in place of text that is not UTF-8. */
-static bool decode_base64(struct json_records *records, struct member member, struct buf *spare,
+static bool decode_base64(struct json_records *records, struct json_member member, struct buf *spare,
                           struct slice *bytes)
 {
     struct slice text = member_value(&records->members, member);
@@ -29,7 +29,7 @@ static bool decode_base64(struct json_records *records, struct member member, st
 }
 
 /* The text lasts until the next call. */
-static bool key_in(struct json_records *records, struct member member, struct slice *key)
+static bool key_in(struct json_records *records, struct json_member member, struct slice *key)
 {
     *key = member_value(&records->members, member);
     if (key->data[0] == '"')
@@ -50,11 +50,11 @@ static bool key_in(struct json_records *records, struct member member, struct sl
 }
 
 static bool find_key(struct json_records *records, struct slice path, struct slice *key,
-                     struct member *member)
+                     struct json_member *member)
 {
     struct passed_row *passed = records->scan.reader->options->passed;
 
-    if (!members_follow(&records->members, path, member))
+    if (!json_members_follow(&records->members, path, member))
         return false;
     if (passed != NULL)
         passed->has_had_key |= member->end != 0;
@@ -66,7 +66,7 @@ static bool find_key(struct json_records *records, struct slice path, struct sli
         return true;
     }
     if (slice_equal(path, SLICE("key")) &&
-        !members_find(&records->members, SLICE("key_base64"), member))
+        !json_members_find(&records->members, SLICE("key_base64"), member))
         return false;
     return member->end != 0 ? decode_base64(records, *member, &records->key, key)
                             : no_member(records, path, "key");
@@ -77,7 +77,7 @@ static bool is_blank_key(struct slice json)
     return slice_equal(json, SLICE("null")) || slice_equal(json, SLICE("\"\""));
 }
 
-static bool add_cell(struct json_records *records, struct member member)
+static bool add_cell(struct json_records *records, struct json_member member)
 {
     struct slice key;
 
@@ -89,10 +89,10 @@ static bool add_cell(struct json_records *records, struct member member)
     return true;
 }
 
-static bool add_elements(struct json_records *records, struct member array)
+static bool add_elements(struct json_records *records, struct json_member array)
 {
     const struct buf *elements = &records->members.inner;
-    bool going = members_look_into(&records->members, array);
+    bool going = json_members_look_into(&records->members, array);
 
     for (size_t i = 0; going && i < member_count(elements); i++)
         going = add_cell(records, member_at(elements, i));
@@ -106,9 +106,9 @@ static bool collect_any_keys(struct json_records *records)
     bool has_some = false;
 
     for (size_t i = 0; i < name_count(names); i++) {
-        struct member member;
+        struct json_member member;
 
-        if (!members_follow(&records->members, name_at(names, i), &member))
+        if (!json_members_follow(&records->members, name_at(names, i), &member))
             return false;
         if (member.end == 0)
             continue;
@@ -127,13 +127,13 @@ static bool collect_any_keys(struct json_records *records)
 /* A failure shows again when the member is looked for in earnest. */
 static bool has_member(const void *context, struct slice name)
 {
-    struct member member;
+    struct json_member member;
 
-    return !members_follow((struct members *)context, name, &member) || member.end != 0;
+    return !json_members_follow((struct json_members *)context, name, &member) || member.end != 0;
 }
 
 /* If the key is not one member, this leaves it to the selector and sets *member to none. */
-static bool find_keys(struct json_records *records, struct slice *key, struct member *member)
+static bool find_keys(struct json_records *records, struct slice *key, struct json_member *member)
 {
     struct selector *selector = &records->selector;
     const struct source_options *options = selector->reader->options;
@@ -165,7 +165,7 @@ static bool find_keys(struct json_records *records, struct slice *key, struct me
             return false;
         selector_add_cell(selector, *key);
     }
-    *member = (struct member){0};
+    *member = (struct json_member){0};
     return true;
 }
 
@@ -176,7 +176,7 @@ bool json_set_value(struct json_records *records, struct slice value, struct pai
     return pair->json || json_decode(&records->scan, value, &records->value, &pair->value);
 }
 
-static bool is_named(const struct members *members, struct member member, struct slice name)
+static bool is_named(const struct json_members *members, struct json_member member, struct slice name)
 {
     return member.value - member.name == name.len + strlen("\"\":") &&
            slice_equal_nocase((struct slice){member_name(members, member).data + 1, name.len},
@@ -186,11 +186,11 @@ static bool is_named(const struct members *members, struct member member, struct
 /* A member that a path leads to is named by the whole path, as its own name may not be unique. */
 static bool read_member(void *context, size_t number, struct slice path, struct picked *field)
 {
-    struct members *members = context;
-    struct member member;
+    struct json_members *members = context;
+    struct json_member member;
 
     (void)number;
-    if (!members_follow(members, path, &member))
+    if (!json_members_follow(members, path, &member))
         return false;
     if (member.end != 0)
         *field = (struct picked){true, true, .value = member_value(members, member)};
@@ -203,7 +203,7 @@ static bool read_member(void *context, size_t number, struct slice path, struct 
 static bool pick_value(struct json_records *records, struct slice list, struct pair *pair)
 {
     struct selector *selector = &records->selector;
-    struct members *members = &records->members;
+    struct json_members *members = &records->members;
     struct picked field = {0};
 
     if (slice_has(list, ',') && !read_member(members, 0, list, &field))
@@ -222,15 +222,15 @@ static bool pick_value(struct json_records *records, struct slice list, struct p
  * The value is the member `value` if the record has only that and the key. Otherwise it is the
  * whole record.
  */
-static bool default_value(struct json_records *records, struct member key, struct pair *pair)
+static bool default_value(struct json_records *records, struct json_member key, struct pair *pair)
 {
-    struct members *members = &records->members;
-    struct member plain = {0};
-    struct member encoded = {0};
+    struct json_members *members = &records->members;
+    struct json_member plain = {0};
+    struct json_member encoded = {0};
 
     if (key.end != 0 && member_count(&members->outer) == 2 &&
-        (!members_find(members, SLICE("value"), &plain) ||
-         (plain.end == 0 && !members_find(members, SLICE("value_base64"), &encoded))))
+        (!json_members_find(members, SLICE("value"), &plain) ||
+         (plain.end == 0 && !json_members_find(members, SLICE("value_base64"), &encoded))))
         return false;
     if (plain.end != 0 && plain.end != key.end)
         return json_set_value(records, member_value(members, plain), pair);
@@ -244,7 +244,7 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
     struct json_scan *scan = &records->scan;
     const char *value = scan->reader->options->value;
     struct passed_row *passed = scan->reader->options->passed;
-    struct member key_member = {0};
+    struct json_member key_member = {0};
     struct pair pair = {.value = SLICE("")};
     int next;
 
@@ -255,7 +255,7 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
     records->members.scan = scan;
     records->left_out = false;
     json_begin(scan);
-    if (!members_read(&records->members, depth))
+    if (!json_members_read(&records->members, depth))
         return false;
     if (key != NULL)
         pair.key = *key;
@@ -273,7 +273,7 @@ void json_records_free(struct json_records *records)
 {
     buf_free(&records->scan.text);
     selector_free(&records->selector);
-    members_free(&records->members);
+    json_members_free(&records->members);
     buf_free(&records->name);
     buf_free(&records->key);
     buf_free(&records->value);

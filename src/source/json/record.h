@@ -7,7 +7,7 @@
 /* Set the reader of the scan and of the selector, and zero the rest. */
 struct json_records {
     struct json_scan scan;
-    struct members members;
+    struct json_members members;
     struct selector selector;
     bool left_out; /* the record is a bad row, and reading goes on */
     bool has_had_keys;

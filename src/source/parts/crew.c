@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/threads/parallel.h"
+#include "source/parts/listing.h"
 #include "table/record.h"
 
 #define BATCH_SIZE (128 * KIB)
@@ -43,7 +44,7 @@ struct turn {
 };
 
 struct crew {
-    const struct listing *listing;
+    const struct members *parts;
     const struct reader *model;
     struct reader *whole;
     struct helper helpers[MAX_BUILD_THREADS];
@@ -95,20 +96,20 @@ static bool fits_model(struct reader *reader)
                        reader->model->path);
 }
 
-bool part_read(struct file_source *source, struct listed_file file, struct reader pattern,
-               bool has_spare_core)
+bool part_read(struct file_source *source, const struct members *parts, size_t number,
+               struct reader pattern)
 {
-    struct download piece;
+    const struct member *part = &parts->all[number];
 
-    pattern.path = file.path;
+    pattern.path = part->path;
     pattern.is_part = true;
     file_source_init(source, pattern);
-    if (!file_source_open(source, download_piece(&file, &piece)))
+    if (!file_source_open(source, part, parts->is_unpacked))
         return false;
-    if (source->stamp != file.stamp)
-        return error_set(pattern.error, "%s: " PARTS_HAVE_CHANGED, file.path);
+    if (source->stamp != part->stamp)
+        return error_set(pattern.error, "%s: " PARTS_HAVE_CHANGED, part->path);
 
-    bool read = file_source_read(source, has_spare_core);
+    bool read = file_source_read(source, pattern.model != NULL && parts->count < cores_for_work());
     return file_source_unchanged(source, pattern.error) && read;
 }
 
@@ -203,8 +204,7 @@ static void read_turn(struct crew *crew, size_t part)
                              .error = &outcome->error};
 
     error_clear(&outcome->error);
-    outcome->is_good = part_read(&hand.source, crew->listing->files[part], pattern,
-                                 crew->listing->count < cores_for_work());
+    outcome->is_good = part_read(&hand.source, crew->parts, part, pattern);
     if (outcome->is_good)
         outcome->summary = file_source_summary(&hand.source);
     outcome->info = hand.source.reader.info;
@@ -217,7 +217,7 @@ static void *read_parts(void *context)
     struct crew *crew = context;
 
     pthread_mutex_lock(&crew->lock);
-    while (!crew->is_stopping && crew->next < crew->listing->count) {
+    while (!crew->is_stopping && crew->next < crew->parts->count) {
         if (crew->next == crew->current + crew->turn_count) {
             pthread_cond_wait(&crew->has_room, &crew->lock);
             continue;
@@ -235,10 +235,10 @@ static void *read_parts(void *context)
     return NULL;
 }
 
-struct crew *crew_start(const struct listing *listing, const struct reader *model,
+struct crew *crew_start(const struct members *parts, const struct reader *model,
                         struct reader *whole)
 {
-    size_t threads = MIN(MIN(cores_for_work(), MAX_BUILD_THREADS), listing->count);
+    size_t threads = MIN(MIN(cores_for_work(), MAX_BUILD_THREADS), parts->count);
     size_t room = (threads - 1) * ROOM_PER_THREAD;
     struct crew *crew = calloc(1, sizeof *crew + 2 * threads * sizeof(struct turn));
 
@@ -247,7 +247,7 @@ struct crew *crew_start(const struct listing *listing, const struct reader *mode
         return NULL;
     }
     *crew = (struct crew){
-        listing,
+        parts,
         model,
         whole,
         .lock = PTHREAD_MUTEX_INITIALIZER,

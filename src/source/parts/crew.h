@@ -5,7 +5,6 @@
 #pragma once
 
 #include "source/file_source.h"
-#include "source/parts/listing.h"
 
 /* What has come of reading one part. */
 struct part_outcome {
@@ -19,11 +18,11 @@ struct part_outcome {
  * Reads one part into the sink of `pattern`, which is as for file_source_init() but for the path.
  * It fails if the file is no longer as it was listed. Close the source whatever the outcome.
  */
-bool part_read(struct file_source *source, struct listed_file file, struct reader pattern,
-               bool has_spare_core);
+bool part_read(struct file_source *source, const struct members *parts, size_t number,
+               struct reader pattern);
 
 /* Starts the threads. `whole` gives the options, and takes the progress and any error. */
-struct crew *crew_start(const struct listing *listing, const struct reader *model,
+struct crew *crew_start(const struct members *parts, const struct reader *model,
                         struct reader *whole);
 
 /*

@@ -20,7 +20,7 @@
 
 /* The path of the folder that is being listed grows and shrinks as the walk goes down and up. */
 struct walk {
-    struct listing *listing;
+    struct members *parts;
     const char *marker; /* NULL if none is looked for */
     bool needs_marker;
     char path[PATH_MAX];
@@ -30,6 +30,7 @@ struct walk {
     const char *unfinished; /* the same for the folders of jobs */
     int64_t last_marked_at;
     uint64_t markers; /* a hash of them all */
+    bool has_logs;    /* some name beside the parts is that of a database's log */
 
     struct progress *progress;
     struct error *error;
@@ -42,6 +43,9 @@ struct level {
     unsigned depth;
     int64_t marked_at;     /* by the nearest marker, in nanoseconds */
     uint64_t marker_stamp; /* of that marker, which is no part under any name */
+
+    /* Unless it is a real folder, these are the entries that lie in it, at any depth. */
+    const struct folder_entry *first, *end;
 };
 
 static bool is_folder(const char *path)
@@ -117,27 +121,33 @@ static bool extend(struct walk *walk, struct level level, const char *name)
     return true;
 }
 
-/* The marker's path is the walk's. */
-static void take_marker(struct walk *walk, struct level *level, struct folder_entry marker)
+/* The entry's name, from this level down. */
+static const char *name_below(const struct walk *walk, struct level level,
+                              const struct folder_entry *entry)
 {
-    level->marked_at = marker.modified_at;
-    level->marker_stamp = marker.stamp;
-    walk->listing->has_marker = true;
-    walk->last_marked_at = MAX(walk->last_marked_at, level->marked_at);
-    walk->markers += hash_bytes(slice_of(walk->path), (uint64_t)level->marked_at);
+    return entry->name + (level.len - walk->parts->base_len);
 }
 
 static bool look_for_marker(struct walk *walk, struct level *level)
 {
+    const struct folder_entry *listed = level->first;
     struct stat status;
 
     if (walk->marker == NULL)
         return true;
     if (!extend(walk, *level, walk->marker))
         return false;
-    if (stat(walk->marker[0] == '/' ? walk->marker : walk->path, &status) != 0)
+    if (listed == NULL && stat(walk->marker[0] == '/' ? walk->marker : walk->path, &status) != 0)
         return errno == ENOENT || cannot_list(walk, errno);
-    take_marker(walk, level, entry_of(&status));
+    while (listed != level->end && strcmp(name_below(walk, *level, listed), walk->marker) != 0)
+        listed++;
+    if (listed != NULL && listed == level->end)
+        return true;
+    level->marked_at = listed != NULL ? listed->modified_at : entry_of(&status).modified_at;
+    level->marker_stamp = listed != NULL ? STAMP_UNKNOWN : stamp_of(&status);
+    walk->parts->has_marker = true;
+    walk->last_marked_at = MAX(walk->last_marked_at, level->marked_at);
+    walk->markers += hash_bytes(slice_of(walk->path), (uint64_t)level->marked_at);
     return true;
 }
 
@@ -149,53 +159,27 @@ static void keep_first(const char **first, const char *path)
 
 static bool note_path(struct walk *walk, const char **first)
 {
-    const char *path = arena_strdup(&walk->listing->paths, walk->path);
+    const char *path = arena_strdup(&walk->parts->paths, walk->path);
 
     if (path != NULL)
         keep_first(first, path);
     return path != NULL || error_no_memory_for(walk->error, walk->path);
 }
 
-/* A job that writes one subfolder anew has emptied it, so there is no part to lack its marker. */
-static bool note_empty_folder(struct walk *walk)
-{
-    return note_path(walk, &walk->unmarked);
-}
-
-bool listing_add(struct listing *listing, struct listed_file file)
-{
-    if ((file.path = arena_strdup(&listing->paths, file.path)) == NULL)
-        return false;
-    buf_add(&listing->room, (struct slice){(const char *)&file, sizeof file});
-    listing->files = (void *)listing->room.data;
-    listing->count = listing->room.len / sizeof file;
-    listing->summary.parts = listing->count;
-    listing->summary.size += file.size;
-    return !listing->room.failed;
-}
-
 /* The part's path is the walk's. */
 static bool add_part(struct walk *walk, struct level level, struct folder_entry part)
 {
-    struct listing *listing = walk->listing;
+    struct members *parts = walk->parts;
 
-    if (!listing_add(listing, (struct listed_file){walk->path, part.stamp, .size = part.size}))
-        return error_no_memory_for(walk->error, walk->path);
-    listing->summary.modified_at =
-        MAX(listing->summary.modified_at, part.modified_at / (int64_t)SECOND);
+    if (!members_add(parts, (struct member){walk->path, part.stamp, -1, .size = part.size},
+                     walk->error))
+        return error_in_file(walk->error, walk->path);
+    parts->summary.modified_at =
+        MAX(parts->summary.modified_at, part.modified_at / (int64_t)SECOND);
     if (part.modified_at > level.marked_at)
         keep_first(level.marked_at == NO_MARKER_TIME ? &walk->unmarked : &walk->newer,
-                   listing->files[listing->count - 1].path);
+                   parts->all[parts->count - 1].path);
     return true;
-}
-
-static bool add_file(struct walk *walk, struct level level, const struct stat *status)
-{
-    return S_ISREG(status->st_mode) ? add_part(walk, level, entry_of(status))
-                                    : error_set(walk->error,
-                                                "%s: a part must be a regular file; remove this "
-                                                "one, or name the others with a glob",
-                                                walk->path);
 }
 
 /* A glob may name a hidden folder on its way, and may ask for such names as scraps have. */
@@ -210,32 +194,74 @@ static bool is_wanted(struct walk *walk, const char *name, const char *pattern, 
         return true;
 
     struct quoted scrap = quote_slice(slice_of(name));
-    if (walk->listing->scraps++ == 0 || strcmp(scrap.text, walk->listing->first_scrap.text) < 0)
-        walk->listing->first_scrap = scrap;
+    if (walk->parts->scraps++ == 0 || strcmp(scrap.text, walk->parts->first_scrap.text) < 0)
+        walk->parts->first_scrap = scrap;
     return false;
+}
+
+/* Going through the names in one folder. */
+struct folder {
+    DIR *real;
+    struct level inner; /* its entries are those that have the latest name, or lie below that */
+    char name[PATH_MAX];
+};
+
+/* Returns NULL at the end, and then errno is set if that has come too early. */
+static const char *next_name(const struct walk *walk, struct level level, struct folder *folder)
+{
+    const struct dirent *entry;
+
+    errno = 0;
+    if (folder->real != NULL)
+        return (entry = readdir(folder->real)) != NULL ? entry->d_name : NULL;
+
+    /* A name that ends in a slash only stands for a folder. */
+    struct level *inner = &folder->inner;
+    while (inner->end < level.end && *name_below(walk, level, inner->end) == '\0')
+        inner->end++;
+    if ((inner->first = inner->end) == level.end)
+        return NULL;
+
+    const char *name = name_below(walk, level, inner->end++);
+    size_t len = strcspn(name, "/");
+    while (name[len] == '/' && inner->end < level.end &&
+           strncmp(name, name_below(walk, level, inner->end), len + 1) == 0)
+        inner->end++;
+    snprintf(folder->name, sizeof folder->name, "%.*s", (int)len, name);
+    return folder->name;
 }
 
 static bool list_folder(struct walk *walk, struct level level);
 
-/* `level` has lost the piece of the glob that the name has matched. */
+/* `level` has lost the piece of the glob that the name has matched, and has only the name's
+ * entries. */
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_DEPTH bounds it */
-static bool take_name(struct walk *walk, struct level level, const char *name)
+static bool take_name(struct walk *walk, struct level level, const char *name, bool is_for_job)
 {
-    struct stat status;
+    struct stat status = {0};
 
     if (!extend(walk, level, name))
         return false;
-    if (stat(walk->path, &status) != 0)
-        return cannot_list(walk, errno);
-    if (!S_ISDIR(status.st_mode))
-        return level.glob.len > 0 ||
-               (S_ISREG(status.st_mode) && stamp_of(&status) == level.marker_stamp) ||
-               add_file(walk, level, &status);
-    if (++level.depth > MAX_DEPTH)
-        return cannot_list(walk, ELOOP);
-    level.len += strlen(name);
-    walk->path[level.len++] = '/';
-    return list_folder(walk, level);
+    if (level.first != NULL)
+        status.st_mode =
+            name_below(walk, level, level.first)[strlen(name)] == '/' ? S_IFDIR : S_IFREG;
+    else if (stat(walk->path, &status) != 0)
+        return is_for_job || cannot_list(walk, errno);
+    if (is_for_job)
+        return !S_ISDIR(status.st_mode) || note_path(walk, &walk->unfinished);
+    if (S_ISDIR(status.st_mode)) {
+        level.len += strlen(name);
+        walk->path[level.len++] = '/';
+        return ++level.depth <= MAX_DEPTH ? list_folder(walk, level) : cannot_list(walk, ELOOP);
+    }
+    if (level.glob.len > 0 || stamp_of(&status) == level.marker_stamp)
+        return true;
+    return S_ISREG(status.st_mode)
+               ? add_part(walk, level, level.first != NULL ? *level.first : entry_of(&status))
+               : error_set(walk->error,
+                           "%s: a part must be a regular file; remove this one, or name the others "
+                           "with a glob",
+                           walk->path);
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_DEPTH bounds it */
@@ -249,40 +275,43 @@ static bool list_folder(struct walk *walk, struct level level)
         return false;
     walk->path[level.len] = '\0';
 
-    DIR *folder = opendir(level.len > 0 ? walk->path : ".");
-    if (folder == NULL)
+    struct folder folder = {.inner = level};
+    folder.inner.end = level.first;
+    if (level.first == NULL && (folder.real = opendir(level.len > 0 ? walk->path : ".")) == NULL)
         return cannot_list(walk, errno);
 
     bool going = true;
     bool is_empty = true;
-    while (going && walk->listing->count <= MAX_LISTED_FILES && !walk->progress->cancelled) {
-        errno = 0;
+    while (going && walk->parts->count <= MAX_MEMBERS && !walk->progress->cancelled) {
+        const char *name = next_name(walk, level, &folder);
 
-        const struct dirent *entry = readdir(folder);
-        if (entry == NULL) {
+        if (name == NULL) {
             walk->path[level.len] = '\0';
             going = errno == 0 || cannot_list(walk, errno);
             break;
         }
         walk->progress->rows++;
-        walk->listing->has_logs |= slice_ends_nocase(slice_of(entry->d_name), SLICE("-wal"));
-        if (strcmp(entry->d_name, JOB_FOLDER) == 0 && strcmp(pattern, JOB_FOLDER) != 0) {
-            going = extend(walk, level, JOB_FOLDER) &&
-                    (!is_folder(walk->path) || note_path(walk, &walk->unfinished));
-        } else if (is_wanted(walk, entry->d_name, pattern, level.glob.len == 0)) {
+        walk->has_logs |= slice_ends_nocase(slice_of(name), SLICE("-wal"));
+        if (strcmp(name, JOB_FOLDER) == 0 && strcmp(pattern, JOB_FOLDER) != 0) {
+            going = take_name(walk, folder.inner, name, true);
+        } else if (is_wanted(walk, name, pattern, level.glob.len == 0)) {
             is_empty = false;
-            going = take_name(walk, level, entry->d_name);
+            going = take_name(walk, folder.inner, name, false);
         }
     }
-    closedir(folder);
+    if (folder.real != NULL)
+        closedir(folder.real);
+
+    /* A job that writes one subfolder anew has emptied it, so there is no part to lack its marker.
+     */
     if (going && is_empty && level.glob.len == 0 && level.marked_at == NO_MARKER_TIME)
-        return note_empty_folder(walk);
+        return note_path(walk, &walk->unmarked);
     return going;
 }
 
 static bool check_complete(const struct walk *walk, const char *path)
 {
-    const struct listing *listing = walk->listing;
+    const struct members *parts = walk->parts;
 
     if (walk->progress->cancelled)
         return error_set(walk->error, "%s: the load was cancelled", path);
@@ -291,17 +320,17 @@ static bool check_complete(const struct walk *walk, const char *path)
                          "%s: a job is still writing the parts; let it finish or, if it has died, "
                          "run it again or remove this folder",
                          walk->unfinished);
-    if (listing->count > MAX_LISTED_FILES)
+    if (parts->count > MAX_MEMBERS)
         return error_set(
             walk->error,
             "%s: there are over %d parts; join them into fewer, or name fewer with a glob", path,
-            MAX_LISTED_FILES);
-    if (listing->count == 0)
+            MAX_MEMBERS);
+    if (parts->count == 0)
         return error_set(walk->error,
                          "%s: there are no parts; check the path, and that their names do not "
                          "start with _ or a dot",
                          path);
-    if (walk->unmarked != NULL && (walk->needs_marker || listing->has_marker))
+    if (walk->unmarked != NULL && (walk->needs_marker || parts->has_marker))
         return error_set(walk->error,
                          "%s: the marker %s is missing, so the parts may be incomplete; let the "
                          "job finish, or set marker = none",
@@ -313,166 +342,89 @@ static bool check_complete(const struct walk *walk, const char *path)
                      walk->newer, QUOTED(slice_of(walk->marker)));
 }
 
-static int compare_paths(const void *a, const void *b)
-{
-    return strcmp(((const struct listed_file *)a)->path, ((const struct listed_file *)b)->path);
-}
-
-void listing_sort(struct listing *listing)
-{
-    qsort(listing->files, listing->count, sizeof *listing->files, compare_paths);
-}
-
-/* `folder` is where the walk starts, and is empty or has a slash at its end once this is done. */
-static bool begin_walk(struct walk *walk, struct slice folder, const char *marker)
+/* The walk starts in the folder that the first `level.len` bytes of the path name. */
+static bool walk_from(struct walk *walk, const char *path, struct level level, const char *marker)
 {
     bool is_off = marker != NULL && slice_equal_nocase(slice_of(marker), SLICE(MARKER_NONE));
+    struct members *parts = walk->parts;
+    uint64_t stamp = 0;
 
     walk->marker = is_off ? NULL : marker != NULL ? marker : MARKER_USUAL;
     walk->needs_marker = marker != NULL && !is_off;
-    *walk->listing = (struct listing){.base_len = folder.len, .stamp = STAMP_MISSING};
-    snprintf(walk->path, sizeof walk->path, "%.*s", (int)folder.len, folder.data);
-    if (folder.len + 2 > sizeof walk->path)
+    parts->are_parts = true;
+    snprintf(walk->path, sizeof walk->path, "%.*s", (int)level.len, path);
+    if (level.len + 2 > sizeof walk->path)
         return cannot_list(walk, ENAMETOOLONG);
-    if (folder.len > 0 && slice_end(folder)[-1] != '/')
-        walk->path[walk->listing->base_len++] = '/';
-    return true;
-}
-
-static bool end_walk(const struct walk *walk, const char *path)
-{
-    struct listing *listing = walk->listing;
-
-    if (!check_complete(walk, path))
+    level.glob = slice_of(path + level.len);
+    level.marked_at = NO_MARKER_TIME;
+    if (level.len > 0 && path[level.len - 1] != '/')
+        walk->path[level.len++] = '/';
+    parts->base_len = level.len;
+    if (!list_folder(walk, level) || !check_complete(walk, path))
         return false;
-    listing_sort(listing);
-    if (listing->has_marker)
-        listing->summary.marker = (uint64_t)walk->last_marked_at + 1;
-    listing->stamp = walk->markers;
-    for (size_t i = 0; i < listing->count; i++)
-        listing->stamp += hash_bytes(slice_of(listing->files[i].path), listing->files[i].stamp);
-    listing->stamp |= STAMP_HASH_BIT;
+    members_sort(parts);
+    for (size_t i = 0; i < parts->count; i++)
+        stamp += hash_bytes(slice_of(parts->all[i].path), parts->all[i].stamp);
+    parts->summary.version.stamp = (stamp + walk->markers) | STAMP_HASH_BIT;
+    parts->summary.marker = parts->has_marker ? (uint64_t)walk->last_marked_at + 1 : 0;
     return true;
 }
 
-bool listing_make(struct listing *listing, const char *path, const char *marker,
+static bool walk_path(struct walk *walk, const char *path, const char *marker)
+{
+    return walk->parts != NULL &&
+           walk_from(walk, path,
+                     (struct level){.len = is_folder(path) ? strlen(path) : literal_length(path)},
+                     marker);
+}
+
+bool listing_make(struct members *parts, const char *path, const char *marker,
                   struct progress *progress, struct error *error)
 {
-    struct walk walk = {listing, .progress = progress, .error = error};
-    size_t len = is_folder(path) ? strlen(path) : literal_length(path);
-
-    return begin_walk(&walk, (struct slice){path, len}, marker) &&
-           list_folder(&walk, (struct level){listing->base_len, slice_of(path + len),
-                                             .marked_at = NO_MARKER_TIME}) &&
-           end_walk(&walk, path);
+    return walk_path(&(struct walk){parts, .progress = progress, .error = error}, path, marker);
 }
 
-static int compare_names(const void *name, const void *entry)
-{
-    return strcmp(name, ((const struct folder_entry *)entry)->name);
-}
-
-static bool names_content(const struct folder_entry *entry, size_t folder_len)
-{
-    char name[PATH_MAX];
-
-    snprintf(name, sizeof name, "%.*s", (int)strcspn(entry->name + folder_len, "/"),
-             entry->name + folder_len);
-    return name[0] != '\0' && name[0] != '_' && !is_scrap(name);
-}
-
-/*
- * The entry is no part, and lies in the folder of this level. That is empty if nothing else there
- * counts either. Its entries are side by side, so only the first of them needs to look.
- */
-static bool check_emptiness(struct walk *walk, struct level level,
-                            const struct folder_entry *entries, size_t count, size_t number)
-{
-    const char *name = entries[number].name;
-    size_t len = level.len - walk->listing->base_len;
-
-    if (len == 0 || level.marked_at != NO_MARKER_TIME ||
-        (number > 0 && strncmp(entries[number - 1].name, name, len) == 0))
-        return true;
-    for (; number < count && strncmp(entries[number].name, name, len) == 0; number++)
-        if (names_content(&entries[number], len))
-            return true;
-    walk->path[level.len] = '\0';
-    return note_empty_folder(walk);
-}
-
-/* Goes down to the entry as a walk through folders would, past each one's marker. */
-static bool take_entry(struct walk *walk, const struct folder_entry *entries, size_t count,
-                       size_t number)
-{
-    struct level level = {walk->listing->base_len, .marked_at = NO_MARKER_TIME};
-
-    for (struct slice rest = slice_of(entries[number].name);;) {
-        const struct folder_entry *marker = NULL;
-        bool is_last = !slice_has(rest, '/');
-        struct slice piece = slice_cut(&rest, '/');
-        char name[PATH_MAX];
-
-        if (walk->marker != NULL && extend(walk, level, walk->marker))
-            marker = bsearch(walk->path + walk->listing->base_len, entries, count, sizeof *entries,
-                             compare_names);
-        if (marker != NULL)
-            take_marker(walk, &level, *marker);
-        snprintf(name, sizeof name, "%.*s", (int)piece.len, piece.data);
-        if (!is_last && strcmp(name, JOB_FOLDER) == 0)
-            return extend(walk, level, name) && note_path(walk, &walk->unfinished);
-
-        /* A name that ends in a slash only stands for a folder. */
-        if ((is_last && piece.len == 0) || !is_wanted(walk, name, "*", is_last))
-            return check_emptiness(walk, level, entries, count, number);
-        if (!extend(walk, level, name))
-            return false;
-        if (is_last)
-            return add_part(walk, level, entries[number]);
-        level.len += piece.len;
-        walk->path[level.len++] = '/';
-    }
-}
-
-bool listing_of_entries(struct listing *listing, const char *folder,
+bool listing_of_entries(struct members *parts, const char *folder,
                         const struct folder_entry *entries, size_t count, const char *marker,
                         struct progress *progress, struct error *error)
 {
-    struct walk walk = {listing, .progress = progress, .error = error};
-    bool going = begin_walk(&walk, slice_of(folder), marker);
-
-    for (size_t i = 0; going && i < count && listing->count <= MAX_LISTED_FILES; i++)
-        going = take_entry(&walk, entries, count, i);
-    return going && end_walk(&walk, folder);
-}
-
-void listing_free(struct listing *listing)
-{
-    buf_free(&listing->room);
-    arena_free(&listing->paths);
-}
-
-uint64_t listing_stamp(const char *path, const char *marker, struct progress *progress)
-{
-    struct listing listing;
-    struct error ignored;
-
-    listing_make(&listing, path, marker, progress, &ignored);
-    listing_free(&listing);
-    return listing.stamp;
+    entries = count > 0 ? entries : (const struct folder_entry[]){{0}};
+    return walk_from(&(struct walk){parts, .progress = progress, .error = error}, folder,
+                     (struct level){strlen(folder), .first = entries, entries + count}, marker);
 }
 
 struct sighting listing_look(const char *path, const char *marker, struct progress *progress)
 {
-    struct listing listing;
     struct error ignored;
-    bool is_listed = listing_make(&listing, path, marker, progress, &ignored);
-    struct sighting sighting = {listing.stamp,
-                                .parts = listing.has_marker ? PARTS_MARKED : PARTS_UNMARKED};
+    struct walk walk = {members_new(&ignored), .progress = progress, .error = &ignored};
+    bool is_listed = walk_path(&walk, path, marker);
+    struct sighting sighting = {
+        is_listed ? walk.parts->summary.version.stamp : STAMP_MISSING,
+        .parts = walk.parts != NULL && walk.parts->has_marker ? PARTS_MARKED : PARTS_UNMARKED};
 
-    for (size_t i = 0; is_listed && listing.has_logs && i < listing.count; i++)
-        sighting = sighting_with_log(sighting, listing.files[i].path);
+    for (size_t i = 0; is_listed && walk.has_logs && i < walk.parts->count; i++)
+        sighting = sighting_with_log(sighting, walk.parts->all[i].path);
     sighting.whole = false;
-    listing_free(&listing);
+    members_unref(walk.parts);
     return sighting;
+}
+
+/* The second walk may itself fail, for a cause that will pass. */
+bool listing_holds(const struct members *members, const char *path, const char *marker,
+                   struct progress *progress, struct error *error)
+{
+    if (!members->are_parts || members->spool.fd >= 0)
+        return true;
+
+    uint64_t rows = progress->rows;
+    struct error ignored;
+    struct members *again = members_new(&ignored);
+    bool holds = listing_make(again, path, marker, progress, &ignored) &&
+                 again->summary.version.stamp == members->summary.version.stamp;
+
+    members_unref(again);
+    progress->rows = rows;
+    if (progress->cancelled)
+        return error_set(error, "%s: the load was cancelled", path);
+    return holds || error_transient(error, "%s: " PARTS_HAVE_CHANGED, path);
 }

@@ -15,18 +15,16 @@
 struct parts {
     const char *path;
     struct reader *whole;
-    const struct download *download; /* NULL if the parts are files */
-    struct listing listing;
-    struct file_summary summary;
+    const struct members *members;
 
     /* The first part that has rows, or else the last. It has been read up to its first row. */
     struct file_source model;
     struct error model_error;
 
     struct origins origins;
-    struct row_origin *starts;
     uint64_t last_line;
     bool has_rows; /* some part that has ended has had rows */
+    struct row_origin starts[];
 };
 
 static bool stop_at_row(void *found, const struct pair *pair, uint64_t line, struct error *error)
@@ -46,9 +44,8 @@ static void find_model(struct parts *parts)
                              .context = &found,
                              .error = &parts->model_error};
 
-    for (size_t i = 0; part_read(&parts->model, parts->listing.files[i], pattern, false) &&
-                       i + 1 < parts->listing.count;
-         i++)
+    for (size_t i = 0;
+         part_read(&parts->model, parts->members, i, pattern) && i + 1 < parts->members->count; i++)
         file_source_close(&parts->model);
     if (found)
         error_clear(&parts->model_error);
@@ -80,52 +77,21 @@ static void follow_model(struct file_source *whole, const struct file_source *mo
     buf_add(&info->layout, buf_slice(&from->layout));
 }
 
-/* A download's own listing is only borrowed. */
-static bool list_parts(struct listing *listing, const char *path, const struct download *download,
-                       const char *marker, struct progress *progress, struct error *error)
-{
-    if (download == NULL)
-        return listing_make(listing, path, marker, progress, error);
-    *listing = *download->parts;
-    listing->room = (struct buf){0};
-    listing->paths = (struct arena){0};
-    listing->summary.download = download->version;
-    return true;
-}
-
-struct parts *parts_open(struct file_source *whole, const struct download *download)
+struct parts *parts_open(struct file_source *whole, const struct members *members)
 {
     struct reader *reader = &whole->reader;
-    struct parts *parts = calloc(1, sizeof *parts);
+    struct parts *parts = calloc(1, sizeof *parts + members->count * sizeof *parts->starts);
 
-    if (parts == NULL) {
-        (void)error_no_memory_for(reader->error, reader->path);
-        return NULL;
-    }
-    parts->path = reader->path;
-    parts->whole = reader;
-    parts->download = download;
-
-    bool is_open = list_parts(&parts->listing, reader->path, download, reader->options->marker,
-                              reader->progress, reader->error);
-    if (is_open) {
+    if (parts != NULL) {
+        *parts = (struct parts){reader->path, reader, members, .origins.starts = parts->starts};
         find_model(parts);
         follow_model(whole, &parts->model);
-        parts->summary = parts->listing.summary;
-        parts->origins.starts = parts->starts = calloc(parts->listing.count, sizeof *parts->starts);
-        is_open = (parts->starts != NULL && !reader->info.columns.failed) ||
-                  error_no_memory_for(reader->error, reader->path);
+        if (!reader->info.columns.failed)
+            return parts;
     }
-    if (is_open)
-        return parts;
+    (void)error_no_memory_for(reader->error, reader->path);
     parts_close(parts);
     return NULL;
-}
-
-/* A name counts too, as its extension may choose the format. */
-static void add_checksum(struct file_summary *summary, const char *path, uint64_t checksum)
-{
-    summary->checksum = hash_bytes(slice_of(path), summary->checksum + checksum);
 }
 
 static size_t count_repeats(struct slice lines, struct slice line)
@@ -213,7 +179,8 @@ static bool hand_on_rows(struct parts *parts, struct slice rows, uint64_t first_
     return true;
 }
 
-static bool take_part(struct parts *parts, struct crew *crew, const char *path)
+static bool take_part(struct parts *parts, struct crew *crew, const char *path,
+                      struct file_summary *summary)
 {
     uint64_t first_line = parts->last_line;
     struct slice rows;
@@ -232,10 +199,7 @@ static bool take_part(struct parts *parts, struct crew *crew, const char *path)
         *parts->whole->error = outcome->error;
     if (!going || !outcome->is_good)
         return false;
-    parts->summary.checked += outcome->summary.checked;
-    add_checksum(&parts->summary, path, outcome->summary.checksum);
-    parts->summary.text.inode += outcome->summary.text.inode;
-    parts->summary.text.line_breaks += outcome->summary.text.line_breaks;
+    summary_add(summary, path, outcome->summary);
     crew_next_part(crew);
     return true;
 }
@@ -256,29 +220,29 @@ static bool check_absent(const struct parts *parts)
            error_set(parts->whole->error, "%s: %.*s", parts->path, (int)absent.len, absent.data);
 }
 
-bool parts_read(struct parts *parts)
+bool parts_read(struct parts *parts, struct file_summary *summary)
 {
-    const struct listing *listing = &parts->listing;
+    const struct members *members = parts->members;
     struct reader *whole = parts->whole;
     struct error name;
 
-    if (listing->scraps > 0)
+    if (members->scraps > 0)
         reader_note(whole, 0, "left out %zu file%s named as a backup or as unfinished, such as %s",
-                    listing->scraps, listing->scraps == 1 ? "" : "s", listing->first_scrap.text);
-    progress_begin(whole->progress, PHASE_READING, listing->summary.size);
+                    members->scraps, members->scraps == 1 ? "" : "s", members->first_scrap.text);
+    progress_begin(whole->progress, PHASE_READING, members->size);
 
     struct crew *crew =
-        check_model(parts) ? crew_start(listing, &parts->model.reader, whole) : NULL;
+        check_model(parts) ? crew_start(members, &parts->model.reader, whole) : NULL;
     bool read = crew != NULL;
 
     whole->part_name = name.text;
-    for (size_t i = 0; read && i < listing->count; i++) {
-        whole->path = listing->files[i].path;
-        utf8_printable(slice_of(whole->path + listing->base_len), name.text, sizeof name.text);
-        read = take_part(parts, crew, whole->path);
+    for (size_t i = 0; read && i < members->count; i++) {
+        whole->path = members->all[i].path;
+        utf8_printable(slice_of(whole->path + members->base_len), name.text, sizeof name.text);
+        read = take_part(parts, crew, whole->path, summary);
     }
     if (error_is_set(&parts->model_error)) {
-        utf8_printable(slice_of(parts->model.reader.path + listing->base_len), name.text,
+        utf8_printable(slice_of(parts->model.reader.path + members->base_len), name.text,
                        sizeof name.text);
         add_findings(parts, &parts->model.reader.info, 0);
     }
@@ -294,71 +258,10 @@ const struct origins *parts_origins(const struct parts *parts)
     return &parts->origins;
 }
 
-bool parts_unchanged(const struct parts *parts, struct error *error)
-{
-    if (parts->download != NULL)
-        return true;
-
-    struct progress *progress = parts->whole->progress;
-    uint64_t rows = progress->rows;
-    uint64_t stamp = listing_stamp(parts->path, parts->whole->options->marker, progress);
-
-    progress->rows = rows;
-    if (progress->cancelled)
-        return error_set(error, "%s: the load was cancelled", parts->path);
-
-    /* The second look may itself have failed, for a cause that will pass. */
-    return stamp == parts->listing.stamp ||
-           error_transient(error, "%s: " PARTS_HAVE_CHANGED, parts->path);
-}
-
-uint64_t parts_stamp(const struct parts *parts)
-{
-    return parts->listing.stamp;
-}
-
-/* A checksum that leaves some bytes out cannot show that the parts are the same. */
-struct file_summary parts_summary(const struct parts *parts)
-{
-    struct file_summary summary = parts->summary;
-
-    summary.checked = summary.checked == summary.size ? summary.size : 0;
-    return summary;
-}
-
-bool parts_still_match(const char *path, const struct download *download, const char *marker,
-                       struct file_summary *summary, struct progress *progress)
-{
-    struct listing listing;
-    struct error ignored;
-    bool same = list_parts(&listing, path, download, marker, progress, &ignored) &&
-                summary->checked != 0 && summary->checked == listing.summary.size;
-    struct file_summary now = listing.summary;
-
-    for (size_t i = 0; same && i < listing.count; i++) {
-        const struct listed_file *part = &listing.files[i];
-        struct download piece;
-        uint64_t checksum = 0;
-
-        same = file_checksum(part->path, download_piece(part, &piece), part->stamp, progress,
-                             &checksum);
-        add_checksum(&now, part->path, checksum);
-    }
-    listing_free(&listing);
-    same = same && now.checksum == summary->checksum &&
-           (download != NULL || listing_stamp(path, marker, progress) == listing.stamp);
-    now.checked = now.size;
-    now.text = summary->text;
-    *summary = now;
-    return same;
-}
-
 void parts_close(struct parts *parts)
 {
     if (parts == NULL)
         return;
     file_source_close(&parts->model);
-    listing_free(&parts->listing);
-    free(parts->starts);
     free(parts);
 }

@@ -95,7 +95,7 @@ static void set_options(const struct world *world, const struct fake_table *tabl
                         struct table_config *options)
 {
     options->file = paths[table->file];
-    options->url = world->is_url[table->file] ? options->file : NULL;
+    options->source.url = world->is_url[table->file] ? options->file : NULL;
     options->refresh = 5;
     options->max_shrink = table->guarded ? 50 : 100;
     options->max_removed = table->guarded ? 90 : 100;
@@ -193,7 +193,7 @@ static void drop_task(struct world *world, struct task *task)
         config_unref(task->action.load.config);
         generation_unref(task->action.load.live);
         generation_unref(task->action.load.loaded);
-        download_unref(task->action.load.download);
+        members_unref(task->action.load.members);
     }
     clear_records(task->records);
     *task = world->tasks[--world->task_count];
@@ -420,8 +420,8 @@ static struct generation *build(const struct task *task, uint64_t version)
             (struct table_info){&exact_match, order->table->engine != 0 ? other_engine : NULL,
                                 version_keys(version), .digest = version};
         generation->file.checksum =
-            order->download != NULL ? order->download->version.place : task->opened_at;
-        generation->file.download.stamp = STAMP_HASH_BIT | version;
+            order->members != NULL ? order->members->summary.version.place : task->opened_at;
+        generation->file.version.stamp = STAMP_HASH_BIT | version;
         generation->file.parts = task->file.parts;
         generation->file.marker = task->file.marker;
     }
@@ -439,28 +439,28 @@ static bool finish_fetch(struct world *world, const struct task *task, struct lo
     const struct generation *live = order->live;
     bool is_good = task->file.condition == FILE_GOOD;
 
-    result->version = (struct url_version){STAMP_HASH_BIT | (is_good ? task->file.version : 0),
-                                           .place = task->opened_at};
+    result->version = (struct version){STAMP_HASH_BIT | (is_good ? task->file.version : 0),
+                                       .place = task->opened_at};
     if (!is_good && task->file.condition != FILE_BROKEN) {
-        result->version = (struct url_version){0};
+        result->version = (struct version){0};
         result->status = LOAD_FAILED;
         result->error.transient = true;
         snprintf(result->error.text, sizeof result->error.text, "%s: down", order->table->file);
-    } else if (result->version.stamp == order->known.stamp) {
+    } else if (result->version.stamp == order->known.handled.stamp) {
         result->status = LOAD_KNOWN;
-    } else if (order->known.stamp == STAMP_UNKNOWN && live != NULL &&
-               live->file.download.stamp == result->version.stamp && !order->unconditional) {
+    } else if (order->known.handled.stamp == STAMP_UNKNOWN && live != NULL &&
+               live->file.version.stamp == result->version.stamp && !order->known.is_forced) {
         result->stamp = result->version.stamp;
         return false;
     } else {
         result->status = LOAD_FETCHED;
-        result->download = calloc(1, sizeof *result->download);
-        *result->download = (struct download){1, -1, .version = result->version};
+        result->members = members_new(&result->error);
+        result->members->summary.version = result->version;
     }
     result->stamp = result->version.stamp;
     machine_load_finished(world->machine, task->action.ticket, result);
-    download_unref(result->download);
-    result->download = NULL;
+    members_unref(result->members);
+    result->members = NULL;
     return true;
 }
 
@@ -468,10 +468,11 @@ static void finish_load(struct world *world, const struct task *task)
 {
     static struct load_result result;
     const struct load_order *order = &task->action.load;
-    uint64_t version = order->loaded != NULL     ? order->loaded->info.digest
-                       : order->download != NULL ? order->download->version.stamp & ~STAMP_HASH_BIT
-                       : order->fetch            ? task->file.version
-                                                 : version_read(world, task);
+    uint64_t version = order->loaded != NULL ? order->loaded->info.digest
+                       : order->members != NULL
+                           ? order->members->summary.version.stamp & ~STAMP_HASH_BIT
+                       : order->fetch ? task->file.version
+                                      : version_read(world, task);
 
     result.stamp = task->file.stamp;
     result.volume = task->file.volume;
@@ -482,15 +483,15 @@ static void finish_load(struct world *world, const struct task *task)
     if (order->loaded == NULL && order->stamp != STAMP_UNKNOWN &&
         order->stamp != task->file.stamp) {
         result.status = LOAD_UNSETTLED;
-    } else if (order->loaded == NULL && order->table->url == NULL && world->sees_writers &&
+    } else if (order->loaded == NULL && order->table->source.url == NULL && world->sees_writers &&
                task->file.condition == FILE_BEING_WRITTEN && !order->ignores_writers) {
         result.status = LOAD_BEING_WRITTEN;
         result.error.transient = false;
         snprintf(result.error.text, sizeof result.error.text, "%s: open", order->table->file);
     } else if (version == 0) {
         result.status = LOAD_FAILED;
-        result.error.transient = order->download == NULL && (task->file.condition == FILE_FLAKY ||
-                                                             task->file.condition == FILE_HUNG);
+        result.error.transient = order->members == NULL && (task->file.condition == FILE_FLAKY ||
+                                                            task->file.condition == FILE_HUNG);
         snprintf(result.error.text, sizeof result.error.text, "%s: failed", order->table->file);
     } else {
         result.status = LOAD_DONE;
@@ -524,13 +525,14 @@ static bool go_on_loading(struct world *world, struct task *task)
     if (first)
         open_file(world, task);
 
-    bool blocked = order->loaded == NULL && order->download == NULL &&
+    bool blocked = order->loaded == NULL && order->members == NULL &&
                    (order->stamp == STAMP_UNKNOWN || order->stamp == task->file.stamp) &&
                    (task->file.condition == FILE_HUNG || task->file.condition == FILE_PIPE) &&
                    file->condition == task->file.condition;
     if (first || !blocked || (order->fetch && task->file.condition == FILE_PIPE))
         machine_load_progressed(world->machine, task->action.ticket,
-                                order->table->url != NULL ? STAMP_UNKNOWN : task->file.stamp);
+                                order->table->source.url != NULL ? STAMP_UNKNOWN
+                                                                 : task->file.stamp);
     return blocked;
 }
 
@@ -595,7 +597,7 @@ static void scan(struct world *world)
     for (size_t i = 0; serial == machine_sources_serial(world->machine) &&
                        i < machine_source_count(world->machine);
          i++) {
-        const struct table_config *table = machine_source(world->machine, i);
+        const struct table_config *table = machine_source(world->machine, i).table;
         const struct fake_file *file =
             table != NULL ? &world->files[file_number(table->file)] : NULL;
 

@@ -31,11 +31,11 @@ bool poll_distrusts_dates(struct feed *feed)
 }
 
 /* It has been served or refused already, and that would only happen again. Damage needs it anew. */
-struct url_version poll_known_version(const struct feed *feed)
+struct version poll_known_version(const struct feed *feed)
 {
     const struct generation *current = feed->slot->record.current;
     bool is_settled = feed->watch.handled == feed->fetched.stamp && feed->watch.retry.delay == 0 &&
                       (current == NULL || !generation_is_damaged(current));
 
-    return is_settled ? feed->fetched : (struct url_version){0};
+    return is_settled ? feed->fetched : (struct version){0};
 }

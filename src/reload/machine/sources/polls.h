@@ -16,4 +16,4 @@ void poll_note_refusal(const struct machine *machine, struct feed *feed,
 bool poll_distrusts_dates(struct feed *feed);
 
 /* The version that a poll need not look at again. It is all zeros if there is none. */
-struct url_version poll_known_version(const struct feed *feed);
+struct version poll_known_version(const struct feed *feed);

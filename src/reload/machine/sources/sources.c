@@ -23,16 +23,12 @@ static struct feed *feed_at(const struct machine *machine, size_t source)
                                   : machine->wanted->feeds[source - active->count];
 }
 
-const struct table_config *machine_source(const struct machine *machine, size_t source)
+struct watched_source machine_source(const struct machine *machine, size_t source)
 {
     const struct feed *feed = feed_at(machine, source);
 
-    return feed_is_polled(feed) ? NULL : feed->options;
-}
-
-bool machine_source_is_one_file(const struct machine *machine, size_t source)
-{
-    return feed_is_one_file(feed_at(machine, source));
+    return (struct watched_source){feed->config, feed_is_polled(feed) ? NULL : feed->options,
+                                   feed_is_one_file(feed)};
 }
 
 uint64_t machine_sources_serial(const struct machine *machine)

@@ -14,9 +14,13 @@ bool machine_is_watching(const struct machine *machine);
 
 size_t machine_source_count(const struct machine *machine);
 
-/* Returns NULL for a URL. */
-const struct table_config *machine_source(const struct machine *machine, size_t source);
-bool machine_source_is_one_file(const struct machine *machine, size_t source);
+struct watched_source {
+    struct config *config;            /* owns the table */
+    const struct table_config *table; /* NULL if it is polled */
+    bool is_one_file;                 /* as in struct load_input */
+};
+
+struct watched_source machine_source(const struct machine *machine, size_t source);
 
 /* Changes whenever the list of sources does. */
 uint64_t machine_sources_serial(const struct machine *machine);

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "base/buf.h"
-#include "source/fetch/aws.h"
+#include "source/drivers/s3/aws.h"
 
 /*
  * Adds the lines that a signed request needs to `headers`, which has a line for each. The URL's

@@ -1,8 +1,7 @@
-#include "source/fetch/s3.h"
+#include "source/drivers/s3/s3.h"
 
-#include "source/fetch/sigv4.h"
-#include "source/fetch/xml.h"
-#include "source/io/url.h"
+#include "source/drivers/s3/sigv4.h"
+#include "source/drivers/s3/xml.h"
 
 /* AWS's certificates do not cover a bucket with a dot in the host's name. */
 static bool find_root(struct s3 *s3, struct slice bucket)
@@ -15,7 +14,9 @@ static bool find_root(struct s3 *s3, struct slice bucket)
     if (s3->settings.endpoint != NULL) {
         struct slice endpoint = slice_of(s3->settings.endpoint);
 
-        if (!is_url(endpoint) || is_s3_url(endpoint) || strpbrk(endpoint.data, "@?#") != NULL)
+        if (!(slice_starts(endpoint, SLICE("https://")) ||
+              slice_starts(endpoint, SLICE("http://"))) ||
+            strpbrk(endpoint.data, "@?#") != NULL)
             return error_set(s3->transfer->error,
                              "AWS_ENDPOINT_URL is no plain URL; write it as https://HOST:PORT");
         endpoint.len -= slice_end(endpoint)[-1] == '/';

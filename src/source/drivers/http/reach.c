@@ -1,4 +1,4 @@
-#include "source/fetch/reach.h"
+#include "source/drivers/http/reach.h"
 
 #include "table/kinds/address.h"
 

@@ -7,11 +7,11 @@
 #include <curl/curl.h>
 
 #include "base/buf.h"
-#include "source/fetch/request.h"
+#include "source/drivers/driver.h"
 
 struct transfer {
-    const struct fetch_request *request;
-    struct download *download; /* the body of a 200 is added to it */
+    struct source_request *request;
+    struct members *members; /* the body of a 200 is added to their spool */
     struct error *error;
 
     CURL *curl;
@@ -57,7 +57,9 @@ bool transfer_blame_proxy(const struct transfer *transfer, const char *cause);
 
 uint64_t transfer_checksum(const struct transfer *transfer);
 
-void transfer_close(struct transfer *transfer);
+/* Returns `is_good`. A server may mend anything, and we are not told, so any failure is transient.
+ */
+bool transfer_close(struct transfer *transfer, bool is_good);
 
 /*
  * Tells the request when it may be made again, after a response that is no success. Returns the
@@ -68,8 +70,5 @@ uint64_t response_note_refusal(const struct transfer *transfer);
 /* Fails unless the response is a 200 whose body is surely whole. */
 bool response_is_whole(const struct transfer *transfer);
 
-/*
- * Fails unless the response holds a whole file. Otherwise it fills in the version, but for its
- * place.
- */
-bool response_accept(const struct transfer *transfer);
+/* Fails unless the response holds a whole file. That becomes the only member, with its version. */
+bool response_accept(const struct transfer *transfer, uint64_t place);

@@ -1,11 +1,10 @@
-#include "source/fetch/fetch.h"
+/* A file on a server of HTTP or HTTPS, behind any redirects. */
+#include "source/drivers/http/transfer.h"
 
 #include <stdio.h>
 
 #include "base/buf.h"
-#include "source/fetch/bucket.h"
-#include "source/fetch/reach.h"
-#include "source/io/url.h"
+#include "source/drivers/http/reach.h"
 
 #define MAX_REDIRECTS 5
 
@@ -155,7 +154,7 @@ static bool follow_redirects(struct fetcher *fetcher)
     return false;
 }
 
-static bool follow_url(struct fetcher *fetcher, bool *changed)
+static bool follow_url(struct fetcher *fetcher)
 {
     struct transfer *transfer = fetcher->transfer;
 
@@ -163,7 +162,7 @@ static bool follow_url(struct fetcher *fetcher, bool *changed)
         return false;
     if ((fetcher->url = curl_url()) == NULL)
         return error_no_memory(transfer->error);
-    if (!go_to(fetcher, transfer->request->url))
+    if (!go_to(fetcher, transfer->request->options->url))
         return error_set(transfer->error,
                          "this is no valid URL; write blanks and other such characters with %%");
     fetcher->first = fetcher->current;
@@ -173,41 +172,19 @@ static bool follow_url(struct fetcher *fetcher, bool *changed)
     curl_url_get(fetcher->url, CURLUPART_PASSWORD, &fetcher->password, 0);
     if (!follow_redirects(fetcher))
         return false;
-    *changed = !(fetcher->is_conditional && transfer->status == 304);
-    transfer->download->version.place = fetcher->current.place;
-    return !*changed || response_accept(transfer);
+    return (fetcher->is_conditional && transfer->status == 304) ||
+           response_accept(transfer, fetcher->current.place);
 }
 
-static bool fetch_over_http(struct transfer *transfer, bool *changed)
+bool url_open(struct source_request *request, struct members *members)
 {
-    struct fetcher fetcher = {transfer, .reach = REACH_MACHINE};
-    bool fetched = follow_url(&fetcher, changed);
+    struct transfer transfer = {request, members, .error = request->error};
+    struct fetcher fetcher = {&transfer, .reach = REACH_MACHINE};
+    bool fetched = transfer_open(&transfer) && follow_url(&fetcher);
 
     curl_url_cleanup(fetcher.url);
     curl_free(fetcher.user);
     curl_free(fetcher.password);
     buf_free(&fetcher.own_headers);
-    return fetched;
-}
-
-bool fetch(const struct fetch_request *request, struct download **download, struct error *error)
-{
-    bool changed = false;
-
-    error_clear(error);
-    progress_begin(request->progress, PHASE_FETCHING, 0);
-    if ((*download = download_new(request->spooling, error)) == NULL)
-        return false;
-
-    struct transfer transfer = {request, *download, .error = error};
-    bool fetched =
-        transfer_open(&transfer) &&
-        (is_s3_url(slice_of(request->url)) ? bucket_fetch : fetch_over_http)(&transfer, &changed);
-    transfer_close(&transfer);
-    if (!fetched || !changed) {
-        download_unref(*download);
-        *download = NULL;
-    }
-    error->transient = !fetched; /* a server may mend anything, and we are not told */
-    return fetched;
+    return transfer_close(&transfer, fetched);
 }

@@ -1,5 +1,5 @@
 /* Judging the response at the end of the redirects. */
-#include "source/fetch/transfer.h"
+#include "source/drivers/http/transfer.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -41,9 +41,8 @@ uint64_t response_note_refusal(const struct transfer *transfer)
 {
     uint64_t wait = seconds_to_wait(transfer);
 
-    if (transfer->request->refusal != NULL)
-        *transfer->request->refusal =
-            (struct fetch_refusal){wait * SECOND, transfer->status / 100 == 4 && wait == 0};
+    transfer->request->refusal =
+        (struct fetch_refusal){wait * SECOND, transfer->status / 100 == 4 && wait == 0};
     return wait;
 }
 
@@ -102,7 +101,7 @@ static bool has_known_end(const struct transfer *transfer)
 static bool is_web_page(const struct transfer *transfer)
 {
     char start[256];
-    ssize_t got = pread(transfer->download->fd, start, sizeof start, 0);
+    ssize_t got = pread(transfer->members->spool.fd, start, sizeof start, 0);
     struct slice text = {start, (size_t)MAX(got, 0)};
     struct slice type = slice_of(transfer_header(transfer, "Content-Type"));
 
@@ -134,15 +133,14 @@ static void keep_header(const struct transfer *transfer, const char *name, char 
  * second. Its time would not show that, and neither would nginx's ETag, which is made from the
  * time.
  */
-static void describe(const struct transfer *transfer, struct download *download)
+static void describe(const struct transfer *transfer, struct file_summary *summary)
 {
-    struct url_version *version = &download->version;
+    struct version *version = &summary->version;
     time_t modified = date_in(transfer, "Last-Modified");
     time_t sent = date_in(transfer, "Date");
 
     version->stamp = transfer_checksum(transfer) | STAMP_HASH_BIT;
-    if (modified > 0)
-        futimens(download->fd, (struct timespec[]){{.tv_sec = modified}, {.tv_sec = modified}});
+    summary->modified_at = modified > 0 ? modified : time(NULL);
     if (modified > 0 && (modified == sent || modified == sent - 1))
         return;
     keep_header(transfer, "ETag", version->etag, sizeof version->etag);
@@ -167,13 +165,14 @@ bool response_is_whole(const struct transfer *transfer)
                      "the server send Content-Length or chunks");
 }
 
-bool response_accept(const struct transfer *transfer)
+bool response_accept(const struct transfer *transfer, uint64_t place)
 {
     if (!response_is_whole(transfer))
         return false;
     if (is_web_page(transfer))
         return error_set(transfer->error, "the server sent a web page, which may be an error or a "
                                           "login form; use the URL of the raw file");
-    describe(transfer, transfer->download);
-    return true;
+    describe(transfer, &transfer->members->summary);
+    transfer->members->summary.version.place = place;
+    return members_take_spool(transfer->members, transfer->request->path, transfer->error);
 }

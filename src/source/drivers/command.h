@@ -5,9 +5,7 @@
 #pragma once
 
 #include "base/buf.h"
-#include "base/progress.h"
-#include "source/io/download.h"
-#include "source/io/writers.h"
+#include "source/drivers/driver.h"
 
 /* The word that stands for the table's file. */
 #define COMMAND_FILE_WORD "{}"
@@ -27,19 +25,11 @@ static inline struct slice command_shown_name(const struct buf *words)
     return (struct slice){words->data, strcspn(words->data, " \t\n")};
 }
 
-struct command_order {
-    const char *text;
-    const char *folder;              /* where it runs; NULL for our own */
-    const char *file;                /* NULL if the table has none */
-    const struct download *download; /* of that file, if it is a URL */
-    struct spooling spooling;
-    uint64_t timeout;
-    struct progress *progress;
-    struct writer_check *writers; /* as in struct source_options */
-};
+#define NEEDS_ONE_FILE \
+    "command cannot go with a folder of parts or a pipe; name one regular file, or leave file out"
 
 /*
- * The output's version is that of the file, or its own hash if there is none. Errors name the file
- * and the program. May block.
+ * Runs the command on the one member, and puts its output in that member's place. The list keeps
+ * its version. If that is the known one, nothing is run, and the list becomes empty.
  */
-struct download *command_run(const struct command_order *order, struct error *error);
+open_fn command_filter;

@@ -1,4 +1,4 @@
-#include "source/fetch/transfer.h"
+#include "source/drivers/http/transfer.h"
 
 #include <inttypes.h>
 #include <pthread.h>
@@ -16,19 +16,19 @@
 /* A page of a listing has at most a thousand names, of at most 1 KiB. */
 #define MAX_TEXT (16 * MIB)
 
-static bool spool(struct transfer *transfer, struct slice bytes)
+static bool keep_body(struct transfer *transfer, struct slice bytes)
 {
-    struct download *download = transfer->download;
+    struct spool *spool = &transfer->members->spool;
     struct progress *progress = transfer->request->progress;
     curl_off_t announced = -1;
 
     curl_easy_getinfo(transfer->curl, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &announced);
-    if (download->parts == NULL)
+    if (!transfer->members->are_parts)
         progress->total = (uint64_t)MAX(announced, 0);
-    progress->done = download->size + bytes.len;
+    progress->done = spool->size + bytes.len;
     XXH3_64bits_update(transfer->checksum, bytes.data, bytes.len);
-    return download_admits(download, progress->total, "the body", transfer->error) &&
-           download_add(download, bytes, "the body", transfer->error);
+    return spool_admits(spool, progress->total, "the body", transfer->error) &&
+           spool_add(spool, bytes, "the body", transfer->error);
 }
 
 static bool keep_text(struct transfer *transfer, struct slice bytes)
@@ -52,7 +52,7 @@ static size_t take_body(char *data, size_t size, size_t count, void *context)
     transfer->size += bytes.len;
     if (transfer->status == 200 ? transfer->keeps_text : transfer->keeps_refusals)
         return keep_text(transfer, bytes) ? bytes.len : 0;
-    return transfer->status == 200 && spool(transfer, bytes) ? bytes.len : 0;
+    return transfer->status == 200 && keep_body(transfer, bytes) ? bytes.len : 0;
 }
 
 static void start_library(void)
@@ -63,9 +63,15 @@ static void start_library(void)
 bool transfer_open(struct transfer *transfer)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    const char *ca_file = transfer->request->ca_file;
+    const struct source_request *request = transfer->request;
+    const char *ca_file = request->options->ca_file;
 
     pthread_once(&once, start_library);
+    progress_begin(request->progress, PHASE_FETCHING, 0);
+    if (!spool_open(&transfer->members->spool,
+                    (struct spooling){request->options->spooling.folder, request->max_download},
+                    transfer->error))
+        return false;
 
     CURL *curl = transfer->curl = curl_easy_init();
     if (curl == NULL || (transfer->multi = curl_multi_init()) == NULL ||
@@ -88,7 +94,7 @@ bool transfer_open(struct transfer *transfer)
 static bool drive(struct transfer *transfer, CURLcode *result)
 {
     CURLM *multi = transfer->multi;
-    const struct fetch_request *request = transfer->request;
+    const struct source_request *request = transfer->request;
     uint64_t active_at = clock_now();
     uint64_t size = transfer->size;
     int running;
@@ -208,7 +214,7 @@ static bool is_header(struct slice line)
 
 bool transfer_add_own_headers(const struct transfer *transfer, struct buf *headers)
 {
-    const char *path = transfer->request->header_file;
+    const char *path = transfer->request->options->header_file;
     struct buf text = {0};
     bool good = path == NULL || source_read_text(path, &text, transfer->error);
     unsigned number = 1;
@@ -232,7 +238,7 @@ bool transfer_add_own_headers(const struct transfer *transfer, struct buf *heade
 /* If a redirect now leads to another file, the old one's time and tag say nothing about it. */
 bool transfer_add_conditions(const struct transfer *transfer, uint64_t place, struct buf *headers)
 {
-    const struct url_version *known = transfer->request->known;
+    const struct version *known = transfer->request->known;
     bool is_known = known != NULL && known->place == place;
     bool has_tag = is_known && known->etag[0] != '\0';
     bool has_date =
@@ -316,10 +322,12 @@ uint64_t transfer_checksum(const struct transfer *transfer)
     return XXH3_64bits_digest(transfer->checksum);
 }
 
-void transfer_close(struct transfer *transfer)
+bool transfer_close(struct transfer *transfer, bool is_good)
 {
     curl_easy_cleanup(transfer->curl);
     curl_multi_cleanup(transfer->multi);
     XXH3_freeState(transfer->checksum);
     buf_free(&transfer->text);
+    transfer->error->transient = !is_good;
+    return is_good;
 }

@@ -1,4 +1,4 @@
-#include "source/fetch/aws.h"
+#include "source/drivers/s3/aws.h"
 
 #include <limits.h>
 #include <stdio.h>

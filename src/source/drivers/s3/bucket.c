@@ -1,15 +1,16 @@
-#include "source/fetch/bucket.h"
+/* One object in an S3 bucket, or a folder of parts there. */
+#include "source/drivers/driver.h"
 
 #include <stdlib.h>
 #include <time.h>
 
 #include "base/clock.h"
-#include "source/fetch/s3.h"
-#include "source/fetch/xml.h"
-#include "source/io/url.h"
+#include "source/drivers/s3/s3.h"
+#include "source/drivers/s3/xml.h"
+#include "source/parts/listing.h"
 
 /* A folder also holds markers, checksums and a job's unfinished files, which are no parts. */
-#define MAX_LISTED_OBJECTS (4 * MAX_LISTED_FILES)
+#define MAX_LISTED_OBJECTS (4 * MAX_MEMBERS)
 
 #define MAX_PAGES 10000
 
@@ -102,9 +103,9 @@ static int compare_entries(const void *a, const void *b)
 }
 
 /* The listing's paths are the parts' keys below the prefix, after the table's URL. */
-static bool list_folder(struct s3 *s3, struct slice prefix, struct listing *listing)
+static bool list_folder(struct s3 *s3, struct slice prefix, struct members *parts)
 {
-    const struct fetch_request *request = s3->transfer->request;
+    const struct source_request *request = s3->transfer->request;
     struct error *error = s3->transfer->error;
     struct lister lister = {s3, .prefix = prefix};
     struct buf next = {0};
@@ -119,15 +120,15 @@ static bool list_folder(struct s3 *s3, struct slice prefix, struct listing *list
             going = error_set(error,
                               "the folder has too many objects for a table of at most %d parts; "
                               "name a smaller one",
-                              MAX_LISTED_FILES);
+                              MAX_MEMBERS);
     } while (going && next.len > 0);
     s3->transfer->keeps_text = false;
 
     struct folder_entry *entries = (void *)lister.entries.data;
     if (going && count > 0)
         qsort(entries, count, sizeof *entries, compare_entries);
-    going = going && listing_of_entries(listing, request->url, entries, count, request->marker,
-                                        request->progress, error);
+    going = going && listing_of_entries(parts, request->path, entries, count,
+                                        request->options->marker, request->progress, error);
     buf_free(&next);
     buf_free(&lister.entries);
     buf_free(&lister.text);
@@ -150,16 +151,16 @@ static bool ask_for_object(struct s3 *s3, struct slice prefix, const char *name,
     return answered;
 }
 
-static bool fetch_part(struct s3 *s3, struct slice prefix, struct listed_file *part)
+static bool fetch_part(struct s3 *s3, struct slice prefix, struct member *part)
 {
     struct transfer *transfer = s3->transfer;
-    struct download *download = transfer->download;
+    const struct members *parts = transfer->members;
 
-    part->download = download;
-    part->offset = download->size;
+    part->spool = parts->spool.fd;
+    part->offset = parts->spool.size;
     if (part->size == 0)
         return true;
-    if (!ask_for_object(s3, prefix, part->path + download->parts->base_len, &(struct buf){0}) ||
+    if (!ask_for_object(s3, prefix, part->path + parts->base_len, &(struct buf){0}) ||
         (transfer->status != 404 && !s3_has_answered(s3)))
         return error_in_file(transfer->error, part->path);
     return (transfer->status == 200 && transfer->size == part->size &&
@@ -168,36 +169,33 @@ static bool fetch_part(struct s3 *s3, struct slice prefix, struct listed_file *p
 }
 
 /* Each part must be the one that was listed, and afterwards the listing must still be the same. */
-static bool fetch_folder(struct s3 *s3, struct slice prefix, bool *changed)
+static bool fetch_folder(struct s3 *s3, struct slice prefix)
 {
     struct transfer *transfer = s3->transfer;
-    const struct fetch_request *request = transfer->request;
-    struct download *download = transfer->download;
-    struct listing *parts = download->parts = calloc(1, sizeof *parts);
+    const struct source_request *request = transfer->request;
+    struct members *parts = transfer->members;
 
-    if (parts == NULL)
-        return error_no_memory(transfer->error);
+    if (!list_folder(s3, prefix, parts))
+        return false;
+    if (request->known != NULL && request->known->stamp == parts->summary.version.stamp)
+        parts->count = 0;
+    if (parts->count == 0)
+        return true;
+    progress_begin(request->progress, PHASE_FETCHING, parts->size);
 
-    bool going = list_folder(s3, prefix, parts);
-    if (request->has_marker != NULL)
-        *request->has_marker = parts->has_marker;
-    download->version.stamp = parts->stamp;
-    *changed = request->known == NULL || request->known->stamp != parts->stamp;
-    if (!going || !*changed)
-        return going;
-    progress_begin(request->progress, PHASE_FETCHING, parts->summary.size);
-    going = download_admits(download, parts->summary.size, "the folder", transfer->error);
+    bool going = spool_admits(&parts->spool, parts->size, "the folder", transfer->error);
     for (size_t i = 0; going && i < parts->count; i++)
-        going = fetch_part(s3, prefix, &parts->files[i]);
+        going = fetch_part(s3, prefix, &parts->all[i]);
 
-    struct listing again = {0};
-    going = going && list_folder(s3, prefix, &again) &&
-            (again.stamp == parts->stamp || error_set(transfer->error, PARTS_HAVE_CHANGED));
-    listing_free(&again);
+    struct members *again = going ? members_new(transfer->error) : NULL;
+    going = again != NULL && list_folder(s3, prefix, again) &&
+            (again->summary.version.stamp == parts->summary.version.stamp ||
+             error_set(transfer->error, PARTS_HAVE_CHANGED));
+    members_unref(again);
     return going;
 }
 
-static bool fetch_object(struct s3 *s3, struct slice key, bool *changed)
+static bool fetch_object(struct s3 *s3, struct slice key)
 {
     struct transfer *transfer = s3->transfer;
     uint64_t place = hash_bytes(key, hash_bytes(buf_slice(&s3->root), 0));
@@ -206,20 +204,20 @@ static bool fetch_object(struct s3 *s3, struct slice key, bool *changed)
     bool answered = ask_for_object(s3, key, "", &conditions);
 
     buf_free(&conditions);
-    *changed = !(is_conditional && transfer->status == 304);
-    transfer->download->version.place = place;
-    return answered && (!*changed || (s3_has_answered(s3) && response_accept(transfer)));
+    return answered && ((is_conditional && transfer->status == 304) ||
+                        (s3_has_answered(s3) && response_accept(transfer, place)));
 }
 
-bool bucket_fetch(struct transfer *transfer, bool *changed)
+bool bucket_open(struct source_request *request, struct members *members)
 {
-    struct slice key = slice_of(transfer->request->url + strlen(S3_SCHEME));
+    struct slice key = slice_of(request->options->url + strlen("s3://"));
     struct slice bucket = slice_cut(&key, '/');
     bool is_folder = key.len == 0 || slice_end(key)[-1] == '/';
-    struct s3 s3 = {.transfer = transfer};
-    bool fetched =
-        s3_open(&s3, bucket) && (is_folder ? fetch_folder : fetch_object)(&s3, key, changed);
+    struct transfer transfer = {request, members, .error = request->error};
+    struct s3 s3 = {.transfer = &transfer};
+    bool fetched = transfer_open(&transfer) && s3_open(&s3, bucket) &&
+                   (is_folder ? fetch_folder : fetch_object)(&s3, key);
 
     s3_close(&s3);
-    return fetched;
+    return transfer_close(&transfer, fetched);
 }

@@ -1,4 +1,4 @@
-#include "source/fetch/xml.h"
+#include "source/drivers/s3/xml.h"
 
 #include <stdio.h>
 
