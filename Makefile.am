@@ -17,7 +17,7 @@ noinst_LIBRARIES = libcore.a libreader.a $(llhttp_archive)
 
 phfd_SOURCES = \
 	src/phfd/advice.c \
-	src/phfd/check.c \
+	src/phfd/check.c src/phfd/suggestion.c \
 	src/phfd/daemon.c \
 	src/phfd/main.c \
 	src/phfd/systemd.c \
@@ -51,6 +51,7 @@ libcore_a_SOURCES = \
 	src/base/error.c \
 	src/base/json.c \
 	src/base/log.c \
+	src/base/findings.c \
 	src/base/memory.c \
 	src/base/random.c \
 	src/base/slice.c \
@@ -135,11 +136,11 @@ libcore_a_SOURCES = \
 	src/source/emit.c \
 	src/source/escapes.c \
 	src/source/file_source.c \
-	src/source/inspect.c \
+	src/source/advice/inspect.c \
 	src/source/lines.c \
 	src/source/members.c \
-	src/source/not_a_table.c \
-	src/source/patterns.c \
+	src/source/advice/not_a_table.c \
+	src/source/advice/patterns.c \
 	src/source/reader.c \
 	src/source/reading.c \
 	src/source/sample.c \
@@ -150,7 +151,7 @@ libcore_a_SOURCES = \
 	src/source/blocklist/resolvers.c \
 	src/source/blocklist/rpz.c \
 	src/source/blocklist/rules.c \
-	src/source/csv/advice.c \
+	src/source/advice/columns.c \
 	src/source/csv/columns.c \
 	src/source/csv/csv.c \
 	src/source/csv/delimited.c \
@@ -173,7 +174,7 @@ libcore_a_SOURCES = \
 	src/source/formats/hosts.c \
 	src/source/formats/list.c \
 	src/source/formats/postfix.c \
-	src/source/formats/postfix_advice.c \
+	src/source/advice/postfix.c \
 	src/source/formats/properties.c \
 	src/source/formats/snapshot.c \
 	src/source/formats/text.c \

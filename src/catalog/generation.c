@@ -5,12 +5,11 @@
 #include "base/random.h"
 
 struct generation *generation_new(const char *source, const struct file_reading *reading,
-                                  struct slice warnings)
+                                  const struct findings *findings)
 {
     size_t size = strlen(source) + 1;
     size_t columns_size = strlen(reading->columns) + 1;
-    struct generation *generation =
-        calloc(1, sizeof *generation + size + columns_size + warnings.len + 1);
+    struct generation *generation = calloc(1, sizeof *generation + size + columns_size);
 
     if (generation == NULL)
         return NULL;
@@ -18,9 +17,11 @@ struct generation *generation_new(const char *source, const struct file_reading 
     memcpy(generation->source, source, size);
     generation->reading = *reading;
     generation->reading.columns = memcpy(generation->source + size, reading->columns, columns_size);
-    generation->warnings =
-        memcpy(generation->source + size + columns_size, warnings.data, warnings.len);
-    return generation;
+    findings_add_all(&generation->warnings, findings, SEVERITY_WARNING);
+    if (!generation->warnings.failed)
+        return generation;
+    generation_unref(generation);
+    return NULL;
 }
 
 bool generation_set_token_file(struct generation *generation, const char *path)
@@ -67,6 +68,7 @@ void generation_unref(struct generation *generation)
         return;
     generation_unpin(generation);
     table_unref(generation->table);
+    findings_free(&generation->warnings);
     free(generation->token_file);
     free(generation);
 }

@@ -31,16 +31,17 @@ struct generation {
     struct file_summary file;
     struct effort effort; /* of the load that made this generation */
     uint64_t bad_rows;
-    atomic_uint *pin;     /* keeps its file in publish-dir until it has been published; or NULL */
-    const char *warnings; /* about the file, each ended by a line feed */
+    atomic_uint *pin; /* keeps its file in publish-dir until it has been published; or NULL */
+    struct findings warnings;
     char *token_file; /* that of the token which guarded the table when this was read; or NULL */
     struct file_reading reading;
-    char source[]; /* the names of the columns and the warnings follow it */
+    char source[]; /* the names of the columns follow it */
 };
 
-/* Makes a generation with one reference and no table yet. Returns NULL when memory has run out. */
+/* Makes a generation with one reference, the warnings among the findings, and no table yet. Returns
+ * NULL when memory has run out. */
 struct generation *generation_new(const char *source, const struct file_reading *reading,
-                                  struct slice warnings);
+                                  const struct findings *findings);
 
 /* For one that is not shared yet. The path may be NULL. Returns false when memory has run out. */
 bool generation_set_token_file(struct generation *generation, const char *path);

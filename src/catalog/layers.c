@@ -25,10 +25,10 @@ static const struct column *namesake(const struct column *column, const struct c
 /* The first column that at least half of its rows have, and that the others lack. */
 static const struct column *only_in(const struct columns *columns, const struct columns *others)
 {
-    EACH_SHOWN_COLUMN(column, columns)
-    if (namesake(column, others) == NULL &&
-        2 * counted_rows(column->counts) >= counted_rows(columns->counts))
-        return column;
+    EACH_SHOWN_COLUMN (column, columns)
+        if (namesake(column, others) == NULL &&
+            2 * counted_rows(column->counts) >= counted_rows(columns->counts))
+            return column;
     return NULL;
 }
 
@@ -46,8 +46,7 @@ static bool find_mismatch(const struct columns *own, const struct columns *last,
         return differ(counted_type(own->counts), counted_type(last->counts)) &&
                own->count + last->count > 0;
     }
-    EACH_SHOWN_COLUMN(column, own)
-    {
+    EACH_SHOWN_COLUMN (column, own) {
         const struct column *other = namesake(column, last);
 
         if (other != NULL && differ(counted_type(column->counts), counted_type(other->counts))) {
@@ -66,7 +65,7 @@ static bool find_mismatch(const struct columns *own, const struct columns *last,
 }
 
 void layers_warn_of_columns(const struct layers *layers, const struct columns *const *columns,
-                            struct buf *warnings)
+                            struct findings *warnings)
 {
     const struct columns *last = columns[layers->count - 1];
     struct error how;
@@ -76,31 +75,28 @@ void layers_warn_of_columns(const struct layers *layers, const struct columns *c
     for (size_t m = 0; m + 1 < layers->count; m++)
         if (columns[m] != NULL && counted_rows(columns[m]->counts) > 0 &&
             find_mismatch(columns[m], last, layers->answer == ANSWER_MERGE, &how))
-            buf_printf(warnings, "the layer %s is unlike %s: %s\n", layers->members[m].name,
-                       layers->members[layers->count - 1].name, how.text);
+            findings_warn(warnings, "the layer %s is unlike %s: %s", layers->members[m].name,
+                          layers->members[layers->count - 1].name, how.text);
 }
 
 static struct generation *new_generation(const char *name, const struct layers *layers,
                                          const struct table_entry *old)
 {
     const struct columns *columns[MAX_LEAVES] = {0};
-    struct buf warnings = {0};
+    struct findings warnings = {0};
 
     for (size_t m = 0; m < layers->count; m++)
         columns[m] =
             layers->members[m].table != NULL ? table_info(layers->members[m].table).columns : NULL;
     layers_warn_of_columns(layers, columns, &warnings);
-    if (old == NULL || old->current == NULL ||
-        !slice_equal(slice_of(old->current->warnings), buf_slice(&warnings)))
-        for (struct slice rest = buf_slice(&warnings), line;
-             (line = slice_cut(&rest, '\n')).len > 0;)
-            log_warning("table %s: %.*s", name, (int)line.len, line.data);
+    EACH_FINDING (warning, &warnings)
+        if (old == NULL || old->current == NULL ||
+            findings_count_like(&old->current->warnings, warning) == 0)
+            log_warning("table %s: %s", name, warning->text);
 
     struct generation *generation =
-        warnings.failed
-            ? NULL
-            : generation_new("", &(struct file_reading){.columns = ""}, buf_slice(&warnings));
-    buf_free(&warnings);
+        generation_new("", &(struct file_reading){.columns = ""}, &warnings);
+    findings_free(&warnings);
     return generation;
 }
 

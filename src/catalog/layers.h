@@ -13,4 +13,4 @@ bool view_add_layered(struct view *view, const struct view *before, const struct
  * layer's, or NULL where they are not known.
  */
 void layers_warn_of_columns(const struct layers *layers, const struct columns *const *columns,
-                            struct buf *warnings);
+                            struct findings *warnings);

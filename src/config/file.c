@@ -307,7 +307,7 @@ static bool has_section_of(const char *path, struct slice names)
 }
 
 static bool include_file(struct config *config, const char *path, struct slice needed,
-                         struct buf *skipped, struct error *error)
+                         struct findings *skipped, struct error *error)
 {
     size_t tables = config->table_count, folders = config->folder_count,
            layered = config->layered_count;
@@ -327,12 +327,12 @@ static bool include_file(struct config *config, const char *path, struct slice n
     config->layered_count = layered;
     if (skipped == NULL || has_section_of(path, needed))
         return false;
-    buf_printf(skipped, "%s\n", error->text);
+    findings_warn(skipped, "%s", error->text);
     return true;
 }
 
 /* A folder that cannot be listed may only be unmounted, and must not remove all its tables. */
-bool config_read_included(struct config *config, struct slice needed, struct buf *skipped,
+bool config_read_included(struct config *config, struct slice needed, struct findings *skipped,
                           struct error *error)
 {
     const char *pattern = config->server.include;

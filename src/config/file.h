@@ -9,7 +9,8 @@ bool config_read_file(struct config *config, const char *path, service_list serv
 
 /*
  * Adds the tables of the files that `include` names. If `skipped` is not NULL, a file that has a
- * fault only adds a line to that, unless it has a section for one of the tables that are `needed`.
+ * fault only adds a warning to that, unless it has a section for one of the tables that are
+ * `needed`.
  */
-bool config_read_included(struct config *config, struct slice needed, struct buf *skipped,
+bool config_read_included(struct config *config, struct slice needed, struct findings *skipped,
                           struct error *error);

@@ -248,7 +248,7 @@ static bool add_tables(struct config *config, const struct arguments *arguments,
 
 /* `needed` and `skipped` are as for config_read_included(). The folders are not listed yet. */
 static bool read_all(struct config *config, const struct arguments *arguments, struct slice needed,
-                     struct buf *skipped, struct error *error)
+                     struct findings *skipped, struct error *error)
 {
     const char *path = arguments->config_path;
     uint64_t mentioned = 0;
@@ -290,13 +290,13 @@ struct config *config_load(const struct arguments *arguments, struct error *erro
 
 struct config *config_load_for(const struct arguments *arguments,
                                const struct server_config *server, struct slice names,
-                               struct buf *skipped, struct error *error)
+                               struct findings *skipped, struct error *error)
 {
     struct config *config = config_new(error);
     bool good = config != NULL && read_all(config, arguments, names, skipped, error);
 
     if (good && !folders_list(config, config, error))
-        buf_printf(skipped, "%s\n", error->text);
+        findings_warn(skipped, "%s", error->text);
     if (good)
         config->server = *server;
     while (good && names.len > 0) {

@@ -8,13 +8,13 @@ struct config *config_load(const struct arguments *arguments, struct error *erro
 
 /*
  * Reads the configuration only for the tables with these names, which have spaces between them. An
- * included file or a folder that has a fault is left out, and adds a line to `skipped`. A table
+ * included file or a folder that has a fault is left out, and adds a warning to `skipped`. A table
  * whose name two files claim has no file. `server` stands in for the [server] section, and must
  * outlive it.
  */
 struct config *config_load_for(const struct arguments *arguments,
                                const struct server_config *server, struct slice names,
-                               struct buf *skipped, struct error *error);
+                               struct findings *skipped, struct error *error);
 
 /* Makes a configuration with one table and no server, for the commands that read one file. */
 struct config *config_for_file(const struct arguments *arguments, const char *file,

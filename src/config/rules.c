@@ -96,10 +96,11 @@ static bool has_all_listens(const struct server_config *a, const struct server_c
     return true;
 }
 
-static void warn(struct buf *warnings, const char *option)
+static void warn(struct findings *warnings, const char *option)
 {
-    buf_printf(warnings,
-               "%s has changed, which needs a restart; the old setting holds until then\n", option);
+    findings_warn(warnings,
+                  "%s has changed, which needs a restart; the old setting holds until then",
+                  option);
 }
 
 static bool drops_a_guard(const struct server_config *before, const struct server_config *after)
@@ -111,8 +112,8 @@ static bool drops_a_guard(const struct server_config *before, const struct serve
 }
 
 bool config_may_follow(const struct config *first, const struct config *current,
-                       const struct config *wanted, service_list services, struct buf *warnings,
-                       struct error *error)
+                       const struct config *wanted, service_list services,
+                       struct findings *warnings, struct error *error)
 {
     const struct server_config *a = &first->server;
     const struct server_config *b = &wanted->server;

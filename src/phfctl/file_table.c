@@ -34,8 +34,8 @@ bool file_table_load(struct file_table *file, const struct invocation *invocatio
     input.config = options;
 
     bool good = load_table_with_progress_bar(input, &file->loaded, error);
-    log_findings(&file->loaded.info.findings.notes, options->file);
-    log_findings(&file->loaded.info.findings.warnings, options->file);
+    findings_log(&file->loaded.info.findings, SEVERITY_NOTE, options->file);
+    findings_log(&file->loaded.info.findings, SEVERITY_WARNING, options->file);
     warn_of_unused_options(invocation);
     return good;
 }

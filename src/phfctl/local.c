@@ -138,7 +138,7 @@ static bool load_member(const struct table_config *options, struct table **table
         (struct load_input){options, .place.folder = scratch_folder(NULL)}, &loaded, error);
 
     *table = good ? table_ref(loaded.table) : NULL;
-    log_findings(&loaded.info.findings.warnings, options->file);
+    findings_log(&loaded.info.findings, SEVERITY_WARNING, options->file);
     loaded_free(&loaded);
     if (!good && options->optional == CHOICE_YES)
         log_warning("%s", error->text);

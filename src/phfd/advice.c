@@ -5,158 +5,210 @@
 #include "base/log.h"
 #include "config/options/names.h"
 #include "phfctl/progress_bar.h"
+#include "phfd/suggestion.h"
 
 #define MAX_TRIALS 16
 
 /* A trial builds its table from this many rows, and from any more before the faults seen so far. */
 #define SAMPLE_ROWS 100000
 
-struct search {
-    struct advice *advice;
-    struct load_input input;
-    const struct table_config *given;
-    unsigned trials;
-    size_t warnings_to_beat;
-    bool has_found;
+/* One way to read the file, and what has come of it. */
+struct trial {
+    struct table_config table;
+    struct loaded loaded; /* without its table */
+    uint64_t keys;
+    bool has_loaded;
 };
 
-static bool is_about_bad_rows(struct slice suggestion)
+struct search {
+    struct load_input input;
+    struct arena *strings;
+    size_t count;
+    struct trial trials[1 + MAX_TRIALS]; /* the first has the options that were given */
+};
+
+static bool leaves_out_rows(const struct remedy *remedy)
 {
-    return slice_starts(suggestion, SLICE("bad-rows "));
+    return strcmp(remedy->options->name, "bad-rows") == 0;
 }
 
-static bool differs_in(const struct option *wanted, const struct table_config *a,
-                       const struct table_config *b)
+static bool has_remedy(const struct finding *finding)
 {
-    const struct option *option = NULL;
-
-    while ((option = options_differ(SECTION_TABLE, a, b, option)) != NULL && option != wanted)
-        continue;
-    return option != NULL;
+    return finding->severity != SEVERITY_NOTE && finding->remedy.options->name != NULL;
 }
 
-/* An option that the search has set stays as it is, so that two warnings cannot undo each other. */
-static void apply(struct search *search, struct slice suggestion, struct table_config *table)
+static void apply(struct search *search, const struct remedy *remedy, struct table_config *table)
 {
-    struct table_config changed = *table;
-    struct option_target target;
-    struct error ignored;
+    for (const struct assignment *each = remedy->options; each->name != NULL; each++) {
+        struct table_config changed = *table;
+        struct option_target target;
+        struct error ignored;
 
-    if (option_find(slice_word(&suggestion), SECTION_TABLE, NULL, &target, &ignored) &&
-        !differs_in(target.option, table, search->given) &&
-        option_set(target.option, &changed, suggestion, SLICE(""), &search->advice->strings,
-                   &ignored))
-        *table = changed;
+        if (!option_find(slice_of(each->name), SECTION_TABLE, NULL, &target, &ignored))
+            continue;
+        if (*each->value == '\0')
+            option_unset(target.option, table);
+        else if (option_set(target.option, &changed, slice_of(each->value), SLICE(""),
+                            search->strings, &ignored))
+            *table = changed;
+    }
 }
 
-/* Leaving rows out makes any file load, so that must be seen to lose little. */
-static bool does_harm(const struct search *search, const struct loaded *loaded)
+static void log_trial(const struct trial *trial)
 {
-    const char *path = search->given->file;
+    const struct loaded *loaded = &trial->loaded;
+    struct buf flags = {0};
 
-    if (loaded->info.lost_exceptions > 0)
-        log_warning("%s: no options are suggested that leave out an exception", path);
-    else if (loaded->info.bad_rows > loaded->info.rows)
-        log_warning("%s: no options are suggested that leave out %" PRIu64 " of the %" PRIu64
-                    " rows",
-                    path, loaded->info.bad_rows, loaded->info.bad_rows + loaded->info.rows);
-    return loaded->info.lost_exceptions > 0 || loaded->info.bad_rows > loaded->info.rows;
+    add_options(&trial->table, true, &flags);
+    if (trial->has_loaded)
+        log_info("%s: tried%.*s: %s%" PRIu64 " rows are kept", trial->table.file, (int)flags.len,
+                 buf_slice(&flags).data, loaded->is_sampled ? "at least " : "", loaded->info.rows);
+    else
+        log_info("%s: tried%.*s: it does not load", trial->table.file, (int)flags.len,
+                 buf_slice(&flags).data);
+    buf_free(&flags);
 }
 
-/*
- * A warning that still suggests something is a sign that the file is misread even now. The first
- * load had one of those, so as many warnings of another sort are better.
- */
-static void keep_if_better(struct search *search, const struct table_config *table,
-                           struct loaded *loaded)
-{
-    struct advice *advice = search->advice;
-    size_t warnings = slice_count(buf_slice(&loaded->info.findings.warnings), '\n');
-
-    if (warnings >= search->warnings_to_beat || loaded->info.findings.suggestions.len > 0 ||
-        does_harm(search, loaded))
-        return;
-    search->warnings_to_beat = warnings;
-    search->has_found = true;
-    loaded_free(&advice->loaded);
-    *advice = (struct advice){*table, *loaded, table_info(loaded->table).keys, advice->strings};
-    advice->loaded.table = NULL;
-    *loaded = (struct loaded){.table = loaded->table};
-}
-
-static void follow(struct search *search, const struct table_config *table,
-                   const struct loaded *loaded, bool has_loaded);
+static void follow(struct search *search, const struct trial *trial);
 
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_TRIALS bounds it */
-static void try_options(struct search *search, const struct table_config *before,
-                        const struct table_config *table)
+static void try_options(struct search *search, const struct table_config *table)
 {
     struct load_input input = search->input;
-    struct loaded loaded;
     struct error error;
 
-    if (search->warnings_to_beat == 0 ||
-        options_differ(SECTION_TABLE, before, table, NULL) == NULL ||
-        search->trials++ >= MAX_TRIALS)
-        return;
-    input.config = table;
-    input.sample.reads_on = table->source.skips_bad_rows != CHOICE_UNSET;
+    for (size_t i = 0; i < search->count; i++)
+        if (i == MAX_TRIALS ||
+            options_differ(SECTION_TABLE, &search->trials[i].table, table, NULL) == NULL)
+            return;
 
-    bool good = load_table_with_progress_bar(input, &loaded, &error);
-    if (good)
-        keep_if_better(search, table, &loaded);
-    table_unref(loaded.table);
-    loaded.table = NULL;
-    follow(search, table, &loaded, good);
-    loaded_free(&loaded);
+    struct trial *trial = &search->trials[search->count++];
+    trial->table = *table;
+    input.config = &trial->table;
+    input.sample.reads_on = table->source.skips_bad_rows != CHOICE_UNSET;
+    trial->has_loaded = load_table_with_progress_bar(input, &trial->loaded, &error);
+    trial->keys = trial->has_loaded ? table_info(trial->loaded.table).keys : 0;
+    table_unref(trial->loaded.table);
+    trial->loaded.table = NULL;
+    log_trial(trial);
+    follow(search, trial);
 }
 
-/* Tries a load's suggestions together, then each alone, and only then the leaving out of rows. */
+/* Tries a reading's remedies together, then each alone, and only then the leaving out of rows. */
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_TRIALS bounds it */
-static void follow(struct search *search, const struct table_config *table,
-                   const struct loaded *loaded, bool has_loaded)
+static void follow(struct search *search, const struct trial *trial)
 {
-    struct slice suggestions = buf_slice(&loaded->info.findings.suggestions);
+    const struct source_info *info = &trial->loaded.info;
     struct load_sample *sample = &search->input.sample;
-    struct table_config together = *table;
+    struct table_config together = trial->table;
 
-    sample->line = MAX(sample->line, loaded->info.findings.last_line);
-    if (!has_loaded)
-        sample->rows = MAX(sample->rows, loaded->info.rows + 1);
-    for (struct slice rest = suggestions, next; (next = slice_cut(&rest, '\n')).len > 0;)
-        if (!is_about_bad_rows(next))
-            apply(search, next, &together);
-    try_options(search, table, &together);
+    sample->line = MAX(sample->line, info->last_faulty_line);
+    if (!trial->has_loaded)
+        sample->rows = MAX(sample->rows, info->rows + 1);
+    EACH_FINDING (finding, &info->findings)
+        if (has_remedy(finding) && !leaves_out_rows(&finding->remedy))
+            apply(search, &finding->remedy, &together);
+    try_options(search, &together);
     for (int is_last = 0; is_last < 2; is_last++) {
-        for (struct slice rest = suggestions, next; (next = slice_cut(&rest, '\n')).len > 0;) {
-            struct table_config alone = *table;
+        EACH_FINDING (finding, &info->findings) {
+            struct table_config alone = trial->table;
 
-            if (is_about_bad_rows(next) == is_last)
-                apply(search, next, &alone);
-            if (options_differ(SECTION_TABLE, &alone, &together, NULL) != NULL)
-                try_options(search, table, &alone);
+            if (has_remedy(finding) && leaves_out_rows(&finding->remedy) == is_last)
+                apply(search, &finding->remedy, &alone);
+            try_options(search, &alone);
         }
     }
+}
+
+static size_t count_warnings(const struct trial *trial, bool with_remedy)
+{
+    size_t count = 0;
+
+    EACH_FINDING (finding, &trial->loaded.info.findings)
+        count += finding->severity == SEVERITY_WARNING && (!with_remedy || has_remedy(finding));
+    return count;
+}
+
+/* Two samples end at different rows, so for them it is only known how many they leave out. */
+static bool keeps_fewer(const struct trial *trial, const struct trial *other)
+{
+    const struct source_info *own = &trial->loaded.info, *others = &other->loaded.info;
+
+    return trial->loaded.is_sampled || other->loaded.is_sampled
+               ? other->loaded.is_sampled &&
+                     (!trial->loaded.is_sampled || own->bad_rows > others->bad_rows)
+               : own->rows < others->rows;
+}
+
+/* A warning that still has a remedy is a sign that the file is misread even now. */
+static bool is_clean(const struct search *search, const struct trial *trial)
+{
+    const struct trial *given = search->trials;
+
+    return trial->has_loaded && count_warnings(trial, true) == 0 &&
+           (!given->has_loaded || count_warnings(trial, false) <= count_warnings(given, false));
+}
+
+/* Leaving rows out makes any file load, so that must lose little, and nothing that could be kept.
+ */
+static bool does_harm(const struct search *search, const struct trial *trial)
+{
+    const struct source_info *info = &trial->loaded.info;
+    bool is_needless = false;
+
+    for (const struct trial *other = search->trials;
+         info->bad_rows > 0 && other < search->trials + search->count; other++)
+        is_needless |= other->has_loaded && keeps_fewer(trial, other);
+    if (info->lost_exceptions > 0)
+        log_warning("%s: no options are suggested that leave out an exception", trial->table.file);
+    else if (info->bad_rows > info->rows)
+        log_warning("%s: no options are suggested that leave out %" PRIu64 " of the %" PRIu64
+                    " rows",
+                    trial->table.file, info->bad_rows, info->bad_rows + info->rows);
+    return is_needless || info->lost_exceptions > 0 || info->bad_rows > info->rows;
+}
+
+/* Of the readings that load cleanly, it is the one that keeps the most rows. Returns NULL if there
+ * is none. */
+static struct trial *choose(struct search *search)
+{
+    struct trial *best = NULL;
+
+    for (struct trial *trial = search->trials + 1; trial < search->trials + search->count; trial++)
+        if (is_clean(search, trial) &&
+            (best == NULL || keeps_fewer(best, trial) ||
+             (!keeps_fewer(trial, best) &&
+              count_warnings(trial, false) < count_warnings(best, false))) &&
+            !does_harm(search, trial))
+            best = trial;
+    return best;
 }
 
 bool advice_find(struct advice *advice, struct load_input input, const struct loaded *first,
                  bool has_loaded)
 {
     struct search search = {
-        advice, input, input.config,
-        .warnings_to_beat = has_loaded
-                                ? slice_count(buf_slice(&first->info.findings.warnings), '\n') + 1
-                                : SIZE_MAX};
+        input, &advice->strings, 1, {{*input.config, *first, .has_loaded = has_loaded}}};
+    bool has_any = false;
 
-    if (first->info.findings.suggestions.len > 0 && first->stamp == STAMP_PIPE) {
+    EACH_FINDING (finding, &first->info.findings)
+        has_any |= has_remedy(finding);
+    if (has_any && first->stamp == STAMP_PIPE) {
         log_warning("%s: a pipe can be read only once, so no options are tried; save it as a file",
                     input.config->file);
         return false;
     }
     search.input.members = first->members;
     search.input.sample.rows = SAMPLE_ROWS;
-    follow(&search, input.config, first, has_loaded);
-    return search.has_found;
+    follow(&search, search.trials);
+
+    struct trial *best = choose(&search);
+    if (best != NULL)
+        *advice = (struct advice){best->table, best->loaded, best->keys, advice->strings};
+    for (struct trial *trial = search.trials + 1; trial < search.trials + search.count; trial++)
+        if (trial != best)
+            loaded_free(&trial->loaded);
+    return best != NULL;
 }
 
 void advice_free(struct advice *advice)

@@ -19,98 +19,12 @@
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
 #include "phfd/advice.h"
+#include "phfd/suggestion.h"
 #include "source/io/file.h"
 
 /* What the daemon and each of its workers take beyond what this check has at its start. */
 #define DAEMON_MEMORY (4 * MIB)
 #define WORKER_MEMORY MIB
-
-static bool needs_quotes(struct slice word)
-{
-    for (size_t i = 0; i < word.len; i++)
-        if (!is_table_name_byte(word.data[i]) && !slice_has(SLICE("./,:+@%="), word.data[i]))
-            return true;
-    return slice_starts(word, SLICE("=")); /* zsh expands that */
-}
-
-static void add_shell_word(struct buf *out, struct slice word)
-{
-    bool quoted = needs_quotes(word);
-
-    buf_add(out, quoted ? SLICE(" '") : SLICE(" "));
-    for (size_t i = 0; i < word.len; i++)
-        buf_add(out, word.data[i] == '\'' ? SLICE("'\\''") : (struct slice){word.data + i, 1});
-    buf_add(out, quoted ? SLICE("'") : SLICE(""));
-}
-
-static void add_flag(struct buf *out, const struct option *option, struct slice value)
-{
-    bool is_flag = option->kind == OPTION_FLAG;
-
-    buf_printf(out, " --%s%s", is_flag && slice_equal(value, SLICE("no")) ? "no-" : "",
-               option->name);
-    if (!is_flag)
-        add_shell_word(out, value);
-}
-
-static void add_setting(struct buf *out, const char *name, struct slice value)
-{
-    const char *quote = "";
-
-    if (slice_has(value, ' ') || slice_has(value, '\t') || value.data[0] == '"' ||
-        value.data[0] == '\'')
-        quote = slice_has(value, '"') ? "'" : "\"";
-    buf_printf(out, "%s = %s%.*s%s\n", name, quote, (int)value.len, value.data, quote);
-}
-
-static void add_options(const struct table_config *table, bool as_flags, struct buf *out)
-{
-    struct table_config defaults = {
-        .file = table->file,
-        .source = {.url = table->source.url, .command.is_alone = table->source.command.is_alone}};
-    struct buf value = {0};
-
-    options_reset(SECTION_TABLE, &defaults);
-    for (const struct option *option = NULL;
-         (option = options_differ(SECTION_TABLE, table, &defaults, option)) != NULL;) {
-        value.len = 0;
-        option_format(option, table, &value);
-        if (value.len > 0 && as_flags)
-            add_flag(out, option, buf_slice(&value));
-        else if (value.len > 0)
-            add_setting(out, option->name, buf_slice(&value));
-    }
-    out->failed |= value.failed;
-    buf_free(&value);
-}
-
-/* Adds a [table] section or, with `as_flags`, a command. */
-static void suggest_table(const struct table_config *table, bool as_flags, struct buf *out)
-{
-    struct buf word = {0};
-
-    if (!as_flags) {
-        /* A relative path in a configuration starts at its folder, and this one starts here. */
-        char *folder =
-            table->file[0] != '/' && table->source.url == NULL ? realpath(".", NULL) : NULL;
-
-        buf_printf(&word, "%s%s%s", folder != NULL ? folder : "", folder != NULL ? "/" : "",
-                   table->file);
-        buf_printf(out, "[table %s]\n", table->name);
-        if (!word.failed && !table->source.command.is_alone)
-            add_setting(out, "file", buf_slice(&word));
-        add_options(table, false, out);
-        free(folder);
-    } else {
-        buf_add(out, SLICE("phfd"));
-        add_options(table, true, out);
-        buf_printf(&word, "%s=%s", table->name, table->source.command.is_alone ? "" : table->file);
-        add_shell_word(out, buf_slice(&word));
-        buf_add_byte(out, '\n');
-    }
-    out->failed |= word.failed;
-    buf_free(&word);
-}
 
 /* A snapshot that is loaded as it is has no first rows, so any of its entries stand in. */
 static void print_entries(const struct table *table)
@@ -131,6 +45,15 @@ static void print_lines(const char *label, const struct buf *text)
 
         printf("  %-8s %.*s\n", label, (int)line.len, line.data);
     }
+}
+
+static void print_findings(const struct findings *findings)
+{
+    for (enum severity severity = SEVERITY_NOTE; severity <= SEVERITY_WARNING; severity++)
+        EACH_FINDING (finding, findings)
+            if (finding->severity == severity)
+                printf("  %-8s %s\n", severity == SEVERITY_NOTE ? "note" : "warning",
+                       finding_shown(finding).text);
 }
 
 static void print_title(const struct table_config *config, const char *remark)
@@ -164,14 +87,14 @@ static void report(const struct check *check, const struct table_config *config,
                info.packed ? ", compressed with zstd" : "");
     printf("  rows     %" PRIu64 " read, %" PRIu64 " skipped (blank, comment, title or header)\n",
            loaded->info.rows, loaded->info.skipped);
-    print_lines("note", &loaded->info.findings.notes);
-    print_lines("warning", &loaded->info.findings.warnings);
+    print_findings(&loaded->info.findings);
     if (load_upsets_postfix(loaded, check->server, check->services))
         puts("  warning  " EMPTY_VALUES_WARNING);
     printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
            info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine, info.digest);
-    EACH_SHOWN_COLUMN(column, info.columns)
-    printf("  column   %s: %s\n", QUOTED(column->name), type_name(counted_type(column->counts)));
+    EACH_SHOWN_COLUMN (column, info.columns)
+        printf("  column   %s: %s\n", QUOTED(column->name),
+               type_name(counted_type(column->counts)));
     print_lines("entry", &loaded->first_rows);
     if (loaded->first_rows.len == 0)
         print_entries(loaded->table);
@@ -230,8 +153,7 @@ static void report_advice(struct check *check, const struct table_config *config
            advice->loaded.is_sampled ? "a sample from the start of this large file"
                                      : "the whole file",
            advice->keys, advice->keys == 1 ? "" : "s");
-    print_lines("note", &advice->loaded.info.findings.notes);
-    print_lines("warning", &advice->loaded.info.findings.warnings);
+    print_findings(&advice->loaded.info.findings);
     print_lines("entry", &advice->loaded.first_rows);
     fflush(stdout);
     buf_add(&check->suggested, check->suggested.len > 0 ? SLICE("\n") : SLICE("suggested:\n"));
@@ -260,7 +182,7 @@ static bool check_table(struct check *check, struct load_input input, struct mem
             print_title(config, ", which does not load");
         print_lines("entry", &loaded.first_rows);
         fflush(stdout);
-        log_findings(&loaded.info.findings.warnings, config->file);
+        findings_log(&loaded.info.findings, SEVERITY_WARNING, config->file);
         log_error("%s", error.text);
     }
 
@@ -284,7 +206,7 @@ static void report_layered(const struct config *config, const struct table_confi
         [ANSWER_MERGE] = "each field from the first layer in which it is neither null nor empty",
     };
     const struct columns *columns[MAX_LEAVES] = {0};
-    struct buf warnings = {0};
+    struct findings warnings = {0};
     struct layers layers;
 
     layers_describe(table, &layers);
@@ -297,8 +219,8 @@ static void report_layered(const struct config *config, const struct table_confi
     }
     printf("  answer   %s\n", answers[layers.answer]);
     layers_warn_of_columns(&layers, columns, &warnings);
-    print_lines("warning", &warnings);
-    buf_free(&warnings);
+    print_findings(&warnings);
+    findings_free(&warnings);
 }
 
 static bool check_secrets(const struct config *config, struct error *error)

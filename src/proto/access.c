@@ -39,21 +39,18 @@ bool access_reads_name(const struct grant *grant, const struct view *view, struc
 void access_reload_error(const struct grant *grant, const struct view *view,
                          const struct reload *reload, struct error *error)
 {
-    struct buf shown = {0};
+    struct findings shown = {0};
 
     *error = reload->error;
     if (grant->reads_all || !error_is_set(error))
         return;
-    for (struct slice rest = buf_slice(&reload->failures); rest.len > 0;) {
-        struct slice line = slice_cut(&rest, '\n');
-
-        if (access_reads_name(grant, view, slice_word(&(struct slice){line.data, line.len})))
-            buf_printf(&shown, "%.*s\n", (int)line.len, line.data);
-    }
+    EACH_FINDING (failure, &reload->failures)
+        if (access_reads_name(grant, view, slice_of(failure->place)))
+            findings_add(&shown, *failure);
     failures_summarize(&shown, error);
     if (!error_is_set(error))
         error_format(error, MESSAGE_WITHHELD);
-    buf_free(&shown);
+    findings_free(&shown);
 }
 
 uint64_t access_sum(const struct grant *grant, const struct view *view,

@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
-#include "base/log.h"
 #include "base/memory.h"
 #include "config/defaults.h"
 #include "config/options/effects.h"
@@ -98,7 +97,6 @@ struct news load_ask(struct load_input input, struct knowledge known, struct pro
 static bool describe(const struct table_config *config, struct loaded *loaded, struct error *error)
 {
     struct source_info *info = &loaded->info;
-    struct findings *findings = &info->findings;
 
     buf_printf(&loaded->summary, "format %s (by %s), encoding %s", info->format, info->chosen_by,
                info->encoding);
@@ -113,9 +111,9 @@ static bool describe(const struct table_config *config, struct loaded *loaded, s
     warn_of_idle_options(config, info->format, table_info(loaded->table).match->name,
                          (loaded->file.parts > 0 ? SOURCE_PARTS : 0U) |
                              (info->archive != NULL ? SOURCE_ARCHIVE : 0U),
-                         &findings->warnings);
+                         &info->findings);
     return !(loaded->summary.failed || info->layout.failed || loaded->first_rows.failed ||
-             findings->notes.failed || findings->warnings.failed || findings->suggestions.failed) ||
+             info->findings.failed) ||
            error_no_memory_for(error, config->file);
 }
 
@@ -217,15 +215,6 @@ bool load_upsets_postfix(const struct loaded *loaded, const struct server_config
         if (services[server->listens[i].service]->needs_values)
             return true;
     return false;
-}
-
-void log_findings(const struct buf *lines, const char *path)
-{
-    for (struct slice rest = buf_slice(lines); rest.len > 0;) {
-        struct slice line = slice_cut(&rest, '\n');
-
-        log_warning("%s: %.*s", path, (int)line.len, line.data);
-    }
 }
 
 void loaded_free(struct loaded *loaded)

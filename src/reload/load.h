@@ -48,8 +48,5 @@ bool load_upsets_postfix(const struct loaded *loaded, const struct server_config
     "some values are empty, and Postfix defers the mail when a socketmap gives it one; if it " \
     "asks this table, set empty-value, for example to REJECT"
 
-/* Logs each of the notes, or of the warnings, about a file. */
-void log_findings(const struct buf *lines, const char *path);
-
 /* To keep the table, set loaded->table to NULL first. */
 void loaded_free(struct loaded *loaded);

@@ -34,7 +34,7 @@ static bool add_table(struct view *view, const struct view *before, struct table
 static bool add_errors(struct view *view, const struct machine *machine)
 {
     struct save_status save = machine_save_status(machine);
-    struct buf failures = {0};
+    struct findings failures = {0};
     struct error summary;
 
     machine_list_failures(machine, &failures);
@@ -43,7 +43,7 @@ static bool add_errors(struct view *view, const struct machine *machine)
 
     bool added = !failures.failed && copy_error(&view->error, &summary) &&
                  copy_error(&view->state_dir.error, save.error);
-    buf_free(&failures);
+    findings_free(&failures);
     return added;
 }
 

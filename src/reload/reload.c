@@ -29,8 +29,8 @@ void reload_unref(struct reload *reload)
         struct reload *merged_into = reload->merged_into;
 
         buf_free(&reload->names);
-        buf_free(&reload->failures);
-        buf_free(&reload->warnings);
+        findings_free(&reload->failures);
+        findings_free(&reload->warnings);
         free(reload->changes);
         free(reload);
         reload = merged_into;
@@ -86,40 +86,35 @@ void reload_finish(struct reload *reload)
     }
 }
 
-void failures_add(struct buf *failures, const char *name, const struct error *error)
+void failures_add(struct findings *failures, const char *name, const struct error *error)
 {
-    buf_printf(failures, "%s %s\n", name, error->text);
+    findings_add(failures, (struct finding){SEVERITY_FAILURE, error->text, .place = name});
 }
 
-static void append(struct error *summary, const char *separator, struct slice text)
+static void append(struct error *summary, const char *separator, const char *text)
 {
     if (strlen(summary->text) + 16 < sizeof summary->text)
-        error_format(summary, "%s%s%.*s", summary->text, separator, (int)text.len, text.data);
+        error_format(summary, "%s%s%s", summary->text, separator, text);
 }
 
-void failures_summarize(const struct buf *failures, struct error *summary)
+void failures_summarize(const struct findings *failures, struct error *summary)
 {
-    size_t count = slice_count(buf_slice(failures), '\n');
-    const char *separator = "";
+    bool are_several = failures->count > 1;
 
     error_clear(summary);
-    if (count > 1) {
-        error_format(summary, "%zu failures (", count);
-        for (struct slice rest = buf_slice(failures); rest.len > 0; separator = ", ") {
-            struct slice line = slice_cut(&rest, '\n');
-
-            append(summary, separator, slice_word(&line));
-        }
-        separator = "): ";
+    if (are_several) {
+        error_format(summary, "%zu failures (", failures->count);
+        EACH_FINDING (failure, failures)
+            append(summary, failure != failures->first ? ", " : "", failure->place);
     }
-    for (struct slice rest = buf_slice(failures); rest.len > 0; separator = " | ") {
-        struct slice line = slice_cut(&rest, '\n');
-
-        slice_word(&line);
-        append(summary, separator, line);
-    }
+    EACH_FINDING (failure, failures)
+        append(summary,
+               failure != failures->first ? " | "
+               : are_several              ? "): "
+                                          : "",
+               failure->text);
     if (failures->failed)
-        append(summary, count > 0 ? " | " : "", SLICE("out of memory"));
+        append(summary, failures->count > 0 ? " | " : "", "out of memory");
 }
 
 const char *reload_kind_name(enum reload_kind kind)
@@ -146,18 +141,14 @@ static void log_failures(const struct reload *reload, const char *what)
 {
     const char *outcome =
         reload->trigger == TRIGGER_START || reload->change_count > 0 ? "" : ", no data changed";
-    size_t count = slice_count(buf_slice(&reload->failures), '\n');
+    size_t count = reload->failures.count;
 
     if (count < 2) {
         log_error("%s failed%s: %s", what, outcome, reload->error.text);
         return;
     }
-    for (struct slice rest = buf_slice(&reload->failures); rest.len > 0;) {
-        struct slice cause = slice_cut(&rest, '\n');
-
-        slice_word(&cause);
-        log_error("%.*s", (int)cause.len, cause.data);
-    }
+    EACH_FINDING (failure, &reload->failures)
+        log_error("%s", failure->text);
     log_error("%s failed%s: see the %zu errors above", what, outcome, count);
 }
 
@@ -168,11 +159,7 @@ void reload_log(const struct reload *reload)
     if (reload->trigger != TRIGGER_START)
         snprintf(what, sizeof what, "%s by %s%s", reload_kind_name(reload->kind),
                  trigger_name(reload->trigger), reload->dry_run ? " (dry run)" : "");
-    for (struct slice rest = buf_slice(&reload->warnings); rest.len > 0;) {
-        struct slice warning = slice_cut(&rest, '\n');
-
-        log_warning("%.*s", (int)warning.len, warning.data);
-    }
+    findings_log(&reload->warnings, SEVERITY_WARNING, NULL);
     if (!reload->ok) {
         log_failures(reload, what);
         return;

@@ -56,8 +56,8 @@ struct reload {
     bool ok;
     bool lacks_table; /* it has failed because it names a table that is not to be found */
     struct error error;
-    struct buf failures; /* a line for each: the table's name, a space and the cause */
-    struct buf warnings; /* each is ended by a line feed */
+    struct findings failures; /* the place of each is a table's name */
+    struct findings warnings;
     time_t at;
     uint64_t duration;
     struct change *changes;
@@ -103,10 +103,10 @@ static inline const struct reload *reload_outcome(const struct reload *reload)
 #define FAILED_FOLDERS "[folders]"
 #define FAILED_PUBLISH "[publish-dir]"
 
-void failures_add(struct buf *failures, const char *name, const struct error *error);
+void failures_add(struct findings *failures, const char *name, const struct error *error);
 
 /* Makes one line of them. It names them all first, since their causes may not all fit. */
-void failures_summarize(const struct buf *failures, struct error *summary);
+void failures_summarize(const struct findings *failures, struct error *summary);
 
 const char *reload_kind_name(enum reload_kind kind);
 const char *trigger_name(enum trigger trigger);

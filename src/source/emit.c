@@ -2,7 +2,7 @@
 
 #include "base/utf8.h"
 #include "source/escapes.h"
-#include "source/inspect.h"
+#include "source/advice/inspect.h"
 
 static bool may_hold_bytes(const struct reader *reader)
 {

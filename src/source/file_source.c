@@ -2,12 +2,12 @@
 
 #include "base/json.h"
 #include "base/utf8.h"
+#include "source/advice/not_a_table.h"
 #include "source/formats/formats.h"
 #include "source/io/archive.h"
 #include "source/io/decode.h"
 #include "source/io/read_ahead.h"
 #include "source/io/unpack.h"
-#include "source/not_a_table.h"
 
 #define MIN_READ_AHEAD ((off_t)(4 * MIB))
 
@@ -143,10 +143,9 @@ static void look_past_list_extension(struct file_source *source)
         reader->info.chosen_by = "its content";
     } else if (by_content == &adblock_format || by_content == &hosts_format) {
         reader_warn(reader, 1,
-                    "the file is named like a list but reads as %s; set format = blocklist to look "
-                    "up the names in it, or format = list to keep each line as it is",
-                    by_content->name);
-        reader_suggest(reader, "format", SLICE("blocklist"));
+                    "the file is named like a list but reads as %s; set %s to look up the names in "
+                    "it, or format = list to keep each line as it is",
+                    by_content->name, REMEDY(reader, {"format", "blocklist"}));
     }
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "source/format.h"
-#include "source/inspect.h"
+#include "source/advice/inspect.h"
 #include "source/members.h"
 
 struct file_source {

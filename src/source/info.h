@@ -2,19 +2,11 @@
 #pragma once
 
 #include "base/buf.h"
-#include "base/error.h"
+#include "base/findings.h"
 #include "base/pair.h"
 #include "builder/duplicates.h"
 #include "source/reading.h"
 #include "table/table.h"
-
-/* What the user is told about a file. Each buffer holds lines that end with a line feed. */
-struct findings {
-    struct buf notes;       /* what was left out, as the format or the options ask */
-    struct buf warnings;    /* signs that the table is not what its owner meant */
-    struct buf suggestions; /* the options that would mend that: a name, a space and a value */
-    uint64_t last_line;     /* the latest that a warning or a failure is about */
-};
 
 /* What was understood. Complete once the source has been read. */
 struct source_info {
@@ -47,9 +39,9 @@ struct source_info {
     bool has_empty_values;
     struct buf layout; /* the delimiter and columns, in words */
     struct findings findings;
+    uint64_t last_faulty_line; /* the latest that a warning or a failure is about */
 
-    /* A line of complaint for each member that the options list and that no record has had. */
-    struct buf absent;
+    struct findings absent; /* about each member that the options list and no record has had */
 
     /* Unless it is empty, this is a better remedy for a duplicate key than the usual one. */
     char duplicate_advice[512];
@@ -59,10 +51,8 @@ static inline void source_info_free(struct source_info *info)
 {
     buf_free(&info->columns);
     buf_free(&info->layout);
-    buf_free(&info->absent);
-    buf_free(&info->findings.notes);
-    buf_free(&info->findings.warnings);
-    buf_free(&info->findings.suggestions);
+    findings_free(&info->absent);
+    findings_free(&info->findings);
 }
 
 /* Takes one row, which is valid only during the call. */

@@ -1,7 +1,7 @@
 #include "source/lines.h"
 
 #include "base/scan.h"
-#include "source/inspect.h"
+#include "source/advice/inspect.h"
 
 static ALWAYS_INLINE bool next_line(struct reader *reader, struct line *line)
 {

@@ -8,39 +8,55 @@
 #include "base/utf8.h"
 #include "source/io/decode.h"
 
-#define MAX_FINDINGS (8 * KIB)
+#define MAX_FINDINGS 64 /* of each severity */
 #define MAX_BAD_ROWS_SHOWN 5
 
-void reader_error(struct reader *reader, uint64_t line, const char *format, ...)
+void reader_add_finding(struct reader *reader, struct finding finding)
 {
+    size_t count = 0;
+
+    EACH_FINDING (earlier, &reader->info.findings)
+        count += earlier->severity == finding.severity;
+    finding.place = reader->part_name;
+    if (count < MAX_FINDINGS)
+        findings_add(&reader->info.findings, finding);
+}
+
+void reader_report(struct reader *reader, enum severity severity, uint64_t line, const char *format,
+                   ...)
+{
+    struct source_info *info = &reader->info;
     struct error cause;
     va_list args;
 
     va_start(args, format);
     vsnprintf(cause.text, sizeof cause.text, format, args);
     va_end(args);
-    reader->info.findings.last_line = MAX(reader->info.findings.last_line, line);
-    error_format(reader->error, "%s:%" PRIu64 ": %s", reader->path, line, cause.text);
+    reader_add_finding(reader,
+                       (struct finding){severity, cause.text, .line = line, reader->remedy});
+    reader->remedy = (struct remedy){0};
+    if (severity != SEVERITY_NOTE)
+        info->last_faulty_line = MAX(info->last_faulty_line, line);
+    if (severity == SEVERITY_FAILURE)
+        error_format(reader->error, "%s:%" PRIu64 ": %s", reader->path, line, cause.text);
 }
 
-void reader_report(struct reader *reader, bool is_warning, uint64_t line, const char *format, ...)
+const char *reader_remedy(struct reader *reader, struct remedy remedy)
 {
-    struct findings *findings = &reader->info.findings;
-    struct buf *lines = is_warning ? &findings->warnings : &findings->notes;
-    char text[768];
-    va_list args;
+    struct assignment *kept = reader->remedy.options;
+    struct error words = {0};
 
-    findings->last_line = MAX(findings->last_line, is_warning ? line : 0);
-    if (lines->len > MAX_FINDINGS)
-        return;
-    va_start(args, format);
-    vsnprintf(text, sizeof text, format, args);
-    va_end(args);
-    if (reader->part_name != NULL)
-        buf_printf(lines, "%s: ", reader->part_name);
-    if (line != 0)
-        buf_printf(lines, "line %" PRIu64 ": ", line);
-    buf_printf(lines, "%s\n", text);
+    for (const struct assignment *option = remedy.options; option->name != NULL; option++) {
+        if (option->value == NULL)
+            continue;
+        error_format(&words, "%s%s%s%s%s%s", words.text, error_is_set(&words) ? " and " : "",
+                     *option->value == '\0' ? "remove " : "", option->name,
+                     *option->value != '\0' ? " = " : "", option->value);
+        *kept++ = *option;
+    }
+    *kept = (struct assignment){0};
+    utf8_printable(slice_of(words.text), reader->remedy_text, sizeof reader->remedy_text);
+    return reader->remedy_text;
 }
 
 bool reader_check_text(struct reader *reader, struct slice text, uint64_t line)
@@ -51,22 +67,14 @@ bool reader_check_text(struct reader *reader, struct slice text, uint64_t line)
            reader_fail(reader, line, "%s", reader->error->text);
 }
 
-bool reader_suggests(const struct reader *reader, const char *option)
+bool reader_suggests(const struct reader *reader, const char *name)
 {
-    for (struct slice rest = buf_slice(&reader->info.findings.suggestions); rest.len > 0;) {
-        struct slice earlier = slice_cut(&rest, '\n');
-
-        if (slice_equal(slice_word(&earlier), slice_of(option)))
-            return true;
-    }
+    EACH_FINDING (finding, &reader->info.findings)
+        for (const struct assignment *option = finding->remedy.options; option->name != NULL;
+             option++)
+            if (strcmp(option->name, name) == 0)
+                return true;
     return false;
-}
-
-void reader_suggest(struct reader *reader, const char *option, struct slice value)
-{
-    if (!reader_suggests(reader, option))
-        buf_printf(&reader->info.findings.suggestions, "%s %.*s\n", option, (int)value.len,
-                   value.data);
 }
 
 bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ...)
@@ -76,17 +84,22 @@ bool reader_bad_row(struct reader *reader, uint64_t line, const char *format, ..
     char cause[768];
     va_list args;
 
+    if (skips)
+        reader->remedy = (struct remedy){0};
     if (skips && ++reader->info.bad_rows > MAX_BAD_ROWS_SHOWN)
         return true;
     va_start(args, format);
     vsnprintf(cause, sizeof cause, format, args);
     va_end(args);
     if (skips) {
-        reader_report(reader, warns, line, "left out: %s", cause);
+        reader_report(reader, warns ? SEVERITY_WARNING : SEVERITY_NOTE, line, "left out: %s",
+                      cause);
         return true;
     }
-    reader_suggest(reader, "bad-rows", SLICE("skip"));
-    return reader_fail(reader, line, "%s; or set bad-rows = skip to leave out such rows", cause);
+    if (reader->remedy.options->name != NULL)
+        reader_report(reader, SEVERITY_FAILURE, line, "%s", cause);
+    return reader_fail(reader, line, "%s; or set %s to leave out such rows", cause,
+                       REMEDY(reader, {"bad-rows", "skip"}));
 }
 
 bool reader_bad_exception(struct reader *reader, uint64_t line, const char *format, ...)
@@ -99,6 +112,7 @@ bool reader_bad_exception(struct reader *reader, uint64_t line, const char *form
     va_end(args);
     if (!reader_skips_bad_rows(reader))
         return reader_fail(reader, line, "%s", cause);
+    reader->remedy = (struct remedy){0};
     reader->info.bad_rows++;
     if (reader->info.lost_exceptions++ == 0)
         reader_warn(reader, line, "left out an exception, so what it allows may now be a hit: %s",

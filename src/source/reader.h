@@ -30,26 +30,36 @@ struct reader {
     bool comments_settled;  /* by the option or by the file's own start, and not by the format */
     bool warns_of_bad_rows; /* by default they are left out, as the format's own tool does */
     struct inspection *inspection;
+    struct remedy remedy; /* for the next finding */
+    char remedy_text[400];
 
     source_sink *sink;
     void *context;
     struct error *error;
 };
 
-PRINTF_LIKE(3, 4) void reader_error(struct reader *reader, uint64_t line, const char *format, ...);
+/* It is dropped if there are very many already. */
+void reader_add_finding(struct reader *reader, struct finding finding);
 
-/* Sets the error, with the path and the line in front, and evaluates to false. */
-#define reader_fail(reader, line, ...) (reader_error(reader, line, __VA_ARGS__), false)
+/* A `line` of 0 stands for the whole file. A failure also sets the error, with the path in front.
+ */
+PRINTF_LIKE(4, 5)
+void reader_report(struct reader *reader, enum severity severity, uint64_t line, const char *format,
+                   ...);
+
+#define reader_note(reader, ...) reader_report(reader, SEVERITY_NOTE, __VA_ARGS__)
+#define reader_warn(reader, ...) reader_report(reader, SEVERITY_WARNING, __VA_ARGS__)
+#define reader_fail(reader, ...) (reader_report(reader, SEVERITY_FAILURE, __VA_ARGS__), false)
 
 #define reader_no_memory(reader) \
     ((reader)->error->transient = true, reader_fail(reader, (reader)->line, "out of memory"))
 
-/* Adds a line to the findings. A `line` of 0 stands for the whole file. */
-PRINTF_LIKE(4, 5)
-void reader_report(struct reader *reader, bool is_warning, uint64_t line, const char *format, ...);
-
-#define reader_note(reader, ...) reader_report(reader, false, __VA_ARGS__)
-#define reader_warn(reader, ...) reader_report(reader, true, __VA_ARGS__)
+/*
+ * Gives the next finding its remedy, and returns that in words for the finding's text, as in
+ * "match = ip and key = 1,2". An option whose value is NULL is left out.
+ */
+#define REMEDY(reader, ...) reader_remedy(reader, (struct remedy){{__VA_ARGS__}})
+const char *reader_remedy(struct reader *reader, struct remedy remedy);
 
 /*
  * Fails if the file is to be UTF-8, and this text of it is not. Only text that is used is checked,
@@ -57,10 +67,8 @@ void reader_report(struct reader *reader, bool is_warning, uint64_t line, const 
  */
 bool reader_check_text(struct reader *reader, struct slice text, uint64_t line);
 
-/* Only the first suggestion for each option is kept. */
-void reader_suggest(struct reader *reader, const char *option, struct slice value);
-
-bool reader_suggests(const struct reader *reader, const char *option);
+/* Whether the remedy of some finding sets this option. */
+bool reader_suggests(const struct reader *reader, const char *name);
 
 /* Reports a row that cannot be served. Returns true if the options say to go on without it. */
 PRINTF_LIKE(3, 4)

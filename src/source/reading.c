@@ -46,33 +46,35 @@ static bool find_column(struct slice columns, struct slice name, struct slice *r
     return false;
 }
 
-static void warn_of_columns(struct slice before, struct slice now, struct buf *warnings)
+static void warn_of_columns(struct slice before, struct slice now, struct findings *warnings)
 {
     enum {
         MAX_NAMED = 5
     };
     struct slice rest = now;
+    struct error names = {0};
     size_t gone = 0;
 
     while (before.len > 0 && gone < MAX_NAMED) {
         struct slice name = slice_cut(&before, '\n');
 
         if (!find_column(now, name, &rest))
-            buf_printf(warnings, "%s %s", gone++ == 0 ? "the served data had the column" : " and",
-                       QUOTED(name));
+            error_format(&names, "%s%s%s", names.text, gone++ > 0 ? " and " : "", QUOTED(name));
     }
     if (gone > 0)
-        buf_printf(warnings, ", which this file lacks or has renamed; check what writes the file, "
-                             "and the programs that read the values\n");
+        findings_warn(warnings,
+                      "the served data had the column %s, which this file lacks or has renamed; "
+                      "check what writes the file, and the programs that read the values",
+                      names.text);
 }
 
 void reading_warn_of_changes(const struct file_reading *before, const struct file_reading *now,
-                             struct buf *warnings)
+                             struct findings *warnings)
 {
     struct error change;
 
     if (reading_has_changed(before, now, &change))
-        buf_printf(warnings, "%s; check the file, or set that option\n", change.text);
+        findings_warn(warnings, "%s; check the file, or set that option", change.text);
     else if (now->columns[0] != '\0')
         warn_of_columns(slice_of(before->columns), slice_of(now->columns), warnings);
 }

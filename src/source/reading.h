@@ -1,8 +1,7 @@
 /* How a file was understood, as far as the next version of it ought to be understood alike. */
 #pragma once
 
-#include "base/buf.h"
-#include "base/error.h"
+#include "base/findings.h"
 #include "source/options.h"
 
 struct reading_trait {
@@ -36,6 +35,6 @@ void reading_name_value(struct file_reading *reading, struct slice name);
 bool reading_has_changed(const struct file_reading *before, const struct file_reading *now,
                          struct error *change);
 
-/* Adds a line for such a change, and one for the columns that have gone. */
+/* Adds a warning for such a change, and one for the columns that have gone. */
 void reading_warn_of_changes(const struct file_reading *before, const struct file_reading *now,
-                             struct buf *warnings);
+                             struct findings *warnings);

@@ -265,8 +265,8 @@ static void list_absent(struct reader *reader, const struct name_list *names, co
         return;
     for (size_t i = 0; i < MIN(name_count(names), 64); i++)
         if ((names->found >> i & 1) == 0)
-            buf_printf(&reader->info.absent, "no record has a member %s; check %s\n",
-                       QUOTED(name_at(names, i)), option);
+            findings_warn(&reader->info.absent, "no record has a member %s; check %s",
+                          QUOTED(name_at(names, i)), option);
 }
 
 bool selector_finish(const struct selector *selector)
@@ -278,11 +278,8 @@ bool selector_finish(const struct selector *selector)
         list_absent(reader, &selector->keys, "any-key");
     if (reader->info.absent.failed)
         return reader_no_memory(reader);
-
-    struct slice absent = buf_slice(&reader->info.absent);
-    absent = slice_cut(&absent, '\n');
-    return absent.len == 0 || reader->is_part ||
-           reader_fail(reader, 1, "%.*s", (int)absent.len, absent.data);
+    return reader->info.absent.count == 0 || reader->is_part ||
+           reader_fail(reader, 1, "%s", reader->info.absent.first->text);
 }
 
 void selector_free(struct selector *selector)

@@ -95,21 +95,18 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
 
     line = origin_of(source_origins(source), reader->path, line).line;
     reader->info.rows--;
-    if (starts_with_spaced_marker(key, SLICE("!")) && reader_match(reader) == &domain_match) {
-        if (!reader_skips_bad_rows(reader))
-            reader_suggest(reader, "format", SLICE("blocklist"));
+    if (starts_with_spaced_marker(key, SLICE("!")) && reader_match(reader) == &domain_match)
         return reader_bad_row(reader, line,
                               "this line looks like a comment, but '!' starts an exception here; "
-                              "set format = blocklist, which knows both");
-    }
+                              "set %s, which knows both",
+                              REMEDY(reader, {"format", "blocklist"}));
     if (reader_match(reader) == &domain_match && reader->info.match == NULL &&
         is_in_rule_syntax(key)) {
         bool excepts = slice_starts(key, SLICE("@@")) || slice_starts(key, SLICE("server="));
 
-        if (!reader_skips_bad_rows(reader))
-            reader_suggest(reader, "format", SLICE("blocklist"));
-        return (excepts ? reader_bad_exception : reader_bad_row)(
-            reader, line, "%s; set format = blocklist to read such rules", cause);
+        return (excepts ? reader_bad_exception
+                        : reader_bad_row)(reader, line, "%s; set %s to read such rules", cause,
+                                          REMEDY(reader, {"format", "blocklist"}));
     }
     return reader_bad_key(reader, key, line, "%s%s", cause,
                           may_be_header ? "; if this is a header, set header = yes" : "");

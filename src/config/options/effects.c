@@ -7,24 +7,22 @@ static bool lists(const char *words, const char *word)
     return slice_is_one_of(slice_of(word), words);
 }
 
-static void add_list(struct buf *out, const char *words)
-{
-    for (struct slice rest = slice_of(words); rest.len > 0;) {
-        buf_add(out, slice_word(&rest));
-        if (rest.len > 0)
-            buf_add(out, slice_has(rest, ' ') ? SLICE(", ") : SLICE(" and "));
-    }
-}
-
 static void warn(const struct option *option, const char *what, const char *name,
-                 const char *applies_to, struct buf *warnings)
+                 const char *applies_to, struct findings *warnings)
 {
-    buf_printf(warnings, "%s has no effect with %s = %s", option->name, what, name);
-    if (applies_to != NULL) {
-        buf_add(warnings, SLICE(", as it is for "));
-        add_list(warnings, applies_to);
+    struct error list = {0};
+
+    for (struct slice rest = slice_of(applies_to != NULL ? applies_to : ""); rest.len > 0;) {
+        struct slice word = slice_word(&rest);
+
+        error_format(&list, "%s%s%.*s", list.text,
+                     !error_is_set(&list) ? ", as it is for "
+                     : rest.len > 0       ? ", "
+                                          : " and ",
+                     (int)word.len, word.data);
     }
-    buf_printf(warnings, "; remove it, or set %s\n", what);
+    findings_warn(warnings, "%s has no effect with %s = %s%s; remove it, or set %s", option->name,
+                  what, name, list.text, what);
 }
 
 static const char *complaint_for(enum source_trait missing)
@@ -50,7 +48,7 @@ static unsigned traits_of(const struct table_config *table, unsigned found)
 }
 
 void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
-                          unsigned found, struct buf *warnings)
+                          unsigned found, struct findings *warnings)
 {
     struct table_config defaults = {0};
 
@@ -60,8 +58,8 @@ void warn_of_idle_options(const struct table_config *table, const char *format, 
         const struct option_scope *scope = &option->scope;
 
         if (scope->needs & ~traits_of(table, found))
-            buf_printf(warnings, "%s has no effect on %s; remove it\n", option->name,
-                       complaint_for(scope->needs));
+            findings_warn(warnings, "%s has no effect on %s; remove it", option->name,
+                          complaint_for(scope->needs));
         else if ((scope->formats != NULL && !lists(scope->formats, format)) ||
                  (scope->other_formats != NULL && lists(scope->other_formats, format)))
             warn(option, "format", format, scope->formats, warnings);

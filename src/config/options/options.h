@@ -5,6 +5,7 @@
 
 #include "base/arena.h"
 #include "base/buf.h"
+#include "base/findings.h"
 #include "config/settings.h"
 
 enum section {

@@ -203,7 +203,7 @@ bool option_set(const struct option *option, void *values, struct slice text, st
     if (text.len == 0 || slice_has(text, '\0'))
         return error_set(error, "%s needs a value; give it one, or leave it out", option->name);
     if (strcmp(option->default_text, "auto") == 0 && slice_equal_nocase(text, SLICE("auto"))) {
-        memset(place, 0, size_of(option->kind));
+        option_unset(option, values);
         return true;
     }
     switch (option->kind) {
@@ -242,6 +242,11 @@ bool option_set(const struct option *option, void *values, struct slice text, st
         break;
     }
     return set_delimiter(option, place, text, strings, error);
+}
+
+void option_unset(const struct option *option, void *values)
+{
+    memset(place_of(option, values), 0, size_of(option->kind));
 }
 
 static const char *shown_text(const struct option *option, const void *values)

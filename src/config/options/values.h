@@ -9,6 +9,9 @@ void options_reset(enum section section, void *values);
 bool option_set(const struct option *option, void *values, struct slice text, struct slice folder,
                 struct arena *strings, struct error *error);
 
+/* For an option that is text or a word. */
+void option_unset(const struct option *option, void *values);
+
 /* Sets a glob within a folder, in whose name no character is a wildcard. */
 bool option_set_glob(char **place, struct slice folder, struct slice glob, struct arena *strings,
                      struct error *error);

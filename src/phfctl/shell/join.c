@@ -166,8 +166,8 @@ static bool read_input(struct joiner *joiner, struct table_config *options, stru
         (joiner->passed.has_had_key || info->rows == 0 || joiner->dialect.delimiter.len > 0 ||
          error_set(error, "%s: no record has the member %s; check --on", options->file,
                    QUOTED(slice_of(joiner->invocation->on))));
-    log_findings(&info->findings.notes, options->file);
-    log_findings(&info->findings.warnings, options->file);
+    findings_log(&info->findings, SEVERITY_NOTE, options->file);
+    findings_log(&info->findings, SEVERITY_WARNING, options->file);
     source_close(source);
     return read;
 }

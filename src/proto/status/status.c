@@ -67,12 +67,13 @@ static json_t *line_json(struct slice line)
     return json_string(printable.text);
 }
 
-static json_t *lines_json(struct slice lines)
+static json_t *warnings_json(const struct findings *warnings, bool may_be_shown)
 {
     json_t *array = json_array();
 
-    while (lines.len > 0)
-        array = append(array, line_json(slice_cut(&lines, '\n')));
+    EACH_FINDING (warning, warnings)
+        array =
+            may_be_shown ? append(array, line_json(slice_of(finding_shown(warning).text))) : array;
     return array;
 }
 
@@ -117,9 +118,9 @@ static json_t *columns_json(const struct columns *columns)
 
     if (columns == NULL)
         return list;
-    EACH_SHOWN_COLUMN(column, columns)
-    list = append(list, json_pack("{ss% ss}", "name", column->name.data, column->name.len, "type",
-                                  type_name(counted_type(column->counts))));
+    EACH_SHOWN_COLUMN (column, columns)
+        list = append(list, json_pack("{ss% ss}", "name", column->name.data, column->name.len,
+                                      "type", type_name(counted_type(column->counts))));
     return list;
 }
 
@@ -128,7 +129,7 @@ static json_t *columns_json(const struct columns *columns)
  */
 static json_t *table_json(const struct grant *grant, const struct table_entry *entry)
 {
-    static const struct generation none = {.warnings = ""};
+    static const struct generation none;
     const struct generation *current = entry->current != NULL ? entry->current : &none;
     const char *storage = current->info.on_disk ? "disk" : "memory";
     const char *compress = current->info.packed ? "zstd" : "no";
@@ -157,7 +158,7 @@ static json_t *table_json(const struct grant *grant, const struct table_entry *e
                      "stale", entry->stale,
                      "source_modified_at", timestamp(current->file.modified_at),
                      "bad_rows", whole(current->bad_rows),
-                     "warnings", lines_json(slice_of(reads ? current->warnings : "")),
+                     "warnings", warnings_json(&current->warnings, reads),
                      "match", text_or_null(current != &none ? current->info.match->name : NULL),
                      "storage", text_or_null(has_rows ? storage : NULL),
                      "compress", text_or_null(has_rows ? compress : NULL),
@@ -203,13 +204,13 @@ static json_t *change_json(const struct change *change)
     /* clang-format on */
 }
 
-static json_t *failures_json(const struct session *session, struct slice lines)
+static json_t *failures_json(const struct session *session, const struct findings *failures)
 {
     json_t *array = json_array();
 
-    while (lines.len > 0) {
-        struct slice cause = slice_cut(&lines, '\n');
-        struct slice name = slice_word(&cause);
+    EACH_FINDING (failure, failures) {
+        struct slice cause = slice_of(failure->text);
+        struct slice name = slice_of(failure->place);
 
         if (!access_reads_name(&session->grant, session->worker->view, name))
             cause = SLICE(MESSAGE_WITHHELD);
@@ -223,7 +224,6 @@ static json_t *failures_json(const struct session *session, struct slice lines)
 /* A warning may be about any table. Those about a file are in its table's status too. */
 static json_t *reload_json(const struct session *session, const struct reload *reload)
 {
-    struct slice warnings = session->grant.reads_all ? buf_slice(&reload->warnings) : SLICE("");
     json_t *changes = json_array();
     struct error error;
 
@@ -241,8 +241,8 @@ static json_t *reload_json(const struct session *session, const struct reload *r
                      "duration_ms", milliseconds(reload->duration),
                      "tables", changes,
                      "error", text_or_null(error.text),
-                     "failures", failures_json(session, buf_slice(&reload->failures)),
-                     "warnings", lines_json(warnings));
+                     "failures", failures_json(session, &reload->failures),
+                     "warnings", warnings_json(&reload->warnings, session->grant.reads_all));
     /* clang-format on */
 }
 

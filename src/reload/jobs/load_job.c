@@ -35,7 +35,7 @@ static struct load_input input_of(struct load_job *job)
 }
 
 static struct generation *new_generation(struct load_job *job, const struct file_reading *reading,
-                                         struct slice warnings, struct file_summary file)
+                                         const struct findings *warnings, struct file_summary file)
 {
     const struct table_config *table = job->order.table;
     struct generation *generation = job->result.generation =
@@ -54,7 +54,7 @@ static struct generation *new_generation(struct load_job *job, const struct file
 static bool copy_generation(struct load_job *job, const struct generation *other,
                             struct file_summary file)
 {
-    if (new_generation(job, &other->reading, slice_of(other->warnings), file) == NULL)
+    if (new_generation(job, &other->reading, &other->warnings, file) == NULL)
         return false;
     job->result.generation->bad_rows = other->bad_rows;
     generation_share_table(job->result.generation, other);
@@ -84,31 +84,24 @@ static void note_effort(struct load_job *job, const char *why_full)
         log_info("%s: full build, because %s", path, why_full);
 }
 
-static bool generation_from(struct load_job *job, struct loaded *loaded)
-{
-    struct buf *warnings = &loaded->info.findings.warnings;
-
-    if (job->order.live != NULL)
-        reading_warn_of_changes(&job->order.live->reading, &loaded->info.reading, warnings);
-    if (warnings->failed)
-        return error_no_memory_for(&job->result.error, job->order.table->file);
-    return new_generation(job, &loaded->info.reading, buf_slice(warnings), loaded->file) != NULL;
-}
-
 static bool load(struct load_job *job)
 {
     const struct table_config *table = job->order.table;
     struct loaded loaded;
     bool good = load_table(input_of(job), &job->job.progress, &loaded, &job->result.error);
 
+    if (good && job->order.live != NULL)
+        reading_warn_of_changes(&job->order.live->reading, &loaded.info.reading,
+                                &loaded.info.findings);
+
     /* Someone may have begun to write the file between our look at its path and opening it. */
     good = (loaded.stamp == STAMP_UNKNOWN || has_stamp(job, loaded.stamp)) && good &&
-           generation_from(job, &loaded);
+           new_generation(job, &loaded.info.reading, &loaded.info.findings, loaded.file) != NULL;
     if (good) {
         log_info("%s: %s%s%.*s", table->file, loaded.summary.data,
                  loaded.info.layout.len > 0 ? ", " : "", (int)loaded.info.layout.len,
                  buf_slice(&loaded.info.layout).data);
-        log_findings(&loaded.info.findings.notes, table->file);
+        findings_log(&loaded.info.findings, SEVERITY_NOTE, table->file);
         if (load_upsets_postfix(&loaded, &job->context->first_config->server,
                                 job->context->arguments->services))
             log_warning("%s: " EMPTY_VALUES_WARNING, table->file);
@@ -117,7 +110,7 @@ static bool load(struct load_job *job)
         generation_set_table(job->result.generation, loaded.table, loaded.duration);
         loaded.table = NULL;
     } else if (job->result.status == LOAD_FAILED) {
-        log_findings(&loaded.info.findings.warnings,
+        findings_log(&loaded.info.findings, SEVERITY_WARNING,
                      table->file); /* they may explain the failure */
     }
     loaded_free(&loaded);

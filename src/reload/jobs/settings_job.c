@@ -59,7 +59,7 @@ static void read_added_tokens(struct settings_job *job)
     struct error error = {0};
 
     if (!tokens_read_for_tables(&job->tokens, job->result.additions, &error))
-        buf_printf(&job->result.warnings, "%s\n", error.text);
+        findings_warn(&job->result.warnings, "%s", error.text);
 }
 
 /*
@@ -135,7 +135,7 @@ static void finish(struct job *base)
     if (job->tls != NULL)
         context->hooks.take_tls(context->hooks.context, job->tls, use);
     machine_settings_read(context->machine, base->ticket, &job->result);
-    buf_free(&job->result.warnings);
+    findings_free(&job->result.warnings);
     tokens_free(&job->early_tokens);
     tokens_free(&job->tokens);
     reload_unref(job->order.adds);

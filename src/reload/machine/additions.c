@@ -72,7 +72,6 @@ static bool add_name(const struct machine *machine, struct run *run, struct plan
     const struct table_config *layered =
         served != NULL ? served : config_layered(run->additions, name);
     const struct table_config *table = config_table(run->additions, name);
-    struct slice warnings = buf_slice(&reload->warnings);
     struct layers layers;
 
     if (has_table(plan, name))
@@ -84,7 +83,8 @@ static bool add_name(const struct machine *machine, struct run *run, struct plan
         return true;
     }
     if (layered == NULL && (table == NULL || table->file == NULL))
-        return refuse_name(reload, name, slice_cut(&warnings, '\n'));
+        return refuse_name(
+            reload, name, slice_of(reload->warnings.count > 0 ? reload->warnings.first->text : ""));
     if (layered == NULL) {
         if ((feed = plan_add(plan, run->additions, table, machine->wanted)) == NULL)
             return error_no_memory(&reload->error);

@@ -56,7 +56,7 @@ const struct config *machine_layered_tables(const struct machine *machine)
     return machine->ready ? machine->active->config : NULL;
 }
 
-void machine_list_failures(const struct machine *machine, struct buf *failures)
+void machine_list_failures(const struct machine *machine, struct findings *failures)
 {
     const struct plan *active = machine->active;
     const struct plan *wanted = machine->wanted;

@@ -18,7 +18,7 @@ struct table_status machine_table(const struct machine *machine, size_t number);
 const struct config *machine_layered_tables(const struct machine *machine);
 
 /* Adds every failure whose cause is still there. */
-void machine_list_failures(const struct machine *machine, struct buf *failures);
+void machine_list_failures(const struct machine *machine, struct findings *failures);
 
 struct save_status machine_save_status(const struct machine *machine);
 

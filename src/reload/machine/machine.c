@@ -182,7 +182,7 @@ static void merge(struct machine *machine, struct run *run)
 
     /* What was read for the later request is the newer, so it changes places with the earlier's. */
     struct plan *plan = earlier->plan;
-    struct buf warnings = earlier->reload->warnings;
+    struct findings warnings = earlier->reload->warnings;
     earlier->plan = run->plan;
     earlier->reload->warnings = run->reload->warnings;
     run->plan = plan;
@@ -247,7 +247,7 @@ void machine_settings_read(struct machine *machine, uint64_t ticket,
     bool is_full = reload_is_full(reload);
     run->ticket = 0;
     run->stage = RUN_WAITING;
-    buf_add(&reload->warnings, buf_slice(&result->warnings));
+    findings_add_all(&reload->warnings, &result->warnings, SEVERITY_WARNING);
     if (result->config != NULL && !adopt_config(machine, run, result->config))
         error_format(&config_error, "out of memory");
     if (result->additions != NULL)
@@ -255,7 +255,7 @@ void machine_settings_read(struct machine *machine, uint64_t ticket,
     if (error_is_set(&result->table_tokens_error))
         (void)error_append(&secrets_error, &result->table_tokens_error);
     if (error_is_set(&result->table_tokens_error) && !is_full)
-        buf_printf(&reload->warnings, "%s\n", result->table_tokens_error.text);
+        findings_warn(&reload->warnings, "%s", result->table_tokens_error.text);
     if (!reload->dry_run) {
         if (is_full)
             machine->config_error = config_error;

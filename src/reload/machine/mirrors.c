@@ -95,8 +95,8 @@ bool mirrors_delay_answer(const struct machine *machine, const struct run *run)
 void mirrors_report_lag(const struct machine *machine, struct run *run)
 {
     if (machine->save.written < run->save_version)
-        buf_printf(&run->reload->warnings,
-                   "the rollback is not in state-dir yet, so a restart now would undo it\n");
+        findings_warn(&run->reload->warnings,
+                      "the rollback is not in state-dir yet, so a restart now would undo it");
     if (run->reload->ok && machine->publish.written < run->publish_version)
         run->reload->ok = error_set(&run->reload->error,
                                     "phfd serves the new data, but the readers of publish-dir "

@@ -137,7 +137,7 @@ void run_begin(struct machine *machine, struct run *run)
         run->plan = plan_ref(plan);
     run->stage = RUN_LOADING;
     run->began_at = machine->now;
-    reload->failures.len = 0;
+    findings_free(&reload->failures);
     if ((run->steps = calloc(plan->count + 1, sizeof *run->steps)) == NULL) {
         run_fail_for_memory(machine, run);
         return;
@@ -447,14 +447,13 @@ static struct step *take_loading(struct run *run)
 
 static void pass_on_warnings(struct reload *reload, const struct generation *loaded)
 {
-    struct error warning;
+    EACH_FINDING (warning, &loaded->warnings) {
+        struct error text = finding_shown(warning);
+        struct finding placed = {SEVERITY_WARNING, .text = text.text};
 
-    for (struct slice rest = slice_of(loaded->warnings); rest.len > 0;) {
-        struct slice line = slice_cut(&rest, '\n');
-
-        error_format(&warning, "%s: %.*s", loaded->source, (int)line.len, line.data);
-        if (!slice_contains(buf_slice(&reload->warnings), slice_of(warning.text)))
-            buf_printf(&reload->warnings, "%s\n", warning.text);
+        (void)error_in_file(&text, loaded->source);
+        if (findings_count_like(&reload->warnings, &placed) == 0)
+            findings_add(&reload->warnings, placed);
     }
 }
 

@@ -50,7 +50,7 @@ static void hand_over(struct run *first, struct run *later)
 {
     if (has_copy(first->loading) && first->failed) {
         later->failed = true;
-        buf_add(&later->reload->failures, buf_slice(&first->reload->failures));
+        findings_add_all(&later->reload->failures, &first->reload->failures, SEVERITY_FAILURE);
     }
     for (struct step *step = first->steps; step < first->steps + first->step_count; step++) {
         if (!reload_covers(later->reload, slice_of(feed_name(step->feed))))
@@ -86,8 +86,8 @@ static bool start_without_stalled_load(struct machine *machine)
     struct run *later = new_run_for(machine, first);
     if (later == NULL)
         return false;
-    buf_printf(&first->reload->warnings, "%s is slow to read, so the start does not wait for it\n",
-               first->loading->feed->options->file);
+    findings_warn(&first->reload->warnings, "%s is slow to read, so the start does not wait for it",
+                  first->loading->feed->options->file);
     hand_over(first, later);
     return true;
 }

@@ -122,10 +122,10 @@ static void commit_step(struct machine *machine, struct run *run, const struct s
     if (run->plan != machine->active && !run->reload->dry_run)
         inherit_failure(machine, step);
     if (!installs && slot->record.rolled_back && reload_is_asked_for(run->reload))
-        buf_printf(&run->reload->warnings,
-                   "table %s stays rolled back, since its file still has the data that was "
-                   "rejected; replace the file, or reload with --force\n",
-                   feed_name(feed));
+        findings_warn(&run->reload->warnings,
+                      "table %s stays rolled back, since its file still has the data that was "
+                      "rejected; replace the file, or reload with --force",
+                      feed_name(feed));
 
     struct change *change = report(run->reload, slot, kind);
     if (installs) {
@@ -199,10 +199,10 @@ static void warn_of_held_back_tables(const struct machine *machine, struct reloa
     for (size_t i = 0; machine->config->server.watch != CHOICE_YES && i < machine->active->count;
          i++)
         if (machine->active->feeds[i]->slot->held_back)
-            buf_printf(&reload->warnings,
-                       "table %s serves older data than its file has, because another table "
-                       "failed; reload every table once that is mended\n",
-                       feed_name(machine->active->feeds[i]));
+            findings_warn(&reload->warnings,
+                          "table %s serves older data than its file has, because another table "
+                          "failed; reload every table once that is mended",
+                          feed_name(machine->active->feeds[i]));
 }
 
 static void commit(struct machine *machine, struct run *run)
@@ -247,17 +247,6 @@ static bool can_start(const struct run *run)
             !feed_is_dispensable(step->feed))
             return false;
     return true;
-}
-
-static void warn_of_optional_tables(struct reload *reload)
-{
-    for (struct slice rest = buf_slice(&reload->failures); rest.len > 0;) {
-        struct slice cause = slice_cut(&rest, '\n');
-        struct slice name = slice_word(&cause);
-
-        buf_printf(&reload->warnings, "the optional table %.*s is not loaded: %.*s\n",
-                   (int)name.len, name.data, (int)cause.len, cause.data);
-    }
 }
 
 /* Returns false when memory has run out. */
@@ -327,7 +316,9 @@ bool swap_conclude(struct machine *machine, struct run *run, struct action *acti
     } else if (!join_additions(machine, run)) {
         (void)error_no_memory(&reload->error);
     } else {
-        warn_of_optional_tables(reload);
+        EACH_FINDING (failure, &reload->failures)
+            findings_warn(&reload->warnings, "the optional table %s is not loaded: %s",
+                          failure->place, failure->text);
         commit(machine, run);
     }
     run_end(machine, run);

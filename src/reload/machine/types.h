@@ -36,7 +36,7 @@ struct settings_result {
     struct config *additions; /* the same for an order that adds, as config_load_for() gives it */
     struct error config_error, secrets_error;
     struct error table_tokens_error; /* this fails only a reload of everything */
-    struct buf warnings;
+    struct findings warnings;
 };
 
 /*

@@ -26,6 +26,18 @@ static json_t *download_json(const struct version *version)
                      version->last_modified);
 }
 
+static json_t *warnings_json(const struct findings *warnings)
+{
+    struct buf lines = {0};
+
+    EACH_FINDING (warning, warnings)
+        buf_printf(&lines, "%s\n", finding_shown(warning).text);
+
+    json_t *text = lines.failed ? NULL : json_string(buf_slice(&lines).data);
+    buf_free(&lines);
+    return text;
+}
+
 static json_t *generation_json(const struct generation *generation)
 {
     struct error source, token_file;
@@ -38,7 +50,7 @@ static json_t *generation_json(const struct generation *generation)
     utf8_printable(slice_of(generation->token_file != NULL ? generation->token_file : ""),
                    token_file.text, sizeof token_file.text);
     /* clang-format off */
-    return json_pack("{so so sI sI sI ss ss ss ss ss ss ss so sI sI sI sI so so sI so sI ss}",
+    return json_pack("{so so sI sI sI ss ss ss ss ss ss ss so sI sI sI sI so so sI so sI so}",
                      "id", hex_json(generation->id),
                      "digest", hex_json(generation->info.digest),
                      "keys", (json_int_t)generation->info.keys,
@@ -61,7 +73,7 @@ static json_t *generation_json(const struct generation *generation)
                      "line_breaks", (json_int_t)generation->file.text.line_breaks,
                      "download", download_json(&generation->file.version),
                      "bad_rows", (json_int_t)generation->bad_rows,
-                     "warnings", utf8_valid(slice_of(generation->warnings)) ? generation->warnings : "");
+                     "warnings", warnings_json(&generation->warnings));
     /* clang-format on */
 }
 
@@ -165,10 +177,13 @@ static bool parse_generation(const json_t *object, struct generation **place)
     for (size_t trait = 0; trait < READ_TRAITS; trait++)
         reading_set(&reading, trait, slice_of(get_text(object, reading_trait_name(trait))), false);
     if (source == NULL ||
-        (*place = generation_new(source, &reading, slice_of(get_text(object, "warnings")))) == NULL)
+        (*place = generation_new(source, &reading, &(struct findings){0})) == NULL)
         return false;
 
     struct generation *generation = *place;
+    for (struct slice rest = slice_of(get_text(object, "warnings")), line;
+         (line = slice_cut(&rest, '\n')).len > 0;)
+        findings_warn(&generation->warnings, "%.*s", (int)line.len, line.data);
     generation->info.keys = get_number(object, "keys");
     generation->bad_rows = get_number(object, "bad_rows");
     generation->loaded_at = (time_t)get_number(object, "loaded_at");

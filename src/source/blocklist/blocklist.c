@@ -174,8 +174,8 @@ static bool refuse_rule(struct reader *reader, enum meaning meaning, struct slic
     bool excepts = adblock_excepts(text) && meaning != LINE_FOR_BROWSERS;
 
     return (excepts ? reader_bad_exception : reader_bad_row)(
-        reader, line, "%s is not a rule for a whole domain, such as ||example.com^; %s",
-        QUOTED(text), remedy);
+        reader, line, "%s is not a rule for a whole domain, such as ||example.com^; remove it%s%s",
+        QUOTED(text), *remedy != '\0' ? ", or set " : "", remedy);
 }
 
 static bool take_any_line(struct reader *reader, struct line line, void *context)
@@ -196,7 +196,7 @@ static bool take_any_line(struct reader *reader, struct line line, void *context
                               "or RPZ record; correct it",
                               QUOTED(text));
     if (meaning == LINE_UNSUPPORTED && reader->options->skips_bad_rows != CHOICE_UNSET)
-        return refuse_rule(reader, meaning, text, line.number, "remove it");
+        return refuse_rule(reader, meaning, text, line.number, "");
     if (meaning == LINE_UNSUPPORTED && adblock_excepts(text) && reader->info.lost_exceptions++ == 0)
         reader_warn(reader, line.number,
                     "left out the exception %s, so what it allows may now be a hit; write it as "
@@ -230,9 +230,7 @@ static bool take_adblock_line(struct reader *reader, struct line line, void *con
     enum meaning meaning = adblock_parse(text, &found);
     if (meaning == LINE_RULE)
         return add_rules(reader, &list->rules, &found, line.number);
-    if (reader->options->skips_bad_rows == CHOICE_UNSET)
-        reader_suggest(reader, "format", SLICE("blocklist"));
-    return refuse_rule(reader, meaning, text, line.number, "remove it, or set format = blocklist");
+    return refuse_rule(reader, meaning, text, line.number, REMEDY(reader, {"format", "blocklist"}));
 }
 
 static void report_omissions(struct reader *reader, const struct blocklist_reader *list)

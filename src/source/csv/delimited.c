@@ -4,9 +4,9 @@
 #include <stdio.h>
 
 #include "base/utf8.h"
-#include "source/csv/advice.h"
+#include "source/advice/columns.h"
 #include "source/csv/survey.h"
-#include "source/inspect.h"
+#include "source/advice/inspect.h"
 #include "source/lines.h"
 
 #define MAX_TITLE_ROWS 100

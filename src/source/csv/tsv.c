@@ -106,13 +106,10 @@ static bool refuse_aligned(struct reader *reader, const struct dialect *dialect)
     struct survey survey = survey_rows(&sample, dialect);
     if (survey.no_memory)
         return reader_no_memory(reader);
-    if (survey.even)
-        return true;
-    reader_suggest(reader, "delimiter", SLICE(DELIMITER_BLANKS));
-    return reader_fail(
-        reader, 1,
-        "the rows have differing numbers of tabs; set delimiter = blanks if the tabs "
-        "align the columns, or delimiter = tab if each ends a cell");
+    return survey.even || reader_fail(reader, 1,
+                                      "the rows have differing numbers of tabs; set %s if the tabs "
+                                      "align the columns, or delimiter = tab if each ends a cell",
+                                      REMEDY(reader, {"delimiter", DELIMITER_BLANKS}));
 }
 
 static bool read_tsv(struct reader *reader)

@@ -3,7 +3,7 @@
 
 #include "source/escapes.h"
 #include "source/format.h"
-#include "source/inspect.h"
+#include "source/advice/inspect.h"
 
 /* How far ahead the closing backtick of a value of several lines is looked for. */
 #define BACKTICK_REACH (64 * KIB)

@@ -1,7 +1,7 @@
 /* A key, blanks or a delimiter, and the rest of the line. HAProxy's maps are such files. */
+#include "source/advice/inspect.h"
 #include "source/csv/delimited.h"
 #include "source/format.h"
-#include "source/inspect.h"
 
 struct text_reader {
     struct slice delimiter; /* empty for blanks */
@@ -88,9 +88,9 @@ static void check_indent(struct reader *reader, struct text_reader *text, struct
     if (indented && text->may_be_continued && !text->warned_of_indent && reader->guessed) {
         text->warned_of_indent = true;
         reader_warn(reader, line.number,
-                    "this indented line is loaded as a row of its own; set format = postfix if it "
-                    "continues the line before, or format = text if it does not");
-        reader_suggest(reader, "format", SLICE("postfix"));
+                    "this indented line is loaded as a row of its own; set %s if it continues the "
+                    "line before, or format = text if it does not",
+                    REMEDY(reader, {"format", "postfix"}));
     }
     text->may_be_continued = !indented && key.len > 0 && slice_end(key)[-1] != ':';
 }

@@ -94,75 +94,42 @@ struct parts *parts_open(struct file_source *whole, const struct members *member
     return NULL;
 }
 
-static size_t count_repeats(struct slice lines, struct slice line)
-{
-    size_t count = 0;
-
-    while (lines.len > 0)
-        count += slice_ends_nocase(slice_cut(&lines, '\n'), line);
-    return count;
-}
-
-static void pass_on(struct reader *whole, bool are_warnings, struct slice lines)
-{
-    const struct findings *findings = &whole->info.findings;
-
-    while (lines.len > 0) {
-        struct slice line = slice_cut(&lines, '\n');
-
-        if (count_repeats(buf_slice(are_warnings ? &findings->warnings : &findings->notes), line) <
-            MAX_REPEATS)
-            reader_report(whole, are_warnings, 0, "%.*s", (int)line.len, line.data);
-    }
-}
-
 /* A member is absent from the table only if it is absent from every part that has rows. */
-static void keep_common_lines(struct buf *lines, struct slice other)
+static void note_absent(struct parts *parts, const struct findings *in_part)
 {
-    struct slice rest = buf_slice(lines);
+    struct findings *absent = &parts->whole->info.absent;
+    struct findings common = {.failed = absent->failed};
 
-    for (lines->len = 0; rest.len > 0;) {
-        struct slice line = slice_cut(&rest, '\n');
-
-        if (count_repeats(other, line) > 0) {
-            memmove(lines->data + lines->len, line.data, line.len + 1);
-            lines->len += line.len + 1;
-        }
-    }
+    EACH_FINDING (finding, in_part)
+        if (!parts->has_rows || findings_count_like(absent, finding) > 0)
+            findings_add(&common, *finding);
+    findings_free(absent);
+    *absent = common;
 }
 
 static void add_findings(struct parts *parts, const struct source_info *part, uint64_t first_line)
 {
     struct source_info *info = &parts->whole->info;
 
-    pass_on(parts->whole, false, buf_slice(&part->findings.notes));
-    pass_on(parts->whole, true, buf_slice(&part->findings.warnings));
-    for (struct slice rest = buf_slice(&part->findings.suggestions); rest.len > 0;) {
-        struct slice value = slice_cut(&rest, '\n');
-        struct slice name = slice_word(&value);
-        char option[32];
-
-        snprintf(option, sizeof option, "%.*s", (int)name.len, name.data);
-        reader_suggest(parts->whole, option, value);
+    EACH_FINDING (finding, &part->findings) {
+        if (findings_count_like(&info->findings, finding) < MAX_REPEATS)
+            reader_add_finding(parts->whole, *finding);
     }
-    if (part->findings.last_line != 0)
-        info->findings.last_line =
-            MAX(info->findings.last_line, first_line + part->findings.last_line);
-    info->findings.notes.failed |= part->findings.notes.failed || part->findings.warnings.failed ||
-                                   part->findings.suggestions.failed;
+    if (part->last_faulty_line != 0)
+        info->last_faulty_line = MAX(info->last_faulty_line, first_line + part->last_faulty_line);
+    info->findings.failed |= part->findings.failed;
     info->skipped += part->skipped;
     info->bad_rows += part->bad_rows;
     info->lost_exceptions += part->lost_exceptions;
     info->has_empty_values |= part->has_empty_values;
     if (info->duplicate_advice[0] == '\0')
         memcpy(info->duplicate_advice, part->duplicate_advice, sizeof info->duplicate_advice);
-    if (part->rows > 0 && parts->has_rows) {
-        keep_common_lines(&info->absent, buf_slice(&part->absent));
-    } else if (part->rows > 0) {
-        buf_add(&info->absent, buf_slice(&part->absent));
+    if (part->rows == 0)
+        return;
+    note_absent(parts, &part->absent);
+    if (!parts->has_rows)
         info->reading.traits[READ_DELIMITER] = part->reading.traits[READ_DELIMITER];
-        parts->has_rows = true;
-    }
+    parts->has_rows = true;
 }
 
 static bool hand_on_rows(struct parts *parts, struct slice rows, uint64_t first_line)
@@ -211,15 +178,6 @@ static bool check_model(const struct parts *parts)
     return !error_is_set(&parts->model_error);
 }
 
-static bool check_absent(const struct parts *parts)
-{
-    struct slice absent = buf_slice(&parts->whole->info.absent);
-
-    absent = slice_cut(&absent, '\n');
-    return absent.len == 0 ||
-           error_set(parts->whole->error, "%s: %.*s", parts->path, (int)absent.len, absent.data);
-}
-
 bool parts_read(struct parts *parts, struct file_summary *summary)
 {
     const struct members *members = parts->members;
@@ -250,7 +208,8 @@ bool parts_read(struct parts *parts, struct file_summary *summary)
     whole->path = parts->path;
     whole->part_name = NULL;
     reader_note_bad_rows(whole);
-    return read && check_absent(parts);
+    return read && (whole->info.absent.count == 0 ||
+                    error_set(whole->error, "%s: %s", parts->path, whole->info.absent.first->text));
 }
 
 const struct origins *parts_origins(const struct parts *parts)

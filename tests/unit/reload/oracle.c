@@ -130,13 +130,13 @@ static bool may_be_good(const struct fake_file *file)
 
 static void observe_failures(struct oracle *oracle)
 {
-    struct buf failures = {0};
+    struct findings failures = {0};
 
     machine_list_failures(oracle->world.machine, &failures);
-    PROMISE(oracle, slice_contains(buf_slice(&failures), SLICE("typo")) == oracle->config_failed,
+    PROMISE(oracle, mentions(&failures, "typo") == oracle->config_failed,
             "a broken configuration must show until it is read again without fault");
     for (unsigned f = 0; f < FILES; f++) {
-        bool shown = slice_contains(buf_slice(&failures), slice_of(file_path(f)));
+        bool shown = mentions(&failures, file_path(f));
 
         PROMISE(oracle,
                 shown || !oracle->failure_shown[f] || oracle->may_recover[f] ||
@@ -146,7 +146,7 @@ static void observe_failures(struct oracle *oracle)
             oracle->may_recover[f] = false;
         oracle->failure_shown[f] = shown;
     }
-    buf_free(&failures);
+    findings_free(&failures);
 }
 
 /* What the readers of publish-dir should get, by what the daemon's clients do. */
@@ -249,10 +249,8 @@ static void check_every_failure_is_named(struct oracle *oracle, const struct req
         const struct fake_table *table = &oracle->config.tables[t];
 
         if (table->present && oracle->last_good_at[table->file] < request->sent_at &&
-            outcome->failures.len > 0 &&
-            !slice_contains(buf_slice(&outcome->failures), SLICE("typo")))
-            PROMISE(oracle,
-                    slice_contains(buf_slice(&outcome->failures), slice_of(file_path(table->file))),
+            outcome->failures.count > 0 && !mentions(&outcome->failures, "typo"))
+            PROMISE(oracle, mentions(&outcome->failures, file_path(table->file)),
                     "a reload did not name every table that failed");
     }
 }
@@ -270,9 +268,8 @@ static void check_start(struct oracle *oracle, const struct reload *reload)
             strstr(reload->error.text, "publish-dir") == NULL)
             PROMISE(oracle, oracle->tables[t].version == oracle->restored[t],
                     "saved tables did not come back together");
-        can_start &=
-            !table->present || table->optional || oracle->restored[t] != 0 ||
-            !slice_contains(buf_slice(&reload->failures), slice_of(file_path(table->file)));
+        can_start &= !table->present || table->optional || oracle->restored[t] != 0 ||
+                     !mentions(&reload->failures, file_path(table->file));
     }
     PROMISE(oracle, ready == can_start,
             "the daemon must start exactly if it has every table that it needs");
@@ -317,8 +314,7 @@ static void observe_answer(struct oracle *oracle, const struct request *request,
 
     oracle->coverage.merges += outcome != request->reload;
     oracle->coverage.refusals += strstr(outcome->error.text, "more than max-") != NULL;
-    oracle->coverage.held_rollbacks +=
-        slice_contains(buf_slice(&outcome->warnings), SLICE("stays rolled back"));
+    oracle->coverage.held_rollbacks += mentions(&outcome->warnings, "stays rolled back");
     oracle->coverage.writers += strstr(outcome->error.text, ": open") != NULL;
     if (oracle->world.has_publish_dir && is_recorded && !outcome->dry_run &&
         oracle->world.is_serving)
@@ -330,7 +326,7 @@ static void observe_answer(struct oracle *oracle, const struct request *request,
     else if (outcome->kind == KIND_RELOAD)
         check_every_failure_is_named(oracle, request);
     else if (outcome->kind == KIND_ROLLBACK && outcome->ok && oracle->world.has_state_dir &&
-             outcome->warnings.len == 0 && oracle->tables[table_number(names.data)].rejected != 0)
+             outcome->warnings.count == 0 && oracle->tables[table_number(names.data)].rejected != 0)
         PROMISE(oracle, oracle->saved[table_number(names.data)].rolled_back_at >= request->sent_at,
                 "a rollback was answered before it was saved, with no warning");
 }

@@ -223,8 +223,7 @@ static void take_actions(struct world *world)
         if (action.kind == ACTION_ANSWER) {
             failed_to_start |=
                 action.reload->trigger == TRIGGER_START && !machine_is_ready(world->machine);
-            world->started_early |=
-                slice_contains(buf_slice(&action.reload->warnings), SLICE("slow to read"));
+            world->started_early |= mentions(&action.reload->warnings, "slow to read");
             reload_unref(action.reload);
             forget_answered_requests(world);
         } else if (action.kind != ACTION_SWAP) {
@@ -408,8 +407,8 @@ static uint64_t version_read(const struct world *world, const struct task *task)
 static struct generation *build(const struct task *task, uint64_t version)
 {
     const struct load_order *order = &task->action.load;
-    struct generation *generation =
-        generation_new(order->table->file, &(struct file_reading){.columns = ""}, SLICE(""));
+    struct generation *generation = generation_new(
+        order->table->file, &(struct file_reading){.columns = ""}, &(struct findings){0});
 
     if (order->loaded != NULL) {
         generation_share_table(generation, order->loaded);

@@ -139,3 +139,11 @@ void world_submit(struct world *world, struct reload *reload);
 void world_pass(struct world *world, uint64_t time);
 
 void world_free(struct world *world);
+
+static inline bool mentions(const struct findings *findings, const char *text)
+{
+    EACH_FINDING (finding, findings)
+        if (strstr(finding->text, text) != NULL)
+            return true;
+    return false;
+}

@@ -1,4 +1,4 @@
-#include "source/not_a_table.h"
+#include "source/advice/not_a_table.h"
 
 #include "base/json.h"
 #include "base/utf8.h"

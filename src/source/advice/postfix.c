@@ -1,4 +1,4 @@
-#include "source/formats/postfix_advice.h"
+#include "source/advice/postfix.h"
 
 #include "source/sample.h"
 
@@ -49,20 +49,17 @@ bool postfix_warn_of_search(struct reader *reader, const struct pair *row, uint6
     if (reader_match(reader) != NULL) {
         if (!slice_has(row->value, '@') || is_access_action(row->value) || is_transport(row->value))
             return false;
-        format = "virtual";
         reader_warn(reader, line,
                     "this row rewrites an address, which match = email does not do as Postfix "
-                    "would; set format = virtual and remove match");
-        reader_suggest(reader, "match", SLICE("auto"));
-    } else if (format != NULL) {
+                    "would; set %s",
+                    REMEDY(reader, {"format", "virtual"}, {"match", ""}));
+        return true;
+    }
+    if (format != NULL)
         reader_warn(reader, line,
                     "Postfix asks a socketmap only for whole keys, so the row %s will not cover "
-                    "what it does in a file; set format to access, virtual or transport (this "
-                    "looks like %s), or match = exact to keep it so",
-                    QUOTED(row->key), format);
-    } else {
-        return false;
-    }
-    reader_suggest(reader, "format", slice_of(format));
-    return true;
+                    "what it does in a file; set %s if it is such a table, as it seems to be, or "
+                    "match = exact to keep it so",
+                    QUOTED(row->key), REMEDY(reader, {"format", format}));
+    return format != NULL;
 }

@@ -1,4 +1,4 @@
-#include "source/patterns.h"
+#include "source/advice/patterns.h"
 
 #include <stdio.h>
 
@@ -168,13 +168,10 @@ static void warn_of_delimiter(const struct patterns *patterns, struct reader *re
     if (strcmp(delimiter, "\t") == 0)
         shown = delimiter = "tab";
     reader_warn(reader, patterns->first_line,
-                "%s '%s'; set %sdelimiter = %s to split the lines there, or format = %s to keep "
-                "them as they are",
-                what, shown, keeps_columns ? "" : "format = text and ", delimiter,
+                "%s '%s'; set %s to split the lines there, or format = %s to keep them as they are",
+                what, shown,
+                REMEDY(reader, {"format", keeps_columns ? NULL : "text"}, {"delimiter", delimiter}),
                 reader->info.format);
-    if (!keeps_columns)
-        reader_suggest(reader, "format", SLICE("text"));
-    reader_suggest(reader, "delimiter", slice_of(delimiter));
 }
 
 static void check_delimiter(const struct patterns *patterns, struct reader *reader)
@@ -201,26 +198,22 @@ static void check_delimiter(const struct patterns *patterns, struct reader *read
 static void check_other_formats(const struct patterns *patterns, struct reader *reader)
 {
     if (patterns->colon_keys > 0 &&
-        2 * (patterns->colon_keys + patterns->dash_keys) > patterns->rows) {
+        2 * (patterns->colon_keys + patterns->dash_keys) > patterns->rows)
         reader_warn(reader, patterns->first_line,
-                    "keys such as %s end in a colon; set format = yaml or format = aliases if it "
-                    "is such a file, or else format = text and delimiter = :",
-                    patterns->first_key.text);
-        reader_suggest(reader, "format",
-                       patterns->mail_aliases > 0 ? SLICE("aliases") : SLICE("yaml"));
-    } else if (patterns->semicolon_values == patterns->rows) {
+                    "keys such as %s end in a colon; set %s if it is such a file, or else format = "
+                    "text and delimiter = :",
+                    patterns->first_key.text,
+                    REMEDY(reader, {"format", patterns->mail_aliases > 0 ? "aliases" : "yaml"}));
+    else if (patterns->semicolon_values == patterns->rows)
         reader_warn(reader, patterns->first_line,
-                    "every value ends in a semicolon; set format = nginx if this is an nginx map, "
-                    "or format = %s if it is not",
-                    reader->info.format);
-        reader_suggest(reader, "format", SLICE("nginx"));
-    } else if (patterns->blocked_hosts > 0 && patterns->hosts_lines == patterns->rows) {
+                    "every value ends in a semicolon; set %s if this is an nginx map, or format = "
+                    "%s if it is not",
+                    REMEDY(reader, {"format", "nginx"}), reader->info.format);
+    else if (patterns->blocked_hosts > 0 && patterns->hosts_lines == patterns->rows)
         reader_warn(reader, patterns->first_line,
-                    "the keys are addresses, and 0.0.0.0 is among them; set format = hosts to look "
-                    "up the names, or format = %s to look up the addresses",
-                    reader->info.format);
-        reader_suggest(reader, "format", SLICE("hosts"));
-    }
+                    "the keys are addresses, and 0.0.0.0 is among them; set %s to look up the "
+                    "names, or format = %s to look up the addresses",
+                    REMEDY(reader, {"format", "hosts"}), reader->info.format);
 }
 
 /* An API puts its records beside a few other members, such as a count. */
@@ -238,16 +231,13 @@ static void check_array(const struct patterns *patterns, struct reader *reader)
         options_key_list(reader->options) != NULL || reader->options->value != NULL ||
         (is_envelope && reader->options->match != 0))
         return;
-    reader_warn(
-        reader, patterns->array_line,
-        "the %skey%s %s%s holds an array; set records = %s to make a row of each element%s%s",
-        is_envelope ? "" : "only ", is_envelope ? "" : ",", QUOTED(slice_of(patterns->array_name)),
-        is_envelope ? "" : ",", patterns->array_name,
-        of_records ? ", and key to the member that tells them apart" : "",
-        is_envelope ? ", or match = exact to keep it so" : "");
-    reader_suggest(reader, "records", slice_of(patterns->array_name));
-    if (patterns->record_key[0] != '\0')
-        reader_suggest(reader, "key", slice_of(patterns->record_key));
+    reader_warn(reader, patterns->array_line,
+                "the %skey%s %s%s holds an array; set %s to make a row of each element%s",
+                is_envelope ? "" : "only ", is_envelope ? "" : ",",
+                QUOTED(slice_of(patterns->array_name)), is_envelope ? "" : ",",
+                REMEDY(reader, {"records", patterns->array_name},
+                       {"key", patterns->record_key[0] != '\0' ? patterns->record_key : NULL}),
+                is_envelope ? ", or match = exact to keep it so" : "");
 }
 
 static void check_addresses(const struct patterns *patterns, struct reader *reader)
@@ -264,20 +254,16 @@ static void check_addresses(const struct patterns *patterns, struct reader *read
                     "the key is one address, and the netmask after it is loaded as its value; join "
                     "them with a slash to make a network, or set value = 2 to keep it so");
     } else if (patterns->address_pairs == patterns->rows) {
-        reader_warn(
-            reader, patterns->first_line,
-            "each row starts with two addresses; set %s%skey = 1,2 if they are the ends of a "
-            "range, or key = 1 if they are not",
-            is_text ? "format = text and " : "", is_ip ? "" : "match = ip and ");
-        reader_suggest(reader, "match", SLICE("ip"));
-        reader_suggest(reader, "key", SLICE("1,2"));
-        if (is_text)
-            reader_suggest(reader, "format", SLICE("text"));
+        reader_warn(reader, patterns->first_line,
+                    "each row starts with two addresses; set %s if they are the ends of a range, "
+                    "or key = 1 if they are not",
+                    REMEDY(reader, {"format", is_text ? "text" : NULL},
+                           {"match", is_ip ? NULL : "ip"}, {"key", "1,2"}));
     } else if (patterns->spaced_ranges > 0 && !is_ip && is_text) {
         reader_warn(reader, patterns->first_line,
-                    "a range of addresses is loaded as its first address and a value; set match = "
-                    "ip to find the addresses in it, or match = exact to keep it so");
-        reader_suggest(reader, "match", SLICE("ip"));
+                    "a range of addresses is loaded as its first address and a value; set %s to "
+                    "find the addresses in it, or match = exact to keep it so",
+                    REMEDY(reader, {"match", "ip"}));
     }
 }
 
@@ -291,9 +277,9 @@ static void check_host_names(const struct patterns *patterns, struct reader *rea
         10 * patterns->host_names < 9 * (patterns->rows - patterns->bang_comments))
         return;
     reader_warn(reader, patterns->first_line,
-                "the keys look like host names, and each is found only as it is written; set match "
-                "= domain to find the names below them too, or match = exact to keep it so");
-    reader_suggest(reader, "match", SLICE("domain"));
+                "the keys look like host names, and each is found only as it is written; set %s to "
+                "find the names below them too, or match = exact to keep it so",
+                REMEDY(reader, {"match", "domain"}));
 }
 
 void patterns_warn(const struct patterns *patterns, struct reader *reader)

@@ -1,11 +1,11 @@
-#include "source/inspect.h"
+#include "source/advice/inspect.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "base/utf8.h"
+#include "source/advice/postfix.h"
 #include "source/escapes.h"
-#include "source/formats/postfix_advice.h"
 #include "table/kinds/address.h"
 
 static void check_invisible(struct reader *reader, struct slice key, uint64_t line)
@@ -21,9 +21,9 @@ static void check_invisible(struct reader *reader, struct slice key, uint64_t li
     reader->inspection->warned_of_invisible = true;
     reader_warn(reader, line,
                 "the key %s has the invisible character U+%04" PRIX32 " %s it, so a lookup without "
-                "that misses; set trim-keys = yes to remove such characters, or no to keep them",
-                QUOTED(visible), utf8_take(&hidden), leads ? "before" : "after");
-    reader_suggest(reader, "trim-keys", SLICE("yes"));
+                "that misses; set %s to remove such characters, or no to keep them",
+                QUOTED(visible), utf8_take(&hidden), leads ? "before" : "after",
+                REMEDY(reader, {"trim-keys", "yes"}));
 }
 
 /* A spreadsheet shows a number of twelve digits or more as 4.00638E+12, and saves it so. */
@@ -121,10 +121,9 @@ void inspect_line_end(struct reader *reader, struct slice text, uint64_t line)
             continue;
         reader->inspection->warned_of_trailing_comment = true;
         reader_warn(reader, line,
-                    "%s looks like a comment but is loaded as data; set comments = %s to drop it, "
+                    "%s looks like a comment but is loaded as data; set %s to drop it, "
                     "or comments = no if the file has none",
-                    QUOTED(rest), marker.data);
-        reader_suggest(reader, "comments", marker);
+                    QUOTED(rest), REMEDY(reader, {"comments", marker.data}));
         return;
     }
 }
@@ -137,9 +136,8 @@ void inspect_escapes(struct reader *reader, struct slice text, uint64_t line)
     reader->inspection->warned_of_escapes = true;
     reader_warn(reader, line,
                 "%s is loaded as it stands, but a database may have written it with escapes; set "
-                "escapes = yes to decode them, or escapes = no to keep the backslashes",
-                QUOTED(text));
-    reader_suggest(reader, "escapes", SLICE("yes"));
+                "%s to decode them, or escapes = no to keep the backslashes",
+                QUOTED(text), REMEDY(reader, {"escapes", "yes"}));
 }
 
 void inspect_comment(struct reader *reader, struct slice text, uint64_t line)
@@ -163,10 +161,10 @@ static void warn_of_marked_rows(struct reader *reader)
         (!inspection->marker_is_spaced && 2 * inspection->marked_rows > reader->info.rows))
         return;
     reader_warn(reader, inspection->marked_line,
-                "%s looks like a comment but is loaded as a row; set comments = %s to skip it, or "
+                "%s looks like a comment but is loaded as a row; set %s to skip it, or "
                 "comments = no to keep it",
-                inspection->marked_text.text, inspection->marker.data);
-    reader_suggest(reader, "comments", inspection->marker);
+                inspection->marked_text.text,
+                REMEDY(reader, {"comments", inspection->marker.data}));
 }
 
 /* The other formats have their own tool's rule, by which a commented-out row is no surprise. */
@@ -177,11 +175,14 @@ static void warn_of_dropped_row(struct reader *reader)
     if (inspection->dropped_line == 0 || reader->comments_settled ||
         reader_wants_patterns(reader) || strcmp(reader->info.format, "text") != 0)
         return;
-    reader_warn(reader, inspection->dropped_line,
-                "skipped %s as a comment; set comments = no if it is a row, or comments = # if it "
-                "is not",
-                inspection->dropped_text.text);
-    reader_suggest(reader, "comments", inspection->has_prose_comment ? SLICE("#") : SLICE("no"));
+    if (inspection->has_prose_comment)
+        reader_warn(reader, inspection->dropped_line,
+                    "skipped %s as a comment; set %s if it is one, or comments = no if it is a row",
+                    inspection->dropped_text.text, REMEDY(reader, {"comments", "#"}));
+    else
+        reader_warn(reader, inspection->dropped_line,
+                    "skipped %s as a comment; set %s if it is a row, or comments = # if it is not",
+                    inspection->dropped_text.text, REMEDY(reader, {"comments", "no"}));
 }
 
 static void warn_of_patterns(struct reader *reader)
@@ -194,10 +195,9 @@ static void warn_of_patterns(struct reader *reader)
     if (inspection->has_mail_keys && strcmp(kind, "domain") == 0)
         kind = "email";
     reader_warn(reader, inspection->pattern_line,
-                "the key %s is found only if it is asked for as it is written; set match = %s to "
+                "the key %s is found only if it is asked for as it is written; set %s to "
                 "find what it covers too, or match = exact to keep it so",
-                inspection->pattern_key.text, kind);
-    reader_suggest(reader, "match", slice_of(kind));
+                inspection->pattern_key.text, REMEDY(reader, {"match", kind}));
 }
 
 /* An error page in the place of a table of columns has no delimiter, whatever its format is. */

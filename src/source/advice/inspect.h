@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "source/patterns.h"
+#include "source/advice/patterns.h"
 #include "source/reader.h"
 
 /* It starts zeroed. */

@@ -1,4 +1,4 @@
-#include "source/csv/advice.h"
+#include "source/advice/columns.h"
 
 #include <stdio.h>
 
@@ -31,17 +31,22 @@ void advise_on_first_row(struct reader *reader, uint64_t line, struct row_looks 
                     "to skip it, or set header = no to keep it");
     } else if (!first.has_digits && (first.has_usual_names || second.has_digits)) {
         reader_warn(reader, line,
-                    "this looks like a header but is loaded as data; set header = yes to skip it, "
-                    "or header = no to keep it");
-        reader_suggest(reader, "header", SLICE("yes"));
+                    "this looks like a header but is loaded as data; set %s to skip it, or header "
+                    "= no to keep it",
+                    REMEDY(reader, {"header", "yes"}));
     }
 }
 
-static void suggest_number(struct reader *reader, const char *option, size_t number)
-{
-    char digits[MAX_DIGITS];
+struct digits {
+    char text[MAX_DIGITS + 1];
+};
 
-    reader_suggest(reader, option, slice_between(digits, write_number(digits, number)));
+static struct digits digits_of(size_t number)
+{
+    struct digits digits;
+
+    *write_number(digits.text, number) = '\0';
+    return digits;
 }
 
 bool advise_on_key(struct reader *reader, const struct dialect *dialect,
@@ -64,14 +69,16 @@ bool advise_on_key(struct reader *reader, const struct dialect *dialect,
         return reader_no_memory(reader);
     if (choice.better == SIZE_MAX)
         return true;
+
+    struct digits better = digits_of(choice.better + 1);
     snprintf(info->duplicate_advice, sizeof info->duplicate_advice,
-             "column %zu is hardly ever unique (%zu value%s in %zu rows), but column %zu, which "
-             "starts with %s, is; set key = %zu",
+             "column %zu is hardly ever unique (%zu value%s in %zu rows), but column %s, which "
+             "starts with %s, is; set %s",
              columns->key + 1, choice.distinct, choice.distinct == 1 ? "" : "s", choice.rows,
-             choice.better + 1, QUOTED(first->cells[choice.better].text), choice.better + 1);
+             better.text, QUOTED(first->cells[choice.better].text),
+             REMEDY(reader, {"key", better.text}));
     reader_warn(reader, columns->line, "%s, or duplicates = all to keep every row",
                 info->duplicate_advice);
-    suggest_number(reader, "key", choice.better + 1);
     return true;
 }
 
@@ -83,18 +90,18 @@ void advise_on_empty_columns(struct reader *reader, const struct dialect *dialec
 
     if (columns->named || columns->value_count < 2 || reader->options->value != NULL)
         return;
-    if (!(used >> (count - 1) & 1)) {
+    if (!(used >> (count - 1) & 1))
+        reader_warn(
+            reader, columns->line,
+            "column %zu is always empty, as if a delimiter ended each line; set %s to leave it out",
+            count,
+            count == 3 && columns->key < 2
+                ? REMEDY(reader, {"value", digits_of(2 - columns->key).text})
+                : "value");
+    else if (used == (1 | UINT64_C(1) << (count - 1)) && columns->key == 0)
         reader_warn(reader, columns->line,
-                    "column %zu is always empty, as if a delimiter ended each line; set value to "
-                    "leave it out",
-                    count);
-        if (count == 3 && columns->key < 2)
-            suggest_number(reader, "value", 2 - columns->key);
-    } else if (used == (1 | UINT64_C(1) << (count - 1)) && columns->key == 0) {
-        reader_warn(reader, columns->line,
-                    "column 2 is always empty, as if the delimiter %s were repeated; set value = "
-                    "%zu to serve only the last column",
-                    delimiter_name(delimiter).text, count);
-        suggest_number(reader, "value", count);
-    }
+                    "column 2 is always empty, as if the delimiter %s were repeated; set %s to "
+                    "serve only the last column",
+                    delimiter_name(delimiter).text,
+                    REMEDY(reader, {"value", digits_of(count).text}));
 }
