@@ -136,6 +136,7 @@ libcore_a_SOURCES = \
 	src/source/emit.c \
 	src/source/escapes.c \
 	src/source/file_source.c \
+	src/source/ini.c \
 	src/source/advice/inspect.c \
 	src/source/lines.c \
 	src/source/members.c \

@@ -53,7 +53,7 @@ AC_CHECK_FUNC([makecontext], [have=1], [
     AC_MSG_WARN([makecontext is missing, so lookups in tables on disk will switch threads, which is slower])])
 AC_DEFINE_UNQUOTED([HAVE_MAKECONTEXT], [$have], [1 if a thread can switch between stacks.])
 
-PKG_CHECK_MODULES([REQUIRED], [libevent_core >= 2.1 jansson >= 2.13 libxxhash >= 0.8 inih])
+PKG_CHECK_MODULES([REQUIRED], [libevent_core >= 2.1 jansson >= 2.13 libxxhash >= 0.8])
 
 dnl Debian 12 has llhttp only as C source, which is then compiled from where it lies.
 AC_ARG_VAR([LLHTTP_SOURCE], [the folder with llhttp.c, api.c and http.c, if there is no libllhttp])

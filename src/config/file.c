@@ -1,79 +1,32 @@
-/*
- * inih tells comments, sections and names apart. Left to itself it would also cut lines at 200
- * bytes, join indented ones, drop what follows " ;" and pass over empty sections; so it is fed
- * trimmed lines, and titles and values are taken from the whole line.
- */
 #include "config/file.h"
 #include "config/layers.h"
 
 #include <errno.h>
 #include <glob.h>
-#include <ini.h>
 #include <limits.h>
 #include <unistd.h>
 
 #include "source/drivers/drivers.h"
+#include "source/ini.h"
 #include "source/parts/listing.h"
+#include "source/sample.h"
 #include "source/source.h"
 
 struct ini_parser {
     struct config *config;
-    const char *path;
     struct slice folder;
     service_list services;
     uint64_t *mentioned; /* NULL in a file that is included */
 
-    struct slice rest, line;
-    unsigned number;
-    bool section_pending; /* this line opens a section that handle() has not seen yet */
+    struct ini ini;
 
     enum section section; /* 0 before the first */
     struct table_config *table;
     unsigned section_line;
     unsigned set_on[MAX_OPTIONS];
 
-    bool failed;
     struct error *error;
 };
-
-static bool is_blank_or_comment(struct slice text)
-{
-    text = slice_trim_left(text);
-    return text.len == 0 || text.data[0] == '#' || text.data[0] == ';';
-}
-
-/* inih would take a form feed for indentation, and a NUL for the end of the line. */
-static bool is_readable(struct slice line)
-{
-    for (size_t i = 0; i < line.len; i++)
-        if ((unsigned char)line.data[i] < ' ' && line.data[i] != '\t')
-            return false;
-    return slice_has(line, line.data[0] == '[' ? ']' : '=') || slice_has(line, ':');
-}
-
-static char *feed_line(char *out, int size, void *context)
-{
-    struct ini_parser *parser = context;
-    struct slice line = SLICE("=");
-
-    if (parser->failed || (parser->rest.len == 0 && !parser->section_pending))
-        return NULL;
-    if (parser->section_pending) {
-        parser->section_pending = false;
-    } else {
-        line = parser->line = slice_trim(slice_cut(&parser->rest, '\n'));
-        parser->number++;
-        parser->section_pending = slice_starts(line, SLICE("["));
-        if (!is_blank_or_comment(line) && !is_readable(line)) {
-            error_format(parser->error, "cannot read %s; write name = value, or [section]",
-                         QUOTED(line));
-            parser->failed = true;
-            return NULL;
-        }
-    }
-    snprintf(out, (size_t)size, "%.*s", (int)MIN(line.len, (size_t)size - 3), line.data);
-    return out;
-}
 
 static bool is_quote(char c)
 {
@@ -96,14 +49,14 @@ static bool unquote(struct slice *value, bool is_text, struct error *error)
         if (is_url(rest))
             whole.len = strlen("'http"); /* what follows may be secret */
         *value = slice_cut(&rest, whole.data[0]);
-        return (closed && is_blank_or_comment(rest)) ||
+        return (closed && ini_is_blank_or_comment(rest)) ||
                error_set(error,
                          "the quote in %s is never closed, or text follows it; quote the whole "
                          "value",
                          QUOTED(whole));
     }
     for (size_t i = 1; !is_text && i < value->len; i++)
-        if (is_blank(value->data[i]) && is_blank_or_comment(slice_from(*value, i)))
+        if (is_blank(value->data[i]) && ini_is_blank_or_comment(slice_from(*value, i)))
             value->len = i;
     return true;
 }
@@ -130,11 +83,11 @@ static bool is_in_folder_section(const struct ini_parser *parser)
 static bool finish_section(struct ini_parser *parser)
 {
     const struct table_config *table = parser->table;
-    unsigned number = parser->number;
+    unsigned number = parser->ini.number;
 
     if (parser->section != SECTION_TABLE)
         return true;
-    parser->number = parser->section_line;
+    parser->ini.number = parser->section_line;
     if (!layers_check_options(table, parser->error))
         return false;
     if (is_in_folder_section(parser) && table->files == NULL)
@@ -143,26 +96,23 @@ static bool finish_section(struct ini_parser *parser)
     if (!is_in_folder_section(parser) && table->layers == NULL &&
         !config_settle_source(parser->table, parser->error))
         return false;
-    parser->number = number;
+    parser->ini.number = number;
     return table->layers == NULL || config_make_layered(parser->config, parser->error);
 }
 
 static bool begin_section(struct ini_parser *parser)
 {
-    struct slice after = slice_from(parser->line, 1);
-    struct slice title = slice_trim(slice_cut(&after, ']'));
+    struct slice title = parser->ini.name, after = parser->ini.value;
     struct slice name = title;
-    size_t len = 0;
+    struct slice kind = take_word(&name);
 
     if (!finish_section(parser))
         return false;
-    if (!is_blank_or_comment(after))
+    if (!ini_is_blank_or_comment(after))
         return error_set(parser->error, "%s follows the section's name; give it a line of its own",
-                         QUOTED(slice_trim(after)));
-    while (len < title.len && !is_blank(title.data[len]))
-        len++;
-    name = slice_trim(slice_from(name, len));
-    parser->section_line = parser->number;
+                         QUOTED(after));
+    name = slice_trim(name);
+    parser->section_line = parser->ini.number;
     if (slice_equal_nocase(title, SLICE("server"))) {
         parser->section = SECTION_SERVER;
         return parser->mentioned != NULL ||
@@ -173,7 +123,7 @@ static bool begin_section(struct ini_parser *parser)
         parser->section = SECTION_TABLE;
         return (parser->table = config_add_folder(parser->config, parser->error)) != NULL;
     }
-    if (!slice_equal_nocase((struct slice){title.data, len}, SLICE("table")))
+    if (!slice_equal_nocase(kind, SLICE("table")))
         return error_set(
             parser->error,
             "unknown section %s; use [server] or [table NAME], or [tables] for a folder",
@@ -196,7 +146,7 @@ static bool set_option(struct ini_parser *parser, const struct option *option, s
             parser->error,
             "%s does not belong here; [table NAME] takes file, and [tables] takes files",
             option->name);
-    *set_on = parser->number;
+    *set_on = parser->ini.number;
     if (option->kind == OPTION_COMMAND)
         value = unquote_command(value, parser->folder);
     return (option->kind == OPTION_COMMAND ||
@@ -205,12 +155,11 @@ static bool set_option(struct ini_parser *parser, const struct option *option, s
                       parser->folder, &parser->config->strings, parser->error);
 }
 
-static bool take_setting(struct ini_parser *parser, struct slice name)
+static bool take_setting(struct ini_parser *parser)
 {
-    struct slice value = slice_trim(slice_from(parser->line, name.len));
+    struct slice name = parser->ini.name, value = parser->ini.value;
     struct option_target target;
 
-    value = slice_trim(slice_from(value, value.len > 0)); /* past the = or : */
     if (parser->section == 0)
         return error_set(parser->error,
                          "%s is in no section; put [server] or [table NAME] above it",
@@ -224,43 +173,18 @@ static bool take_setting(struct ini_parser *parser, struct slice name)
            config_add_listen(parser->config, target.service, value, parser->folder, parser->error);
 }
 
-static int handle(void *context, const char *section, const char *name, const char *value)
-{
-    struct ini_parser *parser = context;
-
-    (void)section;
-    (void)value;
-    parser->failed =
-        !(slice_starts(parser->line, SLICE("[")) ? begin_section(parser)
-                                                 : take_setting(parser, slice_of(name)));
-    return !parser->failed;
-}
-
-/*
- * Converts inih's line number to the file's. feed_line() gives inih an extra line after each
- * section title, and inih counts those too.
- */
-static unsigned our_line(struct slice text, int theirs)
-{
-    unsigned number = 0;
-
-    for (; theirs > 0; number++)
-        theirs -= 1 + slice_starts(slice_trim(slice_cut(&text, '\n')), SLICE("["));
-    return number;
-}
-
 static bool parse(struct ini_parser *parser, struct slice text)
 {
-    parser->rest = text;
+    struct ini *ini = &parser->ini;
 
-    int bad_line = ini_parse_stream(feed_line, parser, handle, parser);
-    if (bad_line < 0)
-        return error_no_memory(parser->error);
-    if (bad_line > 0 && (!parser->failed || our_line(text, bad_line) < parser->number)) {
-        parser->number = our_line(text, bad_line);
-        return error_set(parser->error, "cannot read this line; write name = value, or [section]");
+    for (ini->rest = text; ini_next(ini);) {
+        if (ini->kind == INI_UNREADABLE)
+            return error_set(parser->error, "cannot read %s; write name = value, or [section]",
+                             QUOTED(ini->line));
+        if (!(ini->kind == INI_SECTION ? begin_section : take_setting)(parser))
+            return false;
     }
-    return !parser->failed && finish_section(parser);
+    return finish_section(parser);
 }
 
 bool config_read_file(struct config *config, const char *path, service_list services,
@@ -270,15 +194,14 @@ bool config_read_file(struct config *config, const char *path, service_list serv
     struct buf text = {0};
     struct ini_parser parser = {
         .config = config,
-        .path = path,
         .folder = slice_between(path, slash != NULL ? slash + 1 : path),
         .services = services,
         .mentioned = mentioned,
         .error = error,
     };
-    bool read =
-        source_read_text(path, &text, error) &&
-        (parse(&parser, buf_slice(&text)) || error_prefix(error, "%s:%u: ", path, parser.number));
+    bool read = source_read_text(path, &text, error) &&
+                (parse(&parser, buf_slice(&text)) ||
+                 error_prefix(error, "%s:%u: ", path, parser.ini.number));
 
     buf_free(&text);
     return read;
@@ -291,16 +214,10 @@ static bool has_section_of(const char *path, struct slice names)
     bool has = false;
 
     (void)source_read_text(path, &text, &(struct error){0});
-    for (struct slice rest = buf_slice(&text); !has && rest.len > 0;) {
-        struct slice line = slice_trim(slice_cut(&rest, '\n'));
-        struct slice section = slice_trim(slice_cut(&line, ']'));
-
-        if (!slice_starts(section, SLICE("[")))
-            continue;
-        section = slice_trim(slice_from(section, 1));
-        slice_word(&section);
-        for (struct slice each = names; each.len > 0;)
-            has |= slice_equal(slice_word(&each), slice_trim(section));
+    for (struct ini ini = {.rest = buf_slice(&text)}; !has && ini_next(&ini);) {
+        take_word(&ini.name);
+        for (struct slice each = names; ini.line.data[0] == '[' && each.len > 0;)
+            has |= slice_equal(slice_word(&each), slice_trim(ini.name));
     }
     buf_free(&text);
     return has;

@@ -29,7 +29,7 @@ def test_files_as_people_save_them(file, text):
     ("[server]\ntoken-file =\n", ":2: token-file needs a value"),
     ("[server]\nline = 7400\n", ":2: '7400' is no address"),
     ("[server]\nthreads\n", ":2: cannot read"),
-    ("[server]\nthreads ; = 2\n" + TABLE, ":2: cannot read"),
+    ("[server]\nthreads ; 2\n" + TABLE, ":2: cannot read"),
     ("[server\n", ":1: cannot read"),
     ("[table t] key = sku\n", ":1: 'key = sku' follows"),
     (f"[table      {'n' * 40}]\n", f"table {'n' * 40} has no file"),

@@ -228,7 +228,7 @@ static bool adopt_config(struct machine *machine, struct run *run, struct config
     for (size_t i = 0; plan != NULL && i < plan->count; i++)
         plan->feeds[i]->is_added = false;
     if (plan != NULL)
-        swap_plan(machine, &machine->wanted, plan);
+        runs_follow_plans(machine, machine->active, plan, NULL);
     plan_unref(plan);
     return plan != NULL;
 }

@@ -28,6 +28,7 @@ static struct feed *feed_new(struct config *config, const struct table_config *o
         memcpy(slot->record.name, options->name, sizeof slot->record.name);
     }
     slot->refs++;
+    feed->refs = 1;
     feed->slot = slot;
     feed->config = config_ref(config);
     feed->options = options;
@@ -35,12 +36,12 @@ static struct feed *feed_new(struct config *config, const struct table_config *o
 }
 
 /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not count references */
-static void feed_unref(struct feed *feed)
+void feed_unref(struct feed *feed)
 {
-    struct slot *slot = feed->slot;
-
-    if (--feed->refs > 0)
+    if (feed == NULL || --feed->refs > 0)
         return;
+
+    struct slot *slot = feed->slot;
     if (--slot->refs == 0) {
         record_free(&slot->record);
         free(slot);
@@ -50,8 +51,8 @@ static void feed_unref(struct feed *feed)
 }
 /* NOLINTEND(clang-analyzer-unix.Malloc) */
 
-static struct feed *feed_for(struct config *config, const struct table_config *options,
-                             const struct plan *active, const struct plan *wanted)
+struct feed *feed_for(struct config *config, const struct table_config *options,
+                      const struct plan *active, const struct plan *wanted)
 {
     struct feed *known[] = {plan_find(active, slice_of(options->name)),
                             plan_find(wanted, slice_of(options->name))};
@@ -61,77 +62,36 @@ static struct feed *feed_for(struct config *config, const struct table_config *o
         if (known[i] == NULL)
             continue;
         if (known[i]->options->is_included == options->is_included &&
-            options_differ(SECTION_TABLE, known[i]->options, options, NULL) == NULL)
+            options_differ(SECTION_TABLE, known[i]->options, options, NULL) == NULL) {
+            known[i]->refs++;
             return known[i];
+        }
         slot = known[i]->slot;
     }
     return feed_new(config, options, slot);
 }
 
-bool plan_reserve(struct plan *plan, size_t more)
+static struct plan *plan_new(struct config *config, size_t capacity)
 {
-    struct feed **feeds = realloc(plan->feeds, (plan->count + more + 1) * sizeof(struct feed *));
+    struct plan *plan = calloc(1, sizeof *plan + capacity * sizeof(struct feed *));
 
-    if (feeds != NULL)
-        plan->feeds = feeds;
-    return feeds != NULL;
+    if (plan != NULL)
+        *plan = (struct plan){1, config_ref(config), .count = 0};
+    return plan;
 }
 
-void plan_append(struct plan *plan, struct feed *feed)
+struct plan *plan_with(struct plan *plan, const struct feed *old, struct feed *feed)
 {
-    feed->refs++;
-    plan->feeds[plan->count++] = feed;
-}
+    struct plan *copy = plan != NULL ? plan_new(plan->config, plan->count + 1) : NULL;
 
-static struct feed *add_feed(struct plan *plan, struct config *config,
-                             const struct table_config *options, const struct plan *active,
-                             const struct plan *wanted)
-{
-    struct feed *feed = plan_reserve(plan, 1) ? feed_for(config, options, active, wanted) : NULL;
+    for (size_t i = 0; copy != NULL && i <= plan->count; i++) {
+        struct feed *each = i < plan->count ? plan->feeds[i] : NULL;
 
-    if (feed != NULL)
-        plan_append(plan, feed);
-    return feed;
-}
-
-struct feed *plan_add(struct plan *plan, struct config *config, const struct table_config *options,
-                      const struct plan *other)
-{
-    return add_feed(plan, config, options, other, NULL);
-}
-
-void plan_remove(struct plan *plan, struct feed *feed)
-{
-    size_t before = plan->count;
-
-    plan->count = 0;
-    for (size_t i = 0; i < before; i++)
-        if (plan->feeds[i] != feed)
-            plan->feeds[plan->count++] = plan->feeds[i];
-    if (plan->count < before)
-        feed_unref(feed);
-}
-
-bool plan_replace(struct plan *plan, struct plan *other, struct feed *old, struct config *config)
-{
-    struct plan *plans[] = {plan, other};
-    struct feed *feed = feed_new(config, config->tables, old->slot);
-
-    if (feed == NULL)
-        return false;
-    feed->found = old->found;
-    for (size_t k = 0; k < COUNT_OF(plans); k++) {
-        for (size_t i = 0; i < plans[k]->count; i++) {
-            if (plans[k]->feeds[i] == old) {
-                plans[k]->feeds[i] = feed;
-                feed->refs++;
-            }
-        }
+        if ((each = each == old ? feed : each) != NULL)
+            (copy->feeds[copy->count++] = each)->refs++;
     }
-    assert(feed->refs > 0);
-    old->refs -= feed->refs - 1;
-    feed_unref(old);
-    return true;
+    plan_unref(plan);
+    return copy;
 }
 
 static bool same_layers(const struct config *config, const struct config *other)
@@ -158,14 +118,13 @@ static bool same_tables(const struct plan *plan, const struct plan *other)
 
 struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted)
 {
-    struct plan *plan = calloc(1, sizeof *plan);
+    struct plan *plan = plan_new(config, config->table_count);
 
     if (plan == NULL)
         return NULL;
-    plan->refs = 1;
-    plan->config = config_ref(config);
-    for (size_t i = 0; i < config->table_count; i++) {
-        if (add_feed(plan, config, &config->tables[i], active, wanted) == NULL) {
+    for (; plan->count < config->table_count; plan->count++) {
+        if ((plan->feeds[plan->count] =
+                 feed_for(config, &config->tables[plan->count], active, wanted)) == NULL) {
             plan_unref(plan);
             return NULL;
         }
@@ -193,6 +152,5 @@ void plan_unref(struct plan *plan)
     for (size_t i = 0; i < plan->count; i++)
         feed_unref(plan->feeds[i]);
     config_unref(plan->config);
-    free(plan->feeds);
     free(plan);
 }

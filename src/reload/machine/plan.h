@@ -2,7 +2,7 @@
  * The tables of a configuration, as the machine sees them. A plan has a feed for each table, and a
  * feed leads to a slot. Plans share the feeds whose options are the same, and feeds share the slot
  * of their table's name. So a failure stays with the file and the options that caused it, and the
- * data stays with the name.
+ * data stays with the name. A plan never changes once it is in use.
  */
 #pragma once
 
@@ -47,7 +47,7 @@ struct plan {
     unsigned refs;
     struct config *config; /* for its layered tables, which have no data and so need no feeds */
     size_t count;
-    struct feed **feeds;
+    struct feed *feeds[];
 };
 
 /*
@@ -57,31 +57,30 @@ struct plan {
 struct plan *plan_for(struct config *config, struct plan *active, struct plan *wanted);
 
 /*
- * Adds a table to a plan that is in use, as plan_for() would. Returns NULL when memory has run out.
+ * Gives a new reference to the feed that one of the two plans has for these options, or else to a
+ * new one. Returns NULL when memory has run out.
  */
-struct feed *plan_add(struct plan *plan, struct config *config, const struct table_config *options,
-                      const struct plan *other);
+struct feed *feed_for(struct config *config, const struct table_config *options,
+                      const struct plan *active, const struct plan *wanted);
+void feed_unref(struct feed *feed);
 
 /*
- * A plan must have room before it is given a feed that exists already. False is a lack of memory.
+ * Trades a reference to a plan for one to a copy, in which `feed` has the place of `old`. Either
+ * may be NULL, to add a feed or to remove one. Returns NULL when memory has run out, now or before.
  */
-bool plan_reserve(struct plan *plan, size_t more);
-void plan_append(struct plan *plan, struct feed *feed);
-
-/*
- * Puts a feed for the configuration's one table in the place of `old`, in whichever of the two
- * plans have that. No run may have a step for it. Returns false when memory has run out.
- */
-bool plan_replace(struct plan *plan, struct plan *other, struct feed *old, struct config *config);
-
-/* No run may have a step for the feed. The plan need not have it. */
-void plan_remove(struct plan *plan, struct feed *feed);
+struct plan *plan_with(struct plan *plan, const struct feed *old, struct feed *feed);
 
 struct plan *plan_ref(struct plan *plan);
 void plan_unref(struct plan *plan);
 
 /* Returns NULL if the plan is NULL or has no such table. */
 struct feed *plan_find(const struct plan *plan, struct slice name);
+
+/* Layered ones count too. */
+static inline bool plan_has_table(const struct plan *plan, struct slice name)
+{
+    return plan_find(plan, name) != NULL || config_layered(plan->config, name) != NULL;
+}
 
 static inline const char *feed_name(const struct feed *feed)
 {

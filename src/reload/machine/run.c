@@ -72,6 +72,57 @@ void run_end(struct machine *machine, struct run *run)
     run->reload->duration = machine->now - run->began_at;
 }
 
+/* A run of everything must also have a step for each feed that it would swap in. */
+static bool fits_plan(const struct machine *machine, const struct run *run, const struct plan *plan)
+{
+    size_t owed = 0;
+
+    for (size_t i = 0; reload_is_full(run->reload) && i < plan->count; i++)
+        owed += plan_find(machine->active, slice_of(feed_name(plan->feeds[i]))) != plan->feeds[i];
+    for (const struct step *step = run->steps; step < run->steps + run->step_count; step++) {
+        struct slice name = slice_of(feed_name(step->feed));
+
+        if (plan_find(plan, name) != step->feed)
+            return false;
+        owed -= owed > 0 && plan_find(machine->active, name) != step->feed;
+    }
+    return owed == 0;
+}
+
+void runs_follow_plans(struct machine *machine, struct plan *active, struct plan *wanted,
+                       const struct run *cause)
+{
+    struct plan *was_active = machine->active, *was_wanted = machine->wanted;
+    struct run *run;
+
+    if (active == was_active && wanted == was_wanted)
+        return;
+    machine->active = plan_ref(active);
+    machine->wanted = plan_ref(wanted);
+    machine->sources_serial++;
+    machine->changed = true;
+    LIST_EACH (run, &machine->runs, link) {
+        bool is_full = reload_is_full(run->reload);
+        struct plan *plan = is_full && run->plan == was_wanted ? wanted : active;
+
+        if (run == cause || run->stage != RUN_LOADING || run->plan == active || run->plan == plan)
+            continue;
+        if ((run->plan == was_active || run->plan == was_wanted) &&
+            (!is_full || active != was_active) && fits_plan(machine, run, plan)) {
+            plan_unref(run->plan);
+            run->plan = plan_ref(plan);
+        } else if (!run->reload->dry_run) {
+            run_rewind(run);
+            if (run->reload->trigger == TRIGGER_WATCH || run->reload->trigger == TRIGGER_POLL) {
+                run->worth_recording = false;
+                run_end(machine, run);
+            }
+        }
+    }
+    plan_unref(was_active);
+    plan_unref(was_wanted);
+}
+
 void run_fail_for_memory(struct machine *machine, struct run *run)
 {
     machine->watch_paused_until = machine->now + WATCH_PAUSE;
@@ -127,7 +178,7 @@ void run_begin(struct machine *machine, struct run *run)
 {
     struct reload *reload = run->reload;
 
-    if (run->additions != NULL && (run->plan = additions_plan(machine, run)) == NULL) {
+    if (run->additions != NULL && !additions_plan(machine, run)) {
         run_end(machine, run);
         return;
     }

@@ -33,6 +33,13 @@ void run_end(struct machine *machine, struct run *run);
 #define run_fail(machine, run, ...) \
     (error_format(&(run)->reload->error, __VA_ARGS__), run_end(machine, run))
 
+/*
+ * Puts these plans in use. A run goes on with the new plan if that asks the same of it, and
+ * otherwise starts again. `cause` is the run that is being swapped in, or NULL.
+ */
+void runs_follow_plans(struct machine *machine, struct plan *active, struct plan *wanted,
+                       const struct run *cause);
+
 void run_fail_for_memory(struct machine *machine, struct run *run);
 
 /* Returns the step that needs a load or a comparison next, or NULL when all have a verdict. */

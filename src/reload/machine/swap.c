@@ -9,43 +9,6 @@
 #include "reload/machine/run.h"
 #include "reload/machine/sources/markers.h"
 
-/* A long download need not start again because some other table has come or gone. */
-static bool is_poll_within(const struct run *run, const struct plan *plan)
-{
-    return run->reload->trigger == TRIGGER_POLL &&
-           plan_find(plan, slice_of(feed_name(run->steps->feed))) == run->steps->feed;
-}
-
-void swap_plan(struct machine *machine, struct plan **place, struct plan *plan)
-{
-    struct plan *old = *place;
-    struct run *run;
-
-    if (plan == old)
-        return;
-    *place = plan_ref(plan);
-    machine->sources_serial++;
-    machine->changed = true;
-
-    /* A run must not swap in tables that were read with options that no longer hold. */
-    LIST_EACH (run, &machine->runs, link) {
-        if (run->stage != RUN_LOADING || run->reload->dry_run || run->plan == machine->active ||
-            (run->plan == machine->wanted && reload_is_full(run->reload)))
-            continue;
-        if (place == &machine->active && is_poll_within(run, plan)) {
-            plan_unref(run->plan);
-            run->plan = plan_ref(plan);
-            continue;
-        }
-        run_rewind(run);
-        if (run->reload->trigger == TRIGGER_WATCH || run->reload->trigger == TRIGGER_POLL) {
-            run->worth_recording = false;
-            run_end(machine, run);
-        }
-    }
-    plan_unref(old);
-}
-
 static struct change *report(struct reload *reload, const struct slot *slot, enum change_kind kind)
 {
     struct change *change = &reload->changes[reload->change_count++];
@@ -205,7 +168,9 @@ static void warn_of_held_back_tables(const struct machine *machine, struct reloa
                           feed_name(machine->active->feeds[i]));
 }
 
-static void commit(struct machine *machine, struct run *run)
+/* The plans are those that are in use afterwards. */
+static void commit(struct machine *machine, struct run *run, struct plan *active,
+                   struct plan *wanted)
 {
     struct reload *reload = run->reload;
 
@@ -222,12 +187,26 @@ static void commit(struct machine *machine, struct run *run)
         report_layered(reload, run->plan->config->layered[i].name, CHANGE_ADDED);
     if (reload->dry_run)
         return;
-    if (run->additions == NULL)
-        swap_plan(machine, &machine->active, run->plan);
+    runs_follow_plans(machine, active, wanted, run);
     drop_unkept_generations(machine->active);
     warn_of_held_back_tables(machine, reload);
     machine->ready = true;
     records_changed(machine);
+}
+
+/* The wanted plan gets added tables too, or they would go again when that is swapped in. */
+static bool commit_additions(struct machine *machine, struct run *run)
+{
+    struct plan *active = additions_join(machine, run, machine->active);
+    struct plan *wanted =
+        machine->wanted == machine->active ? NULL : additions_join(machine, run, machine->wanted);
+    bool is_joined = active != NULL && (wanted != NULL || machine->wanted == machine->active);
+
+    if (is_joined)
+        commit(machine, run, active, wanted != NULL ? wanted : active);
+    plan_unref(active);
+    plan_unref(wanted);
+    return is_joined;
 }
 
 static size_t count_steps(const struct run *run, unsigned state)
@@ -247,20 +226,6 @@ static bool can_start(const struct run *run)
             !feed_is_dispensable(step->feed))
             return false;
     return true;
-}
-
-/* Returns false when memory has run out. */
-static bool join_additions(struct machine *machine, const struct run *run)
-{
-    struct run *other;
-
-    if (run->additions == NULL || run->reload->dry_run)
-        return true;
-    LIST_EACH (other, &machine->runs, link)
-        if (other->stage == RUN_LOADING && other->plan == machine->wanted &&
-            additions_replace_wanted(machine, run))
-            run_rewind(other);
-    return additions_join(machine, run);
 }
 
 enum outcome {
@@ -291,10 +256,6 @@ bool swap_conclude(struct machine *machine, struct run *run, struct action *acti
     struct reload *reload = run->reload;
     enum outcome outcome = outcome_of(machine, run);
 
-    if (run->additions != NULL && additions_are_overtaken(machine, run)) {
-        run_rewind(run);
-        return true;
-    }
     if (outcome == OUTCOME_SWAPPED && publication_is_owed(machine, run))
         return publication_stage(machine, run, action);
 
@@ -310,16 +271,17 @@ bool swap_conclude(struct machine *machine, struct run *run, struct action *acti
     if (outcome == OUTCOME_FAILED) {
         failures_summarize(&reload->failures, &reload->error);
         if (!machine->ready && can_start(run))
-            commit(machine, run);
+            commit(machine, run, run->plan, machine->wanted);
     } else if (outcome == OUTCOME_POSTPONED) {
         run->worth_recording = false;
-    } else if (!join_additions(machine, run)) {
-        (void)error_no_memory(&reload->error);
     } else {
         EACH_FINDING (failure, &reload->failures)
             findings_warn(&reload->warnings, "the optional table %s is not loaded: %s",
                           failure->place, failure->text);
-        commit(machine, run);
+        if (run->additions == NULL)
+            commit(machine, run, run->plan, machine->wanted);
+        else if (!commit_additions(machine, run))
+            (void)error_no_memory(&reload->error);
     }
     run_end(machine, run);
     return true;

@@ -10,6 +10,3 @@
 bool swap_conclude(struct machine *machine, struct run *run, struct action *action);
 
 void swap_roll_back(struct machine *machine, struct run *run);
-
-/* Makes `plan` the active or the wanted one, and takes a reference to it. */
-void swap_plan(struct machine *machine, struct plan **place, struct plan *plan);

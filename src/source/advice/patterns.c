@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "base/json.h"
 #include "base/scan.h"
 #include "source/sample.h"
 #include "table/kinds/address.h"
@@ -80,21 +81,21 @@ static bool ends_with(struct slice text, char last)
 }
 
 /* The value of a row with three columns or more is a JSON array or object of the others. */
-static struct slice take_next_cell(struct slice *value, bool json)
+static struct slice take_next_cell(struct slice *rest, const struct pair *pair)
 {
-    if (!json)
-        return take_word(value);
-    for (size_t quotes = slice_starts(*value, SLICE("{")) ? 3 : 1; quotes > 0; quotes--)
-        slice_cut(value, '"');
-    return slice_cut(value, '"');
+    if (!pair->json)
+        return take_word(rest);
+    if (slice_starts(pair->value, SLICE("{")))
+        json_take_item(rest);
+    return json_items(json_take_item(rest));
 }
 
 /* Two addresses and nothing else are likelier to be a mapping than a range. */
 static void add_addresses(struct patterns *patterns, const struct pair *pair, uint64_t line)
 {
     bool has_dash = !pair->json && slice_starts(pair->value, SLICE("- "));
-    struct slice rest = slice_from(pair->value, has_dash);
-    struct slice next = take_next_cell(&rest, pair->json);
+    struct slice rest = pair->json ? json_items(pair->value) : slice_from(pair->value, has_dash);
+    struct slice next = take_next_cell(&rest, pair);
     struct point first;
     struct point last;
     uint64_t bits;

@@ -1,8 +1,6 @@
 #include "source/csv/types.h"
 
-#include <jansson.h>
-
-#include "base/json.h"
+#include "source/json/scan.h"
 
 static enum declared_type type_called(struct slice name)
 {
@@ -63,34 +61,26 @@ static bool is_json_number(struct slice text)
     return take_digits(&text) > 0 && text.len == 0;
 }
 
-/* jansson only judges the text, so that its numbers stay as they were written. */
-static bool is_json(struct slice text)
-{
-    json_t *value = json_loadb(text.data, text.len,
-                               JSON_DECODE_ANY | JSON_ALLOW_NUL | JSON_DECODE_INT_AS_REAL, NULL);
-
-    json_decref(value);
-    return value != NULL && !json_nests_too_deep(text);
-}
-
 /* A string becomes its text, as it does in a JSON file. */
-static void compact(struct cell *cell, char **room)
+static bool compact(struct cell *cell, char **room)
 {
-    struct slice rest = skip_json_space(cell->text);
-    char *start = *room;
+    struct error ignored;
+    struct json_scan scan = {.reader = &(struct reader){"", .is_utf8 = true, .error = &ignored}};
+    char *end = NULL;
 
-    cell->json = rest.data[0] != '"';
-    if (!cell->json)
-        *room = json_write_decoded(start,
-                                   slice_between(rest.data + 1, memrchr(rest.data, '"', rest.len)));
-    for (bool is_quoted = false; cell->json && rest.len > 0;) {
-        size_t len = is_quoted && rest.data[0] == '\\' ? 2 : 1;
+    if (json_copy_text(&scan, cell->text)) {
+        struct slice text = buf_slice(&scan.text);
 
-        is_quoted ^= rest.data[0] == '"';
-        *room = copy_bytes(*room, rest.data, len);
-        rest = is_quoted ? slice_from(rest, len) : skip_json_space(slice_from(rest, len));
+        cell->json = text.data[0] != '"';
+        end = cell->json ? copy_bytes(*room, text.data, text.len)
+                         : json_write_decoded(*room, json_items(text));
     }
-    cell->text = slice_between(start, *room);
+    buf_free(&scan.text);
+    if (end == NULL)
+        return false;
+    cell->text = slice_between(*room, end);
+    *room = end;
+    return true;
 }
 
 const char *types_apply(enum declared_type type, struct cell *cell, char **room)
@@ -106,9 +96,5 @@ const char *types_apply(enum declared_type type, struct cell *cell, char **room)
         cell->text = SLICE("false");
     else if (type == DECLARED_BOOLEAN)
         return "true or false, yes or no, or 1 or 0";
-    if (type == DECLARED_JSON && !is_json(cell->text))
-        return "valid JSON";
-    if (type == DECLARED_JSON)
-        compact(cell, room);
-    return NULL;
+    return type == DECLARED_JSON && !compact(cell, room) ? "valid JSON" : NULL;
 }

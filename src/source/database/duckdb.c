@@ -1,6 +1,7 @@
 #include "source/database/duckdb.h"
 
 #include "base/base64.h"
+#include "base/json.h"
 #include "source/io/program.h"
 
 #define TYPE_TEXT 't'
@@ -108,16 +109,6 @@ static size_t count_letters(struct slice text)
     return len;
 }
 
-/* The text starts with a quote. */
-static size_t string_length(struct slice text)
-{
-    size_t len = 1;
-
-    while (len < text.len && text.data[len] != '"')
-        len += text.data[len] == '\\' ? 2 : 1;
-    return MIN(len + 1, text.len);
-}
-
 /*
  * DuckDB writes some decimals as .5, and NaN and the infinities as bare words, none of which is
  * JSON. The words become strings. `out` has room for three times the text.
@@ -127,7 +118,7 @@ static char *mend_json(char *out, struct slice text)
     for (bool follows_digit = false; text.len > 0;) {
         size_t sign = text.data[0] == '-';
         size_t letters = follows_digit ? 0 : count_letters(slice_from(text, sign));
-        struct slice token = {text.data, text.data[0] == '"' ? string_length(text)
+        struct slice token = {text.data, text.data[0] == '"' ? json_item_length(text)
                                          : letters > 0       ? sign + letters
                                                              : 1};
         bool needs_quotes = letters > 0 && !slice_is_one_of(token, "true false null");

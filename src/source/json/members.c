@@ -2,60 +2,19 @@
 
 #include "base/scan.h"
 
-static void add_member(struct buf *list, struct json_member member)
-{
-    buf_add(list, (struct slice){(const char *)&member, sizeof member});
-}
-
-bool json_members_read(struct json_members *members, unsigned depth)
-{
-    struct json_scan *scan = members->scan;
-    struct json_container container;
-    bool more;
-
-    members->outer.len = 0;
-    if (!json_enter(scan, depth, &container))
-        return false;
-    buf_add_byte(&scan->text, '{');
-    while (json_next(scan, &container, &more)) {
-        struct json_member member;
-
-        if (!more) {
-            buf_add_byte(&scan->text, '}');
-            return !(members->outer.failed || scan->text.failed) || reader_no_memory(scan->reader);
-        }
-        if (container.count > 1)
-            buf_add_byte(&scan->text, ',');
-        member.name = (uint32_t)scan->text.len;
-        if (!json_copy_name(scan))
-            break;
-        member.value = (uint32_t)scan->text.len;
-        if (!json_copy_value(scan, container.depth))
-            break;
-        member.end = (uint32_t)scan->text.len;
-        add_member(&members->outer, member);
-    }
-    return false;
-}
-
-/* Returns where the name or the value ends. The text has been checked, and has no white space. */
-static uint32_t skip_item(const struct json_members *members, uint32_t at)
-{
-    return at + (uint32_t)json_item_length(slice_from(buf_slice(&members->scan->text), at));
-}
-
 bool json_members_look_into(struct json_members *members, struct json_member container)
 {
     const char *text = members->scan->text.data;
     bool is_object = text[container.value] == '{';
 
     members->inner.len = 0;
-    for (uint32_t at = container.value + 1; at < container.end - 1;) {
-        uint32_t value = is_object ? skip_item(members, at) + 1 : at;
-        struct json_member member = {at, value, skip_item(members, value)};
+    for (struct slice items = json_items(member_value(members, container)); items.len > 0;) {
+        struct slice name = is_object ? json_take_item(&items) : items;
+        struct slice value = json_take_item(&items);
+        struct json_member member = {(uint32_t)(name.data - text), (uint32_t)(value.data - text),
+                                     (uint32_t)(slice_end(value) - text)};
 
-        add_member(&members->inner, member);
-        at = member.end + 1;
+        buf_add(&members->inner, (struct slice){(const char *)&member, sizeof member});
     }
     return !members->inner.failed || reader_no_memory(members->scan->reader);
 }
@@ -98,8 +57,8 @@ static bool is_container(const struct json_members *members, struct json_member 
 }
 
 /* Takes the longest start of the path that names a member, and that the rest can lead into. */
-static bool step_into_object(struct json_members *members, const struct buf *list, struct slice *path,
-                             struct json_member *found)
+static bool step_into_object(struct json_members *members, const struct buf *list,
+                             struct slice *path, struct json_member *found)
 {
     struct slice name = *path;
 

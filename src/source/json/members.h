@@ -3,11 +3,6 @@
 
 #include "source/json/scan.h"
 
-/* Offsets in the scan's text, which may move while it grows. All zeros stands for no member. */
-struct json_member {
-    uint32_t name, value, end;
-};
-
 /* Set the scan and zero the rest. */
 struct json_members {
     struct json_scan *scan;
@@ -26,25 +21,25 @@ static inline struct json_member member_at(const struct buf *list, size_t number
     return ((const struct json_member *)(const void *)list->data)[number];
 }
 
-static inline struct slice member_value(const struct json_members *members, struct json_member member)
+static inline struct slice member_value(const struct json_members *members,
+                                        struct json_member member)
 {
     return (struct slice){members->scan->text.data + member.value, member.end - member.value};
 }
 
 /* It is JSON, with its quotes. */
-static inline struct slice member_name(const struct json_members *members, struct json_member member)
+static inline struct slice member_name(const struct json_members *members,
+                                       struct json_member member)
 {
     return (struct slice){members->scan->text.data + member.name, member.value - member.name - 1};
 }
-
-/* Copies the object that comes next into the scan's text. */
-bool json_members_read(struct json_members *members, unsigned depth);
 
 /* Finds the record's own member with this name, or else one that differs only in letter case. */
 bool json_members_find(struct json_members *members, struct slice name, struct json_member *found);
 
 /* Follows a path such as user.id or emails.0. A member whose own name has a dot comes first. */
-bool json_members_follow(struct json_members *members, struct slice path, struct json_member *found);
+bool json_members_follow(struct json_members *members, struct slice path,
+                         struct json_member *found);
 
 /* Lists what the object or array holds in members->inner. An element's name is of no use. */
 bool json_members_look_into(struct json_members *members, struct json_member container);

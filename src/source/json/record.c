@@ -13,8 +13,8 @@ static bool no_member(struct json_records *records, struct slice name, const cha
 }
 
 /* For the members that `phfctl dump` writes in place of text that is not UTF-8. */
-static bool decode_base64(struct json_records *records, struct json_member member, struct buf *spare,
-                          struct slice *bytes)
+static bool decode_base64(struct json_records *records, struct json_member member,
+                          struct buf *spare, struct slice *bytes)
 {
     struct slice text = member_value(&records->members, member);
     bool is_string = text.data[0] == '"';
@@ -176,7 +176,8 @@ bool json_set_value(struct json_records *records, struct slice value, struct pai
     return pair->json || json_decode(&records->scan, value, &records->value, &pair->value);
 }
 
-static bool is_named(const struct json_members *members, struct json_member member, struct slice name)
+static bool is_named(const struct json_members *members, struct json_member member,
+                     struct slice name)
 {
     return member.value - member.name == name.len + strlen("\"\":") &&
            slice_equal_nocase((struct slice){member_name(members, member).data + 1, name.len},
@@ -255,7 +256,8 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
     records->members.scan = scan;
     records->left_out = false;
     json_begin(scan);
-    if (!json_members_read(&records->members, depth))
+    records->members.outer.len = 0;
+    if (!json_copy_container(scan, depth, &records->members.outer))
         return false;
     if (key != NULL)
         pair.key = *key;

@@ -245,7 +245,7 @@ static void add_mark(struct json_scan *scan, char mark)
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): json_enter() bounds it */
-static bool copy_container(struct json_scan *scan, unsigned depth)
+bool json_copy_container(struct json_scan *scan, unsigned depth, struct buf *members)
 {
     struct json_container container;
     bool more;
@@ -256,13 +256,21 @@ static bool copy_container(struct json_scan *scan, unsigned depth)
     while (json_next(scan, &container, &more)) {
         if (!more) {
             add_mark(scan, container.close);
-            return copy(scan, 0);
+            return copy(scan, 0) &&
+                   (members == NULL || !members->failed || reader_no_memory(scan->reader));
         }
         if (container.count > 1)
             add_mark(scan, ',');
-        if ((container.close == '}' && !json_copy_name(scan)) ||
-            !json_copy_value(scan, container.depth))
+
+        struct json_member member = {.name = (uint32_t)scan->text.len};
+        if (container.close == '}' && !json_copy_name(scan))
             break;
+        member.value = (uint32_t)scan->text.len;
+        if (!json_copy_value(scan, container.depth))
+            break;
+        member.end = (uint32_t)scan->text.len;
+        if (members != NULL)
+            buf_add(members, (struct slice){(const char *)&member, sizeof member});
     }
     return false;
 }
@@ -277,8 +285,21 @@ bool json_copy_value(struct json_scan *scan, unsigned depth)
     if (next == '"')
         return copy_string(scan);
     if (next == '{' || next == '[')
-        return copy_container(scan, depth);
+        return json_copy_container(scan, depth, NULL);
     return next == '-' || is_digit((char)next) ? copy_number(scan) : copy_word(scan);
+}
+
+bool json_copy_text(struct json_scan *scan, struct slice text)
+{
+    struct reader *reader = scan->reader;
+    int next;
+
+    reader->window = (struct window){.bytes = {.data = (char *)text.data, text.len}, .ended = true};
+    json_begin(scan);
+
+    bool is_json = json_copy_value(scan, 0) && json_peek(scan, &next) && next == JSON_END;
+    findings_free(&reader->info.findings);
+    return is_json;
 }
 
 bool json_decode(struct json_scan *scan, struct slice string, struct buf *spare, struct slice *text)

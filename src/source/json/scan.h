@@ -10,6 +10,11 @@
 
 #define JSON_END (-1)
 
+/* Offsets in the scan's text, which may move while it grows. All zeros stands for no member. */
+struct json_member {
+    uint32_t name, value, end;
+};
+
 /* Set `reader` and zero the rest. */
 struct json_scan {
     struct reader *reader;
@@ -45,6 +50,13 @@ bool json_next(struct json_scan *scan, struct json_container *container, bool *m
 bool json_copy_name(struct json_scan *scan);
 
 bool json_copy_value(struct json_scan *scan, unsigned depth);
+
+/* Copies the object or the array that json_peek() has shown. It lists the members, unless that is
+ * NULL. */
+bool json_copy_container(struct json_scan *scan, unsigned depth, struct buf *members);
+
+/* Whether the text is one JSON value. If so, the scan has a copy. Its reader must have no file. */
+bool json_copy_text(struct json_scan *scan, struct slice text);
 
 /*
  * Decodes a copied string. The text lies in the string itself or, if there were escapes, in

@@ -95,7 +95,12 @@ static void set_options(const struct world *world, const struct fake_table *tabl
                         struct table_config *options)
 {
     options->file = paths[table->file];
-    options->source.url = world->is_url[table->file] ? options->file : NULL;
+    if (world->is_url[table->file]) {
+        static char urls[FILES][32];
+
+        snprintf(urls[table->file], sizeof *urls, "http://server/%s", options->file);
+        options->source.url = urls[table->file];
+    }
     options->refresh = 5;
     options->max_shrink = table->guarded ? 50 : 100;
     options->max_removed = table->guarded ? 90 : 100;

@@ -56,99 +56,67 @@ struct config *machine_folders(const struct machine *machine)
     return machine->config;
 }
 
-static void sources_changed(struct machine *machine)
+/* In each plan that has `old` for the name, or no table if that is NULL, `feed` takes its place. */
+static bool replace_feed(struct machine *machine, struct slice name, struct feed *old,
+                         struct feed *feed)
 {
-    machine->sources_serial++;
-    machine->changed = true;
-}
+    struct plan *plans[] = {plan_ref(machine->active), plan_ref(machine->wanted)};
+    bool are_one = plans[0] == plans[1];
 
-/* A reload that was about to remove the table will now keep it, and so has to read it too. */
-static void restart_full_reloads(struct machine *machine)
-{
-    struct run *run;
+    for (size_t i = 0; i < COUNT_OF(plans) - are_one; i++)
+        if (old != NULL ? plan_find(plans[i], name) == old : !plan_has_table(plans[i], name))
+            plans[i] = plan_with(plans[i], old, feed);
 
-    LIST_EACH (run, &machine->runs, link)
-        if (run->stage == RUN_LOADING && run->plan == machine->wanted && !run->reload->dry_run)
-            run_rewind(run);
+    bool is_replaced = plans[0] != NULL && plans[1] != NULL;
+    if (is_replaced)
+        runs_follow_plans(machine, plans[0], plans[!are_one], NULL);
+    plan_unref(plans[0]);
+    plan_unref(plans[1]);
+    return is_replaced;
 }
 
 /*
  * A file that appears joins the plans that are in use, as a table with no data. From then on it is
- * like any other file that `watch` has not read yet, so a broken one holds back nothing else. A
- * table of that name that is served from another file goes when the wanted plan is swapped in.
+ * like any other file that `watch` has not read yet, so a broken one holds back nothing else. It
+ * may take the place of one that has gone, as when c.csv becomes c.tsv.
  */
-static bool add_table(struct machine *machine, const struct table_config *table)
+static bool add_file(struct machine *machine, const struct table_config *table, struct feed *old)
 {
+    struct slice name = slice_of(table->name);
     struct config *config = config_of_table(machine->config, table);
-    struct plan *active = machine->active;
-    bool is_new = plan_find(active, slice_of(table->name)) == NULL &&
-                  config_layered(active->config, slice_of(table->name)) == NULL;
     struct feed *feed =
-        config != NULL ? plan_add(machine->wanted, config, config->tables, active) : NULL;
+        config != NULL ? feed_for(config, config->tables, machine->active, machine->wanted) : NULL;
 
-    if (feed != NULL && is_new && active != machine->wanted &&
-        plan_add(active, config, config->tables, machine->wanted) == NULL) {
-        plan_remove(machine->wanted, feed);
-        feed = NULL;
-    }
     if (feed != NULL)
-        feed->found |= is_new;
-    if (!is_new)
-        restart_full_reloads(machine);
+        feed->found |= old != NULL ? old->found : !plan_has_table(machine->active, name);
+
+    bool is_added = feed != NULL && replace_feed(machine, name, old, feed);
+    feed_unref(feed);
     config_unref(config);
-    sources_changed(machine);
-    return feed != NULL;
+    return is_added;
 }
 
-static bool is_in_a_run(const struct machine *machine, const struct feed *feed)
-{
-    const struct run *run;
-
-    LIST_EACH (run, &machine->runs, link)
-        if (reload_covers(run->reload, slice_of(feed_name(feed))))
-            return true;
-    return false;
-}
-
-/* A file that goes before it has ever loaded leaves nothing that could be stale. */
+/*
+ * A file that goes before it has ever loaded leaves nothing that could be stale. But if a reload
+ * has asked for it since, only another can take that back.
+ */
 static bool drop_unloaded_tables(struct machine *machine, const struct config *found)
 {
     bool all = true;
 
     for (size_t i = machine->active->count; i-- > 0;) {
         struct feed *feed = machine->active->feeds[i];
+        struct slice name = slice_of(feed_name(feed));
 
-        if (!feed->found || record_latest(&feed->slot->record) != NULL)
+        if (!feed->found || record_latest(&feed->slot->record) != NULL ||
+            config_table(machine->config, name) != NULL)
             continue;
 
-        const struct table_config *table = config_table(found, slice_of(feed_name(feed)));
-        if (table != NULL && table->file != NULL && strcmp(table->file, feed->options->file) == 0)
-            continue;
-        if (config_table(machine->config, slice_of(feed_name(feed))) != NULL)
-            continue; /* a reload has asked for it since, and only another can take that back */
-        if (is_in_a_run(machine, feed)) {
-            all = false;
-            continue;
-        }
-        if (machine->wanted != machine->active)
-            plan_remove(machine->wanted, feed);
-        plan_remove(machine->active, feed);
-        sources_changed(machine);
+        const struct table_config *table = config_table(found, name);
+        if (table == NULL || table->file == NULL || strcmp(table->file, feed->options->file) != 0)
+            all &= replace_feed(machine, name, feed, NULL);
     }
     return all;
-}
-
-/* The table's file has gone, and another has taken its name, as when c.csv becomes c.tsv. */
-static bool change_file(struct machine *machine, struct feed *old, const struct table_config *table)
-{
-    if (is_in_a_run(machine, old))
-        return false;
-
-    struct config *config = config_of_table(machine->config, table);
-    bool changed = config != NULL && plan_replace(machine->wanted, machine->active, old, config);
-    config_unref(config);
-    sources_changed(machine);
-    return changed;
 }
 
 bool machine_folders_listed(struct machine *machine, const struct config *found,
@@ -168,10 +136,8 @@ bool machine_folders_listed(struct machine *machine, const struct config *found,
         if (config_layered(machine->wanted->config, slice_of(table->name)) != NULL)
             error_format(&failure, "%s would be table %s, which is made of layers; rename one",
                          table->file, table->name);
-        else if (feed == NULL)
-            whole &= add_table(machine, table);
-        else if (feed->options->is_from_folder && !feed->is_added)
-            whole &= change_file(machine, feed, table);
+        else if (feed == NULL || (feed->options->is_from_folder && !feed->is_added))
+            whole &= add_file(machine, table, feed);
         else
             error_format(&failure, TWO_FILES_ONE_NAME ", and reload every table",
                          feed->options->file, table->file, table->name);
