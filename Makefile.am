@@ -49,6 +49,7 @@ libcore_a_SOURCES = \
 	src/base/buf.c \
 	src/base/cgroup.c \
 	src/base/error.c \
+	src/base/index.c \
 	src/base/json.c \
 	src/base/log.c \
 	src/base/findings.c \
@@ -140,6 +141,7 @@ libcore_a_SOURCES = \
 	src/source/advice/inspect.c \
 	src/source/lines.c \
 	src/source/members.c \
+	src/source/names.c \
 	src/source/advice/not_a_table.c \
 	src/source/advice/patterns.c \
 	src/source/reader.c \
@@ -176,6 +178,7 @@ libcore_a_SOURCES = \
 	src/source/formats/list.c \
 	src/source/formats/postfix.c \
 	src/source/advice/postfix.c \
+	src/source/advice/records.c \
 	src/source/formats/properties.c \
 	src/source/formats/snapshot.c \
 	src/source/formats/text.c \
@@ -190,6 +193,8 @@ libcore_a_SOURCES = \
 	src/source/io/unpack.c \
 	src/source/io/window.c \
 	src/source/io/writers.c \
+	src/source/io/xz_bzip2.c \
+	src/source/io/zip.c \
 	src/source/json/document.c \
 	src/source/json/jsonl.c \
 	src/source/json/members.c \
@@ -202,6 +207,8 @@ libcore_a_SOURCES = \
 	src/source/nginx/nginx.c \
 	src/source/nginx/statement.c \
 	src/source/parts/crew.c \
+	src/source/parts/folder_columns.c \
+	src/source/parts/lakes.c \
 	src/source/parts/listing.c \
 	src/source/parts/parts.c \
 	src/config/address.c \

@@ -194,6 +194,24 @@ bool utf8_equal_nocase(struct slice a, struct slice b)
     return alike && a.len == b.len;
 }
 
+uint64_t utf8_hash_nocase(struct slice text)
+{
+    bool is_valid = utf8_valid(text);
+    uint64_t hash = 0;
+
+    while (text.len > 0) {
+        uint32_t code = (uint8_t)ascii_lower(text.data[0]);
+
+        if (code >= 0x80 && is_valid)
+            code = small_letter(utf8_take(&text));
+        else
+            text = slice_from(text, 1);
+        hash = (hash + code + 1) * 0x9e3779b97f4a7c15;
+        hash ^= hash >> 29;
+    }
+    return hash;
+}
+
 size_t utf8_write(uint32_t code, char out[UTF8_MAX])
 {
     static const uint8_t lead[] = {[1] = 0, [2] = 0xc0, [3] = 0xe0, [4] = 0xf0};

@@ -38,6 +38,9 @@ static inline bool utf8_valid(struct slice text)
 /* Equal but for letter case, in any script. */
 bool utf8_equal_nocase(struct slice a, struct slice b);
 
+/* It is the same for any two texts that are equal in that sense. */
+uint64_t utf8_hash_nocase(struct slice text);
+
 /* Takes the first character of the text, which must be valid. */
 uint32_t utf8_take(struct slice *text);
 

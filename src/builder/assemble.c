@@ -92,8 +92,10 @@ static bool collect_staged(struct assembler *assembler, struct bins bins)
            (assembler->error_line == 0 && out_of_memory(assembler));
 }
 
-/* Returns their digest. A patch starts with the kept rows counted, so it takes back those that it
- * collects. */
+/*
+ * Returns their digest. A patch starts with the kept rows counted, so it takes back those that it
+ * collects.
+ */
 static uint64_t count_entries(struct assembler *assembler, int weight)
 {
     const struct part_builder *builder = &assembler->builder;

@@ -21,7 +21,8 @@ struct side {
     struct buf text;
 };
 
-/* What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
+/*
+ * What is done with each row that differs: it is counted and, if there is a visitor, shown to that.
  */
 struct tally {
     struct side before, after;

@@ -55,8 +55,10 @@ static bool begin_comparing(struct hashed_builder *builder)
     return start_stager(builder, options->live->keys);
 }
 
-/* The rows so far have had only columns on which the two tables agree, so those that are kept stay
- * so. */
+/*
+ * The rows so far have had only columns on which the two tables agree, so those that are kept stay
+ * so.
+ */
 static NO_INLINE bool stop_comparing(struct hashed_builder *builder)
 {
     if (!stager_finish(builder->stager))

@@ -38,8 +38,10 @@ struct generation {
     char source[]; /* the names of the columns follow it */
 };
 
-/* Makes a generation with one reference, the warnings among the findings, and no table yet. Returns
- * NULL when memory has run out. */
+/*
+ * Makes a generation with one reference, the warnings among the findings, and no table yet. Returns
+ * NULL when memory has run out.
+ */
 struct generation *generation_new(const char *source, const struct file_reading *reading,
                                   const struct findings *findings);
 

@@ -30,26 +30,26 @@ void config_unref(struct config *config)
     free(config->folders);
     free(config->layered);
     free(config->tables);
+    index_free(&config->by_name);
     free(config);
-}
-
-static const struct table_config *find(const struct table_config *tables, size_t count,
-                                       struct slice name)
-{
-    for (size_t i = 0; i < count; i++)
-        if (slice_equal(name, slice_of(tables[i].name)))
-            return &tables[i];
-    return NULL;
 }
 
 const struct table_config *config_table(const struct config *config, struct slice name)
 {
-    return find(config->tables, config->table_count, name);
+    uint64_t hash = hash_bytes(name, 0);
+
+    EACH_CANDIDATE (i, &config->by_name, hash, config->table_count)
+        if (slice_equal(name, slice_of(config->tables[i].name)))
+            return &config->tables[i];
+    return NULL;
 }
 
 const struct table_config *config_layered(const struct config *config, struct slice name)
 {
-    return find(config->layered, config->layered_count, name);
+    for (size_t i = 0; i < config->layered_count; i++)
+        if (slice_equal(name, slice_of(config->layered[i].name)))
+            return &config->layered[i];
+    return NULL;
 }
 
 struct file_name config_name_for(const char *path)
@@ -104,8 +104,10 @@ struct table_config *config_add_table(struct config *config, struct slice name, 
                                      ? append(&config->tables, &config->table_count, error)
                                      : NULL;
 
-    if (table != NULL)
+    if (table != NULL) {
         memcpy(table->name, name.data, name.len);
+        index_add(&config->by_name, config->table_count - 1, hash_bytes(name, 0));
+    }
     return table;
 }
 

@@ -4,18 +4,19 @@
 #include <stdatomic.h>
 
 #include "base/arena.h"
+#include "base/index.h"
 #include "config/options/names.h"
 
 struct config {
     struct server_config server;
     struct table_config *tables;
     size_t table_count;
+    struct index by_name; /* of those */
 
     struct table_config *folders; /* the [tables] sections, whose files are among the tables */
     size_t folder_count;
 
-    struct table_config
-        *layered; /* the tables that are made of others, which are not among those */
+    struct table_config *layered; /* these are made of others, and are not among the tables */
     size_t layered_count;
     bool has_included; /* `include` has matched some file */
     struct arena strings;

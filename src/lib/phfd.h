@@ -137,7 +137,8 @@ struct phfd_column {
     const char *type; /* "string", "number", "boolean", "object", "array", "null" or "mixed" */
 };
 
-/* Lists the columns, which are valid until the next call on the same handle. Returns 0 or an error.
+/*
+ * Lists the columns, which are valid until the next call on the same handle. Returns 0 or an error.
  */
 int phfd_columns(struct phfd_table *table, const struct phfd_column **columns, size_t *count);
 

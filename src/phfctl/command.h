@@ -13,7 +13,7 @@ struct invocation {
     const char *server, *timeout, *token_file, *tls_ca, *tls_cert, *tls_key;
     const char *json, *dry_run, *force, *output, *size, *universe;
     const char *max_memory, *state_dir, *config;
-    const char *on, *columns, *inner, *missing, *exact;
+    const char *on, *columns, *fill, *inner, *missing, *exact;
 };
 
 typedef enum exit_status command(const struct invocation *invocation);

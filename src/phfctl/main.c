@@ -29,12 +29,13 @@ static const struct subcommand {
      "value\n"},
     {"join", "--on COLUMN TABLE [INPUT]",
      "add a table's columns to each row of a CSV, TSV or JSON Lines file", 1, 2,
-     REMOTE "table input on columns inner missing exact state-dir", run_join,
+     REMOTE "table input on columns fill inner missing exact state-dir", run_join,
      "    phfctl join --on sku @prices orders.csv\n"
      "    phfctl join --on sku --key sku prices.csv orders.csv\n",
      "  --on COLUMN               the input's column with the keys: a name, a number or a JSON "
      "path\n"
      "  --columns A,B             add only these of the table's columns; a dot is the whole value\n"
+     "  --fill TEXT               what each added cell holds for a miss (nothing, or null)\n"
      "  --inner, --missing        print only the rows that are found, or only the others\n"
      "  --exact                   put no apostrophe before a cell that looks like a formula\n"
      "  --state-dir PATH          where to keep a table with --storage disk (a temporary "
@@ -252,6 +253,7 @@ int main(int argc, char **argv)
         {"state-dir", 0, true, &call.state_dir},
         {"on", 0, true, &call.on},
         {"columns", 0, true, &call.columns},
+        {"fill", 0, true, &call.fill},
         {"inner", 0, false, &call.inner},
         {"missing", 0, false, &call.missing},
         {"exact", 0, false, &call.exact},

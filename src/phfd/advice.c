@@ -61,8 +61,9 @@ static void log_trial(const struct trial *trial)
 
     add_options(&trial->table, true, &flags);
     if (trial->has_loaded)
-        log_info("%s: tried%.*s: %s%" PRIu64 " rows are kept", trial->table.file, (int)flags.len,
-                 buf_slice(&flags).data, loaded->is_sampled ? "at least " : "", loaded->info.rows);
+        log_info("%s: tried%.*s: it keeps %s%" PRIu64 " row%s", trial->table.file, (int)flags.len,
+                 buf_slice(&flags).data, loaded->is_sampled ? "at least " : "", loaded->info.rows,
+                 loaded->info.rows == 1 ? "" : "s");
     else
         log_info("%s: tried%.*s: it does not load", trial->table.file, (int)flags.len,
                  buf_slice(&flags).data);
@@ -149,8 +150,7 @@ static bool is_clean(const struct search *search, const struct trial *trial)
            (!given->has_loaded || count_warnings(trial, false) <= count_warnings(given, false));
 }
 
-/* Leaving rows out makes any file load, so that must lose little, and nothing that could be kept.
- */
+/* Leaving rows out makes any file load, so it must lose little, and nothing that can be kept. */
 static bool does_harm(const struct search *search, const struct trial *trial)
 {
     const struct source_info *info = &trial->loaded.info;
@@ -168,8 +168,7 @@ static bool does_harm(const struct search *search, const struct trial *trial)
     return is_needless || info->lost_exceptions > 0 || info->bad_rows > info->rows;
 }
 
-/* Of the readings that load cleanly, it is the one that keeps the most rows. Returns NULL if there
- * is none. */
+/* Of the readings that load cleanly, this returns the one that keeps the most rows, or NULL. */
 static struct trial *choose(struct search *search)
 {
     struct trial *best = NULL;

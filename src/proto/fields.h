@@ -31,8 +31,10 @@ const struct table_entry *fields_find(struct field_entries *fields, const struct
                                       const struct table_entry *table,
                                       const struct wanted_fields *wanted);
 
-/* This takes the place of the oldest, which must be out of use. Returns NULL when memory has run
- * out. */
+/*
+ * This takes the place of the oldest, which must be out of use. Returns NULL when memory has run
+ * out.
+ */
 const struct table_entry *fields_add(struct field_entries *fields, const struct view *view,
                                      const struct table_entry *table,
                                      const struct wanted_fields *wanted);

@@ -242,7 +242,8 @@ static void fail_lookup(struct session *session, const struct pending_lookup *pe
         return;
     }
 
-    /* A field may lack memory even then. Its error must not be taken for one answer among several.
+    /*
+     * A field may lack memory even then. Its error must not be taken for one answer among several.
      */
     session->output.text.failed |= !worker->view->may_fail && failure.cause == ENOMEM;
 
@@ -485,8 +486,10 @@ const struct table_entry *session_fields(struct session *session, const struct t
     return entry;
 }
 
-/* Returns the table, and leaves the path in *name. A table that has no data yet has no columns to
- * tell. */
+/*
+ * Returns the table, and leaves the path in *name. A table that has no data yet has no columns to
+ * tell.
+ */
 static const struct table_entry *split_field(struct session *session, struct slice *name,
                                              char room[MAX_KEY])
 {
@@ -572,8 +575,10 @@ const struct table_entry *session_whole_table(struct session *session, struct sl
     return NULL;
 }
 
-/* A proxy or a cluster client routes TABLE.FIELD:KEY by all of that, and so may have chosen any
- * shard. */
+/*
+ * A proxy or a cluster client routes TABLE.FIELD:KEY by all of that, and so may have chosen any
+ * shard.
+ */
 static void refuse_foreign_key(struct session *session, const struct table_entry *entry,
                                struct slice key)
 {

@@ -11,8 +11,10 @@
 /* Where rows differ in their names, a blank would be made in vain for each. */
 #define ROWS_BEFORE_BLANK 16
 
-/* Dividing two exact doubles rounds once, and so gives what float() would. It sets no error for
- * other numbers. */
+/*
+ * Dividing two exact doubles rounds once, and so gives what float() would. It sets no error for
+ * other numbers.
+ */
 static PyObject *make_short_number(struct slice text)
 {
     static const double tens[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,

@@ -56,7 +56,8 @@ static ALWAYS_INLINE PyObject *make_value(struct maker *maker, const struct phfd
                                             : make_text(maker, value->data, value->len);
 }
 
-/* These set the objects for the hits, which start as NULL. After a failure, some may have been set.
+/*
+ * These set the objects for the hits, which start as NULL. After a failure, some may have been set.
  */
 bool make_values(struct maker *maker, const struct phfd_value *values, const int *results,
                  size_t count, PyObject **objects);

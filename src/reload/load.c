@@ -32,8 +32,10 @@ void load_look(struct load_input input, struct look *look, struct progress *prog
     source_look(&(struct source_request){input.config->file, &options, .progress = progress}, look);
 }
 
-/* The checksum of a snapshot covers only its start. That has those of the rest, which may be
- * damaged. */
+/*
+ * The checksum of a snapshot covers only its start. That has those of the rest, which may be
+ * damaged.
+ */
 static bool has_same_bytes(const struct source_request *request, const struct file_summary *served,
                            struct news *news)
 {

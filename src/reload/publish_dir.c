@@ -11,6 +11,7 @@
 #include "base/files/lock.h"
 #include "base/files/reads.h"
 #include "base/files/replace.h"
+#include "base/index.h"
 #include "builder/image/write.h"
 #include "config/defaults.h"
 #include "reload/build.h"
@@ -26,7 +27,6 @@
 
 /* One of the hidden files. */
 struct version_file {
-    LINK_TO(version_file) link;
     atomic_uint pins;
     uint64_t version;
     _Atomic uint64_t good_identity; /* with which it was written or verified, or 0 */
@@ -37,7 +37,8 @@ struct version_file {
 
 struct publish_dir {
     pthread_mutex_t mutex; /* guards the members below, apart from the last two */
-    LIST_OF(version_file) files;
+    struct buf files;      /* pointers to them */
+    struct index index;
     int lock, counter;
     bool has_untold_changes;
 
@@ -133,21 +134,53 @@ static bool claim_folder(struct publish_dir *dir, struct error *error)
     return is_ours;
 }
 
+static size_t file_count(const struct publish_dir *dir)
+{
+    return dir->files.len / sizeof(struct version_file *);
+}
+
+static struct version_file **files_of(const struct publish_dir *dir)
+{
+    return (void *)dir->files.data;
+}
+
 /* Call this with the mutex held. Returns NULL when memory has run out. */
 static struct version_file *file_for(struct publish_dir *dir, const char *table, uint64_t version)
 {
-    struct version_file *file;
+    uint64_t hash = hash_bytes(slice_of(table), version);
+    size_t count = file_count(dir);
 
-    LIST_EACH (file, &dir->files, link)
-        if (file->version == version && strcmp(file->table, table) == 0)
-            return file;
-    if ((file = calloc(1, sizeof *file)) != NULL) {
-        file->version = version;
-        pthread_mutex_init(&file->writing, NULL);
-        snprintf(file->table, sizeof file->table, "%s", table);
-        LIST_APPEND(&dir->files, file, link);
+    EACH_CANDIDATE (i, &dir->index, hash, count)
+        if (files_of(dir)[i]->version == version && strcmp(files_of(dir)[i]->table, table) == 0)
+            return files_of(dir)[i];
+
+    struct version_file *file = calloc(1, sizeof *file);
+    dir->files.failed = false;
+    if (file == NULL || buf_add_zeros(&dir->files, sizeof(struct version_file *)) == NULL) {
+        free(file);
+        return NULL;
     }
-    return file;
+    file->version = version;
+    pthread_mutex_init(&file->writing, NULL);
+    snprintf(file->table, sizeof file->table, "%s", table);
+    index_add(&dir->index, count, hash);
+    return files_of(dir)[count] = file;
+}
+
+/* Closes the gaps that removed files have left. */
+static void compact_files(struct publish_dir *dir)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < file_count(dir); i++) {
+        struct version_file *file = files_of(dir)[i];
+
+        if (file != NULL && count < i)
+            index_add(&dir->index, count, hash_bytes(slice_of(file->table), file->version));
+        if (file != NULL)
+            files_of(dir)[count++] = file;
+    }
+    dir->files.len = count * sizeof(struct version_file *);
 }
 
 /* Returns NULL when memory has run out. */
@@ -211,8 +244,10 @@ void publish_dir_close(struct publish_dir *dir)
 {
     if (dir == NULL)
         return;
-    for (struct version_file *file; (file = dir->files.first) != NULL; free(file))
-        dir->files.first = file->link.next;
+    for (size_t i = 0; i < file_count(dir); i++)
+        free(files_of(dir)[i]);
+    buf_free(&dir->files);
+    index_free(&dir->index);
     if (dir->lock >= 0)
         close(dir->lock);
     if (dir->counter >= 0)
@@ -504,8 +539,10 @@ static bool give_public_name(struct publish_dir *dir, const struct version_file 
  * A public name is removed only if it leads to a file of our own, in case a user keeps others here.
  * Returns false with errno set.
  */
-static bool remove_file(struct publish_dir *dir, struct version_file *file)
+static bool remove_file(struct publish_dir *dir, struct version_file **place)
 {
+    struct version_file *file = *place;
+
     if (has_public_name(dir, file)) {
         dir->has_untold_changes = true;
         if (unlink(public_path(dir, file->table).text) != 0)
@@ -513,8 +550,8 @@ static bool remove_file(struct publish_dir *dir, struct version_file *file)
     }
     if (file->pins == 0 && (unlink(link_path(dir, file).text) == 0 || errno == ENOENT) &&
         (unlink(hidden_path(dir, file).text) == 0 || errno == ENOENT)) {
-        LIST_UNLINK(&dir->files, file, link);
         free(file);
+        *place = NULL;
     }
     return true;
 }
@@ -538,13 +575,16 @@ static bool change_names(struct publish_dir *dir, struct publications all,
               (give_public_name(dir, file) || refuse(dir, error))))
             good = false;
     }
-    for (struct version_file *file, *next = dir->files.first; (file = next) != NULL;) {
-        next = file->link.next;
+    for (size_t i = 0; i < file_count(dir); i++) {
+        struct version_file *file = files_of(dir)[i];
+
         if (file->is_current)
             file->is_current = false;
-        else if ((is_last_pass || find_table(all, file->table) == NULL) && !remove_file(dir, file))
+        else if ((is_last_pass || find_table(all, file->table) == NULL) &&
+                 !remove_file(dir, &files_of(dir)[i]))
             good = refuse(dir, error);
     }
+    compact_files(dir);
     if (dir->has_untold_changes && add_to_counter(dir->counter, 1))
         dir->has_untold_changes = false;
     good = good && (!dir->has_untold_changes || refuse(dir, error));

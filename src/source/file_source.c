@@ -8,6 +8,7 @@
 #include "source/io/decode.h"
 #include "source/io/read_ahead.h"
 #include "source/io/unpack.h"
+#include "source/json/jsonl.h"
 
 #define MIN_READ_AHEAD ((off_t)(4 * MIB))
 
@@ -41,7 +42,7 @@ static bool open_text(struct reader *reader)
         window_take(&reader->window, slice_starts(start, UTF8_BOM) ? UTF8_BOM.len : 0);
         return true;
     }
-    if (!refuse_known_binary(start, reader->error) ||
+    if (!refuse_known_binary(start, reader->options->format != 0, reader->error) ||
         (encoding == NULL && !refuse_unknown_binary(start, reader->error)))
         return error_in_file(reader->error, reader->path);
     reader->info.encoding = encoding != NULL ? encoding : "UTF-8";
@@ -156,7 +157,7 @@ static bool is_json_lines_part(const struct reader *reader, const struct sample 
 {
     if (reader->model == NULL || reader->options->records != NULL ||
         !slice_is_one_of(slice_of(reader->model->info.format), "json jsonl"))
-        return jsonl_format.guess(sample) == GUESS_YES;
+        return jsonl_is_likely(reader);
     return !reader->model->info.is_json_object &&
            slice_starts(skip_json_space(sample->bytes), SLICE("{"));
 }
@@ -347,4 +348,5 @@ void file_source_close(struct file_source *source)
     window_close(&source->reader.window);
     source_info_free(&source->reader.info);
     members_unref(source->members);
+    folder_columns_free(&source->folders);
 }

@@ -1,8 +1,8 @@
 /* One file as a source of rows: opening it, settling its format and reading it. */
 #pragma once
 
-#include "source/format.h"
 #include "source/advice/inspect.h"
+#include "source/format.h"
 #include "source/members.h"
 
 struct file_source {
@@ -12,6 +12,10 @@ struct file_source {
     const struct format *format;
     bool is_blank;  /* it is a part with nothing in it, which no format need be able to read */
     uint64_t stamp; /* of the file that was named, when it was opened */
+
+    /* A part has its own copy of the options, with these columns in them. */
+    struct source_options options;
+    struct folder_columns folders;
 
     /* If that is an archive, it has been read whole. With one member, `file` is now that member. */
     struct members *members;

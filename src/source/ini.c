@@ -25,8 +25,10 @@ static void split_line(struct ini *ini)
 bool ini_next(struct ini *ini)
 {
     while (ini->rest.len > 0) {
-        ini->is_indented = is_blank(ini->rest.data[0]);
-        ini->line = slice_trim(slice_cut(&ini->rest, '\n'));
+        struct slice line = slice_cut(&ini->rest, '\n');
+
+        ini->line = slice_trim(line);
+        ini->indent = (size_t)(ini->line.data - line.data);
         ini->number++;
         if (!ini_is_blank_or_comment(ini->line)) {
             split_line(ini);

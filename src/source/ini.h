@@ -14,7 +14,7 @@ struct ini {
         INI_UNREADABLE,
     } kind;
     struct slice line, name, value; /* all are trimmed, and a value keeps any quotes and comment */
-    bool is_indented;
+    size_t indent;
 };
 
 /* Moves to the next line that is neither blank nor a comment. Returns false at the end. */

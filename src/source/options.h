@@ -3,6 +3,7 @@
 
 #include "source/io/spool.h"
 #include "source/io/writers.h"
+#include "source/parts/folder_columns.h"
 #include "source/passed_row.h"
 #include "table/kinds/kinds.h"
 
@@ -51,7 +52,8 @@ struct source_options {
     struct spooling spooling;     /* nor this, which is for what must be unpacked or copied first */
     struct passed_row *passed;    /* nor this, which is NULL for a table */
     struct writer_check *writers; /* nor this; without it, a file is read whoever has it open */
-    char *url;                    /* the whole of it, with any secrets */
+    const struct folder_columns *folders; /* nor this, which only a part has */
+    char *url;                            /* the whole of it, with any secrets */
     struct source_command command;
     char *header_file, *ca_file;
     char *member, *query;

@@ -41,7 +41,8 @@ struct reader {
 /* It is dropped if there are very many already. */
 void reader_add_finding(struct reader *reader, struct finding finding);
 
-/* A `line` of 0 stands for the whole file. A failure also sets the error, with the path in front.
+/*
+ * A `line` of 0 stands for the whole file. A failure also sets the error, with the path in front.
  */
 PRINTF_LIKE(4, 5)
 void reader_report(struct reader *reader, enum severity severity, uint64_t line, const char *format,

@@ -1,6 +1,7 @@
 #include "source/reading.h"
 
 #include "base/utf8.h"
+#include "source/names.h"
 
 const char *reading_trait_name(size_t trait)
 {
@@ -34,33 +35,25 @@ bool reading_has_changed(const struct file_reading *before, const struct file_re
     return false;
 }
 
-/* Columns mostly keep their order, so the search starts where the last one has ended. */
-static bool find_column(struct slice columns, struct slice name, struct slice *rest)
-{
-    for (int pass = 0; pass < 2; pass++) {
-        while (rest->len > 0)
-            if (slice_equal_nocase(slice_cut(rest, '\n'), name))
-                return true;
-        *rest = columns;
-    }
-    return false;
-}
-
 static void warn_of_columns(struct slice before, struct slice now, struct findings *warnings)
 {
     enum {
         MAX_NAMED = 5
     };
-    struct slice rest = now;
+    struct name_list kept = {0};
     struct error names = {0};
     size_t gone = 0;
 
-    while (before.len > 0 && gone < MAX_NAMED) {
+    while (now.len > 0)
+        name_list_add(&kept, slice_cut(&now, '\n'));
+    name_list_index(&kept);
+    while (before.len > 0 && !kept.slices.failed && gone < MAX_NAMED) {
         struct slice name = slice_cut(&before, '\n');
 
-        if (!find_column(now, name, &rest))
+        if (!name_list_has(&kept, name))
             error_format(&names, "%s%s%s", names.text, gone++ > 0 ? " and " : "", QUOTED(name));
     }
+    name_list_free(&kept);
     if (gone > 0)
         findings_warn(warnings,
                       "the served data had the column %s, which this file lacks or has renamed; "

@@ -33,7 +33,7 @@ bool path_ends_with(const char *path, const char *endings)
 {
     struct slice name = slice_of(path);
 
-    take_ending(&name, ".gz .zst .zstd");
+    take_ending(&name, ".gz .zst .zstd .xz .bz2");
     return take_ending(&name, endings);
 }
 

@@ -8,31 +8,6 @@
 #define DEFAULT_KEY_SEPARATOR ":"
 #define MAX_COMPARED_CELLS 32
 
-struct slice select_name(struct slice *list, name_test *has, const void *record)
-{
-    for (size_t len = list->len; has != NULL && len > 0; len--) {
-        struct slice name = slice_trim((struct slice){list->data, len});
-
-        if ((len == list->len || list->data[len] == ',') && has(record, name)) {
-            *list = slice_from(*list, MIN(len + 1, list->len));
-            return name;
-        }
-    }
-    return slice_trim(slice_cut(list, ','));
-}
-
-void name_list_add(struct name_list *list, struct slice name)
-{
-    buf_add(&list->slices, (struct slice){(const char *)&name, sizeof name});
-}
-
-void name_list_split(struct name_list *list, struct slice option, name_test *has,
-                     const void *record)
-{
-    while (option.len > 0)
-        name_list_add(list, select_name(&option, has, record));
-}
-
 void selector_list_values(struct selector *selector, name_test *has, const void *record)
 {
     struct slice option = slice_of(selector->reader->options->value);
@@ -163,12 +138,56 @@ static struct slice take_cell(struct slice *cells)
 }
 
 /* A range of integers may lack an end. */
-static void join_ends(struct selector *selector, struct slice cells)
+static int64_t integer_in(struct slice cell, int64_t otherwise)
+{
+    bool is_negative = slice_starts(cell, SLICE("-"));
+    uint64_t number;
+
+    if (!slice_to_number(slice_from(cell, is_negative || slice_starts(cell, SLICE("+"))),
+                         &number) ||
+        number > INT64_MAX)
+        return otherwise;
+    return is_negative ? -(int64_t)number : (int64_t)number;
+}
+
+/*
+ * An empty cell may also mean that the row is for one number. It cannot if no row lies beyond it.
+ */
+static bool check_open_ends(struct selector *selector, struct slice first, struct slice last,
+                            uint64_t line)
+{
+    int64_t start = integer_in(first, INT64_MIN), end = integer_in(last, INT64_MAX);
+    bool is_highest = !selector->has_had_range || start > selector->highest_start;
+    bool is_lowest = !selector->has_had_range || end < selector->lowest_end;
+    uint64_t doubted = is_highest ? selector->line_without_end
+                       : last.len == 0 && start < selector->highest_start ? line
+                                                                          : 0;
+
+    if (doubted == 0)
+        doubted = is_lowest                                      ? selector->line_without_start
+                  : first.len == 0 && end > selector->lowest_end ? line
+                                                                 : 0;
+    selector->has_had_range = true;
+    selector->highest_start = is_highest ? start : selector->highest_start;
+    selector->lowest_end = is_lowest ? end : selector->lowest_end;
+    selector->line_without_end = last.len == 0 ? line : selector->line_without_end;
+    selector->line_without_start = first.len == 0 ? line : selector->line_without_start;
+    return doubted == 0 ||
+           reader_fail(
+               selector->reader, doubted,
+               "this range lacks one of its ends, but only the lowest and the highest may be open; "
+               "write both ends, or set key to one column if each row is for one number");
+}
+
+/* A range of integers may lack an end. */
+static bool join_ends(struct selector *selector, struct slice cells, uint64_t line)
 {
     struct slice first = take_cell(&cells);
     struct slice last = take_cell(&cells);
 
-    if ((first.len == 0) != (last.len == 0) && reader_match(selector->reader) == &range_match) {
+    if (first.len + last.len > 0 && reader_match(selector->reader) == &range_match) {
+        if (!check_open_ends(selector, first, last, line))
+            return false;
         first = first.len > 0 ? first : SLICE("-9223372036854775808");
         last = last.len > 0 ? last : SLICE("9223372036854775807");
     }
@@ -177,6 +196,7 @@ static void join_ends(struct selector *selector, struct slice cells)
         buf_add_byte(&selector->joined, '-');
         buf_add(&selector->joined, last);
     }
+    return true;
 }
 
 /*
@@ -236,10 +256,10 @@ bool selector_emit(struct selector *selector, struct pair pair, uint64_t line)
         }
         return going;
     }
-    if (reader->info.has_two_key_columns)
-        join_ends(selector, cells);
-    else
+    if (!reader->info.has_two_key_columns)
         ambiguous = join_cells(selector, cells, separator);
+    else if (!join_ends(selector, cells, line))
+        return false;
     pair.key = buf_slice(&selector->joined);
     if (selector->joined.failed)
         return reader_no_memory(reader);
@@ -251,11 +271,11 @@ bool selector_emit(struct selector *selector, struct pair pair, uint64_t line)
     return reader_emit(reader, &pair, line);
 }
 
-bool selector_lacks_keys(const struct selector *selector, uint64_t line)
+bool selector_lacks_keys(const struct selector *selector, uint64_t line, const char *remedy)
 {
-    return reader_bad_row(selector->reader, line,
-                          "the row has none of %s; give it one, or check any-key",
-                          QUOTED(slice_of(selector->reader->options->any_key)));
+    return reader_bad_row(selector->reader, line, "the row has none of %s; give it one, or %s %s",
+                          QUOTED(slice_of(selector->reader->options->any_key)),
+                          remedy != NULL ? "set" : "check", remedy != NULL ? remedy : "any-key");
 }
 
 /* If a file has none of the names, each of its records has been reported. A part may be small. */
@@ -284,8 +304,8 @@ bool selector_finish(const struct selector *selector)
 
 void selector_free(struct selector *selector)
 {
-    buf_free(&selector->keys.slices);
-    buf_free(&selector->values.slices);
+    name_list_free(&selector->keys);
+    name_list_free(&selector->values);
     buf_free(&selector->value);
     buf_free(&selector->cells);
     buf_free(&selector->joined);

@@ -2,41 +2,7 @@
 #pragma once
 
 #include "source/emit.h"
-
-/* Whether the record has a field with this name. */
-typedef bool name_test(const void *record, struct slice name);
-
-/*
- * Takes the next name from an option's list. It runs over commas if the record has a field with
- * such a name. Here and below, the test may be NULL.
- */
-struct slice select_name(struct slice *list, name_test *has, const void *record);
-
-/* It starts zeroed. */
-struct name_list {
-    struct buf slices;
-    uint64_t found; /* a bit for each of the first names that some record has had */
-};
-
-static inline size_t name_count(const struct name_list *list)
-{
-    return list->slices.len / sizeof(struct slice);
-}
-
-static inline struct slice name_at(const struct name_list *list, size_t number)
-{
-    return ((const struct slice *)(const void *)list->slices.data)[number];
-}
-
-static inline void name_found(struct name_list *list, size_t number)
-{
-    list->found |= number < 64 ? UINT64_C(1) << number : 0;
-}
-
-/* These add one name, or those of an option. The list remembers a lack of memory, as a buf does. */
-void name_list_add(struct name_list *list, struct slice name);
-void name_list_split(struct name_list *list, struct slice option, name_test *has,
-                     const void *record);
+#include "source/names.h"
 
 struct picked {
     bool is_present, json;
@@ -64,6 +30,14 @@ struct selector {
     /* The cells of the next row's key, or its several keys: each a size_t, and so many bytes. */
     struct buf cells;
     struct buf joined;
+
+    /*
+     * Of the ranges of integers so far: the highest start and the lowest end, and the lines that
+     * lack one.
+     */
+    bool has_had_range;
+    int64_t highest_start, lowest_end;
+    uint64_t line_without_end, line_without_start;
 };
 
 /* Gives the value the names that the option lists. */
@@ -85,8 +59,11 @@ void selector_add_cell(struct selector *selector, struct slice cell);
  */
 bool selector_emit(struct selector *selector, struct pair pair, uint64_t line);
 
-/* Reports a row that has none of the fields in `any-key`, as reader_bad_row() does. */
-bool selector_lacks_keys(const struct selector *selector, uint64_t line);
+/*
+ * Reports a row that has none of the fields in `any-key`, as reader_bad_row() does. The remedy may
+ * be NULL.
+ */
+bool selector_lacks_keys(const struct selector *selector, uint64_t line, const char *remedy);
 
 /* A field may be missing from some records, but not from all. Call this after the last. */
 bool selector_finish(const struct selector *selector);

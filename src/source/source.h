@@ -11,7 +11,7 @@
 #include "source/options.h"
 
 /* Raise this whenever some file is read differently, so that a saved table is not taken for it. */
-#define SOURCE_RULES_VERSION 6
+#define SOURCE_RULES_VERSION 7
 
 /*
  * Opens the members, or the one file at the path if they are NULL, and settles the format. The

@@ -99,8 +99,10 @@ bool snapshot_damaged(struct error *error, const char *how);
 /* Gives a storage its codec, or says why not. */
 bool snapshot_set_codec(struct storage *storage, struct slice dictionary, struct error *error);
 
-/* How much of a file image_open() needs, going by its first FRONT_DIRECTORY bytes. It is at most 3
- * MiB. */
+/*
+ * How much of a file image_open() needs, going by its first FRONT_DIRECTORY bytes. It is at most 3
+ * MiB.
+ */
 size_t image_front_size(struct slice start);
 
 /* Reads the front from the start of a file. */

@@ -216,8 +216,10 @@ static bool has_fields(struct stored_value value)
            (value.json && slice_starts(value.bytes, SLICE("{")));
 }
 
-/* A value stays as it is if only the last layer has the key, or if the first that does has no
- * fields. */
+/*
+ * A value stays as it is if only the last layer has the key, or if the first that does has no
+ * fields.
+ */
 static void find_merged(const struct table *table, struct lookup *lookup,
                         struct workspace *workspace, struct trouble *trouble)
 {

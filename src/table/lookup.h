@@ -41,8 +41,10 @@ struct key_text {
     char text[MAX_KEY + 8];
 };
 
-/* It starts zeroed, but for the first two members. A direct table needs no workspace, unless it is
- * projected. */
+/*
+ * It starts zeroed, but for the first two members. A direct table needs no workspace, unless it is
+ * projected.
+ */
 struct table_cursor {
     struct workspace *workspace;
     const struct projection *projection; /* optional */

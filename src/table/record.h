@@ -124,7 +124,8 @@ static ALWAYS_INLINE bool record_check(struct slice bytes, size_t max_value, str
            LONG_HEADER + pair->key.len + pair->value.len <= bytes.len;
 }
 
-/* Reads a record only if it is a short one with this size and this length of key, which is quicker.
+/*
+ * Reads a record only if it is a short one with this size and this length of key, which is quicker.
  */
 static ALWAYS_INLINE bool record_is_as_foreseen(const char *at, size_t size, size_t key_len,
                                                 struct pair *pair)

@@ -34,7 +34,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         struct folder_entry part = {.name = parts->all[i].path + strlen(FOLDER)};
 
         assert(bsearch(&part, entries, count, sizeof *entries, compare_names) != NULL);
-        assert(strstr(parts->all[i].path, "/_") == NULL);
+        for (const char *at = parts->all[i].path; (at = strstr(at, "/_")) != NULL; at++)
+            assert(at[1 + strcspn(at + 1, "=/")] == '=');
     }
     members_unref(parts);
     buf_free(&name);

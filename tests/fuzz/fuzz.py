@@ -3,9 +3,11 @@
 
 import argparse
 import contextlib
+import bz2
 import gzip
 import importlib
 import io
+import lzma
 import ipaddress
 import os
 import sqlite3
@@ -130,6 +132,7 @@ FORMATS = {
     "sqlite": [database()],
 }
 FORMATS["auto"] = [seed for seeds in FORMATS.values() for seed in seeds] + archives() + [
+    lzma.compress(b"a,1\n", preset=0), bz2.compress(b"a,1\n", 1), b"# key,n\na,1\n",
     gzip.compress(b"a,1\nb,2\n", mtime=0), "a\t1\n".encode("utf-16"),
     b"\x28\xb5\x2f\xfd\x20\x04\x21\x00\x00a,1\n"]
 

@@ -114,3 +114,23 @@ def test_a_path_keeps_the_rules_for_parts_and_loses_no_blob(tmp_path):
     assert dump(tmp_path / "out", "--key=s.x", "--value=b_base64") == {"1": "eg==", "2": "eg=="}
     parquet(tmp_path, "SELECT 'c' AS k, {'x': 3} AS s", "out/2.parquet")
     assert "lacks the column 'b'" in refusal(tmp_path / "out", "--value=s.x")
+
+
+def test_the_folders_of_a_partitioned_export_are_its_column(tmp_path):
+    duckdb(tmp_path, "COPY (FROM (VALUES ('a', 1, 'x', 'F R'), ('b', 2, 'y', NULL)) AS t(id, n, m, land)) "
+                     "TO 'out' (FORMAT parquet, PARTITION_BY (land))")
+    assert dump(tmp_path / "out", "--key", "id") == {"a": {"n": 1, "m": "x", "land": "F R"},
+                                                     "b": {"n": 2, "m": "y", "land": None}}
+
+
+def test_what_duckdb_would_round_is_refused(file, tmp_path):
+    """DuckDB writes neither kind of column, so one field of the schema is changed, in Thrift's compact form."""
+    select = "SELECT 'a' AS id, 1 AS n, {} AS fine"
+    for value, old, new in [("19.99::DECIMAL(38,2)", b"\x15\x04\x15\x4c", b"\x15\x04\x15\x50"),
+                            ("'2030-01-01 00:00:00.123456789'::TIMESTAMP_NS", b"\x8c\x12\x1c\x3c",
+                             b"\x8c\x11\x1c\x3c")]:
+        whole = parquet(tmp_path, select.format(value)).read_bytes()
+        assert old in whole and str(dump(tmp_path / "t.parquet", "--value", "fine")["a"]) in value
+        path = file("t.parquet", whole.replace(old, new))
+        assert "the column 'fine' has decimals of over 38 digits or times in nanoseconds" in refusal(path)
+        assert dump(path, "--value", "n") == {"a": 1}

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import subprocess
 import tarfile
 import zipfile
@@ -67,6 +68,30 @@ def test_what_would_lose_rows_is_refused(file):
     assert "log of a database" in refusal(file("t.tar", pack("tar", {"t.db": "a,1\n", "t.db-wal": "x"})))
 
 
+def test_a_database_with_a_hot_journal_is_refused(file):
+    assert "log of a database" in refusal(file("t.tar", pack("tar", {"t.db": CSV, "t.db-journal": b"\xd9\xd5\x05"})))
+    assert dump(file("t.tar", pack("tar", {"t.db": CSV, "t.db-journal": bytes(512)}))) == ROWS
+
+
+def test_documents_with_longer_names_are_no_data(file):
+    members = {"DB1.CSV": CSV, "README_LITE.TXT": "x", "LICENSE-CC-BY-SA-4.0.TXT": "x"}
+    assert dump(file("t.zip", pack("zip", members))) == ROWS
+    assert "2 data files" in refusal(file("t.zip", pack("zip", {**members, "license_plates.txt": "x"})))
+
+
+def test_a_zip_whose_member_has_two_names_is_refused(file):
+    whole = pack("zip", {"a.csv": "a,1\n", "b.csv": "b,2\n"})
+    assert "has a member 'b.csv'" in refusal(file("t.zip", whole.replace(b"b.csv", b"b.csw", 1)), "--member=*.csv")
+
+
+def test_a_zip_may_have_a_long_comment_and_a_method_is_named(file):
+    whole = pack("zip", {"t.csv": CSV})
+    assert dump(file("t.zip", whole[:-2] + (20000).to_bytes(2, "little") + b"x" * 20000)) == ROWS
+    deflate64 = bytearray(whole)
+    deflate64[8] = deflate64[whole.index(b"PK\1\2") + 10] = 9
+    assert "deflation-64" in (text := refusal(file("t.zip", bytes(deflate64)))) and "cut short" not in text
+
+
 @every_kind
 def test_a_cut_or_damaged_archive_fails(file, kind):
     whole = pack(kind, {"a.csv": "a,1\n", "b.csv": "b,2\n"})
@@ -129,5 +154,6 @@ def test_archives_may_be_parts_and_hold_snapshots_and_come_from_anywhere(file, s
     packed = file("t.zip", pack("zip", {"t.phf": (tmp_path / "t.phf").read_bytes()}))
     assert dump(packed) == dump(site(t=reply(packed.read_bytes())).url + "/t") == ROWS
     assert dump(packed, "--command=cat {}") == ROWS
+    assert dump(file("t.tar.xz", lzma.compress(pack("tar", {"t.csv": CSV})))) == ROWS
     file("out/3.zip", pack("zip", {"x.csv": "", "y.csv": ""}))
     assert "3.zip: this part is an archive in which several" in refusal(tmp_path / "out", "--member=*")

@@ -4,67 +4,8 @@ import random
 
 import pytest
 
+from corpus.servers import ZONE
 from harness import PHFCTL, PHFD, dump, netstring, refusal, run
-
-ZONE = """$ORIGIN rpz.test.
-$TTL 60
-@ IN SOA ns. root. ( 1 ; serial
-    2 3 4 5 )
-  IN NS ns.
-a.example 60 IN CNAME . ; note
-*.a.example CNAME .
-ok.a.example.rpz.test. CNAME rpz-passthru.
-$ORIGIN example.rpz.test.
-b TXT "a ( ; b"
-"""
-
-# The file, its flags, its format, and the keys of its table. None of them gives a warning.
-LISTS = [
-    ("t.conf", "# ads\nserver=192.0.2.1\naddress=/a.example/B.example/0.0.0.0\nserver=/ok.a.example/#\nlocal=/*.c.d/\n",
-     "", "blocklist", "a.example b.example !ok.a.example *.c.d"),
-    ("t.list", "address=/a.example/\n", "", "blocklist", "a.example"),
-    ("t.conf", 'server:\n local-zone: "a.example." redirect\n local-data: "a.example. A 0.0.0.0"\n'
-     " local-zone: ok.a.example transparent # x\n local-data: 'b.example A 0.0.0.0'\n",
-     "", "blocklist", "a.example !ok.a.example =b.example"),
-    ("db.zone", ZONE, "", "blocklist", "a.example !=ok.a.example !*.ok.a.example =b.example"),
-    ("t.txt", "*.example CNAME .\nok.example CNAME rpz-passthru.\n", "--match domain", "blocklist",
-     "*.example !=ok.example !*.ok.example"),
-    ("t.txt", "@ SOA ns. root. 1 2 3 4 5\na.example A 0.0.0.0\n*.a.example A 0.0.0.0\n", "", "blocklist", "a.example"),
-    ("t.txt", "! A list\n! DS games (ads and\n||a.example^\n!ads.a.example\n! more)\n-ad-banner.\n_ad_\nb.example\n",
-     "--format blocklist", "blocklist", "a.example b.example"),
-    ("z.rpz", "0.0.0.0 CNAME .\nads.example CNAME .\n192.0.2.7 300 IN CNAME .\n192.0.2.8 a 0.0.0.0\n", "", "blocklist",
-     "=ads.example =0.0.0.0 =192.0.2.7 =192.0.2.8"),
-    ("t.txt", "192.0.2.1 ns ns.example\n192.0.2.2 A 0.0.0.0\n", "--format blocklist", "blocklist",
-     "=ns =ns.example =192.0.2.2"),
-    ("z.rpz", "$ORIGIN rpz.test.\n*.a.example CNAME .\nok.a.example CNAME OK.a.example.\nb.example CNAME b.example\n"
-     "*.c.example CNAME *.c.example.\n", "", "blocklist",
-     "*.a.example !=ok.a.example !*.ok.a.example =b.example *.c.example"),
-    ("t.conf", 'local-data: ". A 0.0.0.0"\nlocal-zone: a.example static\n', "", "blocklist", "a.example"),
-    *(("t.txt", line, "--format blocklist", "blocklist", "*")
-      for line in ("*", "address=/#/", 'local-zone: "." static', "* CNAME .")),
-    ("t.txt", "www.example CNAME a.example.\n", "", "text", "www.example"),
-    ("t.txt", "local=/usr/local/\n", "", "env", "local"),
-    ("t.txt", "! Title: x\n||a.example^$all\n||b.example^$third-party\n", "--bad-rows skip", "adblock", "a.example"),
-    ("t.txt", "||a.example^\n@@|ok.a.example^|\n||b.example^\n||b.example^$badfilter\n://c.example^\n.d.example^\n",
-     "", "adblock", "a.example !=ok.a.example =c.example *.d.example"),
-    ("t.txt", "@@||a.example^\n||x.a.example^$important\n||y.a.example^\n@@||z.x.a.example^\n", "", "adblock",
-     "!a.example x.a.example"),
-    ("t.txt", "# mine\n! Title: x\n; note\na.example # why\n*.b.example\n127.0.0.1 localhost local\n"
-     "0.0.0.0 c.example D.example#x\n||bücher.example^\n@@||ok.a.example^\naddress=/e.example/::\n"
-     'local-zone: "f.example" static\ng.example CNAME .\n!no.f.example\n'
-     "a.example##.banner\n##.ad\n||h.example/ad.js\n||i.example^$script\n@@||a.example^$document\n&adid=\n",
-     "--format blocklist", "blocklist", "a.example *.b.example =c.example =d.example xn--bcher-kva.example "
-     "!ok.a.example e.example f.example =g.example !no.f.example"),
-]
-
-
-@pytest.mark.parametrize("name, content, flags, format, keys", LISTS, ids=range(len(LISTS)))
-def test_each_spelling_keeps_its_meaning(file, name, content, flags, format, keys):
-    path = file(name, content)
-    assert sorted(dump(path, *flags.split())) == sorted(keys.split())
-    report = run(PHFD, "--check", *flags.split(), path).stdout
-    assert f"format {format} " in report and "  warning " not in report
-    assert ("left out 6 rules that only a browser" in report) == ("##" in content)
 
 
 @pytest.mark.parametrize("line", ["<html>", "Too many requests", "10.0.0.0/8", "a.example,1", "conf-file=/etc/x", ".",

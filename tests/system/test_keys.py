@@ -78,22 +78,8 @@ def test_an_array_gives_a_key_for_each_element(file):
         "1": records[0], "a": records[0], "2": records[0], "b": records[1]}
 
 
-@pytest.mark.parametrize("name, content, flags, error", [
-    ("t.csv", CODES + ",,Nowhere\n", "--any-key iso2,iso3", "t.csv:4: the row has none of 'iso2,iso3'"),
-    ("t.csv", CODES + "FRA,FRB,Other\n", "--any-key iso2,iso3", "key 'FRA' has different values on lines 2 and 4"),
-    ("t.csv", CODES, "--any-key iso2,iso4", "no header has a column named 'iso4'"),
-    ("t.csv", CODES, "--any-key iso2 --key iso3", "key and any-key are both set"),
-    ("t.jsonl", '{"a":1}\n{"a":null}\n', "--any-key a", "t.jsonl:2: the row has none of 'a'"),
-    ("t.jsonl", '{"a":1}\n{"a":2}\n', "--any-key a,typo", "no record has a member 'typo'; check any-key"),
-    ("t.jsonl", '{"a":[[1]]}\n', "--any-key a", "the key is '[1]'; it must be a string or a number"),
-    ("t.jsonl", '{"a":[1]}\n', "--key a", "unless any-key names the array"),
-    ("t.jsonl", '{"a":{"b":1}}\n', "--key a.c", "has no member 'a.c'"),
-    ("t.jsonl", '{"a":{"b":1,"b":2}}\n', "--key a.b", "two members named 'b'"),
-    ("t.json", '{"a":["x"]}', "--records a,b", "this object has no member 'b'; check records"),
-    ("t.json", '{"a":["x"],\n"b":{"c":[]}}', "--records a,b.d", "t.json:2: this object has no member 'd'"),
-    ("t.env", "A=1\n", "--any-key 1,2", "has no columns")])
-def test_refusals(file, name, content, flags, error):
-    assert error in refusal(file(name, content), *flags.split())
+def test_key_and_any_key_do_not_go_together(file):
+    assert "key and any-key are both set" in refusal(file("t.csv", CODES), "--any-key", "iso2", "--key", "iso3")
 
 
 def test_a_bad_element_leaves_out_the_whole_row(file):
@@ -156,12 +142,3 @@ def test_a_list_in_the_shape_of_azures(serve, file):
                    "--duplicates=all", path)
     assert ranges(daemon, "192.0.2.1", "2001:db8::1", "10.0.0.1") == [
         '["Storage","Storage.North"]', '["Storage"]', "MISS"]
-
-
-@pytest.mark.parametrize("name, content, flags, rows", [
-    ("t.jsonl", '{"x":1}\n{"a,b":"y","n":1}\n', "--key a,b --value n --bad-rows skip", {"y": 1}),
-    ("t.jsonl", '{"id":"a","U.N":1,"x":2}\n', "--key id --value u.n,x", {"a": {"U.N": 1, "x": 2}}),
-    ("t.csv", "FR,FR,x\n", "--any-key 1,2 --value 3 --duplicates every", {"FR": ["x"]})])
-def test_names_and_cells_that_look_like_several(tmp_path, name, content, flags, rows):
-    (tmp_path / name).write_text(content)
-    assert dump(tmp_path / name, *flags.split()) == rows

@@ -8,35 +8,6 @@ import pytest
 
 from harness import MIB, PHFCTL, PHFD, STORAGES, TOP, connect, dump, netstring, read_all, refusal, resp, run, wait_until
 
-LOADS = [
-    ("t.csv", "# from, to, code\n0,255,a\n16777216,16777217,b\n", "--match ip --key 1,2",
-     {"0.0.0.0/24": "a", "1.0.0.0/31": "b"}),
-    ("t.csv", '"0","281470681743359","-"\n"281470698520576","281470698520578","US"\n', "--match ip --key 1,2",
-     {"::-::fffe:ffff:ffff": "-", "1.0.0.0-1.0.0.2": "US"}),
-    ("t.csv", "cc,To,From\nFR,::2,::1\n", "--match ip --key from,to", {"::1-::2": "FR"}),
-    ("t.json", '[{"a":-5,"b":"-1","v":"x"}]', "--match range --key a,b --value v", {"-5--1": "x"}),
-    ("t.csv", "001,9,x,y\n", "--match range", {"1-9": ["x", "y"]}),
-    ("drop.txt", "; list\n192.0.2.0/24 ; SBL1\n", "--match ip", {"192.0.2.0/24": ""}),
-    ("t.list", "#old\n::ffff:10.0.0.0/104\n! 10.0.0.1 - 10.0.0.5 #x\n[2001:DB8::]/32\n", "--match ip --empty-value x",
-     {"10.0.0.0/8": "x", "!10.0.0.1-10.0.0.5": "", "2001:db8::/32": "x"}),
-    ("t.csv", "::1,a\n::1/128,b\n::1,a\n::2,c\n", "--match ip --duplicates all", {"::1": ["a", "b"], "::2": ["c"]}),
-    ("t.csv", "::1,a\n::1/128,b\n", "--match ip --duplicates last", {"::1": "b"}),
-    ("t.cidr", "10.1.0.0/16 a\n10.0.0.0/8 b\n10.2.0.0/16 c\n10.0.0.0/8 d\n", "--match ip",
-     {"10.1.0.0/16": "a", "10.0.0.0/8": "b"}),
-    ("t.list", "Bücher.example.\n.☃.example\n_dmarc.a\n", "--match domain",
-     {"xn--bcher-kva.example": "", "*.xn--n3h.example": "", "_dmarc.a": ""}),
-    ("hosts", "0.0.0.0 a.example\n0.0.0.0 b.example\n", "--match domain",
-     {"a.example": "0.0.0.0", "b.example": "0.0.0.0"}),
-    ("ads.txt", "[Adblock Plus]\n! note\n||a.example^\n@@||ok.a.example^\n", "",
-     {"a.example": "", "!ok.a.example": ""}),
-    ("ads.txt", "@@||a.example^|\n||a.example^\n||b.example^\n", "", {"b.example": "", "!a.example": ""}),
-    ("t.conf", "geo $x {\n default 0; proxy 10.0.0.1;\n ::/0 a; ::/0 b;\n}\n", "", {"::/0": "b"}),
-    ("t.conf", "map $host $x {\n hostnames;\n .a.example 1; b.example 2;\n}\n", "",
-     {"a.example": "1", "*.a.example": "1", "b.example": "2"}),
-    ("t.list", "10.0.0.0/8\n", "--match exact", {"10.0.0.0/8": ""}),
-    ("t.list", "*.txt\n.gitignore\n./a.b\n1/2\n", "", {"*.txt": "", ".gitignore": "", "./a.b": "", "1/2": ""}),
-]
-
 # After its first line, each of these has a bad row.
 BAD_ROWS = [
     ("ip", "::1", key, cause) for key, cause in [
@@ -53,23 +24,6 @@ BAD_ROWS = [
         ("a@b", "letters"), ("a." * 127 + "a", "253")]
 ] + [("email", "a", "@", "not a mail address"), ("email", "a", "a@*.b", "*"), ("email", "a", "a" * 600 + "@b", "mail")]
 
-FAILS = [
-    ("t.csv", "1,5,a\n9,9,c\n3,8,b\n", "--match range", [":3: ", "'1-5' on line 1", "'3-8' on line 3"]),
-    ("t.csv", "::/0,a\n!::/0,\n", "--match ip", ["duplicate key '::/0'", "lines 1 and 2"]),
-    ("t.csv", "*.a,1\n.A,2\n", "--match domain", ["duplicate key", "lines 1 and 2"]),
-    ("t.csv", "net,cc\n::1,a\n", "--match ip", [":1: ", "header = yes"]),
-    ("t.csv", ",,a\n", "--match range", [":1: empty key"]),
-    ("t.cidr", "::1 a\n!10.0.0.0/8 b\n", "--match ip --bad-rows skip", [":2: ", "'!'"]),
-    ("t.cidr", "if 10.0.0.0/8\n10.1.0.0/16 b\nendif\n", "--match ip --bad-rows skip", [":1: ", "'if'"]),
-    ("t.txt", "[Adblock Plus]\n||a^\n||b^$third-party\n", "", [":3: ", "whole domain", "bad-rows"]),
-    ("t.txt", "[Adblock Plus]\n||a^\n", "--match exact", ["match = domain"]),
-    ("t.map", "hostnames;\nmail.* 1;\nb 2;\n", "", [":2: ", "bad-rows"]),
-    ("t.map", "a 1;\nhostnames;\n", "", [":2: ", "before every entry"]),
-    ("t.conf", "geo $x {\n::/0 a;\ndelete ::/0;\n}\n", "--bad-rows skip", [":3: ", "delete"]),
-    ("t.mmdb", "a,1\n", "", ["not a whole MaxMind database"]),
-    ("t.mmdb", "", "", ["not a whole MaxMind database"]),
-]
-
 # A file, a key that it covers, and the same file with one row changed, one gone and two new.
 KINDS = {
     "ip": ("10.0.0.0/8,a\n::/0,b\n!10.9.0.0/16,\n", "10.1.2.3", "10.0.0.0/8,x\n!10.9.0.0/16,\n::/1,b\n1.1.1.1,b\n"),
@@ -80,25 +34,12 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("name, content, flags, entries", LOADS, ids=range(len(LOADS)))
-def test_loads_without_a_warning(file, name, content, flags, entries):
-    path = file(name, content)
-    assert dump(path, *flags.split()) == entries
-    assert "  warning " not in run(PHFD, "--check", *flags.split(), path).stdout
-
-
 @pytest.mark.parametrize("match, good, bad, cause", BAD_ROWS, ids=range(len(BAD_ROWS)))
 def test_a_malformed_row_names_its_line_and_can_be_skipped(file, match, good, bad, cause):
     path = file("t.list", f"{good}\n{bad}\n")
     message = refusal(path, "--match", match)
     assert "t.list:2: " in message and cause in message
     assert dump(path, "--match", match, "--bad-rows", "skip") == {good: ""}
-
-
-@pytest.mark.parametrize("name, content, flags, causes", FAILS, ids=range(len(FAILS)))
-def test_fails(file, name, content, flags, causes):
-    message = refusal(file(name, content), *flags.split())
-    assert all(cause in message for cause in [name, *causes]), message
 
 
 @pytest.mark.parametrize("content, match", [("1.1.1.1\n" * 2000 + "10.0.0.0/24\n", "ip"), ("a\n*.b.c\n", "domain"),

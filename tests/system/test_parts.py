@@ -56,6 +56,49 @@ def test_the_folder_that_spark_writes(serve, job):
     assert "3 parts with a marker" in daemon.log and daemon.tables()["products"]["source"] == "out/"
 
 
+def test_names_are_read_as_spark_reads_them(job):
+    job.write({"_day=1/a.csv": "a,1\n", "_day=1/b.csv._COPYING_": "b,", "_other/c.csv": "c,3\n"})
+    assert dump(job.folder) == {"a": "1"}
+
+
+@pytest.mark.parametrize("log, parts, advice", [
+    ("_delta_log/0.json", "day=1", "delta_scan"), ("metadata/v1.metadata.json", "data", "iceberg_scan"),
+    (".hoodie/hoodie.properties", "day=1", "hudi.")])
+def test_a_table_in_a_lake_is_refused_whole_or_in_part(job, log, parts, advice):
+    job.write({log: "{}", f"{parts}/a.csv": "a,1\n"})
+    for path in ("", "*/*.csv", f"{parts}/"):
+        assert advice in (text := refusal(f"{job.folder}/{path}")) and "set command = " in text
+
+
+@pytest.mark.parametrize("name, content", [("p.csv", "id,n,m\n{},1,2\n"), ("p.jsonl", '{{"id":"{}","n":"1","m":"2"}}')])
+def test_the_names_of_folders_are_columns(job, name, content):
+    job.write({f"country=FR/town=St%20Malo/{name}": content.format("a"),
+               f"country=DE/town=__HIVE_DEFAULT_PARTITION__/{name}": content.format("b")})
+    whole = dump(job.folder, "--key", "id")
+    assert list(whole["a"].items())[-3:] == [("m", "2"), ("country", "FR"), ("town", "St Malo")]
+    assert whole["b"]["town"] is None
+    assert dump(job.folder, "--key", "country,id", "--value", "n") == {"FR:a": "1", "DE:b": "1"}
+    assert dump(job.folder, "--key", "id", "--value", "country") == {"a": "FR", "b": "DE"}
+    assert dump(job.folder, "--key", "country", "--value", "id,n") == {
+        "FR": {"id": "a", "n": "1"}, "DE": {"id": "b", "n": "1"}}
+
+
+def test_a_bare_value_stays_bare_and_a_parts_own_column_comes_first(job):
+    job.write({"n=9/c=FR/p.csv": "id,n\na,1\n"})
+    assert dump(job.folder, "--key", "id") == {"a": "1"}
+    assert dump(job.folder, "--key", "id", "--value", "n,c") == {"a": {"n": "1", "c": "FR"}}
+
+
+@pytest.mark.storages("plain", "disk")
+def test_a_renamed_folder_changes_its_column(serve, job):
+    job.write({"n=1/p.csv": "id,x\na,0\n", "n=2/p.csv": "id,x\nb,0\n"})
+    daemon = serve("--key=id", "--value=x,n", "--types=n:number", "t=out/")
+    assert daemon.ask("GET t a") == 'OK {"x":"0","n":1}'
+    (job.folder / "n=1").rename(job.folder / "n=3")
+    daemon.json("RELOAD")
+    assert daemon.ask("MGET t.n a b") == "OK 3\nOK 2"
+
+
 def test_json_lines_may_have_the_extension_json(job):
     job.write({"a.json": '{"id":1,"v":"a"}\n{"id":2,"v":"b"}\n', "b.json": '{"id":3,"v":"c"}\n', "c.json": "\n",
                "d.json": '[{"id":4,"v":"d"}]'})

@@ -80,6 +80,8 @@ def test_join_adds_the_columns_and_guards_formulas(table, file):
     assert ctl("join", "--on=sku", "--inner", "--exact", "--columns=price", *words)[1:] == (
         '"name",SKU,price\r\n" a\nb",x2,-2\r\nd, x3,+33 1\n', "")
     assert ctl("join", "--on=sku", "--missing", *words)[1] == '"name",SKU\r\nc,no\r\n'
+    assert ctl("join", "--on=sku", "--fill=n/a, none", *words)[1].splitlines()[3] == 'c,no,"n/a, none","n/a, none"'
+    assert ctl("join", "--on=sku", "--fill=-", "--inner", *words)[0] == 2
     assert "no column 'cost'; pick from ., 'name', 'price'" in ctl("join", "--on=sku", "--columns=cost", *words)[2]
 
 
@@ -89,10 +91,10 @@ def test_join_adds_the_columns_and_guards_formulas(table, file):
     ("\ufeffOrders\n\nn;sku\n1;x1\n", ["--on=sku"], "n;sku;price\n1;x1;1.50\n"),
     ("sku,n\nx1\nx2,1 # c\n", ["--on=sku", "--input-ragged", "--input-comments=#"], "sku,n,price\nx1,,1.50\nx2,1,-2\n"),
     ("a,b\nx,1\n", ["--on=a,b", "--input-key-separator=:"], "a,b,price\nx,1,\n"),
-    ("sku\n", ["--on=sku"], "sku,price\n"),
+    ("sku\n", ["--on=sku"], "sku,price\n"), ('{"k":"no"}\n', ["--on=k", "--fill=?"], '{"k":"no","price":"?"}\n'),
     ('{"a": {"b": "x1"}, "n": 1.10}\n{"a":{"b":null},"price":1}\n{"c":1}\n', ["--on=a.b"],
      '{"a":{"b":"x1"},"n":1.10,"price":"1.50"}\n{"a":{"b":null},"price":1,"price_2":null}\n{"c":1,"price":null}\n'),
-], ids=range(7))
+], ids=range(8))
 def test_join_writes_what_it_reads(file, rows, flags, expected):
     words = "--key=sku", "--value=price", file("products.csv", PRODUCTS)
     assert ctl("join", *flags, *words, input=rows)[:2] == (0, expected)

@@ -89,6 +89,12 @@ def test_it_is_read_from_anywhere_and_nothing_is_left_beside_it(database, file, 
         assert dump(source, "--key=sku", "--query=SELECT * FROM products ORDER BY price", *flags) == PRODUCTS
 
 
+def test_a_view_may_have_a_string_in_double_quotes_but_a_query_may_not(database):
+    path = database(SHOP + 'CREATE VIEW shown AS SELECT sku, "text" FROM products LIMIT 1;')
+    assert dump(path, "--query", "shown") == dump(path, "--query", "SELECT * FROM shown") == {"x1": "text"}
+    assert "no such column" in refusal(path, "--query", 'SELECT sku, "prise" FROM products')
+
+
 def test_a_cut_database_fails(database, file):
     whole = database(f"CREATE TABLE t AS {ENDLESS} LIMIT 5000").read_bytes()
     for size in (16, 100, 4096, 3 * 4096, len(whole) - 4096, len(whole) - 100, len(whole) - 1):

@@ -6,8 +6,10 @@
 
 #include "phfctl/shell/operand.h"
 
-/* Gets the answer for a key, with the bytes that were added along with it. A file's value is as its
- * table stores it. False has logged why. */
+/*
+ * Gets the answer for a key, with the bytes that were added along with it. A file's value is as its
+ * table stores it. False has logged why.
+ */
 typedef bool answer_taker(void *context, const struct lookup *lookup, struct slice row,
                           uint64_t line);
 

@@ -146,7 +146,9 @@ bool cells_fill(struct cells *cells, const struct lookup *lookup, struct error *
         memset(cells->places.data, 0, cells->places.len);
     EACH_COLUMN (column, cells) {
         column->cell = (struct stored_cell){0};
-        if (!is_blank && column->is_whole) {
+        if (!lookup->found && cells->fill != NULL && !column->is_left_out) {
+            column->cell = (struct stored_cell){slice_of(cells->fill), .form = FORM_BYTES};
+        } else if (!is_blank && column->is_whole) {
             column->cell =
                 (struct stored_cell){value.bytes, .form = value.json ? FORM_JSON : FORM_BYTES};
             if (is_cells(value.bytes, value.json) &&

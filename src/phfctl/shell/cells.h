@@ -25,6 +25,7 @@ struct cells {
     struct buf columns;
     bool is_picked;       /* --columns has named them, so a value may have more */
     bool guards_formulas; /* the user sets this */
+    const char *fill;     /* and this, which stands in each cell for a miss, or is NULL */
     size_t guarded;       /* how many cells have been given an apostrophe */
 
     const struct columns *stored; /* the user sets those of a file's table; else they are `told` */

@@ -157,6 +157,7 @@ static bool read_input(struct joiner *joiner, struct table_config *options, stru
         return false;
 
     const struct source_info *info = source_info(source);
+    joiner->cells.fill = joiner->invocation->fill;
     joiner->cells.guards_formulas =
         joiner->invocation->exact == NULL && strcmp(info->format, "csv") == 0;
 
@@ -206,6 +207,9 @@ enum exit_status run_join(const struct invocation *invocation)
                            "name the input's column that holds the keys, with --on COLUMN");
     if (invocation->inner != NULL && invocation->missing != NULL)
         return log_failure(EXIT_USAGE, "--inner keeps the hits and --missing the misses; give one");
+    if (invocation->fill != NULL && (invocation->inner != NULL || invocation->missing != NULL))
+        return log_failure(EXIT_USAGE,
+                           "--inner and --missing add no cells to a miss; leave out --fill");
     if (strcmp(invocation->words[0], "-") == 0 &&
         (invocation->count == 1 || strcmp(invocation->words[1], "-") == 0))
         return log_failure(EXIT_USAGE, ONE_STANDARD_INPUT);

@@ -78,8 +78,10 @@ static bool read_plain(struct slice rest, struct batch_request *request)
            skip_json_space(rest).len == 0;
 }
 
-/* A string, an integer or {"key_base64":"..."}. Decoded, it is never longer than it was in the
- * body. */
+/*
+ * A string, an integer or {"key_base64":"..."}. Decoded, it is never longer than it was in the
+ * body.
+ */
 static bool copy_item(const json_t *item, char **room, struct slice *key)
 {
     const json_t *string = json_is_object(item) ? json_object_get(item, "key_base64") : item;
@@ -109,8 +111,10 @@ static bool copy_items(const json_t *array, char **room, struct slice *items, si
     return good;
 }
 
-/* The keys and the fields lie in the body, which may be overwritten. On failure it has written an
- * error. */
+/*
+ * The keys and the fields lie in the body, which may be overwritten. On failure it has written an
+ * error.
+ */
 static bool read_body(struct session *session, struct slice body, struct batch_request *request)
 {
     char *room = (char *)body.data;

@@ -7,8 +7,10 @@
 struct pending_lookup http_lookup_key(struct session *session, const struct table_entry *entry,
                                       struct slice key, unsigned style);
 
-/* Gives the entry for the fields in a list that has commas between them. On failure it writes an
- * error. */
+/*
+ * Gives the entry for the fields in a list that has commas between them. On failure it writes an
+ * error.
+ */
 const struct table_entry *http_pick_fields(struct session *session, const struct table_entry *entry,
                                            struct slice list);
 

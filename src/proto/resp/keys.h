@@ -1,5 +1,7 @@
-/* The commands that read keys. A row is the string and the hash TABLE:KEY, and a table is a hash
- * and a set. */
+/*
+ * The commands that read keys. A row is the string and the hash TABLE:KEY, and a table is a hash
+ * and a set.
+ */
 #pragma once
 
 #include "proto/resp/wire.h"

@@ -10,6 +10,8 @@ enum {
     ROW_VALUES = 1 << 1,
 };
 
-/* `parts` says what to list of each field that is not null. With neither, the reply is their
- * number. */
+/*
+ * `parts` says what to list of each field that is not null. With neither, the reply is their
+ * number.
+ */
 void resp_list_row(struct session *session, struct slice name, unsigned parts);

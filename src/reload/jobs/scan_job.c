@@ -66,8 +66,10 @@ static void list_folders(struct scan_job *job)
     job->listed_at = clock_now();
 }
 
-/* progress->done is the number of the source that it is at. Returns whether a file in a volume has
- * changed. */
+/*
+ * progress->done is the number of the source that it is at. Returns whether a file in a volume has
+ * changed.
+ */
 static bool look_at_all(struct scan_job *job, struct progress *progress)
 {
     bool changed = false;

@@ -112,8 +112,10 @@ bool additions_plan(const struct machine *machine, struct run *run)
     return good && (!reload->names.failed || error_no_memory(&reload->error));
 }
 
-/* A feed takes the place of one with older options, and a layered table joins only a plan that it
- * fits. */
+/*
+ * A feed takes the place of one with older options, and a layered table joins only a plan that it
+ * fits.
+ */
 struct plan *additions_join(const struct machine *machine, const struct run *run, struct plan *plan)
 {
     const struct config *own = plan->config, *added = run->plan->config;

@@ -15,8 +15,10 @@ bool additions_are_named(const struct machine *machine, const struct reload *rel
  */
 void additions_refuse(const struct machine *machine, struct reload *reload, const char *cause);
 
-/* Gives the run its plan, or fails its reload. A layered table's members are added to the reload's
- * names. */
+/*
+ * Gives the run its plan, or fails its reload. A layered table's members are added to the reload's
+ * names.
+ */
 bool additions_plan(const struct machine *machine, struct run *run);
 
 /* Returns the plan with the run's new tables added, or NULL when memory has run out. */

@@ -7,8 +7,10 @@
 bool guards_admit_file(const struct table_config *options, const struct file_summary *before,
                        const struct file_summary *now, const char *way_out, struct error *error);
 
-/* Fails if a column has gone, has changed its type, or has become null. guards_admit() includes
- * this. */
+/*
+ * Fails if a column has gone, has changed its type, or has become null. guards_admit() includes
+ * this.
+ */
 bool guards_admit_columns(const struct table_config *options, const struct columns *before,
                           const struct columns *now, const char *way_out, struct error *error);
 

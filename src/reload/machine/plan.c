@@ -7,10 +7,20 @@
 
 struct feed *plan_find(const struct plan *plan, struct slice name)
 {
-    for (size_t i = 0; plan != NULL && i < plan->count; i++)
-        if (slice_equal(name, slice_of(feed_name(plan->feeds[i]))))
-            return plan->feeds[i];
+    uint64_t hash = hash_bytes(name, 0);
+
+    if (plan != NULL)
+        EACH_CANDIDATE (i, &plan->by_name, hash, plan->count)
+            if (slice_equal(name, slice_of(feed_name(plan->feeds[i]))))
+                return plan->feeds[i];
     return NULL;
+}
+
+/* This takes the caller's reference. */
+static void add_feed(struct plan *plan, struct feed *feed)
+{
+    index_add(&plan->by_name, plan->count, hash_bytes(slice_of(feed_name(feed)), 0));
+    plan->feeds[plan->count++] = feed;
 }
 
 static struct feed *feed_new(struct config *config, const struct table_config *options,
@@ -87,8 +97,10 @@ struct plan *plan_with(struct plan *plan, const struct feed *old, struct feed *f
     for (size_t i = 0; copy != NULL && i <= plan->count; i++) {
         struct feed *each = i < plan->count ? plan->feeds[i] : NULL;
 
-        if ((each = each == old ? feed : each) != NULL)
-            (copy->feeds[copy->count++] = each)->refs++;
+        if ((each = each == old ? feed : each) != NULL) {
+            each->refs++;
+            add_feed(copy, each);
+        }
     }
     plan_unref(plan);
     return copy;
@@ -122,12 +134,14 @@ struct plan *plan_for(struct config *config, struct plan *active, struct plan *w
 
     if (plan == NULL)
         return NULL;
-    for (; plan->count < config->table_count; plan->count++) {
-        if ((plan->feeds[plan->count] =
-                 feed_for(config, &config->tables[plan->count], active, wanted)) == NULL) {
+    while (plan->count < config->table_count) {
+        struct feed *feed = feed_for(config, &config->tables[plan->count], active, wanted);
+
+        if (feed == NULL) {
             plan_unref(plan);
             return NULL;
         }
+        add_feed(plan, feed);
     }
 
     struct plan *same = same_tables(plan, active)   ? active
@@ -152,5 +166,6 @@ void plan_unref(struct plan *plan)
     for (size_t i = 0; i < plan->count; i++)
         feed_unref(plan->feeds[i]);
     config_unref(plan->config);
+    index_free(&plan->by_name);
     free(plan);
 }

@@ -46,6 +46,7 @@ struct feed {
 struct plan {
     unsigned refs;
     struct config *config; /* for its layered tables, which have no data and so need no feeds */
+    struct index by_name;
     size_t count;
     struct feed *feeds[];
 };

@@ -75,7 +75,7 @@ struct copy_name {
 static struct copy_name copy_name(const struct table_record *record,
                                   const struct generation *generation)
 {
-    struct copy_name name;
+    struct copy_name name = {""};
 
     snprintf(name.text, sizeof name.text, "table-%s-%016" PRIx64 ".phf", record->name,
              generation->id);
@@ -185,19 +185,31 @@ static bool read_manifest(const struct state_dir *dir, struct manifest *manifest
     return read;
 }
 
-static bool is_listed(const struct manifest *manifest, const char *name)
+static void list_copies(const struct manifest *manifest, struct index *index, struct buf *names)
 {
     for (size_t i = 0; i < manifest->count; i++) {
         const struct table_record *record = &manifest->records[i];
         const struct generation *listed[] = {record_latest(record), record_earlier(record)};
 
-        if (!slice_starts(slice_of(name + strlen("table-")), slice_of(record->name)))
-            continue;
-        for (size_t k = 0; k < COUNT_OF(listed); k++)
-            if (listed[k] != NULL && strcmp(name, copy_name(record, listed[k]).text) == 0)
-                return true;
+        for (size_t k = 0; k < COUNT_OF(listed); k++) {
+            if (listed[k] == NULL)
+                continue;
+
+            struct copy_name name = copy_name(record, listed[k]);
+            index_add(index, names->len / sizeof name, hash_bytes(slice_of(name.text), 0));
+            buf_add(names, (struct slice){name.text, sizeof name});
+        }
     }
-    return false;
+}
+
+static bool is_listed(const char *name, const struct index *index, const struct buf *names)
+{
+    uint64_t hash = hash_bytes(slice_of(name), 0);
+
+    EACH_CANDIDATE (i, index, hash, names->len / sizeof(struct copy_name))
+        if (strcmp(name, names->data + i * sizeof(struct copy_name)) == 0)
+            return true;
+    return names->failed;
 }
 
 /* Only names of our own making are removed, in case the directory holds a user's files too. */
@@ -205,16 +217,22 @@ static void remove_unlisted(const struct state_dir *dir, const struct manifest *
                             const struct manifest *other)
 {
     DIR *listing = opendir(dir->path);
+    struct index index = {0};
+    struct buf names = {0};
 
     if (listing == NULL)
         return;
+    list_copies(manifest, &index, &names);
+    list_copies(other, &index, &names);
     for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {
         const char *name = entry->d_name;
 
         if (replace_is_temp_name(name) || (fnmatch("table-*-" SIXTEEN_BYTES ".phf", name, 0) == 0 &&
-                                           !is_listed(manifest, name) && !is_listed(other, name)))
+                                           !is_listed(name, &index, &names)))
             unlinkat(dirfd(listing), name, 0);
     }
+    index_free(&index);
+    buf_free(&names);
     closedir(listing);
 }
 

@@ -4,16 +4,26 @@
 
 #include "source/csv/survey.h"
 
+/* It may come last in a longer name, as in "Domain name" and order_id. */
+static bool is_usual_name(struct slice cell)
+{
+    size_t start = cell.len;
+
+    while (start > 0 && cell.data[start - 1] != ' ' && cell.data[start - 1] != '_')
+        start--;
+    return slice_is_one_of(slice_from(cell, start),
+                           "key value id code name sku email domain word description");
+}
+
 struct row_looks row_looks(const struct row *row)
 {
-    static const char names[] = "key value id code name sku email domain word description";
     struct row_looks looks = {0};
     size_t filled = 0;
 
     for (const struct cell *cell = row->cells; cell < row->cells + row->count; cell++) {
         for (size_t i = 0; i < cell->text.len; i++)
             looks.has_digits |= is_digit(cell->text.data[i]);
-        looks.has_usual_names |= slice_is_one_of(cell->text, names);
+        looks.has_usual_names |= is_usual_name(cell->text);
         filled += cell->text.len > 0;
     }
     looks.has_lone_cell = filled == 1;

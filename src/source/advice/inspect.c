@@ -6,7 +6,9 @@
 #include "base/utf8.h"
 #include "source/advice/postfix.h"
 #include "source/escapes.h"
+#include "source/sample.h"
 #include "table/kinds/address.h"
+#include "table/kinds/host.h"
 
 static void check_invisible(struct reader *reader, struct slice key, uint64_t line)
 {
@@ -59,7 +61,7 @@ static const char *kind_for(struct slice key)
     /* Both `*.txt` and `.txt` are likelier to be about files. */
     struct slice name = slice_from(key, slice_starts(key, SLICE("*")));
     if (!slice_starts(name, SLICE(".")) || !slice_has(slice_from(name, 1), '.') ||
-        slice_has(name, '/'))
+        !host_is_well_formed(slice_from(name, 1)))
         return NULL;
     return "domain";
 }
@@ -144,7 +146,9 @@ void inspect_comment(struct reader *reader, struct slice text, uint64_t line)
 {
     struct inspection *inspection = reader->inspection;
 
-    if (starts_with_spaced_marker(text, reader->comments.marker)) {
+    /* A vocabulary has tokens such as ##ing. */
+    if (starts_with_spaced_marker(text, reader->comments.marker) &&
+        (has_blank(text) || slice_end(text)[-1] == text.data[0])) {
         inspection->has_prose_comment = true;
     } else if (inspection->dropped_line == 0) {
         inspection->dropped_line = line;

@@ -29,23 +29,32 @@ static const struct {
     KIND(12, "\x61\x15\x06\0", "a Berkeley DB file", "name the text that it was made from"),
     KIND(0, "\x89PNG", "a PNG image", "name a table, or " EXPORT),
     KIND(0, "\177ELF", "a program", "name a table, or " EXPORT),
-    KIND(4, "1AY&SY", "compressed with bzip2", REPACK),
-    KIND(0, "\3757zXZ\0", "compressed with xz", REPACK),
+    KIND(4, "1AY&SY", "compressed twice", "unpack it once"),
+    KIND(0, "\3757zXZ\0", "compressed twice", "unpack it once"),
     KIND(0, "7z\xbc\xaf", "a 7-Zip archive", REPACK),
     KIND(0, "\x1f\x8b", "compressed twice", "unpack it once"),
     KIND(257, "ustar\0", "a tar archive", NESTED),
     KIND(257, "ustar  \0", "a tar archive", NESTED),
 };
 
-static bool is_web_page(struct slice start)
+/*
+ * If a format is named, a tag with text after it is a row. A page has another tag there, or a line
+ * break.
+ */
+static bool is_web_page(struct slice start, bool has_format)
 {
     start = skip_json_space(start);
-    return start.len > 6 && slice_is_one_of((struct slice){start.data, 5}, "<html <!doc");
+    if (start.len <= 6 || !slice_is_one_of((struct slice){start.data, 5}, "<html <!doc"))
+        return false;
+    slice_cut(&start, '>');
+    while (slice_starts(start, SLICE(" ")))
+        start = slice_from(start, 1);
+    return !has_format || start.len == 0 || slice_has(SLICE("<\r\n"), start.data[0]);
 }
 
-bool refuse_known_binary(struct slice start, struct error *error)
+bool refuse_known_binary(struct slice start, bool has_format, struct error *error)
 {
-    if (is_web_page(start))
+    if (is_web_page(start, has_format))
         return error_set(error, "this file is a web page; check the download, or " EXPORT);
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (start.len > kinds[i].offset &&

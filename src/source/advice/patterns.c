@@ -56,11 +56,34 @@ static void copy_name(char name[64], struct slice text)
         snprintf(name, 64, "%.*s", (int)text.len, text.data);
 }
 
+static bool is_host_or_network(struct slice text)
+{
+    return is_ip_span(text) ||
+           (slice_has(text, '.') && !is_ip_address(text) && host_is_well_formed(text));
+}
+
+static void add_list(struct patterns *patterns, const struct pair *pair, uint64_t line)
+{
+    struct slice items = json_items(pair->value);
+    size_t len = strlen(patterns->lists);
+    char name[64];
+
+    copy_name(name, pair->key);
+    if (!slice_starts(items, SLICE("\"")) ||
+        !is_host_or_network(json_items(json_take_item(&items))) || *name == '\0' ||
+        is_host_or_network(pair->key) || is_ip_address(pair->key) ||
+        len + sizeof name >= sizeof patterns->lists)
+        return;
+    snprintf(patterns->lists + len, sizeof patterns->lists - len, "%s%s", len > 0 ? "," : "", name);
+    patterns->lists_line = len > 0 ? patterns->lists_line : line;
+}
+
 static void add_array(struct patterns *patterns, const struct pair *pair, uint64_t line)
 {
     struct slice value = pair->value;
 
     patterns->arrays++;
+    add_list(patterns, pair, line);
     if (slice_starts(value, SLICE("[{\"")) && value.len > patterns->array_size) {
         patterns->array = ARRAY_OF_RECORDS;
         patterns->array_size = value.len;
@@ -93,13 +116,19 @@ static struct slice take_next_cell(struct slice *rest, const struct pair *pair)
 /* Two addresses and nothing else are likelier to be a mapping than a range. */
 static void add_addresses(struct patterns *patterns, const struct pair *pair, uint64_t line)
 {
-    bool has_dash = !pair->json && slice_starts(pair->value, SLICE("- "));
-    struct slice rest = pair->json ? json_items(pair->value) : slice_from(pair->value, has_dash);
+    struct slice rest = pair->json ? json_items(pair->value) : pair->value;
     struct slice next = take_next_cell(&rest, pair);
-    struct point first;
-    struct point last;
-    uint64_t bits;
+    bool has_dash = slice_equal(next, SLICE("-"));
+    struct point first, last;
+    uint64_t bits, start, end;
 
+    next = has_dash ? take_next_cell(&rest, pair) : next;
+    if (!has_dash && rest.len > 0 && slice_to_number(pair->key, &start) &&
+        slice_to_number(next, &end) && start >= patterns->next_integer && end >= start) {
+        patterns->integer_ranges++;
+        patterns->whole_blocks += start % 256 == 0 && end % 256 == 255;
+        patterns->next_integer = end + 1;
+    }
     if (!address_parse_ip(pair->key, &first) || !address_parse_ip(next, &last) ||
         last.space != first.space)
         return;
@@ -217,15 +246,28 @@ static void check_other_formats(const struct patterns *patterns, struct reader *
                     REMEDY(reader, {"format", "hosts"}), reader->info.format);
 }
 
+/* A feed puts its lists under a few names, such as v4 and v6. */
+static bool check_lists(const struct patterns *patterns, struct reader *reader)
+{
+    const struct source_options *options = reader->options;
+
+    if (*patterns->lists == '\0' || patterns->rows > MAX_ENVELOPE_KEYS ||
+        options->records != NULL || options_key_list(options) != NULL || options->value != NULL ||
+        (options->match != 0 && !reader_wants_patterns(reader)))
+        return false;
+    reader_warn(reader, patterns->lists_line,
+                "the members' names are loaded as the keys, although their arrays hold names or "
+                "networks; set %s to make a row of each element, or match = exact to keep it so",
+                REMEDY(reader, {"records", patterns->lists}));
+    return true;
+}
+
 /* An API puts its records beside a few other members, such as a count. */
 static void check_array(const struct patterns *patterns, struct reader *reader)
 {
-    enum {
-        MAX_ENVELOPE = 20
-    };
     bool of_records = patterns->array == ARRAY_OF_RECORDS;
     bool is_envelope =
-        of_records && patterns->rows <= MAX_ENVELOPE && patterns->arrays < patterns->rows;
+        of_records && patterns->rows <= MAX_ENVELOPE_KEYS && patterns->arrays < patterns->rows;
 
     if (patterns->array == ARRAY_NONE || (patterns->rows > 1 && !is_envelope) ||
         patterns->array_name[0] == '\0' || reader->options->records != NULL ||
@@ -253,18 +295,22 @@ static void check_addresses(const struct patterns *patterns, struct reader *read
     if (patterns->netmask_line != 0 && is_ip) {
         reader_warn(reader, patterns->netmask_line,
                     "the key is one address, and the netmask after it is loaded as its value; join "
-                    "them with a slash to make a network, or set value = 2 to keep it so");
-    } else if (patterns->address_pairs == patterns->rows) {
+                    "them with a slash to make a network, or set key = 1 to keep it so");
+    } else if (patterns->address_pairs == patterns->rows ||
+               (patterns->integer_ranges == patterns->rows &&
+                2 * patterns->whole_blocks > patterns->rows)) {
         reader_warn(reader, patterns->first_line,
                     "each row starts with two addresses; set %s if they are the ends of a range, "
                     "or key = 1 if they are not",
                     REMEDY(reader, {"format", is_text ? "text" : NULL},
                            {"match", is_ip ? NULL : "ip"}, {"key", "1,2"}));
-    } else if (patterns->spaced_ranges > 0 && !is_ip && is_text) {
+    } else if (patterns->spaced_ranges > 0 && !(is_ip && is_text)) {
         reader_warn(reader, patterns->first_line,
                     "a range of addresses is loaded as its first address and a value; set %s to "
-                    "find the addresses in it, or match = exact to keep it so",
-                    REMEDY(reader, {"match", "ip"}));
+                    "find the addresses in it, or key = 1 to keep it so",
+                    REMEDY(reader, {"format", has_format(reader, "tsv") ? "text" : NULL},
+                           {"match", is_ip ? NULL : "ip"},
+                           {"key", has_format(reader, "csv") ? "1,3" : NULL}));
     }
 }
 
@@ -289,7 +335,7 @@ void patterns_warn(const struct patterns *patterns, struct reader *reader)
 
     if (patterns->rows == 0)
         return;
-    if (has_format(reader, "json yaml"))
+    if (has_format(reader, "json yaml") && !check_lists(patterns, reader))
         check_array(patterns, reader);
     check_addresses(patterns, reader);
     check_host_names(patterns, reader);

@@ -5,6 +5,9 @@
 
 #define PATTERN_ROWS 1000
 
+/* A JSON object with no more members than this may only be a wrapper around the rows. */
+#define MAX_ENVELOPE_KEYS 20
+
 /* It starts zeroed. Each count is of rows. */
 struct patterns {
     size_t rows;
@@ -20,12 +23,21 @@ struct patterns {
     size_t colon_keys, dash_keys, mail_aliases;
     size_t semicolon_values;
     size_t address_pairs; /* the key is an address, and the value starts with a later one */
+    size_t integer_ranges,
+        whole_blocks; /* such pairs of integers, in order; those of 256 times some number */
+    uint64_t next_integer;
     size_t spaced_ranges; /* the same, but with a dash between them */
     size_t hosts_lines, blocked_hosts;
     size_t host_names, usual_domains; /* keys with no value that look like host names */
     size_t bang_comments;             /* keys that look like the comments of a block list */
     size_t bare_keys;                 /* rows without a value, other than exceptions */
     uint64_t netmask_line;            /* the first that has an address and then a netmask */
+
+    /*
+     * The keys whose values are arrays of networks or of host names, as `records` would list them.
+     */
+    char lists[256];
+    uint64_t lists_line;
 
     /* About the longest value that is an array of records, or else about the first value. */
     size_t arrays, array_size;

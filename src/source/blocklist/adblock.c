@@ -94,8 +94,9 @@ static enum meaning take_pattern(struct slice pattern, struct rule *rule)
 
 enum meaning adblock_parse(struct slice line, struct line_rules *found)
 {
+    static const struct comment_rule comments = {SLICE_INIT("#"), .trailing = true, .spaced = true};
     struct rule *rule = &found->rule;
-    struct slice rest = line;
+    struct slice rest = line = slice_trim(comment_strip(&comments, line));
 
     if (line.data[0] == '!' || slice_starts(line, SLICE("[Adblock")))
         return LINE_EMPTY;

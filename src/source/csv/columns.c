@@ -35,30 +35,17 @@ static struct slice name_in(struct slice cell)
     return cell;
 }
 
-/* The first column from `from` on with this name, or row->count. */
-static size_t find_column(const struct row *row, struct slice name, size_t from)
+static bool lacks(const struct name_list *names, struct slice item)
 {
-    while (from < row->count && !utf8_equal_nocase(name_in(row->cells[from].text), name))
-        from++;
-    return from;
+    return item.len > 0 && !is_number(item) && !name_list_has(names, item);
 }
 
-static bool has_column(const void *row, struct slice name)
-{
-    return find_column(row, name, 0) < ((const struct row *)row)->count;
-}
-
-static bool lacks(const struct row *row, struct slice item)
-{
-    return item.len > 0 && !is_number(item) && !has_column(row, item);
-}
-
-static struct slice first_missing(const struct row *row, const char *option)
+static struct slice first_missing(const struct name_list *names, const char *option)
 {
     for (struct slice list = list_of(option); list.len > 0;) {
-        struct slice item = select_name(&list, has_column, row);
+        struct slice item = select_name(&list, name_list_has, names);
 
-        if (lacks(row, item))
+        if (lacks(names, item))
             return item;
     }
     return SLICE("");
@@ -66,43 +53,57 @@ static struct slice first_missing(const struct row *row, const char *option)
 
 struct slice csv_columns_missing(const struct source_options *options, const struct row *row)
 {
-    struct slice missing = first_missing(row, options_key_list(options));
     struct slice types = list_of(options->types), name;
+    struct name_list names = {0};
     enum declared_type type;
 
-    missing = missing.len > 0 ? missing : first_missing(row, options->value);
+    if (options_key_list(options) == NULL && options->value == NULL && types.len == 0)
+        return SLICE("");
+    for (size_t i = 0; i < row->count; i++)
+        name_list_add(&names, name_in(row->cells[i].text));
+    for (size_t i = 0; i < folder_column_count(options->folders); i++)
+        name_list_add(&names, name_at(&options->folders->names, i));
+    name_list_index(&names);
+
+    struct slice missing = first_missing(&names, options_key_list(options));
+    missing = missing.len > 0 ? missing : first_missing(&names, options->value);
     while (missing.len == 0 && types_take(&types, &name, &type))
-        missing = lacks(row, name) ? name : missing;
+        missing = lacks(&names, name) ? name : missing;
+    name_list_free(&names);
     return missing;
 }
 
+/* The name of a folder's column may be that of one of the part's too, unless it has no header. */
 bool csv_columns_are_named(const struct source_options *options)
 {
-    return csv_columns_missing(options, &(struct row){0}).len > 0;
+    struct source_options own = *options;
+
+    own.folders = options->header == CHOICE_NO ? options->folders : NULL;
+    return csv_columns_missing(&own, &(struct row){0}).len > 0;
 }
 
-static bool resolve(const struct csv_columns *columns, struct reader *reader, const struct row *row,
-                    const char *option, struct slice item, size_t *column)
+static bool resolve(const struct csv_columns *columns, struct reader *reader, const char *option,
+                    struct slice item, size_t *column)
 {
+    size_t count = name_count(&columns->listed);
     uint64_t line = columns->line;
     uint64_t number;
 
     /* A number too large to be a column's may be its name, such as a year. */
-    if (slice_to_number(item, &number) && (number <= row->count || !has_column(row, item))) {
-        if (number - 1 >= row->count)
+    *column = name_list_find(&columns->listed, item, 0);
+    if (slice_to_number(item, &number) && (number <= count || *column == count)) {
+        if (number - 1 >= count)
             return reader_fail(reader, line,
                                "%s picks column %" PRIu64
-                               ", but the columns here go from 1 to %zu; "
-                               "check %s and delimiter",
-                               option, number, row->count, option);
+                               ", but the columns here go from 1 to %zu; check %s and delimiter",
+                               option, number, count, option);
         *column = columns->order[number - 1];
         return true;
     }
-    *column = find_column(row, item, 0);
-    if (item.len == 0 || *column == row->count)
+    if (*column == count)
         return reader_fail(reader, line, "%s picks no column with %s; give a name or a number",
                            option, QUOTED(item));
-    return find_column(row, item, *column + 1) == row->count ||
+    return name_list_find(&columns->listed, item, *column + 1) == count ||
            reader_fail(reader, line, "two columns are named %s; set %s to the number of one",
                        QUOTED(item), option);
 }
@@ -119,8 +120,8 @@ static bool pick_keys(struct csv_columns *columns, struct reader *reader, const 
     while (list.len > 0) {
         size_t *column = &columns->keys[columns->key_count];
 
-        if (!resolve(columns, reader, row, options_key_option(options),
-                     select_name(&list, has_column, row), column))
+        if (!resolve(columns, reader, options_key_option(options),
+                     select_name(&list, name_list_has, &columns->listed), column))
             return false;
         if (columns->key_count > 0 && *column == columns->keys[0] && options_take_ranges(options))
             continue; /* a range from a column to itself is what that column holds */
@@ -145,12 +146,13 @@ static bool pick_values(struct csv_columns *columns, struct reader *reader, cons
 
     if (reader->options->passed != NULL)
         return true;
-    columns->values = calloc(row->count + list.len, sizeof *columns->values);
+    columns->values = calloc(name_count(&columns->listed) + list.len, sizeof *columns->values);
     if (columns->values == NULL)
         return reader_no_memory(reader);
     if (list.len > 0) {
         while (list.len > 0)
-            if (!resolve(columns, reader, row, "value", select_name(&list, has_column, row),
+            if (!resolve(columns, reader, "value",
+                         select_name(&list, name_list_has, &columns->listed),
                          &columns->values[columns->value_count++]))
                 return false;
         return true;
@@ -164,11 +166,17 @@ static bool pick_values(struct csv_columns *columns, struct reader *reader, cons
         if (columns->order[i] < columns->used &&
             (reader->options->any_key != NULL || !is_in_key(columns, columns->order[i])))
             columns->values[columns->value_count++] = columns->order[i];
+
+    /* The columns of folders join only a value that is an object already. */
+    for (size_t i = columns->count;
+         columns->named && columns->value_count > 1 && i < name_count(&columns->listed); i++)
+        if (reader->options->any_key != NULL || !is_in_key(columns, i))
+            columns->values[columns->value_count++] = i;
     return true;
 }
 
 /* Parquet files have types of their own. */
-static bool pick_types(struct csv_columns *columns, struct reader *reader, const struct row *row)
+static bool pick_types(struct csv_columns *columns, struct reader *reader)
 {
     struct slice list = list_of(reader->options->types);
     enum declared_type type;
@@ -177,8 +185,8 @@ static bool pick_types(struct csv_columns *columns, struct reader *reader, const
 
     if (list.len == 0 || strcmp(reader->info.format, "parquet") == 0)
         return true;
-    columns->types = calloc(row->count, sizeof *columns->types);
-    columns->typed = calloc(row->count, sizeof *columns->typed);
+    columns->types = calloc(name_count(&columns->listed), sizeof *columns->types);
+    columns->typed = calloc(name_count(&columns->listed), sizeof *columns->typed);
     if (columns->types == NULL || columns->typed == NULL)
         return reader_no_memory(reader);
     for (struct slice item = list; slice_trim(list).len > 0; item = list) {
@@ -187,9 +195,29 @@ static bool pick_types(struct csv_columns *columns, struct reader *reader, const
                 reader, columns->line,
                 "types has %s; write NAME:TYPE, where TYPE is string, number, boolean or json",
                 QUOTED(slice_trim(item)));
-        if (!resolve(columns, reader, row, "types", name, &column))
+        if (!resolve(columns, reader, "types", name, &column))
             return false;
         columns->types[column] = type;
+    }
+    return true;
+}
+
+/* One that the part has itself is left out. */
+static bool add_folder_columns(struct csv_columns *columns, const struct folder_columns *folders)
+{
+    size_t count = folder_column_count(folders);
+
+    if (count > 0 &&
+        (columns->widened = calloc(columns->count + count, sizeof *columns->widened)) == NULL)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        struct slice value = name_at(&folders->values, i);
+
+        if (name_list_has(&columns->listed, name_at(&folders->names, i)))
+            continue;
+        columns->widened[name_count(&columns->listed)] =
+            (struct cell){value.data != NULL ? value : SLICE(""), .null = value.data == NULL};
+        name_list_add(&columns->listed, name_at(&folders->names, i));
     }
     return true;
 }
@@ -199,9 +227,7 @@ static bool keep_names(struct csv_columns *columns, struct reader *reader, const
     struct buf *text = &columns->name_text;
 
     /* Reserved at once, so that the names stay where they are put. */
-    columns->names = calloc(row->count, sizeof *columns->names);
-    if (columns->names == NULL ||
-        buf_reserve(text, (columns->named ? row->size : 0) + (row->count + 1) * MAX_DIGITS) == NULL)
+    if (buf_reserve(text, (columns->named ? row->size : 0) + (row->count + 1) * MAX_DIGITS) == NULL)
         return reader_no_memory(reader);
     for (size_t i = 0; i < row->count; i++) {
         size_t start = text->len;
@@ -209,8 +235,12 @@ static bool keep_names(struct csv_columns *columns, struct reader *reader, const
         buf_add(text, columns->named ? name_in(row->cells[i].text) : SLICE(""));
         if (text->len == start)
             buf_add_number(text, i + 1);
-        columns->names[i] = slice_from(buf_slice(text), start);
+        name_list_add(&columns->listed, slice_from(buf_slice(text), start));
     }
+    if (!add_folder_columns(columns, reader->options->folders) || columns->listed.slices.failed)
+        return reader_no_memory(reader);
+    name_list_index(&columns->listed);
+    columns->names = (const void *)columns->listed.slices.data;
     return true;
 }
 
@@ -223,23 +253,29 @@ static struct quoted shown_name(struct slice name)
     return shown;
 }
 
-/* Moves the column of this name to that position in the order, and spells it as the name is. */
-static bool bring_forward(struct csv_columns *columns, size_t position, struct slice name)
+/*
+ * Moves the column of this name to that position in the order, and spells it as the name is.
+ * `places` has the position of each column.
+ */
+static bool bring_forward(struct csv_columns *columns, size_t *places, size_t position,
+                          struct slice name)
 {
-    for (size_t i = position; i < columns->count; i++) {
-        size_t column = columns->order[i];
-        struct slice own = columns->names[column];
+    size_t column = name_list_find(&columns->listed, name, 0);
 
-        if (own.len == name.len && utf8_equal_nocase(own, name))
-            memcpy((char *)own.data, name.data, name.len);
-        else if (!slice_equal(slice_of(shown_name(own).text), name))
-            continue;
-        memmove(&columns->order[position + 1], &columns->order[position],
-                (i - position) * sizeof column);
-        columns->order[position] = column;
-        return true;
-    }
-    return false;
+    while (column < columns->count &&
+           (places[column] < position || columns->names[column].len != name.len))
+        column = name_list_find(&columns->listed, name, column + 1);
+    if (column < columns->count)
+        memcpy((char *)columns->names[column].data, name.data, name.len);
+    for (size_t i = position; column >= columns->count && i < columns->count; i++)
+        if (slice_equal(slice_of(shown_name(columns->names[columns->order[i]]).text), name))
+            column = columns->order[i];
+    if (column >= columns->count)
+        return false;
+    columns->order[places[column]] = columns->order[position];
+    places[columns->order[position]] = places[column];
+    columns->order[places[column] = position] = column;
+    return true;
 }
 
 /* A part takes its columns in the order of the first, so that its values have the same form. */
@@ -248,12 +284,15 @@ static bool order_columns(struct csv_columns *columns, struct reader *reader, co
     static const char remedy[] = "give every part the same columns";
     const struct reader *model = reader->model;
     struct slice wanted = slice_of(model != NULL ? model->info.reading.columns : "");
+    size_t total = name_count(&columns->listed);
     size_t count = 0;
 
-    if ((columns->order = calloc(columns->count, sizeof *columns->order)) == NULL)
+    if ((columns->order = calloc(2 * total, sizeof *columns->order)) == NULL)
         return reader_no_memory(reader);
-    for (size_t i = 0; i < columns->count; i++)
-        columns->order[i] = i;
+
+    size_t *places = columns->order + total;
+    for (size_t i = 0; i < total; i++)
+        columns->order[i] = places[i] = i;
     if (wanted.len == 0 || (!columns->named && reader->options->ragged == CHOICE_YES &&
                             reader->options->value != NULL))
         return true;
@@ -264,7 +303,7 @@ static bool order_columns(struct csv_columns *columns, struct reader *reader, co
     for (; wanted.len > 0; count++) {
         struct slice name = slice_cut(&wanted, '\n');
 
-        if (!bring_forward(columns, count, name))
+        if (!bring_forward(columns, places, count, name))
             return reader_fail(reader, columns->line,
                                "this part lacks the column %s, which %s has; %s", QUOTED(name),
                                model->path, remedy);
@@ -277,18 +316,19 @@ static bool order_columns(struct csv_columns *columns, struct reader *reader, co
     return true;
 }
 
-static bool check_value_names(const struct csv_columns *columns, struct reader *reader)
+static bool check_value_names(struct csv_columns *columns, struct reader *reader)
 {
-    for (size_t i = 0; i < columns->value_count && columns->named; i++) {
-        struct slice name = columns->names[columns->values[i]];
+    struct name_list *names = &columns->selector.values;
 
-        for (size_t k = 0; k < i; k++)
-            if (slice_equal(name, columns->names[columns->values[k]]))
+    name_list_index(names);
+    for (size_t i = 0; i < name_count(names) && columns->named; i++)
+        for (size_t k = i;
+             (k = name_list_find(names, name_at(names, i), k + 1)) < name_count(names);)
+            if (slice_equal(name_at(names, i), name_at(names, k)))
                 return reader_fail(
                     reader, columns->line,
                     "two columns are named %s; rename one, or pick columns with value",
-                    QUOTED(name));
-    }
+                    QUOTED(name_at(names, i)));
     return true;
 }
 
@@ -326,6 +366,12 @@ static bool list_names(const struct csv_columns *columns, struct reader *reader)
     return !(list->failed || columns->selector.values.slices.failed) || reader_no_memory(reader);
 }
 
+static void need(struct csv_columns *columns, size_t column)
+{
+    if (column < columns->count)
+        columns->needed = MAX(columns->needed, column + 1);
+}
+
 bool csv_columns_choose(struct csv_columns *columns, struct reader *reader, const struct row *row,
                         uint64_t line, bool is_header)
 {
@@ -337,19 +383,20 @@ bool csv_columns_choose(struct csv_columns *columns, struct reader *reader, cons
                              .selector = {reader, .gathers = true, .makes_array = !is_header}};
     if (!keep_names(columns, reader, row) || !order_columns(columns, reader, row) ||
         !pick_keys(columns, reader, row) || !pick_values(columns, reader, row) ||
-        !pick_types(columns, reader, row) || !check_value_names(columns, reader))
+        !pick_types(columns, reader))
         return false;
-    columns->has_one_key = columns->key_count == 1 && reader->options->any_key == NULL;
+    columns->has_one_key = columns->key_count == 1 && reader->options->any_key == NULL &&
+                           columns->key < columns->count;
     for (size_t i = 0; i < columns->key_count; i++)
-        columns->needed = MAX(columns->needed, columns->keys[i] + 1);
+        need(columns, columns->keys[i]);
     for (size_t i = 0; i < columns->value_count; i++) {
-        columns->needed = MAX(columns->needed, columns->values[i] + 1);
+        need(columns, columns->values[i]);
         name_list_add(&columns->selector.values, columns->names[columns->values[i]]);
     }
     if (is_header && columns->value_count == 1)
         reading_name_value(&reader->info.reading, columns->names[columns->values[0]]);
     describe(columns, reader);
-    return list_names(columns, reader);
+    return check_value_names(columns, reader) && list_names(columns, reader);
 }
 
 bool csv_columns_choose_by_names(struct csv_columns *columns, struct reader *reader,
@@ -376,14 +423,6 @@ bool csv_columns_choose_by_names(struct csv_columns *columns, struct reader *rea
     return csv_columns_choose(columns, reader, names, 1, true);
 }
 
-static bool is_a_name(const struct csv_columns *columns, struct slice cell)
-{
-    for (size_t i = 0; i < columns->used; i++)
-        if (slice_equal_nocase(cell, columns->names[i]))
-            return true;
-    return false;
-}
-
 /* The key's name may be a value in another column, but hardly in the one row without a digit. */
 static NO_INLINE enum repeat judge_other_header(const struct csv_columns *columns,
                                                 const struct row *row)
@@ -404,10 +443,10 @@ enum repeat csv_columns_repeat_header(const struct csv_columns *columns, const s
 
     for (size_t i = 0; i < columns->used; i++)
         names_key |= slice_equal_nocase(row->cells[i].text, columns->names[columns->key]);
-    if (LIKELY(!names_key) || columns->used < 2)
+    if (LIKELY(!names_key) || columns->used < 2 || columns->key >= columns->count)
         return REPEAT_NONE;
     for (size_t i = 0; i < columns->used; i++) {
-        if (!is_a_name(columns, row->cells[i].text))
+        if (name_list_find(&columns->listed, row->cells[i].text, 0) >= columns->used)
             return judge_other_header(columns, row);
         same &= slice_equal_nocase(row->cells[i].text, columns->names[i]);
     }
@@ -449,14 +488,17 @@ static NO_INLINE bool emit_with_cells(struct csv_columns *columns, struct pair p
 
     for (size_t i = 0; i < columns->key_count; i++)
         bytes += columns->cells[columns->keys[i]].text.len;
+    if (columns->key_count == 1 && selector->reader->options->any_key == NULL)
+        return reader_emit(selector->reader, &pair, line);
     if (bytes == 0 && selector->reader->options->any_key != NULL)
-        return selector_lacks_keys(selector, line);
+        return selector_lacks_keys(selector, line, NULL);
     for (size_t i = 0; i < columns->key_count; i++)
         selector_add_cell(selector, columns->cells[columns->keys[i]].text);
     return selector_emit(selector, pair, line);
 }
 
-/* Returns false if the row is not to be emitted. *going then says whether the rest of the file is.
+/*
+ * Returns false if the row is not to be emitted. *going then says whether the rest of the file is.
  */
 static NO_INLINE bool apply_types(struct csv_columns *columns, struct reader *reader, uint64_t line,
                                   bool *going)
@@ -488,7 +530,11 @@ static NO_INLINE bool apply_types(struct csv_columns *columns, struct reader *re
 bool csv_columns_emit(struct csv_columns *columns, struct reader *reader, const struct row *row,
                       uint64_t line)
 {
-    struct pair pair = {text_of(&row->cells[columns->key]), SLICE(""), false};
+    columns->cells = LIKELY(columns->widened == NULL) ? row->cells
+                                                      : memcpy(columns->widened, row->cells,
+                                                               columns->count * sizeof *row->cells);
+
+    struct pair pair = {text_of(&columns->cells[columns->key]), SLICE(""), false};
     bool going;
 
     for (size_t column = columns->used; column < columns->count; column++)
@@ -497,7 +543,6 @@ bool csv_columns_emit(struct csv_columns *columns, struct reader *reader, const 
                                "column %zu holds %s but has no name on line %" PRIu64 "; name it, "
                                "or pick columns with key and value (by name, if that is a title)",
                                column + 1, QUOTED(row->cells[column].text), columns->line);
-    columns->cells = row->cells;
     if (UNLIKELY(columns->types != NULL) && !apply_types(columns, reader, line, &going))
         return going;
     if (columns->value_count == 1) { /* the commonest file has nothing to gather */
@@ -522,7 +567,8 @@ void csv_columns_free(struct csv_columns *columns)
     free(columns->order);
     free(columns->keys);
     free(columns->values);
-    free(columns->names);
+    free(columns->widened);
+    name_list_free(&columns->listed);
     free(columns->types);
     free(columns->typed);
     buf_free(&columns->typed_text);

@@ -15,11 +15,16 @@ struct csv_columns {
     size_t *order; /* where each column of the first part is in this one; else 0, 1, 2 and so on */
     size_t *keys, *values;
     size_t key_count, value_count;
-    bool has_one_key; /* which is that cell as it stands */
+    bool has_one_key; /* which is one of the row's own cells, as it stands */
     size_t key;       /* the first of `keys` */
 
-    struct slice *names; /* a name for each column, which is its number if it has no other */
+    /*
+     * A name for each column, which is its number if it has no other. Those of folders come last.
+     */
+    struct name_list listed;
+    const struct slice *names; /* the same */
     struct buf name_text;
+    struct cell *widened; /* NULL unless folders add columns; a row's cells, and then theirs */
     struct selector selector;
     const struct cell *cells; /* of the row that is being emitted */
 

@@ -5,8 +5,8 @@
 
 #include "base/utf8.h"
 #include "source/advice/columns.h"
-#include "source/csv/survey.h"
 #include "source/advice/inspect.h"
+#include "source/csv/survey.h"
 #include "source/lines.h"
 
 #define MAX_TITLE_ROWS 100
@@ -24,6 +24,7 @@ struct delimited_reader {
     uint64_t used_columns;    /* a bit for each of the first 64 that some row has filled */
     uint64_t awaited_columns; /* the same for those that a warning is about if they stay empty */
     bool is_mostly_ragged;    /* most rows near the start have another width */
+    bool starts_with_hash;    /* the row that the columns were chosen from does */
     bool warned_of_header;
     bool may_have_escapes; /* the window shows a backslash, and the user should hear of escapes */
 };
@@ -200,18 +201,27 @@ static bool report_wrong_width(struct delimited_reader *delimited)
     struct reader *reader = delimited->reader;
     const struct csv_columns *columns = &delimited->columns;
     size_t count = delimited->row.count;
-    const char *remedy = "; if rows differ in length, set ragged = yes";
     struct error cause;
 
-    if (columns->count == 1)
-        remedy = "; to skip a title, pick the key column by name";
-    else if (slice_starts(delimited->text, SLICE("#")) && !reader->comments_settled)
-        remedy = "; if it is a comment, set comments = #";
     error_format(&cause,
-                 "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64 " has; fix the row, "
-                 "or check delimiter and quotes%s",
-                 delimited->line, count, count == 1 ? "" : "s", columns->count, columns->line,
-                 remedy);
+                 "line %" PRIu64 " has %zu column%s, not %zu as line %" PRIu64
+                 " has; fix the row, or check delimiter and quotes",
+                 delimited->line, count, count == 1 ? "" : "s", columns->count, columns->line);
+
+    /* One row that is longer than the rest is likely to have a comma out of place. */
+    if (!reader->comments_settled &&
+        (slice_starts(delimited->text, SLICE("#")) || delimited->starts_with_hash))
+        error_format(&cause, "%s; if %s is a comment, set %s", cause.text,
+                     delimited->starts_with_hash ? "that line" : "it",
+                     REMEDY(reader, {"comments", "#"}));
+    else if (columns->count == 1)
+        error_format(&cause, "%s; to skip a title, pick the key column by name", cause.text);
+    else
+        error_format(&cause, "%s; if rows differ in length, set %s", cause.text,
+                     count < columns->count || delimited->is_mostly_ragged ||
+                             dialect_has_tabs(&delimited->dialect)
+                         ? REMEDY(reader, {"ragged", "yes"})
+                         : "ragged = yes");
 
     /* To leave out most of the rows is no remedy. */
     if (delimited->is_mostly_ragged && !reader_skips_bad_rows(reader))
@@ -299,7 +309,7 @@ static bool take_first_row(struct delimited_reader *delimited)
 
     if (!take_row(delimited) || !next_row(delimited))
         return false;
-    if (delimited->line != 0)
+    if (delimited->line != 0 && !delimited->starts_with_hash)
         advise_on_first_row(delimited->reader, delimited->columns.line, first,
                             row_looks(&delimited->row));
     return true;
@@ -330,10 +340,64 @@ static size_t model_width(const struct reader *reader)
     return model != NULL ? slice_count(slice_of(model->info.reading.columns), '\n') : 0;
 }
 
+/*
+ * Whether the line, without its marker, is as wide as the rows and has the names that are picked.
+ */
+static bool is_marked_header(struct delimited_reader *delimited, struct slice text, size_t width)
+{
+    struct row *row = &delimited->row;
+
+    return text.len > 0 &&
+           (text.data[0] == '"' ||
+            (ascii_lower(text.data[0]) >= 'a' && ascii_lower(text.data[0]) <= 'z')) &&
+           row_split(row, text, true, &delimited->dialect) == SPLIT_DONE && row->count == width &&
+           csv_columns_missing(delimited->reader->options, row).len == 0;
+}
+
+/*
+ * A header may start with the comment marker, as in "# id,url". If the comments at the start have
+ * one, this moves to just past its marker. A header that has no marker comes first.
+ */
+static void unmark_header(struct delimited_reader *delimited, bool named)
+{
+    struct reader *reader = delimited->reader;
+    struct sample sample = sample_of(reader);
+    struct slice marker = reader->comments_settled ? reader->comments.marker : SLICE("#");
+    struct slice comments = sample.bytes, rest = comments;
+
+    if (marker.len == 0 || (reader->comments_settled && !named))
+        return;
+    while (slice_starts(sample_take_line(&rest), marker))
+        sample.bytes = rest;
+    comments.len -= sample.bytes.len;
+
+    struct row_walk walk = {&sample, &delimited->dialect, .skips_comments = true};
+    bool is_needed = comments.len > 0 && row_walk_next(&walk) &&
+                     !(named && csv_columns_missing(reader->options, &walk.row).len == 0);
+    for (rest = comments; is_needed && rest.len > 0;) {
+        struct slice line = sample_take_line(&rest);
+        struct slice text = slice_trim_left(slice_from(line, MIN(marker.len, line.len)));
+
+        if (is_marked_header(delimited, text, walk.row.count)) {
+            uint64_t skipped = count_line_ends(slice_between(comments.data, text.data));
+
+            reader->line += skipped;
+            reader->info.skipped += skipped;
+            window_take(&reader->window, (size_t)(text.data - comments.data));
+            break;
+        }
+    }
+    row_free(&walk.row);
+}
+
 /* Moves to the header, or else to the first row, and settles the columns from it. */
 static bool choose_columns(struct delimited_reader *delimited, bool named, bool header)
 {
     struct reader *reader = delimited->reader;
+
+    if (header && reader->options->passed == NULL)
+        unmark_header(delimited, named);
+
     struct survey survey = survey_width(delimited);
     bool widens = !header && reader->options->ragged == CHOICE_YES;
 
@@ -352,6 +416,7 @@ static bool choose_columns(struct delimited_reader *delimited, bool named, bool 
                delimiter_name(delimited->dialect.delimiter).text);
     if (!csv_columns_choose(&delimited->columns, reader, &delimited->row, delimited->line, header))
         return false;
+    delimited->starts_with_hash = slice_starts(delimited->text, SLICE("#"));
     delimited->dialect.width = delimited->width = delimited->columns.count;
     if (delimited->dialect.is_ragged)
         delimited->dialect.width = MAX(delimited->width, survey.max_width);

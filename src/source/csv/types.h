@@ -11,8 +11,10 @@ enum declared_type {
     DECLARED_JSON,
 };
 
-/* Takes the next NAME:TYPE from the list. A name may have commas and colons. Returns false if there
- * is none. */
+/*
+ * Takes the next NAME:TYPE from the list. A name may have commas and colons. Returns false if there
+ * is none.
+ */
 bool types_take(struct slice *list, struct slice *name, enum declared_type *type);
 
 /*

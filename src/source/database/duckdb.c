@@ -8,6 +8,7 @@
 #define TYPE_NUMBER 'n' /* or a boolean */
 #define TYPE_NESTED 'j'
 #define TYPE_BLOB 'b'
+#define TYPE_ROUNDED 'r'
 
 /*
  * This prints a line with the type of each column, and then the table as CSV, in which numbers have
@@ -15,25 +16,37 @@
  * taken for a glob. With more than one thread, DuckDB would hold all the rows that we are not yet
  * ready for. It writes a decimal into JSON by way of a double, unless the decimal is a wide one, so
  * each is widened, in those pieces of a type that are not a field's name in quotes.
+ *
+ * It reads a decimal of over 38 digits as a double, and some times in nanoseconds as microseconds.
+ * The schema does not say which column a nested field is in, so any whose type fits counts as
+ * rounded.
  */
 static const char script[] =
     "SET autoinstall_known_extensions = false; SET autoload_known_extensions = false;"
     "SET temp_directory = ''; SET threads = 1;"
     "CREATE VIEW parquet AS FROM read_parquet('" PROGRAM_INPUT_PATH "');"
+    "CREATE TABLE described AS FROM (DESCRIBE parquet);"
+    "CREATE TABLE fine AS SELECT name AS leaf,"
+    "  if(precision > 38, 'DOUBLE', 'TIME(STAMP)?\\b') AS rounded"
+    "  FROM parquet_schema('" PROGRAM_INPUT_PATH "')"
+    "  WHERE precision > 38 OR logical_type LIKE '%NanoSeconds%';"
     "CREATE TABLE fields AS SELECT '\"' || replace(column_name, '\"', '\"\"') || '\"' AS name,"
     "  column_type AS type, CASE"
+    "  WHEN EXISTS (FROM fine WHERE regexp_matches(column_type, rounded) AND (leaf = column_name OR"
+    "    (regexp_matches(column_type, '[[(]') AND"
+    "    leaf NOT IN (SELECT column_name FROM described)))) THEN 'r'"
     "  WHEN regexp_matches(type, '^(STRUCT|MAP|UNION|VARIANT)|\\]$') THEN 'j'"
     "  WHEN regexp_matches(type, "
     "'^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL|DOUBLE|FLOAT|BOOLEAN)')"
-    "  THEN 'n' WHEN type = 'BLOB' THEN 'b' ELSE 't' END AS letter FROM (DESCRIBE parquet);"
+    "  THEN 'n' WHEN type = 'BLOB' THEN 'b' ELSE 't' END AS letter, rowid AS place FROM described;"
     "SET VARIABLE query = (SELECT 'SELECT ' || string_agg(CASE"
     "  WHEN type = 'VARIANT' THEN 'CAST(' || name || ' AS JSON)'"
     "  WHEN letter = 'j' THEN 'to_json(CAST(' || name || ' AS ' || array_to_string(["
     "    if(i % 2 = 0, piece, regexp_replace(piece, 'DECIMAL\\(\\d+,', 'DECIMAL(38,', 'g'))"
     "    FOR piece, i IN string_split(type, '\"')], '\"') || '))'"
     "  WHEN letter = 'b' THEN 'base64(' || name || ')'"
-    "  ELSE name END || ' AS ' || name, ', ' ORDER BY rowid) || ' FROM parquet' FROM fields);"
-    "COPY (SELECT string_agg(letter, '' ORDER BY rowid) FROM fields) TO '/dev/stdout'"
+    "  ELSE name END || ' AS ' || name, ', ' ORDER BY place) || ' FROM parquet' FROM fields);"
+    "COPY (SELECT string_agg(letter, '' ORDER BY place) FROM fields) TO '/dev/stdout'"
     "  (FORMAT csv, HEADER false);"
     "COPY (FROM query(getvariable('query'))) TO '/dev/stdout' (FORMAT csv, HEADER true);";
 
@@ -99,6 +112,11 @@ bool duckdb_is_blob(const struct duckdb *duckdb, size_t column)
     return duckdb->types.data[column] == TYPE_BLOB;
 }
 
+bool duckdb_rounds(const struct duckdb *duckdb, size_t column)
+{
+    return duckdb->types.data[column] == TYPE_ROUNDED;
+}
+
 static size_t count_letters(struct slice text)
 {
     size_t len = 0;
@@ -138,7 +156,7 @@ static char *mend_json(char *out, struct slice text)
 static char *give_type(struct cell *cell, char type, char *out)
 {
     cell->null = cell->text.len == 0 && !cell->quoted;
-    if (cell->text.len == 0 || type == TYPE_TEXT) {
+    if (cell->text.len == 0 || type == TYPE_TEXT || type == TYPE_ROUNDED) {
         cell->bytes = type == TYPE_BLOB && !cell->null;
         return out;
     }

@@ -20,6 +20,9 @@ bool duckdb_nests(const struct duckdb *duckdb);
 
 bool duckdb_is_blob(const struct duckdb *duckdb, size_t column);
 
+/* Whether the column's values would not be those in the file. */
+bool duckdb_rounds(const struct duckdb *duckdb, size_t column);
+
 /* Reads the next row, which has no cells at the end. */
 bool duckdb_next(struct duckdb *duckdb, struct error *error);
 

@@ -143,6 +143,42 @@ static bool looks_into_columns(const struct source_options *options, const struc
            (options->any_key != NULL || slice_has(csv_columns_missing(options, &duckdb->row), '.'));
 }
 
+/* A path picks the column that it starts with. */
+static bool may_pick(const char *option, struct slice name, size_t column)
+{
+    for (struct slice list = slice_of(option); list.len > 0;) {
+        struct slice item = slice_trim(slice_cut(&list, ','));
+        uint64_t number;
+
+        if (slice_has(name, ',') || utf8_equal_nocase(item, name) ||
+            (slice_to_number(item, &number) && number == column + 1) ||
+            (item.len > name.len && item.data[name.len] == '.' &&
+             utf8_equal_nocase((struct slice){item.data, name.len}, name)))
+            return true;
+    }
+    return false;
+}
+
+static bool check_precision(struct reader *reader, const struct duckdb *duckdb)
+{
+    const struct source_options *options = reader->options;
+
+    for (size_t i = 0; i < duckdb->row.count; i++) {
+        struct slice name = duckdb->row.cells[i].text;
+
+        if (duckdb_rounds(duckdb, i) &&
+            (options->value == NULL || may_pick(options->value, name, i) ||
+             may_pick(options_key_list(options) != NULL ? options_key_list(options) : "1", name,
+                      i)))
+            return error_set(reader->error,
+                             "%s: the column %s has decimals of over 38 digits or times in "
+                             "nanoseconds, which DuckDB would round; export it as text or in "
+                             "microseconds, or leave it out with value",
+                             reader->path, QUOTED(name));
+    }
+    return true;
+}
+
 static bool read_parquet(struct reader *reader)
 {
     int whole = reader_take_whole(reader);
@@ -155,6 +191,7 @@ static bool read_parquet(struct reader *reader)
 
     bool read = (duckdb_start(&duckdb, whole, reader->progress, reader->error) ||
                  error_in_file(reader->error, reader->path)) &&
+                check_precision(reader, &duckdb) &&
                 (looks_into_columns(reader->options, &duckdb) ? read_as_json
                                                               : read_as_columns)(reader, &duckdb);
     duckdb_free(&duckdb);

@@ -96,9 +96,13 @@ static bool begin(struct sqlite_reader *sqlite)
 {
     struct reader *reader = sqlite->transaction.reader;
     char *sql = NULL;
-    bool prepared = find_table(&sqlite->transaction, &sql) &&
-                    prepare(sqlite, sql != NULL ? sql : reader->options->query);
+    bool prepared = find_table(&sqlite->transaction, &sql);
 
+    /* A stored view may have a string in double quotes. In a query, that is a mistyped column. */
+    sqlite3_db_config(sqlite->transaction.db, SQLITE_DBCONFIG_DQS_DML,
+                      !prepared || sql != NULL || strchr(reader->options->query, '"') == NULL,
+                      NULL);
+    prepared = prepared && prepare(sqlite, sql != NULL ? sql : reader->options->query);
     sqlite3_free(sql);
     if (!prepared)
         return false;

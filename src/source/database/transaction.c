@@ -238,8 +238,6 @@ bool transaction_begin(struct transaction *transaction)
     sqlite3_busy_handler(transaction->db, waits_for_writer, reader->progress);
     sqlite3_progress_handler(transaction->db, STEPS_BETWEEN_CHECKS, is_cancelled, reader->progress);
 
-    /* Otherwise a mistyped column in double quotes would be served as a string. */
-    sqlite3_db_config(transaction->db, SQLITE_DBCONFIG_DQS_DML, 0, NULL);
     sqlite3_db_config(transaction->db, SQLITE_DBCONFIG_DEFENSIVE, 1, NULL);
     if (sqlite3_exec(transaction->db,
                      "PRAGMA cell_size_check = ON; BEGIN; SELECT count(*) FROM sqlite_master", NULL,

@@ -122,8 +122,10 @@ static bool spool(struct stream *stream, struct members *output, struct error *e
     return going;
 }
 
-/* The member's name has no extension, since neither the file's nor the program's says what is
- * printed. */
+/*
+ * The member's name has no extension, since neither the file's nor the program's says what is
+ * printed.
+ */
 static bool run(const struct source_request *request, char *path, struct members *members)
 {
     const struct source_command *command = &request->options->command;

@@ -143,10 +143,32 @@ static bool add_tokens(struct aliases_reader *aliases, bool in_value)
     return in_value;
 }
 
+/* The bytes from the start that are written out as they stand, whatever tokens they make. */
+static size_t count_verbatim(struct slice text, bool in_value)
+{
+    static const bool is_respelt[256] = {
+        ['"'] = 1, ['('] = 1, ['['] = 1, ['<'] = 1, ['\\'] = 1, [','] = 1, [':'] = 1, [0x7f] = 1};
+    size_t len = 0;
+
+    for (;;) {
+        while (len < text.len && (uint8_t)text.data[len] > ' ' &&
+               !is_respelt[(uint8_t)text.data[len]])
+            len++;
+        if (!in_value || len + 2 >= text.len || text.data[len] != ',' || text.data[len + 1] != ' ')
+            return len;
+        len += 2;
+    }
+}
+
 static bool take_entry(struct reader *reader, struct line line, void *context)
 {
     struct aliases_reader *aliases = context;
+    struct slice name = {line.text.data, count_verbatim(line.text, false)};
+    struct slice value = slice_trim(slice_from(line.text, MIN(name.len + 1, line.text.len)));
 
+    if (LIKELY(value.len > 0 && *slice_end(name) == ':' &&
+               count_verbatim(value, true) == value.len))
+        return reader_emit(reader, &(struct pair){name, value, false}, line.number);
     aliases->rest = line.text;
     aliases->row.len = 0;
     if (!add_tokens(aliases, false))

@@ -7,6 +7,7 @@ struct text_reader {
     struct slice delimiter; /* empty for blanks */
     struct buf spare;
     bool may_be_continued; /* the line before was not indented, and was nothing like YAML */
+    bool seems_unfinished; /* it had no value, or ended with a comma */
     bool warned_of_indent;
     bool has_ranges; /* a key may be FIRST - LAST, with blanks */
 };
@@ -81,18 +82,24 @@ static struct pair join_range(const struct reader *reader, struct pair pair)
 }
 
 static void check_indent(struct reader *reader, struct text_reader *text, struct line line,
-                         struct slice key)
+                         struct pair pair)
 {
     bool indented = is_blank(line.text.data[0]);
 
     if (indented && text->may_be_continued && !text->warned_of_indent && reader->guessed) {
         text->warned_of_indent = true;
-        reader_warn(reader, line.number,
-                    "this indented line is loaded as a row of its own; set %s if it continues the "
-                    "line before, or format = text if it does not",
-                    REMEDY(reader, {"format", "postfix"}));
+        if (text->seems_unfinished || reader->inspection->may_be_postfix)
+            reader_warn(reader, line.number,
+                        "this indented line is loaded as a row of its own; set %s if it continues "
+                        "the line before, or format = text if it does not",
+                        REMEDY(reader, {"format", "postfix"}));
+        else
+            reader_warn(reader, line.number,
+                        "this indented line is loaded as a row of its own; set format = text if it "
+                        "is one, or else join it to the line before");
     }
-    text->may_be_continued = !indented && key.len > 0 && slice_end(key)[-1] != ':';
+    text->may_be_continued = !indented && pair.key.len > 0 && slice_end(pair.key)[-1] != ':';
+    text->seems_unfinished = pair.value.len == 0 || slice_end(pair.value)[-1] == ',';
 }
 
 static bool take_line(struct reader *reader, struct line line, void *context)
@@ -104,7 +111,7 @@ static bool take_line(struct reader *reader, struct line line, void *context)
 
     if (text->has_ranges)
         pair = join_range(reader, pair);
-    check_indent(reader, text, line, pair.key);
+    check_indent(reader, text, line, pair);
     inspect_line_start(reader, slice_trim_left(row), line.number);
     inspect_line_end(reader, row, line.number);
     return reader_emit_text(reader, pair, line.number, &text->spare);
@@ -120,7 +127,7 @@ static bool read_text(struct reader *reader)
     };
 
     dialect.comments = reader->comments;
-    if (sample_picks_columns(&sample))
+    if (sample_picks_columns(&sample) || reader->options->value != NULL)
         return delimited_read(reader, &dialect);
 
     bool read = reader_each_line(reader, take_line, &text);

@@ -25,6 +25,7 @@ const char *archive_kind(struct slice start)
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "source/io/zip.h"
 #include "source/parts/listing.h"
 #include "source/sample.h"
 
@@ -46,7 +47,10 @@ struct extraction {
     bool is_document;
 
     uint64_t tar_size, tar_data_end; /* the second is where the zeros at its end begin */
-    bool has_own_error;              /* we have failed the library, and not it us */
+    int zip;
+    uint64_t zip_size, zip_offset;
+    char zip_block[WINDOW_STEP];
+    bool has_own_error; /* we have failed the library, and not it us */
     char block[WINDOW_STEP];
 };
 
@@ -70,16 +74,22 @@ static const char *base_name(const char *name)
     return slash != NULL ? slash + 1 : name;
 }
 
-/* Such as README, LICENSE.txt, AUTHORS or data.csv.sha256, but not licenses.csv or authors.txt. */
+/*
+ * Such as README, LICENSE.txt, LICENSE-CC-4.0.TXT, AUTHORS or data.csv.sha256, but not
+ * licenses.csv, license_plates.txt or authors.txt.
+ */
 static bool is_about_the_data(const char *name)
 {
-    struct slice extension = slice_of(base_name(name));
-    struct slice stem = slice_cut(&extension, '.');
+    const char *base = base_name(name);
+    struct slice word = {base, strcspn(base, "._-")};
+    struct slice rest = slice_of(slice_end(word));
+    bool is_shouted = strspn(base, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") == word.len;
 
     return path_ends_with(name, ".md .rst .pdf .html .md5 .sha1 .sha256 .sha512 .sig") ||
-           (extension.len == 0 && slice_is_one_of(stem, "notice changelog authors eula")) ||
-           ((extension.len == 0 || slice_is_one_of(extension, "txt")) &&
-            slice_is_one_of(stem, "readme license licence copyright copying md5sums sha256sums"));
+           (rest.len == 0 && slice_is_one_of(word, "notice changelog authors eula")) ||
+           ((rest.len == 0 || slice_is_one_of(rest, ".txt") ||
+             (is_shouted && (slice_ends_nocase(rest, SLICE(".txt")) || !slice_has(rest, '.')))) &&
+            slice_is_one_of(word, "readme license licence copyright copying md5sums sha256sums"));
 }
 
 /*
@@ -89,7 +99,7 @@ static bool is_hidden(const char *name, const char *glob)
 {
     for (size_t i = 0; name[i] != '\0'; i++) {
         glob = glob != NULL && glob[i] == name[i] ? glob : NULL;
-        if ((i == 0 || name[i - 1] == '/') && (name[i] == '.' || name[i] == '_') && glob == NULL)
+        if ((i == 0 || name[i - 1] == '/') && is_hidden_name(name + i) && glob == NULL)
             return true;
     }
     return false;
@@ -116,16 +126,21 @@ static enum suitability judge_name(const char *name, const char *glob)
                : MEMBER_WANTED;
 }
 
-/* Such a log has rows that its database lacks, and SQLite could not be shown it. */
-static bool is_log_of_wanted(const char *name, const char *glob)
+/*
+ * A log has rows that its database lacks, and a journal the rows that an unfinished transaction has
+ * replaced. SQLite could not be shown either. One that is done with is empty, or starts with zeros.
+ */
+static bool is_log_of_wanted(struct extraction *extraction, const char *name, const char *glob)
 {
-    struct slice text = slice_of(name);
+    const char *dash = strrchr(name, '-');
     char database[PATH_MAX];
+    uint64_t start = 0;
 
-    snprintf(database, sizeof database, "%.*s", (int)(text.len - MIN(text.len, strlen("-wal"))),
-             name);
-    return slice_ends_nocase(text, SLICE("-wal")) && is_scrap(name) &&
-           judge_name(database, glob) == MEMBER_WANTED;
+    if (dash == NULL || !slice_is_one_of(slice_of(dash), "-wal -journal") || !is_scrap(name))
+        return false;
+    snprintf(database, sizeof database, "%.*s", (int)(dash - name), name);
+    return judge_name(database, glob) == MEMBER_WANTED &&
+           (archive_read_data(extraction->archive, &start, sizeof start) < 0 || start != 0);
 }
 
 static bool is_damaged(const struct extraction *extraction)
@@ -136,6 +151,11 @@ static bool is_damaged(const struct extraction *extraction)
         return false;
     if (archive_errno(extraction->archive) == ENOMEM)
         return error_no_memory(extraction->error);
+    if (cause != NULL && strstr(cause, "Unsupported ZIP compression") != NULL)
+        return error_set(extraction->error,
+                         "cannot read the zip archive (%s); pack it again with Deflate, or set "
+                         "command = unzip -p {}",
+                         cause);
     return error_set(
         extraction->error,
         "cannot read the %s archive (%s); it may be cut short, so copy the whole of it again",
@@ -218,14 +238,14 @@ static bool take_member(struct extraction *extraction, struct archive_entry *ent
         return true;
     extraction->is_document |=
         slice_is_one_of(slice_of(name), "[Content_Types].xml xl/workbook.xml content.xml");
-    if (archive_entry_size(entry) > 0 && is_log_of_wanted(name, glob))
+    if (is_log_of_wanted(extraction, name, glob))
         return error_set(extraction->error,
                          "the member %s is the log of a database that was open; pack a copy made "
                          "with sqlite3's .backup",
                          QUOTED(slice_of(name)));
 
     enum suitability suitability = judge_name(name, glob);
-    if (suitability == MEMBER_NO_DATA && glob != NULL)
+    if (suitability == MEMBER_NO_DATA)
         reader_note(
             extraction->reader, 0,
             "left out the member %s, which is named as a document, a backup or as unfinished",
@@ -287,6 +307,31 @@ static bool read_whole_tar(struct extraction *extraction)
                       "joined to another; pack it anew"));
 }
 
+static la_ssize_t read_zip(struct archive *archive, void *context, const void **bytes)
+{
+    struct extraction *extraction = context;
+    uint64_t left = extraction->zip_size - MIN(extraction->zip_offset, extraction->zip_size);
+    ssize_t got = pread(extraction->zip, extraction->zip_block,
+                        MIN(sizeof extraction->zip_block, left), (off_t)extraction->zip_offset);
+
+    if (got < 0)
+        archive_set_error(archive, errno, "%s", strerror(errno));
+    *bytes = extraction->zip_block;
+    extraction->zip_offset += (uint64_t)MAX(got, 0);
+    return got;
+}
+
+static la_int64_t seek_in_zip(struct archive *archive, void *context, la_int64_t offset, int whence)
+{
+    struct extraction *extraction = context;
+
+    (void)archive;
+    extraction->zip_offset = (uint64_t)offset + (whence == SEEK_END   ? extraction->zip_size
+                                                 : whence == SEEK_CUR ? extraction->zip_offset
+                                                                      : 0);
+    return (la_int64_t)extraction->zip_offset;
+}
+
 /* Only the directory at a zip's end shows that it is whole, and that needs a file to seek in. */
 static bool read_whole_zip(struct extraction *extraction)
 {
@@ -299,10 +344,15 @@ static bool read_whole_zip(struct extraction *extraction)
     progress_begin(reader->progress, PHASE_READING, 0);
     archive_read_support_format_zip_seekable(extraction->archive);
 
-    bool read = lseek(whole, 0, SEEK_SET) == 0 &&
-                        archive_read_open_fd(extraction->archive, whole, WINDOW_STEP) == ARCHIVE_OK
-                    ? take_members(extraction)
-                    : is_damaged(extraction);
+    archive_read_set_seek_callback(extraction->archive, seek_in_zip);
+    extraction->zip = whole;
+    extraction->zip_size = (uint64_t)lseek(whole, 0, SEEK_END);
+
+    bool read =
+        zip_check_directory(whole, &extraction->zip_size, extraction->error) &&
+        (archive_read_open(extraction->archive, extraction, NULL, read_zip, NULL) == ARCHIVE_OK
+             ? take_members(extraction)
+             : is_damaged(extraction));
     close(whole);
     return read;
 }

@@ -231,7 +231,8 @@ struct text_ending file_describe_text(const struct file *file)
     return (struct text_ending){inode_of(file), len > 0 && slice_has(SLICE("\r\n"), tail[len - 1])};
 }
 
-/* Takes anew the checksum of the bytes that the summary covers. It gives up if they open otherwise.
+/*
+ * Takes anew the checksum of the bytes that the summary covers. It gives up if they open otherwise.
  */
 static bool take_checksum(const struct file *file, struct file_summary *summary)
 {

@@ -11,6 +11,8 @@
 #include <zstd_errors.h>
 #endif
 
+#include "source/io/xz_bzip2.h"
+
 struct filter {
     struct stream stream;
     struct window below;
@@ -173,7 +175,7 @@ bool unpack_window(struct window *window, const char **name, struct error *error
     const struct packing *packing = packing_for(window_peek(window));
 
     if (packing == NULL)
-        return true;
+        return unpack_with_libarchive(window, name, error);
     if (packing->open == NULL)
         return error_set(error, "this build of phfd cannot read %s; unpack the file first",
                          packing->name);

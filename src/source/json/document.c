@@ -1,7 +1,9 @@
 #include "source/json/document.h"
 
 #include "base/json.h"
+#include "source/advice/inspect.h"
 #include "source/format.h"
+#include "source/json/jsonl.h"
 #include "source/json/record.h"
 
 /* Reads a member's name into records->key, where it outlasts the scan's text. */
@@ -20,6 +22,19 @@ static bool take_name(struct json_records *records, struct slice *name)
     return !records->key.failed || reader_no_memory(scan->reader);
 }
 
+static bool refuse_key_option(struct json_records *records, struct slice first, uint64_t line)
+{
+    struct reader *reader = records->scan.reader;
+
+    return reader_fail(reader, line,
+                       "%s is set, but this is an object, whose names are the keys; remove it, "
+                       "set %s if each line is a record, or set records to the member that holds "
+                       "the array (the first is %s)",
+                       options_key_option(reader->options),
+                       records->has_lines ? REMEDY(reader, {"format", "jsonl"}) : "format = jsonl",
+                       QUOTED(first));
+}
+
 static bool take_member(struct json_records *records, unsigned depth)
 {
     struct json_scan *scan = &records->scan;
@@ -30,18 +45,37 @@ static bool take_member(struct json_records *records, unsigned depth)
     if (!take_name(records, &pair.key))
         return false;
     if (options_key_list(reader->options) != NULL)
-        return reader_fail(
-            reader, line,
-            "%s is set, but this is an object, whose names are the keys; remove it, "
-            "set format = jsonl if each line is a record, or set records to the member "
-            "that holds the array (the first is %s)",
-            options_key_option(reader->options), QUOTED(pair.key));
+        return refuse_key_option(records, pair.key, line);
     reader->info.is_json_object = !scan->converted;
     if (reader->options->value != NULL)
         return json_take_record(records, depth, &pair.key);
     json_begin(scan);
     return json_copy_value(scan, depth) && json_set_value(records, buf_slice(&scan->text), &pair) &&
            reader_emit(reader, &pair, line);
+}
+
+static bool ignore_row(void *context, const struct pair *pair, uint64_t line, struct error *error)
+{
+    (void)context, (void)pair, (void)line, (void)error;
+    return true;
+}
+
+/* A member has failed as a row. If the object only wraps the rows, advice needs all its members. */
+static void survey_rest(struct json_records *records, struct json_container *object)
+{
+    struct reader *reader = records->scan.reader;
+    struct reader before = *reader;
+    struct error ignored;
+    bool more;
+
+    reader->sink = ignore_row;
+    reader->error = &ignored;
+    while (object->count < MAX_ENVELOPE_KEYS && json_next(&records->scan, object, &more) && more &&
+           take_member(records, object->depth))
+        continue;
+    reader->sink = before.sink;
+    reader->error = before.error;
+    reader->info.rows = before.info.rows;
 }
 
 static bool enter(struct json_scan *scan, unsigned depth, bool arrays_too,
@@ -114,6 +148,9 @@ static bool take_rows(struct json_records *records, unsigned depth)
                                      : take_element(records, &container, &of_keys)))
             break;
     }
+    if (container.close == '}' && depth == 0 && reader_wants_patterns(records->scan.reader) &&
+        error_is_set(records->scan.reader->error))
+        survey_rest(records, &container);
     return false;
 }
 
@@ -223,7 +260,8 @@ static bool take_listed_rows(struct json_records *records, const char *list)
 bool json_read_document(struct reader *reader, bool converted)
 {
     struct json_records records = {.scan = {.reader = reader, .converted = converted},
-                                   .selector.reader = reader};
+                                   .selector.reader = reader,
+                                   .has_lines = !converted && jsonl_is_likely(reader)};
     const char *path = reader->options->records;
     int next;
 
@@ -232,9 +270,13 @@ bool json_read_document(struct reader *reader, bool converted)
     bool read = (path != NULL ? take_listed_rows(&records, path) : take_rows(&records, 0)) &&
                 json_peek(&records.scan, &next);
 
-    if (read && next != JSON_END)
-        read = json_unexpected(&records.scan, "the end of the file (for an object a line, set "
-                                              "format = jsonl)");
+    if (read && next == '{')
+        read =
+            reader_fail(reader, reader->line,
+                        "another object follows the end of the JSON; for an object a line, set %s",
+                        REMEDY(reader, {"format", "jsonl"}));
+    else if (read && next != JSON_END)
+        read = json_unexpected(&records.scan, "the end of the file");
     read = read && selector_finish(&records.selector);
     json_records_free(&records);
     return read;

@@ -39,6 +39,13 @@ static enum guess guess(const struct sample *sample)
                : GUESS_NO;
 }
 
+bool jsonl_is_likely(const struct reader *reader)
+{
+    struct sample sample = sample_of(reader);
+
+    return guess(&sample) == GUESS_YES;
+}
+
 const struct format jsonl_format = {
     .name = "jsonl",
     .extensions = ".jsonl .ndjson",

@@ -1,14 +1,19 @@
 #include "source/json/record.h"
 
 #include "base/base64.h"
+#include "source/advice/records.h"
 
 /* Returns false in any case. If the record may be left out, records->left_out says so. */
 static bool no_member(struct json_records *records, struct slice name, const char *option)
 {
-    records->left_out =
-        reader_bad_row(records->scan.reader, records->scan.line,
-                       "the record %s has no member %s; set %s to one that every record has",
-                       QUOTED(buf_slice(&records->scan.text)), QUOTED(name), option);
+    struct key_list room;
+    const char *remedy =
+        strcmp(option, "key") == 0 ? advise_on_missing_key(&records->members, &room) : NULL;
+
+    records->left_out = reader_bad_row(
+        records->scan.reader, records->scan.line, "the record %s has no member %s; set %s%s",
+        QUOTED(buf_slice(&records->scan.text)), QUOTED(name), remedy != NULL ? remedy : option,
+        remedy != NULL ? "" : " to one that every record has");
     return false;
 }
 
@@ -89,38 +94,48 @@ static bool add_cell(struct json_records *records, struct json_member member)
     return true;
 }
 
-static bool add_elements(struct json_records *records, struct json_member array)
+/*
+ * Adds the keys that the path leads to from this member on. In an array, it leads on from each
+ * element. Even an empty array counts as having the key.
+ */
+/* NOLINTNEXTLINE(misc-no-recursion): MAX_JSON_DEPTH bounds it */
+static bool add_keys(struct json_records *records, struct json_member from, struct slice path,
+                     size_t number, bool *has_some)
 {
-    const struct buf *elements = &records->members.inner;
-    bool going = json_members_look_into(&records->members, array);
+    struct json_members *members = &records->members;
+    bool going = json_members_descend(members, &path, &from);
 
-    for (size_t i = 0; going && i < member_count(elements); i++)
-        going = add_cell(records, member_at(elements, i));
+    if (!going || from.end == 0)
+        return going;
+
+    struct slice value = member_value(members, from);
+    if (path.len == 0)
+        name_found(&records->selector.keys, number);
+    *has_some |= path.len == 0 ? !is_blank_key(value) : json_items(value).len == 0;
+    if (value.data[0] != '[')
+        return add_cell(records, from);
+    for (struct slice items = json_items(value); going && items.len > 0;) {
+        struct json_member element = json_members_take_element(members, &items);
+
+        going = path.len == 0 ? add_cell(records, element)
+                              : add_keys(records, element, path, number, has_some);
+    }
     return going;
 }
 
 /* A record whose only keys are an empty array is no mistake, and just gives no row. */
 static bool collect_any_keys(struct json_records *records)
 {
-    struct name_list *names = &records->selector.keys;
+    const struct name_list *names = &records->selector.keys;
+    struct key_list room;
     bool has_some = false;
 
-    for (size_t i = 0; i < name_count(names); i++) {
-        struct json_member member;
-
-        if (!json_members_follow(&records->members, name_at(names, i), &member))
+    for (size_t i = 0; i < name_count(names); i++)
+        if (!add_keys(records, (struct json_member){0}, name_at(names, i), i, &has_some))
             return false;
-        if (member.end == 0)
-            continue;
-
-        struct slice value = member_value(&records->members, member);
-        name_found(names, i);
-        has_some |= !is_blank_key(value);
-        if (!(value.data[0] == '[' ? add_elements : add_cell)(records, member))
-            return false;
-    }
     if (!has_some)
-        records->left_out = selector_lacks_keys(&records->selector, records->scan.line);
+        records->left_out = selector_lacks_keys(&records->selector, records->scan.line,
+                                                advise_on_missing_key(&records->members, &room));
     return has_some;
 }
 
@@ -200,14 +215,17 @@ static bool read_member(void *context, size_t number, struct slice path, struct 
     return true;
 }
 
-/* The whole list may be the name of one member. */
+#define MAX_NAMES_AS_ONE 32
+
+/* A short list may as a whole be the name of one member. */
 static bool pick_value(struct json_records *records, struct slice list, struct pair *pair)
 {
     struct selector *selector = &records->selector;
     struct json_members *members = &records->members;
     struct picked field = {0};
 
-    if (slice_has(list, ',') && !read_member(members, 0, list, &field))
+    if (name_count(&selector->values) < MAX_NAMES_AS_ONE && slice_has(list, ',') &&
+        !read_member(members, 0, list, &field))
         return false;
     if (!field.is_present && name_count(&selector->values) == 0)
         selector_list_values(selector, has_member, members);
@@ -229,7 +247,7 @@ static bool default_value(struct json_records *records, struct json_member key, 
     struct json_member plain = {0};
     struct json_member encoded = {0};
 
-    if (key.end != 0 && member_count(&members->outer) == 2 &&
+    if (key.end != 0 && members->own_count == 2 &&
         (!json_members_find(members, SLICE("value"), &plain) ||
          (plain.end == 0 && !json_members_find(members, SLICE("value_base64"), &encoded))))
         return false;
@@ -256,8 +274,7 @@ bool json_take_record(struct json_records *records, unsigned depth, const struct
     records->members.scan = scan;
     records->left_out = false;
     json_begin(scan);
-    records->members.outer.len = 0;
-    if (!json_copy_container(scan, depth, &records->members.outer))
+    if (!json_members_read(&records->members, depth))
         return false;
     if (key != NULL)
         pair.key = *key;

@@ -11,6 +11,7 @@ struct json_records {
     struct selector selector;
     bool left_out; /* the record is a bad row, and reading goes on */
     bool has_had_keys;
+    bool has_lines;              /* the file starts as JSON Lines do */
     struct buf name, key, value; /* room for what must be decoded */
 };
 

@@ -79,8 +79,11 @@ bool json_unexpected(struct json_scan *scan, const char *expected)
     if (scan->converted)
         return reader_fail(reader, reader->line, "expected %s, not %s; check format and records",
                            expected, QUOTED(held));
-    return reader_fail(reader, reader->line, "invalid JSON: expected %s, not %s%s", expected,
-                       QUOTED(held), slice_starts(held, SLICE("//")) ? "; set comments = //" : "");
+    if (slice_starts(held, SLICE("//")))
+        return reader_fail(reader, reader->line, "invalid JSON: expected %s, not %s; set %s",
+                           expected, QUOTED(held), REMEDY(reader, {"comments", "//"}));
+    return reader_fail(reader, reader->line, "invalid JSON: expected %s, not %s", expected,
+                       QUOTED(held));
 }
 
 #define ESCAPED_LETTERS "\"\\/bfnrt"

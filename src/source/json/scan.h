@@ -51,8 +51,10 @@ bool json_copy_name(struct json_scan *scan);
 
 bool json_copy_value(struct json_scan *scan, unsigned depth);
 
-/* Copies the object or the array that json_peek() has shown. It lists the members, unless that is
- * NULL. */
+/*
+ * Copies the object or the array that json_peek() has shown. It lists the members, unless that is
+ * NULL.
+ */
 bool json_copy_container(struct json_scan *scan, unsigned depth, struct buf *members);
 
 /* Whether the text is one JSON value. If so, the scan has a copy. Its reader must have no file. */

@@ -100,7 +100,7 @@ static bool take_entry(struct reader *reader, struct nginx_reader *nginx)
 
     if (nginx->in_other_block ||
         (statement->count == 1 && slice_is_one_of(words[0], "volatile proxy_recursive")) ||
-        (nginx->block_line == 0 && statement->count == 2 &&
+        (nginx->block_line == 0 && statement->count == 2 && slice_starts(words[0], SLICE("map_")) &&
          slice_is_one_of(words[0], "map_hash_bucket_size map_hash_max_size")))
         return true;
     if (statement->count == 1 && slice_is_one_of(words[0], "hostnames ranges"))

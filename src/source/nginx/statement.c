@@ -88,6 +88,34 @@ static bool finish(struct statement *statement, const size_t ends[MAX_WORDS])
     return true;
 }
 
+/* Takes a word that stands for itself, and the blanks after it. It is empty if there is none. */
+static struct slice take_simple_word(struct slice *text)
+{
+    static const bool is_syntax[256] = {[' '] = 1,  ['\t'] = 1, [';'] = 1,  ['{'] = 1, ['}'] = 1,
+                                        ['\\'] = 1, ['"'] = 1,  ['\''] = 1, ['#'] = 1};
+    struct slice word = {text->data, 0};
+
+    while (word.len < text->len && !is_syntax[(uint8_t)text->data[word.len]])
+        word.len++;
+    *text = slice_trim_left(slice_from(*text, word.len));
+    return word;
+}
+
+/* Nearly every statement of a large map is two such words, which need no copy. */
+static bool take_simple_entry(struct statement *statement)
+{
+    struct slice text = statement->rest.text;
+
+    statement->words[0] = take_simple_word(&text);
+    statement->words[1] = take_simple_word(&text);
+    if (statement->words[1].len == 0 || !slice_starts(text, SLICE(";")))
+        return false;
+    statement->rest.text = slice_from(text, 1);
+    statement->count = 2;
+    statement->end = ';';
+    return true;
+}
+
 bool statement_next(struct statement *statement)
 {
     size_t ends[MAX_WORDS] = {0};
@@ -98,6 +126,8 @@ bool statement_next(struct statement *statement)
 
         if (statement->count == 0)
             statement->line = statement->rest.number;
+        if (LIKELY(statement->count == 0 && take_simple_entry(statement)))
+            return true;
         if (text.len == 0 || slice_has(SLICE(";{}"), text.data[0])) {
             statement->end = (char)(text.len > 0 ? text.data[0] : 0);
             advance(statement, text.len > 0);

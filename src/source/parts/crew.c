@@ -104,6 +104,11 @@ bool part_read(struct file_source *source, const struct members *parts, size_t n
     pattern.path = part->path;
     pattern.is_part = true;
     file_source_init(source, pattern);
+    source->options = *pattern.options;
+    source->options.folders = &source->folders;
+    source->reader.options = &source->options;
+    if (!folder_columns_read(&source->folders, part->path + parts->base_len))
+        return error_no_memory_for(pattern.error, part->path);
     if (!file_source_open(source, part, parts->is_unpacked))
         return false;
     if (source->stamp != part->stamp)

@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "source/options.h"
+#include "source/parts/lakes.h"
 
 /* A link that leads back up would have no end. */
 #define MAX_DEPTH 16
@@ -82,9 +83,10 @@ bool names_parts(const char *path, bool is_one_file)
 bool is_scrap(const char *path)
 {
     static const char *const patterns[] = {
-        ".*",     "*~",           "#*#",      "*.bak",    "*.old",     "*.orig",  "*.rej",
-        "*.save", "*.sw[op]",     "*.dpkg-*", "*.rpmnew", "*.rpmsave", "*.new",   "*.tmp",
-        "*.part", "*.crdownload", "*.new.*",  "*.tmp.*",  "*.*-wal",   "*.*-shm", "*.*-journal",
+        ".*",      "*~",      "#*#",         "*.bak",        "*.old",    "*.orig",
+        "*.rej",   "*.save",  "*.sw[op]",    "*.dpkg-*",     "*.rpmnew", "*.rpmsave",
+        "*.new",   "*.tmp",   "*.part",      "*.crdownload", "*.new.*",  "*.tmp.*",
+        "*.*-wal", "*.*-shm", "*.*-journal", "*._COPYING_",
     };
     const char *slash = strrchr(path, '/');
 
@@ -92,6 +94,11 @@ bool is_scrap(const char *path)
         if (fnmatch(patterns[i], slash != NULL ? slash + 1 : path, 0) == 0)
             return true;
     return false;
+}
+
+bool is_hidden_name(const char *name)
+{
+    return name[0] == '.' || (name[0] == '_' && name[strcspn(name, "=/")] != '=');
 }
 
 static struct folder_entry entry_of(const struct stat *status)
@@ -182,12 +189,16 @@ static bool add_part(struct walk *walk, struct level level, struct folder_entry 
     return true;
 }
 
-/* A glob may name a hidden folder on its way, and may ask for such names as scraps have. */
+/*
+ * A glob may name a hidden folder on its way, and may ask for such names as scraps have. Hadoop
+ * makes an object x_$folder$ to stand for the folder x.
+ */
 static bool is_wanted(struct walk *walk, const char *name, const char *pattern, bool is_last)
 {
-    bool is_hidden = name[0] == '.' || name[0] == '_';
+    bool is_hidden = is_hidden_name(name);
 
-    if ((is_hidden && (is_last || pattern[0] != name[0] || name[strspn(name, ".")] == '\0')) ||
+    if (slice_ends_nocase(slice_of(name), SLICE("_$folder$")) ||
+        (is_hidden && (is_last || pattern[0] != name[0] || name[strspn(name, ".")] == '\0')) ||
         (walk->marker != NULL && strcmp(name, walk->marker) == 0) || fnmatch(pattern, name, 0) != 0)
         return false;
     if (is_hidden || !is_scrap(name) || is_scrap(pattern))
@@ -233,8 +244,10 @@ static const char *next_name(const struct walk *walk, struct level level, struct
 
 static bool list_folder(struct walk *walk, struct level level);
 
-/* `level` has lost the piece of the glob that the name has matched, and has only the name's
- * entries. */
+/*
+ * `level` has lost the piece of the glob that the name has matched, and has only the name's
+ * entries.
+ */
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_DEPTH bounds it */
 static bool take_name(struct walk *walk, struct level level, const char *name, bool is_for_job)
 {
@@ -292,7 +305,9 @@ static bool list_folder(struct walk *walk, struct level level)
         }
         walk->progress->rows++;
         walk->has_logs |= slice_ends_nocase(slice_of(name), SLICE("-wal"));
-        if (strcmp(name, JOB_FOLDER) == 0 && strcmp(pattern, JOB_FOLDER) != 0) {
+        if (!refuse_lake_table(name, (struct slice){walk->path, level.len}, walk->error)) {
+            going = false;
+        } else if (strcmp(name, JOB_FOLDER) == 0 && strcmp(pattern, JOB_FOLDER) != 0) {
             going = take_name(walk, folder.inner, name, true);
         } else if (is_wanted(walk, name, pattern, level.glob.len == 0)) {
             is_empty = false;
@@ -302,7 +317,8 @@ static bool list_folder(struct walk *walk, struct level level)
     if (folder.real != NULL)
         closedir(folder.real);
 
-    /* A job that writes one subfolder anew has emptied it, so there is no part to lack its marker.
+    /*
+     * A job that writes one subfolder anew has emptied it, so there is no part to lack its marker.
      */
     if (going && is_empty && level.glob.len == 0 && level.marked_at == NO_MARKER_TIME)
         return note_path(walk, &walk->unmarked);
@@ -360,7 +376,9 @@ static bool walk_from(struct walk *walk, const char *path, struct level level, c
     if (level.len > 0 && path[level.len - 1] != '/')
         walk->path[level.len++] = '/';
     parts->base_len = level.len;
-    if (!list_folder(walk, level) || !check_complete(walk, path))
+    if ((level.first == NULL &&
+         !refuse_piece_of_lake_table((struct slice){walk->path, level.len}, walk->error)) ||
+        !list_folder(walk, level) || !check_complete(walk, path))
         return false;
     members_sort(parts);
     for (size_t i = 0; i < parts->count; i++)

@@ -16,6 +16,9 @@
  */
 bool names_parts(const char *path, bool is_one_file);
 
+/* As Spark has it, _day=1 is not hidden. The name ends at a slash. */
+bool is_hidden_name(const char *name);
+
 /* Whether its name says that the file is hidden, is a backup, or is still being written. */
 bool is_scrap(const char *path);
 
@@ -42,7 +45,8 @@ bool listing_of_entries(struct members *parts, const char *folder,
                         const struct folder_entry *entries, size_t count, const char *marker,
                         struct progress *progress, struct error *error);
 
-/* Its stamp covers the logs of databases too, and is STAMP_MISSING if the parts cannot be loaded.
+/*
+ * Its stamp covers the logs of databases too, and is STAMP_MISSING if the parts cannot be loaded.
  */
 struct sighting listing_look(const char *path, const char *marker, struct progress *progress);
 

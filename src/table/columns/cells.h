@@ -46,8 +46,10 @@ struct stored_cell {
     struct slice spelling; /* only then is this set, to its name as JSON */
 };
 
-/* Goes through the members of a value in any form. One that is no object has none, unless it is a
- * named column. */
+/*
+ * Goes through the members of a value in any form. One that is no object has none, unless it is a
+ * named column.
+ */
 struct cell_cursor {
     struct stored_value value;
     size_t at; /* where the next cell starts */
@@ -170,10 +172,13 @@ static inline enum type cell_type(const struct stored_cell *cell)
  */
 bool cell_decode(const struct stored_cell *cell, struct buf *room, struct slice *value);
 
-/* Adds the cell to a JSON object, with a comma before it. Bytes are written as json_add_member()
- * does. */
+/*
+ * Adds the cell to a JSON object, with a comma before it. Bytes are written as json_add_member()
+ * does.
+ */
 void cell_add_member(const struct stored_cell *cell, struct slice name, struct buf *out);
 
-/* Replaces a value that is stored as cells with its JSON, in `room`. Returns 0, ENOMEM or EBADMSG.
+/*
+ * Replaces a value that is stored as cells with its JSON, in `room`. Returns 0, ENOMEM or EBADMSG.
  */
 int cells_to_json(const struct columns *columns, struct slice *value, struct buf *room);

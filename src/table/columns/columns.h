@@ -89,7 +89,8 @@ static inline struct slice columns_value_name(const struct columns *columns)
 size_t columns_find(const struct columns *columns, struct slice name);
 size_t columns_find_spelling(const struct columns *columns, struct slice spelling);
 
-/* The same, but it adds the column if need be and if it can. False means that memory has run out.
+/*
+ * The same, but it adds the column if need be and if it can. False means that memory has run out.
  */
 bool columns_add(struct columns *columns, struct slice spelling, size_t *number);
 

@@ -18,6 +18,8 @@ struct merge {
 /* Takes the value of the next layer that has the key, and copies what it needs. */
 void merge_add(struct merge *merge, struct stored_value value);
 
-/* Call this if any value was added. The result replaces the contents of `out`. Returns 0 or an
- * errno value. */
+/*
+ * Call this if any value was added. The result replaces the contents of `out`. Returns 0 or an
+ * errno value.
+ */
 int merge_finish(struct merge *merge, struct buf *out, struct lookup *lookup);

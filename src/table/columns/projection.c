@@ -91,8 +91,10 @@ void projection_unref(struct projection *projection)
         free(projection);
 }
 
-/* Only an object that has stayed text can have a name twice. The later counts, as it does for
- * parsers. */
+/*
+ * Only an object that has stayed text can have a name twice. The later counts, as it does for
+ * parsers.
+ */
 static ALWAYS_INLINE bool find_column(struct field_finder *finder, size_t column,
                                       struct stored_cell *cell)
 {

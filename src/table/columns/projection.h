@@ -1,5 +1,7 @@
-/* A projection says what a lookup gives in the place of a row's whole value, such as one of its
- * fields. */
+/*
+ * A projection says what a lookup gives in the place of a row's whole value, such as one of its
+ * fields.
+ */
 #pragma once
 
 #include "base/error.h"

@@ -52,7 +52,9 @@ struct engine {
      */
     bool (*check)(const struct part *part, struct record_starts starts);
 
-    /* Returns the same as find(), and describes each step with the plain routines of phf/. An index
-     * of an earlier version is only ever mapped, and has none. */
+    /*
+     * Returns the same as find(), and describes each step with the plain routines of phf/. An index
+     * of an earlier version is only ever mapped, and has none.
+     */
     size_t (*explain)(const struct part *part, uint64_t hash, struct buf *out);
 };

@@ -53,8 +53,10 @@ void intervals_get_sections(const struct table *table, struct slice sections[INT
 /* Returns false if their sizes do not agree. That is all that lookups rely on. */
 bool intervals_set_sections(struct table *table, const struct slice sections[INTERVAL_SECTIONS]);
 
-/* The same for a snapshot of version 4, whose arrays are converted into the table's own memory.
- * Returns 0, ENOMEM or EBADMSG. */
+/*
+ * The same for a snapshot of version 4, whose arrays are converted into the table's own memory.
+ * Returns 0, ENOMEM or EBADMSG.
+ */
 int intervals_convert_sections(struct table *table, const struct slice old[OLD_INTERVAL_SECTIONS]);
 
 /* Whether every row can be found and no lookup can fail, as a direct table needs. */

@@ -60,11 +60,19 @@ static void start_library(void)
     curl_global_init(CURL_GLOBAL_DEFAULT);
 }
 
+bool transfer_trust(const struct transfer *transfer, const char *ca_file)
+{
+    if (ca_file != NULL)
+        curl_easy_setopt(transfer->curl, CURLOPT_CAPATH, NULL);
+    return ca_file == NULL ||
+           curl_easy_setopt(transfer->curl, CURLOPT_CAINFO, ca_file) == CURLE_OK ||
+           error_no_memory(transfer->error);
+}
+
 bool transfer_open(struct transfer *transfer)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     const struct source_request *request = transfer->request;
-    const char *ca_file = request->options->ca_file;
 
     pthread_once(&once, start_library);
     progress_begin(request->progress, PHASE_FETCHING, 0);
@@ -84,10 +92,7 @@ bool transfer_open(struct transfer *transfer)
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take_body);
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, transfer);
     curl_easy_setopt(curl, CURLOPT_USERAGENT, "phfd/" PACKAGE_VERSION);
-    if (ca_file != NULL)
-        curl_easy_setopt(curl, CURLOPT_CAPATH, NULL);
-    return ca_file == NULL || curl_easy_setopt(curl, CURLOPT_CAINFO, ca_file) == CURLE_OK ||
-           error_no_memory(transfer->error);
+    return transfer_trust(transfer, request->options->ca_file);
 }
 
 /* curl_easy_perform() would notice a cancel only once a second. */

@@ -31,6 +31,9 @@ struct transfer {
 /* Set the first three members and zero the rest. Call transfer_close() whatever the outcome. */
 bool transfer_open(struct transfer *transfer);
 
+/* Replaces the system's authorities with those in the file, unless that is NULL. */
+bool transfer_trust(const struct transfer *transfer, const char *ca_file);
+
 /* Adds the lines of header-file, if there is one. */
 bool transfer_add_own_headers(const struct transfer *transfer, struct buf *headers);
 
@@ -57,7 +60,8 @@ bool transfer_blame_proxy(const struct transfer *transfer, const char *cause);
 
 uint64_t transfer_checksum(const struct transfer *transfer);
 
-/* Returns `is_good`. A server may mend anything, and we are not told, so any failure is transient.
+/*
+ * Returns `is_good`. A server may mend anything, and we are not told, so any failure is transient.
  */
 bool transfer_close(struct transfer *transfer, bool is_good);
 

@@ -1,4 +1,7 @@
-/* The settings that AWS's own tools use, from the environment and the shared files. */
+/*
+ * The settings that AWS's own tools use, as botocore takes them from the environment and the shared
+ * files.
+ */
 #pragma once
 
 #include "base/arena.h"
@@ -6,8 +9,8 @@
 
 /* It starts zeroed. */
 struct aws_settings {
-    const char *key_id, *secret;
-    const char *token, *endpoint; /* either may be NULL */
+    const char *key_id, *secret;            /* NULL if there are none, as for a public bucket */
+    const char *token, *endpoint, *ca_file; /* each may be NULL */
     const char *region;
     struct arena strings;
 };

@@ -1,14 +1,34 @@
 #include "source/drivers/s3/s3.h"
 
+#include <poll.h>
+
 #include "source/drivers/s3/sigv4.h"
 #include "source/drivers/s3/xml.h"
+
+/* A busy S3 asks for a request to be made again. Each pause is twice as long as the last. */
+#define MAX_RETRIES 4
+#define FIRST_PAUSE_MS 50
+
+/* Each of AWS's partitions has a domain of its own. */
+static const char *domain_of(const char *region)
+{
+    static const char *const domains[][2] = {
+        {"cn-", "amazonaws.com.cn"},    {"eusc-", "amazonaws.eu"},
+        {"us-iso-", "c2s.ic.gov"},      {"us-isob-", "sc2s.sgov.gov"},
+        {"us-isof-", "csp.hci.ic.gov"}, {"eu-isoe-", "cloud.adc-e.uk"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(domains); i++)
+        if (slice_starts(slice_of(region), slice_of(domains[i][0])))
+            return domains[i][1];
+    return "amazonaws.com";
+}
 
 /* AWS's certificates do not cover a bucket with a dot in the host's name. */
 static bool find_root(struct s3 *s3, struct slice bucket)
 {
     const char *region = s3->settings.region;
-    const char *domain =
-        slice_starts(slice_of(region), SLICE("cn-")) ? "amazonaws.com.cn" : "amazonaws.com";
+    const char *domain = domain_of(region);
     int len = (int)bucket.len;
 
     if (s3->settings.endpoint != NULL) {
@@ -36,6 +56,9 @@ bool s3_open(struct s3 *s3, struct slice bucket)
     if (!aws_settings_read(&s3->settings, transfer->error) || !find_root(s3, bucket) ||
         !transfer_add_own_headers(transfer, &s3->headers))
         return false;
+    if (transfer->request->options->ca_file == NULL &&
+        !transfer_trust(transfer, s3->settings.ca_file))
+        return false;
     transfer->keeps_refusals = true;
     curl_easy_setopt(transfer->curl, CURLOPT_PATH_AS_IS, 1L);
     return (!s3->root.failed && !s3->headers.failed) || error_no_memory(transfer->error);
@@ -54,7 +77,7 @@ void s3_encode(struct buf *out, struct slice text, bool keeps_slashes)
     }
 }
 
-bool s3_ask(struct s3 *s3, struct slice target, struct slice headers)
+static bool ask_once(struct s3 *s3, struct slice target, struct slice headers)
 {
     struct buf url = {0};
     struct buf lines = {0};
@@ -63,13 +86,29 @@ bool s3_ask(struct s3 *s3, struct slice target, struct slice headers)
     buf_add(&lines, buf_slice(&s3->headers));
     buf_add(&lines, headers);
 
-    bool answered = url.failed
-                        ? error_no_memory(s3->transfer->error)
-                        : sigv4_sign(&s3->settings, buf_slice(&url), &lines, s3->transfer->error) &&
-                              transfer_run(s3->transfer, url.data, &lines);
+    bool answered =
+        url.failed ? error_no_memory(s3->transfer->error)
+                   : (s3->settings.key_id == NULL ||
+                      sigv4_sign(&s3->settings, buf_slice(&url), &lines, s3->transfer->error)) &&
+                         transfer_run(s3->transfer, url.data, &lines);
     buf_free(&url);
     buf_free(&lines);
     return answered;
+}
+
+/* A server that names its own pause gets that, which is the caller's business. */
+bool s3_ask(struct s3 *s3, struct slice target, struct slice headers)
+{
+    const struct transfer *transfer = s3->transfer;
+
+    for (int retries = 0; ask_once(s3, target, headers); retries++) {
+        if (retries == MAX_RETRIES ||
+            (transfer->status != 500 && (transfer->status < 502 || transfer->status > 504)) ||
+            *transfer_header(transfer, "Retry-After") != '\0')
+            return true;
+        poll(NULL, 0, FIRST_PAUSE_MS << retries);
+    }
+    return false;
 }
 
 static const char *explain(struct slice code)
@@ -108,7 +147,12 @@ bool s3_has_answered(const struct s3 *s3)
     const struct transfer *transfer = s3->transfer;
     struct slice code = xml_find(buf_slice(&transfer->text), "Code");
     struct slice region = slice_of(transfer_header(transfer, "x-amz-bucket-region"));
-    const char *meaning = explain(code);
+    const char *meaning =
+        s3->settings.key_id == NULL && slice_equal(code, SLICE("AccessDenied"))
+            ? "it is not public, and there are no credentials; set AWS_ACCESS_KEY_ID and "
+              "AWS_SECRET_ACCESS_KEY, or AWS_SHARED_CREDENTIALS_FILE; for a role, set command = "
+              "aws s3 cp URL -"
+            : explain(code);
 
     if (transfer->status == 200 || code.len == 0)
         return response_is_whole(transfer);

@@ -1,0 +1,55 @@
+#include "source/parts/folder_columns.h"
+
+#include "base/utf8.h"
+
+/* Hive and Spark write the first for a null, and DuckDB the second. */
+static bool is_null(struct slice value)
+{
+    return slice_equal(value, SLICE("__HIVE_DEFAULT_PARTITION__")) ||
+           slice_equal(value, SLICE("NULL"));
+}
+
+/* Those programs escape a byte as a URL does. There is room for the result. */
+static struct slice decode(struct slice text, struct buf *out)
+{
+    size_t start = out->len;
+
+    for (size_t i = 0; i < text.len; i++) {
+        bool is_escape = text.data[i] == '%' && i + 2 < text.len &&
+                         hex_digit(text.data[i + 1]) >= 0 && hex_digit(text.data[i + 2]) >= 0;
+
+        buf_add_byte(
+            out, (char)(is_escape ? 16 * hex_digit(text.data[i + 1]) + hex_digit(text.data[i + 2])
+                                  : text.data[i]));
+        i += is_escape ? 2 : 0;
+    }
+    return slice_from(buf_slice(out), start);
+}
+
+bool folder_columns_read(struct folder_columns *columns, const char *path)
+{
+    if (strchr(path, '=') == NULL)
+        return true;
+    if (buf_reserve(&columns->text, strlen(path) + 1) == NULL)
+        return false;
+    for (struct slice rest = slice_of(path); slice_has(rest, '/');) {
+        struct slice folder = slice_cut(&rest, '/');
+        bool is_pair = slice_has(folder, '=');
+        struct slice name = decode(slice_cut(&folder, '='), &columns->text);
+        struct slice value = decode(folder, &columns->text);
+
+        if (!is_pair || name.len == 0 || !utf8_valid(name) || !utf8_valid(value) ||
+            name_list_has(&columns->names, name))
+            continue;
+        name_list_add(&columns->names, name);
+        name_list_add(&columns->values, is_null(value) ? (struct slice){0} : value);
+    }
+    return !columns->names.slices.failed && !columns->values.slices.failed;
+}
+
+void folder_columns_free(struct folder_columns *columns)
+{
+    name_list_free(&columns->names);
+    name_list_free(&columns->values);
+    buf_free(&columns->text);
+}
