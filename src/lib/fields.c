@@ -41,10 +41,10 @@ int phfd_columns(struct phfd_table *table, const struct phfd_column **columns, s
         return handle_fail_to_read(table, ENOMEM);
     *columns = list;
     *count = 0;
-    EACH_SHOWN_COLUMN(column, own)
-    if (table->path == NULL)
-        list[(*count)++] = (struct phfd_column){{column->name.data, column->name.len},
-                                                type_name(counted_type(column->counts))};
+    EACH_SHOWN_COLUMN (column, own)
+        if (table->path == NULL)
+            list[(*count)++] = (struct phfd_column){{column->name.data, column->name.len},
+                                                    type_name(counted_type(column->counts))};
     return 0;
 }
 

@@ -1,8 +1,8 @@
 #include "source/emit.h"
 
 #include "base/utf8.h"
-#include "source/escapes.h"
 #include "source/advice/inspect.h"
+#include "source/escapes.h"
 
 static bool may_hold_bytes(const struct reader *reader)
 {

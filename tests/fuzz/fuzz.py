@@ -2,13 +2,13 @@
 """Runs the libFuzzer targets: briefly from a fixed seed, or for --seconds each."""
 
 import argparse
-import contextlib
 import bz2
+import contextlib
 import gzip
 import importlib
 import io
-import lzma
 import ipaddress
+import lzma
 import os
 import sqlite3
 import struct

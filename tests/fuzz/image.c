@@ -8,6 +8,7 @@
 
 #include "builder/image/load.h"
 #include "table/columns/projection.h"
+#include "table/engines/engine.h"
 
 static void reseal(char *file, size_t size)
 {

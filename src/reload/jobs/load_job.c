@@ -153,7 +153,8 @@ static bool look_first(struct load_job *job)
     job->has_log = look.sighting.has_log;
     job->result.has_marker = look.sighting.parts == PARTS_MARKED;
     job->result.volume = look.sighting.volume;
-    return has_stamp(job, job->stamp = look.sighting.stamp);
+    job->stamp = look.sighting.stamp;
+    return has_stamp(job, look.sighting.stamp);
 }
 
 /* The machine paces the polls of a running daemon. Only the state directory outlasts a restart. */

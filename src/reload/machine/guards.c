@@ -70,8 +70,7 @@ bool guards_admit_columns(const struct table_config *options, const struct colum
 
     if (counted_rows(before->counts) == 0 || counted_rows(now->counts) == 0)
         return true;
-    EACH_SHOWN_COLUMN(column, before)
-    {
+    EACH_SHOWN_COLUMN (column, before) {
         const char *fate = fate_of(column, before, now, &room);
 
         if (fate != NULL)

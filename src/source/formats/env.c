@@ -1,9 +1,9 @@
 /* `key=value`, as .env files and os-release have it. Nothing is expanded. */
 #include <ctype.h>
 
+#include "source/advice/inspect.h"
 #include "source/escapes.h"
 #include "source/format.h"
-#include "source/advice/inspect.h"
 
 /* How far ahead the closing backtick of a value of several lines is looked for. */
 #define BACKTICK_REACH (64 * KIB)

@@ -1,6 +1,6 @@
 /* Each line is a key with an empty value. */
-#include "source/format.h"
 #include "source/advice/inspect.h"
+#include "source/format.h"
 
 static bool take_line(struct reader *reader, struct line line, void *spare)
 {

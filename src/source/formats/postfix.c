@@ -1,6 +1,6 @@
 /* The source of a Postfix lookup table, as postmap(1) reads it. */
-#include "source/format.h"
 #include "source/advice/postfix.h"
+#include "source/format.h"
 
 /* What is left of a socketmap reply after its "OK ". */
 #define MAX_SOCKETMAP_VALUE 99997

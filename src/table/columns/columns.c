@@ -170,8 +170,7 @@ void columns_add_blank(const struct columns *columns, struct buf *out)
                        columns->counts[COUNT_UNLISTED] == 0;
     size_t start = out->len;
 
-    EACH_SHOWN_COLUMN(column, columns)
-    {
+    EACH_SHOWN_COLUMN (column, columns) {
         bool is_key = column->counts[COUNT_AS_KEY] == counted_rows(column->counts);
 
         if (has_members) {

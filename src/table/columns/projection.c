@@ -43,8 +43,7 @@ void field_explain_failure(const struct columns *columns, struct slice path, str
                             "daemon, or convert it with phfctl build");
         return;
     }
-    EACH_SHOWN_COLUMN(column, columns)
-    {
+    EACH_SHOWN_COLUMN (column, columns) {
         if (strlen(error->text) > sizeof error->text / 2) {
             error_format(error, "%s and more", error->text);
             return;

@@ -1,8 +1,8 @@
 /* Signed requests to one bucket, and what their refusals mean. */
 #pragma once
 
-#include "source/drivers/s3/aws.h"
 #include "source/drivers/http/transfer.h"
+#include "source/drivers/s3/aws.h"
 
 /* Set the transfer and zero the rest. */
 struct s3 {
