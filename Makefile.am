@@ -56,6 +56,7 @@ libcore_a_SOURCES = \
 	src/base/memory.c \
 	src/base/random.c \
 	src/base/slice.c \
+	src/base/url.c \
 	src/base/utf8.c \
 	src/base/files/lock.c \
 	src/base/files/reads.c \
@@ -79,6 +80,7 @@ libcore_a_SOURCES = \
 	src/table/layers.c \
 	src/table/layout.c \
 	src/table/published.c \
+	src/table/redirect.c \
 	src/table/table.c \
 	src/table/columns/cells.c \
 	src/table/columns/columns.c \
@@ -103,6 +105,7 @@ libcore_a_SOURCES = \
 	src/table/kinds/postfix.c \
 	src/table/kinds/prefix.c \
 	src/table/kinds/range.c \
+	src/table/kinds/url.c \
 	src/table/storage/codec.c \
 	src/table/storage/records.c \
 	src/table/storage/storage.c \
@@ -272,6 +275,7 @@ libcore_a_SOURCES = \
 	src/proto/line.c \
 	src/proto/output.c \
 	src/proto/protocols.c \
+	src/proto/proxy.c \
 	src/proto/session.c \
 	src/proto/socketmap.c \
 	src/proto/tracking.c \
@@ -380,6 +384,28 @@ phfd.pc: src/lib/phfd.pc.in Makefile
 install-data-hook:
 	ln -sf $(SONAME) "$(DESTDIR)$(libdir)/libphfd.so"
 
+# nginx's own scripts build the module, in a copy of its sources. Debian's have its flags in conf_flags.
+nginx_module = nginx/objs/ngx_http_phfd_module.so
+nginx_includes = $(addprefix -isystem nginx/,objs src/core src/event src/event/modules src/event/quic \
+	src/os/unix src/http src/http/modules src/http/v2 src/http/v3)
+
+nginx/objs/Makefile: src/nginx/config
+	$(AM_V_GEN)rm -rf nginx && cp -RL $(NGINX_SOURCE) nginx && cd nginx && \
+		PHFD_INCLUDE=$(abs_srcdir)/src/lib PHFD_LIB=$(abs_builddir) bash -c 'NGX_CONF_FLAGS=(--with-compat); \
+		test ! -f conf_flags || . ./conf_flags; ./configure "$${NGX_CONF_FLAGS[@]}" "$$@"' configure \
+		--with-cc='$(CC)' --with-cc-opt='$(HARDENING_CFLAGS) $(CPPFLAGS) $(CFLAGS)' \
+		--with-ld-opt='$(filter-out -pie,$(AM_LDFLAGS)) $(LDFLAGS)' \
+		--add-dynamic-module=$(abs_srcdir)/src/nginx >configure.log
+
+$(nginx_module): nginx/objs/Makefile $(wildcard $(srcdir)/src/nginx/*.[ch]) $(SONAME)
+	$(AM_V_CC)$(CC) -std=gnu11 -fsyntax-only $(WARNING_CFLAGS) $(nginx_includes) -I$(srcdir)/src/lib $(filter %.c,$^)
+	$(AM_V_CCLD)$(MAKE) -s -C nginx -f objs/Makefile modules && touch $@
+
+if WITH_NGINX
+nginxdir = $(prefix)/lib/nginx/modules
+nginx_DATA = $(nginx_module)
+endif
+
 dist_man_MANS = docs/man/phfctl.1 docs/man/libphfd.3 docs/man/phfd.conf.5 docs/man/phfd.8
 dist_doc_DATA = README.md CHANGELOG.md \
 	$(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg $(srcdir)/docs/*.png)
@@ -422,11 +448,11 @@ uninstall-local:
 	done
 
 EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
-	src/lib/libphfd.map src/lib/phfd.pc.in src/python setup.py pyproject.toml MANIFEST.in \
+	src/lib/libphfd.map src/lib/phfd.pc.in src/nginx src/python setup.py pyproject.toml MANIFEST.in \
 	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h $(srcdir)/src/*/*/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
 	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini \
-	tests/interop/make_mmdb.pl tests/interop/clients
+	tests/system/corpus tests/interop/make_mmdb.pl tests/interop/clients
 
 CLEANFILES = assets.c llhttp-*.c phfd.service libphfd.* phfd.pc
 

@@ -86,6 +86,14 @@ PHFD_OPTIONAL([curl], [CURL], [libcurl >= 7.84], [fetching of URLs])
 PHFD_OPTIONAL([openssl], [OPENSSL], [openssl >= 3.0], [TLS, S3 or shards])
 PHFD_OPTIONAL([systemd], [SYSTEMD], [libsystemd], [readiness notice or socket activation])
 
+AC_ARG_WITH([nginx], [AS_HELP_STRING([--with-nginx@<:@=SOURCES@:>@],
+    [build the module for the nginx whose sources are there (/usr/share/nginx/src)])])
+AS_CASE([$with_nginx], [/*], [NGINX_SOURCE=$with_nginx], [NGINX_SOURCE=/usr/share/nginx/src])
+AC_SUBST([NGINX_SOURCE])
+AM_CONDITIONAL([WITH_NGINX], [test "${with_nginx:-no}" != no])
+AS_IF([test "${with_nginx:-no}" != no && test ! -f "$NGINX_SOURCE/src/core/nginx.h"],
+      [AC_MSG_ERROR([nginx's sources are not in $NGINX_SOURCE; install nginx-dev, or give their absolute path])])
+
 dnl Only the tests and the benchmarks use these, and they fail without them.
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [CMOCKA_LIBS=-lcmocka])
 AC_PATH_PROG([PYTHON], [python3], [python3], [/usr/bin:$PATH])

@@ -24,6 +24,8 @@ PHFD, PHFCTL = BUILD / "phfd", BUILD / "phfctl"
 SANITIZED = b"__asan_init" in PHFD.read_bytes()
 THREAD_SANITIZED = b"__tsan_init" in PHFD.read_bytes()
 CONDA = TOP / "build/conda/bin"
+NGINX = ["env", f"LD_LIBRARY_PATH={TOP}/build", "nginx", "-e", "stderr",
+         "-g", f"load_module {TOP}/build/nginx/objs/ngx_http_phfd_module.so;"]
 WORDS = Path("/usr/share/dict/american-english-insane")
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 GUIDES = [TOP / "docs/tutorial.md", TOP / "docs/recipes.md", TOP / "docs/columns.md"]

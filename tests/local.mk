@@ -34,7 +34,7 @@ python/phfd/_native.so: $(reader) $(wildcard $(srcdir)/src/python/*.[ch]) $(wild
 		-isystem "$$($(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')" $(reader_libs)
 
 clean-local:
-	rm -rf python
+	rm -rf python nginx
 
 tests_system_reader_LDADD = $(SONAME)
 tests_system_reader_LDFLAGS = $(AM_LDFLAGS) $(with_library)

@@ -8,17 +8,19 @@ http:
     block:
       forwardAuth:
         address: http://127.0.0.1:7401/v1/gate/deny/blocked/ip
+        # trustForwardHeader: true  # CDN
 
     # Tell the application the visitor's country. Traefik cannot rename the header, so it is Phfd-Value.
     country:
       forwardAuth:
         address: http://127.0.0.1:7401/v1/gate/tag/countries/ip
+        # trustForwardHeader: true  # CDN
         authResponseHeaders: [Phfd-Value]
 
     # Redirect from a map. Without the last line, a target such as /new would lead to phfd's address.
     redirect:
       forwardAuth:
-        address: http://127.0.0.1:7401/v1/gate/redirect/redirects/path
+        address: http://127.0.0.1:7401/v1/gate/redirect/redirects/url
         preserveLocationHeader: true
 
   routers:

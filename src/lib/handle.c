@@ -3,8 +3,14 @@
 #include <errno.h>
 
 #include "table/engines/engines.h"
+#include "table/kinds/address.h"
 
 #define MAX_SPARE_MEMORY (16 * MIB)
+
+static bool refuses_addresses(const struct phfd_table *handle)
+{
+    return handle->checks_networks && handle->follower.table->has_networks;
+}
 
 struct phfd_table *handle_settle(struct phfd_table *handle)
 {
@@ -16,8 +22,8 @@ struct phfd_table *handle_settle(struct phfd_table *handle)
                             field_resolve(&table->columns, path, &(struct field){0})
                         ? projection_new(&table->columns, render_field, 0, &path, 1)
                         : NULL;
-    handle->is_simple =
-        table != NULL && table->is_plain && !table_has_cells(table) && handle->path == NULL;
+    handle->is_simple = table != NULL && table->is_plain && !table_has_cells(table) &&
+                        handle->path == NULL && !refuses_addresses(handle);
     handle->usual =
         handle->is_simple && table->probes_keys_as_asked && table->engine == &recursive_engine
             ? table
@@ -76,7 +82,12 @@ int handle_judge_key(struct phfd_table *handle, struct slice key)
 {
     const struct table *table = handle->follower.table;
 
-    if (key.len > MAX_KEY)
+    if (refuses_addresses(handle) && is_ip_address(key))
+        return handle_fail(handle, PHFD_BAD_CALL,
+                           "the table has networks, but matches keys exactly, so it cannot tell "
+                           "whether one covers %s; set match = ip",
+                           QUOTED(key));
+    if (!table_takes_length(table, key.len))
         return handle_fail(handle, PHFD_BAD_KEY, "the key has %zu bytes; the limit is 4 KiB",
                            key.len);
     if (!table_accepts(table, key))
@@ -103,7 +114,7 @@ int handle_answer(struct phfd_table *handle, struct asking *asking, size_t numbe
     const struct table *table = asking->table;
     const struct lookup *lookup = &asking->lookups[number];
     bool is_answered = table_answer(asking, number, MAX_VALUE);
-    bool is_good = lookup->key.len <= MAX_KEY &&
+    bool is_good = lookup->key.len <= MAX_KEY && !refuses_addresses(handle) &&
                    (table->match->accepts == NULL ||
                     (table->is_plain && table->layers == NULL && lookup->is_accepted));
     int result = LIKELY(is_good) ? PHFD_MISS : handle_judge_key(handle, lookup->key);

@@ -7,15 +7,15 @@
 #include "table/layout.h"
 
 struct phfd_table {
-    const struct table
-        *usual;     /* the table, if it is simple and exact, and has the default engine */
-    bool is_simple; /* there is a table, and table_lookup() is all that it needs */
+    const struct table *usual; /* the table, if it is simple and exact, with the default engine */
+    bool is_simple;            /* there is a table, and table_lookup() is all that it needs */
     struct follower follower;
+    bool checks_networks;
     char *path;               /* NULL unless the handle is for a field */
     struct projection *field; /* that field in the present table; NULL if that lacks it */
     struct workspace workspace;
-    struct arena
-        kept; /* what the latest call has given, and that would not last in the workspace */
+    struct arena kept; /* what the latest call has given, and would not last in the workspace */
+    struct buf location;
     struct table_cursor cursor;
     uint64_t rows_visited;
     struct error error;

@@ -6,6 +6,7 @@
 #include "base/utf8.h"
 #include "lib/handle.h"
 #include "table/engines/recursive.h"
+#include "table/redirect.h"
 
 static struct phfd_table *refuse_open(struct phfd_error *error, int code, const char *message)
 {
@@ -18,6 +19,9 @@ static struct phfd_table *refuse_open(struct phfd_error *error, int code, const 
 
 struct phfd_table *phfd_open(const char *path, unsigned flags, struct phfd_error *error)
 {
+    bool checks_networks = flags & PHFD_CHECK_NETWORKS;
+
+    flags &= ~PHFD_CHECK_NETWORKS;
     if (path == NULL || (flags != 0 && flags != PHFD_COPY && flags != PHFD_MAP))
         return refuse_open(error, PHFD_BAD_CALL,
                            "phfd_open() needs a path, and 0, PHFD_COPY or PHFD_MAP");
@@ -25,6 +29,7 @@ struct phfd_table *phfd_open(const char *path, unsigned flags, struct phfd_error
     struct phfd_table *handle = calloc(1, sizeof *handle);
     if (handle == NULL)
         return refuse_open(error, PHFD_SYSTEM, "out of memory");
+    handle->checks_networks = checks_networks;
     if (follower_open(&handle->follower, path,
                       flags == PHFD_COPY  ? COPY_ALWAYS
                       : flags == PHFD_MAP ? MAP_ALWAYS
@@ -42,6 +47,8 @@ static struct phfd_table *new_handle_like(const struct phfd_table *other)
 {
     struct phfd_table *handle = calloc(1, sizeof *handle);
 
+    if (handle != NULL)
+        handle->checks_networks = other->checks_networks;
     if (handle == NULL || other->path == NULL || (handle->path = strdup(other->path)) != NULL)
         return handle;
     free(handle);
@@ -76,6 +83,7 @@ void phfd_close(struct phfd_table *table)
     follower_close(&table->follower);
     workspace_free(&table->workspace);
     arena_free(&table->kept);
+    buf_free(&table->location);
     projection_unref(table->field);
     free(table->path);
     free(table);
@@ -198,6 +206,26 @@ int phfd_get_many(struct phfd_table *table, const struct phfd_key *keys, size_t 
         get_batch(table, handle_ask(table, keys + done, count - done, lookups), values + done,
                   results + done);
     return table->batch_failure;
+}
+
+int phfd_redirect(struct phfd_table *table, const void *url, size_t url_len,
+                  struct phfd_value *location)
+{
+    struct lookup lookup = {.key = key_of(url, url_len)};
+
+    handle_follow(table);
+
+    struct asking asking = {&lookup, 1, &table->workspace, table->follower.table,
+                            .projection = table->field};
+    int result = handle_check(table);
+    if (result != 0 || (result = handle_answer(table, &asking, 0)) != PHFD_FOUND)
+        return result;
+
+    unsigned status = redirect_of(asking.table, &lookup, &table->location);
+    if (status == 0)
+        return handle_fail(table, PHFD_BAD_CALL, "for %s, " NO_REDIRECT, QUOTED(lookup.key));
+    *location = (struct phfd_value){buf_slice(&table->location).data, table->location.len, false};
+    return table->location.failed ? handle_fail_to_read(table, ENOMEM) : (int)status;
 }
 
 int phfd_describe(struct phfd_table *table, struct phfd_info *info)

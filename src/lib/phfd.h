@@ -38,7 +38,7 @@ extern "C" {
 enum {
     PHFD_FOUND = 1,
     PHFD_MISS = 0,
-    PHFD_BAD_KEY = -1,   /* it is over 4 KiB, or not what the table takes, such as an address */
+    PHFD_BAD_KEY = -1,   /* it is too long, or not what the table takes, such as an address */
     PHFD_REMOVED = -2,   /* the daemon no longer publishes the table */
     PHFD_NOT_READY = -3, /* the answer depends on a layer that the daemon has not loaded yet */
     PHFD_BAD_FILE = -4,  /* it is damaged, or is not a table that this release can read */
@@ -57,6 +57,12 @@ enum {
  */
 #define PHFD_COPY 1U
 #define PHFD_MAP 2U
+
+/*
+ * This may be added to either. It is for a program that asks about visitors. If the table matches
+ * keys exactly but holds networks, an address then gets PHFD_BAD_CALL, since a miss could be false.
+ */
+#define PHFD_CHECK_NETWORKS 4U
 
 struct phfd_table;
 
@@ -114,6 +120,14 @@ struct phfd_table *phfd_field(struct phfd_table *table, const char *path);
 int phfd_select(struct phfd_table *table, const struct phfd_key *keys, size_t count,
                 const char *const *fields, size_t field_count, struct phfd_value *values,
                 int *results);
+
+/*
+ * Asks a map of redirects, by the rules of the daemon's gate. It returns PHFD_MISS, an error, or an
+ * HTTP status: 301, 302, 303, 307, 308, 404 or 410. `location` is then the text for that header,
+ * which is empty for the last two.
+ */
+int phfd_redirect(struct phfd_table *table, const void *url, size_t url_len,
+                  struct phfd_value *location);
 
 /* Its value is as a field's, except that null is the JSON text null. */
 struct phfd_cell {

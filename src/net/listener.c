@@ -31,7 +31,7 @@ static struct listener *add(struct listeners *listeners, int fd, bool inherited,
     listeners->count++;
     listener->fd = fd;
     listener->protocol = UNCLAIMED;
-    listener->inherited = inherited;
+    listener->inherited = listener->outlives_us = inherited;
     evutil_make_socket_nonblocking(fd);
     return listener;
 }
@@ -146,13 +146,41 @@ static bool add_admin_socket(struct listeners *listeners, const struct server_co
     return config->admin_socket == NULL;
 }
 
+static bool is_configured(const struct server_config *config, const struct endpoint *endpoint)
+{
+    struct endpoint endpoints[MAX_ENDPOINTS];
+    struct error ignored;
+
+    for (size_t i = 0; i < config->listen_count; i++)
+        for (size_t k = address_resolve(&config->listens[i].address, endpoints, &ignored); k-- > 0;)
+            if (strcmp(endpoint_name(&endpoints[k]).text, endpoint_name(endpoint).text) == 0)
+                return true;
+    return false;
+}
+
+/* Shutting it down frees its port at once, and tells the service manager to let go of it. */
+static bool drop_if_outdated(int fd, const struct server_config *config)
+{
+    struct endpoint endpoint;
+
+    if (socket_endpoint(fd, &endpoint) && socket_is_listening_stream(fd) &&
+        is_configured(config, &endpoint))
+        return false;
+    shutdown(fd, SHUT_RDWR);
+    close(fd);
+    return true;
+}
+
 bool listeners_open(struct listeners *listeners, const struct server_config *config,
                     const struct inherited_socket *inherited, size_t inherited_count,
                     struct error *error)
 {
     for (size_t i = 0; i < inherited_count; i++) {
-        struct listener *listener = add(listeners, inherited[i].fd, true, error);
+        if (strcmp(inherited[i].name, KEPT_SOCKET) == 0 &&
+            drop_if_outdated(inherited[i].fd, config))
+            continue;
 
+        struct listener *listener = add(listeners, inherited[i].fd, true, error);
         if (listener == NULL)
             return false;
         claim_by_name(listener, inherited[i].name);
@@ -177,7 +205,7 @@ void listeners_close(struct listeners *listeners)
 
         if (listener->event != NULL)
             event_free(listener->event);
-        if (!listener->inherited && listener->endpoint.any.sa_family == AF_UNIX)
+        if (!listener->outlives_us && listener->endpoint.any.sa_family == AF_UNIX)
             unlink(listener->endpoint.local.sun_path);
         close(listener->fd);
     }

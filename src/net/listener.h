@@ -5,6 +5,9 @@
 
 #include "config/settings.h"
 
+/* The name of the sockets that an earlier process has left with the service manager. */
+#define KEPT_SOCKET "kept"
+
 /* A listening socket that we were started with. */
 struct inherited_socket {
     int fd;
@@ -16,7 +19,8 @@ struct listener {
     size_t protocol;
     bool tls;
     bool inherited;
-    bool admin; /* it is the admin socket */
+    bool outlives_us; /* the service manager holds it too */
+    bool admin;       /* it is the admin socket */
     struct endpoint endpoint;
     struct event *event; /* the server creates it */
 };
@@ -29,7 +33,7 @@ struct listeners {
 /*
  * Opens and logs every listener. If an inherited socket has a configured address, it is used in
  * place of a new one. Any other inherited socket must be named after its protocol, and it replaces
- * that protocol's default address.
+ * that protocol's default address. A kept one is shut down instead.
  */
 bool listeners_open(struct listeners *listeners, const struct server_config *config,
                     const struct inherited_socket *inherited, size_t inherited_count,

@@ -244,6 +244,8 @@ static bool set_up(struct server *server, const struct server_setup *setup, stru
     for (size_t i = 0; i < server->listeners.count; i++) {
         struct listener *listener = &server->listeners.all[i];
 
+        listener->outlives_us =
+            listener->inherited || (!listener->admin && setup->keep(listener->fd));
         listener->event =
             event_new(setup->base, listener->fd, EV_READ | EV_PERSIST, on_connection, server);
         if (listener->event == NULL || event_add(listener->event, NULL) != 0)
@@ -282,11 +284,11 @@ struct server *server_start(const struct server_setup *setup, struct error *erro
 void server_stop(struct server *server)
 {
     /*
-     * Closing a listener resets the clients in its backlog, so accept them first. An inherited
-     * listener stays open, and its clients wait for the next process.
+     * Closing a listener resets the clients in its backlog, so accept them first. If the listener
+     * stays open, its clients wait for the next process.
      */
     for (size_t i = 0; i < server->listeners.count; i++)
-        if (!server->listeners.all[i].inherited)
+        if (!server->listeners.all[i].outlives_us)
             accept_some(server, &server->listeners.all[i], server->config->max_connections);
     stop_workers(server);
 }

@@ -16,6 +16,7 @@ struct server_setup {
     size_t workers;
     const struct inherited_socket *inherited;
     size_t inherited_count;
+    bool (*keep)(int fd); /* offers a listener to the service manager, for the next process */
 };
 
 struct server *server_start(const struct server_setup *setup, struct error *error);

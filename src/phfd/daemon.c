@@ -122,7 +122,8 @@ static struct slice key_to_try(const struct view *view, const struct table_entry
         return SLICE("KEY");
     cursor->projection = &as_stored;
     for (int tries = 0; tries < 100 && table_next(entry->current->table, cursor, &row); tries++) {
-        struct slice key = entry->checks_keys ? slice_cut(&row.key, '/') : row.key;
+        struct slice key =
+            entry->current->info.match->keys == KEYS_ADDRESSES ? slice_cut(&row.key, '/') : row.key;
         size_t plain = 0;
 
         while (plain < key.len &&
@@ -218,10 +219,10 @@ static bool start_server(struct daemon *daemon, const struct config *config, siz
     struct inherited_sockets inherited;
 
     if (systemd_inherit(&inherited, error))
-        daemon->server =
-            server_start(&(struct server_setup){daemon->base, daemon->loader, &config->server,
-                                                workers, inherited.sockets, inherited.count},
-                         error);
+        daemon->server = server_start(
+            &(struct server_setup){daemon->base, daemon->loader, &config->server, workers,
+                                   inherited.sockets, inherited.count, systemd_keep},
+            error);
     inherited_sockets_free(&inherited);
     if (daemon->server == NULL)
         return false;

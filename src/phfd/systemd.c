@@ -36,7 +36,21 @@ bool systemd_inherit(struct inherited_sockets *inherited, struct error *error)
             (struct inherited_socket){SD_LISTEN_FDS_START + i, inherited->names[i]};
     return true;
 }
+
+bool systemd_keep(int fd)
+{
+    const char *room = getenv("FDSTORE");
+
+    return room != NULL && strcmp(room, "0") != 0 &&
+           sd_pid_notify_with_fds(0, 0, "FDSTORE=1\nFDNAME=" KEPT_SOCKET, &fd, 1) > 0;
+}
 #else
+bool systemd_keep(int fd)
+{
+    (void)fd;
+    return false;
+}
+
 void systemd_notify(const char *state, const char *status)
 {
     (void)state;

@@ -20,5 +20,8 @@ struct inherited_sockets {
 
 bool systemd_inherit(struct inherited_sockets *inherited, struct error *error);
 
+/* Has it hold a listener through a restart, if the unit allows that. Returns whether it will. */
+bool systemd_keep(int fd);
+
 /* Frees the names; the sockets are the server's by now. */
 void inherited_sockets_free(struct inherited_sockets *inherited);

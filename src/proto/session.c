@@ -36,6 +36,7 @@ void worker_context_close(struct worker_context *worker)
     worker->view = NULL;
     workspace_free(&worker->workspace);
     fields_free(&worker->fields);
+    buf_free(&worker->location);
 }
 
 bool session_open(struct session *session, struct worker_context *worker,
@@ -614,15 +615,6 @@ void session_refuse_key(struct session *session, const struct table_entry *entry
                      entry->current->info.match->accepted, entry->name.data);
     else
         refuse_foreign_key(session, entry, key);
-}
-
-void session_refuse_address(struct session *session, const struct table_entry *entry,
-                            struct slice key)
-{
-    session_fail(session, FAULT_BAD_REQUEST,
-                 "table %s has networks, but matches keys exactly, so it cannot tell whether one "
-                 "covers %s; set match = ip%s",
-                 entry->name.data, QUOTED(key), entry->layers != NULL ? " for that layer" : "");
 }
 
 bool session_check_count(struct session *session, size_t count)

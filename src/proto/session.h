@@ -54,6 +54,7 @@ struct worker_context {
     struct pending_lookup pending[LOOKUP_BATCH];
     char key_rooms[LOOKUP_BATCH][KEY_ROOM];
     struct field_entries fields;
+    struct buf location; /* of the redirect that is being answered */
 
     /* These are for tables that are not direct, and are of use only within one call. */
     struct workspace workspace;
@@ -307,19 +308,6 @@ static inline bool session_check_key(struct session *session, const struct table
                (LIKELY(!entry->checks_keys) || table_accepts(entry->current->table, key))))
         return true;
     session_refuse_key(session, entry, key);
-    return false;
-}
-
-void session_refuse_address(struct session *session, const struct table_entry *entry,
-                            struct slice key);
-
-/* For a proxy's question. An exact table would miss an address that one of its networks covers. */
-static inline bool session_check_address(struct session *session, const struct table_entry *entry,
-                                         struct slice key)
-{
-    if (LIKELY(!entry->current->info.has_networks) || !is_ip_address(key))
-        return true;
-    session_refuse_address(session, entry, key);
     return false;
 }
 

@@ -95,5 +95,5 @@ static inline const char *options_key_option(const struct source_options *option
 /* Whether `key` may name two columns, for the two ends of a range. */
 static inline bool options_take_ranges(const struct source_options *options)
 {
-    return options_match(options) == &ip_match || options_match(options) == &range_match;
+    return options_match(options) != NULL && options_match(options)->parse_row != NULL;
 }

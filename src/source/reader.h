@@ -119,9 +119,12 @@ static inline bool reader_unescapes(const struct reader *reader)
 /* Whether the keys are addresses, integers or names, none of which can look like a comment. */
 static inline bool reader_wants_patterns(const struct reader *reader)
 {
-    const struct match *match = options_match(reader->options);
+    return match_keys(options_match(reader->options)) != KEYS_TEXT;
+}
 
-    return match != NULL && match != &exact_match && match != &prefix_match;
+static inline enum key_sort reader_keys(const struct reader *reader)
+{
+    return match_keys(reader_match(reader));
 }
 
 /* How much of a file's start to look at. */

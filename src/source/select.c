@@ -182,14 +182,15 @@ static bool check_open_ends(struct selector *selector, struct slice first, struc
 /* A range of integers may lack an end. */
 static bool join_ends(struct selector *selector, struct slice cells, uint64_t line)
 {
+    const struct match *match = options_match(selector->reader->options);
     struct slice first = take_cell(&cells);
     struct slice last = take_cell(&cells);
 
-    if (first.len + last.len > 0 && reader_match(selector->reader) == &range_match) {
+    if (first.len + last.len > 0 && match->lowest != NULL) {
         if (!check_open_ends(selector, first, last, line))
             return false;
-        first = first.len > 0 ? first : SLICE("-9223372036854775808");
-        last = last.len > 0 ? last : SLICE("9223372036854775807");
+        first = first.len > 0 ? first : slice_of(match->lowest);
+        last = last.len > 0 ? last : slice_of(match->highest);
     }
     if (first.len > 0) { /* or else the key is empty */
         buf_add(&selector->joined, first);

@@ -95,12 +95,12 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
 
     line = origin_of(source_origins(source), reader->path, line).line;
     reader->info.rows--;
-    if (starts_with_spaced_marker(key, SLICE("!")) && reader_match(reader) == &domain_match)
+    if (starts_with_spaced_marker(key, SLICE("!")) && reader_keys(reader) == KEYS_HOST_NAMES)
         return reader_bad_row(reader, line,
                               "this line looks like a comment, but '!' starts an exception here; "
                               "set %s, which knows both",
                               REMEDY(reader, {"format", "blocklist"}));
-    if (reader_match(reader) == &domain_match && reader->info.match == NULL &&
+    if (reader_keys(reader) == KEYS_HOST_NAMES && reader->info.match == NULL &&
         is_in_rule_syntax(key)) {
         bool excepts = slice_starts(key, SLICE("@@")) || slice_starts(key, SLICE("server="));
 

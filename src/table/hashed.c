@@ -114,11 +114,8 @@ static void search(const struct table *table, struct lookup *lookups, size_t cou
         candidates.asked = asked;
         asked->found = asked->is_accepted = false;
         asked->row = 0;
-        if (candidates.free > candidates.text + CANDIDATE_ROOM) {
-            candidates_flush(&candidates);
-            candidates.free = candidates.text;
-        }
-        if (asked->key.len <= MAX_KEY)
+        candidates_make_room(&candidates);
+        if (table_takes_length(table, asked->key.len))
             table->match->list_candidates(&candidates, asked->key);
     }
     candidates_flush(&candidates);

@@ -27,6 +27,15 @@ struct candidates {
 /* Probes the candidates that are waiting. */
 void candidates_flush(struct candidates *candidates);
 
+/* Leaves CANDIDATE_ROOM bytes free. It may overwrite the text of earlier candidates. */
+static inline void candidates_make_room(struct candidates *candidates)
+{
+    if (candidates->free > candidates->text + CANDIDATE_ROOM) {
+        candidates_flush(candidates);
+        candidates->free = candidates->text;
+    }
+}
+
 static inline bool candidates_want(const struct candidates *candidates, size_t shape)
 {
     return candidates->table->shapes.bits[shape / 64] >> shape % 64 & 1;

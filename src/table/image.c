@@ -65,7 +65,7 @@ static bool read_head(struct image *image, const char *head, struct error *error
     size_t count = image->count = load32(head + HEAD_SECTIONS);
 
     if (match == NULL || (rules & ~match->rules) || fold_name(fold) == NULL ||
-        (flags & ~(uint32_t)(FLAG_PACKED | FLAG_CHECKED)))
+        (flags & ~(uint32_t)(FLAG_PACKED | FLAG_CHECKED | FLAG_NETWORKS)))
         return error_set(error,
                          "the snapshot needs something that this release lacks; upgrade phfd");
 
@@ -156,6 +156,7 @@ static bool read_front(struct image *image, struct slice start, struct error *er
         !is_zero(front + end + CHECKSUM_SIZE, image->size - end - CHECKSUM_SIZE))
         return snapshot_damaged(error, "the checksum of its directory is wrong");
     table->seed = load64(front + FRONT_SEED);
+    table->has_networks = load32(front + HEAD_FLAGS) & FLAG_NETWORKS;
     for (size_t i = 0; i < COUNT_OF(table->shapes.bits); i++)
         table->shapes.bits[i] = load64(front + FRONT_SHAPES + 8 * i);
     if (table->match->store->is_hashed)

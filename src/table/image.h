@@ -52,6 +52,7 @@ enum {
 enum {
     FLAG_PACKED = 4,
     FLAG_CHECKED = 8,
+    FLAG_NETWORKS = 16,
 };
 
 /* An index is in its writer's byte order. This makes one of the other order look unknown. */

@@ -462,6 +462,7 @@ struct table *layers_new(const struct layers *layers)
         add_member(table, member);
         is_at_hand &= member->is_at_hand;
         table->is_plain &= member->table != NULL && member->table->is_plain;
+        table->has_urls |= member->table != NULL && member->table->has_urls;
         table->has_networks |= member->table != NULL && member->table->has_networks;
     }
     assert(layers->count > 0 && table->layers->leaves <= MAX_LEAVES);

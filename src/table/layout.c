@@ -16,6 +16,7 @@ struct table *table_new(const struct match *match, unsigned part_bits)
     table->parts = (void *)((char *)(table + 1) + -(uintptr_t)(table + 1) % CACHE_LINE);
     table->refs = 1;
     table->match = match;
+    table->has_urls = match->keys == KEYS_URLS;
     table->part_bits = part_bits;
     table->bin_shift = MAX_PART_BITS - part_bits;
     table->id = random_seed() | 1;

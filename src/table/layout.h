@@ -58,10 +58,11 @@ struct table {
     unsigned rules;
     enum fold fold_case;
     uint64_t keys;
-    atomic_bool has_networks; /* as in struct table_info */
-    uint64_t digest;          /* of the rows alone */
-    uint64_t id;              /* random, and never 0 */
-    struct arena arena;       /* holds all that is not in an extent, a file or a mapping */
+    atomic_bool has_networks; /* these two are as in struct table_info */
+    bool has_urls;
+    uint64_t digest;         /* of the rows alone */
+    uint64_t id;             /* random, and never 0 */
+    struct arena arena;      /* holds all that is not in an extent, a file or a mapping */
     struct storage *storage; /* NULL if its records lie unpacked in memory that has been verified */
     bool is_plain;           /* table_lookup() finds its stored values, or else damage */
     struct columns columns;
@@ -88,6 +89,12 @@ struct table {
 /* It has empty extents and zeroed parts. Returns NULL when memory has run out. */
 struct table *table_new(const struct match *match, unsigned part_bits);
 void table_free(struct table *table);
+
+/* A visitor's long query must not hide the path before it. */
+static inline bool table_takes_length(const struct table *table, size_t key_len)
+{
+    return key_len <= MAX_KEY || table->has_urls;
+}
 
 /* Replaces an extent that is still empty with the other table's. */
 void table_share_extent(struct table *table, const struct table *other, size_t number);

@@ -78,9 +78,21 @@ struct store {
     void (*free)(struct table *table); /* optional: lets go of what only this store holds */
 };
 
+/* What the keys of a kind's rows are. A format may read them in a way of its own tool's. */
+enum key_sort {
+    KEYS_TEXT, /* no byte has a meaning */
+    KEYS_ADDRESSES,
+    KEYS_INTEGERS,
+    KEYS_HOST_NAMES,
+    KEYS_MAIL_ADDRESSES,
+    KEYS_POSTFIX,
+    KEYS_URLS,
+};
+
 struct match {
     const char *name;
     const struct store *store;
+    enum key_sort keys;
     bool is_literal;     /* a row matches only its own key */
     bool has_exceptions; /* a row's key may start with "!" */
     bool takes_fold_case;
@@ -105,7 +117,7 @@ struct match {
     /* Optional: turns a stored key into what a user would write. */
     struct slice (*show_key)(struct slice stored, struct key_text *room);
 
-    /* Calls candidates_add() for each row that would match. The key has at most MAX_KEY bytes. */
+    /* Calls candidates_add() for each row that would match. Only a URL is over MAX_KEY bytes. */
     void (*list_candidates)(struct candidates *candidates, struct slice key);
 
     /* For the store of intervals. This returns any verdict but the last two. */
@@ -113,9 +125,18 @@ struct match {
                               struct interval *interval, struct error *error);
     bool (*parse_key)(struct slice key, struct point *point);
 
+    /* Optional: a row's ends are then two columns by default, and these stand for an empty one. */
+    const char *lowest, *highest;
+
     /* Writes what parse_row() would read as this interval. */
     struct slice (*format)(struct interval interval, struct key_text *room);
 };
+
+/* NULL stands for exact matching. */
+static inline enum key_sort match_keys(const struct match *match)
+{
+    return match != NULL ? match->keys : KEYS_TEXT;
+}
 
 static inline struct slice match_show_key(const struct match *match, struct slice stored,
                                           struct key_text *room)

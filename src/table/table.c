@@ -52,6 +52,7 @@ struct table_info table_info(const struct table *table)
         .is_direct = table->storage == NULL && !table_has_cells(table),
         .value_name = hash_bytes(columns_value_name(&table->columns), 0),
         .columns = &table->columns,
+        .has_urls = table->has_urls,
         .has_networks = table->has_networks,
         .on_disk = storage->checked,
         .packed = storage->codec != NULL,
@@ -61,7 +62,8 @@ struct table_info table_info(const struct table *table)
 
 bool table_accepts(const struct table *table, struct slice key)
 {
-    return table->match->accepts == NULL || table->match->accepts(table, key);
+    return table_takes_length(table, key.len) &&
+           (table->match->accepts == NULL || table->match->accepts(table, key));
 }
 
 bool table_can_read(const struct table *table, struct slice key)

@@ -23,7 +23,8 @@ struct table_info {
     size_t bytes; /* of memory */
     enum fold fold_case;
     bool is_direct, on_disk, packed;
-    bool has_networks; /* an exact key is like 10.0.0.0/8; a mapped table does not know */
+    bool has_networks; /* an exact key is like 10.0.0.0/8 */
+    bool has_urls;     /* it matches URLs, or one of its layers does */
     uint64_t disk_bytes;
     uint64_t value_name;           /* a hash of the name of the column that is the whole value */
     const struct columns *columns; /* they live as long as the table */

@@ -1,4 +1,4 @@
-"""The gate and SPOP, by themselves and behind nginx and HAProxy."""
+"""The gate and SPOP, by themselves and behind nginx and HAProxy, and the module for nginx."""
 
 import contextlib
 import ipaddress
@@ -6,6 +6,8 @@ import random
 import re
 import signal
 import statistics
+import subprocess
+import tempfile
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
@@ -16,7 +18,7 @@ from matching import write
 from network import HEAD, compare
 from rig import MIB, MILLION, SERVER_CORE, Rig, Server, Table, free_port, median, ratios, spread
 
-NGINX = """daemon off; worker_processes 1; pid {folder}/nginx.pid; events {{}}
+NGINX = """{module} daemon off; worker_processes {workers}; pid {folder}/nginx.pid; events {{}}
 http {{ access_log off; keepalive_requests 2000000000; {temp_paths}
     {top}
     server {{ listen 127.0.0.1:{port}; {site} }} }}
@@ -116,51 +118,115 @@ class Site:
         return took, peak / MIB
 
 
-@contextlib.contextmanager
-def site(rig: Rig, proxy: str, with_phfd: bool, found: list[ipaddress.IPv4Network]) -> Iterator[Site]:
-    def line(network: ipaddress.IPv4Network, value: str) -> str:
-        return f"{network[0]}-{network[-1]} {value};\n" if (proxy, with_phfd) == ("nginx", False) else (
-            f"{network}\t{value}\n")
+def nginx_command(rig: Rig, name: str, port: int, top: str, site: str = "return 200 $value;",
+                  workers: int = 1) -> list[object]:
+    module = f"load_module {rig.build}/nginx/objs/ngx_http_phfd_module.so;" if top.startswith("phfd") else ""
+    temp_paths = " ".join(f"{kind}_temp_path {rig.folder};"
+                          for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    text = NGINX.format(module=module, workers=workers, folder=rig.folder, port=port, top=top, site=site,
+                        temp_paths=temp_paths)
+    return ["env", f"LD_LIBRARY_PATH={rig.build}", "nginx", "-e", "stderr", "-c", write(rig, f"{name}.conf", [text])]
 
-    name, port = f"{proxy}-{with_phfd}", free_port()
-    path = write(rig, f"{name}.tsv", (line(network, "FR") for network in found))
+
+@contextlib.contextmanager
+def publisher(rig: Rig, path: Path, match: str) -> Iterator[tuple[Server, str]]:
+    """Its folder is in memory, as /run is, and open to nginx's workers."""
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        Path(folder).chmod(0o755)
+        with rig.phfd(path, f"--match={match}", f"--publish-dir={folder}") as daemon:
+            yield daemon, f"{folder}/t.phf"
+
+
+@contextlib.contextmanager
+def site(rig: Rig, way: str, found: list[ipaddress.IPv4Network]) -> Iterator[Site]:
+    def line(network: ipaddress.IPv4Network, value: str) -> str:
+        return f"{network[0]}-{network[-1]} {value};\n" if way == "geo" else f"{network}\t{value}\n"
+
+    port, hangup = free_port(), signal.SIGUSR2 if way == "map_ip" else signal.SIGHUP
+    path = write(rig, f"{way}.tsv", (line(network, "FR") for network in found))
     with contextlib.ExitStack() as stack:
-        daemons = [stack.enter_context(rig.phfd(path, "--match=ip"))] if with_phfd else []
-        ports = daemons[0].ports if with_phfd else {"http": 1, "spop": 1}
-        if proxy == "nginx":
-            text = NGINX.format(
-                folder=rig.folder, port=port, site=NGINX_GATE.format() if with_phfd else "return 200 $value;",
-                temp_paths=" ".join(f"{kind}_temp_path {rig.folder};"
-                                    for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")),
-                top=f"upstream phfd {{ server 127.0.0.1:{ports['http']}; keepalive 64; keepalive_requests 9999999; }}"
-                if with_phfd else f"geo $http_key $value {{ ranges; default ''; include {path}; }}")
-            command, hangup = ["nginx", "-e", "stderr", "-c"], signal.SIGHUP
+        daemons = [stack.enter_context(rig.phfd(path, "--match=ip"))] if way in ("gate", "spop") else []
+        if way == "module":
+            daemon, published = stack.enter_context(publisher(rig, path, "ip"))
+            daemons, command = [daemon], nginx_command(rig, way, port, f"phfd $http_key $value {published};")
+        elif way == "gate":
+            command = nginx_command(rig, way, port, f"upstream phfd {{ server 127.0.0.1:{daemons[0].ports['http']};"
+                                    "keepalive 64; keepalive_requests 9999999; }", NGINX_GATE.format())
+        elif way == "geo":
+            command = nginx_command(rig, way, port, f"geo $http_key $value {{ ranges; include {path}; }}")
+            subprocess.run([*map(str, command), "-qt"], check=True)  # this compiles the ranges
         else:
-            text = HAPROXY.format(port=port, spop=ports["spop"], **(
+            text = HAPROXY.format(port=port, spop=daemons[0].ports["spop"] if daemons else 1, **(
                 {"ask": f"filter spoe engine phfd config {write(rig, 'spoe.conf', [SPOE])}",
                  "value": "var(txn.phfd.value)"}
-                if with_phfd else {"ask": "", "value": f"req.hdr_ip(key),map_ip({path})"}))
-            command, hangup = ["haproxy", "-W", "-f"], signal.SIGUSR2
-        server = stack.enter_context(rig.start([*command, write(rig, f"{name}.conf", [text])], {"http": port},
-                                               SERVER_CORE))
-        started = Site(server, [server, *daemons], line, path, lambda: (
-            daemons[0].process.send_signal(signal.SIGHUP) if with_phfd else server.process.send_signal(hangup)))
+                if daemons else {"ask": "", "value": f"req.hdr_ip(key),map_ip({path})"}))
+            command = ["haproxy", "-W", "-f", write(rig, f"{way}.conf", [text])]
+        server = stack.enter_context(rig.start(command, {"http": port}, SERVER_CORE))
+        started = Site(server, [server, *daemons], line, path,
+                       lambda: (daemons or [server])[0].process.send_signal(hangup))
         server.wait_until(lambda: started.says(found[0][7]) == "FR")
         yield started
+
+
+def rates_of(rig: Rig, ours: Server, theirs: Server, visitors: Path) -> tuple[list[float], list[float]]:
+    with rig.client(ours, "http-header", visitors, 1) as first, \
+            rig.client(theirs, "http-header", visitors, 1) as second:
+        return rig.turns(first.lookups_in_a_second, second.lookups_in_a_second)
 
 
 def proxies(rig: Rig) -> Table:
     table = Table(["a million networks", "requests a second", "÷ built in", "memory, MiB", "an update, s",
                    "its peak, MiB"])
     found, visitors = networks(rig)
-    for proxy, label, own in [("nginx", "nginx", "`geo`"), ("haproxy", "HAProxy", "`map_ip`")]:
-        with site(rig, proxy, True, found) as ours, site(rig, proxy, False, found) as theirs:
-            with rig.client(ours.proxy, "http-header", visitors, 1) as first, \
-                    rig.client(theirs.proxy, "http-header", visitors, 1) as second:
-                rates = rig.turns(first.lookups_in_a_second, second.lookups_in_a_second)
-            for name, each, rate in [("phfd", ours, rates[0]), (own, theirs, rates[1])]:
-                memory = each.memory() / MIB
-                times, peaks = zip(*[each.update(found[0], f"U{turn}") for turn in range(3)])
-                table.add(f"{label} with {name}", median(rate), spread(ratios(rate, rates[1])) if each is ours else "1",
-                          f"{memory:.0f}", f"{statistics.median(times):.2f}", median(peaks))
+
+    def add(name: str, each: Site, rate: list[float], ratio: str) -> None:
+        memory = each.memory() / MIB
+        times, peaks = zip(*[each.update(found[0], f"U{turn}") for turn in range(3)])
+        table.add(name, median(rate), ratio, f"{memory:.0f}", f"{statistics.median(times):.2f}", median(peaks))
+
+    for label, own, ways in [("nginx", "geo", {"module": "the module", "gate": "the gate"}),
+                             ("HAProxy", "map_ip", {"spop": "SPOP"})]:
+        with site(rig, own, found) as theirs:
+            for way, name in ways.items():
+                with site(rig, way, found) as ours:
+                    rates = rates_of(rig, ours.proxy, theirs.proxy, visitors)
+                    add(f"{label} with {name}", ours, rates[0], spread(ratios(*rates)))
+            add(f"{label} with `{own}`", theirs, rates[1], "1")
+    return table
+
+
+def redirects(rig: Rig) -> Table:
+    chance = random.Random(2)
+    rows = {f"/blog/{2000 + n % 25}/post-{chance.getrandbits(48):x}-{n}": f"/articles/{chance.getrandbits(40):x}/{n}"
+            for n in range(MILLION)}
+    path = write(rig, "redirects.tsv", (f"{key}\t{value}\n" for key, value in rows.items()))
+    included = write(rig, "redirects.map", (f"{key} {value};\n" for key, value in rows.items()))
+    key, value = next(iter(rows.items()))
+
+    @contextlib.contextmanager
+    def start(top: str, workers: int) -> Iterator[tuple[Site, float]]:
+        port = free_port()
+        command, began = nginx_command(rig, f"redirects-{port}", port, top, workers=workers), time.monotonic()
+        with rig.start(command, {"http": port}, SERVER_CORE) as server:
+            started = Site(server, [server], lambda *_: "", path, lambda: None)
+            server.wait_until(lambda: started.says(key) == value)
+            yield started, time.monotonic() - began
+
+    table = Table(["a million redirects", "requests a second", "÷ `map`", "start, s", "memory, MiB",
+                   "with four workers"])
+    with publisher(rig, path, "url") as (_, published):
+        tops = [f"phfd $http_key $value {published};",
+                f"map_hash_max_size {MILLION}; map_hash_bucket_size 1024;"
+                f"map $http_key $value {{ include {included}; }}"]
+        with start(tops[0], 1) as ours, start(tops[1], 1) as theirs:
+            rates = rates_of(rig, ours[0].proxy, theirs[0].proxy, path)
+            memories = [each.memory() / MIB for each, _ in (ours, theirs)]
+        for name, top, rate, (_, took), memory in zip(["the module", "`map`"], tops, rates, (ours, theirs), memories):
+            with start(top, 4) as (four, _):
+                for _ in range(4):
+                    with rig.client(four.proxy, "http-header", path, 1) as client:
+                        client.lookups_in_a_second()
+                table.add(f"nginx with {name}", median(rate), spread(ratios(rate, rates[1])) if rate is rates[0]
+                          else "1",
+                          f"{took:.2f}", f"{memory:.0f}", f"{four.memory() / MIB:.0f}")
     return table

@@ -12,12 +12,16 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import yaml
 
-from harness import CONDA, PATIENCE, TOP, accepts, exchange, wait_until
+from harness import CONDA, NGINX, PATIENCE, TOP, accepts, connect, exchange, make_fifo, read_all, wait_until
+from url_model import answer, random_map, random_visit
 
 BLOCK, COUNTRY, REDIRECT = 7481, 7482, 7483
 LISTED, OTHER, SIX = "127.0.0.66", "127.0.0.2", "::1"
-PROXIES = ["nginx", "caddy", "traefik", "haproxy"]
+CDN = "127.0.0.9"
+PROXIES = ["nginx", "nginx-gate", "caddy", "traefik", "haproxy"]
+NOT_READY = 'phfd_errors_total{protocol="http",code="not_ready"}'
 every_proxy = pytest.mark.parametrize("proxy", PROXIES)
 
 
@@ -45,19 +49,21 @@ class Server(http.server.ThreadingHTTPServer):
 @pytest.fixture
 def start(serve, peer, file, ports, tmp_path):
     """Starts phfd and a proxy. `edit` may change the text of each of the proxy's files."""
-    def start(proxy, edit=lambda text: text):
+    def start(proxy, edit=lambda text: text, has_timeouts=False):
         for path in (TOP / "conf/gate").iterdir():
             text = re.sub(r"\b74\d\d\b", lambda port: str(ports[int(port[0])]), path.read_text())
-            file(path.name, text if path.name == "phfd.conf" else edit(text))
+            text = text if has_timeouts else re.sub(r"\b(250|500)ms", "60s", text)  # the machine may be busy
+            file(path.name, edit(text.replace("/run/phfd", f"{tmp_path}/run")))
         file("blocked.list", f"{LISTED}\n{SIX}\n")
         file("countries.csv", f'{LISTED},FR\n{SIX},JP\n127.0.0.3,"a\r\nX-Injected: 1"\n')
         daemon = serve("-c", "phfd.conf", listen=False)
         folders = "".join(f"{kind}_temp_path {tmp_path};"
                           for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
         main = file("main.conf", f"daemon off; master_process off; pid {tmp_path}/pid; events {{}}"
-                                 f"http {{ access_log off; {folders} include {tmp_path}/nginx.conf; }}")
+                                 f"http {{ access_log off; {folders} include {tmp_path}/{proxy}.conf; }}")
         peer(ports[REDIRECT], "env", f"HOME={tmp_path}", *{
-            "nginx": ["nginx", "-e", "stderr", "-c", main], "caddy": ["caddy", "run", "--config", "Caddyfile"],
+            "nginx": [*NGINX, "-c", main], "nginx-gate": [*NGINX, "-c", main],
+            "caddy": ["caddy", "run", "--config", "Caddyfile"],
             "traefik": [CONDA / "traefik", "--configFile", "traefik.yml"], "haproxy": ["haproxy", "-f", "haproxy.cfg"],
         }[proxy])
         for site in (BLOCK, COUNTRY, REDIRECT):
@@ -100,18 +106,47 @@ def test_the_three_jobs(start, file, proxy):
         assert json.loads(reply.body).get(header, [""]) == [country]
     assert b'"x-injected"' not in visit(COUNTRY, "127.0.0.3").body
 
-    for source, path, target in [(OTHER, "/old", "/new"), (SIX, "/%6Fld?page=2", "/new"), (OTHER, "/other", None),
-                                 (OTHER, "/shop/sale", "https://shop.example/offers")]:
+    for source, path, status, target in [
+            (OTHER, "/old", 301, "/new"), (SIX, "/%6Fld?page=2", 301, "/new?page=2"), (OTHER, "/other", 200, None),
+            (OTHER, "/shop/sale", 302, "https://shop.example/offers"), (OTHER, "/p.php?id=7", 301, "/tea"),
+            (OTHER, "/blog/2019/05/x", 410, None), (OTHER, "/old?" + "q" * 3000, 301, "/new?" + "q" * 3000),
+            (OTHER, "/" + "x" * 5000, 200, None)]:
         reply = visit(REDIRECT, source, path, headers={"X-Forwarded-Uri": "/other" if target else "/old"})
-        assert (reply.status, reply.getheader("Location")) == (301 if target else 200, target)
+        assert (reply.status, reply.getheader("Location")) == (status, target)
 
     # HAProxy's health checks are connections too, so only those that stay open can be counted for it.
     metrics = daemon.metrics()
     assert (metrics['phfd_connections{protocol="spop"}'] > 0 if proxy == "haproxy"
             else metrics['phfd_connections_accepted_total{protocol="http"}'] < 8)
 
-    file("blocked.list", f"{LISTED}\n")
-    wait_until(lambda: visit(BLOCK, SIX).status == 200)
+    file("blocked.list", "")
+    wait_until(lambda: visit(BLOCK, LISTED).status == 200)
+
+
+@every_proxy
+def test_one_map_gives_the_same_redirects_in_every_proxy(start, file, proxy):
+    daemon, visit = start(proxy)
+    chance, seen = random.Random(1), set()
+    text, rows = random_map(chance)
+    file("redirects.tsv", text)
+    daemon.json("RELOAD --force")
+    for _ in range(150):
+        host, path, meant = random_visit(chance)
+        reply = visit(REDIRECT, path=path, headers={"Host": host})
+        assert (reply.status, reply.getheader("Location")) == answer(rows, meant), (host, path)
+        seen.add(reply.status)
+    assert seen == {200, 301, 302, 303, 307, 308, 404, 410}
+
+
+@every_proxy
+def test_behind_a_cdn_the_visitor_is_judged(start, proxy):
+    _, visit = start(proxy, lambda text: re.sub(r"# (.*# CDN)|#(trusted-proxies)", r"\1\2", text).replace(
+        "203.0.113.0/24", CDN))
+    for source, hops, status in [(CDN, LISTED, 403), (CDN, f"{OTHER}, {LISTED}", 403), (CDN, f"{LISTED}, {OTHER}", 200),
+                                 (LISTED, OTHER, 403), (OTHER, LISTED, 200), (CDN, None, 200), (CDN, CDN, 200)]:
+        assert visit(BLOCK, source, headers={"X-Forwarded-For": hops} if hops else {}).status == status, (source, hops)
+    assert b'"FR"' in visit(COUNTRY, CDN, headers={"X-Forwarded-For": LISTED}).body
+    assert visit(REDIRECT, CDN, "/old", headers={"X-Forwarded-Uri": "/other"}).status == 301
 
 
 @every_proxy
@@ -156,22 +191,72 @@ def test_caddy_opens_no_second_connection_which_could_reach_the_application_inst
 
 @every_proxy
 def test_a_mistyped_table_lets_nobody_in(start, proxy):
-    _, visit = start(proxy, lambda text: re.sub(r"(?<=[/(])(blocked|countries|redirects)(?=[/)])", "typo", text))
-    assert all(visit(site).status >= 500 for site in (BLOCK, COUNTRY, REDIRECT))
+    _, visit = start(proxy, lambda text: re.sub(r"(?<=[/(])(blocked|countries|redirects)(?=[/)]|.phf)", "typo", text))
+    for reply in map(visit, (BLOCK, COUNTRY, REDIRECT)):
+        assert reply.status >= 500 and (proxy == "traefik" or b"typo" not in reply.body)
 
 
-@pytest.mark.parametrize("proxy, opens", [(proxy, opens) for proxy in PROXIES for opens in (False, True)
-                                          if (proxy, opens) != ("traefik", True)])
-def test_while_phfd_is_down_visitors_get_what_the_recipe_says(start, proxy, opens):
-    def fail_open(text):
-        return re.sub(r"# (.*# fail open)", r"\1", re.sub(r".*# fail closed\n", "", text))
+def fail_open(text):
+    return re.sub(r"# (.*# fail open)", r"\1", re.sub(r".*# fail closed\n", "", text))
 
-    daemon, visit = start(proxy, fail_open if opens else str)
-    assert visit(BLOCK, LISTED).status == 403
+
+@every_proxy
+def test_while_phfd_is_down_visitors_get_what_the_recipe_says(start, proxy):
+    daemon, visit = start(proxy, has_timeouts=proxy == "haproxy")
+    wait_until(lambda: visit(BLOCK, LISTED).status == 403)
     daemon.crash()
-    status = 200 if opens else {"nginx": 500, "caddy": 502, "traefik": 500, "haproxy": 503}[proxy]
-    replies = [visit(site, headers={"X-Country": "XX"}) for site in (BLOCK, COUNTRY, REDIRECT)]
-    assert [reply.status for reply in replies] == [status] * 3 and b'"XX"' not in replies[1].body
+    status = {"nginx": 200, "nginx-gate": 500, "caddy": 502, "traefik": 500, "haproxy": 503}[proxy]
+    assert [visit(site).status for site in (BLOCK, COUNTRY, REDIRECT)] == [status] * 3
+    assert visit(BLOCK, LISTED).status == (403 if proxy == "nginx" else status)
+
+
+@pytest.mark.parametrize("proxy", ["nginx", "nginx-gate", "caddy", "haproxy"])
+def test_when_it_fails_open_no_request_is_lost_to_a_restart_or_a_frozen_phfd(start, serve, file, tmp_path, proxy):
+    daemon, visit = start(proxy, fail_open, has_timeouts=True)
+    over, replies = threading.Event(), []
+
+    def load(site):
+        while not over.is_set():
+            reply = visit(site, method="POST", body=b"x", headers={"X-Country": "XX"})
+            replies.append((reply.status, site == COUNTRY and b'"XX"' in reply.body))
+
+    def let_some_pass():
+        count = len(replies)
+        wait_until(lambda: len(replies) > count + 6)
+
+    with ThreadPoolExecutor(3) as pool:
+        visitors = [pool.submit(load, site) for site in (BLOCK, COUNTRY, REDIRECT)]
+        try:
+            with daemon.suspended():
+                let_some_pass()
+            daemon.stop()
+            let_some_pass()
+            pipe = make_fifo(tmp_path / "blocked.list")
+            daemon = serve("-c", "phfd.conf", listen=False, wait="spop listening")
+            wait_until(lambda: daemon.http("/readyz").status == 503)
+            wait_until(lambda: proxy in ("nginx", "haproxy") or daemon.metrics()[NOT_READY] > 3)
+            let_some_pass()
+            pipe.write_text(f"{LISTED}\n")
+            wait_until(lambda: visit(BLOCK, LISTED).status == 403)
+        finally:
+            over.set()
+        assert [each.result() for each in visitors] and set(replies) == {(200, False)}
+
+
+def test_the_recipe_for_ingress_nginx_keeps_a_visitor_from_choosing_the_key(serve, nginx, file):
+    """Its controller writes each entry of the ConfigMap as such a line, in a location that passes headers on."""
+    headers, ingress = yaml.safe_load_all((TOP / "conf/gate/ingress-nginx.yaml").read_text())
+    notes = {name.split("/")[1]: value for name, value in ingress["metadata"]["annotations"].items()}
+    assert notes["auth-proxy-set-headers"].endswith("/" + headers["metadata"]["name"])
+    daemon = serve("--match=url", file("blocked.list", "shop.example/admin/*\n"))
+    lines = "".join(f"proxy_set_header '{name}' '{value}';" for name, value in headers["data"].items())
+    url = re.sub("//[^/]*", "//" + daemon.address("http"), notes["auth-url"])
+    port = nginx("", f"location / {{ auth_request /auth; }} location = /auth {{ {lines} proxy_pass {url}; }}").port
+    forged = "Host: shop.example\r\nX-Forwarded-Host: other.example\r\nX-Forwarded-Uri: /"
+    for path, status in [("/admin/x", b"403"), ("/x", b"404")]:
+        with connect(port) as visitor:
+            visitor.sendall(f"GET {path} HTTP/1.0\r\n{forged}\r\n\r\n".encode())
+            assert read_all(visitor)[9:12] == status
 
 
 def test_a_path_is_normalised_as_nginx_does_it(serve, nginx, file):

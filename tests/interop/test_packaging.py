@@ -66,6 +66,7 @@ cd /etc/systemd/system/phfd.service.d
 cat >/etc/phfd/phfd.conf <<'END'
 [server]
 publish-dir = /run/phfd
+resp = 127.0.0.1:7402
 [table t]
 file = /srv/phfd/t.csv
 keep-previous = yes
@@ -85,7 +86,27 @@ rm dynamic.conf
 """
 
 
-def assert_the_service_upgrades(machine, package):
+# This connects to a default listener and to a configured one, again and again, until a command has ended.
+CONNECTS = """
+import socket, subprocess, sys, time
+command = subprocess.Popen(sys.argv[1:])
+while command.poll() is None:
+    for port in (7401, 7402):
+        socket.create_connection(("127.0.0.1", port)).close()
+    time.sleep(0.002)
+sys.exit(command.returncode)
+"""
+
+MODULE = """
+echo 'phfd $arg_k $value /run/phfd/t.phf; server { listen 127.0.0.1:7480; return 200 $value; }
+' >/etc/nginx/conf.d/t.conf
+rm -f /etc/nginx/sites-enabled/*
+systemctl start nginx
+curl -s localhost:7480/?k=k
+"""
+
+
+def assert_the_service_upgrades(machine, package, module):
     """It starts out as a service with a dynamic user, which is what earlier packages have left."""
     def main_process():
         return machine.sh("systemctl show --value -p MainPID phfd")
@@ -99,11 +120,16 @@ def assert_the_service_upgrades(machine, package):
     assert machine.sh("phfctl get who k; phfctl rollback t >/dev/null; phfctl get t k") == "from-the-unit too\nfirst"
 
     before = main_process()
+    assert machine.sh(f"python3 -c '{CONNECTS}' sh -c 'systemctl restart phfd && dpkg -i {package} >/dev/null'") == ""
+    assert main_process() != before
+
+    before = main_process()
     complaint = machine.sh(f"echo -n >/srv/phfd/t.csv; dpkg -i {package}")
     assert "t.csv:1: the file is empty" in complaint and "old version" in complaint and main_process() == before
     machine.sh("systemctl reload phfd", status=1)
 
     machine.sh("echo k,third >/srv/phfd/t.csv; systemctl reload phfd; curl -fs -X POST localhost:7401/v1/reload")
+    assert machine.sh(f"dpkg -i {module} >/dev/null\n{MODULE}") == "third"
     assert "forbidden" in machine.sh("runuser -u nobody -- phfctl reload", status=1)
     assert "third" in machine.sh("systemctl stop phfd; runuser -u nobody -- phfctl dump /run/phfd/t.phf")
     assert machine.sh("dpkg --purge phfd >/dev/null; find /run /var/lib -maxdepth 1 -name phfd") == ""
@@ -116,10 +142,11 @@ def test_the_tarball_and_the_debian_packages(tmp_path):
 
     run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=tmp_path / f"phfd-{version}", **BUILDING)
     package, = tmp_path.glob(f"phfd_{version}_*.deb")
-    packages = [package, *tmp_path.glob("libphfd1_*.deb"), *tmp_path.glob("libphfd-dev_*.deb")]
+    packages = [package, *tmp_path.glob("libphfd1_*.deb"), *tmp_path.glob("libnginx-mod-http-phfd_*.deb"),
+                *tmp_path.glob("libphfd-dev_*.deb")]
     report = run("lintian", *packages, status=None, timeout=900).stdout
     assert sorted(re.findall(r"^E: (.*)", report, re.M)) == [
-        f"{name}: no-copyright-file" for name in ("libphfd-dev", "libphfd1", "phfd")]
+        f"{name}: no-copyright-file" for name in ("libnginx-mod-http-phfd", "libphfd-dev", "libphfd1", "phfd")]
     for package in packages:
         run("dpkg-deb", "--extract", package, tmp_path / "root")
     library, = (tmp_path / "root").rglob("libphfd.so")
@@ -128,7 +155,8 @@ def test_the_tarball_and_the_debian_packages(tmp_path):
     assert {"phfd.service", "phfd.socket", "phfd.8.gz", "phfctl.1.gz", "phfd.conf.5.gz", "libphfd.3.gz"} <= {
         path.name for path in (tmp_path / "root").rglob("*")}
     with container(tmp_path) as machine:
-        assert_the_service_upgrades(machine, f"/mnt/{packages[0].name}")
+        assert_the_service_upgrades(machine, f"/mnt/{packages[0].name}",
+                                    f"/mnt/{packages[1].name} /mnt/{packages[2].name}")
 
 
 def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import PATIENCE, Process, accepts, free_port, run
+from harness import PATIENCE, TOP, Process, accepts, free_port, run
 
 AS_ROOT = [] if os.geteuid() == 0 else ["sudo", "-n"]
 Envelope = collections.namedtuple("Envelope", "name address sender recipient",
@@ -51,20 +51,21 @@ trace unix - - n - 0 bounce
 
 
 @contextlib.contextmanager
-def postfix(log, settings):
+def postfix(log, settings, chroots=False):
     """Postfix's master must start as root, in a folder that its own user can enter. It has no way to send mail."""
     folder, port = Path(tempfile.mkdtemp()), free_port()
     folder.chmod(0o755)
     (folder / "queue").mkdir()
     (folder / "main.cf").write_text(f"{SETTINGS}queue_directory = {folder}/queue\ndata_directory = {folder}/data\n"
                                     + "".join(f"{name} = {value}\n" for name, value in settings.items()))
-    (folder / "master.cf").write_text(f"127.0.0.1:{port} inet n - n - - smtpd\n{SERVICES}")
+    (folder / "master.cf").write_text(f"127.0.0.1:{port} inet n - {'ny'[chroots]} - - smtpd\n{SERVICES}")
     for name in ("main.cf", "master.cf"):
         os.utime(folder / name, (0, 0))  # or else each process waits for the file to settle
     run(*AS_ROOT, "postfix", "-c", folder, "check")
     program = run("postconf", "-c", folder, "-h", "daemon_directory").stdout.strip() + "/master"
     master = Process([*AS_ROOT, program, "-c", folder, "-d", "-s", "-e", 600], log, start_new_session=True)
     try:
+        master.queue = folder / "queue"
         yield master.wait_for(lambda: accepts(port)), port
     finally:
         run(*AS_ROOT, "kill", master.process.pid)
@@ -205,3 +206,15 @@ def test_postfix_takes_no_aliases_from_a_socketmap(serve, file, tmp_path):
                                     "local_recipient_maps": ""}) as (master, port):
         send(port, Envelope(recipient="team@mail.test"))
         master.wait_for(lambda: "not allowed for security-sensitive data" in master.log)
+
+
+def test_the_documented_socket_is_within_reach_of_a_chrooted_smtpd(serve, file, tmp_path):
+    page = (TOP / "docs/operations.md").read_text()
+    inside = re.search(r"ListenStream=/var/spool/postfix/(\S+)", page)[1]
+    table = re.search(r"socketmap:unix:\S+:", page)[0] + "t"
+    with postfix(tmp_path / "log", {"smtpd_sender_restrictions": f"check_sender_access {table}"}, True) as (master,
+                                                                                                            port):
+        (master.queue / inside).parent.mkdir(exist_ok=True)
+        serve("--socketmap", f"unix:{master.queue / inside}", "--format=access", file("t", "bad.example REJECT\n"))
+        (master.queue / inside).chmod(0o666)
+        assert send(port, Envelope(sender="x@bad.example"))[0] == 554 and isinstance(send(port, Envelope()), str)

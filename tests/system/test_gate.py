@@ -66,9 +66,19 @@ def test_each_mode_has_its_statuses_and_is_counted(daemon):
     (["198.51.100.1, 192.0.2.1"], 403), (["192.0.2.1,198.51.100.1"], 200), (["198.51.100.1", "192.0.2.1"], 403),
     (["192.0.2.1", "10.1.1.1, fd00::1,203.0.113.9"], 403), (["junk, 192.0.2.1, ::ffff:10.0.0.1,"], 403),
     (["2001:db8::1"], 403), (["[2001:db8::1]:443"], 403), (["192.0.2.1:55000"], 403), (["2001:db8::1%eth0"], 403),
-    (["198.51.100.1, unknown"], 500), (["198.51.100.1", "unix:"], 500), (["10.0.0.1"], 500), ([""], 500), ([], 500)])
+    (["198.51.100.1, unknown"], 500), (["198.51.100.1", "unix:"], 500), (["10.0.0.1"], 200), ([""], 500), ([], 500)])
 def test_the_address_is_the_last_that_is_not_trusted(daemon, lines, status):
     assert ask(daemon, "deny/ips/ip", *(f"x-forwarded-FOR: {line}" for line in lines))[0] == status
+
+
+def test_if_every_address_is_trusted_the_key_is_the_first(serve, file):
+    daemon = serve("--trusted-proxies=10.0.0.0/8", file("t.tsv", {f"10.0.0.{n}": n for n in (1, 2, 3)}))
+    assert ask(daemon, "tag/t/ip", "X-Forwarded-For: , 10.0.0.1, 10.0.0.2", "X-Forwarded-For: 10.0.0.3")[2] == "1"
+
+
+@pytest.mark.parametrize("version", ["1.Z", "1.2", "1.", "1.11"])
+def test_the_version_is_checked_as_elsewhere(daemon, version):
+    assert ask(daemon, "deny/ips/ip", GOOD, version=version) == (500,)
 
 
 @pytest.mark.parametrize("source, header, value", [
@@ -88,7 +98,7 @@ def test_keys_from_other_headers(daemon, source, header, value):
     ("deny/seen/path", ["X-Forwarded-Uri: /a", "X-Forwarded-Uri: /b"], 500),
     ("deny/seen/header:K", ["K: a", "K: b"], 500), ("deny/seen/header:K", ["K: " + "k" * 5000], 500),
     ("deny/ips/ip", [GOOD, "Folded: a\r\n b"], 500), ("deny/ips/ip", ["A: b\r" + GOOD], 500),
-    ("deny/ips/ip", [BAD + "\n" + GOOD], 500), ("redirect/friends/ip", ["X-Forwarded-For: 192.0.2.7"], 500),
+    ("deny/ips/ip", [BAD + "\n" + GOOD], 500), ("deny/seen/url", ["X-Forwarded-Uri: /a"], 500),
     pytest.param("deny/ips/ip", [GOOD, "Cookie: " + "c" * 3 * MIB], 500, id="endless")])
 def test_whatever_goes_wrong_is_a_5xx(daemon, route, headers, status):
     assert ask(daemon, route, *headers) == (status,)

@@ -73,7 +73,8 @@ def test_an_error_takes_the_place_of_an_answer(daemon):
                    frame(NOTIFY, message(table="t", key="FR") * 2, 4), good, size=256) == [
         b"France", "no_such_table", "bad_request", "bad_request", b"France"]
     _, (_, _, said) = frames(daemon.talk(hello() + notify(1, table="t", key="k" * 5000), "spop"))
-    assert said == {"error": b"too_large the key has 5000 bytes; the limit is 4 KiB", "found": None, "value": None}
+    assert said == {"error": b"too_large the key has 5000 bytes; the limit is 4 KiB", "found": None, "value": None,
+                    "status": None}
 
 
 @pytest.mark.storages

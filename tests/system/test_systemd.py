@@ -35,6 +35,20 @@ def test_with_socket_activation_a_restart_refuses_no_connection(serve, sample):
             daemon.stop()
 
 
+def test_listeners_that_systemd_has_kept_are_used_or_else_shut_down(serve, sample, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as wanted, socket.create_server(("127.0.0.1", 0)) as moved, \
+            service_manager(tmp_path) as (environment, expect):
+        line_port, http_port = wanted.getsockname()[1], moved.getsockname()[1]
+        handover = ["bash", "-c", f"exec 100<&{wanted.fileno()} 101<&{moved.fileno()} 3<&100 4<&101; "
+                    'LISTEN_PID=$$ LISTEN_FDS=2 LISTEN_FDNAMES=kept:kept exec "$@"', "bash"]
+        early = Line(connect(line_port))
+        early.send("GET t FR")
+        daemon = serve(f"--line=127.0.0.1:{line_port}", f"--http=0.0.0.0:{http_port}", sample, listen=False,
+                       prefix=handover, pass_fds=[wanted.fileno(), moved.fileno()], env={**environment, "FDSTORE": "9"})
+        assert early.read() == "OK France" and daemon.log.count("(inherited)") == 1
+        assert expect("FDSTORE=1") == "FDSTORE=1\nFDNAME=kept" and daemon.http("/readyz").status == 200
+
+
 @pytest.mark.parametrize("kind", [socket.SOCK_DGRAM, socket.SOCK_STREAM])
 def test_an_inherited_socket_that_cannot_accept_is_refused(sample, kind):
     with socket.socket(type=kind) as inherited:

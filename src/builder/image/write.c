@@ -57,8 +57,9 @@ void image_format_front(const struct table *table, const struct directory *direc
     char *front = out->data;
     memcpy(front, SNAPSHOT_MAGIC, sizeof SNAPSHOT_MAGIC); /* the version overwrites its NUL */
     store32(front + HEAD_VERSION, IMAGE_VERSION);
-    store32(front + HEAD_FLAGS,
-            (info.packed ? FLAG_PACKED : 0U) | (info.on_disk ? FLAG_CHECKED : 0U));
+    store32(front + HEAD_FLAGS, (info.packed ? FLAG_PACKED : 0U) |
+                                    (info.on_disk ? FLAG_CHECKED : 0U) |
+                                    (info.has_networks ? FLAG_NETWORKS : 0U));
     strncpy(front + HEAD_MATCH, table->match->name, NAME_SIZE - 1);
     store32(front + HEAD_RULES, table->rules);
     store32(front + HEAD_FOLD_CASE, table->fold_case);

@@ -1,7 +1,7 @@
 #include "proto/http/forwarded.h"
 
 #include "base/scan.h"
-#include "proto/http/request.h"
+#include "base/url.h"
 
 static struct slice take_last_item(struct slice *list)
 {
@@ -41,21 +41,24 @@ static bool read_hop(struct slice *hop, struct point *address)
 
 void forwarded_take_hops(struct visitor *visitor, struct slice hops, struct networks trusted)
 {
+    bool is_first_line = visitor->hop.len == 0;
+
     while (hops.len > 0) {
         struct slice hop = take_last_item(&hops);
         struct point address;
         bool is_address = read_hop(&hop, &address);
+        bool is_trusted = is_address && networks_have(trusted, address);
 
-        if (is_address ? !networks_have(trusted, address) : hop.len > 0) {
+        if (hop.len > 0 && (!is_trusted || is_first_line))
             *visitor = (struct visitor){hop, is_address};
+        if (hop.len > 0 && !is_trusted)
             return;
-        }
     }
 }
 
 bool forwarded_host(struct slice *host)
 {
-    if (slice_has(*host, ','))
+    if (slice_has(*host, ',') || slice_has(*host, '/'))
         return false;
 
     struct slice rest = *host;
@@ -66,37 +69,16 @@ bool forwarded_host(struct slice *host)
     return host->len > 0;
 }
 
-/* The path starts with a slash. Returns false if it climbs above that. */
-static bool resolve_segments(struct slice *path)
+bool forwarded_uri(struct slice *uri)
 {
-    char *start = (char *)path->data;
-    char *out = start + 1;
+    struct slice rest = slice_cut(uri, '#');
 
-    for (struct slice rest = slice_from(*path, 1); rest.len > 0;) {
-        struct slice segment = slice_cut(&rest, '/');
-
-        if (slice_equal(segment, SLICE(".."))) {
-            if (out == start + 1)
-                return false;
-            out = (char *)scan_back(start, out - 1, '/') + 1;
-        } else if (segment.len > 0 && !slice_equal(segment, SLICE("."))) {
-            size_t len = segment.len + (slice_end(segment) < slice_end(*path));
-
-            out = (char *)memmove(out, segment.data, len) + len;
-        }
-    }
-    *path = slice_between(start, out);
-    return true;
+    *uri = slice_contains(rest, SLICE("://")) ? url_without_authority(rest) : rest;
+    return slice_starts(*uri, SLICE("/"));
 }
 
 bool forwarded_path(struct slice *uri)
 {
-    struct slice rest = slice_cut(uri, '#');
-
-    rest = slice_cut(&rest, '?');
-    *uri = slice_contains(rest, SLICE("://")) ? http_without_authority(rest) : rest;
-    if (slice_equal(*uri, SLICE("/"))) /* this one may not be ours to write to */
-        return true;
-    return slice_starts(*uri, SLICE("/")) && http_percent_decode(uri, false) &&
-           !slice_has(*uri, '\0') && resolve_segments(uri);
+    *uri = slice_cut(uri, '?');
+    return url_normalize_path(uri);
 }

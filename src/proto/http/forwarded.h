@@ -8,7 +8,7 @@
 
 /* What a search through the lines of X-Forwarded-For has found so far. It starts zeroed. */
 struct visitor {
-    struct slice hop; /* the last one that is no trusted proxy */
+    struct slice hop; /* the last one that is no trusted proxy, or else the first */
     bool is_address;
 };
 
@@ -21,5 +21,8 @@ void forwarded_take_hops(struct visitor *visitor, struct slice hops, struct netw
  */
 bool forwarded_host(struct slice *host);
 
-/* Leaves the path decoded, with no query, dot segments or double slashes, as nginx's $uri is. */
+/* Leaves the path and the query. */
+bool forwarded_uri(struct slice *uri);
+
+/* Takes those, and leaves the path as nginx's $uri is. */
 bool forwarded_path(struct slice *uri);

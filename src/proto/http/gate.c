@@ -1,9 +1,11 @@
 #include "proto/http/gate.h"
 
+#include "base/url.h"
 #include "proto/http/forwarded.h"
 #include "proto/http/host.h"
 #include "proto/http/reply.h"
 #include "proto/http/routes.h"
+#include "proto/proxy.h"
 
 #define GATE_PATH SLICE("/v1/gate/")
 
@@ -13,6 +15,7 @@
 #define MAX_GATE_VALUE (16 * KIB)
 #define MAX_METHOD 64
 #define MAX_AUTHORITY 300
+#define MAX_HOST KIB
 
 /* The mode lies above the flags in a lookup's style. */
 #define MODE_SHIFT 8
@@ -31,12 +34,17 @@ struct question {
         FROM_IP,
         FROM_HOST,
         FROM_PATH,
+        FROM_URL,
         FROM_HEADER,
     } source;
     struct slice header; /* the name of the one that has the key */
 
     struct slice value; /* on the last line of that name */
     size_t lines;
+    struct slice site; /* the same for X-Forwarded-Host, if the key is a URL */
+    size_t site_lines;
+    struct networks trusted;
+    char *head; /* once it has been read, this is room for a key */
     struct visitor visitor;
     struct slice token, host;
     bool is_1_0, keeps_alive, declares_body;
@@ -89,8 +97,8 @@ static void choose_source(struct question *question)
     } else if (slice_equal(from, SLICE("host"))) {
         question->source = FROM_HOST;
         question->header = SLICE("x-forwarded-host");
-    } else if (slice_equal(from, SLICE("path"))) {
-        question->source = FROM_PATH;
+    } else if (slice_equal(from, SLICE("path")) || slice_equal(from, SLICE("url"))) {
+        question->source = from.data[0] == 'p' ? FROM_PATH : FROM_URL;
         question->header = SLICE("x-forwarded-uri");
     } else if (slice_starts(from, SLICE("header:")) || slice_starts(from, SLICE("header%3A"))) {
         question->header = slice_from(from, strlen(from.data[6] == ':' ? "header:" : "header%3A"));
@@ -111,22 +119,19 @@ static ALWAYS_INLINE struct slice take_segment(struct slice *path)
 }
 
 /* The line is known to start with a method, a space and the gate's path. */
-static bool read_request_line(struct question *question, struct slice line)
+static ALWAYS_INLINE bool read_request_line(void *context, struct slice line)
 {
-    struct slice version = SLICE(" HTTP/1.");
-    struct slice target = line;
+    struct question *question = context;
 
-    slice_cut(&target, ' ');
-    target = slice_from(http_without_authority(target), GATE_PATH.len);
-    if (target.len <= version.len ||
-        !slice_starts(slice_from(target, target.len - version.len - 1), version))
+    if (!http_take_version(&line, &question->is_1_0))
         return false;
-    question->is_1_0 = slice_end(line)[-1] == '0';
+    slice_cut(&line, ' ');
+    line = url_without_authority(line);
+    line = slice_from(line, MIN(GATE_PATH.len, line.len));
     question->keeps_alive = !question->is_1_0;
-    target.len -= version.len + 1;
-    question->mode = take_segment(&target);
-    question->table = take_segment(&target);
-    question->from = take_segment(&target);
+    question->mode = take_segment(&line);
+    question->table = take_segment(&line);
+    question->from = take_segment(&line);
     choose_source(question);
     return true;
 }
@@ -143,20 +148,19 @@ static void read_connection(struct question *question, struct slice options)
     }
 }
 
-static ALWAYS_INLINE bool read_header(struct question *question, struct slice line,
-                                      struct networks trusted)
+static ALWAYS_INLINE bool read_header(void *context, struct slice name, struct slice value)
 {
-    struct slice name = http_header_name(line);
+    struct question *question = context;
 
-    if (name.len == 0)
-        return false;
-
-    struct slice value = slice_from(line, name.len + 1);
     if (slice_equal_nocase(name, question->header)) {
         question->value = slice_trim(value);
         question->lines++;
         if (question->source == FROM_IP)
-            forwarded_take_hops(&question->visitor, question->value, trusted);
+            forwarded_take_hops(&question->visitor, question->value, question->trusted);
+    } else if (question->source == FROM_URL &&
+               slice_equal_nocase(name, SLICE("x-forwarded-host"))) {
+        question->site = slice_trim(value);
+        question->site_lines++;
     }
     if (slice_equal_nocase(name, SLICE("content-length")))
         question->declares_body |= !slice_equal(slice_trim(value), SLICE("0"));
@@ -171,55 +175,40 @@ static ALWAYS_INLINE bool read_header(struct question *question, struct slice li
     return true;
 }
 
-/* Moves *rest past the head, or returns false unless that is whole and sound. */
-static bool read_head(struct question *question, struct slice *rest, struct networks trusted)
+/* A blank at either end would be lost. */
+static ALWAYS_INLINE char *write_text(char *at, struct slice value)
 {
-    struct slice line;
-
-    for (bool is_first = true; http_take_line(rest, &line); is_first = false) {
-        if (line.len == 0)
-            return true;
-        if (!(is_first ? read_request_line(question, line) : read_header(question, line, trusted)))
-            return false;
-    }
-    return false;
-}
-
-/* A blank at either end would be lost, and a URL may have none at all. */
-static char *write_escaped(char *at, struct slice value, bool is_url)
-{
+    if (value.len > 0 && is_plain(value) && value.data[0] != ' ' && slice_end(value)[-1] != ' ' &&
+        !slice_has(value, 0x7f))
+        return copy_bytes(at, value.data, value.len);
     for (size_t i = 0; i < value.len; i++) {
         uint8_t byte = (uint8_t)value.data[i];
 
-        if ((byte > ' ' && byte < 0x7f) || (byte == ' ' && !is_url && i > 0 && i + 1 < value.len)) {
-            *at++ = (char)byte;
-        } else {
-            *at++ = '%';
-            *at++ = "0123456789ABCDEF"[byte >> 4];
-            *at++ = "0123456789ABCDEF"[byte & 15];
-        }
+        at = url_write_byte(at, (char)byte,
+                            byte < ' ' || byte >= 0x7f ||
+                                (byte == ' ' && (i == 0 || i + 1 == value.len)));
     }
     return at;
 }
 
-static ALWAYS_INLINE char *write_text(char *at, struct slice value)
+static ALWAYS_INLINE void write_answer(struct session *session, struct http_reply reply,
+                                       const struct lookup *lookup)
 {
-    bool is_safe = value.len > 0 && is_plain(value) && value.data[0] != ' ' &&
-                   slice_end(value)[-1] != ' ' && !slice_has(value, 0x7f);
+    struct slice value = lookup->found ? lookup->value : SLICE("");
+    struct slice location =
+        reply.status / 100 == 3 ? buf_slice(&session->worker->location) : SLICE("");
+    struct buf *out = &session->output.text;
+    char *at = buf_reserve(out, HTTP_MAX_REPLY_HEAD + 3 * value.len + location.len);
 
-    return is_safe ? copy_bytes(at, value.data, value.len) : write_escaped(at, value, false);
-}
-
-static NO_INLINE void refuse_value(struct session *session, const struct pending_lookup *pending,
-                                   struct slice value)
-{
-    enum fault fault = value.len > 0 ? FAULT_TOO_LARGE : FAULT_BAD_REQUEST;
-
-    counter_add(&session->counts->faults[fault], 1);
-    session->protocol->write_late_error(
-        session, pending, fault,
-        value.len > 0 ? "the value is over 16 KiB, which a header may not be; pick less with value"
-                      : "the value is empty, so there is nowhere to redirect to; give the row one");
+    if (at == NULL)
+        return;
+    counter_add(&session->worker->counts->gate[reply.style >> MODE_SHIFT][lookup->found], 1);
+    at = PUT(http_write_head(at, reply, session->worker), "Phfd-Found: ");
+    *at++ = lookup->found ? '1' : '0';
+    at = write_text(PUT(at, "\r\nPhfd-Value: "), value);
+    if (location.len > 0)
+        at = copy_bytes(PUT(at, "\r\nLocation: "), location.data, location.len);
+    buf_commit(out, PUT(at, "\r\nContent-Length: 0\r\n\r\n"));
 }
 
 static void answer(struct session *session, const struct pending_lookup *pending,
@@ -227,51 +216,85 @@ static void answer(struct session *session, const struct pending_lookup *pending
 {
     enum gate_mode mode = pending->style >> MODE_SHIFT;
     struct http_reply reply = {statuses[mode][lookup->found], .style = pending->style};
-    struct slice value = lookup->found ? lookup->value : SLICE("");
-    struct buf *out = &session->output.text;
 
-    if (UNLIKELY(value.len > MAX_GATE_VALUE || (reply.status == 301 && value.len == 0))) {
-        refuse_value(session, pending, value);
-        return;
-    }
-
-    char *at = buf_reserve(out, HTTP_MAX_REPLY_HEAD + 6 * value.len);
-    if (at == NULL)
-        return;
-    counter_add(&session->worker->counts->gate[mode][lookup->found], 1);
-    at = PUT(http_write_head(at, reply, session->worker), "Phfd-Found: ");
-    *at++ = lookup->found ? '1' : '0';
-    at = write_text(PUT(at, "\r\nPhfd-Value: "), value);
-    if (reply.status == 301)
-        at = write_escaped(PUT(at, "\r\nLocation: "), value, true);
-    buf_commit(out, PUT(at, "\r\nContent-Length: 0\r\n\r\n"));
+    if (UNLIKELY(lookup->found && lookup->value.len > MAX_GATE_VALUE))
+        proxy_fail(session, pending, FAULT_TOO_LARGE,
+                   "the value is over 16 KiB, which a header may not be; pick less with value");
+    else if (reply.status != 301 || (reply.status = proxy_redirect(session, pending, lookup)) != 0)
+        write_answer(session, reply, lookup);
 }
 
-/* Of two lines, the gate might judge one and the application use the other. */
-static bool find_key(struct session *session, struct question *question, struct slice *key)
+/* Returns NULL, or what is wrong. Of two lines, the gate might judge one and the application use
+ * the other. */
+static const char *check_headers(struct question *question)
 {
-    const char *problem = NULL;
+    bool has_uri = question->source == FROM_PATH || question->source == FROM_URL;
+    struct slice *host = question->source == FROM_HOST ? &question->value : &question->site;
+
+    if (question->source == FROM_IP)
+        return question->visitor.is_address
+                   ? NULL
+                   : "X-Forwarded-For ends with no address; have the proxy set it";
+    if (question->lines > 1 || question->site_lines > 1)
+        return "the header with the key has come twice; send it once";
+    if ((question->source == FROM_HOST || question->source == FROM_URL) &&
+        (host->len == 0 || !forwarded_host(host)))
+        return "X-Forwarded-Host must have one name; have the proxy set it";
+    return has_uri && question->value.len == 0 ? "X-Forwarded-Uri is missing; have the proxy set it"
+                                               : NULL;
+}
+
+/* A table of URLs decodes a path by itself. Returns false if the visitor's path is malformed. */
+static bool make_key(struct question *question, const struct table_entry *entry, struct slice *key)
+{
+    struct slice site = {question->site.data, MIN(question->site.len, MAX_HOST)};
+    char saved[MAX_HOST + 2];
 
     *key = question->source == FROM_IP ? question->visitor.hop : question->value;
-    if (question->source == FROM_IP && !question->visitor.is_address)
-        problem =
-            "X-Forwarded-For ends with no address outside trusted-proxies; have the proxy set it";
-    else if (question->source != FROM_IP && question->lines > 1)
-        problem = "the header with the key has come twice; send it once";
-    else if (question->source == FROM_HOST && (key->len == 0 || !forwarded_host(key)))
-        problem = "X-Forwarded-Host must have one name; have the proxy set it";
-    else if (question->source == FROM_PATH && (key->len == 0 || !forwarded_path(key)))
-        problem = "X-Forwarded-Uri has no valid path; have the proxy set it";
-    if (problem != NULL)
-        session_fail(session, FAULT_BAD_REQUEST, "%s", problem);
-    return problem == NULL;
+    if (question->source != FROM_PATH && question->source != FROM_URL)
+        return true;
+    if (!forwarded_uri(key))
+        return false;
+    if (question->source == FROM_PATH)
+        return entry->current->info.has_urls || forwarded_path(key);
+    if (site.len == question->site.len && site.data[-1] == '[' && *slice_end(site) == ']')
+        site = (struct slice){site.data - 1, site.len + 2};
+    memcpy(saved, site.data, site.len);
+    memmove(question->head + site.len, key->data, key->len);
+    *key = (struct slice){memcpy(question->head, saved, site.len), site.len + key->len};
+    return true;
+}
+
+static void ask(struct session *session, struct question *question, struct pending_lookup pending)
+{
+    bool redirects = pending.style >> MODE_SHIFT == GATE_REDIRECT;
+    const char *problem = check_headers(question);
+    enum proxy_verdict verdict = PROXY_MALFORMED;
+    struct slice key;
+
+    if (problem == NULL && make_key(question, pending.entry, &key))
+        verdict =
+            key.len > 0 ? proxy_judge_key(session, pending.entry, key, redirects) : PROXY_MISS;
+    if (LIKELY(verdict == PROXY_ASK)) {
+        session_queue_lookup(session, key, pending);
+    } else if (problem != NULL || (verdict == PROXY_MALFORMED && !redirects)) {
+        session_fail(session, FAULT_BAD_REQUEST, "%s",
+                     problem != NULL ? problem
+                                     : "X-Forwarded-Uri has no valid path; have the proxy set it");
+    } else if (verdict != PROXY_REFUSED) {
+        unsigned status =
+            verdict == PROXY_MISS ? statuses[pending.style >> MODE_SHIFT][false] : 400;
+
+        session_flush(session);
+        write_answer(session, (struct http_reply){status, .style = pending.style},
+                     &(struct lookup){.found = false});
+    }
 }
 
 static void decide(struct session *session, struct question *question, unsigned style)
 {
     struct pending_lookup pending = {.reply = answer, .rewrites_value = true};
     enum gate_mode mode = 0;
-    struct slice key;
 
     while (mode < GATE_MODES && !slice_equal(question->mode, gate_mode_name(mode)))
         mode++;
@@ -279,23 +302,13 @@ static void decide(struct session *session, struct question *question, unsigned 
     session_show_token(session, question->token);
     if (!http_check_host(session, question->host))
         return;
-    if (mode == GATE_MODES || question->source == FROM_NOWHERE) {
+    if (mode == GATE_MODES || question->source == FROM_NOWHERE)
         session_fail(
             session, FAULT_NO_SUCH_ROUTE,
             "ask /v1/gate/MODE/TABLE/FROM, where MODE is deny, allow, tag or redirect, and "
-            "FROM is ip, host, path or header:NAME");
-        return;
-    }
-    if ((pending.entry = session_table(session, question->table)) == NULL ||
-        !find_key(session, question, &key))
-        return;
-    if (key.len == 0) {
-        session_flush(session);
-        answer(session, &pending, &(struct lookup){.found = false});
-    } else if (session_check_key(session, pending.entry, key) &&
-               session_check_address(session, pending.entry, key)) {
-        session_queue_lookup(session, key, pending);
-    }
+            "FROM is ip, host, path, url or header:NAME");
+    else if ((pending.entry = session_table(session, question->table)) != NULL)
+        ask(session, question, pending);
 }
 
 static bool has_blank_line(struct slice text)
@@ -307,14 +320,13 @@ static bool has_blank_line(struct slice text)
  * A head that comes in many pieces is read again only when its blank line has come. So that the
  * pieces make no difference, a malformed one waits for that too.
  */
-static enum parsed read_when_whole(struct question *question, struct slice *rest, size_t seen,
-                                   struct networks trusted)
+static enum parsed read_when_whole(struct question *question, struct slice *rest, size_t seen)
 {
     struct slice head = *rest;
 
     if (seen > 0 && !has_blank_line(slice_from(head, seen - MIN(seen, 2))))
         return PARSED_PART;
-    if (read_head(question, rest, trusted))
+    if (http_split_head(rest, (struct head_takers){read_request_line, read_header}, question))
         return PARSED_WHOLE;
     return has_blank_line(head) ? PARSED_BAD : PARSED_PART;
 }
@@ -326,10 +338,11 @@ static enum parsed read_when_whole(struct question *question, struct slice *rest
 size_t gate_take(struct session *session, struct slice input)
 {
     struct http_state *state = session->state;
-    struct question question = {.host = SLICE_INIT("")};
+    struct question question = {.trusted = session->worker->server->trusted,
+                                .head = (char *)input.data,
+                                .host = SLICE_INIT("")};
     struct slice rest = {input.data, MIN(input.len, MAX_GATE_HEAD)};
-    enum parsed parsed =
-        read_when_whole(&question, &rest, state->gate_seen, session->worker->server->trusted);
+    enum parsed parsed = read_when_whole(&question, &rest, state->gate_seen);
     size_t size = (size_t)(rest.data - input.data);
 
     state->style = HTTP_STYLE_GATE | (slice_starts(input, SLICE("HEAD ")) ? HTTP_STYLE_HEAD : 0);

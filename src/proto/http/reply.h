@@ -46,44 +46,40 @@ const char *http_date(struct worker_context *worker);
 
 static ALWAYS_INLINE struct slice http_status_text(unsigned status)
 {
-    switch (status) {
-    case 200:
+    static const struct {
+        unsigned status;
+        struct slice text;
+    } others[] = {
+        {301, SLICE_INIT("301 Moved Permanently")},
+        {302, SLICE_INIT("302 Found")},
+        {303, SLICE_INIT("303 See Other")},
+        {304, SLICE_INIT("304 Not Modified")},
+        {307, SLICE_INIT("307 Temporary Redirect")},
+        {308, SLICE_INIT("308 Permanent Redirect")},
+        {400, SLICE_INIT("400 Bad Request")},
+        {401, SLICE_INIT("401 Unauthorized")},
+        {403, SLICE_INIT("403 Forbidden")},
+        {404, SLICE_INIT("404 Not Found")},
+        {405, SLICE_INIT("405 Method Not Allowed")},
+        {408, SLICE_INIT("408 Request Timeout")},
+        {410, SLICE_INIT("410 Gone")},
+        {412, SLICE_INIT("412 Precondition Failed")},
+        {413, SLICE_INIT("413 Content Too Large")},
+        {414, SLICE_INIT("414 URI Too Long")},
+        {421, SLICE_INIT("421 Misdirected Request")},
+        {422, SLICE_INIT("422 Unprocessable Content")},
+        {431, SLICE_INIT("431 Request Header Fields Too Large")},
+        {500, SLICE_INIT("500 Internal Server Error")},
+        {501, SLICE_INIT("501 Not Implemented")},
+        {503, SLICE_INIT("503 Service Unavailable")},
+    };
+    size_t i = 0;
+
+    if (LIKELY(status == 200))
         return SLICE("200 OK");
-    case 301:
-        return SLICE("301 Moved Permanently");
-    case 304:
-        return SLICE("304 Not Modified");
-    case 400:
-        return SLICE("400 Bad Request");
-    case 401:
-        return SLICE("401 Unauthorized");
-    case 403:
-        return SLICE("403 Forbidden");
-    case 404:
-        return SLICE("404 Not Found");
-    case 405:
-        return SLICE("405 Method Not Allowed");
-    case 408:
-        return SLICE("408 Request Timeout");
-    case 412:
-        return SLICE("412 Precondition Failed");
-    case 413:
-        return SLICE("413 Content Too Large");
-    case 414:
-        return SLICE("414 URI Too Long");
-    case 421:
-        return SLICE("421 Misdirected Request");
-    case 422:
-        return SLICE("422 Unprocessable Content");
-    case 431:
-        return SLICE("431 Request Header Fields Too Large");
-    case 500:
-        return SLICE("500 Internal Server Error");
-    case 501:
-        return SLICE("501 Not Implemented");
-    default:
-        return SLICE("503 Service Unavailable");
-    }
+    while (others[i].status != status && i + 1 < COUNT_OF(others))
+        i++;
+    return others[i].text;
 }
 
 /* No part of a head comes from the client, so this much room is always enough. */

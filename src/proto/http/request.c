@@ -32,12 +32,10 @@ static struct span span_of(const struct http_request *request, struct slice text
     return (struct span){(uint32_t)(text.data - request->base), (uint32_t)text.len};
 }
 
-static bool take_header(struct http_request *request, struct slice line)
+static ALWAYS_INLINE bool take_header(void *context, struct slice name, struct slice value)
 {
-    struct slice name = http_header_name(line);
+    struct http_request *request = context;
 
-    if (name.len == 0)
-        return false;
 #pragma GCC unroll 16
     for (enum header header = 0; header < HEADER_COUNT; header++) {
         if (!slice_equal_nocase(name, header_names[header]))
@@ -45,7 +43,7 @@ static bool take_header(struct http_request *request, struct slice line)
         if (http_has(request, header))
             request->repeated |= 1U << header;
         else
-            request->headers[header] = span_of(request, slice_trim(slice_from(line, name.len + 1)));
+            request->headers[header] = span_of(request, slice_trim(value));
     }
     return true;
 }
@@ -79,31 +77,25 @@ bool http_is_forwarded(const struct http_request *request)
                        &(struct slice){0});
 }
 
-/* Nearly every request line has this form, and needs no further checks. */
-static bool take_usual_request_line(struct http_request *request, struct slice line)
-{
-    if (!slice_starts(line, SLICE("GET /")))
-        return false;
-
-    const char *target = line.data + SLICE("GET ").len;
-    const char *space = scan_line_end_or(target, request->base + request->available, ' ');
-    request->target = span_of(request, slice_between(target, space));
-    return slice_equal(slice_between(space, slice_end(line)), SLICE(" HTTP/1.1"));
-}
-
 /* llhttp has checked the line, except for the bytes that feed_first_line() kept from it. */
-static bool take_request_line(struct http_request *request, struct slice line)
+static ALWAYS_INLINE bool take_request_line(void *context, struct slice line)
 {
+    struct http_request *request = context;
     struct slice method = slice_word(&line);
-    struct slice target = slice_word(&line);
+    bool is_1_0;
 
-    request->target = span_of(request, target);
-    while (slice_starts(line, SLICE(" ")))
-        line = slice_from(line, 1);
-    return line.len == SLICE("HTTP/1.1").len && slice_starts(line, SLICE("HTTP/1.")) &&
-           (line.data[7] == '1' || line.data[7] == '0') &&
-           request->parser.method <= HTTP_FLUSH && /* the last method that version 8 knows */
-           method.len == strlen(llhttp_method_name(request->parser.method));
+    request->problem = "send a method, a target, and HTTP/1.1 or HTTP/1.0";
+    if (!http_take_version(&line, &is_1_0))
+        return false;
+    line = slice_trim(line);
+    request->target = span_of(request, line);
+    if (slice_has(line, ' ') ||
+        (UNLIKELY(!slice_equal(method, SLICE("GET"))) &&
+         (request->parser.method > HTTP_FLUSH || /* the last method that version 8 knows */
+          method.len != strlen(llhttp_method_name(request->parser.method)))))
+        return false;
+    request->problem = NULL;
+    return true;
 }
 
 static int check_headers(struct http_request *request)
@@ -138,15 +130,9 @@ static int on_headers_complete(llhttp_t *parser)
 {
     struct http_request *request = (struct http_request *)parser;
     struct slice rest = {request->base, request->available};
-    struct slice line;
-    bool valid = http_take_line(&rest, &line);
 
-    if (valid && !take_usual_request_line(request, line) && !take_request_line(request, line))
-        return reject(request, 400, "send a method, a target, and HTTP/1.1 or HTTP/1.0");
-    while (valid && (valid = http_take_line(&rest, &line)) && line.len > 0)
-        valid = take_header(request, line);
-    if (!valid)
-        return reject(request, 400, AMBIGUOUS);
+    if (!http_split_head(&rest, (struct head_takers){take_request_line, take_header}, request))
+        return reject(request, 400, request->problem != NULL ? request->problem : AMBIGUOUS);
     request->head_size = request->checked = (size_t)(rest.data - request->base);
     request->body.start = (uint32_t)request->head_size;
     if (request->head_size > MAX_HTTP_HEAD)
@@ -275,38 +261,4 @@ enum parsed http_request_parse(struct http_request *request, char *in, size_t le
         reject(request, 400, reason != NULL ? reason : "malformed HTTP");
     }
     return request->problem != NULL ? PARSED_BAD : PARSED_PART;
-}
-
-struct slice http_without_authority(struct slice path)
-{
-    const char *end = slice_end(path);
-
-    if (LIKELY(path.len == 0 || path.data[0] == '/'))
-        return path;
-    slice_cut(&path, '/');
-    slice_cut(&path, '/');
-
-    const char *start = slice_end(slice_cut(&path, '/'));
-    return start < end ? slice_between(start, end) : SLICE("/");
-}
-
-bool http_percent_decode(struct slice *text, bool plus_is_space)
-{
-    char *out = (char *)text->data;
-    const char *end = slice_end(*text);
-
-    if (!plus_is_space && !slice_has(*text, '%'))
-        return true;
-    for (const char *at = text->data; at < end; at++) {
-        if (*at != '%') {
-            *out++ = (char)(*at == '+' && plus_is_space ? ' ' : *at);
-        } else if (end - at > 2 && hex_digit(at[1]) >= 0 && hex_digit(at[2]) >= 0) {
-            *out++ = (char)(hex_digit(at[1]) * 16 + hex_digit(at[2]));
-            at += 2;
-        } else {
-            return false;
-        }
-    }
-    *text = slice_between(text->data, out);
-    return true;
 }

@@ -103,8 +103,37 @@ static inline struct slice http_header_name(struct slice line)
     return (struct slice){line.data, line.data[len] == ':' && *slice_end(line) == '\r' ? len : 0};
 }
 
-/* Proxies may send the whole URL. */
-struct slice http_without_authority(struct slice path);
+/* Takes the version from the end of a request line, with the space before it. It is 1.1 or 1.0. */
+static inline bool http_take_version(struct slice *line, bool *is_1_0)
+{
+    struct slice version = slice_from(*line, line->len - MIN(line->len, strlen(" HTTP/1.1")));
 
-/* Decodes the text in place. Returns false for a % that lacks its two digits. */
-bool http_percent_decode(struct slice *text, bool plus_is_space);
+    line->len -= version.len;
+    *is_1_0 = slice_equal(version, SLICE(" HTTP/1.0"));
+    return *is_1_0 || slice_equal(version, SLICE(" HTTP/1.1"));
+}
+
+/* Each gets one line of a head without its end, and returns false if it is malformed. */
+struct head_takers {
+    bool (*request_line)(void *context, struct slice line);
+    bool (*header)(void *context, struct slice name, struct slice value);
+};
+
+/* Moves *rest past the head, or returns false unless that is whole and sound. */
+static ALWAYS_INLINE bool http_split_head(struct slice *rest, struct head_takers take,
+                                          void *context)
+{
+    struct slice line;
+
+    if (!http_take_line(rest, &line) || !take.request_line(context, line))
+        return false;
+    while (http_take_line(rest, &line)) {
+        struct slice name = http_header_name(line);
+
+        if (line.len == 0)
+            return true;
+        if (name.len == 0 || !take.header(context, name, slice_from(line, name.len + 1)))
+            return false;
+    }
+    return false;
+}

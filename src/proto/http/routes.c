@@ -1,5 +1,6 @@
 #include "proto/http/routes.h"
 
+#include "base/url.h"
 #include "proto/admin.h"
 #include "proto/http/assets.h"
 #include "proto/http/conditions.h"
@@ -43,7 +44,7 @@ static bool http_is_cross_origin(const struct http_request *request)
 
 static bool decode_key(struct call *call, struct slice *key, bool plus_is_space)
 {
-    bool decoded = http_percent_decode(key, plus_is_space);
+    bool decoded = url_decode(key, plus_is_space);
 
     if (!decoded)
         session_fail(call->session, FAULT_BAD_REQUEST,
@@ -360,7 +361,7 @@ struct http_repeatable http_route(struct session *session)
     struct http_state *state = session->state;
     const struct http_request *request = &state->request;
     struct call call = {session, state, .query = http_span(request, request->target)};
-    struct slice path = http_without_authority(slice_cut(&call.query, '?'));
+    struct slice path = url_without_authority(slice_cut(&call.query, '?'));
     const struct route *route = find_route(path, &call.table, &call.rest);
     unsigned method = request->parser.method == HTTP_HEAD ? HTTP_GET : request->parser.method;
 

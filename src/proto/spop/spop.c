@@ -2,8 +2,9 @@
 #include <stdio.h>
 
 #include "base/utf8.h"
-#include "proto/session.h"
+#include "proto/proxy.h"
 #include "proto/spop/wire.h"
+#include "table/kinds/address.h"
 
 /* A frame is its length in four bytes, its type, four bytes of flags, two ids and its payload. */
 #define LENGTH_SIZE 4
@@ -106,7 +107,7 @@ static void ack_error(struct session *session, struct slice ids, enum fault faul
     if (at == NULL)
         return;
     at = spop_write_text_item(PUT(at, SET), SLICE("error"), word_error(fault, message, text));
-    end_frame(session, PUT(at, UNSET "\5found" UNSET "\5value"), 0);
+    end_frame(session, PUT(at, UNSET "\5found" UNSET "\5value" UNSET "\6status"), 0);
 }
 
 static void write_error(struct session *session, enum fault fault, const char *message)
@@ -138,32 +139,54 @@ static void refuse(struct session *session, enum status status, const char *mess
                   message);
 }
 
-/* Here pending->context holds the frame's ids, as they were sent. */
-static void answer(struct session *session, const struct pending_lookup *pending,
-                   const struct lookup *lookup)
+/* Here pending->context holds the frame's ids, as they were sent. A status of 0 is none. */
+static ALWAYS_INLINE void write_answer(struct session *session,
+                                       const struct pending_lookup *pending,
+                                       const struct slice *value, unsigned status)
 {
     const struct spop_state *state = session->state;
     char *at = begin_frame(session, ACK, pending->context);
 
     if (at == NULL)
         return;
+    if (pending->rewrites_value)
+        at = status != 0 ? spop_write_number_item(PUT(at, SET), SLICE("status"), status)
+                         : PUT(at, UNSET "\6status");
     at = PUT(at, SET "\5found");
-    *at++ = (char)(SPOP_BOOLEAN | (lookup->found ? SPOP_TRUE : 0));
-    if (!lookup->found) {
+    *at++ = (char)(SPOP_BOOLEAN | (value != NULL ? SPOP_TRUE : 0));
+    if (value == NULL) {
         end_frame(session, PUT(at, UNSET "\5value"), 0);
         return;
     }
     at = PUT(at, SET "\5value");
     *at++ = SPOP_STRING;
-    at = spop_write_varint(at, lookup->value.len);
-    if (UNLIKELY(frame_size(session, at) + lookup->value.len > state->max_frame)) {
-        counter_add(&session->counts->faults[FAULT_TOO_LARGE], 1);
-        ack_error(session, pending->context, FAULT_TOO_LARGE,
-                  "the value does not fit a frame; raise tune.bufsize in HAProxy");
+    at = spop_write_varint(at, value->len);
+    if (UNLIKELY(frame_size(session, at) + value->len > state->max_frame)) {
+        proxy_fail(session, pending, FAULT_TOO_LARGE,
+                   "the value does not fit a frame; raise tune.bufsize in HAProxy");
         return;
     }
-    end_frame(session, at, lookup->value.len);
-    output_value(&session->output, lookup->value, envelope_none);
+    end_frame(session, at, value->len);
+    if (pending->rewrites_value)
+        buf_add(&session->output.text, *value);
+    else
+        output_value(&session->output, *value, envelope_none);
+}
+
+static void answer(struct session *session, const struct pending_lookup *pending,
+                   const struct lookup *lookup)
+{
+    write_answer(session, pending, lookup->found ? &lookup->value : NULL, 0);
+}
+
+static void answer_with_redirect(struct session *session, const struct pending_lookup *pending,
+                                 const struct lookup *lookup)
+{
+    unsigned status = lookup->found ? proxy_redirect(session, pending, lookup) : 0;
+    struct slice location = buf_slice(&session->worker->location);
+
+    if (status != 0 || !lookup->found)
+        write_answer(session, pending, lookup->found ? &location : NULL, status);
 }
 
 static struct slice address_as_text(struct slice bytes, char *room)
@@ -194,7 +217,7 @@ static ALWAYS_INLINE struct slice key_as_text(struct session *session, const str
 
 struct message {
     struct slice table, key;
-    bool has_table, has_key;
+    bool has_table, has_key, redirects;
 };
 
 static ALWAYS_INLINE bool take_message(struct session *session, struct slice *rest,
@@ -214,15 +237,35 @@ static ALWAYS_INLINE bool take_message(struct session *session, struct slice *re
         } else if (slice_equal(item.name, SLICE("table"))) {
             message->table = item.bytes;
             message->has_table = true;
+        } else if (slice_equal(item.name, SLICE("redirect"))) {
+            message->redirects = item.number != 0;
         }
     }
     return true;
 }
 
+static ALWAYS_INLINE void ask(struct session *session, const struct message *message,
+                              struct slice ids)
+{
+    struct pending_lookup pending = {session_table(session, message->table),
+                                     message->redirects ? answer_with_redirect : answer,
+                                     .rewrites_value = message->redirects, .context = ids};
+    enum proxy_verdict verdict =
+        pending.entry != NULL
+            ? proxy_judge_key(session, pending.entry, message->key, message->redirects)
+            : PROXY_REFUSED;
+
+    if (LIKELY(verdict == PROXY_ASK)) {
+        session_queue_lookup(session, message->key, pending);
+    } else if (verdict != PROXY_REFUSED) {
+        session_flush(session);
+        write_answer(session, &pending, NULL, verdict == PROXY_MALFORMED ? 400 : 0);
+    }
+}
+
 static void notify(struct session *session, struct slice ids, struct slice payload)
 {
     struct spop_state *state = session->state;
-    struct pending_lookup pending = {.reply = answer, .context = ids};
     struct message message = {0};
 
     session_count(session);
@@ -238,10 +281,8 @@ static void notify(struct session *session, struct slice ids, struct slice paylo
     else if (!message.has_table || !message.has_key)
         session_fail(session, FAULT_BAD_REQUEST,
                      "the message needs two arguments, as in: args table=str(blocked) key=src");
-    else if ((pending.entry = session_table(session, message.table)) != NULL &&
-             session_check_key(session, pending.entry, message.key) &&
-             session_check_address(session, pending.entry, message.key))
-        session_queue_lookup(session, message.key, pending);
+    else
+        ask(session, &message, ids);
     state->ids.len = 0;
 }
 

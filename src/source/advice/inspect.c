@@ -57,6 +57,8 @@ static const char *kind_for(struct slice key)
 {
     if (is_ip_span(key))
         return "ip";
+    if (inspect_is_like_url(key))
+        return "url";
 
     /* Both `*.txt` and `.txt` are likelier to be about files. */
     struct slice name = slice_from(key, slice_starts(key, SLICE("*")));
@@ -78,6 +80,20 @@ static void check_pattern(struct reader *reader, struct slice key, uint64_t line
     inspection->pattern_key = quote_slice(key);
 }
 
+/* The rest of a line is one value, and so one target. */
+static void check_status(struct reader *reader, struct slice value, uint64_t line)
+{
+    struct slice rest = value;
+
+    take_word(&rest);
+    if (reader->options->value == NULL && strcmp(reader->info.format, "text") == 0 &&
+        !reader_suggests(reader, "value") &&
+        slice_is_one_of(slice_trim(rest), "301 302 303 307 308"))
+        reader_warn(reader, line, "the status is loaded as a part of the target %s; set %s",
+                    QUOTED(value),
+                    REMEDY(reader, {"format", "text"}, {"value", "2,3"}, {"ragged", "yes"}));
+}
+
 void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line)
 {
     struct inspection *inspection = reader->inspection;
@@ -91,6 +107,8 @@ void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line)
     if (!inspection->warned_of_rounding)
         check_rounding(reader, pair->key, line);
     check_pattern(reader, pair->key, line);
+    if (reader_keys(reader) == KEYS_URLS)
+        check_status(reader, pair->value, line);
 }
 
 void inspect_line_start(struct reader *reader, struct slice text, uint64_t line)
@@ -199,9 +217,11 @@ static void warn_of_patterns(struct reader *reader)
     if (inspection->has_mail_keys && strcmp(kind, "domain") == 0)
         kind = "email";
     reader_warn(reader, inspection->pattern_line,
-                "the key %s is found only if it is asked for as it is written; set %s to "
+                "the key %s is found only if it is asked for as it is written%s; set %s to "
                 "find what it covers too, or match = exact to keep it so",
-                inspection->pattern_key.text, REMEDY(reader, {"match", kind}));
+                inspection->pattern_key.text,
+                strcmp(kind, "url") == 0 ? ", and so never by the gate's path" : "",
+                REMEDY(reader, {"match", kind}));
 }
 
 /* An error page in the place of a table of columns has no delimiter, whatever its format is. */

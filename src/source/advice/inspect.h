@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "base/scan.h"
 #include "source/advice/patterns.h"
 #include "source/reader.h"
 
@@ -32,6 +33,14 @@ struct inspection {
     bool may_be_postfix; /* the file is named as one of Postfix's tables, and has had no warning */
 };
 
+/* Whether it is a path with a query, an escape, or the star of a folder. */
+static ALWAYS_INLINE bool inspect_is_like_url(struct slice key)
+{
+    return key.len > 1 && key.data[0] == '/' &&
+           (scan_either(key.data, slice_end(key), '?', '%') < slice_end(key) ||
+            slice_starts(slice_from(key, key.len - 2), SLICE("/*")));
+}
+
 /* Whether inspect_row() has anything to do for a row with this key, which is not empty. */
 static ALWAYS_INLINE bool inspect_wants(const struct reader *reader, struct slice key)
 {
@@ -40,7 +49,9 @@ static ALWAYS_INLINE bool inspect_wants(const struct reader *reader, struct slic
      * network ends like "/24", and a rounded number like "+12".
      */
     return (int8_t)(key.data[0] + 1) <= '/' || (int8_t)(key.data[key.len - 1] + 1) <= '!' ||
-           (key.len > 4 && (key.data[key.len - 3] | 4) == '/') || reader->info.rows < PATTERN_ROWS;
+           (key.len > 4 && (key.data[key.len - 3] | 4) == '/') ||
+           reader->info.rows < PATTERN_ROWS ||
+           (reader->options->match == 0 && inspect_is_like_url(key));
 }
 
 void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line);

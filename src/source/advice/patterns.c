@@ -286,7 +286,7 @@ static void check_array(const struct patterns *patterns, struct reader *reader)
 static void check_addresses(const struct patterns *patterns, struct reader *reader)
 {
     const struct source_options *options = reader->options;
-    bool is_ip = options_match(options) == &ip_match;
+    bool is_ip = match_keys(options_match(options)) == KEYS_ADDRESSES;
     bool is_text = has_format(reader, "text");
 
     if (options_key_list(options) != NULL || options->value != NULL ||

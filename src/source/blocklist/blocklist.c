@@ -321,7 +321,7 @@ static enum guess guess_blocklist(const struct sample *sample)
     bool has_setting = false;
 
     if (sample_wants_columns(sample) ||
-        (options->match != 0 && options_match(options) != &domain_match))
+        (options->match != 0 && match_keys(options_match(options)) != KEYS_HOST_NAMES))
         return GUESS_NO;
     for (struct slice rest = sample->bytes, line; (line = sample_take_line(&rest)).len > 0;) {
         struct line_rules found;

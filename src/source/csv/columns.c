@@ -114,7 +114,10 @@ static bool pick_keys(struct csv_columns *columns, struct reader *reader, const 
     struct slice list = list_of(options_key_list(options));
 
     if (slice_trim(list).len == 0)
-        list = options_match(options) == &range_match && row->count > 1 ? SLICE("1,2") : SLICE("1");
+        list =
+            options_take_ranges(options) && options_match(options)->lowest != NULL && row->count > 1
+                ? SLICE("1,2")
+                : SLICE("1");
     if ((columns->keys = calloc(list.len, sizeof *columns->keys)) == NULL)
         return reader_no_memory(reader);
     while (list.len > 0) {

@@ -85,11 +85,11 @@ static bool take_entry(struct reader *reader, struct line line, void *context)
 
 static bool read_postfix(struct reader *reader)
 {
-    bool may_warn = reader->options->match == 0 || reader_match(reader) == &email_match;
+    bool may_warn = reader->options->match == 0 || reader_keys(reader) == KEYS_MAIL_ADDRESSES;
     struct postfix_reader postfix = {may_warn ? postfix_warn_of_search : NULL};
 
     reader->info.rules |= RULE_PARTIAL_ADDRESSES;
-    if (options_match(reader->options) == &ip_match) {
+    if (match_keys(options_match(reader->options)) == KEYS_ADDRESSES) {
         reader->info.is_cidr_table = true;
         reader->info.duplicates = DUPLICATES_FIRST;
     }
@@ -99,8 +99,8 @@ static bool read_postfix(struct reader *reader)
 /* As postmap does, this goes on past a row that it cannot use. */
 static bool read_searched_table(struct reader *reader)
 {
-    struct postfix_reader postfix = {reader_match(reader) == &virtual_match ? warn_of_virtual_row
-                                                                            : NULL};
+    bool rewrites = reader_match(reader)->adapt_for_postfix != NULL;
+    struct postfix_reader postfix = {rewrites ? warn_of_virtual_row : NULL};
 
     reader->warns_of_bad_rows = true;
     return reader_each_logical_line(reader, take_entry, &postfix);
@@ -108,8 +108,8 @@ static bool read_searched_table(struct reader *reader)
 
 static enum guess guess(const struct sample *sample)
 {
-    return options_match(sample->options) == &ip_match && path_ends_with(sample->path, ".cidr") &&
-                   !sample_wants_columns(sample) &&
+    return match_keys(options_match(sample->options)) == KEYS_ADDRESSES &&
+                   path_ends_with(sample->path, ".cidr") && !sample_wants_columns(sample) &&
                    most_lines_match(sample_count_lines(sample, has_blank))
                ? GUESS_YES
                : GUESS_NO;

@@ -75,8 +75,8 @@ static struct pair join_range(const struct reader *reader, struct pair pair)
     rest = slice_from(rest, !key_has_dash);
 
     struct slice last = take_word(&rest);
-    if (reader_match(reader) == &ip_match ? !resembles_address(last)
-                                          : !(stands_apart && is_integer(last)))
+    if (reader_keys(reader) == KEYS_ADDRESSES ? !resembles_address(last)
+                                              : !(stands_apart && is_integer(last)))
         return pair;
     return (struct pair){slice_between(pair.key.data, rest.data), slice_trim_left(rest), false};
 }

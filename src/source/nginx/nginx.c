@@ -43,9 +43,9 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
         buf_printf(&reader->info.layout, "a miss in place of the default %s", QUOTED(pair.value));
         return true;
     }
-    if (reader_match(reader) == &ip_match && is_word(pair.key, "proxy"))
+    if (reader_keys(reader) == KEYS_ADDRESSES && is_word(pair.key, "proxy"))
         return true;
-    if (reader_match(reader) == &ip_match && is_word(pair.key, "delete"))
+    if (reader_keys(reader) == KEYS_ADDRESSES && is_word(pair.key, "delete"))
         return reader_fail(reader, line,
                            "delete is not supported; remove the network that it names instead");
     if (pair.key.len == 0) {
@@ -55,7 +55,7 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
         return true;
     }
     nginx->has_entries = true;
-    if (reader_match(reader) == &ip_match)
+    if (reader_keys(reader) == KEYS_ADDRESSES)
         return reader_emit(reader, &pair, line);
     if (slice_has(pair.value, '$') && !nginx->warned_of_variables) {
         nginx->warned_of_variables = true;
@@ -64,7 +64,7 @@ static bool take_pair(struct reader *reader, struct nginx_reader *nginx, struct 
                     QUOTED(pair.value));
     }
     pair.key = slice_from(pair.key, slice_starts(pair.key, SLICE("\\")));
-    if (reader_match(reader) == &domain_match && pair.key.len > 0)
+    if (reader_keys(reader) == KEYS_HOST_NAMES && pair.key.len > 0)
         return take_host_name(reader, pair, line);
     return reader_emit(reader, &pair, line);
 }
@@ -76,7 +76,7 @@ static bool imply_match(struct reader *reader, const struct nginx_reader *nginx,
         return reader_fail(reader, nginx->statement.line,
                            "this changes how keys are matched; put it before every entry");
     reader->info.match = kind;
-    if (reader_match(reader) == &ip_match)
+    if (reader_keys(reader) == KEYS_ADDRESSES)
         reader->info.duplicates = DUPLICATES_LAST;
     return true;
 }
@@ -172,7 +172,7 @@ static bool read_nginx(struct reader *reader)
     bool going;
 
     reader->info.rules = 0;
-    if (reader_match(reader) == &ip_match)
+    if (reader_keys(reader) == KEYS_ADDRESSES)
         reader->info.duplicates = DUPLICATES_LAST;
     while ((going = statement_next(&nginx.statement)) && nginx.statement.end != 0) {
         char end = nginx.statement.end;

@@ -1,5 +1,6 @@
 #include "source/parts/folder_columns.h"
 
+#include "base/url.h"
 #include "base/utf8.h"
 
 /* Hive and Spark write the first for a null, and DuckDB the second. */
@@ -15,13 +16,10 @@ static struct slice decode(struct slice text, struct buf *out)
     size_t start = out->len;
 
     for (size_t i = 0; i < text.len; i++) {
-        bool is_escape = text.data[i] == '%' && i + 2 < text.len &&
-                         hex_digit(text.data[i + 1]) >= 0 && hex_digit(text.data[i + 2]) >= 0;
+        int byte = url_escaped_byte(slice_from(text, i));
 
-        buf_add_byte(
-            out, (char)(is_escape ? 16 * hex_digit(text.data[i + 1]) + hex_digit(text.data[i + 2])
-                                  : text.data[i]));
-        i += is_escape ? 2 : 0;
+        buf_add_byte(out, (char)(byte >= 0 ? byte : text.data[i]));
+        i += byte >= 0 ? 2 : 0;
     }
     return slice_from(buf_slice(out), start);
 }

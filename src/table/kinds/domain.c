@@ -39,6 +39,7 @@ static void list_candidates(struct candidates *candidates, struct slice key)
 const struct match domain_match = {
     .name = "domain",
     .store = &hashed_store,
+    .keys = KEYS_HOST_NAMES,
     .has_exceptions = true,
     .rules = NAME_RULES,
     .accepts = accepts,

@@ -94,6 +94,7 @@ static bool accepts(const struct table *table, struct slice key)
 const struct match email_match = {
     .name = "email",
     .store = &hashed_store,
+    .keys = KEYS_MAIL_ADDRESSES,
     .has_exceptions = true,
     .rules = NAME_RULES,
     .accepts = HAVE_IDN2 ? NULL : accepts,

@@ -185,6 +185,7 @@ static enum verdict parse_row(const struct key_options *options, struct slice ke
 const struct match ip_match = {
     .name = "ip",
     .store = &interval_store,
+    .keys = KEYS_ADDRESSES,
     .has_exceptions = true,
     .accepts = accepts,
     .accepted = "an IPv4 or IPv6 address",

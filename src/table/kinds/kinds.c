@@ -4,7 +4,7 @@ const struct match *match_at(size_t number)
 {
     static const struct match *const kinds[] = {
         &exact_match,  &ip_match,     &range_match,   &domain_match,    &email_match,
-        &prefix_match, &access_match, &virtual_match, &transport_match,
+        &prefix_match, &access_match, &virtual_match, &transport_match, &url_match,
     };
 
     return number < COUNT_OF(kinds) ? kinds[number] : NULL;

@@ -4,7 +4,7 @@
 #include "table/match.h"
 
 extern const struct match exact_match, ip_match, range_match, domain_match, email_match,
-    prefix_match;
+    prefix_match, url_match;
 extern const struct match access_match, virtual_match, transport_match;
 
 /* These return NULL if there is none. The first is exact matching. */

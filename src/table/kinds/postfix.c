@@ -221,6 +221,7 @@ static bool pass_extension_on(const struct table *table, const struct lookup *lo
 const struct match access_match = {
     "access",
     &hashed_store,
+    KEYS_POSTFIX,
     .rules = RULE_SUBDOMAINS | EXTENSION_RULES,
     .store_key = store_key,
     .list_candidates = list_for_access,
@@ -229,6 +230,7 @@ const struct match access_match = {
 const struct match virtual_match = {
     "virtual",
     &hashed_store,
+    KEYS_POSTFIX,
     .rules = EXTENSION_RULES,
     .adapt_for_postfix = pass_extension_on,
     .store_key = store_key,
@@ -238,6 +240,7 @@ const struct match virtual_match = {
 const struct match transport_match = {
     "transport",
     &hashed_store,
+    KEYS_POSTFIX,
     .rules = RULE_SUBDOMAINS | EXTENSION_RULES,
     .has_exact_names = true,
     .store_key = store_key,

@@ -66,9 +66,12 @@ static struct slice format(struct interval interval, struct key_text *room)
 const struct match range_match = {
     .name = "range",
     .store = &interval_store,
+    .keys = KEYS_INTEGERS,
     .accepts = accepts,
     .accepted = "an integer of 64 bits (signed)",
     .parse_row = parse_row,
     .parse_key = parse_key,
+    .lowest = "-9223372036854775808",
+    .highest = "9223372036854775807",
     .format = format,
 };

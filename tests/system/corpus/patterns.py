@@ -107,3 +107,23 @@ DOMAIN = {
         "t.tsv", "a.example\t1\nb.example\t2\n!ok.a.example\n", "--match domain", ":3: ", lacks="bad-rows",
         suggests="ragged = yes", then={"a.example": "1", "b.example": "2", "!ok.a.example": ""}),
 }
+
+URL = {
+    "one spelling for each row": Loads(
+        "t.list", "HTTP://u:p@Bücher.example:80\n/a//./b/../caf%c3%a9/#x\n/a%3F%2a?q=%41%26%\n!/a/*?\n", "--match url",
+        {"xn--bcher-kva.example/": "", "/a/café/": "", "/a%3F%2A?q=A%26%25": "", "!/a/*": ""}),
+    **{f"{row} in an exact table": Warns(
+        "t.tsv", "/a\t/b\n" * 2000 + f"{row}\t/c\n", "", "line 2001", "never by the gate's path",
+        suggests="match = url",
+        then={"/a": "/b", stored: "/c"})
+       for row, stored in [("/caf%C3%A9", "/café"), ("/p.php?id=7", "/p.php?id=7"), ("/old/*", "/old/*")]},
+    "a status after a blank": Warns(
+        "t.txt", "/c /d 302\n/a /b\n", "--match url", "line 1", suggests="format = text, value = 2,3, ragged = yes",
+        then={"/a": ["/b", ""], "/c": ["/d", "302"]}),
+    "two spellings of one row": Fails("t.tsv", "/a\t/b\n/%61\t/c\n", "--match url", "duplicate key '/a'"),
+    **{f"the row {row[:20]}": Fails("t.list", f"/a\n{row}\n", "--match url", ":2: ", cause)
+       for row, cause in [
+           ("old.html", "start it with /"), ("blog/post", "start it with /"), ("/blog*", "/* for a folder"),
+           ("ftp://a.example/x", "no URL"), ("*.a.example/x", "no proper host"), ("/100%", "%25"),
+           ("/../a", "above its root"), ("/" + "*a" * 2000, "too long")]},
+}

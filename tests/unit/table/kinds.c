@@ -168,9 +168,37 @@ static void transport_table(struct question *question)
     postfix_search(question, true, false);
 }
 
+static void then_urls(struct question *question, const char *host, struct slice path,
+                      const char *query, const char *const endings[2])
+{
+    for (unsigned lacking = 0; lacking < 4; lacking++)
+        for (size_t i = 0; i < 2 && endings[i] != NULL; i++)
+            if ((path.len > 0 || *endings[i] != '\0') && (lacking % 2 == 1 || *query != '\0'))
+                then(question, "%s%.*s%s%s", lacking < 2 ? host : "", (int)path.len, path.data,
+                     endings[i], lacking % 2 == 0 ? query : "");
+}
+
+static void url(struct question *question)
+{
+    const char *host = draw(question, 2) ? "a.example" : "b.example";
+    const char *query = draw(question, 2) ? "?id=7" : "";
+    char path[TEXT_SIZE / 2] = "";
+    size_t len = 0;
+
+    for (unsigned depth = 2 + draw(question, 4); depth > 0; depth--, len += 2)
+        sprintf(path + len, "/%c", 'a' + draw(question, 9));
+
+    bool has_slash = draw(question, 2);
+    snprintf(question->key, TEXT_SIZE, "%s%s%s%s", host, path, has_slash ? "/" : "", query);
+    then_urls(question, host, slice_of(path), query,
+              (const char *[]){has_slash ? "/" : "", has_slash ? "" : "/"});
+    for (; len > 2; len -= 2)
+        then_urls(question, host, (struct slice){path, len}, query, (const char *[]){"/*", NULL});
+}
+
 /* These are in the order of match_at(). */
 static void (*const models[])(struct question *question) = {
-    exact, ip, range, domain, email, prefix, access_table, virtual_table, transport_table};
+    exact, ip, range, domain, email, prefix, access_table, virtual_table, transport_table, url};
 
 struct row {
     char key[TEXT_SIZE];
