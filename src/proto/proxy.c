@@ -4,8 +4,8 @@
 #include "table/redirect.h"
 
 /* An exact table would miss an address that one of its networks covers. */
-static bool check_address(struct session *session, const struct table_entry *entry,
-                          struct slice key)
+static ALWAYS_INLINE bool check_address(struct session *session, const struct table_entry *entry,
+                                        struct slice key)
 {
     if (LIKELY(!entry->current->info.has_networks) || !is_ip_address(key))
         return true;

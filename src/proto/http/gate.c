@@ -50,6 +50,9 @@ struct question {
     bool is_1_0, keeps_alive, declares_body;
 };
 
+/* Copying this takes a fraction of the time that the compiler's way of zeroing does. */
+static const struct question blank = {.host = SLICE_INIT("")};
+
 static enum gate_sight starts_with_gate(struct slice path)
 {
     if (path.len >= GATE_PATH.len)
@@ -338,10 +341,13 @@ static enum parsed read_when_whole(struct question *question, struct slice *rest
 size_t gate_take(struct session *session, struct slice input)
 {
     struct http_state *state = session->state;
-    struct question question = {.trusted = session->worker->server->trusted,
-                                .head = (char *)input.data,
-                                .host = SLICE_INIT("")};
+    struct question question;
     struct slice rest = {input.data, MIN(input.len, MAX_GATE_HEAD)};
+
+    memcpy(&question, &blank, sizeof question);
+    question.trusted = session->worker->server->trusted;
+    question.head = (char *)input.data;
+
     enum parsed parsed = read_when_whole(&question, &rest, state->gate_seen);
     size_t size = (size_t)(rest.data - input.data);
 
