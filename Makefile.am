@@ -414,6 +414,9 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \
 	conf/Containerfile conf/kubernetes.yaml conf/cluster.conf conf/cluster-haproxy.cfg conf/shard.conf conf/twemproxy.yml
 
+languagesdir = $(examplesdir)
+dist_languages_DATA = $(wildcard $(srcdir)/docs/examples/*)
+
 gatedir = $(examplesdir)/gate
 dist_gate_DATA = $(wildcard $(srcdir)/conf/gate/*)
 
@@ -448,11 +451,11 @@ uninstall-local:
 	done
 
 EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
-	src/lib/libphfd.map src/lib/phfd.pc.in src/nginx src/python setup.py pyproject.toml MANIFEST.in \
+	src/lib/libphfd.map src/lib/phfd.pc.in src/nginx src/node src/python setup.py pyproject.toml MANIFEST.in \
 	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h $(srcdir)/src/*/*/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \
 	$(wildcard $(srcdir)/tests/*.py $(srcdir)/tests/*/*.py) tests/system/faults.c tests/pytest.ini \
-	tests/system/corpus tests/interop/make_mmdb.pl tests/interop/clients
+	tests/system/corpus tests/bench/node.js tests/interop/make_mmdb.pl tests/interop/clients
 
 CLEANFILES = assets.c llhttp-*.c phfd.service libphfd.* phfd.pc
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 FOLDERS = ["python", "lib", "table", "phf"]
-BASE = ["arena", "base64", "buf", "error", "files/reads", "json", "memory", "random", "slice", "utf8"]
+BASE = ["arena", "base64", "buf", "error", "files/reads", "json", "memory", "random", "slice", "url", "utf8"]
+VERSION = re.findall(r"AC_INIT\(\[phfd\], \[(.*)\]\)", Path("configure.ac").read_text())[0]
 OPTIONAL = {"libzstd": ("HAVE_ZSTD", "compressed tables"), "libidn2": ("HAVE_IDN2", "host names that are not ASCII")}
 
 
@@ -34,10 +35,10 @@ def extension() -> Extension:
     return Extension(
         "phfd._native", sources + [f"src/base/{name}.c" for name in BASE],
         depends=[str(path) for path in Path("src").rglob("*.h")], extra_link_args=link_flags,
+        define_macros=[("PACKAGE_VERSION", f'"{VERSION}"')],
         extra_compile_args=["-std=c11", "-D_GNU_SOURCE=1", "-iquote", "src", "-fvisibility=hidden", *compile_flags])
 
 
 Path("build/setuptools").mkdir(parents=True, exist_ok=True)
-setup(version=re.findall(r"AC_INIT\(\[phfd\], \[(.*)\]\)", Path("configure.ac").read_text())[0],
-      ext_modules=[extension()],
+setup(version=VERSION, ext_modules=[extension()],
       options={"build": {"build_base": "build/setuptools"}, "egg_info": {"egg_base": "build/setuptools"}})

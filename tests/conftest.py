@@ -106,9 +106,10 @@ def file(tmp_path):
 @pytest.fixture
 def phfd(monkeypatch):
     """The Python package, for this process and its children. Python cannot load one with ThreadSanitizer."""
-    folder = (TOP / "build" if THREAD_SANITIZED else BUILD) / "python"
+    folder = os.environ.get("PHFD_PYTHON_PACKAGE", (TOP / "build" if THREAD_SANITIZED else BUILD) / "python")
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setenv("PYTHONPATH", str(folder))
+    monkeypatch.setenv("PATH", f"{BUILD}:{os.environ['PATH']}")
     return importlib.import_module("phfd")
 
 

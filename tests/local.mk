@@ -27,14 +27,20 @@ tests_unit_unit_LDADD = $(LDADD) $(CMOCKA_LIBS)
 check-local: $(check_PROGRAMS)
 	tests/unit/unit
 
-# The tests' Python package has this build's warnings and sanitizers. Users get theirs from setup.py.
+# This Python package has the build's warnings and sanitizers. It is for the tests and for Debian, and pip uses setup.py.
 python/phfd/_native.so: $(reader) $(wildcard $(srcdir)/src/python/*.[ch]) $(wildcard $(srcdir)/src/python/phfd/*.py)
 	$(AM_V_CCLD)$(MKDIR_P) python/phfd && cp -f $(srcdir)/src/python/phfd/*.py python/phfd && \
 		$(link_shared) -I. $(AM_CPPFLAGS) $(CPPFLAGS) -o $@ $(srcdir)/src/python/*.c $(reader) \
 		-isystem "$$($(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')" $(reader_libs)
 
+# The same for Node.js, whose headers `bootstrap` installs.
+js/phfd/phfd.node: $(SONAME) $(wildcard $(srcdir)/src/node/*)
+	$(AM_V_CCLD)$(MKDIR_P) js/phfd && cp -f $(srcdir)/src/node/*.* js/phfd && \
+		$(link_shared) -D_GNU_SOURCE -I$(srcdir)/src/lib -isystem node/node_modules/node-api-headers/include \
+		-o $@ $(srcdir)/src/node/addon.c $(SONAME) $(with_library)
+
 clean-local:
-	rm -rf python nginx
+	rm -rf python nginx js
 
 tests_system_reader_LDADD = $(SONAME)
 tests_system_reader_LDFLAGS = $(AM_LDFLAGS) $(with_library)
@@ -100,4 +106,6 @@ tests_bench_stores_LDADD = $(LDADD) -llmdb -lcdb
 fuzz-programs: phfctl $(fuzz_programs)
 bench-programs: $(bin_PROGRAMS) python/phfd/_native.so $(bench_programs)
 
-.PHONY: test-programs ready-to-test check-system check-interop check-system-interop fuzz-programs bench-programs
+modules: $(nginx_module) js/phfd/phfd.node
+
+.PHONY: modules test-programs ready-to-test check-system check-interop check-system-interop fuzz-programs bench-programs

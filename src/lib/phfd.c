@@ -242,6 +242,17 @@ int phfd_describe(struct phfd_table *table, struct phfd_info *info)
     return 0;
 }
 
+int phfd_has_literal_keys(struct phfd_table *table)
+{
+    handle_follow(table);
+    return table->follower.table != NULL && table->follower.table->probes_keys_as_asked;
+}
+
+int phfd_is_utf8(const void *data, size_t len)
+{
+    return is_ascii(key_of(data, len)) || utf8_valid(key_of(data, len));
+}
+
 /* Damaged rows may look like padding, and then only their count shows that they are gone. */
 int phfd_next(struct phfd_table *pinned, struct phfd_key *key, struct phfd_value *value)
 {

@@ -171,6 +171,15 @@ struct phfd_info {
 int phfd_describe(struct phfd_table *table, struct phfd_info *info);
 
 /*
+ * Whether the keys that phfd_next() gives are the only ones that the table answers. They are not if
+ * it folds letter case, or if a row covers other keys.
+ */
+int phfd_has_literal_keys(struct phfd_table *table);
+
+/* Keys and values may be any bytes. This tells whether they are text. */
+int phfd_is_utf8(const void *data, size_t len);
+
+/*
  * Makes a handle that stays with the data that `table` has now, for as long as it is open. Use it
  * to get several answers from one version. Returns NULL when memory has run out.
  */

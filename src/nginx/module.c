@@ -76,7 +76,8 @@ static ngx_int_t get_variable(ngx_http_request_t *request, ngx_http_variable_val
     return NGX_OK;
 }
 
-/* This runs after any `if` and `return`, and before auth_request. An error page is not asked about.
+/*
+ * This runs after any `if` and `return`, and before auth_request. An error page is not asked about.
  */
 static ngx_int_t redirect(ngx_http_request_t *request)
 {

@@ -6,8 +6,6 @@
 #define EXACT_DIGITS 15
 #define INTEGER_DIGITS 18
 
-#define CELLS_ON_STACK 64
-
 /* Where rows differ in their names, a blank would be made in vain for each. */
 #define ROWS_BEFORE_BLANK 16
 
@@ -40,71 +38,29 @@ static PyObject *make_short_number(struct slice text)
     return PyFloat_FromDouble(is_negative ? -size : size);
 }
 
-/* JSON that is still to be parsed is given as bytes, which no other value is. */
-static ALWAYS_INLINE PyObject *copy(const struct phfd_value *value)
+static ALWAYS_INLINE PyObject *make_any(const struct maker *maker, const struct phfd_value *value)
 {
     struct slice text = {value->data, value->len};
 
-    if (!value->is_json)
+    if (!value->is_json || text.len == 0)
         return make_str(text.data, text.len);
 
-    PyObject *simple = text.len == 0         ? NULL
-                       : text.data[0] == 't' ? Py_True
+    PyObject *object = text.data[0] == 't'   ? Py_True
                        : text.data[0] == 'f' ? Py_False
                        : text.data[0] == 'n' ? Py_None
                                              : NULL;
-    if (simple != NULL)
-        Py_INCREF(simple);
-    else if (text.len > 0)
-        simple = make_short_number(text);
-    return simple != NULL || PyErr_Occurred()
-               ? simple
-               : PyBytes_FromStringAndSize(text.data, (Py_ssize_t)text.len);
-}
-
-static NO_INLINE bool parse(const struct maker *maker, PyObject **object)
-{
-    Py_SETREF(*object, make_str(PyBytes_AS_STRING(*object), (size_t)PyBytes_GET_SIZE(*object)));
-    if (*object != NULL)
-        Py_SETREF(*object, PyObject_CallOneArg(maker->parse_json, *object));
-    return *object != NULL;
-}
-
-static ALWAYS_INLINE bool finish(const struct maker *maker, PyObject **object)
-{
-    return LIKELY(!PyBytes_CheckExact(*object)) || parse(maker, object);
-}
-
-static bool is_object(const struct maker *maker, const struct phfd_value *value)
-{
-    return value->is_json && value->len > 2 && value->data[0] == '{' && !maker->is_field;
+    if (object != NULL)
+        Py_INCREF(object);
+    else if ((object = make_short_number(text)) == NULL && !PyErr_Occurred() &&
+             (object = make_str(text.data, text.len)) != NULL)
+        Py_SETREF(object, PyObject_CallOneArg(maker->parse_json, object));
+    return object;
 }
 
 PyObject *make_json(struct maker *maker, const struct phfd_value *value)
 {
-    PyObject *object = copy(value);
-
-    maker->expects_objects = is_object(maker, value);
-    return object != NULL && finish(maker, &object) ? object : NULL;
-}
-
-bool make_values(struct maker *maker, const struct phfd_value *values, const int *results,
-                 size_t count, PyObject **objects)
-{
-    bool going = true, has_json = false;
-
-    for (size_t i = 0; going && i < count; i++) {
-        if (results[i] != PHFD_FOUND)
-            continue;
-        going =
-            (objects[i] = UNLIKELY(maker->is_raw) ? make_text(maker, values[i].data, values[i].len)
-                                                  : copy(&values[i])) != NULL;
-        has_json |= values[i].is_json && !maker->is_raw;
-        maker->expects_objects |= has_json && is_object(maker, &values[i]);
-    }
-    for (size_t i = 0; has_json && going && i < count; i++)
-        going = objects[i] == NULL || finish(maker, &objects[i]);
-    return going;
+    maker->expects_objects = value->len > 2 && value->data[0] == '{' && !maker->is_field;
+    return make_any(maker, value);
 }
 
 void maker_clear(struct maker *maker)
@@ -143,6 +99,7 @@ static bool keep_names(struct maker *maker, const struct phfd_row *row)
         if (LIKELY(is_name(maker->names[i], row->cells[i].name)))
             continue;
         Py_CLEAR(maker->blank);
+        maker->rows_with_names = 0;
         Py_XSETREF(maker->names[i], make_str(row->cells[i].name.data, row->cells[i].name.len));
         if (maker->names[i] == NULL)
             return false;
@@ -150,101 +107,31 @@ static bool keep_names(struct maker *maker, const struct phfd_row *row)
     return true;
 }
 
-/* A row on its way: its own references to a blank or else NULL, and to each name and value. */
-struct copied_row {
-    PyObject *blank;
-    PyObject **items;
-    size_t count;
-};
-
-static bool copy_row(struct maker *maker, const struct phfd_row *row, struct copied_row *copied)
+static bool make_blank(struct maker *maker)
 {
-    if (!keep_names(maker, row))
-        return false;
-    Py_XINCREF(copied->blank = maker->blank);
-    for (; copied->count < row->count; copied->count++) {
-        PyObject *value = copy(&row->cells[copied->count].value);
-
-        if (value == NULL)
-            return false;
-        Py_INCREF(copied->items[2 * copied->count] = maker->names[copied->count]);
-        copied->items[2 * copied->count + 1] = value;
-    }
-    return true;
+    maker->blank = PyDict_New();
+    for (size_t i = 0; maker->blank != NULL && i < maker->name_count; i++)
+        if (PyDict_SetItem(maker->blank, maker->names[i], Py_None) != 0)
+            Py_CLEAR(maker->blank);
+    return maker->blank != NULL;
 }
 
-/* Making a dict may have let another thread change the names. */
-static void offer_blank(struct maker *maker, const struct copied_row *row)
+PyObject *make_row(struct maker *maker, const struct phfd_row *row)
 {
-    PyObject *blank = PyDict_New();
+    if (!(maker->expects_objects = row->count > 0))
+        return make_any(maker, &row->value);
+    if (!keep_names(maker, row) ||
+        (maker->blank == NULL && ++maker->rows_with_names >= ROWS_BEFORE_BLANK &&
+         !make_blank(maker)))
+        return NULL;
 
-    for (size_t i = 0; blank != NULL && i < row->count; i++)
-        if (maker->name_count != row->count || maker->names[i] != row->items[2 * i] ||
-            PyDict_SetItem(blank, row->items[2 * i], Py_None) != 0)
-            Py_CLEAR(blank);
-    PyErr_Clear();
-    if (blank != NULL)
-        Py_XSETREF(maker->blank, blank);
-}
+    PyObject *dict = maker->blank != NULL ? PyDict_Copy(maker->blank) : PyDict_New();
+    for (size_t i = 0; dict != NULL && i < row->count; i++) {
+        PyObject *value = make_any(maker, &row->cells[i].value);
 
-static PyObject *finish_row(struct maker *maker, const struct copied_row *row)
-{
-    if (UNLIKELY(row->blank == NULL) && maker->blank == NULL &&
-        ++maker->rows_without_blank % ROWS_BEFORE_BLANK == 0)
-        offer_blank(maker, row);
-
-    PyObject *dict = row->blank != NULL ? PyDict_Copy(row->blank) : PyDict_New();
-    for (PyObject **item = row->items; dict != NULL && item < row->items + 2 * row->count;
-         item += 2)
-        if (!finish(maker, &item[1]) || PyDict_SetItem(dict, item[0], item[1]) != 0)
+        if (value == NULL || PyDict_SetItem(dict, maker->names[i], value) != 0)
             Py_CLEAR(dict);
+        Py_XDECREF(value);
+    }
     return dict;
-}
-
-static void release_row(const struct copied_row *row)
-{
-    Py_XDECREF(row->blank);
-    for (size_t i = 0; i < 2 * row->count; i++)
-        Py_XDECREF(row->items[i]);
-}
-
-static bool make_each_row(struct maker *maker, const struct phfd_row *rows, const int *results,
-                          size_t count, PyObject **objects, PyObject **items)
-{
-    struct copied_row copied[CHUNK];
-    bool going = true;
-    size_t begun = 0;
-
-    for (; going && begun < count; items += 2 * copied[begun++].count) {
-        copied[begun] = (struct copied_row){.items = items};
-        if (results[begun] != PHFD_FOUND)
-            continue;
-        maker->expects_objects = rows[begun].count > 0;
-        going = rows[begun].count > 0 ? copy_row(maker, &rows[begun], &copied[begun])
-                                      : (objects[begun] = copy(&rows[begun].value)) != NULL;
-    }
-    for (size_t i = 0; i < begun; release_row(&copied[i++])) {
-        if (going && copied[i].count > 0)
-            going = (objects[i] = finish_row(maker, &copied[i])) != NULL;
-        else if (going && objects[i] != NULL)
-            going = finish(maker, &objects[i]);
-    }
-    return going;
-}
-
-bool make_rows(struct maker *maker, const struct phfd_row *rows, const int *results, size_t count,
-               PyObject **objects)
-{
-    PyObject *few[2 * CELLS_ON_STACK];
-    size_t cells = 0;
-
-    for (size_t i = 0; i < count; i++)
-        cells += results[i] == PHFD_FOUND ? rows[i].count : 0;
-
-    PyObject **items = cells <= CELLS_ON_STACK ? few : PyMem_New(PyObject *, 2 * cells);
-    bool made = items != NULL ? make_each_row(maker, rows, results, count, objects, items)
-                              : PyErr_NoMemory() != NULL;
-    if (items != few)
-        PyMem_Free(items);
-    return made;
 }

@@ -1,10 +1,4 @@
-/*
- * Making Python objects of what the library gives.
- *
- * That lasts only until the next call on its handle, and any Python code may let another thread
- * make one. So everything is first copied into strings and numbers, which runs no code and starts
- * no collection. Dicts are made, and JSON is parsed, only after that.
- */
+/* Making Python objects of what the library gives. */
 #pragma once
 
 #define PY_SSIZE_T_CLEAN
@@ -15,10 +9,7 @@
 
 #include "lib/phfd.h"
 
-/* So many keys are looked up at a time, so that their rows are still in the cache when copied. */
-#define CHUNK 128
-
-/* Set the first three members and zero the rest. */
+/* One thread at a time may use it. Set the first three members and zero the rest. */
 struct maker {
     PyObject *parse_json; /* borrowed */
     bool is_raw;          /* everything is bytes */
@@ -28,7 +19,7 @@ struct maker {
     PyObject **names;     /* those of the latest row's members */
     size_t name_count;
     PyObject *blank; /* a dict with those names, which is quicker to copy than to make; or NULL */
-    unsigned rows_without_blank;
+    unsigned rows_with_names;
 };
 
 static ALWAYS_INLINE PyObject *make_str(const char *data, size_t len)
@@ -56,12 +47,6 @@ static ALWAYS_INLINE PyObject *make_value(struct maker *maker, const struct phfd
                                             : make_text(maker, value->data, value->len);
 }
 
-/*
- * These set the objects for the hits, which start as NULL. After a failure, some may have been set.
- */
-bool make_values(struct maker *maker, const struct phfd_value *values, const int *results,
-                 size_t count, PyObject **objects);
-bool make_rows(struct maker *maker, const struct phfd_row *rows, const int *results, size_t count,
-               PyObject **objects);
+PyObject *make_row(struct maker *maker, const struct phfd_row *row);
 
 void maker_clear(struct maker *maker);

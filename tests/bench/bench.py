@@ -12,6 +12,7 @@ import chart
 import combining
 import databases
 import embedding
+import languages
 import loading
 import lookups
 import matching
@@ -27,7 +28,7 @@ from rig import Rig, Table
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SECTIONS = {section.__name__: section for section in [
     embedding.maps, embedding.library, embedding.python, embedding.opening, proxies.gate, proxies.proxies,
-    proxies.redirects,
+    proxies.redirects, languages.node, languages.data_frame,
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
     matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, databases.databases,

@@ -1,5 +1,6 @@
 """The tarball, the Debian package and a fresh clone, each outside the checkout."""
 
+import json
 import os
 import re
 
@@ -43,6 +44,25 @@ def assert_c_example_runs(libdir, tmp_path, **variables):
             flags = flags.replace("-lphfd", "-l:libphfd.a")
         run("cc", "-std=c99", "-Wall", "-Wpedantic", "-Werror", source, *flags.split(), "-o", tmp_path / "example")
         assert run(tmp_path / "example", env={"LD_LIBRARY_PATH": libraries}).stdout == "10\n"
+
+
+def assert_the_node_package_installs(libdir, tmp_path):
+    """Its one dependency comes from this machine, and so nothing may need the network."""
+    project, offline = tmp_path / "project", ["--offline", "--cache", tmp_path / "npm"]
+    project.mkdir()
+    (project / "package.json").write_text("{}")
+    run("npm", "pack", *offline, "--ignore-scripts", TOP / "src/node", TOP / "build/node/node_modules/node-api-headers",
+        cwd=project)
+    run("npm", "install", *offline, *project.glob("*.tgz"), cwd=project,
+        env={**os.environ, "PKG_CONFIG_PATH": libdir / "pkgconfig"})
+    text = example("docs/library.md", "js", tmp_path).read_text()
+    as_module = text.replace('const phfd = require("phfd");', 'import * as phfd from "phfd";')
+    for name, script in [("t.cjs", text), ("t.mjs", as_module)]:
+        (project / name).write_text(script)
+        assert run("node", project / name).stdout == "10 undefined true [ '10', '20' ]\n"
+    (project / "t.mts").write_text(as_module + "// @ts-expect-error\nprices.get({});\n")
+    run(TOP / "build/node/node_modules/.bin/tsc", "--strict", "--noEmit", "--module", "node16", "t.mts", cwd=project)
+    assert json.loads((TOP / "src/node/package.json").read_text())["version"] in run(PHFCTL, "--version").stdout
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
@@ -143,14 +163,17 @@ def test_the_tarball_and_the_debian_packages(tmp_path):
     run("dpkg-buildpackage", "--build=binary", "--no-sign", cwd=tmp_path / f"phfd-{version}", **BUILDING)
     package, = tmp_path.glob(f"phfd_{version}_*.deb")
     packages = [package, *tmp_path.glob("libphfd1_*.deb"), *tmp_path.glob("libnginx-mod-http-phfd_*.deb"),
-                *tmp_path.glob("libphfd-dev_*.deb")]
+                *tmp_path.glob("libphfd-dev_*.deb"), *tmp_path.glob("python3-phfd_*.deb")]
     report = run("lintian", *packages, status=None, timeout=900).stdout
     assert sorted(re.findall(r"^E: (.*)", report, re.M)) == [
-        f"{name}: no-copyright-file" for name in ("libnginx-mod-http-phfd", "libphfd-dev", "libphfd1", "phfd")]
+        f"{name}: no-copyright-file"
+        for name in ("libnginx-mod-http-phfd", "libphfd-dev", "libphfd1", "phfd", "python3-phfd")]
     for package in packages:
         run("dpkg-deb", "--extract", package, tmp_path / "root")
     library, = (tmp_path / "root").rglob("libphfd.so")
     assert_c_example_runs(library.parent, tmp_path, PKG_CONFIG_SYSROOT_DIR=tmp_path / "root")
+    assert run("/usr/bin/python3", example("README.md", "python", tmp_path), cwd="/", env={
+        "PYTHONPATH": tmp_path / "root/usr/lib/python3/dist-packages"}).stdout == "10 None ['10', '20']\n"
     assert_serves(tmp_path / "root/usr", tmp_path / "root/etc/phfd/phfd.conf", tmp_path)
     assert {"phfd.service", "phfd.socket", "phfd.8.gz", "phfctl.1.gz", "phfd.conf.5.gz", "libphfd.3.gz"} <= {
         path.name for path in (tmp_path / "root").rglob("*")}
@@ -176,6 +199,7 @@ def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
     run("make", "-C", build, "install", **BUILDING)
     assert_serves(prefix, prefix / "etc/phfd/phfd.conf", tmp_path)
     assert_c_example_runs(prefix / "lib", tmp_path)
+    assert_the_node_package_installs(prefix / "lib", tmp_path)
     assert f"ExecStart={prefix}/bin/phfd -c {prefix}/etc/" in (prefix / "lib/systemd/system/phfd.service").read_text()
     (prefix / "etc/phfd/phfd.conf").write_text("mine")
     run("make", "-C", build, "install", "uninstall", "-j1", **BUILDING)

@@ -14,6 +14,7 @@ LAYERS = {
     "phfctl": "net proto reload catalog config source builder table phf",
     "python": "lib",
     "nginx": "",
+    "node": "",
     "net": "proto reload catalog config",
     "proto": "reload catalog config table",
     "reload": "catalog config source builder table",
@@ -46,7 +47,8 @@ def dependencies():
         uses[module(path)] |= {module(SRC / name) for name in re.findall(r'#include "([^"]*)"', text)}
 
     objects = {module(path): BUILD / "src" / f"{module(path)}.o" for path in SRC.rglob("*.c")}
-    assert all(path.exists() or re.match("net/tls|source/drivers/(http|s3)/|source/database/trans|python/|nginx/", name)
+    assert all(path.exists()
+               or re.match("net/tls|source/drivers/(http|s3)/|source/database/trans|python/|nginx/|node/", name)
                for name, path in objects.items())
     built = {str(path): name for name, path in objects.items() if path.exists()}
     symbols = defaultdict(list)

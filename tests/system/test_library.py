@@ -16,31 +16,10 @@ from pathlib import Path
 
 import pytest
 
+from every_kind import KINDS, LAYERED, daemon_says, keys_for, serve_every_kind
 from harness import BUILD, ENGINES, PATIENCE, PHFCTL, TOP, dump, numbered, run, wait_until
 
 READER = BUILD / "tests/system/reader"
-
-KINDS = {
-    "exact": ("", {f"{'k' * (n % 150)}{n}": "v" * (n % 90) for n in range(3000)} | {"é": "ü", "large": "x" * 70000}),
-    "folded": ("fold-case = unicode", {"Straße": "1", "k1": "2"}),
-    "ip": ("match = ip", {"10.0.0.0/8": "a", "!10.1.0.0/16": "", "2001:db8::/32": "b"}),
-    "range": ("match = range\nkey = 1", {"1-100": "a", "40-50": "b"}),
-    "domain": ("match = domain", {"example.com": "a", "!ok.example.com": "", "bücher.example": "b"}),
-    "email": ("match = email", {"ada@example.com": "a", "@example.org": "b"}),
-    "prefix": ("match = prefix", {"k": "a", "kk": "b", "!kkk": ""}),
-    "access": ("format = access", {"example.com": "REJECT", "10.1": "OK"}),
-    "virtual": ("format = virtual", {"@example.org": "all@example.com"}),
-    "transport": ("format = transport", {".example.com": "smtp:[relay]"}),
-}
-ASKED = [*KINDS["exact"][1], "STRASSE", "K1", "10.2.3.4", "10.1.2.3", "::ffff:10.0.0.1", "2001:db8::1", "11.0.0.1",
-         "45", "99", "-3", "a.example.com", "x.ok.example.com", "EXAMPLE.com.", "xn--bcher-kva.example",
-         "bücher.example", "ada+x@example.com", "bo@example.org", "kkz", "kkkz", "absent", "k" * 4097]
-
-
-def daemon_says(daemon, table, keys):
-    replies = daemon.talk("".join(f"GET {table} {key}\n" for key in keys).encode()).decode().splitlines()
-    return [reply[3:].encode() if reply.startswith("OK") else None if reply == "MISS" else reply.split()[1]
-            for reply in replies]
 
 
 def library_says(phfd, table, key):
@@ -55,15 +34,9 @@ def library_says(phfd, table, key):
 @pytest.mark.parametrize("options", [f"engine = {engine}" for engine in ENGINES] + [
     "compress = zstd", "storage = disk", "storage = disk\ncompress = zstd"])
 def test_every_kind_of_table_answers_as_the_daemon_does(serve, file, tmp_path, phfd, options):
-    config = "[server]\npublish-dir = pub\nstate-dir = state\n[table late]\nfile = absent\noptional = yes\n"
-    for name, (own, rows) in KINDS.items():
-        path = file(f"{name}.tsv", rows)
-        config += f"[table {name}]\nfile = {path}\n{own}\n{options if name not in ('ip', 'range') else ''}\n"
-    layered = {"first": "folded, ip, domain, exact\nexcept = prefix", "names": "first, range, exact\nanswer = names",
-               "nested": "email, names", "waiting": "ip, late, exact", "typed": "ip, range"}
-    config += "".join(f"[table {name}]\nlayers = {members}\n" for name, members in layered.items())
-    daemon, keys = serve("-c", file("c.conf", config)), ASKED
-    for number, name in enumerate([*KINDS, *layered]):
+    daemon = serve_every_kind(serve, file, options)
+    for number, name in enumerate([*KINDS, *LAYERED]):
+        keys = keys_for(name)
         table = phfd.open(tmp_path / f"pub/{name}.phf", raw=True, copy=number % 2 == 1)
         expected = daemon_says(daemon, name, keys)
         assert [library_says(phfd, table, key) for key in keys] == expected, name
@@ -105,8 +78,8 @@ def test_a_snapshot_is_a_mapping(phfd, snapshot, sample):
     assert (table.get("XX"), table.get("XX", 1), table.get("XX", default=2)) == (None, 1, 2)
     assert table.get_many(iter([b"FR", "XX", "json", 'é"'] * 99), default=0) == ["France", 0, {"n": 1.1}, "ü\\"] * 99
     assert phfd.open(table.path, raw=True).get_many(["json", b"\xff\n"]) == [b'{"n":1.10}', b"\xfe\xff"]
-    for error, call in [(KeyError, lambda: table["XX"]), (TypeError, lambda: table[1]), (TypeError, table.get),
-                        (TypeError, lambda: table.get_many("FR")), (TypeError, lambda: table.get_many(["FR", 1])),
+    for error, call in [(KeyError, lambda: table["XX"]), (TypeError, lambda: table[1.5]), (TypeError, table.get),
+                        (TypeError, lambda: table.get_many("FR")), (TypeError, lambda: table.get_many(["FR", True])),
                         (TypeError, lambda: operator.setitem(table, "a", "b")),
                         (phfd.BadKey, lambda: table.get_many(["FR", "k" * 5000]))]:
         with pytest.raises(error):
@@ -122,7 +95,7 @@ def test_a_layered_table_cannot_be_listed(serve, file, tmp_path, phfd):
     (tmp_path / "link.phf").symlink_to("pub/top.phf")
     table = phfd.open(tmp_path / "link.phf")
     assert table and table["k"] == "1"
-    for call in (len, lambda table: next(iter(table))):
+    for call in (len, lambda table: next(iter(table.items()))):
         with pytest.raises(phfd.Error, match="a layered table cannot be listed"):
             call(table)
     assert "only libphfd reads" in run(PHFCTL, "dump", tmp_path / "pub/top.phf", status=1).stderr

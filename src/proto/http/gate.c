@@ -227,8 +227,10 @@ static void answer(struct session *session, const struct pending_lookup *pending
         write_answer(session, reply, lookup);
 }
 
-/* Returns NULL, or what is wrong. Of two lines, the gate might judge one and the application use
- * the other. */
+/*
+ * Returns NULL, or what is wrong. Of two lines, the gate might judge one and the application use
+ * the other.
+ */
 static const char *check_headers(struct question *question)
 {
     bool has_uri = question->source == FROM_PATH || question->source == FROM_URL;
