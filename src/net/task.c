@@ -139,8 +139,7 @@ static struct task *take_task(struct task_pool *pool)
 static void free_task(struct task *task)
 {
     fiber_free(task->fiber);
-    workspace_free(&task->context.workspace);
-    fields_free(&task->context.fields);
+    worker_context_free(&task->context);
     free(task);
 }
 

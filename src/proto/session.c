@@ -34,6 +34,11 @@ void worker_context_close(struct worker_context *worker)
 {
     catalog_release(worker->catalog, worker->view);
     worker->view = NULL;
+    worker_context_free(worker);
+}
+
+void worker_context_free(struct worker_context *worker)
+{
     workspace_free(&worker->workspace);
     fields_free(&worker->fields);
     buf_free(&worker->location);

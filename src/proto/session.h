@@ -81,7 +81,9 @@ void worker_context_refresh(struct worker_context *worker);
 /* Makes a context stand in for another of the same thread. It takes no reference to the view. */
 void worker_context_follow(struct worker_context *worker, const struct worker_context *other);
 
+/* The first lets go of the view too. The second is for a context that only stood in. */
 void worker_context_close(struct worker_context *worker);
+void worker_context_free(struct worker_context *worker);
 
 struct session {
     struct worker_context *worker;

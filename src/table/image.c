@@ -71,6 +71,7 @@ static bool read_head(struct image *image, const char *head, struct error *error
 
     bool is_hashed = match->store->is_hashed;
     image->is_old = load32(head + HEAD_VERSION) < IMAGE_VERSION;
+    flags &= ~(uint32_t)FLAG_NETWORKS; /* the others are about storage */
     if (load32(head + HEAD_DICTIONARY_SIZE) > MAX_CODEC_DICTIONARY ||
         (is_hashed
              ? count < 2 || count > MAX_SECTIONS || (count & (count - 1)) != 0

@@ -144,6 +144,7 @@ KINDS = {
     "access-match": 'a.b\n.b\nu@\n10.1\n10.1.2.3\n"U+x\\y"@c.a.b\n::1\n',
     "virtual-match": 'u@a\n@b\nu+x@a\n"u-x y"@a\nowner-u@a\n',
     "transport-match": "u@a\n.b\nu+x@c.b\n*\n",
+    "url": "/a/b\n/a/*\n!/a/c/\nhttp://H:80/%41?x=%26#f\na.b/../c\nhttps://u@[::1]/*?q\n",
     "prefix": "33\n336\nİß\n",
 }
 

@@ -79,7 +79,7 @@ static size_t explain(const struct group_method *method, const struct part *part
 
     buf_printf(out, "group      %" PRIu32 " of %" PRIu32 ", with %u slots\n", number, part->buckets,
                group->size);
-    if (group->size > 0) {
+    if (group->size > 0 && group_fits(method, part, group)) {
         buf_printf(out, "salted     SplitMix64(hash, draw %u) = 0x%016" PRIx64 "\n", group->salt,
                    bits);
         method->explain(group, bits, out);
