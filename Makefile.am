@@ -304,8 +304,8 @@ libcore_a_SOURCES = \
 	src/proto/resp/transaction.c \
 	src/proto/resp/wire.c \
 	src/proto/spop/spop.c \
-	src/proto/status/metrics.c \
-	src/proto/status/status.c \
+	src/proto/status/declare.c \
+	src/proto/status/facts.c \
 	src/net/budget.c \
 	src/net/connection.c \
 	src/net/listener.c \
@@ -407,15 +407,24 @@ nginx_DATA = $(nginx_module)
 endif
 
 dist_man_MANS = docs/man/phfctl.1 docs/man/libphfd.3 docs/man/phfd.conf.5 docs/man/phfd.8
-dist_doc_DATA = README.md CHANGELOG.md \
-	$(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg $(srcdir)/docs/*.png)
+
+# The pages keep their places, and the files that they link to come along.
+dist_doc_DATA = README.md CHANGELOG.md
+
+pagesdir = $(docdir)/docs
+dist_pages_DATA = $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg $(srcdir)/docs/*.png)
+
+languagesdir = $(pagesdir)/examples
+dist_languages_DATA = $(wildcard $(srcdir)/docs/examples/*)
+
+nobase_doc_DATA = src/lib/phfd.h src/node/index.d.ts src/reload/state/manifest.h src/table/published.h
 
 examplesdir = $(docdir)/examples
-dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/haproxy.cfg \
+dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/dashboard.json conf/haproxy.cfg \
 	conf/Containerfile conf/kubernetes.yaml conf/cluster.conf conf/cluster-haproxy.cfg conf/shard.conf conf/twemproxy.yml
 
-languagesdir = $(examplesdir)
-dist_languages_DATA = $(wildcard $(srcdir)/docs/examples/*)
+sampledir = $(examplesdir)/conf.d
+dist_sample_DATA = conf/conf.d/sample.conf
 
 gatedir = $(examplesdir)/gate
 dist_gate_DATA = $(wildcard $(srcdir)/conf/gate/*)
@@ -429,28 +438,35 @@ dist_sysusers_DATA = systemd/sysusers.d/phfd.conf
 
 completiondir = $(datadir)/bash-completion/completions
 settingsdir = $(sysconfdir)/phfd
+settings = phfd.conf countries.tsv conf.d/sample.conf
 
 phfd.service: systemd/phfd.service.in Makefile
 	$(AM_V_GEN)sed -e 's|@bindir[@]|$(bindir)|' -e 's|@sysconfdir[@]|$(sysconfdir)|' $< >$@
 
 # A configuration that is there already is the user's, and so is one that they have changed.
 install-data-local:
-	$(MKDIR_P) "$(DESTDIR)$(completiondir)" "$(DESTDIR)$(settingsdir)"
+	$(MKDIR_P) "$(DESTDIR)$(completiondir)" "$(DESTDIR)$(settingsdir)/conf.d" "$(DESTDIR)$(docdir)"
+	ln -sfn examples "$(DESTDIR)$(docdir)/conf"
 	for name in $(bin_PROGRAMS); do \
 		$(INSTALL_DATA) $(srcdir)/conf/completion.bash "$(DESTDIR)$(completiondir)/$$name" || exit; \
 	done
-	test -e "$(DESTDIR)$(settingsdir)/phfd.conf" || \
-		$(INSTALL_DATA) $(srcdir)/conf/phfd.conf $(srcdir)/conf/countries.tsv "$(DESTDIR)$(settingsdir)"
+	test -e "$(DESTDIR)$(settingsdir)/phfd.conf" || for name in $(settings); do \
+		$(INSTALL_DATA) $(srcdir)/conf/$$name "$(DESTDIR)$(settingsdir)/$$name" || exit; \
+	done
 
 uninstall-local:
-	rm -f "$(DESTDIR)$(libdir)/libphfd.so"
+	rm -f "$(DESTDIR)$(libdir)/libphfd.so" "$(DESTDIR)$(docdir)/conf"
 	for name in $(bin_PROGRAMS); do rm -f "$(DESTDIR)$(completiondir)/$$name"; done
-	for name in phfd.conf countries.tsv; do \
+	for name in $(settings); do \
 		path="$(DESTDIR)$(settingsdir)/$$name"; \
 		! cmp -s $(srcdir)/conf/$$name "$$path" || rm -f "$$path"; \
 	done
 
-EXTRA_DIST = bootstrap conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
+.PHONY: docs
+docs: $(bin_PROGRAMS)
+	python3 $(srcdir)/docs/generate.py .
+
+EXTRA_DIST = bootstrap docs/generate.py conf/completion.bash debian systemd/phfd.service.in tests/data $(assets) \
 	src/lib/libphfd.map src/lib/phfd.pc.in src/nginx src/node src/python setup.py pyproject.toml MANIFEST.in \
 	$(wildcard $(srcdir)/src/*/*.h $(srcdir)/src/*/*/*.h $(srcdir)/src/*/*/*/*.h) \
 	$(wildcard $(srcdir)/tests/*/*.h $(srcdir)/tests/unit/*/*.h) \

@@ -123,6 +123,17 @@ def publish(path, content):
     return draft.replace(path)
 
 
+def dead_links(pages):
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+    return [(page.name, name, anchor) for page in pages
+            for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text())
+            for target in [page.parent / name if name else page]
+            if not target.exists() or (anchor and anchor not in anchors(target))]
+
+
 def make_fifo(path):
     path.unlink(missing_ok=True)
     os.mkfifo(path)
@@ -293,7 +304,7 @@ class Daemon(Process):
 
     def metrics(self):
         text = self.http("/metrics").body.decode()
-        return {name: float(value) for name, value in re.findall(r"^(\w\S*) (\S+)$", text, re.M)}
+        return {name: float(value) for name, value in re.findall(r"^(\w.*) (\S+)$", text, re.M)}
 
     def wait_for_value(self, table, key, value):
         wait_until(lambda: self.ask(f"GET {table} {key}") == f"OK {value}", f"{value} in table {table}")

@@ -9,6 +9,7 @@
 #define MAX_KEY (4 * KIB)
 #define MAX_VALUE (16 * MIB)
 #define MAX_TABLE_NAME 40
+#define MAX_LABEL 255
 #define MAX_COLUMNS 16384
 #define MAX_JSON_DEPTH 512
 #define MAX_REQUEST_KEYS 10000

@@ -33,6 +33,6 @@ bool table_visit_differences(const struct table *before, const struct table *aft
 static inline bool tables_are_alike(struct table_info a, struct table_info b)
 {
     return a.digest == b.digest && a.engine == b.engine && a.fold_case == b.fold_case &&
-           a.on_disk == b.on_disk && a.packed == b.packed &&
+           a.on_disk == b.on_disk && a.packed == b.packed && a.label_hash == b.label_hash &&
            slice_equal(columns_value_name(a.columns), columns_value_name(b.columns));
 }

@@ -61,6 +61,7 @@ struct build_options {
     enum duplicates duplicates;
     const char
         *value_name; /* of the column that is the whole value; NULL or empty if there is none */
+    struct label label;
     struct storage_options storage;
     uint64_t seed; /* the live table's is used instead, if that helps to compare them */
     unsigned threads;
@@ -105,6 +106,7 @@ static inline struct table *table_new_for(const struct builder *builder, unsigne
         table_unref(table);
         return NULL;
     }
+    table->label = builder->options.label;
     table->rules = builder->options.keys.rules;
     table->fold_case = builder->options.keys.fold_case;
     return table;

@@ -153,7 +153,8 @@ static bool add_table(const struct layering *layering, const struct table_config
                                                generation, layering->workers)
                                     : NULL;
     if (entry != NULL) {
-        entry->number = old != NULL ? old->number + (old->current != generation) : 1;
+        entry->number = old != NULL ? old->number + (old->current != generation)
+                                    : layering->view->used_numbers + 1;
         entry->shard = shard;
         entry->stale = stale;
         entry->rolled_back = rolled_back;

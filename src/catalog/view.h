@@ -82,9 +82,10 @@ struct view {
     struct view *older;
 
     uint64_t serial;
-    bool ready;    /* the first load is done; there are no tables before */
-    bool may_fail; /* some table is not direct, and so a lookup may fail */
-    bool may_wait; /* some table is on disk */
+    uint64_t used_numbers; /* with state-dir, the highest generation of a table that has gone */
+    bool ready;            /* the first load is done; there are no tables before */
+    bool may_fail;         /* some table is not direct, and so a lookup may fail */
+    bool may_wait;         /* some table is on disk */
     struct tokens tokens;
     const struct shard *shard; /* NULL if every key is ours */
     const char *default_table; /* or NULL */

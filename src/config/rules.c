@@ -30,7 +30,10 @@ static bool check_tables(const struct config *config, struct error *error)
     if (config->table_count == 0 && config->folder_count > 0 && config->server.watch != CHOICE_YES)
         return error_set(error, "no file matches %s; add one, or set watch = yes to wait for some",
                          config->folders->files);
-    if (config->table_count + config->folder_count == 0)
+
+    /* A package's conf.d starts with a file of comments. With no file, it may not be mounted yet.
+     */
+    if (config->table_count + config->folder_count == 0 && !config->has_included)
         return error_set(error,
                          "there is no table to serve; add a [table NAME] section, or name a file");
     return chosen == NULL || config_has_table(config, slice_of(chosen)) ||

@@ -242,6 +242,17 @@ int phfd_describe(struct phfd_table *table, struct phfd_info *info)
     return 0;
 }
 
+int phfd_get_label(struct phfd_table *table, struct phfd_label *label)
+{
+    handle_follow(table);
+    if (table->follower.table == NULL)
+        return handle_check(table);
+
+    const struct label *own = &table->follower.table->label;
+    *label = (struct phfd_label){own->text, own->built_at};
+    return 0;
+}
+
 int phfd_has_literal_keys(struct phfd_table *table)
 {
     handle_follow(table);

@@ -170,6 +170,15 @@ struct phfd_info {
 /* Returns 0 or an error. */
 int phfd_describe(struct phfd_table *table, struct phfd_info *info);
 
+/* What `phfctl build` has said of the snapshot. For other data, it is empty and 0. */
+struct phfd_label {
+    const char *text; /* UTF-8, valid until the next call on the same handle */
+    int64_t built_at; /* seconds since 1970 */
+};
+
+/* Returns 0 or an error. */
+int phfd_get_label(struct phfd_table *table, struct phfd_label *label);
+
 /*
  * Whether the keys that phfd_next() gives are the only ones that the table answers. They are not if
  * it folds letter case, or if a row covers other keys.

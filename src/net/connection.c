@@ -432,12 +432,12 @@ static void on_event(evutil_socket_t fd, short what, void *context)
     set->after_event(set);
 }
 
-static bool is_own_user(const struct session *session)
+static struct asker identify(const struct session *session)
 {
     const struct connection *connection =
         (const void *)((const char *)session - offsetof(struct connection, session));
 
-    return peer_is_own_user(connection->fd);
+    return peer_identify(connection->fd);
 }
 
 void connection_open(struct connection_set *set, struct accepted_socket accepted)
@@ -451,7 +451,7 @@ void connection_open(struct connection_set *set, struct accepted_socket accepted
         free(connection);
         return;
     }
-    connection->session.is_own_user = is_own_user;
+    connection->session.identify = identify;
     connection->set = set;
     connection->fd = accepted.fd;
     connection->tls = accepted.tls;

@@ -6,7 +6,6 @@
 #include <netinet/in.h>
 #include <unistd.h>
 
-#include "base/log.h"
 #include "net/socket.h"
 
 static bool find_unix_user(int fd, uid_t *user)
@@ -37,9 +36,8 @@ static void describe_end(const struct endpoint *endpoint, __be16 *port, __be32 a
  * This asks for the socket whose two ends are ours reversed. If that has gone, the kernel may give
  * a listener on its port instead, and one that has been closed has no inode and seems to be root's.
  */
-static bool find_tcp_user(int fd, const struct endpoint *ours, uid_t *user)
+static bool find_tcp_user(const struct endpoint *ours, const struct endpoint *theirs, uid_t *user)
 {
-    struct endpoint theirs = {.len = sizeof theirs.storage};
     struct {
         struct nlmsghdr head;
         struct inet_diag_req_v2 body;
@@ -52,9 +50,7 @@ static bool find_tcp_user(int fd, const struct endpoint *ours, uid_t *user)
     } reply = {0};
     struct inet_diag_sockid *id = &request.body.id;
 
-    if (getpeername(fd, &theirs.any, &theirs.len) != 0)
-        return false;
-    describe_end(&theirs, &id->idiag_sport, id->idiag_src);
+    describe_end(theirs, &id->idiag_sport, id->idiag_src);
     describe_end(ours, &id->idiag_dport, id->idiag_dst);
 
     int kernel = socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_SOCK_DIAG);
@@ -69,19 +65,19 @@ static bool find_tcp_user(int fd, const struct endpoint *ours, uid_t *user)
            reply.body.idiag_inode != 0 && reply.body.id.idiag_dport == id->idiag_dport;
 }
 
-bool peer_is_own_user(int fd)
+struct asker peer_identify(int fd)
 {
-    struct endpoint ours;
-    uid_t user;
+    struct endpoint ours, theirs = {.len = sizeof theirs.storage};
+    struct asker asker = {.peer = {"a client that has gone"}};
 
-    if (socket_endpoint(fd, &ours) &&
-        (ours.any.sa_family == AF_UNIX ? find_unix_user(fd, &user)
-                                       : find_tcp_user(fd, &ours, &user)))
-        return user == 0 || user == geteuid();
-
-    /* Such a client is mostly one that has gone, and would never see the error. */
-    log_warning(
-        "refused a command, since the kernel does not tell which user has sent it; a client "
-        "must keep its connection open for the answer, and phfd needs AF_NETLINK");
-    return false;
+    if (!socket_endpoint(fd, &ours))
+        return asker;
+    if (ours.any.sa_family == AF_UNIX) {
+        asker.peer = endpoint_name(&ours); /* the client's end has no name */
+        asker.has_user = find_unix_user(fd, &asker.user);
+    } else if (getpeername(fd, &theirs.any, &theirs.len) == 0) {
+        asker.peer = endpoint_name(&theirs);
+        asker.has_user = find_tcp_user(&ours, &theirs, &asker.user);
+    }
+    return asker;
 }

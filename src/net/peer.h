@@ -1,10 +1,10 @@
-/* Who is at the other end of a connection within this machine. */
+/* Who is at the other end of a connection. */
 #pragma once
 
-#include <stdbool.h>
+#include "reload/reload.h"
 
 /*
- * Whether root or our own user has the other end of a Unix or loopback connection. It is false
- * whenever the kernel does not tell, as for a client that has closed its socket already.
+ * Only the other end of a Unix or loopback connection has a user, and even then the kernel may not
+ * tell it, as for a client that has closed its socket already.
  */
-bool peer_is_own_user(int fd);
+struct asker peer_identify(int fd);

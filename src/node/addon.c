@@ -275,6 +275,22 @@ static napi_value describe(struct call *call)
     return facts;
 }
 
+static napi_value get_label(struct call *call)
+{
+    napi_value facts = NULL, seconds = NULL;
+    struct phfd_label label;
+    int failure = phfd_get_label(*call->table, &label);
+
+    if (failure != 0)
+        return fail_in_table(call, failure);
+    napi_create_object(call->env, &facts);
+    napi_create_int64(call->env, label.built_at, &seconds);
+    napi_set_named_property(call->env, facts, "seconds", seconds);
+    napi_set_named_property(call->env, facts, "text",
+                            make_text(call, label.text, strlen(label.text)));
+    return facts;
+}
+
 static napi_value close_table(struct call *call)
 {
     phfd_close(*call->table);
@@ -294,6 +310,7 @@ static const struct function {
     {"next", next},
     {"columns", list_columns},
     {"describe", describe},
+    {"label", get_label},
     {"close", close_table},
 };
 

@@ -30,6 +30,10 @@ export interface Table<V = Value> {
   readonly match: string;
   /** The same as the daemon shows for this data. */
   readonly digest: string;
+  /** What `phfctl build --label` has called the data, if anything. */
+  readonly label: string | undefined;
+  /** When `phfctl build` made the snapshot, if it is one of those. */
+  readonly builtAt: Date | undefined;
   /** Why a newer file is not in use, if that is so. */
   readonly stale: string | undefined;
 }

@@ -18,6 +18,7 @@ const {randomUUID} = require("node:crypto");
  *   get(table: Handle, key?: Text): Found | undefined, getMany(table: Handle, keys: (Text | undefined)[]): any[],
  *   next(pinned: Handle): [Text, Found] | undefined, columns(table: Handle): [string, string][],
  *   describe(table: Handle): Facts, close(table: Handle): void,
+ *   label(table: Handle): {text: string, seconds: number},
  * }}
  */
 const addon = require(`${__dirname}/phfd.node`);
@@ -112,6 +113,15 @@ class Table {
 
   get digest() {
     return addon.describe(this.#handle).digest;
+  }
+
+  get label() {
+    return addon.label(this.#handle).text || undefined;
+  }
+
+  get builtAt() {
+    const {seconds} = addon.label(this.#handle);
+    return seconds ? new Date(1000 * seconds) : undefined;
   }
 
   get stale() {

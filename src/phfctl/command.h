@@ -12,7 +12,7 @@ struct invocation {
 
     const char *server, *timeout, *token_file, *tls_ca, *tls_cert, *tls_key;
     const char *json, *dry_run, *force, *output, *size, *universe;
-    const char *max_memory, *state_dir, *config;
+    const char *max_memory, *state_dir, *config, *label;
     const char *on, *columns, *fill, *inner, *missing, *exact;
 };
 
@@ -23,6 +23,9 @@ command run_reload, run_rollback, run_cancel, run_health, run_status;
 
 /* local.c: these read a file. */
 command run_build, run_explain;
+
+/* status.c: this shows a snapshot. */
+command run_info;
 
 /* shell/: these read a table of either kind, and write to a pipe. */
 command run_get, run_join, run_dump, run_diff;

@@ -31,6 +31,10 @@ bool file_table_load(struct file_table *file, const struct invocation *invocatio
     struct table_config *options = file->config->tables;
     if (input.place.folder == NULL)
         options->on_disk = options->packed = CHOICE_NO;
+    if (input.place.purpose == LOAD_SAVED_COPY) {
+        options->source.format = FORMAT_SNAPSHOT;
+        options->min_keys = 0;
+    }
     input.config = options;
 
     bool good = load_table_with_progress_bar(input, &file->loaded, error);

@@ -20,3 +20,10 @@ bool file_table_load(struct file_table *file, const struct invocation *invocatio
                      struct load_input input, struct error *error);
 
 void file_table_free(struct file_table *file);
+
+/* Loads and verifies a snapshot as it is, whatever its name and however few keys it has. */
+static inline struct load_input snapshot_input(const struct invocation *invocation)
+{
+    return (struct load_input){.place = {file_table_folder(invocation), LOAD_SAVED_COPY},
+                               .is_one_file = true};
+}

@@ -10,6 +10,7 @@
 #include "base/files/scratch.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/utf8.h"
 #include "builder/image/write.h"
 #include "config/defaults.h"
 #include "config/layers.h"
@@ -31,13 +32,14 @@ static enum exit_status with_table(const struct invocation *invocation, struct l
     bool is_guarded = invocation->output != NULL && invocation->force == NULL;
     bool names_a_guard = arguments_give(invocation->arguments, "max-shrink") ||
                          arguments_give(invocation->arguments, "max-removed");
-    bool good =
-        file_table_load(
-            &file, invocation, invocation->words[0],
-            (struct load_input){.place = place, .writers = is_guarded ? &writers : NULL}, &error) &&
-        (!is_guarded || build_guards_admit(file.config->tables, file.loaded.table,
-                                           invocation->output, names_a_guard, &error)) &&
-        use(file.loaded.table, invocation, &error);
+    bool good = file_table_load(&file, invocation, invocation->words[0],
+                                (struct load_input){.place = place,
+                                                    .label = invocation->label,
+                                                    .writers = is_guarded ? &writers : NULL},
+                                &error) &&
+                (!is_guarded || build_guards_admit(file.config->tables, file.loaded.table,
+                                                   invocation->output, names_a_guard, &error)) &&
+                use(file.loaded.table, invocation, &error);
 
     file_table_free(&file);
     return good ? EXIT_DONE
@@ -118,6 +120,10 @@ enum exit_status run_build(const struct invocation *invocation)
         return log_failure(EXIT_USAGE, "%s", error.text);
     if (invocation->output == NULL)
         return log_failure(EXIT_USAGE, "name the snapshot to write, with -o OUT.phf");
+    if (invocation->label != NULL &&
+        (strlen(invocation->label) > MAX_LABEL || !utf8_valid(slice_of(invocation->label))))
+        return log_failure(EXIT_USAGE, "a label is UTF-8 text of at most %d bytes; give another",
+                           MAX_LABEL);
     if (holds_other_data(invocation->output))
         return log_failure(EXIT_USAGE,
                            "%s: this is no snapshot; remove it first, or name another file",

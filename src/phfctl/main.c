@@ -22,7 +22,9 @@ static const struct subcommand {
 } subcommands[] = {
     {"get", "TABLE [KEY...]", "print each key's value", 1, MANY, REMOTE "json input", run_get,
      "    phfctl get prices x1 x2\n"
+     "    phfctl get prices.phf x1\n"
      "    cut -f1 orders.tsv | phfctl get prices\n",
+     "TABLE is one that the daemon serves, TABLE.FIELD, or the path of a snapshot.\n"
      "Without a KEY it reads a key from each line of a pipe, and prints a line for each, empty for "
      "a miss.\n"
      "  --json                    print each answer as JSON, which tells a miss from an empty "
@@ -66,12 +68,15 @@ static const struct subcommand {
      run_rollback, "    phfctl rollback prices\n", "The table needs keep-previous = yes.\n"},
     {"cancel", "[TABLE...] [--json]", "end the loads that are running", 0, MANY, REMOTE "json",
      run_cancel, "    phfctl cancel prices\n", ""},
-    {"build", "FILE -o OUT.phf [--force]", "write a snapshot", 1, 1,
-     "table output force max-memory state-dir", run_build,
+    {"build", "FILE -o OUT.phf [--label TEXT] [--force]", "write a snapshot", 1, 1,
+     "table output label force max-memory state-dir", run_build,
      "    phfctl build --key sku prices.csv -o prices.phf\n",
+     "  --label TEXT              name the data, as with a job's id\n"
      "  --force                   replace the old snapshot whatever the guards say\n"
      "  --max-memory SIZE         keep within it, by spilling to disk (the cgroup's limit)\n"
      "  --state-dir PATH          where to spill (the folder of the output)\n"},
+    {"info", "FILE.phf [--json]", "show a snapshot's facts and columns", 1, 1, "json", run_info,
+     "    phfctl info prices.phf\n", ""},
     {"explain", "FILE KEY, or -c CONFIG TABLE KEY", "show each step from the key to its slot", 2, 2,
      "table config", run_explain, "    phfctl explain --match ip blocked.list 192.0.2.7\n", ""},
     {"solve", "METHOD [--size M] [--universe N] [--json] KEY...",
@@ -251,6 +256,7 @@ int main(int argc, char **argv)
         {"output", 'o', true, &call.output},
         {"max-memory", 0, true, &call.max_memory},
         {"state-dir", 0, true, &call.state_dir},
+        {"label", 0, true, &call.label},
         {"on", 0, true, &call.on},
         {"columns", 0, true, &call.columns},
         {"fill", 0, true, &call.fill},

@@ -1,5 +1,12 @@
-/* phfctl status. */
+/* phfctl status and info. */
+#include <inttypes.h>
+
+#include "base/log.h"
+#include "base/utf8.h"
 #include "phfctl/client.h"
+#include "phfctl/file_table.h"
+#include "proto/status/declare.h"
+#include "proto/status/status.h"
 
 static void print_size(json_int_t bytes, int width)
 {
@@ -10,6 +17,17 @@ static void print_size(json_int_t bytes, int width)
     for (; size >= 1024 && unit + 1 < COUNT_OF(units); unit++)
         size /= 1024;
     printf("%*.1f %s", width, size, units[unit]);
+}
+
+/* A label or a column's name may hold what a terminal would obey. */
+static void print_text(const json_t *text)
+{
+    struct error printable;
+
+    utf8_printable((struct slice){json_is_string(text) ? json_string_value(text) : "",
+                                  json_string_length(text)},
+                   printable.text, sizeof printable.text);
+    fputs(printable.text, stdout);
 }
 
 static void print_findings(const json_t *table)
@@ -54,6 +72,15 @@ static void print_storage(const json_t *table)
                member_text(table, "last_read_error"));
 }
 
+static const char *state_of(const json_t *table)
+{
+    return json_is_false(json_object_get(table, "ready"))        ? "not loaded"
+           : member_number(table, "read_errors") > 0             ? "damaged"
+           : json_is_true(json_object_get(table, "rolled_back")) ? "rolled back"
+           : json_is_true(json_object_get(table, "stale"))       ? "stale"
+                                                                 : "ok";
+}
+
 static void print_tables(const json_t *tables)
 {
     int width = (int)strlen("TABLE");
@@ -62,16 +89,19 @@ static void print_tables(const json_t *tables)
 
     json_array_foreach (tables, i, table)
         width = MAX(width, (int)strlen(member_text(table, "name")));
-    printf("\n%-*s %11s %10s %5s %12s %12s  %-9s  %s\n", width, "TABLE", "KEYS", "SIZE", "GEN",
-           "HITS", "MISSES", "ENGINE", "LOADED");
+    printf("\n%-*s %11s %10s %5s %12s %12s  %-11s  %-16s  %-20s  %s\n", width, "TABLE", "KEYS",
+           "SIZE", "GEN", "HITS", "MISSES", "STATE", "DIGEST", "LOADED", "LABEL");
     json_array_foreach (tables, i, table) {
         bool is_layered = json_is_array(json_object_get(table, "layers"));
 
         printf("%-*s %11lld ", width, member_text(table, "name"), member_number(table, "keys"));
         print_size(member_number(table, "bytes"), 6);
-        printf(" %5lld %12lld %12lld  %-9s  %s\n", member_number(table, "generation"),
-               member_number(table, "hits"), member_number(table, "misses"),
-               member_text(table, "engine"), member_text(table, "loaded_at"));
+        printf(" %5lld %12lld %12lld  %-11s  %-16s  %s", member_number(table, "generation"),
+               member_number(table, "hits"), member_number(table, "misses"), state_of(table),
+               member_text(table, "digest"), member_text(table, "loaded_at"));
+        printf("%s", *member_text(table, "label") != '\0' ? "  " : "");
+        print_text(json_object_get(table, "label"));
+        putchar('\n');
         if (json_is_true(json_object_get(table, "stale")) && is_layered)
             puts("  stale: one of its layers serves older data");
         else if (json_is_true(json_object_get(table, "stale")))
@@ -146,4 +176,53 @@ static enum exit_status show_status(struct client *client, const struct invocati
 enum exit_status run_status(const struct invocation *invocation)
 {
     return with_client(invocation, show_status);
+}
+
+static void print_info(const json_t *info)
+{
+    const char *name;
+    json_t *fact;
+    size_t i;
+
+    json_object_foreach ((json_t *)info, name, fact) {
+        if (json_is_integer(fact)) {
+            printf("%-10s %lld\n", name, json_integer_value(fact));
+        } else if (json_is_string(fact)) {
+            printf("%-10s ", name);
+            print_text(fact);
+            putchar('\n');
+        }
+    }
+    json_array_foreach (json_object_get(info, "columns"), i, fact) {
+        printf("%-10s ", "column");
+        print_text(json_object_get(fact, "name"));
+        printf(" (%s)\n", member_text(fact, "type"));
+    }
+}
+
+/* The members are named as in a served table's status. */
+static json_t *info_json(struct table_info info)
+{
+    return json_pack("{sI so so so ss ss ss ss so}", "keys", (json_int_t)info.keys, "digest",
+                     json_sprintf("%016" PRIx64, info.digest), "label", label_json(info.label),
+                     "built_at", time_json(info.label->built_at), "match", info.match->name,
+                     "engine", info.engine, "storage", info.on_disk ? "disk" : "memory", "compress",
+                     info.packed ? "zstd" : "no", "columns", columns_json(info.columns));
+}
+
+enum exit_status run_info(const struct invocation *invocation)
+{
+    struct file_table file;
+    struct error error;
+    json_t *info = NULL;
+    bool good =
+        file_table_load(&file, invocation, invocation->words[0], snapshot_input(invocation),
+                        &error) &&
+        ((info = info_json(table_info(file.loaded.table))) != NULL || error_no_memory(&error));
+
+    if (good)
+        (invocation->json != NULL ? print_json : print_info)(info);
+    json_decref(info);
+    file_table_free(&file);
+    return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
 }

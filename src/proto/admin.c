@@ -1,5 +1,9 @@
 #include "proto/admin.h"
 
+#include <unistd.h>
+
+#include "base/log.h"
+
 /*
  * The first load can be cancelled too. A table that is not served may be one that is to be added.
  */
@@ -45,10 +49,19 @@ static void add_table(struct reload *reload, const struct view *view, struct sli
 }
 
 /* Without a token, it goes by the user, since a proxy's visitors come from this machine too. */
-static bool check_user(struct session *session, struct reload_request request)
+static bool check_user(struct session *session, struct reload_request request,
+                       const struct asker *asker)
 {
-    if (session->grant.is_admin || (!request.is_forwarded && session->is_own_user(session)))
+    bool is_own_user = asker->has_user && (asker->user == 0 || asker->user == geteuid());
+
+    if (session->grant.is_admin || (!request.is_forwarded && is_own_user))
         return true;
+
+    /* Such a client is mostly one that has gone, and would never see the error. */
+    if (!request.is_forwarded && !asker->has_user)
+        log_warning(
+            "refused a command, since the kernel does not tell which user has sent it; a client "
+            "must keep its connection open for the answer, and phfd needs AF_NETLINK");
     session_fail(session, FAULT_FORBIDDEN, "%s, or set admin-token-file and send that token",
                  request.is_forwarded
                      ? "this request has come through a proxy; send it straight to phfd"
@@ -58,8 +71,11 @@ static bool check_user(struct session *session, struct reload_request request)
 
 void session_reload(struct session *session, struct reload_request request)
 {
-    if (!session_check_role(session, ROLE_ADMIN) || !check_user(session, request) ||
-        !check_tables(session, request))
+    if (!session_check_role(session, ROLE_ADMIN))
+        return;
+
+    struct asker asker = session->identify(session);
+    if (!check_user(session, request, &asker) || !check_tables(session, request))
         return;
 
     struct reload *reload = reload_new(request.kind, TRIGGER_COMMAND);
@@ -67,6 +83,9 @@ void session_reload(struct session *session, struct reload_request request)
         session_fail(session, FAULT_RELOAD_FAILED, "out of memory");
         return;
     }
+    reload->asker = asker;
+    if (session->grant.has_token && !session->origin.is_owner) /* the admin socket needs none */
+        reload->asker.token = session->grant.is_admin ? "admin" : "read";
     reload->dry_run = request.dry_run;
     reload->force = request.force;
     if (request.kind == KIND_ROLLBACK)

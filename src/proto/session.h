@@ -90,7 +90,7 @@ struct session {
     const struct protocol *protocol;
     struct protocol_counts *counts;
     struct origin origin;
-    bool (*is_own_user)(const struct session *session); /* the network layer sets it; it is slow */
+    struct asker (*identify)(const struct session *session); /* the network layer's; it is slow */
     void *state;
     size_t state_memory; /* bytes that the state holds on the heap */
 

@@ -170,6 +170,16 @@ static PyObject *describe(PyObject *self, struct handle *handle, PyObject *unuse
                                       is_literal);
 }
 
+static PyObject *get_label(PyObject *self, struct handle *handle, PyObject *unused)
+{
+    struct phfd_label label;
+    int result = phfd_get_label(handle->table, &label);
+
+    (void)self, (void)unused;
+    return result < 0 ? raise_for(handle, result)
+                      : Py_BuildValue("sL", label.text, (long long)label.built_at);
+}
+
 /* Defines a method that calls the function with a handle. */
 #define WITH_HANDLE(function)                                                        \
     static PyObject *function##_method(PyObject *self, PyObject *argument)           \
@@ -185,6 +195,7 @@ static PyObject *describe(PyObject *self, struct handle *handle, PyObject *unuse
 WITH_HANDLE(answer_batch)
 WITH_HANDLE(describe)
 WITH_HANDLE(field)
+WITH_HANDLE(get_label)
 WITH_HANDLE(list_columns)
 WITH_HANDLE(next_row)
 WITH_HANDLE(pin)
@@ -236,6 +247,7 @@ static PyMethodDef methods[] = {
     {"_columns", list_columns_method, METH_NOARGS, NULL},
     {"_count_copy", count_copy, METH_O, NULL},
     {"_describe", describe_method, METH_NOARGS, NULL},
+    {"_label", get_label_method, METH_NOARGS, NULL},
     {"_field", field_method, METH_O, NULL},
     {"_find", find, METH_O, NULL},
     {"_next", next_row_method, METH_O, NULL},

@@ -92,6 +92,16 @@ static unsigned choose_rules(const struct table_config *config, const struct sou
     return rules;
 }
 
+static struct label choose_label(const struct load_input *input, struct label saved)
+{
+    if (input->place.purpose != LOAD_TO_SAVE || (input->label == NULL && saved.built_at != 0))
+        return saved;
+
+    struct label label = {.built_at = time(NULL)};
+    snprintf(label.text, sizeof label.text, "%s", input->label != NULL ? input->label : "");
+    return label;
+}
+
 /* The source's info has what the file suggests. The table's options override that. */
 static bool choose_options(struct build *build, struct build_options *options)
 {
@@ -111,6 +121,7 @@ static bool choose_options(struct build *build, struct build_options *options)
             (enum duplicates)word_or(is_saved ? 0 : config->source.duplicates, info->duplicates),
         .value_name =
             *info->reading.value_name != '\0' ? info->reading.value_name : build->input.value_name,
+        .label = choose_label(&build->input, info->label),
         .seed = random_seed(),
         .threads = cores_for_work(),
         .path = source_path(build->source),
@@ -127,8 +138,12 @@ static bool choose_options(struct build *build, struct build_options *options)
 
     if (!match_can_be_sharded(options->match))
         build->input.shard = NULL;
-    if (build->input.live == NULL)
+    if (options->live == NULL) {
         build->loaded->report.why_full = FIRST_LOAD;
+    } else if (strcmp(table_info(options->live).label->text, options->label.text) != 0) {
+        options->live = NULL; /* the builder might give that table back, with its old label */
+        build->loaded->report.why_full = "its label has changed";
+    }
     return build_options_settle(options, build->input.place.purpose == LOAD_TO_SAVE,
                                 build->error) &&
            check_fold(build, options->match, options->keys.fold_case);
@@ -232,6 +247,7 @@ static struct table *take_image(struct build *build, const struct image *image,
 
     if (build->input.live != NULL)
         build->loaded->report.why_full = "a snapshot is read whole";
+    image->table->label = options->label;
     info->rows = image->table->keys;
     return source_unchanged(build->source, build->error) && loaded ? table_ref(image->table) : NULL;
 }

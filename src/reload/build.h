@@ -34,6 +34,7 @@ struct load_input {
     struct load_place place;
     struct load_sample sample;
     const char *value_name;       /* for a saved copy that is too old to have it */
+    const char *label;            /* for a table to save; without it, a snapshot keeps its own */
     struct writer_check *writers; /* as in struct source_options */
     bool has_had_marker;          /* so its parts need one, unless the option says otherwise */
     bool is_one_file;             /* its path is no glob, whatever it looks like */

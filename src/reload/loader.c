@@ -74,6 +74,17 @@ static bool wait_for_change(struct loader *loader, uint64_t deadline)
     return condition_wait_until(&loader->changed, &loader->lock, deadline);
 }
 
+/* The machine does not number layered tables, but one may become an ordinary table. */
+static void note_numbers(const struct loader_context *context, const struct view *view)
+{
+    machine_numbers_used(context->machine, view->used_numbers);
+    for (size_t i = 0; context->state_dir != NULL && i < view->count; i++) {
+        state_dir_note_number(context->state_dir, view->tables[i].number);
+        if (view->tables[i].layers != NULL)
+            machine_numbers_used(context->machine, view->tables[i].number);
+    }
+}
+
 /*
  * The old tables are freed before anyone is answered, so that the next load finds their memory
  * free.
@@ -88,6 +99,7 @@ static void swap_views(struct loader *loader)
         catalog_collect(loader->catalog);
         nanosleep(&(struct timespec){.tv_nsec = 10 * MILLISECOND}, NULL);
     }
+    note_numbers(&loader->context, view);
     catalog_swap(loader->catalog, view);
     loader->ready = view->ready;
     loader->context.hooks.wake(loader->context.hooks.context);
@@ -152,8 +164,10 @@ static void answer(struct loader *loader, struct reload *reload, bool worth_reco
         const struct table_entry *entry =
             view_find(catalog_current(loader->catalog), slice_of(change->name));
 
-        if (change->is_layered && entry != NULL)
+        if (change->is_layered && entry != NULL) {
             change->generation = entry->number;
+            change->after = digest_of(reload->dry_run ? NULL : entry->current);
+        }
     }
     if (worth_recording) {
         reload_log(reload);
@@ -378,8 +392,10 @@ static bool set_up(struct loader *loader, struct config *config, struct error *e
     if ((context->file_events = file_events_new()) != NULL &&
         (context->machine = machine_new(config, context->state_dir != NULL, clock_now())) != NULL &&
         (view = next_view(context, NULL)) != NULL &&
-        (loader->catalog = catalog_new(view, wake, loader)) != NULL)
+        (loader->catalog = catalog_new(view, wake, loader)) != NULL) {
+        note_numbers(context, view);
         return true;
+    }
     view_free(view);
     return error_no_memory(error);
 }

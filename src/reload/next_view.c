@@ -77,6 +77,14 @@ static bool add_layered(struct view *view, const struct view *before,
     return true;
 }
 
+/* A table of the same name may come again, and must not go back to a lower number. */
+static void note_used_numbers(struct view *view, const struct view *before)
+{
+    for (size_t i = 0; before != NULL && i < before->count; i++)
+        if (view_find(view, before->tables[i].name) == NULL)
+            view->used_numbers = MAX(view->used_numbers, before->tables[i].number);
+}
+
 struct view *next_view(const struct loader_context *context, const struct view *before)
 {
     const struct machine *machine = context->machine;
@@ -91,12 +99,18 @@ struct view *next_view(const struct loader_context *context, const struct view *
     view->shard = context->shard;
     view->default_table = context->first_config->server.default_table;
     view->state_dir.enabled = context->state_dir != NULL;
+    if (view->state_dir.enabled)
+        view->used_numbers =
+            before != NULL ? before->used_numbers : state_dir_highest_number(context->state_dir);
 
     bool whole = tokens_copy(&view->tokens, &context->tokens) && add_errors(view, machine);
     for (size_t i = 0; whole && i < machine_table_count(machine); i++)
         whole = add_table(view, before, machine_table(machine, i), context->workers);
-    if (whole && (config == NULL || add_layered(view, before, context, config)))
-        return view;
-    view_free(view);
-    return NULL;
+    if (!whole || (config != NULL && !add_layered(view, before, context, config))) {
+        view_free(view);
+        return NULL;
+    }
+    if (view->state_dir.enabled)
+        note_used_numbers(view, before);
+    return view;
 }

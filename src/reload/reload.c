@@ -6,6 +6,15 @@
 
 #include "base/log.h"
 
+struct digest_text digest_of(const struct generation *generation)
+{
+    struct digest_text digest = {""};
+
+    if (generation != NULL)
+        snprintf(digest.text, sizeof digest.text, "%016" PRIx64, generation->info.digest);
+    return digest;
+}
+
 struct reload *reload_new(enum reload_kind kind, enum trigger trigger)
 {
     struct reload *reload = calloc(1, sizeof *reload);
@@ -152,6 +161,17 @@ static void log_failures(const struct reload *reload, const char *what)
     log_error("%s failed%s: see the %zu errors above", what, outcome, count);
 }
 
+static void log_asker(const struct reload *reload)
+{
+    const struct asker *asker = &reload->asker;
+    char user[32] = "";
+
+    if (asker->has_user)
+        snprintf(user, sizeof user, ", user %lu", (unsigned long)asker->user);
+    log_info("%s asked for by %s%s, token: %s", reload_kind_name(reload->kind), asker->peer.text,
+             user, asker->token != NULL ? asker->token : "none");
+}
+
 void reload_log(const struct reload *reload)
 {
     char what[64] = "first load";
@@ -159,6 +179,9 @@ void reload_log(const struct reload *reload)
     if (reload->trigger != TRIGGER_START)
         snprintf(what, sizeof what, "%s by %s%s", reload_kind_name(reload->kind),
                  trigger_name(reload->trigger), reload->dry_run ? " (dry run)" : "");
+    for (const struct reload *merged = reload; merged != NULL; merged = merged->next)
+        if (merged->trigger == TRIGGER_COMMAND)
+            log_asker(merged);
     findings_log(&reload->warnings, SEVERITY_WARNING, NULL);
     if (!reload->ok) {
         log_failures(reload, what);

@@ -7,6 +7,7 @@
 #include "base/error.h"
 #include "base/limits.h"
 #include "catalog/generation.h"
+#include "config/address.h"
 
 enum reload_kind {
     KIND_RELOAD,
@@ -30,6 +31,13 @@ enum change_kind {
     CHANGE_CANCELLED,
 };
 
+/* It is empty for a table without data. */
+struct digest_text {
+    char text[17];
+};
+
+struct digest_text digest_of(const struct generation *generation);
+
 struct change {
     char name[MAX_TABLE_NAME + 1];
     enum change_kind kind;
@@ -37,7 +45,16 @@ struct change {
     uint64_t keys;
     struct difference difference;
     struct effort effort;
+    struct digest_text before, after;
     bool is_layered; /* only a view knows its generation, so the loader fills that in */
+};
+
+/* Who has sent a command. */
+struct asker {
+    struct endpoint_name peer;
+    bool has_user; /* the kernel has told who has the other end */
+    uid_t user;
+    const char *token; /* "admin", "read" or NULL */
 };
 
 struct reload {
@@ -46,6 +63,7 @@ struct reload {
 
     enum reload_kind kind;
     enum trigger trigger;
+    struct asker asker; /* if the trigger is a command */
     bool dry_run, force;
     struct buf names;    /* separated by spaces; none means the configuration and every table */
     uint64_t generation; /* for a rollback, the one that was live when it was sent */

@@ -18,6 +18,7 @@ struct source_info {
     struct file_reading reading; /* its `columns` are in the buffer below */
     struct buf columns;
     struct table_info saved; /* the table that a snapshot was made from; else it has no `match` */
+    struct label label;      /* that snapshot's; a table of several has none */
     bool seekable;           /* source_read_at() may be called in any order, on several threads */
     bool is_database; /* it was read in a transaction, so its file may have changed meanwhile */
 

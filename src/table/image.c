@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "base/utf8.h"
 #include "table/engines/engines.h"
 #include "table/hashed.h"
 #include "table/intervals/intervals.h"
@@ -121,9 +122,14 @@ static size_t columns_offset(const char *front)
            MIN(load32(front + HEAD_DICTIONARY_SIZE), MAX_CODEC_DICTIONARY);
 }
 
-static size_t checksum_offset(const char *front)
+static size_t label_offset(const char *front)
 {
     return columns_offset(front) + MIN(load32(front + FRONT_COLUMNS_SIZE), MAX_SAVED_COLUMNS);
+}
+
+static size_t checksum_offset(const char *front)
+{
+    return label_offset(front) + (load32(front + HEAD_VERSION) < IMAGE_VERSION ? 0 : LABEL_SIZE);
 }
 
 size_t image_front_size(struct slice start)
@@ -142,6 +148,13 @@ static bool read_columns(const struct image *image, struct slice bytes, struct e
     return failure == 0 || snapshot_damaged(error, "its columns make no sense");
 }
 
+static bool read_label(struct label *label, const char *bytes, struct error *error)
+{
+    label->built_at = (time_t)load64(bytes);
+    memcpy(label->text, bytes + 8, MAX_LABEL);
+    return utf8_valid(slice_of(label->text)) || snapshot_damaged(error, "its label is not text");
+}
+
 static bool read_front(struct image *image, struct slice start, struct error *error)
 {
     const char *front = start.data;
@@ -152,7 +165,8 @@ static bool read_front(struct image *image, struct slice start, struct error *er
     if (start.len < image->size)
         return snapshot_damaged(error, "it is cut short");
 
-    size_t columns = columns_offset(front), end = checksum_offset(front);
+    size_t columns = columns_offset(front), label = label_offset(front),
+           end = checksum_offset(front);
     if (load64(front + end) != hash_bytes((struct slice){front, end}, 0) ||
         !is_zero(front + end + CHECKSUM_SIZE, image->size - end - CHECKSUM_SIZE))
         return snapshot_damaged(error, "the checksum of its directory is wrong");
@@ -175,7 +189,8 @@ static bool read_front(struct image *image, struct slice start, struct error *er
         table->storage->salt = load64(front + FRONT_SALT);
     }
     return read_directory(image, front, error) &&
-           read_columns(image, slice_between(front + columns, front + end), error) &&
+           read_columns(image, slice_between(front + columns, front + label), error) &&
+           (image->is_old || read_label(&table->label, front + label, error)) &&
            (table->storage == NULL || !(load32(front + HEAD_FLAGS) & FLAG_PACKED) ||
             snapshot_set_codec(table->storage, slice_between(front + dictionary, front + columns),
                                error));

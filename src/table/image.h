@@ -14,6 +14,7 @@
 #define FIRST_IMAGE_VERSION 4 /* earlier snapshots cannot be used as they lie */
 #define CHECKSUM_SIZE 8
 #define NAME_SIZE 16
+#define LABEL_SIZE (8 + MAX_LABEL + 1) /* the time, and then the text */
 #define SECTION_ALIGNMENT 64
 #define MAX_SECTIONS (2 * MAX_PARTS)
 

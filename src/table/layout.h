@@ -84,6 +84,8 @@ struct table {
     unsigned part_bits, bin_shift; /* together, these are MAX_PART_BITS */
     bool probes_keys_as_asked;
     struct part *parts; /* they follow it */
+
+    struct label label;
 };
 
 /* It has empty extents and zeroed parts. Returns NULL when memory has run out. */

@@ -1,6 +1,8 @@
 /* The kinds of matching, and the stores for their rows. docs/matching.md has the rules. */
 #pragma once
 
+#include <time.h>
+
 #include "base/buf.h"
 #include "base/error.h"
 #include "base/pair.h"
@@ -149,3 +151,9 @@ static inline bool match_can_be_sharded(const struct match *match)
 {
     return match->is_literal;
 }
+
+/* What `phfctl build` says of a snapshot; any other table has zeros. It is not in the digest. */
+struct label {
+    time_t built_at;
+    char text[MAX_LABEL + 1]; /* UTF-8 */
+};

@@ -28,7 +28,7 @@ uint64_t published_version(struct table_info info)
 
     for (size_t m = 0; info.layers != NULL && m < info.layers->total; m++)
         version = hash_numbers(&version, 1, version_of(&info.layers->members[m]));
-    return hash_numbers(facts, COUNT_OF(facts), version);
+    return hash_numbers(facts, COUNT_OF(facts), version + info.label_hash);
 }
 /* NOLINTEND(misc-no-recursion) */
 

@@ -32,6 +32,7 @@ struct table_info table_info(const struct table *table)
     static const struct storage direct;
     const struct storage *storage = table->storage != NULL ? table->storage : &direct;
     const struct match *match = table->match;
+    struct slice label = slice_of(table->label.text);
 
     return (struct table_info){
         .match = match,
@@ -51,6 +52,8 @@ struct table_info table_info(const struct table *table)
         .fold_case = table->fold_case,
         .is_direct = table->storage == NULL && !table_has_cells(table),
         .value_name = hash_bytes(columns_value_name(&table->columns), 0),
+        .label_hash = label.len > 0 ? hash_bytes(label, 0) : 0,
+        .label = &table->label,
         .columns = &table->columns,
         .has_urls = table->has_urls,
         .has_networks = table->has_networks,

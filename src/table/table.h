@@ -26,8 +26,10 @@ struct table_info {
     bool has_networks; /* an exact key is like 10.0.0.0/8 */
     bool has_urls;     /* it matches URLs, or one of its layers does */
     uint64_t disk_bytes;
-    uint64_t value_name;           /* a hash of the name of the column that is the whole value */
-    const struct columns *columns; /* they live as long as the table */
+    uint64_t value_name;       /* a hash of the name of the column that is the whole value */
+    uint64_t label_hash;       /* of its text, or 0 if that is empty */
+    const struct label *label; /* these two live as long as the table */
+    const struct columns *columns;
     const struct layers *layers; /* NULL unless it is made of other tables; it then has no engine */
 };
 

@@ -168,7 +168,7 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
         found[name] = ("source", [bytes([n]) + seed for seed in seeds for n in range(21)])
     for name, rows in KINDS.items():
         found[name] = ("match", [bytes([n]) + rows.encode() for n in (0, 1, 15)])
-    config = (TOP / "conf/phfd.conf").read_bytes()
+    config = (TOP / "conf/phfd.conf").read_bytes() + (TOP / "conf/conf.d/sample.conf").read_bytes()
     found["config"] = ("config", [b"[tables]\nfiles = absent/*\n", b"[server]\ninclude = absent.conf\n",
                                   (TOP / "conf/shard.conf").read_bytes() + b"[server]\nshard=a\n",
                                   (TOP / "conf/cluster.conf").read_bytes() + b"[server]\nshard=127.0.0.1:7430\n",

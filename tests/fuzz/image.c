@@ -14,7 +14,8 @@ static void reseal(char *file, size_t size)
 {
     size_t count = load32(file + HEAD_SECTIONS);
     size_t end = FRONT_DIRECTORY + count * ROW_SIZE + load32(file + HEAD_DICTIONARY_SIZE) +
-                 (size < FRONT_DIRECTORY ? 0 : load32(file + FRONT_COLUMNS_SIZE));
+                 (size < FRONT_DIRECTORY ? 0 : load32(file + FRONT_COLUMNS_SIZE)) +
+                 (load32(file + HEAD_VERSION) < IMAGE_VERSION ? 0 : LABEL_SIZE);
     size_t offset = padded_size(end + CHECKSUM_SIZE);
 
     store64(file + HEAD_CHECKSUM, hash_bytes((struct slice){file, HEAD_CHECKSUM}, 0));

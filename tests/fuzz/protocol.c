@@ -91,9 +91,9 @@ static void serve(struct session *session, struct buf *input, struct buf *replie
     }
 }
 
-static bool is_own_user(const struct session *session)
+static struct asker identify(const struct session *session)
 {
-    return session->origin.local;
+    return (struct asker){{"a peer"}, session->origin.local};
 }
 
 static void converse(struct slice bytes, size_t piece, struct buf *replies)
@@ -102,7 +102,7 @@ static void converse(struct slice bytes, size_t piece, struct buf *replies)
     struct buf input = {0};
 
     session_open(&session, &worker, protocols[origin.protocol], origin);
-    session.is_own_user = is_own_user;
+    session.identify = identify;
     for (size_t at = 0; at < bytes.len && !session.closing; at += piece) {
         buf_add(&input, (struct slice){bytes.data + at, MIN(piece, bytes.len - at)});
         serve(&session, &input, replies);

@@ -104,3 +104,12 @@ def test_eight_workers_share_one_copy_and_follow_swaps(serve, file, node, kind):
     daemon = serve("--publish-dir=pub", file("t.tsv", numbered(500, "0")))
     url = f"http://{daemon.address('http')}/v1/reload"
     assert node(f'const KIND = "{kind}", RELOAD = "{url}";{WORKERS}') == "followed\n"
+
+
+def test_a_snapshot_has_its_label(node, file, tmp_path):
+    run(PHFCTL, "build", "--label", 'job "é"\n7', file("t.csv", "k,v\n"), "-o", tmp_path / "t.phf")
+    info = json.loads(run(PHFCTL, "info", "--json", tmp_path / "t.phf").stdout)
+    assert json.loads(node("""
+        const table = phfd.open("t.phf");
+        console.log(JSON.stringify([table.label, table.builtAt]));""")) == [
+        'job "é"\n7', info["built_at"].replace("Z", ".000Z")]

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from container import container
-from harness import BUILD, PHFCTL, TOP, Daemon, exchange, run
+from harness import BUILD, PAGES, PHFCTL, TOP, Daemon, dead_links, exchange, run
 
 pytestmark = pytest.mark.packaging
 
@@ -80,6 +80,13 @@ def test_the_python_package_installs_outside_the_checkout(tmp_path, way):
     assert {"py.typed", "_native.pyi"} <= {path.name for path in (tmp_path / "venv").rglob("phfd/*")}
 
 
+SAMPLE = r"""
+sed 's/^#\(\[table\|file\)/\1/' /etc/phfd/conf.d/sample.conf >/etc/phfd/conf.d/mine.conf
+systemctl reload phfd
+phfctl get countries FR
+rm /etc/phfd/conf.d/mine.conf
+"""
+
 SERVICE = r"""
 mkdir -p /srv/phfd /etc/systemd/system/phfd.service.d
 cd /etc/systemd/system/phfd.service.d
@@ -131,7 +138,9 @@ def assert_the_service_upgrades(machine, package, module):
     def main_process():
         return machine.sh("systemctl show --value -p MainPID phfd")
 
-    machine.sh(f"dpkg -i {package}\nphfctl get countries FR\n{SERVICE}")
+    assert "countries" not in machine.sh(f"dpkg -i {package} >/dev/null; phfctl health; phfctl status")
+    assert machine.sh(SAMPLE).endswith("France")
+    machine.sh(SERVICE)
     assert machine.sh("readlink /var/lib/phfd") == "private/phfd"
     before = main_process()
     assert "old version" not in machine.sh(f"dpkg -i {package}") and main_process() != before
@@ -174,7 +183,9 @@ def test_the_tarball_and_the_debian_packages(tmp_path):
     assert_c_example_runs(library.parent, tmp_path, PKG_CONFIG_SYSROOT_DIR=tmp_path / "root")
     assert run("/usr/bin/python3", example("README.md", "python", tmp_path), cwd="/", env={
         "PYTHONPATH": tmp_path / "root/usr/lib/python3/dist-packages"}).stdout == "10 None ['10', '20']\n"
-    assert_serves(tmp_path / "root/usr", tmp_path / "root/etc/phfd/phfd.conf", tmp_path)
+    assert_serves(tmp_path / "root/usr", tmp_path / "root/usr/share/doc/phfd/examples/phfd.conf", tmp_path)
+    pages = list((tmp_path / "root/usr/share/doc/phfd").rglob("*.md"))
+    assert len(pages) > len(PAGES) and dead_links(pages) == []
     assert {"phfd.service", "phfd.socket", "phfd.8.gz", "phfctl.1.gz", "phfd.conf.5.gz", "libphfd.3.gz"} <= {
         path.name for path in (tmp_path / "root").rglob("*")}
     with container(tmp_path) as machine:

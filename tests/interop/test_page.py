@@ -1,5 +1,6 @@
 """The status page, in headless Chromium."""
 
+import json
 import os
 import shutil
 
@@ -8,7 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.support.select import Select
 
-from harness import wait_until
+from harness import PHFCTL, run, wait_until
 
 MARKUP = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'>"
 
@@ -75,6 +76,23 @@ def test_the_page_shows_a_rollback(browser, serve, file):
     daemon.json("RELOAD"), daemon.json("ROLLBACK t")
     browser.get(f"http://{daemon.address('http')}/")
     wait_for_text(browser, "tables", "rolled back")
+
+
+def test_the_page_shows_labels_columns_and_who_asked(browser, serve, file, tmp_path):
+    label = MARKUP + '\n"second" line'
+    source = file("t.jsonl", json.dumps({"key": "k", "value": {MARKUP: 1, "name": "x"}}))
+    run(PHFCTL, "build", source, "-o", tmp_path / "t.phf")
+    daemon = serve("t.phf")
+    before = daemon.tables()["t"]["digest"]
+    run(PHFCTL, "build", "--label", label, file("t.jsonl", source.read_text().replace('"x"', '"y"')), "-o",
+        tmp_path / "t.phf")
+    asker = daemon.json("RELOAD")["asked_by"]
+    browser.get(f"http://{daemon.address('http')}/")
+    wait_for_text(browser, "tables", f"Label: {label}. Built ")
+    wait_for_text(browser, "tables", f"Columns: {MARKUP} number, name string")
+    wait_for_text(browser, "reloads", f"{asker['peer']}, user {os.geteuid()}")
+    wait_for_text(browser, "reloads", f"{before[:8]} → {daemon.tables()['t']['digest'][:8]}")
+    assert browser.execute_script("return [window.ran, document.images.length]") == [None, 0]
 
 
 def test_the_page_asks_for_the_token(browser, serve, file, sample):

@@ -18,7 +18,7 @@ def test_get(daemon):
 
 
 def test_status(daemon):
-    assert re.search(r"^t +7 .* recursive", daemon.ctl("status").stdout, re.M)
+    assert re.search(r"^t +7 .* ok +[0-9a-f]{16} ", daemon.ctl("status").stdout, re.M)
     assert json.loads(daemon.ctl("status", "--json").stdout)["tables"][0]["keys"] == 7
 
 

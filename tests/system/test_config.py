@@ -79,5 +79,16 @@ def test_tables_are_named_after_their_files(serve, file):
     assert list(serve(*names).tables()) == ["caf__list", "hidden", "a_b", "n" * 40]
 
 
+def test_a_conf_d_with_only_comments_starts_but_an_empty_one_does_not(serve, file, tmp_path):
+    (tmp_path / "conf.d").mkdir()
+    config = file("phfd.conf", "[server]\ninclude = conf.d/*.conf\n")
+    assert "no table to serve" in run(PHFD, "--check", "-c", config, status=None).stderr
+    file("conf.d/sample.conf", "#[table t]\n")
+    daemon = serve("-c", config)
+    assert daemon.tables() == {} and daemon.ask("GET t k").startswith("ERR no_such_table")
+    file("t.csv", "k,v\n"), file("conf.d/t.conf", "[table t]\nfile = ../t.csv\n"), daemon.json("RELOAD")
+    assert daemon.ask("GET t k") == "OK v"
+
+
 def test_the_example_configuration_loads():
     assert "table countries" in run(PHFD, "--check", "-c", TOP / "conf/phfd.conf").stdout

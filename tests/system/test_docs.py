@@ -1,10 +1,11 @@
 """The examples in docs/ are run, and the lists there are checked against the programs."""
 
 import re
+import sys
 
 import pytest
 
-from harness import BUILD, PAGES, PAGES_NEEDING_PEERS, PHFCTL, PHFD, TOP, run
+from harness import BUILD, PAGES, PAGES_NEEDING_PEERS, PHFCTL, PHFD, TOP, dead_links, run
 
 EXAMPLES = [page for page in PAGES if "```console" in page.read_text() and page not in PAGES_NEEDING_PEERS]
 
@@ -14,17 +15,13 @@ def test_console_examples(check_examples, page):
     check_examples(page)
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
-    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
-
-
 def test_links_lead_somewhere():
-    for page in PAGES:
-        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
-            target = page.parent / name if name else page
-            assert target.exists() and (not anchor or anchor in anchors(target)), (page, name, anchor)
+    assert dead_links([*PAGES, TOP / "CHANGELOG.md"]) == []
     assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_the_generated_pages_are_current():
+    run(sys.executable, TOP / "docs/generate.py", BUILD, "--check")
 
 
 def test_every_option_is_documented():

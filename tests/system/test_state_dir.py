@@ -63,7 +63,7 @@ def test_the_guards_apply_at_a_restart(start, serve, file, flags, content):
 def test_a_restart_serves_a_changed_file_and_can_roll_it_back(start, file):
     start("--keep-previous", file("t.tsv", {"k": "old"})).stop()
     daemon = start("--keep-previous", file("t.tsv", {"k": "new"}))
-    assert daemon.ask("GET t k") == "OK new" and daemon.tables()["t"]["generation"] == 1
+    assert daemon.ask("GET t k") == "OK new" and daemon.tables()["t"]["generation"] == 2
     daemon.stop()
     daemon = start("--keep-previous", "t.tsv")
     assert daemon.json("ROLLBACK t")["tables"][0]["changed"] == 1 and daemon.ask("GET t k") == "OK old"
@@ -183,8 +183,8 @@ def test_the_copies_are_private_and_only_our_own_files_are_removed(serve, file, 
         file("t.tsv", {"k": version})
         daemon.ctl("reload")
     daemon.wait_until_saved()
-    assert [path.name[:10] for path in sorted(state.iterdir())][:2] == ["manifest", "table-mine"]
-    assert [path.stat().st_mode & 0o777 for path in [state, *state.iterdir()]] == [0o700, 0o600, 0o600, 0o600]
+    assert [path.name[:10] for path in sorted(state.iterdir())][:3] == ["generation", "manifest", "table-mine"]
+    assert [path.stat().st_mode & 0o777 for path in [state, *state.iterdir()]] == [0o700] + [0o600] * 4
 
 
 def test_two_daemons_cannot_share_a_state_dir(start, fail_to_start, file):

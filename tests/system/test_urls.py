@@ -75,7 +75,7 @@ def test_a_failed_fetch_leaves_the_old_data_and_shows_no_secret(serve, site, fil
     daemon.wait_until_saved()
     shown = [answer, daemon.log, daemon.ask("STATS"), daemon.http("/metrics").body.decode(),
              (tmp_path / "state/manifest").read_text()]
-    assert not any("secret" in text for text in shown) and len(os.listdir(tmp_path / "state")) == 2
+    assert not any("secret" in text for text in shown) and len(os.listdir(tmp_path / "state")) == 3
 
     server.routes["/t.csv"] = reply("k,<mended>\n", Content_Type="text/html")
     daemon.json("RELOAD")

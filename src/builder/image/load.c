@@ -36,6 +36,10 @@ bool image_suits(const struct image *image, const struct build_options *options)
     const struct table *table = image->table;
     struct table_info info = table_info(table);
 
+    /* A table on disk is saved by copying its file, which has the label. */
+    if (info.on_disk && (table->label.built_at != options->label.built_at ||
+                         strcmp(table->label.text, options->label.text) != 0))
+        return false;
     return table->match == options->match && table->rules == options->keys.rules &&
            (!table->match->store->is_hashed || table->engine == options->engine) &&
            info.on_disk == options->storage.on_disk && info.packed == options->storage.packed &&

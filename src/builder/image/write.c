@@ -49,8 +49,8 @@ void image_format_front(const struct table *table, const struct directory *direc
     size_t columns = out->len;
     columns_save(&table->columns, out);
 
-    size_t end = out->len;
-    buf_add_zeros(out, padded_size(end + CHECKSUM_SIZE) - end);
+    size_t label = out->len, end = label + LABEL_SIZE;
+    buf_add_zeros(out, padded_size(end + CHECKSUM_SIZE) - label);
     if (out->failed)
         return;
 
@@ -70,11 +70,13 @@ void image_format_front(const struct table *table, const struct directory *direc
 
     strncpy(front + FRONT_ENGINE, info.engine, NAME_SIZE - 1);
     store32(front + FRONT_INDEX_VERSION, image_index_version(table));
-    store32(front + FRONT_COLUMNS_SIZE, (uint32_t)(end - columns));
+    store32(front + FRONT_COLUMNS_SIZE, (uint32_t)(label - columns));
     store64(front + FRONT_SEED, table->seed);
     store64(front + FRONT_SALT, info.on_disk ? table->storage->salt : 0);
     for (size_t i = 0; i < COUNT_OF(table->shapes.bits); i++)
         store64(front + FRONT_SHAPES + 8 * i, table->shapes.bits[i]);
+    store64(front + label, (uint64_t)table->label.built_at);
+    memcpy(front + label + 8, table->label.text, strlen(table->label.text));
     store64(front + end, hash_bytes((struct slice){front, end}, 0));
 }
 

@@ -77,11 +77,15 @@ static enum exit_status pass_over(const struct key_batch *batch, const struct ta
 {
     if (key.len == 0)
         return hand_on(batch, &(struct lookup){.key = key}, waiting);
+
+    const char *needed = key.len > MAX_KEY ? "of at most 4 KiB" : table_info(table).match->accepted;
+    if (batch->place == NULL)
+        return log_failure(EXIT_FAILED, "key %s is not %s, as the table needs", QUOTED(key),
+                           needed);
     return log_failure(EXIT_FAILED,
-                       "%s:%" PRIu64
-                       ": key %s is not %s, as the table needs; mend the row, or check --on",
-                       batch->place, waiting.line, QUOTED(key),
-                       key.len > MAX_KEY ? "of at most 4 KiB" : table_info(table).match->accepted);
+                       "%s:%" PRIu64 ": key %s is not %s, as the table needs; mend the row%s",
+                       batch->place, waiting.line, QUOTED(key), needed,
+                       batch->projection != NULL ? ", or check --on" : "");
 }
 
 static enum exit_status answer(struct key_batch *batch, struct lookup *lookups,
@@ -89,13 +93,13 @@ static enum exit_status answer(struct key_batch *batch, struct lookup *lookups,
 {
     const struct table *table = batch->operand->file.loaded.table;
     struct workspace *workspace = &batch->operand->workspace;
-    struct asking asking = {lookups, count, workspace, table, .projection = &as_stored};
+    struct asking asking = {lookups, count, workspace, table, .projection = batch->projection};
     enum exit_status status = EXIT_DONE;
 
     for (size_t i = 0; status == EXIT_DONE && i < count; i++) {
         if (!table_answer(&asking, i, MAX_VALUE))
-            return log_failure(EXIT_FAILED, "%s:%" PRIu64 ": the table cannot be read: %s",
-                               batch->place, keys[i].line, storage_cause(workspace->failure));
+            return log_failure(EXIT_FAILED, "the table cannot be read for the key %s: %s",
+                               QUOTED(lookups[i].key), storage_cause(workspace->failure));
         status = hand_on(batch, &lookups[i], keys[i]);
     }
     workspace_end(workspace);

@@ -107,6 +107,13 @@ static bool ask_for_arguments(struct getter *getter)
     return going;
 }
 
+/* Without a slash or such a file, prices.phf is the field phf of a served table. */
+static bool names_snapshot(const char *word)
+{
+    return !operand_is_served(word) && slice_ends_nocase(slice_of(word), SLICE(".phf")) &&
+           (strchr(word, '/') != NULL || access(word, F_OK) == 0);
+}
+
 enum exit_status run_get(const struct invocation *invocation)
 {
     const char *name = invocation->words[0] + operand_is_served(invocation->words[0]);
@@ -118,7 +125,10 @@ enum exit_status run_get(const struct invocation *invocation)
         return log_failure(EXIT_USAGE,
                            "name the keys after the table, or send them through a pipe");
 
-    enum exit_status status = operand_connect(&table, invocation, name);
+    enum exit_status status =
+        names_snapshot(invocation->words[0])
+            ? operand_open(&table, invocation, name, snapshot_input(invocation))
+            : operand_connect(&table, invocation, name);
     if (status == EXIT_DONE) {
         bool good = (invocation->count > 1 ? ask_for_arguments : ask_for_input)(&getter);
 

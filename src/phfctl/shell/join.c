@@ -199,8 +199,10 @@ enum exit_status run_join(const struct invocation *invocation)
 {
     struct operand table = {0};
     struct buf blank = {0};
-    struct joiner joiner = {invocation, .batch = {&table, print_row, &joiner, .needs_types = true},
-                            .passed.take_header = print_header};
+    struct joiner joiner = {
+        invocation,
+        .batch = {&table, print_row, &joiner, .needs_types = true, .projection = &as_stored},
+        .passed.take_header = print_header};
 
     if (invocation->on == NULL || invocation->on[0] == '\0')
         return log_failure(EXIT_USAGE,

@@ -194,7 +194,7 @@ static void get_readiness(struct call *call)
 static void get_metrics(struct call *call)
 {
     if (session_check_monitoring(call->session))
-        describe(call, metrics_write, "text/plain; version=0.0.4; charset=utf-8");
+        describe(call, status_metrics, "text/plain; version=0.0.4; charset=utf-8");
 }
 
 static void send_asset(struct call *call, const char *text, const char *type, const char *headers)
@@ -212,7 +212,7 @@ static void get_page(struct call *call)
 
 static void get_openapi(struct call *call)
 {
-    send_asset(call, (const char *)openapi_json, HTTP_JSON, NULL);
+    describe(call, status_openapi, HTTP_JSON);
 }
 
 /* A mistyped dry_run must not become a real one, so here no parameter is ignored. */

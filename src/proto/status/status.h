@@ -1,6 +1,8 @@
 /* The daemon's state as metrics, and as JSON documents of one line, the same in every protocol. */
 #pragma once
 
+#include <jansson.h>
+
 #include "proto/session.h"
 
 /* Each has only what the session's client may see. */
@@ -9,4 +11,9 @@ void status_tables(const struct session *session, struct buf *out);
 void status_table(const struct session *session, const struct table_entry *entry, struct buf *out);
 void status_stats(const struct session *session, struct buf *out);
 void status_reload(const struct session *session, const struct reload *reload, struct buf *out);
-void metrics_write(const struct session *session, struct buf *out);
+void status_metrics(const struct session *session, struct buf *out);
+void status_openapi(const struct session *session, struct buf *out);
+
+/* These are for a snapshot's facts too. The first accepts NULL. */
+json_t *columns_json(const struct columns *columns);
+json_t *label_json(const struct label *label);

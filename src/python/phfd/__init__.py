@@ -11,6 +11,7 @@ import os
 import sys
 import threading
 from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
+from datetime import datetime, timezone
 from typing import Any, SupportsIndex, Union
 
 from ._build import build
@@ -65,6 +66,17 @@ class Table(Reader, Mapping[Any, Any]):
     def digest(self) -> str:
         """The same as the daemon shows for this data."""
         return f"{self._describe()[2]:016x}"
+
+    @property
+    def label(self) -> str | None:
+        """What `phfctl build --label` has called the data, or None."""
+        return self._label()[0] or None
+
+    @property
+    def built_at(self) -> datetime | None:
+        """When `phfctl build` made the snapshot, or None if it is not one of those."""
+        seconds = self._label()[1]
+        return datetime.fromtimestamp(seconds, timezone.utc) if seconds else None
 
     @property
     def stale(self) -> str | None:

@@ -117,6 +117,7 @@ static void cancel(struct machine *machine, struct run *request)
         memcpy(change->name, slot->record.name, sizeof change->name);
         change->kind = CHANGE_CANCELLED;
         change->generation = slot->number;
+        change->before = change->after = digest_of(slot->record.current);
         change->keys = slot->record.current != NULL ? slot->record.current->info.keys : 0;
         cancel_load(machine, run);
     }
@@ -128,6 +129,11 @@ static void refuse(struct machine *machine, struct run *run, const char *why)
 {
     run->worth_recording = false;
     run_fail(machine, run, "%s", why);
+}
+
+void machine_numbers_used(struct machine *machine, uint64_t highest)
+{
+    machine->used_numbers = MAX(machine->used_numbers, highest);
 }
 
 bool machine_submit(struct machine *machine, struct reload *reload)

@@ -22,6 +22,9 @@ void machine_free(struct machine *machine);
 /* `memory_held` says that slow clients hold so many old generations that no load should start. */
 void machine_time_passed(struct machine *machine, uint64_t now, bool memory_held);
 
+/* Tables that the machine does not know have had generation numbers up to this one. */
+void machine_numbers_used(struct machine *machine, uint64_t highest);
+
 /* A table has been read from the state directory. This comes before the first load is submitted. */
 void machine_restored(struct machine *machine, const struct table_record *record);
 

@@ -82,6 +82,7 @@ struct machine {
     uint64_t now;
     uint64_t random;
     sequence_number sequence;
+    uint64_t used_numbers; /* a table's first generation has the number after this */
     bool ready, stopping, memory_held;
     bool changed; /* what is served or shown has changed since the last ACTION_SWAP */
 

@@ -18,6 +18,8 @@ static struct change *report(struct reload *reload, const struct slot *slot, enu
         .kind = kind,
         .generation = slot->number,
         .keys = current != NULL && kind != CHANGE_REMOVED ? current->info.keys : 0,
+        .before = digest_of(current),
+        .after = digest_of(kind != CHANGE_REMOVED ? current : NULL),
     };
     memcpy(change->name, slot->record.name, sizeof change->name);
     return change;
@@ -41,6 +43,8 @@ static void install(struct machine *machine, struct slot *slot, const struct ste
     const struct generation *replaced = slot->record.current;
     struct difference difference = step->difference;
 
+    if (slot->number == 0)
+        slot->number = machine->used_numbers;
     slot->number += replaced == NULL || replaced->table != step->loaded->table;
     slot->loaded_by = step->feed->committed_load = step->load;
     slot->rejected_file = (struct file_summary){0};
@@ -69,6 +73,7 @@ static void commit_step(struct machine *machine, struct run *run, const struct s
     struct feed *feed = step->feed;
     struct slot *slot = feed->slot;
     const struct generation *live = slot->record.current;
+    struct digest_text before = digest_of(live);
     bool installs = step_installs(step);
     enum change_kind kind = CHANGE_UNCHANGED;
 
@@ -92,6 +97,8 @@ static void commit_step(struct machine *machine, struct run *run, const struct s
 
     struct change *change = report(run->reload, slot, kind);
     if (installs) {
+        change->before = before;
+        change->after = digest_of(step->loaded);
         change->keys = step->loaded->info.keys;
         change->difference = step->difference;
         change->effort = step->loaded->effort;
@@ -144,16 +151,14 @@ static void drop_unkept_generations(const struct plan *plan)
     }
 }
 
-/*
- * Every table starts at generation 1, whether it was restored, loaded, or first one and then the
- * other.
- */
-static void number_first_generations(struct run *run)
+/* Every table starts at the same number, whether it was restored, loaded, or one and then the
+ * other. */
+static void number_first_generations(struct run *run, uint64_t number)
 {
     for (struct step *step = run->steps; step < run->steps + run->step_count; step++)
-        step->feed->slot->number = step->feed->slot->record.current != NULL;
+        step->feed->slot->number = step->feed->slot->record.current != NULL ? number : 0;
     for (size_t i = 0; i < run->reload->change_count; i++)
-        run->reload->changes[i].generation = 1;
+        run->reload->changes[i].generation = number;
 }
 
 /* `watch` comes back to such tables by itself. Without it, someone has to. */
@@ -178,7 +183,7 @@ static void commit(struct machine *machine, struct run *run, struct plan *active
         if (step->state == STEP_KEPT || step->loaded != NULL)
             commit_step(machine, run, step);
     if (!machine->ready)
-        number_first_generations(run);
+        number_first_generations(run, machine->used_numbers + 1);
     if (reload_is_full(reload)) {
         report_removals(reload, machine->active, run->plan);
         report_layers(reload, machine->active->config, run->plan->config);
@@ -340,6 +345,7 @@ void swap_roll_back(struct machine *machine, struct run *run)
         struct change *change = report(reload, feed->slot, CHANGE_SWAPPED);
 
         change->keys = feed->slot->record.previous->info.keys;
+        change->after = digest_of(feed->slot->record.previous);
         change->difference = (struct difference){forward.removed, forward.added, forward.changed};
         if (!reload->dry_run)
             roll_back(machine, feed->slot);

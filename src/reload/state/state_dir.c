@@ -20,11 +20,19 @@
 #include "source/source.h"
 
 #define MANIFEST "manifest"
+#define NUMBER_FILE "generation"
 #define SIXTEEN_BYTES "????????????????"
+
+/*
+ * A table is served before it is saved. So while the daemon runs, the file of generation numbers is
+ * up to this far ahead, and a start after a crash skips the rest.
+ */
+#define NUMBERS_AHEAD 1000
 
 struct state_dir {
     int lock;
     uint64_t shard;
+    _Atomic uint64_t highest_number;
     char path[];
 };
 
@@ -36,6 +44,56 @@ static bool lock(struct state_dir *dir, struct error *error)
                      dir->path);
 }
 
+/* Reading a FIFO or a device might never end. */
+static bool refuse_special_file(const char *path, struct error *error)
+{
+    return stamp_of_path(path) != STAMP_PIPE ||
+           error_set(error, "%s: this is no regular file", path);
+}
+
+/* Such a file under a name of ours would stop every save. */
+static const char *clear_path(const struct path *path)
+{
+    if (stamp_of_path(path->text) == STAMP_PIPE)
+        unlink(path->text);
+    return path->text;
+}
+
+/* It is 0 if the file is missing or makes no sense. */
+static uint64_t saved_number(const struct state_dir *dir)
+{
+    struct path path = path_in(dir->path, NUMBER_FILE);
+    int fd = open(path.text, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    char text[16];
+    uint64_t number = 0;
+
+    if (fd < 0)
+        return 0;
+
+    ssize_t len = read(fd, text, sizeof text);
+    close(fd);
+    return len > 1 && slice_to_number((struct slice){text, (size_t)len - 1}, &number) ? number : 0;
+}
+
+static bool save_number(const struct state_dir *dir, uint64_t ahead, struct error *error)
+{
+    struct path path = path_in(dir->path, NUMBER_FILE);
+    char text[32];
+
+    snprintf(text, sizeof text, "%" PRIu64 "\n", dir->highest_number + ahead);
+    return replace_with_text(clear_path(&path), 0600, slice_of(text), error);
+}
+
+uint64_t state_dir_highest_number(const struct state_dir *dir)
+{
+    return dir->highest_number;
+}
+
+void state_dir_note_number(struct state_dir *dir, uint64_t number)
+{
+    dir->highest_number = MAX(dir->highest_number, number);
+}
+
 struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error *error)
 {
     size_t size = strlen(path) + 1;
@@ -45,18 +103,23 @@ struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error 
         error_format(error, "out of memory");
         return NULL;
     }
-    *dir = (struct state_dir){-1, shard};
+    *dir = (struct state_dir){-1, .shard = shard};
     memcpy(dir->path, path, size);
-    if (lock(dir, error))
-        return dir;
-    state_dir_close(dir);
-    return NULL;
+    if (!lock(dir, error)) {
+        free(dir);
+        return NULL;
+    }
+    dir->highest_number = saved_number(dir);
+    (void)save_number(dir, NUMBERS_AHEAD, &(struct error){0}); /* the first save tries again */
+    return dir;
 }
 
 void state_dir_close(struct state_dir *dir)
 {
-    if (dir != NULL && dir->lock >= 0)
+    if (dir != NULL && dir->lock >= 0) {
+        (void)save_number(dir, 0, &(struct error){0});
         close(dir->lock);
+    }
     free(dir);
 }
 
@@ -87,21 +150,6 @@ static bool is_regular_file(const char *path)
     struct stat status;
 
     return stat(path, &status) == 0 && S_ISREG(status.st_mode);
-}
-
-/* Reading a FIFO or a device might never end. */
-static bool refuse_special_file(const char *path, struct error *error)
-{
-    return stamp_of_path(path) != STAMP_PIPE ||
-           error_set(error, "%s: this is no regular file", path);
-}
-
-/* Such a file under a name of ours would stop every save. */
-static const char *clear_path(const struct path *path)
-{
-    if (stamp_of_path(path->text) == STAMP_PIPE)
-        unlink(path->text);
-    return path->text;
 }
 
 /*
@@ -360,6 +408,8 @@ bool state_dir_save(struct state_dir *dir, struct manifest *manifest, struct pro
         saved = save_copy(dir, record, record->current, progress, error) &&
                 save_copy(dir, record, record->previous, progress, error);
     }
+    if (saved && saved_number(dir) < dir->highest_number + NUMBERS_AHEAD / 2)
+        saved = save_number(dir, NUMBERS_AHEAD, error);
     saved = saved && (manifest_format(manifest, &text) || error_no_memory(error)) &&
             replace_with_text(clear_path(&path), 0600, buf_slice(&text), error);
     if (saved) {

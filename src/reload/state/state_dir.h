@@ -15,6 +15,10 @@ struct state_dir *state_dir_open(const char *path, uint64_t shard, struct error 
 
 void state_dir_close(struct state_dir *dir);
 
+/* No table has had a higher generation number, in this run or in one before it. */
+uint64_t state_dir_highest_number(const struct state_dir *dir);
+void state_dir_note_number(struct state_dir *dir, uint64_t number);
+
 /* Makes the directory again if someone has removed it. Returns NULL for NULL. May block. */
 const char *state_dir_path(const struct state_dir *dir);
 

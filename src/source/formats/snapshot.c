@@ -132,7 +132,9 @@ static void describe(struct reader *reader, const struct table *table)
 
     info->saved = table_info(table);
     info->saved.engine = table->engine != NULL ? table->engine->name : NULL;
-    info->saved.columns = NULL; /* they go with the table */
+    info->saved.columns = NULL; /* these go with the table */
+    info->saved.label = NULL;
+    info->label = table->label;
     reading_name_value(&info->reading, columns_value_name(&table->columns));
     info->fold = table->fold_case;
     if (!table->match->is_literal) { /* keys that match only themselves can be read as any kind */
