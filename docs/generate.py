@@ -36,7 +36,8 @@ def ask_daemon(build: Path) -> tuple[dict[str, Any], str]:
 
 
 def table(head: list[str], rows: list[list[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [head, *rows]).replace("\n", "\n" + "|---" * len(head) + "|\n", 1)
+    lines = [f"| {' | '.join(row)} |\n" for row in [head, *rows]]
+    return lines[0] + "|---" * len(head) + "|\n" + "".join(lines[1:])
 
 
 def type_of(schema: dict[str, Any]) -> str:
@@ -65,7 +66,7 @@ def status_page(build: Path) -> str:
 
 <!-- {NOTICE.format("src/proto/status/facts.c")} -->
 
-`/v1/stats` and `STATS` give [Stats](#stats). In a type, `?` allows null, `[]` is a list, and `{{}}` is an object of those.
+`/v1/stats` and `STATS` give [Stats](#stats). In a type, `?` allows null, `[]` is a list, and `{{}}` is a map.
 
 ## Metrics
 
