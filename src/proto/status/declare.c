@@ -87,14 +87,10 @@ static const char *metric_type(struct slice name)
 }
 
 /* Each metric is declared once, so the address of its name identifies it. */
-bool facts_want_metric(const struct facts *facts, const char *name, const char *description)
+void metrics_select(struct metrics *metrics, const char *name, const char *description)
 {
-    struct metrics *metrics = facts->metrics;
-
-    if (metrics == NULL)
-        return false;
-
     struct family *family = metrics->families;
+
     while (family < metrics->families + metrics->count && family->name != name)
         family++;
     if (family == metrics->families + metrics->count) {
@@ -105,7 +101,6 @@ bool facts_want_metric(const struct facts *facts, const char *name, const char *
                    metric_type(slice_of(name)));
     }
     metrics->latest = family;
-    return facts->session != NULL;
 }
 
 static void add_label(struct buf *out, bool is_first, const char *name, const char *value)

@@ -98,8 +98,17 @@ json_t *line_or_null(const char *text);
 /* It is null for 0. */
 json_t *time_json(time_t time);
 
-/* Makes this the metric that the next samples are for, and tells whether to write any. */
-bool facts_want_metric(const struct facts *facts, const char *name, const char *description);
+/* Makes this the metric that the next samples are for. */
+void metrics_select(struct metrics *metrics, const char *name, const char *description);
+
+static inline bool facts_want_metric(const struct facts *facts, const char *name,
+                                     const char *description)
+{
+    if (facts->metrics == NULL)
+        return false;
+    metrics_select(facts->metrics, name, description);
+    return facts->session != NULL;
+}
 
 void metrics_sample(struct metrics *metrics, uint64_t value, const char *const *labels);
 void metrics_latency(struct metrics *metrics, const struct protocol_counts *counts);

@@ -308,8 +308,8 @@ static json_t *recent_json(const struct facts *facts, const struct reload_record
 
 static json_t *reloads_facts(const struct facts *facts)
 {
-    struct loader *loader = facts->session != NULL ? facts->session->worker->loader : NULL;
-    const struct reload_record *record = loader != NULL ? loader_lock(loader) : NULL;
+    const struct reload_record *record =
+        facts->session != NULL ? loader_lock(facts->session->worker->loader) : NULL;
     json_t *object = facts_begin(facts);
 
     COUNT("succeeded", "Reloads and rollbacks that have succeeded.", record->succeeded);
@@ -326,8 +326,8 @@ static json_t *reloads_facts(const struct facts *facts)
            view_of(facts)->error != NULL);
     FIELD("recent", ARRAY_OF(REF("Reload")), "The latest ones, the newest first.",
           recent_json(facts, record));
-    if (loader != NULL)
-        loader_unlock(loader);
+    if (record != NULL)
+        loader_unlock(facts->session->worker->loader);
     return object;
 }
 
