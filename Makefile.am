@@ -76,7 +76,7 @@ libcore_a_SOURCES = \
 	src/phf/two_level.c \
 	src/table/fold.c \
 	src/table/hashed.c \
-	src/table/image.c \
+	src/table/snapshot.c \
 	src/table/layers.c \
 	src/table/layout.c \
 	src/table/published.c \
@@ -112,20 +112,20 @@ libcore_a_SOURCES = \
 	src/table/storage/workspace.c \
 	src/builder/assemble.c \
 	src/builder/builder.c \
-	src/builder/census.c \
+	src/builder/column_counter.c \
 	src/builder/compare.c \
 	src/builder/duplicates.c \
 	src/builder/encoder.c \
 	src/builder/hashed.c \
 	src/builder/key_counter.c \
 	src/builder/pack.c \
-	src/builder/part_builder.c \
-	src/builder/engines/fks.c \
-	src/builder/engines/grouped.c \
-	src/builder/engines/recursive.c \
-	src/builder/image/file.c \
-	src/builder/image/load.c \
-	src/builder/image/write.c \
+	src/builder/partition_builder.c \
+	src/builder/engines/fks_search.c \
+	src/builder/engines/grouped_search.c \
+	src/builder/engines/recursive_search.c \
+	src/builder/snapshot/table_file.c \
+	src/builder/snapshot/read.c \
+	src/builder/snapshot/write.c \
 	src/builder/intervals/build.c \
 	src/builder/intervals/flatten.c \
 	src/builder/intervals/sort.c \
@@ -157,7 +157,7 @@ libcore_a_SOURCES = \
 	src/source/blocklist/resolvers.c \
 	src/source/blocklist/rpz.c \
 	src/source/blocklist/rules.c \
-	src/source/advice/columns.c \
+	src/source/advice/column_choice.c \
 	src/source/csv/columns.c \
 	src/source/csv/csv.c \
 	src/source/csv/delimited.c \
@@ -180,7 +180,7 @@ libcore_a_SOURCES = \
 	src/source/formats/hosts.c \
 	src/source/formats/list.c \
 	src/source/formats/postfix.c \
-	src/source/advice/postfix.c \
+	src/source/advice/postfix_keys.c \
 	src/source/advice/records.c \
 	src/source/formats/properties.c \
 	src/source/formats/snapshot.c \
@@ -206,10 +206,9 @@ libcore_a_SOURCES = \
 	src/source/json/yaml.c \
 	src/source/json/yaml_filter.c \
 	src/source/mmdb/mmdb.c \
-	src/source/mmdb/record.c \
-	src/source/nginx/nginx.c \
-	src/source/nginx/statement.c \
-	src/source/parts/crew.c \
+	src/source/mmdb/to_json.c \
+	src/source/formats/nginx.c \
+	src/source/parts/pool.c \
 	src/source/parts/folder_columns.c \
 	src/source/parts/lakes.c \
 	src/source/parts/listing.c \
@@ -218,26 +217,25 @@ libcore_a_SOURCES = \
 	src/config/arguments.c \
 	src/config/config.c \
 	src/config/defaults.c \
-	src/config/file.c \
+	src/config/sections.c \
 	src/config/folders.c \
 	src/config/layers.c \
 	src/config/load.c \
-	src/config/networks.c \
 	src/config/rules.c \
 	src/config/token.c \
 	src/config/options/effects.c \
-	src/config/options/names.c \
+	src/config/options/find.c \
 	src/config/options/options.c \
-	src/config/options/values.c \
+	src/config/options/parse.c \
 	src/catalog/catalog.c \
 	src/catalog/generation.c \
 	src/catalog/ketama.c \
-	src/catalog/layers.c \
+	src/catalog/layered_tables.c \
 	src/catalog/shard.c \
 	src/catalog/slots.c \
 	src/catalog/view.c \
 	src/reload/build.c \
-	src/reload/load.c \
+	src/reload/load_table.c \
 	src/reload/loader.c \
 	src/reload/next_view.c \
 	src/reload/publish_dir.c \
@@ -256,7 +254,7 @@ libcore_a_SOURCES = \
 	src/reload/machine/mirrors.c \
 	src/reload/machine/plan.c \
 	src/reload/machine/publication.c \
-	src/reload/machine/record.c \
+	src/reload/machine/table_record.c \
 	src/reload/machine/run.c \
 	src/reload/machine/schedule.c \
 	src/reload/machine/sources/markers.c \
@@ -270,6 +268,7 @@ libcore_a_SOURCES = \
 	src/reload/state/state_dir.c \
 	src/proto/access.c \
 	src/proto/admin.c \
+	src/proto/checks.c \
 	src/proto/fields.c \
 	src/proto/framing.c \
 	src/proto/line.c \
@@ -309,7 +308,6 @@ libcore_a_SOURCES = \
 	src/net/budget.c \
 	src/net/connection.c \
 	src/net/listener.c \
-	src/net/peer.c \
 	src/net/read_ahead.c \
 	src/net/server.c \
 	src/net/socket.c \
@@ -318,8 +316,8 @@ libcore_a_SOURCES = \
 	src/net/worker.c
 
 if HAVE_CURL
-libcore_a_SOURCES += src/source/drivers/s3/aws.c src/source/drivers/s3/bucket.c src/source/drivers/http/url.c \
-	src/source/drivers/http/reach.c src/source/drivers/http/response.c src/source/drivers/s3/s3.c src/source/drivers/s3/sigv4.c \
+libcore_a_SOURCES += src/source/drivers/s3/aws.c src/source/drivers/s3/bucket.c src/source/drivers/http/http.c \
+	src/source/drivers/http/response.c src/source/drivers/s3/s3.c src/source/drivers/s3/sigv4.c \
 	src/source/drivers/http/transfer.c src/source/drivers/s3/xml.c
 else
 libcore_a_SOURCES += src/source/drivers/http/absent.c
@@ -339,7 +337,7 @@ endif
 assets = src/proto/status/status.html src/proto/http/openapi.json
 nodist_libcore_a_SOURCES = assets.c
 assets.c: $(assets)
-	$(AM_V_GEN){ echo '#include "proto/http/assets.h"'; for file in $^; do \
+	$(AM_V_GEN){ echo '#include "proto/http/handlers.h"'; for file in $^; do \
 		echo "const unsigned char $$(basename $$file | tr . _)[] = {"; \
 		od -An -v -tu1 $$file | sed 's/[0-9]\{1,\}/&,/g'; echo '0};'; \
 	done; } >$@.tmp && mv $@.tmp $@
@@ -356,7 +354,7 @@ endif
 # Objects that were compiled with older flags might not link.
 $(libcore_a_OBJECTS): configure.ac
 
-libreader_a_SOURCES = src/lib/fields.c src/lib/follow.c src/lib/handle.c src/lib/load.c src/lib/phfd.c
+libreader_a_SOURCES = src/lib/fields.c src/lib/follow.c src/lib/handle.c src/lib/open_file.c src/lib/phfd.c
 include_HEADERS = src/lib/phfd.h
 reader = $(libreader_a_OBJECTS) libcore.a
 reader_libs = $(ZSTD_LIBS) $(IDN2_LIBS)
@@ -411,13 +409,8 @@ dist_man_MANS = docs/man/phfctl.1 docs/man/libphfd.3 docs/man/phfd.conf.5 docs/m
 # The pages keep their places, and the files that they link to come along.
 dist_doc_DATA = README.md CHANGELOG.md
 
-pagesdir = $(docdir)/docs
-dist_pages_DATA = $(wildcard $(srcdir)/docs/*.md $(srcdir)/docs/*.svg $(srcdir)/docs/*.png)
-
-languagesdir = $(pagesdir)/examples
-dist_languages_DATA = $(wildcard $(srcdir)/docs/examples/*)
-
-nobase_doc_DATA = src/lib/phfd.h src/node/index.d.ts src/reload/state/manifest.h src/table/published.h
+nobase_dist_doc_DATA = $(wildcard $(addprefix $(srcdir)/,docs/*.md docs/*/*.md docs/*.svg docs/*.png docs/examples/* \
+	src/*/*.md src/*/*/*.md)) src/lib/phfd.h src/node/index.d.ts
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = conf/phfd.conf conf/countries.tsv conf/alerts.yml conf/dashboard.json conf/haproxy.cfg \

@@ -8,8 +8,8 @@ _phfd() {
         help+=$'\n'$("$program" "${COMP_WORDS[1]}" --help 2>/dev/null)
     fi
     case $previous in
-    --format | --engine | --duplicates | --fold-case | --storage | --compress)
-        words=$(sed -n "s/^  $previous .*\\(one of\\|:\\) \\(.*\\) (.*/\\2/p" <<<"$help")
+    --format | --engine | --duplicates | --fold-case | --storage | --compress | --match)
+        words=$(sed -z 's/\n    */ /g' <<<"$help" | sed -n "s/^  $previous .* Values: \([^.]*\).*/\1/p" | tr -d ,)
         ;;
     solve)
         words=$(sed -n 's/^METHOD is one of://p' <<<"$help")

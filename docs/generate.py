@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Writes the pages that come from the programs' own declarations. `make docs` runs it."""
+"""Rewrites the parts of the reference and the manual pages that the programs declare. `make docs` runs it."""
 
 import argparse
 import json
@@ -8,11 +8,12 @@ import socket
 import subprocess
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 from typing import Any
 
 DOCS = Path(__file__).resolve().parent
-NOTICE = "docs/generate.py writes this from {}. Change that, and run `make docs`."
+Entries = list[tuple[str, str]]  # a term, and what is said of it
 
 
 def fetch(address: Path, path: str) -> str:
@@ -35,11 +36,6 @@ def ask_daemon(build: Path) -> tuple[dict[str, Any], str]:
                 daemon.terminate()
 
 
-def table(head: list[str], rows: list[list[str]]) -> str:
-    lines = [f"| {' | '.join(row)} |\n" for row in [head, *rows]]
-    return lines[0] + "|---" * len(head) + "|\n" + "".join(lines[1:])
-
-
 def type_of(schema: dict[str, Any]) -> str:
     if "$ref" in schema:
         name = schema["$ref"].split("/")[-1]
@@ -47,7 +43,7 @@ def type_of(schema: dict[str, Any]) -> str:
     if "anyOf" in schema:
         return type_of(schema["anyOf"][0]) + "?"
     if "enum" in schema:
-        return ", ".join(f"`{word}`" for word in schema["enum"])
+        return "`" + "|".join(schema["enum"]) + "`"
     name, *null = [schema["type"]] if isinstance(schema["type"], str) else schema["type"]
     if name == "array":
         name = type_of(schema["items"]) + "[]"
@@ -56,26 +52,61 @@ def type_of(schema: dict[str, Any]) -> str:
     return str("time" if "format" in schema else name) + "?" * len(null)
 
 
-def status_page(build: Path) -> str:
+def as_list(entries: Entries) -> str:
+    def escaped(text: str) -> str:
+        return re.sub(r"(?<!\S)(?![(`\[])(\S*[$#{_]\S*?)(?=[.,]?(?:\s|$))", r"`\1`", text)
+
+    return "".join(textwrap.fill(f"- {term} {escaped(text)}", 120, subsequent_indent="  ", break_on_hyphens=False) + "\n"
+                   for term, text in entries)
+
+
+def as_roff(entries: Entries) -> str:
+    def escaped(text: str) -> str:
+        return "\\&" + text.replace("\\", "\\e").replace("-", "\\-")
+
+    return "".join(f".TP\n\\fB{escaped(term)}\\fR\n{escaped(text)}\n" for term, text in entries)
+
+
+def status_parts(build: Path) -> dict[str, str]:
     schemas, metrics = ask_daemon(build)
-    rows = []
+    entries = []
     for name, text, kind, sample in re.findall(r"^# HELP (\S+) (.*)\n# TYPE \S+ (.*)\n(.*)", metrics, re.M):
         labels = ",".join(label for label in re.findall(r'(\w+)="', sample) if label != "le")
-        rows.append([f"`{name}{{{labels}}}`" if labels else f"`{name}`", kind, text])
-    page = f"""# Status and metrics
+        entries.append((f"`{name}{{{labels}}}`".replace("{}", ""), f"({kind}) {text}"))
+    return {"metrics": as_list(entries), "fields": "\n".join(
+        f"## {name}\n\n" + as_list([(f"`{field}` ({type_of(fact)})", fact["description"])
+                                    for field, fact in schema["properties"].items()])
+        for name, schema in schemas.items() if name not in ("Result", "Error"))}
 
-<!-- {NOTICE.format("src/proto/status/facts.c")} -->
 
-`/v1/stats` and `STATS` give [Stats](#stats). In a type, `?` allows null, `[]` is a list, and `{{}}` is a map.
+def help_of(*command: str | Path) -> str:
+    """Each option is on one line."""
+    return re.sub(r"\n {28}", " ", subprocess.check_output([*command, "--help"], text=True))
 
-## Metrics
 
-{table(["metric", "type", "meaning"], rows)}"""
-    for name, schema in schemas.items():
-        if name not in ("Result", "Error"):
-            page += f"\n## {name}\n\n" + table(["field", "type", "meaning"], [
-                [f"`{field}`", type_of(fact), fact["description"]] for field, fact in schema["properties"].items()])
-    return page
+def option_parts(build: Path) -> dict[str, str]:
+    parts = {}
+    for section, text in zip(["server", "table"], help_of(build / "phfd").split("Server options")[1].split("Table options")):
+        found = re.findall(r"^  --(\[no-\])?([a-z-]+) ([A-Z]*(?:\|none)?) +(.*)", text, re.M)
+        entries = [(f"{name}={'yes|no' if is_flag else value}", meaning) for is_flag, name, value, meaning in found]
+        parts[f"{section} options"] = as_list([(f"`{term}`", meaning) for term, meaning in entries])
+        parts[f"{section} options as roff"] = as_roff(entries)
+    return parts
+
+
+def command_parts(build: Path) -> dict[str, str]:
+    def flags(text: str) -> Entries:
+        return re.findall(r"^  (--.*?)  +(.*)", text, re.M)
+
+    whole = help_of(build / "phfctl")
+    remote, markdown, roff = flags(whole.split("To reach the daemon")[1].split("\n\n")[0]), "", ""
+    for name, usage, meaning in re.findall(r"^  ([a-z]+) (.*)\n +(.*)", whole, re.M):
+        own = [flag for flag in flags(help_of(build / "phfctl", name)) if flag not in remote]
+        markdown += as_list([(f"`{f'{name} {usage}'.strip()}`:", meaning)])
+        markdown += textwrap.indent(as_list([(f"`{flag}`:", text) for flag, text in own]), "  ")
+        roff += as_roff([(f"{name} {usage}", meaning)]) + (f".RS\n{as_roff(own)}.RE\n" if own else "")
+    return {"commands": markdown, "commands as roff": roff, "remote flags as roff": as_roff(remote),
+            "remote flags": as_list([(f"`{flag}`:", text) for flag, text in remote])}
 
 
 def main() -> int:
@@ -83,14 +114,17 @@ def main() -> int:
     parser.add_argument("build", type=Path, help="the folder that holds the programs")
     parser.add_argument("--check", action="store_true", help="only name the pages that are out of date")
     options = parser.parse_args()
-    pages = {DOCS / "status.md": status_page(options.build.resolve())}
-    stale = [path for path, text in pages.items() if not path.exists() or path.read_text() != text]
-    for path in stale:
-        if options.check:
-            print(f"{path} is out of date; run make docs")
-        else:
-            path.write_text(pages[path])
-    return int(options.check and bool(stale))
+    build, status = options.build.resolve(), 0
+    parts = status_parts(build) | option_parts(build) | command_parts(build)
+    for page in [*DOCS.glob("reference/*.md"), *DOCS.glob("man/*")]:
+        text = re.sub(r"(^.*generated: ([a-z ]*[a-z]).*\n)(?:.*\n)*?(.*end of generated)",
+                      lambda found: found[1] + parts[found[2]] + found[3], page.read_text(), flags=re.M)
+        if text != page.read_text() and options.check:
+            print(f"{page} is out of date; run make docs")
+            status = 1
+        elif not options.check:
+            page.write_text(text)
+    return status
 
 
 if __name__ == "__main__":

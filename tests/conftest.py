@@ -12,7 +12,7 @@ from http.server import ThreadingHTTPServer
 import pytest
 
 from harness import (BUILD, FAULT_COUNTERS, GUIDES, PHFD, PROTOCOLS, STORAGES, THREAD_SANITIZED, TOP, Daemon, Process,
-                     accepts, publish, run, wait_until)
+                     accepts, free_port, publish, run, wait_until)
 from web import Handler
 
 
@@ -153,10 +153,13 @@ def check_examples(serve, file, tmp_path):
     """
     daemons = [serve("--keep-previous", file("countries.tsv", (TOP / "conf/countries.tsv").read_text()))]
 
+    web_port = str(free_port())
+
     def examples(page):
         for kind, block in re.findall(r"```(console|sh)\n(.*?)```", page.read_text(), re.S):
             if kind == "console":
                 block = re.sub(r"\b740([0-5])\b", lambda found: str(daemons[-1].port(PROTOCOLS[int(found[1])])), block)
+                block = block.replace("7480", web_port)
                 yield from re.findall(r"^\$ ((?:.*<<'END'\n(?:.*\n)*?END|.*)\n)((?:(?!\$ ).*\n)*)", block, re.M)
             elif page in GUIDES and block.startswith("phfd "):
                 assert daemons[-1].stop() == 0

@@ -27,9 +27,12 @@ CONDA = TOP / "build/conda/bin"
 NGINX = ["env", f"LD_LIBRARY_PATH={TOP}/build", "nginx", "-e", "stderr",
          "-g", f"load_module {TOP}/build/nginx/objs/ngx_http_phfd_module.so;"]
 WORDS = Path("/usr/share/dict/american-english-insane")
-PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
-GUIDES = [TOP / "docs/tutorial.md", TOP / "docs/recipes.md", TOP / "docs/columns.md"]
-PAGES_NEEDING_PEERS = [TOP / "docs/clients.md", TOP / "docs/columns.md"]
+PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/**/*.md"))]
+NOTES = sorted(path for path in TOP.glob("src/**/*.md") if "node_modules" not in path.parts)
+GUIDES = [TOP / f"docs/{name}.md"
+          for name in ("guide/tutorial", "guide/recipes", "guide/records", "guide/nginx", "data/columns")]
+PAGES_NEEDING_PEERS = [TOP / f"docs/{name}.md"
+                       for name in ("guide/clients", "guide/records", "guide/nginx", "guide/postfix", "data/columns")]
 ENGINES = ["recursive", "fks", "quotient", "remainder", "mincycle"]
 PROTOCOLS = ["line", "http", "resp", "memcache", "socketmap", "spop"]
 STORAGES = {"plain": [], "zstd": ["--compress=zstd"], "disk": ["--storage=disk"],

@@ -15,7 +15,7 @@ tests_unit_unit_SOURCES = \
 	tests/unit/reload/simulation.c \
 	tests/unit/reload/world.c \
 	tests/unit/table/engines.c \
-	tests/unit/table/image.c \
+	tests/unit/table/snapshot.c \
 	tests/unit/table/kinds.c \
 	tests/unit/table/layers.c \
 	tests/unit/table/patch.c \
@@ -66,10 +66,10 @@ check-system-interop: ready-to-test
 	$(run_pytest) $(srcdir)/tests/interop $(srcdir)/tests/system
 
 # These are built only when they are asked for.
-fuzz_programs = tests/fuzz/bucket tests/fuzz/config tests/fuzz/image tests/fuzz/manifest \
+fuzz_programs = tests/fuzz/bucket tests/fuzz/config tests/fuzz/mapped tests/fuzz/manifest \
 	tests/fuzz/match tests/fuzz/protocol tests/fuzz/snapshot tests/fuzz/source
 bench_programs = tests/bench/addresses tests/bench/asker tests/bench/bare tests/bench/engines tests/bench/generate \
-	tests/bench/load tests/bench/maps tests/bench/stores
+	tests/bench/load tests/bench/maps tests/bench/notes tests/bench/stores
 
 with_library = -Wl,-rpath,$(abs_builddir)
 
@@ -78,7 +78,7 @@ CLEANFILES += $(EXTRA_PROGRAMS)
 
 tests_fuzz_bucket_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_config_LDFLAGS = -fsanitize=fuzzer
-tests_fuzz_image_LDFLAGS = -fsanitize=fuzzer
+tests_fuzz_mapped_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_manifest_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_match_LDFLAGS = -fsanitize=fuzzer
 tests_fuzz_protocol_LDFLAGS = -fsanitize=fuzzer
@@ -92,6 +92,8 @@ tests_bench_addresses_LDADD = $(LDADD) $(SONAME)
 tests_bench_addresses_LDFLAGS = $(AM_LDFLAGS) $(with_library)
 tests_bench_asker_LDADD = $(LDADD) $(SONAME)
 tests_bench_asker_LDFLAGS = $(AM_LDFLAGS) $(with_library)
+tests_bench_notes_LDADD = $(LDADD) $(SONAME)
+tests_bench_notes_LDFLAGS = $(AM_LDFLAGS) $(with_library)
 tests_bench_load_SOURCES = tests/bench/load.c tests/bench/script.c
 tests_bench_load_LDADD = $(LDADD) -lm
 # `bootstrap` installs these peers in maps/. Their libraries want a newer libstdc++, which lies beside them.

@@ -1,4 +1,4 @@
-"""Random maps of redirects, spelled in many ways, and a plain model of what docs/matching.md says of them."""
+"""Random maps of redirects, spelled in many ways, and a plain model of what docs/data/matching.md says of them."""
 
 from collections import namedtuple
 from urllib.parse import quote

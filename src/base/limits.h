@@ -1,4 +1,4 @@
-/* The limits that users are promised; docs/protocols.md lists them. */
+/* The limits that users are promised; docs/reference/protocols.md lists them. */
 #pragma once
 
 #include <stddef.h>

@@ -26,3 +26,12 @@ PRINTF_LIKE(2, 3) void log_line(enum log_level level, const char *format, ...);
 
 /* Logs an error and gives the status, for `return log_failure(...)`. */
 #define log_failure(status, ...) (log_error(__VA_ARGS__), (status))
+
+/* The exit statuses of both programs. */
+
+enum exit_status {
+    EXIT_DONE,
+    EXIT_FAILED,
+    EXIT_USAGE,
+    EXIT_UNREACHABLE,
+};

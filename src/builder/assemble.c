@@ -4,11 +4,11 @@
 #include <pthread.h>
 
 #include "base/random.h"
-#include "base/threads/parallel.h"
+#include "base/threads/threads.h"
 #include "builder/hashing.h"
-#include "builder/image/file.h"
 #include "builder/pack.h"
-#include "builder/patch/patch.h"
+#include "builder/patch/incremental.h"
+#include "builder/snapshot/table_file.h"
 #include "table/storage/records.h"
 
 #define MAX_REHASHES 64
@@ -18,7 +18,7 @@ struct assembly {
     const struct build_options *options;
     struct row_supply supply;
     struct table_file *file; /* NULL if the records stay in memory */
-    atomic_size_t next_part;
+    atomic_size_t next_partition;
     atomic_bool unpatchable;
 
     _Atomic uint64_t digest;
@@ -33,11 +33,11 @@ struct assembly {
 /* What one thread builds with. */
 struct assembler {
     struct assembly *assembly;
-    struct part_builder builder;
+    struct partition_builder builder;
     struct resolver resolver;
     struct wrapper wrapper;
-    struct census census;
-    struct buf scratch;  /* the rows that were spilled, and then a part that goes to the file */
+    struct column_counter counter;
+    struct buf scratch; /* the rows that were spilled, and then a partition that goes to the file */
     uint64_t error_line; /* of the row at fault, or 0 if no row is */
     struct error error;
 };
@@ -71,7 +71,7 @@ static bool collect_kept(struct assembler *assembler, struct bins bins, bool onl
 {
     struct row_supply supply = assembler->assembly->supply;
 
-    if (!part_builder_reserve(&assembler->builder, supply_amount(supply, bins).rows))
+    if (!partition_builder_reserve(&assembler->builder, supply_amount(supply, bins).rows))
         return out_of_memory(assembler);
     if (supply.marks != NULL && marks_kept(supply.marks, bins).amount.rows > 0)
         marks_collect(supply.marks, bins, only_dirty, &assembler->builder);
@@ -98,23 +98,23 @@ static bool collect_staged(struct assembler *assembler, struct bins bins)
  */
 static uint64_t count_entries(struct assembler *assembler, int weight)
 {
-    const struct part_builder *builder = &assembler->builder;
+    const struct partition_builder *builder = &assembler->builder;
     uint64_t digest = 0;
 
     for (size_t i = 0; i < builder->count; i++)
-        digest += pair_digest(
-            census_take(&assembler->census, record_read(builder->entries[i].record), weight));
+        digest += pair_digest(column_counter_add(&assembler->counter,
+                                                 record_read(builder->entries[i].record), weight));
     return digest;
 }
 
 /*
- * Searches for the part's index. If there is none, as when two keys have the same hash, the
+ * Searches for the partition's index. If there is none, as when two keys have the same hash, the
  * keys are hashed again with another seed.
  */
-static bool lay_out(struct assembler *assembler, struct part *part)
+static bool lay_out(struct assembler *assembler, struct partition *partition)
 {
     const struct table *table = assembler->assembly->table;
-    struct part_builder *builder = &assembler->builder;
+    struct partition_builder *builder = &assembler->builder;
 
     for (unsigned attempt = 0; attempt < MAX_REHASHES; attempt++) {
         builder->index.len = 0;
@@ -125,73 +125,76 @@ static bool lay_out(struct assembler *assembler, struct part *part)
             return out_of_memory(assembler);
         if (result == BUILD_DONE)
             return true;
-        part->seed = random_nth(table->seed, attempt) | 1;
+        partition->seed = random_nth(table->seed, attempt) | 1;
         for (size_t i = 0; i < builder->count; i++)
-            builder->entries[i] = entry_of(builder->entries[i].record, part->seed);
+            builder->entries[i] = entry_of(builder->entries[i].record, partition->seed);
     }
     return error_set(&assembler->error,
                      "%s: the %s engine found no perfect hash function; try another engine",
                      assembler->assembly->options->path, table->engine->name);
 }
 
-static bool fits_offsets(const struct part_builder *builder)
+static bool fits_offsets(const struct partition_builder *builder)
 {
     return builder->records_size < UINT32_MAX && builder->index.len < UINT32_MAX;
 }
 
-static void describe_index(struct part *part, const struct part_builder *builder)
+static void describe_index(struct partition *partition, const struct partition_builder *builder)
 {
-    part->index_size = (uint32_t)builder->index.len;
-    part->buckets = builder->buckets;
+    partition->index_size = (uint32_t)builder->index.len;
+    partition->buckets = builder->buckets;
 }
 
 /* Copies the index, and the records that were placed from `start` on, into the table's memory. */
 static bool install(struct assembler *assembler, size_t number, size_t start)
 {
     struct assembly *assembly = assembler->assembly;
-    const struct part_builder *builder = &assembler->builder;
-    struct part_memory memory;
+    const struct partition_builder *builder = &assembler->builder;
+    struct partition_memory memory;
 
     pthread_mutex_lock(&assembly->lock);
-    bool allocated = table_allocate_part(assembly->table, number, &memory) &&
+    bool allocated = table_allocate_partition(assembly->table, number, &memory) &&
                      (assembly->spent.slabs == NULL ||
                       arena_adopt(table_records_arena(assembly->table, number), &assembly->spent));
     pthread_mutex_unlock(&assembly->lock);
     if (!allocated)
         return out_of_memory(assembler);
     copy_bytes(memory.index, builder->index.data, builder->index.len);
-    part_builder_write(builder, start, memory.records);
+    partition_builder_write(builder, start, memory.records);
     return true;
 }
 
-static bool verify(struct assembler *assembler, size_t number, const struct part *part)
+static bool verify(struct assembler *assembler, size_t number, const struct partition *partition)
 {
     const struct table *table = assembler->assembly->table;
 
-    return part_verify(table, number, part, 0, part->keys) ||
+    return partition_verify(table, number, partition, 0, partition->keys) ||
            error_set(&assembler->error,
                      "%s: the %s engine lost a key; this is a bug, try another engine",
                      assembler->assembly->options->path, table->engine->name);
 }
 
-/* Wrapped entries no longer point into the rows, so the part can take the place of the rows. */
+/*
+ * Wrapped entries no longer point into the rows, so the partition can take the place of the rows.
+ */
 static bool write_to_file(struct assembler *assembler, size_t number)
 {
     struct assembly *assembly = assembler->assembly;
-    const struct part_builder *builder = &assembler->builder;
-    struct part part = assembly->table->parts[number];
-    struct part_memory memory = part_borrow(
-        &part, table_wraps(assembly->table) ? &assembler->scratch : &assembler->wrapper.records);
+    const struct partition_builder *builder = &assembler->builder;
+    struct partition partition = assembly->table->partitions[number];
+    struct partition_memory memory =
+        partition_borrow(&partition, table_wraps(assembly->table) ? &assembler->scratch
+                                                                  : &assembler->wrapper.records);
 
     if (memory.index == NULL)
         return out_of_memory(assembler);
-    part.index = memcpy(memory.index, builder->index.data, builder->index.len);
-    part.records = memory.records;
-    part_builder_write(builder, 0, memory.records);
+    partition.index = memcpy(memory.index, builder->index.data, builder->index.len);
+    partition.records = memory.records;
+    partition_builder_write(builder, 0, memory.records);
     if (assembly->table->storage->checked)
-        seal_records(assembly->table->storage, number, memory.records, part.records_size);
-    return verify(assembler, number, &part) &&
-           files_are_fine(assembly->options, table_file_add(assembly->file, number, &part),
+        seal_records(assembly->table->storage, number, memory.records, partition.records_size);
+    return verify(assembler, number, &partition) &&
+           files_are_fine(assembly->options, table_file_add(assembly->file, number, &partition),
                           &assembler->error);
 }
 
@@ -204,12 +207,12 @@ static void release_rows(struct assembly *assembly, struct bins bins)
     pthread_mutex_unlock(&assembly->lock);
 }
 
-static bool build_part(struct assembler *assembler, size_t number)
+static bool build_partition(struct assembler *assembler, size_t number)
 {
     struct assembly *assembly = assembler->assembly;
-    struct part_builder *builder = &assembler->builder;
+    struct partition_builder *builder = &assembler->builder;
     struct table *table = assembly->table;
-    struct part *part = &table->parts[number];
+    struct partition *partition = &table->partitions[number];
     struct bins bins = table_bins(table, number);
 
     if (!collect_kept(assembler, bins, false))
@@ -221,16 +224,17 @@ static bool build_part(struct assembler *assembler, size_t number)
     assembly->digest += count_entries(assembler, 1); /* while they are in the order of memory */
     if (table_wraps(table) && !wrap_entries(&assembler->wrapper, table->storage, builder))
         return out_of_memory(assembler);
-    if (!lay_out(assembler, part))
+    if (!lay_out(assembler, partition))
         return false;
     if (!fits_offsets(builder))
         return error_set(&assembler->error, "%s: the table passes 4 TiB; split it with shards",
                          assembly->options->path);
-    part->records_size = (uint32_t)builder->records_size;
-    part->keys = (uint32_t)builder->count;
-    describe_index(part, builder);
-    if (assembly->file != NULL ? !write_to_file(assembler, number)
-                               : !install(assembler, number, 0) || !verify(assembler, number, part))
+    partition->records_size = (uint32_t)builder->records_size;
+    partition->keys = (uint32_t)builder->count;
+    describe_index(partition, builder);
+    if (assembly->file != NULL
+            ? !write_to_file(assembler, number)
+            : !install(assembler, number, 0) || !verify(assembler, number, partition))
         return false;
     if (table->patched_from == 0) /* a patch that fails needs the rows again */
         release_rows(assembly, bins);
@@ -240,17 +244,17 @@ static bool build_part(struct assembler *assembler, size_t number)
 static bool give_up_patching(struct assembly *assembly)
 {
     assembly->unpatchable = true;
-    assembly->next_part = MAX_PARTS;
+    assembly->next_partition = MAX_PARTITIONS;
     return true;
 }
 
-static bool patch_part(struct assembler *assembler, size_t number)
+static bool patch_partition(struct assembler *assembler, size_t number)
 {
     struct assembly *assembly = assembler->assembly;
-    struct part_builder *builder = &assembler->builder;
-    const struct part *old = &assembly->options->live->parts[number];
-    const struct part_marks *marks = marks_of_part(assembly->supply.marks, number);
-    struct part *part = &assembly->table->parts[number];
+    struct partition_builder *builder = &assembler->builder;
+    const struct partition *old = &assembly->options->live->partitions[number];
+    const struct partition_marks *marks = marks_of_partition(assembly->supply.marks, number);
+    struct partition *partition = &assembly->table->partitions[number];
     struct bins bins = table_bins(assembly->table, number);
     struct kept clean = marks_kept(assembly->supply.marks, bins);
 
@@ -260,9 +264,9 @@ static bool patch_part(struct assembler *assembler, size_t number)
     clean.digest -= count_entries(assembler, -1);
     if (!collect_staged(assembler, bins))
         return false;
-    *part = *old;
-    part->keys = (uint32_t)(clean.amount.rows + builder->count);
-    part->dead_size += (uint32_t)marks->dying_size;
+    *partition = *old;
+    partition->keys = (uint32_t)(clean.amount.rows + builder->count);
+    partition->dead_size += (uint32_t)marks->dying_size;
 
     assembly->digest += clean.digest + count_entries(assembler, 1);
 
@@ -271,16 +275,17 @@ static bool patch_part(struct assembler *assembler, size_t number)
         return out_of_memory(assembler);
     if (result == BUILD_REHASH || !fits_offsets(builder))
         return give_up_patching(assembly);
-    part->extra_size = (uint32_t)(builder->records_size - old->records_size);
-    describe_index(part, builder);
+    partition->extra_size = (uint32_t)(builder->records_size - old->records_size);
+    describe_index(partition, builder);
 
     /* Each row of the other buckets has been looked up already, when it was read. */
     return install(assembler, number, old->records_size) &&
-           (part_verify(assembly->table, number, part, old->records_size, builder->count) ||
+           (partition_verify(assembly->table, number, partition, old->records_size,
+                             builder->count) ||
             give_up_patching(assembly));
 }
 
-static bool fill_part(struct assembler *assembler, size_t number)
+static bool fill_partition(struct assembler *assembler, size_t number)
 {
     const struct table *table = assembler->assembly->table;
     const struct build_options *options = assembler->assembly->options;
@@ -288,9 +293,9 @@ static bool fill_part(struct assembler *assembler, size_t number)
     assembler->error_line = 0;
     if (options->progress->cancelled)
         return error_set(&assembler->error, "%s: the load was cancelled", options->path);
-    if (table->patched_from != 0 && table_shares_part(table, options->live, number))
-        return patch_part(assembler, number);
-    return build_part(assembler, number);
+    if (table->patched_from != 0 && table_shares_partition(table, options->live, number))
+        return patch_partition(assembler, number);
+    return build_partition(assembler, number);
 }
 
 /*
@@ -312,22 +317,22 @@ static void report_failure(const struct assembler *assembler)
     }
     pthread_mutex_unlock(&assembly->lock);
     if (line == 0)
-        assembly->next_part = MAX_PARTS;
+        assembly->next_partition = MAX_PARTITIONS;
     if (assembly->file != NULL)
         table_file_give_up(assembly->file);
 }
 
-static void report_census(struct assembly *assembly, const struct census *census)
+static void report_columns(struct assembly *assembly, const struct column_counter *counter)
 {
     pthread_mutex_lock(&assembly->lock);
-    if (!census_report(census, &assembly->table->columns) && !assembly->failed) {
+    if (!column_counter_report(counter, &assembly->table->columns) && !assembly->failed) {
         assembly->failed = true;
         (void)error_no_memory_for(assembly->error, assembly->options->path);
     }
     pthread_mutex_unlock(&assembly->lock);
 }
 
-static void *fill_parts(void *context)
+static void *fill_partitions(void *context)
 {
     struct assembly *assembly = context;
     const struct build_options *options = assembly->options;
@@ -337,19 +342,20 @@ static void *fill_parts(void *context)
                      .path = options->path,
                      .origins = options->origins,
                      .advice = options->duplicate_advice},
-        .census = {&assembly->table->columns, .has_literal_keys = options->match->is_literal},
+        .counter = {&assembly->table->columns, .has_literal_keys = options->match->is_literal},
         .wrapper.records.huge = true,
         .scratch.huge = true,
     };
 
-    for (size_t number; (number = assembly->next_part++) < table_part_count(assembly->table);) {
-        if (!fill_part(&assembler, number))
+    for (size_t number;
+         (number = assembly->next_partition++) < table_partition_count(assembly->table);) {
+        if (!fill_partition(&assembler, number))
             report_failure(&assembler);
         options->progress->done++;
     }
-    report_census(assembly, &assembler.census);
-    census_free(&assembler.census);
-    part_builder_free(&assembler.builder);
+    report_columns(assembly, &assembler.counter);
+    column_counter_free(&assembler.counter);
+    partition_builder_free(&assembler.builder);
     resolver_free(&assembler.resolver);
     wrapper_free(&assembler.wrapper);
     buf_free(&assembler.scratch);
@@ -373,8 +379,8 @@ static unsigned threads_for(const struct table *table, const struct build_option
                             struct row_supply supply)
 {
     struct amount all = supply_amount(supply, ALL_BINS);
-    size_t working = 3 * (all.bytes + all.rows * sizeof(struct entry)) >> table->part_bits;
-    unsigned threads = (unsigned)MIN(options->threads, table_part_count(table));
+    size_t working = 3 * (all.bytes + all.rows * sizeof(struct entry)) >> table->partition_bits;
+    unsigned threads = (unsigned)MIN(options->threads, table_partition_count(table));
 
     return storage_needs_file(options->storage)
                ? table_file_threads(threads, sizeof(uint64_t) * all.rows, working)
@@ -391,14 +397,14 @@ enum assembled assemble(struct table *table, const struct build_options *options
                                 storage_needs_file(options->storage) ? &file : NULL,
                                 .lock = PTHREAD_MUTEX_INITIALIZER,
                                 .error = error};
-    size_t parts = table_part_count(table);
+    size_t partitions = table_partition_count(table);
 
-    progress_begin(options->progress, PHASE_BUILDING, parts);
+    progress_begin(options->progress, PHASE_BUILDING, partitions);
     if (!files_are_fine(options, set_up_storage(&assembly), error))
         return ASSEMBLY_FAILED;
-    parallel_run(threads_for(table, options, supply), fill_parts, &assembly);
+    parallel_run(threads_for(table, options, supply), fill_partitions, &assembly);
     if (table->patched_from != 0)
-        report_census(&assembly, marks_census(supply.marks));
+        report_columns(&assembly, marks_column_counter(supply.marks));
     arena_free(&assembly.spent);
     table->digest = assembly.digest;
     if (assembly.unpatchable)

@@ -1,9 +1,9 @@
-/* Filling a new table's parts from the rows that were staged or kept, on several threads. */
+/* Filling a new table's partitions from the rows that were staged or kept, on several threads. */
 #pragma once
 
 #include "base/error.h"
-#include "builder/options.h"
-#include "builder/patch/marks.h"
+#include "builder/build_options.h"
+#include "builder/patch/incremental.h"
 
 struct row_supply {
     struct staging *staging;
@@ -17,7 +17,7 @@ enum assembled {
 };
 
 /*
- * The parts of the extents that the table shares with the live one are patched. The others are
+ * The partitions of the extents that the table shares with the live one are patched. The others are
  * built.
  */
 enum assembled assemble(struct table *table, const struct build_options *options,

@@ -1,7 +1,7 @@
 /* Turns a stream of rows into a table of any kind, every row of which has been looked up once. */
 #pragma once
 
-#include "builder/options.h"
+#include "builder/build_options.h"
 
 /*
  * Drops what does not apply to the kind of matching, and refuses what cannot go with it.

@@ -10,7 +10,7 @@
 #include "table/storage/records.h"
 
 #define WALK_WINDOW MIB
-#define WHOLE_PART ((size_t)1 << 32)
+#define WHOLE_PARTITION ((size_t)1 << 32)
 
 #define LARGE_VALUE KIB
 #define LARGE_RECORD_BITS 9
@@ -117,9 +117,9 @@ static uint64_t count_removed(const struct table *before, const struct table *af
     return before->keys - (after->keys - tally->difference.added);
 }
 
-/* Looks for each row of a part, from the offset on, in the other table. */
-static void compare_part(const struct table *searched, const struct table *walked, size_t number,
-                         size_t offset, struct tally *tally)
+/* Looks for each row of a partition, from the offset on, in the other table. */
+static void compare_partition(const struct table *searched, const struct table *walked,
+                              size_t number, size_t offset, struct tally *tally)
 {
     struct lookup lookups[LOOKUP_BATCH];
     struct pair pairs[LOOKUP_BATCH];
@@ -127,10 +127,11 @@ static void compare_part(const struct table *searched, const struct table *walke
     size_t count;
 
     do {
-        for (count = 0; count < LOOKUP_BATCH && (record = part_next(&walked->parts[number], &offset,
-                                                                    &pairs[count])) != NULL;) {
+        for (count = 0;
+             count < LOOKUP_BATCH && (record = partition_next(&walked->partitions[number], &offset,
+                                                              &pairs[count])) != NULL;) {
             lookups[count].key = pairs[count].key;
-            count += offset > walked->parts[number].records_size ||
+            count += offset > walked->partitions[number].records_size ||
                      record_is_live(walked, number, record);
         }
         searched->probes.batch(searched, lookups, count); /* stored keys, so no folding */
@@ -147,21 +148,23 @@ static void compare_part(const struct table *searched, const struct table *walke
 static void compare_direct(const struct table *before, const struct table *after,
                            struct progress *progress, struct tally *tally)
 {
-    progress_begin(progress, PHASE_COMPARING, table_part_count(after));
-    for (size_t i = 0; i < table_part_count(after) && !progress->cancelled && !tally->has_stopped;
+    progress_begin(progress, PHASE_COMPARING, table_partition_count(after));
+    for (size_t i = 0;
+         i < table_partition_count(after) && !progress->cancelled && !tally->has_stopped;
          i++, progress->done++) {
         /* The base records that a patch has left alive are rows of both tables. */
-        bool patched = after->patched_from == before->id && table_shares_part(before, after, i);
+        bool patched =
+            after->patched_from == before->id && table_shares_partition(before, after, i);
 
-        compare_part(before, after, i, patched ? after->parts[i].records_size : 0, tally);
+        compare_partition(before, after, i, patched ? after->partitions[i].records_size : 0, tally);
     }
 
     uint64_t removed = count_removed(before, after, tally);
     tally->is_backwards = true;
     for (size_t i = 0; tally->visit != NULL && !tally->has_stopped &&
-                       tally->difference.removed < removed && i < table_part_count(before);
+                       tally->difference.removed < removed && i < table_partition_count(before);
          i++)
-        compare_part(after, before, i, 0, tally);
+        compare_partition(after, before, i, 0, tally);
     tally->difference.removed = removed;
 }
 
@@ -209,7 +212,7 @@ static bool find(struct comparison *comparison, struct slice key, struct pair *r
     if (at.offset == NO_RECORD)
         return false;
 
-    uint64_t place = (uint64_t)(at.part + 1) << 32 | at.offset;
+    uint64_t place = (uint64_t)(at.partition + 1) << 32 | at.offset;
     struct large_record *large =
         &comparison->large[random_nth(0, place) >> (64 - LARGE_RECORD_BITS)];
     if ((large->place == place && large->key_hash != hash_bytes(key, 0)) ||
@@ -241,12 +244,13 @@ static int walk(struct comparison *comparison)
     struct position cursor = {0};
     struct pair row;
 
-    progress_begin(comparison->progress, PHASE_COMPARING, table_part_count(comparison->walked));
-    while (cursor.part < table_part_count(comparison->walked) && goes_on(comparison)) {
+    progress_begin(comparison->progress, PHASE_COMPARING,
+                   table_partition_count(comparison->walked));
+    while (cursor.partition < table_partition_count(comparison->walked) && goes_on(comparison)) {
         if (!records_seek(comparison->walked, &cursor, &comparison->walking) ||
             !records_read(comparison->walked, &cursor, &row, &comparison->walking))
             continue;
-        atomic_store_explicit(&comparison->progress->done, cursor.part, memory_order_relaxed);
+        atomic_store_explicit(&comparison->progress->done, cursor.partition, memory_order_relaxed);
         if (comparison->bins == NULL)
             look_up(comparison, &row);
         else if (!staging_add(comparison->bins, hash_bytes(row.key, comparison->searched->seed),
@@ -281,19 +285,20 @@ static int sort_and_look_up(struct comparison *comparison, const char *folder)
 }
 
 /*
- * If the searched table is on disk, the rows must come in the order of its parts. They do if both
- * tables have the same seed and it has no more parts, and otherwise they are first sorted into
- * bins. Returns 0 or an errno value. What could not be read of a table is noted in its workspace
- * instead.
+ * If the searched table is on disk, the rows must come in the order of its partitions. They do if
+ * both tables have the same seed and it has no more partitions, and otherwise they are first sorted
+ * into bins. Returns 0 or an errno value. What could not be read of a table is noted in its
+ * workspace instead.
  */
 static int run(struct comparison *comparison, const char *folder)
 {
     const struct table *walked = comparison->walked;
     const struct table *searched = comparison->searched;
-    bool is_in_order = walked->seed == searched->seed && walked->part_bits >= searched->part_bits;
+    bool is_in_order =
+        walked->seed == searched->seed && walked->partition_bits >= searched->partition_bits;
 
     comparison->walking.window_size = WALK_WINDOW;
-    comparison->searching.window_size = WHOLE_PART;
+    comparison->searching.window_size = WHOLE_PARTITION;
 
     int failure = table_info(searched).on_disk && !is_in_order
                       ? sort_and_look_up(comparison, folder)
@@ -309,8 +314,9 @@ static int run(struct comparison *comparison, const char *folder)
 static int count_stored(struct tally *tally, const char *folder, struct progress *progress)
 {
     const struct table *before = tally->before.table, *after = tally->after.table;
-    bool searches_before = !table_info(before).on_disk ||
-                           (table_info(after).on_disk && before->part_bits <= after->part_bits);
+    bool searches_before =
+        !table_info(before).on_disk ||
+        (table_info(after).on_disk && before->partition_bits <= after->partition_bits);
     struct comparison comparison = {.walked = searches_before ? after : before,
                                     .searched = searches_before ? before : after,
                                     .progress = progress,

@@ -63,7 +63,7 @@ struct set {
 };
 
 static bool set_begin(struct set *set, struct resolver *resolver,
-                      const struct part_builder *builder)
+                      const struct partition_builder *builder)
 {
     size_t size = 16;
 
@@ -110,7 +110,7 @@ static void note_conflict(struct resolver *resolver, const struct entry *first,
                      origin_of(resolver->origins, resolver->path, *line), resolver->advice);
 }
 
-static bool keep_one(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
+static bool keep_one(struct resolver *resolver, struct partition_builder *builder, uint64_t *line,
                      struct error *error)
 {
     struct entry *entries = builder->entries;
@@ -136,7 +136,7 @@ static bool keep_one(struct resolver *resolver, struct part_builder *builder, ui
     return *line == 0;
 }
 
-static bool drop_repeated_rows(struct resolver *resolver, struct part_builder *builder)
+static bool drop_repeated_rows(struct resolver *resolver, struct partition_builder *builder)
 {
     struct entry *entries = builder->entries;
     struct set set;
@@ -163,7 +163,8 @@ struct link {
     bool follows;  /* another row of the key came before */
 };
 
-static const struct link *link_rows(struct resolver *resolver, const struct part_builder *builder)
+static const struct link *link_rows(struct resolver *resolver,
+                                    const struct partition_builder *builder)
 {
     struct set set;
 
@@ -224,7 +225,7 @@ static const struct entry *find_exception(const struct entry *entries, const str
     return NULL;
 }
 
-static bool keep_all(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
+static bool keep_all(struct resolver *resolver, struct partition_builder *builder, uint64_t *line,
                      struct error *error)
 {
     const struct link *links;
@@ -258,8 +259,8 @@ static bool keep_all(struct resolver *resolver, struct part_builder *builder, ui
     return true;
 }
 
-bool duplicates_resolve(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
-                        struct error *error)
+bool duplicates_resolve(struct resolver *resolver, struct partition_builder *builder,
+                        uint64_t *line, struct error *error)
 {
     *line = 0;
     return (duplicates_make_arrays(resolver->policy) ? keep_all : keep_one)(resolver, builder, line,

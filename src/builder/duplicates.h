@@ -1,11 +1,11 @@
-/* Resolving duplicate keys, so that a part has one entry for each key. */
+/* Resolving duplicate keys, so that a partition has one entry for each key. */
 #pragma once
 
 #include "base/arena.h"
 #include "base/error.h"
 #include "base/pair.h"
 #include "builder/origin.h"
-#include "builder/part_builder.h"
+#include "builder/partition_builder.h"
 
 /* What to do when a key comes again with another value. */
 enum duplicates {
@@ -39,7 +39,7 @@ const char *duplicates_add_element(struct buf *array, struct pair pair);
 bool duplicates_array_error(struct error *error, struct row_origin at, struct quoted key,
                             const char *fault);
 
-/* Set the first four members and zero the rest. A thread uses one for all of its parts. */
+/* Set the first four members and zero the rest. A thread uses one for all of its partitions. */
 struct resolver {
     enum duplicates policy;
     const char *path;
@@ -55,7 +55,7 @@ struct resolver {
  * On failure *line is where in the source the fault shows, the earliest if there are several; or 0
  * if memory ran out.
  */
-bool duplicates_resolve(struct resolver *resolver, struct part_builder *builder, uint64_t *line,
-                        struct error *error);
+bool duplicates_resolve(struct resolver *resolver, struct partition_builder *builder,
+                        uint64_t *line, struct error *error);
 
 void resolver_free(struct resolver *resolver);

@@ -1,6 +1,5 @@
-#include "builder/encoder.h"
-
 /* One object on its way. */
+#include "builder/build_options.h"
 struct encoding_row {
     struct slice items; /* those that are left */
     char *out;

@@ -1,19 +1,19 @@
-/* The builder of the hashed store: rows go to bins or are compared, and then become parts. */
+/* The builder of the hashed store: rows go to bins or are compared, and then become partitions. */
 #include <assert.h>
 
 #include "base/hash_inline.h"
 #include "base/random.h"
 #include "builder/assemble.h"
-#include "builder/patch/policy.h"
-#include "builder/staging/stager.h"
+#include "builder/patch/incremental.h"
+#include "builder/staging/staging.h"
 #include "table/hashed.h"
 #include "table/kinds/address.h"
 
-/* A part this large is built within a core's own cache. */
-#define PART_SIZE (512 * KIB)
+/* A partition this large is built within a core's own cache. */
+#define PARTITION_SIZE (512 * KIB)
 
-/* A table that is only compared stays in memory if it has no more parts than 64 MiB make. */
-#define MAX_COMPARED_PART_BITS 7
+/* A table that is only compared stays in memory if it has no more partitions than 64 MiB make. */
+#define MAX_COMPARED_PARTITION_BITS 7
 
 /* A smaller table is staged in cache, and gains nothing from a stager. */
 #define ROWS_BEFORE_STAGER 50000
@@ -143,30 +143,31 @@ static struct row_supply supply_of(struct hashed_builder *builder)
 static struct full_size full_size_of(struct hashed_builder *builder)
 {
     struct amount all = supply_amount(supply_of(builder), ALL_BINS);
-    size_t part_size =
-        builder->base.options.part_size != 0 ? builder->base.options.part_size : PART_SIZE;
+    size_t partition_size = builder->base.options.partition_size != 0
+                                ? builder->base.options.partition_size
+                                : PARTITION_SIZE;
     size_t bytes = all.bytes + INDEX_BYTES_PER_KEY * all.rows;
-    unsigned part_bits = 0;
+    unsigned partition_bits = 0;
 
-    while (part_bits < MAX_PART_BITS && bytes >> part_bits > part_size)
-        part_bits++;
-    return (struct full_size){bytes, part_bits};
+    while (partition_bits < MAX_PARTITION_BITS && bytes >> partition_bits > partition_size)
+        partition_bits++;
+    return (struct full_size){bytes, partition_bits};
 }
 
-static void expect_parts(struct hashed_builder *builder, struct table *table)
+static void expect_partitions(struct hashed_builder *builder, struct table *table)
 {
     const struct table *live = builder->base.options.live;
 
-    for (size_t i = 0; i < table_part_count(table); i++) {
+    for (size_t i = 0; i < table_partition_count(table); i++) {
         struct amount amount = supply_amount(supply_of(builder), table_bins(table, i));
         size_t index_size = INDEX_BYTES_PER_KEY * amount.rows;
 
         if (table->storage != NULL) /* the records go to a file, or have no known size yet */
-            table_expect_part(table, i, index_size, 0);
-        else if (table->patched_from != 0 && table_shares_part(table, live, i))
-            table_expect_part(table, i, index_size + live->parts[i].extra_size, 0);
+            table_expect_partition(table, i, index_size, 0);
+        else if (table->patched_from != 0 && table_shares_partition(table, live, i))
+            table_expect_partition(table, i, index_size + live->partitions[i].extra_size, 0);
         else
-            table_expect_part(table, i, index_size, amount.bytes);
+            table_expect_partition(table, i, index_size, amount.bytes);
     }
 }
 
@@ -174,7 +175,7 @@ static bool add_storage(struct table *table, struct storage_options options)
 {
     if (!storage_needs_file(options) && !options.packed)
         return true;
-    if ((table->storage = storage_new(table_part_count(table))) == NULL)
+    if ((table->storage = storage_new(table_partition_count(table))) == NULL)
         return false;
     table->storage->checked = options.on_disk;
     table->storage->salt = options.on_disk ? random_seed() : 0;
@@ -186,8 +187,9 @@ static enum assembled make_table(struct hashed_builder *builder, const struct pa
                                  struct table **made, struct error *error)
 {
     const struct build_options *options = &builder->base.options;
-    struct table *table = table_new_for(
-        &builder->base, scope != NULL ? options->live->part_bits : full_size_of(builder).part_bits);
+    struct table *table =
+        table_new_for(&builder->base, scope != NULL ? options->live->partition_bits
+                                                    : full_size_of(builder).partition_bits);
 
     *made = NULL;
     if (table == NULL || !add_storage(table, options->storage)) {
@@ -203,7 +205,7 @@ static enum assembled make_table(struct hashed_builder *builder, const struct pa
     for (size_t i = 0; scope != NULL && i < table_extent_count(table); i++)
         if (!scope->rebuilds[i])
             table_share_extent(table, options->live, i);
-    expect_parts(builder, table);
+    expect_partitions(builder, table);
 
     enum assembled result = assemble(table, options, supply_of(builder), error);
     if (result == ASSEMBLED)
@@ -246,7 +248,7 @@ static struct table *finish(struct builder *base, struct error *error)
         (builder->base.options.report->why_full = try_to_patch(builder, &table, error)) == NULL)
         return table;
     if (base->options.storage.only_compared &&
-        full_size_of(builder).part_bits > MAX_COMPARED_PART_BITS)
+        full_size_of(builder).partition_bits > MAX_COMPARED_PARTITION_BITS)
         base->options.storage.on_disk = true;
     make_table(builder, NULL, &table, error);
     return table;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/hash_inline.h"
-#include "builder/part_builder.h"
+#include "builder/partition_builder.h"
 
 static ALWAYS_INLINE struct entry entry_of(const char *record, uint64_t seed)
 {

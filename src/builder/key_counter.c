@@ -1,7 +1,6 @@
-#include "builder/key_counter.h"
-
 #include "base/hash_inline.h"
 #include "base/random.h"
+#include "builder/counters.h"
 
 #define MIN_CAPACITY 1024
 

@@ -137,7 +137,7 @@ int pack_train(const struct staging *staging, struct codec **codec)
 #endif
 
 bool wrap_entries(struct wrapper *wrapper, const struct storage *storage,
-                  struct part_builder *builder)
+                  struct partition_builder *builder)
 {
     size_t blank = storage->checked ? RECORD_CHECKSUM_SIZE : 0;
     size_t room = 0;
@@ -172,7 +172,7 @@ void wrapper_free(struct wrapper *wrapper)
     buf_free(&wrapper->packed);
 }
 
-void seal_records(const struct storage *storage, size_t part, char *records, size_t size)
+void seal_records(const struct storage *storage, size_t partition, char *records, size_t size)
 {
     for (size_t offset = 0, step; offset < size; offset += step) {
         char *record = records + offset;
@@ -180,7 +180,7 @@ void seal_records(const struct storage *storage, size_t part, char *records, siz
         step = *record != PADDING ? record_size_at(record) : 1;
         if (*record != PADDING)
             store32(record + step - RECORD_CHECKSUM_SIZE,
-                    record_checksum(storage, (struct position){part, offset},
+                    record_checksum(storage, (struct position){partition, offset},
                                     (struct slice){record, step - RECORD_CHECKSUM_SIZE}));
     }
 }

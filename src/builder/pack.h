@@ -23,9 +23,9 @@ struct wrapper {
  * are still blank. Returns false when memory has run out.
  */
 bool wrap_entries(struct wrapper *wrapper, const struct storage *storage,
-                  struct part_builder *builder);
+                  struct partition_builder *builder);
 
 void wrapper_free(struct wrapper *wrapper);
 
-/* Fills in the checksums of a part's records, once they are laid out. */
-void seal_records(const struct storage *storage, size_t part, char *records, size_t size);
+/* Fills in the checksums of a partition's records, once they are laid out. */
+void seal_records(const struct storage *storage, size_t partition, char *records, size_t size);

@@ -1,7 +1,7 @@
-#include "catalog/ketama.h"
-
 #include <stdio.h>
 #include <stdlib.h>
+
+#include "catalog/routing.h"
 
 #if HAVE_OPENSSL
 #include <openssl/evp.h>

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "catalog/ketama.h"
+#include "catalog/routing.h"
 
 #define MAX_SHARDS 1024
 

@@ -1,7 +1,7 @@
 /* Which keys this daemon holds, as one shard of a Redis cluster or of twemproxy's pool. */
 #pragma once
 
-#include "catalog/slots.h"
+#include "catalog/routing.h"
 #include "config/config.h"
 
 struct shard {

@@ -1,6 +1,5 @@
-#include "catalog/slots.h"
-
 /* CRC-16/XMODEM. Its polynomial has so few terms that a byte takes three shifts and no table. */
+#include "catalog/routing.h"
 static uint16_t crc16(uint16_t crc, struct slice bytes)
 {
     for (size_t i = 0; i < bytes.len; i++) {

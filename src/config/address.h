@@ -7,7 +7,9 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
+#include "base/arena.h"
 #include "base/error.h"
+#include "table/kinds/address.h"
 
 struct address {
     bool is_unix;
@@ -45,3 +47,16 @@ struct endpoint_name {
 };
 
 struct endpoint_name endpoint_name(const struct endpoint *endpoint);
+
+/* A short list of networks, as an option gives it. */
+
+struct networks {
+    const struct interval *list;
+    size_t count;
+};
+
+/* The text may be NULL. It has what an ip table takes as keys, with commas or blanks between. */
+bool networks_parse(struct networks *networks, const char *text, struct arena *arena,
+                    struct error *error);
+
+bool networks_have(struct networks networks, struct point address);

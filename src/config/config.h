@@ -5,7 +5,7 @@
 
 #include "base/arena.h"
 #include "base/index.h"
-#include "config/options/names.h"
+#include "config/options/options.h"
 
 struct config {
     struct server_config server;

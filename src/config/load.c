@@ -1,15 +1,12 @@
-#include "config/load.h"
-
 #include <ctype.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "config/defaults.h"
-#include "config/file.h"
 #include "config/folders.h"
 #include "config/layers.h"
-#include "config/rules.h"
+#include "config/loading.h"
 #include "source/drivers/drivers.h"
 
 static void drop_listens(struct server_config *server, size_t service)

@@ -1,7 +1,6 @@
-#include "config/rules.h"
-
 #include "base/utf8.h"
 #include "config/layers.h"
+#include "config/loading.h"
 #include "table/kinds/host.h"
 
 static bool check_listen(const struct server_config *server, const struct listen *listen,
@@ -31,7 +30,8 @@ static bool check_tables(const struct config *config, struct error *error)
         return error_set(error, "no file matches %s; add one, or set watch = yes to wait for some",
                          config->folders->files);
 
-    /* A package's conf.d starts with a file of comments. With no file, it may not be mounted yet.
+    /*
+     * A package's conf.d starts with a file of comments. With no file, it may not be mounted yet.
      */
     if (config->table_count + config->folder_count == 0 && !config->has_included)
         return error_set(error,

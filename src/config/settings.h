@@ -5,7 +5,6 @@
 
 #include "base/limits.h"
 #include "config/address.h"
-#include "config/networks.h"
 #include "source/drivers/drivers.h"
 
 #define MAX_LISTENERS 32

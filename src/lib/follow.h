@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <time.h>
 
-#include "lib/load.h"
+#include "lib/open_file.h"
 
 struct follower {
     const _Atomic uint64_t *swaps; /* the daemon's counter, or a number that stays 0 */

@@ -1,5 +1,3 @@
-#include "net/budget.h"
-
 #include <assert.h>
 
 #include "net/connection.h"

@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "net/peer.h"
 #include "net/socket.h"
 #include "proto/protocols.h"
 

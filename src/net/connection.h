@@ -79,3 +79,25 @@ void connection_shutdown(struct connection *connection);
 
 void connection_abort(struct connection *connection, enum refusal refusal);
 void connection_destroy(struct connection *connection);
+
+/* budget.c: decides who gives way when the connections of one worker hold too much memory. */
+
+/*
+ * Aborts connections until the buffers of those that are left fit the set's budget. It also lets
+ * the tasks go on that were waiting for room.
+ */
+void enforce_memory_budget(struct connection_set *set);
+
+/*
+ * sweep.c: the periodic visits that a worker pays to its connections, for timeouts and finished
+ * reloads.
+ */
+
+/* Answers the clients whose reload has finished. */
+void connection_set_resume(struct connection_set *set);
+
+/* Tells the clients that cache if the view has changed a table that they have read. */
+void connection_set_invalidate(struct connection_set *set);
+
+/* Ends the connections whose time is up. Call it several times a second. */
+void connection_set_sweep(struct connection_set *set);

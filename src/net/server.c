@@ -9,7 +9,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 #include "base/log.h"
 #include "net/worker.h"
 #include "proto/protocols.h"

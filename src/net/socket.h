@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include "net/tls.h"
+#include "reload/reload.h"
 
 /*
  * A listening socket that does not block, or -1. A Unix socket left by a dead process is replaced.
@@ -41,3 +42,11 @@ bool socket_has_unread(int fd);
 
 /* How many bytes the peer has not taken. */
 size_t socket_unsent(int fd);
+
+/* Who is at the other end of a connection. */
+
+/*
+ * Only the other end of a Unix or loopback connection has a user, and even then the kernel may not
+ * tell it, as for a client that has closed its socket already.
+ */
+struct asker peer_identify(int fd);

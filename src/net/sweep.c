@@ -1,8 +1,6 @@
-#include "net/sweep.h"
-
 #include <event2/event.h>
 
-#include "net/budget.h"
+#include "net/connection.h"
 #include "net/socket.h"
 
 #define MAX_DETACHED (4 * MIB)

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/threads/fiber.h"
+#include "base/threads/threads.h"
 
 #define MAX_SPARE_TASKS 64
 

@@ -9,7 +9,7 @@
 #pragma once
 
 #include "base/list.h"
-#include "base/threads/readers.h"
+#include "base/threads/threads.h"
 #include "proto/session.h"
 
 /* What the tasks of one worker share. It starts zeroed. */

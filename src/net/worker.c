@@ -7,9 +7,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/threads/parallel.h"
-#include "net/budget.h"
-#include "net/sweep.h"
+#include "base/threads/threads.h"
+#include "net/connection.h"
 
 /* The memory for the buffers of all connections. Each worker gets an equal share. */
 #define MEMORY_BUDGET (128 * MIB)

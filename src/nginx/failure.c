@@ -1,4 +1,4 @@
-#include "failure.h"
+#include "internal.h"
 
 #include <stdbool.h>
 

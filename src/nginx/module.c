@@ -1,6 +1,5 @@
-/* The directives phfd and phfd_redirect, which docs/nginx.md describes. */
-#include "failure.h"
-#include "table_file.h"
+/* The directives phfd and phfd_redirect, which docs/guide/nginx.md describes. */
+#include "internal.h"
 
 extern ngx_module_t ngx_http_phfd_module;
 

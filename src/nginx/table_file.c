@@ -1,4 +1,4 @@
-#include "table_file.h"
+#include "internal.h"
 
 #define LOOK_INTERVAL_MS 1000
 

@@ -1,5 +1,3 @@
-#include "phfctl/build_guards.h"
-
 #include <sys/stat.h>
 
 #include "base/hash_inline.h"
@@ -7,7 +5,8 @@
 #include "base/memory.h"
 #include "base/random.h"
 #include "base/utf8.h"
-#include "builder/image/write.h"
+#include "builder/snapshot/write.h"
+#include "phfctl/file_table.h"
 #include "reload/machine/guards.h"
 #include "source/source.h"
 
@@ -78,7 +77,7 @@ static bool read_snapshot(const char *path, const struct members *file, source_s
 static bool read_new_table(const struct table *table, const char *path, struct pass *pass,
                            struct error *error)
 {
-    struct member file = {path, .spool = image_fd(table), .size = table_info(table).disk_bytes};
+    struct member file = {path, .spool = snapshot_fd(table), .size = table_info(table).disk_bytes};
     struct workspace workspace = {0};
     struct table_cursor cursor = {&workspace, .projection = &as_stored};
     struct pair pair;
@@ -130,18 +129,18 @@ static bool may_replace_unread(bool are_asked_for, struct error *error)
 
 /* A snapshot that cannot be read is for the passes to judge. */
 static bool admit_columns(const struct table_config *options, const struct table *table,
-                          const char *snapshot, struct error *error)
+                          const char *path, struct error *error)
 {
     struct source_options source_options = {.format = FORMAT_SNAPSHOT};
     struct progress progress = {0};
-    struct source *source = source_open(snapshot, NULL, &source_options, &progress, error);
-    struct image image = {0};
-    bool is_admitted = source == NULL || !source_open_image(source, &image) ||
-                       image.table == NULL ||
-                       guards_admit_columns(options, table_info(image.table).columns,
+    struct source *source = source_open(path, NULL, &source_options, &progress, error);
+    struct snapshot snapshot = {0};
+    bool is_admitted = source == NULL || !source_open_snapshot(source, &snapshot) ||
+                       snapshot.table == NULL ||
+                       guards_admit_columns(options, table_info(snapshot.table).columns,
                                             table_info(table).columns, WAY_OUT, error);
 
-    table_unref(image.table);
+    table_unref(snapshot.table);
     source_close(source);
     return is_admitted;
 }

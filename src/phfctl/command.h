@@ -1,7 +1,7 @@
 /* A subcommand of phfctl. It logs its own errors. */
 #pragma once
 
-#include "base/exit.h"
+#include "base/log.h"
 #include "config/arguments.h"
 
 /* What the user typed. A flag that was not given is NULL. */

@@ -1,8 +1,8 @@
 #include "phfctl/file_table.h"
 
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 #include "base/log.h"
-#include "config/load.h"
+#include "config/loading.h"
 #include "phfctl/progress_bar.h"
 
 static void warn_of_unused_options(const struct invocation *invocation)

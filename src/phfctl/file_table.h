@@ -1,8 +1,10 @@
 /* A file that the command line names, loaded by the table options that it gives. */
 #pragma once
 
+#include "config/settings.h"
 #include "phfctl/command.h"
-#include "reload/load.h"
+#include "reload/load_table.h"
+#include "table/table.h"
 
 struct file_table {
     struct config *config;
@@ -27,3 +29,12 @@ static inline struct load_input snapshot_input(const struct invocation *invocati
     return (struct load_input){.place = {file_table_folder(invocation), LOAD_SAVED_COPY},
                                .is_one_file = true};
 }
+
+/*
+ * build_guards.c: weighing a new table against the snapshot that it would replace, by the daemon's
+ * guards.
+ */
+
+/* Neither table needs an index for this, and the old one is never held in memory. */
+bool build_guards_admit(const struct table_config *options, const struct table *table,
+                        const char *snapshot, bool are_asked_for, struct error *error);

@@ -6,16 +6,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/files/replace.h"
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/utf8.h"
-#include "builder/image/write.h"
+#include "builder/snapshot/write.h"
 #include "config/defaults.h"
 #include "config/layers.h"
-#include "config/load.h"
-#include "phfctl/build_guards.h"
+#include "config/loading.h"
 #include "phfctl/file_table.h"
 #include "phfctl/progress_bar.h"
 #include "proto/protocols.h"
@@ -64,8 +62,8 @@ static bool build(const struct table *table, const struct invocation *invocation
     mode_t mask = umask(0);
 
     umask(mask);
-    if (!image_link(table, invocation->output, 0666 & ~mask) &&
-        !image_save(table, invocation->output, 0666, &(struct progress){0}, error))
+    if (!snapshot_link(table, invocation->output, 0666 & ~mask) &&
+        !snapshot_save(table, invocation->output, 0666, &(struct progress){0}, error))
         return false;
     printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
            info.keys, info.engine, info.digest);
@@ -136,12 +134,12 @@ enum exit_status run_build(const struct invocation *invocation)
 }
 
 /* An optional table that does not load is left without data, as the daemon would leave it. */
-static bool load_member(const struct table_config *options, struct table **table,
-                        struct error *error)
+static bool load_member(const struct table_config *options, const char *folder,
+                        struct table **table, struct error *error)
 {
     struct loaded loaded;
-    bool good = load_table_with_progress_bar(
-        (struct load_input){options, .place.folder = scratch_folder(NULL)}, &loaded, error);
+    bool good = load_table_with_progress_bar((struct load_input){options, .place.folder = folder},
+                                             &loaded, error);
 
     *table = good ? table_ref(loaded.table) : NULL;
     findings_log(&loaded.info.findings, SEVERITY_WARNING, options->file);
@@ -152,21 +150,21 @@ static bool load_member(const struct table_config *options, struct table **table
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): MAX_LAYER_DEPTH bounds it */
-static bool load_named(const struct config *config, struct slice name, struct table **table,
-                       struct error *error)
+static bool load_named(const struct config *config, const char *folder, struct slice name,
+                       struct table **table, struct error *error)
 {
     struct layers layers;
     bool good = true;
 
     if (config_table(config, name) != NULL)
-        return load_member(config_table(config, name), table, error);
+        return load_member(config_table(config, name), folder, table, error);
     if (config_layered(config, name) == NULL)
         return error_set(error, "there is no table %s in the configuration; name one of its tables",
                          QUOTED(name));
     layers_describe(config_layered(config, name), &layers);
     for (size_t i = 0; good && i < layers.total; i++)
-        good =
-            load_named(config, slice_of(layers.members[i].name), &layers.members[i].table, error);
+        good = load_named(config, folder, slice_of(layers.members[i].name),
+                          &layers.members[i].table, error);
     good = good && ((*table = layers_new(&layers)) != NULL || error_no_memory(error));
     for (size_t i = 0; i < layers.total; i++)
         table_unref(layers.members[i].table);
@@ -185,7 +183,8 @@ static enum exit_status explain_configured(const struct invocation *invocation)
 
     struct config *config = config_load(&arguments, &error);
     bool good = config != NULL &&
-                load_named(config, slice_of(invocation->words[0]), &table, &error) &&
+                load_named(config, file_table_folder(invocation), slice_of(invocation->words[0]),
+                           &table, &error) &&
                 table != NULL && explain(table, invocation, &error);
     table_unref(table);
     config_unref(config);
@@ -196,5 +195,6 @@ enum exit_status run_explain(const struct invocation *invocation)
 {
     if (invocation->config != NULL)
         return explain_configured(invocation);
-    return with_table(invocation, (struct load_place){.folder = scratch_folder(NULL)}, explain);
+    return with_table(invocation, (struct load_place){.folder = file_table_folder(invocation)},
+                      explain);
 }

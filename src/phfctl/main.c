@@ -78,7 +78,10 @@ static const struct subcommand {
     {"info", "FILE.phf [--json]", "show a snapshot's facts and columns", 1, 1, "json", run_info,
      "    phfctl info prices.phf\n", ""},
     {"explain", "FILE KEY, or -c CONFIG TABLE KEY", "show each step from the key to its slot", 2, 2,
-     "table config", run_explain, "    phfctl explain --match ip blocked.list 192.0.2.7\n", ""},
+     "table config state-dir", run_explain,
+     "    phfctl explain --match ip blocked.list 192.0.2.7\n",
+     "  --state-dir PATH          where to keep a table with --storage disk (a temporary "
+     "folder)\n"},
     {"solve", "METHOD [--size M] [--universe N] [--json] KEY...",
      "find a perfect hash function; a KEY of - reads standard input", 2, MANY, "size universe json",
      run_solve, "    phfctl solve fks 2 4 5 15 18 30\n", ""},

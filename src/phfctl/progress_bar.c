@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/threads/parallel.h"
+#include "base/threads/threads.h"
 #include "config/defaults.h"
 
 #define FRAME_TIME (100 * MILLISECOND)

@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-#include "reload/load.h"
+#include "reload/load_table.h"
 
 /* It starts zeroed. */
 struct progress_bar {

@@ -1,11 +1,9 @@
-#include "phfd/advice.h"
-
 #include <inttypes.h>
 
 #include "base/log.h"
-#include "config/options/names.h"
+#include "config/options/options.h"
 #include "phfctl/progress_bar.h"
-#include "phfd/suggestion.h"
+#include "phfd/modes.h"
 
 #define MAX_TRIALS 16
 

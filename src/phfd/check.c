@@ -1,5 +1,3 @@
-#include "phfd/check.h"
-
 #include <inttypes.h>
 #include <libgen.h>
 #include <stdio.h>
@@ -7,19 +5,18 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/threads/parallel.h"
-#include "catalog/layers.h"
+#include "base/threads/threads.h"
+#include "catalog/layered_tables.h"
 #include "config/config.h"
 #include "config/defaults.h"
 #include "config/layers.h"
 #include "config/token.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
-#include "phfd/advice.h"
-#include "phfd/suggestion.h"
+#include "phfd/modes.h"
 #include "source/io/file.h"
 
 /* What the daemon and each of its workers take beyond what this check has at its start. */

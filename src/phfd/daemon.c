@@ -1,14 +1,13 @@
-#include "phfd/daemon.h"
-
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "base/log.h"
-#include "base/threads/parallel.h"
+#include "base/threads/threads.h"
 #include "net/tls.h"
 #include "phfctl/progress_bar.h"
+#include "phfd/modes.h"
 #include "phfd/systemd.h"
 
 static const int signals[] = {SIGHUP, SIGTERM, SIGINT};

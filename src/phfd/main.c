@@ -2,12 +2,10 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "base/exit.h"
 #include "base/log.h"
 #include "config/defaults.h"
-#include "config/load.h"
-#include "phfd/check.h"
-#include "phfd/daemon.h"
+#include "config/loading.h"
+#include "phfd/modes.h"
 #include "proto/protocols.h"
 #include "source/io/program.h"
 
@@ -31,7 +29,8 @@ static void print_help(void)
         "  -h, --help, --version\n"
         "\n"
         "Server options. ADDRESS is HOST:PORT, :PORT, [V6]:PORT, unix:PATH, tls:HOST:PORT or off.\n"
-        "A variable such as PHFD_STATE_DIR sets one too, below a flag and above the file.");
+        "A variable such as PHFD_STATE_DIR sets one too, below a flag and above the file.\n"
+        "A reload applies a change to any option that is not marked Restart.");
     options_print_help(stdout, SECTION_SERVER, protocol_services);
     puts("\nTable options, for the files on the command line.");
     options_print_help(stdout, SECTION_TABLE, NULL);

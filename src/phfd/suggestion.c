@@ -1,8 +1,7 @@
-#include "phfd/suggestion.h"
-
 #include <stdlib.h>
 
-#include "config/options/values.h"
+#include "config/options/options.h"
+#include "phfd/modes.h"
 
 static bool needs_quotes(struct slice word)
 {

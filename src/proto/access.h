@@ -1,4 +1,4 @@
-/* Who may do what. docs/security.md has the rules. */
+/* Who may do what. docs/operating/security.md has the rules. */
 #pragma once
 
 #include "catalog/view.h"

@@ -1,8 +1,7 @@
-#include "proto/admin.h"
-
 #include <unistd.h>
 
 #include "base/log.h"
+#include "proto/checks.h"
 
 /*
  * The first load can be cancelled too. A table that is not served may be one that is to be added.

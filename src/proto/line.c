@@ -3,7 +3,7 @@
 
 #include "base/base64.h"
 #include "base/scan.h"
-#include "proto/admin.h"
+#include "proto/checks.h"
 #include "proto/framing.h"
 #include "proto/status/status.h"
 

@@ -1,7 +1,7 @@
 /* A protocol turns bytes into lookups, and their results into bytes. It never sees a socket. */
 #pragma once
 
-#include "config/options/values.h"
+#include "config/options/options.h"
 #include "proto/fault.h"
 
 struct session;

@@ -1,5 +1,6 @@
 #include "proto/proxy.h"
 
+#include "proto/checks.h"
 #include "table/kinds/address.h"
 #include "table/redirect.h"
 

@@ -1,5 +1,5 @@
 /* Postfix's socketmap_table(5): one netstring each way, and a request is "TABLE KEY". */
-#include "proto/session.h"
+#include "proto/checks.h"
 
 #define MAX_REPLY 100000
 #define MAX_LENGTH_DIGITS 7
@@ -110,7 +110,7 @@ static size_t take(struct session *session, char *in, size_t len)
 }
 
 const struct protocol socketmap_protocol = {
-    .service = {.name = "socketmap", .help = "Postfix socketmap tables", .needs_values = true},
+    .service = {.name = "socketmap", .help = "Postfix", .needs_values = true},
     .take = take,
     .write_error = write_error,
 };

@@ -6,7 +6,7 @@
 
 #include "base/compiler.h"
 #include "base/counter.h"
-#include "config/options/values.h"
+#include "config/options/options.h"
 #include "proto/fault.h"
 
 #define MAX_PROTOCOLS 8

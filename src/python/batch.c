@@ -1,8 +1,6 @@
-#include "python/batch.h"
-
-#include "python/keys.h"
-
 /* So many keys are looked up at a time, so that their rows are still in the cache when copied. */
+#include "python/reader.h"
+
 #define CHUNK 128
 
 struct work {

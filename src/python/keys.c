@@ -1,4 +1,4 @@
-#include "python/keys.h"
+#include "python/reader.h"
 
 #include <math.h>
 

@@ -1,6 +1,5 @@
 /* The part of the Python package that is written in C. phfd/__init__.py builds on it. */
-#include "python/batch.h"
-#include "python/keys.h"
+#include "python/reader.h"
 
 static PyObject *raise_for(const struct handle *handle, int code)
 {

@@ -75,3 +75,33 @@ static ALWAYS_INLINE void give_back(PyObject *self, struct handle *handle)
     if (UNLIKELY(has_spares))
         reader_close_spares(reader);
 }
+
+/* keys.c: reading Python objects as keys. */
+
+/*
+ * *owner gets NULL, or a reference that keeps the key's bytes. None and NaN give a key with no
+ * data, which is a miss. Returns false after raising an exception.
+ */
+bool read_other_key(PyObject *object, struct phfd_key *key, PyObject **owner);
+
+static ALWAYS_INLINE bool read_key(PyObject *object, struct phfd_key *key, PyObject **owner)
+{
+    *owner = NULL;
+    if (UNLIKELY(!PyUnicode_Check(object) || !PyUnicode_IS_COMPACT_ASCII(object)))
+        return read_other_key(object, key, owner);
+    *key = (struct phfd_key){(const char *)((PyASCIIObject *)object + 1),
+                             (size_t)PyUnicode_GET_LENGTH(object)};
+    return true;
+}
+
+/* batch.c: looking many keys up, all in one version of the table. */
+
+struct batch {
+    PyObject *keys;     /* any iterable */
+    PyObject *fallback; /* for a miss */
+    int bad_keys_miss;
+    PyObject *paths; /* a tuple of fields, or NULL for whole values */
+};
+
+/* Gives a list with a list of answers for each field, or with one for the whole values. */
+PyObject *batch_answer(struct handle *handle, struct batch batch);

@@ -1,9 +1,9 @@
 #include "reload/build.h"
 
 #include "base/random.h"
-#include "base/threads/parallel.h"
-#include "builder/image/load.h"
-#include "builder/key_counter.h"
+#include "base/threads/threads.h"
+#include "builder/counters.h"
+#include "builder/snapshot/read.h"
 #include "table/engines/engines.h"
 
 #define FIRST_LOAD "the table had no data yet"
@@ -226,30 +226,31 @@ static bool read_at(void *source, uint64_t offset, void *out, size_t *len, struc
 
 bool is_intact_snapshot(struct source *source, struct progress *progress)
 {
-    struct image_input input = {read_at, source, source_info(source)->seekable, -1};
-    struct image image;
-    bool intact = source_open_image(source, &image) && image.table != NULL &&
-                  image_is_intact(&image, &input, progress);
+    struct snapshot_input input = {read_at, source, source_info(source)->seekable, -1};
+    struct snapshot snapshot;
+    bool intact = source_open_snapshot(source, &snapshot) && snapshot.table != NULL &&
+                  snapshot_is_intact(&snapshot, &input, progress);
 
-    table_unref(image.table);
+    table_unref(snapshot.table);
     return intact;
 }
 
-static struct table *take_image(struct build *build, const struct image *image,
-                                const struct build_options *options)
+static struct table *take_snapshot(struct build *build, const struct snapshot *snapshot,
+                                   const struct build_options *options)
 {
     struct source_info *info = source_info(build->source);
     bool is_ours = build->input.place.purpose == LOAD_SAVED_COPY && info->seekable;
-    struct image_input input = {read_at, build->source, info->seekable,
-                                is_ours ? source_fd(build->source) : -1};
-    bool loaded = image_load(image, &input, options, build->error) ||
+    struct snapshot_input input = {read_at, build->source, info->seekable,
+                                   is_ours ? source_fd(build->source) : -1};
+    bool loaded = snapshot_load(snapshot, &input, options, build->error) ||
                   error_in_file(build->error, build->input.config->file);
 
     if (build->input.live != NULL)
         build->loaded->report.why_full = "a snapshot is read whole";
-    image->table->label = options->label;
-    info->rows = image->table->keys;
-    return source_unchanged(build->source, build->error) && loaded ? table_ref(image->table) : NULL;
+    snapshot->table->label = options->label;
+    info->rows = snapshot->table->keys;
+    return source_unchanged(build->source, build->error) && loaded ? table_ref(snapshot->table)
+                                                                   : NULL;
 }
 
 void build_table(struct load_input input, struct source *source, struct progress *progress,
@@ -258,19 +259,20 @@ void build_table(struct load_input input, struct source *source, struct progress
     struct build build = {input,  source, progress,
                           loaded, error,  .elsewhere.limit = input.config->min_keys};
     struct build_options options;
-    struct image image;
+    struct snapshot snapshot;
 
-    if (!source_open_image(source, &image) ||
-        (image.table != NULL && !choose_options(&build, &options))) {
+    if (!source_open_snapshot(source, &snapshot) ||
+        (snapshot.table != NULL && !choose_options(&build, &options))) {
         finish(&build, false);
-    } else if (image.table != NULL && build.input.shard == NULL && image_suits(&image, &options)) {
-        loaded->table = take_image(&build, &image, &options);
+    } else if (snapshot.table != NULL && build.input.shard == NULL &&
+               snapshot_suits(&snapshot, &options)) {
+        loaded->table = take_snapshot(&build, &snapshot, &options);
     } else {
         loaded->table = finish(&build, source_read(source, add_row, &build, error));
         loaded->is_rebuilt = source_info(source)->saved.match != NULL;
     }
     loaded->keys_elsewhere = build.elsewhere.count;
-    table_unref(image.table);
+    table_unref(snapshot.table);
     key_counter_free(&build.elsewhere);
     builder_free(build.builder);
 }

@@ -68,5 +68,5 @@ struct storage_options choose_storage(const struct load_input *input, struct sto
 void build_table(struct load_input input, struct source *source, struct progress *progress,
                  struct loaded *loaded, struct error *error);
 
-/* Whether the source is an image whose checksums are right. */
+/* Whether the source is a snapshot whose checksums are right. */
 bool is_intact_snapshot(struct source *source, struct progress *progress);

@@ -4,12 +4,10 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/threads/parallel.h"
+#include "base/threads/threads.h"
 #include "config/defaults.h"
-#include "reload/jobs/scan_job.h"
-#include "reload/jobs/start.h"
+#include "reload/jobs/jobs.h"
 #include "reload/machine/inspect.h"
-#include "reload/next_view.h"
 #include "reload/publish_dir.h"
 
 /*

@@ -6,8 +6,8 @@
 
 #include "catalog/catalog.h"
 #include "config/arguments.h"
-#include "reload/hooks.h"
 #include "reload/jobs/job.h"
+#include "reload/reload.h"
 
 #define RELOAD_HISTORY 20
 

@@ -1,6 +1,5 @@
-#include "reload/next_view.h"
-
-#include "catalog/layers.h"
+#include "catalog/layered_tables.h"
+#include "reload/jobs/jobs.h"
 #include "reload/machine/inspect.h"
 
 static bool copy_error(char **copy, const struct error *error)

@@ -8,11 +8,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/files/lock.h"
+#include "base/files/files.h"
 #include "base/files/reads.h"
-#include "base/files/replace.h"
 #include "base/index.h"
-#include "builder/image/write.h"
+#include "builder/snapshot/write.h"
 #include "config/defaults.h"
 #include "reload/build.h"
 #include "reload/spares.h"
@@ -255,7 +254,7 @@ void publish_dir_close(struct publish_dir *dir)
     free(dir);
 }
 
-static bool holds_image(const char *path, uint64_t version, struct progress *progress)
+static bool holds_snapshot(const char *path, uint64_t version, struct progress *progress)
 {
     struct source_options options = {.format = FORMAT_SNAPSHOT};
     struct error ignored;
@@ -333,8 +332,8 @@ static bool write_version(const struct publish_dir *dir, struct wanted_file want
     progress_begin(progress, PHASE_PUBLISHING, 0);
     if (!(table_info(wanted.table).layers != NULL
               ? write_layers(dir, wanted, path.text, exists, &cause)
-              : (exists && holds_image(path.text, wanted.file->version, progress)) ||
-                    image_save(wanted.table, path.text, wanted.mode, progress, &cause)))
+              : (exists && holds_snapshot(path.text, wanted.file->version, progress)) ||
+                    snapshot_save(wanted.table, path.text, wanted.mode, progress, &cause)))
         return error_transient(error, "%s", cause.text);
     if (chmod(path.text, wanted.mode) != 0)
         return refuse(dir, error);

@@ -7,6 +7,7 @@
 #include "base/error.h"
 #include "base/limits.h"
 #include "catalog/generation.h"
+#include "catalog/view.h"
 #include "config/address.h"
 
 enum reload_kind {
@@ -132,3 +133,25 @@ const char *change_kind_name(enum change_kind kind);
 const char *effort_name(struct effort effort);
 
 void reload_log(const struct reload *reload);
+
+/* What the loader needs from the program that it runs in. */
+
+struct tls_context;
+
+struct loader_hooks {
+    void *context;
+
+    /* Loads the certificates. It is called on a thread that may block. */
+    struct tls_context *(*load_tls)(const struct server_config *server, struct error *error);
+
+    /*
+     * The rest are called on the loader's thread. This one puts certificates to use, or frees them.
+     */
+    void (*take_tls)(void *context, struct tls_context *tls, bool use);
+
+    /* Tells the workers that there is a new view, or that a reload has finished. */
+    void (*wake)(void *context);
+
+    /* Reports a reload or a rollback. If the view is not ready, the first load has failed. */
+    void (*finished)(void *context, const struct reload *reload, const struct view *view);
+};

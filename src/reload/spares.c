@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "base/files/replace.h"
+#include "base/files/files.h"
 #include "config/defaults.h"
 #include "table/published.h"
 

@@ -4,14 +4,14 @@ struct comment_rule comment_rule_named(const char *option)
 {
     if (strcmp(option, "no") == 0)
         return (struct comment_rule){0};
-    return (struct comment_rule){.marker = slice_of(option), .trailing = true};
+    return (struct comment_rule){.prefix = slice_of(option), .trailing = true};
 }
 
-bool starts_with_spaced_marker(struct slice text, struct slice marker)
+bool starts_with_spaced_prefix(struct slice text, struct slice prefix)
 {
-    return slice_starts(text, marker) &&
-           (text.len == marker.len || text.data[marker.len] == marker.data[0] ||
-            slice_has(SLICE(" \t\r\n"), text.data[marker.len]));
+    return slice_starts(text, prefix) &&
+           (text.len == prefix.len || text.data[prefix.len] == prefix.data[0] ||
+            slice_has(SLICE(" \t\r\n"), text.data[prefix.len]));
 }
 
 /* A quote counts only if it starts a word and is closed, so the one in `5" nail` does not. */
@@ -26,7 +26,7 @@ static size_t skip_quoted(struct slice text, size_t at)
 
 struct slice comment_strip(const struct comment_rule *rule, struct slice text)
 {
-    if (!rule->trailing || !slice_has(text, rule->marker.data[0]))
+    if (!rule->trailing || !slice_has(text, rule->prefix.data[0]))
         return text;
     for (size_t at = 0; at < text.len; at++) {
         if (is_blank(text.data[at]) && comment_starts(rule, slice_from(text, at + 1)))

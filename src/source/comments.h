@@ -5,28 +5,28 @@
 
 /* When it is zeroed, there are no comments. A comment may always fill a line. */
 struct comment_rule {
-    struct slice marker;
+    struct slice prefix;
     bool trailing;       /* it may also follow a blank, outside double quotes */
     bool ignores_quotes; /* or inside them */
-    bool spaced;         /* only a marker that stands apart counts: "# note", but not "#love" */
+    bool spaced;         /* only a prefix that stands apart counts: "# note", but not "#love" */
 };
 
 /* The rule of most formats. */
 #define HASH_COMMENTS             \
     {                             \
-        .marker = SLICE_INIT("#") \
+        .prefix = SLICE_INIT("#") \
     }
 
 /* The rule that a value of the `comments` option stands for. */
 struct comment_rule comment_rule_named(const char *option);
 
-/* Whether the text starts with the marker, followed by a blank, itself or the end of a line. */
-bool starts_with_spaced_marker(struct slice text, struct slice marker);
+/* Whether the text starts with the prefix, followed by a blank, itself or the end of a line. */
+bool starts_with_spaced_prefix(struct slice text, struct slice prefix);
 
 static inline bool comment_starts(const struct comment_rule *rule, struct slice text)
 {
-    return rule->marker.len > 0 && slice_starts(text, rule->marker) &&
-           (!rule->spaced || starts_with_spaced_marker(text, rule->marker));
+    return rule->prefix.len > 0 && slice_starts(text, rule->prefix) &&
+           (!rule->spaced || starts_with_spaced_prefix(text, rule->prefix));
 }
 
 static inline bool comment_fills_line(const struct comment_rule *rule, struct slice line)
@@ -37,8 +37,8 @@ static inline bool comment_fills_line(const struct comment_rule *rule, struct sl
 /* Returns what precedes a trailing comment and the blank before it, or else the whole text. */
 struct slice comment_strip(const struct comment_rule *rule, struct slice text);
 
-/* Returns the usual marker that the text starts with, which is #, ; or //. Empty if none. */
-static inline struct slice comment_usual_marker(struct slice text)
+/* Returns the usual prefix that the text starts with, which is #, ; or //. Empty if none. */
+static inline struct slice comment_usual_prefix(struct slice text)
 {
     if (text.len > 0 && text.data[0] == '#')
         return SLICE("#");

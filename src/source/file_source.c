@@ -2,13 +2,10 @@
 
 #include "base/json.h"
 #include "base/utf8.h"
-#include "source/advice/not_a_table.h"
+#include "source/advice/signs.h"
+#include "source/format.h"
 #include "source/formats/formats.h"
-#include "source/io/archive.h"
-#include "source/io/decode.h"
-#include "source/io/read_ahead.h"
-#include "source/io/unpack.h"
-#include "source/json/jsonl.h"
+#include "source/io/filters.h"
 
 #define MIN_READ_AHEAD ((off_t)(4 * MIB))
 
@@ -89,14 +86,14 @@ static bool starts_with_slashes(struct slice line)
 static void guess_comments(struct reader *reader)
 {
     struct sample sample = sample_of(reader);
-    struct slice marker = comment_usual_marker(skip_json_space(sample.bytes));
+    struct slice prefix = comment_usual_prefix(skip_json_space(sample.bytes));
 
-    if (reader->comments_settled || sample_wants_columns(&sample) || marker.len == 0 ||
-        marker.data[0] == '#' ||
-        sample_count_lines(&sample, marker.len == 1 ? starts_with_semicolon : starts_with_slashes)
+    if (reader->comments_settled || sample_wants_columns(&sample) || prefix.len == 0 ||
+        prefix.data[0] == '#' ||
+        sample_count_lines(&sample, prefix.len == 1 ? starts_with_semicolon : starts_with_slashes)
                 .matching < (reader_wants_patterns(reader) ? 1U : 2U))
         return;
-    reader->comments = comment_rule_named(marker.data);
+    reader->comments = comment_rule_named(prefix.data);
     reader->comments_settled = true;
 }
 

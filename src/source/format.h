@@ -1,9 +1,12 @@
 /* A file format: how to know it and how to read it. */
 #pragma once
 
+#include "base/slice.h"
 #include "source/emit.h"
 #include "source/lines.h"
+#include "source/reader.h"
 #include "source/sample.h"
+#include "table/snapshot.h"
 
 enum guess {
     GUESS_NO,
@@ -38,3 +41,23 @@ struct format {
     /* Calls reader_emit() for each row. */
     bool (*read)(struct reader *reader);
 };
+
+/* hosts.c: what the lines of a hosts file are made of. Block lists have such lines too. */
+
+/* An address may have a zone, as in fe80::1%lo0. */
+bool hosts_is_address(struct slice word);
+
+/* Whether it is one of the names for the machine itself, with which every hosts file starts. */
+bool hosts_is_preamble(struct slice name);
+
+/* snapshot.c: what the source needs of the snapshot format besides its rows. */
+
+/* As source_open_snapshot(). It takes nothing from the window. */
+bool snapshot_read_front(struct reader *reader, struct snapshot *snapshot);
+
+/* jsonl.c: JSON Lines: an object a line. */
+
+bool jsonl_read(struct reader *reader);
+
+/* Whether the reader's window shows the start of such a file. */
+bool jsonl_is_likely(const struct reader *reader);

@@ -1,11 +1,31 @@
 /* The options that say where a table's data is, and how it is to be read. */
 #pragma once
 
+#include "base/error.h"
 #include "source/io/spool.h"
 #include "source/io/writers.h"
-#include "source/parts/folder_columns.h"
-#include "source/passed_row.h"
+#include "source/parts/folder_names.h"
 #include "table/kinds/kinds.h"
+
+/*
+ * For a reader that wants each row as it was written, and not its value. Such a reader also gets
+ * the rows whose key is empty, missing or too long. It works with one file of CSV, TSV or JSON
+ * Lines.
+ */
+
+struct row;
+struct dialect;
+
+/* All but the first two members describe the row that is being given, and last until the next. */
+struct passed_row {
+    bool (*take_header)(void *context, struct error *error); /* the context is the sink's */
+    bool has_had_key; /* some record of JSON has had the key's member */
+
+    struct slice text;
+    const struct row *cells; /* NULL for JSON, and so is the next */
+    const struct dialect *dialect;
+    size_t padding; /* how many of the cells were not in the text */
+};
 
 /* An option that is yes or no, or the first or the second of two words. */
 enum choice {
@@ -34,7 +54,7 @@ static inline unsigned word_or(unsigned word, unsigned otherwise)
 #define MARKER_USUAL "_SUCCESS"
 #define MARKER_NONE "none"
 
-/* The most bytes that a delimiter or a comment marker may have. */
+/* The most bytes that a delimiter or a comment prefix may have. */
 #define MAX_MARKER 8
 
 struct source_command {
@@ -62,7 +82,7 @@ struct source_options {
     char *encoding;
     char *records;
     char *delimiter;
-    char *comments; /* a marker, or "no" */
+    char *comments; /* a prefix, or "no" */
     char *empty_value;
     char *marker; /* of complete parts: a name, or MARKER_NONE */
     enum choice skips_bad_rows;

@@ -68,7 +68,7 @@ struct slice sample_first_row(const struct sample *sample)
     return slice_trim(line);
 }
 
-/* What lies between two tabs is a cell, even if it holds the marker. */
+/* What lies between two tabs is a cell, even if it holds the prefix. */
 static struct slice without_comment(const struct sample *sample, struct slice line)
 {
     struct slice row = sample->comments != NULL ? comment_strip(sample->comments, line) : line;

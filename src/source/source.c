@@ -4,13 +4,13 @@
 #include <limits.h>
 #include <stdlib.h>
 
-#include "base/threads/parallel.h"
+#include "base/threads/threads.h"
 #include "source/file_source.h"
+#include "source/format.h"
 #include "source/formats/formats.h"
-#include "source/formats/snapshot.h"
-#include "source/io/decode.h"
+#include "source/io/filters.h"
 #include "source/parts/listing.h"
-#include "source/parts/parts.h"
+#include "source/parts/reading.h"
 
 #define MAX_TEXT (16 * MIB)
 
@@ -95,7 +95,7 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
 
     line = origin_of(source_origins(source), reader->path, line).line;
     reader->info.rows--;
-    if (starts_with_spaced_marker(key, SLICE("!")) && reader_keys(reader) == KEYS_HOST_NAMES)
+    if (starts_with_spaced_prefix(key, SLICE("!")) && reader_keys(reader) == KEYS_HOST_NAMES)
         return reader_bad_row(reader, line,
                               "this line looks like a comment, but '!' starts an exception here; "
                               "set %s, which knows both",
@@ -118,11 +118,11 @@ void source_warn(struct source *source, uint64_t line, const char *warning)
                 warning);
 }
 
-bool source_open_image(struct source *source, struct image *image)
+bool source_open_snapshot(struct source *source, struct snapshot *snapshot)
 {
-    image->table = NULL;
+    snapshot->table = NULL;
     return source->parts != NULL || source->whole.format != &snapshot_format ||
-           snapshot_open_image(&source->whole.reader, image);
+           snapshot_read_front(&source->whole.reader, snapshot);
 }
 
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,

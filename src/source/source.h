@@ -1,6 +1,6 @@
 /*
  * A user's file, or several that are the parts of one table, as a stream of keys and values.
- * docs/files.md has the rules.
+ * docs/data/files.md has the rules.
  */
 #pragma once
 
@@ -38,12 +38,12 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
 void source_warn(struct source *source, uint64_t line, const char *warning);
 
 /*
- * If the source is a snapshot of the present version, this reads its front. Otherwise the image
+ * If the source is a snapshot of the present version, this reads its front. Otherwise the snapshot
  * gets no table. Either way the source is still unread. It fails with the error that source_open()
  * had.
  */
-struct image;
-bool source_open_image(struct source *source, struct image *image);
+struct snapshot;
+bool source_open_snapshot(struct source *source, struct snapshot *snapshot);
 
 /* The unpacked bytes. Reads up to *len of them, fewer only at the end, and sets *len. */
 bool source_read_at(struct source *source, uint64_t offset, void *out, size_t *len,

@@ -1,7 +1,6 @@
-#include "table/fold.h"
-
 #include "base/scan.h"
 #include "base/utf8.h"
+#include "table/match.h"
 
 #define DOTLESS_I 0x131
 

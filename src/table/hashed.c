@@ -9,7 +9,7 @@
 
 /* How candidates are probed. Set the first three members or leave them, and zero the rest. */
 struct probing {
-    struct workspace *workspace; /* NULL if the records are at hand */
+    struct workspace *workspace; /* NULL if the records are in memory */
     bool only_prepares;
     struct buf *trace; /* NULL unless the lookup is being explained */
 
@@ -135,7 +135,7 @@ static size_t begin_lookups(const struct table *table, struct lookup *lookups, s
 {
     struct probing probing = {workspace, .only_prepares = true};
 
-    if (records_are_at_hand(table)) {
+    if (records_are_in_memory(table)) {
         table_lookup(table, lookups, count);
         return count;
     }
@@ -157,9 +157,9 @@ static int end_lookup(const struct table *table, struct lookup *lookup, size_t w
 {
     struct probing probing = {.workspace = workspace};
 
-    if (!records_are_at_hand(table) && table->probes_keys_as_asked)
+    if (!records_are_in_memory(table) && table->probes_keys_as_asked)
         probing.failure = records_find(table, lookup, workspace);
-    else if (!records_are_at_hand(table))
+    else if (!records_are_in_memory(table))
         search(table, lookup, 1, &probing);
     if (probing.failure != 0 || !lookup->found)
         return probing.failure;
@@ -208,16 +208,17 @@ static void explain_probe(const struct table *table, struct slice key, struct wo
         buf_printf(out, "folded     %s\n", QUOTED(key));
     }
 
-    const struct part *part = table_route(table, key, &hash);
+    const struct partition *partition = table_route(table, key, &hash);
     buf_printf(out, "hash       XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n", table->seed,
                hash_bytes(key, table->seed));
-    buf_printf(out, "part       %td of %zu, by the top %u bits of the hash\n", part - table->parts,
-               table_part_count(table), table->part_bits);
-    if (part->seed != 0)
+    buf_printf(out, "partition  %td of %zu, by the top %u bits of the hash\n",
+               partition - table->partitions, table_partition_count(table), table->partition_bits);
+    if (partition->seed != 0)
         buf_printf(out, "rehash     XXH3(key, seed 0x%016" PRIx64 ") = 0x%016" PRIx64 "\n",
-                   part->seed, hash);
+                   partition->seed, hash);
 
-    struct position at = {(size_t)(part - table->parts), table->engine->explain(part, hash, out)};
+    struct position at = {(size_t)(partition - table->partitions),
+                          table->engine->explain(partition, hash, out)};
     explain_record(table, at, key, workspace, out);
 }
 
@@ -229,7 +230,7 @@ static void explain(const struct table *table, struct slice key, struct buf *out
         explain_probe(table, key, &workspace, out);
     else
         search(table, &(struct lookup){.key = key}, 1,
-               &(struct probing){records_are_at_hand(table) ? NULL : &workspace, .trace = out});
+               &(struct probing){records_are_in_memory(table) ? NULL : &workspace, .trace = out});
     workspace_free(&workspace);
 }
 
@@ -241,16 +242,17 @@ static bool next(const struct table *table, struct table_cursor *cursor, struct 
 
 void table_seal(struct table *table)
 {
-    for (struct part *part = table->parts; part < table->parts + table_part_count(table); part++) {
-        size_t mean = (part_end(part) - part->dead_size) / MAX(part->keys, 1);
+    for (struct partition *partition = table->partitions;
+         partition < table->partitions + table_partition_count(table); partition++) {
+        size_t mean = (partition_end(partition) - partition->dead_size) / MAX(partition->keys, 1);
 
-        part->typical_size = (uint32_t)MIN(mean, CACHE_LINE + 1);
-        table->keys += part->keys;
+        partition->typical_size = (uint32_t)MIN(mean, CACHE_LINE + 1);
+        table->keys += partition->keys;
     }
     if (table->engine != NULL)
         table->probes = table->engine->probes;
     table->is_plain =
-        records_are_at_hand(table) && (table->storage == NULL || table->storage->codec == NULL);
+        records_are_in_memory(table) && (table->storage == NULL || table->storage->codec == NULL);
     table->probes_keys_as_asked = table->match->is_literal && table->fold_case == FOLD_NONE;
     arena_trim(&table->arena);
     for (size_t i = 0; i < table_extent_count(table); i++)

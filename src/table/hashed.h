@@ -1,10 +1,10 @@
 /*
- * The store for keys, names and prefixes. Its rows are split by hash into parts, each with a
+ * The store for keys, names and prefixes. Its rows are split by hash into partitions, each with a
  * perfect hash function of its own. For an asked key, the kind lists the rows that would match it,
  * best first, and these candidates are probed together for a whole batch.
  *
  * Each row has a shape, a number that its kind makes from such things as its length. A candidate is
- * probed only if some row has its shape. Images store the shapes, so their numbers never change.
+ * probed only if some row has its shape. Snapshots store the shapes, so their numbers never change.
  */
 #pragma once
 
@@ -51,7 +51,7 @@ static inline void candidates_add(struct candidates *candidates, struct slice ke
         candidates_flush(candidates);
 }
 
-/* Call once every part is in place. */
+/* Call once every partition is in place. */
 void table_seal(struct table *table);
 
 extern const struct store hashed_store;

@@ -3,7 +3,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
-#include "table/columns/merge.h"
+#include "table/columns/projection.h"
 #include "table/layout.h"
 #include "table/storage/storage.h"
 
@@ -70,7 +70,7 @@ static void lookup(const struct table *table, struct lookup *lookups, size_t cou
 }
 
 /*
- * Notes in each lookup which members that are at hand have the key. Any other member that is in
+ * Notes in each lookup which members that are in memory have the key. Any other member that is in
  * memory is asked too, only so that the second step finds its records in the cache.
  */
 static void probe_members(const struct layers *layers, struct lookup *lookups, size_t count,
@@ -85,10 +85,10 @@ static void probe_members(const struct layers *layers, struct lookup *lookups, s
     for (size_t m = 0; m < layers->total; m++) {
         const struct layer *member = &layers->members[m];
 
-        if (member->table == NULL || member->may_wait || (!member->is_at_hand && count == 1))
+        if (member->table == NULL || member->may_wait || (!member->is_in_memory && count == 1))
             continue;
         table_begin_lookups(member->table, asked, count, workspace);
-        for (size_t i = 0; member->is_at_hand && i < count; i++)
+        for (size_t i = 0; member->is_in_memory && i < count; i++)
             lookups[i].member_hits |= (uint64_t)is_hit(member, &asked[i]) << m;
     }
 }
@@ -160,7 +160,7 @@ static uint64_t find_hits(const struct layers *layers, size_t first, size_t end,
     uint64_t hits = 0;
 
     for (size_t m = first; m < end; m++)
-        if (layers->members[m].is_at_hand
+        if (layers->members[m].is_in_memory
                 ? lookup->member_hits >> m & 1
                 : ask(&layers->members[m], &(struct lookup){.key = lookup->key}, 0, workspace,
                       trouble))
@@ -196,7 +196,7 @@ static bool ask_for_value(const struct layers *layers, size_t m, const struct lo
                           struct trouble *trouble)
 {
     *asked = (struct lookup){.key = lookup->key};
-    return (!layers->members[m].is_at_hand || (lookup->member_hits >> m & 1)) &&
+    return (!layers->members[m].is_in_memory || (lookup->member_hits >> m & 1)) &&
            ask(&layers->members[m], asked, wanted, workspace, trouble);
 }
 
@@ -416,7 +416,7 @@ static void add_member(struct table *table, struct layer *member)
         member->table != NULL ? table_info(table_ref(member->table)) : (struct table_info){0};
 
     member->first_leaf = (uint8_t)table->layers->leaves;
-    member->is_at_hand = member->table != NULL && member->table->storage == NULL;
+    member->is_in_memory = member->table != NULL && member->table->storage == NULL;
     member->may_wait = member->table != NULL && may_wait(member->table);
     table->layers->leaves += inner_layers(member) != NULL ? inner_layers(member)->leaves : 1;
     table->digest =
@@ -446,7 +446,7 @@ static bool gather_columns(struct table *table)
 struct table *layers_new(const struct layers *layers)
 {
     struct table *table = table_new(&layered_match, 0);
-    bool is_at_hand = layers->answer == ANSWER_VALUE;
+    bool is_in_memory = layers->answer == ANSWER_VALUE;
 
     if (table == NULL || (table->layers = malloc(sizeof *layers)) == NULL) {
         table_unref(table);
@@ -454,19 +454,19 @@ struct table *layers_new(const struct layers *layers)
     }
     *table->layers = *layers;
     table->layers->leaves = 0;
-    table->is_plain = is_at_hand;
+    table->is_plain = is_in_memory;
     table->id = table->digest =
         2 * layers->count + (layers->answer == ANSWER_MERGE ? 2 * MAX_LEAVES + 2 : layers->answer);
     for (struct layer *member = table->layers->members;
          member < table->layers->members + layers->total; member++) {
         add_member(table, member);
-        is_at_hand &= member->is_at_hand;
+        is_in_memory &= member->is_in_memory;
         table->is_plain &= member->table != NULL && member->table->is_plain;
         table->has_urls |= member->table != NULL && member->table->has_urls;
         table->has_networks |= member->table != NULL && member->table->has_networks;
     }
     assert(layers->count > 0 && table->layers->leaves <= MAX_LEAVES);
-    if (gather_columns(table) && (is_at_hand || (table->storage = storage_new(0)) != NULL))
+    if (gather_columns(table) && (is_in_memory || (table->storage = storage_new(0)) != NULL))
         return table;
     table_unref(table);
     return NULL;

@@ -1,6 +1,6 @@
 /*
  * A table that is made of other tables. It has no rows and only refers to its members, so it is as
- * immutable as they are. docs/matching.md has the rules.
+ * immutable as they are. docs/data/matching.md has the rules.
  */
 #pragma once
 
@@ -25,7 +25,7 @@ struct layer {
 
     /* layers_new() sets these. */
     uint8_t first_leaf;
-    bool is_at_hand, may_wait; /* the first if table_lookup() finds its rows, and cannot fail */
+    bool is_in_memory, may_wait; /* the first if table_lookup() finds its rows, and cannot fail */
 };
 
 struct layers {

@@ -6,19 +6,19 @@
 #include "table/record.h"
 #include "table/storage/storage.h"
 
-struct table *table_new(const struct match *match, unsigned part_bits)
+struct table *table_new(const struct match *match, unsigned partition_bits)
 {
     struct table *table =
-        calloc(1, sizeof *table + CACHE_LINE + (sizeof(struct part) << part_bits));
+        calloc(1, sizeof *table + CACHE_LINE + (sizeof(struct partition) << partition_bits));
 
     if (table == NULL)
         return NULL;
-    table->parts = (void *)((char *)(table + 1) + -(uintptr_t)(table + 1) % CACHE_LINE);
+    table->partitions = (void *)((char *)(table + 1) + -(uintptr_t)(table + 1) % CACHE_LINE);
     table->refs = 1;
     table->match = match;
     table->has_urls = match->keys == KEYS_URLS;
-    table->part_bits = part_bits;
-    table->bin_shift = MAX_PART_BITS - part_bits;
+    table->partition_bits = partition_bits;
+    table->bin_shift = MAX_PARTITION_BITS - partition_bits;
     table->id = random_seed() | 1;
     for (size_t i = 0; i < table_extent_count(table); i++) {
         if ((table->extents[i] = calloc(1, sizeof(struct extent))) == NULL) {
@@ -57,44 +57,46 @@ void table_share_extent(struct table *table, const struct table *other, size_t n
     table->extents[number]->refs++;
 }
 
-void table_expect_part(struct table *table, size_t number, size_t index_size, size_t records_size)
+void table_expect_partition(struct table *table, size_t number, size_t index_size,
+                            size_t records_size)
 {
     table->arena.expected += index_size + CACHE_LINE;
     if (records_size > 0)
         table_records_arena(table, number)->expected += records_size + CACHE_LINE;
 }
 
-bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory)
+bool table_allocate_partition(struct table *table, size_t number, struct partition_memory *memory)
 {
-    struct part *part = &table->parts[number];
+    struct partition *partition = &table->partitions[number];
 
-    part->index = memory->index =
-        arena_alloc(&table->arena, (size_t)part->index_size + part->extra_size);
+    partition->index = memory->index =
+        arena_alloc(&table->arena, (size_t)partition->index_size + partition->extra_size);
     if (memory->index == NULL)
         return false;
-    if (part->records != NULL)
-        memory->records = memory->index + part->index_size;
+    if (partition->records != NULL)
+        memory->records = memory->index + partition->index_size;
     else
-        part->records = memory->records =
-            arena_alloc(table_records_arena(table, number), part->records_size);
+        partition->records = memory->records =
+            arena_alloc(table_records_arena(table, number), partition->records_size);
     return memory->records != NULL;
 }
 
-struct part_memory part_borrow(const struct part *part, struct buf *buf)
+struct partition_memory partition_borrow(const struct partition *partition, struct buf *buf)
 {
     buf->len = 0;
 
-    char *room = buf_reserve(buf, (size_t)part->index_size + part->records_size + 3 * CACHE_LINE);
+    char *room =
+        buf_reserve(buf, (size_t)partition->index_size + partition->records_size + 3 * CACHE_LINE);
     if (room == NULL)
-        return (struct part_memory){0};
+        return (struct partition_memory){0};
     room += -(uintptr_t)room % CACHE_LINE;
-    return (struct part_memory){room, room + round_up(part->index_size, CACHE_LINE)};
+    return (struct partition_memory){room, room + round_up(partition->index_size, CACHE_LINE)};
 }
 
-const char *part_next(const struct part *part, size_t *offset, struct pair *pair)
+const char *partition_next(const struct partition *partition, size_t *offset, struct pair *pair)
 {
-    for (; *offset < part_end(part); ++*offset) {
-        const char *record = part_record(part, *offset);
+    for (; *offset < partition_end(partition); ++*offset) {
+        const char *record = partition_record(partition, *offset);
 
         if (*record != PADDING) {
             *pair = record_read(record);

@@ -9,18 +9,19 @@
 #include "table/intervals/segments.h"
 #include "table/match.h"
 
-#define MAX_PART_BITS 10
-#define MAX_PARTS (1U << MAX_PART_BITS)
+#define MAX_PARTITION_BITS 10
+#define MAX_PARTITIONS (1U << MAX_PARTITION_BITS)
 
-#define PARTS_PER_EXTENT 64
-#define MAX_EXTENTS (MAX_PARTS / PARTS_PER_EXTENT)
+#define PARTITIONS_PER_EXTENT 64
+#define MAX_EXTENTS (MAX_PARTITIONS / PARTITIONS_PER_EXTENT)
 
 /*
- * A part is its engine's index, and the records that the index has offsets of. A part that was
- * built whole has only base records. One that was patched shares those with an older table, and has
- * the records of its rebuilt buckets as extra ones, whose offsets go on from records_size.
+ * A partition is its engine's index, and the records that the index has offsets of. A partition
+ * that was built whole has only base records. One that was patched shares those with an older
+ * table, and has the records of its rebuilt buckets as extra ones, whose offsets go on from
+ * records_size.
  */
-struct part {
+struct partition {
     _Alignas(CACHE_LINE) const
         char *index;     /* aligned to a cache line; the extra records follow it */
     const char *records; /* NULL if they are in a file */
@@ -34,7 +35,7 @@ struct part {
     uint32_t typical_size; /* of a record, as far as it is worth prefetching */
 };
 
-/* The memory of the base records of neighbouring parts. It is the unit that tables share. */
+/* The memory of the base records of neighbouring partitions. It is the unit that tables share. */
 struct extent {
     struct arena arena;
     atomic_uint refs;
@@ -78,18 +79,18 @@ struct table {
     struct shapes shapes;
     struct extent *extents[MAX_EXTENTS];
     uint64_t patched_from;       /* the id of another table, or 0 */
-    const struct engine *engine; /* NULL if an image's index is of an unknown kind */
+    const struct engine *engine; /* NULL if a snapshot's index is of an unknown kind */
     struct probes probes;        /* the engine's */
     uint64_t seed;
-    unsigned part_bits, bin_shift; /* together, these are MAX_PART_BITS */
+    unsigned partition_bits, bin_shift; /* together, these are MAX_PARTITION_BITS */
     bool probes_keys_as_asked;
-    struct part *parts; /* they follow it */
+    struct partition *partitions; /* they follow it */
 
     struct label label;
 };
 
-/* It has empty extents and zeroed parts. Returns NULL when memory has run out. */
-struct table *table_new(const struct match *match, unsigned part_bits);
+/* It has empty extents and zeroed partitions. Returns NULL when memory has run out. */
+struct table *table_new(const struct match *match, unsigned partition_bits);
 void table_free(struct table *table);
 
 /* A visitor's long query must not hide the path before it. */
@@ -101,66 +102,73 @@ static inline bool table_takes_length(const struct table *table, size_t key_len)
 /* Replaces an extent that is still empty with the other table's. */
 void table_share_extent(struct table *table, const struct table *other, size_t number);
 
-/* Tells the arenas beforehand about how much a part will take. */
-void table_expect_part(struct table *table, size_t number, size_t index_size, size_t records_size);
+/* Tells the arenas beforehand about how much a partition will take. */
+void table_expect_partition(struct table *table, size_t number, size_t index_size,
+                            size_t records_size);
 
-/* Where to write a part. `records` is for its extra records if it has base records already. */
-struct part_memory {
+/* Where to write a partition. `records` is for its extra records if it has base records already. */
+struct partition_memory {
     char *index, *records;
 };
 
-/* Gives the part memory for the sizes that it states. Only one thread at a time may call it. */
-bool table_allocate_part(struct table *table, size_t number, struct part_memory *memory);
+/*
+ * Gives the partition memory for the sizes that it states. Only one thread at a time may call it.
+ */
+bool table_allocate_partition(struct table *table, size_t number, struct partition_memory *memory);
 
-/* Finds such memory in a buffer, for a part that the table does not keep. It is NULL on failure. */
-struct part_memory part_borrow(const struct part *part, struct buf *buf);
+/*
+ * Finds such memory in a buffer, for a partition that the table does not keep. It is NULL on
+ * failure.
+ */
+struct partition_memory partition_borrow(const struct partition *partition, struct buf *buf);
 
 static inline bool table_has_cells(const struct table *table)
 {
     return table->columns.counts[COUNT_AS_CELLS] > 0;
 }
 
-static inline size_t table_part_count(const struct table *table)
+static inline size_t table_partition_count(const struct table *table)
 {
-    return (size_t)1 << table->part_bits;
+    return (size_t)1 << table->partition_bits;
 }
 
 static inline size_t table_extent_count(const struct table *table)
 {
-    return (table_part_count(table) + PARTS_PER_EXTENT - 1) / PARTS_PER_EXTENT;
+    return (table_partition_count(table) + PARTITIONS_PER_EXTENT - 1) / PARTITIONS_PER_EXTENT;
 }
 
-static inline struct arena *table_records_arena(struct table *table, size_t part)
+static inline struct arena *table_records_arena(struct table *table, size_t partition)
 {
-    return &table->extents[part / PARTS_PER_EXTENT]->arena;
+    return &table->extents[partition / PARTITIONS_PER_EXTENT]->arena;
 }
 
-static inline bool table_shares_part(const struct table *a, const struct table *b, size_t number)
+static inline bool table_shares_partition(const struct table *a, const struct table *b,
+                                          size_t number)
 {
-    return a->extents[number / PARTS_PER_EXTENT] == b->extents[number / PARTS_PER_EXTENT];
+    return a->extents[number / PARTITIONS_PER_EXTENT] == b->extents[number / PARTITIONS_PER_EXTENT];
 }
 
-/* Parts are chosen by the top bits of the hash. */
+/* Partitions are chosen by the top bits of the hash. */
 static inline size_t hash_bin(uint64_t hash)
 {
-    return hash >> (64 - MAX_PART_BITS);
+    return hash >> (64 - MAX_PARTITION_BITS);
 }
 
-/* A part has the keys of one bin, or of several neighbouring ones. */
+/* A partition has the keys of one bin, or of several neighbouring ones. */
 struct bins {
     size_t first, end;
 };
 
-#define ALL_BINS ((struct bins){0, MAX_PARTS})
+#define ALL_BINS ((struct bins){0, MAX_PARTITIONS})
 
-static inline struct bins table_bins(const struct table *table, size_t part)
+static inline struct bins table_bins(const struct table *table, size_t partition)
 {
-    size_t count = MAX_PARTS >> table->part_bits;
+    size_t count = MAX_PARTITIONS >> table->partition_bits;
 
-    return (struct bins){part * count, (part + 1) * count};
+    return (struct bins){partition * count, (partition + 1) * count};
 }
 
-static inline size_t table_part_of_bin(const struct table *table, size_t bin)
+static inline size_t table_partition_of_bin(const struct table *table, size_t bin)
 {
     return bin >> table->bin_shift;
 }
@@ -168,27 +176,28 @@ static inline size_t table_part_of_bin(const struct table *table, size_t bin)
 /* Buckets are chosen by the bits below those. */
 static inline uint32_t hash_bucket(uint64_t hash, uint32_t buckets)
 {
-    return (uint32_t)((hash << MAX_PART_BITS >> 32) * buckets >> 32);
+    return (uint32_t)((hash << MAX_PARTITION_BITS >> 32) * buckets >> 32);
 }
 
-static inline const char *part_record(const struct part *part, size_t offset)
+static inline const char *partition_record(const struct partition *partition, size_t offset)
 {
-    bool extra = offset >= part->records_size;
-    const char *block = extra ? part->index : part->records;
+    bool extra = offset >= partition->records_size;
+    const char *block = extra ? partition->index : partition->records;
 
-    return block + (extra ? offset - part->records_size + part->index_size : offset);
+    return block + (extra ? offset - partition->records_size + partition->index_size : offset);
 }
 
 /* What an index gives for a key that leads to no record. */
 #define NO_RECORD SIZE_MAX
 
 /* The bytes from any offset to the end of the records that it lies among. They may be none. */
-static ALWAYS_INLINE struct slice part_bytes(const struct part *part, size_t offset)
+static ALWAYS_INLINE struct slice partition_bytes(const struct partition *partition, size_t offset)
 {
-    if (LIKELY(offset < part->records_size))
-        return (struct slice){part->records + offset, part->records_size - offset};
-    offset = MIN(offset - part->records_size, part->extra_size);
-    return (struct slice){part->index + part->index_size + offset, part->extra_size - offset};
+    if (LIKELY(offset < partition->records_size))
+        return (struct slice){partition->records + offset, partition->records_size - offset};
+    offset = MIN(offset - partition->records_size, partition->extra_size);
+    return (struct slice){partition->index + partition->index_size + offset,
+                          partition->extra_size - offset};
 }
 
 /* The address need not lie within any object. */
@@ -206,20 +215,20 @@ static ALWAYS_INLINE void prefetch_record(const char *record, size_t size)
 }
 
 /* The offset just past the last record. */
-static inline size_t part_end(const struct part *part)
+static inline size_t partition_end(const struct partition *partition)
 {
-    return (size_t)part->records_size + part->extra_size;
+    return (size_t)partition->records_size + partition->extra_size;
 }
 
-static inline bool part_is_patched(const struct part *part)
+static inline bool partition_is_patched(const struct partition *partition)
 {
-    return part->extra_size > 0 || part->dead_size > 0;
+    return partition->extra_size > 0 || partition->dead_size > 0;
 }
 
 /*
  * The first record at or after *offset, even a dead one. The offset moves past it. NULL at the end.
  */
-const char *part_next(const struct part *part, size_t *offset, struct pair *pair);
+const char *partition_next(const struct partition *partition, size_t *offset, struct pair *pair);
 
 /*
  * The two steps of table_answer(), between which it reads. The first takes as many keys as the

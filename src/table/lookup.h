@@ -31,9 +31,12 @@ static inline bool lookup_met_damage(const struct lookup *lookup)
     return lookup->found && lookup->value.data == NULL;
 }
 
-/* Where a row lies: a part and an offset in its records or, for intervals, a space and a number. */
+/*
+ * Where a row lies: a partition and an offset in its records or, for intervals, a space and a
+ * number.
+ */
 struct position {
-    size_t part, offset;
+    size_t partition, offset;
 };
 
 /* Room for a row's key, where it is not stored as it is written. It has space for "!*" in front. */

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "table/image.h"
+#include "table/snapshot.h"
 
 #define LAYERS_HEAD LAYERS_MAGIC "2"
 #define OLD_LAYERS_HEAD LAYERS_MAGIC "1" /* it has no merge */
@@ -23,7 +23,7 @@ static uint64_t version_of(const struct layer *member)
 uint64_t published_version(struct table_info info)
 {
     uint64_t facts[] = {info.digest,  info.fold_case,  info.packed,
-                        info.on_disk, info.value_name, IMAGE_VERSION};
+                        info.on_disk, info.value_name, SNAPSHOT_VERSION};
     uint64_t version = hash_bytes(slice_of(info.engine != NULL ? info.engine : ""), 0);
 
     for (size_t m = 0; info.layers != NULL && m < info.layers->total; m++)

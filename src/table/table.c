@@ -47,7 +47,7 @@ struct table_info table_info(const struct table *table)
                   (match->is_literal ? 0 : hash_bytes(slice_of(match->name), table->rules)),
         .id = table->id,
         .bytes = table->arena.used + table_shared_bytes(table, table) +
-                 table_part_count(table) * sizeof(struct part) +
+                 table_partition_count(table) * sizeof(struct partition) +
                  (storage->codec != NULL ? storage->codec->memory : 0),
         .fold_case = table->fold_case,
         .is_direct = table->storage == NULL && !table_has_cells(table),
@@ -235,13 +235,13 @@ bool table_bookmark(const struct table *table, struct table_cursor *cursor, uint
 {
     bool more = table->match->store->seek_row(table, &cursor->at, cursor->workspace);
 
-    *bookmark = (uint64_t)cursor->at.offset << MAX_PART_BITS | cursor->at.part;
+    *bookmark = (uint64_t)cursor->at.offset << MAX_PARTITION_BITS | cursor->at.partition;
     return more;
 }
 
 bool table_resume(const struct table *table, struct table_cursor *cursor, uint64_t bookmark)
 {
-    cursor->at = (struct position){bookmark % MAX_PARTS, bookmark >> MAX_PART_BITS};
+    cursor->at = (struct position){bookmark % MAX_PARTITIONS, bookmark >> MAX_PARTITION_BITS};
     return table->match->store->has_row_at(table, cursor->at, cursor->workspace);
 }
 

@@ -6,6 +6,7 @@ import dataclasses
 import json
 import re
 import tempfile
+import time
 from pathlib import Path
 
 import chart
@@ -21,6 +22,7 @@ import proxies
 import records
 import reloading
 import shell
+import soak
 import stamina
 import storage
 from rig import Rig, Table
@@ -31,9 +33,9 @@ SECTIONS = {section.__name__: section for section in [
     proxies.redirects, languages.node, languages.data_frame,
     network.protocols, network.variety, lookups.libraries, lookups.engines, lookups.sager, loading.start,
     loading.restart, loading.formats, loading.folder, loading.growth, matching.addresses, matching.patterns,
-    matching.kinds, matching.images, matching.lists, combining.parts, combining.layers, databases.databases,
+    matching.kinds, matching.snapshots, matching.lists, combining.parts, combining.layers, databases.databases,
     reloading.reloads, reloading.latency, storage.disk, storage.stores, storage.compression,
-    records.records, records.records_in_python, shell.join, shell.diff, stamina.idle, stamina.soak]}
+    records.records, records.records_in_python, shell.join, shell.diff, stamina.idle, soak.soak]}
 
 # The chart is drawn from these, once each has been measured with this build folder.
 CHARTED = ["protocols", "maps", "start"]
@@ -49,20 +51,21 @@ def markdown(table: Table) -> str:
 
 
 def write_docs(results: dict[str, Table]) -> None:
-    for page in DOCS.glob("*.md"):
-        text = page.read_text()
-        for name, table in results.items():
-            text = re.sub(rf"(<!-- bench {name} -->\n)(\|.*\n)*", lambda found: found[1] + markdown(table), text)
-        page.write_text(text)
+    page = DOCS / "benchmarks.md"
+    text = page.read_text()
+    for name, table in results.items():
+        text = re.sub(rf"(<!-- bench {name} -->\n)(\|.*\n)*", lambda found: found[1] + markdown(table), text)
+    page.write_text(text)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("section", nargs="*", help=f"all, unless some of: {' '.join(SECTIONS)}")
+    parser.add_argument("section", nargs="*", help=f"all but soak, unless some of: {' '.join(SECTIONS)}")
     parser.add_argument("--build", type=Path, required=True)
     parser.add_argument("--baseline", type=Path, metavar="BUILD_FOLDER",
                         help=f"compare with the phfd built there, in the sections {' '.join(COMPARISONS)}")
-    parser.add_argument("--rounds", type=int, default=5, help="turns that each side takes")
+    parser.add_argument("--rounds", type=int, default=3, help="turns that each side takes")
+    parser.add_argument("--large", action="store_true", help="use up to 200 million keys")
     parser.add_argument("--soak-seconds", type=int, default=600)
     parser.add_argument("--docs", action="store_true", help="write the tables and the chart into docs/")
     options = parser.parse_intermixed_args()
@@ -73,17 +76,18 @@ def main() -> None:
         parser.error(f"the section {needy.pop()} needs --baseline")
     if baseline is not None and not (baseline / "phfd").is_file():
         parser.error(f"there is no phfd in {baseline}")
-    names = dict.fromkeys(options.section or (COMPARISONS if baseline else SECTIONS))
+    names = dict.fromkeys(options.section
+                          or (COMPARISONS if baseline else [name for name in SECTIONS if name != "soak"]))
 
     # Each section's latest result is kept, so that the chart is whole after a partial run.
     build = options.build.resolve()
     saved = build / "bench.json"
     latest = json.loads(saved.read_text()) if saved.exists() else {}
-    results = {}
+    results, began = {}, time.monotonic()
     with tempfile.TemporaryDirectory(prefix="bench-", dir=build) as folder:
-        rig = Rig(build, Path(folder), options.rounds, options.soak_seconds, baseline)
+        rig = Rig(build, Path(folder), options.rounds, options.soak_seconds, options.large, baseline)
         for name in names:
-            print(name, flush=True)
+            print(f"{name} (at {time.monotonic() - began:.0f} s)", flush=True)
             results[name] = (SECTIONS | COMPARISONS)[name](rig)
             if name in SECTIONS:
                 latest[name] = dataclasses.asdict(results[name])

@@ -3,17 +3,19 @@
 import itertools
 import subprocess
 
-from loading import BIG, load
+from loading import load
 from network import HEAD, compare
-from rig import MIB, MILLION, Rig, Table, median, ratios, spread
+from rig import MIB, MILLION, Rig, Table, in_words, median, ratios, spread
 
 
 def parts(rig: Rig) -> Table:
-    table = Table(["10 million rows", "16 parts, s", "one file, s", "its time ÷ the parts'", "peak MiB", "one file's"])
+    table = Table([f"{in_words(rig.many)} rows", "16 parts, s", "one file, s", "its time ÷ the parts'", "peak MiB",
+                   "one file's"])
     whole, folder = rig.folder / "whole.tsv", rig.folder / "parts"
     folder.mkdir()
-    whole.write_bytes(rig.rows(BIG).read_bytes())
-    subprocess.run(["split", "-l", str(BIG // 16), "--additional-suffix=.tsv", whole, folder / "part-"], check=True)
+    whole.write_bytes(rig.rows(rig.many).read_bytes())
+    subprocess.run(["split", "-l", str(rig.many // 16), "--additional-suffix=.tsv", whole, folder / "part-"],
+                   check=True)
     for packing in ("plain", "gzip"):
         if packing == "gzip":
             subprocess.run(["gzip", whole, *folder.iterdir()], check=True)

@@ -4,8 +4,8 @@ import os
 import subprocess
 from pathlib import Path
 
-from loading import BIG, load
-from rig import MIB, Rig, Table, median, ratios, spread
+from loading import load
+from rig import MIB, Rig, Table, in_words, median, ratios, spread
 
 Load = tuple[float, float, float]
 
@@ -22,9 +22,10 @@ def through_pipe(rig: Rig, command: list[str]) -> Load:
 
 
 def databases(rig: Rig) -> Table:
-    table = Table(["10 million rows", "read directly, s", "through a pipe, s", "÷ the pipe", "table MiB", "peak MiB"])
+    table = Table([f"{in_words(rig.many)} rows", "read directly, s", "through a pipe, s", "÷ the pipe", "table MiB",
+                   "peak MiB"])
     os.environ["PATH"] += f":{rig.build}/conda/bin"
-    rows = f"read_csv('{rig.rows(BIG)}', header = false, names = ['k', 'v'], all_varchar = true)"
+    rows = f"read_csv('{rig.rows(rig.many)}', header = false, names = ['k', 'v'], all_varchar = true)"
     for shape, columns, more in [("two texts", "", ""), (
             "with an integer and a price", ", row_number() OVER () AS n, (n % 99991 / 100)::DECIMAL(9,2) AS price",
             ", n INTEGER, price REAL")]:

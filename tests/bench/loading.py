@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lookups import measure
-from rig import MIB, MILLION, Rig, Server, Table, median, ratios, spread
+from rig import MIB, MILLION, Rig, Server, Table, in_words, median, ratios, spread
 from stamina import two_versions, with_other_values
 from warming import memory_kept_warm, warm_memory
 
@@ -19,7 +19,7 @@ DATA = 48  # bytes in a key and its value
 def start_clock(path: Path) -> float:
     """The time at which a load of this file begins, with memory that is ready for it."""
     size = sum(part.stat().st_size for part in path.iterdir()) if path.is_dir() else path.stat().st_size
-    warm_memory(max(3 * size // 2, 1536 * MIB))
+    warm_memory(max(3 * size // 2, min(8 * size, 1536 * MIB)))
     return time.monotonic()
 
 
@@ -120,17 +120,16 @@ def restart(rig: Rig) -> Table:
 
 
 def formats(rig: Rig) -> Table:
-    table = Table(["format", "1M rows, s", "10M rows, s", "growth", "10M ÷ TSV's", "1M, peak MiB",
-                   "10M, peak MiB", "growth"])
+    table = Table(["format", f"{in_words(rig.many)} rows, s", "÷ TSV's", "÷ a tenth of the rows", "peak MiB",
+                   "÷ a tenth of the rows"])
     for name in ["tsv", "csv", "text", "env", "list", "postfix", "aliases", "hosts", "nginx", "properties", "yaml",
                  "json", "jsonl", "cdb"]:
-        paths, flag = [rig.rows(count, name) for count in (MILLION, BIG)], f"--format={name}"
-        turns = [(*load(rig, paths[0], flag)[::2], *load(rig, paths[1], flag)[::2], load(rig, rig.rows(BIG))[0])
-                 for _ in range(min(rig.rounds, 3))]
+        paths, flag = [rig.rows(count, name) for count in (rig.many // 10, rig.many)], f"--format={name}"
+        turns = [(*load(rig, paths[0], flag)[::2], *load(rig, paths[1], flag)[::2], load(rig, rig.rows(rig.many))[0])
+                 for _ in range(rig.rounds)]
         small, small_peak, big, big_peak, tsv = zip(*turns)
-        table.add(name, median(small, 2), median(big, 2), median(ratios(big, small), 1), median(ratios(big, tsv), 2),
-                  median([m / MIB for m in small_peak]), median([m / MIB for m in big_peak]),
-                  median(ratios(big_peak, small_peak), 1))
+        table.add(name, median(big, 2), median(ratios(big, tsv), 2), median(ratios(big, small), 1),
+                  median([m / MIB for m in big_peak]), median(ratios(big_peak, small_peak), 1))
     return table
 
 
@@ -145,19 +144,19 @@ def baseline_loads(rig: Rig) -> Table:
 
 
 def growth(rig: Rig) -> Table:
-    """Needs 12 GiB of memory and 6 GB of disk."""
-    table, huge = Table(["", "10M keys", "100M keys", "growth"]), 10 * BIG
-    small, large = zip(*[[load(rig, rig.rows(count))[0] * 1e9 / count for count in (BIG, huge)]
-                         for _ in range(min(rig.rounds, 3))])
+    less = rig.millions(2, 10)
+    table, huge = Table(["keys", in_words(less), in_words(10 * less), "growth"]), 10 * less
+    small, large = zip(*[[load(rig, rig.rows(count))[0] * 1e9 / count for count in (less, huge)]
+                         for _ in range(rig.rounds)])
     table.add("load, ns a key", median(small), median(large), spread(ratios(large, small)))
 
-    figures = measure(rig, f"recursive:{BIG}", f"recursive:{huge}")
+    figures = measure(rig, f"recursive:{less}", f"recursive:{huge}")
     for how in ("batched", "singly"):
-        times = [figures[f"recursive:{count}", how] for count in (BIG, huge)]
+        times = [figures[f"recursive:{count}", how] for count in (less, huge)]
         table.add(f"lookup, {how}, ns", median(times[0]), median(times[1]), spread(ratios(times[1], times[0])))
 
     sizes, checked = [], []
-    for count in (BIG, huge):
+    for count in (less, huge):
         with rig.phfd(rig.rows(count), core=None) as phfd, rig.client(phfd, "line", rig.rows(count)) as client:
             client.begin(2)
             checked.append(client.finish()[0])
@@ -179,12 +178,12 @@ def folder(rig: Rig) -> Table:
         began = time.monotonic()
         with rig.phfd(rows, "--watch", *flags, core=None) as server:
             took = time.monotonic() - began
-            time.sleep(2)
+            time.sleep(1)
             before = server.process_cpu_ns()
-            time.sleep(10)
-            return took, (server.process_cpu_ns() - before) / 1e8
+            time.sleep(5)
+            return took, (server.process_cpu_ns() - before) / 5e7
 
-    turns = [(*start_and_watch(str(many)), *start_and_watch()) for _ in range(min(rig.rounds, 3))]
+    turns = [(*start_and_watch(str(many)), *start_and_watch()) for _ in range(rig.rounds)]
     table.add("start, s", median([turn[0] for turn in turns], 2), median([turn[2] for turn in turns], 2), "")
     table.add("watching, % of a core", median([turn[1] for turn in turns], 2), median([turn[3] for turn in turns], 2),
               "")

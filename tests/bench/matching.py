@@ -8,9 +8,9 @@ import subprocess
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from loading import BIG, load
+from loading import load
 from network import HEAD, compare
-from rig import MIB, MILLION, Rig, Table, median, ratios, spread
+from rig import MIB, MILLION, Rig, Table, in_words, median, ratios, spread
 
 ASKED = 64 << 13  # as in addresses.c
 FAMILIES: dict[str, tuple[str, Callable[[int | str], ipaddress.IPv4Address | ipaddress.IPv6Address]]] = {
@@ -92,19 +92,19 @@ KINDS: dict[str, Callable[[int], str]] = {
 
 def write_kind(rig: Rig, name: str) -> tuple[Path, str]:
     """The file and its flag. Multiplying by an odd number shuffles the numbers below 2^32."""
-    path = write(rig, "kind.csv", (KINDS[name](n * 2654435761 & 0xffffffff) for n in range(BIG)))
+    path = write(rig, "kind.csv", (KINDS[name](n * 2654435761 & 0xffffffff) for n in range(rig.many)))
     return path, f"--match={name.split(',')[0]}"
 
 
-def images(rig: Rig) -> Table:
-    table = Table(["10 million rows", "snapshot, s", "its source, s", "the source's time ÷ the snapshot's"])
+def snapshots(rig: Rig) -> Table:
+    table = Table([f"{in_words(rig.many)} rows", "snapshot, s", "its source, s", "the source's time ÷ the snapshot's"])
     for name in ("ip, IPv4", "domain"):
         path, flag = write_kind(rig, name)
-        image = path.with_suffix(".phf")
-        subprocess.run([rig.build / "phfctl", "build", "--force", flag, path, "-o", image], check=True,
+        snapshot = path.with_suffix(".phf")
+        subprocess.run([rig.build / "phfctl", "build", "--force", flag, path, "-o", snapshot], check=True,
                        capture_output=True)
-        load(rig, image)
-        ours, source = zip(*[(load(rig, image)[0], load(rig, path, flag)[0]) for _ in range(rig.rounds)])
+        load(rig, snapshot)
+        ours, source = zip(*[(load(rig, snapshot)[0], load(rig, path, flag)[0]) for _ in range(rig.rounds)])
         table.add(name, median(ours, 2), median(source, 2), spread(ratios(source, ours)))
     return table
 
@@ -128,11 +128,11 @@ def baseline_kinds(rig: Rig) -> Table:
 
 
 def kinds(rig: Rig) -> Table:
-    table = Table(["10 million rows", "load, s", "exact table, s", "its time ÷ the exact table's"])
+    table = Table([f"{in_words(rig.many)} rows", "load, s", "exact table, s", "its time ÷ the exact table's"])
     for name in KINDS:
         path, flag = write_kind(rig, name)
-        ours, exact = zip(*[(load(rig, path, flag)[0], load(rig, rig.rows(BIG, "csv"))[0])
-                            for _ in range(min(rig.rounds, 3))])
+        ours, exact = zip(*[(load(rig, path, flag)[0], load(rig, rig.rows(rig.many, "csv"))[0])
+                            for _ in range(rig.rounds)])
         table.add(name, median(ours, 2), median(exact, 2), spread(ratios(ours, exact)))
     return table
 

@@ -21,7 +21,7 @@ ROW_SIZE, KEY_SIZE, VALUE_SIZE = 50, 16, 32
 EDITS = ROWS // 1000
 STABLE_STEP = 10  # every tenth row is never edited, so that clients know what to expect
 RATE = 10_000
-WINDOWS = 40
+WINDOWS = 20
 
 
 class Source:
@@ -80,28 +80,29 @@ def cost_of_lookups(rig: Rig, worn: Server, fresh: Server, rows: Path) -> tuple[
 
 def add_wear(rig: Rig, table: Table, source: Source) -> None:
     with rig.phfd(source.path, "--threads=1", core=None) as worn:
-        turns = []
-        for _ in range(200):
+        turns, count = [], 200 if rig.is_large else 40
+        for _ in range(count):
             source.change_a_few_rows()
             turns.append(reload(worn))
         seconds, peak, before = zip(*turns[-20:])
-        table.add("0.1% of rows, the last 20 of 200 reloads", median(seconds, 2), median([m / MIB for m in before]),
+        table.add(f"0.1% of rows, the last 20 of {count} reloads", median(seconds, 2),
+                  median([m / MIB for m in before]),
                   spread(ratios(peak, before)))
         with rig.phfd(source.path, "--threads=1", core=None) as fresh:
             ours, theirs = cost_of_lookups(rig, worn, fresh, source.stable_rows())
-            table.add("memory after those 200 ÷ a fresh load's", "", "", f"{worn.memory() / fresh.memory():.2f}")
+            table.add("memory after those ÷ a fresh load's", "", "", f"{worn.memory() / fresh.memory():.2f}")
             table.add("time of a lookup after them ÷ a fresh load's", "", "", spread(ratios(ours, theirs)))
 
 
 def add_keep_previous(rig: Rig, table: Table, source: Source) -> None:
     with rig.phfd(source.path, "--keep-previous", core=None) as keeping, rig.phfd(source.path, core=None) as plain:
         turns = []
-        for _ in range(24):
+        for _ in range(12):
             source.change_a_few_rows()
             reload(keeping)
             reload(plain)
             turns.append(keeping.memory() / plain.memory())
-        table.add("memory with `keep-previous` ÷ without, over 24 reloads", "", "", spread(turns))
+        table.add("memory with `keep-previous` ÷ without, over 12 reloads", "", "", spread(turns))
 
 
 def reloads(rig: Rig) -> Table:

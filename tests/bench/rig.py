@@ -53,6 +53,10 @@ def median(samples: Sequence[float], digits: int = 0) -> str:
     return f"{statistics.median(samples):,.{digits}f}"
 
 
+def in_words(count: int) -> str:
+    return f"{count // MILLION} million"
+
+
 def ratios(above: Sequence[float], below: Sequence[float]) -> list[float]:
     return [a / b for a, b in zip(above, below, strict=True)]
 
@@ -162,7 +166,16 @@ class Rig:
     folder: Path
     rounds: int
     soak_seconds: int
+    is_large: bool  # the very large sizes are wanted
     baseline: Path | None = None  # another build folder, to compare with
+
+    def millions(self, usual: int, large: int) -> int:
+        return (large if self.is_large else usual) * MILLION
+
+    @property
+    def many(self) -> int:
+        """The rows of a load that is only compared with another of phfd's."""
+        return self.millions(3, 10)
 
     def program(self, name: str, build: Path | None = None) -> str:
         return str((build or self.build) / (name if name.startswith("phf") else f"tests/bench/{name}"))

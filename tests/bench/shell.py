@@ -8,8 +8,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from loading import BIG
-from rig import MIB, MILLION, Rig, Table, median, ratios, spread
+from rig import MIB, MILLION, Rig, Table, in_words, median, ratios, spread
 from stamina import with_other_values
 
 HASH_JOIN = 'NR == FNR { value[$1] = $2; next } { print $0, value[$2] }'
@@ -57,13 +56,14 @@ def join(rig: Rig) -> Table:
 
 
 def diff(rig: Rig) -> Table:
-    table = Table(["10 million rows", "time, s", "peak MiB", "÷ the two tables"])
-    old, few, output = rig.rows(BIG), rig.folder / "few.tsv", rig.folder / "diff.jsonl"
+    table = Table([f"{in_words(rig.many)} rows", "time, s", "peak MiB", "÷ the two tables"])
+    old, few, output = rig.rows(rig.many), rig.folder / "few.tsv", rig.folder / "diff.jsonl"
     with rig.phfd(old) as phfd:
         both = 2 * phfd.ask("TABLES")["tables"][0]["bytes"] / MIB
     with open(old) as same, open(with_other_values(old)) as other, open(few, "w") as out:
         out.writelines(rows[n % 1000 == 0] for n, rows in enumerate(zip(same, other)))
-    for work, new, changes in [("0.1% differ", few, BIG // 1000), ("all differ", with_other_values(old), BIG)]:
+    for work, new, changes in [("0.1% differ", few, rig.many // 1000),
+                               ("all differ", with_other_values(old), rig.many)]:
         times, peaks = zip(*(timed([rig.program("phfctl"), "diff", old, new], output, 1) for _ in range(rig.rounds)))
         with open(output) as lines:
             assert sum(line.startswith('{"change":"changed"') for line in lines) == changes

@@ -14,10 +14,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from rig import CLIENT_CORE, MIB, MILLION, Client, Rig, Server, Table, median, ratios, spread
+from rig import CLIENT_CORE, MIB, MILLION, Client, Rig, Server, Table, in_words, median, ratios, spread
 
-LARGE = 200 * MILLION
-BESIDE_PEERS = 50 * MILLION  # a cdb file cannot pass 4 GiB
 ROW_SIZE = 50
 DEPTH = 64
 COLD_SECONDS = 0.5  # so short that hardly any page is asked for twice
@@ -89,10 +87,10 @@ def fio(path: Path) -> float:
 
 
 def settle(path: Path) -> None:
-    """A disk is slow for a while after a large write. This waits up to half a minute for a steady rate."""
+    """A disk is slow for a while after a large write. This waits up to ten seconds for a steady rate."""
     os.sync()
     rates = [fio(path) for _ in range(5)]
-    while min(rates[-5:]) < 0.75 * max(rates) and len(rates) < 30:
+    while min(rates[-5:]) < 0.75 * max(rates) and len(rates) < 10:
         rates.append(fio(path))
 
 
@@ -127,9 +125,10 @@ def add_tail_latencies(rig: Rig, table: Table, small: Client, large: Client, pat
 
 
 def disk(rig: Rig) -> Table:
-    table, rows = Table(["200 million keys", "on disk", "beside", "its figure", "ratio"]), rig.rows(LARGE)
+    count = rig.millions(30, 200)
+    table, rows = Table([f"{in_words(count)} keys", "on disk", "beside", "its figure", "ratio"]), rig.rows(count)
     sample, on_disk_seconds, in_memory_seconds = write_sample(rows, MILLION), [], []
-    for _ in range(min(rig.rounds, 3)):
+    for _ in range(rig.rounds):
         warm(rows)
         with rig.phfd(rows, core=None) as server:
             in_memory_seconds.append(load_seconds(server))
@@ -142,8 +141,8 @@ def disk(rig: Rig) -> Table:
 
     with on_disk(rig, rows) as (server, path):
         assert count_right(server, sample) == MILLION
-        table.add("resident memory, bytes a key", f"{server.memory() / LARGE:.1f}", "in memory",
-                  f"{in_memory / LARGE:.1f}", f"{server.memory() / in_memory:.2f}")
+        table.add("resident memory, bytes a key", f"{server.memory() / count:.1f}", "in memory",
+                  f"{in_memory / count:.1f}", f"{server.memory() / in_memory:.2f}")
         with rig.client(server, "line", sample, DEPTH, connections=1, rate=FLAT_OUT) as large:
             settle(path)
             turns = [(cold_rate(large, path), fio(path)) for _ in range(2 * rig.rounds)]
@@ -169,17 +168,19 @@ def disk(rig: Rig) -> Table:
 
 def stores(rig: Rig) -> Table:
     """phfd is asked over loopback, and the others are called as libraries."""
-    table = Table(["50 million keys, lookups a second", "phfd", "LMDB", "tinycdb", "phfd ÷ LMDB", "phfd ÷ tinycdb"])
-    rows, peers = rig.rows(BESIDE_PEERS), {kind: rig.folder / f"store.{kind}" for kind in ("lmdb", "cdb")}
+    count = rig.millions(15, 50)  # a cdb file cannot pass 4 GiB
+    table = Table([f"{in_words(count)} keys, lookups a second", "phfd", "LMDB", "tinycdb", "phfd ÷ LMDB",
+                   "phfd ÷ tinycdb"])
+    rows, peers = rig.rows(count), {kind: rig.folder / f"store.{kind}" for kind in ("lmdb", "cdb")}
     sample = write_sample(rows, 3 * MILLION)
     for kind, file in peers.items():
-        subprocess.run([rig.program("stores"), "make", kind, file, str(BESIDE_PEERS)], check=True)
+        subprocess.run([rig.program("stores"), "make", kind, file, str(count)], check=True)
     os.sync()
 
     def peer_rate(kind: str, threads: int, cold: bool) -> float:
         if cold:
             evict(peers[kind])
-        return float(subprocess.run([rig.program("stores"), "read", kind, peers[kind], str(BESIDE_PEERS), str(threads),
+        return float(subprocess.run([rig.program("stores"), "read", kind, peers[kind], str(count), str(threads),
                                      str(int(1000 * COLD_SECONDS)), *["cold"] * cold],
                                     check=True, capture_output=True).stdout)
 
@@ -187,15 +188,17 @@ def stores(rig: Rig) -> Table:
         for work, depth, threads, cold in [("warm, one thread", DEPTH, 1, False), ("cold, one at a time", 1, 1, True),
                                            ("cold, 64 at a time", DEPTH, DEPTH, True)]:
             with rig.client(server, "line", sample, depth, connections=1 if cold else 4) as client:
-                for file in (path, *peers.values()):
-                    (settle if cold else warm)(file)
+                for file in [] if cold else [path, *peers.values()]:
+                    warm(file)
+                if cold:
+                    settle(path)
                 ours, lmdb, cdb = zip(*[(cold_rate(client, path) if cold else rate_of(client, COLD_SECONDS),
                                          *(peer_rate(kind, threads, cold) for kind in peers))
                                         for _ in range(rig.rounds)])
             table.add(work, median(ours), median(lmdb), median(cdb), spread(ratios(ours, lmdb)),
                       spread(ratios(ours, cdb)))
         sizes = [file.stat().st_size for file in (path, *peers.values())]
-        table.add("the file, bytes a key", *(f"{size / BESIDE_PEERS:.1f}" for size in sizes),
+        table.add("the file, bytes a key", *(f"{size / count:.1f}" for size in sizes),
                   *(f"{sizes[0] / size:.2f}" for size in sizes[1:]))
     for file in (rows, *peers.values()):
         file.unlink()

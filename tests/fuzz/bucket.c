@@ -1,7 +1,7 @@
 /* The names in a listing from S3, and the choice of parts among them. */
 #include "fuzz.h"
 
-#include "source/drivers/s3/xml.h"
+#include "source/drivers/s3/requests.h"
 #include "source/parts/listing.h"
 
 #define FOLDER "s3://bucket/folder/"

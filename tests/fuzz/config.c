@@ -4,7 +4,7 @@
 #include <glob.h>
 
 #include "catalog/shard.h"
-#include "config/load.h"
+#include "config/loading.h"
 #include "proto/protocols.h"
 
 /*

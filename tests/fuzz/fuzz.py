@@ -149,7 +149,7 @@ KINDS = {
 }
 
 
-def images(build: Path) -> list[bytes]:
+def mappable_snapshots(build: Path) -> list[bytes]:
     """The samples of version 4, and in the present version those and a table with columns."""
     old = sorted(TOP.glob("tests/data/snapshot-4/*.phf"))
     (build / "rows.jsonl").write_text('{"key":"k","value":{"a":"\\n","b":[1]}}\n{"key":"0","value":{"c":"x","a":2}}\n')
@@ -175,7 +175,7 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
                                   b"\n".join(line.lstrip(b"#") for line in config.splitlines()
                                              if not line.startswith(b"# "))])
     found["snapshot"] = ("snapshot", [p.read_bytes() for p in sorted(TOP.glob("tests/data/*/*.phf"))])
-    found["image"] = ("image", [])
+    found["mapped"] = ("mapped", [])
     found["manifest"] = ("manifest", (TOP / "tests/data/state-1/manifest").read_bytes().splitlines() + [
         b"phfd-layers 1\nanswer names\nlayer a 0123456789abcdef\nexcept b 0000000000000000\n",
         b"phfd-layers 2\nanswer merge\nlayer a 0123456789abcdef\n"])
@@ -185,7 +185,7 @@ def targets() -> dict[str, tuple[str, list[bytes]]]:
 
 def fuzz(build: Path, name: str, limit: str) -> bool:
     program, seeds = targets()[name]
-    seeds = images(build) if name == "image" else seeds
+    seeds = mappable_snapshots(build) if name == "mapped" else seeds
     corpus = build / "corpus" / name
     corpus.mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):

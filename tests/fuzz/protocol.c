@@ -3,7 +3,7 @@
 
 #include <sched.h>
 
-#include "config/load.h"
+#include "config/loading.h"
 #include "proto/protocols.h"
 #include "proto/session.h"
 

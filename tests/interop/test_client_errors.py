@@ -1,4 +1,4 @@
-"""What each library, with its defaults, makes of a failure. The table in docs/clients.md is what is expected."""
+"""What each library, with its defaults, makes of a failure. The table in docs/guide/clients.md is what is expected."""
 
 import os
 import re
@@ -16,7 +16,7 @@ LIBRARIES = {"redis-py": "py", "ioredis": "js", "node-redis": "js", "phpredis": 
 MEMCACHED = list(LIBRARIES)[6:]
 ROWS = {library: cells.split(" | ")
         for library,
-        cells in re.findall(r"^\| ([\w-]+) \| (value .*) \|$", (TOP / "docs/clients.md").read_text(), re.M)}
+        cells in re.findall(r"^\| ([\w-]+) \| (value .*) \|$", (TOP / "docs/guide/clients.md").read_text(), re.M)}
 
 
 @pytest.fixture

@@ -8,11 +8,13 @@ from harness import CONDA, PAGES_NEEDING_PEERS, TOP, run
 
 
 @pytest.mark.parametrize("page", PAGES_NEEDING_PEERS, ids=lambda p: p.name)
-def test_console_examples(check_examples, file, tmp_path, monkeypatch, page):
+def test_console_examples(check_examples, file, tmp_path, monkeypatch, request, page):
+    request.addfinalizer(lambda: run("sh", "-c", "test ! -e nginx.pid || kill $(cat nginx.pid)", cwd=tmp_path,
+                                     status=None))
     monkeypatch.setenv("PATH", f"{os.environ['PATH']}:{CONDA}")
     file("main.cf", "")
     check_examples(page, prelude='node() { "$NODE" "$@"; }', NODE=run("sh", "-c", "command -v node").stdout.strip(),
-                   NODE_PATH=str(TOP / "build/node/node_modules"), MAIL_CONFIG=str(tmp_path))
+                   NODE_PATH=str(TOP / "build/node/node_modules"), MAIL_CONFIG=str(tmp_path), BUILD=str(TOP / "build"))
 
 
 @pytest.mark.parametrize("example", ["lookup.go", "Lookup.java", "lookup.php"])

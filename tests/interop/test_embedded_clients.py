@@ -41,7 +41,7 @@ def test_sixteen_gunicorn_workers_hold_one_copy(serve, peer, file, tmp_path, phf
 
 
 def documented(language, port):
-    page = (TOP / "docs/clients.md").read_text().split("## Caching in the client")[1]
+    page = (TOP / "docs/guide/clients.md").read_text().split("## Caching in the client")[1]
     return re.search(rf"```{language}\n(.*?)```", page, re.S)[1].replace("7402", str(port))
 
 

@@ -36,7 +36,7 @@ def example(page, language, tmp_path):
 
 
 def assert_c_example_runs(libdir, tmp_path, **variables):
-    source = example("docs/library.md", "c", tmp_path)
+    source = example("docs/guide/library.md", "c", tmp_path)
     variables = {**os.environ, "PKG_CONFIG_PATH": libdir / "pkgconfig", **variables}
     for how, libraries in [("--libs", libdir), ("--libs --static", "")]:
         flags = run("pkg-config", "--cflags", *how.split(), "phfd", env=variables).stdout
@@ -55,7 +55,7 @@ def assert_the_node_package_installs(libdir, tmp_path):
         cwd=project)
     run("npm", "install", *offline, *project.glob("*.tgz"), cwd=project,
         env={**os.environ, "PKG_CONFIG_PATH": libdir / "pkgconfig"})
-    text = example("docs/library.md", "js", tmp_path).read_text()
+    text = example("docs/guide/library.md", "js", tmp_path).read_text()
     as_module = text.replace('const phfd = require("phfd");', 'import * as phfd from "phfd";')
     for name, script in [("t.cjs", text), ("t.mjs", as_module)]:
         (project / name).write_text(script)

@@ -48,7 +48,7 @@ def start_prometheus(peer, file, daemons):
 
 
 def test_a_fleet_follows_the_runbook(serve, peer, file, tmp_path):
-    runbook = (TOP / "docs/operations.md").read_text().split("## Feed a fleet")[1].split("\n## ")[0]
+    runbook = (TOP / "docs/operating/scaling.md").read_text().split("## Feed a fleet")[1].split("\n## ")[0]
     start, build, promote, undo = re.findall(r"```sh\n *(.*)", runbook)
 
     def step(command, price=None, job=""):

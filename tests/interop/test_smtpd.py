@@ -209,7 +209,7 @@ def test_postfix_takes_no_aliases_from_a_socketmap(serve, file, tmp_path):
 
 
 def test_the_documented_socket_is_within_reach_of_a_chrooted_smtpd(serve, file, tmp_path):
-    page = (TOP / "docs/operations.md").read_text()
+    page = (TOP / "docs/guide/postfix.md").read_text()
     inside = re.search(r"ListenStream=/var/spool/postfix/(\S+)", page)[1]
     table = re.search(r"socketmap:unix:\S+:", page)[0] + "t"
     with postfix(tmp_path / "log", {"smtpd_sender_restrictions": f"check_sender_access {table}"}, True) as (master,

@@ -1,4 +1,4 @@
-"""The recipes in docs/sources.md, with the real programs."""
+"""The recipes in docs/data/sources.md, with the real programs."""
 
 import glob
 import io
@@ -18,7 +18,7 @@ from web import reply
 
 
 def recipe(table):
-    return re.search(rf"^\[table {table}\]\n(?:\w.*\n)+", (TOP / "docs/sources.md").read_text(), re.M)[0]
+    return re.search(rf"^\[table {table}\]\n(?:\w.*\n)+", (TOP / "docs/data/sources.md").read_text(), re.M)[0]
 
 
 @pytest.fixture

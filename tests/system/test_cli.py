@@ -99,3 +99,14 @@ def test_a_long_load_draws_its_progress_on_a_terminal(tmp_path):
             while os.read(terminal, 4096):
                 pass
     assert check.returncode == 0
+
+
+def test_every_number_of_seconds_takes_none(serve, file):
+    flags = [f"--{name}=none" for name in ("idle-timeout", "request-timeout", "load-timeout", "refresh")]
+    assert serve(*flags, "--command=echo k,v", "t=").ask("GET t k") == "OK v"
+
+
+def test_explain_keeps_a_table_on_disk_in_the_state_dir(file, tmp_path):
+    words = [PHFCTL, "explain", "--storage=disk", file("t.csv", "k,v\n"), "k", "--state-dir"]
+    assert "hit: 'v'" in run(*words, tmp_path).stdout
+    assert "t.csv/below" in run(*words, tmp_path / "t.csv/below", status=1).stderr

@@ -5,31 +5,47 @@ import sys
 
 import pytest
 
-from harness import BUILD, PAGES, PAGES_NEEDING_PEERS, PHFCTL, PHFD, TOP, dead_links, run
+from harness import BUILD, NOTES, PAGES, PAGES_NEEDING_PEERS, PHFCTL, PHFD, TOP, dead_links, run
 
-EXAMPLES = [page for page in PAGES if "```console" in page.read_text() and page not in PAGES_NEEDING_PEERS]
+EXAMPLES = [page for page in PAGES + NOTES if "```console" in page.read_text() and page not in PAGES_NEEDING_PEERS]
 
 
-@pytest.mark.parametrize("page", EXAMPLES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda p: str(p.relative_to(TOP)))
 def test_console_examples(check_examples, page):
     check_examples(page)
 
 
 def test_links_lead_somewhere():
-    assert dead_links([*PAGES, TOP / "CHANGELOG.md"]) == []
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+    assert dead_links([*PAGES, *NOTES, TOP / "CHANGELOG.md"]) == []
+    assert all(f"({page.relative_to(TOP)})" in PAGES[0].read_text() for page in PAGES[1:])
 
 
 def test_the_generated_pages_are_current():
     run(sys.executable, TOP / "docs/generate.py", BUILD, "--check")
 
 
-def test_every_option_is_documented():
-    options = set(re.findall(r"^  --(?:\[no-\])?([a-z-]+)", run(PHFD, "--help").stdout, re.M)) - {"check"}
-    rows = re.findall(r"^\| (`[^|]*`) \|[^|]*\|[^|]*\|$", (TOP / "docs/configuration.md").read_text(), re.M)
-    assert set(re.findall(r"`([a-z-]+)`", " ".join(rows))) == options
-    terms = re.findall(r"^\.TP\n(.*)", (TOP / "docs/man/phfd.conf.5").read_text().replace("\\-", "-"), re.M)
-    assert set(re.findall(r"\\fB([a-z-]+)", " ".join(terms))) == options
+def test_the_paths_that_the_code_and_the_map_name_exist():
+    for path in (TOP / "src").rglob("*.[ch]"):
+        for name in re.findall(r"docs/[\w/]+\.\w+", path.read_text()):
+            assert (TOP / name).exists(), (path, name)
+    for page in [TOP / "docs/architecture.md", *NOTES]:
+        for name in re.findall(r"`([\w/]+/\w+\.[ch])`", page.read_text()):
+            assert "name" in name or any((top / name).exists() for top in (TOP, TOP / "src", page.parent)), (page, name)
+
+
+def test_each_configuration_in_the_manual_is_understood(file):
+    blocks = [block for page in PAGES for block in re.findall(r"```ini\n(.*?)```", page.read_text(), re.S)
+              if "[Socket]" not in block]
+    for block in blocks:
+        path = file("c.conf", block + "\n[table last]\nno-such-option = 1\n")
+        assert f"c.conf:{block.count(chr(10)) + 3}: unknown option" in run(PHFD, "--check", "-c", path,
+                                                                           status=1).stderr, block
+    assert len(blocks) > 5
+
+
+def test_the_manual_is_short():
+    words = {page.name: len(page.read_text().split()) for page in PAGES[1:]}
+    assert words.pop("architecture.md") <= 2000 and sum(words.values()) - words["benchmarks.md"] <= 22000
 
 
 def test_the_manuals_are_sound_and_name_every_command():

@@ -1,4 +1,4 @@
-"""The rules of docs/files.md that take more than one file and its table, which are in the corpus."""
+"""The rules of docs/data/files.md that take more than one file and its table, which are in the corpus."""
 
 import gzip
 

@@ -2,7 +2,7 @@
 
 import graphlib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from harness import BUILD, PHFCTL, PHFD, TOP, run
 
@@ -110,3 +110,9 @@ def test_the_programs_are_hardened():
         elf = run("readelf", "--wide", "--dynamic", "--program-headers", "--dyn-syms", program).stdout
         assert re.search(r"Flags: NOW PIE", elf) and "GNU_RELRO" in elf and "__stack_chk_fail" in elf
         assert re.search(r"GNU_STACK.* RW  ", elf)
+
+
+def test_few_headers_are_tiny_and_few_files_share_a_name():
+    files = sources("")
+    assert sum(path.suffix == ".h" and text.count("\n") <= 25 for path, text in files.items()) <= 45
+    assert [name for name, count in Counter(path.name for path in files).items() if count > 2] == []

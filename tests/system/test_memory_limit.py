@@ -31,6 +31,7 @@ def ask_until(stop, daemon, key, answer):
 
 @pytest.mark.parametrize("count, width", [(1000000, 40), (600, 100000)], ids=["small rows", "large rows"])
 @pytest.mark.exhaustive
+@pytest.mark.skipif(SANITIZED, reason="a sanitizer's own memory grows unasked")
 def test_a_reload_that_does_not_fit_fails_and_lookups_go_on(serve, file, count, width):
     file("t.tsv", rows("a", count, width))
     config = "[server]\nthreads = 2\nmax-memory = %s\n[table t]\nfile = t.tsv\n"
@@ -49,7 +50,7 @@ def test_a_reload_that_does_not_fit_fails_and_lookups_go_on(serve, file, count, 
                     peak.write("5")
                 error = daemon.ctl("reload", *flags, status=1).stderr
                 assert f"t.tsv: loading this file would take phfd past its memory limit of {limit} MiB" in error
-                assert daemon.peak_memory() < limit * MIB or SANITIZED  # whose own memory grows unasked
+                assert daemon.peak_memory() < limit * MIB
                 assert daemon.stats()["memory"]["limit_bytes"] == limit * MIB
         finally:
             stop.set()
@@ -62,18 +63,18 @@ def test_a_reload_that_does_not_fit_fails_and_lookups_go_on(serve, file, count, 
 @pytest.mark.parametrize("flags", [[], ["--keep-previous", "--state-dir", "state"]])
 @pytest.mark.slow
 @pytest.mark.exhaustive
+@pytest.mark.skipif(SANITIZED, reason="a sanitizer's own memory grows unasked")
 def test_check_tells_a_peak_that_is_enough_and_not_much_more(serve, file, flags):
     def publish(version):
         return [file("t.tsv", rows(version)), file("u.tsv", rows(version, 300000))]
 
     arguments = ["--threads", "2", *flags, *publish("a")]
     peak = peak_told_by_check(*arguments)
-    limit = peak + 1000 * SANITIZED  # the sanitizer holds on to memory that was freed
-    daemon = serve("--max-memory", f"{limit}M", *arguments)
+    daemon = serve("--max-memory", f"{peak}M", *arguments)
     for version in "bc":
         publish(version)
         daemon.ctl("reload")
-    assert 0.7 * peak * MIB < daemon.peak_memory() < limit * MIB or SANITIZED
+    assert 0.7 * peak * MIB < daemon.peak_memory() < peak * MIB
 
 
 def test_a_snapshot_that_is_cut_short_is_refused_before_it_takes_memory(file, tmp_path):

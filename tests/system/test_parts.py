@@ -300,7 +300,7 @@ def test_parts_that_change_during_a_load_are_not_served(serve, job):
 
     def is_refused():
         reply = daemon.ask("RELOAD")
-        assert len(set(daemon.ask("MGET t " + " ".join(f"k{n}-0" for n in range(6))).split("\n"))) == 1
+        assert daemon.ask("MGET t " + " ".join(f"k{n}-0" for n in range(6))).split("\n") in (["OK x"] * 6, ["OK y"] * 6)
         assert reply.startswith("OK") or "the parts changed while they were read" in reply
         return reply.startswith("ERR")
 

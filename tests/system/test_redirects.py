@@ -84,3 +84,9 @@ def test_case_may_be_folded_and_a_field_may_be_asked(serve, file):
 
 def test_a_host_with_no_dot_keeps_its_scheme(file):
     assert list(dump(file("t.list", "!http://Intranet:80/a\n"), "--match=url")) == ["!http://intranet/a"]
+
+
+def test_fold_case_and_engine_apply_to_urls_without_a_warning(file):
+    done = run(PHFCTL, "explain", "--match=url", "--fold-case=ascii", "--engine=fks", file("t.tsv", "/Old\t/new\n"),
+               "/oLD")
+    assert "hit: '/new'" in done.stdout and done.stderr == ""

@@ -92,8 +92,14 @@ def test_mincycle_is_minimal():
     (f"remainder {2**64}", "overflow"), (f"fks {2**64 - 1}", "overflow"), (f"quotient 1 {2**60}", "overflow"),
     (f"mincycle --size {2**40} a", "overflow"), ("fks -", "not 0"),
     ("remainder --size 40 " + " ".join(str(n**7) for n in range(40)), "bounded search"),
-    (f"quotient 0 1 {10**15 + 37} {10**15 + 38} {2**59} {2**59 + 1}", None),
+    (f"quotient 0 1 {10**15 + 37} {10**15 + 38} {2**59} {2**59 + 1}", "bounded search"),
 ])
-def test_hard_input_gets_an_answer_or_a_clear_error(words, cause):
-    done = run(PHFCTL, "solve", *words.split(), input="", status=1 if cause else None)
-    assert done.returncode == 0 or (cause or "bounded search") in done.stderr
+def test_hard_input_gets_a_clear_error(words, cause):
+    assert cause in run(PHFCTL, "solve", *words.split(), input="", status=1).stderr
+
+
+def test_keys_that_are_far_apart_get_a_function_that_is_right():
+    keys = [0, 10**15 + 37, 2**59]
+    found = json.loads(run(PHFCTL, "solve", "quotient", "--json", *keys).stdout)
+    assert found["slots"] == [(key + found["parameters"]["s"]) // found["parameters"]["N"] for key in keys]
+    assert len(set(found["slots"])) == len(keys) and max(found["slots"]) < found["size"]

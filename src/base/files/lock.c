@@ -1,10 +1,10 @@
-#include "base/files/lock.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "base/files/files.h"
 
 bool path_leads_to(const char *path, int fd)
 {

@@ -1,5 +1,3 @@
-#include "base/files/replace.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -10,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/files/files.h"
 #include "base/random.h"
 
 struct temp_file {

@@ -1,5 +1,3 @@
-#include "base/files/scratch.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -9,7 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/files/replace.h"
+#include "base/files/files.h"
 #include "base/random.h"
 
 const char *scratch_folder(const char *wanted)

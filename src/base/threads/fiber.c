@@ -5,9 +5,9 @@
  */
 #undef _FORTIFY_SOURCE
 
-#include "base/threads/fiber.h"
-
 #include <limits.h> /* says which C library this is */
+
+#include "base/threads/threads.h"
 
 /* A long jump to another stack is known to work only with glibc. */
 #if HAVE_MAKECONTEXT && defined __GLIBC__
@@ -158,8 +158,6 @@ void fiber_free(struct fiber *fiber)
 #include <semaphore.h>
 #include <stdbool.h>
 #include <stdlib.h>
-
-#include "base/threads/parallel.h"
 
 /* Here a fiber is a thread that runs only while its caller waits. That is slower, but the same. */
 struct fiber {

@@ -1,5 +1,3 @@
-#include "base/threads/parallel.h"
-
 #include <errno.h>
 #include <sched.h>
 
@@ -8,6 +6,7 @@
 #include "base/compiler.h"
 #include "base/limits.h"
 #include "base/memory.h"
+#include "base/threads/threads.h"
 
 /* The largest frame has about 256 KiB, and only the pages that are touched take memory. */
 #define STACK_SIZE (4 * MIB)

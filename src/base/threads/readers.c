@@ -1,5 +1,3 @@
-#include "base/threads/readers.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
@@ -10,7 +8,7 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "base/threads/parallel.h"
+#include "base/threads/threads.h"
 
 #define MAX_READERS 128
 

@@ -1,5 +1,4 @@
-#include "base/threads/relay.h"
-
+#include "base/threads/threads.h"
 bool relay_await_empty(struct relay *relay, size_t *slot)
 {
     pthread_mutex_lock(&relay->lock);

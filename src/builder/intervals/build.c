@@ -2,11 +2,10 @@
 #include <inttypes.h>
 
 #include "base/hash_inline.h"
-#include "builder/census.h"
+#include "builder/build_options.h"
+#include "builder/counters.h"
 #include "builder/intervals/flatten.h"
 #include "builder/intervals/values.h"
-#include "builder/key_counter.h"
-#include "builder/options.h"
 
 /* A row waits for its value's number until a batch is full, so that the cache misses overlap. */
 #define WAITING_ROWS 32
@@ -214,11 +213,11 @@ static bool report_crossing(const struct space_build *build, struct crossing row
 /* Adds the rows to the table's digest and to its columns. Returns false when memory has run out. */
 static bool count_rows(struct table *table, const struct segments *segments, struct slice values)
 {
-    struct census census = {.columns = &table->columns};
+    struct column_counter counter = {.columns = &table->columns};
 
     for (size_t row = 0; row < segments->row_count; row++) {
         struct interval interval = row_interval(segments, row);
-        struct pair pair = census_take(&census, row_value(segments, row, values), 1);
+        struct pair pair = column_counter_add(&counter, row_value(segments, row, values), 1);
         char ends[32];
 
         store64(ends, (uint64_t)interval.first);
@@ -229,8 +228,8 @@ static bool count_rows(struct table *table, const struct segments *segments, str
                                                              2U * segments->space + pair.json));
     }
 
-    bool counted = census_report(&census, &table->columns);
-    census_free(&census);
+    bool counted = column_counter_report(&counter, &table->columns);
+    column_counter_free(&counter);
     return counted;
 }
 

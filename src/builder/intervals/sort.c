@@ -1,9 +1,8 @@
 /* Putting rows in the order in which a sweep meets them. */
+#include "base/threads/threads.h"
 #include "builder/intervals/rows.h"
 
 #include <stdatomic.h>
-
-#include "base/threads/parallel.h"
 
 #define BUCKET_BITS 8
 #define BUCKETS (1U << BUCKET_BITS)

@@ -1,8 +1,7 @@
-#include "builder/patch/marks.h"
-
 #include <stdlib.h>
 
 #include "builder/hashing.h"
+#include "builder/patch/incremental.h"
 #include "table/engines/recursive.h"
 
 /*
@@ -18,7 +17,7 @@
 struct pending_row {
     struct pair pair;
     uint64_t hash, line;
-    const struct part *part;
+    const struct partition *partition;
     uint64_t *mask; /* that of its bucket */
     uint32_t bucket, slot;
     const char *record; /* the only one that can be equal to it, or NULL */
@@ -31,9 +30,9 @@ struct marks {
     size_t buckets, dirty_buckets;
     size_t count; /* of the rows in the batch */
     struct pending_row rows[BATCH_ROWS];
-    struct kept bins[MAX_PARTS];
-    struct part_marks parts[MAX_PARTS];
-    struct census census; /* of the kept rows */
+    struct kept bins[MAX_PARTITIONS];
+    struct partition_marks partitions[MAX_PARTITIONS];
+    struct column_counter counter; /* of the kept rows */
     struct arena arena;
 };
 
@@ -46,18 +45,19 @@ struct marks *marks_new(const struct table *live, struct staging *staging,
         return NULL;
     marks->live = live;
     marks->staging = staging;
-    marks->census = (struct census){&live->columns, .has_literal_keys = live->match->is_literal};
+    marks->counter =
+        (struct column_counter){&live->columns, .has_literal_keys = live->match->is_literal};
     marks->first_wins = duplicates == DUPLICATES_FIRST;
-    for (size_t i = 0; i < table_part_count(live); i++)
-        marks->buckets += live->parts[i].buckets;
+    for (size_t i = 0; i < table_partition_count(live); i++)
+        marks->buckets += live->partitions[i].buckets;
 
     uint64_t *masks = arena_alloc(&marks->arena, marks->buckets * sizeof *masks);
     if (masks == NULL) {
         marks_free(marks);
         return NULL;
     }
-    for (size_t i = 0; i < table_part_count(live); masks += live->parts[i++].buckets)
-        marks->parts[i].masks = masks;
+    for (size_t i = 0; i < table_partition_count(live); masks += live->partitions[i++].buckets)
+        marks->partitions[i].masks = masks;
     return marks;
 }
 
@@ -65,24 +65,25 @@ void marks_free(struct marks *marks)
 {
     if (marks == NULL)
         return;
-    census_free(&marks->census);
+    column_counter_free(&marks->counter);
     arena_free(&marks->arena);
     free(marks);
 }
 
 void marks_distrust(struct marks *marks, uint64_t hash)
 {
-    size_t part = table_part_of_bin(marks->live, hash_bin(hash));
+    size_t partition = table_partition_of_bin(marks->live, hash_bin(hash));
 
-    marks->parts[part].masks[hash_bucket(hash, marks->live->parts[part].buckets)] |= MARK_DIRTY;
+    marks->partitions[partition]
+        .masks[hash_bucket(hash, marks->live->partitions[partition].buckets)] |= MARK_DIRTY;
 }
 
 static ALWAYS_INLINE void locate(struct pending_row *row)
 {
-    struct spot spot = find_slot(row->part, row->bucket, row->hash);
+    struct spot spot = find_slot(row->partition, row->bucket, row->hash);
 
     row->slot = spot.slot;
-    row->record = spot.offset != NO_RECORD ? part_record(row->part, spot.offset) : NULL;
+    row->record = spot.offset != NO_RECORD ? partition_record(row->partition, spot.offset) : NULL;
 }
 
 static ALWAYS_INLINE bool is_record_of(const char *record, struct pair pair)
@@ -122,7 +123,7 @@ static ALWAYS_INLINE bool settle(struct marks *marks, const struct pending_row *
         *row->mask |= UINT64_C(1) << row->slot;
         kept->amount.rows++;
         kept->amount.bytes += record_size(&row->pair);
-        kept->digest += pair_digest(census_take(&marks->census, row->pair, 1));
+        kept->digest += pair_digest(column_counter_add(&marks->counter, row->pair, 1));
     }
     return true;
 }
@@ -139,18 +140,18 @@ bool marks_flush(struct marks *marks)
     bool going = true;
 
     for (struct pending_row *row = marks->rows; row < end; row++) {
-        size_t part = table_part_of_bin(marks->live, hash_bin(row->hash));
+        size_t partition = table_partition_of_bin(marks->live, hash_bin(row->hash));
 
-        row->part = &marks->live->parts[part];
-        row->bucket = hash_bucket(row->hash, row->part->buckets);
-        row->mask = &marks->parts[part].masks[row->bucket];
+        row->partition = &marks->live->partitions[partition];
+        row->bucket = hash_bucket(row->hash, row->partition->buckets);
+        row->mask = &marks->partitions[partition].masks[row->bucket];
     }
     for (const struct pending_row *row = marks->rows; row < end; row++)
-        touch(&buckets_of(row->part)[row->bucket]);
+        touch(&buckets_of(row->partition)[row->bucket]);
     for (const struct pending_row *row = marks->rows; row < end; row++)
         touch(row->mask);
     for (const struct pending_row *row = marks->rows; row < end; row++)
-        prefetch_rest(row->part, row->bucket, row->hash);
+        prefetch_rest(row->partition, row->bucket, row->hash);
     for (struct pending_row *row = marks->rows; row < end; row++)
         locate(row);
     for (const struct pending_row *row = marks->rows; row < end; row++)
@@ -184,28 +185,29 @@ bool marks_are_futile(const struct marks *marks)
 }
 
 /* Finds the buckets that will be rebuilt. Returns the digest of their rows that are not kept. */
-static uint64_t close_part(const struct part *part, struct part_marks *marks, struct census *census)
+static uint64_t close_partition(const struct partition *partition, struct partition_marks *marks,
+                                struct column_counter *counter)
 {
     uint32_t offsets[MAX_BUCKET_KEYS];
     uint64_t digest = 0;
 
-    for (size_t b = 0; b < part->buckets; b++) {
-        size_t count = bucket_offsets(part, b, offsets);
+    for (size_t b = 0; b < partition->buckets; b++) {
+        size_t count = bucket_offsets(partition, b, offsets);
 
         if (marks->masks[b] == (UINT64_C(1) << count) - 1)
             continue;
         marks->masks[b] |= MARK_DIRTY;
         marks->dirty_buckets++;
         for (size_t slot = 0; slot < count; slot++) {
-            struct pair pair = record_read(part_record(part, offsets[slot]));
+            struct pair pair = record_read(partition_record(partition, offsets[slot]));
             bool stays = marks->masks[b] >> slot & 1;
 
-            if (offsets[slot] < part->records_size)
+            if (offsets[slot] < partition->records_size)
                 marks->dying_size += record_size(&pair);
             else if (!stays)
                 marks->replaced_size += record_size(&pair);
             if (!stays)
-                digest += pair_digest(census_take(census, pair, 0));
+                digest += pair_digest(column_counter_add(counter, pair, 0));
         }
     }
     return digest;
@@ -215,19 +217,20 @@ bool marks_close(struct marks *marks)
 {
     uint64_t digest = marks_kept(marks, ALL_BINS).digest;
 
-    for (size_t i = 0; i < table_part_count(marks->live); i++)
-        digest += close_part(&marks->live->parts[i], &marks->parts[i], &marks->census);
+    for (size_t i = 0; i < table_partition_count(marks->live); i++)
+        digest +=
+            close_partition(&marks->live->partitions[i], &marks->partitions[i], &marks->counter);
     return digest == marks->live->digest;
 }
 
-const struct part_marks *marks_of_part(const struct marks *marks, size_t number)
+const struct partition_marks *marks_of_partition(const struct marks *marks, size_t number)
 {
-    return &marks->parts[number];
+    return &marks->partitions[number];
 }
 
-const struct census *marks_census(const struct marks *marks)
+const struct column_counter *marks_column_counter(const struct marks *marks)
 {
-    return &marks->census;
+    return &marks->counter;
 }
 
 struct kept marks_kept(const struct marks *marks, struct bins bins)
@@ -242,19 +245,20 @@ struct kept marks_kept(const struct marks *marks, struct bins bins)
     return sum;
 }
 
-/* A part of the new table may have fewer bins than the live part has. */
+/* A partition of the new table may have fewer bins than the live partition has. */
 static void collect_bucket(const struct marks *marks, size_t number, size_t bucket,
-                           struct bins bins, struct part_builder *builder)
+                           struct bins bins, struct partition_builder *builder)
 {
-    const struct part *part = &marks->live->parts[number];
+    const struct partition *partition = &marks->live->partitions[number];
     uint32_t offsets[MAX_BUCKET_KEYS];
-    size_t count = bucket_offsets(part, bucket, offsets);
+    size_t count = bucket_offsets(partition, bucket, offsets);
 
     for (size_t slot = 0; slot < count; slot++) {
-        if ((marks->parts[number].masks[bucket] >> slot & 1) == 0)
+        if ((marks->partitions[number].masks[bucket] >> slot & 1) == 0)
             continue;
 
-        struct entry entry = entry_of(part_record(part, offsets[slot]), marks->live->seed);
+        struct entry entry =
+            entry_of(partition_record(partition, offsets[slot]), marks->live->seed);
         entry.kept = true;
         if (hash_bin(entry.hash) >= bins.first && hash_bin(entry.hash) < bins.end)
             builder->entries[builder->count++] = entry;
@@ -262,14 +266,14 @@ static void collect_bucket(const struct marks *marks, size_t number, size_t buck
 }
 
 void marks_collect(const struct marks *marks, struct bins bins, bool only_dirty,
-                   struct part_builder *builder)
+                   struct partition_builder *builder)
 {
     const struct table *live = marks->live;
 
-    for (size_t i = table_part_of_bin(live, bins.first); i <= table_part_of_bin(live, bins.end - 1);
-         i++) {
-        for (size_t b = 0; b < live->parts[i].buckets; b++)
-            if (!only_dirty || (marks->parts[i].masks[b] & MARK_DIRTY))
+    for (size_t i = table_partition_of_bin(live, bins.first);
+         i <= table_partition_of_bin(live, bins.end - 1); i++) {
+        for (size_t b = 0; b < live->partitions[i].buckets; b++)
+            if (!only_dirty || (marks->partitions[i].masks[b] & MARK_DIRTY))
                 collect_bucket(marks, i, b, bins, builder);
     }
 }

@@ -1,6 +1,5 @@
-#include "builder/patch/policy.h"
-
 #include "base/memory.h"
+#include "builder/patch/incremental.h"
 #include "table/engines/engines.h"
 
 /* An extent is rebuilt when a patch would leave it with more waste than this. */
@@ -28,8 +27,8 @@ const char *patch_obstacle(const struct build_options *options)
     if (live->engine != options->engine || live->fold_case != options->keys.fold_case ||
         live->rules != options->keys.rules || live->storage != NULL)
         return OPTIONS_HAVE_CHANGED;
-    for (size_t i = 0; i < table_part_count(live); i++)
-        if (live->parts[i].seed != 0)
+    for (size_t i = 0; i < table_partition_count(live); i++)
+        if (live->partitions[i].seed != 0)
             return "the table needs a new seed";
     return NULL;
 }
@@ -80,21 +79,22 @@ const char *patch_weigh(const struct table *live, struct marks *marks,
     size_t buckets = 0;
     size_t dirty_buckets = 0;
 
-    if (full.part_bits > live->part_bits + 1 || full.part_bits + 1 < live->part_bits)
+    if (full.partition_bits > live->partition_bits + 1 ||
+        full.partition_bits + 1 < live->partition_bits)
         return "the table has grown or shrunk too much";
     if (!marks_close(marks))
         return "the live table does not match its digest";
-    for (size_t i = 0; i < table_part_count(live); i++) {
-        const struct part *part = &live->parts[i];
-        struct waste *waste = &wastes[i / PARTS_PER_EXTENT];
+    for (size_t i = 0; i < table_partition_count(live); i++) {
+        const struct partition *partition = &live->partitions[i];
+        struct waste *waste = &wastes[i / PARTITIONS_PER_EXTENT];
 
-        waste->base += part->records_size;
-        waste->dead += part->dead_size + marks_of_part(marks, i)->dying_size;
-        waste->extra += part->extra_size - marks_of_part(marks, i)->replaced_size +
+        waste->base += partition->records_size;
+        waste->dead += partition->dead_size + marks_of_partition(marks, i)->dying_size;
+        waste->extra += partition->extra_size - marks_of_partition(marks, i)->replaced_size +
                         staging_amount(staging, table_bins(live, i)).bytes;
-        dying_size += marks_of_part(marks, i)->dying_size;
-        buckets += part->buckets;
-        dirty_buckets += marks_of_part(marks, i)->dirty_buckets;
+        dying_size += marks_of_partition(marks, i)->dying_size;
+        buckets += partition->buckets;
+        dirty_buckets += marks_of_partition(marks, i)->dirty_buckets;
     }
     *scope = (struct patch_scope){.unchanged = dirty_buckets == 0};
     if (scope->unchanged)

@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 
 /* No two pieces share a block of the file. */
 #define PIECE_ALIGNMENT 4096

@@ -1,7 +1,7 @@
 /*
  * Staged rows that have been moved out of memory, into one file. It grows by pieces: the rows that
  * each bin of one group had at one moment. A group's pieces are given back to the file system once
- * its parts are built, so a load needs little more disk than its table does.
+ * its partitions are built, so a load needs little more disk than its table does.
  */
 #pragma once
 
@@ -9,7 +9,7 @@
 #include "table/layout.h"
 
 #define BINS_PER_GROUP 64
-#define BIN_GROUPS (MAX_PARTS / BINS_PER_GROUP)
+#define BIN_GROUPS (MAX_PARTITIONS / BINS_PER_GROUP)
 
 /* Set the folder and zero the rest. */
 struct spill {

@@ -1,10 +1,9 @@
-#include "builder/staging/stager.h"
-
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "base/threads/parallel.h"
-#include "base/threads/relay.h"
+#include "base/threads/threads.h"
+#include "builder/patch/incremental.h"
+#include "builder/staging/staging.h"
 
 #define BATCH_ROWS 2048
 #define BATCH_SIZE (128 * KIB)

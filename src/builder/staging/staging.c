@@ -114,7 +114,7 @@ bool staging_add(struct staging *staging, uint64_t hash, const struct pair *pair
     return room != NULL;
 }
 
-static void collect_rows(struct slice rows, uint64_t seed, struct part_builder *builder)
+static void collect_rows(struct slice rows, uint64_t seed, struct partition_builder *builder)
 {
     for (const char *at = rows.data; at < slice_end(rows);) {
         struct entry entry = entry_of(at, seed);
@@ -153,7 +153,7 @@ static int read_spilled(const struct staging *staging, struct bins bins, struct 
 }
 
 int staging_collect(const struct staging *staging, struct bins bins, uint64_t seed,
-                    struct part_builder *builder, struct buf *spilled)
+                    struct partition_builder *builder, struct buf *spilled)
 {
     int failure = read_spilled(staging, bins, spilled);
 
@@ -169,15 +169,15 @@ int staging_collect(const struct staging *staging, struct bins bins, uint64_t se
 int staging_visit(const struct staging *staging,
                   bool (*visit)(void *context, const struct pair *row), void *context)
 {
-    struct part_builder rows = {0};
+    struct partition_builder rows = {0};
     struct buf spilled = {.huge = true};
     bool going = true;
     int failure = 0;
 
-    for (size_t number = 0; failure == 0 && going && number < MAX_PARTS; number++) {
+    for (size_t number = 0; failure == 0 && going && number < MAX_PARTITIONS; number++) {
         struct bins bin = {number, number + 1};
 
-        failure = part_builder_reserve(&rows, staging->bins[number].rows)
+        failure = partition_builder_reserve(&rows, staging->bins[number].rows)
                       ? staging_collect(staging, bin, 0, &rows, &spilled)
                       : ENOMEM;
         for (size_t i = 0; going && i < rows.count; i++) {
@@ -186,7 +186,7 @@ int staging_visit(const struct staging *staging,
             going = visit(context, &row);
         }
     }
-    part_builder_free(&rows);
+    partition_builder_free(&rows);
     buf_free(&spilled);
     return failure;
 }

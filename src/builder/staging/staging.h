@@ -1,12 +1,12 @@
 /*
- * Rows waiting to be built into a table, sorted into bins by hash as they arrive. A part is built
- * from whole bins, so its work stays in cache, and the bins' memory becomes the table's: a load
- * needs little more than the table does. Given a folder, the bins keep to a fixed amount of memory,
- * and spill the rest to a file there.
+ * Rows waiting to be built into a table, sorted into bins by hash as they arrive. A partition is
+ * built from whole bins, so its work stays in cache, and the bins' memory becomes the table's: a
+ * load needs little more than the table does. Given a folder, the bins keep to a fixed amount of
+ * memory, and spill the rest to a file there.
  */
 #pragma once
 
-#include "builder/part_builder.h"
+#include "builder/partition_builder.h"
 #include "builder/staging/spill.h"
 #include "table/layout.h"
 
@@ -18,7 +18,7 @@ struct bin {
 
 /* All zeros to begin with. */
 struct staging {
-    struct bin bins[MAX_PARTS];
+    struct bin bins[MAX_PARTITIONS];
     struct bin_group {
         struct arena arena;
         unsigned released;
@@ -82,7 +82,7 @@ struct amount staging_amount(const struct staging *staging, struct bins bins);
  * keep their order. Those that were spilled are read into `spilled`. Returns 0 or an errno value.
  */
 int staging_collect(const struct staging *staging, struct bins bins, uint64_t seed,
-                    struct part_builder *builder, struct buf *spilled);
+                    struct partition_builder *builder, struct buf *spilled);
 
 /* Shows the rows bin by bin, for as long as `visit` returns true. Returns 0 or an errno value. */
 int staging_visit(const struct staging *staging,
@@ -98,3 +98,25 @@ uint64_t staging_line(const struct entry *entry);
 void staging_release(struct staging *staging, struct bins bins, struct arena *spent);
 
 void staging_free(struct staging *staging);
+
+/*
+ * stager.c: putting rows into the staging bins in batches. Writing to a thousand bins stalls on
+ * memory, and the kernel must clear their pages. A batch lets the stalls overlap, and lets a second
+ * thread take both while the first one parses. Given marks, it has the rows compared first, while
+ * that pays.
+ */
+
+struct marks;
+struct stager;
+
+/* These fail only when memory has run out, or a spill has failed. */
+struct stager *stager_new(struct staging *staging, struct marks *marks, bool with_thread);
+bool stager_add(struct stager *stager, uint64_t hash, const struct pair *pair, uint64_t line);
+
+/*
+ * Puts every row so far into the bins, and ends the thread. Until then, nothing else may use the
+ * bins or the marks.
+ */
+bool stager_finish(struct stager *stager);
+
+void stager_free(struct stager *stager);

@@ -1,7 +1,4 @@
-#include "config/options/effects.h"
-
-#include "config/options/values.h"
-
+#include "config/options/options.h"
 static bool lists(const char *words, const char *word)
 {
     return slice_is_one_of(slice_of(word), words);

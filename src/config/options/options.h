@@ -1,4 +1,4 @@
-/* Every option, defined once: the file, the flags, --help and reloads all work from this table. */
+/* Every option, defined once. The file, the flags, reloads, --help and the reference use this. */
 #pragma once
 
 #include <stdio.h>
@@ -76,3 +76,58 @@ size_t option_number(const struct option *option);
 #define MAX_OPTIONS 96
 
 void options_print_help(FILE *out, enum section section, service_list services);
+
+/* find.c: from a name that a user has typed to the option that it stands for. */
+
+/*
+ * What a name in the file or in a flag refers to: an option or, if `option` is NULL, a protocol's
+ * listener.
+ */
+struct option_target {
+    const struct option *option;
+    size_t service;
+};
+
+/*
+ * Finds a name in the sections of the mask. Letter case is ignored, and '_' is taken for '-'. If
+ * there is no such name, the error suggests the nearest one, if any is near.
+ */
+bool option_find(struct slice name, unsigned sections, service_list services,
+                 struct option_target *target, struct error *error);
+
+/* parse.c: setting, comparing and writing the value of any option. */
+
+/* `values` is a struct server_config or table_config, as the section says. */
+void options_reset(enum section section, void *values);
+
+bool option_set(const struct option *option, void *values, struct slice text, struct slice folder,
+                struct arena *strings, struct error *error);
+
+/* For an option that is text or a word. */
+void option_unset(const struct option *option, void *values);
+
+/* Sets a glob within a folder, in whose name no character is a wildcard. */
+bool option_set_glob(char **place, struct slice folder, struct slice glob, struct arena *strings,
+                     struct error *error);
+
+/* Adds the value of an option that is set, as option_set() would take it. */
+void option_format(const struct option *option, const void *values, struct buf *out);
+
+/* The next option after `after` (NULL at first) that differs between the two, or NULL. */
+const struct option *options_differ(enum section section, const void *a, const void *b,
+                                    const struct option *after);
+
+/*
+ * A hash of the table's options that decide what it holds. A new option leaves it as it is until it
+ * is set.
+ */
+uint64_t options_fingerprint(const struct table_config *table);
+
+/* effects.c: telling the user of options that are set but change nothing. */
+
+/*
+ * Adds a warning for each option that does not apply to the table as it has turned out. `found`
+ * says whether its source has parts, and whether it is an archive.
+ */
+void warn_of_idle_options(const struct table_config *table, const char *format, const char *match,
+                          unsigned found, struct findings *warnings);

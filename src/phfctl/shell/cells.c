@@ -175,8 +175,8 @@ static bool needs_quotes(struct slice text, const struct dialect *dialect)
         return false;
     if (scan_line_end_or(text.data, slice_end(text), dialect->delimiter.data[0]) < slice_end(text))
         return true;
-    if (dialect->comments.marker.len > 0 && dialect->quoting != QUOTING_NONE &&
-        slice_has(text, dialect->comments.marker.data[0]))
+    if (dialect->comments.prefix.len > 0 && dialect->quoting != QUOTING_NONE &&
+        slice_has(text, dialect->comments.prefix.data[0]))
         return true;
     if (dialect->quoting != QUOTING_RFC4180)
         return dialect->quoting != QUOTING_NONE && text.data[0] == '"';

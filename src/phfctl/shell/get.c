@@ -3,7 +3,7 @@
 
 #include "base/json.h"
 #include "base/log.h"
-#include "config/load.h"
+#include "config/loading.h"
 #include "phfctl/shell/batch.h"
 #include "phfctl/shell/printer.h"
 

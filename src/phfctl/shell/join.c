@@ -3,7 +3,7 @@
 
 #include "base/log.h"
 #include "config/defaults.h"
-#include "config/load.h"
+#include "config/loading.h"
 #include "phfctl/shell/batch.h"
 #include "phfctl/shell/cells.h"
 #include "phfctl/shell/printer.h"
@@ -44,7 +44,7 @@ static struct slice text_of_row(struct joiner *joiner)
         joiner->dialect.delimiter.data =
             memcpy(joiner->delimiter, dialect->delimiter.data, dialect->delimiter.len);
     }
-    if (LIKELY(dialect == NULL || (passed->padding == 0 && dialect->comments.marker.len == 0)))
+    if (LIKELY(dialect == NULL || (passed->padding == 0 && dialect->comments.prefix.len == 0)))
         return passed->text;
     joiner->row.len = 0;
     for (size_t i = 0; i < passed->cells->count; i++) {

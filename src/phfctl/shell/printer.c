@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/files/replace.h"
+#include "base/files/files.h"
 #include "base/json.h"
 #include "base/log.h"
 

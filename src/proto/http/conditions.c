@@ -1,5 +1,4 @@
-#include "proto/http/conditions.h"
-
+#include "proto/http/handlers.h"
 static bool tag_matches(struct slice tag, const char *digest, bool may_be_weak)
 {
     if (slice_equal(tag, SLICE("*")))

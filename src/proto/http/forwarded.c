@@ -1,7 +1,6 @@
-#include "proto/http/forwarded.h"
-
 #include "base/scan.h"
 #include "base/url.h"
+#include "proto/http/handlers.h"
 
 static struct slice take_last_item(struct slice *list)
 {

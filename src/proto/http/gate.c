@@ -1,10 +1,7 @@
-#include "proto/http/gate.h"
-
 #include "base/url.h"
-#include "proto/http/forwarded.h"
-#include "proto/http/host.h"
+#include "proto/checks.h"
+#include "proto/http/handlers.h"
 #include "proto/http/reply.h"
-#include "proto/http/routes.h"
 #include "proto/proxy.h"
 
 #define GATE_PATH SLICE("/v1/gate/")

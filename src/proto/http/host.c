@@ -1,5 +1,4 @@
-#include "proto/http/host.h"
-
+#include "proto/http/handlers.h"
 static bool is_address(struct slice name)
 {
     size_t numeric = 0;

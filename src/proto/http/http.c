@@ -1,6 +1,6 @@
 /* The HTTP protocol, versions 1.1 and 1.0. This file takes each request from parsing to routing. */
-#include "proto/http/gate.h"
-#include "proto/http/routes.h"
+#include "proto/checks.h"
+#include "proto/http/handlers.h"
 #include "proto/status/status.h"
 
 /* A proxy would take a 4xx from the gate for a decision about its visitor. */

@@ -1,12 +1,11 @@
-#include "proto/http/lookup.h"
-
 #include <jansson.h>
 
 #include "base/base64.h"
 #include "base/json.h"
 #include "base/scan.h"
 #include "base/utf8.h"
-#include "proto/http/conditions.h"
+#include "proto/checks.h"
+#include "proto/http/handlers.h"
 
 #define MAX_FIELDS 1000
 

@@ -1,11 +1,6 @@
-#include "proto/http/routes.h"
-
 #include "base/url.h"
-#include "proto/admin.h"
-#include "proto/http/assets.h"
-#include "proto/http/conditions.h"
-#include "proto/http/host.h"
-#include "proto/http/lookup.h"
+#include "proto/checks.h"
+#include "proto/http/handlers.h"
 #include "proto/status/status.h"
 
 #define PAGE_HEADERS                                                                      \

@@ -1,4 +1,5 @@
 /* The reading commands of memcached's binary protocol. */
+#include "proto/checks.h"
 #include "proto/memcache/common.h"
 
 #include <endian.h>

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include "proto/checks.h"
+
 bool memcache_admit(struct session *session)
 {
     session_count(session);

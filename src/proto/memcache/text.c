@@ -5,6 +5,7 @@
 
 #include "base/base64.h"
 #include "base/scan.h"
+#include "proto/checks.h"
 #include "proto/framing.h"
 
 enum {

@@ -1,8 +1,4 @@
-#include "proto/resp/commands.h"
-
 #include "proto/resp/handlers.h"
-#include "proto/resp/info.h"
-#include "proto/resp/keys.h"
 
 #define ANY SIZE_MAX
 

@@ -1,9 +1,8 @@
 /* The commands with which clients set up a connection. */
+#include "proto/checks.h"
 #include "proto/resp/handlers.h"
 
 #include <inttypes.h>
-
-#include "proto/resp/info.h"
 
 #define MAX_NAME 256
 

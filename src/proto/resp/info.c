@@ -1,9 +1,8 @@
-#include "proto/resp/info.h"
-
 #include <inttypes.h>
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "proto/resp/handlers.h"
 
 struct report {
     struct counts total;

@@ -1,7 +1,5 @@
-#include "proto/resp/keys.h"
-
-#include "proto/resp/row.h"
-
+#include "proto/checks.h"
+#include "proto/resp/handlers.h"
 #define ONE_OR_ZERO SLICE(":1\r\n|:0\r\n")
 
 static NO_INLINE void answer_slow_path(struct session *session, const struct lookup *lookup)

@@ -1,8 +1,7 @@
 /* The Redis protocol, read-only: the dispatch of each request, and the wording of errors. */
+#include "proto/checks.h"
 #include "proto/framing.h"
-#include "proto/resp/commands.h"
 #include "proto/resp/handlers.h"
-#include "proto/resp/keys.h"
 
 #define TOO_MANY_CLIENTS "max number of clients reached"
 

@@ -1,6 +1,6 @@
-#include "proto/resp/row.h"
-
 /* Both parts make a map, in RESP3. */
+#include "proto/checks.h"
+#include "proto/resp/handlers.h"
 #define AS_MAP (1 << 2)
 
 #define HEAD_ROOM (MAX_DIGITS + 3)

@@ -2,7 +2,7 @@
 #include "proto/resp/handlers.h"
 
 #include "base/random.h"
-#include "proto/resp/keys.h"
+#include "proto/checks.h"
 
 #define DEFAULT_COUNT 10
 #define MAX_COUNT 10000

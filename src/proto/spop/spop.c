@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "base/utf8.h"
+#include "proto/checks.h"
 #include "proto/proxy.h"
 #include "proto/spop/wire.h"
 #include "table/kinds/address.h"

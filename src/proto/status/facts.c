@@ -1,9 +1,9 @@
 /*
  * Every field of the status and every metric is declared here, once. The JSON, /metrics, the
- * schemas in /openapi.json and docs/status.md all come from these declarations.
+ * schemas in /openapi.json and docs/reference/status.md all come from these declarations.
  */
 #include "base/memory.h"
-#include "proto/http/assets.h"
+#include "proto/http/handlers.h"
 #include "proto/status/declare.h"
 #include "proto/status/status.h"
 

@@ -1,7 +1,7 @@
 #include "reload/jobs/job.h"
 
 #include "base/clock.h"
-#include "base/threads/parallel.h"
+#include "base/threads/threads.h"
 
 static void *run_job(void *context)
 {

@@ -1,11 +1,11 @@
 /* The job that loads one table, for an ACTION_LOAD. */
-#include "reload/jobs/start.h"
 
 #include <limits.h>
 #include <stdlib.h>
 
 #include "base/log.h"
-#include "reload/load.h"
+#include "reload/jobs/jobs.h"
+#include "reload/load_table.h"
 #include "reload/publish_dir.h"
 #include "reload/state/pause.h"
 
@@ -150,11 +150,11 @@ static bool look_first(struct load_job *job)
 
     load_look(input_of(job), &look, &job->job.progress);
     free(look.target);
-    job->has_log = look.sighting.has_log;
-    job->result.has_marker = look.sighting.parts == PARTS_MARKED;
-    job->result.volume = look.sighting.volume;
-    job->stamp = look.sighting.stamp;
-    return has_stamp(job, look.sighting.stamp);
+    job->has_log = look.observation.has_log;
+    job->result.has_marker = look.observation.parts == PARTS_MARKED;
+    job->result.volume = look.observation.volume;
+    job->stamp = look.observation.stamp;
+    return has_stamp(job, look.observation.stamp);
 }
 
 /* The machine paces the polls of a running daemon. Only the state directory outlasts a restart. */

@@ -1,10 +1,10 @@
 /* The job that writes to publish-dir, for an ACTION_STAGE or an ACTION_PUBLISH. */
-#include "reload/jobs/start.h"
 
 #include <stdlib.h>
 
 #include "base/log.h"
 #include "config/layers.h"
+#include "reload/jobs/jobs.h"
 #include "reload/publish_dir.h"
 
 struct publish_job {

@@ -1,9 +1,8 @@
-#include "reload/jobs/scan_job.h"
-
 #include <stdlib.h>
 
 #include "config/folders.h"
-#include "reload/load.h"
+#include "reload/jobs/jobs.h"
+#include "reload/load_table.h"
 #include "reload/machine/sources/sources.h"
 
 /*
@@ -77,13 +76,13 @@ static bool look_at_all(struct scan_job *job, struct progress *progress)
     for (progress->done = 0; progress->done < job->count && !progress->cancelled;
          progress->done++) {
         struct watched *each = &job->sources[progress->done];
-        uint64_t before = each->look.sighting.stamp;
+        uint64_t before = each->look.observation.stamp;
 
         if (each->source.table != NULL && before != STAMP_BLOCKED)
             load_look(
                 (struct load_input){each->source.table, .is_one_file = each->source.is_one_file},
                 &each->look, progress);
-        changed |= each->look.sighting.stamp != before && each->look.sighting.volume.id != 0;
+        changed |= each->look.observation.stamp != before && each->look.observation.volume.id != 0;
     }
     return changed;
 }
@@ -120,7 +119,8 @@ static void finish(struct job *base)
     scanner->scanning = false;
 
     /*
-     * New files come first. The sightings are then dropped, so that none gets ahead of those files.
+     * New files come first. The observations are then dropped, so that none gets ahead of those
+     * files.
      */
     if (job->found != NULL && is_current(job) &&
         !machine_folders_listed(machine, job->found, &job->folders_error))
@@ -130,7 +130,7 @@ static void finish(struct job *base)
     if (!is_current(job))
         return;
     for (size_t i = 0; i < machine_source_count(machine); i++)
-        machine_file_seen(machine, i, job->sources[i].look.sighting);
+        machine_file_seen(machine, i, job->sources[i].look.observation);
 }
 
 static const struct job_type scan_job_type = {"phfd-watch", work, NULL, finish};
@@ -171,7 +171,7 @@ static struct scan_job *new_job(struct scanner *scanner, struct loader_context *
         job->sources[job->count] =
             (struct watched){source,
                              {context->file_events, last_event,
-                              .sighting.stamp = blocked ? STAMP_BLOCKED : STAMP_UNKNOWN}};
+                              .observation.stamp = blocked ? STAMP_BLOCKED : STAMP_UNKNOWN}};
     }
     if (!is_blocked(&context->jobs, NULL))
         job->config = config_ref(machine_folders(context->machine));

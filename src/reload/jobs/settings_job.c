@@ -1,12 +1,11 @@
 /* The job that reads the settings, for an ACTION_READ_SETTINGS. */
-#include "reload/jobs/start.h"
 
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "config/defaults.h"
-#include "config/load.h"
-#include "config/rules.h"
+#include "config/loading.h"
+#include "reload/jobs/jobs.h"
 
 struct settings_job {
     struct job job;

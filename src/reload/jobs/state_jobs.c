@@ -1,10 +1,10 @@
 /* The jobs that read and write the state directory. */
-#include "reload/jobs/start.h"
 
 #include <stdlib.h>
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "reload/jobs/jobs.h"
 #include "reload/machine/inspect.h"
 #include "reload/machine/sources/sources.h"
 

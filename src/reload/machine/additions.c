@@ -1,6 +1,5 @@
-#include "reload/machine/additions.h"
-
 #include "config/layers.h"
+#include "reload/machine/decisions.h"
 
 /* It is empty if they are all served. */
 static struct slice first_new_name(const struct machine *machine, const struct reload *reload)

@@ -5,12 +5,7 @@
 #include <stdlib.h>
 
 #include "config/defaults.h"
-#include "reload/machine/additions.h"
-#include "reload/machine/mirrors.h"
-#include "reload/machine/publication.h"
-#include "reload/machine/run.h"
-#include "reload/machine/schedule.h"
-#include "reload/machine/swap.h"
+#include "reload/machine/decisions.h"
 #include "reload/machine/tokens.h"
 
 #define SETTINGS_TIMEOUT (30 * SECOND)

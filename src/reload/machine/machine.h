@@ -1,7 +1,7 @@
 /*
  * The state machine that decides what happens next. Events go in, and machine_next() gives the
  * actions that follow. It does no I/O, reads no clock and starts no thread, so a test can drive it
- * through days of simulated time. docs/reloading.md has its rules.
+ * through days of simulated time. reload/README.md has its rules.
  *
  * One thread uses it. It takes its own references to whatever it keeps. sources.h has the events
  * for `watch`, and inspect.h shows the state.

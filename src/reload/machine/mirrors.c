@@ -1,10 +1,7 @@
-#include "reload/machine/mirrors.h"
-
-#include "reload/machine/publication.h"
-
 /*
  * How long the answer to a rollback waits for the state directory. The swap itself does not wait.
  */
+#include "reload/machine/decisions.h"
 #define ROLLBACK_SAVE_TIMEOUT (2 * SECOND)
 
 /* How long an answer waits for publish-dir while that makes no progress. */

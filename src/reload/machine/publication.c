@@ -1,7 +1,5 @@
-#include "reload/machine/publication.h"
-
 #include "config/layers.h"
-#include "reload/machine/run.h"
+#include "reload/machine/decisions.h"
 #include "reload/machine/tokens.h"
 
 static struct published_table *listed_tables(const struct machine *machine, size_t *count)

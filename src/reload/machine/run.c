@@ -1,12 +1,8 @@
-#include "reload/machine/run.h"
-
 #include <stdlib.h>
 
 #include "config/defaults.h"
-#include "reload/machine/additions.h"
+#include "reload/machine/decisions.h"
 #include "reload/machine/guards.h"
-#include "reload/machine/sources/markers.h"
-#include "reload/machine/sources/polls.h"
 #include "reload/machine/tokens.h"
 
 /* After a failure that no file is to blame for, `watch` rests this long. */
@@ -532,7 +528,7 @@ void run_load_finished(struct machine *machine, struct run *run, const struct lo
         note_source(machine, run, step, result);
     if (result->status == LOAD_UNSETTLED) {
         watch_observe(&step->feed->watch,
-                      (struct sighting){result->stamp, .volume = result->volume}, machine->now);
+                      (struct observation){result->stamp, .volume = result->volume}, machine->now);
         step->state = STEP_SKIPPED;
     } else if (result->status == LOAD_BEING_WRITTEN) {
         wait_for_writer(machine, run, step, result->error);

@@ -1,11 +1,7 @@
-#include "reload/machine/schedule.h"
-
 #include <stdlib.h>
 
-#include "reload/machine/run.h"
-#include "reload/machine/sources/polls.h"
+#include "reload/machine/decisions.h"
 #include "reload/machine/sources/sources.h"
-#include "reload/machine/swap.h"
 
 /* Without a limit, a steady stream of requests could keep a reload from ever beginning. */
 #define MAX_AWAITED_MERGES 64
@@ -104,7 +100,7 @@ static bool has_busy_load(const struct machine *machine)
     return false;
 }
 
-static bool is_wanted_plan_in_hand(const struct machine *machine)
+static bool is_wanted_plan_loading(const struct machine *machine)
 {
     const struct run *run;
 
@@ -130,7 +126,7 @@ static bool is_worth_fetching(const struct machine *machine, const struct feed *
 static bool is_wanted_plan_due(const struct machine *machine)
 {
     if (machine->wanted == machine->active || error_is_set(&machine->config_error) ||
-        error_is_set(&machine->secrets_error) || is_wanted_plan_in_hand(machine))
+        error_is_set(&machine->secrets_error) || is_wanted_plan_loading(machine))
         return false;
     for (size_t i = 0; i < machine->wanted->count; i++) {
         const struct feed *feed = machine->wanted->feeds[i];

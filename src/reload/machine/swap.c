@@ -1,13 +1,8 @@
-#include "reload/machine/swap.h"
-
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "config/layers.h"
-#include "reload/machine/additions.h"
-#include "reload/machine/publication.h"
-#include "reload/machine/run.h"
-#include "reload/machine/sources/markers.h"
+#include "reload/machine/decisions.h"
 
 static struct change *report(struct reload *reload, const struct slot *slot, enum change_kind kind)
 {
@@ -151,8 +146,10 @@ static void drop_unkept_generations(const struct plan *plan)
     }
 }
 
-/* Every table starts at the same number, whether it was restored, loaded, or one and then the
- * other. */
+/*
+ * Every table starts at the same number, whether it was restored, loaded, or one and then the
+ * other.
+ */
 static void number_first_generations(struct run *run, uint64_t number)
 {
     for (struct step *step = run->steps; step < run->steps + run->step_count; step++)

@@ -3,8 +3,8 @@
 
 #include "catalog/generation.h"
 #include "config/config.h"
-#include "reload/load.h"
-#include "reload/machine/record.h"
+#include "reload/load_table.h"
+#include "reload/machine/table_record.h"
 #include "reload/reload.h"
 
 struct table_status {

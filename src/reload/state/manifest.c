@@ -17,7 +17,7 @@ static json_t *hex_json(uint64_t number)
     return json_sprintf("%016" PRIx64, number);
 }
 
-static json_t *download_json(const struct version *version)
+static json_t *version_json(const struct version *version)
 {
     if (version->stamp == STAMP_UNKNOWN)
         return json_null();
@@ -71,7 +71,7 @@ static json_t *generation_json(const struct generation *generation)
                      "checksum", hex_json(generation->file.checksum),
                      "inode", hex_json(generation->file.text.inode),
                      "line_breaks", (json_int_t)generation->file.text.line_breaks,
-                     "download", download_json(&generation->file.version),
+                     "download", version_json(&generation->file.version),
                      "bad_rows", (json_int_t)generation->bad_rows,
                      "warnings", warnings_json(&generation->warnings));
     /* clang-format on */
@@ -154,7 +154,7 @@ static const char *get_text(const json_t *object, const char *name)
     return text != NULL ? text : "";
 }
 
-static void parse_download(const json_t *object, struct version *version)
+static void parse_version(const json_t *object, struct version *version)
 {
     const char *etag = json_string_value(json_object_get(object, "etag"));
     const char *last_modified = json_string_value(json_object_get(object, "last_modified"));
@@ -194,7 +194,7 @@ static bool parse_generation(const json_t *object, struct generation **place)
     generation->file.checked = get_number(object, "checked");
     get_hex(object, "inode", &generation->file.text.inode);
     generation->file.text.line_breaks = get_number(object, "line_breaks");
-    parse_download(json_object_get(object, "download"), &generation->file.version);
+    parse_version(json_object_get(object, "download"), &generation->file.version);
 
     const char *token_file = get_text(object, "token_file");
     return generation_set_token_file(generation, *token_file != '\0' ? token_file : NULL) &&

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/files/replace.h"
+#include "base/files/files.h"
 #include "config/defaults.h"
 
 /* Someone who is mending a fault gets these starts at once. Later ones wait ever longer. */

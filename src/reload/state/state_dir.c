@@ -8,14 +8,13 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/files/lock.h"
-#include "base/files/replace.h"
+#include "base/files/files.h"
 #include "base/log.h"
 #include "base/random.h"
-#include "builder/image/write.h"
+#include "builder/snapshot/write.h"
 #include "config/defaults.h"
 #include "config/folders.h"
-#include "reload/load.h"
+#include "reload/load_table.h"
 #include "reload/state/pause.h"
 #include "source/source.h"
 
@@ -334,8 +333,9 @@ static bool save_copy(const struct state_dir *dir, const struct table_record *re
         return true;
 
     struct path path = path_in(dir->path, copy_name(record, generation).text);
-    return is_regular_file(clear_path(&path)) || image_link(generation->table, path.text, 0600) ||
-           image_save(generation->table, path.text, 0600, progress, error);
+    return is_regular_file(clear_path(&path)) ||
+           snapshot_link(generation->table, path.text, 0600) ||
+           snapshot_save(generation->table, path.text, 0600, progress, error);
 }
 
 static struct table_record record_with_marks(const struct table_record *saved,

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "base/utf8.h"
-#include "source/advice/postfix.h"
+#include "source/advice/signs.h"
 #include "source/escapes.h"
 #include "source/sample.h"
 #include "table/kinds/address.h"
@@ -114,17 +114,17 @@ void inspect_row(struct reader *reader, const struct pair *pair, uint64_t line)
 void inspect_line_start(struct reader *reader, struct slice text, uint64_t line)
 {
     struct inspection *inspection = reader->inspection;
-    struct slice marker = comment_usual_marker(text);
+    struct slice prefix = comment_usual_prefix(text);
 
-    if (marker.len == 0 || reader->comments_settled)
+    if (prefix.len == 0 || reader->comments_settled)
         return;
 
-    bool spaced = starts_with_spaced_marker(text, marker);
-    if (inspection->marked_rows++ == 0 || (spaced && !inspection->marker_is_spaced)) {
+    bool spaced = starts_with_spaced_prefix(text, prefix);
+    if (inspection->prefixed_rows++ == 0 || (spaced && !inspection->prefix_is_spaced)) {
         inspection->marked_line = line;
-        inspection->marker = marker;
+        inspection->prefix = prefix;
         inspection->marked_text = quote_slice(text);
-        inspection->marker_is_spaced = spaced;
+        inspection->prefix_is_spaced = spaced;
     }
 }
 
@@ -135,15 +135,15 @@ void inspect_line_end(struct reader *reader, struct slice text, uint64_t line)
         return;
     for (size_t at = 1; at < text.len; at++) {
         struct slice rest = slice_from(text, at);
-        struct slice marker = is_blank(text.data[at - 1]) ? comment_usual_marker(rest) : SLICE("");
+        struct slice prefix = is_blank(text.data[at - 1]) ? comment_usual_prefix(rest) : SLICE("");
 
-        if (marker.len == 0 || rest.len == marker.len || !starts_with_spaced_marker(rest, marker))
+        if (prefix.len == 0 || rest.len == prefix.len || !starts_with_spaced_prefix(rest, prefix))
             continue;
         reader->inspection->warned_of_trailing_comment = true;
         reader_warn(reader, line,
                     "%s looks like a comment but is loaded as data; set %s to drop it, "
                     "or comments = no if the file has none",
-                    QUOTED(rest), REMEDY(reader, {"comments", marker.data}));
+                    QUOTED(rest), REMEDY(reader, {"comments", prefix.data}));
         return;
     }
 }
@@ -165,7 +165,7 @@ void inspect_comment(struct reader *reader, struct slice text, uint64_t line)
     struct inspection *inspection = reader->inspection;
 
     /* A vocabulary has tokens such as ##ing. */
-    if (starts_with_spaced_marker(text, reader->comments.marker) &&
+    if (starts_with_spaced_prefix(text, reader->comments.prefix) &&
         (has_blank(text) || slice_end(text)[-1] == text.data[0])) {
         inspection->has_prose_comment = true;
     } else if (inspection->dropped_line == 0) {
@@ -174,19 +174,19 @@ void inspect_comment(struct reader *reader, struct slice text, uint64_t line)
     }
 }
 
-/* In a list of hashtags or of colours, most rows start with a marker, and none is a comment. */
-static void warn_of_marked_rows(struct reader *reader)
+/* In a list of hashtags or of colours, most rows start with a prefix, and none is a comment. */
+static void warn_of_prefixed_rows(struct reader *reader)
 {
     const struct inspection *inspection = reader->inspection;
 
-    if (inspection->marked_rows == 0 ||
-        (!inspection->marker_is_spaced && 2 * inspection->marked_rows > reader->info.rows))
+    if (inspection->prefixed_rows == 0 ||
+        (!inspection->prefix_is_spaced && 2 * inspection->prefixed_rows > reader->info.rows))
         return;
     reader_warn(reader, inspection->marked_line,
                 "%s looks like a comment but is loaded as a row; set %s to skip it, or "
                 "comments = no to keep it",
                 inspection->marked_text.text,
-                REMEDY(reader, {"comments", inspection->marker.data}));
+                REMEDY(reader, {"comments", inspection->prefix.data}));
 }
 
 /* The other formats have their own tool's rule, by which a commented-out row is no surprise. */
@@ -243,7 +243,7 @@ static void note_delimiter(struct reader *reader)
 void inspect_finish(struct reader *reader)
 {
     note_delimiter(reader);
-    warn_of_marked_rows(reader);
+    warn_of_prefixed_rows(reader);
     warn_of_dropped_row(reader);
     warn_of_patterns(reader);
     patterns_warn(&reader->inspection->patterns, reader);

@@ -13,10 +13,10 @@ struct inspection {
     struct patterns patterns;
 
     /* The rows whose lines start like comments. */
-    uint64_t marked_rows, marked_line;
-    struct slice marker;
+    uint64_t prefixed_rows, marked_line;
+    struct slice prefix;
     struct quoted marked_text;
-    bool marker_is_spaced;
+    bool prefix_is_spaced;
 
     /* The first comment that looks like a row, and whether any other looks like prose. */
     uint64_t dropped_line;

@@ -1,7 +1,6 @@
-#include "source/advice/not_a_table.h"
-
 #include "base/json.h"
 #include "base/utf8.h"
+#include "source/advice/signs.h"
 #include "source/sample.h"
 
 #define EXPORT "export it as CSV"

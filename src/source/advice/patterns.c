@@ -165,7 +165,7 @@ void patterns_add(struct patterns *patterns, const struct pair *pair, uint64_t l
     }
     if (pair->json && slice_starts(pair->value, SLICE("[")))
         add_array(patterns, pair, line);
-    patterns->bang_comments += starts_with_spaced_marker(key, SLICE("!"));
+    patterns->bang_comments += starts_with_spaced_prefix(key, SLICE("!"));
     if (pair->value.len == 0)
         add_host_name(patterns, key);
     patterns->bare_keys += pair->value.len == 0 && key.data[0] != '!';

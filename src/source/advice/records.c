@@ -1,8 +1,8 @@
-#include "source/advice/records.h"
-
 #include <stdio.h>
 
 #include "base/scan.h"
+#include "source/advice/signs.h"
+#include "source/json/members.h"
 
 /*
  * Takes the next byte that is no part of a version, such as the v6 of ipv6_prefix. It is 0 at the

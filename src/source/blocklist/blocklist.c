@@ -3,7 +3,6 @@
 
 #include "source/blocklist/syntax.h"
 #include "source/format.h"
-#include "source/formats/hosts.h"
 #include "table/kinds/host.h"
 
 /* The lines that are left out for one reason. */
@@ -213,7 +212,7 @@ static bool take_any_line(struct reader *reader, struct line line, void *context
 static bool is_adblock_note(struct slice text)
 {
     return text.data[0] == '!' || slice_starts(text, SLICE("[Adblock")) ||
-           (starts_with_spaced_marker(text, SLICE("#")) && !slice_starts(text, SLICE("##")));
+           (starts_with_spaced_prefix(text, SLICE("#")) && !slice_starts(text, SLICE("##")));
 }
 
 static bool take_adblock_line(struct reader *reader, struct line line, void *context)

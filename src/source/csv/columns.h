@@ -1,7 +1,7 @@
 /* Which cells of a row make its key and its value. */
 #pragma once
 
-#include "source/csv/types.h"
+#include "source/csv/internal.h"
 #include "source/select.h"
 
 /* All zeros to begin with. */

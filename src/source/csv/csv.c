@@ -1,6 +1,5 @@
 /* RFC 4180, with whichever delimiter the file turns out to use. */
-#include "source/csv/delimited.h"
-#include "source/csv/delimiter.h"
+#include "source/csv/internal.h"
 #include "source/format.h"
 
 /* Whether the first word holds a delimiter, as in `key,value` but not in `key some, words`. */

@@ -1,11 +1,10 @@
-#include "source/csv/delimited.h"
-
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "base/utf8.h"
-#include "source/advice/columns.h"
 #include "source/advice/inspect.h"
+#include "source/advice/signs.h"
+#include "source/csv/internal.h"
 #include "source/csv/survey.h"
 #include "source/lines.h"
 
@@ -249,7 +248,7 @@ static void inspect_cells(struct delimited_reader *delimited)
 
 static bool needs_inspecting(const struct delimited_reader *delimited)
 {
-    return comment_usual_marker(delimited->text).len > 0 || delimited->may_have_escapes ||
+    return comment_usual_prefix(delimited->text).len > 0 || delimited->may_have_escapes ||
            (delimited->awaited_columns & ~delimited->used_columns) != 0;
 }
 
@@ -315,7 +314,7 @@ static bool take_first_row(struct delimited_reader *delimited)
     return true;
 }
 
-/* Where only cells that start with the marker make some rows wider, those are comments. */
+/* Where only cells that start with the prefix make some rows wider, those are comments. */
 static struct survey survey_width(struct delimited_reader *delimited)
 {
     struct sample sample = sample_of(delimited->reader);
@@ -341,7 +340,7 @@ static size_t model_width(const struct reader *reader)
 }
 
 /*
- * Whether the line, without its marker, is as wide as the rows and has the names that are picked.
+ * Whether the line, without its prefix, is as wide as the rows and has the names that are picked.
  */
 static bool is_marked_header(struct delimited_reader *delimited, struct slice text, size_t width)
 {
@@ -355,19 +354,19 @@ static bool is_marked_header(struct delimited_reader *delimited, struct slice te
 }
 
 /*
- * A header may start with the comment marker, as in "# id,url". If the comments at the start have
- * one, this moves to just past its marker. A header that has no marker comes first.
+ * A header may start with the comment prefix, as in "# id,url". If the comments at the start have
+ * one, this moves to just past its prefix. A header that has no prefix comes first.
  */
 static void unmark_header(struct delimited_reader *delimited, bool named)
 {
     struct reader *reader = delimited->reader;
     struct sample sample = sample_of(reader);
-    struct slice marker = reader->comments_settled ? reader->comments.marker : SLICE("#");
+    struct slice prefix = reader->comments_settled ? reader->comments.prefix : SLICE("#");
     struct slice comments = sample.bytes, rest = comments;
 
-    if (marker.len == 0 || (reader->comments_settled && !named))
+    if (prefix.len == 0 || (reader->comments_settled && !named))
         return;
-    while (slice_starts(sample_take_line(&rest), marker))
+    while (slice_starts(sample_take_line(&rest), prefix))
         sample.bytes = rest;
     comments.len -= sample.bytes.len;
 
@@ -376,7 +375,7 @@ static void unmark_header(struct delimited_reader *delimited, bool named)
                      !(named && csv_columns_missing(reader->options, &walk.row).len == 0);
     for (rest = comments; is_needed && rest.len > 0;) {
         struct slice line = sample_take_line(&rest);
-        struct slice text = slice_trim_left(slice_from(line, MIN(marker.len, line.len)));
+        struct slice text = slice_trim_left(slice_from(line, MIN(prefix.len, line.len)));
 
         if (is_marked_header(delimited, text, walk.row.count)) {
             uint64_t skipped = count_line_ends(slice_between(comments.data, text.data));

@@ -1,6 +1,5 @@
-#include "source/csv/delimiter.h"
-
 #include "source/csv/columns.h"
+#include "source/csv/internal.h"
 #include "source/csv/survey.h"
 
 /* How one delimiter does on the sample, from the header on if columns are named. */

@@ -30,7 +30,7 @@ bool dialect_may_be_comment(const struct dialect *dialect, struct slice text)
         return false;
 
     struct slice line = sample_take_line(&text);
-    if (starts_with_spaced_marker(line, SLICE("#")))
+    if (starts_with_spaced_prefix(line, SLICE("#")))
         return true;
     return dialect->delimiter.len > 0 ? !slice_contains(line, dialect->delimiter)
                                       : !has_blank(line);

@@ -15,7 +15,7 @@ struct cursor {
 /* Nearly every file is plain: it has a delimiter of one byte, no escapes and no comments. */
 static bool is_plain_dialect(const struct dialect *dialect)
 {
-    return dialect->delimiter.len == 1 && !dialect->escapes && dialect->comments.marker.len == 0;
+    return dialect->delimiter.len == 1 && !dialect->escapes && dialect->comments.prefix.len == 0;
 }
 
 static bool is_line_end(char c)
@@ -44,15 +44,15 @@ static bool is_comment_next(const struct cursor *cursor, const char *at)
 }
 
 /*
- * Between tabs, a marker may be in a cell, as in the postcode patterns ##### and @# #@@. It is if
+ * Between tabs, a prefix may be in a cell, as in the postcode patterns ##### and @# #@@. It is if
  * the row still lacks columns and another tab follows. In the row's last cell, it is if the cell
  * starts with it and either must be there or does not look like prose.
  */
-static bool is_marker_in_cell(const struct cursor *cursor, const char *at)
+static bool is_prefix_in_cell(const struct cursor *cursor, const char *at)
 {
     const struct dialect *dialect = cursor->dialect;
-    const char *marker = skip_blanks(cursor, at);
-    const char *text = marker + dialect->comments.marker.len;
+    const char *prefix = skip_blanks(cursor, at);
+    const char *text = prefix + dialect->comments.prefix.len;
 
     if (!dialect_has_tabs(dialect) || (dialect->width != 0 && cursor->row->count >= dialect->width))
         return false;
@@ -60,7 +60,7 @@ static bool is_marker_in_cell(const struct cursor *cursor, const char *at)
     const char *end = scan_line_end_or(text, cursor->end, '\t');
     if (end < cursor->end && *end == '\t')
         return true;
-    return marker[-1] == '\t' &&
+    return prefix[-1] == '\t' &&
            ((dialect->width != 0 && !dialect->is_ragged) || text == end || *text != ' ');
 }
 
@@ -69,7 +69,7 @@ static bool is_at_trailing_comment(const struct cursor *cursor, const char *star
 {
     return cursor->dialect->comments.trailing && at < cursor->end && is_blank(*at) &&
            (at == start || !is_blank(at[-1])) && is_comment_next(cursor, at) &&
-           !is_marker_in_cell(cursor, at);
+           !is_prefix_in_cell(cursor, at);
 }
 
 static const char *skip_padding(const struct cursor *cursor, const char *at)
@@ -113,7 +113,7 @@ static enum split take_quoted(struct cursor *cursor, struct cell *cell, struct r
     if (!is_at_trailing_comment(cursor, close, after)) {
         after = skip_padding(cursor, after);
 
-        /* What follows may be the start of a delimiter or a marker that the text cuts short. */
+        /* What follows may be the start of a delimiter or a prefix that the text cuts short. */
         if (after < cursor->end && !is_at_delimiter(cursor, after) && !is_line_end(*after))
             return !cursor->ended && cursor->end - after < MAX_MARKER ? SPLIT_SHORT
                                                                       : SPLIT_AFTER_QUOTE;

@@ -1,7 +1,6 @@
 /* Cells between tabs. Most programs that write it never quote, so a stray quote is data. */
 #include "source/csv/columns.h"
-#include "source/csv/delimited.h"
-#include "source/csv/delimiter.h"
+#include "source/csv/internal.h"
 #include "source/csv/survey.h"
 #include "source/format.h"
 

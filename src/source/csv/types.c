@@ -1,5 +1,4 @@
-#include "source/csv/types.h"
-
+#include "source/csv/internal.h"
 #include "source/json/scan.h"
 
 static enum declared_type type_called(struct slice name)

@@ -6,7 +6,6 @@
 
 #include "source/database/duckdb.h"
 #include "source/format.h"
-#include "source/json/jsonl.h"
 #include <unistd.h>
 
 struct json_lines {

@@ -205,7 +205,7 @@ static bool has_log(const struct transaction *transaction)
 {
     const char *name = sqlite3_db_filename(transaction->db, "main");
 
-    return name[0] == '/' && sighting_with_log((struct sighting){0}, name).has_log;
+    return name[0] == '/' && observation_with_log((struct observation){0}, name).has_log;
 }
 
 static int take_number(void *number, int count, char **cells, char **names)

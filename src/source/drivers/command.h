@@ -1,5 +1,5 @@
 /*
- * A table's `command`, whose output is spooled like the body of a URL. docs/sources.md has the
+ * A table's `command`, whose output is spooled like the body of a URL. docs/data/sources.md has the
  * rules.
  */
 #pragma once

@@ -25,11 +25,11 @@ struct source_request {
 /* A source that is being watched. Set the events, and zero the rest. */
 struct look {
     struct file_events *events;
-    uint64_t known_event;     /* the serial of the last one that an earlier version accounts for */
-    struct sighting sighting; /* what the latest look has found */
+    uint64_t known_event; /* the serial of the last one that an earlier version accounts for */
+    struct observation observation; /* what the latest look has found */
 
     /* The driver keeps these from one look to the next. */
-    struct sighting file; /* without any log */
+    struct observation file; /* without any log */
     struct stat status;
     char *target; /* the file that links lead to, or NULL; the owner frees it */
     uint64_t rests_until;

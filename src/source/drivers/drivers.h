@@ -1,5 +1,6 @@
 /*
- * Where a table's data comes from, whatever kind of source that is. docs/sources.md has the rules.
+ * Where a table's data comes from, whatever kind of source that is. docs/data/sources.md has the
+ * rules.
  */
 #pragma once
 
@@ -25,7 +26,7 @@ bool url_show(struct slice url, char *out, struct error *error);
 /* Whether the source is a folder or a glob. May block. */
 bool source_names_parts(const char *path, const struct source_options *options);
 
-/* The sighting stays all zeros for a source that is polled. */
+/* The observation stays all zeros for a source that is polled. */
 look_fn source_look;
 
 /* This also runs the table's command on the source's file, and names the source in any error. */

@@ -14,7 +14,7 @@
 #define LISTING_REST 50
 #define MAX_LISTING_REST (30 * SECOND)
 
-/* A load looks again, so an old sighting does no harm. */
+/* A load looks again, so an old observation does no harm. */
 static void look_at_parts(const struct source_request *request, struct look *look)
 {
     uint64_t start = clock_now();
@@ -22,9 +22,9 @@ static void look_at_parts(const struct source_request *request, struct look *loo
     if (start < look->rests_until)
         return;
     file_events_follow(look->events, request->path);
-    look->file = (struct sighting){0};
+    look->file = (struct observation){0};
     look->status = (struct stat){0};
-    look->sighting = listing_look(request->path, request->options->marker, request->progress);
+    look->observation = listing_look(request->path, request->options->marker, request->progress);
     look->rests_until = start + MIN(LISTING_REST * (clock_now() - start), MAX_LISTING_REST);
 }
 
@@ -57,7 +57,7 @@ void path_look(const struct source_request *request, struct look *look)
                                                        status.st_dev != look->status.st_dev);
 
         look->status = status;
-        look->file = (struct sighting){.stamp = stamp};
+        look->file = (struct observation){.stamp = stamp};
         file_events_follow(look->events, request->path);
         free(look->target);
         if ((look->target = realpath(request->path, NULL)) != NULL) {
@@ -65,8 +65,8 @@ void path_look(const struct source_request *request, struct look *look)
             look->file.whole = is_replaced && was_renamed(request->path, look);
         }
     }
-    look->sighting =
-        look->target != NULL ? sighting_with_log(look->file, look->target) : look->file;
+    look->observation =
+        look->target != NULL ? observation_with_log(look->file, look->target) : look->file;
 }
 
 /* A file that cannot be examined is listed all the same, and opening it says what is wrong. */
@@ -82,7 +82,7 @@ bool path_open(struct source_request *request, struct members *members)
     uint64_t stamp = stat(request->path, &status) == 0 ? stamp_of(&status) : STAMP_MISSING;
     members->summary.version.stamp =
         realpath(request->path, real_path) != NULL
-            ? sighting_with_log((struct sighting){.stamp = stamp}, real_path).stamp
+            ? observation_with_log((struct observation){.stamp = stamp}, real_path).stamp
             : stamp;
     return members_add(
         members,

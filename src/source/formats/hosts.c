@@ -1,5 +1,4 @@
 /* hosts(5), read from name to address: each name on a line is a key. */
-#include "source/formats/hosts.h"
 
 #include "source/format.h"
 #include "table/kinds/address.h"
@@ -26,7 +25,7 @@ static bool take_line(struct reader *reader, struct line line, void *context)
     struct slice rest = comment_strip(&reader->comments, line.text);
 
     (void)context;
-    if (slice_equal(reader->comments.marker, SLICE("#"))) /* here it needs no blank before it */
+    if (slice_equal(reader->comments.prefix, SLICE("#"))) /* here it needs no blank before it */
         rest = slice_cut(&rest, '#');
 
     struct slice address = take_word(&rest);

@@ -22,7 +22,7 @@ static bool take_line(struct reader *reader, struct line line, void *spare)
 static bool is_prose_comment(struct slice line)
 {
     line = slice_trim(line);
-    return starts_with_spaced_marker(line, SLICE("#")) && has_blank(line);
+    return starts_with_spaced_prefix(line, SLICE("#")) && has_blank(line);
 }
 
 /* `#love` is always a key. `#` alone and `Flat # 5` are keys too, unless the list has comments. */

@@ -1,5 +1,5 @@
 /* The source of a Postfix lookup table, as postmap(1) reads it. */
-#include "source/advice/postfix.h"
+#include "source/advice/signs.h"
 #include "source/format.h"
 
 /* What is left of a socketmap reply after its "OK ". */

@@ -1,11 +1,11 @@
 /*
- * The rows of a snapshot of any version, which docs/snapshots.md describes. One of the present
- * version is read so only if it cannot be loaded as it is.
+ * The rows of a snapshot of any version, which table/snapshot_format.md describes. One of the
+ * present version is read so only if it cannot be loaded as it is.
  */
-#include "source/formats/snapshot.h"
 
 #include <errno.h>
 
+#include "source/format.h"
 #include "table/engines/engines.h"
 #include "table/intervals/intervals.h"
 #include "table/kinds/kinds.h"
@@ -16,7 +16,7 @@
 enum {
     OLD_ENGINE = 16,
     OLD_FOLDS_UNICODE = 31,
-    OLD_PART_BITS = 36,
+    OLD_PARTITION_BITS = 36,
     OLD_SEED = 40,
     OLD_ROW_INDEX_SIZE = 24,
     OLD_ROW_RECORDS_SIZE = 28,
@@ -30,7 +30,7 @@ enum {
 /* A dictionary or a block starts with its size, in so many bytes. */
 #define SIZE_SIZE 4
 
-struct snapshot {
+struct snapshot_reader {
     struct reader *reader;
     struct table *table; /* it has no rows, and only says how they are stored */
     struct workspace workspace;
@@ -93,25 +93,25 @@ static bool take_block(struct reader *reader, uint64_t *checksum, struct slice *
     return true;
 }
 
-static bool emit_records(struct snapshot *snapshot, size_t part, struct slice records)
+static bool emit_records(struct snapshot_reader *state, size_t partition, struct slice records)
 {
-    struct reader *reader = snapshot->reader;
-    const struct table *table = snapshot->table;
+    struct reader *reader = state->reader;
+    const struct table *table = state->table;
     struct key_text room;
     struct pair pair;
 
-    for (struct position at = {part, 0}; at.offset < records.len;) {
+    for (struct position at = {partition, 0}; at.offset < records.len;) {
         if (records.data[at.offset] == storage_padding(table->storage)) {
             at.offset++;
             continue;
         }
 
         size_t size = open_record(table->storage, at, slice_from(records, at.offset), &pair);
-        int failure = size > 0 ? unpack_value(table->storage, &snapshot->workspace.unpacker,
-                                              MAX_VALUE, &pair.value)
+        int failure = size > 0 ? unpack_value(table->storage, &state->workspace.unpacker, MAX_VALUE,
+                                              &pair.value)
                                : EBADMSG;
         if (failure == 0 && is_cells(pair.value, pair.json))
-            failure = cells_to_json(&table->columns, &pair.value, &snapshot->workspace.text);
+            failure = cells_to_json(&table->columns, &pair.value, &state->workspace.text);
         if (failure == ENOMEM)
             return error_no_memory_for(reader->error, reader->path);
         if (failure != 0 || (is_exception(pair.value, pair.json) && !table->match->has_exceptions))
@@ -144,10 +144,10 @@ static void describe(struct reader *reader, const struct table *table)
 }
 
 /* Its rows are as a user would write them, and so are read as those of an exact table are. */
-static bool read_version_2(struct snapshot *snapshot, const char *head)
+static bool read_version_2(struct snapshot_reader *state, const char *head)
 {
-    struct reader *reader = snapshot->reader;
-    struct table *table = snapshot->table;
+    struct reader *reader = state->reader;
+    struct table *table = state->table;
     uint64_t checksum = load64(head + HEAD_CHECKSUM);
     struct slice block;
 
@@ -160,22 +160,22 @@ static bool read_version_2(struct snapshot *snapshot, const char *head)
     describe(reader, table);
     table->match = &exact_match;
     do {
-        if (!take_block(reader, &checksum, &block) || !emit_records(snapshot, 0, block))
+        if (!take_block(reader, &checksum, &block) || !emit_records(state, 0, block))
             return false;
     } while (block.len > 0);
     return true;
 }
 
 /* Version 3 is version 1 with the flags of a storage. */
-static bool read_versions_1_and_3(struct snapshot *snapshot, const char *head, uint32_t version)
+static bool read_versions_1_and_3(struct snapshot_reader *state, const char *head, uint32_t version)
 {
-    struct reader *reader = snapshot->reader;
-    struct table *table = snapshot->table;
+    struct reader *reader = state->reader;
+    struct table *table = state->table;
     uint32_t flags = load32(head + HEAD_FLAGS);
-    char directory[MAX_PARTS * ROW_SIZE];
+    char directory[MAX_PARTITIONS * ROW_SIZE];
     struct slice bytes;
 
-    if (load32(head + OLD_PART_BITS) > MAX_PART_BITS || flags >= 2 * FLAG_CHECKED ||
+    if (load32(head + OLD_PARTITION_BITS) > MAX_PARTITION_BITS || flags >= 2 * FLAG_CHECKED ||
         (flags >= FLAG_PACKED) != (version == 3))
         return damaged(reader, "its header makes no sense");
     table->storage->checked = flags & FLAG_CHECKED;
@@ -183,8 +183,8 @@ static bool read_versions_1_and_3(struct snapshot *snapshot, const char *head, u
     if (flags & OLD_FLAG_FOLD_CASE)
         table->fold_case = head[OLD_FOLDS_UNICODE] ? FOLD_UNICODE : FOLD_ASCII;
 
-    size_t parts = (size_t)1 << load32(head + OLD_PART_BITS);
-    if (!take_checked(reader, parts * ROW_SIZE, &(uint64_t){0}, &bytes))
+    size_t partitions = (size_t)1 << load32(head + OLD_PARTITION_BITS);
+    if (!take_checked(reader, partitions * ROW_SIZE, &(uint64_t){0}, &bytes))
         return false;
     memcpy(directory, bytes.data, bytes.len);
     if ((flags & FLAG_PACKED) &&
@@ -192,7 +192,7 @@ static bool read_versions_1_and_3(struct snapshot *snapshot, const char *head, u
           in_file(reader, snapshot_set_codec(table->storage, bytes, reader->error))))
         return false;
     describe(reader, table);
-    for (size_t i = 0; i < parts; i++) {
+    for (size_t i = 0; i < partitions; i++) {
         const char *row = directory + i * ROW_SIZE;
         size_t index_size = load32(row + OLD_ROW_INDEX_SIZE);
 
@@ -200,108 +200,105 @@ static bool read_versions_1_and_3(struct snapshot *snapshot, const char *head, u
             return false;
         if (hash_bytes(bytes, 0) != load64(row + ROW_CHECKSUM))
             return damaged(reader, "the checksum of its data is wrong");
-        if (!emit_records(snapshot, i, slice_from(bytes, index_size)))
+        if (!emit_records(state, i, slice_from(bytes, index_size)))
             return false;
     }
     return true;
 }
 
-static bool read_old_version(struct snapshot *snapshot)
+static bool read_old_version(struct snapshot_reader *state)
 {
-    struct reader *reader = snapshot->reader;
+    struct reader *reader = state->reader;
     char head[HEAD_SIZE];
 
     memcpy(head, window_peek(&reader->window).data, sizeof head);
     window_take(&reader->window, sizeof head);
-    if ((snapshot->table = table_new(&exact_match, 0)) == NULL ||
-        (snapshot->table->storage = storage_new(0)) == NULL)
+    if ((state->table = table_new(&exact_match, 0)) == NULL ||
+        (state->table->storage = storage_new(0)) == NULL)
         return error_no_memory_for(reader->error, reader->path);
-    snapshot->table->storage->is_old = true;
-    snapshot->table->engine =
+    state->table->storage->is_old = true;
+    state->table->engine =
         engine_named(padded_name(head + OLD_ENGINE, OLD_FOLDS_UNICODE - OLD_ENGINE));
 
     uint32_t version = load32(head + HEAD_VERSION);
-    return version == 2 ? read_version_2(snapshot, head)
-                        : read_versions_1_and_3(snapshot, head, version);
+    return version == 2 ? read_version_2(state, head) : read_versions_1_and_3(state, head, version);
 }
 
 /* A row of these is spread over several sections, so they are all held. */
-static bool read_intervals(struct snapshot *snapshot, const struct image *image)
+static bool read_intervals(struct snapshot_reader *state, const struct snapshot *snapshot)
 {
-    struct reader *reader = snapshot->reader;
-    struct table_cursor cursor = {.workspace = &snapshot->workspace};
+    struct reader *reader = state->reader;
+    struct table_cursor cursor = {.workspace = &state->workspace};
     struct slice bytes;
     struct pair pair;
 
-    if (!take(reader, image->size, &bytes))
+    if (!take(reader, snapshot->size, &bytes))
         return false;
 
     bool going =
-        in_file(reader, image_check_sections(image, bytes, reader->error) &&
-                            image_take_intervals(image, bytes, reader->error)) &&
-        (intervals_verify(image->table) || damaged(reader, "its index does not fit its rows"));
-    for (uint64_t row = 1; going && table_next(image->table, &cursor, &pair); row++)
+        in_file(reader, snapshot_check_sections(snapshot, bytes, reader->error) &&
+                            snapshot_take_intervals(snapshot, bytes, reader->error)) &&
+        (intervals_verify(snapshot->table) || damaged(reader, "its index does not fit its rows"));
+    for (uint64_t row = 1; going && table_next(snapshot->table, &cursor, &pair); row++)
         going = reader_hand_on(reader, &pair, row);
-    if (snapshot->workspace.failure == ENOMEM)
+    if (state->workspace.failure == ENOMEM)
         return error_no_memory_for(reader->error, reader->path);
-    return going &&
-           (snapshot->workspace.failure == 0 || damaged(reader, "its records make no sense"));
+    return going && (state->workspace.failure == 0 || damaged(reader, "its records make no sense"));
 }
 
-static bool read_image(struct snapshot *snapshot, const struct image *image)
+static bool read_snapshot(struct snapshot_reader *state, const struct snapshot *snapshot)
 {
-    struct reader *reader = snapshot->reader;
+    struct reader *reader = state->reader;
     struct slice bytes;
 
-    if (!image->table->match->store->is_hashed)
-        return read_intervals(snapshot, image);
-    window_take(&reader->window, image->sections[0].offset);
-    for (size_t i = 0; i < image->count; i++) {
-        const struct image_section *section = &image->sections[i];
+    if (!snapshot->table->match->store->is_hashed)
+        return read_intervals(state, snapshot);
+    window_take(&reader->window, snapshot->sections[0].offset);
+    for (size_t i = 0; i < snapshot->count; i++) {
+        const struct snapshot_section *section = &snapshot->sections[i];
 
         if (!take(reader, padded_size(section->size), &bytes) ||
-            !in_file(reader, image_check_section(section, bytes.data, reader->error)) ||
-            (i % 2 == 1 &&
-             !emit_records(snapshot, i / 2, (struct slice){bytes.data, section->size})))
+            !in_file(reader, snapshot_check_section(section, bytes.data, reader->error)) ||
+            (i % 2 == 1 && !emit_records(state, i / 2, (struct slice){bytes.data, section->size})))
             return false;
     }
     return true;
 }
 
-bool snapshot_open_image(struct reader *reader, struct image *image)
+bool snapshot_read_front(struct reader *reader, struct snapshot *snapshot)
 {
     uint32_t version = 0;
 
-    image->table = NULL;
+    snapshot->table = NULL;
     if (!in_file(reader,
                  window_fill(&reader->window, FRONT_DIRECTORY, reader->error) &&
-                     window_fill(&reader->window, image_front_size(window_peek(&reader->window)),
+                     window_fill(&reader->window, snapshot_front_size(window_peek(&reader->window)),
                                  reader->error) &&
                      snapshot_check_head(window_peek(&reader->window), &version, reader->error) &&
-                     (version < FIRST_IMAGE_VERSION ||
-                      image_open(image, window_peek(&reader->window), reader->error))))
+                     (version < FIRST_MAPPED_VERSION ||
+                      snapshot_open(snapshot, window_peek(&reader->window), reader->error))))
         return false;
-    if (image->table != NULL)
-        describe(reader, image->table);
+    if (snapshot->table != NULL)
+        describe(reader, snapshot->table);
     return true;
 }
 
 static bool read_rows(struct reader *reader)
 {
-    struct image image;
+    struct snapshot snapshot;
 
-    if (!snapshot_open_image(reader, &image))
+    if (!snapshot_read_front(reader, &snapshot))
         return false;
 
-    struct snapshot snapshot = {reader, .table = image.table};
+    struct snapshot_reader state = {reader, .table = snapshot.table};
     bool read =
-        (image.table != NULL ? read_image(&snapshot, &image) : read_old_version(&snapshot)) &&
+        (snapshot.table != NULL ? read_snapshot(&state, &snapshot) : read_old_version(&state)) &&
         in_file(reader, window_fill(&reader->window, 1, reader->error)) &&
         (window_peek(&reader->window).len == 0 || damaged(reader, "there are bytes after its end"));
 
     buf_printf(&reader->info.layout, "its index rebuilt");
-    table_unref(snapshot.table);
-    workspace_free(&snapshot.workspace);
+    table_unref(state.table);
+    workspace_free(&state.workspace);
     return read;
 }
 

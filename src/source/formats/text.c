@@ -1,6 +1,6 @@
 /* A key, blanks or a delimiter, and the rest of the line. HAProxy's maps are such files. */
 #include "source/advice/inspect.h"
-#include "source/csv/delimited.h"
+#include "source/csv/internal.h"
 #include "source/format.h"
 
 struct text_reader {

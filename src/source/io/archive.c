@@ -1,4 +1,4 @@
-#include "source/io/archive.h"
+#include "source/io/filters.h"
 
 #define TAR_BLOCK 512
 #define TAR_MAGIC_AT 257
@@ -25,7 +25,6 @@ const char *archive_kind(struct slice start)
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "source/io/zip.h"
 #include "source/parts/listing.h"
 #include "source/sample.h"
 

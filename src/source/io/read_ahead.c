@@ -1,10 +1,8 @@
-#include "source/io/read_ahead.h"
-
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "base/threads/parallel.h"
-#include "base/threads/relay.h"
+#include "base/threads/threads.h"
+#include "source/io/filters.h"
 
 #define CHUNK_SIZE (256 * KIB)
 

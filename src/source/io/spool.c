@@ -5,8 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/files/replace.h"
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 
 bool spool_open(struct spool *spool, struct spooling spooling, struct error *error)
 {

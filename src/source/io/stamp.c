@@ -45,23 +45,23 @@ struct volume volume_of(const char *real_path)
                            hash_bytes(slice_between(folder, end), 0)};
 }
 
-struct sighting sighting_with_log(struct sighting sighting, const char *real_path)
+struct observation observation_with_log(struct observation observation, const char *real_path)
 {
     char path[PATH_MAX];
     struct stat log;
 
     if ((size_t)snprintf(path, sizeof path, "%s-wal", real_path) >= sizeof path ||
         stat(path, &log) != 0 || log.st_size == 0)
-        return sighting;
+        return observation;
 
     /* The change time is left out, since a reader that runs as root sets it. */
     int64_t fields[] = {log.st_size, log.st_mtim.tv_sec, log.st_mtim.tv_nsec,
                         time(NULL) - log.st_mtim.tv_sec > LOG_QUIET_S};
-    sighting.stamp =
-        hash_bytes((struct slice){(const char *)fields, sizeof fields}, sighting.stamp) |
+    observation.stamp =
+        hash_bytes((struct slice){(const char *)fields, sizeof fields}, observation.stamp) |
         STAMP_HASH_BIT;
 
     /* A transaction is whole at any moment, and a busy database would never settle. */
-    sighting.has_log = sighting.whole = true;
-    return sighting;
+    observation.has_log = observation.whole = true;
+    return observation;
 }

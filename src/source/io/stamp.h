@@ -45,7 +45,7 @@ struct volume {
 struct volume volume_of(const char *real_path);
 
 /* What one look at a path has found. */
-struct sighting {
+struct observation {
     uint64_t stamp;
     bool whole; /* it was renamed into place, and has not been written to since */
     struct volume volume;
@@ -59,10 +59,10 @@ struct sighting {
 
 /*
  * SQLite writes to a log beside its file, and to the file itself only now and then. If there is
- * such a log, this adds it to a sighting of the file. Takes a path in which the links have been
+ * such a log, this adds it to an observation of the file. Takes a path in which the links have been
  * resolved.
  */
-struct sighting sighting_with_log(struct sighting sighting, const char *real_path);
+struct observation observation_with_log(struct observation observation, const char *real_path);
 
 /* One version of a source, and how to ask its server, if any, whether that has changed. */
 struct version {

@@ -1,6 +1,6 @@
-#include "source/io/unpack.h"
-
 #include <stdlib.h>
+
+#include "source/io/filters.h"
 
 #if HAVE_ZLIB
 #define ZLIB_CONST
@@ -10,8 +10,6 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 #endif
-
-#include "source/io/xz_bzip2.h"
 
 struct filter {
     struct stream stream;

@@ -1,4 +1,4 @@
-#include "source/io/xz_bzip2.h"
+#include "source/io/filters.h"
 
 static const char *packing_for(struct slice start)
 {

@@ -1,6 +1,5 @@
-#include "source/io/zip.h"
-
 #include "base/files/reads.h"
+#include "source/io/filters.h"
 
 /* These come from PKWARE's APPNOTE.TXT. */
 enum {

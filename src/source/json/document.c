@@ -1,9 +1,6 @@
-#include "source/json/document.h"
-
 #include "base/json.h"
 #include "source/advice/inspect.h"
 #include "source/format.h"
-#include "source/json/jsonl.h"
 #include "source/json/record.h"
 
 /* Reads a member's name into records->key, where it outlasts the scan's text. */

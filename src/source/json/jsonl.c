@@ -1,5 +1,3 @@
-#include "source/json/jsonl.h"
-
 #include "base/scan.h"
 #include "source/format.h"
 #include "source/json/record.h"

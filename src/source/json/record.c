@@ -1,7 +1,7 @@
 #include "source/json/record.h"
 
 #include "base/base64.h"
-#include "source/advice/records.h"
+#include "source/advice/signs.h"
 
 /* Returns false in any case. If the record may be left out, records->left_out says so. */
 static bool no_member(struct json_records *records, struct slice name, const char *option)

@@ -48,7 +48,7 @@ bool json_peek(struct json_scan *scan, int *next)
 
     while (look(scan, MAX_MARKER, &held)) {
         *next = held.len > 0 ? (uint8_t)held.data[0] : JSON_END;
-        if (LIKELY(*next > ' ' && *next < 0x80 && reader->comments.marker.len == 0))
+        if (LIKELY(*next > ' ' && *next < 0x80 && reader->comments.prefix.len == 0))
             return true;
         if (*next == '\n' || *next == '\r') {
             window_take(&reader->window,

@@ -1,7 +1,6 @@
 /* One YAML document. It is turned into JSON as it is read, and so has the same rules. */
 #include "source/format.h"
-#include "source/json/document.h"
-#include "source/json/yaml_filter.h"
+#include "source/json/record.h"
 
 static bool read_yaml(struct reader *reader)
 {

@@ -1,4 +1,4 @@
-#include "source/json/yaml_filter.h"
+#include "source/json/record.h"
 
 #if HAVE_YAML
 #include <jansson.h>

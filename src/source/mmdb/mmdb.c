@@ -1,4 +1,5 @@
 /* A MaxMind database. Each network in its search tree is a row. */
+#include "base/files/files.h"
 #include "source/format.h"
 
 #if HAVE_MAXMINDDB
@@ -9,9 +10,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "base/files/replace.h"
 #include "base/memory.h"
-#include "source/mmdb/record.h"
+#include "source/mmdb/to_json.h"
 #include "table/kinds/address.h"
 
 /* Many networks share a record, so recent ones are kept as they were converted. */

@@ -1,7 +1,6 @@
-#include "source/parts/folder_columns.h"
-
 #include "base/url.h"
 #include "base/utf8.h"
+#include "source/parts/folder_names.h"
 
 /* Hive and Spark write the first for a null, and DuckDB the second. */
 static bool is_null(struct slice value)

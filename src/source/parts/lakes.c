@@ -1,10 +1,10 @@
-#include "source/parts/lakes.h"
-
 #include <dirent.h>
 #include <fnmatch.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+#include "source/parts/folder_names.h"
 
 #define ICEBERG_LOG "metadata/"
 

@@ -9,7 +9,7 @@
 
 #include "base/clock.h"
 #include "source/options.h"
-#include "source/parts/lakes.h"
+#include "source/parts/folder_names.h"
 
 /* A link that leads back up would have no end. */
 #define MAX_DEPTH 16
@@ -411,20 +411,20 @@ bool listing_of_entries(struct members *parts, const char *folder,
                      (struct level){strlen(folder), .first = entries, entries + count}, marker);
 }
 
-struct sighting listing_look(const char *path, const char *marker, struct progress *progress)
+struct observation listing_look(const char *path, const char *marker, struct progress *progress)
 {
     struct error ignored;
     struct walk walk = {members_new(&ignored), .progress = progress, .error = &ignored};
     bool is_listed = walk_path(&walk, path, marker);
-    struct sighting sighting = {
+    struct observation observation = {
         is_listed ? walk.parts->summary.version.stamp : STAMP_MISSING,
         .parts = walk.parts != NULL && walk.parts->has_marker ? PARTS_MARKED : PARTS_UNMARKED};
 
     for (size_t i = 0; is_listed && walk.has_logs && i < walk.parts->count; i++)
-        sighting = sighting_with_log(sighting, walk.parts->all[i].path);
-    sighting.whole = false;
+        observation = observation_with_log(observation, walk.parts->all[i].path);
+    observation.whole = false;
     members_unref(walk.parts);
-    return sighting;
+    return observation;
 }
 
 /* The second walk may itself fail, for a cause that will pass. */

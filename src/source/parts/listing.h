@@ -1,6 +1,6 @@
 /*
  * Which files are the parts of a table, and whether their marker says that they are complete.
- * docs/sources.md has the rules. All that looks at files here may block.
+ * docs/data/sources.md has the rules. All that looks at files here may block.
  */
 #pragma once
 
@@ -48,7 +48,7 @@ bool listing_of_entries(struct members *parts, const char *folder,
 /*
  * Its stamp covers the logs of databases too, and is STAMP_MISSING if the parts cannot be loaded.
  */
-struct sighting listing_look(const char *path, const char *marker, struct progress *progress);
+struct observation listing_look(const char *path, const char *marker, struct progress *progress);
 
 /* Fails if the members are parts that lie in a folder, and the path would now give others. */
 bool listing_holds(const struct members *members, const char *path, const char *marker,

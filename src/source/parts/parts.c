@@ -1,12 +1,10 @@
-#include "source/parts/parts.h"
-
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/utf8.h"
 #include "source/emit.h"
-#include "source/parts/crew.h"
+#include "source/parts/reading.h"
 #include "table/record.h"
 
 /* Parts are alike, so what is said of one tends to be said of all. It is passed on this often. */
@@ -146,7 +144,7 @@ static bool hand_on_rows(struct parts *parts, struct slice rows, uint64_t first_
     return true;
 }
 
-static bool take_part(struct parts *parts, struct crew *crew, const char *path,
+static bool take_part(struct parts *parts, struct part_pool *pool, const char *path,
                       struct file_summary *summary)
 {
     uint64_t first_line = parts->last_line;
@@ -155,19 +153,19 @@ static bool take_part(struct parts *parts, struct crew *crew, const char *path,
 
     parts->starts[parts->origins.count++] = (struct row_origin){path, first_line};
     do {
-        going = crew_take_rows(crew, &rows) && hand_on_rows(parts, rows, first_line);
+        going = part_pool_take_rows(pool, &rows) && hand_on_rows(parts, rows, first_line);
     } while (going && rows.len > 0);
     if (!going)
-        crew_stop(crew); /* what has been found in the part so far may explain the failure */
+        part_pool_stop(pool); /* what has been found in the part so far may explain the failure */
 
-    const struct part_outcome *outcome = crew_outcome(crew);
+    const struct part_outcome *outcome = part_pool_outcome(pool);
     add_findings(parts, &outcome->info, first_line);
     if (going && !outcome->is_good)
         *parts->whole->error = outcome->error;
     if (!going || !outcome->is_good)
         return false;
     summary_add(summary, path, outcome->summary);
-    crew_next_part(crew);
+    part_pool_next_part(pool);
     return true;
 }
 
@@ -189,22 +187,22 @@ bool parts_read(struct parts *parts, struct file_summary *summary)
                     members->scraps, members->scraps == 1 ? "" : "s", members->first_scrap.text);
     progress_begin(whole->progress, PHASE_READING, members->size);
 
-    struct crew *crew =
-        check_model(parts) ? crew_start(members, &parts->model.reader, whole) : NULL;
-    bool read = crew != NULL;
+    struct part_pool *pool =
+        check_model(parts) ? part_pool_start(members, &parts->model.reader, whole) : NULL;
+    bool read = pool != NULL;
 
     whole->part_name = name.text;
     for (size_t i = 0; read && i < members->count; i++) {
         whole->path = members->all[i].path;
         utf8_printable(slice_of(whole->path + members->base_len), name.text, sizeof name.text);
-        read = take_part(parts, crew, whole->path, summary);
+        read = take_part(parts, pool, whole->path, summary);
     }
     if (error_is_set(&parts->model_error)) {
         utf8_printable(slice_of(parts->model.reader.path + members->base_len), name.text,
                        sizeof name.text);
         add_findings(parts, &parts->model.reader.info, 0);
     }
-    crew_free(crew);
+    part_pool_free(pool);
     whole->path = parts->path;
     whole->part_name = NULL;
     reader_note_bad_rows(whole);

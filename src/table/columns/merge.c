@@ -1,6 +1,5 @@
-#include "table/columns/merge.h"
-
 /* What has been chosen for one column so far. The stack has one for each, and then their texts. */
+#include "table/columns/projection.h"
 struct choice_of_cell {
     size_t at, len;
     enum form form;

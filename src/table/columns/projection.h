@@ -69,3 +69,26 @@ struct field_finder {
 
 /* Returns false if the field is absent or null, and after a failure. */
 bool field_find(struct field_finder *finder, size_t number, struct stored_cell *cell);
+
+/* merge.c: making one value of the fields of several layers, for `answer = merge`. */
+
+/*
+ * Set the first two members and zero the rest. A merge keeps its work at the end of a buffer, so
+ * another can run between two of its calls.
+ */
+struct merge {
+    const struct columns *columns; /* those of all the layers */
+    struct buf *stack;
+    size_t start;
+    unsigned layers;
+    int failure;
+};
+
+/* Takes the value of the next layer that has the key, and copies what it needs. */
+void merge_add(struct merge *merge, struct stored_value value);
+
+/*
+ * Call this if any value was added. The result replaces the contents of `out`. Returns 0 or an
+ * errno value.
+ */
+int merge_finish(struct merge *merge, struct buf *out, struct lookup *lookup);

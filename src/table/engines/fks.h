@@ -16,7 +16,8 @@
 #define MAX_KEYS 15 /* in a bucket; one in 10^13 has more */
 
 /*
- * The index is a head, part->buckets buckets, and the slots: each a record's offset, or EMPTY_SLOT.
+ * The index is a head, partition->buckets buckets, and the slots: each a record's offset, or
+ * EMPTY_SLOT.
  */
 struct head {
     struct linear first;

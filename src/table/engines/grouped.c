@@ -15,34 +15,35 @@ struct group_method {
     void (*explain)(const struct group *group, uint64_t number, struct buf *out);
 };
 
-static ALWAYS_INLINE const struct group *grouped_group(const struct group_method *method,
-                                                       const struct part *part, size_t number)
+static ALWAYS_INLINE const struct group *
+grouped_group(const struct group_method *method, const struct partition *partition, size_t number)
 {
-    return (const void *)(part->index + number * method->stride);
+    return (const void *)(partition->index + number * method->stride);
 }
 
 static ALWAYS_INLINE const uint32_t *grouped_slots(const struct group_method *method,
-                                                   const struct part *part)
+                                                   const struct partition *partition)
 {
-    return (const void *)grouped_group(method, part, part->buckets);
+    return (const void *)grouped_group(method, partition, partition->buckets);
 }
 
-static ALWAYS_INLINE size_t count_slots(const struct group_method *method, const struct part *part)
+static ALWAYS_INLINE size_t count_slots(const struct group_method *method,
+                                        const struct partition *partition)
 {
-    return (part->index_size - part->buckets * method->stride) / sizeof(uint32_t);
+    return (partition->index_size - partition->buckets * method->stride) / sizeof(uint32_t);
 }
 
-static ALWAYS_INLINE bool group_fits(const struct group_method *method, const struct part *part,
-                                     const struct group *group)
+static ALWAYS_INLINE bool group_fits(const struct group_method *method,
+                                     const struct partition *partition, const struct group *group)
 {
     return group->size == 0 ||
-           ((size_t)group->first_slot + group->size <= count_slots(method, part) &&
+           ((size_t)group->first_slot + group->size <= count_slots(method, partition) &&
             method->is_valid(group));
 }
 
 /* The group is copied, so that it cannot change between its check and its use. */
 static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *method,
-                                                  const struct part *part, const void *at,
+                                                  const struct partition *partition, const void *at,
                                                   uint64_t hash)
 {
     union {
@@ -52,39 +53,40 @@ static ALWAYS_INLINE const uint32_t *grouped_slot(const struct group_method *met
     } copy;
     const struct group *group = memcpy(&copy, at, method->stride);
 
-    if (UNLIKELY(!group_fits(method, part, group)))
+    if (UNLIKELY(!group_fits(method, partition, group)))
         return &damaged_slot;
 
     uint64_t slot = group->size > 0 ? method->slot(group, random_nth(hash, group->salt)) : 0;
-    return slot < group->size ? &grouped_slots(method, part)[group->first_slot + slot]
+    return slot < group->size ? &grouped_slots(method, partition)[group->first_slot + slot]
                               : &empty_slot;
 }
 
-static bool check(const struct group_method *method, const struct part *part,
+static bool check(const struct group_method *method, const struct partition *partition,
                   struct record_starts starts)
 {
     bool valid = true;
 
-    for (size_t g = 0; valid && g < part->buckets; g++)
-        valid = group_fits(method, part, grouped_group(method, part, g));
-    return valid && slots_are_valid(grouped_slots(method, part), count_slots(method, part), starts);
+    for (size_t g = 0; valid && g < partition->buckets; g++)
+        valid = group_fits(method, partition, grouped_group(method, partition, g));
+    return valid && slots_are_valid(grouped_slots(method, partition),
+                                    count_slots(method, partition), starts);
 }
 
-static size_t explain(const struct group_method *method, const struct part *part, uint64_t hash,
-                      struct buf *out)
+static size_t explain(const struct group_method *method, const struct partition *partition,
+                      uint64_t hash, struct buf *out)
 {
-    uint32_t number = hash_bucket(hash, part->buckets);
-    const struct group *group = grouped_group(method, part, number);
+    uint32_t number = hash_bucket(hash, partition->buckets);
+    const struct group *group = grouped_group(method, partition, number);
     uint64_t bits = random_nth(hash, group->salt);
 
-    buf_printf(out, "group      %" PRIu32 " of %" PRIu32 ", with %u slots\n", number, part->buckets,
-               group->size);
-    if (group->size > 0 && group_fits(method, part, group)) {
+    buf_printf(out, "group      %" PRIu32 " of %" PRIu32 ", with %u slots\n", number,
+               partition->buckets, group->size);
+    if (group->size > 0 && group_fits(method, partition, group)) {
         buf_printf(out, "salted     SplitMix64(hash, draw %u) = 0x%016" PRIx64 "\n", group->salt,
                    bits);
         method->explain(group, bits, out);
     }
-    return step_from_slot(part, hash, grouped_slot(method, part, group, hash)).offset;
+    return step_from_slot(partition, hash, grouped_slot(method, partition, group, hash)).offset;
 }
 
 static bool quotient_is_valid(const struct group *group)
@@ -135,36 +137,40 @@ static void show_mincycle(const struct group *group, uint64_t number, struct buf
 }
 
 /* Defines `name_engine`, in which the method's slot() is inlined. */
-#define GROUPED_ENGINE(name, version)                                                              \
-    static const struct group_method name##_method = {                                             \
-        sizeof(struct name##_group), name##_group_slot, name##_is_valid, show_##name};             \
-    static inline const void *name##_first(const struct part *part, uint64_t hash, const void *at) \
-    {                                                                                              \
-        (void)at;                                                                                  \
-        return grouped_group(&name##_method, part, hash_bucket(hash, part->buckets));              \
-    }                                                                                              \
-    static inline const void *name##_next(const struct part *part, uint64_t hash, const void *at)  \
-    {                                                                                              \
-        return grouped_slot(&name##_method, part, at, hash);                                       \
-    }                                                                                              \
-    static bool name##_fits(const struct part *part)                                               \
-    {                                                                                              \
-        return part->buckets > 0 && part->buckets * name##_method.stride <= part->index_size;      \
-    }                                                                                              \
-    PROBE_ROUTINES(name, name##_first, name##_next, .last = step_from_slot)                        \
-    static bool name##_check(const struct part *part, struct record_starts starts)                 \
-    {                                                                                              \
-        return check(&name##_method, part, starts);                                                \
-    }                                                                                              \
-    static size_t name##_explain(const struct part *part, uint64_t hash, struct buf *out)          \
-    {                                                                                              \
-        return explain(&name##_method, part, hash, out);                                           \
-    }                                                                                              \
-    const struct engine name##_engine = {#name,                                                    \
-                                         version,                                                  \
-                                         PROBES(name),                                             \
-                                         .fits = name##_fits,                                      \
-                                         .check = name##_check,                                    \
+#define GROUPED_ENGINE(name, version)                                                           \
+    static const struct group_method name##_method = {                                          \
+        sizeof(struct name##_group), name##_group_slot, name##_is_valid, show_##name};          \
+    static inline const void *name##_first(const struct partition *partition, uint64_t hash,    \
+                                           const void *at)                                      \
+    {                                                                                           \
+        (void)at;                                                                               \
+        return grouped_group(&name##_method, partition, hash_bucket(hash, partition->buckets)); \
+    }                                                                                           \
+    static inline const void *name##_next(const struct partition *partition, uint64_t hash,     \
+                                          const void *at)                                       \
+    {                                                                                           \
+        return grouped_slot(&name##_method, partition, at, hash);                               \
+    }                                                                                           \
+    static bool name##_fits(const struct partition *partition)                                  \
+    {                                                                                           \
+        return partition->buckets > 0 &&                                                        \
+               partition->buckets * name##_method.stride <= partition->index_size;              \
+    }                                                                                           \
+    PROBE_ROUTINES(name, name##_first, name##_next, .last = step_from_slot)                     \
+    static bool name##_check(const struct partition *partition, struct record_starts starts)    \
+    {                                                                                           \
+        return check(&name##_method, partition, starts);                                        \
+    }                                                                                           \
+    static size_t name##_explain(const struct partition *partition, uint64_t hash,              \
+                                 struct buf *out)                                               \
+    {                                                                                           \
+        return explain(&name##_method, partition, hash, out);                                   \
+    }                                                                                           \
+    const struct engine name##_engine = {#name,                                                 \
+                                         version,                                               \
+                                         PROBES(name),                                          \
+                                         .fits = name##_fits,                                   \
+                                         .check = name##_check,                                 \
                                          .explain = name##_explain}
 
 GROUPED_ENGINE(quotient, 1);

@@ -1,6 +1,6 @@
 /*
- * The engines whose methods can only handle a few keys. A part is split into small groups with a
- * function each. The index is the groups, then their slots: each a record's offset.
+ * The engines whose methods can only handle a few keys. A partition is split into small groups with
+ * a function each. The index is the groups, then their slots: each a record's offset.
  */
 #pragma once
 

@@ -12,16 +12,17 @@
 #include "table/engines/engine.h"
 #include "table/record.h"
 
-/* Finds the part that a key belongs to, and the hash that its engine is to see. */
-static ALWAYS_INLINE const struct part *table_route(const struct table *table, struct slice key,
-                                                    uint64_t *hash)
+/* Finds the partition that a key belongs to, and the hash that its engine is to see. */
+static ALWAYS_INLINE const struct partition *table_route(const struct table *table,
+                                                         struct slice key, uint64_t *hash)
 {
     *hash = hash_inline(key, table->seed);
 
-    const struct part *part = &table->parts[table_part_of_bin(table, hash_bin(*hash))];
-    if (UNLIKELY(part->seed != 0))
-        *hash = hash_bytes(key, part->seed);
-    return part;
+    const struct partition *partition =
+        &table->partitions[table_partition_of_bin(table, hash_bin(*hash))];
+    if (UNLIKELY(partition->seed != 0))
+        *hash = hash_bytes(key, partition->seed);
+    return partition;
 }
 
 /* What an index knows of the only record that can have a hash. */
@@ -37,31 +38,32 @@ struct spot {
  * Says where a lookup reads next, given where it has just read (NULL at first). The middle step
  * gives NULL if the key is absent.
  */
-typedef const void *probe_step(const struct part *part, uint64_t hash, const void *at);
+typedef const void *probe_step(const struct partition *partition, uint64_t hash, const void *at);
 
 struct probe_steps {
     probe_step *first, *middle;
-    struct spot (*last)(const struct part *part, uint64_t hash, const void *at);
+    struct spot (*last)(const struct partition *partition, uint64_t hash, const void *at);
     bool last_does_all; /* only a batch takes the other two, in order to prefetch */
 };
 
 /* The last step of an engine that has slots. */
-static inline struct spot step_from_slot(const struct part *part, uint64_t hash, const void *slot)
+static inline struct spot step_from_slot(const struct partition *partition, uint64_t hash,
+                                         const void *slot)
 {
     uint32_t offset = *(const uint32_t *)slot;
 
     (void)hash;
-    return (struct spot){offset == EMPTY_SLOT ? NO_RECORD : offset, part->typical_size, 0};
+    return (struct spot){offset == EMPTY_SLOT ? NO_RECORD : offset, partition->typical_size, 0};
 }
 
-static ALWAYS_INLINE struct spot probe_find(const struct part *part, uint64_t hash,
+static ALWAYS_INLINE struct spot probe_find(const struct partition *partition, uint64_t hash,
                                             struct probe_steps steps)
 {
     if (steps.last_does_all)
-        return steps.last(part, hash, NULL);
+        return steps.last(partition, hash, NULL);
 
-    const void *at = steps.middle(part, hash, steps.first(part, hash, NULL));
-    return at != NULL ? steps.last(part, hash, at) : NO_SPOT;
+    const void *at = steps.middle(partition, hash, steps.first(partition, hash, NULL));
+    return at != NULL ? steps.last(partition, hash, at) : NO_SPOT;
 }
 
 enum probed {
@@ -94,13 +96,13 @@ static ALWAYS_INLINE enum probed probe_key(const struct table *table, struct sli
                                            struct pair *pair, struct probe_steps steps)
 {
     uint64_t hash;
-    const struct part *part = table_route(table, key, &hash);
-    struct spot spot = probe_find(part, hash, steps);
+    const struct partition *partition = table_route(table, key, &hash);
+    struct spot spot = probe_find(partition, hash, steps);
 
     if (spot.offset == NO_RECORD)
         return PROBED_MISS;
 
-    struct slice bytes = part_bytes(part, spot.offset);
+    struct slice bytes = partition_bytes(partition, spot.offset);
     prefetch_at(bytes.data, (size_t)spot.size - 1);
     return probe_compare(bytes, spot.size, key, pair);
 }
@@ -132,7 +134,7 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
 {
     struct probe {
         struct lookup *lookup;
-        const struct part *part;
+        const struct partition *partition;
         uint64_t hash;
         const void *at;
         struct slice bytes;
@@ -141,17 +143,17 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
     struct pair pair;
 
     for (size_t i = 0; i < count; i++) {
-        probes[i].part = table_route(table, lookups[i].key, &probes[i].hash);
-        __builtin_prefetch(probes[i].at = steps.first(probes[i].part, probes[i].hash, NULL));
+        probes[i].partition = table_route(table, lookups[i].key, &probes[i].hash);
+        __builtin_prefetch(probes[i].at = steps.first(probes[i].partition, probes[i].hash, NULL));
     }
     for (size_t i = 0; i < count; i++) {
-        const void *at = steps.middle(probes[i].part, probes[i].hash, probes[i].at);
+        const void *at = steps.middle(probes[i].partition, probes[i].hash, probes[i].at);
 
         lookups[i].found = false;
         if (at == NULL)
             continue;
         __builtin_prefetch(at);
-        kept->part = probes[i].part;
+        kept->partition = probes[i].partition;
         kept->hash = probes[i].hash;
         kept->lookup = &lookups[i];
         kept++->at = at;
@@ -160,11 +162,11 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
     const struct probe *end = kept;
     kept = probes;
     for (const struct probe *probe = probes; probe < end; probe++) {
-        struct spot spot = steps.last(probe->part, probe->hash, probe->at);
+        struct spot spot = steps.last(probe->partition, probe->hash, probe->at);
 
         if (spot.offset == NO_RECORD)
             continue;
-        kept->bytes = part_bytes(probe->part, spot.offset);
+        kept->bytes = partition_bytes(probe->partition, spot.offset);
         kept->lookup = probe->lookup;
         kept->size = spot.size;
         prefetch_record(kept++->bytes.data, spot.size);
@@ -176,9 +178,9 @@ static ALWAYS_INLINE void probe_batch(const struct table *table, struct lookup *
 
 /* Defines the routines that PROBES(name) lists, with the steps inlined in each. */
 #define PROBE_ROUTINES(name, ...)                                                             \
-    static size_t name##_find(const struct part *part, uint64_t hash)                         \
+    static size_t name##_find(const struct partition *partition, uint64_t hash)               \
     {                                                                                         \
-        return probe_find(part, hash, (struct probe_steps){__VA_ARGS__}).offset;              \
+        return probe_find(partition, hash, (struct probe_steps){__VA_ARGS__}).offset;         \
     }                                                                                         \
     static void name##_one(const struct table *table, struct lookup *one)                     \
     {                                                                                         \

@@ -52,14 +52,14 @@ struct spare {
 #define MAX_FIRST_D 15
 #define MAX_SECOND_D 127
 
-static inline const struct bucket *buckets_of(const struct part *part)
+static inline const struct bucket *buckets_of(const struct partition *partition)
 {
-    return (const void *)part->index;
+    return (const void *)partition->index;
 }
 
-static inline const struct sizes *sizes_of(const struct part *part)
+static inline const struct sizes *sizes_of(const struct partition *partition)
 {
-    return (const void *)(buckets_of(part) + part->buckets);
+    return (const void *)(buckets_of(partition) + partition->buckets);
 }
 
 static inline size_t groups_offset(size_t buckets)
@@ -104,25 +104,26 @@ struct spares {
     const struct spare *first, *end;
 };
 
-struct spares spares_of(const struct part *part, size_t bucket);
+struct spares spares_of(const struct partition *partition, size_t bucket);
 
 /* Lists the offsets of a bucket's records by their slots, and counts them. It must be sound. */
-size_t bucket_offsets(const struct part *part, size_t bucket, uint32_t offsets[MAX_BUCKET_KEYS]);
+size_t bucket_offsets(const struct partition *partition, size_t bucket,
+                      uint32_t offsets[MAX_BUCKET_KEYS]);
 
-struct spot find_among_spares(const struct part *part, size_t bucket, uint64_t hash);
+struct spot find_among_spares(const struct partition *partition, size_t bucket, uint64_t hash);
 
-void prefetch_spares(const struct part *part, size_t bucket);
+void prefetch_spares(const struct partition *partition, size_t bucket);
 
 /* Once the bucket is here, this fetches what else the key needs. The sizes may span two lines. */
-static ALWAYS_INLINE const void *prefetch_rest(const struct part *part, size_t bucket,
+static ALWAYS_INLINE const void *prefetch_rest(const struct partition *partition, size_t bucket,
                                                uint64_t hash)
 {
-    const struct sizes *sizes = &sizes_of(part)[bucket];
+    const struct sizes *sizes = &sizes_of(partition)[bucket];
 
     __builtin_prefetch(sizes);
     __builtin_prefetch(&sizes->shift);
-    if (UNLIKELY(buckets_of(part)[bucket].values[LANES - 1] < (int16_t)hash))
-        prefetch_spares(part, bucket);
+    if (UNLIKELY(buckets_of(partition)[bucket].values[LANES - 1] < (int16_t)hash))
+        prefetch_spares(partition, bucket);
     return sizes;
 }
 
@@ -169,26 +170,27 @@ static ALWAYS_INLINE uint32_t units_before(const struct sizes *sizes, struct ran
 #endif
 }
 
-static ALWAYS_INLINE struct spot find_slot(const struct part *part, size_t number, uint64_t hash)
+static ALWAYS_INLINE struct spot find_slot(const struct partition *partition, size_t number,
+                                           uint64_t hash)
 {
-    const struct bucket *bucket = &buckets_of(part)[number];
-    const struct sizes *sizes = &sizes_of(part)[number];
+    const struct bucket *bucket = &buckets_of(partition)[number];
+    const struct sizes *sizes = &sizes_of(partition)[number];
     struct rank rank = rank_in(bucket, hash);
     size_t slot = rank.slot;
 
     if (bucket->values[slot] > (int16_t)hash)
         return NO_SPOT;
     if (UNLIKELY(bucket->values[slot] < (int16_t)hash || sizes->of_lane[slot] == 0))
-        return find_among_spares(part, number, hash);
+        return find_among_spares(partition, number, hash);
 
     unsigned shift = sizes->shift % 32;
     return (struct spot){sizes->base + (units_before(sizes, rank) << shift),
                          (uint32_t)sizes->of_lane[slot] << shift, (uint32_t)slot};
 }
 
-static ALWAYS_INLINE struct spot recursive_step(const struct part *part, uint64_t hash,
+static ALWAYS_INLINE struct spot recursive_step(const struct partition *partition, uint64_t hash,
                                                 const void *at)
 {
     (void)at;
-    return find_slot(part, hash_bucket(hash, part->buckets), hash);
+    return find_slot(partition, hash_bucket(hash, partition->buckets), hash);
 }

@@ -37,12 +37,13 @@ static size_t find_in(const struct bucket *bucket, uint64_t hash)
 }
 
 /* A bucket is copied, so that it cannot change between its check and its use. */
-static size_t find(const struct part *part, uint64_t hash)
+static size_t find(const struct partition *partition, uint64_t hash)
 {
-    size_t number = hash_bucket(hash, part->buckets);
+    size_t number = hash_bucket(hash, partition->buckets);
 
-    for (int level = 0; level < 2 && number < part->index_size / sizeof(struct bucket); level++) {
-        struct bucket bucket = ((const struct bucket *)(const void *)part->index)[number];
+    for (int level = 0; level < 2 && number < partition->index_size / sizeof(struct bucket);
+         level++) {
+        struct bucket bucket = ((const struct bucket *)(const void *)partition->index)[number];
 
         if (bucket.keys != SPLIT)
             return bucket.keys <= BUCKET_KEYS && bucket.shift < 32 ? find_in(&bucket, hash)
@@ -52,9 +53,9 @@ static size_t find(const struct part *part, uint64_t hash)
     return damaged_slot;
 }
 
-static bool fits(const struct part *part)
+static bool fits(const struct partition *partition)
 {
-    return part->buckets > 0;
+    return partition->buckets > 0;
 }
 
 const struct engine recursive_v1_engine = {"recursive", 1, find, .fits = fits};

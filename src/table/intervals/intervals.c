@@ -135,14 +135,14 @@ static void explain(const struct table *table, struct slice key, struct buf *out
 static bool has_row_at(const struct table *table, struct position at, struct workspace *workspace)
 {
     (void)workspace;
-    return at.part < SPACES && at.offset < table->spaces[at.part].row_count;
+    return at.partition < SPACES && at.offset < table->spaces[at.partition].row_count;
 }
 
 static bool seek_row(const struct table *table, struct position *at, struct workspace *workspace)
 {
-    while (at->part < SPACES && !has_row_at(table, *at, workspace))
-        *at = (struct position){.part = at->part + 1};
-    return at->part < SPACES;
+    while (at->partition < SPACES && !has_row_at(table, *at, workspace))
+        *at = (struct position){.partition = at->partition + 1};
+    return at->partition < SPACES;
 }
 
 static bool next(const struct table *table, struct table_cursor *cursor, struct pair *pair)
@@ -150,7 +150,7 @@ static bool next(const struct table *table, struct table_cursor *cursor, struct 
     if (!seek_row(table, &cursor->at, cursor->workspace))
         return false;
 
-    const struct segments *segments = &table->spaces[cursor->at.part];
+    const struct segments *segments = &table->spaces[cursor->at.partition];
     *pair = row_value(segments, cursor->at.offset, table->values);
     pair->key = table->match->format(row_interval(segments, cursor->at.offset++), &cursor->key);
     return storage_note(table->storage, pair->value.data != NULL ? 0 : EBADMSG, cursor->workspace);

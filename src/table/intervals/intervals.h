@@ -44,7 +44,7 @@ static inline struct interval row_interval(const struct segments *segments, size
     return segment_interval(segments, segments->rows[row].first, segments->rows[row].last);
 }
 
-/* In an image, each space has its arrays. The values come last. */
+/* In a snapshot, each space has its arrays. The values come last. */
 #define INTERVAL_SECTIONS (SEGMENT_ARRAYS * SPACES + 1)
 #define OLD_INTERVAL_SECTIONS (4 * SPACES + 1)
 

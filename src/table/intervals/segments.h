@@ -28,7 +28,7 @@ struct segment_row {
     uint32_t first, last;
 };
 
-/* These arrays are sections of an image, in this order. */
+/* These arrays are sections of a snapshot, in this order. */
 enum {
     SEGMENT_TREE, /* the leaves, and then each level above; each ends with a whole node */
     SEGMENT_LOWS, /* for IPv6, the low half of each start */

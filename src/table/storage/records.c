@@ -14,36 +14,37 @@ static bool is_in_file(const struct table *table)
 struct position records_locate(const struct table *table, struct slice key)
 {
     uint64_t hash;
-    const struct part *part = table_route(table, key, &hash);
+    const struct partition *partition = table_route(table, key, &hash);
 
-    return (struct position){(size_t)(part - table->parts), table->engine->find(part, hash)};
+    return (struct position){(size_t)(partition - table->partitions),
+                             table->engine->find(partition, hash)};
 }
 
 /* Gives the bytes from the position to the end of the records that it lies among. */
 static int view_memory(const struct table *table, struct position at, struct slice *bytes)
 {
-    *bytes = part_bytes(&table->parts[at.part], at.offset);
+    *bytes = partition_bytes(&table->partitions[at.partition], at.offset);
     return bytes->len > 0 ? 0 : EBADMSG;
 }
 
 bool records_prepare(const struct table *table, struct slice key, struct workspace *workspace)
 {
     struct position at = records_locate(table, key);
-    const struct file_part *where = &table->storage->parts[at.part];
+    const struct file_partition *where = &table->storage->partitions[at.partition];
 
     if (!is_in_file(table) || at.offset == NO_RECORD)
         return true;
     if (!workspace_has_room(workspace))
         return false;
     workspace_add(workspace, table->storage->file, where->start + at.offset,
-                  file_part_read_size(where, at.offset));
+                  file_partition_read_size(where, at.offset));
     return true;
 }
 
 static int read_prepared(const struct table *table, struct slice key, struct position at,
                          struct slice *bytes, struct workspace *workspace)
 {
-    uint64_t offset = table->storage->parts[at.part].start + at.offset;
+    uint64_t offset = table->storage->partitions[at.partition].start + at.offset;
     int failure = workspace_find(workspace, table->storage->file, offset, bytes);
 
     if (LIKELY(failure >= 0))
@@ -77,24 +78,27 @@ int records_find(const struct table *table, struct lookup *lookup, struct worksp
     return 0;
 }
 
-/* Gives the part's bytes from the position on. Those of a file end with its window, at a bound. */
+/*
+ * Gives the partition's bytes from the position on. Those of a file end with its window, at a
+ * bound.
+ */
 static int view(const struct table *table, struct position at, struct slice *bytes,
                 struct workspace *workspace)
 {
     if (!is_in_file(table))
         return view_memory(table, at, bytes);
 
-    const struct file_part *where = &table->storage->parts[at.part];
+    const struct file_partition *where = &table->storage->partitions[at.partition];
     struct held_window *window = &workspace->window;
-    if (window->id != table->id || window->part != at.part || at.offset < window->start ||
+    if (window->id != table->id || window->partition != at.partition || at.offset < window->start ||
         at.offset >= window->end) {
         size_t size = workspace->window_size != 0 ? workspace->window_size : WINDOW_SIZE;
         size_t first = at.offset - at.offset % size;
-        size_t last = MIN(first + size, table->parts[at.part].records_size) - 1;
+        size_t last = MIN(first + size, table->partitions[at.partition].records_size) - 1;
 
         workspace_begin(workspace);
-        *window =
-            (struct held_window){table->id, at.part, first, file_part_bound_before(where, last)[1]};
+        *window = (struct held_window){table->id, at.partition, first,
+                                       file_partition_bound_before(where, last)[1]};
         workspace_add(workspace, table->storage->file, where->start + first, window->end - first);
         workspace_read(workspace);
     }
@@ -106,13 +110,16 @@ static int view(const struct table *table, struct position at, struct slice *byt
     return failure;
 }
 
-/* Moves past what cannot be read: to the next bound of a file, or else to the end of the part. */
+/*
+ * Moves past what cannot be read: to the next bound of a file, or else to the end of the partition.
+ */
 static bool skip(const struct table *table, struct position *at, int failure,
                  struct workspace *workspace)
 {
-    at->offset = is_in_file(table)
-                     ? file_part_bound_before(&table->storage->parts[at->part], at->offset)[1]
-                     : part_end(&table->parts[at->part]);
+    at->offset =
+        is_in_file(table)
+            ? file_partition_bound_before(&table->storage->partitions[at->partition], at->offset)[1]
+            : partition_end(&table->partitions[at->partition]);
     return storage_note(table->storage, failure, workspace);
 }
 
@@ -142,39 +149,40 @@ bool records_read(const struct table *table, struct position *at, struct pair *p
            records_unpack(table, pair, workspace);
 }
 
-static bool part_leads_to(const struct table *table, size_t number, const struct part *part,
-                          const char *record, struct slice key)
+static bool partition_leads_to(const struct table *table, size_t number,
+                               const struct partition *partition, const char *record,
+                               struct slice key)
 {
     uint64_t hash;
 
-    if (table_route(table, key, &hash) != &table->parts[number])
+    if (table_route(table, key, &hash) != &table->partitions[number])
         return false;
 
-    struct slice found = part_bytes(part, table->engine->find(part, hash));
+    struct slice found = partition_bytes(partition, table->engine->find(partition, hash));
     return found.len > 0 && found.data == record;
 }
 
 bool record_is_live(const struct table *table, size_t number, const char *record)
 {
-    const struct part *part = &table->parts[number];
+    const struct partition *partition = &table->partitions[number];
 
-    return part->dead_size == 0 ||
-           part_leads_to(table, number, part, record, record_read(record).key);
+    return partition->dead_size == 0 ||
+           partition_leads_to(table, number, partition, record, record_read(record).key);
 }
 
 bool records_seek(const struct table *table, struct position *at, struct workspace *workspace)
 {
     struct slice bytes;
 
-    for (; at->part < table_part_count(table); at->part++, at->offset = 0) {
-        while (at->offset < part_end(&table->parts[at->part])) {
+    for (; at->partition < table_partition_count(table); at->partition++, at->offset = 0) {
+        while (at->offset < partition_end(&table->partitions[at->partition])) {
             int failure = view(table, *at, &bytes, workspace);
 
             if (failure != 0)
                 return skip(table, at, failure, workspace);
             if (bytes.data[0] == storage_padding(table->storage))
                 at->offset++;
-            else if (record_is_live(table, at->part, bytes.data))
+            else if (record_is_live(table, at->partition, bytes.data))
                 return true;
             else
                 at->offset += record_size_at(bytes.data);
@@ -188,7 +196,8 @@ bool records_start_at(const struct table *table, struct position at, struct work
     struct slice bytes;
     struct pair pair;
 
-    if (at.part >= table_part_count(table) || at.offset >= part_end(&table->parts[at.part]))
+    if (at.partition >= table_partition_count(table) ||
+        at.offset >= partition_end(&table->partitions[at.partition]))
         return false;
     if (!is_in_file(table)) {
         if (view_memory(table, at, &bytes) != 0 ||
@@ -196,13 +205,14 @@ bool records_start_at(const struct table *table, struct position at, struct work
             return false;
 
         struct position found = records_locate(table, pair.key);
-        return found.part == at.part && found.offset == at.offset;
+        return found.partition == at.partition && found.offset == at.offset;
     }
 
     /* A checksum cannot tell a wrong position from damage, so this walks there from a bound. */
-    struct position walk = {at.part,
-                            *file_part_bound_before(&table->storage->parts[at.part], at.offset)};
-    while (records_seek(table, &walk, workspace) && walk.part == at.part) {
+    struct position walk = {
+        at.partition,
+        *file_partition_bound_before(&table->storage->partitions[at.partition], at.offset)};
+    while (records_seek(table, &walk, workspace) && walk.partition == at.partition) {
         if (walk.offset >= at.offset)
             return walk.offset == at.offset;
         if (!records_read_packed(table, &walk, &pair, workspace))
@@ -211,15 +221,15 @@ bool records_start_at(const struct table *table, struct position at, struct work
     return false;
 }
 
-bool part_verify(const struct table *table, size_t number, const struct part *part, size_t offset,
-                 size_t records)
+bool partition_verify(const struct table *table, size_t number, const struct partition *partition,
+                      size_t offset, size_t records)
 {
     const char *record;
     struct pair pair;
     size_t found = 0;
 
-    for (; (record = part_next(part, &offset, &pair)) != NULL; found++)
-        if (!part_leads_to(table, number, part, record, pair.key))
+    for (; (record = partition_next(partition, &offset, &pair)) != NULL; found++)
+        if (!partition_leads_to(table, number, partition, record, pair.key))
             return false;
     return found == records;
 }

@@ -12,7 +12,7 @@
  * Whether the engine's own lookups will do, because the records are in memory, have no checksums
  * and are of the present format.
  */
-static inline bool records_are_at_hand(const struct table *table)
+static inline bool records_are_in_memory(const struct table *table)
 {
     return table->storage == NULL ||
            (table->storage->file == NULL && !table->storage->checked && !table->storage->is_old);
@@ -46,10 +46,11 @@ bool records_start_at(const struct table *table, struct position at, struct work
 bool record_is_live(const struct table *table, size_t number, const char *record);
 
 /*
- * The check that every part passes before it is served, whether it was built, patched or loaded. It
- * must have so many records from the offset on, and the key of each must lead to it. `part` is the
- * table's part of that number, or a copy that has its records in memory. The other parts need not
- * be in place yet, so threads can verify parts as they finish them.
+ * The check that every partition passes before it is served, whether it was built, patched or
+ * loaded. It must have so many records from the offset on, and the key of each must lead to it.
+ * `partition` is the table's partition of that number, or a copy that has its records in memory.
+ * The other partitions need not be in place yet, so threads can verify partitions as they finish
+ * them.
  */
-bool part_verify(const struct table *table, size_t number, const struct part *part, size_t offset,
-                 size_t records);
+bool partition_verify(const struct table *table, size_t number, const struct partition *partition,
+                      size_t offset, size_t records);

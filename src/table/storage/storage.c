@@ -7,9 +7,9 @@
 
 #include "base/hash_inline.h"
 
-struct storage *storage_new(size_t parts)
+struct storage *storage_new(size_t partitions)
 {
-    return calloc(1, sizeof(struct storage) + parts * sizeof(struct file_part));
+    return calloc(1, sizeof(struct storage) + partitions * sizeof(struct file_partition));
 }
 
 void storage_free(struct storage *storage)
@@ -29,7 +29,7 @@ bool storage_set_file(struct storage *storage, int fd)
     return (storage->file = shared_file_new(fd)) != NULL;
 }
 
-const uint32_t *file_part_bound_before(const struct file_part *where, size_t offset)
+const uint32_t *file_partition_bound_before(const struct file_partition *where, size_t offset)
 {
     const uint32_t *bound = where->bounds;
 
@@ -39,13 +39,13 @@ const uint32_t *file_part_bound_before(const struct file_part *where, size_t off
     return bound;
 }
 
-size_t file_part_read_size(const struct file_part *where, size_t offset)
+size_t file_partition_read_size(const struct file_partition *where, size_t offset)
 {
     size_t size = MIN(where->largest, where->bounds[where->bound_count - 1] - offset);
 
     if ((where->start + offset) % DISK_PAGE + size <= DISK_PAGE)
         return size;
-    return MIN(size, file_part_bound_before(where, offset)[1] - offset);
+    return MIN(size, file_partition_bound_before(where, offset)[1] - offset);
 }
 
 /* A read that was cancelled, or had no memory, says nothing about the table. */
@@ -64,7 +64,8 @@ bool storage_note(struct storage *storage, int failure, struct workspace *worksp
 
 uint32_t record_checksum(const struct storage *storage, struct position at, struct slice record)
 {
-    return (uint32_t)hash_inline(record, storage->salt + ((uint64_t)at.part << 32) + at.offset);
+    return (uint32_t)hash_inline(record,
+                                 storage->salt + ((uint64_t)at.partition << 32) + at.offset);
 }
 
 /* As varint_read(), for a number of up to four bytes that must end before `end`; else NULL. */

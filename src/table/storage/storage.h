@@ -15,12 +15,12 @@
 #define RECORD_CHECKSUM_SIZE 4
 
 /*
- * Where a part's records are in the file. An index knows only where a record starts, so the bounds
- * say how far to read. They are offsets of records, and what lies between two neighbours is either
- * within one page of the file or is one record, but for padding at its end. The first is 0 and the
- * last is the part's end.
+ * Where a partition's records are in the file. An index knows only where a record starts, so the
+ * bounds say how far to read. They are offsets of records, and what lies between two neighbours is
+ * either within one page of the file or is one record, but for padding at its end. The first is 0
+ * and the last is the partition's end.
  */
-struct file_part {
+struct file_partition {
     uint64_t start;
     const uint32_t *bounds;
     uint32_t bound_count;
@@ -33,19 +33,19 @@ struct storage {
     uint64_t salt;       /* of those checksums; no two files have the same */
     bool is_old;         /* the records are those of snapshots 1 to 4 */
     struct slice
-        mapping; /* an image that nobody has verified, if it is to be unmapped with the table */
-    struct shared_file *file; /* a whole image; NULL if the records are in memory */
+        mapping; /* a snapshot that nobody has verified, if it is to be unmapped with the table */
+    struct shared_file *file; /* a whole snapshot; NULL if the records are in memory */
     uint64_t file_size;
 
     /* These two are all that changes in a table. */
     _Atomic uint64_t failures;
     atomic_int last_cause;
 
-    struct file_part parts[];
+    struct file_partition partitions[];
 };
 
 /* It is zeroed. Returns NULL when memory has run out. */
-struct storage *storage_new(size_t parts);
+struct storage *storage_new(size_t partitions);
 void storage_free(struct storage *storage);
 
 static inline char storage_padding(const struct storage *storage)
@@ -56,11 +56,11 @@ static inline char storage_padding(const struct storage *storage)
 /* Takes over the descriptor, even if it fails for lack of memory. */
 bool storage_set_file(struct storage *storage, int fd);
 
-/* The last bound that is not after the offset, which must lie within the part. */
-const uint32_t *file_part_bound_before(const struct file_part *where, size_t offset);
+/* The last bound that is not after the offset, which must lie within the partition. */
+const uint32_t *file_partition_bound_before(const struct file_partition *where, size_t offset);
 
 /* How much to read so as to have all of the record at this offset, and no page beyond it. */
-size_t file_part_read_size(const struct file_part *where, size_t offset);
+size_t file_partition_read_size(const struct file_partition *where, size_t offset);
 
 /* Words an errno value from a read. EBADMSG stands for damage. */
 const char *storage_cause(int cause);

@@ -29,7 +29,7 @@ struct workspace {
     size_t last_found; /* the read that workspace_find() has given last */
     struct held_window {
         uint64_t id; /* of the table, or 0 if the batch holds no window */
-        size_t part, start, end;
+        size_t partition, start, end;
     } window;
     struct unpacker unpacker;
     struct buf layered; /* the latest value that a layered table has made */

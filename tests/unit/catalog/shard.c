@@ -1,7 +1,5 @@
 #include "../unit.h"
-
-#include "catalog/ketama.h"
-#include "catalog/slots.h"
+#include "catalog/routing.h"
 
 TEST(the_ketama_hash_is_twemproxys)
 {

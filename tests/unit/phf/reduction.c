@@ -82,7 +82,7 @@ TEST(algorithm_q_is_as_short_as_exhaustive_search)
     }
 }
 
-/* docs/methods.md quotes these counts. */
+/* src/phf/README.md quotes these counts. */
 TEST(algorithms_c_and_s_come_near_the_shortest_cut)
 {
     uint64_t random = 5;

@@ -144,17 +144,17 @@ static void clear_records(struct table_record records[TABLES])
 }
 
 /* As listing_look() and load_look() do. */
-static struct sighting look_at(const struct fake_file *file, bool needs_marker)
+static struct observation look_at(const struct fake_file *file, bool needs_marker)
 {
-    struct sighting sighting = {file->stamp, file->renamed, file->volume, NO_PARTS,
-                                .has_log = false};
+    struct observation observation = {file->stamp, file->renamed, file->volume, NO_PARTS,
+                                      .has_log = false};
 
     if (file->parts == 0)
-        return sighting;
-    sighting.parts = file->marker != 0 ? PARTS_MARKED : PARTS_UNMARKED;
+        return observation;
+    observation.parts = file->marker != 0 ? PARTS_MARKED : PARTS_UNMARKED;
     if (file->marker != 0 ? file->has_newer_part : needs_marker)
-        sighting.stamp = STAMP_MISSING;
-    return sighting;
+        observation.stamp = STAMP_MISSING;
+    return observation;
 }
 
 static void open_file(struct world *world, struct task *task)

@@ -164,10 +164,12 @@ TEST(tuned_code_computes_the_papers_function)
             numbered_pair(i, &text, &value);
 
             uint64_t hash = hash_bytes(buf_slice(&text), table->seed);
-            const struct part *part = &table->parts[table_part_of_bin(table, hash_bin(hash))];
+            const struct partition *partition =
+                &table->partitions[table_partition_of_bin(table, hash_bin(hash))];
             text.len = 0;
-            assert_int_equal(engine->explain(part, hash, &text), engine->find(part, hash));
-            found += engine->find(part, hash) != NO_RECORD;
+            assert_int_equal(engine->explain(partition, hash, &text),
+                             engine->find(partition, hash));
+            found += engine->find(partition, hash) != NO_RECORD;
         }
 
         /* Two of the engines settle most of the absent keys at the index. */
@@ -187,8 +189,8 @@ static uint64_t number_of(uint64_t hash)
 }
 
 /* Finds a bucket's function by Algorithms 3.5 and 3.3 with the routines of phf/ alone. */
-static void assert_slots_are_the_papers(const struct part *part, const struct entry *entries,
-                                        size_t count)
+static void assert_slots_are_the_papers(const struct partition *partition,
+                                        const struct entry *entries, size_t count)
 {
     uint64_t cuts[MAX_BUCKET_KEYS], scratch[MAX_BUCKET_KEYS];
     struct recursive f = {.q = Q, count, ROUNDS, {(uint64_t)Q * Q, Q}, .cuts = cuts, count / 2};
@@ -207,16 +209,17 @@ static void assert_slots_are_the_papers(const struct part *part, const struct en
     }
     interval_solve(cuts, count);
     for (const struct entry *entry = entries; entry < entries + count; entry++)
-        assert_int_equal(find_slot(part, hash_bucket(entry->hash, part->buckets), entry->hash).slot,
-                         recursive_slot(&f, number_of(entry->hash)));
+        assert_int_equal(
+            find_slot(partition, hash_bucket(entry->hash, partition->buckets), entry->hash).slot,
+            recursive_slot(&f, number_of(entry->hash)));
 }
 
 /* Lays out entries with chosen hashes, and checks that each leads to its own offset. */
 static enum build_result lay_out(const struct engine *engine, const uint64_t *hashes, size_t count)
 {
-    struct part_builder builder = {0};
+    struct partition_builder builder = {0};
 
-    assert_true(part_builder_reserve(&builder, count));
+    assert_true(partition_builder_reserve(&builder, count));
     while (builder.count < count) {
         builder.entries[builder.count] = (struct entry){.hash = hashes[builder.count], .size = 1};
         builder.count++;
@@ -224,23 +227,26 @@ static enum build_result lay_out(const struct engine *engine, const uint64_t *ha
 
     enum build_result result = search_for(engine)(&builder);
     char *block = aligned_alloc(CACHE_LINE, round_up(builder.index.len + count, CACHE_LINE));
-    struct part part = {block,
-                        block + builder.index.len,
-                        0,
-                        builder.buckets,
-                        (uint32_t)builder.index.len,
-                        (uint32_t)count,
-                        (uint32_t)count,
-                        .extra_size = 0};
+    struct partition partition = {block,
+                                  block + builder.index.len,
+                                  0,
+                                  builder.buckets,
+                                  (uint32_t)builder.index.len,
+                                  (uint32_t)count,
+                                  (uint32_t)count,
+                                  .extra_size = 0};
     copy_bytes(block, builder.index.data, builder.index.len);
     for (size_t i = 0; result == BUILD_DONE && i < count; i++)
-        assert_int_equal(engine->find(&part, builder.entries[i].hash), builder.entries[i].offset);
+        assert_int_equal(engine->find(&partition, builder.entries[i].hash),
+                         builder.entries[i].offset);
 
     const uint32_t *starts = (const void *)builder.starts.data;
-    for (size_t b = 0; engine == &recursive_engine && result == BUILD_DONE && b < part.buckets; b++)
-        assert_slots_are_the_papers(&part, builder.entries + starts[b], starts[b + 1] - starts[b]);
+    for (size_t b = 0; engine == &recursive_engine && result == BUILD_DONE && b < partition.buckets;
+         b++)
+        assert_slots_are_the_papers(&partition, builder.entries + starts[b],
+                                    starts[b + 1] - starts[b]);
     free(block);
-    part_builder_free(&builder);
+    partition_builder_free(&builder);
     return result;
 }
 
@@ -302,7 +308,7 @@ TEST(the_index_alone_settles_nine_misses_in_ten)
         size_t reads = 0;
 
         for (size_t n = 0; n < 10000; n++)
-            reads += engines[i]->find(table->parts, random_next(&random)) != NO_RECORD;
+            reads += engines[i]->find(table->partitions, random_next(&random)) != NO_RECORD;
         assert_in_range(reads, 0, 1000);
         table_unref(table);
     }
@@ -314,10 +320,10 @@ TEST(fks_keeps_to_its_space_bound)
         struct table *table = build_table(&fks_engine, binary_pair, count, count);
 
         /* A head, 8 bytes a bucket, and under 4n slots of 4 bytes. */
-        for (const struct part *part = table->parts; part < table->parts + table_part_count(table);
-             part++)
-            assert_true(part->buckets == part->keys &&
-                        part->index_size < 24 + (8 + 16) * part->keys);
+        for (const struct partition *partition = table->partitions;
+             partition < table->partitions + table_partition_count(table); partition++)
+            assert_true(partition->buckets == partition->keys &&
+                        partition->index_size < 24 + (8 + 16) * partition->keys);
         table_unref(table);
     }
 }
@@ -341,15 +347,15 @@ TEST(keys_with_one_hash_are_both_served)
     FOR_EACH_ENGINE (engine) {
         struct table *table = build_table(engine, colliding_pair, 6, 0);
 
-        assert_true(table->parts[0].seed != 0);
+        assert_true(table->partitions[0].seed != 0);
         assert_holds(table, colliding_pair, 6);
         table_unref(table);
     }
 }
 
-static size_t find_nothing(const struct part *part, uint64_t hash)
+static size_t find_nothing(const struct partition *partition, uint64_t hash)
 {
-    (void)part;
+    (void)partition;
     (void)hash;
     return NO_RECORD;
 }

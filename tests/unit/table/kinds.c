@@ -1,13 +1,13 @@
 /*
  * Every kind of matching on every backing, as it is built, loaded and mapped, against a plain
  * model. For an asked key, the model writes out the rows that would match it, best first, as
- * docs/matching.md has them. The answer is the first of those in a list of the rows.
+ * docs/data/matching.md has them. The answer is the first of those in a list of the rows.
  */
 #include "tables.h"
 
 #include <ctype.h>
 
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 #include "builder/compare.h"
 #include "table/kinds/host.h"
 
@@ -379,7 +379,7 @@ static void run_trial(struct trial *trial, unsigned round)
         .threads = 2,
         .path = "test",
         .progress = &progress,
-        .part_size = 16 * KIB,
+        .partition_size = 16 * KIB,
     };
     if (!build_options_settle(&trial->options, false, &error)) {
         assert_true(!trial->options.match->store->is_hashed &&
@@ -388,14 +388,14 @@ static void run_trial(struct trial *trial, unsigned round)
     }
 
     struct table *built = build_rows(trial, round < 16 ? MOST_ROWS : round / 4 % 2);
-    struct slice image = save_table(built);
+    struct slice snapshot = save_table(built);
     for (size_t i = 0; i < ASKED; i++)
         ask_model(trial, &trial->questions[i]);
     check_table(trial, built, built);
-    check_table(trial, load_image(image, round % 3 > 0, folder, &error), built);
-    check_table(trial, image_map(image, false, &error), built);
+    check_table(trial, load_snapshot(snapshot, round % 3 > 0, folder, &error), built);
+    check_table(trial, snapshot_map(snapshot, false, &error), built);
     table_unref(built);
-    free((char *)image.data);
+    free((char *)snapshot.data);
     for (size_t i = 0; i < trial->count; i++)
         buf_free(&trial->rows[i].value);
 }

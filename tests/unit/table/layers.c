@@ -6,7 +6,7 @@
 
 #include <unistd.h>
 
-#include "base/files/scratch.h"
+#include "base/files/files.h"
 #include "table/layers.h"
 #include "table/storage/storage.h"
 

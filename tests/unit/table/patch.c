@@ -216,14 +216,14 @@ static void assert_difference(const struct held *before, const struct held *afte
 /* As a restart does. */
 static void pass_through_snapshot(struct held *held)
 {
-    struct slice image = save_table(held->table);
+    struct slice snapshot = save_table(held->table);
     struct error error;
 
     table_unref(held->table);
-    held->table = load_image(image, false, NULL, &error);
+    held->table = load_snapshot(snapshot, false, NULL, &error);
     if (held->table == NULL)
         fail_msg("%s", error.text);
-    free((char *)image.data);
+    free((char *)snapshot.data);
 }
 
 static void count_outcome(struct tally *tally, const struct table *live, const struct table *table,
@@ -237,15 +237,16 @@ static void count_outcome(struct tally *tally, const struct table *live, const s
         return;
     tally->patched++;
     assert_true(table_shared_bytes(live, table) > 0 || table_info(live).keys == 0);
-    for (size_t i = 0; i < table_part_count(table); i++) {
-        const struct part *part = &table->parts[i];
+    for (size_t i = 0; i < table_partition_count(table); i++) {
+        const struct partition *partition = &table->partitions[i];
 
-        rebuilt |= !table_shares_part(table, live, i);
-        for (size_t b = 0; b < part->buckets; b++) {
-            bool extra = sizes_of(part)[b].base >= part->records_size;
+        rebuilt |= !table_shares_partition(table, live, i);
+        for (size_t b = 0; b < partition->buckets; b++) {
+            bool extra = sizes_of(partition)[b].base >= partition->records_size;
 
-            tally->with_spares += extra && spares_of(part, b).first != spares_of(part, b).end;
-            tally->with_padding += extra && sizes_of(part)[b].shift > 0;
+            tally->with_spares +=
+                extra && spares_of(partition, b).first != spares_of(partition, b).end;
+            tally->with_padding += extra && sizes_of(partition)[b].shift > 0;
         }
     }
     tally->partly_rebuilt += rebuilt;
@@ -322,7 +323,7 @@ static void choose_keys(struct chain *chain)
 
 static void run_chain(uint64_t number, struct tally *tally)
 {
-    static const size_t part_sizes[] = {0, 20000, 900, 200};
+    static const size_t partition_sizes[] = {0, 20000, 900, 200};
     struct chain *chain = calloc(1, sizeof *chain);
     struct progress progress = {0};
 
@@ -336,7 +337,7 @@ static void run_chain(uint64_t number, struct tally *tally)
         .threads = 1 + number % 2,
         .path = "test",
         .progress = &progress,
-        .part_size = part_sizes[number % COUNT_OF(part_sizes)],
+        .partition_size = partition_sizes[number % COUNT_OF(partition_sizes)],
     };
     choose_keys(chain);
     refill(chain, KEYS * 3 / 4);

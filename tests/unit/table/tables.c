@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "builder/image/write.h"
+#include "builder/snapshot/write.h"
 
 void numbered_pair(size_t n, struct buf *key, struct buf *value)
 {
@@ -74,9 +74,9 @@ void assert_holds(const struct table *table, pair_maker *make, size_t count)
 
 struct slice save_table(const struct table *table)
 {
-    int fd = memfd_create("image", MFD_CLOEXEC);
+    int fd = memfd_create("snapshot", MFD_CLOEXEC);
 
-    assert_true(image_write(table, fd, &(struct progress){0}));
+    assert_true(snapshot_write(table, fd, &(struct progress){0}));
 
     size_t size = (size_t)lseek(fd, 0, SEEK_CUR);
     char *bytes = aligned_alloc(SECTION_ALIGNMENT, size);
@@ -95,21 +95,23 @@ static bool read_at(void *context, uint64_t offset, void *out, size_t *len, stru
     return true;
 }
 
-struct table *load_image(struct slice bytes, bool seekable, const char *folder, struct error *error)
+struct table *load_snapshot(struct slice bytes, bool seekable, const char *folder,
+                            struct error *error)
 {
     struct progress progress = {0};
-    struct image image;
+    struct snapshot snapshot;
 
-    if (!image_open(&image, bytes, error))
+    if (!snapshot_open(&snapshot, bytes, error))
         return NULL;
 
-    struct table_info info = table_info(image.table);
+    struct table_info info = table_info(snapshot.table);
     struct build_options options = {.match = info.match,
                                     .storage = {info.on_disk, info.packed, .folder = folder},
                                     .threads = 2,
                                     .progress = &progress};
-    if (image_load(&image, &(struct image_input){read_at, &bytes, seekable, -1}, &options, error))
-        return image.table;
-    table_unref(image.table);
+    if (snapshot_load(&snapshot, &(struct snapshot_input){read_at, &bytes, seekable, -1}, &options,
+                      error))
+        return snapshot.table;
+    table_unref(snapshot.table);
     return NULL;
 }

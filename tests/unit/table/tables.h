@@ -4,7 +4,7 @@
 #include "../unit.h"
 
 #include "builder/builder.h"
-#include "builder/image/load.h"
+#include "builder/snapshot/read.h"
 #include "table/engines/engines.h"
 #include "table/kinds/kinds.h"
 
@@ -24,10 +24,11 @@ struct table *build_table(const struct engine *engine, pair_maker *make, size_t 
 void assert_holds(const struct table *table, pair_maker *make, size_t count);
 
 /*
- * Returns the table's image, aligned as a mapping is and with not a byte to spare. Free its data.
+ * Returns the table's snapshot, aligned as a mapping is and with not a byte to spare. Free its
+ * data.
  */
 struct slice save_table(const struct table *table);
 
-/* Loads an image as it is, with any file in this folder. Returns NULL if it is refused. */
-struct table *load_image(struct slice bytes, bool seekable, const char *folder,
-                         struct error *error);
+/* Loads a snapshot as it is, with any file in this folder. Returns NULL if it is refused. */
+struct table *load_snapshot(struct slice bytes, bool seekable, const char *folder,
+                            struct error *error);

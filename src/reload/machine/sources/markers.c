@@ -1,6 +1,6 @@
-#include "reload/machine/sources/markers.h"
-
 #include <inttypes.h>
+
+#include "reload/machine/decisions.h"
 
 /* It is the same for out, out/ and ./out. */
 static uint64_t source_of(const struct feed *feed)

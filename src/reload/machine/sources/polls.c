@@ -1,6 +1,5 @@
-#include "reload/machine/sources/polls.h"
-
 #include "base/random.h"
+#include "reload/machine/decisions.h"
 
 bool poll_is_due(const struct feed *feed, uint64_t now)
 {

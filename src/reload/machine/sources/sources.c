@@ -1,7 +1,6 @@
 #include "reload/machine/sources/sources.h"
 
-#include "reload/machine/run.h"
-#include "reload/machine/sources/markers.h"
+#include "reload/machine/decisions.h"
 
 bool machine_is_watching(const struct machine *machine)
 {
@@ -36,19 +35,19 @@ uint64_t machine_sources_serial(const struct machine *machine)
     return machine->sources_serial;
 }
 
-void machine_file_seen(struct machine *machine, size_t source, struct sighting sighting)
+void machine_file_seen(struct machine *machine, size_t source, struct observation observation)
 {
     struct feed *feed = feed_at(machine, source);
 
-    if (sighting.parts == PARTS_MARKED)
+    if (observation.parts == PARTS_MARKED)
         marker_note_seen(machine, feed);
 
     /* A load would find the same, so a job that is under way costs one failure and not many. */
-    if (sighting.parts == PARTS_UNMARKED && feed->options->source.marker == NULL &&
+    if (observation.parts == PARTS_UNMARKED && feed->options->source.marker == NULL &&
         marker_has_been_seen(feed))
-        sighting.stamp = STAMP_MISSING;
+        observation.stamp = STAMP_MISSING;
     if (!feed_is_polled(feed))
-        watch_observe(&feed->watch, sighting, machine->now);
+        watch_observe(&feed->watch, observation, machine->now);
 }
 
 struct config *machine_folders(const struct machine *machine)

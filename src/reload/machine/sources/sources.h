@@ -25,7 +25,7 @@ struct watched_source machine_source(const struct machine *machine, size_t sourc
 /* Changes whenever the list of sources does. */
 uint64_t machine_sources_serial(const struct machine *machine);
 
-void machine_file_seen(struct machine *machine, size_t source, struct sighting sighting);
+void machine_file_seen(struct machine *machine, size_t source, struct observation observation);
 
 /* The configuration whose folders are to be listed. machine_sources_serial() changes with it. */
 struct config *machine_folders(const struct machine *machine);

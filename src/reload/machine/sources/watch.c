@@ -11,17 +11,17 @@ void backoff_extend(struct backoff *backoff, uint64_t now, uint64_t ceiling)
     backoff->until = now + backoff->delay;
 }
 
-void watch_observe(struct watch *watch, struct sighting sighting, uint64_t now)
+void watch_observe(struct watch *watch, struct observation observation, uint64_t now)
 {
-    if (sighting.stamp != watch->seen) {
+    if (observation.stamp != watch->seen) {
         if (watch->seen == watch->handled)
             watch->changed_at = now;
-        watch->seen = sighting.stamp;
+        watch->seen = observation.stamp;
         watch->seen_since = now;
         watch->open_until = 0;
     }
-    watch->whole = sighting.whole;
-    watch->volume = sighting.volume;
+    watch->whole = observation.whole;
+    watch->volume = observation.volume;
     watch->looked_at = now;
 }
 

@@ -32,7 +32,7 @@ struct watch {
     struct backoff retry;
 };
 
-void watch_observe(struct watch *watch, struct sighting sighting, uint64_t now);
+void watch_observe(struct watch *watch, struct observation observation, uint64_t now);
 
 /* Whether nobody seems to be writing the version that was last seen. */
 bool watch_is_settled(const struct watch *watch);

@@ -1,11 +1,10 @@
-#include "source/drivers/s3/aws.h"
-
 #include <errno.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "source/drivers/s3/requests.h"
 #include "source/ini.h"
 #include "source/sample.h"
 #include "source/source.h"

@@ -5,8 +5,7 @@
 #include <time.h>
 
 #include "base/clock.h"
-#include "source/drivers/s3/s3.h"
-#include "source/drivers/s3/xml.h"
+#include "source/drivers/s3/requests.h"
 #include "source/parts/listing.h"
 
 /* A folder also holds markers, checksums and a job's unfinished files, which are no parts. */

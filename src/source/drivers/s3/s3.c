@@ -1,9 +1,6 @@
-#include "source/drivers/s3/s3.h"
-
 #include <poll.h>
 
-#include "source/drivers/s3/sigv4.h"
-#include "source/drivers/s3/xml.h"
+#include "source/drivers/s3/requests.h"
 
 /* A busy S3 asks for a request to be made again. Each pause is twice as long as the last. */
 #define MAX_RETRIES 4

@@ -1,4 +1,4 @@
-#include "source/drivers/s3/sigv4.h"
+#include "source/drivers/s3/requests.h"
 
 #if HAVE_OPENSSL
 #include <ctype.h>

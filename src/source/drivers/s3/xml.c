@@ -1,8 +1,7 @@
-#include "source/drivers/s3/xml.h"
-
 #include <stdio.h>
 
 #include "base/utf8.h"
+#include "source/drivers/s3/requests.h"
 
 #define MAX_CODE_POINT 0x10ffff
 
