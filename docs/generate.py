@@ -56,8 +56,8 @@ def as_list(entries: Entries) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"(?<!\S)(?![(`\[])(\S*[$#{_]\S*?)(?=[.,]?(?:\s|$))", r"`\1`", text)
 
-    return "".join(textwrap.fill(f"- {term} {escaped(text)}", 120, subsequent_indent="  ", break_on_hyphens=False) + "\n"
-                   for term, text in entries)
+    wrapper = textwrap.TextWrapper(120, subsequent_indent="  ", break_on_hyphens=False)
+    return "".join(wrapper.fill(f"- {term} {escaped(text)}") + "\n" for term, text in entries)
 
 
 def as_roff(entries: Entries) -> str:
@@ -85,8 +85,8 @@ def help_of(*command: str | Path) -> str:
 
 
 def option_parts(build: Path) -> dict[str, str]:
-    parts = {}
-    for section, text in zip(["server", "table"], help_of(build / "phfd").split("Server options")[1].split("Table options")):
+    parts, texts = {}, help_of(build / "phfd").split("Server options")[1].split("Table options")
+    for section, text in zip(["server", "table"], texts):
         found = re.findall(r"^  --(\[no-\])?([a-z-]+) ([A-Z]*(?:\|none)?) +(.*)", text, re.M)
         entries = [(f"{name}={'yes|no' if is_flag else value}", meaning) for is_flag, name, value, meaning in found]
         parts[f"{section} options"] = as_list([(f"`{term}`", meaning) for term, meaning in entries])

@@ -4,6 +4,7 @@
 #include "base/utf8.h"
 #include "source/advice/inspect.h"
 #include "source/advice/signs.h"
+#include "source/csv/columns.h"
 #include "source/csv/internal.h"
 #include "source/csv/survey.h"
 #include "source/lines.h"

@@ -36,5 +36,5 @@ void folder_columns_free(struct folder_columns *columns);
  */
 bool refuse_lake_table(const char *name, struct slice folder, struct error *error);
 
-/* Fails if the folder is a partition of such a table, or holds only its data files. May block. */
+/* Fails if the folder is a subfolder of such a table, or holds only its data files. May block. */
 bool refuse_piece_of_lake_table(struct slice folder, struct error *error);
