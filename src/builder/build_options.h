@@ -94,8 +94,7 @@ struct build_options {
     struct table *live;
     struct build_report *report;
 
-    size_t partition_size; /* 0 for the usual. Tests make it small, to get many partitions from few
-                              rows. */
+    size_t partition_size; /* 0 for the usual. Tests make it small, to get many of them. */
 };
 
 /* Each store's own builder starts with this. */

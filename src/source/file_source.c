@@ -5,6 +5,7 @@
 #include "source/advice/signs.h"
 #include "source/format.h"
 #include "source/formats/formats.h"
+#include "source/io/decode.h"
 #include "source/io/filters.h"
 
 #define MIN_READ_AHEAD ((off_t)(4 * MIB))

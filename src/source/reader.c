@@ -6,7 +6,7 @@
 
 #include "base/scan.h"
 #include "base/utf8.h"
-#include "source/io/filters.h"
+#include "source/io/decode.h"
 
 #define MAX_FINDINGS 64 /* of each severity */
 #define MAX_BAD_ROWS_SHOWN 5

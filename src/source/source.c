@@ -8,7 +8,7 @@
 #include "source/file_source.h"
 #include "source/format.h"
 #include "source/formats/formats.h"
-#include "source/io/filters.h"
+#include "source/io/decode.h"
 #include "source/parts/listing.h"
 #include "source/parts/reading.h"
 

@@ -38,9 +38,9 @@ bool source_bad_row(struct source *source, struct slice key, uint64_t line, cons
 void source_warn(struct source *source, uint64_t line, const char *warning);
 
 /*
- * If the source is a snapshot of the present version, this reads its front. Otherwise the snapshot
- * gets no table. Either way the source is still unread. It fails with the error that source_open()
- * had.
+ * If the source is a snapshot of the present version, this reads its front. Otherwise
+ * snapshot->table is NULL. Either way the source is still unread. It fails with the error that
+ * source_open() had.
  */
 struct snapshot;
 bool source_open_snapshot(struct source *source, struct snapshot *snapshot);

@@ -4,7 +4,7 @@
  * someone cut it short. In errors, the line is the record's number.
  */
 #include "source/format.h"
-#include "source/io/filters.h"
+#include "source/io/decode.h"
 
 #define DIRECTORY_SIZE 2048
 #define PAIR_SIZE 8 /* two 32-bit numbers: a directory row, a record's lengths, a table's slot */

@@ -1,9 +1,10 @@
+#include "source/io/decode.h"
+
 #include <errno.h>
 #include <iconv.h>
 #include <stdlib.h>
 
 #include "base/utf8.h"
-#include "source/io/filters.h"
 
 struct decoder {
     struct stream stream;
