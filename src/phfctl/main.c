@@ -48,10 +48,11 @@ static const struct subcommand {
      "  --storage disk|memory     keep both tables there (NEW goes to disk if it is large and "
      "unlike OLD)\n"
      "  --state-dir PATH          where to keep tables on disk (a temporary folder)\n"},
-    {"dump", "TABLE", "print a table as JSON Lines, sorted by key", 1, 1, REMOTE "table", run_dump,
+    {"dump", "TABLE", "print a table as JSON Lines", 1, 1, REMOTE "table", run_dump,
      "    phfctl dump --key sku prices.csv\n"
      "    phfctl dump @prices\n",
-     "A served table is never held whole, so each 16 MiB of its output is sorted by itself.\n"},
+     "A file is sorted by key. A served table is never held whole, so each 16 MiB of its output is "
+     "sorted by itself.\n"},
     {"status", "[--json]", "show the daemon and its tables", 0, 0, REMOTE "json", run_status,
      "    phfctl status\n", ""},
     {"health", "", "exit with 0 if the daemon is ready, and 1 if it is not", 0, 0, REMOTE,
@@ -62,8 +63,7 @@ static const struct subcommand {
      "    phfctl reload prices --dry-run\n",
      "Without a TABLE it reads the configuration too. A TABLE that is new there is added.\n"
      "  --dry-run                 say what would change, and change nothing\n"
-     "  --force                   override the guards, a rollback, and a writer that has the file "
-     "open\n"},
+     "  --force                   override a rollback, a writer, and the guards that compare\n"},
     {"rollback", "TABLE [--json]", "go back to the previous generation", 1, 1, REMOTE "json",
      run_rollback, "    phfctl rollback prices\n", "The table needs keep-previous = yes.\n"},
     {"cancel", "[TABLE...] [--json]", "end the loads that are running", 0, MANY, REMOTE "json",
@@ -112,7 +112,8 @@ static void print_methods(void)
 static void print_remote_flags(void)
 {
     puts("\nTo reach the daemon:\n"
-         "  --server ADDRESS          its line listener ($PHFD_SERVER, else 127.0.0.1:7400)\n"
+         "  --server ADDRESS          its line listener or admin socket ($PHFD_SERVER, else "
+         "127.0.0.1:7400)\n"
          "  --timeout SECONDS         for each answer; 0 is none (10, and none for reload)\n"
          "  --token-file PATH         holds a token ($PHFD_TOKEN_FILE)\n"
          "  --tls-ca PATH             whom to trust at a tls: address (the system's authorities)\n"

@@ -76,8 +76,8 @@ static const char *state_of(const json_t *table)
 {
     return json_is_false(json_object_get(table, "ready"))        ? "not loaded"
            : member_number(table, "read_errors") > 0             ? "damaged"
-           : json_is_true(json_object_get(table, "rolled_back")) ? "rolled back"
            : json_is_true(json_object_get(table, "stale"))       ? "stale"
+           : json_is_true(json_object_get(table, "rolled_back")) ? "rolled back"
                                                                  : "ok";
 }
 

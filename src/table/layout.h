@@ -7,6 +7,7 @@
 #include "base/compiler.h"
 #include "table/columns/columns.h"
 #include "table/intervals/segments.h"
+#include "table/label.h"
 #include "table/match.h"
 
 #define MAX_PARTITION_BITS 10

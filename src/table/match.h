@@ -1,7 +1,8 @@
-/* The kinds of matching, and the stores for their rows. docs/data/matching.md has the rules. */
+/*
+ * The kinds of matching, the folding of letter case, and the stores for rows. docs/data/matching.md
+ * has the rules.
+ */
 #pragma once
-
-#include <time.h>
 
 #include "base/buf.h"
 #include "base/error.h"
@@ -175,9 +176,3 @@ static inline bool match_can_be_sharded(const struct match *match)
 {
     return match->is_literal;
 }
-
-/* What `phfctl build` says of a snapshot; any other table has zeros. It is not in the digest. */
-struct label {
-    time_t built_at;
-    char text[MAX_LABEL + 1]; /* UTF-8 */
-};

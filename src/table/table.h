@@ -9,6 +9,7 @@
 #pragma once
 
 #include "table/columns/projection.h"
+#include "table/label.h"
 #include "table/match.h"
 #include "table/storage/storage.h"
 #include "table/storage/workspace.h"

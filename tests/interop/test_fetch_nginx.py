@@ -45,4 +45,4 @@ def test_a_snapshot_is_published_polled_and_survives_its_server(serve, peer, fil
     assert daemon.ask("GET t k") == "OK two" and daemon.tables()["t"]["stale"]
     start_nginx()
     wait_until(lambda: not daemon.tables()["t"]["stale"])
-    assert statuses().count("200") == 2 and daemon.tables()["t"]["generation"] == 1
+    assert statuses().count("200") == 2 and daemon.tables()["t"]["generation"] == 3

@@ -123,7 +123,7 @@ static const struct option options[] = {
     {TABLE("key", TEXT, source.key), "1",
      .help = "A column's number or name, or a JSON path. Several are joined.",
      .scope.formats = RECORD_FORMATS},
-    {TABLE("key-separator", DELIMITER, source.key_separator), ":",
+    {TABLE("key-separator", DELIMITER, source.key_separator), "a colon",
      .help = "What joins them, written as delimiter is.", .scope.formats = RECORD_FORMATS},
     {TABLE("any-key", TEXT, source.any_key), "none",
      .help = "Instead of key, a row is found under each of these.",

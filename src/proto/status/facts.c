@@ -532,7 +532,7 @@ static json_t *stats_facts(const struct facts *facts, const struct counts *total
         LABELLED_METRIC("phfd_gate_answers_total", "Requests that the gate has decided.",
                         counter_get(&total->gate[i / 2][i % 2]), "mode", gate_mode_name(i / 2).data,
                         "result", i % 2 ? "hit" : "miss");
-    FIELD("loading", REF_OR_NULL("Load"), "The first of loads.",
+    FIELD("loading", REF_OR_NULL("Load"), "The first entry in loads.",
           json_array_size(loads) > 0 ? json_incref(json_array_get(loads, 0)) : json_null());
     FIELD("loads", ARRAY_OF(REF("Load")), "The loads that are running.", json_incref(loads));
     FIELD("state_dir", REF_OR_NULL("StateDir"), "The saved copies, if there is a state-dir.",

@@ -98,14 +98,12 @@ static size_t explain(const struct partition *partition, uint64_t hash, struct b
         buf_printf(out, "filter     no key of the bucket has the same low four bits of the hash\n");
         return NO_RECORD;
     }
-    if (keys_in(bucket) < 2) {
+    if (keys_in(bucket) < 2)
         buf_printf(out, "slot       0 of %u: the bucket needs no second level\n", keys_in(bucket));
-        return step_from_slot(partition, hash, &bucket->at).offset;
-    }
-
-    uint64_t slot = explain_level("slot", linear_drawn((uint8_t)bucket->draw), x,
-                                  (uint64_t)keys_in(bucket) * keys_in(bucket), out);
-    return step_from_slot(partition, hash, &slots_of(partition)[bucket->at + slot]).offset;
+    else
+        explain_level("slot", linear_drawn((uint8_t)bucket->draw), x,
+                      (uint64_t)keys_in(bucket) * keys_in(bucket), out);
+    return step_from_slot(partition, hash, step_to_slot(partition, hash, bucket)).offset;
 }
 
 /* An index from before the filter has zeros there, which let every key pass. */
