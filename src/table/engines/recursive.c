@@ -75,7 +75,7 @@ size_t bucket_offsets(const struct partition *partition, size_t bucket,
 
     for (uint32_t offset = sizes->base; count < LANES && sizes->of_lane[count] != 0; count++) {
         offsets[count] = offset;
-        offset += (uint32_t)sizes->of_lane[count] << sizes->shift;
+        offset += (uint32_t)sizes->of_lane[count] << (sizes->shift & 31);
     }
     if (count % LANES != 0)
         return count;
