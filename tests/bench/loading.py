@@ -19,7 +19,7 @@ DATA = 48  # bytes in a key and its value
 def start_clock(path: Path) -> float:
     """The time at which a load of this file begins, with memory that is ready for it."""
     size = sum(part.stat().st_size for part in path.iterdir()) if path.is_dir() else path.stat().st_size
-    warm_memory(max(3 * size // 2, min(8 * size, 1536 * MIB)))
+    warm_memory(max(3 * size // 2, min(8 * size, 1536 * MIB)) or 1536 * MIB)  # a pipe has no size
     return time.monotonic()
 
 
