@@ -27,6 +27,8 @@ def pytest_generate_tests(metafunc):
 def pytest_itemcollected(item):
     if item.path.parent.name == "interop":
         item.add_marker("interop")
+    if hasattr(item.module, "SANITIZED"):
+        item.add_marker("sanitizer_aware")
 
 
 def pytest_collection_modifyitems(items):

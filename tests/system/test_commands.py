@@ -229,10 +229,10 @@ def test_the_check_runs_it_once_and_suggests_options(tmp_path):
     assert "phfd --command 'sh ...' --header t=\n" in report and (tmp_path / "runs").read_text() == "\n"
 
 
-@pytest.mark.parametrize("limit", ["--max-download=1M", "--max-memory=8M"])
-def test_endless_output_is_refused(limit):
+@pytest.mark.parametrize("limit, size", [("--max-download=1M", 1 << 20), ("--max-memory=8M", 64 << 20)])
+def test_endless_output_is_refused(limit, size):
     result = run(PHFD, "--check", limit, "--command", "yes", status=1)
-    assert "yes: the output is larger than max-download" in result.stderr
+    assert f"yes: the output is larger than max-download, which is {size} bytes" in result.stderr
 
 
 def test_phfctl_reads_standard_input():

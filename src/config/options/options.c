@@ -114,7 +114,7 @@ static const struct option options[] = {
      .help = "Request headers for a URL, one on each line.", .scope.needs = SOURCE_URL},
     {TABLE("ca-file", PATH, source.ca_file), "the system's",
      .help = "The authorities to trust for a URL.", .is_policy = true, .scope.needs = SOURCE_URL},
-    {TABLE("max-download", SIZE, max_download), "16G",
+    {TABLE("max-download", SIZE, max_download), "16G, or less under max-memory",
      .help = "The limit on a download, a command's output or an archive's members.",
      .max = INT64_MAX, .none = "9223372036854775807", .is_policy = true,
      .scope.needs = SOURCE_SPOOLED},

@@ -45,7 +45,8 @@ struct option {
     enum section section;
     enum option_kind kind;
     size_t offset;
-    const char *default_text; /* the default, in words; "auto" may be given as a value too */
+    const char
+        *default_text; /* in words; a bare number is also the value, and "auto" may be given */
     const char *help;
 
     const char *(*word)(size_t number); /* gives each allowed word, then NULL */
