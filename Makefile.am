@@ -27,6 +27,7 @@ phfctl_SOURCES = \
 	src/phfctl/build_guards.c \
 	src/phfctl/client.c \
 	src/phfctl/file_table.c \
+	src/phfctl/info.c \
 	src/phfctl/shell/batch.c \
 	src/phfctl/shell/cells.c \
 	src/phfctl/shell/diff.c \
@@ -163,6 +164,7 @@ libcore_a_SOURCES = \
 	src/source/csv/delimited.c \
 	src/source/csv/delimiter.c \
 	src/source/csv/dialect.c \
+	src/source/csv/pairs.c \
 	src/source/csv/row.c \
 	src/source/csv/survey.c \
 	src/source/csv/tsv.c \
@@ -256,6 +258,7 @@ libcore_a_SOURCES = \
 	src/reload/machine/publication.c \
 	src/reload/machine/table_record.c \
 	src/reload/machine/run.c \
+	src/reload/machine/steps.c \
 	src/reload/machine/schedule.c \
 	src/reload/machine/sources/markers.c \
 	src/reload/machine/sources/polls.c \

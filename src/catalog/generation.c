@@ -1,5 +1,7 @@
 #include "catalog/generation.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/random.h"
@@ -46,6 +48,19 @@ void generation_share_table(struct generation *generation, const struct generati
     generation->info = other->info;
     generation->loaded_at = other->loaded_at;
     generation->build_time = other->build_time;
+}
+
+struct digest_text digest_text(uint64_t digest)
+{
+    struct digest_text shown;
+
+    snprintf(shown.text, sizeof shown.text, "%016" PRIx64, digest);
+    return shown;
+}
+
+struct digest_text digest_of(const struct generation *generation)
+{
+    return generation != NULL ? digest_text(generation->info.digest) : (struct digest_text){""};
 }
 
 void generation_unpin(struct generation *generation)

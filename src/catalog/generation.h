@@ -60,6 +60,17 @@ static inline bool generation_is_damaged(const struct generation *generation)
     return table_failures(generation->table).count > 0;
 }
 
+#define DIGEST_TEXT_LEN 16 /* hexadecimal digits */
+
+struct digest_text {
+    char text[DIGEST_TEXT_LEN + 1];
+};
+
+struct digest_text digest_text(uint64_t digest);
+
+/* It is empty for NULL. */
+struct digest_text digest_of(const struct generation *generation);
+
 void generation_unpin(struct generation *generation);
 
 /* Both accept NULL. */

@@ -147,9 +147,8 @@ struct table_entry *view_add(struct view *view, const struct view *before, const
     entry->is_direct = current->info.is_direct;
     view->may_fail |= !entry->is_direct;
     view->may_wait |= current->info.on_disk;
-    snprintf(entry->digest, sizeof entry->digest, "%016" PRIx64, current->info.digest);
-    snprintf(entry->etag, sizeof entry->etag, "%016" PRIx64,
-             current->info.digest + current->info.fold_case);
+    entry->digest = digest_of(current);
+    entry->etag = digest_text(current->info.digest + current->info.fold_case);
 
     /* A build holds the new table and, for a while, the rows that it is made from. */
     view->reload_bytes += 2 * current->info.bytes;

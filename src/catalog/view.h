@@ -14,8 +14,6 @@
 #include "config/token.h"
 #include "table/layers.h"
 
-#define DIGEST_TEXT_LEN 16 /* hexadecimal digits */
-
 struct lookup_counters {
     _Alignas(CACHE_LINE) struct counter hits;
     struct counter misses;
@@ -66,8 +64,8 @@ struct table_entry {
     bool names_rows;  /* a hit is reported with what table_matched() gives */
     bool is_direct;   /* as table.h says */
     uint64_t number;  /* the generation number that users see */
-    char digest[DIGEST_TEXT_LEN + 1];
-    char etag[DIGEST_TEXT_LEN + 1]; /* the same, unless keys are folded: that changes answers too */
+    struct digest_text digest;
+    struct digest_text etag; /* the same, unless keys are folded: that changes answers too */
 
     bool can_roll_back;
     bool rolled_back;  /* a rollback is in force, for it or for one of its layers */

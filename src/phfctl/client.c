@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/utf8.h"
 #include "config/token.h"
 #include "net/socket.h"
 #include "proto/protocols.h"
@@ -247,6 +248,16 @@ const char *member_text(const json_t *object, const char *name)
     const char *text = json_string_value(json_object_get(object, name));
 
     return text != NULL ? text : "";
+}
+
+void print_text(const json_t *text)
+{
+    struct error printable;
+
+    utf8_printable((struct slice){json_is_string(text) ? json_string_value(text) : "",
+                                  json_string_length(text)},
+                   printable.text, sizeof printable.text);
+    fputs(printable.text, stdout);
 }
 
 void print_json(const json_t *document)

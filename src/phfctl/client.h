@@ -52,3 +52,6 @@ const char *member_text(const json_t *object, const char *name);
 
 /* Prints the document on one line. */
 void print_json(const json_t *document);
+
+/* A label or a column's name may hold what a terminal would obey, so this leaves that out. */
+void print_text(const json_t *text);

@@ -11,6 +11,7 @@
 #include "base/memory.h"
 #include "base/utf8.h"
 #include "builder/snapshot/write.h"
+#include "catalog/generation.h"
 #include "config/defaults.h"
 #include "config/layers.h"
 #include "config/loading.h"
@@ -65,8 +66,8 @@ static bool build(const struct table *table, const struct invocation *invocation
     if (!snapshot_link(table, invocation->output, 0666 & ~mask) &&
         !snapshot_save(table, invocation->output, 0666, &(struct progress){0}, error))
         return false;
-    printf("%s: %" PRIu64 " keys, engine %s, digest %016" PRIx64 "\n", invocation->output,
-           info.keys, info.engine, info.digest);
+    printf("%s: %" PRIu64 " keys, engine %s, digest %s\n", invocation->output, info.keys,
+           info.engine, digest_text(info.digest).text);
     return true;
 }
 

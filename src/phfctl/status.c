@@ -1,12 +1,6 @@
-/* phfctl status and info. */
-#include <inttypes.h>
+/* phfctl status. */
 
-#include "base/log.h"
-#include "base/utf8.h"
 #include "phfctl/client.h"
-#include "phfctl/file_table.h"
-#include "proto/status/declare.h"
-#include "proto/status/status.h"
 
 static void print_size(json_int_t bytes, int width)
 {
@@ -17,17 +11,6 @@ static void print_size(json_int_t bytes, int width)
     for (; size >= 1024 && unit + 1 < COUNT_OF(units); unit++)
         size /= 1024;
     printf("%*.1f %s", width, size, units[unit]);
-}
-
-/* A label or a column's name may hold what a terminal would obey. */
-static void print_text(const json_t *text)
-{
-    struct error printable;
-
-    utf8_printable((struct slice){json_is_string(text) ? json_string_value(text) : "",
-                                  json_string_length(text)},
-                   printable.text, sizeof printable.text);
-    fputs(printable.text, stdout);
 }
 
 static void print_findings(const json_t *table)
@@ -176,53 +159,4 @@ static enum exit_status show_status(struct client *client, const struct invocati
 enum exit_status run_status(const struct invocation *invocation)
 {
     return with_client(invocation, show_status);
-}
-
-static void print_info(const json_t *info)
-{
-    const char *name;
-    json_t *fact;
-    size_t i;
-
-    json_object_foreach ((json_t *)info, name, fact) {
-        if (json_is_integer(fact)) {
-            printf("%-10s %lld\n", name, json_integer_value(fact));
-        } else if (json_is_string(fact)) {
-            printf("%-10s ", name);
-            print_text(fact);
-            putchar('\n');
-        }
-    }
-    json_array_foreach (json_object_get(info, "columns"), i, fact) {
-        printf("%-10s ", "column");
-        print_text(json_object_get(fact, "name"));
-        printf(" (%s)\n", member_text(fact, "type"));
-    }
-}
-
-/* The members are named as in a served table's status. */
-static json_t *info_json(struct table_info info)
-{
-    return json_pack("{sI so so so ss ss ss ss so}", "keys", (json_int_t)info.keys, "digest",
-                     json_sprintf("%016" PRIx64, info.digest), "label", label_json(info.label),
-                     "built_at", time_json(info.label->built_at), "match", info.match->name,
-                     "engine", info.engine, "storage", info.on_disk ? "disk" : "memory", "compress",
-                     info.packed ? "zstd" : "no", "columns", columns_json(info.columns));
-}
-
-enum exit_status run_info(const struct invocation *invocation)
-{
-    struct file_table file;
-    struct error error;
-    json_t *info = NULL;
-    bool good =
-        file_table_load(&file, invocation, invocation->words[0], snapshot_input(invocation),
-                        &error) &&
-        ((info = info_json(table_info(file.loaded.table))) != NULL || error_no_memory(&error));
-
-    if (good)
-        (invocation->json != NULL ? print_json : print_info)(info);
-    json_decref(info);
-    file_table_free(&file);
-    return good ? EXIT_DONE : log_failure(EXIT_FAILED, "%s", error.text);
 }

@@ -87,8 +87,9 @@ static void report(const struct check *check, const struct table_config *config,
     print_findings(&loaded->info.findings);
     if (load_upsets_postfix(loaded, check->server, check->services))
         puts("  warning  " EMPTY_VALUES_WARNING);
-    printf("  table    %" PRIu64 " keys%s, engine %s, digest %016" PRIx64 "\n", info.keys,
-           info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine, info.digest);
+    printf("  table    %" PRIu64 " keys%s, engine %s, digest %s\n", info.keys,
+           info.fold_case != FOLD_NONE ? " in any letter case" : "", info.engine,
+           digest_text(info.digest).text);
     EACH_SHOWN_COLUMN (column, info.columns)
         printf("  column   %s: %s\n", QUOTED(column->name),
                type_name(counted_type(column->counts)));

@@ -6,15 +6,6 @@
 
 #include "base/log.h"
 
-struct digest_text digest_of(const struct generation *generation)
-{
-    struct digest_text digest = {""};
-
-    if (generation != NULL)
-        snprintf(digest.text, sizeof digest.text, "%016" PRIx64, generation->info.digest);
-    return digest;
-}
-
 struct reload *reload_new(enum reload_kind kind, enum trigger trigger)
 {
     struct reload *reload = calloc(1, sizeof *reload);

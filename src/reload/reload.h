@@ -32,13 +32,6 @@ enum change_kind {
     CHANGE_CANCELLED,
 };
 
-/* It is empty for a table without data. */
-struct digest_text {
-    char text[17];
-};
-
-struct digest_text digest_of(const struct generation *generation);
-
 struct change {
     char name[MAX_TABLE_NAME + 1];
     enum change_kind kind;

@@ -260,7 +260,8 @@ static void add_result(struct output *output, const struct table_entry *entry,
 static ALWAYS_INLINE struct http_reply lookup_reply(const struct table_entry *entry,
                                                     const struct lookup *lookup, unsigned style)
 {
-    return (struct http_reply){lookup->found ? 200 : 404, style, HTTP_JSON, .etag = entry->etag};
+    return (struct http_reply){lookup->found ? 200 : 404, style, HTTP_JSON,
+                               .etag = entry->etag.text};
 }
 
 static void answer_slow_path(struct session *session, const struct pending_lookup *pending,

@@ -61,8 +61,8 @@ static unsigned conditions_of(const struct call *call)
 {
     const struct http_request *request = &call->state->request;
 
-    return (http_is_cached(request, call->entry->etag) ? HTTP_STYLE_CACHED : 0) |
-           (http_is_outdated(request, call->entry->etag) ? HTTP_STYLE_OUTDATED : 0);
+    return (http_is_cached(request, call->entry->etag.text) ? HTTP_STYLE_CACHED : 0) |
+           (http_is_outdated(request, call->entry->etag.text) ? HTTP_STYLE_OUTDATED : 0);
 }
 
 /* The list is decoded in a copy, so that the next request can be compared with this one. */
@@ -340,7 +340,8 @@ static bool find_table(struct call *call, const struct route *route)
 static void handle(struct call *call, const struct route *route)
 {
     if (route->handle != get_key_in_path && route->handle != get_key_in_query &&
-        http_is_outdated(&call->state->request, call->entry != NULL ? call->entry->etag : NULL))
+        http_is_outdated(&call->state->request,
+                         call->entry != NULL ? call->entry->etag.text : NULL))
         session_fail(call->session, FAULT_PRECONDITION_FAILED, HTTP_OUTDATED);
     else
         route->handle(call);

@@ -58,20 +58,14 @@ static json_t *column_facts(const struct facts *facts, const struct column *colu
     return object;
 }
 
-json_t *columns_json(const struct columns *columns)
+static json_t *columns_json(const struct facts *facts, const struct columns *columns)
 {
-    static const struct session anyone;
     json_t *array = json_array();
 
     if (columns != NULL)
         EACH_SHOWN_COLUMN (column, columns)
-            array = facts_append(array, column_facts(&(struct facts){.session = &anyone}, column));
+            array = facts_append(array, column_facts(facts, column));
     return array;
-}
-
-json_t *label_json(const struct label *label)
-{
-    return label->text[0] != '\0' ? json_string(label->text) : json_null();
 }
 
 /* Lists the layers, or else the exceptions. */
@@ -102,17 +96,43 @@ static const char *error_of(const struct grant *grant, const struct table_entry 
                     entry->is_own_error ? access_reads(grant, entry) : grant->reads_all);
 }
 
+/* A snapshot has these too, and no entry. Columns are only for readers, as their names may be data.
+ */
+static json_t *data_facts(const struct facts *facts, json_t *object, const struct table_info *info,
+                          const struct table_entry *entry)
+{
+    bool has_rows = info->match != NULL && info->layers == NULL;
+
+    MEASURED_COUNT("keys", "phfd_table_keys", "Keys in the table.", info->keys);
+    TEXT_OR_NULL("engine", "Its kind of index.", info->engine);
+    TEXT_OR_NULL("digest", "A hash of its data, the same on every machine.",
+                 info->match != NULL ? digest_text(info->digest).text : NULL);
+    FIELD("label", OR_NULL("string"), "The label that phfctl build gave its snapshot.",
+          info->label->text[0] != '\0' ? json_string(info->label->text) : json_null());
+    TIME("built_at", "When phfctl build made that snapshot.", info->label->built_at);
+    TEXT_OR_NULL("match", "How keys are matched, or layers.",
+                 info->match != NULL ? info->match->name : NULL);
+    TEXT_OR_NULL("storage", "It is memory or disk.",
+                 !has_rows       ? NULL
+                 : info->on_disk ? "disk"
+                                 : "memory");
+    TEXT_OR_NULL("compress", "It is no or zstd.", !has_rows ? NULL : info->packed ? "zstd" : "no");
+    FIELD("columns", ARRAY_OF(REF("Column")),
+          "The members of its values, for a client that may read them.",
+          columns_json(facts, entry == NULL || access_reads(grant_of(facts), entry) ? info->columns
+                                                                                    : NULL));
+    return object;
+}
+
 static json_t *served_facts(const struct facts *facts, const struct table_entry *entry)
 {
     const struct generation *served = served_by(entry);
     json_t *object = facts_begin(facts);
 
     TEXT("name", "Its name.", entry->name.data);
-    MEASURED_COUNT("keys", "phfd_table_keys", "Keys in the table.", served->info.keys);
-    TEXT_OR_NULL("engine", "Its kind of index.", served->info.engine);
+    object = data_facts(facts, object, &served->info, entry);
     MEASURED_COUNT("generation", "phfd_table_generation", "A number that rises with every swap.",
                    entry->number);
-    TEXT_OR_NULL("digest", "A hash of its data, the same on every machine.", entry->digest);
     MEASURED_COUNT("bytes", "phfd_table_bytes", "Memory that the table takes.", served->info.bytes);
     TEXT_OR_NULL("source", "Where its data came from.",
                  entry->current != NULL ? served->source : NULL);
@@ -144,24 +164,16 @@ static json_t *served_facts(const struct facts *facts, const struct table_entry 
     return object;
 }
 
-/* Warnings quote rows, and the members of JSON values may be data, so both are only for readers. */
+/* Warnings quote rows, so they are only for readers. */
 static json_t *table_facts(const struct facts *facts, const struct table_entry *entry)
 {
     const struct generation *served = served_by(entry);
     const struct table_info *info = &served->info;
-    bool has_rows = info->match != NULL && info->layers == NULL;
     json_t *object = served_facts(facts, entry);
 
     COUNT("bad_rows", "Rows that bad-rows = skip has left out.", served->bad_rows);
     FIELD("warnings", ARRAY_OF(OF_TYPE("string")), "Signs that its file was misread.",
           warnings_json(&served->warnings, access_reads(grant_of(facts), entry)));
-    TEXT_OR_NULL("match", "How keys are matched, or layers.",
-                 info->match != NULL ? info->match->name : NULL);
-    TEXT_OR_NULL("storage", "It is memory or disk.",
-                 !has_rows       ? NULL
-                 : info->on_disk ? "disk"
-                                 : "memory");
-    TEXT_OR_NULL("compress", "It is no or zstd.", !has_rows ? NULL : info->packed ? "zstd" : "no");
     MEASURED_COUNT("disk_bytes", "phfd_table_disk_bytes",
                    "The size of its file, for a table on disk.", info->disk_bytes);
     MEASURED_COUNT("read_errors", "phfd_table_read_errors", "Failed reads of this generation.",
@@ -175,14 +187,8 @@ static json_t *table_facts(const struct facts *facts, const struct table_entry *
           members_json(entry->layers, true));
     TEXT_OR_NULL("answer", "For a layered table, value, names or merge.",
                  entry->layers != NULL ? answer_name(entry->layers->answer) : NULL);
-    FIELD("columns", ARRAY_OF(REF("Column")),
-          "The members of its values, for a client that may read them.",
-          columns_json(access_reads(grant_of(facts), entry) ? info->columns : NULL));
-    FIELD("label", OR_NULL("string"), "The label that phfctl build gave its snapshot.",
-          label_json(info->label));
-    TIME("built_at", "When phfctl build made that snapshot.", info->label->built_at);
     LABELLED_METRIC("phfd_table_info", "Always 1. Its labels tell which data is served.", 1,
-                    "digest", entry->digest, "label", info->label->text);
+                    "digest", entry->digest.text, "label", info->label->text);
     return object;
 }
 
@@ -570,6 +576,13 @@ void status_tables(const struct session *session, struct buf *out)
 void status_table(const struct session *session, const struct table_entry *entry, struct buf *out)
 {
     facts_write(table_facts(&(struct facts){.session = session}, entry), out);
+}
+
+json_t *status_of_snapshot(struct table_info info)
+{
+    static const struct session anyone;
+
+    return data_facts(&(struct facts){.session = &anyone}, json_object(), &info, NULL);
 }
 
 void status_reload(const struct session *session, const struct reload *reload, struct buf *out)

@@ -14,6 +14,5 @@ void status_reload(const struct session *session, const struct reload *reload, s
 void status_metrics(const struct session *session, struct buf *out);
 void status_openapi(const struct session *session, struct buf *out);
 
-/* These are for a snapshot's facts too. The first accepts NULL. */
-json_t *columns_json(const struct columns *columns);
-json_t *label_json(const struct label *label);
+/* The part of a table's status that a file has too. Returns NULL when memory has run out. */
+json_t *status_of_snapshot(struct table_info info);

@@ -3,7 +3,7 @@
 
 #include "reload/machine/state.h"
 
-/* run.c: the life of a run: its steps, their loads, and the verdict on each. */
+/* run.c: the life of a run, from the queue to its end. */
 
 /* Takes a reference to the reload and queues it. Returns NULL when memory has run out. */
 struct run *run_new(struct machine *machine, struct reload *reload);
@@ -43,6 +43,8 @@ void runs_follow_plans(struct machine *machine, struct plan *active, struct plan
                        const struct run *cause);
 
 void run_fail_for_memory(struct machine *machine, struct run *run);
+
+/* steps.c: the load of each table in a run, and the verdict on it. */
 
 /* Returns the step that needs a load or a comparison next, or NULL when all have a verdict. */
 struct step *run_next_step(struct run *run);

@@ -408,6 +408,7 @@ bool state_dir_save(struct state_dir *dir, struct manifest *manifest, struct pro
         saved = save_copy(dir, record, record->current, progress, error) &&
                 save_copy(dir, record, record->previous, progress, error);
     }
+    /* The file is read each time, since someone may have emptied the directory. */
     if (saved && saved_number(dir) < dir->highest_number + NUMBERS_AHEAD / 2)
         saved = save_number(dir, NUMBERS_AHEAD, error);
     saved = saved && (manifest_format(manifest, &text) || error_no_memory(error)) &&
