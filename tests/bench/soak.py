@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -129,6 +129,17 @@ def write_shop(rig: Rig, generation: int) -> None:
         (rig.folder / "shop.new").replace(rig.folder / f"{name}.csv")
 
 
+def first_and_last(series: Sequence[float]) -> tuple[float, float]:
+    """The medians of the first and the last quarter."""
+    quarter = max(len(series) // 4, 1)
+    return statistics.median(series[:quarter]), statistics.median(series[-quarter:])
+
+
+def is_flat(first: float, last: float) -> bool:
+    """A heap moves by a MiB or two by itself, and a reader may be caught with two versions of each layer mapped."""
+    return last <= first * 1.1 + 3
+
+
 def soak_once(rig: Rig, table: Table, work: str, seconds: float, rows: Path, sections: str,
               swap: Callable[[Server], None]) -> None:
     """The table t starts with the rows, and each swap gives them their other values."""
@@ -171,14 +182,14 @@ def soak_once(rig: Rig, table: Table, work: str, seconds: float, rows: Path, sec
         readers[0].lookups += sum(client.finish()[0] for client in clients)
         assert phfd.ask("STATS")["errors"] == 0
     for reader in readers:
-        quarter = max(len(reader.samples) // 4, 1)
-        table.add(work, reader.name, f"{len(reader.samples):,}", f"{reader.lookups:,}", *(
-            " → ".join(f"{round(statistics.median(part), 1):g}" for part in (series[:quarter], series[-quarter:]))
-            for series in zip(*reader.samples)))
+        memory, handles = map(first_and_last, zip(*reader.samples))
+        assert is_flat(*memory) and is_flat(*handles), f"{reader.name} has grown: {memory} MiB, {handles} descriptors"
+        table.add(work, reader.name, f"{len(reader.samples):,}", f"{reader.lookups:,}",
+                  *(" → ".join(f"{round(median, 1):g}" for median in pair) for pair in (memory, handles)))
 
 
 def soak(rig: Rig) -> Table:
-    """Fails on a reply that mixes two versions, or that shows the old one after RELOAD has answered."""
+    """Fails on a reply that mixes two versions, or shows the old one after RELOAD has answered, and on growth."""
     table = Table(["soak", "who", "swaps", "lookups, all right", "own MiB", "descriptors and mapped tables"])
     many, few = rig.rows(200_000), rig.rows(10_000)
     ballast = rig.rows(1_400_000)
