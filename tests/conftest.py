@@ -1,4 +1,5 @@
 import importlib
+import inspect
 import itertools
 import re
 import mmap
@@ -27,7 +28,7 @@ def pytest_generate_tests(metafunc):
 def pytest_itemcollected(item):
     if item.path.parent.name == "interop":
         item.add_marker("interop")
-    if hasattr(item.module, "SANITIZED"):
+    if re.search(r"\b(SANITIZED|assert_within)\b", inspect.getsource(item.function)):
         item.add_marker("sanitizer_aware")
 
 

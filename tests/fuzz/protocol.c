@@ -93,7 +93,7 @@ static void serve(struct session *session, struct buf *input, struct buf *replie
 
 static struct asker identify(const struct session *session)
 {
-    return (struct asker){{"a peer"}, session->origin.local};
+    return (struct asker){{"a peer"}, .has_user = session->origin.local};
 }
 
 static void converse(struct slice bytes, size_t piece, struct buf *replies)

@@ -34,6 +34,7 @@ def check_capped(path, *flags):
     ("t.jsonl", b'{"key":1}\n{', b'"":1,', "limit of 16 MiB"),
 ])
 @pytest.mark.exhaustive
+@pytest.mark.sanitizer_aware
 def test_four_gigabytes_without_an_end(file, name, start, filler, cause):
     endless = gzip.compress(start) + gzip.compress(filler * (4 * MIB // len(filler))) * 1024
     message = check_capped(file(name + ".gz", endless))

@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 from every_kind import KINDS, LAYERED, daemon_says, keys_for, serve_every_kind
-from harness import BUILD, ENGINES, PATIENCE, PHFCTL, TOP, dump, numbered, run, wait_until
+from harness import BUILD, ENGINES, PATIENCE, PHFCTL, SANITIZED, THREAD_SANITIZED, TOP, dump, numbered, run, wait_until
 
 READER = BUILD / "tests/system/reader"
 
@@ -209,7 +209,7 @@ def test_threads_and_processes_follow_a_thousand_swaps_and_some_crashes(serve, f
                                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT) for flags in ([], ["copy"])]
     try:
         wait_until(lambda: board[2] == 2 or any(reader.poll() is not None for reader in readers))
-        for version in range(1, 1001):
+        for version in range(1, 201 if SANITIZED or THREAD_SANITIZED else 1001):
             write(version)
             if version % 100 == 50:
                 daemon.line().send("RELOAD")

@@ -178,6 +178,7 @@ def large_rows():
 
 @pytest.mark.storages("disk", "zstd")
 @pytest.mark.exhaustive
+@pytest.mark.sanitizer_aware
 def test_a_table_larger_than_the_limit_is_built_compared_and_restored(serve, file, tmp_path, large_rows):
     flags = ["--threads", "1", "--max-memory", f"{LIMIT_MIB}M", "--state-dir", "state", "--duplicates", "last"]
     old, new = large_rows(1), large_rows(2)
@@ -195,6 +196,7 @@ def test_a_table_larger_than_the_limit_is_built_compared_and_restored(serve, fil
 
 @pytest.mark.parametrize("kind", ["plain", "disk"])
 @pytest.mark.exhaustive
+@pytest.mark.sanitizer_aware
 def test_build_keeps_to_the_limit(serve, file, tmp_path, large_rows, kind):
     """Two snapshots have different seeds, so comparing them on disk has to sort one of them."""
     def build(rows):
@@ -214,6 +216,7 @@ def test_build_keeps_to_the_limit(serve, file, tmp_path, large_rows, kind):
 
 @pytest.mark.parametrize("kind", ["disk", "zstd"])
 @pytest.mark.exhaustive
+@pytest.mark.sanitizer_aware
 def test_a_restart_converts_the_copy_of_a_table_that_has_outgrown_memory(serve, file, tmp_path, large_rows, kind):
     flags = ["--threads", "1", "--state-dir", "state", file("t.tsv", rows := large_rows(1))]
     assert serve(*flags).stop() == 0
