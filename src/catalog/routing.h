@@ -4,7 +4,7 @@
 #include "base/error.h"
 #include "base/slice.h"
 
-/* slots.c: redis Cluster's slots, split evenly and in order among the shards. */
+/* slots.c: Redis Cluster's slots, split evenly and in order among the shards. */
 
 #define SLOTS 16384
 

@@ -40,7 +40,7 @@ struct read_batch {
     size_t done; /* the reads before this one have been made */
     struct buf bytes;
 
-    /* These belong to the pool of base/threads/readers.h. */
+    /* These belong to the pool in base/threads/readers.c. */
     LINK_TO(read_batch) link;
     size_t claimed;
     struct read_inbox *inbox; /* NULL once the batch has been abandoned */

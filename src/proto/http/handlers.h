@@ -62,7 +62,7 @@ void http_lookup_batch(struct session *session, const struct table_entry *entry,
                        unsigned style);
 
 /*
- * conditions.c: if-Match and If-None-Match. A table's digest is the entity tag of everything under
+ * conditions.c: If-Match and If-None-Match. A table's digest is the entity tag of everything under
  * its path.
  */
 

@@ -96,8 +96,7 @@ static const char *error_of(const struct grant *grant, const struct table_entry 
                     entry->is_own_error ? access_reads(grant, entry) : grant->reads_all);
 }
 
-/* A snapshot has these too, and no entry. Columns are only for readers, as their names may be data.
- */
+/* A snapshot has these too, but no entry. Only readers get columns, which may be data. */
 static json_t *data_facts(const struct facts *facts, json_t *object, const struct table_info *info,
                           const struct table_entry *entry)
 {
