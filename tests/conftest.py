@@ -1,3 +1,4 @@
+import functools
 import importlib
 import inspect
 import itertools
@@ -25,10 +26,15 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("storage", [first, *(pytest.param(name, marks=pytest.mark.matrix) for name in others)])
 
 
+@functools.cache
+def is_sanitizer_aware(test):
+    return re.search(r"\b(SANITIZED|assert_within)\b", inspect.getsource(test)) is not None
+
+
 def pytest_itemcollected(item):
     if item.path.parent.name == "interop":
         item.add_marker("interop")
-    if re.search(r"\b(SANITIZED|assert_within)\b", inspect.getsource(item.function)):
+    if is_sanitizer_aware(item.function):
         item.add_marker("sanitizer_aware")
 
 

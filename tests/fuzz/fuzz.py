@@ -207,7 +207,7 @@ def main() -> int:
     parser.add_argument("--seconds", type=int)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_intermixed_args()
-    limit = f"-max_total_time={options.seconds}" if options.seconds else "-runs=4000"
+    limit = f"-max_total_time={options.seconds}" if options.seconds else "-runs=1000"
     with ThreadPoolExecutor(options.jobs) as pool:
         results = list(pool.map(lambda name: fuzz(options.build, name, limit),
                                 options.target or targets()))

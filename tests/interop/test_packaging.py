@@ -14,7 +14,8 @@ pytestmark = pytest.mark.packaging
 
 # Builds take long, and inherit nothing from a make that may be running these tests.
 BUILDING = {"timeout": 900, "env": {**{k: v for k, v in os.environ.items() if not k.startswith("MAKE")},
-                                    "MAKEFLAGS": "-j2", "CFLAGS": "-O0", "DEB_BUILD_OPTIONS": "nocheck noopt"}}
+                                    "MAKEFLAGS": "-j2", "CFLAGS": "-O0", "DEB_CFLAGS_STRIP": "-g",
+                                    "DEB_BUILD_OPTIONS": "nocheck noopt noautodbgsym"}}
 
 
 def assert_serves(root, config, tmp_path):

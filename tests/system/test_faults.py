@@ -15,9 +15,10 @@ from harness import (ALLOCATIONS, ENGINES, MIB, PHFCTL, SKIPPED_SECONDS, STORAGE
 
 def fail_each_allocation(daemon, counters, publish, tables, key="k"):
     """Every reload, whichever of its allocations fails, takes effect wholly or not at all."""
-    line, served, failures = daemon.line(), 0, 0
+    line, published, served, failures = daemon.line(), 0, 0, 0
     for nth in itertools.count(1):
-        publish(served + 1)
+        if published == served:
+            publish(published := served + 1)
         counters[ALLOCATIONS] = nth
         reply = line.ask("RELOAD")
         reached, counters[ALLOCATIONS] = counters[ALLOCATIONS] <= 0, 0

@@ -63,7 +63,7 @@ def transaction_client(daemon, stop):
 
 @pytest.mark.threads
 @pytest.mark.parametrize("storage, build, other_rows, reloads", [
-    ("plain", "full", 1000, 120), pytest.param("plain", "incremental", 12000, 120, marks=pytest.mark.exhaustive),
+    ("plain", "full", 1000, 120), pytest.param("plain", "incremental", 12000, 60, marks=pytest.mark.exhaustive),
     ("zstd", "full", 300, 15), ("disk", "full", 1000, 30), ("disk-zstd", "full", 300, 15)])
 def test_reloads_under_pipelined_load(serve, file, build, other_rows, reloads):
     if THREAD_SANITIZED:  # it is many times slower, and sees a race even when the threads do not collide

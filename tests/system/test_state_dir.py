@@ -222,6 +222,7 @@ def test_a_state_dir_of_format_1_restores_without_its_sources_and_is_saved_anew(
 
 
 @pytest.mark.parametrize("storage, seed", [("plain", 0), ("plain", 1), ("zstd", 2), ("disk", 3), ("disk-zstd", 4)])
+@pytest.mark.slow
 @pytest.mark.exhaustive
 def test_a_crash_at_any_moment_leaves_a_whole_earlier_pair(start, file, faults, seed):
     """Each seed has 50 crashes. Half come at an exact read or write, and half after a random time."""
