@@ -110,6 +110,12 @@ def test_certificates_are_checked_and_https_is_never_left(site, certificate):
     assert [path for path, _ in plain.requests] == ["/up"]
 
 
+def test_a_machine_without_certificates_is_told_what_it_lacks(site, certificate):
+    url = site(certificate("server"), t_csv=reply("k,v\n")).url + "/t.csv"
+    hidden = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs none /etc/ssl/certs && exec "$@"', "sh"]
+    assert "install ca-certificates" in run(*hidden, PHFCTL, "dump", url, status=1).stderr
+
+
 @pytest.mark.parametrize("host", ["127.0.0.1", "127.0.0.2"])
 def test_a_redirect_carries_no_secret_to_another_server(site, file, host):
     other = site(host=host, t_csv=reply("k,v\n"))

@@ -128,7 +128,7 @@ static const char *remedy_for(CURLcode result)
     if (result == CURLE_PEER_FAILED_VERIFICATION)
         return "check the server's certificate, or set ca-file to its authority's";
     if (result == CURLE_SSL_CACERT_BADFILE)
-        return "ca-file must hold certificates in PEM";
+        return "set ca-file to a file of certificates in PEM, or install ca-certificates";
     if (result == CURLE_PARTIAL_FILE)
         return "the body was cut short, so check the server";
     return "check the URL and the server";
