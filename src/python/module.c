@@ -277,6 +277,8 @@ static int fill_module(PyObject *module)
     return result == 0 ? PyModule_AddStringConstant(module, "VERSION", PACKAGE_VERSION) : result;
 }
 
+#define BUILT_FOR Py_STRINGIFY(PY_MAJOR_VERSION) "." Py_STRINGIFY(PY_MINOR_VERSION)
+
 PyMODINIT_FUNC PyInit__native(void);
 
 PyMODINIT_FUNC PyInit__native(void)
@@ -294,5 +296,10 @@ PyMODINIT_FUNC PyInit__native(void)
     static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "phfd._native",
                                             .m_slots = slots};
 
+    /* The one in the build folder has no version in its name, and would crash another Python. */
+    if (!slice_starts(slice_of(Py_GetVersion()), SLICE(BUILT_FOR ".")))
+        return PyErr_Format(PyExc_ImportError,
+                            "phfd was built for Python " BUILT_FOR
+                            "; use that one, or install phfd into this one with pip");
     return PyModuleDef_Init(&definition);
 }

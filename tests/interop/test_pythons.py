@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -35,6 +36,12 @@ def test_its_tests_pass_in_other_versions(tmp_path, version):
         env=variables, timeout=600)
     if version != "oldest":
         assert run(python, "-W", "error", "-c", IN_ANOTHER_INTERPRETER, env=variables).stdout == "caught\n"
+
+
+def test_a_module_that_was_built_for_another_python_refuses_to_load():
+    done = run(TOP / "build/python-newest/bin/python", "-B", "-c", "import phfd",
+               env={"PYTHONPATH": BUILD / "python"}, status=1)
+    assert "ImportError: phfd was built for Python %d.%d; " % sys.version_info[:2] in done.stderr
 
 
 def test_pandas_gets_no_false_miss(phfd, tmp_path):
