@@ -47,6 +47,8 @@ AS_IF([test "$enable_hardening" != no], [
                                         int unused;]])],
                       [HARDENING_CFLAGS="$HARDENING_CFLAGS -D_FORTIFY_SOURCE=2"])])
 
+AS_CASE([" $CFLAGS "], [*" -Og "*], [AC_DEFINE([PHFD_FOR_DEBUGGING], [1], [Defined for -Og, which has no macro.])])
+
 dnl musl lacks this.
 AC_CHECK_FUNC([makecontext], [have=1], [
     have=0

@@ -1,8 +1,14 @@
 /* What we ask of GCC and Clang beyond C11. */
 #pragma once
 
-#define PRINTF_LIKE(format, first) __attribute__((__format__(__printf__, format, first)))
+/* With -Og, GCC refuses to inline a function that is passed to another, and gives an error. */
+#if defined __OPTIMIZE__ && !defined PHFD_FOR_DEBUGGING
 #define ALWAYS_INLINE inline __attribute__((always_inline))
+#else
+#define ALWAYS_INLINE inline
+#endif
+
+#define PRINTF_LIKE(format, first) __attribute__((__format__(__printf__, format, first)))
 #define NO_INLINE __attribute__((noinline)) /* keeps a rare path's frame out of a hot one */
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)

@@ -197,7 +197,7 @@ def test_the_tarball_and_the_debian_packages(tmp_path):
 def test_a_fresh_clone_runs_the_sample_and_installs(tmp_path):
     run("git", "clone", "--quiet", f"file://{TOP}", tmp_path / "clone")
     prefix, build = tmp_path / "prefix", tmp_path / "clone/build"
-    run(tmp_path / "clone/bootstrap", "build", f"--prefix={prefix}", **BUILDING)
+    run(tmp_path / "clone/bootstrap", "build", f"--prefix={prefix}", "CFLAGS=-Og", **BUILDING)
 
     # This is the one test on the default ports.
     daemon = Daemon([tmp_path / "clone/bootstrap", "run"], tmp_path / "log")

@@ -9,7 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.support.select import Select
 
-from harness import PHFCTL, run, wait_until
+from harness import PHFCTL, free_port, run, wait_until
 
 MARKUP = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'>"
 
@@ -22,7 +22,7 @@ def browser(tmp_path_factory):
                  "disable-component-update", "disable-sync", "no-proxy-server", "window-size=1200,900",
                  f"user-data-dir={tmp_path_factory.mktemp('profile')}"] + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument("--" + flag)
-    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
+    with webdriver.Chrome(service=Service(shutil.which("chromedriver"), free_port()), options=options) as driver:
         yield driver
 
 

@@ -204,7 +204,7 @@ def test_threads_and_processes_follow_a_thousand_swaps_and_some_crashes(serve, f
     daemon = serve(*arguments, listen=["line", "http"])
     with open(file("board", bytes(12)), "r+b") as shared:
         board = memoryview(mmap.mmap(shared.fileno(), 0)).cast("i")
-    race = ["nice", READER, "race", tmp_path / "pub", tmp_path / "board"]  # They never rest, and would starve phfd.
+    race = ["nice", "-19", READER, "race", tmp_path / "pub", tmp_path / "board"]  # They would starve phfd.
     readers = [subprocess.Popen([*race, *flags], text=True,
                                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT) for flags in ([], ["copy"])]
     try:
