@@ -47,7 +47,8 @@ AS_IF([test "$enable_hardening" != no], [
                                         int unused;]])],
                       [HARDENING_CFLAGS="$HARDENING_CFLAGS -D_FORTIFY_SOURCE=2"])])
 
-AS_CASE([" $CFLAGS "], [*" -Og "*], [AC_DEFINE([PHFD_FOR_DEBUGGING], [1], [Defined for -Og, which has no macro.])])
+dnl With -Og, GCC fails on a function that must be inlined and is passed to another, here and in xxHash.
+AS_CASE([" $CFLAGS "], [*" -Og "*], [CFLAGS="$CFLAGS -fno-inline"])
 
 dnl musl lacks this.
 AC_CHECK_FUNC([makecontext], [have=1], [

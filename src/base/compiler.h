@@ -1,11 +1,10 @@
 /* What we ask of GCC and Clang beyond C11. */
 #pragma once
 
-/* With -Og, GCC refuses to inline a function that is passed to another, and gives an error. */
-#if defined __OPTIMIZE__ && !defined PHFD_FOR_DEBUGGING
-#define ALWAYS_INLINE inline __attribute__((always_inline))
-#else
+#ifdef __NO_INLINE__
 #define ALWAYS_INLINE inline
+#else
+#define ALWAYS_INLINE inline __attribute__((always_inline))
 #endif
 
 #define PRINTF_LIKE(format, first) __attribute__((__format__(__printf__, format, first)))
