@@ -128,6 +128,13 @@ def test_an_interrupt_ends_the_children_too(words, tmp_path):
     wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
 
 
+def test_an_interrupt_ends_the_children_of_a_program_that_has_only_just_started(tmp_path):
+    """strace holds up the thread that has started it, and another thread takes the signal."""
+    run("strace", "-fq", "-e", "trace=?vfork", "-e", "inject=?vfork:delay_exit=1s", PHFD, "--check", "--command",
+        "sh -c 'sleep 999 & echo $! >pid; kill $PPID; wait'", status=-signal.SIGTERM, cwd=tmp_path)
+    assert is_gone(int((tmp_path / "pid").read_text()))
+
+
 def test_output_that_failed_or_was_rolled_back_from_is_asked_for_again(serve, file):
     file("rows", "k,old\n")
     daemon = serve("--keep-previous", "--command", "cat rows", file("t", "the same"))

@@ -47,6 +47,7 @@ struct program {
  * death.
  */
 static _Atomic pid_t running[16];
+static atomic_bool is_ending;
 
 static void replace_running(pid_t old, pid_t new)
 {
@@ -55,8 +56,16 @@ static void replace_running(pid_t old, pid_t new)
             return;
 }
 
+/* The child does this, since another thread may take a signal before vfork() has returned. */
+static bool announce_child(void)
+{
+    replace_running(0, getpid());
+    return !is_ending;
+}
+
 static void end_programs_and_die(int number)
 {
+    is_ending = true;
     for (size_t i = 0; i < COUNT_OF(running); i++) {
         pid_t group = running[i];
 
@@ -109,7 +118,7 @@ static bool arrange_descriptors(const int theirs[FD_COUNT], int *failure)
 }
 
 /*
- * This runs in the child, which still shares our memory, and so it makes only system calls. In a
+ * This runs in the child, which still shares our memory, and so it allocates nothing. In a
  * session of its own the program has a process group to be killed by, and no terminal at which to
  * wait for a password.
  */
@@ -122,7 +131,7 @@ static _Noreturn void become_program(const struct program_order *order, char **v
     for (int number = 1; number < NSIG; number++)
         sigaction(number, &(struct sigaction){.sa_handler = SIG_DFL}, NULL);
     sigemptyset(&none);
-    if (setsid() >= 0 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 &&
+    if (setsid() >= 0 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && announce_child() &&
         arrange_descriptors(theirs, &failure) &&
         (order->folder == NULL || chdir(order->folder) == 0) &&
         sigprocmask(SIG_SETMASK, &none, NULL) == 0)
@@ -198,7 +207,6 @@ static int launch(struct program *program, const struct program_order *order)
     int cause = pid < 0 ? errno : 0;
     free(variables);
     program->pid = MAX(pid, 0);
-    replace_running(0, program->pid);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     for (int i = 0; i < FD_COUNT; i++)
         if (i != FD_INPUT)
