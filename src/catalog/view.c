@@ -1,6 +1,5 @@
 #include "catalog/view.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 

@@ -45,8 +45,8 @@ struct option {
     enum section section;
     enum option_kind kind;
     size_t offset;
-    const char
-        *default_text; /* in words; a bare number is also the value, and "auto" may be given */
+    /* It is in words. A bare number is also the value, and "auto" may be given. */
+    const char *default_text;
     const char *help;
 
     const char *(*word)(size_t number); /* gives each allowed word, then NULL */
